@@ -1,0 +1,1 @@
+//! Throughput runs, generators and reports.
