@@ -1,1 +1,42 @@
-//! Readers and writers.
+//! Readers and writers for the descant solver.
+//!
+//! [`read`] opens LIBSVM text, a table or Matrix Market, plain or compressed, and finds out which
+//! from the content. Whatever it cannot read with certainty is an [`Error`] that gives the file,
+//! the line and the cause. [`OutputFile`] writes results so that a crash leaves the earlier file
+//! whole.
+//!
+//! ```no_run
+//! use descant_io::{ReadOptions, read};
+//!
+//! let mut options = ReadOptions::default();
+//! options.target = Some("quality".into());
+//! let data = read("wine.csv.gz".as_ref(), &options)?;
+//! println!("{} rows of {}", data.matrix.rows(), data.format);
+//! # Ok::<(), descant_io::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod dataset;
+mod error;
+mod format;
+mod input;
+mod libsvm;
+pub mod limits;
+mod lists;
+mod matrix_market;
+mod memory;
+mod options;
+mod output;
+mod sparse;
+mod table;
+mod targets;
+mod text;
+
+pub use dataset::{Dataset, read};
+pub use error::{Error, ErrorKind, Result};
+pub use format::Format;
+pub use lists::{read_names, read_nonnegative, read_targets};
+pub use options::ReadOptions;
+pub use output::OutputFile;
+pub use targets::{Classes, Targets};

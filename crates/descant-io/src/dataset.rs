@@ -1,0 +1,56 @@
+//! A data set, and the function that reads one.
+
+use std::path::Path;
+
+use crate::input::{self, Chunks};
+use crate::{Error, Format, ReadOptions, Result, Targets, libsvm, matrix_market, table};
+
+/// The content of a data file.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Dataset {
+    /// One row for each example, as CSR or CSC. Indices are sorted; values are finite and not 0.
+    pub matrix: sprs::CsMatI<f64, u32, usize>,
+    /// One for each row. Matrix Market files, and tables read without a target, have none.
+    pub targets: Option<Targets>,
+    /// One for each column of the matrix, if the file is a table with a header.
+    pub column_names: Option<Vec<String>>,
+    /// The number that the file gives its first column: 1, or 0 for some LIBSVM files.
+    pub index_base: u32,
+    /// The format that the file was read as.
+    pub format: Format,
+}
+
+/// Reads a data file, or standard input if the path is `-`.
+///
+/// # Errors
+///
+/// If the file cannot be read to its end, is malformed or ambiguous, has no rows or is past the
+/// [`limits`](crate::limits), or if an option does not suit it.
+pub fn read(path: &Path, options: &ReadOptions) -> Result<Dataset> {
+    options.check_values()?;
+    let mut dataset = input::with_text(path, options.encoding.as_deref(), |text| {
+        read_text(text, options)
+    })?;
+    if let Some(targets) = &mut dataset.targets {
+        targets.finish(input::display_name(path));
+    }
+    Ok(dataset)
+}
+
+fn read_text(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
+    let head = text.head()?;
+    if head.trim_ascii().is_empty() && text.fits_in_head() {
+        return Err(Error::content("the file is empty, expected rows of data"));
+    }
+    let format = match options.format {
+        Some(format) => format,
+        None => Format::detect(text.head()?),
+    };
+    options.check_applies_to(format)?;
+    match format {
+        Format::Libsvm => libsvm::read(text, options),
+        Format::Table => table::read(text, options),
+        Format::MatrixMarket => matrix_market::read(text),
+    }
+}

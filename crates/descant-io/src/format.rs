@@ -1,0 +1,103 @@
+//! The formats, and how they are told apart.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::Error;
+use crate::text::{lines, nearest, words};
+
+/// The lines that vote on whether a file is LIBSVM text.
+const VOTING_LINES: usize = 50;
+
+/// The layout of a data file. It prints as the name that `--format` takes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// A label and then `index:value` pairs on each line.
+    Libsvm,
+    /// CSV, TSV and their kin.
+    Table,
+    /// NIST's Matrix Market exchange format.
+    MatrixMarket,
+}
+
+const NAMES: [(&str, Format); 8] = [
+    ("libsvm", Format::Libsvm),
+    ("svmlight", Format::Libsvm),
+    ("svm", Format::Libsvm),
+    ("table", Format::Table),
+    ("csv", Format::Table),
+    ("tsv", Format::Table),
+    ("matrix-market", Format::MatrixMarket),
+    ("mtx", Format::MatrixMarket),
+];
+
+impl fmt::Display for Format {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::Libsvm => "libsvm",
+            Self::Table => "table",
+            Self::MatrixMarket => "matrix-market",
+        })
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(given: &str) -> Result<Self, Error> {
+        if let Some((_, format)) = NAMES
+            .iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(given))
+        {
+            return Ok(*format);
+        }
+        let hint = nearest(given, NAMES.iter().map(|(name, _)| *name))
+            .map_or(String::new(), |name| format!("; did you mean {name}?"));
+        Err(Error::usage(format!(
+            "found the format {given:?}, expected libsvm, table or matrix-market{hint}"
+        )))
+    }
+}
+
+impl Format {
+    /// Judges from the first lines. A malformed file should still reach the reader that can say
+    /// what is wrong with it, so the tests are loose.
+    pub(crate) fn detect(head: &[u8]) -> Self {
+        let first_word = words(head).next().unwrap_or_default().to_ascii_lowercase();
+        if first_word.starts_with(b"%%") || first_word.starts_with(b"%matrixmarket") {
+            Self::MatrixMarket
+        } else if looks_like_libsvm(head) {
+            Self::Libsvm
+        } else {
+            Self::Table
+        }
+    }
+}
+
+fn looks_like_libsvm(head: &[u8]) -> bool {
+    let voters: Vec<&[u8]> = lines(head)
+        .filter_map(|line| line.split(|&byte| byte == b'#').next())
+        .filter(|line| !is_label_at_most(line))
+        .take(VOTING_LINES)
+        .collect();
+    let opens_with_pair = |line: &[u8]| words(line).take(2).any(is_pair);
+    let is_all_pairs =
+        |line: &[u8]| words(line).nth(2).is_some() && words(line).skip(1).all(is_pair);
+    let votes = voters.iter().filter(|line| opens_with_pair(line)).count();
+    // Times of day look like pairs too, but stand below a header and beside other cells.
+    votes * 2 >= voters.len()
+        && (voters.first().is_some_and(|line| opens_with_pair(line))
+            || voters.iter().any(|line| is_all_pairs(line)))
+}
+
+/// Such a line fits either format.
+fn is_label_at_most(line: &[u8]) -> bool {
+    words(line).nth(1).is_none() && !line.iter().any(|byte| b",;|:".contains(byte))
+}
+
+fn is_pair(word: &[u8]) -> bool {
+    let mut parts = word.split(|&byte| byte == b':');
+    let is_key = |key: &[u8]| !key.iter().any(|byte| b",;|\"".contains(byte));
+    parts.next().is_some_and(is_key) && parts.count() == 1
+}

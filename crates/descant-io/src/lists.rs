@@ -1,0 +1,102 @@
+//! Files that go beside the data, with one value a line.
+
+use std::path::Path;
+
+use crate::input::{self, Chunks, Lines};
+use crate::text::{number, unquoted, utf8, words};
+use crate::{Error, Format, Result, Targets, matrix_market, memory};
+
+/// Reads targets from a Matrix Market vector or one-column matrix, or from one label a line.
+pub fn read_targets(path: &Path) -> Result<Targets> {
+    let mut targets = input::with_text(path, None, |text| {
+        if Format::detect(text.head()?) == Format::MatrixMarket {
+            return matrix_market_targets(text);
+        }
+        let mut targets = Targets::default();
+        for_each_value(text, |label, line| {
+            let value = number(label);
+            let is_row = || {
+                label.iter().any(|byte| b",;\t".contains(byte))
+                    || words(label).next().and_then(number).is_some()
+            };
+            if value.is_none() && is_row() {
+                return Err(Error::unexpected(
+                    label,
+                    "one target a line, with a decimal point",
+                ));
+            }
+            targets.push(label, value, line)
+        })?;
+        Ok(targets)
+    })?;
+    targets.finish(input::display_name(path));
+    Ok(targets)
+}
+
+/// Reads one finite number from 0 up on each line. Errors name the values as `what`, such as
+/// "weight".
+pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
+    let mut values = Vec::new();
+    input::with_text(path, None, |text| {
+        for_each_value(text, |token, _| match number(token) {
+            Some(value) if value.is_finite() && value >= 0.0 => {
+                memory::push(&mut values, value.abs())
+            }
+            _ => Err(Error::unexpected(
+                token,
+                format_args!("one finite number that is not negative ({what})"),
+            )),
+        })
+    })?;
+    values.shrink_to_fit();
+    Ok(values)
+}
+
+/// Reads one name a line.
+pub fn read_names(path: &Path) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    input::with_text(path, None, |text| {
+        for_each_value(text, |name, _| {
+            memory::push(&mut names, utf8(name)?.to_owned())
+        })
+    })?;
+    Ok(names)
+}
+
+/// Skips blank lines and comments. A comment needs a space after its `#`, since `#1` may be a name
+/// and `#N/A` is a missing value.
+fn for_each_value(text: &mut Chunks, mut take: impl FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
+    let mut lines = Lines::new(text);
+    let mut found_any = false;
+    while let Some((number, line)) = lines.next()? {
+        if words(line).next().is_some_and(|word| word != b"#") {
+            found_any = true;
+            take(unquoted(line.trim_ascii()), number).map_err(|error| error.at_line(number))?;
+        }
+    }
+    if found_any {
+        Ok(())
+    } else {
+        Err(Error::content(
+            "the file is empty, expected one value a line",
+        ))
+    }
+}
+
+fn matrix_market_targets(text: &mut Chunks) -> Result<Targets> {
+    let matrix = matrix_market::read(text)?.matrix;
+    let (rows, columns) = matrix.shape();
+    if columns != 1 {
+        let message = format!("found a {rows} by {columns} matrix, expected one column of targets");
+        return Err(Error::content(message));
+    }
+    let mut values = memory::filled(0.0, rows)?;
+    for (&value, (row, _)) in &matrix {
+        values[row as usize] = value;
+    }
+    let mut targets = Targets::default();
+    for value in values {
+        targets.push(value.to_string().as_bytes(), Some(value), 0)?;
+    }
+    Ok(targets)
+}

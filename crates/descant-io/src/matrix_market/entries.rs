@@ -1,0 +1,98 @@
+//! Turns entries in any order into a compressed matrix, in place.
+
+use sprs::{CompressedStorage, CsMatI};
+
+use crate::sparse::SparseRows;
+use crate::{Error, Result, memory};
+
+#[derive(Default)]
+pub(super) struct Entries {
+    rows: Vec<u32>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl Entries {
+    pub(super) fn push(&mut self, row: u32, column: u32, value: f64) -> Result<()> {
+        memory::push(&mut self.rows, row)?;
+        memory::push(&mut self.columns, column)?;
+        memory::push(&mut self.values, value)
+    }
+
+    /// Repeated entries are summed. The storage follows the file's order, which saves moving them.
+    pub(super) fn into_matrix(self, shape: (usize, usize)) -> Result<CsMatI<f64, u32, usize>> {
+        let by_rows = self.rows.is_sorted() && !self.columns.is_sorted();
+        let (storage, outer_count, outer, indices) = if by_rows {
+            (CompressedStorage::CSR, shape.0, self.rows, self.columns)
+        } else {
+            (CompressedStorage::CSC, shape.1, self.columns, self.rows)
+        };
+        let ends = memory::filled(0, outer_count)?;
+        let mut matrix = SparseRows {
+            ends,
+            indices,
+            values: self.values,
+        };
+        group_by_outer(&mut matrix, outer)?;
+        sum_repeats(&mut matrix)?;
+        matrix.into_matrix(storage, shape)
+    }
+}
+
+/// A counting sort that swaps each entry straight to its group, so that no second copy is needed.
+fn group_by_outer(matrix: &mut SparseRows, mut outer: Vec<u32>) -> Result<()> {
+    for &group in &outer {
+        matrix.ends[group as usize] += 1;
+    }
+    let mut next_free = memory::filled(0, matrix.ends.len())?;
+    let mut total = 0;
+    for (start, end) in next_free.iter_mut().zip(&mut matrix.ends) {
+        *start = total;
+        total += *end;
+        *end = total;
+    }
+    for (group, &end) in matrix.ends.iter().enumerate() {
+        while next_free[group] < end {
+            let from = next_free[group];
+            let home = outer[from] as usize;
+            let to = next_free[home];
+            next_free[home] += 1;
+            outer.swap(from, to);
+            matrix.indices.swap(from, to);
+            matrix.values.swap(from, to);
+        }
+    }
+    Ok(())
+}
+
+fn sum_repeats(matrix: &mut SparseRows) -> Result<()> {
+    let SparseRows {
+        ends,
+        indices,
+        values,
+    } = matrix;
+    let mut group = Vec::new();
+    let (mut start, mut kept) = (0, 0);
+    for end in ends {
+        group.clear();
+        memory::reserve(&mut group, *end - start)?;
+        group.extend((start..*end).map(|entry| (indices[entry], values[entry])));
+        group.sort_unstable_by_key(|&(index, _)| index);
+        for repeats in group.chunk_by(|a, b| a.0 == b.0) {
+            let sum: f64 = repeats.iter().map(|(_, value)| value).sum();
+            if !sum.is_finite() {
+                return Err(Error::content(
+                    "repeated entries sum to infinity, expected finite values",
+                ));
+            }
+            if sum != 0.0 {
+                (indices[kept], values[kept]) = (repeats[0].0, sum);
+                kept += 1;
+            }
+        }
+        start = std::mem::replace(end, kept);
+    }
+    indices.truncate(kept);
+    values.truncate(kept);
+    Ok(())
+}

@@ -1,0 +1,199 @@
+//! Output files that are either whole or untouched.
+
+use std::fs::{self, OpenOptions};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::input::is_standard_stream;
+use crate::{Error, Result};
+
+/// As many as Linux follows.
+const MOST_LINKS: usize = 40;
+const BUFFER_BYTES: usize = 64 << 10;
+
+/// A path that was found fit for writing.
+#[derive(Debug, Clone)]
+pub struct OutputFile {
+    path: PathBuf,
+    destination: Destination,
+}
+
+#[derive(Debug, Clone)]
+enum Destination {
+    /// A regular file, present or not, after following links.
+    Replaced(PathBuf),
+    /// A device, a pipe or an open descriptor, which a rename would destroy or miss.
+    Direct,
+    // Opening these anew would give a second position in a redirected file, and the process's own
+    // printing would then write over the output.
+    StandardOutput,
+    StandardError,
+}
+
+impl OutputFile {
+    /// Checks a path before the work that fills it, and leaves nothing behind. The path `-` is
+    /// standard output.
+    ///
+    /// # Errors
+    ///
+    /// If the folder is missing or not writable, or the path is a folder, a read-only file or the
+    /// same file as one of `inputs`.
+    pub fn check(path: &Path, inputs: &[&Path]) -> Result<Self> {
+        let failure = |cause| write_failure(path, &cause);
+        if let Some(input) = inputs
+            .iter()
+            .find(|input| is_same_regular_file(path, input))
+        {
+            let name = crate::input::display_name(input);
+            let message = format!("will not write over an input ({name}); choose another path");
+            return Err(Error::usage(message).in_file(path.display()));
+        }
+        let destination = Destination::of(path).map_err(failure)?;
+        if let Destination::Replaced(file) = &destination {
+            temporary_beside(file).map_err(failure)?;
+        }
+        Ok(Self {
+            path: path.to_owned(),
+            destination,
+        })
+    }
+
+    /// The path as it was given.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Replaces the file with what `body` writes. If anything fails, or the process is killed, the
+    /// earlier file stays whole.
+    pub fn write(&self, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        match &self.destination {
+            Destination::Replaced(file) => replace(file, body),
+            Destination::Direct => OpenOptions::new()
+                .append(true)
+                .open(&self.path)
+                .and_then(|device| buffered(device, body)),
+            Destination::StandardOutput => buffered(io::stdout().lock(), body),
+            Destination::StandardError => buffered(io::stderr().lock(), body),
+        }
+        .map_err(|cause| write_failure(&self.path, &cause))
+    }
+}
+
+impl Destination {
+    fn of(path: &Path) -> io::Result<Self> {
+        if is_standard_stream(path) {
+            return Ok(Self::StandardOutput);
+        }
+        if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
+            return Err(io::Error::new(
+                io::ErrorKind::IsADirectory,
+                "it is a folder, not a file",
+            ));
+        }
+        let mut file = std::path::absolute(path)?;
+        for _ in 0..MOST_LINKS {
+            match file.to_str() {
+                Some("/dev/stdout" | "/dev/fd/1" | "/proc/self/fd/1") => {
+                    return Ok(Self::StandardOutput);
+                }
+                Some("/dev/stderr" | "/dev/fd/2" | "/proc/self/fd/2") => {
+                    return Ok(Self::StandardError);
+                }
+                _ if file.starts_with("/dev/fd") || file.starts_with("/proc/self/fd") => {
+                    return fs::metadata(&file).map(|_| Self::Direct);
+                }
+                _ => {}
+            }
+            match fs::read_link(&file) {
+                Ok(target) => file = folder_of(&file).join(target),
+                Err(_) => return Self::of_unlinked(file),
+            }
+        }
+        Err(io::Error::other("its symbolic links form a loop"))
+    }
+
+    fn of_unlinked(file: PathBuf) -> io::Result<Self> {
+        match fs::metadata(&file) {
+            Ok(metadata) if !metadata.is_file() => Ok(Self::Direct),
+            // A rename would succeed, against the wish of whoever protected the file.
+            Ok(metadata) if metadata.permissions().readonly() => Err(io::Error::new(
+                io::ErrorKind::PermissionDenied,
+                "the file is read-only",
+            )),
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(cause),
+            Err(cause) if !folder_of(&file).is_dir() => {
+                let message = format!("the folder {} does not exist", folder_of(&file).display());
+                Err(io::Error::new(cause.kind(), message))
+            }
+            _ => Ok(Self::Replaced(file)),
+        }
+    }
+}
+
+fn replace(file: &Path, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let temporary = temporary_beside(file)?;
+    if let Ok(earlier) = fs::metadata(file) {
+        // Some file systems have no permissions to set, which is no reason to lose a result.
+        let _ = temporary.as_file().set_permissions(earlier.permissions());
+    }
+    buffered(temporary.as_file(), body)?;
+    // Otherwise a power cut could keep the rename and lose the content.
+    temporary.as_file().sync_all()?;
+    temporary
+        .persist(file)
+        .map(drop)
+        .map_err(|failure| failure.error)
+}
+
+fn buffered(
+    sink: impl Write,
+    body: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut writer = BufWriter::with_capacity(BUFFER_BYTES, sink);
+    body(&mut writer)?;
+    writer.flush()
+}
+
+/// In the same folder, since a rename is atomic only within one file system. It is opened like any
+/// new file, so that the umask decides its permissions.
+fn temporary_beside(file: &Path) -> io::Result<NamedTempFile> {
+    tempfile::Builder::new()
+        .prefix(".descant-")
+        .suffix(".tmp")
+        .make_in(folder_of(file), |path| {
+            OpenOptions::new().write(true).create_new(true).open(path)
+        })
+}
+
+fn folder_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(file)
+}
+
+fn write_failure(path: &Path, cause: &io::Error) -> Error {
+    Error::io("cannot write", cause).in_file(path.display())
+}
+
+#[cfg(unix)]
+fn is_same_regular_file(output: &Path, input: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+
+    let identity = |path: &Path, stream: &str| {
+        let metadata = fs::metadata(if is_standard_stream(path) {
+            stream.as_ref()
+        } else {
+            path
+        });
+        metadata
+            .ok()
+            .filter(fs::Metadata::is_file)
+            .map(|file| (file.dev(), file.ino()))
+    };
+    identity(output, "/dev/stdout").is_some_and(|file| Some(file) == identity(input, "/dev/stdin"))
+}
+
+#[cfg(not(unix))]
+fn is_same_regular_file(output: &Path, input: &Path) -> bool {
+    matches!((output.canonicalize(), input.canonicalize()), (Ok(a), Ok(b)) if a == b)
+}
