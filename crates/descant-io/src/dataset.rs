@@ -29,9 +29,8 @@ pub struct Dataset {
 /// [`limits`](crate::limits), or if an option does not suit it.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Dataset> {
     options.check_values()?;
-    let mut dataset = input::with_text(path, options.encoding.as_deref(), |text| {
-        read_text(text, options)
-    })?;
+    let mut dataset =
+        input::with_text(path, options.encoding.as_deref(), |text| read_text(text, options))?;
     if let Some(targets) = &mut dataset.targets {
         targets.finish(input::display_name(path));
     }

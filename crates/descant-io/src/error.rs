@@ -44,12 +44,7 @@ impl Error {
     }
 
     fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self {
-            kind,
-            file: None,
-            line: None,
-            message: message.into(),
-        }
+        Self { kind, file: None, line: None, message: message.into() }
     }
 
     pub(crate) fn content(message: impl Into<String>) -> Self {

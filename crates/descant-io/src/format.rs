@@ -46,10 +46,7 @@ impl FromStr for Format {
     type Err = Error;
 
     fn from_str(given: &str) -> Result<Self, Error> {
-        if let Some((_, format)) = NAMES
-            .iter()
-            .find(|(name, _)| name.eq_ignore_ascii_case(given))
-        {
+        if let Some((_, format)) = NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(given)) {
             return Ok(*format);
         }
         let hint = nearest(given, NAMES.iter().map(|(name, _)| *name))

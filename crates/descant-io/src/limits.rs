@@ -32,9 +32,7 @@ pub(crate) struct Budget {
 
 impl Budget {
     pub(crate) fn measure() -> Self {
-        Self {
-            free_bytes: memory::free_bytes(),
-        }
+        Self { free_bytes: memory::free_bytes() }
     }
 
     pub(crate) fn check(&self, rows: u64, columns: u64, nonzeros: u64) -> Result<()> {
@@ -66,9 +64,7 @@ mod tests {
 
     #[test]
     fn shapes_are_held_to_the_free_memory() {
-        let budget = Budget {
-            free_bytes: Some(1_000_000),
-        };
+        let budget = Budget { free_bytes: Some(1_000_000) };
         assert!(budget.check(5_000, 5_000, 0).is_ok());
         assert!(budget.check(5_000, 5_000, 1).is_err());
         assert!(budget.check(1, 1, u64::MAX).is_err());
@@ -76,9 +72,7 @@ mod tests {
 
     #[test]
     fn more_than_32_bits_of_nonzeros_fit_a_large_machine() {
-        let budget = Budget {
-            free_bytes: Some(1 << 40),
-        };
+        let budget = Budget { free_bytes: Some(1 << 40) };
         assert!(budget.check(20_000_000, 30_000_000, 1 << 33).is_ok());
     }
 

@@ -20,10 +20,7 @@ pub fn read_targets(path: &Path) -> Result<Targets> {
                     || words(label).next().and_then(number).is_some()
             };
             if value.is_none() && is_row() {
-                return Err(Error::unexpected(
-                    label,
-                    "one target a line, with a decimal point",
-                ));
+                return Err(Error::unexpected(label, "one target a line, with a decimal point"));
             }
             targets.push(label, value, line)
         })?;
@@ -56,9 +53,7 @@ pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
 pub fn read_names(path: &Path) -> Result<Vec<String>> {
     let mut names = Vec::new();
     input::with_text(path, None, |text| {
-        for_each_value(text, |name, _| {
-            memory::push(&mut names, utf8(name)?.to_owned())
-        })
+        for_each_value(text, |name, _| memory::push(&mut names, utf8(name)?.to_owned()))
     })?;
     Ok(names)
 }
@@ -77,9 +72,7 @@ fn for_each_value(text: &mut Chunks, mut take: impl FnMut(&[u8], u64) -> Result<
     if found_any {
         Ok(())
     } else {
-        Err(Error::content(
-            "the file is empty, expected one value a line",
-        ))
+        Err(Error::content("the file is empty, expected one value a line"))
     }
 }
 

@@ -67,10 +67,7 @@ impl ReadOptions {
             ("--decimal", self.decimal.is_some(), Format::Table),
             ("--index-base", self.index_base.is_some(), Format::Libsvm),
         ];
-        match options
-            .iter()
-            .find(|(_, given, owner)| *given && *owner != format)
-        {
+        match options.iter().find(|(_, given, owner)| *given && *owner != format) {
             Some((flag, _, owner)) => Err(Error::usage(format!(
                 "{flag} applies only to the {owner} format, and this file's is {format}; \
                  leave the flag out, or set --format"

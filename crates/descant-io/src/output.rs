@@ -42,10 +42,7 @@ impl OutputFile {
     /// same file as one of `inputs`.
     pub fn check(path: &Path, inputs: &[&Path]) -> Result<Self> {
         let failure = |cause| write_failure(path, &cause);
-        if let Some(input) = inputs
-            .iter()
-            .find(|input| is_same_regular_file(path, input))
-        {
+        if let Some(input) = inputs.iter().find(|input| is_same_regular_file(path, input)) {
             let name = crate::input::display_name(input);
             let message = format!("will not write over an input ({name}); choose another path");
             return Err(Error::usage(message).in_file(path.display()));
@@ -54,10 +51,7 @@ impl OutputFile {
         if let Destination::Replaced(file) = &destination {
             temporary_beside(file).map_err(failure)?;
         }
-        Ok(Self {
-            path: path.to_owned(),
-            destination,
-        })
+        Ok(Self { path: path.to_owned(), destination })
     }
 
     /// The path as it was given.
@@ -87,10 +81,7 @@ impl Destination {
             return Ok(Self::StandardOutput);
         }
         if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
-            return Err(io::Error::new(
-                io::ErrorKind::IsADirectory,
-                "it is a folder, not a file",
-            ));
+            return Err(io::Error::new(io::ErrorKind::IsADirectory, "it is a folder, not a file"));
         }
         let mut file = std::path::absolute(path)?;
         for _ in 0..MOST_LINKS {
@@ -118,10 +109,9 @@ impl Destination {
         match fs::metadata(&file) {
             Ok(metadata) if !metadata.is_file() => Ok(Self::Direct),
             // A rename would succeed, against the wish of whoever protected the file.
-            Ok(metadata) if metadata.permissions().readonly() => Err(io::Error::new(
-                io::ErrorKind::PermissionDenied,
-                "the file is read-only",
-            )),
+            Ok(metadata) if metadata.permissions().readonly() => {
+                Err(io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only"))
+            }
             Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(cause),
             Err(cause) if !folder_of(&file).is_dir() => {
                 let message = format!("the folder {} does not exist", folder_of(&file).display());
@@ -141,10 +131,7 @@ fn replace(file: &Path, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> 
     buffered(temporary.as_file(), body)?;
     // Otherwise a power cut could keep the rename and lose the content.
     temporary.as_file().sync_all()?;
-    temporary
-        .persist(file)
-        .map(drop)
-        .map_err(|failure| failure.error)
+    temporary.persist(file).map(drop).map_err(|failure| failure.error)
 }
 
 fn buffered(
@@ -162,9 +149,7 @@ fn temporary_beside(file: &Path) -> io::Result<NamedTempFile> {
     tempfile::Builder::new()
         .prefix(".descant-")
         .suffix(".tmp")
-        .make_in(folder_of(file), |path| {
-            OpenOptions::new().write(true).create_new(true).open(path)
-        })
+        .make_in(folder_of(file), |path| OpenOptions::new().write(true).create_new(true).open(path))
 }
 
 fn folder_of(file: &Path) -> &Path {
@@ -180,15 +165,8 @@ fn is_same_regular_file(output: &Path, input: &Path) -> bool {
     use std::os::unix::fs::MetadataExt;
 
     let identity = |path: &Path, stream: &str| {
-        let metadata = fs::metadata(if is_standard_stream(path) {
-            stream.as_ref()
-        } else {
-            path
-        });
-        metadata
-            .ok()
-            .filter(fs::Metadata::is_file)
-            .map(|file| (file.dev(), file.ino()))
+        let metadata = fs::metadata(if is_standard_stream(path) { stream.as_ref() } else { path });
+        metadata.ok().filter(fs::Metadata::is_file).map(|file| (file.dev(), file.ino()))
     };
     identity(output, "/dev/stdout").is_some_and(|file| Some(file) == identity(input, "/dev/stdin"))
 }

@@ -65,13 +65,7 @@ impl Targets {
         }
 
         let numeric = self.first_word.is_none();
-        distinct.sort_by(|a, b| {
-            if numeric {
-                a.1.total_cmp(&b.1)
-            } else {
-                a.0.cmp(b.0)
-            }
-        });
+        distinct.sort_by(|a, b| if numeric { a.1.total_cmp(&b.1) } else { a.0.cmp(b.0) });
         let mut names = Vec::new();
         let mut class_of_spelling = vec![0; distinct.len()];
         for class in distinct.chunk_by(|a, b| numeric && a.1 == b.1) {
@@ -92,15 +86,11 @@ impl Targets {
             Some(value) if value.is_finite() => {}
             Some(_) => return Err(Error::unexpected(spelling, "a finite number as the target")),
             None if marks_missing(spelling) || spelling.contains(&b'\n') => {
-                return Err(Error::unexpected(
-                    spelling,
-                    "a target; it may not be missing",
-                ));
+                return Err(Error::unexpected(spelling, "a target; it may not be missing"));
             }
             None => {
                 let word = utf8(spelling)?;
-                self.first_word
-                    .get_or_insert_with(|| (line, word.to_owned()));
+                self.first_word.get_or_insert_with(|| (line, word.to_owned()));
             }
         }
         memory::push(&mut self.values, value.unwrap_or(f64::NAN))?;

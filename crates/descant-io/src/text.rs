@@ -11,11 +11,7 @@ pub(crate) fn quoted(token: &[u8]) -> String {
         return "nothing".into();
     }
     let shown = String::from_utf8_lossy(&token[..token.len().min(QUOTED_BYTES)]);
-    let more = if token.len() > QUOTED_BYTES {
-        "..."
-    } else {
-        ""
-    };
+    let more = if token.len() > QUOTED_BYTES { "..." } else { "" };
     format!("{shown:?}{more}")
 }
 
@@ -31,8 +27,7 @@ pub(crate) fn utf8(token: &[u8]) -> Result<&str> {
 }
 
 pub(crate) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
-    line.split(u8::is_ascii_whitespace)
-        .filter(|word| !word.is_empty())
+    line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
 }
 
 pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
@@ -66,20 +61,15 @@ pub(crate) fn whole_number(token: &[u8]) -> Option<u64> {
         return None;
     }
     digits.iter().try_fold(0u64, |value, byte| {
-        byte.is_ascii_digit().then(|| {
-            value
-                .saturating_mul(10)
-                .saturating_add(u64::from(byte - b'0'))
-        })
+        byte.is_ascii_digit()
+            .then(|| value.saturating_mul(10).saturating_add(u64::from(byte - b'0')))
     })
 }
 
 /// Whether a token is how statistics programs and spreadsheets mark a missing value.
 pub(crate) fn marks_missing(token: &[u8]) -> bool {
     const MARKS: [&str; 7] = ["", "?", "NA", "N/A", "<NA>", "#N/A", "NULL"];
-    MARKS
-        .iter()
-        .any(|mark| token.eq_ignore_ascii_case(mark.as_bytes()))
+    MARKS.iter().any(|mark| token.eq_ignore_ascii_case(mark.as_bytes()))
         || matches!(token, [b'#', .., b'!' | b'?'])
 }
 
@@ -92,12 +82,7 @@ pub(crate) fn nearest<'a>(
     const LEAST_SIMILARITY: f64 = 0.6;
     let word = word.to_lowercase();
     candidates
-        .map(|name| {
-            (
-                strsim::normalized_damerau_levenshtein(&word, &name.to_lowercase()),
-                name,
-            )
-        })
+        .map(|name| (strsim::normalized_damerau_levenshtein(&word, &name.to_lowercase()), name))
         .filter(|(similarity, _)| *similarity >= LEAST_SIMILARITY)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, name)| name)

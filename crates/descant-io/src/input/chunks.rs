@@ -28,13 +28,7 @@ pub(crate) struct Chunks {
 
 impl Chunks {
     pub(super) fn new(stream: Stream) -> Self {
-        Self {
-            stream,
-            head: Vec::new(),
-            unfinished_line: Vec::new(),
-            bytes_read: 0,
-            ended: false,
-        }
+        Self { stream, head: Vec::new(), unfinished_line: Vec::new(), bytes_read: 0, ended: false }
     }
 
     /// Shows the first lines without consuming them.
@@ -77,8 +71,7 @@ impl Chunks {
             // The last byte waits, since it may be the first half of `\r\n`.
             let settled = chunk.len() - usize::from(chunk.ends_with(b"\r"));
             if let Some(offset) = memrchr2(b'\n', b'\r', &chunk[searched..settled]) {
-                self.unfinished_line
-                    .extend(chunk.drain(searched + offset + 1..));
+                self.unfinished_line.extend(chunk.drain(searched + offset + 1..));
                 break;
             }
             if chunk.len() > MAX_LINE_BYTES {
@@ -115,11 +108,7 @@ fn unify_line_ends(text: &mut [u8]) {
     let mut start = 0;
     while let Some(offset) = memchr::memchr(b'\r', &text[start..]) {
         start += offset + 1;
-        text[start - 1] = if text.get(start) == Some(&b'\n') {
-            b' '
-        } else {
-            b'\n'
-        };
+        text[start - 1] = if text.get(start) == Some(&b'\n') { b' ' } else { b'\n' };
     }
 }
 

@@ -13,14 +13,12 @@ pub(super) fn decompressed(bytes: Stream) -> Result<Stream> {
         [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
             ("bzip2", Box::new(bzip2::read::MultiBzDecoder::new(bytes)))
         }
-        [0xfd, b'7', b'z', ..] => (
-            "xz",
-            Box::new(liblzma::read::XzDecoder::new_multi_decoder(bytes)),
-        ),
-        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => (
-            "zstd",
-            Box::new(zstd::Decoder::new(bytes).map_err(read_failure)?),
-        ),
+        [0xfd, b'7', b'z', ..] => {
+            ("xz", Box::new(liblzma::read::XzDecoder::new_multi_decoder(bytes)))
+        }
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+            ("zstd", Box::new(zstd::Decoder::new(bytes).map_err(read_failure)?))
+        }
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
             return Err(Error::content(
                 "found a zip archive or a spreadsheet, expected text; unpack it, or save it as CSV",

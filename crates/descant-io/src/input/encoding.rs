@@ -15,9 +15,7 @@ pub(super) fn decoded(bytes: Stream, label: Option<&str>) -> Result<Stream> {
     let named = label.map(by_label).transpose()?;
     let (start, bytes) = peek(bytes, SNIFFED_BYTES)?;
     if start.starts_with(&[0xff, 0xfe, 0, 0]) || start.starts_with(&[0, 0, 0xfe, 0xff]) {
-        return Err(Error::content(
-            "found UTF-32, expected UTF-8 or UTF-16; save it as UTF-8",
-        ));
+        return Err(Error::content("found UTF-32, expected UTF-8 or UTF-16; save it as UTF-8"));
     }
     let marked = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
     let is_wide = |encoding| encoding == UTF_16LE || encoding == UTF_16BE;
@@ -31,14 +29,9 @@ pub(super) fn decoded(bytes: Stream, label: Option<&str>) -> Result<Stream> {
             marked.name()
         )));
     }
-    let encoding = marked
-        .or(named)
-        .or_else(|| unmarked_utf16(&start))
-        .unwrap_or(UTF_8);
+    let encoding = marked.or(named).or_else(|| unmarked_utf16(&start)).unwrap_or(UTF_8);
     if !is_wide(encoding) && start.contains(&0) {
-        let is_tar = start
-            .get(TAR_MARK_OFFSET..)
-            .is_some_and(|rest| rest.starts_with(b"ustar"));
+        let is_tar = start.get(TAR_MARK_OFFSET..).is_some_and(|rest| rest.starts_with(b"ustar"));
         return Err(Error::content(if is_tar {
             "found a tar archive, expected text; unpack it first"
         } else {
@@ -58,14 +51,8 @@ pub(super) fn decoded(bytes: Stream, label: Option<&str>) -> Result<Stream> {
 
 fn by_label(label: &str) -> Result<&'static Encoding> {
     // Python's spellings, such as latin-1 and euc_kr, differ from the labels only in dashes.
-    let spellings = [
-        label.to_owned(),
-        label.replace('_', "-"),
-        label.replace(['-', '_'], ""),
-    ];
-    let found = spellings
-        .iter()
-        .find_map(|s| Encoding::for_label_no_replacement(s.as_bytes()));
+    let spellings = [label.to_owned(), label.replace('_', "-"), label.replace(['-', '_'], "")];
+    let found = spellings.iter().find_map(|s| Encoding::for_label_no_replacement(s.as_bytes()));
     found.ok_or_else(|| {
         Error::usage(format!(
             "--encoding is {label:?}, expected a name such as utf-8, utf-16le, windows-1252 or \

@@ -12,24 +12,14 @@ pub(crate) struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     pub(crate) fn new(source: &'a mut Chunks) -> Self {
-        Self {
-            source: Some(source),
-            chunk: Vec::new(),
-            position: 0,
-            number: 0,
-        }
+        Self { source: Some(source), chunk: Vec::new(), position: 0, number: 0 }
     }
 
     /// The lines of a copy of the head, for trying a reading without consuming the file.
     pub(crate) fn of_head(head: &[u8]) -> Result<Self> {
         let mut chunk = Vec::new();
         crate::memory::extend(&mut chunk, head)?;
-        Ok(Self {
-            source: None,
-            chunk,
-            position: 0,
-            number: 0,
-        })
+        Ok(Self { source: None, chunk, position: 0, number: 0 })
     }
 
     /// The next line with its `\n`, and its number from 1.

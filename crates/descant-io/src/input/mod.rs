@@ -23,11 +23,7 @@ pub(crate) fn is_standard_stream(path: &Path) -> bool {
 }
 
 pub(crate) fn display_name(path: &Path) -> String {
-    if is_standard_stream(path) {
-        "standard input".into()
-    } else {
-        path.display().to_string()
-    }
+    if is_standard_stream(path) { "standard input".into() } else { path.display().to_string() }
 }
 
 /// Hands the text of a file to `parse`, and puts the file's name on any error.
@@ -54,11 +50,7 @@ fn open(path: &Path, encoding: Option<&str>) -> Result<Chunks> {
 /// The first bytes of a stream, and the same stream from its start.
 fn peek(mut stream: Stream, count: u64) -> Result<(Vec<u8>, Stream)> {
     let mut start = Vec::new();
-    stream
-        .by_ref()
-        .take(count)
-        .read_to_end(&mut start)
-        .map_err(read_failure)?;
+    stream.by_ref().take(count).read_to_end(&mut start).map_err(read_failure)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
 }
 

@@ -53,10 +53,7 @@ impl Block {
         let value = number(label);
         if value.is_none() {
             if label.contains(&b':') {
-                return Err(Error::unexpected(
-                    label,
-                    "a label before the index:value pairs",
-                ));
+                return Err(Error::unexpected(label, "a label before the index:value pairs"));
             }
             if label.contains(&b',') {
                 return Err(Error::unexpected(
@@ -102,12 +99,7 @@ impl Block {
         let mut pairs = std::mem::take(&mut self.scratch);
         pairs.clear();
         memory::reserve(&mut pairs, self.rows.indices.len() - start)?;
-        pairs.extend(
-            self.rows
-                .indices
-                .drain(start..)
-                .zip(self.rows.values.drain(start..)),
-        );
+        pairs.extend(self.rows.indices.drain(start..).zip(self.rows.values.drain(start..)));
         pairs.sort_unstable_by_key(|&(index, _)| index);
         if let Some(twins) = pairs.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             let index = twins[0].0;

@@ -55,17 +55,11 @@ impl Whole {
         let nonzeros = (self.rows.values.len() + block.rows.values.len()) as u64;
         let widened = block.index_end > self.index_end;
         self.index_end = self.index_end.max(block.index_end);
-        self.budget
-            .check(rows, self.columns(), nonzeros)
-            .map_err(|error| {
-                let index_is_to_blame = widened && self.budget.check(0, self.columns(), 0).is_err();
-                let line = if index_is_to_blame {
-                    block.line_of_largest_index
-                } else {
-                    block.lines
-                };
-                error.at_line(self.lines + line)
-            })?;
+        self.budget.check(rows, self.columns(), nonzeros).map_err(|error| {
+            let index_is_to_blame = widened && self.budget.check(0, self.columns(), 0).is_err();
+            let line = if index_is_to_blame { block.line_of_largest_index } else { block.lines };
+            error.at_line(self.lines + line)
+        })?;
 
         self.rows.append(&block.rows)?;
         self.targets.append(&block.targets, self.lines)?;
@@ -74,8 +68,7 @@ impl Whole {
     }
 
     fn columns(&self) -> u64 {
-        self.index_end
-            .saturating_sub(self.index_base.unwrap_or(1).into())
+        self.index_end.saturating_sub(self.index_base.unwrap_or(1).into())
     }
 
     fn into_dataset(mut self) -> Result<Dataset> {

@@ -41,9 +41,7 @@ pub(super) fn for_each_block(
         }
         work(&source, &sink);
     });
-    sink.into_inner()
-        .unwrap_or_else(PoisonError::into_inner)
-        .outcome
+    sink.into_inner().unwrap_or_else(PoisonError::into_inner).outcome
 }
 
 struct Source<'a> {

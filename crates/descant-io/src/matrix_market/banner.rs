@@ -41,10 +41,7 @@ impl Banner {
         let mut words = words(line);
         let mut word = || words.next().unwrap_or_default().to_ascii_lowercase();
         if !matches!(&word()[..], b"%%matrixmarket" | b"%matrixmarket") {
-            return Err(Error::unexpected(
-                line,
-                "a banner that starts with %%MatrixMarket",
-            ));
+            return Err(Error::unexpected(line, "a banner that starts with %%MatrixMarket"));
         }
         let is_vector = match &word()[..] {
             b"matrix" => false,
@@ -60,10 +57,7 @@ impl Banner {
             b"real" | b"double" => Field::Real,
             b"integer" | b"unsigned-integer" => Field::Integer,
             b"pattern" if is_array => {
-                return Err(Error::unexpected(
-                    b"pattern",
-                    "real or integer for an array",
-                ));
+                return Err(Error::unexpected(b"pattern", "real or integer for an array"));
             }
             b"pattern" => Field::Pattern,
             b"complex" => {
@@ -72,19 +66,13 @@ impl Banner {
                 ));
             }
             other => {
-                return Err(Error::unexpected(
-                    other,
-                    "the field real, integer or pattern",
-                ));
+                return Err(Error::unexpected(other, "the field real, integer or pattern"));
             }
         };
         let symmetry = match &word()[..] {
             b"general" => Symmetry::General,
             other if is_vector => {
-                return Err(Error::unexpected(
-                    other,
-                    "the symmetry general for a vector",
-                ));
+                return Err(Error::unexpected(other, "the symmetry general for a vector"));
             }
             // A real Hermitian matrix is symmetric.
             b"symmetric" | b"hermitian" => Symmetry::Symmetric,
@@ -94,11 +82,6 @@ impl Banner {
                 return Err(Error::unexpected(other, expected));
             }
         };
-        Ok(Self {
-            is_vector,
-            is_array,
-            field,
-            symmetry,
-        })
+        Ok(Self { is_vector, is_array, field, symmetry })
     }
 }

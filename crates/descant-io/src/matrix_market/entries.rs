@@ -28,11 +28,7 @@ impl Entries {
             (CompressedStorage::CSC, shape.1, self.columns, self.rows)
         };
         let ends = memory::filled(0, outer_count)?;
-        let mut matrix = SparseRows {
-            ends,
-            indices,
-            values: self.values,
-        };
+        let mut matrix = SparseRows { ends, indices, values: self.values };
         group_by_outer(&mut matrix, outer)?;
         sum_repeats(&mut matrix)?;
         matrix.into_matrix(storage, shape)
@@ -66,11 +62,7 @@ fn group_by_outer(matrix: &mut SparseRows, mut outer: Vec<u32>) -> Result<()> {
 }
 
 fn sum_repeats(matrix: &mut SparseRows) -> Result<()> {
-    let SparseRows {
-        ends,
-        indices,
-        values,
-    } = matrix;
+    let SparseRows { ends, indices, values } = matrix;
     let mut group = Vec::new();
     let (mut start, mut kept) = (0, 0);
     for end in ends {

@@ -33,14 +33,10 @@ pub(crate) fn read(text: &mut Chunks) -> Result<Dataset> {
     let body = body.ok_or_else(|| ended(", expected a line of sizes".into()))?;
     if body.seen < body.promised {
         let (seen, promised) = (body.seen, body.promised);
-        return Err(ended(format!(
-            " after {seen} entries, but its header promises {promised}"
-        )));
+        return Err(ended(format!(" after {seen} entries, but its header promises {promised}")));
     }
     Ok(Dataset {
-        matrix: body
-            .entries
-            .into_matrix((body.rows as usize, body.columns as usize))?,
+        matrix: body.entries.into_matrix((body.rows as usize, body.columns as usize))?,
         targets: None,
         column_names: None,
         index_base: 1,
@@ -79,32 +75,17 @@ impl Body {
             return Err(Error::unexpected(line, "at least one row and one column"));
         }
         if banner.symmetry != Symmetry::General && rows != columns {
-            return Err(Error::unexpected(
-                line,
-                "a square matrix, since it has a symmetry",
-            ));
+            return Err(Error::unexpected(line, "a square matrix, since it has a symmetry"));
         }
         let promised = count.unwrap_or(match banner.symmetry {
             Symmetry::General => rows.saturating_mul(columns),
             Symmetry::Symmetric => rows.saturating_mul(rows.saturating_add(1)) / 2,
             Symmetry::Skew => rows.saturating_mul(rows - 1) / 2,
         });
-        let copies = if banner.symmetry == Symmetry::General {
-            1
-        } else {
-            2
-        };
+        let copies = if banner.symmetry == Symmetry::General { 1 } else { 2 };
         check_shape(rows, columns, promised.saturating_mul(copies))?;
         let cursor = (banner.symmetry.first_stored_row(0), 0);
-        Ok(Self {
-            banner,
-            rows,
-            columns,
-            promised,
-            seen: 0,
-            cursor,
-            entries: Entries::default(),
-        })
+        Ok(Self { banner, rows, columns, promised, seen: 0, cursor, entries: Entries::default() })
     }
 
     fn push(&mut self, line: &[u8]) -> Result<()> {
@@ -120,20 +101,14 @@ impl Body {
         } else if self.banner.is_vector {
             (index(word(), self.rows, "row")?, 0)
         } else {
-            (
-                index(word(), self.rows, "row")?,
-                index(word(), self.columns, "column")?,
-            )
+            (index(word(), self.rows, "row")?, index(word(), self.columns, "column")?)
         };
         let value = match self.banner.field {
             Field::Pattern => 1.0,
             Field::Real | Field::Integer => finite_number(word())?,
         };
         if self.banner.field == Field::Integer && value.fract() != 0.0 {
-            return Err(Error::unexpected(
-                line,
-                "a whole value, since the banner says integer",
-            ));
+            return Err(Error::unexpected(line, "a whole value, since the banner says integer"));
         }
         if let extra @ [_, ..] = word() {
             return Err(Error::unexpected(extra, "the end of the line"));
@@ -147,10 +122,9 @@ impl Body {
             (Symmetry::General, _) | (Symmetry::Symmetric, true) => Ok(()),
             (Symmetry::Symmetric, false) => self.entries.push(column, row, value),
             (Symmetry::Skew, false) => self.entries.push(column, row, -value),
-            (Symmetry::Skew, true) => Err(Error::unexpected(
-                line,
-                "0 on the diagonal of a skew-symmetric matrix",
-            )),
+            (Symmetry::Skew, true) => {
+                Err(Error::unexpected(line, "0 on the diagonal of a skew-symmetric matrix"))
+            }
         }
     }
 
@@ -160,10 +134,7 @@ impl Body {
         self.cursor = if row + 1 < self.rows {
             (row + 1, column)
         } else {
-            (
-                self.banner.symmetry.first_stored_row(column + 1),
-                column + 1,
-            )
+            (self.banner.symmetry.first_stored_row(column + 1), column + 1)
         };
         (row as u32, column as u32)
     }
@@ -172,9 +143,6 @@ impl Body {
 fn index(word: &[u8], count: u64, what: &str) -> Result<u32> {
     match whole_number(word) {
         Some(index) if (1..=count).contains(&index) => Ok((index - 1) as u32),
-        _ => Err(Error::unexpected(
-            word,
-            format_args!("a {what} index from 1 to {count}"),
-        )),
+        _ => Err(Error::unexpected(word, format_args!("a {what} index from 1 to {count}"))),
     }
 }

@@ -1,8 +1,134 @@
 //! Tables: CSV, TSV and their kin.
+//!
+//! The separator and the header are found from a sample of the first rows. [`Rows`] then streams
+//! the file, so a caller that wants constant memory can clear its buffers after each row.
 
-use crate::input::Chunks;
-use crate::{Dataset, Error, ReadOptions, Result};
+mod columns;
+mod decimal;
+mod header;
+mod records;
+mod separator;
 
-pub(crate) fn read(_: &mut Chunks, _: &ReadOptions) -> Result<Dataset> {
-    Err(Error::content("tables cannot be read yet"))
+use sprs::CompressedStorage;
+
+use crate::input::{Chunks, Lines};
+use crate::limits::Budget;
+use crate::sparse::SparseRows;
+use crate::text::marks_missing;
+use crate::{Dataset, Error, Format, ReadOptions, Result, Targets};
+use columns::{Columns, Role};
+use decimal::Decimals;
+use header::Layout;
+use records::{Record, Records};
+
+pub(crate) fn read(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
+    let budget = Budget::measure();
+    let mut rows = Rows::new(text, options)?;
+    let width = rows.columns.feature_count();
+    let (mut matrix, mut targets) = (SparseRows::default(), Targets::default());
+    while rows.next_into(&mut matrix, &mut targets)? {
+        budget
+            .check(matrix.ends.len() as u64, width as u64, matrix.values.len() as u64)
+            .map_err(|error| error.at_line(rows.record.line))?;
+    }
+    let shape = (matrix.ends.len(), width);
+    if shape.0 == 0 {
+        return Err(Error::content("found a header and no rows below it, expected rows of data"));
+    }
+    Ok(Dataset {
+        matrix: matrix.into_matrix(CompressedStorage::CSR, shape)?,
+        targets: options.target.is_some().then_some(targets),
+        column_names: rows.columns.feature_names(),
+        index_base: 1,
+        format: Format::Table,
+    })
+}
+
+/// The data rows of a table, one at a time.
+pub(crate) struct Rows<'a> {
+    records: Records<'a>,
+    record: Record,
+    columns: Columns,
+    decimals: Decimals,
+    first_data_line: u64,
+    rows_read: u64,
+}
+
+impl<'a> Rows<'a> {
+    pub(crate) fn new(text: &'a mut Chunks, options: &ReadOptions) -> Result<Self> {
+        let head = text.head()?;
+        let separator = separator::choose(head, options)?;
+        let layout = Layout::find(&records::sample(head, separator)?)?;
+        Ok(Self {
+            records: Records::new(Lines::new(text), separator),
+            record: Record::default(),
+            first_data_line: layout.first_data_line,
+            columns: Columns::resolve(layout, options)?,
+            decimals: Decimals::new(options.decimal),
+            rows_read: 0,
+        })
+    }
+
+    /// Appends the next row's features and target, or returns false at the end.
+    pub(crate) fn next_into(
+        &mut self,
+        matrix: &mut SparseRows,
+        targets: &mut Targets,
+    ) -> Result<bool> {
+        while self.records.next_into(&mut self.record)? {
+            let is_remark = self.record.is_comment() && self.record.len() != self.columns.len();
+            if self.record.line >= self.first_data_line && !is_remark {
+                self.parse(matrix, targets).map_err(|error| error.at_line(self.record.line))?;
+                self.rows_read += 1;
+                return Ok(true);
+            }
+        }
+        self.decimals.check_settled().map(|()| false)
+    }
+
+    fn parse(&mut self, matrix: &mut SparseRows, targets: &mut Targets) -> Result<()> {
+        let (record, width) = (&self.record, self.columns.len());
+        if record.len() < width || record.extent() > width {
+            return Err(Error::content(format!(
+                "found {} cells, expected {width}; if the cells are split wrongly, \
+                 set --separator or --decimal",
+                record.len()
+            )));
+        }
+        for (position, (cell, role)) in record.cells().zip(self.columns.roles()).enumerate() {
+            match *role {
+                Role::Feature(index) => {
+                    self.decimals.number(cell, record.line).and_then(|value| match value {
+                        Some(0.0) => Ok(()),
+                        Some(value) if value.is_finite() => matrix.push(index, value),
+                        _ => Err(not_a_feature(cell, value, self.rows_read == 0)),
+                    })
+                }
+                Role::Target => self
+                    .decimals
+                    .number(cell, record.line)
+                    .and_then(|value| targets.push(cell, value, record.line)),
+                Role::Blank if !cell.is_empty() => Err(Error::unexpected(
+                    cell,
+                    "nothing, as in the rows above; name the column, or leave it out with --ignore",
+                )),
+                Role::Blank | Role::Ignored => Ok(()),
+            }
+            .map_err(|error| error.in_column(&self.columns.label(position)))?;
+        }
+        matrix.end_row()
+    }
+}
+
+fn not_a_feature(cell: &[u8], value: Option<f64>, in_first_row: bool) -> Error {
+    let expected = if value.is_some() {
+        "a finite number"
+    } else if marks_missing(cell) {
+        "a number; fill in the missing value, or leave the column out with --ignore"
+    } else if in_first_row {
+        "a number; leave a text column out with --ignore, or delete a row of units or a second header"
+    } else {
+        "a number; mend the cell, or leave the column out with --ignore"
+    };
+    Error::unexpected(cell, expected)
 }
