@@ -1,1 +1,6 @@
-//! Throughput runs, generators and reports.
+//! Problem generators and charts for measuring the descant solver.
+
+#![forbid(unsafe_code)]
+
+pub mod chart;
+pub mod generate;
