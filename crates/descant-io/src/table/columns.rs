@@ -1,6 +1,6 @@
 //! What each column of a table is for.
 
-use super::header::Layout;
+use super::header::{Header, Layout};
 use crate::limits::check_shape;
 use crate::text::{nearest, quoted, utf8};
 use crate::{Error, ReadOptions, Result};
@@ -27,7 +27,7 @@ impl Columns {
     pub(super) fn resolve(layout: Layout, options: &ReadOptions) -> Result<Self> {
         check_shape(0, layout.is_blank.len() as u64, 0)?;
         let names = match &layout.header {
-            Some((line, cells)) => {
+            Some(Header { line, names: cells }) => {
                 let names = cells.iter().map(|cell| name_of(cell)).collect::<Result<Vec<_>>>();
                 Some(names.map_err(|error| error.at_line(*line))?)
             }

@@ -3,159 +3,124 @@
 //! A row that could be data is never skipped: in doubt it is read, and fails with a message.
 
 use super::decimal::looks_numeric;
+use super::numeric_header::is_header;
 use super::records::Record;
 use crate::text::{marks_missing, whole_number};
-use crate::{Error, Result};
+use crate::{Error, ReadOptions, Result};
+
+pub(super) struct Header {
+    pub(super) line: u64,
+    /// One for each column.
+    pub(super) names: Vec<Vec<u8>>,
+}
 
 pub(super) struct Layout {
-    /// The header's line and its cells, one for each column.
-    pub(super) header: Option<(u64, Vec<Vec<u8>>)>,
+    pub(super) header: Option<Header>,
     /// For each column, whether the sample leaves it empty.
     pub(super) is_blank: Vec<bool>,
     pub(super) first_data_line: u64,
 }
 
 impl Layout {
-    pub(super) fn find(sample: &[Record]) -> Result<Self> {
+    pub(super) fn find(sample: &[Record], options: &ReadOptions) -> Result<Self> {
         let numeric = || sample.iter().filter(|row| !row.is_comment() && row.numbers() > 0);
         let (Some(width), Some(numbers)) =
             (commonest(numeric().map(Record::extent)), commonest(numeric().map(Record::numbers)))
         else {
             return Err(Error::content(
-                "found no rows of numbers, expected a table, LIBSVM text or Matrix Market; \
-                 if it is one of them, set --separator or --format",
+                "found no rows of numbers, expected a table, LIBSVM text or Matrix Market with \
+                 rows of data; if it has some, set --separator or --format",
             ));
         };
         let is_data = |row: &Record| {
-            let starts_with_number =
-                row.cells().find(|cell| !cell.is_empty()).is_some_and(looks_numeric);
+            let opening = row.cells().find(|cell| !cell.is_empty());
             let is_typical = row.extent() >= width && row.numbers() >= numbers;
-            !row.is_comment() && (starts_with_number || is_typical)
+            !row.is_comment() && (opening.is_some_and(looks_numeric) || is_typical)
         };
-        let (above, rows) = sample.split_at(sample.iter().position(is_data).unwrap_or(0));
+        let start = sample.iter().position(is_data).unwrap_or(0);
+        let (above, rows) = sample.split_at(start);
 
-        if let Some((line, names)) = header_among(above, rows, width) {
-            return Ok(Self::new(Some((line, names)), rows, width, line + 1));
+        let mut header = full_header(above, rows, width);
+        // Names that are numbers put a header just above the data, or make it look like data.
+        for position in start.saturating_sub(1)..=start {
+            let (row, below) = (&sample[position], &sample[position + 1..]);
+            let is_candidate = !row.is_comment() && row.numbers() > 0 && row.extent() >= width;
+            if header.is_none() && is_candidate && is_header(row, below, options)? {
+                header = Some(Header::of(row));
+            }
         }
-        if let [first, below @ ..] = rows
-            && is_header_of_numbers(first, below)?
-        {
-            let header = Some((first.line, names_of(first)));
-            return Ok(Self::new(header, below, width, first.line + 1));
-        }
+        let header = header
+            .or_else(|| numpy_header(above.last()?, width))
+            .or_else(|| short_header(above.iter().rfind(|row| is_names(row))?, rows, width));
+
         // With no header to mark the start, only a lone cell of text can be taken for a title.
-        let is_title = |row: &&Record| {
+        let is_title = |row: &Record| {
             row.is_comment() || (row.extent() == 1 && !marks_missing(row.cell(0)) && width > 1)
         };
-        let first = above.iter().find(|row| !is_title(row)).or(rows.first());
-        Ok(Self::new(None, rows, width, first.map_or(1, |row| row.line)))
-    }
-
-    fn new(
-        header: Option<(u64, Vec<Vec<u8>>)>,
-        rows: &[Record],
-        width: usize,
-        first_data_line: u64,
-    ) -> Self {
-        let width = header.as_ref().map_or(width, |(_, names)| names.len());
+        let (width, first_data_line) = match &header {
+            Some(header) => (header.names.len(), header.line + 1),
+            None => (width, above.iter().find(|row| !is_title(row)).unwrap_or(&rows[0]).line),
+        };
         let is_blank =
             (0..width).map(|column| rows.iter().all(|row| row.cell(column).is_empty())).collect();
-        Self { header, is_blank, first_data_line }
+        Ok(Self { header, is_blank, first_data_line })
     }
 }
 
-/// Chooses among the rows of text above the data. Of two full ones the first is the header, so that
-/// a row of units is reported instead of being taken for the names.
-fn header_among(above: &[Record], rows: &[Record], width: usize) -> Option<(u64, Vec<Vec<u8>>)> {
-    let named = |row: &Record| row.cells().filter(|cell| !cell.is_empty()).count();
-    let has_index_cell = |row: &Record| row.cell(0).is_empty() && named(row) + 1 >= width;
-    let is_full = |row: &&Record| named(row) >= width || has_index_cell(row);
-    let fits =
-        |row: &&Record| rows.first().is_some_and(|data| row.extent() <= data.len().max(width));
-    let texts = || above.iter().filter(|row| !row.is_comment() && is_names(row));
+impl Header {
+    fn of(row: &Record) -> Self {
+        Self { line: row.line, names: row.cells().take(row.extent()).map(<[u8]>::to_vec).collect() }
+    }
+}
 
-    let full = || texts().filter(is_full);
+/// A row of text that names every column, or all but an index. Of two the first is the header, so
+/// that a row of units is reported instead of being taken for the names.
+fn full_header(above: &[Record], rows: &[Record], width: usize) -> Option<Header> {
+    let is_full = |row: &Record| row.filled() + usize::from(row.cell(0).is_empty()) >= width;
+    let full = || above.iter().filter(|row| is_names(row) && is_full(row));
     // In a table of one column every title is a full row.
-    let exact = if width == 1 { full().next_back() } else { full().find(fits) };
-    if let Some(row) = exact.or(full().next_back()) {
-        return Some((row.line, names_of(row)));
-    }
-    // NumPy writes its header as a comment.
-    if let Some(row) = above.last().filter(|row| row.is_comment()) {
-        let mut names = names_of(row);
-        names[0] = names[0][1..].trim_ascii().to_vec();
-        if names[0].is_empty() && names.len() > width {
-            names.remove(0);
-        }
-        if names.len() == width && width > 1 && row.numbers() == 0 {
-            return Some((row.line, names));
-        }
-    }
-    let row = texts().next_back()?;
-    let mut names = names_of(row);
-    if names.len() + 1 == width && row.len() < width && has_row_names(rows) {
-        // R's write.table gives its row names no header cell.
-        names.insert(0, Vec::new());
-    } else if named(row) == 1 && width > 2 {
+    let fitting = full().find(|row| width > 1 && row.extent() <= rows[0].len().max(width));
+    fitting.or(full().next_back()).map(Header::of)
+}
+
+/// NumPy writes its header as a comment.
+fn numpy_header(row: &Record, width: usize) -> Option<Header> {
+    if !row.is_comment() || row.numbers() > 0 || width == 1 {
         return None;
-    } else {
-        names.resize(row.len().min(width), Vec::new());
     }
-    Some((row.line, names))
+    let mut header = Header::of(row);
+    header.names[0] = row.cell(0)[1..].trim_ascii().to_vec();
+    if header.names[0].is_empty() && header.names.len() > width {
+        header.names.remove(0);
+    }
+    (header.names.len() == width).then_some(header)
 }
 
-/// Rules out a row of data that has lost some of its numbers.
+/// A row of text with too few names. If it is too short as well, the first row of data reports it.
+fn short_header(row: &Record, rows: &[Record], width: usize) -> Option<Header> {
+    let mut header = Header::of(row);
+    if row.len() + 1 == width && has_row_names(row, rows) {
+        // R's write.table gives its row names no header cell.
+        header.names.insert(0, Vec::new());
+    } else if row.filled() == 1 && width > 2 {
+        return None;
+    }
+    header.names.resize(header.names.len().max(row.len().min(width)), Vec::new());
+    Some(header)
+}
+
+/// Rules out a row of data that has lost its numbers. One mark is allowed: Na is also sodium.
 fn is_names(row: &Record) -> bool {
-    row.numbers() == 0 && !row.cells().all(marks_missing)
+    let missing = row.cells().filter(|cell| !cell.is_empty() && marks_missing(cell)).count();
+    !row.is_comment() && row.numbers() == 0 && missing <= 1 && missing < row.filled()
 }
 
-fn has_row_names(rows: &[Record]) -> bool {
-    let counts =
-        |(position, row): (usize, &Record)| whole_number(row.cell(0)) == Some(position as u64 + 1);
-    rows.iter().enumerate().all(counts) || rows.iter().all(|row| !looks_numeric(row.cell(0)))
-}
-
-/// Recognises headers such as `400,402,404,y` and the `0,1,2` that pandas writes.
-fn is_header_of_numbers(first: &Record, below: &[Record]) -> Result<bool> {
-    if below.is_empty() {
-        return Ok(false);
-    }
-    let names_numbers = |(column, cell): (usize, &[u8])| {
-        cell.first().is_some_and(|byte| byte.is_ascii_alphabetic() || !byte.is_ascii())
-            && !marks_missing(cell)
-            && !looks_numeric(cell)
-            && below.iter().all(|row| looks_numeric(row.cell(column)))
-    };
-    if first.cells().enumerate().any(names_numbers) {
-        return Ok(true);
-    }
-
-    let has_index = first.cell(0).is_empty();
-    let names = || first.cells().take(first.extent()).skip(has_index.into());
-    let counted =
-        names().zip(0..).take_while(|(cell, number)| whole_number(cell) == Some(*number)).count();
-    let then_words = names().skip(counted).all(|cell| !looks_numeric(cell) && !marks_missing(cell));
-    // A shorter run, or one among other small whole numbers, is likely to be data.
-    const LEAST_RUN: usize = 3;
-    if counted == 0 || !then_words || (counted < LEAST_RUN && !has_index) {
-        return Ok(false);
-    }
-    let is_fractional = |row: &Record, column| {
-        looks_numeric(row.cell(column)) && row.cell(column).iter().any(|byte| b".,".contains(byte))
-    };
-    if has_index || below.iter().any(|row| (0..counted).all(|column| is_fractional(row, column))) {
-        return Ok(true);
-    }
-    if counted == LEAST_RUN {
-        return Ok(false);
-    }
-    let message = "this row counts 0, 1, 2 and so on, and may be a header or data; \
-                   give the table a header of words";
-    Err(Error::content(message).at_line(first.line))
-}
-
-fn names_of(row: &Record) -> Vec<Vec<u8>> {
-    row.cells().take(row.extent()).map(<[u8]>::to_vec).collect()
+fn has_row_names(header: &Record, rows: &[Record]) -> bool {
+    let counts_up =
+        rows.iter().zip(1..).all(|(row, count)| whole_number(row.cell(0)) == Some(count));
+    let is_text = |row: &Record| row.opens_with_quote || !looks_numeric(row.cell(0));
+    // One name above "1,5" and "2,5" more likely heads a column with decimal commas.
+    (counts_up && header.len() > 1) || rows.iter().all(is_text)
 }
 
 /// The most frequent value; of several, the largest.

@@ -6,6 +6,7 @@
 mod columns;
 mod decimal;
 mod header;
+mod numeric_header;
 mod records;
 mod separator;
 
@@ -58,7 +59,7 @@ impl<'a> Rows<'a> {
     pub(crate) fn new(text: &'a mut Chunks, options: &ReadOptions) -> Result<Self> {
         let head = text.head()?;
         let separator = separator::choose(head, options)?;
-        let layout = Layout::find(&records::sample(head, separator)?)?;
+        let layout = Layout::find(&records::sample(head, separator)?, options)?;
         Ok(Self {
             records: Records::new(Lines::new(text), separator),
             record: Record::default(),

@@ -17,6 +17,7 @@ const SAMPLE_ROWS: usize = 100;
 #[derive(Default)]
 pub(super) struct Record {
     pub(super) line: u64,
+    pub(super) opens_with_quote: bool,
     bytes: Vec<u8>,
     cells: Vec<Range<usize>>,
 }
@@ -42,6 +43,10 @@ impl Record {
     /// The number of cells up to the last that holds anything.
     pub(super) fn extent(&self) -> usize {
         self.cells().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    pub(super) fn filled(&self) -> usize {
+        self.cells().filter(|cell| !cell.is_empty()).count()
     }
 
     pub(super) fn numbers(&self) -> usize {
@@ -93,6 +98,7 @@ impl<'a> Records<'a> {
                     continue;
                 }
                 record.line = number;
+                record.opens_with_quote = line.starts_with(b"\"");
             }
             let separators = memchr::memchr_iter(self.separator, line).count();
             lengthen(&mut record.bytes, bytes + line.len() + 1)?;
