@@ -32,6 +32,12 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// Whether a cell spells the target or an ignored column, and so belongs to the header.
+    pub(crate) fn names_column(&self, cell: &[u8]) -> bool {
+        let mut names = self.target.iter().chain(&self.ignore);
+        names.any(|name| name.as_bytes().eq_ignore_ascii_case(cell))
+    }
+
     /// Refuses values that suit no file.
     pub(crate) fn check_values(&self) -> Result<()> {
         let refuse = |message: String| Err(Error::usage(message));

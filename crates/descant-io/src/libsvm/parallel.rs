@@ -12,7 +12,7 @@ use super::Block;
 use crate::Result;
 use crate::input::Chunks;
 
-/// Reading and joining are serial and take about a fifth of the work, so more would only queue.
+/// Reading and joining are serial, so many more would only queue. An estimate, not a measurement.
 const MOST_WORKERS: usize = 8;
 
 /// Calls `consume` on every block in order, and stops at the first error.

@@ -40,7 +40,7 @@ impl Layout {
         let start = sample.iter().position(is_data).unwrap_or(0);
         let (above, rows) = sample.split_at(start);
 
-        let mut header = full_header(above, rows, width);
+        let mut header = full_header(above, rows, width, options);
         // Names that are numbers put a header just above the data, or make it look like data.
         for position in start.saturating_sub(1)..=start {
             let (row, below) = (&sample[position], &sample[position + 1..]);
@@ -73,14 +73,20 @@ impl Header {
     }
 }
 
-/// A row of text that names every column, or all but an index. Of two the first is the header, so
-/// that a row of units is reported instead of being taken for the names.
-fn full_header(above: &[Record], rows: &[Record], width: usize) -> Option<Header> {
+/// A row of text that names every column, or all but an index. Unless the options name a cell of
+/// another, the first is the header, so that a row of units is reported and not taken for names.
+fn full_header(
+    above: &[Record],
+    rows: &[Record],
+    width: usize,
+    options: &ReadOptions,
+) -> Option<Header> {
     let is_full = |row: &Record| row.filled() + usize::from(row.cell(0).is_empty()) >= width;
     let full = || above.iter().filter(|row| is_names(row) && is_full(row));
     // In a table of one column every title is a full row.
     let fitting = full().find(|row| width > 1 && row.extent() <= rows[0].len().max(width));
-    fitting.or(full().next_back()).map(Header::of)
+    let requested = full().find(|row| row.cells().any(|cell| options.names_column(cell)));
+    requested.or(fitting).or(full().next_back()).map(Header::of)
 }
 
 /// NumPy writes its header as a comment.

@@ -12,15 +12,11 @@ pub(super) fn is_header(row: &Record, below: &[Record], options: &ReadOptions) -
     if below.is_empty() {
         return Ok(false);
     }
-    let is_requested = |cell: &[u8]| {
-        let mut requested = options.target.iter().chain(&options.ignore);
-        requested.any(|name| name.as_bytes().eq_ignore_ascii_case(cell))
-    };
     let is_name = |(column, cell): (usize, &[u8])| {
         let mut cells_below = below.iter().map(|row| row.cell(column));
         is_word(cell)
             && cells_below
-                .all(|other| looks_numeric(other) || (other != cell && is_requested(cell)))
+                .all(|other| looks_numeric(other) || (other != cell && options.names_column(cell)))
     };
     if row.cells().enumerate().any(is_name) {
         return Ok(true);

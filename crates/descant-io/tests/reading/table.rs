@@ -17,6 +17,7 @@ fn every_way_of_saving_gives_the_clean_table() {
         "  a   b   y\n1.5   0   3\n  2  -4   5\n",
         "a|b|y\n1.5|0|3\n# remark\n2|-4|5\n",
         "Results, spring 2019\n\na,b,y\n1.5,0,3\n2,-4,5\n",
+        "Wine, red, dry\na,b,y\n1.5,0,3\n2,-4,5\n",
         "Results, 2019\na;b;y\n1,5;0;3\n2;-4;5\n",
         "2019 results,,\nYear,2019,\n,,\na,b,y\n1.5,0,3\n2,-4,5\n",
         "# Exported: 12:30\n# By: me\na,b,y\n1.5,0,3\n2,-4,5\n",
