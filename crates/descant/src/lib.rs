@@ -1,1 +1,42 @@
-//! The solver.
+//! Lock-free, asynchronous, accelerated proximal coordinate descent, with a duality gap that proves
+//! each answer.
+//!
+//! State a [`Problem`], then either [`solve`] it or start a [`SharedSolver`], which any thread can
+//! watch, pause and stop.
+//!
+//! ```
+//! use descant::{Problem, Settings, SparseMatrix};
+//!
+//! // With orthonormal columns, the Lasso shrinks each target by l1.
+//! let problem = Problem::builder(SparseMatrix::eye(3), [3.0, -0.5, -2.0]).l1(1.0).build()?;
+//! let solution = descant::solve(problem, Settings::default())?;
+//! assert_eq!(solution.coefficients(), [2.0, 0.0, -1.0]);
+//! # Ok::<(), descant::Error>(())
+//! ```
+
+#![deny(unsafe_code)]
+
+mod engine;
+mod error;
+mod handle;
+mod problem;
+mod strategy;
+
+pub use engine::Probes;
+pub use engine::stepsizes::Stepsizes;
+pub use engine::threads::{Core, Pinning, Topology};
+pub use error::{Error, Result};
+pub use handle::{Progress, ProgressFeed, SharedSolver, Snapshot, Solution, WorkerReport};
+pub use problem::functions::{CustomLoss, CustomPenalty};
+pub use problem::matrix::SparseMatrix;
+pub use problem::{Loss, Problem, ProblemBuilder};
+pub use strategy::{Form, Method, Mode, Sampling, Settings, Status};
+
+/// Starts a [`SharedSolver`] and waits for it.
+///
+/// # Errors
+///
+/// Those of [`SharedSolver::start`] and [`SharedSolver::wait`].
+pub fn solve(problem: Problem, settings: Settings) -> Result<Solution> {
+    SharedSolver::start(problem, settings)?.wait()
+}

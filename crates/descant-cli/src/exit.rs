@@ -1,0 +1,52 @@
+//! Exit statuses, and the error message that goes with a failure.
+
+use std::fmt;
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use descant::Status;
+
+const FAILURE: u8 = 1;
+const BAD_USAGE: u8 = 2;
+const STOPPED_SHORT: u8 = 3;
+pub const INTERRUPTED: u8 = 130;
+
+/// Flags that make no sense together.
+#[derive(Debug)]
+pub struct Usage(pub String);
+
+impl fmt::Display for Usage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Usage {}
+
+/// Fails as bad usage if `is_wrong`.
+pub fn refuse_if(is_wrong: bool, message: &str) -> Result<(), Usage> {
+    if is_wrong { Err(Usage(message.to_owned())) } else { Ok(()) }
+}
+
+pub fn code_of(status: Status) -> ExitCode {
+    match status {
+        Status::Converged => ExitCode::SUCCESS,
+        Status::Interrupted => ExitCode::from(INTERRUPTED),
+        _ => ExitCode::from(STOPPED_SHORT),
+    }
+}
+
+pub fn report(error: &anyhow::Error) -> ExitCode {
+    let file_fault = error.downcast_ref::<descant_io::Error>().map(descant_io::Error::kind);
+    if file_fault == Some(descant_io::ErrorKind::Io(ErrorKind::BrokenPipe)) {
+        return ExitCode::SUCCESS;
+    }
+    let solver_fault = error.downcast_ref::<descant::Error>();
+    let hint = if solver_fault == Some(&descant::Error::Separable) { " (try --l2 1)" } else { "" };
+    // There is nowhere left to report a failure to write this.
+    writeln!(std::io::stderr(), "error: {error:#}{hint}").ok();
+    let is_usage = error.is::<Usage>()
+        || file_fault == Some(descant_io::ErrorKind::Usage)
+        || matches!(solver_fault, Some(descant::Error::InvalidSettings(_)));
+    ExitCode::from(if is_usage { BAD_USAGE } else { FAILURE })
+}

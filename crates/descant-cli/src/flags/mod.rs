@@ -1,0 +1,29 @@
+//! Flags that several commands share, each group resolved into the library's own values.
+
+mod data;
+mod problem;
+mod solver;
+
+pub use data::DataFlags;
+pub use problem::ProblemFlags;
+pub use solver::{ModeName, SolverFlags};
+
+fn number(text: &str) -> Result<f64, String> {
+    text.parse().ok().filter(|x: &f64| !x.is_nan()).ok_or_else(|| "expected a number".to_owned())
+}
+
+fn nonnegative(text: &str) -> Result<f64, String> {
+    match number(text)? {
+        x if x < 0.0 => Err("it must not be negative".to_owned()),
+        x if x.is_infinite() => Err("it must be finite".to_owned()),
+        x => Ok(x),
+    }
+}
+
+fn positive(text: &str) -> Result<f64, String> {
+    number(text).ok().filter(|&x| x > 0.0 && x.is_finite()).ok_or_else(|| "expected a positive number".to_owned())
+}
+
+pub fn at_least_one(text: &str) -> Result<usize, String> {
+    text.parse().ok().filter(|&n| n > 0).ok_or_else(|| "expected a whole number from 1 up".to_owned())
+}

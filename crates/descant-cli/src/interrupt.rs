@@ -1,0 +1,29 @@
+//! Ctrl-C and SIGTERM: stop the solver if one is running, and otherwise leave at once.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anyhow::{Context, Result};
+use descant::SharedSolver;
+
+use crate::exit::INTERRUPTED;
+
+pub struct Interrupts(Arc<Mutex<Option<SharedSolver>>>);
+
+impl Interrupts {
+    /// May be called once in a process.
+    pub fn listen() -> Result<Self> {
+        let running: Arc<Mutex<Option<SharedSolver>>> = Arc::default();
+        let shared = running.clone();
+        // The solver stays in place after a signal: a repeated one must not cost its result.
+        let handler = move || match &*shared.lock().unwrap_or_else(PoisonError::into_inner) {
+            Some(solver) => solver.stop(),
+            None => std::process::exit(INTERRUPTED.into()),
+        };
+        ctrlc::set_handler(handler).context("cannot listen for Ctrl-C")?;
+        Ok(Self(running))
+    }
+
+    pub fn stop_on_signal(&self, solver: &SharedSolver) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(solver.clone());
+    }
+}

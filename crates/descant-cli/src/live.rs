@@ -1,0 +1,70 @@
+//! The progress line on a terminal.
+
+use std::time::Duration;
+
+use descant::{Progress, SharedSolver, Solution};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+
+use crate::output::{count, precise};
+
+const REFRESH: Duration = Duration::from_millis(50);
+
+/// Waits for the solver. Nothing is drawn unless standard error is a terminal.
+pub fn follow(solver: &SharedSolver, tol: f64, is_quiet: bool) -> descant::Result<Solution> {
+    let line = ProgressBar::new_spinner();
+    if is_quiet || line.is_hidden() {
+        return solver.wait();
+    }
+    line.set_style(ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").expect("a valid template"));
+    let (feed, mut seen) = (solver.progress(), Vec::new());
+    loop {
+        if let Some(result) = solver.wait_timeout(REFRESH) {
+            line.finish_and_clear();
+            return result;
+        }
+        seen.extend(feed.ready());
+        line.set_message(describe(&seen, tol));
+    }
+}
+
+fn describe(seen: &[Progress], tol: f64) -> String {
+    let Some(now) = seen.last() else { return "setting up".to_owned() };
+    let mut parts = Vec::new();
+    parts.extend(relative_gap(now).map(|gap| format!("gap {gap:.1e}")));
+    parts.push(format!("{} updates/s", count((now.updates as f64 / now.elapsed.as_secs_f64()) as u64)));
+    parts.extend(time_left(seen, tol).map(|left| format!("about {:#} left", HumanDuration(left))));
+    parts.push(format!("objective {}", precise(now.objective)));
+    parts.join(" · ")
+}
+
+fn relative_gap(progress: &Progress) -> Option<f64> {
+    progress.gap.map(|gap| gap / progress.objective.abs()).filter(|gap| gap.is_finite())
+}
+
+/// Supposes that the gap goes on falling at the rate of the second half of the run.
+fn time_left(seen: &[Progress], tol: f64) -> Option<Duration> {
+    let now = seen.last()?;
+    let then = seen.iter().rfind(|progress| progress.elapsed <= now.elapsed / 2)?;
+    let rate = (relative_gap(then)? / relative_gap(now)?).ln() / (now.elapsed - then.elapsed).as_secs_f64();
+    Duration::try_from_secs_f64((relative_gap(now)? / tol).ln() / rate).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use descant::{Problem, Settings, SparseMatrix};
+
+    use super::*;
+
+    #[test]
+    fn a_gap_that_falls_tenfold_a_second_needs_a_second_for_each_digit() {
+        let problem = Problem::builder(SparseMatrix::eye(1), [1.0]).l1(2.0).build().unwrap();
+        let mut point = descant::solve(problem, Settings::default()).unwrap().trace[0];
+        let seen = [0, 1, 2].map(|second| {
+            (point.elapsed, point.objective) = (Duration::from_secs(second), 1.0);
+            point.gap = Some(0.1_f64.powi(second as i32));
+            point
+        });
+        assert!((time_left(&seen, 1e-6).unwrap().as_secs_f64() - 4.0).abs() < 1e-6);
+        assert_eq!(time_left(&seen, 0.0), None);
+    }
+}

@@ -1,0 +1,131 @@
+//! The loop that the serial and the asynchronous executor share: draw a batch, update each in turn.
+
+use std::time::Instant;
+
+use super::{Hand, Job};
+use crate::engine::rule::{BlockScratch, Memory};
+use crate::engine::tally::{Counts, Tally};
+
+/// Long enough to pay for a claim on the shared clock and for the prefetcher's cold start.
+const LONGEST_BATCH: usize = 128;
+/// Workers interleave finely if an epoch has at least this many batches.
+const BATCHES_PER_EPOCH: usize = 64;
+/// How many updates ahead a column is fetched. Its place in the matrix is fetched twice as early.
+const LOOKAHEAD: usize = 2;
+
+/// A [`Memory`] whose worker takes one step at a time. The defaults are those of a lone worker.
+pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
+    /// Enters a block, unless another worker is inside it.
+    fn enter(&mut self, _block: usize) -> bool {
+        true
+    }
+
+    fn leave(&mut self, _block: usize) {}
+
+    /// Called after each update, with the number of nonzeros that it read.
+    fn after_update(&mut self, _nonzeros: usize) {}
+
+    /// A running count of the other workers' updates, where single updates can be told apart.
+    fn updates_of_others(&self) -> Option<u64> {
+        Some(0)
+    }
+}
+
+pub(super) struct Batches<'a> {
+    job: &'a Job<'a>,
+    hand: Hand<'a>,
+    gradients: Vec<f64>,
+    scratch: BlockScratch,
+    pub len: u64,
+}
+
+impl<'a> Batches<'a> {
+    pub(super) fn new(job: &'a Job<'a>, hand: Hand<'a>) -> Self {
+        let model = job.rule.model;
+        let len = (model.units() / BATCHES_PER_EPOCH).clamp(1, LONGEST_BATCH) as u64;
+        Self { job, hand, gradients: Vec::new(), scratch: BlockScratch::new(model), len }
+    }
+
+    pub(super) fn tally(&mut self) -> &mut Tally {
+        self.hand.1
+    }
+
+    /// Runs the batch that begins with step `first`, and returns the step after it.
+    pub(super) fn run<const W: usize>(&mut self, memory: &mut impl SteppingMemory<W>, first: u64) -> u64 {
+        let end = (first + self.len).min(self.job.steps.end);
+        let draws = &mut [0; LONGEST_BATCH][..(end - first) as usize];
+        self.hand.0.draw(first, draws);
+        if self.tally().is_probe_due() {
+            // The middle of a batch is typical: its column has been prefetched.
+            let probed = draws.len() / 2;
+            self.update(memory, first, draws, 0..probed);
+            let (before, began) = (memory.updates_of_others(), Instant::now());
+            self.update(memory, first, draws, probed..probed + 1);
+            let (latency, after) = (began.elapsed(), memory.updates_of_others());
+            if let Some(probes) = &mut self.tally().probes {
+                probes.record_latency(latency);
+                after.zip(before).into_iter().for_each(|(a, b)| probes.record_staleness(a - b));
+            }
+            self.update(memory, first, draws, probed + 1..draws.len());
+        } else {
+            self.update(memory, first, draws, 0..draws.len());
+        }
+        end
+    }
+
+    #[inline(never)]
+    fn update<const W: usize>(
+        &mut self,
+        memory: &mut impl SteppingMemory<W>,
+        first: u64,
+        draws: &[u32],
+        places: std::ops::Range<usize>,
+    ) {
+        let Job { rule, schedule, .. } = self.job;
+        let model = rule.model;
+        let mut counts = self.hand.1.counts;
+        counts.updates += places.len() as u64;
+        for place in places {
+            let (unit, pace) = (draws[place] as usize, schedule.pace(first + place as u64));
+            let nonzeros = if model.blocks.is_some() {
+                self.update_block(memory, unit, first + place as u64, &mut counts)
+            } else {
+                if let Some(&later) = draws.get(place + 2 * LOOKAHEAD) {
+                    model.matrix.prefetch_start(model.columns[later as usize] as usize);
+                }
+                if let Some(&soon) = draws.get(place + LOOKAHEAD) {
+                    model.column(soon as usize).prefetch();
+                }
+                // z is read first, so that a move by another worker during the gradient is noticed.
+                let (z, column) = (memory.z(unit), model.column(unit));
+                let gradient = memory.gradient(model, column, pace.alpha);
+                rule.update(memory, (unit, z), gradient, pace, &mut counts);
+                column.len()
+            };
+            counts.nonzeros += nonzeros as u64;
+            memory.after_update(nonzeros);
+        }
+        self.hand.1.counts = counts;
+    }
+
+    #[inline(never)]
+    fn update_block<const W: usize>(
+        &mut self,
+        memory: &mut impl SteppingMemory<W>,
+        block: usize,
+        step: u64,
+        counts: &mut Counts,
+    ) -> usize {
+        let (rule, pace) = (self.job.rule, self.job.schedule.pace(step));
+        if !memory.enter(block) {
+            counts.zero_steps += 1;
+            return 0;
+        }
+        let columns = || rule.model.unit(block).map(|i| rule.model.column(i));
+        self.gradients.clear();
+        self.gradients.extend(columns().map(|column| memory.gradient(rule.model, column, pace.alpha)));
+        rule.update_block(memory, block, &self.gradients, pace, (&mut self.scratch, counts));
+        memory.leave(block);
+        columns().map(|column| column.len()).sum()
+    }
+}

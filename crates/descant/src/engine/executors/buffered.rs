@@ -1,0 +1,121 @@
+//! An asynchronous worker that adds its changes to the shared rows in bulk.
+//!
+//! Where rows are few or hot, moving their cache lines between cores costs many times the update
+//! itself. So the worker keeps a view of its own and, after a bounded amount of work, adds what it
+//! has changed to the shared rows atomically and takes in what the others have. Nothing is lost.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::asynchronous::{Shared, add};
+use super::batch::SteppingMemory;
+use super::serial::add_column;
+use crate::engine::iterate::Cell;
+use crate::engine::rule::Memory;
+use crate::engine::{Model, Tally};
+use crate::problem::matrix::Column;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Buffering {
+    /// Nonzeros that a worker reads between two exchanges.
+    pub stretch: usize,
+    /// How many times a worker counts its own changes in its view. The others are making much the
+    /// same correction unseen, and if each made all of it, their sum would overshoot.
+    pub echo: f64,
+}
+
+pub(super) struct Buffered<'a, 'b, const W: usize> {
+    shared: &'a mut Shared<'b, W>,
+    buffering: Buffering,
+    view: Vec<[f64; W]>,
+    /// The shared rows as they were at the last exchange.
+    seen: Vec<[f64; W]>,
+    nonzeros_left: usize,
+    others_at_exchange: Option<u64>,
+    staleness: Vec<u64>,
+}
+
+impl<'a, 'b, const W: usize> Buffered<'a, 'b, W> {
+    pub(super) fn new(
+        shared: &'a mut Shared<'b, W>,
+        buffering: Buffering,
+        (worker, workers): (usize, usize),
+    ) -> Self {
+        let seen: Vec<_> = shared.iterate.cells.rows.iter().map(Cell::read).collect();
+        // Staggered, so that workers seldom exchange at the same moment.
+        let nonzeros_left = buffering.stretch * (worker + 1) / workers;
+        let (view, others_at_exchange) = (seen.clone(), shared.updates_of_others());
+        Self { shared, buffering, view, seen, nonzeros_left, others_at_exchange, staleness: vec![] }
+    }
+
+    #[inline(never)]
+    fn exchange(&mut self) {
+        let Shared { iterate, failed_swaps, .. } = &mut *self.shared;
+        let share = 1.0 / self.buffering.echo;
+        for ((cell, view), seen) in iterate.cells.rows.iter().zip(&mut self.view).zip(&mut self.seen) {
+            *seen = std::array::from_fn(|k| match view[k] - seen[k] {
+                // Relaxed, as for every read of a cell.
+                0.0 => cell[k].load(Relaxed),
+                change => add(&cell[k], share * change, failed_swaps),
+            });
+            *view = *seen;
+        }
+        self.nonzeros_left = self.buffering.stretch;
+        if let Some(before) = self.others_at_exchange {
+            self.others_at_exchange = self.shared.updates_of_others();
+            self.staleness.extend(self.others_at_exchange.map(|now| now - before));
+        }
+    }
+
+    pub(super) fn finish(mut self, tally: &mut Tally) {
+        self.exchange();
+        if let Some(probes) = &mut tally.probes {
+            self.staleness.into_iter().for_each(|updates| probes.record_staleness(updates));
+        }
+    }
+}
+
+impl<const W: usize> Memory<W> for Buffered<'_, '_, W> {
+    #[inline(always)]
+    fn z(&self, i: usize) -> f64 {
+        self.shared.z(i)
+    }
+
+    #[inline(always)]
+    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64 {
+        model.rows.gradient(column, &self.view, 0, alpha)
+    }
+
+    #[inline(always)]
+    fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool {
+        self.shared.move_coordinate(i, from, to, u_change)
+    }
+
+    #[inline(always)]
+    fn move_rows(&mut self, column: Column, change: [f64; W]) {
+        add_column(&mut self.view, column, change.map(|change| self.buffering.echo * change));
+    }
+}
+
+impl<const W: usize> SteppingMemory<W> for Buffered<'_, '_, W> {
+    fn enter(&mut self, block: usize) -> bool {
+        self.shared.enter(block)
+    }
+
+    fn leave(&mut self, block: usize) {
+        self.shared.leave(block);
+    }
+
+    #[inline(always)]
+    fn after_update(&mut self, nonzeros: usize) {
+        self.shared.after_update(nonzeros);
+        match self.nonzeros_left.checked_sub(nonzeros) {
+            Some(left) => self.nonzeros_left = left,
+            None => self.exchange(),
+        }
+    }
+
+    /// A read takes effect at one exchange and its write at the next, so staleness is taken there.
+    fn updates_of_others(&self) -> Option<u64> {
+        None
+    }
+}

@@ -1,0 +1,61 @@
+//! One worker on plain memory.
+
+use super::batch::{Batches, SteppingMemory};
+use super::{Hand, Job};
+use crate::engine::Model;
+use crate::engine::iterate::{Iterate, cell};
+use crate::engine::rule::Memory;
+use crate::problem::matrix::Column;
+
+/// Cells that no other thread touches. The rows begin at `first_row`.
+pub(in crate::engine) struct Private<'a, const W: usize> {
+    pub coordinates: &'a mut [[f64; W]],
+    pub rows: &'a mut [[f64; W]],
+    pub first_row: usize,
+}
+
+impl<const W: usize> Memory<W> for Private<'_, W> {
+    #[inline(always)]
+    fn z(&self, i: usize) -> f64 {
+        self.coordinates[i][0]
+    }
+
+    #[inline(always)]
+    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64 {
+        model.rows.gradient(column, self.rows, self.first_row, alpha)
+    }
+
+    #[inline(always)]
+    fn move_coordinate(&mut self, i: usize, _from: f64, to: f64, u_change: f64) -> bool {
+        self.coordinates[i] = cell(to, self.coordinates[i][W - 1] + u_change);
+        true
+    }
+
+    #[inline(always)]
+    fn move_rows(&mut self, column: Column, change: [f64; W]) {
+        add_column(self.rows, column, change);
+    }
+}
+
+impl<const W: usize> SteppingMemory<W> for Private<'_, W> {}
+
+#[inline(always)]
+pub(super) fn add_column<const W: usize>(rows: &mut [[f64; W]], column: Column, change: [f64; W]) {
+    column.update(rows, move |cell, a| *cell = std::array::from_fn(|k| cell[k] + a * change[k]));
+}
+
+/// Returns the step at which it stopped.
+pub(in crate::engine) fn run<'a, const W: usize>(
+    job: &'a Job<'a>,
+    iterate: &mut Iterate<[f64; W]>,
+    hand: Hand<'a>,
+) -> u64 {
+    let Iterate { coordinates, rows } = iterate;
+    let mut memory = Private { coordinates, rows, first_row: 0 };
+    let mut batches = Batches::new(job, hand);
+    let mut step = job.steps.start;
+    while step < job.steps.end && !job.control.interrupts() {
+        step = batches.run(&mut memory, step);
+    }
+    step
+}

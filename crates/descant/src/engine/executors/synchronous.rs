@@ -1,0 +1,124 @@
+//! Steps of τ units whose gradients are all taken at the same point.
+//!
+//! Each worker owns a range of rows and a copy of z and u. In a step it sums its rows' part of
+//! every gradient, swaps the partial sums with the others at one barrier, and applies all τ updates
+//! to its own rows. No row's cache line changes core, and every sum has a fixed order, so a run is
+//! reproducible from its seed and its number of workers.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use super::serial::Private;
+use super::{Hand, Job};
+use crate::engine::Model;
+use crate::engine::iterate::Iterate;
+use crate::engine::rule::{BlockScratch, Memory};
+use crate::engine::threads::{Barrier, Patience, Seat};
+use crate::problem::matrix::Column;
+use crate::problem::team::{Team, pieces};
+
+/// One worker's rows. It is handed whole columns and takes its own part of them.
+struct Slab<'a, const W: usize> {
+    cells: Private<'a, W>,
+    range: Range<usize>,
+}
+
+impl<const W: usize> Memory<W> for Slab<'_, W> {
+    #[inline(always)]
+    fn z(&self, i: usize) -> f64 {
+        self.cells.z(i)
+    }
+
+    #[inline(always)]
+    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64 {
+        self.cells.gradient(model, column.within(&self.range), alpha)
+    }
+
+    #[inline(always)]
+    fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool {
+        self.cells.move_coordinate(i, from, to, u_change)
+    }
+
+    #[inline(always)]
+    fn move_rows(&mut self, column: Column, change: [f64; W]) {
+        self.cells.move_rows(column.within(&self.range), change);
+    }
+}
+
+/// Returns the step at which it stopped.
+pub(in crate::engine) fn run<'a, const W: usize>(
+    job: &'a Job<'a>,
+    iterate: &mut Iterate<[f64; W]>,
+    tau: usize,
+    hands: Vec<Hand<'a>>,
+    (team, patience): (&dyn Team, Patience),
+) -> u64 {
+    let model = job.rule.model;
+    let longest = model.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
+    let barrier = Barrier::new(hands.len(), (tau * longest).min(model.len()), patience);
+    let ranges = model.matrix.row_ranges(hands.len());
+    let mut copies = vec![iterate.coordinates.clone(); hands.len() - 1];
+    let coordinates = [&mut iterate.coordinates].into_iter().chain(&mut copies);
+    let rows = pieces(&mut iterate.rows, ranges.iter().map(Range::len));
+    let slabs = coordinates.zip(rows).zip(ranges.clone()).map(|((coordinates, rows), range)| Slab {
+        cells: Private { coordinates, rows, first_row: range.start },
+        range,
+    });
+    let parts = slabs.zip(hands).enumerate();
+    team.map(parts, |(worker, (slab, hand))| work(job, tau, slab, hand, barrier.seat(worker)))[0]
+}
+
+fn work<const W: usize>(job: &Job, tau: usize, mut slab: Slab<W>, hand: Hand, mut seat: Seat) -> u64 {
+    let ((sampler, tally), rule, model) = (hand, job.rule, job.rule.model);
+    let (mut set, mut gradients) = (Vec::with_capacity(tau), Vec::with_capacity(tau));
+    let mut scratch = BlockScratch::new(model);
+    for step in job.steps.clone() {
+        let began = tally.is_probe_due().then(Instant::now);
+        let pace = job.schedule.pace(step);
+        sampler.draw_set(step, tau, &mut set);
+        gradients.clear();
+        let mut nonzeros = 0;
+        for (place, &unit) in set.iter().enumerate() {
+            if let Some(&soon) = set.get(place + 2) {
+                model.column(model.unit(soon as usize).start).prefetch();
+            }
+            for column in model.unit(unit as usize).map(|i| model.column(i)) {
+                gradients.push(slab.gradient(model, column, pace.alpha));
+                nonzeros += column.len() as u64;
+            }
+        }
+        let arrived = began.map(|_| Instant::now());
+        let goes_on = seat.sum(&mut gradients, job.control.interrupts());
+        let waited = arrived.map(|arrived| arrived.elapsed());
+
+        // Every worker sees every update. Each counts a share of the steps, so that none is doubled.
+        let mut counts = tally.counts;
+        let mut rest = gradients.as_slice();
+        for unit in set.iter().map(|&unit| unit as usize) {
+            let own;
+            (own, rest) = rest.split_at(model.unit(unit).len());
+            if model.blocks.is_some() {
+                rule.update_block(&mut slab, unit, own, pace, (&mut scratch, &mut counts));
+            } else {
+                let z = slab.z(unit);
+                rule.update(&mut slab, (unit, z), own[0], pace, &mut counts);
+            }
+        }
+        if seat.is_turn(step) {
+            counts.updates += set.len() as u64;
+            counts.nonzeros += nonzeros;
+            tally.counts = counts;
+        }
+        if let Some(((probes, began), waited)) = tally.probes.as_mut().zip(began).zip(waited) {
+            let latency = began.elapsed();
+            probes.record_latency(latency);
+            probes.record_staleness(set.len() as u64 - 1);
+            probes.step_time += latency;
+            probes.barrier_time += waited;
+        }
+        if !goes_on {
+            return step + 1;
+        }
+    }
+    job.steps.end
+}

@@ -1,0 +1,96 @@
+//! Where z, u, Az and Au live.
+//!
+//! A cell is `[z_i, u_i]` or `[(Az)_j, (Au)_j]`, side by side so that one cache line serves both.
+//! Without momentum u stays 0, and cells have width `W = 1`.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use atomic_float::AtomicF64;
+use crossbeam::utils::CachePadded;
+
+use super::schedule::Schedule;
+use crate::problem::team::Team;
+
+/// A point of a model between phases, with A·(x − start).
+#[derive(Clone)]
+pub(crate) struct State {
+    pub x: Vec<f64>,
+    pub residuals: Vec<f64>,
+}
+
+pub(super) trait Cell<const W: usize> {
+    fn read(&self) -> [f64; W];
+}
+
+impl<const W: usize> Cell<W> for [f64; W] {
+    #[inline(always)]
+    fn read(&self) -> [f64; W] {
+        *self
+    }
+}
+
+impl<const W: usize> Cell<W> for [AtomicF64; W] {
+    /// Relaxed: a cell is only a number, and the method tolerates a stale one.
+    #[inline(always)]
+    fn read(&self) -> [f64; W] {
+        std::array::from_fn(|k| self[k].load(Relaxed))
+    }
+}
+
+/// z + α·u.
+#[inline(always)]
+pub(super) fn combine<const W: usize>(cell: [f64; W], alpha: f64) -> f64 {
+    if W == 1 { cell[0] } else { cell[0] + alpha * cell[W - 1] }
+}
+
+/// `[z, u]`, or `[z]` alone.
+#[inline(always)]
+pub(super) fn cell<const W: usize>(z: f64, u: f64) -> [f64; W] {
+    std::array::from_fn(|k| if k == 0 { z } else { u })
+}
+
+pub(super) struct Iterate<C> {
+    pub coordinates: Vec<C>,
+    pub rows: Vec<C>,
+}
+
+impl<C: Send + Sync> Iterate<C> {
+    pub(super) fn new(state: &State, team: &dyn Team, make: impl Fn(f64) -> C + Sync) -> Self {
+        let cells = |values: &[f64]| team.tabulate(values.len(), |k| make(values[k]));
+        Self { coordinates: cells(&state.x), rows: cells(&state.residuals) }
+    }
+
+    pub(super) fn state<const W: usize>(&self, alpha: f64, team: &dyn Team) -> State
+    where
+        C: Cell<W>,
+    {
+        let values = |cells: &[C]| team.tabulate(cells.len(), |k| combine(cells[k].read(), alpha));
+        State { x: values(&self.coordinates), residuals: values(&self.rows) }
+    }
+}
+
+/// The iterate of an asynchronous phase.
+pub(super) struct SharedIterate<const W: usize> {
+    pub cells: Iterate<[AtomicF64; W]>,
+    /// The number of updates that workers have claimed. It may run past the phase's end.
+    pub clock: CachePadded<AtomicU64>,
+    /// Whether a worker is inside each block; empty if there are no blocks.
+    pub taken: Vec<AtomicBool>,
+    pub schedule: Schedule,
+}
+
+/// What the monitor may read while workers run.
+pub(crate) trait LiveIterate: Send + Sync {
+    /// z + α·u, read cell by cell, so not the state of any one instant; and the updates so far.
+    fn copy(&self) -> (Vec<f64>, u64);
+}
+
+impl<const W: usize> LiveIterate for SharedIterate<W> {
+    fn copy(&self) -> (Vec<f64>, u64) {
+        // Relaxed: whatever point this gives is evaluated afresh.
+        let updates = self.clock.load(Relaxed);
+        let alpha = self.schedule.final_alpha(updates);
+        (self.cells.coordinates.iter().map(|cell| combine(cell.read(), alpha)).collect(), updates)
+    }
+}

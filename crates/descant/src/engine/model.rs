@@ -1,0 +1,247 @@
+//! What one phase minimises: a problem, or part of one, written around a starting point.
+//!
+//! ```text
+//! Σ_j φ_j((A·d)_j) + Σ_i linear_i·d_i + ψ(start + d) − ψ(start),   with φ_j(0) = φ'_j(0) = 0
+//! ```
+//!
+//! The gradient at the start is the linear term, so residuals begin at 0 and small changes of the
+//! objective keep their digits.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::iterate::{Cell, State, combine};
+use crate::problem::Blocks;
+use crate::problem::functions::{RowLoss, Term, clip, norm};
+use crate::problem::matrix::{Column, Matrix};
+
+pub(crate) struct Model<'a> {
+    pub matrix: Cow<'a, Matrix>,
+    /// The column of `matrix` for each coordinate.
+    pub columns: Vec<u32>,
+    pub start: Vec<f64>,
+    pub linear: Vec<f64>,
+    pub terms: Terms<'a>,
+    pub rows: Rows<'a>,
+    /// Each block with the weight of its norm.
+    pub blocks: Option<(Blocks, Vec<f64>)>,
+    /// L_i = Σ_j h_j·A_ji², where h_j bounds the curvature of φ_j.
+    pub lipschitz: Vec<f64>,
+}
+
+/// One ψ for each coordinate, or one for all.
+pub(crate) struct Terms<'a> {
+    terms: Vec<Term<'a>>,
+    /// 0 if there is one term for all, so that lookup has no branch.
+    mask: usize,
+}
+
+impl<'a> Terms<'a> {
+    pub(crate) fn same(term: Term<'a>) -> Self {
+        Self { terms: vec![term], mask: 0 }
+    }
+
+    pub(crate) fn each(terms: Vec<Term<'a>>) -> Self {
+        Self { terms, mask: usize::MAX }
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, coordinate: usize) -> &Term<'a> {
+        &self.terms[coordinate & self.mask]
+    }
+}
+
+/// The φ_j, from the fastest kernel to the most general.
+pub(crate) enum Rows<'a> {
+    Quadratic { curvature: f64 },
+    Ramps(Vec<Ramp>),
+    General(Vec<GeneralRow<'a>>),
+}
+
+/// A loss whose slope is a clipped line: Huber, the squared hinge, and the smoothed kinks.
+#[derive(Clone, Copy)]
+pub(crate) struct Ramp {
+    pub curvature: f64,
+    pub offset: f64,
+    pub lower: f64,
+    pub upper: f64,
+}
+
+/// A loss less its tangent at `score`.
+#[derive(Clone, Copy)]
+pub(crate) struct GeneralRow<'a> {
+    pub loss: RowLoss<'a>,
+    pub score: f64,
+    pub slope: f64,
+}
+
+impl Ramp {
+    #[inline(always)]
+    fn slope(&self, residual: f64) -> f64 {
+        clip(self.curvature * residual + self.offset, self.lower, self.upper)
+    }
+}
+
+impl GeneralRow<'_> {
+    #[inline(always)]
+    fn slope(&self, residual: f64) -> f64 {
+        self.loss.slope(self.score + residual) - self.slope
+    }
+}
+
+impl Rows<'_> {
+    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), for cells that begin at row `first`.
+    #[inline(always)]
+    pub(super) fn gradient<const W: usize>(
+        &self,
+        column: Column,
+        cells: &[impl Cell<W>],
+        first: usize,
+        alpha: f64,
+    ) -> f64 {
+        match self {
+            Self::Quadratic { curvature } => {
+                curvature * combine(column.sum(cells, |cell| cell.read()), alpha)
+            }
+            Self::Ramps(ramps) => column.sum_pairs(cells, &ramps[first..], |cell, ramp| {
+                [ramp.slope(combine(cell.read(), alpha))]
+            })[0],
+            Self::General(rows) => column.sum_pairs(cells, &rows[first..], |cell, row| {
+                [row.slope(combine(cell.read(), alpha))]
+            })[0],
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn slope(&self, row: usize, residual: f64) -> f64 {
+        match self {
+            Self::Quadratic { curvature } => curvature * residual,
+            Self::Ramps(ramps) => ramps[row].slope(residual),
+            Self::General(rows) => rows[row].slope(residual),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn curvature_bound(&self, row: usize) -> f64 {
+        match self {
+            Self::Quadratic { curvature } => *curvature,
+            Self::Ramps(ramps) => ramps[row].curvature,
+            Self::General(rows) => rows[row].loss.curvature_bound(),
+        }
+    }
+
+    pub(crate) fn curvature(&self, row: usize, residual: f64) -> f64 {
+        match self {
+            Self::Quadratic { curvature } => *curvature,
+            Self::Ramps(ramps) => {
+                let (ramp, slope) = (&ramps[row], ramps[row].slope(residual));
+                if ramp.lower < slope && slope < ramp.upper { ramp.curvature } else { 0.0 }
+            }
+            Self::General(rows) => rows[row].loss.curvature(rows[row].score + residual),
+        }
+    }
+
+    #[inline(always)]
+    fn add_value(&self, row: usize, residual: f64, sum: &mut Value) {
+        let slope = self.slope(row, residual);
+        match self {
+            Self::Quadratic { .. } => sum.add(0.5 * slope * residual),
+            Self::Ramps(_) if slope == 0.0 => {}
+            Self::Ramps(ramps) => {
+                let ramp = &ramps[row];
+                sum.add(slope * (residual + (ramp.offset - 0.5 * slope) / ramp.curvature));
+            }
+            Self::General(rows) => {
+                let GeneralRow { loss, score, slope } = rows[row];
+                sum.add(loss.value(score + residual) - slope * residual);
+                sum.add(-loss.value(score));
+            }
+        }
+    }
+}
+
+/// A sum, and the sum of the sizes of its terms, which bounds its rounding error.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Value {
+    pub sum: f64,
+    size: f64,
+}
+
+impl Value {
+    /// Far above the rounding of the sum itself, because the residuals in it drift too.
+    const BLUR: f64 = 1e-12;
+
+    #[inline(always)]
+    fn add(&mut self, term: f64) {
+        self.sum += term;
+        self.size += term.abs();
+    }
+
+    /// Whether this is above `other` by more than rounding, or is no longer a number.
+    pub(crate) fn clearly_exceeds(self, other: Self) -> bool {
+        !self.size.is_finite() || self.sum > other.sum + Self::BLUR * self.size.max(other.size)
+    }
+}
+
+impl Model<'_> {
+    pub(crate) fn len(&self) -> usize {
+        self.columns.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn column(&self, coordinate: usize) -> Column<'_> {
+        self.matrix.column(self.columns[coordinate] as usize)
+    }
+
+    pub(crate) fn nonzeros(&self) -> usize {
+        self.matrix.nonzeros_in(&self.columns)
+    }
+
+    /// The number of things that a sampling draws from: blocks, or else coordinates.
+    pub(crate) fn units(&self) -> usize {
+        self.blocks.as_ref().map_or(self.len(), |(blocks, _)| blocks.len())
+    }
+
+    #[inline(always)]
+    pub(crate) fn unit(&self, unit: usize) -> Range<usize> {
+        self.blocks.as_ref().map_or(unit..unit + 1, |(blocks, _)| blocks.get(unit))
+    }
+
+    #[inline(always)]
+    pub(crate) fn group_weight(&self, unit: usize) -> f64 {
+        self.blocks.as_ref().map_or(0.0, |(_, weights)| weights[unit])
+    }
+
+    pub(crate) fn initial_state(&self) -> State {
+        State { x: self.start.clone(), residuals: vec![0.0; self.matrix.height()] }
+    }
+
+    /// The gradient of the smooth part in one coordinate.
+    pub(crate) fn gradient(&self, coordinate: usize, state: &State) -> f64 {
+        let (cells, _) = state.residuals.as_chunks::<1>();
+        self.linear[coordinate] + self.rows.gradient(self.column(coordinate), cells, 0, 0.0)
+    }
+
+    pub(crate) fn value(&self, state: &State) -> Value {
+        let mut value = Value::default();
+        for (row, &residual) in state.residuals.iter().enumerate() {
+            self.rows.add_value(row, residual, &mut value);
+        }
+        for (i, (&x, &start)) in state.x.iter().zip(&self.start).enumerate() {
+            value.add(self.linear[i] * (x - start));
+            // Storing x rounds it, which the residuals do not see.
+            value.size += 1e-3 * (self.linear[i] * x).abs();
+            match self.terms.get(i) {
+                Term::Elastic(term) => value.add(term.change(start, x)),
+                term => [term.value(x), -term.value(start)].into_iter().for_each(|v| value.add(v)),
+            }
+        }
+        if let Some((blocks, weights)) = &self.blocks {
+            for (block, weight) in blocks.iter().zip(weights) {
+                value.add(weight * norm(&state.x[block.clone()]));
+                value.add(-weight * norm(&self.start[block]));
+            }
+        }
+        value
+    }
+}

@@ -1,0 +1,187 @@
+//! Which coordinates, or blocks, each step updates.
+
+use std::sync::Arc;
+
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+use rand_distr::weighted::WeightedAliasIndex;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+/// No unit's probability is below this share of the mean, so that θ₀ = min p_i stays usable.
+const LEAST_SHARE: f64 = 1e-9;
+
+#[derive(Clone)]
+pub(crate) enum Order {
+    /// Each draw is uniform, whatever came before.
+    Independent,
+    /// Each draw is from this distribution.
+    Weighted(Arc<Distribution>),
+    /// Each step is a uniform subset of size τ.
+    Nice,
+    /// A new permutation in every epoch.
+    Shuffled,
+    Cyclic,
+}
+
+/// Probabilities q_i, drawn in constant time by the alias method.
+pub(crate) struct Distribution {
+    pub(super) probabilities: Vec<f64>,
+    table: WeightedAliasIndex<f64>,
+}
+
+impl Distribution {
+    /// In proportion to `weights`, which are finite, not negative and not all 0.
+    pub(crate) fn new(mut weights: Vec<f64>) -> Self {
+        let floor = LEAST_SHARE * weights.iter().sum::<f64>() / weights.len() as f64;
+        weights.iter_mut().for_each(|weight| *weight = weight.max(floor).max(f64::MIN_POSITIVE));
+        let total: f64 = weights.iter().sum();
+        weights.iter_mut().for_each(|weight| *weight /= total);
+        let table = WeightedAliasIndex::new(weights.clone()).expect("probabilities are positive");
+        Self { probabilities: weights, table }
+    }
+}
+
+/// p_i: the probability that a step includes unit i.
+pub(super) struct Inclusion {
+    inverses: Vec<f64>,
+    /// 0 if the sampling is uniform, so that lookup has no branch.
+    mask: usize,
+}
+
+impl Inclusion {
+    pub(super) fn new(order: &Order, units: usize, tau: usize) -> Self {
+        // A step is the set of τ draws, in which a repeat counts once.
+        let drawn = |q: f64| if tau == 1 { q } else { -(tau as f64 * (-q).ln_1p()).exp_m1() };
+        let uniform = |p: f64| Self { inverses: vec![1.0 / p], mask: 0 };
+        match order {
+            Order::Weighted(distribution) => Self {
+                inverses: distribution.probabilities.iter().map(|&q| 1.0 / drawn(q)).collect(),
+                mask: usize::MAX,
+            },
+            Order::Independent => uniform(drawn(1.0 / units as f64)),
+            _ => uniform(tau as f64 / units as f64),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn inverse(&self, unit: usize) -> f64 {
+        self.inverses[unit & self.mask]
+    }
+
+    pub(super) fn least(&self) -> f64 {
+        1.0 / self.inverses.iter().copied().fold(1.0, f64::max)
+    }
+
+    pub(super) fn is_uniform(&self) -> bool {
+        self.inverses.iter().all(|&inverse| inverse == self.inverses[0])
+    }
+}
+
+/// One worker's source of draws.
+#[derive(Clone)]
+pub(super) struct Sampler {
+    order: Order,
+    units: usize,
+    /// Uniform draws come in runs of 2^`run_bits` neighbours, which memory serves much faster.
+    run_bits: u32,
+    stream: Xoshiro256PlusPlus,
+    /// Common to all workers, so that they agree on each epoch's permutation.
+    seed: u64,
+    permutation: Vec<u32>,
+    /// The epoch that `permutation` is for, and how far that epoch rotates the units.
+    shuffled: Option<(u64, usize)>,
+    /// The next unit of the current independent run, and how many are left of it.
+    run: (usize, usize),
+}
+
+impl Sampler {
+    pub(super) fn new(order: Order, units: usize, run_bits: u32, seed: u64) -> Self {
+        let stream = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let len = if matches!(order, Order::Nice) { units as u32 } else { 0 };
+        let permutation = (0..len).collect();
+        Self { order, units, run_bits, stream, seed, permutation, shuffled: None, run: (0, 0) }
+    }
+
+    /// Moves to a stream that never overlaps this one.
+    pub(super) fn jump(&mut self) {
+        self.stream.jump();
+    }
+
+    /// Draws number `first` and onwards, each of them a step of its own.
+    #[inline]
+    pub(super) fn draw(&mut self, first: u64, draws: &mut [u32]) {
+        let units = self.units;
+        let wrap = |unit: usize| if unit >= units { unit - units } else { unit };
+        let (mut epoch, mut place) = (first / units as u64, (first % units as u64) as usize);
+        match &self.order {
+            Order::Weighted(distribution) => {
+                draws.fill_with(|| self.stream.sample(&distribution.table) as u32);
+            }
+            Order::Independent | Order::Nice => draws.fill_with(|| {
+                if self.run.1 == 0 {
+                    self.run = (self.stream.random_range(0..units), 1 << self.run_bits);
+                }
+                let unit = self.run.0;
+                self.run = (wrap(unit + 1), self.run.1 - 1);
+                unit as u32
+            }),
+            Order::Cyclic => draws.fill_with(|| {
+                let unit = place;
+                place = wrap(place + 1);
+                unit as u32
+            }),
+            Order::Shuffled => {
+                let mut rotation = self.shuffle(epoch);
+                for draw in draws {
+                    if place == units {
+                        (epoch, place) = (epoch + 1, 0);
+                        rotation = self.shuffle(epoch);
+                    }
+                    // The units past the last whole run keep their places.
+                    let unit = self.permutation.get(place >> self.run_bits).map_or(place, |&run| {
+                        ((run as usize) << self.run_bits) + (place & ((1 << self.run_bits) - 1))
+                    });
+                    *draw = wrap(unit + rotation) as u32;
+                    place += 1;
+                }
+            }
+        }
+    }
+
+    /// The distinct units of step number `step`, at most τ of them.
+    pub(super) fn draw_set(&mut self, step: u64, tau: usize, set: &mut Vec<u32>) {
+        set.resize(tau, 0);
+        if let Order::Nice = self.order {
+            for (place, unit) in set.iter_mut().enumerate() {
+                self.permutation.swap(place, self.stream.random_range(place..self.units));
+                *unit = self.permutation[place];
+            }
+            return;
+        }
+        let first = step * tau as u64;
+        self.draw(first, set);
+        let spans_two_epochs = (first % self.units as u64) as usize + tau > self.units;
+        let may_repeat = match self.order {
+            Order::Cyclic => false,
+            Order::Shuffled => spans_two_epochs,
+            _ => true,
+        };
+        if may_repeat {
+            set.sort_unstable();
+            set.dedup();
+        }
+    }
+
+    fn shuffle(&mut self, epoch: u64) -> usize {
+        if let Some((_, rotation)) = self.shuffled.filter(|&(done, _)| done == epoch) {
+            return rotation;
+        }
+        let mut common = Xoshiro256PlusPlus::seed_from_u64(self.seed.wrapping_add(epoch));
+        self.permutation.clear();
+        self.permutation.extend(0..(self.units >> self.run_bits) as u32);
+        self.permutation.shuffle(&mut common);
+        let rotation = common.random_range(0..self.units);
+        self.shuffled = Some((epoch, rotation));
+        rotation
+    }
+}

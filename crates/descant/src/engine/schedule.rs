@@ -1,0 +1,73 @@
+//! θ_k and α_k in closed form, so that workers need share only the count k.
+
+/// With θ held, α shrinks by e in 1/θ steps. Folding it into u this often keeps it above 1e-90.
+const FOLD_AFTER_DECAYS: f64 = 200.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Momentum {
+    /// θ/p_i = 1 for every i, so u stays 0: UCDC, RCDC, PCDM and gradient descent.
+    Off,
+    /// θ = θ₀ throughout: ALPHA without acceleration.
+    Held,
+    /// θ_k = 2/(k + 2/θ₀): APPROX, and ALPHA with acceleration.
+    Decaying,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Schedule {
+    momentum: Momentum,
+    first_theta: f64,
+    /// 2/θ₀.
+    c: f64,
+    /// 1/((c − 1)·c).
+    normaliser: f64,
+}
+
+/// The parameters of one step.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pace {
+    pub theta: f64,
+    pub alpha: f64,
+    pub inverse_alpha: f64,
+}
+
+impl Schedule {
+    pub(super) fn new(momentum: Momentum, first_theta: f64) -> Self {
+        let c = 2.0 / first_theta;
+        Self { momentum, first_theta, c, normaliser: 1.0 / ((c - 1.0) * c) }
+    }
+
+    #[inline(always)]
+    pub(super) fn pace(&self, k: u64) -> Pace {
+        match self.momentum {
+            Momentum::Off => Pace { theta: self.first_theta, alpha: 1.0, inverse_alpha: 1.0 },
+            Momentum::Held => {
+                let k = (k % self.fold_period()) as f64;
+                let alpha = ((-self.first_theta).ln_1p() * k).exp();
+                Pace { theta: self.first_theta, alpha, inverse_alpha: 1.0 / alpha }
+            }
+            Momentum::Decaying => {
+                let shifted = k as i64 as f64 + self.c;
+                let inverse_alpha = (shifted - 1.0) * shifted * self.normaliser;
+                Pace { theta: 2.0 / shifted, alpha: 1.0 / inverse_alpha, inverse_alpha }
+            }
+        }
+    }
+
+    /// The α for which x = z + α·u after this many steps: that of the last.
+    pub(super) fn final_alpha(&self, steps: u64) -> f64 {
+        self.pace(steps.saturating_sub(1)).alpha
+    }
+
+    /// Every so many steps α returns to 1, and u must be multiplied by [`Self::fold_factor`].
+    pub(super) fn fold_period(&self) -> u64 {
+        match self.momentum {
+            Momentum::Held => (FOLD_AFTER_DECAYS / -(-self.first_theta).ln_1p()).ceil() as u64,
+            _ => u64::MAX,
+        }
+    }
+
+    pub(super) fn fold_factor(&self) -> f64 {
+        self.final_alpha(self.fold_period()) * (1.0 - self.first_theta)
+    }
+}

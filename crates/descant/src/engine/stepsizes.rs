@@ -1,0 +1,164 @@
+//! The constants v_i of an expected separable overapproximation (ESO):
+//! E f(x + h_S) ≤ f(x) + Σ_i p_i·(∇_i f(x)·h_i + v_i/2·h_i²).
+
+use std::ops::Range;
+
+use super::{Model, Order};
+use crate::problem::functions::norm;
+use crate::problem::team::Team;
+
+/// Stands in for the constant of an empty column, whose step is then its term's own minimiser.
+const LEAST: f64 = 1e-220;
+/// The power method stops when its estimate rises by less than this share.
+const POWER_TOLERANCE: f64 = 1e-4;
+const MAX_POWER_ITERATIONS: usize = 200;
+/// The power method approaches the largest eigenvalue from below.
+const POWER_MARGIN: f64 = 1.02;
+
+/// Which published stepsizes to use (Fercoq and Richtárik, Table 5).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stepsizes {
+    /// Each row counts by its own number of nonzeros. These are the longest steps.
+    #[default]
+    FercoqRichtarik,
+    /// Each row counts as if it were the fullest.
+    RichtarikTakac,
+    /// Each row counts by its whole squared norm, whatever τ is.
+    NecoaraClipici,
+}
+
+/// Whether the coordinates of a block share one constant, as in the papers, or each has its own in
+/// proportion to its column's squared norm, which makes the columns' scales irrelevant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Metric {
+    Identity,
+    Diagonal,
+}
+
+/// For τ units updated at once, drawn in the given order.
+pub(crate) fn for_sampling(
+    model: &Model,
+    (order, tau): (&Order, usize),
+    (kind, metric): (Stepsizes, Metric),
+    team: &dyn Team,
+) -> Vec<f64> {
+    if kind == Stepsizes::NecoaraClipici {
+        return necoara_clipici(model);
+    }
+    if tau == 1 && model.blocks.is_none() {
+        return model.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
+    }
+    let mut weights = overlaps(model, order, tau);
+    if kind == Stepsizes::RichtarikTakac {
+        let most = weights.iter().copied().fold(1.0, f64::max);
+        weights.fill(most);
+    }
+    (0..).zip(&mut weights).for_each(|(row, beta)| *beta *= model.rows.curvature_bound(row));
+    let mut v = weighted_squares(model, &weights, team);
+    if let Some((blocks, _)) = &model.blocks {
+        let mut scratch = vec![0.0; weights.len()];
+        for block in blocks.iter().filter(|block| block.len() > 1) {
+            make_block_constant(model, block.clone(), &weights, metric, &mut v[block], &mut scratch);
+        }
+    }
+    v
+}
+
+/// For gradient descent, where all coordinates form one block.
+pub(crate) fn for_full_gradient(model: &Model, metric: Metric) -> Vec<f64> {
+    let rows = 0..model.matrix.height();
+    let weights: Vec<f64> = rows.map(|row| model.rows.curvature_bound(row)).collect();
+    let mut v: Vec<f64> = model.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
+    let mut scratch = vec![0.0; weights.len()];
+    make_block_constant(model, 0..model.len(), &weights, metric, &mut v, &mut scratch);
+    v
+}
+
+/// Σ_j weights_j·A_ji² for each coordinate.
+pub(crate) fn weighted_squares(model: &Model, weights: &[f64], team: &dyn Team) -> Vec<f64> {
+    team.tabulate(model.len(), |i| model.column(i).weighted_square(weights).max(LEAST))
+}
+
+/// β_j: one more than the expected number of other units of a step that touch row j.
+fn overlaps(model: &Model, order: &Order, tau: usize) -> Vec<f64> {
+    let mut shares = vec![0.0; model.matrix.height()];
+    if tau == 1 {
+        return vec![1.0; shares.len()];
+    }
+    let units = model.units() as f64;
+    let mut seen = vec![usize::MAX; if model.blocks.is_some() { shares.len() } else { 0 }];
+    for unit in 0..model.units() {
+        let share = match order {
+            Order::Weighted(distribution) => distribution.probabilities[unit],
+            _ => 1.0 / units,
+        };
+        match model.blocks {
+            None => model.column(unit).update(&mut shares, |sum, _| *sum += share),
+            Some(_) => for_rows_of(model, unit, &mut seen, |row| shares[row] += share),
+        }
+    }
+    let others = |share: f64| match order {
+        Order::Independent | Order::Weighted(_) => share,
+        // Equation 21: (ω_j − 1)/max(1, n − 1).
+        _ => (share * units - 1.0).max(0.0) / (units - 1.0).max(1.0),
+    };
+    shares.into_iter().map(|share| 1.0 + (tau - 1) as f64 * others(share)).collect()
+}
+
+/// Visits each row that `unit` touches, once.
+fn for_rows_of(model: &Model, unit: usize, seen: &mut [usize], mut visit: impl FnMut(usize)) {
+    for (row, _) in model.unit(unit).flat_map(|i| model.column(i).entries()) {
+        if std::mem::replace(&mut seen[row], unit) != unit {
+            visit(row);
+        }
+    }
+}
+
+fn necoara_clipici(model: &Model) -> Vec<f64> {
+    let mut squares = vec![0.0; model.matrix.height()];
+    (0..model.len()).for_each(|i| model.column(i).update(&mut squares, |sum, a| *sum += a * a));
+    let mut seen = vec![usize::MAX; squares.len()];
+    let mut v = vec![0.0; model.len()];
+    for unit in 0..model.units() {
+        let mut sum = LEAST;
+        for_rows_of(model, unit, &mut seen, |j| sum += model.rows.curvature_bound(j) * squares[j]);
+        v[model.unit(unit)].fill(sum);
+    }
+    v
+}
+
+/// Raises `v`, the diagonal of a block's weighted Gram matrix, until it dominates that matrix.
+fn make_block_constant(
+    model: &Model,
+    block: Range<usize>,
+    weights: &[f64],
+    metric: Metric,
+    v: &mut [f64],
+    scratch: &mut [f64],
+) {
+    let largest = v.iter().copied().fold(0.0, f64::max);
+    let unit_of = |&v: &f64| if metric == Metric::Diagonal { v } else { largest };
+    let scales: Vec<f64> = v.iter().map(|v| 1.0 / unit_of(v).sqrt()).collect();
+    let trace: f64 = v.iter().map(|v| v / unit_of(v)).sum();
+    // An irregular start is not orthogonal to the leading eigenvector of any tidy matrix.
+    let mut direction: Vec<f64> = (0..v.len()).map(|k| 1.5 + (k as f64 * 2.4).sin()).collect();
+    let mut eigenvalue: f64 = 0.0;
+    for _ in 0..MAX_POWER_ITERATIONS {
+        let length = norm(&direction);
+        for ((i, component), scale) in block.clone().zip(&direction).zip(&scales) {
+            let factor = component * scale / length;
+            model.column(i).update(scratch, |cell, a| *cell += factor * a);
+        }
+        for ((i, component), scale) in block.clone().zip(&mut direction).zip(&scales) {
+            *component = scale * model.column(i).sum_pairs(scratch, weights, |r, w| [r * w])[0];
+        }
+        block.clone().for_each(|i| model.column(i).update(scratch, |cell, _| *cell = 0.0));
+        let last = std::mem::replace(&mut eigenvalue, norm(&direction));
+        if eigenvalue <= last * (1.0 + POWER_TOLERANCE) {
+            break;
+        }
+    }
+    let factor = (POWER_MARGIN * eigenvalue).min(trace).max(1.0);
+    v.iter_mut().for_each(|v| *v = factor * unit_of(v));
+}

@@ -1,0 +1,90 @@
+//! Pausing and stopping a run, and ending a phase early.
+//!
+//! Workers only ever read one flag, once a batch, and return from their job if it is up. The
+//! leader alone then takes the lock, learns why, and parks if it is a pause.
+
+use crossbeam::utils::CachePadded;
+
+use super::primitives::atomic::AtomicBool;
+use super::primitives::atomic::Ordering::Relaxed;
+use super::primitives::{Condvar, Mutex, MutexGuard, sleep_until};
+
+#[derive(Default)]
+struct Requests {
+    pause: bool,
+    stop: bool,
+    end_phase: bool,
+    /// The leader is parked or has finished, so no update is under way.
+    is_idle: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Control {
+    /// Whether there is any request. Relaxed: it is a hint to go and look under the lock.
+    interrupt: CachePadded<AtomicBool>,
+    requests: Mutex<Requests>,
+    changed: Condvar,
+}
+
+impl Control {
+    #[inline(always)]
+    pub(crate) fn interrupts(&self) -> bool {
+        self.interrupt.load(Relaxed)
+    }
+
+    /// For the leader, between jobs: waits out a pause, and tells whether the phase goes on.
+    pub(crate) fn may_go_on(&self) -> bool {
+        let mut requests = self.requests.lock();
+        if requests.pause {
+            requests.is_idle = true;
+            self.changed.notify_all();
+            requests = sleep_until(&self.changed, requests, |r| !r.pause || r.stop);
+            requests.is_idle = false;
+        }
+        !requests.stop && !requests.end_phase
+    }
+
+    /// Returns once no update is under way, or another thread has resumed.
+    pub(crate) fn pause(&self) {
+        let requests = self.change(|requests| requests.pause = true);
+        drop(sleep_until(&self.changed, requests, |r| r.is_idle || !r.pause));
+    }
+
+    pub(crate) fn resume(&self) {
+        drop(self.change(|requests| requests.pause = false));
+    }
+
+    pub(crate) fn stop(&self) {
+        drop(self.change(|requests| requests.stop = true));
+    }
+
+    pub(crate) fn end_phase(&self) {
+        drop(self.change(|requests| requests.end_phase = true));
+    }
+
+    /// For the leader, once it has acted on the end of a phase.
+    pub(crate) fn begin_phase(&self) {
+        drop(self.change(|requests| requests.end_phase = false));
+    }
+
+    /// For the leader, when it will never update again.
+    pub(crate) fn finish(&self) {
+        drop(self.change(|requests| requests.is_idle = true));
+    }
+
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.requests.lock().stop
+    }
+
+    pub(crate) fn is_paused(&self) -> bool {
+        self.requests.lock().pause
+    }
+
+    fn change(&self, change: impl FnOnce(&mut Requests)) -> MutexGuard<'_, Requests> {
+        let mut requests = self.requests.lock();
+        change(&mut requests);
+        self.interrupt.store(requests.pause || requests.stop || requests.end_phase, Relaxed);
+        self.changed.notify_all();
+        requests
+    }
+}

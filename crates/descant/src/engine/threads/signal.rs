@@ -1,0 +1,77 @@
+//! Waiting for a condition on atomics: spin while that is cheap, then park.
+
+use std::time::{Duration, Instant};
+
+use crossbeam::utils::{Backoff, CachePadded};
+
+use super::primitives::atomic::Ordering::{Relaxed, SeqCst};
+use super::primitives::atomic::{AtomicUsize, fence};
+use super::primitives::{Condvar, Mutex, sleep_until};
+
+/// A few times what waking a parked thread takes on a virtual machine.
+const SPIN_TIME: Duration = Duration::from_micros(300);
+/// Spins between two readings of the clock: about a microsecond.
+const SPINS_PER_READING: usize = 64;
+
+/// What a thread does before it parks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Patience {
+    /// It has a core to itself.
+    Spin,
+    /// There are more threads than cores, so the one that it waits for may need its core.
+    Yield,
+}
+
+#[derive(Default)]
+pub(super) struct Signal {
+    sleepers: CachePadded<AtomicUsize>,
+    bed: Mutex<()>,
+    wake: Condvar,
+}
+
+impl Signal {
+    /// Whoever makes `is_ready` true must then call [`notify`](Self::notify).
+    #[inline]
+    pub(super) fn wait(&self, patience: Patience, is_ready: impl Fn() -> bool) {
+        if cfg!(not(descant_loom)) && (is_ready() || poll(patience, &is_ready)) {
+            return;
+        }
+        let guard = self.bed.lock();
+        self.sleepers.fetch_add(1, Relaxed);
+        // With the fence in `notify`: either this thread sees the condition or it is seen asleep.
+        fence(SeqCst);
+        drop(sleep_until(&self.wake, guard, |()| is_ready()));
+        self.sleepers.fetch_sub(1, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn notify(&self) {
+        fence(SeqCst);
+        if self.sleepers.load(Relaxed) > 0 {
+            drop(self.bed.lock());
+            self.wake.notify_all();
+        }
+    }
+}
+
+fn poll(patience: Patience, is_ready: &impl Fn() -> bool) -> bool {
+    if patience == Patience::Yield {
+        let backoff = Backoff::new();
+        while !backoff.is_completed() && !is_ready() {
+            backoff.snooze();
+        }
+        return is_ready();
+    }
+    let mut began = None;
+    loop {
+        for _ in 0..SPINS_PER_READING {
+            if is_ready() {
+                return true;
+            }
+            std::hint::spin_loop();
+        }
+        if began.get_or_insert_with(Instant::now).elapsed() > SPIN_TIME {
+            return false;
+        }
+    }
+}

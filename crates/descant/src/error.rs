@@ -1,0 +1,51 @@
+//! What can go wrong. Stopping at a limit is no error: see [`Status`](crate::Status).
+
+/// Why a problem could not be built or solved.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The data or the problem's parameters are not valid.
+    #[error("{0}")]
+    InvalidProblem(String),
+    /// The settings contradict each other or the problem.
+    #[error("{0}")]
+    InvalidSettings(String),
+    /// Squares of the data would overflow or vanish in double precision.
+    #[error("{0} is out of scale for double precision; rescale it to lie between 1e-100 and 1e100")]
+    Scale(String),
+    /// The logistic loss falls for ever along a direction that no penalty resists.
+    #[error("the classes are separable, so no finite optimum exists; an l2 penalty gives one")]
+    Separable,
+    /// A worker, or a user's own loss or penalty, panicked.
+    #[error("the solver panicked: {0}")]
+    Panicked(String),
+    /// The operating system refused to start a thread.
+    #[error("cannot start a thread: {0}")]
+    Thread(String),
+}
+
+/// A result whose error is [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    pub(crate) fn from_panic(payload: &(dyn std::any::Any + Send)) -> Self {
+        let text = payload.downcast_ref::<String>().map(String::as_str);
+        let text = text.or_else(|| payload.downcast_ref::<&str>().copied());
+        Self::Panicked(text.unwrap_or("no message").to_owned())
+    }
+
+    pub(crate) fn from_spawn(error: std::io::Error) -> Self {
+        Self::Thread(error.to_string())
+    }
+}
+
+/// Returns the given kind of [`Error`], with a formatted message, unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $kind:ident, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::$kind(format!($($message)+)));
+        }
+    };
+}
+pub(crate) use require;

@@ -1,0 +1,108 @@
+//! What a run hands out: immutable values, none of which refers back to the run.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::engine::Probes;
+use crate::problem::form::Answer;
+use crate::strategy::{Form, Record, Status};
+
+/// One certified point, without its coefficients.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The time since the start.
+    pub elapsed: Duration,
+    /// Updates so far, over the number of coordinates.
+    pub epochs: f64,
+    /// Updates so far.
+    pub updates: u64,
+    /// The objective at this point, which need not be the best so far.
+    pub objective: f64,
+    /// A true upper bound on `objective` minus the optimum, where one can be had.
+    pub gap: Option<f64>,
+    /// The number of nonzero coefficients.
+    pub nonzeros: usize,
+}
+
+/// A point with its certificate.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Snapshot {
+    /// The objective of these very coefficients.
+    pub objective: f64,
+    /// A true upper bound on `objective` minus the optimum. It is `None` for a problem with no
+    /// penalty and an open bound.
+    pub gap: Option<f64>,
+    /// 0 if the problem has none.
+    pub intercept: f64,
+    /// The run's updates, over the number of coordinates.
+    pub epochs: f64,
+    /// The run's updates.
+    pub updates: u64,
+    /// The time from the start to this snapshot.
+    pub elapsed: Duration,
+    answer: Arc<Answer>,
+}
+
+impl Snapshot {
+    pub(super) fn new(record: &Record, (epochs, updates): (f64, u64), elapsed: Duration) -> Self {
+        let (objective, answer) = (record.best.certificate.objective, record.best.answer.clone());
+        Self { objective, gap: record.gap(), intercept: answer.intercept, epochs, updates, elapsed, answer }
+    }
+
+    /// x, with one coefficient for each column.
+    pub fn coefficients(&self) -> Vec<f64> {
+        let mut x = vec![0.0; self.answer.columns];
+        self.nonzeros().for_each(|(column, value)| x[column] = value);
+        x
+    }
+
+    /// The columns whose coefficients are not 0, ascending, with those coefficients.
+    pub fn nonzeros(&self) -> impl ExactSizeIterator<Item = (usize, f64)> {
+        self.answer.entries.iter().map(|&(column, value)| (column as usize, value))
+    }
+}
+
+/// The end of a run. It dereferences to its final [`Snapshot`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// Why the run ended.
+    pub status: Status,
+    /// The form that was solved; never [`Form::Auto`].
+    pub form: Form,
+    /// What each worker did.
+    pub workers: Vec<WorkerReport>,
+    /// Phases that diverged, and were rolled back and repeated with shorter steps.
+    pub rollbacks: u64,
+    /// The certified points in order. A very long run keeps an even selection of them.
+    pub trace: Vec<Progress>,
+    /// Sampled measurements, if [`Settings::probes`](crate::Settings::probes) asked for them.
+    pub probes: Option<Probes>,
+    pub(super) last: Snapshot,
+}
+
+impl std::ops::Deref for Solution {
+    type Target = Snapshot;
+
+    fn deref(&self) -> &Snapshot {
+        &self.last
+    }
+}
+
+/// What one worker did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WorkerReport {
+    /// The core that it was pinned to.
+    pub core: Option<usize>,
+    /// Updates of a coordinate or block. Synchronous workers take turns to count their joint steps.
+    pub updates: u64,
+    /// The updates whose step was 0, which wrote nothing.
+    pub zero_steps: u64,
+    /// Entries of the matrix that its updates covered.
+    pub nonzeros: u64,
+    /// Compare-and-swaps that another worker had got ahead of.
+    pub failed_swaps: u64,
+}

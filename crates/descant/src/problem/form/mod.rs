@@ -1,0 +1,184 @@
+//! A problem as the engine sees it: minimise Σ_j φ_j((Mp)_j) + Σ_i ψ_i(p_i).
+//!
+//! In the primal, M is the data, p the coefficients, φ the loss and ψ the penalty. In the dual, M
+//! is the transpose, φ the penalty's conjugate and ψ the loss's. Either way the intercept is an
+//! ordinary unpenalised column, and the columns of a group are neighbours.
+
+mod certificate;
+mod evaluation;
+mod intercept;
+mod repair;
+mod scaling;
+
+use std::sync::Arc;
+
+pub(crate) use certificate::Certificate;
+pub(crate) use evaluation::{Evaluation, Smoothing};
+
+use super::builder::LARGEST;
+use super::functions::{RowLoss, Term};
+use super::matrix::Matrix;
+use super::team::Team;
+use super::{Blocks, Layout, Objective, Problem};
+use crate::error::{Result, require};
+use intercept::Centring;
+use repair::Unpenalised;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Side {
+    Primal,
+    Dual,
+}
+
+pub(crate) struct Formulation {
+    pub side: Side,
+    pub matrix: Arc<Matrix>,
+    pub objective: Objective,
+    pub blocks: Option<Blocks>,
+    /// The squared norm of each column of `matrix`.
+    pub squares: Vec<f64>,
+    /// The user's column for each of ours, where groups had to be made neighbours.
+    order: Option<Vec<u32>>,
+    centring: Centring,
+    /// In the dual, the squared norms of the data's columns, if smoothing needs them.
+    dual_row_squares: Vec<f64>,
+    /// While every slope is smaller than this, the column's gradient cannot overcome its l1 term.
+    waking_slopes: Option<Vec<f32>>,
+    /// `None` if the problem has no duality gap.
+    unpenalised: Option<Unpenalised>,
+}
+
+/// Coefficients in the user's terms, without the zeros.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Answer {
+    pub columns: usize,
+    /// Ascending by column.
+    pub entries: Vec<(u32, f64)>,
+    pub intercept: f64,
+}
+
+impl Formulation {
+    /// With `centre`, dense columns and the targets are shifted to take work off the intercept.
+    pub(crate) fn new(problem: Problem, side: Side, centre: bool, team: &dyn Team) -> Result<Self> {
+        let layout = if side == Side::Primal { Layout::Columns } else { Layout::Rows };
+        let Problem { mut matrix, mut objective, .. } = problem.with_layout(layout, team);
+        let (order, mut blocks) = gather_groups(&mut matrix, &mut objective);
+        let mut centring = Centring::default();
+        if objective.intercept {
+            if centre {
+                centring = Centring::new(&matrix, side, &mut objective);
+            }
+            matrix = Arc::new(centring.with_ones(&matrix, side));
+            blocks.iter_mut().for_each(|blocks| blocks.push(1));
+        }
+        let is_smoothed_dual = side == Side::Dual && !objective.is_strongly_convex();
+        let mut form = Self {
+            squares: matrix.map_columns(team, |_, column| column.square()),
+            dual_row_squares: if is_smoothed_dual { matrix.row_sums(|a| a * a) } else { vec![] },
+            unpenalised: objective.has_gap().then(|| Unpenalised::new(&matrix, side, &objective)),
+            waking_slopes: None,
+            side,
+            matrix,
+            objective,
+            blocks,
+            order,
+            centring,
+        };
+        form.waking_slopes = form.find_waking_slopes(team);
+        form.check_scale()?;
+        Ok(form)
+    }
+
+    #[inline(always)]
+    pub(crate) fn term(&self, coordinate: usize) -> Term<'_> {
+        match self.side {
+            Side::Primal => self.objective.penalty_of(coordinate),
+            Side::Dual => self.objective.loss_of(coordinate).into_dual_term(),
+        }
+    }
+
+    /// The true φ_j, which may have kinks.
+    #[inline(always)]
+    pub(crate) fn row(&self, row: usize) -> RowLoss<'_> {
+        match self.side {
+            Side::Primal => self.objective.loss_of(row),
+            Side::Dual => self.objective.penalty_of(row).into_dual_row(),
+        }
+    }
+
+    pub(crate) fn needs_smoothing(&self) -> bool {
+        match self.side {
+            Side::Primal => !self.objective.loss.is_smooth(),
+            Side::Dual => self.objective.intercept || !self.objective.is_strongly_convex(),
+        }
+    }
+
+    /// The number of things that a sampling draws from: blocks, or else coordinates.
+    pub(crate) fn units(&self) -> usize {
+        self.blocks.as_ref().map_or(self.matrix.width(), Blocks::len)
+    }
+
+    /// The cost of evaluating and certifying a point, in nonzeros.
+    pub(crate) fn pass_work(&self) -> f64 {
+        (2 * self.matrix.nonzeros() + 10 * (self.matrix.height() + self.matrix.width())) as f64
+    }
+
+    /// The point of the domain nearest to 0, with the coordinates of empty columns at their optima.
+    pub(crate) fn origin(&self) -> Vec<f64> {
+        let start = |(i, &square): (usize, &f64)| match self.term(i) {
+            term if square == 0.0 => term.prox(0.0, 0.0, 1.0 / LARGEST),
+            term => term.confine(0.0),
+        };
+        self.squares.iter().enumerate().map(start).collect()
+    }
+
+    /// The squared norm of a column of the data.
+    fn data_column_square(&self, column: usize) -> f64 {
+        match self.side {
+            Side::Primal => self.squares[column],
+            Side::Dual if column == self.objective.columns => self.matrix.width() as f64,
+            Side::Dual => self.dual_row_squares[column],
+        }
+    }
+
+    /// The coefficients that `evaluation` found at `point`.
+    pub(crate) fn answer(&self, point: &[f64], evaluation: &Evaluation) -> Answer {
+        let x = if self.side == Side::Primal { point } else { &evaluation.slopes };
+        let columns = self.objective.columns;
+        let nonzeros = x[..columns].iter().enumerate().filter(|(_, value)| **value != 0.0);
+        let mut entries: Vec<_> = nonzeros.map(|(column, &value)| (column as u32, value)).collect();
+        if let Some(order) = &self.order {
+            entries.iter_mut().for_each(|(column, _)| *column = order[*column as usize]);
+            entries.sort_unstable_by_key(|&(column, _)| column);
+        }
+        let intercept = if self.objective.intercept { self.centring.intercept(x) } else { 0.0 };
+        Answer { columns, entries, intercept }
+    }
+
+    fn check_scale(&self) -> Result<()> {
+        let line = if self.side == Side::Primal { "column" } else { "row" };
+        for (index, &square) in self.squares.iter().enumerate() {
+            let is_empty = || self.matrix.column(index).values().iter().all(|&value| value == 0.0);
+            let number = || 1 + self.order.as_ref().map_or(index, |order| order[index] as usize);
+            require!(square >= LARGEST.powi(-2) || is_empty(), Scale, "{line} {}", number());
+        }
+        Ok(())
+    }
+}
+
+/// Reorders the columns so that each group is a block. Groups are only solved in the primal.
+fn gather_groups(
+    matrix: &mut Arc<Matrix>,
+    objective: &mut Objective,
+) -> (Option<Vec<u32>>, Option<Blocks>) {
+    let Some(labels) = &objective.groups else { return (None, None) };
+    let (order, blocks) = Blocks::from_labels(labels);
+    if order.is_sorted() {
+        return (None, Some(blocks));
+    }
+    *matrix = Arc::new(matrix.select(&order));
+    if let Some(factors) = &mut objective.penalty_factors {
+        *factors = order.iter().map(|&column| factors[column as usize]).collect();
+    }
+    (Some(order), Some(blocks))
+}

@@ -1,0 +1,110 @@
+//! Making a dual point orthogonal to the unpenalised columns, such as the intercept.
+//!
+//! No scaling can do that, so the point is projected. The metric gives each row a freedom equal to
+//! its distance from the edge of its domain, so that a short move stays inside.
+
+use super::Side;
+use crate::problem::Objective;
+use crate::problem::functions::{clip, norm};
+use crate::problem::matrix::Matrix;
+use crate::problem::team::Alone;
+
+/// A correlation whose cosine is below this is 0 to rounding.
+const ORTHOGONAL: f64 = 16.0 * f64::EPSILON;
+/// Near the optimum two projections suffice; the others recover from clipping.
+const MAX_PROJECTIONS: usize = 8;
+/// Each projection gains about this many digits, unless the columns are nearly collinear.
+const PROJECTION_ACCURACY: f64 = 1e-10;
+/// A bound on the cost of one projection, in passes over the unpenalised columns.
+const MAX_ITERATIONS: usize = 500;
+
+/// The unpenalised columns of the data.
+pub(super) struct Unpenalised {
+    indices: Vec<u32>,
+    columns: Matrix,
+}
+
+impl Unpenalised {
+    pub(super) fn new(matrix: &Matrix, side: Side, objective: &Objective) -> Self {
+        let indices = objective.unpenalised_columns();
+        let columns = match side {
+            Side::Primal => matrix.select(&indices),
+            Side::Dual => matrix.rows_as_columns(&indices),
+        };
+        Self { indices, columns }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.indices.is_empty()
+    }
+
+    /// Moves the loss's slopes `y` until these columns allow them. Returns whether it succeeded.
+    pub(super) fn repair(&self, objective: &Objective, y: &mut [f64]) -> bool {
+        let size = norm(y);
+        let mut constrained: Vec<u32> = Vec::new();
+        for attempt in 0..=MAX_PROJECTIONS {
+            let violated = self.columns.columns().zip(&self.indices).map(|(column, &index)| {
+                let (lower, upper) = objective.penalty_of(index as usize).conjugate_domain();
+                let pull = -column.dot(y);
+                (pull - clip(pull, lower, upper)).abs() > ORTHOGONAL * size * column.square().sqrt()
+            });
+            let violated: Vec<u32> = (0..).zip(violated).filter(|v| v.1).map(|v| v.0).collect();
+            if violated.is_empty() {
+                return true;
+            } else if attempt == MAX_PROJECTIONS {
+                break;
+            }
+            let two_sided = |&k: &u32| {
+                objective.penalty_of(self.indices[k as usize] as usize).conjugate_domain() == (0.0, 0.0)
+            };
+            constrained.extend(violated.into_iter().chain((0..self.indices.len() as u32).filter(two_sided)));
+            constrained.sort_unstable();
+            constrained.dedup();
+            // Rows on their edge get a little freedom at first, in case the others cannot do it.
+            let edge_freedom = 1e-4_f64.powi(attempt as i32 + 2);
+            let freedom = |(row, &y): (usize, &f64)| match objective.loss_of(row).slope_range() {
+                (f64::NEG_INFINITY, f64::INFINITY) if objective.is_built_in() => objective.weight(row),
+                (f64::NEG_INFINITY, f64::INFINITY) => y.abs(),
+                (lower, upper) => (y - lower).min(upper - y) + edge_freedom * y.abs(),
+            };
+            let freedoms: Vec<f64> = y.iter().enumerate().map(freedom).collect();
+            project(&self.columns.select(&constrained), &freedoms, y);
+            for (row, y) in y.iter_mut().enumerate() {
+                let (lower, upper) = objective.loss_of(row).slope_range();
+                *y = clip(*y, lower, upper);
+            }
+        }
+        false
+    }
+}
+
+/// Subtracts D·U·δ from `y`, with δ from conjugate gradients on UᵀDU·δ = Uᵀy.
+fn project(columns: &Matrix, freedoms: &[f64], y: &mut [f64]) {
+    let inverse_diagonal = columns.map_columns(&Alone, |_, column| {
+        let diagonal = column.weighted_square(freedoms);
+        if diagonal > 0.0 { 1.0 / diagonal } else { 0.0 }
+    });
+    let mut direction = vec![0.0; columns.width()];
+    let (mut first, mut last) = (0.0, f64::INFINITY);
+    for _ in 0..MAX_ITERATIONS.min(4 * columns.width()) {
+        let residual = columns.map_columns(&Alone, |_, column| column.dot(y));
+        let size: f64 = residual.iter().zip(&inverse_diagonal).map(|(r, d)| r * r * d).sum();
+        first = if last.is_finite() { first } else { size };
+        if size <= PROJECTION_ACCURACY.powi(2) * first {
+            return;
+        }
+        for ((direction, r), d) in direction.iter_mut().zip(&residual).zip(&inverse_diagonal) {
+            *direction = r * d + size / last * *direction;
+        }
+        last = size;
+        let change = columns.times(&direction, &Alone);
+        let curvature: f64 = change.iter().zip(freedoms).map(|(c, d)| c * c * d).sum();
+        let step = direction.iter().zip(&residual).map(|(p, r)| p * r).sum::<f64>() / curvature;
+        if !step.is_finite() {
+            return;
+        }
+        for ((y, change), freedom) in y.iter_mut().zip(&change).zip(freedoms) {
+            *y -= step * freedom * change;
+        }
+    }
+}

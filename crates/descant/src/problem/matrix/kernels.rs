@@ -1,0 +1,235 @@
+//! The inner loops over one column, without bounds checks.
+//!
+//! A [`Column`] promises that its rows ascend and lie in `first..first + height`. Each kernel
+//! checks once that the cells it is given cover that height, and then indexes unchecked.
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+
+use multiversion::multiversion;
+
+/// Independent sums in a dense loop: enough to hide the latency of two AVX-512 adders.
+const DENSE_LANES: usize = 16;
+/// Independent sums in a sparse loop, where the loads are the limit.
+const SPARSE_LANES: usize = 4;
+const CACHE_LINE: usize = 64;
+
+/// A column of a validated matrix, or the part of it that lies in a range of rows.
+#[derive(Clone, Copy)]
+pub(crate) struct Column<'a> {
+    rows: &'a [u32],
+    values: &'a [f64],
+    first: u32,
+    height: u32,
+}
+
+impl<'a> Column<'a> {
+    /// Only [`Matrix`](super::Matrix), which validates its indices, may call this.
+    #[inline(always)]
+    pub(super) fn new(rows: &'a [u32], values: &'a [f64], height: usize) -> Self {
+        Self { rows, values, first: 0, height: height as u32 }
+    }
+
+    #[inline(always)]
+    pub(crate) fn len(self) -> usize {
+        self.values.len()
+    }
+
+    pub(crate) fn rows(self) -> &'a [u32] {
+        self.rows
+    }
+
+    pub(crate) fn values(self) -> &'a [f64] {
+        self.values
+    }
+
+    #[inline(always)]
+    pub(crate) fn entries(self) -> impl Iterator<Item = (usize, f64)> + 'a {
+        self.rows.iter().zip(self.values).map(|(&row, &value)| (row as usize, value))
+    }
+
+    #[inline(always)]
+    fn is_dense(self) -> bool {
+        self.len() == self.height as usize
+    }
+
+    /// The part of a whole column in `range`. Its kernels take the cells of that range alone.
+    #[inline(always)]
+    pub(crate) fn within(self, range: &Range<usize>) -> Self {
+        assert!(self.first == 0 && range.start <= range.end && range.end <= self.height as usize);
+        let position = |row: usize| match row {
+            0 => 0,
+            _ if row == self.height as usize => self.len(),
+            _ if self.is_dense() => row,
+            _ => self.rows.partition_point(|&other| (other as usize) < row),
+        };
+        let part = position(range.start)..position(range.end);
+        Self {
+            rows: &self.rows[part.clone()],
+            values: &self.values[part],
+            first: range.start as u32,
+            height: range.len() as u32,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn dot(self, cells: &[f64]) -> f64 {
+        self.sum(cells, |&cell| [cell])[0]
+    }
+
+    /// Σ_j A_j².
+    pub(crate) fn square(self) -> f64 {
+        let (chunks, rest) = self.values.as_chunks::<SPARSE_LANES>();
+        let mut sums = [0.0; SPARSE_LANES];
+        for chunk in chunks {
+            add_scaled(&mut sums, 1.0, chunk.map(|value| value * value));
+        }
+        sums.iter().sum::<f64>() + rest.iter().map(|value| value * value).sum::<f64>()
+    }
+
+    /// Σ_j weights_j·A_j².
+    pub(crate) fn weighted_square(self, weights: &[f64]) -> f64 {
+        let mut sum = 0.0;
+        self.visit(weights, |weight, value| sum += weight * value * value);
+        sum
+    }
+
+    /// Σ_j A_j · read(cell_j), for each of the `W` numbers that `read` gives.
+    #[inline(always)]
+    pub(crate) fn sum<T, const W: usize>(
+        self,
+        cells: &[T],
+        read: impl Fn(&T) -> [f64; W],
+    ) -> [f64; W] {
+        self.sum_pairs(cells, cells, |cell, _| read(cell))
+    }
+
+    /// As [`sum`](Self::sum), over two arrays at once.
+    #[inline(always)]
+    pub(crate) fn sum_pairs<T, U, const W: usize>(
+        self,
+        cells: &[T],
+        others: &[U],
+        read: impl Fn(&T, &U) -> [f64; W],
+    ) -> [f64; W] {
+        let height = self.height as usize;
+        let (cells, others) = (&cells[..height], &others[..height]);
+        if self.is_dense() && height >= DENSE_LANES {
+            return dense_sum(self.values, cells, others, read);
+        }
+        let add = |sum: &mut [f64; W], row: u32, value: f64| {
+            let place = row as usize - self.first as usize;
+            // SAFETY: `place < height` by the column's promise, and both slices are that long.
+            let term = unsafe { read(cells.get_unchecked(place), others.get_unchecked(place)) };
+            add_scaled(sum, value, term);
+        };
+        let mut sums = [[0.0; W]; SPARSE_LANES];
+        let (rows, last_rows) = self.rows.as_chunks::<SPARSE_LANES>();
+        let (values, last_values) = self.values.as_chunks::<SPARSE_LANES>();
+        for (rows, values) in rows.iter().zip(values) {
+            for lane in 0..SPARSE_LANES {
+                add(&mut sums[lane], rows[lane], values[lane]);
+            }
+        }
+        for (&row, &value) in last_rows.iter().zip(last_values) {
+            add(&mut sums[0], row, value);
+        }
+        total(sums)
+    }
+
+    /// Calls `write(cell_j, A_j)` for each entry.
+    #[inline(always)]
+    pub(crate) fn update<T>(self, cells: &mut [T], write: impl Fn(&mut T, f64)) {
+        let cells = &mut cells[..self.height as usize];
+        if self.is_dense() && cells.len() >= DENSE_LANES {
+            return dense_update(self.values, cells, write);
+        }
+        for (row, value) in self.entries() {
+            // SAFETY: the place is below `height` by the column's promise.
+            write(unsafe { cells.get_unchecked_mut(row - self.first as usize) }, value);
+        }
+    }
+
+    /// As [`update`](Self::update), for cells that other threads share.
+    #[inline(always)]
+    pub(crate) fn visit<T>(self, cells: &[T], mut visit: impl FnMut(&T, f64)) {
+        let cells = &cells[..self.height as usize];
+        for (row, value) in self.entries() {
+            // SAFETY: the place is below `height` by the column's promise.
+            visit(unsafe { cells.get_unchecked(row - self.first as usize) }, value);
+        }
+    }
+
+    /// Starts loading the head of the column; the hardware follows on from there.
+    #[inline(always)]
+    pub(crate) fn prefetch(self) {
+        for line in 0..2 {
+            prefetch(self.rows.as_ptr().wrapping_byte_add(line * CACHE_LINE));
+        }
+        for line in 0..4 {
+            prefetch(self.values.as_ptr().wrapping_byte_add(line * CACHE_LINE));
+        }
+    }
+}
+
+/// Asks for the cache line at `address`, on processors where stable Rust can.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address, and every x86-64 has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+    let _ = address;
+}
+
+#[inline(always)]
+fn add_scaled<const W: usize>(sum: &mut [f64; W], scale: f64, term: [f64; W]) {
+    for k in 0..W {
+        sum[k] += scale * term[k];
+    }
+}
+
+#[inline(always)]
+fn total<const W: usize, const LANES: usize>(mut sums: [[f64; W]; LANES]) -> [f64; W] {
+    let mut half = LANES / 2;
+    while half > 0 {
+        for lane in 0..half {
+            let upper = sums[lane + half];
+            add_scaled(&mut sums[lane], 1.0, upper);
+        }
+        half /= 2;
+    }
+    sums[0]
+}
+
+// The lanes fix the order of the additions, so every instruction set gives the same bits.
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn dense_sum<T, U, F: Fn(&T, &U) -> [f64; W], const W: usize>(
+    values: &[f64],
+    cells: &[T],
+    others: &[U],
+    read: F,
+) -> [f64; W] {
+    let mut sums = [[0.0; W]; DENSE_LANES];
+    let (values, last_values) = values.as_chunks::<DENSE_LANES>();
+    let (cells, last_cells) = cells.as_chunks::<DENSE_LANES>();
+    let (others, last_others) = others.as_chunks::<DENSE_LANES>();
+    for ((values, cells), others) in values.iter().zip(cells).zip(others) {
+        for lane in 0..DENSE_LANES {
+            add_scaled(&mut sums[lane], values[lane], read(&cells[lane], &others[lane]));
+        }
+    }
+    let mut sum = total(sums);
+    for ((&value, cell), other) in last_values.iter().zip(last_cells).zip(last_others) {
+        add_scaled(&mut sum, value, read(cell, other));
+    }
+    sum
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn dense_update<T, F: Fn(&mut T, f64)>(values: &[f64], cells: &mut [T], write: F) {
+    for (cell, &value) in cells.iter_mut().zip(values) {
+        write(cell, value);
+    }
+}

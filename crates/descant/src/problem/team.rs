@@ -1,0 +1,98 @@
+//! How a full pass borrows threads without knowing whose they are.
+
+use std::ops::Range;
+
+use parking_lot::Mutex;
+
+/// Below this many nonzeros a pass takes about as long as waking a parked thread.
+const SHARED_PASS_NONZEROS: usize = 50_000;
+
+/// Computing and storing one item of a vector costs about as much as this many nonzeros.
+const NONZEROS_PER_ITEM: usize = 3;
+
+/// Threads that run one job together.
+pub(crate) trait Team {
+    fn size(&self) -> usize;
+
+    /// Calls `job(0)` to `job(members - 1)`, each on a thread of its own, and waits for them.
+    fn run(&self, members: usize, job: &(dyn Fn(usize) + Sync));
+}
+
+/// The calling thread by itself.
+pub(crate) struct Alone;
+
+impl Team for Alone {
+    fn size(&self) -> usize {
+        1
+    }
+
+    fn run(&self, _members: usize, job: &(dyn Fn(usize) + Sync)) {
+        job(0);
+    }
+}
+
+impl dyn Team + '_ {
+    /// How many members a pass over this many nonzeros keeps busy.
+    pub(crate) fn members_for(&self, nonzeros: usize) -> usize {
+        (nonzeros / SHARED_PASS_NONZEROS).clamp(1, self.size())
+    }
+
+    /// Gives part `k` to member `k`, and returns the results in the order of the parts.
+    pub(crate) fn map<T: Send, R: Send>(
+        &self,
+        parts: impl IntoIterator<Item = T>,
+        job: impl Fn(T) -> R + Sync,
+    ) -> Vec<R> {
+        let slots: Vec<_> = parts.into_iter().map(|part| Mutex::new((Some(part), None))).collect();
+        self.run(slots.len(), &|member| {
+            let mut slot = slots[member].lock();
+            slot.1 = slot.0.take().map(&job);
+        });
+        slots.into_iter().filter_map(|slot| slot.into_inner().1).collect()
+    }
+
+    /// `item(0)`, `item(1)` and so on. Each member is the first to touch its share of the memory,
+    /// which spreads a large vector over the members' NUMA nodes.
+    #[allow(unsafe_code)]
+    pub(crate) fn tabulate<T: Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let members = self.members_for(len * NONZEROS_PER_ITEM);
+        let shares = || (0..members).map(|member| share(len, members, member));
+        let mut items = Vec::with_capacity(len);
+        let parts = pieces(items.spare_capacity_mut(), shares().map(|range| range.len()));
+        let written = self.map(parts.zip(shares()), |(slots, range)| {
+            for (slot, index) in slots.iter_mut().zip(range) {
+                slot.write(item(index));
+            }
+        });
+        assert_eq!(written.len(), members);
+        // SAFETY: the shares tile `0..len`, and every member has written all of its own.
+        unsafe { items.set_len(len) };
+        items
+    }
+}
+
+/// Share `part` of `0..len` cut into `parts` nearly equal ranges.
+pub(crate) fn share(len: usize, parts: usize, part: usize) -> Range<usize> {
+    len * part / parts..len * (part + 1) / parts
+}
+
+/// Cuts `items` into consecutive pieces of the given lengths.
+pub(crate) fn pieces<T>(
+    mut items: &mut [T],
+    lengths: impl IntoIterator<Item = usize>,
+) -> impl Iterator<Item = &mut [T]> {
+    lengths.into_iter().map(move |len| {
+        let (piece, rest) = std::mem::take(&mut items).split_at_mut(len);
+        items = rest;
+        piece
+    })
+}
+
+/// Joins the members' results without copying the first.
+pub(crate) fn joined<T>(parts: impl IntoIterator<Item = Vec<T>>) -> Vec<T> {
+    let join = |mut all: Vec<T>, mut part: Vec<T>| {
+        all.append(&mut part);
+        all
+    };
+    parts.into_iter().reduce(join).unwrap_or_default()
+}

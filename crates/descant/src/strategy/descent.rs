@@ -1,0 +1,150 @@
+//! Minimising one model: passes without momentum while they pay, then momentum with restarts, all
+//! under a safeguard that rolls back any phase that ends higher than it began.
+
+use super::gear::Gear;
+use super::refit::Refit;
+use super::run::Run;
+use super::sight::Scene;
+use super::{Sampling, knob, staffing};
+use crate::engine::{Executor, Model, Momentum, Order, Phase, State, Value};
+
+/// Momentum starts when an epoch without it leaves more than this share of the movement.
+const SLOW_EPOCH: f64 = 0.5;
+/// Epochs between restarts at first.
+const FIRST_PERIOD: f64 = 8.0;
+/// The period grows by half whenever a phase leaves more than this share of the movement.
+const SLOW_PHASE: f64 = 0.1;
+const PERIOD_GROWTH: f64 = 1.5;
+const LONGEST_PERIOD: f64 = 1e4;
+/// Phases after which the model is renewed, whether or not it has been minimised.
+const MAX_PHASES: usize = 12;
+/// A rollback multiplies the stepsize constants by this; a good phase takes back a part.
+const CAUTION_RISE: f64 = 2.0;
+const CAUTION_DECAY: f64 = 0.9;
+const GREATEST_CAUTION: f64 = 1e6;
+
+/// How far to go, as shares of the first epoch's movement Σ v_i·t².
+pub(super) struct Goal {
+    pub enough: f64,
+    /// Going on to here is worthwhile for as long as the work stays below `free_work`.
+    pub plenty: f64,
+    pub free_work: f64,
+    pub is_smoothed: bool,
+}
+
+/// What is learnt on one model and carried to the next.
+pub(super) struct Descent {
+    period: f64,
+    caution: f64,
+    refit: Refit,
+}
+
+/// One model being minimised.
+struct Attempt<'a> {
+    model: &'a Model<'a>,
+    scene: &'a Scene,
+    gear: Gear,
+    state: State,
+    value: Value,
+    /// Whether every coordinate's last change was a proximal step, which leaves exact zeros.
+    is_swept: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    /// Epochs with the run's own sampling.
+    Drawn(Momentum, f64),
+    /// Every coordinate once, without momentum.
+    Sweep,
+}
+
+impl Descent {
+    pub(super) fn new() -> Self {
+        Self { period: knob("PERIOD", FIRST_PERIOD), caution: 1.0, refit: Refit::new() }
+    }
+
+    /// Returns the coordinates' new values, and whether the goal was met.
+    pub(super) fn minimise(&mut self, run: &mut Run, model: &Model, scene: &Scene, goal: Goal) -> (Vec<f64>, bool) {
+        let state = model.initial_state();
+        if model.units() == 0 {
+            return (state.x, true);
+        }
+        let executor = staffing::required(run.course, model).unwrap_or(Executor::Serial);
+        let gear = Gear::new(run, model, scene, &state, executor);
+        let mut attempt = Attempt { model, scene, gear, state, value: Value::default(), is_swept: false };
+        let work_before = run.work;
+        let first = self.pass(run, &mut attempt, Pass::Sweep).unwrap_or(0.0);
+        let (mut last, mut is_slow, mut phases) = (first, false, 0);
+        while phases < knob("PHASES", MAX_PHASES as f64) as usize && run.may_go_on() {
+            let is_free = run.work - work_before < goal.free_work;
+            if last <= first * if is_free { goal.plenty } else { goal.enough } {
+                break;
+            }
+            let movement = if is_slow {
+                phases += 1;
+                self.slow_stretch(run, &mut attempt, last)
+            } else {
+                self.pass(run, &mut attempt, Pass::Drawn(Momentum::Off, 1.0))
+            };
+            is_slow |= movement.is_none_or(|movement| movement > knob("SLOW", SLOW_EPOCH) * last);
+            last = movement.unwrap_or(last);
+        }
+        if !attempt.is_swept {
+            // The monitor may have ended the phase, but the answer is still to be made sparse.
+            run.crew.control().begin_phase();
+            self.pass(run, &mut attempt, Pass::Sweep);
+        }
+        (attempt.state.x, last <= first * goal.enough && (!goal.is_smoothed || self.period < knob("EASY", 100.0)))
+    }
+
+    /// A Newton refit if one is due, or else a phase of the method; then a sweep, whose movement is returned.
+    fn slow_stretch(&mut self, run: &mut Run, attempt: &mut Attempt, last: f64) -> Option<f64> {
+        if self.refit.improve(run, attempt.model, &mut attempt.state) {
+            (attempt.value, attempt.is_swept) = (attempt.model.value(&attempt.state), false);
+            let movement = self.pass(run, attempt, Pass::Sweep);
+            self.refit.learn(movement.is_some_and(|movement| movement < SLOW_PHASE * last));
+            return movement;
+        }
+        if let Sampling::Shrinking { .. } = run.course.sampling {
+            attempt.gear = Gear::new(run, attempt.model, attempt.scene, &attempt.state, attempt.gear.executor);
+        }
+        let was_kept = self.pass(run, attempt, Pass::Drawn(run.course.momentum, self.period)).is_some();
+        let movement = self.pass(run, attempt, Pass::Sweep);
+        if !was_kept {
+            self.period = (self.period / PERIOD_GROWTH).max(FIRST_PERIOD / 2.0);
+        } else if movement.is_some_and(|movement| movement > knob("SLOWP", SLOW_PHASE) * last) {
+            self.period = (self.period * PERIOD_GROWTH).min(LONGEST_PERIOD);
+        } else if movement.is_some_and(|movement| movement < knob("FASTP", 0.01) * last) {
+            self.period = (self.period / PERIOD_GROWTH).max(FIRST_PERIOD);
+        }
+        movement
+    }
+
+    /// Runs one phase and returns its movement, or `None` if the safeguard rolled it back.
+    fn pass(&mut self, run: &mut Run, attempt: &mut Attempt, pass: Pass) -> Option<f64> {
+        let Attempt { model, gear, .. } = attempt;
+        let (momentum, epochs) = if let Pass::Drawn(m, epochs) = pass { (m, epochs) } else { (Momentum::Off, 1.0) };
+        let mut plan = gear.plan(run, momentum, self.caution);
+        if pass == Pass::Sweep && !matches!(plan.order, Order::Cyclic) {
+            plan.order = Order::Shuffled;
+        }
+        let visits_all = matches!(plan.order, Order::Cyclic | Order::Shuffled);
+        let mut phase = Phase::new(model, &gear.v, &attempt.state, plan, run.crew);
+        let movement = run.advance(&mut phase, (epochs * model.units() as f64) as u64, attempt.scene);
+        let state = phase.state(run.crew);
+        let value = model.value(&state);
+        run.work += 2.0 * state.residuals.len() as f64;
+        if knob("LOG", 0.0) > 1.0 { if momentum == Momentum::Off { eprint!("{movement:.0e} "); } else { eprint!("M{epochs:.0} "); } }
+        if value.clearly_exceeds(attempt.value) {
+            if knob("LOG", 0.0) > 1.0 { eprint!("ROLL "); }
+            run.rollbacks += 1;
+            self.caution = (self.caution * CAUTION_RISE).min(GREATEST_CAUTION);
+            return None;
+        }
+        let movement = movement * self.caution * self.caution;
+        self.caution = (self.caution * CAUTION_DECAY).max(1.0);
+        (attempt.state, attempt.value) = (state, value);
+        attempt.is_swept = visits_all && momentum == Momentum::Off;
+        Some(movement)
+    }
+}

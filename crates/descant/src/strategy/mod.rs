@@ -1,0 +1,27 @@
+//! What to run next: the form, working sets, restarts, Newton steps and how many workers.
+
+mod course;
+mod descent;
+mod gear;
+mod plain;
+mod record;
+mod refit;
+mod rounds;
+mod run;
+mod settings;
+mod sight;
+mod smoothing;
+mod staffing;
+mod subproblem;
+mod working_set;
+
+pub(crate) use course::Course;
+pub(crate) use record::{Finding, Record};
+pub use run::Status;
+pub(crate) use run::{Outcome, solve};
+pub use settings::{Form, Method, Mode, Sampling, Settings};
+pub(crate) use sight::{Observer, Sight};
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}

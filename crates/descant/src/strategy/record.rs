@@ -1,0 +1,75 @@
+//! The best point and the best lower bound so far. Any bound holds for any point.
+
+use std::sync::Arc;
+
+use crate::problem::form::{Answer, Certificate, Evaluation, Formulation};
+use crate::problem::team::Team;
+
+/// One certified point.
+#[derive(Clone)]
+pub(crate) struct Finding {
+    pub answer: Arc<Answer>,
+    pub certificate: Certificate,
+    pub updates: u64,
+    pub epochs: f64,
+}
+
+impl Finding {
+    pub(super) fn new(form: &Formulation, point: &[f64], at: &Evaluation, updates: u64, team: &dyn Team) -> Self {
+        Self {
+            answer: Arc::new(form.answer(point, at)),
+            certificate: form.certify(point, at, team),
+            updates,
+            epochs: updates as f64 / form.units() as f64,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Record {
+    pub best: Finding,
+    lower_bound: f64,
+}
+
+impl Record {
+    pub(crate) fn new(first: Finding) -> Self {
+        let mut record = Self { lower_bound: first.certificate.floor, best: first.clone() };
+        record.add(first);
+        record
+    }
+
+    pub(crate) fn add(&mut self, finding: Finding) {
+        let (new, best) = (finding.certificate, self.best.certificate);
+        self.lower_bound = new.gap.map_or(f64::NEG_INFINITY, |gap| new.objective - gap).max(self.lower_bound);
+        // Close to the optimum, objectives differ by rounding alone and the error decides.
+        let blur = 4.0 * f64::EPSILON * best.objective.abs() + best.rounding;
+        let is_tie = (new.objective - best.objective).abs() <= blur;
+        if if is_tie { new.error <= best.error } else { new.objective < best.objective } {
+            self.best = finding;
+        }
+    }
+
+    pub(super) fn take_bound_of(&mut self, other: &Self) {
+        self.lower_bound = self.lower_bound.max(other.lower_bound);
+    }
+
+    /// The smaller of a point's own gap and its distance from the best bound.
+    pub(crate) fn gap_of(&self, certificate: &Certificate) -> Option<f64> {
+        let distance = (certificate.objective - self.lower_bound).max(0.0) + certificate.allowance();
+        Some(certificate.gap.unwrap_or(f64::INFINITY).min(distance)).filter(|gap| gap.is_finite())
+    }
+
+    pub(crate) fn gap(&self) -> Option<f64> {
+        self.gap_of(&self.best.certificate)
+    }
+
+    /// The gap, or the measure that stands in for it.
+    pub(crate) fn error(&self) -> f64 {
+        self.gap().unwrap_or(self.best.certificate.error)
+    }
+
+    pub(crate) fn meets(&self, tol: f64) -> bool {
+        let certificate = &self.best.certificate;
+        self.error() <= tol * certificate.objective.abs() || certificate.is_zero_to_rounding
+    }
+}

@@ -1,0 +1,114 @@
+//! A Newton step on the coordinates that are free to move.
+//!
+//! Coordinate descent finds which coordinates are free long before it resolves their nearly
+//! collinear directions. While they are few, one factorisation does that at once. A refit waits
+//! until the phases have done as much work as it will take, so it can at worst double a run's time.
+
+mod face;
+mod hessian;
+
+use super::knob;
+use super::run::{PHASE_WORK, Run};
+use crate::engine::{Model, State};
+use crate::problem::functions::norm;
+use face::Face;
+
+/// A factor of this order takes 32 MB and a tenth of a second.
+const MOST_FREE: usize = 2000;
+/// Added to the unit diagonal: just enough to factor a singular Hessian.
+const LEAST_DAMPING: f64 = 1e-13;
+const GREATEST_DAMPING: f64 = 1e-3;
+/// After refits that did not help, up to this many times their work passes between them.
+const GREATEST_RELUCTANCE: f64 = 4.0;
+const BISECTIONS: usize = 30;
+
+pub(super) struct Refit {
+    /// The run's work when the last refit ended.
+    last_work: f64,
+    last_cost: f64,
+    reluctance: f64,
+    damping: f64,
+}
+
+impl Refit {
+    pub(super) fn new() -> Self {
+        Self { last_work: 0.0, last_cost: 0.0, reluctance: 1.0, damping: LEAST_DAMPING }
+    }
+
+    pub(super) fn learn(&mut self, has_helped: bool) {
+        self.reluctance = if has_helped { 0.25 } else { (1.5 * self.reluctance).min(GREATEST_RELUCTANCE) };
+    }
+
+    /// Returns whether a refit was due and moved `state`.
+    pub(super) fn improve(&mut self, run: &mut Run, model: &Model, state: &mut State) -> bool {
+        let Some(free) = free_coordinates(model, state) else { return false };
+        let cost = hessian::work(model, &free) + PHASE_WORK;
+        let credit = (run.work - self.last_work) / self.reluctance * knob("REFIT", 1.0);
+        if free.is_empty() || free.len() > MOST_FREE || credit < cost.max(self.last_cost) {
+            return false;
+        }
+        let Some(face) = Face::new(model, state, &free, self.damping, run.crew.control()) else {
+            self.damping = (self.damping * 100.0).min(GREATEST_DAMPING);
+            self.last_work = run.work;
+            return false;
+        };
+        let (values, walk_cost) = face.minimise(knob("WALK", 2.0) * cost.max(credit));
+        let mut end = state.clone();
+        for (&i, value) in free.iter().zip(values) {
+            let change = value - std::mem::replace(&mut end.x[i], value);
+            model.column(i).update(&mut end.residuals, |residual, a| *residual += a * change);
+        }
+        let share = best_share(model, state, &end, &free);
+        if knob("LOG", 0.0) > 1.0 { eprint!("R{}({:.0e}/{:.0e},{share:.1e}) ", free.len(), cost, walk_cost); }
+        let factor = if share < 0.1 { 100.0 } else if share == 1.0 { 0.01 } else { 1.0 };
+        self.damping = (self.damping * factor).clamp(LEAST_DAMPING, GREATEST_DAMPING);
+        let pairs = state.x.iter_mut().zip(end.x).chain(state.residuals.iter_mut().zip(end.residuals));
+        pairs.for_each(|(from, to)| *from = if share == 1.0 { to } else { *from + share * (to - *from) });
+        self.last_cost = cost + walk_cost;
+        run.work += self.last_cost;
+        self.last_work = run.work;
+        share > 0.0
+    }
+}
+
+/// `None` if some term is not piecewise quadratic.
+fn free_coordinates(model: &Model, state: &State) -> Option<Vec<usize>> {
+    let mut free = Vec::new();
+    for unit in 0..model.units() {
+        if model.group_weight(unit) > 0.0 && norm(&state.x[model.unit(unit)]) == 0.0 {
+            continue;
+        }
+        for i in model.unit(unit) {
+            let (left, right) = model.terms.get(i).elastic()?.subdifferential(state.x[i]);
+            if left == right && model.lipschitz[i] > 1e-200 {
+                free.push(i);
+            }
+        }
+    }
+    Some(free)
+}
+
+/// How much of the way from `from` to `to` to go. All of it if that is no worse, since `to` has
+/// exact zeros; otherwise rows have changed their curvature on the way, and the slope is bisected.
+fn best_share(model: &Model, from: &State, to: &State, free: &[usize]) -> f64 {
+    if !model.value(to).clearly_exceeds(model.value(from)) {
+        return 1.0;
+    }
+    let mut x = from.x.clone();
+    let mut descends = |share: f64| {
+        let between = |from: f64, to: f64| from + share * (to - from);
+        let rows = from.residuals.iter().zip(&to.residuals).enumerate();
+        let loss: f64 = rows.map(|(j, (&a, &b))| model.rows.slope(j, between(a, b)) * (b - a)).sum();
+        free.iter().for_each(|&i| x[i] = between(from.x[i], to.x[i]));
+        let slopes = free.iter().zip(face::penalty_slopes(model, &x, free));
+        loss + slopes.map(|(&i, slope)| (model.linear[i] + slope) * (to.x[i] - from.x[i])).sum::<f64>() < 0.0
+    };
+    let mut shares = std::iter::successors(Some(0.5), |share| Some(share * 0.5)).take(3 * BISECTIONS);
+    let Some(mut low) = shares.find(|&share| descends(share)) else { return 0.0 };
+    let mut high = 2.0 * low;
+    for _ in 0..BISECTIONS {
+        let middle = 0.5 * (low + high);
+        *(if descends(middle) { &mut low } else { &mut high }) = middle;
+    }
+    low
+}

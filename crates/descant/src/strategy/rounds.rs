@@ -1,0 +1,113 @@
+//! The outer loop. Each round certifies the point from the original data, picks a working set,
+//! and minimises a model of it about as far as the last certificate makes worthwhile.
+
+use std::sync::Arc;
+
+use super::descent::{Descent, Goal};
+use super::run::{Run, Status};
+use super::sight::Scene;
+use super::smoothing::{self, Tuner};
+use super::working_set::WorkingSet;
+use super::{knob, subproblem};
+use crate::error::Result;
+use crate::problem::form::{Certificate, Formulation};
+use crate::problem::functions::accurate_sum;
+
+/// The share of its first movement that a round leaves: much while the model is likely to change,
+/// little once it has settled.
+const UNSETTLED_REDUCTION: f64 = 0.03;
+const SETTLED_REDUCTION: f64 = 1e-4;
+/// A round aims this far below the tolerance, since falling just short costs a whole round.
+const AIM: f64 = 0.5;
+/// Halvings of a Newton step before it is given up.
+const MAX_HALVINGS: usize = 40;
+
+pub(super) fn solve(run: &mut Run) -> Result<Status> {
+    let form = run.form.clone();
+    let mut point = form.origin();
+    let mut smoothing = Arc::new(smoothing::first(&form, &point, &run.course.settings));
+    let mut tuner = Tuner::new(&smoothing);
+    let mut descent = Descent::new();
+    let mut at = form.evaluate(&point, &smoothing, run.crew);
+    let mut was_easy = None;
+    let t0 = std::time::Instant::now();
+    loop {
+        let (certificate, status) = run.judge(&point, &at)?;
+        if knob("LOG", 0.0) > 0.0 { eprint!("\n{:.1}ms P {:.9e} err {:.1e} mu {:.1e} ", t0.elapsed().as_secs_f64()*1e3, certificate.objective, certificate.error/certificate.objective, smoothing.mu); }
+        if let Some(status) = status {
+            return Ok(status);
+        }
+        if let Some(was_easy) = was_easy.filter(|_| form.needs_smoothing()) {
+            smoothing = Arc::new(tuner.recentre(&smoothing, &at, was_easy));
+            at = form.evaluate_at(&point, at.image, &smoothing, run.crew);
+        }
+        let set = WorkingSet::choose(&form, &point, &at, was_easy.is_none());
+        let model = subproblem::fast(&form, &set, &point, (&at, &smoothing), run.crew);
+        let goal = goal(run, &set, &certificate);
+        let old_image = subproblem::is_approximate(&form).then_some(at.image);
+        drop((at.slopes, at.awake, at.gradient));
+        let coordinates = set.coordinates;
+        let scene = Scene { form: form.clone(), smoothing: smoothing.clone(), point: Arc::new(point), coordinates: coordinates.clone() };
+        if knob("LOG", 0.0) > 0.0 { eprint!("nnz {} [{:.1} ", model.nonzeros(), t0.elapsed().as_secs_f64()*1e3); }
+        let (values, is_easy) = descent.minimise(run, &model, &scene, goal);
+        if knob("LOG", 0.0) > 0.0 { eprint!(" {:.1}]", t0.elapsed().as_secs_f64()*1e3); }
+        was_easy = Some(is_easy);
+        point = scene.into_point(&values);
+        let mut image = form.matrix.times(&point, run.crew);
+        if let Some(old_image) = old_image {
+            backtrack(&form, &coordinates, (&model.start, &old_image), (&mut point, &mut image));
+        }
+        drop(model);
+        at = form.evaluate_at(&point, image, &smoothing, run.crew);
+    }
+}
+
+fn goal(run: &Run, set: &WorkingSet, certificate: &Certificate) -> Goal {
+    let form = &run.form;
+    let needed = AIM * run.course.settings.tol * certificate.objective.abs() / certificate.error;
+    // Movement is quadratic in the distance from the optimum. So is the gap of a smooth, strongly
+    // convex problem; any other gap is linear in it.
+    let is_quadratic = form.objective.is_strongly_convex() && form.objective.loss.is_smooth();
+    let last = needed.min(AIM).powi(if is_quadratic { 1 } else { 2 });
+    let is_final_model = set.is_settled && !form.needs_smoothing();
+    let usual = if is_final_model { knob("SRED", SETTLED_REDUCTION) } else { knob("URED", UNSETTLED_REDUCTION) };
+    Goal {
+        enough: usual.max(last),
+        plenty: if form.needs_smoothing() { 1e-8 } else { last.max(1e-12) },
+        free_work: knob("FREE", 0.5) * form.pass_work(),
+        is_smoothed: form.needs_smoothing(),
+    }
+}
+
+/// Halves the step to a Newton model's minimiser until the true objective has not risen.
+fn backtrack(
+    form: &Formulation,
+    coordinates: &[u32],
+    (old_values, old_image): (&[f64], &[f64]),
+    (point, image): (&mut [f64], &mut [f64]),
+) {
+    let objective = |point: &[f64], image: &[f64]| {
+        let losses = image.iter().enumerate().map(|(row, &score)| form.row(row).value(score));
+        accurate_sum(losses) + form.penalty(point, coordinates.iter().map(|&i| i as usize))
+    };
+    let new_values: Vec<f64> = coordinates.iter().map(|&i| point[i as usize]).collect();
+    let place = |point: &mut [f64], share: f64| {
+        for ((&i, &old), &new) in coordinates.iter().zip(old_values).zip(&new_values) {
+            point[i as usize] = form.term(i as usize).confine(new + (1.0 - share) * (old - new));
+        }
+    };
+    place(point, 0.0);
+    let before = objective(point, old_image);
+    let mut share = 1.0;
+    for _ in 0..MAX_HALVINGS {
+        place(point, share);
+        if objective(point, image) <= before * (1.0 + 1e-13) {
+            break;
+        }
+        share *= 0.5;
+        image.iter_mut().zip(old_image).for_each(|(new, old)| *new = 0.5 * (*new + old));
+    }
+    if share < 1.0 {
+        image.copy_from_slice(&form.matrix.times(point, &crate::problem::team::Alone));
+    }
+}

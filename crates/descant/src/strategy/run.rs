@@ -1,0 +1,185 @@
+//! One run as its leader sees it: the counts, the limits, and the decision to end.
+
+use std::sync::Arc;
+
+use crossbeam::utils::CachePadded;
+use rand::{RngCore, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::sight::Scene;
+use super::{Course, Finding, Mode, Observer, Record, Sight, plain, rounds};
+use crate::engine::threads::Crew;
+use crate::engine::{Executor, Phase, Tally};
+use crate::error::{Error, Result};
+use crate::problem::Problem;
+use crate::problem::form::{Certificate, Evaluation, Formulation};
+
+/// An update's fixed cost, and a phase's or a round's, in nonzeros. All work is counted in
+/// nonzeros, about a nanosecond or two each, so that no decision of a reproducible run reads a clock.
+pub(super) const UPDATE_WORK: f64 = 15.0;
+pub(super) const PHASE_WORK: f64 = 2000.0;
+/// A run with no limit has stalled once it has gone without improvement for this many times the
+/// work before that, and for at least a few seconds' work.
+const STALL_RATIO: f64 = 4.0;
+const STALL_WORK: f64 = 2e9;
+/// An error must fall to this share of what it was to count as improvement.
+const IMPROVEMENT: f64 = 0.95;
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// The tolerance was met.
+    Converged,
+    /// The limit on epochs was reached.
+    MaxEpochs,
+    /// The limit on time was reached.
+    MaxTime,
+    /// It was stopped.
+    Interrupted,
+    /// It had no limit and had long stopped improving, as at a tolerance below rounding level.
+    Stalled,
+    /// The iterates of a plain run, which has no safeguard, overflowed.
+    Diverged,
+}
+
+pub(crate) struct Outcome {
+    pub status: Status,
+    pub record: Record,
+    pub tallies: Vec<Tally>,
+    pub updates: u64,
+    pub epochs: f64,
+    pub rollbacks: u64,
+}
+
+pub(super) struct Run<'a> {
+    pub form: Arc<Formulation>,
+    pub course: &'a Course,
+    pub crew: &'a Crew<'a>,
+    pub record: Option<Record>,
+    pub work: f64,
+    pub rollbacks: u64,
+    observer: &'a dyn Observer,
+    tallies: Vec<CachePadded<Tally>>,
+    seeds: Xoshiro256PlusPlus,
+    /// Draws that the limit on epochs still allows. Repeats within a step count here.
+    draws_left: u64,
+    /// The error and objective at the last improvement, and the work done by then.
+    improved: (f64, f64, f64),
+}
+
+pub(crate) fn solve(problem: Problem, course: &Course, crew: &Crew, observer: &dyn Observer) -> Result<Outcome> {
+    let settings = &course.settings;
+    let form = Arc::new(Formulation::new(problem, course.side, !settings.plain, crew)?);
+    let workers = if settings.mode == Mode::Serial { 1 } else { course.threads };
+    let mut run = Run {
+        draws_left: settings.max_epochs.map_or(u64::MAX, |k| (k * form.units() as f64) as u64),
+        tallies: vec![CachePadded::new(Tally::new(settings.probes)); workers],
+        seeds: Xoshiro256PlusPlus::seed_from_u64(settings.seed),
+        improved: (f64::INFINITY, f64::INFINITY, 0.0),
+        record: None,
+        work: 0.0,
+        rollbacks: 0,
+        form,
+        course,
+        crew,
+        observer,
+    };
+    let status = if settings.plain { plain::solve(&mut run) } else { rounds::solve(&mut run) }?;
+    let record = if status == Status::Interrupted { observer.record() } else { run.record.take() };
+    Ok(Outcome {
+        status,
+        record: record.expect("every run certifies its first point"),
+        updates: run.updates(),
+        epochs: run.epochs(),
+        rollbacks: run.rollbacks,
+        tallies: run.tallies.into_iter().map(CachePadded::into_inner).collect(),
+    })
+}
+
+impl Run<'_> {
+    pub(super) fn updates(&self) -> u64 {
+        self.tallies.iter().map(|tally| tally.counts.updates).sum()
+    }
+
+    pub(super) fn epochs(&self) -> f64 {
+        self.updates() as f64 / self.form.units() as f64
+    }
+
+    pub(super) fn seed(&mut self) -> u64 {
+        self.seeds.next_u64()
+    }
+
+    /// Whether more steps may be taken now. Waits out a pause.
+    pub(super) fn may_go_on(&self) -> bool {
+        self.draws_left > 0 && self.crew.control().may_go_on()
+    }
+
+    /// Runs `phase` for about `draws` more draws, and returns Σ v_i·t² over them.
+    pub(super) fn advance(&mut self, phase: &mut Phase, draws: u64, scene: &Scene) -> f64 {
+        let (executor, first) = (phase.executor, phase.steps);
+        let tau = executor.tau() as u64;
+        let steps = draws.div_ceil(tau).min(self.draws_left / tau);
+        let nonzeros = |run: &Self| run.tallies.iter().map(|t| t.counts.nonzeros).sum::<u64>();
+        let (updates_before, nonzeros_before) = (self.updates(), nonzeros(self));
+        let live = phase.live();
+        let is_live = live.is_some();
+        if let Some(iterate) = live {
+            let earlier_updates = updates_before - first;
+            self.observer.show(Some(Sight { scene: scene.clone(), iterate, earlier_updates, is_live }));
+        }
+        phase.run_to(first.saturating_add(steps), self.crew, &mut self.tallies);
+        if is_live {
+            self.observer.show(None);
+        } else if self.observer.wants_sight() {
+            let (iterate, earlier_updates) = (Arc::new(phase.state(self.crew).x), self.updates());
+            self.observer.show(Some(Sight { scene: scene.clone(), iterate, earlier_updates, is_live }));
+        }
+        let taken = phase.steps - first;
+        self.draws_left = Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
+        let meetings = if let Executor::Sync { .. } = executor { taken } else { 0 };
+        self.work += (nonzeros(self) - nonzeros_before) as f64
+            + UPDATE_WORK * (self.updates() - updates_before + meetings * executor.workers() as u64) as f64
+            + PHASE_WORK * executor.workers() as f64;
+        self.tallies.iter_mut().map(|tally| std::mem::take(&mut tally.counts.movement)).sum()
+    }
+
+    /// Certifies and publishes a point, and tells whether the run ends with it.
+    pub(super) fn judge(&mut self, point: &[f64], at: &Evaluation) -> Result<(Certificate, Option<Status>)> {
+        let finding = Finding::new(&self.form, point, at, self.updates(), self.crew);
+        let certificate = finding.certificate;
+        self.work += self.form.pass_work() + PHASE_WORK;
+        if certificate.is_separating {
+            return Err(Error::Separable);
+        } else if !certificate.objective.is_finite() && self.record.is_none() {
+            return Err(Error::InvalidProblem(format!("the objective at x = 0 is {}", certificate.objective)));
+        }
+        self.observer.publish(finding.clone());
+        let record = self.record.get_or_insert_with(|| Record::new(finding.clone()));
+        record.add(finding);
+        let settings = &self.course.settings;
+        self.crew.control().begin_phase();
+        if settings.mode == Mode::Async
+            && let Some(shared) = self.observer.record()
+        {
+            // The monitor's points have not been made sparse, which only a plain run can ignore.
+            if settings.plain { *record = shared } else { record.take_bound_of(&shared) }
+        }
+        let (error, objective) = (record.error(), record.best.certificate.objective);
+        let (last_error, last_objective, _) = self.improved;
+        if error < IMPROVEMENT * last_error || objective < last_objective - 1e-6 * objective.abs() {
+            self.improved = (error, objective, self.work);
+        }
+        let has_limit = settings.max_epochs.is_some() || settings.max_time.is_some();
+        let idle_work = self.work - self.improved.2;
+        let status = match () {
+            () if record.meets(settings.tol) => Some(Status::Converged),
+            () if self.crew.control().is_stopped() => Some(Status::Interrupted),
+            () if !certificate.objective.is_finite() => Some(Status::Diverged),
+            () if self.draws_left == 0 => Some(Status::MaxEpochs),
+            () if !has_limit && idle_work > STALL_WORK.max(STALL_RATIO * self.improved.2) => Some(Status::Stalled),
+            () => None,
+        };
+        Ok((certificate, status))
+    }
+}

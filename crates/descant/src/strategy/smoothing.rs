@@ -1,0 +1,73 @@
+//! Choosing the width μ over which kinks are smoothed, and moving its centres.
+
+use super::{Settings, knob};
+use crate::problem::form::{Evaluation, Formulation, Side, Smoothing};
+use crate::problem::team::Alone;
+
+/// The first μ of the primal, as a share of the mean loss at the start.
+const FIRST_WIDTH: f64 = 0.1;
+/// A dual's smoothed intercept adds this share to each row's curvature.
+const INTERCEPT_SHARE: f64 = 0.1;
+/// μ stays within this factor of its first value. Slopes are scores over μ, so a smaller μ would
+/// magnify rounding into them.
+const NARROWEST: f64 = 1e-6;
+/// The centres are converging well if their squared move shrinks to this share in a round.
+const GOOD_CONTRACTION: f64 = 0.1;
+
+/// For a plain run: once, around 0, and so narrow that it costs a tenth of the tolerance of the
+/// objective at the start.
+pub(super) fn fixed(form: &Formulation, origin: &[f64], settings: &Settings) -> Smoothing {
+    let mut smoothing = first(form, origin, settings);
+    if settings.smoothing.is_none() {
+        smoothing.mu *= settings.tol.clamp(1e-12, 1.0);
+    }
+    smoothing
+}
+
+pub(super) fn first(form: &Formulation, origin: &[f64], settings: &Settings) -> Smoothing {
+    if !form.needs_smoothing() {
+        return Smoothing::default();
+    }
+    let (objective, height) = (&form.objective, form.matrix.height());
+    let mu = match form.side {
+        Side::Primal => {
+            let scores = form.matrix.times(origin, &Alone);
+            let loss: f64 = scores.iter().enumerate().map(|(j, &s)| form.row(j).value(s)).sum();
+            knob("MU", FIRST_WIDTH) * loss / objective.total_weight()
+        }
+        Side::Dual if objective.is_strongly_convex() => {
+            let squares = form.squares.iter().sum::<f64>() - form.squares.len() as f64;
+            objective.elastic.l2 / (INTERCEPT_SHARE * squares)
+        }
+        Side::Dual => objective.total_weight() / form.matrix.width() as f64,
+    };
+    let mu = settings.smoothing.unwrap_or(if mu.is_normal() { mu } else { 1.0 });
+    Smoothing { mu, centres: vec![0.0; height] }
+}
+
+/// Narrows μ while the centres crawl and the subproblems are easy, and widens it when they are hard.
+pub(super) struct Tuner {
+    first_mu: f64,
+    last_move: f64,
+}
+
+impl Tuner {
+    pub(super) fn new(first: &Smoothing) -> Self {
+        Self { first_mu: first.mu, last_move: f64::INFINITY }
+    }
+
+    pub(super) fn recentre(&mut self, old: &Smoothing, at: &Evaluation, was_easy: bool) -> Smoothing {
+        let moves = at.slopes.iter().zip(&old.centres).map(|(new, old)| (new - old).powi(2));
+        let moved: f64 = moves.sum();
+        let is_slow = moved > GOOD_CONTRACTION * std::mem::replace(&mut self.last_move, moved);
+        let size: f64 = at.slopes.iter().map(|slope| slope * slope).sum();
+        let is_noise = moved < size * (1e3 * f64::EPSILON * self.first_mu / old.mu).powi(2);
+        let factor = match () {
+            () if !was_easy || is_noise => knob("WIDEN", 1.5),
+            () if is_slow => knob("NARROW", 0.5),
+            () => 1.0,
+        };
+        let mu = (factor * old.mu).clamp(NARROWEST * self.first_mu, self.first_mu);
+        Smoothing { mu, centres: at.slopes.clone() }
+    }
+}

@@ -1,0 +1,127 @@
+//! The engine's model of a working set around the current point.
+
+use std::borrow::Cow;
+
+use super::knob;
+use super::working_set::WorkingSet;
+use crate::engine::{GeneralRow, Model, Ramp, Rows, Terms, stepsizes};
+use crate::problem::Loss;
+use crate::problem::form::{Evaluation, Formulation, Side, Smoothing};
+use crate::problem::functions::{Elastic, RowLoss};
+use crate::problem::team::Team;
+
+/// A set is copied if it holds at most this share of the nonzeros. A larger one is dense enough in
+/// the matrix to be read in place.
+const COPIED_SHARE: f64 = 0.25;
+/// In a Newton model, no row's curvature is below this share of its slope, so that a badly
+/// misclassified row, whose loss is almost linear, does not invite an endless step.
+const LEAST_CURVATURE: f64 = 1e-3;
+
+/// The model's rows, before any scaling of the matrix.
+enum Shape<'a> {
+    Ready(Rows<'a>),
+    /// Quadratics of differing curvature, which go into the matrix as square roots.
+    Weighted(Vec<f64>),
+}
+
+/// Whether [`fast`] gives an approximation, whose minimiser needs a line search.
+pub(super) fn is_approximate(form: &Formulation) -> bool {
+    form.side == Side::Primal && matches!(form.objective.loss, Loss::Logistic)
+}
+
+/// The (smoothed) problem itself, with the other coordinates held.
+pub(super) fn exact<'a>(
+    form: &'a Formulation,
+    set: &WorkingSet,
+    point: &[f64],
+    (at, smoothing): (&Evaluation, &Smoothing),
+    team: &dyn Team,
+) -> Model<'a> {
+    assemble(form, set, point, exact_rows(form, at, smoothing, team), team)
+}
+
+/// As [`exact`], but the logistic loss becomes its second-order model, which needs no exponentials.
+pub(super) fn fast<'a>(
+    form: &'a Formulation,
+    set: &WorkingSet,
+    point: &[f64],
+    (at, smoothing): (&Evaluation, &Smoothing),
+    team: &dyn Team,
+) -> Model<'a> {
+    if !is_approximate(form) {
+        return exact(form, set, point, (at, smoothing), team);
+    }
+    let curvature = |row: usize| match (form.row(row), at.slopes[row]) {
+        (RowLoss::Logistic(loss), y) => loss.conjugate_curvature(y).max(LEAST_CURVATURE * y.abs()),
+        _ => 0.0,
+    };
+    assemble(form, set, point, Shape::Weighted(team.tabulate(at.slopes.len(), curvature)), team)
+}
+
+fn exact_rows<'a>(form: &'a Formulation, at: &Evaluation, smoothing: &Smoothing, team: &dyn Team) -> Shape<'a> {
+    let height = at.image.len();
+    let row = |row: usize| form.smoothed_row(row, smoothing);
+    let ramp_of = |j: usize| match row(j) {
+        RowLoss::Conjugate(elastic) if elastic.l1 == 0.0 => Some(elastic),
+        _ => None,
+    };
+    let is_quadratic = |e: Elastic| e.lower == e.upper || e.lower.is_infinite() && e.upper.is_infinite();
+    if (0..height).all(|j| ramp_of(j).is_some_and(is_quadratic)) {
+        let curvature = row(0).curvature_bound();
+        let l2 = ramp_of(0).map(|elastic| elastic.l2);
+        if (0..height).all(|j| ramp_of(j).map(|elastic| elastic.l2) == l2) {
+            return Shape::Ready(Rows::Quadratic { curvature });
+        }
+        return Shape::Weighted(team.tabulate(height, |j| row(j).curvature_bound()));
+    }
+    let ramp = |j: usize| {
+        let (elastic, slope, curvature) = (ramp_of(j)?, at.slopes[j], row(j).curvature_bound());
+        let unclipped = if curvature > 0.0 { (at.image[j] - elastic.linear) / elastic.l2 } else { slope };
+        let (lower, upper) = (elastic.lower - slope, elastic.upper - slope);
+        Some(Ramp { curvature, offset: unclipped - slope, lower, upper })
+    };
+    let general = |j: usize| GeneralRow { loss: row(j), score: at.image[j], slope: at.slopes[j] };
+    let ramps: Option<Vec<Ramp>> = (0..height).map(ramp).collect();
+    Shape::Ready(ramps.map_or_else(|| Rows::General(team.tabulate(height, general)), Rows::Ramps))
+}
+
+fn assemble<'a>(form: &'a Formulation, set: &WorkingSet, point: &[f64], shape: Shape<'a>, team: &dyn Team) -> Model<'a> {
+    let each = || set.coordinates.iter().map(|&i| i as usize);
+    let is_small = (form.matrix.nonzeros_in(&set.coordinates) as f64) < knob("COPY", COPIED_SHARE) * form.matrix.nonzeros() as f64;
+    let is_weighted = matches!(shape, Shape::Weighted(_));
+    let (matrix, rows) = match shape {
+        Shape::Ready(rows) if is_small => (Cow::Owned(form.matrix.select(&set.coordinates)), rows),
+        Shape::Ready(rows) => (Cow::Borrowed(&*form.matrix), rows),
+        Shape::Weighted(mut curvatures) => {
+            curvatures.iter_mut().for_each(|curvature| *curvature = curvature.sqrt());
+            let copy = form.matrix.select_scaled(&set.coordinates, &curvatures, team);
+            (Cow::Owned(copy), Rows::Quadratic { curvature: 1.0 })
+        }
+    };
+    let columns = match matrix {
+        Cow::Owned(_) => (0..set.coordinates.len() as u32).collect(),
+        Cow::Borrowed(_) => set.coordinates.to_vec(),
+    };
+    let objective = &form.objective;
+    let terms = if form.side == Side::Primal && objective.penalty_factors.is_none() && !objective.intercept {
+        Terms::same(form.term(0))
+    } else {
+        Terms::each(each().map(|i| form.term(i)).collect())
+    };
+    let blocks = set.blocks.clone().map(|blocks| {
+        let weights = blocks.iter().map(|block| objective.group_weight(set.coordinates[block.start] as usize));
+        let weights = weights.collect();
+        (blocks, weights)
+    });
+    let (start, linear) = (each().map(|i| point[i]).collect(), set.gradient.clone());
+    let mut model = Model { matrix, columns, start, linear, terms, rows, blocks, lipschitz: Vec::new() };
+    model.lipschitz = match &model.rows {
+        _ if is_weighted => model.matrix.map_columns(team, |_, column| column.square()),
+        Rows::Quadratic { curvature } => each().map(|i| curvature * form.squares[i]).collect(),
+        rows => {
+            let bounds = team.tabulate(model.matrix.height(), |row| rows.curvature_bound(row));
+            stepsizes::weighted_squares(&model, &bounds, team)
+        }
+    };
+    model
+}
