@@ -11,7 +11,7 @@ mod schedule;
 pub(crate) mod stepsizes;
 mod tally;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 pub(crate) mod threads;
 
 pub(crate) use executors::buffered::Buffering;

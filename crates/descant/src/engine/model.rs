@@ -222,6 +222,12 @@ impl Model<'_> {
         self.linear[coordinate] + self.rows.gradient(self.column(coordinate), cells, 0, 0.0)
     }
 
+    /// Moves one coordinate, and the residuals with it.
+    pub(crate) fn set(&self, coordinate: usize, value: f64, state: &mut State) {
+        let change = value - std::mem::replace(&mut state.x[coordinate], value);
+        self.column(coordinate).update(&mut state.residuals, |residual, a| *residual += a * change);
+    }
+
     pub(crate) fn value(&self, state: &State) -> Value {
         let mut value = Value::default();
         for (row, &residual) in state.residuals.iter().enumerate() {

@@ -22,6 +22,8 @@ pub(crate) enum Executor {
     /// One worker is allowed: that is how a single thread takes steps of τ units.
     Sync { workers: usize, tau: usize },
     Async { workers: usize, buffering: Option<Buffering> },
+    #[cfg(test)]
+    Delayed { workers: usize },
 }
 
 impl Executor {
@@ -32,8 +34,8 @@ impl Executor {
 
     pub(crate) fn workers(self) -> usize {
         match self {
-            Self::Serial => 1,
             Self::Sync { workers, .. } | Self::Async { workers, .. } => workers,
+            _ => 1,
         }
     }
 }
@@ -167,6 +169,10 @@ impl<const W: usize> Cells<W> {
             }
             (Self::Shared(iterate), Executor::Async { buffering, .. }) => {
                 asynchronous::run(job, iterate, buffering, hands, crew)
+            }
+            #[cfg(test)]
+            (Self::Plain(iterate), Executor::Delayed { workers }) => {
+                super::executors::delayed::run(job, iterate, workers, hands.remove(0))
             }
             _ => unreachable!("cells are shared exactly when the executor is asynchronous"),
         }

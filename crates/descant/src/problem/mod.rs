@@ -7,6 +7,7 @@ pub(crate) mod functions;
 mod loss;
 pub(crate) mod matrix;
 mod objective;
+pub(crate) mod pages;
 pub(crate) mod team;
 
 use std::fmt;

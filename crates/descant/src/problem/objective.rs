@@ -50,6 +50,16 @@ impl Objective {
         }
     }
 
+    /// A pull that the column's term is sure to hold at 0. Much cheaper to ask than the term itself.
+    #[inline(always)]
+    pub(crate) fn l1_of(&self, column: usize) -> f64 {
+        match &self.penalty_factors {
+            _ if column == self.columns => 0.0,
+            Some(factors) => factors[column] * self.elastic.l1,
+            None => self.elastic.l1,
+        }
+    }
+
     /// The weight of the norm of the group that holds `column`.
     #[inline(always)]
     pub(crate) fn group_weight(&self, column: usize) -> f64 {

@@ -53,11 +53,16 @@ impl dyn Team + '_ {
 
     /// `item(0)`, `item(1)` and so on. Each member is the first to touch its share of the memory,
     /// which spreads a large vector over the members' NUMA nodes.
-    #[allow(unsafe_code)]
     pub(crate) fn tabulate<T: Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
-        let members = self.members_for(len * NONZEROS_PER_ITEM);
+        self.tabulate_costly(len, 0, item)
+    }
+
+    /// As [`tabulate`](Self::tabulate), for items that between them read this many nonzeros.
+    #[allow(unsafe_code)]
+    pub(crate) fn tabulate_costly<T: Send>(&self, len: usize, nonzeros: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let members = self.members_for(nonzeros + len * NONZEROS_PER_ITEM);
         let shares = || (0..members).map(|member| share(len, members, member));
-        let mut items = Vec::with_capacity(len);
+        let mut items = super::pages::with_capacity(len);
         let parts = pieces(items.spare_capacity_mut(), shares().map(|range| range.len()));
         let written = self.map(parts.zip(shares()), |(slots, range)| {
             for (slot, index) in slots.iter_mut().zip(range) {

@@ -24,6 +24,9 @@ pub(crate) struct Course {
     pub(super) sampling: Sampling,
     pub(super) momentum: Momentum,
     pub(super) is_full_gradient: bool,
+    /// An executor that stands in for real workers. It turns Newton refits off.
+    #[cfg(test)]
+    pub(super) simulated: Option<crate::engine::Executor>,
 }
 
 impl Course {
@@ -56,7 +59,7 @@ impl Course {
         let threads = if settings.mode == Mode::Auto { threads.min(usable) } else { threads };
         let side = choose_side(&settings, problem);
         let concurrency = threads.min(usable);
-        let course = Self { settings, side, threads, concurrency, sampling, momentum, is_full_gradient };
+        let course = Self { settings, side, threads, concurrency, sampling, momentum, is_full_gradient, #[cfg(test)] simulated: None };
         course.check_method()?;
         course.check_form(problem)?;
         course.check_sampling(problem)?;

@@ -3,10 +3,11 @@
 
 use super::gear::Gear;
 use super::refit::Refit;
-use super::run::Run;
+use super::focus::Focus;
+use super::run::{PHASE_WORK, Run, UPDATE_WORK};
 use super::sight::Scene;
 use super::{Sampling, knob, staffing};
-use crate::engine::{Executor, Model, Momentum, Order, Phase, State, Value};
+use crate::engine::{Model, Momentum, Order, Phase, State, Value};
 
 /// Momentum starts when an epoch without it leaves more than this share of the movement.
 const SLOW_EPOCH: f64 = 0.5;
@@ -29,6 +30,9 @@ pub(super) struct Goal {
     /// Going on to here is worthwhile for as long as the work stays below `free_work`.
     pub plenty: f64,
     pub free_work: f64,
+    /// After this much work, a model most of whose coordinates rest is better renewed.
+    pub renewal_work: f64,
+    pub most_work: f64,
     pub is_smoothed: bool,
 }
 
@@ -37,17 +41,23 @@ pub(super) struct Descent {
     period: f64,
     caution: f64,
     refit: Refit,
+    /// The same for foci.
+    inner: Option<Box<Descent>>,
 }
 
 /// One model being minimised.
 struct Attempt<'a> {
     model: &'a Model<'a>,
-    scene: &'a Scene,
+    scene: Option<&'a Scene>,
     gear: Gear,
     state: State,
     value: Value,
     /// Whether every coordinate's last change was a proximal step, which leaves exact zeros.
     is_swept: bool,
+    /// The share of the last pass's steps that were 0.
+    resting_share: f64,
+    /// Whether the last thing tried was a refit that did not help.
+    needs_phase: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,29 +70,31 @@ enum Pass {
 
 impl Descent {
     pub(super) fn new() -> Self {
-        Self { period: knob("PERIOD", FIRST_PERIOD), caution: 1.0, refit: Refit::new() }
+        Self { period: knob("PERIOD", FIRST_PERIOD), caution: 1.0, refit: Refit::new(), inner: None }
     }
 
     /// Returns the coordinates' new values, and whether the goal was met.
-    pub(super) fn minimise(&mut self, run: &mut Run, model: &Model, scene: &Scene, goal: Goal) -> (Vec<f64>, bool) {
+    pub(super) fn minimise(&mut self, run: &mut Run, model: &Model, scene: Option<&Scene>, goal: Goal) -> (Vec<f64>, bool) {
         let state = model.initial_state();
         if model.units() == 0 {
             return (state.x, true);
         }
-        let executor = staffing::required(run.course, model).unwrap_or(Executor::Serial);
+        let executor = staffing::required(run.course, model).unwrap_or_else(|| staffing::free(run.course, model));
         let gear = Gear::new(run, model, scene, &state, executor);
-        let mut attempt = Attempt { model, scene, gear, state, value: Value::default(), is_swept: false };
+        let mut attempt = Attempt { model, scene, gear, state, value: Value::default(), is_swept: false, resting_share: 0.0, needs_phase: false };
         let work_before = run.work;
         let first = self.pass(run, &mut attempt, Pass::Sweep).unwrap_or(0.0);
         let (mut last, mut is_slow, mut phases) = (first, false, 0);
         while phases < knob("PHASES", MAX_PHASES as f64) as usize && run.may_go_on() {
             let is_free = run.work - work_before < goal.free_work;
-            if last <= first * if is_free { goal.plenty } else { goal.enough } {
+            let target = first * if is_free { goal.plenty } else { goal.enough };
+            let is_stale = attempt.resting_share > knob("REST", 0.5) && run.work - work_before > goal.renewal_work;
+            if last <= target || is_stale || run.work - work_before > goal.most_work {
                 break;
             }
             let movement = if is_slow {
                 phases += 1;
-                self.slow_stretch(run, &mut attempt, last)
+                self.slow_stretch(run, &mut attempt, last, first * goal.enough)
             } else {
                 self.pass(run, &mut attempt, Pass::Drawn(Momentum::Off, 1.0))
             };
@@ -98,17 +110,31 @@ impl Descent {
     }
 
     /// A Newton refit if one is due, or else a phase of the method; then a sweep, whose movement is returned.
-    fn slow_stretch(&mut self, run: &mut Run, attempt: &mut Attempt, last: f64) -> Option<f64> {
-        if self.refit.improve(run, attempt.model, &mut attempt.state) {
+    fn slow_stretch(&mut self, run: &mut Run, attempt: &mut Attempt, last: f64, target: f64) -> Option<f64> {
+        let model = attempt.model;
+        let phase_work = self.period * (model.nonzeros() as f64 + UPDATE_WORK * model.len() as f64) + 4.0 * PHASE_WORK;
+        let saving = phase_work * (last / target).log10().clamp(1.0, 6.0);
+        if !std::mem::take(&mut attempt.needs_phase) && self.refit.improve(run, model, &mut attempt.state, saving) {
             (attempt.value, attempt.is_swept) = (attempt.model.value(&attempt.state), false);
             let movement = self.pass(run, attempt, Pass::Sweep);
-            self.refit.learn(movement.is_some_and(|movement| movement < SLOW_PHASE * last));
+            attempt.needs_phase = movement.is_none_or(|movement| movement > SLOW_PHASE * last);
+            self.refit.learn(!attempt.needs_phase);
             return movement;
         }
         if let Sampling::Shrinking { .. } = run.course.sampling {
             attempt.gear = Gear::new(run, attempt.model, attempt.scene, &attempt.state, attempt.gear.executor);
         }
+        let before = attempt.state.x.clone();
         let was_kept = self.pass(run, attempt, Pass::Drawn(run.course.momentum, self.period)).is_some();
+        if phase_work > knob("FMIN", 100.0) * PHASE_WORK && let Some(focus) = Focus::find(model, &before, &attempt.state) {
+            let reduction = knob("FRED", 1e-4);
+            let goal = Goal { enough: reduction, plenty: reduction, free_work: 0.0, renewal_work: f64::INFINITY, most_work: knob("FWORK", 0.5) * phase_work, is_smoothed: false };
+            if knob("LOG", 0.0) > 1.0 { eprint!("<"); }
+            let (values, _) = self.inner.get_or_insert_with(|| Box::new(Self::new())).minimise(run, &focus.model, None, goal);
+            if knob("LOG", 0.0) > 1.0 { eprint!("> "); }
+            focus.apply(&values, model, &mut attempt.state);
+            attempt.value = model.value(&attempt.state);
+        }
         let movement = self.pass(run, attempt, Pass::Sweep);
         if !was_kept {
             self.period = (self.period / PERIOD_GROWTH).max(FIRST_PERIOD / 2.0);
@@ -130,7 +156,9 @@ impl Descent {
         }
         let visits_all = matches!(plan.order, Order::Cyclic | Order::Shuffled);
         let mut phase = Phase::new(model, &gear.v, &attempt.state, plan, run.crew);
-        let movement = run.advance(&mut phase, (epochs * model.units() as f64) as u64, attempt.scene);
+        let (draws, zero_steps) = (epochs * model.units() as f64, run.zero_steps());
+        let movement = run.advance(&mut phase, draws as u64, attempt.scene);
+        attempt.resting_share = (run.zero_steps() - zero_steps) as f64 / draws;
         let state = phase.state(run.crew);
         let value = model.value(&state);
         run.work += 2.0 * state.residuals.len() as f64;

@@ -23,15 +23,15 @@ pub(super) struct Gear {
 }
 
 impl Gear {
-    pub(super) fn new(run: &Run, model: &Model, scene: &Scene, state: &State, executor: Executor) -> Self {
+    pub(super) fn new(run: &Run, model: &Model, scene: Option<&Scene>, state: &State, executor: Executor) -> Self {
         let (course, settings) = (run.course, &run.course.settings);
         let order = order(run, model, scene, state);
         let metric = if settings.plain { Metric::Identity } else { Metric::Diagonal };
         let tau = match executor {
             Executor::Async { workers, .. } if settings.plain => settings.tau.unwrap_or(workers),
             Executor::Async { workers, buffering: None } => settings.tau.unwrap_or(workers.min(course.concurrency)),
-            Executor::Async { .. } => settings.tau.unwrap_or(1),
-            _ => executor.tau(),
+            Executor::Sync { tau, .. } => tau,
+            _ => settings.tau.unwrap_or(1),
         };
         let v = if course.is_full_gradient {
             stepsizes::for_full_gradient(model, metric)
@@ -49,7 +49,7 @@ impl Gear {
     }
 }
 
-fn order(run: &Run, model: &Model, scene: &Scene, state: &State) -> Order {
+fn order(run: &Run, model: &Model, scene: Option<&Scene>, state: &State) -> Order {
     let units = || (0..model.units()).map(|unit| model.unit(unit));
     let weights: Vec<f64> = match &run.course.sampling {
         Sampling::Independent => return Order::Independent,
@@ -69,6 +69,7 @@ fn order(run: &Run, model: &Model, scene: &Scene, state: &State) -> Order {
             units().map(|unit| model.lipschitz[unit].iter().sum::<f64>().powf(power.unwrap_or(best))).collect()
         }
         Sampling::Weights(weights) => {
+            let Some(scene) = scene else { return Order::Independent };
             let mean = weights.iter().sum::<f64>() / weights.len() as f64;
             let weight = |first: u32| *weights.get(unit_of(&run.form, first)).unwrap_or(&mean);
             units().map(|unit| weight(scene.coordinates[unit.start])).collect()

@@ -1,6 +1,8 @@
 //! What to run next: the form, working sets, restarts, Newton steps and how many workers.
 
+mod compaction;
 mod course;
+mod focus;
 mod descent;
 mod gear;
 mod plain;
@@ -13,6 +15,8 @@ mod sight;
 mod smoothing;
 mod staffing;
 mod subproblem;
+#[cfg(test)]
+mod tests;
 mod working_set;
 
 pub(crate) use course::Course;

@@ -37,7 +37,7 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
     let mut state = model.initial_state();
     // Shrinking renews its probabilities every epoch. It has no momentum, so nothing is restarted.
     loop {
-        let gear = Gear::new(run, &model, &scene, &state, executor);
+        let gear = Gear::new(run, &model, Some(&scene), &state, executor);
         let plan = gear.plan(run, course.momentum, 1.0);
         let mut phase = Phase::new(&model, &gear.v, &state, plan, run.crew);
         loop {
@@ -46,7 +46,7 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
                 Mode::Async => run.updates().max(FIRST_ASYNC_CHECK),
                 _ => epoch * (1 + (CHECK_GROWTH * run.epochs()) as u64),
             };
-            run.advance(&mut phase, draws, &scene);
+            run.advance(&mut phase, draws, Some(&scene));
             state = phase.state(run.crew);
             let point = scene.clone().into_point(&state.x);
             let at = form.evaluate(&point, &scene.smoothing, run.crew);

@@ -49,7 +49,7 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
         let coordinates = set.coordinates;
         let scene = Scene { form: form.clone(), smoothing: smoothing.clone(), point: Arc::new(point), coordinates: coordinates.clone() };
         if knob("LOG", 0.0) > 0.0 { eprint!("nnz {} [{:.1} ", model.nonzeros(), t0.elapsed().as_secs_f64()*1e3); }
-        let (values, is_easy) = descent.minimise(run, &model, &scene, goal);
+        let (values, is_easy) = descent.minimise(run, &model, Some(&scene), goal);
         if knob("LOG", 0.0) > 0.0 { eprint!(" {:.1}]", t0.elapsed().as_secs_f64()*1e3); }
         was_easy = Some(is_easy);
         point = scene.into_point(&values);
@@ -75,6 +75,8 @@ fn goal(run: &Run, set: &WorkingSet, certificate: &Certificate) -> Goal {
         enough: usual.max(last),
         plenty: if form.needs_smoothing() { 1e-8 } else { last.max(1e-12) },
         free_work: knob("FREE", 0.5) * form.pass_work(),
+        renewal_work: knob("RENEW", 3.0) * form.pass_work(),
+        most_work: f64::INFINITY,
         is_smoothed: form.needs_smoothing(),
     }
 }
@@ -101,7 +103,8 @@ fn backtrack(
     let mut share = 1.0;
     for _ in 0..MAX_HALVINGS {
         place(point, share);
-        if objective(point, image) <= before * (1.0 + 1e-13) {
+        let after = objective(point, image);
+        if after <= before * (1.0 + 1e-13) {
             break;
         }
         share *= 0.5;

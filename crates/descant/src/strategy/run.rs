@@ -102,6 +102,10 @@ impl Run<'_> {
         self.tallies.iter().map(|tally| tally.counts.updates).sum()
     }
 
+    pub(super) fn zero_steps(&self) -> u64 {
+        self.tallies.iter().map(|tally| tally.counts.zero_steps).sum()
+    }
+
     pub(super) fn epochs(&self) -> f64 {
         self.updates() as f64 / self.form.units() as f64
     }
@@ -116,7 +120,7 @@ impl Run<'_> {
     }
 
     /// Runs `phase` for about `draws` more draws, and returns Σ v_i·t² over them.
-    pub(super) fn advance(&mut self, phase: &mut Phase, draws: u64, scene: &Scene) -> f64 {
+    pub(super) fn advance(&mut self, phase: &mut Phase, draws: u64, scene: Option<&Scene>) -> f64 {
         let (executor, first) = (phase.executor, phase.steps);
         let tau = executor.tau() as u64;
         let steps = draws.div_ceil(tau).min(self.draws_left / tau);
@@ -124,14 +128,14 @@ impl Run<'_> {
         let (updates_before, nonzeros_before) = (self.updates(), nonzeros(self));
         let live = phase.live();
         let is_live = live.is_some();
-        if let Some(iterate) = live {
+        if let Some((iterate, scene)) = live.zip(scene) {
             let earlier_updates = updates_before - first;
             self.observer.show(Some(Sight { scene: scene.clone(), iterate, earlier_updates, is_live }));
         }
         phase.run_to(first.saturating_add(steps), self.crew, &mut self.tallies);
         if is_live {
             self.observer.show(None);
-        } else if self.observer.wants_sight() {
+        } else if let Some(scene) = scene.filter(|_| self.observer.wants_sight()) {
             let (iterate, earlier_updates) = (Arc::new(phase.state(self.crew).x), self.updates());
             self.observer.show(Some(Sight { scene: scene.clone(), iterate, earlier_updates, is_live }));
         }

@@ -9,6 +9,10 @@ const BARRIER_WORK: f64 = 300.0;
 
 /// The executor that the settings call for; `None` if auto mode is free to choose.
 pub(super) fn required(course: &Course, model: &Model) -> Option<Executor> {
+    #[cfg(test)]
+    if course.simulated.is_some() {
+        return course.simulated;
+    }
     let (settings, units) = (&course.settings, model.units());
     let workers = if settings.mode == Mode::Serial { 1 } else { course.threads };
     let tau = match settings.mode {
@@ -39,4 +43,9 @@ pub(super) fn asynchronous(model: &Model, workers: usize) -> Executor {
     let pays = workers > 1 && stretch as f64 * knob("EXCH", 8.0) < model.nonzeros() as f64;
     let buffering = pays.then_some(Buffering { stretch, echo: knob("ECHO", 1.5) });
     Executor::Async { workers, buffering }
+}
+
+pub(super) fn free(course: &Course, model: &Model) -> Executor {
+    if course.threads == 1 || (model.nonzeros() as f64) < knob("PAR", 2e5) { return Executor::Serial; }
+    match knob("EXEC", 0.0) as u32 { 0 => Executor::Serial, 1 => Executor::Sync { workers: course.threads, tau: best_tau(model, course.threads).min(model.units()) }, _ => asynchronous(model, course.threads) }
 }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::compaction::Part;
 use super::knob;
 use super::working_set::WorkingSet;
 use crate::engine::{GeneralRow, Model, Ramp, Rows, Terms, stepsizes};
@@ -13,6 +14,8 @@ use crate::problem::team::Team;
 /// A set is copied if it holds at most this share of the nonzeros. A larger one is dense enough in
 /// the matrix to be read in place.
 const COPIED_SHARE: f64 = 0.25;
+/// A dual whose rows have fewer nonzeros than this, on average, has many that couple nothing.
+const COMPACTED_DEGREE: f64 = 10.0;
 /// In a Newton model, no row's curvature is below this share of its slope, so that a badly
 /// misclassified row, whose loss is almost linear, does not invite an endless step.
 const LEAST_CURVATURE: f64 = 1e-3;
@@ -51,8 +54,9 @@ pub(super) fn fast<'a>(
     if !is_approximate(form) {
         return exact(form, set, point, (at, smoothing), team);
     }
+    let least = knob("LEASTC", LEAST_CURVATURE);
     let curvature = |row: usize| match (form.row(row), at.slopes[row]) {
-        (RowLoss::Logistic(loss), y) => loss.conjugate_curvature(y).max(LEAST_CURVATURE * y.abs()),
+        (RowLoss::Logistic(loss), y) => loss.conjugate_curvature(y).max(least * y.abs()),
         _ => 0.0,
     };
     assemble(form, set, point, Shape::Weighted(team.tabulate(at.slopes.len(), curvature)), team)
@@ -87,7 +91,15 @@ fn exact_rows<'a>(form: &'a Formulation, at: &Evaluation, smoothing: &Smoothing,
 
 fn assemble<'a>(form: &'a Formulation, set: &WorkingSet, point: &[f64], shape: Shape<'a>, team: &dyn Team) -> Model<'a> {
     let each = || set.coordinates.iter().map(|&i| i as usize);
-    let is_small = (form.matrix.nonzeros_in(&set.coordinates) as f64) < knob("COPY", COPIED_SHARE) * form.matrix.nonzeros() as f64;
+    let (start, linear) = (each().map(|i| point[i]).collect(), set.gradient.clone());
+    let (nonzeros, height) = (form.matrix.nonzeros_in(&set.coordinates), form.matrix.height());
+    if let (&Shape::Ready(Rows::Quadratic { curvature }), Side::Dual) = (&shape, form.side)
+        && height as f64 * knob("COMPACT", COMPACTED_DEGREE) > nonzeros as f64
+    {
+        let (columns, terms) = (set.coordinates.to_vec(), each().map(|i| form.term(i)).collect());
+        return Part { matrix: &form.matrix, columns, start, linear, terms, curvature }.compacted();
+    }
+    let is_small = (nonzeros as f64) < knob("COPY", COPIED_SHARE) * form.matrix.nonzeros() as f64;
     let is_weighted = matches!(shape, Shape::Weighted(_));
     let (matrix, rows) = match shape {
         Shape::Ready(rows) if is_small => (Cow::Owned(form.matrix.select(&set.coordinates)), rows),
@@ -113,7 +125,6 @@ fn assemble<'a>(form: &'a Formulation, set: &WorkingSet, point: &[f64], shape: S
         let weights = weights.collect();
         (blocks, weights)
     });
-    let (start, linear) = (each().map(|i| point[i]).collect(), set.gradient.clone());
     let mut model = Model { matrix, columns, start, linear, terms, rows, blocks, lipschitz: Vec::new() };
     model.lipschitz = match &model.rows {
         _ if is_weighted => model.matrix.map_columns(team, |_, column| column.square()),

@@ -7,10 +7,13 @@ use std::sync::Arc;
 use super::knob;
 use crate::problem::Blocks;
 use crate::problem::form::{Evaluation, Formulation, Side};
+use crate::problem::functions::Elastic;
+use crate::problem::pages;
 use crate::problem::functions::group::{self, Member};
 
 /// So many resting units cost next to nothing, so there is always room for them.
 const LEAST_NEWCOMERS: usize = 64;
+const OPENING_SHARE: f64 = 0.1;
 /// Resting units that nothing pulls yet may soon be pulled: this many for each free unit.
 const MARGIN: f64 = 0.1;
 /// The set has settled when fewer than this share of it is newly pulled in.
@@ -36,35 +39,21 @@ impl WorkingSet {
         // Units are ranges of places in `at.awake`. With blocks, every coordinate is awake.
         let places = |unit| form.blocks.as_ref().map_or(unit..unit + 1, |blocks| blocks.get(unit));
         let units = form.blocks.as_ref().map_or(at.awake.len(), Blocks::len);
-        let mut is_chosen = vec![false; units];
-        let (mut resting, mut members) = (Vec::new(), Vec::new());
-        let (mut free, mut pulled, mut nonzero) = (0, 0, 0);
-        for (unit, is_chosen) in is_chosen.iter_mut().enumerate() {
-            let first = at.awake[places(unit).start] as usize;
-            let coordinates = first..first + places(unit).len();
-            let square: f64 = form.squares[coordinates.clone()].iter().sum();
-            nonzero += usize::from(point[coordinates.clone()].iter().any(|&x| x != 0.0));
-            match excess(form, point, coordinates, &at.gradient[places(unit)], &mut members) {
-                _ if square == 0.0 => {}
-                Some(excess) => {
-                    pulled += usize::from(excess > 0.0);
-                    resting.push(((excess / square.sqrt()) as f32, unit as u32));
-                }
-                None => (*is_chosen, free) = (true, free + 1),
-            }
-        }
+        let Survey { mut free, mut resting, pulled, nonzero } = Survey::new(form, point, at);
         // At first every row of a dual is pulled, and no few of them stand for the rest.
         let growth = (knob("GROW", 1.0) * nonzero as f64) as usize;
-        let room = if is_first && form.side == Side::Dual { units } else { growth.max(knob("FIRST", 64.0) as usize) };
-        let wanted = pulled + LEAST_NEWCOMERS.max((knob("MARGIN", MARGIN) * free as f64) as usize);
+        let opening = ((knob("FIRST", OPENING_SHARE) * form.units() as f64) as usize).min((knob("ROWS", 0.125) * form.matrix.height() as f64) as usize);
+        let room = if is_first && form.side == Side::Dual { units } else { growth.max(opening).max(LEAST_NEWCOMERS) };
+        let wanted = pulled + LEAST_NEWCOMERS.max((knob("MARGIN", MARGIN) * free.len() as f64) as usize);
         let newcomers = room.min(wanted).min(resting.len());
         if newcomers < resting.len() {
             resting.select_nth_unstable_by(newcomers, |a, b| b.0.total_cmp(&a.0));
         }
-        resting[..newcomers].iter().for_each(|&(_, unit)| is_chosen[unit as usize] = true);
-        let is_settled = newcomers == resting.len() || pulled as f64 <= knob("SETTLED", SETTLED_SHARE) * free as f64;
-        if knob("LOG", 0.0) > 0.0 { eprint!("awake {units} free {free} pulled {pulled} new {newcomers} "); }
-        let chosen = (0..units).filter(|&unit| is_chosen[unit]).map(places);
+                let is_settled = newcomers == resting.len() || pulled as f64 <= knob("SETTLED", SETTLED_SHARE) * free.len() as f64;
+        if knob("LOG", 0.0) > 0.0 { eprint!("awake {units} free {} pulled {pulled} new {newcomers} ", free.len()); }
+        free.extend(resting[..newcomers].iter().map(|&(_, unit)| unit));
+        free.sort_unstable();
+        let chosen = free.iter().map(|&unit| places(unit as usize));
         Self::of(form, chosen, |place| (at.awake[place], at.gradient[place]), is_settled)
     }
 
@@ -81,13 +70,63 @@ impl WorkingSet {
     }
 }
 
+/// The awake units, sorted into those that are free and those that rest.
+#[derive(Default)]
+struct Survey {
+    free: Vec<u32>,
+    /// Each with its excess over its column's norm, squared but keeping its sign.
+    resting: Vec<(f64, u32)>,
+    /// How many of them have a positive excess.
+    pulled: usize,
+    nonzero: usize,
+}
+
+impl Survey {
+    fn new(form: &Formulation, point: &[f64], at: &Evaluation) -> Self {
+        let mut survey = Self { resting: pages::with_capacity(at.awake.len()), ..Self::default() };
+        if let Some(blocks) = &form.blocks {
+            let mut members = Vec::new();
+            for (unit, block) in blocks.iter().enumerate() {
+                let excess = block_excess(form, point, block.clone(), &at.gradient[block.clone()], &mut members);
+                let is_nonzero = point[block.clone()].iter().any(|&x| x != 0.0);
+                survey.add(unit, excess, form.squares[block].iter().sum(), is_nonzero);
+            }
+            return survey;
+        }
+        let Elastic { l1, lower, upper, .. } = form.objective.elastic;
+        let is_lasso = form.side == Side::Primal && l1 > 0.0 && lower < 0.0 && upper > 0.0;
+        for (place, (&i, &gradient)) in at.awake.iter().zip(&at.gradient).enumerate() {
+            let (i, x) = (i as usize, point[i as usize]);
+            // Nearly every coordinate of a wide Lasso takes this short cut.
+            let excess = match form.objective.l1_of(if is_lasso { i } else { 0 }) {
+                l1 if is_lasso && x == 0.0 && l1 > 0.0 => Some(gradient.abs() - l1),
+                _ => form.term(i).excess_at_kink(x, gradient),
+            };
+            survey.add(place, excess, form.squares[i], x != 0.0);
+        }
+        survey
+    }
+
+    #[inline(always)]
+    fn add(&mut self, unit: usize, excess: Option<f64>, square: f64, is_nonzero: bool) {
+        self.nonzero += usize::from(is_nonzero);
+        match excess {
+            _ if square == 0.0 => {}
+            Some(excess) => {
+                self.pulled += usize::from(excess > 0.0);
+                self.resting.push((excess * excess.abs() / square, unit as u32));
+            }
+            None => self.free.push(unit as u32),
+        }
+    }
+}
+
 fn has_entries(form: &Formulation, coordinates: Range<usize>) -> bool {
     form.squares[coordinates].iter().any(|&square| square > 0.0)
 }
 
 /// How far the gradient exceeds what holds a unit at rest; `None` if the unit is not at rest.
-#[inline(always)]
-fn excess(
+fn block_excess(
     form: &Formulation,
     point: &[f64],
     coordinates: Range<usize>,

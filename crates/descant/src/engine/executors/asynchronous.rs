@@ -73,6 +73,11 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
 }
 
 impl<const W: usize> SteppingMemory<W> for Shared<'_, W> {
+    #[inline(always)]
+    fn prefetch(&self, column: Column) {
+        column.prefetch_cells(&self.iterate.cells.rows);
+    }
+
     /// A block is too wide for one compare-and-swap. A worker that finds it taken moves on, and so
     /// never waits. Acquire and Release hand the block's z from one worker to the next.
     fn enter(&mut self, block: usize) -> bool {

@@ -5,16 +5,22 @@ use std::time::Instant;
 use super::{Hand, Job};
 use crate::engine::rule::{BlockScratch, Memory};
 use crate::engine::tally::{Counts, Tally};
+use crate::problem::matrix::Column;
 
 /// Long enough to pay for a claim on the shared clock and for the prefetcher's cold start.
 const LONGEST_BATCH: usize = 128;
 /// Workers interleave finely if an epoch has at least this many batches.
 const BATCHES_PER_EPOCH: usize = 64;
 /// How many updates ahead a column is fetched. Its place in the matrix is fetched twice as early.
-const LOOKAHEAD: usize = 2;
+const LOOKAHEAD: usize = 3;
+/// More rows than this overflow a core's own cache, so they are prefetched too.
+const CACHED_ROWS: usize = 1 << 16;
 
 /// A [`Memory`] whose worker takes one step at a time. The defaults are those of a lone worker.
 pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
+    /// Starts loading the rows of a column.
+    fn prefetch(&self, column: Column);
+
     /// Enters a block, unless another worker is inside it.
     fn enter(&mut self, _block: usize) -> bool {
         true
@@ -36,6 +42,7 @@ pub(super) struct Batches<'a> {
     hand: Hand<'a>,
     gradients: Vec<f64>,
     scratch: BlockScratch,
+    has_distant_rows: bool,
     pub len: u64,
 }
 
@@ -43,11 +50,21 @@ impl<'a> Batches<'a> {
     pub(super) fn new(job: &'a Job<'a>, hand: Hand<'a>) -> Self {
         let model = job.rule.model;
         let len = (model.units() / BATCHES_PER_EPOCH).clamp(1, LONGEST_BATCH) as u64;
-        Self { job, hand, gradients: Vec::new(), scratch: BlockScratch::new(model), len }
+        let has_distant_rows = model.matrix.height() > crate::strategy::knob("DIST", CACHED_ROWS as f64) as usize;
+        Self { job, hand, has_distant_rows, gradients: Vec::new(), scratch: BlockScratch::new(model), len }
     }
 
     pub(super) fn tally(&mut self) -> &mut Tally {
         self.hand.1
+    }
+
+    /// Runs all the job's steps, unless it is interrupted. Returns the step at which it stopped.
+    pub(super) fn run_alone<const W: usize>(mut self, memory: &mut impl SteppingMemory<W>) -> u64 {
+        let mut step = self.job.steps.start;
+        while step < self.job.steps.end && !self.job.control.interrupts() {
+            step = self.run(memory, step);
+        }
+        step
     }
 
     /// Runs the batch that begins with step `first`, and returns the step after it.
@@ -95,6 +112,9 @@ impl<'a> Batches<'a> {
                 }
                 if let Some(&soon) = draws.get(place + LOOKAHEAD) {
                     model.column(soon as usize).prefetch();
+                }
+                if self.has_distant_rows && let Some(&next) = draws.get(place + 1) {
+                    memory.prefetch(model.column(next as usize));
                 }
                 // z is read first, so that a move by another worker during the gradient is noticed.
                 let (z, column) = (memory.z(unit), model.column(unit));

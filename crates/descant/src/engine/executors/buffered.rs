@@ -8,11 +8,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::asynchronous::{Shared, add};
 use super::batch::SteppingMemory;
-use super::serial::add_column;
 use crate::engine::iterate::Cell;
 use crate::engine::rule::Memory;
 use crate::engine::{Model, Tally};
 use crate::problem::matrix::Column;
+use crate::problem::pages;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Buffering {
@@ -40,10 +40,13 @@ impl<'a, 'b, const W: usize> Buffered<'a, 'b, W> {
         buffering: Buffering,
         (worker, workers): (usize, usize),
     ) -> Self {
-        let seen: Vec<_> = shared.iterate.cells.rows.iter().map(Cell::read).collect();
+        let rows = &shared.iterate.cells.rows;
+        let [mut view, mut seen] = [(); 2].map(|()| pages::with_capacity(rows.len()));
+        seen.extend(rows.iter().map(Cell::read));
+        view.extend_from_slice(&seen);
         // Staggered, so that workers seldom exchange at the same moment.
         let nonzeros_left = buffering.stretch * (worker + 1) / workers;
-        let (view, others_at_exchange) = (seen.clone(), shared.updates_of_others());
+        let others_at_exchange = shared.updates_of_others();
         Self { shared, buffering, view, seen, nonzeros_left, others_at_exchange, staleness: vec![] }
     }
 
@@ -92,11 +95,16 @@ impl<const W: usize> Memory<W> for Buffered<'_, '_, W> {
 
     #[inline(always)]
     fn move_rows(&mut self, column: Column, change: [f64; W]) {
-        add_column(&mut self.view, column, change.map(|change| self.buffering.echo * change));
+        column.add_to(&mut self.view, change.map(|change| self.buffering.echo * change));
     }
 }
 
 impl<const W: usize> SteppingMemory<W> for Buffered<'_, '_, W> {
+    #[inline(always)]
+    fn prefetch(&self, column: Column) {
+        column.prefetch_cells(&self.view);
+    }
+
     fn enter(&mut self, block: usize) -> bool {
         self.shared.enter(block)
     }

@@ -3,6 +3,8 @@
 pub(super) mod asynchronous;
 mod batch;
 pub(super) mod buffered;
+#[cfg(test)]
+pub(super) mod delayed;
 pub(super) mod serial;
 pub(super) mod synchronous;
 

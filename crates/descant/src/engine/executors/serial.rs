@@ -33,15 +33,16 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
 
     #[inline(always)]
     fn move_rows(&mut self, column: Column, change: [f64; W]) {
-        add_column(self.rows, column, change);
+        column.add_to(self.rows, change);
     }
 }
 
-impl<const W: usize> SteppingMemory<W> for Private<'_, W> {}
+impl<const W: usize> SteppingMemory<W> for Private<'_, W> {
+    #[inline(always)]
+    fn prefetch(&self, column: Column) {
+        column.prefetch_cells(self.rows);
+    }
 
-#[inline(always)]
-pub(super) fn add_column<const W: usize>(rows: &mut [[f64; W]], column: Column, change: [f64; W]) {
-    column.update(rows, move |cell, a| *cell = std::array::from_fn(|k| cell[k] + a * change[k]));
 }
 
 /// Returns the step at which it stopped.
@@ -51,11 +52,5 @@ pub(in crate::engine) fn run<'a, const W: usize>(
     hand: Hand<'a>,
 ) -> u64 {
     let Iterate { coordinates, rows } = iterate;
-    let mut memory = Private { coordinates, rows, first_row: 0 };
-    let mut batches = Batches::new(job, hand);
-    let mut step = job.steps.start;
-    while step < job.steps.end && !job.control.interrupts() {
-        step = batches.run(&mut memory, step);
-    }
-    step
+    Batches::new(job, hand).run_alone(&mut Private { coordinates, rows, first_row: 0 })
 }

@@ -134,7 +134,7 @@ impl Formulation {
     fn rounding(&self, pair: &Pair) -> (f64, f64) {
         let mut magnitude = norm(pair.scores).powi(2);
         if self.side == Side::Primal {
-            magnitude += pair.pulls.iter().map(|(i, _)| self.squares[i] * pair.x[i].powi(2)).sum::<f64>();
+            magnitude += pair.pulls.iter().filter(|&(i, _)| pair.x[i] != 0.0).map(|(i, _)| self.squares[i] * pair.x[i].powi(2)).sum::<f64>();
         }
         let blur = ROUNDING_MARGIN * f64::EPSILON * magnitude.sqrt();
         let heaviest = self.objective.weights.as_ref().map_or(1.0, |w| w.iter().copied().fold(0.0, f64::max));

@@ -65,7 +65,7 @@ impl Formulation {
         let Some(waking) = &self.waking_slopes else {
             return self.matrix.correlate(slopes, |_| true, team);
         };
-        let steepest = slopes.iter().fold(0.0, |most: f64, slope| most.max(slope.abs()));
+        let steepest = slopes.iter().fold(0.0, |most, slope| if slope.abs() > most { slope.abs() } else { most });
         let is_awake = |i: usize| (f64::from(waking[i]) <= steepest) | (point[i] != 0.0);
         self.matrix.correlate(slopes, is_awake, team)
     }
@@ -75,8 +75,8 @@ impl Formulation {
             self.side == Side::Primal && self.blocks.is_none() && self.objective.elastic.l1 > 0.0;
         applies.then(|| {
             self.matrix.map_columns(team, |index, column| {
-                let l1 = self.term(index).elastic().map_or(0.0, |elastic| elastic.l1);
-                let mass: f64 = column.values().iter().map(|value| value.abs()).sum();
+                let l1 = self.objective.l1_of(index);
+                let mass = column.sum_of(f64::abs);
                 // Rounded down, so that no column sleeps by a rounding error.
                 if l1 > 0.0 { ((l1 / mass) as f32).next_down() } else { 0.0 }
             })

@@ -24,7 +24,8 @@ impl Pulls<'_> {
 impl Formulation {
     /// Σψ(x), with the separable terms of the given columns only.
     pub(crate) fn penalty(&self, x: &[f64], columns: impl Iterator<Item = usize>) -> f64 {
-        let terms = columns.map(|column| self.objective.penalty_of(column).value(x[column]));
+        let is_free = |&column: &usize| x[column] == 0.0 && self.objective.custom_penalty.is_none();
+        let terms = columns.filter(|column| !is_free(column)).map(|column| self.objective.penalty_of(column).value(x[column]));
         let norms = self.groups().map(|group| self.objective.group_l2 * norm(&x[group]));
         accurate_sum(terms.chain(norms))
     }
@@ -57,6 +58,9 @@ impl Formulation {
             return scale;
         }
         for (column, pull) in pulls.iter() {
+            if scale * pull.abs() <= self.objective.l1_of(column) {
+                continue;
+            }
             let (lower, upper) = match self.objective.penalty_of(column) {
                 Term::Elastic(elastic) => adapt(elastic).conjugate_domain(),
                 other => other.conjugate_domain(),
@@ -73,6 +77,7 @@ impl Formulation {
     /// Σ ψ(x) + ψ*(scale·pull) − scale·pull·x.
     pub(super) fn penalty_gap(&self, x: &[f64], pulls: Pulls, scale: f64) -> f64 {
         let is_grouped = |column: usize| self.objective.group_weight(column) > 0.0;
+        let is_held = |(column, pull): (usize, f64)| x[column] == 0.0 && scale * pull.abs() < self.objective.l1_of(column);
         let single = |(column, pull): (usize, f64)| {
             let term = self.objective.penalty_of(column);
             let (lower, upper) = term.conjugate_domain();
@@ -80,7 +85,7 @@ impl Formulation {
             // What is clipped off is the rounding error that repair leaves.
             term.fenchel_gap(x[column], allowed) + ((scale * pull - allowed) * x[column]).abs()
         };
-        let mut gap: f64 = pulls.iter().filter(|&(column, _)| !is_grouped(column)).map(single).sum();
+        let mut gap: f64 = pulls.iter().filter(|&pair| !is_held(pair) && !is_grouped(pair.0)).map(single).sum();
         let (mut members, mut scratch) = (Vec::new(), Vec::new());
         for group in self.groups() {
             self.load_members(group.clone(), pulls, scale, &mut members);

@@ -12,6 +12,8 @@ use multiversion::multiversion;
 const DENSE_LANES: usize = 16;
 /// Independent sums in a sparse loop, where the loads are the limit.
 const SPARSE_LANES: usize = 4;
+/// About as many misses as a core can have in flight.
+const PREFETCHED_CELLS: usize = 32;
 const CACHE_LINE: usize = 64;
 
 /// A column of a validated matrix, or the part of it that lies in a range of rows.
@@ -79,12 +81,15 @@ impl<'a> Column<'a> {
 
     /// Σ_j A_j².
     pub(crate) fn square(self) -> f64 {
-        let (chunks, rest) = self.values.as_chunks::<SPARSE_LANES>();
-        let mut sums = [0.0; SPARSE_LANES];
-        for chunk in chunks {
-            add_scaled(&mut sums, 1.0, chunk.map(|value| value * value));
-        }
-        sums.iter().sum::<f64>() + rest.iter().map(|value| value * value).sum::<f64>()
+        self.sum_of(|value| value * value)
+    }
+
+    /// Σ_j weigh(A_j), where `weigh(0)` is 0.
+    #[inline(always)]
+    pub(crate) fn sum_of(self, weigh: impl Fn(f64) -> f64) -> f64 {
+        let mut sums = [[0.0]; SPARSE_LANES];
+        self.for_each_padded(|lane, _, value| sums[lane][0] += weigh(value));
+        total(sums)[0]
     }
 
     /// Σ_j weights_j·A_j².
@@ -124,17 +129,45 @@ impl<'a> Column<'a> {
             add_scaled(sum, value, term);
         };
         let mut sums = [[0.0; W]; SPARSE_LANES];
-        let (rows, last_rows) = self.rows.as_chunks::<SPARSE_LANES>();
-        let (values, last_values) = self.values.as_chunks::<SPARSE_LANES>();
+        self.for_each_padded(|lane, row, value| add(&mut sums[lane], row, value));
+        total(sums)
+    }
+
+    /// Adds `A_j·change` to each cell.
+    #[inline(always)]
+    pub(crate) fn add_to<const W: usize>(self, cells: &mut [[f64; W]], change: [f64; W]) {
+        if self.is_dense() {
+            return self.update(cells, move |cell, value| add_scaled(cell, value, change));
+        }
+        let cells = &mut cells[..self.height as usize];
+        self.for_each_padded(|_, row, value| {
+            // SAFETY: the place is below `height` by the column's promise.
+            let cell = unsafe { cells.get_unchecked_mut(row as usize - self.first as usize) };
+            add_scaled(cell, value, change);
+        });
+    }
+
+    /// Calls `visit(lane, row, value)` for whole groups of lanes, the last padded with repeats of
+    /// the last row at value 0. On short columns a loop over the remainder would cost more in
+    /// mispredicted branches than all the arithmetic.
+    #[inline(always)]
+    fn for_each_padded(self, mut visit: impl FnMut(usize, u32, f64)) {
+        let Some(last) = self.len().min(self.rows.len()).checked_sub(1) else { return };
+        let whole = last / SPARSE_LANES * SPARSE_LANES;
+        let (rows, _) = self.rows[..whole].as_chunks::<SPARSE_LANES>();
+        let (values, _) = self.values[..whole].as_chunks::<SPARSE_LANES>();
         for (rows, values) in rows.iter().zip(values) {
             for lane in 0..SPARSE_LANES {
-                add(&mut sums[lane], rows[lane], values[lane]);
+                visit(lane, rows[lane], values[lane]);
             }
         }
-        for (&row, &value) in last_rows.iter().zip(last_values) {
-            add(&mut sums[0], row, value);
+        for lane in 0..SPARSE_LANES {
+            let place = (whole + lane).min(last);
+            let mask = u64::from(whole + lane <= last).wrapping_neg();
+            // SAFETY: `place` is at most `last`, which is inside both slices.
+            let (row, value) = unsafe { (self.rows.get_unchecked(place), self.values.get_unchecked(place)) };
+            visit(lane, *row, f64::from_bits(value.to_bits() & mask));
         }
-        total(sums)
     }
 
     /// Calls `write(cell_j, A_j)` for each entry.
@@ -157,6 +190,14 @@ impl<'a> Column<'a> {
         for (row, value) in self.entries() {
             // SAFETY: the place is below `height` by the column's promise.
             visit(unsafe { cells.get_unchecked(row - self.first as usize) }, value);
+        }
+    }
+
+    /// Starts loading the cells that a short column will read. A long one overlaps its own misses.
+    #[inline(always)]
+    pub(crate) fn prefetch_cells<T>(self, cells: &[T]) {
+        for &row in self.rows.iter().take(PREFETCHED_CELLS) {
+            prefetch(cells.as_ptr().wrapping_add((row - self.first) as usize));
         }
     }
 

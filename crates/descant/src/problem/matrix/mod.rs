@@ -2,6 +2,7 @@
 
 mod kernels;
 mod passes;
+mod select;
 #[cfg(test)]
 mod tests;
 mod transpose;
@@ -11,7 +12,7 @@ use std::ops::Range;
 pub(crate) use kernels::Column;
 use kernels::prefetch;
 
-use super::team::{Team, pieces};
+use super::pages;
 
 /// The matrix that a [`Problem`](crate::Problem) is built from, in CSR or CSC order.
 pub type SparseMatrix = sprs::CsMatI<f64, u32, usize>;
@@ -29,7 +30,7 @@ impl Matrix {
     /// A matrix with no columns yet.
     pub(crate) fn with_capacity(height: usize, nonzeros: usize) -> Self {
         assert!(u32::try_from(height).is_ok());
-        let (rows, values) = (Vec::with_capacity(nonzeros), Vec::with_capacity(nonzeros));
+        let (rows, values) = (pages::with_capacity(nonzeros), pages::with_capacity(nonzeros));
         Self { height, starts: vec![0], rows, values }
     }
 
@@ -64,45 +65,6 @@ impl Matrix {
         self.rows.extend_from_slice(column.rows());
         self.values.extend_from_slice(column.values());
         self.starts.push(self.rows.len());
-    }
-
-    /// A compact copy of the given columns, in the given order.
-    pub(crate) fn select(&self, columns: &[u32]) -> Self {
-        let mut copy = Self::with_capacity(self.height, self.nonzeros_in(columns));
-        columns.iter().for_each(|&index| copy.push_copy(self, index as usize));
-        copy
-    }
-
-    /// As [`select`](Self::select), with row `j` multiplied by `factors[j]`.
-    pub(crate) fn select_scaled(&self, columns: &[u32], factors: &[f64], team: &dyn Team) -> Self {
-        let mut starts = vec![0; columns.len() + 1];
-        for (place, &index) in columns.iter().enumerate() {
-            starts[place + 1] = starts[place] + self.column(index as usize).len();
-        }
-        Self::fill(self.height, starts, team, |range, _, mut rows, mut values| {
-            for column in columns[range].iter().map(|&index| self.column(index as usize)) {
-                rows.split_off_mut(..column.len()).unwrap_or_default().copy_from_slice(column.rows());
-                let own = values.split_off_mut(..column.len()).unwrap_or_default();
-                own.iter_mut().zip(column.entries()).for_each(|(to, (row, a))| *to = a * factors[row]);
-            }
-        })
-    }
-
-    /// Has each member write the entries of a range of columns, which must keep the invariant.
-    /// It is given the range, those columns' starts, and their rows and values.
-    fn fill(
-        height: usize,
-        starts: Vec<usize>,
-        team: &dyn Team,
-        write: impl Fn(Range<usize>, &[usize], &mut [u32], &mut [f64]) + Sync,
-    ) -> Self {
-        let nonzeros = starts[starts.len() - 1];
-        let ranges = balanced_ranges(&starts, team.members_for(nonzeros));
-        let lengths = || ranges.iter().map(|range| starts[range.end] - starts[range.start]);
-        let (mut rows, mut values) = (vec![0; nonzeros], vec![0.0; nonzeros]);
-        let parts = pieces(&mut rows, lengths()).zip(pieces(&mut values, lengths())).zip(&ranges);
-        team.map(parts, |((rows, values), range)| write(range.clone(), &starts[range.clone()], rows, values));
-        Self { height, starts, rows, values }
     }
 
     pub(crate) fn height(&self) -> usize {

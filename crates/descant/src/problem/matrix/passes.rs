@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Column, Matrix};
+use crate::problem::pages;
 use crate::problem::team::{Team, joined, pieces, share};
 
 /// Entries in a sample: it balances two ranges of rows to 2%, and costs microseconds.
@@ -13,7 +14,7 @@ impl Matrix {
     pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
         let support: Vec<u32> = (0..x.len() as u32).filter(|&i| x[i as usize] != 0.0).collect();
         let ranges = self.row_ranges(team.members_for(self.nonzeros_in(&support)));
-        let mut product = vec![0.0; self.height];
+        let mut product = pages::zeros(self.height);
         let parts = pieces(&mut product, ranges.iter().map(Range::len)).zip(&ranges);
         team.map(parts, |(cells, range)| {
             for &index in &support {
@@ -34,14 +35,15 @@ impl Matrix {
     ) -> (Vec<u32>, Vec<f64>) {
         let ranges = self.column_ranges(team.members_for(self.nonzeros()));
         let parts = team.map(ranges, |range| {
-            let mut listed = vec![0; range.len()];
+            let mut listed: Vec<u32> = pages::zeros(range.len());
             let mut len = 0;
             for index in range {
                 listed[len] = index as u32;
                 len += usize::from(wanted(index));
             }
             listed.truncate(len);
-            let products = listed.iter().map(|&i| self.column(i as usize).dot(y)).collect();
+            let mut products = pages::with_capacity(len);
+            products.extend(listed.iter().map(|&i| self.column(i as usize).dot(y)));
             (listed, products)
         });
         let (listed, products): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
@@ -54,8 +56,7 @@ impl Matrix {
         team: &dyn Team,
         job: impl Fn(usize, Column) -> R + Sync,
     ) -> Vec<R> {
-        let ranges = self.column_ranges(team.members_for(self.nonzeros()));
-        joined(team.map(ranges, |range| range.map(|i| job(i, self.column(i))).collect()))
+        team.tabulate_costly(self.width(), self.nonzeros(), |index| job(index, self.column(index)))
     }
 
     /// Σ_i weigh(A_ji) for each row j.

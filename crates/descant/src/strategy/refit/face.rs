@@ -58,7 +58,7 @@ impl Face {
             }
             let Some((k, end)) = fixed else { return (self.x, work) };
             self.x[k] = end;
-            work += 0.4 * (order * order) as f64 + 30.0 * order as f64;
+            work += 0.3 * (order * order) as f64 + 30.0 * order as f64;
             if work > budget {
                 return (self.x, work);
             }

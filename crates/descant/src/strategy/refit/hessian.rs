@@ -12,7 +12,7 @@ use crate::problem::matrix::Matrix;
 use crate::problem::team::Alone;
 
 /// Dense linear algebra does this many floating-point operations in the time of one nonzero.
-const FLOPS_PER_NONZERO: f64 = 30.0;
+const FLOPS_PER_NONZERO: f64 = 25.0;
 /// Rows made dense at a time, so that they stay in cache.
 const PANEL_ROWS: usize = 256;
 
@@ -21,7 +21,7 @@ fn product_work(model: &Model, free: &[usize]) -> (f64, f64) {
     let nonzeros = free.iter().map(|&i| model.column(i).len()).sum::<usize>() as f64;
     let (height, order) = (model.matrix.height() as f64, free.len() as f64);
     let dense = height * order * (order / FLOPS_PER_NONZERO + 0.5) + nonzeros;
-    (dense, nonzeros * (0.5 * nonzeros / height.min(nonzeros.max(1.0)) + 10.0) + 3.0 * height)
+    (dense, nonzeros * (0.5 * nonzeros / height.min(nonzeros.max(1.0)) + 25.0) + 3.0 * height)
 }
 
 /// The work of forming and factoring it, in nonzeros.

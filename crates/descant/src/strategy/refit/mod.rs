@@ -1,8 +1,8 @@
 //! A Newton step on the coordinates that are free to move.
 //!
 //! Coordinate descent finds which coordinates are free long before it resolves their nearly
-//! collinear directions. While they are few, one factorisation does that at once. A refit waits
-//! until the phases have done as much work as it will take, so it can at worst double a run's time.
+//! collinear directions. While they are few, one factorisation does that at once. A refit is
+//! made when it costs less than the phases that would otherwise be needed.
 
 mod face;
 mod hessian;
@@ -23,50 +23,46 @@ const GREATEST_RELUCTANCE: f64 = 4.0;
 const BISECTIONS: usize = 30;
 
 pub(super) struct Refit {
-    /// The run's work when the last refit ended.
-    last_work: f64,
-    last_cost: f64,
+    /// How many times its own work a refit must promise to save.
     reluctance: f64,
     damping: f64,
 }
 
 impl Refit {
     pub(super) fn new() -> Self {
-        Self { last_work: 0.0, last_cost: 0.0, reluctance: 1.0, damping: LEAST_DAMPING }
+        Self { reluctance: 1.0, damping: LEAST_DAMPING }
     }
 
     pub(super) fn learn(&mut self, has_helped: bool) {
-        self.reluctance = if has_helped { 0.25 } else { (1.5 * self.reluctance).min(GREATEST_RELUCTANCE) };
+        self.reluctance = if has_helped { 1.0 } else { (1.5 * self.reluctance).min(GREATEST_RELUCTANCE) };
     }
 
-    /// Returns whether a refit was due and moved `state`.
-    pub(super) fn improve(&mut self, run: &mut Run, model: &Model, state: &mut State) -> bool {
+    /// Refits if that costs less than the phases that it may save. Returns whether `state` moved.
+    pub(super) fn improve(&mut self, run: &mut Run, model: &Model, state: &mut State, saving: f64) -> bool {
+        #[cfg(test)]
+        if run.course.simulated.is_some() {
+            return false;
+        }
         let Some(free) = free_coordinates(model, state) else { return false };
         let cost = hessian::work(model, &free) + PHASE_WORK;
-        let credit = (run.work - self.last_work) / self.reluctance * knob("REFIT", 1.0);
-        if free.is_empty() || free.len() > MOST_FREE || credit < cost.max(self.last_cost) {
+        let credit = saving / self.reluctance * knob("REFIT", 1.0);
+        if free.is_empty() || free.len() > MOST_FREE || credit < cost {
             return false;
         }
         let Some(face) = Face::new(model, state, &free, self.damping, run.crew.control()) else {
             self.damping = (self.damping * 100.0).min(GREATEST_DAMPING);
-            self.last_work = run.work;
             return false;
         };
-        let (values, walk_cost) = face.minimise(knob("WALK", 2.0) * cost.max(credit));
+        let (values, walk_cost) = face.minimise(knob("WALK", 1.0) * credit);
         let mut end = state.clone();
-        for (&i, value) in free.iter().zip(values) {
-            let change = value - std::mem::replace(&mut end.x[i], value);
-            model.column(i).update(&mut end.residuals, |residual, a| *residual += a * change);
-        }
+        free.iter().zip(values).for_each(|(&i, value)| model.set(i, value, &mut end));
         let share = best_share(model, state, &end, &free);
         if knob("LOG", 0.0) > 1.0 { eprint!("R{}({:.0e}/{:.0e},{share:.1e}) ", free.len(), cost, walk_cost); }
         let factor = if share < 0.1 { 100.0 } else if share == 1.0 { 0.01 } else { 1.0 };
         self.damping = (self.damping * factor).clamp(LEAST_DAMPING, GREATEST_DAMPING);
         let pairs = state.x.iter_mut().zip(end.x).chain(state.residuals.iter_mut().zip(end.residuals));
         pairs.for_each(|(from, to)| *from = if share == 1.0 { to } else { *from + share * (to - *from) });
-        self.last_cost = cost + walk_cost;
-        run.work += self.last_cost;
-        self.last_work = run.work;
+        run.work += cost + walk_cost;
         share > 0.0
     }
 }

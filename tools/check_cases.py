@@ -1,0 +1,60 @@
+#!/usr/bin/env python3
+"""Solve each case of a table in every mode, and compare with its known optimum.
+
+The table is tab-separated, with the columns name, data, flags and optimum. Data files are looked
+for beside it, then in the folder given by --data.
+"""
+
+import argparse
+import csv
+import re
+import sys
+from pathlib import Path
+
+import program
+
+MODES = ("auto", "async", "sync", "serial")
+TOLERANCE = 1e-6
+# The optima are given to ten digits, by solvers that stop at about eight.
+REFERENCE_ERROR = 1e-8
+
+
+def fault(report: program.Report, optimum: float) -> str | None:
+    excess = report["objective"] - optimum
+    bound = TOLERANCE * optimum if report["gap"] is None else report["gap"]
+    if report["status"] != "converged":
+        return f"ended as {report['status']}"
+    if bound > TOLERANCE * report["objective"] and report["gap"] is not None:
+        return f"the gap {bound:.2e} misses the tolerance"
+    if not -REFERENCE_ERROR * optimum <= excess <= bound + REFERENCE_ERROR * optimum:
+        return f"the excess {excess:.2e} is outside the bound {bound:.2e}"
+    return None
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", type=Path)
+    parser.add_argument("--data", type=Path, default=Path())
+    parser.add_argument("--only", default="", help="a pattern that the names must match")
+    options = parser.parse_args()
+    program.build()
+    with options.table.open() as table:
+        cases = list(csv.DictReader(table, delimiter="\t"))
+    outcomes = []
+    for case in (case for case in cases if re.search(options.only, case["name"])):
+        beside = options.table.parent
+        folder = beside if (beside / case["data"]).exists() else options.data
+        times = []
+        for mode in MODES:
+            flags = [*case["flags"].split(), "--mode", mode, "--max-seconds", 300]
+            report = program.run("solve", case["data"], *flags, folder=folder)
+            cause = fault(report, float(case["optimum"]))
+            outcomes.append(cause is None)
+            times.append(f"{mode} {report['solve_seconds']:.3f} s{f' FAILED: {cause}' if cause else ''}")
+        print(f"{case['name']:24}", "  ".join(times), flush=True)
+    print(f"{outcomes.count(True)} passed, {outcomes.count(False)} failed")
+    return 0 if outcomes and all(outcomes) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
