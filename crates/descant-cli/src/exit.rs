@@ -1,7 +1,7 @@
 //! Exit statuses, and the error message that goes with a failure.
 
 use std::fmt;
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::process::ExitCode;
 
 use descant::Status;
@@ -43,8 +43,7 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
     }
     let solver_fault = error.downcast_ref::<descant::Error>();
     let hint = if solver_fault == Some(&descant::Error::Separable) { " (try --l2 1)" } else { "" };
-    // There is nowhere left to report a failure to write this.
-    writeln!(std::io::stderr(), "error: {error:#}{hint}").ok();
+    crate::output::print_aside(format_args!("error: {error:#}{hint}"));
     let is_usage = error.is::<Usage>()
         || file_fault == Some(descant_io::ErrorKind::Usage)
         || matches!(solver_fault, Some(descant::Error::InvalidSettings(_)));

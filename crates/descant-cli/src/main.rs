@@ -31,11 +31,20 @@ struct Cli {
 enum Command {
     /// Solve one problem
     Solve(commands::solve::Arguments),
+    /// Describe a data set: its size, how parallel it is, and the largest useful l1
+    Inspect(commands::inspect::Arguments),
+    /// Measure how the solver scales on this machine, sync against async
+    Bench(commands::bench::Arguments),
+    /// Write a problem whose optimum is known
+    Generate(commands::generate::Arguments),
 }
 
 fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Solve(arguments) => commands::solve::run(&arguments),
+        Command::Inspect(arguments) => commands::inspect::run(&arguments),
+        Command::Bench(arguments) => commands::bench::run(&arguments),
+        Command::Generate(arguments) => commands::generate::run(&arguments),
     };
     result.unwrap_or_else(|error| exit::report(&error))
 }

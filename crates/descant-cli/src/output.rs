@@ -14,6 +14,11 @@ pub fn print(text: impl Display) -> Result<()> {
     }
 }
 
+/// For what is no result. If standard error is gone, there is nowhere to say so.
+pub fn print_aside(text: impl Display) {
+    writeln!(io::stderr(), "{text}").ok();
+}
+
 pub fn print_json(report: &impl Serialize) -> Result<()> {
     print(serde_json::to_string_pretty(report)?)
 }

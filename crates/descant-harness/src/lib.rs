@@ -1,6 +1,8 @@
-//! Problem generators and charts for measuring the descant solver.
+//! Measuring the descant solver: throughput runs, the machine's facts, problem generators and charts.
 
 #![forbid(unsafe_code)]
 
+pub mod bench;
 pub mod chart;
 pub mod generate;
+pub mod machine;

@@ -18,6 +18,7 @@
 
 mod engine;
 mod error;
+mod fit;
 mod handle;
 mod problem;
 mod strategy;
@@ -26,6 +27,7 @@ pub use engine::Probes;
 pub use engine::stepsizes::Stepsizes;
 pub use engine::threads::{Core, Pinning, Topology};
 pub use error::{Error, Result};
+pub use fit::Structure;
 pub use handle::{Progress, ProgressFeed, SharedSolver, Snapshot, Solution, WorkerReport};
 pub use problem::functions::{CustomLoss, CustomPenalty};
 pub use problem::matrix::SparseMatrix;

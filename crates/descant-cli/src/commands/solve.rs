@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
 use descant::{Progress, SharedSolver};
 use descant_harness::chart::{Axis, Chart, Series};
 
-use super::check_outputs;
+use super::{Loaded, check_outputs, inputs, load};
 use super::solve_report::Report;
 use crate::flags::{DataFlags, ModeName, ProblemFlags, SolverFlags, at_least_one};
 use crate::interrupt::Interrupts;
@@ -60,22 +60,16 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     if let Some(threads) = arguments.threads.or(solver_flags.listed_cores()) {
         settings = settings.threads(threads);
     }
-    let lists = [&data_flags.target_file, &solver_flags.method.probabilities].into_iter().flatten();
-    let inputs: Vec<&Path> = lists.chain([path]).map(PathBuf::as_path).chain(problem_flags.files()).collect();
+    let inputs = inputs(Some(path), data_flags, problem_flags, solver_flags);
     let [coefficients, trace, plot] = check_outputs([&arguments.coefficients, &arguments.trace, &arguments.plot], &inputs)?;
 
     let began = Instant::now();
-    let data = data_flags.read(path, true, arguments.threads)?;
-    let targets = problem_flags.targets(data.targets.as_ref().context("there are no targets")?, path)?;
-    drop(data.targets);
-    let read_time = began.elapsed();
-
-    let problem = problem_flags.build(data.matrix, targets, path)?;
+    let Loaded { problem, column_names, read_at } = load(path, data_flags, problem_flags, arguments.threads)?;
     let shape = (problem.rows(), problem.columns());
     let solver = SharedSolver::start(problem, settings)?;
     interrupts.stop_on_signal(&solver);
     let solution = live::follow(&solver, solver_flags.tol, arguments.quiet)?;
-    let report = Report::new(&solution, shape, (read_time, began.elapsed() - read_time));
+    let report = Report::new(&solution, shape, (read_at - began, read_at.elapsed()));
 
     // One output that fails must not cost the others, or the report.
     let written = [
@@ -86,7 +80,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     if arguments.json {
         output::print_json(&report)?;
     } else {
-        output::print(report.summary(&solution, problem_flags.intercept, data.column_names.as_deref()))?;
+        output::print(report.summary(&solution, problem_flags.intercept, column_names.as_deref()))?;
     }
     written.into_iter().flatten().collect::<Result<(), _>>()?;
     Ok(exit::code_of(solution.status))

@@ -79,9 +79,19 @@ impl ProblemFlags {
         [&self.groups, &self.weights, &self.penalty_factors].into_iter().flatten().map(PathBuf::as_path)
     }
 
+    pub fn is_classification(&self) -> bool {
+        self.loss().is_classification()
+    }
+
+    pub fn has_more_than_l1(&self) -> bool {
+        let has_number = [self.l2, self.group_l2, self.lower, self.upper].iter().any(Option::is_some);
+        let has_list = self.group_size.is_some() || self.files().next().is_some();
+        has_number || has_list || self.intercept || self.loss != LossName::Squared
+    }
+
     /// The targets as the loss reads them.
     pub fn targets(&self, targets: &Targets, source: &Path) -> Result<Vec<f64>> {
-        if !self.loss().is_classification() {
+        if !self.is_classification() {
             return Ok(targets.numbers()?);
         }
         let classes = targets.classes();

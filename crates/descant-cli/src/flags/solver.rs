@@ -103,7 +103,7 @@ pub struct MethodFlags {
     stepsizes: Option<StepsizesName>,
     /// Run the method just as its paper states it
     #[arg(long)]
-    pub plain: bool,
+    plain: bool,
     /// The width over which the absolute or hinge loss is smoothed [default: from --tol if --plain]
     #[arg(long, value_name = "MU", value_parser = positive)]
     smoothing: Option<f64>,
@@ -162,6 +162,10 @@ impl SolverFlags {
 }
 
 impl MethodFlags {
+    pub fn has_momentum(&self) -> bool {
+        matches!(self.method, MethodName::Approx | MethodName::AcceleratedGradient)
+    }
+
     fn sampling(&self) -> Result<Option<Sampling>> {
         let is_stray = self.importance_power.is_some() && self.sampling != Some(SamplingName::Importance);
         refuse_if(is_stray, "--importance-power needs --sampling importance")?;

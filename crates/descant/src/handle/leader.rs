@@ -59,7 +59,7 @@ fn run<'scope>(
 }
 
 fn solution(outcome: Outcome, course: &Course, cores: &[Option<usize>], is_out_of_time: bool, board: &Board) -> Solution {
-    let Outcome { status, record, tallies, updates, epochs, rollbacks } = outcome;
+    let Outcome { status, record, tallies, updates, epochs, update_time, rollbacks } = outcome;
     let last = Snapshot::new(&record, (epochs, updates), board.began.elapsed());
     let workers = tallies.iter().zip(cores).map(|(tally, &core)| WorkerReport {
         core,
@@ -72,6 +72,7 @@ fn solution(outcome: Outcome, course: &Course, cores: &[Option<usize>], is_out_o
         status: if status == Status::Interrupted && is_out_of_time { Status::MaxTime } else { status },
         form: if course.side == Side::Primal { Form::Primal } else { Form::Dual },
         workers: workers.collect(),
+        update_time,
         rollbacks,
         trace: board.close_trace(&last),
         probes: tallies.into_iter().filter_map(|tally| tally.probes).reduce(Probes::merged),

@@ -74,6 +74,8 @@ pub struct Solution {
     pub form: Form,
     /// What each worker did.
     pub workers: Vec<WorkerReport>,
+    /// The part of the time that the workers spent updating, rather than setting up and certifying.
+    pub update_time: Duration,
     /// Phases that diverged, and were rolled back and repeated with shorter steps.
     pub rollbacks: u64,
     /// The certified points in order. A very long run keeps an even selection of them.

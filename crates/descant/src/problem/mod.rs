@@ -65,6 +65,10 @@ impl Problem {
         self.matrix.nonzeros()
     }
 
+    pub(crate) fn stored(&self) -> (&Matrix, Layout) {
+        (&self.matrix, self.layout)
+    }
+
     /// The mean squared norm of a row, from a sample of the entries.
     pub(crate) fn typical_row_square(&self) -> f64 {
         self.matrix.sampled_square_sum() / self.rows() as f64

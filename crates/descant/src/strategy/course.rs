@@ -14,6 +14,9 @@ const NONZEROS_PER_THREAD: usize = 200_000;
 /// The dual's condition number is about the loss's weight times a row's squared norm, over l2.
 /// Past this, as with unscaled measurements, the primal is faster, since it ignores column scales.
 const DUAL_CONDITION_LIMIT: f64 = 2e3;
+/// With more columns than rows the primal is as badly conditioned, so the dual is kept until its
+/// coefficients, which are differences of large terms, lose the digits that a gap needs.
+const WIDE_DUAL_CONDITION_LIMIT: f64 = 1e7;
 
 pub(crate) struct Course {
     pub settings: Settings,
@@ -185,6 +188,7 @@ fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
     }
     let condition = objective.total_weight() / rows as f64 * problem.typical_row_square() / penalty.l2;
     let is_tame = condition <= DUAL_CONDITION_LIMIT;
+    let is_wide = is_wide && condition <= WIDE_DUAL_CONDITION_LIMIT;
     match objective.loss {
         // The rows that end on a bound drop out of the dual's working set.
         Loss::Hinge | Loss::Absolute => is_tame || is_wide,

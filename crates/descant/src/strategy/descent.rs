@@ -19,6 +19,8 @@ const PERIOD_GROWTH: f64 = 1.5;
 const LONGEST_PERIOD: f64 = 1e4;
 /// Phases after which the model is renewed, whether or not it has been minimised.
 const MAX_PHASES: usize = 12;
+/// Renewing a model pays only if it sheds this many more than half of its units.
+const LEAST_SHED: f64 = 128.0;
 /// A rollback multiplies the stepsize constants by this; a good phase takes back a part.
 const CAUTION_RISE: f64 = 2.0;
 const CAUTION_DECAY: f64 = 0.9;
@@ -54,10 +56,11 @@ struct Attempt<'a> {
     value: Value,
     /// Whether every coordinate's last change was a proximal step, which leaves exact zeros.
     is_swept: bool,
-    /// The share of the last pass's steps that were 0.
-    resting_share: f64,
-    /// Whether the last thing tried was a refit that did not help.
-    needs_phase: bool,
+    /// How many units rested in the last pass.
+    resting: f64,
+    /// The work of refits that have not helped, since the last phase.
+    fruitless_work: f64,
+    phases: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -81,19 +84,18 @@ impl Descent {
         }
         let executor = staffing::required(run.course, model).unwrap_or_else(|| staffing::free(run.course, model));
         let gear = Gear::new(run, model, scene, &state, executor);
-        let mut attempt = Attempt { model, scene, gear, state, value: Value::default(), is_swept: false, resting_share: 0.0, needs_phase: false };
+        let mut attempt = Attempt { model, scene, gear, state, value: Value::default(), is_swept: false, resting: 0.0, fruitless_work: 0.0, phases: 0 };
         let work_before = run.work;
         let first = self.pass(run, &mut attempt, Pass::Sweep).unwrap_or(0.0);
-        let (mut last, mut is_slow, mut phases) = (first, false, 0);
-        while phases < knob("PHASES", MAX_PHASES as f64) as usize && run.may_go_on() {
+        let (mut last, mut is_slow) = (first, false);
+        while attempt.phases < knob("PHASES", MAX_PHASES as f64) as usize && run.may_go_on() {
             let is_free = run.work - work_before < goal.free_work;
             let target = first * if is_free { goal.plenty } else { goal.enough };
-            let is_stale = attempt.resting_share > knob("REST", 0.5) && run.work - work_before > goal.renewal_work;
+            let is_stale = attempt.resting > LEAST_SHED + knob("REST", 0.5) * model.units() as f64 && run.work - work_before > goal.renewal_work;
             if last <= target || is_stale || run.work - work_before > goal.most_work {
                 break;
             }
             let movement = if is_slow {
-                phases += 1;
                 self.slow_stretch(run, &mut attempt, last, first * goal.enough)
             } else {
                 self.pass(run, &mut attempt, Pass::Drawn(Momentum::Off, 1.0))
@@ -114,16 +116,19 @@ impl Descent {
         let model = attempt.model;
         let phase_work = self.period * (model.nonzeros() as f64 + UPDATE_WORK * model.len() as f64) + 4.0 * PHASE_WORK;
         let saving = phase_work * (last / target).log10().clamp(1.0, 6.0);
-        if !std::mem::take(&mut attempt.needs_phase) && self.refit.improve(run, model, &mut attempt.state, saving) {
+        let work_before = run.work;
+        if attempt.fruitless_work < 0.5 * phase_work && self.refit.improve(run, model, &mut attempt.state, saving) {
             (attempt.value, attempt.is_swept) = (attempt.model.value(&attempt.state), false);
             let movement = self.pass(run, attempt, Pass::Sweep);
-            attempt.needs_phase = movement.is_none_or(|movement| movement > SLOW_PHASE * last);
-            self.refit.learn(!attempt.needs_phase);
+            let has_helped = movement.is_some_and(|movement| movement < SLOW_PHASE * last);
+            attempt.fruitless_work += if has_helped { PHASE_WORK } else { run.work - work_before };
+            self.refit.learn(has_helped);
             return movement;
         }
         if let Sampling::Shrinking { .. } = run.course.sampling {
             attempt.gear = Gear::new(run, attempt.model, attempt.scene, &attempt.state, attempt.gear.executor);
         }
+        (attempt.fruitless_work, attempt.phases) = (0.0, attempt.phases + 1);
         let before = attempt.state.x.clone();
         let was_kept = self.pass(run, attempt, Pass::Drawn(run.course.momentum, self.period)).is_some();
         if phase_work > knob("FMIN", 100.0) * PHASE_WORK && let Some(focus) = Focus::find(model, &before, &attempt.state) {
@@ -158,7 +163,7 @@ impl Descent {
         let mut phase = Phase::new(model, &gear.v, &attempt.state, plan, run.crew);
         let (draws, zero_steps) = (epochs * model.units() as f64, run.zero_steps());
         let movement = run.advance(&mut phase, draws as u64, attempt.scene);
-        attempt.resting_share = (run.zero_steps() - zero_steps) as f64 / draws;
+        attempt.resting = (run.zero_steps() - zero_steps) as f64 / epochs;
         let state = phase.state(run.crew);
         let value = model.value(&state);
         run.work += 2.0 * state.residuals.len() as f64;

@@ -38,7 +38,7 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
             return Ok(status);
         }
         if let Some(was_easy) = was_easy.filter(|_| form.needs_smoothing()) {
-            smoothing = Arc::new(tuner.recentre(&smoothing, &at, was_easy));
+            smoothing = Arc::new(tuner.recentre(&form, &smoothing, (&at, &certificate), was_easy));
             at = form.evaluate_at(&point, at.image, &smoothing, run.crew);
         }
         let set = WorkingSet::choose(&form, &point, &at, was_easy.is_none());

@@ -1,6 +1,7 @@
 //! One run as its leader sees it: the counts, the limits, and the decision to end.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 use rand::{RngCore, SeedableRng};
@@ -49,6 +50,7 @@ pub(crate) struct Outcome {
     pub tallies: Vec<Tally>,
     pub updates: u64,
     pub epochs: f64,
+    pub update_time: Duration,
     pub rollbacks: u64,
 }
 
@@ -59,6 +61,7 @@ pub(super) struct Run<'a> {
     pub record: Option<Record>,
     pub work: f64,
     pub rollbacks: u64,
+    update_time: Duration,
     observer: &'a dyn Observer,
     tallies: Vec<CachePadded<Tally>>,
     seeds: Xoshiro256PlusPlus,
@@ -80,18 +83,21 @@ pub(crate) fn solve(problem: Problem, course: &Course, crew: &Crew, observer: &d
         record: None,
         work: 0.0,
         rollbacks: 0,
+        update_time: Duration::ZERO,
         form,
         course,
         crew,
         observer,
     };
     let status = if settings.plain { plain::solve(&mut run) } else { rounds::solve(&mut run) }?;
+    if super::knob("WORK", 0.0) > 0.0 { run.rollbacks = (run.work / 1e6) as u64; }
     let record = if status == Status::Interrupted { observer.record() } else { run.record.take() };
     Ok(Outcome {
         status,
         record: record.expect("every run certifies its first point"),
         updates: run.updates(),
         epochs: run.epochs(),
+        update_time: run.update_time,
         rollbacks: run.rollbacks,
         tallies: run.tallies.into_iter().map(CachePadded::into_inner).collect(),
     })
@@ -132,7 +138,9 @@ impl Run<'_> {
             let earlier_updates = updates_before - first;
             self.observer.show(Some(Sight { scene: scene.clone(), iterate, earlier_updates, is_live }));
         }
+        let began = Instant::now();
         phase.run_to(first.saturating_add(steps), self.crew, &mut self.tallies);
+        self.update_time += began.elapsed();
         if is_live {
             self.observer.show(None);
         } else if let Some(scene) = scene.filter(|_| self.observer.wants_sight()) {

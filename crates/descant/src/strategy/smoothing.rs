@@ -1,16 +1,22 @@
 //! Choosing the width μ over which kinks are smoothed, and moving its centres.
 
-use super::{Settings, knob};
-use crate::problem::form::{Evaluation, Formulation, Side, Smoothing};
+use super::Settings;
+use crate::problem::form::{Certificate, Evaluation, Formulation, Side, Smoothing};
+use crate::problem::functions::norm;
 use crate::problem::team::Alone;
 
 /// The first μ of the primal, as a share of the mean loss at the start.
 const FIRST_WIDTH: f64 = 0.1;
 /// A dual's smoothed intercept adds this share to each row's curvature.
 const INTERCEPT_SHARE: f64 = 0.1;
-/// μ stays within this factor of its first value. Slopes are scores over μ, so a smaller μ would
-/// magnify rounding into them.
-const NARROWEST: f64 = 1e-6;
+/// μ stays within this factor of its first value.
+const RANGE: f64 = 1e6;
+const NARROWING: f64 = 0.5;
+const WIDENING: f64 = 1.5;
+/// Slopes are scores over μ, so rounding in the scores limits the gap. Once the centres move by no
+/// more than this many times that rounding, μ is widened quickly to sharpen the certificate.
+const NOISE_MARGIN: f64 = 30.0;
+const NOISE_WIDENING: f64 = 8.0;
 /// The centres are converging well if their squared move shrinks to this share in a round.
 const GOOD_CONTRACTION: f64 = 0.1;
 
@@ -33,7 +39,7 @@ pub(super) fn first(form: &Formulation, origin: &[f64], settings: &Settings) -> 
         Side::Primal => {
             let scores = form.matrix.times(origin, &Alone);
             let loss: f64 = scores.iter().enumerate().map(|(j, &s)| form.row(j).value(s)).sum();
-            knob("MU", FIRST_WIDTH) * loss / objective.total_weight()
+            FIRST_WIDTH * loss / objective.total_weight()
         }
         Side::Dual if objective.is_strongly_convex() => {
             let squares = form.squares.iter().sum::<f64>() - form.squares.len() as f64;
@@ -56,18 +62,22 @@ impl Tuner {
         Self { first_mu: first.mu, last_move: f64::INFINITY }
     }
 
-    pub(super) fn recentre(&mut self, old: &Smoothing, at: &Evaluation, was_easy: bool) -> Smoothing {
+    pub(super) fn recentre(&mut self, form: &Formulation, old: &Smoothing, (at, certificate): (&Evaluation, &Certificate), was_easy: bool) -> Smoothing {
         let moves = at.slopes.iter().zip(&old.centres).map(|(new, old)| (new - old).powi(2));
         let moved: f64 = moves.sum();
         let is_slow = moved > GOOD_CONTRACTION * std::mem::replace(&mut self.last_move, moved);
-        let size: f64 = at.slopes.iter().map(|slope| slope * slope).sum();
-        let is_noise = moved < size * (1e3 * f64::EPSILON * self.first_mu / old.mu).powi(2);
-        let factor = match () {
-            () if !was_easy || is_noise => knob("WIDEN", 1.5),
-            () if is_slow => knob("NARROW", 0.5),
-            () => 1.0,
+        let is_noise = match form.side {
+            // μ times a centre's move is its row's distance from the kink.
+            Side::Primal => old.mu * (moved * at.slopes.len() as f64).sqrt() < NOISE_MARGIN * certificate.rounding,
+            Side::Dual => old.mu * moved.sqrt() < 1e3 * f64::EPSILON * self.first_mu * norm(&at.slopes),
         };
-        let mu = (factor * old.mu).clamp(NARROWEST * self.first_mu, self.first_mu);
+        let mu = match () {
+            () if is_noise => old.mu * NOISE_WIDENING,
+            () if !was_easy => (old.mu * WIDENING).min(self.first_mu),
+            () if is_slow => old.mu * NARROWING,
+            () => old.mu,
+        };
+        let mu = mu.clamp(self.first_mu / RANGE, self.first_mu * RANGE);
         Smoothing { mu, centres: at.slopes.clone() }
     }
 }

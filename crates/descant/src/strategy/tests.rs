@@ -53,8 +53,10 @@ fn delayed_updates_converge_on_correlated_and_on_duplicated_columns() {
         let least = lasso.objective(&lasso.optimum());
         for allowed_for in [64, 1] {
             let outcome = solve_delayed(&lasso, allowed_for, false);
-            assert_eq!(outcome.status, Status::Converged);
-            assert!((outcome.record.best.certificate.objective / least - 1.0).abs() <= 1e-6);
+            assert_eq!(outcome.status, Status::Converged, "stepsizes for {allowed_for}");
+            let mut x = [0.0; 64];
+            outcome.record.best.answer.entries.iter().for_each(|&(i, value)| x[i as usize] = value);
+            assert!(lasso.objective(&x) <= least * (1.0 + 1e-6));
             assert!(allowed_for == 64 || outcome.rollbacks > 0);
         }
     }

@@ -43,9 +43,9 @@ fn the_gap_bounds_the_excess_over_every_other_point() {
 
 #[test]
 fn the_dual_form_reaches_the_primal_optimum() {
-    for case in (0..120).map(Case::mixed).filter(|case| case.groups.is_none()) {
-        let [primal, dual] = [Form::Primal, Form::Dual].map(|form| solve(case.problem(), two_threads(MODES[0]).form(form)).unwrap());
-        assert_eq!((dual.status, dual.form), (Status::Converged, Form::Dual), "{case:?}");
+    for (seed, case) in (0..120).map(|seed| (seed, Case::mixed(seed))).filter(|(_, case)| case.groups.is_none()) {
+        let [primal, dual] = [Form::Primal, Form::Dual].map(|form| solve(case.problem(), two_threads(MODES[0]).form(form).max_epochs(1e5)).unwrap());
+        assert_eq!((dual.status, dual.form), (Status::Converged, Form::Dual), "seed {seed}");
         assert!((case.verified(&dual) / case.verified(&primal) - 1.0).abs() < 1.1e-6);
     }
 }

@@ -4,7 +4,7 @@ mod barrier;
 mod claims;
 mod control;
 mod crew;
-#[cfg(all(test, descant_loom))]
+#[cfg(all(test, feature = "loom-tests"))]
 mod loom_tests;
 mod placement;
 mod primitives;

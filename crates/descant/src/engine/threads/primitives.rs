@@ -1,13 +1,13 @@
 //! The synchronisation primitives of the protocols, swapped for loom's when it checks them.
 
-#[cfg(not(descant_loom))]
+#[cfg(not(all(test, feature = "loom-tests")))]
 pub(super) use std::sync::atomic;
 
-#[cfg(descant_loom)]
+#[cfg(all(test, feature = "loom-tests"))]
 pub(super) use loom::sync::atomic;
-#[cfg(not(descant_loom))]
+#[cfg(not(all(test, feature = "loom-tests")))]
 pub(super) use parking_lot::{Condvar, Mutex, MutexGuard};
-#[cfg(descant_loom)]
+#[cfg(all(test, feature = "loom-tests"))]
 pub(super) use {checked::Mutex, loom::sync::Condvar, loom::sync::MutexGuard};
 
 /// Sleeps until `is_done` holds of the guarded state.
@@ -17,9 +17,9 @@ pub(super) fn sleep_until<'a, T>(
     is_done: impl Fn(&T) -> bool,
 ) -> MutexGuard<'a, T> {
     while !is_done(&guard) {
-        #[cfg(not(descant_loom))]
+        #[cfg(not(all(test, feature = "loom-tests")))]
         wake.wait(&mut guard);
-        #[cfg(descant_loom)]
+        #[cfg(all(test, feature = "loom-tests"))]
         {
             guard = wake.wait(guard).unwrap();
         }
@@ -27,7 +27,7 @@ pub(super) fn sleep_until<'a, T>(
     guard
 }
 
-#[cfg(descant_loom)]
+#[cfg(all(test, feature = "loom-tests"))]
 mod checked {
     /// loom's mutex with parking_lot's signatures.
     #[derive(Default)]

@@ -33,7 +33,7 @@ impl Signal {
     /// Whoever makes `is_ready` true must then call [`notify`](Self::notify).
     #[inline]
     pub(super) fn wait(&self, patience: Patience, is_ready: impl Fn() -> bool) {
-        if cfg!(not(descant_loom)) && (is_ready() || poll(patience, &is_ready)) {
+        if cfg!(not(all(test, feature = "loom-tests"))) && (is_ready() || poll(patience, &is_ready)) {
             return;
         }
         let guard = self.bed.lock();

@@ -9,6 +9,7 @@ mod evaluation;
 mod intercept;
 mod repair;
 mod scaling;
+mod threshold;
 
 use std::sync::Arc;
 

@@ -30,7 +30,7 @@ pub(super) fn work(model: &Model, free: &[usize]) -> f64 {
     dense.min(sparse) + order * order * (order / (3.0 * FLOPS_PER_NONZERO) + 4.0)
 }
 
-/// Its lower triangle; `None` if the run was interrupted.
+/// Its lower triangle; `None` if the run was stopped.
 pub(super) fn lower(model: &Model, state: &State, free: &[usize], control: &Control) -> Option<Mat<f64>> {
     let root = |(row, &residual): (usize, &f64)| model.rows.curvature(row, residual).sqrt();
     let roots: Vec<f64> = state.residuals.iter().enumerate().map(root).collect();
@@ -76,7 +76,7 @@ fn add_dense_product(model: &Model, free: &[usize], roots: &[f64], hessian: &mut
         }
         let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
         matmul(hessian.as_mut(), lower, Accum::Add, panel.transpose(), full, panel.as_ref(), full, 1.0, Par::Seq);
-        (!control.interrupts()).then_some(())?;
+        (!control.interrupts() || control.may_go_on()).then_some(())?;
     }
     Some(())
 }
@@ -96,7 +96,7 @@ fn add_sparse_product(model: &Model, free: &[usize], roots: &[f64], hessian: &mu
             }
             passed[row] += 1;
         }
-        (!control.interrupts()).then_some(())?;
+        (!control.interrupts() || control.may_go_on()).then_some(())?;
     }
     Some(())
 }

@@ -1,0 +1,128 @@
+//! `descant bench`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use descant::{Problem, Status};
+use descant_harness::bench::Sweep;
+use descant_harness::generate::{Kind, Recipe};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::{check_outputs, inputs, load};
+use crate::exit::{self, refuse_if};
+use crate::flags::{DataFlags, ModeName, ProblemFlags, SolverFlags, at_least_one};
+use crate::interrupt::Interrupts;
+use crate::output;
+
+/// Unless told otherwise, no single solve holds the sweep up for longer.
+const MAX_TIME: Duration = Duration::from_secs(60);
+/// The side of the generated problem: about a second's work for one thread, and rows enough that
+/// dozens of workers seldom meet.
+const GENERATED_SIZE: usize = 200_000;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The data, as for solve [default: a generated Lasso problem]
+    #[arg(value_name = "DATA")]
+    path: Option<PathBuf>,
+    /// The modes to compare [default: serial,sync,async]
+    #[arg(long, value_enum, value_delimiter = ',')]
+    modes: Vec<ModeName>,
+    /// The numbers of threads [default: 1,2,4 … up to the cores]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = at_least_one)]
+    threads: Vec<usize>,
+    /// Timed solves of each mode and number of threads
+    #[arg(long, value_name = "R", default_value = "5", value_parser = at_least_one)]
+    repeats: usize,
+    /// Do not sample latency, staleness and barrier time
+    #[arg(long)]
+    no_probes: bool,
+    /// Write a self-contained page with plots
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Draw speed-up against threads
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// Print the report as one JSON object, and the tables on standard error
+    #[arg(long)]
+    json: bool,
+    /// Show no progress, and no tables beside the JSON
+    #[arg(long, short)]
+    quiet: bool,
+    #[command(flatten)]
+    problem: ProblemFlags,
+    #[command(flatten)]
+    data: DataFlags,
+    #[command(flatten)]
+    solver: SolverFlags,
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    Interrupts::listen()?;
+    arguments.problem.check()?;
+    let mut settings = arguments.solver.settings()?;
+    if arguments.solver.max_seconds.is_none() {
+        settings = settings.max_time(MAX_TIME);
+    }
+    let inputs = inputs(arguments.path.as_deref(), &arguments.data, &arguments.problem, &arguments.solver);
+    let [page, plot] = check_outputs([&arguments.report, &arguments.plot], &inputs)?;
+    let (title, problem) = match &arguments.path {
+        Some(path) => {
+            let name = path.file_name().unwrap_or(path.as_os_str()).display().to_string();
+            (name, load(path, &arguments.data, &arguments.problem, None)?.problem)
+        }
+        None => ("a generated Lasso problem".to_owned(), generated(arguments)?),
+    };
+
+    let sweep = sweep(arguments);
+    let bar = if arguments.quiet { ProgressBar::hidden() } else { ProgressBar::new(sweep.solves() as u64) };
+    bar.set_style(ProgressStyle::with_template("{bar:30} {pos}/{len} solves, {eta} left  {msg}")?);
+    let mut started = 0..;
+    let report = sweep.run(&title, &problem, &settings, |mode, threads| {
+        bar.set_position(started.next().unwrap_or(0));
+        bar.set_message(format!("{mode} ×{threads}"));
+    });
+    bar.finish_and_clear();
+    let report = report?;
+
+    if arguments.json {
+        output::print_json(&report)?;
+        if !arguments.quiet {
+            output::print_aside(&report);
+        }
+    } else {
+        output::print(&report)?;
+    }
+    page.map(|file| file.write(|out| out.write_all(report.html().as_bytes()))).transpose()?;
+    plot.map(|file| file.write(|out| out.write_all(report.speedup_plot().as_bytes()))).transpose()?;
+    Ok(exit::code_of(if report.same_optimum { Status::Converged } else { Status::Stalled }))
+}
+
+fn sweep(arguments: &Arguments) -> Sweep {
+    let mut sweep = Sweep::default();
+    if !arguments.modes.is_empty() {
+        sweep.modes = arguments.modes.iter().map(|&mode| mode.into()).collect();
+    }
+    if !arguments.threads.is_empty() {
+        sweep.threads.clone_from(&arguments.threads);
+    } else if let Some(listed) = arguments.solver.listed_cores() {
+        sweep.threads.retain(|&threads| threads < listed);
+        sweep.threads.push(listed);
+    }
+    (sweep.repeats, sweep.probes) = (arguments.repeats, !arguments.no_probes);
+    sweep.has_momentum = arguments.solver.method.has_momentum();
+    sweep
+}
+
+fn generated(arguments: &Arguments) -> Result<Problem> {
+    let describes_data = arguments.data.is_given() || arguments.problem.has_more_than_l1();
+    refuse_if(describes_data, "without DATA the problem is a generated Lasso, which takes --l1 only")?;
+    let mut recipe = Recipe::new(Kind::Lasso);
+    (recipe.rows, recipe.columns) = (Some(GENERATED_SIZE), Some(GENERATED_SIZE));
+    (recipe.support, recipe.l1, recipe.seed) = (Some(GENERATED_SIZE / 2), arguments.problem.l1, arguments.solver.seed);
+    let (matrix, targets, instance) = recipe.build()?;
+    Ok(Problem::builder(matrix, targets).l1(instance.l1).build()?)
+}

@@ -1,0 +1,98 @@
+//! `descant inspect`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Args;
+use descant::{Form, Problem};
+use serde::Serialize;
+
+use crate::flags::{DataFlags, FormName, ProblemFlags};
+use crate::output::{self, count, facts, precise};
+
+/// Speed-ups are shown for τ = 1, 2, 4 … up to this.
+const LARGEST_TAU: usize = 1024;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The data, as for solve; it needs no targets
+    #[arg(value_name = "DATA")]
+    path: PathBuf,
+    /// Whose ω and speed-ups to show: the primal's, or with dual those of the transpose
+    #[arg(long, value_enum, default_value = "primal")]
+    form: FormName,
+    /// Print the report as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    problem: ProblemFlags,
+    #[command(flatten)]
+    data: DataFlags,
+}
+
+#[derive(Serialize)]
+struct Report {
+    rows: usize,
+    columns: usize,
+    nonzeros: usize,
+    omega: usize,
+    omega_bar: f64,
+    l1_max: Option<f64>,
+    speedups: Vec<Speedup>,
+}
+
+#[derive(Serialize)]
+struct Speedup {
+    tau: usize,
+    with_momentum: f64,
+    without_momentum: f64,
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let Arguments { path, problem: flags, .. } = arguments;
+    flags.check()?;
+    let data = arguments.data.read(path, false, None)?;
+    let rows = data.matrix.rows();
+    // Words are no targets for the default loss, but the matrix can be described all the same.
+    let targets = data.targets.filter(|targets| flags.is_classification() || targets.numbers().is_ok());
+    let problem = match &targets {
+        Some(targets) => flags.build(data.matrix, flags.targets(targets, path)?, path)?,
+        None => Problem::builder(data.matrix, vec![0.0; rows]).build()?,
+    };
+    let structure = problem.structure(Form::from(arguments.form));
+    let taus = std::iter::successors(Some(1), |tau| Some(tau * 2));
+    let speedup = |tau| Speedup {
+        tau,
+        with_momentum: structure.predicted_speedup(tau, true),
+        without_momentum: structure.predicted_speedup(tau, false),
+    };
+    let report = Report {
+        rows,
+        columns: problem.columns(),
+        nonzeros: problem.nonzeros(),
+        omega: structure.omega,
+        omega_bar: structure.omega_bar,
+        l1_max: targets.map(|_| problem.l1_max()).transpose()?,
+        speedups: taus.take_while(|&tau| tau <= structure.coordinates.clamp(1, LARGEST_TAU)).map(speedup).collect(),
+    };
+    if arguments.json { output::print_json(&report) } else { output::print(report.summary()) }?;
+    Ok(ExitCode::SUCCESS)
+}
+
+impl Report {
+    fn summary(&self) -> String {
+        let density = 100.0 * self.nonzeros as f64 / (self.rows as f64 * self.columns as f64);
+        let mut text = facts([
+            ("rows", count(self.rows)),
+            ("columns", count(self.columns)),
+            ("nonzeros", format!("{} ({density:.3}% of the entries)", count(self.nonzeros))),
+            ("omega", format!("{} (the most coordinates that share a row)", count(self.omega))),
+            ("omega bar", format!("{:.1} (their mean, by the rows' squared norms)", self.omega_bar)),
+            ("l1 max", self.l1_max.map_or("none: it needs numeric targets, or a --loss for classes".to_owned(), precise)),
+        ]);
+        text += "\n\nSpeed-up that theory predicts for tau coordinates a step\n   tau  with momentum  without";
+        text.extend(self.speedups.iter().map(|s| format!("\n{:>6}  {:>13.2}  {:>7.2}", s.tau, s.with_momentum, s.without_momentum)));
+        text
+    }
+}

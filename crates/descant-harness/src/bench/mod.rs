@@ -1,0 +1,132 @@
+//! The throughput harness: one problem, solved in each mode on each number of threads.
+//!
+//! Repeats are interleaved, so that a machine whose speed drifts treats every run alike, and each
+//! ratio is the median of ratios within one repeat.
+
+mod page;
+mod plots;
+mod summary;
+mod table;
+
+use descant::{Mode, Problem, Settings, Solution};
+use serde::Serialize;
+
+use crate::machine::Machine;
+use crate::machine::system::Ticks;
+pub use summary::{Percentiles, Run};
+
+/// What to measure.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Sweep {
+    /// Serial mode runs on one thread only. It is the baseline, so it runs even if it is not listed.
+    pub modes: Vec<Mode>,
+    /// The numbers of threads for each other mode.
+    pub threads: Vec<usize>,
+    /// Timed solves of each mode and thread count, after one that warms up.
+    pub repeats: usize,
+    /// Whether to sample latency, staleness and barrier time.
+    pub probes: bool,
+    /// Whether the method has momentum, which the predicted speed-up depends on.
+    pub has_momentum: bool,
+}
+
+impl Default for Sweep {
+    /// Serial, sync and async on 1, 2, 4 … threads, up to all that the process may use.
+    fn default() -> Self {
+        let most = descant::Topology::usable_threads();
+        let powers = std::iter::successors(Some(1), |threads| Some(threads * 2));
+        let threads = powers.take_while(|&threads| threads < most).chain([most]).collect();
+        Self { modes: vec![Mode::Serial, Mode::Sync, Mode::Async], threads, repeats: 5, probes: true, has_momentum: true }
+    }
+}
+
+/// The results of a sweep. It serialises as the JSON report, and displays as the table.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// What was solved.
+    pub title: String,
+    /// The rows of its matrix.
+    pub rows: usize,
+    /// The columns of its matrix.
+    pub columns: usize,
+    /// The entries of its matrix.
+    pub nonzeros: usize,
+    /// Timed solves behind each run.
+    pub repeats: usize,
+    /// Where it ran.
+    pub machine: Machine,
+    /// Whether every solve converged, and no objective is below another's certified lower bound.
+    pub same_optimum: bool,
+    /// One for each mode and number of threads.
+    pub runs: Vec<Run>,
+}
+
+/// All timed solves of one mode and number of threads, in the order of the repeats.
+struct Solves {
+    mode: Mode,
+    threads: usize,
+    solutions: Vec<Solution>,
+}
+
+impl Sweep {
+    /// The number of solves, warm-up included.
+    pub fn solves(&self) -> usize {
+        self.grid().len() * (self.repeats.max(1) + 1)
+    }
+
+    /// Measures. `on_solve` is told the mode's name and the threads before each solve.
+    ///
+    /// # Errors
+    ///
+    /// The first that a solve returns. Settings that some mode refuses show in the warm-up.
+    pub fn run(&self, title: &str, problem: &Problem, settings: &Settings, mut on_solve: impl FnMut(&str, usize)) -> descant::Result<Report> {
+        let (mut machine, ticks) = (Machine::probe(), Ticks::now());
+        let mut grid = self.grid();
+        for repeat in 0..=self.repeats.max(1) {
+            // Alternating the order cancels a steady drift.
+            let mut order: Vec<&mut Solves> = grid.iter_mut().collect();
+            if repeat % 2 == 1 {
+                order.reverse();
+            }
+            for solves in order {
+                on_solve(summary::name_of(solves.mode), solves.threads);
+                let settings = settings.clone().mode(solves.mode).threads(solves.threads).probes(self.probes);
+                let solution = descant::solve(problem.clone(), settings)?;
+                solves.solutions.extend((repeat > 0).then_some(solution));
+            }
+        }
+        machine.steal_share = Ticks::now().zip(ticks).and_then(|(now, then)| now.stolen_share_since(then));
+        let structure = problem.structure(grid[0].solutions[0].form);
+        let run = |solves: &Solves| {
+            let predicted = structure.predicted_speedup(solves.threads, self.has_momentum);
+            Run::new(solves, &grid, predicted, machine.usable_threads)
+        };
+        Ok(Report {
+            title: title.to_owned(),
+            rows: problem.rows(),
+            columns: problem.columns(),
+            nonzeros: problem.nonzeros(),
+            repeats: self.repeats.max(1),
+            same_optimum: summary::agree(&grid),
+            runs: grid.iter().filter(|solves| self.modes.contains(&solves.mode)).map(run).collect(),
+            machine,
+        })
+    }
+
+    /// The baseline comes first.
+    fn grid(&self) -> Vec<Solves> {
+        let mut threads = self.threads.clone();
+        threads.sort_unstable();
+        let mut cells = vec![(Mode::Serial, 1)];
+        for &mode in self.modes.iter().filter(|&&mode| mode != Mode::Serial) {
+            for &threads in &threads {
+                if !cells.contains(&(mode, threads)) {
+                    cells.push((mode, threads));
+                }
+            }
+        }
+        cells.into_iter().map(|(mode, threads)| Solves { mode, threads, solutions: Vec::new() }).collect()
+    }
+}

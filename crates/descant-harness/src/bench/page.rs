@@ -1,0 +1,45 @@
+//! The report as one HTML page that needs no other file, no script and no network.
+
+use html_escape::encode_safe as escape;
+
+use super::Report;
+use super::table::{Column, TABLES};
+
+const STYLE: &str = include_str!("page.css");
+
+fn each<T>(items: impl IntoIterator<Item = T>, show: impl Fn(T) -> String) -> String {
+    items.into_iter().map(show).collect()
+}
+
+fn definition(term: &str, meaning: &str) -> String {
+    format!("<dt>{}</dt><dd>{}</dd>", escape(term), escape(meaning))
+}
+
+impl Report {
+    /// The page.
+    pub fn html(&self) -> String {
+        let title = escape(&self.title);
+        let findings = each(self.findings(), |finding| format!("<li>{}</li>", escape(&finding)));
+        let facts = each(self.facts(), |(label, value)| definition(label, &value));
+        let plots = each(self.plots(), |svg| format!("<figure>{svg}</figure>"));
+        let tables = each(TABLES, |(heading, columns)| self.section(heading, columns));
+        format!(
+            "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
+             <title>descant on {title}</title><style>{STYLE}</style></head>\n\
+             <body><h1>How descant scales on {title}</h1><ul class=\"findings\">{findings}</ul>\n\
+             <dl>{facts}</dl>\n<div class=\"plots\">{plots}</div>\n{tables}</body></html>\n"
+        )
+    }
+
+    fn section(&self, heading: &str, columns: &[Column]) -> String {
+        let head = each(columns, |column| format!("<th>{}</th>", escape(column.heading)));
+        let cells = |run| each(columns, |column| format!("<td>{}</td>", escape(&(column.cell)(run))));
+        let rows = each(&self.runs, |run| format!("<tr>{}</tr>", cells(run)));
+        let key = each(columns, |column| definition(column.heading, column.meaning));
+        format!(
+            "<h2>{heading}</h2><div class=\"wide\"><table><tr>{head}</tr>{rows}</table></div>\
+             <details><summary>What the columns mean</summary><dl>{key}</dl></details>\n"
+        )
+    }
+}

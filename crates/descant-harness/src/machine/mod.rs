@@ -1,0 +1,65 @@
+//! What a reader of a benchmark needs to know about the machine.
+
+mod latency;
+pub(crate) mod system;
+
+use descant::Topology;
+use serde::Serialize;
+
+pub use latency::Hop;
+
+/// The machine, as far as this process may use it. What the system does not tell is `None`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Machine {
+    /// The processor's name.
+    pub cpu: Option<String>,
+    /// Sockets in the affinity mask.
+    pub sockets: usize,
+    /// Physical cores in the affinity mask.
+    pub physical_cores: usize,
+    /// Logical processors in the affinity mask.
+    pub logical_cores: usize,
+    /// Whether some of those are SMT siblings.
+    pub smt: bool,
+    /// The CPU quota, in cores.
+    pub quota: Option<f64>,
+    /// The threads that can run at once, given the mask and the quota.
+    pub usable_threads: usize,
+    /// The share of processor time that a hypervisor took away during the measurements.
+    pub steal_share: Option<f64>,
+    /// The time that a cache line takes from the first core to one of each kind of other.
+    pub core_to_core: Vec<Hop>,
+}
+
+impl Machine {
+    /// Reads the facts, and times the hops between cores in a fraction of a second.
+    pub fn probe() -> Self {
+        let (topology, usable_threads) = (Topology::detect(), Topology::usable_threads());
+        Self {
+            cpu: system::cpu_name(),
+            sockets: topology.sockets(),
+            physical_cores: topology.physical_cores(),
+            logical_cores: topology.cores().len(),
+            smt: topology.cores().len() > topology.physical_cores(),
+            quota: system::quota(),
+            usable_threads,
+            steal_share: None,
+            core_to_core: if usable_threads > 1 { latency::hops(topology.cores()) } else { Vec::new() },
+        }
+    }
+
+    /// Labelled lines for a report.
+    pub(crate) fn facts(&self) -> Vec<(&'static str, String)> {
+        let unknown = || "unknown".to_owned();
+        let hops: Vec<String> = self.core_to_core.iter().map(|hop| format!("{:.0} ns to {}", hop.nanoseconds, hop.kind)).collect();
+        let smt = if self.smt { "with" } else { "no" };
+        vec![
+            ("CPU", self.cpu.clone().unwrap_or_else(unknown)),
+            ("cores", format!("{} physical on {} socket(s), {} logical, {smt} SMT", self.physical_cores, self.sockets, self.logical_cores)),
+            ("quota", self.quota.map_or("none".to_owned(), |cores| format!("{cores:.2} cores"))),
+            ("steal time", self.steal_share.map_or_else(unknown, |share| format!("{:.1}%", 100.0 * share))),
+            ("cache line", if hops.is_empty() { unknown() } else { hops.join(", ") }),
+        ]
+    }
+}

@@ -1,0 +1,72 @@
+//! Facts that Linux keeps in files. Elsewhere the files are missing, and each fact is `None`.
+
+use std::fs::read_to_string;
+use std::path::Path;
+
+pub(super) fn cpu_name() -> Option<String> {
+    let text = read_to_string("/proc/cpuinfo").ok()?;
+    let line = text.lines().find(|line| line.starts_with("model name"))?;
+    Some(line.split_once(':')?.1.trim().to_owned())
+}
+
+/// The tightest limit of this process's control group and those above it, in either version.
+pub(super) fn quota() -> Option<f64> {
+    let groups = read_to_string("/proc/self/cgroup").ok()?;
+    let paths = groups.lines().filter_map(|line| line.splitn(3, ':').nth(2));
+    let limit = |group: &Path| {
+        let read = |root: &str, file: &str| read_to_string(Path::new(root).join(group).join(file)).ok();
+        let version_1 = |file: &str| read("/sys/fs/cgroup/cpu", file);
+        let text = read("/sys/fs/cgroup", "cpu.max").or_else(|| Some(version_1("cpu.cfs_quota_us")? + &version_1("cpu.cfs_period_us")?))?;
+        cores_in(&text)
+    };
+    paths.flat_map(|path| Path::new(path.trim_start_matches('/')).ancestors()).filter_map(limit).reduce(f64::min)
+}
+
+/// From "quota period", where a quota of "max" or −1 means none.
+fn cores_in(text: &str) -> Option<f64> {
+    let mut numbers = text.split_whitespace().map(str::parse::<u64>);
+    Some(numbers.next()?.ok()? as f64 / numbers.next()?.ok()? as f64)
+}
+
+/// The processor time since boot that was stolen, and all of it.
+#[derive(Clone, Copy)]
+pub(crate) struct Ticks {
+    stolen: u64,
+    all: u64,
+}
+
+impl Ticks {
+    pub(crate) fn now() -> Option<Self> {
+        Self::parse(&read_to_string("/proc/stat").ok()?)
+    }
+
+    /// Steal time is the eighth figure; the ones after it repeat parts of the first two.
+    fn parse(stat: &str) -> Option<Self> {
+        let figures = stat.lines().next()?.split_whitespace().skip(1).take(8);
+        let figures: Vec<u64> = figures.map(|figure| figure.parse().ok()).collect::<Option<_>>()?;
+        Some(Self { stolen: *figures.get(7)?, all: figures.iter().sum() })
+    }
+
+    pub(crate) fn stolen_share_since(self, earlier: Self) -> Option<f64> {
+        (self.all > earlier.all).then(|| self.stolen.saturating_sub(earlier.stolen) as f64 / (self.all - earlier.all) as f64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quotas_are_read_in_both_versions() {
+        assert_eq!(cores_in("150000 100000\n"), Some(1.5));
+        assert_eq!(cores_in("max 100000\n"), None);
+        assert_eq!(cores_in("-1\n100000\n"), None);
+    }
+
+    #[test]
+    fn steal_time_is_a_share_of_the_interval() {
+        let ticks = |line| Ticks::parse(line).unwrap();
+        let (earlier, later) = (ticks("cpu  10 0 0 50 0 0 0 5 9 9\ncpu0 1"), ticks("cpu  70 0 0 65 0 0 0 30 99 9"));
+        assert_eq!(later.stolen_share_since(earlier), Some(0.25));
+    }
+}

@@ -1,0 +1,1 @@
+"""The papers' experiments. Each function runs one and returns its table."""
