@@ -23,11 +23,17 @@ fn main() {
     divan::main();
 }
 
-fn time<C: Copy>(bencher: Bencher, (height, len): (usize, usize), cell: C, kernel: impl Fn(Column, &mut [C])) {
+fn time<C: Copy>(
+    bencher: Bencher,
+    (height, len): (usize, usize),
+    cell: C,
+    kernel: impl Fn(Column, &mut [C]),
+) {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     // One row from each of `len` bands keeps the rows ascending and below the height.
     let band = height / len;
-    let rows: Vec<u32> = (0..NONZEROS).map(|k| (k % len * band + random.random_range(0..band)) as u32).collect();
+    let rows: Vec<u32> =
+        (0..NONZEROS).map(|k| (k % len * band + random.random_range(0..band)) as u32).collect();
     let values: Vec<f64> = (0..NONZEROS).map(|_| random.random_range(-1.0..1.0)).collect();
     let mut cells = vec![cell; height];
     bencher.counter(ItemsCount::new(NONZEROS)).bench_local(|| {

@@ -7,7 +7,12 @@ use crate::descant;
 #[test]
 fn each_fault_has_its_status_and_its_message() {
     let folder = tempfile::tempdir().unwrap();
-    let files = [("line", "3 1:1\n5 1:2\n7 1:3\n"), ("bad", "1 1:1\n1 2:x\n"), ("split", "1 1:1\n-1 1:-1\n"), ("two", "1\n1\n")];
+    let files = [
+        ("line", "3 1:1\n5 1:2\n7 1:3\n"),
+        ("bad", "1 1:1\n1 2:x\n"),
+        ("split", "1 1:1\n-1 1:-1\n"),
+        ("two", "1\n1\n"),
+    ];
     files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
     let faults: [(&str, i32, &[&str]); 14] = [
         ("solve missing.svm", 1, &["missing.svm"]),
@@ -29,7 +34,10 @@ fn each_fault_has_its_status_and_its_message() {
         let output = descant(arguments).current_dir(&folder).output().unwrap();
         let message = String::from_utf8(output.stderr).unwrap();
         assert_eq!(output.status.code(), Some(code), "{arguments}: {message}");
-        assert!(output.stdout.is_empty() && parts.iter().all(|part| message.contains(part)), "{arguments}: {message}");
+        assert!(
+            output.stdout.is_empty() && parts.iter().all(|part| message.contains(part)),
+            "{arguments}: {message}"
+        );
     }
 }
 
@@ -37,6 +45,13 @@ fn each_fault_has_its_status_and_its_message() {
 fn an_output_never_replaces_an_input() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("line"), "3 1:1\n").unwrap();
-    assert!(!descant("solve line --coefficients ./line").current_dir(&folder).output().unwrap().status.success());
+    assert!(
+        !descant("solve line --coefficients ./line")
+            .current_dir(&folder)
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
     assert_eq!(fs::read_to_string(folder.path().join("line")).unwrap(), "3 1:1\n");
 }

@@ -12,7 +12,9 @@ use serde_json::Value;
 /// The program, run from the repository's root, with `arguments` split at spaces.
 fn descant(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_descant"));
-    command.args(arguments.split_whitespace()).current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."));
+    command
+        .args(arguments.split_whitespace())
+        .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."));
     command
 }
 

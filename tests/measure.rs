@@ -7,10 +7,22 @@ use crate::{descant, json, number, report};
 #[test]
 fn solve_finds_the_optimum_of_every_generated_kind() {
     let folder = tempfile::tempdir().unwrap();
-    let kinds = ["lasso --rows 400 --columns 900 --nonzeros-per-column 8 --support 60", "uniform", "intermediate", "extreme", "kddb --rows 2000 --columns 3000", "quadratic --columns 30"];
+    let kinds = [
+        "lasso --rows 400 --columns 900 --nonzeros-per-column 8 --support 60",
+        "uniform",
+        "intermediate",
+        "extreme",
+        "kddb --rows 2000 --columns 3000",
+        "quadratic --columns 30",
+    ];
     for kind in kinds {
-        let instance = report(descant(&format!("generate {kind} --seed 3 --output a.svm")).current_dir(&folder));
-        let solved = report(descant(&format!("solve a.svm --tol 1e-10 --l1 {}", instance["l1"])).current_dir(&folder));
+        let instance = report(
+            descant(&format!("generate {kind} --seed 3 --output a.svm")).current_dir(&folder),
+        );
+        let solved = report(
+            descant(&format!("solve a.svm --tol 1e-10 --l1 {}", instance["l1"]))
+                .current_dir(&folder),
+        );
         let optimum = number(&instance, "optimum");
         assert!((number(&solved, "objective") - optimum).abs() <= 1e-9 * optimum + 1e-18, "{kind}");
     }
@@ -26,7 +38,11 @@ fn inspect_gives_the_figures_that_the_paper_states_for_dorothea() {
 #[test]
 fn l1_max_allows_for_the_loss_the_intercept_and_the_bounds() {
     let folder = tempfile::tempdir().unwrap();
-    let files = [("line", "3 1:1\n5 1:2\n7 1:3\n9 1:4\n"), ("classes", "0 1:1\n0 1:2\n0 1:3\n1 1:4\n"), ("table", "a,b\n1,2\n0,3\n")];
+    let files = [
+        ("line", "3 1:1\n5 1:2\n7 1:3\n9 1:4\n"),
+        ("classes", "0 1:1\n0 1:2\n0 1:3\n1 1:4\n"),
+        ("table", "a,b\n1,2\n0,3\n"),
+    ];
     files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
     let inspect = |flags: &str| report(descant(&format!("inspect {flags}")).current_dir(&folder));
     let cases = [
@@ -49,16 +65,26 @@ fn l1_max_allows_for_the_loss_the_intercept_and_the_bounds() {
 fn bench_reports_every_run_and_keeps_a_file_name_as_text() {
     let folder = tempfile::tempdir().unwrap();
     let name = if cfg!(windows) { "a&b.svm" } else { "<script>&b.svm" };
-    fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/../../data/heart_scale.svm"), folder.path().join(name)).unwrap();
+    fs::copy(
+        concat!(env!("CARGO_MANIFEST_DIR"), "/../../data/heart_scale.svm"),
+        folder.path().join(name),
+    )
+    .unwrap();
     let too_many = 1 + std::thread::available_parallelism().unwrap().get();
     let flags = format!("--loss hinge --l2 1 --threads 1,{too_many} --repeats 3 --report r.html");
     let found = report(descant(&format!("bench {name} {flags}")).current_dir(&folder));
     let runs = found["runs"].as_array().unwrap();
-    assert!(runs.iter().map(|run| &run["mode"]).eq(["serial", "sync", "sync", "async", "async"].iter()));
+    assert!(
+        runs.iter().map(|run| &run["mode"]).eq(["serial", "sync", "sync", "async", "async"].iter())
+    );
     assert!(found["same_optimum"] == true && runs[0]["speedup"] == 1.0);
     for run in runs {
         assert!((number(run, "objective") / 96.49827799 - 1.0).abs() < 1.1e-6);
-        assert!(["updates_per_second", "seconds_to_tol", "speedup"].iter().all(|key| number(run, key) > 0.0));
+        assert!(
+            ["updates_per_second", "seconds_to_tol", "speedup"]
+                .iter()
+                .all(|key| number(run, key) > 0.0)
+        );
         assert!(["p50", "p99", "max"].map(|key| number(&run["latency_ns"], key)).is_sorted());
         assert_eq!(run["oversubscribed"], run["threads"] == too_many);
         assert_eq!(run["async_over_sync"].is_number(), run["mode"] == "async");
@@ -74,5 +100,9 @@ fn a_bench_that_stops_short_has_throughput_but_no_time_to_the_tolerance() {
     let command = "bench data/heart_scale.svm --l1 1 --plain --max-epochs 2 --modes sync --threads 1 --repeats 1 --json";
     let found = json(&descant(command).output().unwrap(), 3);
     let run = &found["runs"][0];
-    assert!(run["mode"] == "sync" && run["seconds_to_tol"].is_null() && number(run, "updates_per_second") > 0.0);
+    assert!(
+        run["mode"] == "sync"
+            && run["seconds_to_tol"].is_null()
+            && number(run, "updates_per_second") > 0.0
+    );
 }

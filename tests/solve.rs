@@ -21,8 +21,17 @@ fn the_readme_lasso_is_solved_sparsely_in_every_mode() {
     let folder = tempfile::tempdir().unwrap();
     let [x, trace, plot] = ["x.txt", "trace.csv", "gap.svg"].map(|name| folder.path().join(name));
     for mode in MODES {
-        let mut command = descant(&format!("solve data/dorothea.svm.gz --l1 0.176 --threads 2 --mode {mode}"));
-        let report = report(command.arg("--coefficients").arg(&x).arg("--trace").arg(&trace).arg("--plot").arg(&plot));
+        let mut command =
+            descant(&format!("solve data/dorothea.svm.gz --l1 0.176 --threads 2 --mode {mode}"));
+        let report = report(
+            command
+                .arg("--coefficients")
+                .arg(&x)
+                .arg("--trace")
+                .arg(&trace)
+                .arg("--plot")
+                .arg(&plot),
+        );
         assert_optimal(&report, 5.781634427);
         assert_eq!((number(&report, "rows"), number(&report, "columns")), (800.0, 88_119.0));
         let x = numbers_in(&x);
@@ -30,7 +39,8 @@ fn the_readme_lasso_is_solved_sparsely_in_every_mode() {
         assert!(x.len() == 88_119 && nonzeros < 1000 && report["nonzeros"] == nonzeros);
         let trace = fs::read_to_string(&trace).unwrap();
         assert!(trace.starts_with("seconds,epochs,objective,gap"));
-        let last: Vec<f64> = trace.lines().last().unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
+        let last: Vec<f64> =
+            trace.lines().last().unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
         assert_eq!(last[1..4], ["epochs", "objective", "gap"].map(|key| number(&report, key)));
         assert!(fs::read_to_string(&plot).unwrap().contains("duality gap"));
     }
@@ -52,7 +62,10 @@ fn every_loss_reaches_its_optimum_in_every_mode() {
     ];
     for (flags, optimum) in cases {
         for mode in MODES {
-            assert_optimal(&report(&mut descant(&format!("solve data/{flags} --mode {mode}"))), optimum);
+            assert_optimal(
+                &report(&mut descant(&format!("solve data/{flags} --mode {mode}"))),
+                optimum,
+            );
         }
     }
 }
@@ -60,10 +73,13 @@ fn every_loss_reaches_its_optimum_in_every_mode() {
 #[test]
 fn async_workers_are_pinned_to_different_cores() {
     let report = report(&mut descant("solve data/heart_scale.svm --l1 1 --mode async --threads 2"));
-    let cores: Vec<&Value> = report["workers"].as_array().unwrap().iter().map(|worker| &worker["core"]).collect();
-    let can_pin = cfg!(target_os = "linux") && std::thread::available_parallelism().unwrap().get() > 1;
+    let cores: Vec<&Value> =
+        report["workers"].as_array().unwrap().iter().map(|worker| &worker["core"]).collect();
+    let can_pin =
+        cfg!(target_os = "linux") && std::thread::available_parallelism().unwrap().get() > 1;
     assert!(cores.len() == 2 && (!can_pin || cores[0] != cores[1]), "{report}");
-    let unpinned = crate::report(&mut descant("solve data/heart_scale.svm --l1 1 --mode async --no-pin"));
+    let unpinned =
+        crate::report(&mut descant("solve data/heart_scale.svm --l1 1 --mode async --no-pin"));
     assert!(unpinned["workers"][0]["core"].is_null());
 }
 
@@ -79,7 +95,10 @@ fn lists_of_groups_weights_and_factors_reach_the_problem() {
     ];
     files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
     let flags = "--target-file b --groups groups --weights weights --penalty-factors factors";
-    report(descant(&format!("solve a.mtx {flags} --l1 1 --group-l2 1 --tol 1e-12 --coefficients x")).current_dir(&folder));
+    report(
+        descant(&format!("solve a.mtx {flags} --l1 1 --group-l2 1 --tol 1e-12 --coefficients x"))
+            .current_dir(&folder),
+    );
     // (4, −5) is thresholded to (3, −4) and shrunk by 1/5; 9 loses only the group's 1/2.
     for (x, expected) in numbers_in(&folder.path().join("x")).iter().zip([2.4, 8.5, -3.2]) {
         assert!((x - expected).abs() < 1e-5);
@@ -88,17 +107,25 @@ fn lists_of_groups_weights_and_factors_reach_the_problem() {
 
 #[test]
 fn the_summary_names_the_coefficients_of_a_table_read_from_standard_input() {
-    let data = fs::File::open(concat!(env!("CARGO_MANIFEST_DIR"), "/../../data/diabetes.tsv")).unwrap();
-    let output = descant("solve - --target Y --l1 2000 --l2 100 --intercept").stdin(data).output().unwrap();
+    let data =
+        fs::File::open(concat!(env!("CARGO_MANIFEST_DIR"), "/../../data/diabetes.tsv")).unwrap();
+    let output =
+        descant("solve - --target Y --l1 2000 --l2 100 --intercept").stdin(data).output().unwrap();
     let text = String::from_utf8(output.stdout).unwrap();
-    assert!(["converged", "710340.", "intercept", "\nBMI "].iter().all(|part| text.contains(part)), "{text}");
+    assert!(
+        ["converged", "710340.", "intercept", "\nBMI "].iter().all(|part| text.contains(part)),
+        "{text}"
+    );
     assert!(output.stderr.is_empty());
 }
 
 #[test]
 fn a_limit_gives_status_3_and_still_a_result() {
-    for (flag, status) in [("--max-epochs 2", "max-epochs"), ("--max-seconds 0.05", "max-seconds")] {
-        let output = descant(&format!("solve data/heart_scale.svm --l1 1 --tol 0 --json {flag}")).output().unwrap();
+    for (flag, status) in [("--max-epochs 2", "max-epochs"), ("--max-seconds 0.05", "max-seconds")]
+    {
+        let output = descant(&format!("solve data/heart_scale.svm --l1 1 --tol 0 --json {flag}"))
+            .output()
+            .unwrap();
         let report = json(&output, 3);
         assert!(report["status"] == status && number(&report, "objective") <= 135.0);
     }
@@ -109,16 +136,28 @@ fn a_limit_gives_status_3_and_still_a_result() {
 fn a_signal_gives_status_130_and_the_best_result_so_far() {
     for signal in ["-INT", "-TERM"] {
         let folder = tempfile::tempdir().unwrap();
-        let mut command = descant("solve data/heart_scale.svm --l1 1 --mode async --threads 2 --tol 0 --max-seconds 600 --json");
-        let child = command.arg("--coefficients").arg(folder.path().join("x")).stdout(Stdio::piped()).spawn().unwrap();
+        let mut command = descant(
+            "solve data/heart_scale.svm --l1 1 --mode async --threads 2 --tol 0 --max-seconds 600 --json",
+        );
+        let child = command
+            .arg("--coefficients")
+            .arg(folder.path().join("x"))
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let is_solving = || {
             let mut tasks = fs::read_dir(format!("/proc/{}/task", child.id())).unwrap().flatten();
-            tasks.any(|task| fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name == "descant-1\n"))
+            tasks.any(|task| {
+                fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name == "descant-1\n")
+            })
         };
         while !is_solving() {
             std::thread::yield_now();
         }
-        std::process::Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]).status().unwrap();
+        std::process::Command::new("sh")
+            .args(["-c", &format!("kill {signal} {}", child.id())])
+            .status()
+            .unwrap();
         let report = json(&child.wait_with_output().unwrap(), 130);
         assert!(report["status"] == "interrupted" && number(&report, "objective") <= 135.0);
         assert_eq!(numbers_in(&folder.path().join("x")).len(), 13);

@@ -2,7 +2,7 @@
 """Solve each case of a table in every mode, and compare with its known optimum.
 
 The table is tab-separated, with the columns name, data, flags and optimum. Data files are looked
-for beside it, then in the folder given by --data.
+for beside it, then in the folders given by --data.
 """
 
 import argparse
@@ -34,7 +34,7 @@ def fault(report: program.Report, optimum: float) -> str | None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
-    parser.add_argument("--data", type=Path, default=Path())
+    parser.add_argument("--data", type=Path, action="append", default=[])
     parser.add_argument("--only", default="", help="a pattern that the names must match")
     options = parser.parse_args()
     program.build()
@@ -42,15 +42,17 @@ def main() -> int:
         cases = list(csv.DictReader(table, delimiter="\t"))
     outcomes = []
     for case in (case for case in cases if re.search(options.only, case["name"])):
-        beside = options.table.parent
-        folder = beside if (beside / case["data"]).exists() else options.data
+        folders = [options.table.parent, *options.data]
+        folder = next((folder for folder in folders if (folder / case["data"]).exists()), None)
         times = []
         for mode in MODES:
             flags = [*case["flags"].split(), "--mode", mode, "--max-seconds", 300]
             report = program.run("solve", case["data"], *flags, folder=folder)
             cause = fault(report, float(case["optimum"]))
             outcomes.append(cause is None)
-            times.append(f"{mode} {report['solve_seconds']:.3f} s{f' FAILED: {cause}' if cause else ''}")
+            times.append(
+                f"{mode} {report['solve_seconds']:.3f} s{f' FAILED: {cause}' if cause else ''}"
+            )
         print(f"{case['name']:24}", "  ".join(times), flush=True)
     print(f"{outcomes.count(True)} passed, {outcomes.count(False)} failed")
     return 0 if outcomes and all(outcomes) else 1

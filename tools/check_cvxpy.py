@@ -16,8 +16,9 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import program
 from numpy.typing import NDArray
+
+import program
 
 Array = NDArray[np.float64]
 
@@ -67,7 +68,9 @@ def draw(seed: int) -> Case:
     matrix *= 10 ** random.uniform(-3, 5, columns)
     groups = random.integers(0, 1 + columns // 3, columns)
     intercept = bool(random.random() < 0.5)
-    return Case(matrix, targets, loss, l1, l2, group_l2, groups, bounds, intercept, weights, factors)
+    return Case(
+        matrix, targets, loss, l1, l2, group_l2, groups, bounds, intercept, weights, factors
+    )
 
 
 def objective(case: Case, x: Array, intercept: float) -> float:

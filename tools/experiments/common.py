@@ -6,9 +6,10 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
-import program
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+
+import program
 
 Array = NDArray[np.float64]
 DOROTHEA = program.ROOT / "data" / "dorothea.svm.gz"
@@ -39,7 +40,13 @@ class Lab:
         program.run("solve", data, "--plain", "--mode", "serial", *flags.split(), "--trace", trace)
         return Trace(*np.genfromtxt(trace, delimiter=",", skip_header=1, ndmin=2).T)
 
-    def plot(self, name: str, axes: tuple[str, str], curves: Mapping[str, tuple[Array, Array]], log_x: bool = False) -> None:
+    def plot(
+        self,
+        name: str,
+        axes: tuple[str, str],
+        curves: Mapping[str, tuple[Array, Array]],
+        log_x: bool = False,
+    ) -> None:
         figure = Figure(figsize=(6.5, 3.4), layout="constrained")
         panel = figure.subplots()
         for label, (x, y) in curves.items():

@@ -15,7 +15,9 @@ pub fn follow(solver: &SharedSolver, tol: f64, is_quiet: bool) -> descant::Resul
     if is_quiet || line.is_hidden() {
         return solver.wait();
     }
-    line.set_style(ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").expect("a valid template"));
+    line.set_style(
+        ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").expect("a valid template"),
+    );
     let (feed, mut seen) = (solver.progress(), Vec::new());
     loop {
         if let Some(result) = solver.wait_timeout(REFRESH) {
@@ -31,7 +33,10 @@ fn describe(seen: &[Progress], tol: f64) -> String {
     let Some(now) = seen.last() else { return "setting up".to_owned() };
     let mut parts = Vec::new();
     parts.extend(relative_gap(now).map(|gap| format!("gap {gap:.1e}")));
-    parts.push(format!("{} updates/s", count((now.updates as f64 / now.elapsed.as_secs_f64()) as u64)));
+    parts.push(format!(
+        "{} updates/s",
+        count((now.updates as f64 / now.elapsed.as_secs_f64()) as u64)
+    ));
     parts.extend(time_left(seen, tol).map(|left| format!("about {:#} left", HumanDuration(left))));
     parts.push(format!("objective {}", precise(now.objective)));
     parts.join(" · ")
@@ -45,7 +50,8 @@ fn relative_gap(progress: &Progress) -> Option<f64> {
 fn time_left(seen: &[Progress], tol: f64) -> Option<Duration> {
     let now = seen.last()?;
     let then = seen.iter().rfind(|progress| progress.elapsed <= now.elapsed / 2)?;
-    let rate = (relative_gap(then)? / relative_gap(now)?).ln() / (now.elapsed - then.elapsed).as_secs_f64();
+    let rate = (relative_gap(then)? / relative_gap(now)?).ln()
+        / (now.elapsed - then.elapsed).as_secs_f64();
     Duration::try_from_secs_f64((relative_gap(now)? / tol).ln() / rate).ok()
 }
 

@@ -25,13 +25,19 @@ pub fn print_json(report: &impl Serialize) -> Result<()> {
 
 /// Labelled lines, with the values in one column.
 pub fn facts<'a>(lines: impl IntoIterator<Item = (&'a str, String)>) -> String {
-    let lines: Vec<String> = lines.into_iter().map(|(label, value)| format!("{label:<12}{value}")).collect();
+    let lines: Vec<String> =
+        lines.into_iter().map(|(label, value)| format!("{label:<12}{value}")).collect();
     lines.join("\n")
 }
 
 /// One number a line, each as the shortest text that reads back exactly.
-pub fn write_numbers(out: &mut dyn Write, numbers: impl IntoIterator<Item = f64>) -> io::Result<()> {
-    numbers.into_iter().try_for_each(|x| if x == 0.0 { writeln!(out, "0") } else { writeln!(out, "{x:?}") })
+pub fn write_numbers(
+    out: &mut dyn Write,
+    numbers: impl IntoIterator<Item = f64>,
+) -> io::Result<()> {
+    numbers
+        .into_iter()
+        .try_for_each(|x| if x == 0.0 { writeln!(out, "0") } else { writeln!(out, "{x:?}") })
 }
 
 /// Ten significant digits.

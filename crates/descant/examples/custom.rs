@@ -61,14 +61,20 @@ impl CustomPenalty for Lopsided {
 
 fn main() -> descant::Result<()> {
     let values = vec![1., 2., 3., 4., 5., 2., 1., 2., 1., 2.];
-    let matrix = SparseMatrix::new_csc((5, 2), vec![0, 5, 10], [[0, 1, 2, 3, 4]; 2].concat(), values);
+    let matrix =
+        SparseMatrix::new_csc((5, 2), vec![0, 5, 10], [[0, 1, 2, 3, 4]; 2].concat(), values);
     let problem = Problem::builder(matrix, [2.9, 5.4, 6.8, 9.3, 10.6])
         .loss(Loss::Custom(Arc::new(Expectile { level: 0.9 })))
         .custom_penalty(Arc::new(Lopsided { below: 5.0, above: 0.1 }))
         .intercept(true)
         .build()?;
     let solution = descant::solve(problem, Settings::default())?;
-    println!("{:?}: x = {:?}, intercept {}", solution.status, solution.coefficients(), solution.intercept);
+    println!(
+        "{:?}: x = {:?}, intercept {}",
+        solution.status,
+        solution.coefficients(),
+        solution.intercept
+    );
     println!("objective {}, gap {:?}", solution.objective, solution.gap);
     Ok(())
 }

@@ -43,7 +43,10 @@ fn random_data(rows: usize, columns: usize, per_column: usize) -> (SparseMatrix,
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let (band, entries) = (rows / per_column, 0..columns * per_column);
     let starts = (0..=columns).map(|column| column * per_column).collect();
-    let indices = entries.clone().map(|k| (k % per_column * band + random.random_range(0..band)) as u32).collect();
+    let indices = entries
+        .clone()
+        .map(|k| (k % per_column * band + random.random_range(0..band)) as u32)
+        .collect();
     let values = entries.map(|_| random.random_range(-1.0..1.0)).collect();
     let targets = (0..rows).map(|_| random.random_range(-1.0..1.0)).collect();
     (SparseMatrix::new_csc((rows, columns), starts, indices, values), targets)

@@ -4,13 +4,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use descant::{CustomPenalty, Error, Mode, Problem, ProblemBuilder, Settings, SharedSolver, SparseMatrix};
+use descant::{
+    CustomPenalty, Error, Mode, Problem, ProblemBuilder, Settings, SharedSolver, SparseMatrix,
+};
 
 /// The kernel may list a joined thread for a moment longer, so this waits for the count to settle.
 fn assert_no_solver_threads() {
-    let is_ours = |task: &std::fs::DirEntry| std::fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name.starts_with("descant-"));
-    let any_left = || std::fs::read_dir("/proc/self/task").unwrap().flatten().any(|task| is_ours(&task));
-    assert!((0..5000).any(|_| !any_left() || { std::thread::sleep(Duration::from_millis(1)); false }));
+    let is_ours = |task: &std::fs::DirEntry| {
+        std::fs::read_to_string(task.path().join("comm"))
+            .is_ok_and(|name| name.starts_with("descant-"))
+    };
+    let any_left =
+        || std::fs::read_dir("/proc/self/task").unwrap().flatten().any(|task| is_ours(&task));
+    assert!((0..5000).any(|_| !any_left() || {
+        std::thread::sleep(Duration::from_millis(1));
+        false
+    }));
 }
 
 /// Panics in the proximal step of the named thread, and elsewhere never settles.
@@ -43,7 +52,8 @@ fn endless(mode: Mode) -> Settings {
 fn neither_a_dropped_handle_nor_a_panic_leaves_a_thread_behind() {
     for mode in [Mode::Async, Mode::Sync, Mode::Serial] {
         for is_paused in [false, true] {
-            let problem = builder().custom_penalty(Arc::new(PanicsOn("no thread"))).build().unwrap();
+            let problem =
+                builder().custom_penalty(Arc::new(PanicsOn("no thread"))).build().unwrap();
             let solver = SharedSolver::start(problem, endless(mode)).unwrap();
             let clone = solver.clone();
             drop(solver);
@@ -54,10 +64,14 @@ fn neither_a_dropped_handle_nor_a_panic_leaves_a_thread_behind() {
             drop(clone);
             assert_no_solver_threads();
         }
-        for thread in ["descant-0", "descant-2"].into_iter().take(if mode == Mode::Serial { 1 } else { 2 }) {
+        for thread in
+            ["descant-0", "descant-2"].into_iter().take(if mode == Mode::Serial { 1 } else { 2 })
+        {
             let problem = builder().custom_penalty(Arc::new(PanicsOn(thread))).build().unwrap();
             let solver = SharedSolver::start(problem, endless(mode).plain(true)).unwrap();
-            assert!(matches!(solver.wait(), Err(Error::Panicked(cause)) if cause.contains("a faulty penalty")));
+            assert!(
+                matches!(solver.wait(), Err(Error::Panicked(cause)) if cause.contains("a faulty penalty"))
+            );
             assert_no_solver_threads();
         }
     }

@@ -67,7 +67,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     if arguments.solver.max_seconds.is_none() {
         settings = settings.max_time(MAX_TIME);
     }
-    let inputs = inputs(arguments.path.as_deref(), &arguments.data, &arguments.problem, &arguments.solver);
+    let inputs =
+        inputs(arguments.path.as_deref(), &arguments.data, &arguments.problem, &arguments.solver);
     let [page, plot] = check_outputs([&arguments.report, &arguments.plot], &inputs)?;
     let (title, problem) = match &arguments.path {
         Some(path) => {
@@ -78,7 +79,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     };
 
     let sweep = sweep(arguments);
-    let bar = if arguments.quiet { ProgressBar::hidden() } else { ProgressBar::new(sweep.solves() as u64) };
+    let bar = if arguments.quiet {
+        ProgressBar::hidden()
+    } else {
+        ProgressBar::new(sweep.solves() as u64)
+    };
     bar.set_style(ProgressStyle::with_template("{bar:30} {pos}/{len} solves, {eta} left  {msg}")?);
     let mut started = 0..;
     let report = sweep.run(&title, &problem, &settings, |mode, threads| {
@@ -97,7 +102,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         output::print(&report)?;
     }
     page.map(|file| file.write(|out| out.write_all(report.html().as_bytes()))).transpose()?;
-    plot.map(|file| file.write(|out| out.write_all(report.speedup_plot().as_bytes()))).transpose()?;
+    plot.map(|file| file.write(|out| out.write_all(report.speedup_plot().as_bytes())))
+        .transpose()?;
     Ok(exit::code_of(if report.same_optimum { Status::Converged } else { Status::Stalled }))
 }
 
@@ -119,10 +125,14 @@ fn sweep(arguments: &Arguments) -> Sweep {
 
 fn generated(arguments: &Arguments) -> Result<Problem> {
     let describes_data = arguments.data.is_given() || arguments.problem.has_more_than_l1();
-    refuse_if(describes_data, "without DATA the problem is a generated Lasso, which takes --l1 only")?;
+    refuse_if(
+        describes_data,
+        "without DATA the problem is a generated Lasso, which takes --l1 only",
+    )?;
     let mut recipe = Recipe::new(Kind::Lasso);
     (recipe.rows, recipe.columns) = (Some(GENERATED_SIZE), Some(GENERATED_SIZE));
-    (recipe.support, recipe.l1, recipe.seed) = (Some(GENERATED_SIZE / 2), arguments.problem.l1, arguments.solver.seed);
+    (recipe.support, recipe.l1, recipe.seed) =
+        (Some(GENERATED_SIZE / 2), arguments.problem.l1, arguments.solver.seed);
     let (matrix, targets, instance) = recipe.build()?;
     Ok(Problem::builder(matrix, targets).l1(instance.l1).build()?)
 }

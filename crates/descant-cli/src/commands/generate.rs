@@ -69,13 +69,28 @@ struct Report {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let &Arguments { kind, rows, columns, nonzeros_per_column, support, l1, seed, rank, eta, zeta, condition, .. } = arguments;
+    let &Arguments {
+        kind,
+        rows,
+        columns,
+        nonzeros_per_column,
+        support,
+        l1,
+        seed,
+        rank,
+        eta,
+        zeta,
+        condition,
+        ..
+    } = arguments;
     let mut recipe = Recipe::new(kind);
-    (recipe.rows, recipe.columns, recipe.nonzeros_per_column) = (rows, columns, nonzeros_per_column);
+    (recipe.rows, recipe.columns, recipe.nonzeros_per_column) =
+        (rows, columns, nonzeros_per_column);
     (recipe.support, recipe.l1, recipe.seed) = (support, l1, seed);
     (recipe.rank, recipe.eta, recipe.zeta, recipe.condition) = (rank, eta, zeta, condition);
     recipe.validate().map_err(|error| Usage(error.to_string()))?;
-    let [data, solution] = check_outputs([&Some(arguments.output.clone()), &arguments.solution], &[])?;
+    let [data, solution] =
+        check_outputs([&Some(arguments.output.clone()), &arguments.solution], &[])?;
 
     let mut instance = None;
     data.context("there is no output")?.write(|out| {
@@ -86,19 +101,39 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         Ok(())
     })?;
     let instance = instance.context("nothing was generated")?;
-    solution.map(|file| file.write(|out| output::write_numbers(out, instance.dense_solution()))).transpose()?;
+    solution
+        .map(|file| file.write(|out| output::write_numbers(out, instance.dense_solution())))
+        .transpose()?;
 
     let (l1, optimum) = (instance.l1, instance.optimum);
-    let report = Report { rows: instance.rows, columns: instance.columns, nonzeros: instance.nonzeros, l1, optimum };
+    let report = Report {
+        rows: instance.rows,
+        columns: instance.columns,
+        nonzeros: instance.nonzeros,
+        l1,
+        optimum,
+    };
     let text = match arguments.json {
         true => serde_json::to_string_pretty(&report)?,
         false => facts([
-            ("matrix", format!("{} × {}, {} nonzeros", count(report.rows), count(report.columns), count(report.nonzeros))),
+            (
+                "matrix",
+                format!(
+                    "{} × {}, {} nonzeros",
+                    count(report.rows),
+                    count(report.columns),
+                    count(report.nonzeros)
+                ),
+            ),
             ("l1", l1.to_string()),
             ("optimum", optimum.to_string()),
         ]),
     };
     // The report must not end up inside the data.
-    if arguments.output.as_os_str() == "-" { output::print_aside(text) } else { output::print(text)? }
+    if arguments.output.as_os_str() == "-" {
+        output::print_aside(text)
+    } else {
+        output::print(text)?
+    }
     Ok(ExitCode::SUCCESS)
 }

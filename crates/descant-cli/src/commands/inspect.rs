@@ -55,7 +55,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let data = arguments.data.read(path, false, None)?;
     let rows = data.matrix.rows();
     // Words are no targets for the default loss, but the matrix can be described all the same.
-    let targets = data.targets.filter(|targets| flags.is_classification() || targets.numbers().is_ok());
+    let targets =
+        data.targets.filter(|targets| flags.is_classification() || targets.numbers().is_ok());
     let problem = match &targets {
         Some(targets) => flags.build(data.matrix, flags.targets(targets, path)?, path)?,
         None => Problem::builder(data.matrix, vec![0.0; rows]).build()?,
@@ -74,7 +75,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         omega: structure.omega,
         omega_bar: structure.omega_bar,
         l1_max: targets.map(|_| problem.l1_max()).transpose()?,
-        speedups: taus.take_while(|&tau| tau <= structure.coordinates.clamp(1, LARGEST_TAU)).map(speedup).collect(),
+        speedups: taus
+            .take_while(|&tau| tau <= structure.coordinates.clamp(1, LARGEST_TAU))
+            .map(speedup)
+            .collect(),
     };
     if arguments.json { output::print_json(&report) } else { output::print(report.summary()) }?;
     Ok(ExitCode::SUCCESS)
@@ -88,11 +92,22 @@ impl Report {
             ("columns", count(self.columns)),
             ("nonzeros", format!("{} ({density:.3}% of the entries)", count(self.nonzeros))),
             ("omega", format!("{} (the most coordinates that share a row)", count(self.omega))),
-            ("omega bar", format!("{:.1} (their mean, by the rows' squared norms)", self.omega_bar)),
-            ("l1 max", self.l1_max.map_or("none: it needs numeric targets, or a --loss for classes".to_owned(), precise)),
+            (
+                "omega bar",
+                format!("{:.1} (their mean, by the rows' squared norms)", self.omega_bar),
+            ),
+            (
+                "l1 max",
+                self.l1_max.map_or(
+                    "none: it needs numeric targets, or a --loss for classes".to_owned(),
+                    precise,
+                ),
+            ),
         ]);
         text += "\n\nSpeed-up that theory predicts for tau coordinates a step\n   tau  with momentum  without";
-        text.extend(self.speedups.iter().map(|s| format!("\n{:>6}  {:>13.2}  {:>7.2}", s.tau, s.with_momentum, s.without_momentum)));
+        text.extend(self.speedups.iter().map(|s| {
+            format!("\n{:>6}  {:>13.2}  {:>7.2}", s.tau, s.with_momentum, s.without_momentum)
+        }));
         text
     }
 }

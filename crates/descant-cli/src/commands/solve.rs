@@ -10,8 +10,8 @@ use clap::Args;
 use descant::{Progress, SharedSolver};
 use descant_harness::chart::{Axis, Chart, Series};
 
-use super::{Loaded, check_outputs, inputs, load};
 use super::solve_report::Report;
+use super::{Loaded, check_outputs, inputs, load};
 use crate::flags::{DataFlags, ModeName, ProblemFlags, SolverFlags, at_least_one};
 use crate::interrupt::Interrupts;
 use crate::{exit, live, output};
@@ -53,7 +53,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { path, problem: problem_flags, data: data_flags, solver: solver_flags, .. } = arguments;
+    let Arguments { path, problem: problem_flags, data: data_flags, solver: solver_flags, .. } =
+        arguments;
     let interrupts = Interrupts::listen()?;
     problem_flags.check()?;
     let mut settings = solver_flags.settings()?.mode(arguments.mode.into());
@@ -61,10 +62,12 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         settings = settings.threads(threads);
     }
     let inputs = inputs(Some(path), data_flags, problem_flags, solver_flags);
-    let [coefficients, trace, plot] = check_outputs([&arguments.coefficients, &arguments.trace, &arguments.plot], &inputs)?;
+    let [coefficients, trace, plot] =
+        check_outputs([&arguments.coefficients, &arguments.trace, &arguments.plot], &inputs)?;
 
     let began = Instant::now();
-    let Loaded { problem, column_names, read_at } = load(path, data_flags, problem_flags, arguments.threads)?;
+    let Loaded { problem, column_names, read_at } =
+        load(path, data_flags, problem_flags, arguments.threads)?;
     let shape = (problem.rows(), problem.columns());
     let solver = SharedSolver::start(problem, settings)?;
     interrupts.stop_on_signal(&solver);
@@ -73,7 +76,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 
     // One output that fails must not cost the others, or the report.
     let written = [
-        coefficients.map(|file| file.write(|out| output::write_numbers(out, solution.coefficients()))),
+        coefficients
+            .map(|file| file.write(|out| output::write_numbers(out, solution.coefficients()))),
         trace.map(|file| file.write(|out| write_trace(out, &solution.trace))),
         plot.map(|file| file.write(|out| out.write_all(draw(path, &solution.trace).as_bytes()))),
     ];

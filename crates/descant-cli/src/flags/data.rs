@@ -38,12 +38,21 @@ pub struct DataFlags {
 }
 
 fn separator(text: &str) -> Result<char, String> {
-    if matches!(text, "tab" | "\\t") { Ok('\t') } else { text.parse().map_err(|_| "expected one character, or \"tab\"".to_owned()) }
+    if matches!(text, "tab" | "\\t") {
+        Ok('\t')
+    } else {
+        text.parse().map_err(|_| "expected one character, or \"tab\"".to_owned())
+    }
 }
 
 impl DataFlags {
     /// `threads` is `None` for all cores.
-    pub fn read(&self, path: &Path, needs_targets: bool, threads: Option<usize>) -> Result<Dataset> {
+    pub fn read(
+        &self,
+        path: &Path,
+        needs_targets: bool,
+        threads: Option<usize>,
+    ) -> Result<Dataset> {
         let mut options = ReadOptions::default();
         options.format = self.format;
         options.target.clone_from(&self.target);
@@ -56,7 +65,10 @@ impl DataFlags {
         options.threads = threads.unwrap_or(0);
         let mut data = descant_io::read(path, &options)?;
         if let Some(file) = &self.target_file {
-            refuse_if(data.targets.is_some(), "this file has its own targets; leave out --target-file")?;
+            refuse_if(
+                data.targets.is_some(),
+                "this file has its own targets; leave out --target-file",
+            )?;
             data.targets = Some(descant_io::read_targets(file)?);
         }
         refuse_if(

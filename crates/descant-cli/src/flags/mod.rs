@@ -21,9 +21,15 @@ fn nonnegative(text: &str) -> Result<f64, String> {
 }
 
 fn positive(text: &str) -> Result<f64, String> {
-    number(text).ok().filter(|&x| x > 0.0 && x.is_finite()).ok_or_else(|| "expected a positive number".to_owned())
+    number(text)
+        .ok()
+        .filter(|&x| x > 0.0 && x.is_finite())
+        .ok_or_else(|| "expected a positive number".to_owned())
 }
 
 pub fn at_least_one(text: &str) -> Result<usize, String> {
-    text.parse().ok().filter(|&n| n > 0).ok_or_else(|| "expected a whole number from 1 up".to_owned())
+    text.parse()
+        .ok()
+        .filter(|&n| n > 0)
+        .ok_or_else(|| "expected a whole number from 1 up".to_owned())
 }

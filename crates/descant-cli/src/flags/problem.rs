@@ -68,15 +68,24 @@ pub struct ProblemFlags {
 impl ProblemFlags {
     /// What can be refused before any file is read.
     pub fn check(&self) -> Result<(), Usage> {
-        refuse_if(self.delta.is_some() && self.loss != LossName::Huber, "--delta applies only to --loss huber")?;
+        refuse_if(
+            self.delta.is_some() && self.loss != LossName::Huber,
+            "--delta applies only to --loss huber",
+        )?;
         let has_groups = self.group_size.is_some() || self.groups.is_some();
-        refuse_if(self.group_l2.is_some() && !has_groups, "--group-l2 needs --group-size K or --groups FILE")?;
+        refuse_if(
+            self.group_l2.is_some() && !has_groups,
+            "--group-l2 needs --group-size K or --groups FILE",
+        )?;
         let is_crossed = self.lower.zip(self.upper).is_some_and(|(lower, upper)| lower > upper);
         refuse_if(is_crossed, "the --lower bound is above the --upper bound")
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        [&self.groups, &self.weights, &self.penalty_factors].into_iter().flatten().map(PathBuf::as_path)
+        [&self.groups, &self.weights, &self.penalty_factors]
+            .into_iter()
+            .flatten()
+            .map(PathBuf::as_path)
     }
 
     pub fn is_classification(&self) -> bool {
@@ -84,7 +93,8 @@ impl ProblemFlags {
     }
 
     pub fn has_more_than_l1(&self) -> bool {
-        let has_number = [self.l2, self.group_l2, self.lower, self.upper].iter().any(Option::is_some);
+        let has_number =
+            [self.l2, self.group_l2, self.lower, self.upper].iter().any(Option::is_some);
         let has_list = self.group_size.is_some() || self.files().next().is_some();
         has_number || has_list || self.intercept || self.loss != LossName::Squared
     }
@@ -101,7 +111,12 @@ impl ProblemFlags {
             count => format!("{count} classes"),
         };
         let more = if classes.names.len() > NAMES_SHOWN { ", …" } else { "" };
-        ensure!(shown.len() == 2, "{}: found {found} ({}{more}), but this loss needs two", source.display(), shown.join(", "));
+        ensure!(
+            shown.len() == 2,
+            "{}: found {found} ({}{more}), but this loss needs two",
+            source.display(),
+            shown.join(", ")
+        );
         Ok(classes.of_row.iter().map(|&class| f64::from(class)).collect())
     }
 
@@ -145,7 +160,11 @@ impl ProblemFlags {
 
 fn one_each<T>(values: Vec<T>, (expected, lines): (usize, &str), file: &Path) -> Result<Vec<T>> {
     let found = values.len();
-    ensure!(found == expected, "{}: found {found} values, expected one for each of the {expected} {lines}", file.display());
+    ensure!(
+        found == expected,
+        "{}: found {found} values, expected one for each of the {expected} {lines}",
+        file.display()
+    );
     Ok(values)
 }
 

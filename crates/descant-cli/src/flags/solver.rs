@@ -144,9 +144,11 @@ impl SolverFlags {
             StepsizesName::Rt => Stepsizes::RichtarikTakac,
             StepsizesName::Nc => Stepsizes::NecoaraClipici,
         });
-        let max_time = self.max_seconds.map(|s| Duration::try_from_secs_f64(s).unwrap_or(Duration::MAX));
+        let max_time =
+            self.max_seconds.map(|s| Duration::try_from_secs_f64(s).unwrap_or(Duration::MAX));
         let mut settings = Settings::default().tol(self.tol).seed(self.seed).pinning(pinning);
-        settings = settings.method(method.method.into()).form(method.form.into()).plain(method.plain);
+        settings =
+            settings.method(method.method.into()).form(method.form.into()).plain(method.plain);
         settings = with(settings, self.max_epochs, Settings::max_epochs);
         settings = with(settings, max_time, Settings::max_time);
         settings = with(settings, method.sampling()?, Settings::sampling);
@@ -167,10 +169,13 @@ impl MethodFlags {
     }
 
     fn sampling(&self) -> Result<Option<Sampling>> {
-        let is_stray = self.importance_power.is_some() && self.sampling != Some(SamplingName::Importance);
+        let is_stray =
+            self.importance_power.is_some() && self.sampling != Some(SamplingName::Importance);
         refuse_if(is_stray, "--importance-power needs --sampling importance")?;
         if let Some(file) = &self.probabilities {
-            return Ok(Some(Sampling::Weights(descant_io::read_nonnegative(file, "probability")?.into())));
+            return Ok(Some(Sampling::Weights(
+                descant_io::read_nonnegative(file, "probability")?.into(),
+            )));
         }
         let named = self.sampling.map(|name| match name {
             SamplingName::Independent => Sampling::Independent,

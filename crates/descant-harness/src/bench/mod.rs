@@ -37,7 +37,13 @@ impl Default for Sweep {
         let most = descant::Topology::usable_threads();
         let powers = std::iter::successors(Some(1), |threads| Some(threads * 2));
         let threads = powers.take_while(|&threads| threads < most).chain([most]).collect();
-        Self { modes: vec![Mode::Serial, Mode::Sync, Mode::Async], threads, repeats: 5, probes: true, has_momentum: true }
+        Self {
+            modes: vec![Mode::Serial, Mode::Sync, Mode::Async],
+            threads,
+            repeats: 5,
+            probes: true,
+            has_momentum: true,
+        }
     }
 }
 
@@ -81,7 +87,13 @@ impl Sweep {
     /// # Errors
     ///
     /// The first that a solve returns. Settings that some mode refuses show in the warm-up.
-    pub fn run(&self, title: &str, problem: &Problem, settings: &Settings, mut on_solve: impl FnMut(&str, usize)) -> descant::Result<Report> {
+    pub fn run(
+        &self,
+        title: &str,
+        problem: &Problem,
+        settings: &Settings,
+        mut on_solve: impl FnMut(&str, usize),
+    ) -> descant::Result<Report> {
         let (mut machine, ticks) = (Machine::probe(), Ticks::now());
         let mut grid = self.grid();
         for repeat in 0..=self.repeats.max(1) {
@@ -92,12 +104,14 @@ impl Sweep {
             }
             for solves in order {
                 on_solve(summary::name_of(solves.mode), solves.threads);
-                let settings = settings.clone().mode(solves.mode).threads(solves.threads).probes(self.probes);
+                let settings =
+                    settings.clone().mode(solves.mode).threads(solves.threads).probes(self.probes);
                 let solution = descant::solve(problem.clone(), settings)?;
                 solves.solutions.extend((repeat > 0).then_some(solution));
             }
         }
-        machine.steal_share = Ticks::now().zip(ticks).and_then(|(now, then)| now.stolen_share_since(then));
+        machine.steal_share =
+            Ticks::now().zip(ticks).and_then(|(now, then)| now.stolen_share_since(then));
         let structure = problem.structure(grid[0].solutions[0].form);
         let run = |solves: &Solves| {
             let predicted = structure.predicted_speedup(solves.threads, self.has_momentum);
@@ -127,6 +141,9 @@ impl Sweep {
                 }
             }
         }
-        cells.into_iter().map(|(mode, threads)| Solves { mode, threads, solutions: Vec::new() }).collect()
+        cells
+            .into_iter()
+            .map(|(mode, threads)| Solves { mode, threads, solutions: Vec::new() })
+            .collect()
     }
 }

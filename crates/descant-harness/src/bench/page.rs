@@ -34,7 +34,8 @@ impl Report {
 
     fn section(&self, heading: &str, columns: &[Column]) -> String {
         let head = each(columns, |column| format!("<th>{}</th>", escape(column.heading)));
-        let cells = |run| each(columns, |column| format!("<td>{}</td>", escape(&(column.cell)(run))));
+        let cells =
+            |run| each(columns, |column| format!("<td>{}</td>", escape(&(column.cell)(run))));
         let rows = each(&self.runs, |run| format!("<tr>{}</tr>", cells(run)));
         let key = each(columns, |column| definition(column.heading, column.meaning));
         format!(

@@ -12,35 +12,66 @@ impl Report {
         threads.dedup();
         let mark = |n: usize| if n > self.machine.usable_threads { "*" } else { "" };
         let ticks = threads.iter().map(|&n| (n as f64, format!("{n}{}", mark(n))));
-        let mut chart = Chart::new("Speed-up over serial mode").x(Axis::linear("threads").ticks(ticks)).y(Axis::linear("speed-up").include(0.0).include(1.0));
-        let modes: Vec<&[Run]> = self.runs.chunk_by(|a, b| a.mode == b.mode).filter(|runs| runs[0].mode != "serial").collect();
+        let mut chart = Chart::new("Speed-up over serial mode")
+            .x(Axis::linear("threads").ticks(ticks))
+            .y(Axis::linear("speed-up").include(0.0).include(1.0));
+        let modes: Vec<&[Run]> = self
+            .runs
+            .chunk_by(|a, b| a.mode == b.mode)
+            .filter(|runs| runs[0].mode != "serial")
+            .collect();
         let points = |runs: &[Run], figure: fn(&Run) -> Option<f64>| {
-            runs.iter().filter_map(|run| Some((run.threads as f64, figure(run)?))).collect::<Vec<_>>()
+            runs.iter()
+                .filter_map(|run| Some((run.threads as f64, figure(run)?)))
+                .collect::<Vec<_>>()
         };
         for (colour, runs) in modes.iter().enumerate() {
-            let bars = runs.iter().filter_map(|run| run.speedup_range).map(|[low, high]| (low, high));
-            let time = Series::new(format!("{}, time to tolerance", runs[0].mode), points(runs, |run| run.speedup));
-            let rate = Series::new(format!("{}, throughput", runs[0].mode), points(runs, |run| run.throughput_speedup));
-            chart = chart.series(time.colour(colour).markers().spread(bars)).series(rate.colour(colour).dashed());
+            let bars =
+                runs.iter().filter_map(|run| run.speedup_range).map(|[low, high]| (low, high));
+            let time = Series::new(
+                format!("{}, time to tolerance", runs[0].mode),
+                points(runs, |run| run.speedup),
+            );
+            let rate = Series::new(
+                format!("{}, throughput", runs[0].mode),
+                points(runs, |run| run.throughput_speedup),
+            );
+            chart = chart
+                .series(time.colour(colour).markers().spread(bars))
+                .series(rate.colour(colour).dashed());
         }
-        let predicted = points(modes.first().copied().unwrap_or(&self.runs), |run| Some(run.predicted_speedup));
-        chart.series(Series::new("predicted by the ESO", predicted).colour(Series::GREY).dashed()).svg()
+        let predicted =
+            points(modes.first().copied().unwrap_or(&self.runs), |run| Some(run.predicted_speedup));
+        chart
+            .series(Series::new("predicted by the ESO", predicted).colour(Series::GREY).dashed())
+            .svg()
     }
 
     pub(super) fn plots(&self) -> [String; 4] {
-        let gaps = Chart::new("Duality gap against time").x(Axis::linear("seconds").include(0.0)).y(Axis::log("gap"));
+        let gaps = Chart::new("Duality gap against time")
+            .x(Axis::linear("seconds").include(0.0))
+            .y(Axis::log("gap"));
         [
             self.speedup_plot(),
             self.for_ends(gaps, |run| run.trace.clone()),
             self.percentile_plot("Update latency", Axis::log("nanoseconds"), |run| &run.latency_ns),
-            self.percentile_plot("Staleness", Axis::linear("other updates").include(0.0), |run| &run.staleness),
+            self.percentile_plot("Staleness", Axis::linear("other updates").include(0.0), |run| {
+                &run.staleness
+            }),
         ]
     }
 
-    fn percentile_plot(&self, title: &str, axis: Axis, of: fn(&Run) -> &Option<Percentiles>) -> String {
+    fn percentile_plot(
+        &self,
+        title: &str,
+        axis: Axis,
+        of: fn(&Run) -> &Option<Percentiles>,
+    ) -> String {
         let place = |quantile: f64| 1.0 / (1.0 - quantile);
         let ticks = [(0.0, "min"), (0.5, "p50"), (0.9, "p90"), (0.99, "p99"), (0.999, "p99.9")];
-        let chart = Chart::new(title).x(Axis::log("percentile").ticks(ticks.map(|(q, label)| (place(q), label)))).y(axis);
+        let chart = Chart::new(title)
+            .x(Axis::log("percentile").ticks(ticks.map(|(q, label)| (place(q), label))))
+            .y(axis);
         let curve = |run: &Run| {
             let values = of(run).iter().flat_map(|percentiles| percentiles.curve);
             QUANTILES.into_iter().zip(values).map(|(q, value)| (place(q), value as f64)).collect()
@@ -52,7 +83,8 @@ impl Report {
     fn for_ends(&self, mut chart: Chart, points: impl Fn(&Run) -> Vec<(f64, f64)>) -> String {
         let mut colours = 0..;
         for runs in self.runs.chunk_by(|a, b| a.mode == b.mode) {
-            let colour = if runs[0].mode == "serial" { Series::GREY } else { colours.next().unwrap_or(0) };
+            let colour =
+                if runs[0].mode == "serial" { Series::GREY } else { colours.next().unwrap_or(0) };
             let series = |run: &Run| Series::new(run.label(), points(run)).colour(colour);
             if let [first, _, ..] = runs {
                 chart = chart.series(series(first).dashed());

@@ -90,7 +90,13 @@ impl Percentiles {
     fn merged<'a>(histograms: impl Iterator<Item = &'a Histogram<u64>>) -> Option<Self> {
         let all = histograms.cloned().reduce(|all, one| all + one).filter(|all| !all.is_empty())?;
         let at = |quantile| all.value_at_quantile(quantile);
-        Some(Self { p50: at(0.5), p99: at(0.99), max: all.max(), samples: all.len(), curve: QUANTILES.map(at) })
+        Some(Self {
+            p50: at(0.5),
+            p99: at(0.99),
+            max: all.max(),
+            samples: all.len(),
+            curve: QUANTILES.map(at),
+        })
     }
 }
 
@@ -105,7 +111,8 @@ pub(super) fn name_of(mode: Mode) -> &'static str {
 
 /// The least, the median and the greatest; `None` if any value is missing.
 fn spread(values: impl Iterator<Item = Option<f64>>) -> Option<[f64; 3]> {
-    let mut values: Vec<f64> = values.map(|value| value.filter(|v| v.is_finite())).collect::<Option<_>>()?;
+    let mut values: Vec<f64> =
+        values.map(|value| value.filter(|v| v.is_finite())).collect::<Option<_>>()?;
     values.sort_by(f64::total_cmp);
     let last = values.len().checked_sub(1)?;
     Some([values[0], 0.5 * (values[last / 2] + values[last.div_ceil(2)]), values[last]])
@@ -129,17 +136,33 @@ fn balance(solution: &Solution) -> f64 {
 }
 
 impl Run {
-    pub(super) fn new(solves: &Solves, grid: &[Solves], predicted_speedup: f64, usable_threads: usize) -> Self {
+    pub(super) fn new(
+        solves: &Solves,
+        grid: &[Solves],
+        predicted_speedup: f64,
+        usable_threads: usize,
+    ) -> Self {
         let Solves { mode, threads, solutions } = solves;
-        let median = |figure: fn(&Solution) -> f64| spread(solutions.iter().map(|s| Some(figure(s)))).map_or(0.0, |s| s[1]);
+        let median = |figure: fn(&Solution) -> f64| {
+            spread(solutions.iter().map(|s| Some(figure(s)))).map_or(0.0, |s| s[1])
+        };
         let over = |mode: Mode, threads: usize, figure: fn(&Solution) -> Option<f64>| {
             let other = grid.iter().find(|other| (other.mode, other.threads) == (mode, threads))?;
-            spread(solutions.iter().zip(&other.solutions).map(|(own, other)| Some(figure(own)? / figure(other)?)))
+            spread(
+                solutions
+                    .iter()
+                    .zip(&other.solutions)
+                    .map(|(own, other)| Some(figure(own)? / figure(other)?)),
+            )
         };
-        let over_sync = |figure| over(Mode::Sync, *threads, figure).filter(|_| *mode == Mode::Async).map(|s| s[1]);
+        let over_sync = |figure| {
+            over(Mode::Sync, *threads, figure).filter(|_| *mode == Mode::Async).map(|s| s[1])
+        };
         let speedup = over(Mode::Serial, 1, speed);
         let probes = || solutions.iter().filter_map(|solution| solution.probes.as_ref());
-        let seconds = |time: fn(&Probes) -> std::time::Duration| probes().map(|p| time(p).as_secs_f64()).sum::<f64>();
+        let seconds = |time: fn(&Probes) -> std::time::Duration| {
+            probes().map(|p| time(p).as_secs_f64()).sum::<f64>()
+        };
         let mut by_length: Vec<&Solution> = solutions.iter().collect();
         by_length.sort_by_key(|solution| solution.elapsed);
         let typical = by_length[by_length.len() / 2];
@@ -160,17 +183,26 @@ impl Run {
             speedup: speedup.map(|s| s[1]),
             speedup_range: speedup.map(|s| [s[0], s[2]]),
             own_speedup: over(*mode, 1, speed).map(|s| s[1]),
-            throughput_speedup: over(Mode::Serial, 1, |s| Some(rate(s, |w| w.nonzeros))).map(|s| s[1]),
+            throughput_speedup: over(Mode::Serial, 1, |s| Some(rate(s, |w| w.nonzeros)))
+                .map(|s| s[1]),
             async_over_sync: over_sync(speed),
             async_over_sync_throughput: over_sync(|s| Some(rate(s, |w| w.updates))),
             predicted_speedup,
             latency_ns: Percentiles::merged(probes().map(|probes| &probes.latency)),
             staleness: Percentiles::merged(probes().map(|probes| &probes.staleness)),
-            barrier_share: probes().next().map(|_| seconds(|p| p.barrier_time) / seconds(|p| p.step_time).max(f64::MIN_POSITIVE)),
-            failed_swaps_per_update: median(|s| total(s, |w| w.failed_swaps) / total(s, |w| w.updates)),
+            barrier_share: probes().next().map(|_| {
+                seconds(|p| p.barrier_time) / seconds(|p| p.step_time).max(f64::MIN_POSITIVE)
+            }),
+            failed_swaps_per_update: median(|s| {
+                total(s, |w| w.failed_swaps) / total(s, |w| w.updates)
+            }),
             balance: median(balance),
             rollbacks: median(|s| s.rollbacks as f64),
-            trace: typical.trace.iter().filter_map(|point| Some((point.elapsed.as_secs_f64(), point.gap?))).collect(),
+            trace: typical
+                .trace
+                .iter()
+                .filter_map(|point| Some((point.elapsed.as_secs_f64(), point.gap?)))
+                .collect(),
         }
     }
 
@@ -182,7 +214,9 @@ impl Run {
 pub(super) fn agree(grid: &[Solves]) -> bool {
     let all = || grid.iter().flat_map(|solves| &solves.solutions);
     let least = all().map(|solution| solution.objective).fold(f64::INFINITY, f64::min);
-    all().all(|s| s.status == Status::Converged && s.gap.is_none_or(|gap| s.objective - gap <= least))
+    all().all(|s| {
+        s.status == Status::Converged && s.gap.is_none_or(|gap| s.objective - gap <= least)
+    })
 }
 
 #[cfg(test)]

@@ -14,37 +14,83 @@ const fn column(heading: &'static str, meaning: &'static str, cell: fn(&Run) -> 
     Column { heading, meaning, cell }
 }
 
-const RUN: Column = column("run", "the mode and its threads; * marks more threads than cores", Run::label);
+const RUN: Column =
+    column("run", "the mode and its threads; * marks more threads than cores", Run::label);
 
 pub(super) const TABLES: [(&str, &[Column]); 3] = [
-    ("Time to the tolerance", &[
-        RUN,
-        column("seconds", "the whole solve, set-up included; a dash if it stopped short", |r| or_dash(r.seconds_to_tol, |s| format!("{s:.3}"))),
-        column("range", "the shortest and the longest repeat", |r| format!("{:.3}–{:.3}", r.seconds_range[0], r.seconds_range[1])),
-        column("epochs", "updates over the number of coordinates", |r| format!("{:.1}", r.epochs)),
-        column("vs serial", "speed-up over one thread with no atomics", |r| ratio(r.speedup)),
-        column("vs own ×1", "speed-up over the same mode on one thread", |r| ratio(r.own_speedup)),
-        column("vs sync", "async's speed-up over sync on as many threads", |r| ratio(r.async_over_sync)),
-        column("ESO", "the speed-up that the stepsizes would allow if sharing were free", |r| ratio(Some(r.predicted_speedup))),
-    ]),
-    ("Throughput, while updating", &[
-        RUN,
-        column("updates/s", "all updates", |r| prefixed(r.updates_per_second)),
-        column("moving/s", "updates whose step was not 0", |r| prefixed(r.moving_updates_per_second)),
-        column("zero steps", "the share that wrote nothing", |r| percent(Some(r.zero_step_share))),
-        column("nonzeros/s", "matrix entries that the updates covered", |r| prefixed(r.nonzeros_per_second)),
-        column("vs serial", "in nonzeros a second", |r| ratio(r.throughput_speedup)),
-        column("vs sync", "in updates a second", |r| ratio(r.async_over_sync_throughput)),
-    ]),
-    ("The price of sharing", &[
-        RUN,
-        column("latency ns", "p50 / p99 / max from an update's first read to its last write; in sync mode, a whole step", |r| percentiles(&r.latency_ns)),
-        column("staleness", "p50 / p99 / max of the other updates between a read and its write", |r| percentiles(&r.staleness)),
-        column("barriers", "the share of the time in steps spent waiting", |r| percent(r.barrier_share)),
-        column("failed CAS", "failed compare-and-swaps for each update", |r| format!("{:.3}", r.failed_swaps_per_update)),
-        column("balance", "the least busy worker's updates over the busiest's", |r| percent(Some(r.balance))),
-        column("pins", "the workers' cores", |r| pins(&r.pins)),
-    ]),
+    (
+        "Time to the tolerance",
+        &[
+            RUN,
+            column(
+                "seconds",
+                "the whole solve, set-up included; a dash if it stopped short",
+                |r| or_dash(r.seconds_to_tol, |s| format!("{s:.3}")),
+            ),
+            column("range", "the shortest and the longest repeat", |r| {
+                format!("{:.3}–{:.3}", r.seconds_range[0], r.seconds_range[1])
+            }),
+            column("epochs", "updates over the number of coordinates", |r| {
+                format!("{:.1}", r.epochs)
+            }),
+            column("vs serial", "speed-up over one thread with no atomics", |r| ratio(r.speedup)),
+            column("vs own ×1", "speed-up over the same mode on one thread", |r| {
+                ratio(r.own_speedup)
+            }),
+            column("vs sync", "async's speed-up over sync on as many threads", |r| {
+                ratio(r.async_over_sync)
+            }),
+            column(
+                "ESO",
+                "the speed-up that the stepsizes would allow if sharing were free",
+                |r| ratio(Some(r.predicted_speedup)),
+            ),
+        ],
+    ),
+    (
+        "Throughput, while updating",
+        &[
+            RUN,
+            column("updates/s", "all updates", |r| prefixed(r.updates_per_second)),
+            column("moving/s", "updates whose step was not 0", |r| {
+                prefixed(r.moving_updates_per_second)
+            }),
+            column("zero steps", "the share that wrote nothing", |r| {
+                percent(Some(r.zero_step_share))
+            }),
+            column("nonzeros/s", "matrix entries that the updates covered", |r| {
+                prefixed(r.nonzeros_per_second)
+            }),
+            column("vs serial", "in nonzeros a second", |r| ratio(r.throughput_speedup)),
+            column("vs sync", "in updates a second", |r| ratio(r.async_over_sync_throughput)),
+        ],
+    ),
+    (
+        "The price of sharing",
+        &[
+            RUN,
+            column(
+                "latency ns",
+                "p50 / p99 / max from an update's first read to its last write; in sync mode, a whole step",
+                |r| percentiles(&r.latency_ns),
+            ),
+            column(
+                "staleness",
+                "p50 / p99 / max of the other updates between a read and its write",
+                |r| percentiles(&r.staleness),
+            ),
+            column("barriers", "the share of the time in steps spent waiting", |r| {
+                percent(r.barrier_share)
+            }),
+            column("failed CAS", "failed compare-and-swaps for each update", |r| {
+                format!("{:.3}", r.failed_swaps_per_update)
+            }),
+            column("balance", "the least busy worker's updates over the busiest's", |r| {
+                percent(Some(r.balance))
+            }),
+            column("pins", "the workers' cores", |r| pins(&r.pins)),
+        ],
+    ),
 ];
 
 fn or_dash<T>(value: Option<T>, show: impl Fn(T) -> String) -> String {
@@ -64,21 +110,31 @@ fn percentiles(of: &Option<Percentiles>) -> String {
 }
 
 fn prefixed(rate: f64) -> String {
-    let (unit, prefix) = [(1e9, " G"), (1e6, " M"), (1e3, " k")].into_iter().find(|(unit, _)| rate >= *unit).unwrap_or((1.0, ""));
+    let (unit, prefix) = [(1e9, " G"), (1e6, " M"), (1e3, " k")]
+        .into_iter()
+        .find(|(unit, _)| rate >= *unit)
+        .unwrap_or((1.0, ""));
     format!("{:.1}{prefix}", rate / unit)
 }
 
 /// Such as "0-3,8".
 fn pins(cores: &[Option<usize>]) -> String {
     let cores: Vec<usize> = cores.iter().flatten().copied().collect();
-    let run = |run: &[usize]| if run.len() == 1 { run[0].to_string() } else { format!("{}-{}", run[0], run[run.len() - 1]) };
+    let run = |run: &[usize]| {
+        if run.len() == 1 {
+            run[0].to_string()
+        } else {
+            format!("{}-{}", run[0], run[run.len() - 1])
+        }
+    };
     let runs: Vec<String> = cores.chunk_by(|a, b| a + 1 == *b).map(run).collect();
     if runs.is_empty() { "none".to_owned() } else { runs.join(",") }
 }
 
 impl Report {
     pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
-        let problem = format!("{}: {} × {}, {} nonzeros", self.title, self.rows, self.columns, self.nonzeros);
+        let problem =
+            format!("{}: {} × {}, {} nonzeros", self.title, self.rows, self.columns, self.nonzeros);
         let method = format!("medians of {} interleaved repeats, after a warm-up", self.repeats);
         [vec![("problem", problem), ("method", method)], self.machine.facts()].concat()
     }
@@ -89,22 +145,37 @@ impl Report {
         let timed = self.runs.iter().filter_map(|run| Some((run, run.speedup?)));
         if let Some((best, speedup)) = timed.max_by(|a, b| a.1.total_cmp(&b.1)) {
             findings.push(match best.mode {
-                "serial" => "No other run reached the tolerance sooner than serial mode.".to_owned(),
-                _ => format!("The fastest run was {}, at {speedup:.2} times the speed of serial mode.", best.label()),
+                "serial" => {
+                    "No other run reached the tolerance sooner than serial mode.".to_owned()
+                }
+                _ => format!(
+                    "The fastest run was {}, at {speedup:.2} times the speed of serial mode.",
+                    best.label()
+                ),
             });
         }
         let compared = self.runs.iter().filter(|run| run.async_over_sync_throughput.is_some());
         if let Some(run) = compared.max_by_key(|run| (!run.oversubscribed, run.threads)) {
-            let pace = run.async_over_sync.map_or(String::new(), |ratio| format!("reached the tolerance {ratio:.2} times as fast as sync, and "));
+            let pace = run.async_over_sync.map_or(String::new(), |ratio| {
+                format!("reached the tolerance {ratio:.2} times as fast as sync, and ")
+            });
             let rate = run.async_over_sync_throughput.unwrap_or_default();
-            findings.push(format!("On {} thread(s), async {pace}made {rate:.2} times sync's updates a second.", run.threads));
+            findings.push(format!(
+                "On {} thread(s), async {pace}made {rate:.2} times sync's updates a second.",
+                run.threads
+            ));
         }
         findings.push(match self.runs.first() {
-            Some(run) if self.same_optimum => format!("Every solve reached the same optimum, {:.6e}.", run.objective),
+            Some(run) if self.same_optimum => {
+                format!("Every solve reached the same optimum, {:.6e}.", run.objective)
+            }
             _ => "Not every solve reached the same optimum within its limits.".to_owned(),
         });
         if self.runs.iter().any(|run| run.oversubscribed) {
-            findings.push("Runs marked * had more threads than cores, and say nothing about scaling.".to_owned());
+            findings.push(
+                "Runs marked * had more threads than cores, and say nothing about scaling."
+                    .to_owned(),
+            );
         }
         findings
     }
@@ -115,12 +186,24 @@ impl fmt::Display for Report {
         self.facts().iter().try_for_each(|(label, value)| writeln!(f, "{label:<12}{value}"))?;
         for (title, columns) in TABLES {
             writeln!(f, "\n{title}")?;
-            let cells = |column: &Column| [column.heading.to_owned()].into_iter().chain(self.runs.iter().map(column.cell)).collect();
+            let cells = |column: &Column| {
+                [column.heading.to_owned()]
+                    .into_iter()
+                    .chain(self.runs.iter().map(column.cell))
+                    .collect()
+            };
             let columns: Vec<Vec<String>> = columns.iter().map(cells).collect();
             for line in 0..=self.runs.len() {
                 for (place, cells) in columns.iter().enumerate() {
-                    let (cell, width) = (&cells[line], cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0));
-                    if place == 0 { write!(f, "  {cell:<width$}") } else { write!(f, "  {cell:>width$}") }?;
+                    let (cell, width) = (
+                        &cells[line],
+                        cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0),
+                    );
+                    if place == 0 {
+                        write!(f, "  {cell:<width$}")
+                    } else {
+                        write!(f, "  {cell:>width$}")
+                    }?;
                 }
                 writeln!(f)?;
             }

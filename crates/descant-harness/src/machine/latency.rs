@@ -28,7 +28,8 @@ pub struct Hop {
 
 pub(super) fn hops(cores: &[Core]) -> Vec<Hop> {
     let Some((first, others)) = cores.split_first() else { return Vec::new() };
-    let kind = |other: &Core| match (other.socket == first.socket, other.physical == first.physical) {
+    let kind = |other: &Core| match (other.socket == first.socket, other.physical == first.physical)
+    {
         (true, true) => "an SMT sibling",
         (true, false) => "the same socket",
         (false, _) => "another socket",
@@ -62,7 +63,8 @@ fn time(cores: [usize; 2]) -> Option<f64> {
         (0..SAMPLES).map(|_| sample()).collect::<Option<Vec<Duration>>>()
     };
     let mut samples = std::thread::scope(|scope| {
-        let players = [0, 1].map(|side| std::thread::Builder::new().spawn_scoped(scope, move || play(side)));
+        let players =
+            [0, 1].map(|side| std::thread::Builder::new().spawn_scoped(scope, move || play(side)));
         players.into_iter().next()?.ok()?.join().ok()?
     })?;
     samples.sort_unstable();

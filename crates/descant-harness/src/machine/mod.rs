@@ -45,20 +45,37 @@ impl Machine {
             quota: system::quota(),
             usable_threads,
             steal_share: None,
-            core_to_core: if usable_threads > 1 { latency::hops(topology.cores()) } else { Vec::new() },
+            core_to_core: if usable_threads > 1 {
+                latency::hops(topology.cores())
+            } else {
+                Vec::new()
+            },
         }
     }
 
     /// Labelled lines for a report.
     pub(crate) fn facts(&self) -> Vec<(&'static str, String)> {
         let unknown = || "unknown".to_owned();
-        let hops: Vec<String> = self.core_to_core.iter().map(|hop| format!("{:.0} ns to {}", hop.nanoseconds, hop.kind)).collect();
+        let hops: Vec<String> = self
+            .core_to_core
+            .iter()
+            .map(|hop| format!("{:.0} ns to {}", hop.nanoseconds, hop.kind))
+            .collect();
         let smt = if self.smt { "with" } else { "no" };
         vec![
             ("CPU", self.cpu.clone().unwrap_or_else(unknown)),
-            ("cores", format!("{} physical on {} socket(s), {} logical, {smt} SMT", self.physical_cores, self.sockets, self.logical_cores)),
+            (
+                "cores",
+                format!(
+                    "{} physical on {} socket(s), {} logical, {smt} SMT",
+                    self.physical_cores, self.sockets, self.logical_cores
+                ),
+            ),
             ("quota", self.quota.map_or("none".to_owned(), |cores| format!("{cores:.2} cores"))),
-            ("steal time", self.steal_share.map_or_else(unknown, |share| format!("{:.1}%", 100.0 * share))),
+            (
+                "steal time",
+                self.steal_share.map_or_else(unknown, |share| format!("{:.1}%", 100.0 * share)),
+            ),
             ("cache line", if hops.is_empty() { unknown() } else { hops.join(", ") }),
         ]
     }

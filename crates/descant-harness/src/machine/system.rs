@@ -14,12 +14,17 @@ pub(super) fn quota() -> Option<f64> {
     let groups = read_to_string("/proc/self/cgroup").ok()?;
     let paths = groups.lines().filter_map(|line| line.splitn(3, ':').nth(2));
     let limit = |group: &Path| {
-        let read = |root: &str, file: &str| read_to_string(Path::new(root).join(group).join(file)).ok();
+        let read =
+            |root: &str, file: &str| read_to_string(Path::new(root).join(group).join(file)).ok();
         let version_1 = |file: &str| read("/sys/fs/cgroup/cpu", file);
-        let text = read("/sys/fs/cgroup", "cpu.max").or_else(|| Some(version_1("cpu.cfs_quota_us")? + &version_1("cpu.cfs_period_us")?))?;
+        let text = read("/sys/fs/cgroup", "cpu.max")
+            .or_else(|| Some(version_1("cpu.cfs_quota_us")? + &version_1("cpu.cfs_period_us")?))?;
         cores_in(&text)
     };
-    paths.flat_map(|path| Path::new(path.trim_start_matches('/')).ancestors()).filter_map(limit).reduce(f64::min)
+    paths
+        .flat_map(|path| Path::new(path.trim_start_matches('/')).ancestors())
+        .filter_map(limit)
+        .reduce(f64::min)
 }
 
 /// From "quota period", where a quota of "max" or −1 means none.
@@ -48,7 +53,9 @@ impl Ticks {
     }
 
     pub(crate) fn stolen_share_since(self, earlier: Self) -> Option<f64> {
-        (self.all > earlier.all).then(|| self.stolen.saturating_sub(earlier.stolen) as f64 / (self.all - earlier.all) as f64)
+        (self.all > earlier.all).then(|| {
+            self.stolen.saturating_sub(earlier.stolen) as f64 / (self.all - earlier.all) as f64
+        })
     }
 }
 
@@ -66,7 +73,8 @@ mod tests {
     #[test]
     fn steal_time_is_a_share_of_the_interval() {
         let ticks = |line| Ticks::parse(line).unwrap();
-        let (earlier, later) = (ticks("cpu  10 0 0 50 0 0 0 5 9 9\ncpu0 1"), ticks("cpu  70 0 0 65 0 0 0 30 99 9"));
+        let (earlier, later) =
+            (ticks("cpu  10 0 0 50 0 0 0 5 9 9\ncpu0 1"), ticks("cpu  70 0 0 65 0 0 0 30 99 9"));
         assert_eq!(later.stolen_share_since(earlier), Some(0.25));
     }
 }

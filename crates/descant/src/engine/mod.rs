@@ -15,6 +15,7 @@ pub(crate) mod tests;
 pub(crate) mod threads;
 
 pub(crate) use executors::buffered::Buffering;
+pub(crate) use executors::synchronous::Slabs;
 pub(crate) use iterate::{LiveIterate, State};
 pub(crate) use model::{GeneralRow, Model, Ramp, Rows, Terms, Value};
 pub(crate) use phase::{Executor, Phase, Plan};

@@ -13,17 +13,25 @@ use super::rule::Rule;
 use super::sampling::{Inclusion, Sampler};
 use super::schedule::Schedule;
 use super::threads::Crew;
-use super::{Buffering, Model, Momentum, Order, Tally};
+use super::{Buffering, Model, Momentum, Order, Slabs, Tally};
 use crate::problem::team::Team;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Executor {
     Serial,
     /// One worker is allowed: that is how a single thread takes steps of τ units.
-    Sync { workers: usize, tau: usize },
-    Async { workers: usize, buffering: Option<Buffering> },
+    Sync {
+        workers: usize,
+        tau: usize,
+    },
+    Async {
+        workers: usize,
+        buffering: Option<Buffering>,
+    },
     #[cfg(test)]
-    Delayed { workers: usize },
+    Delayed {
+        workers: usize,
+    },
 }
 
 impl Executor {
@@ -43,6 +51,8 @@ impl Executor {
 #[derive(Clone)]
 pub(crate) struct Plan {
     pub executor: Executor,
+    /// Made for this executor and the phase's model.
+    pub slabs: Arc<Slabs>,
     pub order: Order,
     pub momentum: Momentum,
     /// Uniform draws come in runs of 2^`run_bits` neighbours.
@@ -75,6 +85,7 @@ macro_rules! with_cells {
 pub(crate) struct Phase<'a> {
     rule: Rule<'a>,
     pub executor: Executor,
+    slabs: Arc<Slabs>,
     schedule: Schedule,
     samplers: Vec<CachePadded<Sampler>>,
     pub(super) cells: Width,
@@ -83,8 +94,14 @@ pub(crate) struct Phase<'a> {
 }
 
 impl<'a> Phase<'a> {
-    pub(crate) fn new(model: &'a Model, v: &'a [f64], state: &State, plan: Plan, team: &dyn Team) -> Self {
-        let Plan { executor, order, mut momentum, run_bits, caution, seed } = plan;
+    pub(crate) fn new(
+        model: &'a Model,
+        v: &'a [f64],
+        state: &State,
+        plan: Plan,
+        team: &dyn Team,
+    ) -> Self {
+        let Plan { executor, slabs, order, mut momentum, run_bits, caution, seed } = plan;
         let p = Inclusion::new(&order, model.units(), executor.tau());
         if momentum == Momentum::Held && p.is_uniform() {
             momentum = Momentum::Off;
@@ -105,7 +122,15 @@ impl<'a> Phase<'a> {
             Momentum::Off => Width::Single(Cells::new(model, state, shared, team)),
             _ => Width::Double(Cells::new(model, state, shared, team)),
         };
-        Self { rule: Rule { model, v, p, caution }, executor, schedule, samplers, cells, steps: 0 }
+        Self {
+            rule: Rule { model, v, p, caution },
+            executor,
+            slabs,
+            schedule,
+            samplers,
+            cells,
+            steps: 0,
+        }
     }
 
     /// Runs until `steps` is `end`, waiting out pauses. It ends early on a stop or an ended phase.
@@ -120,7 +145,7 @@ impl<'a> Phase<'a> {
                 control: crew.control(),
             };
             let hands = self.samplers.iter_mut().zip(&mut *tallies).collect();
-            self.steps = with_cells!(&mut self.cells, cells => cells.run(&job, self.executor, hands, crew));
+            self.steps = with_cells!(&mut self.cells, cells => cells.run(&job, (self.executor, &self.slabs), hands, crew));
             if self.steps > job.steps.start && self.steps.is_multiple_of(period) {
                 with_cells!(&mut self.cells, cells => cells.scale_u(self.schedule.fold_factor()));
             }
@@ -129,7 +154,8 @@ impl<'a> Phase<'a> {
 
     /// x = z + α·u and its residuals.
     pub(crate) fn state(&self, team: &dyn Team) -> State {
-        let is_just_folded = self.steps > 0 && self.steps.is_multiple_of(self.schedule.fold_period());
+        let is_just_folded =
+            self.steps > 0 && self.steps.is_multiple_of(self.schedule.fold_period());
         let fold = if is_just_folded { self.schedule.fold_factor() } else { 1.0 };
         let alpha = self.schedule.final_alpha(self.steps) / fold;
         with_cells!(&self.cells, cells => match cells {
@@ -161,11 +187,17 @@ impl<const W: usize> Cells<W> {
         }))
     }
 
-    fn run<'a>(&mut self, job: &'a Job<'a>, executor: Executor, mut hands: Vec<Hand<'a>>, crew: &Crew) -> u64 {
+    fn run<'a>(
+        &mut self,
+        job: &'a Job<'a>,
+        (executor, slabs): (Executor, &Slabs),
+        mut hands: Vec<Hand<'a>>,
+        crew: &Crew,
+    ) -> u64 {
         match (self, executor) {
             (Self::Plain(iterate), Executor::Serial) => serial::run(job, iterate, hands.remove(0)),
             (Self::Plain(iterate), Executor::Sync { tau, .. }) => {
-                synchronous::run(job, iterate, tau, hands, (crew, crew.patience()))
+                synchronous::run(job, iterate, (tau, slabs), hands, (crew, crew.patience()))
             }
             (Self::Shared(iterate), Executor::Async { buffering, .. }) => {
                 asynchronous::run(job, iterate, buffering, hands, crew)

@@ -14,7 +14,6 @@ use super::sampling::Inclusion;
 use super::schedule::Pace;
 use super::tally::Counts;
 use crate::problem::functions::group::{self, Member};
-use crate::problem::matrix::Column;
 
 pub(super) struct Rule<'a> {
     pub model: &'a Model<'a>,
@@ -28,11 +27,11 @@ pub(super) struct Rule<'a> {
 pub(super) trait Memory<const W: usize> {
     fn z(&self, i: usize) -> f64;
     /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j).
-    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64;
+    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64;
     /// Sets z_i to `to` and adds to u_i, unless another worker has moved z_i from `from`.
     fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool;
-    /// Adds `change` times the column to Az and Au.
-    fn move_rows(&mut self, column: Column, change: [f64; W]);
+    /// Adds `change` times column i to Az and Au.
+    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]);
 }
 
 impl Rule<'_> {
@@ -66,7 +65,7 @@ impl Rule<'_> {
         if t != 0.0 {
             let u_change = -(1.0 - theta_over_p) * t * pace.inverse_alpha;
             if memory.move_coordinate(i, z, next, u_change) {
-                memory.move_rows(self.model.column(i), cell(t, u_change));
+                memory.move_rows(self.model, i, cell(t, u_change));
                 counts.movement += self.v[i] * t * t;
             }
         }

@@ -59,7 +59,14 @@ pub(crate) fn for_sampling(
     if let Some((blocks, _)) = &model.blocks {
         let mut scratch = vec![0.0; weights.len()];
         for block in blocks.iter().filter(|block| block.len() > 1) {
-            make_block_constant(model, block.clone(), &weights, metric, &mut v[block], &mut scratch);
+            make_block_constant(
+                model,
+                block.clone(),
+                &weights,
+                metric,
+                &mut v[block],
+                &mut scratch,
+            );
         }
     }
     v
@@ -77,7 +84,9 @@ pub(crate) fn for_full_gradient(model: &Model, metric: Metric) -> Vec<f64> {
 
 /// Σ_j weights_j·A_ji² for each coordinate.
 pub(crate) fn weighted_squares(model: &Model, weights: &[f64], team: &dyn Team) -> Vec<f64> {
-    team.tabulate_costly(model.len(), model.nonzeros(), |i| model.column(i).weighted_square(weights).max(LEAST))
+    team.tabulate_costly(model.len(), model.nonzeros(), |i| {
+        model.column(i).weighted_square(weights).max(LEAST)
+    })
 }
 
 /// β_j: one more than the expected number of other units of a step that touch row j.

@@ -24,10 +24,19 @@ impl Problem {
     /// one, and whatever fitting the intercept and the unpenalised columns returns.
     pub fn l1_max(&self) -> Result<f64> {
         let Elastic { lower, upper, .. } = self.objective.elastic;
-        require!(lower <= 0.0 && upper >= 0.0, InvalidProblem, "the bounds exclude 0, so no l1 penalty gives it");
-        require!(self.objective.custom_penalty.is_none(), InvalidProblem, "a custom penalty has no l1 term");
+        require!(
+            lower <= 0.0 && upper >= 0.0,
+            InvalidProblem,
+            "the bounds exclude 0, so no l1 penalty gives it"
+        );
+        require!(
+            self.objective.custom_penalty.is_none(),
+            InvalidProblem,
+            "a custom penalty has no l1 term"
+        );
         let mut null = self.clone();
-        (null.objective.elastic.l1, null.objective.group_l2, null.objective.groups) = (PROHIBITIVE, 0.0, None);
+        (null.objective.elastic.l1, null.objective.group_l2, null.objective.groups) =
+            (PROHIBITIVE, 0.0, None);
         let settings = Settings::default().mode(Mode::Serial).form(Form::Primal);
         let fit = crate::solve(null.clone(), settings.tol(TOLERANCE).max_epochs(MAX_EPOCHS))?;
         let mut point = fit.coefficients();

@@ -35,15 +35,22 @@ impl Problem {
     /// The structure of the matrix or, for [`Form::Dual`], of its transpose.
     pub fn structure(&self, form: Form) -> Structure {
         let (matrix, layout) = self.stored();
-        let by_outer = matrix.map_columns(&Alone, |_, line| (line.sum_of(|a| f64::from(a != 0.0)), line.square()));
-        let by_inner = matrix.row_sums(|a| f64::from(a != 0.0)).into_iter().zip(matrix.row_sums(|a| a * a)).collect();
+        let by_outer = matrix
+            .map_columns(&Alone, |_, line| (line.sum_of(|a| f64::from(a != 0.0)), line.square()));
+        let by_inner = matrix
+            .row_sums(|a| f64::from(a != 0.0))
+            .into_iter()
+            .zip(matrix.row_sums(|a| a * a))
+            .collect();
         let are_coordinates_outer = (layout == Layout::Rows) == (form == Form::Dual);
-        let (coordinates, rows): (Vec<_>, Vec<_>) = if are_coordinates_outer { (by_outer, by_inner) } else { (by_inner, by_outer) };
+        let (coordinates, rows): (Vec<_>, Vec<_>) =
+            if are_coordinates_outer { (by_outer, by_inner) } else { (by_inner, by_outer) };
         let total: f64 = rows.iter().map(|(_, square)| square).sum();
         Structure {
             coordinates: coordinates.iter().filter(|(degree, _)| *degree > 0.0).count(),
             omega: rows.iter().map(|&(degree, _)| degree as usize).max().unwrap_or(0),
-            omega_bar: rows.iter().map(|(degree, square)| degree * square).sum::<f64>() / total.max(f64::MIN_POSITIVE),
+            omega_bar: rows.iter().map(|(degree, square)| degree * square).sum::<f64>()
+                / total.max(f64::MIN_POSITIVE),
         }
     }
 }

@@ -66,7 +66,8 @@ impl Board {
     /// For the monitor: something to look at. If there is nothing, the leader is asked for a copy.
     pub(super) fn sight(&self) -> Option<Sight> {
         let mut shown = self.sight.lock();
-        let sight = if shown.as_ref().is_some_and(Sight::is_live) { shown.clone() } else { shown.take() };
+        let sight =
+            if shown.as_ref().is_some_and(Sight::is_live) { shown.clone() } else { shown.take() };
         self.wants_sight.store(sight.is_none(), Relaxed);
         sight
     }
@@ -74,7 +75,9 @@ impl Board {
     /// For the monitor, whose look may have begun before a pause or before a newer point was posted.
     pub(super) fn publish_late(&self, mut finding: Finding) {
         let mut posted = self.posted.lock();
-        if let Some(newest) = posted.snapshot.as_ref().filter(|newest| newest.updates > finding.updates) {
+        if let Some(newest) =
+            posted.snapshot.as_ref().filter(|newest| newest.updates > finding.updates)
+        {
             (finding.epochs, finding.updates) = (newest.epochs, newest.updates);
         }
         if !self.control.is_paused() {
@@ -86,7 +89,8 @@ impl Board {
     pub(super) fn close_trace(&self, last: &Snapshot) -> Vec<Progress> {
         let mut posted = self.posted.lock();
         let Snapshot { elapsed, epochs, updates, objective, gap, .. } = *last;
-        let progress = Progress { elapsed, epochs, updates, objective, gap, nonzeros: last.nonzeros().len() };
+        let progress =
+            Progress { elapsed, epochs, updates, objective, gap, nonzeros: last.nonzeros().len() };
         if posted.trace.last().is_none_or(|end| Progress { elapsed, ..*end } != progress) {
             posted.trace.push(progress);
             posted.subscribers.retain(|subscriber| subscriber.send(progress).is_ok());
@@ -122,7 +126,8 @@ impl Posted {
         let record = self.record.get_or_insert_with(|| Record::new(finding.clone()));
         record.add(finding);
         let gap = record.gap_of(&certificate);
-        let progress = Progress { elapsed, epochs, updates, objective: certificate.objective, gap, nonzeros };
+        let progress =
+            Progress { elapsed, epochs, updates, objective: certificate.objective, gap, nonzeros };
         self.snapshot = Some(Snapshot::new(record, (epochs, updates), elapsed));
         if self.points.is_multiple_of(1 << self.halvings) {
             self.trace.push(progress);

@@ -14,8 +14,11 @@ use crate::strategy::{self, Course, Form, Outcome, Status};
 
 pub(super) fn lead(problem: Problem, course: &Course, placement: Placement, board: &Board) {
     let is_crowded = course.threads > course.concurrency;
-    let roster = Roster::new(course.threads, if is_crowded { Patience::Yield } else { Patience::Spin });
-    let result = caught(|| std::thread::scope(|scope| run(scope, problem, course, (&placement, &roster), board)));
+    let roster =
+        Roster::new(course.threads, if is_crowded { Patience::Yield } else { Patience::Spin });
+    let result = caught(|| {
+        std::thread::scope(|scope| run(scope, problem, course, (&placement, &roster), board))
+    });
     drop(placement);
     board.end(result.and_then(|result| result));
 }
@@ -37,9 +40,13 @@ fn run<'scope>(
 
     // New threads inherit the affinity of their parent, so the leader pins itself last.
     let watch = move || {
-        caught(|| monitor::watch(board, &course.settings, &farewell_receiver)).inspect_err(|_| board.control.stop())
+        caught(|| monitor::watch(board, &course.settings, &farewell_receiver))
+            .inspect_err(|_| board.control.stop())
     };
-    let monitor = Builder::new().name("descant-monitor".into()).spawn_scoped(scope, watch).map_err(Error::from_spawn)?;
+    let monitor = Builder::new()
+        .name("descant-monitor".into())
+        .spawn_scoped(scope, watch)
+        .map_err(Error::from_spawn)?;
     let core_of = |worker: usize| placement.cores.get(worker).copied();
     let spawn = |worker: usize| {
         Builder::new().name(format!("descant-{worker}")).spawn_scoped(scope, move || {
@@ -48,7 +55,8 @@ fn run<'scope>(
             core
         })
     };
-    let workers: Vec<_> = (1..course.threads).map(spawn).collect::<Result<_, _>>().map_err(Error::from_spawn)?;
+    let workers: Vec<_> =
+        (1..course.threads).map(spawn).collect::<Result<_, _>>().map_err(Error::from_spawn)?;
     let mut cores = vec![pin(core_of(0))];
 
     let outcome = caught(|| strategy::solve(problem, course, &crew, board));
@@ -58,7 +66,13 @@ fn run<'scope>(
     Ok(solution(outcome??, course, &cores, is_out_of_time, board))
 }
 
-fn solution(outcome: Outcome, course: &Course, cores: &[Option<usize>], is_out_of_time: bool, board: &Board) -> Solution {
+fn solution(
+    outcome: Outcome,
+    course: &Course,
+    cores: &[Option<usize>],
+    is_out_of_time: bool,
+    board: &Board,
+) -> Solution {
     let Outcome { status, record, tallies, updates, epochs, update_time, rollbacks } = outcome;
     let last = Snapshot::new(&record, (epochs, updates), board.began.elapsed());
     let workers = tallies.iter().zip(cores).map(|(tally, &core)| WorkerReport {
@@ -69,7 +83,11 @@ fn solution(outcome: Outcome, course: &Course, cores: &[Option<usize>], is_out_o
         failed_swaps: tally.counts.failed_swaps,
     });
     Solution {
-        status: if status == Status::Interrupted && is_out_of_time { Status::MaxTime } else { status },
+        status: if status == Status::Interrupted && is_out_of_time {
+            Status::MaxTime
+        } else {
+            status
+        },
         form: if course.side == Side::Primal { Form::Primal } else { Form::Dual },
         workers: workers.collect(),
         update_time,

@@ -62,7 +62,11 @@ impl SharedSolver {
         let is_lone = course.threads == 1
             && matches!(course.settings.mode, Mode::Auto | Mode::Serial)
             && course.settings.pinning == crate::Pinning::default();
-        let placement = if is_lone { Placement::default() } else { Placement::new(&course.settings.pinning, course.threads)? };
+        let placement = if is_lone {
+            Placement::default()
+        } else {
+            Placement::new(&course.settings.pinning, course.threads)?
+        };
         let shared = board.clone();
         let leader = std::thread::Builder::new()
             .name("descant-0".into())

@@ -27,7 +27,8 @@ pub(super) fn watch(board: &Board, settings: &Settings, farewell: &Receiver<()>)
     let mut is_out_of_time = false;
     let mut rest = cadence.least_rest;
     loop {
-        let left = deadline.map_or(Duration::MAX, |limit| limit.saturating_sub(board.began.elapsed()));
+        let left =
+            deadline.map_or(Duration::MAX, |limit| limit.saturating_sub(board.began.elapsed()));
         if farewell.recv_timeout(cadence.least_rest.min(left)) != Err(RecvTimeoutError::Timeout) {
             return is_out_of_time;
         }

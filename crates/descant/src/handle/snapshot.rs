@@ -48,7 +48,15 @@ pub struct Snapshot {
 impl Snapshot {
     pub(super) fn new(record: &Record, (epochs, updates): (f64, u64), elapsed: Duration) -> Self {
         let (objective, answer) = (record.best.certificate.objective, record.best.answer.clone());
-        Self { objective, gap: record.gap(), intercept: answer.intercept, epochs, updates, elapsed, answer }
+        Self {
+            objective,
+            gap: record.gap(),
+            intercept: answer.intercept,
+            epochs,
+            updates,
+            elapsed,
+            answer,
+        }
     }
 
     /// x, with one coefficient for each column.

@@ -168,7 +168,11 @@ fn check_penalties(objective: &Objective) -> Result<()> {
     }
     match objective.groups.as_ref().map(|labels| labels.len()) {
         Some(found) => {
-            require!(found == columns, InvalidProblem, "there are {found} group labels for {columns} columns");
+            require!(
+                found == columns,
+                InvalidProblem,
+                "there are {found} group labels for {columns} columns"
+            );
         }
         None => {
             require!(objective.group_l2 == 0.0, InvalidProblem, "a group penalty needs groups");

@@ -59,7 +59,12 @@ impl dyn Team + '_ {
 
     /// As [`tabulate`](Self::tabulate), for items that between them read this many nonzeros.
     #[allow(unsafe_code)]
-    pub(crate) fn tabulate_costly<T: Send>(&self, len: usize, nonzeros: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    pub(crate) fn tabulate_costly<T: Send>(
+        &self,
+        len: usize,
+        nonzeros: usize,
+        item: impl Fn(usize) -> T + Sync,
+    ) -> Vec<T> {
         let members = self.members_for(nonzeros + len * NONZEROS_PER_ITEM);
         let shares = || (0..members).map(|member| share(len, members, member));
         let mut items = super::pages::with_capacity(len);

@@ -35,7 +35,8 @@ pub(crate) struct Course {
 impl Course {
     pub(crate) fn new(settings: Settings, problem: &Problem) -> Result<Self> {
         check_numbers(&settings)?;
-        let is_full_gradient = matches!(settings.method, Method::Gradient | Method::AcceleratedGradient);
+        let is_full_gradient =
+            matches!(settings.method, Method::Gradient | Method::AcceleratedGradient);
         let momentum = match settings.method {
             Method::Approx | Method::AcceleratedGradient => Momentum::Decaying,
             Method::Alpha => Momentum::Held,
@@ -62,7 +63,17 @@ impl Course {
         let threads = if settings.mode == Mode::Auto { threads.min(usable) } else { threads };
         let side = choose_side(&settings, problem);
         let concurrency = threads.min(usable);
-        let course = Self { settings, side, threads, concurrency, sampling, momentum, is_full_gradient, #[cfg(test)] simulated: None };
+        let course = Self {
+            settings,
+            side,
+            threads,
+            concurrency,
+            sampling,
+            momentum,
+            is_full_gradient,
+            #[cfg(test)]
+            simulated: None,
+        };
         course.check_method()?;
         course.check_form(problem)?;
         course.check_sampling(problem)?;
@@ -95,7 +106,11 @@ impl Course {
         let objective = &problem.objective;
         if self.side == Side::Dual {
             require!(objective.groups.is_none(), InvalidSettings, "groups need the primal form");
-            require!(objective.is_built_in(), InvalidSettings, "a custom loss or penalty needs the primal form");
+            require!(
+                objective.is_built_in(),
+                InvalidSettings,
+                "a custom loss or penalty needs the primal form"
+            );
             require!(
                 !self.settings.plain || has_smooth_dual(problem),
                 InvalidSettings,
@@ -103,7 +118,8 @@ impl Course {
             );
         }
         require!(
-            self.settings.smoothing.is_none() || self.side == Side::Primal && !objective.loss.is_smooth(),
+            self.settings.smoothing.is_none()
+                || self.side == Side::Primal && !objective.loss.is_smooth(),
             InvalidSettings,
             "smoothing applies only to the absolute and hinge losses, in the primal form"
         );
@@ -114,17 +130,31 @@ impl Course {
         let (units, name) = match (self.side, &problem.objective.groups) {
             (Side::Dual, _) => (problem.rows(), "rows"),
             (Side::Primal, None) => (problem.columns(), "columns"),
-            (Side::Primal, Some(labels)) => (labels.iter().collect::<std::collections::HashSet<_>>().len(), "groups"),
+            (Side::Primal, Some(labels)) => {
+                (labels.iter().collect::<std::collections::HashSet<_>>().len(), "groups")
+            }
         };
         let most = units + usize::from(self.side == Side::Primal && problem.objective.intercept);
         let tau = self.settings.tau.unwrap_or(1);
-        require!(tau <= most, InvalidSettings, "tau is {tau}, but there are only {units} {name} to draw");
+        require!(
+            tau <= most,
+            InvalidSettings,
+            "tau is {tau}, but there are only {units} {name} to draw"
+        );
         match &self.sampling {
             Sampling::Importance { power: Some(power) } => {
-                require!((0.0..=1.0).contains(power), InvalidSettings, "the importance power is {power}, but must be from 0 to 1");
+                require!(
+                    (0.0..=1.0).contains(power),
+                    InvalidSettings,
+                    "the importance power is {power}, but must be from 0 to 1"
+                );
             }
             Sampling::Shrinking { q } => {
-                require!((0.0..1.0).contains(q), InvalidSettings, "q is {q}, but must be at least 0 and below 1");
+                require!(
+                    (0.0..1.0).contains(q),
+                    InvalidSettings,
+                    "q is {q}, but must be at least 0 and below 1"
+                );
                 require!(
                     self.momentum == Momentum::Off,
                     InvalidSettings,
@@ -133,9 +163,17 @@ impl Course {
             }
             Sampling::Weights(weights) => {
                 let found = weights.len();
-                require!(found == units, InvalidSettings, "there are {found} probabilities for {units} {name}");
+                require!(
+                    found == units,
+                    InvalidSettings,
+                    "there are {found} probabilities for {units} {name}"
+                );
                 for (place, &weight) in (1..).zip(weights.iter()) {
-                    require!(weight > 0.0 && weight < 1e100, InvalidSettings, "probability {place} is {weight}, but must be positive and finite");
+                    require!(
+                        weight > 0.0 && weight < 1e100,
+                        InvalidSettings,
+                        "probability {place} is {weight}, but must be positive and finite"
+                    );
                 }
             }
             _ => {}
@@ -148,12 +186,24 @@ fn check_numbers(settings: &Settings) -> Result<()> {
     let Settings { tol, max_epochs, threads, tau, smoothing, .. } = *settings;
     require!(tol >= 0.0, InvalidSettings, "the tolerance is {tol}, but must be 0 or more");
     let epochs = max_epochs.unwrap_or(0.0);
-    require!(epochs >= 0.0, InvalidSettings, "the limit on epochs is {epochs}, but must be 0 or more");
+    require!(
+        epochs >= 0.0,
+        InvalidSettings,
+        "the limit on epochs is {epochs}, but must be 0 or more"
+    );
     let threads = threads.unwrap_or(1);
-    require!((1..=MAX_THREADS).contains(&threads), InvalidSettings, "there are {threads} threads, but must be 1 to {MAX_THREADS}");
+    require!(
+        (1..=MAX_THREADS).contains(&threads),
+        InvalidSettings,
+        "there are {threads} threads, but must be 1 to {MAX_THREADS}"
+    );
     require!(tau != Some(0), InvalidSettings, "tau must be at least 1");
     let mu = smoothing.unwrap_or(1.0);
-    require!((1e-100..1e100).contains(&mu), InvalidSettings, "the smoothing is {mu:e}, but must be positive and finite");
+    require!(
+        (1e-100..1e100).contains(&mu),
+        InvalidSettings,
+        "the smoothing is {mu:e}, but must be positive and finite"
+    );
     Ok(())
 }
 
@@ -186,7 +236,8 @@ fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
     if settings.plain {
         return has_smooth_dual(problem) && !objective.loss.is_smooth();
     }
-    let condition = objective.total_weight() / rows as f64 * problem.typical_row_square() / penalty.l2;
+    let condition =
+        objective.total_weight() / rows as f64 * problem.typical_row_square() / penalty.l2;
     let is_tame = condition <= DUAL_CONDITION_LIMIT;
     let is_wide = is_wide && condition <= WIDE_DUAL_CONDITION_LIMIT;
     match objective.loss {

@@ -4,8 +4,8 @@
 //! documents, or two rows that are near copies. Their coordinates drift while all others have
 //! converged, and hundreds of passes over them alone cost less than one phase.
 
+use super::compaction;
 use super::run::UPDATE_WORK;
-use super::{compaction, knob};
 use crate::engine::{Model, Rows, State};
 
 /// A pass over the focus costs at most this share of an epoch.
@@ -21,11 +21,13 @@ pub(super) struct Focus<'a> {
 impl<'a> Focus<'a> {
     /// The coordinates that moved most for their cost since `before`, if they moved enough.
     pub(super) fn find(whole: &Model<'a>, before: &[f64], now: &State) -> Option<Self> {
-        let (&Rows::Quadratic { curvature }, None) = (&whole.rows, &whole.blocks) else { return None };
+        let (&Rows::Quadratic { curvature }, None) = (&whole.rows, &whole.blocks) else {
+            return None;
+        };
         let cost = |i: usize| whole.column(i).len() as f64 + UPDATE_WORK;
         let drift = |i: usize| whole.lipschitz[i] * (now.x[i] - before[i]).powi(2);
         let total: f64 = (0..whole.len()).map(drift).sum();
-        let mut allowance = knob("FSHARE", WORK_SHARE) * (0..whole.len()).map(cost).sum::<f64>();
+        let mut allowance = WORK_SHARE * (0..whole.len()).map(cost).sum::<f64>();
         // Floats of one sign order as their bits do, and a factor of 2 is fine enough.
         let grade = |i: usize| ((drift(i) / cost(i)).to_bits() >> 52) as usize & 0x7ff;
         let mut costs = [0.0; 0x800];
@@ -34,10 +36,10 @@ impl<'a> Focus<'a> {
             allowance -= costs[grade];
             allowance < 0.0
         });
-        let coordinates: Vec<usize> = (0..whole.len()).filter(|&i| grade(i) > excluded.unwrap_or(0)).collect();
+        let coordinates: Vec<usize> =
+            (0..whole.len()).filter(|&i| grade(i) > excluded.unwrap_or(0)).collect();
         let captured: f64 = coordinates.iter().map(|&i| drift(i)).sum();
-        if knob("LOG", 0.0) > 1.0 { eprint!("F{}:{:.2} ", coordinates.len(), captured / total); }
-        (captured > knob("CAPT", LEAST_CAPTURE) * total).then(|| {
+        (captured > LEAST_CAPTURE * total).then(|| {
             let part = compaction::Part {
                 matrix: &whole.matrix,
                 columns: coordinates.iter().map(|&i| whole.columns[i]).collect(),

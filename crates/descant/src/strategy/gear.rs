@@ -6,7 +6,7 @@ use super::Sampling;
 use super::run::Run;
 use super::sight::Scene;
 use crate::engine::stepsizes::{self, Metric};
-use crate::engine::{Distribution, Executor, Model, Momentum, Order, Plan, State};
+use crate::engine::{Distribution, Executor, Model, Momentum, Order, Plan, Slabs, State};
 use crate::problem::form::Formulation;
 
 /// Richtárik and Takáč begin q-shrinking after this many epochs.
@@ -18,18 +18,27 @@ const LEAST_RUNS: usize = 512;
 
 pub(super) struct Gear {
     pub executor: Executor,
+    slabs: Arc<Slabs>,
     pub order: Order,
     pub v: Vec<f64>,
 }
 
 impl Gear {
-    pub(super) fn new(run: &Run, model: &Model, scene: Option<&Scene>, state: &State, executor: Executor) -> Self {
+    pub(super) fn new(
+        run: &Run,
+        model: &Model,
+        scene: Option<&Scene>,
+        state: &State,
+        executor: Executor,
+    ) -> Self {
         let (course, settings) = (run.course, &run.course.settings);
         let order = order(run, model, scene, state);
         let metric = if settings.plain { Metric::Identity } else { Metric::Diagonal };
         let tau = match executor {
             Executor::Async { workers, .. } if settings.plain => settings.tau.unwrap_or(workers),
-            Executor::Async { workers, buffering: None } => settings.tau.unwrap_or(workers.min(course.concurrency)),
+            Executor::Async { workers, buffering: None } => {
+                settings.tau.unwrap_or(workers.min(course.concurrency))
+            }
             Executor::Sync { tau, .. } => tau,
             _ => settings.tau.unwrap_or(1),
         };
@@ -39,13 +48,22 @@ impl Gear {
             let kind = settings.stepsizes.unwrap_or_default();
             stepsizes::for_sampling(model, (&order, tau), (kind, metric), run.crew)
         };
-        Self { executor, order, v }
+        Self { executor, slabs: Arc::new(Slabs::new(model, executor, run.crew)), order, v }
     }
 
     pub(super) fn plan(&self, run: &mut Run, momentum: Momentum, caution: f64) -> Plan {
-        let runs = (self.v.len() / super::knob("RUNS", LEAST_RUNS as f64) as usize).max(1);
-        let run_bits = if run.course.settings.plain { 0 } else { runs.ilog2().min(super::knob("BITS", LONGEST_RUN_BITS as f64) as u32) };
-        Plan { executor: self.executor, order: self.order.clone(), momentum, run_bits, caution, seed: run.seed() }
+        let runs = (self.v.len() / LEAST_RUNS).max(1);
+        let run_bits =
+            if run.course.settings.plain { 0 } else { runs.ilog2().min(LONGEST_RUN_BITS) };
+        Plan {
+            executor: self.executor,
+            slabs: self.slabs.clone(),
+            order: self.order.clone(),
+            momentum,
+            run_bits,
+            caution,
+            seed: run.seed(),
+        }
     }
 }
 
@@ -56,17 +74,25 @@ fn order(run: &Run, model: &Model, scene: Option<&Scene>, state: &State) -> Orde
         Sampling::Nice => return Order::Nice,
         Sampling::Shuffled => return Order::Shuffled,
         Sampling::Cyclic => return Order::Cyclic,
-        Sampling::Shrinking { .. } if run.epochs() < EPOCHS_BEFORE_SHRINKING => return Order::Independent,
+        Sampling::Shrinking { .. } if run.epochs() < EPOCHS_BEFORE_SHRINKING => {
+            return Order::Independent;
+        }
         Sampling::Shrinking { q } => {
-            let support: Vec<bool> = units().map(|unit| state.x[unit].iter().any(|&x| x != 0.0)).collect();
+            let support: Vec<bool> =
+                units().map(|unit| state.x[unit].iter().any(|&x| x != 0.0)).collect();
             let size = support.iter().filter(|&&is_nonzero| is_nonzero).count() as f64;
             let uniform = (1.0 - q) / support.len() as f64;
-            support.iter().map(|&is_nonzero| uniform + if is_nonzero { q / size } else { 0.0 }).collect()
+            support
+                .iter()
+                .map(|&is_nonzero| uniform + if is_nonzero { q / size } else { 0.0 })
+                .collect()
         }
         Sampling::Importance { power } => {
             // The powers that minimise the bounds of ALPHA's Theorems 6.2 and 6.1.
             let best = if run.course.momentum == Momentum::Decaying { 1.0 / 3.0 } else { 0.5 };
-            units().map(|unit| model.lipschitz[unit].iter().sum::<f64>().powf(power.unwrap_or(best))).collect()
+            units()
+                .map(|unit| model.lipschitz[unit].iter().sum::<f64>().powf(power.unwrap_or(best)))
+                .collect()
         }
         Sampling::Weights(weights) => {
             let Some(scene) = scene else { return Order::Independent };

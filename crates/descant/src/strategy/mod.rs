@@ -2,9 +2,10 @@
 
 mod compaction;
 mod course;
-mod focus;
 mod descent;
+mod focus;
 mod gear;
+mod pacer;
 mod plain;
 mod record;
 mod refit;
@@ -25,7 +26,3 @@ pub use run::Status;
 pub(crate) use run::{Outcome, solve};
 pub use settings::{Form, Method, Mode, Sampling, Settings};
 pub(crate) use sight::{Observer, Sight};
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

@@ -30,7 +30,8 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
         return Ok(Status::Stalled);
     }
     let model = subproblem::exact(&form, &set, &origin, (&at, &smoothing), run.crew);
-    let scene = Scene { form: form.clone(), smoothing, point: origin, coordinates: set.coordinates };
+    let scene =
+        Scene { form: form.clone(), smoothing, point: origin, coordinates: set.coordinates };
     let executor = staffing::required(course, &model).unwrap_or(crate::engine::Executor::Serial);
     let is_shrinking = matches!(course.sampling, Sampling::Shrinking { .. });
     let epoch = model.units() as u64;

@@ -15,7 +15,13 @@ pub(crate) struct Finding {
 }
 
 impl Finding {
-    pub(super) fn new(form: &Formulation, point: &[f64], at: &Evaluation, updates: u64, team: &dyn Team) -> Self {
+    pub(super) fn new(
+        form: &Formulation,
+        point: &[f64],
+        at: &Evaluation,
+        updates: u64,
+        team: &dyn Team,
+    ) -> Self {
         Self {
             answer: Arc::new(form.answer(point, at)),
             certificate: form.certify(point, at, team),
@@ -40,7 +46,8 @@ impl Record {
 
     pub(crate) fn add(&mut self, finding: Finding) {
         let (new, best) = (finding.certificate, self.best.certificate);
-        self.lower_bound = new.gap.map_or(f64::NEG_INFINITY, |gap| new.objective - gap).max(self.lower_bound);
+        self.lower_bound =
+            new.gap.map_or(f64::NEG_INFINITY, |gap| new.objective - gap).max(self.lower_bound);
         // Close to the optimum, objectives differ by rounding alone and the error decides.
         let blur = 4.0 * f64::EPSILON * best.objective.abs() + best.rounding;
         let is_tie = (new.objective - best.objective).abs() <= blur;
@@ -55,7 +62,8 @@ impl Record {
 
     /// The smaller of a point's own gap and its distance from the best bound.
     pub(crate) fn gap_of(&self, certificate: &Certificate) -> Option<f64> {
-        let distance = (certificate.objective - self.lower_bound).max(0.0) + certificate.allowance();
+        let distance =
+            (certificate.objective - self.lower_bound).max(0.0) + certificate.allowance();
         Some(certificate.gap.unwrap_or(f64::INFINITY).min(distance)).filter(|gap| gap.is_finite())
     }
 

@@ -7,20 +7,24 @@ use super::descent::{Descent, Goal};
 use super::run::{Run, Status};
 use super::sight::Scene;
 use super::smoothing::{self, Tuner};
+use super::subproblem;
 use super::working_set::WorkingSet;
-use super::{knob, subproblem};
 use crate::error::Result;
 use crate::problem::form::{Certificate, Formulation};
 use crate::problem::functions::accurate_sum;
 
 /// The share of its first movement that a round leaves: much while the model is likely to change,
 /// little once it has settled.
-const UNSETTLED_REDUCTION: f64 = 0.03;
+const UNSETTLED_REDUCTION: f64 = 0.15;
 const SETTLED_REDUCTION: f64 = 1e-4;
 /// A round aims this far below the tolerance, since falling just short costs a whole round.
 const AIM: f64 = 0.5;
+/// Work up to this share of a round's own cost is spent whatever it achieves.
+const FREE_WORK: f64 = 0.15;
 /// Halvings of a Newton step before it is given up.
 const MAX_HALVINGS: usize = 40;
+/// A rise of the objective by less than this share is rounding.
+const OBJECTIVE_BLUR: f64 = 1e-13;
 
 pub(super) fn solve(run: &mut Run) -> Result<Status> {
     let form = run.form.clone();
@@ -30,10 +34,8 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
     let mut descent = Descent::new();
     let mut at = form.evaluate(&point, &smoothing, run.crew);
     let mut was_easy = None;
-    let t0 = std::time::Instant::now();
     loop {
         let (certificate, status) = run.judge(&point, &at)?;
-        if knob("LOG", 0.0) > 0.0 { eprint!("\n{:.1}ms P {:.9e} err {:.1e} mu {:.1e} ", t0.elapsed().as_secs_f64()*1e3, certificate.objective, certificate.error/certificate.objective, smoothing.mu); }
         if let Some(status) = status {
             return Ok(status);
         }
@@ -47,10 +49,13 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
         let old_image = subproblem::is_approximate(&form).then_some(at.image);
         drop((at.slopes, at.awake, at.gradient));
         let coordinates = set.coordinates;
-        let scene = Scene { form: form.clone(), smoothing: smoothing.clone(), point: Arc::new(point), coordinates: coordinates.clone() };
-        if knob("LOG", 0.0) > 0.0 { eprint!("nnz {} [{:.1} ", model.nonzeros(), t0.elapsed().as_secs_f64()*1e3); }
+        let scene = Scene {
+            form: form.clone(),
+            smoothing: smoothing.clone(),
+            point: Arc::new(point),
+            coordinates: coordinates.clone(),
+        };
         let (values, is_easy) = descent.minimise(run, &model, Some(&scene), goal);
-        if knob("LOG", 0.0) > 0.0 { eprint!(" {:.1}]", t0.elapsed().as_secs_f64()*1e3); }
         was_easy = Some(is_easy);
         point = scene.into_point(&values);
         let mut image = form.matrix.times(&point, run.crew);
@@ -70,12 +75,12 @@ fn goal(run: &Run, set: &WorkingSet, certificate: &Certificate) -> Goal {
     let is_quadratic = form.objective.is_strongly_convex() && form.objective.loss.is_smooth();
     let last = needed.min(AIM).powi(if is_quadratic { 1 } else { 2 });
     let is_final_model = set.is_settled && !form.needs_smoothing();
-    let usual = if is_final_model { knob("SRED", SETTLED_REDUCTION) } else { knob("URED", UNSETTLED_REDUCTION) };
+    let usual = if is_final_model { SETTLED_REDUCTION } else { UNSETTLED_REDUCTION };
     Goal {
         enough: usual.max(last),
         plenty: if form.needs_smoothing() { 1e-8 } else { last.max(1e-12) },
-        free_work: knob("FREE", 0.5) * form.pass_work(),
-        renewal_work: knob("RENEW", 3.0) * form.pass_work(),
+        free_work: FREE_WORK * form.pass_work(),
+        renewal_work: form.pass_work(),
         most_work: f64::INFINITY,
         is_smoothed: form.needs_smoothing(),
     }
@@ -103,8 +108,7 @@ fn backtrack(
     let mut share = 1.0;
     for _ in 0..MAX_HALVINGS {
         place(point, share);
-        let after = objective(point, image);
-        if after <= before * (1.0 + 1e-13) {
+        if objective(point, image) <= before * (1.0 + OBJECTIVE_BLUR) {
             break;
         }
         share *= 0.5;

@@ -71,7 +71,12 @@ pub(super) struct Run<'a> {
     improved: (f64, f64, f64),
 }
 
-pub(crate) fn solve(problem: Problem, course: &Course, crew: &Crew, observer: &dyn Observer) -> Result<Outcome> {
+pub(crate) fn solve(
+    problem: Problem,
+    course: &Course,
+    crew: &Crew,
+    observer: &dyn Observer,
+) -> Result<Outcome> {
     let settings = &course.settings;
     let form = Arc::new(Formulation::new(problem, course.side, !settings.plain, crew)?);
     let workers = if settings.mode == Mode::Serial { 1 } else { course.threads };
@@ -90,7 +95,6 @@ pub(crate) fn solve(problem: Problem, course: &Course, crew: &Crew, observer: &d
         observer,
     };
     let status = if settings.plain { plain::solve(&mut run) } else { rounds::solve(&mut run) }?;
-    if super::knob("WORK", 0.0) > 0.0 { run.rollbacks = (run.work / 1e6) as u64; }
     let record = if status == Status::Interrupted { observer.record() } else { run.record.take() };
     Ok(Outcome {
         status,
@@ -136,7 +140,12 @@ impl Run<'_> {
         let is_live = live.is_some();
         if let Some((iterate, scene)) = live.zip(scene) {
             let earlier_updates = updates_before - first;
-            self.observer.show(Some(Sight { scene: scene.clone(), iterate, earlier_updates, is_live }));
+            self.observer.show(Some(Sight {
+                scene: scene.clone(),
+                iterate,
+                earlier_updates,
+                is_live,
+            }));
         }
         let began = Instant::now();
         phase.run_to(first.saturating_add(steps), self.crew, &mut self.tallies);
@@ -145,26 +154,40 @@ impl Run<'_> {
             self.observer.show(None);
         } else if let Some(scene) = scene.filter(|_| self.observer.wants_sight()) {
             let (iterate, earlier_updates) = (Arc::new(phase.state(self.crew).x), self.updates());
-            self.observer.show(Some(Sight { scene: scene.clone(), iterate, earlier_updates, is_live }));
+            self.observer.show(Some(Sight {
+                scene: scene.clone(),
+                iterate,
+                earlier_updates,
+                is_live,
+            }));
         }
         let taken = phase.steps - first;
-        self.draws_left = Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
+        self.draws_left =
+            Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
         let meetings = if let Executor::Sync { .. } = executor { taken } else { 0 };
         self.work += (nonzeros(self) - nonzeros_before) as f64
-            + UPDATE_WORK * (self.updates() - updates_before + meetings * executor.workers() as u64) as f64
+            + UPDATE_WORK
+                * (self.updates() - updates_before + meetings * executor.workers() as u64) as f64
             + PHASE_WORK * executor.workers() as f64;
         self.tallies.iter_mut().map(|tally| std::mem::take(&mut tally.counts.movement)).sum()
     }
 
     /// Certifies and publishes a point, and tells whether the run ends with it.
-    pub(super) fn judge(&mut self, point: &[f64], at: &Evaluation) -> Result<(Certificate, Option<Status>)> {
+    pub(super) fn judge(
+        &mut self,
+        point: &[f64],
+        at: &Evaluation,
+    ) -> Result<(Certificate, Option<Status>)> {
         let finding = Finding::new(&self.form, point, at, self.updates(), self.crew);
         let certificate = finding.certificate;
         self.work += self.form.pass_work() + PHASE_WORK;
         if certificate.is_separating {
             return Err(Error::Separable);
         } else if !certificate.objective.is_finite() && self.record.is_none() {
-            return Err(Error::InvalidProblem(format!("the objective at x = 0 is {}", certificate.objective)));
+            return Err(Error::InvalidProblem(format!(
+                "the objective at x = 0 is {}",
+                certificate.objective
+            )));
         }
         self.observer.publish(finding.clone());
         let record = self.record.get_or_insert_with(|| Record::new(finding.clone()));
@@ -189,7 +212,9 @@ impl Run<'_> {
             () if self.crew.control().is_stopped() => Some(Status::Interrupted),
             () if !certificate.objective.is_finite() => Some(Status::Diverged),
             () if self.draws_left == 0 => Some(Status::MaxEpochs),
-            () if !has_limit && idle_work > STALL_WORK.max(STALL_RATIO * self.improved.2) => Some(Status::Stalled),
+            () if !has_limit && idle_work > STALL_WORK.max(STALL_RATIO * self.improved.2) => {
+                Some(Status::Stalled)
+            }
             () => None,
         };
         Ok((certificate, status))

@@ -62,14 +62,25 @@ impl Tuner {
         Self { first_mu: first.mu, last_move: f64::INFINITY }
     }
 
-    pub(super) fn recentre(&mut self, form: &Formulation, old: &Smoothing, (at, certificate): (&Evaluation, &Certificate), was_easy: bool) -> Smoothing {
+    pub(super) fn recentre(
+        &mut self,
+        form: &Formulation,
+        old: &Smoothing,
+        (at, certificate): (&Evaluation, &Certificate),
+        was_easy: bool,
+    ) -> Smoothing {
         let moves = at.slopes.iter().zip(&old.centres).map(|(new, old)| (new - old).powi(2));
         let moved: f64 = moves.sum();
         let is_slow = moved > GOOD_CONTRACTION * std::mem::replace(&mut self.last_move, moved);
         let is_noise = match form.side {
             // μ times a centre's move is its row's distance from the kink.
-            Side::Primal => old.mu * (moved * at.slopes.len() as f64).sqrt() < NOISE_MARGIN * certificate.rounding,
-            Side::Dual => old.mu * moved.sqrt() < 1e3 * f64::EPSILON * self.first_mu * norm(&at.slopes),
+            Side::Primal => {
+                old.mu * (moved * at.slopes.len() as f64).sqrt()
+                    < NOISE_MARGIN * certificate.rounding
+            }
+            Side::Dual => {
+                old.mu * moved.sqrt() < 1e3 * f64::EPSILON * self.first_mu * norm(&at.slopes)
+            }
         };
         let mu = match () {
             () if is_noise => old.mu * NOISE_WIDENING,

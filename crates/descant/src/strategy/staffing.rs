@@ -1,11 +1,25 @@
 //! Which executor runs a model, and on how many workers.
 
 use super::run::UPDATE_WORK;
-use super::{Course, Mode, knob};
+use super::{Course, Mode};
 use crate::engine::{Buffering, Executor, Model};
 
 /// A barrier costs about as much as this many nonzeros.
 const BARRIER_WORK: f64 = 300.0;
+/// Real rows are uneven, so ω̄ is a few times what the mean density gives.
+const HOT_ROWS: f64 = 2.0;
+/// A buffered worker reads this many nonzeros for each row that it then exchanges, and a few more
+/// for the exchange's own start.
+const STRETCH_PER_ROW: usize = 8;
+const LEAST_STRETCH: usize = 2000;
+/// Buffering is used only if an epoch has this many exchanges for each worker. With fewer, phases
+/// on text data were rolled back.
+const LEAST_EXCHANGES: usize = 4;
+/// Workers who each count their own changes e times correct a common error workers/e times over.
+/// Above 2 that diverges, and e = workers would halve the steps along every direction.
+const ECHO_PER_WORKER: f64 = 0.75;
+/// An epoch of this many nonzeros a worker is long beside the hand-overs around it.
+const NONZEROS_PER_WORKER: usize = 100_000;
 
 /// The executor that the settings call for; `None` if auto mode is free to choose.
 pub(super) fn required(course: &Course, model: &Model) -> Option<Executor> {
@@ -35,17 +49,18 @@ fn best_tau(model: &Model, workers: usize) -> usize {
     let density = (length / model.matrix.height() as f64).min(1.0);
     let update = length / workers as f64 + UPDATE_WORK;
     let barrier = if workers == 1 { UPDATE_WORK } else { BARRIER_WORK * (workers as f64).sqrt() };
-    ((knob("TAU", 1.0) * (barrier / (update * density)).sqrt()) as usize).clamp(workers, 64 * workers)
+    ((barrier / (update * density * HOT_ROWS)).sqrt() as usize).clamp(workers, 64 * workers)
 }
 
-pub(super) fn asynchronous(model: &Model, workers: usize) -> Executor {
-    let stretch = (knob("STRETCH", 8.0) * model.matrix.height() as f64) as usize + 2000;
-    let pays = workers > 1 && stretch as f64 * knob("EXCH", 8.0) < model.nonzeros() as f64;
-    let buffering = pays.then_some(Buffering { stretch, echo: knob("ECHO", 1.5) });
+fn asynchronous(model: &Model, workers: usize) -> Executor {
+    let stretch = (STRETCH_PER_ROW * model.matrix.height()) + LEAST_STRETCH;
+    let pays = workers > 1 && stretch * LEAST_EXCHANGES * workers < model.nonzeros();
+    let buffering = pays.then_some(Buffering { stretch, echo: ECHO_PER_WORKER * workers as f64 });
     Executor::Async { workers, buffering }
 }
 
-pub(super) fn free(course: &Course, model: &Model) -> Executor {
-    if course.threads == 1 || (model.nonzeros() as f64) < knob("PAR", 2e5) { return Executor::Serial; }
-    match knob("EXEC", 0.0) as u32 { 0 => Executor::Serial, 1 => Executor::Sync { workers: course.threads, tau: best_tau(model, course.threads).min(model.units()) }, _ => asynchronous(model, course.threads) }
+/// What auto mode may use in place of one worker, if the model is large enough to share.
+pub(super) fn optional(course: &Course, model: &Model) -> Option<Executor> {
+    let workers = course.threads.min(model.nonzeros() / NONZEROS_PER_WORKER).min(model.units());
+    (workers > 1).then(|| asynchronous(model, workers))
 }

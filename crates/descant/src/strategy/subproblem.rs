@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 
 use super::compaction::Part;
-use super::knob;
 use super::working_set::WorkingSet;
 use crate::engine::{GeneralRow, Model, Ramp, Rows, Terms, stepsizes};
 use crate::problem::Loss;
@@ -54,22 +53,27 @@ pub(super) fn fast<'a>(
     if !is_approximate(form) {
         return exact(form, set, point, (at, smoothing), team);
     }
-    let least = knob("LEASTC", LEAST_CURVATURE);
     let curvature = |row: usize| match (form.row(row), at.slopes[row]) {
-        (RowLoss::Logistic(loss), y) => loss.conjugate_curvature(y).max(least * y.abs()),
+        (RowLoss::Logistic(loss), y) => loss.conjugate_curvature(y).max(LEAST_CURVATURE * y.abs()),
         _ => 0.0,
     };
     assemble(form, set, point, Shape::Weighted(team.tabulate(at.slopes.len(), curvature)), team)
 }
 
-fn exact_rows<'a>(form: &'a Formulation, at: &Evaluation, smoothing: &Smoothing, team: &dyn Team) -> Shape<'a> {
+fn exact_rows<'a>(
+    form: &'a Formulation,
+    at: &Evaluation,
+    smoothing: &Smoothing,
+    team: &dyn Team,
+) -> Shape<'a> {
     let height = at.image.len();
     let row = |row: usize| form.smoothed_row(row, smoothing);
     let ramp_of = |j: usize| match row(j) {
         RowLoss::Conjugate(elastic) if elastic.l1 == 0.0 => Some(elastic),
         _ => None,
     };
-    let is_quadratic = |e: Elastic| e.lower == e.upper || e.lower.is_infinite() && e.upper.is_infinite();
+    let is_quadratic =
+        |e: Elastic| e.lower == e.upper || e.lower.is_infinite() && e.upper.is_infinite();
     if (0..height).all(|j| ramp_of(j).is_some_and(is_quadratic)) {
         let curvature = row(0).curvature_bound();
         let l2 = ramp_of(0).map(|elastic| elastic.l2);
@@ -80,7 +84,8 @@ fn exact_rows<'a>(form: &'a Formulation, at: &Evaluation, smoothing: &Smoothing,
     }
     let ramp = |j: usize| {
         let (elastic, slope, curvature) = (ramp_of(j)?, at.slopes[j], row(j).curvature_bound());
-        let unclipped = if curvature > 0.0 { (at.image[j] - elastic.linear) / elastic.l2 } else { slope };
+        let unclipped =
+            if curvature > 0.0 { (at.image[j] - elastic.linear) / elastic.l2 } else { slope };
         let (lower, upper) = (elastic.lower - slope, elastic.upper - slope);
         Some(Ramp { curvature, offset: unclipped - slope, lower, upper })
     };
@@ -89,17 +94,23 @@ fn exact_rows<'a>(form: &'a Formulation, at: &Evaluation, smoothing: &Smoothing,
     Shape::Ready(ramps.map_or_else(|| Rows::General(team.tabulate(height, general)), Rows::Ramps))
 }
 
-fn assemble<'a>(form: &'a Formulation, set: &WorkingSet, point: &[f64], shape: Shape<'a>, team: &dyn Team) -> Model<'a> {
+fn assemble<'a>(
+    form: &'a Formulation,
+    set: &WorkingSet,
+    point: &[f64],
+    shape: Shape<'a>,
+    team: &dyn Team,
+) -> Model<'a> {
     let each = || set.coordinates.iter().map(|&i| i as usize);
     let (start, linear) = (each().map(|i| point[i]).collect(), set.gradient.clone());
     let (nonzeros, height) = (form.matrix.nonzeros_in(&set.coordinates), form.matrix.height());
     if let (&Shape::Ready(Rows::Quadratic { curvature }), Side::Dual) = (&shape, form.side)
-        && height as f64 * knob("COMPACT", COMPACTED_DEGREE) > nonzeros as f64
+        && height as f64 * COMPACTED_DEGREE > nonzeros as f64
     {
         let (columns, terms) = (set.coordinates.to_vec(), each().map(|i| form.term(i)).collect());
         return Part { matrix: &form.matrix, columns, start, linear, terms, curvature }.compacted();
     }
-    let is_small = (nonzeros as f64) < knob("COPY", COPIED_SHARE) * form.matrix.nonzeros() as f64;
+    let is_small = (nonzeros as f64) < COPIED_SHARE * form.matrix.nonzeros() as f64;
     let is_weighted = matches!(shape, Shape::Weighted(_));
     let (matrix, rows) = match shape {
         Shape::Ready(rows) if is_small => (Cow::Owned(form.matrix.select(&set.coordinates)), rows),
@@ -115,17 +126,22 @@ fn assemble<'a>(form: &'a Formulation, set: &WorkingSet, point: &[f64], shape: S
         Cow::Borrowed(_) => set.coordinates.to_vec(),
     };
     let objective = &form.objective;
-    let terms = if form.side == Side::Primal && objective.penalty_factors.is_none() && !objective.intercept {
-        Terms::same(form.term(0))
-    } else {
-        Terms::each(each().map(|i| form.term(i)).collect())
-    };
+    let terms =
+        if form.side == Side::Primal && objective.penalty_factors.is_none() && !objective.intercept
+        {
+            Terms::same(form.term(0))
+        } else {
+            Terms::each(each().map(|i| form.term(i)).collect())
+        };
     let blocks = set.blocks.clone().map(|blocks| {
-        let weights = blocks.iter().map(|block| objective.group_weight(set.coordinates[block.start] as usize));
+        let weights = blocks
+            .iter()
+            .map(|block| objective.group_weight(set.coordinates[block.start] as usize));
         let weights = weights.collect();
         (blocks, weights)
     });
-    let mut model = Model { matrix, columns, start, linear, terms, rows, blocks, lipschitz: Vec::new() };
+    let mut model =
+        Model { matrix, columns, start, linear, terms, rows, blocks, lipschitz: Vec::new() };
     model.lipschitz = match &model.rows {
         _ if is_weighted => model.matrix.map_columns(team, |_, column| column.square()),
         Rows::Quadratic { curvature } => each().map(|i| curvature * form.squares[i]).collect(),

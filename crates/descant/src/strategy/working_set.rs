@@ -4,20 +4,22 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::knob;
 use crate::problem::Blocks;
 use crate::problem::form::{Evaluation, Formulation, Side};
 use crate::problem::functions::Elastic;
-use crate::problem::pages;
 use crate::problem::functions::group::{self, Member};
+use crate::problem::pages;
 
 /// So many resting units cost next to nothing, so there is always room for them.
 const LEAST_NEWCOMERS: usize = 64;
+/// Doubling from a handful would waste a full pass on each early round, so there is room at once
+/// for this share of the units, but no more than this share of the rows, which bound the support.
 const OPENING_SHARE: f64 = 0.1;
+const OPENING_ROW_SHARE: f64 = 0.25;
 /// Resting units that nothing pulls yet may soon be pulled: this many for each free unit.
-const MARGIN: f64 = 0.1;
+const MARGIN: f64 = 0.05;
 /// The set has settled when fewer than this share of it is newly pulled in.
-const SETTLED_SHARE: f64 = 0.02;
+const SETTLED_SHARE: f64 = 0.01;
 
 pub(super) struct WorkingSet {
     /// Ascending.
@@ -35,22 +37,31 @@ impl WorkingSet {
         Self::of(form, units, |i| (i as u32, form.matrix.column(i).dot(&at.slopes)), true)
     }
 
-    pub(super) fn choose(form: &Formulation, point: &[f64], at: &Evaluation, is_first: bool) -> Self {
+    pub(super) fn choose(
+        form: &Formulation,
+        point: &[f64],
+        at: &Evaluation,
+        is_first: bool,
+    ) -> Self {
         // Units are ranges of places in `at.awake`. With blocks, every coordinate is awake.
         let places = |unit| form.blocks.as_ref().map_or(unit..unit + 1, |blocks| blocks.get(unit));
         let units = form.blocks.as_ref().map_or(at.awake.len(), Blocks::len);
         let Survey { mut free, mut resting, pulled, nonzero } = Survey::new(form, point, at);
         // At first every row of a dual is pulled, and no few of them stand for the rest.
-        let growth = (knob("GROW", 1.0) * nonzero as f64) as usize;
-        let opening = ((knob("FIRST", OPENING_SHARE) * form.units() as f64) as usize).min((knob("ROWS", 0.125) * form.matrix.height() as f64) as usize);
-        let room = if is_first && form.side == Side::Dual { units } else { growth.max(opening).max(LEAST_NEWCOMERS) };
-        let wanted = pulled + LEAST_NEWCOMERS.max((knob("MARGIN", MARGIN) * free.len() as f64) as usize);
+        let opening = ((OPENING_SHARE * form.units() as f64) as usize)
+            .min((OPENING_ROW_SHARE * form.matrix.height() as f64) as usize);
+        let room = if is_first && form.side == Side::Dual {
+            units
+        } else {
+            nonzero.max(opening).max(LEAST_NEWCOMERS)
+        };
+        let wanted = pulled + LEAST_NEWCOMERS.max((MARGIN * free.len() as f64) as usize);
         let newcomers = room.min(wanted).min(resting.len());
         if newcomers < resting.len() {
             resting.select_nth_unstable_by(newcomers, |a, b| b.0.total_cmp(&a.0));
         }
-                let is_settled = newcomers == resting.len() || pulled as f64 <= knob("SETTLED", SETTLED_SHARE) * free.len() as f64;
-        if knob("LOG", 0.0) > 0.0 { eprint!("awake {units} free {} pulled {pulled} new {newcomers} ", free.len()); }
+        let is_settled =
+            newcomers == resting.len() || pulled as f64 <= SETTLED_SHARE * free.len() as f64;
         free.extend(resting[..newcomers].iter().map(|&(_, unit)| unit));
         free.sort_unstable();
         let chosen = free.iter().map(|&unit| places(unit as usize));
@@ -64,7 +75,8 @@ impl WorkingSet {
         is_settled: bool,
     ) -> Self {
         let mut blocks = form.blocks.as_ref().map(|_| Blocks::from_lengths([]));
-        let units = units.inspect(|unit| blocks.iter_mut().for_each(|blocks| blocks.push(unit.len())));
+        let units =
+            units.inspect(|unit| blocks.iter_mut().for_each(|blocks| blocks.push(unit.len())));
         let (coordinates, gradient): (Vec<u32>, _) = units.flatten().map(entry).unzip();
         Self { coordinates: coordinates.into(), gradient, blocks, is_settled }
     }
@@ -87,7 +99,13 @@ impl Survey {
         if let Some(blocks) = &form.blocks {
             let mut members = Vec::new();
             for (unit, block) in blocks.iter().enumerate() {
-                let excess = block_excess(form, point, block.clone(), &at.gradient[block.clone()], &mut members);
+                let excess = block_excess(
+                    form,
+                    point,
+                    block.clone(),
+                    &at.gradient[block.clone()],
+                    &mut members,
+                );
                 let is_nonzero = point[block.clone()].iter().any(|&x| x != 0.0);
                 survey.add(unit, excess, form.squares[block].iter().sum(), is_nonzero);
             }

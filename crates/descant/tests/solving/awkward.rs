@@ -10,7 +10,10 @@ fn expect(case: &Case, x: &[f64], intercept: f64, objective: f64) -> Solution {
         assert_eq!(solution.status, Status::Converged, "{mode:?}");
         let found = solution.coefficients().into_iter().chain([solution.intercept]);
         for (found, expected) in found.zip(x.iter().chain([&intercept])) {
-            assert!((found - expected).abs() <= 1e-5 * expected.abs(), "{mode:?}: {found} is not {expected}");
+            assert!(
+                (found - expected).abs() <= 1e-5 * expected.abs(),
+                "{mode:?}: {found} is not {expected}"
+            );
         }
         assert!((solution.objective - objective).abs() <= 1e-9 * objective + 1e-24);
         assert!(solution.epochs < 200.0);
@@ -29,7 +32,8 @@ fn constant_columns_get_exact_zeros() {
 
 #[test]
 fn duplicated_columns_share_their_coefficient() {
-    let case = Case { columns: vec![vec![1., 2., 3., 4.]; 64], factors: vec![1.0; 64], ..Case::line() };
+    let case =
+        Case { columns: vec![vec![1., 2., 3., 4.]; 64], factors: vec![1.0; 64], ..Case::line() };
     for (mode, threads) in MODES.into_iter().flat_map(|mode| [(mode, 2), (mode, 8)]) {
         let solution = solve(case.problem(), two_threads(mode).threads(threads)).unwrap();
         assert!((case.verified(&solution) - 3.6).abs() <= 3.6e-6);
@@ -40,14 +44,21 @@ fn duplicated_columns_share_their_coefficient() {
 #[test]
 fn offsets_and_units_do_not_matter() {
     let line = Case::line();
-    let map = |values: &[f64], f: &dyn Fn(f64) -> f64| values.iter().map(|&v| f(v)).collect::<Vec<_>>();
+    let map =
+        |values: &[f64], f: &dyn Fn(f64) -> f64| values.iter().map(|&v| f(v)).collect::<Vec<_>>();
     for offset in [1e6, 1e10] {
         let columns = vec![map(&line.columns[0], &|x| x + offset)];
         expect(&Case { columns, ..Case::line() }, &[1.6], 2.0 - 1.6 * offset, 3.6);
-        expect(&Case { targets: map(&line.targets, &|b| b + offset), ..Case::line() }, &[1.6], 2.0 + offset, 3.6);
+        expect(
+            &Case { targets: map(&line.targets, &|b| b + offset), ..Case::line() },
+            &[1.6],
+            2.0 + offset,
+            3.6,
+        );
     }
     for unit in [1e-6, 1e6] {
-        let case = Case { targets: map(&line.targets, &|b| b * unit), l1: 2.0 * unit, ..Case::line() };
+        let case =
+            Case { targets: map(&line.targets, &|b| b * unit), l1: 2.0 * unit, ..Case::line() };
         expect(&case, &[1.6 * unit], 2.0 * unit, 3.6 * unit * unit);
     }
 }
@@ -58,7 +69,11 @@ fn trivial_problems_end_at_once() {
         (Case { l1: 10.0, ..Case::line() }, 6.0, 10.0),
         (Case { targets: vec![0.0; 4], intercept: false, ..Case::line() }, 0.0, 0.0),
         (Case { targets: vec![7.0; 4], ..Case::line() }, 7.0, 0.0),
-        (Case { targets: vec![9., 7., 5., 3.], bounds: (0.0, f64::INFINITY), ..Case::line() }, 6.0, 10.0),
+        (
+            Case { targets: vec![9., 7., 5., 3.], bounds: (0.0, f64::INFINITY), ..Case::line() },
+            6.0,
+            10.0,
+        ),
     ];
     for (case, intercept, objective) in cases {
         let solution = expect(&case, &[0.0], intercept, objective);
@@ -77,21 +92,36 @@ fn a_gap_needs_a_penalty_but_convergence_does_not() {
 fn weights_repeat_and_remove_rows() {
     // As rows x = 1, 1, 3, 4: their sum of squares about the mean 2.25 is 6.75.
     let x = 2.0 - 2.0 / 6.75;
-    expect(&Case { weights: vec![2., 0., 1., 1.], ..Case::line() }, &[x], 5.5 - 2.25 * x, 2.0 * x + 2.0 / 6.75);
+    expect(
+        &Case { weights: vec![2., 0., 1., 1.], ..Case::line() },
+        &[x],
+        5.5 - 2.25 * x,
+        2.0 * x + 2.0 / 6.75,
+    );
 }
 
 #[test]
 fn one_row_and_many_more_columns_than_rows() {
     // Only the largest column is used: x = (3·4 − 2)/16.
-    expect(&Case { l1: 2.0, ..Case::new(vec![vec![1.], vec![4.], vec![2.]], vec![3.]) }, &[0., 0.625, 0.], 0., 1.375);
+    expect(
+        &Case { l1: 2.0, ..Case::new(vec![vec![1.], vec![4.], vec![2.]], vec![3.]) },
+        &[0., 0.625, 0.],
+        0.,
+        1.375,
+    );
 }
 
 #[test]
 fn a_year_beside_a_ratio_needs_no_standardising() {
     let years: Vec<f64> = (1990..2020).map(f64::from).collect();
-    let columns = vec![years.clone(), years.iter().map(|y| y * y).collect(), years.iter().map(|y| y.sin() * 1e-3).collect()];
+    let columns = vec![
+        years.clone(),
+        years.iter().map(|y| y * y).collect(),
+        years.iter().map(|y| y.sin() * 1e-3).collect(),
+    ];
     let x = [-3.0, 1e-3, 500.0];
-    let targets = (0..30).map(|j| (0..3).map(|i| columns[i][j] * x[i]).sum::<f64>() + 10.0).collect();
+    let targets =
+        (0..30).map(|j| (0..3).map(|i| columns[i][j] * x[i]).sum::<f64>() + 10.0).collect();
     let case = Case { l1: 1e-9, intercept: true, ..Case::new(columns, targets) };
     let solution = solve(case.problem(), Settings::default().max_epochs(1e3)).unwrap();
     assert!(solution.coefficients().iter().zip(x).all(|(found, x)| (found / x - 1.0).abs() < 1e-4));
@@ -99,7 +129,8 @@ fn a_year_beside_a_ratio_needs_no_standardising() {
 
 #[test]
 fn separable_classes_with_no_penalty_have_no_optimum() {
-    let case = Case { loss: Loss::Logistic, l1: 0.0, targets: vec![0., 0., 1., 1.], ..Case::line() };
+    let case =
+        Case { loss: Loss::Logistic, l1: 0.0, targets: vec![0., 0., 1., 1.], ..Case::line() };
     assert_eq!(solve(case.problem(), Settings::default()).unwrap_err(), Error::Separable);
 }
 
@@ -110,7 +141,10 @@ fn bad_problems_are_refused_by_name() {
         (Case { loss: Loss::Hinge, targets: vec![1.0; 4], ..line() }, "only one class"),
         (Case { loss: Loss::Hinge, ..line() }, "row 3 has a third"),
         (Case { targets: vec![1., f64::NAN, 1., 1.], ..line() }, "target of row 2 is NaN"),
-        (Case { columns: vec![vec![1., 1., f64::INFINITY, 1.]], ..line() }, "row 3, column 1 is inf"),
+        (
+            Case { columns: vec![vec![1., 1., f64::INFINITY, 1.]], ..line() },
+            "row 3, column 1 is inf",
+        ),
         (Case { columns: vec![vec![1e160; 4]], ..line() }, "out of scale"),
         (Case { columns: vec![vec![1e-200, 0., 0., 0.]], ..line() }, "column 1 is out of scale"),
         (Case { l1: -1.0, ..line() }, "l1 penalty is -1"),
@@ -119,7 +153,8 @@ fn bad_problems_are_refused_by_name() {
         (Case { group_l2: 1.0, ..line() }, "needs groups"),
     ];
     for (case, cause) in refusals {
-        let error = case.try_problem().and_then(|problem| solve(problem, Settings::default())).unwrap_err();
+        let error =
+            case.try_problem().and_then(|problem| solve(problem, Settings::default())).unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");
     }
 }

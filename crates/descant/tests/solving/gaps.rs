@@ -15,7 +15,9 @@ fn the_gap_bounds_the_excess_over_every_other_point() {
         // The objective of any point, computed from the definition, is at least the optimum. So is
         // that of each neighbour, which would be lower if the solver had stopped at a wrong point.
         let mut least = case.verified(&tight);
-        for (i, step) in (0..=case.columns.len()).flat_map(|i| [1e-2, -1e-2, 1e-5, -1e-5].map(|step| (i, step))) {
+        for (i, step) in
+            (0..=case.columns.len()).flat_map(|i| [1e-2, -1e-2, 1e-5, -1e-5].map(|step| (i, step)))
+        {
             let (mut x, mut intercept) = (tight.coefficients(), tight.intercept);
             match x.get_mut(i) {
                 Some(x) => *x = (*x + step).clamp(case.bounds.0, case.bounds.1),
@@ -25,9 +27,13 @@ fn the_gap_bounds_the_excess_over_every_other_point() {
         }
 
         let mut runs = vec![tight];
-        for form in [Form::Primal, Form::Dual].into_iter().take(if case.groups.is_some() { 1 } else { 2 }) {
+        for form in
+            [Form::Primal, Form::Dual].into_iter().take(if case.groups.is_some() { 1 } else { 2 })
+        {
             for epochs in [1.0, 30.0, 300.0] {
-                runs.push(solve(case.problem(), settings.clone().form(form).max_epochs(epochs)).unwrap());
+                runs.push(
+                    solve(case.problem(), settings.clone().form(form).max_epochs(epochs)).unwrap(),
+                );
             }
         }
         runs.push(solve(case.problem(), settings.plain(true).max_epochs(40.0)).unwrap());
@@ -35,7 +41,11 @@ fn the_gap_bounds_the_excess_over_every_other_point() {
             case.verified(&run);
             for point in &run.trace {
                 let bound = point.objective - point.gap.expect("this problem has a gap");
-                assert!(bound <= least * (1.0 + 1e-13), "seed {seed}: {bound} > {least} in the {:?}", run.form);
+                assert!(
+                    bound <= least * (1.0 + 1e-13),
+                    "seed {seed}: {bound} > {least} in the {:?}",
+                    run.form
+                );
             }
         }
     }
@@ -43,8 +53,12 @@ fn the_gap_bounds_the_excess_over_every_other_point() {
 
 #[test]
 fn the_dual_form_reaches_the_primal_optimum() {
-    for (seed, case) in (0..120).map(|seed| (seed, Case::mixed(seed))).filter(|(_, case)| case.groups.is_none()) {
-        let [primal, dual] = [Form::Primal, Form::Dual].map(|form| solve(case.problem(), two_threads(MODES[0]).form(form).max_epochs(1e5)).unwrap());
+    for (seed, case) in
+        (0..120).map(|seed| (seed, Case::mixed(seed))).filter(|(_, case)| case.groups.is_none())
+    {
+        let [primal, dual] = [Form::Primal, Form::Dual].map(|form| {
+            solve(case.problem(), two_threads(MODES[0]).form(form).max_epochs(1e5)).unwrap()
+        });
         assert_eq!((dual.status, dual.form), (Status::Converged, Form::Dual), "seed {seed}");
         assert!((case.verified(&dual) / case.verified(&primal) - 1.0).abs() < 1.1e-6);
     }

@@ -30,7 +30,9 @@ fn every_snapshot_is_true_of_its_own_coefficients() {
         for _ in 0..12 {
             let snapshot = snapshot_after(&solver, updates);
             let objective = case.verified(&snapshot);
-            assert!(objective <= best * (1.0 + 1e-12) && objective - snapshot.gap.unwrap() <= optimum);
+            assert!(
+                objective <= best * (1.0 + 1e-12) && objective - snapshot.gap.unwrap() <= optimum
+            );
             (updates, best) = (snapshot.updates, objective);
         }
         solver.stop();
@@ -43,7 +45,8 @@ fn every_snapshot_is_true_of_its_own_coefficients() {
 #[test]
 fn a_paused_run_stands_still_until_another_thread_resumes_or_stops_it() {
     for (mode, plain) in MODES.into_iter().flat_map(|mode| [(mode, false), (mode, true)]) {
-        let solver = SharedSolver::start(Case::lasso(40, 80, 4).problem(), endless(mode, plain)).unwrap();
+        let solver =
+            SharedSolver::start(Case::lasso(40, 80, 4).problem(), endless(mode, plain)).unwrap();
         snapshot_after(&solver, 0);
         solver.pause();
         let before = solver.snapshot().unwrap();
@@ -70,7 +73,10 @@ fn pausing_does_not_change_a_reproducible_run() {
             solver.pause();
             solver.resume();
         }
-        assert_eq!(solver.wait().unwrap().coefficients(), solve(problem.clone(), two_threads(mode)).unwrap().coefficients());
+        assert_eq!(
+            solver.wait().unwrap().coefficients(),
+            solve(problem.clone(), two_threads(mode)).unwrap().coefficients()
+        );
     }
 }
 
@@ -78,10 +84,12 @@ fn pausing_does_not_change_a_reproducible_run() {
 fn limits_end_a_run_with_their_own_status() {
     let case = Case::lasso(40, 80, 6);
     for mode in MODES {
-        let counted = solve(case.problem(), endless(mode, true).method(Method::Cd).max_epochs(3.0)).unwrap();
+        let counted =
+            solve(case.problem(), endless(mode, true).method(Method::Cd).max_epochs(3.0)).unwrap();
         assert_eq!((counted.status, counted.epochs), (Status::MaxEpochs, 3.0));
         assert_eq!(counted.workers.iter().map(|worker| worker.updates).sum::<u64>(), 240);
-        let timed = solve(case.problem(), endless(mode, false).max_time(Duration::from_millis(10))).unwrap();
+        let timed = solve(case.problem(), endless(mode, false).max_time(Duration::from_millis(10)))
+            .unwrap();
         assert_eq!(timed.status, Status::MaxTime);
         case.verified(&timed);
     }
@@ -96,12 +104,16 @@ fn a_tolerance_below_rounding_stalls_instead_of_hanging() {
 
 #[test]
 fn a_feed_holds_the_whole_trace_whenever_it_is_opened() {
-    let solver = SharedSolver::start(Case::lasso(40, 80, 8).problem(), two_threads(Mode::Async)).unwrap();
+    let solver =
+        SharedSolver::start(Case::lasso(40, 80, 8).problem(), two_threads(Mode::Async)).unwrap();
     let early: Vec<_> = solver.progress().collect();
     let solution = solver.wait().unwrap();
     assert_eq!(early, solution.trace);
     assert_eq!(solver.progress().collect::<Vec<_>>(), early);
-    assert_eq!(early.last().map(|point| (point.objective, point.gap)), Some((solution.objective, solution.gap)));
+    assert_eq!(
+        early.last().map(|point| (point.objective, point.gap)),
+        Some((solution.objective, solution.gap))
+    );
 }
 
 #[test]

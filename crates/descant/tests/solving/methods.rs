@@ -6,8 +6,12 @@ use crate::case::{Case, MODES, two_threads};
 
 /// Disjoint columns, so that each coefficient is a soft-thresholded quotient.
 fn separable() -> (Case, f64) {
-    let column = |i: usize| (0..16).map(|j| if j / 2 == i { (1 + j % 3) as f64 } else { 0.0 }).collect();
-    let case = Case { l1: 1.5, ..Case::new((0..8).map(column).collect(), (0..16).map(|j| f64::from(j % 5 - 2)).collect()) };
+    let column =
+        |i: usize| (0..16).map(|j| if j / 2 == i { (1 + j % 3) as f64 } else { 0.0 }).collect();
+    let case = Case {
+        l1: 1.5,
+        ..Case::new((0..8).map(column).collect(), (0..16).map(|j| f64::from(j % 5 - 2)).collect())
+    };
     let coefficient = |column: &Vec<f64>| {
         let pull: f64 = column.iter().zip(&case.targets).map(|(a, b)| a * b).sum();
         pull.signum() * (pull.abs() - case.l1).max(0.0) / column.iter().map(|a| a * a).sum::<f64>()
@@ -33,10 +37,15 @@ fn variants(mode: Mode) -> Vec<Settings> {
     ];
     if mode != Mode::Async {
         samplings.push(Sampling::Nice);
-        all.extend([Method::Gradient, Method::AcceleratedGradient].map(|method| base.clone().method(method)));
+        all.extend(
+            [Method::Gradient, Method::AcceleratedGradient]
+                .map(|method| base.clone().method(method)),
+        );
     }
     for method in [Method::Approx, Method::Cd, Method::Alpha] {
-        all.extend(samplings.iter().map(|sampling| base.clone().method(method).sampling(sampling.clone())));
+        all.extend(
+            samplings.iter().map(|sampling| base.clone().method(method).sampling(sampling.clone())),
+        );
     }
     all
 }
@@ -55,8 +64,16 @@ fn every_variant_reaches_the_closed_form() {
 
 #[test]
 fn every_variant_certifies_coupled_columns_in_blocks() {
-    let case = Case { groups: Some((0..20).map(|i| i % 8).collect()), group_l2: 0.3, ..Case::lasso(30, 20, 1) };
-    for (settings, plain) in [Mode::Serial, Mode::Sync].into_iter().flat_map(variants).flat_map(|s| [(s.clone(), false), (s, true)]) {
+    let case = Case {
+        groups: Some((0..20).map(|i| i % 8).collect()),
+        group_l2: 0.3,
+        ..Case::lasso(30, 20, 1)
+    };
+    for (settings, plain) in [Mode::Serial, Mode::Sync]
+        .into_iter()
+        .flat_map(variants)
+        .flat_map(|s| [(s.clone(), false), (s, true)])
+    {
         let solution = solve(case.problem(), settings.clone().plain(plain).tol(1e-4)).unwrap();
         assert_eq!(solution.status, Status::Converged, "{settings:?}");
         case.verified(&solution);
@@ -85,7 +102,9 @@ fn plain_smoothing_reports_the_true_loss() {
 fn the_same_seed_gives_the_same_bits_in_serial_and_sync_mode() {
     let problem = Case::lasso(150, 300, 2).problem();
     for mode in [Mode::Serial, Mode::Sync] {
-        let run = |seed| solve(problem.clone(), two_threads(mode).seed(seed).tol(1e-2)).unwrap().coefficients();
+        let run = |seed| {
+            solve(problem.clone(), two_threads(mode).seed(seed).tol(1e-2)).unwrap().coefficients()
+        };
         assert_eq!(run(5), run(5));
         assert_ne!(run(5), run(6));
     }
@@ -109,6 +128,9 @@ fn senseless_settings_are_refused_by_name() {
     ];
     for (settings, name) in refusals {
         let result = solve(Case::line().problem(), settings);
-        assert!(matches!(&result, Err(Error::InvalidSettings(cause)) if cause.contains(name)), "{name}: {result:?}");
+        assert!(
+            matches!(&result, Err(Error::InvalidSettings(cause)) if cause.contains(name)),
+            "{name}: {result:?}"
+        );
     }
 }

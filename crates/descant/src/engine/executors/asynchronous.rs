@@ -16,7 +16,7 @@ use super::{Hand, Job};
 use crate::engine::Model;
 use crate::engine::iterate::SharedIterate;
 use crate::engine::rule::Memory;
-use crate::problem::matrix::Column;
+use crate::problem::matrix::{Column, prefetch_for_write};
 use crate::problem::team::Team;
 
 /// One worker's access to the shared iterate.
@@ -45,8 +45,8 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
     }
 
     #[inline(always)]
-    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64 {
-        model.rows.gradient(column, &self.iterate.cells.rows, 0, alpha)
+    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
+        model.rows.gradient(model.column(i), &self.iterate.cells.rows, 0, alpha)
     }
 
     /// Of two workers who drew the same i, one wins, so z_i is always the result of a proximal
@@ -63,8 +63,10 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
     }
 
     #[inline(always)]
-    fn move_rows(&mut self, column: Column, change: [f64; W]) {
-        column.visit(&self.iterate.cells.rows, |cell, a| {
+    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
+        // An atomic write waits for its line, so all the lines are sent for first.
+        model.column(i).visit(&self.iterate.cells.rows, |cell, _| prefetch_for_write(cell));
+        model.column(i).visit(&self.iterate.cells.rows, |cell, a| {
             for k in 0..W {
                 add(&cell[k], a * change[k], &mut self.failed_swaps);
             }

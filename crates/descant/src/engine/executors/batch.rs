@@ -12,7 +12,7 @@ const LONGEST_BATCH: usize = 128;
 /// Workers interleave finely if an epoch has at least this many batches.
 const BATCHES_PER_EPOCH: usize = 64;
 /// How many updates ahead a column is fetched. Its place in the matrix is fetched twice as early.
-const LOOKAHEAD: usize = 3;
+pub(super) const LOOKAHEAD: usize = 3;
 /// More rows than this overflow a core's own cache, so they are prefetched too.
 const CACHED_ROWS: usize = 1 << 16;
 
@@ -50,8 +50,15 @@ impl<'a> Batches<'a> {
     pub(super) fn new(job: &'a Job<'a>, hand: Hand<'a>) -> Self {
         let model = job.rule.model;
         let len = (model.units() / BATCHES_PER_EPOCH).clamp(1, LONGEST_BATCH) as u64;
-        let has_distant_rows = model.matrix.height() > crate::strategy::knob("DIST", CACHED_ROWS as f64) as usize;
-        Self { job, hand, has_distant_rows, gradients: Vec::new(), scratch: BlockScratch::new(model), len }
+        let has_distant_rows = model.matrix.height() > CACHED_ROWS;
+        Self {
+            job,
+            hand,
+            has_distant_rows,
+            gradients: Vec::new(),
+            scratch: BlockScratch::new(model),
+            len,
+        }
     }
 
     pub(super) fn tally(&mut self) -> &mut Tally {
@@ -68,7 +75,11 @@ impl<'a> Batches<'a> {
     }
 
     /// Runs the batch that begins with step `first`, and returns the step after it.
-    pub(super) fn run<const W: usize>(&mut self, memory: &mut impl SteppingMemory<W>, first: u64) -> u64 {
+    pub(super) fn run<const W: usize>(
+        &mut self,
+        memory: &mut impl SteppingMemory<W>,
+        first: u64,
+    ) -> u64 {
         let end = (first + self.len).min(self.job.steps.end);
         let draws = &mut [0; LONGEST_BATCH][..(end - first) as usize];
         self.hand.0.draw(first, draws);
@@ -113,14 +124,16 @@ impl<'a> Batches<'a> {
                 if let Some(&soon) = draws.get(place + LOOKAHEAD) {
                     model.column(soon as usize).prefetch();
                 }
-                if self.has_distant_rows && let Some(&next) = draws.get(place + 1) {
+                if self.has_distant_rows
+                    && let Some(&next) = draws.get(place + 1)
+                {
                     memory.prefetch(model.column(next as usize));
                 }
                 // z is read first, so that a move by another worker during the gradient is noticed.
-                let (z, column) = (memory.z(unit), model.column(unit));
-                let gradient = memory.gradient(model, column, pace.alpha);
+                let z = memory.z(unit);
+                let gradient = memory.gradient(model, unit, pace.alpha);
                 rule.update(memory, (unit, z), gradient, pace, &mut counts);
-                column.len()
+                model.column(unit).len()
             };
             counts.nonzeros += nonzeros as u64;
             memory.after_update(nonzeros);
@@ -141,11 +154,11 @@ impl<'a> Batches<'a> {
             counts.zero_steps += 1;
             return 0;
         }
-        let columns = || rule.model.unit(block).map(|i| rule.model.column(i));
         self.gradients.clear();
-        self.gradients.extend(columns().map(|column| memory.gradient(rule.model, column, pace.alpha)));
+        self.gradients
+            .extend(rule.model.unit(block).map(|i| memory.gradient(rule.model, i, pace.alpha)));
         rule.update_block(memory, block, &self.gradients, pace, (&mut self.scratch, counts));
         memory.leave(block);
-        columns().map(|column| column.len()).sum()
+        rule.model.unit(block).map(|i| rule.model.column(i).len()).sum()
     }
 }

@@ -11,8 +11,11 @@ use super::batch::SteppingMemory;
 use crate::engine::iterate::Cell;
 use crate::engine::rule::Memory;
 use crate::engine::{Model, Tally};
-use crate::problem::matrix::Column;
+use crate::problem::matrix::{Column, prefetch_for_write};
 use crate::problem::pages;
+
+/// How far ahead an exchange claims cache lines: more than a trip between cores takes.
+const PREFETCH_BYTES: usize = 1024;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Buffering {
@@ -54,7 +57,10 @@ impl<'a, 'b, const W: usize> Buffered<'a, 'b, W> {
     fn exchange(&mut self) {
         let Shared { iterate, failed_swaps, .. } = &mut *self.shared;
         let share = 1.0 / self.buffering.echo;
-        for ((cell, view), seen) in iterate.cells.rows.iter().zip(&mut self.view).zip(&mut self.seen) {
+        for ((cell, view), seen) in
+            iterate.cells.rows.iter().zip(&mut self.view).zip(&mut self.seen)
+        {
+            prefetch_for_write(std::ptr::from_ref(cell).wrapping_byte_add(PREFETCH_BYTES));
             *seen = std::array::from_fn(|k| match view[k] - seen[k] {
                 // Relaxed, as for every read of a cell.
                 0.0 => cell[k].load(Relaxed),
@@ -84,8 +90,8 @@ impl<const W: usize> Memory<W> for Buffered<'_, '_, W> {
     }
 
     #[inline(always)]
-    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64 {
-        model.rows.gradient(column, &self.view, 0, alpha)
+    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
+        model.rows.gradient(model.column(i), &self.view, 0, alpha)
     }
 
     #[inline(always)]
@@ -94,8 +100,8 @@ impl<const W: usize> Memory<W> for Buffered<'_, '_, W> {
     }
 
     #[inline(always)]
-    fn move_rows(&mut self, column: Column, change: [f64; W]) {
-        column.add_to(&mut self.view, change.map(|change| self.buffering.echo * change));
+    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
+        model.column(i).add_to(&mut self.view, change.map(|change| self.buffering.echo * change));
     }
 }
 

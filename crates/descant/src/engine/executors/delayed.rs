@@ -32,16 +32,16 @@ impl<const W: usize> Memory<W> for Delayed<'_, W> {
         self.cells.z(i)
     }
 
-    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64 {
-        self.cells.gradient(model, column, alpha)
+    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
+        self.cells.gradient(model, i, alpha)
     }
 
     fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool {
         self.cells.move_coordinate(i, from, to, u_change)
     }
 
-    fn move_rows(&mut self, column: Column, change: [f64; W]) {
-        self.current.extend(column.entries().map(|(row, a)| (row, change.map(|c| a * c))));
+    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
+        self.current.extend(model.column(i).entries().map(|(row, a)| (row, change.map(|c| a * c))));
     }
 }
 
@@ -54,8 +54,13 @@ impl<const W: usize> SteppingMemory<W> for Delayed<'_, W> {
     }
 }
 
-pub(in crate::engine) fn run<'a, const W: usize>(job: &'a Job<'a>, iterate: &mut Iterate<[f64; W]>, workers: usize, hand: Hand<'a>) -> u64 {
-    let cells = Private { coordinates: &mut iterate.coordinates, rows: &mut iterate.rows, first_row: 0 };
+pub(in crate::engine) fn run<'a, const W: usize>(
+    job: &'a Job<'a>,
+    iterate: &mut Iterate<[f64; W]>,
+    workers: usize,
+    hand: Hand<'a>,
+) -> u64 {
+    let cells = Private { coordinates: &mut iterate.coordinates, rows: &mut iterate.rows };
     let mut memory = Delayed { cells, workers, current: Vec::new(), unseen: VecDeque::new() };
     let step = Batches::new(job, hand).run_alone(&mut memory);
     memory.land_all_but(0);

@@ -7,11 +7,10 @@ use crate::engine::iterate::{Iterate, cell};
 use crate::engine::rule::Memory;
 use crate::problem::matrix::Column;
 
-/// Cells that no other thread touches. The rows begin at `first_row`.
+/// Cells that no other thread touches.
 pub(in crate::engine) struct Private<'a, const W: usize> {
     pub coordinates: &'a mut [[f64; W]],
     pub rows: &'a mut [[f64; W]],
-    pub first_row: usize,
 }
 
 impl<const W: usize> Memory<W> for Private<'_, W> {
@@ -21,8 +20,8 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
     }
 
     #[inline(always)]
-    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64 {
-        model.rows.gradient(column, self.rows, self.first_row, alpha)
+    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
+        model.rows.gradient(model.column(i), self.rows, 0, alpha)
     }
 
     #[inline(always)]
@@ -32,8 +31,8 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
     }
 
     #[inline(always)]
-    fn move_rows(&mut self, column: Column, change: [f64; W]) {
-        column.add_to(self.rows, change);
+    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
+        model.column(i).add_to(self.rows, change);
     }
 }
 
@@ -42,7 +41,6 @@ impl<const W: usize> SteppingMemory<W> for Private<'_, W> {
     fn prefetch(&self, column: Column) {
         column.prefetch_cells(self.rows);
     }
-
 }
 
 /// Returns the step at which it stopped.
@@ -52,5 +50,5 @@ pub(in crate::engine) fn run<'a, const W: usize>(
     hand: Hand<'a>,
 ) -> u64 {
     let Iterate { coordinates, rows } = iterate;
-    Batches::new(job, hand).run_alone(&mut Private { coordinates, rows, first_row: 0 })
+    Batches::new(job, hand).run_alone(&mut Private { coordinates, rows })
 }

@@ -8,19 +8,49 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use super::batch::LOOKAHEAD;
 use super::serial::Private;
 use super::{Hand, Job};
-use crate::engine::Model;
 use crate::engine::iterate::Iterate;
 use crate::engine::rule::{BlockScratch, Memory};
 use crate::engine::threads::{Barrier, Patience, Seat};
-use crate::problem::matrix::Column;
+use crate::engine::{Executor, Model};
+use crate::problem::matrix::{Column, Matrix};
 use crate::problem::team::{Team, pieces};
 
-/// One worker's rows. It is handed whole columns and takes its own part of them.
+/// Each worker's own copy of its rows of a model's columns, first touched by that worker.
+/// Finding its part of each column anew in every step would cost more than the step.
+#[derive(Default)]
+pub(crate) struct Slabs(Vec<(Range<usize>, Matrix)>);
+
+impl Slabs {
+    /// A lone worker needs none.
+    pub(crate) fn new(model: &Model, executor: Executor, team: &dyn Team) -> Self {
+        let Executor::Sync { workers: workers @ 2.., .. } = executor else {
+            return Self::default();
+        };
+        let copy =
+            |rows: Range<usize>| (rows.clone(), model.matrix.select_within(&model.columns, &rows));
+        Self(team.map(model.matrix.row_ranges(workers), copy))
+    }
+}
+
+/// One worker's rows, with its copy of z and u.
 struct Slab<'a, const W: usize> {
     cells: Private<'a, W>,
-    range: Range<usize>,
+    first_row: usize,
+    /// `None` if it has all the rows.
+    matrix: Option<&'a Matrix>,
+}
+
+impl<'a, const W: usize> Slab<'a, W> {
+    #[inline(always)]
+    fn column<'m>(&self, model: &'m Model, i: usize) -> Column<'m>
+    where
+        'a: 'm,
+    {
+        self.matrix.map_or_else(|| model.column(i), |matrix| matrix.column(i))
+    }
 }
 
 impl<const W: usize> Memory<W> for Slab<'_, W> {
@@ -30,8 +60,8 @@ impl<const W: usize> Memory<W> for Slab<'_, W> {
     }
 
     #[inline(always)]
-    fn gradient(&self, model: &Model, column: Column, alpha: f64) -> f64 {
-        self.cells.gradient(model, column.within(&self.range), alpha)
+    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
+        model.rows.gradient(self.column(model, i), self.cells.rows, self.first_row, alpha)
     }
 
     #[inline(always)]
@@ -40,8 +70,8 @@ impl<const W: usize> Memory<W> for Slab<'_, W> {
     }
 
     #[inline(always)]
-    fn move_rows(&mut self, column: Column, change: [f64; W]) {
-        self.cells.move_rows(column.within(&self.range), change);
+    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
+        self.column(model, i).add_to(self.cells.rows, change);
     }
 }
 
@@ -49,26 +79,36 @@ impl<const W: usize> Memory<W> for Slab<'_, W> {
 pub(in crate::engine) fn run<'a, const W: usize>(
     job: &'a Job<'a>,
     iterate: &mut Iterate<[f64; W]>,
-    tau: usize,
+    (tau, slabs): (usize, &Slabs),
     hands: Vec<Hand<'a>>,
     (team, patience): (&dyn Team, Patience),
 ) -> u64 {
     let model = job.rule.model;
     let longest = model.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
     let barrier = Barrier::new(hands.len(), (tau * longest).min(model.len()), patience);
-    let ranges = model.matrix.row_ranges(hands.len());
-    let mut copies = vec![iterate.coordinates.clone(); hands.len() - 1];
+    let mut parts: Vec<_> =
+        slabs.0.iter().map(|(rows, matrix)| (rows.clone(), Some(matrix))).collect();
+    if hands.len() == 1 {
+        parts = vec![(0..iterate.rows.len(), None)];
+    }
+    assert_eq!(parts.len(), hands.len());
+    let mut copies: Vec<_> = (1..hands.len()).map(|_| iterate.coordinates.clone()).collect();
     let coordinates = [&mut iterate.coordinates].into_iter().chain(&mut copies);
-    let rows = pieces(&mut iterate.rows, ranges.iter().map(Range::len));
-    let slabs = coordinates.zip(rows).zip(ranges.clone()).map(|((coordinates, rows), range)| Slab {
-        cells: Private { coordinates, rows, first_row: range.start },
-        range,
+    let rows = pieces(&mut iterate.rows, parts.iter().map(|(rows, _)| rows.len()));
+    let slabs = coordinates.zip(rows).zip(&parts).map(|((coordinates, rows), (range, matrix))| {
+        Slab { cells: Private { coordinates, rows }, first_row: range.start, matrix: *matrix }
     });
     let parts = slabs.zip(hands).enumerate();
     team.map(parts, |(worker, (slab, hand))| work(job, tau, slab, hand, barrier.seat(worker)))[0]
 }
 
-fn work<const W: usize>(job: &Job, tau: usize, mut slab: Slab<W>, hand: Hand, mut seat: Seat) -> u64 {
+fn work<const W: usize>(
+    job: &Job,
+    tau: usize,
+    mut slab: Slab<W>,
+    hand: Hand,
+    mut seat: Seat,
+) -> u64 {
     let ((sampler, tally), rule, model) = (hand, job.rule, job.rule.model);
     let (mut set, mut gradients) = (Vec::with_capacity(tau), Vec::with_capacity(tau));
     let mut scratch = BlockScratch::new(model);
@@ -77,14 +117,13 @@ fn work<const W: usize>(job: &Job, tau: usize, mut slab: Slab<W>, hand: Hand, mu
         let pace = job.schedule.pace(step);
         sampler.draw_set(step, tau, &mut set);
         gradients.clear();
-        let mut nonzeros = 0;
         for (place, &unit) in set.iter().enumerate() {
-            if let Some(&soon) = set.get(place + 2) {
-                model.column(model.unit(soon as usize).start).prefetch();
+            if let Some(&soon) = set.get(place + LOOKAHEAD) {
+                slab.column(model, model.unit(soon as usize).start).prefetch();
             }
-            for column in model.unit(unit as usize).map(|i| model.column(i)) {
-                gradients.push(slab.gradient(model, column, pace.alpha));
-                nonzeros += column.len() as u64;
+            for i in model.unit(unit as usize) {
+                gradients.push(slab.gradient(model, i, pace.alpha));
+                tally.counts.nonzeros += slab.column(model, i).len() as u64;
             }
         }
         let arrived = began.map(|_| Instant::now());
@@ -106,7 +145,6 @@ fn work<const W: usize>(job: &Job, tau: usize, mut slab: Slab<W>, hand: Hand, mu
         }
         if seat.is_turn(step) {
             counts.updates += set.len() as u64;
-            counts.nonzeros += nonzeros;
             tally.counts = counts;
         }
         if let Some(((probes, began), waited)) = tally.probes.as_mut().zip(began).zip(waited) {

@@ -15,7 +15,8 @@ use crate::problem::team::Alone;
 type Outcomes = Vec<(u32, f64)>;
 
 fn nice(units: usize, tau: usize) -> Outcomes {
-    let sets: Vec<u32> = (0..1_u32 << units).filter(|set| set.count_ones() as usize == tau).collect();
+    let sets: Vec<u32> =
+        (0..1_u32 << units).filter(|set| set.count_ones() as usize == tau).collect();
     sets.iter().map(|&set| (set, 1.0 / sets.len() as f64)).collect()
 }
 
@@ -47,7 +48,8 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
             model.blocks = Some((Blocks::from_lengths([2, 1, 3]), vec![0.0; 3]));
         }
         let units = model.units();
-        let q: Vec<f64> = (1..=units).map(|i| (2 * i) as f64 / (units * (units + 1)) as f64).collect();
+        let q: Vec<f64> =
+            (1..=units).map(|i| (2 * i) as f64 / (units * (units + 1)) as f64).collect();
         for tau in 1..=units.min(4) {
             let samplings = [
                 (Order::Nice, nice(units, tau)),
@@ -55,9 +57,15 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
                 (Order::Weighted(Arc::new(Distribution::new(q.clone()))), independent(&q, tau)),
             ];
             for (order, outcomes) in &samplings {
-                for rule in kinds.iter().flat_map(|&k| [(k, Metric::Identity), (k, Metric::Diagonal)]) {
+                for rule in
+                    kinds.iter().flat_map(|&k| [(k, Metric::Identity), (k, Metric::Diagonal)])
+                {
                     let v = stepsizes::for_sampling(&model, (order, tau), rule, &Alone);
-                    assert!(holds(&lasso, &model, &v, outcomes), "seed {seed}, τ {tau}, {:?}", rule.0);
+                    assert!(
+                        holds(&lasso, &model, &v, outcomes),
+                        "seed {seed}, τ {tau}, {:?}",
+                        rule.0
+                    );
                 }
             }
         }
@@ -69,12 +77,15 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
 #[test]
 fn the_stepsizes_are_those_of_table_5_and_none_can_be_much_shorter() {
     // Rows of degree 3 and 1, with n = 3 and τ = 2: β is 2 and 1.
-    let lasso = Lasso { columns: vec![vec![1., 2.], vec![1., 0.], vec![1., 0.]], b: vec![0.; 2], l1: 0. };
+    let lasso =
+        Lasso { columns: vec![vec![1., 2.], vec![1., 0.], vec![1., 0.]], b: vec![0.; 2], l1: 0. };
     let model = lasso.model();
-    let v = |kind| stepsizes::for_sampling(&model, (&Order::Nice, 2), (kind, Metric::Identity), &Alone);
+    let v =
+        |kind| stepsizes::for_sampling(&model, (&Order::Nice, 2), (kind, Metric::Identity), &Alone);
     assert_eq!(v(Stepsizes::FercoqRichtarik), [6., 2., 2.]);
     assert_eq!(v(Stepsizes::RichtarikTakac), [10., 2., 2.]);
     assert_eq!(v(Stepsizes::NecoaraClipici), [7., 3., 3.]);
-    let smaller: Vec<f64> = paper_stepsizes(&model, &Order::Nice, 2).iter().map(|v| 0.95 * v).collect();
+    let smaller: Vec<f64> =
+        paper_stepsizes(&model, &Order::Nice, 2).iter().map(|v| 0.95 * v).collect();
     assert!(!holds(&lasso, &model, &smaller, &nice(3, 2)));
 }

@@ -7,7 +7,13 @@ use crate::engine::sampling::Sampler;
 use crate::engine::{Buffering, Distribution, Executor, Momentum, Order, Phase};
 
 /// Algorithm 1 of APPROX and of ALPHA, with its full-dimensional x, y and z.
-fn naive(lasso: &Lasso, v: &[f64], p: &[f64], theta: impl Fn(usize) -> f64, sets: &[Vec<u32>]) -> Vec<f64> {
+fn naive(
+    lasso: &Lasso,
+    v: &[f64],
+    p: &[f64],
+    theta: impl Fn(usize) -> f64,
+    sets: &[Vec<u32>],
+) -> Vec<f64> {
     let (mut x, mut z) = (vec![0.0; v.len()], vec![0.0; v.len()]);
     for (k, set) in sets.iter().enumerate() {
         let theta = theta(k);
@@ -48,16 +54,21 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
         (0..).zip(&mut sets).for_each(|(step, set)| sampler.draw_set(step, tau, set));
         let first = p.iter().copied().fold(1.0, f64::min);
         for momentum in [Momentum::Decaying, Momentum::Held] {
-            let theta = |k: usize| if momentum == Momentum::Held { first } else { 2.0 / (k as f64 + 2.0 / first) };
+            let theta = |k: usize| {
+                if momentum == Momentum::Held { first } else { 2.0 / (k as f64 + 2.0 / first) }
+            };
             with_crew(executor.workers(), |crew, tallies| {
-                let plan = plan(executor, &order, momentum, 7);
+                let plan = plan(&model, crew, executor, &order, momentum, 7);
                 let mut phase = Phase::new(&model, &v, &model.initial_state(), plan, crew);
                 // The last stop lies past the first folding of α into u.
                 for steps in [1, 2, 30, 200, 4000] {
                     phase.run_to(steps as u64, crew, tallies);
                     let expected = naive(&lasso, &v, &p, theta, &sets[..steps]);
                     for (x, expected) in phase.state(crew).x.iter().zip(expected) {
-                        assert!((x - expected).abs() < 1e-9, "{executor:?}, {momentum:?}, step {steps}");
+                        assert!(
+                            (x - expected).abs() < 1e-9,
+                            "{executor:?}, {momentum:?}, step {steps}"
+                        );
                     }
                 }
             });
@@ -75,13 +86,14 @@ fn no_update_is_lost_under_contention() {
     for buffering in [None, Some(Buffering { stretch: 50, echo: 1.5 })] {
         with_crew(8, |crew, tallies| {
             let executor = Executor::Async { workers: 8, buffering };
-            let plan = plan(executor, &Order::Independent, Momentum::Decaying, 3);
+            let plan = plan(&model, crew, executor, &Order::Independent, Momentum::Decaying, 3);
             let mut phase = Phase::new(&model, &v, &model.initial_state(), plan, crew);
             phase.run_to(400_000, crew, tallies);
             assert_eq!(tallies.iter().map(|tally| tally.counts.updates).sum::<u64>(), 400_000);
             let Width::Double(Cells::Shared(shared)) = &phase.cells else { panic!("not shared") };
             for k in 0..2 {
-                let vector: Vec<f64> = shared.cells.coordinates.iter().map(|cell| cell.read()[k]).collect();
+                let vector: Vec<f64> =
+                    shared.cells.coordinates.iter().map(|cell| cell.read()[k]).collect();
                 let size = vector.iter().map(|x| x.abs()).sum::<f64>();
                 assert!(size > 0.0);
                 // One lost update would leave an error of about size/400,000.

@@ -12,7 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::stepsizes::{self, Metric, Stepsizes};
 use super::threads::{Control, Crew, Patience, Roster};
-use super::{Executor, Model, Momentum, Order, Plan, Rows, Tally, Terms};
+use super::{Executor, Model, Momentum, Order, Plan, Rows, Slabs, Tally, Terms};
 use crate::problem::functions::{Elastic, Term};
 use crate::problem::matrix::Matrix;
 use crate::problem::team::Alone;
@@ -86,8 +86,16 @@ fn paper_stepsizes(model: &Model, order: &Order, tau: usize) -> Vec<f64> {
     stepsizes::for_sampling(model, (order, tau), (Stepsizes::default(), Metric::Identity), &Alone)
 }
 
-fn plan(executor: Executor, order: &Order, momentum: Momentum, seed: u64) -> Plan {
-    Plan { executor, order: order.clone(), momentum, run_bits: 0, caution: 1.0, seed }
+fn plan(
+    model: &Model,
+    crew: &Crew,
+    executor: Executor,
+    order: &Order,
+    momentum: Momentum,
+    seed: u64,
+) -> Plan {
+    let slabs = Slabs::new(model, executor, crew).into();
+    Plan { executor, slabs, order: order.clone(), momentum, run_bits: 0, caution: 1.0, seed }
 }
 
 fn with_crew<T>(workers: usize, job: impl FnOnce(&Crew, &mut [CachePadded<Tally>]) -> T) -> T {

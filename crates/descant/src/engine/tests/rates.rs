@@ -25,7 +25,8 @@ fn run(order: &Order, tau: usize, p: &[f64], momentum: Momentum) -> Experiment {
     let mut errors = vec![0.0; STEPS];
     with_crew(1, |crew, tallies| {
         for seed in 0..SEEDS {
-            let plan = plan(Executor::Sync { workers: 1, tau }, order, momentum, seed);
+            let plan =
+                plan(&model, crew, Executor::Sync { workers: 1, tau }, order, momentum, seed);
             let mut phase = Phase::new(&model, &v, &model.initial_state(), plan, crew);
             for (k, error) in (1..).zip(&mut errors) {
                 phase.run_to(k, crew, tallies);
@@ -35,7 +36,8 @@ fn run(order: &Order, tau: usize, p: &[f64], momentum: Momentum) -> Experiment {
     });
     let theta = p.iter().copied().fold(1.0, f64::min);
     let distance: f64 = (0..10).map(|i| v[i] * (optimum[i] / p[i]).powi(2)).sum();
-    let constant = (1.0 - theta) * (lasso.objective(&[0.0; 10]) - least) + theta * theta / 2.0 * distance;
+    let constant =
+        (1.0 - theta) * (lasso.objective(&[0.0; 10]) - least) + theta * theta / 2.0 * distance;
     Experiment { errors, constant, theta }
 }
 
@@ -47,7 +49,8 @@ fn uneven() -> (Order, Vec<f64>) {
 #[test]
 fn approx_meets_theorem_3() {
     for tau in [1, 3, 10] {
-        let Experiment { errors, constant, .. } = run(&Order::Nice, tau, &[tau as f64 / 10.0; 10], Momentum::Decaying);
+        let Experiment { errors, constant, .. } =
+            run(&Order::Nice, tau, &[tau as f64 / 10.0; 10], Momentum::Decaying);
         for (before, error) in errors.iter().enumerate() {
             let bound = 400.0 * constant / ((before * tau) as f64 + 20.0).powi(2);
             assert!(*error <= bound, "τ {tau}, k {}: {error} > {bound}", before + 1);
@@ -71,6 +74,10 @@ fn accelerated_alpha_meets_theorem_6_2() {
     let (order, p) = uneven();
     let Experiment { errors, constant, theta } = run(&order, 1, &p, Momentum::Decaying);
     for (before, error) in errors.iter().enumerate() {
-        assert!(*error <= 4.0 * constant / (before as f64 * theta + 2.0).powi(2), "k {}", before + 1);
+        assert!(
+            *error <= 4.0 * constant / (before as f64 * theta + 2.0).powi(2),
+            "k {}",
+            before + 1
+        );
     }
 }

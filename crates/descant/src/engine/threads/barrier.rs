@@ -45,6 +45,7 @@ pub(crate) struct Seat<'a> {
 impl Barrier {
     pub(crate) fn new(workers: usize, numbers: usize, patience: Patience) -> Self {
         let letters = (0..workers).map(|_| [Letter::new(numbers), Letter::new(numbers)]).collect();
+        let patience = if patience == Patience::Spin { Patience::SpinLong } else { patience };
         Self { letters, is_broken: AtomicBool::new(false), signal: Signal::default(), patience }
     }
 

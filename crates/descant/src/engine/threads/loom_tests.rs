@@ -46,7 +46,11 @@ fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
 /// A leader and one more worker run `phases` phases of one update each, while `user` steers.
 fn run(phases: usize, user: fn(&World)) -> usize {
     let updates = [(); 2].map(|()| Counter(UnsafeCell::new(0)));
-    let world = Arc::new(World { roster: Roster::new(2, Patience::Spin), control: Control::default(), updates });
+    let world = Arc::new(World {
+        roster: Roster::new(2, Patience::Spin),
+        control: Control::default(),
+        updates,
+    });
     let [for_worker, for_user] = [world.clone(), world.clone()];
     let worker = thread::spawn(move || for_worker.roster.serve(1, &for_worker.control));
     let user = thread::spawn(move || user(&for_user));

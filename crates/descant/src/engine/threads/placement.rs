@@ -42,14 +42,22 @@ impl Placement {
         if let Pinning::Cores(cores) = pinning {
             for id in cores {
                 let is_allowed = topology.cores.iter().any(|core| core.id == *id);
-                require!(is_allowed, InvalidSettings, "core {id} is not one that this process may use");
+                require!(
+                    is_allowed,
+                    InvalidSettings,
+                    "core {id} is not one that this process may use"
+                );
             }
         }
         Ok(Self::choose(&preference(&topology, pinning), workers, claim))
     }
 
     /// Takes the cores that the fewest other solvers use, in order of preference.
-    fn choose(preference: &[usize], workers: usize, claim: impl Fn(usize, usize) -> Option<Claim>) -> Self {
+    fn choose(
+        preference: &[usize],
+        workers: usize,
+        claim: impl Fn(usize, usize) -> Option<Claim>,
+    ) -> Self {
         let mut placement = Self::default();
         for rank in 0..MOST_SOLVERS_PER_CORE {
             for &core in preference {
@@ -94,7 +102,10 @@ mod tests {
     use super::*;
 
     /// A server whose processor `id` has the given socket and physical core.
-    fn server(ids: impl IntoIterator<Item = usize>, place: fn(usize) -> (usize, usize)) -> Topology {
+    fn server(
+        ids: impl IntoIterator<Item = usize>,
+        place: fn(usize) -> (usize, usize),
+    ) -> Topology {
         let core = |id| Core { id, socket: place(id).0, physical: place(id).1 };
         Topology { cores: ids.into_iter().map(core).collect() }
     }

@@ -8,8 +8,11 @@ use super::primitives::atomic::Ordering::{Relaxed, SeqCst};
 use super::primitives::atomic::{AtomicUsize, fence};
 use super::primitives::{Condvar, Mutex, sleep_until};
 
-/// A few times what waking a parked thread takes on a virtual machine.
+/// A few times what waking a parked thread usually takes on a virtual machine.
 const SPIN_TIME: Duration = Duration::from_micros(300);
+/// On a busy host it takes milliseconds. Workers in lock-step that parked sooner than that would
+/// each fall asleep while waking the other, in every step.
+const LOCK_STEP_SPIN_TIME: Duration = Duration::from_millis(20);
 /// Spins between two readings of the clock: about a microsecond.
 const SPINS_PER_READING: usize = 64;
 
@@ -18,6 +21,8 @@ const SPINS_PER_READING: usize = 64;
 pub(crate) enum Patience {
     /// It has a core to itself.
     Spin,
+    /// The same, at a barrier that it will meet again in microseconds.
+    SpinLong,
     /// There are more threads than cores, so the one that it waits for may need its core.
     Yield,
 }
@@ -33,7 +38,8 @@ impl Signal {
     /// Whoever makes `is_ready` true must then call [`notify`](Self::notify).
     #[inline]
     pub(super) fn wait(&self, patience: Patience, is_ready: impl Fn() -> bool) {
-        if cfg!(not(all(test, feature = "loom-tests"))) && (is_ready() || poll(patience, &is_ready)) {
+        if cfg!(not(all(test, feature = "loom-tests"))) && (is_ready() || poll(patience, &is_ready))
+        {
             return;
         }
         let guard = self.bed.lock();
@@ -62,6 +68,7 @@ fn poll(patience: Patience, is_ready: &impl Fn() -> bool) -> bool {
         }
         return is_ready();
     }
+    let limit = if patience == Patience::SpinLong { LOCK_STEP_SPIN_TIME } else { SPIN_TIME };
     let mut began = None;
     loop {
         for _ in 0..SPINS_PER_READING {
@@ -70,8 +77,11 @@ fn poll(patience: Patience, is_ready: &impl Fn() -> bool) -> bool {
             }
             std::hint::spin_loop();
         }
-        if began.get_or_insert_with(Instant::now).elapsed() > SPIN_TIME {
-            return false;
+        match began.get_or_insert_with(Instant::now).elapsed() {
+            waited if waited > limit => return false,
+            // Another solver's worker may be waiting for this very core.
+            waited if waited > SPIN_TIME => std::thread::yield_now(),
+            _ => {}
         }
     }
 }

@@ -64,11 +64,13 @@ impl Formulation {
                 Pair { x: &at.slopes, scores: &at.gradient, y: point, pulls }
             }
         };
-        let losses = pair.scores.iter().enumerate().map(|(j, &s)| self.objective.loss_of(j).value(s));
+        let losses =
+            pair.scores.iter().enumerate().map(|(j, &s)| self.objective.loss_of(j).value(s));
         let penalty = self.penalty(pair.x, pair.pulls.iter().map(|(column, _)| column));
         let objective = accurate_sum(losses) + penalty;
         let (noise, rounding) = self.rounding(&pair);
-        let gap = self.repaired_gap(&pair, team).map(|gap| gap.max(0.0) + allowance(objective, rounding));
+        let gap =
+            self.repaired_gap(&pair, team).map(|gap| gap.max(0.0) + allowance(objective, rounding));
         let error = match self.unpenalised {
             Some(_) => gap.unwrap_or(f64::INFINITY),
             None => self.optimality_measure(&pair, objective, noise),
@@ -102,13 +104,18 @@ impl Formulation {
 
     fn scaled_gap(&self, pair: &Pair) -> Option<f64> {
         let gap = |scale| self.loss_gap(pair, scale) + self.penalty_gap(pair.x, pair.pulls, scale);
-        self.dual_scales(pair.pulls).into_iter().map(gap).filter(|gap| gap.is_finite()).reduce(f64::min)
+        self.dual_scales(pair.pulls)
+            .into_iter()
+            .map(gap)
+            .filter(|gap| gap.is_finite())
+            .reduce(f64::min)
     }
 
     fn loss_gap(&self, pair: &Pair, scale: f64) -> f64 {
         let factor = -pair.pulls.sign * scale;
         let rows = pair.scores.iter().zip(pair.y).enumerate();
-        rows.map(|(row, (&score, y))| self.objective.loss_of(row).fenchel_gap(score, factor * y)).sum()
+        rows.map(|(row, (&score, y))| self.objective.loss_of(row).fenchel_gap(score, factor * y))
+            .sum()
     }
 
     /// The gap that the dual point would give if it were feasible, plus its worst infeasibility.
@@ -134,10 +141,16 @@ impl Formulation {
     fn rounding(&self, pair: &Pair) -> (f64, f64) {
         let mut magnitude = norm(pair.scores).powi(2);
         if self.side == Side::Primal {
-            magnitude += pair.pulls.iter().filter(|&(i, _)| pair.x[i] != 0.0).map(|(i, _)| self.squares[i] * pair.x[i].powi(2)).sum::<f64>();
+            magnitude += pair
+                .pulls
+                .iter()
+                .filter(|&(i, _)| pair.x[i] != 0.0)
+                .map(|(i, _)| self.squares[i] * pair.x[i].powi(2))
+                .sum::<f64>();
         }
         let blur = ROUNDING_MARGIN * f64::EPSILON * magnitude.sqrt();
-        let heaviest = self.objective.weights.as_ref().map_or(1.0, |w| w.iter().copied().fold(0.0, f64::max));
+        let heaviest =
+            self.objective.weights.as_ref().map_or(1.0, |w| w.iter().copied().fold(0.0, f64::max));
         if self.objective.loss.is_smooth() {
             let noise = blur * self.objective.loss.of_row(1.0, heaviest).curvature_bound();
             (noise, blur * (norm(pair.y) + noise))

@@ -34,7 +34,9 @@ impl Formulation {
                 // These units give μ one meaning for all rows, whatever their weights or scales.
                 let unit = match self.side {
                     Side::Primal => 1.0 / self.objective.weight(row),
-                    Side::Dual => Some(self.data_column_square(row)).filter(|&s| s > 0.0).unwrap_or(1.0),
+                    Side::Dual => {
+                        Some(self.data_column_square(row)).filter(|&s| s > 0.0).unwrap_or(1.0)
+                    }
                 };
                 RowLoss::Conjugate(elastic.tethered(smoothing.mu * unit, smoothing.centres[row]))
             }
@@ -42,7 +44,12 @@ impl Formulation {
         }
     }
 
-    pub(crate) fn evaluate(&self, point: &[f64], smoothing: &Smoothing, team: &dyn Team) -> Evaluation {
+    pub(crate) fn evaluate(
+        &self,
+        point: &[f64],
+        smoothing: &Smoothing,
+        team: &dyn Team,
+    ) -> Evaluation {
         self.evaluate_at(point, self.matrix.times(point, team), smoothing, team)
     }
 
@@ -61,11 +68,18 @@ impl Formulation {
     }
 
     /// Skips the columns for which ‖M_i‖₁·‖slopes‖∞ is below the l1 term: most, in text data.
-    pub(super) fn gradient(&self, point: &[f64], slopes: &[f64], team: &dyn Team) -> (Vec<u32>, Vec<f64>) {
+    pub(super) fn gradient(
+        &self,
+        point: &[f64],
+        slopes: &[f64],
+        team: &dyn Team,
+    ) -> (Vec<u32>, Vec<f64>) {
         let Some(waking) = &self.waking_slopes else {
             return self.matrix.correlate(slopes, |_| true, team);
         };
-        let steepest = slopes.iter().fold(0.0, |most, slope| if slope.abs() > most { slope.abs() } else { most });
+        let steepest = slopes
+            .iter()
+            .fold(0.0, |most, slope| if slope.abs() > most { slope.abs() } else { most });
         let is_awake = |i: usize| (f64::from(waking[i]) <= steepest) | (point[i] != 0.0);
         self.matrix.correlate(slopes, is_awake, team)
     }

@@ -55,15 +55,20 @@ impl Unpenalised {
                 break;
             }
             let two_sided = |&k: &u32| {
-                objective.penalty_of(self.indices[k as usize] as usize).conjugate_domain() == (0.0, 0.0)
+                objective.penalty_of(self.indices[k as usize] as usize).conjugate_domain()
+                    == (0.0, 0.0)
             };
-            constrained.extend(violated.into_iter().chain((0..self.indices.len() as u32).filter(two_sided)));
+            constrained.extend(
+                violated.into_iter().chain((0..self.indices.len() as u32).filter(two_sided)),
+            );
             constrained.sort_unstable();
             constrained.dedup();
             // Rows on their edge get a little freedom at first, in case the others cannot do it.
             let edge_freedom = 1e-4_f64.powi(attempt as i32 + 2);
             let freedom = |(row, &y): (usize, &f64)| match objective.loss_of(row).slope_range() {
-                (f64::NEG_INFINITY, f64::INFINITY) if objective.is_built_in() => objective.weight(row),
+                (f64::NEG_INFINITY, f64::INFINITY) if objective.is_built_in() => {
+                    objective.weight(row)
+                }
                 (f64::NEG_INFINITY, f64::INFINITY) => y.abs(),
                 (lower, upper) => (y - lower).min(upper - y) + edge_freedom * y.abs(),
             };

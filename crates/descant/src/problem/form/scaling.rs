@@ -25,7 +25,9 @@ impl Formulation {
     /// Σψ(x), with the separable terms of the given columns only.
     pub(crate) fn penalty(&self, x: &[f64], columns: impl Iterator<Item = usize>) -> f64 {
         let is_free = |&column: &usize| x[column] == 0.0 && self.objective.custom_penalty.is_none();
-        let terms = columns.filter(|column| !is_free(column)).map(|column| self.objective.penalty_of(column).value(x[column]));
+        let terms = columns
+            .filter(|column| !is_free(column))
+            .map(|column| self.objective.penalty_of(column).value(x[column]));
         let norms = self.groups().map(|group| self.objective.group_l2 * norm(&x[group]));
         accurate_sum(terms.chain(norms))
     }
@@ -40,7 +42,8 @@ impl Formulation {
         if is_confined && (l1 > 0.0 || self.objective.group_l2 > 0.0) {
             let open = |bound: f64, far: f64| if bound == 0.0 { 0.0 } else { far };
             let (lower, upper) = (open(lower, f64::NEG_INFINITY), open(upper, f64::INFINITY));
-            let relaxed = self.feasible_scale(pulls, |term| Elastic { l2: 0.0, lower, upper, ..term });
+            let relaxed =
+                self.feasible_scale(pulls, |term| Elastic { l2: 0.0, lower, upper, ..term });
             scales.extend((relaxed < scales[0]).then_some(relaxed));
         }
         scales
@@ -77,7 +80,9 @@ impl Formulation {
     /// Σ ψ(x) + ψ*(scale·pull) − scale·pull·x.
     pub(super) fn penalty_gap(&self, x: &[f64], pulls: Pulls, scale: f64) -> f64 {
         let is_grouped = |column: usize| self.objective.group_weight(column) > 0.0;
-        let is_held = |(column, pull): (usize, f64)| x[column] == 0.0 && scale * pull.abs() < self.objective.l1_of(column);
+        let is_held = |(column, pull): (usize, f64)| {
+            x[column] == 0.0 && scale * pull.abs() < self.objective.l1_of(column)
+        };
         let single = |(column, pull): (usize, f64)| {
             let term = self.objective.penalty_of(column);
             let (lower, upper) = term.conjugate_domain();
@@ -85,7 +90,8 @@ impl Formulation {
             // What is clipped off is the rounding error that repair leaves.
             term.fenchel_gap(x[column], allowed) + ((scale * pull - allowed) * x[column]).abs()
         };
-        let mut gap: f64 = pulls.iter().filter(|&pair| !is_held(pair) && !is_grouped(pair.0)).map(single).sum();
+        let mut gap: f64 =
+            pulls.iter().filter(|&pair| !is_held(pair) && !is_grouped(pair.0)).map(single).sum();
         let (mut members, mut scratch) = (Vec::new(), Vec::new());
         for group in self.groups() {
             self.load_members(group.clone(), pulls, scale, &mut members);
@@ -100,8 +106,15 @@ impl Formulation {
         blocks.filter(|block| self.objective.group_weight(block.start) > 0.0)
     }
 
-    fn load_members(&self, group: std::ops::Range<usize>, pulls: Pulls, scale: f64, members: &mut Vec<Member>) {
-        let member = |i: usize| Member::new(&self.term(i), scale * pulls.sign * pulls.values[i], 0.0);
+    fn load_members(
+        &self,
+        group: std::ops::Range<usize>,
+        pulls: Pulls,
+        scale: f64,
+        members: &mut Vec<Member>,
+    ) {
+        let member =
+            |i: usize| Member::new(&self.term(i), scale * pulls.sign * pulls.values[i], 0.0);
         members.clear();
         members.extend(group.map(member));
     }

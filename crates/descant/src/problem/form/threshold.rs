@@ -15,7 +15,9 @@ impl Formulation {
         let largest = scores.iter().fold(0.0, |most: f64, score| most.max(score.abs()));
         let width = if objective.loss.is_smooth() { 0.0 } else { KINK_WIDTH * largest };
         // On a kink any slope will do. The middle one leaves repair the most room.
-        let slope = |(j, s): (usize, &f64)| 0.5 * (self.row(j).slope(s - width) + self.row(j).slope(s + width));
+        let slope = |(j, s): (usize, &f64)| {
+            0.5 * (self.row(j).slope(s - width) + self.row(j).slope(s + width))
+        };
         let mut slopes: Vec<f64> = scores.iter().enumerate().map(slope).collect();
         if let Some(unpenalised) = &self.unpenalised {
             unpenalised.repair(objective, &mut slopes);

@@ -24,7 +24,8 @@ impl Elastic {
     /// `value(to) − value(from)`, without cancellation.
     #[inline(always)]
     pub(crate) fn change(&self, from: f64, to: f64) -> f64 {
-        (to - from) * (self.linear + 0.5 * self.l2 * (to + from)) + self.l1 * (to.abs() - from.abs())
+        (to - from) * (self.linear + 0.5 * self.l2 * (to + from))
+            + self.l1 * (to.abs() - from.abs())
     }
 
     /// What is left of `slope` after the linear term and soft thresholding.

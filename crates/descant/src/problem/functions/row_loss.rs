@@ -7,7 +7,11 @@ pub(crate) enum RowLoss<'a> {
     /// The conjugate of an [`Elastic`]. For instance |s − b| is that of b·y on [−1, 1].
     Conjugate(Elastic),
     Logistic(Entropy),
-    Custom { loss: &'a dyn CustomLoss, target: f64, weight: f64 },
+    Custom {
+        loss: &'a dyn CustomLoss,
+        target: f64,
+        weight: f64,
+    },
 }
 
 impl<'a> RowLoss<'a> {
@@ -71,7 +75,9 @@ impl<'a> RowLoss<'a> {
         let conjugate = match *self {
             Self::Conjugate(elastic) => return elastic.fenchel_gap(slope, score),
             Self::Logistic(entropy) => entropy.value(slope),
-            Self::Custom { loss, target, weight } => weight * loss.conjugate(slope / weight, target),
+            Self::Custom { loss, target, weight } => {
+                weight * loss.conjugate(slope / weight, target)
+            }
         };
         self.value(score) + conjugate - slope * score
     }

@@ -30,7 +30,10 @@ fn each_loss_has_its_stated_value_and_a_tight_conjugate() {
             assert!(row.fenchel_gap(s, row.slope(s)).abs() < 1e-12, "{loss:?} at {s}");
             // With the slope at another score, the gap is the Bregman distance between the two.
             let bregman = 2.5 * (formula(0.2, b) - formula(s, b)) - row.slope(s) * (0.2 - s);
-            assert!((row.fenchel_gap(0.2, row.slope(s)) - bregman).abs() < 1e-12, "{loss:?} at {s}");
+            assert!(
+                (row.fenchel_gap(0.2, row.slope(s)) - bregman).abs() < 1e-12,
+                "{loss:?} at {s}"
+            );
         }
     }
 }
@@ -44,10 +47,14 @@ fn no_grid_point_beats_a_proximal_step() {
         Term::Entropy(Entropy { reach: -0.5 }),
     ];
     for term in terms {
-        for (gradient, curvature) in grid(-9.0, 9.0, 12).flat_map(|g| [(g, 1e-3), (g, 1.0), (g, 1e4)]) {
+        for (gradient, curvature) in
+            grid(-9.0, 9.0, 12).flat_map(|g| [(g, 1e-3), (g, 1.0), (g, 1e4)])
+        {
             let z = term.confine(0.4);
-            let model = |x: f64| gradient * (x - z) + curvature / 2.0 * (x - z).powi(2) + term.value(x);
-            let best = grid(-4.0, 4.0, 4000).map(|x| model(term.confine(x))).fold(f64::MAX, f64::min);
+            let model =
+                |x: f64| gradient * (x - z) + curvature / 2.0 * (x - z).powi(2) + term.value(x);
+            let best =
+                grid(-4.0, 4.0, 4000).map(|x| model(term.confine(x))).fold(f64::MAX, f64::min);
             let step = term.prox(z, gradient, curvature);
             assert!(step == term.confine(step) && model(step) <= best + 1e-12);
         }

@@ -165,7 +165,8 @@ impl<'a> Column<'a> {
             let place = (whole + lane).min(last);
             let mask = u64::from(whole + lane <= last).wrapping_neg();
             // SAFETY: `place` is at most `last`, which is inside both slices.
-            let (row, value) = unsafe { (self.rows.get_unchecked(place), self.values.get_unchecked(place)) };
+            let (row, value) =
+                unsafe { (self.rows.get_unchecked(place), self.values.get_unchecked(place)) };
             visit(lane, *row, f64::from_bits(value.to_bits() & mask));
         }
     }
@@ -220,6 +221,17 @@ pub(crate) fn prefetch<T>(address: *const T) {
     // SAFETY: a prefetch never faults, whatever the address, and every x86-64 has it.
     unsafe {
         std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+    let _ = address;
+}
+
+/// Asks for sole ownership of the cache line at `address`, ahead of an atomic write.
+#[inline(always)]
+pub(crate) fn prefetch_for_write<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and processors without this one ignore it.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags));
     }
     let _ = address;
 }

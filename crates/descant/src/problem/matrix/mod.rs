@@ -9,8 +9,8 @@ mod transpose;
 
 use std::ops::Range;
 
-pub(crate) use kernels::Column;
 use kernels::prefetch;
+pub(crate) use kernels::{Column, prefetch_for_write};
 
 use super::pages;
 

@@ -1,5 +1,7 @@
 //! Compact copies of some of a matrix's columns.
 
+use std::ops::Range;
+
 use super::{Matrix, balanced_ranges};
 use crate::problem::pages;
 use crate::problem::team::{Team, pieces};
@@ -15,6 +17,19 @@ impl Matrix {
         copy
     }
 
+    /// As [`select`](Self::select), with the given rows only, numbered from 0.
+    pub(crate) fn select_within(&self, columns: &[u32], rows: &Range<usize>) -> Self {
+        let parts: Vec<_> =
+            columns.iter().map(|&index| self.column(index as usize).within(rows)).collect();
+        let mut copy = Self::with_capacity(rows.len(), parts.iter().map(|part| part.len()).sum());
+        for part in parts {
+            copy.rows.extend(part.rows().iter().map(|&row| row - rows.start as u32));
+            copy.values.extend_from_slice(part.values());
+            copy.starts.push(copy.rows.len());
+        }
+        copy
+    }
+
     /// As [`select`](Self::select), with row `j` multiplied by `factors[j]`.
     pub(crate) fn select_scaled(&self, columns: &[u32], factors: &[f64], team: &dyn Team) -> Self {
         let mut starts = vec![0; columns.len() + 1];
@@ -25,12 +40,17 @@ impl Matrix {
         let ranges = balanced_ranges(&starts, team.members_for(nonzeros));
         let lengths = || ranges.iter().map(|range| starts[range.end] - starts[range.start]);
         let (mut rows, mut values) = (pages::zeros(nonzeros), pages::zeros(nonzeros));
-        let parts = pieces(&mut rows, lengths()).zip(pieces(&mut values, lengths())).zip(ranges.clone());
+        let parts =
+            pieces(&mut rows, lengths()).zip(pieces(&mut values, lengths())).zip(ranges.clone());
         team.map(parts, |((mut rows, mut values), range)| {
             for column in columns[range].iter().map(|&index| self.column(index as usize)) {
-                rows.split_off_mut(..column.len()).unwrap_or_default().copy_from_slice(column.rows());
+                rows.split_off_mut(..column.len())
+                    .unwrap_or_default()
+                    .copy_from_slice(column.rows());
                 let own = values.split_off_mut(..column.len()).unwrap_or_default();
-                own.iter_mut().zip(column.entries()).for_each(|(to, (row, a))| *to = a * factors[row]);
+                own.iter_mut()
+                    .zip(column.entries())
+                    .for_each(|(to, (row, a))| *to = a * factors[row]);
             }
         });
         Self { height: self.height, starts, rows, values }

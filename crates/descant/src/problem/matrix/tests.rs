@@ -87,7 +87,8 @@ fn a_kernel_refuses_cells_that_do_not_cover_the_column() {
 fn passes_agree_with_dense_arithmetic_on_any_number_of_threads() {
     for (height, width) in [(700, 600), (70_000, 6), (5, 70_000)] {
         let dense = sample(height, width);
-        let rows: Vec<Vec<f64>> = (0..height).map(|j| dense.iter().map(|c| c[j]).collect()).collect();
+        let rows: Vec<Vec<f64>> =
+            (0..height).map(|j| dense.iter().map(|c| c[j]).collect()).collect();
         let matrix = Matrix::from_dense(&dense);
         let numbers = |len: usize| (0..len).map(|k| (k % 5) as f64 - 2.0).collect::<Vec<_>>();
         let (x, y) = (numbers(width), numbers(height));

@@ -51,16 +51,25 @@ impl Bands {
     }
 
     /// Writes the part of the transpose that belongs to the bands `own`.
-    fn transpose(&self, from: &Matrix, own: &Range<usize>, ends: &mut [usize], rows: &mut [u32], values: &mut [f64]) {
+    fn transpose(
+        &self,
+        from: &Matrix,
+        own: &Range<usize>,
+        ends: &mut [usize],
+        rows: &mut [u32],
+        values: &mut [f64],
+    ) {
         let (own_rows, base) = (self.rows(own), self.first_entries[own.start]);
         let mut offsets: Vec<u16> = pages::zeros(rows.len());
-        let mut next: Vec<usize> = self.first_entries.iter().map(|first| first.wrapping_sub(base)).collect();
+        let mut next: Vec<usize> =
+            self.first_entries.iter().map(|first| first.wrapping_sub(base)).collect();
         for (index, column) in from.columns().enumerate() {
             for (row, value) in column.within(&own_rows).entries() {
                 let band = self.of_cell[row >> CELL_BITS] as usize;
                 let place = next[band];
                 next[band] += 1;
-                (rows[place], values[place], offsets[place]) = (index as u32, value, (row - self.first_rows[band]) as u16);
+                (rows[place], values[place], offsets[place]) =
+                    (index as u32, value, (row - self.first_rows[band]) as u16);
             }
         }
         let (mut dealt_rows, mut dealt_values) = (Vec::new(), Vec::new());
@@ -70,10 +79,13 @@ impl Bands {
             let places = entries.start - base..entries.end - base;
             offsets[places.clone()].iter().for_each(|&offset| ends[usize::from(offset)] += 1);
             // Each count becomes its row's start here, and its end once the row is written.
-            ends.iter_mut().fold(entries.start, |start, count| start + std::mem::replace(count, start));
+            ends.iter_mut()
+                .fold(entries.start, |start, count| start + std::mem::replace(count, start));
             rows[places.clone()].clone_into(&mut dealt_rows);
             values[places.clone()].clone_into(&mut dealt_values);
-            for ((&offset, &row), &value) in offsets[places].iter().zip(&dealt_rows).zip(&dealt_values) {
+            for ((&offset, &row), &value) in
+                offsets[places].iter().zip(&dealt_rows).zip(&dealt_values)
+            {
                 let end = &mut ends[usize::from(offset)];
                 (rows[*end - base], values[*end - base]) = (row, value);
                 *end += 1;
@@ -90,8 +102,13 @@ impl Matrix {
         let (mut rows, mut values) = (pages::zeros(self.nonzeros()), pages::zeros(self.nonzeros()));
         let lengths = || shares.iter().map(|own| bands.entries(own).len());
         let ends = pieces(&mut starts[1..], shares.iter().map(|own| bands.rows(own).len()));
-        let parts = shares.iter().zip(ends).zip(pieces(&mut rows, lengths()).zip(pieces(&mut values, lengths())));
-        team.map(parts, |((own, ends), (rows, values))| bands.transpose(self, own, ends, rows, values));
+        let parts = shares
+            .iter()
+            .zip(ends)
+            .zip(pieces(&mut rows, lengths()).zip(pieces(&mut values, lengths())));
+        team.map(parts, |((own, ends), (rows, values))| {
+            bands.transpose(self, own, ends, rows, values)
+        });
         Self { height: self.width(), starts, rows, values }
     }
 

@@ -1,6 +1,8 @@
 //! Minimising the Newton model without letting any coordinate cross a kink or a bound.
 
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
 use faer::{Mat, MatMut, Par};
 
 use super::hessian;
@@ -20,7 +22,13 @@ pub(super) struct Face {
 
 impl Face {
     /// `None` if the run was interrupted or the Hessian needs more damping.
-    pub(super) fn new(model: &Model, state: &State, free: &[usize], damping: f64, control: &Control) -> Option<Self> {
+    pub(super) fn new(
+        model: &Model,
+        state: &State,
+        free: &[usize],
+        damping: f64,
+        control: &Control,
+    ) -> Option<Self> {
         let mut hessian = hessian::lower(model, state, free, control)?;
         let scale = |(k, &i): (usize, &usize)| 1.0 / hessian[(k, k)].max(model.lipschitz[i]).sqrt();
         let scales: Vec<f64> = free.iter().enumerate().map(scale).collect();
@@ -31,10 +39,17 @@ impl Face {
         }
         let factor = hessian.llt(faer::Side::Lower).ok()?.L().to_owned();
         let slopes = free.iter().zip(penalty_slopes(model, &state.x, free)).zip(&scales);
-        let gradient = slopes.map(|((&i, slope), scale)| scale * (model.gradient(i, state) + slope)).collect();
+        let gradient =
+            slopes.map(|((&i, slope), scale)| scale * (model.gradient(i, state) + slope)).collect();
         let piece = |&i: &usize| Some(model.terms.get(i).elastic()?.piece(state.x[i]));
         let pieces = free.iter().map(piece).collect::<Option<_>>()?;
-        Some(Self { x: free.iter().map(|&i| state.x[i]).collect(), pieces, scales, gradient, factor })
+        Some(Self {
+            x: free.iter().map(|&i| state.x[i]).collect(),
+            pieces,
+            scales,
+            gradient,
+            factor,
+        })
     }
 
     /// Walks towards the Newton point, fixing each coordinate that reaches the end of its piece,
@@ -48,10 +63,14 @@ impl Face {
             solve_lower_triangular_in_place(self.factor.as_ref(), column.as_mut(), Par::Seq);
             solve_upper_triangular_in_place(self.factor.transpose(), column, Par::Seq);
             direction.iter_mut().zip(&self.scales).for_each(|(step, scale)| *step *= scale);
-            let end = |k: usize| if direction[k] > 0.0 { self.pieces[k].1 } else { self.pieces[k].0 };
-            let reaches = (0..order).filter(|&k| direction[k] != 0.0).map(|k| ((end(k) - self.x[k]) / direction[k], k));
+            let end =
+                |k: usize| if direction[k] > 0.0 { self.pieces[k].1 } else { self.pieces[k].0 };
+            let reaches = (0..order)
+                .filter(|&k| direction[k] != 0.0)
+                .map(|k| ((end(k) - self.x[k]) / direction[k], k));
             let blocked = reaches.filter(|reach| reach.0 < 1.0).min_by(|a, b| a.0.total_cmp(&b.0));
-            let (share, fixed) = blocked.map_or((1.0, None), |(share, k)| (share, Some((k, end(k)))));
+            let (share, fixed) =
+                blocked.map_or((1.0, None), |(share, k)| (share, Some((k, end(k)))));
             for (k, step) in direction.iter().enumerate() {
                 self.x[k] = clip(self.x[k] + share * step, self.pieces[k].0, self.pieces[k].1);
                 self.gradient[k] *= 1.0 - share;
@@ -86,7 +105,8 @@ impl Face {
 
 /// The derivative of the penalty in each free coordinate.
 pub(super) fn penalty_slopes(model: &Model, x: &[f64], free: &[usize]) -> Vec<f64> {
-    let own = |&i: &usize| model.terms.get(i).elastic().map_or(0.0, |term| term.subdifferential(x[i]).1);
+    let own =
+        |&i: &usize| model.terms.get(i).elastic().map_or(0.0, |term| term.subdifferential(x[i]).1);
     let mut slopes: Vec<f64> = free.iter().map(own).collect();
     for (places, unit) in hessian::free_groups(model, free) {
         let pull = model.group_weight(unit) / norm(&x[model.unit(unit)]);

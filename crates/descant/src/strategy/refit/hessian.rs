@@ -31,7 +31,12 @@ pub(super) fn work(model: &Model, free: &[usize]) -> f64 {
 }
 
 /// Its lower triangle; `None` if the run was stopped.
-pub(super) fn lower(model: &Model, state: &State, free: &[usize], control: &Control) -> Option<Mat<f64>> {
+pub(super) fn lower(
+    model: &Model,
+    state: &State,
+    free: &[usize],
+    control: &Control,
+) -> Option<Mat<f64>> {
     let root = |(row, &residual): (usize, &f64)| model.rows.curvature(row, residual).sqrt();
     let roots: Vec<f64> = state.residuals.iter().enumerate().map(root).collect();
     let mut hessian = Mat::zeros(free.len(), free.len());
@@ -58,13 +63,23 @@ pub(super) fn lower(model: &Model, state: &State, free: &[usize], control: &Cont
 }
 
 /// The places in `free` of each penalised group's coordinates, with the group.
-pub(super) fn free_groups(model: &Model, free: &[usize]) -> impl Iterator<Item = (Range<usize>, usize)> {
+pub(super) fn free_groups(
+    model: &Model,
+    free: &[usize],
+) -> impl Iterator<Item = (Range<usize>, usize)> {
     let place = |coordinate: usize| free.partition_point(|&i| i < coordinate);
-    let groups = (0..model.blocks.as_ref().map_or(0, |_| model.units())).filter(|&unit| model.group_weight(unit) > 0.0);
+    let groups = (0..model.blocks.as_ref().map_or(0, |_| model.units()))
+        .filter(|&unit| model.group_weight(unit) > 0.0);
     groups.map(move |unit| (place(model.unit(unit).start)..place(model.unit(unit).end), unit))
 }
 
-fn add_dense_product(model: &Model, free: &[usize], roots: &[f64], hessian: &mut Mat<f64>, control: &Control) -> Option<()> {
+fn add_dense_product(
+    model: &Model,
+    free: &[usize],
+    roots: &[f64],
+    hessian: &mut Mat<f64>,
+    control: &Control,
+) -> Option<()> {
     let mut panel = Mat::zeros(PANEL_ROWS.min(roots.len()), free.len());
     for first in (0..roots.len()).step_by(PANEL_ROWS) {
         let rows = first..roots.len().min(first + PANEL_ROWS);
@@ -75,13 +90,29 @@ fn add_dense_product(model: &Model, free: &[usize], roots: &[f64], hessian: &mut
             cells.iter_mut().zip(&roots[rows.clone()]).for_each(|(cell, root)| *cell *= root);
         }
         let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-        matmul(hessian.as_mut(), lower, Accum::Add, panel.transpose(), full, panel.as_ref(), full, 1.0, Par::Seq);
+        matmul(
+            hessian.as_mut(),
+            lower,
+            Accum::Add,
+            panel.transpose(),
+            full,
+            panel.as_ref(),
+            full,
+            1.0,
+            Par::Seq,
+        );
         (!control.interrupts() || control.may_go_on()).then_some(())?;
     }
     Some(())
 }
 
-fn add_sparse_product(model: &Model, free: &[usize], roots: &[f64], hessian: &mut Mat<f64>, control: &Control) -> Option<()> {
+fn add_sparse_product(
+    model: &Model,
+    free: &[usize],
+    roots: &[f64],
+    hessian: &mut Mat<f64>,
+    control: &Control,
+) -> Option<()> {
     let columns: Vec<u32> = free.iter().map(|&i| model.columns[i]).collect();
     let by_column: Matrix = model.matrix.select_scaled(&columns, roots, &Alone);
     let by_row = by_column.transposed(&Alone);

@@ -7,7 +7,6 @@
 mod face;
 mod hessian;
 
-use super::knob;
 use super::run::{PHASE_WORK, Run};
 use crate::engine::{Model, State};
 use crate::problem::functions::norm;
@@ -34,18 +33,25 @@ impl Refit {
     }
 
     pub(super) fn learn(&mut self, has_helped: bool) {
-        self.reluctance = if has_helped { 1.0 } else { (1.5 * self.reluctance).min(GREATEST_RELUCTANCE) };
+        self.reluctance =
+            if has_helped { 1.0 } else { (1.5 * self.reluctance).min(GREATEST_RELUCTANCE) };
     }
 
     /// Refits if that costs less than the phases that it may save. Returns whether `state` moved.
-    pub(super) fn improve(&mut self, run: &mut Run, model: &Model, state: &mut State, saving: f64) -> bool {
+    pub(super) fn improve(
+        &mut self,
+        run: &mut Run,
+        model: &Model,
+        state: &mut State,
+        saving: f64,
+    ) -> bool {
         #[cfg(test)]
         if run.course.simulated.is_some() {
             return false;
         }
         let Some(free) = free_coordinates(model, state) else { return false };
         let cost = hessian::work(model, &free) + PHASE_WORK;
-        let credit = saving / self.reluctance * knob("REFIT", 1.0);
+        let credit = saving / self.reluctance;
         if free.is_empty() || free.len() > MOST_FREE || credit < cost {
             return false;
         }
@@ -53,15 +59,23 @@ impl Refit {
             self.damping = (self.damping * 100.0).min(GREATEST_DAMPING);
             return false;
         };
-        let (values, walk_cost) = face.minimise(knob("WALK", 1.0) * credit);
+        let (values, walk_cost) = face.minimise(credit);
         let mut end = state.clone();
         free.iter().zip(values).for_each(|(&i, value)| model.set(i, value, &mut end));
         let share = best_share(model, state, &end, &free);
-        if knob("LOG", 0.0) > 1.0 { eprint!("R{}({:.0e}/{:.0e},{share:.1e}) ", free.len(), cost, walk_cost); }
-        let factor = if share < 0.1 { 100.0 } else if share == 1.0 { 0.01 } else { 1.0 };
+        let factor = if share < 0.1 {
+            100.0
+        } else if share == 1.0 {
+            0.01
+        } else {
+            1.0
+        };
         self.damping = (self.damping * factor).clamp(LEAST_DAMPING, GREATEST_DAMPING);
-        let pairs = state.x.iter_mut().zip(end.x).chain(state.residuals.iter_mut().zip(end.residuals));
-        pairs.for_each(|(from, to)| *from = if share == 1.0 { to } else { *from + share * (to - *from) });
+        let pairs =
+            state.x.iter_mut().zip(end.x).chain(state.residuals.iter_mut().zip(end.residuals));
+        pairs.for_each(|(from, to)| {
+            *from = if share == 1.0 { to } else { *from + share * (to - *from) }
+        });
         run.work += cost + walk_cost;
         share > 0.0
     }
@@ -94,12 +108,17 @@ fn best_share(model: &Model, from: &State, to: &State, free: &[usize]) -> f64 {
     let mut descends = |share: f64| {
         let between = |from: f64, to: f64| from + share * (to - from);
         let rows = from.residuals.iter().zip(&to.residuals).enumerate();
-        let loss: f64 = rows.map(|(j, (&a, &b))| model.rows.slope(j, between(a, b)) * (b - a)).sum();
+        let loss: f64 =
+            rows.map(|(j, (&a, &b))| model.rows.slope(j, between(a, b)) * (b - a)).sum();
         free.iter().for_each(|&i| x[i] = between(from.x[i], to.x[i]));
         let slopes = free.iter().zip(face::penalty_slopes(model, &x, free));
-        loss + slopes.map(|(&i, slope)| (model.linear[i] + slope) * (to.x[i] - from.x[i])).sum::<f64>() < 0.0
+        loss + slopes
+            .map(|(&i, slope)| (model.linear[i] + slope) * (to.x[i] - from.x[i]))
+            .sum::<f64>()
+            < 0.0
     };
-    let mut shares = std::iter::successors(Some(0.5), |share| Some(share * 0.5)).take(3 * BISECTIONS);
+    let mut shares =
+        std::iter::successors(Some(0.5), |share| Some(share * 0.5)).take(3 * BISECTIONS);
     let Some(mut low) = shares.find(|&share| descends(share)) else { return 0.0 };
     let mut high = 2.0 * low;
     for _ in 0..BISECTIONS {

@@ -1,0 +1,162 @@
+"""The other solvers. Each takes a problem and gives a function from a tolerance to coefficients.
+
+Only that function is timed, so converting the data to the solver's best layout is free.
+"""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import adelie
+import celer
+import numpy as np
+import scipy.optimize
+import scipy.sparse as sp
+import skglm
+from liblinear import liblinearutil
+from numpy.typing import NDArray
+from sklearn import linear_model, svm
+
+Array = NDArray[np.float64]
+Fit = Callable[[float], Array]
+
+UNLIMITED = 10**6
+THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# Above this share of nonzeros, the solvers that take a dense array are faster on one.
+DENSE = 0.25
+
+
+@dataclass
+class Problem:
+    matrix: sp.csr_matrix
+    targets: Array
+    loss: str
+    l1: float
+    l2: float
+
+    def objective(self, x: Array) -> float:
+        scores = self.matrix @ x
+        losses = {
+            "squared": (scores - self.targets) ** 2 / 2,
+            "absolute": np.abs(scores - self.targets),
+            "logistic": np.logaddexp(0, -scores * self.targets),
+            "hinge": np.maximum(0, 1 - scores * self.targets),
+        }
+        return float(losses[self.loss].sum() + self.l1 * np.abs(x).sum() + self.l2 / 2 * x @ x)
+
+    def by_columns(self) -> Array | sp.csc_matrix:
+        is_dense = self.matrix.nnz > DENSE * np.prod(self.matrix.shape)
+        return self.matrix.toarray(order="F") if is_dense else self.matrix.tocsc()
+
+    @property
+    def alpha(self) -> float:
+        """The l1 penalty of solvers that take the mean loss."""
+        return self.l1 / len(self.targets)
+
+
+def estimator(kind: type, data: object, targets: Array, **options: object) -> Fit:
+    return lambda tol: np.ravel(
+        kind(tol=tol, fit_intercept=False, **options).fit(data, targets).coef_
+    )
+
+
+def with_scikit_learn(p: Problem) -> Fit:
+    if p.loss == "squared":
+        return estimator(
+            linear_model.Lasso,
+            p.by_columns(),
+            p.targets,
+            alpha=p.alpha,
+            max_iter=UNLIMITED,
+            copy_X=False,
+        )
+    if p.loss == "logistic":
+        return estimator(
+            linear_model.LogisticRegression,
+            p.matrix,
+            p.targets,
+            l1_ratio=1,
+            C=1 / p.l1,
+            solver="liblinear",
+            max_iter=UNLIMITED,
+            random_state=0,
+        )
+    return estimator(
+        svm.LinearSVC,
+        p.matrix,
+        p.targets,
+        loss="hinge",
+        C=1 / p.l2,
+        max_iter=UNLIMITED,
+        random_state=0,
+    )
+
+
+def with_celer(p: Problem) -> Fit:
+    if p.loss == "squared":
+        return estimator(celer.Lasso, p.by_columns(), p.targets, alpha=p.alpha, max_iter=1000)
+    return estimator(celer.LogisticRegression, p.by_columns(), p.targets, C=1 / p.l1, max_iter=1000)
+
+
+def with_skglm(p: Problem) -> Fit:
+    kind = skglm.Lasso if p.loss == "squared" else skglm.SparseLogisticRegression
+    data = p.by_columns()
+    # One iteration compiles its kernels, which the race does not time.
+    estimator(kind, data, p.targets, alpha=p.alpha, max_iter=1)(0.0)
+    return estimator(kind, data, p.targets, alpha=p.alpha, max_iter=1000)
+
+
+def with_adelie(p: Problem) -> Fit:
+    data, is_lasso = p.by_columns(), p.loss == "squared"
+    matrix = adelie.matrix.sparse(data) if sp.issparse(data) else data
+
+    def fit(tol: float) -> Array:
+        family = (
+            adelie.glm.gaussian(p.targets) if is_lasso else adelie.glm.binomial((p.targets + 1) / 2)
+        )
+        options = {
+            "intercept": False,
+            "progress_bar": False,
+            "early_exit": False,
+            "max_iters": UNLIMITED,
+        }
+        state = adelie.grpnet(
+            matrix, family, lmda_path=np.array([p.alpha]), tol=tol, irls_tol=tol, **options
+        )
+        return np.ravel(state.betas[-1].toarray())
+
+    return fit
+
+
+def with_liblinear(p: Problem) -> Fit:
+    data = liblinearutil.problem(p.targets, p.matrix)
+    kind = f"-s 6 -c {1 / p.l1}" if p.loss == "logistic" else f"-s 3 -c {1 / p.l2}"
+
+    def fit(tol: float) -> Array:
+        model = liblinearutil.train(data, f"{kind} -e {tol} -m {THREADS} -q")
+        x = np.ctypeslib.as_array(model.w, (model.nr_feature,)) * float(model.label[0])
+        return np.pad(x, (0, p.matrix.shape[1] - len(x)))
+
+    return fit
+
+
+def with_highs(p: Problem) -> Fit:
+    rows, columns = p.matrix.shape
+    constraints = sp.hstack([p.matrix, -p.matrix, sp.eye(rows), -sp.eye(rows)], format="csc")
+    costs = np.concatenate([np.full(2 * columns, p.l1), np.ones(2 * rows)])
+
+    def fit(_tol: float) -> Array:
+        parts = scipy.optimize.linprog(costs, A_eq=constraints, b_eq=p.targets).x
+        return np.asarray(parts[:columns] - parts[columns : 2 * columns])
+
+    return fit
+
+
+PEERS: dict[str, tuple[Callable[[Problem], Fit], tuple[str, ...]]] = {
+    "skglm": (with_skglm, ("squared", "logistic")),
+    "celer": (with_celer, ("squared", "logistic")),
+    "scikit-learn": (with_scikit_learn, ("squared", "logistic", "hinge")),
+    "liblinear-multicore": (with_liblinear, ("logistic", "hinge")),
+    "adelie": (with_adelie, ("squared", "logistic")),
+    "HiGHS": (with_highs, ("absolute",)),
+}
