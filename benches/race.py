@@ -141,10 +141,8 @@ def main() -> None:
     for case in cases:
         best, theirs, reached, ratio, certified = race(case, options)
         ratios.append(ratio)
-        print(
-            f"| {case['name']} | {best} | {theirs:.3f} | {reached:.3f} | {ratio:.1f} | {certified:.3f} |",
-            flush=True,
-        )
+        figures = f"{theirs:.3f} | {reached:.3f} | {ratio:.1f} | {certified:.3f}"
+        print(f"| {case['name']} | {best} | {figures} |", flush=True)
     mean, median = statistics.geometric_mean(ratios), statistics.median(ratios)
     print(f"\nRatios: geometric mean {mean:.1f}, median {median:.1f}, least {min(ratios):.1f}")
 

@@ -90,7 +90,7 @@ def objective(case: Case, x: Array, intercept: float) -> float:
 
 
 def reference(case: Case) -> float:
-    """The objective of Clarabel's answer. It gets scaled variables, without which it often fails."""
+    """The objective of Clarabel's answer. It often fails unless the variables are scaled."""
     lengths = np.maximum(np.linalg.norm(case.matrix, axis=0), 1)
     scaled, intercept = cp.Variable(len(lengths)), cp.Variable()
     x = cp.multiply(1 / lengths, scaled)

@@ -111,7 +111,7 @@ def lasso(lab: Lab) -> str:
 
 
 def svm(lab: Lab) -> str:
-    """Table 10: APPROX against SDCA. The paper's loss is a mean, so gaps are divided by the rows."""
+    """Table 10: APPROX against SDCA. The paper's loss is a mean, so gaps are for each row."""
     news = build_data.ensure(lab.scratch, "news20-binary")
     paper = {
         0.032: 30 / 24,
