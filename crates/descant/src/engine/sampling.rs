@@ -1,5 +1,6 @@
 //! Which coordinates, or blocks, each step updates.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use rand::seq::SliceRandom;
@@ -77,6 +78,15 @@ impl Inclusion {
     }
 }
 
+/// Sets drawn ahead of their steps. The first is the one that was handed out last.
+#[derive(Clone, Default)]
+struct Queue {
+    units: Vec<u32>,
+    lens: VecDeque<usize>,
+    steps_drawn: u64,
+    scratch: Vec<u32>,
+}
+
 /// One worker's source of draws.
 #[derive(Clone)]
 pub(super) struct Sampler {
@@ -92,14 +102,24 @@ pub(super) struct Sampler {
     shuffled: Option<(u64, usize)>,
     /// The next unit of the current independent run, and how many are left of it.
     run: (usize, usize),
+    queue: Queue,
 }
 
 impl Sampler {
     pub(super) fn new(order: Order, units: usize, run_bits: u32, seed: u64) -> Self {
         let stream = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let len = if matches!(order, Order::Nice) { units as u32 } else { 0 };
-        let permutation = (0..len).collect();
-        Self { order, units, run_bits, stream, seed, permutation, shuffled: None, run: (0, 0) }
+        let permutation = Vec::new();
+        Self {
+            order,
+            units,
+            run_bits,
+            stream,
+            seed,
+            permutation,
+            shuffled: None,
+            run: (0, 0),
+            queue: Queue::default(),
+        }
     }
 
     /// Moves to a stream that never overlaps this one.
@@ -148,15 +168,26 @@ impl Sampler {
         }
     }
 
+    /// The next step's set, and a slice that begins with it and goes on for `ahead` more draws.
+    pub(super) fn next_set(&mut self, tau: usize, ahead: usize) -> (&[u32], &[u32]) {
+        let done = self.queue.lens.pop_front().unwrap_or(0);
+        self.queue.units.drain(..done);
+        let mut set = std::mem::take(&mut self.queue.scratch);
+        while self.queue.lens.front().is_none_or(|len| self.queue.units.len() < len + ahead) {
+            self.draw_set(self.queue.steps_drawn, tau, &mut set);
+            self.queue.units.extend_from_slice(&set);
+            self.queue.lens.push_back(set.len());
+            self.queue.steps_drawn += 1;
+        }
+        self.queue.scratch = set;
+        (&self.queue.units[..self.queue.lens[0]], &self.queue.units)
+    }
+
     /// The distinct units of step number `step`, at most τ of them.
     pub(super) fn draw_set(&mut self, step: u64, tau: usize, set: &mut Vec<u32>) {
         set.resize(tau, 0);
         if let Order::Nice = self.order {
-            for (place, unit) in set.iter_mut().enumerate() {
-                self.permutation.swap(place, self.stream.random_range(place..self.units));
-                *unit = self.permutation[place];
-            }
-            return;
+            return self.draw_nice(set);
         }
         let first = step * tau as u64;
         self.draw(first, set);
@@ -169,6 +200,24 @@ impl Sampler {
         if may_repeat {
             set.sort_unstable();
             set.dedup();
+        }
+    }
+
+    /// A uniform subset or, with runs, a uniform subset of the runs of a random rotation.
+    fn draw_nice(&mut self, set: &mut [u32]) {
+        let bits =
+            if 2 * set.len() <= self.units { self.run_bits.min(set.len().ilog2()) } else { 0 };
+        if self.permutation.is_empty() {
+            self.permutation.extend(0..(self.units >> bits) as u32);
+        }
+        let rotation = if bits > 0 { self.stream.random_range(0..self.units) } else { 0 };
+        for (place, run) in set.chunks_mut(1 << bits).enumerate() {
+            let other = self.stream.random_range(place..self.permutation.len());
+            self.permutation.swap(place, other);
+            let first = ((self.permutation[place] as usize) << bits) + rotation;
+            (first..).zip(run).for_each(|(unit, draw)| {
+                *draw = unit.checked_sub(self.units).unwrap_or(unit) as u32
+            });
         }
     }
 

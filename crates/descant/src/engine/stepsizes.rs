@@ -64,8 +64,8 @@ pub(crate) fn for_sampling(
                 block.clone(),
                 &weights,
                 metric,
-                &mut v[block],
-                &mut scratch,
+                (&mut v[block], &mut scratch),
+                team,
             );
         }
     }
@@ -73,12 +73,12 @@ pub(crate) fn for_sampling(
 }
 
 /// For gradient descent, where all coordinates form one block.
-pub(crate) fn for_full_gradient(model: &Model, metric: Metric) -> Vec<f64> {
+pub(crate) fn for_full_gradient(model: &Model, metric: Metric, team: &dyn Team) -> Vec<f64> {
     let rows = 0..model.matrix.height();
     let weights: Vec<f64> = rows.map(|row| model.rows.curvature_bound(row)).collect();
     let mut v: Vec<f64> = model.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
     let mut scratch = vec![0.0; weights.len()];
-    make_block_constant(model, 0..model.len(), &weights, metric, &mut v, &mut scratch);
+    make_block_constant(model, 0..model.len(), &weights, metric, (&mut v, &mut scratch), team);
     v
 }
 
@@ -143,8 +143,8 @@ fn make_block_constant(
     block: Range<usize>,
     weights: &[f64],
     metric: Metric,
-    v: &mut [f64],
-    scratch: &mut [f64],
+    (v, scratch): (&mut [f64], &mut [f64]),
+    team: &dyn Team,
 ) {
     let largest = v.iter().copied().fold(0.0, f64::max);
     let unit_of = |&v: &f64| if metric == Metric::Diagonal { v } else { largest };
@@ -164,7 +164,7 @@ fn make_block_constant(
         }
         block.clone().for_each(|i| model.column(i).update(scratch, |cell, _| *cell = 0.0));
         let last = std::mem::replace(&mut eigenvalue, norm(&direction));
-        if eigenvalue <= last * (1.0 + POWER_TOLERANCE) {
+        if eigenvalue <= last * (1.0 + POWER_TOLERANCE) || team.is_stopping() {
             break;
         }
     }

@@ -16,6 +16,11 @@ pub(crate) trait Team {
 
     /// Calls `job(0)` to `job(members - 1)`, each on a thread of its own, and waits for them.
     fn run(&self, members: usize, job: &(dyn Fn(usize) + Sync));
+
+    /// Whether the run has been told to stop, so that a long computation may cut itself short.
+    fn is_stopping(&self) -> bool {
+        false
+    }
 }
 
 /// The calling thread by itself.

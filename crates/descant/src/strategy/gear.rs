@@ -43,7 +43,7 @@ impl Gear {
             _ => settings.tau.unwrap_or(1),
         };
         let v = if course.is_full_gradient {
-            stepsizes::for_full_gradient(model, metric)
+            stepsizes::for_full_gradient(model, metric, run.crew)
         } else {
             let kind = settings.stepsizes.unwrap_or_default();
             stepsizes::for_sampling(model, (&order, tau), (kind, metric), run.crew)

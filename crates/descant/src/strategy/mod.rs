@@ -1,10 +1,12 @@
 //! What to run next: the form, working sets, restarts, Newton steps and how many workers.
 
+mod attempt;
 mod compaction;
 mod course;
 mod descent;
 mod focus;
 mod gear;
+mod line_search;
 mod pacer;
 mod plain;
 mod record;

@@ -4,14 +4,14 @@
 use std::sync::Arc;
 
 use super::descent::{Descent, Goal};
+use super::line_search::backtrack;
 use super::run::{Run, Status};
 use super::sight::Scene;
 use super::smoothing::{self, Tuner};
 use super::subproblem;
 use super::working_set::WorkingSet;
 use crate::error::Result;
-use crate::problem::form::{Certificate, Formulation};
-use crate::problem::functions::accurate_sum;
+use crate::problem::form::Certificate;
 
 /// The share of its first movement that a round leaves: much while the model is likely to change,
 /// little once it has settled.
@@ -21,10 +21,9 @@ const SETTLED_REDUCTION: f64 = 1e-4;
 const AIM: f64 = 0.5;
 /// Work up to this share of a round's own cost is spent whatever it achieves.
 const FREE_WORK: f64 = 0.15;
-/// Halvings of a Newton step before it is given up.
-const MAX_HALVINGS: usize = 40;
-/// A rise of the objective by less than this share is rounding.
-const OBJECTIVE_BLUR: f64 = 1e-13;
+/// Even free work stops at this share. Smoothed models are about to be re-centred, so stop sooner.
+const LEAST_REDUCTION: f64 = 1e-12;
+const LEAST_SMOOTHED_REDUCTION: f64 = 1e-8;
 
 pub(super) fn solve(run: &mut Run) -> Result<Status> {
     let form = run.form.clone();
@@ -60,7 +59,13 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
         point = scene.into_point(&values);
         let mut image = form.matrix.times(&point, run.crew);
         if let Some(old_image) = old_image {
-            backtrack(&form, &coordinates, (&model.start, &old_image), (&mut point, &mut image));
+            backtrack(
+                &form,
+                &coordinates,
+                (&model.start, &old_image),
+                (&mut point, &mut image),
+                run.crew,
+            );
         }
         drop(model);
         at = form.evaluate_at(&point, image, &smoothing, run.crew);
@@ -78,43 +83,13 @@ fn goal(run: &Run, set: &WorkingSet, certificate: &Certificate) -> Goal {
     let usual = if is_final_model { SETTLED_REDUCTION } else { UNSETTLED_REDUCTION };
     Goal {
         enough: usual.max(last),
-        plenty: if form.needs_smoothing() { 1e-8 } else { last.max(1e-12) },
+        plenty: if form.needs_smoothing() {
+            LEAST_SMOOTHED_REDUCTION
+        } else {
+            last.max(LEAST_REDUCTION)
+        },
         free_work: FREE_WORK * form.pass_work(),
         renewal_work: form.pass_work(),
         most_work: f64::INFINITY,
-        is_smoothed: form.needs_smoothing(),
-    }
-}
-
-/// Halves the step to a Newton model's minimiser until the true objective has not risen.
-fn backtrack(
-    form: &Formulation,
-    coordinates: &[u32],
-    (old_values, old_image): (&[f64], &[f64]),
-    (point, image): (&mut [f64], &mut [f64]),
-) {
-    let objective = |point: &[f64], image: &[f64]| {
-        let losses = image.iter().enumerate().map(|(row, &score)| form.row(row).value(score));
-        accurate_sum(losses) + form.penalty(point, coordinates.iter().map(|&i| i as usize))
-    };
-    let new_values: Vec<f64> = coordinates.iter().map(|&i| point[i as usize]).collect();
-    let place = |point: &mut [f64], share: f64| {
-        for ((&i, &old), &new) in coordinates.iter().zip(old_values).zip(&new_values) {
-            point[i as usize] = form.term(i as usize).confine(new + (1.0 - share) * (old - new));
-        }
-    };
-    place(point, 0.0);
-    let before = objective(point, old_image);
-    let mut share = 1.0;
-    for _ in 0..MAX_HALVINGS {
-        place(point, share);
-        if objective(point, image) <= before * (1.0 + OBJECTIVE_BLUR) {
-            break;
-        }
-        share *= 0.5;
-        image.iter_mut().zip(old_image).for_each(|(new, old)| *new = 0.5 * (*new + old));
-    }
-    if share < 1.0 {
-        image.copy_from_slice(&form.matrix.times(point, &crate::problem::team::Alone));
     }
 }

@@ -14,7 +14,7 @@ use crate::problem::team::Team;
 /// the matrix to be read in place.
 const COPIED_SHARE: f64 = 0.25;
 /// A dual whose rows have fewer nonzeros than this, on average, has many that couple nothing.
-const COMPACTED_DEGREE: f64 = 10.0;
+const COMPACTED_DEGREE: usize = 10;
 /// In a Newton model, no row's curvature is below this share of its slope, so that a badly
 /// misclassified row, whose loss is almost linear, does not invite an endless step.
 const LEAST_CURVATURE: f64 = 1e-3;
@@ -42,7 +42,8 @@ pub(super) fn exact<'a>(
     assemble(form, set, point, exact_rows(form, at, smoothing, team), team)
 }
 
-/// As [`exact`], but the logistic loss becomes its second-order model, which needs no exponentials.
+/// As [`exact`], but a sparse dual is compacted, and the logistic loss becomes its second-order
+/// model, which needs no exponentials.
 pub(super) fn fast<'a>(
     form: &'a Formulation,
     set: &WorkingSet,
@@ -51,7 +52,19 @@ pub(super) fn fast<'a>(
     team: &dyn Team,
 ) -> Model<'a> {
     if !is_approximate(form) {
-        return exact(form, set, point, (at, smoothing), team);
+        let shape = exact_rows(form, at, smoothing, team);
+        let degree = || form.matrix.nonzeros_in(&set.coordinates) / form.matrix.height();
+        return match shape {
+            Shape::Ready(Rows::Quadratic { curvature })
+                if form.side == Side::Dual && degree() < COMPACTED_DEGREE =>
+            {
+                let each = || set.coordinates.iter().map(|&i| i as usize);
+                let (start, terms) = each().map(|i| (point[i], form.term(i))).unzip();
+                let (columns, linear) = (set.coordinates.to_vec(), set.gradient.clone());
+                Part { matrix: &form.matrix, columns, start, linear, terms, curvature }.compacted()
+            }
+            shape => assemble(form, set, point, shape, team),
+        };
     }
     let curvature = |row: usize| match (form.row(row), at.slopes[row]) {
         (RowLoss::Logistic(loss), y) => loss.conjugate_curvature(y).max(LEAST_CURVATURE * y.abs()),
@@ -103,13 +116,7 @@ fn assemble<'a>(
 ) -> Model<'a> {
     let each = || set.coordinates.iter().map(|&i| i as usize);
     let (start, linear) = (each().map(|i| point[i]).collect(), set.gradient.clone());
-    let (nonzeros, height) = (form.matrix.nonzeros_in(&set.coordinates), form.matrix.height());
-    if let (&Shape::Ready(Rows::Quadratic { curvature }), Side::Dual) = (&shape, form.side)
-        && height as f64 * COMPACTED_DEGREE > nonzeros as f64
-    {
-        let (columns, terms) = (set.coordinates.to_vec(), each().map(|i| form.term(i)).collect());
-        return Part { matrix: &form.matrix, columns, start, linear, terms, curvature }.compacted();
-    }
+    let nonzeros = form.matrix.nonzeros_in(&set.coordinates);
     let is_small = (nonzeros as f64) < COPIED_SHARE * form.matrix.nonzeros() as f64;
     let is_weighted = matches!(shape, Shape::Weighted(_));
     let (matrix, rows) = match shape {

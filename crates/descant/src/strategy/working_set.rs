@@ -116,9 +116,11 @@ impl Survey {
         for (place, (&i, &gradient)) in at.awake.iter().zip(&at.gradient).enumerate() {
             let (i, x) = (i as usize, point[i as usize]);
             // Nearly every coordinate of a wide Lasso takes this short cut.
-            let excess = match form.objective.l1_of(if is_lasso { i } else { 0 }) {
-                l1 if is_lasso && x == 0.0 && l1 > 0.0 => Some(gradient.abs() - l1),
-                _ => form.term(i).excess_at_kink(x, gradient),
+            let l1 = if is_lasso && x == 0.0 { form.objective.l1_of(i) } else { 0.0 };
+            let excess = if l1 > 0.0 {
+                Some(gradient.abs() - l1)
+            } else {
+                form.term(i).excess_at_kink(x, gradient)
             };
             survey.add(place, excess, form.squares[i], x != 0.0);
         }

@@ -12,11 +12,12 @@ use crossbeam::utils::CachePadded;
 
 use super::batch::{Batches, SteppingMemory};
 use super::buffered::{Buffered, Buffering};
+use super::prefetch::ahead_in_model;
 use super::{Hand, Job};
 use crate::engine::Model;
 use crate::engine::iterate::SharedIterate;
-use crate::engine::rule::Memory;
-use crate::problem::matrix::{Column, prefetch_for_write};
+use crate::engine::rule::{Memory, Rule};
+use crate::problem::matrix::prefetch_for_write;
 use crate::problem::team::Team;
 
 /// One worker's access to the shared iterate.
@@ -76,8 +77,8 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
 
 impl<const W: usize> SteppingMemory<W> for Shared<'_, W> {
     #[inline(always)]
-    fn prefetch(&self, column: Column) {
-        column.prefetch_cells(&self.iterate.cells.rows);
+    fn prefetch(&self, rule: &Rule, coming: &[u32]) {
+        ahead_in_model(rule, (&self.iterate.cells.coordinates, &self.iterate.cells.rows), coming);
     }
 
     /// A block is too wide for one compare-and-swap. A worker that finds it taken moves on, and so

@@ -3,23 +3,18 @@
 use std::time::Instant;
 
 use super::{Hand, Job};
-use crate::engine::rule::{BlockScratch, Memory};
+use crate::engine::rule::{BlockScratch, Memory, Rule};
 use crate::engine::tally::{Counts, Tally};
-use crate::problem::matrix::Column;
 
 /// Long enough to pay for a claim on the shared clock and for the prefetcher's cold start.
 const LONGEST_BATCH: usize = 128;
 /// Workers interleave finely if an epoch has at least this many batches.
 const BATCHES_PER_EPOCH: usize = 64;
-/// How many updates ahead a column is fetched. Its place in the matrix is fetched twice as early.
-pub(super) const LOOKAHEAD: usize = 3;
-/// More rows than this overflow a core's own cache, so they are prefetched too.
-const CACHED_ROWS: usize = 1 << 16;
 
 /// A [`Memory`] whose worker takes one step at a time. The defaults are those of a lone worker.
 pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
-    /// Starts loading the rows of a column.
-    fn prefetch(&self, column: Column);
+    /// Starts loading what the coming updates will read.
+    fn prefetch(&self, rule: &Rule, coming: &[u32]);
 
     /// Enters a block, unless another worker is inside it.
     fn enter(&mut self, _block: usize) -> bool {
@@ -42,7 +37,6 @@ pub(super) struct Batches<'a> {
     hand: Hand<'a>,
     gradients: Vec<f64>,
     scratch: BlockScratch,
-    has_distant_rows: bool,
     pub len: u64,
 }
 
@@ -50,15 +44,7 @@ impl<'a> Batches<'a> {
     pub(super) fn new(job: &'a Job<'a>, hand: Hand<'a>) -> Self {
         let model = job.rule.model;
         let len = (model.units() / BATCHES_PER_EPOCH).clamp(1, LONGEST_BATCH) as u64;
-        let has_distant_rows = model.matrix.height() > CACHED_ROWS;
-        Self {
-            job,
-            hand,
-            has_distant_rows,
-            gradients: Vec::new(),
-            scratch: BlockScratch::new(model),
-            len,
-        }
+        Self { job, hand, gradients: Vec::new(), scratch: BlockScratch::new(model), len }
     }
 
     pub(super) fn tally(&mut self) -> &mut Tally {
@@ -118,17 +104,7 @@ impl<'a> Batches<'a> {
             let nonzeros = if model.blocks.is_some() {
                 self.update_block(memory, unit, first + place as u64, &mut counts)
             } else {
-                if let Some(&later) = draws.get(place + 2 * LOOKAHEAD) {
-                    model.matrix.prefetch_start(model.columns[later as usize] as usize);
-                }
-                if let Some(&soon) = draws.get(place + LOOKAHEAD) {
-                    model.column(soon as usize).prefetch();
-                }
-                if self.has_distant_rows
-                    && let Some(&next) = draws.get(place + 1)
-                {
-                    memory.prefetch(model.column(next as usize));
-                }
+                memory.prefetch(rule, &draws[place + 1..]);
                 // z is read first, so that a move by another worker during the gradient is noticed.
                 let z = memory.z(unit);
                 let gradient = memory.gradient(model, unit, pace.alpha);

@@ -8,10 +8,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::asynchronous::{Shared, add};
 use super::batch::SteppingMemory;
+use super::prefetch::ahead_in_model;
 use crate::engine::iterate::Cell;
-use crate::engine::rule::Memory;
+use crate::engine::rule::{Memory, Rule};
 use crate::engine::{Model, Tally};
-use crate::problem::matrix::{Column, prefetch_for_write};
+use crate::problem::matrix::prefetch_for_write;
 use crate::problem::pages;
 
 /// How far ahead an exchange claims cache lines: more than a trip between cores takes.
@@ -107,8 +108,8 @@ impl<const W: usize> Memory<W> for Buffered<'_, '_, W> {
 
 impl<const W: usize> SteppingMemory<W> for Buffered<'_, '_, W> {
     #[inline(always)]
-    fn prefetch(&self, column: Column) {
-        column.prefetch_cells(&self.view);
+    fn prefetch(&self, rule: &Rule, coming: &[u32]) {
+        ahead_in_model(rule, (&self.shared.iterate.cells.coordinates, &self.view), coming);
     }
 
     fn enter(&mut self, block: usize) -> bool {

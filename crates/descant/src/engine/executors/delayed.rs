@@ -7,8 +7,7 @@ use super::serial::Private;
 use super::{Hand, Job};
 use crate::engine::Model;
 use crate::engine::iterate::Iterate;
-use crate::engine::rule::Memory;
-use crate::problem::matrix::Column;
+use crate::engine::rule::{Memory, Rule};
 
 /// Each update misses the row changes of the `workers − 1` before it.
 struct Delayed<'a, const W: usize> {
@@ -46,7 +45,7 @@ impl<const W: usize> Memory<W> for Delayed<'_, W> {
 }
 
 impl<const W: usize> SteppingMemory<W> for Delayed<'_, W> {
-    fn prefetch(&self, _column: Column) {}
+    fn prefetch(&self, _rule: &Rule, _coming: &[u32]) {}
 
     fn after_update(&mut self, _nonzeros: usize) {
         self.unseen.push_back(std::mem::take(&mut self.current));

@@ -5,6 +5,7 @@ mod batch;
 pub(super) mod buffered;
 #[cfg(test)]
 pub(super) mod delayed;
+mod prefetch;
 pub(super) mod serial;
 pub(super) mod synchronous;
 

@@ -1,11 +1,11 @@
 //! One worker on plain memory.
 
 use super::batch::{Batches, SteppingMemory};
+use super::prefetch::ahead_in_model;
 use super::{Hand, Job};
 use crate::engine::Model;
 use crate::engine::iterate::{Iterate, cell};
-use crate::engine::rule::Memory;
-use crate::problem::matrix::Column;
+use crate::engine::rule::{Memory, Rule};
 
 /// Cells that no other thread touches.
 pub(in crate::engine) struct Private<'a, const W: usize> {
@@ -38,8 +38,8 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
 
 impl<const W: usize> SteppingMemory<W> for Private<'_, W> {
     #[inline(always)]
-    fn prefetch(&self, column: Column) {
-        column.prefetch_cells(self.rows);
+    fn prefetch(&self, rule: &Rule, coming: &[u32]) {
+        ahead_in_model(rule, (&*self.coordinates, &*self.rows), coming);
     }
 }
 

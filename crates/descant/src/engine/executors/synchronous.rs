@@ -8,7 +8,7 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use super::batch::LOOKAHEAD;
+use super::prefetch::{LOOKAHEAD, ahead, ahead_in_model};
 use super::serial::Private;
 use super::{Hand, Job};
 use crate::engine::iterate::Iterate;
@@ -110,16 +110,20 @@ fn work<const W: usize>(
     mut seat: Seat,
 ) -> u64 {
     let ((sampler, tally), rule, model) = (hand, job.rule, job.rule.model);
-    let (mut set, mut gradients) = (Vec::with_capacity(tau), Vec::with_capacity(tau));
+    let mut gradients = Vec::with_capacity(tau);
     let mut scratch = BlockScratch::new(model);
     for step in job.steps.clone() {
         let began = tally.is_probe_due().then(Instant::now);
         let pace = job.schedule.pace(step);
-        sampler.draw_set(step, tau, &mut set);
+        let (set, coming) = sampler.next_set(tau, LOOKAHEAD);
         gradients.clear();
         for (place, &unit) in set.iter().enumerate() {
-            if let Some(&soon) = set.get(place + LOOKAHEAD) {
-                slab.column(model, model.unit(soon as usize).start).prefetch();
+            let (cells, later) =
+                ((&*slab.cells.coordinates, &*slab.cells.rows), &coming[place + 1..]);
+            match slab.matrix {
+                _ if model.blocks.is_some() => {}
+                Some(matrix) => ahead(rule, (matrix, |i| i), cells, later),
+                None => ahead_in_model(rule, cells, later),
             }
             for i in model.unit(unit as usize) {
                 gradients.push(slab.gradient(model, i, pace.alpha));

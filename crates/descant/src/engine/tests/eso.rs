@@ -69,7 +69,7 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
                 }
             }
         }
-        let v = stepsizes::for_full_gradient(&model, Metric::Identity);
+        let v = stepsizes::for_full_gradient(&model, Metric::Identity, &Alone);
         assert!(holds(&lasso, &model, &v, &nice(units, units)));
     }
 }

@@ -120,3 +120,18 @@ fn workers_that_share_a_shuffled_epoch_visit_every_unit_once() {
         }
     }
 }
+
+#[test]
+fn nice_sets_are_distinct_and_even_with_or_without_runs() {
+    for run_bits in [0, 2] {
+        let (mut sampler, mut counts) = (Sampler::new(Order::Nice, 23, run_bits, 1), [0; 23]);
+        for _ in 0..23_000 {
+            let mut set = sampler.next_set(10, 6).0.to_vec();
+            set.sort_unstable();
+            assert!(set.len() == 10 && set.is_sorted_by(|a, b| a < b));
+            set.iter().for_each(|&unit| counts[unit as usize] += 1);
+        }
+        // The standard deviation is 75.
+        assert!(counts.iter().all(|count| (9_600..10_400).contains(count)), "{counts:?}");
+    }
+}

@@ -100,6 +100,10 @@ impl Team for Crew<'_> {
         self.roster.calls.len()
     }
 
+    fn is_stopping(&self) -> bool {
+        self.control.interrupts() && self.control.is_stopped()
+    }
+
     #[allow(unsafe_code)]
     fn run(&self, members: usize, job: Job) {
         let roster = self.roster;

@@ -10,7 +10,8 @@ fn grid(from: f64, to: f64, steps: usize) -> impl Iterator<Item = f64> + Clone {
 
 #[test]
 fn each_loss_has_its_stated_value_and_a_tight_conjugate() {
-    let formulas: [(Loss, fn(f64, f64) -> f64); 6] = [
+    type Formula = fn(f64, f64) -> f64;
+    let formulas: [(Loss, Formula); 6] = [
         (Loss::Squared, |s, b| (s - b).powi(2) / 2.0),
         (Loss::Absolute, |s, b| (s - b).abs()),
         (Loss::Huber { delta: 0.5 }, |s, b| match (s - b).abs() {

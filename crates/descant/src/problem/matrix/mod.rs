@@ -9,8 +9,7 @@ mod transpose;
 
 use std::ops::Range;
 
-use kernels::prefetch;
-pub(crate) use kernels::{Column, prefetch_for_write};
+pub(crate) use kernels::{Column, prefetch, prefetch_for_write};
 
 use super::pages;
 
