@@ -6,3 +6,8 @@ pub mod bench;
 pub mod chart;
 pub mod generate;
 pub mod machine;
+
+/// Such as "1 thread" or "2 threads".
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

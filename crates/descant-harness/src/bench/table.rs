@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::{Percentiles, Report, Run};
+use crate::counted;
 
 pub(super) struct Column {
     pub heading: &'static str,
@@ -161,13 +162,13 @@ impl Report {
             });
             let rate = run.async_over_sync_throughput.unwrap_or_default();
             findings.push(format!(
-                "On {} thread(s), async {pace}made {rate:.2} times sync's updates a second.",
-                run.threads
+                "On {}, async {pace}made {rate:.2} times sync's updates a second.",
+                counted(run.threads, "thread")
             ));
         }
         findings.push(match self.runs.first() {
             Some(run) if self.same_optimum => {
-                format!("Every solve reached the same optimum, {:.6e}.", run.objective)
+                format!("Every solve reached the same optimum, {}.", run.objective as f32)
             }
             _ => "Not every solve reached the same optimum within its limits.".to_owned(),
         });

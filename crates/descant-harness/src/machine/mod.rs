@@ -67,8 +67,10 @@ impl Machine {
             (
                 "cores",
                 format!(
-                    "{} physical on {} socket(s), {} logical, {smt} SMT",
-                    self.physical_cores, self.sockets, self.logical_cores
+                    "{} physical on {}, {} logical, {smt} SMT",
+                    self.physical_cores,
+                    crate::counted(self.sockets, "socket"),
+                    self.logical_cores
                 ),
             ),
             ("quota", self.quota.map_or("none".to_owned(), |cores| format!("{cores:.2} cores"))),

@@ -6,8 +6,8 @@ use crate::engine::{Buffering, Executor, Model};
 
 /// A barrier costs about as much as this many nonzeros.
 const BARRIER_WORK: f64 = 300.0;
-/// Real rows are uneven, so ω̄ is a few times what the mean density gives.
-const HOT_ROWS: f64 = 2.0;
+/// Columns from which the coupling is estimated: their 32,000 pairs give it to a tenth or so.
+const SAMPLED_COLUMNS: usize = 256;
 /// A buffered worker reads this many nonzeros for each row that it then exchanges, and a few more
 /// for the exchange's own start.
 const STRETCH_PER_ROW: usize = 8;
@@ -42,14 +42,25 @@ pub(super) fn required(course: &Course, model: &Model) -> Option<Executor> {
     Some(if is_single { Executor::Serial } else { Executor::Sync { workers, tau: tau.min(units) } })
 }
 
-/// Longer steps share a barrier among more updates, and shorten each update by β = 1 + τ·density.
+/// Longer steps share a barrier among more updates, and shorten each update by β = 1 + τ·coupling.
 /// The product of the two costs is least at this τ.
 fn best_tau(model: &Model, workers: usize) -> usize {
     let length = model.nonzeros() as f64 / model.units() as f64;
-    let density = (length / model.matrix.height() as f64).min(1.0);
     let update = length / workers as f64 + UPDATE_WORK;
     let barrier = if workers == 1 { UPDATE_WORK } else { BARRIER_WORK * (workers as f64).sqrt() };
-    ((barrier / (update * density * HOT_ROWS)).sqrt() as usize).clamp(workers, 64 * workers)
+    ((barrier / (update * coupling(model))).sqrt() as usize).clamp(workers, 64 * workers)
+}
+
+/// About ω̄/n: the chance that another column shares a row, with rows weighted by their squares.
+fn coupling(model: &Model) -> f64 {
+    let every = model.len().div_ceil(SAMPLED_COLUMNS);
+    let sample =
+        || (0..model.len()).step_by(every).map(|i| model.column(i)).filter(|c| c.square() > 0.0);
+    let mut degrees = vec![0.0; model.matrix.height()];
+    sample().for_each(|column| column.update(&mut degrees, |degree, _| *degree += 1.0));
+    let others: f64 =
+        sample().map(|column| column.weighted_square(&degrees) / column.square() - 1.0).sum();
+    others.max(1.0) / sample().count().max(1).pow(2) as f64
 }
 
 fn asynchronous(model: &Model, workers: usize) -> Executor {
