@@ -56,6 +56,7 @@ fn l1_max_allows_for_the_loss_the_intercept_and_the_bounds() {
     for (flags, expected) in cases {
         assert!((number(&inspect(flags), "l1_max") - expected).abs() < 1e-6, "{flags}");
     }
+    assert!(inspect("line --lower 1")["l1_max"].is_null());
     let table = inspect("table");
     // Rows of degree 2 and 1, with squared norms 5 and 9.
     assert!(table["l1_max"].is_null() && (number(&table, "omega_bar") - 19.0 / 14.0).abs() < 1e-12);

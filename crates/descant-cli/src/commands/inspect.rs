@@ -74,7 +74,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         nonzeros: problem.nonzeros(),
         omega: structure.omega,
         omega_bar: structure.omega_bar,
-        l1_max: targets.map(|_| problem.l1_max()).transpose()?,
+        l1_max: targets.filter(|_| flags.allows_zero()).map(|_| problem.l1_max()).transpose()?,
         speedups: taus
             .take_while(|&tau| tau <= structure.coordinates.clamp(1, LARGEST_TAU))
             .map(speedup)
@@ -99,7 +99,7 @@ impl Report {
             (
                 "l1 max",
                 self.l1_max.map_or(
-                    "none: it needs numeric targets, or a --loss for classes".to_owned(),
+                    "none: it needs targets that suit the loss, and bounds that allow 0".to_owned(),
                     precise,
                 ),
             ),

@@ -92,6 +92,10 @@ impl ProblemFlags {
         self.loss().is_classification()
     }
 
+    pub fn allows_zero(&self) -> bool {
+        self.lower.unwrap_or(0.0) <= 0.0 && self.upper.unwrap_or(0.0) >= 0.0
+    }
+
     pub fn has_more_than_l1(&self) -> bool {
         let has_number =
             [self.l2, self.group_l2, self.lower, self.upper].iter().any(Option::is_some);

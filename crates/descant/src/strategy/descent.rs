@@ -1,8 +1,8 @@
 //! Minimising one model: epochs without momentum while they pay, then momentum with restarts, helped
 //! by foci and Newton refits. Progress is measured by a sweep's movement, Σ v_i·t².
 //!
-//! The thresholds were chosen by counting work on text, binary and dense data. Halving or doubling
-//! one of them changed it by about a tenth at most.
+//! The thresholds were chosen by counting work on text, binary and dense data. The optimum is flat:
+//! no change of one of them by a factor of 2 or so that was tried moved the mean by over a tenth.
 
 use super::attempt::{Attempt, Experience};
 use super::focus::Focus;
@@ -116,6 +116,11 @@ impl Descent {
             };
             is_slow |= movement.is_none_or(|movement| movement > SLOW_EPOCH * last);
             last = movement.unwrap_or(last);
+        }
+        if last <= noise && run.may_go_on() {
+            habits.refit.sharpen();
+            let saving = MOST_SAVED_PHASES * (habits.period * epoch_work + 4.0 * PHASE_WORK);
+            attempt.edit(|state| habits.refit.improve(run, model, state, saving));
         }
         (attempt.finish(run), last <= enough && habits.period < EASY_PERIOD)
     }

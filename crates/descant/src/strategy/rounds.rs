@@ -32,19 +32,21 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
     let mut tuner = Tuner::new(&smoothing);
     let mut descent = Descent::new();
     let mut at = form.evaluate(&point, &smoothing, run.crew);
-    let mut was_easy = None;
+    // Whether its model was easy, and whether its working set had settled.
+    let mut last_round = None;
     loop {
         let (certificate, status) = run.judge(&point, &at)?;
         if let Some(status) = status {
             return Ok(status);
         }
-        if let Some(was_easy) = was_easy.filter(|_| form.needs_smoothing()) {
-            smoothing = Arc::new(tuner.recentre(&form, &smoothing, (&at, &certificate), was_easy));
+        if let Some(last_round) = last_round.filter(|_| form.needs_smoothing()) {
+            smoothing =
+                Arc::new(tuner.recentre(&form, &smoothing, (&at, &certificate), last_round));
             at = form.evaluate_at(&point, at.image, &smoothing, run.crew);
         }
-        let set = WorkingSet::choose(&form, &point, &at, was_easy.is_none());
+        let set = WorkingSet::choose(&form, &point, &at, last_round.is_none());
         let model = subproblem::fast(&form, &set, &point, (&at, &smoothing), run.crew);
-        let goal = goal(run, &set, &certificate);
+        let goal = goal(run, &set, &certificate, &tuner);
         let old_image = subproblem::is_approximate(&form).then_some(at.image);
         drop((at.slopes, at.awake, at.gradient));
         let coordinates = set.coordinates;
@@ -55,7 +57,7 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
             coordinates: coordinates.clone(),
         };
         let (values, is_easy) = descent.minimise(run, &model, Some(&scene), goal);
-        was_easy = Some(is_easy);
+        last_round = Some((is_easy, set.is_settled));
         point = scene.into_point(&values);
         let mut image = form.matrix.times(&point, run.crew);
         if let Some(old_image) = old_image {
@@ -72,15 +74,18 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
     }
 }
 
-fn goal(run: &Run, set: &WorkingSet, certificate: &Certificate) -> Goal {
+fn goal(run: &Run, set: &WorkingSet, certificate: &Certificate, tuner: &Tuner) -> Goal {
     let form = &run.form;
     let needed = AIM * run.course.settings.tol * certificate.objective.abs() / certificate.error;
     // Movement is quadratic in the distance from the optimum. So is the gap of a smooth, strongly
     // convex problem; any other gap is linear in it.
     let is_quadratic = form.objective.is_strongly_convex() && form.objective.loss.is_smooth();
     let last = needed.min(AIM).powi(if is_quadratic { 1 } else { 2 });
-    let is_final_model = set.is_settled && !form.needs_smoothing();
-    let usual = if is_final_model { SETTLED_REDUCTION } else { UNSETTLED_REDUCTION };
+    let usual = match set.is_settled {
+        _ if form.needs_smoothing() => tuner.reduction,
+        true => SETTLED_REDUCTION,
+        false => UNSETTLED_REDUCTION,
+    };
     Goal {
         enough: usual.max(last),
         plenty: if form.needs_smoothing() {

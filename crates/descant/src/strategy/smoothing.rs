@@ -17,6 +17,14 @@ const WIDENING: f64 = 1.5;
 /// more than this many times that rounding, μ is widened quickly to sharpen the certificate.
 const NOISE_MARGIN: f64 = 30.0;
 const NOISE_WIDENING: f64 = 8.0;
+/// The proximal point method needs its subproblems solved well enough, and on correlated columns a
+/// fall in movement says little of that. So a round that fails to cut the gap to `GAIN` of its best
+/// tightens the next one's goal, within these bounds, and one that succeeds relaxes it.
+const LOOSEST: f64 = 0.1;
+const TIGHTEST: f64 = 1e-5;
+const GAIN: f64 = 0.7;
+const TIGHTENING: f64 = 0.3;
+const RELAXING: f64 = 2.0;
 /// The centres are converging well if their squared move shrinks to this share in a round.
 const GOOD_CONTRACTION: f64 = 0.1;
 
@@ -55,11 +63,19 @@ pub(super) fn first(form: &Formulation, origin: &[f64], settings: &Settings) -> 
 pub(super) struct Tuner {
     first_mu: f64,
     last_move: f64,
+    last_error: f64,
+    /// The share of its movement that the next round should leave.
+    pub reduction: f64,
 }
 
 impl Tuner {
     pub(super) fn new(first: &Smoothing) -> Self {
-        Self { first_mu: first.mu, last_move: f64::INFINITY }
+        Self {
+            first_mu: first.mu,
+            last_move: f64::INFINITY,
+            last_error: f64::INFINITY,
+            reduction: LOOSEST,
+        }
     }
 
     pub(super) fn recentre(
@@ -67,7 +83,7 @@ impl Tuner {
         form: &Formulation,
         old: &Smoothing,
         (at, certificate): (&Evaluation, &Certificate),
-        was_easy: bool,
+        (was_easy, was_settled): (bool, bool),
     ) -> Smoothing {
         let moves = at.slopes.iter().zip(&old.centres).map(|(new, old)| (new - old).powi(2));
         let moved: f64 = moves.sum();
@@ -82,6 +98,10 @@ impl Tuner {
                 old.mu * moved.sqrt() < 1e3 * f64::EPSILON * self.first_mu * norm(&at.slopes)
             }
         };
+        let has_gained = !was_settled || certificate.error < GAIN * self.last_error;
+        self.last_error = self.last_error.min(certificate.error);
+        self.reduction = (self.reduction * if has_gained { RELAXING } else { TIGHTENING })
+            .clamp(TIGHTEST, LOOSEST);
         let mu = match () {
             () if is_noise => old.mu * NOISE_WIDENING,
             () if !was_easy => (old.mu * WIDENING).min(self.first_mu),

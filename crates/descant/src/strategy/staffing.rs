@@ -6,7 +6,10 @@ use crate::engine::{Buffering, Executor, Model};
 
 /// A barrier costs about as much as this many nonzeros.
 const BARRIER_WORK: f64 = 300.0;
-/// Columns from which the coupling is estimated: their 32,000 pairs give it to a tenth or so.
+/// Each sync worker without a core costs a context switch in every step, so beyond this many they
+/// sit out. Up to it, a run gives the same bits however many cores there are.
+const CROWDED_WORKERS: usize = 4;
+/// Columns from which the coupling is estimated. τ goes with its square root, so roughly will do.
 const SAMPLED_COLUMNS: usize = 256;
 /// A buffered worker reads this many nonzeros for each row that it then exchanges, and a few more
 /// for the exchange's own start.
@@ -28,7 +31,13 @@ pub(super) fn required(course: &Course, model: &Model) -> Option<Executor> {
         return course.simulated;
     }
     let (settings, units) = (&course.settings, model.units());
-    let workers = if settings.mode == Mode::Serial { 1 } else { course.threads };
+    let workers = match settings.mode {
+        Mode::Serial => 1,
+        Mode::Sync if !settings.plain => {
+            course.threads.min(course.concurrency.max(CROWDED_WORKERS))
+        }
+        _ => course.threads,
+    };
     let tau = match settings.mode {
         _ if course.is_full_gradient => units,
         Mode::Async if settings.plain => return Some(Executor::Async { workers, buffering: None }),

@@ -158,3 +158,56 @@ fn bad_problems_are_refused_by_name() {
         assert!(error.to_string().contains(cause), "{error}");
     }
 }
+
+#[test]
+fn two_timestamps_seconds_apart_are_told_apart() {
+    // The target is the delay between the columns, plus noise orthogonal to both and to the ones:
+    // each pair of equal rows has it with both signs. So the optimum is (−1, 1), with only the noise left.
+    let start = |j: usize| 1.7e9 + 3e5 * (j / 2) as f64;
+    let delay = |j: usize| (j / 2 * 7 % 11) as f64;
+    let columns =
+        vec![(0..200).map(start).collect(), (0..200).map(|j| start(j) + delay(j)).collect()];
+    let targets = (0..200).map(|j| delay(j) + [0.1, -0.1][j % 2]).collect();
+    let free = Case { intercept: true, ..Case::new(columns, targets) };
+    for case in [Case { l2: 1e-7, ..free.clone() }, free] {
+        let solution = solve(case.problem(), Settings::default().max_epochs(1e6)).unwrap();
+        assert_eq!(solution.status, Status::Converged);
+        assert!((solution.objective - 1.0).abs() < 2e-6, "{}", solution.objective);
+    }
+}
+
+#[test]
+fn losses_with_kinks_converge_on_strongly_correlated_columns() {
+    let (factors, mut case) = (Case::lasso(600, 3, 1).columns, Case::lasso(600, 40, 2));
+    for (i, column) in case.columns.iter_mut().enumerate() {
+        column
+            .iter_mut()
+            .zip(&factors[i % 3])
+            .for_each(|(own, shared)| *own = shared + 0.05 * *own);
+    }
+    let signs = case.targets.iter().zip(&factors[0]).map(|(noise, x)| (noise + 4.0 * x).signum());
+    let case = Case { targets: signs.collect(), intercept: true, ..case };
+    for loss in [Loss::Absolute, Loss::Hinge] {
+        let case = Case { loss, ..case.clone() };
+        let solution = solve(case.problem(), Settings::default().max_epochs(2e4)).unwrap();
+        assert_eq!(solution.status, Status::Converged);
+        case.verified(&solution);
+    }
+}
+
+#[test]
+fn a_hinge_loss_that_can_reach_zero_does_so_with_modest_coefficients() {
+    for seed in 0..40 {
+        let case = Case {
+            loss: Loss::Hinge,
+            l1: 0.0,
+            targets: vec![1., -1., 1.],
+            ..Case::lasso(3, 15, seed)
+        };
+        let solution = solve(case.problem(), Settings::default()).unwrap();
+        assert!(
+            case.verified(&solution) < 1e-12
+                && solution.coefficients().iter().all(|x| x.abs() < 1e4)
+        );
+    }
+}

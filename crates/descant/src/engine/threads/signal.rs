@@ -15,6 +15,10 @@ const SPIN_TIME: Duration = Duration::from_micros(300);
 const LOCK_STEP_SPIN_TIME: Duration = Duration::from_millis(20);
 /// Spins between two readings of the clock: about a microsecond.
 const SPINS_PER_READING: usize = 64;
+/// Without a core of its own a thread hardly spins, then yields many times: parking at a barrier
+/// would have every later arrival wake it for nothing.
+const CROWDED_SPINS: usize = 3;
+const CROWDED_TURNS: usize = 50;
 
 /// What a thread does before it parks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,10 +67,15 @@ impl Signal {
 fn poll(patience: Patience, is_ready: &impl Fn() -> bool) -> bool {
     if patience == Patience::Yield {
         let backoff = Backoff::new();
-        while !backoff.is_completed() && !is_ready() {
-            backoff.snooze();
-        }
-        return is_ready();
+        let turn = |turn: usize| {
+            if turn < CROWDED_SPINS {
+                backoff.spin()
+            } else {
+                std::thread::yield_now()
+            }
+            is_ready()
+        };
+        return (0..CROWDED_TURNS).any(turn);
     }
     let limit = if patience == Patience::SpinLong { LOCK_STEP_SPIN_TIME } else { SPIN_TIME };
     let mut began = None;

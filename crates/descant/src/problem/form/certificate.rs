@@ -14,6 +14,8 @@ const ROUNDING_MARGIN: f64 = 16.0;
 /// Without a gap, a cosine between the slopes and a column counts this many times as a relative
 /// error. The true error is about its square times the condition number, so this is conservative.
 const COSINE_WEIGHT: f64 = 100.0;
+/// A measure below this share of the objective may end the run, so it is checked by a projection.
+const CONFIRMED_BELOW: f64 = 1e-2;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Certificate {
@@ -69,8 +71,9 @@ impl Formulation {
         let penalty = self.penalty(pair.x, pair.pulls.iter().map(|(column, _)| column));
         let objective = accurate_sum(losses) + penalty;
         let (noise, rounding) = self.rounding(&pair);
-        let gap =
-            self.repaired_gap(&pair, team).map(|gap| gap.max(0.0) + allowance(objective, rounding));
+        let gaps = [self.repaired_gap(&pair, team), self.polished_gap(&pair, noise, team)];
+        let gap = gaps.into_iter().flatten().reduce(f64::min);
+        let gap = gap.map(|gap| gap.max(0.0) + allowance(objective, rounding));
         let error = match self.unpenalised {
             Some(_) => gap.unwrap_or(f64::INFINITY),
             None => self.optimality_measure(&pair, objective, noise),
@@ -87,8 +90,25 @@ impl Formulation {
         if unpenalised.is_empty() {
             return self.scaled_gap(pair);
         }
-        let mut y: Vec<f64> = pair.y.iter().map(|y| -pair.pulls.sign * y).collect();
-        if !unpenalised.repair(&self.objective, &mut y) {
+        self.gap_from(pair, pair.y.iter().map(|y| -pair.pulls.sign * y).collect(), team)
+    }
+
+    /// A second try, for when x is as stationary as the noise in the slopes can show.
+    fn polished_gap(&self, pair: &Pair, noise: f64, team: &dyn Team) -> Option<f64> {
+        self.unpenalised.as_ref().filter(|_| self.side == Side::Primal)?;
+        let is_stationary = |(i, pull): (usize, f64)| {
+            let excess = self.term(i).elastic().map(|term| term.subdifferential(pair.x[i]));
+            excess.is_some_and(|(left, right)| {
+                (pull - clip(pull, left, right)).abs() <= noise * self.squares[i].sqrt()
+            })
+        };
+        pair.pulls.iter().all(is_stationary).then_some(())?;
+        self.gap_from(pair, self.polished(pair.x, pair.y, pair.pulls.iter().map(|(i, _)| i))?, team)
+    }
+
+    /// The gap of the dual point that repair and scaling make of the slopes `y`.
+    fn gap_from(&self, pair: &Pair, mut y: Vec<f64>, team: &dyn Team) -> Option<f64> {
+        if !self.unpenalised.as_ref()?.repair(&self.objective, &mut y) {
             return None;
         }
         let (columns, values) = match self.side {
@@ -134,7 +154,13 @@ impl Formulation {
             measure += term.fenchel_gap(x, allowed) + ((pull - allowed) * x).abs();
             cosine = cosine.max((pull - allowed).abs() / (length * size));
         }
-        measure + COSINE_WEIGHT * cosine * objective.abs()
+        measure += COSINE_WEIGHT * cosine * objective.abs();
+        if measure <= CONFIRMED_BELOW * objective.abs()
+            && let Some(y) = self.polished(pair.x, pair.y, pair.pulls.iter().map(|(i, _)| i))
+        {
+            measure = measure.max(self.loss_gap(&Pair { y: &y, ..*pair }, 1.0));
+        }
+        measure
     }
 
     /// What the rounding of the scores can do to the norm of the slopes, and to the objective.

@@ -7,6 +7,7 @@
 mod certificate;
 mod evaluation;
 mod intercept;
+mod polish;
 mod repair;
 mod scaling;
 mod threshold;

@@ -65,26 +65,40 @@ impl Unpenalised {
             constrained.dedup();
             // Rows on their edge get a little freedom at first, in case the others cannot do it.
             let edge_freedom = 1e-4_f64.powi(attempt as i32 + 2);
-            let freedom = |(row, &y): (usize, &f64)| match objective.loss_of(row).slope_range() {
-                (f64::NEG_INFINITY, f64::INFINITY) if objective.is_built_in() => {
-                    objective.weight(row)
-                }
-                (f64::NEG_INFINITY, f64::INFINITY) => y.abs(),
-                (lower, upper) => (y - lower).min(upper - y) + edge_freedom * y.abs(),
-            };
-            let freedoms: Vec<f64> = y.iter().enumerate().map(freedom).collect();
-            project(&self.columns.select(&constrained), &freedoms, y);
-            for (row, y) in y.iter_mut().enumerate() {
-                let (lower, upper) = objective.loss_of(row).slope_range();
-                *y = clip(*y, lower, upper);
-            }
+            let (columns, holds) =
+                (self.columns.select(&constrained), vec![0.0; constrained.len()]);
+            project(objective, (&columns, &holds), &freedoms(objective, y, edge_freedom), y);
         }
         false
     }
 }
 
-/// Subtracts D·U·δ from `y`, with δ from conjugate gradients on UᵀDU·δ = Uᵀy.
-fn project(columns: &Matrix, freedoms: &[f64], y: &mut [f64]) {
+/// The diagonal of the metric D.
+pub(super) fn freedoms(objective: &Objective, y: &[f64], edge_freedom: f64) -> Vec<f64> {
+    let freedom = |(row, &y): (usize, &f64)| match objective.loss_of(row).slope_range() {
+        (f64::NEG_INFINITY, f64::INFINITY) if objective.is_built_in() => objective.weight(row),
+        (f64::NEG_INFINITY, f64::INFINITY) => y.abs(),
+        (lower, upper) => (y - lower).min(upper - y) + edge_freedom * y.abs(),
+    };
+    y.iter().enumerate().map(freedom).collect()
+}
+
+/// Moves `y` until the columns U pull on it with −Uᵀy = `holds`, then clips it into its domain.
+pub(super) fn project(
+    objective: &Objective,
+    (columns, holds): (&Matrix, &[f64]),
+    freedoms: &[f64],
+    y: &mut [f64],
+) {
+    conjugate_gradients(columns, holds, freedoms, y);
+    for (row, y) in y.iter_mut().enumerate() {
+        let (lower, upper) = objective.loss_of(row).slope_range();
+        *y = clip(*y, lower, upper);
+    }
+}
+
+/// Subtracts D·U·δ from `y`, where UᵀDU·δ = Uᵀy + `holds`.
+fn conjugate_gradients(columns: &Matrix, holds: &[f64], freedoms: &[f64], y: &mut [f64]) {
     let inverse_diagonal = columns.map_columns(&Alone, |_, column| {
         let diagonal = column.weighted_square(freedoms);
         if diagonal > 0.0 { 1.0 / diagonal } else { 0.0 }
@@ -92,7 +106,7 @@ fn project(columns: &Matrix, freedoms: &[f64], y: &mut [f64]) {
     let mut direction = vec![0.0; columns.width()];
     let (mut first, mut last) = (0.0, f64::INFINITY);
     for _ in 0..MAX_ITERATIONS.min(4 * columns.width()) {
-        let residual = columns.map_columns(&Alone, |_, column| column.dot(y));
+        let residual = columns.map_columns(&Alone, |k, column| column.dot(y) + holds[k]);
         let size: f64 = residual.iter().zip(&inverse_diagonal).map(|(r, d)| r * r * d).sum();
         first = if last.is_finite() { first } else { size };
         if size <= PROJECTION_ACCURACY.powi(2) * first {

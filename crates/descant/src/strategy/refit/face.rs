@@ -10,6 +10,9 @@ use crate::engine::threads::Control;
 use crate::engine::{Model, State};
 use crate::problem::functions::{clip, norm};
 
+/// Multiples of the damping that are added, one after another, until the Hessian can be factored.
+const DAMPING_STEPS: [f64; 3] = [1.0, 10.0, 1e3];
+
 /// The free coordinates. The gradient and the factor are in units that make the diagonal at most 1.
 pub(super) struct Face {
     x: Vec<f64>,
@@ -35,9 +38,11 @@ impl Face {
         for (k, scale) in scales.iter().enumerate() {
             let column = &mut hessian.col_as_slice_mut(k)[k..];
             column.iter_mut().zip(&scales[k..]).for_each(|(entry, other)| *entry *= scale * other);
-            column[0] += damping;
         }
-        let factor = hessian.llt(faer::Side::Lower).ok()?.L().to_owned();
+        let factor = DAMPING_STEPS.iter().find_map(|step| {
+            (0..free.len()).for_each(|k| hessian[(k, k)] += step * damping);
+            Some(hessian.llt(faer::Side::Lower).ok()?.L().to_owned())
+        })?;
         let slopes = free.iter().zip(penalty_slopes(model, &state.x, free)).zip(&scales);
         let gradient =
             slopes.map(|((&i, slope), scale)| scale * (model.gradient(i, state) + slope)).collect();

@@ -19,6 +19,8 @@ const LEAST_DAMPING: f64 = 1e-13;
 const GREATEST_DAMPING: f64 = 1e-3;
 /// After refits that did not help, up to this many times their work passes between them.
 const GREATEST_RELUCTANCE: f64 = 4.0;
+/// A slope below this share of the first is flat. Walking on along it would only inflate x.
+const FLAT_SHARE: f64 = 1e-9;
 const BISECTIONS: usize = 30;
 
 pub(super) struct Refit {
@@ -35,6 +37,12 @@ impl Refit {
     pub(super) fn learn(&mut self, has_helped: bool) {
         self.reluctance =
             if has_helped { 1.0 } else { (1.5 * self.reluctance).min(GREATEST_RELUCTANCE) };
+    }
+
+    /// For a point at which single coordinates can no longer move: the next refit uses as little
+    /// damping as rounding allows, to reach directions that are all but flat.
+    pub(super) fn sharpen(&mut self) {
+        self.damping = f64::EPSILON;
     }
 
     /// Refits if that costs less than the phases that it may save. Returns whether `state` moved.
@@ -99,24 +107,24 @@ fn free_coordinates(model: &Model, state: &State) -> Option<Vec<usize>> {
 }
 
 /// How much of the way from `from` to `to` to go. All of it if that is no worse, since `to` has
-/// exact zeros; otherwise rows have changed their curvature on the way, and the slope is bisected.
+/// exact zeros, and the descent lasts for half of it. Otherwise rows have changed their curvature on
+/// the way, and the slope is bisected.
 fn best_share(model: &Model, from: &State, to: &State, free: &[usize]) -> f64 {
-    if !model.value(to).clearly_exceeds(model.value(from)) {
-        return 1.0;
-    }
     let mut x = from.x.clone();
-    let mut descends = |share: f64| {
+    let mut slope_at = |share: f64| {
         let between = |from: f64, to: f64| from + share * (to - from);
         let rows = from.residuals.iter().zip(&to.residuals).enumerate();
-        let loss: f64 =
-            rows.map(|(j, (&a, &b))| model.rows.slope(j, between(a, b)) * (b - a)).sum();
+        let loss = rows.map(|(j, (&a, &b))| model.rows.slope(j, between(a, b)) * (b - a));
         free.iter().for_each(|&i| x[i] = between(from.x[i], to.x[i]));
         let slopes = free.iter().zip(face::penalty_slopes(model, &x, free));
-        loss + slopes
-            .map(|(&i, slope)| (model.linear[i] + slope) * (to.x[i] - from.x[i]))
-            .sum::<f64>()
-            < 0.0
+        let rest = slopes.map(|(&i, slope)| (model.linear[i] + slope) * (to.x[i] - from.x[i]));
+        loss.chain(rest).sum::<f64>()
     };
+    let flat = FLAT_SHARE * slope_at(0.0).min(0.0);
+    let mut descends = |share: f64| slope_at(share) < flat;
+    if descends(0.5) && !model.value(to).clearly_exceeds(model.value(from)) {
+        return 1.0;
+    }
     let mut shares =
         std::iter::successors(Some(0.5), |share| Some(share * 0.5)).take(3 * BISECTIONS);
     let Some(mut low) = shares.find(|&share| descends(share)) else { return 0.0 };
