@@ -1,7 +1,9 @@
 //! θ_k and α_k in closed form, so that workers need share only the count k.
 
-/// With θ held, α shrinks by e in 1/θ steps. Folding it into u this often keeps it above 1e-90.
-const FOLD_AFTER_DECAYS: f64 = 200.0;
+/// With θ held, α shrinks by e in 1/θ steps, and is folded into u after this many such decays.
+/// Underflow would allow hundreds, but an asynchronous worker that slept through them would
+/// multiply u by an α that is too large by as much.
+const FOLD_AFTER_DECAYS: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Momentum {

@@ -5,6 +5,10 @@ use std::sync::Arc;
 use crate::problem::form::{Answer, Certificate, Evaluation, Formulation};
 use crate::problem::team::Team;
 
+/// A wild point's objective and gap are huge and nearly equal. Their difference is a safe bound only
+/// with room for the rounding of the gap's own sum.
+const GAP_MARGIN: f64 = 1.0 + 1e-10;
+
 /// One certified point.
 #[derive(Clone)]
 pub(crate) struct Finding {
@@ -46,8 +50,10 @@ impl Record {
 
     pub(crate) fn add(&mut self, finding: Finding) {
         let (new, best) = (finding.certificate, self.best.certificate);
-        self.lower_bound =
-            new.gap.map_or(f64::NEG_INFINITY, |gap| new.objective - gap).max(self.lower_bound);
+        self.lower_bound = new
+            .gap
+            .map_or(f64::NEG_INFINITY, |gap| new.objective - gap * GAP_MARGIN)
+            .max(self.lower_bound);
         // Close to the optimum, objectives differ by rounding alone and the error decides.
         let blur = 4.0 * f64::EPSILON * best.objective.abs() + best.rounding;
         let is_tie = (new.objective - best.objective).abs() <= blur;

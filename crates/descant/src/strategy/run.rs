@@ -23,6 +23,8 @@ pub(super) const PHASE_WORK: f64 = 2000.0;
 /// work before that, and for at least a few seconds' work.
 const STALL_RATIO: f64 = 4.0;
 const STALL_WORK: f64 = 2e9;
+/// On a small problem the rounds' own costs outweigh their work, so this many of them also suffice.
+const STALL_ROUNDS: usize = 5000;
 /// An error must fall to this share of what it was to count as improvement.
 const IMPROVEMENT: f64 = 0.95;
 
@@ -69,6 +71,7 @@ pub(super) struct Run<'a> {
     draws_left: u64,
     /// The error and objective at the last improvement, and the work done by then.
     improved: (f64, f64, f64),
+    idle_rounds: usize,
 }
 
 pub(crate) fn solve(
@@ -85,6 +88,7 @@ pub(crate) fn solve(
         tallies: vec![CachePadded::new(Tally::new(settings.probes)); workers],
         seeds: Xoshiro256PlusPlus::seed_from_u64(settings.seed),
         improved: (f64::INFINITY, f64::INFINITY, 0.0),
+        idle_rounds: 0,
         record: None,
         work: 0.0,
         rollbacks: 0,
@@ -203,16 +207,18 @@ impl Run<'_> {
         let (error, objective) = (record.error(), record.best.certificate.objective);
         let (last_error, last_objective, _) = self.improved;
         if error < IMPROVEMENT * last_error || objective < last_objective - 1e-6 * objective.abs() {
-            self.improved = (error, objective, self.work);
+            (self.improved, self.idle_rounds) = ((error, objective, self.work), 0);
         }
+        self.idle_rounds += 1;
         let has_limit = settings.max_epochs.is_some() || settings.max_time.is_some();
         let idle_work = self.work - self.improved.2;
+        let has_waited = idle_work > STALL_WORK || self.idle_rounds > STALL_ROUNDS;
         let status = match () {
             () if record.meets(settings.tol) => Some(Status::Converged),
             () if self.crew.control().is_stopped() => Some(Status::Interrupted),
             () if !certificate.objective.is_finite() => Some(Status::Diverged),
             () if self.draws_left == 0 => Some(Status::MaxEpochs),
-            () if !has_limit && idle_work > STALL_WORK.max(STALL_RATIO * self.improved.2) => {
+            () if !has_limit && has_waited && idle_work > STALL_RATIO * self.improved.2 => {
                 Some(Status::Stalled)
             }
             () => None,

@@ -97,7 +97,7 @@ fn limits_end_a_run_with_their_own_status() {
 
 #[test]
 fn a_tolerance_below_rounding_stalls_instead_of_hanging() {
-    let solution = solve(Case::lasso(40, 80, 7).problem(), Settings::default().tol(0.0)).unwrap();
+    let solution = solve(Case::lasso(12, 20, 7).problem(), Settings::default().tol(0.0)).unwrap();
     assert_eq!(solution.status, Status::Stalled);
     assert!(solution.gap.unwrap() < 1e-12 * solution.objective);
 }

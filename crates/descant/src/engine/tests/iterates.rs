@@ -60,7 +60,7 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
             with_crew(executor.workers(), |crew, tallies| {
                 let plan = plan(&model, crew, executor, &order, momentum, 7);
                 let mut phase = Phase::new(&model, &v, &model.initial_state(), plan, crew);
-                // The last stop lies past the first folding of α into u.
+                // With θ held, the later stops lie past many foldings of α into u.
                 for steps in [1, 2, 30, 200, 4000] {
                     phase.run_to(steps as u64, crew, tallies);
                     let expected = naive(&lasso, &v, &p, theta, &sets[..steps]);
