@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result};
-use descant::SharedSolver;
+use descant::{Problem, Settings, SharedSolver};
 
 use crate::exit::INTERRUPTED;
 
@@ -23,7 +23,9 @@ impl Interrupts {
         Ok(Self(running))
     }
 
-    pub fn stop_on_signal(&self, solver: &SharedSolver) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(solver.clone());
+    /// A signal that comes while the solver is starting waits for it, and then stops it.
+    pub fn start(&self, problem: Problem, settings: Settings) -> descant::Result<SharedSolver> {
+        let mut running = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        Ok(running.insert(SharedSolver::start(problem, settings)?).clone())
     }
 }

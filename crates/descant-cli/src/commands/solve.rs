@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Args;
-use descant::{Progress, SharedSolver};
+use descant::Progress;
 use descant_harness::chart::{Axis, Chart, Series};
 
 use super::solve_report::Report;
@@ -69,8 +69,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Loaded { problem, column_names, read_at } =
         load(path, data_flags, problem_flags, arguments.threads)?;
     let shape = (problem.rows(), problem.columns());
-    let solver = SharedSolver::start(problem, settings)?;
-    interrupts.stop_on_signal(&solver);
+    let solver = interrupts.start(problem, settings)?;
     let solution = live::follow(&solver, solver_flags.tol, arguments.quiet)?;
     let report = Report::new(&solution, shape, (read_at - began, read_at.elapsed()));
 
