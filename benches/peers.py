@@ -6,6 +6,7 @@ Only that function is timed, so converting the data to the solver's best layout 
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import adelie
 import celer
@@ -140,13 +141,13 @@ def with_liblinear(p: Problem) -> Fit:
     return fit
 
 
-def with_highs(p: Problem) -> Fit:
+def with_highs(method: str, p: Problem) -> Fit:
     rows, columns = p.matrix.shape
     constraints = sp.hstack([p.matrix, -p.matrix, sp.eye(rows), -sp.eye(rows)], format="csc")
     costs = np.concatenate([np.full(2 * columns, p.l1), np.ones(2 * rows)])
 
     def fit(_tol: float) -> Array:
-        parts = scipy.optimize.linprog(costs, A_eq=constraints, b_eq=p.targets).x
+        parts = scipy.optimize.linprog(costs, A_eq=constraints, b_eq=p.targets, method=method).x
         return np.asarray(parts[:columns] - parts[columns : 2 * columns])
 
     return fit
@@ -158,5 +159,6 @@ PEERS: dict[str, tuple[Callable[[Problem], Fit], tuple[str, ...]]] = {
     "scikit-learn": (with_scikit_learn, ("squared", "logistic", "hinge")),
     "liblinear-multicore": (with_liblinear, ("logistic", "hinge")),
     "adelie": (with_adelie, ("squared", "logistic")),
-    "HiGHS": (with_highs, ("absolute",)),
+    "HiGHS, interior point": (partial(with_highs, "highs-ipm"), ("absolute",)),
+    "HiGHS, simplex": (partial(with_highs, "highs-ds"), ("absolute",)),
 }

@@ -6,7 +6,7 @@ peer and descant then take turns, and each ratio is the median of the ratios wit
 """
 
 import argparse
-import csv
+import json
 import multiprocessing
 import re
 import statistics
@@ -15,20 +15,23 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from sklearn.datasets import load_svmlight_file
 
-import build_data
+import cases
 import program
+from cases import BUILT, TOLERANCES, Case
 from peers import PEERS, Array, Fit, Problem
 
-BUILT = program.ROOT / "target" / "data"
-TOLERANCES = [10.0**-k for k in range(1, 15)]
+# Finding each case's fastest peer takes most of a race, so the result is kept here.
+HEATS = BUILT / "heats.json"
 # A peer is given up once a run takes this many times as long as the best peer's.
-PATIENCE = 1.5
-LONGEST_SECONDS = 300.0
+PATIENCE = 1.3
+FIRST_LIMIT_SECONDS = 4.0
+LONGEST_SECONDS = 400.0
+# A case gets no more turns once it has had two and they have taken this long.
+TURNS_SECONDS = 30.0
 
 # From a tolerance and a time limit to the seconds taken and the coefficients; None if it ran out.
 Entrant = Callable[[float, float], tuple[float, Array] | None]
@@ -40,14 +43,20 @@ def run_peer(fit: Fit, tol: float, limit: float) -> tuple[float, Array] | None:
     def work() -> None:
         began = time.perf_counter()
         x = fit(tol)
-        sender.send((time.perf_counter() - began, x))
+        # A fresh process pays for its first touch of every page, so a short fit gets a second go.
+        if (seconds := time.perf_counter() - began) < min(1.0, limit):
+            sender.send(None)
+            began = time.perf_counter()
+            x = fit(tol)
+            seconds = min(seconds, time.perf_counter() - began)
+        sender.send((seconds, x))
 
     receiver, sender = multiprocessing.Pipe(duplex=False)
     process = multiprocessing.get_context("fork").Process(target=work)
     process.start()
     sender.close()
     try:
-        return receiver.recv() if receiver.poll(limit + 0.2) else None
+        return (receiver.recv() or receiver.recv()) if receiver.poll(limit + 0.2) else None
     except EOFError:
         return None
     finally:
@@ -55,68 +64,93 @@ def run_peer(fit: Fit, tol: float, limit: float) -> tuple[float, Array] | None:
         process.join()
 
 
-def run_descant(path: Path, flags: str, tol: float, limit: float) -> tuple[float, Array]:
+def run_descant(case: Case, mode: str, tol: float, limit: float) -> tuple[float, Array]:
     output = BUILT / "coefficients.txt"
     options = ["--tol", tol, "--max-seconds", limit, "--coefficients", output]
-    report = program.run("solve", path, *flags.split(), *options)
-    return report["solve_seconds"], np.loadtxt(output)
+    return case.solve("--mode", mode, *options)["solve_seconds"], np.loadtxt(output)
 
 
 def calibrate(
-    entrant: Entrant, is_good: Callable[[Array], bool], limit: float
+    entrant: Entrant, is_good: Callable[[Array], bool], untried: list[float], limit: float
 ) -> tuple[float, float] | None:
-    """The seconds at the loosest tolerance that is good enough, and that tolerance."""
-    for tol in TOLERANCES:
-        if (result := entrant(tol, limit)) is None:
-            break
+    """The seconds at the loosest tolerance that is good enough, and that tolerance.
+
+    Tolerances that prove too loose are taken off `untried`.
+    """
+    while untried and (result := entrant(untried[0], limit)):
         if is_good(result[1]):
-            return result[0], tol
+            return result[0], untried[0]
+        del untried[0]
     return None
 
 
-def load(case: dict[str, str]) -> tuple[Path, Problem]:
-    path = build_data.SHIPPED / case["data"]
-    path = path if path.exists() else build_data.ensure(BUILT, path.stem)
-    matrix, targets = load_svmlight_file(str(path))
+def load(case: Case) -> Problem:
+    matrix, targets = load_svmlight_file(str(case.path))
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    flags = dict(re.findall(r"--(\S+) (\S+)", case["flags"]))
-    return path, Problem(
-        matrix, targets, flags["loss"], float(flags.get("l1", 0)), float(flags.get("l2", 0))
+    flags = dict(re.findall(r"--(\S+) (\S+)", case.flags))
+    l1, l2 = (float(flags.get(name, 0)) for name in ("l1", "l2"))
+    return Problem(matrix, targets, flags["loss"], l1, l2)
+
+
+def heat(case: Case, problem: Problem, peers: str) -> tuple[str, float]:
+    """The fastest peer and its tolerance. The time limit grows until one of them finishes."""
+    entrants = {
+        name: (partial(run_peer, prepare(problem)), list(TOLERANCES))
+        for name, (prepare, losses) in PEERS.items()
+        if problem.loss in losses and re.search(peers, name)
+    }
+    finishers: list[tuple[float, str, float]] = []
+    limit = FIRST_LIMIT_SECONDS
+    while not finishers and limit <= LONGEST_SECONDS:
+        for name, (entrant, untried) in entrants.items():
+            if found := calibrate(
+                entrant, lambda x: case.is_reached(problem.objective(x)), untried, limit
+            ):
+                finishers.append((found[0], name, found[1]))
+                limit = min(limit, PATIENCE * found[0])
+                print(f"{case.name}: {name}: {found[0]:.3f} s at {found[1]:g}", file=sys.stderr)
+        limit *= 10
+    if not finishers:
+        sys.exit(f"{case.name}: every peer missed the goal")
+    return min(finishers)[1:]
+
+
+def fastest_peer(case: Case, problem: Problem, options: argparse.Namespace) -> tuple[str, float]:
+    heats = json.loads(HEATS.read_text()) if HEATS.exists() else {}
+    key = f"{case.name} {case.flags} {options.peers}"
+    if options.fresh or key not in heats:
+        heats[key] = heat(case, problem, options.peers)
+        HEATS.write_text(json.dumps(heats, indent=1))
+    name, tol = heats[key]
+    return name, tol
+
+
+def race(case: Case, options: argparse.Namespace) -> float:
+    """Prints the case's row, and returns its ratio."""
+    problem = load(case)
+    name, their_tol = fastest_peer(case, problem, options)
+    if options.repeats == 0:
+        return 1.0
+    peer = partial(run_peer, PEERS[name][0](problem))
+    ours = partial(run_descant, case, options.mode)
+    own = calibrate(
+        ours, lambda x: case.is_reached(problem.objective(x)), list(TOLERANCES), LONGEST_SECONDS
     )
-
-
-def race(
-    case: dict[str, str], options: argparse.Namespace
-) -> tuple[str, float, float, float, float]:
-    """The fastest peer, its seconds, ours, the ratio, and our seconds to certify the goal."""
-    path, problem = load(case)
-    goal = float(case["goal"])
-
-    def is_good(x: Array) -> bool:
-        return problem.objective(x) <= float(case["optimum"]) * (1 + goal)
-
-    finishers: dict[str, tuple[float, float, Entrant]] = {}
-    for name, (prepare, losses) in PEERS.items():
-        if problem.loss in losses and re.search(options.peers, name):
-            limit = min(
-                (PATIENCE * seconds for seconds, *_ in finishers.values()), default=LONGEST_SECONDS
-            )
-            entrant = partial(run_peer, prepare(problem))
-            if found := calibrate(entrant, is_good, limit):
-                finishers[name] = (*found, entrant)
-            print(f"{case['name']}: {name}: (seconds, tolerance) = {found}", file=sys.stderr)
-    ours = partial(run_descant, path, f"{case['flags']} --mode {options.mode}")
-    if not finishers or not (own := calibrate(ours, is_good, LONGEST_SECONDS)):
-        sys.exit(f"{case['name']}: descant, or every peer, missed the goal")
-    best = min(finishers, key=lambda name: finishers[name][0])
-    turns = []
-    for _ in range(options.repeats):
-        result = finishers[best][2](finishers[best][1], LONGEST_SECONDS)
-        theirs = result[0] if result else LONGEST_SECONDS
-        reached, certified = (ours(tol, LONGEST_SECONDS)[0] for tol in (own[1], goal))
-        turns.append((theirs, reached, theirs / reached, certified))
-    theirs, reached, ratio, certified = map(statistics.median, zip(*turns, strict=True))
-    return best, theirs, reached, ratio, certified
+    if not own:
+        sys.exit(f"{case.name}: descant missed the goal")
+    turns: list[tuple[float, ...]] = []
+    began = time.monotonic()
+    for turn in range(options.repeats):
+        if turn >= 2 and time.monotonic() - began > TURNS_SECONDS:
+            break
+        theirs = result[0] if (result := peer(their_tol, LONGEST_SECONDS)) else LONGEST_SECONDS
+        reached, certified = (ours(tol, LONGEST_SECONDS)[0] for tol in (own[1], case.goal))
+        turns.append((theirs, reached, theirs / reached, certified / reached))
+    theirs, reached, ratio, proof = map(statistics.median, zip(*turns, strict=True))
+    cases.print_row(
+        case.name, name, f"{theirs:.3f}", f"{reached:.3f}", f"{ratio:.1f}", f"{proof:.1f}"
+    )
+    return float(ratio)
 
 
 def main() -> None:
@@ -124,25 +158,14 @@ def main() -> None:
     parser.add_argument("--only", default="", help="a pattern that the cases' names must match")
     parser.add_argument("--peers", default="", help="a pattern that the peers' names must match")
     parser.add_argument("--mode", default="auto")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=5, help="0 only finds the fastest peers")
+    parser.add_argument("--fresh", action="store_true", help="find the fastest peers anew")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     program.build()
     BUILT.mkdir(parents=True, exist_ok=True)
-    with (Path(__file__).parent / "cases.tsv").open() as table:
-        cases = [
-            case
-            for case in csv.DictReader(table, delimiter="\t")
-            if re.search(options.only, case["name"])
-        ]
-    print("| case | fastest peer | its seconds | descant's | ratio | descant's, certified |")
-    print("|---|---|---|---|---|---|")
-    ratios = []
-    for case in cases:
-        best, theirs, reached, ratio, certified = race(case, options)
-        ratios.append(ratio)
-        figures = f"{theirs:.3f} | {reached:.3f} | {ratio:.1f} | {certified:.3f}"
-        print(f"| {case['name']} | {best} | {figures} |", flush=True)
+    cases.print_head("case", "fastest peer", "its seconds", "descant's", "ratio", "proof")
+    ratios = [race(case, options) for case in cases.matching(options.only)]
     mean, median = statistics.geometric_mean(ratios), statistics.median(ratios)
     print(f"\nRatios: geometric mean {mean:.1f}, median {median:.1f}, least {min(ratios):.1f}")
 

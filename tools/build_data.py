@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Write the large benchmark inputs, as LIBSVM text, into a folder outside the repository.
 
-Usage: build_data.py FOLDER [NAME ...]    The names are imdb, news20-binary and scattered.
-Files that are already there are kept.
+Usage: build_data.py FOLDER [NAME ...]
+The names are imdb, news20-binary, scattered, gaussian, correlated, genotypes and tall; by default
+all are written. Files that are already there are kept.
 """
 
 import csv
@@ -22,6 +23,7 @@ from sklearn.preprocessing import normalize
 
 SHIPPED = Path(__file__).resolve().parent.parent / "data"
 
+Dense = NDArray[np.float64]
 Dataset = tuple[sp.csr_matrix, NDArray[np.float64]]
 
 
@@ -62,7 +64,54 @@ def scattered() -> Dataset:
     return matrix.tocsr(), (matrix @ planted + 0.1 * random.normal(size=rows)).round(6)
 
 
-MAKERS = {"imdb": imdb, "news20-binary": news20_binary, "scattered": scattered}
+def planted_signal(matrix: Dense, support: int, random: np.random.RandomState) -> Dense:
+    """A combination of a few columns, of variance 1, with noise a third as large."""
+    chosen = random.choice(matrix.shape[1], support, replace=False)
+    signal = matrix[:, chosen] @ random.normal(size=support)
+    noise = random.normal(size=len(signal)) / 3
+    return np.asarray(((signal - signal.mean()) / signal.std() + noise).round(6))
+
+
+def chained(shape: tuple[int, int], rho: float, random: np.random.RandomState) -> Dense:
+    """Standard normal columns, each with correlation rho to the one before."""
+    matrix = random.normal(size=shape)
+    for column in range(1, shape[1]):
+        matrix[:, column] = rho * matrix[:, column - 1] + np.sqrt(1 - rho**2) * matrix[:, column]
+    return matrix.round(4)
+
+
+def gaussian() -> Dataset:
+    """Dense and well conditioned: 1,000 x 5,000."""
+    random = np.random.RandomState(1)
+    matrix = chained((1000, 5000), 0.0, random)
+    return sp.csr_matrix(matrix), planted_signal(matrix, 100, random)
+
+
+def correlated() -> Dataset:
+    """Dense, 500 x 8,000: neighbours correlate by about 0.95, and all columns share a factor."""
+    random = np.random.RandomState(2)
+    matrix = (chained((500, 8000), 0.95, random) + 0.7 * random.normal(size=(500, 1))).round(4)
+    return sp.csr_matrix(matrix), planted_signal(matrix, 50, random)
+
+
+def genotypes() -> Dataset:
+    """Binary, 2,000 x 20,000: linked neighbours, each set in 1% to 30% of the rows."""
+    random = np.random.RandomState(3)
+    matrix = 1.0 * (chained((2000, 20_000), 0.9, random) > random.uniform(0.5, 2.3, 20_000))
+    return sp.csr_matrix(matrix), np.where(planted_signal(matrix, 200, random) > 0, 1.0, -1.0)
+
+
+def tall() -> Dataset:
+    """Dense, 20,000 x 200, with two classes and neighbours that correlate by 0.7."""
+    random = np.random.RandomState(4)
+    matrix = chained((20_000, 200), 0.7, random)
+    return sp.csr_matrix(matrix), np.where(planted_signal(matrix, 60, random) > 0, 1.0, -1.0)
+
+
+MAKERS = {
+    maker.__name__.replace("_", "-"): maker
+    for maker in (imdb, news20_binary, scattered, gaussian, correlated, genotypes, tall)
+}
 
 
 def ensure(folder: Path, name: str) -> Path:

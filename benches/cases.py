@@ -1,0 +1,51 @@
+"""The benchmark problems, and timing descant on one of them."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import build_data
+import program
+
+BUILT = program.ROOT / "target" / "data"
+TOLERANCES = [10.0**-k for k in range(1, 15)]
+
+
+@dataclass
+class Case:
+    name: str
+    data: str
+    flags: str
+    optimum: float
+    # The relative distance from the optimum that counts as having arrived.
+    goal: float
+
+    @property
+    def path(self) -> Path:
+        shipped = build_data.SHIPPED / self.data
+        return shipped if shipped.exists() else build_data.ensure(BUILT, shipped.stem)
+
+    def is_reached(self, objective: float) -> bool:
+        return objective <= self.optimum * (1 + self.goal)
+
+    def solve(self, *options: object) -> program.Report:
+        return program.run("solve", self.path, *self.flags.split(), *options)
+
+
+def matching(pattern: str) -> list[Case]:
+    with (Path(__file__).parent / "cases.tsv").open() as table:
+        return [
+            Case(row["name"], row["data"], row["flags"], float(row["optimum"]), float(row["goal"]))
+            for row in csv.DictReader(table, delimiter="\t")
+            if re.search(pattern, row["name"])
+        ]
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_head(*titles: str) -> None:
+    print_row(*titles)
+    print("|" + "---|" * len(titles))
