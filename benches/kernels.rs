@@ -38,7 +38,7 @@ fn time<C: Copy>(
     let mut cells = vec![cell; height];
     bencher.counter(ItemsCount::new(NONZEROS)).bench_local(|| {
         for (rows, values) in rows.chunks(len).zip(values.chunks(len)) {
-            kernel(Column::new(rows, values, height), &mut cells);
+            kernel(Column::new(rows, values, height, false), &mut cells);
         }
     });
 }

@@ -164,6 +164,10 @@ impl<'a> Phase<'a> {
         })
     }
 
+    pub(crate) fn entry_work(&self) -> f64 {
+        self.rule.model.matrix.entry_work()
+    }
+
     /// A view for the monitor, if the phase is asynchronous.
     pub(crate) fn live(&self) -> Option<Arc<dyn LiveIterate>> {
         with_cells!(&self.cells, cells => match cells {

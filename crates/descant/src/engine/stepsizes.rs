@@ -103,7 +103,9 @@ fn overlaps(model: &Model, order: &Order, tau: usize) -> Vec<f64> {
             _ => 1.0 / units,
         };
         match model.blocks {
-            None => model.column(unit).update(&mut shares, |sum, _| *sum += share),
+            None => {
+                model.column(unit).update(&mut shares, |sum, a| *sum += share * f64::from(a != 0.0))
+            }
             Some(_) => for_rows_of(model, unit, &mut seen, |row| shares[row] += share),
         }
     }
@@ -117,8 +119,8 @@ fn overlaps(model: &Model, order: &Order, tau: usize) -> Vec<f64> {
 
 /// Visits each row that `unit` touches, once.
 fn for_rows_of(model: &Model, unit: usize, seen: &mut [usize], mut visit: impl FnMut(usize)) {
-    for (row, _) in model.unit(unit).flat_map(|i| model.column(i).entries()) {
-        if std::mem::replace(&mut seen[row], unit) != unit {
+    for (row, a) in model.unit(unit).flat_map(|i| model.column(i).entries()) {
+        if a != 0.0 && std::mem::replace(&mut seen[row], unit) != unit {
             visit(row);
         }
     }
@@ -164,7 +166,7 @@ fn make_block_constant(
         }
         block.clone().for_each(|i| model.column(i).update(scratch, |cell, _| *cell = 0.0));
         let last = std::mem::replace(&mut eigenvalue, norm(&direction));
-        if eigenvalue <= last * (1.0 + POWER_TOLERANCE) || team.is_stopping() {
+        if eigenvalue <= last * (1.0 + POWER_TOLERANCE) || team.stop_flag()() {
             break;
         }
     }

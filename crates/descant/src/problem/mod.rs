@@ -76,10 +76,8 @@ impl Problem {
 
     /// Frees the old layout, unless a clone still holds it.
     pub(crate) fn with_layout(mut self, layout: Layout, team: &dyn Team) -> Self {
-        if self.layout != layout {
-            self.matrix = Arc::new(self.matrix.transposed(team));
-            self.layout = layout;
-        }
+        self.matrix = self.matrix.arranged(self.layout != layout, team);
+        self.layout = layout;
         self
     }
 }

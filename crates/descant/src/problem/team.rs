@@ -17,9 +17,9 @@ pub(crate) trait Team {
     /// Calls `job(0)` to `job(members - 1)`, each on a thread of its own, and waits for them.
     fn run(&self, members: usize, job: &(dyn Fn(usize) + Sync));
 
-    /// Whether the run has been told to stop, so that a long computation may cut itself short.
-    fn is_stopping(&self) -> bool {
-        false
+    /// Tells whether the run has been told to stop, so that a long computation may cut itself short.
+    fn stop_flag(&self) -> &(dyn Fn() -> bool + Sync) {
+        &|| false
     }
 }
 
@@ -63,7 +63,6 @@ impl dyn Team + '_ {
     }
 
     /// As [`tabulate`](Self::tabulate), for items that between them read this many nonzeros.
-    #[allow(unsafe_code)]
     pub(crate) fn tabulate_costly<T: Send>(
         &self,
         len: usize,
@@ -71,7 +70,18 @@ impl dyn Team + '_ {
         item: impl Fn(usize) -> T + Sync,
     ) -> Vec<T> {
         let members = self.members_for(nonzeros + len * NONZEROS_PER_ITEM);
-        let shares = || (0..members).map(|member| share(len, members, member));
+        self.tabulate_ranges((0..members).map(|member| share(len, members, member)).collect(), item)
+    }
+
+    /// The items of each range in turn, computed by one member for each range.
+    #[allow(unsafe_code)]
+    pub(crate) fn tabulate_ranges<T: Send>(
+        &self,
+        ranges: Vec<Range<usize>>,
+        item: impl Fn(usize) -> T + Sync,
+    ) -> Vec<T> {
+        let (members, len) = (ranges.len(), ranges.iter().map(Range::len).sum());
+        let shares = || ranges.iter().cloned();
         let mut items = super::pages::with_capacity(len);
         let parts = pieces(items.spare_capacity_mut(), shares().map(|range| range.len()));
         let written = self.map(parts.zip(shares()), |(slots, range)| {
@@ -80,7 +90,7 @@ impl dyn Team + '_ {
             }
         });
         assert_eq!(written.len(), members);
-        // SAFETY: the shares tile `0..len`, and every member has written all of its own.
+        // SAFETY: the pieces tile `0..len`, and every member has written all of its own.
         unsafe { items.set_len(len) };
         items
     }

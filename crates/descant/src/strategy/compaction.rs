@@ -9,7 +9,7 @@ use std::borrow::Cow;
 use crate::engine::{Model, Rows, Terms};
 use crate::problem::functions::Term;
 use crate::problem::matrix::Matrix;
-use crate::problem::team::Alone;
+use crate::problem::team::Team;
 
 /// Some columns of a matrix whose rows all have the same curvature.
 pub(super) struct Part<'m, 'a> {
@@ -22,17 +22,17 @@ pub(super) struct Part<'m, 'a> {
 }
 
 impl<'a> Part<'_, 'a> {
-    pub(super) fn compacted(self) -> Model<'a> {
+    pub(super) fn compacted(self, team: &dyn Team) -> Model<'a> {
         let Self { matrix, columns, start, linear, mut terms, curvature } = self;
         let least_degree = if terms.iter().all(|term| term.elastic().is_some()) { 2 } else { 1 };
-        let (matrix, dropped) = matrix.select_shared_rows(&columns, least_degree);
+        let (matrix, dropped) = matrix.select_shared_rows(&columns, least_degree, team);
         for ((term, square), &start) in terms.iter_mut().zip(dropped).zip(&start) {
             if let Term::Elastic(elastic) = term {
                 *elastic = elastic.tethered(curvature * square, start);
             }
         }
         Model {
-            lipschitz: matrix.map_columns(&Alone, |_, column| curvature * column.square()),
+            lipschitz: matrix.map_columns(team, |_, column| curvature * column.square()),
             matrix: Cow::Owned(matrix),
             columns: (0..columns.len() as u32).collect(),
             terms: Terms::each(terms),

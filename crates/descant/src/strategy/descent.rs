@@ -82,8 +82,10 @@ impl Descent {
         }
         let Self { experience, habits } = self;
         let mut attempt = Attempt::new(run, model, scene, experience);
-        let (work_before, epoch_work) =
-            (run.work, model.nonzeros() as f64 + UPDATE_WORK * model.len() as f64);
+        let (work_before, epoch_work) = (
+            run.work,
+            model.matrix.entry_work() * model.nonzeros() as f64 + UPDATE_WORK * model.len() as f64,
+        );
         let first = attempt.sweep(run).unwrap_or(0.0);
         let sizes = attempt.state().x.iter().zip(&model.lipschitz).map(|(x, v)| v * x * x);
         let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * sizes.sum::<f64>();
@@ -96,7 +98,7 @@ impl Descent {
             if is_done || would_shed && spent > goal.renewal_work || spent > goal.most_work {
                 break;
             }
-            let phase_work = habits.period * epoch_work + 4.0 * PHASE_WORK;
+            let phase_work = habits.phase_work(epoch_work);
             let saving = phase_work * (last / enough).log10().clamp(1.0, MOST_SAVED_PHASES);
             let may_refit = fruitless_work < SIDE_WORK * phase_work;
             let movement = if !is_slow {
@@ -119,7 +121,7 @@ impl Descent {
         }
         if last <= noise && run.may_go_on() {
             habits.refit.sharpen();
-            let saving = MOST_SAVED_PHASES * (habits.period * epoch_work + 4.0 * PHASE_WORK);
+            let saving = MOST_SAVED_PHASES * habits.phase_work(epoch_work);
             attempt.edit(|state| habits.refit.improve(run, model, state, saving));
         }
         (attempt.finish(run), last <= enough && habits.period < EASY_PERIOD)
@@ -127,6 +129,10 @@ impl Descent {
 }
 
 impl Habits {
+    fn phase_work(&self, epoch_work: f64) -> f64 {
+        self.period * epoch_work + 4.0 * PHASE_WORK
+    }
+
     /// A phase of the method, a focus on what drifted in it, and a sweep, whose movement is returned.
     fn restart(
         &mut self,
@@ -138,7 +144,7 @@ impl Habits {
         let (model, before) = (attempt.model, attempt.state().x.clone());
         let was_kept = attempt.draw(run, run.course.momentum, self.period).is_some();
         if phase_work > LEAST_FOCUSED_WORK
-            && let Some(focus) = Focus::find(model, &before, attempt.state())
+            && let Some(focus) = Focus::find(model, &before, attempt.state(), run.crew)
         {
             let goal = Goal {
                 enough: FOCUS_REDUCTION,

@@ -7,6 +7,7 @@
 use super::compaction;
 use super::run::UPDATE_WORK;
 use crate::engine::{Model, Rows, State};
+use crate::problem::team::Team;
 
 /// A pass over the focus costs at most this share of an epoch.
 const WORK_SHARE: f64 = 1.0 / 16.0;
@@ -20,7 +21,12 @@ pub(super) struct Focus<'a> {
 
 impl<'a> Focus<'a> {
     /// The coordinates that moved most for their cost since `before`, if they moved enough.
-    pub(super) fn find(whole: &Model<'a>, before: &[f64], now: &State) -> Option<Self> {
+    pub(super) fn find(
+        whole: &Model<'a>,
+        before: &[f64],
+        now: &State,
+        team: &dyn Team,
+    ) -> Option<Self> {
         let (&Rows::Quadratic { curvature }, None) = (&whole.rows, &whole.blocks) else {
             return None;
         };
@@ -48,7 +54,7 @@ impl<'a> Focus<'a> {
                 terms: coordinates.iter().map(|&i| *whole.terms.get(i)).collect(),
                 curvature,
             };
-            Self { model: part.compacted(), coordinates }
+            Self { model: part.compacted(team), coordinates }
         })
     }
 

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod compaction;
+mod compression;
 mod course;
 mod descent;
 mod focus;

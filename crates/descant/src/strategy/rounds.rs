@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use super::compression::Compressor;
 use super::descent::{Descent, Goal};
 use super::line_search::backtrack;
 use super::run::{Run, Status};
@@ -30,7 +31,7 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
     let mut point = form.origin();
     let mut smoothing = Arc::new(smoothing::first(&form, &point, &run.course.settings));
     let mut tuner = Tuner::new(&smoothing);
-    let mut descent = Descent::new();
+    let (mut descent, mut compressor) = (Descent::new(), Compressor::default());
     let mut at = form.evaluate(&point, &smoothing, run.crew);
     // Whether its model was easy, and whether its working set had settled.
     let mut last_round = None;
@@ -45,7 +46,8 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
             at = form.evaluate_at(&point, at.image, &smoothing, run.crew);
         }
         let set = WorkingSet::choose(&form, &point, &at, last_round.is_none());
-        let model = subproblem::fast(&form, &set, &point, (&at, &smoothing), run.crew);
+        let model =
+            subproblem::fast(&form, &set, &point, (&at, &smoothing), &mut compressor, run.crew);
         let goal = goal(run, &set, &certificate, &tuner);
         let old_image = subproblem::is_approximate(&form).then_some(at.image);
         drop((at.slopes, at.awake, at.gradient));

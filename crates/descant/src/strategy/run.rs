@@ -169,7 +169,7 @@ impl Run<'_> {
         self.draws_left =
             Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
         let meetings = if let Executor::Sync { .. } = executor { taken } else { 0 };
-        self.work += (nonzeros(self) - nonzeros_before) as f64
+        self.work += phase.entry_work() * (nonzeros(self) - nonzeros_before) as f64
             + UPDATE_WORK
                 * (self.updates() - updates_before + meetings * executor.workers() as u64) as f64
             + PHASE_WORK * executor.workers() as f64;

@@ -1,8 +1,11 @@
 //! Which executor runs a model, and on how many workers.
 
+use std::ops::RangeInclusive;
+
 use super::run::UPDATE_WORK;
 use super::{Course, Mode};
 use crate::engine::{Buffering, Executor, Model};
+use crate::problem::matrix::Column;
 
 /// A barrier costs about as much as this many nonzeros.
 const BARRIER_WORK: f64 = 300.0;
@@ -11,13 +14,15 @@ const BARRIER_WORK: f64 = 300.0;
 const CROWDED_WORKERS: usize = 4;
 /// Columns from which the coupling is estimated. τ goes with its square root, so roughly will do.
 const SAMPLED_COLUMNS: usize = 256;
-/// A buffered worker reads this many nonzeros for each row that it then exchanges, and a few more
-/// for the exchange's own start.
-const STRETCH_PER_ROW: usize = 8;
+/// A buffered worker reads so many nonzeros for each row that it then exchanges, and a few more for
+/// the exchange's own start. With fewer than the least, it would do little but exchange.
+const STRETCH_PER_ROW: RangeInclusive<usize> = 2..=8;
 const LEAST_STRETCH: usize = 2000;
-/// Buffering is used only if an epoch has this many exchanges for each worker. With fewer, phases
-/// on text data were rolled back.
-const LEAST_EXCHANGES: usize = 4;
+/// Within those bounds, an epoch has this many exchanges for each worker. Fewer cost more epochs.
+const EXCHANGES: usize = 6;
+/// Two updates that share less than this many rows on average hardly contend, and their errors are
+/// too unlike for an echo. Atomic additions then beat any but the longest stretch.
+const LEAST_SHARED_ROWS: f64 = 0.05;
 /// Workers who each count their own changes e times correct a common error workers/e times over.
 /// Above 2 that diverges, and e = workers would halve the steps along every direction.
 const ECHO_PER_WORKER: f64 = 0.75;
@@ -60,21 +65,38 @@ fn best_tau(model: &Model, workers: usize) -> usize {
     ((barrier / (update * coupling(model))).sqrt() as usize).clamp(workers, 64 * workers)
 }
 
+/// Some columns, and how many of them touch each row.
+fn sample<'m>(model: &'m Model) -> (Vec<Column<'m>>, Vec<f64>) {
+    let every = model.len().div_ceil(SAMPLED_COLUMNS);
+    let columns = (0..model.len()).step_by(every).map(|i| model.column(i));
+    let columns: Vec<_> = columns.filter(|column| column.square() > 0.0).collect();
+    let mut degrees = vec![0.0; model.matrix.height()];
+    columns.iter().for_each(|column| column.update(&mut degrees, |degree, _| *degree += 1.0));
+    (columns, degrees)
+}
+
 /// About ω̄/n: the chance that another column shares a row, with rows weighted by their squares.
 fn coupling(model: &Model) -> f64 {
-    let every = model.len().div_ceil(SAMPLED_COLUMNS);
-    let sample =
-        || (0..model.len()).step_by(every).map(|i| model.column(i)).filter(|c| c.square() > 0.0);
-    let mut degrees = vec![0.0; model.matrix.height()];
-    sample().for_each(|column| column.update(&mut degrees, |degree, _| *degree += 1.0));
-    let others: f64 =
-        sample().map(|column| column.weighted_square(&degrees) / column.square() - 1.0).sum();
-    others.max(1.0) / sample().count().max(1).pow(2) as f64
+    let (columns, degrees) = sample(model);
+    let others = columns.iter().map(|c| c.weighted_square(&degrees) / c.square() - 1.0);
+    others.sum::<f64>().max(1.0) / columns.len().max(1).pow(2) as f64
+}
+
+/// The number of rows that two columns share, on average.
+fn shared_rows(model: &Model) -> f64 {
+    let (columns, degrees) = sample(model);
+    let pairs: f64 = degrees.iter().map(|degree| degree * (degree - 1.0)).sum();
+    pairs / columns.len().max(1).pow(2) as f64
 }
 
 fn asynchronous(model: &Model, workers: usize) -> Executor {
-    let stretch = (STRETCH_PER_ROW * model.matrix.height()) + LEAST_STRETCH;
-    let pays = workers > 1 && stretch * LEAST_EXCHANGES * workers < model.nonzeros();
+    let (own, height) = (model.nonzeros() / workers, model.matrix.height());
+    let [shortest, longest] = [STRETCH_PER_ROW.start(), STRETCH_PER_ROW.end()]
+        .map(|per_row| per_row * height + LEAST_STRETCH);
+    let pays = workers > 1
+        && (2 * own > EXCHANGES * longest
+            || own > shortest && shared_rows(model) > LEAST_SHARED_ROWS);
+    let stretch = (own / EXCHANGES).clamp(shortest, longest);
     let buffering = pays.then_some(Buffering { stretch, echo: ECHO_PER_WORKER * workers as f64 });
     Executor::Async { workers, buffering }
 }

@@ -3,11 +3,13 @@
 use std::borrow::Cow;
 
 use super::compaction::Part;
+use super::compression::Compressor;
 use super::working_set::WorkingSet;
 use crate::engine::{GeneralRow, Model, Ramp, Rows, Terms, stepsizes};
 use crate::problem::Loss;
 use crate::problem::form::{Evaluation, Formulation, Side, Smoothing};
 use crate::problem::functions::{Elastic, RowLoss};
+use crate::problem::matrix::Matrix;
 use crate::problem::team::Team;
 
 /// A set is copied if it holds at most this share of the nonzeros. A larger one is dense enough in
@@ -22,8 +24,10 @@ const LEAST_CURVATURE: f64 = 1e-3;
 /// The model's rows, before any scaling of the matrix.
 enum Shape<'a> {
     Ready(Rows<'a>),
-    /// Quadratics of differing curvature, which go into the matrix as square roots.
+    /// Quadratics, by the square roots of their curvatures, which go into the matrix.
     Weighted(Vec<f64>),
+    /// A matrix of the set's own, whose rows all have curvature 1.
+    Compressed(Matrix),
 }
 
 /// Whether [`fast`] gives an approximation, whose minimiser needs a line search.
@@ -42,35 +46,49 @@ pub(super) fn exact<'a>(
     assemble(form, set, point, exact_rows(form, at, smoothing, team), team)
 }
 
-/// As [`exact`], but a sparse dual is compacted, and the logistic loss becomes its second-order
-/// model, which needs no exponentials.
+/// As [`exact`], but a sparse dual is compacted, a tall quadratic is compressed, and the logistic
+/// loss becomes its second-order model, which needs no exponentials.
 pub(super) fn fast<'a>(
     form: &'a Formulation,
     set: &WorkingSet,
     point: &[f64],
     (at, smoothing): (&Evaluation, &Smoothing),
+    compressor: &mut Compressor,
     team: &dyn Team,
 ) -> Model<'a> {
-    if !is_approximate(form) {
-        let shape = exact_rows(form, at, smoothing, team);
-        let degree = || form.matrix.nonzeros_in(&set.coordinates) / form.matrix.height();
-        return match shape {
-            Shape::Ready(Rows::Quadratic { curvature })
-                if form.side == Side::Dual && degree() < COMPACTED_DEGREE =>
-            {
-                let each = || set.coordinates.iter().map(|&i| i as usize);
-                let (start, terms) = each().map(|i| (point[i], form.term(i))).unzip();
-                let (columns, linear) = (set.coordinates.to_vec(), set.gradient.clone());
-                Part { matrix: &form.matrix, columns, start, linear, terms, curvature }.compacted()
-            }
-            shape => assemble(form, set, point, shape, team),
-        };
+    let (matrix, columns) = (&*form.matrix, &*set.coordinates);
+    let shape = match is_approximate(form) {
+        true => newton_rows(form, at, team),
+        false => exact_rows(form, at, smoothing, team),
+    };
+    let factor = match &shape {
+        _ if !compressor.pays(matrix, columns) => None,
+        Shape::Weighted(roots) => compressor.factor(matrix, columns, roots, team),
+        Shape::Ready(Rows::Quadratic { curvature }) => {
+            compressor.factor(matrix, columns, &vec![curvature.sqrt(); matrix.height()], team)
+        }
+        _ => None,
+    };
+    match factor.map_or(shape, Shape::Compressed) {
+        Shape::Ready(Rows::Quadratic { curvature })
+            if form.side == Side::Dual
+                && matrix.nonzeros_in(columns) / matrix.height() < COMPACTED_DEGREE =>
+        {
+            let each = columns.iter().map(|&i| i as usize);
+            let (start, terms) = each.map(|i| (point[i], form.term(i))).unzip();
+            let (columns, linear) = (columns.to_vec(), set.gradient.clone());
+            Part { matrix, columns, start, linear, terms, curvature }.compacted(team)
+        }
+        shape => assemble(form, set, point, shape, team),
     }
+}
+
+fn newton_rows<'a>(form: &Formulation, at: &Evaluation, team: &dyn Team) -> Shape<'a> {
     let curvature = |row: usize| match (form.row(row), at.slopes[row]) {
         (RowLoss::Logistic(loss), y) => loss.conjugate_curvature(y).max(LEAST_CURVATURE * y.abs()),
         _ => 0.0,
     };
-    assemble(form, set, point, Shape::Weighted(team.tabulate(at.slopes.len(), curvature)), team)
+    Shape::Weighted(team.tabulate(at.slopes.len(), |row| curvature(row).sqrt()))
 }
 
 fn exact_rows<'a>(
@@ -93,7 +111,7 @@ fn exact_rows<'a>(
         if (0..height).all(|j| ramp_of(j).map(|elastic| elastic.l2) == l2) {
             return Shape::Ready(Rows::Quadratic { curvature });
         }
-        return Shape::Weighted(team.tabulate(height, |j| row(j).curvature_bound()));
+        return Shape::Weighted(team.tabulate(height, |j| row(j).curvature_bound().sqrt()));
     }
     let ramp = |j: usize| {
         let (elastic, slope, curvature) = (ramp_of(j)?, at.slopes[j], row(j).curvature_bound());
@@ -118,15 +136,17 @@ fn assemble<'a>(
     let (start, linear) = (each().map(|i| point[i]).collect(), set.gradient.clone());
     let nonzeros = form.matrix.nonzeros_in(&set.coordinates);
     let is_small = (nonzeros as f64) < COPIED_SHARE * form.matrix.nonzeros() as f64;
-    let is_weighted = matches!(shape, Shape::Weighted(_));
+    let is_weighted = !matches!(shape, Shape::Ready(_));
     let (matrix, rows) = match shape {
-        Shape::Ready(rows) if is_small => (Cow::Owned(form.matrix.select(&set.coordinates)), rows),
+        Shape::Ready(rows) if is_small => {
+            (Cow::Owned(form.matrix.select(&set.coordinates, team)), rows)
+        }
         Shape::Ready(rows) => (Cow::Borrowed(&*form.matrix), rows),
-        Shape::Weighted(mut curvatures) => {
-            curvatures.iter_mut().for_each(|curvature| *curvature = curvature.sqrt());
-            let copy = form.matrix.select_scaled(&set.coordinates, &curvatures, team);
+        Shape::Weighted(roots) => {
+            let copy = form.matrix.select_scaled(&set.coordinates, &roots, team);
             (Cow::Owned(copy), Rows::Quadratic { curvature: 1.0 })
         }
+        Shape::Compressed(factor) => (Cow::Owned(factor), Rows::Quadratic { curvature: 1.0 }),
     };
     let columns = match matrix {
         Cow::Owned(_) => (0..set.coordinates.len() as u32).collect(),

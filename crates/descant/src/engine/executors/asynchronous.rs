@@ -11,7 +11,7 @@ use atomic_float::AtomicF64;
 use crossbeam::utils::CachePadded;
 
 use super::batch::{Batches, SteppingMemory};
-use super::buffered::{Buffered, Buffering};
+use super::buffered::{Buffered, Buffering, Stripes};
 use super::prefetch::ahead_in_model;
 use super::{Hand, Job};
 use crate::engine::Model;
@@ -28,15 +28,14 @@ pub(in crate::engine) struct Shared<'a, const W: usize> {
     progress: Option<(&'a [CachePadded<AtomicU64>], usize)>,
 }
 
-/// Adds to a cell and returns its new value. Unlike `fetch_add`, this counts its retries.
+/// Unlike `fetch_add`, this counts its retries.
 #[inline(always)]
-pub(super) fn add(cell: &AtomicF64, change: f64, failed_swaps: &mut u64) -> f64 {
+fn add(cell: &AtomicF64, change: f64, failed_swaps: &mut u64) {
     let mut seen = cell.load(Relaxed);
     while let Err(now) = cell.compare_exchange_weak(seen, seen + change, Relaxed, Relaxed) {
         *failed_swaps += 1;
         seen = now;
     }
-    seen + change
 }
 
 impl<const W: usize> Memory<W> for Shared<'_, W> {
@@ -116,6 +115,7 @@ pub(in crate::engine) fn run<'a, const W: usize>(
     team: &dyn Team,
 ) -> u64 {
     let counters: Vec<_> = hands.iter().map(|_| CachePadded::new(AtomicU64::new(0))).collect();
+    let stripes = Stripes::new(iterate.cells.rows.len(), hands.len());
     team.map(hands.into_iter().enumerate(), |(worker, hand)| {
         let progress = hand.1.probes.is_some().then_some((counters.as_slice(), worker));
         let mut shared = Shared { iterate, failed_swaps: 0, progress };
@@ -123,7 +123,8 @@ pub(in crate::engine) fn run<'a, const W: usize>(
         match buffering {
             None => work(job, iterate, &mut batches, &mut shared),
             Some(buffering) => {
-                let mut buffered = Buffered::new(&mut shared, buffering, (worker, counters.len()));
+                let mut buffered =
+                    Buffered::new(&mut shared, (buffering, &stripes), (worker, counters.len()));
                 work(job, iterate, &mut batches, &mut buffered);
                 buffered.finish(batches.tally());
             }

@@ -2,11 +2,17 @@
 //!
 //! Where rows are few or hot, moving their cache lines between cores costs many times the update
 //! itself. So the worker keeps a view of its own and, after a bounded amount of work, adds what it
-//! has changed to the shared rows atomically and takes in what the others have. Nothing is lost.
+//! has changed to the shared rows and takes in what the others have. Nothing is lost.
+//!
+//! The rows are exchanged in stripes, each claimed by one swap, which costs a third as much as an
+//! atomic addition for every row. A worker that finds a stripe taken keeps those changes for later.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::asynchronous::{Shared, add};
+use crossbeam::utils::CachePadded;
+
+use super::asynchronous::Shared;
 use super::batch::SteppingMemory;
 use super::prefetch::ahead_in_model;
 use crate::engine::iterate::Cell;
@@ -14,9 +20,24 @@ use crate::engine::rule::{Memory, Rule};
 use crate::engine::{Model, Tally};
 use crate::problem::matrix::prefetch_for_write;
 use crate::problem::pages;
+use crate::problem::team::share;
 
 /// How far ahead an exchange claims cache lines: more than a trip between cores takes.
-const PREFETCH_BYTES: usize = 1024;
+const PREFETCH_BYTES: usize = 2048;
+/// With this many stripes for each worker, two seldom want the same one.
+const STRIPES_PER_WORKER: usize = 4;
+/// A shorter stripe would cost less than its claim.
+const LEAST_STRIPE: usize = 1024;
+
+/// Whether a worker is exchanging each stripe of the rows.
+pub(super) struct Stripes(Vec<CachePadded<AtomicBool>>);
+
+impl Stripes {
+    pub(super) fn new(rows: usize, workers: usize) -> Self {
+        let count = (rows / LEAST_STRIPE).clamp(1, STRIPES_PER_WORKER * workers);
+        Self((0..count).map(|_| CachePadded::default()).collect())
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Buffering {
@@ -30,6 +51,7 @@ pub(crate) struct Buffering {
 pub(super) struct Buffered<'a, 'b, const W: usize> {
     shared: &'a mut Shared<'b, W>,
     buffering: Buffering,
+    stripes: &'a Stripes,
     view: Vec<[f64; W]>,
     /// The shared rows as they were at the last exchange.
     seen: Vec<[f64; W]>,
@@ -41,7 +63,7 @@ pub(super) struct Buffered<'a, 'b, const W: usize> {
 impl<'a, 'b, const W: usize> Buffered<'a, 'b, W> {
     pub(super) fn new(
         shared: &'a mut Shared<'b, W>,
-        buffering: Buffering,
+        (buffering, stripes): (Buffering, &'a Stripes),
         (worker, workers): (usize, usize),
     ) -> Self {
         let rows = &shared.iterate.cells.rows;
@@ -51,33 +73,61 @@ impl<'a, 'b, const W: usize> Buffered<'a, 'b, W> {
         // Staggered, so that workers seldom exchange at the same moment.
         let nonzeros_left = buffering.stretch * (worker + 1) / workers;
         let others_at_exchange = shared.updates_of_others();
-        Self { shared, buffering, view, seen, nonzeros_left, others_at_exchange, staleness: vec![] }
+        Self {
+            shared,
+            buffering,
+            stripes,
+            view,
+            seen,
+            nonzeros_left,
+            others_at_exchange,
+            staleness: vec![],
+        }
     }
 
-    #[inline(never)]
-    fn exchange(&mut self) {
-        let Shared { iterate, failed_swaps, .. } = &mut *self.shared;
-        let share = 1.0 / self.buffering.echo;
-        for ((cell, view), seen) in
-            iterate.cells.rows.iter().zip(&mut self.view).zip(&mut self.seen)
-        {
-            prefetch_for_write(std::ptr::from_ref(cell).wrapping_byte_add(PREFETCH_BYTES));
-            *seen = std::array::from_fn(|k| match view[k] - seen[k] {
-                // Relaxed, as for every read of a cell.
-                0.0 => cell[k].load(Relaxed),
-                change => add(&cell[k], share * change, failed_swaps),
-            });
-            *view = *seen;
+    /// Exchanges one stripe, unless another worker is doing so. Returns whether it did.
+    fn try_exchange(&mut self, stripe: usize) -> bool {
+        // Acquire and Release hand the stripe's cells on, so plain loads and stores lose nothing.
+        if self.stripes.0[stripe].swap(true, Acquire) {
+            return false;
         }
+        let rows = share(self.view.len(), self.stripes.0.len(), stripe);
+        let cells = &self.shared.iterate.cells.rows[rows.clone()];
+        let own = self.view[rows.clone()].iter_mut().zip(&mut self.seen[rows]);
+        let share = 1.0 / self.buffering.echo;
+        for (cell, (view, seen)) in cells.iter().zip(own) {
+            prefetch_for_write(std::ptr::from_ref(cell).wrapping_byte_add(PREFETCH_BYTES));
+            let shared = cell.read();
+            let sum = std::array::from_fn(|k| shared[k] + share * (view[k] - seen[k]));
+            (0..W).for_each(|k| cell[k].store(sum[k], Relaxed));
+            (*view, *seen) = (sum, sum);
+        }
+        self.stripes.0[stripe].store(false, Release);
+        true
+    }
+
+    /// Tries each stripe twice, and returns those that were taken both times.
+    #[inline(never)]
+    fn exchange(&mut self) -> Vec<usize> {
+        let mut missed: Vec<_> =
+            (0..self.stripes.0.len()).filter(|&k| !self.try_exchange(k)).collect();
+        self.shared.failed_swaps += missed.len() as u64;
+        missed.retain(|&stripe| !self.try_exchange(stripe));
         self.nonzeros_left = self.buffering.stretch;
         if let Some(before) = self.others_at_exchange {
             self.others_at_exchange = self.shared.updates_of_others();
             self.staleness.extend(self.others_at_exchange.map(|now| now - before));
         }
+        missed
     }
 
     pub(super) fn finish(mut self, tally: &mut Tally) {
-        self.exchange();
+        // The phase is over, so this worker would be waiting for the others in any case.
+        for stripe in self.exchange() {
+            while !self.try_exchange(stripe) {
+                std::thread::yield_now();
+            }
+        }
         if let Some(probes) = &mut tally.probes {
             self.staleness.into_iter().for_each(|updates| probes.record_staleness(updates));
         }
@@ -125,7 +175,7 @@ impl<const W: usize> SteppingMemory<W> for Buffered<'_, '_, W> {
         self.shared.after_update(nonzeros);
         match self.nonzeros_left.checked_sub(nonzeros) {
             Some(left) => self.nonzeros_left = left,
-            None => self.exchange(),
+            None => drop(self.exchange()),
         }
     }
 

@@ -1,10 +1,12 @@
 //! Fetching the data of coming updates, in stages, since each address depends on the stage before.
 
 use crate::engine::rule::Rule;
-use crate::problem::matrix::{Matrix, prefetch};
+use crate::problem::matrix::{Matrix, prefetch, prefetch_for_write};
 
 /// How many updates ahead a column is fetched. Its place in the matrix is fetched twice as early.
-const COLUMN_AHEAD: usize = 3;
+const COLUMN_AHEAD: usize = 4;
+/// How many updates ahead its cells are fetched.
+const CELLS_AHEAD: usize = 2;
 /// The draws that the stages look at.
 pub(super) const LOOKAHEAD: usize = 2 * COLUMN_AHEAD;
 /// More rows than this overflow a core's own cache, so they are fetched too.
@@ -21,7 +23,7 @@ pub(super) fn ahead<C, R>(
     let at = |place: usize| coming.get(place - 1).map(|&i| i as usize);
     if let Some(i) = at(LOOKAHEAD) {
         matrix.prefetch_start(column_of(i));
-        prefetch(coordinates.as_ptr().wrapping_add(i));
+        prefetch_for_write(coordinates.as_ptr().wrapping_add(i));
         prefetch(rule.v.as_ptr().wrapping_add(i));
         prefetch(rule.model.linear.as_ptr().wrapping_add(i));
     }
@@ -29,7 +31,7 @@ pub(super) fn ahead<C, R>(
         matrix.column(column_of(i)).prefetch();
     }
     if rows.len() > CACHED_ROWS
-        && let Some(i) = at(1)
+        && let Some(i) = at(CELLS_AHEAD)
     {
         matrix.column(column_of(i)).prefetch_cells(rows);
     }

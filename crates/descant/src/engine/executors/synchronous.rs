@@ -16,7 +16,7 @@ use crate::engine::rule::{BlockScratch, Memory};
 use crate::engine::threads::{Barrier, Patience, Seat};
 use crate::engine::{Executor, Model};
 use crate::problem::matrix::{Column, Matrix};
-use crate::problem::team::{Team, pieces};
+use crate::problem::team::{Alone, Team, pieces};
 
 /// Each worker's own copy of its rows of a model's columns, first touched by that worker.
 /// Finding its part of each column anew in every step would cost more than the step.
@@ -29,8 +29,9 @@ impl Slabs {
         let Executor::Sync { workers: workers @ 2.., .. } = executor else {
             return Self::default();
         };
-        let copy =
-            |rows: Range<usize>| (rows.clone(), model.matrix.select_within(&model.columns, &rows));
+        let copy = |rows: Range<usize>| {
+            (rows.clone(), model.matrix.select_within(&model.columns, &rows, &Alone))
+        };
         Self(team.map(model.matrix.row_ranges(workers), copy))
     }
 }

@@ -34,6 +34,7 @@ pub(crate) struct Roster {
 pub(crate) struct Crew<'a> {
     roster: &'a Roster,
     control: &'a Control,
+    is_stopping: Box<dyn Fn() -> bool + Sync + 'a>,
     /// Jobs are handed over one at a time, so only the leader may hold this.
     leader_only: std::marker::PhantomData<std::cell::Cell<()>>,
 }
@@ -83,7 +84,8 @@ impl Roster {
 impl<'a> Crew<'a> {
     /// There may be only one for each roster.
     pub(crate) fn new(roster: &'a Roster, control: &'a Control) -> Self {
-        Self { roster, control, leader_only: std::marker::PhantomData }
+        let is_stopping = Box::new(|| control.interrupts() && control.is_stopped());
+        Self { roster, control, is_stopping, leader_only: std::marker::PhantomData }
     }
 
     pub(crate) fn control(&self) -> &'a Control {
@@ -100,8 +102,8 @@ impl Team for Crew<'_> {
         self.roster.calls.len()
     }
 
-    fn is_stopping(&self) -> bool {
-        self.control.interrupts() && self.control.is_stopped()
+    fn stop_flag(&self) -> &(dyn Fn() -> bool + Sync) {
+        &self.is_stopping
     }
 
     #[allow(unsafe_code)]

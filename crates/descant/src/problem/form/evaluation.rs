@@ -85,8 +85,10 @@ impl Formulation {
     }
 
     pub(super) fn find_waking_slopes(&self, team: &dyn Team) -> Option<Vec<f32>> {
-        let applies =
-            self.side == Side::Primal && self.blocks.is_none() && self.objective.elastic.l1 > 0.0;
+        let applies = self.side == Side::Primal
+            && self.blocks.is_none()
+            && self.objective.elastic.l1 > 0.0
+            && !self.matrix.is_full();
         applies.then(|| {
             self.matrix.map_columns(team, |index, column| {
                 let l1 = self.objective.l1_of(index);

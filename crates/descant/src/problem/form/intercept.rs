@@ -3,9 +3,12 @@
 //! A column with a share ρ of nonzeros has a squared cosine of at most ρ with the ones. So only
 //! dense columns can be nearly collinear with the intercept, and sparse ones are left sparse.
 
+use std::sync::Arc;
+
 use super::Side;
 use crate::problem::Objective;
 use crate::problem::matrix::{Column, Matrix};
+use crate::problem::team::Team;
 
 #[derive(Default)]
 pub(super) struct Centring {
@@ -16,7 +19,12 @@ pub(super) struct Centring {
 
 impl Centring {
     /// Finds the means, and takes the targets' mean off them where the loss allows it.
-    pub(super) fn new(matrix: &Matrix, side: Side, objective: &mut Objective) -> Self {
+    pub(super) fn new(
+        matrix: &Matrix,
+        side: Side,
+        objective: &mut Objective,
+        team: &dyn Team,
+    ) -> Self {
         let rows = objective.targets.len();
         let counts = match side {
             Side::Primal => matrix.columns().map(|column| column.len() as f64).collect(),
@@ -24,15 +32,19 @@ impl Centring {
         };
         let is_dense = |column: &u32| 2.0 * counts[*column as usize] > rows as f64;
         let dense: Vec<u32> = (0..objective.columns as u32).filter(is_dense).collect();
-        let mut values = vec![0.0; rows];
-        let mut mean_of = |column: Column| {
-            values.fill(0.0);
+        let mean_of = |column: Column| {
+            if column.len() == rows {
+                return mean(column.values(), objective);
+            }
+            let mut values = vec![0.0; rows];
             column.update(&mut values, |cell, value| *cell = value);
             mean(&values, objective)
         };
         let means: Vec<f64> = match side {
-            Side::Primal => dense.iter().map(|&i| mean_of(matrix.column(i as usize))).collect(),
-            Side::Dual => matrix.rows_as_columns(&dense).columns().map(mean_of).collect(),
+            Side::Primal => team.tabulate_costly(dense.len(), dense.len() * rows, |k| {
+                mean_of(matrix.column(dense[k] as usize))
+            }),
+            Side::Dual => matrix.rows_as_columns(&dense).map_columns(team, |_, row| mean_of(row)),
         };
         let shifts = dense.iter().map(|&column| column as usize).zip(means).collect();
         let mut target_shift = 0.0;
@@ -43,8 +55,20 @@ impl Centring {
         Self { shifts, target_shift }
     }
 
-    /// A copy of the data, centred, with a last column of ones.
-    pub(super) fn with_ones(&self, matrix: &Matrix, side: Side) -> Matrix {
+    /// Centres the data and adds a last column of ones, in place where no column has to grow.
+    pub(super) fn apply(&self, matrix: &mut Arc<Matrix>, side: Side) {
+        if side == Side::Dual || !(matrix.is_full() || self.shifts.is_empty()) {
+            *matrix = Arc::new(self.copy_with_ones(matrix, side));
+            return;
+        }
+        let matrix = Arc::make_mut(matrix);
+        if !self.shifts.is_empty() {
+            matrix.shift_columns(self.shifts.iter().map(|&(_, shift)| shift));
+        }
+        matrix.push_ones();
+    }
+
+    fn copy_with_ones(&self, matrix: &Matrix, side: Side) -> Matrix {
         let (height, width) = (matrix.height(), matrix.width());
         match side {
             Side::Primal => {

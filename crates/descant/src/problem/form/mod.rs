@@ -64,13 +64,13 @@ impl Formulation {
     pub(crate) fn new(problem: Problem, side: Side, centre: bool, team: &dyn Team) -> Result<Self> {
         let layout = if side == Side::Primal { Layout::Columns } else { Layout::Rows };
         let Problem { mut matrix, mut objective, .. } = problem.with_layout(layout, team);
-        let (order, mut blocks) = gather_groups(&mut matrix, &mut objective);
+        let (order, mut blocks) = gather_groups(&mut matrix, &mut objective, team);
         let mut centring = Centring::default();
         if objective.intercept {
             if centre {
-                centring = Centring::new(&matrix, side, &mut objective);
+                centring = Centring::new(&matrix, side, &mut objective, team);
             }
-            matrix = Arc::new(centring.with_ones(&matrix, side));
+            centring.apply(&mut matrix, side);
             blocks.iter_mut().for_each(|blocks| blocks.push(1));
         }
         let is_smoothed_dual = side == Side::Dual && !objective.is_strongly_convex();
@@ -122,7 +122,9 @@ impl Formulation {
 
     /// The cost of evaluating and certifying a point, in nonzeros.
     pub(crate) fn pass_work(&self) -> f64 {
-        (2 * self.matrix.nonzeros() + 10 * (self.matrix.height() + self.matrix.width())) as f64
+        let matrix = &self.matrix;
+        matrix.entry_work() * (2 * matrix.nonzeros()) as f64
+            + (10 * (matrix.height() + matrix.width())) as f64
     }
 
     /// The point of the domain nearest to 0, with the coordinates of empty columns at their optima.
@@ -172,13 +174,14 @@ impl Formulation {
 fn gather_groups(
     matrix: &mut Arc<Matrix>,
     objective: &mut Objective,
+    team: &dyn Team,
 ) -> (Option<Vec<u32>>, Option<Blocks>) {
     let Some(labels) = &objective.groups else { return (None, None) };
     let (order, blocks) = Blocks::from_labels(labels);
     if order.is_sorted() {
         return (None, Some(blocks));
     }
-    *matrix = Arc::new(matrix.select(&order));
+    *matrix = Arc::new(matrix.select(&order, team));
     if let Some(factors) = &mut objective.penalty_factors {
         *factors = order.iter().map(|&column| factors[column as usize]).collect();
     }

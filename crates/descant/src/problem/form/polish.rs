@@ -6,6 +6,7 @@
 
 use super::repair::{freedoms, project};
 use super::{Formulation, Side};
+use crate::problem::team::Alone;
 
 /// Projections cost up to a few passes for each column, so they are made only below this many
 /// columns times nonzeros: about a second.
@@ -34,7 +35,7 @@ impl Formulation {
             }
         }
         (free.len() as f64 * self.matrix.nonzeros_in(&free) as f64 <= MOST_WORK).then_some(())?;
-        let (columns, mut y) = (self.matrix.select(&free), y.to_vec());
+        let (columns, mut y) = (self.matrix.select(&free, &Alone), y.to_vec());
         for _ in 0..PROJECTIONS {
             project(
                 &self.objective,

@@ -28,7 +28,7 @@ impl Unpenalised {
     pub(super) fn new(matrix: &Matrix, side: Side, objective: &Objective) -> Self {
         let indices = objective.unpenalised_columns();
         let columns = match side {
-            Side::Primal => matrix.select(&indices),
+            Side::Primal => matrix.select(&indices, &Alone),
             Side::Dual => matrix.rows_as_columns(&indices),
         };
         Self { indices, columns }
@@ -66,7 +66,7 @@ impl Unpenalised {
             // Rows on their edge get a little freedom at first, in case the others cannot do it.
             let edge_freedom = 1e-4_f64.powi(attempt as i32 + 2);
             let (columns, holds) =
-                (self.columns.select(&constrained), vec![0.0; constrained.len()]);
+                (self.columns.select(&constrained, &Alone), vec![0.0; constrained.len()]);
             project(objective, (&columns, &holds), &freedoms(objective, y, edge_freedom), y);
         }
         false

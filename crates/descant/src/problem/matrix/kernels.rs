@@ -23,13 +23,15 @@ pub(crate) struct Column<'a> {
     values: &'a [f64],
     first: u32,
     height: u32,
+    /// Whether every value is 1, so that the sparse kernels need not read or multiply by them.
+    is_binary: bool,
 }
 
 impl<'a> Column<'a> {
     /// Only [`Matrix`](super::Matrix), which validates its indices, may call this.
     #[inline(always)]
-    pub(super) fn new(rows: &'a [u32], values: &'a [f64], height: usize) -> Self {
-        Self { rows, values, first: 0, height: height as u32 }
+    pub(super) fn new(rows: &'a [u32], values: &'a [f64], height: usize, is_binary: bool) -> Self {
+        Self { rows, values, first: 0, height: height as u32, is_binary }
     }
 
     #[inline(always)]
@@ -71,6 +73,7 @@ impl<'a> Column<'a> {
             values: &self.values[part],
             first: range.start as u32,
             height: range.len() as u32,
+            is_binary: self.is_binary,
         }
     }
 
@@ -80,6 +83,7 @@ impl<'a> Column<'a> {
     }
 
     /// Σ_j A_j².
+    #[inline(always)]
     pub(crate) fn square(self) -> f64 {
         self.sum_of(|value| value * value)
     }
@@ -87,6 +91,11 @@ impl<'a> Column<'a> {
     /// Σ_j weigh(A_j), where `weigh(0)` is 0.
     #[inline(always)]
     pub(crate) fn sum_of(self, weigh: impl Fn(f64) -> f64) -> f64 {
+        if self.is_binary {
+            return self.len() as f64 * weigh(1.0);
+        } else if self.len() >= 4 * DENSE_LANES {
+            return dense_total(self.values, weigh);
+        }
         let mut sums = [[0.0]; SPARSE_LANES];
         self.for_each_padded(|lane, _, value| sums[lane][0] += weigh(value));
         total(sums)[0]
@@ -156,9 +165,13 @@ impl<'a> Column<'a> {
         let whole = last / SPARSE_LANES * SPARSE_LANES;
         let (rows, _) = self.rows[..whole].as_chunks::<SPARSE_LANES>();
         let (values, _) = self.values[..whole].as_chunks::<SPARSE_LANES>();
-        for (rows, values) in rows.iter().zip(values) {
-            for lane in 0..SPARSE_LANES {
-                visit(lane, rows[lane], values[lane]);
+        if self.is_binary {
+            for rows in rows {
+                (0..SPARSE_LANES).for_each(|lane| visit(lane, rows[lane], 1.0));
+            }
+        } else {
+            for (rows, values) in rows.iter().zip(values) {
+                (0..SPARSE_LANES).for_each(|lane| visit(lane, rows[lane], values[lane]));
             }
         }
         for lane in 0..SPARSE_LANES {
@@ -194,11 +207,11 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// Starts loading the cells that a short column will read. A long one overlaps its own misses.
+    /// Starts loading the cells that a short column will change. A long one overlaps its own misses.
     #[inline(always)]
     pub(crate) fn prefetch_cells<T>(self, cells: &[T]) {
         for &row in self.rows.iter().take(PREFETCHED_CELLS) {
-            prefetch(cells.as_ptr().wrapping_add((row - self.first) as usize));
+            prefetch_for_write(cells.as_ptr().wrapping_add((row - self.first) as usize));
         }
     }
 
@@ -278,6 +291,16 @@ fn dense_sum<T, U, F: Fn(&T, &U) -> [f64; W], const W: usize>(
         add_scaled(&mut sum, value, read(cell, other));
     }
     sum
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn dense_total<F: Fn(f64) -> f64>(values: &[f64], weigh: F) -> f64 {
+    let mut sums = [[0.0]; DENSE_LANES];
+    let (values, last_values) = values.as_chunks::<DENSE_LANES>();
+    for values in values {
+        (0..DENSE_LANES).for_each(|lane| sums[lane][0] += weigh(values[lane]));
+    }
+    last_values.iter().fold(total(sums)[0], |sum, &value| sum + weigh(value))
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]

@@ -56,24 +56,24 @@ impl Matrix {
         team: &dyn Team,
         job: impl Fn(usize, Column) -> R + Sync,
     ) -> Vec<R> {
-        team.tabulate_costly(self.width(), self.nonzeros(), |index| job(index, self.column(index)))
+        team.tabulate_ranges(self.column_ranges(team.members_for(self.nonzeros())), |index| {
+            job(index, self.column(index))
+        })
     }
 
     /// Σ_i weigh(A_ji) for each row j.
     pub(crate) fn row_sums(&self, weigh: impl Fn(f64) -> f64) -> Vec<f64> {
         let mut sums = vec![0.0; self.height];
-        for (&row, &value) in self.rows.iter().zip(&self.values) {
-            sums[row as usize] += weigh(value);
-        }
+        self.columns().for_each(|column| column.update(&mut sums, |sum, a| *sum += weigh(a)));
         sums
     }
 
     /// Cuts the rows into `parts` ranges with about as many nonzeros each.
     pub(crate) fn row_ranges(&self, parts: usize) -> Vec<Range<usize>> {
-        if parts == 1 || self.rows.is_empty() {
+        if parts == 1 || self.nonzeros() == 0 || self.is_full() {
             return (0..parts).map(|part| share(self.height, parts, part)).collect();
         }
-        let mut sample: Vec<u32> = self.sampled_places().map(|place| self.rows[place]).collect();
+        let mut sample: Vec<u32> = self.sampled_places().map(|place| self.row_at(place)).collect();
         sample.sort_unstable();
         let cut = |part: usize| match part {
             0 => 0,
@@ -86,9 +86,9 @@ impl Matrix {
     /// An estimate of the sum of the squares of all entries.
     pub(crate) fn sampled_square_sum(&self) -> f64 {
         if self.nonzeros() <= SAMPLE {
-            return self.values.iter().map(|value| value * value).sum();
+            return self.columns().map(Column::square).sum();
         }
-        let sum: f64 = self.sampled_places().map(|place| self.values[place].powi(2)).sum();
+        let sum: f64 = self.sampled_places().map(|place| self.value_at(place).powi(2)).sum();
         sum * self.nonzeros() as f64 / SAMPLE as f64
     }
 

@@ -6,11 +6,12 @@ use faer::linalg::triangular_solve::{
 use faer::{Mat, MatMut, Par};
 
 use super::hessian;
-use crate::engine::threads::Control;
 use crate::engine::{Model, State};
 use crate::problem::functions::{clip, norm};
+use crate::problem::matrix::factor_in_place;
+use crate::problem::team::Team;
 
-/// Multiples of the damping that are added, one after another, until the Hessian can be factored.
+/// Multiples of the damping that are tried, one after another, until the Hessian can be factored.
 const DAMPING_STEPS: [f64; 3] = [1.0, 10.0, 1e3];
 
 /// The free coordinates. The gradient and the factor are in units that make the diagonal at most 1.
@@ -19,7 +20,7 @@ pub(super) struct Face {
     pieces: Vec<(f64, f64)>,
     scales: Vec<f64>,
     gradient: Vec<f64>,
-    /// The lower Cholesky factor of the damped Hessian.
+    /// Its lower triangle is the Cholesky factor of the damped Hessian.
     factor: Mat<f64>,
 }
 
@@ -30,18 +31,23 @@ impl Face {
         state: &State,
         free: &[usize],
         damping: f64,
-        control: &Control,
+        team: &dyn Team,
     ) -> Option<Self> {
-        let mut hessian = hessian::lower(model, state, free, control)?;
-        let scale = |(k, &i): (usize, &usize)| 1.0 / hessian[(k, k)].max(model.lipschitz[i]).sqrt();
-        let scales: Vec<f64> = free.iter().enumerate().map(scale).collect();
-        for (k, scale) in scales.iter().enumerate() {
-            let column = &mut hessian.col_as_slice_mut(k)[k..];
-            column.iter_mut().zip(&scales[k..]).for_each(|(entry, other)| *entry *= scale * other);
-        }
-        let factor = DAMPING_STEPS.iter().find_map(|step| {
-            (0..free.len()).for_each(|k| hessian[(k, k)] += step * damping);
-            Some(hessian.llt(faer::Side::Lower).ok()?.L().to_owned())
+        // Fresh memory costs as much as the arithmetic, so no copy is kept for the rare second try.
+        let (factor, scales) = DAMPING_STEPS.iter().find_map(|step| {
+            let mut hessian = hessian::lower(model, state, free, team)?;
+            let scale =
+                |(k, &i): (usize, &usize)| hessian[(k, k)].max(model.lipschitz[i]).sqrt().recip();
+            let scales: Vec<f64> = free.iter().enumerate().map(scale).collect();
+            for (k, scale) in scales.iter().enumerate() {
+                let column = &mut hessian.col_as_slice_mut(k)[k..];
+                column
+                    .iter_mut()
+                    .zip(&scales[k..])
+                    .for_each(|(entry, other)| *entry *= scale * other);
+                column[0] += step * damping;
+            }
+            factor_in_place(&mut hessian).then_some((hessian, scales))
         })?;
         let slopes = free.iter().zip(penalty_slopes(model, &state.x, free)).zip(&scales);
         let gradient =

@@ -63,7 +63,7 @@ impl Refit {
         if free.is_empty() || free.len() > MOST_FREE || credit < cost {
             return false;
         }
-        let Some(face) = Face::new(model, state, &free, self.damping, run.crew.control()) else {
+        let Some(face) = Face::new(model, state, &free, self.damping, run.crew) else {
             self.damping = (self.damping * 100.0).min(GREATEST_DAMPING);
             return false;
         };
