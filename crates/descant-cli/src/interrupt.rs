@@ -1,31 +1,40 @@
-//! Ctrl-C and SIGTERM: stop the solver if one is running, and otherwise leave at once.
+//! Ctrl-C and SIGTERM: leave at once, unless there is a result to save first.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 
 use anyhow::{Context, Result};
-use descant::{Problem, Settings, SharedSolver};
 
 use crate::exit::INTERRUPTED;
 
-pub struct Interrupts(Arc<Mutex<Option<SharedSolver>>>);
+#[derive(Default)]
+struct Flags {
+    is_deferred: AtomicBool,
+    has_come: AtomicBool,
+}
+
+pub struct Interrupts(Arc<Flags>);
 
 impl Interrupts {
     /// May be called once in a process.
     pub fn listen() -> Result<Self> {
-        let running: Arc<Mutex<Option<SharedSolver>>> = Arc::default();
-        let shared = running.clone();
-        // The solver stays in place after a signal: a repeated one must not cost its result.
-        let handler = move || match &*shared.lock().unwrap_or_else(PoisonError::into_inner) {
-            Some(solver) => solver.stop(),
-            None => std::process::exit(INTERRUPTED.into()),
+        let flags = Arc::<Flags>::default();
+        let shared = flags.clone();
+        let handler = move || match shared.is_deferred.load(SeqCst) {
+            true => shared.has_come.store(true, SeqCst),
+            false => std::process::exit(INTERRUPTED.into()),
         };
         ctrlc::set_handler(handler).context("cannot listen for Ctrl-C")?;
-        Ok(Self(running))
+        Ok(Self(flags))
     }
 
-    /// A signal that comes while the solver is starting waits for it, and then stops it.
-    pub fn start(&self, problem: Problem, settings: Settings) -> descant::Result<SharedSolver> {
-        let mut running = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        Ok(running.insert(SharedSolver::start(problem, settings)?).clone())
+    /// From now on a signal is only noted, however often it comes.
+    pub fn defer(&self) {
+        self.0.is_deferred.store(true, SeqCst);
+    }
+
+    pub fn has_come(&self) -> bool {
+        self.0.has_come.load(SeqCst)
     }
 }

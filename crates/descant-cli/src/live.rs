@@ -2,30 +2,48 @@
 
 use std::time::Duration;
 
-use descant::{Progress, SharedSolver, Solution};
+use descant::{Headway, Progress, ProgressFeed, SharedSolver};
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use crate::output::{count, precise};
 
-const REFRESH: Duration = Duration::from_millis(50);
+/// Nothing is drawn unless standard error is a terminal. Dropping it clears it.
+fn bar(template: &str, is_quiet: bool) -> ProgressBar {
+    let bar = if is_quiet { ProgressBar::hidden() } else { ProgressBar::no_length() };
+    bar.with_style(ProgressStyle::with_template(template).expect("a valid template"))
+}
 
-/// Waits for the solver. Nothing is drawn unless standard error is a terminal.
-pub fn follow(solver: &SharedSolver, tol: f64, is_quiet: bool) -> descant::Result<Solution> {
-    let line = ProgressBar::new_spinner();
-    if is_quiet || line.is_hidden() {
-        return solver.wait();
+/// One run's gap and speed.
+pub struct Line {
+    bar: ProgressBar,
+    feed: Option<ProgressFeed>,
+    seen: Vec<Progress>,
+    tol: f64,
+}
+
+impl Line {
+    pub fn new(solver: &SharedSolver, tol: f64, is_quiet: bool) -> Self {
+        let bar = bar("{spinner} {elapsed} {wide_msg}", is_quiet);
+        Self { feed: (!bar.is_hidden()).then(|| solver.progress()), bar, seen: Vec::new(), tol }
     }
-    line.set_style(
-        ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").expect("a valid template"),
-    );
-    let (feed, mut seen) = (solver.progress(), Vec::new());
-    loop {
-        if let Some(result) = solver.wait_timeout(REFRESH) {
-            line.finish_and_clear();
-            return result;
-        }
-        seen.extend(feed.ready());
-        line.set_message(describe(&seen, tol));
+
+    pub fn refresh(&mut self) {
+        self.seen.extend(self.feed.iter().flat_map(ProgressFeed::ready));
+        self.bar.set_message(describe(&self.seen, self.tol));
+    }
+}
+
+/// A count of runs.
+pub struct Bar(ProgressBar);
+
+impl Bar {
+    pub fn new(is_quiet: bool) -> Self {
+        Self(bar("{bar:30} {pos}/{len} fits, {elapsed}", is_quiet))
+    }
+
+    pub fn show(&self, headway: &Headway) {
+        self.0.set_length(headway.total as u64);
+        self.0.set_position(headway.done as u64);
     }
 }
 

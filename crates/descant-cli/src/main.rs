@@ -11,17 +11,17 @@ mod output;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 const EXAMPLES: &str = "Examples:
   descant solve data/dorothea.svm.gz --l1 0.176
-  descant solve data/diabetes.tsv --target Y --l1 2000 --intercept --coefficients x.txt
-  descant solve data/heart_scale.svm --loss hinge --l2 1 --json
+  descant path data/diabetes.tsv --target Y --intercept --standardize --folds 10 --model best.json
+  descant predict best.json data/diabetes.tsv --output predictions.txt
   descant bench data/dorothea.svm.gz --l1 0.176 --report scaling.html";
 
 /// Fits sparse linear models by parallel coordinate descent, and proves each answer with a duality gap.
 #[derive(Parser)]
-#[command(name = "descant", version, after_help = EXAMPLES)]
+#[command(name = "descant", version, before_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -30,18 +30,36 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Solve one problem
+    #[command(before_help = commands::solve::EXAMPLES)]
     Solve(commands::solve::Arguments),
+    /// Solve for many weights of a penalty, and choose one by cross-validation
+    #[command(before_help = commands::path::EXAMPLES)]
+    Path(commands::path::Arguments),
+    /// Apply a model to data
+    #[command(before_help = commands::predict::EXAMPLES)]
+    Predict(commands::predict::Arguments),
+    /// Write a model for another program
+    Export(commands::export::Arguments),
     /// Describe a data set: its size, how parallel it is, and the largest useful l1
     Inspect(commands::inspect::Arguments),
     /// Measure how the solver scales on this machine, sync against async
     Bench(commands::bench::Arguments),
     /// Write a problem whose optimum is known
     Generate(commands::generate::Arguments),
+    /// Print a script that completes commands and flags in a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    Man,
 }
 
 fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Solve(arguments) => commands::solve::run(&arguments),
+        Command::Path(arguments) => commands::path::run(&arguments),
+        Command::Predict(arguments) => commands::predict::run(&arguments),
+        Command::Export(arguments) => commands::export::run(&arguments),
+        Command::Completions { shell } => commands::manual::completions(shell, Cli::command()),
+        Command::Man => commands::manual::page(Cli::command()),
         Command::Inspect(arguments) => commands::inspect::run(&arguments),
         Command::Bench(arguments) => commands::bench::run(&arguments),
         Command::Generate(arguments) => commands::generate::run(&arguments),

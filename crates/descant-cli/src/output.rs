@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 
 use anyhow::{Context, Result};
+use descant_io::ModelFile;
 use serde::Serialize;
 
 /// A closed pipe is no error: the reader has what it wanted.
@@ -30,14 +31,20 @@ pub fn facts<'a>(lines: impl IntoIterator<Item = (&'a str, String)>) -> String {
     lines.join("\n")
 }
 
-/// One number a line, each as the shortest text that reads back exactly.
-pub fn write_numbers(
-    out: &mut dyn Write,
-    numbers: impl IntoIterator<Item = f64>,
-) -> io::Result<()> {
-    numbers
-        .into_iter()
-        .try_for_each(|x| if x == 0.0 { writeln!(out, "0") } else { writeln!(out, "{x:?}") })
+pub fn warn(text: impl Display) {
+    print_aside(format_args!("warning: {text}"));
+}
+
+/// A user's text, which must not move the cursor or break the line.
+pub fn harmless(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+/// The first few names, for a message.
+pub fn some_of(names: &[String]) -> String {
+    const SHOWN: usize = 5;
+    let shown: Vec<String> = names.iter().take(SHOWN).map(|name| harmless(name)).collect();
+    shown.join(", ") + if names.len() > SHOWN { ", …" } else { "" }
 }
 
 /// Ten significant digits.
@@ -51,4 +58,26 @@ pub fn precise(x: f64) -> String {
 
 pub fn count(n: impl TryInto<u64>) -> String {
     indicatif::HumanCount(n.try_into().unwrap_or(u64::MAX)).to_string()
+}
+
+/// The largest coefficients of a table's model, by name, after an empty line.
+pub fn named_coefficients(saved: &ModelFile) -> String {
+    const SHOWN: usize = 20;
+    let (Some(names), [predictor]) = (&saved.column_names, saved.model.predictors()) else {
+        return String::new();
+    };
+    let mut shown: Vec<(usize, f64)> = predictor.nonzeros().collect();
+    shown.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    let hidden = shown.split_off(shown.len().min(SHOWN)).len();
+    shown.sort_by_key(|&(column, _)| column);
+    let name = |column: usize| harmless(&names[column]);
+    let width = shown.iter().map(|&(column, _)| name(column).chars().count()).max().unwrap_or(0);
+    let mut text = String::from(if shown.is_empty() { "" } else { "\n" });
+    text.extend(
+        shown.iter().map(|&(column, x)| format!("\n{:<width$}  {:>16}", name(column), precise(x))),
+    );
+    if hidden > 0 {
+        text += &format!("\nand {} smaller ones; --coefficients FILE writes all", count(hidden));
+    }
+    text
 }

@@ -15,6 +15,8 @@ pub struct Dataset {
     pub targets: Option<Targets>,
     /// One for each column of the matrix, if the file is a table with a header.
     pub column_names: Option<Vec<String>>,
+    /// A table's target column: its name, or failing that its number.
+    pub target_name: Option<String>,
     /// The number that the file gives its first column: 1, or 0 for some LIBSVM files.
     pub index_base: u32,
     /// The format that the file was read as.
@@ -37,7 +39,8 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Dataset> {
     Ok(dataset)
 }
 
-fn read_text(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
+/// The format of a file that is not empty and that the options suit.
+pub(crate) fn open_format(text: &mut Chunks, options: &ReadOptions) -> Result<Format> {
     let head = text.head()?;
     if head.trim_ascii().is_empty() && text.fits_in_head() {
         return Err(Error::content("the file is empty, expected rows of data"));
@@ -46,8 +49,11 @@ fn read_text(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
         Some(format) => format,
         None => Format::detect(text.head()?),
     };
-    options.check_applies_to(format)?;
-    match format {
+    options.check_applies_to(format).map(|()| format)
+}
+
+fn read_text(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
+    match open_format(text, options)? {
         Format::Libsvm => libsvm::read(text, options),
         Format::Table => table::read(text, options),
         Format::MatrixMarket => matrix_market::read(text),

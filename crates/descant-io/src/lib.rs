@@ -3,7 +3,7 @@
 //! [`read`] opens LIBSVM text, a table or Matrix Market, plain or compressed, and finds out which
 //! from the content. Whatever it cannot read with certainty is an [`Error`] that gives the file,
 //! the line and the cause. [`OutputFile`] writes results so that a crash leaves the earlier file
-//! whole.
+//! whole. [`ModelFile`] saves and opens a model, and streams new data into its columns.
 //!
 //! ```no_run
 //! use descant_io::{ReadOptions, read};
@@ -26,6 +26,7 @@ pub mod limits;
 mod lists;
 mod matrix_market;
 mod memory;
+mod model;
 mod options;
 mod output;
 mod sparse;
@@ -37,6 +38,7 @@ pub use dataset::{Dataset, read};
 pub use error::{Error, ErrorKind, Result};
 pub use format::Format;
 pub use lists::{read_names, read_nonnegative, read_targets};
+pub use model::{Batch, Mismatch, ModelFile, Outcome, Statement};
 pub use options::ReadOptions;
 pub use output::OutputFile;
 pub use targets::{Classes, Targets};

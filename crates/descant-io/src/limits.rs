@@ -31,6 +31,9 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
+    /// For rows that are only passed on, whose width costs nothing.
+    pub(crate) const UNLIMITED: Self = Self { free_bytes: Some(u64::MAX) };
+
     pub(crate) fn measure() -> Self {
         Self { free_bytes: memory::free_bytes() }
     }

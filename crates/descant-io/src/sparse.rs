@@ -25,6 +25,17 @@ impl SparseRows {
         memory::push(&mut self.values, value)
     }
 
+    pub(crate) fn sort_open_row(&mut self) {
+        let start = self.ends.last().copied().unwrap_or(0);
+        if !self.indices[start..].is_sorted() {
+            let mut pairs: Vec<_> =
+                self.indices.drain(start..).zip(self.values.drain(start..)).collect();
+            pairs.sort_unstable_by_key(|&(index, _)| index);
+            self.indices.extend(pairs.iter().map(|pair| pair.0));
+            self.values.extend(pairs.iter().map(|pair| pair.1));
+        }
+    }
+
     pub(crate) fn end_row(&mut self) -> Result<()> {
         memory::push(&mut self.ends, self.indices.len())
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::text::{marks_missing, utf8};
+use crate::text::{marks_missing, spelled_number, utf8};
 use crate::{Error, Result, memory};
 
 /// The label of each row, kept both as a number and as it was spelled.
@@ -25,6 +25,13 @@ pub struct Classes {
     pub names: Vec<String>,
     /// For each row, the position of its label in `names`.
     pub of_row: Vec<u32>,
+}
+
+impl Classes {
+    /// The labels' values, if all are numbers.
+    pub fn values(&self) -> Option<Vec<f64>> {
+        self.names.iter().map(|name| spelled_number(name)).collect()
+    }
 }
 
 impl Targets {
@@ -78,6 +85,20 @@ impl Targets {
             *class = class_of_spelling[*class as usize];
         }
         Classes { names, of_row }
+    }
+
+    /// For each row, the place of its label among `labels`, by spelling or else by value.
+    pub fn places_in(&self, labels: &[String]) -> Vec<Option<usize>> {
+        let Classes { names, of_row } = self.classes();
+        let place = |name: &String| {
+            let value = spelled_number(name);
+            let by_value = || {
+                labels.iter().position(|label| value.is_some() && spelled_number(label) == value)
+            };
+            labels.iter().position(|label| label == name).or_else(by_value)
+        };
+        let places: Vec<_> = names.iter().map(place).collect();
+        of_row.into_iter().map(|class| places[class as usize]).collect()
     }
 
     /// Adds a label, with its value if it is a number.

@@ -46,6 +46,11 @@ pub(crate) fn number(token: &[u8]) -> Option<f64> {
     fast_float2::parse(token).ok()
 }
 
+/// The value of a label that was read as a number, with either decimal mark.
+pub(crate) fn spelled_number(label: &str) -> Option<f64> {
+    number(label.replace(',', ".").as_bytes()).filter(|value| value.is_finite())
+}
+
 pub(crate) fn finite_number(token: &[u8]) -> Result<f64> {
     match number(token) {
         Some(value) if value.is_finite() => Ok(value),

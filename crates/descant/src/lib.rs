@@ -2,7 +2,7 @@
 //! each answer.
 //!
 //! State a [`Problem`], then either [`solve`] it or start a [`SharedSolver`], which any thread can
-//! watch, pause and stop.
+//! watch, pause and stop. A [`Fitter`] adds several classes, paths and cross-validation.
 //!
 //! ```
 //! use descant::{Problem, Settings, SparseMatrix};
@@ -27,11 +27,11 @@ pub use engine::Probes;
 pub use engine::stepsizes::Stepsizes;
 pub use engine::threads::{Core, Pinning, Topology};
 pub use error::{Error, Result};
-pub use fit::Structure;
+pub use fit::{Fit, Fitter, Grid, Headway, HeldOut, Model, Path, PathPoint, Split, Structure};
 pub use handle::{Progress, ProgressFeed, SharedSolver, Snapshot, Solution, WorkerReport};
 pub use problem::functions::{CustomLoss, CustomPenalty};
 pub use problem::matrix::SparseMatrix;
-pub use problem::{Loss, Problem, ProblemBuilder};
+pub use problem::{ClassWeights, Layout, Loss, Penalty, Predictor, Problem, ProblemBuilder};
 pub use strategy::{Form, Method, Mode, Sampling, Settings, Status};
 
 /// Starts a [`SharedSolver`] and waits for it.

@@ -102,7 +102,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     })?;
     let instance = instance.context("nothing was generated")?;
     solution
-        .map(|file| file.write(|out| output::write_numbers(out, instance.dense_solution())))
+        .map(|file| {
+            file.write(|out| {
+                instance.dense_solution().into_iter().try_for_each(|x| writeln!(out, "{x:?}"))
+            })
+        })
         .transpose()?;
 
     let (l1, optimum) = (instance.l1, instance.optimum);

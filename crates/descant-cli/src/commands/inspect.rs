@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Args;
-use descant::{Form, Problem};
+use descant::{Form, Penalty, Problem};
 use serde::Serialize;
 
 use crate::flags::{DataFlags, FormName, ProblemFlags};
@@ -74,7 +74,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         nonzeros: problem.nonzeros(),
         omega: structure.omega,
         omega_bar: structure.omega_bar,
-        l1_max: targets.filter(|_| flags.allows_zero()).map(|_| problem.l1_max()).transpose()?,
+        l1_max: targets
+            .filter(|_| flags.allows_zero())
+            .map(|_| problem.lambda_max(Penalty::L1))
+            .transpose()?,
         speedups: taus
             .take_while(|&tau| tau <= structure.coordinates.clamp(1, LARGEST_TAU))
             .map(speedup)

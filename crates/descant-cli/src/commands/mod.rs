@@ -1,24 +1,28 @@
 //! One module for each command.
 
 pub mod bench;
+pub mod export;
 pub mod generate;
 pub mod inspect;
+pub mod manual;
+pub mod path;
+pub mod predict;
 pub mod solve;
-mod solve_report;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use descant::Problem;
-use descant_io::OutputFile;
+use descant::{Model, Predictor, Problem};
+use descant_io::{ModelFile, Outcome, OutputFile};
 
 use crate::exit::refuse_if;
 use crate::flags::{DataFlags, ProblemFlags, SolverFlags};
 
 struct Loaded {
     problem: Problem,
-    column_names: Option<Vec<String>>,
+    /// The problem's model file, with zeros for coefficients.
+    blank: ModelFile,
     /// When reading ended and checking the problem, which counts as solving, began.
     read_at: Instant,
 }
@@ -30,13 +34,31 @@ fn load(
     threads: Option<usize>,
 ) -> Result<Loaded> {
     let data = data_flags.read(path, true, threads)?;
-    let targets = flags.targets(&data.targets.context("there are no targets")?, path)?;
-    let read_at = Instant::now();
-    Ok(Loaded {
-        problem: flags.build(data.matrix, targets, path)?,
-        column_names: data.column_names,
-        read_at,
-    })
+    let labelled = flags.targets(&data.targets.context("there are no targets")?, path)?;
+    let (labels, read_at) = (labelled.labels(), Instant::now());
+    let problem = flags.build(data.matrix, labelled, path)?;
+    let zeros = vec![
+        Predictor::new(problem.columns(), [], 0.0)?;
+        if labels.len() > 2 { labels.len() } else { 1 }
+    ];
+    let mut blank = ModelFile::new(Model::new(flags.loss(), zeros)?);
+    (blank.labels, blank.index_base) = (labels, data.index_base);
+    (blank.column_names, blank.target_name) = (data.column_names, data.target_name);
+    blank.problem = flags.statement(&problem);
+    Ok(Loaded { problem, blank, read_at })
+}
+
+/// A blank model file with a model in it.
+fn filled(
+    blank: &ModelFile,
+    model: Model,
+    status: &str,
+    (objective, gap): (Option<f64>, Option<f64>),
+) -> ModelFile {
+    let (mut file, mut outcome) = (blank.clone(), Outcome::default());
+    (outcome.status, outcome.objective, outcome.gap) = (status.to_owned(), objective, gap);
+    (file.model, file.outcome) = (model, Some(outcome));
+    file
 }
 
 /// Every file that these flags read.

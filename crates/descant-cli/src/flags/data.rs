@@ -46,6 +46,18 @@ fn separator(text: &str) -> Result<char, String> {
 }
 
 impl DataFlags {
+    pub fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.format = self.format;
+        options.target.clone_from(&self.target);
+        options.ignore.clone_from(&self.ignore);
+        options.separator = self.separator;
+        options.decimal = self.decimal;
+        options.encoding.clone_from(&self.encoding);
+        options.index_base = self.index_base;
+        options
+    }
+
     /// `threads` is `None` for all cores.
     pub fn read(
         &self,
@@ -53,15 +65,8 @@ impl DataFlags {
         needs_targets: bool,
         threads: Option<usize>,
     ) -> Result<Dataset> {
-        let mut options = ReadOptions::default();
-        options.format = self.format;
-        options.target.clone_from(&self.target);
+        let mut options = self.options();
         options.target_required = needs_targets && self.target_file.is_none();
-        options.ignore.clone_from(&self.ignore);
-        options.separator = self.separator;
-        options.decimal = self.decimal;
-        options.encoding.clone_from(&self.encoding);
-        options.index_base = self.index_base;
         options.threads = threads.unwrap_or(0);
         let mut data = descant_io::read(path, &options)?;
         if let Some(file) = &self.target_file {

@@ -1,18 +1,20 @@
 //! Flags that several commands share, each group resolved into the library's own values.
 
+mod classes;
 mod data;
 mod problem;
 mod solver;
 
+pub use classes::Labelled;
 pub use data::DataFlags;
 pub use problem::ProblemFlags;
-pub use solver::{FormName, ModeName, SolverFlags};
+pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags};
 
 fn number(text: &str) -> Result<f64, String> {
     text.parse().ok().filter(|x: &f64| !x.is_nan()).ok_or_else(|| "expected a number".to_owned())
 }
 
-fn nonnegative(text: &str) -> Result<f64, String> {
+pub fn nonnegative(text: &str) -> Result<f64, String> {
     match number(text)? {
         x if x < 0.0 => Err("it must not be negative".to_owned()),
         x if x.is_infinite() => Err("it must be finite".to_owned()),
@@ -20,7 +22,7 @@ fn nonnegative(text: &str) -> Result<f64, String> {
     }
 }
 
-fn positive(text: &str) -> Result<f64, String> {
+pub fn positive(text: &str) -> Result<f64, String> {
     number(text)
         .ok()
         .filter(|&x| x > 0.0 && x.is_finite())

@@ -5,14 +5,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
-use descant::{Loss, Problem, SparseMatrix};
-use descant_io::{Targets, read_names, read_nonnegative};
+use descant::{Loss, Penalty, Problem, SparseMatrix};
+use descant_io::{Statement, Targets, read_names, read_nonnegative};
 
-use super::{at_least_one, nonnegative, number, positive};
+use super::classes::class_weights;
+use super::{Labelled, at_least_one, nonnegative, number, positive};
 use crate::exit::{Usage, refuse_if};
-
-/// Class names shown in a message.
-const NAMES_SHOWN: usize = 5;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum LossName {
@@ -36,12 +34,18 @@ pub struct ProblemFlags {
     /// The weight of ‖x‖₁
     #[arg(long, value_name = "WEIGHT", value_parser = nonnegative, allow_hyphen_values = true)]
     pub l1: Option<f64>,
+    /// The same as a share of λ_max, the least weight at which all coefficients are 0
+    #[arg(long, value_name = "SHARE", value_parser = nonnegative, allow_hyphen_values = true, conflicts_with_all = ["l1", "group_l2_share"])]
+    l1_share: Option<f64>,
     /// The weight of ‖x‖²/2
     #[arg(long, value_name = "WEIGHT", value_parser = nonnegative, allow_hyphen_values = true)]
     l2: Option<f64>,
     /// The weight of the sum of the groups' norms
     #[arg(long, value_name = "WEIGHT", value_parser = nonnegative, allow_hyphen_values = true)]
     group_l2: Option<f64>,
+    /// The same as a share of its own λ_max
+    #[arg(long, value_name = "SHARE", value_parser = nonnegative, allow_hyphen_values = true, conflicts_with = "group_l2")]
+    group_l2_share: Option<f64>,
     /// Groups, or blocks, of K consecutive columns
     #[arg(long, value_name = "K", value_parser = at_least_one, conflicts_with = "groups")]
     group_size: Option<usize>,
@@ -57,6 +61,12 @@ pub struct ProblemFlags {
     /// Fit an intercept, which is never penalised or bounded
     #[arg(long)]
     pub intercept: bool,
+    /// Penalise the columns as if each had a standard deviation of 1; results keep their units
+    #[arg(long)]
+    standardize: bool,
+    /// "balanced", or a factor for some classes, as in cat=2,dog=0.5
+    #[arg(long, value_name = "WEIGHTS", value_parser = class_weights, allow_hyphen_values = true)]
+    class_weights: Option<String>,
     /// A weight for each row, one a line
     #[arg(long, value_name = "FILE")]
     weights: Option<PathBuf>,
@@ -72,9 +82,12 @@ impl ProblemFlags {
             self.delta.is_some() && self.loss != LossName::Huber,
             "--delta applies only to --loss huber",
         )?;
-        let has_groups = self.group_size.is_some() || self.groups.is_some();
         refuse_if(
-            self.group_l2.is_some() && !has_groups,
+            self.class_weights.is_some() && !self.is_classification(),
+            "--class-weights needs the logistic, hinge or squared-hinge loss",
+        )?;
+        refuse_if(
+            self.sets(Penalty::GroupL2) && !self.has_groups(),
             "--group-l2 needs --group-size K or --groups FILE",
         )?;
         let is_crossed = self.lower.zip(self.upper).is_some_and(|(lower, upper)| lower > upper);
@@ -97,43 +110,75 @@ impl ProblemFlags {
     }
 
     pub fn has_more_than_l1(&self) -> bool {
-        let has_number =
-            [self.l2, self.group_l2, self.lower, self.upper].iter().any(Option::is_some);
+        let has_number = [self.l1_share, self.l2, self.group_l2, self.lower, self.upper]
+            .iter()
+            .any(Option::is_some);
         let has_list = self.group_size.is_some() || self.files().next().is_some();
-        has_number || has_list || self.intercept || self.loss != LossName::Squared
+        has_number
+            || has_list
+            || self.intercept
+            || self.standardize
+            || self.loss != LossName::Squared
     }
 
-    /// The targets as the loss reads them.
-    pub fn targets(&self, targets: &Targets, source: &Path) -> Result<Vec<f64>> {
-        if !self.is_classification() {
-            return Ok(targets.numbers()?);
+    pub fn has_groups(&self) -> bool {
+        self.group_size.is_some() || self.groups.is_some()
+    }
+
+    /// Whether a flag gives this penalty a weight.
+    pub fn sets(&self, penalty: Penalty) -> bool {
+        match penalty {
+            Penalty::L1 => self.l1.or(self.l1_share).is_some(),
+            Penalty::L2 => self.l2.is_some(),
+            _ => self.group_l2.or(self.group_l2_share).is_some(),
         }
-        let classes = targets.classes();
-        let shown: Vec<&str> = classes.names.iter().take(NAMES_SHOWN).map(String::as_str).collect();
-        let found = match classes.names.len() {
-            1 => "only one class".to_owned(),
-            count => format!("{count} classes"),
-        };
-        let more = if classes.names.len() > NAMES_SHOWN { ", …" } else { "" };
-        ensure!(
-            shown.len() == 2,
-            "{}: found {found} ({}{more}), but this loss needs two",
-            source.display(),
-            shown.join(", ")
-        );
-        Ok(classes.of_row.iter().map(|&class| f64::from(class)).collect())
     }
 
-    pub fn build(&self, matrix: SparseMatrix, targets: Vec<f64>, source: &Path) -> Result<Problem> {
+    pub fn targets(&self, targets: &Targets, source: &Path) -> Result<Labelled> {
+        match self.is_classification() {
+            true => Labelled::by_class(targets, source),
+            false => Ok(Labelled { targets: targets.numbers()?, classes: Vec::new() }),
+        }
+    }
+
+    /// What a model file records of these flags and the problem that they gave.
+    pub fn statement(&self, problem: &Problem) -> Statement {
+        let name = |file: &Option<PathBuf>| file.as_ref().map(|file| file.display().to_string());
+        let mut statement = Statement::default();
+        statement.l1 = problem.penalty(Penalty::L1);
+        statement.l2 = problem.penalty(Penalty::L2);
+        statement.group_l2 = problem.penalty(Penalty::GroupL2);
+        statement.lower = self.lower.filter(|bound| bound.is_finite());
+        statement.upper = self.upper.filter(|bound| bound.is_finite());
+        (statement.intercept, statement.standardize) = (self.intercept, self.standardize);
+        (statement.group_size, statement.groups) = (self.group_size, name(&self.groups));
+        (statement.weights, statement.penalty_factors) =
+            (name(&self.weights), name(&self.penalty_factors));
+        statement.class_weights.clone_from(&self.class_weights);
+        statement
+    }
+
+    pub fn build(
+        &self,
+        matrix: SparseMatrix,
+        labelled: Labelled,
+        source: &Path,
+    ) -> Result<Problem> {
+        let class_weights =
+            self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
         let (rows, columns) = ((matrix.rows(), "rows"), (matrix.cols(), "columns"));
-        let mut builder = Problem::builder(matrix, targets)
+        let mut builder = Problem::builder(matrix, labelled.targets)
             .loss(self.loss())
             .l1(self.l1.unwrap_or(0.0))
             .l2(self.l2.unwrap_or(0.0))
             .group_l2(self.group_l2.unwrap_or(0.0))
             .lower(self.lower.unwrap_or(f64::NEG_INFINITY))
             .upper(self.upper.unwrap_or(f64::INFINITY))
+            .standardize(self.standardize)
             .intercept(self.intercept);
+        if let Some(class_weights) = class_weights {
+            builder = builder.class_weights(class_weights);
+        }
         if let Some(size) = self.group_size {
             builder = builder.group_size(size);
         }
@@ -147,10 +192,15 @@ impl ProblemFlags {
             let factors = read_nonnegative(file, "penalty factor")?;
             builder = builder.penalty_factors(one_each(factors, columns, file)?);
         }
-        builder.build().with_context(|| source.display().to_string())
+        let problem = builder.build().with_context(|| source.display().to_string())?;
+        Ok(match (self.l1_share, self.group_l2_share) {
+            (Some(share), _) => problem.with_penalty_share(Penalty::L1, share)?,
+            (_, Some(share)) => problem.with_penalty_share(Penalty::GroupL2, share)?,
+            _ => problem,
+        })
     }
 
-    fn loss(&self) -> Loss {
+    pub fn loss(&self) -> Loss {
         match self.loss {
             LossName::Squared => Loss::Squared,
             LossName::Absolute => Loss::Absolute,

@@ -1,4 +1,4 @@
-//! When to stop, where to pin, and which method to run. The mode and threads are each command's own.
+//! When to stop, where to pin, and which method to run.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -43,6 +43,25 @@ enum StepsizesName {
     Fr,
     Rt,
     Nc,
+}
+
+/// One mode and one number of threads, where a sweep has lists of them.
+#[derive(Args)]
+#[command(next_help_heading = "Threads")]
+pub struct ThreadFlags {
+    /// How the workers share the work
+    #[arg(long, value_enum, default_value = "auto")]
+    pub mode: ModeName,
+    /// The number of workers [default: the cores that the process may use]
+    #[arg(long, value_name = "N", value_parser = at_least_one)]
+    pub threads: Option<usize>,
+}
+
+impl ThreadFlags {
+    pub fn settings(&self, solver: &SolverFlags) -> Result<Settings> {
+        let settings = solver.settings()?.mode(self.mode.into());
+        Ok(with(settings, self.threads.or(solver.listed_cores()), Settings::threads))
+    }
 }
 
 #[derive(Args)]

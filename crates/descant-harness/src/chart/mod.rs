@@ -64,6 +64,20 @@ impl Chart {
     /// is escaped, and shortened where it would not fit.
     #[must_use]
     pub fn svg(&self) -> String {
-        plot::render(self)
+        plot::render(self).0
     }
+}
+
+/// One `<svg>` element that holds the charts, each below the last.
+#[must_use]
+pub fn stacked(charts: &[Chart]) -> String {
+    let (mut body, mut right, mut bottom) = (String::new(), 0.0_f64, 0.0);
+    for (svg, (width, height)) in charts.iter().map(plot::render) {
+        body += &format!("<g transform=\"translate(0 {bottom})\">{svg}</g>");
+        (right, bottom) = (right.max(width), bottom + height);
+    }
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{right}\" height=\"{bottom}\" \
+         viewBox=\"0 0 {right} {bottom}\">{body}</svg>\n"
+    )
 }

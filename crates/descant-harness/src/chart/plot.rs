@@ -22,17 +22,20 @@ const TICK_LABEL_HEIGHT: f64 = 14.0;
 const GRID_LIGHTNESS: u8 = 230;
 const AXIS_LIGHTNESS: u8 = 130;
 
-pub(super) fn render(chart: &Chart) -> String {
+/// The SVG, with its width and height in pixels.
+pub(super) fn render(chart: &Chart) -> (String, (f64, f64)) {
     let plot = Plot::fit(chart);
     let legend = Legend::arrange(&chart.series, WIDTH - PADDING - plot.left);
-    Canvas::record(WIDTH, LEGEND_TOP + legend.height() + PADDING / 2.0, |canvas| {
+    let height = LEGEND_TOP + legend.height() + PADDING / 2.0;
+    let svg = Canvas::record(WIDTH, height, |canvas| {
         plot.draw_headings(canvas);
         plot.draw_axes(canvas);
         for series in &chart.series {
             plot.draw_series(canvas, series);
         }
         legend.draw(canvas, (plot.left, LEGEND_TOP));
-    })
+    });
+    (svg, (WIDTH, height))
 }
 
 struct Plot<'a> {

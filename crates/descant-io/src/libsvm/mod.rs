@@ -1,7 +1,7 @@
 //! LIBSVM text: `label index:value index:value ...`.
 //!
-//! [`Block`] parses one chunk with no knowledge of the others, so a caller that wants constant
-//! memory can use each block and drop it. Here the blocks are joined into one matrix.
+//! [`Block`] parses one chunk with no knowledge of the others. The blocks are joined into one
+//! matrix, or handed on one by one.
 
 mod block;
 mod parallel;
@@ -15,16 +15,33 @@ use crate::{Dataset, Error, Format, ReadOptions, Result, Targets};
 use block::Block;
 
 pub(crate) fn read(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
-    let mut whole = Whole {
-        rows: SparseRows::default(),
-        targets: Targets::default(),
-        lines: 0,
-        index_end: 0,
-        index_base: options.index_base,
-        budget: Budget::measure(),
-    };
+    let mut whole = Whole::new(options.index_base, 0, Budget::measure());
     parallel::for_each_block(text, options.threads, |block| whole.append(block))?;
     whole.into_dataset()
+}
+
+/// Hands each chunk's rows to `take`, until it returns false.
+pub(crate) fn stream(
+    text: &mut Chunks,
+    index_base: u32,
+    mut take: impl FnMut(Dataset) -> bool,
+) -> Result<()> {
+    let (mut chunk, mut block, mut lines, mut has_rows) = (Vec::new(), Block::default(), 0, false);
+    while text.next_into(&mut chunk)? {
+        block.parse(&chunk);
+        let mut part = Whole::new(Some(index_base), lines, Budget::UNLIMITED);
+        part.append(&block)?;
+        lines = part.lines;
+        has_rows |= !part.targets.is_empty();
+        if !part.targets.is_empty() && !take(part.into_dataset()?) {
+            break;
+        }
+    }
+    if has_rows { Ok(()) } else { Err(no_rows()) }
+}
+
+fn no_rows() -> Error {
+    Error::content("found only comments, expected rows of data")
 }
 
 struct Whole {
@@ -39,6 +56,11 @@ struct Whole {
 }
 
 impl Whole {
+    fn new(index_base: Option<u32>, lines: u64, budget: Budget) -> Self {
+        let (rows, targets) = Default::default();
+        Self { rows, targets, lines, index_end: 0, index_base, budget }
+    }
+
     fn append(&mut self, block: &Block) -> Result<()> {
         if let Some(line) = block.line_of_index_zero
             && *self.index_base.get_or_insert(0) == 1
@@ -73,7 +95,7 @@ impl Whole {
 
     fn into_dataset(mut self) -> Result<Dataset> {
         if self.targets.is_empty() {
-            return Err(Error::content("found only comments, expected rows of data"));
+            return Err(no_rows());
         }
         // A stray word on a line of its own would otherwise pass for a row of zeros.
         self.targets.check_one_kind()?;
@@ -86,6 +108,7 @@ impl Whole {
             matrix: self.rows.into_matrix(CompressedStorage::CSR, shape)?,
             targets: Some(self.targets),
             column_names: None,
+            target_name: None,
             index_base,
             format: Format::Libsvm,
         })

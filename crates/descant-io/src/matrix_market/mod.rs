@@ -39,6 +39,7 @@ pub(crate) fn read(text: &mut Chunks) -> Result<Dataset> {
         matrix: body.entries.into_matrix((body.rows as usize, body.columns as usize))?,
         targets: None,
         column_names: None,
+        target_name: None,
         index_base: 1,
         format: Format::MatrixMarket,
     })

@@ -19,8 +19,8 @@ pub(super) enum Role {
 }
 
 pub(super) struct Columns {
-    names: Option<Vec<String>>,
-    roles: Vec<Role>,
+    pub(super) names: Option<Vec<String>>,
+    pub(super) roles: Vec<Role>,
 }
 
 impl Columns {
@@ -105,7 +105,7 @@ impl Columns {
         }
     }
 
-    fn listing(&self) -> String {
+    pub(super) fn listing(&self) -> String {
         if self.names.is_none() {
             return format!("the table has no header, so its columns are 1 to {}", self.len());
         }
@@ -119,10 +119,6 @@ impl Columns {
 
     pub(super) fn len(&self) -> usize {
         self.roles.len()
-    }
-
-    pub(super) fn roles(&self) -> &[Role] {
-        &self.roles
     }
 
     /// The column's name, or failing that its number.
@@ -141,7 +137,14 @@ impl Columns {
         self.names.as_ref().map(|_| self.features().map(|position| self.label(position)).collect())
     }
 
-    fn features(&self) -> impl Iterator<Item = usize> {
+    pub(super) fn target_name(&self) -> Option<String> {
+        self.roles
+            .iter()
+            .position(|&role| role == Role::Target)
+            .map(|position| self.label(position))
+    }
+
+    pub(super) fn features(&self) -> impl Iterator<Item = usize> {
         (0..self.len()).filter(|&position| matches!(self.roles[position], Role::Feature(_)))
     }
 }

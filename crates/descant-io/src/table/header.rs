@@ -65,6 +65,19 @@ impl Layout {
             (0..width).map(|column| rows.iter().all(|row| row.cell(column).is_empty())).collect();
         Ok(Self { header, is_blank, first_data_line })
     }
+
+    /// Takes a first row of numbers for the header if it has all these names.
+    pub(super) fn recognise(&mut self, names: &[String], sample: &[Record]) {
+        let first = sample.iter().find(|row| row.line >= self.first_data_line);
+        if let Some(row) =
+            first.filter(|row| self.header.is_none() && row.extent() == self.is_blank.len())
+        {
+            let cells: std::collections::HashSet<&[u8]> = row.cells().collect();
+            if names.iter().all(|name| cells.contains(name.as_bytes())) {
+                (self.header, self.first_data_line) = (Some(Header::of(row)), row.line + 1);
+            }
+        }
+    }
 }
 
 impl Header {

@@ -1,11 +1,12 @@
 //! Tables: CSV, TSV and their kin.
 //!
 //! The separator and the header are found from a sample of the first rows. [`Rows`] then streams
-//! the file, so a caller that wants constant memory can clear its buffers after each row.
+//! the file.
 
 mod columns;
 mod decimal;
 mod header;
+mod matching;
 mod numeric_header;
 mod records;
 mod separator;
@@ -16,37 +17,43 @@ use crate::input::{Chunks, Lines};
 use crate::limits::Budget;
 use crate::sparse::SparseRows;
 use crate::text::marks_missing;
-use crate::{Dataset, Error, Format, ReadOptions, Result, Targets};
+use crate::{Dataset, Error, Format, Mismatch, ModelFile, ReadOptions, Result, Targets};
 use columns::{Columns, Role};
 use decimal::Decimals;
 use header::Layout;
 use records::{Record, Records};
 
+/// A batch ends at this many cells.
+const BATCH_CELLS: usize = 1 << 16;
+
 pub(crate) fn read(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
-    let budget = Budget::measure();
-    let mut rows = Rows::new(text, options)?;
+    let mut rows = Rows::new(text, options, None)?;
     let width = rows.columns.feature_count();
-    let (mut matrix, mut targets) = (SparseRows::default(), Targets::default());
-    while rows.next_into(&mut matrix, &mut targets)? {
-        budget
-            .check(matrix.ends.len() as u64, width as u64, matrix.values.len() as u64)
-            .map_err(|error| error.at_line(rows.record.line))?;
+    let mut dataset = rows.batch(usize::MAX, width, &Budget::measure())?;
+    dataset.column_names = rows.columns.feature_names();
+    Ok(dataset)
+}
+
+/// Hands batches of rows, in the model's columns, to `take` until it returns false.
+pub(crate) fn stream(
+    text: &mut Chunks,
+    options: &ReadOptions,
+    model: &ModelFile,
+    mut take: impl FnMut(Dataset) -> bool,
+) -> Result<Mismatch> {
+    let mut rows = Rows::new(text, options, Some(model))?;
+    let mismatch = matching::align(&mut rows.columns, model)?;
+    let most = BATCH_CELLS.div_ceil(rows.columns.len());
+    loop {
+        let batch = rows.batch(most, model.model.columns(), &Budget::UNLIMITED)?;
+        if batch.matrix.rows() == 0 || !take(batch) {
+            return Ok(mismatch);
+        }
     }
-    let shape = (matrix.ends.len(), width);
-    if shape.0 == 0 {
-        return Err(Error::content("found a header and no rows below it, expected rows of data"));
-    }
-    Ok(Dataset {
-        matrix: matrix.into_matrix(CompressedStorage::CSR, shape)?,
-        targets: options.target.is_some().then_some(targets),
-        column_names: rows.columns.feature_names(),
-        index_base: 1,
-        format: Format::Table,
-    })
 }
 
 /// The data rows of a table, one at a time.
-pub(crate) struct Rows<'a> {
+struct Rows<'a> {
     records: Records<'a>,
     record: Record,
     columns: Columns,
@@ -56,10 +63,14 @@ pub(crate) struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub(crate) fn new(text: &'a mut Chunks, options: &ReadOptions) -> Result<Self> {
+    fn new(text: &'a mut Chunks, options: &ReadOptions, model: Option<&ModelFile>) -> Result<Self> {
         let head = text.head()?;
         let separator = separator::choose(head, options)?;
-        let layout = Layout::find(&records::sample(head, separator)?, options)?;
+        let sample = records::sample(head, separator)?;
+        let mut layout = Layout::find(&sample, options)?;
+        if let Some(names) = model.and_then(|model| model.column_names.as_deref()) {
+            layout.recognise(names, &sample);
+        }
         Ok(Self {
             records: Records::new(Lines::new(text), separator),
             record: Record::default(),
@@ -70,12 +81,32 @@ impl<'a> Rows<'a> {
         })
     }
 
+    /// The next rows, up to `most` of them.
+    fn batch(&mut self, most: usize, width: usize, budget: &Budget) -> Result<Dataset> {
+        let (mut matrix, mut targets) = (SparseRows::default(), Targets::default());
+        while matrix.ends.len() < most && self.next_into(&mut matrix, &mut targets)? {
+            budget
+                .check(matrix.ends.len() as u64, width as u64, matrix.values.len() as u64)
+                .map_err(|error| error.at_line(self.record.line))?;
+        }
+        if self.rows_read == 0 {
+            return Err(Error::content(
+                "found a header and no rows below it, expected rows of data",
+            ));
+        }
+        let (shape, target_name) = ((matrix.ends.len(), width), self.columns.target_name());
+        Ok(Dataset {
+            matrix: matrix.into_matrix(CompressedStorage::CSR, shape)?,
+            targets: target_name.is_some().then_some(targets),
+            column_names: None,
+            target_name,
+            index_base: 1,
+            format: Format::Table,
+        })
+    }
+
     /// Appends the next row's features and target, or returns false at the end.
-    pub(crate) fn next_into(
-        &mut self,
-        matrix: &mut SparseRows,
-        targets: &mut Targets,
-    ) -> Result<bool> {
+    fn next_into(&mut self, matrix: &mut SparseRows, targets: &mut Targets) -> Result<bool> {
         while self.records.next_into(&mut self.record)? {
             let is_remark = self.record.is_comment() && self.record.len() != self.columns.len();
             if self.record.line >= self.first_data_line && !is_remark {
@@ -96,7 +127,7 @@ impl<'a> Rows<'a> {
                 record.len()
             )));
         }
-        for (position, (cell, role)) in record.cells().zip(self.columns.roles()).enumerate() {
+        for (position, (cell, role)) in record.cells().zip(&self.columns.roles).enumerate() {
             match *role {
                 Role::Feature(index) => {
                     self.decimals.number(cell, record.line).and_then(|value| match value {
@@ -117,6 +148,7 @@ impl<'a> Rows<'a> {
             }
             .map_err(|error| error.in_column(&self.columns.label(position)))?;
         }
+        matrix.sort_open_row();
         matrix.end_row()
     }
 }

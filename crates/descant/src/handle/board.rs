@@ -15,7 +15,7 @@ use crate::strategy::{Finding, Observer, Record, Sight};
 /// When the trace is this long, every other point is dropped, so its memory stays bounded.
 const LONGEST_TRACE: usize = 1 << 14;
 
-pub(super) struct Board {
+pub(crate) struct Board {
     pub control: Control,
     pub began: Instant,
     sight: Mutex<Option<Sight>>,
@@ -38,7 +38,7 @@ struct Posted {
 }
 
 impl Board {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self {
             control: Control::default(),
             began: Instant::now(),
@@ -49,7 +49,7 @@ impl Board {
         }
     }
 
-    pub(super) fn snapshot(&self) -> Option<Snapshot> {
+    pub(crate) fn snapshot(&self) -> Option<Snapshot> {
         self.posted.lock().snapshot.clone()
     }
 

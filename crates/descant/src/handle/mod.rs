@@ -1,6 +1,7 @@
 //! [`SharedSolver`]: the handle through which any thread watches and steers a run.
 
 mod board;
+pub(crate) mod lane;
 mod leader;
 mod monitor;
 mod snapshot;
@@ -12,11 +13,10 @@ use std::time::Duration;
 use crossbeam::channel::Receiver;
 use parking_lot::Mutex;
 
-use crate::engine::threads::Placement;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::problem::Problem;
-use crate::strategy::{Course, Mode, Settings};
-use board::Board;
+use crate::strategy::{Course, Settings};
+pub(crate) use board::Board;
 pub use snapshot::{Progress, Snapshot, Solution, WorkerReport};
 
 /// A running solver. Clones share the run; dropping the last stops it and joins every thread.
@@ -54,19 +54,18 @@ impl SharedSolver {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidSettings`], or [`Error::Thread`] if no thread can be started.
+    /// [`Error::InvalidSettings`]; [`Error::InvalidProblem`] for more than two classes; or
+    /// [`Error::Thread`] if no thread can be started.
     pub fn start(problem: Problem, settings: Settings) -> Result<Self> {
+        require!(
+            problem.objective.runs() == 1,
+            InvalidProblem,
+            "there are {} classes, but one run tells two apart; a Fitter takes each against the rest",
+            problem.classes().len()
+        );
         let board = Arc::new(Board::new());
         let course = Course::new(settings, &problem)?;
-        // A lone worker gains nothing from a pin, and the scheduler can find it an idle core.
-        let is_lone = course.threads == 1
-            && matches!(course.settings.mode, Mode::Auto | Mode::Serial)
-            && course.settings.pinning == crate::Pinning::default();
-        let placement = if is_lone {
-            Placement::default()
-        } else {
-            Placement::new(&course.settings.pinning, course.threads)?
-        };
+        let placement = lane::place(&course, 1)?;
         let shared = board.clone();
         let leader = std::thread::Builder::new()
             .name("descant-0".into())

@@ -1,10 +1,9 @@
 //! What a run hands out: immutable values, none of which refers back to the run.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use crate::engine::Probes;
-use crate::problem::form::Answer;
+use crate::problem::Predictor;
 use crate::strategy::{Form, Record, Status};
 
 /// One certified point, without its coefficients.
@@ -42,7 +41,7 @@ pub struct Snapshot {
     pub updates: u64,
     /// The time from the start to this snapshot.
     pub elapsed: Duration,
-    answer: Arc<Answer>,
+    answer: Predictor,
 }
 
 impl Snapshot {
@@ -61,14 +60,17 @@ impl Snapshot {
 
     /// x, with one coefficient for each column.
     pub fn coefficients(&self) -> Vec<f64> {
-        let mut x = vec![0.0; self.answer.columns];
-        self.nonzeros().for_each(|(column, value)| x[column] = value);
-        x
+        self.answer.coefficients()
     }
 
     /// The columns whose coefficients are not 0, ascending, with those coefficients.
     pub fn nonzeros(&self) -> impl ExactSizeIterator<Item = (usize, f64)> {
-        self.answer.entries.iter().map(|&(column, value)| (column as usize, value))
+        self.answer.nonzeros()
+    }
+
+    /// The coefficients and the intercept, with all else that another run needs to start here.
+    pub fn predictor(&self) -> &Predictor {
+        &self.answer
     }
 }
 
@@ -91,6 +93,14 @@ pub struct Solution {
     /// Sampled measurements, if [`Settings::probes`](crate::Settings::probes) asked for them.
     pub probes: Option<Probes>,
     pub(super) last: Snapshot,
+}
+
+impl Solution {
+    /// For the many solutions of a path, each of which would otherwise keep a number for every row.
+    pub(crate) fn without_multipliers(mut self) -> Self {
+        self.last.answer.multipliers = None;
+        self
+    }
 }
 
 impl std::ops::Deref for Solution {

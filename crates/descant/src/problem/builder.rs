@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::functions::{CustomPenalty, Elastic};
-use super::matrix::{Matrix, SparseMatrix};
-use super::{Layout, Loss, Objective, Problem};
+use super::matrix::Matrix;
+use super::standardize::standardize;
+use super::{ClassWeights, Layout, Loss, Objective, Problem};
 use crate::error::{Error, Result, require};
 
 /// Numbers up to this size can be squared, multiplied by another and summed without overflow.
@@ -13,13 +14,22 @@ pub(super) const LARGEST: f64 = 1e100;
 /// Collects the parts of a [`Problem`]. Made by [`Problem::builder`].
 #[must_use]
 pub struct ProblemBuilder {
-    matrix: SparseMatrix,
+    /// Or what is wrong with it.
+    matrix: Result<Matrix, String>,
+    layout: Layout,
+    rows: usize,
     objective: Objective,
     group_size: Option<usize>,
+    class_weights: Option<ClassWeights>,
+    standardize: bool,
 }
 
 impl ProblemBuilder {
-    pub(super) fn new(matrix: SparseMatrix, targets: Vec<f64>) -> Self {
+    pub(super) fn new(
+        (matrix, layout): (Result<Matrix, String>, Layout),
+        (rows, columns): (usize, usize),
+        targets: Vec<f64>,
+    ) -> Self {
         let objective = Objective {
             loss: Loss::Squared,
             targets: targets.into(),
@@ -30,9 +40,19 @@ impl ProblemBuilder {
             group_l2: 0.0,
             groups: None,
             intercept: false,
-            columns: matrix.cols(),
+            columns,
+            classes: [].into(),
+            scales: None,
         };
-        Self { matrix, objective, group_size: None }
+        Self {
+            matrix,
+            layout,
+            rows,
+            objective,
+            group_size: None,
+            class_weights: None,
+            standardize: false,
+        }
     }
 
     /// The loss; [`Loss::Squared`] by default.
@@ -98,6 +118,19 @@ impl ProblemBuilder {
         self
     }
 
+    /// A further factor on each row's weight, by its class.
+    pub fn class_weights(mut self, class_weights: ClassWeights) -> Self {
+        self.class_weights = Some(class_weights);
+        self
+    }
+
+    /// Whether the penalties act on each coefficient times its column's weighted standard deviation.
+    /// Coefficients and bounds stay in the original units, and sparse data stays sparse.
+    pub fn standardize(mut self, standardize: bool) -> Self {
+        self.standardize = standardize;
+        self
+    }
+
     /// A factor for each column, which multiplies its l1 and l2 terms or its custom penalty.
     pub fn penalty_factors(mut self, factors: impl Into<Vec<f64>>) -> Self {
         self.objective.penalty_factors = Some(factors.into().into());
@@ -116,8 +149,8 @@ impl ProblemBuilder {
     ///
     /// [`Error::InvalidProblem`] or [`Error::Scale`], naming the first fault.
     pub fn build(self) -> Result<Problem> {
-        let Self { matrix, mut objective, group_size } = self;
-        let (rows, columns) = matrix.shape();
+        let Self { matrix, layout, rows, mut objective, group_size, class_weights, .. } = self;
+        let columns = objective.columns;
         require!(rows > 0 && columns > 0, InvalidProblem, "the matrix is {rows} by {columns}");
         if let Some(size) = group_size {
             require!(size > 0, InvalidProblem, "the group size must be at least 1");
@@ -126,17 +159,25 @@ impl ProblemBuilder {
         check_penalties(&objective)?;
         check_rows(&objective, rows)?;
         if objective.loss.is_classification() {
-            objective.targets = signs(&objective)?;
+            objective.classify(class_weights.as_ref())?;
+        } else {
+            require!(
+                class_weights.is_none(),
+                InvalidProblem,
+                "class weights need a loss for classes"
+            );
         }
-        let layout = if matrix.is_csc() { Layout::Columns } else { Layout::Rows };
-        let matrix = Matrix::from_outer_lines(matrix)
+        let mut matrix = matrix
             .map_err(|cause| Error::InvalidProblem(format!("the matrix is malformed: {cause}")))?;
         check_entries(&matrix, layout)?;
+        if self.standardize {
+            objective.scales = Some(standardize(&mut matrix, layout, &objective).into());
+        }
         Ok(Problem { matrix: Arc::new(matrix), layout, objective })
     }
 }
 
-fn check_number(value: f64, least: f64, name: impl Fn() -> String) -> Result<()> {
+pub(super) fn check_number(value: f64, least: f64, name: impl Fn() -> String) -> Result<()> {
     require!(value.is_finite(), InvalidProblem, "{} is {value}, but must be finite", name());
     require!(value >= least, InvalidProblem, "{} is {value}, but must not be negative", name());
     require!(value.abs() <= LARGEST, Scale, "{} ({value:e})", name());
@@ -154,7 +195,7 @@ fn check_list(values: &[f64], least: f64, name: &str, line: &str, lines: usize) 
     Ok(())
 }
 
-fn check_penalties(objective: &Objective) -> Result<()> {
+pub(super) fn check_penalties(objective: &Objective) -> Result<()> {
     let Elastic { l1, l2, lower, upper, .. } = objective.elastic;
     for (name, value) in [("l1", l1), ("l2", l2), ("group l2", objective.group_l2)] {
         check_number(value, 0.0, || format!("the {name} penalty"))?;
@@ -209,23 +250,4 @@ fn check_entries(matrix: &Matrix, layout: Layout) -> Result<()> {
     };
     let (row, column) = if layout == Layout::Rows { (outer, inner) } else { (inner, outer) };
     check_number(value, f64::MIN, || format!("the value in row {}, column {}", row + 1, column + 1))
-}
-
-/// The targets as ±1, the larger label being +1.
-fn signs(objective: &Objective) -> Result<Arc<[f64]>> {
-    let targets = &objective.targets;
-    let mut counted = (0..targets.len()).filter(|&row| objective.weight(row) > 0.0);
-    let first = targets[counted.next().unwrap_or(0)];
-    let Some(second) = counted.map(|row| targets[row]).find(|&label| label != first) else {
-        let cause = format!("there is only one class ({first}), but this loss needs two");
-        return Err(Error::InvalidProblem(cause));
-    };
-    if let Some(row) = targets.iter().position(|&label| label != first && label != second) {
-        return Err(Error::InvalidProblem(format!(
-            "this loss needs two classes, but row {} has a third: {} after {first} and {second}",
-            row + 1,
-            targets[row]
-        )));
-    }
-    Ok(targets.iter().map(|&label| if label == first.max(second) { 1.0 } else { -1.0 }).collect())
 }

@@ -2,12 +2,15 @@
 
 mod blocks;
 mod builder;
+mod classes;
 pub(crate) mod form;
 pub(crate) mod functions;
 mod loss;
 pub(crate) mod matrix;
 mod objective;
 pub(crate) mod pages;
+mod predictor;
+mod standardize;
 pub(crate) mod team;
 
 use std::fmt;
@@ -15,10 +18,15 @@ use std::sync::Arc;
 
 pub(crate) use blocks::Blocks;
 pub use builder::ProblemBuilder;
+pub use classes::ClassWeights;
 pub use loss::Loss;
 use matrix::{Matrix, SparseMatrix};
 pub(crate) use objective::Objective;
+pub use objective::Penalty;
+pub use predictor::Predictor;
 use team::Team;
+
+use crate::error::Result;
 
 /// A validated problem:
 ///
@@ -35,10 +43,12 @@ pub struct Problem {
     pub(crate) objective: Objective,
 }
 
-/// Which lines of the user's matrix are the columns of the stored one.
+/// Which lines of a matrix lie together in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Layout {
+pub enum Layout {
+    /// One column after another, as in CSC and Fortran.
     Columns,
+    /// One row after another, as in CSR and C.
     Rows,
 }
 
@@ -47,7 +57,51 @@ impl Problem {
     ///
     /// The primal form works on CSC and the dual on CSR; the other order is transposed first.
     pub fn builder(matrix: SparseMatrix, targets: impl Into<Vec<f64>>) -> ProblemBuilder {
-        ProblemBuilder::new(matrix, targets.into())
+        let (shape, layout) =
+            (matrix.shape(), if matrix.is_csc() { Layout::Columns } else { Layout::Rows });
+        ProblemBuilder::new((Matrix::from_outer_lines(matrix), layout), shape, targets.into())
+    }
+
+    /// As [`builder`](Self::builder), for a dense matrix of `shape.0` rows and `shape.1` columns.
+    pub fn dense_builder(
+        shape: (usize, usize),
+        layout: Layout,
+        values: Vec<f64>,
+        targets: impl Into<Vec<f64>>,
+    ) -> ProblemBuilder {
+        let (height, width) = if layout == Layout::Columns { shape } else { (shape.1, shape.0) };
+        let fits = u32::try_from(height.max(width)).is_ok()
+            && height.checked_mul(width) == Some(values.len());
+        let matrix = match fits {
+            true => Ok(Matrix::full(height, width, values)),
+            false => Err(format!("{} values do not fill {} by {}", values.len(), shape.0, shape.1)),
+        };
+        ProblemBuilder::new((matrix, layout), shape, targets.into())
+    }
+
+    /// The same problem with another weight on one penalty.
+    ///
+    /// # Errors
+    ///
+    /// As for [`ProblemBuilder::build`].
+    pub fn with_penalty(mut self, penalty: Penalty, weight: f64) -> Result<Self> {
+        self.objective = self.objective.with_penalty(penalty, weight);
+        builder::check_penalties(&self.objective).map(|()| self)
+    }
+
+    /// The weight of a penalty.
+    pub fn penalty(&self, penalty: Penalty) -> f64 {
+        match penalty {
+            Penalty::L1 => self.objective.elastic.l1,
+            Penalty::L2 => self.objective.elastic.l2,
+            Penalty::GroupL2 => self.objective.group_l2,
+        }
+    }
+
+    /// The distinct labels, ascending, if the loss is one for classes. More than two need a
+    /// [`Fitter`](crate::Fitter).
+    pub fn classes(&self) -> &[f64] {
+        &self.objective.classes
     }
 
     /// The number of rows.

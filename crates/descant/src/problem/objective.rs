@@ -5,16 +5,32 @@ use std::sync::Arc;
 use super::Loss;
 use super::functions::{CustomPenalty, Elastic, RowLoss, Term};
 
+/// One of a problem's three penalties.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Penalty {
+    /// ‖x‖₁.
+    L1,
+    /// ‖x‖²/2.
+    L2,
+    /// The sum of the groups' norms.
+    GroupL2,
+}
+
 #[derive(Clone)]
 pub(crate) struct Objective {
     pub loss: Loss,
-    /// ±1 for the classification losses.
+    /// ±1 for two classes, and 0, 1, 2 … for more.
     pub targets: Arc<[f64]>,
+    /// The labels, ascending; none in a regression.
+    pub classes: Arc<[f64]>,
     pub weights: Option<Arc<[f64]>>,
     /// The l1 and l2 terms and the bounds of a column whose penalty factor is 1.
     pub elastic: Elastic,
     pub custom_penalty: Option<Arc<dyn CustomPenalty>>,
     pub penalty_factors: Option<Arc<[f64]>>,
+    /// What each column was divided by, and so its coefficient and bounds multiplied.
+    pub scales: Option<Arc<[f64]>>,
     pub group_l2: f64,
     /// A label for each column.
     pub groups: Option<Arc<[usize]>>,
@@ -24,6 +40,26 @@ pub(crate) struct Objective {
 }
 
 impl Objective {
+    pub(crate) fn with_penalty(&self, penalty: Penalty, weight: f64) -> Self {
+        let mut objective = self.clone();
+        *match penalty {
+            Penalty::L1 => &mut objective.elastic.l1,
+            Penalty::L2 => &mut objective.elastic.l2,
+            Penalty::GroupL2 => &mut objective.group_l2,
+        } = weight;
+        objective
+    }
+
+    #[inline(always)]
+    pub(crate) fn scale(&self, column: usize) -> f64 {
+        self.scales.as_ref().map_or(1.0, |scales| scales[column])
+    }
+
+    /// Whether every coordinate of the primal has the same term.
+    pub(crate) fn has_one_term(&self) -> bool {
+        self.penalty_factors.is_none() && self.scales.is_none() && !self.intercept
+    }
+
     #[inline(always)]
     pub(crate) fn weight(&self, row: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
@@ -39,12 +75,14 @@ impl Objective {
         if column == self.columns {
             return Term::Elastic(Elastic::ZERO);
         }
-        let factor = self.penalty_factors.as_ref().map_or(1.0, |factors| factors[column]);
+        let factor = self.factor(column);
         match &self.custom_penalty {
             Some(penalty) if factor > 0.0 => Term::Custom { penalty: penalty.as_ref(), factor },
             _ => Term::Elastic(Elastic {
                 l1: factor * self.elastic.l1,
                 l2: factor * self.elastic.l2,
+                lower: self.scale(column) * self.elastic.lower,
+                upper: self.scale(column) * self.elastic.upper,
                 ..self.elastic
             }),
         }
@@ -53,10 +91,16 @@ impl Objective {
     /// A pull that the column's term is sure to hold at 0. Much cheaper to ask than the term itself.
     #[inline(always)]
     pub(crate) fn l1_of(&self, column: usize) -> f64 {
+        self.factor(column) * self.elastic.l1
+    }
+
+    /// The column's penalty factor; 0 for the intercept.
+    #[inline(always)]
+    pub(crate) fn factor(&self, column: usize) -> f64 {
         match &self.penalty_factors {
             _ if column == self.columns => 0.0,
-            Some(factors) => factors[column] * self.elastic.l1,
-            None => self.elastic.l1,
+            Some(factors) => factors[column],
+            None => 1.0,
         }
     }
 

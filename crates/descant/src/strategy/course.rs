@@ -5,7 +5,7 @@ use crate::engine::Momentum;
 use crate::engine::threads::Topology;
 use crate::error::{Result, require};
 use crate::problem::form::Side;
-use crate::problem::{Loss, Problem};
+use crate::problem::{Loss, Predictor, Problem};
 
 /// Above the largest shared-memory machines that are sold.
 const MAX_THREADS: usize = 1024;
@@ -18,6 +18,7 @@ const DUAL_CONDITION_LIMIT: f64 = 2e3;
 /// coefficients, which are differences of large terms, lose the digits that a gap needs.
 const WIDE_DUAL_CONDITION_LIMIT: f64 = 1e7;
 
+#[derive(Clone)]
 pub(crate) struct Course {
     pub settings: Settings,
     pub side: Side,
@@ -35,6 +36,9 @@ pub(crate) struct Course {
 impl Course {
     pub(crate) fn new(settings: Settings, problem: &Problem) -> Result<Self> {
         check_numbers(&settings)?;
+        if let Some(start) = &settings.start {
+            Self::check_start(start, &settings, problem)?;
+        }
         let is_full_gradient =
             matches!(settings.method, Method::Gradient | Method::AcceleratedGradient);
         let momentum = match settings.method {
@@ -52,7 +56,7 @@ impl Course {
         let wanted = match settings.mode {
             Mode::Auto => {
                 let useful = (problem.nonzeros() / NONZEROS_PER_THREAD).max(1);
-                Some(settings.threads.unwrap_or_else(Topology::usable_threads).min(useful))
+                Some(settings.threads.unwrap_or(MAX_THREADS).min(useful))
             }
             Mode::Serial => settings.threads.or(Some(1)),
             Mode::Async | Mode::Sync => settings.threads,
@@ -78,6 +82,25 @@ impl Course {
         course.check_form(problem)?;
         course.check_sampling(problem)?;
         Ok(course)
+    }
+
+    /// The same on at most this many threads.
+    pub(crate) fn narrowed(&self, threads: usize) -> Self {
+        let (threads, concurrency) = (self.threads.min(threads), self.concurrency.min(threads));
+        Self { threads, concurrency, ..self.clone() }
+    }
+
+    pub(crate) fn check_start(
+        start: &Predictor,
+        settings: &Settings,
+        problem: &Problem,
+    ) -> Result<()> {
+        require!(
+            !settings.plain,
+            InvalidSettings,
+            "a plain run starts from 0, so it takes no start"
+        );
+        start.check_start(problem.rows(), problem.columns())
     }
 
     fn check_method(&self) -> Result<()> {

@@ -21,6 +21,7 @@ mod staffing;
 mod subproblem;
 #[cfg(test)]
 mod tests;
+mod trail;
 mod working_set;
 
 pub(crate) use course::Course;
@@ -29,3 +30,4 @@ pub use run::Status;
 pub(crate) use run::{Outcome, solve};
 pub use settings::{Form, Method, Mode, Sampling, Settings};
 pub(crate) use sight::{Observer, Sight};
+pub(crate) use trail::Trail;

@@ -20,7 +20,7 @@ const FIRST_ASYNC_CHECK: u64 = 1 << 24;
 pub(super) fn solve(run: &mut Run) -> Result<Status> {
     let (form, course) = (run.form.clone(), run.course);
     let origin = Arc::new(form.origin());
-    let smoothing = Arc::new(smoothing::fixed(&form, &origin, &course.settings));
+    let smoothing = Arc::new(smoothing::fixed(&form, &course.settings));
     let at = form.evaluate(&origin, &smoothing, run.crew);
     if let (_, Some(status)) = run.judge(&origin, &at)? {
         return Ok(status);

@@ -1,8 +1,7 @@
 //! The best point and the best lower bound so far. Any bound holds for any point.
 
-use std::sync::Arc;
-
-use crate::problem::form::{Answer, Certificate, Evaluation, Formulation};
+use crate::problem::Predictor;
+use crate::problem::form::{Certificate, Evaluation, Formulation};
 use crate::problem::team::Team;
 
 /// A wild point's objective and gap are huge and nearly equal. Their difference is a safe bound only
@@ -12,7 +11,7 @@ const GAP_MARGIN: f64 = 1.0 + 1e-10;
 /// One certified point.
 #[derive(Clone)]
 pub(crate) struct Finding {
-    pub answer: Arc<Answer>,
+    pub answer: Predictor,
     pub certificate: Certificate,
     pub updates: u64,
     pub epochs: f64,
@@ -27,7 +26,7 @@ impl Finding {
         team: &dyn Team,
     ) -> Self {
         Self {
-            answer: Arc::new(form.answer(point, at)),
+            answer: form.answer(point, at),
             certificate: form.certify(point, at, team),
             updates,
             epochs: updates as f64 / form.units() as f64,

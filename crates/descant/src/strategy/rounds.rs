@@ -3,14 +3,13 @@
 
 use std::sync::Arc;
 
-use super::compression::Compressor;
-use super::descent::{Descent, Goal};
+use super::descent::Goal;
 use super::line_search::backtrack;
 use super::run::{Run, Status};
 use super::sight::Scene;
-use super::smoothing::{self, Tuner};
-use super::subproblem;
+use super::smoothing::Tuner;
 use super::working_set::WorkingSet;
+use super::{Trail, subproblem};
 use crate::error::Result;
 use crate::problem::form::Certificate;
 
@@ -26,18 +25,18 @@ const FREE_WORK: f64 = 0.15;
 const LEAST_REDUCTION: f64 = 1e-12;
 const LEAST_SMOOTHED_REDUCTION: f64 = 1e-8;
 
-pub(super) fn solve(run: &mut Run) -> Result<Status> {
+pub(super) fn solve(run: &mut Run, trail: &mut Trail) -> Result<Status> {
     let form = run.form.clone();
-    let mut point = form.origin();
-    let mut smoothing = Arc::new(smoothing::first(&form, &point, &run.course.settings));
+    let is_near = trail.reached().is_some();
+    let (mut point, smoothing, mut at) = trail.take_up(&form, &run.course.settings, run.crew);
     let mut tuner = Tuner::new(&smoothing);
-    let (mut descent, mut compressor) = (Descent::new(), Compressor::default());
-    let mut at = form.evaluate(&point, &smoothing, run.crew);
+    let mut smoothing = Arc::new(smoothing);
     // Whether its model was easy, and whether its working set had settled.
     let mut last_round = None;
     loop {
         let (certificate, status) = run.judge(&point, &at)?;
         if let Some(status) = status {
+            trail.leave(&form, point, at);
             return Ok(status);
         }
         if let Some(last_round) = last_round.filter(|_| form.needs_smoothing()) {
@@ -46,9 +45,15 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
             at = form.evaluate_at(&point, at.image, &smoothing, run.crew);
         }
         let set = WorkingSet::choose(&form, &point, &at, last_round.is_none());
-        let model =
-            subproblem::fast(&form, &set, &point, (&at, &smoothing), &mut compressor, run.crew);
-        let goal = goal(run, &set, &certificate, &tuner);
+        let model = subproblem::fast(
+            &form,
+            &set,
+            &point,
+            (&at, &smoothing),
+            &mut trail.compressor,
+            run.crew,
+        );
+        let goal = goal(run, &set, &certificate, &tuner, is_near);
         let old_image = subproblem::is_approximate(&form).then_some(at.image);
         drop((at.slopes, at.awake, at.gradient));
         let coordinates = set.coordinates;
@@ -58,7 +63,7 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
             point: Arc::new(point),
             coordinates: coordinates.clone(),
         };
-        let (values, is_easy) = descent.minimise(run, &model, Some(&scene), goal);
+        let (values, is_easy) = trail.descent.minimise(run, &model, Some(&scene), goal);
         last_round = Some((is_easy, set.is_settled));
         point = scene.into_point(&values);
         let mut image = form.matrix.times(&point, run.crew);
@@ -76,7 +81,14 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
     }
 }
 
-fn goal(run: &Run, set: &WorkingSet, certificate: &Certificate, tuner: &Tuner) -> Goal {
+/// After a neighbouring problem's optimum, `is_near`, the first working set is usually the last.
+fn goal(
+    run: &Run,
+    set: &WorkingSet,
+    certificate: &Certificate,
+    tuner: &Tuner,
+    is_near: bool,
+) -> Goal {
     let form = &run.form;
     let needed = AIM * run.course.settings.tol * certificate.objective.abs() / certificate.error;
     // Movement is quadratic in the distance from the optimum. So is the gap of a smooth, strongly
@@ -85,6 +97,7 @@ fn goal(run: &Run, set: &WorkingSet, certificate: &Certificate, tuner: &Tuner) -
     let last = needed.min(AIM).powi(if is_quadratic { 1 } else { 2 });
     let usual = match set.is_settled {
         _ if form.needs_smoothing() => tuner.reduction,
+        _ if is_near && !subproblem::is_approximate(form) => LEAST_REDUCTION,
         true => SETTLED_REDUCTION,
         false => UNSETTLED_REDUCTION,
     };

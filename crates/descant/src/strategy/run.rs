@@ -8,11 +8,10 @@ use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::sight::Scene;
-use super::{Course, Finding, Mode, Observer, Record, Sight, plain, rounds};
+use super::{Course, Finding, Mode, Observer, Record, Sight, Trail, plain, rounds};
 use crate::engine::threads::Crew;
 use crate::engine::{Executor, Phase, Tally};
 use crate::error::{Error, Result};
-use crate::problem::Problem;
 use crate::problem::form::{Certificate, Evaluation, Formulation};
 
 /// An update's fixed cost, and a phase's or a round's, in nonzeros. All work is counted in
@@ -46,6 +45,20 @@ pub enum Status {
     Diverged,
 }
 
+/// The names that the command line's reports use.
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Converged => "converged",
+            Self::MaxEpochs => "max-epochs",
+            Self::MaxTime => "max-seconds",
+            Self::Interrupted => "interrupted",
+            Self::Stalled => "stalled",
+            Self::Diverged => "diverged",
+        })
+    }
+}
+
 pub(crate) struct Outcome {
     pub status: Status,
     pub record: Record,
@@ -75,13 +88,13 @@ pub(super) struct Run<'a> {
 }
 
 pub(crate) fn solve(
-    problem: Problem,
+    (form, trail): (Formulation, &mut Trail),
     course: &Course,
     crew: &Crew,
     observer: &dyn Observer,
 ) -> Result<Outcome> {
     let settings = &course.settings;
-    let form = Arc::new(Formulation::new(problem, course.side, !settings.plain, crew)?);
+    let form = Arc::new(form);
     let workers = if settings.mode == Mode::Serial { 1 } else { course.threads };
     let mut run = Run {
         draws_left: settings.max_epochs.map_or(u64::MAX, |k| (k * form.units() as f64) as u64),
@@ -98,7 +111,8 @@ pub(crate) fn solve(
         crew,
         observer,
     };
-    let status = if settings.plain { plain::solve(&mut run) } else { rounds::solve(&mut run) }?;
+    let status =
+        if settings.plain { plain::solve(&mut run) } else { rounds::solve(&mut run, trail) }?;
     let record = if status == Status::Interrupted { observer.record() } else { run.record.take() };
     Ok(Outcome {
         status,
@@ -189,7 +203,7 @@ impl Run<'_> {
             return Err(Error::Separable);
         } else if !certificate.objective.is_finite() && self.record.is_none() {
             return Err(Error::InvalidProblem(format!(
-                "the objective at x = 0 is {}",
+                "the objective at the start is {}",
                 certificate.objective
             )));
         }

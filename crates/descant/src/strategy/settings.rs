@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::engine::stepsizes::Stepsizes;
 use crate::engine::threads::Pinning;
+use crate::problem::Predictor;
 
 /// How the workers share the work.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -103,6 +104,7 @@ pub struct Settings {
     pub(crate) plain: bool,
     pub(crate) smoothing: Option<f64>,
     pub(crate) probes: bool,
+    pub(crate) start: Option<Predictor>,
 }
 
 impl Default for Settings {
@@ -123,6 +125,7 @@ impl Default for Settings {
             plain: false,
             smoothing: None,
             probes: false,
+            start: None,
         }
     }
 }
@@ -141,6 +144,12 @@ impl Settings {
     /// Stop after this long, pauses included.
     pub fn max_time(self, time: Duration) -> Self {
         Self { max_time: Some(time), ..self }
+    }
+
+    /// Start here and not at 0: from an earlier [`Snapshot::predictor`](crate::Snapshot::predictor),
+    /// say, of this problem or a similar one. Coefficients out of bounds are moved into them.
+    pub fn start(self, start: Predictor) -> Self {
+        Self { start: Some(start), ..self }
     }
 
     /// How the workers share the work.

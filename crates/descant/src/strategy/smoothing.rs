@@ -30,22 +30,22 @@ const GOOD_CONTRACTION: f64 = 0.1;
 
 /// For a plain run: once, around 0, and so narrow that it costs a tenth of the tolerance of the
 /// objective at the start.
-pub(super) fn fixed(form: &Formulation, origin: &[f64], settings: &Settings) -> Smoothing {
-    let mut smoothing = first(form, origin, settings);
+pub(super) fn fixed(form: &Formulation, settings: &Settings) -> Smoothing {
+    let mut smoothing = first(form, settings);
     if settings.smoothing.is_none() {
         smoothing.mu *= settings.tol.clamp(1e-12, 1.0);
     }
     smoothing
 }
 
-pub(super) fn first(form: &Formulation, origin: &[f64], settings: &Settings) -> Smoothing {
+pub(super) fn first(form: &Formulation, settings: &Settings) -> Smoothing {
     if !form.needs_smoothing() {
         return Smoothing::default();
     }
     let (objective, height) = (&form.objective, form.matrix.height());
     let mu = match form.side {
         Side::Primal => {
-            let scores = form.matrix.times(origin, &Alone);
+            let scores = form.matrix.times(&form.origin(), &Alone);
             let loss: f64 = scores.iter().enumerate().map(|(j, &s)| form.row(j).value(s)).sum();
             FIRST_WIDTH * loss / objective.total_weight()
         }

@@ -153,13 +153,10 @@ fn assemble<'a>(
         Cow::Borrowed(_) => set.coordinates.to_vec(),
     };
     let objective = &form.objective;
-    let terms =
-        if form.side == Side::Primal && objective.penalty_factors.is_none() && !objective.intercept
-        {
-            Terms::same(form.term(0))
-        } else {
-            Terms::each(each().map(|i| form.term(i)).collect())
-        };
+    let terms = match form.side == Side::Primal && objective.has_one_term() {
+        true => Terms::same(form.term(0)),
+        false => Terms::each(each().map(|i| form.term(i)).collect()),
+    };
     let blocks = set.blocks.clone().map(|blocks| {
         let weights = blocks
             .iter()

@@ -4,6 +4,7 @@ use super::{Course, Finding, Mode, Observer, Outcome, Record, Sampling, Settings
 use crate::engine::Executor;
 use crate::engine::tests::Lasso;
 use crate::engine::threads::{Control, Crew, Patience, Roster};
+use crate::problem::form::Formulation;
 use crate::{Problem, SparseMatrix};
 
 struct Unwatched;
@@ -34,7 +35,9 @@ fn solve_delayed(lasso: &Lasso, allowed_for: usize, plain: bool) -> Outcome {
     let mut course = Course::new(settings, &problem).unwrap();
     course.simulated = Some(Executor::Delayed { workers: 64 });
     let (roster, control) = (Roster::new(1, Patience::Yield), Control::default());
-    super::solve(problem, &course, &Crew::new(&roster, &control), &Unwatched).unwrap()
+    let crew = Crew::new(&roster, &control);
+    let form = Formulation::new(problem, course.side, false, &crew).unwrap();
+    super::solve((form, &mut super::Trail::new(None)), &course, &crew, &Unwatched).unwrap()
 }
 
 /// Sixty-four columns that are a common one plus `spread` times one of their own.

@@ -45,7 +45,7 @@ impl WorkingSet {
     ) -> Self {
         // Units are ranges of places in `at.awake`. With blocks, every coordinate is awake.
         let places = |unit| form.blocks.as_ref().map_or(unit..unit + 1, |blocks| blocks.get(unit));
-        let units = form.blocks.as_ref().map_or(at.awake.len(), Blocks::len);
+        let units = form.blocks.as_ref().map_or(at.awake.len(), |blocks| blocks.len());
         let Survey { mut free, mut resting, pulled, nonzero } = Survey::new(form, point, at);
         // At first every row of a dual is pulled, and no few of them stand for the rest.
         let opening = ((OPENING_SHARE * form.units() as f64) as usize)

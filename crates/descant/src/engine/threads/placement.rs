@@ -75,8 +75,8 @@ impl Placement {
 }
 
 /// Pins the calling thread, and returns the core if that worked. Failing to is no error.
-pub(crate) fn pin(core: Option<usize>) -> Option<usize> {
-    core.filter(|&id| core_affinity::set_for_current(core_affinity::CoreId { id }))
+pub(crate) fn pin(id: usize) -> Option<usize> {
+    core_affinity::set_for_current(core_affinity::CoreId { id }).then_some(id)
 }
 
 /// The cores from first choice to last.

@@ -74,13 +74,14 @@ impl Formulation {
         slopes: &[f64],
         team: &dyn Team,
     ) -> (Vec<u32>, Vec<f64>) {
-        let Some(waking) = &self.waking_slopes else {
+        let Some(waking) = self.waking_slopes.as_deref().map(Vec::as_slice) else {
             return self.matrix.correlate(slopes, |_| true, team);
         };
         let steepest = slopes
             .iter()
             .fold(0.0, |most, slope| if slope.abs() > most { slope.abs() } else { most });
-        let is_awake = |i: usize| (f64::from(waking[i]) <= steepest) | (point[i] != 0.0);
+        let is_awake =
+            |i: usize| (self.least_l1 * f64::from(waking[i]) <= steepest) | (point[i] != 0.0);
         self.matrix.correlate(slopes, is_awake, team)
     }
 
@@ -91,10 +92,10 @@ impl Formulation {
             && !self.matrix.is_full();
         applies.then(|| {
             self.matrix.map_columns(team, |index, column| {
-                let l1 = self.objective.l1_of(index);
+                let factor = self.objective.factor(index);
                 let mass = column.sum_of(f64::abs);
                 // Rounded down, so that no column sleeps by a rounding error.
-                if l1 > 0.0 { ((l1 / mass) as f32).next_down() } else { 0.0 }
+                ((factor / mass) as f32).next_down().max(0.0)
             })
         })
     }

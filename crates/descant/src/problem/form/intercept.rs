@@ -98,10 +98,9 @@ impl Centring {
         }
     }
 
-    /// The user's intercept, from coefficients whose last is that of the ones.
-    pub(super) fn intercept(&self, x: &[f64]) -> f64 {
-        let shift: f64 = self.shifts.iter().map(|&(column, mean)| mean * x[column]).sum();
-        x[x.len() - 1] + (self.target_shift - shift)
+    /// The user's intercept, less the coefficient of the ones.
+    pub(super) fn offset(&self, x: &[f64]) -> f64 {
+        self.target_shift - self.shifts.iter().map(|&(column, mean)| mean * x[column]).sum::<f64>()
     }
 }
 

@@ -4,6 +4,7 @@
 //! is the transpose, φ the penalty's conjugate and ψ the loss's. Either way the intercept is an
 //! ordinary unpenalised column, and the columns of a group are neighbours.
 
+mod answer;
 mod certificate;
 mod evaluation;
 mod intercept;
@@ -32,31 +33,26 @@ pub(crate) enum Side {
     Dual,
 }
 
+/// Clones share everything that grows with the data.
+#[derive(Clone)]
 pub(crate) struct Formulation {
     pub side: Side,
     pub matrix: Arc<Matrix>,
     pub objective: Objective,
-    pub blocks: Option<Blocks>,
+    pub blocks: Option<Arc<Blocks>>,
     /// The squared norm of each column of `matrix`.
-    pub squares: Vec<f64>,
+    pub squares: Arc<Vec<f64>>,
+    /// Evaluations hold for every l1 from this up, so the next point of a path can use them too.
+    pub least_l1: f64,
     /// The user's column for each of ours, where groups had to be made neighbours.
-    order: Option<Vec<u32>>,
-    centring: Centring,
+    order: Option<Arc<Vec<u32>>>,
+    centring: Arc<Centring>,
     /// In the dual, the squared norms of the data's columns, if smoothing needs them.
-    dual_row_squares: Vec<f64>,
-    /// While every slope is smaller than this, the column's gradient cannot overcome its l1 term.
-    waking_slopes: Option<Vec<f32>>,
+    dual_row_squares: Option<Arc<Vec<f64>>>,
+    /// While every slope is smaller than l1 times this, the column's gradient cannot overcome l1.
+    waking_slopes: Option<Arc<Vec<f32>>>,
     /// `None` if the problem has no duality gap.
-    unpenalised: Option<Unpenalised>,
-}
-
-/// Coefficients in the user's terms, without the zeros.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Answer {
-    pub columns: usize,
-    /// Ascending by column.
-    pub entries: Vec<(u32, f64)>,
-    pub intercept: f64,
+    unpenalised: Option<Arc<Unpenalised>>,
 }
 
 impl Formulation {
@@ -73,22 +69,46 @@ impl Formulation {
             centring.apply(&mut matrix, side);
             blocks.iter_mut().for_each(|blocks| blocks.push(1));
         }
-        let is_smoothed_dual = side == Side::Dual && !objective.is_strongly_convex();
         let mut form = Self {
-            squares: matrix.map_columns(team, |_, column| column.square()),
-            dual_row_squares: if is_smoothed_dual { matrix.row_sums(|a| a * a) } else { vec![] },
-            unpenalised: objective.has_gap().then(|| Unpenalised::new(&matrix, side, &objective)),
+            squares: Arc::new(matrix.map_columns(team, |_, column| column.square())),
+            blocks: blocks.map(Arc::new),
+            order: order.map(Arc::new),
+            centring: Arc::new(centring),
+            least_l1: 0.0,
+            dual_row_squares: None,
             waking_slopes: None,
+            unpenalised: None,
             side,
             matrix,
             objective,
-            blocks,
-            order,
-            centring,
         };
-        form.waking_slopes = form.find_waking_slopes(team);
         form.check_scale()?;
+        form.complete(team);
         Ok(form)
+    }
+
+    /// The same data under this form's objective with other penalties, weights or classes.
+    pub(crate) fn restated(&self, objective: Objective, team: &dyn Team) -> Self {
+        let mut form = Self { objective, ..self.clone() };
+        form.complete(team);
+        form
+    }
+
+    /// Computes whatever the objective needs and the form does not yet have.
+    fn complete(&mut self, team: &dyn Team) {
+        let (matrix, objective) = (&self.matrix, &self.objective);
+        if self.side == Side::Dual && !objective.is_strongly_convex() {
+            self.dual_row_squares.get_or_insert_with(|| Arc::new(matrix.row_sums(|a| a * a)));
+        }
+        self.unpenalised = objective.has_gap().then(|| {
+            let indices = objective.unpenalised_columns();
+            let known = self.unpenalised.clone().filter(|known| known.indices == indices);
+            known.unwrap_or_else(|| Arc::new(Unpenalised::new(matrix, self.side, indices)))
+        });
+        self.least_l1 = objective.elastic.l1;
+        if self.waking_slopes.is_none() {
+            self.waking_slopes = self.find_waking_slopes(team).map(Arc::new);
+        }
     }
 
     #[inline(always)]
@@ -117,7 +137,7 @@ impl Formulation {
 
     /// The number of things that a sampling draws from: blocks, or else coordinates.
     pub(crate) fn units(&self) -> usize {
-        self.blocks.as_ref().map_or(self.matrix.width(), Blocks::len)
+        self.blocks.as_ref().map_or(self.matrix.width(), |blocks| blocks.len())
     }
 
     /// The cost of evaluating and certifying a point, in nonzeros.
@@ -141,22 +161,8 @@ impl Formulation {
         match self.side {
             Side::Primal => self.squares[column],
             Side::Dual if column == self.objective.columns => self.matrix.width() as f64,
-            Side::Dual => self.dual_row_squares[column],
+            Side::Dual => self.dual_row_squares.as_ref().map_or(0.0, |squares| squares[column]),
         }
-    }
-
-    /// The coefficients that `evaluation` found at `point`.
-    pub(crate) fn answer(&self, point: &[f64], evaluation: &Evaluation) -> Answer {
-        let x = if self.side == Side::Primal { point } else { &evaluation.slopes };
-        let columns = self.objective.columns;
-        let nonzeros = x[..columns].iter().enumerate().filter(|(_, value)| **value != 0.0);
-        let mut entries: Vec<_> = nonzeros.map(|(column, &value)| (column as u32, value)).collect();
-        if let Some(order) = &self.order {
-            entries.iter_mut().for_each(|(column, _)| *column = order[*column as usize]);
-            entries.sort_unstable_by_key(|&(column, _)| column);
-        }
-        let intercept = if self.objective.intercept { self.centring.intercept(x) } else { 0.0 };
-        Answer { columns, entries, intercept }
     }
 
     fn check_scale(&self) -> Result<()> {
@@ -182,8 +188,8 @@ fn gather_groups(
         return (None, Some(blocks));
     }
     *matrix = Arc::new(matrix.select(&order, team));
-    if let Some(factors) = &mut objective.penalty_factors {
-        *factors = order.iter().map(|&column| factors[column as usize]).collect();
+    for list in [&mut objective.penalty_factors, &mut objective.scales].into_iter().flatten() {
+        *list = order.iter().map(|&column| list[column as usize]).collect();
     }
     (Some(order), Some(blocks))
 }

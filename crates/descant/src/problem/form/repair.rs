@@ -20,13 +20,12 @@ const MAX_ITERATIONS: usize = 500;
 
 /// The unpenalised columns of the data.
 pub(super) struct Unpenalised {
-    indices: Vec<u32>,
+    pub indices: Vec<u32>,
     columns: Matrix,
 }
 
 impl Unpenalised {
-    pub(super) fn new(matrix: &Matrix, side: Side, objective: &Objective) -> Self {
-        let indices = objective.unpenalised_columns();
+    pub(super) fn new(matrix: &Matrix, side: Side, indices: Vec<u32>) -> Self {
         let columns = match side {
             Side::Primal => matrix.select(&indices, &Alone),
             Side::Dual => matrix.rows_as_columns(&indices),

@@ -109,6 +109,19 @@ impl Matrix {
         self.starts.push(end);
     }
 
+    /// Divides each entry by `divisor(column, row)`.
+    pub(crate) fn divide_entries(&mut self, divisor: impl Fn(usize, usize) -> f64) {
+        if self.storage == Storage::Ones {
+            self.values.resize(self.nonzeros(), 1.0);
+            self.storage = Storage::General;
+        }
+        for column in 0..self.width() {
+            for place in self.starts[column]..self.starts[column + 1] {
+                self.values[place] /= divisor(column, self.row_at(place) as usize);
+            }
+        }
+    }
+
     /// The same matrix or its transpose, stored as the kernels like it best.
     pub(crate) fn arranged(mut self: Arc<Self>, transpose: bool, team: &dyn Team) -> Arc<Self> {
         if transpose {

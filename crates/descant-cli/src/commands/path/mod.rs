@@ -1,0 +1,236 @@
+//! `descant path`.
+
+mod plot;
+mod report;
+
+use std::io::{self, Write};
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use anyhow::Result;
+use clap::{Args, ValueEnum};
+use descant::{Fitter, Grid, Path, PathPoint, Penalty, Status};
+use descant_io::{ModelFile, Statement};
+
+use super::{Loaded, check_outputs, filled, inputs, load};
+use crate::exit::{self, refuse_if};
+use crate::flags::{
+    DataFlags, ProblemFlags, SolverFlags, ThreadFlags, at_least_one, nonnegative, positive,
+};
+use crate::interrupt::Interrupts;
+use crate::{live, output};
+use report::Report;
+
+pub const EXAMPLES: &str = "Examples:
+  descant path data/dorothea.svm.gz --steps 100 --ratio 0.01
+  descant path data/diabetes.tsv --target Y --intercept --standardize --folds 10 --model best.json
+  descant path data/heart_scale.svm --loss hinge --penalty l2 --values 100,10,1 --folds 5";
+
+/// The default ratios: glmnet's for wide data and scikit-learn's for tall. An l2 path starts above
+/// the largest eigenvalue, and has to pass the small ones.
+const WIDE_RATIO: f64 = 1e-2;
+const TALL_RATIO: f64 = 1e-3;
+const L2_RATIO: f64 = 1e-5;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum PenaltyName {
+    L1,
+    L2,
+    GroupL2,
+}
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The data, as for solve
+    #[arg(value_name = "DATA")]
+    path: PathBuf,
+    /// The penalty that varies [default: group-l2 if there are groups and no --group-l2, else l1]
+    #[arg(long, value_enum)]
+    penalty: Option<PenaltyName>,
+    /// The number of points, in geometric progression from λ_max
+    #[arg(long, value_name = "K", default_value = "100", value_parser = at_least_one)]
+    steps: usize,
+    /// The last point over λ_max [default: 0.01; 0.001 with more rows than columns; 1e-5 for l2]
+    #[arg(long, value_name = "R", value_parser = positive, allow_hyphen_values = true)]
+    ratio: Option<f64>,
+    /// Weights of your own, such as 10,1,0.1
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = nonnegative, allow_hyphen_values = true, conflicts_with_all = ["steps", "ratio"])]
+    values: Vec<f64>,
+    /// Cross-validate on this many folds, drawn from --seed
+    #[arg(long, value_name = "F")]
+    folds: Option<usize>,
+    /// Choose the largest weight within one standard error of the best, and not the best
+    #[arg(long, requires = "folds")]
+    one_se: bool,
+    #[command(flatten)]
+    problem: ProblemFlags,
+    #[command(flatten)]
+    data: DataFlags,
+
+    /// Print the report as one JSON object
+    #[arg(long, help_heading = "Output")]
+    json: bool,
+    /// Save the chosen point's fit to all rows; without --folds, the last point's
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    model: Option<PathBuf>,
+    /// Write that point's coefficients, one column a line
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    coefficients: Option<PathBuf>,
+    /// Write the nonzero coefficients of every point, as CSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    all_coefficients: Option<PathBuf>,
+    /// Draw the coefficients' paths and the validation curve
+    #[arg(long, value_name = "FILE.svg", help_heading = "Output")]
+    plot: Option<PathBuf>,
+    /// Show no progress
+    #[arg(long, short, help_heading = "Output")]
+    quiet: bool,
+    #[command(flatten)]
+    threads: ThreadFlags,
+    #[command(flatten)]
+    solver: SolverFlags,
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let Arguments { path: data, problem: flags, .. } = arguments;
+    let interrupts = Interrupts::listen()?;
+    flags.check()?;
+    let penalty = arguments.penalty()?;
+    let settings = arguments.threads.settings(&arguments.solver)?;
+    let [model, coefficients, all, plot] = check_outputs(
+        [&arguments.model, &arguments.coefficients, &arguments.all_coefficients, &arguments.plot],
+        &inputs(Some(data), &arguments.data, flags, &arguments.solver),
+    )?;
+
+    let began = Instant::now();
+    let Loaded { problem, blank, read_at } =
+        load(data, &arguments.data, flags, arguments.threads.threads)?;
+    let (rows, grid) =
+        (problem.rows(), arguments.grid(penalty, problem.rows() > problem.columns()));
+    let splits =
+        arguments.folds.map(|folds| problem.folds(folds, arguments.solver.seed)).transpose()?;
+    let bar = live::Bar::new(arguments.quiet);
+    let fitter = Fitter::new(problem, settings).watch(move |headway| {
+        bar.show(headway);
+        // Until a point has been found there is nothing to save.
+        if headway.done > 0 {
+            interrupts.defer();
+        }
+        if interrupts.has_come() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    });
+    let path = match &splits {
+        Some(splits) => fitter.cross_validate(&grid, splits),
+        None => fitter.path(&grid),
+    }?;
+    let report = Report::new(&path, &blank, rows, (read_at - began, read_at.elapsed()));
+
+    let chosen = match arguments.folds {
+        None => path.points.last(),
+        Some(_) if arguments.one_se => path.one_standard_error(),
+        Some(_) => path.best(),
+    };
+    let saved = chosen.map(|point| model_file(&blank, penalty, point));
+    let written = [
+        model.zip(saved.as_ref()).map(|(file, saved)| file.write(|out| saved.write(out))),
+        coefficients
+            .zip(saved.as_ref())
+            .map(|(file, saved)| file.write(|out| saved.write_coefficients(out))),
+        all.map(|file| file.write(|out| write_all_coefficients(out, &path))),
+        plot.map(|file| file.write(|out| out.write_all(plot::draw(&path, &blank).as_bytes()))),
+    ];
+    if arguments.json {
+        output::print_json(&report)
+    } else {
+        output::print(report.summary(&path, saved.as_ref()))
+    }?;
+    if path.status != Status::Converged {
+        let is_done = |point: &&PathPoint| {
+            point.fit.status() == Status::Converged && point.held_out.is_some() == splits.is_some()
+        };
+        output::warn(format_args!(
+            "the path stopped short ({}): {} of {} points are complete{}",
+            path.status,
+            path.points.iter().filter(is_done).count(),
+            path.weights.len(),
+            if saved.is_none() { ", so none was chosen" } else { "" }
+        ));
+    }
+    written.into_iter().flatten().collect::<Result<(), _>>()?;
+    Ok(exit::code_of(path.status))
+}
+
+impl Arguments {
+    fn penalty(&self) -> Result<Penalty> {
+        let flags = &self.problem;
+        let penalty = match self.penalty {
+            None if flags.has_groups() && !flags.sets(Penalty::GroupL2) => Penalty::GroupL2,
+            None | Some(PenaltyName::L1) => Penalty::L1,
+            Some(PenaltyName::L2) => Penalty::L2,
+            Some(PenaltyName::GroupL2) => Penalty::GroupL2,
+        };
+        let name = name_of(penalty);
+        refuse_if(
+            flags.sets(penalty),
+            &format!("the path varies {name}, so leave out --{name}, or choose another --penalty"),
+        )?;
+        refuse_if(
+            penalty == Penalty::GroupL2 && !flags.has_groups(),
+            "--penalty group-l2 needs --group-size K or --groups FILE",
+        )?;
+        Ok(penalty)
+    }
+
+    fn grid(&self, penalty: Penalty, is_tall: bool) -> Grid {
+        let usual = match penalty {
+            Penalty::L2 => L2_RATIO,
+            _ if is_tall => TALL_RATIO,
+            _ => WIDE_RATIO,
+        };
+        match self.values.is_empty() {
+            true => Grid::geometric(penalty, self.steps, self.ratio.unwrap_or(usual)),
+            false => Grid::weights(penalty, self.values.clone()),
+        }
+    }
+}
+
+fn name_of(penalty: Penalty) -> &'static str {
+    match penalty {
+        Penalty::L1 => "l1",
+        Penalty::L2 => "l2",
+        _ => "group-l2",
+    }
+}
+
+fn statement_at(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> Statement {
+    let mut statement = blank.problem.clone();
+    *match penalty {
+        Penalty::L1 => &mut statement.l1,
+        Penalty::L2 => &mut statement.l2,
+        _ => &mut statement.group_l2,
+    } = point.weight;
+    statement
+}
+
+fn model_file(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> ModelFile {
+    let fit = &point.fit;
+    let mut file =
+        filled(blank, fit.model(), &fit.status().to_string(), (Some(fit.objective()), fit.gap()));
+    file.problem = statement_at(blank, penalty, point);
+    file
+}
+
+/// Classes and columns count from 1, and column 0 is the intercept.
+fn write_all_coefficients(out: &mut dyn Write, path: &Path) -> io::Result<()> {
+    writeln!(out, "weight,class,column,coefficient")?;
+    for PathPoint { weight, fit, .. } in &path.points {
+        for (class, solution) in (1..).zip(&fit.solutions) {
+            writeln!(out, "{weight:?},{class},0,{:?}", solution.intercept)?;
+            solution
+                .nonzeros()
+                .try_for_each(|(i, x)| writeln!(out, "{weight:?},{class},{},{x:?}", i + 1))?;
+        }
+    }
+    Ok(())
+}

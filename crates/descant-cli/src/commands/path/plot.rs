@@ -1,0 +1,77 @@
+//! The coefficients' paths, above the validation curve.
+
+use std::collections::BTreeMap;
+
+use descant::{Path, PathPoint};
+use descant_harness::chart::{self, Axis, Chart, Series};
+use descant_io::ModelFile;
+
+use super::name_of;
+
+/// More lines than this are a blot. The first few have a colour and a name, and the rest are grey.
+const DRAWN: usize = 100;
+const NAMED: usize = Series::GREY;
+
+pub fn draw(path: &Path, blank: &ModelFile) -> String {
+    let charts = [coefficients(path, blank)].into_iter().chain(validation(path));
+    chart::stacked(
+        &charts.map(|chart| chart.x(Axis::log(name_of(path.penalty)))).collect::<Vec<_>>(),
+    )
+}
+
+fn coefficients(path: &Path, blank: &ModelFile) -> Chart {
+    let entries = |point: &PathPoint, visit: &mut dyn FnMut((usize, usize), f64)| {
+        for (class, solution) in point.fit.solutions.iter().enumerate() {
+            solution.nonzeros().for_each(|(column, x)| visit((class, column), x));
+        }
+    };
+    let mut sizes = BTreeMap::new();
+    for point in &path.points {
+        entries(point, &mut |key, x| *sizes.entry(key).or_insert(0.0) += x.abs());
+    }
+    let mut largest: Vec<((usize, usize), f64)> = sizes.into_iter().collect();
+    largest.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let title = match largest.len() {
+        ..=DRAWN => "Coefficients".to_owned(),
+        all => format!("The {DRAWN} largest of {all} coefficients"),
+    };
+    largest.truncate(DRAWN);
+    let zeros: Vec<_> = path.points.iter().map(|point| (point.weight, 0.0)).collect();
+    let mut lines: BTreeMap<_, _> = largest.iter().map(|&(key, _)| (key, zeros.clone())).collect();
+    for (step, point) in path.points.iter().enumerate() {
+        entries(point, &mut |key, x| {
+            lines.get_mut(&key).into_iter().for_each(|line| line[step].1 = x)
+        });
+    }
+    let name = |(class, column): (usize, usize)| {
+        let numbered = || format!("column {}", column + blank.index_base as usize);
+        let name = blank.column_names.as_ref().map_or_else(numbered, |names| names[column].clone());
+        if blank.labels.len() > 2 { format!("{name} for {}", blank.labels[class]) } else { name }
+    };
+    let series = |(rank, &(key, _)): (usize, &((usize, usize), f64))| {
+        let name = if rank < NAMED { name(key) } else { String::new() };
+        Series::new(name, lines[&key].iter().copied()).colour(rank.min(Series::GREY))
+    };
+    let chart = Chart::new(title).y(Axis::linear("coefficient").include(0.0));
+    largest.iter().enumerate().rev().map(series).fold(chart, Chart::series)
+}
+
+fn validation(path: &Path) -> Option<Chart> {
+    let known =
+        || path.points.iter().filter_map(|point| Some((point.weight, point.held_out.as_ref()?)));
+    let curve =
+        Series::new("mean ± standard error", known().map(|(weight, out)| (weight, out.mean)))
+            .spread(
+                known()
+                    .map(|(_, out)| (out.mean - out.standard_error, out.mean + out.standard_error)),
+            );
+    let mark = |name: &str, point: &PathPoint| {
+        Series::new(name, point.held_out.iter().map(|out| (point.weight, out.mean))).markers()
+    };
+    let chart = Chart::new("Cross-validation").y(Axis::linear("held-out loss")).series(curve);
+    Some(
+        chart
+            .series(mark("best", path.best()?))
+            .series(mark("one standard error", path.one_standard_error()?)),
+    )
+}

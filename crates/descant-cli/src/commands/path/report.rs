@@ -1,0 +1,123 @@
+//! What `descant path` prints: the JSON object, and the table for people.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use descant::{Path, PathPoint};
+use descant_io::ModelFile;
+use serde::Serialize;
+
+use super::{name_of, statement_at};
+use crate::output::{count, facts, named_coefficients, precise};
+
+#[derive(Serialize)]
+pub struct Report {
+    status: String,
+    penalty: &'static str,
+    rows: usize,
+    columns: usize,
+    read_seconds: f64,
+    solve_seconds: f64,
+    /// `best_l1` and `one_se_l1`, or the same for the penalty that varies.
+    #[serde(flatten)]
+    choices: BTreeMap<String, f64>,
+    points: Vec<Point>,
+}
+
+#[derive(Serialize)]
+struct Point {
+    l1: f64,
+    l2: f64,
+    group_l2: f64,
+    status: String,
+    objective: f64,
+    gap: Option<f64>,
+    nonzeros: usize,
+    epochs: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    validation_loss: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    validation_se: Option<f64>,
+}
+
+impl Report {
+    pub fn new(
+        path: &Path,
+        blank: &ModelFile,
+        rows: usize,
+        (read, solve): (Duration, Duration),
+    ) -> Self {
+        let point = |point: &PathPoint| {
+            let (statement, fit) = (statement_at(blank, path.penalty, point), &point.fit);
+            Point {
+                l1: statement.l1,
+                l2: statement.l2,
+                group_l2: statement.group_l2,
+                status: fit.status().to_string(),
+                objective: fit.objective(),
+                gap: fit.gap(),
+                nonzeros: fit.nonzeros(),
+                epochs: fit.solutions.iter().map(|solution| solution.epochs).sum(),
+                validation_loss: point.held_out.as_ref().map(|held_out| held_out.mean),
+                validation_se: point.held_out.as_ref().map(|held_out| held_out.standard_error),
+            }
+        };
+        let penalty = name_of(path.penalty);
+        let choice = |(name, point): (&str, Option<&PathPoint>)| {
+            Some((format!("{name}_{}", penalty.replace('-', "_")), point?.weight))
+        };
+        let choices = [("best", path.best()), ("one_se", path.one_standard_error())];
+        Self {
+            status: path.status.to_string(),
+            penalty,
+            rows,
+            columns: blank.model.columns(),
+            read_seconds: read.as_secs_f64(),
+            solve_seconds: solve.as_secs_f64(),
+            choices: choices.into_iter().filter_map(choice).collect(),
+            points: path.points.iter().map(point).collect(),
+        }
+    }
+
+    pub fn summary(&self, path: &Path, chosen: Option<&ModelFile>) -> String {
+        let choices = [("best", path.best()), ("one s.e.", path.one_standard_error())];
+        let validation = if path.best().is_some() { "  held-out loss        s.e." } else { "" };
+        let mut text = format!(
+            "{:>12}  {:>16}  {:>8}  {:>9}{validation}\n",
+            self.penalty, "objective", "gap", "nonzeros"
+        );
+        for (own, point) in path.points.iter().zip(&self.points) {
+            let gap = point.gap.map_or("none".to_owned(), |gap| format!("{gap:.1e}"));
+            text += &format!(
+                "{:>12.5e}  {:>16}  {gap:>8}  {:>9}",
+                own.weight,
+                precise(point.objective),
+                count(point.nonzeros)
+            );
+            text.extend(
+                own.held_out
+                    .iter()
+                    .map(|out| format!("  {:>13.6e}  {:>10.2e}", out.mean, out.standard_error)),
+            );
+            let marks = choices
+                .iter()
+                .filter(|(_, chosen)| chosen.is_some_and(|chosen| std::ptr::eq(chosen, own)));
+            text.extend(marks.map(|(name, _)| format!("  ← {name}")));
+            text += &if point.status == "converged" {
+                "\n".to_owned()
+            } else {
+                format!("  {}\n", point.status)
+            };
+        }
+        let mut lines = vec![("status", self.status.clone())];
+        lines.extend(choices.iter().filter_map(|&(name, point)| {
+            let (weight, nonzeros) = (precise(point?.weight), count(point?.fit.nonzeros()));
+            Some((name, format!("--{} {weight}, with {nonzeros} nonzeros", self.penalty)))
+        }));
+        lines.push((
+            "time",
+            format!("{:.3} s solving, {:.3} s reading", self.solve_seconds, self.read_seconds),
+        ));
+        format!("{text}\n{}{}", facts(lines), chosen.map_or_else(String::new, named_coefficients))
+    }
+}

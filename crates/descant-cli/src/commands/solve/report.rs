@@ -1,0 +1,180 @@
+//! What `descant solve` prints: the JSON object, and the summary for people.
+
+use std::time::Duration;
+
+use descant::{Form, Snapshot, Solution};
+use descant_io::ModelFile;
+use serde::Serialize;
+
+use super::waiting::Ended;
+use crate::output::{count, facts, harmless, named_coefficients, precise};
+
+/// With more workers than this, one line sums them up.
+const WORKERS_SHOWN: usize = 8;
+
+/// With several classes, the objective, gap, nonzeros and epochs are sums over them.
+#[derive(Serialize)]
+pub struct Report {
+    status: String,
+    objective: f64,
+    gap: Option<f64>,
+    intercept: Option<f64>,
+    nonzeros: usize,
+    rows: usize,
+    columns: usize,
+    l1: f64,
+    l2: f64,
+    group_l2: f64,
+    epochs: f64,
+    form: Option<&'static str>,
+    rollbacks: u64,
+    read_seconds: f64,
+    solve_seconds: f64,
+    workers: Vec<Worker>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    classes: Vec<Class>,
+}
+
+#[derive(Serialize)]
+struct Worker {
+    core: Option<usize>,
+    updates: u64,
+}
+
+#[derive(Serialize)]
+struct Class {
+    label: String,
+    status: String,
+    objective: f64,
+    gap: Option<f64>,
+    intercept: f64,
+    nonzeros: usize,
+}
+
+impl Report {
+    pub fn new(
+        ended: &Ended,
+        blank: &ModelFile,
+        rows: usize,
+        (read, solve): (Duration, Duration),
+    ) -> Self {
+        let Ended { status, snapshots, solutions } = ended;
+        let class = |(label, solution): (&String, &Solution)| Class {
+            label: label.clone(),
+            status: solution.status.to_string(),
+            objective: solution.objective,
+            gap: solution.gap,
+            intercept: solution.intercept,
+            nonzeros: solution.nonzeros().len(),
+        };
+        let workers = solutions.iter().flat_map(|solution| &solution.workers);
+        let is_dual = solutions.first().map(|solution| solution.form == Form::Dual);
+        let only: Option<&Snapshot> = snapshots.first().filter(|_| snapshots.len() == 1);
+        Self {
+            status: status.to_string(),
+            objective: ended.objective(),
+            gap: ended.gap(),
+            intercept: only.map(|snapshot| snapshot.intercept),
+            nonzeros: snapshots.iter().map(|snapshot| snapshot.nonzeros().len()).sum(),
+            rows,
+            columns: blank.model.columns(),
+            l1: blank.problem.l1,
+            l2: blank.problem.l2,
+            group_l2: blank.problem.group_l2,
+            epochs: snapshots.iter().map(|snapshot| snapshot.epochs).sum(),
+            form: is_dual.map(|is_dual| if is_dual { "dual" } else { "primal" }),
+            rollbacks: solutions.iter().map(|solution| solution.rollbacks).sum(),
+            read_seconds: read.as_secs_f64(),
+            solve_seconds: solve.as_secs_f64(),
+            workers: workers.map(|w| Worker { core: w.core, updates: w.updates }).collect(),
+            classes: blank
+                .labels
+                .iter()
+                .zip(solutions)
+                .filter(|_| only.is_none())
+                .map(class)
+                .collect(),
+        }
+    }
+
+    pub fn summary(&self, saved: &ModelFile) -> String {
+        let gap = match self.gap {
+            Some(gap) if self.objective > gap => {
+                format!("{gap:.2e} ({:.1e} of the objective)", gap / self.objective)
+            }
+            Some(gap) => format!("{gap:.2e}"),
+            None => "none: a duality gap needs a penalty, or two bounds".to_owned(),
+        };
+        let mut lines = vec![
+            ("status", self.status.clone()),
+            ("objective", precise(self.objective)),
+            ("gap", gap),
+            (
+                "nonzeros",
+                format!(
+                    "{} of {} columns{}, fitted to {} rows",
+                    count(self.nonzeros),
+                    count(self.columns),
+                    if self.classes.is_empty() {
+                        String::new()
+                    } else {
+                        format!(" × {} classes", self.classes.len())
+                    },
+                    count(self.rows)
+                ),
+            ),
+        ];
+        let intercept = self.intercept.filter(|_| saved.problem.intercept);
+        lines.extend(intercept.map(|intercept| ("intercept", precise(intercept))));
+        lines.push((
+            "time",
+            format!("{:.3} s solving, {:.3} s reading", self.solve_seconds, self.read_seconds),
+        ));
+        lines.extend(self.form.map(|form| ("epochs", format!("{:.1} of the {form}", self.epochs))));
+        let rollbacks =
+            format!("{} (phases that diverged, repeated with shorter steps)", self.rollbacks);
+        lines.extend((self.rollbacks > 0).then_some(("rollbacks", rollbacks)));
+        if !self.classes.is_empty() {
+            return facts(lines) + &self.class_table();
+        }
+        lines.extend(
+            self.worker_lines()
+                .into_iter()
+                .enumerate()
+                .map(|(k, line)| (if k == 0 { "workers" } else { "" }, line)),
+        );
+        facts(lines) + &named_coefficients(saved)
+    }
+
+    fn class_table(&self) -> String {
+        let row = |Class { label, status, objective, nonzeros, .. }: &Class| {
+            format!(
+                "\n{:>16}  {:>10}  {status:<11}  {}",
+                precise(*objective),
+                count(*nonzeros),
+                harmless(label)
+            )
+        };
+        let head = format!("\n\n{:>16}  {:>10}  {:<11}  class", "objective", "nonzeros", "status");
+        head + &self.classes.iter().map(row).collect::<String>()
+    }
+
+    fn worker_lines(&self) -> Vec<String> {
+        let updates = || self.workers.iter().map(|worker| worker.updates);
+        if self.workers.len() > WORKERS_SHOWN {
+            let [least, most] = [updates().min(), updates().max()].map(|n| count(n.unwrap_or(0)));
+            let pinned = self.workers.iter().filter(|worker| worker.core.is_some()).count();
+            return vec![format!(
+                "{}, {pinned} pinned, with {least} to {most} updates each",
+                self.workers.len()
+            )];
+        }
+        let place = |worker: &Worker| {
+            worker.core.map_or("not pinned".to_owned(), |core| format!("on core {core}"))
+        };
+        self.workers
+            .iter()
+            .map(|worker| format!("{} updates, {}", count(worker.updates), place(worker)))
+            .collect()
+    }
+}

@@ -1,0 +1,123 @@
+//! What the main thread does while the solver runs: progress, checkpoints and Ctrl-C.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use descant::{Fitter, Model, Problem, Settings, SharedSolver, Snapshot, Solution, Status};
+use descant_io::ModelFile;
+
+use super::checkpoints::Checkpoints;
+use crate::commands::filled;
+use crate::interrupt::Interrupts;
+use crate::live;
+
+const REFRESH: Duration = Duration::from_millis(20);
+/// A stopped run certifies its last point. If that takes longer than this, the one before will do.
+const GRACE: Duration = Duration::from_millis(600);
+
+pub struct Waiting<'a> {
+    pub interrupts: Interrupts,
+    pub checkpoints: Option<Checkpoints<'a>>,
+    pub tol: f64,
+    pub is_quiet: bool,
+}
+
+/// One run, or one for each of several classes.
+pub struct Ended {
+    pub status: Status,
+    pub snapshots: Vec<Snapshot>,
+    /// None if the run was not waited for.
+    pub solutions: Vec<Solution>,
+}
+
+impl Ended {
+    fn of(status: Status, solutions: Vec<Solution>) -> Self {
+        Self {
+            status,
+            snapshots: solutions.iter().map(|solution| (**solution).clone()).collect(),
+            solutions,
+        }
+    }
+
+    pub fn objective(&self) -> f64 {
+        self.snapshots.iter().map(|snapshot| snapshot.objective).sum()
+    }
+
+    pub fn gap(&self) -> Option<f64> {
+        self.snapshots.iter().map(|snapshot| snapshot.gap).sum()
+    }
+
+    pub fn model_file(&self, blank: &ModelFile) -> Result<ModelFile> {
+        let predictors = self.snapshots.iter().map(|snapshot| snapshot.predictor().clone());
+        let model = Model::new(blank.model.loss().clone(), predictors.collect())?;
+        Ok(filled(blank, model, &self.status.to_string(), (Some(self.objective()), self.gap())))
+    }
+}
+
+impl Waiting<'_> {
+    /// `None` if it was interrupted before it had any result.
+    pub fn solve(
+        self,
+        problem: Problem,
+        mut settings: Settings,
+        start: Option<Model>,
+    ) -> Result<Option<Ended>> {
+        self.interrupts.defer();
+        if problem.classes().len() > 2 {
+            return self.solve_classes(Fitter::new(problem, settings), start).map(Some);
+        }
+        if let Some(start) = start {
+            settings = settings.start(start.predictors()[0].clone());
+        }
+        self.follow(SharedSolver::start(problem, settings)?)
+    }
+
+    fn follow(mut self, solver: SharedSolver) -> Result<Option<Ended>> {
+        let (mut line, mut stopped_at) = (live::Line::new(&solver, self.tol, self.is_quiet), None);
+        loop {
+            if let Some(solution) = solver.wait_timeout(REFRESH).transpose()? {
+                return Ok(Some(Ended::of(solution.status, vec![solution])));
+            }
+            line.refresh();
+            if let Some(checkpoints) = &mut self.checkpoints {
+                checkpoints.offer(&[solver.snapshot()]);
+            }
+            if self.interrupts.has_come() {
+                solver.stop();
+                if stopped_at.get_or_insert_with(Instant::now).elapsed() > GRACE {
+                    let snapshot = solver.snapshot();
+                    // Dropping it would wait for its threads, and the process is about to end.
+                    std::mem::forget(solver);
+                    let ended = |last| Ended {
+                        status: Status::Interrupted,
+                        snapshots: vec![last],
+                        solutions: vec![],
+                    };
+                    return Ok(snapshot.map(ended));
+                }
+            }
+        }
+    }
+
+    fn solve_classes(mut self, mut fitter: Fitter, start: Option<Model>) -> Result<Ended> {
+        if let Some(start) = start {
+            fitter = fitter.start(start);
+        }
+        let bar = live::Bar::new(self.is_quiet);
+        let fit = fitter
+            .watch(|headway| {
+                bar.show(headway);
+                self.checkpoints
+                    .iter_mut()
+                    .for_each(|checkpoints| checkpoints.offer(&headway.snapshots));
+                if self.interrupts.has_come() {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
+            })
+            .fit()?;
+        Ok(Ended::of(fit.status(), fit.solutions))
+    }
+}

@@ -1,0 +1,84 @@
+//! Labels as classes, and `--class-weights`.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use descant::ClassWeights;
+use descant_io::Targets;
+
+use super::nonnegative;
+use crate::output::some_of;
+
+/// Beyond this many classes, labels that seldom repeat are taken for measurements.
+const FEW_CLASSES: usize = 20;
+
+/// The targets as a loss reads them.
+pub struct Labelled {
+    pub targets: Vec<f64>,
+    /// Each class as it is spelled, with the number that stands for it; none in a regression.
+    pub classes: Vec<(String, f64)>,
+}
+
+impl Labelled {
+    pub fn by_class(targets: &Targets, source: &Path) -> Result<Self> {
+        let (classes, source) = (targets.classes(), source.display());
+        let (count, shown) = (classes.names.len(), some_of(&classes.names));
+        ensure!(
+            count > 1,
+            "{source}: found only one class ({shown}), but this loss needs two or more"
+        );
+        let values = classes.values().filter(|values| values.is_sorted_by(|a, b| a < b));
+        let has_fractions = values.iter().flatten().any(|value| value.fract() != 0.0);
+        ensure!(
+            count == 2 || !has_fractions && count <= FEW_CLASSES.max(targets.len() / 2),
+            "{source}: found {count} classes ({shown}), which look like measurements; \
+             for those, use the squared, absolute or Huber loss"
+        );
+        let values = values.unwrap_or_else(|| (0..count).map(|class| class as f64).collect());
+        Ok(Self {
+            targets: classes.of_row.iter().map(|&class| values[class as usize]).collect(),
+            classes: classes.names.into_iter().zip(values).collect(),
+        })
+    }
+
+    pub fn labels(&self) -> Vec<String> {
+        self.classes.iter().map(|(label, _)| label.clone()).collect()
+    }
+
+    /// `text` is one that [`class_weights`] accepted.
+    pub fn weights(&self, text: &str) -> Result<ClassWeights> {
+        let Some(pairs) = pairs(text).map_err(anyhow::Error::msg)? else {
+            return Ok(ClassWeights::Balanced);
+        };
+        let pair = |(label, weight): (&str, f64)| {
+            let is_same =
+                |other: &str| label.parse::<f64>().is_ok_and(|value| other.parse() == Ok(value));
+            let class = self.classes.iter().find(|(other, _)| other == label || is_same(other));
+            let known = || {
+                format!(
+                    "--class-weights names {label:?}, but the classes are {}",
+                    some_of(&self.labels())
+                )
+            };
+            Ok((class.with_context(known)?.1, weight))
+        };
+        Ok(ClassWeights::Given(pairs.into_iter().map(pair).collect::<Result<_>>()?))
+    }
+}
+
+pub fn class_weights(text: &str) -> Result<String, String> {
+    pairs(text).map(|_| text.to_owned())
+}
+
+/// `None` for balanced weights.
+fn pairs(text: &str) -> Result<Option<Vec<(&str, f64)>>, String> {
+    if text == "balanced" {
+        return Ok(None);
+    }
+    let pairs = text.split(',').map(|part| {
+        let (label, weight) =
+            part.rsplit_once('=').ok_or("expected balanced, or pairs such as cat=2,dog=0.5")?;
+        Ok((label.trim(), nonnegative(weight.trim())?))
+    });
+    pairs.collect::<Result<_, String>>().map(Some)
+}

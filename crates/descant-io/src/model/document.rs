@@ -1,0 +1,207 @@
+//! The JSON text of a model file. Every version that was ever written must go on being read.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::path::Path;
+
+use descant::{Loss, Model, Predictor};
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::{ModelFile, Outcome, Statement, class_count};
+use crate::limits::MAX_COLUMNS;
+use crate::{Error, Result, input, memory};
+
+const FORMAT: &str = "descant-model";
+const VERSION: u64 = 1;
+const LOSSES: [(&str, Loss); 5] = [
+    ("squared", Loss::Squared),
+    ("absolute", Loss::Absolute),
+    ("logistic", Loss::Logistic),
+    ("hinge", Loss::Hinge),
+    ("squared-hinge", Loss::SquaredHinge),
+];
+
+/// What every version has.
+#[derive(Deserialize)]
+struct Banner {
+    format: String,
+    version: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Document {
+    format: String,
+    version: u64,
+    loss: String,
+    delta: Option<f64>,
+    problem: Statement,
+    outcome: Option<Outcome>,
+    columns: usize,
+    index_base: u32,
+    labels: Vec<String>,
+    target_name: Option<String>,
+    column_names: Option<Vec<String>>,
+    predictors: Vec<Saved>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Saved {
+    intercept: f64,
+    coefficients: Coefficients,
+    multipliers: Option<Vec<f64>>,
+}
+
+/// An object whose keys are columns, from 1. A map would hide a repeated key.
+struct Coefficients(Vec<(usize, f64)>);
+
+impl ModelFile {
+    /// Opens a model file, which may be compressed.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read, is no model, is damaged, or is of a later version than this library.
+    pub fn read(path: &Path) -> Result<Self> {
+        input::with_text(path, None, |text| {
+            if !text.head()?.trim_ascii_start().starts_with(b"{") {
+                return Err(Error::content("this is no model file, such as --model writes"));
+            }
+            let (mut bytes, mut chunk) = (Vec::new(), Vec::new());
+            while text.next_into(&mut chunk)? {
+                memory::extend(&mut bytes, &chunk)?;
+            }
+            let Banner { format, version } = parse(&bytes)?;
+            match version {
+                _ if format != FORMAT => {
+                    Err(Error::unexpected(format.as_bytes(), "the format descant-model"))
+                }
+                VERSION => parse::<Document>(&bytes)?.into_file(),
+                _ => Err(Error::content(format!(
+                    "found a model of format version {version}, expected {VERSION}; \
+                     open it with a later descant"
+                ))),
+            }
+        })
+    }
+
+    /// Writes the file's text.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`; and if the loss is a custom one, or the labels or names do not suit the model.
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        self.check().map_err(io::Error::other)?;
+        let loss = self.model.loss();
+        let is_same = |other: &Loss| std::mem::discriminant(other) == std::mem::discriminant(loss);
+        let (name, delta) = match (loss, LOSSES.iter().find(|(_, other)| is_same(other))) {
+            (Loss::Huber { delta }, _) => ("huber", Some(*delta)),
+            (_, Some((name, _))) => (*name, None),
+            _ => return Err(io::Error::other("a model file cannot hold a custom loss")),
+        };
+        let saved = |predictor: &Predictor| Saved {
+            intercept: predictor.intercept(),
+            coefficients: Coefficients(predictor.nonzeros().map(|(i, x)| (i + 1, x)).collect()),
+            multipliers: predictor.multipliers().map(Vec::from),
+        };
+        let document = Document {
+            format: FORMAT.to_owned(),
+            version: VERSION,
+            loss: name.to_owned(),
+            delta,
+            problem: self.problem.clone(),
+            outcome: self.outcome.clone(),
+            columns: self.model.columns(),
+            index_base: self.index_base,
+            labels: self.labels.clone(),
+            target_name: self.target_name.clone(),
+            column_names: self.column_names.clone(),
+            predictors: self.model.predictors().iter().map(saved).collect(),
+        };
+        serde_json::to_writer_pretty(&mut *out, &document)?;
+        writeln!(out)
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        let (columns, classes) = (self.model.columns(), class_count(&self.model));
+        let names = self.column_names.as_ref().map_or(columns, Vec::len);
+        let fault = match () {
+            () if self.labels.len() != classes => {
+                format!("found {} labels, expected {classes}", self.labels.len())
+            }
+            () if self.labels.iter().any(|label| label.contains(['\n', '\r'])) => {
+                "found a label with a line end in it".to_owned()
+            }
+            () if names != columns => format!("found {names} column names, expected {columns}"),
+            () if self.index_base > 1 => {
+                format!("found the index base {}, expected 0 or 1", self.index_base)
+            }
+            () if columns as u64 > MAX_COLUMNS => {
+                format!("found {columns} columns, but the limit is {MAX_COLUMNS}")
+            }
+            () => return Ok(()),
+        };
+        Err(Error::content(fault))
+    }
+}
+
+fn parse<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
+    serde_json::from_slice(bytes).map_err(|cause| {
+        let (text, line) = (cause.to_string(), cause.line() as u64);
+        let what = text.rsplit_once(" at line ").map_or(text.as_str(), |(what, _)| what);
+        let state = if cause.is_eof() { "cut short" } else { "damaged" };
+        Error::content(format!("the model is {state}: {what}")).at_line(line)
+    })
+}
+
+impl Document {
+    fn into_file(self) -> Result<ModelFile> {
+        let loss = match (LOSSES.into_iter().find(|(name, _)| *name == self.loss), self.delta) {
+            (Some((_, loss)), None) => loss,
+            (None, Some(delta)) if self.loss == "huber" && delta > 0.0 => Loss::Huber { delta },
+            _ => {
+                let expected = "the name of a loss, with a positive delta for huber alone";
+                return Err(Error::unexpected(self.loss.as_bytes(), expected));
+            }
+        };
+        let predictor = |Saved { intercept, coefficients, multipliers }| {
+            let pairs = coefficients.0.into_iter().map(|(number, x)| (number - 1, x));
+            Ok(Predictor::new(self.columns, pairs, intercept)?.with_multipliers(multipliers))
+        };
+        let model = (self.predictors.into_iter().map(predictor).collect::<descant::Result<_>>())
+            .and_then(|predictors| Model::new(loss, predictors))
+            .map_err(|cause| Error::content(format!("the model is damaged: {cause}")))?;
+        let Self { labels, column_names, target_name, index_base, problem, outcome, .. } = self;
+        let file =
+            ModelFile { model, labels, column_names, target_name, index_base, problem, outcome };
+        file.check().map(|()| file)
+    }
+}
+
+impl Serialize for Coefficients {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().copied())
+    }
+}
+
+impl<'de> Deserialize<'de> for Coefficients {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Coefficients {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("an object of column numbers and coefficients")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some((number, x)) = map.next_entry::<std::num::NonZeroUsize, f64>()? {
+            self.0.push((number.get(), x));
+        }
+        Ok(self)
+    }
+}

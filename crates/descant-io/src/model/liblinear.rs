@@ -1,0 +1,89 @@
+//! The model format that LIBLINEAR's `predict` reads.
+
+use std::io::{self, Write};
+
+use descant::Loss;
+
+use super::ModelFile;
+use crate::text::spelled_number;
+use crate::{Error, Result};
+
+impl ModelFile {
+    /// Whether [`write_liblinear`](Self::write_liblinear) can hold this model.
+    ///
+    /// # Errors
+    ///
+    /// If a label is not a whole number of 32 bits, as LIBLINEAR's are.
+    pub fn check_liblinear(&self) -> Result<()> {
+        self.whole_labels().map(drop)
+    }
+
+    fn whole_labels(&self) -> Result<Vec<String>> {
+        self.check()?;
+        let whole = |label: &String| match spelled_number(label) {
+            Some(value) if f64::from(value as i32) == value => Ok((value as i32).to_string()),
+            _ => Err(Error::unexpected(
+                label.as_bytes(),
+                "a whole number, as LIBLINEAR's labels are",
+            )),
+        };
+        self.labels.iter().map(whole).collect()
+    }
+
+    /// Writes the model for LIBLINEAR, whose features count from 1 whatever the index base.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out` and of [`check_liblinear`](Self::check_liblinear).
+    pub fn write_liblinear(&self, out: &mut dyn Write) -> io::Result<()> {
+        let mut labels = self.whole_labels().map_err(io::Error::other)?;
+        let predictors = self.model.predictors();
+        // The name tells `predict` only whether it is a regression, and whether it has probabilities.
+        let solver = match self.model.loss() {
+            Loss::Logistic => "L2R_LR",
+            Loss::Hinge => "L2R_L1LOSS_SVC_DUAL",
+            Loss::SquaredHinge => "L2R_L2LOSS_SVC",
+            Loss::Absolute => "L2R_L1LOSS_SVR_DUAL",
+            _ => "L2R_L2LOSS_SVR",
+        };
+        writeln!(out, "solver_type {solver}\nnr_class {}", labels.len().max(2))?;
+        // Of two labels, a positive score means the first.
+        if labels.len() == 2 {
+            labels.reverse();
+        }
+        if !labels.is_empty() {
+            writeln!(out, "label {}", labels.join(" "))?;
+        }
+        let has_bias = predictors.iter().any(|predictor| predictor.intercept() != 0.0);
+        let bias = if has_bias { 1 } else { -1 };
+        writeln!(out, "nr_feature {}\nbias {bias}\nw", self.model.columns())?;
+        self.write_coefficients(out)?;
+        if has_bias {
+            write_line(out, predictors.iter().map(|predictor| predictor.intercept()))?;
+        }
+        Ok(())
+    }
+
+    /// Writes a line for each column, with each predictor's coefficient at full precision.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write_coefficients(&self, out: &mut dyn Write) -> io::Result<()> {
+        let predictors = self.model.predictors().iter();
+        let mut lists: Vec<_> =
+            predictors.map(|predictor| predictor.nonzeros().peekable()).collect();
+        (0..self.model.columns()).try_for_each(|column| {
+            let entries = lists.iter_mut().map(|list| list.next_if(|entry| entry.0 == column));
+            write_line(out, entries.map(|entry| entry.map_or(0.0, |entry| entry.1)))
+        })
+    }
+}
+
+fn write_line(out: &mut dyn Write, numbers: impl Iterator<Item = f64>) -> io::Result<()> {
+    for (place, x) in numbers.enumerate() {
+        let gap = if place == 0 { "" } else { " " };
+        if x == 0.0 { write!(out, "{gap}0") } else { write!(out, "{gap}{x:?}") }?;
+    }
+    writeln!(out)
+}

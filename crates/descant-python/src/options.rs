@@ -1,0 +1,180 @@
+//! Keyword arguments as a problem and its settings.
+
+use std::time::Duration;
+
+use descant::{
+    ClassWeights, Form, Layout, Loss, Method, Mode, Pinning, Predictor, Problem, Sampling,
+    Settings, Stepsizes,
+};
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::{arrays, errors};
+
+/// The options that have not been used yet. `None` stands for the default.
+pub struct Options<'py>(Bound<'py, PyDict>);
+
+impl<'py> Options<'py> {
+    pub fn new(options: &Bound<'py, PyDict>) -> PyResult<Self> {
+        options.copy().map(Self)
+    }
+
+    /// Takes an option out and converts it, naming it in any error.
+    fn take<T>(
+        &self,
+        name: &str,
+        convert: impl FnOnce(&Bound<'py, PyAny>) -> PyResult<T>,
+    ) -> PyResult<Option<T>> {
+        let value = self.0.call_method1("pop", (name, None::<bool>))?;
+        let named = |error: PyErr| {
+            let message = format!("{name}: {}", error.value(value.py()));
+            match error.is_instance_of::<PyTypeError>(value.py()) {
+                true => PyTypeError::new_err(message),
+                false => PyValueError::new_err(message),
+            }
+        };
+        (!value.is_none()).then(|| convert(&value).map_err(named)).transpose()
+    }
+
+    fn value<T: for<'a> FromPyObject<'a, 'py, Error = PyErr>>(
+        &self,
+        name: &str,
+    ) -> PyResult<Option<T>> {
+        self.take(name, |value| value.extract())
+    }
+
+    fn choice<T: Clone>(&self, name: &str, choices: &[(&str, T)]) -> PyResult<Option<T>> {
+        self.take(name, |value| {
+            let given: String = value.extract()?;
+            let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
+            let found =
+                choices.iter().find(|choice| choice.0 == given).map(|choice| choice.1.clone());
+            found.ok_or_else(|| {
+                PyValueError::new_err(format!("found {given:?}, expected one of {names:?}"))
+            })
+        })
+    }
+
+    fn loss(&self) -> PyResult<Loss> {
+        let delta = self.value("delta")?;
+        let losses = [
+            ("squared", Loss::Squared),
+            ("absolute", Loss::Absolute),
+            ("huber", Loss::Huber { delta: delta.unwrap_or(1.0) }),
+            ("logistic", Loss::Logistic),
+            ("hinge", Loss::Hinge),
+            ("squared-hinge", Loss::SquaredHinge),
+        ];
+        let loss = self.choice("loss", &losses)?.unwrap_or_default();
+        if delta.is_some() && !matches!(loss, Loss::Huber { .. }) {
+            return Err(PyValueError::new_err("delta applies only to the huber loss"));
+        }
+        Ok(loss)
+    }
+
+    /// Refuses any option that is left over, so the settings must be taken first.
+    pub fn problem(self, matrix: &Bound<PyAny>, targets: &Bound<PyAny>) -> PyResult<Problem> {
+        let (loss, targets) = (self.loss()?, arrays::floats(targets)?);
+        let [l1, l2, group_l2] =
+            ["l1", "l2", "group_l2"].map(|name| self.value(name).map(|x| x.unwrap_or(0.0)));
+        let (l1, l2, group_l2): (f64, f64, f64) = (l1?, l2?, group_l2?);
+        // Only a guess at the form that will be chosen. A wrong one costs a transposition.
+        let is_wide = matrix.getattr("shape")?.get_item(1)?.gt(targets.len())?;
+        let is_dual = l2 > 0.0 && l1 + group_l2 == 0.0 && (is_wide || matches!(loss, Loss::Hinge));
+        let builder =
+            arrays::builder(matrix, targets, if is_dual { Layout::Rows } else { Layout::Columns })?;
+        let mut builder = builder.loss(loss).l1(l1).l2(l2).group_l2(group_l2);
+        apply!(builder, lower: self.value("lower"), upper: self.value("upper"));
+        apply!(builder, intercept: self.value("intercept"), standardize: self.value("standardize"));
+        apply!(builder, group_size: self.value("group_size"), groups: self.take("groups", arrays::places));
+        apply!(builder, weights: self.take("weights", arrays::floats));
+        apply!(builder, penalty_factors: self.take("penalty_factors", arrays::floats));
+        apply!(builder, class_weights: self.take("class_weights", class_weights));
+        if let Some(name) = self.0.keys().iter().next() {
+            return Err(PyTypeError::new_err(format!("there is no option {name:?}")));
+        }
+        matrix.py().detach(|| builder.build()).map_err(errors::of_solver)
+    }
+
+    pub fn settings(&self) -> PyResult<Settings> {
+        let modes = [
+            ("auto", Mode::Auto),
+            ("async", Mode::Async),
+            ("sync", Mode::Sync),
+            ("serial", Mode::Serial),
+        ];
+        let forms = [("auto", Form::Auto), ("primal", Form::Primal), ("dual", Form::Dual)];
+        let methods = [
+            ("approx", Method::Approx),
+            ("cd", Method::Cd),
+            ("alpha", Method::Alpha),
+            ("gradient", Method::Gradient),
+            ("accelerated-gradient", Method::AcceleratedGradient),
+        ];
+        let samplings = [
+            ("independent", Sampling::Independent),
+            ("nice", Sampling::Nice),
+            ("importance", Sampling::Importance { power: None }),
+            ("shuffled", Sampling::Shuffled),
+            ("cyclic", Sampling::Cyclic),
+        ];
+        let stepsizes = [
+            ("fr", Stepsizes::FercoqRichtarik),
+            ("rt", Stepsizes::RichtarikTakac),
+            ("nc", Stepsizes::NecoaraClipici),
+        ];
+        let pinning = |pin: &Bound<PyAny>| {
+            Ok(if pin.extract()? { Pinning::default() } else { Pinning::None })
+        };
+        let mut settings = Settings::default();
+        apply!(settings, tol: self.value("tol"), max_epochs: self.value("max_epochs"));
+        apply!(settings, max_time: self.take("max_seconds", |seconds| duration(seconds.extract()?)));
+        apply!(settings, mode: self.choice("mode", &modes), threads: self.value("threads"));
+        apply!(settings, pinning: self.take("pin", pinning), seed: self.value("seed"));
+        apply!(settings, method: self.choice("method", &methods), form: self.choice("form", &forms));
+        apply!(settings, sampling: self.choice("sampling", &samplings), tau: self.value("tau"));
+        apply!(settings, stepsizes: self.choice("stepsizes", &stepsizes), plain: self.value("plain"));
+        apply!(settings, smoothing: self.value("smoothing"), start: self.take("start", predictor));
+        Ok(settings)
+    }
+}
+
+/// Calls each of a builder's methods whose option was given.
+macro_rules! apply {
+    ($builder:ident, $($method:ident: $option:expr),+) => {
+        $(if let Some(value) = $option? {
+            $builder = $builder.$method(value);
+        })+
+    };
+}
+use apply;
+
+pub fn duration(seconds: f64) -> PyResult<Duration> {
+    match Duration::try_from_secs_f64(seconds) {
+        Err(_) if seconds > 0.0 => Ok(Duration::MAX),
+        result => {
+            result.map_err(|_| PyValueError::new_err(format!("{seconds} is no length of time")))
+        }
+    }
+}
+
+fn class_weights(value: &Bound<PyAny>) -> PyResult<ClassWeights> {
+    if let Ok(pairs) = value.cast::<PyDict>() {
+        return Ok(ClassWeights::Given(pairs.items().extract()?));
+    }
+    match value.eq("balanced")? {
+        true => Ok(ClassWeights::Balanced),
+        false => Err(PyValueError::new_err("expected 'balanced' or a dict")),
+    }
+}
+
+/// From coefficients, an intercept, and multipliers or `None`.
+pub fn predictor(start: &Bound<PyAny>) -> PyResult<Predictor> {
+    let (coefficients, intercept, multipliers): (Bound<PyAny>, f64, Option<Bound<PyAny>>) =
+        start.extract()?;
+    let x = arrays::floats(&coefficients)?;
+    let predictor =
+        Predictor::new(x.len(), x.into_iter().enumerate(), intercept).map_err(errors::of_solver)?;
+    Ok(predictor.with_multipliers(multipliers.as_ref().map(arrays::floats).transpose()?))
+}

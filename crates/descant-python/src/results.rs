@@ -1,0 +1,33 @@
+//! Results as dictionaries, from which Python makes its own classes.
+
+use descant::{Form, Snapshot, Solution, Status};
+use numpy::{IntoPyArray, ToPyArray};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+pub fn snapshot<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    fields.set_item("coefficients", snapshot.coefficients().into_pyarray(py))?;
+    fields.set_item("intercept", snapshot.intercept)?;
+    fields.set_item(
+        "multipliers",
+        snapshot.predictor().multipliers().map(|all| all.to_pyarray(py)),
+    )?;
+    fields.set_item("objective", snapshot.objective)?;
+    fields.set_item("gap", snapshot.gap)?;
+    fields.set_item("epochs", snapshot.epochs)?;
+    fields.set_item("updates", snapshot.updates)?;
+    fields.set_item("seconds", snapshot.elapsed.as_secs_f64())?;
+    Ok(fields)
+}
+
+pub fn solution<'py>(
+    py: Python<'py>,
+    solution: &Solution,
+    status: Status,
+) -> PyResult<Bound<'py, PyDict>> {
+    let fields = snapshot(py, solution)?;
+    fields.set_item("status", status.to_string())?;
+    fields.set_item("form", if solution.form == Form::Dual { "dual" } else { "primal" })?;
+    Ok(fields)
+}

@@ -1,0 +1,119 @@
+//! Predicting with fitted coefficients.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use crate::error::{Result, require};
+use crate::problem::matrix::SparseMatrix;
+use crate::problem::{Loss, Predictor};
+
+/// A loss with its predictors: one, or one for each of three or more classes.
+///
+/// Classes are numbered from 0 in the order of their labels, as in [`Problem::classes`](crate::Problem::classes).
+#[derive(Clone, Debug)]
+pub struct Model {
+    loss: Loss,
+    predictors: Vec<Predictor>,
+    by_column: Arc<OnceLock<ByColumn>>,
+}
+
+/// Each column's coefficients, with the places of their predictors. Its size follows the nonzeros.
+#[derive(Debug)]
+struct ByColumn {
+    places: HashMap<u32, Range<usize>>,
+    entries: Vec<(u32, u32, f64)>,
+}
+
+impl Model {
+    /// A model from its parts; [`Fit::model`](crate::Fit::model) makes one from a fit.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidProblem`](crate::Error) if the number of predictors does not suit the loss,
+    /// or their numbers of columns differ.
+    pub fn new(loss: Loss, predictors: Vec<Predictor>) -> Result<Self> {
+        let count = predictors.len();
+        require!(
+            count == 1 || count > 2 && loss.is_classification(),
+            InvalidProblem,
+            "there are {count} predictors, but a model has one, or one for each of 3 or more classes"
+        );
+        require!(
+            predictors.iter().all(|predictor| predictor.columns == predictors[0].columns),
+            InvalidProblem,
+            "the predictors differ in their numbers of columns"
+        );
+        Ok(Self::unchecked(loss, predictors))
+    }
+
+    pub(super) fn unchecked(loss: Loss, predictors: Vec<Predictor>) -> Self {
+        Self { loss, predictors, by_column: Arc::default() }
+    }
+
+    /// The loss that it was fitted with.
+    pub fn loss(&self) -> &Loss {
+        &self.loss
+    }
+
+    /// Its predictors.
+    pub fn predictors(&self) -> &[Predictor] {
+        &self.predictors
+    }
+
+    /// The number of columns that it was fitted to.
+    pub fn columns(&self) -> usize {
+        self.predictors[0].columns
+    }
+
+    /// Each predictor's value for the first row, then for the second, and so on. Columns that the
+    /// matrix lacks count as 0, and those that the model lacks are ignored.
+    pub fn scores(&self, matrix: &SparseMatrix) -> Vec<f64> {
+        let intercepts: Vec<f64> = self.predictors.iter().map(Predictor::intercept).collect();
+        let mut scores = intercepts.repeat(matrix.rows());
+        let ByColumn { places, entries } = self.by_column.get_or_init(|| self.by_column());
+        for (a, (row, column)) in matrix {
+            for &(_, place, x) in &entries[places.get(&column).cloned().unwrap_or_default()] {
+                scores[row as usize * intercepts.len() + place as usize] += a * x;
+            }
+        }
+        scores
+    }
+
+    /// The class that one row's scores choose; `None` in a regression. Ties go to the lower class.
+    pub fn class(&self, scores: &[f64]) -> Option<usize> {
+        match scores {
+            _ if !self.loss.is_classification() => None,
+            [score] => Some(usize::from(*score > 0.0)),
+            _ => (0..scores.len()).rev().max_by(|&a, &b| scores[a].total_cmp(&scores[b])),
+        }
+    }
+
+    /// The probability of each class, from one row's scores; `None` unless the loss is logistic.
+    /// With more than two classes, those against the rest are scaled to sum to 1.
+    pub fn probabilities(&self, scores: &[f64]) -> Option<Vec<f64>> {
+        matches!(self.loss, Loss::Logistic).then_some(())?;
+        let log_sigmoid = |s: f64| s.min(0.0) - (-s.abs()).exp().ln_1p();
+        let logs: Vec<f64> = match *scores {
+            [score] => vec![log_sigmoid(-score), log_sigmoid(score)],
+            _ => scores.iter().copied().map(log_sigmoid).collect(),
+        };
+        let largest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let total: f64 = logs.iter().map(|log| (log - largest).exp()).sum();
+        Some(logs.iter().map(|log| (log - largest).exp() / total).collect())
+    }
+
+    fn by_column(&self) -> ByColumn {
+        let mut entries = Vec::new();
+        for (place, predictor) in (0..).zip(&self.predictors) {
+            entries.extend(predictor.entries.iter().map(|&(column, x)| (column, place, x)));
+        }
+        entries.sort_by_key(|&(column, ..)| column);
+        let mut end = 0;
+        let place = |run: &[(u32, u32, f64)]| {
+            end += run.len();
+            (run[0].0, end - run.len()..end)
+        };
+        ByColumn { places: entries.chunk_by(|a, b| a.0 == b.0).map(place).collect(), entries }
+    }
+}

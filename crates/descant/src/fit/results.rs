@@ -1,0 +1,107 @@
+//! What a [`Fitter`](crate::Fitter) returns.
+
+use super::Model;
+use crate::handle::Solution;
+use crate::problem::{Loss, Penalty};
+use crate::strategy::Status;
+
+/// The answer to one problem.
+#[derive(Clone, Debug)]
+pub struct Fit {
+    /// One for each of three or more classes, in the order of their labels, and otherwise one.
+    pub solutions: Vec<Solution>,
+    pub(super) loss: Loss,
+}
+
+impl Fit {
+    /// `Converged` if every solution has, and otherwise why the first of the others ended.
+    pub fn status(&self) -> Status {
+        let mut statuses = self.solutions.iter().map(|solution| solution.status);
+        statuses.find(|&status| status != Status::Converged).unwrap_or(Status::Converged)
+    }
+
+    /// The sum of the solutions' objectives.
+    pub fn objective(&self) -> f64 {
+        self.solutions.iter().map(|solution| solution.objective).sum()
+    }
+
+    /// The sum of their gaps, if each has one.
+    pub fn gap(&self) -> Option<f64> {
+        self.solutions.iter().map(|solution| solution.gap).sum()
+    }
+
+    /// The number of their coefficients that are not 0.
+    pub fn nonzeros(&self) -> usize {
+        self.solutions.iter().map(|solution| solution.nonzeros().len()).sum()
+    }
+
+    /// What it takes to predict.
+    pub fn model(&self) -> Model {
+        let predictors = self.solutions.iter().map(|solution| solution.predictor().clone());
+        Model::unchecked(self.loss.clone(), predictors.collect())
+    }
+}
+
+/// The answers along a [`Grid`](crate::Grid).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Path {
+    /// The penalty that varies.
+    pub penalty: Penalty,
+    /// Its weights, largest first.
+    pub weights: Vec<f64>,
+    /// One for each weight, unless the time ran out or the path was stopped.
+    pub points: Vec<PathPoint>,
+    /// `Converged` only if every run at every point has, the folds' too.
+    pub status: Status,
+}
+
+/// One weight of a path.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PathPoint {
+    /// The weight of the penalty that varies.
+    pub weight: f64,
+    /// The fit to all rows.
+    pub fit: Fit,
+    /// In a cross-validation, if every fold got this far.
+    pub held_out: Option<HeldOut>,
+}
+
+/// How well the folds predicted the rows that they had not seen.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct HeldOut {
+    /// For each fold, the weighted mean of the problem's loss, summed over the classes' runs.
+    pub losses: Vec<f64>,
+    /// Their mean.
+    pub mean: f64,
+    /// The standard error of that mean; 0 for a single fold.
+    pub standard_error: f64,
+}
+
+impl HeldOut {
+    pub(super) fn new(losses: Vec<f64>) -> Self {
+        let folds = losses.len() as f64;
+        let mean = losses.iter().sum::<f64>() / folds;
+        let squares: f64 = losses.iter().map(|loss| (loss - mean).powi(2)).sum();
+        Self { losses, mean, standard_error: (squares / (folds - 1.0).max(1.0) / folds).sqrt() }
+    }
+}
+
+impl Path {
+    fn validated(&self) -> impl Iterator<Item = (&PathPoint, &HeldOut)> {
+        self.points.iter().filter_map(|point| Some((point, point.held_out.as_ref()?)))
+    }
+
+    /// The point with the least held-out loss; of several, the one with the largest penalty.
+    pub fn best(&self) -> Option<&PathPoint> {
+        Some(self.validated().min_by(|a, b| a.1.mean.total_cmp(&b.1.mean))?.0)
+    }
+
+    /// The point with the largest penalty whose held-out loss is within a standard error of the best.
+    pub fn one_standard_error(&self) -> Option<&PathPoint> {
+        let best = self.best()?.held_out.as_ref()?;
+        Some(self.validated().find(|(_, own)| own.mean <= best.mean + best.standard_error)?.0)
+    }
+}

@@ -1,0 +1,114 @@
+//! Which rows a fold trains on, and which it is judged by.
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::error::{Result, require};
+use crate::problem::{Objective, Problem};
+
+/// One fold of a cross-validation. Rows count from 0.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Split {
+    held_out: Vec<usize>,
+    training: Option<Vec<usize>>,
+}
+
+impl Split {
+    /// Trains on all rows but these, and is judged by these.
+    pub fn holding_out(rows: impl Into<Vec<usize>>) -> Self {
+        Self { held_out: rows.into(), training: None }
+    }
+
+    /// Trains on these rows alone, as for a series in time. A repeated row counts each time.
+    #[must_use]
+    pub fn training_on(self, rows: impl Into<Vec<usize>>) -> Self {
+        Self { training: Some(rows.into()), ..self }
+    }
+
+    /// The rows that it is judged by.
+    pub fn held_out(&self) -> &[usize] {
+        &self.held_out
+    }
+
+    /// `number` counts from 1, for messages.
+    pub(super) fn check(&self, number: usize, objective: &Objective) -> Result<()> {
+        let rows = objective.targets.len();
+        require!(
+            self.held_out.iter().chain(self.training.iter().flatten()).all(|&row| row < rows),
+            InvalidSettings,
+            "fold {number} names a row beyond the {rows} that there are"
+        );
+        require!(
+            self.held_out.iter().any(|&row| objective.weight(row) > 0.0),
+            InvalidSettings,
+            "fold {number} holds out no row that has any weight"
+        );
+        let mut totals = vec![0.0; objective.classes.len().max(1)];
+        (0..)
+            .zip(self.counted(objective))
+            .for_each(|(row, w)| totals[objective.class_of(row)] += w);
+        let absent = totals.iter().position(|&total| total == 0.0);
+        require!(
+            absent.is_none(),
+            InvalidProblem,
+            "fold {number} is left with no rows{} to train on",
+            if objective.classes.is_empty() { "" } else { " of one of the classes" }
+        );
+        Ok(())
+    }
+
+    fn counted(&self, objective: &Objective) -> Vec<f64> {
+        let rows = objective.targets.len();
+        let mut counts = vec![f64::from(self.training.is_none()); rows];
+        match &self.training {
+            Some(training) => training.iter().for_each(|&row| counts[row] += 1.0),
+            None => self.held_out.iter().for_each(|&row| counts[row] = 0.0),
+        }
+        (0..rows).map(|row| counts[row] * objective.weight(row)).collect()
+    }
+
+    /// Weights with the same total as before, which scales every penalty to the fold's size.
+    pub(super) fn training_objective(&self, objective: &Objective) -> Objective {
+        let weights = self.counted(objective);
+        let factor = objective.total_weight() / weights.iter().sum::<f64>();
+        Objective {
+            weights: Some(weights.iter().map(|w| factor * w).collect()),
+            ..objective.clone()
+        }
+    }
+
+    /// The weighted mean of the loss over the rows held out.
+    pub(super) fn loss(&self, objective: &Objective, scores: &[f64]) -> f64 {
+        let rows = || self.held_out.iter().copied();
+        let loss: f64 = rows().map(|row| objective.loss_of(row).value(scores[row])).sum();
+        loss / rows().map(|row| objective.weight(row)).sum::<f64>()
+    }
+}
+
+impl Problem {
+    /// Deals the rows at random into folds of equal size. Each class is spread evenly over them.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidSettings`](crate::Error) unless there are from 2 folds to one for each row.
+    pub fn folds(&self, folds: usize, seed: u64) -> Result<Vec<Split>> {
+        let objective = &self.objective;
+        let mut rows: Vec<usize> =
+            (0..self.rows()).filter(|&j| objective.weight(j) > 0.0).collect();
+        require!(
+            (2..=rows.len()).contains(&folds),
+            InvalidSettings,
+            "there are {folds} folds, but must be from 2 to the {} rows",
+            rows.len()
+        );
+        rows.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
+        rows.sort_by_key(|&row| objective.class_of(row));
+        let fold = |first: usize| {
+            let mut held_out: Vec<usize> = rows[first..].iter().copied().step_by(folds).collect();
+            held_out.sort_unstable();
+            Split::holding_out(held_out)
+        };
+        Ok((0..folds).map(fold).collect())
+    }
+}

@@ -1,0 +1,102 @@
+//! Labels as classes, and the weights that even them out.
+
+use super::Objective;
+use crate::error::{Result, require};
+
+/// A factor on the weight of each row, by the row's class.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum ClassWeights {
+    /// Every class gets the same share of the total weight, which stays as it is.
+    Balanced,
+    /// Pairs of a label and its factor. The other classes keep a factor of 1.
+    Given(Vec<(f64, f64)>),
+}
+
+impl Objective {
+    /// Finds the classes. Two become targets of ±1, the larger being +1, and more are numbered.
+    pub(super) fn classify(&mut self, class_weights: Option<&ClassWeights>) -> Result<()> {
+        // Adding 0 turns -0 into 0.
+        let mut labels: Vec<f64> = self.targets.iter().map(|label| label + 0.0).collect();
+        labels.sort_unstable_by(f64::total_cmp);
+        labels.dedup();
+        let target = |label: &f64| match labels.partition_point(|other| other < label) {
+            0 if labels.len() == 2 => -1.0,
+            class => class as f64,
+        };
+        self.targets = self.targets.iter().map(target).collect();
+        self.classes = labels.into();
+        if let Some(class_weights) = class_weights {
+            let factors = self.class_factors(class_weights)?;
+            let weight = |row: usize| self.weight(row) * factors[self.class_of(row)];
+            self.weights = Some((0..self.targets.len()).map(weight).collect());
+        }
+        let totals = self.class_totals();
+        let labelled = |is_counted: bool| {
+            let classes = self.classes.iter().zip(&totals);
+            classes.filter(move |(_, total)| (**total > 0.0) == is_counted).map(|(label, _)| *label)
+        };
+        require!(
+            labelled(true).count() > 1,
+            InvalidProblem,
+            "there is only one class ({}), but this loss needs two or more",
+            labelled(true).next().unwrap_or(self.classes[0])
+        );
+        let unweighted = labelled(false).next();
+        require!(
+            unweighted.is_none(),
+            InvalidProblem,
+            "every row of the class {} has weight 0",
+            unweighted.unwrap_or(0.0)
+        );
+        Ok(())
+    }
+
+    fn class_factors(&self, class_weights: &ClassWeights) -> Result<Vec<f64>> {
+        let ClassWeights::Given(pairs) = class_weights else {
+            let share = self.total_weight() / self.classes.len() as f64;
+            let factor = |total: f64| if total > 0.0 { share / total } else { 0.0 };
+            return Ok(self.class_totals().into_iter().map(factor).collect());
+        };
+        let mut factors = vec![1.0; self.classes.len()];
+        for &(label, factor) in pairs {
+            let class = self.classes.iter().position(|&other| other == label);
+            require!(
+                class.is_some(),
+                InvalidProblem,
+                "the class {label} has a weight, but no rows"
+            );
+            super::builder::check_number(factor, 0.0, || {
+                format!("the weight of the class {label}")
+            })?;
+            class.into_iter().for_each(|class| factors[class] = factor);
+        }
+        Ok(factors)
+    }
+
+    fn class_totals(&self) -> Vec<f64> {
+        let mut totals = vec![0.0; self.classes.len()];
+        (0..self.targets.len()).for_each(|row| totals[self.class_of(row)] += self.weight(row));
+        totals
+    }
+
+    /// The place of the row's label in `classes`; 0 in a regression.
+    pub(crate) fn class_of(&self, row: usize) -> usize {
+        if self.classes.is_empty() { 0 } else { self.targets[row].max(0.0) as usize }
+    }
+
+    /// How many runs a fit takes: one for each of three or more classes, and otherwise one.
+    pub(crate) fn runs(&self) -> usize {
+        if self.classes.len() > 2 { self.classes.len() } else { 1 }
+    }
+
+    /// What one of those runs minimises.
+    pub(crate) fn of_run(&self, run: usize) -> Self {
+        if self.runs() == 1 {
+            return self.clone();
+        }
+        let sign = |&class: &f64| if class == run as f64 { 1.0 } else { -1.0 };
+        let targets = self.targets.iter().map(sign).collect();
+        Self { targets, classes: [-1.0, 1.0].into(), ..self.clone() }
+    }
+}

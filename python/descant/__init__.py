@@ -1,0 +1,24 @@
+"""Sparse linear models by parallel coordinate descent, with a duality gap for each answer."""
+
+from descant._classifiers import LinearSVC, LogisticRegression
+from descant._native import VERSION as __version__
+from descant._reader import load_svmlight_file
+from descant._regressors import ElasticNet, GroupLasso, Lasso, LassoCV
+from descant._solver import Options, Progress, SharedSolver, Snapshot, Solution, solve
+
+__all__ = [
+    "ElasticNet",
+    "GroupLasso",
+    "Lasso",
+    "LassoCV",
+    "LinearSVC",
+    "LogisticRegression",
+    "Options",
+    "Progress",
+    "SharedSolver",
+    "Snapshot",
+    "Solution",
+    "__version__",
+    "load_svmlight_file",
+    "solve",
+]

@@ -1,0 +1,170 @@
+"""The whole problem form, as the Rust library states it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypedDict, overload
+
+from numpy.typing import ArrayLike
+from typing_extensions import Self, Unpack
+
+from descant import _arrays, _native
+from descant._arrays import Floats, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A point, with an objective and a gap that are true of it."""
+
+    coefficients: Floats
+    intercept: float
+    #: The dual point, kept where a run needs it to start here.
+    multipliers: Floats | None
+    objective: float
+    #: A bound on the objective minus the optimum; None with no penalty and an open bound.
+    gap: float | None
+    epochs: float
+    updates: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Snapshot):
+    """The last snapshot of a run, and why it ended."""
+
+    #: "converged", "max-epochs", "max-seconds", "interrupted", "stalled" or "diverged".
+    status: str
+    form: Literal["primal", "dual"]
+
+
+class Progress(NamedTuple):
+    """One certified point, without its coefficients."""
+
+    seconds: float
+    epochs: float
+    objective: float
+    gap: float | None
+    nonzeros: int
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `solve`. Each means what the flag of `descant solve` with its name does."""
+
+    loss: Literal["squared", "absolute", "huber", "logistic", "hinge", "squared-hinge"]
+    delta: float
+    l1: float
+    l2: float
+    group_l2: float
+    groups: ArrayLike | None
+    group_size: int | None
+    lower: float | None
+    upper: float | None
+    intercept: bool
+    standardize: bool
+    weights: ArrayLike | None
+    class_weights: Literal["balanced"] | dict[float, float] | None
+    penalty_factors: ArrayLike | None
+    tol: float
+    max_epochs: float | None
+    max_seconds: float | None
+    mode: Literal["auto", "async", "sync", "serial"]
+    threads: int | None
+    pin: bool
+    seed: int
+    start: Snapshot | None
+    method: Literal["approx", "cd", "alpha", "gradient", "accelerated-gradient"]
+    form: Literal["auto", "primal", "dual"]
+    sampling: Literal["independent", "nice", "importance", "shuffled", "cyclic"] | None
+    tau: int | None
+    stepsizes: Literal["fr", "rt", "nc"] | None
+    plain: bool
+    smoothing: float | None
+
+
+def _converted(options: Options) -> dict[str, Any]:
+    converted: dict[str, Any] = dict(options)
+    for name in ("weights", "penalty_factors"):
+        if converted.get(name) is not None:
+            converted[name] = _arrays.vector(converted[name], name)
+    if (groups := options.get("groups")) is not None:
+        converted["groups"] = _arrays.numbered(groups)
+    if (start := options.get("start")) is not None:
+        converted["start"] = (start.coefficients, start.intercept, start.multipliers)
+    return converted
+
+
+class SharedSolver:
+    """A run in the background, which any thread may watch and steer.
+
+    It takes the arguments of `solve`, and starts at once. Leaving a ``with`` block stops it.
+
+    Examples
+    --------
+    >>> with SharedSolver([[1.0], [2.0]], [2.0, 4.0], l1=5.0) as solver:
+    ...     now = solver.snapshot()
+    ...     solver.wait().coefficients
+    array([1.])
+    """
+
+    def __init__(self, X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> None:
+        self._run = _native.Solver(_arrays.matrix(X), _arrays.vector(y, "y"), _converted(options))
+
+    def snapshot(self) -> Snapshot | None:
+        """The best point so far; None before the first. It never blocks a worker."""
+        fields = self._run.snapshot()
+        return None if fields is None else Snapshot(**fields)
+
+    def progress(self) -> list[Progress]:
+        """The points certified so far."""
+        return [Progress(*point) for point in self._run.progress()]
+
+    def pause(self) -> None:
+        """Return once no worker is updating."""
+        self._run.pause()
+
+    def resume(self) -> None:
+        """Undo `pause`."""
+        self._run.resume()
+
+    def stop(self) -> None:
+        """End the run soon, with the best point so far."""
+        self._run.stop()
+
+    @overload
+    def wait(self, timeout: None = None) -> Solution: ...
+    @overload
+    def wait(self, timeout: float) -> Solution | None: ...
+    def wait(self, timeout: float | None = None) -> Solution | None:
+        """The solution, or None if the run is still going after `timeout` seconds."""
+        fields = self._run.wait(math.inf if timeout is None else timeout)
+        return None if fields is None else Solution(**fields)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self.stop()
+        if kind is None:
+            self.wait()
+
+
+def solve(X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> Solution:
+    """Minimise a summed loss plus penalties, within bounds::
+
+        sum_j w_j loss(X_j @ x + c, y_j) + l1 |x|_1 + l2/2 |x|^2 + group_l2 sum_g |x_g|_2
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n_samples, n_features)
+    y : array of shape (n_samples,)
+        Numbers. For a loss of classes there are two values, and the larger is +1.
+    **options
+        See `Options`.
+
+    Raises
+    ------
+    ValueError
+        If the data or the options are not valid, or no optimum exists. Stopping at a limit is no
+        error: see `Solution.status`.
+    """
+    with SharedSolver(X, y, **options) as solver:
+        return solver.wait()
