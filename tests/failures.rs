@@ -1,23 +1,30 @@
 //! Bad input and bad usage: the exit status, and a message that names the cause.
 
-use std::fs;
-
-use crate::descant;
+use crate::Scratch;
 
 #[test]
 fn each_fault_has_its_status_and_its_message() {
-    let folder = tempfile::tempdir().unwrap();
     let files = [
         ("line", "3 1:1\n5 1:2\n7 1:3\n"),
         ("bad", "1 1:1\n1 2:x\n"),
         ("split", "1 1:1\n-1 1:-1\n"),
+        ("nan", "1 1:1\n2 1:NaN\n"),
+("far", "1 1:1\n2 2:1\n3 2000000000:1\n"),
+("negative", "1\n-1\n1\n"),
         ("two", "1\n1\n"),
     ];
-    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
-    let faults: [(&str, i32, &[&str]); 14] = [
+    let faults: &[(&str, i32, &[&str])] = &[
+        ("solve nan", 1, &["nan", "line 2", "NaN"]),
+        ("solve far", 1, &["far", "line 3", "limit"]),
+        ("solve line --weights negative", 1, &["negative", "line 2"]),
+        ("solve line --checkpoint-every 1", 2, &["--model"]),
+        ("solve line --start two", 1, &["two", "no model"]),
+        ("path line --l1 1", 2, &["leave out --l1"]),
+        ("path line --folds 4", 2, &["4 folds", "3 rows"]),
+        ("path line --ratio 2", 2, &["ratio"]),
         ("solve missing.svm", 1, &["missing.svm"]),
         ("solve bad", 1, &["bad", "2", "x"]),
-        ("solve line --loss hinge --l2 1", 1, &["line", "3 classes"]),
+        ("solve two --loss hinge --l2 1 --format libsvm", 1, &["two", "only one class"]),
         ("solve split --loss logistic", 1, &["no finite optimum", "--l2"]),
         ("solve line --weights two", 1, &["two", "found 2", "3 rows"]),
         ("solve line --coefficients nowhere/x", 1, &["nowhere"]),
@@ -30,28 +37,16 @@ fn each_fault_has_its_status_and_its_message() {
         ("solve line --intercep", 2, &["--intercept"]),
         ("solve line --importance-power 1", 2, &["--sampling importance"]),
     ];
-    for (arguments, code, parts) in faults {
-        let output = descant(arguments).current_dir(&folder).output().unwrap();
-        let message = String::from_utf8(output.stderr).unwrap();
-        assert_eq!(output.status.code(), Some(code), "{arguments}: {message}");
-        assert!(
-            output.stdout.is_empty() && parts.iter().all(|part| message.contains(part)),
-            "{arguments}: {message}"
-        );
-    }
+    let scratch = Scratch::with(&files);
+    faults.iter().for_each(|(arguments, code, parts)| scratch.assert_refused(arguments, *code, parts));
 }
 
 #[test]
-fn an_output_never_replaces_an_input() {
-    let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("line"), "3 1:1\n").unwrap();
-    assert!(
-        !descant("solve line --coefficients ./line")
-            .current_dir(&folder)
-            .output()
-            .unwrap()
-            .status
-            .success()
-    );
-    assert_eq!(fs::read_to_string(folder.path().join("line")).unwrap(), "3 1:1\n");
+fn an_output_never_replaces_an_input_but_the_model_may_replace_its_start() {
+    let scratch = Scratch::with(&[("line", "3 1:1\n")]);
+    scratch.report("solve line --l1 1 --model m");
+    let commands = ["solve line --coefficients ./line", "solve line --model line", "solve line --start m --trace m", "predict m line --output m", "export m --liblinear m"];
+    commands.iter().for_each(|command| scratch.assert_refused(command, 2, &["input"]));
+    assert_eq!(scratch.text("line"), "3 1:1\n");
+    assert_eq!(scratch.report("solve line --l1 1 --start m --model m")["objective"], 2.5);
 }

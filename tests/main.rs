@@ -1,10 +1,17 @@
 //! End-to-end tests: the real program on the data that the repository ships.
 
+mod applications;
 mod failures;
 mod measure;
+mod models;
+mod paths;
+mod resuming;
 mod solve;
+#[cfg(target_os = "linux")]
+mod surroundings;
+mod tutorial;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 use serde_json::Value;
@@ -14,8 +21,62 @@ fn descant(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_descant"));
     command
         .args(arguments.split_whitespace())
-        .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."));
+        .current_dir(root());
     command
+}
+
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+/// A folder with some files in it. In its commands, `data/` and `tests/` are the repository's.
+struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    fn with(files: &[(&str, &str)]) -> Self {
+        let scratch = Self(tempfile::tempdir().unwrap());
+        files.iter().for_each(|(name, text)| scratch.write(name, text));
+        scratch
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.path(name), text).unwrap();
+    }
+
+    fn text(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    fn command(&self, arguments: &str) -> Command {
+        let is_shipped = |word: &str| word.starts_with("data/") || word.starts_with("tests/");
+        let words = arguments.split_whitespace().map(|word| if is_shipped(word) { root().join(word) } else { word.into() });
+        let mut command = descant("");
+        command.args(words).current_dir(&self.0);
+        command
+    }
+
+    fn report(&self, arguments: &str) -> Value {
+        report(&mut self.command(arguments))
+    }
+
+    /// Standard output and standard error of a command that ends with this status.
+    #[track_caller]
+    fn run(&self, arguments: &str, code: i32) -> (String, String) {
+        let output = self.command(arguments).output().unwrap();
+        let [out, aside] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert_eq!(output.status.code(), Some(code), "{arguments}: {aside}");
+        (out, aside)
+    }
+
+    #[track_caller]
+    fn assert_refused(&self, arguments: &str, code: i32, parts: &[&str]) {
+        let (out, message) = self.run(arguments, code);
+        assert!(out.is_empty() && parts.iter().all(|part| message.contains(part)), "{arguments}: {message}");
+    }
 }
 
 fn json(output: &Output, code: i32) -> Value {

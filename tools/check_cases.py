@@ -36,8 +36,9 @@ def main() -> int:
     parser.add_argument("table", type=Path)
     parser.add_argument("--data", type=Path, action="append", default=[])
     parser.add_argument("--only", default="", help="a pattern that the names must match")
+    parser.add_argument("--ranks", type=int, nargs="+", default=[], help="under MPI, not by mode")
     options = parser.parse_args()
-    program.build()
+    program.build(*(["-p", "descant-mpi"] if options.ranks else []))
     with options.table.open() as table:
         cases = list(csv.DictReader(table, delimiter="\t"))
     outcomes = []
@@ -45,13 +46,14 @@ def main() -> int:
         folders = [options.table.parent, *options.data]
         folder = next((folder for folder in folders if (folder / case["data"]).exists()), None)
         times = []
-        for mode in MODES:
+        for mode, ranks in [("auto", n) for n in options.ranks] or [(mode, 0) for mode in MODES]:
             flags = [*case["flags"].split(), "--mode", mode, "--max-seconds", 300]
-            report = program.run("solve", case["data"], *flags, folder=folder)
+            report = program.run("solve", case["data"], *flags, folder=folder, ranks=ranks)
+            way = f"{ranks} ranks" if ranks else mode
             cause = fault(report, float(case["optimum"]))
             outcomes.append(cause is None)
             times.append(
-                f"{mode} {report['solve_seconds']:.3f} s{f' FAILED: {cause}' if cause else ''}"
+                f"{way} {report['solve_seconds']:.3f} s{f' FAILED: {cause}' if cause else ''}"
             )
         print(f"{case['name']:24}", "  ".join(times), flush=True)
     print(f"{outcomes.count(True)} passed, {outcomes.count(False)} failed")

@@ -1,4 +1,4 @@
-"""Running the release build of descant from a script."""
+"""Running descant from a script."""
 
 import json
 import os
@@ -7,20 +7,43 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-PROGRAM = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release" / "descant"
+DATA = ROOT / "data"
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
+# With DESCANT_PROFILE=debug, the scripts use the build that the tests have already made.
+IS_DEBUG = os.environ.get("DESCANT_PROFILE") == "debug"
+PROGRAM = TARGET / ("debug" if IS_DEBUG else "release") / "descant"
 
 Report = dict[str, Any]
 
 
-def build() -> None:
-    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
+def build(*options: str) -> None:
+    profile = "dev" if IS_DEBUG else "release"
+    subprocess.run(["cargo", "build", "--profile", profile, "-q", *options], cwd=ROOT, check=True)
 
 
-def run(*arguments: object, folder: Path | None = None) -> Report:
+def command(*arguments: object, ranks: int = 0) -> list[str]:
+    """With ranks, that of descant-mpi on this machine, one thread each."""
+    words = [*map(str, arguments), "--json"]
+    if not ranks:
+        return [str(PROGRAM), *words]
+    launch = "mpirun --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo --mca pml ob1"
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    options = ["--allow-run-as-root"] * is_root + ["-n", str(ranks)]
+    return [*launch.split(), *options, f"{PROGRAM}-mpi", *words, "--threads", "1"]
+
+
+def run(*arguments: object, folder: Path | None = None, ranks: int = 0) -> Report:
     """The JSON report of one command. Stopping at a limit is a result; a failure raises."""
-    command = [str(PROGRAM), *map(str, arguments), "--json"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    words = command(*arguments, ranks=ranks)
+    done = subprocess.run(words, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode not in (0, 3):
-        raise RuntimeError(f"{' '.join(command)}: {done.stderr.strip()}")
+        raise RuntimeError(f"{' '.join(words)}: {done.stderr.strip()}")
     report: Report = json.loads(done.stdout)
     return report
+
+
+def expect(holds: object, claim: str) -> None:
+    """Print a check's outcome, and end the script if it failed."""
+    print("ok    " if holds else "FAILED", claim, flush=True)
+    if not holds:
+        raise SystemExit(1)

@@ -36,16 +36,25 @@ pub fn code_of(status: Status) -> ExitCode {
     }
 }
 
+/// Prints the failure's message, and returns its exit status.
 pub fn report(error: &anyhow::Error) -> ExitCode {
-    let file_fault = error.downcast_ref::<descant_io::Error>().map(descant_io::Error::kind);
-    if file_fault == Some(descant_io::ErrorKind::Io(ErrorKind::BrokenPipe)) {
-        return ExitCode::SUCCESS;
-    }
+    let code = failure_code(error);
     let solver_fault = error.downcast_ref::<descant::Error>();
     let hint = if solver_fault == Some(&descant::Error::Separable) { " (try --l2 1)" } else { "" };
-    crate::output::print_aside(format_args!("error: {error:#}{hint}"));
-    let is_usage = error.is::<Usage>()
-        || file_fault == Some(descant_io::ErrorKind::Usage)
-        || matches!(solver_fault, Some(descant::Error::InvalidSettings(_)));
-    ExitCode::from(if is_usage { BAD_USAGE } else { FAILURE })
+    if code != 0 {
+        crate::output::print_aside(format_args!("error: {error:#}{hint}"));
+    }
+    ExitCode::from(code)
+}
+
+/// A closed pipe is no failure.
+pub fn failure_code(error: &anyhow::Error) -> u8 {
+    match (error.downcast_ref().map(descant_io::Error::kind), error.downcast_ref()) {
+        (Some(descant_io::ErrorKind::Io(ErrorKind::BrokenPipe)), _) => 0,
+        (Some(descant_io::ErrorKind::Usage), _) | (_, Some(descant::Error::InvalidSettings(_))) => {
+            BAD_USAGE
+        }
+        _ if error.is::<Usage>() => BAD_USAGE,
+        _ => FAILURE,
+    }
 }

@@ -8,33 +8,32 @@ use anyhow::{Context, Result};
 
 use crate::exit::INTERRUPTED;
 
-#[derive(Default)]
-struct Flags {
-    is_deferred: AtomicBool,
-    has_come: AtomicBool,
+#[derive(Clone, Default)]
+pub struct Interrupts {
+    is_deferred: Arc<AtomicBool>,
+    has_come: Arc<AtomicBool>,
 }
-
-pub struct Interrupts(Arc<Flags>);
 
 impl Interrupts {
     /// May be called once in a process.
     pub fn listen() -> Result<Self> {
-        let flags = Arc::<Flags>::default();
+        let flags = Self::default();
         let shared = flags.clone();
         let handler = move || match shared.is_deferred.load(SeqCst) {
             true => shared.has_come.store(true, SeqCst),
             false => std::process::exit(INTERRUPTED.into()),
         };
         ctrlc::set_handler(handler).context("cannot listen for Ctrl-C")?;
-        Ok(Self(flags))
+        Ok(flags)
     }
 
-    /// From now on a signal is only noted, however often it comes.
-    pub fn defer(&self) {
-        self.0.is_deferred.store(true, SeqCst);
+    /// From now on a signal only sets the flag that this returns, however often it comes.
+    pub fn defer(&self) -> Arc<AtomicBool> {
+        self.is_deferred.store(true, SeqCst);
+        self.has_come.clone()
     }
 
     pub fn has_come(&self) -> bool {
-        self.0.has_come.load(SeqCst)
+        self.has_come.load(SeqCst)
     }
 }

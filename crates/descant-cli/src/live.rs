@@ -33,6 +33,21 @@ impl Line {
     }
 }
 
+/// The time that a run has taken.
+pub struct Spinner {
+    _bar: ProgressBar,
+}
+
+impl Spinner {
+    pub fn new(is_quiet: bool) -> Self {
+        let bar = bar("{spinner} {elapsed}", is_quiet);
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(Duration::from_millis(200));
+        }
+        Self { _bar: bar }
+    }
+}
+
 /// A count of runs.
 pub struct Bar(ProgressBar);
 

@@ -30,9 +30,31 @@ pub struct Dataset {
 /// If the file cannot be read to its end, is malformed or ambiguous, has no rows or is past the
 /// [`limits`](crate::limits), or if an option does not suit it.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Dataset> {
+    read_with(path, options, |text| read_text(text, options))
+}
+
+/// For `descant-mpi` alone: every row's label, but the entries of only one line in `shares`.
+#[doc(hidden)]
+pub fn read_share(
+    path: &Path,
+    options: &ReadOptions,
+    (share, shares): (usize, usize),
+) -> Result<Dataset> {
+    read_with(path, options, |text| match open_format(text, options)? {
+        Format::Libsvm => libsvm::read_share(text, options, (share as u64, shares as u64)),
+        other => {
+            Err(Error::usage(format!("several ranks cannot take the {other} format, only libsvm")))
+        }
+    })
+}
+
+fn read_with(
+    path: &Path,
+    options: &ReadOptions,
+    parse: impl FnOnce(&mut Chunks) -> Result<Dataset>,
+) -> Result<Dataset> {
     options.check_values()?;
-    let mut dataset =
-        input::with_text(path, options.encoding.as_deref(), |text| read_text(text, options))?;
+    let mut dataset = input::with_text(path, options.encoding.as_deref(), parse)?;
     if let Some(targets) = &mut dataset.targets {
         targets.finish(input::display_name(path));
     }

@@ -18,6 +18,7 @@
 #![forbid(unsafe_code)]
 
 mod dataset;
+mod dimacs;
 mod error;
 mod format;
 mod input;
@@ -34,7 +35,8 @@ mod table;
 mod targets;
 mod text;
 
-pub use dataset::{Dataset, read};
+pub use dataset::{Dataset, read, read_share};
+pub use dimacs::{Network, read_network};
 pub use error::{Error, ErrorKind, Result};
 pub use format::Format;
 pub use lists::{read_names, read_nonnegative, read_targets};

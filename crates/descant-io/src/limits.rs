@@ -28,14 +28,20 @@ pub fn check_shape(rows: u64, columns: u64, nonzeros: u64) -> Result<()> {
 /// The memory that was free when reading began, against which a growing matrix is checked.
 pub(crate) struct Budget {
     free_bytes: Option<u64>,
+    /// The processes among which the columns are split.
+    shares: u64,
 }
 
 impl Budget {
     /// For rows that are only passed on, whose width costs nothing.
-    pub(crate) const UNLIMITED: Self = Self { free_bytes: Some(u64::MAX) };
+    pub(crate) const UNLIMITED: Self = Self { free_bytes: Some(u64::MAX), shares: 1 };
 
     pub(crate) fn measure() -> Self {
-        Self { free_bytes: memory::free_bytes() }
+        Self { free_bytes: memory::free_bytes(), shares: 1 }
+    }
+
+    pub(crate) fn for_columns_in(self, shares: u64) -> Self {
+        Self { shares, ..self }
     }
 
     pub(crate) fn check(&self, rows: u64, columns: u64, nonzeros: u64) -> Result<()> {
@@ -46,7 +52,7 @@ impl Budget {
                 )));
             }
         }
-        let needed = ((rows + columns) * BYTES_PER_ROW_OR_COLUMN)
+        let needed = ((rows + columns / self.shares) * BYTES_PER_ROW_OR_COLUMN)
             .saturating_add(nonzeros.saturating_mul(BYTES_PER_NONZERO));
         let shortage = match self.free_bytes {
             Some(free) if needed > free => format!("the limit is the {} MB free", free / 1_000_000),
@@ -67,7 +73,7 @@ mod tests {
 
     #[test]
     fn shapes_are_held_to_the_free_memory() {
-        let budget = Budget { free_bytes: Some(1_000_000) };
+        let budget = Budget { free_bytes: Some(1_000_000), shares: 1 };
         assert!(budget.check(5_000, 5_000, 0).is_ok());
         assert!(budget.check(5_000, 5_000, 1).is_err());
         assert!(budget.check(1, 1, u64::MAX).is_err());
@@ -75,13 +81,13 @@ mod tests {
 
     #[test]
     fn more_than_32_bits_of_nonzeros_fit_a_large_machine() {
-        let budget = Budget { free_bytes: Some(1 << 40) };
+        let budget = Budget { free_bytes: Some(1 << 40), shares: 1 };
         assert!(budget.check(20_000_000, 30_000_000, 1 << 33).is_ok());
     }
 
     #[test]
     fn the_allocator_decides_where_the_system_says_nothing() {
-        let budget = Budget { free_bytes: None };
+        let budget = Budget { free_bytes: None, shares: 1 };
         assert!(budget.check(10, 10, 100).is_ok());
         assert!(budget.check(10, 10, 1 << 55).is_err());
     }

@@ -16,6 +16,9 @@ pub enum Error {
     /// The logistic loss falls for ever along a direction that no penalty resists.
     #[error("the classes are separable, so no finite optimum exists; an l2 penalty gives one")]
     Separable,
+    /// A [custom problem](crate::custom) has turned out to be infeasible or unbounded.
+    #[error("{0}")]
+    NoOptimum(String),
     /// A worker, or a user's own loss or penalty, panicked.
     #[error("the solver panicked: {0}")]
     Panicked(String),

@@ -23,6 +23,20 @@ mod handle;
 mod problem;
 mod strategy;
 
+/// Problems of your own on the same engine: linear systems, cuts, linear and conic programs.
+pub mod custom {
+    pub use crate::problem::custom::{
+        Certifier, ConvexSet, Coordinate, CustomProblem, Point, Row, Verdict,
+    };
+}
+
+/// For `descant-mpi` alone, which is released with this crate. It may change in any version.
+#[doc(hidden)]
+pub mod ranks {
+    pub use crate::handle::ranks::{solve, with_predictor};
+    pub use crate::problem::team::Ranks;
+}
+
 pub use engine::Probes;
 pub use engine::stepsizes::Stepsizes;
 pub use engine::threads::{Core, Pinning, Topology};

@@ -1,5 +1,6 @@
 //! One module for each command.
 
+pub mod apps;
 pub mod bench;
 pub mod export;
 pub mod generate;
@@ -37,15 +38,24 @@ fn load(
     let labelled = flags.targets(&data.targets.context("there are no targets")?, path)?;
     let (labels, read_at) = (labelled.labels(), Instant::now());
     let problem = flags.build(data.matrix, labelled, path)?;
-    let zeros = vec![
-        Predictor::new(problem.columns(), [], 0.0)?;
-        if labels.len() > 2 { labels.len() } else { 1 }
-    ];
-    let mut blank = ModelFile::new(Model::new(flags.loss(), zeros)?);
-    (blank.labels, blank.index_base) = (labels, data.index_base);
+    let mut blank = blank(flags, &problem, problem.columns(), labels)?;
     (blank.column_names, blank.target_name) = (data.column_names, data.target_name);
-    blank.problem = flags.statement(&problem);
+    blank.index_base = data.index_base;
     Ok(Loaded { problem, blank, read_at })
+}
+
+/// The model file of a problem with so many columns, with zeros for coefficients.
+pub fn blank(
+    flags: &ProblemFlags,
+    problem: &Problem,
+    columns: usize,
+    labels: Vec<String>,
+) -> Result<ModelFile> {
+    let zeros =
+        vec![Predictor::new(columns, [], 0.0)?; if labels.len() > 2 { labels.len() } else { 1 }];
+    let mut blank = ModelFile::new(Model::new(flags.loss(), zeros)?);
+    (blank.labels, blank.problem) = (labels, flags.statement(problem));
+    Ok(blank)
 }
 
 /// A blank model file with a model in it.

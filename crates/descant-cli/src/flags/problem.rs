@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
-use descant::{Loss, Penalty, Problem, SparseMatrix};
+use descant::{Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
 use descant_io::{Statement, Targets, read_names, read_nonnegative};
 
 use super::classes::class_weights;
@@ -39,7 +39,7 @@ pub struct ProblemFlags {
     l1_share: Option<f64>,
     /// The weight of ‖x‖²/2
     #[arg(long, value_name = "WEIGHT", value_parser = nonnegative, allow_hyphen_values = true)]
-    l2: Option<f64>,
+    pub l2: Option<f64>,
     /// The weight of the sum of the groups' norms
     #[arg(long, value_name = "WEIGHT", value_parser = nonnegative, allow_hyphen_values = true)]
     group_l2: Option<f64>,
@@ -166,16 +166,8 @@ impl ProblemFlags {
     ) -> Result<Problem> {
         let class_weights =
             self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
-        let (rows, columns) = ((matrix.rows(), "rows"), (matrix.cols(), "columns"));
-        let mut builder = Problem::builder(matrix, labelled.targets)
-            .loss(self.loss())
-            .l1(self.l1.unwrap_or(0.0))
-            .l2(self.l2.unwrap_or(0.0))
-            .group_l2(self.group_l2.unwrap_or(0.0))
-            .lower(self.lower.unwrap_or(f64::NEG_INFINITY))
-            .upper(self.upper.unwrap_or(f64::INFINITY))
-            .standardize(self.standardize)
-            .intercept(self.intercept);
+        let (rows, columns) = (matrix.rows(), (matrix.cols(), "columns"));
+        let mut builder = self.builder(matrix, labelled.targets);
         if let Some(class_weights) = class_weights {
             builder = builder.class_weights(class_weights);
         }
@@ -185,8 +177,8 @@ impl ProblemFlags {
         if let Some(file) = &self.groups {
             builder = builder.groups(labels(one_each(read_names(file)?, columns, file)?));
         }
-        if let Some(file) = &self.weights {
-            builder = builder.weights(one_each(read_nonnegative(file, "weight")?, rows, file)?);
+        if let Some(weights) = self.weights(rows)? {
+            builder = builder.weights(weights);
         }
         if let Some(file) = &self.penalty_factors {
             let factors = read_nonnegative(file, "penalty factor")?;
@@ -198,6 +190,38 @@ impl ProblemFlags {
             (_, Some(share)) => problem.with_penalty_share(Penalty::GroupL2, share)?,
             _ => problem,
         })
+    }
+
+    /// With the flags that name no file and depend on no data.
+    pub fn builder(&self, matrix: SparseMatrix, targets: Vec<f64>) -> ProblemBuilder {
+        Problem::builder(matrix, targets)
+            .loss(self.loss())
+            .l1(self.l1.unwrap_or(0.0))
+            .l2(self.l2.unwrap_or(0.0))
+            .group_l2(self.group_l2.unwrap_or(0.0))
+            .lower(self.lower.unwrap_or(f64::NEG_INFINITY))
+            .upper(self.upper.unwrap_or(f64::INFINITY))
+            .standardize(self.standardize)
+            .intercept(self.intercept)
+    }
+
+    pub fn weights(&self, rows: usize) -> Result<Option<Vec<f64>>> {
+        let read =
+            |file: &PathBuf| one_each(read_nonnegative(file, "weight")?, (rows, "rows"), file);
+        self.weights.as_ref().map(read).transpose()
+    }
+
+    /// The first flag given that needs the whole matrix in one place.
+    pub fn needing_whole_matrix(&self) -> Option<&'static str> {
+        let flags = [
+            (self.intercept, "--intercept"),
+            (self.has_groups(), "--groups or --group-size"),
+            (self.l1_share.is_some(), "--l1-share"),
+            (self.standardize, "--standardize"),
+            (self.class_weights.is_some(), "--class-weights"),
+            (self.penalty_factors.is_some(), "--penalty-factors"),
+        ];
+        flags.into_iter().find(|flag| flag.0).map(|flag| flag.1)
     }
 
     pub fn loss(&self) -> Loss {

@@ -101,7 +101,7 @@ pub struct MethodFlags {
     method: MethodName,
     /// Solve for the columns' coefficients or the rows' multipliers
     #[arg(long, value_enum, default_value = "auto")]
-    form: FormName,
+    pub form: FormName,
     /// How coordinates are drawn [default: independent if async, nice if sync, else shuffled]
     #[arg(long, value_enum)]
     sampling: Option<SamplingName>,

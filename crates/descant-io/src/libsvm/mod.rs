@@ -20,6 +20,21 @@ pub(crate) fn read(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> 
     whole.into_dataset()
 }
 
+/// Reads every label, and the pairs of those lines whose numbers leave `share` modulo `shares`.
+pub(crate) fn read_share(
+    text: &mut Chunks,
+    options: &ReadOptions,
+    (share, shares): (u64, u64),
+) -> Result<Dataset> {
+    let mut whole = Whole::new(options.index_base, 0, Budget::measure().for_columns_in(shares));
+    let (mut chunk, mut block) = (Vec::new(), Block::default());
+    while text.next_into(&mut chunk)? {
+        block.parse_some(&chunk, |line| (whole.lines + line) % shares == share);
+        whole.append(&block)?;
+    }
+    whole.into_dataset()
+}
+
 /// Hands each chunk's rows to `take`, until it returns false.
 pub(crate) fn stream(
     text: &mut Chunks,

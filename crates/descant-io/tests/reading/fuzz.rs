@@ -1,13 +1,13 @@
 //! Mutated files must give an error or a sound matrix, never a panic.
 
-use descant_io::{Format, ReadOptions, read, read_targets};
+use descant_io::{Format, ModelFile, ReadOptions, read, read_network, read_targets};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::compressed::compressed_forms;
 
-const SEEDS: [&str; 9] = [
+const SEEDS: [&str; 11] = [
     "# note\n+1 qid:3 1:0.5 3:2e1\r\n-1 0:1 7:0 2:4 # end\n2\n",
     "Title\n\n,a,\"b c\",y\n0,1.5,2,cat\n1,3,\"4\",dog\n",
     "sep=;\na;b;y\n1,5;1,234;3\n2;-4;5\n",
@@ -17,6 +17,8 @@ const SEEDS: [&str; 9] = [
     "%%MatrixMarket matrix array integer skew-symmetric\n3 3\n1\n2\n3\n",
     "%%MatrixMarket vector coordinate pattern general\n4 2\n1\n4\n",
     "1\n2.5\nword\n",
+"c note\np max 3 2\nn 1 s\nn 3 t\na 1 2 4\na 2 3 0.5\n",
+crate::model::SAVED,
 ];
 
 const SPLICES: [&[u8]; 20] = [
@@ -64,6 +66,8 @@ fn mutated_files_never_panic() {
     seeds.extend(compressed_forms(SEEDS[0].as_bytes()));
     let folder = tempfile::tempdir().unwrap();
 
+    let model = crate::with_file(crate::model::SAVED, ModelFile::read).unwrap();
+
     for round in 0..rounds {
         let mut bytes = seeds.choose(&mut random).unwrap().clone();
         for _ in 0..random.random_range(1..5) {
@@ -81,6 +85,13 @@ fn mutated_files_never_panic() {
         std::fs::write(&path, &bytes).unwrap();
         let outcome = std::panic::catch_unwind(|| {
             let _ = read_targets(&path);
+            if let Ok(network) = read_network(&path) {
+                assert!(network.arcs.iter().all(|arc| arc.0.max(arc.1) < network.nodes && arc.2 >= 0.0));
+            }
+            if let Ok(saved) = ModelFile::read(&path) {
+                saved.write(&mut std::io::sink()).unwrap();
+            }
+            let _ = model.read_batches(&path, &options, |batch| model.model.scores(&batch.matrix).len() == batch.matrix.rows());
             let Ok(data) = read(&path, &options) else { return };
             assert!(data.matrix.data().iter().all(|value| value.is_finite() && *value != 0.0));
             assert!(data.targets.is_none_or(|t| t.classes().of_row.len() == data.matrix.rows()));

@@ -5,6 +5,7 @@ mod fuzz;
 mod libsvm;
 mod lists;
 mod matrix_market;
+mod model;
 mod table;
 
 use std::path::{Path, PathBuf};

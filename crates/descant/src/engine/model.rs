@@ -12,8 +12,10 @@ use std::ops::Range;
 
 use super::iterate::{Cell, State, combine};
 use crate::problem::Blocks;
+use crate::problem::custom::ConvexSet;
 use crate::problem::functions::{RowLoss, Term, clip, norm};
 use crate::problem::matrix::{Column, Matrix};
+use crate::problem::team::Team;
 
 pub(crate) struct Model<'a> {
     pub matrix: Cow<'a, Matrix>,
@@ -23,10 +25,20 @@ pub(crate) struct Model<'a> {
     pub linear: Vec<f64>,
     pub terms: Terms<'a>,
     pub rows: Rows<'a>,
-    /// Each block with the weight of its norm.
-    pub blocks: Option<(Blocks, Vec<f64>)>,
+    pub blocks: Option<(Blocks, Vec<Tie<'a>>)>,
+    /// In a distributed run, how many times this rank counts its own changes of each row; empty for
+    /// once. The row's curvature is multiplied by that, and the others' changes are divided by it.
+    pub echoes: Vec<f32>,
     /// L_i = Σ_j h_j·A_ji², where h_j bounds the curvature of φ_j.
     pub lipschitz: Vec<f64>,
+}
+
+/// What the coordinates of a block have in common, beside their own terms.
+#[derive(Clone, Copy)]
+pub(crate) enum Tie<'a> {
+    /// Their norm, with this weight, which may be 0.
+    Norm(f64),
+    Set(&'a dyn ConvexSet),
 }
 
 /// One ψ for each coordinate, or one for all.
@@ -209,7 +221,17 @@ impl Model<'_> {
 
     #[inline(always)]
     pub(crate) fn group_weight(&self, unit: usize) -> f64 {
-        self.blocks.as_ref().map_or(0.0, |(_, weights)| weights[unit])
+        if let Tie::Norm(weight) = self.tie(unit) { weight } else { 0.0 }
+    }
+
+    #[inline(always)]
+    pub(crate) fn tie(&self, unit: usize) -> Tie<'_> {
+        self.blocks.as_ref().map_or(Tie::Norm(0.0), |(_, ties)| ties[unit])
+    }
+
+    #[inline(always)]
+    pub(super) fn echo(&self, row: usize) -> f64 {
+        self.echoes.get(row).map_or(1.0, |&echo| echo.into())
     }
 
     pub(crate) fn initial_state(&self) -> State {
@@ -228,10 +250,13 @@ impl Model<'_> {
         self.column(coordinate).update(&mut state.residuals, |residual, a| *residual += a * change);
     }
 
-    pub(crate) fn value(&self, state: &State) -> Value {
+    pub(crate) fn value(&self, state: &State, team: &dyn Team) -> Value {
         let mut value = Value::default();
-        for (row, &residual) in state.residuals.iter().enumerate() {
-            self.rows.add_value(row, residual, &mut value);
+        for row in team.own_share(state.residuals.len()) {
+            let mut own = Value::default();
+            self.rows.add_value(row, state.residuals[row], &mut own);
+            value.sum += self.echo(row) * own.sum;
+            value.size += own.size;
         }
         for (i, (&x, &start)) in state.x.iter().zip(&self.start).enumerate() {
             value.add(self.linear[i] * (x - start));
@@ -242,12 +267,14 @@ impl Model<'_> {
                 term => [term.value(x), -term.value(start)].into_iter().for_each(|v| value.add(v)),
             }
         }
-        if let Some((blocks, weights)) = &self.blocks {
-            for (block, weight) in blocks.iter().zip(weights) {
-                value.add(weight * norm(&state.x[block.clone()]));
-                value.add(-weight * norm(&self.start[block]));
+        if let Some((blocks, _)) = &self.blocks {
+            for (unit, block) in blocks.iter().enumerate() {
+                value.add(self.group_weight(unit) * norm(&state.x[block.clone()]));
+                value.add(-self.group_weight(unit) * norm(&self.start[block]));
             }
         }
-        value
+        let mut parts = [value.sum, value.size];
+        team.sum(&mut parts);
+        Value { sum: parts[0], size: parts[1] }
     }
 }

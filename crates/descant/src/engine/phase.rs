@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use atomic_float::AtomicF64;
 use crossbeam::utils::CachePadded;
 
+use super::exchange::Common;
 use super::executors::{Hand, Job, asynchronous, serial, synchronous};
 use super::iterate::{Iterate, LiveIterate, SharedIterate, State, cell};
 use super::rule::Rule;
@@ -89,6 +90,7 @@ pub(crate) struct Phase<'a> {
     schedule: Schedule,
     samplers: Vec<CachePadded<Sampler>>,
     pub(super) cells: Width,
+    common: Common,
     /// The steps taken so far.
     pub steps: u64,
 }
@@ -123,6 +125,10 @@ impl<'a> Phase<'a> {
             _ => Width::Double(Cells::new(model, state, shared, team)),
         };
         Self {
+            common: match team.is_distributed() {
+                true => with_cells!(&cells, cells => Common::of(cells)),
+                false => Common::default(),
+            },
             rule: Rule { model, v, p, caution },
             executor,
             slabs,
@@ -152,6 +158,11 @@ impl<'a> Phase<'a> {
         }
     }
 
+    /// Takes in what the other ranks have done, and gives them what this one has.
+    pub(crate) fn exchange(&mut self, team: &dyn Team) {
+        with_cells!(&mut self.cells, cells => self.common.exchange(cells, self.rule.model, team));
+    }
+
     /// x = z + α·u and its residuals.
     pub(crate) fn state(&self, team: &dyn Team) -> State {
         let is_just_folded =
@@ -164,8 +175,8 @@ impl<'a> Phase<'a> {
         })
     }
 
-    pub(crate) fn entry_work(&self) -> f64 {
-        self.rule.model.matrix.entry_work()
+    pub(crate) fn model(&self) -> &'a Model<'a> {
+        self.rule.model
     }
 
     /// A view for the monitor, if the phase is asynchronous.

@@ -9,7 +9,7 @@
 //! ```
 
 use super::iterate::cell;
-use super::model::Model;
+use super::model::{Model, Tie};
 use super::sampling::Inclusion;
 use super::schedule::Pace;
 use super::tally::Counts;
@@ -98,8 +98,11 @@ impl Rule<'_> {
             }
             next.push(if weight > 0.0 { z } else { psi.prox(z, g, curvature) });
         }
-        if weight > 0.0 {
-            group::minimise(members, weight, next);
+        match model.tie(block) {
+            Tie::Norm(0.0) => {}
+            Tie::Norm(weight) => group::minimise(members, weight, next),
+            // Such a block has one v for all its coordinates.
+            Tie::Set(set) => set.project(next),
         }
         let moves = || model.unit(block).zip(next.iter().copied());
         counts.zero_steps += u64::from(moves().all(|(i, next)| next == memory.z(i)));

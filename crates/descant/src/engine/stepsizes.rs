@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{Model, Order};
+use super::{Model, Order, Tie};
 use crate::problem::functions::norm;
 use crate::problem::team::Team;
 
@@ -58,7 +58,8 @@ pub(crate) fn for_sampling(
     let mut v = weighted_squares(model, &weights, team);
     if let Some((blocks, _)) = &model.blocks {
         let mut scratch = vec![0.0; weights.len()];
-        for block in blocks.iter().filter(|block| block.len() > 1) {
+        for (unit, block) in blocks.iter().enumerate().filter(|(_, block)| block.len() > 1) {
+            let metric = if let Tie::Set(_) = model.tie(unit) { Metric::Identity } else { metric };
             make_block_constant(
                 model,
                 block.clone(),
@@ -70,6 +71,25 @@ pub(crate) fn for_sampling(
         }
     }
     v
+}
+
+/// Hydra²: each rank draws τ of its s coordinates (Fercoq, Qu, Richtárik and Takáč).
+pub(crate) fn for_ranks(model: &Model, tau: usize, team: &dyn Team) -> Vec<f64> {
+    let mut omega = vec![0.0; model.matrix.height()];
+    (0..model.len())
+        .for_each(|i| model.column(i).update(&mut omega, |count, a| *count += f64::from(a != 0.0)));
+    let mut touching: Vec<f64> = omega.iter().map(|count| count.min(1.0)).collect();
+    team.sum(&mut omega);
+    team.sum(&mut touching);
+    let (tau, s) = (tau as f64, model.len() as f64);
+    let within = (tau - 1.0) / (s - 1.0).max(1.0);
+    let weight = |row: usize| {
+        let (omega, touching) = (omega[row].max(1.0), touching[row].max(1.0));
+        let beta =
+            1.0 + within * (omega - 1.0) + (tau / s - within) * omega * (touching - 1.0) / touching;
+        beta * model.rows.curvature_bound(row)
+    };
+    weighted_squares(model, &(0..omega.len()).map(weight).collect::<Vec<_>>(), team)
 }
 
 /// For gradient descent, where all coordinates form one block.

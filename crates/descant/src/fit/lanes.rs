@@ -87,7 +87,8 @@ impl<'a> Lanes<'a> {
                 let running = running.clone();
                 Builder::new().name("descant-0".into()).spawn_scoped(scope, move || {
                     let _running = running;
-                    lane::staff(course, cores, control, work).inspect_err(|_| control.stop())
+                    lane::staff(course, (cores, None), control, work)
+                        .inspect_err(|_| control.stop())
                 })
             };
             let leaders: Result<Vec<_>, _> = (0..lanes).map(spawn).collect();
@@ -101,7 +102,9 @@ impl<'a> Lanes<'a> {
                     *is_out_of_time = !control.is_stopped();
                     control.stop();
                 }
-                if watcher.as_mut().is_some_and(|watch| watch(&score.headway()).is_break()) {
+                if course.settings.is_flagged()
+                    || watcher.as_mut().is_some_and(|watch| watch(&score.headway()).is_break())
+                {
                     control.stop();
                 }
             }

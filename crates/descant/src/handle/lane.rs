@@ -9,7 +9,7 @@ use crate::engine::Probes;
 use crate::engine::threads::{Control, Crew, Patience, Pinning, Placement, Roster, pin};
 use crate::error::{Error, Result};
 use crate::problem::form::Side;
-use crate::problem::team::Team;
+use crate::problem::team::{Ranks, Team};
 use crate::strategy::{Course, Form, Mode, Outcome};
 
 pub(crate) struct Lane<'a> {
@@ -38,7 +38,7 @@ pub(super) fn caught<T>(job: impl FnOnce() -> T) -> Result<T> {
 /// Makes the calling thread the leader of a lane for as long as `job` takes. It stays pinned.
 pub(crate) fn staff<T>(
     course: &Course,
-    cores: &[usize],
+    (cores, ranks): (&[usize], Option<&dyn Ranks>),
     control: &Control,
     job: impl FnOnce(&Lane) -> Result<T>,
 ) -> Result<T> {
@@ -47,7 +47,8 @@ pub(crate) fn staff<T>(
         &Roster::new(course.threads, if is_crowded { Patience::Yield } else { Patience::Spin });
     std::thread::scope(|scope| {
         // However this closure ends, dropping the crew sends the workers home.
-        let crew = Crew::new(roster, control);
+        let mut crew = Crew::new(roster, control);
+        crew.ranks = ranks;
         let spawn = |worker: usize| {
             let builder = Builder::new().name(format!("descant-{worker}"));
             builder.spawn_scoped(scope, move || roster.serve(worker, control))

@@ -36,7 +36,7 @@ fn run<'scope>(
         .name("descant-monitor".into())
         .spawn_scoped(scope, watch)
         .map_err(Error::from_spawn)?;
-    let ended = lane::staff(course, cores, &board.control, |lane| {
+    let ended = lane::staff(course, (cores, None), &board.control, |lane| {
         let form = Formulation::new(problem, course.side, !settings.plain, lane.crew)?;
         let trail = &mut Trail::new(settings.start.clone());
         Ok((strategy::solve((form, trail), course, lane.crew, board)?, lane.cores.clone()))

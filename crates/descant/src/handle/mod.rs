@@ -4,6 +4,7 @@ mod board;
 pub(crate) mod lane;
 mod leader;
 mod monitor;
+pub(crate) mod ranks;
 mod snapshot;
 
 use std::sync::Arc;

@@ -36,6 +36,9 @@ pub(super) fn watch(board: &Board, settings: &Settings, farewell: &Receiver<()>)
             is_out_of_time = !board.control.is_stopped();
             board.control.stop();
         }
+        if settings.is_flagged() {
+            board.control.stop();
+        }
         let is_due = board.snapshot().is_some_and(|newest| {
             // Evaluating the first point showed what a look costs, before any has been taken.
             let first_cost = if newest.updates == 0 { newest.elapsed } else { Duration::ZERO };

@@ -41,7 +41,7 @@ pub struct Snapshot {
     pub updates: u64,
     /// The time from the start to this snapshot.
     pub elapsed: Duration,
-    answer: Predictor,
+    pub(super) answer: Predictor,
 }
 
 impl Snapshot {

@@ -22,6 +22,7 @@ pub struct ProblemBuilder {
     group_size: Option<usize>,
     class_weights: Option<ClassWeights>,
     standardize: bool,
+    has_signs: bool,
 }
 
 impl ProblemBuilder {
@@ -36,6 +37,7 @@ impl ProblemBuilder {
             weights: None,
             elastic: Elastic::ZERO,
             custom_penalty: None,
+            custom: None,
             penalty_factors: None,
             group_l2: 0.0,
             groups: None,
@@ -52,6 +54,7 @@ impl ProblemBuilder {
             group_size: None,
             class_weights: None,
             standardize: false,
+            has_signs: false,
         }
     }
 
@@ -143,6 +146,13 @@ impl ProblemBuilder {
         self
     }
 
+    /// For one rank's rows, whose labels are ±1 already and may all be the same.
+    #[doc(hidden)]
+    pub fn signed(mut self) -> Self {
+        self.has_signs = true;
+        self
+    }
+
     /// Checks the problem. Messages count rows and columns from 1.
     ///
     /// # Errors
@@ -158,7 +168,7 @@ impl ProblemBuilder {
         }
         check_penalties(&objective)?;
         check_rows(&objective, rows)?;
-        if objective.loss.is_classification() {
+        if objective.loss.is_classification() && !self.has_signs {
             objective.classify(class_weights.as_ref())?;
         } else {
             require!(

@@ -3,6 +3,7 @@
 mod blocks;
 mod builder;
 mod classes;
+pub(crate) mod custom;
 pub(crate) mod form;
 pub(crate) mod functions;
 mod loss;
@@ -26,7 +27,7 @@ pub use objective::Penalty;
 pub use predictor::Predictor;
 use team::Team;
 
-use crate::error::Result;
+use crate::error::{Result, require};
 
 /// A validated problem:
 ///
@@ -85,6 +86,11 @@ impl Problem {
     ///
     /// As for [`ProblemBuilder::build`].
     pub fn with_penalty(mut self, penalty: Penalty, weight: f64) -> Result<Self> {
+        require!(
+            self.objective.custom.is_none(),
+            InvalidProblem,
+            "a custom problem has no penalties"
+        );
         self.objective = self.objective.with_penalty(penalty, weight);
         builder::check_penalties(&self.objective).map(|()| self)
     }

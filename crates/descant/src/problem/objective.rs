@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::Loss;
+use super::custom::Custom;
+use super::form::Side;
 use super::functions::{CustomPenalty, Elastic, RowLoss, Term};
 
 /// One of a problem's three penalties.
@@ -28,6 +30,8 @@ pub(crate) struct Objective {
     /// The l1 and l2 terms and the bounds of a column whose penalty factor is 1.
     pub elastic: Elastic,
     pub custom_penalty: Option<Arc<dyn CustomPenalty>>,
+    /// If there is one, it replaces the loss and all penalties.
+    pub custom: Option<Arc<Custom>>,
     pub penalty_factors: Option<Arc<[f64]>>,
     /// What each column was divided by, and so its coefficient and bounds multiplied.
     pub scales: Option<Arc<[f64]>>,
@@ -57,7 +61,10 @@ impl Objective {
 
     /// Whether every coordinate of the primal has the same term.
     pub(crate) fn has_one_term(&self) -> bool {
-        self.penalty_factors.is_none() && self.scales.is_none() && !self.intercept
+        self.penalty_factors.is_none()
+            && self.scales.is_none()
+            && !self.intercept
+            && self.custom.is_none()
     }
 
     #[inline(always)]
@@ -131,12 +138,22 @@ impl Objective {
     }
 
     pub(crate) fn is_built_in(&self) -> bool {
-        self.custom_penalty.is_none() && !matches!(self.loss, Loss::Custom(_))
+        self.custom.is_none()
+            && self.custom_penalty.is_none()
+            && !matches!(self.loss, Loss::Custom(_))
     }
 
     /// Whether every column, the intercept aside, has an l2 term.
     pub(crate) fn is_strongly_convex(&self) -> bool {
         self.elastic.l2 > 0.0 && self.penalty_factors.iter().all(|factors| !factors.contains(&0.0))
+    }
+
+    pub(crate) fn needs_smoothing(&self, side: Side) -> bool {
+        match (side, &self.custom) {
+            (Side::Dual, _) => self.intercept || !self.is_strongly_convex(),
+            (Side::Primal, None) => !self.loss.is_smooth(),
+            (Side::Primal, Some(custom)) => custom.has_constraints(),
+        }
     }
 
     pub(crate) fn total_weight(&self) -> f64 {

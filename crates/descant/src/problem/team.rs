@@ -1,4 +1,4 @@
-//! How a full pass borrows threads without knowing whose they are.
+//! How a computation borrows threads, and reaches other processes, without knowing whose they are.
 
 use std::ops::Range;
 
@@ -10,7 +10,24 @@ const SHARED_PASS_NONZEROS: usize = 50_000;
 /// Computing and storing one item of a vector costs about as much as this many nonzeros.
 const NONZEROS_PER_ITEM: usize = 3;
 
-/// Threads that run one job together.
+/// Processes that each hold as many of a problem's coordinates, and all of its rows. All make the
+/// same calls in the same order, on the thread that began the run.
+pub trait Ranks {
+    /// This one's number, from 0.
+    fn rank(&self) -> usize;
+
+    /// How many there are.
+    fn count(&self) -> usize;
+
+    /// Replaces each value by its sum over the ranks, with the same bits on all.
+    fn sum(&self, values: &mut [f64]);
+
+    /// The fault of the lowest rank that has one.
+    fn first_fault(&self, fault: Option<String>) -> Option<String>;
+}
+
+/// Threads that run one job together. In a distributed run, whatever a decision depends on must
+/// pass through one of the methods that combine the ranks' values.
 pub(crate) trait Team {
     fn size(&self) -> usize;
 
@@ -20,6 +37,48 @@ pub(crate) trait Team {
     /// Tells whether the run has been told to stop, so that a long computation may cut itself short.
     fn stop_flag(&self) -> &(dyn Fn() -> bool + Sync) {
         &|| false
+    }
+
+    fn ranks(&self) -> Option<&dyn Ranks> {
+        None
+    }
+
+    fn is_distributed(&self) -> bool {
+        self.ranks().is_some()
+    }
+
+    fn rank(&self) -> usize {
+        self.ranks().map_or(0, Ranks::rank)
+    }
+
+    /// The part of `0..len` that this rank attends to.
+    fn own_share(&self, len: usize) -> Range<usize> {
+        share(len, self.ranks().map_or(1, Ranks::count), self.rank())
+    }
+
+    fn sum(&self, values: &mut [f64]) {
+        self.ranks().inspect(|ranks| ranks.sum(values));
+    }
+
+    fn total(&self, mut value: f64) -> f64 {
+        self.sum(std::slice::from_mut(&mut value));
+        value
+    }
+
+    fn most(&self, value: f64) -> f64 {
+        let Some(ranks) = self.ranks() else { return value };
+        let mut each = vec![0.0; ranks.count()];
+        each[ranks.rank()] = value;
+        ranks.sum(&mut each);
+        each.into_iter().fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    fn least(&self, value: f64) -> f64 {
+        -self.most(-value)
+    }
+
+    fn any(&self, holds: bool) -> bool {
+        self.total(f64::from(holds)) > 0.0
     }
 }
 

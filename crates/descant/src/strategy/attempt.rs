@@ -9,6 +9,7 @@ use super::run::Run;
 use super::sight::Scene;
 use super::{Sampling, staffing};
 use crate::engine::{Executor, Model, Momentum, Order, Phase, Plan, State, Value};
+use crate::problem::team::{Alone, Team};
 
 /// A rollback multiplies the stepsize constants by this; each good phase takes back a little.
 const CAUTION_RISE: f64 = 2.0;
@@ -54,7 +55,7 @@ impl<'a> Attempt<'a> {
         experience: &'a mut Experience,
     ) -> Self {
         let state = model.initial_state();
-        let required = staffing::required(run.course, model);
+        let required = staffing::required(run.course, model, run.crew);
         let optional = staffing::optional(run.course, model).filter(|_| required.is_none());
         let gear = Gear::new(run, model, scene, &state, required.unwrap_or(Executor::Serial));
         let value = Value::default();
@@ -76,10 +77,11 @@ impl<'a> Attempt<'a> {
     }
 
     /// Lets something other than the engine improve the point. It returns whether it did.
+    /// Not for a distributed run.
     pub(super) fn edit(&mut self, improve: impl FnOnce(&mut State) -> bool) -> bool {
         let has_changed = improve(&mut self.state);
         if has_changed {
-            (self.value, self.is_swept) = (self.model.value(&self.state), false);
+            (self.value, self.is_swept) = (self.model.value(&self.state, &Alone), false);
         }
         has_changed
     }
@@ -125,10 +127,10 @@ impl<'a> Attempt<'a> {
         let mut phase = Phase::new(model, &self.gear.v, &self.state, plan, run.crew);
         let movement = run.advance(&mut phase, (epochs * model.units() as f64) as u64, self.scene);
         let state = phase.state(run.crew);
-        let value = model.value(&state);
+        let value = model.value(&state, run.crew);
 
         run.work += ROW_WORK * state.residuals.len() as f64;
-        self.resting = (run.zero_steps() - zero_steps) as f64 / epochs;
+        self.resting = run.crew.least((run.zero_steps() - zero_steps) as f64 / epochs);
         let is_kept = !value.clearly_exceeds(self.value);
         if self.optional.is_some() {
             pacer.record(kind, began.elapsed().as_secs_f64(), run.work - work, is_kept);

@@ -38,6 +38,7 @@ impl<'a> Part<'_, 'a> {
             terms: Terms::each(terms),
             rows: Rows::Quadratic { curvature },
             blocks: None,
+            echoes: Vec::new(),
             start,
             linear,
         }

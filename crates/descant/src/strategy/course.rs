@@ -28,7 +28,7 @@ pub(crate) struct Course {
     pub(super) sampling: Sampling,
     pub(super) momentum: Momentum,
     pub(super) is_full_gradient: bool,
-    /// An executor that stands in for real workers. It turns Newton refits off.
+    /// An executor that stands in for real workers.
     #[cfg(test)]
     pub(super) simulated: Option<crate::engine::Executor>,
 }
@@ -100,6 +100,11 @@ impl Course {
             InvalidSettings,
             "a plain run starts from 0, so it takes no start"
         );
+        require!(
+            problem.objective.custom.is_none(),
+            InvalidSettings,
+            "a custom problem takes no start"
+        );
         start.check_start(problem.rows(), problem.columns())
     }
 
@@ -132,7 +137,7 @@ impl Course {
             require!(
                 objective.is_built_in(),
                 InvalidSettings,
-                "a custom loss or penalty needs the primal form"
+                "a custom loss, penalty or problem needs the primal form"
             );
             require!(
                 !self.settings.plain || has_smooth_dual(problem),
@@ -142,9 +147,9 @@ impl Course {
         }
         require!(
             self.settings.smoothing.is_none()
-                || self.side == Side::Primal && !objective.loss.is_smooth(),
+                || self.side == Side::Primal && objective.needs_smoothing(Side::Primal),
             InvalidSettings,
-            "smoothing applies only to the absolute and hinge losses, in the primal form"
+            "smoothing applies only to constraints, and to the absolute and hinge losses in the primal form"
         );
         Ok(())
     }
@@ -152,7 +157,12 @@ impl Course {
     fn check_sampling(&self, problem: &Problem) -> Result<()> {
         let (units, name) = match (self.side, &problem.objective.groups) {
             (Side::Dual, _) => (problem.rows(), "rows"),
-            (Side::Primal, None) => (problem.columns(), "columns"),
+            (Side::Primal, None) => {
+                match problem.objective.custom.as_ref().and_then(|custom| custom.blocks()) {
+                    Some(blocks) => (blocks.len(), "blocks"),
+                    None => (problem.columns(), "columns"),
+                }
+            }
             (Side::Primal, Some(labels)) => {
                 (labels.iter().collect::<std::collections::HashSet<_>>().len(), "groups")
             }

@@ -10,6 +10,7 @@ use super::refit::Refit;
 use super::run::{PHASE_WORK, Run, UPDATE_WORK};
 use super::sight::Scene;
 use crate::engine::{Model, Momentum};
+use crate::problem::team::Team;
 
 /// Momentum starts when an epoch without it leaves more than this share of the movement.
 const SLOW_EPOCH: f64 = 0.5;
@@ -84,11 +85,14 @@ impl Descent {
         let mut attempt = Attempt::new(run, model, scene, experience);
         let (work_before, epoch_work) = (
             run.work,
-            model.matrix.entry_work() * model.nonzeros() as f64 + UPDATE_WORK * model.len() as f64,
+            run.crew.most(
+                model.matrix.entry_work() * model.nonzeros() as f64
+                    + UPDATE_WORK * model.len() as f64,
+            ),
         );
         let first = attempt.sweep(run).unwrap_or(0.0);
         let sizes = attempt.state().x.iter().zip(&model.lipschitz).map(|(x, v)| v * x * x);
-        let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * sizes.sum::<f64>();
+        let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * run.crew.total(sizes.sum());
         let [enough, plenty] = [goal.enough, goal.plenty].map(|share| noise.max(share * first));
         let (mut last, mut is_slow, mut phases, mut fruitless_work) = (first, false, 0, 0.0);
         while phases < MAX_PHASES && run.may_go_on() {
@@ -144,6 +148,7 @@ impl Habits {
         let (model, before) = (attempt.model, attempt.state().x.clone());
         let was_kept = attempt.draw(run, run.course.momentum, self.period).is_some();
         if phase_work > LEAST_FOCUSED_WORK
+            && !run.crew.is_distributed()
             && let Some(focus) = Focus::find(model, &before, attempt.state(), run.crew)
         {
             let goal = Goal {

@@ -8,6 +8,7 @@ use super::sight::Scene;
 use crate::engine::stepsizes::{self, Metric};
 use crate::engine::{Distribution, Executor, Model, Momentum, Order, Plan, Slabs, State};
 use crate::problem::form::Formulation;
+use crate::problem::team::Team;
 
 /// Richtárik and Takáč begin q-shrinking after this many epochs.
 const EPOCHS_BEFORE_SHRINKING: f64 = 5.0;
@@ -44,6 +45,8 @@ impl Gear {
         };
         let v = if course.is_full_gradient {
             stepsizes::for_full_gradient(model, metric, run.crew)
+        } else if settings.plain && run.crew.is_distributed() {
+            stepsizes::for_ranks(model, tau, run.crew)
         } else {
             let kind = settings.stepsizes.unwrap_or_default();
             stepsizes::for_sampling(model, (&order, tau), (kind, metric), run.crew)

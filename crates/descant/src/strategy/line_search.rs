@@ -19,7 +19,11 @@ pub(super) fn backtrack(
 ) {
     let objective = |point: &[f64], image: &[f64]| {
         let losses = image.iter().enumerate().map(|(row, &score)| form.row(row).value(score));
-        accurate_sum(losses) + form.penalty(point, coordinates.iter().map(|&i| i as usize))
+        form.joined(
+            accurate_sum(losses),
+            form.penalty(point, coordinates.iter().map(|&i| i as usize)),
+            team,
+        )
     };
     let new_values: Vec<f64> = coordinates.iter().map(|&i| point[i as usize]).collect();
     let place = |point: &mut [f64], share: f64| {
@@ -39,6 +43,6 @@ pub(super) fn backtrack(
         image.iter_mut().zip(old_image).for_each(|(new, old)| *new = 0.5 * (*new + old));
     }
     if share < 1.0 {
-        *image = form.matrix.times(point, team);
+        *image = form.image(point, team);
     }
 }

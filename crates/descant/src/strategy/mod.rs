@@ -10,6 +10,7 @@ mod gear;
 mod line_search;
 mod pacer;
 mod plain;
+pub(crate) mod ranks;
 mod record;
 mod refit;
 mod rounds;

@@ -25,14 +25,15 @@ pub(super) fn solve(run: &mut Run) -> Result<Status> {
     if let (_, Some(status)) = run.judge(&origin, &at)? {
         return Ok(status);
     }
-    let set = WorkingSet::whole(&form, &at);
+    let set = WorkingSet::whole(&form, &at, run.crew);
     if set.coordinates.is_empty() {
         return Ok(Status::Stalled);
     }
     let model = subproblem::exact(&form, &set, &origin, (&at, &smoothing), run.crew);
     let scene =
         Scene { form: form.clone(), smoothing, point: origin, coordinates: set.coordinates };
-    let executor = staffing::required(course, &model).unwrap_or(crate::engine::Executor::Serial);
+    let executor =
+        staffing::required(course, &model, run.crew).unwrap_or(crate::engine::Executor::Serial);
     let is_shrinking = matches!(course.sampling, Sampling::Shrinking { .. });
     let epoch = model.units() as u64;
     let mut state = model.initial_state();

@@ -25,12 +25,12 @@ impl Finding {
         updates: u64,
         team: &dyn Team,
     ) -> Self {
-        Self {
-            answer: form.answer(point, at),
-            certificate: form.certify(point, at, team),
-            updates,
-            epochs: updates as f64 / form.units() as f64,
-        }
+        let epochs = updates as f64 / form.units() as f64;
+        let (answer, certificate) = match &form.objective.custom {
+            Some(custom) => custom.certifier.certify(&at.shown(point, epochs, team)).into_parts(),
+            None => (form.answer(point, at), form.certify(point, at, team)),
+        };
+        Self { answer, certificate, updates, epochs }
     }
 }
 
@@ -49,6 +49,12 @@ impl Record {
 
     pub(crate) fn add(&mut self, finding: Finding) {
         let (new, best) = (finding.certificate, self.best.certificate);
+        if new.stands_alone {
+            if new.error <= best.error || new.is_zero_to_rounding {
+                self.best = finding;
+            }
+            return;
+        }
         self.lower_bound = new
             .gap
             .map_or(f64::NEG_INFINITY, |gap| new.objective - gap * GAP_MARGIN)
@@ -83,6 +89,6 @@ impl Record {
 
     pub(crate) fn meets(&self, tol: f64) -> bool {
         let certificate = &self.best.certificate;
-        self.error() <= tol * certificate.objective.abs() || certificate.is_zero_to_rounding
+        self.error() <= tol * certificate.unit || certificate.is_zero_to_rounding
     }
 }

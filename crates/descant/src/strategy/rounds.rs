@@ -9,9 +9,10 @@ use super::run::{Run, Status};
 use super::sight::Scene;
 use super::smoothing::Tuner;
 use super::working_set::WorkingSet;
-use super::{Trail, subproblem};
+use super::{Trail, ranks, subproblem};
 use crate::error::Result;
 use crate::problem::form::Certificate;
+use crate::problem::team::Team;
 
 /// The share of its first movement that a round leaves: much while the model is likely to change,
 /// little once it has settled.
@@ -24,6 +25,10 @@ const FREE_WORK: f64 = 0.15;
 /// Even free work stops at this share. Smoothed models are about to be re-centred, so stop sooner.
 const LEAST_REDUCTION: f64 = 1e-12;
 const LEAST_SMOOTHED_REDUCTION: f64 = 1e-8;
+/// Movement says little of a custom certificate, and an unbounded model never stops moving. So such
+/// a round ends after this many passes' work, or this share of the run's so far.
+const CUSTOM_ROUND_PASSES: f64 = 16.0;
+const CUSTOM_ROUND_SHARE: f64 = 0.25;
 
 pub(super) fn solve(run: &mut Run, trail: &mut Trail) -> Result<Status> {
     let form = run.form.clone();
@@ -44,15 +49,21 @@ pub(super) fn solve(run: &mut Run, trail: &mut Trail) -> Result<Status> {
                 Arc::new(tuner.recentre(&form, &smoothing, (&at, &certificate), last_round));
             at = form.evaluate_at(&point, at.image, &smoothing, run.crew);
         }
-        let set = WorkingSet::choose(&form, &point, &at, last_round.is_none());
-        let model = subproblem::fast(
-            &form,
-            &set,
-            &point,
-            (&at, &smoothing),
-            &mut trail.compressor,
-            run.crew,
-        );
+        let set = WorkingSet::choose(&form, &point, &at, last_round.is_none(), run.crew);
+        let model = match run.crew.is_distributed() {
+            true => {
+                let echoes = ranks::echoes(run, &set);
+                subproblem::echoing(&form, &set, &point, (&at, &smoothing), echoes, run.crew)
+            }
+            false => subproblem::fast(
+                &form,
+                &set,
+                &point,
+                (&at, &smoothing),
+                &mut trail.compressor,
+                run.crew,
+            ),
+        };
         let goal = goal(run, &set, &certificate, &tuner, is_near);
         let old_image = subproblem::is_approximate(&form).then_some(at.image);
         drop((at.slopes, at.awake, at.gradient));
@@ -66,7 +77,7 @@ pub(super) fn solve(run: &mut Run, trail: &mut Trail) -> Result<Status> {
         let (values, is_easy) = trail.descent.minimise(run, &model, Some(&scene), goal);
         last_round = Some((is_easy, set.is_settled));
         point = scene.into_point(&values);
-        let mut image = form.matrix.times(&point, run.crew);
+        let mut image = form.image(&point, run.crew);
         if let Some(old_image) = old_image {
             backtrack(
                 &form,
@@ -90,7 +101,7 @@ fn goal(
     is_near: bool,
 ) -> Goal {
     let form = &run.form;
-    let needed = AIM * run.course.settings.tol * certificate.objective.abs() / certificate.error;
+    let needed = AIM * run.course.settings.tol * certificate.unit / certificate.error;
     // Movement is quadratic in the distance from the optimum. So is the gap of a smooth, strongly
     // convex problem; any other gap is linear in it.
     let is_quadratic = form.objective.is_strongly_convex() && form.objective.loss.is_smooth();
@@ -108,8 +119,11 @@ fn goal(
         } else {
             last.max(LEAST_REDUCTION)
         },
-        free_work: FREE_WORK * form.pass_work(),
-        renewal_work: form.pass_work(),
-        most_work: f64::INFINITY,
+        free_work: FREE_WORK * run.pass_work,
+        renewal_work: run.pass_work,
+        most_work: match form.objective.custom.is_some() && !form.needs_smoothing() {
+            true => (CUSTOM_ROUND_PASSES * run.pass_work).max(CUSTOM_ROUND_SHARE * run.work),
+            false => f64::INFINITY,
+        },
     }
 }

@@ -8,11 +8,12 @@ use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::sight::Scene;
-use super::{Course, Finding, Mode, Observer, Record, Sight, Trail, plain, rounds};
+use super::{Course, Finding, Mode, Observer, Record, Sight, Trail, plain, ranks, rounds};
 use crate::engine::threads::Crew;
 use crate::engine::{Executor, Phase, Tally};
 use crate::error::{Error, Result};
 use crate::problem::form::{Certificate, Evaluation, Formulation};
+use crate::problem::team::Team;
 
 /// An update's fixed cost, and a phase's or a round's, in nonzeros. All work is counted in
 /// nonzeros, about a nanosecond or two each, so that no decision of a reproducible run reads a clock.
@@ -75,6 +76,8 @@ pub(super) struct Run<'a> {
     pub crew: &'a Crew<'a>,
     pub record: Option<Record>,
     pub work: f64,
+    /// The cost of evaluating and certifying a point.
+    pub pass_work: f64,
     pub rollbacks: u64,
     update_time: Duration,
     observer: &'a dyn Observer,
@@ -99,11 +102,14 @@ pub(crate) fn solve(
     let mut run = Run {
         draws_left: settings.max_epochs.map_or(u64::MAX, |k| (k * form.units() as f64) as u64),
         tallies: vec![CachePadded::new(Tally::new(settings.probes)); workers],
-        seeds: Xoshiro256PlusPlus::seed_from_u64(settings.seed),
+        seeds: Xoshiro256PlusPlus::seed_from_u64(
+            settings.seed ^ (crew.rank() as u64).reverse_bits(),
+        ),
         improved: (f64::INFINITY, f64::INFINITY, 0.0),
         idle_rounds: 0,
         record: None,
         work: 0.0,
+        pass_work: form.pass_work(crew),
         rollbacks: 0,
         update_time: Duration::ZERO,
         form,
@@ -166,7 +172,17 @@ impl Run<'_> {
             }));
         }
         let began = Instant::now();
-        phase.run_to(first.saturating_add(steps), self.crew, &mut self.tallies);
+        if self.crew.is_distributed() {
+            let stretches = ranks::stretches(phase, steps, self.course, self.crew);
+            for stretch in (1..=stretches).take_while(|_| self.crew.control().may_go_on()) {
+                let done = u128::from(steps) * u128::from(stretch) / u128::from(stretches);
+                phase.run_to(first + done as u64, self.crew, &mut self.tallies);
+                phase.exchange(self.crew);
+                self.observer.after_exchange();
+            }
+        } else {
+            phase.run_to(first.saturating_add(steps), self.crew, &mut self.tallies);
+        }
         self.update_time += began.elapsed();
         if is_live {
             self.observer.show(None);
@@ -183,11 +199,14 @@ impl Run<'_> {
         self.draws_left =
             Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
         let meetings = if let Executor::Sync { .. } = executor { taken } else { 0 };
-        self.work += phase.entry_work() * (nonzeros(self) - nonzeros_before) as f64
+        let work = phase.model().matrix.entry_work() * (nonzeros(self) - nonzeros_before) as f64
             + UPDATE_WORK
                 * (self.updates() - updates_before + meetings * executor.workers() as u64) as f64
             + PHASE_WORK * executor.workers() as f64;
-        self.tallies.iter_mut().map(|tally| std::mem::take(&mut tally.counts.movement)).sum()
+        self.work += self.crew.most(work);
+        self.crew.total(
+            self.tallies.iter_mut().map(|tally| std::mem::take(&mut tally.counts.movement)).sum(),
+        )
     }
 
     /// Certifies and publishes a point, and tells whether the run ends with it.
@@ -198,7 +217,7 @@ impl Run<'_> {
     ) -> Result<(Certificate, Option<Status>)> {
         let finding = Finding::new(&self.form, point, at, self.updates(), self.crew);
         let certificate = finding.certificate;
-        self.work += self.form.pass_work() + PHASE_WORK;
+        self.work += self.pass_work + PHASE_WORK;
         if certificate.is_separating {
             return Err(Error::Separable);
         } else if !certificate.objective.is_finite() && self.record.is_none() {
@@ -220,7 +239,9 @@ impl Run<'_> {
         }
         let (error, objective) = (record.error(), record.best.certificate.objective);
         let (last_error, last_objective, _) = self.improved;
-        if error < IMPROVEMENT * last_error || objective < last_objective - 1e-6 * objective.abs() {
+        let has_fallen =
+            !certificate.stands_alone && objective < last_objective - 1e-6 * objective.abs();
+        if error < IMPROVEMENT * last_error || has_fallen {
             (self.improved, self.idle_rounds) = ((error, objective, self.work), 0);
         }
         self.idle_rounds += 1;
@@ -237,6 +258,11 @@ impl Run<'_> {
             }
             () => None,
         };
+        if let Some(custom) = &self.form.objective.custom
+            && matches!(status, None | Some(Status::Stalled))
+        {
+            custom.certifier.diagnose(&at.shown(point, self.epochs(), self.crew), settings.tol)?;
+        }
         Ok((certificate, status))
     }
 }

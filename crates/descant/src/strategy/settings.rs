@@ -1,6 +1,7 @@
 //! How to solve. These are plain values; [`Course`](super::Course) checks them against a problem.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use crate::engine::stepsizes::Stepsizes;
@@ -103,7 +104,9 @@ pub struct Settings {
     pub(crate) stepsizes: Option<Stepsizes>,
     pub(crate) plain: bool,
     pub(crate) smoothing: Option<f64>,
+    pub(crate) refits: bool,
     pub(crate) probes: bool,
+    stop_flag: Option<Arc<AtomicBool>>,
     pub(crate) start: Option<Predictor>,
 }
 
@@ -124,7 +127,9 @@ impl Default for Settings {
             stepsizes: None,
             plain: false,
             smoothing: None,
+            refits: true,
             probes: false,
+            stop_flag: None,
             start: None,
         }
     }
@@ -144,6 +149,16 @@ impl Settings {
     /// Stop after this long, pauses included.
     pub fn max_time(self, time: Duration) -> Self {
         Self { max_time: Some(time), ..self }
+    }
+
+    /// Stop, within about a tenth of a second, once this flag is set: by a signal handler, say.
+    pub fn stop_flag(self, flag: Arc<AtomicBool>) -> Self {
+        Self { stop_flag: Some(flag), ..self }
+    }
+
+    pub(crate) fn is_flagged(&self) -> bool {
+        // Relaxed: the flag guards no data.
+        self.stop_flag.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
     /// Start here and not at 0: from an earlier [`Snapshot::predictor`](crate::Snapshot::predictor),
@@ -210,6 +225,12 @@ impl Settings {
     /// keeps it, and by default derives it from the tolerance; other runs start from it.
     pub fn smoothing(self, mu: f64) -> Self {
         Self { smoothing: Some(mu), ..self }
+    }
+
+    /// Whether up to 2000 free coordinates may be solved for at once, by a Newton step, where that
+    /// is cheaper than more epochs. It is on by default, and a plain run never does it.
+    pub fn refits(self, refits: bool) -> Self {
+        Self { refits, ..self }
     }
 
     /// Sample update latency, staleness and barrier time into [`Solution::probes`](crate::Solution).

@@ -14,6 +14,8 @@ pub(crate) trait Observer {
     fn show(&self, sight: Option<Sight>);
     /// Whether the monitor is waiting for something to look at.
     fn wants_sight(&self) -> bool;
+    /// Called on every rank after each exchange, where the run may be stopped on all at once.
+    fn after_exchange(&self) {}
     /// The best of all that the leader and the monitor have found.
     fn record(&self) -> Option<Record>;
 }
@@ -35,6 +37,7 @@ impl Scene {
         for (&i, &value) in self.coordinates.iter().zip(values) {
             point[i as usize] = self.form.term(i as usize).confine(value);
         }
+        self.form.project_blocks(&mut point);
         point
     }
 }

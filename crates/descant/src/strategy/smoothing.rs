@@ -7,6 +7,8 @@ use crate::problem::team::Alone;
 
 /// The first μ of the primal, as a share of the mean loss at the start.
 const FIRST_WIDTH: f64 = 0.1;
+/// The first μ of a custom problem's constraints, whose multipliers and limits are about 1.
+const FIRST_CONSTRAINT_WIDTH: f64 = 1.0;
 /// A dual's smoothed intercept adds this share to each row's curvature.
 const INTERCEPT_SHARE: f64 = 0.1;
 /// μ stays within this factor of its first value.
@@ -44,6 +46,7 @@ pub(super) fn first(form: &Formulation, settings: &Settings) -> Smoothing {
     }
     let (objective, height) = (&form.objective, form.matrix.height());
     let mu = match form.side {
+        _ if objective.custom.is_some() => FIRST_CONSTRAINT_WIDTH,
         Side::Primal => {
             let scores = form.matrix.times(&form.origin(), &Alone);
             let loss: f64 = scores.iter().enumerate().map(|(j, &s)| form.row(j).value(s)).sum();

@@ -6,6 +6,7 @@ use super::run::UPDATE_WORK;
 use super::{Course, Mode};
 use crate::engine::{Buffering, Executor, Model};
 use crate::problem::matrix::Column;
+use crate::problem::team::Team;
 
 /// A barrier costs about as much as this many nonzeros.
 const BARRIER_WORK: f64 = 300.0;
@@ -30,7 +31,7 @@ const ECHO_PER_WORKER: f64 = 0.75;
 const NONZEROS_PER_WORKER: usize = 100_000;
 
 /// The executor that the settings call for; `None` if auto mode is free to choose.
-pub(super) fn required(course: &Course, model: &Model) -> Option<Executor> {
+pub(super) fn required(course: &Course, model: &Model, team: &dyn Team) -> Option<Executor> {
     #[cfg(test)]
     if course.simulated.is_some() {
         return course.simulated;
@@ -50,8 +51,10 @@ pub(super) fn required(course: &Course, model: &Model) -> Option<Executor> {
         Mode::Sync if settings.plain => settings.tau.unwrap_or(workers),
         Mode::Sync => settings.tau.unwrap_or_else(|| best_tau(model, workers)),
         Mode::Serial => settings.tau.unwrap_or(1),
+        Mode::Auto if settings.plain && team.is_distributed() => settings.tau.unwrap_or(workers),
         Mode::Auto => settings.tau?,
     };
+    let tau = team.most(tau as f64) as usize;
     let is_single = tau == 1 && settings.mode != Mode::Sync;
     Some(if is_single { Executor::Serial } else { Executor::Sync { workers, tau: tau.min(units) } })
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::compaction::Part;
 use super::compression::Compressor;
 use super::working_set::WorkingSet;
-use crate::engine::{GeneralRow, Model, Ramp, Rows, Terms, stepsizes};
+use crate::engine::{GeneralRow, Model, Ramp, Rows, Terms, Tie, stepsizes};
 use crate::problem::Loss;
 use crate::problem::form::{Evaluation, Formulation, Side, Smoothing};
 use crate::problem::functions::{Elastic, RowLoss};
@@ -57,10 +57,7 @@ pub(super) fn fast<'a>(
     team: &dyn Team,
 ) -> Model<'a> {
     let (matrix, columns) = (&*form.matrix, &*set.coordinates);
-    let shape = match is_approximate(form) {
-        true => newton_rows(form, at, team),
-        false => exact_rows(form, at, smoothing, team),
-    };
+    let shape = fast_rows(form, at, smoothing, team);
     let factor = match &shape {
         _ if !compressor.pays(matrix, columns) => None,
         Shape::Weighted(roots) => compressor.factor(matrix, columns, roots, team),
@@ -80,6 +77,48 @@ pub(super) fn fast<'a>(
             Part { matrix, columns, start, linear, terms, curvature }.compacted(team)
         }
         shape => assemble(form, set, point, shape, team),
+    }
+}
+
+/// One rank's model, with the curvature of each row multiplied by its echo. Compaction and
+/// compression would need every rank's columns.
+pub(super) fn echoing<'a>(
+    form: &'a Formulation,
+    set: &WorkingSet,
+    point: &[f64],
+    (at, smoothing): (&Evaluation, &Smoothing),
+    echoes: Vec<f32>,
+    team: &dyn Team,
+) -> Model<'a> {
+    let each = || echoes.iter().map(|&echo| f64::from(echo));
+    let shape = match fast_rows(form, at, smoothing, team) {
+        shape if echoes.is_empty() => shape,
+        Shape::Ready(Rows::Quadratic { curvature }) => {
+            Shape::Weighted(each().map(|echo| (echo * curvature).sqrt()).collect())
+        }
+        Shape::Weighted(roots) => {
+            Shape::Weighted(each().zip(roots).map(|(echo, root)| echo.sqrt() * root).collect())
+        }
+        Shape::Ready(Rows::Ramps(mut ramps)) => {
+            ramps.iter_mut().zip(each()).for_each(|(ramp, echo)| ramp.curvature *= echo);
+            Shape::Ready(Rows::Ramps(ramps))
+        }
+        // General rows have no curvature to multiply, and rely on shorter steps alone.
+        shape => return assemble(form, set, point, shape, team),
+    };
+    Model { echoes, ..assemble(form, set, point, shape, team) }
+}
+
+fn fast_rows<'a>(
+    form: &'a Formulation,
+    at: &Evaluation,
+    smoothing: &Smoothing,
+    team: &dyn Team,
+) -> Shape<'a> {
+    if is_approximate(form) {
+        newton_rows(form, at, team)
+    } else {
+        exact_rows(form, at, smoothing, team)
     }
 }
 
@@ -158,14 +197,28 @@ fn assemble<'a>(
         false => Terms::each(each().map(|i| form.term(i)).collect()),
     };
     let blocks = set.blocks.clone().map(|blocks| {
-        let weights = blocks
-            .iter()
-            .map(|block| objective.group_weight(set.coordinates[block.start] as usize));
-        let weights = weights.collect();
-        (blocks, weights)
+        let tie = |first: usize| match objective
+            .custom
+            .as_ref()
+            .and_then(|custom| custom.set_at(first))
+        {
+            Some(set) => Tie::Set(set),
+            None => Tie::Norm(objective.group_weight(first)),
+        };
+        let ties = blocks.iter().map(|block| tie(set.coordinates[block.start] as usize)).collect();
+        (blocks, ties)
     });
-    let mut model =
-        Model { matrix, columns, start, linear, terms, rows, blocks, lipschitz: Vec::new() };
+    let mut model = Model {
+        matrix,
+        columns,
+        start,
+        linear,
+        terms,
+        rows,
+        blocks,
+        echoes: Vec::new(),
+        lipschitz: Vec::new(),
+    };
     model.lipschitz = match &model.rows {
         _ if is_weighted => model.matrix.map_columns(team, |_, column| column.square()),
         Rows::Quadratic { curvature } => each().map(|i| curvature * form.squares[i]).collect(),

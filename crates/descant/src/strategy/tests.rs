@@ -31,7 +31,7 @@ fn solve_delayed(lasso: &Lasso, allowed_for: usize, plain: bool) -> Outcome {
     let matrix = SparseMatrix::new_csc((rows, columns), starts, indices, lasso.columns.concat());
     let problem = Problem::builder(matrix, lasso.b.clone()).l1(lasso.l1).build().unwrap();
     let settings = Settings::default().mode(Mode::Serial).sampling(Sampling::Independent);
-    let settings = settings.tau(allowed_for).plain(plain).max_epochs(2e5);
+    let settings = settings.tau(allowed_for).plain(plain).refits(false).max_epochs(2e5);
     let mut course = Course::new(settings, &problem).unwrap();
     course.simulated = Some(Executor::Delayed { workers: 64 });
     let (roster, control) = (Roster::new(1, Patience::Yield), Control::default());

@@ -64,7 +64,7 @@ impl Trail {
         if let Some(slopes) = slopes.filter(|_| form.needs_smoothing()) {
             smoothing.centres = slopes;
         }
-        let image = image.unwrap_or_else(|| form.matrix.times(&point, team));
+        let image = image.unwrap_or_else(|| form.image(&point, team));
         let at = form.evaluate_at(&point, image, &smoothing, team);
         (point, smoothing, at)
     }

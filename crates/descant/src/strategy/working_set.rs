@@ -9,6 +9,7 @@ use crate::problem::form::{Evaluation, Formulation, Side};
 use crate::problem::functions::Elastic;
 use crate::problem::functions::group::{self, Member};
 use crate::problem::pages;
+use crate::problem::team::Team;
 
 /// So many resting units cost next to nothing, so there is always room for them.
 const LEAST_NEWCOMERS: usize = 64;
@@ -31,9 +32,11 @@ pub(super) struct WorkingSet {
 
 impl WorkingSet {
     /// Every unit that has a nonzero column. A sleeping coordinate's gradient is computed here.
-    pub(super) fn whole(form: &Formulation, at: &Evaluation) -> Self {
-        let range = |unit| form.blocks.as_ref().map_or(unit..unit + 1, |blocks| blocks.get(unit));
-        let units = (0..form.units()).map(range).filter(|unit| has_entries(form, unit.clone()));
+    /// Ranks keep their empty columns too, so that all have as many.
+    pub(super) fn whole(form: &Formulation, at: &Evaluation, team: &dyn Team) -> Self {
+        let is_kept =
+            |unit: &Range<usize>| team.is_distributed() || has_entries(form, unit.clone());
+        let units = (0..form.units()).map(|unit| form.unit(unit)).filter(is_kept);
         Self::of(form, units, |i| (i as u32, form.matrix.column(i).dot(&at.slopes)), true)
     }
 
@@ -42,9 +45,9 @@ impl WorkingSet {
         point: &[f64],
         at: &Evaluation,
         is_first: bool,
+        team: &dyn Team,
     ) -> Self {
         // Units are ranges of places in `at.awake`. With blocks, every coordinate is awake.
-        let places = |unit| form.blocks.as_ref().map_or(unit..unit + 1, |blocks| blocks.get(unit));
         let units = form.blocks.as_ref().map_or(at.awake.len(), |blocks| blocks.len());
         let Survey { mut free, mut resting, pulled, nonzero } = Survey::new(form, point, at);
         // At first every row of a dual is pulled, and no few of them stand for the rest.
@@ -64,8 +67,16 @@ impl WorkingSet {
             newcomers == resting.len() || pulled as f64 <= SETTLED_SHARE * free.len() as f64;
         free.extend(resting[..newcomers].iter().map(|&(_, unit)| unit));
         free.sort_unstable();
-        let chosen = free.iter().map(|&unit| places(unit as usize));
-        Self::of(form, chosen, |place| (at.awake[place], at.gradient[place]), is_settled)
+        // Each rank fills its set up to the largest with its last coordinate, which is empty.
+        free.resize(team.most(free.len() as f64) as usize, units as u32);
+        let spare = (point.len() as u32 - 1, 0.0);
+        let entry = |place: usize| at.awake.get(place).map_or(spare, |&i| (i, at.gradient[place]));
+        Self::of(
+            form,
+            free.iter().map(|&unit| form.unit(unit as usize)),
+            entry,
+            !team.any(!is_settled),
+        )
     }
 
     fn of(

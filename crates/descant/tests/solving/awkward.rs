@@ -1,6 +1,6 @@
 //! Small problems of the kinds that break solvers, each with its answer in closed form.
 
-use descant::{Error, Loss, Settings, Solution, Status, solve};
+use descant::{Error, Loss, Problem, Settings, Solution, SparseMatrix, Status, solve};
 
 use crate::case::{Case, MODES, two_threads};
 
@@ -112,6 +112,17 @@ fn one_row_and_many_more_columns_than_rows() {
 }
 
 #[test]
+fn three_rows_by_a_million_columns() {
+    // Each row has one column of 2 among those of 1, which alone is used: x = (2·b − l1)/4.
+    let columns = 1_000_000;
+    let (rows, values) = (0..columns as u32).map(|i| (i % 3, if (500..503).contains(&i) { 2.0 } else { 1.0 })).unzip();
+    let matrix = SparseMatrix::new_csc((3, columns), (0..=columns).collect(), rows, values);
+    let problem = Problem::builder(matrix, [3.0; 3]).l1(2.0).build().unwrap();
+    let solution = solve(problem, Settings::default().tol(1e-12)).unwrap();
+    assert!(solution.nonzeros().map(|(i, x)| (i, (1e5 * x).round())).eq((500..503).map(|i| (i, 1e5))));
+}
+
+#[test]
 fn a_year_beside_a_ratio_needs_no_standardising() {
     let years: Vec<f64> = (1990..2020).map(f64::from).collect();
     let columns = vec![
@@ -139,7 +150,7 @@ fn bad_problems_are_refused_by_name() {
     let line = Case::line;
     let refusals = [
         (Case { loss: Loss::Hinge, targets: vec![1.0; 4], ..line() }, "only one class"),
-        (Case { loss: Loss::Hinge, ..line() }, "row 3 has a third"),
+        (Case { loss: Loss::Hinge, ..line() }, "4 classes"),
         (Case { targets: vec![1., f64::NAN, 1., 1.], ..line() }, "target of row 2 is NaN"),
         (
             Case { columns: vec![vec![1., 1., f64::INFINITY, 1.]], ..line() },

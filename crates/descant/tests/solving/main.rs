@@ -3,6 +3,8 @@
 mod awkward;
 mod case;
 mod custom;
+mod fitting;
 mod gaps;
+mod resuming;
 mod handle;
 mod methods;

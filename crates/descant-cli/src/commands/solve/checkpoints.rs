@@ -1,14 +1,13 @@
-//! Carrying a run across a kill: `--checkpoint-every` and `--start`.
+//! `--checkpoint-every`: the best point so far, saved where a kill cannot take it.
 
-use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
-use descant::{Model, Predictor, Snapshot};
+use anyhow::Result;
+use descant::{Model, Snapshot};
 use descant_io::{ModelFile, OutputFile};
 
 use crate::commands::filled;
-use crate::output::{some_of, warn};
+use crate::output::warn;
 
 pub struct Checkpoints<'a> {
     file: &'a OutputFile,
@@ -33,9 +32,13 @@ impl<'a> Checkpoints<'a> {
         Self { file, seconds, blank, first, written_at, has_failed: false }
     }
 
+    pub fn is_due(&self) -> bool {
+        self.written_at.is_none_or(|then| then.elapsed().as_secs_f64() >= self.seconds)
+    }
+
     /// A checkpoint that cannot be written is no reason to give up the run.
     pub fn offer(&mut self, snapshots: &[Option<Snapshot>]) {
-        if self.written_at.is_some_and(|then| then.elapsed().as_secs_f64() < self.seconds) {
+        if !self.is_due() {
             return;
         }
         let result = self.write(snapshots);
@@ -56,38 +59,4 @@ impl<'a> Checkpoints<'a> {
             .file
             .write(|out| filled(self.blank, model, "running", (objective, gap)).write(out))?)
     }
-}
-
-/// The start that `saved` gives to the problem whose blank model file this is.
-pub fn resume(saved: &ModelFile, path: &Path, blank: &ModelFile, rows: usize) -> Result<Model> {
-    let (path, found, columns) = (path.display(), saved.model.columns(), blank.model.columns());
-    ensure!(
-        found == columns,
-        "{path}: found a model of {found} columns, but the data has {columns}"
-    );
-    if let Some((found, names)) = saved.column_names.as_ref().zip(blank.column_names.as_ref())
-        && let Some((found, name)) =
-            found.iter().zip(names).find(|(a, b)| a.to_lowercase() != b.to_lowercase())
-    {
-        anyhow::bail!("{path}: found the column {found:?} where the data has {name:?}");
-    }
-    ensure!(
-        saved.model.predictors().len() == blank.model.predictors().len(),
-        "{path}: found a model of other classes ({}) than the data's ({})",
-        some_of(&saved.labels),
-        some_of(&blank.labels)
-    );
-    let loss = blank.model.loss();
-    let is_same_loss = format!("{:?}", saved.model.loss()) == format!("{loss:?}");
-    if !is_same_loss || saved.problem != blank.problem {
-        warn(format_args!(
-            "{path} was fitted with other settings; this run solves the problem that its own flags state"
-        ));
-    }
-    // Multipliers belong to particular rows under a particular loss.
-    let usable = |predictor: &Predictor| match predictor.multipliers() {
-        Some(multipliers) if is_same_loss && multipliers.len() == rows => predictor.clone(),
-        _ => predictor.clone().with_multipliers(None),
-    };
-    Ok(Model::new(loss.clone(), saved.model.predictors().iter().map(usable).collect())?)
 }

@@ -1,8 +1,10 @@
 //! `descant solve`.
 
 mod checkpoints;
+mod outputs;
 mod report;
-mod trace;
+mod start;
+pub(super) mod trace;
 mod waiting;
 
 use std::path::PathBuf;
@@ -11,14 +13,15 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Args;
-use descant_io::{ModelFile, OutputFile};
 
-use super::{Loaded, check_outputs, inputs, load};
+use super::{Loaded, load};
+use crate::exit;
 use crate::flags::{DataFlags, ProblemFlags, SolverFlags, ThreadFlags, positive};
 use crate::interrupt::Interrupts;
-use crate::{exit, output};
-use checkpoints::Checkpoints;
-use report::Report;
+pub use outputs::Outputs;
+pub use report::{Rank, Report, Worker};
+pub use start::Start;
+pub use waiting::Ended;
 use waiting::Waiting;
 
 pub const EXAMPLES: &str = "Examples:
@@ -31,11 +34,11 @@ pub const EXAMPLES: &str = "Examples:
 pub struct Arguments {
     /// LIBSVM text, a table or Matrix Market, plain or compressed; - for standard input
     #[arg(value_name = "DATA")]
-    path: PathBuf,
+    pub path: PathBuf,
     #[command(flatten)]
-    problem: ProblemFlags,
+    pub problem: ProblemFlags,
     #[command(flatten)]
-    data: DataFlags,
+    pub data: DataFlags,
 
     /// Print the report as one JSON object
     #[arg(long, help_heading = "Output")]
@@ -54,75 +57,41 @@ pub struct Arguments {
     plot: Option<PathBuf>,
     /// Show no progress
     #[arg(long, short, help_heading = "Output")]
-    quiet: bool,
+    pub quiet: bool,
 
     /// Start from a model or checkpoint; the problem is still the one that the flags state
     #[arg(long, value_name = "MODEL", conflicts_with = "plain", help_heading = "Resuming")]
-    start: Option<PathBuf>,
+    pub start: Option<PathBuf>,
     /// Rewrite --model this often with the best point so far
     #[arg(long, value_name = "SECONDS", value_parser = positive, requires = "model", help_heading = "Resuming")]
     checkpoint_every: Option<f64>,
 
     #[command(flatten)]
-    threads: ThreadFlags,
+    pub threads: ThreadFlags,
     #[command(flatten)]
-    solver: SolverFlags,
+    pub solver: SolverFlags,
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { path, problem: problem_flags, data: data_flags, solver: solver_flags, .. } =
-        arguments;
     let interrupts = Interrupts::listen()?;
-    problem_flags.check()?;
-    let settings = arguments.threads.settings(solver_flags)?;
-    let inputs = inputs(Some(path), data_flags, problem_flags, solver_flags);
-    let paths = [&arguments.model, &arguments.coefficients, &arguments.trace, &arguments.plot];
-    let [model, coefficients, trace, plot] = check_outputs(paths, &inputs)?;
-    if let Some(start) = &arguments.start {
-        // The model alone may replace the start.
-        for output in paths[1..].iter().copied().flatten() {
-            OutputFile::check(output, &[start])?;
-        }
-    }
+    arguments.problem.check()?;
+    let settings = arguments.threads.settings(&arguments.solver)?;
+    let outputs = Outputs::check(arguments)?;
 
     let began = Instant::now();
-    let start = arguments
-        .start
-        .as_deref()
-        .map(|file| Ok::<_, anyhow::Error>((ModelFile::read(file)?, file)));
-    let start = start.transpose()?;
+    let saved = arguments.start.as_deref().map(Start::read).transpose()?;
     let Loaded { problem, blank, read_at } =
-        load(path, data_flags, problem_flags, arguments.threads.threads)?;
+        load(&arguments.path, &arguments.data, &arguments.problem, arguments.threads.threads)?;
     let rows = problem.rows();
-    let start =
-        start.map(|(saved, file)| checkpoints::resume(&saved, file, &blank, rows)).transpose()?;
-    let every = model.as_ref().zip(arguments.checkpoint_every);
-    let checkpoints =
-        every.map(|(file, seconds)| Checkpoints::new(file, seconds, &blank, start.as_ref()));
+    let start = saved.as_ref().map(|saved| saved.fitted_to(&blank, rows)).transpose()?;
+    saved.inspect(|saved| saved.warn_of_changes(&blank));
+    let checkpoints = outputs.checkpoints(&blank, start.as_ref());
     let waiting =
-        Waiting { interrupts, checkpoints, tol: solver_flags.tol, is_quiet: arguments.quiet };
+        Waiting { interrupts, checkpoints, tol: arguments.solver.tol, is_quiet: arguments.quiet };
     let Some(ended) = waiting.solve(problem, settings, start)? else {
         return Ok(ExitCode::from(exit::INTERRUPTED));
     };
     let report = Report::new(&ended, &blank, rows, (read_at - began, read_at.elapsed()));
-    let saved = ended.model_file(&blank)?;
-
-    // One output that fails must not cost the others, or the report.
-    let written = [
-        model.map(|file| file.write(|out| saved.write(out))),
-        coefficients.map(|file| file.write(|out| saved.write_coefficients(out))),
-        trace.map(|file| file.write(|out| trace::write(out, &ended.solutions))),
-        plot.map(|file| {
-            file.write(|out| {
-                out.write_all(trace::draw(path, &ended.solutions, &blank.labels).as_bytes())
-            })
-        }),
-    ];
-    if arguments.json {
-        output::print_json(&report)
-    } else {
-        output::print(report.summary(&saved))
-    }?;
-    written.into_iter().flatten().collect::<Result<(), _>>()?;
+    outputs.deliver(&ended, &blank, &report)?;
     Ok(exit::code_of(ended.status))
 }

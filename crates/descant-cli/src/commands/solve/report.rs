@@ -30,15 +30,27 @@ pub struct Report {
     rollbacks: u64,
     read_seconds: f64,
     solve_seconds: f64,
-    workers: Vec<Worker>,
+    pub workers: Vec<Worker>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ranks: Vec<Rank>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     classes: Vec<Class>,
 }
 
 #[derive(Serialize)]
-struct Worker {
-    core: Option<usize>,
-    updates: u64,
+pub struct Worker {
+    pub core: Option<usize>,
+    pub updates: u64,
+}
+
+/// One process of a distributed run.
+#[derive(Serialize)]
+pub struct Rank {
+    /// The entries of the matrix that it held.
+    pub nonzeros: u64,
+    pub peak_bytes: Option<u64>,
+    /// What it received while solving.
+    pub received_bytes: u64,
 }
 
 #[derive(Serialize)]
@@ -77,6 +89,7 @@ impl Report {
             intercept: only.map(|snapshot| snapshot.intercept),
             nonzeros: snapshots.iter().map(|snapshot| snapshot.nonzeros().len()).sum(),
             rows,
+            ranks: Vec::new(),
             columns: blank.model.columns(),
             l1: blank.problem.l1,
             l2: blank.problem.l2,
@@ -134,6 +147,14 @@ impl Report {
         let rollbacks =
             format!("{} (phases that diverged, repeated with shorter steps)", self.rollbacks);
         lines.extend((self.rollbacks > 0).then_some(("rollbacks", rollbacks)));
+        let megabytes = |of: fn(&Rank) -> Option<u64>| {
+            Some(count(self.ranks.iter().filter_map(of).max()? / 1_000_000))
+        };
+        lines.extend(megabytes(|rank| Some(rank.received_bytes)).map(|received| {
+            let held = megabytes(|rank| rank.peak_bytes)
+                .map_or(String::new(), |peak| format!(" and held {peak} MB"));
+            ("ranks", format!("{}; the busiest received {received} MB{held}", self.ranks.len()))
+        }));
         if !self.classes.is_empty() {
             return facts(lines) + &self.class_table();
         }

@@ -32,7 +32,7 @@ pub struct Ended {
 }
 
 impl Ended {
-    fn of(status: Status, solutions: Vec<Solution>) -> Self {
+    pub fn of(status: Status, solutions: Vec<Solution>) -> Self {
         Self {
             status,
             snapshots: solutions.iter().map(|solution| (**solution).clone()).collect(),

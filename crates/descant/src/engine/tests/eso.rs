@@ -1,15 +1,15 @@
 //! For a quadratic, the ESO says that diag(p·v) − P∘AᵀA is positive semidefinite, where P_ik is the
 //! probability that a step holds both i and k. Here P comes from enumerating every outcome.
 
-use std::sync::Arc;
+use std::sync::{Arc, Barrier, Mutex};
 
 use faer::{Mat, Side};
 
 use super::{Lasso, paper_stepsizes};
 use crate::engine::stepsizes::{self, Metric, Stepsizes};
-use crate::engine::{Distribution, Model, Order};
+use crate::engine::{Distribution, Model, Order, Tie};
 use crate::problem::Blocks;
-use crate::problem::team::Alone;
+use crate::problem::team::{Alone, Ranks, Team};
 
 /// Sets of units as bit masks, each with its probability.
 type Outcomes = Vec<(u32, f64)>;
@@ -45,7 +45,7 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
         lasso.columns.iter_mut().flatten().for_each(|a| *a = if seed < 6 { a.abs() } else { *a });
         let mut model = lasso.model();
         if seed % 2 == 1 {
-            model.blocks = Some((Blocks::from_lengths([2, 1, 3]), vec![0.0; 3]));
+            model.blocks = Some((Blocks::from_lengths([2, 1, 3]), vec![Tie::Norm(0.0); 3]));
         }
         let units = model.units();
         let q: Vec<f64> =
@@ -88,4 +88,81 @@ fn the_stepsizes_are_those_of_table_5_and_none_can_be_much_shorter() {
     let smaller: Vec<f64> =
         paper_stepsizes(&model, &Order::Nice, 2).iter().map(|v| 0.95 * v).collect();
     assert!(!holds(&lasso, &model, &smaller, &nice(3, 2)));
+}
+
+/// A thread that stands for a process.
+struct Rank<'a>(usize, &'a Barrier, &'a [Mutex<Vec<f64>>]);
+
+impl Ranks for Rank<'_> {
+    fn rank(&self) -> usize {
+        self.0
+    }
+
+    fn count(&self) -> usize {
+        self.2.len()
+    }
+
+    fn sum(&self, values: &mut [f64]) {
+        *self.2[self.0].lock().unwrap() = values.to_vec();
+        self.1.wait();
+        (0..)
+            .zip(values)
+            .for_each(|(k, sum)| *sum = self.2.iter().map(|own| own.lock().unwrap()[k]).sum());
+        self.1.wait();
+    }
+
+    fn first_fault(&self, fault: Option<String>) -> Option<String> {
+        fault
+    }
+}
+
+impl Team for Rank<'_> {
+    fn size(&self) -> usize {
+        1
+    }
+
+    fn run(&self, _members: usize, job: &(dyn Fn(usize) + Sync)) {
+        job(0);
+    }
+
+    fn ranks(&self) -> Option<&dyn Ranks> {
+        Some(self)
+    }
+}
+
+#[test]
+fn hydras_stepsizes_are_an_eso_for_the_distributed_sampling_and_tight_on_equal_columns() {
+    for (ranks, s) in [(1, 4), (2, 1), (2, 4), (3, 3), (4, 2)] {
+        for (seed, tau) in (0..7).flat_map(|seed| (1..=s).map(move |tau| (seed, tau))) {
+            let mut lasso = Lasso::random(4, ranks * s, [0.2, 0.5, 1.0][seed % 3], seed as u64);
+            lasso
+                .columns
+                .iter_mut()
+                .flatten()
+                .for_each(|a| *a = if seed == 6 { 1.0 } else { a.abs() });
+            let (barrier, slots) =
+                (&Barrier::new(ranks), &Vec::from_iter((0..ranks).map(|_| Mutex::default())));
+            let v: Vec<f64> = std::thread::scope(|scope| {
+                let start = |(rank, own): (usize, &[Vec<f64>])| {
+                    let part = Lasso { columns: own.to_vec(), b: lasso.b.clone(), l1: 0.0 };
+                    scope.spawn(move || {
+                        stepsizes::for_ranks(&part.model(), tau, &Rank(rank, barrier, slots))
+                    })
+                };
+                let threads: Vec<_> = lasso.columns.chunks(s).enumerate().map(start).collect();
+                threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+            });
+            let extend = |(set, p): (u32, f64)| {
+                nice(s, tau).into_iter().map(move |(own, q)| (set << s | own, p * q))
+            };
+            let outcomes = (0..ranks)
+                .fold(vec![(0, 1.0)], |all, _| all.into_iter().flat_map(extend).collect());
+            assert!(
+                holds(&lasso, &lasso.model(), &v, &outcomes),
+                "{ranks} × {s}, τ {tau}, seed {seed}"
+            );
+            let smaller: Vec<f64> = v.iter().map(|v| 0.99 * v).collect();
+            assert!(seed < 6 || !holds(&lasso, &lasso.model(), &smaller, &outcomes));
+        }
+    }
 }

@@ -76,6 +76,7 @@ impl Lasso {
             terms: Terms::same(Term::Elastic(Elastic { l1: self.l1, ..Elastic::ZERO })),
             rows: Rows::Quadratic { curvature: 1.0 },
             blocks: None,
+            echoes: Vec::new(),
             lipschitz: (0..zeros.len()).map(|i| self.square(i)).collect(),
             start: zeros,
         }

@@ -13,7 +13,7 @@ use super::primitives::Mutex;
 use super::primitives::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::primitives::atomic::{AtomicU64, AtomicUsize};
 use super::signal::{Patience, Signal};
-use crate::problem::team::Team;
+use crate::problem::team::{Ranks, Team};
 
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
 
@@ -34,6 +34,7 @@ pub(crate) struct Roster {
 pub(crate) struct Crew<'a> {
     roster: &'a Roster,
     control: &'a Control,
+    pub ranks: Option<&'a dyn Ranks>,
     is_stopping: Box<dyn Fn() -> bool + Sync + 'a>,
     /// Jobs are handed over one at a time, so only the leader may hold this.
     leader_only: std::marker::PhantomData<std::cell::Cell<()>>,
@@ -85,7 +86,7 @@ impl<'a> Crew<'a> {
     /// There may be only one for each roster.
     pub(crate) fn new(roster: &'a Roster, control: &'a Control) -> Self {
         let is_stopping = Box::new(|| control.interrupts() && control.is_stopped());
-        Self { roster, control, is_stopping, leader_only: std::marker::PhantomData }
+        Self { roster, control, ranks: None, is_stopping, leader_only: std::marker::PhantomData }
     }
 
     pub(crate) fn control(&self) -> &'a Control {
@@ -104,6 +105,10 @@ impl Team for Crew<'_> {
 
     fn stop_flag(&self) -> &(dyn Fn() -> bool + Sync) {
         &self.is_stopping
+    }
+
+    fn ranks(&self) -> Option<&dyn Ranks> {
+        self.ranks
     }
 
     #[allow(unsafe_code)]

@@ -24,6 +24,8 @@ pub(crate) struct Certificate {
     pub gap: Option<f64>,
     /// The gap or, if the problem can have none, the optimality measure that stands in for it.
     pub error: f64,
+    /// What a tolerance is a share of.
+    pub unit: f64,
     /// An error below this cannot be told from 0.
     pub rounding: f64,
     /// Whether x proves that the infimum is not attained.
@@ -32,6 +34,8 @@ pub(crate) struct Certificate {
     pub floor: f64,
     /// Whether the objective, which cannot be negative, is 0 as far as rounding can tell.
     pub is_zero_to_rounding: bool,
+    /// Whether its gap says nothing of any other point.
+    pub stands_alone: bool,
 }
 
 impl Certificate {
@@ -69,8 +73,9 @@ impl Formulation {
         let losses =
             pair.scores.iter().enumerate().map(|(j, &s)| self.objective.loss_of(j).value(s));
         let penalty = self.penalty(pair.x, pair.pulls.iter().map(|(column, _)| column));
-        let objective = accurate_sum(losses) + penalty;
+        let objective = self.joined(accurate_sum(losses), penalty, team);
         let (noise, rounding) = self.rounding(&pair);
+        let rounding = team.total(rounding);
         let gaps = [self.repaired_gap(&pair, team), self.polished_gap(&pair, noise, team)];
         let gap = gaps.into_iter().flatten().reduce(f64::min);
         let gap = gap.map(|gap| gap.max(0.0) + allowance(objective, rounding));
@@ -78,24 +83,37 @@ impl Formulation {
             Some(_) => gap.unwrap_or(f64::INFINITY),
             None => self.optimality_measure(&pair, objective, noise),
         };
-        let is_separating = penalty == 0.0 && self.separates(&pair);
+        let is_separating = penalty == 0.0 && !team.is_distributed() && self.separates(&pair);
         let is_built_in = self.objective.is_built_in();
         let floor = if is_built_in && self.unpenalised.is_some() { 0.0 } else { f64::NEG_INFINITY };
         let is_zero_to_rounding = is_built_in && objective <= rounding && rounding.is_finite();
-        Certificate { objective, gap, error, rounding, is_separating, floor, is_zero_to_rounding }
+        let (unit, stands_alone) = (objective.abs(), false);
+        Certificate {
+            objective,
+            gap,
+            error,
+            unit,
+            rounding,
+            is_separating,
+            floor,
+            is_zero_to_rounding,
+            stands_alone,
+        }
     }
 
     fn repaired_gap(&self, pair: &Pair, team: &dyn Team) -> Option<f64> {
         let unpenalised = self.unpenalised.as_ref()?;
         if unpenalised.is_empty() {
-            return self.scaled_gap(pair);
+            return self.scaled_gap(pair, team);
         }
         self.gap_from(pair, pair.y.iter().map(|y| -pair.pulls.sign * y).collect(), team)
     }
 
     /// A second try, for when x is as stationary as the noise in the slopes can show.
     fn polished_gap(&self, pair: &Pair, noise: f64, team: &dyn Team) -> Option<f64> {
-        self.unpenalised.as_ref().filter(|_| self.side == Side::Primal)?;
+        self.unpenalised
+            .as_ref()
+            .filter(|_| self.side == Side::Primal && !team.is_distributed())?;
         let is_stationary = |(i, pull): (usize, f64)| {
             let excess = self.term(i).elastic().map(|term| term.subdifferential(pair.x[i]));
             excess.is_some_and(|(left, right)| {
@@ -119,12 +137,18 @@ impl Formulation {
             Side::Dual => (None, self.matrix.times(&y, team)),
         };
         let pulls = Pulls { columns: columns.as_deref(), values: &values, sign: -1.0 };
-        self.scaled_gap(&Pair { y: &y, pulls, ..*pair })
+        self.scaled_gap(&Pair { y: &y, pulls, ..*pair }, team)
     }
 
-    fn scaled_gap(&self, pair: &Pair) -> Option<f64> {
-        let gap = |scale| self.loss_gap(pair, scale) + self.penalty_gap(pair.x, pair.pulls, scale);
-        self.dual_scales(pair.pulls)
+    fn scaled_gap(&self, pair: &Pair, team: &dyn Team) -> Option<f64> {
+        let gap = |scale| {
+            self.joined(
+                self.loss_gap(pair, scale),
+                self.penalty_gap(pair.x, pair.pulls, scale),
+                team,
+            )
+        };
+        self.dual_scales(pair.pulls, team)
             .into_iter()
             .map(gap)
             .filter(|gap| gap.is_finite())

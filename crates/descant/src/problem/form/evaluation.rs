@@ -50,7 +50,7 @@ impl Formulation {
         smoothing: &Smoothing,
         team: &dyn Team,
     ) -> Evaluation {
-        self.evaluate_at(point, self.matrix.times(point, team), smoothing, team)
+        self.evaluate_at(point, self.image(point, team), smoothing, team)
     }
 
     /// As [`evaluate`](Self::evaluate), where the image is already known.

@@ -12,7 +12,9 @@ mod polish;
 mod repair;
 mod scaling;
 mod threshold;
+mod verdict;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use certificate::Certificate;
@@ -113,26 +115,53 @@ impl Formulation {
 
     #[inline(always)]
     pub(crate) fn term(&self, coordinate: usize) -> Term<'_> {
-        match self.side {
-            Side::Primal => self.objective.penalty_of(coordinate),
-            Side::Dual => self.objective.loss_of(coordinate).into_dual_term(),
+        match (self.side, &self.objective.custom) {
+            (Side::Dual, _) => self.objective.loss_of(coordinate).into_dual_term(),
+            (Side::Primal, None) => self.objective.penalty_of(coordinate),
+            (Side::Primal, Some(custom)) => Term::Elastic(custom.terms[coordinate]),
         }
     }
 
     /// The true φ_j, which may have kinks.
     #[inline(always)]
     pub(crate) fn row(&self, row: usize) -> RowLoss<'_> {
-        match self.side {
-            Side::Primal => self.objective.loss_of(row),
-            Side::Dual => self.objective.penalty_of(row).into_dual_row(),
+        match (self.side, &self.objective.custom) {
+            (Side::Dual, _) => self.objective.penalty_of(row).into_dual_row(),
+            (Side::Primal, None) => self.objective.loss_of(row),
+            (Side::Primal, Some(custom)) => RowLoss::Conjugate(custom.rows[row].conjugate()),
         }
     }
 
     pub(crate) fn needs_smoothing(&self) -> bool {
-        match self.side {
-            Side::Primal => !self.objective.loss.is_smooth(),
-            Side::Dual => self.objective.intercept || !self.objective.is_strongly_convex(),
+        self.objective.needs_smoothing(self.side)
+    }
+
+    /// The coordinates of a block, or else the one coordinate.
+    #[inline(always)]
+    pub(crate) fn unit(&self, unit: usize) -> Range<usize> {
+        self.blocks.as_ref().map_or(unit..unit + 1, |blocks| blocks.get(unit))
+    }
+
+    /// Moves each block that belongs in a set into it.
+    pub(crate) fn project_blocks(&self, point: &mut [f64]) {
+        for (block, set) in self.objective.custom.iter().flat_map(|custom| &custom.sets) {
+            set.project(&mut point[block.clone()]);
         }
+    }
+
+    /// M·p, over all ranks' coordinates.
+    pub(crate) fn image(&self, point: &[f64], team: &dyn Team) -> Vec<f64> {
+        let mut image = self.matrix.times(point, team);
+        team.sum(&mut image);
+        image
+    }
+
+    /// Adds a sum over the losses to one over the penalties. Ranks split the one that belongs to
+    /// the coordinates, and each has the whole of the other.
+    pub(crate) fn joined(&self, losses: f64, penalties: f64, team: &dyn Team) -> f64 {
+        let (split, whole) =
+            if self.side == Side::Primal { (penalties, losses) } else { (losses, penalties) };
+        team.total(split + if team.rank() == 0 { whole } else { 0.0 })
     }
 
     /// The number of things that a sampling draws from: blocks, or else coordinates.
@@ -141,10 +170,12 @@ impl Formulation {
     }
 
     /// The cost of evaluating and certifying a point, in nonzeros.
-    pub(crate) fn pass_work(&self) -> f64 {
+    pub(crate) fn pass_work(&self, team: &dyn Team) -> f64 {
         let matrix = &self.matrix;
-        matrix.entry_work() * (2 * matrix.nonzeros()) as f64
-            + (10 * (matrix.height() + matrix.width())) as f64
+        team.most(
+            matrix.entry_work() * (2 * matrix.nonzeros()) as f64
+                + (10 * (matrix.height() + matrix.width())) as f64,
+        )
     }
 
     /// The point of the domain nearest to 0, with the coordinates of empty columns at their optima.
@@ -153,7 +184,9 @@ impl Formulation {
             term if square == 0.0 => term.prox(0.0, 0.0, 1.0 / LARGEST),
             term => term.confine(0.0),
         };
-        self.squares.iter().enumerate().map(start).collect()
+        let mut origin: Vec<f64> = self.squares.iter().enumerate().map(start).collect();
+        self.project_blocks(&mut origin);
+        origin
     }
 
     /// The squared norm of a column of the data.
@@ -182,7 +215,9 @@ fn gather_groups(
     objective: &mut Objective,
     team: &dyn Team,
 ) -> (Option<Vec<u32>>, Option<Blocks>) {
-    let Some(labels) = &objective.groups else { return (None, None) };
+    let Some(labels) = &objective.groups else {
+        return (None, objective.custom.as_ref().and_then(|custom| custom.blocks()));
+    };
     let (order, blocks) = Blocks::from_labels(labels);
     if order.is_sorted() {
         return (None, Some(blocks));

@@ -3,6 +3,7 @@
 use super::Formulation;
 use crate::problem::functions::group::{self, Member};
 use crate::problem::functions::{Elastic, Term, accurate_sum, clip, norm};
+use crate::problem::team::Team;
 
 /// −Aᵀy: how hard a dual point y pulls on each coefficient.
 #[derive(Clone, Copy)]
@@ -34,16 +35,21 @@ impl Formulation {
 
     /// The factors worth trying: the largest feasible one, and the one that l1 alone would need.
     /// The second gives the smaller gap when l2 is tiny or the bounds are far away.
-    pub(super) fn dual_scales(&self, pulls: Pulls) -> Vec<f64> {
+    pub(super) fn dual_scales(&self, pulls: Pulls, team: &dyn Team) -> Vec<f64> {
         let Elastic { l1, l2, lower, upper, .. } = self.objective.elastic;
         let is_confined = l2 > 0.0 || [lower, upper].iter().any(|b| b.is_finite() && *b != 0.0);
         let needs_scaling = !self.objective.is_strongly_convex();
-        let mut scales = vec![if needs_scaling { self.feasible_scale(pulls, |t| t) } else { 1.0 }];
+        let mut scales =
+            vec![if needs_scaling { team.least(self.feasible_scale(pulls, |t| t)) } else { 1.0 }];
         if is_confined && (l1 > 0.0 || self.objective.group_l2 > 0.0) {
             let open = |bound: f64, far: f64| if bound == 0.0 { 0.0 } else { far };
             let (lower, upper) = (open(lower, f64::NEG_INFINITY), open(upper, f64::INFINITY));
-            let relaxed =
-                self.feasible_scale(pulls, |term| Elastic { l2: 0.0, lower, upper, ..term });
+            let relaxed = team.least(self.feasible_scale(pulls, |term| Elastic {
+                l2: 0.0,
+                lower,
+                upper,
+                ..term
+            }));
             scales.extend((relaxed < scales[0]).then_some(relaxed));
         }
         scales

@@ -8,8 +8,9 @@ mod face;
 mod hessian;
 
 use super::run::{PHASE_WORK, Run};
-use crate::engine::{Model, State};
+use crate::engine::{Model, State, Tie};
 use crate::problem::functions::norm;
+use crate::problem::team::{Alone, Team};
 use face::Face;
 
 /// A factor of this order takes 32 MB and a tenth of a second.
@@ -53,8 +54,7 @@ impl Refit {
         state: &mut State,
         saving: f64,
     ) -> bool {
-        #[cfg(test)]
-        if run.course.simulated.is_some() {
+        if !run.course.settings.refits || run.crew.is_distributed() {
             return false;
         }
         let Some(free) = free_coordinates(model, state) else { return false };
@@ -93,7 +93,9 @@ impl Refit {
 fn free_coordinates(model: &Model, state: &State) -> Option<Vec<usize>> {
     let mut free = Vec::new();
     for unit in 0..model.units() {
-        if model.group_weight(unit) > 0.0 && norm(&state.x[model.unit(unit)]) == 0.0 {
+        if let Tie::Set(_) = model.tie(unit) {
+            return None;
+        } else if model.group_weight(unit) > 0.0 && norm(&state.x[model.unit(unit)]) == 0.0 {
             continue;
         }
         for i in model.unit(unit) {
@@ -122,7 +124,7 @@ fn best_share(model: &Model, from: &State, to: &State, free: &[usize]) -> f64 {
     };
     let flat = FLAT_SHARE * slope_at(0.0).min(0.0);
     let mut descends = |share: f64| slope_at(share) < flat;
-    if descends(0.5) && !model.value(to).clearly_exceeds(model.value(from)) {
+    if descends(0.5) && !model.value(to, &Alone).clearly_exceeds(model.value(from, &Alone)) {
         return 1.0;
     }
     let mut shares =

@@ -1,0 +1,223 @@
+//! Least-squares semidefinite programs:
+//!
+//! ```text
+//! minimise ½‖X − G‖²  with  X ⪰ 0  and  lower_k ≤ ⟨A_k, X⟩ ≤ upper_k
+//! ```
+//!
+//! The engine minimises the dual, ½‖G + Σ y_k·A_k + S‖² less each y_k times the bound that it
+//! presses on (Fercoq and Richtárik, section 2.4). S ⪰ 0 is one block, and each y_k another, so an
+//! epoch costs one eigendecomposition.
+
+mod certificate;
+mod cone;
+
+use std::sync::Arc;
+
+use descant::custom::{Coordinate, CustomProblem, Row};
+use descant::{Result, Settings, Solution, SparseMatrix};
+
+use crate::checks::{self, entry_name, require};
+use certificate::Dual;
+use cone::Cone;
+
+/// An eigendecomposition of this order takes many minutes, and its vector still fits 32-bit indices.
+const LARGEST_ORDER: usize = 20_000;
+
+/// A matrix G and constraints on X. Matrices are given and returned row by row.
+///
+/// ```
+/// use descant::Settings;
+/// use descant_apps::semidefinite::LeastSquares;
+///
+/// // The trace must be 1, and the negative eigenvalue must go.
+/// let mut program = LeastSquares::new(2, vec![3.0, 0.0, 0.0, -1.0]);
+/// program.constraint(&[(0, 0, 1.0), (1, 1, 1.0)], 1.0, 1.0);
+/// let nearest = program.solve(Settings::default())?;
+/// assert!((nearest.matrix[0] - 1.0).abs() < 1e-5 && nearest.matrix[3].abs() < 1e-5);
+/// # Ok::<(), descant::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct LeastSquares {
+    order: usize,
+    target: Vec<f64>,
+    constraints: Vec<Constraint<(usize, usize, f64)>>,
+}
+
+#[derive(Clone, Debug)]
+struct Constraint<T> {
+    terms: Vec<T>,
+    lower: f64,
+    upper: f64,
+}
+
+/// The answer to a [`LeastSquares`] program.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Nearest {
+    /// X, which is symmetric and positive semidefinite to rounding.
+    pub matrix: Vec<f64>,
+    /// ½‖X − G‖².
+    pub objective: f64,
+    /// A bound on `objective` minus the optimum. Only [`nearest_correlation`] has one, since only
+    /// there can X be made exactly feasible.
+    pub gap: Option<f64>,
+    /// The norm of X's distances from the constraints, over the larger of ‖X‖ and ‖G‖.
+    pub infeasibility: f64,
+    /// The run.
+    pub run: Solution,
+}
+
+impl LeastSquares {
+    /// G need not be symmetric.
+    pub fn new(order: usize, target: impl Into<Vec<f64>>) -> Self {
+        Self { order, target: target.into(), constraints: Vec::new() }
+    }
+
+    /// Requires `lower ≤ Σ factor·X[row, column] ≤ upper` over these terms. Equal bounds make an
+    /// equality, and either may be infinite.
+    pub fn constraint(
+        &mut self,
+        terms: &[(usize, usize, f64)],
+        lower: f64,
+        upper: f64,
+    ) -> &mut Self {
+        self.constraints.push(Constraint { terms: terms.to_vec(), lower, upper });
+        self
+    }
+
+    /// Bounds one entry, and so its mirror image too.
+    pub fn bound(&mut self, row: usize, column: usize, lower: f64, upper: f64) -> &mut Self {
+        self.constraint(&[(row, column, 1.0)], lower, upper)
+    }
+
+    /// Solves until the infeasibility is at most the tolerance, and so is the distance between the
+    /// objective and the dual's lower bound, as a share of the objective.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidProblem`](descant::Error) for a bad size, index, bound or number,
+    /// [`Error::NoOptimum`](descant::Error) if the constraints prove to contradict each other, and
+    /// those of [`descant::solve`].
+    pub fn solve(&self, settings: Settings) -> Result<Nearest> {
+        self.solve_as(false, settings)
+    }
+
+    fn solve_as(&self, is_correlation: bool, settings: Settings) -> Result<Nearest> {
+        self.check()?;
+        let (cone, entry) =
+            (Cone { order: self.order }, |row, column| self.target[row * self.order + column]);
+        let constraints: Vec<_> = (1..)
+            .zip(&self.constraints)
+            .map(|(k, own)| own.packed(k, self.order))
+            .collect::<Result<_>>()?;
+        let (mut starts, mut rows, mut values) = (
+            Vec::from_iter(0..=cone.len()),
+            Vec::from_iter(0..cone.len() as u32),
+            vec![1.0; cone.len()],
+        );
+        let mut coordinates = vec![Coordinate::FREE; cone.len()];
+        for constraint in &constraints {
+            rows.extend(constraint.terms.iter().map(|&(place, _)| place as u32));
+            values.extend(constraint.terms.iter().map(|&(_, factor)| factor));
+            starts.push(rows.len());
+            coordinates.push(constraint.multiplier());
+        }
+        let matrix = SparseMatrix::new_csc((cone.len(), coordinates.len()), starts, rows, values);
+        let target = cone.vector(|row, column| 0.5 * (entry(row, column) + entry(column, row)));
+        let skew = cone.vector(|row, column| 0.5 * (entry(row, column) - entry(column, row)));
+        let rows = target.iter().map(|g| Row::Squared(-g)).collect();
+        let dual = Dual::new(cone, (target, &skew), constraints, is_correlation);
+        let problem =
+            CustomProblem::new(matrix, rows, coordinates).block(0..cone.len(), Arc::new(cone));
+        let run = descant::solve(problem.build(dual.clone())?, settings)?;
+        let x = run.coefficients();
+        Ok(Nearest {
+            matrix: cone.matrix(&x),
+            objective: run.objective,
+            gap: run.gap,
+            infeasibility: dual.infeasibility(&x),
+            run,
+        })
+    }
+
+    fn check(&self) -> Result<()> {
+        let (order, found) = (self.order, self.target.len());
+        check_order(order)?;
+        require(found == order * order, || {
+            format!("{found} values do not fill a matrix of order {order}")
+        })?;
+        self.target
+            .iter()
+            .enumerate()
+            .try_for_each(|(k, &g)| checks::number(g, || entry_name(k / order, k % order)))
+    }
+}
+
+/// Refuses an order that is too large to solve, so that a caller need not allocate it first.
+///
+/// # Errors
+///
+/// [`Error::InvalidProblem`](descant::Error) unless it is from 1 to 20,000.
+pub fn check_order(order: usize) -> Result<()> {
+    require((1..=LARGEST_ORDER).contains(&order), || {
+        format!("the order is {order}, but must be 1 to {LARGEST_ORDER}")
+    })
+}
+
+impl Constraint<(usize, usize, f64)> {
+    /// On the vector of a matrix, and scaled to a norm of 1.
+    fn packed(&self, number: usize, order: usize) -> Result<Constraint<(usize, f64)>> {
+        let Self { lower, upper, .. } = *self;
+        let has_room = lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY;
+        require(has_room, || {
+            format!("constraint {number} has the bounds {lower} and {upper}, which leave no value")
+        })?;
+        let mut terms = Vec::new();
+        for &(row, column, factor) in &self.terms {
+            require(row.max(column) < order, || {
+                format!("constraint {number} names an entry outside the order {order}")
+            })?;
+            checks::number(factor, || format!("a factor of constraint {number}"))?;
+            let (place, unit) = Cone::place(row, column);
+            terms.push((place, unit * factor));
+        }
+        terms.sort_by_key(|&(place, _)| place);
+        let merge =
+            |same: &[(usize, f64)]| (same[0].0, same.iter().map(|term| term.1).sum::<f64>());
+        let mut terms: Vec<_> = terms.chunk_by(|a, b| a.0 == b.0).map(merge).collect();
+        let norm = checks::norm(terms.iter().map(|term| term.1));
+        require(norm > 0.0, || format!("constraint {number} does not depend on the matrix"))?;
+        terms.iter_mut().for_each(|term| term.1 /= norm);
+        Ok(Constraint { terms, lower: lower / norm, upper: upper / norm })
+    }
+}
+
+impl Constraint<(usize, f64)> {
+    /// A positive multiplier presses on the lower bound and earns it, and a negative one the upper.
+    fn multiplier(&self) -> Coordinate {
+        let (free, Self { lower, upper, .. }) = (Coordinate::FREE, self);
+        match (lower.is_finite(), upper.is_finite()) {
+            (true, true) => free.cost(-0.5 * (lower + upper)).kink(0.5 * (upper - lower)),
+            (true, false) => free.cost(-lower).within(0.0, f64::INFINITY),
+            (false, true) => free.cost(-upper).within(f64::NEG_INFINITY, 0.0),
+            (false, false) => free.within(0.0, 0.0),
+        }
+    }
+}
+
+/// The matrix nearest to G that is positive semidefinite and has a diagonal of ones. The answer is
+/// exactly such a matrix, and its gap is at most the tolerance's share of the objective.
+///
+/// # Errors
+///
+/// As for [`LeastSquares::solve`].
+pub fn nearest_correlation(
+    order: usize,
+    target: impl Into<Vec<f64>>,
+    settings: Settings,
+) -> Result<Nearest> {
+    let mut program = LeastSquares::new(order, target);
+    program.check()?;
+    (0..order).for_each(|k| _ = program.bound(k, k, 1.0, 1.0));
+    program.solve_as(true, settings)
+}

@@ -1,0 +1,37 @@
+//! `descant packing` and `descant covering`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Args;
+use descant::{Settings, SparseMatrix};
+use descant_apps::programs::Bracket;
+
+use super::{Answer, RunFlags, about, read_matrix, write_numbers};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A, as Matrix Market or a table, with no negative entry
+    #[arg(value_name = "A")]
+    path: PathBuf,
+    /// Write the feasible point of the dual program that proves the gap, one row a line
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    dual: Option<PathBuf>,
+    #[command(flatten)]
+    flags: RunFlags,
+}
+
+pub fn run(
+    Arguments { path, dual, flags }: &Arguments,
+    solve: fn(SparseMatrix, Settings) -> descant::Result<Bracket>,
+) -> Result<ExitCode> {
+    let mut session = flags.begin(&[path], dual)?;
+    let mut found = solve(read_matrix(path)?, session.settings()).map_err(about(path))?;
+    // The run minimised the negative of a packing's sum.
+    found.run.trace.iter_mut().for_each(|point| point.objective = point.objective.abs());
+    let figures = vec![("objective", found.objective), ("gap", found.gap)];
+    session.finish(Answer { run: &found.run, figures, coefficients: &found.x }, |out| {
+        write_numbers(out, &found.dual)
+    })
+}

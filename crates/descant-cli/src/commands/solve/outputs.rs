@@ -1,0 +1,62 @@
+//! Where the results of `descant solve` go.
+
+use anyhow::Result;
+use descant::Model;
+use descant_io::{ModelFile, OutputFile};
+
+use super::checkpoints::Checkpoints;
+use super::{Arguments, Ended, Report, trace};
+use crate::commands::{check_outputs, inputs};
+use crate::output;
+
+pub struct Outputs<'a> {
+    arguments: &'a Arguments,
+    /// The model, the coefficients, the trace and the plot.
+    files: [Option<OutputFile>; 4],
+}
+
+impl<'a> Outputs<'a> {
+    pub fn check(arguments: &'a Arguments) -> Result<Self> {
+        let Arguments { path, data, problem, solver, .. } = arguments;
+        let paths = [&arguments.model, &arguments.coefficients, &arguments.trace, &arguments.plot];
+        let files = check_outputs(paths, &inputs(Some(path), data, problem, solver))?;
+        if let Some(start) = &arguments.start {
+            // The model alone may replace the start.
+            for output in paths[1..].iter().copied().flatten() {
+                OutputFile::check(output, &[start])?;
+            }
+        }
+        Ok(Self { arguments, files })
+    }
+
+    pub fn checkpoints(
+        &'a self,
+        blank: &'a ModelFile,
+        start: Option<&Model>,
+    ) -> Option<Checkpoints<'a>> {
+        Some(Checkpoints::new(
+            self.files[0].as_ref()?,
+            self.arguments.checkpoint_every?,
+            blank,
+            start,
+        ))
+    }
+
+    pub fn deliver(self, ended: &Ended, blank: &ModelFile, report: &Report) -> Result<()> {
+        let ([model, coefficients, trace, plot], saved) = (self.files, ended.model_file(blank)?);
+        let draw = || trace::draw(&self.arguments.path, &ended.solutions, &blank.labels);
+        // One output that fails must not cost the others, or the report.
+        let written = [
+            model.map(|file| file.write(|out| saved.write(out))),
+            coefficients.map(|file| file.write(|out| saved.write_coefficients(out))),
+            trace.map(|file| file.write(|out| trace::write(out, &ended.solutions))),
+            plot.map(|file| file.write(|out| out.write_all(draw().as_bytes()))),
+        ];
+        if self.arguments.json {
+            output::print_json(report)
+        } else {
+            output::print(report.summary(&saved))
+        }?;
+        Ok(written.into_iter().flatten().collect::<Result<(), _>>()?)
+    }
+}

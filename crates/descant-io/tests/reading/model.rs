@@ -1,0 +1,40 @@
+//! Model files.
+
+use descant_io::ModelFile;
+
+use crate::{assert_refused, with_file};
+
+pub const SAVED: &str = r#"{"format":"descant-model","version":1,"loss":"hinge","delta":null,
+"problem":{"l1":0,"l2":1.5,"group_l2":0,"intercept":true,"standardize":false},
+"columns":2,"index_base":1,"labels":["cat","dog"],"target_name":"y","column_names":["a","b c"],
+"predictors":[{"intercept":-1e-300,"coefficients":{"2":0.30000000000000004},"multipliers":[1,0]}]}"#;
+
+#[test]
+fn a_file_is_written_back_whole() {
+    let mut text = Vec::new();
+    with_file(SAVED, ModelFile::read).unwrap().write(&mut text).unwrap();
+    let saved = with_file(text, ModelFile::read).unwrap();
+    let predictor = &saved.model.predictors()[0];
+    assert_eq!((predictor.coefficients(), predictor.intercept()), (vec![0.0, 0.1 + 0.2], -1e-300));
+    assert_eq!((predictor.multipliers(), saved.problem.l2), (Some(&[1.0, 0.0][..]), 1.5));
+    assert!(saved.labels == ["cat", "dog"] && saved.column_names.unwrap() == ["a", "b c"]);
+}
+
+#[test]
+fn a_damaged_or_later_file_gets_its_reason() {
+    let changes = [
+        ("\"version\":1", "\"version\":2", "version 2"),
+        ("descant-model", "other", "descant-model"),
+        ("hinge", "cubic", "name of a loss"),
+        ("{\"2\"", "{\"3\"", "no column 3"),
+        ("{\"2\"", "{\"0\"", "damaged"),
+        ("{\"2\"", "{\"2\":1,\"2\"", "two coefficients"),
+        ("\"cat\",", "", "1 labels"),
+        ("\"a\",", "", "1 column names"),
+        ("-1e-300", "1e999", "line 4"),
+        ("]}]}", "", "cut short"),
+    ];
+    for (old, new, reason) in changes {
+        assert_refused(with_file(SAVED.replace(old, new), ModelFile::read), &[reason]);
+    }
+}

@@ -1,0 +1,67 @@
+//! Adding up the ranks' changes of Az and Au, between two stretches of a phase.
+//!
+//! Every rank has as many coordinates and takes as many steps, so all have the same θ and α.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Model;
+use super::iterate::Cell;
+use super::phase::Cells;
+use crate::problem::team::Team;
+
+/// Rows in one message: long beside a collective's latency, and short enough for a core's cache.
+const MESSAGE_ROWS: usize = 1 << 15;
+
+/// The rows as all ranks had them after the last exchange.
+#[derive(Default)]
+pub(super) struct Common(Vec<f64>);
+
+impl Common {
+    pub(super) fn of<const W: usize>(cells: &Cells<W>) -> Self {
+        Self(match cells {
+            Cells::Plain(iterate) => iterate.rows.as_flattened().to_vec(),
+            Cells::Shared(shared) => shared.cells.rows.iter().flat_map(Cell::read).collect(),
+        })
+    }
+
+    pub(super) fn exchange<const W: usize>(
+        &mut self,
+        cells: &mut Cells<W>,
+        model: &Model,
+        team: &dyn Team,
+    ) {
+        let mut changes: Vec<[f64; W]> = Vec::new();
+        for (message, common) in self.0.as_chunks_mut::<W>().0.chunks_mut(MESSAGE_ROWS).enumerate()
+        {
+            let rows = message * MESSAGE_ROWS..message * MESSAGE_ROWS + common.len();
+            let change =
+                |(own, old): ([f64; W], &[f64; W])| std::array::from_fn(|k| own[k] - old[k]);
+            changes.clear();
+            match cells {
+                Cells::Plain(iterate) => changes
+                    .extend(iterate.rows[rows.clone()].iter().copied().zip(&*common).map(change)),
+                Cells::Shared(shared) => changes.extend(
+                    shared.cells.rows[rows.clone()]
+                        .iter()
+                        .map(Cell::read)
+                        .zip(&*common)
+                        .map(change),
+                ),
+            }
+            team.sum(changes.as_flattened_mut());
+            for ((row, common), change) in rows.clone().zip(&mut *common).zip(&changes) {
+                let share = if model.echoes.is_empty() { 1.0 } else { 1.0 / model.echo(row) };
+                (0..W).for_each(|k| common[k] += share * change[k]);
+            }
+            match cells {
+                Cells::Plain(iterate) => iterate.rows[rows].copy_from_slice(common),
+                Cells::Shared(shared) => {
+                    // Relaxed: no worker runs, and the next hand-over publishes these stores.
+                    let pairs =
+                        shared.cells.rows[rows].as_flattened().iter().zip(common.as_flattened());
+                    pairs.for_each(|(cell, &value)| cell.store(value, Relaxed));
+                }
+            }
+        }
+    }
+}

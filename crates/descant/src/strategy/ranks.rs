@@ -1,0 +1,84 @@
+//! A distributed run: what it can solve, how often its ranks exchange, and how they stay safe.
+
+use super::run::Run;
+use super::working_set::WorkingSet;
+use super::{Course, Mode, Sampling};
+use crate::engine::Phase;
+use crate::error::{Result, require};
+use crate::problem::Problem;
+use crate::problem::form::Side;
+use crate::problem::team::Team;
+
+/// With more exchanges an epoch than this, the ranks' views gain little in freshness.
+const MOST_EXCHANGES: f64 = 6.0;
+/// A stretch reads at least this many nonzeros for each row that is then exchanged, and this many
+/// more for the latency of the collective. There is an exchange in every epoch all the same.
+const STRETCH_PER_ROW: f64 = 2.0;
+const LEAST_STRETCH: f64 = 20_000.0;
+
+/// Refuses whatever needs a sum over the coordinates that the ranks do not take.
+pub(crate) fn check(problem: &Problem, course: &Course) -> Result<()> {
+    let (objective, settings) = (&problem.objective, &course.settings);
+    let penalty = objective.elastic;
+    let refusals = [
+        (objective.intercept, "an intercept"),
+        (objective.groups.is_some(), "groups"),
+        (!objective.is_built_in(), "a custom loss, penalty or problem"),
+        (objective.penalty_factors.is_some(), "penalty factors"),
+        (penalty.l1 + penalty.l2 == 0.0, "a problem with no l1 or l2 penalty"),
+        (penalty.lower > 0.0 || penalty.upper < 0.0, "bounds that exclude 0"),
+        (
+            course.side == Side::Primal && !objective.loss.is_smooth(),
+            "the absolute or hinge loss in the primal form",
+        ),
+        (course.side == Side::Dual && penalty.l2 == 0.0, "the dual form with no l2 penalty"),
+        (course.is_full_gradient, "a gradient method"),
+        (
+            matches!(
+                course.sampling,
+                Sampling::Importance { .. } | Sampling::Weights(_) | Sampling::Shrinking { .. }
+            ),
+            "a sampling that is not uniform",
+        ),
+        (
+            settings.plain && (settings.mode == Mode::Async || course.sampling != Sampling::Nice),
+            "a plain run that is asynchronous or whose sampling is not nice",
+        ),
+        (
+            settings.plain && settings.stepsizes.is_some(),
+            "other stepsizes than Hydra's in a plain run",
+        ),
+    ];
+    for (is_asked_for, name) in refusals {
+        require!(!is_asked_for, InvalidSettings, "several ranks cannot take {name}");
+    }
+    Ok(())
+}
+
+/// The number of exchanges in so many steps.
+pub(super) fn stretches(phase: &Phase, steps: u64, course: &Course, team: &dyn Team) -> u64 {
+    if course.settings.plain {
+        return steps;
+    }
+    let model = phase.model();
+    let epochs = steps as f64 * phase.executor.tau() as f64 / model.units() as f64;
+    let stretch = STRETCH_PER_ROW * model.matrix.height() as f64 + LEAST_STRETCH;
+    let per_epoch = (team.most(model.nonzeros() as f64) / stretch).clamp(1.0, MOST_EXCHANGES);
+    ((epochs * per_epoch).round() as u64).clamp(1, steps.max(1))
+}
+
+/// ω'_j, the number of ranks whose working sets touch each row. With its curvature multiplied by
+/// that, whatever lowers each rank's model lowers the true one (CoCoA+). That shortens the steps,
+/// so the ranks do without until a phase has had to be rolled back.
+pub(super) fn echoes(run: &Run, set: &WorkingSet) -> Vec<f32> {
+    if run.rollbacks == 0 {
+        return Vec::new();
+    }
+    let matrix = &run.form.matrix;
+    let mut touching = vec![0.0; matrix.height()];
+    for &i in set.coordinates.iter() {
+        matrix.column(i as usize).update(&mut touching, |touches, _| *touches = 1.0);
+    }
+    run.crew.sum(&mut touching);
+    touching.into_iter().map(|ranks| ranks.max(1.0) as f32).collect()
+}
