@@ -2,12 +2,20 @@
 
 use crate::{Scratch, number, numbers_in};
 
-const GRAPH: &str = "c two paths\np max 4 5\nn 1 s\nn 4 t\na 1 2 3\na 1 3 2\na 2 3 5\na 2 4 2\na 3 4 1\n";
+const GRAPH: &str =
+    "c two paths\np max 4 5\nn 1 s\nn 4 t\na 1 2 3\na 1 3 2\na 2 3 5\na 2 4 2\na 3 4 1\n";
 
 #[test]
 fn each_writes_its_answer() {
-    let scratch = Scratch::with(&[("g", GRAPH), ("a", "1,2,0\n0,0,4\n"), ("b", "5\n8\n"), ("c", "1,3\n3,1\n")]);
-    let written = |name: &str| numbers_in(&scratch.path(name)).iter().map(|x| (1e3 * x).round() / 1e3).collect::<Vec<_>>();
+    let scratch = Scratch::with(&[
+        ("g", GRAPH),
+        ("a", "1,2,0\n0,0,4\n"),
+        ("b", "5\n8\n"),
+        ("c", "1,3\n3,1\n"),
+    ]);
+    let written = |name: &str| {
+        numbers_in(&scratch.path(name)).iter().map(|x| (1e3 * x).round() / 1e3).collect::<Vec<_>>()
+    };
     assert_eq!(scratch.report("cut g --coefficients x")["objective"], 3.0);
     assert_eq!(scratch.text("x"), "1\n1\n1\n0\n");
     assert!(number(&scratch.report("linear a b --coefficients x"), "residual") <= 1e-6);
@@ -16,7 +24,10 @@ fn each_writes_its_answer() {
     assert_eq!([written("x"), written("y")], [vec![1.0, 0.0, 0.25], vec![1.0, 0.25]]);
     scratch.report("covering a --coefficients x");
     assert_eq!(written("x"), [0.0, 0.5, 0.25]);
-    assert!((number(&scratch.report("nearest-correlation c --output x"), "objective") - 4.0).abs() < 1e-9);
+    assert!(
+        (number(&scratch.report("nearest-correlation c --output x"), "objective") - 4.0).abs()
+            < 1e-9
+    );
     assert!(number(&scratch.report("nearest-correlation x"), "objective") < 1e-20);
 }
 

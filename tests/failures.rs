@@ -9,8 +9,8 @@ fn each_fault_has_its_status_and_its_message() {
         ("bad", "1 1:1\n1 2:x\n"),
         ("split", "1 1:1\n-1 1:-1\n"),
         ("nan", "1 1:1\n2 1:NaN\n"),
-("far", "1 1:1\n2 2:1\n3 2000000000:1\n"),
-("negative", "1\n-1\n1\n"),
+        ("far", "1 1:1\n2 2:1\n3 2000000000:1\n"),
+        ("negative", "1\n-1\n1\n"),
         ("two", "1\n1\n"),
     ];
     let faults: &[(&str, i32, &[&str])] = &[
@@ -38,14 +38,22 @@ fn each_fault_has_its_status_and_its_message() {
         ("solve line --importance-power 1", 2, &["--sampling importance"]),
     ];
     let scratch = Scratch::with(&files);
-    faults.iter().for_each(|(arguments, code, parts)| scratch.assert_refused(arguments, *code, parts));
+    faults
+        .iter()
+        .for_each(|(arguments, code, parts)| scratch.assert_refused(arguments, *code, parts));
 }
 
 #[test]
 fn an_output_never_replaces_an_input_but_the_model_may_replace_its_start() {
     let scratch = Scratch::with(&[("line", "3 1:1\n")]);
     scratch.report("solve line --l1 1 --model m");
-    let commands = ["solve line --coefficients ./line", "solve line --model line", "solve line --start m --trace m", "predict m line --output m", "export m --liblinear m"];
+    let commands = [
+        "solve line --coefficients ./line",
+        "solve line --model line",
+        "solve line --start m --trace m",
+        "predict m line --output m",
+        "export m --liblinear m",
+    ];
     commands.iter().for_each(|command| scratch.assert_refused(command, 2, &["input"]));
     assert_eq!(scratch.text("line"), "3 1:1\n");
     assert_eq!(scratch.report("solve line --l1 1 --start m --model m")["objective"], 2.5);

@@ -19,9 +19,7 @@ use serde_json::Value;
 /// The program, run from the repository's root, with `arguments` split at spaces.
 fn descant(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_descant"));
-    command
-        .args(arguments.split_whitespace())
-        .current_dir(root());
+    command.args(arguments.split_whitespace()).current_dir(root());
     command
 }
 
@@ -53,7 +51,9 @@ impl Scratch {
 
     fn command(&self, arguments: &str) -> Command {
         let is_shipped = |word: &str| word.starts_with("data/") || word.starts_with("tests/");
-        let words = arguments.split_whitespace().map(|word| if is_shipped(word) { root().join(word) } else { word.into() });
+        let words = arguments
+            .split_whitespace()
+            .map(|word| if is_shipped(word) { root().join(word) } else { word.into() });
         let mut command = descant("");
         command.args(words).current_dir(&self.0);
         command
@@ -67,7 +67,8 @@ impl Scratch {
     #[track_caller]
     fn run(&self, arguments: &str, code: i32) -> (String, String) {
         let output = self.command(arguments).output().unwrap();
-        let [out, aside] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        let [out, aside] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert_eq!(output.status.code(), Some(code), "{arguments}: {aside}");
         (out, aside)
     }
@@ -75,7 +76,10 @@ impl Scratch {
     #[track_caller]
     fn assert_refused(&self, arguments: &str, code: i32, parts: &[&str]) {
         let (out, message) = self.run(arguments, code);
-        assert!(out.is_empty() && parts.iter().all(|part| message.contains(part)), "{arguments}: {message}");
+        assert!(
+            out.is_empty() && parts.iter().all(|part| message.contains(part)),
+            "{arguments}: {message}"
+        );
     }
 }
 

@@ -13,7 +13,12 @@ fn any_spelling_and_order_of_labels_gives_one_model_and_comes_back_as_spelled() 
     let scratch = Scratch::with(&[]);
     let mut models = Vec::new();
     for [low, high] in [["0", "1"], ["1", "2"], ["-1", "+1"], ["0.0", "1.0"], ["no", "yes"]] {
-        let mut rows = [format!("{low} 1:1\n"), format!("{low} 1:2\n"), format!("{high} 1:3\n"), format!("{high} 1:4\n")];
+        let mut rows = [
+            format!("{low} 1:1\n"),
+            format!("{low} 1:2\n"),
+            format!("{high} 1:3\n"),
+            format!("{high} 1:4\n"),
+        ];
         scratch.write("test", &rows.concat());
         for _ in 0..2 {
             rows.reverse();
@@ -30,18 +35,26 @@ fn any_spelling_and_order_of_labels_gives_one_model_and_comes_back_as_spelled() 
 
 #[test]
 fn a_test_file_keeps_the_models_index_base_and_may_be_narrower_or_wider() {
-    let files = [("train", "3 0:1\n5 1:1\n9 2:1\n"), ("narrow", "5 1:1\n"), ("wide", "0 2:1 7:5\n0 8:1\n")];
+    let files =
+        [("train", "3 0:1\n5 1:1\n9 2:1\n"), ("narrow", "5 1:1\n"), ("wide", "0 2:1 7:5\n0 8:1\n")];
     let scratch = Scratch::with(&files);
     scratch.report("solve train --l1 1 --model m");
     assert_eq!(scratch.run("predict m narrow -q", 0), ("4.0\n".to_owned(), String::new()));
     assert_eq!(scratch.report("predict m narrow")["rmse"], 1.0);
     let (predictions, warning) = scratch.run("predict m wide -q", 0);
-    assert!(numbers(&predictions) == [8.0, 0.0] && warning.matches("warning").count() == 1, "{warning}");
+    assert!(
+        numbers(&predictions) == [8.0, 0.0] && warning.matches("warning").count() == 1,
+        "{warning}"
+    );
 }
 
 #[test]
 fn a_tables_columns_are_matched_by_name() {
-    let files = [("train", "a,b,y\n1,0,3\n0,1,5\n"), ("other", "id;B;A\nfirst;1,5;1\n"), ("part", "b,y\n2,5\n")];
+    let files = [
+        ("train", "a,b,y\n1,0,3\n0,1,5\n"),
+        ("other", "id;B;A\nfirst;1,5;1\n"),
+        ("part", "b,y\n2,5\n"),
+    ];
     let scratch = Scratch::with(&files);
     scratch.report("solve train --target y --l1 1 --model m");
     let (predictions, warning) = scratch.run("predict m other -q", 0);
@@ -51,7 +64,11 @@ fn a_tables_columns_are_matched_by_name() {
 
 #[test]
 fn a_fault_late_in_the_data_leaves_the_earlier_predictions_whole() {
-    let scratch = Scratch::with(&[("line", LINE), ("p", "earlier"), ("bad", &(LINE.repeat(50_000) + "1 1:x\n"))]);
+    let scratch = Scratch::with(&[
+        ("line", LINE),
+        ("p", "earlier"),
+        ("bad", &(LINE.repeat(50_000) + "1 1:x\n")),
+    ]);
     scratch.report("solve line --l1 1 --model m");
     scratch.assert_refused("predict m bad --output p", 1, &["bad", "line 200001"]);
     scratch.assert_refused("predict m line --probabilities", 2, &["logistic"]);
@@ -70,14 +87,21 @@ fn logistic_regression_on_a9a_has_liblinears_accuracy() {
 #[test]
 fn probabilities_are_the_logistic_function_of_the_scores() {
     let scratch = Scratch::with(&[]);
-    let sigmoids = |scores: &[f64]| scores.iter().map(|s| 1.0 / (1.0 + (-s).exp())).collect::<Vec<_>>();
+    let sigmoids =
+        |scores: &[f64]| scores.iter().map(|s| 1.0 / (1.0 + (-s).exp())).collect::<Vec<_>>();
     for (data, width) in [("data/heart_scale.svm", 1), ("data/iris.svm", 3)] {
         scratch.report(&format!("solve {data} --loss logistic --l2 1 --intercept --model m"));
-        let [scores, found] = ["scores", "probabilities"].map(|kind| numbers(&scratch.run(&format!("predict m {data} --{kind}"), 0).0));
+        let [scores, found] = ["scores", "probabilities"]
+            .map(|kind| numbers(&scratch.run(&format!("predict m {data} --{kind}"), 0).0));
         assert_eq!(scores.len(), found.len());
         for (scores, found) in scores.chunks(width).zip(found.chunks(width)) {
             let total = if width == 1 { 1.0 } else { sigmoids(scores).iter().sum() };
-            assert!(sigmoids(scores).iter().zip(found).all(|(p, found)| (p / total - found).abs() < 2e-4));
+            assert!(
+                sigmoids(scores)
+                    .iter()
+                    .zip(found)
+                    .all(|(p, found)| (p / total - found).abs() < 2e-4)
+            );
         }
     }
 }
@@ -85,7 +109,8 @@ fn probabilities_are_the_logistic_function_of_the_scores() {
 #[test]
 fn twenty_classes_train_and_predict() {
     let scratch = Scratch::with(&[]);
-    let solved = scratch.report("solve data/news20.svm.gz --loss squared-hinge --l2 100 --tol 1e-2 --model m");
+    let solved = scratch
+        .report("solve data/news20.svm.gz --loss squared-hinge --l2 100 --tol 1e-2 --model m");
     assert_eq!(solved["classes"].as_array().unwrap().len(), 20);
     assert!(number(&scratch.report("predict m data/news20.svm.gz"), "accuracy") > 0.95);
 }
@@ -95,7 +120,10 @@ fn an_export_has_liblinears_layout_and_needs_whole_labels() {
     let scratch = Scratch::with(&[("two", "7 1:1\n4 1:-1\n"), ("words", "a 1:1\nb 1:-1\n")]);
     scratch.report("solve two --loss hinge --l2 4 --model m");
     scratch.run("export m --liblinear out", 0);
-    assert_eq!(scratch.text("out"), "solver_type L2R_L1LOSS_SVC_DUAL\nnr_class 2\nlabel 7 4\nnr_feature 1\nbias -1\nw\n0.5\n");
+    assert_eq!(
+        scratch.text("out"),
+        "solver_type L2R_L1LOSS_SVC_DUAL\nnr_class 2\nlabel 7 4\nnr_feature 1\nbias -1\nw\n0.5\n"
+    );
     scratch.report("solve words --loss hinge --l2 4 --model m");
     scratch.assert_refused("export m --liblinear out", 1, &["whole number"]);
 }
@@ -103,12 +131,18 @@ fn an_export_has_liblinears_layout_and_needs_whole_labels() {
 #[test]
 fn files_of_format_version_1_still_predict_and_resume() {
     let scratch = Scratch::with(&[("one", "BMI,S5\n30,5\n")]);
-    let saved: serde_json::Value = serde_json::from_str(include_str!("fixtures/model-v1.json")).unwrap();
-    let (predictor, x) = (&saved["predictors"][0], |column| number(&saved["predictors"][0]["coefficients"], column));
-    let predicted: f64 = scratch.run("predict tests/fixtures/model-v1.json one", 0).0.trim().parse().unwrap();
-    assert!((predicted - number(predictor, "intercept") - 30.0 * x("3") - 5.0 * x("9")).abs() < 1e-9);
+    let saved: serde_json::Value =
+        serde_json::from_str(include_str!("fixtures/model-v1.json")).unwrap();
+    let (predictor, x) =
+        (&saved["predictors"][0], |column| number(&saved["predictors"][0]["coefficients"], column));
+    let predicted: f64 =
+        scratch.run("predict tests/fixtures/model-v1.json one", 0).0.trim().parse().unwrap();
+    assert!(
+        (predicted - number(predictor, "intercept") - 30.0 * x("3") - 5.0 * x("9")).abs() < 1e-9
+    );
 
-    let solve = "solve data/heart_scale.svm --loss hinge --l2 1 --start tests/fixtures/checkpoint-v1.json";
+    let solve =
+        "solve data/heart_scale.svm --loss hinge --l2 1 --start tests/fixtures/checkpoint-v1.json";
     assert_eq!(scratch.report(&format!("{solve} --tol 1e-3"))["epochs"], 0.0);
     assert!((number(&scratch.report(solve), "objective") / 96.49827799 - 1.0).abs() < 1.1e-6);
 }

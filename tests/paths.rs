@@ -5,7 +5,9 @@ use crate::{Scratch, json, number};
 #[test]
 fn the_path_of_a_line_is_its_soft_threshold() {
     let scratch = Scratch::with(&[("line", "3 1:1\n5 1:2\n7 1:3\n9 1:4\n")]);
-    let report = scratch.report("path line --intercept --steps 3 --ratio 0.04 --coefficients x --all-coefficients all");
+    let report = scratch.report(
+        "path line --intercept --steps 3 --ratio 0.04 --coefficients x --all-coefficients all",
+    );
     let points = report["points"].as_array().unwrap();
     assert_eq!(points.len(), 3);
     // x = 2 − l1/5, which leaves 2·l1 − l1²/10.
@@ -25,9 +27,15 @@ fn cross_validation_saves_the_refit_of_the_weight_that_it_chose() {
     let points = report["points"].as_array().unwrap();
     let loss = |point: &&serde_json::Value| number(point, "validation_loss");
     let best = points.iter().min_by(|a, b| loss(a).total_cmp(&loss(b))).unwrap();
-    let chosen = points.iter().find(|point| loss(point) <= loss(&best) + number(best, "validation_se")).unwrap();
-    assert!(report["best_l1"] == best["l1"] && report["one_se_l1"] == chosen["l1"] && best != chosen);
-    let resumed = scratch.report(&format!("solve {data} --l1 {} --start m --tol 1e-5", chosen["l1"]));
+    let chosen = points
+        .iter()
+        .find(|point| loss(point) <= loss(&best) + number(best, "validation_se"))
+        .unwrap();
+    assert!(
+        report["best_l1"] == best["l1"] && report["one_se_l1"] == chosen["l1"] && best != chosen
+    );
+    let resumed =
+        scratch.report(&format!("solve {data} --l1 {} --start m --tol 1e-5", chosen["l1"]));
     assert!(resumed["epochs"] == 0.0 && resumed["nonzeros"] == chosen["nonzeros"]);
 }
 
@@ -36,12 +44,18 @@ fn a_plot_keeps_a_columns_name_as_text() {
     let scratch = Scratch::with(&[("t", "<b>&,y\n1,2\n2,3\n3,7\n4,7\n")]);
     scratch.report("path t --target y --folds 2 --plot p.svg");
     let plot = scratch.text("p.svg");
-    assert!(plot.contains("&lt;b&gt;&amp;") && !plot.contains("<b>") && plot.contains("held-out loss"));
+    assert!(
+        plot.contains("&lt;b&gt;&amp;") && !plot.contains("<b>") && plot.contains("held-out loss")
+    );
 }
 
 #[test]
 fn a_path_that_falls_short_says_so() {
-    let output = Scratch::with(&[]).command("path data/heart_scale.svm --steps 4 --max-epochs 0.5 --json").current_dir(crate::root()).output().unwrap();
+    let output = Scratch::with(&[])
+        .command("path data/heart_scale.svm --steps 4 --max-epochs 0.5 --json")
+        .current_dir(crate::root())
+        .output()
+        .unwrap();
     assert!(String::from_utf8_lossy(&output.stderr).contains("stopped short"));
     assert_eq!(json(&output, 3)["status"], "max-epochs");
 }

@@ -6,17 +6,30 @@ use crate::{Scratch, json};
 
 /// Runs a line of shell in which `$0` is the program.
 fn shell(scratch: &Scratch, line: &str) -> Output {
-    Command::new("sh").args(["-c", line, env!("CARGO_BIN_EXE_descant")]).current_dir(scratch.path("")).output().unwrap()
+    Command::new("sh")
+        .args(["-c", line, env!("CARGO_BIN_EXE_descant")])
+        .current_dir(scratch.path(""))
+        .output()
+        .unwrap()
 }
 
 #[test]
 fn the_threads_follow_the_affinity_mask_and_more_still_finish() {
     let scratch = Scratch::with(&[("line", "3 1:1 2:1\n5 1:2 3:1\n7 1:3\n9 1:4\n")]);
     let core = descant::Topology::detect().cores().last().unwrap().id;
-    let solve = |flags: &str| json(&shell(&scratch, &format!("taskset -c {core} \"$0\" solve line --l1 1 --json {flags}")), 0);
+    let solve = |flags: &str| {
+        json(
+            &shell(&scratch, &format!("taskset -c {core} \"$0\" solve line --l1 1 --json {flags}")),
+            0,
+        )
+    };
     let workers = solve("--mode async")["workers"].clone();
     assert!(workers.as_array().unwrap().len() == 1 && workers[0]["core"] == core);
-    assert!(["async", "sync"].iter().all(|mode| solve(&format!("--mode {mode} --threads 16"))["status"] == "converged"));
+    assert!(
+        ["async", "sync"]
+            .iter()
+            .all(|mode| solve(&format!("--mode {mode} --threads 16"))["status"] == "converged")
+    );
 }
 
 #[test]
@@ -29,10 +42,15 @@ fn what_the_memory_cannot_hold_is_refused_before_it_is_allocated() {
         ("graph", "p max 4000000000 1\n"),
         ("square", &format!("{banner}15000 15000 1\n1 1 1\n")),
     ]);
-    for command in ["solve wide", "inspect promise", "packing tall", "cut graph", "nearest-correlation square"] {
+    for command in
+        ["solve wide", "inspect promise", "packing tall", "cut graph", "nearest-correlation square"]
+    {
         let output = shell(&scratch, &format!("ulimit -v 1000000; \"$0\" {command}"));
         let message = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.code() == Some(1) && message.contains("MB of memory"), "{command}: {message}");
+        assert!(
+            output.status.code() == Some(1) && message.contains("MB of memory"),
+            "{command}: {message}"
+        );
     }
 }
 
@@ -40,7 +58,11 @@ fn what_the_memory_cannot_hold_is_refused_before_it_is_allocated() {
 fn a_write_that_fails_leaves_the_earlier_file_and_still_gives_the_report() {
     let scratch = Scratch::with(&[("line", "3 1:1\n5 1:2\n"), ("m", "earlier")]);
     // With the signal ignored, a write past the limit on a file's size fails as on a full disk.
-    let output = shell(&scratch, "trap '' XFSZ; ulimit -f 0; \"$0\" solve line --l1 1 --model m --json");
-    assert!(json(&output, 1)["status"] == "converged" && String::from_utf8_lossy(&output.stderr).contains("cannot write"));
+    let output =
+        shell(&scratch, "trap '' XFSZ; ulimit -f 0; \"$0\" solve line --l1 1 --model m --json");
+    assert!(
+        json(&output, 1)["status"] == "converged"
+            && String::from_utf8_lossy(&output.stderr).contains("cannot write")
+    );
     assert!(scratch.text("m") == "earlier" && scratch.path("").read_dir().unwrap().count() == 2);
 }

@@ -17,7 +17,10 @@ fn follow(page: &str) {
         }
         let (out, aside) = scratch.run(command.strip_prefix("descant ").unwrap(), 0);
         for line in shown.lines().map(|line| line.trim_end_matches('…')) {
-            assert!(out.lines().chain(aside.lines()).any(|found| found.starts_with(line)), "{command} does not print {line:?}:\n{out}");
+            assert!(
+                out.lines().chain(aside.lines()).any(|found| found.starts_with(line)),
+                "{command} does not print {line:?}:\n{out}"
+            );
         }
     }
 }

@@ -11,7 +11,9 @@ use std::sync::atomic::{AtomicIsize, AtomicU64};
 use std::time::Duration;
 use std::{fs, thread};
 
-use descant::{Method, Mode, Pinning, Problem, Settings, SharedSolver, Snapshot, SparseMatrix, Status};
+use descant::{
+    Method, Mode, Pinning, Problem, Settings, SharedSolver, Snapshot, SparseMatrix, Status,
+};
 use descant_harness::generate::{Kind, Recipe};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -58,7 +60,8 @@ impl Known {
         let mut recipe = Recipe::new(Kind::Lasso);
         let rows = random.random_range(20..most);
         (recipe.rows, recipe.columns) = (Some(rows), Some(random.random_range(20..4 * most)));
-        (recipe.nonzeros_per_column, recipe.seed) = (Some(random.random_range(2..=rows.min(40))), random.random());
+        (recipe.nonzeros_per_column, recipe.seed) =
+            (Some(random.random_range(2..=rows.min(40))), random.random());
         let (matrix, targets, instance) = recipe.build().expect("a valid recipe");
         Self { matrix, targets, l1: instance.l1, optimum: instance.optimum }
     }
@@ -66,7 +69,8 @@ impl Known {
     fn check(&self, snapshot: &Snapshot) {
         let (x, mut residuals) = (snapshot.coefficients(), self.targets.clone());
         self.matrix.iter().for_each(|(a, (j, i))| residuals[j as usize] -= a * x[i as usize]);
-        let objective = residuals.iter().map(|r| r * r / 2.0).sum::<f64>() + self.l1 * x.iter().map(|x| x.abs()).sum::<f64>();
+        let objective = residuals.iter().map(|r| r * r / 2.0).sum::<f64>()
+            + self.l1 * x.iter().map(|x| x.abs()).sum::<f64>();
         let (blur, gap) = (1e-10 * objective, snapshot.gap.expect("a Lasso has a gap"));
         assert!((snapshot.objective - objective).abs() <= blur, "the objective is not that of x");
         assert!((-blur..=gap + blur).contains(&(objective - self.optimum)), "the gap is not true");
@@ -98,17 +102,23 @@ fn run(seed: u64) -> Option<Status> {
     let known = Known::new(&mut random);
     let is_plain = random.random_bool(0.1);
     let settings = Settings::default()
-        .mode([Mode::Auto, Mode::Async, Mode::Async, Mode::Sync, Mode::Serial][random.random_range(0..5)])
+        .mode(
+            [Mode::Auto, Mode::Async, Mode::Async, Mode::Sync, Mode::Serial]
+                [random.random_range(0..5)],
+        )
         .threads(*[1, 2, 2, 3, 4, 8, 16].choose(&mut random)?)
         .method(if random.random_bool(0.8) { Method::Approx } else { Method::Cd })
         .pinning(if random.random() { Pinning::Compact } else { Pinning::None })
         .plain(is_plain)
         .seed(seed);
     let settings = if is_plain { settings.max_epochs(10.0) } else { settings };
-    let problem = Problem::builder(known.matrix.clone(), known.targets.clone()).l1(known.l1).build();
-    let solver = SharedSolver::start(problem.expect("a valid problem"), settings).expect("valid settings");
+    let problem =
+        Problem::builder(known.matrix.clone(), known.targets.clone()).l1(known.l1).build();
+    let solver =
+        SharedSolver::start(problem.expect("a valid problem"), settings).expect("valid settings");
     let was_stopped = thread::scope(|scope| {
-        let (stream, other, known) = (Xoshiro256PlusPlus::from_rng(&mut random), solver.clone(), &known);
+        let (stream, other, known) =
+            (Xoshiro256PlusPlus::from_rng(&mut random), solver.clone(), &known);
         let meddler = scope.spawn(move || meddle(&other, known, stream));
         meddle(&solver, known, &mut random) | meddler.join().expect("a sound snapshot")
     });
@@ -127,25 +137,32 @@ fn run(seed: u64) -> Option<Status> {
 
 /// Threads and open descriptors; 0 where there is no /proc.
 fn resources() -> [usize; 2] {
-    ["/proc/self/task", "/proc/self/fd"].map(|folder| fs::read_dir(folder).map_or(0, Iterator::count))
+    ["/proc/self/task", "/proc/self/fd"]
+        .map(|folder| fs::read_dir(folder).map_or(0, Iterator::count))
 }
 
 fn start_load_and_watchdog() {
     for _ in 0..descant::Topology::usable_threads() {
-        thread::spawn(|| loop {
-            (0..300_000).for_each(|k| _ = std::hint::black_box(k));
-            thread::sleep(Duration::from_micros(100));
+        thread::spawn(|| {
+            loop {
+                (0..300_000).for_each(|k| _ = std::hint::black_box(k));
+                thread::sleep(Duration::from_micros(100));
+            }
         });
     }
-    thread::spawn(|| loop {
-        let seed = CURRENT_SEED.load(Relaxed);
-        thread::sleep(HANG);
-        assert_ne!(CURRENT_SEED.load(Relaxed), seed, "the run hangs");
+    thread::spawn(|| {
+        loop {
+            let seed = CURRENT_SEED.load(Relaxed);
+            thread::sleep(HANG);
+            assert_ne!(CURRENT_SEED.load(Relaxed), seed, "the run hangs");
+        }
     });
 }
 
 fn main() {
-    let argument = |place: usize, default: u64| std::env::args().nth(place).map_or(default, |text| text.parse().expect("a whole number"));
+    let argument = |place: usize, default: u64| {
+        std::env::args().nth(place).map_or(default, |text| text.parse().expect("a whole number"))
+    };
     let (runs, first) = (argument(1, 5000), argument(2, 0));
     std::panic::set_hook(Box::new(|panic| {
         eprintln!("seed {}: {panic}", CURRENT_SEED.load(Relaxed));
@@ -163,5 +180,7 @@ fn main() {
         assert!(HEAP_BYTES.load(Relaxed) - heap < HEAP_SLACK, "the heap has grown");
     }
     let growth = HEAP_BYTES.load(Relaxed) - heap;
-    println!("{runs} runs passed, of which {converged} were left to converge; the heap grew by {growth} bytes");
+    println!(
+        "{runs} runs passed, of which {converged} were left to converge; the heap grew by {growth} bytes"
+    );
 }

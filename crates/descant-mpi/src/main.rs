@@ -12,7 +12,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use descant::ranks::Ranks;
-use descant_cli::commands::solve::Arguments;
+use descant_cli::commands::solve::{Arguments, run_with};
 use descant_cli::exit;
 use mpi::Threading;
 
@@ -53,7 +53,7 @@ fn main() -> ExitCode {
         }
     };
     if world.count() == 1 {
-        return descant_cli::commands::solve::run(&arguments)
+        return run_with(&arguments, |nonzeros| solve::figures(nonzeros, &world))
             .unwrap_or_else(|error| exit::report(&error));
     }
     // Unwinding would finalise MPI, and that waits for ranks that are waiting for this one.

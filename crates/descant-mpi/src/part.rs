@@ -66,13 +66,16 @@ pub fn load<'a>(
         .with_context(|| arguments.path.display().to_string()),
     )?;
 
-    let entry = |(&a, (row, column)): (&f64, (u32, u32))| -> Entry {
+    let entry = |row: u32, column: u32, a: f64| -> Entry {
         if is_dual { (row, column + shift, a) } else { (column + shift, row, a) }
     };
     let (coordinates, height) = if is_dual { (rows, columns) } else { (columns, rows) };
-    let partition = shuffle::partition(parsed.iter().map(entry), coordinates, world);
-    let own = shuffle::shuffle(|| parsed.iter().map(entry), &partition, height, world);
-    drop(parsed);
+    let partition = shuffle::partition(
+        parsed.iter().map(|(&a, (row, column))| entry(row, column, a)),
+        coordinates,
+        world,
+    );
+    let own = shuffle::shuffle(parsed, entry, (&partition, height), world);
     let (read_at, labels) = (Instant::now(), labelled.labels());
 
     let Labelled { mut targets, classes } = labelled;

@@ -15,6 +15,7 @@ pub struct Partition {
     homes: Vec<(u32, u32)>,
     /// Each rank's buckets.
     buckets: Vec<Vec<u32>>,
+    nonzeros: Vec<usize>,
     /// The most buckets that a rank has.
     stride: usize,
 }
@@ -42,7 +43,10 @@ impl Partition {
             own.sort_unstable();
             (0..).zip(own).for_each(|(place, bucket)| homes[*bucket as usize] = (rank, place));
         }
+        let held =
+            |own: &Vec<u32>| own.iter().map(|&bucket| nonzeros[bucket as usize] as usize).sum();
         Self {
+            nonzeros: buckets.iter().map(held).collect(),
             coordinates,
             homes,
             stride: buckets.iter().map(Vec::len).max().unwrap_or(0),
@@ -53,6 +57,10 @@ impl Partition {
     /// The places that every rank has. Some stand for no coordinate, and the last never does.
     pub fn places(&self) -> usize {
         self.coordinates.div_ceil(self.homes.len()) * self.stride + 1
+    }
+
+    pub fn nonzeros(&self, rank: usize) -> usize {
+        self.nonzeros[rank]
     }
 
     /// A coordinate's rank, and its place there.

@@ -143,7 +143,7 @@ fn workers(solution: &Solution, world: &World) -> Vec<Worker> {
     world.deliver(&parcels).chunks(2).map(worker).collect()
 }
 
-fn figures(nonzeros: usize, world: &World) -> Vec<Rank> {
+pub fn figures(nonzeros: usize, world: &World) -> Vec<Rank> {
     let all = world.each(&[
         nonzeros as u64,
         peak_bytes().unwrap_or(UNKNOWN),

@@ -14,8 +14,18 @@ fn data(name: &str) -> PathBuf {
 fn mpirun(ranks: usize, folder: &TempDir, file: &Path, flags: &str) -> Command {
     let launch = "--oversubscribe --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo --mca pml ob1 --mca mpi_yield_when_idle 1";
     let mut command = Command::new("mpirun");
-    command.args(launch.split(' ')).args(["-n", &ranks.to_string(), env!("CARGO_BIN_EXE_descant-mpi"), "solve"]);
-    command.arg(file).args(flags.split_whitespace()).arg("--json").current_dir(folder).stdin(Stdio::null());
+    command.args(launch.split(' ')).args([
+        "-n",
+        &ranks.to_string(),
+        env!("CARGO_BIN_EXE_descant-mpi"),
+        "solve",
+    ]);
+    command
+        .arg(file)
+        .args(flags.split_whitespace())
+        .arg("--json")
+        .current_dir(folder)
+        .stdin(Stdio::null());
     // As in a container. For any other user these change nothing.
     command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
     command
@@ -23,13 +33,22 @@ fn mpirun(ranks: usize, folder: &TempDir, file: &Path, flags: &str) -> Command {
 
 fn report(mut command: Command, code: i32) -> Value {
     let output = command.output().unwrap();
-    assert_eq!(output.status.code(), Some(code), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    assert_eq!(
+        output.status.code(),
+        Some(code),
+        "{command:?}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
 fn assert_optimal(report: &Value, optimum: f64, tol: f64) {
-    let (excess, gap) = (report["objective"].as_f64().unwrap() - optimum, report["gap"].as_f64().unwrap());
-    assert!(-1e-9 * optimum <= excess && excess <= gap + 1e-9 * optimum && gap <= 1.001 * tol * optimum, "{report}");
+    let (excess, gap) =
+        (report["objective"].as_f64().unwrap() - optimum, report["gap"].as_f64().unwrap());
+    assert!(
+        -1e-9 * optimum <= excess && excess <= gap + 1e-9 * optimum && gap <= 1.001 * tol * optimum,
+        "{report}"
+    );
 }
 
 /// The optima are those that the interior-point solver Clarabel found.
@@ -44,14 +63,28 @@ const CASES: [(&str, f64); 4] = [
 fn every_form_and_mode_reaches_the_optimum() {
     let (folder, heart) = (tempdir().unwrap(), data("heart_scale.svm"));
     let ways = [(2, "--mode async --threads 2"), (3, "--mode sync --threads 2"), (4, "")];
-    for ((flags, optimum), (ranks, mode)) in CASES.into_iter().flat_map(|case| ways.map(|way| (case, way))) {
+    for ((flags, optimum), (ranks, mode)) in
+        CASES.into_iter().flat_map(|case| ways.map(|way| (case, way)))
+    {
         let found = report(mpirun(ranks, &folder, &heart, &format!("{flags} {mode}")), 0);
         assert_optimal(&found, optimum, 1e-6);
-        let held: Vec<u64> = found["ranks"].as_array().unwrap().iter().map(|rank| rank["nonzeros"].as_u64().unwrap()).collect();
-        assert!(held.iter().sum::<u64>() == 3378 && held.iter().all(|&own| own <= 3378 / ranks as u64 + 270));
+        let held: Vec<u64> = found["ranks"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|rank| rank["nonzeros"].as_u64().unwrap())
+            .collect();
+        assert!(
+            held.iter().sum::<u64>() == 3378
+                && held.iter().all(|&own| own <= 3378 / ranks as u64 + 270)
+        );
     }
     for (flags, optimum) in [CASES[0], CASES[2]] {
-        assert_optimal(&report(mpirun(2, &folder, &heart, &format!("{flags} --plain --tau 3 --tol 1e-3")), 0), optimum, 1e-3);
+        assert_optimal(
+            &report(mpirun(2, &folder, &heart, &format!("{flags} --plain --tau 3 --tol 1e-3")), 0),
+            optimum,
+            1e-3,
+        );
     }
 }
 
@@ -65,15 +98,28 @@ fn coefficients_and_weights_find_their_places_with_more_ranks_than_columns() {
         let flags = format!("--l1 1 --l2 1 --weights w --tol 1e-13 --form {form} --coefficients x");
         report(mpirun(4, &folder, Path::new("a"), &flags), 0);
         // Each is (w·b ∓ l1)/(w + l2).
-        let x: Vec<f64> = fs::read_to_string(folder.path().join("x")).unwrap().lines().map(|x| x.parse().unwrap()).collect();
-        assert!(x.len() == 3 && x.iter().zip([-7.0 / 3.0, 0.0, 3.0]).all(|(x, exact)| (x - exact).abs() < 1e-5), "{x:?}");
+        let x: Vec<f64> = fs::read_to_string(folder.path().join("x"))
+            .unwrap()
+            .lines()
+            .map(|x| x.parse().unwrap())
+            .collect();
+        assert!(
+            x.len() == 3
+                && x.iter().zip([-7.0 / 3.0, 0.0, 3.0]).all(|(x, exact)| (x - exact).abs() < 1e-5),
+            "{x:?}"
+        );
     }
 }
 
 #[test]
 fn a_fault_on_any_rank_ends_all_with_one_message() {
     let folder = tempdir().unwrap();
-    let files = [("good", "1 1:1\n2 2:1\n"), ("bad", "1 1:1\n1 2:x\n1 1:2\n"), ("table", "a,b\n1,2\n"), ("tiny", "1 1:1 2:1e-200\n")];
+    let files = [
+        ("good", "1 1:1\n2 2:1\n"),
+        ("bad", "1 1:1\n1 2:x\n1 1:2\n"),
+        ("table", "a,b\n1,2\n"),
+        ("tiny", "1 1:1 2:1e-200\n"),
+    ];
     files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
     let faults = [
         ("bad", "--l1 1", 1, "line 2"),
@@ -88,7 +134,10 @@ fn a_fault_on_any_rank_ends_all_with_one_message() {
     for (file, flags, code, cause) in faults {
         let output = mpirun(3, &folder, Path::new(file), flags).output().unwrap();
         let message = String::from_utf8(output.stderr).unwrap();
-        assert!(output.status.code() == Some(code) && message.contains(cause), "{file} {flags}: {message}");
+        assert!(
+            output.status.code() == Some(code) && message.contains(cause),
+            "{file} {flags}: {message}"
+        );
         assert_eq!(message.matches("error: ").count(), 1, "{message}");
     }
 }
@@ -97,7 +146,10 @@ fn a_fault_on_any_rank_ends_all_with_one_message() {
 fn a_limit_stops_all_ranks_together() {
     let folder = tempdir().unwrap();
     for (flag, status) in [("--max-epochs 3", "max-epochs"), ("--max-seconds 0.2", "max-seconds")] {
-        let found = report(mpirun(2, &folder, &data("heart_scale.svm"), &format!("--l1 1 --tol 0 {flag}")), 3);
+        let found = report(
+            mpirun(2, &folder, &data("heart_scale.svm"), &format!("--l1 1 --tol 0 {flag}")),
+            3,
+        );
         assert_eq!(found["status"], status);
     }
 }
@@ -107,19 +159,33 @@ fn a_limit_stops_all_ranks_together() {
 fn a_job_with_a_killed_rank_ends_and_resumes_on_another_number_of_ranks() {
     for (flags, optimum) in [CASES[2], CASES[3]] {
         let (folder, heart) = (tempdir().unwrap(), data("heart_scale.svm"));
-        let mut endless = mpirun(3, &folder, &heart, &format!("{flags} --tol 0 --max-seconds 600 --model m --checkpoint-every 0.01"));
+        let mut endless = mpirun(
+            3,
+            &folder,
+            &heart,
+            &format!("{flags} --tol 0 --max-seconds 600 --model m --checkpoint-every 0.01"),
+        );
         let mut job = endless.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        let gap = || serde_json::from_slice::<Value>(&fs::read(folder.path().join("m")).ok()?).unwrap()["outcome"]["gap"].as_f64();
+        let gap = || {
+            serde_json::from_slice::<Value>(&fs::read(folder.path().join("m")).ok()?).unwrap()["outcome"]["gap"].as_f64()
+        };
         while gap().is_none_or(|gap| gap > 1e-3) {
             assert!(job.try_wait().unwrap().is_none());
             std::thread::sleep(std::time::Duration::from_millis(10));
         }
         let parent = format!("\nPPid:\t{}\n", job.id());
-        let is_rank = |process: &fs::DirEntry| fs::read_to_string(process.path().join("status")).is_ok_and(|status| status.contains(&parent));
-        let victim = fs::read_dir("/proc").unwrap().flatten().filter(is_rank).last().unwrap().file_name();
-        assert!(Command::new("sh").args(["-c", "kill -9 $0"]).arg(victim).status().unwrap().success());
+        let is_rank = |process: &fs::DirEntry| {
+            fs::read_to_string(process.path().join("status"))
+                .is_ok_and(|status| status.contains(&parent))
+        };
+        let victim =
+            fs::read_dir("/proc").unwrap().flatten().filter(is_rank).last().unwrap().file_name();
+        assert!(
+            Command::new("sh").args(["-c", "kill -9 $0"]).arg(victim).status().unwrap().success()
+        );
         assert!(!job.wait().unwrap().success());
-        let [warm, cold] = ["--start m", ""].map(|start| report(mpirun(2, &folder, &heart, &format!("{flags} {start}")), 0));
+        let [warm, cold] = ["--start m", ""]
+            .map(|start| report(mpirun(2, &folder, &heart, &format!("{flags} {start}")), 0));
         assert_optimal(&warm, optimum, 1e-6);
         assert!(warm["epochs"].as_f64() < cold["epochs"].as_f64());
     }

@@ -10,7 +10,8 @@ use crate::{dot, random, settings, sparse, transposed};
 fn system(seed: u64) -> (Vec<Vec<f64>>, Vec<f64>, Vec<f64>) {
     let mut random = random(seed);
     let (rows, columns) = [(8, 20), (30, 6)][seed as usize / 4 % 2];
-    let mut matrix: Vec<Vec<f64>> = (0..rows).map(|_| (0..columns).map(|_| random.random_range(-1.0..1.0)).collect()).collect();
+    let mut matrix: Vec<Vec<f64>> =
+        (0..rows).map(|_| (0..columns).map(|_| random.random_range(-1.0..1.0)).collect()).collect();
     matrix.push(matrix[0].clone());
     let y: Vec<f64> = matrix.iter().map(|_| random.random_range(-1.0..1.0)).collect();
     let x: Vec<f64> = transposed(&matrix).iter().map(|column| dot(column, &y)).collect();
@@ -33,13 +34,17 @@ fn even_a_slight_inconsistency_is_reported() {
     for (seed, error) in (0..8).flat_map(|seed| [(seed, 1.0), (seed, 1e-3)]) {
         let (matrix, mut b, _) = system(seed);
         b[0] += error;
-        assert!(matches!(solve(sparse(&matrix), &b, settings(seed)), Err(Error::NoOptimum(_))), "seed {seed}");
+        assert!(
+            matches!(solve(sparse(&matrix), &b, settings(seed)), Err(Error::NoOptimum(_))),
+            "seed {seed}"
+        );
     }
 }
 
 #[test]
 fn nearly_parallel_rows_are_not_taken_for_inconsistent_ones() {
-    let found = solve(sparse(&[vec![1.0, 1.0], vec![1.0, 1.01]]), &[0.0, 0.01], settings(1)).unwrap();
+    let found =
+        solve(sparse(&[vec![1.0, 1.0], vec![1.0, 1.01]]), &[0.0, 0.01], settings(1)).unwrap();
     assert!((found.x[0] + 1.0).abs() < 1e-5 && (found.x[1] - 1.0).abs() < 1e-5);
     assert_eq!(solve(sparse(&[vec![1.0, 1.0]]), &[0.0], settings(1)).unwrap().x, [0.0; 2]);
 }

@@ -20,7 +20,8 @@ fn random(seed: u64) -> Xoshiro256PlusPlus {
 }
 
 fn sparse(rows: &[Vec<f64>]) -> SparseMatrix {
-    rows.iter().fold(SparseMatrix::empty(sprs::CSR, rows[0].len()), |matrix, row| matrix.append_outer(row))
+    rows.iter()
+        .fold(SparseMatrix::empty(sprs::CSR, rows[0].len()), |matrix, row| matrix.append_outer(row))
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {

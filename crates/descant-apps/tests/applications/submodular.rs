@@ -45,16 +45,23 @@ fn random_sums_have_the_minimum_that_brute_force_finds() {
             terms.push(Box::new(move |set| weight * f64::from(set >> element & 1)));
         }
         for _ in 0..random.random_range(0..10) {
-            let (a, b, size) = (random.random_range(0..count), random.random_range(0..count), random.random_range(0.0..2.0));
+            let (a, b, size) = (
+                random.random_range(0..count),
+                random.random_range(0..count),
+                random.random_range(0.0..2.0),
+            );
             let chosen: u32 = random.random_range(1..1 << count);
-            let concave = move |k: usize| size * if a % 2 == 0 { (k as f64).sqrt() } else { (k * (count - k)) as f64 / 8.0 };
+            let concave = move |k: usize| {
+                size * if a % 2 == 0 { (k as f64).sqrt() } else { (k * (count - k)) as f64 / 8.0 }
+            };
             match random.random_range(0..3) {
                 0 if a != b => {
                     sum.part(Arc::new(Either([a, b], size)));
                     terms.push(Box::new(move |set| size * f64::from((set >> a | set >> b) & 1)));
                 }
                 1 => {
-                    let elements = Vec::from_iter((0..count).rev().filter(|k| chosen >> k & 1 == 1));
+                    let elements =
+                        Vec::from_iter((0..count).rev().filter(|k| chosen >> k & 1 == 1));
                     sum.part(Arc::new(ConcaveOfCardinality::new(elements, concave).unwrap()));
                     terms.push(Box::new(move |set| concave((set & chosen).count_ones() as usize)));
                 }
@@ -70,7 +77,10 @@ fn random_sums_have_the_minimum_that_brute_force_finds() {
             let found = sum.minimise(settings(seed).tol(0.0).max_epochs(epochs)).unwrap();
             assert!((value(mask(&found.is_member)) - found.value).abs() < 1e-12, "seed {seed}");
             assert!(found.value - least <= found.gap + 1e-12, "seed {seed}");
-            assert!(epochs == 1.0 || found.run.status == Status::Converged && found.gap < 1e-11, "seed {seed}");
+            assert!(
+                epochs == 1.0 || found.run.status == Status::Converged && found.gap < 1e-11,
+                "seed {seed}"
+            );
         }
     }
 }
@@ -81,16 +91,27 @@ fn networks_with_loops_repeats_and_endless_arcs_have_the_cut_that_brute_force_fi
         let mut random = random(seed);
         let nodes = random.random_range(2..10);
         let mut arc = || {
-            let capacity = if random.random_bool(0.1) { 1e18 } else { f64::from(random.random_range(0..9)) };
+            let capacity =
+                if random.random_bool(0.1) { 1e18 } else { f64::from(random.random_range(0..9)) };
             (random.random_range(0..nodes), random.random_range(0..nodes), capacity)
         };
         let arcs: Vec<_> = (0..seed % 30).map(|_| arc()).collect();
-        let value = |set: u32| arcs.iter().filter(|arc| set >> arc.0 & !(set >> arc.1) & 1 == 1).map(|arc| arc.2).sum::<f64>();
-        let least = (0..1 << nodes).filter(|set| set & 3 == 2).map(value).fold(f64::INFINITY, f64::min);
-        let found = minimum_cut(nodes, (1, 0), &arcs, settings(seed).tol(0.0).max_epochs(1e5)).unwrap();
+        let value = |set: u32| {
+            arcs.iter()
+                .filter(|arc| set >> arc.0 & !(set >> arc.1) & 1 == 1)
+                .map(|arc| arc.2)
+                .sum::<f64>()
+        };
+        let least =
+            (0..1 << nodes).filter(|set| set & 3 == 2).map(value).fold(f64::INFINITY, f64::min);
+        let found =
+            minimum_cut(nodes, (1, 0), &arcs, settings(seed).tol(0.0).max_epochs(1e5)).unwrap();
         let set = mask(&found.is_member);
         assert!(set & 3 == 2 && found.run.status == Status::Converged, "seed {seed}");
-        assert!([found.value, value(set)].iter().all(|value| (value - least).abs() <= 1e-14 * least), "seed {seed}");
+        assert!(
+            [found.value, value(set)].iter().all(|value| (value - least).abs() <= 1e-14 * least),
+            "seed {seed}"
+        );
     }
 }
 

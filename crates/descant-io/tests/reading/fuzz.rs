@@ -17,8 +17,8 @@ const SEEDS: [&str; 11] = [
     "%%MatrixMarket matrix array integer skew-symmetric\n3 3\n1\n2\n3\n",
     "%%MatrixMarket vector coordinate pattern general\n4 2\n1\n4\n",
     "1\n2.5\nword\n",
-"c note\np max 3 2\nn 1 s\nn 3 t\na 1 2 4\na 2 3 0.5\n",
-crate::model::SAVED,
+    "c note\np max 3 2\nn 1 s\nn 3 t\na 1 2 4\na 2 3 0.5\n",
+    crate::model::SAVED,
 ];
 
 const SPLICES: [&[u8]; 20] = [
@@ -86,12 +86,16 @@ fn mutated_files_never_panic() {
         let outcome = std::panic::catch_unwind(|| {
             let _ = read_targets(&path);
             if let Ok(network) = read_network(&path) {
-                assert!(network.arcs.iter().all(|arc| arc.0.max(arc.1) < network.nodes && arc.2 >= 0.0));
+                assert!(
+                    network.arcs.iter().all(|arc| arc.0.max(arc.1) < network.nodes && arc.2 >= 0.0)
+                );
             }
             if let Ok(saved) = ModelFile::read(&path) {
                 saved.write(&mut std::io::sink()).unwrap();
             }
-            let _ = model.read_batches(&path, &options, |batch| model.model.scores(&batch.matrix).len() == batch.matrix.rows());
+            let _ = model.read_batches(&path, &options, |batch| {
+                model.model.scores(&batch.matrix).len() == batch.matrix.rows()
+            });
             let Ok(data) = read(&path, &options) else { return };
             assert!(data.matrix.data().iter().all(|value| value.is_finite() && *value != 0.0));
             assert!(data.targets.is_none_or(|t| t.classes().of_row.len() == data.matrix.rows()));

@@ -10,7 +10,7 @@ use super::phase::Cells;
 use crate::problem::team::Team;
 
 /// Rows in one message: long beside a collective's latency, and short enough for a core's cache.
-const MESSAGE_ROWS: usize = 1 << 15;
+const MESSAGE_ROWS: usize = 1 << 14;
 
 /// The rows as all ranks had them after the last exchange.
 #[derive(Default)]
@@ -49,10 +49,13 @@ impl Common {
                 ),
             }
             team.sum(changes.as_flattened_mut());
-            for ((row, common), change) in rows.clone().zip(&mut *common).zip(&changes) {
-                let share = if model.echoes.is_empty() { 1.0 } else { 1.0 / model.echo(row) };
-                (0..W).for_each(|k| common[k] += share * change[k]);
+            for (change, echo) in
+                changes.iter_mut().zip(model.echoes.get(rows.clone()).unwrap_or_default())
+            {
+                *change = change.map(|change| change / f64::from(*echo));
             }
+            let pairs = common.as_flattened_mut().iter_mut().zip(changes.as_flattened());
+            pairs.for_each(|(common, change)| *common += change);
             match cells {
                 Cells::Plain(iterate) => iterate.rows[rows].copy_from_slice(common),
                 Cells::Shared(shared) => {

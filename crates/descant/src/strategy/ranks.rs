@@ -1,6 +1,7 @@
 //! A distributed run: what it can solve, how often its ranks exchange, and how they stay safe.
 
 use super::run::Run;
+use super::staffing::ECHO_PER_WORKER;
 use super::working_set::WorkingSet;
 use super::{Course, Mode, Sampling};
 use crate::engine::Phase;
@@ -15,6 +16,8 @@ const MOST_EXCHANGES: f64 = 6.0;
 /// more for the latency of the collective. There is an exchange in every epoch all the same.
 const STRETCH_PER_ROW: f64 = 2.0;
 const LEAST_STRETCH: f64 = 20_000.0;
+/// One rollback can be bad luck, which the safeguard's shorter steps get over.
+const FORGIVEN_ROLLBACKS: u64 = 1;
 
 /// Refuses whatever needs a sum over the coordinates that the ranks do not take.
 pub(crate) fn check(problem: &Problem, course: &Course) -> Result<()> {
@@ -67,11 +70,10 @@ pub(super) fn stretches(phase: &Phase, steps: u64, course: &Course, team: &dyn T
     ((epochs * per_epoch).round() as u64).clamp(1, steps.max(1))
 }
 
-/// ω'_j, the number of ranks whose working sets touch each row. With its curvature multiplied by
-/// that, whatever lowers each rank's model lowers the true one (CoCoA+). That shortens the steps,
-/// so the ranks do without until a phase has had to be rolled back.
+/// Each row's echo, from ω'_j, the number of ranks whose working sets touch it. Echoes shorten the
+/// steps, so the ranks do without until rollbacks show that they need them.
 pub(super) fn echoes(run: &Run, set: &WorkingSet) -> Vec<f32> {
-    if run.rollbacks == 0 {
+    if run.rollbacks <= FORGIVEN_ROLLBACKS {
         return Vec::new();
     }
     let matrix = &run.form.matrix;
@@ -80,5 +82,5 @@ pub(super) fn echoes(run: &Run, set: &WorkingSet) -> Vec<f32> {
         matrix.column(i as usize).update(&mut touching, |touches, _| *touches = 1.0);
     }
     run.crew.sum(&mut touching);
-    touching.into_iter().map(|ranks| ranks.max(1.0) as f32).collect()
+    touching.into_iter().map(|ranks| (ECHO_PER_WORKER * ranks).max(1.0) as f32).collect()
 }

@@ -26,7 +26,7 @@ const EXCHANGES: usize = 6;
 const LEAST_SHARED_ROWS: f64 = 0.05;
 /// Workers who each count their own changes e times correct a common error workers/e times over.
 /// Above 2 that diverges, and e = workers would halve the steps along every direction.
-const ECHO_PER_WORKER: f64 = 0.75;
+pub(super) const ECHO_PER_WORKER: f64 = 0.75;
 /// An epoch of this many nonzeros a worker is long beside the hand-overs around it.
 const NONZEROS_PER_WORKER: usize = 100_000;
 

@@ -115,11 +115,15 @@ fn one_row_and_many_more_columns_than_rows() {
 fn three_rows_by_a_million_columns() {
     // Each row has one column of 2 among those of 1, which alone is used: x = (2·b − l1)/4.
     let columns = 1_000_000;
-    let (rows, values) = (0..columns as u32).map(|i| (i % 3, if (500..503).contains(&i) { 2.0 } else { 1.0 })).unzip();
+    let (rows, values) = (0..columns as u32)
+        .map(|i| (i % 3, if (500..503).contains(&i) { 2.0 } else { 1.0 }))
+        .unzip();
     let matrix = SparseMatrix::new_csc((3, columns), (0..=columns).collect(), rows, values);
     let problem = Problem::builder(matrix, [3.0; 3]).l1(2.0).build().unwrap();
     let solution = solve(problem, Settings::default().tol(1e-12)).unwrap();
-    assert!(solution.nonzeros().map(|(i, x)| (i, (1e5 * x).round())).eq((500..503).map(|i| (i, 1e5))));
+    assert!(
+        solution.nonzeros().map(|(i, x)| (i, (1e5 * x).round())).eq((500..503).map(|i| (i, 1e5)))
+    );
 }
 
 #[test]

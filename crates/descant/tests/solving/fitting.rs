@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use descant::{ClassWeights, Fitter, Grid, Loss, Penalty, Settings, Solution, Split, Status, solve};
+use descant::{
+    ClassWeights, Fitter, Grid, Loss, Penalty, Settings, Solution, Split, Status, solve,
+};
 
 use crate::case::Case;
 
@@ -15,7 +17,10 @@ fn exact(case: &Case) -> Solution {
 }
 
 fn assert_close(found: f64, expected: f64, tolerance: f64) {
-    assert!((found - expected).abs() <= tolerance * expected.abs().max(1e-3), "{found} is not {expected}");
+    assert!(
+        (found - expected).abs() <= tolerance * expected.abs().max(1e-3),
+        "{found} is not {expected}"
+    );
 }
 
 #[test]
@@ -26,8 +31,11 @@ fn lambda_max_is_the_least_weight_that_gives_zeros() {
         let penalty = if is_grouped { Penalty::GroupL2 } else { Penalty::L1 };
         let largest = case.problem().lambda_max(penalty).unwrap();
         let size_at = |share: f64| {
-            let solution = solve(case.problem().with_penalty(penalty, share * largest).unwrap(), tight()).unwrap();
-            let penalised = solution.nonzeros().filter(|&(i, _)| is_grouped || case.factors[i] > 0.0);
+            let solution =
+                solve(case.problem().with_penalty(penalty, share * largest).unwrap(), tight())
+                    .unwrap();
+            let penalised =
+                solution.nonzeros().filter(|&(i, _)| is_grouped || case.factors[i] > 0.0);
             penalised.map(|(_, x)| x.abs()).sum::<f64>()
         };
         assert!(size_at(1.001) < 1e-9, "{case:?}");
@@ -45,7 +53,9 @@ fn every_point_of_a_path_is_the_optimum_of_its_own_problem() {
             1 if case.groups.is_some() => Penalty::GroupL2,
             _ => Penalty::L1,
         };
-        let path = Fitter::new(case.problem(), Settings::default()).path(&Grid::geometric(penalty, 5, 0.02)).unwrap();
+        let path = Fitter::new(case.problem(), Settings::default())
+            .path(&Grid::geometric(penalty, 5, 0.02))
+            .unwrap();
         assert!(path.status == Status::Converged && path.points.len() == 5, "seed {seed}");
         for point in &path.points {
             let mut own = case.clone();
@@ -55,7 +65,10 @@ fn every_point_of_a_path_is_the_optimum_of_its_own_problem() {
                 _ => &mut own.group_l2,
             } = point.weight;
             let (found, optimum) = (own.verified(&point.fit.solutions[0]), exact(&own).objective);
-            assert!(found - optimum <= point.fit.gap().unwrap_or(1e-6 * found) + 1e-12, "seed {seed}");
+            assert!(
+                found - optimum <= point.fit.gap().unwrap_or(1e-6 * found) + 1e-12,
+                "seed {seed}"
+            );
         }
     }
 }
@@ -63,16 +76,23 @@ fn every_point_of_a_path_is_the_optimum_of_its_own_problem() {
 #[test]
 fn a_fold_is_the_problem_of_its_own_rows_with_the_penalty_scaled() {
     let case = Case { intercept: true, ..Case::lasso(40, 12, 3) };
-    let splits = [Split::holding_out(Vec::from_iter(0..10)), Split::holding_out(Vec::from_iter(10..40))];
+    let splits =
+        [Split::holding_out(Vec::from_iter(0..10)), Split::holding_out(Vec::from_iter(10..40))];
     let grid = Grid::weights(Penalty::L1, [0.5, 2.0]);
     let path = Fitter::new(case.problem(), tight()).cross_validate(&grid, &splits).unwrap();
     assert_eq!(path.weights, [2.0, 0.5]);
-    for (point, (fold, split)) in path.points.iter().flat_map(|point| splits.iter().enumerate().map(move |fold| (point, fold))) {
-        let held: Vec<f64> = (0..40).map(|row| f64::from(split.held_out().contains(&row))).collect();
+    for (point, (fold, split)) in path
+        .points
+        .iter()
+        .flat_map(|point| splits.iter().enumerate().map(move |fold| (point, fold)))
+    {
+        let held: Vec<f64> =
+            (0..40).map(|row| f64::from(split.held_out().contains(&row))).collect();
         let count = split.held_out().len() as f64;
         let weights = held.iter().map(|held| 1.0 - held).collect();
         let fit = exact(&Case { weights, l1: point.weight * (1.0 - count / 40.0), ..case.clone() });
-        let loss = Case { weights: held, l1: 0.0, ..case.clone() }.objective(&fit.coefficients(), fit.intercept);
+        let loss = Case { weights: held, l1: 0.0, ..case.clone() }
+            .objective(&fit.coefficients(), fit.intercept);
         assert_close(point.held_out.as_ref().unwrap().losses[fold], loss / count, 1e-5);
     }
 }
@@ -92,7 +112,9 @@ fn folds_are_seeded_and_spread_each_class_evenly() {
 #[test]
 fn standardising_is_a_penalty_factor_of_the_standard_deviation() {
     let mut case = Case { intercept: true, l1: 1.5, ..Case::lasso(30, 6, 5) };
-    (0..).zip(&mut case.columns).for_each(|(i, column)| column.iter_mut().for_each(|a| *a *= 10_f64.powi(i - 2)));
+    (0..)
+        .zip(&mut case.columns)
+        .for_each(|(i, column)| column.iter_mut().for_each(|a| *a *= 10_f64.powi(i - 2)));
     let found = solve(case.builder().l1(1.5).standardize(true).build().unwrap(), tight()).unwrap();
     let deviation = |column: &Vec<f64>| {
         let mean = column.iter().sum::<f64>() / 30.0;
@@ -105,11 +127,24 @@ fn standardising_is_a_penalty_factor_of_the_standard_deviation() {
 #[test]
 fn each_class_is_fitted_against_the_rest_with_balanced_weights() {
     let labels: Vec<f64> = (0..30).map(|row| [7.0, 7.0, 7.0, -2.0, 3.0, 3.0][row % 6]).collect();
-    let case = Case { loss: Loss::Logistic, targets: labels.clone(), l1: 0.0, l2: 1.0, ..Case::lasso(30, 5, 2) };
-    let problem = case.builder().loss(Loss::Logistic).l2(1.0).class_weights(ClassWeights::Balanced).build().unwrap();
+    let case = Case {
+        loss: Loss::Logistic,
+        targets: labels.clone(),
+        l1: 0.0,
+        l2: 1.0,
+        ..Case::lasso(30, 5, 2)
+    };
+    let problem = case
+        .builder()
+        .loss(Loss::Logistic)
+        .l2(1.0)
+        .class_weights(ClassWeights::Balanced)
+        .build()
+        .unwrap();
     assert_eq!(problem.classes(), [-2.0, 3.0, 7.0]);
     let fit = Fitter::new(problem, tight()).fit().unwrap();
-    let weights: Vec<f64> = labels.iter().map(|a| 10.0 / labels.iter().filter(|b| a == *b).count() as f64).collect();
+    let weights: Vec<f64> =
+        labels.iter().map(|a| 10.0 / labels.iter().filter(|b| a == *b).count() as f64).collect();
     for (class, solution) in [-2.0, 3.0, 7.0].into_iter().zip(&fit.solutions) {
         let targets = labels.iter().map(|&label| if label == class { 1.0 } else { -1.0 }).collect();
         let own = Case { targets, weights: weights.clone(), ..case.clone() };
@@ -119,8 +154,11 @@ fn each_class_is_fitted_against_the_rest_with_balanced_weights() {
 
 #[test]
 fn a_path_that_is_stopped_says_so() {
-    let (problem, endless) = (Case::lasso(30, 60, 1).problem(), Settings::default().tol(0.0).max_epochs(1e15));
+    let (problem, endless) =
+        (Case::lasso(30, 60, 1).problem(), Settings::default().tol(0.0).max_epochs(1e15));
     let fitter = Fitter::new(problem, endless).watch(|_| ControlFlow::Break(()));
     let path = fitter.path(&Grid::geometric(Penalty::L1, 50, 0.01)).unwrap();
-    assert!(path.status == Status::Interrupted && path.weights.len() == 50 && path.points.len() < 50);
+    assert!(
+        path.status == Status::Interrupted && path.weights.len() == 50 && path.points.len() < 50
+    );
 }

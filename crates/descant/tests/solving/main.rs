@@ -5,6 +5,6 @@ mod case;
 mod custom;
 mod fitting;
 mod gaps;
-mod resuming;
 mod handle;
 mod methods;
+mod resuming;

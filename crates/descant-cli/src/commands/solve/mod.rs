@@ -73,6 +73,11 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    run_with(arguments, |_| Vec::new())
+}
+
+/// `ranks` is given the number of nonzeros, once the run has ended.
+pub fn run_with(arguments: &Arguments, ranks: impl FnOnce(usize) -> Vec<Rank>) -> Result<ExitCode> {
     let interrupts = Interrupts::listen()?;
     arguments.problem.check()?;
     let settings = arguments.threads.settings(&arguments.solver)?;
@@ -82,7 +87,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let saved = arguments.start.as_deref().map(Start::read).transpose()?;
     let Loaded { problem, blank, read_at } =
         load(&arguments.path, &arguments.data, &arguments.problem, arguments.threads.threads)?;
-    let rows = problem.rows();
+    let (rows, nonzeros) = (problem.rows(), problem.nonzeros());
     let start = saved.as_ref().map(|saved| saved.fitted_to(&blank, rows)).transpose()?;
     saved.inspect(|saved| saved.warn_of_changes(&blank));
     let checkpoints = outputs.checkpoints(&blank, start.as_ref());
@@ -91,7 +96,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Some(ended) = waiting.solve(problem, settings, start)? else {
         return Ok(ExitCode::from(exit::INTERRUPTED));
     };
-    let report = Report::new(&ended, &blank, rows, (read_at - began, read_at.elapsed()));
+    let mut report = Report::new(&ended, &blank, rows, (read_at - began, read_at.elapsed()));
+    report.ranks = ranks(nonzeros);
     outputs.deliver(&ended, &blank, &report)?;
     Ok(exit::code_of(ended.status))
 }

@@ -1,0 +1,68 @@
+"""Measure reading against scikit-learn's reader, peak memory, and growth with the problem's size.
+
+The memory budget is 24 bytes a nonzero, 100 bytes a row and column, and 50 MB. Linux only.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import time
+from pathlib import Path
+
+from sklearn.datasets import load_svmlight_file
+
+import cases
+import program
+from cases import BUILT
+
+
+def measure(name: str, path: Path, *flags: object) -> None:
+    shape = program.run("inspect", path)
+    # GNU time is a small parent, whose own pages do not count towards the child's peak.
+    command = ["/usr/bin/time", "-f", "%M", *program.command("solve", path, *flags)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    report, peak = json.loads(done.stdout), 1024 * int(done.stderr.split()[-1])
+    budget = 24 * shape["nonzeros"] + 100 * (shape["rows"] + shape["columns"]) + 50e6
+    seconds = report["solve_seconds"]
+    figures = (peak / 1e6, peak / budget, seconds, seconds / report["epochs"])
+    cases.print_row(name, f"{shape['nonzeros']:,}", *map(format, figures, (".0f", ".2f", ".1f", ".2f")))
+
+
+def reading(path: Path, repeats: int) -> None:
+    turns = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        load_svmlight_file(str(path))
+        theirs = time.perf_counter() - began
+        ours = program.run("solve", path, "--l1", 1e9)["read_seconds"]
+        turns.append((theirs, ours, theirs / ours))
+    medians = (f"{statistics.median(x):.2f}" for x in zip(*turns, strict=True))
+    cases.print_row(path.name, os.path.getsize(path) // 10**6, *medians)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="scattered|lasso-imdb$|logistic-imdb|svm-imdb")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--columns", type=int, nargs="*", default=[10**6, 10**7], help="to generate")
+    options = parser.parse_args()
+    program.build()
+    chosen = cases.matching(options.only)
+    cases.print_head("file", "MB", "scikit-learn's seconds", "descant's", "ratio")
+    for path in sorted({case.path for case in chosen}):
+        reading(path, options.repeats)
+    print()
+    cases.print_head("case", "nonzeros", "peak MB", "share of budget", "seconds", "seconds an epoch")
+    for case in chosen:
+        measure(case.name, case.path, *case.flags.split())
+    for columns in options.columns:
+        path, sizes = BUILT / "generated.svm", ["--rows", columns // 2, "--columns", columns]
+        l1 = program.run("generate", "lasso", *sizes, "--output", path)["l1"]
+        measure("generated", path, "--l1", l1)
+        path.unlink()
+
+
+if __name__ == "__main__":
+    main()
