@@ -1,8 +1,10 @@
-//! Measuring the descant solver: throughput runs, the machine's facts, problem generators and charts.
+//! Measuring the descant solver: throughput runs, the machine's facts, and problem generators.
 
 #![forbid(unsafe_code)]
 
 pub mod bench;
+// For the command line's plots alone.
+#[doc(hidden)]
 pub mod chart;
 pub mod generate;
 pub mod machine;

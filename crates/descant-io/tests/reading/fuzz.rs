@@ -83,7 +83,7 @@ fn mutated_files_never_panic() {
         }
         let path = folder.path().join(round.to_string());
         std::fs::write(&path, &bytes).unwrap();
-        let outcome = std::panic::catch_unwind(|| {
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
             let _ = read_targets(&path);
             if let Ok(network) = read_network(&path) {
                 assert!(
@@ -100,7 +100,7 @@ fn mutated_files_never_panic() {
             assert!(data.matrix.data().iter().all(|value| value.is_finite() && *value != 0.0));
             assert!(data.targets.is_none_or(|t| t.classes().of_row.len() == data.matrix.rows()));
             assert!(data.column_names.is_none_or(|names| names.len() == data.matrix.cols()));
-        });
+        }));
         assert!(outcome.is_ok(), "{} with {options:?}", bytes.escape_ascii());
         std::fs::remove_file(&path).unwrap();
     }
