@@ -17,8 +17,11 @@ from cases import BUILT
 LIMIT_SECONDS = 30
 
 
-def compare(name: str, rival: str, theirs: Callable[[], object], repeats: int, *words: object) -> None:
-    turns, mark = [], ""
+def compare(
+    name: str, rival: str, theirs: Callable[[], object], repeats: int, *words: object
+) -> None:
+    turns: list[tuple[float, float, float]] = []
+    mark = ""
     while len(turns) < repeats and not mark:
         began = time.perf_counter()
         mark = "over " if theirs() is None else ""
@@ -47,7 +50,10 @@ def main() -> None:
         matrix = references.nonnegative_matrix(shape, 10**6, is_binary=kind == "covering")
         scipy.io.mmwrite(path, matrix)
         name = f"{kind}, {shape[0]:,} × {shape[1]:,}, a million nonzeros, to 1e-2"
-        for rival, method in (("HiGHS, simplex", "highs-ds"), ("HiGHS, interior point", "highs-ipm")):
+        for rival, method in (
+            ("HiGHS, simplex", "highs-ds"),
+            ("HiGHS, interior point", "highs-ipm"),
+        ):
             highs = partial(references.program_optimum, kind, matrix, method, LIMIT_SECONDS)
             compare(name, rival, highs, repeats, kind, path, "--tol", 1e-2)
 

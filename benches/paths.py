@@ -32,13 +32,22 @@ def peers(p: Problem, l1s: Array) -> dict[str, Callable[[float], Any]]:
     """Each gives a sparse matrix with a column of coefficients for each point."""
     data, alphas = p.by_columns(), l1s / len(p.targets)
     wrapped, glm = adelie.matrix.sparse(data), adelie.glm.gaussian(p.targets)
-    options = {"intercept": False, "progress_bar": False, "early_exit": False, "max_iters": UNLIMITED}
+    options = {
+        "intercept": False,
+        "progress_bar": False,
+        "early_exit": False,
+        "max_iters": UNLIMITED,
+    }
     estimator = partial(skglm.Lasso, fit_intercept=False, max_iter=1000)
     estimator(tol=1.0).path(data, p.targets, alphas[:2])
     return {
-        "adelie": lambda tol: adelie.grpnet(wrapped, glm, lmda_path=alphas, tol=tol, **options).betas.T,
+        "adelie": lambda tol: (
+            adelie.grpnet(wrapped, glm, lmda_path=alphas, tol=tol, **options).betas.T
+        ),
         "skglm": lambda tol: sp.csc_matrix(estimator(tol=tol).path(data, p.targets, alphas)[1]),
-        "celer": lambda tol: sp.csc_matrix(celer.celer_path(data, p.targets, "lasso", alphas=alphas, tol=tol, max_iter=1000)[1]),
+        "celer": lambda tol: sp.csc_matrix(
+            celer.celer_path(data, p.targets, "lasso", alphas=alphas, tol=tol, max_iter=1000)[1]
+        ),
     }
 
 
@@ -52,7 +61,9 @@ def run_descant(case: Case, tol: float, _limit: float) -> tuple[float, Any]:
     report = program.run("path", case.path, *FLAGS, "--tol", tol, "--all-coefficients", output)
     weights, _, columns, values = np.loadtxt(output, delimiter=",", skiprows=1).T
     places = (columns.astype(int), np.unique(-weights, return_inverse=True)[1])
-    return report["solve_seconds"], sp.csc_matrix((values, places), (report["columns"] + 1, STEPS))[1:]
+    return report["solve_seconds"], sp.csc_matrix((values, places), (report["columns"] + 1, STEPS))[
+        1:
+    ]
 
 
 def race_path(case: Case, repeats: int, with_scikit_learn: bool) -> None:
@@ -61,12 +72,18 @@ def race_path(case: Case, repeats: int, with_scikit_learn: bool) -> None:
     ours = partial(run_descant, case)
     best = objectives(p, l1s, ours(1e-10, 0)[1])
     if with_scikit_learn:
-        found = lasso_path(p.by_columns(), p.targets, alphas=l1s / len(p.targets), tol=1e-9, max_iter=UNLIMITED)
+        found = lasso_path(
+            p.by_columns(), p.targets, alphas=l1s / len(p.targets), tol=1e-9, max_iter=UNLIMITED
+        )
         excess = objectives(p, l1s, ours(GOAL, 0)[1]) / objectives(p, l1s, sp.csc_matrix(found[1]))
-        program.expect(abs(excess - 1).max() < GOAL, f"{abs(excess - 1).max():.1e} from scikit-learn")
+        program.expect(
+            abs(excess - 1).max() < GOAL, f"{abs(excess - 1).max():.1e} from scikit-learn"
+        )
 
     def is_good(path: Any) -> bool:  # noqa: ANN401
-        return path.shape[1] == STEPS and bool((objectives(p, l1s, path) <= best * (1 + GOAL)).all())
+        return path.shape[1] == STEPS and bool(
+            (objectives(p, l1s, path) <= best * (1 + GOAL)).all()
+        )
 
     finishers, limit = [], race.LONGEST_SECONDS
     for name, fit in peers(p, l1s).items():
@@ -80,10 +97,14 @@ def race_path(case: Case, repeats: int, with_scikit_learn: bool) -> None:
     for _ in range(repeats):
         theirs = (peer() or [race.LONGEST_SECONDS])[0]
         reached, certified = (ours(tol, 0)[0] for tol in (own[1], GOAL))
-        folds = [program.run("path", case.path, *FLAGS, "--folds", 5, "--threads", n) for n in (1, 2)]
+        folds = [
+            program.run("path", case.path, *FLAGS, "--folds", 5, "--threads", n) for n in (1, 2)
+        ]
         gain = folds[0]["solve_seconds"] / folds[1]["solve_seconds"]
         turns.append((theirs, reached, theirs / reached, theirs / certified, gain))
-    cases.print_row(case.data, name, *(f"{statistics.median(x):.2f}" for x in zip(*turns, strict=True)))
+    cases.print_row(
+        case.data, name, *(f"{statistics.median(x):.2f}" for x in zip(*turns, strict=True))
+    )
 
 
 def main() -> None:

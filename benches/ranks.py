@@ -17,13 +17,20 @@ def main() -> None:
     cases.print_head("case", "ranks", "seconds", "epochs", "peak MB a rank", "MB received a rank")
     for case in cases.matching(options.only):
         words = ["solve", case.path, *case.flags.split()]
-        turns = [[program.run(*words, ranks=n) for n in options.ranks] for _ in range(options.repeats)]
+        turns = [
+            [program.run(*words, ranks=n) for n in options.ranks] for _ in range(options.repeats)
+        ]
         for count, reports in zip(options.ranks, zip(*turns, strict=True), strict=True):
             assert all(case.is_reached(report["objective"]) for report in reports)
             seconds = statistics.median(report["solve_seconds"] for report in reports)
             ranks = reports[0]["ranks"]
-            sizes = (max(rank[key] for rank in ranks) // 10**6 for key in ("peak_bytes", "received_bytes"))
-            cases.print_row(case.name, count, f"{seconds:.2f}", f"{reports[0]['epochs']:.0f}", *sizes)
+            sizes = (
+                max(rank[key] for rank in ranks) // 10**6
+                for key in ("peak_bytes", "received_bytes")
+            )
+            cases.print_row(
+                case.name, count, f"{seconds:.2f}", f"{reports[0]['epochs']:.0f}", *sizes
+            )
 
 
 if __name__ == "__main__":

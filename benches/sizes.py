@@ -27,7 +27,9 @@ def measure(name: str, path: Path, *flags: object) -> None:
     budget = 24 * shape["nonzeros"] + 100 * (shape["rows"] + shape["columns"]) + 50e6
     seconds = report["solve_seconds"]
     figures = (peak / 1e6, peak / budget, seconds, seconds / report["epochs"])
-    cases.print_row(name, f"{shape['nonzeros']:,}", *map(format, figures, (".0f", ".2f", ".1f", ".2f")))
+    cases.print_row(
+        name, f"{shape['nonzeros']:,}", *map(format, figures, (".0f", ".2f", ".1f", ".2f"))
+    )
 
 
 def reading(path: Path, repeats: int) -> None:
@@ -46,7 +48,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="scattered|lasso-imdb$|logistic-imdb|svm-imdb")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--columns", type=int, nargs="*", default=[10**6, 10**7], help="to generate")
+    parser.add_argument(
+        "--columns", type=int, nargs="*", default=[10**6, 10**7], help="to generate"
+    )
     options = parser.parse_args()
     program.build()
     chosen = cases.matching(options.only)
@@ -54,7 +58,9 @@ def main() -> None:
     for path in sorted({case.path for case in chosen}):
         reading(path, options.repeats)
     print()
-    cases.print_head("case", "nonzeros", "peak MB", "share of budget", "seconds", "seconds an epoch")
+    cases.print_head(
+        "case", "nonzeros", "peak MB", "share of budget", "seconds", "seconds an epoch"
+    )
     for case in chosen:
         measure(case.name, case.path, *case.flags.split())
     for columns in options.columns:

@@ -97,7 +97,8 @@ def correlated() -> Dataset:
 def genotypes() -> Dataset:
     """Binary, 2,000 x 20,000: linked neighbours, each set in 1% to 30% of the rows."""
     random = np.random.RandomState(3)
-    matrix = 1.0 * (chained((2000, 20_000), 0.9, random) > random.uniform(0.5, 2.3, 20_000))
+    is_set = chained((2000, 20_000), 0.9, random) > random.uniform(0.5, 2.3, 20_000)
+    matrix = is_set.astype(np.float64)
     return sp.csr_matrix(matrix), np.where(planted_signal(matrix, 200, random) > 0, 1.0, -1.0)
 
 

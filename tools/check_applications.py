@@ -28,7 +28,9 @@ def check_linear(folder: Path) -> None:
         # The matrix's condition number is 111.
         is_near = report["status"] == "converged" and error <= 112 * report["residual"] + 1e-12
         expect(is_near, f"linear {flags}: {error:.1e} from SciPy's, in {epochs[-1]:.0f} epochs")
-    expect(3 * epochs[0] <= epochs[1], f"acceleration saves a factor of {epochs[1] / epochs[0]:.1f}")
+    expect(
+        3 * epochs[0] <= epochs[1], f"acceleration saves a factor of {epochs[1] / epochs[0]:.1f}"
+    )
 
 
 def check_cuts(folder: Path) -> None:
@@ -40,7 +42,9 @@ def check_cuts(folder: Path) -> None:
         side, flow = np.loadtxt(folder / "x") == 1, references.flow_value(network)
         is_cut = side[-2] and not side[-1] and network[side][:, ~side].sum() == flow
         is_proved = (report["objective"], report["gap"]) == (flow, 0)
-        expect(is_cut and is_proved, f"cut of {len(side)} nodes: {flow}, {report['epochs']:.0f} epochs")
+        expect(
+            is_cut and is_proved, f"cut of {len(side)} nodes: {flow}, {report['epochs']:.0f} epochs"
+        )
 
 
 def check_programs(folder: Path) -> None:
@@ -50,7 +54,10 @@ def check_programs(folder: Path) -> None:
         scipy.io.mmwrite(folder / "a.mtx", matrix)
         for kind, sign in (("packing", -1), ("covering", 1)):
             report = program.run(kind, "a.mtx", "--tol", 1e-3, "--coefficients", "x", folder=folder)
-            x, optimum = np.loadtxt(folder / "x"), references.program_optimum(kind, matrix, "highs", 60)
+            x, optimum = (
+                np.loadtxt(folder / "x"),
+                references.program_optimum(kind, matrix, "highs", 60),
+            )
             excess = sign * (x.sum() - (optimum or 0))
             is_feasible = x.min() >= 0 and (sign * (matrix @ x - 1)).min() >= 0
             expect(
@@ -63,12 +70,21 @@ def check_semidefinite(folder: Path) -> None:
     target = references.almost_correlations(30)
     scipy.io.mmwrite(folder / "g.mtx", target)
     report = program.run("nearest-correlation", "g.mtx", "--output", "x.mtx", folder=folder)
-    x, (optimum, exact) = scipy.io.mmread(folder / "x.mtx"), references.nearest_correlation(target, 1e-10)
+    x, (optimum, exact) = (
+        scipy.io.mmread(folder / "x.mtx"),
+        references.nearest_correlation(target, 1e-10),
+    )
     is_valid = (np.diag(x) == 1).all() and np.linalg.eigvalsh(x)[0] > -1e-13
     errors = abs(report["objective"] / optimum - 1), abs(x - exact).max()
-    expect(is_valid and max(errors) < 1e-6, "correlation: objective {:.0e} and entries {:.0e} from CVXPY's".format(*errors))
+    expect(
+        is_valid and max(errors) < 1e-6,
+        "correlation: objective {:.0e} and entries {:.0e} from CVXPY's".format(*errors),
+    )
     test = program.ROOT / "crates/descant-apps/tests/applications/semidefinite.rs"
-    stated, optimum = re.findall(r"OPTIMUM: f64 = (.*);", test.read_text())[0], references.general_optimum()
+    stated, optimum = (
+        re.findall(r"OPTIMUM: f64 = (.*);", test.read_text())[0],
+        references.general_optimum(),
+    )
     expect(abs(float(stated) / optimum - 1) < 1e-8, f"the general program's optimum is {optimum}")
 
 

@@ -27,7 +27,9 @@ def reference(path: Path, scratch: Path) -> Any:  # noqa: ANN401
         if path.suffix != ".mtx":
             # scikit-learn needs each row's indices in order.
             rows = [line.partition("#")[0].split() for line in lines]
-            in_order = (row[:1] + sorted(row[1:], key=lambda p: int(p.split(":")[0])) for row in rows)
+            in_order = (
+                row[:1] + sorted(row[1:], key=lambda p: int(p.split(":")[0])) for row in rows
+            )
             copy.write_text("\n".join(map(" ".join, in_order)))
             return load_svmlight_file(str(copy))[0]
         if path.parent.name == "invalid":
@@ -66,7 +68,7 @@ def check(path: Path, scratch: Path) -> None:
         program.expect(is_right and "line" in reason, f"refused {reason}")
         return
     program.expect(matrix is not None and not is_complex, f"{path.name} is readable")
-    x = np.random.default_rng(0).normal(size=report["columns"])
+    x = np.random.default_rng(0).normal(size=int(report["columns"]))
     is_same = matrix.shape == (report["rows"], report["columns"]) and np.allclose(
         product(path, x.tolist(), scratch), matrix @ x, rtol=1e-12
     )

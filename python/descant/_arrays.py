@@ -10,7 +10,7 @@ Floats: TypeAlias = NDArray[np.float64]
 # Anything that NumPy makes a 2-D array of, or a SciPy sparse matrix or array.
 Matrix: TypeAlias = Any
 
-_READ_DIRECTLY = frozenset(np.dtype(code) for code in "d f q i h b Q I H B ?".split())
+_READ_DIRECTLY = frozenset(map(np.dtype, "dfqihbQIHB?"))
 
 
 def _check_real(dtype: np.dtype[Any], name: str) -> None:

@@ -29,7 +29,8 @@ class _Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
             self._require("selection", "cyclic", "random")
             self._require("precompute", False, True, "auto")
         options = self._options(rows, sample_weight) | {"lower": 0.0 if self.positive else None}
-        return options, rows if options["weights"] is None else float(abs(options["weights"]).sum())
+        weights = options["weights"]
+        return options, rows if weights is None else float(np.abs(weights).sum())
 
     def _keep(self, solutions: list[Solution], total: float) -> None:
         def each(values: list[Any]) -> Any:  # noqa: ANN401

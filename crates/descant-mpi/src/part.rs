@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use descant::ranks::Ranks;
 use descant::{Form, Predictor, Problem};
 use descant_cli::commands::blank;
@@ -35,6 +35,8 @@ fn read(arguments: &Arguments, world: &World) -> Result<(Dataset, Labelled, Opti
     let labelled = flags.targets(&data.targets.take().context("there are no targets")?, path)?;
     refuse_if(labelled.classes.len() > 2, "several ranks cannot take more than two classes")?;
     let weights = flags.weights(data.matrix.rows())?;
+    let has_weight = weights.as_ref().is_none_or(|weights| weights.iter().any(|&w| w > 0.0));
+    ensure!(has_weight, "every weight is 0");
     Ok((data, labelled, weights))
 }
 
@@ -96,7 +98,7 @@ pub fn load<'a>(
             .into_iter()
             .fold(flags.builder(own, targets), |builder, weights| builder.weights(weights))
     };
-    let built = builder.signed().build().with_context(|| {
+    let built = builder.of_one_rank().build().with_context(|| {
         format!("{}, in the part of rank {}", arguments.path.display(), world.rank())
     });
     let problem = world.agree(built)?;

@@ -22,7 +22,7 @@ pub struct ProblemBuilder {
     group_size: Option<usize>,
     class_weights: Option<ClassWeights>,
     standardize: bool,
-    has_signs: bool,
+    is_of_one_rank: bool,
 }
 
 impl ProblemBuilder {
@@ -54,7 +54,7 @@ impl ProblemBuilder {
             group_size: None,
             class_weights: None,
             standardize: false,
-            has_signs: false,
+            is_of_one_rank: false,
         }
     }
 
@@ -146,10 +146,10 @@ impl ProblemBuilder {
         self
     }
 
-    /// For one rank's rows, whose labels are ±1 already and may all be the same.
+    /// For one rank's rows, whose labels are ±1 already. They may all be the same, or weigh nothing.
     #[doc(hidden)]
-    pub fn signed(mut self) -> Self {
-        self.has_signs = true;
+    pub fn of_one_rank(mut self) -> Self {
+        self.is_of_one_rank = true;
         self
     }
 
@@ -168,7 +168,9 @@ impl ProblemBuilder {
         }
         check_penalties(&objective)?;
         check_rows(&objective, rows)?;
-        if objective.loss.is_classification() && !self.has_signs {
+        let has_weight = self.is_of_one_rank || objective.total_weight() > 0.0;
+        require!(has_weight, InvalidProblem, "every weight is 0");
+        if objective.loss.is_classification() && !self.is_of_one_rank {
             objective.classify(class_weights.as_ref())?;
         } else {
             require!(
@@ -242,7 +244,6 @@ fn check_rows(objective: &Objective, rows: usize) -> Result<()> {
     check_list(&objective.targets, f64::MIN, "target", "row", rows)?;
     if let Some(weights) = &objective.weights {
         check_list(weights, 0.0, "weight", "row", rows)?;
-        require!(objective.total_weight() > 0.0, InvalidProblem, "every weight is 0");
     }
     let (name, value) = match &objective.loss {
         Loss::Huber { delta } => ("the Huber loss's delta", *delta),
