@@ -6,6 +6,7 @@
 
 use super::attempt::{Attempt, Experience};
 use super::focus::Focus;
+use super::forecast::Forecast;
 use super::refit::Refit;
 use super::run::{PHASE_WORK, Run, UPDATE_WORK};
 use super::sight::Scene;
@@ -49,6 +50,7 @@ pub(super) struct Goal {
     /// After this much work, a model many of whose coordinates rest is better renewed.
     pub renewal_work: f64,
     pub most_work: f64,
+    pub forecast: Option<Forecast>,
 }
 
 /// What is learnt on one model and carried to the next.
@@ -90,11 +92,16 @@ impl Descent {
                     + UPDATE_WORK * model.len() as f64,
             ),
         );
-        let first = attempt.sweep(run).unwrap_or(0.0);
+        let forecast_movement = goal.forecast.map(|Forecast { state, movement, .. }| {
+            attempt.edit(|start| state.map(|state| *start = state).is_some());
+            movement
+        });
+        let mut last = attempt.sweep(run).unwrap_or(0.0);
+        let first = forecast_movement.unwrap_or(last);
         let sizes = attempt.state().x.iter().zip(&model.lipschitz).map(|(x, v)| v * x * x);
         let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * run.crew.total(sizes.sum());
         let [enough, plenty] = [goal.enough, goal.plenty].map(|share| noise.max(share * first));
-        let (mut last, mut is_slow, mut phases, mut fruitless_work) = (first, false, 0, 0.0);
+        let (mut is_slow, mut phases, mut fruitless_work) = (false, 0, 0.0);
         while phases < MAX_PHASES && run.may_go_on() {
             let spent = run.work - work_before;
             let is_done = last <= if spent < goal.free_work { plenty } else { enough };
@@ -157,6 +164,7 @@ impl Habits {
                 free_work: 0.0,
                 renewal_work: f64::INFINITY,
                 most_work: SIDE_WORK * phase_work,
+                forecast: None,
             };
             let inner = self.inner.get_or_insert_with(|| Box::new(Descent::new()));
             let (values, _) = inner.minimise(run, &focus.model, None, goal);

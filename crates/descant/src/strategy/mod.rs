@@ -6,6 +6,7 @@ mod compression;
 mod course;
 mod descent;
 mod focus;
+mod forecast;
 mod gear;
 mod line_search;
 mod pacer;

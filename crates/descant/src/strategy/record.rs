@@ -22,13 +22,13 @@ impl Finding {
         form: &Formulation,
         point: &[f64],
         at: &Evaluation,
-        updates: u64,
+        (updates, tol): (u64, f64),
         team: &dyn Team,
     ) -> Self {
         let epochs = updates as f64 / form.units() as f64;
         let (answer, certificate) = match &form.objective.custom {
             Some(custom) => custom.certifier.certify(&at.shown(point, epochs, team)).into_parts(),
-            None => (form.answer(point, at), form.certify(point, at, team)),
+            None => (form.answer(point, at), form.certify(point, at, tol, team)),
         };
         Self { answer, certificate, updates, epochs }
     }

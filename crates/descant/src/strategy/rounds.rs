@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use super::descent::Goal;
+use super::forecast::Forecast;
 use super::line_search::backtrack;
 use super::run::{Run, Status};
 use super::sight::Scene;
@@ -11,7 +12,7 @@ use super::smoothing::Tuner;
 use super::working_set::WorkingSet;
 use super::{Trail, ranks, subproblem};
 use crate::error::Result;
-use crate::problem::form::Certificate;
+use crate::problem::form::{Certificate, Formulation, Side};
 use crate::problem::team::Team;
 
 /// The share of its first movement that a round leaves: much while the model is likely to change,
@@ -64,7 +65,10 @@ pub(super) fn solve(run: &mut Run, trail: &mut Trail) -> Result<Status> {
                 run.crew,
             ),
         };
-        let goal = goal(run, &set, &certificate, &tuner, is_near);
+        let l1 = form.objective.elastic.l1;
+        let forecast = (is_near && last_round.is_none() && has_forecasts(&form))
+            .then(|| trail.heading.forecast(l1, &model, &set.coordinates));
+        let goal = goal(run, &set, (&certificate, forecast), &tuner, is_near);
         let old_image = subproblem::is_approximate(&form).then_some(at.image);
         drop((at.slopes, at.awake, at.gradient));
         let coordinates = set.coordinates;
@@ -92,16 +96,24 @@ pub(super) fn solve(run: &mut Run, trail: &mut Trail) -> Result<Status> {
     }
 }
 
+fn has_forecasts(form: &Formulation) -> bool {
+    form.objective.elastic.l1 > 0.0
+        && form.side == Side::Primal
+        && form.blocks.is_none()
+        && !form.needs_smoothing()
+}
+
 /// After a neighbouring problem's optimum, `is_near`, the first working set is usually the last.
 fn goal(
     run: &Run,
     set: &WorkingSet,
-    certificate: &Certificate,
+    (certificate, forecast): (&Certificate, Option<Forecast>),
     tuner: &Tuner,
     is_near: bool,
 ) -> Goal {
     let form = &run.form;
-    let needed = AIM * run.course.settings.tol * certificate.unit / certificate.error;
+    let error = forecast.as_ref().map_or(0.0, |forecast| forecast.error).max(certificate.error);
+    let needed = AIM * run.course.settings.tol * certificate.unit / error;
     // Movement is quadratic in the distance from the optimum. So is the gap of a smooth, strongly
     // convex problem; any other gap is linear in it.
     let is_quadratic = form.objective.is_strongly_convex() && form.objective.loss.is_smooth();
@@ -119,6 +131,7 @@ fn goal(
         } else {
             last.max(LEAST_REDUCTION)
         },
+        forecast,
         free_work: FREE_WORK * run.pass_work,
         renewal_work: run.pass_work,
         most_work: match form.objective.custom.is_some() && !form.needs_smoothing() {

@@ -215,7 +215,13 @@ impl Run<'_> {
         point: &[f64],
         at: &Evaluation,
     ) -> Result<(Certificate, Option<Status>)> {
-        let finding = Finding::new(&self.form, point, at, self.updates(), self.crew);
+        let finding = Finding::new(
+            &self.form,
+            point,
+            at,
+            (self.updates(), self.course.settings.tol),
+            self.crew,
+        );
         let certificate = finding.certificate;
         self.work += self.pass_work + PHASE_WORK;
         if certificate.is_separating {

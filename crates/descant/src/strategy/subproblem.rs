@@ -15,6 +15,8 @@ use crate::problem::team::Team;
 /// A set is copied if it holds at most this share of the nonzeros. A larger one is dense enough in
 /// the matrix to be read in place.
 const COPIED_SHARE: f64 = 0.25;
+/// So are columns longer than this on average: each is a long stretch of memory as it is.
+const COPIED_LENGTH: usize = 256;
 /// A dual whose rows have fewer nonzeros than this, on average, has many that couple nothing.
 const COMPACTED_DEGREE: usize = 10;
 /// In a Newton model, no row's curvature is below this share of its slope, so that a badly
@@ -174,7 +176,8 @@ fn assemble<'a>(
     let each = || set.coordinates.iter().map(|&i| i as usize);
     let (start, linear) = (each().map(|i| point[i]).collect(), set.gradient.clone());
     let nonzeros = form.matrix.nonzeros_in(&set.coordinates);
-    let is_small = (nonzeros as f64) < COPIED_SHARE * form.matrix.nonzeros() as f64;
+    let is_small = (nonzeros as f64) < COPIED_SHARE * form.matrix.nonzeros() as f64
+        && nonzeros < COPIED_LENGTH * set.coordinates.len();
     let is_weighted = !matches!(shape, Shape::Ready(_));
     let (matrix, rows) = match shape {
         Shape::Ready(rows) if is_small => {

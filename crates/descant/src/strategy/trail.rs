@@ -2,6 +2,7 @@
 
 use super::compression::Compressor;
 use super::descent::Descent;
+use super::forecast::Heading;
 use super::{Settings, smoothing};
 use crate::problem::Predictor;
 use crate::problem::form::{Evaluation, Formulation, Side, Smoothing};
@@ -10,6 +11,7 @@ use crate::problem::team::Team;
 pub(crate) struct Trail {
     pub(super) descent: Descent,
     pub(super) compressor: Compressor,
+    pub(super) heading: Heading,
     end: End,
 }
 
@@ -22,7 +24,12 @@ enum End {
 impl Trail {
     /// Without a start, the first run begins at the origin.
     pub(crate) fn new(start: Option<Predictor>) -> Self {
-        Self { descent: Descent::new(), compressor: Compressor::default(), end: End::Start(start) }
+        Self {
+            descent: Descent::new(),
+            compressor: Compressor::default(),
+            heading: Heading::default(),
+            end: End::Start(start),
+        }
     }
 
     /// Where the last run ended, unless it was a plain one.

@@ -59,7 +59,14 @@ struct Pair<'a> {
 }
 
 impl Formulation {
-    pub(crate) fn certify(&self, point: &[f64], at: &Evaluation, team: &dyn Team) -> Certificate {
+    /// No effort goes into making a gap smaller than `tol` asks.
+    pub(crate) fn certify(
+        &self,
+        point: &[f64],
+        at: &Evaluation,
+        tol: f64,
+        team: &dyn Team,
+    ) -> Certificate {
         let pair = match self.side {
             Side::Primal => {
                 let pulls = Pulls { columns: Some(&at.awake), values: &at.gradient, sign: -1.0 };
@@ -76,9 +83,16 @@ impl Formulation {
         let objective = self.joined(accurate_sum(losses), penalty, team);
         let (noise, rounding) = self.rounding(&pair);
         let rounding = team.total(rounding);
-        let gaps = [self.repaired_gap(&pair, team), self.polished_gap(&pair, noise, team)];
-        let gap = gaps.into_iter().flatten().reduce(f64::min);
-        let gap = gap.map(|gap| gap.max(0.0) + allowance(objective, rounding));
+        let allowed = |gap: f64| gap.max(0.0) + allowance(objective, rounding);
+        let mut gap = self.repaired_gap(&pair, team).map(allowed);
+        if gap.is_none_or(|gap| gap > tol * objective.abs()) {
+            gap = self
+                .polished_gap(&pair, noise, team)
+                .map(allowed)
+                .into_iter()
+                .chain(gap)
+                .reduce(f64::min);
+        }
         let error = match self.unpenalised {
             Some(_) => gap.unwrap_or(f64::INFINITY),
             None => self.optimality_measure(&pair, objective, noise),
