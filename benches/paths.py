@@ -22,7 +22,7 @@ import cases
 import program
 import race
 from cases import BUILT, TOLERANCES, Case
-from peers import UNLIMITED, Array, Problem
+from peers import THREADS, UNLIMITED, Array, Problem
 
 STEPS, RATIO, GOAL = 100, 0.01, 1e-6
 FLAGS = ("--steps", STEPS, "--ratio", RATIO)
@@ -31,7 +31,7 @@ FLAGS = ("--steps", STEPS, "--ratio", RATIO)
 def peers(p: Problem, l1s: Array) -> dict[str, Callable[[float], Any]]:
     """Each gives a sparse matrix with a column of coefficients for each point."""
     data, alphas = p.by_columns(), l1s / len(p.targets)
-    wrapped, glm = adelie.matrix.sparse(data), adelie.glm.gaussian(p.targets)
+    glm = adelie.glm.gaussian(p.targets)
     options = {
         "intercept": False,
         "progress_bar": False,
@@ -40,10 +40,15 @@ def peers(p: Problem, l1s: Array) -> dict[str, Callable[[float], Any]]:
     }
     estimator = partial(skglm.Lasso, fit_intercept=False, max_iter=1000)
     estimator(tol=1.0).path(data, p.targets, alphas[:2])
+
+    def with_adelie(threads: int) -> Callable[[float], Any]:
+        matrix = adelie.matrix.sparse(data, n_threads=threads)
+        fit = partial(adelie.grpnet, matrix, glm, lmda_path=alphas, n_threads=threads, **options)
+        return lambda tol: fit(tol=tol).betas.T
+
     return {
-        "adelie": lambda tol: (
-            adelie.grpnet(wrapped, glm, lmda_path=alphas, tol=tol, **options).betas.T
-        ),
+        "adelie": with_adelie(1),
+        "adelie, all threads": with_adelie(THREADS),
         "skglm": lambda tol: sp.csc_matrix(estimator(tol=tol).path(data, p.targets, alphas)[1]),
         "celer": lambda tol: sp.csc_matrix(
             celer.celer_path(data, p.targets, "lasso", alphas=alphas, tol=tol, max_iter=1000)[1]

@@ -4,6 +4,7 @@ Only that function is timed, so converting the data to the solver's best layout 
 """
 
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +21,9 @@ from sklearn import linear_model, svm
 
 Array = NDArray[np.float64]
 Fit = Callable[[float], Array]
+
+if os.environ.get("OMP_PROC_BIND") == "TRUE":
+    sys.exit("importing adelie has pinned every solver to one core; use benches/run")
 
 UNLIMITED = 10**6
 THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -107,9 +111,11 @@ def with_skglm(p: Problem) -> Fit:
     return estimator(kind, data, p.targets, alpha=p.alpha, max_iter=1000)
 
 
-def with_adelie(p: Problem) -> Fit:
+def with_adelie(threads: int, p: Problem) -> Fit:
     data, is_lasso = p.by_columns(), p.loss == "squared"
-    matrix = adelie.matrix.sparse(data) if sp.issparse(data) else data
+    matrix = (adelie.matrix.sparse if sp.issparse(data) else adelie.matrix.dense)(
+        data, n_threads=threads
+    )
 
     def fit(tol: float) -> Array:
         family = (
@@ -120,6 +126,7 @@ def with_adelie(p: Problem) -> Fit:
             "progress_bar": False,
             "early_exit": False,
             "max_iters": UNLIMITED,
+            "n_threads": threads,
         }
         state = adelie.grpnet(
             matrix, family, lmda_path=np.array([p.alpha]), tol=tol, irls_tol=tol, **options
@@ -158,7 +165,8 @@ PEERS: dict[str, tuple[Callable[[Problem], Fit], tuple[str, ...]]] = {
     "celer": (with_celer, ("squared", "logistic")),
     "scikit-learn": (with_scikit_learn, ("squared", "logistic", "hinge")),
     "liblinear-multicore": (with_liblinear, ("logistic", "hinge")),
-    "adelie": (with_adelie, ("squared", "logistic")),
+    "adelie": (partial(with_adelie, 1), ("squared", "logistic")),
+    "adelie, all threads": (partial(with_adelie, THREADS), ("squared", "logistic")),
     "HiGHS, interior point": (partial(with_highs, "highs-ipm"), ("absolute",)),
     "HiGHS, simplex": (partial(with_highs, "highs-ds"), ("absolute",)),
 }
