@@ -3,6 +3,8 @@
 //! It depends on its matrix only through AᵀA = RᵀR. So the engine can run on the Cholesky factor R,
 //! which has one row for each coordinate, and an epoch no longer reads the data.
 
+use faer::Mat;
+
 use crate::problem::matrix::{Matrix, factor_in_place};
 use crate::problem::team::Team;
 
@@ -19,6 +21,23 @@ const LEAST_SQUARED_SINE: f64 = 1e-7;
 pub(super) struct Compressor {
     /// Columns that proved nearly collinear will most likely be in the next set too.
     has_failed: bool,
+    known: Option<Products>,
+}
+
+/// The last AᵀA. With the squared loss, later rounds and points of a path need parts of the same.
+struct Products {
+    /// Ascending.
+    columns: Vec<u32>,
+    roots: Vec<f64>,
+    lower: Mat<f64>,
+}
+
+impl Products {
+    fn part(&self, columns: &[u32]) -> Option<Mat<f64>> {
+        let place = |column| self.columns.binary_search(column).ok();
+        let places: Vec<usize> = columns.iter().map(place).collect::<Option<_>>()?;
+        Some(Mat::from_fn(places.len(), places.len(), |k, l| self.lower[(places[k], places[l])]))
+    }
 }
 
 impl Compressor {
@@ -39,7 +58,7 @@ impl Compressor {
         roots: &[f64],
         team: &dyn Team,
     ) -> Option<Matrix> {
-        let (mut lower, order) = (matrix.gram(columns, roots, team)?, columns.len());
+        let (mut lower, order) = (self.gram(matrix, columns, roots, team)?, columns.len());
         let squares: Vec<f64> = (0..order).map(|k| lower[(k, k)]).collect();
         self.has_failed = !factor_in_place(&mut lower)
             || (0..order).any(|k| lower[(k, k)].powi(2) < LEAST_SQUARED_SINE * squares[k]);
@@ -47,5 +66,29 @@ impl Compressor {
         let values =
             places.map(|(column, row)| if row <= column { lower[(column, row)] } else { 0.0 });
         (!self.has_failed).then(|| Matrix::full(order, order, values.collect()))
+    }
+
+    fn gram(
+        &mut self,
+        matrix: &Matrix,
+        columns: &[u32],
+        roots: &[f64],
+        team: &dyn Team,
+    ) -> Option<Mat<f64>> {
+        let mut wanted = columns.to_vec();
+        if let Some(known) = self.known.as_ref().filter(|known| known.roots == roots) {
+            if let Some(part) = known.part(columns) {
+                return Some(part);
+            }
+            // Columns that have left the set often come back.
+            wanted.extend(&known.columns);
+            wanted.sort_unstable();
+            wanted.dedup();
+            if !self.pays(matrix, &wanted) {
+                wanted = columns.to_vec();
+            }
+        }
+        let lower = matrix.gram(&wanted, roots, team)?;
+        self.known.insert(Products { columns: wanted, roots: roots.to_vec(), lower }).part(columns)
     }
 }

@@ -4,13 +4,15 @@ use crate::engine::rule::Rule;
 use crate::problem::matrix::{Matrix, prefetch, prefetch_for_write};
 
 /// How many updates ahead a column is fetched. Its place in the matrix is fetched twice as early.
-const COLUMN_AHEAD: usize = 4;
+const COLUMN_AHEAD: usize = 6;
 /// How many updates ahead its cells are fetched.
 const CELLS_AHEAD: usize = 2;
 /// The draws that the stages look at.
 pub(super) const LOOKAHEAD: usize = 2 * COLUMN_AHEAD;
 /// More rows than this overflow a core's own cache, so they are fetched too.
 const CACHED_ROWS: usize = 1 << 16;
+/// A column of up to this many entries is fetched whole.
+const SHORT_COLUMN: usize = 32;
 
 /// `coming` starts with the next update's coordinate, and `column_of` places one in `matrix`.
 #[inline(always)]
@@ -27,18 +29,24 @@ pub(super) fn ahead<C, R>(
         prefetch(rule.v.as_ptr().wrapping_add(i));
         prefetch(rule.model.linear.as_ptr().wrapping_add(i));
     }
-    if let Some(i) = at(COLUMN_AHEAD) {
-        matrix.column(column_of(i)).prefetch();
+    let column = |place: usize| at(place).map(|i| matrix.column(column_of(i)));
+    let is_scattered = rows.len() > CACHED_ROWS;
+    match column(COLUMN_AHEAD) {
+        // The cells are read again far sooner than any column, so they get the shared cache.
+        Some(column) if is_scattered && column.len() <= SHORT_COLUMN => column.prefetch::<false>(),
+        Some(column) => column.prefetch::<true>(),
+        None => {}
     }
-    if rows.len() > CACHED_ROWS
-        && let Some(i) = at(CELLS_AHEAD)
-    {
-        matrix.column(column_of(i)).prefetch_cells(rows);
+    if is_scattered && let Some(column) = column(CELLS_AHEAD) {
+        column.prefetch_cells(rows);
     }
 }
 
 /// As [`ahead`], for a worker that reads the model's own matrix.
 #[inline(always)]
 pub(super) fn ahead_in_model<C, R>(rule: &Rule, cells: (&[C], &[R]), coming: &[u32]) {
+    if let Some(&i) = coming.get(LOOKAHEAD + COLUMN_AHEAD) {
+        prefetch(rule.model.columns.as_ptr().wrapping_add(i as usize));
+    }
     ahead(rule, (&rule.model.matrix, |i| rule.model.columns[i] as usize), cells, coming);
 }

@@ -217,12 +217,12 @@ impl<'a> Column<'a> {
 
     /// Starts loading the head of the column; the hardware follows on from there.
     #[inline(always)]
-    pub(crate) fn prefetch(self) {
+    pub(crate) fn prefetch<const KEEP: bool>(self) {
         for line in 0..2 {
-            prefetch(self.rows.as_ptr().wrapping_byte_add(line * CACHE_LINE));
+            fetch::<KEEP, _>(self.rows.as_ptr().wrapping_byte_add(line * CACHE_LINE));
         }
         for line in 0..4 {
-            prefetch(self.values.as_ptr().wrapping_byte_add(line * CACHE_LINE));
+            fetch::<KEEP, _>(self.values.as_ptr().wrapping_byte_add(line * CACHE_LINE));
         }
     }
 }
@@ -230,10 +230,20 @@ impl<'a> Column<'a> {
 /// Asks for the cache line at `address`, on processors where stable Rust can.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
+    fetch::<true, T>(address);
+}
+
+/// A line that is not to be kept pushes nothing out of the outer caches.
+#[inline(always)]
+fn fetch<const KEEP: bool, T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever the address, and every x86-64 has it.
     unsafe {
-        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
+        use std::arch::x86_64::{_MM_HINT_NTA, _MM_HINT_T0, _mm_prefetch};
+        match KEEP {
+            true => _mm_prefetch(address.cast(), _MM_HINT_T0),
+            false => _mm_prefetch(address.cast(), _MM_HINT_NTA),
+        }
     }
     let _ = address;
 }
