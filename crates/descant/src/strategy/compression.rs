@@ -80,13 +80,12 @@ impl Compressor {
             if let Some(part) = known.part(columns) {
                 return Some(part);
             }
-            // Columns that have left the set often come back.
-            wanted.extend(&known.columns);
-            wanted.sort_unstable();
-            wanted.dedup();
-            if !self.pays(matrix, &wanted) {
-                wanted = columns.to_vec();
-            }
+            // A set that has changed once will change again, so more is formed than it needs.
+            let all = (0..matrix.width() as u32).collect();
+            let mut both = [columns, &known.columns].concat();
+            both.sort_unstable();
+            both.dedup();
+            wanted = [all, both].into_iter().find(|more| self.pays(matrix, more)).unwrap_or(wanted);
         }
         let lower = matrix.gram(&wanted, roots, team)?;
         self.known.insert(Products { columns: wanted, roots: roots.to_vec(), lower }).part(columns)

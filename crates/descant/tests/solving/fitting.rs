@@ -3,7 +3,8 @@
 use std::ops::ControlFlow;
 
 use descant::{
-    ClassWeights, Fitter, Grid, Loss, Penalty, Settings, Solution, Split, Status, solve,
+    ClassWeights, Fitter, Grid, Loss, Penalty, Problem, Settings, Solution, SparseMatrix, Split,
+    Status, solve,
 };
 
 use crate::case::Case;
@@ -41,6 +42,31 @@ fn lambda_max_is_the_least_weight_that_gives_zeros() {
         assert!(size_at(1.001) < 1e-9, "{case:?}");
         let has_kink = matches!(case.loss, Loss::Absolute | Loss::Hinge);
         assert!(has_kink || largest < 1e-9 || size_at(0.99) > 0.0, "{case:?}");
+    }
+}
+
+#[test]
+fn a_tall_path_on_orthogonal_columns_is_their_soft_thresholds() {
+    let (rows, columns) = (2048, 128);
+    // Columns of a Hadamard matrix, each with a length and a true coefficient of its own.
+    let scale = |i: usize| 1.0 + (i * 37 % columns) as f64 / 64.0;
+    let entry = |j: usize, i: usize| scale(i) * f64::powi(-1.0, (j & i).count_ones() as i32);
+    let truth = |i: usize| 1.0 / (1 + i * 11 % columns) as f64;
+    let targets = (0..rows).map(|j| (0..columns).map(|i| entry(j, i) * truth(i)).sum());
+    let matrix = SparseMatrix::new(
+        (rows, columns),
+        (0..=rows).map(|j| j * columns).collect(),
+        (0..columns as u32).cycle().take(rows * columns).collect(),
+        (0..rows * columns).map(|k| entry(k / columns, k % columns)).collect(),
+    );
+    let problem = Problem::builder(matrix, targets.collect::<Vec<f64>>()).build().unwrap();
+    let path = Fitter::new(problem, tight()).path(&Grid::geometric(Penalty::L1, 20, 1e-3)).unwrap();
+    assert_eq!(path.points.len(), 20);
+    for point in &path.points {
+        for (i, found) in point.fit.solutions[0].coefficients().into_iter().enumerate() {
+            let expected = (truth(i) - point.weight / (rows as f64 * scale(i).powi(2))).max(0.0);
+            assert_close(found, expected, 1e-6);
+        }
     }
 }
 
