@@ -17,8 +17,8 @@ Report = dict[str, Any]
 
 
 def build(*options: str) -> None:
-    profile = "dev" if IS_DEBUG else "release"
-    subprocess.run(["cargo", "build", "--profile", profile, "-q", *options], cwd=ROOT, check=True)
+    if not IS_DEBUG:
+        subprocess.run(["cargo", "build", "--release", "-q", *options], cwd=ROOT, check=True)
 
 
 def command(*arguments: object, ranks: int = 0) -> list[str]:
