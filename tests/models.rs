@@ -146,3 +146,36 @@ fn files_of_format_version_1_still_predict_and_resume() {
     assert_eq!(scratch.report(&format!("{solve} --tol 1e-3"))["epochs"], 0.0);
     assert!((number(&scratch.report(solve), "objective") / 96.49827799 - 1.0).abs() < 1.1e-6);
 }
+
+#[test]
+fn a_point_is_not_taken_for_decimals_after_training_on_grouped_thousands() {
+    let files = [
+        ("train", "km;y\n1.000;0,5\n2.000;1\n"),
+        ("doubtful", "km;id\n4.000;a\n"),
+        ("clear", "km;id\n4000.0;a\n"),
+    ];
+    let scratch = Scratch::with(&files);
+    scratch.assert_refused("solve train --target y", 1, &["1.000", "0,5", "--decimal"]);
+    scratch.report("solve train --target y --decimal , --model m");
+    scratch.assert_refused("predict m doubtful", 1, &["4.000", "--decimal"]);
+    for file in ["doubtful --decimal ,", "clear"] {
+        assert_eq!(numbers(&scratch.run(&format!("predict m {file}"), 0).0), [2.0]);
+    }
+}
+
+#[test]
+fn new_rows_may_have_an_empty_target_column() {
+    let scratch = Scratch::with(&[("train", "a,y\n1,2\n2,4\n"), ("new", "a,y\n3,\n4,\n")]);
+    scratch.report("solve train --target y --model m");
+    assert_eq!(numbers(&scratch.run("predict m new", 0).0), [6.0, 8.0]);
+    scratch.assert_refused("predict m new --target y", 1, &["line 2", "missing"]);
+}
+
+#[test]
+fn json_shares_standard_output_with_nothing() {
+    let scratch = Scratch::with(&[("line", LINE)]);
+    scratch.report("solve line --l1 1 --model m");
+    for command in ["solve line --coefficients", "path line --model", "export m --liblinear"] {
+        scratch.assert_refused(&format!("{command} - --json"), 2, &["standard output"]);
+    }
+}

@@ -163,3 +163,16 @@ fn a_signal_gives_status_130_and_the_best_result_so_far() {
         assert_eq!(numbers_in(&folder.path().join("x")).len(), 13);
     }
 }
+
+#[test]
+fn least_squares_against_a_bound_has_a_gap() {
+    let scratch = crate::Scratch::with(&[("falling", "9 1:1\n7 1:2\n5 1:3\n3 1:4\n")]);
+    let report = scratch.report("solve falling --intercept --lower 0");
+    assert!((number(&report, "objective") - 10.0).abs() < 1e-9 && number(&report, "gap") <= 1e-5);
+}
+
+#[test]
+fn several_labels_on_a_row_are_named_with_their_line() {
+    let scratch = crate::Scratch::with(&[("labels", "1 2 1:1\n3 1:2\n")]);
+    scratch.assert_refused("solve labels", 1, &["line 1"]);
+}

@@ -6,9 +6,10 @@ docs/scaling.md explains the model. Where the report also has the larger runs, t
 
 import argparse
 import json
-from pathlib import Path
+import sys
+from typing import Any
 
-from program import Report
+Report = dict[str, Any]
 
 # A cache line holds four (Az, Au) pairs.
 ROWS_PER_LINE = 4
@@ -22,7 +23,7 @@ def rate(report: Report, mode: str, threads: int) -> float | None:
 def cost(report: Report, mode: str, threads: int) -> float:
     """Seconds of wall time for each nonzero."""
     if not (measured := rate(report, mode, threads)):
-        raise SystemExit(f"the report has no {mode} run on {threads} thread(s)")
+        raise SystemExit(f"the report has no {mode} run on {threads} thread(s); see --modes")
     return 1 / measured
 
 
@@ -42,15 +43,21 @@ def synchronous(report: Report, cores: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("report", type=Path)
+    parser.add_argument("report", type=argparse.FileType(), help="or - for standard input")
     parser.add_argument("--cores", type=int, nargs="+", default=[24, 64])
     options = parser.parse_args()
-    report = json.loads(options.report.read_text())
+    if min(options.cores) < 1:
+        parser.error("--cores must be at least 1")
+    try:
+        report = json.load(options.report)
+    except ValueError:
+        sys.exit(f"{options.report.name}: expected the output of descant bench --json")
     serial = cost(report, "serial", 1)
     for cores in options.cores:
         for mode, model in (("sync", synchronous), ("async", asynchronous)):
             line = f"{mode} on {cores}: predicted {model(report, cores) * serial:.1f} times serial"
-            measured = rate(report, mode, cores)
+            has_cores = cores <= report["machine"]["usable_threads"]
+            measured = rate(report, mode, cores) if has_cores else None
             print(f"{line}, measured {measured * serial:.1f}" if measured else line)
 
 

@@ -10,10 +10,10 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from typing_extensions import Self
 
-from descant import _arrays, _native
+from descant import _arrays
 from descant._arrays import Floats, Matrix
 from descant._estimator import LinearEstimator, Seed, gap, iterations
-from descant._solver import Solution
+from descant._solver import fit
 
 ClassWeight = dict[Any, float] | str | None
 
@@ -38,8 +38,7 @@ class _Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         options |= {"loss": loss, "l1": l1 / C, "l2": l2 / C}
         options["class_weights"] = self._class_weights(classes.tolist())
         starts = self._starts(X.shape[0]) if self.warm_start and hasattr(self, "coef_") else []
-        fields = _native.fit(X, _arrays.vector(numbers, "y"), options, starts)
-        solutions = [Solution(**each) for each in fields]
+        solutions = fit(X, numbers, options, starts)
         self._review(solutions)
         self.classes_ = classes
         self.coef_ = np.array([solution.coefficients for solution in solutions])

@@ -14,7 +14,7 @@ from typing_extensions import Self
 from descant import _arrays, _native
 from descant._arrays import Floats, Matrix
 from descant._estimator import LinearEstimator, Seed, gap, iterations
-from descant._solver import Solution
+from descant._solver import Solution, fit
 
 Groups = int | Sequence[Any] | NDArray[Any]
 
@@ -66,8 +66,7 @@ class _FixedPenalty(_Regressor):
         outputs = np.reshape(targets, (X.shape[0], -1)).T
         earlier = self._starts(len(outputs))
         solutions = [
-            Solution(**_native.fit(X, _arrays.vector(output, "y"), options, earlier[k : k + 1])[0])
-            for k, output in enumerate(outputs)
+            fit(X, output, options, earlier[k : k + 1])[0] for k, output in enumerate(outputs)
         ]
         self._keep(solutions, total)
         return self

@@ -47,7 +47,7 @@ class Progress(NamedTuple):
 
 
 class Options(TypedDict, total=False):
-    """The keywords of `solve`. Each means what the flag of `descant solve` with its name does."""
+    """The keywords of `solve`. Each but `pin`, a switch, means what the flag of its name does."""
 
     loss: Literal["squared", "absolute", "huber", "logistic", "hinge", "squared-hinge"]
     delta: float
@@ -90,6 +90,18 @@ def _converted(options: Options) -> dict[str, Any]:
     if (start := options.get("start")) is not None:
         converted["start"] = (start.coefficients, start.intercept, start.multipliers)
     return converted
+
+
+def fit(X: Matrix, y: ArrayLike, options: dict[str, Any], starts: list[Any]) -> list[Solution]:
+    """For the estimators: one solution, or one for each of three or more classes."""
+    try:
+        return [
+            Solution(**each) for each in _native.fit(X, _arrays.vector(y, "y"), options, starts)
+        ]
+    except KeyboardInterrupt as interrupt:
+        found = vars(interrupt).get("snapshots", [])
+        vars(interrupt)["snapshots"] = [Solution(**each) for each in found]
+        raise
 
 
 class SharedSolver:
@@ -167,4 +179,8 @@ def solve(X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> Solution:
         error: see `Solution.status`.
     """
     with SharedSolver(X, y, **options) as solver:
-        return solver.wait()
+        try:
+            return solver.wait()
+        except KeyboardInterrupt as interrupt:
+            vars(interrupt)["snapshots"] = [now] if (now := solver.snapshot()) else []
+            raise

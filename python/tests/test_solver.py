@@ -128,8 +128,10 @@ def test_snapshots_are_true_and_leaving_the_block_ends_the_run(heart):
 def test_ctrl_c_from_another_thread_ends_an_endless_run(heart, run):
     # That thread runs only if the GIL has been released.
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt) as raised:
         run(*heart)
+    (best,) = raised.value.snapshots
+    assert best.objective < (heart[1] ** 2).sum() / 2 and best.coefficients.any()
 
 
 def test_the_reader_agrees_with_scikit_learn(data, tmp_path):

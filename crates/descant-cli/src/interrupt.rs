@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 
 use crate::exit::INTERRUPTED;
 
+/// SeqCst, the simplest to trust: the flags are touched a few times a second at most.
 #[derive(Clone, Default)]
 pub struct Interrupts {
     is_deferred: Arc<AtomicBool>,

@@ -19,6 +19,8 @@ pub struct Dataset {
     pub target_name: Option<String>,
     /// The number that the file gives its first column: 1, or 0 for some LIBSVM files.
     pub index_base: u32,
+    /// A table's decimal mark, if it showed one or the options named it.
+    pub decimal: Option<char>,
     /// The format that the file was read as.
     pub format: Format,
 }
@@ -29,8 +31,8 @@ pub struct Dataset {
 ///
 /// If the file cannot be read to its end, is malformed or ambiguous, has no rows or is past the
 /// [`limits`](crate::limits), or if an option does not suit it.
-pub fn read(path: &Path, options: &ReadOptions) -> Result<Dataset> {
-    read_with(path, options, |text| read_text(text, options))
+pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
+    read_with(path.as_ref(), options, |text| read_text(text, options))
 }
 
 /// For `descant-mpi` alone: every row's label, but the entries of only one line in `shares`.

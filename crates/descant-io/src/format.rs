@@ -78,7 +78,13 @@ fn looks_like_libsvm(head: &[u8]) -> bool {
         .filter(|line| !is_label_at_most(line))
         .take(VOTING_LINES)
         .collect();
-    let opens_with_pair = |line: &[u8]| words(line).take(2).any(is_pair);
+    let opens_with_pair = |line: &[u8]| {
+        // Several labels on a row still mean LIBSVM, whose reader names that fault.
+        let is_whole = |word: &&[u8]| word.iter().all(u8::is_ascii_digit);
+        words(line).take(2).any(is_pair)
+            || words(line).find(|word| !is_whole(word)).is_some_and(is_pair)
+                && words(line).last().is_some_and(is_pair)
+    };
     let is_all_pairs =
         |line: &[u8]| words(line).nth(2).is_some() && words(line).skip(1).all(is_pair);
     let votes = voters.iter().filter(|line| opens_with_pair(line)).count();

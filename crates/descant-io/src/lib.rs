@@ -10,7 +10,7 @@
 //!
 //! let mut options = ReadOptions::default();
 //! options.target = Some("quality".into());
-//! let data = read("wine.csv.gz".as_ref(), &options)?;
+//! let data = read("wine.csv.gz", &options)?;
 //! println!("{} rows of {}", data.matrix.rows(), data.format);
 //! # Ok::<(), descant_io::Error>(())
 //! ```

@@ -17,12 +17,12 @@ fn stated(matrix: &Array, targets: &Array, options: &Fields) -> PyResult<(Settin
     Ok((options.settings()?, options.problem(matrix, targets)?))
 }
 
-/// Runs `job` without the GIL, and stops it on Ctrl-C.
+/// Runs `job` without the GIL, and stops it on Ctrl-C, which is then returned beside its result.
 fn watched<T: Send>(
     py: Python,
     (settings, problem): (Settings, Problem),
     job: impl FnOnce(Fitter) -> descant::Result<T> + Send,
-) -> PyResult<T> {
+) -> PyResult<(T, PyResult<()>)> {
     py.detach(|| {
         let mut signal = Ok(());
         let result = job(Fitter::new(problem, settings).watch(|_| {
@@ -31,7 +31,10 @@ fn watched<T: Send>(
             }
             if signal.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         }));
-        signal.and(result.map_err(errors::of_solver))
+        match result {
+            Ok(result) => Ok((result, signal)),
+            Err(error) => signal.and(Err(errors::of_solver(error))),
+        }
     })
 }
 
@@ -43,17 +46,21 @@ pub fn fit<'py>(
     starts: Vec<Array>,
 ) -> PyResult<Vec<Fields<'py>>> {
     let starts: Vec<_> = starts.iter().map(predictor).collect::<PyResult<_>>()?;
-    let fit = watched(matrix.py(), stated(matrix, targets, options)?, |fitter| {
+    let (fit, signal) = watched(matrix.py(), stated(matrix, targets, options)?, |fitter| {
         match starts.is_empty() {
             true => fitter.fit(),
             // A start's loss plays no part, and this one allows any number of classes.
             false => fitter.start(Model::new(Loss::Logistic, starts)?).fit(),
         }
     })?;
-    fit.solutions
+    let solutions = fit
+        .solutions
         .iter()
         .map(|solution| results::solution(matrix.py(), solution, solution.status))
-        .collect()
+        .collect::<PyResult<_>>()?;
+    let Err(interrupt) = signal else { return Ok(solutions) };
+    interrupt.value(matrix.py()).setattr("snapshots", solutions)?;
+    Err(interrupt)
 }
 
 /// The values of l1: given, or so many down to a share of λ_max.
@@ -82,9 +89,10 @@ pub fn cross_validate<'py>(
         Ok(Split::holding_out(arrays::places(held_out)?).training_on(arrays::places(training)?))
     };
     let splits: Vec<Split> = splits.iter().map(split).collect::<PyResult<_>>()?;
-    let path = watched(matrix.py(), stated(matrix, targets, options)?, |fitter| {
+    let (path, signal) = watched(matrix.py(), stated(matrix, targets, options)?, |fitter| {
         fitter.cross_validate(&grid, &splits)
     })?;
+    signal?;
     let best = path
         .best()
         .ok_or_else(|| pyo3::exceptions::PyRuntimeError::new_err("no point was validated"))?;

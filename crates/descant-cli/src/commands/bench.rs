@@ -62,14 +62,15 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     Interrupts::listen()?;
-    arguments.problem.check()?;
+    arguments.problem.check_complete()?;
     let mut settings = arguments.solver.settings()?;
     if arguments.solver.max_seconds.is_none() {
         settings = settings.max_time(MAX_TIME);
     }
     let inputs =
         inputs(arguments.path.as_deref(), &arguments.data, &arguments.problem, &arguments.solver);
-    let [page, plot] = check_outputs([&arguments.report, &arguments.plot], &inputs)?;
+    let [page, plot] =
+        check_outputs([&arguments.report, &arguments.plot], &inputs, arguments.json)?;
     let (title, problem) = match &arguments.path {
         Some(path) => {
             let name = path.file_name().unwrap_or(path.as_os_str()).display().to_string();
@@ -78,6 +79,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         None => ("a generated Lasso problem".to_owned(), generated(arguments)?),
     };
 
+    refuse_if(
+        problem.classes().len() > 2,
+        "bench times a single run, so it takes two classes at most",
+    )?;
     let sweep = sweep(arguments);
     let bar = if arguments.quiet {
         ProgressBar::hidden()

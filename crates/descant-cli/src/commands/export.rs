@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use clap::Args;
 use descant_io::{ModelFile, OutputFile};
 
+use super::check_piping;
 use crate::output;
 
 #[derive(Args)]
@@ -23,6 +24,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    check_piping(&arguments.liblinear, arguments.json)?;
     let file = OutputFile::check(&arguments.liblinear, &[&arguments.model])?;
     let saved = ModelFile::read(&arguments.model)?;
     saved.check_liblinear().with_context(|| arguments.model.display().to_string())?;

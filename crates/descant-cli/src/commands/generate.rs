@@ -90,7 +90,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     (recipe.rank, recipe.eta, recipe.zeta, recipe.condition) = (rank, eta, zeta, condition);
     recipe.validate().map_err(|error| Usage(error.to_string()))?;
     let [data, solution] =
-        check_outputs([&Some(arguments.output.clone()), &arguments.solution], &[])?;
+        check_outputs([&Some(arguments.output.clone()), &arguments.solution], &[], false)?;
 
     let mut instance = None;
     data.context("there is no output")?.write(|out| {

@@ -17,8 +17,11 @@ use anyhow::{Context, Result};
 use descant::{Model, Predictor, Problem};
 use descant_io::{ModelFile, Outcome, OutputFile};
 
-use crate::exit::refuse_if;
+use crate::exit::{Usage, refuse_if};
 use crate::flags::{DataFlags, ProblemFlags, SolverFlags};
+use crate::output::warn;
+
+const UNWRITTEN_FORMATS: [&str; 8] = ["png", "jpg", "pdf", "gz", "bz2", "xz", "zst", "xlsx"];
 
 struct Loaded {
     problem: Problem,
@@ -40,7 +43,7 @@ fn load(
     let problem = flags.build(data.matrix, labelled, path)?;
     let mut blank = blank(flags, &problem, problem.columns(), labels)?;
     (blank.column_names, blank.target_name) = (data.column_names, data.target_name);
-    blank.index_base = data.index_base;
+    (blank.index_base, blank.decimal) = (data.index_base, data.decimal);
     Ok(Loaded { problem, blank, read_at })
 }
 
@@ -78,20 +81,32 @@ fn inputs<'a>(
     problem: &'a ProblemFlags,
     solver: &'a SolverFlags,
 ) -> Vec<&'a Path> {
-    let lists = [&data.target_file, &solver.method.probabilities].into_iter().flatten();
+    let lists = [&data.target_file, &solver.method.sampling_weights].into_iter().flatten();
     lists.map(PathBuf::as_path).chain(path).chain(problem.files()).collect()
+}
+
+fn check_piping(output: &Path, prints_json: bool) -> Result<(), Usage> {
+    refuse_if(prints_json && output == Path::new("-"), "--json needs standard output to itself")
 }
 
 /// Checks the outputs before any work is done: each can be written, and none is another or an input.
 fn check_outputs<const N: usize>(
     paths: [&Option<PathBuf>; N],
     inputs: &[&Path],
+    prints_json: bool,
 ) -> Result<[Option<OutputFile>; N]> {
     let mut files = [const { None }; N];
     let mut taken = Vec::new();
     for (file, path) in files.iter_mut().zip(paths) {
         let Some(path) = path else { continue };
+        check_piping(path, prints_json)?;
         *file = Some(OutputFile::check(path, inputs)?);
+        if path.extension().is_some_and(|end| UNWRITTEN_FORMATS.iter().any(|name| end == *name)) {
+            warn(format_args!(
+                "{}: plots are SVG and other outputs plain text, whatever the name",
+                path.display()
+            ));
+        }
         let whole = std::path::absolute(path)?;
         let is_device = path.metadata().is_ok_and(|found| !found.is_file());
         refuse_if(

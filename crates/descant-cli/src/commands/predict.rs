@@ -7,9 +7,10 @@ use std::process::ExitCode;
 use anyhow::{Result, ensure};
 use clap::Args;
 use descant::Loss;
-use descant_io::{Batch, Mismatch, ModelFile, OutputFile, Targets};
+use descant_io::{Batch, Mismatch, ModelFile, Targets};
 use serde::Serialize;
 
+use super::check_outputs;
 use crate::exit::refuse_if;
 use crate::flags::DataFlags;
 use crate::output::{self, count, facts, precise, some_of};
@@ -72,8 +73,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let inputs: Vec<&Path> = inputs.map(PathBuf::as_path).collect();
     let destination = arguments.output.as_deref().or((!arguments.json).then_some(Path::new("-")));
     let is_piped = destination == Some(Path::new("-"));
-    refuse_if(is_piped && arguments.json, "--json needs standard output to itself")?;
-    let file = destination.map(|path| OutputFile::check(path, &inputs)).transpose()?;
+    let [file] = check_outputs([&destination.map(Path::to_owned)], &inputs, arguments.json)?;
     let saved = ModelFile::read(&arguments.model)?;
     refuse_if(
         arguments.probabilities && !matches!(saved.model.loss(), Loss::Logistic),
@@ -224,6 +224,7 @@ impl Report<'_> {
     fn summary(&self) -> String {
         let accuracy = self.accuracy.map(|share| ("accuracy", format!("{:.2}%", 100.0 * share)));
         let rmse = self.rmse.map(|rmse| ("RMSE", precise(rmse)));
-        facts([("rows", count(self.rows))].into_iter().chain(accuracy).chain(rmse))
+        let classes = (!self.labels.is_empty()).then(|| ("classes", some_of(self.labels)));
+        facts([("rows", count(self.rows))].into_iter().chain(classes).chain(accuracy).chain(rmse))
     }
 }

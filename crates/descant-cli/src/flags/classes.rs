@@ -1,5 +1,6 @@
 //! Labels as classes, and `--class-weights`.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -7,7 +8,7 @@ use descant::ClassWeights;
 use descant_io::Targets;
 
 use super::nonnegative;
-use crate::output::some_of;
+use crate::output::{some_of, warn};
 
 /// Beyond this many classes, labels that seldom repeat are taken for measurements.
 const FEW_CLASSES: usize = 20;
@@ -27,6 +28,13 @@ impl Labelled {
             count > 1,
             "{source}: found only one class ({shown}), but this loss needs two or more"
         );
+        let spellings: HashSet<String> =
+            classes.names.iter().map(|name| name.to_lowercase()).collect();
+        if spellings.len() < count {
+            warn(format_args!(
+                "{source}: labels that differ only in letter case are different classes ({shown})"
+            ));
+        }
         let values = classes.values().filter(|values| values.is_sorted_by(|a, b| a < b));
         let has_fractions = values.iter().flatten().any(|value| value.fract() != 0.0);
         ensure!(

@@ -94,6 +94,15 @@ impl ProblemFlags {
         refuse_if(is_crossed, "the --lower bound is above the --upper bound")
     }
 
+    /// As [`check`](Self::check), where no path supplies a penalty.
+    pub fn check_complete(&self) -> Result<(), Usage> {
+        self.check()?;
+        refuse_if(
+            self.penalty_factors.is_some() && !self.sets(Penalty::L1) && !self.sets(Penalty::L2),
+            "--penalty-factors multiplies the l1 and l2 terms, so it needs --l1 or --l2",
+        )
+    }
+
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         [&self.groups, &self.weights, &self.penalty_factors]
             .into_iter()
@@ -144,13 +153,7 @@ impl ProblemFlags {
     /// What a model file records of these flags and the problem that they gave.
     pub fn statement(&self, problem: &Problem) -> Statement {
         let name = |file: &Option<PathBuf>| file.as_ref().map(|file| file.display().to_string());
-        let mut statement = Statement::default();
-        statement.l1 = problem.penalty(Penalty::L1);
-        statement.l2 = problem.penalty(Penalty::L2);
-        statement.group_l2 = problem.penalty(Penalty::GroupL2);
-        statement.lower = self.lower.filter(|bound| bound.is_finite());
-        statement.upper = self.upper.filter(|bound| bound.is_finite());
-        (statement.intercept, statement.standardize) = (self.intercept, self.standardize);
+        let mut statement = Statement::of(problem);
         (statement.group_size, statement.groups) = (self.group_size, name(&self.groups));
         (statement.weights, statement.penalty_factors) =
             (name(&self.weights), name(&self.penalty_factors));

@@ -70,10 +70,10 @@ pub struct SolverFlags {
     #[arg(long, default_value = "1e-6", value_parser = nonnegative, allow_hyphen_values = true, help_heading = "Stopping")]
     pub tol: f64,
     /// Stop after K times as many updates as there are coordinates
-    #[arg(long, value_name = "K", value_parser = nonnegative, help_heading = "Stopping")]
+    #[arg(long, value_name = "K", value_parser = nonnegative, allow_hyphen_values = true, help_heading = "Stopping")]
     max_epochs: Option<f64>,
     /// Stop after S seconds of solving
-    #[arg(long, value_name = "S", value_parser = nonnegative, help_heading = "Stopping")]
+    #[arg(long, value_name = "S", value_parser = nonnegative, allow_hyphen_values = true, help_heading = "Stopping")]
     pub max_seconds: Option<f64>,
 
     /// Fill one socket before the next, or take the sockets in turn [default: compact]
@@ -102,7 +102,7 @@ pub struct MethodFlags {
     /// Solve for the columns' coefficients or the rows' multipliers
     #[arg(long, value_enum, default_value = "auto")]
     pub form: FormName,
-    /// How coordinates are drawn [default: independent if async, nice if sync, else shuffled]
+    /// How coordinates are drawn [default: independent if async, nice if sync or --plain, else shuffled]
     #[arg(long, value_enum)]
     sampling: Option<SamplingName>,
     /// Importance sampling draws in proportion to L^A [default: 1/3 with momentum, else 1/2]
@@ -110,7 +110,7 @@ pub struct MethodFlags {
     importance_power: Option<f64>,
     /// Draw in proportion to these numbers, one a line for each coordinate or block
     #[arg(long, value_name = "FILE", conflicts_with_all = ["sampling", "shrinking"])]
-    pub probabilities: Option<PathBuf>,
+    pub sampling_weights: Option<PathBuf>,
     /// After five epochs, draw from the nonzero coordinates with probability Q; for --method cd
     #[arg(long, value_name = "Q", value_parser = nonnegative, conflicts_with = "sampling")]
     shrinking: Option<f64>,
@@ -191,7 +191,7 @@ impl MethodFlags {
         let is_stray =
             self.importance_power.is_some() && self.sampling != Some(SamplingName::Importance);
         refuse_if(is_stray, "--importance-power needs --sampling importance")?;
-        if let Some(file) = &self.probabilities {
+        if let Some(file) = &self.sampling_weights {
             return Ok(Some(Sampling::Weights(
                 descant_io::read_nonnegative(file, "probability")?.into(),
             )));

@@ -125,6 +125,7 @@ impl Whole {
             column_names: None,
             target_name: None,
             index_base,
+            decimal: None,
             format: Format::Libsvm,
         })
     }

@@ -41,6 +41,7 @@ pub(crate) fn read(text: &mut Chunks) -> Result<Dataset> {
         column_names: None,
         target_name: None,
         index_base: 1,
+        decimal: None,
         format: Format::MatrixMarket,
     })
 }

@@ -40,6 +40,7 @@ struct Document {
     outcome: Option<Outcome>,
     columns: usize,
     index_base: u32,
+    decimal: Option<char>,
     labels: Vec<String>,
     target_name: Option<String>,
     column_names: Option<Vec<String>>,
@@ -63,8 +64,8 @@ impl ModelFile {
     /// # Errors
     ///
     /// If it cannot be read, is no model, is damaged, or is of a later version than this library.
-    pub fn read(path: &Path) -> Result<Self> {
-        input::with_text(path, None, |text| {
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        input::with_text(path.as_ref(), None, |text| {
             if !text.head()?.trim_ascii_start().starts_with(b"{") {
                 return Err(Error::content("this is no model file, such as --model writes"));
             }
@@ -114,6 +115,7 @@ impl ModelFile {
             outcome: self.outcome.clone(),
             columns: self.model.columns(),
             index_base: self.index_base,
+            decimal: self.decimal,
             labels: self.labels.clone(),
             target_name: self.target_name.clone(),
             column_names: self.column_names.clone(),
@@ -132,6 +134,16 @@ impl ModelFile {
             }
             () if self.labels.iter().any(|label| label.contains(['\n', '\r'])) => {
                 "found a label with a line end in it".to_owned()
+            }
+            () if !self
+                .model
+                .predictors()
+                .iter()
+                .filter_map(Predictor::multipliers)
+                .flatten()
+                .all(|y| y.is_finite()) =>
+            {
+                "found a multiplier that is not finite".to_owned()
             }
             () if names != columns => format!("found {names} column names, expected {columns}"),
             () if self.index_base > 1 => {
@@ -172,9 +184,19 @@ impl Document {
         let model = (self.predictors.into_iter().map(predictor).collect::<descant::Result<_>>())
             .and_then(|predictors| Model::new(loss, predictors))
             .map_err(|cause| Error::content(format!("the model is damaged: {cause}")))?;
-        let Self { labels, column_names, target_name, index_base, problem, outcome, .. } = self;
-        let file =
-            ModelFile { model, labels, column_names, target_name, index_base, problem, outcome };
+        let Self {
+            labels, column_names, target_name, index_base, decimal, problem, outcome, ..
+        } = self;
+        let file = ModelFile {
+            model,
+            labels,
+            column_names,
+            target_name,
+            index_base,
+            decimal,
+            problem,
+            outcome,
+        };
         file.check().map(|()| file)
     }
 }

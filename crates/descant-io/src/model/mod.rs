@@ -1,12 +1,16 @@
 //! Model files: a fitted model, with what it takes to apply it to another file or to resume its run.
 
 mod batches;
+mod coefficients;
 mod document;
 mod liblinear;
 
-use descant::Model;
+use std::path::Path;
+
+use descant::{Model, Penalty, Problem, Solution, Status};
 use serde::{Deserialize, Serialize};
 
+use crate::{Error, OutputFile, Result};
 pub use batches::{Batch, Mismatch};
 
 /// The content of a model file, which is also what a checkpoint holds.
@@ -23,6 +27,8 @@ pub struct ModelFile {
     pub target_name: Option<String>,
     /// The number that the training file gave its first column.
     pub index_base: u32,
+    /// The training table's decimal mark, if it showed one.
+    pub decimal: Option<char>,
     /// The rest of the problem that was solved.
     pub problem: Statement,
     /// How far the run had come.
@@ -75,6 +81,7 @@ pub struct Outcome {
 
 impl ModelFile {
     /// A file for data with unnamed columns that count from 1, with classes labelled 0, 1, 2 …
+    /// [`solved`](Self::solved) takes the labels and settings from a problem.
     pub fn new(model: Model) -> Self {
         Self {
             labels: (0..class_count(&model)).map(|class| class.to_string()).collect(),
@@ -82,8 +89,59 @@ impl ModelFile {
             column_names: None,
             target_name: None,
             index_base: 1,
+            decimal: None,
             problem: Statement::default(),
             outcome: None,
+        }
+    }
+
+    /// The file for a problem's solution, or for one of each class, as a [`descant::Fit`] has.
+    ///
+    /// # Errors
+    ///
+    /// If the solutions do not suit the problem.
+    pub fn solved(problem: &Problem, solutions: &[Solution]) -> Result<Self> {
+        let predictors = solutions.iter().map(|solution| solution.predictor().clone()).collect();
+        let model = Model::new(problem.loss().clone(), predictors)
+            .map_err(|cause| Error::content(cause.to_string()))?;
+        let mut statuses = solutions.iter().map(|solution| solution.status);
+        let status = statuses.find(|&status| status != Status::Converged);
+        let file = Self {
+            labels: problem.classes().iter().map(f64::to_string).collect(),
+            problem: Statement::of(problem),
+            outcome: Some(Outcome {
+                status: status.unwrap_or(Status::Converged).to_string(),
+                objective: Some(solutions.iter().map(|solution| solution.objective).sum()),
+                gap: solutions.iter().map(|solution| solution.gap).sum(),
+            }),
+            ..Self::new(model)
+        };
+        file.check().map(|()| file)
+    }
+
+    /// Writes the file atomically: a failure leaves any earlier one whole.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`OutputFile`] and of [`write`](Self::write).
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        OutputFile::check(path.as_ref(), &[])?.write(|out| self.write(out))
+    }
+}
+
+impl Statement {
+    /// The penalties, bounds and switches. A problem does not know the files that it came from.
+    pub fn of(problem: &Problem) -> Self {
+        let (lower, upper) = problem.bounds();
+        Self {
+            l1: problem.penalty(Penalty::L1),
+            l2: problem.penalty(Penalty::L2),
+            group_l2: problem.penalty(Penalty::GroupL2),
+            lower: lower.is_finite().then_some(lower),
+            upper: upper.is_finite().then_some(upper),
+            intercept: problem.has_intercept(),
+            standardize: problem.is_standardized(),
+            ..Self::default()
         }
     }
 }

@@ -14,22 +14,31 @@ pub(super) fn looks_numeric(cell: &[u8]) -> bool {
 /// Reads the numbers of one table, which must all use the same decimal mark.
 pub(super) struct Decimals {
     stated: Option<u8>,
-    /// The first mark that was used, and its line.
-    seen: Option<(u8, u64)>,
-    /// The first cell, for as long as every comma could also be grouping thousands.
-    doubt: Option<(u64, String)>,
+    /// Whether a point may be grouping thousands too, as after training on decimal commas.
+    doubts_points: bool,
+    /// The first mark that was used, with its line and cell.
+    seen: Option<(u8, u64, String)>,
+    /// Whether every mark so far could also be grouping thousands.
+    is_doubtful: bool,
 }
 
 impl Decimals {
-    pub(super) fn new(stated: Option<char>) -> Self {
-        Self { stated: stated.map(|mark| mark as u8), seen: None, doubt: None }
+    pub(super) fn new(stated: Option<char>, in_training: Option<char>) -> Self {
+        Self {
+            stated: stated.map(|mark| mark as u8),
+            doubts_points: in_training == Some(','),
+            seen: None,
+            is_doubtful: false,
+        }
     }
 
     /// `None` if the cell is a word.
     pub(super) fn number(&mut self, cell: &[u8], line: u64) -> Result<Option<f64>> {
         let plain = number(cell);
         let (value, mark) = match plain {
-            Some(_) if self.mark() == Some(b'.') || !cell.contains(&b'.') => return Ok(plain),
+            Some(_) if self.mark() == Some(b'.') && !self.is_doubtful || !cell.contains(&b'.') => {
+                return Ok(plain);
+            }
             Some(_) => (plain, b'.'),
             None => (with_decimal_comma(cell), b','),
         };
@@ -47,35 +56,34 @@ impl Decimals {
 
     /// Call at the end of the table.
     pub(super) fn check_settled(&self) -> Result<()> {
-        let Some((line, cell)) = &self.doubt else {
+        let Some((mark, line, cell)) = self.seen.as_ref().filter(|_| self.is_doubtful) else {
             return Ok(());
         };
+        let name = if *mark == b',' { "comma" } else { "point" };
         let message = format!(
-            "the comma in {cell} may mark decimals or thousands; pass --decimal , or --decimal ."
+            "the {name} in {cell} may mark decimals or thousands; pass --decimal , or --decimal ."
         );
         Err(Error::content(message).at_line(*line))
     }
 
-    fn mark(&self) -> Option<u8> {
-        self.stated.or(self.seen.map(|(mark, _)| mark))
+    pub(super) fn mark(&self) -> Option<u8> {
+        self.stated.or(self.seen.as_ref().map(|seen| seen.0))
     }
 
     fn note(&mut self, cell: &[u8], mark: u8, line: u64) -> Result<()> {
-        let may_group = || mark == b',' && grouped(cell, b',').is_some();
-        match self.seen {
-            None => {
-                self.seen = Some((mark, line));
-                self.doubt = may_group().then(|| (line, quoted(cell)));
-            }
-            Some((seen, first_line)) if seen != mark => {
+        let doubts = mark == b',' || self.doubts_points;
+        let may_group = || doubts && grouped(cell, mark).is_some();
+        match &self.seen {
+            None => (self.seen, self.is_doubtful) = (Some((mark, line, quoted(cell))), may_group()),
+            Some((seen, first_line, first)) if *seen != mark => {
                 let expected = format!(
-                    "the decimal mark '{}' as on line {first_line}; \
+                    "the decimal mark '{}' as in {first} on line {first_line}; \
                      if one mark groups thousands, name the other with --decimal",
-                    char::from(seen)
+                    char::from(*seen)
                 );
                 return Err(Error::unexpected(cell, expected));
             }
-            Some(_) => self.doubt = self.doubt.take().filter(|_| may_group()),
+            Some(_) => self.is_doubtful = self.is_doubtful && may_group(),
         }
         Ok(())
     }

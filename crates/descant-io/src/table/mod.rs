@@ -58,6 +58,7 @@ struct Rows<'a> {
     record: Record,
     columns: Columns,
     decimals: Decimals,
+    needs_target: bool,
     first_data_line: u64,
     rows_read: u64,
 }
@@ -76,7 +77,8 @@ impl<'a> Rows<'a> {
             record: Record::default(),
             first_data_line: layout.first_data_line,
             columns: Columns::resolve(layout, options)?,
-            decimals: Decimals::new(options.decimal),
+            decimals: Decimals::new(options.decimal, model.and_then(|model| model.decimal)),
+            needs_target: model.is_none() || options.target.is_some(),
             rows_read: 0,
         })
     }
@@ -101,6 +103,7 @@ impl<'a> Rows<'a> {
             column_names: None,
             target_name,
             index_base: 1,
+            decimal: self.decimals.mark().map(char::from),
             format: Format::Table,
         })
     }
@@ -126,6 +129,13 @@ impl<'a> Rows<'a> {
                  set --separator or --decimal",
                 record.len()
             )));
+        }
+        // New rows often keep the heading of the column that is to be predicted.
+        if self.rows_read == 0 && !self.needs_target {
+            let cells = record.cells().zip(&mut self.columns.roles);
+            let unknown =
+                cells.filter(|(cell, role)| **role == Role::Target && marks_missing(cell));
+            unknown.for_each(|(_, role)| *role = Role::Ignored);
         }
         for (position, (cell, role)) in record.cells().zip(&self.columns.roles).enumerate() {
             match *role {

@@ -66,7 +66,7 @@ fn mutated_files_never_panic() {
     seeds.extend(compressed_forms(SEEDS[0].as_bytes()));
     let folder = tempfile::tempdir().unwrap();
 
-    let model = crate::with_file(crate::model::SAVED, ModelFile::read).unwrap();
+    let model = crate::with_file(crate::model::SAVED, |path| ModelFile::read(path)).unwrap();
 
     for round in 0..rounds {
         let mut bytes = seeds.choose(&mut random).unwrap().clone();

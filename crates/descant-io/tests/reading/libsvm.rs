@@ -116,12 +116,12 @@ fn files_that_hold_no_data_say_so() {
     assert_refused(load(" \n\n"), &["empty"]);
     assert_refused(load(b"PK\x03\x04rest"), &["zip"]);
     assert_refused(load([0; 100]), &["binary"]);
-    assert_refused(read("no/such/file".as_ref(), &ReadOptions::default()), &["no/such/file"]);
+    assert_refused(read("no/such/file", &ReadOptions::default()), &["no/such/file"]);
 }
 
 #[test]
 fn heart_scale_has_its_published_shape() {
-    let data = read(&sample("heart_scale.svm"), &ReadOptions::default()).unwrap();
+    let data = read(sample("heart_scale.svm"), &ReadOptions::default()).unwrap();
     assert_eq!(data.matrix.shape(), (270, 13));
     assert_eq!(numbers(&data).iter().filter(|&&label| label == 1.0).count(), 120);
 }

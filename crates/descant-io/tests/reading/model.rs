@@ -12,8 +12,8 @@ pub const SAVED: &str = r#"{"format":"descant-model","version":1,"loss":"hinge",
 #[test]
 fn a_file_is_written_back_whole() {
     let mut text = Vec::new();
-    with_file(SAVED, ModelFile::read).unwrap().write(&mut text).unwrap();
-    let saved = with_file(text, ModelFile::read).unwrap();
+    with_file(SAVED, |path| ModelFile::read(path)).unwrap().write(&mut text).unwrap();
+    let saved = with_file(text, |path| ModelFile::read(path)).unwrap();
     let predictor = &saved.model.predictors()[0];
     assert_eq!((predictor.coefficients(), predictor.intercept()), (vec![0.0, 0.1 + 0.2], -1e-300));
     assert_eq!((predictor.multipliers(), saved.problem.l2), (Some(&[1.0, 0.0][..]), 1.5));
@@ -35,6 +35,23 @@ fn a_damaged_or_later_file_gets_its_reason() {
         ("]}]}", "", "cut short"),
     ];
     for (old, new, reason) in changes {
-        assert_refused(with_file(SAVED.replace(old, new), ModelFile::read), &[reason]);
+        assert_refused(with_file(SAVED.replace(old, new), |path| ModelFile::read(path)), &[reason]);
     }
+}
+
+#[test]
+fn a_solved_problems_file_keeps_its_labels_and_settings() {
+    let matrix = descant::SparseMatrix::new((2, 1), vec![0, 1, 2], vec![0, 0], vec![1.0, -1.0]);
+    let builder = descant::Problem::builder(matrix, [7.0, -4.0]).loss(descant::Loss::Hinge);
+    let problem = builder.l2(4.0).lower(0.0).build().unwrap();
+    let solution = descant::solve(problem.clone(), descant::Settings::default()).unwrap();
+    let saved = with_file("earlier", |path| {
+        ModelFile::solved(&problem, &[solution])?.save(path)?;
+        ModelFile::read(path)
+    })
+    .unwrap();
+    assert_eq!(saved.labels, ["-4", "7"]);
+    assert_eq!((saved.problem.l2, saved.problem.lower), (4.0, Some(0.0)));
+    // 2·(1 − x) + 2·x² is least at a half.
+    assert!((saved.outcome.unwrap().objective.unwrap() - 1.5).abs() < 1e-5);
 }

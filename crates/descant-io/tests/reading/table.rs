@@ -142,7 +142,7 @@ fn a_code_page_needs_the_flag() {
 fn diabetes_has_its_published_shape() {
     let mut options = ReadOptions::default();
     options.target = Some("y".into());
-    let data = read(&sample("diabetes.tsv"), &options).unwrap();
+    let data = read(sample("diabetes.tsv"), &options).unwrap();
     assert_eq!(data.matrix.shape(), (442, 10));
     assert_eq!(numbers(&data).iter().sum::<f64>(), 67243.0);
 }

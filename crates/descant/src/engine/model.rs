@@ -182,6 +182,8 @@ pub(crate) struct Value {
 impl Value {
     /// Far above the rounding of the sum itself, because the residuals in it drift too.
     const BLUR: f64 = 1e-12;
+    /// Times `BLUR`, a few units in the last place.
+    const STORED_SHARE: f64 = 1e-3;
 
     #[inline(always)]
     fn add(&mut self, term: f64) {
@@ -261,7 +263,7 @@ impl Model<'_> {
         for (i, (&x, &start)) in state.x.iter().zip(&self.start).enumerate() {
             value.add(self.linear[i] * (x - start));
             // Storing x rounds it, which the residuals do not see.
-            value.size += 1e-3 * (self.linear[i] * x).abs();
+            value.size += Value::STORED_SHARE * (self.linear[i] * x).abs();
             match self.terms.get(i) {
                 Term::Elastic(term) => value.add(term.change(start, x)),
                 term => [term.value(x), -term.value(start)].into_iter().for_each(|v| value.add(v)),

@@ -9,7 +9,7 @@ use super::{ClassWeights, Layout, Loss, Objective, Problem};
 use crate::error::{Error, Result, require};
 
 /// Numbers up to this size can be squared, multiplied by another and summed without overflow.
-pub(super) const LARGEST: f64 = 1e100;
+pub(crate) const LARGEST: f64 = 1e100;
 
 /// Collects the parts of a [`Problem`]. Made by [`Problem::builder`].
 #[must_use]

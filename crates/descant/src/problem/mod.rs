@@ -27,6 +27,8 @@ pub use objective::Penalty;
 pub use predictor::Predictor;
 use team::Team;
 
+pub(crate) use builder::LARGEST;
+
 use crate::error::{Result, require};
 
 /// A validated problem:
@@ -102,6 +104,26 @@ impl Problem {
             Penalty::L2 => self.objective.elastic.l2,
             Penalty::GroupL2 => self.objective.group_l2,
         }
+    }
+
+    /// The loss.
+    pub fn loss(&self) -> &Loss {
+        &self.objective.loss
+    }
+
+    /// The lower and the upper bound on every coefficient; either may be infinite.
+    pub fn bounds(&self) -> (f64, f64) {
+        (self.objective.elastic.lower, self.objective.elastic.upper)
+    }
+
+    /// Whether an intercept is fitted.
+    pub fn has_intercept(&self) -> bool {
+        self.objective.intercept
+    }
+
+    /// Whether the penalties act on standardised columns.
+    pub fn is_standardized(&self) -> bool {
+        self.objective.scales.is_some()
     }
 
     /// The distinct labels, ascending, if the loss is one for classes. More than two need a

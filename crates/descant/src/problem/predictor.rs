@@ -87,19 +87,13 @@ impl Predictor {
         self.multipliers.as_deref()
     }
 
-    /// Whether a run on a problem of this shape can start here.
-    pub(crate) fn check_start(&self, rows: usize, columns: usize) -> Result<()> {
+    /// Whether a run on a problem of this width can start here.
+    pub(crate) fn check_start(&self, columns: usize) -> Result<()> {
         let found = self.columns;
         require!(
             found == columns,
             InvalidSettings,
             "the start has {found} coefficients, but the problem has {columns} columns"
-        );
-        let found = self.multipliers().map_or(rows, <[f64]>::len);
-        require!(
-            found == rows,
-            InvalidSettings,
-            "the start has {found} multipliers, but the problem has {rows} rows"
         );
         let numbers = self.nonzeros().map(|(_, x)| x).chain([self.intercept]);
         let mut numbers = numbers.chain(self.multipliers().unwrap_or_default().iter().copied());

@@ -5,7 +5,7 @@ use crate::engine::Momentum;
 use crate::engine::threads::Topology;
 use crate::error::{Result, require};
 use crate::problem::form::Side;
-use crate::problem::{Loss, Predictor, Problem};
+use crate::problem::{LARGEST, Loss, Predictor, Problem};
 
 /// Above the largest shared-memory machines that are sold.
 const MAX_THREADS: usize = 1024;
@@ -105,7 +105,7 @@ impl Course {
             InvalidSettings,
             "a custom problem takes no start"
         );
-        start.check_start(problem.rows(), problem.columns())
+        start.check_start(problem.columns())
     }
 
     fn check_method(&self) -> Result<()> {
@@ -203,7 +203,7 @@ impl Course {
                 );
                 for (place, &weight) in (1..).zip(weights.iter()) {
                     require!(
-                        weight > 0.0 && weight < 1e100,
+                        weight > 0.0 && weight < LARGEST,
                         InvalidSettings,
                         "probability {place} is {weight}, but must be positive and finite"
                     );
@@ -233,7 +233,7 @@ fn check_numbers(settings: &Settings) -> Result<()> {
     require!(tau != Some(0), InvalidSettings, "tau must be at least 1");
     let mu = smoothing.unwrap_or(1.0);
     require!(
-        (1e-100..1e100).contains(&mu),
+        (LARGEST.recip()..LARGEST).contains(&mu),
         InvalidSettings,
         "the smoothing is {mu:e}, but must be positive and finite"
     );

@@ -20,6 +20,7 @@ mod settings;
 mod sight;
 mod smoothing;
 mod staffing;
+mod status;
 mod subproblem;
 #[cfg(test)]
 mod tests;
@@ -28,8 +29,8 @@ mod working_set;
 
 pub(crate) use course::Course;
 pub(crate) use record::{Finding, Record};
-pub use run::Status;
 pub(crate) use run::{Outcome, solve};
 pub use settings::{Form, Method, Mode, Sampling, Settings};
 pub(crate) use sight::{Observer, Sight};
+pub use status::Status;
 pub(crate) use trail::Trail;

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::Status;
 use super::gear::Gear;
-use super::run::{Run, Status};
+use super::run::Run;
 use super::sight::Scene;
 use super::working_set::WorkingSet;
 use super::{Mode, Sampling, smoothing, staffing, subproblem};

@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
+use super::Status;
 use super::descent::Goal;
 use super::forecast::Forecast;
 use super::line_search::backtrack;
-use super::run::{Run, Status};
+use super::run::Run;
 use super::sight::Scene;
 use super::smoothing::Tuner;
 use super::working_set::WorkingSet;

@@ -8,7 +8,7 @@ use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::sight::Scene;
-use super::{Course, Finding, Mode, Observer, Record, Sight, Trail, plain, ranks, rounds};
+use super::{Course, Finding, Mode, Observer, Record, Sight, Status, Trail, plain, ranks, rounds};
 use crate::engine::threads::Crew;
 use crate::engine::{Executor, Phase, Tally};
 use crate::error::{Error, Result};
@@ -27,38 +27,8 @@ const STALL_WORK: f64 = 2e9;
 const STALL_ROUNDS: usize = 5000;
 /// An error must fall to this share of what it was to count as improvement.
 const IMPROVEMENT: f64 = 0.95;
-
-/// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Status {
-    /// The tolerance was met.
-    Converged,
-    /// The limit on epochs was reached.
-    MaxEpochs,
-    /// The limit on time was reached.
-    MaxTime,
-    /// It was stopped.
-    Interrupted,
-    /// It had no limit and had long stopped improving, as at a tolerance below rounding level.
-    Stalled,
-    /// The iterates of a plain run, which has no safeguard, overflowed.
-    Diverged,
-}
-
-/// The names that the command line's reports use.
-impl std::fmt::Display for Status {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(match self {
-            Self::Converged => "converged",
-            Self::MaxEpochs => "max-epochs",
-            Self::MaxTime => "max-seconds",
-            Self::Interrupted => "interrupted",
-            Self::Stalled => "stalled",
-            Self::Diverged => "diverged",
-        })
-    }
-}
+/// So does a fall of the objective by this share of itself.
+const LEAST_FALL: f64 = 1e-6;
 
 pub(crate) struct Outcome {
     pub status: Status,
@@ -246,7 +216,7 @@ impl Run<'_> {
         let (error, objective) = (record.error(), record.best.certificate.objective);
         let (last_error, last_objective, _) = self.improved;
         let has_fallen =
-            !certificate.stands_alone && objective < last_objective - 1e-6 * objective.abs();
+            !certificate.stands_alone && objective < last_objective - LEAST_FALL * objective.abs();
         if error < IMPROVEMENT * last_error || has_fallen {
             (self.improved, self.idle_rounds) = ((error, objective, self.work), 0);
         }

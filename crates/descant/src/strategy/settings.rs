@@ -163,6 +163,9 @@ impl Settings {
 
     /// Start here and not at 0: from an earlier [`Snapshot::predictor`](crate::Snapshot::predictor),
     /// say, of this problem or a similar one. Coefficients out of bounds are moved into them.
+    ///
+    /// Multipliers for another number of rows are left out. Without them, the hinge and absolute
+    /// losses in the dual form start from 0 after all.
     pub fn start(self, start: Predictor) -> Self {
         Self { start: Some(start), ..self }
     }

@@ -18,6 +18,8 @@ const WIDENING: f64 = 1.5;
 /// Slopes are scores over μ, so rounding in the scores limits the gap. Once the centres move by no
 /// more than this many times that rounding, μ is widened quickly to sharpen the certificate.
 const NOISE_MARGIN: f64 = 30.0;
+/// In the dual, the same in units of the last place.
+const NOISE_ULPS: f64 = 1e3;
 const NOISE_WIDENING: f64 = 8.0;
 /// The proximal point method needs its subproblems solved well enough, and on correlated columns a
 /// fall in movement says little of that. So a round that fails to cut the gap to `GAIN` of its best
@@ -98,7 +100,7 @@ impl Tuner {
                     < NOISE_MARGIN * certificate.rounding
             }
             Side::Dual => {
-                old.mu * moved.sqrt() < 1e3 * f64::EPSILON * self.first_mu * norm(&at.slopes)
+                old.mu * moved.sqrt() < NOISE_ULPS * f64::EPSILON * self.first_mu * norm(&at.slopes)
             }
         };
         let has_gained = !was_settled || certificate.error < GAIN * self.last_error;

@@ -10,6 +10,8 @@ use crate::problem::team::Team;
 
 /// A barrier costs about as much as this many nonzeros.
 const BARRIER_WORK: f64 = 300.0;
+/// A longer step saves next to nothing more on barriers.
+const MOST_TAU_PER_WORKER: usize = 64;
 /// Each sync worker without a core costs a context switch in every step, so beyond this many they
 /// sit out. Up to it, a run gives the same bits however many cores there are.
 const CROWDED_WORKERS: usize = 4;
@@ -65,7 +67,8 @@ fn best_tau(model: &Model, workers: usize) -> usize {
     let length = model.nonzeros() as f64 / model.units() as f64;
     let update = length / workers as f64 + UPDATE_WORK;
     let barrier = if workers == 1 { UPDATE_WORK } else { BARRIER_WORK * (workers as f64).sqrt() };
-    ((barrier / (update * coupling(model))).sqrt() as usize).clamp(workers, 64 * workers)
+    ((barrier / (update * coupling(model))).sqrt() as usize)
+        .clamp(workers, MOST_TAU_PER_WORKER * workers)
 }
 
 /// Some columns, and how many of them touch each row.

@@ -33,6 +33,22 @@ fn the_dual_resumes_from_its_multipliers() {
 }
 
 #[test]
+fn a_start_may_come_from_another_number_of_rows() {
+    let [few, many] = [40, 60].map(|rows| {
+        let mut case = Case { loss: Loss::Hinge, l1: 0.0, l2: 1.0, ..Case::lasso(rows, 20, 1) };
+        case.targets.iter_mut().for_each(|b| *b = b.signum());
+        case.problem()
+    });
+    for form in [Form::Primal, Form::Dual] {
+        let settings = Settings::default().form(form);
+        let start = solve(few.clone(), settings.clone()).unwrap().predictor().clone();
+        let cold = solve(many.clone(), settings.clone()).unwrap();
+        let warm = solve(many.clone(), settings.start(start)).unwrap();
+        assert!((warm.objective / cold.objective - 1.0).abs() < 2e-6);
+    }
+}
+
+#[test]
 fn a_start_is_moved_into_the_bounds_and_must_have_the_right_shape() {
     let case = Case { bounds: (0.0, 1.0), ..Case::line() };
     let from =

@@ -67,8 +67,9 @@ impl RunFlags {
     fn begin(&self, inputs: &[&Path], own_output: &Option<PathBuf>) -> Result<Session<'_>> {
         let (interrupts, settings) = (Interrupts::listen()?, self.threads.settings(&self.solver)?);
         let inputs: Vec<&Path> =
-            inputs.iter().copied().chain(self.solver.method.probabilities.as_deref()).collect();
-        let files = check_outputs([&self.coefficients, &self.trace, own_output], &inputs)?;
+            inputs.iter().copied().chain(self.solver.method.sampling_weights.as_deref()).collect();
+        let files =
+            check_outputs([&self.coefficients, &self.trace, own_output], &inputs, self.json)?;
         let began = Instant::now();
         Ok(Session {
             flags: self,

@@ -102,6 +102,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let [model, coefficients, all, plot] = check_outputs(
         [&arguments.model, &arguments.coefficients, &arguments.all_coefficients, &arguments.plot],
         &inputs(Some(data), &arguments.data, flags, &arguments.solver),
+        arguments.json,
     )?;
 
     let began = Instant::now();
@@ -145,6 +146,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     } else {
         output::print(report.summary(&path, saved.as_ref()))
     }?;
+    let is_last = |best: &PathPoint| path.weights.last() == Some(&best.weight);
+    if path.weights.len() > 1 && path.best().is_some_and(is_last) {
+        output::warn("the best point is the last, so a smaller penalty may be better still");
+    }
     if path.status != Status::Converged {
         let is_done = |point: &&PathPoint| {
             point.fit.status() == Status::Converged && point.held_out.is_some() == splits.is_some()
@@ -223,7 +228,7 @@ fn model_file(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> ModelFi
 
 /// Classes and columns count from 1, and column 0 is the intercept.
 fn write_all_coefficients(out: &mut dyn Write, path: &Path) -> io::Result<()> {
-    writeln!(out, "weight,class,column,coefficient")?;
+    writeln!(out, "penalty,class,column,coefficient")?;
     for PathPoint { weight, fit, .. } in &path.points {
         for (class, solution) in (1..).zip(&fit.solutions) {
             writeln!(out, "{weight:?},{class},0,{:?}", solution.intercept)?;

@@ -114,6 +114,11 @@ impl Report {
             let (weight, nonzeros) = (precise(point?.weight), count(point?.fit.nonzeros()));
             Some((name, format!("--{} {weight}, with {nonzeros} nonzeros", self.penalty)))
         }));
+        if let Some(saved) = chosen.filter(|saved| saved.problem.intercept)
+            && let [only] = saved.model.predictors()
+        {
+            lines.push(("intercept", precise(only.intercept())));
+        }
         lines.push((
             "time",
             format!("{:.3} s solving, {:.3} s reading", self.solve_seconds, self.read_seconds),

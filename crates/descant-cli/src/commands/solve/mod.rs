@@ -79,7 +79,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 /// `ranks` is given the number of nonzeros, once the run has ended.
 pub fn run_with(arguments: &Arguments, ranks: impl FnOnce(usize) -> Vec<Rank>) -> Result<ExitCode> {
     let interrupts = Interrupts::listen()?;
-    arguments.problem.check()?;
+    arguments.problem.check_complete()?;
     let settings = arguments.threads.settings(&arguments.solver)?;
     let outputs = Outputs::check(arguments)?;
 

@@ -19,7 +19,8 @@ impl<'a> Outputs<'a> {
     pub fn check(arguments: &'a Arguments) -> Result<Self> {
         let Arguments { path, data, problem, solver, .. } = arguments;
         let paths = [&arguments.model, &arguments.coefficients, &arguments.trace, &arguments.plot];
-        let files = check_outputs(paths, &inputs(Some(path), data, problem, solver))?;
+        let files =
+            check_outputs(paths, &inputs(Some(path), data, problem, solver), arguments.json)?;
         if let Some(start) = &arguments.start {
             // The model alone may replace the start.
             for output in paths[1..].iter().copied().flatten() {

@@ -116,7 +116,7 @@ impl Report {
                 format!("{gap:.2e} ({:.1e} of the objective)", gap / self.objective)
             }
             Some(gap) => format!("{gap:.2e}"),
-            None => "none: a duality gap needs a penalty, or two bounds".to_owned(),
+            None => "none was found; a penalty or two bounds would give one".to_owned(),
         };
         let mut lines = vec![
             ("status", self.status.clone()),

@@ -48,7 +48,8 @@ impl Formulation {
         if self.objective.intercept {
             x.push(start.intercept - self.centring.offset(&x));
         }
-        let multipliers = start.multipliers();
+        let multipliers =
+            start.multipliers().filter(|all| all.len() == self.objective.targets.len());
         let (values, slopes) = match self.side {
             Side::Primal => (x, multipliers.map(|all| all.iter().map(|y| -y).collect())),
             Side::Dual => {

@@ -3,6 +3,7 @@
 //! For any x and y, objective(x) − dual(y) is a sum of Fenchel-Young gaps, one for each row and
 //! column. None is negative, so the sum keeps its digits however large the objective is.
 
+use super::repair::{Unpenalised, is_affordable};
 use super::scaling::Pulls;
 use super::{Evaluation, Formulation, Side};
 use crate::problem::Loss;
@@ -58,6 +59,12 @@ struct Pair<'a> {
     pulls: Pulls<'a>,
 }
 
+impl Pair<'_> {
+    fn slopes(&self) -> Vec<f64> {
+        self.y.iter().map(|y| -self.pulls.sign * y).collect()
+    }
+}
+
 impl Formulation {
     /// No effort goes into making a gap smaller than `tol` asks.
     pub(crate) fn certify(
@@ -97,6 +104,10 @@ impl Formulation {
             Some(_) => gap.unwrap_or(f64::INFINITY),
             None => self.optimality_measure(&pair, objective, noise),
         };
+        if self.unpenalised.is_none() && error <= tol * objective.abs() {
+            let found = self.unpenalised_gap(&pair, team).map(allowed);
+            gap = found.filter(|&gap| gap <= tol * objective.abs());
+        }
         let is_separating = penalty == 0.0 && !team.is_distributed() && self.separates(&pair);
         let is_built_in = self.objective.is_built_in();
         let floor = if is_built_in && self.unpenalised.is_some() { 0.0 } else { f64::NEG_INFINITY };
@@ -120,12 +131,21 @@ impl Formulation {
         if unpenalised.is_empty() {
             return self.scaled_gap(pair, team);
         }
-        self.gap_from(pair, pair.y.iter().map(|y| -pair.pulls.sign * y).collect(), team)
+        self.gap_from(pair, (pair.slopes(), unpenalised), team)
+    }
+
+    /// Without any penalty every column needs repair, which is worth trying at the last point only.
+    fn unpenalised_gap(&self, pair: &Pair, team: &dyn Team) -> Option<f64> {
+        let all = self.objective.unpenalised_columns();
+        (self.objective.is_built_in() && is_affordable(all.len(), self.matrix.nonzeros()))
+            .then_some(())?;
+        self.gap_from(pair, (pair.slopes(), &Unpenalised::new(&self.matrix, self.side, all)), team)
     }
 
     /// A second try, for when x is as stationary as the noise in the slopes can show.
     fn polished_gap(&self, pair: &Pair, noise: f64, team: &dyn Team) -> Option<f64> {
-        self.unpenalised
+        let unpenalised = self
+            .unpenalised
             .as_ref()
             .filter(|_| self.side == Side::Primal && !team.is_distributed())?;
         let is_stationary = |(i, pull): (usize, f64)| {
@@ -135,12 +155,18 @@ impl Formulation {
             })
         };
         pair.pulls.iter().all(is_stationary).then_some(())?;
-        self.gap_from(pair, self.polished(pair.x, pair.y, pair.pulls.iter().map(|(i, _)| i))?, team)
+        let y = self.polished(pair.x, pair.y, pair.pulls.iter().map(|(i, _)| i))?;
+        self.gap_from(pair, (y, unpenalised), team)
     }
 
     /// The gap of the dual point that repair and scaling make of the slopes `y`.
-    fn gap_from(&self, pair: &Pair, mut y: Vec<f64>, team: &dyn Team) -> Option<f64> {
-        if !self.unpenalised.as_ref()?.repair(&self.objective, &mut y) {
+    fn gap_from(
+        &self,
+        pair: &Pair,
+        (mut y, unpenalised): (Vec<f64>, &Unpenalised),
+        team: &dyn Team,
+    ) -> Option<f64> {
+        if !unpenalised.repair(&self.objective, &mut y) {
             return None;
         }
         let (columns, values) = match self.side {

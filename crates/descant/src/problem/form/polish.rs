@@ -4,13 +4,10 @@
 //! in a gradient. And a gradient too small to notice can still lie along a direction in which much is
 //! to be gained. Projecting the slopes onto the optimality conditions removes the one and shows the other.
 
-use super::repair::{freedoms, project};
+use super::repair::{freedoms, is_affordable, project};
 use super::{Formulation, Side};
 use crate::problem::team::Alone;
 
-/// Projections cost up to a few passes for each column, so they are made only below this many
-/// columns times nonzeros: about a second.
-const MOST_WORK: f64 = 2e8;
 /// The second takes up what the first left.
 const PROJECTIONS: usize = 2;
 
@@ -34,7 +31,7 @@ impl Formulation {
                 }
             }
         }
-        (free.len() as f64 * self.matrix.nonzeros_in(&free) as f64 <= MOST_WORK).then_some(())?;
+        is_affordable(free.len(), self.matrix.nonzeros_in(&free)).then_some(())?;
         let (columns, mut y) = (self.matrix.select(&free, &Alone), y.to_vec());
         for _ in 0..PROJECTIONS {
             project(

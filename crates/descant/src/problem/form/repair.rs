@@ -17,6 +17,13 @@ const MAX_PROJECTIONS: usize = 8;
 const PROJECTION_ACCURACY: f64 = 1e-10;
 /// A bound on the cost of one projection, in passes over the unpenalised columns.
 const MAX_ITERATIONS: usize = 500;
+/// A projection costs up to a few passes for each column, so one that can be done without is made
+/// only below this many columns times nonzeros: about a second.
+const MOST_WORK: f64 = 2e8;
+
+pub(super) fn is_affordable(columns: usize, nonzeros: usize) -> bool {
+    columns as f64 * nonzeros as f64 <= MOST_WORK
+}
 
 /// The unpenalised columns of the data.
 pub(super) struct Unpenalised {
