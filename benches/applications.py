@@ -1,6 +1,7 @@
 """Time the other applications against SciPy, HiGHS and CVXPY. Reading is not timed."""
 
 import argparse
+import multiprocessing
 import statistics
 import time
 from collections.abc import Callable
@@ -15,6 +16,15 @@ from cases import BUILT
 
 # HiGHS is given up after this long.
 LIMIT_SECONDS = 30
+
+
+def limited(job: Callable[[], object]) -> object:
+    """In a process that can be stopped: the interior point method overruns its own limit."""
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        try:
+            return pool.apply_async(job).get(LIMIT_SECONDS)
+        except multiprocessing.TimeoutError:
+            return None
 
 
 def compare(
@@ -55,7 +65,7 @@ def main() -> None:
             ("HiGHS, interior point", "highs-ipm"),
         ):
             highs = partial(references.program_optimum, kind, matrix, method, LIMIT_SECONDS)
-            compare(name, rival, highs, repeats, kind, path, "--tol", 1e-2)
+            compare(name, rival, partial(limited, highs), repeats, kind, path, "--tol", 1e-2)
 
     target = references.almost_correlations(200)
     scipy.io.mmwrite(path, target)

@@ -36,7 +36,8 @@ impl Constraints<'_> {
             self.shift(i, room, &mut x, &mut loads);
         }
         let worst = self.loads(&x).into_iter().fold(0.0, f64::max);
-        x.iter().map(|x| x / (worst * (1.0 + self.rounding()))).collect()
+        let divisor = worst * (1.0 + self.rounding());
+        x.iter().map(|x| x / divisor).collect()
     }
 
     /// Every constraint must have some variable.
@@ -64,7 +65,8 @@ impl Constraints<'_> {
             }
         }
         let worst = self.loads(&x).into_iter().fold(f64::INFINITY, f64::min);
-        x.iter().map(|x| x / (worst * (1.0 - self.rounding()))).collect()
+        let divisor = worst * (1.0 - self.rounding());
+        x.iter().map(|x| x / divisor).collect()
     }
 
     fn loads(&self, x: &[f64]) -> Vec<f64> {
