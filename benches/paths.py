@@ -22,7 +22,7 @@ import cases
 import program
 import race
 from cases import BUILT, TOLERANCES, Case
-from peers import THREADS, UNLIMITED, Array, Problem
+from peers import THREADS, UNLIMITED, Array, Problem, adelie_path
 
 STEPS, RATIO, GOAL = 100, 0.01, 1e-6
 FLAGS = ("--steps", STEPS, "--ratio", RATIO)
@@ -32,18 +32,12 @@ def peers(p: Problem, l1s: Array) -> dict[str, Callable[[float], Any]]:
     """Each gives a sparse matrix with a column of coefficients for each point."""
     data, alphas = p.by_columns(), l1s / len(p.targets)
     glm = adelie.glm.gaussian(p.targets)
-    options = {
-        "intercept": False,
-        "progress_bar": False,
-        "early_exit": False,
-        "max_iters": UNLIMITED,
-    }
     estimator = partial(skglm.Lasso, fit_intercept=False, max_iter=1000)
     estimator(tol=1.0).path(data, p.targets, alphas[:2])
 
     def with_adelie(threads: int) -> Callable[[float], Any]:
         matrix = adelie.matrix.sparse(data, n_threads=threads)
-        fit = partial(adelie.grpnet, matrix, glm, lmda_path=alphas, n_threads=threads, **options)
+        fit = partial(adelie_path, matrix, glm, lmda_path=alphas, n_threads=threads)
         return lambda tol: fit(tol=tol).betas.T
 
     return {

@@ -111,6 +111,11 @@ def with_skglm(p: Problem) -> Fit:
     return estimator(kind, data, p.targets, alpha=p.alpha, max_iter=1000)
 
 
+adelie_path = partial(
+    adelie.grpnet, intercept=False, progress_bar=False, early_exit=False, max_iters=UNLIMITED
+)
+
+
 def with_adelie(threads: int, p: Problem) -> Fit:
     data, is_lasso = p.by_columns(), p.loss == "squared"
     matrix = (adelie.matrix.sparse if sp.issparse(data) else adelie.matrix.dense)(
@@ -121,15 +126,8 @@ def with_adelie(threads: int, p: Problem) -> Fit:
         family = (
             adelie.glm.gaussian(p.targets) if is_lasso else adelie.glm.binomial((p.targets + 1) / 2)
         )
-        options = {
-            "intercept": False,
-            "progress_bar": False,
-            "early_exit": False,
-            "max_iters": UNLIMITED,
-            "n_threads": threads,
-        }
-        state = adelie.grpnet(
-            matrix, family, lmda_path=np.array([p.alpha]), tol=tol, irls_tol=tol, **options
+        state = adelie_path(
+            matrix, family, lmda_path=np.array([p.alpha]), tol=tol, irls_tol=tol, n_threads=threads
         )
         return np.ravel(state.betas[-1].toarray())
 

@@ -128,6 +128,8 @@ impl ModelFile {
     pub(super) fn check(&self) -> Result<()> {
         let (columns, classes) = (self.model.columns(), class_count(&self.model));
         let names = self.column_names.as_ref().map_or(columns, Vec::len);
+        let mut multipliers =
+            self.model.predictors().iter().filter_map(Predictor::multipliers).flatten();
         let fault = match () {
             () if self.labels.len() != classes => {
                 format!("found {} labels, expected {classes}", self.labels.len())
@@ -135,14 +137,7 @@ impl ModelFile {
             () if self.labels.iter().any(|label| label.contains(['\n', '\r'])) => {
                 "found a label with a line end in it".to_owned()
             }
-            () if !self
-                .model
-                .predictors()
-                .iter()
-                .filter_map(Predictor::multipliers)
-                .flatten()
-                .all(|y| y.is_finite()) =>
-            {
+            () if !multipliers.all(|y| y.is_finite()) => {
                 "found a multiplier that is not finite".to_owned()
             }
             () if names != columns => format!("found {names} column names, expected {columns}"),

@@ -7,7 +7,7 @@ mod liblinear;
 
 use std::path::Path;
 
-use descant::{Model, Penalty, Problem, Solution, Status};
+use descant::{Fit, Model, Penalty, Problem, Solution};
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, OutputFile, Result};
@@ -95,7 +95,7 @@ impl ModelFile {
         }
     }
 
-    /// The file for a problem's solution, or for one of each class, as a [`descant::Fit`] has.
+    /// The file for a problem's solution, or for one of each class, as a [`Fit`] has.
     ///
     /// # Errors
     ///
@@ -104,15 +104,14 @@ impl ModelFile {
         let predictors = solutions.iter().map(|solution| solution.predictor().clone()).collect();
         let model = Model::new(problem.loss().clone(), predictors)
             .map_err(|cause| Error::content(cause.to_string()))?;
-        let mut statuses = solutions.iter().map(|solution| solution.status);
-        let status = statuses.find(|&status| status != Status::Converged);
+        let fit = Fit::new(problem.loss().clone(), solutions.to_vec());
         let file = Self {
             labels: problem.classes().iter().map(f64::to_string).collect(),
             problem: Statement::of(problem),
             outcome: Some(Outcome {
-                status: status.unwrap_or(Status::Converged).to_string(),
-                objective: Some(solutions.iter().map(|solution| solution.objective).sum()),
-                gap: solutions.iter().map(|solution| solution.gap).sum(),
+                status: fit.status().to_string(),
+                objective: Some(fit.objective()),
+                gap: fit.gap(),
             }),
             ..Self::new(model)
         };

@@ -14,6 +14,12 @@ pub struct Fit {
 }
 
 impl Fit {
+    /// For `descant-io`, which checks that the solutions suit the loss.
+    #[doc(hidden)]
+    pub fn new(loss: Loss, solutions: Vec<Solution>) -> Self {
+        Self { solutions, loss }
+    }
+
     /// `Converged` if every solution has, and otherwise why the first of the others ended.
     pub fn status(&self) -> Status {
         let mut statuses = self.solutions.iter().map(|solution| solution.status);

@@ -66,6 +66,8 @@ impl Heading {
 impl Optimum {
     /// The model's start, moved on by `stride` times its change since this optimum.
     fn continued(&self, model: &Model, coordinates: &[u32], stride: f64) -> Option<State> {
+        // On a path of another penalty, l1 stands still.
+        stride.is_finite().then_some(())?;
         let mut state = model.initial_state();
         for (i, &x) in model.start.iter().enumerate().filter(|&(_, &x)| x != 0.0) {
             let place = self.coordinates.binary_search(&coordinates[i]);
@@ -73,6 +75,6 @@ impl Optimum {
             let (lower, upper) = model.terms.get(i).elastic()?.piece(x);
             model.set(i, clip(x + stride * change, lower, upper), &mut state);
         }
-        (stride.is_finite() && model.value(&state, &Alone).sum < 0.0).then_some(state)
+        (model.value(&state, &Alone).sum < 0.0).then_some(state)
     }
 }

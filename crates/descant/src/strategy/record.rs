@@ -22,7 +22,8 @@ impl Finding {
         form: &Formulation,
         point: &[f64],
         at: &Evaluation,
-        (updates, tol): (u64, f64),
+        updates: u64,
+        tol: f64,
         team: &dyn Team,
     ) -> Self {
         let epochs = updates as f64 / form.units() as f64;

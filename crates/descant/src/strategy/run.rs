@@ -189,7 +189,8 @@ impl Run<'_> {
             &self.form,
             point,
             at,
-            (self.updates(), self.course.settings.tol),
+            self.updates(),
+            self.course.settings.tol,
             self.crew,
         );
         let certificate = finding.certificate;

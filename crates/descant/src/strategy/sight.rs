@@ -64,7 +64,7 @@ impl Sight {
         let (form, smoothing) = (self.scene.form.clone(), self.scene.smoothing.clone());
         let point = self.scene.into_point(&values);
         let at = form.evaluate(&point, &smoothing, &Alone);
-        Finding::new(&form, &point, &at, (self.earlier_updates + updates, 0.0), &Alone)
+        Finding::new(&form, &point, &at, self.earlier_updates + updates, 0.0, &Alone)
     }
 }
 

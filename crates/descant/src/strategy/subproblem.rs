@@ -15,7 +15,7 @@ use crate::problem::team::Team;
 /// A set is copied if it holds at most this share of the nonzeros. A larger one is dense enough in
 /// the matrix to be read in place.
 const COPIED_SHARE: f64 = 0.25;
-/// So are columns longer than this on average: each is a long stretch of memory as it is.
+/// Columns of this average length are read in place too: each is a long stretch of memory as it is.
 const COPIED_LENGTH: usize = 256;
 /// A dual whose rows have fewer nonzeros than this, on average, has many that couple nothing.
 const COMPACTED_DEGREE: usize = 10;

@@ -91,8 +91,9 @@ impl Formulation {
         let (noise, rounding) = self.rounding(&pair);
         let rounding = team.total(rounding);
         let allowed = |gap: f64| gap.max(0.0) + allowance(objective, rounding);
+        let enough = tol * objective.abs();
         let mut gap = self.repaired_gap(&pair, team).map(allowed);
-        if gap.is_none_or(|gap| gap > tol * objective.abs()) {
+        if gap.is_none_or(|gap| gap > enough) {
             gap = self
                 .polished_gap(&pair, noise, team)
                 .map(allowed)
@@ -104,9 +105,9 @@ impl Formulation {
             Some(_) => gap.unwrap_or(f64::INFINITY),
             None => self.optimality_measure(&pair, objective, noise),
         };
-        if self.unpenalised.is_none() && error <= tol * objective.abs() {
+        if self.unpenalised.is_none() && error <= enough {
             let found = self.unpenalised_gap(&pair, team).map(allowed);
-            gap = found.filter(|&gap| gap <= tol * objective.abs());
+            gap = found.filter(|&gap| gap <= enough);
         }
         let is_separating = penalty == 0.0 && !team.is_distributed() && self.separates(&pair);
         let is_built_in = self.objective.is_built_in();
@@ -131,7 +132,7 @@ impl Formulation {
         if unpenalised.is_empty() {
             return self.scaled_gap(pair, team);
         }
-        self.gap_from(pair, (pair.slopes(), unpenalised), team)
+        self.gap_from(pair, pair.slopes(), unpenalised, team)
     }
 
     /// Without any penalty every column needs repair, which is worth trying at the last point only.
@@ -139,7 +140,7 @@ impl Formulation {
         let all = self.objective.unpenalised_columns();
         (self.objective.is_built_in() && is_affordable(all.len(), self.matrix.nonzeros()))
             .then_some(())?;
-        self.gap_from(pair, (pair.slopes(), &Unpenalised::new(&self.matrix, self.side, all)), team)
+        self.gap_from(pair, pair.slopes(), &Unpenalised::new(&self.matrix, self.side, all), team)
     }
 
     /// A second try, for when x is as stationary as the noise in the slopes can show.
@@ -156,14 +157,15 @@ impl Formulation {
         };
         pair.pulls.iter().all(is_stationary).then_some(())?;
         let y = self.polished(pair.x, pair.y, pair.pulls.iter().map(|(i, _)| i))?;
-        self.gap_from(pair, (y, unpenalised), team)
+        self.gap_from(pair, y, unpenalised, team)
     }
 
     /// The gap of the dual point that repair and scaling make of the slopes `y`.
     fn gap_from(
         &self,
         pair: &Pair,
-        (mut y, unpenalised): (Vec<f64>, &Unpenalised),
+        mut y: Vec<f64>,
+        unpenalised: &Unpenalised,
         team: &dyn Team,
     ) -> Option<f64> {
         if !unpenalised.repair(&self.objective, &mut y) {
