@@ -12,7 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 // The kernels are private to the library, so their file is compiled in here.
 #[allow(dead_code)]
-#[path = "../crates/descant/src/problem/matrix/kernels.rs"]
+#[path = "../crates/descant/src/linalg/column.rs"]
 mod kernels;
 use kernels::Column;
 

@@ -16,37 +16,55 @@
 
 #![deny(unsafe_code)]
 
+mod duality;
 mod engine;
 mod error;
 mod fit;
+mod formulation;
 mod handle;
+mod linalg;
+mod parallel;
 mod problem;
-mod strategy;
+mod solver;
 
 /// Problems of your own on the same engine: linear systems, cuts, linear and conic programs.
 pub mod custom {
-    pub use crate::problem::custom::{
-        Certifier, ConvexSet, Coordinate, CustomProblem, Point, Row, Verdict,
-    };
+    pub use crate::problem::custom::builder::CustomProblem;
+    pub use crate::problem::custom::certifier::{Certifier, Point, Verdict};
+    pub use crate::problem::custom::parts::{ConvexSet, Coordinate, Row};
 }
 
 /// For `descant-mpi` alone, which is released with this crate. It may change in any version.
 #[doc(hidden)]
 pub mod ranks {
     pub use crate::handle::ranks::{solve, with_predictor};
-    pub use crate::problem::team::Ranks;
+    pub use crate::parallel::team::Ranks;
 }
 
-pub use engine::Probes;
+pub use engine::stats::Probes;
 pub use engine::stepsizes::Stepsizes;
-pub use engine::threads::{Core, Pinning, Topology};
 pub use error::{Error, Result};
-pub use fit::{Fit, Fitter, Grid, Headway, HeldOut, Model, Path, PathPoint, Split, Structure};
-pub use handle::{Progress, ProgressFeed, SharedSolver, Snapshot, Solution, WorkerReport};
-pub use problem::functions::{CustomLoss, CustomPenalty};
-pub use problem::matrix::SparseMatrix;
-pub use problem::{ClassWeights, Layout, Loss, Penalty, Predictor, Problem, ProblemBuilder};
-pub use strategy::{Form, Method, Mode, Sampling, Settings, Status};
+pub use fit::fitter::Fitter;
+pub use fit::grid::Grid;
+pub use fit::model::Model;
+pub use fit::results::{Fit, HeldOut, Path, PathPoint};
+pub use fit::runners::Headway;
+pub use fit::splits::Split;
+pub use fit::structure::Structure;
+pub use handle::snapshot::{Progress, Snapshot, Solution, WorkerReport};
+pub use handle::solver::{ProgressFeed, SharedSolver};
+pub use linalg::matrix::SparseMatrix;
+pub use parallel::placement::Pinning;
+pub use parallel::topology::{Core, Topology};
+pub use problem::builder::ProblemBuilder;
+pub use problem::classes::ClassWeights;
+pub use problem::functions::custom::{CustomLoss, CustomPenalty};
+pub use problem::loss::Loss;
+pub use problem::objective::Penalty;
+pub use problem::predictor::Predictor;
+pub use problem::statement::{Layout, Problem};
+pub use solver::settings::{Form, Method, Mode, Sampling, Settings};
+pub use solver::status::Status;
 
 /// Starts a [`SharedSolver`] and waits for it.
 ///

@@ -4,19 +4,19 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Model;
 use super::iterate::Cell;
 use super::phase::Cells;
-use crate::problem::team::Team;
+use super::subproblem::Subproblem;
+use crate::parallel::team::Team;
 
 /// Rows in one message: long beside a collective's latency, and short enough for a core's cache.
 const MESSAGE_ROWS: usize = 1 << 14;
 
 /// The rows as all ranks had them after the last exchange.
 #[derive(Default)]
-pub(super) struct Common(Vec<f64>);
+pub(super) struct AgreedRows(Vec<f64>);
 
-impl Common {
+impl AgreedRows {
     pub(super) fn of<const W: usize>(cells: &Cells<W>) -> Self {
         Self(match cells {
             Cells::Plain(iterate) => iterate.rows.as_flattened().to_vec(),
@@ -27,7 +27,7 @@ impl Common {
     pub(super) fn exchange<const W: usize>(
         &mut self,
         cells: &mut Cells<W>,
-        model: &Model,
+        subproblem: &Subproblem,
         team: &dyn Team,
     ) {
         let mut changes: Vec<[f64; W]> = Vec::new();
@@ -49,10 +49,11 @@ impl Common {
                 ),
             }
             team.sum(changes.as_flattened_mut());
-            for (change, echo) in
-                changes.iter_mut().zip(model.echoes.get(rows.clone()).unwrap_or_default())
+            for (change, sigma_prime) in changes
+                .iter_mut()
+                .zip(subproblem.sigma_primes.get(rows.clone()).unwrap_or_default())
             {
-                *change = change.map(|change| change / f64::from(*echo));
+                *change = change.map(|change| change / f64::from(*sigma_prime));
             }
             let pairs = common.as_flattened_mut().iter_mut().zip(changes.as_flattened());
             pairs.for_each(|(common, change)| *common += change);

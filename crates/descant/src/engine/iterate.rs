@@ -10,9 +10,9 @@ use atomic_float::AtomicF64;
 use crossbeam::utils::CachePadded;
 
 use super::schedule::Schedule;
-use crate::problem::team::Team;
+use crate::parallel::team::Team;
 
-/// A point of a model between phases, with A·(x − start).
+/// A point of a subproblem between phases, with A·(x − start).
 #[derive(Clone)]
 pub(crate) struct State {
     pub x: Vec<f64>,

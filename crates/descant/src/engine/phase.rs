@@ -1,4 +1,4 @@
-//! A phase: the rule run on one model from one starting point, with no restart.
+//! A phase: the rule run on one subproblem from one starting point, with no restart.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -7,15 +7,20 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use atomic_float::AtomicF64;
 use crossbeam::utils::CachePadded;
 
-use super::exchange::Common;
-use super::executors::{Hand, Job, asynchronous, serial, synchronous};
+use super::exchange::AgreedRows;
+use super::executors::asynchronous;
+use super::executors::buffered::Buffering;
+use super::executors::serial;
+use super::executors::stretch::{Stretch, WorkerState};
+use super::executors::synchronous::{self, RowBlocks};
 use super::iterate::{Iterate, LiveIterate, SharedIterate, State, cell};
 use super::rule::Rule;
-use super::sampling::{Inclusion, Sampler};
-use super::schedule::Schedule;
-use super::threads::Crew;
-use super::{Buffering, Model, Momentum, Order, Slabs, Tally};
-use crate::problem::team::Team;
+use super::sampling::{Inclusion, Order, Sampler};
+use super::schedule::{Momentum, Schedule};
+use super::stats::WorkerStats;
+use super::subproblem::Subproblem;
+use crate::parallel::pool::Pool;
+use crate::parallel::team::Team;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Executor {
@@ -52,14 +57,14 @@ impl Executor {
 #[derive(Clone)]
 pub(crate) struct Plan {
     pub executor: Executor,
-    /// Made for this executor and the phase's model.
-    pub slabs: Arc<Slabs>,
+    /// Made for this executor and the phase's subproblem.
+    pub row_blocks: Arc<RowBlocks>,
     pub order: Order,
     pub momentum: Momentum,
     /// Uniform draws come in runs of 2^`run_bits` neighbours.
     pub run_bits: u32,
     /// Multiplies the stepsize constants.
-    pub caution: f64,
+    pub step_scale: f64,
     pub seed: u64,
 }
 
@@ -86,31 +91,31 @@ macro_rules! with_cells {
 pub(crate) struct Phase<'a> {
     rule: Rule<'a>,
     pub executor: Executor,
-    slabs: Arc<Slabs>,
+    row_blocks: Arc<RowBlocks>,
     schedule: Schedule,
     samplers: Vec<CachePadded<Sampler>>,
     pub(super) cells: Width,
-    common: Common,
+    common: AgreedRows,
     /// The steps taken so far.
     pub steps: u64,
 }
 
 impl<'a> Phase<'a> {
     pub(crate) fn new(
-        model: &'a Model,
+        subproblem: &'a Subproblem,
         v: &'a [f64],
         state: &State,
         plan: Plan,
         team: &dyn Team,
     ) -> Self {
-        let Plan { executor, slabs, order, mut momentum, run_bits, caution, seed } = plan;
-        let p = Inclusion::new(&order, model.units(), executor.tau());
+        let Plan { executor, row_blocks, order, mut momentum, run_bits, step_scale, seed } = plan;
+        let p = Inclusion::new(&order, subproblem.units(), executor.tau());
         if momentum == Momentum::Held && p.is_uniform() {
             momentum = Momentum::Off;
         }
         let schedule = Schedule::new(momentum, p.least());
         let is_async = matches!(executor, Executor::Async { .. });
-        let mut sampler = Sampler::new(order, model.units(), run_bits, seed);
+        let mut sampler = Sampler::new(order, subproblem.units(), run_bits, seed);
         let mut samplers = Vec::new();
         samplers.resize_with(executor.workers(), || {
             // Synchronous workers must all draw the same sets.
@@ -121,17 +126,17 @@ impl<'a> Phase<'a> {
         });
         let shared = is_async.then_some(schedule);
         let cells = match momentum {
-            Momentum::Off => Width::Single(Cells::new(model, state, shared, team)),
-            _ => Width::Double(Cells::new(model, state, shared, team)),
+            Momentum::Off => Width::Single(Cells::new(subproblem, state, shared, team)),
+            _ => Width::Double(Cells::new(subproblem, state, shared, team)),
         };
         Self {
             common: match team.is_distributed() {
-                true => with_cells!(&cells, cells => Common::of(cells)),
-                false => Common::default(),
+                true => with_cells!(&cells, cells => AgreedRows::of(cells)),
+                false => AgreedRows::default(),
             },
-            rule: Rule { model, v, p, caution },
+            rule: Rule { subproblem, v, p, step_scale },
             executor,
-            slabs,
+            row_blocks,
             schedule,
             samplers,
             cells,
@@ -140,19 +145,24 @@ impl<'a> Phase<'a> {
     }
 
     /// Runs until `steps` is `end`, waiting out pauses. It ends early on a stop or an ended phase.
-    pub(crate) fn run_to(&mut self, end: u64, crew: &Crew, tallies: &mut [CachePadded<Tally>]) {
+    pub(crate) fn run_to(
+        &mut self,
+        end: u64,
+        pool: &Pool,
+        worker_stats: &mut [CachePadded<WorkerStats>],
+    ) {
         let period = self.schedule.fold_period();
-        while self.steps < end && crew.control().may_go_on() {
+        while self.steps < end && pool.control().may_go_on() {
             let stretch_end = end.min(self.steps.saturating_add(period - self.steps % period));
-            let job = Job {
+            let stretch = Stretch {
                 rule: &self.rule,
                 schedule: self.schedule,
                 steps: self.steps..stretch_end,
-                control: crew.control(),
+                control: pool.control(),
             };
-            let hands = self.samplers.iter_mut().zip(&mut *tallies).collect();
-            self.steps = with_cells!(&mut self.cells, cells => cells.run(&job, (self.executor, &self.slabs), hands, crew));
-            if self.steps > job.steps.start && self.steps.is_multiple_of(period) {
+            let worker_states = self.samplers.iter_mut().zip(&mut *worker_stats).collect();
+            self.steps = with_cells!(&mut self.cells, cells => cells.run(&stretch, (self.executor, &self.row_blocks), worker_states, pool));
+            if self.steps > stretch.steps.start && self.steps.is_multiple_of(period) {
                 with_cells!(&mut self.cells, cells => cells.scale_u(self.schedule.fold_factor()));
             }
         }
@@ -160,7 +170,7 @@ impl<'a> Phase<'a> {
 
     /// Takes in what the other ranks have done, and gives them what this one has.
     pub(crate) fn exchange(&mut self, team: &dyn Team) {
-        with_cells!(&mut self.cells, cells => self.common.exchange(cells, self.rule.model, team));
+        with_cells!(&mut self.cells, cells => self.common.exchange(cells, self.rule.subproblem, team));
     }
 
     /// x = z + α·u and its residuals.
@@ -175,8 +185,8 @@ impl<'a> Phase<'a> {
         })
     }
 
-    pub(crate) fn model(&self) -> &'a Model<'a> {
-        self.rule.model
+    pub(crate) fn subproblem(&self) -> &'a Subproblem<'a> {
+        self.rule.subproblem
     }
 
     /// A view for the monitor, if the phase is asynchronous.
@@ -189,11 +199,16 @@ impl<'a> Phase<'a> {
 }
 
 impl<const W: usize> Cells<W> {
-    fn new(model: &Model, state: &State, shared: Option<Schedule>, team: &dyn Team) -> Self {
+    fn new(
+        subproblem: &Subproblem,
+        state: &State,
+        shared: Option<Schedule>,
+        team: &dyn Team,
+    ) -> Self {
         let Some(schedule) = shared else {
             return Self::Plain(Iterate::new(state, team, |z| cell(z, 0.0)));
         };
-        let blocks = model.blocks.as_ref().map_or(0, |(blocks, _)| blocks.len());
+        let blocks = subproblem.blocks.as_ref().map_or(0, |(blocks, _)| blocks.len());
         Self::Shared(Arc::new(SharedIterate {
             cells: Iterate::new(state, team, |z| cell(z, 0.0).map(AtomicF64::new)),
             clock: CachePadded::new(AtomicU64::new(0)),
@@ -204,22 +219,28 @@ impl<const W: usize> Cells<W> {
 
     fn run<'a>(
         &mut self,
-        job: &'a Job<'a>,
-        (executor, slabs): (Executor, &Slabs),
-        mut hands: Vec<Hand<'a>>,
-        crew: &Crew,
+        stretch: &'a Stretch<'a>,
+        (executor, row_blocks): (Executor, &RowBlocks),
+        mut worker_states: Vec<WorkerState<'a>>,
+        pool: &Pool,
     ) -> u64 {
         match (self, executor) {
-            (Self::Plain(iterate), Executor::Serial) => serial::run(job, iterate, hands.remove(0)),
-            (Self::Plain(iterate), Executor::Sync { tau, .. }) => {
-                synchronous::run(job, iterate, (tau, slabs), hands, (crew, crew.patience()))
+            (Self::Plain(iterate), Executor::Serial) => {
+                serial::run(stretch, iterate, worker_states.remove(0))
             }
+            (Self::Plain(iterate), Executor::Sync { tau, .. }) => synchronous::run(
+                stretch,
+                iterate,
+                (tau, row_blocks),
+                worker_states,
+                (pool, pool.wait_policy()),
+            ),
             (Self::Shared(iterate), Executor::Async { buffering, .. }) => {
-                asynchronous::run(job, iterate, buffering, hands, crew)
+                asynchronous::run(stretch, iterate, buffering, worker_states, pool)
             }
             #[cfg(test)]
             (Self::Plain(iterate), Executor::Delayed { workers }) => {
-                super::executors::delayed::run(job, iterate, workers, hands.remove(0))
+                super::executors::delayed::run(stretch, iterate, workers, worker_states.remove(0))
             }
             _ => unreachable!("cells are shared exactly when the executor is asynchronous"),
         }

@@ -9,29 +9,29 @@
 //! ```
 
 use super::iterate::cell;
-use super::model::{Model, Tie};
 use super::sampling::Inclusion;
-use super::schedule::Pace;
-use super::tally::Counts;
+use super::schedule::StepParameters;
+use super::stats::Counts;
+use super::subproblem::{BlockPenalty, Subproblem};
 use crate::problem::functions::group::{self, Member};
 
 pub(super) struct Rule<'a> {
-    pub model: &'a Model<'a>,
+    pub subproblem: &'a Subproblem<'a>,
     pub v: &'a [f64],
     pub p: Inclusion,
     /// 1, unless the safeguard has shortened the steps.
-    pub caution: f64,
+    pub step_scale: f64,
 }
 
 /// z, u, Az and Au as one worker sees them. With `W = 1` there is no u.
 pub(super) trait Memory<const W: usize> {
     fn z(&self, i: usize) -> f64;
     /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j).
-    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64;
+    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64;
     /// Sets z_i to `to` and adds to u_i, unless another worker has moved z_i from `from`.
     fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool;
     /// Adds `change` times column i to Az and Au.
-    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]);
+    fn move_rows(&mut self, subproblem: &Subproblem, i: usize, change: [f64; W]);
 }
 
 impl Rule<'_> {
@@ -42,14 +42,15 @@ impl Rule<'_> {
         memory: &mut impl Memory<W>,
         (i, z): (usize, f64),
         gradient: f64,
-        pace: Pace,
+        parameters: StepParameters,
         counts: &mut Counts,
     ) {
-        let g = self.model.linear[i] + gradient;
-        let theta_over_p = self.theta_over_p::<W>(i, pace);
-        let next = self.model.terms.get(i).prox(z, g, theta_over_p * self.v[i] * self.caution);
+        let g = self.subproblem.linear[i] + gradient;
+        let theta_over_p = self.theta_over_p::<W>(i, parameters);
+        let next =
+            self.subproblem.terms.get(i).prox(z, g, theta_over_p * self.v[i] * self.step_scale);
         counts.zero_steps += u64::from(next == z);
-        self.apply(memory, i, (z, next), (theta_over_p, pace), counts);
+        self.apply(memory, i, (z, next), (theta_over_p, parameters), counts);
     }
 
     #[inline(always)]
@@ -58,22 +59,22 @@ impl Rule<'_> {
         memory: &mut impl Memory<W>,
         i: usize,
         (z, next): (f64, f64),
-        (theta_over_p, pace): (f64, Pace),
+        (theta_over_p, parameters): (f64, StepParameters),
         counts: &mut Counts,
     ) {
         let t = next - z;
         if t != 0.0 {
-            let u_change = -(1.0 - theta_over_p) * t * pace.inverse_alpha;
+            let u_change = -(1.0 - theta_over_p) * t * parameters.inverse_alpha;
             if memory.move_coordinate(i, z, next, u_change) {
-                memory.move_rows(self.model, i, cell(t, u_change));
+                memory.move_rows(self.subproblem, i, cell(t, u_change));
                 counts.movement += self.v[i] * t * t;
             }
         }
     }
 
     #[inline(always)]
-    fn theta_over_p<const W: usize>(&self, unit: usize, pace: Pace) -> f64 {
-        if W == 1 { 1.0 } else { pace.theta * self.p.inverse(unit) }
+    fn theta_over_p<const W: usize>(&self, unit: usize, parameters: StepParameters) -> f64 {
+        if W == 1 { 1.0 } else { parameters.theta * self.p.inverse(unit) }
     }
 
     /// The same for a block, where t is a vector and v a diagonal matrix.
@@ -82,32 +83,33 @@ impl Rule<'_> {
         memory: &mut impl Memory<W>,
         block: usize,
         gradients: &[f64],
-        pace: Pace,
+        parameters: StepParameters,
         (scratch, counts): (&mut BlockScratch, &mut Counts),
     ) {
-        let (model, BlockScratch { members, next }) = (self.model, scratch);
-        let theta_over_p = self.theta_over_p::<W>(block, pace);
-        let weight = model.group_weight(block);
+        let (subproblem, BlockScratch { members, next }) = (self.subproblem, scratch);
+        let theta_over_p = self.theta_over_p::<W>(block, parameters);
+        let weight = subproblem.group_weight(block);
         members.clear();
         next.clear();
-        for (i, gradient) in model.unit(block).zip(gradients) {
-            let (z, g, psi) = (memory.z(i), model.linear[i] + gradient, model.terms.get(i));
-            let curvature = theta_over_p * self.v[i] * self.caution;
+        for (i, gradient) in subproblem.unit(block).zip(gradients) {
+            let (z, g, psi) =
+                (memory.z(i), subproblem.linear[i] + gradient, subproblem.terms.get(i));
+            let curvature = theta_over_p * self.v[i] * self.step_scale;
             if weight > 0.0 {
                 members.push(Member::new(psi, curvature * z - g, curvature));
             }
             next.push(if weight > 0.0 { z } else { psi.prox(z, g, curvature) });
         }
-        match model.tie(block) {
-            Tie::Norm(0.0) => {}
-            Tie::Norm(weight) => group::minimise(members, weight, next),
+        match subproblem.block_penalty(block) {
+            BlockPenalty::Norm(0.0) => {}
+            BlockPenalty::Norm(weight) => group::minimise(members, weight, next),
             // Such a block has one v for all its coordinates.
-            Tie::Set(set) => set.project(next),
+            BlockPenalty::Set(set) => set.project(next),
         }
-        let moves = || model.unit(block).zip(next.iter().copied());
+        let moves = || subproblem.unit(block).zip(next.iter().copied());
         counts.zero_steps += u64::from(moves().all(|(i, next)| next == memory.z(i)));
         for (i, next) in moves() {
-            self.apply(memory, i, (memory.z(i), next), (theta_over_p, pace), counts);
+            self.apply(memory, i, (memory.z(i), next), (theta_over_p, parameters), counts);
         }
     }
 }
@@ -119,8 +121,8 @@ pub(super) struct BlockScratch {
 }
 
 impl BlockScratch {
-    pub(super) fn new(model: &Model) -> Self {
-        let longest = model.blocks.as_ref().map_or(0, |(blocks, _)| blocks.longest());
+    pub(super) fn new(subproblem: &Subproblem) -> Self {
+        let longest = subproblem.blocks.as_ref().map_or(0, |(blocks, _)| blocks.longest());
         Self { members: Vec::with_capacity(longest), next: Vec::with_capacity(longest) }
     }
 }

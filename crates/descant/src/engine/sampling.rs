@@ -95,7 +95,7 @@ pub(super) struct Sampler {
     /// Uniform draws come in runs of 2^`run_bits` neighbours, which memory serves much faster.
     run_bits: u32,
     stream: Xoshiro256PlusPlus,
-    /// Common to all workers, so that they agree on each epoch's permutation.
+    /// AgreedRows to all workers, so that they agree on each epoch's permutation.
     seed: u64,
     permutation: Vec<u32>,
     /// The epoch that `permutation` is for, and how far that epoch rotates the units.

@@ -27,7 +27,7 @@ pub(super) struct Schedule {
 
 /// The parameters of one step.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Pace {
+pub(super) struct StepParameters {
     pub theta: f64,
     pub alpha: f64,
     pub inverse_alpha: f64,
@@ -40,25 +40,27 @@ impl Schedule {
     }
 
     #[inline(always)]
-    pub(super) fn pace(&self, k: u64) -> Pace {
+    pub(super) fn parameters(&self, k: u64) -> StepParameters {
         match self.momentum {
-            Momentum::Off => Pace { theta: self.first_theta, alpha: 1.0, inverse_alpha: 1.0 },
+            Momentum::Off => {
+                StepParameters { theta: self.first_theta, alpha: 1.0, inverse_alpha: 1.0 }
+            }
             Momentum::Held => {
                 let k = (k % self.fold_period()) as f64;
                 let alpha = ((-self.first_theta).ln_1p() * k).exp();
-                Pace { theta: self.first_theta, alpha, inverse_alpha: 1.0 / alpha }
+                StepParameters { theta: self.first_theta, alpha, inverse_alpha: 1.0 / alpha }
             }
             Momentum::Decaying => {
                 let shifted = k as i64 as f64 + self.c;
                 let inverse_alpha = (shifted - 1.0) * shifted * self.normaliser;
-                Pace { theta: 2.0 / shifted, alpha: 1.0 / inverse_alpha, inverse_alpha }
+                StepParameters { theta: 2.0 / shifted, alpha: 1.0 / inverse_alpha, inverse_alpha }
             }
         }
     }
 
     /// The α for which x = z + α·u after this many steps: that of the last.
     pub(super) fn final_alpha(&self, steps: u64) -> f64 {
-        self.pace(steps.saturating_sub(1)).alpha
+        self.parameters(steps.saturating_sub(1)).alpha
     }
 
     /// Every so many steps α returns to 1, and u must be multiplied by [`Self::fold_factor`].

@@ -3,9 +3,10 @@
 
 use std::ops::Range;
 
-use super::{Model, Order, Tie};
-use crate::problem::functions::norm;
-use crate::problem::team::Team;
+use super::sampling::Order;
+use super::subproblem::{BlockPenalty, Subproblem};
+use crate::linalg::vector::norm;
+use crate::parallel::team::Team;
 
 /// Stands in for the constant of an empty column, whose step is then its term's own minimiser.
 const LEAST: f64 = 1e-220;
@@ -38,30 +39,34 @@ pub(crate) enum Metric {
 
 /// For τ units updated at once, drawn in the given order.
 pub(crate) fn for_sampling(
-    model: &Model,
+    subproblem: &Subproblem,
     (order, tau): (&Order, usize),
     (kind, metric): (Stepsizes, Metric),
     team: &dyn Team,
 ) -> Vec<f64> {
     if kind == Stepsizes::NecoaraClipici {
-        return necoara_clipici(model);
+        return necoara_clipici(subproblem);
     }
-    if tau == 1 && model.blocks.is_none() {
-        return model.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
+    if tau == 1 && subproblem.blocks.is_none() {
+        return subproblem.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
     }
-    let mut weights = overlaps(model, order, tau);
+    let mut weights = overlaps(subproblem, order, tau);
     if kind == Stepsizes::RichtarikTakac {
         let most = weights.iter().copied().fold(1.0, f64::max);
         weights.fill(most);
     }
-    (0..).zip(&mut weights).for_each(|(row, beta)| *beta *= model.rows.curvature_bound(row));
-    let mut v = weighted_squares(model, &weights, team);
-    if let Some((blocks, _)) = &model.blocks {
+    (0..).zip(&mut weights).for_each(|(row, beta)| *beta *= subproblem.rows.curvature_bound(row));
+    let mut v = weighted_squares(subproblem, &weights, team);
+    if let Some((blocks, _)) = &subproblem.blocks {
         let mut scratch = vec![0.0; weights.len()];
         for (unit, block) in blocks.iter().enumerate().filter(|(_, block)| block.len() > 1) {
-            let metric = if let Tie::Set(_) = model.tie(unit) { Metric::Identity } else { metric };
+            let metric = if let BlockPenalty::Set(_) = subproblem.block_penalty(unit) {
+                Metric::Identity
+            } else {
+                metric
+            };
             make_block_constant(
-                model,
+                subproblem,
                 block.clone(),
                 &weights,
                 metric,
@@ -74,59 +79,75 @@ pub(crate) fn for_sampling(
 }
 
 /// Hydra²: each rank draws τ of its s coordinates (Fercoq, Qu, Richtárik and Takáč).
-pub(crate) fn for_ranks(model: &Model, tau: usize, team: &dyn Team) -> Vec<f64> {
-    let mut omega = vec![0.0; model.matrix.height()];
-    (0..model.len())
-        .for_each(|i| model.column(i).update(&mut omega, |count, a| *count += f64::from(a != 0.0)));
+pub(crate) fn for_ranks(subproblem: &Subproblem, tau: usize, team: &dyn Team) -> Vec<f64> {
+    let mut omega = vec![0.0; subproblem.matrix.height()];
+    (0..subproblem.len()).for_each(|i| {
+        subproblem.column(i).update(&mut omega, |count, a| *count += f64::from(a != 0.0))
+    });
     let mut touching: Vec<f64> = omega.iter().map(|count| count.min(1.0)).collect();
     team.sum(&mut omega);
     team.sum(&mut touching);
-    let (tau, s) = (tau as f64, model.len() as f64);
+    let (tau, s) = (tau as f64, subproblem.len() as f64);
     let within = (tau - 1.0) / (s - 1.0).max(1.0);
     let weight = |row: usize| {
         let (omega, touching) = (omega[row].max(1.0), touching[row].max(1.0));
         let beta =
             1.0 + within * (omega - 1.0) + (tau / s - within) * omega * (touching - 1.0) / touching;
-        beta * model.rows.curvature_bound(row)
+        beta * subproblem.rows.curvature_bound(row)
     };
-    weighted_squares(model, &(0..omega.len()).map(weight).collect::<Vec<_>>(), team)
+    weighted_squares(subproblem, &(0..omega.len()).map(weight).collect::<Vec<_>>(), team)
 }
 
 /// For gradient descent, where all coordinates form one block.
-pub(crate) fn for_full_gradient(model: &Model, metric: Metric, team: &dyn Team) -> Vec<f64> {
-    let rows = 0..model.matrix.height();
-    let weights: Vec<f64> = rows.map(|row| model.rows.curvature_bound(row)).collect();
-    let mut v: Vec<f64> = model.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
+pub(crate) fn for_full_gradient(
+    subproblem: &Subproblem,
+    metric: Metric,
+    team: &dyn Team,
+) -> Vec<f64> {
+    let rows = 0..subproblem.matrix.height();
+    let weights: Vec<f64> = rows.map(|row| subproblem.rows.curvature_bound(row)).collect();
+    let mut v: Vec<f64> = subproblem.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
     let mut scratch = vec![0.0; weights.len()];
-    make_block_constant(model, 0..model.len(), &weights, metric, (&mut v, &mut scratch), team);
+    make_block_constant(
+        subproblem,
+        0..subproblem.len(),
+        &weights,
+        metric,
+        (&mut v, &mut scratch),
+        team,
+    );
     v
 }
 
 /// Σ_j weights_j·A_ji² for each coordinate.
-pub(crate) fn weighted_squares(model: &Model, weights: &[f64], team: &dyn Team) -> Vec<f64> {
-    team.tabulate_costly(model.len(), model.nonzeros(), |i| {
-        model.column(i).weighted_square(weights).max(LEAST)
+pub(crate) fn weighted_squares(
+    subproblem: &Subproblem,
+    weights: &[f64],
+    team: &dyn Team,
+) -> Vec<f64> {
+    team.tabulate_costly(subproblem.len(), subproblem.nonzeros(), |i| {
+        subproblem.column(i).weighted_square(weights).max(LEAST)
     })
 }
 
 /// β_j: one more than the expected number of other units of a step that touch row j.
-fn overlaps(model: &Model, order: &Order, tau: usize) -> Vec<f64> {
-    let mut shares = vec![0.0; model.matrix.height()];
+fn overlaps(subproblem: &Subproblem, order: &Order, tau: usize) -> Vec<f64> {
+    let mut shares = vec![0.0; subproblem.matrix.height()];
     if tau == 1 {
         return vec![1.0; shares.len()];
     }
-    let units = model.units() as f64;
-    let mut seen = vec![usize::MAX; if model.blocks.is_some() { shares.len() } else { 0 }];
-    for unit in 0..model.units() {
+    let units = subproblem.units() as f64;
+    let mut seen = vec![usize::MAX; if subproblem.blocks.is_some() { shares.len() } else { 0 }];
+    for unit in 0..subproblem.units() {
         let share = match order {
             Order::Weighted(distribution) => distribution.probabilities[unit],
             _ => 1.0 / units,
         };
-        match model.blocks {
-            None => {
-                model.column(unit).update(&mut shares, |sum, a| *sum += share * f64::from(a != 0.0))
-            }
-            Some(_) => for_rows_of(model, unit, &mut seen, |row| shares[row] += share),
+        match subproblem.blocks {
+            None => subproblem
+                .column(unit)
+                .update(&mut shares, |sum, a| *sum += share * f64::from(a != 0.0)),
+            Some(_) => for_rows_of(subproblem, unit, &mut seen, |row| shares[row] += share),
         }
     }
     let others = |share: f64| match order {
@@ -138,30 +159,38 @@ fn overlaps(model: &Model, order: &Order, tau: usize) -> Vec<f64> {
 }
 
 /// Visits each row that `unit` touches, once.
-fn for_rows_of(model: &Model, unit: usize, seen: &mut [usize], mut visit: impl FnMut(usize)) {
-    for (row, a) in model.unit(unit).flat_map(|i| model.column(i).entries()) {
+fn for_rows_of(
+    subproblem: &Subproblem,
+    unit: usize,
+    seen: &mut [usize],
+    mut visit: impl FnMut(usize),
+) {
+    for (row, a) in subproblem.unit(unit).flat_map(|i| subproblem.column(i).entries()) {
         if a != 0.0 && std::mem::replace(&mut seen[row], unit) != unit {
             visit(row);
         }
     }
 }
 
-fn necoara_clipici(model: &Model) -> Vec<f64> {
-    let mut squares = vec![0.0; model.matrix.height()];
-    (0..model.len()).for_each(|i| model.column(i).update(&mut squares, |sum, a| *sum += a * a));
+fn necoara_clipici(subproblem: &Subproblem) -> Vec<f64> {
+    let mut squares = vec![0.0; subproblem.matrix.height()];
+    (0..subproblem.len())
+        .for_each(|i| subproblem.column(i).update(&mut squares, |sum, a| *sum += a * a));
     let mut seen = vec![usize::MAX; squares.len()];
-    let mut v = vec![0.0; model.len()];
-    for unit in 0..model.units() {
+    let mut v = vec![0.0; subproblem.len()];
+    for unit in 0..subproblem.units() {
         let mut sum = LEAST;
-        for_rows_of(model, unit, &mut seen, |j| sum += model.rows.curvature_bound(j) * squares[j]);
-        v[model.unit(unit)].fill(sum);
+        for_rows_of(subproblem, unit, &mut seen, |j| {
+            sum += subproblem.rows.curvature_bound(j) * squares[j]
+        });
+        v[subproblem.unit(unit)].fill(sum);
     }
     v
 }
 
 /// Raises `v`, the diagonal of a block's weighted Gram matrix, until it dominates that matrix.
 fn make_block_constant(
-    model: &Model,
+    subproblem: &Subproblem,
     block: Range<usize>,
     weights: &[f64],
     metric: Metric,
@@ -179,12 +208,13 @@ fn make_block_constant(
         let length = norm(&direction);
         for ((i, component), scale) in block.clone().zip(&direction).zip(&scales) {
             let factor = component * scale / length;
-            model.column(i).update(scratch, |cell, a| *cell += factor * a);
+            subproblem.column(i).update(scratch, |cell, a| *cell += factor * a);
         }
         for ((i, component), scale) in block.clone().zip(&mut direction).zip(&scales) {
-            *component = scale * model.column(i).sum_pairs(scratch, weights, |r, w| [r * w])[0];
+            *component =
+                scale * subproblem.column(i).sum_pairs(scratch, weights, |r, w| [r * w])[0];
         }
-        block.clone().for_each(|i| model.column(i).update(scratch, |cell, _| *cell = 0.0));
+        block.clone().for_each(|i| subproblem.column(i).update(scratch, |cell, _| *cell = 0.0));
         let last = std::mem::replace(&mut eigenvalue, norm(&direction));
         if eigenvalue <= last * (1.0 + POWER_TOLERANCE) || team.stop_flag()() {
             break;

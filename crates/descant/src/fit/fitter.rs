@@ -3,14 +3,22 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::lanes::{Headway, Lanes, Score, Watcher};
-use super::{Fit, Grid, Model, Path, Split, path};
+use super::grid::Grid;
+use super::model::Model;
+use super::path;
+use super::results::{Fit, Path};
+use super::runners::{Headway, RunCounts, Runners, Watcher};
+use super::splits::Split;
 use crate::error::{Result, require};
-use crate::handle::lane::{self, Lane};
-use crate::handle::{Board, Solution};
-use crate::problem::Problem;
-use crate::problem::form::Formulation;
-use crate::strategy::{self, Course, Settings, Trail};
+use crate::formulation::form::Formulation;
+use crate::handle::runner::{self, Runner};
+use crate::handle::shared_state::SharedState;
+use crate::handle::snapshot::Solution;
+use crate::problem::statement::Problem;
+use crate::solver::config::Config;
+use crate::solver::outer::warm_start::WarmStart;
+use crate::solver::settings::Settings;
+use crate::solver::state;
 
 /// Fits any number of classes, a path of penalties, or a path with cross-validation.
 ///
@@ -72,27 +80,28 @@ impl<'a> Fitter<'a> {
             starts.len()
         );
         for start in starts.iter().flatten() {
-            Course::check_start(start, &settings, &problem)?;
+            Config::check_start(start, &settings, &problem)?;
         }
-        let mut lanes = Lanes::new(watcher, settings.max_time);
-        let course = Course::new(settings, &problem)?;
-        let boards = (0..runs).map(|_| Board::new()).collect();
-        let score = Score { total: runs, boards, ..Score::default() };
+        let mut runners = Runners::new(watcher, settings.max_time);
+        let config = Config::new(settings, &problem)?;
+        let shared_states = (0..runs).map(|_| SharedState::new()).collect();
+        let score = RunCounts { total: runs, shared_states, ..RunCounts::default() };
         let loss = problem.objective.loss.clone();
-        let set_up = |problem, lane: &Lane| {
-            Formulation::new(problem, course.side, !course.settings.plain, lane.crew)
+        let set_up = |problem, runner: &Runner| {
+            Formulation::new(problem, config.side, !config.settings.plain, runner.pool)
         };
-        let form = lanes.run((&course, &score), vec![problem], set_up)?.remove(0);
+        let form = runners.run((&config, &score), vec![problem], set_up)?.remove(0);
         let tasks = starts.into_iter().enumerate().collect();
-        let mut solutions = lanes.run((&course, &score), tasks, |(run, start), lane| {
-            let form = form.restated(form.objective.of_run(run), lane.crew);
-            let solution = solve(form, &mut Trail::new(start), lane, &score.boards[run]);
+        let mut solutions = runners.run((&config, &score), tasks, |(run, start), runner| {
+            let form = form.restated(form.objective.of_run(run), runner.pool);
+            let solution =
+                solve(form, &mut WarmStart::new(start), runner, &score.shared_states[run]);
             score.done.fetch_add(1, Relaxed);
             solution
         })?;
         solutions
             .iter_mut()
-            .for_each(|solution| solution.status = lanes.explained(solution.status));
+            .for_each(|solution| solution.status = runners.explained(solution.status));
         Ok(Fit { solutions, loss })
     }
 
@@ -119,10 +128,10 @@ impl<'a> Fitter<'a> {
 
 pub(super) fn solve(
     form: Formulation,
-    trail: &mut Trail,
-    lane: &Lane,
-    board: &Board,
+    warm_start: &mut WarmStart,
+    runner: &Runner,
+    shared_state: &SharedState,
 ) -> Result<Solution> {
-    let outcome = strategy::solve((form, trail), lane.course, lane.crew, board)?;
-    Ok(lane::solution(outcome, lane.course.side, &lane.cores, board))
+    let outcome = state::solve((form, warm_start), runner.config, runner.pool, shared_state)?;
+    Ok(runner::solution(outcome, runner.config.side, &runner.cores, shared_state))
 }

@@ -1,14 +1,18 @@
 //! λ_max: the weight of a penalty from which every coefficient that it acts on is 0.
 
-use super::lanes::{Lanes, Score};
+use super::runners::{RunCounts, Runners};
 use crate::error::{Result, require};
-use crate::handle::Board;
-use crate::handle::lane::Lane;
-use crate::problem::form::{Formulation, Side};
-use crate::problem::functions::Elastic;
-use crate::problem::team::Alone;
-use crate::problem::{Layout, Penalty, Problem};
-use crate::strategy::{self, Course, Form, Mode, Settings, Trail};
+use crate::formulation::form::{Formulation, Side};
+use crate::handle::runner::Runner;
+use crate::handle::shared_state::SharedState;
+use crate::parallel::team::Alone;
+use crate::problem::functions::elastic::Elastic;
+use crate::problem::objective::Penalty;
+use crate::problem::statement::{Layout, Problem};
+use crate::solver::config::Config;
+use crate::solver::outer::warm_start::WarmStart;
+use crate::solver::settings::{Form, Mode, Settings};
+use crate::solver::state;
 
 /// A weight that no gradient of data within the limits on scale overcomes.
 const PROHIBITIVE: f64 = 1e250;
@@ -31,11 +35,11 @@ impl Problem {
     pub fn lambda_max(&self, penalty: Penalty) -> Result<f64> {
         let problem = self.clone().with_penalty(penalty, 1.0)?;
         let search = Search::new(&problem, penalty)?;
-        let find = |problem, lane: &Lane| {
-            search.run(&Formulation::new(problem, Side::Primal, true, lane.crew)?, lane)
+        let find = |problem, runner: &Runner| {
+            search.run(&Formulation::new(problem, Side::Primal, true, runner.pool)?, runner)
         };
-        let stage = (&search.course, &Score::default());
-        Ok(Lanes::new(None, None).run(stage, vec![problem], find)?[0].0)
+        let stage = (&search.config, &RunCounts::default());
+        Ok(Runners::new(None, None).run(stage, vec![problem], find)?[0].0)
     }
 
     /// The same problem with a penalty set to this share of its [`lambda_max`](Self::lambda_max).
@@ -53,7 +57,7 @@ impl Problem {
 
 pub(super) struct Search {
     penalty: Penalty,
-    course: Course,
+    config: Config,
 }
 
 impl Search {
@@ -65,12 +69,12 @@ impl Search {
             "the bounds exclude 0, so no penalty gives it and there is no λ_max"
         );
         let settings = Settings::default().mode(Mode::Serial).form(Form::Primal);
-        let course = Course::new(settings.tol(TOLERANCE).max_epochs(MAX_EPOCHS), problem)?;
-        Ok(Self { penalty, course })
+        let config = Config::new(settings.tol(TOLERANCE).max_epochs(MAX_EPOCHS), problem)?;
+        Ok(Self { penalty, config })
     }
 
-    /// λ_max, and the trail of each class's fit there.
-    pub(super) fn run(&self, form: &Formulation, lane: &Lane) -> Result<(f64, Vec<Trail>)> {
+    /// λ_max, and the warm start of each class's fit there.
+    pub(super) fn run(&self, form: &Formulation, runner: &Runner) -> Result<(f64, Vec<WarmStart>)> {
         if self.penalty == Penalty::L2 {
             return Ok((form.dominant_l2(), Vec::new()));
         }
@@ -79,16 +83,22 @@ impl Search {
             InvalidSettings,
             "λ_max is found in the primal form; leave the form to auto, or give the weights"
         );
-        let (mut largest, mut trails) = (0.0_f64, Vec::new());
+        let (mut largest, mut warm_starts) = (0.0_f64, Vec::new());
         for run in 0..form.objective.runs() {
             let objective = form.objective.of_run(run).with_penalty(self.penalty, PROHIBITIVE);
-            let (null, mut trail) = (form.restated(objective, lane.crew), Trail::new(None));
-            strategy::solve((null.clone(), &mut trail), &self.course, lane.crew, &Board::new())?;
-            if let Some((point, _)) = trail.reached() {
-                largest = largest.max(null.weight_to_hold(self.penalty, point, lane.crew));
+            let (null, mut warm_start) =
+                (form.restated(objective, runner.pool), WarmStart::new(None));
+            state::solve(
+                (null.clone(), &mut warm_start),
+                &self.config,
+                runner.pool,
+                &SharedState::new(),
+            )?;
+            if let Some((point, _)) = warm_start.reached() {
+                largest = largest.max(null.weight_to_hold(self.penalty, point, runner.pool));
             }
-            trails.push(trail);
+            warm_starts.push(warm_start);
         }
-        Ok((largest, trails))
+        Ok((largest, warm_starts))
     }
 }

@@ -5,8 +5,9 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use crate::error::{Result, require};
-use crate::problem::matrix::SparseMatrix;
-use crate::problem::{Loss, Predictor};
+use crate::linalg::matrix::SparseMatrix;
+use crate::problem::loss::Loss;
+use crate::problem::predictor::Predictor;
 
 /// A loss with its predictors: one, or one for each of three or more classes.
 ///

@@ -2,26 +2,32 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::fitter::solve;
+use super::fitter::{Fitter, solve};
+use super::grid::Grid;
 use super::lambda_max::Search;
-use super::lanes::{Lanes, Score};
-use super::{Fit, Fitter, Grid, HeldOut, Path, PathPoint, Split};
+use super::results::{Fit, HeldOut, Path, PathPoint};
+use super::runners::{RunCounts, Runners};
+use super::splits::Split;
 use crate::error::{Result, require};
-use crate::handle::lane::Lane;
-use crate::handle::{Board, Solution};
-use crate::problem::form::Formulation;
-use crate::problem::{Penalty, Problem};
-use crate::strategy::{Course, Status, Trail};
+use crate::formulation::form::Formulation;
+use crate::handle::runner::Runner;
+use crate::handle::shared_state::SharedState;
+use crate::handle::snapshot::Solution;
+use crate::problem::objective::Penalty;
+use crate::problem::statement::Problem;
+use crate::solver::config::Config;
+use crate::solver::outer::warm_start::WarmStart;
+use crate::solver::status::Status;
 
 struct Task<'a> {
     run: usize,
     split: Option<&'a Split>,
-    trail: Trail,
+    warm_start: WarmStart,
 }
 
 /// What a task found at each point that it reached: a solution or, for a fold, a held-out loss.
 #[derive(Default)]
-struct Walk {
+struct PathPart {
     solutions: Vec<Solution>,
     losses: Vec<f64>,
     shortfalls: Vec<Status>,
@@ -39,46 +45,52 @@ pub(super) fn follow(fitter: Fitter, grid: &Grid, splits: &[Split]) -> Result<Pa
     let (runs, loss) = (problem.objective.runs(), problem.objective.loss.clone());
     let problem = representative(problem, grid, &values)?;
     let search = grid.is_relative.then(|| Search::new(&problem, penalty)).transpose()?;
-    let mut lanes = Lanes::new(watcher, settings.max_time);
-    let course = Course::new(settings, &problem)?;
-    let score = Score { total: values.len() * runs * (1 + splits.len()), ..Score::default() };
+    let mut runners = Runners::new(watcher, settings.max_time);
+    let config = Config::new(settings, &problem)?;
+    let score =
+        RunCounts { total: values.len() * runs * (1 + splits.len()), ..RunCounts::default() };
 
-    let set_up = |problem, lane: &Lane| {
-        let form = Formulation::new(problem, course.side, true, lane.crew)?;
+    let set_up = |problem, runner: &Runner| {
+        let form = Formulation::new(problem, config.side, true, runner.pool)?;
         let top =
-            search.as_ref().map_or(Ok((1.0, Vec::new())), |search| search.run(&form, lane))?;
+            search.as_ref().map_or(Ok((1.0, Vec::new())), |search| search.run(&form, runner))?;
         Ok((form, top))
     };
-    let (form, (unit, trails)) = lanes.run((&course, &score), vec![problem], set_up)?.remove(0);
+    let (form, (unit, warm_starts)) =
+        runners.run((&config, &score), vec![problem], set_up)?.remove(0);
     let weights: Vec<f64> = values.iter().map(|value| unit * value).collect();
-    let mut trails = trails.into_iter();
+    let mut warm_starts = warm_starts.into_iter();
     let parts = [None].into_iter().chain(splits.iter().map(Some));
     let tasks = parts.flat_map(|split| (0..runs).map(move |run| (run, split)));
-    let task = |(run, split)| Task { run, split, trail: trails.next().unwrap_or(Trail::new(None)) };
-    let walks = lanes.run((&course, &score), tasks.map(task).collect(), |task, lane| {
-        walk(task, &form, (penalty, &weights), lane, &score)
+    let task = |(run, split)| Task {
+        run,
+        split,
+        warm_start: warm_starts.next().unwrap_or(WarmStart::new(None)),
+    };
+    let walks = runners.run((&config, &score), tasks.map(task).collect(), |task, runner| {
+        walk(task, &form, (penalty, &weights), runner, &score)
     })?;
 
     let shortfalls = || walks.iter().flat_map(|walk| walk.shortfalls.iter().copied());
     let status = shortfalls().find(|&status| status == Status::Interrupted).or(shortfalls().next());
     let (whole, folds) = walks.split_at(runs);
     let point = |step: usize| {
-        let solution = |walk: &Walk| {
+        let solution = |walk: &PathPart| {
             let mut solution = walk.solutions.get(step)?.clone();
-            solution.status = lanes.explained(solution.status);
+            solution.status = runners.explained(solution.status);
             Some(solution)
         };
         let fit = Fit {
             solutions: whole.iter().map(solution).collect::<Option<_>>()?,
             loss: loss.clone(),
         };
-        let of_fold = |classes: &[Walk]| classes.iter().map(|walk| walk.losses.get(step)).sum();
+        let of_fold = |classes: &[PathPart]| classes.iter().map(|walk| walk.losses.get(step)).sum();
         let losses: Option<Vec<f64>> = folds.chunks(runs).map(of_fold).collect();
         let held_out = losses.filter(|losses| !losses.is_empty()).map(HeldOut::new);
         Some(PathPoint { weight: weights[step], fit, held_out })
     };
     let points = (0..weights.len()).map_while(point).collect();
-    let status = lanes.explained(status.unwrap_or(Status::Converged));
+    let status = runners.explained(status.unwrap_or(Status::Converged));
     Ok(Path { penalty, weights, points, status })
 }
 
@@ -101,29 +113,29 @@ fn representative(mut problem: Problem, grid: &Grid, values: &[f64]) -> Result<P
 }
 
 fn walk(
-    Task { run, split, mut trail }: Task,
+    Task { run, split, mut warm_start }: Task,
     base: &Formulation,
     (penalty, weights): (Penalty, &[f64]),
-    lane: &Lane,
-    score: &Score,
-) -> Result<Walk> {
+    runner: &Runner,
+    score: &RunCounts,
+) -> Result<PathPart> {
     let whole = base.objective.of_run(run);
     let training = split.map_or_else(|| whole.clone(), |split| split.training_objective(&whole));
-    let (mut walk, mut form) = (Walk::default(), base.clone());
+    let (mut walk, mut form) = (PathPart::default(), base.clone());
     for (step, &weight) in weights.iter().enumerate() {
-        if step == 0 && split.is_some() && lane.crew.control().is_stopped() {
+        if step == 0 && split.is_some() && runner.pool.control().is_stopped() {
             walk.shortfalls.push(Status::Interrupted);
             break;
         }
-        form = form.restated(training.with_penalty(penalty, weight), lane.crew);
+        form = form.restated(training.with_penalty(penalty, weight), runner.pool);
         if penalty == Penalty::L1 {
             form.least_l1 = *weights.get(step + 1).unwrap_or(&weight);
         }
-        let solution = solve(form.clone(), &mut trail, lane, &Board::new())?;
+        let solution = solve(form.clone(), &mut warm_start, runner, &SharedState::new())?;
         score.done.fetch_add(1, Relaxed);
         let status = solution.status;
         walk.shortfalls.extend(Some(status).filter(|&status| status != Status::Converged));
-        match split.zip(trail.reached()) {
+        match split.zip(warm_start.reached()) {
             None => walk.solutions.push(solution.without_multipliers()),
             Some(_) if status == Status::Interrupted => {}
             Some((split, (_, at))) => walk.losses.push(split.loss(&whole, form.scores(at))),

@@ -1,9 +1,10 @@
 //! What a [`Fitter`](crate::Fitter) returns.
 
-use super::Model;
-use crate::handle::Solution;
-use crate::problem::{Loss, Penalty};
-use crate::strategy::Status;
+use super::model::Model;
+use crate::handle::snapshot::Solution;
+use crate::problem::loss::Loss;
+use crate::problem::objective::Penalty;
+use crate::solver::status::Status;
 
 /// The answer to one problem.
 #[derive(Clone, Debug)]

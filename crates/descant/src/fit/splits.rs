@@ -5,7 +5,8 @@ use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::error::{Result, require};
-use crate::problem::{Objective, Problem};
+use crate::problem::objective::Objective;
+use crate::problem::statement::Problem;
 
 /// One fold of a cross-validation. Rows count from 0.
 #[derive(Clone, Debug, PartialEq, Eq)]

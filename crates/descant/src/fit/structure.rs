@@ -1,8 +1,8 @@
 //! How strongly a matrix couples its coordinates, and what that leaves of a parallel speed-up.
 
-use crate::problem::team::Alone;
-use crate::problem::{Layout, Problem};
-use crate::strategy::Form;
+use crate::parallel::team::Alone;
+use crate::problem::statement::{Layout, Problem};
+use crate::solver::settings::Form;
 
 /// The degrees of separability of Fercoq and Richtárik's Theorem 1.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, RecvTimeoutError};
 
-use super::board::Board;
-use crate::strategy::{Mode, Observer, Settings};
+use super::shared_state::SharedState;
+use crate::solver::observer::Observer;
+use crate::solver::settings::{Mode, Settings};
 
 /// How long the newest point may go unrenewed, and how many times a look's own cost.
 struct Cadence {
@@ -20,44 +21,48 @@ const REPORTING: Cadence = Cadence { least_rest: Duration::from_millis(100), res
 const DECIDING: Cadence = Cadence { least_rest: Duration::from_millis(2), rest_per_look: 9 };
 
 /// Runs until the sender of `farewell` is dropped. Returns whether the time limit stopped the run.
-pub(super) fn watch(board: &Board, settings: &Settings, farewell: &Receiver<()>) -> bool {
+pub(super) fn watch(
+    shared_state: &SharedState,
+    settings: &Settings,
+    farewell: &Receiver<()>,
+) -> bool {
     let is_async = settings.mode == Mode::Async;
     let cadence = if is_async && settings.plain { DECIDING } else { REPORTING };
     let mut deadline = settings.max_time;
     let mut is_out_of_time = false;
     let mut rest = cadence.least_rest;
     loop {
-        let left =
-            deadline.map_or(Duration::MAX, |limit| limit.saturating_sub(board.began.elapsed()));
+        let left = deadline
+            .map_or(Duration::MAX, |limit| limit.saturating_sub(shared_state.began.elapsed()));
         if farewell.recv_timeout(cadence.least_rest.min(left)) != Err(RecvTimeoutError::Timeout) {
             return is_out_of_time;
         }
-        if deadline.take_if(|limit| board.began.elapsed() >= *limit).is_some() {
-            is_out_of_time = !board.control.is_stopped();
-            board.control.stop();
+        if deadline.take_if(|limit| shared_state.began.elapsed() >= *limit).is_some() {
+            is_out_of_time = !shared_state.control.is_stopped();
+            shared_state.control.stop();
         }
         if settings.is_flagged() {
-            board.control.stop();
+            shared_state.control.stop();
         }
-        let is_due = board.snapshot().is_some_and(|newest| {
+        let is_due = shared_state.snapshot().is_some_and(|newest| {
             // Evaluating the first point showed what a look costs, before any has been taken.
             let first_cost = if newest.updates == 0 { newest.elapsed } else { Duration::ZERO };
-            board.began.elapsed() >= newest.elapsed + rest.max(first_cost)
+            shared_state.began.elapsed() >= newest.elapsed + rest.max(first_cost)
         });
-        if !is_due || board.control.interrupts() {
+        if !is_due || shared_state.control.interrupts() {
             continue;
         }
-        let Some(sight) = board.sight() else { continue };
+        let Some(view) = shared_state.view() else { continue };
         let began = Instant::now();
-        let finding = sight.look();
+        let certified = view.look();
         rest = cadence.least_rest.max(began.elapsed() * cadence.rest_per_look);
-        let certificate = finding.certificate;
-        board.publish_late(finding);
+        let certificate = certified.certificate;
+        shared_state.publish_late(certified);
         let is_decided = certificate.is_separating
             || !certificate.objective.is_finite()
-            || board.record().is_some_and(|record| record.meets(settings.tol));
+            || shared_state.incumbent().is_some_and(|incumbent| incumbent.meets(settings.tol));
         if is_async && is_decided {
-            board.control.end_phase();
+            shared_state.control.end_phase();
         }
     }
 }

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use crate::engine::Probes;
-use crate::problem::Predictor;
-use crate::strategy::{Form, Record, Status};
+use crate::engine::stats::Probes;
+use crate::problem::predictor::Predictor;
+use crate::solver::incumbent::Incumbent;
+use crate::solver::settings::Form;
+use crate::solver::status::Status;
 
 /// One certified point, without its coefficients.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,11 +47,16 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub(super) fn new(record: &Record, (epochs, updates): (f64, u64), elapsed: Duration) -> Self {
-        let (objective, answer) = (record.best.certificate.objective, record.best.answer.clone());
+    pub(super) fn new(
+        incumbent: &Incumbent,
+        (epochs, updates): (f64, u64),
+        elapsed: Duration,
+    ) -> Self {
+        let (objective, answer) =
+            (incumbent.best.certificate.objective, incumbent.best.answer.clone());
         Self {
             objective,
-            gap: record.gap(),
+            gap: incumbent.gap(),
             intercept: answer.intercept,
             epochs,
             updates,

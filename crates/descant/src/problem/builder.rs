@@ -2,11 +2,15 @@
 
 use std::sync::Arc;
 
-use super::functions::{CustomPenalty, Elastic};
-use super::matrix::Matrix;
+use super::classes::ClassWeights;
+use super::functions::custom::CustomPenalty;
+use super::functions::elastic::Elastic;
+use super::loss::Loss;
+use super::objective::Objective;
 use super::standardize::standardize;
-use super::{ClassWeights, Layout, Loss, Objective, Problem};
+use super::statement::{Layout, Problem};
 use crate::error::{Error, Result, require};
+use crate::linalg::matrix::Matrix;
 
 /// Numbers up to this size can be squared, multiplied by another and summed without overflow.
 pub(crate) const LARGEST: f64 = 1e100;
@@ -26,7 +30,7 @@ pub struct ProblemBuilder {
 }
 
 impl ProblemBuilder {
-    pub(super) fn new(
+    pub(crate) fn new(
         (matrix, layout): (Result<Matrix, String>, Layout),
         (rows, columns): (usize, usize),
         targets: Vec<f64>,
@@ -189,7 +193,7 @@ impl ProblemBuilder {
     }
 }
 
-pub(super) fn check_number(value: f64, least: f64, name: impl Fn() -> String) -> Result<()> {
+pub(crate) fn check_number(value: f64, least: f64, name: impl Fn() -> String) -> Result<()> {
     require!(value.is_finite(), InvalidProblem, "{} is {value}, but must be finite", name());
     require!(value >= least, InvalidProblem, "{} is {value}, but must not be negative", name());
     require!(value.abs() <= LARGEST, Scale, "{} ({value:e})", name());
@@ -207,7 +211,7 @@ fn check_list(values: &[f64], least: f64, name: &str, line: &str, lines: usize) 
     Ok(())
 }
 
-pub(super) fn check_penalties(objective: &Objective) -> Result<()> {
+pub(crate) fn check_penalties(objective: &Objective) -> Result<()> {
     let Elastic { l1, l2, lower, upper, .. } = objective.elastic;
     for (name, value) in [("l1", l1), ("l2", l2), ("group l2", objective.group_l2)] {
         check_number(value, 0.0, || format!("the {name} penalty"))?;

@@ -1,6 +1,7 @@
 //! Labels as classes, and the weights that even them out.
 
-use super::Objective;
+use super::builder::check_number;
+use super::objective::Objective;
 use crate::error::{Result, require};
 
 /// A factor on the weight of each row, by the row's class.
@@ -15,7 +16,7 @@ pub enum ClassWeights {
 
 impl Objective {
     /// Finds the classes. Two become targets of ±1, the larger being +1, and more are numbered.
-    pub(super) fn classify(&mut self, class_weights: Option<&ClassWeights>) -> Result<()> {
+    pub(crate) fn classify(&mut self, class_weights: Option<&ClassWeights>) -> Result<()> {
         // Adding 0 turns -0 into 0.
         let mut labels: Vec<f64> = self.targets.iter().map(|label| label + 0.0).collect();
         labels.sort_unstable_by(f64::total_cmp);
@@ -66,9 +67,7 @@ impl Objective {
                 InvalidProblem,
                 "the class {label} has a weight, but no rows"
             );
-            super::builder::check_number(factor, 0.0, || {
-                format!("the weight of the class {label}")
-            })?;
+            check_number(factor, 0.0, || format!("the weight of the class {label}"))?;
             class.into_iter().for_each(|class| factors[class] = factor);
         }
         Ok(factors)

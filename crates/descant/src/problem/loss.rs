@@ -3,7 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::functions::{CustomLoss, Elastic, Entropy, RowLoss};
+use super::functions::custom::CustomLoss;
+use super::functions::elastic::Elastic;
+use super::functions::entropy::Entropy;
+use super::functions::row_loss::RowLoss;
 
 /// The loss of a prediction `s` for a target `b`, with `r = |s − b|`.
 ///

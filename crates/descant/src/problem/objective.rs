@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use super::Loss;
-use super::custom::Custom;
-use super::form::Side;
-use super::functions::{CustomPenalty, Elastic, RowLoss, Term};
+use super::custom::builder::Custom;
+use super::functions::custom::CustomPenalty;
+use super::functions::elastic::Elastic;
+use super::functions::row_loss::RowLoss;
+use super::functions::term::Term;
+use super::loss::Loss;
+use crate::formulation::form::Side;
 
 /// One of a problem's three penalties.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,7 +98,7 @@ impl Objective {
         }
     }
 
-    /// A pull that the column's term is sure to hold at 0. Much cheaper to ask than the term itself.
+    /// A correlation that the column's term is sure to hold at 0. Much cheaper to ask than the term itself.
     #[inline(always)]
     pub(crate) fn l1_of(&self, column: usize) -> f64 {
         self.factor(column) * self.elastic.l1

@@ -1,13 +1,14 @@
 //! Dividing each column by its standard deviation. No mean is taken off, so zeros stay zeros.
 
-use super::matrix::Matrix;
-use super::{Layout, Objective};
+use super::objective::Objective;
+use super::statement::Layout;
+use crate::linalg::matrix::Matrix;
 
 /// A deviation below this share of the mean is rounding, and its column is constant.
 const CONSTANT: f64 = 64.0 * f64::EPSILON;
 
 /// Returns what each column was divided by: 1 for a constant one.
-pub(super) fn standardize(matrix: &mut Matrix, layout: Layout, objective: &Objective) -> Vec<f64> {
+pub(crate) fn standardize(matrix: &mut Matrix, layout: Layout, objective: &Objective) -> Vec<f64> {
     let place = |outer, inner| if layout == Layout::Rows { (outer, inner) } else { (inner, outer) };
     let total = objective.total_weight();
     let mean_over_entries = |term: &dyn Fn(usize, f64) -> f64| {

@@ -13,12 +13,12 @@ use crossbeam::utils::CachePadded;
 use super::batch::{Batches, SteppingMemory};
 use super::buffered::{Buffered, Buffering, Stripes};
 use super::prefetch::ahead_in_model;
-use super::{Hand, Job};
-use crate::engine::Model;
+use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::SharedIterate;
 use crate::engine::rule::{Memory, Rule};
-use crate::problem::matrix::prefetch_for_write;
-use crate::problem::team::Team;
+use crate::engine::subproblem::Subproblem;
+use crate::linalg::column::prefetch_for_write;
+use crate::parallel::team::Team;
 
 /// One worker's access to the shared iterate.
 pub(in crate::engine) struct Shared<'a, const W: usize> {
@@ -45,8 +45,8 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
     }
 
     #[inline(always)]
-    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
-        model.rows.gradient(model.column(i), &self.iterate.cells.rows, 0, alpha)
+    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64 {
+        subproblem.rows.gradient(subproblem.column(i), &self.iterate.cells.rows, 0, alpha)
     }
 
     /// Of two workers who drew the same i, one wins, so z_i is always the result of a proximal
@@ -63,10 +63,10 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
     }
 
     #[inline(always)]
-    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
+    fn move_rows(&mut self, subproblem: &Subproblem, i: usize, change: [f64; W]) {
         // An atomic write waits for its line, so all the lines are sent for first.
-        model.column(i).visit(&self.iterate.cells.rows, |cell, _| prefetch_for_write(cell));
-        model.column(i).visit(&self.iterate.cells.rows, |cell, a| {
+        subproblem.column(i).visit(&self.iterate.cells.rows, |cell, _| prefetch_for_write(cell));
+        subproblem.column(i).visit(&self.iterate.cells.rows, |cell, a| {
             for k in 0..W {
                 add(&cell[k], a * change[k], &mut self.failed_swaps);
             }
@@ -108,41 +108,42 @@ impl<const W: usize> SteppingMemory<W> for Shared<'_, W> {
 
 /// Returns the step at which it stopped.
 pub(in crate::engine) fn run<'a, const W: usize>(
-    job: &'a Job<'a>,
+    stretch: &'a Stretch<'a>,
     iterate: &SharedIterate<W>,
     buffering: Option<Buffering>,
-    hands: Vec<Hand<'a>>,
+    worker_states: Vec<WorkerState<'a>>,
     team: &dyn Team,
 ) -> u64 {
-    let counters: Vec<_> = hands.iter().map(|_| CachePadded::new(AtomicU64::new(0))).collect();
-    let stripes = Stripes::new(iterate.cells.rows.len(), hands.len());
-    team.map(hands.into_iter().enumerate(), |(worker, hand)| {
-        let progress = hand.1.probes.is_some().then_some((counters.as_slice(), worker));
+    let counters: Vec<_> =
+        worker_states.iter().map(|_| CachePadded::new(AtomicU64::new(0))).collect();
+    let stripes = Stripes::new(iterate.cells.rows.len(), worker_states.len());
+    team.map(worker_states.into_iter().enumerate(), |(worker, worker_state)| {
+        let progress = worker_state.1.probes.is_some().then_some((counters.as_slice(), worker));
         let mut shared = Shared { iterate, failed_swaps: 0, progress };
-        let mut batches = Batches::new(job, hand);
+        let mut batches = Batches::new(stretch, worker_state);
         match buffering {
-            None => work(job, iterate, &mut batches, &mut shared),
+            None => work(stretch, iterate, &mut batches, &mut shared),
             Some(buffering) => {
                 let mut buffered =
                     Buffered::new(&mut shared, (buffering, &stripes), (worker, counters.len()));
-                work(job, iterate, &mut batches, &mut buffered);
-                buffered.finish(batches.tally());
+                work(stretch, iterate, &mut batches, &mut buffered);
+                buffered.finish(batches.stats());
             }
         }
-        batches.tally().counts.failed_swaps += shared.failed_swaps;
+        batches.stats().counts.failed_swaps += shared.failed_swaps;
     });
-    iterate.clock.fetch_min(job.steps.end, Relaxed).min(job.steps.end)
+    iterate.clock.fetch_min(stretch.steps.end, Relaxed).min(stretch.steps.end)
 }
 
 fn work<const W: usize>(
-    job: &Job,
+    stretch: &Stretch,
     iterate: &SharedIterate<W>,
     batches: &mut Batches,
     memory: &mut impl SteppingMemory<W>,
 ) {
-    while !job.control.interrupts() {
+    while !stretch.control.interrupts() {
         let first = iterate.clock.fetch_add(batches.len, Relaxed);
-        if first >= job.steps.end {
+        if first >= stretch.steps.end {
             return;
         }
         batches.run(memory, first);

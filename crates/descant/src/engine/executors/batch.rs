@@ -2,9 +2,9 @@
 
 use std::time::Instant;
 
-use super::{Hand, Job};
+use super::stretch::{Stretch, WorkerState};
 use crate::engine::rule::{BlockScratch, Memory, Rule};
-use crate::engine::tally::{Counts, Tally};
+use crate::engine::stats::{Counts, WorkerStats};
 
 /// Long enough to pay for a claim on the shared clock and for the prefetcher's cold start.
 const LONGEST_BATCH: usize = 128;
@@ -33,28 +33,34 @@ pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
 }
 
 pub(super) struct Batches<'a> {
-    job: &'a Job<'a>,
-    hand: Hand<'a>,
+    stretch: &'a Stretch<'a>,
+    worker_state: WorkerState<'a>,
     gradients: Vec<f64>,
     scratch: BlockScratch,
     pub len: u64,
 }
 
 impl<'a> Batches<'a> {
-    pub(super) fn new(job: &'a Job<'a>, hand: Hand<'a>) -> Self {
-        let model = job.rule.model;
-        let len = (model.units() / BATCHES_PER_EPOCH).clamp(1, LONGEST_BATCH) as u64;
-        Self { job, hand, gradients: Vec::new(), scratch: BlockScratch::new(model), len }
+    pub(super) fn new(stretch: &'a Stretch<'a>, worker_state: WorkerState<'a>) -> Self {
+        let subproblem = stretch.rule.subproblem;
+        let len = (subproblem.units() / BATCHES_PER_EPOCH).clamp(1, LONGEST_BATCH) as u64;
+        Self {
+            stretch,
+            worker_state,
+            gradients: Vec::new(),
+            scratch: BlockScratch::new(subproblem),
+            len,
+        }
     }
 
-    pub(super) fn tally(&mut self) -> &mut Tally {
-        self.hand.1
+    pub(super) fn stats(&mut self) -> &mut WorkerStats {
+        self.worker_state.1
     }
 
-    /// Runs all the job's steps, unless it is interrupted. Returns the step at which it stopped.
+    /// Runs all the stretch's steps, unless it is interrupted. Returns the step at which it stopped.
     pub(super) fn run_alone<const W: usize>(mut self, memory: &mut impl SteppingMemory<W>) -> u64 {
-        let mut step = self.job.steps.start;
-        while step < self.job.steps.end && !self.job.control.interrupts() {
+        let mut step = self.stretch.steps.start;
+        while step < self.stretch.steps.end && !self.stretch.control.interrupts() {
             step = self.run(memory, step);
         }
         step
@@ -66,17 +72,17 @@ impl<'a> Batches<'a> {
         memory: &mut impl SteppingMemory<W>,
         first: u64,
     ) -> u64 {
-        let end = (first + self.len).min(self.job.steps.end);
+        let end = (first + self.len).min(self.stretch.steps.end);
         let draws = &mut [0; LONGEST_BATCH][..(end - first) as usize];
-        self.hand.0.draw(first, draws);
-        if self.tally().is_probe_due() {
+        self.worker_state.0.draw(first, draws);
+        if self.stats().is_probe_due() {
             // The middle of a batch is typical: its column has been prefetched.
             let probed = draws.len() / 2;
             self.update(memory, first, draws, 0..probed);
             let (before, began) = (memory.updates_of_others(), Instant::now());
             self.update(memory, first, draws, probed..probed + 1);
             let (latency, after) = (began.elapsed(), memory.updates_of_others());
-            if let Some(probes) = &mut self.tally().probes {
+            if let Some(probes) = &mut self.stats().probes {
                 probes.record_latency(latency);
                 after.zip(before).into_iter().for_each(|(a, b)| probes.record_staleness(a - b));
             }
@@ -95,26 +101,27 @@ impl<'a> Batches<'a> {
         draws: &[u32],
         places: std::ops::Range<usize>,
     ) {
-        let Job { rule, schedule, .. } = self.job;
-        let model = rule.model;
-        let mut counts = self.hand.1.counts;
+        let Stretch { rule, schedule, .. } = self.stretch;
+        let subproblem = rule.subproblem;
+        let mut counts = self.worker_state.1.counts;
         counts.updates += places.len() as u64;
         for place in places {
-            let (unit, pace) = (draws[place] as usize, schedule.pace(first + place as u64));
-            let nonzeros = if model.blocks.is_some() {
+            let (unit, parameters) =
+                (draws[place] as usize, schedule.parameters(first + place as u64));
+            let nonzeros = if subproblem.blocks.is_some() {
                 self.update_block(memory, unit, first + place as u64, &mut counts)
             } else {
                 memory.prefetch(rule, &draws[place + 1..]);
                 // z is read first, so that a move by another worker during the gradient is noticed.
                 let z = memory.z(unit);
-                let gradient = memory.gradient(model, unit, pace.alpha);
-                rule.update(memory, (unit, z), gradient, pace, &mut counts);
-                model.column(unit).len()
+                let gradient = memory.gradient(subproblem, unit, parameters.alpha);
+                rule.update(memory, (unit, z), gradient, parameters, &mut counts);
+                subproblem.column(unit).len()
             };
             counts.nonzeros += nonzeros as u64;
             memory.after_update(nonzeros);
         }
-        self.hand.1.counts = counts;
+        self.worker_state.1.counts = counts;
     }
 
     #[inline(never)]
@@ -125,16 +132,19 @@ impl<'a> Batches<'a> {
         step: u64,
         counts: &mut Counts,
     ) -> usize {
-        let (rule, pace) = (self.job.rule, self.job.schedule.pace(step));
+        let (rule, parameters) = (self.stretch.rule, self.stretch.schedule.parameters(step));
         if !memory.enter(block) {
             counts.zero_steps += 1;
             return 0;
         }
         self.gradients.clear();
-        self.gradients
-            .extend(rule.model.unit(block).map(|i| memory.gradient(rule.model, i, pace.alpha)));
-        rule.update_block(memory, block, &self.gradients, pace, (&mut self.scratch, counts));
+        self.gradients.extend(
+            rule.subproblem
+                .unit(block)
+                .map(|i| memory.gradient(rule.subproblem, i, parameters.alpha)),
+        );
+        rule.update_block(memory, block, &self.gradients, parameters, (&mut self.scratch, counts));
         memory.leave(block);
-        rule.model.unit(block).map(|i| rule.model.column(i).len()).sum()
+        rule.subproblem.unit(block).map(|i| rule.subproblem.column(i).len()).sum()
     }
 }

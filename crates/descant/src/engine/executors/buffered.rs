@@ -17,10 +17,11 @@ use super::batch::SteppingMemory;
 use super::prefetch::ahead_in_model;
 use crate::engine::iterate::Cell;
 use crate::engine::rule::{Memory, Rule};
-use crate::engine::{Model, Tally};
-use crate::problem::matrix::prefetch_for_write;
-use crate::problem::pages;
-use crate::problem::team::share;
+use crate::engine::stats::WorkerStats;
+use crate::engine::subproblem::Subproblem;
+use crate::linalg::column::prefetch_for_write;
+use crate::parallel::pages;
+use crate::parallel::team::share;
 
 /// How far ahead an exchange claims cache lines: more than a trip between cores takes.
 const PREFETCH_BYTES: usize = 2048;
@@ -45,7 +46,7 @@ pub(crate) struct Buffering {
     pub stretch: usize,
     /// How many times a worker counts its own changes in its view. The others are making much the
     /// same correction unseen, and if each made all of it, their sum would overshoot.
-    pub echo: f64,
+    pub own_weight: f64,
 }
 
 pub(super) struct Buffered<'a, 'b, const W: usize> {
@@ -94,7 +95,7 @@ impl<'a, 'b, const W: usize> Buffered<'a, 'b, W> {
         let rows = share(self.view.len(), self.stripes.0.len(), stripe);
         let cells = &self.shared.iterate.cells.rows[rows.clone()];
         let own = self.view[rows.clone()].iter_mut().zip(&mut self.seen[rows]);
-        let share = 1.0 / self.buffering.echo;
+        let share = 1.0 / self.buffering.own_weight;
         for (cell, (view, seen)) in cells.iter().zip(own) {
             prefetch_for_write(std::ptr::from_ref(cell).wrapping_byte_add(PREFETCH_BYTES));
             let shared = cell.read();
@@ -121,14 +122,14 @@ impl<'a, 'b, const W: usize> Buffered<'a, 'b, W> {
         missed
     }
 
-    pub(super) fn finish(mut self, tally: &mut Tally) {
+    pub(super) fn finish(mut self, stats: &mut WorkerStats) {
         // The phase is over, so this worker would be waiting for the others in any case.
         for stripe in self.exchange() {
             while !self.try_exchange(stripe) {
                 std::thread::yield_now();
             }
         }
-        if let Some(probes) = &mut tally.probes {
+        if let Some(probes) = &mut stats.probes {
             self.staleness.into_iter().for_each(|updates| probes.record_staleness(updates));
         }
     }
@@ -141,8 +142,8 @@ impl<const W: usize> Memory<W> for Buffered<'_, '_, W> {
     }
 
     #[inline(always)]
-    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
-        model.rows.gradient(model.column(i), &self.view, 0, alpha)
+    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64 {
+        subproblem.rows.gradient(subproblem.column(i), &self.view, 0, alpha)
     }
 
     #[inline(always)]
@@ -151,8 +152,10 @@ impl<const W: usize> Memory<W> for Buffered<'_, '_, W> {
     }
 
     #[inline(always)]
-    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
-        model.column(i).add_to(&mut self.view, change.map(|change| self.buffering.echo * change));
+    fn move_rows(&mut self, subproblem: &Subproblem, i: usize, change: [f64; W]) {
+        subproblem
+            .column(i)
+            .add_to(&mut self.view, change.map(|change| self.buffering.own_weight * change));
     }
 }
 

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use super::batch::{Batches, SteppingMemory};
 use super::serial::Private;
-use super::{Hand, Job};
-use crate::engine::Model;
+use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::Iterate;
 use crate::engine::rule::{Memory, Rule};
+use crate::engine::subproblem::Subproblem;
 
 /// Each update misses the row changes of the `workers − 1` before it.
 struct Delayed<'a, const W: usize> {
@@ -31,16 +31,17 @@ impl<const W: usize> Memory<W> for Delayed<'_, W> {
         self.cells.z(i)
     }
 
-    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
-        self.cells.gradient(model, i, alpha)
+    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64 {
+        self.cells.gradient(subproblem, i, alpha)
     }
 
     fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool {
         self.cells.move_coordinate(i, from, to, u_change)
     }
 
-    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
-        self.current.extend(model.column(i).entries().map(|(row, a)| (row, change.map(|c| a * c))));
+    fn move_rows(&mut self, subproblem: &Subproblem, i: usize, change: [f64; W]) {
+        self.current
+            .extend(subproblem.column(i).entries().map(|(row, a)| (row, change.map(|c| a * c))));
     }
 }
 
@@ -54,14 +55,14 @@ impl<const W: usize> SteppingMemory<W> for Delayed<'_, W> {
 }
 
 pub(in crate::engine) fn run<'a, const W: usize>(
-    job: &'a Job<'a>,
+    stretch: &'a Stretch<'a>,
     iterate: &mut Iterate<[f64; W]>,
     workers: usize,
-    hand: Hand<'a>,
+    worker_state: WorkerState<'a>,
 ) -> u64 {
     let cells = Private { coordinates: &mut iterate.coordinates, rows: &mut iterate.rows };
     let mut memory = Delayed { cells, workers, current: Vec::new(), unseen: VecDeque::new() };
-    let step = Batches::new(job, hand).run_alone(&mut memory);
+    let step = Batches::new(stretch, worker_state).run_alone(&mut memory);
     memory.land_all_but(0);
     step
 }

@@ -1,7 +1,8 @@
 //! Fetching the data of coming updates, in stages, since each address depends on the stage before.
 
 use crate::engine::rule::Rule;
-use crate::problem::matrix::{Matrix, prefetch, prefetch_for_write};
+use crate::linalg::column::{prefetch, prefetch_for_write};
+use crate::linalg::matrix::Matrix;
 
 /// How many updates ahead a column is fetched. Its place in the matrix is fetched twice as early.
 const COLUMN_AHEAD: usize = 6;
@@ -27,7 +28,7 @@ pub(super) fn ahead<C, R>(
         matrix.prefetch_start(column_of(i));
         prefetch_for_write(coordinates.as_ptr().wrapping_add(i));
         prefetch(rule.v.as_ptr().wrapping_add(i));
-        prefetch(rule.model.linear.as_ptr().wrapping_add(i));
+        prefetch(rule.subproblem.linear.as_ptr().wrapping_add(i));
     }
     let column = |place: usize| at(place).map(|i| matrix.column(column_of(i)));
     let is_scattered = rows.len() > CACHED_ROWS;
@@ -42,11 +43,11 @@ pub(super) fn ahead<C, R>(
     }
 }
 
-/// As [`ahead`], for a worker that reads the model's own matrix.
+/// As [`ahead`], for a worker that reads the subproblem's own matrix.
 #[inline(always)]
 pub(super) fn ahead_in_model<C, R>(rule: &Rule, cells: (&[C], &[R]), coming: &[u32]) {
     if let Some(&i) = coming.get(LOOKAHEAD + COLUMN_AHEAD) {
-        prefetch(rule.model.columns.as_ptr().wrapping_add(i as usize));
+        prefetch(rule.subproblem.columns.as_ptr().wrapping_add(i as usize));
     }
-    ahead(rule, (&rule.model.matrix, |i| rule.model.columns[i] as usize), cells, coming);
+    ahead(rule, (&rule.subproblem.matrix, |i| rule.subproblem.columns[i] as usize), cells, coming);
 }

@@ -2,10 +2,10 @@
 
 use super::batch::{Batches, SteppingMemory};
 use super::prefetch::ahead_in_model;
-use super::{Hand, Job};
-use crate::engine::Model;
+use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::{Iterate, cell};
 use crate::engine::rule::{Memory, Rule};
+use crate::engine::subproblem::Subproblem;
 
 /// Cells that no other thread touches.
 pub(in crate::engine) struct Private<'a, const W: usize> {
@@ -20,8 +20,8 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
     }
 
     #[inline(always)]
-    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
-        model.rows.gradient(model.column(i), self.rows, 0, alpha)
+    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64 {
+        subproblem.rows.gradient(subproblem.column(i), self.rows, 0, alpha)
     }
 
     #[inline(always)]
@@ -31,8 +31,8 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
     }
 
     #[inline(always)]
-    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
-        model.column(i).add_to(self.rows, change);
+    fn move_rows(&mut self, subproblem: &Subproblem, i: usize, change: [f64; W]) {
+        subproblem.column(i).add_to(self.rows, change);
     }
 }
 
@@ -45,10 +45,10 @@ impl<const W: usize> SteppingMemory<W> for Private<'_, W> {
 
 /// Returns the step at which it stopped.
 pub(in crate::engine) fn run<'a, const W: usize>(
-    job: &'a Job<'a>,
+    stretch: &'a Stretch<'a>,
     iterate: &mut Iterate<[f64; W]>,
-    hand: Hand<'a>,
+    worker_state: WorkerState<'a>,
 ) -> u64 {
     let Iterate { coordinates, rows } = iterate;
-    Batches::new(job, hand).run_alone(&mut Private { coordinates, rows })
+    Batches::new(stretch, worker_state).run_alone(&mut Private { coordinates, rows })
 }

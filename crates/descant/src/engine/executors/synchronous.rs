@@ -10,59 +10,62 @@ use std::time::Instant;
 
 use super::prefetch::{LOOKAHEAD, ahead, ahead_in_model};
 use super::serial::Private;
-use super::{Hand, Job};
+use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::Iterate;
+use crate::engine::phase::Executor;
 use crate::engine::rule::{BlockScratch, Memory};
-use crate::engine::threads::{Barrier, Patience, Seat};
-use crate::engine::{Executor, Model};
-use crate::problem::matrix::{Column, Matrix};
-use crate::problem::team::{Alone, Team, pieces};
+use crate::engine::subproblem::Subproblem;
+use crate::linalg::column::Column;
+use crate::linalg::matrix::Matrix;
+use crate::parallel::barrier::{Barrier, Participant};
+use crate::parallel::signal::WaitPolicy;
+use crate::parallel::team::{Alone, Team, pieces};
 
-/// Each worker's own copy of its rows of a model's columns, first touched by that worker.
-/// Finding its part of each column anew in every step would cost more than the step.
+/// Each worker's own copy of its rows of a subproblem's columns, first touched by that worker.
+/// CertifiedPoint its part of each column anew in every step would cost more than the step.
 #[derive(Default)]
-pub(crate) struct Slabs(Vec<(Range<usize>, Matrix)>);
+pub(crate) struct RowBlocks(Vec<(Range<usize>, Matrix)>);
 
-impl Slabs {
+impl RowBlocks {
     /// A lone worker needs none.
-    pub(crate) fn new(model: &Model, executor: Executor, team: &dyn Team) -> Self {
+    pub(crate) fn new(subproblem: &Subproblem, executor: Executor, team: &dyn Team) -> Self {
         let Executor::Sync { workers: workers @ 2.., .. } = executor else {
             return Self::default();
         };
         let copy = |rows: Range<usize>| {
-            (rows.clone(), model.matrix.select_within(&model.columns, &rows, &Alone))
+            (rows.clone(), subproblem.matrix.select_within(&subproblem.columns, &rows, &Alone))
         };
-        Self(team.map(model.matrix.row_ranges(workers), copy))
+        Self(team.map(subproblem.matrix.row_ranges(workers), copy))
     }
 }
 
 /// One worker's rows, with its copy of z and u.
-struct Slab<'a, const W: usize> {
+struct RowBlock<'a, const W: usize> {
     cells: Private<'a, W>,
     first_row: usize,
     /// `None` if it has all the rows.
     matrix: Option<&'a Matrix>,
 }
 
-impl<'a, const W: usize> Slab<'a, W> {
+impl<'a, const W: usize> RowBlock<'a, W> {
     #[inline(always)]
-    fn column<'m>(&self, model: &'m Model, i: usize) -> Column<'m>
+    fn column<'m>(&self, subproblem: &'m Subproblem, i: usize) -> Column<'m>
     where
         'a: 'm,
     {
-        self.matrix.map_or_else(|| model.column(i), |matrix| matrix.column(i))
+        self.matrix.map_or_else(|| subproblem.column(i), |matrix| matrix.column(i))
     }
 }
 
-impl<const W: usize> Memory<W> for Slab<'_, W> {
+impl<const W: usize> Memory<W> for RowBlock<'_, W> {
     #[inline(always)]
     fn z(&self, i: usize) -> f64 {
         self.cells.z(i)
     }
 
     #[inline(always)]
-    fn gradient(&self, model: &Model, i: usize, alpha: f64) -> f64 {
-        model.rows.gradient(self.column(model, i), self.cells.rows, self.first_row, alpha)
+    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64 {
+        subproblem.rows.gradient(self.column(subproblem, i), self.cells.rows, self.first_row, alpha)
     }
 
     #[inline(always)]
@@ -71,88 +74,102 @@ impl<const W: usize> Memory<W> for Slab<'_, W> {
     }
 
     #[inline(always)]
-    fn move_rows(&mut self, model: &Model, i: usize, change: [f64; W]) {
-        self.column(model, i).add_to(self.cells.rows, change);
+    fn move_rows(&mut self, subproblem: &Subproblem, i: usize, change: [f64; W]) {
+        self.column(subproblem, i).add_to(self.cells.rows, change);
     }
 }
 
 /// Returns the step at which it stopped.
 pub(in crate::engine) fn run<'a, const W: usize>(
-    job: &'a Job<'a>,
+    stretch: &'a Stretch<'a>,
     iterate: &mut Iterate<[f64; W]>,
-    (tau, slabs): (usize, &Slabs),
-    hands: Vec<Hand<'a>>,
-    (team, patience): (&dyn Team, Patience),
+    (tau, row_blocks): (usize, &RowBlocks),
+    worker_states: Vec<WorkerState<'a>>,
+    (team, wait_policy): (&dyn Team, WaitPolicy),
 ) -> u64 {
-    let model = job.rule.model;
-    let longest = model.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
-    let barrier = Barrier::new(hands.len(), (tau * longest).min(model.len()), patience);
+    let subproblem = stretch.rule.subproblem;
+    let longest = subproblem.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
+    let barrier =
+        Barrier::new(worker_states.len(), (tau * longest).min(subproblem.len()), wait_policy);
     let mut parts: Vec<_> =
-        slabs.0.iter().map(|(rows, matrix)| (rows.clone(), Some(matrix))).collect();
-    if hands.len() == 1 {
+        row_blocks.0.iter().map(|(rows, matrix)| (rows.clone(), Some(matrix))).collect();
+    if worker_states.len() == 1 {
         parts = vec![(0..iterate.rows.len(), None)];
     }
-    assert_eq!(parts.len(), hands.len());
-    let mut copies: Vec<_> = (1..hands.len()).map(|_| iterate.coordinates.clone()).collect();
+    assert_eq!(parts.len(), worker_states.len());
+    let mut copies: Vec<_> =
+        (1..worker_states.len()).map(|_| iterate.coordinates.clone()).collect();
     let coordinates = [&mut iterate.coordinates].into_iter().chain(&mut copies);
     let rows = pieces(&mut iterate.rows, parts.iter().map(|(rows, _)| rows.len()));
-    let slabs = coordinates.zip(rows).zip(&parts).map(|((coordinates, rows), (range, matrix))| {
-        Slab { cells: Private { coordinates, rows }, first_row: range.start, matrix: *matrix }
-    });
-    let parts = slabs.zip(hands).enumerate();
-    team.map(parts, |(worker, (slab, hand))| work(job, tau, slab, hand, barrier.seat(worker)))[0]
+    let row_blocks =
+        coordinates.zip(rows).zip(&parts).map(|((coordinates, rows), (range, matrix))| RowBlock {
+            cells: Private { coordinates, rows },
+            first_row: range.start,
+            matrix: *matrix,
+        });
+    let parts = row_blocks.zip(worker_states).enumerate();
+    team.map(parts, |(worker, (row_block, worker_state))| {
+        work(stretch, tau, row_block, worker_state, barrier.participant(worker))
+    })[0]
 }
 
 fn work<const W: usize>(
-    job: &Job,
+    stretch: &Stretch,
     tau: usize,
-    mut slab: Slab<W>,
-    hand: Hand,
-    mut seat: Seat,
+    mut row_block: RowBlock<W>,
+    worker_state: WorkerState,
+    mut participant: Participant,
 ) -> u64 {
-    let ((sampler, tally), rule, model) = (hand, job.rule, job.rule.model);
+    let ((sampler, stats), rule, subproblem) =
+        (worker_state, stretch.rule, stretch.rule.subproblem);
     let mut gradients = Vec::with_capacity(tau);
-    let mut scratch = BlockScratch::new(model);
-    for step in job.steps.clone() {
-        let began = tally.is_probe_due().then(Instant::now);
-        let pace = job.schedule.pace(step);
+    let mut scratch = BlockScratch::new(subproblem);
+    for step in stretch.steps.clone() {
+        let began = stats.is_probe_due().then(Instant::now);
+        let parameters = stretch.schedule.parameters(step);
         let (set, coming) = sampler.next_set(tau, LOOKAHEAD);
         gradients.clear();
         for (place, &unit) in set.iter().enumerate() {
             let (cells, later) =
-                ((&*slab.cells.coordinates, &*slab.cells.rows), &coming[place + 1..]);
-            match slab.matrix {
-                _ if model.blocks.is_some() => {}
+                ((&*row_block.cells.coordinates, &*row_block.cells.rows), &coming[place + 1..]);
+            match row_block.matrix {
+                _ if subproblem.blocks.is_some() => {}
                 Some(matrix) => ahead(rule, (matrix, |i| i), cells, later),
                 None => ahead_in_model(rule, cells, later),
             }
-            for i in model.unit(unit as usize) {
-                gradients.push(slab.gradient(model, i, pace.alpha));
-                tally.counts.nonzeros += slab.column(model, i).len() as u64;
+            for i in subproblem.unit(unit as usize) {
+                gradients.push(row_block.gradient(subproblem, i, parameters.alpha));
+                stats.counts.nonzeros += row_block.column(subproblem, i).len() as u64;
             }
         }
         let arrived = began.map(|_| Instant::now());
-        let goes_on = seat.sum(&mut gradients, job.control.interrupts());
+        let goes_on = participant.sum(&mut gradients, stretch.control.interrupts());
         let waited = arrived.map(|arrived| arrived.elapsed());
 
         // Every worker sees every update. Each counts a share of the steps, so that none is doubled.
-        let mut counts = tally.counts;
+        let mut counts = stats.counts;
         let mut rest = gradients.as_slice();
         for unit in set.iter().map(|&unit| unit as usize) {
             let own;
-            (own, rest) = rest.split_at(model.unit(unit).len());
-            if model.blocks.is_some() {
-                rule.update_block(&mut slab, unit, own, pace, (&mut scratch, &mut counts));
+            (own, rest) = rest.split_at(subproblem.unit(unit).len());
+            if subproblem.blocks.is_some() {
+                rule.update_block(
+                    &mut row_block,
+                    unit,
+                    own,
+                    parameters,
+                    (&mut scratch, &mut counts),
+                );
             } else {
-                let z = slab.z(unit);
-                rule.update(&mut slab, (unit, z), own[0], pace, &mut counts);
+                let z = row_block.z(unit);
+                rule.update(&mut row_block, (unit, z), own[0], parameters, &mut counts);
             }
         }
-        if seat.is_turn(step) {
+        if participant.is_turn(step) {
             counts.updates += set.len() as u64;
-            tally.counts = counts;
+            stats.counts = counts;
         }
-        if let Some(((probes, began), waited)) = tally.probes.as_mut().zip(began).zip(waited) {
+        if let Some(((probes, began), waited)) = stats.probes.as_mut().zip(began).zip(waited) {
             let latency = began.elapsed();
             probes.record_latency(latency);
             probes.record_staleness(set.len() as u64 - 1);
@@ -163,5 +180,5 @@ fn work<const W: usize>(
             return step + 1;
         }
     }
-    job.steps.end
+    stretch.steps.end
 }

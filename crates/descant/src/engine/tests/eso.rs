@@ -5,11 +5,12 @@ use std::sync::{Arc, Barrier, Mutex};
 
 use faer::{Mat, Side};
 
-use super::{Lasso, paper_stepsizes};
+use super::lasso::{Lasso, paper_stepsizes};
+use crate::engine::sampling::{Distribution, Order};
 use crate::engine::stepsizes::{self, Metric, Stepsizes};
-use crate::engine::{Distribution, Model, Order, Tie};
-use crate::problem::Blocks;
-use crate::problem::team::{Alone, Ranks, Team};
+use crate::engine::subproblem::{BlockPenalty, Subproblem};
+use crate::linalg::blocks::Blocks;
+use crate::parallel::team::{Alone, Ranks, Team};
 
 /// Sets of units as bit masks, each with its probability.
 type Outcomes = Vec<(u32, f64)>;
@@ -25,8 +26,10 @@ fn independent(q: &[f64], tau: usize) -> Outcomes {
     (0..tau).fold(vec![(0, 1.0)], |outcomes, _| outcomes.into_iter().flat_map(extend).collect())
 }
 
-fn holds(lasso: &Lasso, model: &Model, v: &[f64], outcomes: &Outcomes) -> bool {
-    let unit = |i: usize| (0..model.units()).find(|&unit| model.unit(unit).contains(&i)).unwrap();
+fn holds(lasso: &Lasso, subproblem: &Subproblem, v: &[f64], outcomes: &Outcomes) -> bool {
+    let unit = |i: usize| {
+        (0..subproblem.units()).find(|&unit| subproblem.unit(unit).contains(&i)).unwrap()
+    };
     let slack = Mat::from_fn(v.len(), v.len(), |i, k| {
         let both = 1 << unit(i) | 1 << unit(k);
         let p: f64 = outcomes.iter().filter(|(set, _)| set & both == both).map(|(_, p)| p).sum();
@@ -43,11 +46,12 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
         let mut lasso = Lasso::random(5, 6, [0.2, 0.6, 1.0][seed % 3], seed as u64);
         // Entries of one sign make the inequality nearly tight.
         lasso.columns.iter_mut().flatten().for_each(|a| *a = if seed < 6 { a.abs() } else { *a });
-        let mut model = lasso.model();
+        let mut subproblem = lasso.subproblem();
         if seed % 2 == 1 {
-            model.blocks = Some((Blocks::from_lengths([2, 1, 3]), vec![Tie::Norm(0.0); 3]));
+            subproblem.blocks =
+                Some((Blocks::from_lengths([2, 1, 3]), vec![BlockPenalty::Norm(0.0); 3]));
         }
-        let units = model.units();
+        let units = subproblem.units();
         let q: Vec<f64> =
             (1..=units).map(|i| (2 * i) as f64 / (units * (units + 1)) as f64).collect();
         for tau in 1..=units.min(4) {
@@ -60,17 +64,17 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
                 for rule in
                     kinds.iter().flat_map(|&k| [(k, Metric::Identity), (k, Metric::Diagonal)])
                 {
-                    let v = stepsizes::for_sampling(&model, (order, tau), rule, &Alone);
+                    let v = stepsizes::for_sampling(&subproblem, (order, tau), rule, &Alone);
                     assert!(
-                        holds(&lasso, &model, &v, outcomes),
+                        holds(&lasso, &subproblem, &v, outcomes),
                         "seed {seed}, τ {tau}, {:?}",
                         rule.0
                     );
                 }
             }
         }
-        let v = stepsizes::for_full_gradient(&model, Metric::Identity, &Alone);
-        assert!(holds(&lasso, &model, &v, &nice(units, units)));
+        let v = stepsizes::for_full_gradient(&subproblem, Metric::Identity, &Alone);
+        assert!(holds(&lasso, &subproblem, &v, &nice(units, units)));
     }
 }
 
@@ -79,15 +83,16 @@ fn the_stepsizes_are_those_of_table_5_and_none_can_be_much_shorter() {
     // Rows of degree 3 and 1, with n = 3 and τ = 2: β is 2 and 1.
     let lasso =
         Lasso { columns: vec![vec![1., 2.], vec![1., 0.], vec![1., 0.]], b: vec![0.; 2], l1: 0. };
-    let model = lasso.model();
-    let v =
-        |kind| stepsizes::for_sampling(&model, (&Order::Nice, 2), (kind, Metric::Identity), &Alone);
+    let subproblem = lasso.subproblem();
+    let v = |kind| {
+        stepsizes::for_sampling(&subproblem, (&Order::Nice, 2), (kind, Metric::Identity), &Alone)
+    };
     assert_eq!(v(Stepsizes::FercoqRichtarik), [6., 2., 2.]);
     assert_eq!(v(Stepsizes::RichtarikTakac), [10., 2., 2.]);
     assert_eq!(v(Stepsizes::NecoaraClipici), [7., 3., 3.]);
     let smaller: Vec<f64> =
-        paper_stepsizes(&model, &Order::Nice, 2).iter().map(|v| 0.95 * v).collect();
-    assert!(!holds(&lasso, &model, &smaller, &nice(3, 2)));
+        paper_stepsizes(&subproblem, &Order::Nice, 2).iter().map(|v| 0.95 * v).collect();
+    assert!(!holds(&lasso, &subproblem, &smaller, &nice(3, 2)));
 }
 
 /// A thread that stands for a process.
@@ -146,7 +151,7 @@ fn hydras_stepsizes_are_an_eso_for_the_distributed_sampling_and_tight_on_equal_c
                 let start = |(rank, own): (usize, &[Vec<f64>])| {
                     let part = Lasso { columns: own.to_vec(), b: lasso.b.clone(), l1: 0.0 };
                     scope.spawn(move || {
-                        stepsizes::for_ranks(&part.model(), tau, &Rank(rank, barrier, slots))
+                        stepsizes::for_ranks(&part.subproblem(), tau, &Rank(rank, barrier, slots))
                     })
                 };
                 let threads: Vec<_> = lasso.columns.chunks(s).enumerate().map(start).collect();
@@ -158,11 +163,11 @@ fn hydras_stepsizes_are_an_eso_for_the_distributed_sampling_and_tight_on_equal_c
             let outcomes = (0..ranks)
                 .fold(vec![(0, 1.0)], |all, _| all.into_iter().flat_map(extend).collect());
             assert!(
-                holds(&lasso, &lasso.model(), &v, &outcomes),
+                holds(&lasso, &lasso.subproblem(), &v, &outcomes),
                 "{ranks} × {s}, τ {tau}, seed {seed}"
             );
             let smaller: Vec<f64> = v.iter().map(|v| 0.99 * v).collect();
-            assert!(seed < 6 || !holds(&lasso, &lasso.model(), &smaller, &outcomes));
+            assert!(seed < 6 || !holds(&lasso, &lasso.subproblem(), &smaller, &outcomes));
         }
     }
 }

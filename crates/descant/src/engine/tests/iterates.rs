@@ -1,10 +1,11 @@
 use std::sync::Arc;
 
-use super::{Lasso, paper_stepsizes, plan, with_crew};
+use super::lasso::{Lasso, paper_stepsizes, plain_plan, with_pool};
+use crate::engine::executors::buffered::Buffering;
 use crate::engine::iterate::Cell;
-use crate::engine::phase::{Cells, Width};
-use crate::engine::sampling::Sampler;
-use crate::engine::{Buffering, Distribution, Executor, Momentum, Order, Phase};
+use crate::engine::phase::{Cells, Executor, Phase, Width};
+use crate::engine::sampling::{Distribution, Order, Sampler};
+use crate::engine::schedule::Momentum;
 
 /// Algorithm 1 of APPROX and of ALPHA, with its full-dimensional x, y and z.
 fn naive(
@@ -31,7 +32,7 @@ fn naive(
 #[test]
 fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
     let lasso = Lasso::random(20, 12, 0.4, 1);
-    let model = lasso.model();
+    let subproblem = lasso.subproblem();
     let q: Vec<f64> = (0..12).map(|i| f64::from(12 + i) / 210.0).collect();
     let weighted = Order::Weighted(Arc::new(Distribution::new(q.clone())));
     let sync = |workers, tau| Executor::Sync { workers, tau };
@@ -45,7 +46,7 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
         (sync(2, 3), weighted, q.iter().map(|q| 1.0 - (1.0 - q).powi(3)).collect()),
     ];
     for (executor, order, p) in cases {
-        let (tau, v) = (executor.tau(), paper_stepsizes(&model, &order, executor.tau()));
+        let (tau, v) = (executor.tau(), paper_stepsizes(&subproblem, &order, executor.tau()));
         let mut sampler = Sampler::new(order.clone(), 12, 0, 7);
         if let Executor::Async { .. } = executor {
             sampler.jump();
@@ -57,14 +58,15 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
             let theta = |k: usize| {
                 if momentum == Momentum::Held { first } else { 2.0 / (k as f64 + 2.0 / first) }
             };
-            with_crew(executor.workers(), |crew, tallies| {
-                let plan = plan(&model, crew, executor, &order, momentum, 7);
-                let mut phase = Phase::new(&model, &v, &model.initial_state(), plan, crew);
+            with_pool(executor.workers(), |pool, worker_stats| {
+                let plan = plain_plan(&subproblem, pool, executor, &order, momentum, 7);
+                let mut phase =
+                    Phase::new(&subproblem, &v, &subproblem.initial_state(), plan, pool);
                 // With θ held, the later stops lie past many foldings of α into u.
                 for steps in [1, 2, 30, 200, 4000] {
-                    phase.run_to(steps as u64, crew, tallies);
+                    phase.run_to(steps as u64, pool, worker_stats);
                     let expected = naive(&lasso, &v, &p, theta, &sets[..steps]);
-                    for (x, expected) in phase.state(crew).x.iter().zip(expected) {
+                    for (x, expected) in phase.state(pool).x.iter().zip(expected) {
                         assert!(
                             (x - expected).abs() < 1e-9,
                             "{executor:?}, {momentum:?}, step {steps}"
@@ -80,16 +82,17 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
 fn no_update_is_lost_under_contention() {
     // Every update of eight workers hits the same six rows, and two often draw the same column.
     let lasso = Lasso { l1: 1e-9, ..Lasso::random(6, 10, 1.0, 2) };
-    let model = lasso.model();
+    let subproblem = lasso.subproblem();
     // Such short steps keep the iterate moving to the end, and bounded however stale the reads.
-    let v: Vec<f64> = model.lipschitz.iter().map(|constant| 1e9 * constant).collect();
-    for buffering in [None, Some(Buffering { stretch: 50, echo: 1.5 })] {
-        with_crew(8, |crew, tallies| {
+    let v: Vec<f64> = subproblem.lipschitz.iter().map(|constant| 1e9 * constant).collect();
+    for buffering in [None, Some(Buffering { stretch: 50, own_weight: 1.5 })] {
+        with_pool(8, |pool, worker_stats| {
             let executor = Executor::Async { workers: 8, buffering };
-            let plan = plan(&model, crew, executor, &Order::Independent, Momentum::Decaying, 3);
-            let mut phase = Phase::new(&model, &v, &model.initial_state(), plan, crew);
-            phase.run_to(400_000, crew, tallies);
-            assert_eq!(tallies.iter().map(|tally| tally.counts.updates).sum::<u64>(), 400_000);
+            let plan =
+                plain_plan(&subproblem, pool, executor, &Order::Independent, Momentum::Decaying, 3);
+            let mut phase = Phase::new(&subproblem, &v, &subproblem.initial_state(), plan, pool);
+            phase.run_to(400_000, pool, worker_stats);
+            assert_eq!(worker_stats.iter().map(|stats| stats.counts.updates).sum::<u64>(), 400_000);
             let Width::Double(Cells::Shared(shared)) = &phase.cells else { panic!("not shared") };
             for k in 0..2 {
                 let vector: Vec<f64> =

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Lasso, paper_stepsizes, plan, with_crew};
-use crate::engine::{Distribution, Executor, Momentum, Order, Phase};
+use super::lasso::{Lasso, paper_stepsizes, plain_plan, with_pool};
+use crate::engine::phase::{Executor, Phase};
+use crate::engine::sampling::{Distribution, Order};
+use crate::engine::schedule::Momentum;
 
 const SEEDS: u64 = 60;
 const STEPS: usize = 600;
@@ -17,20 +19,26 @@ struct Experiment {
 }
 
 fn run(order: &Order, tau: usize, p: &[f64], momentum: Momentum) -> Experiment {
-    // Columns this correlated keep the error within sight of the bounds.
+    // Columns this correlated keep the error within view of the bounds.
     let mut lasso = Lasso::random(14, 10, 0.7, 4);
     lasso.columns.iter_mut().flatten().for_each(|a| *a = a.abs() + 1.0);
-    let (model, optimum) = (lasso.model(), lasso.optimum());
-    let (v, least) = (paper_stepsizes(&model, order, tau), lasso.objective(&optimum));
+    let (subproblem, optimum) = (lasso.subproblem(), lasso.optimum());
+    let (v, least) = (paper_stepsizes(&subproblem, order, tau), lasso.objective(&optimum));
     let mut errors = vec![0.0; STEPS];
-    with_crew(1, |crew, tallies| {
+    with_pool(1, |pool, worker_stats| {
         for seed in 0..SEEDS {
-            let plan =
-                plan(&model, crew, Executor::Sync { workers: 1, tau }, order, momentum, seed);
-            let mut phase = Phase::new(&model, &v, &model.initial_state(), plan, crew);
+            let plan = plain_plan(
+                &subproblem,
+                pool,
+                Executor::Sync { workers: 1, tau },
+                order,
+                momentum,
+                seed,
+            );
+            let mut phase = Phase::new(&subproblem, &v, &subproblem.initial_state(), plan, pool);
             for (k, error) in (1..).zip(&mut errors) {
-                phase.run_to(k, crew, tallies);
-                *error += (lasso.objective(&phase.state(crew).x) - least) / SEEDS as f64;
+                phase.run_to(k, pool, worker_stats);
+                *error += (lasso.objective(&phase.state(pool).x) - least) / SEEDS as f64;
             }
         }
     });

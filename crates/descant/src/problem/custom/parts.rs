@@ -1,6 +1,6 @@
 //! The functions that a custom problem is made of.
 
-use crate::problem::functions::Elastic;
+use crate::problem::functions::elastic::Elastic;
 
 /// The function of one entry s of M·p.
 ///
@@ -31,7 +31,7 @@ impl Row {
 /// The function of one coordinate p: `cost·p + kink·|p|`, within bounds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[must_use]
-pub struct Coordinate(pub(super) Elastic);
+pub struct Coordinate(pub(crate) Elastic);
 
 impl Coordinate {
     /// 0 everywhere.

@@ -1,6 +1,6 @@
 //! The piecewise quadratic behind every built-in penalty and five of the six losses.
 
-use super::clip;
+use crate::linalg::vector::clip;
 
 /// `linear·x + l1·|x| + l2/2·x²` for `lower ≤ x ≤ upper`, and infinite elsewhere.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,10 +35,10 @@ impl Elastic {
         slope - clip(slope, -self.l1, self.l1)
     }
 
-    /// The `x` that minimises `value(x) + curvature/2·x² − pull·x`.
+    /// The `x` that minimises `value(x) + curvature/2·x² − tilt·x`.
     #[inline(always)]
-    pub(crate) fn minimiser(&self, pull: f64, curvature: f64) -> f64 {
-        let shrunk = self.shrink(pull);
+    pub(crate) fn minimiser(&self, tilt: f64, curvature: f64) -> f64 {
+        let shrunk = self.shrink(tilt);
         // With no curvature at all, 0/0 would be NaN where every point of the flat piece will do.
         let free = if shrunk == 0.0 { 0.0 } else { shrunk / (curvature + self.l2) };
         clip(free, self.lower, self.upper)
@@ -99,7 +99,7 @@ impl Elastic {
 
     /// This function plus `weight/2·(x − centre)²`, up to a constant.
     #[inline(always)]
-    pub(crate) fn tethered(self, weight: f64, centre: f64) -> Self {
+    pub(crate) fn with_proximal_term(self, weight: f64, centre: f64) -> Self {
         Self { linear: self.linear - weight * centre, l2: self.l2 + weight, ..self }
     }
 

@@ -1,6 +1,6 @@
 //! The logistic loss and its conjugate, the binary entropy.
 
-use super::clip;
+use crate::linalg::vector::clip;
 
 /// Newton's method needs a handful of these; the rest allow for bisecting a wide bracket.
 const MAX_ITERATIONS: usize = 100;
@@ -40,16 +40,16 @@ impl Entropy {
         x.abs() * (1.0 - x / self.reach)
     }
 
-    /// The `x` that minimises `value(x) + curvature/2·x² − pull·x`, searched from `near`.
-    pub(crate) fn minimiser(self, pull: f64, curvature: f64, near: f64) -> f64 {
-        // In t = logit(p) the condition is t + stiffness·sigmoid(t) = pull, which is monotone.
-        let (pull, stiffness) = (pull * self.reach.signum(), curvature * self.reach.abs());
-        let (mut low, mut high) = (pull - stiffness, pull);
+    /// The `x` that minimises `value(x) + curvature/2·x² − tilt·x`, searched from `near`.
+    pub(crate) fn minimiser(self, tilt: f64, curvature: f64, near: f64) -> f64 {
+        // In t = logit(p) the condition is t + stiffness·sigmoid(t) = tilt, which is monotone.
+        let (tilt, stiffness) = (tilt * self.reach.signum(), curvature * self.reach.abs());
+        let (mut low, mut high) = (tilt - stiffness, tilt);
         let p = clip(near / self.reach, 1e-12, 1.0 - 1e-12);
         let mut t = clip((p / (1.0 - p)).ln(), low, high);
         for _ in 0..MAX_ITERATIONS {
             let p = sigmoid(t);
-            let excess = t + stiffness * p - pull;
+            let excess = t + stiffness * p - tilt;
             *(if excess > 0.0 { &mut high } else { &mut low }) = t;
             let next = t - excess / (1.0 + stiffness * p * (1.0 - p));
             // Convergence is quadratic, so a step this short lands at rounding level.

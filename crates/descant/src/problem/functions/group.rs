@@ -1,34 +1,36 @@
 //! The penalty of one group: `Σ_k terms[k](x_k) + weight·‖x‖₂`.
 
-use super::{Elastic, Term, clip, norm};
+use super::elastic::Elastic;
+use super::term::Term;
+use crate::linalg::vector::{clip, norm};
 
 /// Newton's method needs a handful of these; the rest allow for a poor first guess.
 const MAX_ITERATIONS: usize = 300;
 
-/// One coordinate of a group, with the quadratic `curvature/2·x² − pull·x` that acts on it.
+/// One coordinate of a group, with the quadratic `curvature/2·x² − tilt·x` that acts on it.
 #[derive(Clone, Copy)]
 pub(crate) struct Member {
     pub term: Elastic,
-    pub pull: f64,
+    pub tilt: f64,
     pub curvature: f64,
 }
 
 impl Member {
     #[inline(always)]
-    pub(crate) fn new(term: &Term, pull: f64, curvature: f64) -> Self {
+    pub(crate) fn new(term: &Term, tilt: f64, curvature: f64) -> Self {
         let term = *term.elastic().expect("a group penalty comes with built-in terms only");
-        Self { term, pull, curvature }
+        Self { term, tilt, curvature }
     }
 }
 
 /// The norm of what the members' own terms cannot hold at `x = 0`; infinite if 0 is out of bounds.
-pub(crate) fn pull_at_zero(members: &[Member]) -> f64 {
+pub(crate) fn excess_at_zero(members: &[Member]) -> f64 {
     let excess = |member: &Member| {
         if member.term.lower > 0.0 || member.term.upper < 0.0 {
             return f64::INFINITY;
         }
         let (left, right) = member.term.subdifferential(0.0);
-        member.pull - clip(member.pull, left, right)
+        member.tilt - clip(member.tilt, left, right)
     };
     members.iter().map(|member| excess(member).powi(2)).sum::<f64>().sqrt()
 }
@@ -38,7 +40,7 @@ pub(crate) fn pull_at_zero(members: &[Member]) -> f64 {
 /// Once the radius ρ = ‖x‖ is known, the norm acts as extra curvature weight/ρ and the members
 /// separate, bounds included. So the search is for the ρ at which ρ/‖x(ρ)‖, which rises, is 1.
 pub(crate) fn minimise(members: &[Member], weight: f64, x: &mut [f64]) {
-    if pull_at_zero(members) <= weight {
+    if excess_at_zero(members) <= weight {
         return x.fill(0.0);
     }
     let (mut low, mut high) = (0.0, f64::INFINITY);
@@ -46,7 +48,7 @@ pub(crate) fn minimise(members: &[Member], weight: f64, x: &mut [f64]) {
     for _ in 0..MAX_ITERATIONS {
         let (mut square, mut rise) = (0.0, 0.0);
         for (member, x) in members.iter().zip(&mut *x) {
-            *x = member.term.minimiser(member.pull, member.curvature + weight / radius);
+            *x = member.term.minimiser(member.tilt, member.curvature + weight / radius);
             let stiffness = radius * (member.curvature + member.term.l2);
             let is_free = member.term.lower < *x && *x < member.term.upper;
             square += *x * *x;
@@ -67,25 +69,25 @@ pub(crate) fn minimise(members: &[Member], weight: f64, x: &mut [f64]) {
     }
 }
 
-/// The group's share of the duality gap at `x`, the members' pulls being the slopes.
+/// The group's share of the duality gap at `x`, the members' tilts being the slopes.
 pub(crate) fn fenchel_gap(members: &[Member], weight: f64, x: &[f64], best: &mut Vec<f64>) -> f64 {
     best.clear();
     best.extend_from_slice(x);
     minimise(members, weight, best);
     let tilted = |point: &[f64]| {
         let pairs = members.iter().zip(point);
-        let separable: f64 = pairs.map(|(member, &x)| member.term.value(x) - member.pull * x).sum();
+        let separable: f64 = pairs.map(|(member, &x)| member.term.value(x) - member.tilt * x).sum();
         separable + weight * norm(point)
     };
     (tilted(x) - tilted(best)).max(0.0)
 }
 
-/// The largest factor up to `limit` by which the pulls can be multiplied with the conjugate finite.
+/// The largest factor up to `limit` by which the tilts can be multiplied with the conjugate finite.
 pub(crate) fn feasible_scale(members: &[Member], weight: f64, limit: f64) -> f64 {
     let is_feasible = |scale: f64| {
         let excess = |member: &Member| {
             let (lower, upper) = member.term.conjugate_domain();
-            scale * member.pull - clip(scale * member.pull, lower, upper)
+            scale * member.tilt - clip(scale * member.tilt, lower, upper)
         };
         let square: f64 = members.iter().map(|member| excess(member).powi(2)).sum();
         square.sqrt() < weight * (1.0 - 8.0 * f64::EPSILON)

@@ -1,6 +1,9 @@
 //! φ_j: the function of one row's score, which the engine meets through its derivative.
 
-use super::{CustomLoss, Elastic, Entropy, Term};
+use super::custom::CustomLoss;
+use super::elastic::Elastic;
+use super::entropy::Entropy;
+use super::term::Term;
 
 #[derive(Clone, Copy)]
 pub(crate) enum RowLoss<'a> {

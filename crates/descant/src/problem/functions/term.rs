@@ -1,6 +1,10 @@
 //! ψ_i: the function of one coordinate, which the engine meets through its proximal step.
 
-use super::{CustomPenalty, Elastic, Entropy, RowLoss, clip};
+use super::custom::CustomPenalty;
+use super::elastic::Elastic;
+use super::entropy::Entropy;
+use super::row_loss::RowLoss;
+use crate::linalg::vector::clip;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Term<'a> {

@@ -1,8 +1,11 @@
 //! Losses against their textbook formulas, and proximal steps against brute force.
 
+use super::elastic::Elastic;
+use super::entropy::Entropy;
 use super::group::{self, Member};
-use super::{Elastic, Entropy, Term, clip, norm};
-use crate::Loss;
+use super::term::Term;
+use crate::linalg::vector::{clip, norm};
+use crate::problem::loss::Loss;
 
 fn grid(from: f64, to: f64, steps: usize) -> impl Iterator<Item = f64> + Clone {
     (0..=steps).map(move |k| from + (to - from) * k as f64 / steps as f64)
@@ -64,7 +67,7 @@ fn no_grid_point_beats_a_proximal_step() {
 
 #[test]
 fn a_group_without_bounds_is_shrunk_along_its_own_direction() {
-    let members = [3.0, -4.0].map(|pull| Member { term: Elastic::ZERO, pull, curvature: 2.0 });
+    let members = [3.0, -4.0].map(|tilt| Member { term: Elastic::ZERO, tilt, curvature: 2.0 });
     let mut x = [0.0; 2];
     group::minimise(&members, 1.0, &mut x);
     assert!((x[0] - 1.2).abs() < 1e-14 && (x[1] + 1.6).abs() < 1e-14);
@@ -75,9 +78,9 @@ fn a_group_without_bounds_is_shrunk_along_its_own_direction() {
 #[test]
 fn a_group_with_bounds_is_not_shrunk_and_then_clipped() {
     let term = Elastic { l1: 0.1, lower: -0.2, upper: 0.5, ..Elastic::ZERO };
-    let members = [6.0, 1.0].map(|pull| Member { term, pull, curvature: 1.0 });
+    let members = [6.0, 1.0].map(|tilt| Member { term, tilt, curvature: 1.0 });
     let model = |x: [f64; 2]| {
-        let own = |k: usize| x[k] * x[k] / 2.0 - members[k].pull * x[k] + 0.1 * x[k].abs();
+        let own = |k: usize| x[k] * x[k] / 2.0 - members[k].tilt * x[k] + 0.1 * x[k].abs();
         own(0) + own(1) + 2.0 * norm(&x)
     };
     let mut x = [0.0; 2];

@@ -1,0 +1,8 @@
+//! The duality gap, from a dual point made feasible by repair, polish and scaling.
+
+pub(crate) mod certificate;
+pub(crate) mod lambda_max;
+pub(crate) mod polish;
+pub(crate) mod repair;
+pub(crate) mod scaling;
+pub(crate) mod verdict;

@@ -1,0 +1,41 @@
+//! A custom problem's own certificate, in place of the duality gap.
+
+use super::certificate::Certificate;
+use crate::formulation::evaluation::Evaluation;
+use crate::parallel::team::Team;
+use crate::problem::custom::certifier::{Point, Verdict};
+use crate::problem::predictor::Predictor;
+
+impl Evaluation {
+    /// A custom problem has no l1 penalty to put coordinates to sleep, so its gradient is whole.
+    pub(crate) fn shown<'a>(
+        &'a self,
+        values: &'a [f64],
+        epochs: f64,
+        team: &'a dyn Team,
+    ) -> Point<'a> {
+        let Self { image, slopes, gradient, .. } = self;
+        Point { values, image, slopes, gradient, epochs, is_stopping: team.stop_flag() }
+    }
+}
+
+impl Verdict {
+    pub(crate) fn into_parts(self) -> (Predictor, Certificate) {
+        let Self { answer, multipliers, objective, error, rounding, is_gap } = self;
+        let error = if error.is_nan() { f64::INFINITY } else { error.max(0.0) + rounding };
+        let entries = (0..).zip(answer.iter().copied()).filter(|&(_, x)| x != 0.0).collect();
+        let multipliers = multipliers.map(Into::into);
+        let certificate = Certificate {
+            objective,
+            gap: Some(error).filter(|gap| is_gap && gap.is_finite()),
+            error,
+            unit: if is_gap { objective.abs() } else { 1.0 },
+            rounding: 0.0,
+            floor: f64::NEG_INFINITY,
+            is_separating: false,
+            is_zero_to_rounding: error <= 2.0 * rounding,
+            stands_alone: true,
+        };
+        (Predictor { columns: answer.len(), entries, intercept: 0.0, multipliers }, certificate)
+    }
+}

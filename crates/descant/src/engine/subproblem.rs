@@ -1,0 +1,295 @@
+//! What one phase minimises: a problem, or part of one, written around a starting point.
+//!
+//! ```text
+//! Σ_j φ_j((A·d)_j) + Σ_i linear_i·d_i + ψ(start + d) − ψ(start),   with φ_j(0) = φ'_j(0) = 0
+//! ```
+//!
+//! The gradient at the start is the linear term, so residuals begin at 0 and small changes of the
+//! objective keep their digits.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::iterate::{Cell, State, combine};
+use crate::linalg::blocks::Blocks;
+use crate::linalg::column::Column;
+use crate::linalg::matrix::Matrix;
+use crate::linalg::vector::{clip, norm};
+use crate::parallel::team::Team;
+use crate::problem::custom::parts::ConvexSet;
+use crate::problem::functions::row_loss::RowLoss;
+use crate::problem::functions::term::Term;
+
+pub(crate) struct Subproblem<'a> {
+    pub matrix: Cow<'a, Matrix>,
+    /// The column of `matrix` for each coordinate.
+    pub columns: Vec<u32>,
+    pub start: Vec<f64>,
+    pub linear: Vec<f64>,
+    pub terms: Terms<'a>,
+    pub rows: Rows<'a>,
+    pub blocks: Option<(Blocks, Vec<BlockPenalty<'a>>)>,
+    /// In a distributed run, how many times this rank counts its own changes of each row; empty for
+    /// once. The row's curvature is multiplied by that, and the others' changes are divided by it.
+    pub sigma_primes: Vec<f32>,
+    /// L_i = Σ_j h_j·A_ji², where h_j bounds the curvature of φ_j.
+    pub lipschitz: Vec<f64>,
+}
+
+/// What the coordinates of a block have in common, beside their own terms.
+#[derive(Clone, Copy)]
+pub(crate) enum BlockPenalty<'a> {
+    /// Their norm, with this weight, which may be 0.
+    Norm(f64),
+    Set(&'a dyn ConvexSet),
+}
+
+/// One ψ for each coordinate, or one for all.
+pub(crate) struct Terms<'a> {
+    terms: Vec<Term<'a>>,
+    /// 0 if there is one term for all, so that lookup has no branch.
+    mask: usize,
+}
+
+impl<'a> Terms<'a> {
+    pub(crate) fn same(term: Term<'a>) -> Self {
+        Self { terms: vec![term], mask: 0 }
+    }
+
+    pub(crate) fn each(terms: Vec<Term<'a>>) -> Self {
+        Self { terms, mask: usize::MAX }
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, coordinate: usize) -> &Term<'a> {
+        &self.terms[coordinate & self.mask]
+    }
+}
+
+/// The φ_j, from the fastest kernel to the most general.
+pub(crate) enum Rows<'a> {
+    Quadratic { curvature: f64 },
+    Clipped(Vec<ClippedRow>),
+    General(Vec<GeneralRow<'a>>),
+}
+
+/// A loss whose slope is a clipped line: Huber, the squared hinge, and the smoothed kinks.
+#[derive(Clone, Copy)]
+pub(crate) struct ClippedRow {
+    pub curvature: f64,
+    pub offset: f64,
+    pub lower: f64,
+    pub upper: f64,
+}
+
+/// A loss less its tangent at `score`.
+#[derive(Clone, Copy)]
+pub(crate) struct GeneralRow<'a> {
+    pub loss: RowLoss<'a>,
+    pub score: f64,
+    pub slope: f64,
+}
+
+impl ClippedRow {
+    #[inline(always)]
+    fn slope(&self, residual: f64) -> f64 {
+        clip(self.curvature * residual + self.offset, self.lower, self.upper)
+    }
+}
+
+impl GeneralRow<'_> {
+    #[inline(always)]
+    fn slope(&self, residual: f64) -> f64 {
+        self.loss.slope(self.score + residual) - self.slope
+    }
+}
+
+impl Rows<'_> {
+    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), for cells that begin at row `first`.
+    #[inline(always)]
+    pub(super) fn gradient<const W: usize>(
+        &self,
+        column: Column,
+        cells: &[impl Cell<W>],
+        first: usize,
+        alpha: f64,
+    ) -> f64 {
+        match self {
+            Self::Quadratic { curvature } => {
+                curvature * combine(column.sum(cells, |cell| cell.read()), alpha)
+            }
+            Self::Clipped(clipped) => {
+                column.sum_pairs(cells, &clipped[first..], |cell, clipped_row| {
+                    [clipped_row.slope(combine(cell.read(), alpha))]
+                })[0]
+            }
+            Self::General(rows) => column.sum_pairs(cells, &rows[first..], |cell, row| {
+                [row.slope(combine(cell.read(), alpha))]
+            })[0],
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn slope(&self, row: usize, residual: f64) -> f64 {
+        match self {
+            Self::Quadratic { curvature } => curvature * residual,
+            Self::Clipped(clipped) => clipped[row].slope(residual),
+            Self::General(rows) => rows[row].slope(residual),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn curvature_bound(&self, row: usize) -> f64 {
+        match self {
+            Self::Quadratic { curvature } => *curvature,
+            Self::Clipped(clipped) => clipped[row].curvature,
+            Self::General(rows) => rows[row].loss.curvature_bound(),
+        }
+    }
+
+    pub(crate) fn curvature(&self, row: usize, residual: f64) -> f64 {
+        match self {
+            Self::Quadratic { curvature } => *curvature,
+            Self::Clipped(clipped) => {
+                let (clipped_row, slope) = (&clipped[row], clipped[row].slope(residual));
+                if clipped_row.lower < slope && slope < clipped_row.upper {
+                    clipped_row.curvature
+                } else {
+                    0.0
+                }
+            }
+            Self::General(rows) => rows[row].loss.curvature(rows[row].score + residual),
+        }
+    }
+
+    #[inline(always)]
+    fn add_value(&self, row: usize, residual: f64, sum: &mut Value) {
+        let slope = self.slope(row, residual);
+        match self {
+            Self::Quadratic { .. } => sum.add(0.5 * slope * residual),
+            Self::Clipped(_) if slope == 0.0 => {}
+            Self::Clipped(clipped) => {
+                let clipped_row = &clipped[row];
+                sum.add(
+                    slope * (residual + (clipped_row.offset - 0.5 * slope) / clipped_row.curvature),
+                );
+            }
+            Self::General(rows) => {
+                let GeneralRow { loss, score, slope } = rows[row];
+                sum.add(loss.value(score + residual) - slope * residual);
+                sum.add(-loss.value(score));
+            }
+        }
+    }
+}
+
+/// A sum, and the sum of the sizes of its terms, which bounds its rounding error.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Value {
+    pub sum: f64,
+    size: f64,
+}
+
+impl Value {
+    /// Far above the rounding of the sum itself, because the residuals in it drift too.
+    const BLUR: f64 = 1e-12;
+    /// Times `BLUR`, a few units in the last place.
+    const STORED_SHARE: f64 = 1e-3;
+
+    #[inline(always)]
+    fn add(&mut self, term: f64) {
+        self.sum += term;
+        self.size += term.abs();
+    }
+
+    /// Whether this is above `other` by more than rounding, or is no longer a number.
+    pub(crate) fn clearly_exceeds(self, other: Self) -> bool {
+        !self.size.is_finite() || self.sum > other.sum + Self::BLUR * self.size.max(other.size)
+    }
+}
+
+impl Subproblem<'_> {
+    pub(crate) fn len(&self) -> usize {
+        self.columns.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn column(&self, coordinate: usize) -> Column<'_> {
+        self.matrix.column(self.columns[coordinate] as usize)
+    }
+
+    pub(crate) fn nonzeros(&self) -> usize {
+        self.matrix.nonzeros_in(&self.columns)
+    }
+
+    /// The number of things that a sampling draws from: blocks, or else coordinates.
+    pub(crate) fn units(&self) -> usize {
+        self.blocks.as_ref().map_or(self.len(), |(blocks, _)| blocks.len())
+    }
+
+    #[inline(always)]
+    pub(crate) fn unit(&self, unit: usize) -> Range<usize> {
+        self.blocks.as_ref().map_or(unit..unit + 1, |(blocks, _)| blocks.get(unit))
+    }
+
+    #[inline(always)]
+    pub(crate) fn group_weight(&self, unit: usize) -> f64 {
+        if let BlockPenalty::Norm(weight) = self.block_penalty(unit) { weight } else { 0.0 }
+    }
+
+    #[inline(always)]
+    pub(crate) fn block_penalty(&self, unit: usize) -> BlockPenalty<'_> {
+        self.blocks
+            .as_ref()
+            .map_or(BlockPenalty::Norm(0.0), |(_, block_penalties)| block_penalties[unit])
+    }
+
+    #[inline(always)]
+    pub(super) fn sigma_prime(&self, row: usize) -> f64 {
+        self.sigma_primes.get(row).map_or(1.0, |&sigma_prime| sigma_prime.into())
+    }
+
+    pub(crate) fn initial_state(&self) -> State {
+        State { x: self.start.clone(), residuals: vec![0.0; self.matrix.height()] }
+    }
+
+    /// The gradient of the smooth part in one coordinate.
+    pub(crate) fn gradient(&self, coordinate: usize, state: &State) -> f64 {
+        let (cells, _) = state.residuals.as_chunks::<1>();
+        self.linear[coordinate] + self.rows.gradient(self.column(coordinate), cells, 0, 0.0)
+    }
+
+    /// Moves one coordinate, and the residuals with it.
+    pub(crate) fn set(&self, coordinate: usize, value: f64, state: &mut State) {
+        let change = value - std::mem::replace(&mut state.x[coordinate], value);
+        self.column(coordinate).update(&mut state.residuals, |residual, a| *residual += a * change);
+    }
+
+    pub(crate) fn value(&self, state: &State, team: &dyn Team) -> Value {
+        let mut value = Value::default();
+        for row in team.own_share(state.residuals.len()) {
+            let mut own = Value::default();
+            self.rows.add_value(row, state.residuals[row], &mut own);
+            value.sum += self.sigma_prime(row) * own.sum;
+            value.size += own.size;
+        }
+        for (i, (&x, &start)) in state.x.iter().zip(&self.start).enumerate() {
+            value.add(self.linear[i] * (x - start));
+            // Storing x rounds it, which the residuals do not see.
+            value.size += Value::STORED_SHARE * (self.linear[i] * x).abs();
+            match self.terms.get(i) {
+                Term::Elastic(term) => value.add(term.change(start, x)),
+                term => [term.value(x), -term.value(start)].into_iter().for_each(|v| value.add(v)),
+            }
+        }
+        if let Some((blocks, _)) = &self.blocks {
+            for (unit, block) in blocks.iter().enumerate() {
+                value.add(self.group_weight(unit) * norm(&state.x[block.clone()]));
+                value.add(-self.group_weight(unit) * norm(&self.start[block]));
+            }
+        }
+        let mut parts = [value.sum, value.size];
+        team.sum(&mut parts);
+        Value { sum: parts[0], size: parts[1] }
+    }
+}

@@ -1,0 +1,105 @@
+//! A leader with its pinned workers, ready for one run after another.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::thread::Builder;
+
+use super::shared_state::SharedState;
+use super::snapshot::{Snapshot, Solution, WorkerReport};
+use crate::engine::stats::Probes;
+use crate::error::{Error, Result};
+use crate::formulation::form::Side;
+use crate::parallel::control::Control;
+use crate::parallel::placement::{Pinning, Placement, pin};
+use crate::parallel::pool::{Pool, PoolState};
+use crate::parallel::signal::WaitPolicy;
+use crate::parallel::team::{Ranks, Team};
+use crate::solver::config::Config;
+use crate::solver::settings::{Form, Mode};
+use crate::solver::state::RunResult;
+
+pub(crate) struct Runner<'a> {
+    pub config: &'a Config,
+    pub pool: &'a Pool<'a>,
+    /// Where each worker is pinned.
+    pub cores: Vec<Option<usize>>,
+}
+
+/// The cores for so many runners of this config, one runner's after another's.
+pub(crate) fn place(config: &Config, runners: usize) -> Result<Placement> {
+    // A lone worker gains nothing from a pin, and the scheduler can find it an idle core.
+    let is_lone = config.threads == 1
+        && matches!(config.settings.mode, Mode::Auto | Mode::Serial)
+        && config.settings.pinning == Pinning::default();
+    match is_lone {
+        true => Ok(Placement::default()),
+        false => Placement::new(&config.settings.pinning, runners * config.threads),
+    }
+}
+
+pub(super) fn caught<T>(job: impl FnOnce() -> T) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(job)).map_err(|panic| Error::from_panic(&*panic))
+}
+
+/// Makes the calling thread the leader of a runner for as long as `job` takes. It stays pinned.
+pub(crate) fn staff<T>(
+    config: &Config,
+    (cores, ranks): (&[usize], Option<&dyn Ranks>),
+    control: &Control,
+    job: impl FnOnce(&Runner) -> Result<T>,
+) -> Result<T> {
+    let is_crowded = config.threads > config.concurrency;
+    let pool_state = &PoolState::new(
+        config.threads,
+        if is_crowded { WaitPolicy::Yield } else { WaitPolicy::Spin },
+    );
+    std::thread::scope(|scope| {
+        // However this closure ends, dropping the pool sends the workers home.
+        let mut pool = Pool::new(pool_state, control);
+        pool.ranks = ranks;
+        let spawn = |worker: usize| {
+            let builder = Builder::new().name(format!("descant-{worker}"));
+            builder.spawn_scoped(scope, move || pool_state.serve(worker, control))
+        };
+        let workers: Vec<_> =
+            (1..config.threads).map(spawn).collect::<Result<_, _>>().map_err(Error::from_spawn)?;
+        // New threads inherit the affinity of their parent, so nobody is pinned until all have started.
+        let pinned = match cores {
+            [] => vec![None; config.threads],
+            _ => (&pool as &dyn Team).map(&cores[..config.threads], |&core| pin(core)),
+        };
+        let result = caught(|| job(&Runner { config, pool: &pool, cores: pinned }));
+        drop(pool);
+        // A scope waits for its threads' closures alone, and not for the threads to be gone.
+        workers.into_iter().for_each(|worker| _ = worker.join());
+        result?
+    })
+}
+
+/// Closes the run's trace.
+pub(crate) fn solution(
+    outcome: RunResult,
+    side: Side,
+    cores: &[Option<usize>],
+    shared_state: &SharedState,
+) -> Solution {
+    let RunResult { status, incumbent, worker_stats, updates, epochs, update_time, rollbacks } =
+        outcome;
+    let last = Snapshot::new(&incumbent, (epochs, updates), shared_state.began.elapsed());
+    let workers = worker_stats.iter().zip(cores).map(|(stats, &core)| WorkerReport {
+        core,
+        updates: stats.counts.updates,
+        zero_steps: stats.counts.zero_steps,
+        nonzeros: stats.counts.nonzeros,
+        failed_swaps: stats.counts.failed_swaps,
+    });
+    Solution {
+        status,
+        form: if side == Side::Primal { Form::Primal } else { Form::Dual },
+        workers: workers.collect(),
+        update_time,
+        rollbacks,
+        trace: shared_state.close_trace(&last),
+        probes: worker_stats.into_iter().filter_map(|stats| stats.probes).reduce(Probes::merged),
+        last,
+    }
+}

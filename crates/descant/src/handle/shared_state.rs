@@ -1,0 +1,166 @@
+//! What the leader, the monitor and the handles share. No lock here is taken inside a phase.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crossbeam::channel::{Receiver, Sender, unbounded};
+use parking_lot::{Condvar, Mutex};
+
+use super::snapshot::{Progress, Snapshot, Solution};
+use crate::error::Result;
+use crate::parallel::control::Control;
+use crate::solver::incumbent::{CertifiedPoint, Incumbent};
+use crate::solver::observer::{IterateView, Observer};
+
+/// When the trace is this long, every other point is dropped, so its memory stays bounded.
+const LONGEST_TRACE: usize = 1 << 14;
+
+pub(crate) struct SharedState {
+    pub control: Control,
+    pub began: Instant,
+    view: Mutex<Option<IterateView>>,
+    /// Relaxed: it is only a hint that a copy of the iterate would be welcome.
+    wants_view: AtomicBool,
+    published: Mutex<Published>,
+    ended: Condvar,
+}
+
+#[derive(Default)]
+struct Published {
+    incumbent: Option<Incumbent>,
+    snapshot: Option<Snapshot>,
+    trace: Vec<Progress>,
+    /// Points published so far, and how often the trace has been halved.
+    points: usize,
+    halvings: u32,
+    subscribers: Vec<Sender<Progress>>,
+    result: Option<Result<Solution>>,
+}
+
+impl SharedState {
+    pub(crate) fn new() -> Self {
+        Self {
+            control: Control::default(),
+            began: Instant::now(),
+            view: Mutex::default(),
+            wants_view: AtomicBool::new(false),
+            published: Mutex::default(),
+            ended: Condvar::new(),
+        }
+    }
+
+    pub(crate) fn snapshot(&self) -> Option<Snapshot> {
+        self.published.lock().snapshot.clone()
+    }
+
+    pub(super) fn subscribe(&self) -> Receiver<Progress> {
+        let (sender, receiver) = unbounded();
+        let mut published = self.published.lock();
+        published.trace.iter().for_each(|&progress| _ = sender.send(progress));
+        if published.result.is_none() {
+            published.subscribers.push(sender);
+        }
+        receiver
+    }
+
+    /// For the monitor: something to look at. If there is nothing, the leader is asked for a copy.
+    pub(super) fn view(&self) -> Option<IterateView> {
+        let mut shown = self.view.lock();
+        let view = if shown.as_ref().is_some_and(IterateView::is_live) {
+            shown.clone()
+        } else {
+            shown.take()
+        };
+        self.wants_view.store(view.is_none(), Relaxed);
+        view
+    }
+
+    /// For the monitor, whose look may have begun before a pause or before a newer point was published.
+    pub(super) fn publish_late(&self, mut certified: CertifiedPoint) {
+        let mut published = self.published.lock();
+        if let Some(newest) =
+            published.snapshot.as_ref().filter(|newest| newest.updates > certified.updates)
+        {
+            (certified.epochs, certified.updates) = (newest.epochs, newest.updates);
+        }
+        if !self.control.is_paused() {
+            published.add(certified, self.began.elapsed());
+        }
+    }
+
+    /// Ends the trace with the point that the run returns.
+    pub(super) fn close_trace(&self, last: &Snapshot) -> Vec<Progress> {
+        let mut published = self.published.lock();
+        let Snapshot { elapsed, epochs, updates, objective, gap, .. } = *last;
+        let progress =
+            Progress { elapsed, epochs, updates, objective, gap, nonzeros: last.nonzeros().len() };
+        if published.trace.last().is_none_or(|end| Progress { elapsed, ..*end } != progress) {
+            published.trace.push(progress);
+            published.subscribers.retain(|subscriber| subscriber.send(progress).is_ok());
+        }
+        published.snapshot = Some(last.clone());
+        published.trace.clone()
+    }
+
+    pub(super) fn end(&self, result: Result<Solution>) {
+        self.show(None);
+        let mut published = self.published.lock();
+        published.result = Some(result);
+        published.subscribers.clear();
+        self.ended.notify_all();
+        drop(published);
+        self.control.finish();
+    }
+
+    pub(super) fn wait(&self, timeout: Duration) -> Option<Result<Solution>> {
+        let mut published = self.published.lock();
+        self.ended.wait_while_for(&mut published, |published| published.result.is_none(), timeout);
+        published.result.clone()
+    }
+}
+
+impl Published {
+    fn add(&mut self, certified: CertifiedPoint, elapsed: Duration) {
+        let CertifiedPoint { certificate, epochs, updates, .. } = certified;
+        if !certificate.objective.is_finite() {
+            return;
+        }
+        let nonzeros = certified.answer.entries.len();
+        let incumbent = self.incumbent.get_or_insert_with(|| Incumbent::new(certified.clone()));
+        incumbent.add(certified);
+        let gap = incumbent.gap_of(&certificate);
+        let progress =
+            Progress { elapsed, epochs, updates, objective: certificate.objective, gap, nonzeros };
+        self.snapshot = Some(Snapshot::new(incumbent, (epochs, updates), elapsed));
+        if self.points.is_multiple_of(1 << self.halvings) {
+            self.trace.push(progress);
+            self.subscribers.retain(|subscriber| subscriber.send(progress).is_ok());
+        }
+        self.points += 1;
+        if self.trace.len() == LONGEST_TRACE {
+            self.trace = self.trace.iter().copied().step_by(2).collect();
+            self.halvings += 1;
+        }
+    }
+}
+
+impl Observer for SharedState {
+    fn publish(&self, certified: CertifiedPoint) {
+        self.wants_view.store(false, Relaxed);
+        self.published.lock().add(certified, self.began.elapsed());
+    }
+
+    fn show(&self, view: Option<IterateView>) {
+        self.wants_view.store(false, Relaxed);
+        *self.view.lock() = view;
+    }
+
+    fn wants_view(&self) -> bool {
+        self.wants_view.load(Relaxed)
+    }
+
+    fn incumbent(&self) -> Option<Incumbent> {
+        self.published.lock().incumbent.clone()
+    }
+}

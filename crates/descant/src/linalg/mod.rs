@@ -1,0 +1,13 @@
+//! The design matrix and its views, the kernels over its columns, Gram matrices and factorisations.
+
+pub(crate) mod blocks;
+pub(crate) mod column;
+pub(crate) mod dense;
+pub(crate) mod gram;
+pub(crate) mod matrix;
+pub(crate) mod passes;
+pub(crate) mod select;
+#[cfg(test)]
+pub(crate) mod tests;
+pub(crate) mod transpose;
+pub(crate) mod vector;

@@ -1,0 +1,148 @@
+//! Each unchecked kernel and pass against the same arithmetic on a dense array.
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::matrix::{Matrix, Storage};
+use crate::parallel::team::{Alone, Team};
+
+/// Runs the members one after another, to exercise the splitting alone.
+struct InTurn(usize);
+
+impl Team for InTurn {
+    fn size(&self) -> usize {
+        self.0
+    }
+
+    fn run(&self, members: usize, job: &(dyn Fn(usize) + Sync)) {
+        (0..members).rev().for_each(job);
+    }
+}
+
+impl Matrix {
+    pub(crate) fn from_dense(columns: &[Vec<f64>]) -> Self {
+        let mut matrix = Self::with_capacity(columns[0].len(), 0);
+        for column in columns {
+            matrix.push(column.iter().copied().enumerate().filter(|entry| entry.1 != 0.0));
+        }
+        matrix
+    }
+
+    fn to_dense(&self) -> Vec<Vec<f64>> {
+        let mut dense = vec![vec![0.0; self.height]; self.width()];
+        for (index, column) in self.columns().enumerate() {
+            assert!(column.rows().is_sorted_by(|a, b| a < b));
+            column.entries().for_each(|(row, value)| dense[index][row] = value);
+        }
+        dense
+    }
+}
+
+/// Small whole numbers, so that every order of summation is exact. Columns run from empty to full.
+fn sample(height: usize, width: usize) -> Vec<Vec<f64>> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(height as u64);
+    let mut entry = |i: usize| match random.random_bool(i as f64 / (width - 1) as f64) {
+        true => f64::from(random.random_range(1..9)),
+        false => 0.0,
+    };
+    (0..width).map(|i| (0..height).map(|_| entry(i)).collect()).collect()
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+#[test]
+fn kernels_agree_with_dense_arithmetic_on_every_length_and_range() {
+    for height in [1, 3, 4, 5, 16, 17, 50] {
+        let dense = sample(height, 30);
+        let cells: Vec<f64> = (0..height).map(|row| row as f64 - 7.0).collect();
+        for (column, expected) in Matrix::from_dense(&dense).columns().zip(&dense) {
+            for range in [0..height, 0..height / 2, height / 3..height, height / 2..height / 2] {
+                let (part, expected) = (column.within(&range), &expected[range.clone()]);
+                let cells = &cells[range];
+                assert_eq!(part.dot(cells), dot(expected, cells));
+                assert_eq!(part.square(), dot(expected, expected));
+                let squares: Vec<f64> = expected.iter().map(|a| a * a).collect();
+                assert_eq!(part.weighted_square(cells), dot(&squares, cells));
+                let mut pairs: Vec<[f64; 2]> = cells.iter().map(|&cell| [cell, 1.0]).collect();
+                let sums = [dot(expected, cells), expected.iter().sum()];
+                assert_eq!(part.sum(&pairs, |pair| *pair), sums);
+                part.add_to(&mut pairs, [2.0, -3.0]);
+                for ((pair, cell), a) in pairs.iter().zip(cells).zip(expected) {
+                    assert_eq!(*pair, [cell + 2.0 * a, 1.0 - 3.0 * a]);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+#[should_panic(expected = "out of range")]
+fn a_kernel_refuses_cells_that_do_not_cover_the_column() {
+    Matrix::from_dense(&[vec![0.0, 0.0, 1.0]]).column(0).dot(&[1.0, 1.0]);
+}
+
+/// The same numbers in each kind of storage, and their pattern alone.
+fn storages(height: usize, width: usize) -> [(Matrix, Vec<Vec<f64>>); 3] {
+    let dense = sample(height, width);
+    let mut full = Matrix::from_dense(&dense);
+    full.fill();
+    let pattern: Vec<Vec<f64>> =
+        dense.iter().map(|column| column.iter().map(|&a| a.min(1.0)).collect()).collect();
+    let ones = Matrix { storage: Storage::Ones, ..Matrix::from_dense(&pattern) };
+    [(Matrix::from_dense(&dense), dense.clone()), (full, dense), (ones, pattern)]
+}
+
+#[test]
+fn passes_agree_with_dense_arithmetic_in_every_storage_on_any_number_of_threads() {
+    let shapes = [(700, 600), (70_000, 6), (5, 70_000)];
+    for (matrix, dense) in shapes.into_iter().flat_map(|(height, width)| storages(height, width)) {
+        let (height, width) = (matrix.height(), matrix.width());
+        let rows: Vec<Vec<f64>> =
+            (0..height).map(|j| dense.iter().map(|c| c[j]).collect()).collect();
+        let numbers = |len: usize| (0..len).map(|k| (k % 5) as f64 - 2.0).collect::<Vec<_>>();
+        let (x, y) = (numbers(width), numbers(height));
+        for team in [&Alone as &dyn Team, &InTurn(3)] {
+            assert!(matrix.clone().into_transposed(team).to_dense() == rows);
+            assert!(matrix.times(&x, team).into_iter().eq(rows.iter().map(|row| dot(row, &x))));
+            let (odd, products) = matrix.correlate(&y, |i| i % 2 == 1, team);
+            assert!(odd.iter().copied().eq((1..width as u32).step_by(2)));
+            let chosen = || dense.iter().skip(1).step_by(2);
+            assert!(products.into_iter().eq(chosen().map(|c| dot(c, &y))));
+            assert!(matrix.select(&odd, team).to_dense().iter().eq(chosen()));
+            let scaled = chosen().map(|c| c.iter().zip(&y).map(|(a, y)| a * y).collect::<Vec<_>>());
+            assert!(matrix.select_scaled(&odd, &y, team).to_dense().into_iter().eq(scaled));
+        }
+    }
+}
+
+#[test]
+fn dense_and_sparse_gram_matrices_hold_the_products_of_the_scaled_columns() {
+    let roots: Vec<f64> = (0..3000).map(|row| f64::from(row % 3)).collect();
+    for (matrix, dense) in storages(3000, 400) {
+        // The first columns are nearly empty, and the last nearly full.
+        for columns in [(0..12).collect::<Vec<u32>>(), (360..400).collect()] {
+            let gram = matrix.gram(&columns, &roots, &InTurn(3)).unwrap();
+            let scaled = |k: usize| -> Vec<f64> {
+                dense[columns[k] as usize].iter().zip(&roots).map(|(a, root)| a * root).collect()
+            };
+            for k in 0..columns.len() {
+                (0..=k).for_each(|l| assert_eq!(gram[(k, l)], dot(&scaled(k), &scaled(l))));
+            }
+        }
+    }
+}
+
+#[test]
+fn selecting_shared_rows_drops_the_others_and_reports_their_squares() {
+    let columns = [vec![1., 2., 0., 0., 5.], vec![9.; 5], vec![0., 3., 4., 0., 6.]];
+    let (kept, lost) = Matrix::from_dense(&columns).select_shared_rows(&[0, 2], 2, &Alone);
+    assert_eq!(kept.to_dense(), [[2., 5.], [3., 6.]]);
+    assert_eq!(lost, [1., 16.]);
+
+    let matrix = Matrix::from_dense(&sample(200_000, 5));
+    let [alone, shared] = [&Alone as &dyn Team, &InTurn(3)]
+        .map(|team| matrix.select_shared_rows(&[1, 2, 3], 2, team));
+    assert!(alone.0.to_dense() == shared.0.to_dense() && alone.1 == shared.1);
+}

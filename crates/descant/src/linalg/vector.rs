@@ -1,0 +1,23 @@
+//! Small operations on numbers and vectors.
+
+/// `f64::clamp` without its panic on NaN bounds, as two branch-free instructions.
+#[inline(always)]
+pub(crate) fn clip(x: f64, lower: f64, upper: f64) -> f64 {
+    let raised = if x < lower { lower } else { x };
+    if raised > upper { upper } else { raised }
+}
+
+/// The Euclidean norm.
+pub(crate) fn norm(x: &[f64]) -> f64 {
+    x.iter().map(|value| value * value).sum::<f64>().sqrt()
+}
+
+/// A sum whose rounding error does not grow with the number of terms (Knuth's two-sum).
+pub(crate) fn accurate_sum(terms: impl Iterator<Item = f64>) -> f64 {
+    let (sum, lost) = terms.fold((0.0, 0.0), |(sum, lost): (f64, f64), term| {
+        let next = sum + term;
+        let taken = next - sum;
+        (next, lost + ((sum - (next - taken)) + (term - taken)))
+    });
+    if sum.is_finite() { sum + lost } else { sum }
+}

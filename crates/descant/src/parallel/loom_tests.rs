@@ -1,0 +1,133 @@
+//! The hand-over, pause and stop protocols under every interleaving that loom explores.
+//! A `UnsafeCell` stands for the iterate: loom fails any access that the protocol leaves unordered.
+#![allow(unsafe_code)]
+
+use std::sync::Arc;
+
+use loom::cell::UnsafeCell;
+use loom::thread;
+
+use super::barrier::Barrier;
+use super::control::Control;
+use super::pool::{Pool, PoolState};
+use super::signal::WaitPolicy;
+use super::team::Team;
+
+struct Counter(UnsafeCell<usize>);
+
+// SAFETY: loom checks that no two accesses race, which is the point of these tests.
+unsafe impl Sync for Counter {}
+
+impl Counter {
+    fn add(&self, amount: usize) -> usize {
+        // SAFETY: as above.
+        self.0.with_mut(|count| unsafe {
+            *count += amount;
+            *count
+        })
+    }
+}
+
+struct World {
+    pool_state: PoolState,
+    control: Control,
+    updates: [Counter; 2],
+}
+
+impl World {
+    fn total(&self) -> usize {
+        self.updates.iter().map(|counter| counter.add(0)).sum()
+    }
+}
+
+fn check(preemptions: usize, subproblem: impl Fn() + Send + Sync + 'static) {
+    let mut builder = loom::subproblem::Builder::new();
+    builder.preemption_bound = Some(preemptions);
+    builder.check(subproblem);
+}
+
+/// A leader and one more worker run `phases` phases of one update each, while `user` steers.
+fn run(phases: usize, user: fn(&World)) -> usize {
+    let updates = [(); 2].map(|()| Counter(UnsafeCell::new(0)));
+    let world = Arc::new(World {
+        pool_state: PoolState::new(2, WaitPolicy::Spin),
+        control: Control::default(),
+        updates,
+    });
+    let [for_worker, for_user] = [world.clone(), world.clone()];
+    let worker = thread::spawn(move || for_worker.pool_state.serve(1, &for_worker.control));
+    let user = thread::spawn(move || user(&for_user));
+    let pool = Pool::new(&world.pool_state, &world.control);
+    let mut finished = 0;
+    while finished < phases && world.control.may_go_on() {
+        pool.run(2, &|worker| _ = world.updates[worker].add(1));
+        finished += 1;
+        assert_eq!(world.total(), 2 * finished);
+    }
+    drop(pool);
+    world.control.finish();
+    worker.join().unwrap();
+    user.join().unwrap();
+    finished
+}
+
+#[test]
+fn each_phase_is_handed_over_and_back_exactly_once() {
+    check(3, || assert_eq!(run(2, |_| ()), 2));
+}
+
+#[test]
+fn nothing_is_updated_between_pause_and_resume() {
+    let user = |world: &World| {
+        world.control.pause();
+        assert!(world.total().is_multiple_of(2));
+        world.control.resume();
+    };
+    check(2, move || assert_eq!(run(2, user), 2));
+}
+
+#[test]
+fn a_second_pause_waits_as_the_first_did() {
+    let user = |world: &World| {
+        for _ in 0..2 {
+            world.control.pause();
+            world.total();
+            world.control.resume();
+        }
+    };
+    check(2, move || assert_eq!(run(1, user), 1));
+}
+
+#[test]
+fn stopping_a_paused_run_ends_every_thread() {
+    let user = |world: &World| {
+        world.control.pause();
+        world.control.stop();
+        assert!(world.control.interrupts());
+    };
+    check(2, move || _ = run(2, user));
+}
+
+#[test]
+fn the_monitor_can_end_a_phase_at_any_moment() {
+    check(2, || _ = run(2, |world| world.control.end_phase()));
+}
+
+#[test]
+fn the_barrier_gives_every_worker_the_same_sums_and_the_same_halt() {
+    check(3, || {
+        let barrier = Arc::new(Barrier::new(2, 1, WaitPolicy::Spin));
+        let work = |barrier: &Barrier, worker: usize| {
+            let mut participant = barrier.participant(worker);
+            for round in 1..=3 {
+                let mut numbers = [(round * (worker + 1)) as f64];
+                assert_eq!(participant.sum(&mut numbers, round == 3 && worker == 1), round < 3);
+                assert_eq!(numbers, [3.0 * round as f64]);
+            }
+        };
+        let shared = barrier.clone();
+        let other = thread::spawn(move || work(&shared, 1));
+        work(&barrier, 0);
+        other.join().unwrap();
+    });
+}

@@ -1,0 +1,14 @@
+//! Threads: where they run, how they wait and are steered, and how a computation borrows them.
+
+pub(crate) mod barrier;
+pub(crate) mod claims;
+pub(crate) mod control;
+#[cfg(all(test, feature = "loom-tests"))]
+mod loom_tests;
+pub(crate) mod pages;
+pub(crate) mod placement;
+pub(crate) mod pool;
+pub(crate) mod primitives;
+pub(crate) mod signal;
+pub(crate) mod team;
+pub(crate) mod topology;

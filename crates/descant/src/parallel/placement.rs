@@ -1,0 +1,152 @@
+//! Which core each worker is pinned to.
+
+use std::collections::HashMap;
+
+use super::claims::{Claim, claim};
+use super::topology::{Core, Topology};
+use crate::error::{Result, require};
+
+/// With this many solvers on every core, pinning has no point.
+const MOST_SOLVERS_PER_CORE: usize = 8;
+
+/// How workers are pinned to cores. Pins always stay inside the caller's affinity mask, and with
+/// more workers than cores in it there are none.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Pinning {
+    /// Physical cores before their SMT siblings, one socket before the next.
+    #[default]
+    Compact,
+    /// Physical cores before their SMT siblings, taking the sockets in turn.
+    Spread,
+    /// These logical processors, in this order.
+    Cores(Vec<usize>),
+    /// Leave it to the operating system.
+    None,
+}
+
+/// The cores of one run. Other solvers avoid them until this is dropped.
+#[derive(Default)]
+pub(crate) struct Placement {
+    /// One for each worker, or empty.
+    pub cores: Vec<usize>,
+    claims: Vec<Claim>,
+}
+
+impl Placement {
+    pub(crate) fn new(pinning: &Pinning, workers: usize) -> Result<Self> {
+        if *pinning == Pinning::None {
+            return Ok(Self::default());
+        }
+        let topology = Topology::detect();
+        if let Pinning::Cores(cores) = pinning {
+            for id in cores {
+                let is_allowed = topology.cores.iter().any(|core| core.id == *id);
+                require!(
+                    is_allowed,
+                    InvalidSettings,
+                    "core {id} is not one that this process may use"
+                );
+            }
+        }
+        Ok(Self::choose(&preference(&topology, pinning), workers, claim))
+    }
+
+    /// Takes the cores that the fewest other solvers use, in order of preference.
+    fn choose(
+        preference: &[usize],
+        workers: usize,
+        claim: impl Fn(usize, usize) -> Option<Claim>,
+    ) -> Self {
+        let mut placement = Self::default();
+        for rank in 0..MOST_SOLVERS_PER_CORE {
+            for &core in preference {
+                if placement.cores.len() < workers
+                    && !placement.cores.contains(&core)
+                    && let Some(claim) = claim(core, rank)
+                {
+                    placement.cores.push(core);
+                    placement.claims.push(claim);
+                }
+            }
+        }
+        if placement.cores.len() == workers { placement } else { Self::default() }
+    }
+}
+
+/// Pins the calling thread, and returns the core if that worked. Failing to is no error.
+pub(crate) fn pin(id: usize) -> Option<usize> {
+    core_affinity::set_for_current(core_affinity::CoreId { id }).then_some(id)
+}
+
+/// The cores from first choice to last.
+fn preference(topology: &Topology, pinning: &Pinning) -> Vec<usize> {
+    if let Pinning::Cores(cores) = pinning {
+        return cores.clone();
+    }
+    let (mut siblings, mut places) = (HashMap::new(), HashMap::new());
+    let next = |count: &mut usize| std::mem::replace(count, *count + 1);
+    let key = |&Core { id, socket, physical }: &Core| {
+        let sibling = next(siblings.entry((socket, physical)).or_default());
+        let place = next(places.entry((socket, sibling)).or_default());
+        let is_spread = *pinning == Pinning::Spread;
+        (sibling, if is_spread { (place, socket) } else { (socket, place) }, id)
+    };
+    let mut keys: Vec<_> = topology.cores.iter().map(key).collect();
+    keys.sort_unstable();
+    keys.into_iter().map(|(.., id)| id).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A server whose processor `id` has the given socket and physical core.
+    fn server(
+        ids: impl IntoIterator<Item = usize>,
+        place: fn(usize) -> (usize, usize),
+    ) -> Topology {
+        let core = |id| Core { id, socket: place(id).0, physical: place(id).1 };
+        Topology { cores: ids.into_iter().map(core).collect() }
+    }
+
+    #[test]
+    fn two_sockets_with_interleaved_numbers_fill_one_socket_then_the_other_then_siblings() {
+        let xeon = server(0..12, |id| (id % 2, id / 2 % 3));
+        assert_eq!((xeon.sockets(), xeon.physical_cores()), (2, 6));
+        assert_eq!(preference(&xeon, &Pinning::Compact), [0, 2, 4, 1, 3, 5, 6, 8, 10, 7, 9, 11]);
+        assert_eq!(preference(&xeon, &Pinning::Spread), (0..12).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn four_sockets_with_adjacent_siblings_take_every_physical_core_first() {
+        let server = server(0..16, |id| (id / 4, id % 4 / 2));
+        assert_eq!(preference(&server, &Pinning::Compact)[..9], [0, 2, 4, 6, 8, 10, 12, 14, 1]);
+        assert_eq!(preference(&server, &Pinning::Spread)[..9], [0, 4, 8, 12, 2, 6, 10, 14, 1]);
+    }
+
+    #[test]
+    fn a_sibling_counts_as_physical_when_the_mask_hides_its_twin() {
+        let masked = server([1, 2, 3, 5], |id| (id / 4, id % 4 / 2));
+        assert_eq!(preference(&masked, &Pinning::Compact), [1, 2, 5, 3]);
+    }
+
+    #[test]
+    fn more_workers_than_cores_are_not_pinned() {
+        assert!(Placement::choose(&[900_001, 900_002], 3, claim).cores.is_empty());
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn solvers_avoid_each_others_cores_until_all_are_taken() {
+        // Numbers that no real core and no other process has.
+        let base = 1_000_000 + 4 * std::process::id() as usize;
+        let cores = [base, base + 1, base + 2];
+        let first = Placement::choose(&cores, 2, claim);
+        let second = Placement::choose(&cores, 2, claim);
+        assert_eq!(first.cores, [base, base + 1]);
+        assert_eq!(second.cores, [base + 2, base]);
+        drop(first);
+        assert_eq!(Placement::choose(&cores, 1, claim).cores, [base]);
+    }
+}

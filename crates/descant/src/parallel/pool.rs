@@ -1,0 +1,149 @@
+//! The workers, and the hand-over of each job from the leader to them and back.
+//!
+//! The leader is worker 0. It runs the strategy, so no thread but the monitor competes with the
+//! workers for a core.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use crossbeam::utils::CachePadded;
+
+use super::control::Control;
+use super::primitives::Mutex;
+use super::primitives::atomic::Ordering::{Acquire, Relaxed, Release};
+use super::primitives::atomic::{AtomicU64, AtomicUsize};
+use super::signal::{Signal, WaitPolicy};
+use super::team::{Ranks, Team};
+
+type Job<'a> = &'a (dyn Fn(usize) + Sync);
+
+/// What the leader and the other workers share.
+pub(crate) struct PoolState {
+    wait_policy: WaitPolicy,
+    /// `None` when a worker is called means that it may go.
+    job: Mutex<Option<Job<'static>>>,
+    /// How often each worker has been called.
+    calls: Vec<CachePadded<AtomicU64>>,
+    called: Signal,
+    unfinished: CachePadded<AtomicUsize>,
+    finished: Signal,
+    panic: Mutex<Option<Box<dyn Any + Send>>>,
+}
+
+/// The leader's handle on the workers. Dropping it lets them go.
+pub(crate) struct Pool<'a> {
+    pool_state: &'a PoolState,
+    control: &'a Control,
+    pub ranks: Option<&'a dyn Ranks>,
+    is_stopping: Box<dyn Fn() -> bool + Sync + 'a>,
+    /// Jobs are handed over one at a time, so only the leader may hold this.
+    leader_only: std::marker::PhantomData<std::cell::Cell<()>>,
+}
+
+impl PoolState {
+    pub(crate) fn new(workers: usize, wait_policy: WaitPolicy) -> Self {
+        Self {
+            wait_policy,
+            job: Mutex::default(),
+            calls: (0..workers).map(|_| CachePadded::default()).collect(),
+            called: Signal::default(),
+            unfinished: CachePadded::default(),
+            finished: Signal::default(),
+            panic: Mutex::default(),
+        }
+    }
+
+    /// The life of each worker but the leader.
+    pub(crate) fn serve(&self, worker: usize, control: &Control) {
+        for answered in 0.. {
+            // Acquire, with the Release in `call`: all that the leader prepared is visible.
+            self.called.wait(self.wait_policy, || self.calls[worker].load(Acquire) > answered);
+            let Some(job) = *self.job.lock() else { return };
+            self.attempt(job, worker, control);
+            // Release, with the Acquire in `run`: all that the job wrote is visible to the leader.
+            if self.unfinished.fetch_sub(1, Release) == 1 {
+                self.finished.notify();
+            }
+        }
+    }
+
+    fn attempt(&self, job: Job, worker: usize, control: &Control) {
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| job(worker))) {
+            self.panic.lock().get_or_insert(panic);
+            control.stop();
+        }
+    }
+
+    fn call(&self, members: usize) {
+        for calls in &self.calls[1..members] {
+            calls.fetch_add(1, Release);
+        }
+        self.called.notify();
+    }
+}
+
+impl<'a> Pool<'a> {
+    /// There may be only one for each [`PoolState`].
+    pub(crate) fn new(pool_state: &'a PoolState, control: &'a Control) -> Self {
+        let is_stopping = Box::new(|| control.interrupts() && control.is_stopped());
+        Self {
+            pool_state,
+            control,
+            ranks: None,
+            is_stopping,
+            leader_only: std::marker::PhantomData,
+        }
+    }
+
+    pub(crate) fn control(&self) -> &'a Control {
+        self.control
+    }
+
+    pub(crate) fn wait_policy(&self) -> WaitPolicy {
+        self.pool_state.wait_policy
+    }
+}
+
+impl Team for Pool<'_> {
+    fn size(&self) -> usize {
+        self.pool_state.calls.len()
+    }
+
+    fn stop_flag(&self) -> &(dyn Fn() -> bool + Sync) {
+        &self.is_stopping
+    }
+
+    fn ranks(&self) -> Option<&dyn Ranks> {
+        self.ranks
+    }
+
+    #[allow(unsafe_code)]
+    fn run(&self, members: usize, job: Job) {
+        let pool_state = self.pool_state;
+        assert!((1..=self.size()).contains(&members));
+        if members == 1 {
+            return job(0);
+        }
+        // SAFETY: workers use the job only between their call and their decrement of `unfinished`.
+        // This function catches the job's panics and waits for every decrement before it returns.
+        *pool_state.job.lock() = Some(unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) });
+        // Relaxed: the calls publish it.
+        pool_state.unfinished.store(members - 1, Relaxed);
+        pool_state.call(members);
+        pool_state.attempt(job, 0, self.control);
+        pool_state
+            .finished
+            .wait(pool_state.wait_policy, || pool_state.unfinished.load(Acquire) == 0);
+        *pool_state.job.lock() = None;
+        let panic = pool_state.panic.lock().take();
+        if let Some(panic) = panic {
+            resume_unwind(panic);
+        }
+    }
+}
+
+impl Drop for Pool<'_> {
+    fn drop(&mut self) {
+        self.pool_state.call(self.size());
+    }
+}

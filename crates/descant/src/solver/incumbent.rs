@@ -1,0 +1,97 @@
+//! The best point and the best lower bound so far. Any bound holds for any point.
+
+use crate::duality::certificate::Certificate;
+use crate::formulation::evaluation::Evaluation;
+use crate::formulation::form::Formulation;
+use crate::parallel::team::Team;
+use crate::problem::predictor::Predictor;
+
+/// A wild point's objective and gap are huge and nearly equal. Their difference is a safe bound only
+/// with room for the rounding of the gap's own sum.
+const GAP_MARGIN: f64 = 1.0 + 1e-10;
+
+/// One certified point.
+#[derive(Clone)]
+pub(crate) struct CertifiedPoint {
+    pub answer: Predictor,
+    pub certificate: Certificate,
+    pub updates: u64,
+    pub epochs: f64,
+}
+
+impl CertifiedPoint {
+    pub(crate) fn new(
+        form: &Formulation,
+        point: &[f64],
+        at: &Evaluation,
+        updates: u64,
+        tol: f64,
+        team: &dyn Team,
+    ) -> Self {
+        let epochs = updates as f64 / form.units() as f64;
+        let (answer, certificate) = match &form.objective.custom {
+            Some(custom) => custom.certifier.certify(&at.shown(point, epochs, team)).into_parts(),
+            None => (form.answer(point, at), form.certify(point, at, tol, team)),
+        };
+        Self { answer, certificate, updates, epochs }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Incumbent {
+    pub best: CertifiedPoint,
+    lower_bound: f64,
+}
+
+impl Incumbent {
+    pub(crate) fn new(first: CertifiedPoint) -> Self {
+        let mut incumbent = Self { lower_bound: first.certificate.floor, best: first.clone() };
+        incumbent.add(first);
+        incumbent
+    }
+
+    pub(crate) fn add(&mut self, certified: CertifiedPoint) {
+        let (new, best) = (certified.certificate, self.best.certificate);
+        if new.stands_alone {
+            if new.error <= best.error || new.is_zero_to_rounding {
+                self.best = certified;
+            }
+            return;
+        }
+        self.lower_bound = new
+            .gap
+            .map_or(f64::NEG_INFINITY, |gap| new.objective - gap * GAP_MARGIN)
+            .max(self.lower_bound);
+        // Close to the optimum, objectives differ by rounding alone and the error decides.
+        let blur = 4.0 * f64::EPSILON * best.objective.abs() + best.rounding;
+        let is_tie = (new.objective - best.objective).abs() <= blur;
+        if if is_tie { new.error <= best.error } else { new.objective < best.objective } {
+            self.best = certified;
+        }
+    }
+
+    pub(crate) fn take_bound_of(&mut self, other: &Self) {
+        self.lower_bound = self.lower_bound.max(other.lower_bound);
+    }
+
+    /// The smaller of a point's own gap and its distance from the best bound.
+    pub(crate) fn gap_of(&self, certificate: &Certificate) -> Option<f64> {
+        let distance =
+            (certificate.objective - self.lower_bound).max(0.0) + certificate.allowance();
+        Some(certificate.gap.unwrap_or(f64::INFINITY).min(distance)).filter(|gap| gap.is_finite())
+    }
+
+    pub(crate) fn gap(&self) -> Option<f64> {
+        self.gap_of(&self.best.certificate)
+    }
+
+    /// The gap, or the measure that stands in for it.
+    pub(crate) fn error(&self) -> f64 {
+        self.gap().unwrap_or(self.best.certificate.error)
+    }
+
+    pub(crate) fn meets(&self, tol: f64) -> bool {
+        let certificate = &self.best.certificate;
+        self.error() <= tol * certificate.unit || certificate.is_zero_to_rounding
+    }
+}

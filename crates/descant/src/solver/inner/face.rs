@@ -1,0 +1,131 @@
+//! Minimising the Newton subproblem without letting any coordinate cross a kink or a bound.
+
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Mat, MatMut, Par};
+
+use super::hessian;
+use crate::engine::iterate::State;
+use crate::engine::subproblem::Subproblem;
+use crate::linalg::gram::factor_in_place;
+use crate::linalg::vector::{clip, norm};
+use crate::parallel::team::Team;
+
+/// Multiples of the damping that are tried, one after another, until the Hessian can be factored.
+const DAMPING_STEPS: [f64; 3] = [1.0, 10.0, 1e3];
+
+/// The free coordinates. The gradient and the factor are in units that make the diagonal at most 1.
+pub(crate) struct Face {
+    x: Vec<f64>,
+    pieces: Vec<(f64, f64)>,
+    scales: Vec<f64>,
+    gradient: Vec<f64>,
+    /// Its lower triangle is the Cholesky factor of the damped Hessian.
+    factor: Mat<f64>,
+}
+
+impl Face {
+    /// `None` if the run was interrupted or the Hessian needs more damping.
+    pub(crate) fn new(
+        subproblem: &Subproblem,
+        state: &State,
+        free: &[usize],
+        damping: f64,
+        team: &dyn Team,
+    ) -> Option<Self> {
+        // Fresh memory costs as much as the arithmetic, so no copy is kept for the rare second try.
+        let (factor, scales) = DAMPING_STEPS.iter().find_map(|step| {
+            let mut hessian = hessian::lower(subproblem, state, free, team)?;
+            let scale = |(k, &i): (usize, &usize)| {
+                hessian[(k, k)].max(subproblem.lipschitz[i]).sqrt().recip()
+            };
+            let scales: Vec<f64> = free.iter().enumerate().map(scale).collect();
+            for (k, scale) in scales.iter().enumerate() {
+                let column = &mut hessian.col_as_slice_mut(k)[k..];
+                column
+                    .iter_mut()
+                    .zip(&scales[k..])
+                    .for_each(|(entry, other)| *entry *= scale * other);
+                column[0] += step * damping;
+            }
+            factor_in_place(&mut hessian).then_some((hessian, scales))
+        })?;
+        let slopes = free.iter().zip(penalty_slopes(subproblem, &state.x, free)).zip(&scales);
+        let gradient = slopes
+            .map(|((&i, slope), scale)| scale * (subproblem.gradient(i, state) + slope))
+            .collect();
+        let piece = |&i: &usize| Some(subproblem.terms.get(i).elastic()?.piece(state.x[i]));
+        let pieces = free.iter().map(piece).collect::<Option<_>>()?;
+        Some(Self {
+            x: free.iter().map(|&i| state.x[i]).collect(),
+            pieces,
+            scales,
+            gradient,
+            factor,
+        })
+    }
+
+    /// Walks towards the Newton point, fixing each coordinate that reaches the end of its piece,
+    /// until it arrives or has spent `budget`. Returns the values and the work.
+    pub(crate) fn minimise(mut self, budget: f64) -> (Vec<f64>, f64) {
+        let order = self.x.len();
+        let mut work = 0.0;
+        loop {
+            let mut direction: Vec<f64> = self.gradient.iter().map(|slope| -slope).collect();
+            let mut column = MatMut::from_column_major_slice_mut(&mut direction, order, 1);
+            solve_lower_triangular_in_place(self.factor.as_ref(), column.as_mut(), Par::Seq);
+            solve_upper_triangular_in_place(self.factor.transpose(), column, Par::Seq);
+            direction.iter_mut().zip(&self.scales).for_each(|(step, scale)| *step *= scale);
+            let end =
+                |k: usize| if direction[k] > 0.0 { self.pieces[k].1 } else { self.pieces[k].0 };
+            let reaches = (0..order)
+                .filter(|&k| direction[k] != 0.0)
+                .map(|k| ((end(k) - self.x[k]) / direction[k], k));
+            let blocked = reaches.filter(|reach| reach.0 < 1.0).min_by(|a, b| a.0.total_cmp(&b.0));
+            let (share, fixed) =
+                blocked.map_or((1.0, None), |(share, k)| (share, Some((k, end(k)))));
+            for (k, step) in direction.iter().enumerate() {
+                self.x[k] = clip(self.x[k] + share * step, self.pieces[k].0, self.pieces[k].1);
+                self.gradient[k] *= 1.0 - share;
+            }
+            let Some((k, end)) = fixed else { return (self.x, work) };
+            self.x[k] = end;
+            work += 0.3 * (order * order) as f64 + 30.0 * order as f64;
+            if work > budget {
+                return (self.x, work);
+            }
+            self.fix(k);
+        }
+    }
+
+    /// Makes row and column `fixed` those of the identity, by rotating its column into the later ones.
+    fn fix(&mut self, fixed: usize) {
+        self.gradient[fixed] = 0.0;
+        let mut removed = self.factor.col_as_slice(fixed).to_vec();
+        self.factor.col_mut(fixed).fill(0.0);
+        self.factor.row_mut(fixed).fill(0.0);
+        self.factor[(fixed, fixed)] = 1.0;
+        for k in fixed + 1..removed.len() {
+            let column = &mut self.factor.col_as_slice_mut(k)[k..];
+            let length = (column[0].powi(2) + removed[k].powi(2)).sqrt();
+            let (cosine, sine) = (column[0] / length, removed[k] / length);
+            for (kept, gone) in column.iter_mut().zip(&mut removed[k..]) {
+                (*kept, *gone) = (cosine * *kept + sine * *gone, cosine * *gone - sine * *kept);
+            }
+        }
+    }
+}
+
+/// The derivative of the penalty in each free coordinate.
+pub(crate) fn penalty_slopes(subproblem: &Subproblem, x: &[f64], free: &[usize]) -> Vec<f64> {
+    let own = |&i: &usize| {
+        subproblem.terms.get(i).elastic().map_or(0.0, |term| term.subdifferential(x[i]).1)
+    };
+    let mut slopes: Vec<f64> = free.iter().map(own).collect();
+    for (places, unit) in hessian::free_groups(subproblem, free) {
+        let correlation = subproblem.group_weight(unit) / norm(&x[subproblem.unit(unit)]);
+        places.for_each(|k| slopes[k] += correlation * x[free[k]]);
+    }
+    slopes
+}

@@ -1,0 +1,142 @@
+//! A Newton step on the coordinates that are free to move.
+//!
+//! Coordinate descent finds which coordinates are free long before it resolves their nearly
+//! collinear directions. While they are few, one factorisation does that at once. A refit is
+//! made when it costs less than the phases that would otherwise be needed.
+
+use super::face::{self, Face};
+use super::hessian;
+use crate::engine::iterate::State;
+use crate::engine::subproblem::{BlockPenalty, Subproblem};
+use crate::linalg::vector::norm;
+use crate::parallel::team::{Alone, Team};
+use crate::solver::state::{PHASE_WORK, SolverState};
+
+/// A factor of this order takes 32 MB and a tenth of a second.
+const MOST_FREE: usize = 2000;
+/// Added to the unit diagonal: just enough to factor a singular Hessian.
+const LEAST_DAMPING: f64 = 1e-13;
+const GREATEST_DAMPING: f64 = 1e-3;
+/// After refits that did not help, up to this many times their work passes between them.
+const GREATEST_RELUCTANCE: f64 = 4.0;
+/// A slope below this share of the first is flat. Walking on along it would only inflate x.
+const FLAT_SHARE: f64 = 1e-9;
+const BISECTIONS: usize = 30;
+
+pub(crate) struct Refit {
+    /// How many times its own work a refit must promise to save.
+    reluctance: f64,
+    damping: f64,
+}
+
+impl Refit {
+    pub(crate) fn new() -> Self {
+        Self { reluctance: 1.0, damping: LEAST_DAMPING }
+    }
+
+    pub(crate) fn learn(&mut self, has_helped: bool) {
+        self.reluctance =
+            if has_helped { 1.0 } else { (1.5 * self.reluctance).min(GREATEST_RELUCTANCE) };
+    }
+
+    /// For a point at which single coordinates can no longer move: the next refit uses as little
+    /// damping as rounding allows, to reach directions that are all but flat.
+    pub(crate) fn sharpen(&mut self) {
+        self.damping = f64::EPSILON;
+    }
+
+    /// Refits if that costs less than the phases that it may save. Returns whether `state` moved.
+    pub(crate) fn improve(
+        &mut self,
+        run: &mut SolverState,
+        subproblem: &Subproblem,
+        state: &mut State,
+        saving: f64,
+    ) -> bool {
+        if !run.config.settings.refits || run.pool.is_distributed() {
+            return false;
+        }
+        let Some(free) = free_coordinates(subproblem, state) else { return false };
+        let cost = hessian::work(subproblem, &free) + PHASE_WORK;
+        let credit = saving / self.reluctance;
+        if free.is_empty() || free.len() > MOST_FREE || credit < cost {
+            return false;
+        }
+        let Some(face) = Face::new(subproblem, state, &free, self.damping, run.pool) else {
+            self.damping = (self.damping * 100.0).min(GREATEST_DAMPING);
+            return false;
+        };
+        let (values, walk_cost) = face.minimise(credit);
+        let mut end = state.clone();
+        free.iter().zip(values).for_each(|(&i, value)| subproblem.set(i, value, &mut end));
+        let share = best_share(subproblem, state, &end, &free);
+        let factor = if share < 0.1 {
+            100.0
+        } else if share == 1.0 {
+            0.01
+        } else {
+            1.0
+        };
+        self.damping = (self.damping * factor).clamp(LEAST_DAMPING, GREATEST_DAMPING);
+        let pairs =
+            state.x.iter_mut().zip(end.x).chain(state.residuals.iter_mut().zip(end.residuals));
+        pairs.for_each(|(from, to)| {
+            *from = if share == 1.0 { to } else { *from + share * (to - *from) }
+        });
+        run.work += cost + walk_cost;
+        share > 0.0
+    }
+}
+
+/// `None` if some term is not piecewise quadratic.
+fn free_coordinates(subproblem: &Subproblem, state: &State) -> Option<Vec<usize>> {
+    let mut free = Vec::new();
+    for unit in 0..subproblem.units() {
+        if let BlockPenalty::Set(_) = subproblem.block_penalty(unit) {
+            return None;
+        } else if subproblem.group_weight(unit) > 0.0
+            && norm(&state.x[subproblem.unit(unit)]) == 0.0
+        {
+            continue;
+        }
+        for i in subproblem.unit(unit) {
+            let (left, right) = subproblem.terms.get(i).elastic()?.subdifferential(state.x[i]);
+            if left == right && subproblem.lipschitz[i] > 1e-200 {
+                free.push(i);
+            }
+        }
+    }
+    Some(free)
+}
+
+/// How much of the way from `from` to `to` to go. All of it if that is no worse, since `to` has
+/// exact zeros, and the descent lasts for half of it. Otherwise rows have changed their curvature on
+/// the way, and the slope is bisected.
+fn best_share(subproblem: &Subproblem, from: &State, to: &State, free: &[usize]) -> f64 {
+    let mut x = from.x.clone();
+    let mut slope_at = |share: f64| {
+        let between = |from: f64, to: f64| from + share * (to - from);
+        let rows = from.residuals.iter().zip(&to.residuals).enumerate();
+        let loss = rows.map(|(j, (&a, &b))| subproblem.rows.slope(j, between(a, b)) * (b - a));
+        free.iter().for_each(|&i| x[i] = between(from.x[i], to.x[i]));
+        let slopes = free.iter().zip(face::penalty_slopes(subproblem, &x, free));
+        let rest = slopes.map(|(&i, slope)| (subproblem.linear[i] + slope) * (to.x[i] - from.x[i]));
+        loss.chain(rest).sum::<f64>()
+    };
+    let flat = FLAT_SHARE * slope_at(0.0).min(0.0);
+    let mut descends = |share: f64| slope_at(share) < flat;
+    if descends(0.5)
+        && !subproblem.value(to, &Alone).clearly_exceeds(subproblem.value(from, &Alone))
+    {
+        return 1.0;
+    }
+    let mut shares =
+        std::iter::successors(Some(0.5), |share| Some(share * 0.5)).take(3 * BISECTIONS);
+    let Some(mut low) = shares.find(|&share| descends(share)) else { return 0.0 };
+    let mut high = 2.0 * low;
+    for _ in 0..BISECTIONS {
+        let middle = 0.5 * (low + high);
+        *(if descends(middle) { &mut low } else { &mut high }) = middle;
+    }
+    low
+}

@@ -1,0 +1,16 @@
+//! What to run next, and when to stop. Start at `solve.rs`.
+
+pub(crate) mod config;
+pub(crate) mod incumbent;
+pub(crate) mod inner;
+pub(crate) mod observer;
+pub(crate) mod outer;
+pub(crate) mod reference;
+pub(crate) mod schedule;
+pub(crate) mod settings;
+pub(crate) mod solve;
+pub(crate) mod state;
+pub(crate) mod status;
+pub(crate) mod subproblem;
+#[cfg(test)]
+pub(crate) mod tests;

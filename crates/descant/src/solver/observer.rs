@@ -1,0 +1,77 @@
+//! What the strategy shows to whoever watches it.
+
+use std::sync::Arc;
+
+use super::incumbent::{CertifiedPoint, Incumbent};
+use crate::engine::iterate::LiveIterate;
+use crate::formulation::evaluation::Smoothing;
+use crate::formulation::form::Formulation;
+use crate::parallel::team::Alone;
+
+pub(crate) trait Observer {
+    /// The leader has certified a point.
+    fn publish(&self, certified: CertifiedPoint);
+    /// What the monitor may look at from now on, if anything.
+    fn show(&self, view: Option<IterateView>);
+    /// Whether the monitor is waiting for something to look at.
+    fn wants_view(&self) -> bool;
+    /// Called on every rank after each exchange, where the run may be stopped on all at once.
+    fn after_exchange(&self) {}
+    /// The best of all that the leader and the monitor have found.
+    fn incumbent(&self) -> Option<Incumbent>;
+}
+
+/// Where a working set lies in the whole problem.
+#[derive(Clone)]
+pub(crate) struct Embedding {
+    pub form: Arc<Formulation>,
+    pub smoothing: Arc<Smoothing>,
+    /// The values of the coordinates outside the set.
+    pub point: Arc<Vec<f64>>,
+    pub coordinates: Arc<[u32]>,
+}
+
+impl Embedding {
+    /// The whole point, given the working set's values, which are clamped into ψ's domain.
+    pub(crate) fn into_point(self, values: &[f64]) -> Vec<f64> {
+        let mut point = Arc::unwrap_or_clone(self.point);
+        for (&i, &value) in self.coordinates.iter().zip(values) {
+            point[i as usize] = self.form.term(i as usize).confine(value);
+        }
+        self.form.project_blocks(&mut point);
+        point
+    }
+}
+
+/// An iterate that another thread can certify.
+#[derive(Clone)]
+pub(crate) struct IterateView {
+    pub(crate) embedding: Embedding,
+    pub(crate) iterate: Arc<dyn LiveIterate>,
+    pub(crate) earlier_updates: u64,
+    /// Whether workers are changing it, so that a second look would see more.
+    pub(crate) is_live: bool,
+}
+
+impl IterateView {
+    pub(crate) fn is_live(&self) -> bool {
+        self.is_live
+    }
+
+    /// A copy taken while workers run is not one instant's state, so the residuals are recomputed
+    /// from it. What is found is then exactly true of that copy.
+    pub(crate) fn look(self) -> CertifiedPoint {
+        let (values, updates) = self.iterate.copy();
+        let (form, smoothing) = (self.embedding.form.clone(), self.embedding.smoothing.clone());
+        let point = self.embedding.into_point(&values);
+        let at = form.evaluate(&point, &smoothing, &Alone);
+        CertifiedPoint::new(&form, &point, &at, self.earlier_updates + updates, 0.0, &Alone)
+    }
+}
+
+/// A serial or synchronous phase cannot be read while it runs, so it shows a copy afterwards.
+impl LiveIterate for Vec<f64> {
+    fn copy(&self) -> (Vec<f64>, u64) {
+        (self.clone(), 0)
+    }
+}

@@ -1,0 +1,6 @@
+//! How many workers run a phase, how they share it, and with which sampling and stepsizes.
+
+pub(crate) mod distributed;
+pub(crate) mod stepping;
+pub(crate) mod timings;
+pub(crate) mod workers;

@@ -1,0 +1,243 @@
+//! How to solve. These are plain values; [`Config`](super::Config) checks them against a problem.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use crate::engine::stepsizes::Stepsizes;
+use crate::parallel::placement::Pinning;
+use crate::problem::predictor::Predictor;
+
+/// How the workers share the work.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// Measures progress, and uses more than one worker only where that pays.
+    #[default]
+    Auto,
+    /// Each worker draws its own coordinates and writes shared memory, with no lock or barrier.
+    Async,
+    /// Steps of τ coordinates with a barrier in each. Reproducible from the seed and thread count.
+    Sync,
+    /// One worker and no atomics. Reproducible from the seed.
+    Serial,
+}
+
+/// Which member of the family to run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Coordinate descent with momentum: APPROX, or accelerated ALPHA for a non-uniform sampling.
+    #[default]
+    Approx,
+    /// Coordinate descent without momentum: UCDC, RCDC, PCDM, and SDCA in the dual.
+    Cd,
+    /// ALPHA with a constant θ. With a uniform sampling it is the same as [`Cd`](Self::Cd).
+    Alpha,
+    /// Proximal gradient descent.
+    Gradient,
+    /// Accelerated proximal gradient descent.
+    AcceleratedGradient,
+}
+
+/// Whether the coordinates are the matrix's columns or its rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// Chosen by the loss, the penalty and the shape of the data.
+    #[default]
+    Auto,
+    /// One coordinate for each column.
+    Primal,
+    /// One coordinate for each row.
+    Dual,
+}
+
+/// How coordinates, or blocks, are drawn.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Sampling {
+    /// Uniformly, each draw independent of the others.
+    Independent,
+    /// Each step a uniform subset of size τ.
+    Nice,
+    /// In proportion to a power of the Lipschitz constants.
+    Importance {
+        /// By default 1/3 with momentum and 1/2 without.
+        power: Option<f64>,
+    },
+    /// In proportion to these positive weights, one for each coordinate or block of the form
+    /// solved. The intercept needs none.
+    Weights(Arc<[f64]>),
+    /// After five epochs, from the nonzero coordinates with probability `q`, else uniformly.
+    Shrinking {
+        /// At least 0 and below 1.
+        q: f64,
+    },
+    /// A new random permutation in every epoch.
+    Shuffled,
+    /// In order.
+    Cyclic,
+}
+
+/// How to solve a problem. The defaults suit most problems.
+///
+/// ```
+/// use descant::{Mode, Settings};
+///
+/// let settings = Settings::default().mode(Mode::Async).threads(4).tol(1e-8);
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Settings {
+    pub(crate) tol: f64,
+    pub(crate) max_epochs: Option<f64>,
+    pub(crate) max_time: Option<Duration>,
+    pub(crate) mode: Mode,
+    pub(crate) threads: Option<usize>,
+    pub(crate) pinning: Pinning,
+    pub(crate) seed: u64,
+    pub(crate) method: Method,
+    pub(crate) form: Form,
+    pub(crate) sampling: Option<Sampling>,
+    pub(crate) tau: Option<usize>,
+    pub(crate) stepsizes: Option<Stepsizes>,
+    pub(crate) plain: bool,
+    pub(crate) smoothing: Option<f64>,
+    pub(crate) refits: bool,
+    pub(crate) probes: bool,
+    stop_flag: Option<Arc<AtomicBool>>,
+    pub(crate) start: Option<Predictor>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            tol: 1e-6,
+            max_epochs: None,
+            max_time: None,
+            mode: Mode::default(),
+            threads: None,
+            pinning: Pinning::default(),
+            seed: 0,
+            method: Method::default(),
+            form: Form::default(),
+            sampling: None,
+            tau: None,
+            stepsizes: None,
+            plain: false,
+            smoothing: None,
+            refits: true,
+            probes: false,
+            stop_flag: None,
+            start: None,
+        }
+    }
+}
+
+impl Settings {
+    /// Stop when the duality gap is at most this share of the objective; 1e-6 by default.
+    pub fn tol(self, tol: f64) -> Self {
+        Self { tol, ..self }
+    }
+
+    /// Stop after this many epochs. An epoch is as many updates as the form has coordinates.
+    pub fn max_epochs(self, epochs: f64) -> Self {
+        Self { max_epochs: Some(epochs), ..self }
+    }
+
+    /// Stop after this long, pauses included.
+    pub fn max_time(self, time: Duration) -> Self {
+        Self { max_time: Some(time), ..self }
+    }
+
+    /// Stop, within about a tenth of a second, once this flag is set: by a signal handler, say.
+    pub fn stop_flag(self, flag: Arc<AtomicBool>) -> Self {
+        Self { stop_flag: Some(flag), ..self }
+    }
+
+    pub(crate) fn is_flagged(&self) -> bool {
+        // Relaxed: the flag guards no data.
+        self.stop_flag.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+    }
+
+    /// Start here and not at 0: from an earlier [`Snapshot::predictor`](crate::Snapshot::predictor),
+    /// say, of this problem or a similar one. Coefficients out of bounds are moved into them.
+    ///
+    /// Multipliers for another number of rows are left out. Without them, the hinge and absolute
+    /// losses in the dual form start from 0 after all.
+    pub fn start(self, start: Predictor) -> Self {
+        Self { start: Some(start), ..self }
+    }
+
+    /// How the workers share the work.
+    pub fn mode(self, mode: Mode) -> Self {
+        Self { mode, ..self }
+    }
+
+    /// The number of workers; by default, the cores that the process may use. In serial mode the
+    /// default is 1, and further threads help with full passes only.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// How workers are pinned to cores.
+    pub fn pinning(self, pinning: Pinning) -> Self {
+        Self { pinning, ..self }
+    }
+
+    /// The seed of every random choice; 0 by default.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Which member of the family to run.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Whether to solve the primal or the dual.
+    pub fn form(self, form: Form) -> Self {
+        Self { form, ..self }
+    }
+
+    /// How to draw coordinates. By default async mode draws independently and sync mode draws nice
+    /// sets. The other modes shuffle or, in a plain run, draw as the papers do.
+    pub fn sampling(self, sampling: Sampling) -> Self {
+        Self { sampling: Some(sampling), ..self }
+    }
+
+    /// The number of coordinates in a step, which may exceed the threads. In async mode it is the
+    /// number of simultaneous updates that the stepsizes allow for.
+    pub fn tau(self, tau: usize) -> Self {
+        Self { tau: Some(tau), ..self }
+    }
+
+    /// Which published stepsizes to use.
+    pub fn stepsizes(self, stepsizes: Stepsizes) -> Self {
+        Self { stepsizes: Some(stepsizes), ..self }
+    }
+
+    /// SolverState the method just as its paper states it, from x = 0: no restarts, working sets, centring,
+    /// rollbacks, Newton steps, buffering or final sparsifying pass.
+    pub fn plain(self, plain: bool) -> Self {
+        Self { plain, ..self }
+    }
+
+    /// The width μ over which the absolute or hinge loss is smoothed in the primal. A plain run
+    /// keeps it, and by default derives it from the tolerance; other runs start from it.
+    pub fn smoothing(self, mu: f64) -> Self {
+        Self { smoothing: Some(mu), ..self }
+    }
+
+    /// Whether up to 2000 free coordinates may be solved for at once, by a Newton step, where that
+    /// is cheaper than more epochs. It is on by default, and a plain run never does it.
+    pub fn refits(self, refits: bool) -> Self {
+        Self { refits, ..self }
+    }
+
+    /// Sample update latency, staleness and barrier time into [`Solution::probes`](crate::Solution).
+    pub fn probes(self, probes: bool) -> Self {
+        Self { probes, ..self }
+    }
+}

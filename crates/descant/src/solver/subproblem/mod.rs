@@ -1,0 +1,5 @@
+//! Making the engine's subproblem of a working set.
+
+pub(crate) mod build;
+pub(crate) mod gram;
+pub(crate) mod presolve;

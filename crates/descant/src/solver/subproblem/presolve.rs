@@ -1,0 +1,46 @@
+//! A quadratic subproblem without the rows that couple nothing.
+//!
+//! A row that no coordinate touches is dropped. One that a single coordinate touches is a quadratic
+//! in that coordinate alone, and moves into its term. In the dual of text data most rows are such,
+//! and the residuals that remain fit the cache.
+
+use std::borrow::Cow;
+
+use crate::engine::subproblem::{Rows, Subproblem, Terms};
+use crate::linalg::matrix::Matrix;
+use crate::parallel::team::Team;
+use crate::problem::functions::term::Term;
+
+/// Some columns of a matrix whose rows all have the same curvature.
+pub(crate) struct Part<'m, 'a> {
+    pub matrix: &'m Matrix,
+    pub columns: Vec<u32>,
+    pub start: Vec<f64>,
+    pub linear: Vec<f64>,
+    pub terms: Vec<Term<'a>>,
+    pub curvature: f64,
+}
+
+impl<'a> Part<'_, 'a> {
+    pub(crate) fn compacted(self, team: &dyn Team) -> Subproblem<'a> {
+        let Self { matrix, columns, start, linear, mut terms, curvature } = self;
+        let least_degree = if terms.iter().all(|term| term.elastic().is_some()) { 2 } else { 1 };
+        let (matrix, dropped) = matrix.select_shared_rows(&columns, least_degree, team);
+        for ((term, square), &start) in terms.iter_mut().zip(dropped).zip(&start) {
+            if let Term::Elastic(elastic) = term {
+                *elastic = elastic.with_proximal_term(curvature * square, start);
+            }
+        }
+        Subproblem {
+            lipschitz: matrix.map_columns(team, |_, column| curvature * column.square()),
+            matrix: Cow::Owned(matrix),
+            columns: (0..columns.len() as u32).collect(),
+            terms: Terms::each(terms),
+            rows: Rows::Quadratic { curvature },
+            blocks: None,
+            sigma_primes: Vec::new(),
+            start,
+            linear,
+        }
+    }
+}
