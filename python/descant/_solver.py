@@ -49,7 +49,7 @@ class Progress(NamedTuple):
 class Options(TypedDict, total=False):
     """The keywords of `solve`. Each but `pin`, a switch, means what the flag of its name does."""
 
-    loss: Literal["squared", "absolute", "huber", "logistic", "hinge", "squared-hinge"]
+    loss: str
     delta: float
     l1: float
     l2: float

@@ -12,6 +12,7 @@ pub mod flags;
 pub mod interrupt;
 mod live;
 pub mod output;
+mod stages;
 
 use std::process::ExitCode;
 

@@ -40,10 +40,11 @@ pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
 pub fn read_share(
     path: &Path,
     options: &ReadOptions,
-    (share, shares): (usize, usize),
+    share: usize,
+    shares: usize,
 ) -> Result<Dataset> {
     read_with(path, options, |text| match open_format(text, options)? {
-        Format::Libsvm => libsvm::read_share(text, options, (share as u64, shares as u64)),
+        Format::Libsvm => libsvm::read_share(text, options, share as u64, shares as u64),
         other => {
             Err(Error::usage(format!("several ranks cannot take the {other} format, only libsvm")))
         }

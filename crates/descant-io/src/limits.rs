@@ -14,7 +14,7 @@ pub const MAX_LINE_BYTES: usize = 1 << 30;
 /// The most text in one file, in bytes after decompression.
 pub const MAX_TEXT_BYTES: u64 = 1 << 42;
 /// The most threads that may be asked for.
-pub const MAX_THREADS: usize = 1024;
+pub const MAX_THREADS: usize = descant::Topology::MAX_THREADS;
 /// The memory that solving is taken to need for each row and each column.
 pub const BYTES_PER_ROW_OR_COLUMN: u64 = 100;
 /// The memory that solving is taken to need for each nonzero: the matrix and its transpose.

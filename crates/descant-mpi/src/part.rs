@@ -31,7 +31,7 @@ pub struct Spread<'a> {
 fn read(arguments: &Arguments, world: &World) -> Result<(Dataset, Labelled, Option<Vec<f64>>)> {
     let Arguments { path, problem: flags, .. } = arguments;
     let mut data =
-        descant_io::read_share(path, &arguments.data.options(), (world.rank(), world.count()))?;
+        descant_io::read_share(path, &arguments.data.options(), world.rank(), world.count())?;
     let labelled = flags.targets(&data.targets.take().context("there are no targets")?, path)?;
     refuse_if(labelled.classes.len() > 2, "several ranks cannot take more than two classes")?;
     let weights = flags.weights(data.matrix.rows())?;
@@ -77,7 +77,7 @@ pub fn load<'a>(
         coordinates,
         world,
     );
-    let own = shuffle::shuffle(parsed, entry, (&partition, height), world);
+    let own = shuffle::shuffle(parsed, entry, &partition, height, world);
     let (read_at, labels) = (Instant::now(), labelled.labels());
 
     let Labelled { mut targets, classes } = labelled;

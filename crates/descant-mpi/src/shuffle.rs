@@ -30,7 +30,8 @@ pub fn partition(
 pub fn shuffle(
     parsed: SparseMatrix,
     entry: impl Fn(u32, u32, f64) -> Entry,
-    (partition, height): (&Partition, usize),
+    partition: &Partition,
+    height: usize,
     world: &World,
 ) -> SparseMatrix {
     let batches = world.each(&[parsed.nnz().div_ceil(BATCH) as u64]).into_iter().max().unwrap_or(0);

@@ -63,7 +63,8 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<ExitCode, ExitCode> {
         &ended,
         &spread.blank,
         spread.rows,
-        (spread.read_at - began, spread.read_at.elapsed()),
+        spread.read_at - began,
+        spread.read_at.elapsed(),
     );
     (report.workers, report.ranks) = (workers, figures);
     world.agree(

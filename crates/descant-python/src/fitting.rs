@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use descant::{Fitter, Grid, Loss, Model, Penalty, Problem, Settings, Split};
+use descant::{Fitter, Grid, Loss, Model, Penalty, Split};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -12,18 +12,16 @@ use crate::{arrays, errors, results};
 type Array<'py> = Bound<'py, PyAny>;
 type Fields<'py> = Bound<'py, PyDict>;
 
-fn stated(matrix: &Array, targets: &Array, options: &Fields) -> PyResult<(Settings, Problem)> {
-    let options = Options::new(options)?;
-    Ok((options.settings()?, options.problem(matrix, targets)?))
-}
-
 /// Runs `job` without the GIL, and stops it on Ctrl-C, which is then returned beside its result.
 fn watched<T: Send>(
-    py: Python,
-    (settings, problem): (Settings, Problem),
+    matrix: &Array,
+    targets: &Array,
+    options: &Fields,
     job: impl FnOnce(Fitter) -> descant::Result<T> + Send,
 ) -> PyResult<(T, PyResult<()>)> {
-    py.detach(|| {
+    let options = Options::new(options)?;
+    let (settings, problem) = (options.settings()?, options.problem(matrix, targets)?);
+    matrix.py().detach(|| {
         let mut signal = Ok(());
         let result = job(Fitter::new(problem, settings).watch(|_| {
             if signal.is_ok() {
@@ -46,7 +44,7 @@ pub fn fit<'py>(
     starts: Vec<Array>,
 ) -> PyResult<Vec<Fields<'py>>> {
     let starts: Vec<_> = starts.iter().map(predictor).collect::<PyResult<_>>()?;
-    let (fit, signal) = watched(matrix.py(), stated(matrix, targets, options)?, |fitter| {
+    let (fit, signal) = watched(matrix, targets, options, |fitter| {
         match starts.is_empty() {
             true => fitter.fit(),
             // A start's loss plays no part, and this one allows any number of classes.
@@ -89,9 +87,8 @@ pub fn cross_validate<'py>(
         Ok(Split::holding_out(arrays::places(held_out)?).training_on(arrays::places(training)?))
     };
     let splits: Vec<Split> = splits.iter().map(split).collect::<PyResult<_>>()?;
-    let (path, signal) = watched(matrix.py(), stated(matrix, targets, options)?, |fitter| {
-        fitter.cross_validate(&grid, &splits)
-    })?;
+    let (path, signal) =
+        watched(matrix, targets, options, |fitter| fitter.cross_validate(&grid, &splits))?;
     signal?;
     let best = path
         .best()

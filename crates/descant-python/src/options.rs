@@ -57,20 +57,15 @@ impl<'py> Options<'py> {
     }
 
     fn loss(&self) -> PyResult<Loss> {
-        let delta = self.value("delta")?;
-        let losses = [
-            ("squared", Loss::Squared),
-            ("absolute", Loss::Absolute),
-            ("huber", Loss::Huber { delta: delta.unwrap_or(1.0) }),
-            ("logistic", Loss::Logistic),
-            ("hinge", Loss::Hinge),
-            ("squared-hinge", Loss::SquaredHinge),
-        ];
-        let loss = self.choice("loss", &losses)?.unwrap_or_default();
-        if delta.is_some() && !matches!(loss, Loss::Huber { .. }) {
-            return Err(PyValueError::new_err("delta applies only to the huber loss"));
+        let losses = Loss::NAMES.iter().filter_map(|&name| Some((name, Loss::from_name(name)?)));
+        match (
+            self.choice("loss", &Vec::from_iter(losses))?.unwrap_or_default(),
+            self.value("delta")?,
+        ) {
+            (Loss::Huber { .. }, Some(delta)) => Ok(Loss::Huber { delta }),
+            (_, Some(_)) => Err(PyValueError::new_err("delta applies only to the huber loss")),
+            (loss, None) => Ok(loss),
         }
-        Ok(loss)
     }
 
     /// Refuses any option that is left over, so the settings must be taken first.

@@ -26,6 +26,7 @@ mod linalg;
 mod parallel;
 mod problem;
 mod solver;
+mod tuning;
 
 /// Problems of your own on the same engine: linear systems, cuts, linear and conic programs.
 pub mod custom {
@@ -51,19 +52,22 @@ pub use fit::results::{Fit, HeldOut, Path, PathPoint};
 pub use fit::runners::Headway;
 pub use fit::splits::Split;
 pub use fit::structure::Structure;
+pub use formulation::form::Form;
 pub use handle::snapshot::{Progress, Snapshot, Solution, WorkerReport};
 pub use handle::solver::{ProgressFeed, SharedSolver};
-pub use linalg::matrix::SparseMatrix;
+pub use linalg::design::{Design, Element, Layout, SparseMatrix};
 pub use parallel::placement::Pinning;
+pub use parallel::stages::StageReport;
 pub use parallel::topology::{Core, Topology};
 pub use problem::builder::ProblemBuilder;
 pub use problem::classes::ClassWeights;
-pub use problem::functions::custom::{CustomLoss, CustomPenalty};
-pub use problem::loss::Loss;
-pub use problem::objective::Penalty;
+pub use problem::datafit::custom::CustomLoss;
+pub use problem::datafit::losses::Loss;
+pub use problem::penalty::custom::CustomPenalty;
+pub use problem::penalty::table::Penalty;
 pub use problem::predictor::Predictor;
-pub use problem::statement::{Layout, Problem};
-pub use solver::settings::{Form, Method, Mode, Sampling, Settings};
+pub use problem::statement::Problem;
+pub use solver::settings::{Method, Mode, Sampling, Settings};
 pub use solver::status::Status;
 
 /// Starts a [`SharedSolver`] and waits for it.

@@ -45,7 +45,8 @@ impl Constraint<(usize, f64)> {
 impl Dual {
     pub(super) fn new(
         cone: Cone,
-        (target, skew): (Vec<f64>, &[f64]),
+        target: Vec<f64>,
+        skew: &[f64],
         constraints: Vec<Constraint<(usize, f64)>>,
         is_correlation: bool,
     ) -> Self {

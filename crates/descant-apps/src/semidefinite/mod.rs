@@ -126,7 +126,7 @@ impl LeastSquares {
         let target = cone.vector(|row, column| 0.5 * (entry(row, column) + entry(column, row)));
         let skew = cone.vector(|row, column| 0.5 * (entry(row, column) - entry(column, row)));
         let rows = target.iter().map(|g| Row::Squared(-g)).collect();
-        let dual = Dual::new(cone, (target, &skew), constraints, is_correlation);
+        let dual = Dual::new(cone, target, &skew, constraints, is_correlation);
         let problem =
             CustomProblem::new(matrix, rows, coordinates).block(0..cone.len(), Arc::new(cone));
         let run = descant::solve(problem.build(dual.clone())?, settings)?;

@@ -29,7 +29,7 @@ pub fn minimum_cut(
     require(source != sink, || format!("node {} is both the source and the sink", source + 1))?;
     sum.check()?;
     (1..).zip(arcs).try_for_each(|(number, arc)| check_capacity(arc.2, number))?;
-    let ample = ample_capacity(nodes, (source, sink), arcs);
+    let ample = ample_capacity(nodes, source, sink, arcs);
     let (mut costs, mut constant) = (vec![[0.0; 2]; nodes], 0.0);
     for &(tail, head, capacity) in arcs {
         let capacity = capacity.min(ample);
@@ -53,11 +53,7 @@ pub fn minimum_cut(
 
 /// A capacity that no minimum cut could afford. Larger ones often stand for infinity, and a flow
 /// that filled them would swamp the digits of the rest.
-fn ample_capacity(
-    nodes: usize,
-    (source, sink): (usize, usize),
-    arcs: &[(usize, usize, f64)],
-) -> f64 {
+fn ample_capacity(nodes: usize, source: usize, sink: usize, arcs: &[(usize, usize, f64)]) -> f64 {
     let capacities = || arcs.iter().map(|arc| arc.2).filter(|&capacity| capacity > 0.0);
     let least = capacities().fold(f64::INFINITY, f64::min);
     if capacities().all(|capacity| capacity <= HARMLESS_SPREAD * least) {

@@ -66,7 +66,8 @@ fn filled(
     blank: &ModelFile,
     model: Model,
     status: &str,
-    (objective, gap): (Option<f64>, Option<f64>),
+    objective: Option<f64>,
+    gap: Option<f64>,
 ) -> ModelFile {
     let (mut file, mut outcome) = (blank.clone(), Outcome::default());
     (outcome.status, outcome.objective, outcome.gap) = (status.to_owned(), objective, gap);

@@ -31,7 +31,7 @@ pub struct Arguments {
     /// Write one prediction a line [default: standard output, unless --json is given]
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Write a·x + c and not labels; for more than two classes, one number for each
+    /// Write a·x + c and not labels or means; for more than two classes, one number for each
     #[arg(long, conflicts_with = "probabilities")]
     scores: bool,
     /// Write the probability of the larger label; for more than two classes, that of each
@@ -132,7 +132,9 @@ impl Predictions<'_> {
             );
         }
         let (scores, width) = (model.scores(&matrix), model.predictors().len());
-        if let Some(place) = scores.iter().position(|score| !score.is_finite()) {
+        if let Some(place) =
+            scores.iter().position(|&s| !s.is_finite() || !model.mean(s).is_finite())
+        {
             anyhow::bail!(
                 "{}: the prediction for row {} overflows",
                 path.display(),
@@ -150,7 +152,7 @@ impl Predictions<'_> {
             *total = scores
                 .iter()
                 .zip(targets.numbers()?)
-                .fold(*total, |norm, (s, b)| norm.hypot(s - b));
+                .fold(*total, |norm, (s, b)| norm.hypot(model.mean(*s) - b));
             return Ok(());
         }
         for (scores, class) in
@@ -173,7 +175,8 @@ impl Predictions<'_> {
                     writeln!(out, "{}", labels[class])?;
                     continue;
                 }
-                _ => scores,
+                _ if self.arguments.scores => scores,
+                _ => &[model.mean(scores[0])],
             };
             for (place, number) in (1..).zip(numbers) {
                 write!(out, "{number:?}{}", if place == numbers.len() { '\n' } else { ' ' })?;

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use clap::{Args, ValueEnum};
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use descant::{Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
 use descant_io::{Statement, Targets, read_names, read_nonnegative};
 
@@ -12,22 +13,12 @@ use super::classes::class_weights;
 use super::{Labelled, at_least_one, nonnegative, number, positive};
 use crate::exit::{Usage, refuse_if};
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum LossName {
-    Squared,
-    Absolute,
-    Huber,
-    Logistic,
-    Hinge,
-    SquaredHinge,
-}
-
 #[derive(Args)]
 #[command(next_help_heading = "Problem")]
 pub struct ProblemFlags {
     /// The loss, summed over the rows
-    #[arg(long, value_enum, default_value = "squared")]
-    loss: LossName,
+    #[arg(long, default_value = Loss::default().name(), value_parser = PossibleValuesParser::new(Loss::NAMES).map(|name| Loss::from_name(&name).unwrap_or_default()))]
+    loss: Loss,
     /// Where the Huber loss turns linear [default: 1]
     #[arg(long, value_parser = positive, allow_hyphen_values = true)]
     delta: Option<f64>,
@@ -79,7 +70,7 @@ impl ProblemFlags {
     /// What can be refused before any file is read.
     pub fn check(&self) -> Result<(), Usage> {
         refuse_if(
-            self.delta.is_some() && self.loss != LossName::Huber,
+            self.delta.is_some() && !matches!(self.loss, Loss::Huber { .. }),
             "--delta applies only to --loss huber",
         )?;
         refuse_if(
@@ -127,7 +118,7 @@ impl ProblemFlags {
             || has_list
             || self.intercept
             || self.standardize
-            || self.loss != LossName::Squared
+            || !matches!(self.loss, Loss::Squared)
     }
 
     pub fn has_groups(&self) -> bool {
@@ -169,7 +160,7 @@ impl ProblemFlags {
     ) -> Result<Problem> {
         let class_weights =
             self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
-        let (rows, columns) = (matrix.rows(), (matrix.cols(), "columns"));
+        let (rows, columns) = (matrix.rows(), matrix.cols());
         let mut builder = self.builder(matrix, labelled.targets);
         if let Some(class_weights) = class_weights {
             builder = builder.class_weights(class_weights);
@@ -178,14 +169,15 @@ impl ProblemFlags {
             builder = builder.group_size(size);
         }
         if let Some(file) = &self.groups {
-            builder = builder.groups(labels(one_each(read_names(file)?, columns, file)?));
+            builder =
+                builder.groups(labels(one_each(read_names(file)?, columns, "columns", file)?));
         }
         if let Some(weights) = self.weights(rows)? {
             builder = builder.weights(weights);
         }
         if let Some(file) = &self.penalty_factors {
             let factors = read_nonnegative(file, "penalty factor")?;
-            builder = builder.penalty_factors(one_each(factors, columns, file)?);
+            builder = builder.penalty_factors(one_each(factors, columns, "columns", file)?);
         }
         let problem = builder.build().with_context(|| source.display().to_string())?;
         Ok(match (self.l1_share, self.group_l2_share) {
@@ -209,8 +201,7 @@ impl ProblemFlags {
     }
 
     pub fn weights(&self, rows: usize) -> Result<Option<Vec<f64>>> {
-        let read =
-            |file: &PathBuf| one_each(read_nonnegative(file, "weight")?, (rows, "rows"), file);
+        let read = |file: &PathBuf| one_each(read_nonnegative(file, "weight")?, rows, "rows", file);
         self.weights.as_ref().map(read).transpose()
     }
 
@@ -228,18 +219,14 @@ impl ProblemFlags {
     }
 
     pub fn loss(&self) -> Loss {
-        match self.loss {
-            LossName::Squared => Loss::Squared,
-            LossName::Absolute => Loss::Absolute,
-            LossName::Huber => Loss::Huber { delta: self.delta.unwrap_or(1.0) },
-            LossName::Logistic => Loss::Logistic,
-            LossName::Hinge => Loss::Hinge,
-            LossName::SquaredHinge => Loss::SquaredHinge,
+        match (&self.loss, self.delta) {
+            (Loss::Huber { .. }, Some(delta)) => Loss::Huber { delta },
+            (loss, _) => loss.clone(),
         }
     }
 }
 
-fn one_each<T>(values: Vec<T>, (expected, lines): (usize, &str), file: &Path) -> Result<Vec<T>> {
+fn one_each<T>(values: Vec<T>, expected: usize, lines: &str, file: &Path) -> Result<Vec<T>> {
     let found = values.len();
     ensure!(
         found == expected,

@@ -24,7 +24,8 @@ pub(crate) fn read(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> 
 pub(crate) fn read_share(
     text: &mut Chunks,
     options: &ReadOptions,
-    (share, shares): (u64, u64),
+    share: u64,
+    shares: u64,
 ) -> Result<Dataset> {
     let mut whole = Whole::new(options.index_base, 0, Budget::measure().for_columns_in(shares));
     let (mut chunk, mut block) = (Vec::new(), Block::default());

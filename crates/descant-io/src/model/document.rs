@@ -14,13 +14,6 @@ use crate::{Error, Result, input, memory};
 
 const FORMAT: &str = "descant-model";
 const VERSION: u64 = 1;
-const LOSSES: [(&str, Loss); 5] = [
-    ("squared", Loss::Squared),
-    ("absolute", Loss::Absolute),
-    ("logistic", Loss::Logistic),
-    ("hinge", Loss::Hinge),
-    ("squared-hinge", Loss::SquaredHinge),
-];
 
 /// What every version has.
 #[derive(Deserialize)]
@@ -95,12 +88,10 @@ impl ModelFile {
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         self.check().map_err(io::Error::other)?;
         let loss = self.model.loss();
-        let is_same = |other: &Loss| std::mem::discriminant(other) == std::mem::discriminant(loss);
-        let (name, delta) = match (loss, LOSSES.iter().find(|(_, other)| is_same(other))) {
-            (Loss::Huber { delta }, _) => ("huber", Some(*delta)),
-            (_, Some((name, _))) => (*name, None),
-            _ => return Err(io::Error::other("a model file cannot hold a custom loss")),
-        };
+        let name = loss
+            .name()
+            .ok_or_else(|| io::Error::other("a model file cannot hold a custom loss"))?;
+        let delta = if let Loss::Huber { delta } = *loss { Some(delta) } else { None };
         let saved = |predictor: &Predictor| Saved {
             intercept: predictor.intercept(),
             coefficients: Coefficients(predictor.nonzeros().map(|(i, x)| (i + 1, x)).collect()),
@@ -164,9 +155,9 @@ fn parse<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
 
 impl Document {
     fn into_file(self) -> Result<ModelFile> {
-        let loss = match (LOSSES.into_iter().find(|(name, _)| *name == self.loss), self.delta) {
-            (Some((_, loss)), None) => loss,
-            (None, Some(delta)) if self.loss == "huber" && delta > 0.0 => Loss::Huber { delta },
+        let loss = match (Loss::from_name(&self.loss), self.delta) {
+            (Some(Loss::Huber { .. }), Some(delta)) if delta > 0.0 => Loss::Huber { delta },
+            (Some(loss), None) if !matches!(loss, Loss::Huber { .. }) => loss,
             _ => {
                 let expected = "the name of a loss, with a positive delta for huber alone";
                 return Err(Error::unexpected(self.loss.as_bytes(), expected));

@@ -14,13 +14,19 @@ impl ModelFile {
     ///
     /// # Errors
     ///
-    /// If a label is not a whole number of 32 bits, as LIBLINEAR's are.
+    /// If a label is not a whole number of 32 bits, as LIBLINEAR's are, or the loss is one
+    /// whose scores are not its predictions.
     pub fn check_liblinear(&self) -> Result<()> {
         self.whole_labels().map(drop)
     }
 
     fn whole_labels(&self) -> Result<Vec<String>> {
         self.check()?;
+        if let Some(name) = self.model.loss().name().filter(|_| self.model.mean(1.0) != 1.0) {
+            return Err(Error::content(format!(
+                "LIBLINEAR cannot predict the means of a {name} model"
+            )));
+        }
         let whole = |label: &String| match spelled_number(label) {
             Some(value) if f64::from(value as i32) == value => Ok((value as i32).to_string()),
             _ => Err(Error::unexpected(

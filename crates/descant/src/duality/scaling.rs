@@ -1,141 +1,163 @@
 //! The penalties' side of the duality gap, for a dual point shrunk until it is feasible.
 
+use std::ops::Range;
+
 use crate::formulation::form::Formulation;
+use crate::formulation::point::Pair;
 use crate::linalg::vector::{accurate_sum, clip, norm};
 use crate::parallel::team::Team;
-use crate::problem::functions::elastic::Elastic;
-use crate::problem::functions::group::{self, Member};
-use crate::problem::functions::term::Term;
+use crate::problem::elastic::Elastic;
+use crate::problem::penalty::group::{self, Member};
+use crate::problem::penalty::table::PenaltyTable;
+use crate::problem::penalty::term::Term;
+use crate::tuning::values::tuning;
 
-/// −Aᵀy: how hard a dual point y correlations on each coefficient.
-#[derive(Clone, Copy)]
-pub(crate) struct Correlations<'a> {
-    /// The columns that `values` belong to; all of them if `None`. The others add no gap.
-    pub columns: Option<&'a [u32]>,
-    pub values: &'a [f64],
-    pub sign: f64,
+/// Σψ(x), with the separable terms of the given columns only; `None` gives all.
+pub(crate) fn penalty_value(
+    form: &Formulation,
+    x: &[f64],
+    columns: Option<&[u32]>,
+    team: &dyn Team,
+) -> f64 {
+    let penalties = &form.objective.penalties;
+    let separable = |places: Range<usize>| {
+        let own = places.map(|place| columns.map_or(place, |columns| columns[place] as usize));
+        accurate_sum(
+            own.filter(|&i| x[i] != 0.0 || penalties.custom.is_some())
+                .map(|i| penalties.term(i).value(x[i])),
+        )
+    };
+    let norms = map_groups(form, team, |groups| {
+        accurate_sum(groups.map(|group| penalties.group_l2 * norm(&x[group])))
+    });
+    accurate_sum(
+        team.map_chunks(columns.map_or(x.len(), <[u32]>::len), separable).into_iter().chain(norms),
+    )
 }
 
-impl Correlations<'_> {
-    #[inline(always)]
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (usize, f64)> {
-        let column = |k: usize| self.columns.map_or(k, |columns| columns[k] as usize);
-        self.values.iter().enumerate().map(move |(k, value)| (column(k), self.sign * value))
+/// The factors worth trying: the largest feasible one, and the one that l1 alone would need.
+/// The second gives the smaller gap when l2 is tiny or the bounds are far away.
+pub(super) fn dual_scales(form: &Formulation, pair: &Pair, team: &dyn Team) -> Vec<f64> {
+    let penalties = &form.objective.penalties;
+    let is_open = |bound: f64| bound.is_infinite() || bound == 0.0;
+    let is_confined =
+        penalties.l2 > 0.0 || !penalties.bounds.all(|b| is_open(b.lower) && is_open(b.upper));
+    let feasible = if penalties.are_strongly_convex() {
+        1.0
+    } else {
+        feasible_scale(form, pair, &|term| term, team)
+    };
+    let mut scales = vec![feasible];
+    if tuning().second_dual_scale && is_confined && (penalties.l1 > 0.0 || penalties.group_l2 > 0.0)
+    {
+        let open = |bound: f64, far: f64| if bound == 0.0 { 0.0 } else { far };
+        let relax = |term: Elastic| Elastic {
+            l2: 0.0,
+            lower: open(term.lower, f64::NEG_INFINITY),
+            upper: open(term.upper, f64::INFINITY),
+            ..term
+        };
+        scales.extend(
+            Some(feasible_scale(form, pair, &relax, team)).filter(|&relaxed| relaxed < feasible),
+        );
     }
+    scales
 }
 
-impl Formulation {
-    /// Σψ(x), with the separable terms of the given columns only.
-    pub(crate) fn penalty(&self, x: &[f64], columns: impl Iterator<Item = usize>) -> f64 {
-        let is_free = |&column: &usize| x[column] == 0.0 && self.objective.custom_penalty.is_none();
-        let terms = columns
-            .filter(|column| !is_free(column))
-            .map(|column| self.objective.penalty_of(column).value(x[column]));
-        let norms = self.groups().map(|group| self.objective.group_l2 * norm(&x[group]));
-        accurate_sum(terms.chain(norms))
-    }
-
-    /// The factors worth trying: the largest feasible one, and the one that l1 alone would need.
-    /// The second gives the smaller gap when l2 is tiny or the bounds are far away.
-    pub(crate) fn dual_scales(&self, correlations: Correlations, team: &dyn Team) -> Vec<f64> {
-        let Elastic { l1, l2, lower, upper, .. } = self.objective.elastic;
-        let is_confined = l2 > 0.0 || [lower, upper].iter().any(|b| b.is_finite() && *b != 0.0);
-        let needs_scaling = !self.objective.is_strongly_convex();
-        let mut scales = vec![if needs_scaling {
-            team.least(self.feasible_scale(correlations, |t| t))
-        } else {
-            1.0
-        }];
-        if is_confined && (l1 > 0.0 || self.objective.group_l2 > 0.0) {
-            let open = |bound: f64, far: f64| if bound == 0.0 { 0.0 } else { far };
-            let (lower, upper) = (open(lower, f64::NEG_INFINITY), open(upper, f64::INFINITY));
-            let relaxed = team.least(self.feasible_scale(correlations, |term| Elastic {
-                l2: 0.0,
-                lower,
-                upper,
-                ..term
-            }));
-            scales.extend((relaxed < scales[0]).then_some(relaxed));
-        }
-        scales
-    }
-
-    fn feasible_scale(
-        &self,
-        correlations: Correlations,
-        adapt: impl Fn(Elastic) -> Elastic,
-    ) -> f64 {
-        let mut scale = 1.0;
-        if self.objective.group_l2 > 0.0 {
-            let mut members = Vec::new();
-            for group in self.groups() {
-                self.load_members(group, correlations, 1.0, &mut members);
-                members.iter_mut().for_each(|member| member.term = adapt(member.term));
-                scale = group::feasible_scale(&members, self.objective.group_l2, scale);
-            }
+fn feasible_scale(
+    form: &Formulation,
+    pair: &Pair,
+    adapt: &(dyn Fn(Elastic) -> Elastic + Sync),
+    team: &dyn Team,
+) -> f64 {
+    let penalties = &form.objective.penalties;
+    let lowered = |scale: f64, (column, correlation): (usize, f64)| {
+        if scale * correlation.abs() <= penalties.l1_of(column) {
             return scale;
         }
-        for (column, correlation) in correlations.iter() {
-            if scale * correlation.abs() <= self.objective.l1_of(column) {
-                continue;
-            }
-            let (lower, upper) = match self.objective.penalty_of(column) {
-                Term::Elastic(elastic) => adapt(elastic).conjugate_domain(),
-                other => other.conjugate_domain(),
-            };
-            let limit = if correlation > 0.0 { upper } else { -lower };
-            // A limit of 0 marks an unpenalised column, which is repaired instead.
-            if scale * correlation.abs() > limit && limit > 0.0 {
-                scale = limit / correlation.abs() * (1.0 - 2.0 * f64::EPSILON);
-            }
-        }
-        scale
-    }
+        let (lower, upper) = match penalties.term(column) {
+            Term::Elastic(elastic) => adapt(elastic).conjugate_domain(),
+            other => other.conjugate_domain(),
+        };
+        let limit = if correlation > 0.0 { upper } else { -lower };
+        // A limit of 0 marks an unpenalised column, which is repaired instead.
+        let is_beyond = scale * correlation.abs() > limit && limit > 0.0;
+        if is_beyond { limit / correlation.abs() * (1.0 - 2.0 * f64::EPSILON) } else { scale }
+    };
+    let scales = if penalties.group_l2 > 0.0 {
+        map_groups(form, team, |groups| {
+            let mut members = Vec::new();
+            groups.fold(1.0, |scale, group| {
+                load_members(penalties, pair, group, 1.0, &mut members);
+                members.iter_mut().for_each(|member| member.term = adapt(member.term));
+                group::feasible_scale(&members, penalties.group_l2, scale)
+            })
+        })
+    } else {
+        team.map_chunks(pair.products.len(), |places| {
+            places.map(|place| pair.correlation(place)).fold(1.0, lowered)
+        })
+    };
+    team.least(scales.into_iter().fold(1.0, f64::min))
+}
 
-    /// Σ ψ(x) + ψ*(scale·correlation) − scale·correlation·x.
-    pub(crate) fn penalty_gap(&self, x: &[f64], correlations: Correlations, scale: f64) -> f64 {
-        let is_grouped = |column: usize| self.objective.group_weight(column) > 0.0;
-        let is_held = |(column, correlation): (usize, f64)| {
-            x[column] == 0.0 && scale * correlation.abs() < self.objective.l1_of(column)
-        };
-        let single = |(column, correlation): (usize, f64)| {
-            let term = self.objective.penalty_of(column);
-            let (lower, upper) = term.conjugate_domain();
-            let allowed = clip(scale * correlation, lower, upper);
-            // What is clipped off is the rounding error that repair leaves.
-            term.fenchel_gap(x[column], allowed)
-                + ((scale * correlation - allowed) * x[column]).abs()
-        };
-        let mut gap: f64 = correlations
-            .iter()
-            .filter(|&pair| !is_held(pair) && !is_grouped(pair.0))
-            .map(single)
-            .sum();
+/// Σ ψ(x) + ψ*(scale·correlation) − scale·correlation·x.
+pub(super) fn penalty_gap(form: &Formulation, pair: &Pair, scale: f64, team: &dyn Team) -> f64 {
+    let (penalties, x) = (&form.objective.penalties, pair.x);
+    let adds_gap = |&(column, correlation): &(usize, f64)| {
+        let is_held = x[column] == 0.0 && scale * correlation.abs() < penalties.l1_of(column);
+        !is_held && penalties.group_weight(column) == 0.0
+    };
+    let single = |(column, correlation): (usize, f64)| {
+        let term = penalties.term(column);
+        let (lower, upper) = term.conjugate_domain();
+        let allowed = clip(scale * correlation, lower, upper);
+        // What is clipped off is the rounding error that repair leaves.
+        term.fenchel_gap(x[column], allowed) + ((scale * correlation - allowed) * x[column]).abs()
+    };
+    let singles = team.map_chunks(pair.products.len(), |places| {
+        places.map(|place| pair.correlation(place)).filter(adds_gap).map(single).sum::<f64>()
+    });
+    let groups = map_groups(form, team, |groups| {
         let (mut members, mut scratch) = (Vec::new(), Vec::new());
-        for group in self.groups() {
-            self.load_members(group.clone(), correlations, scale, &mut members);
-            gap += group::fenchel_gap(&members, self.objective.group_l2, &x[group], &mut scratch);
-        }
-        gap
-    }
-
-    /// The blocks whose norm is penalised.
-    fn groups(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
-        let blocks = self.blocks.iter().flat_map(|blocks| blocks.iter());
-        blocks.filter(|block| self.objective.group_weight(block.start) > 0.0)
-    }
-
-    fn load_members(
-        &self,
-        group: std::ops::Range<usize>,
-        correlations: Correlations,
-        scale: f64,
-        members: &mut Vec<Member>,
-    ) {
-        let member = |i: usize| {
-            Member::new(&self.term(i), scale * correlations.sign * correlations.values[i], 0.0)
+        let gap = |group: Range<usize>| {
+            load_members(penalties, pair, group.clone(), scale, &mut members);
+            group::fenchel_gap(&members, penalties.group_l2, &x[group], &mut scratch)
         };
-        members.clear();
-        members.extend(group.map(member));
-    }
+        groups.map(gap).sum()
+    });
+    singles.into_iter().chain(groups).sum()
+}
+
+/// One result for each chunk of the blocks whose norm is penalised.
+fn map_groups(
+    form: &Formulation,
+    team: &dyn Team,
+    job: impl Fn(&mut dyn Iterator<Item = Range<usize>>) -> f64 + Sync,
+) -> Vec<f64> {
+    let penalties = &form.objective.penalties;
+    let Some(blocks) = form.blocks.as_ref().filter(|_| penalties.group_l2 > 0.0) else {
+        return Vec::new();
+    };
+    team.map_chunks(blocks.len(), |chunk| {
+        job(&mut chunk
+            .map(|block| blocks.get(block))
+            .filter(|block| block.start < penalties.columns))
+    })
+}
+
+/// With groups no column is screened, so places are columns.
+fn load_members(
+    penalties: &PenaltyTable,
+    pair: &Pair,
+    group: Range<usize>,
+    scale: f64,
+    members: &mut Vec<Member>,
+) {
+    members.clear();
+    members.extend(group.map(|i| Member {
+        term: penalties.elastic(i),
+        tilt: scale * pair.correlation(i).1,
+        curvature: 0.0,
+    }));
 }

@@ -1,20 +1,15 @@
 //! A custom problem's own certificate, in place of the duality gap.
 
 use super::certificate::Certificate;
-use crate::formulation::evaluation::Evaluation;
+use crate::formulation::point::Evaluation;
 use crate::parallel::team::Team;
 use crate::problem::custom::certifier::{Point, Verdict};
 use crate::problem::predictor::Predictor;
 
 impl Evaluation {
-    /// A custom problem has no l1 penalty to put coordinates to sleep, so its gradient is whole.
-    pub(crate) fn shown<'a>(
-        &'a self,
-        values: &'a [f64],
-        epochs: f64,
-        team: &'a dyn Team,
-    ) -> Point<'a> {
-        let Self { image, slopes, gradient, .. } = self;
+    /// A custom problem has no l1 penalty to screen coordinates out, so its gradient is whole.
+    pub(crate) fn shown<'a>(&'a self, epochs: f64, team: &'a dyn Team) -> Point<'a> {
+        let Self { point: values, image, slopes, gradient, .. } = self;
         Point { values, image, slopes, gradient, epochs, is_stopping: team.stop_flag() }
     }
 }

@@ -4,8 +4,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::iterate::Cell;
-use super::phase::Cells;
+use super::iterate::{Cell, Cells};
 use super::subproblem::Subproblem;
 use crate::parallel::team::Team;
 

@@ -3,6 +3,7 @@
 //! A cell is `[z_i, u_i]` or `[(Az)_j, (Au)_j]`, side by side so that one cache line serves both.
 //! Without momentum u stays 0, and cells have width `W = 1`.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
@@ -78,6 +79,11 @@ pub(super) struct SharedIterate<const W: usize> {
     /// Whether a worker is inside each block; empty if there are no blocks.
     pub taken: Vec<AtomicBool>,
     pub schedule: Schedule,
+}
+
+pub(super) enum Cells<const W: usize> {
+    Plain(Iterate<[f64; W]>),
+    Shared(Arc<SharedIterate<W>>),
 }
 
 /// What the monitor may read while workers run.

@@ -13,7 +13,7 @@ use super::executors::buffered::Buffering;
 use super::executors::serial;
 use super::executors::stretch::{Stretch, WorkerState};
 use super::executors::synchronous::{self, RowBlocks};
-use super::iterate::{Iterate, LiveIterate, SharedIterate, State, cell};
+use super::iterate::{Cells, Iterate, LiveIterate, SharedIterate, State, cell};
 use super::rule::Rule;
 use super::sampling::{Inclusion, Order, Sampler};
 use super::schedule::{Momentum, Schedule};
@@ -46,6 +46,11 @@ impl Executor {
         if let Self::Sync { tau, .. } = self { tau } else { 1 }
     }
 
+    /// The workers that each own a range of the rows.
+    pub(crate) fn row_owners(self) -> usize {
+        if let Self::Sync { workers, .. } = self { workers } else { 1 }
+    }
+
     pub(crate) fn workers(self) -> usize {
         match self {
             Self::Sync { workers, .. } | Self::Async { workers, .. } => workers,
@@ -66,11 +71,6 @@ pub(crate) struct Plan {
     /// Multiplies the stepsize constants.
     pub step_scale: f64,
     pub seed: u64,
-}
-
-pub(super) enum Cells<const W: usize> {
-    Plain(Iterate<[f64; W]>),
-    Shared(Arc<SharedIterate<W>>),
 }
 
 pub(super) enum Width {
@@ -160,8 +160,13 @@ impl<'a> Phase<'a> {
                 steps: self.steps..stretch_end,
                 control: pool.control(),
             };
-            let worker_states = self.samplers.iter_mut().zip(&mut *worker_stats).collect();
-            self.steps = with_cells!(&mut self.cells, cells => cells.run(&stretch, (self.executor, &self.row_blocks), worker_states, pool));
+            let worker_states = self
+                .samplers
+                .iter_mut()
+                .zip(&mut *worker_stats)
+                .map(|(sampler, stats)| WorkerState { sampler, stats })
+                .collect();
+            self.steps = with_cells!(&mut self.cells, cells => cells.run(&stretch, self.executor, &self.row_blocks, worker_states, pool));
             if self.steps > stretch.steps.start && self.steps.is_multiple_of(period) {
                 with_cells!(&mut self.cells, cells => cells.scale_u(self.schedule.fold_factor()));
             }
@@ -220,7 +225,8 @@ impl<const W: usize> Cells<W> {
     fn run<'a>(
         &mut self,
         stretch: &'a Stretch<'a>,
-        (executor, row_blocks): (Executor, &RowBlocks),
+        executor: Executor,
+        row_blocks: &RowBlocks,
         mut worker_states: Vec<WorkerState<'a>>,
         pool: &Pool,
     ) -> u64 {
@@ -228,13 +234,9 @@ impl<const W: usize> Cells<W> {
             (Self::Plain(iterate), Executor::Serial) => {
                 serial::run(stretch, iterate, worker_states.remove(0))
             }
-            (Self::Plain(iterate), Executor::Sync { tau, .. }) => synchronous::run(
-                stretch,
-                iterate,
-                (tau, row_blocks),
-                worker_states,
-                (pool, pool.wait_policy()),
-            ),
+            (Self::Plain(iterate), Executor::Sync { tau, .. }) => {
+                synchronous::run(stretch, iterate, tau, row_blocks, worker_states, pool)
+            }
             (Self::Shared(iterate), Executor::Async { buffering, .. }) => {
                 asynchronous::run(stretch, iterate, buffering, worker_states, pool)
             }

@@ -13,7 +13,7 @@ use super::sampling::Inclusion;
 use super::schedule::StepParameters;
 use super::stats::Counts;
 use super::subproblem::{BlockPenalty, Subproblem};
-use crate::problem::functions::group::{self, Member};
+use crate::problem::penalty::group::{self, Member};
 
 pub(super) struct Rule<'a> {
     pub subproblem: &'a Subproblem<'a>,
@@ -35,22 +35,23 @@ pub(super) trait Memory<const W: usize> {
 }
 
 impl Rule<'_> {
-    /// Updates coordinate `i`, given the [`Memory::gradient`] of its column.
+    /// Updates coordinate `i` from `z`, given the [`Memory::gradient`] of its column.
     #[inline(always)]
     pub(super) fn update<const W: usize>(
         &self,
         memory: &mut impl Memory<W>,
-        (i, z): (usize, f64),
+        i: usize,
+        z: f64,
         gradient: f64,
-        parameters: StepParameters,
+        step: StepParameters,
         counts: &mut Counts,
     ) {
         let g = self.subproblem.linear[i] + gradient;
-        let theta_over_p = self.theta_over_p::<W>(i, parameters);
+        let theta_over_p = self.theta_over_p::<W>(i, step);
         let next =
             self.subproblem.terms.get(i).prox(z, g, theta_over_p * self.v[i] * self.step_scale);
         counts.zero_steps += u64::from(next == z);
-        self.apply(memory, i, (z, next), (theta_over_p, parameters), counts);
+        self.apply(memory, i, z, next, (theta_over_p - 1.0) * step.inverse_alpha, counts);
     }
 
     #[inline(always)]
@@ -58,23 +59,21 @@ impl Rule<'_> {
         &self,
         memory: &mut impl Memory<W>,
         i: usize,
-        (z, next): (f64, f64),
-        (theta_over_p, parameters): (f64, StepParameters),
+        z: f64,
+        next: f64,
+        u_per_t: f64,
         counts: &mut Counts,
     ) {
         let t = next - z;
-        if t != 0.0 {
-            let u_change = -(1.0 - theta_over_p) * t * parameters.inverse_alpha;
-            if memory.move_coordinate(i, z, next, u_change) {
-                memory.move_rows(self.subproblem, i, cell(t, u_change));
-                counts.movement += self.v[i] * t * t;
-            }
+        if t != 0.0 && memory.move_coordinate(i, z, next, u_per_t * t) {
+            memory.move_rows(self.subproblem, i, cell(t, u_per_t * t));
+            counts.movement += self.v[i] * t * t;
         }
     }
 
     #[inline(always)]
-    fn theta_over_p<const W: usize>(&self, unit: usize, parameters: StepParameters) -> f64 {
-        if W == 1 { 1.0 } else { parameters.theta * self.p.inverse(unit) }
+    fn theta_over_p<const W: usize>(&self, unit: usize, step: StepParameters) -> f64 {
+        if W == 1 { 1.0 } else { step.theta * self.p.inverse(unit) }
     }
 
     /// The same for a block, where t is a vector and v a diagonal matrix.
@@ -83,11 +82,12 @@ impl Rule<'_> {
         memory: &mut impl Memory<W>,
         block: usize,
         gradients: &[f64],
-        parameters: StepParameters,
-        (scratch, counts): (&mut BlockScratch, &mut Counts),
+        step: StepParameters,
+        scratch: &mut BlockScratch,
+        counts: &mut Counts,
     ) {
         let (subproblem, BlockScratch { members, next }) = (self.subproblem, scratch);
-        let theta_over_p = self.theta_over_p::<W>(block, parameters);
+        let theta_over_p = self.theta_over_p::<W>(block, step);
         let weight = subproblem.group_weight(block);
         members.clear();
         next.clear();
@@ -109,7 +109,14 @@ impl Rule<'_> {
         let moves = || subproblem.unit(block).zip(next.iter().copied());
         counts.zero_steps += u64::from(moves().all(|(i, next)| next == memory.z(i)));
         for (i, next) in moves() {
-            self.apply(memory, i, (memory.z(i), next), (theta_over_p, parameters), counts);
+            self.apply(
+                memory,
+                i,
+                memory.z(i),
+                next,
+                (theta_over_p - 1.0) * step.inverse_alpha,
+                counts,
+            );
         }
     }
 }

@@ -40,8 +40,10 @@ pub(crate) enum Metric {
 /// For τ units updated at once, drawn in the given order.
 pub(crate) fn for_sampling(
     subproblem: &Subproblem,
-    (order, tau): (&Order, usize),
-    (kind, metric): (Stepsizes, Metric),
+    order: &Order,
+    tau: usize,
+    kind: Stepsizes,
+    metric: Metric,
     team: &dyn Team,
 ) -> Vec<f64> {
     if kind == Stepsizes::NecoaraClipici {
@@ -70,7 +72,8 @@ pub(crate) fn for_sampling(
                 block.clone(),
                 &weights,
                 metric,
-                (&mut v[block], &mut scratch),
+                &mut v[block],
+                &mut scratch,
                 team,
             );
         }
@@ -113,7 +116,8 @@ pub(crate) fn for_full_gradient(
         0..subproblem.len(),
         &weights,
         metric,
-        (&mut v, &mut scratch),
+        &mut v,
+        &mut scratch,
         team,
     );
     v
@@ -194,7 +198,8 @@ fn make_block_constant(
     block: Range<usize>,
     weights: &[f64],
     metric: Metric,
-    (v, scratch): (&mut [f64], &mut [f64]),
+    v: &mut [f64],
+    scratch: &mut [f64],
     team: &dyn Team,
 ) {
     let largest = v.iter().copied().fold(0.0, f64::max);

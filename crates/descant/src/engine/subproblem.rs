@@ -17,8 +17,8 @@ use crate::linalg::matrix::Matrix;
 use crate::linalg::vector::{clip, norm};
 use crate::parallel::team::Team;
 use crate::problem::custom::parts::ConvexSet;
-use crate::problem::functions::row_loss::RowLoss;
-use crate::problem::functions::term::Term;
+use crate::problem::datafit::row_loss::RowLoss;
+use crate::problem::penalty::term::Term;
 
 pub(crate) struct Subproblem<'a> {
     pub matrix: Cow<'a, Matrix>,
@@ -26,8 +26,8 @@ pub(crate) struct Subproblem<'a> {
     pub columns: Vec<u32>,
     pub start: Vec<f64>,
     pub linear: Vec<f64>,
-    pub terms: Terms<'a>,
-    pub rows: Rows<'a>,
+    pub terms: TermList<'a>,
+    pub rows: RowModels<'a>,
     pub blocks: Option<(Blocks, Vec<BlockPenalty<'a>>)>,
     /// In a distributed run, how many times this rank counts its own changes of each row; empty for
     /// once. The row's curvature is multiplied by that, and the others' changes are divided by it.
@@ -45,13 +45,13 @@ pub(crate) enum BlockPenalty<'a> {
 }
 
 /// One ψ for each coordinate, or one for all.
-pub(crate) struct Terms<'a> {
+pub(crate) struct TermList<'a> {
     terms: Vec<Term<'a>>,
     /// 0 if there is one term for all, so that lookup has no branch.
     mask: usize,
 }
 
-impl<'a> Terms<'a> {
+impl<'a> TermList<'a> {
     pub(crate) fn same(term: Term<'a>) -> Self {
         Self { terms: vec![term], mask: 0 }
     }
@@ -67,7 +67,7 @@ impl<'a> Terms<'a> {
 }
 
 /// The φ_j, from the fastest kernel to the most general.
-pub(crate) enum Rows<'a> {
+pub(crate) enum RowModels<'a> {
     Quadratic { curvature: f64 },
     Clipped(Vec<ClippedRow>),
     General(Vec<GeneralRow<'a>>),
@@ -104,7 +104,7 @@ impl GeneralRow<'_> {
     }
 }
 
-impl Rows<'_> {
+impl RowModels<'_> {
     /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), for cells that begin at row `first`.
     #[inline(always)]
     pub(super) fn gradient<const W: usize>(
@@ -158,12 +158,15 @@ impl Rows<'_> {
                     0.0
                 }
             }
-            Self::General(rows) => rows[row].loss.curvature(rows[row].score + residual),
+            Self::General(rows) => {
+                let (loss, score) = (rows[row].loss, rows[row].score + residual);
+                loss.curvature(score, loss.slope(score))
+            }
         }
     }
 
     #[inline(always)]
-    fn add_value(&self, row: usize, residual: f64, sum: &mut Value) {
+    fn add_value(&self, row: usize, residual: f64, sum: &mut ObjectiveValue) {
         let slope = self.slope(row, residual);
         match self {
             Self::Quadratic { .. } => sum.add(0.5 * slope * residual),
@@ -185,12 +188,12 @@ impl Rows<'_> {
 
 /// A sum, and the sum of the sizes of its terms, which bounds its rounding error.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Value {
+pub(crate) struct ObjectiveValue {
     pub sum: f64,
     size: f64,
 }
 
-impl Value {
+impl ObjectiveValue {
     /// Far above the rounding of the sum itself, because the residuals in it drift too.
     const BLUR: f64 = 1e-12;
     /// Times `BLUR`, a few units in the last place.
@@ -265,10 +268,10 @@ impl Subproblem<'_> {
         self.column(coordinate).update(&mut state.residuals, |residual, a| *residual += a * change);
     }
 
-    pub(crate) fn value(&self, state: &State, team: &dyn Team) -> Value {
-        let mut value = Value::default();
+    pub(crate) fn value(&self, state: &State, team: &dyn Team) -> ObjectiveValue {
+        let mut value = ObjectiveValue::default();
         for row in team.own_share(state.residuals.len()) {
-            let mut own = Value::default();
+            let mut own = ObjectiveValue::default();
             self.rows.add_value(row, state.residuals[row], &mut own);
             value.sum += self.sigma_prime(row) * own.sum;
             value.size += own.size;
@@ -276,7 +279,7 @@ impl Subproblem<'_> {
         for (i, (&x, &start)) in state.x.iter().zip(&self.start).enumerate() {
             value.add(self.linear[i] * (x - start));
             // Storing x rounds it, which the residuals do not see.
-            value.size += Value::STORED_SHARE * (self.linear[i] * x).abs();
+            value.size += ObjectiveValue::STORED_SHARE * (self.linear[i] * x).abs();
             match self.terms.get(i) {
                 Term::Elastic(term) => value.add(term.change(start, x)),
                 term => [term.value(x), -term.value(start)].into_iter().for_each(|v| value.add(v)),
@@ -290,6 +293,6 @@ impl Subproblem<'_> {
         }
         let mut parts = [value.sum, value.size];
         team.sum(&mut parts);
-        Value { sum: parts[0], size: parts[1] }
+        ObjectiveValue { sum: parts[0], size: parts[1] }
     }
 }

@@ -11,14 +11,12 @@ use super::runners::{Headway, RunCounts, Runners, Watcher};
 use super::splits::Split;
 use crate::error::{Result, require};
 use crate::formulation::form::Formulation;
-use crate::handle::runner::{self, Runner};
+use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
-use crate::handle::snapshot::Solution;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::Settings;
-use crate::solver::state;
 
 /// Fits any number of classes, a path of penalties, or a path with cross-validation.
 ///
@@ -38,10 +36,10 @@ use crate::solver::state;
 /// ```
 #[must_use]
 pub struct Fitter<'a> {
-    pub(super) problem: Problem,
-    pub(super) settings: Settings,
-    pub(super) watcher: Option<Watcher<'a>>,
-    pub(super) start: Option<Model>,
+    problem: Problem,
+    settings: Settings,
+    watcher: Option<Watcher<'a>>,
+    start: Option<Model>,
 }
 
 impl<'a> Fitter<'a> {
@@ -68,7 +66,7 @@ impl<'a> Fitter<'a> {
     /// Those of [`solve`](crate::solve).
     pub fn fit(self) -> Result<Fit> {
         let Self { problem, settings, watcher, start } = self;
-        let runs = problem.objective.runs();
+        let runs = problem.objective.observed.runs();
         let starts = match start {
             Some(model) => model.predictors().iter().cloned().map(Some).collect(),
             None => vec![settings.start.clone(); runs],
@@ -82,26 +80,29 @@ impl<'a> Fitter<'a> {
         for start in starts.iter().flatten() {
             Config::check_start(start, &settings, &problem)?;
         }
-        let mut runners = Runners::new(watcher, settings.max_time);
-        let config = Config::new(settings, &problem)?;
-        let shared_states = (0..runs).map(|_| SharedState::new()).collect();
-        let score = RunCounts { total: runs, shared_states, ..RunCounts::default() };
-        let loss = problem.objective.loss.clone();
+        let shared = (0..runs).map(|_| SharedState::new()).collect();
+        let counts = RunCounts { total: runs, shared, ..RunCounts::default() };
+        let mut runners = Runners::new(&settings, watcher, &counts);
+        let (config, loss) = (Config::new(settings, &problem)?, problem.objective.loss.clone());
         let set_up = |problem, runner: &Runner| {
-            Formulation::new(problem, config.side, !config.settings.plain, runner.pool)
+            let form = Formulation::new(problem, config.side, !config.settings.plain, runner.pool)?;
+            Ok((form, runner.pool.stages.take()))
         };
-        let form = runners.run((&config, &score), vec![problem], set_up)?.remove(0);
-        let tasks = starts.into_iter().enumerate().collect();
-        let mut solutions = runners.run((&config, &score), tasks, |(run, start), runner| {
-            let form = form.restated(form.objective.of_run(run), runner.pool);
-            let solution =
-                solve(form, &mut WarmStart::new(start), runner, &score.shared_states[run]);
-            score.done.fetch_add(1, Relaxed);
-            solution
-        })?;
-        solutions
-            .iter_mut()
-            .for_each(|solution| solution.status = runners.explained(solution.status));
+        let (form, preparation) = runners.run(&config, vec![problem], set_up)?.remove(0);
+        let solutions = runners.run(
+            &config,
+            starts.into_iter().enumerate().collect(),
+            |(run, start), runner| {
+                if run == 0 {
+                    runner.pool.stages.include(preparation);
+                }
+                let (form, shared) =
+                    (form.restated(form.objective.of_run(run), runner.pool), &counts.shared[run]);
+                let solution = runner.solve(form, &mut WarmStart::new(start), shared, shared);
+                counts.done.fetch_add(1, Relaxed);
+                solution
+            },
+        )?;
         Ok(Fit { solutions, loss })
     }
 
@@ -111,7 +112,7 @@ impl<'a> Fitter<'a> {
     ///
     /// Those of [`solve`](crate::solve) and [`Problem::lambda_max`], and an invalid grid.
     pub fn path(self, grid: &Grid) -> Result<Path> {
-        path::follow(self, grid, &[])
+        self.follow(grid, &[])
     }
 
     /// As [`path`](Self::path), and again on the training rows of each split, with the penalties
@@ -122,16 +123,16 @@ impl<'a> Fitter<'a> {
     /// Those of [`path`](Self::path), and an invalid split.
     pub fn cross_validate(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
         require!(!splits.is_empty(), InvalidSettings, "cross-validation needs at least one split");
-        path::follow(self, grid, splits)
+        self.follow(grid, splits)
     }
-}
 
-pub(super) fn solve(
-    form: Formulation,
-    warm_start: &mut WarmStart,
-    runner: &Runner,
-    shared_state: &SharedState,
-) -> Result<Solution> {
-    let outcome = state::solve((form, warm_start), runner.config, runner.pool, shared_state)?;
-    Ok(runner::solution(outcome, runner.config.side, &runner.cores, shared_state))
+    fn follow(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
+        let Self { problem, settings, watcher, start } = self;
+        require!(
+            !settings.plain && start.is_none() && settings.start.is_none(),
+            InvalidSettings,
+            "each point of a path starts from the last, so it cannot be plain or take a start"
+        );
+        path::follow(problem, settings, watcher, grid, splits)
+    }
 }

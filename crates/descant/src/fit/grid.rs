@@ -1,7 +1,7 @@
 //! The weights of a penalty that a path goes through.
 
 use crate::error::{Result, require};
-use crate::problem::objective::Penalty;
+use crate::problem::penalty::table::Penalty;
 
 /// Far more than any curve needs, and few enough that a slip of the finger is caught.
 const MOST_STEPS: usize = 100_000;

@@ -1,18 +1,20 @@
 //! λ_max: the weight of a penalty from which every coefficient that it acts on is 0.
 
 use super::runners::{RunCounts, Runners};
+use crate::duality::lambda_max::{dominant_l2, weight_to_hold};
 use crate::error::{Result, require};
-use crate::formulation::form::{Formulation, Side};
+use crate::formulation::form::{Form, Formulation};
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
-use crate::parallel::team::Alone;
-use crate::problem::functions::elastic::Elastic;
-use crate::problem::objective::Penalty;
-use crate::problem::statement::{Layout, Problem};
+use crate::linalg::design::Layout;
+use crate::parallel::stages::{Stage, StageClock, StageTotals};
+use crate::parallel::team::Team;
+use crate::problem::penalty::table::{Bounds, Penalty};
+use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::outer::warm_start::WarmStart;
-use crate::solver::settings::{Form, Mode, Settings};
-use crate::solver::state;
+use crate::solver::settings::{Mode, Settings};
+use crate::solver::solve;
 
 /// A weight that no gradient of data within the limits on scale overcomes.
 const PROHIBITIVE: f64 = 1e250;
@@ -33,13 +35,22 @@ impl Problem {
     /// [`Error::InvalidProblem`](crate::Error) if the bounds exclude 0 or the problem cannot have
     /// this penalty, and whatever fitting the intercept and the unpenalised columns returns.
     pub fn lambda_max(&self, penalty: Penalty) -> Result<f64> {
+        Ok(self.timed_lambda_max(penalty)?.0)
+    }
+
+    /// With the stages of all that has been done to the problem so far.
+    fn timed_lambda_max(&self, penalty: Penalty) -> Result<(f64, StageTotals)> {
         let problem = self.clone().with_penalty(penalty, 1.0)?;
-        let search = Search::new(&problem, penalty)?;
+        let (search, counts) = (Search::new(&problem, penalty)?, RunCounts::default());
         let find = |problem, runner: &Runner| {
-            search.run(&Formulation::new(problem, Side::Primal, true, runner.pool)?, runner)
+            let form = Formulation::new(problem, search.config.side, true, runner.pool)?;
+            Ok((search.run(&form, runner)?.0, runner.pool.stages.take()))
         };
-        let stage = (&search.config, &RunCounts::default());
-        Ok(Runners::new(None, None).run(stage, vec![problem], find)?[0].0)
+        Ok(Runners::new(&search.config.settings, None, &counts).run(
+            &search.config,
+            vec![problem],
+            find,
+        )?[0])
     }
 
     /// The same problem with a penalty set to this share of its [`lambda_max`](Self::lambda_max).
@@ -49,9 +60,12 @@ impl Problem {
     /// Those of `lambda_max` and [`with_penalty`](Self::with_penalty).
     pub fn with_penalty_share(self, penalty: Penalty, share: f64) -> Result<Self> {
         // Transposed here, the matrix serves both the search and the solver.
-        let problem = self.with_layout(Layout::Columns, &Alone);
-        let weight = share * problem.lambda_max(penalty)?;
-        problem.with_penalty(penalty, weight)
+        let clock = StageClock::new();
+        let problem = Self { design: self.design.arranged(Layout::Columns, &clock), ..self };
+        let arranging = clock.take();
+        let (lambda_max, stages) = problem.timed_lambda_max(penalty)?;
+        Self { preparation: (stages + arranging).into(), ..problem }
+            .with_penalty(penalty, share * lambda_max)
     }
 }
 
@@ -62,9 +76,8 @@ pub(super) struct Search {
 
 impl Search {
     pub(super) fn new(problem: &Problem, penalty: Penalty) -> Result<Self> {
-        let Elastic { lower, upper, .. } = problem.objective.elastic;
         require!(
-            penalty == Penalty::L2 || lower <= 0.0 && upper >= 0.0,
+            penalty == Penalty::L2 || problem.objective.penalties.bounds.all(Bounds::allow_zero),
             InvalidProblem,
             "the bounds exclude 0, so no penalty gives it and there is no λ_max"
         );
@@ -75,27 +88,29 @@ impl Search {
 
     /// λ_max, and the warm start of each class's fit there.
     pub(super) fn run(&self, form: &Formulation, runner: &Runner) -> Result<(f64, Vec<WarmStart>)> {
+        let _stage = runner.pool.enter(Stage::LambdaMax);
         if self.penalty == Penalty::L2 {
-            return Ok((form.dominant_l2(), Vec::new()));
+            return Ok((dominant_l2(form), Vec::new()));
         }
         require!(
-            form.side == Side::Primal,
+            form.terms.penalties().is_some(),
             InvalidSettings,
             "λ_max is found in the primal form; leave the form to auto, or give the weights"
         );
         let (mut largest, mut warm_starts) = (0.0_f64, Vec::new());
-        for run in 0..form.objective.runs() {
+        for run in 0..form.objective.observed.runs() {
             let objective = form.objective.of_run(run).with_penalty(self.penalty, PROHIBITIVE);
             let (null, mut warm_start) =
                 (form.restated(objective, runner.pool), WarmStart::new(None));
-            state::solve(
-                (null.clone(), &mut warm_start),
+            solve::run(
+                null.clone(),
+                &mut warm_start,
                 &self.config,
                 runner.pool,
                 &SharedState::new(),
             )?;
-            if let Some((point, _)) = warm_start.reached() {
-                largest = largest.max(null.weight_to_hold(self.penalty, point, runner.pool));
+            if let Some(at) = warm_start.reached() {
+                largest = largest.max(weight_to_hold(&null, self.penalty, &at.point, runner.pool));
             }
             warm_starts.push(warm_start);
         }

@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use crate::error::{Result, require};
-use crate::linalg::matrix::SparseMatrix;
-use crate::problem::loss::Loss;
+use crate::linalg::design::SparseMatrix;
+use crate::problem::datafit::losses::Loss;
 use crate::problem::predictor::Predictor;
 
 /// A loss with its predictors: one, or one for each of three or more classes.
@@ -88,6 +88,11 @@ impl Model {
             [score] => Some(usize::from(*score > 0.0)),
             _ => (0..scores.len()).rev().max_by(|&a, &b| scores[a].total_cmp(&scores[b])),
         }
+    }
+
+    /// The target that a score predicts: the score itself, or its exponential for counts.
+    pub fn mean(&self, score: f64) -> f64 {
+        self.loss.smooth_formula().map_or(score, |loss| loss.mean(score))
     }
 
     /// The probability of each class, from one row's scores; `None` unless the loss is logistic.

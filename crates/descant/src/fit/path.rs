@@ -2,27 +2,30 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::fitter::{Fitter, solve};
 use super::grid::Grid;
 use super::lambda_max::Search;
 use super::results::{Fit, HeldOut, Path, PathPoint};
-use super::runners::{RunCounts, Runners};
+use super::runners::{RunCounts, Runners, Watcher};
 use super::splits::Split;
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::formulation::form::Formulation;
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
 use crate::handle::snapshot::Solution;
-use crate::problem::objective::Penalty;
+use crate::parallel::stages::{StageReport, StageTotals};
+use crate::problem::penalty::table::Penalty;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::outer::warm_start::WarmStart;
+use crate::solver::settings::Settings;
 use crate::solver::status::Status;
 
 struct Task<'a> {
     run: usize,
     split: Option<&'a Split>,
     warm_start: WarmStart,
+    /// The shared set-up, for the first task to report.
+    preparation: Option<StageTotals>,
 }
 
 /// What a task found at each point that it reached: a solution or, for a fold, a held-out loss.
@@ -31,67 +34,65 @@ struct PathPart {
     solutions: Vec<Solution>,
     losses: Vec<f64>,
     shortfalls: Vec<Status>,
+    stages: Vec<StageReport>,
 }
 
-pub(super) fn follow(fitter: Fitter, grid: &Grid, splits: &[Split]) -> Result<Path> {
-    let Fitter { problem, settings, watcher, start } = fitter;
-    require!(
-        !settings.plain && start.is_none() && settings.start.is_none(),
-        InvalidSettings,
-        "each point of a path starts from the last, so it cannot be plain or take a start"
-    );
-    (1..).zip(splits).try_for_each(|(number, split)| split.check(number, &problem.objective))?;
+pub(super) fn follow(
+    problem: Problem,
+    settings: Settings,
+    watcher: Option<Watcher>,
+    grid: &Grid,
+    splits: &[Split],
+) -> Result<Path> {
+    let observed = &problem.objective.observed;
+    (1..).zip(splits).try_for_each(|(number, split)| split.check(number, observed))?;
     let (penalty, values) = (grid.penalty, grid.values.clone()?);
-    let (runs, loss) = (problem.objective.runs(), problem.objective.loss.clone());
+    let (runs, loss) = (observed.runs(), problem.objective.loss.clone());
     let problem = representative(problem, grid, &values)?;
     let search = grid.is_relative.then(|| Search::new(&problem, penalty)).transpose()?;
-    let mut runners = Runners::new(watcher, settings.max_time);
-    let config = Config::new(settings, &problem)?;
-    let score =
+    let counts =
         RunCounts { total: values.len() * runs * (1 + splits.len()), ..RunCounts::default() };
+    let mut runners = Runners::new(&settings, watcher, &counts);
+    let config = Config::new(settings, &problem)?;
 
     let set_up = |problem, runner: &Runner| {
         let form = Formulation::new(problem, config.side, true, runner.pool)?;
         let top =
             search.as_ref().map_or(Ok((1.0, Vec::new())), |search| search.run(&form, runner))?;
-        Ok((form, top))
+        Ok((form, top, runner.pool.stages.take()))
     };
-    let (form, (unit, warm_starts)) =
-        runners.run((&config, &score), vec![problem], set_up)?.remove(0);
+    let (form, (unit, warm_starts), preparation) =
+        runners.run(&config, vec![problem], set_up)?.remove(0);
     let weights: Vec<f64> = values.iter().map(|value| unit * value).collect();
-    let mut warm_starts = warm_starts.into_iter();
-    let parts = [None].into_iter().chain(splits.iter().map(Some));
-    let tasks = parts.flat_map(|split| (0..runs).map(move |run| (run, split)));
-    let task = |(run, split)| Task {
-        run,
-        split,
-        warm_start: warm_starts.next().unwrap_or(WarmStart::new(None)),
-    };
-    let walks = runners.run((&config, &score), tasks.map(task).collect(), |task, runner| {
-        walk(task, &form, (penalty, &weights), runner, &score)
+    let (mut warm_starts, mut preparation) = (warm_starts.into_iter(), Some(preparation));
+    let folds = [None].into_iter().chain(splits.iter().map(Some));
+    let tasks =
+        folds.flat_map(|split| (0..runs).map(move |run| (run, split))).map(|(run, split)| {
+            let warm_start = warm_starts.next().unwrap_or(WarmStart::new(None));
+            Task { run, split, warm_start, preparation: preparation.take() }
+        });
+    let parts = runners.run(&config, tasks.collect(), |task, runner| {
+        task.follow(&form, penalty, &weights, runner, &counts)
     })?;
 
-    let shortfalls = || walks.iter().flat_map(|walk| walk.shortfalls.iter().copied());
-    let status = shortfalls().find(|&status| status == Status::Interrupted).or(shortfalls().next());
-    let (whole, folds) = walks.split_at(runs);
+    let shortfalls = || parts.iter().flat_map(|part| part.shortfalls.iter().copied());
+    let status = shortfalls().find(|status| status.is_stopped()).or(shortfalls().next());
+    let (whole, folds) = parts.split_at(runs);
     let point = |step: usize| {
-        let solution = |walk: &PathPart| {
-            let mut solution = walk.solutions.get(step)?.clone();
-            solution.status = runners.explained(solution.status);
-            Some(solution)
-        };
-        let fit = Fit {
-            solutions: whole.iter().map(solution).collect::<Option<_>>()?,
-            loss: loss.clone(),
-        };
-        let of_fold = |classes: &[PathPart]| classes.iter().map(|walk| walk.losses.get(step)).sum();
+        let solutions =
+            whole.iter().map(|part| part.solutions.get(step).cloned()).collect::<Option<_>>()?;
+        let of_fold = |classes: &[PathPart]| classes.iter().map(|part| part.losses.get(step)).sum();
         let losses: Option<Vec<f64>> = folds.chunks(runs).map(of_fold).collect();
         let held_out = losses.filter(|losses| !losses.is_empty()).map(HeldOut::new);
-        Some(PathPoint { weight: weights[step], fit, held_out })
+        Some(PathPoint {
+            weight: weights[step],
+            fit: Fit { solutions, loss: loss.clone() },
+            held_out,
+        })
     };
     let points = (0..weights.len()).map_while(point).collect();
-    let status = runners.explained(status.unwrap_or(Status::Converged));
-    Ok(Path { penalty, weights, points, status })
+    let stages = StageReport::summed(parts.iter().flat_map(|part| &part.stages));
+    Ok(Path { penalty, weights, points, status: status.unwrap_or(Status::Converged), stages })
 }
 
 /// The problem at the weight that decides the form for the whole path: the dual suffers most from
@@ -104,7 +105,7 @@ fn representative(mut problem: Problem, grid: &Grid, values: &[f64]) -> Result<P
         Penalty::L2 if grid.is_relative => {
             values[values.len() - 1]
                 * problem.typical_row_square()
-                * problem.objective.total_weight()
+                * problem.objective.observed.total_weight()
         }
         Penalty::L2 => values[values.len() - 1],
         _ => values[0],
@@ -112,37 +113,47 @@ fn representative(mut problem: Problem, grid: &Grid, values: &[f64]) -> Result<P
     problem.with_penalty(grid.penalty, weight)
 }
 
-fn walk(
-    Task { run, split, mut warm_start }: Task,
-    base: &Formulation,
-    (penalty, weights): (Penalty, &[f64]),
-    runner: &Runner,
-    score: &RunCounts,
-) -> Result<PathPart> {
-    let whole = base.objective.of_run(run);
-    let training = split.map_or_else(|| whole.clone(), |split| split.training_objective(&whole));
-    let (mut walk, mut form) = (PathPart::default(), base.clone());
-    for (step, &weight) in weights.iter().enumerate() {
-        if step == 0 && split.is_some() && runner.pool.control().is_stopped() {
-            walk.shortfalls.push(Status::Interrupted);
-            break;
+impl Task<'_> {
+    fn follow(
+        mut self,
+        base: &Formulation,
+        penalty: Penalty,
+        weights: &[f64],
+        runner: &Runner,
+        counts: &RunCounts,
+    ) -> Result<PathPart> {
+        self.preparation.inspect(|&stages| runner.pool.stages.include(stages));
+        let whole = base.objective.of_run(self.run);
+        let training =
+            self.split.map_or_else(|| whole.clone(), |split| split.training_objective(&whole));
+        let held_out = self.split.map(|split| split.held_out_objective(&whole).datafit());
+        let (mut part, mut form) = (PathPart::default(), base.clone());
+        if let Some(reason) = runner.pool.control().stopped_for().filter(|_| held_out.is_some()) {
+            part.shortfalls.push(reason.into());
+            return Ok(part);
         }
-        form = form.restated(training.with_penalty(penalty, weight), runner.pool);
-        if penalty == Penalty::L1 {
-            form.least_l1 = *weights.get(step + 1).unwrap_or(&weight);
+        for (step, &weight) in weights.iter().enumerate() {
+            form = form.restated(training.with_penalty(penalty, weight), runner.pool);
+            if penalty == Penalty::L1 {
+                form.least_l1 = *weights.get(step + 1).unwrap_or(&weight);
+            }
+            let shared = &SharedState::new();
+            let solution = runner.solve(form.clone(), &mut self.warm_start, shared, shared)?;
+            counts.done.fetch_add(1, Relaxed);
+            part.stages = StageReport::summed(part.stages.iter().chain(&solution.stages));
+            let status = solution.status;
+            part.shortfalls.extend(Some(status).filter(|&status| status != Status::Converged));
+            match held_out.as_ref().zip(self.warm_start.reached()) {
+                None => part.solutions.push(solution.without_multipliers()),
+                Some(_) if status.is_stopped() => {}
+                Some((datafit, at)) => {
+                    part.losses.push(datafit.value(form.side.pair(at).scores, runner.pool))
+                }
+            }
+            if status.is_stopped() {
+                break;
+            }
         }
-        let solution = solve(form.clone(), &mut warm_start, runner, &SharedState::new())?;
-        score.done.fetch_add(1, Relaxed);
-        let status = solution.status;
-        walk.shortfalls.extend(Some(status).filter(|&status| status != Status::Converged));
-        match split.zip(warm_start.reached()) {
-            None => walk.solutions.push(solution.without_multipliers()),
-            Some(_) if status == Status::Interrupted => {}
-            Some((split, (_, at))) => walk.losses.push(split.loss(&whole, form.scores(at))),
-        }
-        if status == Status::Interrupted {
-            break;
-        }
+        Ok(part)
     }
-    Ok(walk)
 }

@@ -2,8 +2,9 @@
 
 use super::model::Model;
 use crate::handle::snapshot::Solution;
-use crate::problem::loss::Loss;
-use crate::problem::objective::Penalty;
+use crate::parallel::stages::StageReport;
+use crate::problem::datafit::losses::Loss;
+use crate::problem::penalty::table::Penalty;
 use crate::solver::status::Status;
 
 /// The answer to one problem.
@@ -61,6 +62,8 @@ pub struct Path {
     pub points: Vec<PathPoint>,
     /// `Converged` only if every run at every point has, the folds' too.
     pub status: Status,
+    /// Where the time went, summed over all runs. Those of classes and folds may overlap in time.
+    pub stages: Vec<StageReport>,
 }
 
 /// One weight of a path.

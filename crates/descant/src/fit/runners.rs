@@ -4,20 +4,21 @@ use std::ops::ControlFlow;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::Builder;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crossbeam::channel::{RecvTimeoutError, bounded};
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
-use crate::handle::runner::{self, Runner};
+use crate::handle::runner::{self, Runner, with_runner};
 use crate::handle::shared_state::SharedState;
 use crate::handle::snapshot::Snapshot;
 use crate::parallel::control::Control;
+use crate::parallel::team::Alone;
 use crate::parallel::topology::Topology;
 use crate::solver::config::Config;
-use crate::solver::settings::Mode;
-use crate::solver::status::Status;
+use crate::solver::limits::Limits;
+use crate::solver::settings::{Mode, Settings};
 
 /// Often enough for a progress bar and for Ctrl-C.
 const WATCH_PERIOD: Duration = Duration::from_millis(50);
@@ -42,35 +43,34 @@ pub(super) struct RunCounts {
     /// Relaxed: it is only shown.
     pub done: AtomicUsize,
     pub total: usize,
-    pub shared_states: Vec<SharedState>,
+    pub shared: Vec<SharedState>,
 }
 
-pub(super) struct Runners<'a> {
+pub(super) struct Runners<'a, 'w> {
     control: Control,
-    watcher: Option<Watcher<'a>>,
-    deadline: Option<Instant>,
-    is_out_of_time: bool,
+    watcher: Option<Watcher<'w>>,
+    limits: Limits,
+    counts: &'a RunCounts,
 }
 
-impl<'a> Runners<'a> {
-    pub(super) fn new(watcher: Option<Watcher<'a>>, max_time: Option<Duration>) -> Self {
-        let deadline = max_time.and_then(|time| Instant::now().checked_add(time));
-        Self { control: Control::default(), watcher, deadline, is_out_of_time: false }
-    }
-
-    /// Runs see only that they were stopped, and not why.
-    pub(super) fn explained(&self, status: Status) -> Status {
-        if status == Status::Interrupted && self.is_out_of_time { Status::MaxTime } else { status }
+impl<'a, 'w> Runners<'a, 'w> {
+    /// The limit on time counts from now.
+    pub(super) fn new(
+        settings: &Settings,
+        watcher: Option<Watcher<'w>>,
+        counts: &'a RunCounts,
+    ) -> Self {
+        Self { control: Control::default(), watcher, limits: Limits::new(settings), counts }
     }
 
     /// The results in the order of the tasks. The first error stops the other tasks.
     pub(super) fn run<T: Send, R: Send>(
         &mut self,
-        (config, score): (&Config, &RunCounts),
+        config: &Config,
         tasks: Vec<T>,
         job: impl Fn(T, &Runner) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        let Self { control, watcher, deadline, is_out_of_time } = self;
+        let Self { control, watcher, limits, counts } = self;
         let (runners, config) = share_threads(config, tasks.len());
         let placement = runner::place(&config, runners)?;
         let (queue, results) = (Mutex::new(tasks.into_iter().enumerate()), Mutex::new(Vec::new()));
@@ -91,24 +91,17 @@ impl<'a> Runners<'a> {
                 let running = running.clone();
                 Builder::new().name("descant-0".into()).spawn_scoped(scope, move || {
                     let _running = running;
-                    runner::staff(config, (cores, None), control, work)
-                        .inspect_err(|_| control.stop())
+                    with_runner(config, cores, None, control, work).inspect_err(|_| control.stop())
                 })
             };
             let leaders: Result<Vec<_>, _> = (0..runners).map(spawn).collect();
             let leaders = leaders.inspect_err(|_| control.stop()).map_err(Error::from_spawn)?;
             drop(running);
-            let left = |end: Instant| end.saturating_duration_since(Instant::now());
-            while ended.recv_timeout(deadline.map_or(WATCH_PERIOD, left).min(WATCH_PERIOD))
+            while ended.recv_timeout(limits.next_check(control, WATCH_PERIOD))
                 == Err(RecvTimeoutError::Timeout)
             {
-                if deadline.take_if(|end| left(*end).is_zero()).is_some() {
-                    *is_out_of_time = !control.is_stopped();
-                    control.stop();
-                }
-                if config.settings.is_flagged()
-                    || watcher.as_mut().is_some_and(|watch| watch(&score.headway()).is_break())
-                {
+                limits.enforce(control, &Alone);
+                if watcher.as_mut().is_some_and(|watch| watch(&counts.headway()).is_break()) {
                     control.stop();
                 }
             }
@@ -123,7 +116,7 @@ impl<'a> Runners<'a> {
 
 impl RunCounts {
     fn headway(&self) -> Headway {
-        let snapshots = self.shared_states.iter().map(SharedState::snapshot).collect();
+        let snapshots = self.shared.iter().map(SharedState::snapshot).collect();
         Headway { done: self.done.load(Relaxed), total: self.total, snapshots }
     }
 }

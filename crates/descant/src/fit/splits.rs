@@ -5,6 +5,7 @@ use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::error::{Result, require};
+use crate::problem::datafit::observations::Observations;
 use crate::problem::objective::Objective;
 use crate::problem::statement::Problem;
 
@@ -33,58 +34,56 @@ impl Split {
     }
 
     /// `number` counts from 1, for messages.
-    pub(super) fn check(&self, number: usize, objective: &Objective) -> Result<()> {
-        let rows = objective.targets.len();
+    pub(super) fn check(&self, number: usize, observed: &Observations) -> Result<()> {
+        let rows = observed.len();
         require!(
             self.held_out.iter().chain(self.training.iter().flatten()).all(|&row| row < rows),
             InvalidSettings,
             "fold {number} names a row beyond the {rows} that there are"
         );
         require!(
-            self.held_out.iter().any(|&row| objective.weight(row) > 0.0),
+            self.held_out.iter().any(|&row| observed.weight(row) > 0.0),
             InvalidSettings,
             "fold {number} holds out no row that has any weight"
         );
-        let mut totals = vec![0.0; objective.classes.len().max(1)];
-        (0..)
-            .zip(self.counted(objective))
-            .for_each(|(row, w)| totals[objective.class_of(row)] += w);
+        let mut totals = vec![0.0; observed.classes.len().max(1)];
+        (0..).zip(self.counted(observed)).for_each(|(row, w)| totals[observed.class_of(row)] += w);
         let absent = totals.iter().position(|&total| total == 0.0);
         require!(
             absent.is_none(),
             InvalidProblem,
             "fold {number} is left with no rows{} to train on",
-            if objective.classes.is_empty() { "" } else { " of one of the classes" }
+            if observed.classes.is_empty() { "" } else { " of one of the classes" }
         );
         Ok(())
     }
 
-    fn counted(&self, objective: &Objective) -> Vec<f64> {
-        let rows = objective.targets.len();
+    fn counted(&self, observed: &Observations) -> Vec<f64> {
+        let rows = observed.len();
         let mut counts = vec![f64::from(self.training.is_none()); rows];
         match &self.training {
             Some(training) => training.iter().for_each(|&row| counts[row] += 1.0),
             None => self.held_out.iter().for_each(|&row| counts[row] = 0.0),
         }
-        (0..rows).map(|row| counts[row] * objective.weight(row)).collect()
+        (0..rows).map(|row| counts[row] * observed.weight(row)).collect()
     }
 
     /// Weights with the same total as before, which scales every penalty to the fold's size.
-    pub(super) fn training_objective(&self, objective: &Objective) -> Objective {
-        let weights = self.counted(objective);
-        let factor = objective.total_weight() / weights.iter().sum::<f64>();
-        Objective {
-            weights: Some(weights.iter().map(|w| factor * w).collect()),
-            ..objective.clone()
-        }
+    pub(super) fn training_objective(&self, whole: &Objective) -> Objective {
+        with_total(whole, &self.counted(&whole.observed), whole.observed.total_weight())
     }
 
-    /// The weighted mean of the loss over the rows held out.
-    pub(super) fn loss(&self, objective: &Objective, scores: &[f64]) -> f64 {
-        let rows = || self.held_out.iter().copied();
-        let loss: f64 = rows().map(|row| objective.loss_of(row).value(scores[row])).sum();
-        loss / rows().map(|row| objective.weight(row)).sum::<f64>()
+    /// Its datafit is the weighted mean of the loss over the rows held out.
+    pub(super) fn held_out_objective(&self, whole: &Objective) -> Objective {
+        let mut weights = vec![0.0; whole.observed.len()];
+        self.held_out.iter().for_each(|&row| weights[row] += whole.observed.weight(row));
+        with_total(whole, &weights, 1.0)
     }
+}
+
+fn with_total(objective: &Objective, weights: &[f64], total: f64) -> Objective {
+    let factor = total / weights.iter().sum::<f64>();
+    objective.with_weights(weights.iter().map(|weight| factor * weight).collect())
 }
 
 impl Problem {
@@ -94,9 +93,8 @@ impl Problem {
     ///
     /// [`Error::InvalidSettings`](crate::Error) unless there are from 2 folds to one for each row.
     pub fn folds(&self, folds: usize, seed: u64) -> Result<Vec<Split>> {
-        let objective = &self.objective;
-        let mut rows: Vec<usize> =
-            (0..self.rows()).filter(|&j| objective.weight(j) > 0.0).collect();
+        let observed = &self.objective.observed;
+        let mut rows: Vec<usize> = (0..self.rows()).filter(|&j| observed.weight(j) > 0.0).collect();
         require!(
             (2..=rows.len()).contains(&folds),
             InvalidSettings,
@@ -104,7 +102,7 @@ impl Problem {
             rows.len()
         );
         rows.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
-        rows.sort_by_key(|&row| objective.class_of(row));
+        rows.sort_by_key(|&row| observed.class_of(row));
         let fold = |first: usize| {
             let mut held_out: Vec<usize> = rows[first..].iter().copied().step_by(folds).collect();
             held_out.sort_unstable();

@@ -1,8 +1,8 @@
 //! How strongly a matrix couples its coordinates, and what that leaves of a parallel speed-up.
 
+use crate::formulation::form::Form;
 use crate::parallel::team::Alone;
-use crate::problem::statement::{Layout, Problem};
-use crate::solver::settings::Form;
+use crate::problem::statement::Problem;
 
 /// The degrees of separability of Fercoq and Richtárik's Theorem 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,17 +34,26 @@ impl Structure {
 impl Problem {
     /// The structure of the matrix or, for [`Form::Dual`], of its transpose.
     pub fn structure(&self, form: Form) -> Structure {
-        let (matrix, layout) = self.stored();
-        let by_outer = matrix
-            .map_columns(&Alone, |_, line| (line.sum_of(|a| f64::from(a != 0.0)), line.square()));
-        let by_inner = matrix
-            .row_sums(|a| f64::from(a != 0.0))
-            .into_iter()
-            .zip(matrix.row_sums(|a| a * a))
-            .collect();
-        let are_coordinates_outer = (layout == Layout::Rows) == (form == Form::Dual);
-        let (coordinates, rows): (Vec<_>, Vec<_>) =
-            if are_coordinates_outer { (by_outer, by_inner) } else { (by_inner, by_outer) };
+        let scales = &self.objective.penalties.scales;
+        // The nonzeros and the squared norm of each of the data's columns, or else of its rows.
+        let lines = |of_columns: bool| {
+            let design = if of_columns { self.design.clone() } else { self.design.transposed() };
+            let mut sums = vec![(0.0, 0.0); design.shape().1];
+            design.fold_columns(
+                &mut sums,
+                |_| true,
+                &Alone,
+                |(degree, square), across, a| {
+                    *degree += f64::from(a != 0.0);
+                    *square += if of_columns { a * a } else { (a / scales.get(across)).powi(2) };
+                },
+            );
+            if of_columns {
+                (0..).zip(&mut sums).for_each(|(column, sum)| sum.1 /= scales.get(column).powi(2));
+            }
+            sums
+        };
+        let (coordinates, rows) = (lines(form != Form::Dual), lines(form == Form::Dual));
         let total: f64 = rows.iter().map(|(_, square)| square).sum();
         Structure {
             coordinates: coordinates.iter().filter(|(degree, _)| *degree > 0.0).count(),

@@ -1,79 +1,58 @@
 //! From a point of the form to the user's coefficients, and back.
 
-use super::evaluation::Evaluation;
-use super::form::{Formulation, Side};
+use super::form::Formulation;
+use super::point::{Evaluation, Start};
 use crate::linalg::vector::clip;
 use crate::parallel::team::Team;
+use crate::problem::penalty::table::Bounds;
 use crate::problem::predictor::Predictor;
 
 impl Formulation {
-    /// The coefficients that `at` found at `point`.
-    pub(crate) fn answer(&self, point: &[f64], at: &Evaluation) -> Predictor {
-        let (objective, columns) = (&self.objective, self.objective.columns);
-        let x = if self.side == Side::Primal { point } else { &at.slopes };
+    /// The coefficients that `at` stands for.
+    pub(crate) fn answer(&self, at: &Evaluation) -> Predictor {
+        let (penalties, transform, pair) =
+            (&self.objective.penalties, &self.matrix.transform, self.side.pair(at));
         let entry = |column: usize| {
-            let value = x[column] / objective.scale(column);
-            (column as u32, clip(value, objective.elastic.lower, objective.elastic.upper))
+            let (stored, Bounds { lower, upper }) =
+                (transform.stored(column), penalties.bounds.get(column));
+            (stored as u32, clip(pair.x[column] / penalties.scales.get(column), lower, upper))
         };
-        let is_nonzero = |&column: &usize| x[column] != 0.0 && column < columns;
-        let mut entries: Vec<_> = match self.side {
-            Side::Primal => {
-                at.unscreened.iter().map(|&i| i as usize).filter(is_nonzero).map(entry).collect()
-            }
-            Side::Dual => (0..columns).filter(is_nonzero).map(entry).collect(),
-        };
-        if let Some(order) = &self.order {
-            entries.iter_mut().for_each(|(column, _)| *column = order[*column as usize]);
+        let is_nonzero = |&column: &usize| pair.x[column] != 0.0 && column < penalties.columns;
+        let mut entries: Vec<_> =
+            pair.correlations().map(|(column, _)| column).filter(is_nonzero).map(entry).collect();
+        if transform.order.is_some() {
             entries.sort_unstable_by_key(|&(column, _)| column);
         }
-        let intercept =
-            if objective.intercept { x[columns] + self.centring.offset(x) } else { 0.0 };
-        let multipliers = match self.side {
-            Side::Dual => Some(point.into()),
-            Side::Primal => self.needs_smoothing().then(|| at.slopes.iter().map(|y| -y).collect()),
+        let intercept = if penalties.intercept {
+            pair.x[penalties.columns] + self.offset(&entries)
+        } else {
+            0.0
         };
-        Predictor { columns, entries: entries.into(), intercept, multipliers }
+        let multipliers = self.side.multipliers(self, at);
+        Predictor { columns: penalties.columns, entries: entries.into(), intercept, multipliers }
     }
 
-    /// The point that stands for `start`, and the slopes that go with it, where they are known.
-    pub(crate) fn resume(
-        &self,
-        start: &Predictor,
-        team: &dyn Team,
-    ) -> (Vec<f64>, Option<Vec<f64>>) {
-        let mut x = start.coefficients();
-        if let Some(order) = &self.order {
-            x = order.iter().map(|&column| x[column as usize]).collect();
-        }
-        (0..).zip(&mut x).for_each(|(column, x)| *x *= self.objective.scale(column));
-        if self.objective.intercept {
-            x.push(start.intercept - self.centring.offset(&x));
-        }
-        let multipliers =
-            start.multipliers().filter(|all| all.len() == self.objective.targets.len());
-        let (values, slopes) = match self.side {
-            Side::Primal => (x, multipliers.map(|all| all.iter().map(|y| -y).collect())),
-            Side::Dual => {
-                (multipliers.map_or_else(|| self.multipliers_of(&x, team), Vec::from), Some(x))
-            }
+    /// The point that stands for `start`.
+    pub(crate) fn resume(&self, start: &Predictor, team: &dyn Team) -> Start {
+        let (penalties, given) = (&self.objective.penalties, start.coefficients());
+        let own = |column: usize| {
+            given[self.matrix.transform.stored(column)] * penalties.scales.get(column)
         };
-        let mut point = self.origin();
+        let ones = penalties.intercept.then(|| start.intercept - self.offset(&start.entries));
+        let x = (0..penalties.columns).map(own).chain(ones).collect();
+        let multipliers =
+            start.multipliers().filter(|all| all.len() == self.objective.observed.len());
+        let Start { point: values, slopes } = self.side.start(self, x, multipliers, team);
+        let mut point = self.origin(team);
         for (i, value) in values.into_iter().enumerate().filter(|&(i, _)| self.squares[i] > 0.0) {
             point[i] = self.term(i).confine(value);
         }
-        (point, slopes)
+        Start { point, slopes }
     }
 
-    /// A loss with a kink gives none: its slopes jump, so those of a good x are still far off.
-    fn multipliers_of(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        if !self.objective.loss.is_smooth() {
-            return Vec::new();
-        }
-        self.matrix.map_columns(team, |j, row| -self.objective.loss_of(j).slope(row.dot(x)))
-    }
-
-    /// The prediction for each row, against this form's own targets.
-    pub(crate) fn scores<'a>(&self, at: &'a Evaluation) -> &'a [f64] {
-        if self.side == Side::Primal { &at.image } else { &at.gradient }
+    /// The user's intercept, less the coefficient of the ones, given the user's coefficients.
+    fn offset(&self, entries: &[(u32, f64)]) -> f64 {
+        let shift = |&(column, x): &(u32, f64)| self.matrix.transform.shift(column as usize) * x;
+        self.target_shift - entries.iter().map(shift).sum::<f64>()
     }
 }

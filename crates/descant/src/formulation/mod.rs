@@ -2,5 +2,11 @@
 
 pub(crate) mod answer;
 pub(crate) mod centring;
+pub(crate) mod dual;
 pub(crate) mod evaluation;
 pub(crate) mod form;
+pub(crate) mod functions;
+pub(crate) mod point;
+pub(crate) mod primal;
+pub(crate) mod screening;
+pub(crate) mod setup;

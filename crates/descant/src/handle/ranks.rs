@@ -1,8 +1,8 @@
 //! One rank's share of a distributed run. There is no monitor, since every look needs all ranks.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 
-use super::runner;
+use super::runner::{self, with_runner};
 use super::shared_state::SharedState;
 use super::snapshot::{Snapshot, Solution};
 use crate::error::{Error, Result};
@@ -12,12 +12,11 @@ use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::incumbent::{CertifiedPoint, Incumbent};
+use crate::solver::limits::Limits;
 use crate::solver::observer::{IterateView, Observer};
 use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::schedule::distributed;
 use crate::solver::settings::Settings;
-use crate::solver::state;
-use crate::solver::status::Status;
 
 /// Solves on the calling thread, together with the other ranks.
 ///
@@ -39,27 +38,17 @@ pub fn solve(
         distributed::check(&part, &config)?;
         Ok((runner::place(&config, 1)?, config))
     });
-    let (placement, config) = shared(checked, ranks, Error::InvalidSettings)?;
-    let (shared_state, settings) = (SharedState::new(), &config.settings);
-    runner::staff(&config, (&placement.cores, Some(ranks)), &shared_state.control, |runner| {
+    let (placement, config) = agreed(checked, ranks, Error::InvalidSettings)?;
+    let (shared, settings) = (SharedState::new(), &config.settings);
+    let limits = Limits::new(settings);
+    with_runner(&config, &placement.cores, Some(ranks), &shared.control, |runner| {
         let form = Formulation::new(part, config.side, false, runner.pool).map_err(|error| {
             Error::InvalidProblem(format!("in the part of rank {}, {error}", ranks.rank()))
         });
-        let form = shared(form, ranks, Error::InvalidProblem)?;
-        let (watch, is_out_of_time) = (RefCell::new(watch), Cell::new(false));
-        let relay = RankObserver {
-            shared_state: &shared_state,
-            settings,
-            team: runner.pool,
-            watch,
-            is_out_of_time,
-        };
-        let warm_start = &mut WarmStart::new(settings.start.clone());
-        let mut outcome = state::solve((form, warm_start), &config, runner.pool, &relay)?;
-        if outcome.status == Status::Interrupted && relay.is_out_of_time.get() {
-            outcome.status = Status::MaxTime;
-        }
-        Ok(runner::solution(outcome, config.side, &runner.cores, &shared_state))
+        let form = agreed(form, ranks, Error::InvalidProblem)?;
+        let observer =
+            RankObserver { shared: &shared, limits, team: runner.pool, watch: RefCell::new(watch) };
+        runner.solve(form, &mut WarmStart::new(settings.start.clone()), &shared, &observer)
     })
 }
 
@@ -68,36 +57,28 @@ pub fn with_predictor(snapshot: &Snapshot, answer: Predictor) -> Snapshot {
     Snapshot { answer, ..snapshot.clone() }
 }
 
-fn shared<T>(result: Result<T>, ranks: &dyn Ranks, kind: fn(String) -> Error) -> Result<T> {
+fn agreed<T>(result: Result<T>, ranks: &dyn Ranks, kind: fn(String) -> Error) -> Result<T> {
     let fault = ranks.first_fault(result.as_ref().err().map(Error::to_string));
     fault.map_or(result, |fault| Err(kind(fault)))
 }
 
-/// The shared_state, with the time limit and the stop flag looked at by all ranks at once.
+/// The shared state, with the time limit and the stop flag looked at by all ranks at once.
 struct RankObserver<'a, 'w> {
-    shared_state: &'a SharedState,
-    settings: &'a Settings,
+    shared: &'a SharedState,
+    limits: Limits,
     team: &'a dyn Team,
     watch: RefCell<&'w mut dyn FnMut(&Snapshot)>,
-    is_out_of_time: Cell<bool>,
 }
 
 impl Observer for RankObserver<'_, '_> {
     fn publish(&self, certified: CertifiedPoint) {
-        self.shared_state.publish(certified);
-        self.shared_state.snapshot().inspect(|snapshot| self.watch.borrow_mut()(snapshot));
+        self.shared.publish(certified);
+        self.shared.snapshot().inspect(|snapshot| self.watch.borrow_mut()(snapshot));
         self.after_exchange();
     }
 
     fn after_exchange(&self) {
-        let is_late =
-            self.settings.max_time.is_some_and(|limit| self.shared_state.began.elapsed() >= limit);
-        let mut reasons = [is_late, self.settings.is_flagged()].map(f64::from);
-        self.team.sum(&mut reasons);
-        if reasons != [0.0; 2] {
-            self.is_out_of_time.set(reasons[1] == 0.0);
-            self.shared_state.control.stop();
-        }
+        self.limits.enforce(&self.shared.control, self.team);
     }
 
     fn show(&self, _sight: Option<IterateView>) {}
@@ -107,6 +88,6 @@ impl Observer for RankObserver<'_, '_> {
     }
 
     fn incumbent(&self) -> Option<Incumbent> {
-        self.shared_state.incumbent()
+        self.shared.incumbent()
     }
 }

@@ -5,17 +5,19 @@ use std::thread::Builder;
 
 use super::shared_state::SharedState;
 use super::snapshot::{Snapshot, Solution, WorkerReport};
-use crate::engine::stats::Probes;
+use crate::engine::stats::{Counts, Probes, WorkerStats};
 use crate::error::{Error, Result};
-use crate::formulation::form::Side;
+use crate::formulation::form::Formulation;
 use crate::parallel::control::Control;
 use crate::parallel::placement::{Pinning, Placement, pin};
 use crate::parallel::pool::{Pool, PoolState};
 use crate::parallel::signal::WaitPolicy;
 use crate::parallel::team::{Ranks, Team};
 use crate::solver::config::Config;
-use crate::solver::settings::{Form, Mode};
-use crate::solver::state::RunResult;
+use crate::solver::observer::Observer;
+use crate::solver::outer::warm_start::WarmStart;
+use crate::solver::settings::Mode;
+use crate::solver::solve::{self, RunResult};
 
 pub(crate) struct Runner<'a> {
     pub config: &'a Config,
@@ -41,9 +43,10 @@ pub(super) fn caught<T>(job: impl FnOnce() -> T) -> Result<T> {
 }
 
 /// Makes the calling thread the leader of a runner for as long as `job` takes. It stays pinned.
-pub(crate) fn staff<T>(
+pub(crate) fn with_runner<T>(
     config: &Config,
-    (cores, ranks): (&[usize], Option<&dyn Ranks>),
+    cores: &[usize],
+    ranks: Option<&dyn Ranks>,
     control: &Control,
     job: impl FnOnce(&Runner) -> Result<T>,
 ) -> Result<T> {
@@ -75,31 +78,36 @@ pub(crate) fn staff<T>(
     })
 }
 
-/// Closes the run's trace.
-pub(crate) fn solution(
-    outcome: RunResult,
-    side: Side,
-    cores: &[Option<usize>],
-    shared_state: &SharedState,
-) -> Solution {
-    let RunResult { status, incumbent, worker_stats, updates, epochs, update_time, rollbacks } =
-        outcome;
-    let last = Snapshot::new(&incumbent, (epochs, updates), shared_state.began.elapsed());
-    let workers = worker_stats.iter().zip(cores).map(|(stats, &core)| WorkerReport {
-        core,
-        updates: stats.counts.updates,
-        zero_steps: stats.counts.zero_steps,
-        nonzeros: stats.counts.nonzeros,
-        failed_swaps: stats.counts.failed_swaps,
-    });
-    Solution {
-        status,
-        form: if side == Side::Primal { Form::Primal } else { Form::Dual },
-        workers: workers.collect(),
-        update_time,
-        rollbacks,
-        trace: shared_state.close_trace(&last),
-        probes: worker_stats.into_iter().filter_map(|stats| stats.probes).reduce(Probes::merged),
-        last,
+impl Runner<'_> {
+    /// One run. Its solution reports all that this runner has done since the last.
+    pub(crate) fn solve(
+        &self,
+        form: Formulation,
+        warm: &mut WarmStart,
+        shared: &SharedState,
+        observer: &dyn Observer,
+    ) -> Result<Solution> {
+        let result = solve::run(form, warm, self.config, self.pool, observer)?;
+        let RunResult { status, incumbent, worker_stats, updates, epochs, update_time, rollbacks } =
+            result;
+        let report = |(stats, &core): (&WorkerStats, &Option<usize>)| {
+            let Counts { updates, zero_steps, nonzeros, failed_swaps, .. } = stats.counts;
+            WorkerReport { core, updates, zero_steps, nonzeros, failed_swaps }
+        };
+        let last = Snapshot::new(&incumbent, epochs, updates, shared.began.elapsed());
+        Ok(Solution {
+            status,
+            form: self.config.side.form(),
+            workers: worker_stats.iter().zip(&self.cores).map(report).collect(),
+            update_time,
+            rollbacks,
+            trace: shared.close_trace(&last),
+            probes: worker_stats
+                .into_iter()
+                .filter_map(|stats| stats.probes)
+                .reduce(Probes::merged),
+            stages: self.pool.stages.take().reports(),
+            last,
+        })
     }
 }

@@ -34,6 +34,8 @@ struct Published {
     /// Points published so far, and how often the trace has been halved.
     points: usize,
     halvings: u32,
+    /// Whether the run has returned its last point, after which the monitor may add none.
+    is_closed: bool,
     subscribers: Vec<Sender<Progress>>,
     result: Option<Result<Solution>>,
 }
@@ -84,7 +86,7 @@ impl SharedState {
         {
             (certified.epochs, certified.updates) = (newest.epochs, newest.updates);
         }
-        if !self.control.is_paused() {
+        if !self.control.is_paused() && !published.is_closed {
             published.add(certified, self.began.elapsed());
         }
     }
@@ -99,7 +101,7 @@ impl SharedState {
             published.trace.push(progress);
             published.subscribers.retain(|subscriber| subscriber.send(progress).is_ok());
         }
-        published.snapshot = Some(last.clone());
+        (published.snapshot, published.is_closed) = (Some(last.clone()), true);
         published.trace.clone()
     }
 
@@ -132,7 +134,7 @@ impl Published {
         let gap = incumbent.gap_of(&certificate);
         let progress =
             Progress { elapsed, epochs, updates, objective: certificate.objective, gap, nonzeros };
-        self.snapshot = Some(Snapshot::new(incumbent, (epochs, updates), elapsed));
+        self.snapshot = Some(Snapshot::new(incumbent, epochs, updates, elapsed));
         if self.points.is_multiple_of(1 << self.halvings) {
             self.trace.push(progress);
             self.subscribers.retain(|subscriber| subscriber.send(progress).is_ok());

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use crate::engine::stats::Probes;
+use crate::formulation::form::Form;
+use crate::parallel::stages::StageReport;
 use crate::problem::predictor::Predictor;
 use crate::solver::incumbent::Incumbent;
-use crate::solver::settings::Form;
 use crate::solver::status::Status;
 
 /// One certified point, without its coefficients.
@@ -47,11 +48,7 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub(super) fn new(
-        incumbent: &Incumbent,
-        (epochs, updates): (f64, u64),
-        elapsed: Duration,
-    ) -> Self {
+    pub(super) fn new(incumbent: &Incumbent, epochs: f64, updates: u64, elapsed: Duration) -> Self {
         let (objective, answer) =
             (incumbent.best.certificate.objective, incumbent.best.answer.clone());
         Self {
@@ -99,6 +96,9 @@ pub struct Solution {
     pub trace: Vec<Progress>,
     /// Sampled measurements, if [`Settings::probes`](crate::Settings::probes) asked for them.
     pub probes: Option<Probes>,
+    /// Where the time went, from [building](crate::ProblemBuilder::build) the problem on. Of several
+    /// classes or points, the first has the set-up that all share.
+    pub stages: Vec<StageReport>,
     pub(super) last: Snapshot,
 }
 

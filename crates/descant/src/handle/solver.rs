@@ -41,7 +41,7 @@ pub struct SharedSolver {
 }
 
 struct Owner {
-    shared_state: Arc<SharedState>,
+    shared: Arc<SharedState>,
     /// The leader joins all other threads before it ends.
     leader: Mutex<Option<JoinHandle<()>>>,
 }
@@ -55,46 +55,46 @@ impl SharedSolver {
     /// [`Error::Thread`] if no thread can be started.
     pub fn start(problem: Problem, settings: Settings) -> Result<Self> {
         require!(
-            problem.objective.runs() == 1,
+            problem.objective.observed.runs() == 1,
             InvalidProblem,
             "there are {} classes, but one run tells two apart; a Fitter takes each against the rest",
             problem.classes().len()
         );
-        let shared_state = Arc::new(SharedState::new());
+        let shared = Arc::new(SharedState::new());
         let config = Config::new(settings, &problem)?;
         let placement = runner::place(&config, 1)?;
-        let shared = shared_state.clone();
+        let leaders_own = shared.clone();
         let leader = std::thread::Builder::new()
             .name("descant-0".into())
-            .spawn(move || leader::lead(problem, &config, placement, &shared))
+            .spawn(move || leader::lead(problem, &config, placement, &leaders_own))
             .map_err(Error::from_spawn)?;
-        Ok(Self { owner: Arc::new(Owner { shared_state, leader: Mutex::new(Some(leader)) }) })
+        Ok(Self { owner: Arc::new(Owner { shared, leader: Mutex::new(Some(leader)) }) })
     }
 
     /// The best point so far, with an objective and a gap that are true of it. This never blocks a
     /// worker. It is `None` until the starting point has been evaluated.
     pub fn snapshot(&self) -> Option<Snapshot> {
-        self.owner.shared_state.snapshot()
+        self.owner.shared.snapshot()
     }
 
     /// Every point certified so far and from now on, ending with the run.
     pub fn progress(&self) -> ProgressFeed {
-        ProgressFeed(self.owner.shared_state.subscribe())
+        ProgressFeed(self.owner.shared.subscribe())
     }
 
     /// Returns once no worker is updating. Snapshots then stay as they are until [`resume`](Self::resume).
     pub fn pause(&self) {
-        self.owner.shared_state.control.pause();
+        self.owner.shared.control.pause();
     }
 
     /// Undoes [`pause`](Self::pause).
     pub fn resume(&self) {
-        self.owner.shared_state.control.resume();
+        self.owner.shared.control.resume();
     }
 
     /// Asks the run to end soon, paused or not, with the best point so far.
     pub fn stop(&self) {
-        self.owner.shared_state.control.stop();
+        self.owner.shared.control.stop();
     }
 
     /// Blocks until the run has ended and its threads are gone. Any clone may wait, any number of times.
@@ -112,7 +112,7 @@ impl SharedSolver {
 
     /// As [`wait`](Self::wait), but gives `None` if the run is still going after `timeout`.
     pub fn wait_timeout(&self, timeout: Duration) -> Option<Result<Solution>> {
-        self.owner.shared_state.wait(timeout).inspect(|_| self.owner.join())
+        self.owner.shared.wait(timeout).inspect(|_| self.owner.join())
     }
 }
 
@@ -133,7 +133,7 @@ impl Owner {
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.shared_state.control.stop();
+        self.shared.control.stop();
         self.join();
     }
 }

@@ -16,22 +16,38 @@ const SPARSE_LANES: usize = 4;
 const PREFETCHED_CELLS: usize = 32;
 const CACHE_LINE: usize = 64;
 
+/// What a matrix can store. All arithmetic is in `f64`.
+pub trait Number: Copy + Default + Into<f64> + From<u8> + Send + Sync + 'static {}
+
+impl Number for f64 {}
+impl Number for f32 {}
+
 /// A column of a validated matrix, or the part of it that lies in a range of rows.
+/// Its entries are `(stored − shift)·factor`.
 #[derive(Clone, Copy)]
-pub(crate) struct Column<'a> {
+pub(crate) struct Column<'a, V = f64> {
     rows: &'a [u32],
-    values: &'a [f64],
+    values: &'a [V],
     first: u32,
     height: u32,
-    /// Whether every value is 1, so that the sparse kernels need not read or multiply by them.
+    /// Whether every stored value is 1, so that the sparse kernels need not read or multiply by them.
     is_binary: bool,
+    /// 0 unless the column is dense.
+    shift: f64,
+    factor: f64,
 }
 
-impl<'a> Column<'a> {
-    /// Only [`Matrix`](super::Matrix), which validates its indices, may call this.
+impl<'a, V: Number> Column<'a, V> {
+    /// Only storage whose indices have been validated may call this.
     #[inline(always)]
-    pub(super) fn new(rows: &'a [u32], values: &'a [f64], height: usize, is_binary: bool) -> Self {
-        Self { rows, values, first: 0, height: height as u32, is_binary }
+    pub(super) fn new(rows: &'a [u32], values: &'a [V], height: usize, is_binary: bool) -> Self {
+        Self { rows, values, first: 0, height: height as u32, is_binary, shift: 0.0, factor: 1.0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn transformed(self, shift: f64, factor: f64) -> Self {
+        debug_assert!(shift == 0.0 || self.is_dense());
+        Self { shift, factor, ..self }
     }
 
     #[inline(always)]
@@ -43,17 +59,19 @@ impl<'a> Column<'a> {
         self.rows
     }
 
-    pub(crate) fn values(self) -> &'a [f64] {
-        self.values
+    #[inline(always)]
+    pub(crate) fn values(self) -> impl Iterator<Item = f64> + 'a {
+        let Self { shift, factor, .. } = self;
+        self.values.iter().map(move |&value| (value.into() - shift) * factor)
     }
 
     #[inline(always)]
     pub(crate) fn entries(self) -> impl Iterator<Item = (usize, f64)> + 'a {
-        self.rows.iter().zip(self.values).map(|(&row, &value)| (row as usize, value))
+        self.rows.iter().map(|&row| row as usize).zip(self.values())
     }
 
     #[inline(always)]
-    fn is_dense(self) -> bool {
+    pub(super) fn is_dense(self) -> bool {
         self.len() == self.height as usize
     }
 
@@ -73,7 +91,7 @@ impl<'a> Column<'a> {
             values: &self.values[part],
             first: range.start as u32,
             height: range.len() as u32,
-            is_binary: self.is_binary,
+            ..self
         }
     }
 
@@ -91,13 +109,14 @@ impl<'a> Column<'a> {
     /// Σ_j weigh(A_j), where `weigh(0)` is 0.
     #[inline(always)]
     pub(crate) fn sum_of(self, weigh: impl Fn(f64) -> f64) -> f64 {
+        let Self { shift, factor, .. } = self;
         if self.is_binary {
-            return self.len() as f64 * weigh(1.0);
-        } else if self.len() >= 4 * DENSE_LANES {
-            return dense_total(self.values, weigh);
+            return self.len() as f64 * weigh((1.0 - shift) * factor);
+        } else if self.len() >= 4 * DENSE_LANES || self.is_dense() {
+            return dense_total(self.values, |value| weigh((value - shift) * factor));
         }
         let mut sums = [[0.0]; SPARSE_LANES];
-        self.for_each_padded(|lane, _, value| sums[lane][0] += weigh(value));
+        self.for_each_padded(|lane, _, value| sums[lane][0] += weigh(value * factor));
         total(sums)[0]
     }
 
@@ -128,8 +147,9 @@ impl<'a> Column<'a> {
     ) -> [f64; W] {
         let height = self.height as usize;
         let (cells, others) = (&cells[..height], &others[..height]);
-        if self.is_dense() && height >= DENSE_LANES {
-            return dense_sum(self.values, cells, others, read);
+        if self.is_dense() {
+            return dense_sum(self.values, self.shift, cells, others, read)
+                .map(|sum| sum * self.factor);
         }
         let add = |sum: &mut [f64; W], row: u32, value: f64| {
             let place = row as usize - self.first as usize;
@@ -139,16 +159,19 @@ impl<'a> Column<'a> {
         };
         let mut sums = [[0.0; W]; SPARSE_LANES];
         self.for_each_padded(|lane, row, value| add(&mut sums[lane], row, value));
-        total(sums)
+        total(sums).map(|sum| sum * self.factor)
     }
 
     /// Adds `A_j·change` to each cell.
     #[inline(always)]
     pub(crate) fn add_to<const W: usize>(self, cells: &mut [[f64; W]], change: [f64; W]) {
+        let (cells, shift) = (&mut cells[..self.height as usize], self.shift);
+        let change = change.map(|change| change * self.factor);
         if self.is_dense() {
-            return self.update(cells, move |cell, value| add_scaled(cell, value, change));
+            return dense_update(self.values, cells, move |cell, a| {
+                add_scaled(cell, a - shift, change)
+            });
         }
-        let cells = &mut cells[..self.height as usize];
         self.for_each_padded(|_, row, value| {
             // SAFETY: the place is below `height` by the column's promise.
             let cell = unsafe { cells.get_unchecked_mut(row as usize - self.first as usize) };
@@ -171,7 +194,7 @@ impl<'a> Column<'a> {
             }
         } else {
             for (rows, values) in rows.iter().zip(values) {
-                (0..SPARSE_LANES).for_each(|lane| visit(lane, rows[lane], values[lane]));
+                (0..SPARSE_LANES).for_each(|lane| visit(lane, rows[lane], values[lane].into()));
             }
         }
         for lane in 0..SPARSE_LANES {
@@ -180,7 +203,7 @@ impl<'a> Column<'a> {
             // SAFETY: `place` is at most `last`, which is inside both slices.
             let (row, value) =
                 unsafe { (self.rows.get_unchecked(place), self.values.get_unchecked(place)) };
-            visit(lane, *row, f64::from_bits(value.to_bits() & mask));
+            visit(lane, *row, f64::from_bits((*value).into().to_bits() & mask));
         }
     }
 
@@ -188,8 +211,11 @@ impl<'a> Column<'a> {
     #[inline(always)]
     pub(crate) fn update<T>(self, cells: &mut [T], write: impl Fn(&mut T, f64)) {
         let cells = &mut cells[..self.height as usize];
-        if self.is_dense() && cells.len() >= DENSE_LANES {
-            return dense_update(self.values, cells, write);
+        if self.is_dense() {
+            let Self { shift, factor, .. } = self;
+            return dense_update(self.values, cells, move |cell, a| {
+                write(cell, (a - shift) * factor)
+            });
         }
         for (row, value) in self.entries() {
             // SAFETY: the place is below `height` by the column's promise.
@@ -281,8 +307,9 @@ fn total<const W: usize, const LANES: usize>(mut sums: [[f64; W]; LANES]) -> [f6
 
 // The lanes fix the order of the additions, so every instruction set gives the same bits.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
-fn dense_sum<T, U, F: Fn(&T, &U) -> [f64; W], const W: usize>(
-    values: &[f64],
+fn dense_sum<V: Number, T, U, F: Fn(&T, &U) -> [f64; W], const W: usize>(
+    values: &[V],
+    shift: f64,
     cells: &[T],
     others: &[U],
     read: F,
@@ -293,29 +320,33 @@ fn dense_sum<T, U, F: Fn(&T, &U) -> [f64; W], const W: usize>(
     let (others, last_others) = others.as_chunks::<DENSE_LANES>();
     for ((values, cells), others) in values.iter().zip(cells).zip(others) {
         for lane in 0..DENSE_LANES {
-            add_scaled(&mut sums[lane], values[lane], read(&cells[lane], &others[lane]));
+            add_scaled(
+                &mut sums[lane],
+                values[lane].into() - shift,
+                read(&cells[lane], &others[lane]),
+            );
         }
     }
     let mut sum = total(sums);
     for ((&value, cell), other) in last_values.iter().zip(last_cells).zip(last_others) {
-        add_scaled(&mut sum, value, read(cell, other));
+        add_scaled(&mut sum, value.into() - shift, read(cell, other));
     }
     sum
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
-fn dense_total<F: Fn(f64) -> f64>(values: &[f64], weigh: F) -> f64 {
+fn dense_total<V: Number, F: Fn(f64) -> f64>(values: &[V], weigh: F) -> f64 {
     let mut sums = [[0.0]; DENSE_LANES];
     let (values, last_values) = values.as_chunks::<DENSE_LANES>();
     for values in values {
-        (0..DENSE_LANES).for_each(|lane| sums[lane][0] += weigh(values[lane]));
+        (0..DENSE_LANES).for_each(|lane| sums[lane][0] += weigh(values[lane].into()));
     }
-    last_values.iter().fold(total(sums)[0], |sum, &value| sum + weigh(value))
+    last_values.iter().fold(total(sums)[0], |sum, &value| sum + weigh(value.into()))
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
-fn dense_update<T, F: Fn(&mut T, f64)>(values: &[f64], cells: &mut [T], write: F) {
+fn dense_update<V: Number, T, F: Fn(&mut T, f64)>(values: &[V], cells: &mut [T], write: F) {
     for (cell, &value) in cells.iter_mut().zip(values) {
-        write(cell, value);
+        write(cell, value.into());
     }
 }

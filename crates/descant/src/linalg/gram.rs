@@ -5,30 +5,31 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, Par};
 
+use super::column::Number;
 use super::matrix::Matrix;
-use crate::parallel::team::{Alone, Team, share};
+use crate::parallel::ranges::share;
+use crate::parallel::team::{Alone, Team};
+use crate::tuning::values::tuning;
 
-/// Dense linear algebra does this many floating-point operations in the time of one nonzero.
-const FLOPS_PER_NONZERO: f64 = 25.0;
 /// Rows made dense at a time, so that they stay in cache.
 const PANEL_ROWS: usize = 384;
 /// Each member sums into a matrix of its own, which pays from this many rows for each column.
 const ROWS_PER_COLUMN: usize = 2;
 
-impl Matrix {
+impl<V: Number> Matrix<V> {
     /// The work of the dense and of the sparse product.
     fn product_work(&self, columns: &[u32]) -> (f64, f64) {
         let nonzeros = self.nonzeros_in(columns) as f64;
-        let (height, order) = (self.height as f64, columns.len() as f64);
-        let dense =
-            height * order * (order / FLOPS_PER_NONZERO + 0.5) + self.entry_work() * nonzeros;
+        let (height, order) = (self.height() as f64, columns.len() as f64);
+        let dense = height * order * (order / tuning().flops_per_nonzero + 0.5)
+            + self.entry_work() * nonzeros;
         (dense, nonzeros * (0.5 * nonzeros / height.min(nonzeros.max(1.0)) + 25.0) + 3.0 * height)
     }
 
     /// The work of forming and factoring a [`gram`](Self::gram) matrix, in nonzeros.
     pub(crate) fn gram_work(&self, columns: &[u32]) -> f64 {
         let ((dense, sparse), order) = (self.product_work(columns), columns.len() as f64);
-        dense.min(sparse) + order * order * (order / (3.0 * FLOPS_PER_NONZERO) + 4.0)
+        dense.min(sparse) + order * order * (order / (3.0 * tuning().flops_per_nonzero) + 4.0)
     }
 
     /// The lower triangle of BᵀB, where B is these columns with row j multiplied by `roots[j]`.
@@ -36,12 +37,13 @@ impl Matrix {
     pub(crate) fn gram(&self, columns: &[u32], roots: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
         let (dense, sparse) = self.product_work(columns);
         let is_stopping = team.stop_flag();
+        team.count(self.nonzeros_in(columns));
         if sparse <= dense {
             return self.sparse_gram(columns, roots, is_stopping);
         }
-        let most = self.height / (ROWS_PER_COLUMN * columns.len()).max(PANEL_ROWS);
+        let most = self.height() / (ROWS_PER_COLUMN * columns.len()).max(PANEL_ROWS);
         let members = team.members_for(dense as usize).min(most.max(1));
-        let shares = (0..members).map(|member| share(self.height, members, member));
+        let shares = (0..members).map(|member| share(self.height(), members, member));
         let parts = team.map(shares, |rows| self.dense_gram(columns, roots, rows, is_stopping));
         parts.into_iter().reduce(|sum, part| Some(sum? + part?))?
     }
@@ -61,7 +63,7 @@ impl Matrix {
                 let (cells, part) = (panel.col_as_slice_mut(k), self.column(index as usize));
                 let (part, roots) = (part.within(&rows), &roots[rows.clone()]);
                 if part.len() == rows.len() {
-                    let pairs = part.values().iter().zip(roots);
+                    let pairs = part.values().zip(roots);
                     cells.iter_mut().zip(pairs).for_each(|(cell, (a, root))| *cell = a * root);
                 } else {
                     cells.fill(0.0);
@@ -84,14 +86,16 @@ impl Matrix {
     ) -> Option<Mat<f64>> {
         let mut gram = Mat::zeros(columns.len(), columns.len());
         let by_column = self.select_scaled(columns, roots, &Alone);
-        let by_row = by_column.clone().into_transposed(&Alone);
+        let by_row = by_column.storage.clone().into_transposed(&Alone);
         // Each row's entries before the current column have been passed.
         let mut passed = vec![0; roots.len()];
         for (k, column) in by_column.columns().enumerate() {
             let sums = gram.col_as_slice_mut(k);
             for (row, a) in column.entries().filter(|&(row, _)| roots[row] > 0.0) {
                 let (others, first) = (by_row.column(row), passed[row]);
-                for (&l, b) in others.rows()[first..].iter().zip(&others.values()[first..]) {
+                for (&l, b) in
+                    others.rows()[first..].iter().zip(&by_row.values[by_row.starts[row] + first..])
+                {
                     sums[l as usize] += a * b;
                 }
                 passed[row] += 1;

@@ -1,13 +1,18 @@
 //! The design matrix and its views, the kernels over its columns, Gram matrices and factorisations.
 
 pub(crate) mod blocks;
+pub(crate) mod buffer;
 pub(crate) mod column;
 pub(crate) mod dense;
+pub(crate) mod design;
 pub(crate) mod gram;
 pub(crate) mod matrix;
 pub(crate) mod passes;
 pub(crate) mod select;
+pub(crate) mod storage;
 #[cfg(test)]
 pub(crate) mod tests;
+pub(crate) mod transform;
 pub(crate) mod transpose;
 pub(crate) mod vector;
+pub(crate) mod view;

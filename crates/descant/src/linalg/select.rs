@@ -2,91 +2,68 @@
 
 use std::ops::Range;
 
-use super::column::Column;
-use super::matrix::{Matrix, Storage, balanced_ranges};
+use super::column::{Column, Number};
+use super::matrix::Matrix;
+use super::storage::{Packing, Storage};
 use crate::parallel::pages;
-use crate::parallel::team::{Team, joined, pieces};
+use crate::parallel::ranges::{balanced_ranges, joined, pieces, running_totals};
+use crate::parallel::team::Team;
 
 /// Rows whose new numbers are found from one word of bits.
 const WORD: usize = 64;
 
-impl Matrix {
+impl<V: Number> Matrix<V> {
     /// A compact copy of the given columns, in the given order.
-    pub(crate) fn select(&self, columns: &[u32], team: &dyn Team) -> Self {
-        self.select_within(columns, &(0..self.height), team)
+    pub(crate) fn select(&self, columns: &[u32], team: &dyn Team) -> Matrix {
+        self.select_within(columns, &(0..self.height()), team)
     }
 
     /// As [`select`](Self::select), with the given rows only, numbered from 0.
     pub(crate) fn select_within(
         &self,
         columns: &[u32],
-        rows: &Range<usize>,
+        range: &Range<usize>,
         team: &dyn Team,
-    ) -> Self {
+    ) -> Matrix {
         let parts: Vec<_> =
-            columns.iter().map(|&index| self.column(index as usize).within(rows)).collect();
-        let copy = |column: Column, values: &mut [f64]| values.copy_from_slice(column.values());
-        Self::gather(&parts, rows, self.storage, team, copy)
+            columns.iter().map(|&index| self.column(index as usize).within(range)).collect();
+        let lengths: Vec<usize> = parts.iter().map(|part| part.len()).collect();
+        let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
+            rows.iter_mut()
+                .zip(parts[k].rows())
+                .for_each(|(to, row)| *to = row - range.start as u32);
+            values.iter_mut().zip(parts[k].values()).for_each(|(to, a)| *to = a);
+        };
+        Storage::gather(range.len(), &lengths, self.packing(), team, write).into()
     }
 
     /// As [`select`](Self::select), with row `j` multiplied by `factors[j]`.
-    pub(crate) fn select_scaled(&self, columns: &[u32], factors: &[f64], team: &dyn Team) -> Self {
-        let parts: Vec<_> = columns.iter().map(|&index| self.column(index as usize)).collect();
-        let storage = if self.is_full() { Storage::Full } else { Storage::General };
-        Self::gather(&parts, &(0..self.height), storage, team, |column, values| {
-            if self.is_full() {
-                let pairs = column.values().iter().zip(factors);
+    pub(crate) fn select_scaled(
+        &self,
+        columns: &[u32],
+        factors: &[f64],
+        team: &dyn Team,
+    ) -> Matrix {
+        let column = |k: usize| self.column(columns[k] as usize);
+        let lengths: Vec<usize> = (0..columns.len()).map(|k| column(k).len()).collect();
+        let packing = if self.is_dense() { Packing::Dense } else { Packing::Sparse };
+        let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
+            if self.is_dense() {
+                let pairs = column(k).values().zip(factors);
                 values.iter_mut().zip(pairs).for_each(|(to, (a, factor))| *to = a * factor);
             } else {
+                rows.copy_from_slice(column(k).rows());
                 values
                     .iter_mut()
-                    .zip(column.entries())
+                    .zip(column(k).entries())
                     .for_each(|(to, (j, a))| *to = a * factors[j]);
             }
-        })
-    }
-
-    /// Copies what `storage` keeps of each column: its rows, and the values that `write` makes.
-    fn gather(
-        columns: &[Column],
-        range: &Range<usize>,
-        storage: Storage,
-        team: &dyn Team,
-        write: impl Fn(Column, &mut [f64]) + Sync,
-    ) -> Self {
-        let starts = running_totals(columns.iter().map(|column| column.len()));
-        let nonzeros = starts[columns.len()];
-        let shares = balanced_ranges(&starts, team.members_for(nonzeros));
-        let own = |len: usize, shared: Storage| if storage == shared { 0 } else { len };
-        let lengths = |shared| {
-            shares
-                .iter()
-                .map(|share| starts[share.end] - starts[share.start])
-                .map(move |n| own(n, shared))
         };
-        let mut rows = pages::zeros(own(nonzeros, Storage::Full));
-        let mut values = pages::zeros(own(nonzeros, Storage::Ones));
-        let parts = pieces(&mut rows, lengths(Storage::Full))
-            .zip(pieces(&mut values, lengths(Storage::Ones)));
-        team.map(parts.zip(&shares), |((mut rows, mut values), share)| {
-            for &column in &columns[share.clone()] {
-                if let Some(rows) = rows.split_off_mut(..column.len()) {
-                    let pairs = rows.iter_mut().zip(column.rows());
-                    pairs.for_each(|(to, row)| *to = row - range.start as u32);
-                }
-                if let Some(values) = values.split_off_mut(..column.len()) {
-                    write(column, values);
-                }
-            }
-        });
-        match storage {
-            Storage::Full => rows.extend(0..range.len() as u32),
-            Storage::Ones => values.resize(columns.iter().map(|c| c.len()).max().unwrap_or(0), 1.0),
-            Storage::General => {}
-        }
-        Self { height: range.len(), starts, rows, values, storage }
+        Storage::gather(self.height(), &lengths, packing, team, write).into()
     }
+}
 
+impl Matrix {
     /// As [`select`](Self::select), with only the rows that at least `least_degree` of the columns
     /// touch. Also gives each column's sum of squares over the rows that it lost.
     pub(crate) fn select_shared_rows(
@@ -95,14 +72,14 @@ impl Matrix {
         least_degree: u8,
         team: &dyn Team,
     ) -> (Self, Vec<f64>) {
-        if self.is_full() && columns.len() >= usize::from(least_degree) {
+        if self.is_dense() && columns.len() >= usize::from(least_degree) {
             return (self.select(columns, team), vec![0.0; columns.len()]);
         }
         let column = |&index: &u32| self.column(index as usize);
         let totals = running_totals(columns.iter().map(|index| column(index).len()));
         let room = totals[columns.len()];
-        let (words, height) = self.shared_rows(columns, least_degree, team.members_for(room), team);
-        let shares = balanced_ranges(&totals, team.members_for(room));
+        let (words, height) = self.shared_rows(columns, least_degree, team.begin_pass(room), team);
+        let shares = balanced_ranges(&totals, team.begin_pass(room));
         let lengths = || shares.iter().map(|share| totals[share.end] - totals[share.start]);
         let (mut rows, mut values) = (pages::zeros(room), pages::zeros(room));
         let parts = pieces(&mut rows, lengths()).zip(pieces(&mut values, lengths())).zip(&shares);
@@ -133,8 +110,10 @@ impl Matrix {
         }
         rows.truncate(starts[columns.len()]);
         values.truncate(rows.len());
-        let storage = if self.storage == Storage::Ones { Storage::Ones } else { Storage::General };
-        (Self { height, starts, rows, values, storage }, lost)
+        let packing =
+            if self.packing() == Packing::Binary { Packing::Binary } else { Packing::Sparse };
+        let (starts, rows, values) = (starts.into(), rows.into(), values.into());
+        (Storage { height, starts, rows, values, packing }.into(), lost)
     }
 
     /// For each word, the rows kept before it and a bit for each of its own, which fits the cache;
@@ -146,7 +125,7 @@ impl Matrix {
         members: usize,
         team: &dyn Team,
     ) -> (Vec<(u32, u64)>, usize) {
-        let (mut degrees, ranges) = (pages::zeros::<u8>(self.height), self.row_ranges(members));
+        let (mut degrees, ranges) = (pages::zeros::<u8>(self.height()), self.row_ranges(members));
         team.map(
             pieces(&mut degrees, ranges.iter().map(Range::len)).zip(&ranges),
             |(degrees, rows)| {
@@ -165,14 +144,4 @@ impl Matrix {
         };
         (degrees.chunks(WORD).map(word).collect(), height as usize)
     }
-}
-
-/// 0, and the sum after each length.
-fn running_totals(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
-    let mut total = 0;
-    let add = |len| {
-        total += len;
-        total
-    };
-    std::iter::once(0).chain(lengths).map(add).collect()
 }

@@ -3,7 +3,13 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::matrix::{Matrix, Storage};
+use super::column::Number;
+use super::design::{Design, Layout, Precision};
+use super::matrix::Matrix;
+use super::storage::Storage;
+use super::transform::Transform;
+use super::view::{DesignView, Selection};
+use crate::parallel::ranges::running_totals;
 use crate::parallel::team::{Alone, Team};
 
 /// Runs the members one after another, to exercise the splitting alone.
@@ -21,21 +27,32 @@ impl Team for InTurn {
 
 impl Matrix {
     pub(crate) fn from_dense(columns: &[Vec<f64>]) -> Self {
-        let mut matrix = Self::with_capacity(columns[0].len(), 0);
-        for column in columns {
-            matrix.push(column.iter().copied().enumerate().filter(|entry| entry.1 != 0.0));
-        }
-        matrix
+        sparse::<f64>(columns, |a| a).into()
     }
 
     fn to_dense(&self) -> Vec<Vec<f64>> {
-        let mut dense = vec![vec![0.0; self.height]; self.width()];
+        let mut dense = vec![vec![0.0; self.height()]; self.width()];
         for (index, column) in self.columns().enumerate() {
             assert!(column.rows().is_sorted_by(|a, b| a < b));
             column.entries().for_each(|(row, value)| dense[index][row] = value);
         }
         dense
     }
+}
+
+fn sparse<V: Number>(columns: &[Vec<f64>], convert: fn(f64) -> V) -> Storage<V> {
+    let entries = |column: &Vec<f64>| {
+        Vec::from_iter(
+            (0..).zip(column).filter(|entry| *entry.1 != 0.0).map(|(row, &a)| (row, convert(a))),
+        )
+    };
+    let starts = running_totals(columns.iter().map(|column| entries(column).len()));
+    let (rows, values): (Vec<u32>, Vec<V>) = columns.iter().flat_map(entries).unzip();
+    Storage::sparse(columns[0].len(), starts.into(), rows.into(), values.into()).unwrap()
+}
+
+fn transpose(columns: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    (0..columns[0].len()).map(|j| columns.iter().map(|column| column[j]).collect()).collect()
 }
 
 /// Small whole numbers, so that every order of summation is exact. Columns run from empty to full.
@@ -86,11 +103,10 @@ fn a_kernel_refuses_cells_that_do_not_cover_the_column() {
 /// The same numbers in each kind of storage, and their pattern alone.
 fn storages(height: usize, width: usize) -> [(Matrix, Vec<Vec<f64>>); 3] {
     let dense = sample(height, width);
-    let mut full = Matrix::from_dense(&dense);
-    full.fill();
+    let full = Matrix::from(Matrix::from_dense(&dense).storage.into_dense(&Alone));
     let pattern: Vec<Vec<f64>> =
         dense.iter().map(|column| column.iter().map(|&a| a.min(1.0)).collect()).collect();
-    let ones = Matrix { storage: Storage::Ones, ..Matrix::from_dense(&pattern) };
+    let ones = Matrix::from_dense(&pattern);
     [(Matrix::from_dense(&dense), dense.clone()), (full, dense), (ones, pattern)]
 }
 
@@ -99,12 +115,11 @@ fn passes_agree_with_dense_arithmetic_in_every_storage_on_any_number_of_threads(
     let shapes = [(700, 600), (70_000, 6), (5, 70_000)];
     for (matrix, dense) in shapes.into_iter().flat_map(|(height, width)| storages(height, width)) {
         let (height, width) = (matrix.height(), matrix.width());
-        let rows: Vec<Vec<f64>> =
-            (0..height).map(|j| dense.iter().map(|c| c[j]).collect()).collect();
+        let rows = transpose(&dense);
         let numbers = |len: usize| (0..len).map(|k| (k % 5) as f64 - 2.0).collect::<Vec<_>>();
         let (x, y) = (numbers(width), numbers(height));
         for team in [&Alone as &dyn Team, &InTurn(3)] {
-            assert!(matrix.clone().into_transposed(team).to_dense() == rows);
+            assert!(Matrix::from(matrix.storage.clone().into_transposed(team)).to_dense() == rows);
             assert!(matrix.times(&x, team).into_iter().eq(rows.iter().map(|row| dot(row, &x))));
             let (odd, products) = matrix.correlate(&y, |i| i % 2 == 1, team);
             assert!(odd.iter().copied().eq((1..width as u32).step_by(2)));
@@ -145,4 +160,96 @@ fn selecting_shared_rows_drops_the_others_and_reports_their_squares() {
     let [alone, shared] = [&Alone as &dyn Team, &InTurn(3)]
         .map(|team| matrix.select_shared_rows(&[1, 2, 3], 2, team));
     assert!(alone.0.to_dense() == shared.0.to_dense() && alone.1 == shared.1);
+}
+
+/// The same data sparse and dense, in both precisions, with these lines together in memory.
+fn designs(lines: &[Vec<f64>], layout: Layout) -> [Design; 4] {
+    let (double, single) = (sparse(lines, |a| a), sparse(lines, |a| a as f32));
+    let dense = [
+        Precision::Double(double.clone().into_dense(&Alone)),
+        Precision::Single(single.clone().into_dense(&Alone)),
+    ];
+    let [first, second] = dense;
+    [Precision::Double(double), Precision::Single(single), first, second]
+        .map(|lines| Design { lines, layout })
+}
+
+#[test]
+fn a_view_is_the_matrix_that_centring_scaling_and_a_column_of_ones_would_write_out() {
+    let (height, width) = (9000, 24);
+    let pattern =
+        sample(height, width).iter().map(|c| c.iter().map(|a| a.min(1.0)).collect()).collect();
+    for (data, layout) in [sample(height, width), pattern]
+        .iter()
+        .flat_map(|d| [(d, Layout::Columns), (d, Layout::Rows)])
+    {
+        let is_by_columns = layout == Layout::Columns;
+        let shift = |i: usize| if i > 15 && i != 20 { i as f64 - 12.0 } else { 0.0 };
+        let transform = Transform {
+            order: is_by_columns.then(|| (0..width as u32).map(|i| i * 5 % 24).collect()),
+            shifts: (0..width).filter(|&i| shift(i) != 0.0).map(|i| (i as u32, shift(i))).collect(),
+            factors: Some((0..width).map(|i| [0.5, 1.0, 4.0][i % 3]).collect()),
+            has_ones: true,
+        };
+        let written =
+            |i: usize| data[i].iter().map(|a| (a - shift(i)) * transform.factor(i)).collect();
+        let columns: Vec<Vec<f64>> =
+            (0..width).map(|i| written(transform.stored(i))).chain([vec![1.0; height]]).collect();
+        let (lines, expected) = if is_by_columns {
+            (data.clone(), columns.clone())
+        } else {
+            (transpose(data), transpose(&columns))
+        };
+        let numbers = |len: usize| Vec::from_iter((0..len).map(|k| (k % 5) as f64 - 1.0));
+        let (x, y) = (numbers(expected.len()), numbers(expected[0].len()));
+        for (design, team) in designs(&lines, layout).into_iter().zip([
+            &InTurn(3) as &dyn Team,
+            &Alone,
+            &Alone,
+            &InTurn(2),
+        ]) {
+            let view = DesignView::new(design, transform.clone());
+            assert_eq!((view.height(), view.width()), (y.len(), x.len()));
+            assert!(
+                view.times(&x, team)
+                    .into_iter()
+                    .eq(transpose(&expected).iter().map(|row| dot(row, &x)))
+            );
+            assert!(
+                view.correlate(&y, |_| true, team)
+                    .1
+                    .into_iter()
+                    .eq(expected.iter().map(|c| dot(c, &y)))
+            );
+            assert!(
+                view.column_sums(team, |a| a * a, |_, sum| sum)
+                    .into_iter()
+                    .eq(expected.iter().map(|c| dot(c, c)))
+            );
+
+            let some = [0, 3, 17, 22, 23, 24];
+            let chosen =
+                |from: &[Vec<f64>]| Vec::from_iter(some.iter().map(|&i| from[i as usize].clone()));
+            let Selection { matrix, columns: places } = view.read(&some, team);
+            assert!(matrix.select(&places, team).to_dense() == chosen(&expected));
+            let scaled: Vec<Vec<f64>> = chosen(&expected)
+                .iter()
+                .map(|c| c.iter().zip(&y).map(|(a, y)| a * y).collect())
+                .collect();
+            assert!(view.select(&some, Some(&y), team).to_dense() == scaled);
+            let roots: Vec<f64> = y.iter().map(|y| y.abs()).collect();
+            assert_eq!(
+                view.gram(&some, &roots, team).unwrap()[(5, 2)],
+                dot(&scaled[5], &scaled[2])
+            );
+            assert!(view.data_columns(&some, team).to_dense() == chosen(&columns));
+            assert!(
+                is_by_columns
+                    || view
+                        .data_column_squares(team)
+                        .into_iter()
+                        .eq(columns.iter().map(|c| dot(c, c)))
+            );
+        }
+    }
 }

@@ -1,5 +1,7 @@
 //! Small operations on numbers and vectors.
 
+use crate::parallel::team::Team;
+
 /// `f64::clamp` without its panic on NaN bounds, as two branch-free instructions.
 #[inline(always)]
 pub(crate) fn clip(x: f64, lower: f64, upper: f64) -> f64 {
@@ -10,6 +12,11 @@ pub(crate) fn clip(x: f64, lower: f64, upper: f64) -> f64 {
 /// The Euclidean norm.
 pub(crate) fn norm(x: &[f64]) -> f64 {
     x.iter().map(|value| value * value).sum::<f64>().sqrt()
+}
+
+/// Σ term(k) for k below `len`, with the same bits on any number of threads.
+pub(crate) fn parallel_sum(len: usize, team: &dyn Team, term: impl Fn(usize) -> f64 + Sync) -> f64 {
+    accurate_sum(team.map_chunks(len, |chunk| accurate_sum(chunk.map(&term))).into_iter())
 }
 
 /// A sum whose rounding error does not grow with the number of terms (Knuth's two-sum).

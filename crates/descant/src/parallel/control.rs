@@ -9,10 +9,17 @@ use super::primitives::atomic::AtomicBool;
 use super::primitives::atomic::Ordering::Relaxed;
 use super::primitives::{Condvar, Mutex, MutexGuard, sleep_until};
 
+/// Why a run was stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Requested,
+    OutOfTime,
+}
+
 #[derive(Default)]
 struct Requests {
     pause: bool,
-    stop: bool,
+    stop: Option<Stop>,
     end_phase: bool,
     /// The leader is parked or has finished, so no update is under way.
     is_idle: bool,
@@ -38,10 +45,10 @@ impl Control {
         if requests.pause {
             requests.is_idle = true;
             self.changed.notify_all();
-            requests = sleep_until(&self.changed, requests, |r| !r.pause || r.stop);
+            requests = sleep_until(&self.changed, requests, |r| !r.pause || r.stop.is_some());
             requests.is_idle = false;
         }
-        !requests.stop && !requests.end_phase
+        requests.stop.is_none() && !requests.end_phase
     }
 
     /// Returns once no update is under way, or another thread has resumed.
@@ -55,7 +62,16 @@ impl Control {
     }
 
     pub(crate) fn stop(&self) {
-        drop(self.change(|requests| requests.stop = true));
+        self.stop_for(Stop::Requested);
+    }
+
+    /// The first reason stands.
+    pub(crate) fn stop_for(&self, reason: Stop) {
+        drop(self.change(|requests| _ = requests.stop.get_or_insert(reason)));
+    }
+
+    pub(crate) fn stopped_for(&self) -> Option<Stop> {
+        self.requests.lock().stop
     }
 
     pub(crate) fn end_phase(&self) {
@@ -73,7 +89,7 @@ impl Control {
     }
 
     pub(crate) fn is_stopped(&self) -> bool {
-        self.requests.lock().stop
+        self.stopped_for().is_some()
     }
 
     pub(crate) fn is_paused(&self) -> bool {
@@ -83,7 +99,8 @@ impl Control {
     fn change(&self, change: impl FnOnce(&mut Requests)) -> MutexGuard<'_, Requests> {
         let mut requests = self.requests.lock();
         change(&mut requests);
-        self.interrupt.store(requests.pause || requests.stop || requests.end_phase, Relaxed);
+        self.interrupt
+            .store(requests.pause || requests.stop.is_some() || requests.end_phase, Relaxed);
         self.changed.notify_all();
         requests
     }

@@ -9,6 +9,8 @@ pub(crate) mod pages;
 pub(crate) mod placement;
 pub(crate) mod pool;
 pub(crate) mod primitives;
+pub(crate) mod ranges;
 pub(crate) mod signal;
+pub(crate) mod stages;
 pub(crate) mod team;
 pub(crate) mod topology;

@@ -1,6 +1,8 @@
 //! Large vectors on huge pages. These fault in several times faster than ordinary ones, and keep
 //! scattered reads of a large residual from missing the TLB.
 
+use crate::tuning::values::tuning;
+
 /// An empty vector with room for `capacity` items.
 pub(crate) fn with_capacity<T>(capacity: usize) -> Vec<T> {
     advised(Vec::with_capacity(capacity))
@@ -18,7 +20,7 @@ fn advised<T>(mut vector: Vec<T>) -> Vec<T> {
     let start = vector.as_mut_ptr().cast::<u8>();
     let offset = start.align_offset(HUGE_PAGE);
     let bytes = (vector.capacity() * size_of::<T>()).saturating_sub(offset) / HUGE_PAGE * HUGE_PAGE;
-    if bytes > 0 {
+    if bytes > 0 && tuning().huge_pages {
         // SAFETY: the range lies inside the vector's allocation, and this advice changes no
         // contents. A kernel that refuses it leaves ordinary pages.
         unsafe { libc::madvise(start.add(offset).cast(), bytes, libc::MADV_HUGEPAGE) };

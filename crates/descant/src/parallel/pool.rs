@@ -1,10 +1,11 @@
 //! The workers, and the hand-over of each job from the leader to them and back.
 //!
-//! The leader is worker 0. It runs the strategy, so no thread but the monitor competes with the
+//! The leader is worker 0. It runs the outer loop, so no thread but the monitor competes with the
 //! workers for a core.
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::time::Instant;
 
 use crossbeam::utils::CachePadded;
 
@@ -13,6 +14,7 @@ use super::primitives::Mutex;
 use super::primitives::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::primitives::atomic::{AtomicU64, AtomicUsize};
 use super::signal::{Signal, WaitPolicy};
+use super::stages::StageClock;
 use super::team::{Ranks, Team};
 
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
@@ -36,8 +38,8 @@ pub(crate) struct Pool<'a> {
     control: &'a Control,
     pub ranks: Option<&'a dyn Ranks>,
     is_stopping: Box<dyn Fn() -> bool + Sync + 'a>,
-    /// Jobs are handed over one at a time, so only the leader may hold this.
-    leader_only: std::marker::PhantomData<std::cell::Cell<()>>,
+    /// It is not `Sync`, and so neither is the pool: only the leader may hand over a job.
+    pub stages: StageClock,
 }
 
 impl PoolState {
@@ -86,13 +88,7 @@ impl<'a> Pool<'a> {
     /// There may be only one for each [`PoolState`].
     pub(crate) fn new(pool_state: &'a PoolState, control: &'a Control) -> Self {
         let is_stopping = Box::new(|| control.interrupts() && control.is_stopped());
-        Self {
-            pool_state,
-            control,
-            ranks: None,
-            is_stopping,
-            leader_only: std::marker::PhantomData,
-        }
+        Self { pool_state, control, ranks: None, is_stopping, stages: StageClock::new() }
     }
 
     pub(crate) fn control(&self) -> &'a Control {
@@ -117,6 +113,10 @@ impl Team for Pool<'_> {
         self.ranks
     }
 
+    fn clock(&self) -> Option<&StageClock> {
+        Some(&self.stages)
+    }
+
     #[allow(unsafe_code)]
     fn run(&self, members: usize, job: Job) {
         let pool_state = self.pool_state;
@@ -124,6 +124,7 @@ impl Team for Pool<'_> {
         if members == 1 {
             return job(0);
         }
+        let began = Instant::now();
         // SAFETY: workers use the job only between their call and their decrement of `unfinished`.
         // This function catches the job's panics and waits for every decrement before it returns.
         *pool_state.job.lock() = Some(unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) });
@@ -135,6 +136,7 @@ impl Team for Pool<'_> {
             .finished
             .wait(pool_state.wait_policy, || pool_state.unfinished.load(Acquire) == 0);
         *pool_state.job.lock() = None;
+        self.stages.add_shared(began.elapsed());
         let panic = pool_state.panic.lock().take();
         if let Some(panic) = panic {
             resume_unwind(panic);

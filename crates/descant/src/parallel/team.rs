@@ -5,12 +5,12 @@ use std::ops::Range;
 use parking_lot::Mutex;
 
 use super::pages;
+use super::ranges::{pieces, share};
+use super::stages::{Stage, StageClock, StageGuard};
+use crate::tuning::values::tuning;
 
-/// Below this many nonzeros a pass takes about as long as waking a parked thread.
-const SHARED_PASS_NONZEROS: usize = 50_000;
-
-/// Computing and storing one item of a vector costs about as much as this many nonzeros.
-const NONZEROS_PER_ITEM: usize = 3;
+/// A sum is taken in chunks of this many items, so that its bits do not depend on the threads.
+const CHUNK: usize = 4096;
 
 /// Processes that each hold as many of a problem's coordinates, and all of its rows. All make the
 /// same calls in the same order, on the thread that began the run.
@@ -43,6 +43,19 @@ pub(crate) trait Team {
 
     fn ranks(&self) -> Option<&dyn Ranks> {
         None
+    }
+
+    fn clock(&self) -> Option<&StageClock> {
+        None
+    }
+
+    /// Until the guard is dropped, time and nonzeros count towards this stage.
+    fn enter(&self, stage: Stage) -> StageGuard<'_> {
+        StageGuard::enter(self.clock(), stage)
+    }
+
+    fn count(&self, nonzeros: usize) {
+        self.clock().inspect(|clock| clock.add_nonzeros(nonzeros));
     }
 
     fn is_distributed(&self) -> bool {
@@ -97,10 +110,31 @@ impl Team for Alone {
     }
 }
 
+/// The calling thread by itself, with its stages timed.
+impl Team for StageClock {
+    fn size(&self) -> usize {
+        1
+    }
+
+    fn run(&self, _members: usize, job: &(dyn Fn(usize) + Sync)) {
+        job(0);
+    }
+
+    fn clock(&self) -> Option<&StageClock> {
+        Some(self)
+    }
+}
+
 impl dyn Team + '_ {
     /// How many members a pass over this many nonzeros keeps busy.
     pub(crate) fn members_for(&self, nonzeros: usize) -> usize {
-        (nonzeros / SHARED_PASS_NONZEROS).clamp(1, self.size())
+        (nonzeros / tuning().wake_work).clamp(1, self.size())
+    }
+
+    /// As [`members_for`](Self::members_for), and counts the pass.
+    pub(crate) fn begin_pass(&self, nonzeros: usize) -> usize {
+        self.count(nonzeros);
+        self.members_for(nonzeros)
     }
 
     /// Gives part `k` to member `k`, and returns the results in the order of the parts.
@@ -130,8 +164,21 @@ impl dyn Team + '_ {
         nonzeros: usize,
         item: impl Fn(usize) -> T + Sync,
     ) -> Vec<T> {
-        let members = self.members_for(nonzeros + len * NONZEROS_PER_ITEM);
+        self.count(nonzeros);
+        let members = self.members_for(nonzeros + len * tuning().item_work);
         self.tabulate_ranges((0..members).map(|member| share(len, members, member)).collect(), item)
+    }
+
+    /// One result for each chunk of `0..len`. The chunks are the same on any number of threads.
+    pub(crate) fn map_chunks<R: Send>(
+        &self,
+        len: usize,
+        job: impl Fn(Range<usize>) -> R + Sync,
+    ) -> Vec<R> {
+        let chunks = len.div_ceil(CHUNK);
+        let members = self.members_for(len * tuning().item_work);
+        let shares = (0..members).map(|member| share(chunks, members, member)).collect();
+        self.tabulate_ranges(shares, |chunk| job(chunk * CHUNK..len.min((chunk + 1) * CHUNK)))
     }
 
     /// The items of each range in turn, computed by one member for each range.
@@ -155,30 +202,4 @@ impl dyn Team + '_ {
         unsafe { items.set_len(len) };
         items
     }
-}
-
-/// Share `part` of `0..len` cut into `parts` nearly equal ranges.
-pub(crate) fn share(len: usize, parts: usize, part: usize) -> Range<usize> {
-    len * part / parts..len * (part + 1) / parts
-}
-
-/// Cuts `items` into consecutive pieces of the given lengths.
-pub(crate) fn pieces<T>(
-    mut items: &mut [T],
-    lengths: impl IntoIterator<Item = usize>,
-) -> impl Iterator<Item = &mut [T]> {
-    lengths.into_iter().map(move |len| {
-        let (piece, rest) = std::mem::take(&mut items).split_at_mut(len);
-        items = rest;
-        piece
-    })
-}
-
-/// Joins the members' results without copying the first.
-pub(crate) fn joined<T>(parts: impl IntoIterator<Item = Vec<T>>) -> Vec<T> {
-    let join = |mut all: Vec<T>, mut part: Vec<T>| {
-        all.append(&mut part);
-        all
-    };
-    parts.into_iter().reduce(join).unwrap_or_default()
 }

@@ -21,6 +21,9 @@ pub struct Topology {
 }
 
 impl Topology {
+    /// The most threads that a run or a reader may be given. No shared-memory machine has more.
+    pub const MAX_THREADS: usize = 1024;
+
     /// Asks the operating system. Where it tells no layout, as outside Linux, each processor counts
     /// as a physical core of a single socket.
     pub fn detect() -> Self {

@@ -1,7 +1,7 @@
 //! Labels as classes, and the weights that even them out.
 
-use super::builder::check_number;
-use super::objective::Objective;
+use super::datafit::observations::Observations;
+use super::validation::check_number;
 use crate::error::{Result, require};
 
 /// A factor on the weight of each row, by the row's class.
@@ -14,7 +14,7 @@ pub enum ClassWeights {
     Given(Vec<(f64, f64)>),
 }
 
-impl Objective {
+impl Observations {
     /// Finds the classes. Two become targets of ±1, the larger being +1, and more are numbered.
     pub(crate) fn classify(&mut self, class_weights: Option<&ClassWeights>) -> Result<()> {
         // Adding 0 turns -0 into 0.
@@ -89,7 +89,7 @@ impl Objective {
         if self.classes.len() > 2 { self.classes.len() } else { 1 }
     }
 
-    /// What one of those runs minimises.
+    /// What one of those runs is fitted to.
     pub(crate) fn of_run(&self, run: usize) -> Self {
         if self.runs() == 1 {
             return self.clone();

@@ -3,9 +3,13 @@
 pub(crate) mod builder;
 pub(crate) mod classes;
 pub(crate) mod custom;
-pub(crate) mod functions;
-pub(crate) mod loss;
+pub(crate) mod datafit;
+pub(crate) mod elastic;
+pub(crate) mod moments;
 pub(crate) mod objective;
+pub(crate) mod penalty;
 pub(crate) mod predictor;
-pub(crate) mod standardize;
 pub(crate) mod statement;
+#[cfg(test)]
+pub(crate) mod tests;
+pub(crate) mod validation;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::builder::LARGEST;
+use super::validation::LARGEST;
 use crate::error::{Result, require};
 
 /// The function `a·x + c` of a row `a`. Clones share the numbers.

@@ -3,12 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::builder::{ProblemBuilder, check_penalties};
-use super::loss::Loss;
-use super::objective::{Objective, Penalty};
+use super::datafit::losses::Loss;
+use super::objective::Objective;
+use super::penalty::table::{Bounds, Penalty};
+use super::validation::check_penalties;
 use crate::error::{Result, require};
-use crate::linalg::matrix::{Matrix, SparseMatrix};
-use crate::parallel::team::Team;
+use crate::linalg::design::Design;
+use crate::parallel::stages::StageTotals;
 
 /// A validated problem:
 ///
@@ -20,47 +21,13 @@ use crate::parallel::team::Team;
 /// Clones share the data, so they are cheap.
 #[derive(Clone)]
 pub struct Problem {
-    pub(crate) matrix: Arc<Matrix>,
-    pub(crate) layout: Layout,
+    pub(crate) design: Design,
     pub(crate) objective: Objective,
-}
-
-/// Which lines of a matrix lie together in memory.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Layout {
-    /// One column after another, as in CSC and Fortran.
-    Columns,
-    /// One row after another, as in CSR and C.
-    Rows,
+    /// What checking and preparing it took, which each of its solutions reports.
+    pub(crate) preparation: Arc<StageTotals>,
 }
 
 impl Problem {
-    /// Starts a least-squares problem with no penalty, one target for each row of `matrix`.
-    ///
-    /// The primal form works on CSC and the dual on CSR; the other order is transposed first.
-    pub fn builder(matrix: SparseMatrix, targets: impl Into<Vec<f64>>) -> ProblemBuilder {
-        let (shape, layout) =
-            (matrix.shape(), if matrix.is_csc() { Layout::Columns } else { Layout::Rows });
-        ProblemBuilder::new((Matrix::from_outer_lines(matrix), layout), shape, targets.into())
-    }
-
-    /// As [`builder`](Self::builder), for a dense matrix of `shape.0` rows and `shape.1` columns.
-    pub fn dense_builder(
-        shape: (usize, usize),
-        layout: Layout,
-        values: Vec<f64>,
-        targets: impl Into<Vec<f64>>,
-    ) -> ProblemBuilder {
-        let (height, width) = if layout == Layout::Columns { shape } else { (shape.1, shape.0) };
-        let fits = u32::try_from(height.max(width)).is_ok()
-            && height.checked_mul(width) == Some(values.len());
-        let matrix = match fits {
-            true => Ok(Matrix::full(height, width, values)),
-            false => Err(format!("{} values do not fill {} by {}", values.len(), shape.0, shape.1)),
-        };
-        ProblemBuilder::new((matrix, layout), shape, targets.into())
-    }
-
     /// The same problem with another weight on one penalty.
     ///
     /// # Errors
@@ -72,17 +39,13 @@ impl Problem {
             InvalidProblem,
             "a custom problem has no penalties"
         );
-        self.objective = self.objective.with_penalty(penalty, weight);
-        check_penalties(&self.objective).map(|()| self)
+        self.objective.penalties.set_weight(penalty, weight);
+        check_penalties(&self.objective.penalties).map(|()| self)
     }
 
     /// The weight of a penalty.
     pub fn penalty(&self, penalty: Penalty) -> f64 {
-        match penalty {
-            Penalty::L1 => self.objective.elastic.l1,
-            Penalty::L2 => self.objective.elastic.l2,
-            Penalty::GroupL2 => self.objective.group_l2,
-        }
+        self.objective.penalties.weight(penalty)
     }
 
     /// The loss.
@@ -92,54 +55,51 @@ impl Problem {
 
     /// The lower and the upper bound on every coefficient; either may be infinite.
     pub fn bounds(&self) -> (f64, f64) {
-        (self.objective.elastic.lower, self.objective.elastic.upper)
+        let Bounds { lower, upper } = self.objective.penalties.bounds.get(0);
+        (lower, upper)
     }
 
     /// Whether an intercept is fitted.
     pub fn has_intercept(&self) -> bool {
-        self.objective.intercept
+        self.objective.penalties.intercept
     }
 
     /// Whether the penalties act on standardised columns.
     pub fn is_standardized(&self) -> bool {
-        self.objective.scales.is_some()
+        self.objective.penalties.scales.listed().is_some()
     }
 
     /// The distinct labels, ascending, if the loss is one for classes. More than two need a
     /// [`Fitter`](crate::Fitter).
     pub fn classes(&self) -> &[f64] {
-        &self.objective.classes
+        &self.objective.observed.classes
     }
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.objective.targets.len()
+        self.objective.observed.len()
     }
 
     /// The number of columns, which is the number of coefficients.
     pub fn columns(&self) -> usize {
-        self.objective.columns
+        self.objective.penalties.columns
     }
 
     /// The number of entries stored in the matrix.
     pub fn nonzeros(&self) -> usize {
-        self.matrix.nonzeros()
+        self.design.nonzeros()
     }
 
-    pub(crate) fn stored(&self) -> (&Matrix, Layout) {
-        (&self.matrix, self.layout)
+    /// What each column is multiplied by, if the problem is standardised.
+    pub(crate) fn column_factors(&self) -> Option<Arc<[f64]>> {
+        Some(self.objective.penalties.scales.listed()?.iter().map(|scale| scale.recip()).collect())
     }
 
     /// The mean squared norm of a row, from a sample of the entries.
     pub(crate) fn typical_row_square(&self) -> f64 {
-        self.matrix.sampled_square_sum() / self.rows() as f64
-    }
-
-    /// Frees the old layout, unless a clone still holds it.
-    pub(crate) fn with_layout(mut self, layout: Layout, team: &dyn Team) -> Self {
-        self.matrix = self.matrix.arranged(self.layout != layout, team);
-        self.layout = layout;
-        self
+        let scales = &self.objective.penalties.scales;
+        self.design.sampled_sum(|entry| (entry.value / scales.get(entry.column)).powi(2))
+            / self.rows() as f64
     }
 }
 

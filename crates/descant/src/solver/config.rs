@@ -1,30 +1,22 @@
 //! Settings resolved against a problem: every default filled in, every contradiction refused.
 
-use super::settings::{Form, Method, Mode, Sampling, Settings};
+use super::form_choice::choose_side;
+use super::settings::{Method, Mode, Sampling, Settings};
 use crate::engine::schedule::Momentum;
 use crate::error::{Result, require};
-use crate::formulation::form::Side;
+use crate::formulation::form::{Side, Units};
+use crate::formulation::functions::RowFunctions;
 use crate::parallel::topology::Topology;
-use crate::problem::builder::LARGEST;
-use crate::problem::loss::Loss;
+use crate::problem::objective::Objective;
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
-
-/// Above the largest shared-memory machines that are sold.
-const MAX_THREADS: usize = 1024;
-/// In auto mode, a problem gets one thread for this many nonzeros: about a millisecond a pass.
-const NONZEROS_PER_THREAD: usize = 200_000;
-/// The dual's condition number is about the loss's weight times a row's squared norm, over l2.
-/// Past this, as with unscaled measurements, the primal is faster, since it ignores column scales.
-const DUAL_CONDITION_LIMIT: f64 = 2e3;
-/// With more columns than rows the primal is as badly conditioned, so the dual is kept until its
-/// coefficients, which are differences of large terms, lose the digits that a gap needs.
-const WIDE_DUAL_CONDITION_LIMIT: f64 = 1e7;
+use crate::problem::validation::LARGEST;
+use crate::tuning::values::tuning;
 
 #[derive(Clone)]
 pub(crate) struct Config {
     pub settings: Settings,
-    pub side: Side,
+    pub side: &'static dyn Side,
     pub threads: usize,
     /// The threads that can run at the same moment.
     pub concurrency: usize,
@@ -58,8 +50,8 @@ impl Config {
         });
         let wanted = match settings.mode {
             Mode::Auto => {
-                let useful = (problem.nonzeros() / NONZEROS_PER_THREAD).max(1);
-                Some(settings.threads.unwrap_or(MAX_THREADS).min(useful))
+                let useful = (problem.nonzeros() / tuning().nonzeros_per_thread).max(1);
+                Some(settings.threads.unwrap_or(usize::MAX).min(useful))
             }
             Mode::Serial => settings.threads.or(Some(1)),
             Mode::Async | Mode::Sync => settings.threads,
@@ -82,8 +74,8 @@ impl Config {
             simulated: None,
         };
         config.check_method()?;
-        config.check_form(problem)?;
-        config.check_sampling(problem)?;
+        config.check_form(&problem.objective)?;
+        config.check_sampling(&problem.objective)?;
         Ok(config)
     }
 
@@ -133,44 +125,34 @@ impl Config {
         Ok(())
     }
 
-    fn check_form(&self, problem: &Problem) -> Result<()> {
-        let objective = &problem.objective;
-        if self.side == Side::Dual {
-            require!(objective.groups.is_none(), InvalidSettings, "groups need the primal form");
-            require!(
-                objective.is_built_in(),
-                InvalidSettings,
-                "a custom loss, penalty or problem needs the primal form"
-            );
-            require!(
-                !self.settings.plain || has_smooth_dual(problem),
-                InvalidSettings,
-                "a plain run in the dual needs an l2 penalty on every column, and no intercept"
-            );
-        }
+    fn check_form(&self, objective: &Objective) -> Result<()> {
+        self.side.check(objective)?;
+        let Settings { plain, smoothing, .. } = self.settings;
+        let rows = self.side.row_functions(objective, &*objective.datafit());
+        let is_of_penalties = matches!(rows, RowFunctions::ConjugatePenalties(_));
         require!(
-            self.settings.smoothing.is_none()
-                || self.side == Side::Primal && objective.needs_smoothing(Side::Primal),
+            !(plain && is_of_penalties && rows.need_smoothing()),
+            InvalidSettings,
+            "a plain run in the dual needs an l2 penalty on every column, and no intercept"
+        );
+        let needs_newton = matches!(rows, RowFunctions::Coupled)
+            || !is_of_penalties && objective.loss.has_unbounded_curvature();
+        require!(
+            !(plain && needs_newton),
+            InvalidSettings,
+            "the curvature of this loss has no bound, so a plain run in the primal has no stepsizes for it"
+        );
+        require!(
+            smoothing.is_none() || !is_of_penalties && rows.need_smoothing(),
             InvalidSettings,
             "smoothing applies only to constraints, and to the absolute and hinge losses in the primal form"
         );
         Ok(())
     }
 
-    fn check_sampling(&self, problem: &Problem) -> Result<()> {
-        let (units, name) = match (self.side, &problem.objective.groups) {
-            (Side::Dual, _) => (problem.rows(), "rows"),
-            (Side::Primal, None) => {
-                match problem.objective.custom.as_ref().and_then(|custom| custom.blocks()) {
-                    Some(blocks) => (blocks.len(), "blocks"),
-                    None => (problem.columns(), "columns"),
-                }
-            }
-            (Side::Primal, Some(labels)) => {
-                (labels.iter().collect::<std::collections::HashSet<_>>().len(), "groups")
-            }
-        };
-        let most = units + usize::from(self.side == Side::Primal && problem.objective.intercept);
+    fn check_sampling(&self, objective: &Objective) -> Result<()> {
+        let Units { count: units, name, has_intercept } = self.side.units(objective);
+        let most = units + usize::from(has_intercept);
         let tau = self.settings.tau.unwrap_or(1);
         require!(
             tau <= most,
@@ -229,9 +211,10 @@ fn check_numbers(settings: &Settings) -> Result<()> {
     );
     let threads = threads.unwrap_or(1);
     require!(
-        (1..=MAX_THREADS).contains(&threads),
+        (1..=Topology::MAX_THREADS).contains(&threads),
         InvalidSettings,
-        "there are {threads} threads, but must be 1 to {MAX_THREADS}"
+        "there are {threads} threads, but must be 1 to {}",
+        Topology::MAX_THREADS
     );
     require!(tau != Some(0), InvalidSettings, "tau must be at least 1");
     let mu = smoothing.unwrap_or(1.0);
@@ -241,44 +224,4 @@ fn check_numbers(settings: &Settings) -> Result<()> {
         "the smoothing is {mu:e}, but must be positive and finite"
     );
     Ok(())
-}
-
-fn has_smooth_dual(problem: &Problem) -> bool {
-    problem.objective.is_strongly_convex() && !problem.objective.intercept
-}
-
-fn choose_side(settings: &Settings, problem: &Problem) -> Side {
-    let is_dual = match settings.form {
-        Form::Auto => prefers_dual(settings, problem),
-        form => form == Form::Dual,
-    };
-    if is_dual { Side::Dual } else { Side::Primal }
-}
-
-fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
-    let objective = &problem.objective;
-    let penalty = objective.elastic;
-    let is_ridge = objective.is_strongly_convex()
-        && objective.groups.is_none()
-        && objective.is_built_in()
-        && (penalty.l1, penalty.lower, penalty.upper) == (0.0, f64::NEG_INFINITY, f64::INFINITY);
-    if !is_ridge || settings.smoothing.is_some() {
-        return false;
-    }
-    let (rows, is_wide) = (problem.rows(), problem.columns() > problem.rows());
-    if let Some(Sampling::Weights(weights)) = &settings.sampling {
-        return weights.len() == rows && rows != problem.columns();
-    }
-    if settings.plain {
-        return has_smooth_dual(problem) && !objective.loss.is_smooth();
-    }
-    let condition =
-        objective.total_weight() / rows as f64 * problem.typical_row_square() / penalty.l2;
-    let is_tame = condition <= DUAL_CONDITION_LIMIT;
-    let is_wide = is_wide && condition <= WIDE_DUAL_CONDITION_LIMIT;
-    match objective.loss {
-        // The rows that end on a bound drop out of the dual's working set.
-        Loss::Hinge | Loss::Absolute => is_tame || is_wide,
-        _ => is_wide,
-    }
 }

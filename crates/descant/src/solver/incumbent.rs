@@ -1,8 +1,10 @@
 //! The best point and the best lower bound so far. Any bound holds for any point.
 
 use crate::duality::certificate::Certificate;
-use crate::formulation::evaluation::Evaluation;
+use crate::duality::gap::certify;
 use crate::formulation::form::Formulation;
+use crate::formulation::point::Evaluation;
+use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
 
@@ -22,16 +24,16 @@ pub(crate) struct CertifiedPoint {
 impl CertifiedPoint {
     pub(crate) fn new(
         form: &Formulation,
-        point: &[f64],
         at: &Evaluation,
         updates: u64,
         tol: f64,
         team: &dyn Team,
     ) -> Self {
+        let _stage = team.enter(Stage::Certificate);
         let epochs = updates as f64 / form.units() as f64;
         let (answer, certificate) = match &form.objective.custom {
-            Some(custom) => custom.certifier.certify(&at.shown(point, epochs, team)).into_parts(),
-            None => (form.answer(point, at), form.certify(point, at, tol, team)),
+            Some(custom) => custom.certifier.certify(&at.shown(epochs, team)).into_parts(),
+            None => (form.answer(at), certify(form, at, tol, team)),
         };
         Self { answer, certificate, updates, epochs }
     }

@@ -1,8 +1,10 @@
 //! What to run next, and when to stop. Start at `solve.rs`.
 
 pub(crate) mod config;
+pub(crate) mod form_choice;
 pub(crate) mod incumbent;
 pub(crate) mod inner;
+pub(crate) mod limits;
 pub(crate) mod observer;
 pub(crate) mod outer;
 pub(crate) mod reference;
@@ -12,5 +14,6 @@ pub(crate) mod solve;
 pub(crate) mod state;
 pub(crate) mod status;
 pub(crate) mod subproblem;
+pub(crate) mod termination;
 #[cfg(test)]
 pub(crate) mod tests;

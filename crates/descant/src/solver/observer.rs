@@ -1,11 +1,11 @@
-//! What the strategy shows to whoever watches it.
+//! What the solver shows to whoever watches it.
 
 use std::sync::Arc;
 
 use super::incumbent::{CertifiedPoint, Incumbent};
 use crate::engine::iterate::LiveIterate;
-use crate::formulation::evaluation::Smoothing;
 use crate::formulation::form::Formulation;
+use crate::formulation::point::Smoothing;
 use crate::parallel::team::Alone;
 
 pub(crate) trait Observer {
@@ -63,9 +63,8 @@ impl IterateView {
     pub(crate) fn look(self) -> CertifiedPoint {
         let (values, updates) = self.iterate.copy();
         let (form, smoothing) = (self.embedding.form.clone(), self.embedding.smoothing.clone());
-        let point = self.embedding.into_point(&values);
-        let at = form.evaluate(&point, &smoothing, &Alone);
-        CertifiedPoint::new(&form, &point, &at, self.earlier_updates + updates, 0.0, &Alone)
+        let at = form.evaluate(self.embedding.into_point(&values), &smoothing, &Alone);
+        CertifiedPoint::new(&form, &at, self.earlier_updates + updates, 0.0, &Alone)
     }
 }
 

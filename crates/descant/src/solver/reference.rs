@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use super::observer::Embedding;
-use super::outer::smoothing;
+use super::outer::smoothing::first_smoothing;
 use super::outer::working_set::WorkingSet;
 use super::schedule::stepping::Stepping;
 use super::schedule::workers;
 use super::settings::{Mode, Sampling};
 use super::state::SolverState;
 use super::status::Status;
-use super::subproblem::build;
+use super::subproblem::build::Local;
+use super::termination::Termination;
 use crate::engine::phase::{Executor, Phase};
 use crate::error::Result;
 
@@ -21,41 +22,45 @@ const CHECK_GROWTH: f64 = 1.0 / 16.0;
 /// many updates and then whenever their number has doubled.
 const FIRST_ASYNC_CHECK: u64 = 1 << 24;
 
-pub(crate) fn plain(run: &mut SolverState) -> Result<Status> {
-    let (form, config) = (run.form.clone(), run.config);
-    let origin = Arc::new(form.origin());
-    let smoothing = Arc::new(smoothing::fixed(&form, &config.settings));
-    let at = form.evaluate(&origin, &smoothing, run.pool);
-    if let (_, Some(status)) = run.judge(&origin, &at)? {
+pub(super) fn plain(state: &mut SolverState, termination: &mut Termination) -> Result<Status> {
+    let (form, config, pool) = (state.form.clone(), state.config, state.pool);
+    let mut smoothing = first_smoothing(&form, &config.settings, None, pool);
+    if config.settings.smoothing.is_none() {
+        // It is never moved, so it is made to cost a tenth of the tolerance of the first objective.
+        smoothing.mu *= config.settings.tol.clamp(1e-12, 1.0);
+    }
+    let at = form.evaluate(form.origin(pool), &smoothing, pool);
+    if let Some(status) = termination.judge(state, &at)?.status {
         return Ok(status);
     }
-    let set = WorkingSet::whole(&form, &at, run.pool);
+    let set = WorkingSet::whole(&form, &at, pool);
     if set.coordinates.is_empty() {
         return Ok(Status::Stalled);
     }
-    let subproblem = build::exact(&form, &set, &origin, (&at, &smoothing), run.pool);
+    let subproblem = Local { form: &form, set: &set, at: &at, smoothing: &smoothing }.exact(pool);
+    let (smoothing, point) = (Arc::new(smoothing), Arc::new(at.point));
     let embedding =
-        Embedding { form: form.clone(), smoothing, point: origin, coordinates: set.coordinates };
-    let executor = workers::required(config, &subproblem, run.pool).unwrap_or(Executor::Serial);
+        Embedding { form: form.clone(), smoothing, point, coordinates: set.coordinates };
+    let executor = workers::required(config, &subproblem, pool).unwrap_or(Executor::Serial);
     let is_shrinking = matches!(config.sampling, Sampling::Shrinking { .. });
     let epoch = subproblem.units() as u64;
-    let mut state = subproblem.initial_state();
+    let mut iterate = subproblem.initial_state();
     // Shrinking renews its probabilities every epoch. It has no momentum, so nothing is restarted.
     loop {
-        let stepping = Stepping::new(run, &subproblem, Some(&embedding), &state, executor);
-        let plan = stepping.plan(run, config.momentum, 1.0);
-        let mut phase = Phase::new(&subproblem, &stepping.v, &state, plan, run.pool);
+        let stepping = Stepping::new(state, &subproblem, Some(&embedding), &iterate, executor);
+        let plan = stepping.plan(state, config.momentum, 1.0);
+        let mut phase = Phase::new(&subproblem, &stepping.v, &iterate, plan, pool);
         loop {
             let draws = match config.settings.mode {
                 _ if is_shrinking => epoch,
-                Mode::Async => run.updates().max(FIRST_ASYNC_CHECK),
-                _ => epoch * (1 + (CHECK_GROWTH * run.epochs()) as u64),
+                Mode::Async => state.updates().max(FIRST_ASYNC_CHECK),
+                _ => epoch * (1 + (CHECK_GROWTH * state.epochs()) as u64),
             };
-            run.advance(&mut phase, draws, Some(&embedding));
-            state = phase.state(run.pool);
-            let point = embedding.clone().into_point(&state.x);
-            let at = form.evaluate(&point, &embedding.smoothing, run.pool);
-            if let (_, Some(status)) = run.judge(&point, &at)? {
+            state.advance(&mut phase, draws, Some(&embedding));
+            iterate = phase.state(pool);
+            let point = embedding.clone().into_point(&iterate.x);
+            let at = form.evaluate(point, &embedding.smoothing, pool);
+            if let Some(status) = termination.judge(state, &at)?.status {
                 return Ok(status);
             } else if is_shrinking {
                 break;

@@ -1,10 +1,11 @@
-//! How to solve. These are plain values; [`Config`](super::Config) checks them against a problem.
+//! How to solve. These are plain values; `Config` checks them against a problem.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use crate::engine::stepsizes::Stepsizes;
+use crate::formulation::form::Form;
 use crate::parallel::placement::Pinning;
 use crate::problem::predictor::Predictor;
 
@@ -38,19 +39,6 @@ pub enum Method {
     Gradient,
     /// Accelerated proximal gradient descent.
     AcceleratedGradient,
-}
-
-/// Whether the coordinates are the matrix's columns or its rows.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Form {
-    /// Chosen by the loss, the penalty and the shape of the data.
-    #[default]
-    Auto,
-    /// One coordinate for each column.
-    Primal,
-    /// One coordinate for each row.
-    Dual,
 }
 
 /// How coordinates, or blocks, are drawn.
@@ -106,7 +94,7 @@ pub struct Settings {
     pub(crate) smoothing: Option<f64>,
     pub(crate) refits: bool,
     pub(crate) probes: bool,
-    stop_flag: Option<Arc<AtomicBool>>,
+    pub(crate) stop_flag: Option<Arc<AtomicBool>>,
     pub(crate) start: Option<Predictor>,
 }
 
@@ -154,11 +142,6 @@ impl Settings {
     /// Stop, within about a tenth of a second, once this flag is set: by a signal handler, say.
     pub fn stop_flag(self, flag: Arc<AtomicBool>) -> Self {
         Self { stop_flag: Some(flag), ..self }
-    }
-
-    pub(crate) fn is_flagged(&self) -> bool {
-        // Relaxed: the flag guards no data.
-        self.stop_flag.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
     /// Start here and not at 0: from an earlier [`Snapshot::predictor`](crate::Snapshot::predictor),

@@ -1,5 +1,7 @@
 //! How a run can end.
 
+use crate::parallel::control::Stop;
+
 /// Why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -16,6 +18,22 @@ pub enum Status {
     Stalled,
     /// The iterates of a plain run, which has no safeguard, overflowed.
     Diverged,
+}
+
+impl Status {
+    /// Whether it was stopped from outside, wherever it was.
+    pub(crate) fn is_stopped(self) -> bool {
+        matches!(self, Self::Interrupted | Self::MaxTime)
+    }
+}
+
+impl From<Stop> for Status {
+    fn from(reason: Stop) -> Self {
+        match reason {
+            Stop::Requested => Self::Interrupted,
+            Stop::OutOfTime => Self::MaxTime,
+        }
+    }
 }
 
 /// The names that the command line's reports use.

@@ -1,19 +1,26 @@
-//! The safeguard, under the delays of far more workers than the test machine has.
+//! What the public interface cannot reach: the delays of far more workers than the test machine
+//! has, a datafit that couples its rows, and bounds for each coefficient.
+
+use std::sync::Arc;
 
 use super::config::Config;
 use super::incumbent::{CertifiedPoint, Incumbent};
 use super::observer::{IterateView, Observer};
 use super::outer::warm_start::WarmStart;
 use super::settings::{Mode, Sampling, Settings};
-use super::state::{self, RunResult};
+use super::solve::{self, RunResult};
 use super::status::Status;
+use crate::duality::certificate::Certificate;
 use crate::engine::phase::Executor;
 use crate::engine::tests::lasso::Lasso;
 use crate::formulation::form::Formulation;
-use crate::linalg::matrix::SparseMatrix;
+use crate::linalg::design::SparseMatrix;
 use crate::parallel::control::Control;
 use crate::parallel::pool::{Pool, PoolState};
 use crate::parallel::signal::WaitPolicy;
+use crate::parallel::team::{Alone, Team};
+use crate::problem::datafit::whole::Datafit;
+use crate::problem::penalty::table::{Bounds, PerColumn};
 use crate::problem::statement::Problem;
 
 struct Unwatched;
@@ -46,7 +53,7 @@ fn solve_delayed(lasso: &Lasso, allowed_for: usize, plain: bool) -> RunResult {
     let (pool_state, control) = (PoolState::new(1, WaitPolicy::Yield), Control::default());
     let pool = Pool::new(&pool_state, &control);
     let form = Formulation::new(problem, config.side, false, &pool).unwrap();
-    state::solve((form, &mut WarmStart::new(None)), &config, &pool, &Unwatched).unwrap()
+    solve::run(form, &mut WarmStart::new(None), &config, &pool, &Unwatched).unwrap()
 }
 
 /// Sixty-four columns that are a common one plus `spread` times one of their own.
@@ -85,4 +92,71 @@ fn without_the_safeguard_the_same_delays_diverge() {
     let outcome = solve_delayed(&alike(0.3), 1, true);
     assert_eq!(outcome.status, Status::Diverged);
     assert!(outcome.incumbent.best.certificate.objective.is_finite());
+}
+
+/// The coefficients that a serial run finds, once `adapt` has changed the formulation.
+fn solve_adapted(
+    problem: Problem,
+    adapt: impl Fn(Formulation) -> Formulation,
+) -> (Vec<f64>, Certificate) {
+    let config = Config::new(Settings::default().mode(Mode::Serial).tol(1e-12), &problem).unwrap();
+    let (pool_state, control) = (PoolState::new(1, WaitPolicy::Yield), Control::default());
+    let pool = Pool::new(&pool_state, &control);
+    let form = adapt(Formulation::new(problem, config.side, true, &pool).unwrap());
+    let result = solve::run(form, &mut WarmStart::new(None), &config, &pool, &Unwatched).unwrap();
+    assert_eq!(result.status, Status::Converged);
+    (result.incumbent.best.answer.coefficients(), result.incumbent.best.certificate)
+}
+
+/// ln Σ_j exp(s_j) − s_0: the first row is to be chosen among all.
+struct Choice;
+
+impl Datafit for Choice {
+    fn value(&self, scores: &[f64], _: &dyn Team) -> f64 {
+        scores.iter().map(|s| s.exp()).sum::<f64>().ln() - scores[0]
+    }
+
+    fn gradient(&self, scores: &[f64], _: &dyn Team) -> Vec<f64> {
+        let total: f64 = scores.iter().map(|s| s.exp()).sum();
+        (0..).zip(scores).map(|(j, s)| s.exp() / total - f64::from(j == 0)).collect()
+    }
+
+    fn curvature(&self, _: &[f64], gradient: &[f64], _: &dyn Team) -> Vec<f64> {
+        (0..).zip(gradient).map(|(j, slope)| slope + f64::from(j == 0)).collect()
+    }
+
+    fn fenchel_gap(&self, scores: &[f64], slopes: &[f64], factor: f64, team: &dyn Team) -> f64 {
+        let term = |(j, (s, slope)): (usize, (&f64, &f64))| {
+            let share = factor * slope + f64::from(j == 0);
+            share * share.ln() - factor * slope * s
+        };
+        self.value(scores, team) + scores.iter().zip(slopes).enumerate().map(term).sum::<f64>()
+    }
+
+    fn slope_range(&self, row: usize) -> (f64, f64) {
+        if row == 0 { (-1.0, 0.0) } else { (0.0, 1.0) }
+    }
+}
+
+#[test]
+fn a_datafit_that_couples_its_rows_is_solved_by_newton_steps_to_a_true_gap() {
+    // Four rivals that each have a share below l1 stay at 0, so e^x/(e^x + 4) = 1 − l1.
+    let problem = Problem::builder(SparseMatrix::eye(5), [0.0; 5]).l1(0.2).build().unwrap();
+    let (x, certificate) = solve_adapted(problem, |form| {
+        form.with_datafit(Arc::new(Choice), form.objective.clone(), &Alone)
+    });
+    let excess = certificate.objective - (1.25_f64.ln() + 0.2 * 16_f64.ln());
+    assert!((x[0] - 16_f64.ln()).abs() < 1e-5 && x[1..] == [0.0; 4], "{x:?}");
+    assert!(excess.abs() <= certificate.gap.unwrap());
+}
+
+#[test]
+fn each_coordinate_keeps_its_own_bounds_when_groups_reorder_them() {
+    let builder = Problem::builder(SparseMatrix::eye(4), [5.0, -5.0, 5.0, -5.0]).l1(1.0);
+    let mut problem = builder.groups([1, 0, 1, 0]).build().unwrap();
+    let bounds = [(0.0, 2.0), (-1.0, 9.0), (4.5, 6.0), (f64::NEG_INFINITY, 0.0)];
+    problem.objective.penalties.bounds =
+        PerColumn::Each(bounds.map(|(lower, upper)| Bounds { lower, upper }).into());
+    let (x, _) = solve_adapted(problem, |form| form);
+    assert!(x[..3] == [2.0, -1.0, 4.5] && (x[3] + 4.0).abs() < 1e-6, "{x:?}");
 }

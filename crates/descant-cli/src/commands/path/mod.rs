@@ -20,7 +20,7 @@ use crate::flags::{
     DataFlags, ProblemFlags, SolverFlags, ThreadFlags, at_least_one, nonnegative, positive,
 };
 use crate::interrupt::Interrupts;
-use crate::{live, output};
+use crate::{live, output, stages};
 use report::Report;
 
 pub const EXAMPLES: &str = "Examples:
@@ -84,6 +84,9 @@ pub struct Arguments {
     /// Draw the coefficients' paths and the validation curve
     #[arg(long, value_name = "FILE.svg", help_heading = "Output")]
     plot: Option<PathBuf>,
+    /// Also print the time of each stage, on standard error
+    #[arg(long, short, help_heading = "Output")]
+    verbose: bool,
     /// Show no progress
     #[arg(long, short, help_heading = "Output")]
     quiet: bool,
@@ -125,7 +128,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         Some(splits) => fitter.cross_validate(&grid, splits),
         None => fitter.path(&grid),
     }?;
-    let report = Report::new(&path, &blank, rows, (read_at - began, read_at.elapsed()));
+    let report = Report::new(&path, &blank, rows, read_at - began, read_at.elapsed());
 
     let chosen = match arguments.folds {
         None => path.points.last(),
@@ -146,6 +149,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     } else {
         output::print(report.summary(&path, saved.as_ref()))
     }?;
+    if arguments.verbose {
+        output::print_aside(stages::table(&report.stages));
+    }
     let is_last = |best: &PathPoint| path.weights.last() == Some(&best.weight);
     if path.weights.len() > 1 && path.best().is_some_and(is_last) {
         output::warn("the best point is the last, so a smaller penalty may be better still");
@@ -221,7 +227,7 @@ fn statement_at(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> State
 fn model_file(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> ModelFile {
     let fit = &point.fit;
     let mut file =
-        filled(blank, fit.model(), &fit.status().to_string(), (Some(fit.objective()), fit.gap()));
+        filled(blank, fit.model(), &fit.status().to_string(), Some(fit.objective()), fit.gap());
     file.problem = statement_at(blank, penalty, point);
     file
 }

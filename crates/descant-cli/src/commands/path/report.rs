@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use super::{name_of, statement_at};
 use crate::output::{count, facts, named_coefficients, precise};
+use crate::stages::{self, Stage};
 
 #[derive(Serialize)]
 pub struct Report {
@@ -18,6 +19,7 @@ pub struct Report {
     columns: usize,
     read_seconds: f64,
     solve_seconds: f64,
+    pub(super) stages: Vec<Stage>,
     /// `best_l1` and `one_se_l1`, or the same for the penalty that varies.
     #[serde(flatten)]
     choices: BTreeMap<String, f64>,
@@ -45,7 +47,8 @@ impl Report {
         path: &Path,
         blank: &ModelFile,
         rows: usize,
-        (read, solve): (Duration, Duration),
+        read: Duration,
+        solve: Duration,
     ) -> Self {
         let point = |point: &PathPoint| {
             let (statement, fit) = (statement_at(blank, path.penalty, point), &point.fit);
@@ -74,6 +77,7 @@ impl Report {
             columns: blank.model.columns(),
             read_seconds: read.as_secs_f64(),
             solve_seconds: solve.as_secs_f64(),
+            stages: stages::summed(&path.stages),
             choices: choices.into_iter().filter_map(choice).collect(),
             points: path.points.iter().map(point).collect(),
         }

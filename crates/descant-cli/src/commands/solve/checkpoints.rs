@@ -57,6 +57,6 @@ impl<'a> Checkpoints<'a> {
         let gap = snapshots.iter().map(|now| now.as_ref()?.gap).sum();
         Ok(self
             .file
-            .write(|out| filled(self.blank, model, "running", (objective, gap)).write(out))?)
+            .write(|out| filled(self.blank, model, "running", objective, gap).write(out))?)
     }
 }

@@ -55,6 +55,9 @@ pub struct Arguments {
     /// Draw the gap over time
     #[arg(long, value_name = "FILE.svg", help_heading = "Output")]
     plot: Option<PathBuf>,
+    /// Also print the time of each stage, on standard error
+    #[arg(long, short, help_heading = "Output")]
+    verbose: bool,
     /// Show no progress
     #[arg(long, short, help_heading = "Output")]
     pub quiet: bool,
@@ -96,7 +99,7 @@ pub fn run_with(arguments: &Arguments, ranks: impl FnOnce(usize) -> Vec<Rank>) -
     let Some(ended) = waiting.solve(problem, settings, start)? else {
         return Ok(ExitCode::from(exit::INTERRUPTED));
     };
-    let mut report = Report::new(&ended, &blank, rows, (read_at - began, read_at.elapsed()));
+    let mut report = Report::new(&ended, &blank, rows, read_at - began, read_at.elapsed());
     report.ranks = ranks(nonzeros);
     outputs.deliver(&ended, &blank, &report)?;
     Ok(exit::code_of(ended.status))

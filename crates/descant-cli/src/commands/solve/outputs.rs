@@ -7,7 +7,7 @@ use descant_io::{ModelFile, OutputFile};
 use super::checkpoints::Checkpoints;
 use super::{Arguments, Ended, Report, trace};
 use crate::commands::{check_outputs, inputs};
-use crate::output;
+use crate::{output, stages};
 
 pub struct Outputs<'a> {
     arguments: &'a Arguments,
@@ -58,6 +58,9 @@ impl<'a> Outputs<'a> {
         } else {
             output::print(report.summary(&saved))
         }?;
+        if self.arguments.verbose {
+            output::print_aside(stages::table(&report.stages));
+        }
         Ok(written.into_iter().flatten().collect::<Result<(), _>>()?)
     }
 }

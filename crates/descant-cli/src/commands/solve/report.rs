@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::waiting::Ended;
 use crate::output::{count, facts, harmless, named_coefficients, precise};
+use crate::stages::{self, Stage};
 
 /// With more workers than this, one line sums them up.
 const WORKERS_SHOWN: usize = 8;
@@ -30,6 +31,7 @@ pub struct Report {
     rollbacks: u64,
     read_seconds: f64,
     solve_seconds: f64,
+    pub(super) stages: Vec<Stage>,
     pub workers: Vec<Worker>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ranks: Vec<Rank>,
@@ -68,7 +70,8 @@ impl Report {
         ended: &Ended,
         blank: &ModelFile,
         rows: usize,
-        (read, solve): (Duration, Duration),
+        read: Duration,
+        solve: Duration,
     ) -> Self {
         let Ended { status, snapshots, solutions } = ended;
         let class = |(label, solution): (&String, &Solution)| Class {
@@ -99,6 +102,7 @@ impl Report {
             rollbacks: solutions.iter().map(|solution| solution.rollbacks).sum(),
             read_seconds: read.as_secs_f64(),
             solve_seconds: solve.as_secs_f64(),
+            stages: stages::summed(solutions.iter().flat_map(|solution| &solution.stages)),
             workers: workers.map(|w| Worker { core: w.core, updates: w.updates }).collect(),
             classes: blank
                 .labels

@@ -51,7 +51,7 @@ impl Ended {
     pub fn model_file(&self, blank: &ModelFile) -> Result<ModelFile> {
         let predictors = self.snapshots.iter().map(|snapshot| snapshot.predictor().clone());
         let model = Model::new(blank.model.loss().clone(), predictors.collect())?;
-        Ok(filled(blank, model, &self.status.to_string(), (Some(self.objective()), self.gap())))
+        Ok(filled(blank, model, &self.status.to_string(), Some(self.objective()), self.gap()))
     }
 }
 

@@ -34,27 +34,21 @@ pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
 
 pub(super) struct Batches<'a> {
     stretch: &'a Stretch<'a>,
-    worker_state: WorkerState<'a>,
+    worker: WorkerState<'a>,
     gradients: Vec<f64>,
     scratch: BlockScratch,
     pub len: u64,
 }
 
 impl<'a> Batches<'a> {
-    pub(super) fn new(stretch: &'a Stretch<'a>, worker_state: WorkerState<'a>) -> Self {
+    pub(super) fn new(stretch: &'a Stretch<'a>, worker: WorkerState<'a>) -> Self {
         let subproblem = stretch.rule.subproblem;
         let len = (subproblem.units() / BATCHES_PER_EPOCH).clamp(1, LONGEST_BATCH) as u64;
-        Self {
-            stretch,
-            worker_state,
-            gradients: Vec::new(),
-            scratch: BlockScratch::new(subproblem),
-            len,
-        }
+        Self { stretch, worker, gradients: Vec::new(), scratch: BlockScratch::new(subproblem), len }
     }
 
     pub(super) fn stats(&mut self) -> &mut WorkerStats {
-        self.worker_state.1
+        self.worker.stats
     }
 
     /// Runs all the stretch's steps, unless it is interrupted. Returns the step at which it stopped.
@@ -74,7 +68,7 @@ impl<'a> Batches<'a> {
     ) -> u64 {
         let end = (first + self.len).min(self.stretch.steps.end);
         let draws = &mut [0; LONGEST_BATCH][..(end - first) as usize];
-        self.worker_state.0.draw(first, draws);
+        self.worker.sampler.draw(first, draws);
         if self.stats().is_probe_due() {
             // The middle of a batch is typical: its column has been prefetched.
             let probed = draws.len() / 2;
@@ -103,7 +97,7 @@ impl<'a> Batches<'a> {
     ) {
         let Stretch { rule, schedule, .. } = self.stretch;
         let subproblem = rule.subproblem;
-        let mut counts = self.worker_state.1.counts;
+        let mut counts = self.worker.stats.counts;
         counts.updates += places.len() as u64;
         for place in places {
             let (unit, parameters) =
@@ -115,13 +109,13 @@ impl<'a> Batches<'a> {
                 // z is read first, so that a move by another worker during the gradient is noticed.
                 let z = memory.z(unit);
                 let gradient = memory.gradient(subproblem, unit, parameters.alpha);
-                rule.update(memory, (unit, z), gradient, parameters, &mut counts);
+                rule.update(memory, unit, z, gradient, parameters, &mut counts);
                 subproblem.column(unit).len()
             };
             counts.nonzeros += nonzeros as u64;
             memory.after_update(nonzeros);
         }
-        self.worker_state.1.counts = counts;
+        self.worker.stats.counts = counts;
     }
 
     #[inline(never)]
@@ -143,7 +137,7 @@ impl<'a> Batches<'a> {
                 .unit(block)
                 .map(|i| memory.gradient(rule.subproblem, i, parameters.alpha)),
         );
-        rule.update_block(memory, block, &self.gradients, parameters, (&mut self.scratch, counts));
+        rule.update_block(memory, block, &self.gradients, parameters, &mut self.scratch, counts);
         memory.leave(block);
         rule.subproblem.unit(block).map(|i| rule.subproblem.column(i).len()).sum()
     }

@@ -12,16 +12,16 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam::utils::CachePadded;
 
-use super::asynchronous::Shared;
 use super::batch::SteppingMemory;
 use super::prefetch::ahead_in_model;
+use super::shared::Shared;
 use crate::engine::iterate::Cell;
 use crate::engine::rule::{Memory, Rule};
 use crate::engine::stats::WorkerStats;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::column::prefetch_for_write;
 use crate::parallel::pages;
-use crate::parallel::team::share;
+use crate::parallel::ranges::share;
 
 /// How far ahead an exchange claims cache lines: more than a trip between cores takes.
 const PREFETCH_BYTES: usize = 2048;
@@ -64,8 +64,10 @@ pub(super) struct Buffered<'a, 'b, const W: usize> {
 impl<'a, 'b, const W: usize> Buffered<'a, 'b, W> {
     pub(super) fn new(
         shared: &'a mut Shared<'b, W>,
-        (buffering, stripes): (Buffering, &'a Stripes),
-        (worker, workers): (usize, usize),
+        buffering: Buffering,
+        stripes: &'a Stripes,
+        worker: usize,
+        workers: usize,
     ) -> Self {
         let rows = &shared.iterate.cells.rows;
         let [mut view, mut seen] = [(); 2].map(|()| pages::with_capacity(rows.len()));
@@ -162,7 +164,7 @@ impl<const W: usize> Memory<W> for Buffered<'_, '_, W> {
 impl<const W: usize> SteppingMemory<W> for Buffered<'_, '_, W> {
     #[inline(always)]
     fn prefetch(&self, rule: &Rule, coming: &[u32]) {
-        ahead_in_model(rule, (&self.shared.iterate.cells.coordinates, &self.view), coming);
+        ahead_in_model(rule, &self.shared.iterate.cells.coordinates, &self.view, coming);
     }
 
     fn enter(&mut self, block: usize) -> bool {

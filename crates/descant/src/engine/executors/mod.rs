@@ -7,5 +7,6 @@ pub(crate) mod buffered;
 pub(crate) mod delayed;
 pub(crate) mod prefetch;
 pub(crate) mod serial;
+pub(crate) mod shared;
 pub(crate) mod stretch;
 pub(crate) mod synchronous;

@@ -3,15 +3,10 @@
 use crate::engine::rule::Rule;
 use crate::linalg::column::{prefetch, prefetch_for_write};
 use crate::linalg::matrix::Matrix;
+use crate::tuning::values::tuning;
 
-/// How many updates ahead a column is fetched. Its place in the matrix is fetched twice as early.
-const COLUMN_AHEAD: usize = 6;
 /// How many updates ahead its cells are fetched.
 const CELLS_AHEAD: usize = 2;
-/// The draws that the stages look at.
-pub(super) const LOOKAHEAD: usize = 2 * COLUMN_AHEAD;
-/// More rows than this overflow a core's own cache, so they are fetched too.
-const CACHED_ROWS: usize = 1 << 16;
 /// A column of up to this many entries is fetched whole.
 const SHORT_COLUMN: usize = 32;
 
@@ -19,35 +14,54 @@ const SHORT_COLUMN: usize = 32;
 #[inline(always)]
 pub(super) fn ahead<C, R>(
     rule: &Rule,
-    (matrix, column_of): (&Matrix, impl Fn(usize) -> usize),
-    (coordinates, rows): (&[C], &[R]),
+    matrix: &Matrix,
+    column_of: impl Fn(usize) -> usize,
+    coordinates: &[C],
+    rows: &[R],
     coming: &[u32],
 ) {
+    if !tuning().prefetch {
+        return;
+    }
     let at = |place: usize| coming.get(place - 1).map(|&i| i as usize);
-    if let Some(i) = at(LOOKAHEAD) {
+    if let Some(i) = at(2 * tuning().prefetch_ahead) {
         matrix.prefetch_start(column_of(i));
         prefetch_for_write(coordinates.as_ptr().wrapping_add(i));
         prefetch(rule.v.as_ptr().wrapping_add(i));
         prefetch(rule.subproblem.linear.as_ptr().wrapping_add(i));
     }
     let column = |place: usize| at(place).map(|i| matrix.column(column_of(i)));
-    let is_scattered = rows.len() > CACHED_ROWS;
-    match column(COLUMN_AHEAD) {
+    let is_scattered = rows.len() > tuning().cached_rows;
+    match column(tuning().prefetch_ahead) {
         // The cells are read again far sooner than any column, so they get the shared cache.
-        Some(column) if is_scattered && column.len() <= SHORT_COLUMN => column.prefetch::<false>(),
+        Some(column)
+            if tuning().streaming_prefetch && is_scattered && column.len() <= SHORT_COLUMN =>
+        {
+            column.prefetch::<false>()
+        }
         Some(column) => column.prefetch::<true>(),
         None => {}
     }
-    if is_scattered && let Some(column) = column(CELLS_AHEAD) {
+    if tuning().row_prefetch
+        && is_scattered
+        && let Some(column) = column(CELLS_AHEAD)
+    {
         column.prefetch_cells(rows);
     }
 }
 
 /// As [`ahead`], for a worker that reads the subproblem's own matrix.
 #[inline(always)]
-pub(super) fn ahead_in_model<C, R>(rule: &Rule, cells: (&[C], &[R]), coming: &[u32]) {
-    if let Some(&i) = coming.get(LOOKAHEAD + COLUMN_AHEAD) {
+pub(super) fn ahead_in_model<C, R>(rule: &Rule, coordinates: &[C], rows: &[R], coming: &[u32]) {
+    if let Some(&i) = coming.get(3 * tuning().prefetch_ahead) {
         prefetch(rule.subproblem.columns.as_ptr().wrapping_add(i as usize));
     }
-    ahead(rule, (&rule.subproblem.matrix, |i| rule.subproblem.columns[i] as usize), cells, coming);
+    ahead(
+        rule,
+        &rule.subproblem.matrix,
+        |i| rule.subproblem.columns[i] as usize,
+        coordinates,
+        rows,
+        coming,
+    );
 }

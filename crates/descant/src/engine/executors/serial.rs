@@ -39,7 +39,7 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
 impl<const W: usize> SteppingMemory<W> for Private<'_, W> {
     #[inline(always)]
     fn prefetch(&self, rule: &Rule, coming: &[u32]) {
-        ahead_in_model(rule, (&*self.coordinates, &*self.rows), coming);
+        ahead_in_model(rule, self.coordinates, self.rows, coming);
     }
 }
 

@@ -1,15 +1,13 @@
 //! What an executor is given: a stretch of steps, and the state of each worker.
 
-use crossbeam::utils::CachePadded;
-
 use crate::engine::rule::Rule;
 use crate::engine::sampling::Sampler;
 use crate::engine::schedule::Schedule;
 use crate::engine::stats::WorkerStats;
 use crate::parallel::control::Control;
 
-/// What all workers of a stretch of steps share.
-pub(crate) struct Stretch<'a> {
+/// What all workers share.
+pub(in crate::engine) struct Stretch<'a> {
     pub rule: &'a Rule<'a>,
     pub schedule: Schedule,
     /// The values of k to run through, unless `control` interrupts.
@@ -18,4 +16,7 @@ pub(crate) struct Stretch<'a> {
 }
 
 /// What each worker has to itself.
-pub(crate) type WorkerState<'a> = (&'a mut CachePadded<Sampler>, &'a mut CachePadded<WorkerStats>);
+pub(in crate::engine) struct WorkerState<'a> {
+    pub sampler: &'a mut Sampler,
+    pub stats: &'a mut WorkerStats,
+}

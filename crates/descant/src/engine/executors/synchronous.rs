@@ -8,18 +8,19 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use super::prefetch::{LOOKAHEAD, ahead, ahead_in_model};
+use super::prefetch::{ahead, ahead_in_model};
 use super::serial::Private;
 use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::Iterate;
-use crate::engine::phase::Executor;
 use crate::engine::rule::{BlockScratch, Memory};
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::column::Column;
 use crate::linalg::matrix::Matrix;
 use crate::parallel::barrier::{Barrier, Participant};
-use crate::parallel::signal::WaitPolicy;
-use crate::parallel::team::{Alone, Team, pieces};
+use crate::parallel::pool::Pool;
+use crate::parallel::ranges::pieces;
+use crate::parallel::team::{Alone, Team};
+use crate::tuning::values::tuning;
 
 /// Each worker's own copy of its rows of a subproblem's columns, first touched by that worker.
 /// CertifiedPoint its part of each column anew in every step would cost more than the step.
@@ -28,10 +29,10 @@ pub(crate) struct RowBlocks(Vec<(Range<usize>, Matrix)>);
 
 impl RowBlocks {
     /// A lone worker needs none.
-    pub(crate) fn new(subproblem: &Subproblem, executor: Executor, team: &dyn Team) -> Self {
-        let Executor::Sync { workers: workers @ 2.., .. } = executor else {
+    pub(crate) fn new(subproblem: &Subproblem, workers: usize, team: &dyn Team) -> Self {
+        if workers == 1 {
             return Self::default();
-        };
+        }
         let copy = |rows: Range<usize>| {
             (rows.clone(), subproblem.matrix.select_within(&subproblem.columns, &rows, &Alone))
         };
@@ -83,14 +84,18 @@ impl<const W: usize> Memory<W> for RowBlock<'_, W> {
 pub(in crate::engine) fn run<'a, const W: usize>(
     stretch: &'a Stretch<'a>,
     iterate: &mut Iterate<[f64; W]>,
-    (tau, row_blocks): (usize, &RowBlocks),
+    tau: usize,
+    row_blocks: &RowBlocks,
     worker_states: Vec<WorkerState<'a>>,
-    (team, wait_policy): (&dyn Team, WaitPolicy),
+    pool: &Pool,
 ) -> u64 {
     let subproblem = stretch.rule.subproblem;
     let longest = subproblem.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
-    let barrier =
-        Barrier::new(worker_states.len(), (tau * longest).min(subproblem.len()), wait_policy);
+    let barrier = Barrier::new(
+        worker_states.len(),
+        (tau * longest).min(subproblem.len()),
+        pool.wait_policy(),
+    );
     let mut parts: Vec<_> =
         row_blocks.0.iter().map(|(rows, matrix)| (rows.clone(), Some(matrix))).collect();
     if worker_states.len() == 1 {
@@ -108,7 +113,7 @@ pub(in crate::engine) fn run<'a, const W: usize>(
             matrix: *matrix,
         });
     let parts = row_blocks.zip(worker_states).enumerate();
-    team.map(parts, |(worker, (row_block, worker_state))| {
+    (pool as &dyn Team).map(parts, |(worker, (row_block, worker_state))| {
         work(stretch, tau, row_block, worker_state, barrier.participant(worker))
     })[0]
 }
@@ -120,22 +125,21 @@ fn work<const W: usize>(
     worker_state: WorkerState,
     mut participant: Participant,
 ) -> u64 {
-    let ((sampler, stats), rule, subproblem) =
+    let (WorkerState { sampler, stats }, rule, subproblem) =
         (worker_state, stretch.rule, stretch.rule.subproblem);
     let mut gradients = Vec::with_capacity(tau);
     let mut scratch = BlockScratch::new(subproblem);
     for step in stretch.steps.clone() {
         let began = stats.is_probe_due().then(Instant::now);
         let parameters = stretch.schedule.parameters(step);
-        let (set, coming) = sampler.next_set(tau, LOOKAHEAD);
+        let (set, coming) = sampler.next_set(tau, 2 * tuning().prefetch_ahead);
         gradients.clear();
         for (place, &unit) in set.iter().enumerate() {
-            let (cells, later) =
-                ((&*row_block.cells.coordinates, &*row_block.cells.rows), &coming[place + 1..]);
+            let (Private { coordinates, rows }, later) = (&row_block.cells, &coming[place + 1..]);
             match row_block.matrix {
                 _ if subproblem.blocks.is_some() => {}
-                Some(matrix) => ahead(rule, (matrix, |i| i), cells, later),
-                None => ahead_in_model(rule, cells, later),
+                Some(matrix) => ahead(rule, matrix, |i| i, coordinates, rows, later),
+                None => ahead_in_model(rule, coordinates, rows, later),
             }
             for i in subproblem.unit(unit as usize) {
                 gradients.push(row_block.gradient(subproblem, i, parameters.alpha));
@@ -153,16 +157,10 @@ fn work<const W: usize>(
             let own;
             (own, rest) = rest.split_at(subproblem.unit(unit).len());
             if subproblem.blocks.is_some() {
-                rule.update_block(
-                    &mut row_block,
-                    unit,
-                    own,
-                    parameters,
-                    (&mut scratch, &mut counts),
-                );
+                rule.update_block(&mut row_block, unit, own, parameters, &mut scratch, &mut counts);
             } else {
                 let z = row_block.z(unit);
-                rule.update(&mut row_block, (unit, z), own[0], parameters, &mut counts);
+                rule.update(&mut row_block, unit, z, own[0], parameters, &mut counts);
             }
         }
         if participant.is_turn(step) {

@@ -64,7 +64,8 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
                 for rule in
                     kinds.iter().flat_map(|&k| [(k, Metric::Identity), (k, Metric::Diagonal)])
                 {
-                    let v = stepsizes::for_sampling(&subproblem, (order, tau), rule, &Alone);
+                    let v =
+                        stepsizes::for_sampling(&subproblem, order, tau, rule.0, rule.1, &Alone);
                     assert!(
                         holds(&lasso, &subproblem, &v, outcomes),
                         "seed {seed}, τ {tau}, {:?}",
@@ -80,12 +81,12 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
 
 #[test]
 fn the_stepsizes_are_those_of_table_5_and_none_can_be_much_shorter() {
-    // Rows of degree 3 and 1, with n = 3 and τ = 2: β is 2 and 1.
+    // RowModels of degree 3 and 1, with n = 3 and τ = 2: β is 2 and 1.
     let lasso =
         Lasso { columns: vec![vec![1., 2.], vec![1., 0.], vec![1., 0.]], b: vec![0.; 2], l1: 0. };
     let subproblem = lasso.subproblem();
     let v = |kind| {
-        stepsizes::for_sampling(&subproblem, (&Order::Nice, 2), (kind, Metric::Identity), &Alone)
+        stepsizes::for_sampling(&subproblem, &Order::Nice, 2, kind, Metric::Identity, &Alone)
     };
     assert_eq!(v(Stepsizes::FercoqRichtarik), [6., 2., 2.]);
     assert_eq!(v(Stepsizes::RichtarikTakac), [10., 2., 2.]);

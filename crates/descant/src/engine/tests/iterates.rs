@@ -2,8 +2,8 @@ use std::sync::Arc;
 
 use super::lasso::{Lasso, paper_stepsizes, plain_plan, with_pool};
 use crate::engine::executors::buffered::Buffering;
-use crate::engine::iterate::Cell;
-use crate::engine::phase::{Cells, Executor, Phase, Width};
+use crate::engine::iterate::{Cell, Cells};
+use crate::engine::phase::{Executor, Phase, Width};
 use crate::engine::sampling::{Distribution, Order, Sampler};
 use crate::engine::schedule::Momentum;
 

@@ -12,14 +12,14 @@ use crate::engine::sampling::Order;
 use crate::engine::schedule::Momentum;
 use crate::engine::stats::WorkerStats;
 use crate::engine::stepsizes::{self, Metric, Stepsizes};
-use crate::engine::subproblem::{Rows, Subproblem, Terms};
+use crate::engine::subproblem::{RowModels, Subproblem, TermList};
 use crate::linalg::matrix::Matrix;
 use crate::parallel::control::Control;
 use crate::parallel::pool::{Pool, PoolState};
 use crate::parallel::signal::WaitPolicy;
 use crate::parallel::team::Alone;
-use crate::problem::functions::elastic::Elastic;
-use crate::problem::functions::term::Term;
+use crate::problem::elastic::Elastic;
+use crate::problem::penalty::term::Term;
 
 /// ½‖Ax − b‖² + l1·‖x‖₁ on a dense array, with no help from the code under test.
 pub(crate) struct Lasso {
@@ -77,8 +77,8 @@ impl Lasso {
             matrix: Cow::Owned(Matrix::from_dense(&self.columns)),
             columns: (0..zeros.len() as u32).collect(),
             linear: (0..zeros.len()).map(|i| self.gradient(&zeros, i)).collect(),
-            terms: Terms::same(Term::Elastic(Elastic { l1: self.l1, ..Elastic::ZERO })),
-            rows: Rows::Quadratic { curvature: 1.0 },
+            terms: TermList::same(Term::Elastic(Elastic { l1: self.l1, ..Elastic::ZERO })),
+            rows: RowModels::Quadratic { curvature: 1.0 },
             blocks: None,
             sigma_primes: Vec::new(),
             lipschitz: (0..zeros.len()).map(|i| self.square(i)).collect(),
@@ -88,12 +88,7 @@ impl Lasso {
 }
 
 pub(super) fn paper_stepsizes(subproblem: &Subproblem, order: &Order, tau: usize) -> Vec<f64> {
-    stepsizes::for_sampling(
-        subproblem,
-        (order, tau),
-        (Stepsizes::default(), Metric::Identity),
-        &Alone,
-    )
+    stepsizes::for_sampling(subproblem, order, tau, Stepsizes::default(), Metric::Identity, &Alone)
 }
 
 pub(super) fn plain_plan(
@@ -104,7 +99,7 @@ pub(super) fn plain_plan(
     momentum: Momentum,
     seed: u64,
 ) -> Plan {
-    let row_blocks = RowBlocks::new(subproblem, executor, pool).into();
+    let row_blocks = RowBlocks::new(subproblem, executor.row_owners(), pool).into();
     Plan {
         executor,
         row_blocks,

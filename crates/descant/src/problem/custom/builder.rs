@@ -1,16 +1,16 @@
-//! Problems of the engine's own form, with a certificate that their author supplies.
+//! Stating a custom problem, and checking it once.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::certifier::Certifier;
+use super::objective::CustomObjective;
 use super::parts::{ConvexSet, Coordinate, Row};
 use crate::error::{Result, require};
-use crate::linalg::blocks::Blocks;
-use crate::linalg::matrix::SparseMatrix;
-use crate::problem::builder::check_number;
-use crate::problem::functions::elastic::Elastic;
+use crate::linalg::design::SparseMatrix;
+use crate::problem::elastic::Elastic;
 use crate::problem::statement::Problem;
+use crate::problem::validation::check_number;
 
 /// Any problem that can be written as
 ///
@@ -50,15 +50,6 @@ pub struct CustomProblem {
     rows: Vec<Row>,
     coordinates: Vec<Coordinate>,
     sets: Vec<(Range<usize>, Arc<dyn ConvexSet>)>,
-}
-
-/// What replaces the loss, the penalties and the certificate of an objective.
-pub(crate) struct Custom {
-    pub rows: Vec<Row>,
-    pub terms: Vec<Elastic>,
-    /// Ascending, and apart from each other.
-    pub sets: Vec<(Range<usize>, Arc<dyn ConvexSet>)>,
-    pub certifier: Box<dyn Certifier>,
 }
 
 impl CustomProblem {
@@ -114,32 +105,8 @@ impl CustomProblem {
             );
             end = block.end;
         }
-        let custom = Custom { rows, terms, sets, certifier: Box::new(certifier) };
+        let custom = CustomObjective { rows, terms, sets, certifier: Box::new(certifier) };
         problem.objective.custom = Some(Arc::new(custom));
         Ok(problem)
-    }
-}
-
-impl Custom {
-    /// The sets' blocks, with a block of one for every other coordinate; `None` if there are no sets.
-    pub(crate) fn blocks(&self) -> Option<Blocks> {
-        let (mut blocks, mut end) = (Blocks::from_lengths([]), 0);
-        for (block, _) in &self.sets {
-            (end..block.start).for_each(|_| blocks.push(1));
-            blocks.push(block.len());
-            end = block.end;
-        }
-        (end..self.terms.len()).for_each(|_| blocks.push(1));
-        (!self.sets.is_empty()).then_some(blocks)
-    }
-
-    /// The set whose block begins at this coordinate.
-    pub(crate) fn set_at(&self, first: usize) -> Option<&dyn ConvexSet> {
-        let place = self.sets.binary_search_by_key(&first, |(block, _)| block.start).ok()?;
-        Some(&*self.sets[place].1)
-    }
-
-    pub(crate) fn has_constraints(&self) -> bool {
-        self.rows.iter().any(|row| row.conjugate().has_rough_conjugate())
     }
 }

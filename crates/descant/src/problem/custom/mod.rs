@@ -2,4 +2,5 @@
 
 pub(crate) mod builder;
 pub(crate) mod certifier;
+pub(crate) mod objective;
 pub(crate) mod parts;

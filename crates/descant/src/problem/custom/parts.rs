@@ -1,6 +1,6 @@
 //! The functions that a custom problem is made of.
 
-use crate::problem::functions::elastic::Elastic;
+use crate::problem::elastic::Elastic;
 
 /// The function of one entry s of M·p.
 ///

@@ -10,9 +10,7 @@ use crate::engine::iterate::State;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::vector::clip;
 use crate::parallel::team::Alone;
-
-/// An l1 gap goes by the worst coordinate, which is about this much worse than a typical one.
-const WORST_OVER_TYPICAL: f64 = 3.0;
+use crate::tuning::values::tuning;
 
 /// The last two weights at which the point was improved, and the optimum at the earlier one.
 #[derive(Default)]
@@ -30,7 +28,7 @@ struct Optimum {
 
 pub(crate) struct Extrapolation {
     /// The guess, if it is lower than the subproblem's start.
-    pub state: Option<State>,
+    pub iterate: Option<State>,
     /// Σ v_i·t² for the steps from the start, which stands in for a first sweep's movement.
     pub movement: f64,
     /// The gap that usually goes with that movement. The start's own gap is far smaller, since all
@@ -40,7 +38,7 @@ pub(crate) struct Extrapolation {
 
 impl PathHistory {
     /// For the first subproblem at a new weight `l1`, whose start is the last optimum.
-    pub(crate) fn extrapolation(
+    pub(crate) fn extrapolate(
         &mut self,
         l1: f64,
         subproblem: &Subproblem,
@@ -50,10 +48,10 @@ impl PathHistory {
         let last =
             |l1| Optimum { l1, coordinates: coordinates.clone(), values: subproblem.start.clone() };
         let earlier = std::mem::replace(&mut self.earlier, last_l1.map(last));
-        let state = earlier.zip(last_l1).and_then(|(earlier, last_l1)| {
+        let iterate = earlier.zip(last_l1).and_then(|(earlier, last_l1)| {
             earlier.continued(subproblem, coordinates, (l1 - last_l1) / (last_l1 - earlier.l1))
         });
-        let mut extrapolation = Extrapolation { state, movement: 0.0, error: 0.0 };
+        let mut extrapolation = Extrapolation { iterate, movement: 0.0, error: 0.0 };
         for (i, (&x, &v)) in subproblem.start.iter().zip(&subproblem.lipschitz).enumerate() {
             let step = if v > 0.0 {
                 subproblem.terms.get(i).prox(x, subproblem.linear[i], v) - x
@@ -61,7 +59,7 @@ impl PathHistory {
                 0.0
             };
             extrapolation.movement += v * step * step;
-            extrapolation.error += WORST_OVER_TYPICAL * v * (step * x).abs();
+            extrapolation.error += tuning().worst_over_typical * v * (step * x).abs();
         }
         extrapolation
     }
@@ -77,13 +75,13 @@ impl Optimum {
     ) -> Option<State> {
         // On a path of another penalty, l1 stands still.
         stride.is_finite().then_some(())?;
-        let mut state = subproblem.initial_state();
+        let mut iterate = subproblem.initial_state();
         for (i, &x) in subproblem.start.iter().enumerate().filter(|&(_, &x)| x != 0.0) {
             let place = self.coordinates.binary_search(&coordinates[i]);
             let change = x - place.map_or(0.0, |place| self.values[place]);
             let (lower, upper) = subproblem.terms.get(i).elastic()?.piece(x);
-            subproblem.set(i, clip(x + stride * change, lower, upper), &mut state);
+            subproblem.set(i, clip(x + stride * change, lower, upper), &mut iterate);
         }
-        (subproblem.value(&state, &Alone).sum < 0.0).then_some(state)
+        (subproblem.value(&iterate, &Alone).sum < 0.0).then_some(iterate)
     }
 }

@@ -29,14 +29,14 @@ impl Face {
     /// `None` if the run was interrupted or the Hessian needs more damping.
     pub(crate) fn new(
         subproblem: &Subproblem,
-        state: &State,
+        iterate: &State,
         free: &[usize],
         damping: f64,
         team: &dyn Team,
     ) -> Option<Self> {
         // Fresh memory costs as much as the arithmetic, so no copy is kept for the rare second try.
         let (factor, scales) = DAMPING_STEPS.iter().find_map(|step| {
-            let mut hessian = hessian::lower(subproblem, state, free, team)?;
+            let mut hessian = hessian::lower(subproblem, iterate, free, team)?;
             let scale = |(k, &i): (usize, &usize)| {
                 hessian[(k, k)].max(subproblem.lipschitz[i]).sqrt().recip()
             };
@@ -51,14 +51,14 @@ impl Face {
             }
             factor_in_place(&mut hessian).then_some((hessian, scales))
         })?;
-        let slopes = free.iter().zip(penalty_slopes(subproblem, &state.x, free)).zip(&scales);
+        let slopes = free.iter().zip(penalty_slopes(subproblem, &iterate.x, free)).zip(&scales);
         let gradient = slopes
-            .map(|((&i, slope), scale)| scale * (subproblem.gradient(i, state) + slope))
+            .map(|((&i, slope), scale)| scale * (subproblem.gradient(i, iterate) + slope))
             .collect();
-        let piece = |&i: &usize| Some(subproblem.terms.get(i).elastic()?.piece(state.x[i]));
+        let piece = |&i: &usize| Some(subproblem.terms.get(i).elastic()?.piece(iterate.x[i]));
         let pieces = free.iter().map(piece).collect::<Option<_>>()?;
         Some(Self {
-            x: free.iter().map(|&i| state.x[i]).collect(),
+            x: free.iter().map(|&i| iterate.x[i]).collect(),
             pieces,
             scales,
             gradient,

@@ -21,19 +21,19 @@ pub(crate) fn work(subproblem: &Subproblem, free: &[usize]) -> f64 {
 /// Its lower triangle; `None` if the run was stopped.
 pub(crate) fn lower(
     subproblem: &Subproblem,
-    state: &State,
+    iterate: &State,
     free: &[usize],
     team: &dyn Team,
 ) -> Option<Mat<f64>> {
     let root = |(row, &residual): (usize, &f64)| subproblem.rows.curvature(row, residual).sqrt();
-    let roots: Vec<f64> = state.residuals.iter().enumerate().map(root).collect();
+    let roots: Vec<f64> = iterate.residuals.iter().enumerate().map(root).collect();
     let mut hessian = subproblem.matrix.gram(&columns(subproblem, free), &roots, team)?;
     for (k, &i) in free.iter().enumerate() {
         hessian[(k, k)] += subproblem.terms.get(i).elastic()?.l2;
     }
     for (places, unit) in free_groups(subproblem, free) {
-        let length = norm(&state.x[subproblem.unit(unit)]);
-        let direction = |k: usize| state.x[free[k]] / length;
+        let length = norm(&iterate.x[subproblem.unit(unit)]);
+        let direction = |k: usize| iterate.x[free[k]] / length;
         for k in places.clone() {
             for l in k..places.end {
                 let projection = f64::from(k == l) - direction(k) * direction(l);

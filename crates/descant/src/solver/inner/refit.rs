@@ -9,34 +9,35 @@ use super::hessian;
 use crate::engine::iterate::State;
 use crate::engine::subproblem::{BlockPenalty, Subproblem};
 use crate::linalg::vector::norm;
+use crate::parallel::stages::Stage;
 use crate::parallel::team::{Alone, Team};
-use crate::solver::state::{PHASE_WORK, SolverState};
+use crate::solver::state::SolverState;
+use crate::tuning::values::tuning;
 
-/// A factor of this order takes 32 MB and a tenth of a second.
-const MOST_FREE: usize = 2000;
 /// Added to the unit diagonal: just enough to factor a singular Hessian.
 const LEAST_DAMPING: f64 = 1e-13;
 const GREATEST_DAMPING: f64 = 1e-3;
-/// After refits that did not help, up to this many times their work passes between them.
-const GREATEST_RELUCTANCE: f64 = 4.0;
 /// A slope below this share of the first is flat. Walking on along it would only inflate x.
 const FLAT_SHARE: f64 = 1e-9;
 const BISECTIONS: usize = 30;
 
 pub(crate) struct Refit {
     /// How many times its own work a refit must promise to save.
-    reluctance: f64,
+    backoff: f64,
     damping: f64,
 }
 
 impl Refit {
     pub(crate) fn new() -> Self {
-        Self { reluctance: 1.0, damping: LEAST_DAMPING }
+        Self { backoff: 1.0, damping: LEAST_DAMPING }
     }
 
     pub(crate) fn learn(&mut self, has_helped: bool) {
-        self.reluctance =
-            if has_helped { 1.0 } else { (1.5 * self.reluctance).min(GREATEST_RELUCTANCE) };
+        self.backoff = if has_helped || !tuning().refit_backoff {
+            1.0
+        } else {
+            (1.5 * self.backoff).min(tuning().greatest_backoff)
+        };
     }
 
     /// For a point at which single coordinates can no longer move: the next refit uses as little
@@ -45,31 +46,32 @@ impl Refit {
         self.damping = f64::EPSILON;
     }
 
-    /// Refits if that costs less than the phases that it may save. Returns whether `state` moved.
+    /// Refits if that costs less than the phases that it may save. Returns whether `iterate` moved.
     pub(crate) fn improve(
         &mut self,
-        run: &mut SolverState,
+        state: &mut SolverState,
         subproblem: &Subproblem,
-        state: &mut State,
+        iterate: &mut State,
         saving: f64,
     ) -> bool {
-        if !run.config.settings.refits || run.pool.is_distributed() {
+        let _stage = state.pool.enter(Stage::Refit);
+        if !tuning().refits || !state.config.settings.refits || state.pool.is_distributed() {
             return false;
         }
-        let Some(free) = free_coordinates(subproblem, state) else { return false };
-        let cost = hessian::work(subproblem, &free) + PHASE_WORK;
-        let credit = saving / self.reluctance;
-        if free.is_empty() || free.len() > MOST_FREE || credit < cost {
+        let Some(free) = free_coordinates(subproblem, iterate) else { return false };
+        let cost = hessian::work(subproblem, &free) + tuning().phase_work;
+        let credit = saving / self.backoff;
+        if free.is_empty() || free.len() > tuning().most_free || credit < cost {
             return false;
         }
-        let Some(face) = Face::new(subproblem, state, &free, self.damping, run.pool) else {
+        let Some(face) = Face::new(subproblem, iterate, &free, self.damping, state.pool) else {
             self.damping = (self.damping * 100.0).min(GREATEST_DAMPING);
             return false;
         };
         let (values, walk_cost) = face.minimise(credit);
-        let mut end = state.clone();
+        let mut end = iterate.clone();
         free.iter().zip(values).for_each(|(&i, value)| subproblem.set(i, value, &mut end));
-        let share = best_share(subproblem, state, &end, &free);
+        let share = best_share(subproblem, iterate, &end, &free);
         let factor = if share < 0.1 {
             100.0
         } else if share == 1.0 {
@@ -79,28 +81,28 @@ impl Refit {
         };
         self.damping = (self.damping * factor).clamp(LEAST_DAMPING, GREATEST_DAMPING);
         let pairs =
-            state.x.iter_mut().zip(end.x).chain(state.residuals.iter_mut().zip(end.residuals));
+            iterate.x.iter_mut().zip(end.x).chain(iterate.residuals.iter_mut().zip(end.residuals));
         pairs.for_each(|(from, to)| {
             *from = if share == 1.0 { to } else { *from + share * (to - *from) }
         });
-        run.work += cost + walk_cost;
+        state.work += cost + walk_cost;
         share > 0.0
     }
 }
 
 /// `None` if some term is not piecewise quadratic.
-fn free_coordinates(subproblem: &Subproblem, state: &State) -> Option<Vec<usize>> {
+fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usize>> {
     let mut free = Vec::new();
     for unit in 0..subproblem.units() {
         if let BlockPenalty::Set(_) = subproblem.block_penalty(unit) {
             return None;
         } else if subproblem.group_weight(unit) > 0.0
-            && norm(&state.x[subproblem.unit(unit)]) == 0.0
+            && norm(&iterate.x[subproblem.unit(unit)]) == 0.0
         {
             continue;
         }
         for i in subproblem.unit(unit) {
-            let (left, right) = subproblem.terms.get(i).elastic()?.subdifferential(state.x[i]);
+            let (left, right) = subproblem.terms.get(i).elastic()?.subdifferential(iterate.x[i]);
             if left == right && subproblem.lipschitz[i] > 1e-200 {
                 free.push(i);
             }

@@ -1,187 +1,183 @@
-//! Minimising one subproblem: epochs without momentum while they pay, then momentum with restarts, helped
-//! by foci and Newton refits. Progress is measured by a sweep's movement, Σ v_i·t².
-//!
-//! The thresholds were chosen by counting work on text, binary and dense data. The optimum is flat:
-//! no change of one of them by a factor of 2 or so that was tried moved the mean by over a tenth.
+//! Minimising one subproblem: epochs without momentum while they pay, then momentum with restarts,
+//! helped by subspaces and Newton refits. Progress is measured by a sweep's movement, Σ v_i·t².
 
 use super::extrapolation::Extrapolation;
 use super::refit::Refit;
-use super::safeguard::{Experience, Safeguard};
+use super::safeguard::{Safeguard, StepHistory};
 use super::subspace::Subspace;
 use crate::engine::schedule::Momentum;
 use crate::engine::subproblem::Subproblem;
+use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::observer::Embedding;
-use crate::solver::state::{PHASE_WORK, SolverState, UPDATE_WORK};
+use crate::solver::state::SolverState;
+use crate::tuning::values::tuning;
 
-/// Momentum starts when an epoch without it leaves more than this share of the movement.
-const SLOW_EPOCH: f64 = 0.5;
-/// Epochs between restarts at first.
-const FIRST_PERIOD: f64 = 8.0;
-/// The period grows when a phase leaves more of the movement than the first of these shares, and
-/// shrinks when it leaves less than the second.
-const SLOW_PHASE: f64 = 0.1;
-const FAST_PHASE: f64 = 0.01;
-const PERIOD_GROWTH: f64 = 1.5;
-const LONGEST_PERIOD: f64 = 1e4;
-/// A subproblem that needs a longer period than this is hard.
-const EASY_PERIOD: f64 = 100.0;
-/// A subspace, and refits that do not help, may each take this share of a phase's work.
-const SIDE_WORK: f64 = 0.5;
-/// The share of its movement that a subspace leaves. The rest of the subproblem soon disturbs it again.
-const FOCUS_REDUCTION: f64 = 1e-2;
-/// A shorter phase than this costs less than certified a subspace.
-const LEAST_FOCUSED_WORK: f64 = 100.0 * PHASE_WORK;
-/// A phase gains about a digit, and a refit is credited with saving at most this many.
-const MOST_SAVED_PHASES: f64 = 6.0;
-/// Phases after which the subproblem is renewed, whether or not it has been minimised.
-const MAX_PHASES: usize = 12;
-/// Renewing a subproblem pays only if it sheds this share of its units, and this many more.
-const SHED_SHARE: f64 = 0.35;
-const LEAST_SHED: f64 = 128.0;
 /// Steps of this many units in the last place are rounding, not progress.
 const NOISE_ULPS: f64 = 2.0;
 
 /// How far to go, as shares of the first sweep's movement.
 pub(crate) struct Goal {
     pub enough: f64,
-    /// Going on to here is worthwhile for as long as the work stays below `free_work`.
+    /// Going on to here is worthwhile for as long as the work stays below `cheap_work`.
     pub plenty: f64,
-    pub free_work: f64,
-    /// After this much work, a subproblem many of whose coordinates rest is better renewed.
-    pub renewal_work: f64,
+    pub cheap_work: f64,
+    /// After this much work, a subproblem many of whose coordinates are inactive is better renewed.
+    pub shrinking_work: f64,
     pub most_work: f64,
     pub extrapolation: Option<Extrapolation>,
 }
 
-/// What is learnt on one subproblem and carried to the next.
-pub(crate) struct Descent {
-    experience: Experience,
-    habits: Habits,
+pub(crate) struct Minimiser {
+    pub x: Vec<f64>,
+    /// Whether the goal was met with ease.
+    pub was_easy: bool,
 }
 
-struct Habits {
+/// What is learnt on one subproblem and carried to the next.
+pub(crate) struct Restarts {
+    history: StepHistory,
+    cycle: Cycle,
+}
+
+/// What happens from one restart to the next.
+struct Cycle {
+    /// In epochs.
     period: f64,
     refit: Refit,
-    /// The descent that minimises foci.
-    inner: Option<Box<Descent>>,
+    of_subspaces: Option<Box<Restarts>>,
 }
 
-impl Descent {
+impl Restarts {
     pub(crate) fn new() -> Self {
-        let habits = Habits { period: FIRST_PERIOD, refit: Refit::new(), inner: None };
-        Self { experience: Experience::new(), habits }
+        let cycle =
+            Cycle { period: tuning().first_period, refit: Refit::new(), of_subspaces: None };
+        Self { history: StepHistory::new(), cycle }
     }
 
-    /// Returns the coordinates' new values, and whether the goal was met with ease.
     pub(crate) fn minimise(
         &mut self,
-        run: &mut SolverState,
+        state: &mut SolverState,
         subproblem: &Subproblem,
         embedding: Option<&Embedding>,
         goal: Goal,
-    ) -> (Vec<f64>, bool) {
+    ) -> Minimiser {
         if subproblem.units() == 0 {
-            return (Vec::new(), true);
+            return Minimiser { x: Vec::new(), was_easy: true };
         }
-        let Self { experience, habits } = self;
-        let mut attempt = Safeguard::new(run, subproblem, embedding, experience);
-        let (work_before, epoch_work) = (
-            run.work,
-            run.pool.most(
-                subproblem.matrix.entry_work() * subproblem.nonzeros() as f64
-                    + UPDATE_WORK * subproblem.len() as f64,
-            ),
-        );
-        let forecast_movement =
-            goal.extrapolation.map(|Extrapolation { state, movement, .. }| {
-                attempt.edit(|start| state.map(|state| *start = state).is_some());
-                movement
-            });
-        let mut last = attempt.sweep(run).unwrap_or(0.0);
-        let first = forecast_movement.unwrap_or(last);
-        let sizes = attempt.state().x.iter().zip(&subproblem.lipschitz).map(|(x, v)| v * x * x);
-        let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * run.pool.total(sizes.sum());
+        let (Self { history, cycle }, tuning, work_before) = (self, tuning(), state.work);
+        let _stage = state.pool.enter(Stage::Safeguard);
+        let mut phases = Safeguard::new(state, subproblem, embedding, history);
+        let entry_work = subproblem.matrix.entry_work() * subproblem.nonzeros() as f64;
+        let epoch_work = state.pool.most(entry_work + tuning.update_work * subproblem.len() as f64);
+        let extrapolated = goal.extrapolation.map(|guess| {
+            phases.edit(|start| guess.iterate.map(|iterate| *start = iterate).is_some());
+            guess.movement
+        });
+        let mut last = phases.sweep(state).unwrap_or(0.0);
+        let first = extrapolated.unwrap_or(last);
+        let sizes = phases.iterate().x.iter().zip(&subproblem.lipschitz).map(|(x, v)| v * x * x);
+        let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * state.pool.total(sizes.sum());
         let [enough, plenty] = [goal.enough, goal.plenty].map(|share| noise.max(share * first));
-        let (mut is_slow, mut phases, mut fruitless_work) = (false, 0, 0.0);
-        while phases < MAX_PHASES && run.may_go_on() {
-            let spent = run.work - work_before;
-            let is_done = last <= if spent < goal.free_work { plenty } else { enough };
-            let would_shed = attempt.resting > LEAST_SHED + SHED_SHARE * subproblem.units() as f64;
-            if is_done || would_shed && spent > goal.renewal_work || spent > goal.most_work {
+        let (mut is_slow, mut restarts, mut fruitless_work) = (!tuning.late_momentum, 0, 0.0);
+        while restarts < tuning.most_phases && state.may_go_on() {
+            let spent = state.work - work_before;
+            let is_done = last <= if spent < goal.cheap_work { plenty } else { enough };
+            let would_shrink = phases.inactive
+                > tuning.least_shrinking + tuning.shrinking_share * subproblem.units() as f64;
+            if is_done || would_shrink && spent > goal.shrinking_work || spent > goal.most_work {
                 break;
             }
-            let phase_work = habits.phase_work(epoch_work);
-            let saving = phase_work * (last / enough).log10().clamp(1.0, MOST_SAVED_PHASES);
-            let may_refit = fruitless_work < SIDE_WORK * phase_work;
+            let phase_work = cycle.work(epoch_work);
+            let saving = phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
+            let may_refit = fruitless_work < tuning.side_work * phase_work;
             let movement = if !is_slow {
-                attempt.draw(run, Momentum::Off, 1.0)
+                phases.draw(state, Momentum::Off, 1.0)
             } else if may_refit
-                && attempt.edit(|state| habits.refit.improve(run, subproblem, state, saving))
+                && phases.edit(|iterate| cycle.refit.improve(state, subproblem, iterate, saving))
             {
-                let movement = attempt.sweep(run);
-                let has_helped = movement.is_some_and(|movement| movement < SLOW_PHASE * last);
+                let movement = phases.sweep(state);
+                let has_helped =
+                    movement.is_some_and(|movement| movement < tuning.slow_phase * last);
                 fruitless_work +=
-                    if has_helped { PHASE_WORK } else { run.work - work_before - spent };
-                habits.refit.learn(has_helped);
+                    if has_helped { tuning.phase_work } else { state.work - work_before - spent };
+                cycle.refit.learn(has_helped);
                 movement
             } else {
-                (phases, fruitless_work) = (phases + 1, 0.0);
-                habits.restart(run, &mut attempt, last, phase_work)
+                (restarts, fruitless_work) = (restarts + 1, 0.0);
+                cycle.run(state, &mut phases, last, phase_work)
             };
-            is_slow |= movement.is_none_or(|movement| movement > SLOW_EPOCH * last);
+            is_slow |= movement.is_none_or(|movement| movement > tuning.slow_epoch * last);
             last = movement.unwrap_or(last);
         }
-        if last <= noise && run.may_go_on() {
-            habits.refit.sharpen();
-            let saving = MOST_SAVED_PHASES * habits.phase_work(epoch_work);
-            attempt.edit(|state| habits.refit.improve(run, subproblem, state, saving));
+        if tuning.undamped_refit && last <= noise && state.may_go_on() {
+            cycle.refit.sharpen();
+            let saving = tuning.most_saved_phases * cycle.work(epoch_work);
+            phases.edit(|iterate| cycle.refit.improve(state, subproblem, iterate, saving));
         }
-        (attempt.finish(run), last <= enough && habits.period < EASY_PERIOD)
+        Minimiser {
+            x: phases.finish(state),
+            was_easy: last <= enough && cycle.period < tuning.easy_period,
+        }
     }
 }
 
-impl Habits {
-    fn phase_work(&self, epoch_work: f64) -> f64 {
-        self.period * epoch_work + 4.0 * PHASE_WORK
+impl Cycle {
+    fn work(&self, epoch_work: f64) -> f64 {
+        self.period * epoch_work + 4.0 * tuning().phase_work
     }
 
-    /// A phase of the method, a subspace on what drifted in it, and a sweep, whose movement is returned.
-    fn restart(
+    /// A phase of the method, the subspace of what drifted in it, and a sweep, whose movement is returned.
+    fn run(
         &mut self,
-        run: &mut SolverState,
-        attempt: &mut Safeguard,
+        state: &mut SolverState,
+        phases: &mut Safeguard,
         last: f64,
-        phase_work: f64,
+        work: f64,
     ) -> Option<f64> {
-        let (subproblem, before) = (attempt.subproblem, attempt.state().x.clone());
-        let was_kept = attempt.draw(run, run.config.momentum, self.period).is_some();
-        if phase_work > LEAST_FOCUSED_WORK
-            && !run.pool.is_distributed()
-            && let Some(subspace) = Subspace::find(subproblem, &before, attempt.state(), run.pool)
-        {
-            let goal = Goal {
-                enough: FOCUS_REDUCTION,
-                plenty: FOCUS_REDUCTION,
-                free_work: 0.0,
-                renewal_work: f64::INFINITY,
-                most_work: SIDE_WORK * phase_work,
-                extrapolation: None,
-            };
-            let inner = self.inner.get_or_insert_with(|| Box::new(Descent::new()));
-            let (values, _) = inner.minimise(run, &subspace.subproblem, None, goal);
-            attempt.edit(|state| {
-                subspace.apply(&values, subproblem, state);
-                true
-            });
+        let (tuning, before) = (tuning(), phases.iterate().x.clone());
+        let was_kept = phases.draw(state, state.config.momentum, self.period).is_some();
+        if tuning.subspaces && work > tuning.least_subspace_work && !state.pool.is_distributed() {
+            self.minimise_subspace(state, phases, &before, tuning.side_work * work);
         }
-        let movement = attempt.sweep(run);
+        let movement = phases.sweep(state);
+        let (longer, shorter) =
+            (self.period * tuning.period_growth, self.period / tuning.period_growth);
         self.period = match movement.map(|movement| movement / last) {
-            _ if !was_kept => (self.period / PERIOD_GROWTH).max(FIRST_PERIOD / 2.0),
-            Some(SLOW_PHASE..) => (self.period * PERIOD_GROWTH).min(LONGEST_PERIOD),
-            Some(..FAST_PHASE) => (self.period / PERIOD_GROWTH).max(FIRST_PERIOD),
+            _ if !tuning.adaptive_period => self.period,
+            _ if !was_kept => shorter.max(tuning.first_period / 2.0),
+            Some(left) if left >= tuning.slow_phase => longer.min(tuning.longest_period),
+            Some(left) if left < tuning.fast_phase => shorter.max(tuning.first_period),
             _ => self.period,
         };
         movement
+    }
+
+    fn minimise_subspace(
+        &mut self,
+        state: &mut SolverState,
+        phases: &mut Safeguard,
+        before: &[f64],
+        most_work: f64,
+    ) {
+        let (_stage, whole) = (state.pool.enter(Stage::Subspace), phases.subproblem);
+        let Some(subspace) = Subspace::find(whole, before, phases.iterate(), state.pool) else {
+            return;
+        };
+        let enough = tuning().subspace_reduction;
+        let goal = Goal {
+            enough,
+            plenty: enough,
+            cheap_work: 0.0,
+            shrinking_work: f64::INFINITY,
+            most_work,
+            extrapolation: None,
+        };
+        let restarts = self.of_subspaces.get_or_insert_with(|| Box::new(Restarts::new()));
+        let minimiser = restarts.minimise(state, &subspace.subproblem, None, goal);
+        phases.edit(|iterate| {
+            subspace.apply(&minimiser.x, whole, iterate);
+            true
+        });
     }
 }

@@ -7,7 +7,8 @@ use crate::engine::iterate::State;
 use crate::engine::phase::{Executor, Phase, Plan};
 use crate::engine::sampling::Order;
 use crate::engine::schedule::Momentum;
-use crate::engine::subproblem::{Subproblem, Value};
+use crate::engine::subproblem::{ObjectiveValue, Subproblem};
+use crate::parallel::stages::Stage;
 use crate::parallel::team::{Alone, Team};
 use crate::solver::observer::Embedding;
 use crate::solver::schedule::stepping::Stepping;
@@ -15,23 +16,20 @@ use crate::solver::schedule::timings::PhaseTimings;
 use crate::solver::schedule::workers;
 use crate::solver::settings::Sampling;
 use crate::solver::state::SolverState;
+use crate::tuning::values::tuning;
 
-/// A rollback multiplies the stepsize constants by this; each good phase takes back a little.
-const CAUTION_RISE: f64 = 2.0;
-const CAUTION_DECAY: f64 = 0.9;
-const GREATEST_CAUTION: f64 = 1e6;
+/// Rollbacks shorten the steps by no more than this.
+const GREATEST_STEP_SCALE: f64 = 1e6;
 /// Enough halvings for a thousand workers on identical columns.
 const SWEEP_TRIES: usize = 10;
-/// Setting a phase up and judging it costs this many nonzeros for each row.
-const ROW_WORK: f64 = 2.0;
 
 /// What the phases have shown about the machine and the steps. It outlives any one subproblem.
-pub(crate) struct Experience {
+pub(crate) struct StepHistory {
     step_scale: f64,
     timings: PhaseTimings,
 }
 
-impl Experience {
+impl StepHistory {
     pub(crate) fn new() -> Self {
         Self { step_scale: 1.0, timings: PhaseTimings::default() }
     }
@@ -40,54 +38,59 @@ impl Experience {
 pub(crate) struct Safeguard<'a> {
     pub subproblem: &'a Subproblem<'a>,
     embedding: Option<&'a Embedding>,
-    experience: &'a mut Experience,
+    history: &'a mut StepHistory,
     stepping: Stepping,
     /// What auto mode may use in place of the stepping's lone worker.
     optional: Option<Executor>,
-    state: State,
-    value: Value,
+    iterate: State,
+    value: ObjectiveValue,
     /// Whether every coordinate's last change was a proximal step, which leaves exact zeros.
     is_swept: bool,
-    /// How many units rested in an epoch of the last phase.
-    pub resting: f64,
+    /// How many units did not move in an epoch of the last phase.
+    pub inactive: f64,
 }
 
 impl<'a> Safeguard<'a> {
     pub(crate) fn new(
-        run: &SolverState,
+        state: &SolverState,
         subproblem: &'a Subproblem,
         embedding: Option<&'a Embedding>,
-        experience: &'a mut Experience,
+        history: &'a mut StepHistory,
     ) -> Self {
-        let state = subproblem.initial_state();
-        let required = workers::required(run.config, subproblem, run.pool);
-        let optional = workers::optional(run.config, subproblem).filter(|_| required.is_none());
-        let stepping =
-            Stepping::new(run, subproblem, embedding, &state, required.unwrap_or(Executor::Serial));
-        let value = Value::default();
+        let iterate = subproblem.initial_state();
+        let required = workers::required(state.config, subproblem, state.pool);
+        let optional = workers::optional(state.config, subproblem).filter(|_| required.is_none());
+        let stepping = Stepping::new(
+            state,
+            subproblem,
+            embedding,
+            &iterate,
+            required.unwrap_or(Executor::Serial),
+        );
+        let value = ObjectiveValue::default();
         Self {
             subproblem,
             embedding,
-            experience,
+            history,
             stepping,
             optional,
-            state,
+            iterate,
             value,
             is_swept: false,
-            resting: 0.0,
+            inactive: 0.0,
         }
     }
 
-    pub(crate) fn state(&self) -> &State {
-        &self.state
+    pub(crate) fn iterate(&self) -> &State {
+        &self.iterate
     }
 
     /// Lets something other than the engine improve the point. It returns whether it did.
     /// Not for a distributed run.
     pub(crate) fn edit(&mut self, improve: impl FnOnce(&mut State) -> bool) -> bool {
-        let has_changed = improve(&mut self.state);
+        let has_changed = improve(&mut self.iterate);
         if has_changed {
-            (self.value, self.is_swept) = (self.subproblem.value(&self.state, &Alone), false);
+            (self.value, self.is_swept) = (self.subproblem.value(&self.iterate, &Alone), false);
         }
         has_changed
     }
@@ -95,75 +98,85 @@ impl<'a> Safeguard<'a> {
     /// A phase with the run's own sampling. Returns Σ v_i·t², or `None` if it was rolled back.
     pub(crate) fn draw(
         &mut self,
-        run: &mut SolverState,
+        state: &mut SolverState,
         momentum: Momentum,
         epochs: f64,
     ) -> Option<f64> {
-        if let Sampling::Shrinking { .. } = run.config.sampling {
+        if let Sampling::Shrinking { .. } = state.config.sampling {
             self.stepping = Stepping::new(
-                run,
+                state,
                 self.subproblem,
                 self.embedding,
-                &self.state,
+                &self.iterate,
                 self.stepping.executor,
             );
         }
-        let plan = self.stepping.plan(run, momentum, self.experience.step_scale);
-        self.phase(run, plan, epochs)
+        let plan = self.stepping.plan(state, momentum, self.history.step_scale);
+        self.phase(state, plan, epochs)
     }
 
     /// Updates every unit once, without momentum, and again if that is rolled back.
-    pub(crate) fn sweep(&mut self, run: &mut SolverState) -> Option<f64> {
+    pub(crate) fn sweep(&mut self, state: &mut SolverState) -> Option<f64> {
         (0..SWEEP_TRIES).find_map(|_| {
-            let mut plan = self.stepping.plan(run, Momentum::Off, self.experience.step_scale);
+            let mut plan = self.stepping.plan(state, Momentum::Off, self.history.step_scale);
             if !matches!(plan.order, Order::Cyclic) {
                 plan.order = Order::Shuffled;
             }
-            self.phase(run, plan, 1.0)
+            self.phase(state, plan, 1.0)
         })
     }
 
     /// The coordinates' values, with exact zeros.
-    pub(crate) fn finish(mut self, run: &mut SolverState) -> Vec<f64> {
+    pub(crate) fn finish(mut self, state: &mut SolverState) -> Vec<f64> {
         if !self.is_swept {
             // Even if the monitor has ended the phase.
-            run.pool.control().begin_phase();
-            self.sweep(run);
+            state.pool.control().begin_phase();
+            self.sweep(state);
         }
-        self.state.x
+        self.iterate.x
     }
 
-    fn phase(&mut self, run: &mut SolverState, mut plan: Plan, epochs: f64) -> Option<f64> {
-        let (subproblem, Experience { step_scale, timings }) =
-            (self.subproblem, &mut *self.experience);
+    fn phase(&mut self, state: &mut SolverState, mut plan: Plan, epochs: f64) -> Option<f64> {
+        let (subproblem, StepHistory { step_scale, timings }) =
+            (self.subproblem, &mut *self.history);
         let has_momentum = plan.momentum != Momentum::Off;
         let is_sweep = !has_momentum && matches!(plan.order, Order::Cyclic | Order::Shuffled);
         plan.executor =
             self.optional.map_or(plan.executor, |all| timings.choose(all, has_momentum));
-        let kind = (plan.executor.workers() > 1, has_momentum);
-        let (began, work, zero_steps) = (Instant::now(), run.work, run.zero_steps());
+        let is_shared = plan.executor.workers() > 1;
+        let _stage = state.pool.enter(Stage::Safeguard);
+        let (began, work, zero_steps) =
+            (Instant::now(), state.work, state.total(|counts| counts.zero_steps));
 
-        let mut phase = Phase::new(subproblem, &self.stepping.v, &self.state, plan, run.pool);
+        let mut phase = Phase::new(subproblem, &self.stepping.v, &self.iterate, plan, state.pool);
         let movement =
-            run.advance(&mut phase, (epochs * subproblem.units() as f64) as u64, self.embedding);
-        let state = phase.state(run.pool);
-        let value = subproblem.value(&state, run.pool);
+            state.advance(&mut phase, (epochs * subproblem.units() as f64) as u64, self.embedding);
+        let iterate = phase.state(state.pool);
+        let value = subproblem.value(&iterate, state.pool);
 
-        run.work += ROW_WORK * state.residuals.len() as f64;
-        self.resting = run.pool.least((run.zero_steps() - zero_steps) as f64 / epochs);
+        state.work += (2 * iterate.residuals.len()) as f64;
+        self.inactive = state
+            .pool
+            .least((state.total(|counts| counts.zero_steps) - zero_steps) as f64 / epochs);
         let is_kept = !value.clearly_exceeds(self.value);
         if self.optional.is_some() {
-            timings.record(kind, began.elapsed().as_secs_f64(), run.work - work, is_kept);
+            timings.record(
+                is_shared,
+                has_momentum,
+                began.elapsed().as_secs_f64(),
+                state.work - work,
+                is_kept,
+            );
         }
         if !is_kept {
-            run.rollbacks += 1;
-            *step_scale = (*step_scale * CAUTION_RISE).min(GREATEST_CAUTION);
+            state.rollbacks += 1;
+            *step_scale = (*step_scale * tuning().rollback_factor).min(GREATEST_STEP_SCALE);
             return None;
         }
         // Shortened steps would understate the distance from the optimum.
         let movement = movement * step_scale.powi(2);
-        *step_scale = (*step_scale * CAUTION_DECAY).max(1.0);
-        (self.state, self.value, self.is_swept) = (state, value, is_sweep);
+        *step_scale = (*step_scale * tuning().recovery_factor).max(1.0);
+        (self.iterate, self.value, self.is_swept) = (iterate, value, is_sweep);
         Some(movement)
     }
 }

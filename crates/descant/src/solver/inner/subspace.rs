@@ -5,15 +5,10 @@
 //! converged, and hundreds of passes over them alone cost less than one phase.
 
 use crate::engine::iterate::State;
-use crate::engine::subproblem::{Rows, Subproblem};
+use crate::engine::subproblem::{RowModels, Subproblem};
 use crate::parallel::team::Team;
-use crate::solver::state::UPDATE_WORK;
-use crate::solver::subproblem::presolve::Part;
-
-/// A pass over the subspace costs at most this share of an epoch.
-const WORK_SHARE: f64 = 1.0 / 16.0;
-/// It is worthwhile only if it holds this share of the last phase's displacement.
-const LEAST_CAPTURE: f64 = 0.3;
+use crate::solver::subproblem::presolve::Quadratic;
+use crate::tuning::values::tuning;
 
 pub(crate) struct Subspace<'a> {
     coordinates: Vec<usize>,
@@ -28,13 +23,13 @@ impl<'a> Subspace<'a> {
         now: &State,
         team: &dyn Team,
     ) -> Option<Self> {
-        let (&Rows::Quadratic { curvature }, None) = (&whole.rows, &whole.blocks) else {
+        let (&RowModels::Quadratic { curvature }, None) = (&whole.rows, &whole.blocks) else {
             return None;
         };
-        let cost = |i: usize| whole.column(i).len() as f64 + UPDATE_WORK;
+        let cost = |i: usize| whole.column(i).len() as f64 + tuning().update_work;
         let drift = |i: usize| whole.lipschitz[i] * (now.x[i] - before[i]).powi(2);
         let total: f64 = (0..whole.len()).map(drift).sum();
-        let mut allowance = WORK_SHARE * (0..whole.len()).map(cost).sum::<f64>();
+        let mut allowance = tuning().subspace_share * (0..whole.len()).map(cost).sum::<f64>();
         // Floats of one sign order as their bits do, and a factor of 2 is fine enough.
         let grade = |i: usize| ((drift(i) / cost(i)).to_bits() >> 52) as usize & 0x7ff;
         let mut costs = [0.0; 0x800];
@@ -46,8 +41,8 @@ impl<'a> Subspace<'a> {
         let coordinates: Vec<usize> =
             (0..whole.len()).filter(|&i| grade(i) > excluded.unwrap_or(0)).collect();
         let captured: f64 = coordinates.iter().map(|&i| drift(i)).sum();
-        (captured > LEAST_CAPTURE * total).then(|| {
-            let part = Part {
+        (captured > tuning().subspace_capture * total).then(|| {
+            let part = Quadratic {
                 matrix: &whole.matrix,
                 columns: coordinates.iter().map(|&i| whole.columns[i]).collect(),
                 start: coordinates.iter().map(|&i| now.x[i]).collect(),
@@ -55,14 +50,14 @@ impl<'a> Subspace<'a> {
                 terms: coordinates.iter().map(|&i| *whole.terms.get(i)).collect(),
                 curvature,
             };
-            Self { subproblem: part.compacted(team), coordinates }
+            Self { subproblem: part.presolved(team), coordinates }
         })
     }
 
     /// Carries the subspace's new values into the whole subproblem's state.
-    pub(crate) fn apply(&self, values: &[f64], whole: &Subproblem, state: &mut State) {
+    pub(crate) fn apply(&self, values: &[f64], whole: &Subproblem, iterate: &mut State) {
         for (&i, &value) in self.coordinates.iter().zip(values) {
-            whole.set(i, value, state);
+            whole.set(i, value, iterate);
         }
     }
 }

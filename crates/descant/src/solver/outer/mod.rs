@@ -1,5 +1,6 @@
 //! Between subproblems: working sets, line searches, smoothing and warm starts.
 
+pub(crate) mod goal;
 pub(crate) mod line_search;
 pub(crate) mod smoothing;
 pub(crate) mod warm_start;

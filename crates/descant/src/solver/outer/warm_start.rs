@@ -1,80 +1,107 @@
 //! What one run leaves to the next on the same data: its point, and what it learnt on the way.
 
-use super::smoothing;
-use crate::formulation::evaluation::{Evaluation, Smoothing};
-use crate::formulation::form::{Formulation, Side};
+use super::smoothing::{SmoothingSchedule, first_smoothing};
+use super::working_set::WorkingSet;
+use crate::engine::subproblem::Subproblem;
+use crate::formulation::form::Formulation;
+use crate::formulation::point::{Evaluation, Smoothing, Start};
+use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
-use crate::solver::inner::extrapolation::PathHistory;
-use crate::solver::inner::restart::Descent;
+use crate::solver::inner::extrapolation::{Extrapolation, PathHistory};
+use crate::solver::inner::restart::Restarts;
 use crate::solver::settings::Settings;
 use crate::solver::subproblem::gram::GramCache;
+use crate::tuning::values::tuning;
 
 pub(crate) struct WarmStart {
-    pub(crate) descent: Descent,
-    pub(crate) gram_cache: GramCache,
-    pub(crate) path_history: PathHistory,
-    end: End,
+    pub restarts: Restarts,
+    pub gram_cache: GramCache,
+    history: PathHistory,
+    given: Option<Predictor>,
+    reached: Option<Reached>,
+    is_on_path: bool,
+    /// Whether the run has yet to make its first subproblem.
+    is_fresh: bool,
 }
 
-enum End {
-    Start(Option<Predictor>),
-    /// With the least l1 for which the evaluation holds.
-    Reached(Vec<f64>, Evaluation, f64),
+struct Reached {
+    at: Evaluation,
+    /// The least l1 for which the evaluation holds.
+    least_l1: f64,
 }
 
 impl WarmStart {
     /// Without a start, the first run begins at the origin.
-    pub(crate) fn new(start: Option<Predictor>) -> Self {
+    pub(crate) fn new(given: Option<Predictor>) -> Self {
         Self {
-            descent: Descent::new(),
+            restarts: Restarts::new(),
             gram_cache: GramCache::default(),
-            path_history: PathHistory::default(),
-            end: End::Start(start),
+            history: PathHistory::default(),
+            given,
+            reached: None,
+            is_on_path: false,
+            is_fresh: true,
         }
     }
 
     /// Where the last run ended, unless it was a plain one.
-    pub(crate) fn reached(&self) -> Option<(&[f64], &Evaluation)> {
-        match &self.end {
-            End::Start(_) => None,
-            End::Reached(point, at, _) => Some((point, at)),
-        }
+    pub(crate) fn reached(&self) -> Option<&Evaluation> {
+        self.reached.as_ref().map(|reached| &reached.at)
     }
 
-    pub(crate) fn leave(&mut self, form: &Formulation, point: Vec<f64>, at: Evaluation) {
-        self.end = End::Reached(point, at, form.least_l1);
+    /// Whether this run began where another ended.
+    pub(crate) fn is_on_path(&self) -> bool {
+        self.is_on_path
+    }
+
+    pub(crate) fn keep(&mut self, form: &Formulation, at: Evaluation) {
+        self.reached = Some(Reached { at, least_l1: form.least_l1 });
     }
 
     /// The first point of a run on `form`, evaluated.
-    pub(crate) fn take_up(
+    pub(crate) fn resume(
         &mut self,
         form: &Formulation,
         settings: &Settings,
         team: &dyn Team,
-    ) -> (Vec<f64>, Smoothing, Evaluation) {
-        let (point, slopes, image) = match std::mem::replace(&mut self.end, End::Start(None)) {
-            End::Start(None) => (form.origin(), None, None),
-            End::Start(Some(start)) => {
-                let (point, slopes) = form.resume(&start, team);
-                (point, slopes, None)
-            }
-            // The primal's slopes and gradient do not depend on the penalty.
-            End::Reached(point, at, least_l1)
-                if form.side == Side::Primal
-                    && !form.needs_smoothing()
-                    && least_l1 <= form.objective.elastic.l1 =>
+    ) -> (Evaluation, SmoothingSchedule) {
+        let _stage = team.enter(Stage::Formulation);
+        (self.is_on_path, self.is_fresh) = (self.reached.is_some(), true);
+        let (Start { point, slopes }, image) = match (self.reached.take(), self.given.take()) {
+            // A smooth datafit's slopes and gradient do not depend on the penalty.
+            (Some(Reached { at, least_l1 }), _)
+                if form.rows.are_smooth_datafit() && least_l1 <= form.objective.penalties.l1 =>
             {
-                return (point, Smoothing::default(), at);
+                return (at, SmoothingSchedule::new(Smoothing::default()));
             }
-            End::Reached(point, at, _) => (point, Some(at.slopes), Some(at.image)),
+            (Some(Reached { at, .. }), _) => {
+                (Start { point: at.point, slopes: Some(at.slopes) }, Some(at.image))
+            }
+            (None, Some(given)) => (form.resume(&given, team), None),
+            (None, None) => (Start { point: form.origin(team), slopes: None }, None),
         };
-        let mut smoothing = smoothing::first(form, settings);
-        if let Some(slopes) = slopes.filter(|_| form.needs_smoothing()) {
-            smoothing.centres = slopes;
-        }
+        let smoothing = first_smoothing(form, settings, slopes, team);
         let image = image.unwrap_or_else(|| form.image(&point, team));
-        let at = form.evaluate_at(&point, image, &smoothing, team);
-        (point, smoothing, at)
+        (form.evaluate_at(point, image, &smoothing, team), SmoothingSchedule::new(smoothing))
+    }
+
+    /// A guess at the minimiser, for the first subproblem at a new point of an l1 path.
+    pub(crate) fn extrapolate(
+        &mut self,
+        form: &Formulation,
+        subproblem: &Subproblem,
+        set: &WorkingSet,
+        team: &dyn Team,
+    ) -> Option<Extrapolation> {
+        let l1 = form.objective.penalties.l1;
+        let applies = tuning().extrapolation
+            && l1 > 0.0
+            && form.blocks.is_none()
+            && form.rows.are_smooth_datafit();
+        (std::mem::take(&mut self.is_fresh) && self.is_on_path && applies).then(|| {
+            let _stage = team.enter(Stage::Subproblem);
+            self.history.extrapolate(l1, subproblem, &set.coordinates)
+        })
     }
 }

@@ -10,17 +10,15 @@ use crate::engine::schedule::Momentum;
 use crate::engine::stepsizes::{self, Metric};
 use crate::engine::subproblem::Subproblem;
 use crate::formulation::form::Formulation;
+use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::observer::Embedding;
 use crate::solver::settings::Sampling;
 use crate::solver::state::SolverState;
+use crate::tuning::values::tuning;
 
 /// Richtárik and Takáč begin q-shrinking after this many epochs.
 const EPOCHS_BEFORE_SHRINKING: f64 = 5.0;
-/// Runs of 16 neighbours let the hardware stream short columns.
-const LONGEST_RUN_BITS: u32 = 4;
-/// With fewer runs than this in an epoch, their fixed order begins to cost convergence.
-const LEAST_RUNS: usize = 512;
 
 pub(crate) struct Stepping {
     pub executor: Executor,
@@ -31,14 +29,15 @@ pub(crate) struct Stepping {
 
 impl Stepping {
     pub(crate) fn new(
-        run: &SolverState,
+        state: &SolverState,
         subproblem: &Subproblem,
         embedding: Option<&Embedding>,
-        state: &State,
+        iterate: &State,
         executor: Executor,
     ) -> Self {
-        let (config, settings) = (run.config, &run.config.settings);
-        let order = order(run, subproblem, embedding, state);
+        let _stage = state.pool.enter(Stage::Stepsizes);
+        let (config, settings) = (state.config, &state.config.settings);
+        let order = order(state, subproblem, embedding, iterate);
         let metric = if settings.plain { Metric::Identity } else { Metric::Diagonal };
         let tau = match executor {
             Executor::Async { workers, .. } if settings.plain => settings.tau.unwrap_or(workers),
@@ -49,25 +48,33 @@ impl Stepping {
             _ => settings.tau.unwrap_or(1),
         };
         let v = if config.is_full_gradient {
-            stepsizes::for_full_gradient(subproblem, metric, run.pool)
-        } else if settings.plain && run.pool.is_distributed() {
-            stepsizes::for_ranks(subproblem, tau, run.pool)
+            stepsizes::for_full_gradient(subproblem, metric, state.pool)
+        } else if settings.plain && state.pool.is_distributed() {
+            stepsizes::for_ranks(subproblem, tau, state.pool)
         } else {
             let kind = settings.stepsizes.unwrap_or_default();
-            stepsizes::for_sampling(subproblem, (&order, tau), (kind, metric), run.pool)
+            stepsizes::for_sampling(subproblem, &order, tau, kind, metric, state.pool)
         };
         Self {
             executor,
-            row_blocks: Arc::new(RowBlocks::new(subproblem, executor, run.pool)),
+            row_blocks: Arc::new(RowBlocks::new(subproblem, executor.row_owners(), state.pool)),
             order,
             v,
         }
     }
 
-    pub(crate) fn plan(&self, run: &mut SolverState, momentum: Momentum, step_scale: f64) -> Plan {
-        let runs = (self.v.len() / LEAST_RUNS).max(1);
-        let run_bits =
-            if run.config.settings.plain { 0 } else { runs.ilog2().min(LONGEST_RUN_BITS) };
+    pub(crate) fn plan(
+        &self,
+        state: &mut SolverState,
+        momentum: Momentum,
+        step_scale: f64,
+    ) -> Plan {
+        let runs = (self.v.len() / tuning().least_runs).max(1);
+        let run_bits = if state.config.settings.plain || !tuning().runs {
+            0
+        } else {
+            runs.ilog2().min(tuning().longest_run_bits)
+        };
         Plan {
             executor: self.executor,
             row_blocks: self.row_blocks.clone(),
@@ -75,29 +82,29 @@ impl Stepping {
             momentum,
             run_bits,
             step_scale,
-            seed: run.seed(),
+            seed: state.seed(),
         }
     }
 }
 
 fn order(
-    run: &SolverState,
+    state: &SolverState,
     subproblem: &Subproblem,
     embedding: Option<&Embedding>,
-    state: &State,
+    iterate: &State,
 ) -> Order {
     let units = || (0..subproblem.units()).map(|unit| subproblem.unit(unit));
-    let weights: Vec<f64> = match &run.config.sampling {
+    let weights: Vec<f64> = match &state.config.sampling {
         Sampling::Independent => return Order::Independent,
         Sampling::Nice => return Order::Nice,
         Sampling::Shuffled => return Order::Shuffled,
         Sampling::Cyclic => return Order::Cyclic,
-        Sampling::Shrinking { .. } if run.epochs() < EPOCHS_BEFORE_SHRINKING => {
+        Sampling::Shrinking { .. } if state.epochs() < EPOCHS_BEFORE_SHRINKING => {
             return Order::Independent;
         }
         Sampling::Shrinking { q } => {
             let support: Vec<bool> =
-                units().map(|unit| state.x[unit].iter().any(|&x| x != 0.0)).collect();
+                units().map(|unit| iterate.x[unit].iter().any(|&x| x != 0.0)).collect();
             let size = support.iter().filter(|&&is_nonzero| is_nonzero).count() as f64;
             let uniform = (1.0 - q) / support.len() as f64;
             support
@@ -107,7 +114,7 @@ fn order(
         }
         Sampling::Importance { power } => {
             // The powers that minimise the bounds of ALPHA's Theorems 6.2 and 6.1.
-            let best = if run.config.momentum == Momentum::Decaying { 1.0 / 3.0 } else { 0.5 };
+            let best = if state.config.momentum == Momentum::Decaying { 1.0 / 3.0 } else { 0.5 };
             units()
                 .map(|unit| {
                     subproblem.lipschitz[unit].iter().sum::<f64>().powf(power.unwrap_or(best))
@@ -117,7 +124,7 @@ fn order(
         Sampling::Weights(weights) => {
             let Some(embedding) = embedding else { return Order::Independent };
             let mean = weights.iter().sum::<f64>() / weights.len() as f64;
-            let weight = |first: u32| *weights.get(unit_of(&run.form, first)).unwrap_or(&mean);
+            let weight = |first: u32| *weights.get(unit_of(&state.form, first)).unwrap_or(&mean);
             units().map(|unit| weight(embedding.coordinates[unit.start])).collect()
         }
     };

@@ -1,12 +1,7 @@
 //! Auto mode's choice between one worker and all of them, by timing both on the phases it runs anyway.
 
 use crate::engine::phase::Executor;
-
-/// Shared updates are staler and gain less, so they must be this much faster to be chosen.
-const REQUIRED_GAIN: f64 = 1.15;
-/// The slower way is tried again when it has been passed over for this many times its last cost,
-/// since subproblems and the machine's load change. That bounds what trials waste.
-const RETRIAL_RATIO: f64 = 30.0;
+use crate::tuning::values::tuning;
 
 #[derive(Clone, Copy, Default)]
 struct Timing {
@@ -26,14 +21,15 @@ pub(crate) struct PhaseTimings {
 impl PhaseTimings {
     pub(crate) fn choose(&self, shared: Executor, has_momentum: bool) -> Executor {
         let [alone, together] = self.timings[usize::from(has_momentum)];
-        let is_faster = together.seconds_per_work * REQUIRED_GAIN < alone.seconds_per_work;
+        let is_faster = together.seconds_per_work * tuning().required_gain < alone.seconds_per_work;
         let is_trial_due = if is_faster { alone.wait } else { together.wait } <= 0.0;
         if is_faster != is_trial_due && self.debt <= 0.0 { shared } else { Executor::Serial }
     }
 
     pub(crate) fn record(
         &mut self,
-        (is_shared, has_momentum): (bool, bool),
+        is_shared: bool,
+        has_momentum: bool,
         seconds: f64,
         work: f64,
         was_kept: bool,
@@ -44,11 +40,14 @@ impl PhaseTimings {
             if own.seconds_per_work > 0.0 { own.seconds_per_work } else { seconds / work };
         *own = Timing {
             seconds_per_work: 0.5 * (earlier + seconds / work),
-            wait: RETRIAL_RATIO * seconds,
+            wait: tuning().retrial_ratio * seconds,
         };
         timings[usize::from(!is_shared)].wait -= seconds;
-        self.debt =
-            if is_shared && !was_kept { RETRIAL_RATIO * seconds } else { self.debt - seconds };
+        self.debt = if is_shared && !was_kept {
+            tuning().retrial_ratio * seconds
+        } else {
+            self.debt - seconds
+        };
     }
 }
 
@@ -63,7 +62,8 @@ mod tests {
             let is_shared =
                 timings.choose(Executor::Async { workers: 2, buffering: None }, true).workers() > 1;
             timings.record(
-                (is_shared, true),
+                is_shared,
+                true,
                 if is_shared { cost } else { 1.0 },
                 1.0,
                 is_stable || !is_shared,

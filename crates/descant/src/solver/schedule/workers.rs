@@ -1,7 +1,5 @@
 //! Which executor runs a subproblem, and on how many workers.
 
-use std::ops::RangeInclusive;
-
 use crate::engine::executors::buffered::Buffering;
 use crate::engine::phase::Executor;
 use crate::engine::subproblem::Subproblem;
@@ -9,31 +7,13 @@ use crate::linalg::column::Column;
 use crate::parallel::team::Team;
 use crate::solver::config::Config;
 use crate::solver::settings::Mode;
-use crate::solver::state::UPDATE_WORK;
+use crate::tuning::values::tuning;
 
-/// A barrier costs about as much as this many nonzeros.
-const BARRIER_WORK: f64 = 300.0;
-/// A longer step saves next to nothing more on barriers.
-const MOST_TAU_PER_WORKER: usize = 64;
 /// Each sync worker without a core costs a context switch in every step, so beyond this many they
 /// sit out. Up to it, a run gives the same bits however many cores there are.
 const CROWDED_WORKERS: usize = 4;
 /// Columns from which the coupling is estimated. τ goes with its square root, so roughly will do.
 const SAMPLED_COLUMNS: usize = 256;
-/// A buffered worker reads so many nonzeros for each row that it then exchanges, and a few more for
-/// the exchange's own start. With fewer than the least, it would do little but exchange.
-const STRETCH_PER_ROW: RangeInclusive<usize> = 2..=8;
-const LEAST_STRETCH: usize = 2000;
-/// Within those bounds, an epoch has this many exchanges for each worker. Fewer cost more epochs.
-const EXCHANGES: usize = 6;
-/// Two updates that share less than this many rows on average hardly contend, and their errors are
-/// too unlike for an sigma_prime. Atomic additions then beat any but the longest stretch.
-const LEAST_SHARED_ROWS: f64 = 0.05;
-/// Workers who each count their own changes e times correct a common error workers/e times over.
-/// Above 2 that diverges, and e = workers would halve the steps along every direction.
-pub(crate) const SIGMA_PER_WORKER: f64 = 0.75;
-/// An epoch of this many nonzeros a worker is long beside the hand-overs around it.
-const NONZEROS_PER_WORKER: usize = 100_000;
 
 /// The executor that the settings call for; `None` if auto mode is free to choose.
 pub(crate) fn required(
@@ -72,10 +52,14 @@ pub(crate) fn required(
 /// The product of the two costs is least at this τ.
 fn best_tau(subproblem: &Subproblem, workers: usize) -> usize {
     let length = subproblem.nonzeros() as f64 / subproblem.units() as f64;
-    let update = length / workers as f64 + UPDATE_WORK;
-    let barrier = if workers == 1 { UPDATE_WORK } else { BARRIER_WORK * (workers as f64).sqrt() };
+    let update = length / workers as f64 + tuning().update_work;
+    let barrier = if workers == 1 {
+        tuning().update_work
+    } else {
+        tuning().barrier_work * (workers as f64).sqrt()
+    };
     ((barrier / (update * coupling(subproblem))).sqrt() as usize)
-        .clamp(workers, MOST_TAU_PER_WORKER * workers)
+        .clamp(workers, tuning().most_tau_per_worker * workers)
 }
 
 /// Some columns, and how many of them touch each row.
@@ -104,20 +88,23 @@ fn shared_rows(subproblem: &Subproblem) -> f64 {
 
 fn asynchronous(subproblem: &Subproblem, workers: usize) -> Executor {
     let (own, height) = (subproblem.nonzeros() / workers, subproblem.matrix.height());
-    let [shortest, longest] = [STRETCH_PER_ROW.start(), STRETCH_PER_ROW.end()]
-        .map(|per_row| per_row * height + LEAST_STRETCH);
-    let pays = workers > 1
-        && (2 * own > EXCHANGES * longest
-            || own > shortest && shared_rows(subproblem) > LEAST_SHARED_ROWS);
-    let stretch = (own / EXCHANGES).clamp(shortest, longest);
-    let buffering =
-        pays.then_some(Buffering { stretch, own_weight: SIGMA_PER_WORKER * workers as f64 });
+    let [shortest, longest] = [tuning().least_stretch_per_row, tuning().most_stretch_per_row]
+        .map(|per_row| per_row * height + tuning().phase_work as usize);
+    let pays = tuning().buffering
+        && workers > 1
+        && (2 * own > tuning().exchanges * longest
+            || own > shortest && shared_rows(subproblem) > tuning().least_shared_rows);
+    let stretch = (own / tuning().exchanges).clamp(shortest, longest);
+    let buffering = pays
+        .then_some(Buffering { stretch, own_weight: tuning().sigma_per_worker * workers as f64 });
     Executor::Async { workers, buffering }
 }
 
 /// What auto mode may use in place of one worker, if the subproblem is large enough to share.
 pub(crate) fn optional(config: &Config, subproblem: &Subproblem) -> Option<Executor> {
-    let workers =
-        config.threads.min(subproblem.nonzeros() / NONZEROS_PER_WORKER).min(subproblem.units());
+    let workers = config
+        .threads
+        .min(subproblem.nonzeros() / tuning().nonzeros_per_worker)
+        .min(subproblem.units());
     (workers > 1).then(|| asynchronous(subproblem, workers))
 }

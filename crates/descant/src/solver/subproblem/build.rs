@@ -1,245 +1,196 @@
-//! The engine's subproblem of a working set around the current point.
-
-use std::borrow::Cow;
+//! The engine's subproblem on a working set, written around the current point.
 
 use super::gram::GramCache;
-use super::presolve::Part;
+use super::presolve::Quadratic;
+use super::rows::{LocalRows, exact_rows, newton_rows, prefers_newton};
 use crate::engine::stepsizes;
-use crate::engine::subproblem::{BlockPenalty, ClippedRow, GeneralRow, Rows, Subproblem, Terms};
-use crate::formulation::evaluation::{Evaluation, Smoothing};
-use crate::formulation::form::{Formulation, Side};
-use crate::linalg::matrix::Matrix;
+use crate::engine::subproblem::{BlockPenalty, RowModels, Subproblem, TermList};
+use crate::formulation::form::Formulation;
+use crate::formulation::point::{Evaluation, Smoothing};
+use crate::linalg::view::Selection;
+use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::problem::functions::elastic::Elastic;
-use crate::problem::functions::row_loss::RowLoss;
-use crate::problem::loss::Loss;
+use crate::problem::penalty::table::PenaltyTable;
 use crate::solver::outer::working_set::WorkingSet;
+use crate::solver::schedule::distributed;
+use crate::tuning::values::tuning;
 
-/// A set is copied if it holds at most this share of the nonzeros. A larger one is dense enough in
-/// the matrix to be read in place.
-const COPIED_SHARE: f64 = 0.25;
-/// Columns of this average length are read in place too: each is a long stretch of memory as it is.
-const COPIED_LENGTH: usize = 256;
-/// A dual whose rows have fewer nonzeros than this, on average, has many that couple nothing.
-const COMPACTED_DEGREE: usize = 10;
-/// In a Newton subproblem, no row's curvature is below this share of its slope, so that a badly
-/// misclassified row, whose loss is almost linear, does not invite an endless step.
-const LEAST_CURVATURE: f64 = 1e-3;
-
-/// The subproblem's rows, before any scaling of the matrix.
-enum Shape<'a> {
-    Ready(Rows<'a>),
-    /// Quadratics, by the square roots of their curvatures, which go into the matrix.
-    Weighted(Vec<f64>),
-    /// A matrix of the set's own, whose rows all have curvature 1.
-    Compressed(Matrix),
+/// A problem near a point, with the coordinates outside a working set held.
+pub(crate) struct Local<'f, 'a> {
+    pub form: &'f Formulation,
+    pub set: &'a WorkingSet,
+    pub at: &'a Evaluation,
+    pub smoothing: &'a Smoothing,
 }
 
-/// Whether [`fast`] gives an approximation, whose minimiser needs a line search.
-pub(crate) fn is_approximate(form: &Formulation) -> bool {
-    form.side == Side::Primal && matches!(form.objective.loss, Loss::Logistic)
+/// What a round minimises.
+pub(crate) struct Round<'f> {
+    pub subproblem: Subproblem<'f>,
+    /// Whether the datafit has been replaced by its second-order model.
+    pub is_newton: bool,
 }
 
-/// The (smoothed) problem itself, with the other coordinates held.
-pub(crate) fn exact<'a>(
-    form: &'a Formulation,
-    set: &WorkingSet,
-    point: &[f64],
-    (at, smoothing): (&Evaluation, &Smoothing),
-    team: &dyn Team,
-) -> Subproblem<'a> {
-    assemble(form, set, point, exact_rows(form, at, smoothing, team), team)
-}
-
-/// As [`exact`], but a sparse dual is compacted, a tall quadratic is compressed, and the logistic
-/// loss becomes its second-order subproblem, which needs no exponentials.
-pub(crate) fn fast<'a>(
-    form: &'a Formulation,
-    set: &WorkingSet,
-    point: &[f64],
-    (at, smoothing): (&Evaluation, &Smoothing),
-    gram_cache: &mut GramCache,
-    team: &dyn Team,
-) -> Subproblem<'a> {
-    let (matrix, columns) = (&*form.matrix, &*set.coordinates);
-    let shape = fast_rows(form, at, smoothing, team);
-    let factor = match &shape {
-        _ if !gram_cache.pays(matrix, columns) => None,
-        Shape::Weighted(roots) => gram_cache.factor(matrix, columns, roots, team),
-        Shape::Ready(Rows::Quadratic { curvature }) => {
-            gram_cache.factor(matrix, columns, &vec![curvature.sqrt(); matrix.height()], team)
-        }
-        _ => None,
-    };
-    match factor.map_or(shape, Shape::Compressed) {
-        Shape::Ready(Rows::Quadratic { curvature })
-            if form.side == Side::Dual
-                && matrix.nonzeros_in(columns) / matrix.height() < COMPACTED_DEGREE =>
-        {
-            let each = columns.iter().map(|&i| i as usize);
-            let (start, terms) = each.map(|i| (point[i], form.term(i))).unzip();
-            let (columns, linear) = (columns.to_vec(), set.gradient.clone());
-            Part { matrix, columns, start, linear, terms, curvature }.compacted(team)
-        }
-        shape => assemble(form, set, point, shape, team),
+impl<'f> Local<'f, '_> {
+    /// The (smoothed) problem itself.
+    pub(crate) fn exact(&self, team: &dyn Team) -> Subproblem<'f> {
+        let _stage = team.enter(Stage::Subproblem);
+        self.assemble(exact_rows(self.form, self.at, self.smoothing, team), team)
     }
-}
 
-/// One rank's subproblem, with the curvature of each row multiplied by its sigma_prime. Compaction and
-/// compression would need every rank's columns.
-pub(crate) fn echoing<'a>(
-    form: &'a Formulation,
-    set: &WorkingSet,
-    point: &[f64],
-    (at, smoothing): (&Evaluation, &Smoothing),
-    sigma_primes: Vec<f32>,
-    team: &dyn Team,
-) -> Subproblem<'a> {
-    let each = || sigma_primes.iter().map(|&sigma_prime| f64::from(sigma_prime));
-    let shape = match fast_rows(form, at, smoothing, team) {
-        shape if sigma_primes.is_empty() => shape,
-        Shape::Ready(Rows::Quadratic { curvature }) => {
-            Shape::Weighted(each().map(|sigma_prime| (sigma_prime * curvature).sqrt()).collect())
-        }
-        Shape::Weighted(roots) => Shape::Weighted(
-            each().zip(roots).map(|(sigma_prime, root)| sigma_prime.sqrt() * root).collect(),
-        ),
-        Shape::Ready(Rows::Clipped(mut clipped)) => {
-            clipped
-                .iter_mut()
-                .zip(each())
-                .for_each(|(clipped_row, sigma_prime)| clipped_row.curvature *= sigma_prime);
-            Shape::Ready(Rows::Clipped(clipped))
-        }
-        // General rows have no curvature to multiply, and rely on shorter steps alone.
-        shape => return assemble(form, set, point, shape, team),
-    };
-    Subproblem { sigma_primes, ..assemble(form, set, point, shape, team) }
-}
-
-fn fast_rows<'a>(
-    form: &'a Formulation,
-    at: &Evaluation,
-    smoothing: &Smoothing,
-    team: &dyn Team,
-) -> Shape<'a> {
-    if is_approximate(form) {
-        newton_rows(form, at, team)
-    } else {
-        exact_rows(form, at, smoothing, team)
-    }
-}
-
-fn newton_rows<'a>(form: &Formulation, at: &Evaluation, team: &dyn Team) -> Shape<'a> {
-    let curvature = |row: usize| match (form.row(row), at.slopes[row]) {
-        (RowLoss::Logistic(loss), y) => loss.conjugate_curvature(y).max(LEAST_CURVATURE * y.abs()),
-        _ => 0.0,
-    };
-    Shape::Weighted(team.tabulate(at.slopes.len(), |row| curvature(row).sqrt()))
-}
-
-fn exact_rows<'a>(
-    form: &'a Formulation,
-    at: &Evaluation,
-    smoothing: &Smoothing,
-    team: &dyn Team,
-) -> Shape<'a> {
-    let height = at.image.len();
-    let row = |row: usize| form.smoothed_row(row, smoothing);
-    let ramp_of = |j: usize| match row(j) {
-        RowLoss::Conjugate(elastic) if elastic.l1 == 0.0 => Some(elastic),
-        _ => None,
-    };
-    let is_quadratic =
-        |e: Elastic| e.lower == e.upper || e.lower.is_infinite() && e.upper.is_infinite();
-    if (0..height).all(|j| ramp_of(j).is_some_and(is_quadratic)) {
-        let curvature = row(0).curvature_bound();
-        let l2 = ramp_of(0).map(|elastic| elastic.l2);
-        if (0..height).all(|j| ramp_of(j).map(|elastic| elastic.l2) == l2) {
-            return Shape::Ready(Rows::Quadratic { curvature });
-        }
-        return Shape::Weighted(team.tabulate(height, |j| row(j).curvature_bound().sqrt()));
-    }
-    let clipped_row = |j: usize| {
-        let (elastic, slope, curvature) = (ramp_of(j)?, at.slopes[j], row(j).curvature_bound());
-        let unclipped =
-            if curvature > 0.0 { (at.image[j] - elastic.linear) / elastic.l2 } else { slope };
-        let (lower, upper) = (elastic.lower - slope, elastic.upper - slope);
-        Some(ClippedRow { curvature, offset: unclipped - slope, lower, upper })
-    };
-    let general = |j: usize| GeneralRow { loss: row(j), score: at.image[j], slope: at.slopes[j] };
-    let clipped: Option<Vec<ClippedRow>> = (0..height).map(clipped_row).collect();
-    Shape::Ready(
-        clipped.map_or_else(|| Rows::General(team.tabulate(height, general)), Rows::Clipped),
-    )
-}
-
-fn assemble<'a>(
-    form: &'a Formulation,
-    set: &WorkingSet,
-    point: &[f64],
-    shape: Shape<'a>,
-    team: &dyn Team,
-) -> Subproblem<'a> {
-    let each = || set.coordinates.iter().map(|&i| i as usize);
-    let (start, linear) = (each().map(|i| point[i]).collect(), set.gradient.clone());
-    let nonzeros = form.matrix.nonzeros_in(&set.coordinates);
-    let is_small = (nonzeros as f64) < COPIED_SHARE * form.matrix.nonzeros() as f64
-        && nonzeros < COPIED_LENGTH * set.coordinates.len();
-    let is_weighted = !matches!(shape, Shape::Ready(_));
-    let (matrix, rows) = match shape {
-        Shape::Ready(rows) if is_small => {
-            (Cow::Owned(form.matrix.select(&set.coordinates, team)), rows)
-        }
-        Shape::Ready(rows) => (Cow::Borrowed(&*form.matrix), rows),
-        Shape::Weighted(roots) => {
-            let copy = form.matrix.select_scaled(&set.coordinates, &roots, team);
-            (Cow::Owned(copy), Rows::Quadratic { curvature: 1.0 })
-        }
-        Shape::Compressed(factor) => (Cow::Owned(factor), Rows::Quadratic { curvature: 1.0 }),
-    };
-    let columns = match matrix {
-        Cow::Owned(_) => (0..set.coordinates.len() as u32).collect(),
-        Cow::Borrowed(_) => set.coordinates.to_vec(),
-    };
-    let objective = &form.objective;
-    let terms = match form.side == Side::Primal && objective.has_one_term() {
-        true => Terms::same(form.term(0)),
-        false => Terms::each(each().map(|i| form.term(i)).collect()),
-    };
-    let blocks = set.blocks.clone().map(|blocks| {
-        let block_penalty = |first: usize| match objective
-            .custom
-            .as_ref()
-            .and_then(|custom| custom.set_at(first))
-        {
-            Some(set) => BlockPenalty::Set(set),
-            None => BlockPenalty::Norm(objective.group_weight(first)),
+    /// As [`exact`](Self::exact), but a smooth datafit may become its Newton model, a tall quadratic
+    /// its Gram matrix's factor, and a sparse dual is presolved.
+    pub(crate) fn fastest(
+        &self,
+        gram_cache: &mut GramCache,
+        rollbacks: u64,
+        team: &dyn Team,
+    ) -> Round<'f> {
+        let _stage = team.enter(Stage::Subproblem);
+        let Self { form, set, at, smoothing } = *self;
+        // A Gram matrix or presolving would need every rank's columns.
+        let is_tall = !team.is_distributed() && gram_cache.pays(&form.matrix, &set.coordinates);
+        let is_newton = prefers_newton(form);
+        let rows = if is_newton {
+            newton_rows(form, at, team)
+        } else {
+            exact_rows(form, at, smoothing, team)
         };
-        let block_penalties = blocks
-            .iter()
-            .map(|block| block_penalty(set.coordinates[block.start] as usize))
-            .collect();
-        (blocks, block_penalties)
-    });
-    let mut subproblem = Subproblem {
-        matrix,
-        columns,
-        start,
-        linear,
-        terms,
-        rows,
-        blocks,
-        sigma_primes: Vec::new(),
-        lipschitz: Vec::new(),
-    };
-    subproblem.lipschitz = match &subproblem.rows {
-        _ if is_weighted => subproblem.matrix.map_columns(team, |_, column| column.square()),
-        Rows::Quadratic { curvature } => each().map(|i| curvature * form.squares[i]).collect(),
-        rows => {
-            let bounds = team.tabulate(subproblem.matrix.height(), |row| rows.curvature_bound(row));
-            stepsizes::weighted_squares(&subproblem, &bounds, team)
+        let factor = is_tall.then(|| {
+            gram_cache.factor(
+                &form.matrix,
+                &set.coordinates,
+                &rows.roots(form.matrix.height())?,
+                team,
+            )
+        });
+        let subproblem = match (factor.flatten(), rows) {
+            (Some(factor), _) => {
+                self.on(factor.into(), RowModels::Quadratic { curvature: 1.0 }, None, team)
+            }
+            (None, rows) if team.is_distributed() => self.of_one_rank(rows, rollbacks, team),
+            (None, LocalRows::Ready(RowModels::Quadratic { curvature }))
+                if self.has_private_rows() =>
+            {
+                let Selection { matrix, columns } = form.matrix.read(&set.coordinates, team);
+                let (start, terms) =
+                    self.coordinates().map(|i| (at.point[i], form.term(i))).unzip();
+                Quadratic {
+                    matrix: &matrix,
+                    columns,
+                    start,
+                    linear: set.gradient.clone(),
+                    terms,
+                    curvature,
+                }
+                .presolved(team)
+            }
+            (None, rows) => self.assemble(rows, team),
+        };
+        Round { subproblem, is_newton }
+    }
+
+    fn coordinates(&self) -> impl Iterator<Item = usize> {
+        self.set.coordinates.iter().map(|&i| i as usize)
+    }
+
+    fn has_private_rows(&self) -> bool {
+        let matrix = &self.form.matrix;
+        tuning().presolve
+            && self.form.side.has_private_rows()
+            && matrix.nonzeros_in(&self.set.coordinates) / matrix.height()
+                < tuning().presolved_degree
+    }
+
+    /// With the curvature of each row multiplied by its σ′.
+    fn of_one_rank(
+        &self,
+        mut rows: LocalRows<'f>,
+        rollbacks: u64,
+        team: &dyn Team,
+    ) -> Subproblem<'f> {
+        let mut sigma_primes =
+            distributed::sigma_primes(&self.form.matrix, &self.set.coordinates, rollbacks, team);
+        if !sigma_primes.is_empty() && !rows.multiply_curvatures(&sigma_primes) {
+            sigma_primes.clear();
         }
-    };
-    subproblem
+        Subproblem { sigma_primes, ..self.assemble(rows, team) }
+    }
+
+    fn assemble(&self, rows: LocalRows<'f>, team: &dyn Team) -> Subproblem<'f> {
+        let (matrix, columns, tuning) = (&self.form.matrix, &*self.set.coordinates, tuning());
+        match rows {
+            LocalRows::Weighted(roots) => self.on(
+                matrix.select(columns, Some(&roots), team).into(),
+                RowModels::Quadratic { curvature: 1.0 },
+                None,
+                team,
+            ),
+            LocalRows::Ready(rows) => {
+                let nonzeros = matrix.nonzeros_in(columns);
+                let is_copied = tuning.compact_copies
+                    && (nonzeros as f64) < tuning.copied_share * matrix.nonzeros() as f64
+                    && nonzeros < tuning.copied_length * columns.len();
+                let selection = if is_copied {
+                    matrix.select(columns, None, team).into()
+                } else {
+                    matrix.read(columns, team)
+                };
+                self.on(selection, rows, Some(&self.form.squares), team)
+            }
+        }
+    }
+
+    /// `squares` are the squared norms of the whole matrix's columns, if `selection` is of those.
+    fn on(
+        &self,
+        selection: Selection<'f>,
+        rows: RowModels<'f>,
+        squares: Option<&[f64]>,
+        team: &dyn Team,
+    ) -> Subproblem<'f> {
+        let (form, set) = (self.form, self.set);
+        let terms = match form.terms.penalties().is_some_and(PenaltyTable::has_one_term) {
+            true => TermList::same(form.term(0)),
+            false => TermList::each(
+                team.tabulate(set.coordinates.len(), |k| form.term(set.coordinates[k] as usize)),
+            ),
+        };
+        let block_penalty = |first: usize| {
+            let convex_set = form.objective.custom.as_ref().and_then(|custom| custom.set_at(first));
+            convex_set.map_or(
+                BlockPenalty::Norm(form.objective.penalties.group_weight(first)),
+                BlockPenalty::Set,
+            )
+        };
+        let blocks = set.blocks.clone().map(|blocks| {
+            let penalties = blocks
+                .iter()
+                .map(|block| block_penalty(set.coordinates[block.start] as usize))
+                .collect();
+            (blocks, penalties)
+        });
+        let mut subproblem = Subproblem {
+            matrix: selection.matrix,
+            columns: selection.columns,
+            start: self.coordinates().map(|i| self.at.point[i]).collect(),
+            linear: set.gradient.clone(),
+            sigma_primes: Vec::new(),
+            lipschitz: Vec::new(),
+            terms,
+            rows,
+            blocks,
+        };
+        subproblem.lipschitz = match (&subproblem.rows, squares) {
+            (_, None) => subproblem.matrix.map_columns(team, |_, column| column.square()),
+            (RowModels::Quadratic { curvature }, Some(squares)) => {
+                self.coordinates().map(|i| curvature * squares[i]).collect()
+            }
+            (rows, _) => {
+                let bounds =
+                    team.tabulate(subproblem.matrix.height(), |row| rows.curvature_bound(row));
+                stepsizes::weighted_squares(&subproblem, &bounds, team)
+            }
+        };
+        subproblem
+    }
 }

@@ -7,14 +7,11 @@ use faer::Mat;
 
 use crate::linalg::gram::factor_in_place;
 use crate::linalg::matrix::Matrix;
+use crate::linalg::storage::Storage;
+use crate::linalg::view::DesignView;
 use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
 
-/// Forming the factor may cost this many epochs: about what a round on correlated columns takes.
-const MOST_EPOCHS: f64 = 24.0;
-/// The factor must be this many times smaller than the columns.
-const LEAST_SHRINKAGE: usize = 8;
-/// Fewer nonzeros than this stay in a core's cache, where epochs are cheap as they are.
-const LEAST_NONZEROS: usize = 100_000;
 /// AᵀA keeps half the digits of a column whose squared sine with the earlier ones is this.
 const LEAST_SQUARED_SINE: f64 = 1e-7;
 
@@ -42,19 +39,22 @@ impl Products {
 }
 
 impl GramCache {
-    pub(crate) fn pays(&self, matrix: &Matrix, columns: &[u32]) -> bool {
+    pub(crate) fn pays(&self, matrix: &DesignView, columns: &[u32]) -> bool {
         let nonzeros = matrix.nonzeros_in(columns);
-        !self.has_failed
+        tuning().gram
+            && !self.has_failed
             && nonzeros
-                >= LEAST_NONZEROS
-                    .max(columns.len().saturating_pow(2).saturating_mul(LEAST_SHRINKAGE))
-            && matrix.gram_work(columns) <= MOST_EPOCHS * matrix.entry_work() * nonzeros as f64
+                >= tuning()
+                    .least_gram_nonzeros
+                    .max(columns.len().saturating_pow(2).saturating_mul(tuning().gram_shrinkage))
+            && matrix.gram_work(columns)
+                <= tuning().gram_epochs * matrix.entry_work() * nonzeros as f64
     }
 
     /// R for these columns, with row j multiplied by `roots[j]`, if it can stand in for them.
     pub(crate) fn factor(
         &mut self,
-        matrix: &Matrix,
+        matrix: &DesignView,
         columns: &[u32],
         roots: &[f64],
         team: &dyn Team,
@@ -66,18 +66,21 @@ impl GramCache {
         let places = (0..order).flat_map(|column| (0..order).map(move |row| (column, row)));
         let values =
             places.map(|(column, row)| if row <= column { lower[(column, row)] } else { 0.0 });
-        (!self.has_failed).then(|| Matrix::full(order, order, values.collect()))
+        (!self.has_failed)
+            .then(|| Storage::dense(order, order, Vec::from_iter(values).into()).into())
     }
 
     fn gram(
         &mut self,
-        matrix: &Matrix,
+        matrix: &DesignView,
         columns: &[u32],
         roots: &[f64],
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
         let mut wanted = columns.to_vec();
-        if let Some(known) = self.known.as_ref().filter(|known| known.roots == roots) {
+        if let Some(known) =
+            self.known.as_ref().filter(|known| tuning().gram_reuse && known.roots == roots)
+        {
             if let Some(part) = known.part(columns) {
                 return Some(part);
             }

@@ -3,3 +3,4 @@
 pub(crate) mod build;
 pub(crate) mod gram;
 pub(crate) mod presolve;
+pub(crate) mod rows;

@@ -6,13 +6,13 @@
 
 use std::borrow::Cow;
 
-use crate::engine::subproblem::{Rows, Subproblem, Terms};
+use crate::engine::subproblem::{RowModels, Subproblem, TermList};
 use crate::linalg::matrix::Matrix;
 use crate::parallel::team::Team;
-use crate::problem::functions::term::Term;
+use crate::problem::penalty::term::Term;
 
 /// Some columns of a matrix whose rows all have the same curvature.
-pub(crate) struct Part<'m, 'a> {
+pub(crate) struct Quadratic<'m, 'a> {
     pub matrix: &'m Matrix,
     pub columns: Vec<u32>,
     pub start: Vec<f64>,
@@ -21,8 +21,8 @@ pub(crate) struct Part<'m, 'a> {
     pub curvature: f64,
 }
 
-impl<'a> Part<'_, 'a> {
-    pub(crate) fn compacted(self, team: &dyn Team) -> Subproblem<'a> {
+impl<'a> Quadratic<'_, 'a> {
+    pub(crate) fn presolved(self, team: &dyn Team) -> Subproblem<'a> {
         let Self { matrix, columns, start, linear, mut terms, curvature } = self;
         let least_degree = if terms.iter().all(|term| term.elastic().is_some()) { 2 } else { 1 };
         let (matrix, dropped) = matrix.select_shared_rows(&columns, least_degree, team);
@@ -35,8 +35,8 @@ impl<'a> Part<'_, 'a> {
             lipschitz: matrix.map_columns(team, |_, column| curvature * column.square()),
             matrix: Cow::Owned(matrix),
             columns: (0..columns.len() as u32).collect(),
-            terms: Terms::each(terms),
-            rows: Rows::Quadratic { curvature },
+            terms: TermList::each(terms),
+            rows: RowModels::Quadratic { curvature },
             blocks: None,
             sigma_primes: Vec::new(),
             start,

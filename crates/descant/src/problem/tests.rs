@@ -1,11 +1,11 @@
 //! Losses against their textbook formulas, and proximal steps against brute force.
 
+use super::datafit::losses::Loss;
+use super::datafit::smooth::SmoothRow;
 use super::elastic::Elastic;
-use super::entropy::Entropy;
-use super::group::{self, Member};
-use super::term::Term;
+use super::penalty::group::{self, Member};
+use super::penalty::term::Term;
 use crate::linalg::vector::{clip, norm};
-use crate::problem::loss::Loss;
 
 fn grid(from: f64, to: f64, steps: usize) -> impl Iterator<Item = f64> + Clone {
     (0..=steps).map(move |k| from + (to - from) * k as f64 / steps as f64)
@@ -42,13 +42,18 @@ fn each_loss_has_its_stated_value_and_a_tight_conjugate() {
     }
 }
 
+fn dual_of_logistic(target: f64, weight: f64) -> Term<'static> {
+    static LOGISTIC: Loss = Loss::Logistic;
+    Term::Conjugate(SmoothRow { loss: LOGISTIC.smooth_formula().unwrap(), target, weight })
+}
+
 #[test]
 fn no_grid_point_beats_a_proximal_step() {
     let terms = [
         Term::Elastic(Elastic { l1: 1.0, ..Elastic::ZERO }),
         Term::Elastic(Elastic { linear: -0.7, l1: 0.3, l2: 2.0, lower: 0.2, upper: 1.5 }),
-        Term::Entropy(Entropy { reach: 2.0 }),
-        Term::Entropy(Entropy { reach: -0.5 }),
+        dual_of_logistic(1.0, 2.0),
+        dual_of_logistic(-1.0, 0.5),
     ];
     for term in terms {
         for (gradient, curvature) in

@@ -1,4 +1,4 @@
-//! The piecewise quadratic behind every built-in penalty and five of the six losses.
+//! The piecewise quadratic behind every built-in penalty and, as its conjugate, most losses.
 
 use crate::linalg::vector::clip;
 

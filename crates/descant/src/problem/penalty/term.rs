@@ -1,24 +1,27 @@
 //! ψ_i: the function of one coordinate, which the engine meets through its proximal step.
 
 use super::custom::CustomPenalty;
-use super::elastic::Elastic;
-use super::entropy::Entropy;
-use super::row_loss::RowLoss;
 use crate::linalg::vector::clip;
+use crate::problem::datafit::smooth::SmoothRow;
+use crate::problem::elastic::Elastic;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Term<'a> {
     Elastic(Elastic),
-    Entropy(Entropy),
-    Custom { penalty: &'a dyn CustomPenalty, factor: f64 },
+    /// `α ↦ φ*(−α)`: a smooth loss as a coordinate of the dual.
+    Conjugate(SmoothRow<'a>),
+    Custom {
+        penalty: &'a dyn CustomPenalty,
+        factor: f64,
+    },
 }
 
-impl<'a> Term<'a> {
+impl Term<'_> {
     #[inline(always)]
     pub(crate) fn value(&self, x: f64) -> f64 {
         match self {
             Self::Elastic(elastic) => elastic.value(x),
-            Self::Entropy(entropy) => entropy.value(x),
+            Self::Conjugate(row) => row.conjugate(-x),
             Self::Custom { penalty, factor } => factor * penalty.value(x),
         }
     }
@@ -28,7 +31,9 @@ impl<'a> Term<'a> {
     pub(crate) fn prox(&self, z: f64, gradient: f64, curvature: f64) -> f64 {
         match self {
             Self::Elastic(elastic) => elastic.minimiser(curvature * z - gradient, curvature),
-            Self::Entropy(entropy) => entropy.minimiser(curvature * z - gradient, curvature, z),
+            Self::Conjugate(row) => {
+                -row.conjugate_minimiser(gradient - curvature * z, curvature, -z)
+            }
             Self::Custom { penalty, factor } => {
                 penalty.prox(z - gradient / curvature, factor / curvature)
             }
@@ -46,7 +51,10 @@ impl<'a> Term<'a> {
     pub(crate) fn domain(&self) -> (f64, f64) {
         match self {
             Self::Elastic(elastic) => (elastic.lower, elastic.upper),
-            Self::Entropy(entropy) => entropy.domain(),
+            Self::Conjugate(row) => {
+                let (lower, upper) = row.slope_range();
+                (0.0 - upper, 0.0 - lower)
+            }
             Self::Custom { penalty, .. } => penalty.domain(),
         }
     }
@@ -55,7 +63,7 @@ impl<'a> Term<'a> {
     pub(crate) fn conjugate_domain(&self) -> (f64, f64) {
         match self {
             Self::Elastic(elastic) => elastic.conjugate_domain(),
-            Self::Entropy(_) => (f64::NEG_INFINITY, f64::INFINITY),
+            Self::Conjugate(_) => (f64::NEG_INFINITY, f64::INFINITY),
             Self::Custom { penalty, factor } => {
                 let (lower, upper) = penalty.conjugate_domain();
                 (factor * lower, factor * upper)
@@ -68,7 +76,7 @@ impl<'a> Term<'a> {
     pub(crate) fn fenchel_gap(&self, x: f64, slope: f64) -> f64 {
         let conjugate = match self {
             Self::Elastic(elastic) => return elastic.fenchel_gap(x, slope),
-            Self::Entropy(entropy) => entropy.conjugate(slope),
+            Self::Conjugate(row) => return row.fenchel_gap(-slope, -x),
             Self::Custom { penalty, factor } => factor * penalty.conjugate(slope / factor),
         };
         self.value(x) + conjugate - slope * x
@@ -88,11 +96,5 @@ impl<'a> Term<'a> {
             Self::Elastic(elastic) => Some(elastic),
             _ => None,
         }
-    }
-
-    /// ψ*, as a row of the dual problem.
-    #[inline(always)]
-    pub(crate) fn into_dual_row(self) -> RowLoss<'a> {
-        RowLoss::Conjugate(*self.elastic().expect("only built-in penalties are dualised"))
     }
 }

@@ -1,8 +1,8 @@
 //! The penalty of one group: `Σ_k terms[k](x_k) + weight·‖x‖₂`.
 
-use super::elastic::Elastic;
 use super::term::Term;
 use crate::linalg::vector::{clip, norm};
+use crate::problem::elastic::Elastic;
 
 /// Newton's method needs a handful of these; the rest allow for a poor first guess.
 const MAX_ITERATIONS: usize = 300;

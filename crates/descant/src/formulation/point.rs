@@ -1,0 +1,76 @@
+//! A point with all that two full passes tell about it, in the engine's terms and in the user's.
+
+/// Replaces each φ_j that has a kink by its Moreau envelope around a slope.
+///
+/// Moving the centres to the last slopes, again and again, is the proximal point method on the
+/// other side's variables. It converges to the true problem without μ going to 0.
+#[derive(Clone, Default)]
+pub(crate) struct Smoothing {
+    pub mu: f64,
+    /// Empty if no row has a kink.
+    pub centres: Vec<f64>,
+}
+
+pub(crate) struct Evaluation {
+    /// p.
+    pub point: Vec<f64>,
+    /// M·p, recomputed from the data.
+    pub image: Vec<f64>,
+    /// ∇φ at the image, after smoothing.
+    pub slopes: Vec<f64>,
+    /// The coordinates, ascending, less some that are 0 and provably held there by their l1 terms.
+    pub unscreened: Vec<u32>,
+    /// Mᵀ·slopes at those coordinates.
+    pub gradient: Vec<f64>,
+}
+
+/// An evaluation as a primal and a dual point of the user's problem, whichever form it came from.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair<'a> {
+    pub x: &'a [f64],
+    /// A·x.
+    pub scores: &'a [f64],
+    /// The dual point is `y` times `sign`.
+    pub y: &'a [f64],
+    pub sign: f64,
+    /// The columns that `products` belong to; all of them if `None`. The others add no gap.
+    pub columns: Option<&'a [u32]>,
+    /// Aᵀ·`y`.
+    pub products: &'a [f64],
+    /// Whether x is the iterate and the dual point follows from it, and not the reverse.
+    pub is_x_first: bool,
+}
+
+impl Pair<'_> {
+    /// The dual point, as slopes of the datafit.
+    pub(crate) fn slopes(&self) -> Vec<f64> {
+        self.y.iter().map(|y| self.sign * y).collect()
+    }
+
+    /// The column at this place of `products`, and minus its product with the dual point.
+    #[inline(always)]
+    pub(crate) fn correlation(&self, place: usize) -> (usize, f64) {
+        (
+            self.columns.map_or(place, |columns| columns[place] as usize),
+            -self.sign * self.products[place],
+        )
+    }
+
+    #[inline(always)]
+    pub(crate) fn correlations(&self) -> impl Iterator<Item = (usize, f64)> {
+        (0..self.products.len()).map(|place| self.correlation(place))
+    }
+}
+
+/// Aᵀ·y, for the listed columns or else for all.
+pub(crate) struct DataProducts {
+    pub columns: Option<Vec<u32>>,
+    pub values: Vec<f64>,
+}
+
+/// Where a run begins.
+pub(crate) struct Start {
+    pub point: Vec<f64>,
+    /// The slopes that go with it, where they are known.
+    pub slopes: Option<Vec<f64>>,
+}

@@ -1,0 +1,34 @@
+//! Skipping the columns for which ‖M_i‖₁·‖slopes‖∞ is below the l1 term: most, in text data.
+
+use super::form::Formulation;
+use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
+
+/// For each column, the largest slope, over l1, that cannot move it from 0.
+pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Vec<f32>> {
+    let applies = tuning().screening && form.blocks.is_none() && !form.matrix.is_dense();
+    let penalties = form.terms.penalties().filter(|penalties| applies && penalties.l1 > 0.0)?;
+    // Rounded down, so that no column is skipped by a rounding error.
+    let slope = |i: usize, mass: f64| ((penalties.factor(i) / mass) as f32).next_down().max(0.0);
+    Some(form.matrix.column_sums(team, f64::abs, slope))
+}
+
+/// The coordinates that are not screened out, and Mᵀ·slopes at them.
+pub(super) fn screened_gradient(
+    form: &Formulation,
+    point: &[f64],
+    slopes: &[f64],
+    team: &dyn Team,
+) -> (Vec<u32>, Vec<f64>) {
+    let Some(limits) = form.screening_slopes.as_deref().map(Vec::as_slice) else {
+        return form.matrix.correlate(slopes, |_| true, team);
+    };
+    let larger = |most: f64, slope: &f64| if slope.abs() > most { slope.abs() } else { most };
+    let steepest = team
+        .map_chunks(slopes.len(), |rows| slopes[rows].iter().fold(0.0, larger))
+        .iter()
+        .fold(0.0, larger);
+    let least_l1 = form.least_l1;
+    let may_move = |i: usize| (least_l1 * f64::from(limits[i]) <= steepest) | (point[i] != 0.0);
+    form.matrix.correlate(slopes, may_move, team)
+}

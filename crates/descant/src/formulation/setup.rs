@@ -1,0 +1,129 @@
+//! Making a formulation of a problem.
+
+use std::sync::Arc;
+
+use super::centring::{centre_targets, column_shifts};
+use super::form::{Formulation, Side, Unpenalised};
+use super::screening::screening_slopes;
+use crate::error::{Result, require};
+use crate::linalg::blocks::Blocks;
+use crate::linalg::design::Layout;
+use crate::linalg::transform::Transform;
+use crate::linalg::view::DesignView;
+use crate::parallel::stages::Stage;
+use crate::parallel::team::Team;
+use crate::problem::datafit::whole::Datafit;
+use crate::problem::objective::Objective;
+use crate::problem::statement::Problem;
+use crate::problem::validation::LARGEST;
+use crate::tuning::values::tuning;
+
+impl Formulation {
+    /// With `centre`, dense columns and the targets are shifted to take work off the intercept.
+    pub(crate) fn new(
+        problem: Problem,
+        side: &'static dyn Side,
+        centre: bool,
+        team: &dyn Team,
+    ) -> Result<Self> {
+        team.clock().inspect(|clock| clock.include(*problem.preparation));
+        let _stage = team.enter(Stage::Formulation);
+        let factors = problem.column_factors();
+        let Problem { design, mut objective, .. } = problem;
+        let design = design.arranged(side.layout(), team);
+        let (order, blocks) = gather_groups(&mut objective);
+        let mut transform = Transform {
+            order,
+            factors,
+            has_ones: objective.penalties.intercept,
+            ..Transform::default()
+        };
+        let mut target_shift = 0.0;
+        if transform.has_ones && centre && tuning().centring {
+            transform.shifts = column_shifts(&design, &objective.observed, team);
+            target_shift = centre_targets(&mut objective);
+        }
+        let (matrix, datafit) = (DesignView::new(design, transform), objective.datafit());
+        let mut form = Self {
+            rows: side.row_functions(&objective, &*datafit),
+            terms: side.coordinate_functions(&objective, &*datafit),
+            squares: Arc::new(matrix.column_sums(team, |a| a * a, |_, square| square)),
+            blocks: blocks.map(Arc::new),
+            least_l1: 0.0,
+            data_squares: None,
+            screening_slopes: None,
+            unpenalised: None,
+            side,
+            matrix,
+            objective,
+            datafit,
+            target_shift,
+        };
+        form.check_scale()?;
+        form.complete(team);
+        Ok(form)
+    }
+
+    /// The same data under this form's objective with other penalties, weights or classes.
+    pub(crate) fn restated(&self, objective: Objective, team: &dyn Team) -> Self {
+        self.with_datafit(objective.datafit(), objective, team)
+    }
+
+    pub(crate) fn with_datafit(
+        &self,
+        datafit: Arc<dyn Datafit>,
+        objective: Objective,
+        team: &dyn Team,
+    ) -> Self {
+        let _stage = team.enter(Stage::Formulation);
+        let rows = self.side.row_functions(&objective, &*datafit);
+        let terms = self.side.coordinate_functions(&objective, &*datafit);
+        let mut form = Self { objective, datafit, rows, terms, ..self.clone() };
+        form.complete(team);
+        form
+    }
+
+    /// Computes whatever the objective needs and the form does not yet have.
+    fn complete(&mut self, team: &dyn Team) {
+        let penalties = &self.objective.penalties;
+        self.least_l1 = penalties.l1;
+        self.unpenalised = penalties.give_gap().then(|| {
+            let indices = penalties.unpenalised_columns();
+            let known = self.unpenalised.clone().filter(|known| known.indices == indices);
+            known.unwrap_or_else(|| {
+                Arc::new(Unpenalised { columns: self.matrix.data_columns(&indices, team), indices })
+            })
+        });
+        if self.data_squares.is_none() {
+            self.data_squares = self.side.data_squares(self, team);
+        }
+        if self.screening_slopes.is_none() {
+            self.screening_slopes = screening_slopes(self, team).map(Arc::new);
+        }
+    }
+
+    fn check_scale(&self) -> Result<()> {
+        let line = if self.side.layout() == Layout::Columns { "column" } else { "row" };
+        for (index, &square) in self.squares.iter().enumerate() {
+            let is_in_scale = square >= LARGEST.powi(-2) || self.matrix.is_empty(index);
+            require!(is_in_scale, Scale, "{line} {}", 1 + self.matrix.transform.stored(index));
+        }
+        Ok(())
+    }
+}
+
+/// The order of the columns that makes each group a block, unless they are in it, and those blocks.
+fn gather_groups(objective: &mut Objective) -> (Option<Arc<[u32]>>, Option<Blocks>) {
+    let Some(labels) = &objective.penalties.groups else {
+        return (None, objective.custom.as_ref().and_then(|custom| custom.blocks()));
+    };
+    let (order, mut blocks) = Blocks::from_labels(labels);
+    if objective.penalties.intercept {
+        blocks.push(1);
+    }
+    if order.is_sorted() {
+        return (None, Some(blocks));
+    }
+    objective.penalties = objective.penalties.reordered(&order);
+    (Some(order.into()), Some(blocks))
+}

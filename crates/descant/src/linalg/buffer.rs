@@ -1,0 +1,69 @@
+//! An immutable slice that is owned, or borrowed from an owner that is kept alive beside it.
+#![allow(unsafe_code)]
+
+use std::ops::Deref;
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+/// Clones share the items.
+#[derive(Clone)]
+pub(crate) struct Buffer<T> {
+    /// Asked of the owner once, so that what was validated is what the kernels read.
+    items: NonNull<[T]>,
+    owner: Arc<Backing<T>>,
+}
+
+enum Backing<T> {
+    Vector(Vec<T>),
+    Lender(Box<dyn AsRef<[T]> + Send + Sync>),
+}
+
+// SAFETY: a buffer is a shared reference to its items and an `Arc` of an owner that is `Send + Sync`.
+unsafe impl<T: Send + Sync> Send for Buffer<T> {}
+// SAFETY: as above.
+unsafe impl<T: Send + Sync> Sync for Buffer<T> {}
+
+impl<T> Buffer<T> {
+    fn of(owner: Backing<T>) -> Self {
+        let owner = Arc::new(owner);
+        let items = match &*owner {
+            Backing::Vector(vector) => vector.as_slice(),
+            Backing::Lender(lender) => (**lender).as_ref(),
+        };
+        Self { items: items.into(), owner }
+    }
+
+    pub(crate) fn borrowed(lender: impl AsRef<[T]> + Send + Sync + 'static) -> Self {
+        Self::of(Backing::Lender(Box::new(lender)))
+    }
+
+    /// The vector itself if nothing else holds it, and otherwise a copy.
+    pub(super) fn into_vec(mut self) -> Vec<T>
+    where
+        T: Clone,
+    {
+        if matches!(*self.owner, Backing::Vector(_))
+            && let Some(Backing::Vector(vector)) = Arc::get_mut(&mut self.owner)
+        {
+            return std::mem::take(vector);
+        }
+        self.to_vec()
+    }
+}
+
+impl<T> From<Vec<T>> for Buffer<T> {
+    fn from(vector: Vec<T>) -> Self {
+        Self::of(Backing::Vector(vector))
+    }
+}
+
+impl<T> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        // SAFETY: the items were borrowed from `owner`, which lives as long as `self`, stays in
+        // place within its `Arc`, and is only ever shared until `into_vec` consumes the buffer.
+        unsafe { self.items.as_ref() }
+    }
+}

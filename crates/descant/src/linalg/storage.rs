@@ -1,0 +1,175 @@
+//! Compressed columns whose indices were checked once, so that kernels need not.
+
+use std::ops::Range;
+
+use super::buffer::Buffer;
+use super::column::{Column, Number};
+use crate::parallel::pages;
+use crate::parallel::ranges::{balanced_ranges, pieces, running_totals};
+use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
+
+/// Invariant: within each column the rows ascend strictly and are below `height`.
+#[derive(Clone)]
+pub(crate) struct Storage<V = f64> {
+    pub(super) height: usize,
+    pub(super) starts: Buffer<usize>,
+    pub(super) rows: Buffer<u32>,
+    pub(super) values: Buffer<V>,
+    pub(super) packing: Packing,
+}
+
+/// What the columns have in common, and so share in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Packing {
+    Sparse,
+    /// Every value is 1, and every column's values begin at place 0.
+    Binary,
+    /// Every column has every row, zeros too, and its rows begin at place 0.
+    Dense,
+}
+
+impl<V: Number> Storage<V> {
+    /// `None` if the indices are out of order or out of range.
+    pub(super) fn sparse(
+        height: usize,
+        starts: Buffer<usize>,
+        rows: Buffer<u32>,
+        values: Buffer<V>,
+    ) -> Option<Self> {
+        let is_tiled = starts.first() == Some(&0)
+            && starts.is_sorted()
+            && [rows.len(), values.len()] == [starts[starts.len() - 1]; 2];
+        let is_ordered = |ends: &[usize]| {
+            let rows = &rows[ends[0]..ends[1]];
+            // No early exit, so that this compiles to SIMD.
+            let ascends =
+                rows.iter().zip(rows.iter().skip(1)).fold(true, |all, (a, b)| all & (a < b));
+            ascends && rows.last().is_none_or(|&last| (last as usize) < height)
+        };
+        (is_tiled && u32::try_from(height).is_ok() && starts.windows(2).all(is_ordered))
+            .then_some(())?;
+        let is_binary =
+            tuning().binary_storage && first_place(&values, |value| value != 1.0).is_none();
+        let packing = if is_binary { Packing::Binary } else { Packing::Sparse };
+        Some(Self { height, starts, rows, values, packing })
+    }
+
+    /// `values` holds `width` columns, one after another.
+    pub(crate) fn dense(height: usize, width: usize, values: Buffer<V>) -> Self {
+        assert!(u32::try_from(height).is_ok() && height.checked_mul(width) == Some(values.len()));
+        let starts = Vec::from_iter((0..=width).map(|column| column * height)).into();
+        let rows = Vec::from_iter(0..height as u32).into();
+        Self { height, starts, rows, values, packing: Packing::Dense }
+    }
+
+    pub(super) fn width(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub(super) fn nonzeros(&self) -> usize {
+        self.starts[self.width()]
+    }
+
+    pub(super) fn is_dense(&self) -> bool {
+        self.packing == Packing::Dense
+    }
+
+    #[inline(always)]
+    pub(super) fn column(&self, index: usize) -> Column<'_, V> {
+        let (start, end) = (self.starts[index], self.starts[index + 1]);
+        let place =
+            |shared: Packing| if self.packing == shared { 0..end - start } else { start..end };
+        let (rows, values) =
+            (&self.rows[place(Packing::Dense)], &self.values[place(Packing::Binary)]);
+        Column::new(rows, values, self.height, self.packing == Packing::Binary)
+    }
+
+    /// Writes a column's entries to their rows of `cells`.
+    pub(super) fn write_column(&self, index: usize, cells: &mut [V]) {
+        let is_binary = self.packing == Packing::Binary;
+        for place in self.starts[index]..self.starts[index + 1] {
+            cells[self.row_at(place)] = self.values[if is_binary { 0 } else { place }];
+        }
+    }
+
+    /// The place of the first entry that is `wanted`.
+    pub(super) fn find(&self, wanted: impl Fn(f64) -> bool) -> Option<usize> {
+        let is_binary = self.packing == Packing::Binary;
+        first_place(
+            &self.values[..if is_binary { self.nonzeros().min(1) } else { self.nonzeros() }],
+            wanted,
+        )
+    }
+
+    pub(super) fn column_at(&self, place: usize) -> usize {
+        self.starts.partition_point(|&start| start <= place) - 1
+    }
+
+    pub(super) fn row_at(&self, place: usize) -> usize {
+        self.rows[if self.is_dense() { place % self.height } else { place }] as usize
+    }
+
+    pub(super) fn value_at(&self, place: usize) -> f64 {
+        if self.packing == Packing::Binary { 1.0 } else { self.values[place].into() }
+    }
+
+    /// The places of `count` entries. Steps of the golden ratio avoid any period in the lengths.
+    pub(super) fn sampled_places(&self, count: usize) -> impl Iterator<Item = usize> {
+        let fractions = (0..count).map(|k| (k as f64 * 0.618_033_988_749_895).fract());
+        fractions.map(|fraction| (fraction * self.nonzeros() as f64) as usize)
+    }
+
+    /// Cuts the columns into `parts` ranges with about as many nonzeros each.
+    pub(super) fn column_ranges(&self, parts: usize) -> Vec<Range<usize>> {
+        balanced_ranges(&self.starts, parts)
+    }
+}
+
+impl Storage {
+    /// Columns of the given lengths. `write(k, rows, values)` fills in what `packing` keeps of
+    /// column k, and must leave its rows ascending and below `height`.
+    pub(super) fn gather(
+        height: usize,
+        lengths: &[usize],
+        packing: Packing,
+        team: &dyn Team,
+        write: impl Fn(usize, &mut [u32], &mut [f64]) + Sync,
+    ) -> Self {
+        let starts = running_totals(lengths.iter().copied());
+        let nonzeros = starts[lengths.len()];
+        let shares = balanced_ranges(&starts, team.begin_pass(nonzeros));
+        let own = |len: usize, shared: Packing| if packing == shared { 0 } else { len };
+        let sizes = |shared| {
+            shares
+                .iter()
+                .map(|share| starts[share.end] - starts[share.start])
+                .map(move |n| own(n, shared))
+        };
+        let mut rows = pages::zeros(own(nonzeros, Packing::Dense));
+        let mut values = pages::zeros(own(nonzeros, Packing::Binary));
+        let parts = pieces(&mut rows, sizes(Packing::Dense))
+            .zip(pieces(&mut values, sizes(Packing::Binary)));
+        team.map(parts.zip(&shares), |((mut rows, mut values), share)| {
+            for k in share.clone() {
+                let rows = rows.split_off_mut(..lengths[k]).unwrap_or_default();
+                write(k, rows, values.split_off_mut(..lengths[k]).unwrap_or_default());
+            }
+        });
+        match packing {
+            Packing::Dense => rows.extend(0..height as u32),
+            Packing::Binary => values.resize(lengths.iter().copied().max().unwrap_or(0), 1.0),
+            Packing::Sparse => {}
+        }
+        Self { height, starts: starts.into(), rows: rows.into(), values: values.into(), packing }
+    }
+}
+
+/// As `position`, but in stretches without an early exit, which compile to SIMD.
+fn first_place<V: Number>(values: &[V], wanted: impl Fn(f64) -> bool) -> Option<usize> {
+    const STRETCH: usize = 256;
+    let has_one =
+        |stretch: &[V]| stretch.iter().fold(false, |any, &value| any | wanted(value.into()));
+    let first = STRETCH * values.chunks(STRETCH).position(has_one)?;
+    Some(first + values[first..].iter().position(|&value| wanted(value.into()))?)
+}

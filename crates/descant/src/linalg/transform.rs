@@ -1,0 +1,45 @@
+//! How the columns that are solved for differ from those that are stored. Nothing applies this to
+//! the data: the kernels and passes take it into account as they read.
+
+use std::sync::Arc;
+
+/// Column i is `(stored column order[i] − shift)·factor`. A column of ones may follow the last.
+/// Shifts and factors are listed by stored column.
+#[derive(Clone, Default)]
+pub(crate) struct Transform {
+    pub order: Option<Arc<[u32]>>,
+    /// Ascending by column. Only a column that is more than half full may have one.
+    pub shifts: Arc<[(u32, f64)]>,
+    pub factors: Option<Arc<[f64]>>,
+    pub has_ones: bool,
+}
+
+impl Transform {
+    pub(super) fn is_identity(&self) -> bool {
+        self.order.is_none() && self.shifts.is_empty() && self.factors.is_none() && !self.has_ones
+    }
+
+    #[inline(always)]
+    pub(crate) fn stored(&self, column: usize) -> usize {
+        self.order.as_ref().map_or(column, |order| order[column] as usize)
+    }
+
+    #[inline(always)]
+    pub(crate) fn factor(&self, stored: usize) -> f64 {
+        self.factors.as_ref().map_or(1.0, |factors| factors[stored])
+    }
+
+    /// The stored column's place in `shifts`.
+    #[inline(always)]
+    pub(super) fn place_of_shift(&self, stored: usize) -> Option<usize> {
+        match self.shifts.get(stored) {
+            // In a dense matrix every column has one.
+            Some(&(column, _)) if column as usize == stored => Some(stored),
+            _ => self.shifts.binary_search_by_key(&(stored as u32), |shift| shift.0).ok(),
+        }
+    }
+
+    pub(crate) fn shift(&self, stored: usize) -> f64 {
+        self.place_of_shift(stored).map_or(0.0, |place| self.shifts[place].1)
+    }
+}

@@ -1,0 +1,309 @@
+//! M: a design's lines as columns, with centring, scaling and the column of ones implicit.
+//!
+//! If the lines are the data's columns, each [`Column`] carries its own shift and factor. If they
+//! are its rows, the transform acts on the rows of M, and so on the vectors around each pass.
+
+use std::borrow::Cow;
+
+use super::column::{Column, Number};
+use super::design::{Design, Layout, Precision, in_precision};
+use super::matrix::Matrix;
+use super::storage::{Packing, Storage};
+use super::transform::Transform;
+use super::vector::accurate_sum;
+use crate::parallel::team::Team;
+
+/// Clones share the data.
+#[derive(Clone)]
+pub(crate) struct DesignView {
+    design: Design,
+    pub transform: Transform,
+    lines: Precision<Matrix<f64>, Matrix<f32>>,
+}
+
+/// Some columns of a matrix.
+pub(crate) struct Selection<'a> {
+    pub matrix: Cow<'a, Matrix>,
+    pub columns: Vec<u32>,
+}
+
+impl From<Matrix> for Selection<'_> {
+    fn from(matrix: Matrix) -> Self {
+        Self { columns: (0..matrix.width() as u32).collect(), matrix: Cow::Owned(matrix) }
+    }
+}
+
+impl DesignView {
+    /// Only a design that lies by columns can be reordered.
+    pub(crate) fn new(design: Design, transform: Transform) -> Self {
+        assert!(design.layout == Layout::Columns || transform.order.is_none());
+        let of_lines =
+            if design.layout == Layout::Columns { transform.clone() } else { Transform::default() };
+        let lines = match design.lines.clone() {
+            Precision::Double(lines) => Precision::Double(Matrix::transformed(lines, &of_lines)),
+            Precision::Single(lines) => Precision::Single(Matrix::transformed(lines, &of_lines)),
+        };
+        Self { design, transform, lines }
+    }
+
+    /// The transform, if `lines` does not include it.
+    fn row_transform(&self) -> Option<&Transform> {
+        Some(&self.transform).filter(|t| self.design.layout == Layout::Rows && !t.is_identity())
+    }
+
+    fn added_rows(&self) -> usize {
+        usize::from(self.row_transform().is_some_and(|transform| transform.has_ones))
+    }
+
+    pub(crate) fn height(&self) -> usize {
+        in_precision!(&self.lines, lines => lines.height()) + self.added_rows()
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        in_precision!(&self.lines, lines => lines.width())
+    }
+
+    pub(crate) fn nonzeros(&self) -> usize {
+        in_precision!(&self.lines, lines => lines.nonzeros()) + self.added_rows() * self.width()
+    }
+
+    pub(crate) fn nonzeros_in(&self, columns: &[u32]) -> usize {
+        in_precision!(&self.lines, lines => lines.nonzeros_in(columns))
+            + self.added_rows() * columns.len()
+    }
+
+    pub(crate) fn is_dense(&self) -> bool {
+        in_precision!(&self.lines, lines => lines.is_dense())
+    }
+
+    pub(crate) fn entry_work(&self) -> f64 {
+        in_precision!(&self.lines, lines => lines.entry_work())
+    }
+
+    /// M·x.
+    pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
+        let mut product = in_precision!(&self.lines, lines => lines.times(x, team));
+        if let Some(Transform { shifts, factors, has_ones, .. }) = self.row_transform() {
+            let total = accurate_sum(x.iter().copied());
+            shifts.iter().for_each(|&(row, shift)| product[row as usize] -= shift * total);
+            product
+                .iter_mut()
+                .zip(factors.as_deref().unwrap_or_default())
+                .for_each(|(p, f)| *p *= f);
+            product.reserve_exact(self.added_rows());
+            product.extend(has_ones.then_some(total));
+        }
+        product
+    }
+
+    /// The columns that `wanted` accepts, and their products with `y`.
+    pub(crate) fn correlate(
+        &self,
+        y: &[f64],
+        wanted: impl Fn(usize) -> bool + Sync,
+        team: &dyn Team,
+    ) -> (Vec<u32>, Vec<f64>) {
+        let Some(Transform { shifts, factors, has_ones, .. }) = self.row_transform() else {
+            return in_precision!(&self.lines, lines => lines.correlate(y, wanted, team));
+        };
+        let scaled =
+            factors.as_ref().map(|factors| team.tabulate(factors.len(), |j| factors[j] * y[j]));
+        let (ones, y) =
+            (if *has_ones { y[y.len() - 1] } else { 0.0 }, scaled.as_deref().unwrap_or(y));
+        let offset =
+            ones - accurate_sum(shifts.iter().map(|&(row, shift)| shift * y[row as usize]));
+        let (columns, mut products) =
+            in_precision!(&self.lines, lines => lines.correlate(y, wanted, team));
+        products.iter_mut().for_each(|product| *product += offset);
+        (columns, products)
+    }
+
+    /// `finish(i, Σ_j weigh(M_ji))` for each column i, where `weigh(0)` is 0.
+    pub(crate) fn column_sums<R: Send>(
+        &self,
+        team: &dyn Team,
+        weigh: impl Fn(f64) -> f64 + Sync,
+        finish: impl Fn(usize, f64) -> R + Sync,
+    ) -> Vec<R> {
+        in_precision!(&self.lines, lines => match self.row_transform() {
+            None => lines.map_columns(team, |i, column| finish(i, column.sum_of(&weigh))),
+            Some(transform) => lines.map_columns(team, |i, line| {
+                let mut sum = 0.0;
+                for_entries(line, lines.height(), transform, |_, a| sum += weigh(a));
+                finish(i, sum)
+            }),
+        })
+    }
+
+    /// Whether every entry of the column is 0.
+    pub(crate) fn is_empty(&self, column: usize) -> bool {
+        in_precision!(&self.lines, lines => {
+            let (line, mut is_empty) = (lines.column(column), true);
+            match self.row_transform() {
+                None => is_empty = line.values().all(|a| a == 0.0),
+                Some(transform) => for_entries(line, lines.height(), transform, |_, a| is_empty &= a == 0.0),
+            }
+            is_empty
+        })
+    }
+
+    /// These columns for the engine's kernels: in place where those can read them, else a copy.
+    pub(crate) fn read(&self, columns: &[u32], team: &dyn Team) -> Selection<'_> {
+        match (&self.lines, self.row_transform()) {
+            (Precision::Double(lines), None) => {
+                Selection { matrix: Cow::Borrowed(lines), columns: columns.to_vec() }
+            }
+            _ => self.select(columns, None, team).into(),
+        }
+    }
+
+    /// A compact copy of these columns, with row j multiplied by `row_factors[j]`.
+    pub(crate) fn select(
+        &self,
+        columns: &[u32],
+        row_factors: Option<&[f64]>,
+        team: &dyn Team,
+    ) -> Matrix {
+        in_precision!(&self.lines, lines => match (self.row_transform(), row_factors) {
+            (None, None) => lines.select(columns, team),
+            (None, Some(factors)) => lines.select_scaled(columns, factors, team),
+            (Some(transform), _) => select_transformed(lines, transform, columns, row_factors, team),
+        })
+    }
+
+    pub(crate) fn gram_work(&self, columns: &[u32]) -> f64 {
+        in_precision!(&self.lines, lines => lines.gram_work(columns))
+    }
+
+    /// As [`Matrix::gram`].
+    pub(crate) fn gram(
+        &self,
+        columns: &[u32],
+        roots: &[f64],
+        team: &dyn Team,
+    ) -> Option<faer::Mat<f64>> {
+        if self.row_transform().is_none() {
+            return in_precision!(&self.lines, lines => lines.gram(columns, roots, team));
+        }
+        let Selection { matrix, columns } = self.read(columns, team);
+        matrix.gram(&columns, roots, team)
+    }
+
+    /// A copy of some of the data's transformed columns, which must ascend, whichever way it lies.
+    pub(crate) fn data_columns(&self, wanted: &[u32], team: &dyn Team) -> Matrix {
+        if self.design.layout == Layout::Columns {
+            return self.select(wanted, None, team);
+        }
+        let (rows, columns) = self.design.shape();
+        let stored = &wanted[..wanted.partition_point(|&column| (column as usize) < columns)];
+        let mut entries: Vec<Vec<(u32, f64)>> = vec![Vec::new(); stored.len()];
+        if !stored.is_empty() {
+            let mut cells: Vec<_> = (0..columns).map(|_| None).collect();
+            stored.iter().zip(&mut entries).for_each(|(&i, list)| cells[i as usize] = Some(list));
+            self.design.fold_columns(
+                &mut cells,
+                |_| true,
+                team,
+                |cell, row, a| {
+                    cell.iter_mut().for_each(|list| list.push((row as u32, a)));
+                },
+            );
+        }
+        let lengths: Vec<usize> = entries.iter().map(Vec::len).collect();
+        let storage = Storage::gather(rows, &lengths, Packing::Sparse, team, |k, rows, values| {
+            rows.iter_mut()
+                .zip(values)
+                .zip(&entries[k])
+                .for_each(|((row, a), entry)| (*row, *a) = *entry);
+        });
+        let shift = |(k, &i): (u32, &u32)| {
+            Some((k, self.transform.shifts[self.transform.place_of_shift(i as usize)?].1))
+        };
+        let transform = Transform {
+            order: None,
+            shifts: (0..).zip(stored).filter_map(shift).collect(),
+            factors: Some(stored.iter().map(|&i| self.transform.factor(i as usize)).collect()),
+            has_ones: stored.len() < wanted.len(),
+        };
+        Matrix::transformed(storage, &transform)
+    }
+
+    /// The squared norm of each of the data's transformed columns, in their stored order.
+    pub(crate) fn data_column_squares(&self, team: &dyn Team) -> Vec<f64> {
+        let (transform, (rows, columns)) = (&self.transform, self.design.shape());
+        // The shift, the squares so far, and the rows not yet met.
+        let mut cells = team.tabulate(columns, |i| [transform.shift(i), 0.0, rows as f64]);
+        self.design.fold_columns(
+            &mut cells,
+            |_| true,
+            team,
+            |[shift, sum, unmet], _, a| {
+                (*sum, *unmet) = (*sum + (a - *shift).powi(2), *unmet - 1.0);
+            },
+        );
+        let square = |(i, [shift, sum, unmet]): (usize, [f64; 3])| {
+            (sum + unmet * shift * shift) * transform.factor(i).powi(2)
+        };
+        cells
+            .into_iter()
+            .enumerate()
+            .map(square)
+            .chain(transform.has_ones.then_some(rows as f64))
+            .collect()
+    }
+}
+
+/// Visits the entries of a data row of `width` columns once it is transformed, in order.
+#[inline(always)]
+fn for_entries<V: Number>(
+    line: Column<V>,
+    width: usize,
+    transform: &Transform,
+    mut visit: impl FnMut(usize, f64),
+) {
+    let mut emit = |column: usize, a: f64| visit(column, a * transform.factor(column));
+    let mut shifts =
+        transform.shifts.iter().map(|&(column, shift)| (column as usize, shift)).peekable();
+    if line.is_dense() && shifts.len() == width {
+        line.values().zip(&mut shifts).for_each(|(a, (column, shift))| emit(column, a - shift));
+    } else {
+        for (column, a) in line.entries() {
+            while let Some((missing, shift)) = shifts.next_if(|next| next.0 < column) {
+                emit(missing, -shift);
+            }
+            emit(column, a - shifts.next_if(|next| next.0 == column).map_or(0.0, |next| next.1));
+        }
+    }
+    shifts.for_each(|(missing, shift)| emit(missing, -shift));
+    if transform.has_ones {
+        visit(width, 1.0);
+    }
+}
+
+fn select_transformed<V: Number>(
+    lines: &Matrix<V>,
+    transform: &Transform,
+    columns: &[u32],
+    row_factors: Option<&[f64]>,
+    team: &dyn Team,
+) -> Matrix {
+    let (width, ones) = (lines.height(), usize::from(transform.has_ones));
+    let line = |k: usize| lines.column(columns[k] as usize);
+    let length = |k: usize| {
+        let is_missing = |shift: &&(u32, f64)| line(k).rows().binary_search(&shift.0).is_err();
+        let missing =
+            if line(k).is_dense() { 0 } else { transform.shifts.iter().filter(is_missing).count() };
+        line(k).len() + missing + ones
+    };
+    let packing = if lines.is_dense() { Packing::Dense } else { Packing::Sparse };
+    let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
+        let mut place = 0;
+        for_entries(line(k), width, transform, |row, a| {
+            values[place] = a * row_factors.map_or(1.0, |factors| factors[row]);
+            rows.get_mut(place).into_iter().for_each(|slot| *slot = row as u32);
+            place += 1;
+        });
+    };
+    Storage::gather(width + ones, &team.tabulate(columns.len(), length), packing, team, write)
+        .into()
+}

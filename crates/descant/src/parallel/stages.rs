@@ -1,0 +1,167 @@
+//! Where a run's time goes: the seconds and nonzeros of each stage, and how much was on one thread.
+
+use std::cell::{Cell, RefCell};
+use std::ops::Add;
+use std::time::{Duration, Instant};
+
+macro_rules! stages {
+    ($($stage:ident = $name:literal,)+) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Stage { $($stage,)+ }
+
+        const NAMES: &[&str] = &[$($name,)+];
+    };
+}
+
+stages! {
+    Validation = "validation",
+    Standardising = "standardising",
+    Layout = "layout",
+    Formulation = "formulation",
+    LambdaMax = "lambda-max",
+    Image = "image",
+    Gradient = "gradient",
+    Certificate = "certificate",
+    WorkingSet = "working-set",
+    Subproblem = "subproblem",
+    Stepsizes = "stepsizes",
+    Updates = "updates",
+    Safeguard = "safeguard",
+    Subspace = "subspace",
+    Refit = "refit",
+    LineSearch = "line-search",
+    Other = "other",
+}
+
+/// What one stage of the solver took, without the stages within it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StageReport {
+    /// Such as `layout` or `updates`. The stages follow the solver's design, so they may change.
+    pub name: &'static str,
+    /// The time that passed in it.
+    pub time: Duration,
+    /// The part of `time` in which only one thread had work.
+    pub one_thread_time: Duration,
+    /// The entries of matrices that it read.
+    pub nonzeros: u64,
+}
+
+impl StageReport {
+    /// The totals of several runs' stages, in the order of a run.
+    pub fn summed<'a>(reports: impl IntoIterator<Item = &'a Self>) -> Vec<Self> {
+        let mut sum = StageTotals::default();
+        for report in reports {
+            if let Some(stage) = NAMES.iter().position(|&name| name == report.name) {
+                let shared = report.time.saturating_sub(report.one_thread_time);
+                sum.0[stage] =
+                    sum.0[stage] + Total { time: report.time, shared, nonzeros: report.nonzeros };
+            }
+        }
+        sum.reports()
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Total {
+    time: Duration,
+    /// The part of `time` spent in jobs of several threads.
+    shared: Duration,
+    nonzeros: u64,
+}
+
+impl Add for Total {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            time: self.time + other.time,
+            shared: self.shared + other.shared,
+            nonzeros: self.nonzeros + other.nonzeros,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct StageTotals([Total; NAMES.len()]);
+
+impl StageTotals {
+    /// Those of the stages that ran.
+    pub(crate) fn reports(&self) -> Vec<StageReport> {
+        let report = |(&name, &Total { time, shared, nonzeros }): (&&'static str, &Total)| {
+            StageReport { name, time, one_thread_time: time.saturating_sub(shared), nonzeros }
+        };
+        NAMES.iter().zip(&self.0).map(report).filter(|report| !report.time.is_zero()).collect()
+    }
+}
+
+impl Add for StageTotals {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(std::array::from_fn(|stage| self.0[stage] + other.0[stage]))
+    }
+}
+
+/// Charges each moment of its thread's time to exactly one stage.
+pub(crate) struct StageClock {
+    stage: Cell<Stage>,
+    since: Cell<Instant>,
+    totals: RefCell<StageTotals>,
+}
+
+/// Returns to the enclosing stage when it is dropped.
+#[must_use]
+pub(crate) struct StageGuard<'a>(Option<(&'a StageClock, Stage)>);
+
+impl StageClock {
+    pub(crate) fn new() -> Self {
+        Self {
+            stage: Stage::Other.into(),
+            since: Instant::now().into(),
+            totals: RefCell::default(),
+        }
+    }
+
+    pub(super) fn add_nonzeros(&self, nonzeros: usize) {
+        self.charge(Total { nonzeros: nonzeros as u64, ..Total::default() });
+    }
+
+    pub(super) fn add_shared(&self, shared: Duration) {
+        self.charge(Total { shared, ..Total::default() });
+    }
+
+    /// Counts stages that ran elsewhere as this clock's.
+    pub(crate) fn include(&self, earlier: StageTotals) {
+        self.totals.replace_with(|totals| *totals + earlier);
+    }
+
+    /// All that has been charged since the last call.
+    pub(crate) fn take(&self) -> StageTotals {
+        self.switch(self.stage.get());
+        self.totals.take()
+    }
+
+    fn charge(&self, amount: Total) {
+        let total = &mut self.totals.borrow_mut().0[self.stage.get() as usize];
+        *total = *total + amount;
+    }
+
+    fn switch(&self, stage: Stage) -> Stage {
+        let now = Instant::now();
+        self.charge(Total { time: now - self.since.replace(now), ..Total::default() });
+        self.stage.replace(stage)
+    }
+}
+
+impl<'a> StageGuard<'a> {
+    pub(super) fn enter(clock: Option<&'a StageClock>, stage: Stage) -> Self {
+        Self(clock.map(|clock| (clock, clock.switch(stage))))
+    }
+}
+
+impl Drop for StageGuard<'_> {
+    fn drop(&mut self) {
+        self.0.inspect(|&(clock, enclosing)| _ = clock.switch(enclosing));
+    }
+}

@@ -1,0 +1,42 @@
+//! Piecewise quadratic losses. Each is the conjugate of an [`Elastic`], and so is four numbers.
+
+use crate::problem::elastic::Elastic;
+
+/// The supremum of `y·(s − b) − softness/2·y²` over `lower ≤ y ≤ upper`.
+#[derive(Clone, Copy)]
+pub(crate) struct Piecewise {
+    softness: f64,
+    lower: f64,
+    upper: f64,
+    /// Whether it is a loss of the margin b·s, so that the bounds are mirrored for b = −1.
+    is_of_margin: bool,
+}
+
+impl Piecewise {
+    /// A loss of s − b whose slope rises by 1/`softness` until it is `steepest`.
+    pub(super) const fn of_residual(softness: f64, steepest: f64) -> Self {
+        Self { softness, lower: -steepest, upper: steepest, is_of_margin: false }
+    }
+
+    /// The same for 1 − b·s, and 0 where that is negative.
+    pub(super) const fn of_margin(softness: f64, steepest: f64) -> Self {
+        Self { softness, lower: -steepest, upper: 0.0, is_of_margin: true }
+    }
+
+    pub(super) fn is_smooth(self) -> bool {
+        self.softness > 0.0
+    }
+
+    pub(super) fn is_of_margin(self) -> bool {
+        self.is_of_margin
+    }
+
+    /// For a positive weight.
+    #[inline(always)]
+    pub(super) fn conjugate(self, target: f64, weight: f64) -> Elastic {
+        let (lower, upper) = (weight * self.lower, weight * self.upper);
+        let (lower, upper) =
+            if self.is_of_margin && target <= 0.0 { (0.0 - upper, -lower) } else { (lower, upper) };
+        Elastic { linear: target, l1: 0.0, l2: self.softness / weight, lower, upper }
+    }
+}

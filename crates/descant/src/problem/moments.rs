@@ -1,0 +1,60 @@
+//! The columns' weighted means and standard deviations, for centring and standardising.
+
+use super::datafit::observations::Observations;
+use crate::linalg::design::Design;
+use crate::parallel::team::Team;
+
+/// A deviation below this share of the mean is rounding, and its column is constant.
+const CONSTANT: f64 = 64.0 * f64::EPSILON;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Moments {
+    /// That of a constant column is exact.
+    pub mean: f64,
+    deviation: f64,
+}
+
+impl Moments {
+    /// What standardising divides the column by.
+    pub(super) fn scale(&self) -> f64 {
+        if self.deviation > CONSTANT * self.mean.abs() { self.deviation } else { 1.0 }
+    }
+}
+
+/// Sums over a column's stored entries a, each times its weight.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    centre: f64,
+    weight: f64,
+    /// Of a − centre.
+    offsets: f64,
+    squares: f64,
+}
+
+/// One for each column; those that are not `wanted` may be anything.
+pub(crate) fn column_moments(
+    design: &Design,
+    observed: &Observations,
+    wanted: impl Fn(usize) -> bool + Sync,
+    team: &dyn Team,
+) -> Vec<Moments> {
+    let (total, mut sums) = (observed.total_weight(), vec![Sums::default(); design.shape().1]);
+    design.fold_columns(&mut sums, &wanted, team, |sums, row, a| {
+        sums.centre += observed.weight(row) * a
+    });
+    sums.iter_mut().for_each(|sums| sums.centre /= total);
+    // The second pass takes out the first one's rounding, which would swamp a constant column.
+    design.fold_columns(&mut sums, &wanted, team, |sums, row, a| {
+        let (weight, offset) = (observed.weight(row), a - sums.centre);
+        sums.weight += weight;
+        sums.offsets += weight * offset;
+        sums.squares += weight * offset * offset;
+    });
+    let moments = |Sums { centre, weight, offsets, squares }: Sums| {
+        let empty = total - weight;
+        let (offset, square) =
+            ((offsets - empty * centre) / total, (squares + empty * centre * centre) / total);
+        Moments { mean: centre + offset, deviation: (square - offset * offset).sqrt() }
+    };
+    sums.into_iter().map(moments).collect()
+}

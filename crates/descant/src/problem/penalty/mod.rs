@@ -1,0 +1,6 @@
+//! The penalty side of a problem: the table, and the terms that the engine takes from it.
+
+pub(crate) mod custom;
+pub(crate) mod group;
+pub(crate) mod table;
+pub(crate) mod term;

@@ -1,0 +1,209 @@
+//! The table of penalties: three weights, and for each coordinate a factor, bounds and a group.
+
+use std::sync::Arc;
+
+use super::custom::CustomPenalty;
+use super::term::Term;
+use crate::problem::elastic::Elastic;
+
+/// One of a problem's three penalties.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Penalty {
+    /// ‖x‖₁.
+    L1,
+    /// ‖x‖²/2.
+    L2,
+    /// The sum of the groups' norms.
+    GroupL2,
+}
+
+/// A column of the table.
+#[derive(Clone)]
+pub(crate) enum PerColumn<T> {
+    Same(T),
+    Each(Arc<[T]>),
+}
+
+impl<T: Copy> PerColumn<T> {
+    #[inline(always)]
+    pub(crate) fn get(&self, column: usize) -> T {
+        match self {
+            Self::Same(entry) => *entry,
+            Self::Each(entries) => entries[column],
+        }
+    }
+
+    pub(crate) fn listed(&self) -> Option<&Arc<[T]>> {
+        if let Self::Each(entries) = self { Some(entries) } else { None }
+    }
+
+    pub(crate) fn all(&self, holds: impl Fn(T) -> bool) -> bool {
+        match self {
+            Self::Same(entry) => holds(*entry),
+            Self::Each(entries) => entries.iter().copied().all(holds),
+        }
+    }
+
+    fn reordered(&self, order: &[u32]) -> Self {
+        let each = || order.iter().map(|&column| self.get(column as usize)).collect();
+        self.listed().map_or_else(|| self.clone(), |_| Self::Each(each()))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Bounds {
+    pub lower: f64,
+    pub upper: f64,
+}
+
+impl Bounds {
+    pub(crate) const OPEN: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+
+    pub(crate) fn allow_zero(self) -> bool {
+        self.lower <= 0.0 && self.upper >= 0.0
+    }
+}
+
+/// Clones share the entries.
+#[derive(Clone)]
+pub(crate) struct PenaltyTable {
+    pub l1: f64,
+    pub l2: f64,
+    pub group_l2: f64,
+    /// If there is one, it replaces the weights and the bounds.
+    pub custom: Option<Arc<dyn CustomPenalty>>,
+    /// Each multiplies its column's l1 and l2 terms, or its custom penalty.
+    pub factors: PerColumn<f64>,
+    /// In the user's units.
+    pub bounds: PerColumn<Bounds>,
+    /// What each column is divided by, and so its coefficient and bounds multiplied.
+    pub scales: PerColumn<f64>,
+    /// Equal labels form a group.
+    pub groups: Option<Arc<[usize]>>,
+    /// Not counting the intercept, which comes after them and is never penalised.
+    pub columns: usize,
+    pub intercept: bool,
+}
+
+impl PenaltyTable {
+    /// No penalty and no bounds.
+    pub(crate) fn new(columns: usize) -> Self {
+        let (factors, scales) = (PerColumn::Same(1.0), PerColumn::Same(1.0));
+        let bounds = PerColumn::Same(Bounds::OPEN);
+        Self {
+            l1: 0.0,
+            l2: 0.0,
+            group_l2: 0.0,
+            custom: None,
+            factors,
+            bounds,
+            scales,
+            groups: None,
+            columns,
+            intercept: false,
+        }
+    }
+
+    pub(crate) fn weight(&self, penalty: Penalty) -> f64 {
+        match penalty {
+            Penalty::L1 => self.l1,
+            Penalty::L2 => self.l2,
+            Penalty::GroupL2 => self.group_l2,
+        }
+    }
+
+    pub(crate) fn set_weight(&mut self, penalty: Penalty, weight: f64) {
+        *match penalty {
+            Penalty::L1 => &mut self.l1,
+            Penalty::L2 => &mut self.l2,
+            Penalty::GroupL2 => &mut self.group_l2,
+        } = weight;
+    }
+
+    /// With the entry of column `order[i]` in place i.
+    pub(crate) fn reordered(&self, order: &[u32]) -> Self {
+        let groups =
+            self.groups.as_ref().map(|labels| order.iter().map(|&i| labels[i as usize]).collect());
+        let (factors, scales) = (self.factors.reordered(order), self.scales.reordered(order));
+        Self { factors, scales, bounds: self.bounds.reordered(order), groups, ..self.clone() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn term(&self, column: usize) -> Term<'_> {
+        match (&self.custom, self.factor(column)) {
+            (Some(penalty), factor) if factor > 0.0 => {
+                Term::Custom { penalty: penalty.as_ref(), factor }
+            }
+            _ => Term::Elastic(self.elastic(column)),
+        }
+    }
+
+    /// The column's built-in terms.
+    #[inline(always)]
+    pub(crate) fn elastic(&self, column: usize) -> Elastic {
+        if column == self.columns {
+            return Elastic::ZERO;
+        }
+        let (factor, scale, bounds) =
+            (self.factors.get(column), self.scales.get(column), self.bounds.get(column));
+        let (lower, upper) = (scale * bounds.lower, scale * bounds.upper);
+        Elastic { linear: 0.0, l1: factor * self.l1, l2: factor * self.l2, lower, upper }
+    }
+
+    /// Its l1 weight alone, which is much cheaper to ask than its term.
+    #[inline(always)]
+    pub(crate) fn l1_of(&self, column: usize) -> f64 {
+        self.factor(column) * self.l1
+    }
+
+    #[inline(always)]
+    pub(crate) fn factor(&self, column: usize) -> f64 {
+        if column == self.columns { 0.0 } else { self.factors.get(column) }
+    }
+
+    /// The weight of the norm of the group that holds `column`.
+    #[inline(always)]
+    pub(crate) fn group_weight(&self, column: usize) -> f64 {
+        if column == self.columns { 0.0 } else { self.group_l2 }
+    }
+
+    fn are_entries_alike(&self) -> bool {
+        self.factors.listed().is_none() && self.bounds.listed().is_none()
+    }
+
+    /// Whether every coordinate has the same term.
+    pub(crate) fn has_one_term(&self) -> bool {
+        self.are_entries_alike() && self.scales.listed().is_none() && !self.intercept
+    }
+
+    /// Whether there is an l1 or l2 term or a bound.
+    pub(crate) fn has_elastic_terms(&self) -> bool {
+        self.l1 > 0.0 || self.l2 > 0.0 || !self.bounds.all(|bounds| bounds == Bounds::OPEN)
+    }
+
+    /// Whether the dual is feasible only with this column's correlation 0, or of one sign.
+    fn is_unpenalised(&self, column: usize) -> bool {
+        let (lower, upper) = self.term(column).conjugate_domain();
+        self.group_weight(column) == 0.0 && (lower == 0.0 || upper == 0.0)
+    }
+
+    /// The unpenalised columns, the intercept included.
+    pub(crate) fn unpenalised_columns(&self) -> Vec<u32> {
+        let first =
+            if self.are_entries_alike() && !self.is_unpenalised(0) { self.columns } else { 0 };
+        let columns = first..self.columns + usize::from(self.intercept);
+        columns.filter(|&column| self.is_unpenalised(column)).map(|column| column as u32).collect()
+    }
+
+    /// Whether a penalty or two bounds are there to give a feasible dual point.
+    pub(crate) fn give_gap(&self) -> bool {
+        let has_terms = self.has_elastic_terms() || self.custom.is_some();
+        self.group_l2 > 0.0 || has_terms && (0..self.columns).any(|i| !self.is_unpenalised(i))
+    }
+
+    /// Whether every column, the intercept aside, has an l2 term.
+    pub(crate) fn are_strongly_convex(&self) -> bool {
+        self.l2 > 0.0 && self.factors.all(|factor| factor > 0.0)
+    }
+}

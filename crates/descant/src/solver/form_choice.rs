@@ -1,0 +1,44 @@
+//! Choosing between the primal and the dual.
+
+use super::settings::{Sampling, Settings};
+use crate::formulation::dual::Dual;
+use crate::formulation::form::{Form, Side};
+use crate::formulation::primal::Primal;
+use crate::problem::objective::Objective;
+use crate::problem::penalty::table::Bounds;
+use crate::problem::statement::Problem;
+use crate::tuning::values::tuning;
+
+pub(super) fn choose_side(settings: &Settings, problem: &Problem) -> &'static dyn Side {
+    let is_dual = match settings.form {
+        Form::Auto => tuning().dual_form && prefers_dual(settings, problem),
+        form => form == Form::Dual,
+    };
+    if is_dual { &Dual } else { &Primal }
+}
+
+fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
+    let Objective { loss, observed, penalties, .. } = &problem.objective;
+    let is_ridge = penalties.are_strongly_convex()
+        && penalties.l1 == 0.0
+        && penalties.bounds.all(|bounds| bounds == Bounds::OPEN);
+    if !is_ridge
+        || Dual.check(&problem.objective).is_err()
+        || loss.has_unbounded_curvature()
+        || settings.smoothing.is_some()
+    {
+        return false;
+    }
+    let (rows, is_wide) = (problem.rows(), problem.columns() > problem.rows());
+    if let Some(Sampling::Weights(weights)) = &settings.sampling {
+        return weights.len() == rows && rows != problem.columns();
+    }
+    if settings.plain {
+        return !penalties.intercept && !loss.is_smooth();
+    }
+    let condition =
+        observed.total_weight() / rows as f64 * problem.typical_row_square() / penalties.l2;
+    // With a kink, the rows that end on a bound drop out of the dual's working set.
+    is_wide && condition <= tuning().wide_dual_condition_limit
+        || !loss.is_smooth() && condition <= tuning().dual_condition_limit
+}

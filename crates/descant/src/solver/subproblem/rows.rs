@@ -1,0 +1,113 @@
+//! φ near a point: exactly, or as its Newton model.
+
+use std::borrow::Cow;
+
+use crate::engine::subproblem::{ClippedRow, GeneralRow, RowModels};
+use crate::formulation::form::Formulation;
+use crate::formulation::functions::RowFunctions;
+use crate::formulation::point::{Evaluation, Smoothing};
+use crate::parallel::team::Team;
+use crate::problem::datafit::row_loss::RowLoss;
+use crate::problem::datafit::row_wise::RowWise;
+use crate::problem::elastic::Elastic;
+use crate::tuning::values::tuning;
+
+pub(super) enum LocalRows<'a> {
+    Ready(RowModels<'a>),
+    /// Quadratics, by the square roots of their curvatures, which go into the matrix.
+    Weighted(Vec<f64>),
+}
+
+impl LocalRows<'_> {
+    /// The square roots of the curvatures, if the rows are quadratics.
+    pub(super) fn roots(&self, height: usize) -> Option<Cow<'_, [f64]>> {
+        match self {
+            Self::Weighted(roots) => Some(roots.into()),
+            Self::Ready(RowModels::Quadratic { curvature }) => {
+                Some(vec![curvature.sqrt(); height].into())
+            }
+            Self::Ready(_) => None,
+        }
+    }
+
+    /// Returns false for general rows, which have no curvature to multiply.
+    pub(super) fn multiply_curvatures(&mut self, factors: &[f32]) -> bool {
+        let each = factors.iter().map(|&factor| f64::from(factor));
+        if let Some(roots) = self.roots(factors.len()) {
+            *self = Self::Weighted(
+                each.zip(roots.iter()).map(|(factor, root)| factor.sqrt() * root).collect(),
+            );
+        } else if let Self::Ready(RowModels::Clipped(rows)) = self {
+            rows.iter_mut().zip(each).for_each(|(row, factor)| row.curvature *= factor);
+        } else {
+            return false;
+        }
+        true
+    }
+}
+
+/// A Newton model needs no exponentials in its updates, and no bound on the curvature. A piecewise
+/// quadratic loss is as cheap to run as it is.
+pub(super) fn prefers_newton(form: &Formulation) -> bool {
+    match &form.rows {
+        RowFunctions::Coupled => true,
+        RowFunctions::Losses(RowWise { loss, .. }) => {
+            loss.has_unbounded_curvature()
+                || tuning().newton_models && loss.smooth_formula().is_some()
+        }
+        _ => false,
+    }
+}
+
+pub(super) fn newton_rows<'a>(
+    form: &Formulation,
+    at: &Evaluation,
+    team: &dyn Team,
+) -> LocalRows<'a> {
+    let curvatures = form.datafit.curvature(&at.image, &at.slopes, team);
+    LocalRows::Weighted(team.tabulate(curvatures.len(), |row| curvatures[row].sqrt()))
+}
+
+pub(super) fn exact_rows<'a>(
+    form: &'a Formulation,
+    at: &Evaluation,
+    smoothing: &Smoothing,
+    team: &dyn Team,
+) -> LocalRows<'a> {
+    let height = at.image.len();
+    let row = |row: usize| form.smoothed_row(row, smoothing);
+    // Such a row's slope is a clipped line.
+    let conjugate = |j: usize| match row(j) {
+        RowLoss::Conjugate(elastic) if elastic.l1 == 0.0 => Some(elastic),
+        _ => None,
+    };
+    let all = |holds: &(dyn Fn(std::ops::Range<usize>) -> bool + Sync)| {
+        !team.map_chunks(height, holds).contains(&false)
+    };
+    let is_quadratic =
+        |e: Elastic| e.lower == e.upper || e.lower.is_infinite() && e.upper.is_infinite();
+    let first_l2 = conjugate(0).map(|elastic| elastic.l2);
+    if all(&|mut rows| {
+        rows.all(|j| conjugate(j).is_some_and(|e| is_quadratic(e) && Some(e.l2) == first_l2))
+    }) {
+        return LocalRows::Ready(RowModels::Quadratic { curvature: row(0).curvature_bound() });
+    } else if all(&|mut rows| rows.all(|j| conjugate(j).is_some_and(is_quadratic))) {
+        return LocalRows::Weighted(team.tabulate(height, |j| row(j).curvature_bound().sqrt()));
+    } else if !all(&|mut rows| rows.all(|j| conjugate(j).is_some())) {
+        let general =
+            |j: usize| GeneralRow { loss: row(j), score: at.image[j], slope: at.slopes[j] };
+        return LocalRows::Ready(RowModels::General(team.tabulate(height, general)));
+    }
+    LocalRows::Ready(RowModels::Clipped(team.tabulate(height, |j| {
+        let (elastic, slope) = (conjugate(j).unwrap_or(Elastic::ZERO), at.slopes[j]);
+        let curvature = RowLoss::Conjugate(elastic).curvature_bound();
+        let unclipped =
+            if curvature > 0.0 { (at.image[j] - elastic.linear) / elastic.l2 } else { slope };
+        ClippedRow {
+            curvature,
+            offset: unclipped - slope,
+            lower: elastic.lower - slope,
+            upper: elastic.upper - slope,
+        }
+    })))
+}

@@ -1,0 +1,108 @@
+//! Certifying each point, and deciding whether the run ends with it.
+
+use super::incumbent::{CertifiedPoint, Incumbent};
+use super::settings::Mode;
+use super::state::SolverState;
+use super::status::Status;
+use crate::duality::certificate::Certificate;
+use crate::error::{Error, Result};
+use crate::formulation::point::Evaluation;
+use crate::tuning::values::tuning;
+
+/// A run with no limit has stalled once it has gone without improvement for this many times the
+/// work before that, and for at least a few seconds' work.
+const STALL_RATIO: f64 = 4.0;
+const STALL_WORK: f64 = 2e9;
+/// On a small problem the rounds' own costs outweigh their work, so this many of them also suffice.
+const STALL_ROUNDS: usize = 5000;
+/// An error must fall to this share of what it was to count as improvement.
+const IMPROVEMENT: f64 = 0.95;
+/// So does a fall of the objective by this share of itself.
+const LEAST_FALL: f64 = 1e-6;
+
+#[derive(Default)]
+pub(super) struct Termination {
+    pub incumbent: Option<Incumbent>,
+    last_improvement: Option<Improvement>,
+    idle_rounds: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Improvement {
+    error: f64,
+    objective: f64,
+    /// The work done by then.
+    work: f64,
+}
+
+pub(super) struct Judgement {
+    pub certificate: Certificate,
+    /// `None` if the run goes on.
+    pub status: Option<Status>,
+}
+
+impl Termination {
+    /// Certifies and publishes a point.
+    pub(super) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
+        let (settings, control) = (&state.config.settings, state.pool.control());
+        let certified =
+            CertifiedPoint::new(&state.form, at, state.updates(), settings.tol, state.pool);
+        let certificate = certified.certificate;
+        state.work += state.pass_work + tuning().phase_work;
+        if certificate.is_separating {
+            return Err(Error::Separable);
+        } else if !certificate.objective.is_finite() && self.incumbent.is_none() {
+            return Err(Error::InvalidProblem(format!(
+                "the objective at the start is {}",
+                certificate.objective
+            )));
+        }
+        state.observer.publish(certified.clone());
+        let incumbent = self.incumbent.get_or_insert_with(|| Incumbent::new(certified.clone()));
+        incumbent.add(certified);
+        control.begin_phase();
+        if settings.mode == Mode::Async
+            && let Some(shared) = state.observer.incumbent()
+        {
+            // The monitor's points have not been made sparse, which only a plain run can ignore.
+            if settings.plain { *incumbent = shared } else { incumbent.take_bound_of(&shared) }
+        }
+        let now = Improvement {
+            error: incumbent.error(),
+            objective: incumbent.best.certificate.objective,
+            work: state.work,
+        };
+        let (has_converged, has_stalled) =
+            (incumbent.meets(settings.tol), self.has_stalled(now, &certificate));
+        // The safeguard keeps the iterate finite, though a dual's coefficients may overflow a loss.
+        let has_diverged =
+            certificate.objective.is_nan() || settings.plain && certificate.objective.is_infinite();
+        let has_limit = settings.max_epochs.is_some() || settings.max_time.is_some();
+        let status = match control.stopped_for() {
+            _ if has_converged => Some(Status::Converged),
+            Some(reason) => Some(reason.into()),
+            None if has_diverged => Some(Status::Diverged),
+            None if state.draws_left == 0 => Some(Status::MaxEpochs),
+            None => (has_stalled && !has_limit).then_some(Status::Stalled),
+        };
+        if let Some(custom) = &state.form.objective.custom
+            && matches!(status, None | Some(Status::Stalled))
+        {
+            custom.certifier.diagnose(&at.shown(state.epochs(), state.pool), settings.tol)?;
+        }
+        Ok(Judgement { certificate, status })
+    }
+
+    fn has_stalled(&mut self, now: Improvement, certificate: &Certificate) -> bool {
+        let last = self.last_improvement.get_or_insert(now);
+        let has_fallen = !certificate.stands_alone
+            && now.objective < last.objective - LEAST_FALL * now.objective.abs();
+        if now.error < IMPROVEMENT * last.error || has_fallen {
+            (*last, self.idle_rounds) = (now, 0);
+        }
+        self.idle_rounds += 1;
+        let idle_work = now.work - last.work;
+        (idle_work > STALL_WORK || self.idle_rounds > STALL_ROUNDS)
+            && idle_work > STALL_RATIO * last.work
+    }
+}

@@ -1,0 +1,284 @@
+//! The solver's heuristics: a switch for each, followed by its constants.
+//!
+//! Work is counted in nonzeros, about a nanosecond or two each, so that no decision of a
+//! reproducible run reads a clock. Unless an entry says otherwise, its value was chosen by counting
+//! work on text, binary and dense data, where halving or doubling it moves the mean by under a tenth.
+//!
+//! A switch stays only while `benches/run ablation` shows that it earns its place. That benchmark
+//! builds with `DESCANT_TUNABLE` set, and only such a build reads `DESCANT_TUNING` when it runs.
+
+use std::sync::LazyLock;
+
+use super::table::tuning_table;
+
+/// Constants, unless this is a build for experiments.
+#[inline(always)]
+pub(crate) fn tuning() -> &'static Tuning {
+    static OVERRIDDEN: LazyLock<Tuning> =
+        LazyLock::new(|| TUNED.overridden(&std::env::var("DESCANT_TUNING").unwrap_or_default()));
+    if const { option_env!("DESCANT_TUNABLE").is_some() } { &OVERRIDDEN } else { &TUNED }
+}
+
+tuning_table! {
+    // What things cost.
+
+    /// An update's fixed cost.
+    update_work: f64 = 15.0,
+    /// The fixed cost of a phase or a round.
+    phase_work: f64 = 2000.0,
+    /// Computing and storing one item of a vector.
+    item_work: usize = 3,
+    /// An entry of a dense column, which the SIMD kernels read.
+    dense_entry_work: f64 = 0.4,
+    /// Dense linear algebra does this many operations in the time of one nonzero.
+    flops_per_nonzero: f64 = 25.0,
+    /// A barrier between two workers.
+    barrier_work: f64 = 300.0,
+    /// Waking a parked thread, and so the least share of a pass that is worth one.
+    wake_work: usize = 50_000,
+
+    // Memory.
+
+    /// Large vectors lie on huge pages.
+    huge_pages: bool = true,
+    /// A matrix that is at least half full is stored whole, for the SIMD kernels.
+    dense_storage: bool = true,
+    /// A matrix of ones keeps no values.
+    binary_storage: bool = true,
+    /// Coming updates' columns are fetched early.
+    prefetch: bool = true,
+    /// How many updates ahead. A column's place in the matrix is fetched twice as early.
+    prefetch_ahead: usize = 6,
+    /// Their rows are fetched too, where there are more than fit a core's own cache.
+    row_prefetch: bool = true,
+    /// That number of rows.
+    cached_rows: usize = 1 << 16,
+    /// Short columns then bypass the shared cache, and leave it to the rows.
+    streaming_prefetch: bool = true,
+    /// Uniform draws come in runs of neighbours, which the hardware streams.
+    runs: bool = true,
+    /// The longest run is 2 to this power.
+    longest_run_bits: u32 = 4,
+    /// With fewer runs than this in an epoch, their fixed order begins to cost convergence.
+    least_runs: usize = 512,
+
+    // The formulation.
+
+    /// A ridge penalty may be solved in the dual.
+    dual_form: bool = true,
+    /// The dual's condition number is about the loss's weight times a row's squared norm, over l2.
+    /// Past this, as with unscaled measurements, the primal is faster: it ignores column scales.
+    dual_condition_limit: f64 = 2e3,
+    /// With more columns than rows the primal is as badly conditioned, so the dual is kept until
+    /// its coefficients, which are differences of large terms, lose the digits that a gap needs.
+    wide_dual_condition_limit: f64 = 1e7,
+    /// With an intercept, dense columns and the targets are centred.
+    centring: bool = true,
+    /// A gradient skips the columns that an l1 term is sure to hold at 0.
+    screening: bool = true,
+
+    // The certificate.
+
+    /// At a stationary point, the dual point is projected onto the optimality conditions.
+    polish: bool = true,
+    /// An optional projection is made up to this many columns times nonzeros: about a second.
+    most_projection_work: f64 = 2e8,
+    /// The dual point is also tried at the scale that l1 alone would need.
+    second_dual_scale: bool = true,
+
+    // Working sets.
+
+    /// Each round updates only the free coordinates and the worst violators.
+    working_sets: bool = true,
+    /// So many inactive units cost next to nothing, so there is always room for them.
+    least_newcomers: usize = 64,
+    /// The first sets are large, since doubling from a handful wastes a full pass on each round.
+    wide_opening: bool = true,
+    /// They have room for this share of the units,
+    opening_share: f64 = 0.1,
+    /// but no more than this share of the rows, which bound the support.
+    opening_row_share: f64 = 0.25,
+    /// Inactive units that violate nothing yet are taken in, as they soon may.
+    spare_units: bool = true,
+    /// This many for each free unit.
+    spare_share: f64 = 0.05,
+    /// A round goes further once its set has settled.
+    settled_rounds: bool = true,
+    /// That is when fewer than this share of the set is new.
+    settled_share: f64 = 0.01,
+
+    // How far a round goes.
+
+    /// The share of its first movement that a round leaves, while its set is likely to change.
+    unsettled_reduction: f64 = 0.15,
+    /// The same once the set has settled.
+    settled_reduction: f64 = 1e-4,
+    /// No round goes beyond this share.
+    least_reduction: f64 = 1e-12,
+    /// Nor beyond this, if it is smoothed and so about to be re-centred.
+    least_smoothed_reduction: f64 = 1e-8,
+    /// A round aims this far below the tolerance, since falling just short costs a whole round.
+    aim: f64 = 0.5,
+    /// A round goes on past its goal while that is cheap beside the full passes.
+    cheap_epochs: bool = true,
+    /// That is up to this share of their work.
+    cheap_share: f64 = 0.15,
+    /// A round ends early when many of its coordinates have come to rest.
+    shrinking: bool = true,
+    /// That takes this share of its units,
+    shrinking_share: f64 = 0.35,
+    /// and this many more.
+    least_shrinking: f64 = 128.0,
+    /// Phases after which a round ends in any case.
+    most_phases: usize = 12,
+    /// Movement says little of a custom certificate, and an unbounded subproblem never stops
+    /// moving. So such a round ends after this many passes' work,
+    custom_round_passes: f64 = 16.0,
+    /// or this share of the run's so far.
+    custom_round_share: f64 = 0.25,
+
+    // Subproblems.
+
+    /// A smooth datafit is replaced by its second-order model, followed by a line search.
+    newton_models: bool = true,
+    /// No row's curvature in that model is below this share of a safe one, so that a row whose
+    /// loss is almost linear does not invite an endless step.
+    least_curvature: f64 = 1e-3,
+    /// A small set of short columns is copied, so that it lies together in memory.
+    compact_copies: bool = true,
+    /// It is small up to this share of the nonzeros.
+    copied_share: f64 = 0.25,
+    /// Its columns are short up to this mean length.
+    copied_length: usize = 256,
+    /// A sparse dual loses the rows that couple nothing.
+    presolve: bool = true,
+    /// It has many such if its rows have fewer nonzeros than this, on average.
+    presolved_degree: usize = 10,
+    /// A tall quadratic is replaced by the Cholesky factor of its Gram matrix.
+    gram: bool = true,
+    /// Forming it may cost this many epochs: about what a round on correlated columns takes.
+    gram_epochs: f64 = 24.0,
+    /// It must be this many times smaller than the columns.
+    gram_shrinkage: usize = 8,
+    /// Fewer nonzeros than this stay in a core's cache, where epochs are cheap as they are.
+    least_gram_nonzeros: usize = 100_000,
+    /// The Gram matrix is kept, and widened, for later rounds and points of a path.
+    gram_reuse: bool = true,
+    /// Each point of a path starts on the line through the last two optima.
+    extrapolation: bool = true,
+    /// An l1 gap goes by the worst coordinate, which is about this much worse than a typical one.
+    worst_over_typical: f64 = 3.0,
+
+    // Momentum.
+
+    /// Epochs run without momentum while they pay: it only costs on a well-conditioned subproblem.
+    late_momentum: bool = true,
+    /// They pay while each leaves no more than this share of the movement.
+    slow_epoch: f64 = 0.5,
+    /// Epochs between restarts at first.
+    first_period: f64 = 8.0,
+    /// The period follows the progress of each phase.
+    adaptive_period: bool = true,
+    /// It grows when a phase leaves more than this share of the movement,
+    slow_phase: f64 = 0.1,
+    /// and shrinks when a phase leaves less than this,
+    fast_phase: f64 = 0.01,
+    /// by this factor,
+    period_growth: f64 = 1.5,
+    /// and up to this.
+    longest_period: f64 = 1e4,
+    /// A subproblem that needs a longer period than this is hard.
+    easy_period: f64 = 100.0,
+    /// A rollback multiplies the stepsize constants by this,
+    rollback_factor: f64 = 2.0,
+    /// and each good phase by this, down to where they began.
+    recovery_factor: f64 = 0.9,
+
+    // Subspaces and refits.
+
+    /// The few coordinates that hold most of a phase's movement are minimised alone.
+    subspaces: bool = true,
+    /// A pass over them costs at most this share of an epoch.
+    subspace_share: f64 = 1.0 / 16.0,
+    /// They must hold this share of the movement.
+    subspace_capture: f64 = 0.3,
+    /// The share of their own movement that is left. The other coordinates soon disturb them again.
+    subspace_reduction: f64 = 1e-2,
+    /// A shorter phase than this costs less than finding them.
+    least_subspace_work: f64 = 2e5,
+    /// A subspace, and refits that do not help, may each take this share of a phase's work.
+    side_work: f64 = 0.5,
+    /// The free coordinates take a Newton step where that is cheaper than the phases that it saves.
+    refits: bool = true,
+    /// A factor of this order takes 32 MB and a tenth of a second.
+    most_free: usize = 2000,
+    /// A phase gains about a digit, and a refit is credited with saving at most this many.
+    most_saved_phases: f64 = 6.0,
+    /// After a refit that did not help, the next must promise more.
+    refit_backoff: bool = true,
+    /// Up to this many times its work.
+    greatest_backoff: f64 = 4.0,
+    /// Where no single coordinate can move, a last refit uses the least damping that rounding allows.
+    undamped_refit: bool = true,
+
+    // Smoothing.
+
+    /// The first μ of the primal, as a share of the mean loss at the start.
+    first_width: f64 = 0.1,
+    /// A dual's smoothed intercept adds this share to each row's curvature.
+    intercept_share: f64 = 0.1,
+    /// μ narrows while the centres crawl and the subproblems are easy, and widens when they are hard.
+    adaptive_width: bool = true,
+    /// The centres crawl if their squared move keeps more than this share in a round.
+    slow_contraction: f64 = 0.1,
+    /// The factor that narrows μ.
+    narrowing: f64 = 0.5,
+    /// The factor that widens it.
+    widening: f64 = 1.5,
+    /// Slopes are scores over μ, so rounding in the scores limits the gap. Once the centres move by
+    /// little more than that rounding, μ is widened quickly.
+    noise_widening: bool = true,
+    /// By this factor.
+    noise_factor: f64 = 8.0,
+    /// The proximal point method needs its subproblems solved well enough, and on correlated
+    /// columns a fall in movement says little of that. So each round's goal follows the gap.
+    adaptive_goal: bool = true,
+    /// A round succeeds if it cuts the gap to this share of its best.
+    smoothed_gain: f64 = 0.7,
+    /// A failure multiplies the share of its movement that the next round leaves by this,
+    tightening: f64 = 0.3,
+    /// and a success by this,
+    relaxing: f64 = 2.0,
+    /// between this
+    tightest_reduction: f64 = 1e-5,
+    /// and this.
+    loosest_reduction: f64 = 0.1,
+
+    // Workers.
+
+    /// In auto mode, a problem gets one thread for this many nonzeros: about a millisecond a pass.
+    nonzeros_per_thread: usize = 200_000,
+    /// An epoch of this many nonzeros a worker is long beside the hand-overs around it.
+    nonzeros_per_worker: usize = 100_000,
+    /// Shared updates are staler and gain less, so auto mode needs them to be this much faster.
+    required_gain: f64 = 1.15,
+    /// It tries the slower way again after this many times its last cost, which bounds the waste.
+    retrial_ratio: f64 = 30.0,
+    /// A longer synchronous step saves next to nothing more on barriers.
+    most_tau_per_worker: usize = 64,
+    /// Asynchronous workers buffer their changes of the rows, where these are few or hot.
+    buffering: bool = true,
+    /// Workers or ranks that buffer exchange this many times an epoch. Fewer cost more epochs.
+    exchanges: usize = 6,
+    /// Between exchanges they read at least this many nonzeros for each row that they exchange.
+    least_stretch_per_row: usize = 2,
+    /// Workers read at most this many.
+    most_stretch_per_row: usize = 8,
+    /// Two updates that share fewer rows than this, on average, hardly contend.
+    least_shared_rows: f64 = 0.05,
+    /// P workers or ranks that each count their own changes σ′ times correct a common error P/σ′
+    /// times over. Above 2 that diverges, and σ′ = P would halve the steps along every direction.
+    sigma_per_worker: f64 = 0.75,
+    /// The latency of a collective among ranks.
+    collective_work: f64 = 20_000.0,
+}
