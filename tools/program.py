@@ -21,6 +21,12 @@ def build(*options: str) -> None:
         subprocess.run(["cargo", "build", "--release", "-q", *options], cwd=ROOT, check=True)
 
 
+def build_tunable() -> None:
+    """From now on, run a build that reads DESCANT_TUNING."""
+    os.environ["DESCANT_TUNABLE"] = "1"
+    build()
+
+
 def command(*arguments: object, ranks: int = 0) -> list[str]:
     """With ranks, that of descant-mpi on this machine, one thread each."""
     words = [*map(str, arguments), "--json"]
