@@ -5,6 +5,7 @@ mod failures;
 mod measure;
 mod models;
 mod paths;
+mod released;
 mod resuming;
 mod solve;
 #[cfg(target_os = "linux")]

@@ -112,6 +112,14 @@ fn coefficients_and_weights_find_their_places_with_more_ranks_than_columns() {
 }
 
 #[test]
+fn the_released_keys_of_a_rank_keep_their_types() {
+    let found = report(mpirun(2, &tempdir().unwrap(), &data("heart_scale.svm"), "--l1 1"), 0);
+    let rank = &found["ranks"][1];
+    assert!(rank["nonzeros"].is_u64() && rank["received_bytes"].is_u64(), "{found}");
+    assert_eq!(rank["peak_bytes"].is_u64(), cfg!(target_os = "linux"), "{found}");
+}
+
+#[test]
 fn a_fault_on_any_rank_ends_all_with_one_message() {
     let folder = tempdir().unwrap();
     let files = [
