@@ -106,6 +106,8 @@ losses! {
     Hinge: "hinge", Classes, Piecewise(Piecewise::of_margin(0.0, 1.0));
     /// `max(0, 1 − b·s)²`.
     SquaredHinge: "squared-hinge", Classes, Piecewise(Piecewise::of_margin(0.5, f64::INFINITY));
+    /// `exp(s) − b·s + b·ln(b) − b`, for counts `b ≥ 0` whose mean is `exp(s)`.
+    Poisson: "poisson", Numbers, Smooth(&super::poisson::Poisson);
 }
 
 impl Loss {

@@ -5,6 +5,7 @@ pub(crate) mod logistic;
 pub(crate) mod losses;
 pub(crate) mod observations;
 pub(crate) mod piecewise;
+pub(crate) mod poisson;
 pub(crate) mod row_loss;
 pub(crate) mod row_wise;
 pub(crate) mod smooth;
