@@ -179,3 +179,17 @@ fn json_shares_standard_output_with_nothing() {
         scratch.assert_refused(&format!("{command} - --json"), 2, &["standard output"]);
     }
 }
+
+#[test]
+fn a_poisson_model_predicts_means() {
+    let scratch = Scratch::with(&[("counts.csv", "treated,visits\n0,1\n0,3\n1,6\n1,10\n")]);
+    scratch.report("solve counts.csv --loss poisson --intercept --tol 1e-12 --model m");
+    let report = scratch.report("predict m counts.csv --output means");
+    assert!((number(&report, "rmse") - 2.5_f64.sqrt()).abs() < 1e-6);
+    scratch.report("predict m counts.csv --scores --output scores");
+    let [means, scores] = ["means", "scores"].map(|name| crate::numbers_in(&scratch.path(name)));
+    for (row, expected) in [2.0_f64, 2.0, 8.0, 8.0].into_iter().enumerate() {
+        assert!((means[row] - expected).abs() < 1e-6 && (scores[row] - expected.ln()).abs() < 1e-6);
+    }
+    scratch.assert_refused("export m --liblinear out", 1, &["poisson"]);
+}

@@ -17,12 +17,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import kl_div
 
 import program
 
 Array = NDArray[np.float64]
 
-LOSSES = ("squared", "absolute", "huber", "logistic", "hinge", "squared-hinge")
+LOSSES = ("squared", "absolute", "huber", "logistic", "hinge", "squared-hinge", "poisson")
 MODES = ("auto", "async", "sync", "serial")
 BOUNDS = ((-np.inf, np.inf),) * 3 + ((0, np.inf), (-np.inf, 0.3), (-0.5, 1.0), (1e-6, 20.0))
 DELTA = 0.7
@@ -54,7 +55,10 @@ def draw(seed: int) -> Case:
     loss = LOSSES[seed % len(LOSSES)]
     weights = random.choice([0, 0.5, 1, 4], rows) if random.random() < 0.4 else np.ones(rows)
     weights[:2] = 1
-    if loss in LOSSES[3:]:
+    if loss == "poisson":
+        targets = random.poisson(np.exp(targets + random.choice([-1, 1, 4]))).astype(np.float64)
+        targets[:2] += 1
+    elif loss in LOSSES[3:]:
         targets = np.sign(targets)
         # Equal rows with opposite labels keep the classes from being separable.
         targets[:2], matrix[1] = (1, -1), matrix[0]
@@ -66,6 +70,9 @@ def draw(seed: int) -> Case:
         factors = random.uniform(0.2, 3, columns)
         factors[: min(2, columns - 1)] = 0
     matrix *= 10 ** random.uniform(-3, 5, columns)
+    if loss == "poisson" and bounds[0] > 0:
+        # Otherwise the bounds would force means beyond all measure.
+        bounds = (1e-9, bounds[1])
     groups = random.integers(0, 1 + columns // 3, columns)
     intercept = bool(random.random() < 0.5)
     return Case(
@@ -83,6 +90,7 @@ def objective(case: Case, x: Array, intercept: float) -> float:
         "logistic": np.logaddexp(0, -margins),
         "hinge": np.maximum(0, 1 - margins),
         "squared-hinge": np.maximum(0, 1 - margins) ** 2,
+        "poisson": kl_div(np.abs(case.targets), np.exp(np.minimum(scores, 700))),
     }
     penalty = case.factors @ (case.l1 * np.abs(x) + case.l2 / 2 * x**2)
     norms = np.sqrt(np.bincount(case.groups, x**2)).sum()
@@ -103,6 +111,7 @@ def reference(case: Case) -> float:
         "logistic": cp.logistic(-margins),
         "hinge": cp.pos(1 - margins),
         "squared-hinge": cp.square(cp.pos(1 - margins)),
+        "poisson": cp.exp(scores) - margins,
     }
     total = case.weights @ losses[case.loss]
     total += case.factors @ (case.l1 * cp.abs(x) + case.l2 / 2 * cp.square(x))

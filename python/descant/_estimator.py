@@ -19,6 +19,7 @@ from descant._arrays import Floats, Matrix
 from descant._solver import Solution
 
 Seed = int | np.random.RandomState | None
+PICKLE_VERSION = 1
 
 
 class LinearEstimator(BaseEstimator):  # type: ignore[misc]
@@ -36,6 +37,19 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_format_version": PICKLE_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release's pickles are of version 1, and do not say so.
+        version = state.get("_format_version", 1)
+        if version > PICKLE_VERSION:
+            raise ValueError(
+                f"found a pickle of format version {version}, expected {PICKLE_VERSION}; "
+                "open it with a later descant"
+            )
+        vars(self).update({key: value for key, value in state.items() if key != "_format_version"})
 
     def _number(self, name: str, least: float = 0, most: float = math.inf) -> float:
         value = getattr(self, name)

@@ -139,3 +139,11 @@ def test_a_grid_search_in_several_processes_agrees_with_scikit_learn(diabetes):
         for module in (descant, linear_model)
     )
     assert_allclose(ours.cv_results_["mean_test_score"], theirs.cv_results_["mean_test_score"])
+
+
+def test_a_pickle_of_a_later_format_is_refused(monkeypatch):
+    monkeypatch.setattr("descant._estimator.PICKLE_VERSION", 2)
+    later = pickle.dumps(descant.Lasso())
+    monkeypatch.undo()
+    with pytest.raises(ValueError, match="format version 2"):
+        pickle.loads(later)

@@ -143,7 +143,8 @@ impl Case {
         let loss = |j: usize| {
             let s = self.columns.iter().zip(x).map(|(column, x)| column[j] * x).sum::<f64>()
                 + intercept;
-            let (r, margin) = ((s - self.targets[j]).abs(), s * self.targets[j]);
+            let b = self.targets[j];
+            let (r, margin) = ((s - b).abs(), s * b);
             self.weights[j]
                 * match self.loss {
                     Loss::Squared => r * r / 2.0,
@@ -151,6 +152,8 @@ impl Case {
                     Loss::Huber { delta } if r <= delta => r * r / 2.0,
                     Loss::Huber { delta } => delta * (r - delta / 2.0),
                     Loss::Logistic => (-margin).max(0.0) + (-margin.abs()).exp().ln_1p(),
+                    Loss::Poisson if b == 0.0 => s.exp(),
+                    Loss::Poisson => s.exp() - b - b * (s - b.ln()),
                     Loss::Hinge => (1.0 - margin).max(0.0),
                     _ => (1.0 - margin).max(0.0).powi(2),
                 }

@@ -2,6 +2,7 @@
 
 mod awkward;
 mod case;
+mod counts;
 mod custom;
 mod fitting;
 mod gaps;
