@@ -1,8 +1,9 @@
 """Turn each heuristic off in turn, and print what that costs as a Markdown table.
 
-The switches are the booleans of the solver's tuning table. Each figure is a time without the
-heuristic over the time with it, in serial mode unless the heuristic needs workers. A ratio near the
-threshold is repeated, and the median taken.
+The switches are the booleans of the solver's tuning table. Each figure is the time without the
+heuristic over the time with it: the median of interleaved pairs, in serial mode unless the
+heuristic needs workers. Cases go from the quickest to the slowest, and a heuristic's search ends
+at the first that proves it, unless --all is given.
 """
 
 import argparse
@@ -22,7 +23,8 @@ NEEDING_WORKERS = ("buffering",)
 OF_MEMORY = ("pages", "storage", "prefetch", "copies")
 # A run is cut off at this many times its usual length.
 PATIENCE = 4
-THRESHOLD = 1.05
+# A heuristic must save this much on some case. Beside noise, only the second is proof.
+THRESHOLD, PROOF = 1.05, 1.15
 
 Job = Callable[..., program.Report]
 
@@ -43,49 +45,42 @@ def timed(job: Job, off: str, *flags: object) -> tuple[float, list[int]]:
     return report["solve_seconds"], [stage["nonzeros"] for stage in report["stages"]]
 
 
-def costs(job: Job, switches: list[str], repeats: int) -> dict[str, float]:
-    found = {}
-    usual_seconds, usual_work = timed(job, "", "--mode", "serial")
-    for switch in switches:
-        mode = ["--mode", "async" if switch in NEEDING_WORKERS else "serial"]
-        limit = ["--max-seconds", PATIENCE * usual_seconds]
-        ratios: list[float] = []
-        for seed in range(repeats):
-            seconds, work = timed(job, switch, *mode, "--seed", seed, *limit)
-            if seed == 0 and work == usual_work and not switch.endswith(OF_MEMORY):
-                ratios = [1.0]
-                break
-            ratios.append(seconds / timed(job, "", *mode, "--seed", seed)[0])
-            if ratios[0] > 2:
-                break
-        found[switch] = statistics.median(ratios)
-    return found
+def cost(job: Job, switch: str, usual: tuple[float, list[int]], repeats: int) -> float:
+    mode = ["--mode", "async" if switch in NEEDING_WORKERS else "serial"]
+    ratios: list[float] = []
+    for seed in range(repeats):
+        flags = [*mode, "--seed", seed, "--max-seconds", PATIENCE * usual[0]]
+        seconds, work = timed(job, switch, *flags)
+        if seed == 0 and work == usual[1] and not switch.endswith(OF_MEMORY):
+            return 1.0
+        ratios.append(seconds / timed(job, "", *flags)[0])
+        # Pairs that all fall short, or far beyond, need no more.
+        if max(ratios) < 1 or len(ratios) > 1 and (min(ratios) > 1.5 or max(ratios) < THRESHOLD):
+            break
+    return statistics.median(ratios)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="a pattern that the cases' names must match")
     parser.add_argument("--switches", default="", help="the same for the heuristics")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--all", action="store_true", help="try every case")
     options = parser.parse_args()
     program.build_tunable()
-    switches = re.findall(r"(\w+): bool", TABLE.read_text())
-    switches = [switch for switch in switches if re.search(options.switches, switch)]
-    by_case = {
-        name: costs(job, switches, options.repeats) for name, job in jobs(options.only).items()
-    }
-    cases.print_head("without", "geometric mean", "cases over 5%", "worst case", "best case")
-    for switch in switches:
-        ratios = sorted((found[switch], name) for name, found in by_case.items())
-        cases.print_row(
-            switch,
-            f"{statistics.geometric_mean(ratio for ratio, _ in ratios):.2f}",
-            sum(ratio > THRESHOLD for ratio, _ in ratios),
-            *(
-                f"{ratio:.2f} {name}" if ratio != 1 else "1"
-                for ratio, name in (ratios[-1], ratios[0])
-            ),
-        )
+    every = jobs(options.only)
+    usual = {name: timed(job, "", "--mode", "serial") for name, job in every.items()}
+    cases.print_head("without", "ratio", "on", "cases tried")
+    for switch in re.findall(r"(\w+): bool", TABLE.read_text()):
+        if not re.search(options.switches, switch):
+            continue
+        ratios: dict[str, float] = {}
+        for name in sorted(every, key=lambda name: usual[name][0]):
+            ratios[name] = cost(every[name], switch, usual[name], options.repeats)
+            if ratios[name] > PROOF and not options.all:
+                break
+        worst = max(ratios, key=lambda name: ratios[name])
+        cases.print_row(switch, f"{ratios[worst]:.2f}", worst, len(ratios))
 
 
 if __name__ == "__main__":
