@@ -8,9 +8,11 @@ use crate::{Error, Result};
 /// Makes room for `extra` more items.
 #[inline]
 pub(crate) fn reserve<T>(vector: &mut Vec<T>, extra: usize) -> Result<()> {
-    if vector.capacity() - vector.len() >= extra {
-        return Ok(());
-    }
+    if vector.capacity() - vector.len() >= extra { Ok(()) } else { grow(vector, extra) }
+}
+
+#[cold]
+fn grow<T>(vector: &mut Vec<T>, extra: usize) -> Result<()> {
     // Doubling can fail under an address-space limit where a smaller step still fits.
     vector
         .try_reserve(extra)

@@ -46,6 +46,16 @@ impl ModelFile {
         options: &ReadOptions,
         mut take: impl FnMut(Batch) -> bool,
     ) -> Result<Mismatch> {
+        self.stream(path, options, &mut take)
+    }
+
+    /// Not generic, so that the readers are compiled here and not in each caller.
+    fn stream(
+        &self,
+        path: &Path,
+        options: &ReadOptions,
+        take: &mut dyn FnMut(Batch) -> bool,
+    ) -> Result<Mismatch> {
         options.check_values()?;
         let (mut width, mut mismatch) = (0, Mismatch::default());
         let mut pass_on = |Dataset { matrix, mut targets, .. }| {
