@@ -40,10 +40,10 @@ impl World {
     }
 }
 
-fn check(preemptions: usize, subproblem: impl Fn() + Send + Sync + 'static) {
-    let mut builder = loom::subproblem::Builder::new();
+fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
+    let mut builder = loom::model::Builder::new();
     builder.preemption_bound = Some(preemptions);
-    builder.check(subproblem);
+    builder.check(model);
 }
 
 /// A leader and one more worker run `phases` phases of one update each, while `user` steers.

@@ -1,4 +1,4 @@
-//! CertifiedPoint the few coordinates that hold a descent back.
+//! Finding the few coordinates that hold a descent back.
 //!
 //! In sparse data the slowest directions are mostly local: two rare words that share their
 //! documents, or two rows that are near copies. Their coordinates drift while all others have
