@@ -1,6 +1,7 @@
 //! End-to-end tests: the real program on the data that the repository ships.
 
 mod applications;
+mod certifying;
 mod failures;
 mod measure;
 mod models;

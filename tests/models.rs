@@ -183,7 +183,9 @@ fn json_shares_standard_output_with_nothing() {
 #[test]
 fn a_poisson_model_predicts_means() {
     let scratch = Scratch::with(&[("counts.csv", "treated,visits\n0,1\n0,3\n1,6\n1,10\n")]);
-    scratch.report("solve counts.csv --loss poisson --intercept --tol 1e-12 --model m");
+    scratch.report(
+        "solve counts.csv --target visits --loss poisson --intercept --tol 1e-12 --model m",
+    );
     let report = scratch.report("predict m counts.csv --output means");
     assert!((number(&report, "rmse") - 2.5_f64.sqrt()).abs() < 1e-6);
     scratch.report("predict m counts.csv --scores --output scores");
