@@ -107,3 +107,34 @@ fn a_bench_that_stops_short_has_throughput_but_no_time_to_the_tolerance() {
             && number(run, "updates_per_second") > 0.0
     );
 }
+
+#[test]
+fn the_stages_divide_a_solve_and_verbose_names_each() {
+    let output = descant("solve data/heart_scale.svm --l1 1 --json --verbose").output().unwrap();
+    let (solved, table) = (json(&output, 0), String::from_utf8_lossy(&output.stderr));
+    let stages = solved["stages"].as_array().unwrap();
+    for stage in stages {
+        assert!(table.contains(stage["name"].as_str().unwrap()), "{stage} is not in {table}");
+        assert!(number(stage, "one_thread_seconds") <= number(stage, "seconds"));
+    }
+    let updates = stages.iter().find(|stage| stage["name"] == "updates").unwrap();
+    assert!(number(updates, "nonzeros") > 0.0);
+}
+
+#[test]
+fn a_simulation_repeats_its_work_and_is_called_a_prediction() {
+    let folder = tempfile::tempdir().unwrap();
+    let page = folder.path().join("page.html");
+    let flags = "--l1 1 --threads 1 --repeats 1 --simulate 2,24 --machine xeon-8275cl --modes sync";
+    let simulate = || {
+        let mut command = descant(&format!("bench data/heart_scale.svm {flags} --report"));
+        report(command.arg(&page))["simulated"].as_array().unwrap().clone()
+    };
+    let (first, second) = (simulate(), simulate());
+    assert_eq!(Vec::from_iter(first.iter().map(|run| number(run, "workers"))), [2.0, 24.0]);
+    for (run, again) in first.iter().zip(&second) {
+        assert_eq!((&run["epochs"], &run["work"]), (&again["epochs"], &again["work"]));
+        assert!(number(run, "speedup") > 0.0 && run["machine"] == "xeon-8275cl");
+    }
+    assert!(fs::read_to_string(page).unwrap().contains("Predicted by simulation"));
+}

@@ -42,6 +42,13 @@ pub mod ranks {
     pub use crate::parallel::team::Ranks;
 }
 
+/// For `descant-harness` alone, which is released with this crate. It may change in any version.
+#[doc(hidden)]
+pub mod simulation {
+    pub use crate::handle::simulation::Prediction;
+    pub use crate::parallel::machine_model::MachineModel;
+}
+
 pub use engine::stats::Probes;
 pub use engine::stepsizes::Stepsizes;
 pub use error::{Error, Result};

@@ -6,14 +6,16 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
+use clap::builder::PossibleValuesParser;
 use descant::{Problem, Status};
 use descant_harness::bench::Sweep;
 use descant_harness::generate::{Kind, Recipe};
+use descant_harness::machine::Profile;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{check_outputs, inputs, load};
 use crate::exit::{self, refuse_if};
-use crate::flags::{DataFlags, ModeName, ProblemFlags, SolverFlags, at_least_one};
+use crate::flags::{DataFlags, ModeName, ProblemFlags, SolverFlags, Threads, at_least_one};
 use crate::interrupt::Interrupts;
 use crate::output;
 
@@ -37,6 +39,12 @@ pub struct Arguments {
     /// Timed solves of each mode and number of threads
     #[arg(long, value_name = "R", default_value = "5", value_parser = at_least_one)]
     repeats: usize,
+    /// Also predict each mode on these numbers of cores, such as 2,24,64
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = at_least_one)]
+    simulate: Vec<usize>,
+    /// The published machine to simulate [default: one with cores like the host's]
+    #[arg(long, requires = "simulate", value_parser = PossibleValuesParser::new(Profile::ALL.iter().map(Profile::name)))]
+    machine: Option<String>,
     /// Do not sample latency, staleness and barrier time
     #[arg(long)]
     no_probes: bool,
@@ -74,7 +82,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let (title, problem) = match &arguments.path {
         Some(path) => {
             let name = path.file_name().unwrap_or(path.as_os_str()).display().to_string();
-            (name, load(path, &arguments.data, &arguments.problem, None)?.problem)
+            (name, load(path, &arguments.data, &arguments.problem, Threads::default())?.problem)
         }
         None => ("a generated Lasso problem".to_owned(), generated(arguments)?),
     };
@@ -124,6 +132,11 @@ fn sweep(arguments: &Arguments) -> Sweep {
         sweep.threads.push(listed);
     }
     (sweep.repeats, sweep.probes) = (arguments.repeats, !arguments.no_probes);
+    sweep.simulated.clone_from(&arguments.simulate);
+    sweep.profile = Profile::ALL
+        .iter()
+        .copied()
+        .find(|profile| arguments.machine.as_deref() == Some(profile.name()));
     sweep.has_momentum = arguments.solver.method.has_momentum();
     sweep
 }

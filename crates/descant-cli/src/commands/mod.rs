@@ -18,7 +18,7 @@ use descant::{Model, Predictor, Problem};
 use descant_io::{ModelFile, Outcome, OutputFile};
 
 use crate::exit::{Usage, refuse_if};
-use crate::flags::{DataFlags, ProblemFlags, SolverFlags};
+use crate::flags::{DataFlags, ProblemFlags, SolverFlags, Threads};
 use crate::output::warn;
 
 const UNWRITTEN_FORMATS: [&str; 8] = ["png", "jpg", "pdf", "gz", "bz2", "xz", "zst", "xlsx"];
@@ -35,12 +35,12 @@ fn load(
     path: &Path,
     data_flags: &DataFlags,
     flags: &ProblemFlags,
-    threads: Option<usize>,
+    threads: Threads,
 ) -> Result<Loaded> {
-    let data = data_flags.read(path, true, threads)?;
+    let data = data_flags.read(path, true, threads.reading)?;
     let labelled = flags.targets(&data.targets.context("there are no targets")?, path)?;
     let (labels, read_at) = (labelled.labels(), Instant::now());
-    let problem = flags.build(data.matrix, labelled, path)?;
+    let problem = flags.build(data.matrix, labelled, path, threads.solving)?;
     let mut blank = blank(flags, &problem, problem.columns(), labels)?;
     (blank.column_names, blank.target_name) = (data.column_names, data.target_name);
     (blank.index_base, blank.decimal) = (data.index_base, data.decimal);

@@ -8,7 +8,7 @@ mod solver;
 pub use classes::Labelled;
 pub use data::DataFlags;
 pub use problem::ProblemFlags;
-pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags};
+pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags, Threads};
 
 fn number(text: &str) -> Result<f64, String> {
     text.parse().ok().filter(|x: &f64| !x.is_nan()).ok_or_else(|| "expected a number".to_owned())

@@ -157,11 +157,15 @@ impl ProblemFlags {
         matrix: SparseMatrix,
         labelled: Labelled,
         source: &Path,
+        threads: Option<usize>,
     ) -> Result<Problem> {
         let class_weights =
             self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
         let (rows, columns) = (matrix.rows(), matrix.cols());
         let mut builder = self.builder(matrix, labelled.targets);
+        if let Some(threads) = threads {
+            builder = builder.threads(threads);
+        }
         if let Some(class_weights) = class_weights {
             builder = builder.class_weights(class_weights);
         }

@@ -45,6 +45,13 @@ enum StepsizesName {
     Nc,
 }
 
+/// `None` is all cores.
+#[derive(Clone, Copy, Default)]
+pub struct Threads {
+    pub reading: Option<usize>,
+    pub solving: Option<usize>,
+}
+
 /// One mode and one number of threads, where a sweep has lists of them.
 #[derive(Args)]
 #[command(next_help_heading = "Threads")]
@@ -58,6 +65,14 @@ pub struct ThreadFlags {
 }
 
 impl ThreadFlags {
+    /// For what comes before the run. Reading takes all cores unless `--threads` is given.
+    pub fn limit(&self) -> Threads {
+        Threads {
+            reading: self.threads,
+            solving: self.threads.or((self.mode == ModeName::Serial).then_some(1)),
+        }
+    }
+
     pub fn settings(&self, solver: &SolverFlags) -> Result<Settings> {
         let settings = solver.settings()?.mode(self.mode.into());
         Ok(with(settings, self.threads.or(solver.listed_cores()), Settings::threads))

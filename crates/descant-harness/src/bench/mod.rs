@@ -5,14 +5,16 @@
 
 mod page;
 mod plots;
+mod simulated;
 mod summary;
 mod table;
 
 use descant::{Mode, Problem, Settings, Solution};
 use serde::Serialize;
 
-use crate::machine::Machine;
 use crate::machine::system::Ticks;
+use crate::machine::{Costs, Machine, Profile};
+pub use simulated::{Constants, SimulatedStage, Simulation};
 pub use summary::{Percentiles, Run};
 
 /// What to measure.
@@ -29,6 +31,10 @@ pub struct Sweep {
     pub probes: bool,
     /// Whether the method has momentum, which the predicted speed-up depends on.
     pub has_momentum: bool,
+    /// The numbers of cores on which each mode is also simulated.
+    pub simulated: Vec<usize>,
+    /// The machine that is simulated; by default one with cores like the host's.
+    pub profile: Option<Profile>,
 }
 
 impl Default for Sweep {
@@ -43,6 +49,8 @@ impl Default for Sweep {
             repeats: 5,
             probes: true,
             has_momentum: true,
+            simulated: Vec::new(),
+            profile: None,
         }
     }
 }
@@ -67,6 +75,9 @@ pub struct Report {
     pub same_optimum: bool,
     /// One for each mode and number of threads.
     pub runs: Vec<Run>,
+    /// One for each mode and number of simulated cores.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub simulated: Vec<Simulation>,
 }
 
 /// All timed solves of one mode and number of threads, in the order of the repeats.
@@ -79,7 +90,7 @@ struct Solves {
 impl Sweep {
     /// The number of solves, warm-up included.
     pub fn solves(&self) -> usize {
-        self.grid().len() * (self.repeats.max(1) + 1)
+        self.grid().len() * (self.repeats.max(1) + 1) + self.modes.len() * self.simulated.len()
     }
 
     /// Measures. `on_solve` is told the mode's name and the threads before each solve.
@@ -112,6 +123,14 @@ impl Sweep {
         }
         machine.steal_share =
             Ticks::now().zip(ticks).and_then(|(now, then)| now.stolen_share_since(then));
+        let costs = (!self.simulated.is_empty()).then(|| Costs::measure(&machine, self.profile));
+        let mut simulated = Vec::new();
+        for (&mode, costs) in self.modes.iter().zip(costs.iter().cycle()) {
+            for &workers in &self.simulated {
+                on_solve(&format!("simulated {}", summary::name_of(mode)), workers);
+                simulated.push(Simulation::run(problem, settings, mode, workers, costs)?);
+            }
+        }
         let structure = problem.structure(grid[0].solutions[0].form);
         let run = |solves: &Solves| {
             let predicted = structure.predicted_speedup(solves.threads, self.has_momentum);
@@ -126,6 +145,7 @@ impl Sweep {
             same_optimum: summary::agree(&grid),
             runs: grid.iter().filter(|solves| self.modes.contains(&solves.mode)).map(run).collect(),
             machine,
+            simulated,
         })
     }
 

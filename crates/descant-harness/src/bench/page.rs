@@ -2,8 +2,8 @@
 
 use html_escape::encode_safe as escape;
 
-use super::Report;
 use super::table::{Column, TABLES};
+use super::{Report, simulated};
 
 const STYLE: &str = include_str!("page.css");
 
@@ -22,25 +22,28 @@ impl Report {
         let findings = each(self.findings(), |finding| format!("<li>{}</li>", escape(&finding)));
         let facts = each(self.facts(), |(label, value)| definition(label, &value));
         let plots = each(self.plots(), |svg| format!("<figure>{svg}</figure>"));
-        let tables = each(TABLES, |(heading, columns)| self.section(heading, columns));
+        let tables = each(TABLES, |(heading, columns)| section(heading, columns, &self.runs));
+        let predicted = each(self.simulated_plot(), |svg| {
+            let table = section(simulated::HEADING, simulated::COLUMNS, &self.simulated);
+            format!("{table}<div class=\"plots\"><figure>{svg}</figure></div>\n")
+        });
         format!(
             "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
              <title>descant on {title}</title><style>{STYLE}</style></head>\n\
              <body><h1>How descant scales on {title}</h1><ul class=\"findings\">{findings}</ul>\n\
-             <dl>{facts}</dl>\n<div class=\"plots\">{plots}</div>\n{tables}</body></html>\n"
+             <dl>{facts}</dl>\n<div class=\"plots\">{plots}</div>\n{tables}{predicted}</body></html>\n"
         )
     }
+}
 
-    fn section(&self, heading: &str, columns: &[Column]) -> String {
-        let head = each(columns, |column| format!("<th>{}</th>", escape(column.heading)));
-        let cells =
-            |run| each(columns, |column| format!("<td>{}</td>", escape(&(column.cell)(run))));
-        let rows = each(&self.runs, |run| format!("<tr>{}</tr>", cells(run)));
-        let key = each(columns, |column| definition(column.heading, column.meaning));
-        format!(
-            "<h2>{heading}</h2><div class=\"wide\"><table><tr>{head}</tr>{rows}</table></div>\
+fn section<R>(heading: &str, columns: &[Column<R>], runs: &[R]) -> String {
+    let head = each(columns, |column| format!("<th>{}</th>", escape(column.heading)));
+    let cells = |run| each(columns, |column| format!("<td>{}</td>", escape(&(column.cell)(run))));
+    let rows = each(runs, |run| format!("<tr>{}</tr>", cells(run)));
+    let key = each(columns, |column| definition(column.heading, column.meaning));
+    format!(
+        "<h2>{heading}</h2><div class=\"wide\"><table><tr>{head}</tr>{rows}</table></div>\
              <details><summary>What the columns mean</summary><dl>{key}</dl></details>\n"
-        )
-    }
+    )
 }

@@ -1,4 +1,4 @@
-//! The report's four plots.
+//! The report's plots.
 
 use super::summary::QUANTILES;
 use super::{Percentiles, Report, Run};
@@ -45,6 +45,34 @@ impl Report {
         chart
             .series(Series::new("predicted by the ESO", predicted).colour(Series::GREY).dashed())
             .svg()
+    }
+
+    /// Apart from the other, so that no prediction passes for a measurement.
+    pub(super) fn simulated_plot(&self) -> Option<String> {
+        self.simulated.first()?;
+        let mut workers = Vec::from_iter(self.simulated.iter().map(|run| run.workers));
+        workers.sort_unstable();
+        workers.dedup();
+        let mut chart = Chart::new("Predicted speed-up over serial mode")
+            .x(Axis::linear("simulated cores")
+                .ticks(workers.iter().map(|&n| (n as f64, n.to_string()))))
+            .y(Axis::linear("predicted speed-up").include(0.0).include(1.0));
+        let mut colours = 0..;
+        for runs in self.simulated.chunk_by(|a, b| a.mode == b.mode) {
+            let mut points = Vec::from_iter(
+                runs.iter().filter_map(|run| Some((run.workers as f64, run.speedup?))),
+            );
+            points.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let colour =
+                if runs[0].mode == "serial" { Series::GREY } else { colours.next().unwrap_or(0) };
+            chart = chart.series(
+                Series::new(format!("{}, predicted", runs[0].mode), points)
+                    .colour(colour)
+                    .dashed()
+                    .markers(),
+            );
+        }
+        Some(chart.svg())
     }
 
     pub(super) fn plots(&self) -> [String; 4] {

@@ -2,16 +2,20 @@
 
 use std::fmt;
 
-use super::{Percentiles, Report, Run};
+use super::{Percentiles, Report, Run, simulated};
 use crate::counted;
 
-pub(super) struct Column {
+pub(super) struct Column<R = Run> {
     pub heading: &'static str,
     pub meaning: &'static str,
-    pub cell: fn(&Run) -> String,
+    pub cell: fn(&R) -> String,
 }
 
-const fn column(heading: &'static str, meaning: &'static str, cell: fn(&Run) -> String) -> Column {
+pub(super) const fn column<R>(
+    heading: &'static str,
+    meaning: &'static str,
+    cell: fn(&R) -> String,
+) -> Column<R> {
     Column { heading, meaning, cell }
 }
 
@@ -166,6 +170,16 @@ impl Report {
                 counted(run.threads, "thread")
             ));
         }
+        let predicted = |mode: &str, workers: usize| {
+            self.simulated.iter().find(|run| (run.mode, run.workers) == (mode, workers))?.speedup
+        };
+        for workers in
+            self.simulated.iter().filter(|run| run.mode == "async").map(|run| run.workers)
+        {
+            findings.extend(predicted("async", workers).zip(predicted("sync", workers)).map(|(asynchronous, synchronous)| {
+                format!("On {workers} simulated cores, async is predicted to be {:.2} times as fast as sync.", asynchronous / synchronous)
+            }));
+        }
         findings.push(match self.runs.first() {
             Some(run) if self.same_optimum => {
                 format!("Every solve reached the same optimum, {}.", run.objective as f32)
@@ -185,30 +199,34 @@ impl Report {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.facts().iter().try_for_each(|(label, value)| writeln!(f, "{label:<12}{value}"))?;
-        for (title, columns) in TABLES {
-            writeln!(f, "\n{title}")?;
-            let cells = |column: &Column| {
-                [column.heading.to_owned()]
-                    .into_iter()
-                    .chain(self.runs.iter().map(column.cell))
-                    .collect()
-            };
-            let columns: Vec<Vec<String>> = columns.iter().map(cells).collect();
-            for line in 0..=self.runs.len() {
-                for (place, cells) in columns.iter().enumerate() {
-                    let (cell, width) = (
-                        &cells[line],
-                        cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0),
-                    );
-                    if place == 0 {
-                        write!(f, "  {cell:<width$}")
-                    } else {
-                        write!(f, "  {cell:>width$}")
-                    }?;
-                }
-                writeln!(f)?;
-            }
+        TABLES
+            .iter()
+            .try_for_each(|(title, columns)| write_table(f, title, columns, &self.runs))?;
+        if !self.simulated.is_empty() {
+            write_table(f, simulated::HEADING, simulated::COLUMNS, &self.simulated)?;
         }
         self.findings().iter().try_for_each(|finding| write!(f, "\n{finding}"))
     }
+}
+
+fn write_table<R>(
+    f: &mut fmt::Formatter<'_>,
+    title: &str,
+    columns: &[Column<R>],
+    rows: &[R],
+) -> fmt::Result {
+    writeln!(f, "\n{title}")?;
+    let cells = |column: &Column<R>| {
+        [column.heading.to_owned()].into_iter().chain(rows.iter().map(column.cell)).collect()
+    };
+    let columns: Vec<Vec<String>> = columns.iter().map(cells).collect();
+    for line in 0..=rows.len() {
+        for (place, cells) in columns.iter().enumerate() {
+            let (cell, width) =
+                (&cells[line], cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0));
+            if place == 0 { write!(f, "  {cell:<width$}") } else { write!(f, "  {cell:>width$}") }?;
+        }
+        writeln!(f)?;
+    }
+    Ok(())
 }

@@ -1,12 +1,16 @@
 //! What a reader of a benchmark needs to know about the machine.
 
 mod latency;
+mod profile;
+mod sharing;
 pub(crate) mod system;
 
 use descant::Topology;
 use serde::Serialize;
 
 pub use latency::Hop;
+pub(crate) use profile::Costs;
+pub use profile::Profile;
 
 /// The machine, as far as this process may use it. What the system does not tell is `None`.
 #[derive(Clone, Debug, Serialize)]

@@ -68,7 +68,7 @@ fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64>
     if unpenalised.indices.is_empty() {
         return scaled_gap(form, pair, team);
     }
-    gap_from(form, pair, pair.slopes(), unpenalised, team)
+    gap_from(form, pair, pair.slopes(team), unpenalised, team)
 }
 
 /// Without any penalty every column needs repair, which is worth trying at the last point only.
@@ -77,7 +77,7 @@ fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f
     (form.objective.is_built_in() && is_affordable(indices.len(), form.matrix.nonzeros()))
         .then_some(())?;
     let all = Unpenalised { columns: form.matrix.data_columns(&indices, team), indices };
-    gap_from(form, pair, pair.slopes(), &all, team)
+    gap_from(form, pair, pair.slopes(team), &all, team)
 }
 
 /// A second try, for when x is as stationary as the noise in the slopes can show.
@@ -193,7 +193,7 @@ impl Rounding {
         if curvature.is_infinite() {
             curvature = form
                 .datafit
-                .curvature(pair.scores, &pair.slopes(), team)
+                .curvature(pair.scores, &pair.slopes(team), team)
                 .into_iter()
                 .fold(0.0, f64::max);
         }

@@ -27,8 +27,8 @@ pub(super) fn polished(form: &Formulation, pair: &Pair, team: &dyn Team) -> Opti
             }
         }
     }
-    is_affordable(free.len(), form.matrix.nonzeros_in(&free)).then_some(())?;
-    let (columns, mut y) = (form.matrix.data_columns(&free, team), pair.slopes());
+    is_affordable(free.len(), form.matrix.nonzeros_in(&free, team)).then_some(())?;
+    let (columns, mut y) = (form.matrix.data_columns(&free, team), pair.slopes(team));
     for _ in 0..PROJECTIONS {
         project(form, &columns, &wanted, &freedoms(form, &y, 0.0, team), &mut y, team);
     }

@@ -5,7 +5,7 @@
 
 use crate::formulation::form::{Formulation, Unpenalised};
 use crate::linalg::matrix::Matrix;
-use crate::linalg::vector::{clip, norm};
+use crate::linalg::vector::{clip, norm, parallel_sum};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -89,10 +89,10 @@ pub(super) fn project(
     team: &dyn Team,
 ) {
     conjugate_gradients(columns, wanted, freedoms, y, team);
-    for (row, y) in y.iter_mut().enumerate() {
+    team.update(y, |row, y| {
         let (lower, upper) = form.datafit.slope_range(row);
         *y = clip(*y, lower, upper);
-    }
+    });
 }
 
 /// Subtracts D·U·δ from `y`, where UᵀDU·δ = Uᵀy + `wanted`.
@@ -121,13 +121,11 @@ fn conjugate_gradients(
         }
         last = size;
         let change = columns.times(&direction, team);
-        let curvature: f64 = change.iter().zip(freedoms).map(|(c, d)| c * c * d).sum();
+        let curvature = parallel_sum(change.len(), team, |j| change[j] * change[j] * freedoms[j]);
         let step = direction.iter().zip(&residual).map(|(p, r)| p * r).sum::<f64>() / curvature;
         if !step.is_finite() {
             return;
         }
-        for ((y, change), freedom) in y.iter_mut().zip(&change).zip(freedoms) {
-            *y -= step * freedom * change;
-        }
+        team.update(y, |j, y| *y -= step * freedoms[j] * change[j]);
     }
 }

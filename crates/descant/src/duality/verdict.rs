@@ -18,7 +18,8 @@ impl Verdict {
     pub(crate) fn into_parts(self) -> (Predictor, Certificate) {
         let Self { answer, multipliers, objective, error, rounding, is_gap } = self;
         let error = if error.is_nan() { f64::INFINITY } else { error.max(0.0) + rounding };
-        let entries = (0..).zip(answer.iter().copied()).filter(|&(_, x)| x != 0.0).collect();
+        let entries =
+            (0..).zip(answer.iter().copied()).filter(|&(_, x)| x != 0.0).collect::<Vec<_>>().into();
         let multipliers = multipliers.map(Into::into);
         let certificate = Certificate {
             objective,

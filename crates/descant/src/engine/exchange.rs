@@ -4,7 +4,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::iterate::{Cell, Cells};
+use super::iterate::{Cell, Cells, Iterate};
 use super::subproblem::Subproblem;
 use crate::parallel::team::Team;
 
@@ -18,7 +18,8 @@ pub(super) struct AgreedRows(Vec<f64>);
 impl AgreedRows {
     pub(super) fn of<const W: usize>(cells: &Cells<W>) -> Self {
         Self(match cells {
-            Cells::Plain(iterate) => iterate.rows.as_flattened().to_vec(),
+            Cells::Plain(Iterate { rows: own, .. })
+            | Cells::Partitioned(Iterate { rows: own, .. }) => own.as_flattened().to_vec(),
             Cells::Shared(shared) => shared.cells.rows.iter().flat_map(Cell::read).collect(),
         })
     }
@@ -37,8 +38,10 @@ impl AgreedRows {
                 |(own, old): ([f64; W], &[f64; W])| std::array::from_fn(|k| own[k] - old[k]);
             changes.clear();
             match cells {
-                Cells::Plain(iterate) => changes
-                    .extend(iterate.rows[rows.clone()].iter().copied().zip(&*common).map(change)),
+                Cells::Plain(Iterate { rows: own, .. })
+                | Cells::Partitioned(Iterate { rows: own, .. }) => {
+                    changes.extend(own[rows.clone()].iter().copied().zip(&*common).map(change))
+                }
                 Cells::Shared(shared) => changes.extend(
                     shared.cells.rows[rows.clone()]
                         .iter()
@@ -57,7 +60,10 @@ impl AgreedRows {
             let pairs = common.as_flattened_mut().iter_mut().zip(changes.as_flattened());
             pairs.for_each(|(common, change)| *common += change);
             match cells {
-                Cells::Plain(iterate) => iterate.rows[rows].copy_from_slice(common),
+                Cells::Plain(Iterate { rows: own, .. })
+                | Cells::Partitioned(Iterate { rows: own, .. }) => {
+                    own[rows].copy_from_slice(common)
+                }
                 Cells::Shared(shared) => {
                     // Relaxed: no worker runs, and the next hand-over publishes these stores.
                     let pairs =

@@ -21,10 +21,16 @@ pub(crate) struct State {
 }
 
 pub(super) trait Cell<const W: usize> {
+    fn of(numbers: [f64; W]) -> Self;
+
     fn read(&self) -> [f64; W];
 }
 
 impl<const W: usize> Cell<W> for [f64; W] {
+    fn of(numbers: Self) -> Self {
+        numbers
+    }
+
     #[inline(always)]
     fn read(&self) -> [f64; W] {
         *self
@@ -32,6 +38,10 @@ impl<const W: usize> Cell<W> for [f64; W] {
 }
 
 impl<const W: usize> Cell<W> for [AtomicF64; W] {
+    fn of(numbers: [f64; W]) -> Self {
+        numbers.map(AtomicF64::new)
+    }
+
     /// Relaxed: a cell is only a number, and the method tolerates a stale one.
     #[inline(always)]
     fn read(&self) -> [f64; W] {
@@ -51,23 +61,33 @@ pub(super) fn cell<const W: usize>(z: f64, u: f64) -> [f64; W] {
     std::array::from_fn(|k| if k == 0 { z } else { u })
 }
 
-pub(super) struct Iterate<C> {
+pub(super) struct Iterate<C, R = C> {
     pub coordinates: Vec<C>,
-    pub rows: Vec<C>,
+    pub rows: Vec<R>,
 }
 
-impl<C: Send + Sync> Iterate<C> {
-    pub(super) fn new(state: &State, team: &dyn Team, make: impl Fn(f64) -> C + Sync) -> Self {
-        let cells = |values: &[f64]| team.tabulate(values.len(), |k| make(values[k]));
-        Self { coordinates: cells(&state.x), rows: cells(&state.residuals) }
+impl<C: Send + Sync, R: Send + Sync> Iterate<C, R> {
+    pub(super) fn new<const W: usize>(state: &State, team: &dyn Team) -> Self
+    where
+        C: Cell<W>,
+        R: Cell<W>,
+    {
+        Self {
+            coordinates: team.tabulate(state.x.len(), |i| C::of(cell(state.x[i], 0.0))),
+            rows: team.tabulate(state.residuals.len(), |j| R::of(cell(state.residuals[j], 0.0))),
+        }
     }
 
     pub(super) fn state<const W: usize>(&self, alpha: f64, team: &dyn Team) -> State
     where
         C: Cell<W>,
+        R: Cell<W>,
     {
-        let values = |cells: &[C]| team.tabulate(cells.len(), |k| combine(cells[k].read(), alpha));
-        State { x: values(&self.coordinates), residuals: values(&self.rows) }
+        State {
+            x: team
+                .tabulate(self.coordinates.len(), |i| combine(self.coordinates[i].read(), alpha)),
+            residuals: team.tabulate(self.rows.len(), |j| combine(self.rows[j].read(), alpha)),
+        }
     }
 }
 
@@ -83,6 +103,8 @@ pub(super) struct SharedIterate<const W: usize> {
 
 pub(super) enum Cells<const W: usize> {
     Plain(Iterate<[f64; W]>),
+    /// Each row has one owner, and the coordinates pass from worker to worker.
+    Partitioned(Iterate<[AtomicF64; W], [f64; W]>),
     Shared(Arc<SharedIterate<W>>),
 }
 

@@ -1,9 +1,12 @@
 //! One update rule and the ways to run it. The engine minimises a subproblem for a given number of
 //! steps; what to minimise next, and when to stop, is the solver's business.
 
+pub(crate) mod coupling;
 pub(crate) mod exchange;
 pub(crate) mod executors;
 pub(crate) mod iterate;
+pub(crate) mod partition;
+pub(crate) mod permutation;
 pub(crate) mod phase;
 pub(crate) mod rule;
 pub(crate) mod sampling;

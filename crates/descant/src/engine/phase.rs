@@ -9,11 +9,12 @@ use crossbeam::utils::CachePadded;
 
 use super::exchange::AgreedRows;
 use super::executors::asynchronous;
-use super::executors::buffered::Buffering;
+use super::executors::choice::{Executor, Workspace};
 use super::executors::serial;
+use super::executors::simulated;
 use super::executors::stretch::{Stretch, WorkerState};
-use super::executors::synchronous::{self, RowBlocks};
-use super::iterate::{Cells, Iterate, LiveIterate, SharedIterate, State, cell};
+use super::executors::synchronous;
+use super::iterate::{Cells, Iterate, LiveIterate, SharedIterate, State};
 use super::rule::Rule;
 use super::sampling::{Inclusion, Order, Sampler};
 use super::schedule::{Momentum, Schedule};
@@ -22,48 +23,11 @@ use super::subproblem::Subproblem;
 use crate::parallel::pool::Pool;
 use crate::parallel::team::Team;
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Executor {
-    Serial,
-    /// One worker is allowed: that is how a single thread takes steps of τ units.
-    Sync {
-        workers: usize,
-        tau: usize,
-    },
-    Async {
-        workers: usize,
-        buffering: Option<Buffering>,
-    },
-    #[cfg(test)]
-    Delayed {
-        workers: usize,
-    },
-}
-
-impl Executor {
-    /// The units that one step draws.
-    pub(crate) fn tau(self) -> usize {
-        if let Self::Sync { tau, .. } = self { tau } else { 1 }
-    }
-
-    /// The workers that each own a range of the rows.
-    pub(crate) fn row_owners(self) -> usize {
-        if let Self::Sync { workers, .. } = self { workers } else { 1 }
-    }
-
-    pub(crate) fn workers(self) -> usize {
-        match self {
-            Self::Sync { workers, .. } | Self::Async { workers, .. } => workers,
-            _ => 1,
-        }
-    }
-}
-
 #[derive(Clone)]
 pub(crate) struct Plan {
     pub executor: Executor,
     /// Made for this executor and the phase's subproblem.
-    pub row_blocks: Arc<RowBlocks>,
+    pub workspace: Arc<Workspace>,
     pub order: Order,
     pub momentum: Momentum,
     /// Uniform draws come in runs of 2^`run_bits` neighbours.
@@ -91,7 +55,7 @@ macro_rules! with_cells {
 pub(crate) struct Phase<'a> {
     rule: Rule<'a>,
     pub executor: Executor,
-    row_blocks: Arc<RowBlocks>,
+    workspace: Arc<Workspace>,
     schedule: Schedule,
     samplers: Vec<CachePadded<Sampler>>,
     pub(super) cells: Width,
@@ -108,14 +72,23 @@ impl<'a> Phase<'a> {
         plan: Plan,
         team: &dyn Team,
     ) -> Self {
-        let Plan { executor, row_blocks, order, mut momentum, run_bits, step_scale, seed } = plan;
-        let p = Inclusion::new(&order, subproblem.units(), executor.tau());
+        let Plan { executor, workspace, order, mut momentum, run_bits, step_scale, seed } = plan;
+        let (bundles, draws) = (
+            subproblem.units().div_ceil(executor.bundle_size()),
+            executor.tau() / executor.bundle_size(),
+        );
+        let p = Inclusion::new(&order, bundles, draws);
         if momentum == Momentum::Held && p.is_uniform() {
             momentum = Momentum::Off;
         }
         let schedule = Schedule::new(momentum, p.least());
         let is_async = matches!(executor, Executor::Async { .. });
-        let mut sampler = Sampler::new(order, subproblem.units(), run_bits, seed);
+        let mut sampler = Sampler::new(
+            order,
+            bundles,
+            if executor.bundle_size() > 1 { 0 } else { run_bits },
+            seed,
+        );
         let mut samplers = Vec::new();
         samplers.resize_with(executor.workers(), || {
             // Synchronous workers must all draw the same sets.
@@ -124,10 +97,9 @@ impl<'a> Phase<'a> {
             }
             CachePadded::new(sampler.clone())
         });
-        let shared = is_async.then_some(schedule);
         let cells = match momentum {
-            Momentum::Off => Width::Single(Cells::new(subproblem, state, shared, team)),
-            _ => Width::Double(Cells::new(subproblem, state, shared, team)),
+            Momentum::Off => Width::Single(Cells::new(subproblem, state, executor, schedule, team)),
+            _ => Width::Double(Cells::new(subproblem, state, executor, schedule, team)),
         };
         Self {
             common: match team.is_distributed() {
@@ -136,7 +108,7 @@ impl<'a> Phase<'a> {
             },
             rule: Rule { subproblem, v, p, step_scale },
             executor,
-            row_blocks,
+            workspace,
             schedule,
             samplers,
             cells,
@@ -166,9 +138,9 @@ impl<'a> Phase<'a> {
                 .zip(&mut *worker_stats)
                 .map(|(sampler, stats)| WorkerState { sampler, stats })
                 .collect();
-            self.steps = with_cells!(&mut self.cells, cells => cells.run(&stretch, self.executor, &self.row_blocks, worker_states, pool));
+            self.steps = with_cells!(&mut self.cells, cells => cells.run(&stretch, self.executor, &self.workspace, worker_states, pool));
             if self.steps > stretch.steps.start && self.steps.is_multiple_of(period) {
-                with_cells!(&mut self.cells, cells => cells.scale_u(self.schedule.fold_factor()));
+                with_cells!(&mut self.cells, cells => cells.scale_u(self.schedule.fold_factor(), pool));
             }
         }
     }
@@ -186,6 +158,7 @@ impl<'a> Phase<'a> {
         let alpha = self.schedule.final_alpha(self.steps) / fold;
         with_cells!(&self.cells, cells => match cells {
             Cells::Plain(iterate) => iterate.state(alpha, team),
+            Cells::Partitioned(iterate) => iterate.state(alpha, team),
             Cells::Shared(shared) => shared.cells.state(alpha, team),
         })
     }
@@ -197,7 +170,7 @@ impl<'a> Phase<'a> {
     /// A view for the monitor, if the phase is asynchronous.
     pub(crate) fn live(&self) -> Option<Arc<dyn LiveIterate>> {
         with_cells!(&self.cells, cells => match cells {
-            Cells::Plain(_) => None,
+            Cells::Plain(_) | Cells::Partitioned(_) => None,
             Cells::Shared(shared) => Some(shared.clone()),
         })
     }
@@ -207,58 +180,91 @@ impl<const W: usize> Cells<W> {
     fn new(
         subproblem: &Subproblem,
         state: &State,
-        shared: Option<Schedule>,
+        executor: Executor,
+        schedule: Schedule,
         team: &dyn Team,
     ) -> Self {
-        let Some(schedule) = shared else {
-            return Self::Plain(Iterate::new(state, team, |z| cell(z, 0.0)));
-        };
         let blocks = subproblem.blocks.as_ref().map_or(0, |(blocks, _)| blocks.len());
-        Self::Shared(Arc::new(SharedIterate {
-            cells: Iterate::new(state, team, |z| cell(z, 0.0).map(AtomicF64::new)),
-            clock: CachePadded::new(AtomicU64::new(0)),
-            taken: (0..blocks).map(|_| AtomicBool::new(false)).collect(),
-            schedule,
-        }))
+        match executor {
+            Executor::Serial => Self::Plain(Iterate::new(state, team)),
+            Executor::Sync { .. } => Self::Partitioned(Iterate::new(state, team)),
+            Executor::Async { .. } => Self::Shared(Arc::new(SharedIterate {
+                cells: Iterate::new(state, team),
+                clock: CachePadded::new(AtomicU64::new(0)),
+                taken: team.tabulate(blocks, |_| AtomicBool::new(false)),
+                schedule,
+            })),
+        }
     }
 
+    /// Returns the step at which it stopped.
     fn run<'a>(
         &mut self,
         stretch: &'a Stretch<'a>,
         executor: Executor,
-        row_blocks: &RowBlocks,
-        mut worker_states: Vec<WorkerState<'a>>,
+        workspace: &Workspace,
+        mut workers: Vec<WorkerState<'a>>,
         pool: &Pool,
     ) -> u64 {
-        match (self, executor) {
-            (Self::Plain(iterate), Executor::Serial) => {
-                serial::run(stretch, iterate, worker_states.remove(0))
+        match (self, executor, workspace) {
+            (Self::Plain(iterate), ..) => serial::run(stretch, iterate, workers.remove(0)),
+            (Self::Partitioned(iterate), _, Workspace::Partition(partition)) => synchronous::run(
+                stretch,
+                iterate,
+                executor.tau() / executor.bundle_size(),
+                partition,
+                workers,
+                pool,
+            ),
+            (Self::Shared(iterate), Executor::Async { buffering, .. }, _) => {
+                let buffers =
+                    if let Workspace::Buffers(buffers) = workspace { Some(buffers) } else { None };
+                match pool.simulated.filter(|_| workers.len() > 1) {
+                    Some(model) => pool.stages.simulate(|| {
+                        (
+                            (),
+                            simulated::run(
+                                stretch,
+                                iterate,
+                                buffering.zip(buffers),
+                                workers,
+                                model,
+                            ),
+                        )
+                    }),
+                    None => {
+                        asynchronous::run(stretch, iterate, buffering.zip(buffers), workers, pool)
+                    }
+                }
+                buffers.inspect(|buffers| buffers.settle(&iterate.cells.rows, pool));
+                // Relaxed: no worker runs, and the next hand-over publishes this.
+                iterate.clock.fetch_min(stretch.steps.end, Relaxed).min(stretch.steps.end)
             }
-            (Self::Plain(iterate), Executor::Sync { tau, .. }) => {
-                synchronous::run(stretch, iterate, tau, row_blocks, worker_states, pool)
-            }
-            (Self::Shared(iterate), Executor::Async { buffering, .. }) => {
-                asynchronous::run(stretch, iterate, buffering, worker_states, pool)
-            }
-            #[cfg(test)]
-            (Self::Plain(iterate), Executor::Delayed { workers }) => {
-                super::executors::delayed::run(stretch, iterate, workers, worker_states.remove(0))
-            }
-            _ => unreachable!("cells are shared exactly when the executor is asynchronous"),
+            _ => unreachable!("the cells and the workspace are made for the executor"),
         }
     }
 
-    fn scale_u(&mut self, factor: f64) {
+    fn scale_u(&mut self, factor: f64, team: &dyn Team) {
+        let scale_plain =
+            |cells: &mut [[f64; W]]| team.update(cells, |_, cell| cell[W - 1] *= factor);
+        // Relaxed: no worker runs, and the next hand-over publishes these stores.
+        let scale_shared = |cells: &[[AtomicF64; W]]| {
+            let scale = |cell: &[AtomicF64; W]| {
+                cell[W - 1].store(factor * cell[W - 1].load(Relaxed), Relaxed)
+            };
+            team.map_chunks(cells.len(), |chunk| cells[chunk].iter().for_each(scale));
+        };
         match self {
             Self::Plain(Iterate { coordinates, rows }) => {
-                coordinates.iter_mut().chain(rows).for_each(|cell| cell[W - 1] *= factor);
+                [coordinates, rows].into_iter().for_each(|cells| scale_plain(cells))
             }
-            Self::Shared(shared) => {
-                for cell in shared.cells.coordinates.iter().chain(&shared.cells.rows) {
-                    // Relaxed: no worker runs, and the next hand-over publishes these stores.
-                    cell[W - 1].store(factor * cell[W - 1].load(Relaxed), Relaxed);
-                }
+            Self::Partitioned(Iterate { coordinates, rows }) => {
+                scale_shared(coordinates);
+                scale_plain(rows);
             }
+            Self::Shared(shared) => [&shared.cells.coordinates, &shared.cells.rows]
+                .into_iter()
+                .for_each(|cells| scale_shared(cells)),
         }
     }
 }

@@ -26,8 +26,6 @@ pub(super) struct Rule<'a> {
 /// z, u, Az and Au as one worker sees them. With `W = 1` there is no u.
 pub(super) trait Memory<const W: usize> {
     fn z(&self, i: usize) -> f64;
-    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j).
-    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64;
     /// Sets z_i to `to` and adds to u_i, unless another worker has moved z_i from `from`.
     fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool;
     /// Adds `change` times column i to Az and Au.
@@ -35,7 +33,7 @@ pub(super) trait Memory<const W: usize> {
 }
 
 impl Rule<'_> {
-    /// Updates coordinate `i` from `z`, given the [`Memory::gradient`] of its column.
+    /// Updates coordinate `i` from `z`, given the sum in g.
     #[inline(always)]
     pub(super) fn update<const W: usize>(
         &self,
@@ -72,28 +70,26 @@ impl Rule<'_> {
     }
 
     #[inline(always)]
-    fn theta_over_p<const W: usize>(&self, unit: usize, step: StepParameters) -> f64 {
+    pub(super) fn theta_over_p<const W: usize>(&self, unit: usize, step: StepParameters) -> f64 {
         if W == 1 { 1.0 } else { step.theta * self.p.inverse(unit) }
     }
 
-    /// The same for a block, where t is a vector and v a diagonal matrix.
+    /// The same for a block, where t is a vector and v a diagonal matrix. `scratch` has its z and sums.
     pub(super) fn update_block<const W: usize>(
         &self,
         memory: &mut impl Memory<W>,
         block: usize,
-        gradients: &[f64],
         step: StepParameters,
         scratch: &mut BlockScratch,
         counts: &mut Counts,
     ) {
-        let (subproblem, BlockScratch { members, next }) = (self.subproblem, scratch);
+        let (subproblem, BlockScratch { read, members, next }) = (self.subproblem, scratch);
         let theta_over_p = self.theta_over_p::<W>(block, step);
         let weight = subproblem.group_weight(block);
         members.clear();
         next.clear();
-        for (i, gradient) in subproblem.unit(block).zip(gradients) {
-            let (z, g, psi) =
-                (memory.z(i), subproblem.linear[i] + gradient, subproblem.terms.get(i));
+        for (i, &(z, gradient)) in subproblem.unit(block).zip(&*read) {
+            let (g, psi) = (subproblem.linear[i] + gradient, subproblem.terms.get(i));
             let curvature = theta_over_p * self.v[i] * self.step_scale;
             if weight > 0.0 {
                 members.push(Member::new(psi, curvature * z - g, curvature));
@@ -106,23 +102,18 @@ impl Rule<'_> {
             // Such a block has one v for all its coordinates.
             BlockPenalty::Set(set) => set.project(next),
         }
-        let moves = || subproblem.unit(block).zip(next.iter().copied());
-        counts.zero_steps += u64::from(moves().all(|(i, next)| next == memory.z(i)));
-        for (i, next) in moves() {
-            self.apply(
-                memory,
-                i,
-                memory.z(i),
-                next,
-                (theta_over_p - 1.0) * step.inverse_alpha,
-                counts,
-            );
+        let moves = || read.iter().map(|&(z, _)| z).zip(next.iter().copied());
+        counts.zero_steps += u64::from(moves().all(|(z, next)| next == z));
+        for (i, (z, next)) in subproblem.unit(block).zip(moves()) {
+            self.apply(memory, i, z, next, (theta_over_p - 1.0) * step.inverse_alpha, counts);
         }
     }
 }
 
 /// Room for one block, so that its update allocates nothing.
 pub(super) struct BlockScratch {
+    /// Each coordinate's z, and the sum in its g.
+    pub read: Vec<(f64, f64)>,
     members: Vec<Member>,
     next: Vec<f64>,
 }
@@ -130,6 +121,10 @@ pub(super) struct BlockScratch {
 impl BlockScratch {
     pub(super) fn new(subproblem: &Subproblem) -> Self {
         let longest = subproblem.blocks.as_ref().map_or(0, |(blocks, _)| blocks.longest());
-        Self { members: Vec::with_capacity(longest), next: Vec::with_capacity(longest) }
+        Self {
+            read: Vec::with_capacity(longest),
+            members: Vec::with_capacity(longest),
+            next: Vec::with_capacity(longest),
+        }
     }
 }

@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_distr::weighted::WeightedAliasIndex;
 use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::permutation::Permutation;
 
 /// No unit's probability is below this share of the mean, so that θ₀ = min p_i stays usable.
 const LEAST_SHARE: f64 = 1e-9;
@@ -95,11 +96,11 @@ pub(super) struct Sampler {
     /// Uniform draws come in runs of 2^`run_bits` neighbours, which memory serves much faster.
     run_bits: u32,
     stream: Xoshiro256PlusPlus,
-    /// AgreedRows to all workers, so that they agree on each epoch's permutation.
+    /// Common to all workers, so that they agree on each epoch's permutation.
     seed: u64,
-    permutation: Vec<u32>,
-    /// The epoch that `permutation` is for, and how far that epoch rotates the units.
-    shuffled: Option<(u64, usize)>,
+    shuffle: Shuffle,
+    /// The runs of a nice set.
+    chosen: Vec<u32>,
     /// The next unit of the current independent run, and how many are left of it.
     run: (usize, usize),
     queue: Queue,
@@ -108,15 +109,14 @@ pub(super) struct Sampler {
 impl Sampler {
     pub(super) fn new(order: Order, units: usize, run_bits: u32, seed: u64) -> Self {
         let stream = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let permutation = Vec::new();
         Self {
             order,
             units,
             run_bits,
             stream,
             seed,
-            permutation,
-            shuffled: None,
+            shuffle: Shuffle::default(),
+            chosen: Vec::new(),
             run: (0, 0),
             queue: Queue::default(),
         }
@@ -151,18 +151,23 @@ impl Sampler {
                 unit as u32
             }),
             Order::Shuffled => {
-                let mut rotation = self.shuffle(epoch);
-                for draw in draws {
+                let (bits, mut draws) = (self.run_bits, draws);
+                while !draws.is_empty() {
                     if place == units {
                         (epoch, place) = (epoch + 1, 0);
-                        rotation = self.shuffle(epoch);
                     }
+                    let Shuffle { runs, rotation, .. } = self.shuffle(epoch);
+                    let own =
+                        draws.split_off_mut(..(units - place).min(draws.len())).unwrap_or_default();
                     // The units past the last whole run keep their places.
-                    let unit = self.permutation.get(place >> self.run_bits).map_or(place, |&run| {
-                        ((run as usize) << self.run_bits) + (place & ((1 << self.run_bits) - 1))
-                    });
-                    *draw = wrap(unit + rotation) as u32;
-                    place += 1;
+                    let mut first = runs.at(place >> bits) << bits;
+                    for draw in own {
+                        *draw = wrap(first + (place & ((1 << bits) - 1)) + rotation) as u32;
+                        place += 1;
+                        if place.trailing_zeros() >= bits {
+                            first = runs.at(place >> bits) << bits;
+                        }
+                    }
                 }
             }
         }
@@ -207,30 +212,43 @@ impl Sampler {
     fn draw_nice(&mut self, set: &mut [u32]) {
         let bits =
             if 2 * set.len() <= self.units { self.run_bits.min(set.len().ilog2()) } else { 0 };
-        if self.permutation.is_empty() {
-            self.permutation.extend(0..(self.units >> bits) as u32);
-        }
+        let (runs, wanted) = (self.units >> bits, set.len().div_ceil(1 << bits));
         let rotation = if bits > 0 { self.stream.random_range(0..self.units) } else { 0 };
-        for (place, run) in set.chunks_mut(1 << bits).enumerate() {
-            let other = self.stream.random_range(place..self.permutation.len());
-            self.permutation.swap(place, other);
-            let first = ((self.permutation[place] as usize) << bits) + rotation;
+        let chosen = &mut self.chosen;
+        chosen.clear();
+        if 4 * wanted > runs {
+            chosen.extend(0..runs as u32);
+            (0..wanted).for_each(|place| chosen.swap(place, self.stream.random_range(place..runs)));
+        }
+        while chosen.len() < wanted {
+            chosen.resize_with(wanted, || self.stream.random_range(0..runs as u32));
+            chosen.sort_unstable();
+            chosen.dedup();
+        }
+        for (run, &chosen) in set.chunks_mut(1 << bits).zip(&*chosen) {
+            let first = ((chosen as usize) << bits) + rotation;
             (first..).zip(run).for_each(|(unit, draw)| {
                 *draw = unit.checked_sub(self.units).unwrap_or(unit) as u32
             });
         }
     }
 
-    fn shuffle(&mut self, epoch: u64) -> usize {
-        if let Some((_, rotation)) = self.shuffled.filter(|&(done, _)| done == epoch) {
-            return rotation;
+    #[inline]
+    fn shuffle(&mut self, epoch: u64) -> &Shuffle {
+        if self.shuffle.epoch != Some(epoch) {
+            let mut common = Xoshiro256PlusPlus::seed_from_u64(self.seed.wrapping_add(epoch));
+            let runs = Permutation::new(self.units >> self.run_bits, &mut common);
+            self.shuffle =
+                Shuffle { epoch: Some(epoch), runs, rotation: common.random_range(0..self.units) };
         }
-        let mut common = Xoshiro256PlusPlus::seed_from_u64(self.seed.wrapping_add(epoch));
-        self.permutation.clear();
-        self.permutation.extend(0..(self.units >> self.run_bits) as u32);
-        self.permutation.shuffle(&mut common);
-        let rotation = common.random_range(0..self.units);
-        self.shuffled = Some((epoch, rotation));
-        rotation
+        &self.shuffle
     }
+}
+
+/// The order of one epoch.
+#[derive(Clone, Default)]
+struct Shuffle {
+    epoch: Option<u64>,
+    runs: Permutation,
+    rotation: usize,
 }

@@ -50,6 +50,13 @@ impl Probes {
         self.staleness.record(updates).ok();
     }
 
+    pub(super) fn record_step(&mut self, length: Duration, waited: Duration, other_updates: u64) {
+        self.record_latency(length);
+        self.record_staleness(other_updates);
+        self.step_time += length;
+        self.barrier_time += waited;
+    }
+
     pub(crate) fn merged(mut self, other: Self) -> Self {
         self.latency.add(other.latency).ok();
         self.staleness.add(other.staleness).ok();

@@ -6,10 +6,11 @@ use std::ops::Range;
 use super::sampling::Order;
 use super::subproblem::{BlockPenalty, Subproblem};
 use crate::linalg::vector::norm;
+use crate::parallel::pages;
 use crate::parallel::team::Team;
 
 /// Stands in for the constant of an empty column, whose step is then its term's own minimiser.
-const LEAST: f64 = 1e-220;
+pub(crate) const LEAST: f64 = 1e-220;
 /// The power method stops when its estimate rises by less than this share.
 const POWER_TOLERANCE: f64 = 1e-4;
 const MAX_POWER_ITERATIONS: usize = 200;
@@ -50,14 +51,14 @@ pub(crate) fn for_sampling(
         return necoara_clipici(subproblem);
     }
     if tau == 1 && subproblem.blocks.is_none() {
-        return subproblem.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
+        return scaled(subproblem, 1.0, team);
     }
-    let mut weights = overlaps(subproblem, order, tau);
+    let mut weights = overlaps(subproblem, order, tau, team);
     if kind == Stepsizes::RichtarikTakac {
         let most = weights.iter().copied().fold(1.0, f64::max);
         weights.fill(most);
     }
-    (0..).zip(&mut weights).for_each(|(row, beta)| *beta *= subproblem.rows.curvature_bound(row));
+    team.update(&mut weights, |row, beta| *beta *= subproblem.rows.curvature_bound(row));
     let mut v = weighted_squares(subproblem, &weights, team);
     if let Some((blocks, _)) = &subproblem.blocks {
         let mut scratch = vec![0.0; weights.len()];
@@ -79,6 +80,11 @@ pub(crate) fn for_sampling(
         }
     }
     v
+}
+
+/// The Lipschitz constants, all times one β.
+pub(crate) fn scaled(subproblem: &Subproblem, beta: f64, team: &dyn Team) -> Vec<f64> {
+    team.tabulate(subproblem.len(), |i| (beta * subproblem.lipschitz[i]).max(LEAST))
 }
 
 /// Hydra²: each rank draws τ of its s coordinates (Fercoq, Qu, Richtárik and Takáč).
@@ -129,37 +135,44 @@ pub(crate) fn weighted_squares(
     weights: &[f64],
     team: &dyn Team,
 ) -> Vec<f64> {
-    team.tabulate_costly(subproblem.len(), subproblem.nonzeros(), |i| {
+    team.tabulate_costly(subproblem.len(), subproblem.nonzeros, |i| {
         subproblem.column(i).weighted_square(weights).max(LEAST)
     })
 }
 
 /// β_j: one more than the expected number of other units of a step that touch row j.
-fn overlaps(subproblem: &Subproblem, order: &Order, tau: usize) -> Vec<f64> {
-    let mut shares = vec![0.0; subproblem.matrix.height()];
+fn overlaps(subproblem: &Subproblem, order: &Order, tau: usize, team: &dyn Team) -> Vec<f64> {
+    let mut shares = pages::zeros(subproblem.matrix.height());
     if tau == 1 {
         return vec![1.0; shares.len()];
     }
     let units = subproblem.units() as f64;
-    let mut seen = vec![usize::MAX; if subproblem.blocks.is_some() { shares.len() } else { 0 }];
-    for unit in 0..subproblem.units() {
-        let share = match order {
-            Order::Weighted(distribution) => distribution.probabilities[unit],
-            _ => 1.0 / units,
-        };
-        match subproblem.blocks {
-            None => subproblem
-                .column(unit)
-                .update(&mut shares, |sum, a| *sum += share * f64::from(a != 0.0)),
-            Some(_) => for_rows_of(subproblem, unit, &mut seen, |row| shares[row] += share),
-        }
+    let share = |unit: usize| match order {
+        Order::Weighted(distribution) => distribution.probabilities[unit],
+        _ => 1.0 / units,
+    };
+    if subproblem.blocks.is_none() {
+        subproblem.matrix.visit_by_rows(
+            &subproblem.columns,
+            &mut shares,
+            team,
+            |unit, part, shares| {
+                part.update(shares, |sum, a| *sum += share(unit) * f64::from(a != 0.0));
+            },
+        );
+    } else {
+        let mut seen = vec![usize::MAX; shares.len()];
+        (0..subproblem.units()).for_each(|unit| {
+            for_rows_of(subproblem, unit, &mut seen, |row| shares[row] += share(unit))
+        });
     }
     let others = |share: f64| match order {
         Order::Independent | Order::Weighted(_) => share,
         // Equation 21: (ω_j − 1)/max(1, n − 1).
         _ => (share * units - 1.0).max(0.0) / (units - 1.0).max(1.0),
     };
-    shares.into_iter().map(|share| 1.0 + (tau - 1) as f64 * others(share)).collect()
+    team.update(&mut shares, |_, share| *share = 1.0 + (tau - 1) as f64 * others(*share));
+    shares
 }
 
 /// Visits each row that `unit` touches, once.

@@ -15,6 +15,7 @@ use crate::linalg::blocks::Blocks;
 use crate::linalg::column::Column;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::vector::{clip, norm};
+use crate::parallel::pages;
 use crate::parallel::team::Team;
 use crate::problem::custom::parts::ConvexSet;
 use crate::problem::datafit::row_loss::RowLoss;
@@ -24,6 +25,8 @@ pub(crate) struct Subproblem<'a> {
     pub matrix: Cow<'a, Matrix>,
     /// The column of `matrix` for each coordinate.
     pub columns: Vec<u32>,
+    /// The entries of those columns.
+    pub nonzeros: usize,
     pub start: Vec<f64>,
     pub linear: Vec<f64>,
     pub terms: TermList<'a>,
@@ -221,10 +224,6 @@ impl Subproblem<'_> {
         self.matrix.column(self.columns[coordinate] as usize)
     }
 
-    pub(crate) fn nonzeros(&self) -> usize {
-        self.matrix.nonzeros_in(&self.columns)
-    }
-
     /// The number of things that a sampling draws from: blocks, or else coordinates.
     pub(crate) fn units(&self) -> usize {
         self.blocks.as_ref().map_or(self.len(), |(blocks, _)| blocks.len())
@@ -252,8 +251,8 @@ impl Subproblem<'_> {
         self.sigma_primes.get(row).map_or(1.0, |&sigma_prime| sigma_prime.into())
     }
 
-    pub(crate) fn initial_state(&self) -> State {
-        State { x: self.start.clone(), residuals: vec![0.0; self.matrix.height()] }
+    pub(crate) fn initial_state(&self, team: &dyn Team) -> State {
+        State { x: team.copy(&self.start), residuals: pages::zeros(self.matrix.height()) }
     }
 
     /// The gradient of the smooth part in one coordinate.
@@ -262,36 +261,57 @@ impl Subproblem<'_> {
         self.linear[coordinate] + self.rows.gradient(self.column(coordinate), cells, 0, 0.0)
     }
 
-    /// Moves one coordinate, and the residuals with it.
-    pub(crate) fn set(&self, coordinate: usize, value: f64, state: &mut State) {
-        let change = value - std::mem::replace(&mut state.x[coordinate], value);
-        self.column(coordinate).update(&mut state.residuals, |residual, a| *residual += a * change);
+    /// Moves some coordinates to new values, and the residuals with them.
+    pub(crate) fn set(
+        &self,
+        coordinates: &[usize],
+        values: &[f64],
+        state: &mut State,
+        team: &dyn Team,
+    ) {
+        let columns: Vec<u32> = coordinates.iter().map(|&i| self.columns[i]).collect();
+        let change =
+            |(&i, &value): (&usize, &f64)| value - std::mem::replace(&mut state.x[i], value);
+        let changes: Vec<f64> = coordinates.iter().zip(values).map(change).collect();
+        self.matrix.add_columns(&columns, &|k| changes[k], &mut state.residuals, team);
     }
 
     pub(crate) fn value(&self, state: &State, team: &dyn Team) -> ObjectiveValue {
-        let mut value = ObjectiveValue::default();
-        for row in team.own_share(state.residuals.len()) {
-            let mut own = ObjectiveValue::default();
-            self.rows.add_value(row, state.residuals[row], &mut own);
-            value.sum += self.sigma_prime(row) * own.sum;
-            value.size += own.size;
-        }
-        for (i, (&x, &start)) in state.x.iter().zip(&self.start).enumerate() {
-            value.add(self.linear[i] * (x - start));
-            // Storing x rounds it, which the residuals do not see.
-            value.size += ObjectiveValue::STORED_SHARE * (self.linear[i] * x).abs();
-            match self.terms.get(i) {
-                Term::Elastic(term) => value.add(term.change(start, x)),
-                term => [term.value(x), -term.value(start)].into_iter().for_each(|v| value.add(v)),
+        let own_rows = team.own_share(state.residuals.len());
+        let of_rows = team.map_chunks(own_rows.len(), |chunk| {
+            let mut value = ObjectiveValue::default();
+            for row in chunk.map(|place| own_rows.start + place) {
+                let mut own = ObjectiveValue::default();
+                self.rows.add_value(row, state.residuals[row], &mut own);
+                value.sum += self.sigma_prime(row) * own.sum;
+                value.size += own.size;
             }
-        }
-        if let Some((blocks, _)) = &self.blocks {
-            for (unit, block) in blocks.iter().enumerate() {
-                value.add(self.group_weight(unit) * norm(&state.x[block.clone()]));
-                value.add(-self.group_weight(unit) * norm(&self.start[block]));
+            value
+        });
+        let of_units = team.map_chunks(self.units(), |units| {
+            let mut value = ObjectiveValue::default();
+            for i in self.unit(units.start).start..self.unit(units.end - 1).end {
+                let (x, start) = (state.x[i], self.start[i]);
+                value.add(self.linear[i] * (x - start));
+                // Storing x rounds it, which the residuals do not see.
+                value.size += ObjectiveValue::STORED_SHARE * (self.linear[i] * x).abs();
+                match self.terms.get(i) {
+                    Term::Elastic(term) => value.add(term.change(start, x)),
+                    term => {
+                        [term.value(x), -term.value(start)].into_iter().for_each(|v| value.add(v))
+                    }
+                }
             }
-        }
-        let mut parts = [value.sum, value.size];
+            for unit in units.take_while(|_| self.blocks.is_some()) {
+                value.add(self.group_weight(unit) * norm(&state.x[self.unit(unit)]));
+                value.add(-self.group_weight(unit) * norm(&self.start[self.unit(unit)]));
+            }
+            value
+        });
+        let mut parts = of_rows
+            .iter()
+            .chain(&of_units)
+            .fold([0.0; 2], |[sum, size], part| [sum + part.sum, size + part.size]);
         team.sum(&mut parts);
         ObjectiveValue { sum: parts[0], size: parts[1] }
     }

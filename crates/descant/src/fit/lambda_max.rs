@@ -7,7 +7,8 @@ use crate::formulation::form::{Form, Formulation};
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
 use crate::linalg::design::Layout;
-use crate::parallel::stages::{Stage, StageClock, StageTotals};
+use crate::parallel::scoped::ScopedThreads;
+use crate::parallel::stages::{Stage, StageTotals};
 use crate::parallel::team::Team;
 use crate::problem::penalty::table::{Bounds, Penalty};
 use crate::problem::statement::Problem;
@@ -60,9 +61,9 @@ impl Problem {
     /// Those of `lambda_max` and [`with_penalty`](Self::with_penalty).
     pub fn with_penalty_share(self, penalty: Penalty, share: f64) -> Result<Self> {
         // Transposed here, the matrix serves both the search and the solver.
-        let clock = StageClock::new();
-        let problem = Self { design: self.design.arranged(Layout::Columns, &clock), ..self };
-        let arranging = clock.take();
+        let team = ScopedThreads::new(None, self.nonzeros());
+        let problem = Self { design: self.design.arranged(Layout::Columns, &team), ..self };
+        let arranging = team.stages.take();
         let (lambda_max, stages) = problem.timed_lambda_max(penalty)?;
         Self { preparation: (stages + arranging).into(), ..problem }
             .with_penalty(penalty, share * lambda_max)

@@ -10,10 +10,13 @@ use crossbeam::channel::{RecvTimeoutError, bounded};
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
-use crate::handle::runner::{self, Runner, with_runner};
+use crate::handle::runner::{self, Runner, caught, with_runner};
 use crate::handle::shared_state::SharedState;
 use crate::handle::snapshot::Snapshot;
 use crate::parallel::control::Control;
+use crate::parallel::placement::{Pinning, Placement};
+use crate::parallel::pool::{Pool, PoolState};
+use crate::parallel::signal::WaitPolicy;
 use crate::parallel::team::Alone;
 use crate::parallel::topology::Topology;
 use crate::solver::config::Config;
@@ -71,8 +74,13 @@ impl<'a, 'w> Runners<'a, 'w> {
         job: impl Fn(T, &Runner) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
         let Self { control, watcher, limits, counts } = self;
-        let (runners, config) = share_threads(config, tasks.len());
-        let placement = runner::place(&config, runners)?;
+        let (runners, config, is_open) = share_threads(config, tasks.len());
+        let placement =
+            if is_open { Placement::default() } else { runner::place(&config, runners)? };
+        let open = Vec::from_iter(
+            (0..runners * usize::from(is_open))
+                .map(|_| PoolState::open(1, runners, WaitPolicy::Spin)),
+        );
         let (queue, results) = (Mutex::new(tasks.into_iter().enumerate()), Mutex::new(Vec::new()));
         let take = || queue.lock().next();
         let work = |runner: &Runner| {
@@ -82,16 +90,41 @@ impl<'a, 'w> Runners<'a, 'w> {
             }
             Ok(())
         };
-        let (control, config, work) = (&*control, &config, &work);
+        let (control, config, work, open) = (&*control, &config, &work, &open);
+        let lead_then_help = move |own: &PoolState| {
+            let result = caught(|| {
+                work(&Runner { config, pool: &Pool::new(own, control), cores: Vec::new() })
+            });
+            let result = result.and_then(|result| result).inspect_err(|_| control.stop());
+            let needy = || {
+                open.iter()
+                    .filter_map(|pool| Some((pool.members()?, pool)))
+                    .filter(|pool| pool.0 < config.threads)
+                    .min_by_key(|pool| pool.0)
+            };
+            while let Some((_, pool)) = needy() {
+                pool.join(control);
+            }
+            result
+        };
         std::thread::scope(|scope| {
             // Nothing is sent: the channel closes when the last runner has ended.
             let (running, ended) = bounded::<()>(0);
             let spawn = |number: usize| {
                 let cores = placement.cores.get(number * config.threads..).unwrap_or_default();
                 let running = running.clone();
-                Builder::new().name("descant-0".into()).spawn_scoped(scope, move || {
-                    let _running = running;
-                    with_runner(config, cores, None, control, work).inspect_err(|_| control.stop())
+                let thread =
+                    Builder::new().name("descant-0".into()).spawn_scoped(scope, move || {
+                        let _running = running;
+                        match open.get(number) {
+                            Some(own) => lead_then_help(own),
+                            None => with_runner(config, cores, None, control, work)
+                                .inspect_err(|_| control.stop()),
+                        }
+                    });
+                // No one may wait to be let go by a leader that never started.
+                thread.inspect_err(|_| {
+                    open.iter().skip(number).for_each(|pool| drop(Pool::new(pool, control)))
                 })
             };
             let leaders: Result<Vec<_>, _> = (0..runners).map(spawn).collect();
@@ -121,16 +154,24 @@ impl RunCounts {
     }
 }
 
-/// The number of runners, and the config of each. Independent runs scale better than one run's
-/// workers, so the threads go to runners first, unless a mode asks for workers.
-fn share_threads(config: &Config, tasks: usize) -> (usize, Config) {
-    let threads = match config.settings.mode {
-        Mode::Auto if tasks > 1 => {
-            Topology::usable_threads().min(config.settings.threads.unwrap_or(usize::MAX))
-        }
+/// The number of runners, the config of each, and whether a runner that has no task left becomes a
+/// worker of another. Independent runs scale better than one run's workers, so the threads go to
+/// runners first, unless a mode asks for workers.
+fn share_threads(config: &Config, tasks: usize) -> (usize, Config, bool) {
+    let Settings { mode, threads, plain, tau, ref pinning, .. } = config.settings;
+    let threads = match mode {
+        Mode::Auto if tasks > 1 => Topology::usable_threads().min(threads.unwrap_or(usize::MAX)),
         Mode::Serial => config.threads,
-        _ => return (1, config.clone()),
+        _ => return (1, config.clone(), false),
     };
+    // Reproducible runs, and those that were told their cores or their steps, keep their workers.
+    let is_free = matches!(pinning, Pinning::Compact | Pinning::None)
+        && !plain
+        && tau.is_none()
+        && !config.is_full_gradient;
+    if mode == Mode::Auto && is_free {
+        return (threads.min(tasks * config.threads), config.clone(), true);
+    }
     let runners = threads.min(tasks).max(1);
-    (runners, config.narrowed(threads / runners))
+    (runners, config.narrowed(threads / runners), false)
 }

@@ -9,7 +9,7 @@ use crate::problem::predictor::Predictor;
 
 impl Formulation {
     /// The coefficients that `at` stands for.
-    pub(crate) fn answer(&self, at: &Evaluation) -> Predictor {
+    pub(crate) fn answer(&self, at: &Evaluation, team: &dyn Team) -> Predictor {
         let (penalties, transform, pair) =
             (&self.objective.penalties, &self.matrix.transform, self.side.pair(at));
         let entry = |column: usize| {
@@ -17,9 +17,11 @@ impl Formulation {
                 (transform.stored(column), penalties.bounds.get(column));
             (stored as u32, clip(pair.x[column] / penalties.scales.get(column), lower, upper))
         };
-        let is_nonzero = |&column: &usize| pair.x[column] != 0.0 && column < penalties.columns;
-        let mut entries: Vec<_> =
-            pair.correlations().map(|(column, _)| column).filter(is_nonzero).map(entry).collect();
+        let column = |place: usize| pair.correlation(place).0;
+        let places = team.filter(pair.products.len(), |place| {
+            (pair.x[column(place)] != 0.0) & (column(place) < penalties.columns)
+        });
+        let mut entries = team.tabulate(places.len(), |k| entry(column(places[k] as usize)));
         if transform.order.is_some() {
             entries.sort_unstable_by_key(|&(column, _)| column);
         }

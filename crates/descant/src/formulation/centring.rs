@@ -19,12 +19,12 @@ pub(super) fn column_shifts(
 ) -> Arc<[(u32, f64)]> {
     let (lengths, rows) = (design.column_lengths(team), observed.len());
     let is_dense = |column: usize| 2 * lengths[column] as usize > rows;
-    let dense: Vec<usize> = (0..lengths.len()).filter(|&column| is_dense(column)).collect();
+    let dense = team.filter(lengths.len(), is_dense);
     if dense.is_empty() {
         return [].into();
     }
     let moments = column_moments(design, observed, is_dense, team);
-    dense.into_iter().map(|column| (column as u32, moments[column].mean)).collect()
+    dense.into_iter().map(|column| (column, moments[column as usize].mean)).collect()
 }
 
 /// Takes the targets' weighted mean off them where the loss allows it, and returns what it took.

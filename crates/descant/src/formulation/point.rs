@@ -1,5 +1,7 @@
 //! A point with all that two full passes tell about it, in the engine's terms and in the user's.
 
+use crate::parallel::team::Team;
+
 /// Replaces each φ_j that has a kink by its Moreau envelope around a slope.
 ///
 /// Moving the centres to the last slopes, again and again, is the proximal point method on the
@@ -43,8 +45,8 @@ pub(crate) struct Pair<'a> {
 
 impl Pair<'_> {
     /// The dual point, as slopes of the datafit.
-    pub(crate) fn slopes(&self) -> Vec<f64> {
-        self.y.iter().map(|y| self.sign * y).collect()
+    pub(crate) fn slopes(&self, team: &dyn Team) -> Vec<f64> {
+        team.tabulate(self.y.len(), |j| self.sign * self.y[j])
     }
 
     /// The column at this place of `products`, and minus its product with the dual point.

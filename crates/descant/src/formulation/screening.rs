@@ -29,6 +29,7 @@ pub(super) fn screened_gradient(
         .iter()
         .fold(0.0, larger);
     let least_l1 = form.least_l1;
-    let may_move = |i: usize| (least_l1 * f64::from(limits[i]) <= steepest) | (point[i] != 0.0);
+    let may_move =
+        move |i: usize| (least_l1 * f64::from(limits[i]) <= steepest) | (point[i] != 0.0);
     form.matrix.correlate(slopes, may_move, team)
 }

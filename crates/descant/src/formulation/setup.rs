@@ -59,7 +59,7 @@ impl Formulation {
             datafit,
             target_shift,
         };
-        form.check_scale()?;
+        form.check_scale(team)?;
         form.complete(team);
         Ok(form)
     }
@@ -102,12 +102,21 @@ impl Formulation {
         }
     }
 
-    fn check_scale(&self) -> Result<()> {
+    fn check_scale(&self, team: &dyn Team) -> Result<()> {
         let line = if self.side.layout() == Layout::Columns { "column" } else { "row" };
-        for (index, &square) in self.squares.iter().enumerate() {
-            let is_in_scale = square >= LARGEST.powi(-2) || self.matrix.is_empty(index);
-            require!(is_in_scale, Scale, "{line} {}", 1 + self.matrix.transform.stored(index));
-        }
+        let is_out_of_scale =
+            |i: usize| self.squares[i] < LARGEST.powi(-2) && !self.matrix.is_empty(i);
+        let first = team
+            .map_chunks(self.squares.len(), |mut lines| lines.find(|&i| is_out_of_scale(i)))
+            .into_iter()
+            .flatten()
+            .next();
+        require!(
+            first.is_none(),
+            Scale,
+            "{line} {}",
+            1 + self.matrix.transform.stored(first.unwrap_or(0))
+        );
         Ok(())
     }
 }

@@ -5,5 +5,6 @@ pub(crate) mod monitor;
 pub(crate) mod ranks;
 pub(crate) mod runner;
 pub(crate) mod shared_state;
+pub(crate) mod simulation;
 pub(crate) mod snapshot;
 pub(crate) mod solver;

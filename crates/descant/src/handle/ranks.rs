@@ -13,7 +13,7 @@ use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::incumbent::{CertifiedPoint, Incumbent};
 use crate::solver::limits::Limits;
-use crate::solver::observer::{IterateView, Observer};
+use crate::solver::observer::Observer;
 use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::schedule::distributed;
 use crate::solver::settings::Settings;
@@ -79,12 +79,6 @@ impl Observer for RankObserver<'_, '_> {
 
     fn after_exchange(&self) {
         self.limits.enforce(&self.shared.control, self.team);
-    }
-
-    fn show(&self, _sight: Option<IterateView>) {}
-
-    fn wants_view(&self) -> bool {
-        false
     }
 
     fn incumbent(&self) -> Option<Incumbent> {

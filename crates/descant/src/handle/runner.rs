@@ -38,7 +38,7 @@ pub(crate) fn place(config: &Config, runners: usize) -> Result<Placement> {
     }
 }
 
-pub(super) fn caught<T>(job: impl FnOnce() -> T) -> Result<T> {
+pub(crate) fn caught<T>(job: impl FnOnce() -> T) -> Result<T> {
     catch_unwind(AssertUnwindSafe(job)).map_err(|panic| Error::from_panic(&*panic))
 }
 
@@ -58,7 +58,7 @@ pub(crate) fn with_runner<T>(
     std::thread::scope(|scope| {
         // However this closure ends, dropping the pool sends the workers home.
         let mut pool = Pool::new(pool_state, control);
-        pool.ranks = ranks;
+        (pool.ranks, pool.cores) = (ranks, config.concurrency);
         let spawn = |worker: usize| {
             let builder = Builder::new().name(format!("descant-{worker}"));
             builder.spawn_scoped(scope, move || pool_state.serve(worker, control))
@@ -88,8 +88,16 @@ impl Runner<'_> {
         observer: &dyn Observer,
     ) -> Result<Solution> {
         let result = solve::run(form, warm, self.config, self.pool, observer)?;
-        let RunResult { status, incumbent, worker_stats, updates, epochs, update_time, rollbacks } =
-            result;
+        let RunResult {
+            status,
+            incumbent,
+            worker_stats,
+            updates,
+            epochs,
+            update_time,
+            rollbacks,
+            ..
+        } = result;
         let report = |(stats, &core): (&WorkerStats, &Option<usize>)| {
             let Counts { updates, zero_steps, nonzeros, failed_swaps, .. } = stats.counts;
             WorkerReport { core, updates, zero_steps, nonzeros, failed_swaps }
@@ -98,7 +106,12 @@ impl Runner<'_> {
         Ok(Solution {
             status,
             form: self.config.side.form(),
-            workers: worker_stats.iter().zip(&self.cores).map(report).collect(),
+            workers: worker_stats
+                .iter()
+                .zip(self.cores.iter().chain(std::iter::repeat(&None)))
+                .take(self.pool.size())
+                .map(report)
+                .collect(),
             update_time,
             rollbacks,
             trace: shared.close_trace(&last),

@@ -5,6 +5,8 @@ use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
+use crate::error::Result;
+
 /// Clones share the items.
 #[derive(Clone)]
 pub(crate) struct Buffer<T> {
@@ -37,17 +39,14 @@ impl<T> Buffer<T> {
         Self::of(Backing::Lender(Box::new(lender)))
     }
 
-    /// The vector itself if nothing else holds it, and otherwise a copy.
-    pub(super) fn into_vec(mut self) -> Vec<T>
-    where
-        T: Clone,
-    {
+    /// The vector itself, if nothing else holds it.
+    pub(super) fn into_vec(mut self) -> Result<Vec<T>, Self> {
         if matches!(*self.owner, Backing::Vector(_))
             && let Some(Backing::Vector(vector)) = Arc::get_mut(&mut self.owner)
         {
-            return std::mem::take(vector);
+            return Ok(std::mem::take(vector));
         }
-        self.to_vec()
+        Err(self)
     }
 }
 

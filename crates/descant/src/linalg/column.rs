@@ -145,28 +145,29 @@ impl<'a, V: Number> Column<'a, V> {
         others: &[U],
         read: impl Fn(&T, &U) -> [f64; W],
     ) -> [f64; W] {
-        let height = self.height as usize;
+        let (first, height, factor) = (self.first as usize, self.height as usize, self.factor);
         let (cells, others) = (&cells[..height], &others[..height]);
         if self.is_dense() {
             return dense_sum(self.values, self.shift, cells, others, read)
-                .map(|sum| sum * self.factor);
+                .map(move |sum| sum * factor);
         }
         let add = |sum: &mut [f64; W], row: u32, value: f64| {
-            let place = row as usize - self.first as usize;
+            let place = row as usize - first;
             // SAFETY: `place < height` by the column's promise, and both slices are that long.
             let term = unsafe { read(cells.get_unchecked(place), others.get_unchecked(place)) };
             add_scaled(sum, value, term);
         };
         let mut sums = [[0.0; W]; SPARSE_LANES];
         self.for_each_padded(|lane, row, value| add(&mut sums[lane], row, value));
-        total(sums).map(|sum| sum * self.factor)
+        total(sums).map(move |sum| sum * factor)
     }
 
     /// Adds `A_j·change` to each cell.
     #[inline(always)]
     pub(crate) fn add_to<const W: usize>(self, cells: &mut [[f64; W]], change: [f64; W]) {
         let (cells, shift) = (&mut cells[..self.height as usize], self.shift);
-        let change = change.map(|change| change * self.factor);
+        let (first, factor) = (self.first as usize, self.factor);
+        let change = change.map(move |change| change * factor);
         if self.is_dense() {
             return dense_update(self.values, cells, move |cell, a| {
                 add_scaled(cell, a - shift, change)
@@ -174,7 +175,7 @@ impl<'a, V: Number> Column<'a, V> {
         }
         self.for_each_padded(|_, row, value| {
             // SAFETY: the place is below `height` by the column's promise.
-            let cell = unsafe { cells.get_unchecked_mut(row as usize - self.first as usize) };
+            let cell = unsafe { cells.get_unchecked_mut(row as usize - first) };
             add_scaled(cell, value, change);
         });
     }
@@ -239,6 +240,14 @@ impl<'a, V: Number> Column<'a, V> {
         for &row in self.rows.iter().take(PREFETCHED_CELLS) {
             prefetch_for_write(cells.as_ptr().wrapping_add((row - self.first) as usize));
         }
+    }
+
+    /// Starts loading where this row would be if the entries were evenly spread.
+    #[inline(always)]
+    pub(super) fn prefetch_near(self, row: usize) {
+        let place = (self.len() as f32 * (row as f32 / self.height as f32)) as usize;
+        prefetch(self.rows.as_ptr().wrapping_add(place));
+        prefetch(self.values.as_ptr().wrapping_add(place));
     }
 
     /// Starts loading the head of the column; the hardware follows on from there.

@@ -28,12 +28,37 @@ impl<V: Number> Storage<V> {
         tuning().dense_storage && !self.is_dense() && self.nonzeros() as f64 >= density * cells
     }
 
-    /// Writes the zeros out, in place if the values are its own. Every entry moves up, so the last
-    /// goes first.
+    /// Writes the zeros out. A lone thread that owns the values does it in place: every entry moves
+    /// up, so the last goes first.
     pub(super) fn into_dense(self, team: &dyn Team) -> Self {
-        team.count(self.nonzeros());
-        let (height, width) = (self.height, self.width());
-        let mut values = self.values.into_vec();
+        let (height, width, members) =
+            (self.height, self.width(), team.begin_pass(self.nonzeros()));
+        if self.values.len() == height * width && self.nonzeros() == height * width {
+            return Self::dense(height, width, self.values);
+        }
+        let own = if members < tuning().least_copying_workers {
+            self.values.into_vec()
+        } else {
+            Err(self.values)
+        };
+        let mut values = match own {
+            Ok(values) => values,
+            Err(values) => {
+                let (sparse, mut cells) = (Self { values, ..self }, pages::zeros(height * width));
+                let shares =
+                    Vec::from_iter((0..members).map(|member| share(width, members, member)));
+                team.map(
+                    pieces(&mut cells, shares.iter().map(|own| own.len() * height)).zip(&shares),
+                    |(cells, own)| {
+                        cells
+                            .chunks_mut(height)
+                            .zip(own.clone())
+                            .for_each(|(cells, index)| sparse.write_column(index, cells));
+                    },
+                );
+                return Self::dense(height, width, cells.into());
+            }
+        };
         values.reserve_exact(height * width - values.len());
         values.resize(height * width, V::from(1));
         let mut cells = vec![V::from(0); height];

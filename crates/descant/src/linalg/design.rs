@@ -8,6 +8,7 @@ use super::matrix::Matrix;
 use super::storage::Storage;
 use crate::error::{Error, Result};
 use crate::parallel::ranges::pieces;
+use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 
@@ -135,7 +136,8 @@ impl Design {
         values: impl AsRef<[T]> + Send + Sync + 'static,
     ) -> Result<Self> {
         let (starts, indices) = (Buffer::borrowed(starts), Buffer::borrowed(indices));
-        Self::of_sparse(shape, layout, starts, indices, Buffer::borrowed(values))
+        let team = &ScopedThreads::new(None, indices.len());
+        Self::of_sparse(shape, layout, starts, indices, Buffer::borrowed(values), team)
     }
 
     pub(crate) fn of_dense<T: Element>(
@@ -159,23 +161,33 @@ impl Design {
         starts: Buffer<usize>,
         indices: Buffer<u32>,
         values: Buffer<T>,
+        team: &dyn Team,
     ) -> Result<Self> {
         let (height, width) = layout.orient(shape.0, shape.1);
         u32::try_from(height.max(width)).map_err(malformed)?;
-        let storage = Storage::sparse(height, starts, indices, values)
+        let storage = Storage::sparse(height, starts, indices, values, team)
             .filter(|storage| storage.width() == width)
             .ok_or_else(|| malformed("its indices are out of order or out of range"))?;
         Ok(Self { lines: T::wrap(storage), layout })
     }
 
     /// Takes over the matrix's memory.
-    pub(crate) fn of_matrix(matrix: SparseMatrix) -> Result<Self> {
+    pub(crate) fn of_matrix(matrix: SparseMatrix, team: &dyn Team) -> Result<Self> {
         let (shape, layout) =
             (matrix.shape(), if matrix.is_csc() { Layout::Columns } else { Layout::Rows });
         let (mut starts, indices, values) = matrix.into_raw_storage();
         let offset = starts[0];
-        starts.iter_mut().for_each(|start| *start = start.wrapping_sub(offset));
-        Self::of_sparse::<f64>(shape, layout, starts.into(), indices.into(), values.into())
+        if offset > 0 {
+            starts.iter_mut().for_each(|start| *start = start.wrapping_sub(offset));
+        }
+        Self::of_sparse::<f64>(shape, layout, starts.into(), indices.into(), values.into(), team)
+    }
+
+    /// Repeats the checks of its indices, for a simulation to time.
+    pub(crate) fn check_again(&self, team: &dyn Team) {
+        in_precision!(self.lines.clone(), lines => if !lines.is_dense() {
+            std::hint::black_box(Storage::sparse(lines.height, lines.starts, lines.rows, lines.values, team));
+        });
     }
 
     /// Its rows and its columns.
@@ -188,8 +200,13 @@ impl Design {
     }
 
     /// The first entry that is `wanted`.
-    pub(crate) fn find(&self, wanted: impl Fn(f64) -> bool) -> Option<Entry> {
-        in_precision!(&self.lines, lines => lines.find(wanted)).map(|place| self.entry_at(place))
+    pub(crate) fn find(
+        &self,
+        wanted: impl Fn(f64) -> bool + Sync,
+        team: &dyn Team,
+    ) -> Option<Entry> {
+        in_precision!(&self.lines, lines => lines.find(&wanted, team))
+            .map(|place| self.entry_at(place))
     }
 
     fn entry_at(&self, place: usize) -> Entry {

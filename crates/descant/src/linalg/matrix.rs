@@ -81,10 +81,12 @@ impl<V: Number> Matrix<V> {
 
     #[inline(always)]
     pub(crate) fn column(&self, index: usize) -> Column<'_, V> {
-        match &self.implicit {
-            None => self.storage.column(index),
-            Some(implicit) => implicit.column(&self.storage, index),
-        }
+        // Two whole columns would meet on the stack, and reading one back stalls every update.
+        let (storage, stored, shift, factor) = match &self.implicit {
+            None => (&self.storage, index, 0.0, 1.0),
+            Some(implicit) => implicit.locate(&self.storage, index),
+        };
+        storage.column(stored).transformed(shift, factor)
     }
 
     /// Starts loading what [`column`](Self::column) reads first.
@@ -127,18 +129,23 @@ impl<V: Number> Implicit<V> {
         }
     }
 
+    /// Where a column is stored, and its shift and factor.
     #[inline]
-    fn column<'a>(&'a self, storage: &'a Storage<V>, index: usize) -> Column<'a, V> {
+    fn locate<'a>(
+        &'a self,
+        storage: &'a Storage<V>,
+        index: usize,
+    ) -> (&'a Storage<V>, usize, f64, f64) {
         if index == storage.width() {
-            return self.filled.column(self.sources.len());
+            return (&self.filled, self.sources.len(), 0.0, 1.0);
         }
         let stored = self.transform.stored(index);
         let (column, factor) = (storage.column(stored), self.transform.factor(stored));
         if 2 * column.len() <= storage.height {
-            return column.transformed(0.0, factor);
+            return (storage, stored, 0.0, factor);
         }
         let place = self.sources.binary_search(&stored);
-        let column = place.map_or(column, |place| self.filled.column(place));
-        column.transformed(self.transform.shift(stored), factor)
+        let (storage, place) = place.map_or((storage, stored), |place| (&self.filled, place));
+        (storage, place, self.transform.shift(stored), factor)
     }
 }

@@ -5,27 +5,123 @@ use std::ops::Range;
 use super::column::{Column, Number};
 use super::matrix::Matrix;
 use crate::parallel::pages;
-use crate::parallel::ranges::{joined, pieces, share};
+use crate::parallel::ranges::{balanced_ranges, pieces, running_totals, share};
 use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
 
 /// Entries in a sample: it balances two ranges of rows to 2%, and costs microseconds.
 const SAMPLE: usize = 2048;
 
+/// Columns are weighed in this many pieces for each member.
+const BALANCED_PIECES: usize = 32;
+/// A group of columns gets a sum of its own if it has this many nonzeros for each row.
+const GROUP_NONZEROS_PER_ROW: usize = 12;
+const MOST_GROUPS: usize = 32;
+/// How many columns ahead a member that reads only a part of each sends for it.
+const PARTS_AHEAD: usize = 4;
+
 impl<V: Number> Matrix<V> {
-    /// A·x. Each member owns a range of rows, so every row is summed in column order.
+    /// A·x.
     pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        let support: Vec<u32> = (0..x.len() as u32).filter(|&i| x[i as usize] != 0.0).collect();
-        let ranges = self.row_ranges(team.begin_pass(self.nonzeros_in(&support)));
-        let mut product = pages::zeros(self.height());
-        let parts = pieces(&mut product, ranges.iter().map(Range::len)).zip(&ranges);
-        team.map(parts, |(cells, range)| {
-            for &index in &support {
-                let factor = x[index as usize];
-                let column = self.column(index as usize).within(range);
-                column.update(cells, |cell, value| *cell += factor * value);
+        let (support, mut product) =
+            (team.filter(x.len(), move |i| x[i] != 0.0), pages::zeros(self.height()));
+        self.add_columns(&support, &|k| x[support[k] as usize], &mut product, team);
+        product
+    }
+
+    /// Adds `factor(k)` times column `columns[k]` to `sums`, for every k.
+    ///
+    /// A member that owns rows has to visit every column. So where rows are few, the columns are
+    /// first cut into groups, whatever the number of members, and each group is summed by itself.
+    pub(crate) fn add_columns(
+        &self,
+        columns: &[u32],
+        factor: &(dyn Fn(usize) -> f64 + Sync),
+        sums: &mut [f64],
+        team: &dyn Team,
+    ) {
+        let (nonzeros, height) = (self.count_in(columns, team), self.height());
+        let groups = if self.is_dense() {
+            1
+        } else {
+            (nonzeros / (GROUP_NONZEROS_PER_ROW * height).max(tuning().wake_work))
+                .clamp(1, MOST_GROUPS)
+        };
+        let members = team.begin_pass(nonzeros);
+        let ranges = self.row_ranges((members / groups).max(1));
+        let mut spare = pages::zeros((groups - 1) * height);
+        let vectors = [&mut *sums].into_iter().chain(spare.chunks_mut(height.max(1)));
+        let mut tasks = Vec::new();
+        for (group, vector) in vectors.enumerate() {
+            tasks.extend(
+                pieces(vector, ranges.iter().map(Range::len))
+                    .zip(&ranges)
+                    .map(|(cells, rows)| (group, cells, rows)),
+            );
+        }
+        let shares = Vec::from_iter(
+            (0..members.min(tasks.len()))
+                .map(|member| share(tasks.len(), members.min(tasks.len()), member)),
+        );
+        team.update_ranges(&mut tasks, &shares, &|tasks, _| {
+            for (group, cells, rows) in tasks {
+                let (own, (cells, _)) =
+                    (share(columns.len(), groups, *group), cells.as_chunks_mut::<1>());
+                self.for_parts(&columns[own.clone()], rows, |k, part| {
+                    part.add_to(cells, [factor(own.start + k)])
+                });
             }
         });
-        product
+        if groups > 1 {
+            team.update_ranges(sums, &team.shares(height, groups * height / 2), &|sums, rows| {
+                for other in spare.chunks(height) {
+                    sums.iter_mut().zip(&other[rows.clone()]).for_each(|(sum, part)| *sum += part);
+                }
+            });
+        }
+    }
+
+    /// Calls `visit(k, part, cells)` with each member's rows of `columns[k]` and of the cells.
+    pub(crate) fn visit_by_rows<C: Send>(
+        &self,
+        columns: &[u32],
+        cells: &mut [C],
+        team: &dyn Team,
+        visit: impl Fn(usize, Column<V>, &mut [C]) + Sync,
+    ) {
+        let ranges = self.row_ranges(team.begin_pass(self.count_in(columns, team)));
+        team.update_ranges(cells, &ranges, &|cells, rows| {
+            self.for_parts(columns, &rows, |k, part| visit(k, part, cells))
+        });
+    }
+
+    #[inline(always)]
+    fn for_parts(
+        &self,
+        columns: &[u32],
+        rows: &Range<usize>,
+        mut visit: impl FnMut(usize, Column<V>),
+    ) {
+        for (k, &index) in columns.iter().enumerate() {
+            columns.get(k + 2 * PARTS_AHEAD).inspect(|&&later| self.prefetch_start(later as usize));
+            columns
+                .get(k + PARTS_AHEAD)
+                .inspect(|&&later| self.column(later as usize).prefetch_near(rows.start));
+            visit(k, self.column(index as usize).within(rows));
+        }
+    }
+
+    /// As [`nonzeros_in`](Self::nonzeros_in), on all members.
+    pub(crate) fn count_in(&self, columns: &[u32], team: &dyn Team) -> usize {
+        team.map_chunks(columns.len(), |chunk| self.nonzeros_in(&columns[chunk])).into_iter().sum()
+    }
+
+    /// The most entries in any row.
+    pub(crate) fn largest_degree(&self) -> usize {
+        let mut degrees = vec![0; self.height()];
+        self.columns()
+            .for_each(|column| column.rows().iter().for_each(|&row| degrees[row as usize] += 1));
+        degrees.into_iter().max().unwrap_or(0)
     }
 
     /// The columns that `wanted` accepts, and their products with `y`.
@@ -35,25 +131,32 @@ impl<V: Number> Matrix<V> {
         wanted: impl Fn(usize) -> bool + Sync,
         team: &dyn Team,
     ) -> (Vec<u32>, Vec<f64>) {
-        let ranges = self.column_ranges(team.members_for(self.nonzeros()));
-        let parts = team.map(ranges, |range| {
-            let mut listed: Vec<u32> = pages::zeros(range.len());
-            let mut len = 0;
-            for index in range {
-                listed[len] = index as u32;
-                len += usize::from(wanted(index));
-            }
-            listed.truncate(len);
-            let mut products = pages::with_capacity(len);
-            let mut read = 0;
-            let columns = listed.iter().map(|&i| self.column(i as usize));
-            products
-                .extend(columns.inspect(|column| read += column.len()).map(|column| column.dot(y)));
-            ((listed, products), read)
-        });
-        team.count(parts.iter().map(|part| part.1).sum());
-        let (listed, products): (Vec<_>, Vec<_>) = parts.into_iter().map(|part| part.0).unzip();
-        (joined(listed), joined(products))
+        let listed = team.filter(self.width(), wanted);
+        let products = self.products(&listed, y, team);
+        (listed, products)
+    }
+
+    fn products(&self, columns: &[u32], y: &[f64], team: &dyn Team) -> Vec<f64> {
+        team.tabulate_ranges(self.balanced(columns, team), |k| {
+            self.column(columns[k] as usize).dot(y)
+        })
+    }
+
+    /// Begins a pass over these columns: a range of places for each member, with about as much work.
+    pub(super) fn balanced(&self, columns: &[u32], team: &dyn Team) -> Vec<Range<usize>> {
+        let step = columns.len().div_ceil(BALANCED_PIECES * team.size()).max(1);
+        let piece = |k: usize| &columns[k * step..columns.len().min((k + 1) * step)];
+        let shares = team.shares(columns.len().div_ceil(step), columns.len() * tuning().item_work);
+        let lengths = team.tabulate_ranges(shares, |k| self.nonzeros_in(piece(k)));
+        team.count(lengths.iter().sum());
+        let totals = running_totals(
+            lengths.iter().map(|len| len + step * tuning().update_work as usize / 2),
+        );
+        let ranges = balanced_ranges(&totals, team.members_for(totals[lengths.len()]));
+        ranges
+            .into_iter()
+            .map(|range| columns.len().min(range.start * step)..columns.len().min(range.end * step))
+            .collect()
     }
 
     /// One result for each column.

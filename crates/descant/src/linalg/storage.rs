@@ -36,9 +36,11 @@ impl<V: Number> Storage<V> {
         starts: Buffer<usize>,
         rows: Buffer<u32>,
         values: Buffer<V>,
+        team: &dyn Team,
     ) -> Option<Self> {
+        let is_sorted = |lines: Range<usize>| starts[lines.start..=lines.end].is_sorted();
         let is_tiled = starts.first() == Some(&0)
-            && starts.is_sorted()
+            && !team.map_chunks(starts.len() - 1, is_sorted).contains(&false)
             && [rows.len(), values.len()] == [starts[starts.len() - 1]; 2];
         let is_ordered = |ends: &[usize]| {
             let rows = &rows[ends[0]..ends[1]];
@@ -47,10 +49,13 @@ impl<V: Number> Storage<V> {
                 rows.iter().zip(rows.iter().skip(1)).fold(true, |all, (a, b)| all & (a < b));
             ascends && rows.last().is_none_or(|&last| (last as usize) < height)
         };
-        (is_tiled && u32::try_from(height).is_ok() && starts.windows(2).all(is_ordered))
-            .then_some(())?;
+        (is_tiled && u32::try_from(height).is_ok()).then_some(())?;
+        let shares = balanced_ranges(&starts, team.members_for(rows.len()));
+        let are_ordered =
+            team.map(shares, |lines| starts[lines.start..=lines.end].windows(2).all(is_ordered));
+        (!are_ordered.contains(&false)).then_some(())?;
         let is_binary =
-            tuning().binary_storage && first_place(&values, |value| value != 1.0).is_none();
+            tuning().binary_storage && first_place(&values, |value| value != 1.0, team).is_none();
         let packing = if is_binary { Packing::Binary } else { Packing::Sparse };
         Some(Self { height, starts, rows, values, packing })
     }
@@ -94,11 +99,16 @@ impl<V: Number> Storage<V> {
     }
 
     /// The place of the first entry that is `wanted`.
-    pub(super) fn find(&self, wanted: impl Fn(f64) -> bool) -> Option<usize> {
+    pub(super) fn find(
+        &self,
+        wanted: impl Fn(f64) -> bool + Sync,
+        team: &dyn Team,
+    ) -> Option<usize> {
         let is_binary = self.packing == Packing::Binary;
         first_place(
             &self.values[..if is_binary { self.nonzeros().min(1) } else { self.nonzeros() }],
             wanted,
+            team,
         )
     }
 
@@ -126,6 +136,8 @@ impl<V: Number> Storage<V> {
     }
 }
 
+type ColumnWriter<'a> = dyn Fn(usize, &mut [u32], &mut [f64]) + Sync + 'a;
+
 impl Storage {
     /// Columns of the given lengths. `write(k, rows, values)` fills in what `packing` keeps of
     /// column k, and must leave its rows ascending and below `height`.
@@ -134,7 +146,7 @@ impl Storage {
         lengths: &[usize],
         packing: Packing,
         team: &dyn Team,
-        write: impl Fn(usize, &mut [u32], &mut [f64]) + Sync,
+        write: &ColumnWriter,
     ) -> Self {
         let starts = running_totals(lengths.iter().copied());
         let nonzeros = starts[lengths.len()];
@@ -166,10 +178,17 @@ impl Storage {
 }
 
 /// As `position`, but in stretches without an early exit, which compile to SIMD.
-fn first_place<V: Number>(values: &[V], wanted: impl Fn(f64) -> bool) -> Option<usize> {
+fn first_place<V: Number>(
+    values: &[V],
+    wanted: impl Fn(f64) -> bool + Sync,
+    team: &dyn Team,
+) -> Option<usize> {
     const STRETCH: usize = 256;
     let has_one =
         |stretch: &[V]| stretch.iter().fold(false, |any, &value| any | wanted(value.into()));
-    let first = STRETCH * values.chunks(STRETCH).position(has_one)?;
-    Some(first + values[first..].iter().position(|&value| wanted(value.into()))?)
+    let search = |own: Range<usize>| {
+        let first = own.start + STRETCH * values[own].chunks(STRETCH).position(has_one)?;
+        Some(first + values[first..].iter().position(|&value| wanted(value.into()))?)
+    };
+    team.map(team.shares(values.len(), 0), search).into_iter().flatten().next()
 }

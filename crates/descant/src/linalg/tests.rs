@@ -3,6 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::cholesky::factor_in_place;
 use super::column::Number;
 use super::design::{Design, Layout, Precision};
 use super::matrix::Matrix;
@@ -48,7 +49,8 @@ fn sparse<V: Number>(columns: &[Vec<f64>], convert: fn(f64) -> V) -> Storage<V> 
     };
     let starts = running_totals(columns.iter().map(|column| entries(column).len()));
     let (rows, values): (Vec<u32>, Vec<V>) = columns.iter().flat_map(entries).unzip();
-    Storage::sparse(columns[0].len(), starts.into(), rows.into(), values.into()).unwrap()
+    Storage::sparse(columns[0].len(), starts.into(), rows.into(), values.into(), &InTurn(3))
+        .unwrap()
 }
 
 fn transpose(columns: &[Vec<f64>]) -> Vec<Vec<f64>> {
@@ -252,4 +254,17 @@ fn a_view_is_the_matrix_that_centring_scaling_and_a_column_of_ones_would_write_o
             );
         }
     }
+}
+
+#[test]
+fn a_shared_factorisation_finds_the_factor_that_the_matrix_was_made_of() {
+    let factor = faer::Mat::from_fn(470, 470, |j, k| {
+        if j == k { 30.0 } else { f64::from(j > k) * ((j * 7 + k * 3) % 5) as f64 / 4.0 }
+    });
+    let mut product = &factor * factor.transpose();
+    let mut indefinite = product.clone();
+    assert!(factor_in_place(&mut product, &InTurn(3)));
+    assert!((0..470).all(|j| (0..=j).all(|k| (product[(j, k)] - factor[(j, k)]).abs() < 1e-9)));
+    indefinite[(100, 100)] = 1.0;
+    assert!(!factor_in_place(&mut indefinite, &InTurn(3)));
 }

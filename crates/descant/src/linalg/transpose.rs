@@ -4,22 +4,22 @@ use std::ops::Range;
 
 use super::storage::{Packing, Storage};
 use crate::parallel::pages;
-use crate::parallel::ranges::{balanced_ranges, pieces};
+use crate::parallel::ranges::{balanced_ranges, pieces, running_totals};
 use crate::parallel::team::Team;
 
-/// Rows are counted in cells of 2^this, so that the counters stay in cache.
+/// Buckets are made of cells of 2^this rows, so that the table of them stays in cache.
 const CELL_BITS: usize = 3;
 /// A bucket is sorted within a core's cache, so it ends at about this many entries.
 const BUCKET_ENTRIES: usize = 1 << 15;
 /// More buckets than this would be too many streams of writes.
 const MOST_BUCKETS: usize = 1 << 10;
-/// Each sender has counters of its own, a byte for each row, and memory is the limit beyond this many.
-const MOST_SENDERS: usize = 8;
+/// Entries sampled for each bucket, to find where it should end.
+const SAMPLES_PER_BUCKET: usize = 8;
 
 /// Runs of rows. Entries are scattered to their buckets first and sorted within each afterwards, because
 /// writing each straight to its final place would miss the cache three times.
 struct Buckets {
-    of_cell: Vec<u32>,
+    of_cell: Vec<u16>,
     first_rows: Vec<usize>,
     first_entries: Vec<usize>,
     /// Each sender's columns, and how many of their entries fall in each bucket.
@@ -28,32 +28,42 @@ struct Buckets {
 
 impl Buckets {
     fn new(matrix: &Storage, team: &dyn Team) -> Self {
-        let cells = (matrix.height >> CELL_BITS) + 1;
-        let ranges = matrix.column_ranges(team.members_for(matrix.nonzeros()).min(MOST_SENDERS));
-        let counts = team.map(&ranges, |columns| {
-            let mut counts = vec![0; cells];
+        let (cells, nonzeros) = ((matrix.height >> CELL_BITS) + 1, matrix.nonzeros());
+        let wanted = (nonzeros / BUCKET_ENTRIES).min(MOST_BUCKETS);
+        let mut sample = Vec::from_iter(
+            matrix
+                .sampled_places(wanted * SAMPLES_PER_BUCKET)
+                .map(|place| matrix.rows[place] >> CELL_BITS),
+        );
+        sample.sort_unstable();
+        let inner = sample
+            .iter()
+            .skip(SAMPLES_PER_BUCKET)
+            .step_by(SAMPLES_PER_BUCKET)
+            .map(|&cell| cell as usize);
+        let mut first_cells = Vec::from_iter([0].into_iter().chain(inner).chain([cells]));
+        first_cells.dedup();
+        let mut of_cell = pages::zeros(cells);
+        (0..)
+            .zip(first_cells.windows(2))
+            .for_each(|(bucket, ends)| of_cell[ends[0]..ends[1]].fill(bucket));
+        let senders = team.map(matrix.column_ranges(team.members_for(nonzeros)), |columns| {
+            let mut counts = vec![0; first_cells.len() - 1];
             let rows = &matrix.rows[matrix.starts[columns.start]..matrix.starts[columns.end]];
-            rows.iter().for_each(|&row| counts[row as usize >> CELL_BITS] += 1);
-            counts
+            rows.iter()
+                .for_each(|&row| counts[usize::from(of_cell[row as usize >> CELL_BITS])] += 1);
+            (columns, counts)
         });
-        let capacity = BUCKET_ENTRIES.max(matrix.nonzeros() / MOST_BUCKETS);
-        let mut senders: Vec<_> = ranges.into_iter().map(|columns| (columns, Vec::new())).collect();
-        let (mut of_cell, mut first_rows, mut first_entries) = (Vec::new(), vec![0], vec![0]);
-        let (mut total, mut first_cell) = (0, 0);
-        for cell in 0..cells {
-            let bucket = first_rows.len() - 1;
-            of_cell.push(bucket as u32);
-            total += counts.iter().map(|counts| counts[cell]).sum::<usize>();
-            if total - first_entries[bucket] >= capacity || cell + 1 == cells {
-                first_rows.push(matrix.height.min((cell + 1) << CELL_BITS));
-                first_entries.push(total);
-                for ((_, shares), counts) in senders.iter_mut().zip(&counts) {
-                    shares.push(counts[first_cell..=cell].iter().sum());
-                }
-                first_cell = cell + 1;
-            }
+        let size = |bucket: usize| senders.iter().map(|sender| sender.1[bucket]).sum();
+        Self {
+            first_entries: running_totals((0..first_cells.len() - 1).map(size)),
+            first_rows: first_cells
+                .iter()
+                .map(|cell| matrix.height.min(cell << CELL_BITS))
+                .collect(),
+            of_cell,
+            senders,
         }
-        Self { of_cell, first_rows, first_entries, senders }
     }
 
     fn rows(&self, buckets: &Range<usize>) -> Range<usize> {
@@ -141,14 +151,19 @@ impl Storage {
         if has_values {
             buckets.scatter(&self, &mut values, team, |_, _, place| self.values[place]);
         }
-        let mut keys = std::mem::replace(&mut self.values, Vec::new().into()).into_vec();
+        let mut keys = std::mem::replace(&mut self.values, Vec::new().into())
+            .into_vec()
+            .unwrap_or_else(|_| pages::zeros(nonzeros));
         keys.resize(nonzeros, 0.0);
         let key = |column, row, _| f64::from_bits((column as u64) << 32 | u64::from(row));
         buckets.scatter(&self, &mut keys, team, key);
 
         let (height, packing) = (self.width(), self.packing);
         let shares = balanced_ranges(&buckets.first_entries, team.begin_pass(nonzeros));
-        let (mut starts, mut rows) = (pages::zeros(self.height + 1), self.rows.into_vec());
+        let (mut starts, mut rows) = (
+            pages::zeros(self.height + 1),
+            self.rows.into_vec().unwrap_or_else(|_| pages::zeros(nonzeros)),
+        );
         let lengths = || shares.iter().map(|own| buckets.entries(own).len());
         let ends = pieces(&mut starts[1..], shares.iter().map(|own| buckets.rows(own).len()));
         let own_values = pieces(&mut values, lengths().map(|len| len * usize::from(has_values)));

@@ -14,6 +14,11 @@ pub(crate) fn norm(x: &[f64]) -> f64 {
     x.iter().map(|value| value * value).sum::<f64>().sqrt()
 }
 
+/// The values at these places.
+pub(crate) fn gathered(values: &[f64], places: &[u32], team: &dyn Team) -> Vec<f64> {
+    team.tabulate(places.len(), |k| values[places[k] as usize])
+}
+
 /// Σ term(k) for k below `len`, with the same bits on any number of threads.
 pub(crate) fn parallel_sum(len: usize, team: &dyn Team, term: impl Fn(usize) -> f64 + Sync) -> f64 {
     accurate_sum(team.map_chunks(len, |chunk| accurate_sum(chunk.map(&term))).into_iter())

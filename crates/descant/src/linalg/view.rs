@@ -67,8 +67,8 @@ impl DesignView {
         in_precision!(&self.lines, lines => lines.nonzeros()) + self.added_rows() * self.width()
     }
 
-    pub(crate) fn nonzeros_in(&self, columns: &[u32]) -> usize {
-        in_precision!(&self.lines, lines => lines.nonzeros_in(columns))
+    pub(crate) fn nonzeros_in(&self, columns: &[u32], team: &dyn Team) -> usize {
+        in_precision!(&self.lines, lines => lines.count_in(columns, team))
             + self.added_rows() * columns.len()
     }
 
@@ -86,10 +86,9 @@ impl DesignView {
         if let Some(Transform { shifts, factors, has_ones, .. }) = self.row_transform() {
             let total = accurate_sum(x.iter().copied());
             shifts.iter().for_each(|&(row, shift)| product[row as usize] -= shift * total);
-            product
-                .iter_mut()
-                .zip(factors.as_deref().unwrap_or_default())
-                .for_each(|(p, f)| *p *= f);
+            factors
+                .as_ref()
+                .inspect(|factors| team.update(&mut product, |j, product| *product *= factors[j]));
             product.reserve_exact(self.added_rows());
             product.extend(has_ones.then_some(total));
         }
@@ -171,8 +170,8 @@ impl DesignView {
         })
     }
 
-    pub(crate) fn gram_work(&self, columns: &[u32]) -> f64 {
-        in_precision!(&self.lines, lines => lines.gram_work(columns))
+    pub(crate) fn gram_work(&self, order: usize, nonzeros: usize) -> f64 {
+        in_precision!(&self.lines, lines => lines.gram_work(order, nonzeros))
     }
 
     /// As [`Matrix::gram`].
@@ -210,7 +209,7 @@ impl DesignView {
             );
         }
         let lengths: Vec<usize> = entries.iter().map(Vec::len).collect();
-        let storage = Storage::gather(rows, &lengths, Packing::Sparse, team, |k, rows, values| {
+        let storage = Storage::gather(rows, &lengths, Packing::Sparse, team, &|k, rows, values| {
             rows.iter_mut()
                 .zip(values)
                 .zip(&entries[k])
@@ -304,6 +303,6 @@ fn select_transformed<V: Number>(
             place += 1;
         });
     };
-    Storage::gather(width + ones, &team.tabulate(columns.len(), length), packing, team, write)
+    Storage::gather(width + ones, &team.tabulate(columns.len(), length), packing, team, &write)
         .into()
 }

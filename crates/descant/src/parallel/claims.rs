@@ -27,3 +27,14 @@ pub(super) fn claim(core: usize, rank: usize) -> Option<Claim> {
 pub(super) fn claim(_core: usize, _rank: usize) -> Option<Claim> {
     Some(Claim {})
 }
+
+/// Whether this process is in a container, or a network namespace, of its own. Abstract names do
+/// not reach beyond those.
+pub(super) fn are_claims_hidden() -> bool {
+    /// Linux gives the first namespace of process ids this fixed number.
+    const OUTERMOST: &str = "pid:[4026531836]";
+    let namespace = |path: &str| std::fs::read_link(format!("/proc/{path}")).ok();
+    let networks = namespace("self/ns/net").zip(namespace("1/ns/net"));
+    namespace("self/ns/pid").is_some_and(|own| own.as_os_str() != OUTERMOST)
+        || networks.is_some_and(|(own, first)| own != first)
+}

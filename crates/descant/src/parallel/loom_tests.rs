@@ -116,16 +116,19 @@ fn the_monitor_can_end_a_phase_at_any_moment() {
 #[test]
 fn the_barrier_gives_every_worker_the_same_sums_and_the_same_halt() {
     check(3, || {
-        let barrier = Arc::new(Barrier::new(2, 1, WaitPolicy::Spin));
-        let work = |barrier: &Barrier, worker: usize| {
+        let shared = Arc::new((
+            Barrier::new(2, WaitPolicy::Spin),
+            [0, 0].map(|count| Counter(UnsafeCell::new(count))),
+        ));
+        let work = |(barrier, counters): &(Barrier, [Counter; 2]), worker: usize| {
             let mut participant = barrier.participant(worker);
             for round in 1..=3 {
-                let mut numbers = [(round * (worker + 1)) as f64];
-                assert_eq!(participant.sum(&mut numbers, round == 3 && worker == 1), round < 3);
-                assert_eq!(numbers, [3.0 * round as f64]);
+                // The two swap counters at each barrier.
+                assert_eq!(counters[(worker + round) % 2].add(1), round);
+                assert_eq!(participant.wait(round == 3 && worker == 1), Some(round < 3));
             }
         };
-        let shared = barrier.clone();
+        let barrier = shared.clone();
         let other = thread::spawn(move || work(&shared, 1));
         work(&barrier, 0);
         other.join().unwrap();

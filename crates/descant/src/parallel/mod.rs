@@ -5,11 +5,13 @@ pub(crate) mod claims;
 pub(crate) mod control;
 #[cfg(all(test, feature = "loom-tests"))]
 mod loom_tests;
+pub(crate) mod machine_model;
 pub(crate) mod pages;
 pub(crate) mod placement;
 pub(crate) mod pool;
 pub(crate) mod primitives;
 pub(crate) mod ranges;
+pub(crate) mod scoped;
 pub(crate) mod signal;
 pub(crate) mod stages;
 pub(crate) mod team;

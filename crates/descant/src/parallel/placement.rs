@@ -2,19 +2,21 @@
 
 use std::collections::HashMap;
 
-use super::claims::{Claim, claim};
+use super::claims::{Claim, are_claims_hidden, claim};
 use super::topology::{Core, Topology};
 use crate::error::{Result, require};
 
 /// With this many solvers on every core, pinning has no point.
 const MOST_SOLVERS_PER_CORE: usize = 8;
+/// A core below this share of the fastest one's speed is of a slower kind. Like cores differ by less.
+const LITTLE_SPEED: f64 = 0.88;
 
 /// How workers are pinned to cores. Pins always stay inside the caller's affinity mask, and with
 /// more workers than cores in it there are none.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Pinning {
-    /// Physical cores before their SMT siblings, one socket before the next.
+    /// Physical cores before their SMT siblings, one shared cache and one socket before the next.
     #[default]
     Compact,
     /// Physical cores before their SMT siblings, taking the sockets in turn.
@@ -48,6 +50,8 @@ impl Placement {
                     "core {id} is not one that this process may use"
                 );
             }
+        } else if !may_choose(&topology, workers, are_claims_hidden()) {
+            return Ok(Self::default());
         }
         Ok(Self::choose(&preference(&topology, pinning), workers, claim))
     }
@@ -86,15 +90,31 @@ fn preference(topology: &Topology, pinning: &Pinning) -> Vec<usize> {
     }
     let (mut siblings, mut places) = (HashMap::new(), HashMap::new());
     let next = |count: &mut usize| std::mem::replace(count, *count + 1);
-    let key = |&Core { id, socket, physical }: &Core| {
-        let sibling = next(siblings.entry((socket, physical)).or_default());
-        let place = next(places.entry((socket, sibling)).or_default());
-        let is_spread = *pinning == Pinning::Spread;
-        (sibling, if is_spread { (place, socket) } else { (socket, place) }, id)
+    let fastest = topology.cores.iter().map(|core| core.speed).max().unwrap_or(0);
+    let mut cores = topology.cores.clone();
+    cores.sort_by_key(|core| (core.cache, core.id));
+    let key = |Core { id, socket, physical, speed, .. }: Core| {
+        let (sibling, is_little) = (
+            next(siblings.entry((socket, physical)).or_default()),
+            (speed as f64) < LITTLE_SPEED * fastest as f64,
+        );
+        let place = next(places.entry((socket, sibling, is_little)).or_default());
+        (
+            sibling,
+            is_little,
+            if *pinning == Pinning::Spread { (place, socket) } else { (socket, place) },
+            id,
+        )
     };
-    let mut keys: Vec<_> = topology.cores.iter().map(key).collect();
+    let mut keys: Vec<_> = cores.into_iter().map(key).collect();
     keys.sort_unstable();
     keys.into_iter().map(|(.., id)| id).collect()
+}
+
+/// Unless it is told its cores, a solver is not pinned where it could be pinned badly: if it cannot
+/// tell siblings from cores, or if it leaves some cores free and cannot see others' claims on them.
+fn may_choose(topology: &Topology, workers: usize, is_isolated: bool) -> bool {
+    workers == topology.cores.len() || topology.is_known && !is_isolated
 }
 
 #[cfg(test)]
@@ -106,8 +126,8 @@ mod tests {
         ids: impl IntoIterator<Item = usize>,
         place: fn(usize) -> (usize, usize),
     ) -> Topology {
-        let core = |id| Core { id, socket: place(id).0, physical: place(id).1 };
-        Topology { cores: ids.into_iter().map(core).collect() }
+        let core = |id| Core { id, socket: place(id).0, physical: place(id).1, cache: 0, speed: 0 };
+        Topology { cores: ids.into_iter().map(core).collect(), is_known: true }
     }
 
     #[test]
@@ -129,6 +149,53 @@ mod tests {
     fn a_sibling_counts_as_physical_when_the_mask_hides_its_twin() {
         let masked = server([1, 2, 3, 5], |id| (id / 4, id % 4 / 2));
         assert_eq!(preference(&masked, &Pinning::Compact), [1, 2, 5, 3]);
+    }
+
+    /// As Linux would describe it, given each processor's core, cache and frequency.
+    fn described(processors: &[[usize; 3]]) -> Topology {
+        let files = ["topology/core_id", "cache/index3/id", "cpufreq/cpuinfo_max_freq"];
+        Topology::read(0..processors.len(), |id, name| {
+            Some(format!("{}\n", processors[id][files.iter().position(|file| *file == name)?]))
+        })
+    }
+
+    #[test]
+    fn cores_that_share_a_cache_are_taken_together() {
+        let chiplets = described(&[0, 1, 2, 3, 4, 5].map(|id| [id, id % 2, 3000 + 50 * id]));
+        assert_eq!(preference(&chiplets, &Pinning::Compact), [0, 2, 4, 1, 3, 5]);
+    }
+
+    #[test]
+    fn big_cores_come_before_little_ones_and_both_before_siblings() {
+        let hybrid = described(&[
+            [0, 0, 1800],
+            [1, 0, 1800],
+            [2, 0, 3000],
+            [2, 0, 3000],
+            [3, 0, 3000],
+            [3, 0, 3000],
+        ]);
+        assert_eq!(preference(&hybrid, &Pinning::Compact), [2, 4, 0, 1, 3, 5]);
+    }
+
+    #[test]
+    fn a_solver_that_could_pin_badly_does_not_pin() {
+        let (known, unknown) = (server(0..8, |id| (0, id)), Topology::read(0..8, |_, _| None));
+        assert!(
+            may_choose(&known, 2, false)
+                && may_choose(&known, 8, true)
+                && may_choose(&unknown, 8, false)
+        );
+        assert!(!may_choose(&known, 2, true) && !may_choose(&unknown, 2, false));
+    }
+
+    #[test]
+    fn a_mask_of_any_length_is_counted() {
+        let status = format!(
+            "Name:\tx\nCpus_allowed:\t000000f0,{}00000003\nCpus_allowed_list:\t0-1\n",
+            "00000000,".repeat(40)
+        );
+        assert_eq!(crate::parallel::topology::processors_allowed(&status), Some(6));
     }
 
     #[test]

@@ -5,16 +5,17 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 
 use super::control::Control;
+use super::machine_model::{Simulated, nanoseconds};
 use super::primitives::Mutex;
 use super::primitives::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::primitives::atomic::{AtomicU64, AtomicUsize};
 use super::signal::{Signal, WaitPolicy};
-use super::stages::StageClock;
+use super::stages::{Predicted, StageClock};
 use super::team::{Ranks, Team};
 
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
@@ -30,6 +31,8 @@ pub(crate) struct PoolState {
     unfinished: CachePadded<AtomicUsize>,
     finished: Signal,
     panic: Mutex<Option<Box<dyn Any + Send>>>,
+    /// The workers so far, the leader included; `None` once it has let them go.
+    members: Mutex<Option<usize>>,
 }
 
 /// The leader's handle on the workers. Dropping it lets them go.
@@ -37,6 +40,11 @@ pub(crate) struct Pool<'a> {
     pool_state: &'a PoolState,
     control: &'a Control,
     pub ranks: Option<&'a dyn Ranks>,
+    size: std::cell::Cell<usize>,
+    /// How many of the workers can run at the same moment.
+    pub cores: usize,
+    /// If there is one, the workers have no threads: the leader runs their jobs in turn.
+    pub simulated: Option<Simulated>,
     is_stopping: Box<dyn Fn() -> bool + Sync + 'a>,
     /// It is not `Sync`, and so neither is the pool: only the leader may hand over a job.
     pub stages: StageClock,
@@ -44,15 +52,34 @@ pub(crate) struct Pool<'a> {
 
 impl PoolState {
     pub(crate) fn new(workers: usize, wait_policy: WaitPolicy) -> Self {
+        Self::open(workers, workers, wait_policy)
+    }
+
+    /// With room for workers that [`join`](Self::join) later.
+    pub(crate) fn open(workers: usize, capacity: usize, wait_policy: WaitPolicy) -> Self {
+        let members = Mutex::<Option<usize>>::default();
+        *members.lock() = Some(workers);
         Self {
+            members,
             wait_policy,
             job: Mutex::default(),
-            calls: (0..workers).map(|_| CachePadded::default()).collect(),
+            calls: (0..capacity).map(|_| CachePadded::default()).collect(),
             called: Signal::default(),
             unfinished: CachePadded::default(),
             finished: Signal::default(),
             panic: Mutex::default(),
         }
+    }
+
+    pub(crate) fn members(&self) -> Option<usize> {
+        *self.members.lock()
+    }
+
+    /// Serves as one more worker until the leader ends, unless it has.
+    pub(crate) fn join(&self, control: &Control) {
+        let number =
+            self.members.lock().as_mut().map(|members| std::mem::replace(members, *members + 1));
+        number.into_iter().for_each(|worker| self.serve(worker, control));
     }
 
     /// The life of each worker but the leader.
@@ -88,21 +115,31 @@ impl<'a> Pool<'a> {
     /// There may be only one for each [`PoolState`].
     pub(crate) fn new(pool_state: &'a PoolState, control: &'a Control) -> Self {
         let is_stopping = Box::new(|| control.interrupts() && control.is_stopped());
-        Self { pool_state, control, ranks: None, is_stopping, stages: StageClock::new() }
+        Self {
+            pool_state,
+            control,
+            ranks: None,
+            size: pool_state.members().unwrap_or(1).into(),
+            cores: pool_state.calls.len(),
+            simulated: None,
+            is_stopping,
+            stages: StageClock::new(),
+        }
+    }
+
+    /// Takes on the workers that have joined. Nothing that depends on its size may be under way.
+    pub(crate) fn recruit(&self) {
+        self.size.set(self.pool_state.members().unwrap_or(1));
     }
 
     pub(crate) fn control(&self) -> &'a Control {
         self.control
     }
-
-    pub(crate) fn wait_policy(&self) -> WaitPolicy {
-        self.pool_state.wait_policy
-    }
 }
 
 impl Team for Pool<'_> {
     fn size(&self) -> usize {
-        self.pool_state.calls.len()
+        self.size.get()
     }
 
     fn stop_flag(&self) -> &(dyn Fn() -> bool + Sync) {
@@ -123,6 +160,24 @@ impl Team for Pool<'_> {
         assert!((1..=self.size()).contains(&members));
         if members == 1 {
             return job(0);
+        }
+        if let Some(Simulated { machine, .. }) = self.simulated {
+            return self.stages.simulate(|| {
+                let timed = |member: usize| {
+                    let began = Instant::now();
+                    job(member);
+                    began.elapsed()
+                };
+                let times: Vec<Duration> = (0..members).map(timed).collect();
+                let longest = times.iter().copied().max().unwrap_or_default();
+                (
+                    (),
+                    Predicted {
+                        time: longest + nanoseconds(machine.hand_over(members)),
+                        on_one_core: times.iter().sum(),
+                    },
+                )
+            });
         }
         let began = Instant::now();
         // SAFETY: workers use the job only between their call and their decrement of `unfinished`.
@@ -146,6 +201,7 @@ impl Team for Pool<'_> {
 
 impl Drop for Pool<'_> {
     fn drop(&mut self) {
-        self.pool_state.call(self.size());
+        let members = self.pool_state.members.lock().take();
+        self.pool_state.call(members.unwrap_or(1));
     }
 }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::pages;
+
 /// Share `part` of `0..len` cut into `parts` nearly equal ranges.
 pub(crate) fn share(len: usize, parts: usize, part: usize) -> Range<usize> {
     len * part / parts..len * (part + 1) / parts
@@ -19,13 +21,17 @@ pub(crate) fn pieces<T>(
     })
 }
 
-/// Joins the members' results without copying the first.
-pub(crate) fn joined<T>(parts: impl IntoIterator<Item = Vec<T>>) -> Vec<T> {
-    let join = |mut all: Vec<T>, mut part: Vec<T>| {
-        all.append(&mut part);
-        all
-    };
-    parts.into_iter().reduce(join).unwrap_or_default()
+/// The numbers of `range` that are `wanted`. Each is written and then kept or not, since a branch
+/// would be a coin toss.
+#[inline(always)]
+pub(crate) fn filtered(range: Range<usize>, wanted: impl Fn(usize) -> bool) -> Vec<u32> {
+    let (mut listed, mut len): (Vec<u32>, _) = (pages::zeros(range.len()), 0);
+    for number in range {
+        listed[len] = number as u32;
+        len += usize::from(wanted(number));
+    }
+    listed.truncate(len);
+    listed
 }
 
 /// Cuts items into `parts` ranges of about equal weight, given the running totals from 0.

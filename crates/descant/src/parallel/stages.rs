@@ -33,6 +33,12 @@ stages! {
     Other = "other",
 }
 
+impl Stage {
+    pub(crate) fn name(self) -> &'static str {
+        NAMES[self as usize]
+    }
+}
+
 /// What one stage of the solver took, without the stages within it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -108,6 +114,16 @@ pub(crate) struct StageClock {
     stage: Cell<Stage>,
     since: Cell<Instant>,
     totals: RefCell<StageTotals>,
+    /// All the time that has ever been charged.
+    charged: Cell<Duration>,
+    /// What the simulated jobs of several threads would take on one core.
+    pub divisible: Cell<Duration>,
+}
+
+/// What a job of several threads would take.
+pub(crate) struct Predicted {
+    pub time: Duration,
+    pub on_one_core: Duration,
 }
 
 /// Returns to the enclosing stage when it is dropped.
@@ -120,6 +136,8 @@ impl StageClock {
             stage: Stage::Other.into(),
             since: Instant::now().into(),
             totals: RefCell::default(),
+            charged: Cell::default(),
+            divisible: Cell::default(),
         }
     }
 
@@ -129,6 +147,21 @@ impl StageClock {
 
     pub(super) fn add_shared(&self, shared: Duration) {
         self.charge(Total { shared, ..Total::default() });
+    }
+
+    /// The time since it was made, with predictions in place of what simulating took.
+    pub(crate) fn elapsed(&self) -> Duration {
+        self.charged.get() + self.since.get().elapsed()
+    }
+
+    /// Charges what `job` predicts, and not what it takes.
+    pub(crate) fn simulate<R>(&self, job: impl FnOnce() -> (R, Predicted)) -> R {
+        self.switch(self.stage.get());
+        let (result, Predicted { time, on_one_core }) = job();
+        self.charge(Total { time, shared: time, nonzeros: 0 });
+        self.divisible.set(self.divisible.get() + on_one_core);
+        self.since.set(Instant::now());
+        result
     }
 
     /// Counts stages that ran elsewhere as this clock's.
@@ -143,6 +176,7 @@ impl StageClock {
     }
 
     fn charge(&self, amount: Total) {
+        self.charged.set(self.charged.get() + amount.time);
         let total = &mut self.totals.borrow_mut().0[self.stage.get() as usize];
         *total = *total + amount;
     }

@@ -5,12 +5,12 @@ use std::ops::Range;
 use parking_lot::Mutex;
 
 use super::pages;
-use super::ranges::{pieces, share};
+use super::ranges::{filtered, pieces, share};
 use super::stages::{Stage, StageClock, StageGuard};
 use crate::tuning::values::tuning;
 
 /// A sum is taken in chunks of this many items, so that its bits do not depend on the threads.
-const CHUNK: usize = 4096;
+const CHUNK: usize = 1024;
 
 /// Processes that each hold as many of a problem's coordinates, and all of its rows. All make the
 /// same calls in the same order, on the thread that began the run.
@@ -110,25 +110,14 @@ impl Team for Alone {
     }
 }
 
-/// The calling thread by itself, with its stages timed.
-impl Team for StageClock {
-    fn size(&self) -> usize {
-        1
-    }
-
-    fn run(&self, _members: usize, job: &(dyn Fn(usize) + Sync)) {
-        job(0);
-    }
-
-    fn clock(&self) -> Option<&StageClock> {
-        Some(self)
-    }
-}
-
 impl dyn Team + '_ {
     /// How many members a pass over this many nonzeros keeps busy.
     pub(crate) fn members_for(&self, nonzeros: usize) -> usize {
-        (nonzeros / tuning().wake_work).clamp(1, self.size())
+        if nonzeros < tuning().wake_work {
+            1
+        } else {
+            (nonzeros / tuning().share_work).clamp(1, self.size())
+        }
     }
 
     /// As [`members_for`](Self::members_for), and counts the pass.
@@ -137,24 +126,70 @@ impl dyn Team + '_ {
         self.members_for(nonzeros)
     }
 
+    /// `0..len` cut into a range for each member that so many items, and nonzeros besides, keep busy.
+    pub(crate) fn shares(&self, len: usize, nonzeros: usize) -> Vec<Range<usize>> {
+        let members = self.members_for(nonzeros + len * tuning().item_work).min(len.max(1));
+        (0..members).map(|member| share(len, members, member)).collect()
+    }
+
     /// Gives part `k` to member `k`, and returns the results in the order of the parts.
+    #[inline(always)]
     pub(crate) fn map<T: Send, R: Send>(
         &self,
         parts: impl IntoIterator<Item = T>,
         job: impl Fn(T) -> R + Sync,
     ) -> Vec<R> {
-        let slots: Vec<_> = parts.into_iter().map(|part| Mutex::new((Some(part), None))).collect();
+        self.map_dyn(&mut parts.into_iter(), &job)
+    }
+
+    /// Here and below, dynamic calls for each part keep each use from compiling all this again.
+    fn map_dyn<T: Send, R: Send>(
+        &self,
+        parts: &mut dyn Iterator<Item = T>,
+        job: &(dyn Fn(T) -> R + Sync),
+    ) -> Vec<R> {
+        let mut slots = Vec::new();
+        for part in parts {
+            slots.push(Mutex::new((Some(part), None)));
+        }
         self.run(slots.len(), &|member| {
             let mut slot = slots[member].lock();
-            slot.1 = slot.0.take().map(&job);
+            slot.1 = slot.0.take().map(job);
         });
-        slots.into_iter().filter_map(|slot| slot.into_inner().1).collect()
+        let mut results = Vec::with_capacity(slots.len());
+        for slot in slots {
+            results.extend(slot.into_inner().1);
+        }
+        results
+    }
+
+    /// Gives each member the items of one of these ranges, which tile them, and that range.
+    pub(crate) fn update_ranges<T: Send>(
+        &self,
+        items: &mut [T],
+        ranges: &[Range<usize>],
+        job: &(dyn Fn(&mut [T], Range<usize>) + Sync),
+    ) {
+        self.map(pieces(items, ranges.iter().map(Range::len)).zip(ranges), |(items, range)| {
+            job(items, range.clone())
+        });
+    }
+
+    /// Calls `change(k, &mut items[k])` for every k.
+    pub(crate) fn update<T: Send>(&self, items: &mut [T], change: impl Fn(usize, &mut T) + Sync) {
+        self.update_ranges(items, &self.shares(items.len(), 0), &|items, range| {
+            range.zip(items).for_each(|(k, item)| change(k, item));
+        });
     }
 
     /// `item(0)`, `item(1)` and so on. Each member is the first to touch its share of the memory,
     /// which spreads a large vector over the members' NUMA nodes.
     pub(crate) fn tabulate<T: Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
         self.tabulate_costly(len, 0, item)
+    }
+
+    pub(crate) fn copy(&self, values: &[f64]) -> Vec<f64> {
+        self.tabulate(values.len(), |k| values[k])
     }
 
     /// As [`tabulate`](Self::tabulate), for items that between them read this many nonzeros.
@@ -165,41 +200,62 @@ impl dyn Team + '_ {
         item: impl Fn(usize) -> T + Sync,
     ) -> Vec<T> {
         self.count(nonzeros);
-        let members = self.members_for(nonzeros + len * tuning().item_work);
-        self.tabulate_ranges((0..members).map(|member| share(len, members, member)).collect(), item)
+        self.tabulate_ranges(self.shares(len, nonzeros), item)
     }
 
     /// One result for each chunk of `0..len`. The chunks are the same on any number of threads.
+    #[inline(always)]
     pub(crate) fn map_chunks<R: Send>(
         &self,
         len: usize,
         job: impl Fn(Range<usize>) -> R + Sync,
     ) -> Vec<R> {
-        let chunks = len.div_ceil(CHUNK);
-        let members = self.members_for(len * tuning().item_work);
-        let shares = (0..members).map(|member| share(chunks, members, member)).collect();
+        self.map_chunks_dyn(len, &job)
+    }
+
+    fn map_chunks_dyn<R: Send>(
+        &self,
+        len: usize,
+        job: &(dyn Fn(Range<usize>) -> R + Sync),
+    ) -> Vec<R> {
+        let shares = self.shares(len.div_ceil(CHUNK), len * tuning().item_work);
         self.tabulate_ranges(shares, |chunk| job(chunk * CHUNK..len.min((chunk + 1) * CHUNK)))
     }
 
-    /// The items of each range in turn, computed by one member for each range.
+    /// The items of each range in turn, computed by one member for each range. They must tile `0..n`.
     #[allow(unsafe_code)]
     pub(crate) fn tabulate_ranges<T: Send>(
         &self,
         ranges: Vec<Range<usize>>,
         item: impl Fn(usize) -> T + Sync,
     ) -> Vec<T> {
-        let (members, len) = (ranges.len(), ranges.iter().map(Range::len).sum());
-        let shares = || ranges.iter().cloned();
+        let len = ranges.iter().map(Range::len).sum();
         let mut items = pages::with_capacity(len);
-        let parts = pieces(items.spare_capacity_mut(), shares().map(|range| range.len()));
-        let written = self.map(parts.zip(shares()), |(slots, range)| {
+        self.update_ranges(items.spare_capacity_mut(), &ranges, &|slots, range| {
             for (slot, index) in slots.iter_mut().zip(range) {
                 slot.write(item(index));
             }
         });
-        assert_eq!(written.len(), members);
-        // SAFETY: the pieces tile `0..len`, and every member has written all of its own.
+        // SAFETY: the pieces tile `0..len`, and `run` has returned, so each member has written its own.
         unsafe { items.set_len(len) };
         items
+    }
+
+    /// The members' lists, one after another.
+    pub(crate) fn concat<T: Copy + Default + Send + Sync>(&self, mut lists: Vec<Vec<T>>) -> Vec<T> {
+        if lists.len() == 1 {
+            return lists.remove(0);
+        }
+        let mut all = pages::zeros(lists.iter().map(Vec::len).sum());
+        let lengths = Vec::from_iter(lists.iter().map(Vec::len));
+        self.map(pieces(&mut all, lengths).zip(lists), |(piece, list)| {
+            piece.copy_from_slice(&list)
+        });
+        all
+    }
+
+    /// The numbers below `len` that are `wanted`, ascending.
+    pub(crate) fn filter(&self, len: usize, wanted: impl Fn(usize) -> bool + Sync) -> Vec<u32> {
+        self.concat(self.map(self.shares(len, 0), |range| filtered(range, &wanted)))
     }
 }

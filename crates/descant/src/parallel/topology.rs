@@ -12,12 +12,18 @@ pub struct Core {
     pub socket: usize,
     /// The physical core within the socket, which its SMT siblings share.
     pub physical: usize,
+    /// The last level of cache, which it shares with its nearest cores.
+    pub(super) cache: usize,
+    /// In any unit; 0 if it is not known.
+    pub(super) speed: usize,
 }
 
 /// The processors in the calling thread's affinity mask.
 #[derive(Clone, Debug)]
 pub struct Topology {
     pub(super) cores: Vec<Core>,
+    /// Whether the system has told which processors are SMT siblings.
+    pub(super) is_known: bool,
 }
 
 impl Topology {
@@ -27,21 +33,42 @@ impl Topology {
     /// Asks the operating system. Where it tells no layout, as outside Linux, each processor counts
     /// as a physical core of a single socket.
     pub fn detect() -> Self {
-        let read = |id: usize, fact: &str| {
-            let path = format!("/sys/devices/system/cpu/cpu{id}/topology/{fact}");
-            std::fs::read_to_string(path).ok()?.trim().parse().ok()
-        };
-        let core = |core_affinity::CoreId { id }| Core {
+        let ids = core_affinity::get_core_ids().into_iter().flatten().map(|core| core.id);
+        Self::read(ids, |id, fact| {
+            std::fs::read_to_string(format!("/sys/devices/system/cpu/cpu{id}/{fact}")).ok()
+        })
+    }
+
+    /// `file(id, name)` gives the text of a file in Linux's folder for that processor.
+    pub(super) fn read(
+        ids: impl Iterator<Item = usize>,
+        file: impl Fn(usize, &str) -> Option<String>,
+    ) -> Self {
+        let number = |id: usize, name: &str| file(id, name)?.trim().parse().ok();
+        let mut is_known = true;
+        let core = |id: usize| Core {
             id,
-            socket: read(id, "physical_package_id").unwrap_or(0),
-            physical: read(id, "core_id").unwrap_or(id),
+            socket: number(id, "topology/physical_package_id").unwrap_or(0),
+            physical: number(id, "topology/core_id").unwrap_or_else(|| {
+                is_known = false;
+                id
+            }),
+            cache: number(id, "cache/index3/id").unwrap_or(0),
+            speed: number(id, "cpu_capacity")
+                .or_else(|| number(id, "cpufreq/cpuinfo_max_freq"))
+                .unwrap_or(0),
         };
-        Self { cores: core_affinity::get_core_ids().into_iter().flatten().map(core).collect() }
+        Self { cores: ids.map(core).collect(), is_known }
     }
 
     /// How many threads can run at once: the affinity mask, cut to the CPU quota if there is one.
     pub fn usable_threads() -> usize {
-        std::thread::available_parallelism().map_or(1, usize::from)
+        let threads = std::thread::available_parallelism().map_or(1, usize::from);
+        // On a machine with more than 1024 processors, that takes no account of the mask.
+        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap_or_default();
+        processors_allowed(&status)
+            .map_or(threads, |allowed| threads.min(allowed))
+            .min(Self::MAX_THREADS)
     }
 
     /// The logical processors.
@@ -58,4 +85,16 @@ impl Topology {
     pub fn physical_cores(&self) -> usize {
         self.cores.iter().map(|core| (core.socket, core.physical)).collect::<HashSet<_>>().len()
     }
+}
+
+/// The bits set in the affinity mask of Linux's status file.
+pub(super) fn processors_allowed(status: &str) -> Option<usize> {
+    let mask = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed:"))?;
+    Some(
+        mask.chars()
+            .filter_map(|digit| digit.to_digit(16))
+            .map(|bits| bits.count_ones() as usize)
+            .sum(),
+    )
+    .filter(|&count| count > 0)
 }

@@ -13,14 +13,14 @@ use super::statement::Problem;
 use super::validation::{check_entries, check_intercept, check_penalties, check_rows};
 use crate::error::{Result, require};
 use crate::linalg::design::{Design, Layout, SparseMatrix};
-use crate::parallel::stages::{Stage, StageClock, StageTotals};
+use crate::parallel::scoped::ScopedThreads;
+use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 
 /// Collects the parts of a [`Problem`]. Made by [`Problem::builder`].
 #[must_use]
 pub struct ProblemBuilder {
-    /// Or what is wrong with it.
-    design: Result<Design>,
+    source: Source,
     shape: (usize, usize),
     objective: Objective,
     bounds: Bounds,
@@ -28,8 +28,13 @@ pub struct ProblemBuilder {
     class_weights: Option<ClassWeights>,
     standardize: bool,
     is_of_one_rank: bool,
-    /// What checking the design took.
-    stages: StageTotals,
+    threads: Option<usize>,
+}
+
+enum Source {
+    Unchecked(SparseMatrix),
+    /// Or what is wrong with it.
+    Checked(Result<Design>),
 }
 
 impl Problem {
@@ -37,7 +42,7 @@ impl Problem {
     ///
     /// The primal form works on CSC and the dual on CSR; the other order is transposed first.
     pub fn builder(matrix: SparseMatrix, targets: impl Into<Vec<f64>>) -> ProblemBuilder {
-        ProblemBuilder::new(matrix.shape(), || Design::of_matrix(matrix), targets.into())
+        ProblemBuilder::new(matrix.shape(), Source::Unchecked(matrix), targets.into())
     }
 
     /// As [`builder`](Self::builder), for a dense matrix of `shape.0` rows and `shape.1` columns.
@@ -49,25 +54,19 @@ impl Problem {
     ) -> ProblemBuilder {
         ProblemBuilder::new(
             shape,
-            || Design::of_dense::<f64>(shape, layout, values.into()),
+            Source::Checked(Design::of_dense::<f64>(shape, layout, values.into())),
             targets.into(),
         )
     }
 
     /// As [`builder`](Self::builder), for data that is borrowed, or in `f32`.
     pub fn design_builder(design: Design, targets: impl Into<Vec<f64>>) -> ProblemBuilder {
-        ProblemBuilder::new(design.shape(), || Ok(design), targets.into())
+        ProblemBuilder::new(design.shape(), Source::Checked(Ok(design)), targets.into())
     }
 }
 
 impl ProblemBuilder {
-    fn new(
-        shape: (usize, usize),
-        design: impl FnOnce() -> Result<Design>,
-        targets: Vec<f64>,
-    ) -> Self {
-        let clock = StageClock::new();
-        let _stage = clock.enter(Stage::Validation);
+    fn new(shape: (usize, usize), source: Source, targets: Vec<f64>) -> Self {
         let observed = Observations { targets: targets.into(), weights: None, classes: [].into() };
         Self {
             objective: Objective {
@@ -76,14 +75,14 @@ impl ProblemBuilder {
                 penalties: PenaltyTable::new(shape.1),
                 custom: None,
             },
-            design: design(),
+            source,
             shape,
             bounds: Bounds::OPEN,
             group_size: None,
             class_weights: None,
             standardize: false,
             is_of_one_rank: false,
-            stages: clock.take(),
+            threads: None,
         }
     }
 
@@ -175,6 +174,12 @@ impl ProblemBuilder {
         self
     }
 
+    /// The most threads that check and standardise a large matrix; by default, the usable cores.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
     /// For one rank's rows, whose labels are ±1 already. They may all be the same, or weigh nothing.
     #[doc(hidden)]
     pub fn of_one_rank(mut self) -> Self {
@@ -188,9 +193,13 @@ impl ProblemBuilder {
     ///
     /// [`Error::InvalidProblem`] or [`Error::Scale`], naming the first fault.
     pub fn build(self) -> Result<Problem> {
-        let Self { design, shape: (rows, columns), mut objective, class_weights, .. } = self;
-        let clock = StageClock::new();
-        let _stage = clock.enter(Stage::Validation);
+        let Self { source, shape: (rows, columns), mut objective, class_weights, .. } = self;
+        let nonzeros = match &source {
+            Source::Unchecked(matrix) => matrix.nnz(),
+            Source::Checked(design) => design.as_ref().map_or(0, Design::nonzeros),
+        };
+        let team = &ScopedThreads::new(self.threads, nonzeros);
+        let _stage = team.enter(Stage::Validation);
         let Objective { loss, observed, penalties, .. } = &mut objective;
         require!(rows > 0 && columns > 0, InvalidProblem, "the matrix is {rows} by {columns}");
         penalties.bounds = PerColumn::Same(self.bounds);
@@ -217,14 +226,16 @@ impl ProblemBuilder {
         if penalties.intercept {
             check_intercept(loss, observed)?;
         }
-        let design = design?;
-        check_entries(&design)?;
-        clock.count(design.nonzeros());
+        let design = match source {
+            Source::Unchecked(matrix) => Design::of_matrix(matrix, team),
+            Source::Checked(design) => design,
+        }?;
+        check_entries(&design, team)?;
         if self.standardize {
-            let _stage = clock.enter(Stage::Standardising);
-            let moments = column_moments(&design, observed, |_| true, &clock);
+            let _stage = team.enter(Stage::Standardising);
+            let moments = column_moments(&design, observed, |_| true, team);
             penalties.scales = PerColumn::Each(moments.iter().map(Moments::scale).collect());
         }
-        Ok(Problem { design, objective, preparation: Arc::new(self.stages + clock.take()) })
+        Ok(Problem { design, objective, preparation: Arc::new(team.stages.take()) })
     }
 }

@@ -38,11 +38,12 @@ pub(crate) fn column_moments(
     wanted: impl Fn(usize) -> bool + Sync,
     team: &dyn Team,
 ) -> Vec<Moments> {
-    let (total, mut sums) = (observed.total_weight(), vec![Sums::default(); design.shape().1]);
+    let (total, mut sums) =
+        (observed.total_weight(), team.tabulate(design.shape().1, |_| Sums::default()));
     design.fold_columns(&mut sums, &wanted, team, |sums, row, a| {
         sums.centre += observed.weight(row) * a
     });
-    sums.iter_mut().for_each(|sums| sums.centre /= total);
+    team.update(&mut sums, |_, sums| sums.centre /= total);
     // The second pass takes out the first one's rounding, which would swamp a constant column.
     design.fold_columns(&mut sums, &wanted, team, |sums, row, a| {
         let (weight, offset) = (observed.weight(row), a - sums.centre);
@@ -56,5 +57,5 @@ pub(crate) fn column_moments(
             ((offsets - empty * centre) / total, (squares + empty * centre * centre) / total);
         Moments { mean: centre + offset, deviation: (square - offset * offset).sqrt() }
     };
-    sums.into_iter().map(moments).collect()
+    team.tabulate(sums.len(), |column| moments(sums[column]))
 }

@@ -10,7 +10,7 @@ use crate::error::{Result, require};
 pub struct Predictor {
     pub(crate) columns: usize,
     /// Ascending by column, and without zeros.
-    pub(crate) entries: Arc<[(u32, f64)]>,
+    pub(crate) entries: Arc<Vec<(u32, f64)>>,
     pub(crate) intercept: f64,
     pub(crate) multipliers: Option<Arc<[f64]>>,
 }

@@ -6,6 +6,7 @@ use super::datafit::observations::Observations;
 use super::penalty::table::{Bounds, PenaltyTable};
 use crate::error::{Error, Result, require};
 use crate::linalg::design::{Design, Entry};
+use crate::parallel::team::Team;
 
 /// Numbers up to this size can be squared, multiplied by another and summed without overflow.
 pub(crate) const LARGEST: f64 = 1e100;
@@ -109,9 +110,10 @@ pub(super) fn check_intercept(loss: &Loss, observed: &Observations) -> Result<()
     Ok(())
 }
 
-pub(super) fn check_entries(design: &Design) -> Result<()> {
+pub(crate) fn check_entries(design: &Design, team: &dyn Team) -> Result<()> {
+    team.count(design.nonzeros());
     let Some(Entry { row, column, value }) =
-        design.find(|value| value.is_nan() || value.abs() > LARGEST)
+        design.find(|value| value.is_nan() || value.abs() > LARGEST, team)
     else {
         return Ok(());
     };

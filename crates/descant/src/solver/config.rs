@@ -23,13 +23,18 @@ pub(crate) struct Config {
     pub(crate) sampling: Sampling,
     pub(crate) momentum: Momentum,
     pub(crate) is_full_gradient: bool,
-    /// An executor that stands in for real workers.
-    #[cfg(test)]
-    pub(crate) simulated: Option<crate::engine::phase::Executor>,
 }
 
 impl Config {
     pub(crate) fn new(settings: Settings, problem: &Problem) -> Result<Self> {
+        Self::on_cores(settings, problem, Topology::usable_threads)
+    }
+
+    pub(crate) fn on_cores(
+        settings: Settings,
+        problem: &Problem,
+        cores: impl Fn() -> usize,
+    ) -> Result<Self> {
         check_numbers(&settings)?;
         if let Some(start) = &settings.start {
             Self::check_start(start, &settings, problem)?;
@@ -56,23 +61,14 @@ impl Config {
             Mode::Serial => settings.threads.or(Some(1)),
             Mode::Async | Mode::Sync => settings.threads,
         };
-        let usable = if wanted == Some(1) { 1 } else { Topology::usable_threads() };
+        let usable = if wanted == Some(1) { 1 } else { cores() };
         let threads = wanted.unwrap_or(usable);
         // Threads without a core of their own can only slow a run down, and auto mode knows it.
         let threads = if settings.mode == Mode::Auto { threads.min(usable) } else { threads };
         let side = choose_side(&settings, problem);
         let concurrency = threads.min(usable);
-        let config = Self {
-            settings,
-            side,
-            threads,
-            concurrency,
-            sampling,
-            momentum,
-            is_full_gradient,
-            #[cfg(test)]
-            simulated: None,
-        };
+        let config =
+            Self { settings, side, threads, concurrency, sampling, momentum, is_full_gradient };
         config.check_method()?;
         config.check_form(&problem.objective)?;
         config.check_sampling(&problem.objective)?;

@@ -33,7 +33,7 @@ impl CertifiedPoint {
         let epochs = updates as f64 / form.units() as f64;
         let (answer, certificate) = match &form.objective.custom {
             Some(custom) => custom.certifier.certify(&at.shown(epochs, team)).into_parts(),
-            None => (form.answer(at), certify(form, at, tol, team)),
+            None => (form.answer(at, team), certify(form, at, tol, team)),
         };
         Self { answer, certificate, updates, epochs }
     }

@@ -6,15 +6,18 @@ use super::incumbent::{CertifiedPoint, Incumbent};
 use crate::engine::iterate::LiveIterate;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Smoothing;
-use crate::parallel::team::Alone;
+use crate::parallel::ranges::share;
+use crate::parallel::team::{Alone, Team};
 
 pub(crate) trait Observer {
     /// The leader has certified a point.
     fn publish(&self, certified: CertifiedPoint);
     /// What the monitor may look at from now on, if anything.
-    fn show(&self, view: Option<IterateView>);
+    fn show(&self, _view: Option<IterateView>) {}
     /// Whether the monitor is waiting for something to look at.
-    fn wants_view(&self) -> bool;
+    fn wants_view(&self) -> bool {
+        false
+    }
     /// Called on every rank after each exchange, where the run may be stopped on all at once.
     fn after_exchange(&self) {}
     /// The best of all that the leader and the monitor have found.
@@ -28,19 +31,37 @@ pub(crate) struct Embedding {
     pub smoothing: Arc<Smoothing>,
     /// The values of the coordinates outside the set.
     pub point: Arc<Vec<f64>>,
-    pub coordinates: Arc<[u32]>,
+    pub coordinates: Arc<Vec<u32>>,
 }
 
 impl Embedding {
     /// The whole point, given the working set's values, which are clamped into ψ's domain.
-    pub(crate) fn into_point(self, values: &[f64]) -> Vec<f64> {
+    pub(crate) fn into_point(self, values: &[f64], team: &dyn Team) -> Vec<f64> {
         let mut point = Arc::unwrap_or_clone(self.point);
-        for (&i, &value) in self.coordinates.iter().zip(values) {
-            point[i as usize] = self.form.term(i as usize).confine(value);
-        }
+        scatter(&self.form, &self.coordinates, &|k| values[k], &mut point, team);
         self.form.project_blocks(&mut point);
         point
     }
+}
+
+/// Sets each of these ascending coordinates of `point` to its `value`, clamped into ψ's domain.
+pub(crate) fn scatter(
+    form: &Formulation,
+    coordinates: &[u32],
+    value: &(dyn Fn(usize) -> f64 + Sync),
+    point: &mut [f64],
+    team: &dyn Team,
+) {
+    let members = team.shares(coordinates.len(), 4 * coordinates.len()).len();
+    let shares = Vec::from_iter((0..members).map(|member| share(point.len(), members, member)));
+    team.update_ranges(point, &shares, &|own, range| {
+        let place = |end: usize| coordinates.partition_point(|&i| (i as usize) < end);
+        let places = place(range.start)..place(range.end);
+        for (k, &i) in places.clone().zip(&coordinates[places]) {
+            let i = i as usize;
+            own[i - range.start] = form.term(i).confine(value(k));
+        }
+    });
 }
 
 /// An iterate that another thread can certify.
@@ -63,7 +84,7 @@ impl IterateView {
     pub(crate) fn look(self) -> CertifiedPoint {
         let (values, updates) = self.iterate.copy();
         let (form, smoothing) = (self.embedding.form.clone(), self.embedding.smoothing.clone());
-        let at = form.evaluate(self.embedding.into_point(&values), &smoothing, &Alone);
+        let at = form.evaluate(self.embedding.into_point(&values, &Alone), &smoothing, &Alone);
         CertifiedPoint::new(&form, &at, self.earlier_updates + updates, 0.0, &Alone)
     }
 }

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use super::observer::Embedding;
 use super::outer::smoothing::first_smoothing;
 use super::outer::working_set::WorkingSet;
+use super::schedule::scheduler::plain_executor;
 use super::schedule::stepping::Stepping;
-use super::schedule::workers;
 use super::settings::{Mode, Sampling};
 use super::state::SolverState;
 use super::status::Status;
 use super::subproblem::build::Local;
 use super::termination::Termination;
-use crate::engine::phase::{Executor, Phase};
+use crate::engine::phase::Phase;
 use crate::error::Result;
 
 /// A check costs about an epoch. Checking when the epochs have grown by this share bounds both the
@@ -41,24 +41,25 @@ pub(super) fn plain(state: &mut SolverState, termination: &mut Termination) -> R
     let (smoothing, point) = (Arc::new(smoothing), Arc::new(at.point));
     let embedding =
         Embedding { form: form.clone(), smoothing, point, coordinates: set.coordinates };
-    let executor = workers::required(config, &subproblem, pool).unwrap_or(Executor::Serial);
+    let executor = plain_executor(config, subproblem.units(), pool);
     let is_shrinking = matches!(config.sampling, Sampling::Shrinking { .. });
     let epoch = subproblem.units() as u64;
-    let mut iterate = subproblem.initial_state();
+    let mut iterate = subproblem.initial_state(pool);
     // Shrinking renews its probabilities every epoch. It has no momentum, so nothing is restarted.
     loop {
-        let stepping = Stepping::new(state, &subproblem, Some(&embedding), &iterate, executor);
+        let stepping =
+            Stepping::new(state, &subproblem, Some(&embedding), &iterate, executor, None);
         let plan = stepping.plan(state, config.momentum, 1.0);
         let mut phase = Phase::new(&subproblem, &stepping.v, &iterate, plan, pool);
         loop {
             let draws = match config.settings.mode {
                 _ if is_shrinking => epoch,
-                Mode::Async => state.updates().max(FIRST_ASYNC_CHECK),
+                Mode::Async if pool.simulated.is_none() => state.updates().max(FIRST_ASYNC_CHECK),
                 _ => epoch * (1 + (CHECK_GROWTH * state.epochs()) as u64),
             };
             state.advance(&mut phase, draws, Some(&embedding));
             iterate = phase.state(pool);
-            let point = embedding.clone().into_point(&iterate.x);
+            let point = embedding.clone().into_point(&iterate.x, pool);
             let at = form.evaluate(point, &embedding.smoothing, pool);
             if let Some(status) = termination.judge(state, &at)?.status {
                 return Ok(status);

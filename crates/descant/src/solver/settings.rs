@@ -201,7 +201,7 @@ impl Settings {
         Self { stepsizes: Some(stepsizes), ..self }
     }
 
-    /// SolverState the method just as its paper states it, from x = 0: no restarts, working sets, centring,
+    /// Run the method just as its paper states it, from x = 0: no restarts, working sets, centring,
     /// rollbacks, Newton steps, buffering or final sparsifying pass.
     pub fn plain(self, plain: bool) -> Self {
         Self { plain, ..self }

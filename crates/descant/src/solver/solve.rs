@@ -59,6 +59,7 @@ pub(crate) struct RunResult {
     pub updates: u64,
     pub epochs: f64,
     pub update_time: Duration,
+    pub update_work: f64,
     pub rollbacks: u64,
 }
 
@@ -84,6 +85,7 @@ pub(crate) fn run(
         updates: state.updates(),
         epochs: state.epochs(),
         update_time: state.update_time,
+        update_work: state.update_work,
         rollbacks: state.rollbacks,
         worker_stats: state.worker_stats.into_iter().map(CachePadded::into_inner).collect(),
     })

@@ -11,7 +11,8 @@ use super::config::Config;
 use super::observer::{Embedding, IterateView, Observer};
 use super::schedule::distributed;
 use super::settings::Mode;
-use crate::engine::phase::{Executor, Phase};
+use crate::engine::executors::choice::Executor;
+use crate::engine::phase::Phase;
 use crate::engine::stats::{Counts, WorkerStats};
 use crate::formulation::form::Formulation;
 use crate::parallel::pool::Pool;
@@ -30,6 +31,8 @@ pub(crate) struct SolverState<'a> {
     pub pass_work: f64,
     pub rollbacks: u64,
     pub update_time: Duration,
+    /// The part of `work` that is the updates' own.
+    pub update_work: f64,
     pub worker_stats: Vec<CachePadded<WorkerStats>>,
     /// Draws that the limit on epochs still allows. Repeats within a step count here.
     pub draws_left: u64,
@@ -55,6 +58,7 @@ impl<'a> SolverState<'a> {
             pass_work: form.pass_work(pool),
             rollbacks: 0,
             update_time: Duration::ZERO,
+            update_work: 0.0,
             form: Arc::new(form),
             config,
             pool,
@@ -123,12 +127,12 @@ impl<'a> SolverState<'a> {
         self.draws_left =
             Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
         let barriers = if let Executor::Sync { .. } = executor { taken as f64 } else { 0.0 };
-        self.work += pool.most(
-            phase.subproblem().matrix.entry_work() * nonzeros as f64
-                + tuning().update_work
-                    * ((self.updates() - updates_before) as f64 + barriers * workers)
-                + tuning().phase_work * workers,
-        );
+        let updates = (self.updates() - updates_before) as f64;
+        let own = phase.subproblem().matrix.entry_work() * nonzeros as f64
+            + tuning().update_work * updates;
+        self.update_work += own;
+        self.work +=
+            pool.most(own + tuning().update_work * barriers + tuning().phase_work * workers);
         pool.total(
             self.worker_stats
                 .iter_mut()

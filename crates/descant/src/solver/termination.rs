@@ -45,6 +45,7 @@ impl Termination {
     /// Certifies and publishes a point.
     pub(super) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
+        state.pool.recruit();
         let certified =
             CertifiedPoint::new(&state.form, at, state.updates(), settings.tol, state.pool);
         let certificate = certified.certificate;

@@ -5,17 +5,18 @@ use std::sync::Arc;
 
 use super::config::Config;
 use super::incumbent::{CertifiedPoint, Incumbent};
-use super::observer::{IterateView, Observer};
+use super::observer::Observer;
 use super::outer::warm_start::WarmStart;
-use super::settings::{Mode, Sampling, Settings};
+use super::settings::{Mode, Settings};
 use super::solve::{self, RunResult};
 use super::status::Status;
 use crate::duality::certificate::Certificate;
-use crate::engine::phase::Executor;
+use crate::engine::stepsizes::Stepsizes;
 use crate::engine::tests::lasso::Lasso;
 use crate::formulation::form::Formulation;
 use crate::linalg::design::SparseMatrix;
 use crate::parallel::control::Control;
+use crate::parallel::machine_model::{MachineModel, Simulated};
 use crate::parallel::pool::{Pool, PoolState};
 use crate::parallel::signal::WaitPolicy;
 use crate::parallel::team::{Alone, Team};
@@ -27,12 +28,6 @@ struct Unwatched;
 
 impl Observer for Unwatched {
     fn publish(&self, _finding: CertifiedPoint) {}
-
-    fn show(&self, _sight: Option<IterateView>) {}
-
-    fn wants_view(&self) -> bool {
-        false
-    }
 
     fn incumbent(&self) -> Option<Incumbent> {
         None
@@ -46,12 +41,16 @@ fn solve_delayed(lasso: &Lasso, allowed_for: usize, plain: bool) -> RunResult {
     let indices = (0..rows as u32).cycle().take(rows * columns).collect();
     let matrix = SparseMatrix::new_csc((rows, columns), starts, indices, lasso.columns.concat());
     let problem = Problem::builder(matrix, lasso.b.clone()).l1(lasso.l1).build().unwrap();
-    let settings = Settings::default().mode(Mode::Serial).sampling(Sampling::Independent);
+    let settings =
+        Settings::default().mode(Mode::Async).threads(64).stepsizes(Stepsizes::default());
     let settings = settings.tau(allowed_for).plain(plain).refits(false).max_epochs(2e5);
-    let mut config = Config::new(settings, &problem).unwrap();
-    config.simulated = Some(Executor::Delayed { workers: 64 });
-    let (pool_state, control) = (PoolState::new(1, WaitPolicy::Yield), Control::default());
-    let pool = Pool::new(&pool_state, &control);
+    let config = Config::on_cores(settings, &problem, || 64).unwrap();
+    let (pool_state, control) = (PoolState::new(64, WaitPolicy::Yield), Control::default());
+    let mut pool = Pool::new(&pool_state, &control);
+    pool.simulated = Some(Simulated {
+        machine: MachineModel { atomic: 3.0, hop: 0.0, line: 0.0, bandwidth: 100.0 },
+        work: 1.0,
+    });
     let form = Formulation::new(problem, config.side, false, &pool).unwrap();
     solve::run(form, &mut WarmStart::new(None), &config, &pool, &Unwatched).unwrap()
 }

@@ -27,17 +27,30 @@ tuning_table! {
     /// The fixed cost of a phase or a round.
     phase_work: f64 = 2000.0,
     /// Computing and storing one item of a vector.
-    item_work: usize = 3,
+    item_work: usize = 6,
     /// An entry of a dense column, which the SIMD kernels read.
     dense_entry_work: f64 = 0.4,
     /// Dense linear algebra does this many operations in the time of one nonzero.
     flops_per_nonzero: f64 = 25.0,
-    /// A barrier between two workers.
-    barrier_work: f64 = 300.0,
-    /// Waking a parked thread, and so the least share of a pass that is worth one.
-    wake_work: usize = 50_000,
+    /// An epoch with momentum, over one without.
+    momentum_work: f64 = 1.3,
+    /// Waiting for a cache line that another core has written.
+    hop_work: f64 = 50.0,
+    /// What an entry costs beyond a private one, if its row is shared and added to atomically.
+    shared_entry_work: f64 = 3.0,
+    /// An entry of a tile.
+    tile_entry_work: f64 = 1.5,
+    /// Putting it there.
+    tile_making_work: f64 = 15.0,
+    /// The least pass that is worth waking parked threads for.
+    wake_work: usize = 100_000,
+    /// Each thread then gets at least this much.
+    share_work: usize = 8_000,
 
     // Memory.
+
+    /// Fewer workers than this spread a nearly full matrix in place, since a copy must fault its pages in.
+    least_copying_workers: usize = 4,
 
     /// Large vectors lie on huge pages.
     huge_pages: bool = true,
@@ -259,23 +272,36 @@ tuning_table! {
     /// In auto mode, a problem gets one thread for this many nonzeros: about a millisecond a pass.
     nonzeros_per_thread: usize = 200_000,
     /// An epoch of this many nonzeros a worker is long beside the hand-overs around it.
-    nonzeros_per_worker: usize = 100_000,
-    /// Shared updates are staler and gain less, so auto mode needs them to be this much faster.
-    required_gain: f64 = 1.15,
+    nonzeros_per_worker: usize = 25_000,
+    /// Timings are noisy, so auto mode needs several workers to look this much faster than one.
+    required_gain: f64 = 1.05,
     /// It tries the slower way again after this many times its last cost, which bounds the waste.
     retrial_ratio: f64 = 30.0,
-    /// A longer synchronous step saves next to nothing more on barriers.
-    most_tau_per_worker: usize = 64,
+    /// Preparing an executor has to pay over the last subproblem's epochs, or this many.
+    least_expected_epochs: f64 = 3.0,
+    /// Simultaneous steps are shortened as the spectrum of a sample of the columns asks.
+    spectral_steps: bool = true,
+    /// From this β on, a pass to find the coordinates whose published steps are longer is worthwhile.
+    least_refined_overlap: f64 = 2.0,
+    /// Async mode leaves out the workers that would raise β above this, and so cost epochs.
+    most_async_overlap: f64 = 3.0,
+    /// Auto mode may use workers in lock-step, each with its own rows.
+    lock_step: bool = true,
+    /// Those may take exact steps from small Gram matrices.
+    exact_blocks: bool = true,
     /// Asynchronous workers buffer their changes of the rows, where these are few or hot.
     buffering: bool = true,
+    /// Up to this many do, since σ′ grows with them.
+    most_buffering_workers: usize = 4,
+    /// Their steps are shortened by σ′ if it is above this, or once a phase has been rolled back.
+    /// Up to here, longer steps only over-relax, which saves about a fifth of the epochs.
+    most_over_relaxation: f64 = 1.5,
     /// Workers or ranks that buffer exchange this many times an epoch. Fewer cost more epochs.
     exchanges: usize = 6,
     /// Between exchanges they read at least this many nonzeros for each row that they exchange.
     least_stretch_per_row: usize = 2,
     /// Workers read at most this many.
     most_stretch_per_row: usize = 8,
-    /// Two updates that share fewer rows than this, on average, hardly contend.
-    least_shared_rows: f64 = 0.05,
     /// P workers or ranks that each count their own changes σ′ times correct a common error P/σ′
     /// times over. Above 2 that diverges, and σ′ = P would halve the steps along every direction.
     sigma_per_worker: f64 = 0.75,

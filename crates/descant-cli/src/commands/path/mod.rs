@@ -110,7 +110,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 
     let began = Instant::now();
     let Loaded { problem, blank, read_at } =
-        load(data, &arguments.data, flags, arguments.threads.threads)?;
+        load(data, &arguments.data, flags, arguments.threads.limit())?;
     let (rows, grid) =
         (problem.rows(), arguments.grid(penalty, problem.rows() > problem.columns()));
     let splits =

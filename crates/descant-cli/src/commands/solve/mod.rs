@@ -89,7 +89,7 @@ pub fn run_with(arguments: &Arguments, ranks: impl FnOnce(usize) -> Vec<Rank>) -
     let began = Instant::now();
     let saved = arguments.start.as_deref().map(Start::read).transpose()?;
     let Loaded { problem, blank, read_at } =
-        load(&arguments.path, &arguments.data, &arguments.problem, arguments.threads.threads)?;
+        load(&arguments.path, &arguments.data, &arguments.problem, arguments.threads.limit())?;
     let (rows, nonzeros) = (problem.rows(), problem.nonzeros());
     let start = saved.as_ref().map(|saved| saved.fitted_to(&blank, rows)).transpose()?;
     saved.inspect(|saved| saved.warn_of_changes(&blank));

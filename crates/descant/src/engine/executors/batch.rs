@@ -1,22 +1,40 @@
-//! The loop that the serial and the asynchronous executor share: draw a batch, update each in turn.
+//! The loop of the serial, the asynchronous and the simulated executor: draw a batch, update each in turn.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use super::stretch::{Stretch, WorkerState};
 use crate::engine::rule::{BlockScratch, Memory, Rule};
+use crate::engine::schedule::StepParameters;
 use crate::engine::stats::{Counts, WorkerStats};
+use crate::engine::subproblem::{BlockPenalty, Subproblem};
+use crate::linalg::column::Column;
 
 /// Long enough to pay for a claim on the shared clock and for the prefetcher's cold start.
 const LONGEST_BATCH: usize = 128;
-/// Workers interleave finely if an epoch has at least this many batches.
+/// Workers interleave finely if an epoch has at least this many batches, and this many for each.
 const BATCHES_PER_EPOCH: usize = 64;
+const BATCHES_PER_WORKER: usize = 16;
+/// A gradient of usual length is read again if, meanwhile, each worker has claimed this many batches.
+const STALE_BATCHES: u64 = 2;
 
 /// A [`Memory`] whose worker takes one step at a time. The defaults are those of a lone worker.
 pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
+    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j).
+    fn gradient(&self, subproblem: &Subproblem, column: Column, alpha: f64) -> f64;
+
     /// Starts loading what the coming updates will read.
     fn prefetch(&self, rule: &Rule, coming: &[u32]);
 
-    /// Enters a block, unless another worker is inside it.
+    /// The steps that all workers have claimed.
+    fn clock(&self) -> u64 {
+        0
+    }
+
+    /// Called when the worker finds that it has been asleep.
+    fn catch_up(&mut self) {}
+
+    /// Enters a block that is kept in a set, unless another worker is inside it.
     fn enter(&mut self, _block: usize) -> bool {
         true
     }
@@ -35,110 +53,184 @@ pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
 pub(super) struct Batches<'a> {
     stretch: &'a Stretch<'a>,
     worker: WorkerState<'a>,
-    gradients: Vec<f64>,
     scratch: BlockScratch,
     pub len: u64,
+    /// How far the clock may move while a gradient of usual length is read.
+    window: u64,
+    /// The clock when the worker last looked.
+    clock: u64,
+    /// The current batch, and its first step.
+    draws: Vec<u32>,
+    first: u64,
 }
 
 impl<'a> Batches<'a> {
-    pub(super) fn new(stretch: &'a Stretch<'a>, worker: WorkerState<'a>) -> Self {
+    pub(super) fn new(stretch: &'a Stretch<'a>, worker: WorkerState<'a>, workers: usize) -> Self {
         let subproblem = stretch.rule.subproblem;
-        let len = (subproblem.units() / BATCHES_PER_EPOCH).clamp(1, LONGEST_BATCH) as u64;
-        Self { stretch, worker, gradients: Vec::new(), scratch: BlockScratch::new(subproblem), len }
+        let len = (subproblem.units() / BATCHES_PER_EPOCH.max(BATCHES_PER_WORKER * workers))
+            .clamp(1, LONGEST_BATCH) as u64;
+        let window = STALE_BATCHES * len * workers as u64;
+        Self {
+            stretch,
+            worker,
+            scratch: BlockScratch::new(subproblem),
+            len,
+            window,
+            clock: 0,
+            draws: Vec::new(),
+            first: 0,
+        }
     }
 
     pub(super) fn stats(&mut self) -> &mut WorkerStats {
         self.worker.stats
     }
 
+    pub(super) fn draws(&self) -> &[u32] {
+        &self.draws
+    }
+
     /// Runs all the stretch's steps, unless it is interrupted. Returns the step at which it stopped.
     pub(super) fn run_alone<const W: usize>(mut self, memory: &mut impl SteppingMemory<W>) -> u64 {
         let mut step = self.stretch.steps.start;
         while step < self.stretch.steps.end && !self.stretch.control.interrupts() {
-            step = self.run(memory, step);
+            self.draw(step);
+            self.run(memory);
+            step += self.draws.len() as u64;
         }
         step
     }
 
-    /// Runs the batch that begins with step `first`, and returns the step after it.
-    pub(super) fn run<const W: usize>(
-        &mut self,
-        memory: &mut impl SteppingMemory<W>,
-        first: u64,
-    ) -> u64 {
-        let end = (first + self.len).min(self.stretch.steps.end);
-        let draws = &mut [0; LONGEST_BATCH][..(end - first) as usize];
-        self.worker.sampler.draw(first, draws);
-        if self.stats().is_probe_due() {
-            // The middle of a batch is typical: its column has been prefetched.
-            let probed = draws.len() / 2;
-            self.update(memory, first, draws, 0..probed);
-            let (before, began) = (memory.updates_of_others(), Instant::now());
-            self.update(memory, first, draws, probed..probed + 1);
-            let (latency, after) = (began.elapsed(), memory.updates_of_others());
-            if let Some(probes) = &mut self.stats().probes {
-                probes.record_latency(latency);
-                after.zip(before).into_iter().for_each(|(a, b)| probes.record_staleness(a - b));
-            }
-            self.update(memory, first, draws, probed + 1..draws.len());
-        } else {
-            self.update(memory, first, draws, 0..draws.len());
-        }
-        end
+    /// Draws the batch that begins with step `first`.
+    pub(super) fn draw(&mut self, first: u64) {
+        self.first = first;
+        self.draws.resize(self.len.min(self.stretch.steps.end - first) as usize, 0);
+        self.worker.sampler.draw(first, &mut self.draws);
     }
 
+    /// Runs the batch that has been drawn.
+    pub(super) fn run<const W: usize>(&mut self, memory: &mut impl SteppingMemory<W>) {
+        if !self.stats().is_probe_due() {
+            return self.update(memory, 0..self.draws.len());
+        }
+        // The middle of a batch is typical: its column has been prefetched.
+        let probed = self.draws.len() / 2;
+        self.update(memory, 0..probed);
+        let (before, began) = (memory.updates_of_others(), Instant::now());
+        self.update(memory, probed..probed + 1);
+        let (latency, after) = (began.elapsed(), memory.updates_of_others());
+        if let Some(probes) = &mut self.stats().probes {
+            probes.record_latency(latency);
+            after.zip(before).into_iter().for_each(|(a, b)| probes.record_staleness(a - b));
+        }
+        self.update(memory, probed + 1..self.draws.len());
+    }
+
+    /// Updates the units at these places of the batch.
     #[inline(never)]
-    fn update<const W: usize>(
+    pub(super) fn update<const W: usize>(
         &mut self,
         memory: &mut impl SteppingMemory<W>,
-        first: u64,
-        draws: &[u32],
-        places: std::ops::Range<usize>,
+        places: Range<usize>,
     ) {
-        let Stretch { rule, schedule, .. } = self.stretch;
-        let subproblem = rule.subproblem;
-        let mut counts = self.worker.stats.counts;
+        let (rule, subproblem) = (self.stretch.rule, self.stretch.rule.subproblem);
+        if subproblem.blocks.is_some() {
+            return self.update_blocks(memory, places);
+        }
+        let (mut counts, mut clock) = (self.worker.stats.counts, self.clock);
         counts.updates += places.len() as u64;
+        let draws = self.draws.as_slice();
         for place in places {
-            let (unit, parameters) =
-                (draws[place] as usize, schedule.parameters(first + place as u64));
-            let nonzeros = if subproblem.blocks.is_some() {
-                self.update_block(memory, unit, first + place as u64, &mut counts)
-            } else {
-                memory.prefetch(rule, &draws[place + 1..]);
+            let unit = draws[place] as usize;
+            memory.prefetch(rule, &draws[place + 1..]);
+            let nonzeros = loop {
+                let (step, column) = (self.parameters(place, clock), subproblem.column(unit));
                 // z is read first, so that a move by another worker during the gradient is noticed.
                 let z = memory.z(unit);
-                let gradient = memory.gradient(subproblem, unit, parameters.alpha);
-                rule.update(memory, unit, z, gradient, parameters, &mut counts);
-                subproblem.column(unit).len()
+                let gradient = memory.gradient(subproblem, column, step.alpha);
+                if self.is_fresh(memory, &mut clock, column.len()) {
+                    rule.update(memory, unit, z, gradient, step, &mut counts);
+                    break column.len();
+                }
             };
             counts.nonzeros += nonzeros as u64;
             memory.after_update(nonzeros);
         }
-        self.worker.stats.counts = counts;
+        (self.worker.stats.counts, self.clock) = (counts, clock);
     }
 
     #[inline(never)]
+    fn update_blocks<const W: usize>(
+        &mut self,
+        memory: &mut impl SteppingMemory<W>,
+        places: Range<usize>,
+    ) {
+        let (mut counts, mut clock) = (self.worker.stats.counts, self.clock);
+        counts.updates += places.len() as u64;
+        for place in places {
+            let nonzeros = self.update_block(memory, place, &mut clock, &mut counts);
+            counts.nonzeros += nonzeros as u64;
+            memory.after_update(nonzeros);
+        }
+        (self.worker.stats.counts, self.clock) = (counts, clock);
+    }
+
+    /// A worker that has slept since its claim takes a recent step's, since α must suit Au as it is now.
+    #[inline(always)]
+    fn parameters(&self, place: usize, clock: u64) -> StepParameters {
+        let recent = clock.saturating_sub(self.window).min(self.stretch.steps.end - 1);
+        self.stretch.schedule.parameters((self.first + place as u64).max(recent))
+    }
+
+    /// Whether the others have done little enough since `clock` while so many nonzeros were read.
+    #[inline(always)]
+    fn is_fresh<const W: usize>(
+        &self,
+        memory: &mut impl SteppingMemory<W>,
+        clock: &mut u64,
+        nonzeros: usize,
+    ) -> bool {
+        let subproblem = self.stretch.rule.subproblem;
+        let now = memory.clock();
+        let moved = now - std::mem::replace(clock, now);
+        let usual_lengths = || 1 + nonzeros * subproblem.units() / subproblem.nonzeros.max(1);
+        let is_fresh = moved <= self.window || moved <= self.window * usual_lengths() as u64;
+        if !is_fresh {
+            memory.catch_up();
+        }
+        is_fresh
+    }
+
     fn update_block<const W: usize>(
         &mut self,
         memory: &mut impl SteppingMemory<W>,
-        block: usize,
-        step: u64,
+        place: usize,
+        clock: &mut u64,
         counts: &mut Counts,
     ) -> usize {
-        let (rule, parameters) = (self.stretch.rule, self.stretch.schedule.parameters(step));
-        if !memory.enter(block) {
+        let (rule, subproblem, block) =
+            (self.stretch.rule, self.stretch.rule.subproblem, self.draws[place] as usize);
+        // Parts of two workers' steps stay in a box, but could leave any other set.
+        let is_exclusive = matches!(subproblem.block_penalty(block), BlockPenalty::Set(_));
+        if is_exclusive && !memory.enter(block) {
             counts.zero_steps += 1;
             return 0;
         }
-        self.gradients.clear();
-        self.gradients.extend(
-            rule.subproblem
-                .unit(block)
-                .map(|i| memory.gradient(rule.subproblem, i, parameters.alpha)),
-        );
-        rule.update_block(memory, block, &self.gradients, parameters, &mut self.scratch, counts);
-        memory.leave(block);
-        rule.subproblem.unit(block).map(|i| rule.subproblem.column(i).len()).sum()
+        let nonzeros = subproblem.unit(block).map(|i| subproblem.column(i).len()).sum();
+        let step = loop {
+            let step = self.parameters(place, *clock);
+            self.scratch.read.clear();
+            self.scratch.read.extend(subproblem.unit(block).map(|i| {
+                (memory.z(i), memory.gradient(subproblem, subproblem.column(i), step.alpha))
+            }));
+            if self.is_fresh(memory, clock, nonzeros) {
+                break step;
+            }
+        };
+        rule.update_block(memory, block, step, &mut self.scratch, counts);
+        if is_exclusive {
+            memory.leave(block);
+        }
+        nonzeros
     }
 }

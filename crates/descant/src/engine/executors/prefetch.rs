@@ -30,23 +30,21 @@ pub(super) fn ahead<C, R>(
         prefetch(rule.v.as_ptr().wrapping_add(i));
         prefetch(rule.subproblem.linear.as_ptr().wrapping_add(i));
     }
-    let column = |place: usize| at(place).map(|i| matrix.column(column_of(i)));
     let is_scattered = rows.len() > tuning().cached_rows;
-    match column(tuning().prefetch_ahead) {
+    if let Some(i) = at(tuning().prefetch_ahead) {
+        let column = matrix.column(column_of(i));
         // The cells are read again far sooner than any column, so they get the shared cache.
-        Some(column)
-            if tuning().streaming_prefetch && is_scattered && column.len() <= SHORT_COLUMN =>
-        {
-            column.prefetch::<false>()
+        if tuning().streaming_prefetch && is_scattered && column.len() <= SHORT_COLUMN {
+            column.prefetch::<false>();
+        } else {
+            column.prefetch::<true>();
         }
-        Some(column) => column.prefetch::<true>(),
-        None => {}
     }
     if tuning().row_prefetch
         && is_scattered
-        && let Some(column) = column(CELLS_AHEAD)
+        && let Some(i) = at(CELLS_AHEAD)
     {
-        column.prefetch_cells(rows);
+        matrix.column(column_of(i)).prefetch_cells(rows);
     }
 }
 

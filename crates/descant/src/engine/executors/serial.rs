@@ -6,6 +6,7 @@ use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::{Iterate, cell};
 use crate::engine::rule::{Memory, Rule};
 use crate::engine::subproblem::Subproblem;
+use crate::linalg::column::Column;
 
 /// Cells that no other thread touches.
 pub(in crate::engine) struct Private<'a, const W: usize> {
@@ -17,11 +18,6 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
     #[inline(always)]
     fn z(&self, i: usize) -> f64 {
         self.coordinates[i][0]
-    }
-
-    #[inline(always)]
-    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64 {
-        subproblem.rows.gradient(subproblem.column(i), self.rows, 0, alpha)
     }
 
     #[inline(always)]
@@ -38,6 +34,11 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
 
 impl<const W: usize> SteppingMemory<W> for Private<'_, W> {
     #[inline(always)]
+    fn gradient(&self, subproblem: &Subproblem, column: Column, alpha: f64) -> f64 {
+        subproblem.rows.gradient(column, self.rows, 0, alpha)
+    }
+
+    #[inline(always)]
     fn prefetch(&self, rule: &Rule, coming: &[u32]) {
         ahead_in_model(rule, self.coordinates, self.rows, coming);
     }
@@ -50,5 +51,5 @@ pub(in crate::engine) fn run<'a, const W: usize>(
     worker_state: WorkerState<'a>,
 ) -> u64 {
     let Iterate { coordinates, rows } = iterate;
-    Batches::new(stretch, worker_state).run_alone(&mut Private { coordinates, rows })
+    Batches::new(stretch, worker_state, 1).run_alone(&mut Private { coordinates, rows })
 }

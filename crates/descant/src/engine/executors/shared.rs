@@ -12,9 +12,11 @@ use crossbeam::utils::CachePadded;
 
 use super::batch::SteppingMemory;
 use super::prefetch::ahead_in_model;
+use super::sleep::may_sleep;
 use crate::engine::iterate::SharedIterate;
 use crate::engine::rule::{Memory, Rule};
 use crate::engine::subproblem::Subproblem;
+use crate::linalg::column::Column;
 use crate::linalg::column::prefetch_for_write;
 
 /// One worker's access to the shared iterate.
@@ -29,6 +31,7 @@ pub(in crate::engine) struct Shared<'a, const W: usize> {
 #[inline(always)]
 fn add(cell: &AtomicF64, change: f64, failed_swaps: &mut u64) {
     let mut seen = cell.load(Relaxed);
+    may_sleep();
     while let Err(now) = cell.compare_exchange_weak(seen, seen + change, Relaxed, Relaxed) {
         *failed_swaps += 1;
         seen = now;
@@ -38,12 +41,8 @@ fn add(cell: &AtomicF64, change: f64, failed_swaps: &mut u64) {
 impl<const W: usize> Memory<W> for Shared<'_, W> {
     #[inline(always)]
     fn z(&self, i: usize) -> f64 {
+        may_sleep();
         self.iterate.cells.coordinates[i][0].load(Relaxed)
-    }
-
-    #[inline(always)]
-    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64 {
-        subproblem.rows.gradient(subproblem.column(i), &self.iterate.cells.rows, 0, alpha)
     }
 
     /// Of two workers who drew the same i, one wins, so z_i is always the result of a proximal
@@ -51,6 +50,7 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
     #[inline(always)]
     fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool {
         let cell = &self.iterate.cells.coordinates[i];
+        may_sleep();
         let has_moved = cell[0].compare_exchange(from, to, Relaxed, Relaxed).is_ok();
         self.failed_swaps += u64::from(!has_moved);
         if has_moved && W == 2 {
@@ -73,8 +73,19 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
 
 impl<const W: usize> SteppingMemory<W> for Shared<'_, W> {
     #[inline(always)]
+    fn gradient(&self, subproblem: &Subproblem, column: Column, alpha: f64) -> f64 {
+        subproblem.rows.gradient(column, &self.iterate.cells.rows, 0, alpha)
+    }
+
+    #[inline(always)]
     fn prefetch(&self, rule: &Rule, coming: &[u32]) {
         ahead_in_model(rule, &self.iterate.cells.coordinates, &self.iterate.cells.rows, coming);
+    }
+
+    #[inline(always)]
+    fn clock(&self) -> u64 {
+        may_sleep();
+        self.iterate.clock.load(Relaxed)
     }
 
     /// A block is too wide for one compare-and-swap. A worker that finds it taken moves on, and so

@@ -1,182 +1,149 @@
-//! Steps of τ units whose gradients are all taken at the same point.
-//!
-//! Each worker owns a range of rows and a copy of z and u. In a step it sums its rows' part of
-//! every gradient, swaps the partial sums with the others at one barrier, and applies all τ updates
-//! to its own rows. No row's cache line changes core, and every sum has a fixed order, so a run is
-//! reproducible from its seed and its number of workers.
+//! Workers in lock-step, each a [`RowOwner`]. A run is reproducible from its seed and its number of
+//! workers, however many threads carry them: with few cores, each thread takes several in turn.
 
-use std::ops::Range;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use super::prefetch::{ahead, ahead_in_model};
-use super::serial::Private;
+use atomic_float::AtomicF64;
+
+use super::row_owner::{Mailboxes, RowOwner};
 use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::Iterate;
-use crate::engine::rule::{BlockScratch, Memory};
-use crate::engine::subproblem::Subproblem;
-use crate::linalg::column::Column;
-use crate::linalg::matrix::Matrix;
+use crate::engine::partition::RowPartition;
 use crate::parallel::barrier::{Barrier, Participant};
+use crate::parallel::machine_model::{MachineModel, nanoseconds};
 use crate::parallel::pool::Pool;
-use crate::parallel::ranges::pieces;
-use crate::parallel::team::{Alone, Team};
-use crate::tuning::values::tuning;
+use crate::parallel::ranges::{pieces, share};
+use crate::parallel::signal::WaitPolicy;
+use crate::parallel::stages::Predicted;
+use crate::parallel::team::Team;
 
-/// Each worker's own copy of its rows of a subproblem's columns, first touched by that worker.
-/// CertifiedPoint its part of each column anew in every step would cost more than the step.
-#[derive(Default)]
-pub(crate) struct RowBlocks(Vec<(Range<usize>, Matrix)>);
+const NUMBERS_PER_LINE: f64 = 8.0;
+/// So many workers get a thread each on any machine, so that a small one can run a real barrier.
+const FEW_THREADS: usize = 4;
 
-impl RowBlocks {
-    /// A lone worker needs none.
-    pub(crate) fn new(subproblem: &Subproblem, workers: usize, team: &dyn Team) -> Self {
-        if workers == 1 {
-            return Self::default();
-        }
-        let copy = |rows: Range<usize>| {
-            (rows.clone(), subproblem.matrix.select_within(&subproblem.columns, &rows, &Alone))
-        };
-        Self(team.map(subproblem.matrix.row_ranges(workers), copy))
-    }
-}
-
-/// One worker's rows, with its copy of z and u.
-struct RowBlock<'a, const W: usize> {
-    cells: Private<'a, W>,
-    first_row: usize,
-    /// `None` if it has all the rows.
-    matrix: Option<&'a Matrix>,
-}
-
-impl<'a, const W: usize> RowBlock<'a, W> {
-    #[inline(always)]
-    fn column<'m>(&self, subproblem: &'m Subproblem, i: usize) -> Column<'m>
-    where
-        'a: 'm,
-    {
-        self.matrix.map_or_else(|| subproblem.column(i), |matrix| matrix.column(i))
-    }
-}
-
-impl<const W: usize> Memory<W> for RowBlock<'_, W> {
-    #[inline(always)]
-    fn z(&self, i: usize) -> f64 {
-        self.cells.z(i)
-    }
-
-    #[inline(always)]
-    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> f64 {
-        subproblem.rows.gradient(self.column(subproblem, i), self.cells.rows, self.first_row, alpha)
-    }
-
-    #[inline(always)]
-    fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool {
-        self.cells.move_coordinate(i, from, to, u_change)
-    }
-
-    #[inline(always)]
-    fn move_rows(&mut self, subproblem: &Subproblem, i: usize, change: [f64; W]) {
-        self.column(subproblem, i).add_to(self.cells.rows, change);
-    }
-}
-
-/// Returns the step at which it stopped.
-pub(in crate::engine) fn run<'a, const W: usize>(
-    stretch: &'a Stretch<'a>,
-    iterate: &mut Iterate<[f64; W]>,
-    tau: usize,
-    row_blocks: &RowBlocks,
-    worker_states: Vec<WorkerState<'a>>,
+/// Steps of `draws` bundles. Returns the step at which it stopped.
+pub(in crate::engine) fn run<const W: usize>(
+    stretch: &Stretch,
+    iterate: &mut Iterate<[AtomicF64; W], [f64; W]>,
+    draws: usize,
+    partition: &RowPartition,
+    workers: Vec<WorkerState>,
     pool: &Pool,
 ) -> u64 {
     let subproblem = stretch.rule.subproblem;
-    let longest = subproblem.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
-    let barrier = Barrier::new(
-        worker_states.len(),
-        (tau * longest).min(subproblem.len()),
-        pool.wait_policy(),
-    );
-    let mut parts: Vec<_> =
-        row_blocks.0.iter().map(|(rows, matrix)| (rows.clone(), Some(matrix))).collect();
-    if worker_states.len() == 1 {
-        parts = vec![(0..iterate.rows.len(), None)];
+    let longest = subproblem
+        .blocks
+        .as_ref()
+        .map_or(subproblem.len().div_ceil(partition.bundles), |(blocks, _)| blocks.longest());
+    let slots = (draws * longest).min(subproblem.len());
+    // The spare numbers keep two workers' sums off one cache line.
+    let zeros = |len: usize| (0..len + 16).map(|_| AtomicF64::new(0.0)).collect();
+    let mail = &Mailboxes {
+        partial_sums: workers.iter().map(|_| zeros(slots)).collect(),
+        changes: (0..slots).map(|_| [0.0; W].map(AtomicF64::new)).collect(),
+        coordinates: &iterate.coordinates,
+        stretch,
+        partition,
+        draws,
+    };
+    let rows = pieces(&mut iterate.rows, partition.ranges.iter().map(|range| range.len()));
+    let own = |(number, (WorkerState { sampler, stats }, rows))| {
+        RowOwner::new(mail, number, WorkerState { sampler, stats }, rows)
+    };
+    let mut owners: Vec<_> = workers
+        .into_iter()
+        .zip(rows)
+        .enumerate()
+        .map(own)
+        .map(crossbeam::utils::CachePadded::new)
+        .collect();
+    let (count, threads) = (owners.len(), owners.len().min(pool.cores.max(FEW_THREADS)));
+    if let Some(simulated) = pool.simulated.filter(|_| count > 1) {
+        return pool.stages.simulate(|| simulate(stretch, &mut owners, simulated.machine));
     }
-    assert_eq!(parts.len(), worker_states.len());
-    let mut copies: Vec<_> =
-        (1..worker_states.len()).map(|_| iterate.coordinates.clone()).collect();
-    let coordinates = [&mut iterate.coordinates].into_iter().chain(&mut copies);
-    let rows = pieces(&mut iterate.rows, parts.iter().map(|(rows, _)| rows.len()));
-    let row_blocks =
-        coordinates.zip(rows).zip(&parts).map(|((coordinates, rows), (range, matrix))| RowBlock {
-            cells: Private { coordinates, rows },
-            first_row: range.start,
-            matrix: *matrix,
-        });
-    let parts = row_blocks.zip(worker_states).enumerate();
-    (pool as &dyn Team).map(parts, |(worker, (row_block, worker_state))| {
-        work(stretch, tau, row_block, worker_state, barrier.participant(worker))
-    })[0]
+    let policy = if threads > pool.cores { WaitPolicy::Yield } else { WaitPolicy::Spin };
+    let barrier = Barrier::new(threads, policy);
+    let parts = pieces(&mut owners, (0..threads).map(|thread| share(count, threads, thread).len()));
+    let ends = (pool as &dyn Team).map(parts.enumerate(), |(thread, owners)| {
+        work(stretch, owners, barrier.participant(thread))
+    });
+    ends[0].unwrap_or(stretch.steps.start)
 }
 
+type Owners<'a, const W: usize> = [crossbeam::utils::CachePadded<RowOwner<'a, W>>];
+
+/// `None` if another thread has panicked.
 fn work<const W: usize>(
     stretch: &Stretch,
-    tau: usize,
-    mut row_block: RowBlock<W>,
-    worker_state: WorkerState,
-    mut participant: Participant,
-) -> u64 {
-    let (WorkerState { sampler, stats }, rule, subproblem) =
-        (worker_state, stretch.rule, stretch.rule.subproblem);
-    let mut gradients = Vec::with_capacity(tau);
-    let mut scratch = BlockScratch::new(subproblem);
+    owners: &mut Owners<W>,
+    mut barrier: Participant,
+) -> Option<u64> {
     for step in stretch.steps.clone() {
-        let began = stats.is_probe_due().then(Instant::now);
-        let parameters = stretch.schedule.parameters(step);
-        let (set, coming) = sampler.next_set(tau, 2 * tuning().prefetch_ahead);
-        gradients.clear();
-        for (place, &unit) in set.iter().enumerate() {
-            let (Private { coordinates, rows }, later) = (&row_block.cells, &coming[place + 1..]);
-            match row_block.matrix {
-                _ if subproblem.blocks.is_some() => {}
-                Some(matrix) => ahead(rule, matrix, |i| i, coordinates, rows, later),
-                None => ahead_in_model(rule, coordinates, rows, later),
-            }
-            for i in subproblem.unit(unit as usize) {
-                gradients.push(row_block.gradient(subproblem, i, parameters.alpha));
-                stats.counts.nonzeros += row_block.column(subproblem, i).len() as u64;
-            }
-        }
-        let arrived = began.map(|_| Instant::now());
-        let goes_on = participant.sum(&mut gradients, stretch.control.interrupts());
-        let waited = arrived.map(|arrived| arrived.elapsed());
-
-        // Every worker sees every update. Each counts a share of the steps, so that none is doubled.
-        let mut counts = stats.counts;
-        let mut rest = gradients.as_slice();
-        for unit in set.iter().map(|&unit| unit as usize) {
-            let own;
-            (own, rest) = rest.split_at(subproblem.unit(unit).len());
-            if subproblem.blocks.is_some() {
-                rule.update_block(&mut row_block, unit, own, parameters, &mut scratch, &mut counts);
-            } else {
-                let z = row_block.z(unit);
-                rule.update(&mut row_block, unit, z, own[0], parameters, &mut counts);
-            }
-        }
-        if participant.is_turn(step) {
-            counts.updates += set.len() as u64;
-            stats.counts = counts;
-        }
-        if let Some(((probes, began), waited)) = stats.probes.as_mut().zip(began).zip(waited) {
-            let latency = began.elapsed();
-            probes.record_latency(latency);
-            probes.record_staleness(set.len() as u64 - 1);
-            probes.step_time += latency;
-            probes.barrier_time += waited;
+        let (began, mut waited) =
+            (owners[0].worker.stats.is_probe_due().then(Instant::now), Duration::ZERO);
+        let mut meet = |halt: bool| {
+            let arrived = began.map(|_| Instant::now());
+            barrier
+                .wait(halt)
+                .inspect(|_| waited += arrived.map_or(Duration::ZERO, |time| time.elapsed()))
+        };
+        owners.iter_mut().for_each(|owner| owner.sum_own_rows(step));
+        meet(false)?;
+        owners.iter_mut().for_each(|owner| owner.update_own_bundles(step));
+        let goes_on = meet(stretch.control.interrupts())?;
+        owners.iter_mut().for_each(|owner| owner.move_own_rows());
+        let others = owners[0].coordinates() as u64 - 1;
+        if let Some((probes, began)) = owners[0].worker.stats.probes.as_mut().zip(began) {
+            probes.record_step(began.elapsed(), waited, others);
         }
         if !goes_on {
-            return step + 1;
+            return Some(step + 1);
         }
     }
-    stretch.steps.end
+    Some(stretch.steps.end)
+}
+
+/// The workers' own parts are timed, and divided as their counts say. What they pass on is modelled.
+fn simulate<const W: usize>(
+    stretch: &Stretch,
+    owners: &mut Owners<W>,
+    machine: MachineModel,
+) -> (u64, Predicted) {
+    let (workers, mut step) = (owners.len() as f64, stretch.steps.start);
+    let mut predicted = Predicted {
+        time: nanoseconds(machine.hand_over(owners.len())),
+        on_one_core: Duration::ZERO,
+    };
+    let mut read: Vec<u64> =
+        owners.iter().map(|owner| owner.worker.stats.counts.nonzeros).collect();
+    while step < stretch.steps.end && !stretch.control.interrupts() {
+        let began = Instant::now();
+        owners.iter_mut().for_each(|owner| owner.sum_own_rows(step));
+        let summed = Instant::now();
+        owners.iter_mut().for_each(|owner| owner.update_own_bundles(step));
+        let updating = summed.elapsed();
+        owners.iter_mut().for_each(|owner| owner.move_own_rows());
+        let all = began.elapsed();
+
+        let (coordinates, mut most, mut total) = (owners[0].coordinates() as f64, 0.0_f64, 0.0);
+        for (owner, read) in owners.iter().zip(&mut read) {
+            let now = owner.worker.stats.counts.nonzeros;
+            let load = (now - std::mem::replace(read, now)) as f64 + coordinates;
+            (most, total) = (most.max(load), total + load);
+        }
+        let bundles = || owners.iter().map(|owner| owner.own_places(step).len());
+        let busiest = bundles().max().unwrap_or(1) as f64 / bundles().sum::<usize>() as f64;
+        let lines = |numbers: f64| (numbers / NUMBERS_PER_LINE).ceil();
+        // It takes back its outbox, reads its share of the others' and those z, and reads all changes.
+        let moves = lines(coordinates)
+            + (workers - 1.0) * lines(busiest * coordinates)
+            + busiest * coordinates
+            + lines(W as f64 * coordinates);
+        let waits = 2.0 * (machine.barrier(owners.len()) + machine.hop) + machine.line * moves;
+        predicted.time +=
+            (all - updating).mul_f64(most / total) + updating.mul_f64(busiest) + nanoseconds(waits);
+        predicted.on_one_core += all;
+        step += 1;
+    }
+    (step, predicted)
 }

@@ -81,7 +81,7 @@ fn every_stepsize_rule_is_an_eso_for_every_sampling() {
 
 #[test]
 fn the_stepsizes_are_those_of_table_5_and_none_can_be_much_shorter() {
-    // RowModels of degree 3 and 1, with n = 3 and τ = 2: β is 2 and 1.
+    // Rows of degree 3 and 1, with n = 3 and τ = 2: β is 2 and 1.
     let lasso =
         Lasso { columns: vec![vec![1., 2.], vec![1., 0.], vec![1., 0.]], b: vec![0.; 2], l1: 0. };
     let subproblem = lasso.subproblem();

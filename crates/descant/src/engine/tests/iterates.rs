@@ -2,8 +2,10 @@ use std::sync::Arc;
 
 use super::lasso::{Lasso, paper_stepsizes, plain_plan, with_pool};
 use crate::engine::executors::buffered::Buffering;
+use crate::engine::executors::choice::Executor;
 use crate::engine::iterate::{Cell, Cells};
-use crate::engine::phase::{Executor, Phase, Width};
+use crate::engine::partition::Bundling;
+use crate::engine::phase::{Phase, Width};
 use crate::engine::sampling::{Distribution, Order, Sampler};
 use crate::engine::schedule::Momentum;
 
@@ -35,7 +37,7 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
     let subproblem = lasso.subproblem();
     let q: Vec<f64> = (0..12).map(|i| f64::from(12 + i) / 210.0).collect();
     let weighted = Order::Weighted(Arc::new(Distribution::new(q.clone())));
-    let sync = |workers, tau| Executor::Sync { workers, tau };
+    let sync = |workers, tau| Executor::Sync { workers, tau, bundling: Bundling::Single };
     let cases = [
         (Executor::Serial, Order::Independent, vec![1.0 / 12.0; 12]),
         (Executor::Async { workers: 1, buffering: None }, Order::Independent, vec![1.0 / 12.0; 12]),
@@ -61,7 +63,7 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
             with_pool(executor.workers(), |pool, worker_stats| {
                 let plan = plain_plan(&subproblem, pool, executor, &order, momentum, 7);
                 let mut phase =
-                    Phase::new(&subproblem, &v, &subproblem.initial_state(), plan, pool);
+                    Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
                 // With θ held, the later stops lie past many foldings of α into u.
                 for steps in [1, 2, 30, 200, 4000] {
                     phase.run_to(steps as u64, pool, worker_stats);
@@ -85,12 +87,13 @@ fn no_update_is_lost_under_contention() {
     let subproblem = lasso.subproblem();
     // Such short steps keep the iterate moving to the end, and bounded however stale the reads.
     let v: Vec<f64> = subproblem.lipschitz.iter().map(|constant| 1e9 * constant).collect();
-    for buffering in [None, Some(Buffering { stretch: 50, own_weight: 1.5 })] {
+    for buffering in [None, Some(Buffering { stretch: 50, sigma_prime: 1.5 })] {
         with_pool(8, |pool, worker_stats| {
             let executor = Executor::Async { workers: 8, buffering };
             let plan =
                 plain_plan(&subproblem, pool, executor, &Order::Independent, Momentum::Decaying, 3);
-            let mut phase = Phase::new(&subproblem, &v, &subproblem.initial_state(), plan, pool);
+            let mut phase =
+                Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
             phase.run_to(400_000, pool, worker_stats);
             assert_eq!(worker_stats.iter().map(|stats| stats.counts.updates).sum::<u64>(), 400_000);
             let Width::Double(Cells::Shared(shared)) = &phase.cells else { panic!("not shared") };
@@ -110,7 +113,7 @@ fn no_update_is_lost_under_contention() {
 
 #[test]
 fn workers_that_share_a_shuffled_epoch_visit_every_unit_once() {
-    for (units, run_bits) in [(1, 0), (37, 0), (37, 3), (64, 4)] {
+    for (units, run_bits) in [(1, 0), (37, 0), (37, 3), (64, 4), (2049, 0), (70_001, 4)] {
         let mut samplers = vec![Sampler::new(Order::Shuffled, units, run_bits, 5); 2];
         samplers[1].jump();
         let mut draws = vec![0; 3 * units];

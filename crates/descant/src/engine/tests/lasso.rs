@@ -6,8 +6,8 @@ use crossbeam::utils::CachePadded;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::engine::executors::synchronous::RowBlocks;
-use crate::engine::phase::{Executor, Plan};
+use crate::engine::executors::choice::Executor;
+use crate::engine::phase::Plan;
 use crate::engine::sampling::Order;
 use crate::engine::schedule::Momentum;
 use crate::engine::stats::WorkerStats;
@@ -75,6 +75,7 @@ impl Lasso {
         let zeros = vec![0.0; self.columns.len()];
         Subproblem {
             matrix: Cow::Owned(Matrix::from_dense(&self.columns)),
+            nonzeros: self.columns.iter().flatten().filter(|&&a| a != 0.0).count(),
             columns: (0..zeros.len() as u32).collect(),
             linear: (0..zeros.len()).map(|i| self.gradient(&zeros, i)).collect(),
             terms: TermList::same(Term::Elastic(Elastic { l1: self.l1, ..Elastic::ZERO })),
@@ -99,28 +100,20 @@ pub(super) fn plain_plan(
     momentum: Momentum,
     seed: u64,
 ) -> Plan {
-    let row_blocks = RowBlocks::new(subproblem, executor.row_owners(), pool).into();
-    Plan {
-        executor,
-        row_blocks,
-        order: order.clone(),
-        momentum,
-        run_bits: 0,
-        step_scale: 1.0,
-        seed,
-    }
+    let workspace = executor.prepare(subproblem, pool).into();
+    Plan { executor, workspace, order: order.clone(), momentum, run_bits: 0, step_scale: 1.0, seed }
 }
 
 pub(super) fn with_pool<T>(
     workers: usize,
-    job: impl FnOnce(&Pool, &mut [CachePadded<WorkerStats>]) -> T,
+    job: impl FnOnce(&mut Pool, &mut [CachePadded<WorkerStats>]) -> T,
 ) -> T {
     let (pool_state, control) = (&PoolState::new(workers, WaitPolicy::Yield), &Control::default());
     std::thread::scope(|scope| {
         (1..workers)
             .for_each(|worker| drop(scope.spawn(move || pool_state.serve(worker, control))));
         job(
-            &Pool::new(pool_state, control),
+            &mut Pool::new(pool_state, control),
             &mut vec![CachePadded::new(WorkerStats::new(false)); workers],
         )
     })

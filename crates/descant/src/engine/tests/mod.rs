@@ -4,3 +4,4 @@ mod eso;
 mod iterates;
 pub(crate) mod lasso;
 mod rates;
+mod sharing;

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::lasso::{Lasso, paper_stepsizes, plain_plan, with_pool};
-use crate::engine::phase::{Executor, Phase};
+use crate::engine::executors::choice::Executor;
+use crate::engine::partition::Bundling;
+use crate::engine::phase::Phase;
 use crate::engine::sampling::{Distribution, Order};
 use crate::engine::schedule::Momentum;
 
@@ -30,12 +32,13 @@ fn run(order: &Order, tau: usize, p: &[f64], momentum: Momentum) -> Experiment {
             let plan = plain_plan(
                 &subproblem,
                 pool,
-                Executor::Sync { workers: 1, tau },
+                Executor::Sync { workers: 1, tau, bundling: Bundling::Single },
                 order,
                 momentum,
                 seed,
             );
-            let mut phase = Phase::new(&subproblem, &v, &subproblem.initial_state(), plan, pool);
+            let mut phase =
+                Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
             for (k, error) in (1..).zip(&mut errors) {
                 phase.run_to(k, pool, worker_stats);
                 *error += (lasso.objective(&phase.state(pool).x) - least) / SEEDS as f64;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use crate::engine::iterate::State;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::vector::clip;
-use crate::parallel::team::Alone;
+use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
 /// The last two weights at which the point was improved, and the optimum at the earlier one.
@@ -22,7 +22,7 @@ pub(crate) struct PathHistory {
 struct Optimum {
     l1: f64,
     /// Ascending. Every other coordinate is 0.
-    coordinates: Arc<[u32]>,
+    coordinates: Arc<Vec<u32>>,
     values: Vec<f64>,
 }
 
@@ -42,14 +42,20 @@ impl PathHistory {
         &mut self,
         l1: f64,
         subproblem: &Subproblem,
-        coordinates: &Arc<[u32]>,
+        coordinates: &Arc<Vec<u32>>,
+        team: &dyn Team,
     ) -> Extrapolation {
         let last_l1 = self.last_l1.replace(l1);
         let last =
             |l1| Optimum { l1, coordinates: coordinates.clone(), values: subproblem.start.clone() };
         let earlier = std::mem::replace(&mut self.earlier, last_l1.map(last));
         let iterate = earlier.zip(last_l1).and_then(|(earlier, last_l1)| {
-            earlier.continued(subproblem, coordinates, (l1 - last_l1) / (last_l1 - earlier.l1))
+            earlier.continued(
+                subproblem,
+                coordinates,
+                (l1 - last_l1) / (last_l1 - earlier.l1),
+                team,
+            )
         });
         let mut extrapolation = Extrapolation { iterate, movement: 0.0, error: 0.0 };
         for (i, (&x, &v)) in subproblem.start.iter().zip(&subproblem.lipschitz).enumerate() {
@@ -72,16 +78,24 @@ impl Optimum {
         subproblem: &Subproblem,
         coordinates: &[u32],
         stride: f64,
+        team: &dyn Team,
     ) -> Option<State> {
         // On a path of another penalty, l1 stands still.
         stride.is_finite().then_some(())?;
-        let mut iterate = subproblem.initial_state();
-        for (i, &x) in subproblem.start.iter().enumerate().filter(|&(_, &x)| x != 0.0) {
-            let place = self.coordinates.binary_search(&coordinates[i]);
-            let change = x - place.map_or(0.0, |place| self.values[place]);
-            let (lower, upper) = subproblem.terms.get(i).elastic()?.piece(x);
-            subproblem.set(i, clip(x + stride * change, lower, upper), &mut iterate);
-        }
-        (subproblem.value(&iterate, &Alone).sum < 0.0).then_some(iterate)
+        let moving: Vec<usize> =
+            (0..subproblem.len()).filter(|&i| subproblem.start[i] != 0.0).collect();
+        let guess = |k: usize| {
+            let (i, x) = (moving[k], subproblem.start[moving[k]]);
+            let change = x - self
+                .coordinates
+                .binary_search(&coordinates[i])
+                .map_or(0.0, |place| self.values[place]);
+            let (lower, upper) =
+                subproblem.terms.get(i).elastic().map_or((x, x), |term| term.piece(x));
+            clip(x + stride * change, lower, upper)
+        };
+        let mut iterate = subproblem.initial_state(team);
+        subproblem.set(&moving, &team.tabulate(moving.len(), guess), &mut iterate, team);
+        (subproblem.value(&iterate, team).sum < 0.0).then_some(iterate)
     }
 }

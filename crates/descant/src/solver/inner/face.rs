@@ -8,7 +8,7 @@ use faer::{Mat, MatMut, Par};
 use super::hessian;
 use crate::engine::iterate::State;
 use crate::engine::subproblem::Subproblem;
-use crate::linalg::gram::factor_in_place;
+use crate::linalg::cholesky::factor_in_place;
 use crate::linalg::vector::{clip, norm};
 use crate::parallel::team::Team;
 
@@ -49,7 +49,7 @@ impl Face {
                     .for_each(|(entry, other)| *entry *= scale * other);
                 column[0] += step * damping;
             }
-            factor_in_place(&mut hessian).then_some((hessian, scales))
+            factor_in_place(&mut hessian, team).then_some((hessian, scales))
         })?;
         let slopes = free.iter().zip(penalty_slopes(subproblem, &iterate.x, free)).zip(&scales);
         let gradient = slopes

@@ -15,7 +15,9 @@ fn columns(subproblem: &Subproblem, free: &[usize]) -> Vec<u32> {
 
 /// The work of forming and factoring it, in nonzeros.
 pub(crate) fn work(subproblem: &Subproblem, free: &[usize]) -> f64 {
-    subproblem.matrix.gram_work(&columns(subproblem, free))
+    subproblem
+        .matrix
+        .gram_work(free.len(), subproblem.matrix.nonzeros_in(&columns(subproblem, free)))
 }
 
 /// Its lower triangle; `None` if the run was stopped.
@@ -25,8 +27,9 @@ pub(crate) fn lower(
     free: &[usize],
     team: &dyn Team,
 ) -> Option<Mat<f64>> {
-    let root = |(row, &residual): (usize, &f64)| subproblem.rows.curvature(row, residual).sqrt();
-    let roots: Vec<f64> = iterate.residuals.iter().enumerate().map(root).collect();
+    let roots = team.tabulate(iterate.residuals.len(), |j| {
+        subproblem.rows.curvature(j, iterate.residuals[j]).sqrt()
+    });
     let mut hessian = subproblem.matrix.gram(&columns(subproblem, free), &roots, team)?;
     for (k, &i) in free.iter().enumerate() {
         hessian[(k, k)] += subproblem.terms.get(i).elastic()?.l2;

@@ -10,7 +10,7 @@ use crate::engine::iterate::State;
 use crate::engine::subproblem::{BlockPenalty, Subproblem};
 use crate::linalg::vector::norm;
 use crate::parallel::stages::Stage;
-use crate::parallel::team::{Alone, Team};
+use crate::parallel::team::Team;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
@@ -60,8 +60,9 @@ impl Refit {
         }
         let Some(free) = free_coordinates(subproblem, iterate) else { return false };
         let cost = hessian::work(subproblem, &free) + tuning().phase_work;
+
         let credit = saving / self.backoff;
-        if free.is_empty() || free.len() > tuning().most_free || credit < cost {
+        if free.is_empty() || credit < cost {
             return false;
         }
         let Some(face) = Face::new(subproblem, iterate, &free, self.damping, state.pool) else {
@@ -70,8 +71,8 @@ impl Refit {
         };
         let (values, walk_cost) = face.minimise(credit);
         let mut end = iterate.clone();
-        free.iter().zip(values).for_each(|(&i, value)| subproblem.set(i, value, &mut end));
-        let share = best_share(subproblem, iterate, &end, &free);
+        subproblem.set(&free, &values, &mut end, state.pool);
+        let share = best_share(subproblem, iterate, &end, &free, state.pool);
         let factor = if share < 0.1 {
             100.0
         } else if share == 1.0 {
@@ -90,7 +91,7 @@ impl Refit {
     }
 }
 
-/// `None` if some term is not piecewise quadratic.
+/// `None` if some term is not piecewise quadratic, or they are too many.
 fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usize>> {
     let mut free = Vec::new();
     for unit in 0..subproblem.units() {
@@ -107,6 +108,7 @@ fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usiz
                 free.push(i);
             }
         }
+        (free.len() <= tuning().most_free).then_some(())?;
     }
     Some(free)
 }
@@ -114,12 +116,22 @@ fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usiz
 /// How much of the way from `from` to `to` to go. All of it if that is no worse, since `to` has
 /// exact zeros, and the descent lasts for half of it. Otherwise rows have changed their curvature on
 /// the way, and the slope is bisected.
-fn best_share(subproblem: &Subproblem, from: &State, to: &State, free: &[usize]) -> f64 {
+fn best_share(
+    subproblem: &Subproblem,
+    from: &State,
+    to: &State,
+    free: &[usize],
+    team: &dyn Team,
+) -> f64 {
     let mut x = from.x.clone();
     let mut slope_at = |share: f64| {
         let between = |from: f64, to: f64| from + share * (to - from);
-        let rows = from.residuals.iter().zip(&to.residuals).enumerate();
-        let loss = rows.map(|(j, (&a, &b))| subproblem.rows.slope(j, between(a, b)) * (b - a));
+        let row = |j: usize| {
+            let (a, b) = (from.residuals[j], to.residuals[j]);
+            subproblem.rows.slope(j, between(a, b)) * (b - a)
+        };
+        let loss =
+            team.map_chunks(from.residuals.len(), |rows| rows.map(row).sum::<f64>()).into_iter();
         free.iter().for_each(|&i| x[i] = between(from.x[i], to.x[i]));
         let slopes = free.iter().zip(face::penalty_slopes(subproblem, &x, free));
         let rest = slopes.map(|(&i, slope)| (subproblem.linear[i] + slope) * (to.x[i] - from.x[i]));
@@ -127,9 +139,7 @@ fn best_share(subproblem: &Subproblem, from: &State, to: &State, free: &[usize])
     };
     let flat = FLAT_SHARE * slope_at(0.0).min(0.0);
     let mut descends = |share: f64| slope_at(share) < flat;
-    if descends(0.5)
-        && !subproblem.value(to, &Alone).clearly_exceeds(subproblem.value(from, &Alone))
-    {
+    if descends(0.5) && !subproblem.value(to, team).clearly_exceeds(subproblem.value(from, team)) {
         return 1.0;
     }
     let mut shares =

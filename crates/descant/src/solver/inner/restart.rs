@@ -7,6 +7,7 @@ use super::safeguard::{Safeguard, StepHistory};
 use super::subspace::Subspace;
 use crate::engine::schedule::Momentum;
 use crate::engine::subproblem::Subproblem;
+use crate::linalg::vector::parallel_sum;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::observer::Embedding;
@@ -68,16 +69,19 @@ impl Restarts {
         let (Self { history, cycle }, tuning, work_before) = (self, tuning(), state.work);
         let _stage = state.pool.enter(Stage::Safeguard);
         let mut phases = Safeguard::new(state, subproblem, embedding, history);
-        let entry_work = subproblem.matrix.entry_work() * subproblem.nonzeros() as f64;
+        let entry_work = subproblem.matrix.entry_work() * subproblem.nonzeros as f64;
         let epoch_work = state.pool.most(entry_work + tuning.update_work * subproblem.len() as f64);
         let extrapolated = goal.extrapolation.map(|guess| {
-            phases.edit(|start| guess.iterate.map(|iterate| *start = iterate).is_some());
+            phases
+                .edit(state.pool, |start| guess.iterate.map(|iterate| *start = iterate).is_some());
             guess.movement
         });
         let mut last = phases.sweep(state).unwrap_or(0.0);
         let first = extrapolated.unwrap_or(last);
-        let sizes = phases.iterate().x.iter().zip(&subproblem.lipschitz).map(|(x, v)| v * x * x);
-        let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * state.pool.total(sizes.sum());
+        let x = &phases.iterate().x;
+        let size =
+            parallel_sum(subproblem.len(), state.pool, |i| subproblem.lipschitz[i] * x[i] * x[i]);
+        let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * state.pool.total(size);
         let [enough, plenty] = [goal.enough, goal.plenty].map(|share| noise.max(share * first));
         let (mut is_slow, mut restarts, mut fruitless_work) = (!tuning.late_momentum, 0, 0.0);
         while restarts < tuning.most_phases && state.may_go_on() {
@@ -91,10 +95,14 @@ impl Restarts {
             let phase_work = cycle.work(epoch_work);
             let saving = phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
             let may_refit = fruitless_work < tuning.side_work * phase_work;
-            let movement = if !is_slow {
+            let movement = if !is_slow && state.config.settings.sampling.is_none() {
+                phases.sweep(state)
+            } else if !is_slow {
                 phases.draw(state, Momentum::Off, 1.0)
             } else if may_refit
-                && phases.edit(|iterate| cycle.refit.improve(state, subproblem, iterate, saving))
+                && phases.edit(state.pool, |iterate| {
+                    cycle.refit.improve(state, subproblem, iterate, saving)
+                })
             {
                 let movement = phases.sweep(state);
                 let has_helped =
@@ -102,6 +110,7 @@ impl Restarts {
                 fruitless_work +=
                     if has_helped { tuning.phase_work } else { state.work - work_before - spent };
                 cycle.refit.learn(has_helped);
+
                 movement
             } else {
                 (restarts, fruitless_work) = (restarts + 1, 0.0);
@@ -113,7 +122,9 @@ impl Restarts {
         if tuning.undamped_refit && last <= noise && state.may_go_on() {
             cycle.refit.sharpen();
             let saving = tuning.most_saved_phases * cycle.work(epoch_work);
-            phases.edit(|iterate| cycle.refit.improve(state, subproblem, iterate, saving));
+            phases.edit(state.pool, |iterate| {
+                cycle.refit.improve(state, subproblem, iterate, saving)
+            });
         }
         Minimiser {
             x: phases.finish(state),
@@ -135,7 +146,7 @@ impl Cycle {
         last: f64,
         work: f64,
     ) -> Option<f64> {
-        let (tuning, before) = (tuning(), phases.iterate().x.clone());
+        let (tuning, before) = (tuning(), (state.pool as &dyn Team).copy(&phases.iterate().x));
         let was_kept = phases.draw(state, state.config.momentum, self.period).is_some();
         if tuning.subspaces && work > tuning.least_subspace_work && !state.pool.is_distributed() {
             self.minimise_subspace(state, phases, &before, tuning.side_work * work);
@@ -175,8 +186,8 @@ impl Cycle {
         };
         let restarts = self.of_subspaces.get_or_insert_with(|| Box::new(Restarts::new()));
         let minimiser = restarts.minimise(state, &subspace.subproblem, None, goal);
-        phases.edit(|iterate| {
-            subspace.apply(&minimiser.x, whole, iterate);
+        phases.edit(state.pool, |iterate| {
+            subspace.apply(&minimiser.x, whole, iterate, state.pool);
             true
         });
     }

@@ -1,20 +1,15 @@
-//! Phases on one subproblem, under the safeguard: a phase that ends higher than it began is rolled back,
-//! and the next takes shorter steps.
-
-use std::time::Instant;
+//! Phases on one subproblem, under the safeguard: a phase that ends higher than it began is rolled
+//! back, and the next takes shorter steps.
 
 use crate::engine::iterate::State;
-use crate::engine::phase::{Executor, Phase, Plan};
+use crate::engine::phase::Phase;
 use crate::engine::sampling::Order;
 use crate::engine::schedule::Momentum;
 use crate::engine::subproblem::{ObjectiveValue, Subproblem};
 use crate::parallel::stages::Stage;
-use crate::parallel::team::{Alone, Team};
+use crate::parallel::team::Team;
 use crate::solver::observer::Embedding;
-use crate::solver::schedule::stepping::Stepping;
-use crate::solver::schedule::timings::PhaseTimings;
-use crate::solver::schedule::workers;
-use crate::solver::settings::Sampling;
+use crate::solver::schedule::scheduler::{ScheduleHistory, Scheduler};
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
@@ -26,22 +21,20 @@ const SWEEP_TRIES: usize = 10;
 /// What the phases have shown about the machine and the steps. It outlives any one subproblem.
 pub(crate) struct StepHistory {
     step_scale: f64,
-    timings: PhaseTimings,
+    schedule: ScheduleHistory,
 }
 
 impl StepHistory {
     pub(crate) fn new() -> Self {
-        Self { step_scale: 1.0, timings: PhaseTimings::default() }
+        Self { step_scale: 1.0, schedule: ScheduleHistory::default() }
     }
 }
 
 pub(crate) struct Safeguard<'a> {
     pub subproblem: &'a Subproblem<'a>,
     embedding: Option<&'a Embedding>,
-    history: &'a mut StepHistory,
-    stepping: Stepping,
-    /// What auto mode may use in place of the stepping's lone worker.
-    optional: Option<Executor>,
+    step_scale: &'a mut f64,
+    scheduler: Scheduler<'a>,
     iterate: State,
     value: ObjectiveValue,
     /// Whether every coordinate's last change was a proximal step, which leaves exact zeros.
@@ -57,27 +50,15 @@ impl<'a> Safeguard<'a> {
         embedding: Option<&'a Embedding>,
         history: &'a mut StepHistory,
     ) -> Self {
-        let iterate = subproblem.initial_state();
-        let required = workers::required(state.config, subproblem, state.pool);
-        let optional = workers::optional(state.config, subproblem).filter(|_| required.is_none());
-        let stepping = Stepping::new(
-            state,
-            subproblem,
-            embedding,
-            &iterate,
-            required.unwrap_or(Executor::Serial),
-        );
-        let value = ObjectiveValue::default();
         Self {
-            subproblem,
-            embedding,
-            history,
-            stepping,
-            optional,
-            iterate,
-            value,
+            scheduler: Scheduler::new(state, subproblem, embedding, &mut history.schedule),
+            iterate: subproblem.initial_state(state.pool),
+            step_scale: &mut history.step_scale,
+            value: ObjectiveValue::default(),
             is_swept: false,
             inactive: 0.0,
+            subproblem,
+            embedding,
         }
     }
 
@@ -87,10 +68,14 @@ impl<'a> Safeguard<'a> {
 
     /// Lets something other than the engine improve the point. It returns whether it did.
     /// Not for a distributed run.
-    pub(crate) fn edit(&mut self, improve: impl FnOnce(&mut State) -> bool) -> bool {
+    pub(crate) fn edit(
+        &mut self,
+        team: &dyn Team,
+        improve: impl FnOnce(&mut State) -> bool,
+    ) -> bool {
         let has_changed = improve(&mut self.iterate);
         if has_changed {
-            (self.value, self.is_swept) = (self.subproblem.value(&self.iterate, &Alone), false);
+            (self.value, self.is_swept) = (self.subproblem.value(&self.iterate, team), false);
         }
         has_changed
     }
@@ -102,28 +87,12 @@ impl<'a> Safeguard<'a> {
         momentum: Momentum,
         epochs: f64,
     ) -> Option<f64> {
-        if let Sampling::Shrinking { .. } = state.config.sampling {
-            self.stepping = Stepping::new(
-                state,
-                self.subproblem,
-                self.embedding,
-                &self.iterate,
-                self.stepping.executor,
-            );
-        }
-        let plan = self.stepping.plan(state, momentum, self.history.step_scale);
-        self.phase(state, plan, epochs)
+        self.phase(state, momentum, epochs, false)
     }
 
     /// Updates every unit once, without momentum, and again if that is rolled back.
     pub(crate) fn sweep(&mut self, state: &mut SolverState) -> Option<f64> {
-        (0..SWEEP_TRIES).find_map(|_| {
-            let mut plan = self.stepping.plan(state, Momentum::Off, self.history.step_scale);
-            if !matches!(plan.order, Order::Cyclic) {
-                plan.order = Order::Shuffled;
-            }
-            self.phase(state, plan, 1.0)
-        })
+        (0..SWEEP_TRIES).find_map(|_| self.phase(state, Momentum::Off, 1.0, true))
     }
 
     /// The coordinates' values, with exact zeros.
@@ -136,22 +105,30 @@ impl<'a> Safeguard<'a> {
         self.iterate.x
     }
 
-    fn phase(&mut self, state: &mut SolverState, mut plan: Plan, epochs: f64) -> Option<f64> {
-        let (subproblem, StepHistory { step_scale, timings }) =
-            (self.subproblem, &mut *self.history);
-        let has_momentum = plan.momentum != Momentum::Off;
-        let is_sweep = !has_momentum && matches!(plan.order, Order::Cyclic | Order::Shuffled);
-        plan.executor =
-            self.optional.map_or(plan.executor, |all| timings.choose(all, has_momentum));
-        let is_shared = plan.executor.workers() > 1;
-        let _stage = state.pool.enter(Stage::Safeguard);
-        let (began, work, zero_steps) =
-            (Instant::now(), state.work, state.total(|counts| counts.zero_steps));
+    fn phase(
+        &mut self,
+        state: &mut SolverState,
+        momentum: Momentum,
+        epochs: f64,
+        must_sweep: bool,
+    ) -> Option<f64> {
+        let (_stage, subproblem) = (state.pool.enter(Stage::Safeguard), self.subproblem);
+        let stepping = self.scheduler.next(state, &self.iterate, epochs);
+        let (mut plan, overlap) =
+            (stepping.plan(state, momentum, *self.step_scale), stepping.overlap);
+        if must_sweep && !matches!(plan.order, Order::Cyclic) {
+            plan.order = Order::Shuffled;
+        }
+        let is_sweep =
+            momentum == Momentum::Off && matches!(plan.order, Order::Cyclic | Order::Shuffled);
+        let (began, zero_steps) =
+            (state.pool.stages.elapsed(), state.total(|counts| counts.zero_steps));
 
-        let mut phase = Phase::new(subproblem, &self.stepping.v, &self.iterate, plan, state.pool);
+        let mut phase = Phase::new(subproblem, &stepping.v, &self.iterate, plan, state.pool);
         let movement =
             state.advance(&mut phase, (epochs * subproblem.units() as f64) as u64, self.embedding);
         let iterate = phase.state(state.pool);
+        drop(phase);
         let value = subproblem.value(&iterate, state.pool);
 
         state.work += (2 * iterate.residuals.len()) as f64;
@@ -159,23 +136,16 @@ impl<'a> Safeguard<'a> {
             .pool
             .least((state.total(|counts| counts.zero_steps) - zero_steps) as f64 / epochs);
         let is_kept = !value.clearly_exceeds(self.value);
-        if self.optional.is_some() {
-            timings.record(
-                is_shared,
-                has_momentum,
-                began.elapsed().as_secs_f64(),
-                state.work - work,
-                is_kept,
-            );
-        }
+        self.scheduler.record(state.pool.stages.elapsed() - began, epochs, momentum, is_kept);
         if !is_kept {
             state.rollbacks += 1;
-            *step_scale = (*step_scale * tuning().rollback_factor).min(GREATEST_STEP_SCALE);
+            *self.step_scale =
+                (*self.step_scale * tuning().rollback_factor).min(GREATEST_STEP_SCALE);
             return None;
         }
         // Shortened steps would understate the distance from the optimum.
-        let movement = movement * step_scale.powi(2);
-        *step_scale = (*step_scale * tuning().recovery_factor).max(1.0);
+        let movement = movement * overlap * self.step_scale.powi(2);
+        *self.step_scale = (*self.step_scale * tuning().recovery_factor).max(1.0);
         (self.iterate, self.value, self.is_swept) = (iterate, value, is_sweep);
         Some(movement)
     }

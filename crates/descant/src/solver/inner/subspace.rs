@@ -6,9 +6,13 @@
 
 use crate::engine::iterate::State;
 use crate::engine::subproblem::{RowModels, Subproblem};
+use crate::linalg::vector::{gathered, parallel_sum};
 use crate::parallel::team::Team;
 use crate::solver::subproblem::presolve::Quadratic;
 use crate::tuning::values::tuning;
+
+/// The exponents of an `f64`.
+const GRADES: usize = 1 << 11;
 
 pub(crate) struct Subspace<'a> {
     coordinates: Vec<usize>,
@@ -28,26 +32,35 @@ impl<'a> Subspace<'a> {
         };
         let cost = |i: usize| whole.column(i).len() as f64 + tuning().update_work;
         let drift = |i: usize| whole.lipschitz[i] * (now.x[i] - before[i]).powi(2);
-        let total: f64 = (0..whole.len()).map(drift).sum();
-        let mut allowance = tuning().subspace_share * (0..whole.len()).map(cost).sum::<f64>();
         // Floats of one sign order as their bits do, and a factor of 2 is fine enough.
-        let grade = |i: usize| ((drift(i) / cost(i)).to_bits() >> 52) as usize & 0x7ff;
-        let mut costs = [0.0; 0x800];
-        (0..whole.len()).for_each(|i| costs[grade(i)] += cost(i));
-        let excluded = (1..costs.len()).rfind(|&grade| {
-            allowance -= costs[grade];
+        let grades = team.tabulate(whole.len(), |i| {
+            ((drift(i) / cost(i)).to_bits() >> 52) as u16 & (GRADES as u16 - 1)
+        });
+        // Costs are whole numbers, so their sums are the same in any order.
+        let parts = team.map(team.shares(whole.len(), 0), |own| {
+            let mut costs = vec![0.0; GRADES];
+            own.for_each(|i| costs[usize::from(grades[i])] += cost(i));
+            costs
+        });
+        let mut allowance = tuning().subspace_share
+            * (whole.nonzeros as f64 + tuning().update_work * whole.len() as f64);
+        let excluded = (1..GRADES).rfind(|&grade| {
+            allowance -= parts.iter().map(|costs| costs[grade]).sum::<f64>();
             allowance < 0.0
         });
-        let coordinates: Vec<usize> =
-            (0..whole.len()).filter(|&i| grade(i) > excluded.unwrap_or(0)).collect();
-        let captured: f64 = coordinates.iter().map(|&i| drift(i)).sum();
-        (captured > tuning().subspace_capture * total).then(|| {
+        let chosen = team.filter(whole.len(), |i| usize::from(grades[i]) > excluded.unwrap_or(0));
+        let coordinates: Vec<usize> = chosen.iter().map(|&i| i as usize).collect();
+        let captured = parallel_sum(chosen.len(), team, |k| drift(coordinates[k]));
+        (captured > tuning().subspace_capture * parallel_sum(whole.len(), team, drift)).then(|| {
+            let nonzeros = (tuning().subspace_share * whole.nonzeros as f64) as usize;
             let part = Quadratic {
                 matrix: &whole.matrix,
                 columns: coordinates.iter().map(|&i| whole.columns[i]).collect(),
-                start: coordinates.iter().map(|&i| now.x[i]).collect(),
-                linear: coordinates.iter().map(|&i| whole.gradient(i, now)).collect(),
-                terms: coordinates.iter().map(|&i| *whole.terms.get(i)).collect(),
+                start: gathered(&now.x, &chosen, team),
+                linear: team.tabulate_costly(chosen.len(), nonzeros, |k| {
+                    whole.gradient(coordinates[k], now)
+                }),
+                terms: team.tabulate(chosen.len(), |k| *whole.terms.get(coordinates[k])),
                 curvature,
             };
             Self { subproblem: part.presolved(team), coordinates }
@@ -55,9 +68,13 @@ impl<'a> Subspace<'a> {
     }
 
     /// Carries the subspace's new values into the whole subproblem's state.
-    pub(crate) fn apply(&self, values: &[f64], whole: &Subproblem, iterate: &mut State) {
-        for (&i, &value) in self.coordinates.iter().zip(values) {
-            whole.set(i, value, iterate);
-        }
+    pub(crate) fn apply(
+        &self,
+        values: &[f64],
+        whole: &Subproblem,
+        iterate: &mut State,
+        team: &dyn Team,
+    ) {
+        whole.set(&self.coordinates, values, iterate, team);
     }
 }

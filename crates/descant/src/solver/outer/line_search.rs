@@ -9,10 +9,10 @@ use crate::duality::scaling::penalty_value;
 use crate::engine::subproblem::Subproblem;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
-use crate::linalg::vector::accurate_sum;
+use crate::linalg::vector::{gathered, parallel_sum};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::solver::observer::Embedding;
+use crate::solver::observer::{Embedding, scatter};
 use crate::solver::subproblem::build::Round;
 
 /// Halvings before the step is as good as none.
@@ -48,7 +48,7 @@ impl Step {
         let (form, smoothing, coordinates) = (form.clone(), smoothing.clone(), coordinates.clone());
         let Subproblem { start, linear, matrix, .. } = round.subproblem;
         drop(matrix);
-        let mut point = self.embedding.into_point(minimiser);
+        let mut point = self.embedding.into_point(minimiser, team);
         let mut image = form.image(&point, team);
         if let Some(old_image) = &self.old_image {
             let line = Line {
@@ -80,12 +80,15 @@ impl Line<'_> {
     fn backtrack(&self, point: &mut [f64], image: &mut [f64], team: &dyn Team) -> f64 {
         let _stage = team.enter(Stage::LineSearch);
         let Self { form, coordinates, start, gradient, old_image } = *self;
-        let end: Vec<f64> = coordinates.iter().map(|&i| point[i as usize]).collect();
+        let end: Vec<f64> = gathered(point, coordinates, team);
         let mut penalty_at = |share: f64| {
-            for ((&i, &old), &new) in coordinates.iter().zip(start).zip(&end) {
-                point[i as usize] =
-                    form.term(i as usize).confine(new + (1.0 - share) * (old - new));
-            }
+            scatter(
+                form,
+                coordinates,
+                &|k| end[k] + (1.0 - share) * (start[k] - end[k]),
+                point,
+                team,
+            );
             penalty_value(form, point, Some(coordinates), team)
         };
         let objective = |penalty: f64, image: &[f64]| {
@@ -93,9 +96,7 @@ impl Line<'_> {
         };
         let old_penalty = penalty_at(0.0);
         let (before, mut penalty) = (objective(old_penalty, old_image), penalty_at(1.0));
-        let slope = accurate_sum(
-            gradient.iter().zip(&end).zip(start).map(|((g, new), old)| g * (new - old)),
-        );
+        let slope = parallel_sum(end.len(), team, |k| gradient[k] * (end[k] - start[k]));
         let promised = team.total(slope + penalty - old_penalty).min(0.0);
         let mut share = 1.0;
         for _ in 0..MAX_HALVINGS {
@@ -106,7 +107,7 @@ impl Line<'_> {
             }
             share *= 0.5;
             penalty = penalty_at(share);
-            image.iter_mut().zip(old_image).for_each(|(new, old)| *new = 0.5 * (*new + old));
+            team.update(image, |j, new| *new = 0.5 * (*new + old_image[j]));
         }
         share
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::duality::certificate::Certificate;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
+use crate::linalg::vector::parallel_sum;
 use crate::parallel::team::Team;
 use crate::solver::settings::Settings;
 use crate::tuning::values::tuning;
@@ -69,8 +70,8 @@ impl SmoothingSchedule {
     ) -> Evaluation {
         let Some(last) = last.filter(|_| form.rows.need_smoothing()) else { return at };
         let (old, tuning) = (&self.current, tuning());
-        let moved: f64 =
-            at.slopes.iter().zip(&old.centres).map(|(new, old)| (new - old).powi(2)).sum();
+        let moved =
+            parallel_sum(at.slopes.len(), team, |j| (at.slopes[j] - old.centres[j]).powi(2));
         let is_slow =
             moved > tuning.slow_contraction * std::mem::replace(&mut self.last_move, moved);
         let is_noise = old.mu * moved.sqrt()

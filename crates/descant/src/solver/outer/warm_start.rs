@@ -101,7 +101,7 @@ impl WarmStart {
             && form.rows.are_smooth_datafit();
         (std::mem::take(&mut self.is_fresh) && self.is_on_path && applies).then(|| {
             let _stage = team.enter(Stage::Subproblem);
-            self.history.extrapolate(l1, subproblem, &set.coordinates)
+            self.history.extrapolate(l1, subproblem, &set.coordinates, team)
         })
     }
 }

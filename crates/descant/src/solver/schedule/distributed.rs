@@ -64,7 +64,7 @@ pub(crate) fn stretches(phase: &Phase, steps: u64, config: &Config, team: &dyn T
     let stretch = (tuning().least_stretch_per_row * subproblem.matrix.height()) as f64
         + tuning().collective_work;
     let per_epoch =
-        (team.most(subproblem.nonzeros() as f64) / stretch).clamp(1.0, tuning().exchanges as f64);
+        (team.most(subproblem.nonzeros as f64) / stretch).clamp(1.0, tuning().exchanges as f64);
     ((epochs * per_epoch).round() as u64).clamp(1, steps.max(1))
 }
 

@@ -1,6 +1,7 @@
 //! How many workers run a phase, how they share it, and with which sampling and stepsizes.
 
+pub(crate) mod candidates;
 pub(crate) mod distributed;
+pub(crate) mod scheduler;
 pub(crate) mod stepping;
 pub(crate) mod timings;
-pub(crate) mod workers;

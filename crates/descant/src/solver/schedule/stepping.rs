@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::engine::executors::synchronous::RowBlocks;
+use crate::engine::coupling::Coupling;
+use crate::engine::executors::buffered::Buffering;
+use crate::engine::executors::choice::{Executor, Workspace};
 use crate::engine::iterate::State;
-use crate::engine::phase::{Executor, Plan};
+use crate::engine::partition::Bundling;
+use crate::engine::phase::Plan;
 use crate::engine::sampling::{Distribution, Order};
 use crate::engine::schedule::Momentum;
 use crate::engine::stepsizes::{self, Metric};
@@ -21,22 +24,27 @@ use crate::tuning::values::tuning;
 const EPOCHS_BEFORE_SHRINKING: f64 = 5.0;
 
 pub(crate) struct Stepping {
-    pub executor: Executor,
-    row_blocks: Arc<RowBlocks>,
-    pub order: Order,
+    executor: Executor,
+    workspace: Arc<Workspace>,
+    order: Order,
     pub v: Vec<f64>,
+    /// About how many times shorter than a lone worker's its steps are, where `coupling` was given.
+    pub overlap: f64,
 }
 
 impl Stepping {
+    /// With a `coupling`, the steps are the longer of the spectral and the published ones.
     pub(crate) fn new(
         state: &SolverState,
         subproblem: &Subproblem,
         embedding: Option<&Embedding>,
         iterate: &State,
         executor: Executor,
+        coupling: Option<Coupling>,
     ) -> Self {
-        let _stage = state.pool.enter(Stage::Stepsizes);
-        let (config, settings) = (state.config, &state.config.settings);
+        let (config, settings, team): (_, _, &dyn Team) =
+            (state.config, &state.config.settings, state.pool);
+        let _stage = team.enter(Stage::Stepsizes);
         let order = order(state, subproblem, embedding, iterate);
         let metric = if settings.plain { Metric::Identity } else { Metric::Diagonal };
         let tau = match executor {
@@ -44,22 +52,50 @@ impl Stepping {
             Executor::Async { workers, buffering: None } => {
                 settings.tau.unwrap_or(workers.min(config.concurrency))
             }
+            Executor::Sync { bundling: Bundling::Exact(_), .. } => 1,
             Executor::Sync { tau, .. } => tau,
             _ => settings.tau.unwrap_or(1),
         };
-        let v = if config.is_full_gradient {
-            stepsizes::for_full_gradient(subproblem, metric, state.pool)
-        } else if settings.plain && state.pool.is_distributed() {
-            stepsizes::for_ranks(subproblem, tau, state.pool)
-        } else {
-            let kind = settings.stepsizes.unwrap_or_default();
-            stepsizes::for_sampling(subproblem, &order, tau, kind, metric, state.pool)
+        let published = || {
+            stepsizes::for_sampling(
+                subproblem,
+                &order,
+                tau,
+                settings.stepsizes.unwrap_or_default(),
+                metric,
+                team,
+            )
         };
+        let mut overlap = coupling.map_or(1.0, |coupling| coupling.overlap(tau));
+        let mut v = match coupling {
+            _ if config.is_full_gradient => stepsizes::for_full_gradient(subproblem, metric, team),
+            _ if settings.plain && team.is_distributed() => {
+                stepsizes::for_ranks(subproblem, tau, team)
+            }
+            None => published(),
+            Some(_) if overlap < tuning().least_refined_overlap || subproblem.matrix.is_dense() => {
+                stepsizes::scaled(subproblem, overlap, team)
+            }
+            Some(_) => {
+                let mut v = published();
+                team.update(&mut v, |i, v| {
+                    *v = v.min((overlap * subproblem.lipschitz[i]).max(stepsizes::LEAST))
+                });
+                v
+            }
+        };
+        if let Executor::Async { buffering: Some(Buffering { sigma_prime, .. }), .. } = executor
+            && (sigma_prime > tuning().most_over_relaxation || state.rollbacks > 0)
+        {
+            overlap = sigma_prime;
+            team.update(&mut v, |_, v| *v *= overlap);
+        }
         Self {
             executor,
-            row_blocks: Arc::new(RowBlocks::new(subproblem, executor.row_owners(), state.pool)),
+            workspace: Arc::new(executor.prepare(subproblem, team)),
             order,
             v,
+            overlap,
         }
     }
 
@@ -77,7 +113,7 @@ impl Stepping {
         };
         Plan {
             executor: self.executor,
-            row_blocks: self.row_blocks.clone(),
+            workspace: self.workspace.clone(),
             order: self.order.clone(),
             momentum,
             run_bits,

@@ -7,10 +7,12 @@ use crate::engine::stepsizes;
 use crate::engine::subproblem::{BlockPenalty, RowModels, Subproblem, TermList};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
+use crate::linalg::vector::gathered;
 use crate::linalg::view::Selection;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::penalty::table::PenaltyTable;
+use crate::problem::penalty::term::Term;
 use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::schedule::distributed;
 use crate::tuning::values::tuning;
@@ -48,7 +50,8 @@ impl<'f> Local<'f, '_> {
         let _stage = team.enter(Stage::Subproblem);
         let Self { form, set, at, smoothing } = *self;
         // A Gram matrix or presolving would need every rank's columns.
-        let is_tall = !team.is_distributed() && gram_cache.pays(&form.matrix, &set.coordinates);
+        let is_tall = !team.is_distributed()
+            && gram_cache.pays(&form.matrix, set.coordinates.len(), set.nonzeros);
         let is_newton = prefers_newton(form);
         let rows = if is_newton {
             newton_rows(form, at, team)
@@ -73,7 +76,7 @@ impl<'f> Local<'f, '_> {
             {
                 let Selection { matrix, columns } = form.matrix.read(&set.coordinates, team);
                 let (start, terms) =
-                    self.coordinates().map(|i| (at.point[i], form.term(i))).unzip();
+                    (gathered(&at.point, &set.coordinates, team), self.terms(team));
                 Quadratic {
                     matrix: &matrix,
                     columns,
@@ -89,16 +92,16 @@ impl<'f> Local<'f, '_> {
         Round { subproblem, is_newton }
     }
 
-    fn coordinates(&self) -> impl Iterator<Item = usize> {
-        self.set.coordinates.iter().map(|&i| i as usize)
+    fn terms(&self, team: &dyn Team) -> Vec<Term<'f>> {
+        let Self { form, set, .. } = *self;
+        team.tabulate(set.coordinates.len(), |k| form.term(set.coordinates[k] as usize))
     }
 
     fn has_private_rows(&self) -> bool {
         let matrix = &self.form.matrix;
         tuning().presolve
             && self.form.side.has_private_rows()
-            && matrix.nonzeros_in(&self.set.coordinates) / matrix.height()
-                < tuning().presolved_degree
+            && self.set.nonzeros / matrix.height() < tuning().presolved_degree
     }
 
     /// With the curvature of each row multiplied by its σ′.
@@ -117,7 +120,8 @@ impl<'f> Local<'f, '_> {
     }
 
     fn assemble(&self, rows: LocalRows<'f>, team: &dyn Team) -> Subproblem<'f> {
-        let (matrix, columns, tuning) = (&self.form.matrix, &*self.set.coordinates, tuning());
+        let (matrix, columns, tuning) =
+            (&self.form.matrix, self.set.coordinates.as_slice(), tuning());
         match rows {
             LocalRows::Weighted(roots) => self.on(
                 matrix.select(columns, Some(&roots), team).into(),
@@ -126,7 +130,7 @@ impl<'f> Local<'f, '_> {
                 team,
             ),
             LocalRows::Ready(rows) => {
-                let nonzeros = matrix.nonzeros_in(columns);
+                let nonzeros = self.set.nonzeros;
                 let is_copied = tuning.compact_copies
                     && (nonzeros as f64) < tuning.copied_share * matrix.nonzeros() as f64
                     && nonzeros < tuning.copied_length * columns.len();
@@ -151,9 +155,7 @@ impl<'f> Local<'f, '_> {
         let (form, set) = (self.form, self.set);
         let terms = match form.terms.penalties().is_some_and(PenaltyTable::has_one_term) {
             true => TermList::same(form.term(0)),
-            false => TermList::each(
-                team.tabulate(set.coordinates.len(), |k| form.term(set.coordinates[k] as usize)),
-            ),
+            false => TermList::each(self.terms(team)),
         };
         let block_penalty = |first: usize| {
             let convex_set = form.objective.custom.as_ref().and_then(|custom| custom.set_at(first));
@@ -170,10 +172,15 @@ impl<'f> Local<'f, '_> {
             (blocks, penalties)
         });
         let mut subproblem = Subproblem {
+            nonzeros: if selection.matrix.width() == set.coordinates.len() {
+                selection.matrix.nonzeros()
+            } else {
+                set.nonzeros
+            },
             matrix: selection.matrix,
             columns: selection.columns,
-            start: self.coordinates().map(|i| self.at.point[i]).collect(),
-            linear: set.gradient.clone(),
+            start: gathered(&self.at.point, &set.coordinates, team),
+            linear: team.copy(&set.gradient),
             sigma_primes: Vec::new(),
             lipschitz: Vec::new(),
             terms,
@@ -182,9 +189,10 @@ impl<'f> Local<'f, '_> {
         };
         subproblem.lipschitz = match (&subproblem.rows, squares) {
             (_, None) => subproblem.matrix.map_columns(team, |_, column| column.square()),
-            (RowModels::Quadratic { curvature }, Some(squares)) => {
-                self.coordinates().map(|i| curvature * squares[i]).collect()
-            }
+            (RowModels::Quadratic { curvature }, Some(squares)) => team
+                .tabulate(set.coordinates.len(), |k| {
+                    curvature * squares[set.coordinates[k] as usize]
+                }),
             (rows, _) => {
                 let bounds =
                     team.tabulate(subproblem.matrix.height(), |row| rows.curvature_bound(row));

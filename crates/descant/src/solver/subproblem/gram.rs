@@ -5,7 +5,7 @@
 
 use faer::Mat;
 
-use crate::linalg::gram::factor_in_place;
+use crate::linalg::cholesky::factor_in_place;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::storage::Storage;
 use crate::linalg::view::DesignView;
@@ -39,15 +39,14 @@ impl Products {
 }
 
 impl GramCache {
-    pub(crate) fn pays(&self, matrix: &DesignView, columns: &[u32]) -> bool {
-        let nonzeros = matrix.nonzeros_in(columns);
+    pub(crate) fn pays(&self, matrix: &DesignView, order: usize, nonzeros: usize) -> bool {
         tuning().gram
             && !self.has_failed
             && nonzeros
                 >= tuning()
                     .least_gram_nonzeros
-                    .max(columns.len().saturating_pow(2).saturating_mul(tuning().gram_shrinkage))
-            && matrix.gram_work(columns)
+                    .max(order.saturating_pow(2).saturating_mul(tuning().gram_shrinkage))
+            && matrix.gram_work(order, nonzeros)
                 <= tuning().gram_epochs * matrix.entry_work() * nonzeros as f64
     }
 
@@ -61,7 +60,7 @@ impl GramCache {
     ) -> Option<Matrix> {
         let (mut lower, order) = (self.gram(matrix, columns, roots, team)?, columns.len());
         let squares: Vec<f64> = (0..order).map(|k| lower[(k, k)]).collect();
-        self.has_failed = !factor_in_place(&mut lower)
+        self.has_failed = !factor_in_place(&mut lower, team)
             || (0..order).any(|k| lower[(k, k)].powi(2) < LEAST_SQUARED_SINE * squares[k]);
         let places = (0..order).flat_map(|column| (0..order).map(move |row| (column, row)));
         let values =
@@ -89,7 +88,10 @@ impl GramCache {
             let mut both = [columns, &known.columns].concat();
             both.sort_unstable();
             both.dedup();
-            wanted = [all, both].into_iter().find(|more| self.pays(matrix, more)).unwrap_or(wanted);
+            wanted = [all, both]
+                .into_iter()
+                .find(|more| self.pays(matrix, more.len(), matrix.nonzeros_in(more, team)))
+                .unwrap_or(wanted);
         }
         let lower = matrix.gram(&wanted, roots, team)?;
         self.known.insert(Products { columns: wanted, roots: roots.to_vec(), lower }).part(columns)

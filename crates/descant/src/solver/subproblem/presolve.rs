@@ -26,13 +26,14 @@ impl<'a> Quadratic<'_, 'a> {
         let Self { matrix, columns, start, linear, mut terms, curvature } = self;
         let least_degree = if terms.iter().all(|term| term.elastic().is_some()) { 2 } else { 1 };
         let (matrix, dropped) = matrix.select_shared_rows(&columns, least_degree, team);
-        for ((term, square), &start) in terms.iter_mut().zip(dropped).zip(&start) {
+        team.update(&mut terms, |k, term| {
             if let Term::Elastic(elastic) = term {
-                *elastic = elastic.with_proximal_term(curvature * square, start);
+                *elastic = elastic.with_proximal_term(curvature * dropped[k], start[k]);
             }
-        }
+        });
         Subproblem {
             lipschitz: matrix.map_columns(team, |_, column| curvature * column.square()),
+            nonzeros: matrix.nonzeros(),
             matrix: Cow::Owned(matrix),
             columns: (0..columns.len() as u32).collect(),
             terms: TermList::each(terms),

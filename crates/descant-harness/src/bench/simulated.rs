@@ -1,0 +1,125 @@
+//! Predictions for more cores than the machine has.
+
+use descant::simulation::Prediction;
+use descant::{Mode, Problem, Settings, Status};
+use serde::Serialize;
+
+use super::summary::name_of;
+use super::table::{Column, column};
+use crate::machine::Costs;
+
+/// One mode on a simulated machine. Its work and epochs are real; its time is a prediction.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Simulation {
+    /// `serial`, `sync`, `async` or `auto`.
+    pub mode: &'static str,
+    /// The number of cores.
+    pub workers: usize,
+    /// `host`, or a [`Profile`](crate::machine::Profile)'s name.
+    pub machine: &'static str,
+    /// Serial mode's time to the tolerance on one thread over this one's; `None` if either stopped short.
+    pub speedup: Option<f64>,
+    /// The nonzeros that it read, over serial mode's.
+    pub work: f64,
+    /// Of the time that it would take on one core, the share that cannot be divided among workers.
+    pub one_thread_share: f64,
+    /// The predicted time.
+    pub seconds: f64,
+    /// Epochs to the end.
+    pub epochs: f64,
+    /// Phases that the safeguard rolled back.
+    pub rollbacks: u64,
+    /// The predicted time of each stage.
+    pub stages: Vec<SimulatedStage>,
+    /// The constants behind it.
+    pub constants: Constants,
+}
+
+/// A stage's predicted time.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SimulatedStage {
+    /// As in [`StageReport`](descant::StageReport).
+    pub name: &'static str,
+    /// Its predicted time.
+    pub seconds: f64,
+    /// The part of that in which one worker alone has work.
+    pub one_thread_seconds: f64,
+}
+
+/// What a simulation takes sharing to cost.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Constants {
+    /// An atomic addition, beyond a plain one.
+    pub atomic_ns: f64,
+    /// The wait for a line that another core has written.
+    pub hop_ns: f64,
+    /// The cost of each such line among many.
+    pub line_ns: f64,
+    /// From memory, for all cores together.
+    pub gigabytes_per_second: f64,
+}
+
+pub(super) const HEADING: &str = "Predicted by simulation, and not measured";
+
+pub(super) const COLUMNS: &[Column<Simulation>] = &[
+    column("run", "the mode and its simulated cores", |run| {
+        format!("{} ×{}", run.mode, run.workers)
+    }),
+    column("machine", "whose distances between cores were taken", |run| run.machine.to_owned()),
+    column("speed-up", "serial mode's time on one thread over the predicted time", |run| {
+        run.speedup.map_or("–".to_owned(), |speedup| format!("{speedup:.2}"))
+    }),
+    column("work", "nonzeros read, over serial mode's", |run| format!("{:.2}", run.work)),
+    column("one thread", "of the time on one core, the share that cannot be divided", |run| {
+        format!("{:.1}%", 100.0 * run.one_thread_share)
+    }),
+    column("epochs", "updates over the number of coordinates", |run| format!("{:.1}", run.epochs)),
+    column("rollbacks", "phases that diverged and were repeated", |run| run.rollbacks.to_string()),
+    column("longest stage", "where most of the predicted time goes", |run| {
+        let longest = run.stages.iter().max_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        longest.map_or(String::new(), |stage| {
+            format!("{} {:.0}%", stage.name, 100.0 * stage.seconds / run.seconds)
+        })
+    }),
+];
+
+impl Simulation {
+    /// Serial mode is timed just before, so that a machine whose speed drifts treats both alike.
+    pub(super) fn run(
+        problem: &Problem,
+        settings: &Settings,
+        mode: Mode,
+        workers: usize,
+        costs: &Costs,
+    ) -> descant::Result<Self> {
+        let (serial, model) = (Prediction::serial(problem, settings)?, costs.model(workers));
+        let own = serial.on(problem, &settings.clone().mode(mode), workers, model)?;
+        let stage = |stage: &descant::StageReport| SimulatedStage {
+            name: stage.name,
+            seconds: stage.time.as_secs_f64(),
+            one_thread_seconds: stage.one_thread_time.as_secs_f64(),
+        };
+        Ok(Self {
+            mode: name_of(mode),
+            workers,
+            machine: costs.name,
+            speedup: ([serial.status, own.status] == [Status::Converged; 2])
+                .then(|| serial.time().div_duration_f64(own.time())),
+            work: own.nonzeros() as f64 / serial.nonzeros().max(1) as f64,
+            one_thread_share: own.one_thread_share(),
+            seconds: own.time().as_secs_f64(),
+            epochs: own.epochs,
+            rollbacks: own.rollbacks,
+            stages: own.stages.iter().map(stage).collect(),
+            constants: Constants {
+                atomic_ns: model.atomic,
+                hop_ns: model.hop,
+                line_ns: model.line,
+                gigabytes_per_second: model.bandwidth,
+            },
+        })
+    }
+}

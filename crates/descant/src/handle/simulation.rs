@@ -1,0 +1,162 @@
+//! Predicting a run on more cores than there are.
+//!
+//! The whole solver runs on one thread. Whatever it would share among workers is done for each in
+//! turn: asynchronous updates on a modelled clock, and everything else timed, of which the longest
+//! share counts. All the rest is timed as it is.
+
+use std::time::Duration;
+
+use super::shared_state::SharedState;
+use crate::error::{Result, require};
+use crate::formulation::form::Formulation;
+use crate::parallel::control::Stop;
+use crate::parallel::machine_model::{MachineModel, Simulated, nanoseconds};
+use crate::parallel::pool::{Pool, PoolState};
+use crate::parallel::signal::WaitPolicy;
+use crate::parallel::stages::{Stage, StageReport};
+use crate::parallel::team::Team;
+use crate::problem::statement::Problem;
+use crate::problem::validation::check_entries;
+use crate::solver::config::Config;
+use crate::solver::incumbent::{CertifiedPoint, Incumbent};
+use crate::solver::observer::Observer;
+use crate::solver::outer::warm_start::WarmStart;
+use crate::solver::settings::{Mode, Settings};
+use crate::solver::solve::{self, RunResult};
+use crate::solver::status::Status;
+
+/// An entry's value and row.
+const BYTES_PER_NONZERO: f64 = 12.0;
+
+/// How a run went, or would go.
+#[derive(Clone, Debug)]
+pub struct Prediction {
+    /// Why it ended.
+    pub status: Status,
+    /// Its final objective.
+    pub objective: f64,
+    /// As in a [`Solution`](crate::Solution).
+    pub epochs: f64,
+    /// As in a [`Solution`](crate::Solution).
+    pub rollbacks: u64,
+    /// From checking the data to the last certificate.
+    pub stages: Vec<StageReport>,
+    /// What the work that several workers share would take on one core.
+    pub divisible: Duration,
+    update_work: f64,
+}
+
+impl Prediction {
+    /// Serial mode on one thread, which is measured. Predictions take the cost of an update from it.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](crate::solve).
+    pub fn serial(problem: &Problem, settings: &Settings) -> Result<Self> {
+        run(problem, settings.clone().mode(Mode::Serial), 1, None)
+    }
+
+    /// The same problem in the settings' mode, on so many cores of a machine. A limit on time applies
+    /// to the predicted time.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](crate::solve).
+    pub fn on(
+        &self,
+        problem: &Problem,
+        settings: &Settings,
+        workers: usize,
+        machine: MachineModel,
+    ) -> Result<Self> {
+        let updating = self.stages.iter().find(|stage| stage.name == Stage::Updates.name());
+        let work = updating
+            .map_or(1.0, |stage| stage.time.as_secs_f64() * 1e9 / self.update_work.max(1.0));
+        let mut prediction =
+            run(problem, settings.clone(), workers, Some(Simulated { machine, work }))?;
+        for stage in &mut prediction.stages {
+            let streaming =
+                nanoseconds(BYTES_PER_NONZERO * stage.nonzeros as f64 / machine.bandwidth);
+            stage.time = stage.time.max(streaming);
+        }
+        Ok(prediction)
+    }
+
+    /// The sum of the stages' times.
+    pub fn time(&self) -> Duration {
+        self.stages.iter().map(|stage| stage.time).sum()
+    }
+
+    /// The sum of the stages' nonzeros.
+    pub fn nonzeros(&self) -> u64 {
+        self.stages.iter().map(|stage| stage.nonzeros).sum()
+    }
+
+    /// Of the time that this run would take on one core, the share that cannot be divided.
+    pub fn one_thread_share(&self) -> f64 {
+        let alone: Duration = self.stages.iter().map(|stage| stage.one_thread_time).sum();
+        alone.div_duration_f64(alone + self.divisible)
+    }
+}
+
+fn run(
+    problem: &Problem,
+    settings: Settings,
+    workers: usize,
+    simulated: Option<Simulated>,
+) -> Result<Prediction> {
+    require!(
+        problem.objective.observed.runs() == 1,
+        InvalidProblem,
+        "a simulation takes one run, and so two classes at most"
+    );
+    let config = Config::on_cores(settings.threads(workers), problem, || workers)?;
+    let (pool_state, shared) =
+        (PoolState::new(config.threads, WaitPolicy::Spin), SharedState::new());
+    let mut pool = Pool::new(&pool_state, &shared.control);
+    pool.simulated = simulated;
+    let stage = pool.enter(Stage::Validation);
+    problem.design.check_again(&pool);
+    check_entries(&problem.design, &pool)?;
+    drop(stage);
+    let unprepared = Problem { preparation: Default::default(), ..problem.clone() };
+    let form = Formulation::new(unprepared, config.side, !config.settings.plain, &pool)?;
+    let warm = &mut WarmStart::new(config.settings.start.clone());
+    let RunResult { status, incumbent, epochs, rollbacks, update_work, .. } = solve::run(
+        form,
+        warm,
+        &config,
+        &pool,
+        &TimeKeeper { shared: &shared, pool: &pool, limit: config.settings.max_time },
+    )?;
+    let (objective, stages) = (incumbent.best.certificate.objective, pool.stages.take().reports());
+    Ok(Prediction {
+        status,
+        objective,
+        epochs,
+        rollbacks,
+        stages,
+        divisible: pool.stages.divisible.get(),
+        update_work,
+    })
+}
+
+/// Stands in for the monitor, and stops the run at its limit on the simulated clock.
+struct TimeKeeper<'a> {
+    shared: &'a SharedState,
+    pool: &'a Pool<'a>,
+    limit: Option<Duration>,
+}
+
+impl Observer for TimeKeeper<'_> {
+    fn publish(&self, certified: CertifiedPoint) {
+        self.shared.publish(certified);
+        if self.limit.is_some_and(|limit| self.pool.stages.elapsed() >= limit) {
+            self.shared.control.stop_for(Stop::OutOfTime);
+        }
+    }
+
+    fn incumbent(&self) -> Option<Incumbent> {
+        self.shared.incumbent()
+    }
+}
