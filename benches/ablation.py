@@ -18,7 +18,12 @@ import program
 
 TABLE = program.ROOT / "crates/descant/src/tuning/values.rs"
 PATHS = ("lasso-dorothea", "lasso-news20", "lasso-tall")
-NEEDING_WORKERS = ("buffering",)
+MODES = {
+    "buffering": "async",
+    "spectral_steps": "sync",
+    "exact_blocks": "sync",
+    "lock_step": "auto",
+}
 # These change what a nonzero costs. Any other has had no effect if the work is the same.
 OF_MEMORY = ("pages", "storage", "prefetch", "copies")
 # A run is cut off at this many times its usual length.
@@ -46,7 +51,7 @@ def timed(job: Job, off: str, *flags: object) -> tuple[float, list[int]]:
 
 
 def cost(job: Job, switch: str, usual: tuple[float, list[int]], repeats: int) -> float:
-    mode = ["--mode", "async" if switch in NEEDING_WORKERS else "serial"]
+    mode = ["--mode", MODES.get(switch, "serial")]
     ratios: list[float] = []
     for seed in range(repeats):
         flags = [*mode, "--seed", seed, "--max-seconds", PATIENCE * usual[0]]

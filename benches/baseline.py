@@ -1,7 +1,7 @@
 """Compare this build with another `descant` program, such as the last release's.
 
 The two take turns on the cases of cases.tsv, with a new seed for each pair. Each figure is the
-median, over the pairs, of this build's time to certify the goal over the other's: below 1 is faster.
+median, over the pairs, of this build's time to certify the goal over the other's.
 """
 
 import argparse
