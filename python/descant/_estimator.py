@@ -49,7 +49,8 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
                 f"found a pickle of format version {version}, expected {PICKLE_VERSION}; "
                 "open it with a later descant"
             )
-        vars(self).update({key: value for key, value in state.items() if key != "_format_version"})
+        for key in state.keys() - {"_format_version"}:
+            setattr(self, key, state[key])
 
     def _number(self, name: str, least: float = 0, most: float = math.inf) -> float:
         value = getattr(self, name)

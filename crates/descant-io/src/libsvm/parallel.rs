@@ -12,8 +12,8 @@ use super::Block;
 use crate::Result;
 use crate::input::Chunks;
 
-/// Reading and joining are serial, so many more would only queue. An estimate, not a measurement.
-const MOST_WORKERS: usize = 8;
+/// More threads than this for each core would only hold more blocks.
+const MOST_PER_CORE: usize = 4;
 
 /// Calls `consume` on every block in order, and stops at the first error.
 pub(super) fn for_each_block(
@@ -21,21 +21,23 @@ pub(super) fn for_each_block(
     threads: usize,
     consume: impl FnMut(&Block) -> Result<()> + Send,
 ) -> Result<()> {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
     let workers = match threads {
         _ if text.fits_in_head() => 1,
-        0 => thread::available_parallelism().map_or(1, usize::from),
+        0 => cores,
         _ => threads,
     };
     let source = Mutex::new(Source { text, next: 0 });
     let sink = Mutex::new(Sink {
         consume,
+        workers,
         next: 0,
         early: BTreeMap::new(),
         spare: Vec::new(),
         outcome: Ok(()),
     });
     thread::scope(|scope| {
-        for _ in 1..workers.min(MOST_WORKERS) {
+        for _ in 1..workers.min(MOST_PER_CORE * cores) {
             // If the system has no thread to give, the others do the work.
             let _ = thread::Builder::new().spawn_scoped(scope, || work(&source, &sink));
         }
@@ -51,6 +53,7 @@ struct Source<'a> {
 
 struct Sink<F> {
     consume: F,
+    workers: usize,
     next: u64,
     early: BTreeMap<u64, Result<Block>>,
     /// Consumed blocks, kept for their allocations.
@@ -93,7 +96,7 @@ impl<F: FnMut(&Block) -> Result<()>> Sink<F> {
             self.next += 1;
             self.outcome = parsed.and_then(|block| {
                 (self.consume)(&block)?;
-                if self.spare.len() < MOST_WORKERS {
+                if self.spare.len() < self.workers {
                     self.spare.push(block);
                 }
                 Ok(())
