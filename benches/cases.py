@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,3 +50,8 @@ def print_row(*cells: object) -> None:
 def print_head(*titles: str) -> None:
     print_row(*titles)
     print("|" + "---|" * len(titles))
+
+
+def print_ratios(ratios: list[float]) -> None:
+    mean, median = statistics.geometric_mean(ratios), statistics.median(ratios)
+    print(f"\nRatios: geometric mean {mean:.1f}, median {median:.1f}, least {min(ratios):.1f}")

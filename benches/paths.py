@@ -21,8 +21,10 @@ from sklearn.linear_model import lasso_path
 import cases
 import program
 import race
+import timing
 from cases import BUILT, TOLERANCES, Case
-from peers import THREADS, UNLIMITED, Array, Problem, adelie_path
+from peers import THREADS, UNLIMITED, Problem, adelie_path
+from timing import Array
 
 STEPS, RATIO, GOAL = 100, 0.01, 1e-6
 FLAGS = ("--steps", STEPS, "--ratio", RATIO)
@@ -84,17 +86,17 @@ def race_path(case: Case, repeats: int, with_scikit_learn: bool) -> None:
             (objectives(p, l1s, path) <= best * (1 + GOAL)).all()
         )
 
-    finishers, limit = [], race.LONGEST_SECONDS
+    finishers, limit = [], timing.LONGEST_SECONDS
     for name, fit in peers(p, l1s).items():
-        if timed := race.calibrate(partial(race.run_peer, fit), is_good, TOLERANCES[2:], limit):
-            finishers.append((timed[0], name, partial(race.run_peer, fit, timed[1], limit)))
-            limit = min(limit, race.PATIENCE * timed[0])
+        if timed := timing.calibrate(partial(timing.run_peer, fit), is_good, TOLERANCES[2:], limit):
+            finishers.append((timed[0], name, partial(timing.run_peer, fit, timed[1], limit)))
+            limit = min(limit, timing.PATIENCE * timed[0])
     _, name, peer = min(finishers, key=lambda finisher: finisher[0])
-    own = race.calibrate(ours, is_good, list(TOLERANCES), 0)
+    own = timing.calibrate(ours, is_good, list(TOLERANCES), 0)
     assert own
     turns = []
     for _ in range(repeats):
-        theirs = (peer() or [race.LONGEST_SECONDS])[0]
+        theirs = (peer() or [timing.LONGEST_SECONDS])[0]
         reached, certified = (ours(tol, 0)[0] for tol in (own[1], GOAL))
         folds = [
             program.run("path", case.path, *FLAGS, "--folds", 5, "--threads", n) for n in (1, 2)

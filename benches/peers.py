@@ -16,11 +16,9 @@ import scipy.optimize
 import scipy.sparse as sp
 import skglm
 from liblinear import liblinearutil
-from numpy.typing import NDArray
 from sklearn import linear_model, svm
 
-Array = NDArray[np.float64]
-Fit = Callable[[float], Array]
+from timing import Array, Fit
 
 if os.environ.get("OMP_PROC_BIND") == "TRUE":
     sys.exit("importing adelie has pinned every solver to one core; use benches/run")

@@ -31,7 +31,8 @@ class Snapshot:
 class Solution(Snapshot):
     """The last snapshot of a run, and why it ended."""
 
-    #: "converged", "max-epochs", "max-seconds", "interrupted", "stalled" or "diverged".
+    #: "converged", "max-epochs", "max-seconds", "interrupted", "stalled", "diverged" or
+    #: "unverified".
     status: str
     form: Literal["primal", "dual"]
 

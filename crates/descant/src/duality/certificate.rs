@@ -1,8 +1,5 @@
 //! What is known of a point: its objective, and how far that can be from the optimum.
 
-/// How many times the estimated rounding error of the scores still counts as rounding.
-pub(super) const ROUNDING_MARGIN: f64 = 16.0;
-
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Certificate {
     pub objective: f64,
@@ -12,8 +9,11 @@ pub(crate) struct Certificate {
     pub error: f64,
     /// What a tolerance is a share of.
     pub unit: f64,
-    /// An error below this cannot be told from 0.
+    /// The noise in the objective as the solver computes it.
     pub rounding: f64,
+    /// What a gap includes for the rounding of `objective` itself.
+    pub allowance: f64,
+    pub evidence: Evidence,
     /// Whether x proves that the infimum is not attained.
     pub is_separating: bool,
     /// The bound that the dual point 0 gives: 0 for the built-in functions, if there is a gap.
@@ -24,13 +24,13 @@ pub(crate) struct Certificate {
     pub stands_alone: bool,
 }
 
-impl Certificate {
-    /// What a gap includes for the rounding of the objective itself.
-    pub(crate) fn allowance(&self) -> f64 {
-        allowance(self.objective, self.rounding)
-    }
-}
-
-pub(super) fn allowance(objective: f64, rounding: f64) -> f64 {
-    2.0 * f64::EPSILON * objective.abs() + rounding / ROUNDING_MARGIN
+/// What stands behind a certificate's error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Evidence {
+    /// A gap, or a Newton step that has nothing to gain.
+    Checked,
+    /// The gradient alone, which nearly collinear columns can fool.
+    Gradient,
+    /// The gradient is small, but the check of it could not be completed.
+    Inconclusive,
 }

@@ -3,62 +3,86 @@
 //! For any x and y, objective(x) − dual(y) is a sum of Fenchel-Young gaps, one for each row and
 //! column. None is negative, so the sum keeps its digits however large the objective is.
 
-use super::certificate::{Certificate, ROUNDING_MARGIN, allowance};
+use super::certificate::{Certificate, Evidence};
 use super::polish::polished;
-use super::repair::{is_affordable, repair};
+use super::repair::repair;
+use super::rounding::{Magnitudes, ROUNDING_MARGIN, Sensitivity};
 use super::scaling::{dual_scales, penalty_gap, penalty_value};
 use crate::formulation::form::{Formulation, Unpenalised};
 use crate::formulation::point::{DataProducts, Evaluation, Pair};
 use crate::linalg::vector::{clip, norm};
 use crate::parallel::team::Team;
 use crate::problem::objective::Objective;
+use crate::problem::predictor::Predictor;
 use crate::tuning::values::tuning;
 
 /// Without a gap, a cosine between the slopes and a column counts this many times as a relative
-/// error. The true error is about its square times the condition number, so this is conservative.
+/// error. The true error is about its square times the condition number.
 const COSINE_WEIGHT: f64 = 100.0;
-/// A measure below this share of the objective may end the run, so it is checked by a projection.
-const CONFIRMED_BELOW: f64 = 1e-2;
+/// If rounding may move the objective by more than this share, the scores are computed exactly.
+const EXACT_FROM: f64 = 1e-9;
+/// Terms that cancel excuse an objective above 0 only up to this many times the scores' own size.
+const MOST_CANCELLATION: f64 = 1e6;
 
-/// No effort goes into making a gap smaller than `tol` asks.
+/// Of `answer`, which is what `at` stands for. No effort goes into making a gap smaller than `tol` asks.
 pub(crate) fn certify(
     form: &Formulation,
     at: &Evaluation,
+    answer: &Predictor,
     tol: f64,
     team: &dyn Team,
 ) -> Certificate {
-    let pair = &form.side.pair(at);
+    let mut pair = form.side.pair(at);
     let penalty = penalty_value(form, pair.x, pair.columns, team);
-    let objective = form.side.joined(form.datafit.value(pair.scores, team), penalty, team);
-    let Rounding { of_slopes: noise, of_objective } = Rounding::of(form, pair, team);
-    let rounding = team.total(of_objective);
-    let allowed = |gap: f64| gap.max(0.0) + allowance(objective, rounding);
-    let enough = tol * objective.abs();
+    let value = |scores: &[f64]| form.side.joined(form.datafit.value(scores, team), penalty, team);
+    let mut objective = value(pair.scores);
+
+    let sizes = Magnitudes::of(form, &pair, team);
+    let sensitivity = Sensitivity::of(form, &pair, sizes.written, team);
+    let blur = |magnitude: f64| team.total(sensitivity.of_objective(magnitude));
+    let (noise, mut doubt) = (sensitivity.of_slopes(sizes.centred), blur(sizes.written));
+    let exact;
+    if doubt > EXACT_FROM.min(tol) * objective.abs() && !team.is_distributed() {
+        exact = form.exact_scores(answer, team);
+        (pair.scores, objective, doubt) = (&exact, value(&exact), blur(sizes.scores));
+    }
+    let allowance = 2.0 * f64::EPSILON * objective.abs() + doubt / ROUNDING_MARGIN;
+    let (pair, enough) = (&pair, tol * objective.abs());
+    let zero = blur(sizes.written.min(MOST_CANCELLATION * sizes.scores));
+    let is_built_in = form.objective.is_built_in();
+    let is_zero_to_rounding =
+        is_built_in && objective <= zero && zero.is_finite() && penalty <= 0.5 * objective;
+
+    let allowed = |gap: f64| gap.max(0.0) + allowance;
     let mut gap = repaired_gap(form, pair, team).map(allowed);
     if gap.is_none_or(|gap| gap > enough) {
-        gap = polished_gap(form, pair, noise, team)
-            .map(allowed)
-            .into_iter()
-            .chain(gap)
-            .reduce(f64::min);
+        let second = polished_gap(form, pair, noise, team).map(allowed);
+        gap = second.into_iter().chain(gap).reduce(f64::min);
     }
-    let error = match form.unpenalised {
-        Some(_) => gap.unwrap_or(f64::INFINITY),
-        None => optimality_measure(form, pair, objective, noise, team),
+    let (mut error, mut evidence) = match form.unpenalised {
+        Some(_) => (gap.unwrap_or(f64::INFINITY), Evidence::Checked),
+        None => (optimality_measure(form, pair, objective, noise, team), Evidence::Gradient),
     };
-    if form.unpenalised.is_none() && error <= enough {
-        gap = unpenalised_gap(form, pair, team).map(allowed).filter(|&gap| gap <= enough);
+    if evidence == Evidence::Gradient && is_zero_to_rounding {
+        gap = Some(allowed(objective));
+    } else if evidence == Evidence::Gradient && error <= enough {
+        gap = unpenalised_gap(form, pair, team).map(allowed);
+        (error, evidence) = match gap.or_else(|| newton_gain(form, pair, team)) {
+            Some(found) => (found, Evidence::Checked),
+            None => (error, Evidence::Inconclusive),
+        };
     }
-    let is_built_in = form.objective.is_built_in();
     Certificate {
         objective,
         gap,
         error,
-        rounding,
+        evidence,
+        allowance,
+        rounding: blur(sizes.centred),
         unit: objective.abs(),
         is_separating: penalty == 0.0 && !team.is_distributed() && separates(&form.objective, pair),
         floor: if is_built_in && form.unpenalised.is_some() { 0.0 } else { f64::NEG_INFINITY },
-        is_zero_to_rounding: is_built_in && objective <= rounding && rounding.is_finite(),
+        is_zero_to_rounding,
         stands_alone: false,
     }
 }
@@ -74,10 +98,16 @@ fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64>
 /// Without any penalty every column needs repair, which is worth trying at the last point only.
 fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let indices = form.objective.penalties.unpenalised_columns();
-    (form.objective.is_built_in() && is_affordable(indices.len(), form.matrix.nonzeros()))
-        .then_some(())?;
+    form.objective.is_built_in().then_some(())?;
     let all = Unpenalised { columns: form.matrix.data_columns(&indices, team), indices };
     gap_from(form, pair, pair.slopes(team), &all, team)
+}
+
+/// What a Newton step on the free coefficients promises, if it can be found. It stands in for a gap
+/// where no dual point is feasible, as when some coefficient has no finite optimum.
+fn newton_gain(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
+    let (slopes, is_solved) = polished(form, pair, team)?;
+    is_solved.then(|| form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team))
 }
 
 /// A second try, for when x is as stationary as the noise in the slopes can show.
@@ -95,7 +125,7 @@ fn polished_gap(form: &Formulation, pair: &Pair, noise: f64, team: &dyn Team) ->
         })
     };
     pair.correlations().all(is_stationary).then_some(())?;
-    gap_from(form, pair, polished(form, pair, team)?, unpenalised, team)
+    gap_from(form, pair, polished(form, pair, team)?.0, unpenalised, team)
 }
 
 /// The gap of the dual point that repair and scaling make of these slopes.
@@ -142,66 +172,13 @@ fn optimality_measure(
         let (term, x) = (form.objective.penalties.term(column), pair.x[column]);
         let (lower, upper) = term.conjugate_domain();
         let length = form.data_square(column).sqrt();
-        let blur = length * (noise + ROUNDING_MARGIN * f64::EPSILON * size);
+        let blur = length * noise + size * form.data_blur(column, ROUNDING_MARGIN * f64::EPSILON);
         let correlation = correlation - clip(correlation, -blur, blur);
         let allowed = clip(correlation, lower, upper);
         measure += term.fenchel_gap(x, allowed) + ((correlation - allowed) * x).abs();
         cosine = cosine.max((correlation - allowed).abs() / (length * size));
     }
-    measure += COSINE_WEIGHT * cosine * objective.abs();
-    if measure <= CONFIRMED_BELOW * objective.abs()
-        && let Some(slopes) = polished(form, pair, team)
-    {
-        measure = measure.max(form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team));
-    }
-    measure
-}
-
-/// What the rounding of the scores can do.
-struct Rounding {
-    /// To their norm.
-    of_slopes: f64,
-    of_objective: f64,
-}
-
-impl Rounding {
-    fn of(form: &Formulation, pair: &Pair, team: &dyn Team) -> Self {
-        let Objective { loss, observed, .. } = &form.objective;
-        let square = |values: &[f64]| {
-            team.map_chunks(values.len(), |chunk| values[chunk].iter().map(|v| v * v).sum::<f64>())
-                .into_iter()
-                .sum::<f64>()
-        };
-        let mut magnitude = square(pair.scores);
-        if pair.is_x_first {
-            let terms = |places: std::ops::Range<usize>| {
-                let columns =
-                    places.map(|place| pair.correlation(place).0).filter(|&i| pair.x[i] != 0.0);
-                columns.map(|i| form.data_square(i) * pair.x[i].powi(2)).sum::<f64>()
-            };
-            magnitude += team.map_chunks(pair.products.len(), terms).into_iter().sum::<f64>();
-        }
-        let blur = ROUNDING_MARGIN * f64::EPSILON * magnitude.sqrt();
-        let heaviest = observed.largest_weight();
-        if !loss.is_smooth() {
-            return Self {
-                of_slopes: 0.0,
-                of_objective: blur * heaviest * (pair.y.len() as f64).sqrt(),
-            };
-        }
-        let mut curvature = loss.of_row(1.0, heaviest).curvature_bound();
-        if curvature.is_infinite() {
-            curvature = form
-                .datafit
-                .curvature(pair.scores, &pair.slopes(team), team)
-                .into_iter()
-                .fold(0.0, f64::max);
-        }
-        Self {
-            of_slopes: blur * curvature,
-            of_objective: blur * (square(pair.y).sqrt() + blur * curvature),
-        }
-    }
+    measure + COSINE_WEIGHT * cosine * objective.abs()
 }
 
 /// Whether every margin is positive, and x can grow without meeting a bound.

@@ -83,5 +83,5 @@ pub(crate) fn dominant_l2(form: &Formulation) -> f64 {
         bound => bound,
     };
     let ones = if penalties.intercept { rows } else { 0.0 };
-    curvature * (form.squares.iter().sum::<f64>() - ones).max(0.0)
+    curvature * (form.total_square - ones).max(0.0)
 }

@@ -4,6 +4,8 @@ pub(crate) mod certificate;
 pub(crate) mod gap;
 pub(crate) mod lambda_max;
 pub(crate) mod polish;
+pub(crate) mod projection;
 pub(crate) mod repair;
+pub(crate) mod rounding;
 pub(crate) mod scaling;
 pub(crate) mod verdict;

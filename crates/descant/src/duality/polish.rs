@@ -4,19 +4,20 @@
 //! in a gradient. And a gradient too small to notice can still lie along a direction in which much is
 //! to be gained. Projecting the slopes onto the optimality conditions removes the one and shows the other.
 
-use super::repair::{freedoms, is_affordable, project};
+use super::projection::{Constraints, project};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
 use crate::parallel::team::Team;
 
-/// The second takes up what the first left.
-const PROJECTIONS: usize = 2;
-
 /// The slopes nearest to the pair's whose correlations hold each free coefficient just where it is.
-/// `None` unless x is the iterate, with groups or a custom penalty, and where it would cost too much.
-pub(super) fn polished(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<Vec<f64>> {
+/// With them, whether that was achieved. `None` with groups or a custom penalty.
+pub(super) fn polished(
+    form: &Formulation,
+    pair: &Pair,
+    team: &dyn Team,
+) -> Option<(Vec<f64>, bool)> {
     let penalties = &form.objective.penalties;
-    (pair.is_x_first && penalties.group_l2 == 0.0).then_some(())?;
+    (penalties.group_l2 == 0.0).then_some(())?;
     let (mut free, mut wanted) = (Vec::new(), Vec::new());
     for (i, _) in pair.correlations() {
         if pair.x[i] != 0.0 || penalties.l1_of(i) == 0.0 {
@@ -27,10 +28,8 @@ pub(super) fn polished(form: &Formulation, pair: &Pair, team: &dyn Team) -> Opti
             }
         }
     }
-    is_affordable(free.len(), form.matrix.nonzeros_in(&free, team)).then_some(())?;
-    let (columns, mut y) = (form.matrix.data_columns(&free, team), pair.slopes(team));
-    for _ in 0..PROJECTIONS {
-        project(form, &columns, &wanted, &freedoms(form, &y, 0.0, team), &mut y, team);
-    }
-    Some(y)
+    let (columns, mut y) = (&form.matrix.data_columns(&free, team), pair.slopes(team));
+    let constraints = Constraints { indices: &free, columns };
+    let is_solved = project(form, constraints, &wanted, 0.0, &mut y, team);
+    Some((y, is_solved))
 }

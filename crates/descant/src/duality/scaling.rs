@@ -111,9 +111,8 @@ pub(super) fn penalty_gap(form: &Formulation, pair: &Pair, scale: f64, team: &dy
     let single = |(column, correlation): (usize, f64)| {
         let term = penalties.term(column);
         let (lower, upper) = term.conjugate_domain();
-        let allowed = clip(scale * correlation, lower, upper);
-        // What is clipped off is the rounding error that repair leaves.
-        term.fenchel_gap(x[column], allowed) + ((scale * correlation - allowed) * x[column]).abs()
+        // What is clipped off is the rounding that repair leaves, which the optimum has as much as x.
+        term.fenchel_gap(x[column], clip(scale * correlation, lower, upper))
     };
     let singles = team.map_chunks(pair.products.len(), |places| {
         places.map(|place| pair.correlation(place)).filter(adds_gap).map(single).sum::<f64>()

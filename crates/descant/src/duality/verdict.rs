@@ -1,6 +1,6 @@
 //! A custom problem's own certificate, in place of the duality gap.
 
-use super::certificate::Certificate;
+use super::certificate::{Certificate, Evidence};
 use crate::formulation::point::Evaluation;
 use crate::parallel::team::Team;
 use crate::problem::custom::certifier::{Point, Verdict};
@@ -27,6 +27,8 @@ impl Verdict {
             error,
             unit: if is_gap { objective.abs() } else { 1.0 },
             rounding: 0.0,
+            allowance: 2.0 * f64::EPSILON * objective.abs(),
+            evidence: Evidence::Checked,
             floor: f64::NEG_INFINITY,
             is_separating: false,
             is_zero_to_rounding: error <= 2.0 * rounding,

@@ -2,7 +2,7 @@
 
 use super::form::Formulation;
 use super::point::{Evaluation, Start};
-use crate::linalg::vector::clip;
+use crate::linalg::vector::{Compensated, clip};
 use crate::parallel::team::Team;
 use crate::problem::penalty::table::Bounds;
 use crate::problem::predictor::Predictor;
@@ -52,9 +52,38 @@ impl Formulation {
         Start { point, slopes }
     }
 
+    /// The scores of the very numbers in `answer` on the user's own data, less the targets' shift.
+    pub(crate) fn exact_scores(&self, answer: &Predictor, team: &dyn Team) -> Vec<f64> {
+        let start = Compensated::default().plus(answer.intercept).plus(-self.target_shift);
+        self.matrix.exact_scores(&answer.entries, start, team)
+    }
+
+    /// The sum of the squares of the terms that centring has taken out of each score.
+    pub(crate) fn shifted_square(&self, x: &[f64]) -> f64 {
+        let transform = &self.matrix.transform;
+        let term =
+            |stored: usize, shift: f64, x: f64| (shift * transform.factor(stored) * x).powi(2);
+        let terms: f64 = match &transform.order {
+            Some(order) => (order.iter().map(|&stored| stored as usize).zip(x))
+                .map(|(stored, &x)| term(stored, transform.shift(stored), x))
+                .sum(),
+            None => (transform.shifts.iter())
+                .map(|&(stored, shift)| term(stored as usize, shift, x[stored as usize]))
+                .sum(),
+        };
+        terms + self.target_shift.powi(2)
+    }
+
     /// The user's intercept, less the coefficient of the ones, given the user's coefficients.
     fn offset(&self, entries: &[(u32, f64)]) -> f64 {
-        let shift = |&(column, x): &(u32, f64)| self.matrix.transform.shift(column as usize) * x;
-        self.target_shift - entries.iter().map(shift).sum::<f64>()
+        let subtract = |sum: Compensated, &(column, x): &(u32, f64)| match self
+            .matrix
+            .transform
+            .shift(column as usize)
+        {
+            0.0 => sum,
+            shift => sum.plus_product(-shift, x),
+        };
+        entries.iter().fold(Compensated::default().plus(self.target_shift), subtract).value()
     }
 }

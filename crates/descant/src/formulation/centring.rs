@@ -3,28 +3,35 @@
 //! A column with a share ρ of nonzeros has a squared cosine of at most ρ with the ones. So only
 //! dense columns can be nearly collinear with the intercept, and sparse ones are left alone.
 
-use std::sync::Arc;
-
 use crate::linalg::design::Design;
+use crate::linalg::transform::Transform;
 use crate::parallel::team::Team;
 use crate::problem::datafit::observations::Observations;
 use crate::problem::moments::column_moments;
 use crate::problem::objective::Objective;
 
-/// The columns that are more than half full, with their weighted means.
-pub(super) fn column_shifts(
+/// Shifts the columns that are more than half full by their weighted means. Of one that is constant
+/// but for its last bit only noise would be left, so it is made empty.
+pub(super) fn centre_columns(
+    transform: &mut Transform,
     design: &Design,
     observed: &Observations,
     team: &dyn Team,
-) -> Arc<[(u32, f64)]> {
+) {
     let (lengths, rows) = (design.column_lengths(team), observed.len());
     let is_dense = |column: usize| 2 * lengths[column] as usize > rows;
     let dense = team.filter(lengths.len(), is_dense);
     if dense.is_empty() {
-        return [].into();
+        return;
     }
     let moments = column_moments(design, observed, is_dense, team);
-    dense.into_iter().map(|column| (column, moments[column as usize].mean)).collect()
+    transform.shifts =
+        dense.iter().map(|&column| (column, moments[column as usize].mean)).collect();
+    let is_noise = |column: usize| is_dense(column) && moments[column].is_noise();
+    if dense.iter().any(|&column| is_noise(column as usize)) {
+        let factor = |column| if is_noise(column) { 0.0 } else { transform.factor(column) };
+        transform.factors = Some((0..lengths.len()).map(factor).collect());
+    }
 }
 
 /// Takes the targets' weighted mean off them where the loss allows it, and returns what it took.

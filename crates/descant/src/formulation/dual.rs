@@ -115,7 +115,7 @@ impl Side for Dual {
         if !penalties.are_strongly_convex() {
             return observed.total_weight() / observed.len() as f64;
         }
-        let squares = form.squares.iter().sum::<f64>() - form.squares.len() as f64;
+        let squares = form.total_square - form.squares.len() as f64;
         penalties.l2 / (tuning().intercept_share * squares)
     }
 

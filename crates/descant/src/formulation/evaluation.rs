@@ -1,7 +1,7 @@
 //! The two full passes that tell everything about a point: its image and its gradient.
 
 use super::form::Formulation;
-use super::point::{Evaluation, Smoothing};
+use super::point::{Evaluation, Smoothing, Start};
 use super::screening::screened_gradient;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
@@ -35,6 +35,20 @@ impl Formulation {
     ) -> Evaluation {
         let image = self.image(&point, team);
         self.evaluate_at(point, image, smoothing, team)
+    }
+
+    /// A point whose slopes come from elsewhere than its image. It serves a certificate.
+    pub(crate) fn evaluate_pair(
+        &self,
+        x: Vec<f64>,
+        multipliers: &[f64],
+        team: &dyn Team,
+    ) -> Evaluation {
+        let Start { point, slopes } = self.side.start(self, x, Some(multipliers), team);
+        let (image, slopes) = (self.image(&point, team), slopes.unwrap_or_default());
+        let _stage = team.enter(Stage::Gradient);
+        let (unscreened, gradient) = screened_gradient(self, &point, &slopes, team);
+        Evaluation { point, image, slopes, unscreened, gradient }
     }
 
     /// As [`evaluate`](Self::evaluate), where the image is already known.

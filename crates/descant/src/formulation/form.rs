@@ -19,6 +19,11 @@ use crate::problem::objective::Objective;
 use crate::problem::penalty::term::Term;
 use crate::problem::validation::LARGEST;
 
+/// Stored numbers are taken to be uncertain by this many units in their last place.
+const STORED_ULPS: f64 = 4.0;
+/// More damping than this would slow the iterations that a factor preconditions.
+const MOST_DAMPING: f64 = 1e-7;
+
 /// Whether the coordinates are the matrix's columns or its rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -127,6 +132,8 @@ pub(crate) struct Formulation {
     pub blocks: Option<Arc<Blocks>>,
     /// The squared norm of each column of `matrix`.
     pub squares: Arc<Vec<f64>>,
+    /// Their sum.
+    pub total_square: f64,
     /// Evaluations hold for every l1 from this up, so the next point of a path can use them too.
     pub least_l1: f64,
     /// `None` if the problem has no duality gap.
@@ -178,11 +185,38 @@ impl Formulation {
         origin
     }
 
-    /// The squared norm of a column of the data.
+    pub(crate) fn has_data_squares(&self) -> bool {
+        self.data_squares.is_some()
+    }
+
+    /// The squared norm of a column of the data; 0 where nothing needs it.
     pub(crate) fn data_square(&self, column: usize) -> f64 {
-        match &self.data_squares {
-            _ if column == self.objective.penalties.columns => self.objective.observed.len() as f64,
-            squares => squares.as_ref().map_or(0.0, |squares| squares[column]),
+        let known = self.data_squares.as_ref().and_then(|squares| squares.get(column).copied());
+        let is_ones = column == self.objective.penalties.columns;
+        known.unwrap_or(if is_ones { self.objective.observed.len() as f64 } else { 0.0 })
+    }
+
+    /// What centring has taken off each entry of a column.
+    fn data_shift(&self, column: usize) -> f64 {
+        let transform = &self.matrix.transform;
+        if column == self.objective.penalties.columns {
+            return 0.0;
         }
+        let stored = transform.stored(column);
+        transform.shift(stored) * transform.factor(stored)
+    }
+
+    /// How far from 0 a column's product with a unit vector can be by rounding alone: by this cosine,
+    /// and by the last digits of the entries, which centring leaves as large as they were.
+    pub(crate) fn data_blur(&self, column: usize, cosine: f64) -> f64 {
+        cosine * self.data_square(column).sqrt()
+            + STORED_ULPS * f64::EPSILON * self.data_shift(column).abs()
+    }
+
+    /// The share by which to damp a column's pivot, so that of dependent columns the one with the
+    /// fewest true digits gives way.
+    pub(crate) fn data_damping(&self, column: usize) -> f64 {
+        let lost = self.data_shift(column).powi(2) * self.objective.observed.len() as f64;
+        (f64::EPSILON * lost / self.data_square(column).max(f64::MIN_POSITIVE)).min(MOST_DAMPING)
     }
 }

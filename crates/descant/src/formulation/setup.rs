@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::centring::{centre_targets, column_shifts};
+use super::centring::{centre_columns, centre_targets};
 use super::form::{Formulation, Side, Unpenalised};
 use super::screening::screening_slopes;
 use crate::error::{Result, require};
@@ -40,14 +40,19 @@ impl Formulation {
         };
         let mut target_shift = 0.0;
         if transform.has_ones && centre && tuning().centring {
-            transform.shifts = column_shifts(&design, &objective.observed, team);
+            centre_columns(&mut transform, &design, &objective.observed, team);
             target_shift = centre_targets(&mut objective);
         }
         let (matrix, datafit) = (DesignView::new(design, transform), objective.datafit());
+        let squares = matrix.column_sums(team, |a| a * a, |_, square| square);
         let mut form = Self {
             rows: side.row_functions(&objective, &*datafit),
             terms: side.coordinate_functions(&objective, &*datafit),
-            squares: Arc::new(matrix.column_sums(team, |a| a * a, |_, square| square)),
+            total_square: team
+                .map_chunks(squares.len(), |some| squares[some].iter().sum::<f64>())
+                .iter()
+                .sum(),
+            squares: Arc::new(squares),
             blocks: blocks.map(Arc::new),
             least_l1: 0.0,
             data_squares: None,

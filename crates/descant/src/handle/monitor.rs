@@ -41,7 +41,7 @@ pub(super) fn watch(shared: &SharedState, settings: &Settings, farewell: &Receiv
         }
         let Some(view) = shared.view() else { continue };
         let began = Instant::now();
-        let certified = view.look();
+        let certified = view.look(settings.tol);
         rest = cadence.least_rest.max(began.elapsed() * cadence.rest_per_look);
         let certificate = certified.certificate;
         shared.publish_late(certified);

@@ -3,7 +3,9 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Mat, MatMut, Par};
 
@@ -13,6 +15,62 @@ use crate::tuning::values::tuning;
 
 /// Wide enough for the products to run at full speed, and narrow enough to share.
 const PANEL: usize = 64;
+
+/// What is added to a unit diagonal at first: about the rounding of a Gram matrix.
+pub(crate) const LEAST_DAMPING: f64 = 1e-14;
+/// Each failure multiplies it by this.
+const DAMPING_GROWTH: f64 = 30.0;
+
+/// The factor of a positive semidefinite matrix, plus as little of its diagonal as it needs to have one.
+pub(crate) struct DampedFactor {
+    /// Of the matrix with its rows and columns multiplied by `scales`.
+    lower: Mat<f64>,
+    /// 0 for an empty row.
+    scales: Vec<f64>,
+}
+
+impl DampedFactor {
+    /// The damping is a share of `squares`. `None` if the matrix is not finite.
+    pub(crate) fn new(matrix: &Mat<f64>, squares: &[f64], team: &dyn Team) -> Option<Self> {
+        let scale = |square: &f64| if square.is_normal() { square.sqrt().recip() } else { 0.0 };
+        let (scales, order) = (Vec::from_iter(squares.iter().map(scale)), squares.len());
+        let (mut lower, mut damping) = (Mat::zeros(order, order), LEAST_DAMPING);
+        while damping < 1.0 {
+            let mut columns = Vec::from_iter(lower.col_iter_mut());
+            team.update_ranges(&mut columns, &team.shares(order, order * order), &|own, range| {
+                for (column, k) in own.iter_mut().zip(range) {
+                    let from = matrix.col_as_slice(k);
+                    (k..order).for_each(|l| column[l] = from[l] * scales[k] * scales[l]);
+                    column[k] = if scales[k] > 0.0 { column[k] + damping } else { 1.0 };
+                }
+            });
+            if factor_in_place(&mut lower, team) {
+                return Some(Self { lower, scales });
+            }
+            damping *= DAMPING_GROWTH;
+        }
+        None
+    }
+
+    pub(crate) fn solve(&self, right: &mut [f64]) {
+        let (order, scale) = (right.len(), |(r, scale): (&mut f64, &f64)| *r *= scale);
+        right.iter_mut().zip(&self.scales).for_each(scale);
+        let mut column = MatMut::from_column_major_slice_mut(right, order, 1);
+        solve_lower_triangular_in_place(self.lower.as_ref(), column.as_mut(), Par::Seq);
+        solve_upper_triangular_in_place(self.lower.transpose(), column, Par::Seq);
+        right.iter_mut().zip(&self.scales).for_each(scale);
+    }
+
+    /// The columns of the triangular R whose RᵀR is the damped matrix, one after another.
+    pub(crate) fn root(&self) -> Vec<f64> {
+        let order = self.scales.len();
+        let entry = |column: usize, row: usize| match self.scales[column] {
+            scale if scale > 0.0 && row <= column => self.lower[(column, row)] / scale,
+            _ => 0.0,
+        };
+        (0..order).flat_map(|column| (0..order).map(move |row| entry(column, row))).collect()
+    }
+}
 
 /// Replaces the lower triangle by its Cholesky factor, and returns whether there is one. The upper
 /// triangle serves as scratch.

@@ -8,10 +8,14 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
+use super::vector::accurate_sum;
+
 /// Independent sums in a dense loop: enough to hide the latency of two AVX-512 adders.
 const DENSE_LANES: usize = 16;
 /// Independent sums in a sparse loop, where the loads are the limit.
 const SPARSE_LANES: usize = 4;
+/// Terms of a sparse sum that are added plainly, before the rest is compensated.
+const SUMMED_AT_ONCE: usize = 128;
 /// About as many misses as a core can have in flight.
 const PREFETCHED_CELLS: usize = 32;
 const CACHE_LINE: usize = 64;
@@ -70,6 +74,12 @@ impl<'a, V: Number> Column<'a, V> {
         self.rows.iter().map(|&row| row as usize).zip(self.values())
     }
 
+    /// The entries from this place on.
+    #[inline(always)]
+    pub(super) fn entries_from(self, place: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
+        Self { rows: &self.rows[place..], values: &self.values[place..], ..self }.entries()
+    }
+
     #[inline(always)]
     pub(super) fn is_dense(self) -> bool {
         self.len() == self.height as usize
@@ -98,6 +108,37 @@ impl<'a, V: Number> Column<'a, V> {
     #[inline(always)]
     pub(crate) fn dot(self, cells: &[f64]) -> f64 {
         self.sum(cells, |&cell| [cell])[0]
+    }
+
+    /// As [`dot`](Self::dot), with a rounding error that does not grow with the column's length,
+    /// as it otherwise does where the terms are sorted by sign.
+    #[inline(always)]
+    pub(crate) fn accurate_dot(self, cells: &[f64]) -> f64 {
+        if self.len() <= SUMMED_AT_ONCE { self.dot(cells) } else { self.long_dot(cells) }
+    }
+
+    fn long_dot(self, cells: &[f64]) -> f64 {
+        let step = SUMMED_AT_ONCE * if self.is_dense() { DENSE_LANES / SPARSE_LANES } else { 1 };
+        accurate_sum((0..self.len()).step_by(step).map(|start| {
+            let part = start..self.len().min(start + step);
+            let (rows, values) = (&self.rows[part.clone()], &self.values[part.clone()]);
+            match self.is_dense() {
+                true => Self { rows, values, height: part.len() as u32, ..self }.dot(&cells[part]),
+                false => Self { rows, values, ..self }.dot(cells),
+            }
+        }))
+    }
+
+    /// Sets each cell to A_j·factors_j, zeros too.
+    pub(super) fn write_scaled(self, factors: &[f64], cells: &mut [f64]) {
+        let cells = &mut cells[..self.height as usize];
+        if self.is_dense() {
+            return dense_product(self.values, self.shift, self.factor, factors, cells);
+        }
+        cells.fill(0.0);
+        for (row, a) in self.entries().map(|(row, a)| (row - self.first as usize, a)) {
+            cells[row] = a * factors[row];
+        }
     }
 
     /// Σ_j A_j².
@@ -357,5 +398,12 @@ fn dense_total<V: Number, F: Fn(f64) -> f64>(values: &[V], weigh: F) -> f64 {
 fn dense_update<V: Number, T, F: Fn(&mut T, f64)>(values: &[V], cells: &mut [T], write: F) {
     for (cell, &value) in cells.iter_mut().zip(values) {
         write(cell, value.into());
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn dense_product<V: Number>(values: &[V], shift: f64, factor: f64, by: &[f64], cells: &mut [f64]) {
+    for ((cell, &value), by) in cells.iter_mut().zip(values).zip(by) {
+        *cell = (value.into() - shift) * factor * by;
     }
 }

@@ -1,120 +1,230 @@
-//! The products of some columns with each other.
+//! The products of some columns with each other, summed over panels of rows that stay in cache.
+//!
+//! A table has a few dense columns and many sparse ones. The dense ones meet each other in a matrix
+//! product, and each sparse entry meets the rest of its own row.
+
+use std::ops::Range;
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, Par};
+use multiversion::multiversion;
 
-use super::column::Number;
+use super::column::{Column, Number};
 use super::matrix::Matrix;
 use crate::parallel::ranges::share;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// Rows made dense at a time, so that they stay in cache.
-const PANEL_ROWS: usize = 384;
-/// Each member sums into a matrix of its own, which pays from this many rows for each column.
-const ROWS_PER_COLUMN: usize = 2;
+/// A panel's dense part has about this many cells, within these numbers of rows.
+const PANEL_CELLS: usize = 1 << 14;
+const PANEL_ROWS: Range<usize> = 384..4096;
+/// A column with more than one entry in this many rows is cheaper to treat as dense.
+const DENSE_FROM: usize = 4;
+/// Dense columns that a sparse entry meets at once.
+const LANES: usize = 8;
+/// What a sparse entry costs beside its products, in nonzeros.
+const LISTING_WORK: f64 = 6.0;
+/// What each cell of a result costs to clear and to add up.
+const CELL_WORK: f64 = 4.0;
 
-impl<V: Number> Matrix<V> {
-    /// The work of the dense and of the sparse product.
-    fn product_work(&self, order: usize, nonzeros: usize) -> (f64, f64) {
-        let (height, order, nonzeros) = (self.height() as f64, order as f64, nonzeros as f64);
-        let dense = height * order * (order / tuning().flops_per_nonzero + 0.5)
-            + self.entry_work() * nonzeros;
-        (dense, nonzeros * (0.5 * nonzeros / height.min(nonzeros.max(1.0)) + 25.0) + 3.0 * height)
+/// What the cost of a Gram matrix depends on.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct GramShape {
+    height: f64,
+    dense: f64,
+    order: f64,
+    /// Those of the sparse columns.
+    nonzeros: f64,
+}
+
+impl GramShape {
+    pub(crate) fn new(height: usize, lengths: impl Iterator<Item = usize>) -> Self {
+        let mut shape = Self { height: height as f64, ..Self::default() };
+        for len in lengths {
+            shape.order += 1.0;
+            match is_dense(len, height) {
+                true => shape.dense += 1.0,
+                false => shape.nonzeros += len as f64,
+            }
+        }
+        shape
     }
 
-    /// The work of forming and factoring a [`gram`](Self::gram) matrix, in nonzeros.
-    pub(crate) fn gram_work(&self, order: usize, nonzeros: usize) -> f64 {
-        let ((dense, sparse), order) = (self.product_work(order, nonzeros), order as f64);
-        dense.min(sparse) + order * order * (order / (3.0 * tuning().flops_per_nonzero) + 4.0)
+    pub(super) fn product_work(self) -> f64 {
+        let Self { height, dense, nonzeros, .. } = self;
+        let neighbours = nonzeros / height.min(nonzeros).max(1.0);
+        height * dense * (dense / tuning().flops_per_nonzero + 1.0)
+            + nonzeros * (LISTING_WORK + 0.5 * neighbours + dense / LANES as f64)
+    }
+
+    /// The work of forming and factoring it, in nonzeros.
+    pub(crate) fn work(self) -> f64 {
+        let order = self.order;
+        self.product_work()
+            + order * order * (order / (3.0 * tuning().flops_per_nonzero) + CELL_WORK)
+    }
+}
+
+fn is_dense(len: usize, height: usize) -> bool {
+    len * DENSE_FROM > height
+}
+
+/// Columns, each with its place in the result.
+type Placed<'a, V> = Vec<(usize, Column<'a, V>)>;
+
+/// The products over some rows that fall in some columns of the result.
+struct Task<'a> {
+    rows: Range<usize>,
+    /// For each sparse column, its column of the result, if this task has it.
+    sums: Vec<Option<&'a mut [f64]>>,
+    has_dense_block: bool,
+}
+
+/// A task's products with the dense columns.
+struct DenseSums {
+    with_dense: Mat<f64>,
+    /// For each group of dense columns, and within it for each sparse column.
+    with_sparse: Vec<[f64; LANES]>,
+}
+
+impl<V: Number> Matrix<V> {
+    pub(crate) fn gram_shape(&self, columns: &[u32]) -> GramShape {
+        GramShape::new(self.height(), columns.iter().map(|&i| self.column(i as usize).len()))
     }
 
     /// The lower triangle of BᵀB, where B is these columns with row j multiplied by `roots[j]`.
     /// `None` if the run was stopped.
     pub(crate) fn gram(&self, columns: &[u32], roots: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
-        let (dense, sparse) = self.product_work(columns.len(), self.nonzeros_in(columns));
-        let is_stopping = team.stop_flag();
+        let (height, order, is_stopping) = (self.height(), columns.len(), team.stop_flag());
+        let placed = columns.iter().map(|&index| self.column(index as usize)).enumerate();
+        let (dense, sparse): (Placed<V>, Placed<V>) =
+            placed.partition(|(_, column)| is_dense(column.len(), height));
         team.count(self.nonzeros_in(columns));
-        if sparse <= dense {
-            return self.sparse_gram(columns, roots, sparse, team);
-        }
-        let most = self.height() / (ROWS_PER_COLUMN * columns.len()).max(PANEL_ROWS);
-        let members = team.members_for(dense as usize).min(most.max(1));
-        let shares = (0..members).map(|member| share(self.height(), members, member));
-        let parts = team.map(shares, |rows| self.dense_gram(columns, roots, rows, is_stopping));
-        let mut parts: Vec<Mat<f64>> = parts.into_iter().collect::<Option<_>>()?;
-        let mut sum = parts.remove(0);
-        let mut sums = Vec::from_iter(sum.col_iter_mut());
-        team.update_ranges(
-            &mut sums,
-            &team.shares(columns.len(), parts.len() * columns.len().pow(2)),
-            &|sums, own| {
-                for (k, sum) in own.zip(sums) {
-                    parts.iter().for_each(|part| *sum += part.col(k));
-                }
-            },
-        );
-        Some(sum)
-    }
 
-    fn dense_gram(
-        &self,
-        columns: &[u32],
-        roots: &[f64],
-        own: std::ops::Range<usize>,
-        is_stopping: &dyn Fn() -> bool,
-    ) -> Option<Mat<f64>> {
-        let mut gram = Mat::zeros(columns.len(), columns.len());
-        let mut panel = Mat::zeros(PANEL_ROWS.min(own.len()), columns.len());
-        for first in own.clone().step_by(PANEL_ROWS) {
-            let rows = first..own.end.min(first + PANEL_ROWS);
-            for (k, &index) in columns.iter().enumerate() {
-                let (cells, part) = (panel.col_as_slice_mut(k), self.column(index as usize));
-                let (part, roots) = (part.within(&rows), &roots[rows.clone()]);
-                if part.len() == rows.len() {
-                    let pairs = part.values().zip(roots);
-                    cells.iter_mut().zip(pairs).for_each(|(cell, (a, root))| *cell = a * root);
-                } else {
-                    cells.fill(0.0);
-                    part.entries().for_each(|(j, a)| cells[j - first] = a * roots[j - first]);
-                }
-            }
-            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            let (sum, part) = (gram.as_mut(), panel.subrows(0, rows.len()));
-            matmul(sum, lower, Accum::Add, part.transpose(), full, part, full, 1.0, Par::Seq);
-            (!is_stopping()).then_some(())?;
-        }
-        Some(gram)
-    }
-
-    fn sparse_gram(
-        &self,
-        columns: &[u32],
-        roots: &[f64],
-        work: f64,
-        team: &dyn Team,
-    ) -> Option<Mat<f64>> {
-        let (mut gram, is_stopping) = (Mat::zeros(columns.len(), columns.len()), team.stop_flag());
-        let by_column = self.select_scaled(columns, roots, team);
-        let by_row = by_column.storage.clone().into_transposed(team);
-        // Earlier columns have more products, so the members take them in turn.
+        // Each group of rows needs a result of its own. Further members divide its columns.
+        let work = self.gram_shape(columns).product_work();
         let members = team.members_for(work as usize);
-        let mut shares: Vec<Vec<_>> = (0..members).map(|_| Vec::new()).collect();
-        gram.col_iter_mut().enumerate().for_each(|(k, sums)| shares[k % members].push((k, sums)));
-        team.map(shares, |share| {
-            for (k, sums) in share.into_iter().take_while(|_| !is_stopping()) {
-                let sums =
-                    sums.try_as_col_major_mut().expect("its columns are contiguous").as_slice_mut();
-                for (row, a) in by_column.column(k).entries().filter(|&(row, _)| roots[row] > 0.0) {
-                    let places = by_row.starts[row]..by_row.starts[row + 1];
-                    let others =
-                        by_row.rows[places.clone()].iter().zip(&by_row.values[places]).rev();
-                    others
-                        .take_while(|other| *other.0 as usize >= k)
-                        .for_each(|(&l, b)| sums[l as usize] += a * b);
+        let affordable = (work / (CELL_WORK * (order * order) as f64)) as usize;
+        let groups = members.min(affordable).min(height / PANEL_ROWS.start).max(1);
+        let classes = (members / groups).min(sparse.len()).max(1);
+        let own_order = |group: usize| if group == 0 || !sparse.is_empty() { order } else { 0 };
+        let mut parts = team.map((0..groups).map(own_order), |order| Mat::zeros(order, order));
+        let mut tasks = Vec::new();
+        for (group, part) in parts.iter_mut().enumerate() {
+            let mut all = Vec::from_iter(part.col_iter_mut().map(|sums| {
+                Some(sums.try_as_col_major_mut().expect("its columns are whole").as_slice_mut())
+            }));
+            tasks.extend((0..classes).map(|class| {
+                let own = |(k, &(place, _)): (usize, &(usize, _))| {
+                    all[place].take_if(|_| k % classes == class)
+                };
+                let sums = sparse.iter().enumerate().map(own).collect();
+                Task { rows: share(height, groups, group), sums, has_dense_block: class == 0 }
+            }));
+        }
+        let found = team.map(tasks, |task| task.run(&dense, &sparse, roots, is_stopping));
+        let found: Vec<DenseSums> = found.into_iter().collect::<Option<_>>()?;
+
+        let mut gram = parts.remove(0);
+        let mut sums = Vec::from_iter(gram.col_iter_mut());
+        let shares = team.shares(order, (found.len() * order * order) / 2);
+        team.update_ranges(&mut sums, &shares, &|sums, own| {
+            for (place, sum) in own.zip(sums) {
+                let later = |list: &Placed<V>| list.partition_point(|entry| entry.0 < place);
+                let (d, s) = (later(&dense), later(&sparse));
+                let is_dense = dense.get(d).is_some_and(|entry| entry.0 == place);
+                for DenseSums { with_dense, with_sparse } in &found {
+                    let mixed =
+                        |d: usize, s: usize| with_sparse[d / LANES * sparse.len() + s][d % LANES];
+                    if !is_dense {
+                        (d..dense.len()).for_each(|l| sum[dense[l].0] += mixed(l, s));
+                        continue;
+                    }
+                    (s..sparse.len()).for_each(|l| sum[sparse[l].0] += mixed(d, l));
+                    (d..with_dense.nrows()).for_each(|l| sum[dense[l].0] += with_dense[(l, d)]);
                 }
+                parts.iter().filter(|_| !is_dense).for_each(|part| *sum += part.col(place));
             }
         });
-        (!is_stopping()).then_some(gram)
+        Some(gram)
     }
+}
+
+impl Task<'_> {
+    fn run<V: Number>(
+        mut self,
+        dense: &Placed<V>,
+        sparse: &Placed<V>,
+        roots: &[f64],
+        is_stopping: &dyn Fn() -> bool,
+    ) -> Option<DenseSums> {
+        let step = (PANEL_CELLS / dense.len().max(1)).clamp(PANEL_ROWS.start, PANEL_ROWS.end);
+        let (step, groups) = (step.min(self.rows.len()).max(1), dense.len().div_ceil(LANES));
+        let block = if self.has_dense_block { dense.len() } else { 0 };
+        let mut found = DenseSums {
+            with_dense: Mat::zeros(block, block),
+            with_sparse: vec![[0.0; LANES]; groups * sparse.len()],
+        };
+        let mut panel = Mat::zeros(step, dense.len());
+        let listed = if sparse.is_empty() { 0 } else { step };
+        let (mut by_row, mut lists) = (vec![[0.0; LANES]; groups * listed], vec![vec![]; listed]);
+        let own = |&(_, column): &(usize, Column<'_, V>)| {
+            column.rows().partition_point(|&row| (row as usize) < self.rows.start)
+        };
+        let mut cursors: Vec<usize> = sparse.iter().map(own).collect();
+        let mut entries: Vec<(u32, f64)> = Vec::new();
+        for first in self.rows.clone().step_by(step) {
+            let rows = first..self.rows.end.min(first + step);
+            let roots = &roots[rows.clone()];
+            for (k, (_, column)) in dense.iter().enumerate() {
+                let (cells, part) = (panel.col_as_slice_mut(k), column.within(&rows));
+                part.write_scaled(roots, cells);
+                let lanes = by_row[k / LANES * listed..][..listed].iter_mut();
+                lanes.zip(&*cells).for_each(|(lanes, &a)| lanes[k % LANES] = a);
+            }
+            if block > 0 {
+                let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+                let (sum, part) = (found.with_dense.as_mut(), panel.subrows(0, rows.len()));
+                matmul(sum, lower, Accum::Add, part.transpose(), full, part, full, 1.0, Par::Seq);
+            }
+            // From the last column to the first, so that a row lists those below the diagonal.
+            lists.iter_mut().for_each(Vec::<(u32, f64)>::clear);
+            for (k, &(place, column)) in sparse.iter().enumerate().rev() {
+                entries.clear();
+                for (row, a) in column.entries_from(cursors[k]).take_while(|e| e.0 < rows.end) {
+                    cursors[k] += 1;
+                    if roots[row - first] > 0.0 {
+                        entries.push(((row - first) as u32, a * roots[row - first]));
+                    }
+                }
+                let Some(sums) = &mut self.sums[k] else {
+                    entries.iter().for_each(|&(j, a)| lists[j as usize].push((place as u32, a)));
+                    continue;
+                };
+                let mut square = 0.0;
+                for &(row, a) in &entries {
+                    let list = &mut lists[row as usize];
+                    list.iter().for_each(|&(other, b)| sums[other as usize] += a * b);
+                    list.push((place as u32, a));
+                    square += a * a;
+                }
+                sums[place] += square;
+                for (group, rows) in by_row.chunks(step).enumerate() {
+                    add_rows(&entries, rows, &mut found.with_sparse[group * sparse.len() + k]);
+                }
+            }
+            (!is_stopping()).then_some(())?;
+        }
+        Some(found)
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn add_rows(entries: &[(u32, f64)], rows: &[[f64; LANES]], total: &mut [f64; LANES]) {
+    let mut sums = [0.0; LANES];
+    for &(row, a) in entries {
+        let row = &rows[row as usize];
+        (0..LANES).for_each(|lane| sums[lane] += a * row[lane]);
+    }
+    (0..LANES).for_each(|lane| total[lane] += sums[lane]);
 }

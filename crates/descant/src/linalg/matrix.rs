@@ -66,6 +66,10 @@ impl<V: Number> Matrix<V> {
         if self.is_dense() { tuning().dense_entry_work } else { 1.0 }
     }
 
+    pub(super) fn is_plain(&self) -> bool {
+        self.implicit.is_none()
+    }
+
     fn transform(&self) -> Option<&Transform> {
         self.implicit.as_ref().map(|implicit| &implicit.transform)
     }

@@ -136,9 +136,9 @@ impl<V: Number> Matrix<V> {
         (listed, products)
     }
 
-    fn products(&self, columns: &[u32], y: &[f64], team: &dyn Team) -> Vec<f64> {
+    pub(crate) fn products(&self, columns: &[u32], y: &[f64], team: &dyn Team) -> Vec<f64> {
         team.tabulate_ranges(self.balanced(columns, team), |k| {
-            self.column(columns[k] as usize).dot(y)
+            self.column(columns[k] as usize).accurate_dot(y)
         })
     }
 

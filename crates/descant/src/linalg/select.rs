@@ -55,6 +55,13 @@ impl<V: Number> Matrix<V> {
 }
 
 impl Matrix {
+    /// A copy with the rows as columns.
+    pub(crate) fn transposed(&self, team: &dyn Team) -> Self {
+        let all = Vec::from_iter(0..self.width() as u32);
+        let copy = if self.is_plain() { self.clone() } else { self.select(&all, team) };
+        copy.storage.into_transposed(team).into()
+    }
+
     /// As [`select`](Self::select), with only the rows that at least `least_degree` of the columns
     /// touch. Also gives each column's sum of squares over the rows that it lost.
     pub(crate) fn select_shared_rows(

@@ -11,7 +11,21 @@ pub(crate) fn clip(x: f64, lower: f64, upper: f64) -> f64 {
 
 /// The Euclidean norm.
 pub(crate) fn norm(x: &[f64]) -> f64 {
-    x.iter().map(|value| value * value).sum::<f64>().sqrt()
+    dot(x, x).sqrt()
+}
+
+/// In lanes, so that no addition waits for the last.
+pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
+    let ((x, last_x), (y, last_y), mut sums) = (x.as_chunks::<8>(), y.as_chunks::<8>(), [0.0; 8]);
+    for (x, y) in x.iter().zip(y) {
+        (0..8).for_each(|lane| sums[lane] += x[lane] * y[lane]);
+    }
+    sums.into_iter().chain(last_x.iter().zip(last_y).map(|(x, y)| x * y)).sum()
+}
+
+/// x·y on all members, with the same bits on any number of them.
+pub(crate) fn parallel_dot(x: &[f64], y: &[f64], team: &dyn Team) -> f64 {
+    team.map_chunks(x.len(), |chunk| dot(&x[chunk.clone()], &y[chunk])).into_iter().sum()
 }
 
 /// The values at these places.
@@ -24,12 +38,36 @@ pub(crate) fn parallel_sum(len: usize, team: &dyn Team, term: impl Fn(usize) -> 
     accurate_sum(team.map_chunks(len, |chunk| accurate_sum(chunk.map(&term))).into_iter())
 }
 
-/// A sum whose rounding error does not grow with the number of terms (Knuth's two-sum).
+/// A sum whose rounding error does not grow with the number of terms.
+#[inline]
 pub(crate) fn accurate_sum(terms: impl Iterator<Item = f64>) -> f64 {
-    let (sum, lost) = terms.fold((0.0, 0.0), |(sum, lost): (f64, f64), term| {
-        let next = sum + term;
-        let taken = next - sum;
-        (next, lost + ((sum - (next - taken)) + (term - taken)))
-    });
-    if sum.is_finite() { sum + lost } else { sum }
+    terms.fold(Compensated::default(), Compensated::plus).value()
+}
+
+/// A running sum, and what rounding has taken off it (Knuth's two-sum).
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Compensated {
+    sum: f64,
+    lost: f64,
+}
+
+impl Compensated {
+    #[inline(always)]
+    pub(crate) fn plus(self, term: f64) -> Self {
+        let sum = self.sum + term;
+        let taken = sum - self.sum;
+        Self { sum, lost: self.lost + ((self.sum - (sum - taken)) + (term - taken)) }
+    }
+
+    /// Keeps the rounding of the product too, so the result is as if in twice the precision.
+    #[inline(always)]
+    pub(crate) fn plus_product(self, a: f64, b: f64) -> Self {
+        let Self { sum, lost } = self.plus(a * b);
+        Self { sum, lost: lost + a.mul_add(b, -(a * b)) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(self) -> f64 {
+        if self.sum.is_finite() { self.sum + self.lost } else { self.sum }
+    }
 }

@@ -7,10 +7,11 @@ use std::borrow::Cow;
 
 use super::column::{Column, Number};
 use super::design::{Design, Layout, Precision, in_precision};
+use super::gram::GramShape;
 use super::matrix::Matrix;
 use super::storage::{Packing, Storage};
 use super::transform::Transform;
-use super::vector::accurate_sum;
+use super::vector::{Compensated, accurate_sum};
 use crate::parallel::team::Team;
 
 /// Clones share the data.
@@ -170,8 +171,8 @@ impl DesignView {
         })
     }
 
-    pub(crate) fn gram_work(&self, order: usize, nonzeros: usize) -> f64 {
-        in_precision!(&self.lines, lines => lines.gram_work(order, nonzeros))
+    pub(crate) fn gram_shape(&self, columns: &[u32]) -> GramShape {
+        in_precision!(&self.lines, lines => lines.gram_shape(columns))
     }
 
     /// As [`Matrix::gram`].
@@ -186,6 +187,40 @@ impl DesignView {
         }
         let Selection { matrix, columns } = self.read(columns, team);
         matrix.gram(&columns, roots, team)
+    }
+
+    /// The data's transformed columns, whichever way it lies.
+    pub(crate) fn data_by_columns(&self, team: &dyn Team) -> Matrix {
+        let all = Vec::from_iter(0..self.width() as u32);
+        let lines = self.read(&all, team).matrix.into_owned();
+        if self.design.layout == Layout::Columns { lines } else { lines.transposed(team) }
+    }
+
+    /// `start` plus each stored row's product with the coefficients of these stored columns, as if
+    /// computed in twice the precision.
+    pub(crate) fn exact_scores(
+        &self,
+        entries: &[(u32, f64)],
+        start: Compensated,
+        team: &dyn Team,
+    ) -> Vec<f64> {
+        let (rows, columns) = self.design.shape();
+        in_precision!(&self.design.lines, lines => {
+            let matrix = Matrix::from(lines.clone());
+            if self.design.layout == Layout::Rows {
+                let mut x = vec![0.0; columns];
+                entries.iter().for_each(|&(column, value)| x[column as usize] = value);
+                return matrix.map_columns(team, |_, row| {
+                    row.entries().fold(start, |sum, (i, a)| sum.plus_product(a, x[i])).value()
+                });
+            }
+            let mut sums = team.tabulate(rows, |_| start);
+            let support = Vec::from_iter(entries.iter().map(|entry| entry.0));
+            matrix.visit_by_rows(&support, &mut sums, team, |k, part, sums| {
+                part.update(sums, |sum, a| *sum = sum.plus_product(a, entries[k].1));
+            });
+            team.tabulate(rows, |row| sums[row].value())
+        })
     }
 
     /// A copy of some of the data's transformed columns, which must ascend, whichever way it lies.

@@ -30,6 +30,7 @@ stages! {
     Subspace = "subspace",
     Refit = "refit",
     LineSearch = "line-search",
+    Interior = "interior-point",
     Other = "other",
 }
 

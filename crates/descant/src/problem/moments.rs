@@ -15,6 +15,11 @@ pub(crate) struct Moments {
 }
 
 impl Moments {
+    /// Whether the column varies, but by no more than its last bit.
+    pub(crate) fn is_noise(&self) -> bool {
+        self.deviation > 0.0 && self.deviation <= 2.0 * f64::EPSILON * self.mean.abs()
+    }
+
     /// What standardising divides the column by.
     pub(super) fn scale(&self) -> f64 {
         if self.deviation > CONSTANT * self.mean.abs() { self.deviation } else { 1.0 }

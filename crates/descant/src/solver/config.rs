@@ -81,6 +81,13 @@ impl Config {
         Self { threads, concurrency, ..self.clone() }
     }
 
+    /// Whether the settings leave it to the solver to turn to another kind of method.
+    pub(crate) fn may_change_method(&self) -> bool {
+        let Settings { refits, method, sampling, tau, stepsizes, smoothing, .. } = &self.settings;
+        let has_own_steps = sampling.is_none() && tau.is_none() && stepsizes.is_none();
+        *refits && *method == Method::default() && has_own_steps && smoothing.is_none()
+    }
+
     pub(crate) fn check_start(
         start: &Predictor,
         settings: &Settings,

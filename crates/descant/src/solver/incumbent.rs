@@ -1,7 +1,8 @@
 //! The best point and the best lower bound so far. Any bound holds for any point.
 
-use crate::duality::certificate::Certificate;
+use crate::duality::certificate::{Certificate, Evidence};
 use crate::duality::gap::certify;
+use crate::duality::rounding::ROUNDING_MARGIN;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
 use crate::parallel::stages::Stage;
@@ -33,7 +34,11 @@ impl CertifiedPoint {
         let epochs = updates as f64 / form.units() as f64;
         let (answer, certificate) = match &form.objective.custom {
             Some(custom) => custom.certifier.certify(&at.shown(epochs, team)).into_parts(),
-            None => (form.answer(at, team), certify(form, at, tol, team)),
+            None => {
+                let answer = form.answer(at, team);
+                let certificate = certify(form, at, &answer, tol, team);
+                (answer, certificate)
+            }
         };
         Self { answer, certificate, updates, epochs }
     }
@@ -65,9 +70,12 @@ impl Incumbent {
             .map_or(f64::NEG_INFINITY, |gap| new.objective - gap * GAP_MARGIN)
             .max(self.lower_bound);
         // Close to the optimum, objectives differ by rounding alone and the error decides.
-        let blur = 4.0 * f64::EPSILON * best.objective.abs() + best.rounding;
+        let blur = ROUNDING_MARGIN * best.allowance;
         let is_tie = (new.objective - best.objective).abs() <= blur;
-        if if is_tie { new.error <= best.error } else { new.objective < best.objective } {
+        let rank = |certificate: Certificate| {
+            (certificate.evidence != Evidence::Checked, certificate.error)
+        };
+        if if is_tie { rank(new) <= rank(best) } else { new.objective < best.objective } {
             self.best = certified;
         }
     }
@@ -78,8 +86,7 @@ impl Incumbent {
 
     /// The smaller of a point's own gap and its distance from the best bound.
     pub(crate) fn gap_of(&self, certificate: &Certificate) -> Option<f64> {
-        let distance =
-            (certificate.objective - self.lower_bound).max(0.0) + certificate.allowance();
+        let distance = (certificate.objective - self.lower_bound).max(0.0) + certificate.allowance;
         Some(certificate.gap.unwrap_or(f64::INFINITY).min(distance)).filter(|gap| gap.is_finite())
     }
 
@@ -89,11 +96,16 @@ impl Incumbent {
 
     /// The gap, or the measure that stands in for it.
     pub(crate) fn error(&self) -> f64 {
-        self.gap().unwrap_or(self.best.certificate.error)
+        let certificate = &self.best.certificate;
+        match certificate.evidence {
+            Evidence::Checked => self.gap().unwrap_or(f64::INFINITY).min(certificate.error),
+            _ => self.gap().unwrap_or(certificate.error),
+        }
     }
 
     pub(crate) fn meets(&self, tol: f64) -> bool {
         let certificate = &self.best.certificate;
-        self.error() <= tol * certificate.unit || certificate.is_zero_to_rounding
+        let is_sure = certificate.evidence == Evidence::Checked || self.gap().is_some();
+        is_sure && self.error() <= tol * certificate.unit || certificate.is_zero_to_rounding
     }
 }

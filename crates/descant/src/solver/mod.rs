@@ -4,6 +4,7 @@ pub(crate) mod config;
 pub(crate) mod form_choice;
 pub(crate) mod incumbent;
 pub(crate) mod inner;
+pub(crate) mod interior;
 pub(crate) mod limits;
 pub(crate) mod observer;
 pub(crate) mod outer;

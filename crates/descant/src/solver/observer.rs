@@ -81,11 +81,11 @@ impl IterateView {
 
     /// A copy taken while workers run is not one instant's state, so the residuals are recomputed
     /// from it. What is found is then exactly true of that copy.
-    pub(crate) fn look(self) -> CertifiedPoint {
+    pub(crate) fn look(self, tol: f64) -> CertifiedPoint {
         let (values, updates) = self.iterate.copy();
         let (form, smoothing) = (self.embedding.form.clone(), self.embedding.smoothing.clone());
         let at = form.evaluate(self.embedding.into_point(&values, &Alone), &smoothing, &Alone);
-        CertifiedPoint::new(&form, &at, self.earlier_updates + updates, 0.0, &Alone)
+        CertifiedPoint::new(&form, &at, self.earlier_updates + updates, tol, &Alone)
     }
 }
 

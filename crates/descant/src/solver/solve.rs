@@ -7,6 +7,7 @@ use crossbeam::utils::CachePadded;
 
 use super::config::Config;
 use super::incumbent::Incumbent;
+use super::interior::switch::Finish;
 use super::observer::Observer;
 use super::outer::goal::round_goal;
 use super::outer::line_search::Step;
@@ -31,19 +32,28 @@ fn rounds(
     let (form, pool) = (&*state.form.clone(), state.pool);
     let (mut at, mut smoothing) = warm.resume(form, &state.config.settings, pool);
     let mut last_round = None;
+    warm.switch.begin(state);
     loop {
         let Judgement { certificate, status } = termination.judge(state, &at)?;
         if let Some(status) = status {
             warm.keep(form, at);
             return Ok(status);
+        } else if warm.switch.is_due(state, &certificate)
+            && let Finish { at: Some(pair), status } = warm.switch.run(state, termination)?
+        {
+            warm.keep_pair(pair);
+            if let Some(status) = status {
+                return Ok(status);
+            }
+            (at, smoothing) = warm.resume(form, &state.config.settings, pool);
+            continue;
         }
         at = smoothing.recentre(form, at, &certificate, last_round, pool);
         let set = WorkingSet::choose(form, &at, last_round.is_none(), pool);
         let local = Local { form, set: &set, at: &at, smoothing: &smoothing.current };
         let round = local.fastest(&mut warm.gram_cache, state.rollbacks, pool);
         let guess = warm.extrapolate(form, &round.subproblem, &set, pool);
-        let goal =
-            round_goal(state, &round, &set, &certificate, &smoothing, warm.is_on_path(), guess);
+        let goal = round_goal(state, &round, &set, &certificate, &smoothing, warm, guess);
         let step = Step::new(state.form.clone(), &round, &set, at, &smoothing);
         let minimiser =
             warm.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);

@@ -14,10 +14,13 @@ pub enum Status {
     MaxTime,
     /// It was stopped.
     Interrupted,
-    /// It had no limit and had long stopped improving, as at a tolerance below rounding level.
+    /// It had stopped improving, as at a tolerance below rounding level.
     Stalled,
     /// The iterates of a plain run, which has no safeguard, overflowed.
     Diverged,
+    /// The gradient is as small as the tolerance asks, but there is no gap, and nearly collinear
+    /// columns could not be ruled out. The point may or may not be optimal.
+    Unverified,
 }
 
 impl Status {
@@ -46,6 +49,7 @@ impl std::fmt::Display for Status {
             Self::Interrupted => "interrupted",
             Self::Stalled => "stalled",
             Self::Diverged => "diverged",
+            Self::Unverified => "unverified",
         })
     }
 }

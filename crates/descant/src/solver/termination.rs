@@ -4,27 +4,34 @@ use super::incumbent::{CertifiedPoint, Incumbent};
 use super::settings::Mode;
 use super::state::SolverState;
 use super::status::Status;
-use crate::duality::certificate::Certificate;
+use crate::duality::certificate::{Certificate, Evidence};
 use crate::error::{Error, Result};
 use crate::formulation::point::Evaluation;
 use crate::tuning::values::tuning;
 
-/// A run with no limit has stalled once it has gone without improvement for this many times the
+/// A run has stalled once it has gone without improvement for this many times the
 /// work before that, and for at least a few seconds' work.
 const STALL_RATIO: f64 = 4.0;
 const STALL_WORK: f64 = 2e9;
 /// On a small problem the rounds' own costs outweigh their work, so this many of them also suffice.
 const STALL_ROUNDS: usize = 5000;
+/// Below this share of the objective rounding is the likely cause, and this many rounds suffice,
+/// once they have cost as much as all before them.
+const ROUNDING_ERROR: f64 = 1e-10;
+const ROUNDING_ROUNDS: usize = 20;
+/// Checks of a small gradient that may fail before the run gives up.
+const MOST_INCONCLUSIVE: usize = 3;
 /// An error must fall to this share of what it was to count as improvement.
 const IMPROVEMENT: f64 = 0.95;
 /// So does a fall of the objective by this share of itself.
 const LEAST_FALL: f64 = 1e-6;
 
 #[derive(Default)]
-pub(super) struct Termination {
+pub(crate) struct Termination {
     pub incumbent: Option<Incumbent>,
     last_improvement: Option<Improvement>,
     idle_rounds: usize,
+    inconclusive: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -42,6 +49,20 @@ pub(super) struct Judgement {
 }
 
 impl Termination {
+    /// As [`judge`](Self::judge), for the point of a method that the run can come back from. Such
+    /// a point can end the run, but not as a failure.
+    pub(super) fn judge_aside(
+        &mut self,
+        state: &mut SolverState,
+        at: &Evaluation,
+    ) -> Result<Judgement> {
+        let Judgement { certificate, status } = self.judge(state, at)?;
+        let is_failure = |status: &Status| {
+            matches!(status, Status::Diverged | Status::Stalled | Status::Unverified)
+        };
+        Ok(Judgement { certificate, status: status.filter(|status| !is_failure(status)) })
+    }
+
     /// Certifies and publishes a point.
     pub(super) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
@@ -78,13 +99,17 @@ impl Termination {
         // The safeguard keeps the iterate finite, though a dual's coefficients may overflow a loss.
         let has_diverged =
             certificate.objective.is_nan() || settings.plain && certificate.objective.is_infinite();
-        let has_limit = settings.max_epochs.is_some() || settings.max_time.is_some();
+        // A tolerance of 0 with a limit asks for a run of just that length.
+        let runs_to_limit =
+            settings.tol == 0.0 && (settings.max_epochs.is_some() || settings.max_time.is_some());
+        self.inconclusive += usize::from(certificate.evidence == Evidence::Inconclusive);
         let status = match control.stopped_for() {
             _ if has_converged => Some(Status::Converged),
             Some(reason) => Some(reason.into()),
             None if has_diverged => Some(Status::Diverged),
             None if state.draws_left == 0 => Some(Status::MaxEpochs),
-            None => (has_stalled && !has_limit).then_some(Status::Stalled),
+            None if self.inconclusive >= MOST_INCONCLUSIVE => Some(Status::Unverified),
+            None => (has_stalled && !runs_to_limit).then_some(Status::Stalled),
         };
         if let Some(custom) = &state.form.objective.custom
             && matches!(status, None | Some(Status::Stalled))
@@ -103,7 +128,11 @@ impl Termination {
         }
         self.idle_rounds += 1;
         let idle_work = now.work - last.work;
-        (idle_work > STALL_WORK || self.idle_rounds > STALL_ROUNDS)
-            && idle_work > STALL_RATIO * last.work
+        let is_at_rounding = now.error < ROUNDING_ERROR * certificate.unit.abs()
+            && self.idle_rounds > ROUNDING_ROUNDS
+            && idle_work > last.work;
+        is_at_rounding
+            || (idle_work > STALL_WORK || self.idle_rounds > STALL_ROUNDS)
+                && idle_work > STALL_RATIO * last.work
     }
 }

@@ -94,8 +94,6 @@ tuning_table! {
 
     /// At a stationary point, the dual point is projected onto the optimality conditions.
     polish: bool = true,
-    /// An optional projection is made up to this many columns times nonzeros: about a second.
-    most_projection_work: f64 = 2e8,
     /// The dual point is also tried at the scale that l1 alone would need.
     second_dual_scale: bool = true,
 
@@ -233,6 +231,17 @@ tuning_table! {
     greatest_backoff: f64 = 4.0,
     /// Where no single coordinate can move, a last refit uses the least damping that rounding allows.
     undamped_refit: bool = true,
+
+    // The interior-point method.
+
+    /// A run whose coordinates crawl turns to it, if the normal equations can be factored.
+    interior_point: bool = true,
+    /// It is expected to take this many iterations.
+    interior_iterations: f64 = 25.0,
+    /// Coordinates get this share of that work in any case.
+    interior_trial: f64 = 0.1,
+    /// They give way if their progress forecasts this many times that work, or they have had as much.
+    interior_margin: f64 = 4.0,
 
     // Smoothing.
 

@@ -15,9 +15,7 @@ fn columns(subproblem: &Subproblem, free: &[usize]) -> Vec<u32> {
 
 /// The work of forming and factoring it, in nonzeros.
 pub(crate) fn work(subproblem: &Subproblem, free: &[usize]) -> f64 {
-    subproblem
-        .matrix
-        .gram_work(free.len(), subproblem.matrix.nonzeros_in(&columns(subproblem, free)))
+    subproblem.matrix.gram_shape(&columns(subproblem, free)).work()
 }
 
 /// Its lower triangle; `None` if the run was stopped.

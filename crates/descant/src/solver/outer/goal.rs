@@ -1,6 +1,7 @@
 //! How far to minimise a round's subproblem.
 
 use super::smoothing::SmoothingSchedule;
+use super::warm_start::WarmStart;
 use super::working_set::WorkingSet;
 use crate::duality::certificate::Certificate;
 use crate::solver::inner::extrapolation::Extrapolation;
@@ -9,15 +10,13 @@ use crate::solver::state::SolverState;
 use crate::solver::subproblem::build::Round;
 use crate::tuning::values::tuning;
 
-/// `is_on_path` means that the run began at a neighbouring problem's optimum, so that its first
-/// working set is usually its last.
 pub(crate) fn round_goal(
     state: &SolverState,
     round: &Round,
     set: &WorkingSet,
     certificate: &Certificate,
     smoothing: &SmoothingSchedule,
-    is_on_path: bool,
+    warm: &WarmStart,
     extrapolation: Option<Extrapolation>,
 ) -> Goal {
     let (objective, is_smoothed, tuning) =
@@ -30,7 +29,8 @@ pub(crate) fn round_goal(
     let last = needed.min(tuning.aim).powi(if is_quadratic { 1 } else { 2 });
     let usual = match () {
         () if is_smoothed => smoothing.reduction,
-        () if is_on_path && !round.is_newton => tuning.least_reduction,
+        // From a neighbouring problem's optimum, the first working set is usually the last.
+        () if warm.is_on_path() && !round.is_newton => tuning.least_reduction,
         () if set.is_settled && tuning.settled_rounds => tuning.settled_reduction,
         () => tuning.unsettled_reduction,
     };
@@ -46,7 +46,7 @@ pub(crate) fn round_goal(
         most_work: match objective.custom.is_some() && !is_smoothed {
             true => (tuning.custom_round_passes * state.pass_work)
                 .max(tuning.custom_round_share * state.work),
-            false => f64::INFINITY,
+            false => warm.switch.most_round_work(state),
         },
         extrapolation,
     }

@@ -10,6 +10,7 @@ use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
 use crate::solver::inner::extrapolation::{Extrapolation, PathHistory};
 use crate::solver::inner::restart::Restarts;
+use crate::solver::interior::switch::Switch;
 use crate::solver::settings::Settings;
 use crate::solver::subproblem::gram::GramCache;
 use crate::tuning::values::tuning;
@@ -17,6 +18,7 @@ use crate::tuning::values::tuning;
 pub(crate) struct WarmStart {
     pub restarts: Restarts,
     pub gram_cache: GramCache,
+    pub switch: Switch,
     history: PathHistory,
     given: Option<Predictor>,
     reached: Option<Reached>,
@@ -37,6 +39,7 @@ impl WarmStart {
         Self {
             restarts: Restarts::new(),
             gram_cache: GramCache::default(),
+            switch: Switch::default(),
             history: PathHistory::default(),
             given,
             reached: None,
@@ -57,6 +60,11 @@ impl WarmStart {
 
     pub(crate) fn keep(&mut self, form: &Formulation, at: Evaluation) {
         self.reached = Some(Reached { at, least_l1: form.least_l1 });
+    }
+
+    /// For a pair whose slopes are not those of its image, and so must be evaluated anew.
+    pub(crate) fn keep_pair(&mut self, at: Evaluation) {
+        self.reached = Some(Reached { at, least_l1: f64::INFINITY });
     }
 
     /// The first point of a run on `form`, evaluated.

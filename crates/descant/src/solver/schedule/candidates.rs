@@ -5,6 +5,7 @@ use crate::engine::executors::buffered::Buffering;
 use crate::engine::executors::choice::Executor;
 use crate::engine::partition::Bundling;
 use crate::engine::subproblem::{RowModels, Subproblem};
+use crate::linalg::gram::GramShape;
 use crate::parallel::barrier::barrier_rounds;
 use crate::tuning::values::tuning;
 
@@ -180,8 +181,8 @@ impl CostModel<'_> {
     fn exact(&self, workers: usize, size: usize) -> Candidate {
         let (rows, tiles) = self.owned_rows(workers, size, size);
         let bundles = self.units() / size as f64;
-        let grams = bundles
-            * self.subproblem.matrix.gram_work(size, (self.nonzeros() / bundles) as usize)
+        let lengths = std::iter::repeat_n((self.nonzeros() / self.units()) as usize, size);
+        let grams = bundles * GramShape::new(self.subproblem.matrix.height(), lengths).work()
             / workers as f64;
         let updates =
             self.units() * (1.5 * tuning().update_work + (size + 2 * workers) as f64 / 4.0);

@@ -50,8 +50,8 @@ impl<'f> Local<'f, '_> {
         let _stage = team.enter(Stage::Subproblem);
         let Self { form, set, at, smoothing } = *self;
         // A Gram matrix or presolving would need every rank's columns.
-        let is_tall = !team.is_distributed()
-            && gram_cache.pays(&form.matrix, set.coordinates.len(), set.nonzeros);
+        let is_tall =
+            !team.is_distributed() && GramCache::pays(&form.matrix, &set.coordinates, set.nonzeros);
         let is_newton = prefers_newton(form);
         let rows = if is_newton {
             newton_rows(form, at, team)

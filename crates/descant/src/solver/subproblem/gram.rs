@@ -1,24 +1,20 @@
 //! A tall quadratic subproblem, made square.
 //!
 //! It depends on its matrix only through AᵀA = RᵀR. So the engine can run on the Cholesky factor R,
-//! which has one row for each coordinate, and an epoch no longer reads the data.
+//! which has one row for each coordinate, and an epoch no longer reads the data. Dependent
+//! columns need R damped, which only adds a slight proximal term around the round's start.
 
 use faer::Mat;
 
-use crate::linalg::cholesky::factor_in_place;
+use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::storage::Storage;
 use crate::linalg::view::DesignView;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// AᵀA keeps half the digits of a column whose squared sine with the earlier ones is this.
-const LEAST_SQUARED_SINE: f64 = 1e-7;
-
 #[derive(Default)]
 pub(crate) struct GramCache {
-    /// Columns that proved nearly collinear will most likely be in the next set too.
-    has_failed: bool,
     known: Option<Products>,
 }
 
@@ -39,15 +35,13 @@ impl Products {
 }
 
 impl GramCache {
-    pub(crate) fn pays(&self, matrix: &DesignView, order: usize, nonzeros: usize) -> bool {
-        tuning().gram
-            && !self.has_failed
+    pub(crate) fn pays(matrix: &DesignView, columns: &[u32], nonzeros: usize) -> bool {
+        let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
+        tuning.gram
             && nonzeros
-                >= tuning()
-                    .least_gram_nonzeros
-                    .max(order.saturating_pow(2).saturating_mul(tuning().gram_shrinkage))
-            && matrix.gram_work(order, nonzeros)
-                <= tuning().gram_epochs * matrix.entry_work() * nonzeros as f64
+                >= tuning.least_gram_nonzeros.max(cells.saturating_mul(tuning.gram_shrinkage))
+            && matrix.gram_shape(columns).work()
+                <= tuning.gram_epochs * matrix.entry_work() * nonzeros as f64
     }
 
     /// R for these columns, with row j multiplied by `roots[j]`, if it can stand in for them.
@@ -58,15 +52,10 @@ impl GramCache {
         roots: &[f64],
         team: &dyn Team,
     ) -> Option<Matrix> {
-        let (mut lower, order) = (self.gram(matrix, columns, roots, team)?, columns.len());
+        let (lower, order) = (self.gram(matrix, columns, roots, team)?, columns.len());
         let squares: Vec<f64> = (0..order).map(|k| lower[(k, k)]).collect();
-        self.has_failed = !factor_in_place(&mut lower, team)
-            || (0..order).any(|k| lower[(k, k)].powi(2) < LEAST_SQUARED_SINE * squares[k]);
-        let places = (0..order).flat_map(|column| (0..order).map(move |row| (column, row)));
-        let values =
-            places.map(|(column, row)| if row <= column { lower[(column, row)] } else { 0.0 });
-        (!self.has_failed)
-            .then(|| Storage::dense(order, order, Vec::from_iter(values).into()).into())
+        let root = DampedFactor::new(&lower, &squares, team)?.root();
+        Some(Storage::dense(order, order, root.into()).into())
     }
 
     fn gram(
@@ -90,7 +79,7 @@ impl GramCache {
             both.dedup();
             wanted = [all, both]
                 .into_iter()
-                .find(|more| self.pays(matrix, more.len(), matrix.nonzeros_in(more, team)))
+                .find(|more| Self::pays(matrix, more, matrix.nonzeros_in(more, team)))
                 .unwrap_or(wanted);
         }
         let lower = matrix.gram(&wanted, roots, team)?;

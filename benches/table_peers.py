@@ -1,0 +1,154 @@
+"""The other solvers on tables. Each gives a row for each point: the intercept, then coefficients.
+
+Only the fit is timed, so converting the data to the solver's best layout is free.
+"""
+
+import select
+import subprocess
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+
+import glum
+import numpy as np
+import scipy.sparse as sp
+import tabmat
+from sklearn import linear_model
+
+from timing import Array, Entrant, Fit, run_peer
+
+UNLIMITED = 10**6
+# Above this share of nonzeros, the solvers that take a dense array are faster on one.
+DENSE = 0.25
+
+
+@dataclass
+class TableProblem:
+    """With an intercept: an l2 penalty of 1, or a path of l1 penalties on standardised columns."""
+
+    matrix: sp.csc_matrix
+    targets: Array
+    is_logistic: bool
+    l1s: Array = field(default_factory=lambda: np.zeros(0))
+
+    @cached_property
+    def scales(self) -> Array:
+        columns = (self.matrix[:, [i]].toarray() for i in range(self.matrix.shape[1]))
+        deviations = np.array([column.std() for column in columns])
+        return np.where(deviations > 0, deviations, 1.0)
+
+    @cached_property
+    def data(self) -> Array | sp.csc_matrix:
+        is_dense = self.matrix.nnz > DENSE * np.prod(self.matrix.shape)
+        return self.matrix.toarray(order="F") if is_dense else self.matrix
+
+    def objectives(self, points: Array) -> Array:
+        def loss(point: Array) -> float:
+            scores = self.matrix @ point[1:] + point[0]
+            if self.is_logistic:
+                return float(np.logaddexp(0, -scores * self.targets).sum())
+            return float(((scores - self.targets) ** 2).sum() / 2)
+
+        x = points[:, 1:]
+        penalties = self.l1s * (abs(x) @ self.scales) if len(self.l1s) else (x * x).sum() / 2
+        return np.asarray([loss(point) for point in points] + penalties)
+
+
+def scikit_learn(p: TableProblem, solver: str) -> Fit:
+    def fit(tol: float) -> Array:
+        kind = linear_model.LogisticRegression if p.is_logistic else linear_model.Ridge
+        model = kind(solver=solver, tol=tol, max_iter=UNLIMITED).fit(data, p.targets)
+        return np.append(model.intercept_, model.coef_)[None]
+
+    # With an intercept, this solver takes no sparse matrix.
+    data = p.matrix.toarray() if solver == "cholesky" else p.data
+    return fit
+
+
+def scikit_learn_path(p: TableProblem) -> Fit:
+    data = p.matrix.toarray(order="F")
+
+    def fit(tol: float) -> Array:
+        means, mean = data.mean(axis=0), p.targets.mean()
+        standard = (data - means) / p.scales
+        alphas = p.l1s / len(p.targets)
+        path = linear_model.lasso_path(
+            standard, p.targets - mean, alphas=alphas, tol=tol, max_iter=UNLIMITED, copy_X=False
+        )
+        x = path[1].T / p.scales
+        return np.column_stack([mean - x @ means, x])
+
+    return fit
+
+
+def with_glum(p: TableProblem) -> Fit:
+    data, rows, is_path = tabmat.from_csc(p.matrix), len(p.targets), len(p.l1s) > 0
+
+    def fit(tol: float) -> Array:
+        model = glum.GeneralizedLinearRegressor(
+            family="binomial" if p.is_logistic else "normal",
+            alpha=list(p.l1s / rows) if is_path else 1 / rows,
+            l1_ratio=float(is_path),
+            alpha_search=is_path,
+            scale_predictors=is_path,
+            gradient_tol=tol,
+            max_iter=1000,
+        ).fit(data, (p.targets + 1) / 2 if p.is_logistic else p.targets)
+        if is_path:
+            return np.column_stack([model.intercept_path_, model.coef_path_])
+        return np.append(model.intercept_, model.coef_)[None]
+
+    return fit
+
+
+def with_glmnet(p: TableProblem) -> Entrant:
+    folder, rows, is_path = tempfile.TemporaryDirectory(), len(p.targets), len(p.l1s) > 0
+    # glmnet scales the targets of a ridge problem without scaling its penalty to match.
+    l2 = 1 if p.is_logistic else p.targets.std()
+    arrays = {
+        "targets": p.targets,
+        "starts": p.matrix.indptr,
+        "rows": p.matrix.indices,
+        "values": p.matrix.data,
+        "lambda": (p.l1s if is_path else np.array([l2])) / rows,
+    }
+    for name, array in arrays.items():
+        array.astype(float).tofile(Path(folder.name) / name)
+
+    def run(tol: float, limit: float) -> tuple[float, Array] | None:
+        family = "binomial" if p.is_logistic else "gaussian"
+        layout = "sparse" if sp.issparse(p.data) else "dense"
+        words = [Path(__file__).with_name("glmnet.R"), folder.name, family, int(is_path), is_path]
+        command = ["Rscript", *map(str, [*words, tol, layout])]
+        quiet = subprocess.DEVNULL
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=quiet, bufsize=0) as process:
+            assert process.stdout
+            process.stdout.readline()
+            if not select.select([process.stdout], [], [], limit + 0.2)[0]:
+                process.kill()
+            if process.wait():
+                return None
+        result = np.fromfile(Path(folder.name) / "result")
+        return result[0], result[1:].reshape(-1, p.matrix.shape[1] + 1)
+
+    return run
+
+
+def entrants(p: TableProblem) -> dict[str, Callable[[], Entrant]]:
+    """The likely winner comes first, since it sets the others' limit on time."""
+
+    def forked(prepare: Callable[..., Fit], *options: str) -> Callable[[], Entrant]:
+        return lambda: partial(run_peer, prepare(p, *options))
+
+    glmnet, fits_densely = partial(with_glmnet, p), np.prod(p.matrix.shape) < 10**8
+    if len(p.l1s):
+        has_path = fits_densely and not p.is_logistic
+        more = {"scikit-learn": forked(scikit_learn_path)} if has_path else {}
+        return {"glmnet": glmnet, **more, "glum": forked(with_glum)}
+    solvers = ["cholesky"] * bool(fits_densely) + ["sparse_cg", "lsqr"]
+    if p.is_logistic:
+        solvers = ["newton-cholesky", "newton-cg", "lbfgs"]
+    own = {f"scikit-learn, {solver}": forked(scikit_learn, solver) for solver in solvers}
+    return {**own, "glum": forked(with_glum), "glmnet": glmnet}

@@ -1,0 +1,101 @@
+"""Race descant against scikit-learn, glum and glmnet on real tables, by the rules of race.py.
+
+Every problem has an intercept. The paths have 100 points on standardised columns, and every point
+must come within 1e-6 of the optimum, which is descant's answer with a gap of 1e-9.
+"""
+
+import argparse
+import json
+import re
+import sys
+import warnings
+from functools import partial
+
+import numpy as np
+from sklearn.datasets import load_svmlight_file
+
+import build_tables
+import cases
+import program
+from cases import BUILT, TOLERANCES
+from table_peers import TableProblem, entrants
+from timing import LONGEST_SECONDS, Array, calibrate, fastest, take_turns
+
+HEATS = BUILT / "table-heats.json"
+STEPS, RATIO, GOAL = 100, 1e-3, 1e-6
+KINDS = ("ridge", "logistic", "lasso-path", "logistic-path")
+
+
+def run_descant(table: str, kind: str, tol: float, _limit: float) -> tuple[float, Array]:
+    is_logistic, output = "logistic" in kind, BUILT / "coefficients.txt"
+    path = build_tables.ensure(BUILT / "tables", table, "-classes" * is_logistic)
+    flags = [path, "--intercept", "--loss", "logistic" if is_logistic else "squared", "--tol", tol]
+    if "path" not in kind:
+        report = program.run("solve", *flags, "--l2", 1, "--coefficients", output)
+        return report["solve_seconds"], np.append(report["intercept"], np.loadtxt(output))[None]
+    grid = ["--standardize", "--steps", STEPS, "--ratio", RATIO]
+    report = program.run("path", *flags, *grid, "--all-coefficients", output)
+    weights, columns, values = np.loadtxt(output, delimiter=",", skiprows=1, usecols=(0, 2, 3)).T
+    points = np.zeros((STEPS, report["columns"] + 1))
+    points[np.unique(-weights, return_inverse=True)[1], columns.astype(int)] = values
+    return report["solve_seconds"], points
+
+
+def load(table: str, kind: str) -> TableProblem:
+    path = build_tables.ensure(BUILT / "tables", table, "-classes" * ("logistic" in kind))
+    matrix, targets = load_svmlight_file(str(path))
+    matrix = matrix.tocsc()
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    problem = TableProblem(matrix, targets, "logistic" in kind)
+    if "path" in kind:
+        slopes = (targets - targets.mean()) / (2 if problem.is_logistic else 1)
+        problem.l1s = (abs(matrix.T @ slopes) / problem.scales).max() * np.geomspace(
+            1, RATIO, STEPS
+        )
+    return problem
+
+
+def race(table: str, kind: str, options: argparse.Namespace) -> float | None:
+    """Prints the case's row, and returns its ratio unless every peer missed the goal."""
+    problem, ours = load(table, kind), partial(run_descant, table, kind)
+    best, peers = problem.objectives(ours(1e-9, 0)[1]), entrants(problem)
+
+    def is_good(points: Array) -> bool:
+        return len(points) == len(best) and all(problem.objectives(points) <= best * (1 + GOAL))
+
+    heats, key = json.loads(HEATS.read_text()) if HEATS.exists() else {}, f"{table} {kind}"
+    if options.fresh or key not in heats:
+        heats[key] = fastest(key, {name: make() for name, make in peers.items()}, is_good)
+        HEATS.write_text(json.dumps(heats, indent=1))
+    own = calibrate(ours, is_good, list(TOLERANCES), LONGEST_SECONDS)
+    if not own:
+        sys.exit(f"{key}: descant missed the goal")
+    if not heats[key]:
+        cases.print_row(table, kind, "none arrives", "", f"{own[0]:.3f}", "", "")
+        return None
+    name, their_tol = heats[key]
+    theirs, reached, ratio, proof = take_turns(
+        partial(peers[name](), their_tol), ours, (own[1], GOAL), options.repeats
+    )
+    figures = f"{theirs:.3f}", f"{reached:.3f}", f"{ratio:.1f}", f"{proof:.1f}"
+    cases.print_row(table, kind, name, *figures)
+    return ratio
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", help="a pattern that 'TABLE PROBLEM' must match")
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--fresh", action="store_true", help="find the fastest peers anew")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    program.build()
+    titles = ("fastest peer", "its seconds", "descant's", "ratio", "proof")
+    cases.print_head("table", "problem", *titles)
+    pairs = [(table, kind) for table in build_tables.TABLES for kind in KINDS]
+    found = [race(*pair, options) for pair in pairs if re.search(options.only, " ".join(pair))]
+    cases.print_ratios([ratio for ratio in found if ratio])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+"""The rules of the races: finding each solver's tolerance, the fastest peer, and taking turns."""
+
+import multiprocessing
+import statistics
+import sys
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cases import TOLERANCES
+
+# A peer is given up once a run takes this many times as long as the best peer's.
+PATIENCE = 1.3
+FIRST_LIMIT_SECONDS = 4.0
+LONGEST_SECONDS = 400.0
+# A case gets no more turns once it has had two and they have taken this long.
+TURNS_SECONDS = 30.0
+
+Array = NDArray[np.float64]
+Fit = Callable[[float], Array]
+# From a tolerance and a time limit to the seconds taken and the coefficients; None if it ran out.
+Entrant = Callable[[float, float], tuple[float, Array] | None]
+
+
+def run_peer(fit: Fit, tol: float, limit: float) -> tuple[float, Array] | None:
+    """In a process of its own, so that it can be stopped."""
+
+    def work() -> None:
+        began = time.perf_counter()
+        x = fit(tol)
+        # A fresh process pays for its first touch of every page, so a short fit gets a second go.
+        if (seconds := time.perf_counter() - began) < min(1.0, limit):
+            sender.send(None)
+            began = time.perf_counter()
+            x = fit(tol)
+            seconds = min(seconds, time.perf_counter() - began)
+        sender.send((seconds, x))
+
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    process = multiprocessing.get_context("fork").Process(target=work)
+    process.start()
+    sender.close()
+    try:
+        return (receiver.recv() or receiver.recv()) if receiver.poll(limit + 0.2) else None
+    except EOFError:
+        return None
+    finally:
+        process.kill()
+        process.join()
+
+
+def calibrate(
+    entrant: Entrant, is_good: Callable[[Array], bool], untried: list[float], limit: float
+) -> tuple[float, float] | None:
+    """The seconds at the loosest tolerance that is good enough, and that tolerance.
+
+    Tolerances that prove too loose are taken off `untried`.
+    """
+    while untried and (result := entrant(untried[0], limit)):
+        if is_good(result[1]):
+            return result[0], untried[0]
+        del untried[0]
+    return None
+
+
+def fastest(
+    title: str, entrants: dict[str, Entrant], is_good: Callable[[Array], bool]
+) -> tuple[str, float] | None:
+    """The fastest peer and its tolerance. The time limit grows until one of them finishes."""
+    untried = {name: list(TOLERANCES) for name in entrants}
+    finishers: list[tuple[float, str, float]] = []
+    limit = FIRST_LIMIT_SECONDS
+    while not finishers and limit <= LONGEST_SECONDS:
+        for name, entrant in entrants.items():
+            if found := calibrate(entrant, is_good, untried[name], limit):
+                finishers.append((found[0], name, found[1]))
+                limit = min(limit, PATIENCE * found[0])
+                print(f"{title}: {name}: {found[0]:.3f} s at {found[1]:g}", file=sys.stderr)
+        limit *= 10
+    return min(finishers)[1:] if finishers else None
+
+
+def take_turns(
+    peer: Callable[[float], tuple[float, Array] | None],
+    ours: Callable[[float, float], tuple[float, Array]],
+    tolerances: tuple[float, float],
+    repeats: int,
+) -> list[float]:
+    """Medians of the peer's seconds, ours at the first tolerance, their ratio, and of the second
+    tolerance's seconds over the first's."""
+    turns: list[tuple[float, ...]] = []
+    began = time.monotonic()
+    for turn in range(repeats):
+        if turn >= 2 and time.monotonic() - began > TURNS_SECONDS:
+            break
+        theirs = result[0] if (result := peer(LONGEST_SECONDS)) else LONGEST_SECONDS
+        reached, certified = (ours(tol, LONGEST_SECONDS)[0] for tol in tolerances)
+        turns.append((theirs, reached, theirs / reached, certified / reached))
+    return [statistics.median(figures) for figures in zip(*turns, strict=True)]

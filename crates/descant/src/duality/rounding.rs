@@ -1,0 +1,90 @@
+//! What the rounding of the scores can do to the slopes and to the objective.
+
+use crate::formulation::form::Formulation;
+use crate::formulation::point::Pair;
+use crate::linalg::vector::parallel_dot;
+use crate::parallel::team::Team;
+use crate::problem::objective::Objective;
+
+/// How many times the estimated rounding error of the scores still counts as rounding.
+pub(crate) const ROUNDING_MARGIN: f64 = 16.0;
+
+/// Norms over the rows, of which the rounding of the scores is a share.
+pub(super) struct Magnitudes {
+    pub scores: f64,
+    /// With the terms that they are sums of, as the solver has them.
+    pub centred: f64,
+    /// With those terms as the user has them.
+    pub written: f64,
+}
+
+impl Magnitudes {
+    pub(super) fn of(form: &Formulation, pair: &Pair, team: &dyn Team) -> Self {
+        let (scores, x) = (parallel_dot(pair.scores, pair.scores, team), pair.x);
+        let columns = |places: std::ops::Range<usize>| {
+            places.map(|place| pair.correlation(place).0).filter(|&i| x[i] != 0.0)
+        };
+        let terms = team.map_chunks(pair.products.len(), |places| {
+            columns(places).fold([0.0; 2], |[squares, largest]: [f64; 2], i| {
+                [squares + form.data_square(i) * x[i].powi(2), largest.max(x[i].abs())]
+            })
+        });
+        let known: f64 = terms.iter().map(|part| part[0]).sum();
+        // The dual may know no column's norm, but their squares add up to those of the rows.
+        let bound = match form.has_data_squares() {
+            true => known,
+            false => {
+                terms.iter().fold(0.0, |most: f64, part| most.max(part[1])).powi(2)
+                    * form.total_square
+            }
+        };
+        let shifts = pair.scores.len() as f64 * form.shifted_square(x);
+        let centred = scores + if pair.is_x_first { known } else { 0.0 };
+        Self {
+            scores: scores.sqrt(),
+            centred: centred.sqrt(),
+            written: (scores + bound + shifts).sqrt(),
+        }
+    }
+}
+
+/// How the objective and the slopes answer to an error in the scores.
+pub(super) struct Sensitivity {
+    /// The norm of the slopes that such an error can meet.
+    slopes: f64,
+    curvature: f64,
+}
+
+impl Sensitivity {
+    /// For scores of no more than this magnitude.
+    pub(super) fn of(form: &Formulation, pair: &Pair, magnitude: f64, team: &dyn Team) -> Self {
+        let Objective { loss, observed, .. } = &form.objective;
+        if let Some(losses) = form.datafit.by_rows().filter(|_| !loss.is_smooth()) {
+            let square = |row: usize| {
+                let (loss, score, blur) = (losses.row(row), pair.scores[row], blur(magnitude));
+                loss.slope(score - blur).powi(2).max(loss.slope(score + blur).powi(2))
+            };
+            let squares = team.map_chunks(observed.len(), |rows| rows.map(square).sum::<f64>());
+            return Self { slopes: squares.iter().sum::<f64>().sqrt(), curvature: 0.0 };
+        }
+        let mut curvature = loss.of_row(1.0, observed.largest_weight()).curvature_bound();
+        if curvature.is_infinite() {
+            let each = form.datafit.curvature(pair.scores, &pair.slopes(team), team);
+            curvature = each.into_iter().fold(0.0, f64::max);
+        }
+        Self { slopes: parallel_dot(pair.y, pair.y, team).sqrt(), curvature }
+    }
+
+    /// To their norm.
+    pub(super) fn of_slopes(&self, magnitude: f64) -> f64 {
+        blur(magnitude) * self.curvature
+    }
+
+    pub(super) fn of_objective(&self, magnitude: f64) -> f64 {
+        blur(magnitude) * (self.slopes + self.of_slopes(magnitude))
+    }
+}
+
+fn blur(magnitude: f64) -> f64 {
+    ROUNDING_MARGIN * f64::EPSILON * magnitude
+}

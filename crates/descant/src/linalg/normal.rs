@@ -1,0 +1,166 @@
+//! Factoring the normal equations AᵀWA + D, for diagonal W and D.
+//!
+//! The columns of one category share no row, so their block is diagonal. Where that pays, the longest
+//! run of such columns is eliminated first, and only its Schur complement is factored.
+
+use std::ops::Range;
+
+use faer::Mat;
+
+use super::cholesky::{DampedFactor, LEAST_DAMPING};
+use super::gram::GramShape;
+use super::matrix::Matrix;
+use super::storage::{Packing, Storage};
+use crate::parallel::team::Team;
+
+/// A factor of this order takes 290 MB.
+pub(crate) const MOST_ORDER: usize = 6000;
+const NO_COLUMN: u32 = u32::MAX;
+
+/// The pattern, which serves every W and D.
+pub(crate) struct NormalEquations {
+    pub matrix: Matrix,
+    /// Of one factorisation, in nonzeros.
+    pub work: f64,
+    eliminated: Range<usize>,
+    rest: Vec<u32>,
+    /// For each row, the eliminated column that has it, counted from the first, and its entry.
+    owners: Vec<(u32, f64)>,
+    /// For each other column, the eliminated ones that it meets, and which of those each entry meets.
+    meetings: Vec<(Vec<u32>, Vec<u32>)>,
+}
+
+pub(crate) struct NormalFactor<'a> {
+    pattern: &'a NormalEquations,
+    /// The inverses of the diagonal block.
+    inverses: Vec<f64>,
+    /// The block beside it, with a row for each eliminated column.
+    coupling: Option<Matrix>,
+    schur: DampedFactor,
+}
+
+impl NormalEquations {
+    /// `None` if the factor would be too large.
+    pub(crate) fn new(matrix: Matrix, team: &dyn Team) -> Option<Self> {
+        let (height, width) = (matrix.height(), matrix.width());
+        (width <= MOST_ORDER + height).then_some(())?;
+        let length = |i: usize| matrix.column(i).len();
+        let whole = GramShape::new(height, (0..width).map(length));
+        // Where the products cost more than the factor, nothing is to be gained.
+        let run = match whole.work() > 2.0 * whole.product_work() {
+            true => longest_disjoint_run(&matrix),
+            false => 0..0,
+        };
+        let others = || (0..run.start).chain(run.end..width).map(length);
+        let reduced = GramShape::new(height, others()).work()
+            + GramShape::new(run.len(), others().map(|len| len.min(run.len()))).product_work()
+            + 4.0 * matrix.nonzeros() as f64;
+        let pays = reduced < whole.work() || width > MOST_ORDER;
+        let (eliminated, work) = if pays { (run, reduced) } else { (0..0, whole.work()) };
+        let rest =
+            Vec::from_iter((0..eliminated.start).chain(eliminated.end..width).map(|i| i as u32));
+        (rest.len() <= MOST_ORDER).then_some(())?;
+
+        let mut owners = vec![(NO_COLUMN, 0.0); if eliminated.is_empty() { 0 } else { height }];
+        for (owner, i) in (0..).zip(eliminated.clone()) {
+            matrix.column(i).entries().for_each(|(row, a)| owners[row] = (owner, a));
+        }
+        let meet = |k: usize| {
+            let rows = matrix.column(rest[k] as usize).rows();
+            let each = || rows.iter().map(|&row| owners[row as usize].0);
+            let mut met = Vec::from_iter(each().filter(|&owner| owner != NO_COLUMN));
+            met.sort_unstable();
+            met.dedup();
+            let places = each().map(|owner| met.partition_point(|&other| other < owner) as u32);
+            let places = places.collect();
+            (met, places)
+        };
+        let meetings = match eliminated.is_empty() {
+            true => Vec::new(),
+            false => team.tabulate_costly(rest.len(), matrix.nonzeros(), meet),
+        };
+        Some(Self { matrix, work, eliminated, rest, owners, meetings })
+    }
+
+    /// Each diagonal entry is raised by at least its share `damping(i)`, so dependent columns do no
+    /// harm. `None` if the run was stopped, or a number has overflowed.
+    pub(crate) fn factor(
+        &self,
+        weights: &[f64],
+        diagonal: &[f64],
+        damping: &dyn Fn(usize) -> f64,
+        team: &dyn Team,
+    ) -> Option<NormalFactor<'_>> {
+        let Self { matrix, eliminated, rest, .. } = self;
+        let roots = team.tabulate(weights.len(), |row| weights[row].sqrt());
+        let mut lower: Mat<f64> = matrix.gram(rest, &roots, team)?;
+        let mut squares = Vec::with_capacity(rest.len());
+        for (k, &i) in rest.iter().enumerate() {
+            lower[(k, k)] = (lower[(k, k)] + diagonal[i as usize]) * (1.0 + damping(i as usize));
+            squares.push(lower[(k, k)]);
+        }
+        let inverses = team.tabulate(eliminated.len(), |k| {
+            let i = eliminated.start + k;
+            let pivot = matrix.column(i).weighted_square(weights) + diagonal[i];
+            if pivot.is_normal() { (1.0 - LEAST_DAMPING) / pivot } else { 0.0 }
+        });
+        let coupling = (!eliminated.is_empty()).then(|| self.coupling(weights, team));
+        if let Some(coupling) = &coupling {
+            let roots = Vec::from_iter(inverses.iter().map(|inverse| inverse.sqrt()));
+            lower -= coupling.gram(&Vec::from_iter(0..rest.len() as u32), &roots, team)?;
+        }
+        let schur = DampedFactor::new(&lower, &squares, team)?;
+        Some(NormalFactor { pattern: self, inverses, coupling, schur })
+    }
+
+    fn coupling(&self, weights: &[f64], team: &dyn Team) -> Matrix {
+        let lengths = Vec::from_iter(self.meetings.iter().map(|(met, _)| met.len()));
+        let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
+            let (met, places) = &self.meetings[k];
+            rows.copy_from_slice(met);
+            for ((row, a), &place) in
+                self.matrix.column(self.rest[k] as usize).entries().zip(places)
+            {
+                if let Some(value) = values.get_mut(place as usize) {
+                    *value += a * weights[row] * self.owners[row].1;
+                }
+            }
+        };
+        Storage::gather(self.eliminated.len(), &lengths, Packing::Sparse, team, &write).into()
+    }
+}
+
+impl NormalFactor<'_> {
+    pub(crate) fn solve(&self, right: &[f64], team: &dyn Team) -> Vec<f64> {
+        let NormalEquations { eliminated, rest, .. } = self.pattern;
+        let mut x = Vec::from_iter(rest.iter().map(|&i| right[i as usize]));
+        let Some(coupling) = &self.coupling else {
+            self.schur.solve(&mut x);
+            return x;
+        };
+        let own = right[eliminated.clone()].iter().zip(&self.inverses);
+        let mut own = Vec::from_iter(own.map(|(r, inverse)| r * inverse));
+        let (_, passed) = coupling.correlate(&own, |_| true, team);
+        x.iter_mut().zip(passed).for_each(|(x, passed)| *x -= passed);
+        self.schur.solve(&mut x);
+        let back = coupling.times(&x, team);
+        team.update(&mut own, |k, own| *own -= back[k] * self.inverses[k]);
+        x.splice(eliminated.start..eliminated.start, own);
+        x
+    }
+}
+
+/// Neighbouring columns of which no two share a row.
+fn longest_disjoint_run(matrix: &Matrix) -> Range<usize> {
+    // For each row, one past the last column that had it.
+    let (mut ends, mut start, mut longest) = (vec![0; matrix.height()], 0, 0..0);
+    for (end, column) in (1..).zip(matrix.columns()) {
+        for &row in column.rows() {
+            start = start.max(std::mem::replace(&mut ends[row as usize], end));
+        }
+        if (end - start) as usize > longest.len() {
+            longest = start as usize..end as usize;
+        }
+    }
+    longest
+}

@@ -1,0 +1,253 @@
+//! Mehrotra's predictor-corrector method on the user's whole problem, in its saddle form
+//!
+//! ```text
+//! min over x, max over y of   y·A·x − Σ_j loss_j*(y_j) + Σ_i penalty_i(x_i)
+//! ```
+//!
+//! A piecewise quadratic loss's conjugate is a quadratic on an interval, as each part of a penalty
+//! is, so one kind of variable serves both. Any other loss is smooth: y is its gradient, and a line
+//! search keeps the step safe.
+
+use super::bounded::{Aim, Bounded, Reach};
+use super::system::{Factored, NewtonSystem};
+use super::variables::Coefficient;
+use crate::formulation::form::Formulation;
+use crate::formulation::point::Evaluation;
+use crate::linalg::vector::{clip, parallel_dot, parallel_sum};
+use crate::parallel::team::Team;
+use crate::problem::datafit::row_loss::RowLoss;
+
+/// No step takes more than this share of a slack or a multiplier.
+const BOUNDARY_SHARE: f64 = 0.995;
+/// With a smooth loss, the target stays above this share of the last step's gain, for each bound.
+const NEWTON_LEAD: f64 = 0.1;
+const MOST_HALVINGS: usize = 40;
+/// A rise of the objective by less than this share is rounding.
+const OBJECTIVE_BLUR: f64 = 1e-12;
+
+pub(super) struct InteriorPoint<'a> {
+    form: &'a Formulation,
+    system: &'a NewtonSystem,
+    team: &'a dyn Team,
+    coefficients: Vec<Coefficient>,
+    /// y; empty for a smooth loss.
+    rows: Vec<Bounded>,
+    scores: Vec<f64>,
+    bounds: f64,
+    /// Whether it is a linear program, whose two sides can take steps of their own lengths.
+    is_linear: bool,
+    /// The last predictor's changes of the coefficients' parts.
+    predicted: Vec<[f64; 2]>,
+    pub objective: f64,
+    /// Σ s·z, or with a smooth loss the last step's gain if that is more.
+    pub remaining: f64,
+    gain: f64,
+}
+
+/// A step, and what it would do to the coefficients and to the rows.
+struct NewtonStep {
+    parts: Vec<[f64; 2]>,
+    rows: Vec<f64>,
+    reaches: [Reach; 2],
+}
+
+/// What a step aims at, for all variables.
+#[derive(Clone, Copy)]
+struct Aims<'a> {
+    target: f64,
+    predictor: Option<&'a NewtonStep>,
+}
+
+impl Aims<'_> {
+    #[inline(always)]
+    fn of_row(self, row: usize) -> Aim {
+        Aim { target: self.target, predicted: self.predictor.map(|step| step.rows[row]) }
+    }
+
+    fn of_parts(self, i: usize) -> [Aim; 2] {
+        [0, 1].map(|k| Aim {
+            target: self.target,
+            predicted: self.predictor.map(|step| step.parts[i][k]),
+        })
+    }
+}
+
+impl<'a> InteriorPoint<'a> {
+    /// It starts near 0, with the objective there shared out among the bounds.
+    pub(super) fn new(form: &'a Formulation, system: &'a NewtonSystem, team: &'a dyn Team) -> Self {
+        let (data, observed) = (&system.data, &form.objective.observed);
+        let (height, width) = (data.height(), data.width());
+        let objective = form.datafit.value(&vec![0.0; height], team).max(f64::MIN_POSITIVE.sqrt());
+        let product = objective / (height + width) as f64;
+        let spread = match form.objective.loss.depends_on_residual_alone() {
+            true => parallel_dot(&observed.targets, &observed.targets, team),
+            false => height as f64,
+        };
+        let coefficients = data.map_columns(team, |i, column| {
+            let term = form.objective.penalties.elastic(i);
+            match column.square() {
+                0.0 => Coefficient::at_rest(term),
+                square => Coefficient::new(term, (spread / width as f64 / square).sqrt(), product),
+            }
+        });
+        let scores = data.times(&team.tabulate(width, |i| coefficients[i].value()), team);
+        let losses = form.datafit.by_rows().filter(|losses| losses.loss.smooth_formula().is_none());
+        let row = |j: usize| match losses.map(|losses| losses.row(j)) {
+            Some(RowLoss::Conjugate(term)) => {
+                Bounded::new(term, observed.weight(j), product).balanced(-scores[j])
+            }
+            _ => Bounded::fixed(0.0),
+        };
+        let rows = team.tabulate(losses.map_or(0, |_| height), row);
+        let all = || rows.iter().chain(coefficients.iter().flat_map(|x| &x.parts));
+        Self {
+            bounds: all().map(Bounded::bounds).sum::<usize>().max(1) as f64,
+            is_linear: !rows.is_empty() && all().all(Bounded::is_linear),
+            predicted: vec![[0.0; 2]; width],
+            remaining: objective,
+            gain: objective,
+            form,
+            system,
+            team,
+            coefficients,
+            rows,
+            scores,
+            objective,
+        }
+    }
+
+    fn slopes(&self) -> Vec<f64> {
+        match self.rows.as_slice() {
+            [] => self.form.datafit.gradient(&self.scores, self.team),
+            rows => self.team.tabulate(rows.len(), |j| rows[j].value),
+        }
+    }
+
+    /// The pair that it has reached, with the coefficients on the zeros and bounds that they are
+    /// heading for if `is_rounded`.
+    pub(super) fn evaluation(&self, is_rounded: bool) -> Evaluation {
+        let Self { form, team, coefficients, predicted, .. } = self;
+        let value =
+            |i: usize| coefficients[i].rounded(if is_rounded { predicted[i] } else { [0.0; 2] });
+        let mut multipliers = self.slopes();
+        team.update(&mut multipliers, |row, y| {
+            let (lower, upper) = form.datafit.slope_range(row);
+            *y = -clip(*y, lower, upper);
+        });
+        form.evaluate_pair(team.tabulate(coefficients.len(), value), &multipliers, *team)
+    }
+
+    /// `None` if no step can be taken.
+    pub(super) fn iterate(&mut self) -> Option<()> {
+        let (form, system, team, y) = (self.form, self.system, self.team, self.slopes());
+        let weights = match self.rows.as_slice() {
+            [] => form.datafit.curvature(&self.scores, &y, team),
+            rows => team.tabulate(rows.len(), |j| rows[j].curvature().recip()),
+        };
+        let diagonal = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].curvature());
+        let factored =
+            system.factor(form, weights, diagonal, parallel_dot(&y, &y, team).sqrt(), team)?;
+        let (_, coupling) = system.data.correlate(&y, |_| true, team);
+
+        let predictor =
+            self.newton_step(&factored, &coupling, Aims { target: 0.0, predictor: None }, false);
+        let [now, hoped] =
+            [[0.0; 2], self.shares(&predictor, 1.0)].map(|s| predictor.complementarity(s));
+        let centring = if now > 0.0 { (hoped / now).powi(3).min(1.0) } else { 0.0 };
+        let aims = match self.rows.is_empty() {
+            // Only the plain direction is sure to descend.
+            true => Aims {
+                target: (centring * now).max((NEWTON_LEAD * self.gain).min(now)) / self.bounds,
+                predictor: None,
+            },
+            false => Aims { target: centring * now / self.bounds, predictor: Some(&predictor) },
+        };
+        let step = self.newton_step(&factored, &coupling, aims, true);
+        let mut shares = self.shares(&step, BOUNDARY_SHARE);
+        if self.rows.is_empty() {
+            shares[0] = self.line_search(&step, shares[0], aims.target)?;
+        }
+        team.update(&mut self.coefficients, |i, x| {
+            (0..2).for_each(|k| x.parts[k].advance(step.parts[i][k], aims.of_parts(i)[k], shares));
+        });
+        team.update(&mut self.rows, |j, y| {
+            y.advance(step.rows[j], aims.of_row(j), [shares[1], shares[0]])
+        });
+
+        let x = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].value());
+        self.scores = system.data.times(&x, team);
+        let penalty =
+            parallel_sum(x.len(), team, |i| form.objective.penalties.elastic(i).value(x[i]));
+        let objective = form.datafit.value(&self.scores, team) + penalty;
+        (self.gain, self.objective) = ((self.objective - objective).abs(), objective);
+        self.remaining =
+            step.complementarity(shares).max(if self.rows.is_empty() { self.gain } else { 0.0 });
+        self.predicted = predictor.parts;
+        (objective + self.remaining).is_finite().then_some(())
+    }
+
+    fn newton_step(
+        &self,
+        factored: &Factored,
+        coupling: &[f64],
+        aims: Aims,
+        is_accurate: bool,
+    ) -> NewtonStep {
+        let Self { team, coefficients, rows, scores, .. } = self;
+        let f = team
+            .tabulate(coupling.len(), |i| coefficients[i].gradient(aims.of_parts(i)) + coupling[i]);
+        let r = team.tabulate(scores.len(), |j| {
+            rows.get(j).map_or(0.0, |y| y.gradient(aims.of_row(j)) - scores[j])
+        });
+        let (dx, dy) = factored.solve(&f, &r, is_accurate, *team);
+        let parts = team.tabulate(dx.len(), |i| coefficients[i].shared(dx[i], aims.of_parts(i)));
+        let of_coefficients = team.map_chunks(dx.len(), |chunk| {
+            let mut reach = Reach::default();
+            for (i, k) in chunk.flat_map(|i| [(i, 0), (i, 1)]) {
+                coefficients[i].parts[k].add_reach(parts[i][k], aims.of_parts(i)[k], &mut reach);
+            }
+            reach
+        });
+        let of_rows = team.map_chunks(rows.len(), |chunk| {
+            let mut reach = Reach::default();
+            chunk.for_each(|j| rows[j].add_reach(dy[j], aims.of_row(j), &mut reach));
+            reach
+        });
+        let joined = |parts: Vec<Reach>| parts.into_iter().fold(Reach::default(), Reach::joined);
+        NewtonStep { parts, rows: dy, reaches: [of_coefficients, of_rows].map(joined) }
+    }
+
+    /// How much of a step x and y can take. The rows' multipliers go with x, and the others with y.
+    fn shares(&self, step: &NewtonStep, boundary_share: f64) -> [f64; 2] {
+        let [of_x, of_y] = step.reaches.map(|reach| reach.losses);
+        let losses = [of_x[0].max(of_y[1]), of_x[1].max(of_y[0])];
+        let [x, y] = losses.map(|loss| (boundary_share / loss).min(1.0));
+        if self.is_linear || self.rows.is_empty() { [x, y] } else { [x.min(y); 2] }
+    }
+
+    /// Halves `share` until the objective with its barrier does not rise.
+    fn line_search(&self, step: &NewtonStep, share: f64, target: f64) -> Option<f64> {
+        let Self { form, team, coefficients, scores, .. } = self;
+        let dx = Vec::from_iter(step.parts.iter().map(|[positive, negative]| positive - negative));
+        let (change, before) =
+            (self.system.data.times(&dx, *team), form.datafit.value(scores, *team));
+        let descends = |&share: &f64| {
+            let part = |i: usize, k: usize| {
+                coefficients[i].parts[k].rise(share * step.parts[i][k], target)
+            };
+            let after = team.tabulate(scores.len(), |j| scores[j] + share * change[j]);
+            form.datafit.value(&after, *team)
+                + parallel_sum(dx.len(), *team, |i| part(i, 0) + part(i, 1))
+                <= before + OBJECTIVE_BLUR * before.abs()
+        };
+        std::iter::successors(Some(share), |share| Some(0.5 * share))
+            .take(MOST_HALVINGS)
+            .find(descends)
+    }
+}
+
+impl NewtonStep {
+    fn complementarity(&self, [x, y]: [f64; 2]) -> f64 {
+        self.reaches[0].complementarity(x, y) + self.reaches[1].complementarity(y, x)
+    }
+}

@@ -1,0 +1,111 @@
+//! The Newton system, by normal equations over the columns or over the rows:
+//!
+//! ```text
+//! D·Δx + Aᵀ·Δy = −f,    Δy = W·(A·Δx − r)
+//! ```
+
+use crate::duality::projection::{AIM, FACTORED_ITERATIONS};
+use crate::formulation::form::Formulation;
+use crate::linalg::conjugate_gradients::{Effort, LinearSystem};
+use crate::linalg::matrix::Matrix;
+use crate::linalg::normal::{MOST_ORDER, NormalEquations, NormalFactor};
+use crate::parallel::team::Team;
+
+/// Over the rows, a column without curvature gets this share of what the data gives it.
+const PROXIMAL_SHARE: f64 = 1e-6;
+/// An accurate solve leaves this share of its residual's preconditioned square.
+const REDUCTION: f64 = 1e-12;
+
+pub(super) struct NewtonSystem {
+    pub data: Matrix,
+    pub normal: NormalEquations,
+    is_over_rows: bool,
+}
+
+pub(super) struct Factored<'a> {
+    system: &'a NewtonSystem,
+    factor: NormalFactor<'a>,
+    /// W and D, or over the rows D⁻¹ and W⁻¹.
+    weights: Vec<f64>,
+    diagonal: Vec<f64>,
+    tolerances: Vec<f64>,
+}
+
+impl NewtonSystem {
+    /// `None` if neither side is small enough to factor.
+    pub(super) fn new(form: &Formulation, team: &dyn Team) -> Option<Self> {
+        let (rows, columns) = (form.objective.observed.len(), form.objective.penalties.columns);
+        (rows <= MOST_ORDER || columns <= MOST_ORDER + rows).then_some(())?;
+        let data = form.matrix.data_by_columns(team);
+        let over_columns = NormalEquations::new(data.clone(), team).map(|normal| (normal, false));
+        let over_rows = (rows < columns).then(|| NormalEquations::new(data.transposed(team), team));
+        let both = over_columns.into_iter().chain(over_rows.flatten().map(|normal| (normal, true)));
+        let (normal, is_over_rows) = both.min_by(|a, b| a.0.work.total_cmp(&b.0.work))?;
+        Some(Self { data, normal, is_over_rows })
+    }
+
+    /// `size` is the norm of y, by which the rounding of Aᵀy goes.
+    pub(super) fn factor(
+        &self,
+        form: &Formulation,
+        weights: Vec<f64>,
+        diagonal: Vec<f64>,
+        size: f64,
+        team: &dyn Team,
+    ) -> Option<Factored<'_>> {
+        if !self.is_over_rows {
+            let blur =
+                |i: usize| if diagonal[i] == 0.0 { size * form.data_blur(i, AIM) } else { 0.0 };
+            let tolerances = team.tabulate(diagonal.len(), blur);
+            let factor =
+                self.normal.factor(&weights, &diagonal, &|i| form.data_damping(i), team)?;
+            return Some(Factored { system: self, factor, weights, diagonal, tolerances });
+        }
+        let inverse = |number: f64| if number > 0.0 { number.recip() } else { 0.0 };
+        let softness =
+            Vec::from_iter(weights.iter().map(|w| w.max(f64::MIN_POSITIVE.sqrt()).recip()));
+        let mut inverses = team.tabulate(diagonal.len(), |i| inverse(diagonal[i]));
+        let stiffness = self
+            .normal
+            .matrix
+            .map_columns(team, |j, row| inverse(softness[j] + row.weighted_square(&inverses)));
+        team.update(&mut inverses, |i, entry| {
+            if diagonal[i] == 0.0 {
+                *entry = inverse(PROXIMAL_SHARE * self.data.column(i).weighted_square(&stiffness));
+            }
+        });
+        let factor = self.normal.factor(&inverses, &softness, &|_| 0.0, team)?;
+        let tolerances = vec![0.0; softness.len()];
+        Some(Factored { system: self, factor, weights: inverses, diagonal: softness, tolerances })
+    }
+}
+
+impl Factored<'_> {
+    /// Δx and Δy. Unless `is_accurate`, the factor is trusted as it is.
+    pub(super) fn solve(
+        &self,
+        f: &[f64],
+        r: &[f64],
+        is_accurate: bool,
+        team: &dyn Team,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let Self { system, factor, weights, diagonal, tolerances } = self;
+        let (inner, outer, sign) = if system.is_over_rows { (f, r, -1.0) } else { (r, f, 1.0) };
+        let mut other = team.tabulate(inner.len(), |k| sign * weights[k] * inner[k]);
+        let offsets = &team.tabulate(outer.len(), |k| -outer[k]);
+        let effort = Effort {
+            precondition: &|residual| factor.solve(residual, team),
+            memory: FACTORED_ITERATIONS,
+            iterations: if is_accurate { FACTORED_ITERATIONS } else { 1 },
+            reduction: REDUCTION,
+        };
+        let matrix = &system.normal.matrix;
+        let (own, _) = LinearSystem { matrix, weights, diagonal, offsets, tolerances }
+            .solve(&mut other, &effort, team);
+        if system.is_over_rows {
+            return (other, own);
+        }
+        team.update(&mut other, |_, dy| *dy = -*dy);
+        (own, other)
+    }
+}

@@ -1,0 +1,87 @@
+//! The coefficients as bounded variables. One with an l1 term is a positive part less a negative one.
+
+use super::bounded::{Aim, Bounded};
+use crate::linalg::vector::clip;
+use crate::problem::elastic::Elastic;
+
+#[derive(Clone, Copy)]
+pub(super) struct Coefficient {
+    term: Elastic,
+    /// The second is the negative part, if there is one.
+    pub parts: [Bounded; 2],
+    is_split: bool,
+}
+
+impl Coefficient {
+    /// `size` is a guess at its order of magnitude, and `product` the first s·z.
+    pub(super) fn new(term: Elastic, size: f64, product: f64) -> Self {
+        let margin = size.min(product / term.l1).min((product / term.l2).sqrt());
+        let positive = |term: Elastic| {
+            let part = Elastic { linear: term.l1, lower: term.lower.max(0.0), ..term };
+            Bounded::new(part, margin, product)
+        };
+        let (is_split, none) =
+            (term.l1 > 0.0 && term.lower < 0.0 && term.upper > 0.0, Bounded::fixed(0.0));
+        let parts = match is_split {
+            true => [positive(term), positive(term.mirrored())],
+            false => {
+                let linear = if term.upper > 0.0 { term.l1 } else { -term.l1 };
+                [Bounded::new(Elastic { linear, ..term }, margin, product), none]
+            }
+        };
+        Self { term, parts, is_split }
+    }
+
+    /// That of an empty column.
+    pub(super) fn at_rest(term: Elastic) -> Self {
+        let value = term.minimiser(0.0, 0.0);
+        Self { term, parts: [value, 0.0].map(Bounded::fixed), is_split: false }
+    }
+
+    pub(super) fn value(&self) -> f64 {
+        self.parts[0].value - self.parts[1].value
+    }
+
+    /// The value, or the zero or bound that it is heading for.
+    pub(super) fn rounded(&self, predicted: [f64; 2]) -> f64 {
+        let Elastic { lower, upper, .. } = self.term;
+        let value = match [0, 1].map(|k| self.parts[k].active_bound(predicted[k])) {
+            [Some(1), _] => upper,
+            [Some(_), None] if !self.is_split => lower,
+            [_, Some(1)] => lower,
+            [Some(_), Some(_)] => 0.0,
+            _ => self.value(),
+        };
+        clip(value, lower, upper)
+    }
+
+    pub(super) fn curvature(&self) -> f64 {
+        let [first, second] = self.parts.map(|part| part.curvature());
+        if self.is_split { 1.0 / (1.0 / first + 1.0 / second) } else { first }
+    }
+
+    /// Without the coupling Aᵀy.
+    pub(super) fn gradient(&self, aims: [Aim; 2]) -> f64 {
+        let step = |k: usize| self.parts[k].gradient(aims[k]) / self.parts[k].curvature();
+        match self.is_split {
+            true => self.curvature() * (step(0) - step(1)),
+            false => self.parts[0].gradient(aims[0]),
+        }
+    }
+
+    /// How the parts share a change. The stiffer one's is found first, so that it keeps its digits.
+    pub(super) fn shared(&self, change: f64, aims: [Aim; 2]) -> [f64; 2] {
+        if !self.is_split {
+            return [change, 0.0];
+        }
+        let [first, second] = self.parts.map(|part| part.curvature());
+        let both = self.parts[0].gradient(aims[0]) + self.parts[1].gradient(aims[1]);
+        if first > second {
+            let positive = (second * change - both) / (first + second);
+            [positive, positive - change]
+        } else {
+            let negative = -(first * change + both) / (first + second);
+            [negative + change, negative]
+        }
+    }
+}
