@@ -23,6 +23,8 @@ from timing import LONGEST_SECONDS, Array, calibrate, fastest, take_turns
 
 HEATS = BUILT / "table-heats.json"
 STEPS, RATIO, GOAL = 100, 1e-3, 1e-6
+# A case in which no peer arrives within this time is left out of the mean.
+PEER_SECONDS = 40.0
 KINDS = ("ridge", "logistic", "lasso-path", "logistic-path")
 
 
@@ -65,13 +67,14 @@ def race(table: str, kind: str, options: argparse.Namespace) -> float | None:
 
     heats, key = json.loads(HEATS.read_text()) if HEATS.exists() else {}, f"{table} {kind}"
     if options.fresh or key not in heats:
-        heats[key] = fastest(key, {name: make() for name, make in peers.items()}, is_good)
+        made = {name: make() for name, make in peers.items()}
+        heats[key] = fastest(key, made, is_good, PEER_SECONDS)
         HEATS.write_text(json.dumps(heats, indent=1))
     own = calibrate(ours, is_good, list(TOLERANCES), LONGEST_SECONDS)
     if not own:
         sys.exit(f"{key}: descant missed the goal")
     if not heats[key]:
-        cases.print_row(table, kind, "none arrives", "", f"{own[0]:.3f}", "", "")
+        cases.print_row(table, kind, "none", f"over {PEER_SECONDS:g}", f"{own[0]:.3f}", "", "")
         return None
     name, their_tol = heats[key]
     theirs, reached, ratio, proof = take_turns(

@@ -66,13 +66,16 @@ def calibrate(
 
 
 def fastest(
-    title: str, entrants: dict[str, Entrant], is_good: Callable[[Array], bool]
+    title: str,
+    entrants: dict[str, Entrant],
+    is_good: Callable[[Array], bool],
+    longest: float = LONGEST_SECONDS,
 ) -> tuple[str, float] | None:
     """The fastest peer and its tolerance. The time limit grows until one of them finishes."""
     untried = {name: list(TOLERANCES) for name in entrants}
     finishers: list[tuple[float, str, float]] = []
     limit = FIRST_LIMIT_SECONDS
-    while not finishers and limit <= LONGEST_SECONDS:
+    while not finishers and limit <= longest:
         for name, entrant in entrants.items():
             if found := calibrate(entrant, is_good, untried[name], limit):
                 finishers.append((found[0], name, found[1]))

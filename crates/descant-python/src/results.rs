@@ -1,7 +1,10 @@
 //! Results as dictionaries, from which Python makes its own classes.
 
+use std::ffi::CString;
+
 use descant::{Form, Snapshot, Solution, Status};
 use numpy::{IntoPyArray, ToPyArray};
+use pyo3::exceptions::PyUserWarning;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -26,6 +29,13 @@ pub fn solution<'py>(
     solution: &Solution,
     status: Status,
 ) -> PyResult<Bound<'py, PyDict>> {
+    if let Some(column) = solution.separating_columns.first() {
+        let message = format!(
+            "column {column} separates the classes of some rows perfectly, so its best coefficient \
+             is infinite; an l2 penalty helps"
+        );
+        PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, 1)?;
+    }
     let fields = snapshot(py, solution)?;
     fields.set_item("status", status.to_string())?;
     fields.set_item("form", if solution.form == Form::Dual { "dual" } else { "primal" })?;

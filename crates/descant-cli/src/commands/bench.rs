@@ -82,7 +82,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let (title, problem) = match &arguments.path {
         Some(path) => {
             let name = path.file_name().unwrap_or(path.as_os_str()).display().to_string();
-            (name, load(path, &arguments.data, &arguments.problem, Threads::default())?.problem)
+            (
+                name,
+                load(path, &arguments.data, &arguments.problem, Threads::default(), None)?.problem,
+            )
         }
         None => ("a generated Lasso problem".to_owned(), generated(arguments)?),
     };

@@ -11,7 +11,7 @@ pub mod predict;
 pub mod solve;
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use descant::{Model, Predictor, Problem};
@@ -36,11 +36,12 @@ fn load(
     data_flags: &DataFlags,
     flags: &ProblemFlags,
     threads: Threads,
+    max_time: Option<Duration>,
 ) -> Result<Loaded> {
     let data = data_flags.read(path, true, threads.reading)?;
     let labelled = flags.targets(&data.targets.context("there are no targets")?, path)?;
     let (labels, read_at) = (labelled.labels(), Instant::now());
-    let problem = flags.build(data.matrix, labelled, path, threads.solving)?;
+    let problem = flags.build(data.matrix, labelled, path, threads.solving, max_time)?;
     let mut blank = blank(flags, &problem, problem.columns(), labels)?;
     (blank.column_names, blank.target_name) = (data.column_names, data.target_name);
     (blank.index_base, blank.decimal) = (data.index_base, data.decimal);

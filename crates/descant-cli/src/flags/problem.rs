@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
@@ -158,6 +159,7 @@ impl ProblemFlags {
         labelled: Labelled,
         source: &Path,
         threads: Option<usize>,
+        max_time: Option<Duration>,
     ) -> Result<Problem> {
         let class_weights =
             self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
@@ -184,10 +186,13 @@ impl ProblemFlags {
             builder = builder.penalty_factors(one_each(factors, columns, "columns", file)?);
         }
         let problem = builder.build().with_context(|| source.display().to_string())?;
-        Ok(match (self.l1_share, self.group_l2_share) {
-            (Some(share), _) => problem.with_penalty_share(Penalty::L1, share)?,
-            (_, Some(share)) => problem.with_penalty_share(Penalty::GroupL2, share)?,
-            _ => problem,
+        let share = (self.l1_share.map(|share| (Penalty::L1, share)))
+            .or(self.group_l2_share.map(|share| (Penalty::GroupL2, share)));
+        Ok(match share {
+            Some((penalty, share)) => {
+                problem.with_penalty_share_within(penalty, share, max_time)?
+            }
+            None => problem,
         })
     }
 

@@ -1,7 +1,7 @@
 //! When to stop, where to pin, and which method to run.
 
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
@@ -178,17 +178,26 @@ impl SolverFlags {
             StepsizesName::Rt => Stepsizes::RichtarikTakac,
             StepsizesName::Nc => Stepsizes::NecoaraClipici,
         });
-        let max_time =
-            self.max_seconds.map(|s| Duration::try_from_secs_f64(s).unwrap_or(Duration::MAX));
         let mut settings = Settings::default().tol(self.tol).seed(self.seed).pinning(pinning);
         settings =
             settings.method(method.method.into()).form(method.form.into()).plain(method.plain);
         settings = with(settings, self.max_epochs, Settings::max_epochs);
-        settings = with(settings, max_time, Settings::max_time);
+        settings = with(settings, self.max_time(), Settings::max_time);
         settings = with(settings, method.sampling()?, Settings::sampling);
         settings = with(settings, method.tau, Settings::tau);
         settings = with(settings, stepsizes, Settings::stepsizes);
         Ok(with(settings, method.smoothing, Settings::smoothing))
+    }
+
+    pub fn max_time(&self) -> Option<Duration> {
+        self.max_seconds.map(|s| Duration::try_from_secs_f64(s).unwrap_or(Duration::MAX))
+    }
+
+    /// With what is left of a limit on time that has counted since `began`.
+    pub fn since(&self, began: Instant, settings: Settings) -> Settings {
+        let left =
+            |time: Duration| time.saturating_sub(began.elapsed()).max(Duration::from_nanos(1));
+        with(settings, self.max_time().map(left), Settings::max_time)
     }
 
     /// How many cores `--cores` names.

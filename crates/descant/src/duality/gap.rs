@@ -5,14 +5,14 @@
 
 use super::certificate::{Certificate, Evidence};
 use super::polish::polished;
-use super::repair::repair;
-use super::rounding::{Magnitudes, ROUNDING_MARGIN, Sensitivity};
+use super::repair::{repair, violations};
+use super::rounding::{self, Magnitudes, ROUNDING_MARGIN, Sensitivity};
 use super::scaling::{dual_scales, penalty_gap, penalty_value};
+use super::separation::separates;
 use crate::formulation::form::{Formulation, Unpenalised};
 use crate::formulation::point::{DataProducts, Evaluation, Pair};
 use crate::linalg::vector::{clip, norm};
 use crate::parallel::team::Team;
-use crate::problem::objective::Objective;
 use crate::problem::predictor::Predictor;
 use crate::tuning::values::tuning;
 
@@ -24,18 +24,28 @@ const EXACT_FROM: f64 = 1e-9;
 /// Terms that cancel excuse an objective above 0 only up to this many times the scores' own size.
 const MOST_CANCELLATION: f64 = 1e6;
 
-/// Of `answer`, which is what `at` stands for. No effort goes into making a gap smaller than `tol` asks.
+/// How much effort goes into a gap.
+#[derive(Clone, Copy)]
+pub(crate) struct Demand {
+    /// None goes into making it smaller than this asks.
+    pub tol: f64,
+    /// Whether rounds have stopped helping. A gap is linear in the cosines and the true error
+    /// quadratic, so the dual point is then polished as soon as they are below the tolerance.
+    pub is_stuck: bool,
+}
+
+/// Of `answer`, which is what `at` stands for.
 pub(crate) fn certify(
     form: &Formulation,
     at: &Evaluation,
     answer: &Predictor,
-    tol: f64,
+    Demand { tol, is_stuck }: Demand,
     team: &dyn Team,
 ) -> Certificate {
     let mut pair = form.side.pair(at);
     let penalty = penalty_value(form, pair.x, pair.columns, team);
     let value = |scores: &[f64]| form.side.joined(form.datafit.value(scores, team), penalty, team);
-    let mut objective = value(pair.scores);
+    let mut objective = form.side.joined(form.loss_at(at, team), penalty, team);
 
     let sizes = Magnitudes::of(form, &pair, team);
     let sensitivity = Sensitivity::of(form, &pair, sizes.written, team);
@@ -46,17 +56,20 @@ pub(crate) fn certify(
         exact = form.exact_scores(answer, team);
         (pair.scores, objective, doubt) = (&exact, value(&exact), blur(sizes.scores));
     }
-    let allowance = 2.0 * f64::EPSILON * objective.abs() + doubt / ROUNDING_MARGIN;
+    let allowance = 4.0 * f64::EPSILON * objective.abs() + doubt / ROUNDING_MARGIN;
     let (pair, enough) = (&pair, tol * objective.abs());
     let zero = blur(sizes.written.min(MOST_CANCELLATION * sizes.scores));
     let is_built_in = form.objective.is_built_in();
     let is_zero_to_rounding =
         is_built_in && objective <= zero && zero.is_finite() && penalty <= 0.5 * objective;
 
-    let allowed = |gap: f64| gap.max(0.0) + allowance;
+    // No dual point is known better than the scores' noise, which nearly collinear columns make large.
+    let unseen = noise * rounding::blur(sizes.centred);
+    let allowed = |gap: f64| gap.max(0.0) + allowance + unseen;
     let mut gap = repaired_gap(form, pair, team).map(allowed);
     if gap.is_none_or(|gap| gap > enough) {
-        let second = polished_gap(form, pair, noise, team).map(allowed);
+        let excused = if is_stuck { tol * sensitivity.slopes } else { 0.0 };
+        let second = polished_gap(form, pair, noise.max(excused), team).map(allowed);
         gap = second.into_iter().chain(gap).reduce(f64::min);
     }
     let (mut error, mut evidence) = match form.unpenalised {
@@ -89,7 +102,9 @@ pub(crate) fn certify(
 
 fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let unpenalised = form.unpenalised.as_ref()?;
-    if unpenalised.indices.is_empty() {
+    if unpenalised.indices.is_empty()
+        || !violations(form, unpenalised, pair.y, pair.sign, team).contains(&true)
+    {
         return scaled_gap(form, pair, team);
     }
     gap_from(form, pair, pair.slopes(team), unpenalised, team)
@@ -110,7 +125,7 @@ fn newton_gain(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> 
     is_solved.then(|| form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team))
 }
 
-/// A second try, for when x is as stationary as the noise in the slopes can show.
+/// A second try, for when x is as stationary as this noise in the slopes could make it.
 fn polished_gap(form: &Formulation, pair: &Pair, noise: f64, team: &dyn Team) -> Option<f64> {
     let unpenalised = form
         .unpenalised
@@ -136,13 +151,14 @@ fn gap_from(
     unpenalised: &Unpenalised,
     team: &dyn Team,
 ) -> Option<f64> {
-    repair(form, unpenalised, &mut slopes, team).then_some(())?;
+    let noise = repair(form, unpenalised, &mut slopes, team)?;
     let DataProducts { columns, values } = form.side.data_products(form, pair.x, &slopes, team);
     scaled_gap(
         form,
         &Pair { y: &slopes, sign: 1.0, columns: columns.as_deref(), products: &values, ..*pair },
         team,
     )
+    .map(|gap| (gap.max(0.0).sqrt() + noise.sqrt()).powi(2))
 }
 
 fn scaled_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
@@ -179,22 +195,4 @@ fn optimality_measure(
         cosine = cosine.max((correlation - allowed).abs() / (length * size));
     }
     measure + COSINE_WEIGHT * cosine * objective.abs()
-}
-
-/// Whether every margin is positive, and x can grow without meeting a bound.
-fn separates(objective: &Objective, pair: &Pair) -> bool {
-    let Objective { loss, observed, penalties, .. } = objective;
-    let is_right = |(row, score): (usize, &f64)| {
-        observed.weight(row) == 0.0 || observed.targets[row] * score > 0.0
-    };
-    let can_grow = |(column, &x): (usize, &f64)| {
-        let (lower, upper) = penalties.term(column).domain();
-        x == 0.0 || (if x > 0.0 { upper } else { lower }).is_infinite()
-    };
-    // A piecewise quadratic loss of the margin reaches 0; any other only nears it.
-    let never_vanishes = loss.is_classification() && loss.smooth_formula().is_some();
-    never_vanishes
-        && objective.is_built_in()
-        && pair.scores.iter().enumerate().all(is_right)
-        && pair.x.iter().enumerate().all(can_grow)
 }

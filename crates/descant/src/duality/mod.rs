@@ -8,4 +8,5 @@ pub(crate) mod projection;
 pub(crate) mod repair;
 pub(crate) mod rounding;
 pub(crate) mod scaling;
+pub(crate) mod separation;
 pub(crate) mod verdict;

@@ -4,9 +4,10 @@
 //! in a gradient. And a gradient too small to notice can still lie along a direction in which much is
 //! to be gained. Projecting the slopes onto the optimality conditions removes the one and shows the other.
 
-use super::projection::{Constraints, project};
+use super::projection::{Constraints, ORTHOGONAL, project};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
+use crate::linalg::vector::{clip, parallel_dot};
 use crate::parallel::team::Team;
 
 /// The slopes nearest to the pair's whose correlations hold each free coefficient just where it is.
@@ -19,17 +20,20 @@ pub(super) fn polished(
     let penalties = &form.objective.penalties;
     (penalties.group_l2 == 0.0).then_some(())?;
     let (mut free, mut wanted) = (Vec::new(), Vec::new());
+    let size = parallel_dot(pair.y, pair.y, team).sqrt();
     for (i, _) in pair.correlations() {
         if pair.x[i] != 0.0 || penalties.l1_of(i) == 0.0 {
             let (left, right) = penalties.term(i).elastic()?.subdifferential(pair.x[i]);
             if left == right && form.data_square(i) > 0.0 {
                 free.push(i as u32);
-                wanted.push(left);
+                // Rounding must not carry a long column's correlation past its l1 term.
+                let margin = (size * form.data_blur(i, ORTHOGONAL)).min(penalties.l1_of(i));
+                wanted.push(left - clip(left, -margin, margin));
             }
         }
     }
     let (columns, mut y) = (&form.matrix.data_columns(&free, team), pair.slopes(team));
     let constraints = Constraints { indices: &free, columns };
-    let is_solved = project(form, constraints, &wanted, 0.0, &mut y, team);
+    let is_solved = project(form, constraints, &wanted, 0.0, &mut y, team).is_solved;
     Some((y, is_solved))
 }

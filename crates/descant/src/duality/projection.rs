@@ -3,11 +3,12 @@
 //! The metric gives each row a freedom equal to its distance from the edge of its domain, so that a
 //! short move stays inside.
 
+use super::rounding::blur;
 use crate::formulation::form::Formulation;
 use crate::linalg::conjugate_gradients::{Effort, LinearSystem};
 use crate::linalg::matrix::Matrix;
 use crate::linalg::normal::NormalEquations;
-use crate::linalg::vector::{clip, parallel_dot};
+use crate::linalg::vector::parallel_dot;
 use crate::parallel::team::Team;
 
 /// A correlation whose cosine is below this is 0 to rounding.
@@ -26,16 +27,25 @@ pub(super) struct Constraints<'a> {
     pub columns: &'a Matrix,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Projection {
+    /// Whether the correlations were as wanted before the clipping.
+    pub is_solved: bool,
+    /// The squared error that rounding can have left in the move. Nearly collinear columns make it
+    /// large, since the move is then a sum of large terms.
+    pub noise: f64,
+}
+
 /// Moves `y` until its correlations −Uᵀy with the columns U are `wanted`, then clips it into its
-/// domain. Returns whether they were so before the clipping.
+/// domain.
 pub(super) fn project(
     form: &Formulation,
     Constraints { indices, columns }: Constraints,
     wanted: &[f64],
     edge_freedom: f64,
-    y: &mut [f64],
+    y: &mut Vec<f64>,
     team: &dyn Team,
-) -> bool {
+) -> Projection {
     let (weights, size) = (freedoms(form, y, edge_freedom, team), parallel_dot(y, y, team).sqrt());
     let blurs =
         |cosine| Vec::from_iter(indices.iter().map(|&i| size * form.data_blur(i as usize, cosine)));
@@ -49,13 +59,22 @@ pub(super) fn project(
     let plain =
         |iterations| Effort { precondition: &jacobi, memory: 1, iterations, reduction: 0.0 };
 
+    let mut noise = 0.0;
+    let mut solve = |system: &LinearSystem, effort: &Effort| {
+        let (delta, is_solved) = system.solve(y, effort, team);
+        let terms = delta.iter().zip(&inverses).filter(|pair| *pair.1 > 0.0);
+        noise +=
+            blur(terms.map(|(delta, inverse)| delta * delta / inverse).sum::<f64>().sqrt()).powi(2);
+        is_solved
+    };
+
     // Iterations go on until they have cost as much as a factor would.
-    let mut is_solved = system.solve(y, &plain(FIRST_ITERATIONS), team).1;
+    let mut is_solved = solve(&system, &plain(FIRST_ITERATIONS));
     if !is_solved {
         let normal = NormalEquations::new(columns.clone(), team);
-        let iteration_work = (2 * columns.nonzeros() + 8 * y.len()) as f64;
+        let iteration_work = (2 * columns.nonzeros() + 8 * weights.len()) as f64;
         let budget = normal.as_ref().map_or(f64::MAX, |normal| normal.work / iteration_work);
-        is_solved = system.solve(y, &plain(MOST_ITERATIONS.min(budget as usize)), team).1;
+        is_solved = solve(&system, &plain(MOST_ITERATIONS.min(budget as usize)));
         let damping = |k: usize| form.data_damping(indices[k] as usize);
         let normal = normal.filter(|_| !is_solved);
         if let Some(factor) =
@@ -64,26 +83,26 @@ pub(super) fn project(
             let precondition = &|residual: &[f64]| factor.solve(residual, team);
             let (memory, iterations) = (FACTORED_ITERATIONS, FACTORED_ITERATIONS);
             let effort = Effort { precondition, memory, iterations, reduction: 0.0 };
-            is_solved = system.solve(y, &effort, team).1;
+            is_solved = solve(&system, &effort);
         }
     }
     if !is_solved {
         let within = LinearSystem { tolerances: &blurs(ORTHOGONAL), ..system };
-        is_solved = within.solve(y, &plain(1), team).1;
+        is_solved = solve(&within, &plain(1));
     }
-    team.update(y, |row, y| {
-        let (lower, upper) = form.datafit.slope_range(row);
-        *y = clip(*y, lower, upper);
-    });
-    is_solved
+    *y = form.datafit.confined(y, team);
+    Projection { is_solved, noise }
 }
 
 /// The diagonal of the metric.
 fn freedoms(form: &Formulation, y: &[f64], edge_freedom: f64, team: &dyn Team) -> Vec<f64> {
-    let is_built_in = form.objective.is_built_in();
-    team.tabulate(y.len(), |row| match form.datafit.slope_range(row) {
-        (f64::NEG_INFINITY, f64::INFINITY) if is_built_in => form.objective.observed.weight(row),
-        (f64::NEG_INFINITY, f64::INFINITY) => y[row].abs(),
-        (lower, upper) => (y[row] - lower).min(upper - y[row]) + edge_freedom * y[row].abs(),
-    })
+    let (is_built_in, mut room) = (form.objective.is_built_in(), form.datafit.room(y, team));
+    team.update(&mut room, |row, room| {
+        *room = match *room {
+            f64::INFINITY if is_built_in => form.objective.observed.weight(row),
+            f64::INFINITY => y[row].abs(),
+            room => room + edge_freedom * y[row].abs(),
+        }
+    });
+    room
 }

@@ -10,25 +10,38 @@ use crate::parallel::team::Team;
 /// Near the optimum one projection suffices; the others recover from clipping.
 const MAX_PROJECTIONS: usize = 8;
 
-/// Moves the slopes `y` until the unpenalised columns allow them. Returns whether it succeeded.
+/// For each unpenalised column, whether it forbids the dual point `sign`·`y` by more than rounding.
+pub(super) fn violations(
+    form: &Formulation,
+    Unpenalised { indices, columns }: &Unpenalised,
+    y: &[f64],
+    sign: f64,
+    team: &dyn Team,
+) -> Vec<bool> {
+    let size = parallel_dot(y, y, team).sqrt();
+    columns.map_columns(team, |k, column| {
+        let (index, correlation) = (indices[k] as usize, -sign * column.accurate_dot(y));
+        let (lower, upper) = form.objective.penalties.term(index).conjugate_domain();
+        let excess = (correlation - clip(correlation, lower, upper)).abs();
+        excess.is_nan() || excess > size * form.data_blur(index, ORTHOGONAL)
+    })
+}
+
+/// Moves the slopes `y` until the unpenalised columns allow them. If it succeeds, it returns the
+/// projections' noise.
 pub(super) fn repair(
     form: &Formulation,
     unpenalised: &Unpenalised,
-    y: &mut [f64],
+    y: &mut Vec<f64>,
     team: &dyn Team,
-) -> bool {
+) -> Option<f64> {
     let Unpenalised { indices, columns } = unpenalised;
     let allowed = |k: usize| form.objective.penalties.term(indices[k] as usize).conjugate_domain();
-    let size = parallel_dot(y, y, team).sqrt();
-    let (mut constrained, mut failures) = (Vec::<u32>::new(), 0);
+    let (mut constrained, mut failures, mut noise) = (Vec::<u32>::new(), 0, 0.0);
     for attempt in 0..=MAX_PROJECTIONS {
-        let is_violated = columns.map_columns(team, |k, column| {
-            let ((lower, upper), correlation) = (allowed(k), -column.accurate_dot(y));
-            let excess = (correlation - clip(correlation, lower, upper)).abs();
-            excess.is_nan() || excess > size * form.data_blur(indices[k] as usize, ORTHOGONAL)
-        });
+        let is_violated = violations(form, unpenalised, y, 1.0, team);
         if !is_violated.contains(&true) {
-            return true;
+            return Some(noise);
         } else if attempt == MAX_PROJECTIONS || failures == 2 {
             break;
         }
@@ -44,7 +57,9 @@ pub(super) fn repair(
         // Rows on their edge get a little freedom at first, in case the others cannot do it.
         let (zeros, edge_freedom) =
             (vec![0.0; constrained.len()], 1e-4_f64.powi(attempt as i32 + 2));
-        failures += usize::from(!project(form, constraints, &zeros, edge_freedom, y, team));
+        let projection = project(form, constraints, &zeros, edge_freedom, y, team);
+        failures += usize::from(!projection.is_solved);
+        noise += projection.noise;
     }
-    false
+    None
 }

@@ -51,7 +51,7 @@ impl Magnitudes {
 /// How the objective and the slopes answer to an error in the scores.
 pub(super) struct Sensitivity {
     /// The norm of the slopes that such an error can meet.
-    slopes: f64,
+    pub slopes: f64,
     curvature: f64,
 }
 
@@ -85,6 +85,6 @@ impl Sensitivity {
     }
 }
 
-fn blur(magnitude: f64) -> f64 {
+pub(super) fn blur(magnitude: f64) -> f64 {
     ROUNDING_MARGIN * f64::EPSILON * magnitude
 }

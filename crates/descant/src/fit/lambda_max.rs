@@ -1,5 +1,7 @@
 //! λ_max: the weight of a penalty from which every coefficient that it acts on is 0.
 
+use std::time::Duration;
+
 use super::runners::{RunCounts, Runners};
 use crate::duality::lambda_max::{dominant_l2, weight_to_hold};
 use crate::error::{Result, require};
@@ -36,22 +38,23 @@ impl Problem {
     /// [`Error::InvalidProblem`](crate::Error) if the bounds exclude 0 or the problem cannot have
     /// this penalty, and whatever fitting the intercept and the unpenalised columns returns.
     pub fn lambda_max(&self, penalty: Penalty) -> Result<f64> {
-        Ok(self.timed_lambda_max(penalty)?.0)
+        Ok(self.timed_lambda_max(penalty, None)?.0)
     }
 
     /// With the stages of all that has been done to the problem so far.
-    fn timed_lambda_max(&self, penalty: Penalty) -> Result<(f64, StageTotals)> {
+    fn timed_lambda_max(
+        &self,
+        penalty: Penalty,
+        max_time: Option<Duration>,
+    ) -> Result<(f64, StageTotals)> {
         let problem = self.clone().with_penalty(penalty, 1.0)?;
         let (search, counts) = (Search::new(&problem, penalty)?, RunCounts::default());
         let find = |problem, runner: &Runner| {
             let form = Formulation::new(problem, search.config.side, true, runner.pool)?;
             Ok((search.run(&form, runner)?.0, runner.pool.stages.take()))
         };
-        Ok(Runners::new(&search.config.settings, None, &counts).run(
-            &search.config,
-            vec![problem],
-            find,
-        )?[0])
+        let limited = Settings { max_time, ..Settings::default() };
+        Ok(Runners::new(&limited, None, &counts).run(&search.config, vec![problem], find)?[0])
     }
 
     /// The same problem with a penalty set to this share of its [`lambda_max`](Self::lambda_max).
@@ -60,11 +63,22 @@ impl Problem {
     ///
     /// Those of `lambda_max` and [`with_penalty`](Self::with_penalty).
     pub fn with_penalty_share(self, penalty: Penalty, share: f64) -> Result<Self> {
+        self.with_penalty_share_within(penalty, share, None)
+    }
+
+    /// If the time runs out, λ_max comes from the unpenalised columns as far as they were fitted.
+    #[doc(hidden)]
+    pub fn with_penalty_share_within(
+        self,
+        penalty: Penalty,
+        share: f64,
+        max_time: Option<Duration>,
+    ) -> Result<Self> {
         // Transposed here, the matrix serves both the search and the solver.
         let team = ScopedThreads::new(None, self.nonzeros());
         let problem = Self { design: self.design.arranged(Layout::Columns, &team), ..self };
         let arranging = team.stages.take();
-        let (lambda_max, stages) = problem.timed_lambda_max(penalty)?;
+        let (lambda_max, stages) = problem.timed_lambda_max(penalty, max_time)?;
         Self { preparation: (stages + arranging).into(), ..problem }
             .with_penalty(penalty, share * lambda_max)
     }

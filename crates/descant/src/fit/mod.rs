@@ -5,6 +5,7 @@ pub(crate) mod grid;
 pub(crate) mod lambda_max;
 pub(crate) mod model;
 pub(crate) mod path;
+mod path_task;
 pub(crate) mod results;
 pub(crate) mod runners;
 pub(crate) mod splits;

@@ -1,41 +1,21 @@
 //! Following a grid: one task for each class on all rows, and one for each class and fold.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use super::grid::Grid;
 use super::lambda_max::Search;
+use super::path_task::{PathPart, PathPlan, PathTask};
 use super::results::{Fit, HeldOut, Path, PathPoint};
 use super::runners::{RunCounts, Runners, Watcher};
 use super::splits::Split;
 use crate::error::Result;
 use crate::formulation::form::Formulation;
 use crate::handle::runner::Runner;
-use crate::handle::shared_state::SharedState;
-use crate::handle::snapshot::Solution;
-use crate::parallel::stages::{StageReport, StageTotals};
+use crate::parallel::stages::StageReport;
 use crate::problem::penalty::table::Penalty;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::Settings;
 use crate::solver::status::Status;
-
-struct Task<'a> {
-    run: usize,
-    split: Option<&'a Split>,
-    warm_start: WarmStart,
-    /// The shared set-up, for the first task to report.
-    preparation: Option<StageTotals>,
-}
-
-/// What a task found at each point that it reached: a solution or, for a fold, a held-out loss.
-#[derive(Default)]
-struct PathPart {
-    solutions: Vec<Solution>,
-    losses: Vec<f64>,
-    shortfalls: Vec<Status>,
-    stages: Vec<StageReport>,
-}
 
 pub(super) fn follow(
     problem: Problem,
@@ -54,6 +34,7 @@ pub(super) fn follow(
         RunCounts { total: values.len() * runs * (1 + splits.len()), ..RunCounts::default() };
     let mut runners = Runners::new(&settings, watcher, &counts);
     let config = Config::new(settings, &problem)?;
+    let penalties = problem.objective.penalties.clone();
 
     let set_up = |problem, runner: &Runner| {
         let form = Formulation::new(problem, config.side, true, runner.pool)?;
@@ -69,11 +50,10 @@ pub(super) fn follow(
     let tasks =
         folds.flat_map(|split| (0..runs).map(move |run| (run, split))).map(|(run, split)| {
             let warm_start = warm_starts.next().unwrap_or(WarmStart::new(None));
-            Task { run, split, warm_start, preparation: preparation.take() }
+            PathTask { run, split, warm_start, preparation: preparation.take() }
         });
-    let parts = runners.run(&config, tasks.collect(), |task, runner| {
-        task.follow(&form, penalty, &weights, runner, &counts)
-    })?;
+    let plan = PathPlan { form, penalties, penalty, weights: &weights, counts: &counts };
+    let parts = runners.run(&config, tasks.collect(), |task, runner| task.follow(&plan, runner))?;
 
     let shortfalls = || parts.iter().flat_map(|part| part.shortfalls.iter().copied());
     let status = shortfalls().find(|status| status.is_stopped()).or(shortfalls().next());
@@ -111,49 +91,4 @@ fn representative(mut problem: Problem, grid: &Grid, values: &[f64]) -> Result<P
         _ => values[0],
     };
     problem.with_penalty(grid.penalty, weight)
-}
-
-impl Task<'_> {
-    fn follow(
-        mut self,
-        base: &Formulation,
-        penalty: Penalty,
-        weights: &[f64],
-        runner: &Runner,
-        counts: &RunCounts,
-    ) -> Result<PathPart> {
-        self.preparation.inspect(|&stages| runner.pool.stages.include(stages));
-        let whole = base.objective.of_run(self.run);
-        let training =
-            self.split.map_or_else(|| whole.clone(), |split| split.training_objective(&whole));
-        let held_out = self.split.map(|split| split.held_out_objective(&whole).datafit());
-        let (mut part, mut form) = (PathPart::default(), base.clone());
-        if let Some(reason) = runner.pool.control().stopped_for().filter(|_| held_out.is_some()) {
-            part.shortfalls.push(reason.into());
-            return Ok(part);
-        }
-        for (step, &weight) in weights.iter().enumerate() {
-            form = form.restated(training.with_penalty(penalty, weight), runner.pool);
-            if penalty == Penalty::L1 {
-                form.least_l1 = *weights.get(step + 1).unwrap_or(&weight);
-            }
-            let shared = &SharedState::new();
-            let solution = runner.solve(form.clone(), &mut self.warm_start, shared, shared)?;
-            counts.done.fetch_add(1, Relaxed);
-            part.stages = StageReport::summed(part.stages.iter().chain(&solution.stages));
-            let status = solution.status;
-            part.shortfalls.extend(Some(status).filter(|&status| status != Status::Converged));
-            match held_out.as_ref().zip(self.warm_start.reached()) {
-                None => part.solutions.push(solution.without_multipliers()),
-                Some(_) if status.is_stopped() => {}
-                Some((datafit, at)) => {
-                    part.losses.push(datafit.value(form.side.pair(at).scores, runner.pool))
-                }
-            }
-            if status.is_stopped() {
-                break;
-            }
-        }
-        Ok(part)
-    }
 }

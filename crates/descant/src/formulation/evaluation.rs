@@ -1,5 +1,7 @@
 //! The two full passes that tell everything about a point: its image and its gradient.
 
+use std::sync::OnceLock;
+
 use super::form::Formulation;
 use super::point::{Evaluation, Smoothing, Start};
 use super::screening::screened_gradient;
@@ -17,6 +19,11 @@ impl Formulation {
             }
             smooth => smooth,
         }
+    }
+
+    /// The datafit at the scores that `at` stands for.
+    pub(crate) fn loss_at(&self, at: &Evaluation, team: &dyn Team) -> f64 {
+        *at.loss.get_or_init(|| self.datafit.value(self.side.pair(at).scores, team))
     }
 
     /// M·p, over all ranks' coordinates.
@@ -48,7 +55,24 @@ impl Formulation {
         let (image, slopes) = (self.image(&point, team), slopes.unwrap_or_default());
         let _stage = team.enter(Stage::Gradient);
         let (unscreened, gradient) = screened_gradient(self, &point, &slopes, team);
-        Evaluation { point, image, slopes, unscreened, gradient }
+        Evaluation { point, image, slopes, unscreened, gradient, loss: OnceLock::new() }
+    }
+
+    /// As [`evaluate_at`](Self::evaluate_at), but the intercept may move to a better value first.
+    pub(crate) fn evaluate_near(
+        &self,
+        mut point: Vec<f64>,
+        mut image: Vec<f64>,
+        smoothing: &Smoothing,
+        team: &dyn Team,
+    ) -> Evaluation {
+        if !self.rows.are_smooth_datafit() {
+            return self.evaluate_at(point, image, smoothing, team);
+        }
+        let _stage = team.enter(Stage::Gradient);
+        let slopes = self.fit_intercept(&mut point, &mut image, team);
+        let (unscreened, gradient) = screened_gradient(self, &point, &slopes, team);
+        Evaluation { point, image, slopes, unscreened, gradient, loss: OnceLock::new() }
     }
 
     /// As [`evaluate`](Self::evaluate), where the image is already known.
@@ -67,6 +91,6 @@ impl Formulation {
             }
         };
         let (unscreened, gradient) = screened_gradient(self, &point, &slopes, team);
-        Evaluation { point, image, slopes, unscreened, gradient }
+        Evaluation { point, image, slopes, unscreened, gradient, loss: OnceLock::new() }
     }
 }

@@ -2,10 +2,12 @@
 
 pub(crate) mod answer;
 pub(crate) mod centring;
+pub(crate) mod compression;
 pub(crate) mod dual;
 pub(crate) mod evaluation;
 pub(crate) mod form;
 pub(crate) mod functions;
+mod intercept;
 pub(crate) mod point;
 pub(crate) mod primal;
 pub(crate) mod screening;

@@ -1,5 +1,7 @@
 //! A point with all that two full passes tell about it, in the engine's terms and in the user's.
 
+use std::sync::OnceLock;
+
 use crate::parallel::team::Team;
 
 /// Replaces each φ_j that has a kink by its Moreau envelope around a slope.
@@ -24,6 +26,8 @@ pub(crate) struct Evaluation {
     pub unscreened: Vec<u32>,
     /// Mᵀ·slopes at those coordinates.
     pub gradient: Vec<f64>,
+    /// The datafit at the user's scores, once something has needed it.
+    pub(super) loss: OnceLock<f64>,
 }
 
 /// An evaluation as a primal and a dual point of the user's problem, whichever form it came from.

@@ -64,7 +64,7 @@ impl Side for Primal {
     }
 
     fn pair<'a>(&self, at: &'a Evaluation) -> Pair<'a> {
-        let Evaluation { point, image, slopes, unscreened, gradient } = at;
+        let Evaluation { point, image, slopes, unscreened, gradient, .. } = at;
         Pair {
             x: point,
             scores: image,

@@ -5,6 +5,7 @@ use std::thread::Builder;
 
 use super::shared_state::SharedState;
 use super::snapshot::{Snapshot, Solution, WorkerReport};
+use crate::duality::separation::separating_columns;
 use crate::engine::stats::{Counts, Probes, WorkerStats};
 use crate::error::{Error, Result};
 use crate::formulation::form::Formulation;
@@ -87,7 +88,7 @@ impl Runner<'_> {
         shared: &SharedState,
         observer: &dyn Observer,
     ) -> Result<Solution> {
-        let result = solve::run(form, warm, self.config, self.pool, observer)?;
+        let result = solve::run(form.clone(), warm, self.config, self.pool, observer)?;
         let RunResult {
             status,
             incumbent,
@@ -114,6 +115,10 @@ impl Runner<'_> {
                 .collect(),
             update_time,
             rollbacks,
+            separating_columns: match status.is_stopped() {
+                true => Vec::new(),
+                false => separating_columns(&form, self.pool),
+            },
             trace: shared.close_trace(&last),
             probes: worker_stats
                 .into_iter()

@@ -33,8 +33,8 @@ pub struct Progress {
 pub struct Snapshot {
     /// The objective of these very coefficients.
     pub objective: f64,
-    /// A true upper bound on `objective` minus the optimum. It is `None` for a problem with no
-    /// penalty and an open bound.
+    /// A true upper bound on `objective` minus the optimum. A problem with no penalty and an open
+    /// bound has one only at its last point, if at all.
     pub gap: Option<f64>,
     /// 0 if the problem has none.
     pub intercept: f64,
@@ -92,6 +92,9 @@ pub struct Solution {
     pub update_time: Duration,
     /// Phases that diverged, and were rolled back and repeated with shorter steps.
     pub rollbacks: u64,
+    /// Unpenalised columns of a logistic fit, counted from 0, that each separate some rows' classes
+    /// perfectly. Their coefficients have no finite optimum, and grow as the tolerance shrinks.
+    pub separating_columns: Vec<usize>,
     /// The certified points in order. A very long run keeps an even selection of them.
     pub trace: Vec<Progress>,
     /// Sampled measurements, if [`Settings::probes`](crate::Settings::probes) asked for them.
@@ -103,6 +106,16 @@ pub struct Solution {
 }
 
 impl Solution {
+    /// For a run on a stand-in. `complete` is given the answer and its gap, and returns what to add
+    /// to the gap.
+    pub(crate) fn amend(&mut self, complete: impl FnOnce(&mut Predictor, f64) -> f64) {
+        let allowance = complete(&mut self.last.answer, self.last.gap.unwrap_or(f64::INFINITY));
+        self.last.intercept = self.last.answer.intercept;
+        for gap in self.trace.iter_mut().map(|point| &mut point.gap).chain([&mut self.last.gap]) {
+            *gap = gap.map(|gap| gap + allowance).filter(|gap| gap.is_finite());
+        }
+    }
+
     /// For the many solutions of a path, each of which would otherwise keep a number for every row.
     pub(crate) fn without_multipliers(mut self) -> Self {
         self.last.answer.multipliers = None;

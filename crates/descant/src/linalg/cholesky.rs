@@ -27,6 +27,7 @@ pub(crate) struct DampedFactor {
     lower: Mat<f64>,
     /// 0 for an empty row.
     scales: Vec<f64>,
+    pub damping: f64,
 }
 
 impl DampedFactor {
@@ -45,7 +46,7 @@ impl DampedFactor {
                 }
             });
             if factor_in_place(&mut lower, team) {
-                return Some(Self { lower, scales });
+                return Some(Self { lower, scales, damping });
             }
             damping *= DAMPING_GROWTH;
         }

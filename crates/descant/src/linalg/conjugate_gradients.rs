@@ -79,13 +79,16 @@ impl LinearSystem<'_> {
             }
             let change = team.tabulate(image.len(), |j| weights[j] * image[j]);
             let curvature = parallel_dot(&image, &change, team) + own(&step, &step);
-            let length = dot(&step, &residual) / curvature;
-            if !length.is_finite() {
+            if !(dot(&step, &residual) / curvature).is_finite() {
                 break;
             }
-            team.update(y, |j, y| *y -= length * change[j]);
-            team.update(&mut delta, |i, delta| *delta += length * step[i]);
             earlier.push_front(Direction { step, change, curvature });
+            // A long step's rounding undoes a little of the earlier ones, and no later one could mend that.
+            for Direction { step, change, curvature } in earlier.iter().take(effort.memory) {
+                let length = dot(step, &residual) / curvature;
+                team.update(y, |j, y| *y -= length * change[j]);
+                team.update(&mut delta, |i, delta| *delta += length * step[i]);
+            }
             earlier.truncate(effort.memory);
         }
         (delta, false)

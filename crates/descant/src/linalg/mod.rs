@@ -7,6 +7,7 @@ pub(crate) mod column;
 pub(crate) mod conjugate_gradients;
 pub(crate) mod dense;
 pub(crate) mod design;
+pub(crate) mod elementary;
 pub(crate) mod gram;
 pub(crate) mod matrix;
 pub(crate) mod normal;

@@ -13,6 +13,8 @@ const CELL_BITS: usize = 3;
 const BUCKET_ENTRIES: usize = 1 << 15;
 /// More buckets than this would be too many streams of writes.
 const MOST_BUCKETS: usize = 1 << 10;
+/// With up to this many rows, the places that each will be written to next stay in cache.
+const MOST_DIRECT_ROWS: usize = 1 << 13;
 /// Entries sampled for each bucket, to find where it should end.
 const SAMPLES_PER_BUCKET: usize = 8;
 
@@ -139,11 +141,47 @@ struct Destination<'a> {
 }
 
 impl Storage {
+    /// Writes each entry straight to its place.
+    fn transposed_directly(&self, team: &dyn Team) -> Self {
+        let (nonzeros, has_values) = (self.nonzeros(), self.packing == Packing::Sparse);
+        let members = team.begin_pass(nonzeros).min(1 + nonzeros / (64 * self.height.max(1)));
+        let shares = self.column_ranges(members);
+        let counts = team.map(&shares, |columns| {
+            let mut counts = vec![0; self.height];
+            let rows = &self.rows[self.starts[columns.start]..self.starts[columns.end]];
+            rows.iter().for_each(|&row| counts[row as usize] += 1);
+            counts
+        });
+        let of_row = |row: usize| counts.iter().map(move |counts| counts[row]);
+        let lengths = || (0..self.height).flat_map(of_row);
+        let mut rows: Vec<u32> = pages::zeros(nonzeros);
+        let mut values = if has_values { pages::zeros(nonzeros) } else { vec![1.0; self.width()] };
+        let own_values = pieces(&mut values, lengths().map(|len| len * usize::from(has_values)));
+        let mut outlets = Vec::from_iter(shares.iter().map(|columns| (columns.clone(), vec![])));
+        for (count, (rows, values)) in pieces(&mut rows, lengths()).zip(own_values).enumerate() {
+            outlets[count % shares.len()].1.push((rows.iter_mut(), values.iter_mut()));
+        }
+        team.map(outlets, |(columns, mut slots)| {
+            for column in columns {
+                for (row, a) in self.column(column).entries() {
+                    let (rows, values) = &mut slots[row];
+                    rows.next().into_iter().for_each(|slot| *slot = column as u32);
+                    values.next().into_iter().for_each(|slot| *slot = a);
+                }
+            }
+        });
+        let starts = running_totals((0..self.height).map(|row| of_row(row).sum())).into();
+        let (height, packing) = (self.width(), self.packing);
+        Self { height, starts, rows: rows.into(), values: values.into(), packing }
+    }
+
     /// Touching fresh memory can cost more than all the rest, so only the values move to a new
     /// vector. Their old one then holds each entry's place, as the bits of a key.
     pub(super) fn into_transposed(mut self, team: &dyn Team) -> Self {
         if self.is_dense() {
             return self.transposed_dense(team);
+        } else if self.height <= MOST_DIRECT_ROWS {
+            return self.transposed_directly(team);
         }
         let (buckets, nonzeros) = (Buckets::new(&self, team), self.nonzeros());
         let has_values = self.packing == Packing::Sparse;

@@ -1,6 +1,7 @@
 //! Small operations on numbers and vectors.
 
 use crate::parallel::team::Team;
+use multiversion::multiversion;
 
 /// `f64::clamp` without its panic on NaN bounds, as two branch-free instructions.
 #[inline(always)]
@@ -15,6 +16,7 @@ pub(crate) fn norm(x: &[f64]) -> f64 {
 }
 
 /// In lanes, so that no addition waits for the last.
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
     let ((x, last_x), (y, last_y), mut sums) = (x.as_chunks::<8>(), y.as_chunks::<8>(), [0.0; 8]);
     for (x, y) in x.iter().zip(y) {
@@ -26,6 +28,11 @@ pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
 /// x·y on all members, with the same bits on any number of them.
 pub(crate) fn parallel_dot(x: &[f64], y: &[f64], team: &dyn Team) -> f64 {
     team.map_chunks(x.len(), |chunk| dot(&x[chunk.clone()], &y[chunk])).into_iter().sum()
+}
+
+/// Σ x_j, as [`parallel_sum`] gives it.
+pub(crate) fn parallel_total(x: &[f64], team: &dyn Team) -> f64 {
+    accurate_sum(team.map_chunks(x.len(), |chunk| sum_in_lanes(&x[chunk])).into_iter())
 }
 
 /// The values at these places.
@@ -42,6 +49,16 @@ pub(crate) fn parallel_sum(len: usize, team: &dyn Team, term: impl Fn(usize) -> 
 #[inline]
 pub(crate) fn accurate_sum(terms: impl Iterator<Item = f64>) -> f64 {
     terms.fold(Compensated::default(), Compensated::plus).value()
+}
+
+/// For a chunk's terms, of which each lane has so few that they need no compensation.
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+pub(crate) fn sum_in_lanes(terms: &[f64]) -> f64 {
+    let ((terms, last), mut sums) = (terms.as_chunks::<32>(), [0.0; 32]);
+    for terms in terms {
+        (0..32).for_each(|lane| sums[lane] += terms[lane]);
+    }
+    accurate_sum(sums.iter().chain(last).copied())
 }
 
 /// A running sum, and what rounding has taken off it (Knuth's two-sum).

@@ -10,7 +10,7 @@ use super::stages::{Stage, StageClock, StageGuard};
 use crate::tuning::values::tuning;
 
 /// A sum is taken in chunks of this many items, so that its bits do not depend on the threads.
-const CHUNK: usize = 1024;
+pub(crate) const CHUNK: usize = 1024;
 
 /// Processes that each hold as many of a problem's coordinates, and all of its rows. All make the
 /// same calls in the same order, on the thread that began the run.
@@ -220,6 +220,21 @@ impl dyn Team + '_ {
     ) -> Vec<R> {
         let shares = self.shares(len.div_ceil(CHUNK), len * tuning().item_work);
         self.tabulate_ranges(shares, |chunk| job(chunk * CHUNK..len.min((chunk + 1) * CHUNK)))
+    }
+
+    /// Numbers that `fill` writes, no more than a chunk at a time.
+    pub(crate) fn tabulate_chunks(
+        &self,
+        len: usize,
+        fill: &(dyn Fn(Range<usize>, &mut [f64]) + Sync),
+    ) -> Vec<f64> {
+        let mut items = self.tabulate(len, |_| 0.0);
+        self.update_ranges(&mut items, &self.shares(len, 0), &|items, range| {
+            for (cells, first) in items.chunks_mut(CHUNK).zip(range.step_by(CHUNK)) {
+                fill(first..first + cells.len(), cells);
+            }
+        });
+        items
     }
 
     /// The items of each range in turn, computed by one member for each range. They must tile `0..n`.

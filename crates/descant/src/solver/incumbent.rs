@@ -1,7 +1,7 @@
 //! The best point and the best lower bound so far. Any bound holds for any point.
 
 use crate::duality::certificate::{Certificate, Evidence};
-use crate::duality::gap::certify;
+use crate::duality::gap::{Demand, certify};
 use crate::duality::rounding::ROUNDING_MARGIN;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
@@ -27,7 +27,7 @@ impl CertifiedPoint {
         form: &Formulation,
         at: &Evaluation,
         updates: u64,
-        tol: f64,
+        demand: Demand,
         team: &dyn Team,
     ) -> Self {
         let _stage = team.enter(Stage::Certificate);
@@ -36,7 +36,7 @@ impl CertifiedPoint {
             Some(custom) => custom.certifier.certify(&at.shown(epochs, team)).into_parts(),
             None => {
                 let answer = form.answer(at, team);
-                let certificate = certify(form, at, &answer, tol, team);
+                let certificate = certify(form, at, &answer, demand, team);
                 (answer, certificate)
             }
         };

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::incumbent::{CertifiedPoint, Incumbent};
+use crate::duality::gap::Demand;
 use crate::engine::iterate::LiveIterate;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Smoothing;
@@ -85,7 +86,13 @@ impl IterateView {
         let (values, updates) = self.iterate.copy();
         let (form, smoothing) = (self.embedding.form.clone(), self.embedding.smoothing.clone());
         let at = form.evaluate(self.embedding.into_point(&values, &Alone), &smoothing, &Alone);
-        CertifiedPoint::new(&form, &at, self.earlier_updates + updates, tol, &Alone)
+        CertifiedPoint::new(
+            &form,
+            &at,
+            self.earlier_updates + updates,
+            Demand { tol, is_stuck: false },
+            &Alone,
+        )
     }
 }
 

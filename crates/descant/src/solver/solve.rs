@@ -51,10 +51,11 @@ fn rounds(
         at = smoothing.recentre(form, at, &certificate, last_round, pool);
         let set = WorkingSet::choose(form, &at, last_round.is_none(), pool);
         let local = Local { form, set: &set, at: &at, smoothing: &smoothing.current };
+        warm.gram_cache.begin_round(certificate.error, last_round.is_none());
         let round = local.fastest(&mut warm.gram_cache, state.rollbacks, pool);
         let guess = warm.extrapolate(form, &round.subproblem, &set, pool);
         let goal = round_goal(state, &round, &set, &certificate, &smoothing, warm, guess);
-        let step = Step::new(state.form.clone(), &round, &set, at, &smoothing);
+        let step = Step::new(state.form.clone(), &round, &set, at, &smoothing, pool);
         let minimiser =
             warm.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);
         last_round = Some(LastRound { was_easy: minimiser.was_easy, was_settled: set.is_settled });

@@ -5,6 +5,7 @@ use super::settings::Mode;
 use super::state::SolverState;
 use super::status::Status;
 use crate::duality::certificate::{Certificate, Evidence};
+use crate::duality::gap::Demand;
 use crate::error::{Error, Result};
 use crate::formulation::point::Evaluation;
 use crate::tuning::values::tuning;
@@ -67,8 +68,9 @@ impl Termination {
     pub(super) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
         state.pool.recruit();
-        let certified =
-            CertifiedPoint::new(&state.form, at, state.updates(), settings.tol, state.pool);
+        let is_stuck = self.idle_rounds > 1 && self.idle_rounds.is_power_of_two();
+        let demand = Demand { tol: settings.tol, is_stuck };
+        let certified = CertifiedPoint::new(&state.form, at, state.updates(), demand, state.pool);
         let certificate = certified.certificate;
         state.work += state.pass_work + tuning().phase_work;
         if certificate.is_separating {

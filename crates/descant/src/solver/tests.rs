@@ -132,8 +132,13 @@ impl Datafit for Choice {
         self.value(scores, team) + scores.iter().zip(slopes).enumerate().map(term).sum::<f64>()
     }
 
-    fn slope_range(&self, row: usize) -> (f64, f64) {
-        if row == 0 { (-1.0, 0.0) } else { (0.0, 1.0) }
+    fn confined(&self, slopes: &[f64], _: &dyn Team) -> Vec<f64> {
+        let least = |j: usize| -f64::from(j == 0);
+        (0..slopes.len()).map(|j| slopes[j].clamp(least(j), least(j) + 1.0)).collect()
+    }
+
+    fn room(&self, slopes: &[f64], _: &dyn Team) -> Vec<f64> {
+        slopes.iter().map(|slope| slope.abs().min(1.0 - slope.abs())).collect()
     }
 }
 

@@ -87,6 +87,8 @@ tuning_table! {
     wide_dual_condition_limit: f64 = 1e7,
     /// With an intercept, dense columns and the targets are centred.
     centring: bool = true,
+    /// The intercept takes a Newton step of its own before each gradient.
+    intercept_steps: bool = true,
     /// A gradient skips the columns that an l1 term is sure to hold at 0.
     screening: bool = true,
 
@@ -175,6 +177,12 @@ tuning_table! {
     least_gram_nonzeros: usize = 100_000,
     /// The Gram matrix is kept, and widened, for later rounds and points of a path.
     gram_reuse: bool = true,
+    /// A Newton model may use it while the curvatures have changed by no more than this share,
+    most_drift: f64 = 0.1,
+    /// and each such round cuts the error to this share.
+    stale_gain: f64 = 0.2,
+    /// A path of least squares on tall data runs on the factor of the whole Gram matrix.
+    compression: bool = true,
     /// Each point of a path starts on the line through the last two optima.
     extrapolation: bool = true,
     /// An l1 gap goes by the worst coordinate, which is about this much worse than a typical one.
@@ -188,6 +196,8 @@ tuning_table! {
     slow_epoch: f64 = 0.5,
     /// Epochs between restarts at first.
     first_period: f64 = 8.0,
+    /// A phase is cut short if its goal is to leave more than this share of the movement.
+    whole_phase: f64 = 0.03,
     /// The period follows the progress of each phase.
     adaptive_period: bool = true,
     /// It grows when a phase leaves more than this share of the movement,

@@ -110,20 +110,21 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 
     let began = Instant::now();
     let Loaded { problem, blank, read_at } =
-        load(data, &arguments.data, flags, arguments.threads.limit())?;
+        load(data, &arguments.data, flags, arguments.threads.limit(), arguments.solver.max_time())?;
     let (rows, grid) =
         (problem.rows(), arguments.grid(penalty, problem.rows() > problem.columns()));
     let splits =
         arguments.folds.map(|folds| problem.folds(folds, arguments.solver.seed)).transpose()?;
     let bar = live::Bar::new(arguments.quiet);
-    let fitter = Fitter::new(problem, settings).watch(move |headway| {
-        bar.show(headway);
-        // Until a point has been found there is nothing to save.
-        if headway.done > 0 {
-            interrupts.defer();
-        }
-        if interrupts.has_come() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    });
+    let fitter =
+        Fitter::new(problem, arguments.solver.since(read_at, settings)).watch(move |headway| {
+            bar.show(headway);
+            // Until a point has been found there is nothing to save.
+            if headway.done > 0 {
+                interrupts.defer();
+            }
+            if interrupts.has_come() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
     let path = match &splits {
         Some(splits) => fitter.cross_validate(&grid, splits),
         None => fitter.path(&grid),

@@ -88,15 +88,21 @@ pub fn run_with(arguments: &Arguments, ranks: impl FnOnce(usize) -> Vec<Rank>) -
 
     let began = Instant::now();
     let saved = arguments.start.as_deref().map(Start::read).transpose()?;
-    let Loaded { problem, blank, read_at } =
-        load(&arguments.path, &arguments.data, &arguments.problem, arguments.threads.limit())?;
+    let Loaded { problem, blank, read_at } = load(
+        &arguments.path,
+        &arguments.data,
+        &arguments.problem,
+        arguments.threads.limit(),
+        arguments.solver.max_time(),
+    )?;
     let (rows, nonzeros) = (problem.rows(), problem.nonzeros());
     let start = saved.as_ref().map(|saved| saved.fitted_to(&blank, rows)).transpose()?;
     saved.inspect(|saved| saved.warn_of_changes(&blank));
     let checkpoints = outputs.checkpoints(&blank, start.as_ref());
     let waiting =
         Waiting { interrupts, checkpoints, tol: arguments.solver.tol, is_quiet: arguments.quiet };
-    let Some(ended) = waiting.solve(problem, settings, start)? else {
+    let Some(ended) = waiting.solve(problem, arguments.solver.since(read_at, settings), start)?
+    else {
         return Ok(ExitCode::from(exit::INTERRUPTED));
     };
     let mut report = Report::new(&ended, &blank, rows, read_at - began, read_at.elapsed());

@@ -1,5 +1,7 @@
 //! Where the results of `descant solve` go.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use descant::Model;
 use descant_io::{ModelFile, OutputFile};
@@ -58,9 +60,26 @@ impl<'a> Outputs<'a> {
         } else {
             output::print(report.summary(&saved))
         }?;
+        warn_of_separation(ended, blank);
         if self.arguments.verbose {
             output::print_aside(stages::table(&report.stages));
         }
         Ok(written.into_iter().flatten().collect::<Result<(), _>>()?)
+    }
+}
+
+fn warn_of_separation(ended: &Ended, blank: &ModelFile) {
+    let each = ended.solutions.iter().flat_map(|solution| &solution.separating_columns);
+    let name = |&column: &usize| match &blank.column_names {
+        Some(names) => format!("column {}", names[column]),
+        None => format!("column {}", column + blank.index_base as usize),
+    };
+    let names = Vec::from_iter(BTreeSet::from_iter(each).into_iter().map(name));
+    if !names.is_empty() {
+        output::warn(format_args!(
+            "the classes of some rows are separated perfectly by {}, so the best coefficient is \
+             infinite and the one found is arbitrary; --l2 helps",
+            output::some_of(&names)
+        ));
     }
 }

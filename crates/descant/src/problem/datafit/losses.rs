@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::batch::{Quantity, RowBatch, fill};
 use super::custom::CustomLoss;
 use super::piecewise::Piecewise;
 use super::row_loss::RowLoss;
@@ -20,6 +21,17 @@ enum Targets {
 enum Formula<'a> {
     Piecewise(Piecewise),
     Smooth(&'a dyn SmoothLoss),
+}
+
+impl<'a> Formula<'a> {
+    /// For a positive weight.
+    #[inline(always)]
+    fn of_row(self, target: f64, weight: f64) -> RowLoss<'a> {
+        match self {
+            Self::Piecewise(loss) => RowLoss::Conjugate(loss.conjugate(target, weight)),
+            Self::Smooth(loss) => RowLoss::Smooth(SmoothRow { loss, target, weight }),
+        }
+    }
 }
 
 /// A line is `Variant { parameter = default }: "name", targets, formula;`.
@@ -72,6 +84,17 @@ macro_rules! losses {
                 match *self {
                     $(Self::$variant $({ $parameter })? => Formula::$kind($formula),)+
                     Self::Custom(ref loss) => Formula::Smooth(loss),
+                }
+            }
+
+            pub(super) fn fill(&self, quantity: Quantity, rows: &RowBatch, cells: &mut [f64]) {
+                match *self {
+                    $(Self::$variant $({ $parameter })? => {
+                        let row = move |target, weight| Formula::$kind($formula).of_row(target, weight);
+                        fill(row, quantity, rows, cells)
+                    })+
+                    // The user's code never sees a row without weight.
+                    Self::Custom(_) => fill(|target, weight| self.of_row(target, weight), quantity, rows, cells),
                 }
             }
         }
@@ -132,15 +155,14 @@ impl Loss {
 
     #[inline(always)]
     pub(crate) fn of_row(&self, target: f64, weight: f64) -> RowLoss<'_> {
-        match self.formula() {
-            _ if weight == 0.0 => RowLoss::Conjugate(Elastic {
+        if weight == 0.0 {
+            return RowLoss::Conjugate(Elastic {
                 linear: target,
                 lower: 0.0,
                 upper: 0.0,
                 ..Elastic::ZERO
-            }),
-            Formula::Piecewise(loss) => RowLoss::Conjugate(loss.conjugate(target, weight)),
-            Formula::Smooth(loss) => RowLoss::Smooth(SmoothRow { loss, target, weight }),
+            });
         }
+        self.formula().of_row(target, weight)
     }
 }

@@ -1,5 +1,6 @@
 //! The loss side of a problem. `whole.rs` has the abstraction, and `losses.rs` the list.
 
+mod batch;
 pub(crate) mod custom;
 pub(crate) mod logistic;
 pub(crate) mod losses;

@@ -27,6 +27,14 @@ impl RowLoss<'_> {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn slope_in_lanes(&self, score: f64) -> f64 {
+        match self {
+            Self::Conjugate(_) => self.slope(score),
+            Self::Smooth(row) => row.weight * row.loss.slope_in_lanes(score, row.target),
+        }
+    }
+
     /// The Lipschitz constant of the slope; infinite at a kink.
     #[inline(always)]
     pub(crate) fn curvature_bound(&self) -> f64 {

@@ -1,8 +1,15 @@
 //! A datafit that is a sum over the rows: Σ_j w_j·loss(s_j, b_j).
 
+use std::ops::Range;
+
+use super::batch::{Quantity, RowBatch};
 use super::losses::Loss;
 use super::observations::Observations;
 use super::row_loss::RowLoss;
+use crate::linalg::vector::{accurate_sum, sum_in_lanes};
+use crate::parallel::team::{CHUNK, Team};
+
+static UNIT_WEIGHTS: [f64; CHUNK] = [1.0; CHUNK];
 
 #[derive(Clone)]
 pub(crate) struct RowWise {
@@ -14,5 +21,26 @@ impl RowWise {
     #[inline(always)]
     pub(crate) fn row(&self, row: usize) -> RowLoss<'_> {
         self.loss.of_row(self.observed.targets[row], self.observed.weight(row))
+    }
+
+    /// The quantity of every row. Where it needs only scores or only slopes, give those twice.
+    pub(super) fn each(&self, quantity: Quantity, at: [&[f64]; 2], team: &dyn Team) -> Vec<f64> {
+        team.tabulate_chunks(at[0].len(), &|rows, cells| self.fill(quantity, at, rows, cells))
+    }
+
+    pub(super) fn total(&self, quantity: Quantity, at: [&[f64]; 2], team: &dyn Team) -> f64 {
+        let sums = team.map_chunks(at[0].len(), |rows| {
+            let cells = &mut [0.0; CHUNK][..rows.len()];
+            self.fill(quantity, at, rows, cells);
+            sum_in_lanes(cells)
+        });
+        accurate_sum(sums.into_iter())
+    }
+
+    fn fill(&self, quantity: Quantity, at: [&[f64]; 2], rows: Range<usize>, cells: &mut [f64]) {
+        let Observations { targets, weights, .. } = &self.observed;
+        let [scores, slopes, targets] = [at[0], at[1], targets].map(|all| &all[rows.clone()]);
+        let weights = weights.as_ref().map_or(&UNIT_WEIGHTS[..], |all| &all[rows]);
+        self.loss.fill(quantity, &RowBatch { scores, slopes, targets, weights }, cells);
     }
 }

@@ -11,6 +11,12 @@ pub(crate) trait SmoothLoss: Send + Sync {
 
     fn slope(&self, score: f64, target: f64) -> f64;
 
+    /// The same in a loop that uses SIMD, where the standard library's functions are the slower.
+    #[inline(always)]
+    fn slope_in_lanes(&self, score: f64, target: f64) -> f64 {
+        self.slope(score, target)
+    }
+
     /// The second derivative at a score whose slope is known.
     fn curvature(&self, score: f64, slope: f64, target: f64) -> f64;
 
@@ -18,6 +24,7 @@ pub(crate) trait SmoothLoss: Send + Sync {
     fn conjugate(&self, slope: f64, target: f64) -> f64;
 
     /// `value(score) + conjugate(slope) − slope·score`. Replace it where those terms cancel.
+    #[inline(always)]
     fn fenchel_gap(&self, score: f64, slope: f64, target: f64) -> f64 {
         self.value(score, target) + self.conjugate(slope, target) - slope * score
     }
@@ -39,6 +46,7 @@ pub(crate) trait SmoothLoss: Send + Sync {
 
     /// A curvature under which a Newton step from this slope is not too long. By default that
     /// step moves the score by 1, which suits a logarithm or a logit.
+    #[inline(always)]
     fn safe_curvature(&self, slope: f64) -> f64 {
         slope.abs()
     }
@@ -73,6 +81,7 @@ impl SmoothRow<'_> {
         self.weight * self.loss.slope(score, self.target)
     }
 
+    #[inline(always)]
     pub(crate) fn curvature(&self, score: f64, slope: f64) -> f64 {
         self.weight * self.loss.curvature(score, slope / self.weight, self.target)
     }
@@ -81,10 +90,12 @@ impl SmoothRow<'_> {
         self.weight * self.loss.conjugate(slope / self.weight, self.target)
     }
 
+    #[inline(always)]
     pub(crate) fn fenchel_gap(&self, score: f64, slope: f64) -> f64 {
         self.weight * self.loss.fenchel_gap(score, slope / self.weight, self.target)
     }
 
+    #[inline(always)]
     pub(crate) fn slope_range(&self) -> (f64, f64) {
         let (lower, upper) = self.loss.slope_range(self.target);
         (self.weight * lower, self.weight * upper)

@@ -3,10 +3,9 @@
 //! Evaluating, certifying, Newton models and line searches ask for nothing else, so f need not be a
 //! sum over the rows. Only the dual form, smoothing and plain runs need it [by rows](Datafit::by_rows).
 
+use super::batch::Quantity;
 use super::row_wise::RowWise;
-use crate::linalg::vector::parallel_sum;
 use crate::parallel::team::Team;
-use crate::tuning::values::tuning;
 
 pub(crate) trait Datafit: Send + Sync {
     fn value(&self, scores: &[f64], team: &dyn Team) -> f64;
@@ -20,8 +19,11 @@ pub(crate) trait Datafit: Send + Sync {
     /// f(scores) + f*(y) − y·scores for y = `factor`·`slopes`, or an upper bound on it.
     fn fenchel_gap(&self, scores: &[f64], slopes: &[f64], factor: f64, team: &dyn Team) -> f64;
 
-    /// An interval that holds this entry of every gradient.
-    fn slope_range(&self, row: usize) -> (f64, f64);
+    /// The nearest slopes within a box that holds every gradient.
+    fn confined(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64>;
+
+    /// Each slope's distance from the edge of that box.
+    fn room(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64>;
 
     fn by_rows(&self) -> Option<&RowWise> {
         None
@@ -30,29 +32,27 @@ pub(crate) trait Datafit: Send + Sync {
 
 impl Datafit for RowWise {
     fn value(&self, scores: &[f64], team: &dyn Team) -> f64 {
-        parallel_sum(scores.len(), team, |j| self.row(j).value(scores[j]))
+        self.total(Quantity::Value, [scores; 2], team)
     }
 
     fn gradient(&self, scores: &[f64], team: &dyn Team) -> Vec<f64> {
-        team.tabulate(scores.len(), |j| self.row(j).slope(scores[j]))
+        self.each(Quantity::Slope, [scores; 2], team)
     }
 
     fn curvature(&self, scores: &[f64], gradient: &[f64], team: &dyn Team) -> Vec<f64> {
-        team.tabulate(scores.len(), |j| {
-            let (row, score, slope) = (self.row(j), scores[j], gradient[j]);
-            row.curvature(score, slope)
-                .max(tuning().least_curvature * row.safe_curvature(score, slope))
-        })
+        self.each(Quantity::Curvature, [scores, gradient], team)
     }
 
     fn fenchel_gap(&self, scores: &[f64], slopes: &[f64], factor: f64, team: &dyn Team) -> f64 {
-        // No term is negative, so a plain sum keeps its digits.
-        let gap = |j: usize| self.row(j).fenchel_gap(scores[j], factor * slopes[j]);
-        team.map_chunks(scores.len(), |rows| rows.map(gap).sum::<f64>()).into_iter().sum()
+        self.total(Quantity::Gap(factor), [scores, slopes], team)
     }
 
-    fn slope_range(&self, row: usize) -> (f64, f64) {
-        self.row(row).slope_range()
+    fn confined(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
+        self.each(Quantity::Confined, [slopes; 2], team)
+    }
+
+    fn room(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
+        self.each(Quantity::Room, [slopes; 2], team)
     }
 
     fn by_rows(&self) -> Option<&RowWise> {

@@ -114,7 +114,7 @@ impl Restarts {
                 movement
             } else {
                 (restarts, fruitless_work) = (restarts + 1, 0.0);
-                cycle.run(state, &mut phases, last, phase_work)
+                cycle.run(state, &mut phases, [last, enough], phase_work)
             };
             is_slow |= movement.is_none_or(|movement| movement > tuning.slow_epoch * last);
             last = movement.unwrap_or(last);
@@ -143,11 +143,14 @@ impl Cycle {
         &mut self,
         state: &mut SolverState,
         phases: &mut Safeguard,
-        last: f64,
+        [last, enough]: [f64; 2],
         work: f64,
     ) -> Option<f64> {
         let (tuning, before) = (tuning(), (state.pool as &dyn Team).copy(&phases.iterate().x));
-        let was_kept = phases.draw(state, state.config.momentum, self.period).is_some();
+        // A whole period would overshoot a goal that is near.
+        let share = ((enough / last).ln() / tuning.whole_phase.ln()).min(1.0);
+        let epochs = (share * self.period).max(self.period.min(tuning.first_period));
+        let was_kept = phases.draw(state, state.config.momentum, epochs).is_some();
         if tuning.subspaces && work > tuning.least_subspace_work && !state.pool.is_distributed() {
             self.minimise_subspace(state, phases, &before, tuning.side_work * work);
         }
@@ -157,6 +160,7 @@ impl Cycle {
         self.period = match movement.map(|movement| movement / last) {
             _ if !tuning.adaptive_period => self.period,
             _ if !was_kept => shorter.max(tuning.first_period / 2.0),
+            Some(_) if epochs < self.period && movement <= Some(enough) => self.period,
             Some(left) if left >= tuning.slow_phase => longer.min(tuning.longest_period),
             Some(left) if left < tuning.fast_phase => shorter.max(tuning.first_period),
             _ => self.period,

@@ -13,7 +13,7 @@ use super::system::{Factored, NewtonSystem};
 use super::variables::Coefficient;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
-use crate::linalg::vector::{clip, parallel_dot, parallel_sum};
+use crate::linalg::vector::{parallel_dot, parallel_sum};
 use crate::parallel::team::Team;
 use crate::problem::datafit::row_loss::RowLoss;
 
@@ -129,11 +129,8 @@ impl<'a> InteriorPoint<'a> {
         let Self { form, team, coefficients, predicted, .. } = self;
         let value =
             |i: usize| coefficients[i].rounded(if is_rounded { predicted[i] } else { [0.0; 2] });
-        let mut multipliers = self.slopes();
-        team.update(&mut multipliers, |row, y| {
-            let (lower, upper) = form.datafit.slope_range(row);
-            *y = -clip(*y, lower, upper);
-        });
+        let mut multipliers = form.datafit.confined(&self.slopes(), *team);
+        team.update(&mut multipliers, |_, y| *y = -*y);
         form.evaluate_pair(team.tabulate(coefficients.len(), value), &multipliers, *team)
     }
 

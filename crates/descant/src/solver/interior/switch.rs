@@ -5,7 +5,7 @@
 
 use super::method::InteriorPoint;
 use super::system::NewtonSystem;
-use crate::duality::certificate::Certificate;
+use crate::duality::certificate::{Certificate, Evidence};
 use crate::error::Result;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
@@ -82,13 +82,17 @@ impl Switch {
         let (work, error) = (state.work, least.min(certificate.error / certificate.unit));
         let earlier = self.history.iter().rfind(|earlier| earlier.0 <= 0.5 * work).copied();
         self.history.push((work, error));
+        // Coordinates have nothing left to go by once the gradient is that small.
+        let is_stuck = certificate.evidence == Evidence::Inconclusive;
+        let earlier = earlier.or(is_stuck.then_some((work, error)));
         let Some((earlier_work, earlier_error)) = earlier.filter(|_| self.is_open) else {
             return false;
         };
         let digits_left = (error / state.config.settings.tol.max(LEAST_AIM)).ln();
         let forecast = (work - earlier_work) * digits_left / (earlier_error / error).ln();
         let pays = |cost: f64| {
-            work > cost
+            is_stuck
+                || work > cost
                 || work > tuning().interior_trial * cost
                     && forecast > tuning().interior_margin * cost
         };

@@ -23,8 +23,8 @@ const OBJECTIVE_BLUR: f64 = 1e-13;
 
 pub(crate) struct Step {
     pub embedding: Embedding,
-    /// M·p at the start, if a line search will need it.
-    old_image: Option<Vec<f64>>,
+    /// M·p and the datafit at the start, if a line search will need them.
+    old: Option<(Vec<f64>, f64)>,
 }
 
 impl Step {
@@ -35,11 +35,13 @@ impl Step {
         set: &WorkingSet,
         from: Evaluation,
         smoothing: &SmoothingSchedule,
+        team: &dyn Team,
     ) -> Self {
+        let old_loss = round.is_newton.then(|| form.loss_at(&from, team));
         let (point, coordinates) = (Arc::new(from.point), set.coordinates.clone());
         let embedding =
             Embedding { form, smoothing: smoothing.current.clone(), point, coordinates };
-        Self { embedding, old_image: round.is_newton.then_some(from.image) }
+        Self { embedding, old: old_loss.map(|loss| (from.image, loss)) }
     }
 
     /// Goes to or towards `minimiser`, and evaluates the point reached.
@@ -48,21 +50,18 @@ impl Step {
         let (form, smoothing, coordinates) = (form.clone(), smoothing.clone(), coordinates.clone());
         let Subproblem { start, linear, matrix, .. } = round.subproblem;
         drop(matrix);
-        let mut point = self.embedding.into_point(minimiser, team);
-        let mut image = form.image(&point, team);
-        if let Some(old_image) = &self.old_image {
-            let line = Line {
-                form: &form,
-                coordinates: &coordinates,
-                start: &start,
-                gradient: &linear,
-                old_image,
-            };
-            if line.backtrack(&mut point, &mut image, team) < 1.0 {
-                image = form.image(&point, team);
-            }
+        let point = self.embedding.into_point(minimiser, team);
+        let image = form.image(&point, team);
+        // Nearly every step is taken whole, and then its loss serves the certificate too.
+        let mut end = form.evaluate_near(point, image, &smoothing, team);
+        let Some((old_image, old_loss)) = &self.old else { return end };
+        let (coordinates, start, gradient) = (&coordinates, &start, &linear);
+        let line =
+            Line { form: &form, coordinates, start, gradient, old_image, old_loss: *old_loss };
+        if line.backtrack(&mut end, minimiser, team) == 1.0 {
+            return end;
         }
-        form.evaluate_at(point, image, &smoothing, team)
+        form.evaluate(end.point, &smoothing, team)
     }
 }
 
@@ -73,41 +72,37 @@ struct Line<'a> {
     start: &'a [f64],
     gradient: &'a [f64],
     old_image: &'a [f64],
+    old_loss: f64,
 }
 
 impl Line<'_> {
-    /// Moves `point` and `image` back from the step's end. Returns the share of the step that is left.
-    fn backtrack(&self, point: &mut [f64], image: &mut [f64], team: &dyn Team) -> f64 {
+    /// Returns the share of the step to `minimiser` that is left. Unless that is 1, it moves the
+    /// point of `end` there, and spoils the rest.
+    fn backtrack(&self, end: &mut Evaluation, minimiser: &[f64], team: &dyn Team) -> f64 {
         let _stage = team.enter(Stage::LineSearch);
-        let Self { form, coordinates, start, gradient, old_image } = *self;
-        let end: Vec<f64> = gathered(point, coordinates, team);
+        let Self { form, coordinates, start, gradient, old_image, old_loss } = *self;
+        let (reached, mut loss) =
+            (gathered(&end.point, coordinates, team), form.loss_at(end, team));
         let mut penalty_at = |share: f64| {
-            scatter(
-                form,
-                coordinates,
-                &|k| end[k] + (1.0 - share) * (start[k] - end[k]),
-                point,
-                team,
-            );
-            penalty_value(form, point, Some(coordinates), team)
+            let between = |k: usize| reached[k] + (1.0 - share) * (start[k] - reached[k]);
+            scatter(form, coordinates, &between, &mut end.point, team);
+            penalty_value(form, &end.point, Some(coordinates), team)
         };
-        let objective = |penalty: f64, image: &[f64]| {
-            form.side.joined(form.datafit.value(image, team), penalty, team)
-        };
-        let old_penalty = penalty_at(0.0);
-        let (before, mut penalty) = (objective(old_penalty, old_image), penalty_at(1.0));
-        let slope = parallel_sum(end.len(), team, |k| gradient[k] * (end[k] - start[k]));
+        let (old_penalty, mut penalty) = (penalty_at(0.0), penalty_at(1.0));
+        let before = form.side.joined(old_loss, old_penalty, team);
+        let slope = parallel_sum(start.len(), team, |k| gradient[k] * (minimiser[k] - start[k]));
         let promised = team.total(slope + penalty - old_penalty).min(0.0);
         let mut share = 1.0;
         for _ in 0..MAX_HALVINGS {
-            if objective(penalty, image)
+            if form.side.joined(loss, penalty, team)
                 <= before + ARMIJO_SHARE * share * promised + OBJECTIVE_BLUR * before.abs()
             {
                 break;
             }
             share *= 0.5;
             penalty = penalty_at(share);
-            team.update(image, |j, new| *new = 0.5 * (*new + old_image[j]));
+            team.update(&mut end.image, |j, new| *new = 0.5 * (*new + old_image[j]));
+            loss = form.datafit.value(&end.image, team);
         }
         share
     }

@@ -48,6 +48,11 @@ impl WarmStart {
         }
     }
 
+    /// The next run begins here instead.
+    pub(crate) fn give(&mut self, start: Predictor) {
+        (self.given, self.reached, self.history) = (Some(start), None, PathHistory::default());
+    }
+
     /// Where the last run ended, unless it was a plain one.
     pub(crate) fn reached(&self) -> Option<&Evaluation> {
         self.reached.as_ref().map(|reached| &reached.at)
@@ -76,6 +81,7 @@ impl WarmStart {
     ) -> (Evaluation, SmoothingSchedule) {
         let _stage = team.enter(Stage::Formulation);
         (self.is_on_path, self.is_fresh) = (self.reached.is_some(), true);
+        let is_given = self.given.is_some();
         let (Start { point, slopes }, image) = match (self.reached.take(), self.given.take()) {
             // A smooth datafit's slopes and gradient do not depend on the penalty.
             (Some(Reached { at, least_l1 }), _)
@@ -91,7 +97,8 @@ impl WarmStart {
         };
         let smoothing = first_smoothing(form, settings, slopes, team);
         let image = image.unwrap_or_else(|| form.image(&point, team));
-        (form.evaluate_at(point, image, &smoothing, team), SmoothingSchedule::new(smoothing))
+        let evaluate = if is_given { Formulation::evaluate_at } else { Formulation::evaluate_near };
+        (evaluate(form, point, image, &smoothing, team), SmoothingSchedule::new(smoothing))
     }
 
     /// A guess at the minimiser, for the first subproblem at a new point of an l1 path.

@@ -9,6 +9,7 @@ use faer::Mat;
 use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::storage::Storage;
+use crate::linalg::vector::dot;
 use crate::linalg::view::DesignView;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
@@ -16,9 +17,13 @@ use crate::tuning::values::tuning;
 #[derive(Default)]
 pub(crate) struct GramCache {
     known: Option<Products>,
+    /// The error before the last round, if that ran on a Gram matrix of older curvatures.
+    error_before_reuse: Option<f64>,
+    error: f64,
 }
 
 /// The last AᵀA. With the squared loss, later rounds and points of a path need parts of the same.
+/// With another loss it serves for as long as the curvatures are near enough, and rounds succeed.
 struct Products {
     /// Ascending.
     columns: Vec<u32>,
@@ -27,6 +32,17 @@ struct Products {
 }
 
 impl Products {
+    /// The share by which these curvatures differ from its own.
+    fn drift(&self, roots: &[f64], team: &dyn Team) -> f64 {
+        let sums = team.map_chunks(roots.len(), |rows| {
+            let (old, new) = (&self.roots[rows.clone()], &roots[rows]);
+            let changes = Vec::from_iter(old.iter().zip(new).map(|(old, new)| old - new));
+            [dot(&changes, &changes), dot(old, old)]
+        });
+        let [change, size] = [0, 1].map(|k| sums.iter().map(|sum| sum[k]).sum::<f64>());
+        2.0 * (change / size).sqrt()
+    }
+
     fn part(&self, columns: &[u32]) -> Option<Mat<f64>> {
         let place = |column| self.columns.binary_search(column).ok();
         let places: Vec<usize> = columns.iter().map(place).collect::<Option<_>>()?;
@@ -35,6 +51,15 @@ impl Products {
 }
 
 impl GramCache {
+    /// Takes note of the error before a round. A run's first round says nothing of the one before.
+    pub(crate) fn begin_round(&mut self, error: f64, is_first: bool) {
+        let before = self.error_before_reuse.take().filter(|_| !is_first);
+        if before.is_some_and(|before| error > tuning().stale_gain * before) {
+            self.known = None;
+        }
+        self.error = error;
+    }
+
     pub(crate) fn pays(matrix: &DesignView, columns: &[u32], nonzeros: usize) -> bool {
         let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
         tuning.gram
@@ -66,10 +91,12 @@ impl GramCache {
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
         let mut wanted = columns.to_vec();
-        if let Some(known) =
-            self.known.as_ref().filter(|known| tuning().gram_reuse && known.roots == roots)
+        let known = self.known.as_ref().filter(|_| tuning().gram_reuse);
+        if let Some((known, drift)) = known.map(|known| (known, known.drift(roots, team)))
+            && drift <= tuning().most_drift
         {
             if let Some(part) = known.part(columns) {
+                self.error_before_reuse = (drift > 0.0).then_some(self.error);
                 return Some(part);
             }
             // A set that has changed once will change again, so more is formed than it needs.

@@ -1,0 +1,87 @@
+//! The exponential and the logarithm without a branch or a table, so that loops over them use SIMD.
+//!
+//! Each is good to a few units in the last place, and gives the same bits on every processor.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
+
+use super::vector::clip;
+
+/// ln 2 as a sum. The first part is short enough for its multiples to be exact.
+const LN_2: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
+/// Adding this rounds a number to an integer, and leaves that in the lowest bits.
+const ROUNDER: f64 = (3_u64 << 51) as f64;
+const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+
+/// Σ c_k·x^k by Estrin's scheme, in which few operations wait for each other. For 10 or 12 terms.
+#[inline(always)]
+fn series(c: &[f64], x: f64) -> f64 {
+    let (pair, square) = (|k: usize| c[k] + x * c[k + 1], x * x);
+    let four = |k: usize| if k + 2 < c.len() { pair(k) + square * pair(k + 2) } else { pair(k) };
+    let fourth = square * square;
+    four(0) + fourth * four(4) + fourth * fourth * four(8)
+}
+
+#[inline(always)]
+pub(crate) fn exp(x: f64) -> f64 {
+    /// 1/2!, 1/3! and so on.
+    const TAYLOR: [f64; 12] = {
+        let (mut terms, mut k) = ([0.5; 12], 1);
+        while k < terms.len() {
+            (terms[k], k) = (terms[k - 1] / (k + 2) as f64, k + 1);
+        }
+        terms
+    };
+    let x = clip(x, -750.0, 750.0);
+    let power = (x * LOG2_E + ROUNDER) - ROUNDER;
+    let rest = x - power * LN_2[0] - power * LN_2[1];
+    // In two factors, so that the result can overflow or fade away.
+    let half = (0.5 * power + ROUNDER) - ROUNDER;
+    let two_to = |k: f64| f64::from_bits((k + (ROUNDER + 1023.0)).to_bits() << FRACTION_BITS);
+    (1.0 + (rest + rest * rest * series(&TAYLOR, rest))) * two_to(half) * two_to(power - half)
+}
+
+/// For a positive normal number. A smaller one gives about the logarithm of the least of those.
+#[inline(always)]
+pub(crate) fn ln(x: f64) -> f64 {
+    /// 1/3, 1/5 and so on: the series of the inverse hyperbolic tangent.
+    const ODD: [f64; 10] = {
+        let (mut terms, mut k) = ([0.0; 10], 0);
+        while k < terms.len() {
+            (terms[k], k) = (1.0 / (2 * k + 3) as f64, k + 1);
+        }
+        terms
+    };
+    // x is a power of 2 times a number between 1/√2 and √2.
+    let least = FRAC_1_SQRT_2.to_bits();
+    let bits = x.to_bits().wrapping_add(1.0_f64.to_bits() - least);
+    let power = f64::from_bits(ROUNDER.to_bits() | bits >> FRACTION_BITS) - (ROUNDER + 1023.0);
+    let rest = f64::from_bits((bits & ((1 << FRACTION_BITS) - 1)) + least);
+    let s = (rest - 1.0) / (rest + 1.0);
+    power * LN_2[0] + (2.0 * s + (2.0 * s * (s * s) * series(&ODD, s * s) + power * LN_2[1]))
+}
+
+/// ln(1 + x), for x above −1.
+#[inline(always)]
+pub(crate) fn ln_1p(x: f64) -> f64 {
+    let sum = 1.0 + x;
+    ln(sum) + (x - (sum - 1.0)) / sum
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn they_agree_with_the_standard_library() {
+        let is_close = |a: f64, b: f64| a == b || (a - b).abs() <= 3.0 * f64::EPSILON * b.abs();
+        for x in (-70_000..70_900).map(|k| f64::from(k) * 0.010_001_3) {
+            assert!(is_close(exp(x), x.exp()), "exp({x})");
+            assert!(is_close(ln(x.exp()), x.exp().ln()), "ln(exp({x}))");
+            let small = (-x.abs()).exp().min(0.999_999).copysign(x);
+            assert!(is_close(ln_1p(small), small.ln_1p()), "ln_1p({small})");
+        }
+        assert_eq!([f64::NEG_INFINITY, -800.0, 0.0].map(exp), [0.0, 0.0, 1.0]);
+        assert_eq!([710.0, f64::INFINITY].map(exp), [f64::INFINITY; 2]);
+        assert!(exp(f64::NAN).is_nan() && ln_1p(f64::NAN).is_nan());
+    }
+}
