@@ -5,6 +5,7 @@ mod certifying;
 mod failures;
 mod measure;
 mod models;
+mod numbers;
 mod paths;
 mod released;
 mod resuming;

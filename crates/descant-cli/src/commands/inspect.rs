@@ -58,7 +58,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let targets =
         data.targets.filter(|targets| flags.is_classification() || targets.numbers().is_ok());
     let problem = match &targets {
-        Some(targets) => flags.build(data.matrix, flags.targets(targets, path)?, path, None, None)?,
+        Some(targets) => {
+            flags.build(data.matrix, flags.targets(targets, path)?, path, None, None)?
+        }
         None => Problem::builder(data.matrix, vec![0.0; rows]).build()?,
     };
     let structure = problem.structure(Form::from(arguments.form));

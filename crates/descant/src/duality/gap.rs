@@ -64,12 +64,17 @@ pub(crate) fn certify(
         is_built_in && objective <= zero && zero.is_finite() && penalty <= 0.5 * objective;
 
     // No dual point is known better than the scores' noise, which nearly collinear columns make large.
-    let unseen = noise * rounding::blur(sizes.centred);
+    // Columns that it must be orthogonal to are only known to the last digits that the user gave.
+    let has_free_columns = form.unpenalised.as_ref().is_none_or(|free| {
+        free.indices.first().is_some_and(|&i| (i as usize) < form.objective.penalties.columns)
+    });
+    let magnitude = if has_free_columns { sizes.written } else { sizes.centred };
+    let unseen = sensitivity.of_slopes(magnitude) * rounding::blur(magnitude);
     let allowed = |gap: f64| gap.max(0.0) + allowance + unseen;
     let mut gap = repaired_gap(form, pair, team).map(allowed);
     if gap.is_none_or(|gap| gap > enough) {
         let excused = if is_stuck { tol * sensitivity.slopes } else { 0.0 };
-        let second = polished_gap(form, pair, noise.max(excused), team).map(allowed);
+        let second = polished_gap(form, pair, noise.max(excused), tol, team).map(allowed);
         gap = second.into_iter().chain(gap).reduce(f64::min);
     }
     let (mut error, mut evidence) = match form.unpenalised {
@@ -121,26 +126,30 @@ fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f
 /// What a Newton step on the free coefficients promises, if it can be found. It stands in for a gap
 /// where no dual point is feasible, as when some coefficient has no finite optimum.
 fn newton_gain(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
-    let (slopes, is_solved) = polished(form, pair, team)?;
+    let (slopes, is_solved) = polished(form, pair, 0.0, 0.0, team)?;
     is_solved.then(|| form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team))
 }
 
 /// A second try, for when x is as stationary as this noise in the slopes could make it.
-fn polished_gap(form: &Formulation, pair: &Pair, noise: f64, team: &dyn Team) -> Option<f64> {
+fn polished_gap(
+    form: &Formulation,
+    pair: &Pair,
+    noise: f64,
+    tol: f64,
+    team: &dyn Team,
+) -> Option<f64> {
     let unpenalised = form
         .unpenalised
         .as_ref()
         .filter(|_| tuning().polish && pair.is_x_first && !team.is_distributed())?;
-    let is_stationary = |(i, correlation): (usize, f64)| {
-        let allowed =
-            form.objective.penalties.term(i).elastic().map(|term| term.subdifferential(pair.x[i]));
-        allowed.is_some_and(|(left, right)| {
-            (correlation - clip(correlation, left, right)).abs()
-                <= noise * form.data_square(i).sqrt()
-        })
+    let worse = |worst: f64, (i, correlation): (usize, f64)| {
+        let (left, right) = form.objective.penalties.term(i).elastic()?.subdifferential(pair.x[i]);
+        let (excess, length) =
+            ((correlation - clip(correlation, left, right)).abs(), form.data_square(i).sqrt());
+        (excess <= noise * length).then(|| worst.max(excess / length))
     };
-    pair.correlations().all(is_stationary).then_some(())?;
-    gap_from(form, pair, polished(form, pair, team)?.0, unpenalised, team)
+    let worst = pair.correlations().try_fold(0.0, worse)?;
+    gap_from(form, pair, polished(form, pair, worst, tol, team)?.0, unpenalised, team)
 }
 
 /// The gap of the dual point that repair and scaling make of these slopes.

@@ -10,11 +10,19 @@ use crate::formulation::point::Pair;
 use crate::linalg::vector::{clip, parallel_dot};
 use crate::parallel::team::Team;
 
+/// An error in a correlation below this share of the tolerance, times its l1 term, does no harm.
+const NEGLIGIBLE: f64 = 0.1;
+
 /// The slopes nearest to the pair's whose correlations hold each free coefficient just where it is.
 /// With them, whether that was achieved. `None` with groups or a custom penalty.
+///
+/// A column is left out if a move of the slopes by `distance` could not spoil a gap of `tol`. The
+/// short columns of a table are often dependent, and would ask for what no slopes can give.
 pub(super) fn polished(
     form: &Formulation,
     pair: &Pair,
+    distance: f64,
+    tol: f64,
     team: &dyn Team,
 ) -> Option<(Vec<f64>, bool)> {
     let penalties = &form.objective.penalties;
@@ -24,10 +32,13 @@ pub(super) fn polished(
     for (i, _) in pair.correlations() {
         if pair.x[i] != 0.0 || penalties.l1_of(i) == 0.0 {
             let (left, right) = penalties.term(i).elastic()?.subdifferential(pair.x[i]);
-            if left == right && form.data_square(i) > 0.0 {
+            let (length, negligible) =
+                (form.data_square(i).sqrt(), NEGLIGIBLE * tol * penalties.l1_of(i));
+            if left == right && length > 0.0 && distance * length >= negligible {
                 free.push(i as u32);
                 // Rounding must not carry a long column's correlation past its l1 term.
-                let margin = (size * form.data_blur(i, ORTHOGONAL)).min(penalties.l1_of(i));
+                let blur = size * form.data_blur(i, ORTHOGONAL);
+                let margin = clip(blur - negligible, 0.0, penalties.l1_of(i));
                 wanted.push(left - clip(left, -margin, margin));
             }
         }

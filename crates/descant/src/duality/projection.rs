@@ -62,9 +62,11 @@ pub(super) fn project(
     let mut noise = 0.0;
     let mut solve = |system: &LinearSystem, effort: &Effort| {
         let (delta, is_solved) = system.solve(y, effort, team);
-        let terms = delta.iter().zip(&inverses).filter(|pair| *pair.1 > 0.0);
-        noise +=
-            blur(terms.map(|(delta, inverse)| delta * delta / inverse).sum::<f64>().sqrt()).powi(2);
+        let term = |(k, delta): (usize, &f64)| match inverses[k] {
+            0.0 => 0.0,
+            inverse => delta * delta / inverse * form.data_spread(indices[k] as usize),
+        };
+        noise += blur(delta.iter().enumerate().map(term).sum::<f64>().sqrt()).powi(2);
         is_solved
     };
 

@@ -213,10 +213,15 @@ impl Formulation {
             + STORED_ULPS * f64::EPSILON * self.data_shift(column).abs()
     }
 
+    /// A column's squared norm as the user has it, over that after centring.
+    pub(crate) fn data_spread(&self, column: usize) -> f64 {
+        let lost = self.data_shift(column).powi(2) * self.objective.observed.len() as f64;
+        1.0 + lost / self.data_square(column).max(f64::MIN_POSITIVE)
+    }
+
     /// The share by which to damp a column's pivot, so that of dependent columns the one with the
     /// fewest true digits gives way.
     pub(crate) fn data_damping(&self, column: usize) -> f64 {
-        let lost = self.data_shift(column).powi(2) * self.objective.observed.len() as f64;
-        (f64::EPSILON * lost / self.data_square(column).max(f64::MIN_POSITIVE)).min(MOST_DAMPING)
+        (f64::EPSILON * (self.data_spread(column) - 1.0)).min(MOST_DAMPING)
     }
 }

@@ -7,6 +7,7 @@ use super::cholesky::factor_in_place;
 use super::column::Number;
 use super::design::{Design, Layout, Precision};
 use super::matrix::Matrix;
+use super::normal::NormalEquations;
 use super::storage::Storage;
 use super::transform::Transform;
 use super::view::{DesignView, Selection};
@@ -267,4 +268,23 @@ fn a_shared_factorisation_finds_the_factor_that_the_matrix_was_made_of() {
     assert!((0..470).all(|j| (0..=j).all(|k| (product[(j, k)] - factor[(j, k)]).abs() < 1e-9)));
     indefinite[(100, 100)] = 1.0;
     assert!(!factor_in_place(&mut indefinite, &InTurn(3)));
+}
+
+#[test]
+fn normal_equations_are_solved_with_and_without_a_category_to_eliminate() {
+    for levels in [3, 400] {
+        let level =
+            |level: usize| Vec::from_iter((0..900).map(|row| f64::from(row % levels == level)));
+        let columns = [sample(900, 5), (0..levels).map(level).collect(), sample(900, 2)].concat();
+        let weights = Vec::from_iter((0..900).map(|row| 1.0 + f64::from(row % 7)));
+        let x = Vec::from_iter((0..columns.len()).map(|i| (i as f64).sin()));
+        let rows = transpose(&columns);
+        let image = Vec::from_iter(rows.iter().zip(&weights).map(|(row, w)| w * dot(row, &x)));
+        let right = Vec::from_iter(columns.iter().zip(&x).map(|(a, x)| dot(a, &image) + 0.5 * x));
+
+        let normal = NormalEquations::new(Matrix::from_dense(&columns), &InTurn(3)).unwrap();
+        let factor = normal.factor(&weights, &vec![0.5; x.len()], &|_| 0.0, &InTurn(3)).unwrap();
+        let found = factor.solve(&right, &InTurn(3));
+        assert!(found.iter().zip(&x).all(|(found, x)| (found - x).abs() < 1e-7), "{levels} levels");
+    }
 }

@@ -102,8 +102,9 @@ impl Termination {
         let has_diverged =
             certificate.objective.is_nan() || settings.plain && certificate.objective.is_infinite();
         // A tolerance of 0 with a limit asks for a run of just that length.
-        let runs_to_limit =
-            settings.tol == 0.0 && (settings.max_epochs.is_some() || settings.max_time.is_some());
+        // So does any limit in a plain run, which shows what its scheme does.
+        let runs_to_limit = (settings.tol == 0.0 || settings.plain)
+            && (settings.max_epochs.is_some() || settings.max_time.is_some());
         self.inconclusive += usize::from(certificate.evidence == Evidence::Inconclusive);
         let status = match control.stopped_for() {
             _ if has_converged => Some(Status::Converged),

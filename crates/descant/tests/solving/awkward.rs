@@ -82,8 +82,8 @@ fn trivial_problems_end_at_once() {
 }
 
 #[test]
-fn a_gap_needs_a_penalty_but_convergence_does_not() {
-    assert_eq!(expect(&Case { l1: 0.0, ..Case::line() }, &[2.0], 1.0, 0.0).gap, None);
+fn the_last_point_has_a_gap_even_without_a_penalty() {
+    assert!(expect(&Case { l1: 0.0, ..Case::line() }, &[2.0], 1.0, 0.0).gap.unwrap() < 1e-20);
     expect(&Case { factors: vec![0.0], ..Case::line() }, &[2.0], 1.0, 0.0);
     assert!(expect(&Case { l1: 0.0, l2: 5.0, ..Case::line() }, &[1.0], 3.5, 5.0).gap.is_some());
 }

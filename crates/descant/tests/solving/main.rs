@@ -4,6 +4,7 @@ mod awkward;
 mod case;
 mod counts;
 mod custom;
+mod extended;
 mod fitting;
 mod gaps;
 mod handle;
