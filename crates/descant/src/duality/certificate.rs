@@ -13,6 +13,8 @@ pub(crate) struct Certificate {
     pub rounding: f64,
     /// What a gap includes for the rounding of `objective` itself.
     pub allowance: f64,
+    /// Rounding keeps every gap near this point above this.
+    pub least_gap: f64,
     pub evidence: Evidence,
     /// Whether x proves that the infimum is not attained.
     pub is_separating: bool,

@@ -96,6 +96,7 @@ pub(crate) fn certify(
         error,
         evidence,
         allowance,
+        least_gap: allowance + unseen,
         rounding: blur(sizes.centred),
         unit: objective.abs(),
         is_separating: penalty == 0.0 && !team.is_distributed() && separates(&form.objective, pair),

@@ -28,6 +28,7 @@ impl Verdict {
             unit: if is_gap { objective.abs() } else { 1.0 },
             rounding: 0.0,
             allowance: 2.0 * f64::EPSILON * objective.abs(),
+            least_gap: 0.0,
             evidence: Evidence::Checked,
             floor: f64::NEG_INFINITY,
             is_separating: false,

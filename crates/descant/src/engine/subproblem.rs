@@ -20,6 +20,7 @@ use crate::parallel::team::Team;
 use crate::problem::custom::parts::ConvexSet;
 use crate::problem::datafit::row_loss::RowLoss;
 use crate::problem::penalty::term::Term;
+use crate::tuning::values::tuning;
 
 pub(crate) struct Subproblem<'a> {
     pub matrix: Cow<'a, Matrix>,
@@ -108,6 +109,11 @@ impl GeneralRow<'_> {
 }
 
 impl RowModels<'_> {
+    /// What an entry of an update costs, over one with quadratic rows.
+    pub(crate) fn entry_work(&self) -> f64 {
+        if let Self::Quadratic { .. } = self { 1.0 } else { tuning().curved_row_work }
+    }
+
     /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), for cells that begin at row `first`.
     #[inline(always)]
     pub(super) fn gradient<const W: usize>(

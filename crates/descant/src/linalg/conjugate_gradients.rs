@@ -6,8 +6,8 @@
 use std::collections::VecDeque;
 
 use super::matrix::Matrix;
-use super::vector::{dot, parallel_dot};
-use crate::parallel::team::Team;
+use super::vector::dot;
+use crate::parallel::team::{CHUNK, Team};
 
 pub(crate) struct LinearSystem<'a> {
     pub matrix: &'a Matrix,
@@ -30,10 +30,13 @@ pub(crate) struct Effort<'a> {
 /// It gives up after this many iterations without a new least residual, or as many as came before.
 const PATIENCE: usize = 50;
 
+/// If less than this share of a direction's square is conjugate to the earlier ones, that is rounding.
+const LEAST_NEW: f64 = 1e-6;
+
 struct Direction {
     step: Vec<f64>,
-    /// W·A·step.
-    change: Vec<f64>,
+    /// A·step.
+    image: Vec<f64>,
     curvature: f64,
 }
 
@@ -55,7 +58,7 @@ impl LinearSystem<'_> {
             if residual.iter().zip(tolerances).all(|(r, tolerance)| r.abs() <= *tolerance) {
                 return (delta, true);
             }
-            let mut step = (effort.precondition)(&residual);
+            let step = (effort.precondition)(&residual);
             let size = dot(&step, &residual);
             if size <= effort.reduction * *first.get_or_insert(size) {
                 return (delta, true);
@@ -64,33 +67,65 @@ impl LinearSystem<'_> {
             } else if iteration > least.1 + PATIENCE.max(least.1) || team.stop_flag()() {
                 break;
             }
-            let own = |a: &[f64], b: &[f64]| -> f64 {
-                a.iter().zip(b).zip(diagonal).map(|((a, b), d)| a * b * d).sum()
+            let mut direction = self.direction(step, team);
+            // Dependent columns turn the residual's rounding into a long step that does nothing. That
+            // would mislead the search for a length, so the preconditioner is then taken at its word.
+            let is_clear = |direction: &Direction| {
+                let blurs = direction.step.iter().zip(tolerances).map(|(s, t)| s.abs() * t);
+                dot(&direction.step, &residual).abs() > blurs.sum()
             };
-            let mut image = matrix.times(&step, team);
-            for old in &earlier {
-                let product = parallel_dot(&image, &old.change, team) + own(&step, &old.step);
-                let share = product / old.curvature;
-                team.update(&mut step, |i, step| *step -= share * old.step[i]);
-                team.update(&mut image, |j, image| {
-                    *image -=
-                        if weights[j] > 0.0 { share * old.change[j] / weights[j] } else { 0.0 }
-                });
-            }
-            let change = team.tabulate(image.len(), |j| weights[j] * image[j]);
-            let curvature = parallel_dot(&image, &change, team) + own(&step, &step);
-            if !(dot(&step, &residual) / curvature).is_finite() {
-                break;
-            }
-            earlier.push_front(Direction { step, change, curvature });
-            // A long step's rounding undoes a little of the earlier ones, and no later one could mend that.
-            for Direction { step, change, curvature } in earlier.iter().take(effort.memory) {
-                let length = dot(step, &residual) / curvature;
-                team.update(y, |j, y| *y -= length * change[j]);
+            let mut follow = |Direction { step, image, curvature }: &Direction, longest: f64| {
+                let length = (dot(step, &residual) / curvature).min(longest);
+                team.update(y, |j, y| *y -= length * weights[j] * image[j]);
                 team.update(&mut delta, |i, delta| *delta += length * step[i]);
+            };
+            if !(size / direction.curvature).is_finite() {
+                break;
+            } else if !is_clear(&direction) {
+                follow(&direction, 1.0);
+                continue;
             }
-            earlier.truncate(effort.memory);
+            let whole = direction.curvature;
+            earlier.iter().for_each(|old| self.make_conjugate(&mut direction, old, team));
+            if !earlier.is_empty() {
+                direction.curvature = self.product(&direction, &direction, team);
+            }
+            if direction.curvature > LEAST_NEW * whole {
+                earlier.push_front(direction);
+                earlier.truncate(effort.memory);
+            }
+            // A long step's rounding undoes a little of the earlier ones, and no later one could mend that.
+            let mut clear = earlier.iter().filter(|old| is_clear(old)).peekable();
+            match clear.peek() {
+                Some(_) => clear.for_each(|old| follow(old, f64::INFINITY)),
+                None => earlier.clear(),
+            }
         }
         (delta, false)
+    }
+
+    fn direction(&self, step: Vec<f64>, team: &dyn Team) -> Direction {
+        let image = self.matrix.times(&step, team);
+        let mut direction = Direction { step, image, curvature: 0.0 };
+        direction.curvature = self.product(&direction, &direction, team);
+        direction
+    }
+
+    /// aᵀ·(AᵀWA + D)·b.
+    fn product(&self, a: &Direction, b: &Direction, team: &dyn Team) -> f64 {
+        let own = a.step.iter().zip(&b.step).zip(self.diagonal).map(|((a, b), d)| a * b * d);
+        let of_rows = team.map_chunks(a.image.len(), |rows| {
+            let cells = &mut [0.0; CHUNK][..rows.len()];
+            let each = self.weights[rows.clone()].iter().zip(&a.image[rows.clone()]);
+            cells.iter_mut().zip(each).for_each(|(cell, (weight, a))| *cell = weight * a);
+            dot(cells, &b.image[rows])
+        });
+        of_rows.into_iter().chain(own).sum()
+    }
+
+    fn make_conjugate(&self, new: &mut Direction, old: &Direction, team: &dyn Team) {
+        let share = self.product(new, old, team) / old.curvature;
+        team.update(&mut new.step, |i, step| *step -= share * old.step[i]);
+        team.update(&mut new.image, |j, image| *image -= share * old.image[j]);
     }
 }

@@ -15,10 +15,18 @@ const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
 /// Σ c_k·x^k by Estrin's scheme, in which few operations wait for each other. For 10 or 12 terms.
 #[inline(always)]
 fn series(c: &[f64], x: f64) -> f64 {
-    let (pair, square) = (|k: usize| c[k] + x * c[k + 1], x * x);
-    let four = |k: usize| if k + 2 < c.len() { pair(k) + square * pair(k + 2) } else { pair(k) };
-    let fourth = square * square;
-    four(0) + fourth * four(4) + fourth * fourth * four(8)
+    let (square, fourth) = (x * x, (x * x) * (x * x));
+    let low = (c[0] + x * c[1]) + square * (c[2] + x * c[3]);
+    let middle = (c[4] + x * c[5]) + square * (c[6] + x * c[7]);
+    let high = c[8] + x * c[9];
+    let high = if c.len() > 10 { high + square * (c[10] + x * c[11]) } else { high };
+    low + fourth * middle + fourth * fourth * high
+}
+
+/// For an integer.
+#[inline(always)]
+fn two_to(power: f64) -> f64 {
+    f64::from_bits((power + (ROUNDER + 1023.0)).to_bits() << FRACTION_BITS)
 }
 
 #[inline(always)]
@@ -36,7 +44,6 @@ pub(crate) fn exp(x: f64) -> f64 {
     let rest = x - power * LN_2[0] - power * LN_2[1];
     // In two factors, so that the result can overflow or fade away.
     let half = (0.5 * power + ROUNDER) - ROUNDER;
-    let two_to = |k: f64| f64::from_bits((k + (ROUNDER + 1023.0)).to_bits() << FRACTION_BITS);
     (1.0 + (rest + rest * rest * series(&TAYLOR, rest))) * two_to(half) * two_to(power - half)
 }
 

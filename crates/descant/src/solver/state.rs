@@ -131,8 +131,11 @@ impl<'a> SolverState<'a> {
         let own = phase.subproblem().matrix.entry_work() * nonzeros as f64
             + tuning().update_work * updates;
         self.update_work += own;
-        self.work +=
-            pool.most(own + tuning().update_work * barriers + tuning().phase_work * workers);
+        self.work += pool.most(
+            own * phase.subproblem().rows.entry_work()
+                + tuning().update_work * barriers
+                + tuning().phase_work * workers,
+        );
         pool.total(
             self.worker_stats
                 .iter_mut()

@@ -131,7 +131,8 @@ impl Termination {
         }
         self.idle_rounds += 1;
         let idle_work = now.work - last.work;
-        let is_at_rounding = now.error < ROUNDING_ERROR * certificate.unit.abs()
+        let is_at_rounding = now.error
+            < (ROUNDING_ERROR * certificate.unit.abs()).max(4.0 * certificate.least_gap)
             && self.idle_rounds > ROUNDING_ROUNDS
             && idle_work > last.work;
         is_at_rounding

@@ -30,6 +30,8 @@ tuning_table! {
     item_work: usize = 6,
     /// An entry of a dense column, which the SIMD kernels read.
     dense_entry_work: f64 = 0.4,
+    /// An update on rows that are not quadratic, each of which has four numbers to read.
+    curved_row_work: f64 = 2.5,
     /// Dense linear algebra does this many operations in the time of one nonzero.
     flops_per_nonzero: f64 = 25.0,
     /// An epoch with momentum, over one without.
@@ -249,7 +251,7 @@ tuning_table! {
     /// It is expected to take this many iterations.
     interior_iterations: f64 = 25.0,
     /// Coordinates get this share of that work in any case.
-    interior_trial: f64 = 0.1,
+    interior_trial: f64 = 0.05,
     /// They give way if their progress forecasts this many times that work, or they have had as much.
     interior_margin: f64 = 4.0,
 

@@ -70,7 +70,8 @@ impl Restarts {
         let _stage = state.pool.enter(Stage::Safeguard);
         let mut phases = Safeguard::new(state, subproblem, embedding, history);
         let entry_work = subproblem.matrix.entry_work() * subproblem.nonzeros as f64;
-        let epoch_work = state.pool.most(entry_work + tuning.update_work * subproblem.len() as f64);
+        let epoch_work = subproblem.rows.entry_work()
+            * state.pool.most(entry_work + tuning.update_work * subproblem.len() as f64);
         let extrapolated = goal.extrapolation.map(|guess| {
             phases
                 .edit(state.pool, |start| guess.iterate.map(|iterate| *start = iterate).is_some());
@@ -92,8 +93,9 @@ impl Restarts {
             if is_done || would_shrink && spent > goal.shrinking_work || spent > goal.most_work {
                 break;
             }
-            let phase_work = cycle.work(epoch_work);
-            let saving = phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
+            let (epochs, digits) = (cycle.epochs(enough / last), (last / enough).log10());
+            let phase_work = work_of(epochs, epoch_work);
+            let saving = phase_work * digits.clamp(1.0, tuning.most_saved_phases);
             let may_refit = fruitless_work < tuning.side_work * phase_work;
             let movement = if !is_slow && state.config.settings.sampling.is_none() {
                 phases.sweep(state)
@@ -121,7 +123,7 @@ impl Restarts {
         }
         if tuning.undamped_refit && last <= noise && state.may_go_on() {
             cycle.refit.sharpen();
-            let saving = tuning.most_saved_phases * cycle.work(epoch_work);
+            let saving = tuning.most_saved_phases * work_of(cycle.period, epoch_work);
             phases.edit(state.pool, |iterate| {
                 cycle.refit.improve(state, subproblem, iterate, saving)
             });
@@ -133,9 +135,16 @@ impl Restarts {
     }
 }
 
+fn work_of(epochs: f64, epoch_work: f64) -> f64 {
+    epochs * epoch_work + 4.0 * tuning().phase_work
+}
+
 impl Cycle {
-    fn work(&self, epoch_work: f64) -> f64 {
-        self.period * epoch_work + 4.0 * tuning().phase_work
+    /// Of a phase that is to leave this share of the movement. A whole period would overshoot a
+    /// goal that is near.
+    fn epochs(&self, left: f64) -> f64 {
+        let share = (left.ln() / tuning().whole_phase.ln()).min(1.0);
+        (share * self.period).max(self.period.min(tuning().first_period))
     }
 
     /// A phase of the method, the subspace of what drifted in it, and a sweep, whose movement is returned.
@@ -147,9 +156,7 @@ impl Cycle {
         work: f64,
     ) -> Option<f64> {
         let (tuning, before) = (tuning(), (state.pool as &dyn Team).copy(&phases.iterate().x));
-        // A whole period would overshoot a goal that is near.
-        let share = ((enough / last).ln() / tuning.whole_phase.ln()).min(1.0);
-        let epochs = (share * self.period).max(self.period.min(tuning.first_period));
+        let epochs = self.epochs(enough / last);
         let was_kept = phases.draw(state, state.config.momentum, epochs).is_some();
         if tuning.subspaces && work > tuning.least_subspace_work && !state.pool.is_distributed() {
             self.minimise_subspace(state, phases, &before, tuning.side_work * work);
