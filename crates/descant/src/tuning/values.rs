@@ -180,9 +180,9 @@ tuning_table! {
     /// The Gram matrix is kept, and widened, for later rounds and points of a path.
     gram_reuse: bool = true,
     /// A Newton model may use it while the curvatures have changed by no more than this share,
-    most_drift: f64 = 0.1,
+    most_drift: f64 = 0.3,
     /// and each such round cuts the error to this share.
-    stale_gain: f64 = 0.2,
+    stale_gain: f64 = 0.3,
     /// A path of least squares on tall data runs on the factor of the whole Gram matrix.
     compression: bool = true,
     /// Each point of a path starts on the line through the last two optima.
@@ -198,8 +198,6 @@ tuning_table! {
     slow_epoch: f64 = 0.5,
     /// Epochs between restarts at first.
     first_period: f64 = 8.0,
-    /// A phase is cut short if its goal is to leave more than this share of the movement.
-    whole_phase: f64 = 0.03,
     /// The period follows the progress of each phase.
     adaptive_period: bool = true,
     /// It grows when a phase leaves more than this share of the movement,

@@ -93,9 +93,8 @@ impl Restarts {
             if is_done || would_shrink && spent > goal.shrinking_work || spent > goal.most_work {
                 break;
             }
-            let (epochs, digits) = (cycle.epochs(enough / last), (last / enough).log10());
-            let phase_work = work_of(epochs, epoch_work);
-            let saving = phase_work * digits.clamp(1.0, tuning.most_saved_phases);
+            let phase_work = cycle.work(epoch_work);
+            let saving = phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
             let may_refit = fruitless_work < tuning.side_work * phase_work;
             let movement = if !is_slow && state.config.settings.sampling.is_none() {
                 phases.sweep(state)
@@ -116,14 +115,14 @@ impl Restarts {
                 movement
             } else {
                 (restarts, fruitless_work) = (restarts + 1, 0.0);
-                cycle.run(state, &mut phases, [last, enough], phase_work)
+                cycle.run(state, &mut phases, last, phase_work)
             };
             is_slow |= movement.is_none_or(|movement| movement > tuning.slow_epoch * last);
             last = movement.unwrap_or(last);
         }
         if tuning.undamped_refit && last <= noise && state.may_go_on() {
             cycle.refit.sharpen();
-            let saving = tuning.most_saved_phases * work_of(cycle.period, epoch_work);
+            let saving = tuning.most_saved_phases * cycle.work(epoch_work);
             phases.edit(state.pool, |iterate| {
                 cycle.refit.improve(state, subproblem, iterate, saving)
             });
@@ -135,16 +134,9 @@ impl Restarts {
     }
 }
 
-fn work_of(epochs: f64, epoch_work: f64) -> f64 {
-    epochs * epoch_work + 4.0 * tuning().phase_work
-}
-
 impl Cycle {
-    /// Of a phase that is to leave this share of the movement. A whole period would overshoot a
-    /// goal that is near.
-    fn epochs(&self, left: f64) -> f64 {
-        let share = (left.ln() / tuning().whole_phase.ln()).min(1.0);
-        (share * self.period).max(self.period.min(tuning().first_period))
+    fn work(&self, epoch_work: f64) -> f64 {
+        self.period * epoch_work + 4.0 * tuning().phase_work
     }
 
     /// A phase of the method, the subspace of what drifted in it, and a sweep, whose movement is returned.
@@ -152,12 +144,11 @@ impl Cycle {
         &mut self,
         state: &mut SolverState,
         phases: &mut Safeguard,
-        [last, enough]: [f64; 2],
+        last: f64,
         work: f64,
     ) -> Option<f64> {
         let (tuning, before) = (tuning(), (state.pool as &dyn Team).copy(&phases.iterate().x));
-        let epochs = self.epochs(enough / last);
-        let was_kept = phases.draw(state, state.config.momentum, epochs).is_some();
+        let was_kept = phases.draw(state, state.config.momentum, self.period).is_some();
         if tuning.subspaces && work > tuning.least_subspace_work && !state.pool.is_distributed() {
             self.minimise_subspace(state, phases, &before, tuning.side_work * work);
         }
@@ -167,7 +158,6 @@ impl Cycle {
         self.period = match movement.map(|movement| movement / last) {
             _ if !tuning.adaptive_period => self.period,
             _ if !was_kept => shorter.max(tuning.first_period / 2.0),
-            Some(_) if epochs < self.period && movement <= Some(enough) => self.period,
             Some(left) if left >= tuning.slow_phase => longer.min(tuning.longest_period),
             Some(left) if left < tuning.fast_phase => shorter.max(tuning.first_period),
             _ => self.period,

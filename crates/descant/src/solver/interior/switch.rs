@@ -30,9 +30,19 @@ const LEAST_AIM: f64 = 1e-11;
 pub(crate) struct Switch {
     /// The outer `None` until it is first needed.
     system: Option<Option<NewtonSystem>>,
-    /// The work and the least relative error at each of this run's certificates.
-    history: Vec<(f64, f64)>,
+    history: Vec<Milestone>,
     is_open: bool,
+}
+
+/// A run at one of its certificates.
+#[derive(Clone, Copy)]
+struct Milestone {
+    work: f64,
+    /// The least so far, as a share of the objective.
+    error: f64,
+    objective: f64,
+    /// Of the objective, in the last round.
+    fall: f64,
 }
 
 /// Where the interior-point method ended.
@@ -78,18 +88,24 @@ impl Switch {
 
     /// Takes note of a round's certificate.
     pub(crate) fn is_due(&mut self, state: &SolverState, certificate: &Certificate) -> bool {
-        let least = self.history.last().map_or(1.0, |last| last.1);
-        let (work, error) = (state.work, least.min(certificate.error / certificate.unit));
-        let earlier = self.history.iter().rfind(|earlier| earlier.0 <= 0.5 * work).copied();
-        self.history.push((work, error));
+        let (work, objective, last) = (state.work, certificate.objective, self.history.last());
+        let error = last.map_or(1.0, |last| last.error).min(certificate.error / certificate.unit);
+        let fall = last.map_or(objective, |last| last.objective - objective);
+        let now = Milestone { work, error, objective, fall };
         // Coordinates have nothing left to go by once the gradient is that small.
         let is_stuck = certificate.evidence == Evidence::Inconclusive;
-        let earlier = earlier.or(is_stuck.then_some((work, error)));
-        let Some((earlier_work, earlier_error)) = earlier.filter(|_| self.is_open) else {
+        let earlier = self.history.iter().rfind(|earlier| earlier.work <= 0.5 * work).copied();
+        self.history.push(now);
+        let Some(earlier) = earlier.or(is_stuck.then_some(now)).filter(|_| self.is_open) else {
             return false;
         };
+        let mut gained = (earlier.error / error).ln();
+        // Newton steps on unscaled columns are nearly done before the gap shows any progress.
+        if state.form.objective.loss.smooth_formula().is_some() {
+            gained = gained.max(0.5 * (earlier.fall / fall).ln());
+        }
         let digits_left = (error / state.config.settings.tol.max(LEAST_AIM)).ln();
-        let forecast = (work - earlier_work) * digits_left / (earlier_error / error).ln();
+        let forecast = (work - earlier.work) * digits_left / gained;
         let pays = |cost: f64| {
             is_stuck
                 || work > cost
@@ -116,7 +132,7 @@ impl Switch {
         let (_stage, aim) = (pool.enter(Stage::Interior), state.config.settings.tol.max(LEAST_AIM));
         let mut method = InteriorPoint::new(&form, system, pool);
         let (to_beat, mut least, mut fruitless) =
-            (self.history.last().map_or(1.0, |last| last.1), f64::INFINITY, 0);
+            (self.history.last().map_or(1.0, |last| last.error), f64::INFINITY, 0);
         for iteration in 1..=MOST_ITERATIONS {
             state.work += iteration_work(&form, Some(system));
             let has_moved = state.may_go_on() && method.iterate().is_some();

@@ -20,6 +20,7 @@ pub(crate) struct GramCache {
     /// The error before the last round, if that ran on a Gram matrix of older curvatures.
     error_before_reuse: Option<f64>,
     error: f64,
+    has_failed: bool,
 }
 
 /// The last AᵀA. With the squared loss, later rounds and points of a path need parts of the same.
@@ -54,9 +55,7 @@ impl GramCache {
     /// Takes note of the error before a round. A run's first round says nothing of the one before.
     pub(crate) fn begin_round(&mut self, error: f64, is_first: bool) {
         let before = self.error_before_reuse.take().filter(|_| !is_first);
-        if before.is_some_and(|before| error > tuning().stale_gain * before) {
-            self.known = None;
-        }
+        self.has_failed = before.is_some_and(|before| error > tuning().stale_gain * before);
         self.error = error;
     }
 
@@ -91,21 +90,19 @@ impl GramCache {
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
         let mut wanted = columns.to_vec();
-        let known = self.known.as_ref().filter(|_| tuning().gram_reuse);
-        if let Some((known, drift)) = known.map(|known| (known, known.drift(roots, team)))
-            && drift <= tuning().most_drift
-        {
-            if let Some(part) = known.part(columns) {
+        if let Some(known) = self.known.as_ref().filter(|_| tuning().gram_reuse) {
+            let (part, drift) = (known.part(columns), known.drift(roots, team));
+            let serves = drift <= tuning().most_drift && !self.has_failed;
+            if serves && part.is_some() {
                 self.error_before_reuse = (drift > 0.0).then_some(self.error);
-                return Some(part);
+                return part;
             }
             // A set that has changed once will change again, so more is formed than it needs.
-            let all = (0..matrix.width() as u32).collect();
+            let all = Some((0..matrix.width() as u32).collect()).filter(|_| serves);
             let mut both = [columns, &known.columns].concat();
             both.sort_unstable();
             both.dedup();
-            wanted = [all, both]
-                .into_iter()
+            wanted = (all.into_iter().chain([both]))
                 .find(|more| Self::pays(matrix, more, matrix.nonzeros_in(more, team)))
                 .unwrap_or(wanted);
         }
