@@ -73,11 +73,12 @@ impl Lasso {
 
     pub(super) fn subproblem(&self) -> Subproblem<'static> {
         let zeros = vec![0.0; self.columns.len()];
+        let slope = |column: &Vec<f64>| column.iter().zip(&self.b).map(|(a, b)| a * -b).sum();
         Subproblem {
             matrix: Cow::Owned(Matrix::from_dense(&self.columns)),
             nonzeros: self.columns.iter().flatten().filter(|&&a| a != 0.0).count(),
             columns: (0..zeros.len() as u32).collect(),
-            linear: (0..zeros.len()).map(|i| self.gradient(&zeros, i)).collect(),
+            linear: self.columns.iter().map(slope).collect(),
             terms: TermList::same(Term::Elastic(Elastic { l1: self.l1, ..Elastic::ZERO })),
             rows: RowModels::Quadratic { curvature: 1.0 },
             blocks: None,

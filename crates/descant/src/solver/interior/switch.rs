@@ -114,12 +114,12 @@ impl Switch {
         };
         if self.system.is_none() && pays(self.cost(&state.form)) {
             let _stage = state.pool.enter(Stage::Interior);
-            self.system = Some(NewtonSystem::new(&state.form, state.pool));
+            self.system = Some(NewtonSystem::new(&state.form, true, state.pool));
         }
         matches!(self.system, Some(Some(_))) && pays(self.cost(&state.form))
     }
 
-    /// Runs the method, once in a run, until the run ends or the method can do no more.
+    /// Runs the method, once for each system, until the run ends or the method can do no more.
     pub(crate) fn run(
         &mut self,
         state: &mut SolverState,
@@ -137,7 +137,8 @@ impl Switch {
             state.work += iteration_work(&form, Some(system));
             let has_moved = state.may_go_on() && method.iterate().is_some();
             let is_last = !has_moved || iteration == MOST_ITERATIONS || fruitless == MOST_FRUITLESS;
-            if !is_last && method.remaining > aim * method.objective {
+            // Past an objective of 0, the barrier would only drive x outwards.
+            if !is_last && method.remaining > aim * method.objective && method.objective > 0.0 {
                 continue;
             }
             fruitless += 1;
@@ -158,6 +159,10 @@ impl Switch {
             if is_last {
                 break;
             }
+        }
+        // A row mixes the columns' scales, so the cheaper system can lose digits that the other keeps.
+        if system.is_over_rows {
+            (self.system, self.is_open) = (Some(NewtonSystem::new(&form, false, pool)), true);
         }
         Ok(finish)
     }

@@ -19,7 +19,7 @@ const REDUCTION: f64 = 1e-12;
 pub(super) struct NewtonSystem {
     pub data: Matrix,
     pub normal: NormalEquations,
-    is_over_rows: bool,
+    pub is_over_rows: bool,
 }
 
 pub(super) struct Factored<'a> {
@@ -33,12 +33,13 @@ pub(super) struct Factored<'a> {
 
 impl NewtonSystem {
     /// `None` if neither side is small enough to factor.
-    pub(super) fn new(form: &Formulation, team: &dyn Team) -> Option<Self> {
+    pub(super) fn new(form: &Formulation, may_use_rows: bool, team: &dyn Team) -> Option<Self> {
         let (rows, columns) = (form.objective.observed.len(), form.objective.penalties.columns);
         (rows <= MOST_ORDER || columns <= MOST_ORDER + rows).then_some(())?;
         let data = form.matrix.data_by_columns(team);
         let over_columns = NormalEquations::new(data.clone(), team).map(|normal| (normal, false));
-        let over_rows = (rows < columns).then(|| NormalEquations::new(data.transposed(team), team));
+        let over_rows = (may_use_rows && rows < columns)
+            .then(|| NormalEquations::new(data.transposed(team), team));
         let both = over_columns.into_iter().chain(over_rows.flatten().map(|normal| (normal, true)));
         let (normal, is_over_rows) = both.min_by(|a, b| a.0.work.total_cmp(&b.0.work))?;
         Some(Self { data, normal, is_over_rows })
