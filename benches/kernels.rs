@@ -10,7 +10,10 @@ use divan::counter::ItemsCount;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-// The kernels are private to the library, so their file is compiled in here.
+// The kernels are private to the library, so their files are compiled in here.
+#[allow(dead_code)]
+#[path = "../crates/descant/src/linalg/compensated.rs"]
+mod compensated;
 #[allow(dead_code)]
 #[path = "../crates/descant/src/linalg/column.rs"]
 mod kernels;

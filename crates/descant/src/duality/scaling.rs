@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
-use crate::linalg::vector::{accurate_sum, clip, norm};
+use crate::linalg::compensated::accurate_sum;
+use crate::linalg::vector::{clip, norm};
 use crate::parallel::team::Team;
 use crate::problem::elastic::Elastic;
 use crate::problem::penalty::group::{self, Member};

@@ -2,7 +2,8 @@
 
 use super::form::Formulation;
 use super::point::{Evaluation, Start};
-use crate::linalg::vector::{Compensated, clip};
+use crate::linalg::compensated::Compensated;
+use crate::linalg::vector::clip;
 use crate::parallel::team::Team;
 use crate::problem::penalty::table::Bounds;
 use crate::problem::predictor::Predictor;

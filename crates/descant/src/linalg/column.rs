@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::vector::accurate_sum;
+use super::compensated::accurate_sum;
 
 /// Independent sums in a dense loop: enough to hide the latency of two AVX-512 adders.
 const DENSE_LANES: usize = 16;

@@ -4,6 +4,7 @@ pub(crate) mod blocks;
 pub(crate) mod buffer;
 pub(crate) mod cholesky;
 pub(crate) mod column;
+pub(crate) mod compensated;
 pub(crate) mod conjugate_gradients;
 pub(crate) mod dense;
 pub(crate) mod design;

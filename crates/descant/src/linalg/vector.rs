@@ -1,7 +1,9 @@
 //! Small operations on numbers and vectors.
 
-use crate::parallel::team::Team;
 use multiversion::multiversion;
+
+use super::compensated::accurate_sum;
+use crate::parallel::team::Team;
 
 /// `f64::clamp` without its panic on NaN bounds, as two branch-free instructions.
 #[inline(always)]
@@ -45,12 +47,6 @@ pub(crate) fn parallel_sum(len: usize, team: &dyn Team, term: impl Fn(usize) -> 
     accurate_sum(team.map_chunks(len, |chunk| accurate_sum(chunk.map(&term))).into_iter())
 }
 
-/// A sum whose rounding error does not grow with the number of terms.
-#[inline]
-pub(crate) fn accurate_sum(terms: impl Iterator<Item = f64>) -> f64 {
-    terms.fold(Compensated::default(), Compensated::plus).value()
-}
-
 /// For a chunk's terms, of which each lane has so few that they need no compensation.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 pub(crate) fn sum_in_lanes(terms: &[f64]) -> f64 {
@@ -59,32 +55,4 @@ pub(crate) fn sum_in_lanes(terms: &[f64]) -> f64 {
         (0..32).for_each(|lane| sums[lane] += terms[lane]);
     }
     accurate_sum(sums.iter().chain(last).copied())
-}
-
-/// A running sum, and what rounding has taken off it (Knuth's two-sum).
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Compensated {
-    sum: f64,
-    lost: f64,
-}
-
-impl Compensated {
-    #[inline(always)]
-    pub(crate) fn plus(self, term: f64) -> Self {
-        let sum = self.sum + term;
-        let taken = sum - self.sum;
-        Self { sum, lost: self.lost + ((self.sum - (sum - taken)) + (term - taken)) }
-    }
-
-    /// Keeps the rounding of the product too, so the result is as if in twice the precision.
-    #[inline(always)]
-    pub(crate) fn plus_product(self, a: f64, b: f64) -> Self {
-        let Self { sum, lost } = self.plus(a * b);
-        Self { sum, lost: lost + a.mul_add(b, -(a * b)) }
-    }
-
-    #[inline(always)]
-    pub(crate) fn value(self) -> f64 {
-        if self.sum.is_finite() { self.sum + self.lost } else { self.sum }
-    }
 }

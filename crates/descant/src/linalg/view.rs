@@ -6,12 +6,12 @@
 use std::borrow::Cow;
 
 use super::column::{Column, Number};
+use super::compensated::{Compensated, accurate_sum};
 use super::design::{Design, Layout, Precision, in_precision};
 use super::gram::GramShape;
 use super::matrix::Matrix;
 use super::storage::{Packing, Storage};
 use super::transform::Transform;
-use super::vector::{Compensated, accurate_sum};
 use crate::parallel::team::Team;
 
 /// Clones share the data.

@@ -6,7 +6,8 @@ use super::batch::{Quantity, RowBatch};
 use super::losses::Loss;
 use super::observations::Observations;
 use super::row_loss::RowLoss;
-use crate::linalg::vector::{accurate_sum, sum_in_lanes};
+use crate::linalg::compensated::accurate_sum;
+use crate::linalg::vector::sum_in_lanes;
 use crate::parallel::team::{CHUNK, Team};
 
 static UNIT_WEIGHTS: [f64; CHUNK] = [1.0; CHUNK];
