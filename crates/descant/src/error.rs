@@ -13,10 +13,10 @@ pub enum Error {
     /// Squares of the data would overflow or vanish in double precision.
     #[error("{0} is out of scale for double precision; rescale it to lie between 1e-100 and 1e100")]
     Scale(String),
-    /// The logistic loss falls for ever along a direction that no penalty resists.
+    /// The logistic or multinomial loss falls for ever along a direction that no penalty resists.
     #[error("the classes are separable, so no finite optimum exists; an l2 penalty gives one")]
     Separable,
-    /// A [custom problem](crate::custom) has turned out to be infeasible or unbounded.
+    /// A Cox or [custom](crate::custom) problem has turned out to be infeasible or unbounded.
     #[error("{0}")]
     NoOptimum(String),
     /// A worker, or a user's own loss or penalty, panicked.

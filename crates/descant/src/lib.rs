@@ -52,8 +52,10 @@ pub mod simulation {
 pub use engine::stats::Probes;
 pub use engine::stepsizes::Stepsizes;
 pub use error::{Error, Result};
+pub use fit::concordance::concordance;
 pub use fit::fitter::Fitter;
 pub use fit::grid::Grid;
+pub use fit::measure::Measure;
 pub use fit::model::Model;
 pub use fit::results::{Fit, HeldOut, Path, PathPoint};
 pub use fit::runners::Headway;
@@ -70,6 +72,7 @@ pub use problem::builder::ProblemBuilder;
 pub use problem::classes::ClassWeights;
 pub use problem::datafit::custom::CustomLoss;
 pub use problem::datafit::losses::Loss;
+pub use problem::datafit::risk_sets::Ties;
 pub use problem::penalty::custom::CustomPenalty;
 pub use problem::penalty::table::Penalty;
 pub use problem::predictor::Predictor;

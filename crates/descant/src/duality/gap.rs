@@ -57,11 +57,17 @@ pub(crate) fn certify(
         (pair.scores, objective, doubt) = (&exact, value(&exact), blur(sizes.scores));
     }
     let allowance = 4.0 * f64::EPSILON * objective.abs() + doubt / ROUNDING_MARGIN;
-    let (pair, enough) = (&pair, tol * objective.abs());
+    // Weights below 1 can make the Cox loss negative, and so 0 by chance.
+    let unit = objective.abs().max(objective - form.datafit.least());
+    let (pair, enough) = (&pair, tol * unit);
     let zero = blur(sizes.written.min(MOST_CANCELLATION * sizes.scores));
     let is_built_in = form.objective.is_built_in();
-    let is_zero_to_rounding =
-        is_built_in && objective <= zero && zero.is_finite() && penalty <= 0.5 * objective;
+    let least = form.datafit.least();
+    let is_zero_to_rounding = is_built_in
+        && least == 0.0
+        && objective <= zero
+        && zero.is_finite()
+        && penalty <= 0.5 * objective;
 
     // No dual point is known better than the scores' noise, which nearly collinear columns make large.
     // Columns that it must be orthogonal to are only known to the last digits that the user gave.
@@ -98,9 +104,9 @@ pub(crate) fn certify(
         allowance,
         least_gap: allowance + unseen,
         rounding: blur(sizes.centred),
-        unit: objective.abs(),
-        is_separating: penalty == 0.0 && !team.is_distributed() && separates(&form.objective, pair),
-        floor: if is_built_in && form.unpenalised.is_some() { 0.0 } else { f64::NEG_INFINITY },
+        unit,
+        is_separating: penalty == 0.0 && !team.is_distributed() && separates(form, pair),
+        floor: if is_built_in && form.unpenalised.is_some() { least } else { f64::NEG_INFINITY },
         is_zero_to_rounding,
         stands_alone: false,
     }
@@ -113,7 +119,7 @@ fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64>
     {
         return scaled_gap(form, pair, team);
     }
-    gap_from(form, pair, pair.slopes(team), unpenalised, team)
+    gap_from(form, pair, pair.slopes(team), 0.0, unpenalised, team)
 }
 
 /// Without any penalty every column needs repair, which is worth trying at the last point only.
@@ -121,14 +127,15 @@ fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f
     let indices = form.objective.penalties.unpenalised_columns();
     form.objective.is_built_in().then_some(())?;
     let all = Unpenalised { columns: form.matrix.data_columns(&indices, team), indices };
-    gap_from(form, pair, pair.slopes(team), &all, team)
+    gap_from(form, pair, pair.slopes(team), 0.0, &all, team)
 }
 
 /// What a Newton step on the free coefficients promises, if it can be found. It stands in for a gap
 /// where no dual point is feasible, as when some coefficient has no finite optimum.
 fn newton_gain(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
-    let (slopes, is_solved) = polished(form, pair, 0.0, 0.0, team)?;
-    is_solved.then(|| form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team))
+    let (slopes, projection) = polished(form, pair, 0.0, 0.0, team)?;
+    let gain = || form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team);
+    projection.is_solved.then(|| projection.gain.unwrap_or_else(gain))
 }
 
 /// A second try, for when x is as stationary as this noise in the slopes could make it.
@@ -150,18 +157,23 @@ fn polished_gap(
         (excess <= noise * length).then(|| worst.max(excess / length))
     };
     let worst = pair.correlations().try_fold(0.0, worse)?;
-    gap_from(form, pair, polished(form, pair, worst, tol, team)?.0, unpenalised, team)
+    let (slopes, projection) = polished(form, pair, worst, tol, team)?;
+    let unseen = projection.gain.map_or(0.0, |_| projection.noise);
+    gap_from(form, pair, slopes, unseen, unpenalised, team)
 }
 
-/// The gap of the dual point that repair and scaling make of these slopes.
+/// The gap of the dual point that repair and scaling make of these slopes, if the datafit misses
+/// `unseen` of theirs.
 fn gap_from(
     form: &Formulation,
     pair: &Pair,
     mut slopes: Vec<f64>,
+    unseen: f64,
     unpenalised: &Unpenalised,
     team: &dyn Team,
 ) -> Option<f64> {
-    let noise = repair(form, unpenalised, &mut slopes, team)?;
+    let noise = unseen + repair(form, unpenalised, pair.scores, &mut slopes, team)?;
+    noise.is_finite().then_some(())?;
     let DataProducts { columns, values } = form.side.data_products(form, pair.x, &slopes, team);
     scaled_gap(
         form,

@@ -64,7 +64,7 @@ fn feasible_slopes(form: &Formulation, x: &[f64], team: &dyn Team) -> Vec<f64> {
         team.tabulate(scores.len(), |j| 0.5 * (slope(j, -width) + slope(j, width)))
     };
     if let Some(unpenalised) = &form.unpenalised {
-        repair(form, unpenalised, &mut slopes, team);
+        repair(form, unpenalised, &scores, &mut slopes, team);
     }
     slopes
 }
@@ -73,15 +73,16 @@ fn feasible_slopes(form: &Formulation, x: &[f64], team: &dyn Team) -> Vec<f64> {
 pub(crate) fn dominant_l2(form: &Formulation) -> f64 {
     let Objective { loss, observed, penalties, .. } = &form.objective;
     let (rows, total) = (observed.len() as f64, observed.total_weight());
-    let curvature = match loss.of_row(1.0, total / rows).curvature_bound() {
+    let curvature = match loss.curvature_bound(total / rows) {
         // Where there is no bound, the curvature at the fit is about the size of the slopes at 0.
         _ if loss.has_unbounded_curvature() => {
-            let slopes = form.datafit.gradient(&vec![0.0; observed.len()], &Alone);
+            let slopes =
+                form.datafit.gradient(&vec![0.0; form.matrix.outputs * observed.len()], &Alone);
             total.max(slopes.iter().map(|slope| slope.abs()).sum()) / rows
         }
         f64::INFINITY => total / rows,
         bound => bound,
     };
-    let ones = if penalties.intercept { rows } else { 0.0 };
+    let ones = rows * penalties.intercepts() as f64;
     curvature * (form.total_square - ones).max(0.0)
 }

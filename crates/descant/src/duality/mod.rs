@@ -1,6 +1,7 @@
 //! The duality gap, from a dual point made feasible by repair, polish and scaling.
 
 pub(crate) mod certificate;
+mod coupled;
 pub(crate) mod gap;
 pub(crate) mod lambda_max;
 pub(crate) mod polish;

@@ -4,7 +4,7 @@
 //! in a gradient. And a gradient too small to notice can still lie along a direction in which much is
 //! to be gained. Projecting the slopes onto the optimality conditions removes the one and shows the other.
 
-use super::projection::{Constraints, ORTHOGONAL, project};
+use super::projection::{Constraints, ORTHOGONAL, Projection, project};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
 use crate::linalg::vector::{clip, parallel_dot};
@@ -14,7 +14,7 @@ use crate::parallel::team::Team;
 const NEGLIGIBLE: f64 = 0.1;
 
 /// The slopes nearest to the pair's whose correlations hold each free coefficient just where it is.
-/// With them, whether that was achieved. `None` with groups or a custom penalty.
+/// With them, how the projection went. `None` with groups or a custom penalty.
 ///
 /// A column is left out if a move of the slopes by `distance` could not spoil a gap of `tol`. The
 /// short columns of a table are often dependent, and would ask for what no slopes can give.
@@ -24,7 +24,7 @@ pub(super) fn polished(
     distance: f64,
     tol: f64,
     team: &dyn Team,
-) -> Option<(Vec<f64>, bool)> {
+) -> Option<(Vec<f64>, Projection)> {
     let penalties = &form.objective.penalties;
     (penalties.group_l2 == 0.0).then_some(())?;
     let (mut free, mut wanted) = (Vec::new(), Vec::new());
@@ -44,7 +44,7 @@ pub(super) fn polished(
         }
     }
     let (columns, mut y) = (&form.matrix.data_columns(&free, team), pair.slopes(team));
-    let constraints = Constraints { indices: &free, columns };
-    let is_solved = project(form, constraints, &wanted, 0.0, &mut y, team).is_solved;
-    Some((y, is_solved))
+    let constraints = Constraints { indices: &free, columns, scores: pair.scores };
+    let projection = project(form, constraints, &wanted, 0.0, &mut y, team);
+    Some((y, projection))
 }

@@ -3,6 +3,7 @@
 //! The metric gives each row a freedom equal to its distance from the edge of its domain, so that a
 //! short move stays inside.
 
+use super::coupled::CoupledProjection;
 use super::rounding::blur;
 use crate::formulation::form::Formulation;
 use crate::linalg::conjugate_gradients::{Effort, LinearSystem};
@@ -21,10 +22,11 @@ const MOST_ITERATIONS: usize = 20_000;
 /// With a factor, each iteration resolves one more direction that the factor cannot.
 pub(crate) const FACTORED_ITERATIONS: usize = 24;
 
-/// Some columns of the data, with their numbers.
+/// Some columns of the data, with their numbers, and the scores that the dual point comes from.
 pub(super) struct Constraints<'a> {
     pub indices: &'a [u32],
     pub columns: &'a Matrix,
+    pub scores: &'a [f64],
 }
 
 #[derive(Clone, Copy)]
@@ -33,19 +35,26 @@ pub(super) struct Projection {
     pub is_solved: bool,
     /// The squared error that rounding can have left in the move. Nearly collinear columns make it
     /// large, since the move is then a sum of large terms.
+    /// Any gap that the datafit cannot see is in it too.
     pub noise: f64,
+    /// With a coupled datafit, what the Newton step promises.
+    pub gain: Option<f64>,
 }
 
 /// Moves `y` until its correlations −Uᵀy with the columns U are `wanted`, then clips it into its
 /// domain.
 pub(super) fn project(
     form: &Formulation,
-    Constraints { indices, columns }: Constraints,
+    constraints: Constraints,
     wanted: &[f64],
     edge_freedom: f64,
     y: &mut Vec<f64>,
     team: &dyn Team,
 ) -> Projection {
+    if let Some(projection) = project_coupled(form, &constraints, wanted, y, team) {
+        return projection;
+    }
+    let Constraints { indices, columns, .. } = constraints;
     let (weights, size) = (freedoms(form, y, edge_freedom, team), parallel_dot(y, y, team).sqrt());
     let blurs =
         |cosine| Vec::from_iter(indices.iter().map(|&i| size * form.data_blur(i as usize, cosine)));
@@ -93,7 +102,28 @@ pub(super) fn project(
         is_solved = solve(&within, &plain(1));
     }
     *y = form.datafit.confined(y, team);
-    Projection { is_solved, noise }
+    Projection { is_solved, noise, gain: None }
+}
+
+/// It starts from the gradient, whatever `y` was. `None` unless the datafit has a whole Hessian.
+fn project_coupled(
+    form: &Formulation,
+    &Constraints { indices, columns, scores }: &Constraints,
+    wanted: &[f64],
+    y: &mut Vec<f64>,
+    team: &dyn Team,
+) -> Option<Projection> {
+    form.objective.loss.is_coupled().then_some(())?;
+    *y = form.datafit.gradient(scores, team);
+    let (hessian, size) =
+        (&*form.datafit.hessian(scores, y, team)?, parallel_dot(y, y, team).sqrt());
+    let blur = |&i: &u32| size * form.data_blur(i as usize, 0.5 * ORTHOGONAL);
+    let tolerances = &Vec::from_iter(indices.iter().map(blur));
+    let (v, is_solved) =
+        CoupledProjection { hessian, scores, indices, columns, wanted, tolerances }
+            .solve(form, y, team);
+    let square = parallel_dot(&v, &hessian.times(&v, team), team).max(0.0);
+    Some(Projection { is_solved, noise: hessian.unseen_gap(&v, square), gain: Some(0.5 * square) })
 }
 
 /// The diagonal of the metric.
@@ -101,7 +131,7 @@ fn freedoms(form: &Formulation, y: &[f64], edge_freedom: f64, team: &dyn Team) -
     let (is_built_in, mut room) = (form.objective.is_built_in(), form.datafit.room(y, team));
     team.update(&mut room, |row, room| {
         *room = match *room {
-            f64::INFINITY if is_built_in => form.objective.observed.weight(row),
+            f64::INFINITY if is_built_in => form.objective.observed.weight_of_score(row),
             f64::INFINITY => y[row].abs(),
             room => room + edge_freedom * y[row].abs(),
         }

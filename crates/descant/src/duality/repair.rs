@@ -32,6 +32,7 @@ pub(super) fn violations(
 pub(super) fn repair(
     form: &Formulation,
     unpenalised: &Unpenalised,
+    scores: &[f64],
     y: &mut Vec<f64>,
     team: &dyn Team,
 ) -> Option<f64> {
@@ -53,6 +54,7 @@ pub(super) fn repair(
         let constraints = Constraints {
             indices: &Vec::from_iter(constrained.iter().map(|&k| indices[k as usize])),
             columns: some.as_ref().unwrap_or(columns),
+            scores,
         };
         // Rows on their edge get a little freedom at first, in case the others cannot do it.
         let (zeros, edge_freedom) =

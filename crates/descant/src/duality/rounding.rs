@@ -20,7 +20,9 @@ pub(super) struct Magnitudes {
 
 impl Magnitudes {
     pub(super) fn of(form: &Formulation, pair: &Pair, team: &dyn Team) -> Self {
-        let (scores, x) = (parallel_dot(pair.scores, pair.scores, team), pair.x);
+        let (offsets, x) = (form.objective.observed.offsets.as_deref().unwrap_or_default(), pair.x);
+        let scores =
+            parallel_dot(pair.scores, pair.scores, team) + parallel_dot(offsets, offsets, team);
         let columns = |places: std::ops::Range<usize>| {
             places.map(|place| pair.correlation(place).0).filter(|&i| x[i] != 0.0)
         };
@@ -38,7 +40,7 @@ impl Magnitudes {
                     * form.total_square
             }
         };
-        let shifts = pair.scores.len() as f64 * form.shifted_square(x);
+        let shifts = form.objective.observed.len() as f64 * form.shifted_square(x);
         let centred = scores + if pair.is_x_first { known } else { 0.0 };
         Self {
             scores: scores.sqrt(),
@@ -64,10 +66,10 @@ impl Sensitivity {
                 let (loss, score, blur) = (losses.row(row), pair.scores[row], blur(magnitude));
                 loss.slope(score - blur).powi(2).max(loss.slope(score + blur).powi(2))
             };
-            let squares = team.map_chunks(observed.len(), |rows| rows.map(square).sum::<f64>());
+            let squares = team.map_chunks(pair.scores.len(), |rows| rows.map(square).sum::<f64>());
             return Self { slopes: squares.iter().sum::<f64>().sqrt(), curvature: 0.0 };
         }
-        let mut curvature = loss.of_row(1.0, observed.largest_weight()).curvature_bound();
+        let mut curvature = loss.curvature_bound(observed.largest_weight());
         if curvature.is_infinite() {
             let each = form.datafit.curvature(pair.scores, &pair.slopes(team), team);
             curvature = each.into_iter().fold(0.0, f64::max);

@@ -1,37 +1,44 @@
-//! Classes that can be told apart so well that a loss falls for ever.
+//! Rows that can be predicted so well that a loss falls for ever.
 
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
 use crate::linalg::column::Column;
 use crate::parallel::team::Team;
+use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
 
-/// A piecewise quadratic loss of the margin reaches 0; any other only nears it.
-fn never_vanishes(objective: &Objective) -> bool {
-    let loss = &objective.loss;
-    loss.is_classification() && loss.smooth_formula().is_some() && objective.is_built_in()
-}
-
-/// Whether every margin is positive, and x can grow without meeting a bound.
-pub(super) fn separates(objective: &Objective, pair: &Pair) -> bool {
-    let Objective { observed, penalties, .. } = objective;
-    let is_right = |(row, score): (usize, &f64)| {
-        observed.weight(row) == 0.0 || observed.targets[row] * score > 0.0
-    };
+/// Whether the loss falls for ever along x, and x can grow without meeting a bound.
+pub(super) fn separates(form: &Formulation, pair: &Pair) -> bool {
     let can_grow = |(column, &x): (usize, &f64)| {
-        let (lower, upper) = penalties.term(column).domain();
+        let (lower, upper) = form.objective.penalties.term(column).domain();
         x == 0.0 || (if x > 0.0 { upper } else { lower }).is_infinite()
     };
-    never_vanishes(objective)
-        && pair.scores.iter().enumerate().all(is_right)
+    form.objective.is_built_in()
+        && form.datafit.falls_along(pair.scores)
         && pair.x.iter().enumerate().all(can_grow)
 }
 
-/// The user's columns that have no finite best coefficient, since by themselves they put some rows
-/// on the right side of a threshold, and none on the wrong side.
+/// Whether a row's loss grows without end as one output's score rises, and as it falls.
+fn resists(Objective { loss, observed, .. }: &Objective, output: usize, row: usize) -> [bool; 2] {
+    match loss.smooth_formula() {
+        _ if observed.weight(row) == 0.0 => [false; 2],
+        Some(formula) => {
+            let (lower, upper) =
+                formula.slope_range(observed.targets[output * observed.len() + row]);
+            [upper > 0.0, lower < 0.0]
+        }
+        None => [observed.class_of(row) != output, observed.class_of(row) == output],
+    }
+}
+
+/// The user's columns that have no finite best coefficient, since by themselves they move some
+/// rows' scores the way that they want to go, and none the other way.
 pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usize> {
-    let Objective { observed, penalties, .. } = &form.objective;
-    if !never_vanishes(&form.objective) || team.is_distributed() {
+    let (objective @ Objective { loss, observed, penalties, .. }, outputs) =
+        (&form.objective, form.matrix.outputs);
+    // A piecewise quadratic loss reaches its least value.
+    let never_vanishes = loss.smooth_formula().is_some() || loss.is_coupled();
+    if !never_vanishes || !objective.is_built_in() || team.is_distributed() {
         return Vec::new();
     }
     let mut indices = penalties.unpenalised_columns();
@@ -39,27 +46,49 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
     if indices.is_empty() {
         return Vec::new();
     }
-    let class_of =
-        |row: usize| (observed.weight(row) > 0.0).then(|| usize::from(observed.targets[row] > 0.0));
-    let mut sizes = [0; 2];
-    (0..observed.len()).filter_map(class_of).for_each(|class| sizes[class] += 1);
-    let separates = |k: usize, column: Column| {
-        // The least and the greatest entry of each class.
-        let (mut spans, mut unmet) = ([[f64::INFINITY, f64::NEG_INFINITY]; 2], sizes);
-        let mut widen = |class: usize, a: f64| {
-            spans[class] = [spans[class][0].min(a), spans[class][1].max(a)];
-        };
-        for (class, a) in column.entries().filter_map(|(row, a)| Some((class_of(row)?, a))) {
-            widen(class, a);
-            unmet[class] -= 1;
+    let (rows, datafit) = (observed.len(), &form.datafit);
+    let count = |output: usize| {
+        [0, 1].map(|way| (0..rows).filter(|&row| resists(objective, output, row)[way]).count())
+    };
+    let sizes = Vec::from_iter((0..outputs).map(count));
+    // Whether the loss falls as the coefficient rises, and as it falls.
+    let by_threshold = |output: usize, column: Column| {
+        // The least and the greatest entry of the rows that resist each way.
+        let (mut spans, mut unmet) = ([[f64::INFINITY, f64::NEG_INFINITY]; 2], sizes[output]);
+        let mut widen =
+            |way: usize, a: f64| spans[way] = [spans[way][0].min(a), spans[way][1].max(a)];
+        for (score, a) in column.entries() {
+            let ways = resists(objective, output, score - output * rows);
+            for way in (0..2).filter(|&way| ways[way]) {
+                widen(way, a);
+                unmet[way] -= 1;
+            }
         }
         // Without an intercept the threshold is 0.
-        (0..2).filter(|&c| unmet[c] > 0 || !penalties.intercept).for_each(|c| widen(c, 0.0));
+        (0..2)
+            .filter(|&way| unmet[way] > 0 || !penalties.intercept)
+            .for_each(|way| widen(way, 0.0));
         let is_below = |low: [f64; 2], high: [f64; 2]| low[1] <= high[0] && low[0] < high[1];
+        [is_below(spans[0], spans[1]), is_below(spans[1], spans[0])]
+    };
+    let by_order = |column: Column| {
+        [1.0, -1.0].map(|sign| {
+            let mut direction = vec![0.0; rows];
+            column.update(&mut direction, |cell, a| *cell = sign * a);
+            datafit.falls_along(&direction)
+        })
+    };
+    let separates = |k: usize, column: Column| {
+        let [rising, falling] = match loss {
+            Loss::Cox { .. } => by_order(column),
+            _ => by_threshold(indices[k] as usize % outputs, column),
+        };
         let (lower, upper) = penalties.term(indices[k] as usize).conjugate_domain();
-        upper == 0.0 && is_below(spans[0], spans[1]) || lower == 0.0 && is_below(spans[1], spans[0])
+        upper == 0.0 && rising || lower == 0.0 && falling
     };
     let found = form.matrix.data_columns(&indices, team).map_columns(team, separates);
-    let stored = |(&i, _): (&u32, bool)| form.matrix.transform.stored(i as usize);
-    indices.iter().zip(found).filter(|pair| pair.1).map(stored).collect()
+    let stored = |(&i, _): (&u32, bool)| form.matrix.transform.stored(i as usize) / outputs;
+    let mut columns = Vec::from_iter(indices.iter().zip(found).filter(|pair| pair.1).map(stored));
+    columns.dedup();
+    columns
 }

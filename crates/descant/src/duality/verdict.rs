@@ -35,6 +35,9 @@ impl Verdict {
             is_zero_to_rounding: error <= 2.0 * rounding,
             stands_alone: true,
         };
-        (Predictor { columns: answer.len(), entries, intercept: 0.0, multipliers }, certificate)
+        (
+            Predictor { columns: answer.len(), entries, intercepts: [0.0].into(), multipliers },
+            certificate,
+        )
     }
 }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::sampling::Order;
-use super::subproblem::{BlockPenalty, Subproblem};
+use super::subproblem::{BlockPenalty, RowModels, Subproblem};
 use crate::linalg::vector::norm;
 use crate::parallel::pages;
 use crate::parallel::team::Team;
@@ -54,7 +54,8 @@ pub(crate) fn for_sampling(
         return scaled(subproblem, 1.0, team);
     }
     let mut weights = overlaps(subproblem, order, tau, team);
-    if kind == Stepsizes::RichtarikTakac {
+    // Rows that cancel each other must count alike.
+    if kind == Stepsizes::RichtarikTakac || matches!(subproblem.rows, RowModels::Signed { .. }) {
         let most = weights.iter().copied().fold(1.0, f64::max);
         weights.fill(most);
     }
@@ -198,7 +199,7 @@ fn necoara_clipici(subproblem: &Subproblem) -> Vec<f64> {
     for unit in 0..subproblem.units() {
         let mut sum = LEAST;
         for_rows_of(subproblem, unit, &mut seen, |j| {
-            sum += subproblem.rows.curvature_bound(j) * squares[j]
+            sum += subproblem.rows.curvature_bound(j).max(0.0) * squares[j]
         });
         v[subproblem.unit(unit)].fill(sum);
     }

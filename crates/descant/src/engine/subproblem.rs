@@ -72,7 +72,13 @@ impl<'a> TermList<'a> {
 
 /// The φ_j, from the fastest kernel to the most general.
 pub(crate) enum RowModels<'a> {
-    Quadratic { curvature: f64 },
+    Quadratic {
+        curvature: f64,
+    },
+    /// Quadratics of curvature 1 in so many rows, and of −1 in the rest. Only their sum is convex.
+    Signed {
+        positive: usize,
+    },
     Clipped(Vec<ClippedRow>),
     General(Vec<GeneralRow<'a>>),
 }
@@ -111,7 +117,11 @@ impl GeneralRow<'_> {
 impl RowModels<'_> {
     /// What an entry of an update costs, over one with quadratic rows.
     pub(crate) fn entry_work(&self) -> f64 {
-        if let Self::Quadratic { .. } = self { 1.0 } else { tuning().curved_row_work }
+        if let Self::Quadratic { .. } | Self::Signed { .. } = self {
+            1.0
+        } else {
+            tuning().curved_row_work
+        }
     }
 
     /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), for cells that begin at row `first`.
@@ -127,6 +137,7 @@ impl RowModels<'_> {
             Self::Quadratic { curvature } => {
                 curvature * combine(column.sum(cells, |cell| cell.read()), alpha)
             }
+            Self::Signed { positive } => signed_gradient(column, cells, *positive, alpha),
             Self::Clipped(clipped) => {
                 column.sum_pairs(cells, &clipped[first..], |cell, clipped_row| {
                     [clipped_row.slope(combine(cell.read(), alpha))]
@@ -142,6 +153,7 @@ impl RowModels<'_> {
     pub(crate) fn slope(&self, row: usize, residual: f64) -> f64 {
         match self {
             Self::Quadratic { curvature } => curvature * residual,
+            Self::Signed { .. } => self.curvature_bound(row) * residual,
             Self::Clipped(clipped) => clipped[row].slope(residual),
             Self::General(rows) => rows[row].slope(residual),
         }
@@ -151,6 +163,13 @@ impl RowModels<'_> {
     pub(crate) fn curvature_bound(&self, row: usize) -> f64 {
         match self {
             Self::Quadratic { curvature } => *curvature,
+            Self::Signed { positive } => {
+                if row < *positive {
+                    1.0
+                } else {
+                    -1.0
+                }
+            }
             Self::Clipped(clipped) => clipped[row].curvature,
             Self::General(rows) => rows[row].loss.curvature_bound(),
         }
@@ -158,7 +177,7 @@ impl RowModels<'_> {
 
     pub(crate) fn curvature(&self, row: usize, residual: f64) -> f64 {
         match self {
-            Self::Quadratic { curvature } => *curvature,
+            Self::Quadratic { .. } | Self::Signed { .. } => self.curvature_bound(row),
             Self::Clipped(clipped) => {
                 let (clipped_row, slope) = (&clipped[row], clipped[row].slope(residual));
                 if clipped_row.lower < slope && slope < clipped_row.upper {
@@ -178,7 +197,7 @@ impl RowModels<'_> {
     fn add_value(&self, row: usize, residual: f64, sum: &mut ObjectiveValue) {
         let slope = self.slope(row, residual);
         match self {
-            Self::Quadratic { .. } => sum.add(0.5 * slope * residual),
+            Self::Quadratic { .. } | Self::Signed { .. } => sum.add(0.5 * slope * residual),
             Self::Clipped(_) if slope == 0.0 => {}
             Self::Clipped(clipped) => {
                 let clipped_row = &clipped[row];
@@ -193,6 +212,21 @@ impl RowModels<'_> {
             }
         }
     }
+}
+
+/// Not inlined, so that the other rows' loops stay small.
+#[inline(never)]
+fn signed_gradient<const W: usize>(
+    column: Column,
+    cells: &[impl Cell<W>],
+    positive: usize,
+    alpha: f64,
+) -> f64 {
+    let mut gradient = 0.0;
+    for ((part, first), sign) in column.split_at(positive).into_iter().zip([1.0, -1.0]) {
+        gradient += sign * combine(part.sum(&cells[first..], |cell| cell.read()), alpha);
+    }
+    gradient
 }
 
 /// A sum, and the sum of the sizes of its terms, which bounds its rounding error.

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::grid::Grid;
+use super::measure::Measure;
 use super::model::Model;
 use super::path;
 use super::results::{Fit, Path};
@@ -13,6 +14,7 @@ use crate::error::{Result, require};
 use crate::formulation::form::Formulation;
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
+use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::outer::warm_start::WarmStart;
@@ -40,12 +42,13 @@ pub struct Fitter<'a> {
     settings: Settings,
     watcher: Option<Watcher<'a>>,
     start: Option<Model>,
+    measure: Measure,
 }
 
 impl<'a> Fitter<'a> {
-    /// With more than two classes, each is fitted against the rest.
+    /// With more than two classes, each is fitted against the rest, unless the loss is multinomial.
     pub fn new(problem: Problem, settings: Settings) -> Self {
-        Self { problem, settings, watcher: None, start: None }
+        Self { problem, settings, watcher: None, start: None, measure: Measure::Loss }
     }
 
     /// Calls `watcher` on the calling thread, about twenty times a second. If it breaks, the runs
@@ -59,15 +62,23 @@ impl<'a> Fitter<'a> {
         Self { start: Some(start), ..self }
     }
 
+    /// What [`cross_validate`](Self::cross_validate) judges by; the problem's loss by default.
+    pub fn measure(self, measure: Measure) -> Self {
+        Self { measure, ..self }
+    }
+
     /// Solves the problem as it stands.
     ///
     /// # Errors
     ///
     /// Those of [`solve`](crate::solve).
     pub fn fit(self) -> Result<Fit> {
-        let Self { problem, settings, watcher, start } = self;
-        let runs = problem.objective.observed.runs();
+        let Self { problem, settings, watcher, start, .. } = self;
+        let runs = problem.objective.runs();
         let starts = match start {
+            Some(model) if problem.outputs() > 1 => {
+                vec![Some(Predictor::joined(model.predictors())?)]
+            }
             Some(model) => model.predictors().iter().cloned().map(Some).collect(),
             None => vec![settings.start.clone(); runs],
         };
@@ -116,7 +127,8 @@ impl<'a> Fitter<'a> {
     }
 
     /// As [`path`](Self::path), and again on the training rows of each split, with the penalties
-    /// scaled to their share of the weight. Each point gets its [`HeldOut`](crate::HeldOut) losses.
+    /// scaled to their share of the weight, and standardised on them alone. Each point gets its
+    /// [`HeldOut`](crate::HeldOut) measures.
     ///
     /// # Errors
     ///
@@ -127,12 +139,12 @@ impl<'a> Fitter<'a> {
     }
 
     fn follow(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
-        let Self { problem, settings, watcher, start } = self;
+        let Self { problem, settings, watcher, start, measure } = self;
         require!(
             !settings.plain && start.is_none() && settings.start.is_none(),
             InvalidSettings,
             "each point of a path starts from the last, so it cannot be plain or take a start"
         );
-        path::follow(problem, settings, watcher, grid, splits)
+        path::follow(problem, settings, watcher, grid, splits, measure)
     }
 }

@@ -113,7 +113,7 @@ impl Search {
             "λ_max is found in the primal form; leave the form to auto, or give the weights"
         );
         let (mut largest, mut warm_starts) = (0.0_f64, Vec::new());
-        for run in 0..form.objective.observed.runs() {
+        for run in 0..form.objective.runs() {
             let objective = form.objective.of_run(run).with_penalty(self.penalty, PROHIBITIVE);
             let (null, mut warm_start) =
                 (form.restated(objective, runner.pool), WarmStart::new(None));

@@ -1,8 +1,11 @@
 //! What goes beyond one run of the solver: several classes, paths, cross-validation and models.
 
+pub(crate) mod concordance;
 pub(crate) mod fitter;
 pub(crate) mod grid;
+mod held_out;
 pub(crate) mod lambda_max;
+pub(crate) mod measure;
 pub(crate) mod model;
 pub(crate) mod path;
 mod path_task;

@@ -9,7 +9,8 @@ use crate::linalg::design::SparseMatrix;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::predictor::Predictor;
 
-/// A loss with its predictors: one, or one for each of three or more classes.
+/// A loss with its predictors: one, or one for each target, each class of the multinomial loss, or
+/// each of three or more classes of another loss.
 ///
 /// Classes are numbered from 0 in the order of their labels, as in [`Problem::classes`](crate::Problem::classes).
 #[derive(Clone, Debug)]
@@ -27,28 +28,36 @@ struct ByColumn {
 }
 
 impl Model {
-    /// A model from its parts; [`Fit::model`](crate::Fit::model) makes one from a fit.
+    /// A model from its parts; [`Fit::model`](crate::Fit::model) makes one from a fit. A predictor
+    /// of several outputs is [split](Predictor::split).
     ///
     /// # Errors
     ///
     /// [`Error::InvalidProblem`](crate::Error) if the number of predictors does not suit the loss,
     /// or their numbers of columns differ.
     pub fn new(loss: Loss, predictors: Vec<Predictor>) -> Result<Self> {
+        let model = Self::unchecked(loss, &predictors);
+        let Self { loss, predictors, .. } = &model;
         let count = predictors.len();
-        require!(
-            count == 1 || count > 2 && loss.is_classification(),
-            InvalidProblem,
-            "there are {count} predictors, but a model has one, or one for each of 3 or more classes"
-        );
+        let (suits, rule) = match loss {
+            Loss::Multinomial => (count > 1, "one for each of 2 or more classes"),
+            Loss::Cox { .. } => (count == 1, "one"),
+            _ if loss.is_classification() => {
+                (count == 1 || count > 2, "one, or one for each of 3 or more classes")
+            }
+            _ => (count > 0, "one for each target"),
+        };
+        require!(suits, InvalidProblem, "there are {count} predictors, but a model has {rule}");
         require!(
             predictors.iter().all(|predictor| predictor.columns == predictors[0].columns),
             InvalidProblem,
             "the predictors differ in their numbers of columns"
         );
-        Ok(Self::unchecked(loss, predictors))
+        Ok(model)
     }
 
-    pub(super) fn unchecked(loss: Loss, predictors: Vec<Predictor>) -> Self {
+    pub(super) fn unchecked(loss: Loss, predictors: &[Predictor]) -> Self {
+        let predictors = predictors.iter().flat_map(Predictor::split).collect();
         Self { loss, predictors, by_column: Arc::default() }
     }
 
@@ -68,7 +77,7 @@ impl Model {
     }
 
     /// Each predictor's value for the first row, then for the second, and so on. Columns that the
-    /// matrix lacks count as 0, and those that the model lacks are ignored.
+    /// matrix lacks count as 0, and those that the model lacks are ignored. Add any offsets to them.
     pub fn scores(&self, matrix: &SparseMatrix) -> Vec<f64> {
         let intercepts: Vec<f64> = self.predictors.iter().map(Predictor::intercept).collect();
         let mut scores = intercepts.repeat(matrix.rows());
@@ -83,30 +92,43 @@ impl Model {
 
     /// The class that one row's scores choose; `None` in a regression. Ties go to the lower class.
     pub fn class(&self, scores: &[f64]) -> Option<usize> {
-        match scores {
-            _ if !self.loss.is_classification() => None,
-            [score] => Some(usize::from(*score > 0.0)),
-            _ => (0..scores.len()).rev().max_by(|&a, &b| scores[a].total_cmp(&scores[b])),
-        }
+        self.loss.is_classification().then(|| chosen_class(scores))
     }
 
-    /// The target that a score predicts: the score itself, or its exponential for counts.
+    /// The target that a score predicts: the score itself, or its exponential for the Poisson,
+    /// Gamma and Tweedie losses. For the Cox loss it is the score, the logarithm of a relative risk.
     pub fn mean(&self, score: f64) -> f64 {
-        self.loss.smooth_formula().map_or(score, |loss| loss.mean(score))
+        self.loss.mean(score)
     }
 
-    /// The probability of each class, from one row's scores; `None` unless the loss is logistic.
-    /// With more than two classes, those against the rest are scaled to sum to 1.
+    /// The probability of each class, from one row's scores; `None` unless the loss is logistic or
+    /// multinomial. Those of classes against the rest are scaled to sum to 1.
     pub fn probabilities(&self, scores: &[f64]) -> Option<Vec<f64>> {
-        matches!(self.loss, Loss::Logistic).then_some(())?;
+        Some(self.log_probabilities(scores)?.into_iter().map(f64::exp).collect())
+    }
+
+    /// Their logarithms, which keep their digits however small the probabilities are.
+    pub fn log_probabilities(&self, scores: &[f64]) -> Option<Vec<f64>> {
         let log_sigmoid = |s: f64| s.min(0.0) - (-s.abs()).exp().ln_1p();
-        let logs: Vec<f64> = match *scores {
-            [score] => vec![log_sigmoid(-score), log_sigmoid(score)],
-            _ => scores.iter().copied().map(log_sigmoid).collect(),
+        let logs: Vec<f64> = match (&self.loss, scores) {
+            (Loss::Multinomial, _) => scores.to_vec(),
+            (Loss::Logistic, &[score]) => {
+                return Some(vec![log_sigmoid(-score), log_sigmoid(score)]);
+            }
+            (Loss::Logistic, _) => scores.iter().copied().map(log_sigmoid).collect(),
+            _ => return None,
         };
-        let largest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let total: f64 = logs.iter().map(|log| (log - largest).exp()).sum();
-        Some(logs.iter().map(|log| (log - largest).exp() / total).collect())
+        let total = log_sum_exp(&logs);
+        Some(logs.iter().map(|log| log - total).collect())
+    }
+
+    /// The loss of one score in a regression. `None` for classes, for the Cox loss, and for a
+    /// target that the loss does not take.
+    pub fn regression_loss(&self, score: f64, target: f64) -> Option<f64> {
+        let loss = &self.loss;
+        let is_taken = loss.smooth_formula().is_none_or(|loss| loss.target_fault(target).is_none());
+        (is_taken && !loss.is_classification() && !loss.is_coupled())
+            .then(|| loss.of_row(target, 1.0).value(score))
     }
 
     fn by_column(&self) -> ByColumn {
@@ -122,4 +144,16 @@ impl Model {
         };
         ByColumn { places: entries.chunk_by(|a, b| a.0 == b.0).map(place).collect(), entries }
     }
+}
+
+pub(super) fn chosen_class(scores: &[f64]) -> usize {
+    match scores {
+        [score] => usize::from(*score > 0.0),
+        _ => (0..scores.len()).rev().max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0),
+    }
+}
+
+pub(super) fn log_sum_exp(scores: &[f64]) -> f64 {
+    let largest = scores.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    largest + scores.iter().map(|score| (score - largest).exp()).sum::<f64>().ln()
 }

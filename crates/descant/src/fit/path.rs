@@ -1,12 +1,14 @@
 //! Following a grid: one task for each class on all rows, and one for each class and fold.
 
 use super::grid::Grid;
+use super::held_out;
 use super::lambda_max::Search;
+use super::measure::Measure;
 use super::path_task::{PathPart, PathPlan, PathTask};
 use super::results::{Fit, HeldOut, Path, PathPoint};
 use super::runners::{RunCounts, Runners, Watcher};
 use super::splits::Split;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::formulation::form::Formulation;
 use crate::handle::runner::Runner;
 use crate::parallel::stages::StageReport;
@@ -23,18 +25,27 @@ pub(super) fn follow(
     watcher: Option<Watcher>,
     grid: &Grid,
     splits: &[Split],
+    measure: Measure,
 ) -> Result<Path> {
-    let observed = &problem.objective.observed;
-    (1..).zip(splits).try_for_each(|(number, split)| split.check(number, observed))?;
+    require!(
+        measure.suits(problem.loss()),
+        InvalidSettings,
+        "the {} cannot judge the {} loss",
+        measure.name(),
+        problem.loss().name().unwrap_or("custom")
+    );
+    (1..)
+        .zip(splits)
+        .try_for_each(|(number, split)| split.check(number, &problem.objective, measure))?;
     let (penalty, values) = (grid.penalty, grid.values.clone()?);
-    let (runs, loss) = (observed.runs(), problem.objective.loss.clone());
+    let (runs, loss) = (problem.objective.runs(), problem.objective.loss.clone());
     let problem = representative(problem, grid, &values)?;
     let search = grid.is_relative.then(|| Search::new(&problem, penalty)).transpose()?;
     let counts =
         RunCounts { total: values.len() * runs * (1 + splits.len()), ..RunCounts::default() };
     let mut runners = Runners::new(&settings, watcher, &counts);
     let config = Config::new(settings, &problem)?;
-    let penalties = problem.objective.penalties.clone();
+    let stated = problem.objective.clone();
 
     let set_up = |problem, runner: &Runner| {
         let form = Formulation::new(problem, config.side, true, runner.pool)?;
@@ -52,7 +63,7 @@ pub(super) fn follow(
             let warm_start = warm_starts.next().unwrap_or(WarmStart::new(None));
             PathTask { run, split, warm_start, preparation: preparation.take() }
         });
-    let plan = PathPlan { form, penalties, penalty, weights: &weights, counts: &counts };
+    let plan = PathPlan { form, stated, measure, penalty, weights: &weights, counts: &counts };
     let parts = runners.run(&config, tasks.collect(), |task, runner| task.follow(&plan, runner))?;
 
     let shortfalls = || parts.iter().flat_map(|part| part.shortfalls.iter().copied());
@@ -61,8 +72,12 @@ pub(super) fn follow(
     let point = |step: usize| {
         let solutions =
             whole.iter().map(|part| part.solutions.get(step).cloned()).collect::<Option<_>>()?;
-        let of_fold = |classes: &[PathPart]| classes.iter().map(|part| part.losses.get(step)).sum();
-        let losses: Option<Vec<f64>> = folds.chunks(runs).map(of_fold).collect();
+        let of_fold = |(classes, split): (&[PathPart], &Split)| {
+            let findings: Option<Vec<_>> =
+                classes.iter().map(|part| part.findings.get(step)).collect();
+            held_out::joined(measure, split, &plan.form.objective, &findings?)
+        };
+        let losses: Option<Vec<f64>> = folds.chunks(runs).zip(splits).map(of_fold).collect();
         let held_out = losses.filter(|losses| !losses.is_empty()).map(HeldOut::new);
         Some(PathPoint {
             weight: weights[step],
@@ -72,7 +87,14 @@ pub(super) fn follow(
     };
     let points = (0..weights.len()).map_while(point).collect();
     let stages = StageReport::summed(parts.iter().flat_map(|part| &part.stages));
-    Ok(Path { penalty, weights, points, status: status.unwrap_or(Status::Converged), stages })
+    Ok(Path {
+        penalty,
+        measure,
+        weights,
+        points,
+        status: status.unwrap_or(Status::Converged),
+        stages,
+    })
 }
 
 /// The problem at the weight that decides the form for the whole path: the dual suffers most from

@@ -2,6 +2,8 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::held_out::{Finding, Judge};
+use super::measure::Measure;
 use super::runners::RunCounts;
 use super::splits::Split;
 use crate::error::Result;
@@ -11,19 +13,42 @@ use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
 use crate::handle::snapshot::Solution;
 use crate::parallel::stages::{StageReport, StageTotals};
+use crate::problem::moments::column_scales;
 use crate::problem::objective::Objective;
-use crate::problem::penalty::table::{Penalty, PenaltyTable};
+use crate::problem::penalty::table::{Penalty, PerColumn};
+use crate::problem::statement::Problem;
 use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::status::Status;
 
 /// What all tasks share.
+#[derive(Clone)]
 pub(super) struct PathPlan<'a> {
     pub form: Formulation,
-    /// In the user's order.
-    pub penalties: PenaltyTable,
+    /// As the user has it.
+    pub stated: Objective,
+    pub measure: Measure,
     pub penalty: Penalty,
     pub weights: &'a [f64],
     pub counts: &'a RunCounts,
+}
+
+impl PathPlan<'_> {
+    /// The same with the columns' deviations on a fold's training rows, if they are standardised.
+    fn standardised_on(&self, split: &Split, runner: &Runner) -> Result<Self> {
+        if self.stated.penalties.scales.listed().is_none() {
+            return Ok(self.clone());
+        }
+        let (mut stated, design) = (self.stated.clone(), self.form.matrix.data.design.clone());
+        let training = split.training_objective(&stated).observed;
+        stated.penalties.scales = PerColumn::Each(column_scales(&design, &training, runner.pool));
+        let problem =
+            Problem { design, objective: stated.clone(), preparation: Default::default() };
+        Ok(Self {
+            form: Formulation::new(problem, self.form.side, true, runner.pool)?,
+            stated,
+            ..*self
+        })
+    }
 }
 
 pub(super) struct PathTask<'a> {
@@ -34,11 +59,11 @@ pub(super) struct PathTask<'a> {
     pub preparation: Option<StageTotals>,
 }
 
-/// What a task found at each point that it reached: a solution or, for a fold, a held-out loss.
+/// What a task found at each point that it reached: a solution or, for a fold, what it is judged by.
 #[derive(Default)]
 pub(super) struct PathPart {
     pub solutions: Vec<Solution>,
-    pub losses: Vec<f64>,
+    pub findings: Vec<Finding>,
     pub shortfalls: Vec<Status>,
     pub stages: Vec<StageReport>,
 }
@@ -52,9 +77,11 @@ struct Track {
 impl Track {
     fn solve(&mut self, plan: &PathPlan, step: usize, runner: &Runner) -> Result<Solution> {
         let (objective, shared) = (&self.form.objective, &SharedState::new());
-        self.form = self
-            .form
-            .restated(objective.with_penalty(plan.penalty, plan.weights[step]), runner.pool);
+        self.form = self.form.with_datafit(
+            self.form.datafit.clone(),
+            objective.with_penalty(plan.penalty, plan.weights[step]),
+            runner.pool,
+        );
         if plan.penalty == Penalty::L1 {
             self.form.least_l1 = *plan.weights.get(step + 1).unwrap_or(&plan.weights[step]);
         }
@@ -81,7 +108,7 @@ impl Shortcut {
             && settings.max_epochs.is_none()
             && Compression::pays(form, plan.weights.len(), pool))
         .then_some(())?;
-        let compression = Compression::new(form, &training.observed, &plan.penalties, pool)?;
+        let compression = Compression::new(form, &training.observed, &plan.stated.penalties, pool)?;
         let held_out = match held_out {
             Some(objective) => Some(SquaredLoss::new(form, &objective.observed, pool)?),
             None => None,
@@ -93,7 +120,7 @@ impl Shortcut {
     /// With whether it holds for the data too, rounding included.
     fn solve(&mut self, plan: &PathPlan, step: usize, runner: &Runner) -> Result<(Solution, bool)> {
         let (mut solution, mut penalties) =
-            (self.track.solve(plan, step, runner)?, plan.penalties.clone());
+            (self.track.solve(plan, step, runner)?, plan.stated.penalties.clone());
         penalties.set_weight(plan.penalty, plan.weights[step]);
         solution.amend(|answer, gap| self.compression.complete(answer, &penalties, gap));
         let enough = runner.config.settings.tol * solution.objective;
@@ -113,11 +140,18 @@ impl PathTask<'_> {
             part.shortfalls.push(reason.into());
             return Ok(part);
         }
+        let plan =
+            &self.split.map_or(Ok(plan.clone()), |split| plan.standardised_on(split, runner))?;
         let whole = plan.form.objective.of_run(self.run);
         let training =
             self.split.map_or_else(|| whole.clone(), |split| split.training_objective(&whole));
-        let held_out = self.split.map(|split| split.held_out_objective(&whole));
-        let mut shortcut = Shortcut::new(plan, &training, held_out.as_ref(), runner);
+        let judge =
+            self.split.map(|split| Judge::new(plan.measure, split, &plan.form.objective, self.run));
+        let held_out = judge
+            .as_ref()
+            .map(|judge| &judge.held_out)
+            .filter(|_| plan.measure.loss_factor().is_some());
+        let mut shortcut = Shortcut::new(plan, &training, held_out, runner);
         let mut track =
             Track { form: plan.form.restated(training, pool), warm_start: self.warm_start };
         for step in 0..plan.weights.len() {
@@ -137,15 +171,20 @@ impl PathTask<'_> {
             let status = solution.status;
             part.shortfalls.extend(Some(status).filter(|&status| status != Status::Converged));
             let squared = shortcut.as_ref().and_then(|way| way.held_out.as_ref());
-            match (&held_out, squared, track.warm_start.reached()) {
+            let point = || plan.form.resume(solution.predictor(), pool).point;
+            match (&judge, squared.zip(plan.measure.loss_factor()), track.warm_start.reached()) {
                 (None, ..) => part.solutions.push(solution.without_multipliers()),
                 _ if status.is_stopped() => {}
-                (_, Some(loss), _) => part
-                    .losses
-                    .push(loss.value(&plan.form.resume(solution.predictor(), pool).point)),
-                (Some(objective), _, at) => part.losses.extend(
-                    at.map(|at| objective.datafit().value(plan.form.side.pair(at).scores, pool)),
-                ),
+                (_, Some((loss, factor)), _) => {
+                    part.findings.push(Finding::Term(factor * loss.value(&point())))
+                }
+                (Some(judge), ..) if shortcut.is_some() => {
+                    part.findings.push(judge.judge(&plan.form.image(&point(), pool), pool));
+                }
+                (Some(judge), _, at) => {
+                    part.findings
+                        .extend(at.map(|at| judge.judge(plan.form.side.pair(at).scores, pool)));
+                }
             }
             if status.is_stopped() {
                 break;

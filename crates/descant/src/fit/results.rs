@@ -1,5 +1,6 @@
 //! What a [`Fitter`](crate::Fitter) returns.
 
+use super::measure::Measure;
 use super::model::Model;
 use crate::handle::snapshot::Solution;
 use crate::parallel::stages::StageReport;
@@ -10,7 +11,8 @@ use crate::solver::status::Status;
 /// The answer to one problem.
 #[derive(Clone, Debug)]
 pub struct Fit {
-    /// One for each of three or more classes, in the order of their labels, and otherwise one.
+    /// One for each of three or more classes against the rest, in the order of their labels, and
+    /// otherwise one.
     pub solutions: Vec<Solution>,
     pub(super) loss: Loss,
 }
@@ -46,7 +48,7 @@ impl Fit {
     /// What it takes to predict.
     pub fn model(&self) -> Model {
         let predictors = self.solutions.iter().map(|solution| solution.predictor().clone());
-        Model::unchecked(self.loss.clone(), predictors.collect())
+        Model::unchecked(self.loss.clone(), &Vec::from_iter(predictors))
     }
 }
 
@@ -56,6 +58,8 @@ impl Fit {
 pub struct Path {
     /// The penalty that varies.
     pub penalty: Penalty,
+    /// What its [`HeldOut`] figures are.
+    pub measure: Measure,
     /// Its weights, largest first.
     pub weights: Vec<f64>,
     /// One for each weight, unless the time ran out or the path was stopped.
@@ -82,7 +86,8 @@ pub struct PathPoint {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct HeldOut {
-    /// For each fold, the weighted mean of the problem's loss, summed over the classes' runs.
+    /// For each fold, its [`Measure`]: by default the weighted mean of the problem's loss, summed
+    /// over the classes' runs.
     pub losses: Vec<f64>,
     /// Their mean.
     pub mean: f64,
@@ -104,14 +109,20 @@ impl Path {
         self.points.iter().filter_map(|point| Some((point, point.held_out.as_ref()?)))
     }
 
-    /// The point with the least held-out loss; of several, the one with the largest penalty.
-    pub fn best(&self) -> Option<&PathPoint> {
-        Some(self.validated().min_by(|a, b| a.1.mean.total_cmp(&b.1.mean))?.0)
+    /// A point's held-out measure, with the sign that makes less better.
+    fn cost(&self, held_out: &HeldOut) -> f64 {
+        if self.measure.is_maximised() { -held_out.mean } else { held_out.mean }
     }
 
-    /// The point with the largest penalty whose held-out loss is within a standard error of the best.
+    /// The point with the best held-out measure; of several, the one with the largest penalty.
+    pub fn best(&self) -> Option<&PathPoint> {
+        Some(self.validated().min_by(|a, b| self.cost(a.1).total_cmp(&self.cost(b.1)))?.0)
+    }
+
+    /// The point with the largest penalty whose measure is within a standard error of the best.
     pub fn one_standard_error(&self) -> Option<&PathPoint> {
         let best = self.best()?.held_out.as_ref()?;
-        Some(self.validated().find(|(_, own)| own.mean <= best.mean + best.standard_error)?.0)
+        let limit = self.cost(best) + best.standard_error;
+        Some(self.validated().find(|(_, own)| self.cost(own) <= limit)?.0)
     }
 }

@@ -1,13 +1,19 @@
 //! Which rows a fold trains on, and which it is judged by.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::error::{Result, require};
+use super::measure::Measure;
+use crate::error::{Error, Result, require};
+use crate::linalg::blocks::Blocks;
 use crate::problem::datafit::observations::Observations;
 use crate::problem::objective::Objective;
 use crate::problem::statement::Problem;
+use crate::problem::validation::check_fit;
 
 /// One fold of a cross-validation. Rows count from 0.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,14 +34,44 @@ impl Split {
         Self { training: Some(rows.into()), ..self }
     }
 
+    /// Folds that keep rows with equal labels together. Each label is a fold, unless `folds` gives
+    /// their number: the largest groups then go first, each to the smallest fold.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidSettings`] unless there are from 2 folds to one for each label.
+    pub fn by_groups(labels: &[usize], folds: Option<usize>) -> Result<Vec<Self>> {
+        let (rows, groups) = Blocks::from_labels(labels);
+        let (count, folds) = (groups.len(), folds.unwrap_or(groups.len()));
+        require!(
+            (2..=count).contains(&folds),
+            InvalidSettings,
+            "there are {folds} folds, but must be from 2 to the {count} groups"
+        );
+        let mut groups = Vec::from_iter(groups.iter());
+        if folds < count {
+            groups.sort_by_key(|group| Reverse(group.len()));
+        }
+        let mut held_out = vec![Vec::new(); folds];
+        let mut sizes = BinaryHeap::from_iter((0..folds).map(|fold| Reverse((0, fold))));
+        for group in groups {
+            let Some(mut smallest) = sizes.peek_mut() else { break };
+            let Reverse((size, fold)) = &mut *smallest;
+            *size += group.len();
+            held_out[*fold].extend(rows[group].iter().map(|&row| row as usize));
+        }
+        held_out.iter_mut().for_each(|rows| rows.sort_unstable());
+        Ok(held_out.into_iter().map(Self::holding_out).collect())
+    }
+
     /// The rows that it is judged by.
     pub fn held_out(&self) -> &[usize] {
         &self.held_out
     }
 
     /// `number` counts from 1, for messages.
-    pub(super) fn check(&self, number: usize, observed: &Observations) -> Result<()> {
-        let rows = observed.len();
+    pub(super) fn check(&self, number: usize, whole: &Objective, measure: Measure) -> Result<()> {
+        let (observed, rows) = (&whole.observed, whole.observed.len());
         require!(
             self.held_out.iter().chain(self.training.iter().flatten()).all(|&row| row < rows),
             InvalidSettings,
@@ -55,7 +91,17 @@ impl Split {
             "fold {number} is left with no rows{} to train on",
             if observed.classes.is_empty() { "" } else { " of one of the classes" }
         );
-        Ok(())
+        let zeros = vec![0.0; self.held_out.len() * whole.runs() * whole.penalties.outputs];
+        require!(
+            !measure.is_maximised() || measure.of_scores(whole, &self.held_out, &zeros).is_some(),
+            InvalidProblem,
+            "fold {number} holds out no pair of rows that the {} can compare; use fewer folds",
+            measure.name()
+        );
+        check_fit(&whole.loss, &self.training_objective(whole).observed, whole.penalties.intercept)
+            .map_err(|cause| {
+                Error::InvalidProblem(format!("in the training rows of fold {number}, {cause}"))
+            })
     }
 
     fn counted(&self, observed: &Observations) -> Vec<f64> {
@@ -73,11 +119,18 @@ impl Split {
         with_total(whole, &self.counted(&whole.observed), whole.observed.total_weight())
     }
 
-    /// Its datafit is the weighted mean of the loss over the rows held out.
-    pub(super) fn held_out_objective(&self, whole: &Objective) -> Objective {
+    /// The first one's datafit is the weighted mean of the loss over the rows held out. Risk sets
+    /// are of no use in pieces, so for a Cox loss it is a sum that has the training rows too, and
+    /// the second's is theirs alone (Verweij and van Houwelingen).
+    pub(super) fn held_out_objectives(&self, whole: &Objective) -> (Objective, Option<Objective>) {
         let mut weights = vec![0.0; whole.observed.len()];
         self.held_out.iter().for_each(|&row| weights[row] += whole.observed.weight(row));
-        with_total(whole, &weights, 1.0)
+        if whole.observed.events.is_none() {
+            return (with_total(whole, &weights, 1.0), None);
+        }
+        let training = self.counted(&whole.observed);
+        let both = weights.iter().zip(&training).map(|(a, b)| a + b);
+        (whole.with_weights(both.collect()), Some(whole.with_weights(training.into())))
     }
 }
 
@@ -87,11 +140,12 @@ fn with_total(objective: &Objective, weights: &[f64], total: f64) -> Objective {
 }
 
 impl Problem {
-    /// Deals the rows at random into folds of equal size. Each class is spread evenly over them.
+    /// Deals the rows at random into folds of equal size. Each class is spread evenly over them,
+    /// as are events.
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidSettings`](crate::Error) unless there are from 2 folds to one for each row.
+    /// [`Error::InvalidSettings`] unless there are from 2 folds to one for each row.
     pub fn folds(&self, folds: usize, seed: u64) -> Result<Vec<Split>> {
         let observed = &self.objective.observed;
         let mut rows: Vec<usize> = (0..self.rows()).filter(|&j| observed.weight(j) > 0.0).collect();
@@ -102,7 +156,7 @@ impl Problem {
             rows.len()
         );
         rows.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
-        rows.sort_by_key(|&row| observed.class_of(row));
+        rows.sort_by_key(|&row| (observed.class_of(row), observed.is_event(row)));
         let fold = |first: usize| {
             let mut held_out: Vec<usize> = rows[first..].iter().copied().step_by(folds).collect();
             held_out.sort_unstable();

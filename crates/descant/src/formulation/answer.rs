@@ -26,25 +26,46 @@ impl Formulation {
         if transform.order.is_some() {
             entries.sort_unstable_by_key(|&(column, _)| column);
         }
-        let intercept = if penalties.intercept {
-            pair.x[penalties.columns] + self.offset(&entries)
-        } else {
-            0.0
+        let intercepts = match penalties.intercept {
+            true => self
+                .shifts(&entries)
+                .zip(&pair.x[penalties.columns..])
+                .map(|(shift, x)| x + shift)
+                .collect(),
+            false => vec![0.0; penalties.outputs].into(),
         };
         let multipliers = self.side.multipliers(self, at);
-        Predictor { columns: penalties.columns, entries: entries.into(), intercept, multipliers }
+        Predictor { columns: penalties.columns, entries: entries.into(), intercepts, multipliers }
     }
 
-    /// The point that stands for `start`.
-    pub(crate) fn resume(&self, start: &Predictor, team: &dyn Team) -> Start {
+    /// The coefficients of `start` in the form's order and units, and its multipliers if they fit.
+    fn restate<'a>(&self, start: &'a Predictor) -> (Vec<f64>, Option<&'a [f64]>) {
         let (penalties, given) = (&self.objective.penalties, start.coefficients());
         let own = |column: usize| {
             given[self.matrix.transform.stored(column)] * penalties.scales.get(column)
         };
-        let ones = penalties.intercept.then(|| start.intercept - self.offset(&start.entries));
-        let x = (0..penalties.columns).map(own).chain(ones).collect();
-        let multipliers =
-            start.multipliers().filter(|all| all.len() == self.objective.observed.len());
+        let ones =
+            start.intercepts.iter().zip(self.shifts(&start.entries)).map(|(c, shift)| c - shift);
+        let x = (0..penalties.columns).map(own).chain(ones.take(penalties.intercepts())).collect();
+        let scores = self.objective.observed.len() * penalties.outputs;
+        (x, start.multipliers().filter(|all| all.len() == scores))
+    }
+
+    /// The coefficients of `start` with its own multipliers, which may prove more than either does
+    /// with what follows from it.
+    pub(crate) fn resume_pair(&self, start: &Predictor, team: &dyn Team) -> Option<Evaluation> {
+        // A coupled datafit's gap holds only for slopes that it has made itself.
+        self.datafit.by_rows().filter(|_| start.multipliers.is_some() && !team.is_distributed())?;
+        let (mut x, multipliers) = self.restate(start);
+        let slopes = Vec::from_iter(multipliers?.iter().map(|y| -y));
+        let multipliers = Vec::from_iter(self.datafit.confined(&slopes, team).iter().map(|y| -y));
+        team.update(&mut x, |i, x| *x = self.objective.penalties.term(i).confine(*x));
+        Some(self.evaluate_pair(x, &multipliers, team))
+    }
+
+    /// The point that stands for `start`.
+    pub(crate) fn resume(&self, start: &Predictor, team: &dyn Team) -> Start {
+        let (x, multipliers) = self.restate(start);
         let Start { point: values, slopes } = self.side.start(self, x, multipliers, team);
         let mut point = self.origin(team);
         for (i, value) in values.into_iter().enumerate().filter(|&(i, _)| self.squares[i] > 0.0) {
@@ -55,8 +76,9 @@ impl Formulation {
 
     /// The scores of the very numbers in `answer` on the user's own data, less the targets' shift.
     pub(crate) fn exact_scores(&self, answer: &Predictor, team: &dyn Team) -> Vec<f64> {
-        let start = Compensated::default().plus(answer.intercept).plus(-self.target_shift);
-        self.matrix.exact_scores(&answer.entries, start, team)
+        let start = |(&c, shift): (&f64, &f64)| Compensated::default().plus(c).plus(-shift);
+        let starts = answer.intercepts.iter().zip(self.target_shifts.iter()).map(start);
+        self.matrix.exact_scores(&answer.entries, starts, team)
     }
 
     /// The sum of the squares of the terms that centring has taken out of each score.
@@ -72,19 +94,20 @@ impl Formulation {
                 .map(|&(stored, shift)| term(stored as usize, shift, x[stored as usize]))
                 .sum(),
         };
-        terms + self.target_shift.powi(2)
+        terms + self.target_shifts.iter().map(|shift| shift * shift).sum::<f64>()
     }
 
-    /// The user's intercept, less the coefficient of the ones, given the user's coefficients.
-    fn offset(&self, entries: &[(u32, f64)]) -> f64 {
-        let subtract = |sum: Compensated, &(column, x): &(u32, f64)| match self
-            .matrix
-            .transform
-            .shift(column as usize)
-        {
-            0.0 => sum,
-            shift => sum.plus_product(-shift, x),
-        };
-        entries.iter().fold(Compensated::default().plus(self.target_shift), subtract).value()
+    /// Each of the user's intercepts, less the coefficient of its ones, given the user's coefficients.
+    fn shifts(&self, entries: &[(u32, f64)]) -> impl Iterator<Item = f64> {
+        let mut sums =
+            Vec::from_iter(self.target_shifts.iter().map(|&c| Compensated::default().plus(c)));
+        for &(i, x) in entries {
+            let shift = self.matrix.transform.shift(i as usize);
+            if shift != 0.0 {
+                let sum = &mut sums[i as usize % self.matrix.outputs];
+                *sum = sum.plus_product(-shift, x);
+            }
+        }
+        sums.into_iter().map(Compensated::value)
     }
 }

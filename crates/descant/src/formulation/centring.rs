@@ -34,18 +34,28 @@ pub(super) fn centre_columns(
     }
 }
 
-/// Takes the targets' weighted mean off them where the loss allows it, and returns what it took.
-pub(super) fn centre_targets(objective: &mut Objective) -> f64 {
-    if !objective.loss.depends_on_residual_alone() {
-        return 0.0;
-    }
-    let observed = &mut objective.observed;
+/// Takes the weighted mean off each output's targets where the loss allows it, or else off the
+/// offsets. Returns what each intercept is short of afterwards.
+pub(super) fn centre_targets(objective: &mut Objective) -> Vec<f64> {
+    let observed = objective.observed.clone();
     // Measured from one of the values, so that a constant's mean is exact.
-    let base =
-        observed.targets[(0..observed.len()).find(|&row| observed.weight(row) > 0.0).unwrap_or(0)];
-    let offsets =
-        observed.targets.iter().enumerate().map(|(row, b)| observed.weight(row) * (b - base));
-    let mean = base + offsets.sum::<f64>() / observed.total_weight();
-    observed.targets = observed.targets.iter().map(|b| b - mean).collect();
-    mean
+    let first = (0..observed.len()).find(|&row| observed.weight(row) > 0.0).unwrap_or(0);
+    let mean = |values: &[f64]| {
+        let terms =
+            values.iter().enumerate().map(|(row, b)| observed.weight(row) * (b - values[first]));
+        values[first] + terms.sum::<f64>() / observed.total_weight()
+    };
+    if objective.loss.depends_on_residual_alone() {
+        let means = Vec::from_iter(observed.targets.chunks(observed.len()).map(mean));
+        let mut targets = observed.targets.to_vec();
+        for (own, mean) in targets.chunks_mut(observed.len()).zip(&means) {
+            own.iter_mut().for_each(|b| *b -= mean);
+        }
+        objective.observed.targets = targets.into();
+        return means;
+    }
+    let shift = observed.offsets.as_deref().map_or(0.0, |offsets| -mean(offsets));
+    objective.observed.offsets =
+        observed.offsets.as_ref().map(|all| all.iter().map(|o| o + shift).collect());
+    vec![shift; objective.penalties.outputs]
 }

@@ -36,7 +36,7 @@ impl SquaredLoss {
     ) -> Option<Self> {
         let (_stage, width) = (team.enter(Stage::Subproblem), form.matrix.width());
         let roots = team.tabulate(observed.len(), |row| observed.weight(row).sqrt());
-        let mut lower = form.matrix.gram(&Vec::from_iter(0..width as u32), &roots, team)?;
+        let mut lower = form.matrix.gram(&Vec::from_iter(0..width as u32), &roots, None, team)?;
         let weighted =
             team.tabulate(observed.len(), |row| observed.weight(row) * observed.targets[row]);
         let (_, mut last) = form.matrix.correlate(&weighted, |_| true, team);
@@ -76,6 +76,7 @@ impl Compression {
         tuning().compression
             && matches!(objective.loss, Loss::Squared)
             && objective.is_built_in()
+            && form.matrix.outputs == 1
             && form.terms.penalties().is_some()
             && objective.penalties.factors.all(|factor| factor > 0.0)
             && !team.is_distributed()
@@ -105,7 +106,7 @@ impl Compression {
         let (root, order, transform) = (factor.root(), columns + 1, &form.matrix.transform);
 
         let mut values = vec![0.0; order * columns];
-        let mut means = vec![form.target_shift + sum(columns) / total_weight; order];
+        let mut means = vec![form.target_shifts[0] + sum(columns) / total_weight; order];
         let mut norms = vec![squares[columns].sqrt(); order];
         for (k, column) in root.chunks(order).take(columns).enumerate() {
             let (stored, scale) = (transform.stored(k), form.objective.penalties.scales.get(k));
@@ -166,7 +167,7 @@ impl Compression {
             let intercept = terms().fold(Compensated::default(), add).value();
             let cancelled: f64 = terms().map(|(i, x)| (self.means[i] * x).abs()).sum();
             allowance += self.total_weight * (2.0 * f64::EPSILON * cancelled).powi(2);
-            answer.intercept = intercept;
+            answer.intercepts = [intercept].into();
         }
         allowance
     }

@@ -34,7 +34,12 @@ impl Side for Dual {
             "groups need the primal form"
         );
         require!(
-            objective.is_built_in() && objective.datafit().by_rows().is_some(),
+            objective.penalties.outputs == 1 && !objective.loss.is_coupled(),
+            InvalidSettings,
+            "several targets, and the multinomial and cox losses, need the primal form"
+        );
+        require!(
+            objective.is_built_in(),
             InvalidSettings,
             "a custom loss, penalty or problem needs the primal form"
         );
@@ -42,7 +47,7 @@ impl Side for Dual {
     }
 
     fn units(&self, objective: &Objective) -> Units {
-        Units { count: objective.observed.len(), name: "rows", has_intercept: false }
+        Units { count: objective.observed.len(), name: "rows", intercepts: 0 }
     }
 
     fn row_functions(&self, objective: &Objective, _: &dyn Datafit) -> RowFunctions {
@@ -57,7 +62,7 @@ impl Side for Dual {
 
     fn data_squares(&self, form: &Formulation, team: &dyn Team) -> Option<Arc<Vec<f64>>> {
         let is_needed = !form.objective.penalties.are_strongly_convex();
-        is_needed.then(|| Arc::new(form.matrix.data_column_squares(team)))
+        is_needed.then(|| Arc::new(form.matrix.data.data_column_squares(team)))
     }
 
     fn pair<'a>(&self, at: &'a Evaluation) -> Pair<'a> {

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::linalg::blocks::Blocks;
 use crate::linalg::design::Layout;
 use crate::linalg::matrix::Matrix;
-use crate::linalg::view::DesignView;
+use crate::linalg::stacked::StackedView;
 use crate::parallel::team::Team;
 use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;
@@ -109,8 +109,8 @@ pub(crate) struct Units {
     pub count: usize,
     /// For messages.
     pub name: &'static str,
-    /// Whether the intercept is one more.
-    pub has_intercept: bool,
+    /// They come on top of the count.
+    pub intercepts: usize,
 }
 
 /// The columns of the data that no penalty acts on.
@@ -123,7 +123,7 @@ pub(crate) struct Unpenalised {
 #[derive(Clone)]
 pub(crate) struct Formulation {
     pub side: &'static dyn Side,
-    pub matrix: DesignView,
+    pub matrix: StackedView,
     /// With its targets shifted, and its columns in the order of the transform.
     pub objective: Objective,
     pub datafit: Arc<dyn Datafit>,
@@ -138,7 +138,8 @@ pub(crate) struct Formulation {
     pub least_l1: f64,
     /// `None` if the problem has no duality gap.
     pub unpenalised: Option<Arc<Unpenalised>>,
-    pub(super) target_shift: f64,
+    /// For each output, what centring has taken off the targets, or added to the offsets.
+    pub(super) target_shifts: Arc<[f64]>,
     pub(super) data_squares: Option<Arc<Vec<f64>>>,
     /// While every slope is smaller than l1 times this, the column's gradient cannot overcome l1.
     pub(super) screening_slopes: Option<Arc<Vec<f32>>>,
@@ -172,7 +173,7 @@ impl Formulation {
     pub(crate) fn pass_work(&self, team: &dyn Team) -> f64 {
         let matrix = &self.matrix;
         let lines = matrix.height() + matrix.width();
-        team.most(matrix.entry_work() * (2 * matrix.nonzeros()) as f64 + (10 * lines) as f64)
+        team.most(matrix.data.entry_work() * (2 * matrix.nonzeros()) as f64 + (10 * lines) as f64)
     }
 
     /// The point of the domain nearest to 0, with the coordinates of empty columns at their optima.
@@ -192,14 +193,14 @@ impl Formulation {
     /// The squared norm of a column of the data; 0 where nothing needs it.
     pub(crate) fn data_square(&self, column: usize) -> f64 {
         let known = self.data_squares.as_ref().and_then(|squares| squares.get(column).copied());
-        let is_ones = column == self.objective.penalties.columns;
+        let is_ones = column >= self.objective.penalties.columns;
         known.unwrap_or(if is_ones { self.objective.observed.len() as f64 } else { 0.0 })
     }
 
     /// What centring has taken off each entry of a column.
     fn data_shift(&self, column: usize) -> f64 {
         let transform = &self.matrix.transform;
-        if column == self.objective.penalties.columns {
+        if column >= self.objective.penalties.columns {
             return 0.0;
         }
         let stored = transform.stored(column);

@@ -1,17 +1,22 @@
-//! A Newton step of the intercept alone, taken between the image and the gradient.
+//! A Newton step of the intercepts alone, taken between the image and the gradient.
 //!
 //! It makes the slopes sum to 0, as a dual point's must. A certificate that had to see to that
 //! afterwards would need a second pass over the data.
 
+use faer::Mat;
+
 use super::form::Formulation;
-use crate::linalg::vector::parallel_total;
+use crate::linalg::cholesky::DampedFactor;
+use crate::linalg::downdate::Downdate;
+use crate::linalg::vector::{dot, parallel_total, repeat_each};
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
+use crate::problem::datafit::whole::Hessian;
 use crate::tuning::values::tuning;
 
 /// The slopes follow a step to first order, which over one this long is off by under 1e-6.
 const LONGEST_LINEAR: f64 = 1e-3;
-/// Longer ones are followed by new slopes, up to this length and this many times.
+/// Longer ones are followed by new slopes, this many times, and up to this length unless exact.
 const LONGEST: f64 = 0.5;
 const MOST_STEPS: usize = 3;
 
@@ -28,22 +33,89 @@ impl Formulation {
         let applies = tuning().intercept_steps
             && penalties.intercept
             && self.objective.is_built_in()
-            && (is_quadratic || loss.smooth_formula().is_some());
+            && (is_quadratic || loss.is_coupled() || loss.smooth_formula().is_some());
+        let longest =
+            if is_quadratic || loss.variance_power().is_some() { f64::MAX } else { LONGEST };
         let mut slopes = self.datafit.gradient(image, team);
         for _ in 0..MOST_STEPS * usize::from(applies) {
-            let curvatures = self.datafit.curvature(image, &slopes, team);
-            let step = -parallel_total(&slopes, team) / parallel_total(&curvatures, team);
-            if !(step.is_finite() && (is_quadratic || step.abs() <= LONGEST)) {
+            let hessian = self.datafit.hessian(image, &slopes, team);
+            let curvatures = match hessian {
+                Some(_) => Vec::new(),
+                None => self.datafit.curvature(image, &slopes, team),
+            };
+            let steps = match &hessian {
+                Some(hessian) => self.coupled_steps(&slopes, &**hessian, team),
+                None => self.separate_steps(&slopes, &curvatures, team),
+            };
+            if !steps.iter().all(|step| step.abs() <= longest) {
                 break;
             }
-            point[penalties.columns] += step;
-            team.update(image, |_, score| *score += step);
-            if is_quadratic || step.abs() <= LONGEST_LINEAR {
-                team.update(&mut slopes, |j, slope| *slope += step * curvatures[j]);
+            let is_linear = is_quadratic || steps.iter().all(|step| step.abs() <= LONGEST_LINEAR);
+            for (output, &step) in steps.iter().enumerate() {
+                let own = self.matrix.scores_of(output);
+                point[penalties.columns + output] += step;
+                team.update(&mut image[own.clone()], |_, score| *score += step);
+                if let Some(curvatures) = curvatures.get(own.clone()).filter(|_| is_linear) {
+                    team.update(&mut slopes[own], |j, slope| *slope += step * curvatures[j]);
+                }
+            }
+            if let Some(hessian) = hessian.filter(|_| is_linear) {
+                let change = hessian
+                    .times(&repeat_each::<_, Vec<_>>(&steps, self.matrix.data.height()), team);
+                team.update(&mut slopes, |j, slope| *slope += change[j]);
+            }
+            if is_linear {
                 break;
             }
             slopes = self.datafit.gradient(image, team);
         }
         slopes
+    }
+
+    fn separate_steps(&self, slopes: &[f64], curvatures: &[f64], team: &dyn Team) -> Vec<f64> {
+        let step = |output: usize| {
+            let own = self.matrix.scores_of(output);
+            let [slope, curvature] =
+                [slopes, curvatures].map(|all| parallel_total(&all[own.clone()], team));
+            match (self.objective.loss.variance_power(), -slope / curvature) {
+                // Such a slope is the difference of two exponentials, which those sums determine.
+                (Some(power), step) if step.abs() > LONGEST_LINEAR => {
+                    (-slope / (curvature + (power - 1.0) * slope)).ln_1p()
+                }
+                (_, step) => step,
+            }
+        };
+        (0..self.matrix.outputs).map(step).collect()
+    }
+
+    /// They have a mean of 0, and are NaN if there are none to be had.
+    fn coupled_steps(&self, slopes: &[f64], hessian: &dyn Hessian, team: &dyn Team) -> Vec<f64> {
+        let (matrix, classes) = (&self.matrix, self.matrix.outputs);
+        let Downdate::AcrossOutputs(factors) = hessian.downdate(team) else {
+            return vec![f64::NAN];
+        };
+        let own = |class: usize| &factors[matrix.scores_of(class)];
+        let products = team.tabulate_costly(classes, classes * factors.len() / 8, |k| {
+            Vec::from_iter((0..k).map(|l| dot(own(k), own(l))))
+        });
+        // Each row of their Hessian sums to 0, which gives its diagonal without cancellation.
+        let between = |k: usize, l: usize| products[k.max(l)].get(k.min(l)).copied().unwrap_or(0.0);
+        let diagonal =
+            Vec::from_iter((0..classes).map(|k| (0..classes).map(|l| between(k, l)).sum()));
+        let lower =
+            Mat::from_fn(
+                classes,
+                classes,
+                |k, l| if k == l { diagonal[k] } else { -between(k, l) },
+            );
+        let Some(factor) = DampedFactor::new(&lower, &diagonal, team) else {
+            return vec![f64::NAN];
+        };
+        let mut steps = Vec::from_iter(
+            (0..classes).map(|k| -parallel_total(&slopes[matrix.scores_of(k)], team)),
+        );
+        factor.solve(&mut steps);
+        let mean = steps.iter().sum::<f64>() / classes as f64;
+        steps.iter().map(|step| step - mean).collect()
     }
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod answer;
 pub(crate) mod centring;
+mod common_shift;
 pub(crate) mod compression;
 pub(crate) mod dual;
 pub(crate) mod evaluation;

@@ -36,12 +36,16 @@ impl Side for Primal {
 
     fn units(&self, objective: &Objective) -> Units {
         let blocks = objective.custom.as_ref().and_then(|custom| custom.blocks());
-        let (count, name) = match (&objective.penalties.groups, blocks) {
+        let penalties = &objective.penalties;
+        let (count, name) = match (&penalties.groups, blocks) {
             (Some(labels), _) => (labels.iter().collect::<HashSet<_>>().len(), "groups"),
             (None, Some(blocks)) => (blocks.len(), "blocks"),
-            (None, None) => (objective.penalties.columns, "columns"),
+            _ if penalties.outputs == 1 || penalties.group_l2 > 0.0 => {
+                (penalties.columns, "columns")
+            }
+            _ => (penalties.columns * penalties.outputs, "coefficients"),
         };
-        Units { count, name, has_intercept: objective.penalties.intercept }
+        Units { count, name, intercepts: penalties.intercepts() }
     }
 
     fn row_functions(&self, objective: &Objective, datafit: &dyn Datafit) -> RowFunctions {
@@ -110,11 +114,13 @@ impl Side for Primal {
             return FIRST_CONSTRAINT_WIDTH;
         }
         let loss = form.datafit.value(&form.matrix.times(&form.origin(team), team), team);
-        tuning().first_width * loss / form.objective.observed.total_weight()
+        tuning().first_width * loss
+            / form.objective.observed.total_weight()
+            / form.matrix.outputs as f64
     }
 
     fn width_unit(&self, form: &Formulation, row: usize) -> f64 {
-        1.0 / form.objective.observed.weight(row)
+        1.0 / form.objective.observed.weight_of_score(row)
     }
 
     /// μ times a centre's move is its row's distance from the kink.

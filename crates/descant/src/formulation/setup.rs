@@ -8,10 +8,12 @@ use super::screening::screening_slopes;
 use crate::error::{Result, require};
 use crate::linalg::blocks::Blocks;
 use crate::linalg::design::Layout;
+use crate::linalg::stacked::StackedView;
 use crate::linalg::transform::Transform;
 use crate::linalg::view::DesignView;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
+use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;
 use crate::problem::statement::Problem;
@@ -38,12 +40,20 @@ impl Formulation {
             has_ones: objective.penalties.intercept,
             ..Transform::default()
         };
-        let mut target_shift = 0.0;
-        if transform.has_ones && centre && tuning().centring {
+        let (outputs, centre) = (objective.penalties.outputs, centre && tuning().centring);
+        // The Cox loss is the same after any shift of all scores, as if it had an intercept.
+        if centre && (transform.has_ones || matches!(objective.loss, Loss::Cox { .. })) {
             centre_columns(&mut transform, &design, &objective.observed, team);
-            target_shift = centre_targets(&mut objective);
         }
-        let (matrix, datafit) = (DesignView::new(design, transform), objective.datafit());
+        let target_shifts = match centre && transform.has_ones {
+            true => centre_targets(&mut objective).into(),
+            false => vec![0.0; outputs].into(),
+        };
+        if outputs > 1 {
+            objective.penalties = objective.penalties.stacked();
+        }
+        let matrix = StackedView::new(DesignView::new(design, transform), outputs);
+        let datafit = objective.datafit();
         let squares = matrix.column_sums(team, |a| a * a, |_, square| square);
         let mut form = Self {
             rows: side.row_functions(&objective, &*datafit),
@@ -62,7 +72,7 @@ impl Formulation {
             matrix,
             objective,
             datafit,
-            target_shift,
+            target_shifts,
         };
         form.check_scale(team)?;
         form.complete(team);
@@ -109,8 +119,10 @@ impl Formulation {
 
     fn check_scale(&self, team: &dyn Team) -> Result<()> {
         let line = if self.side.layout() == Layout::Columns { "column" } else { "row" };
-        let is_out_of_scale =
-            |i: usize| self.squares[i] < LARGEST.powi(-2) && !self.matrix.is_empty(i);
+        let is_out_of_scale = |i: usize| {
+            self.squares[i] < LARGEST.powi(-2)
+                && !self.matrix.data.is_empty(i / self.matrix.outputs)
+        };
         let first = team
             .map_chunks(self.squares.len(), |mut lines| lines.find(|&i| is_out_of_scale(i)))
             .into_iter()
@@ -120,7 +132,7 @@ impl Formulation {
             first.is_none(),
             Scale,
             "{line} {}",
-            1 + self.matrix.transform.stored(first.unwrap_or(0))
+            1 + self.matrix.data.transform.stored(first.unwrap_or(0) / self.matrix.outputs)
         );
         Ok(())
     }
@@ -128,13 +140,16 @@ impl Formulation {
 
 /// The order of the columns that makes each group a block, unless they are in it, and those blocks.
 fn gather_groups(objective: &mut Objective) -> (Option<Arc<[u32]>>, Option<Blocks>) {
-    let Some(labels) = &objective.penalties.groups else {
-        return (None, objective.custom.as_ref().and_then(|custom| custom.blocks()));
+    let penalties = &objective.penalties;
+    let (order, of_columns) = match &penalties.groups {
+        Some(labels) => Blocks::from_labels(labels),
+        None if penalties.group_l2 > 0.0 => {
+            (Vec::new(), Blocks::from_lengths(vec![1; penalties.columns]))
+        }
+        None => return (None, objective.custom.as_ref().and_then(|custom| custom.blocks())),
     };
-    let (order, mut blocks) = Blocks::from_labels(labels);
-    if objective.penalties.intercept {
-        blocks.push(1);
-    }
+    let lengths = of_columns.iter().map(|block| block.len() * penalties.outputs);
+    let blocks = Blocks::from_lengths(lengths.chain(vec![1; penalties.intercepts()]));
     if order.is_sorted() {
         return (None, Some(blocks));
     }

@@ -106,7 +106,7 @@ fn run(
     simulated: Option<Simulated>,
 ) -> Result<Prediction> {
     require!(
-        problem.objective.observed.runs() == 1,
+        problem.objective.runs() == 1,
         InvalidProblem,
         "a simulation takes one run, and so two classes at most"
     );

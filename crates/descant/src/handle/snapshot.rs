@@ -36,7 +36,7 @@ pub struct Snapshot {
     /// A true upper bound on `objective` minus the optimum. A problem with no penalty and an open
     /// bound has one only at its last point, if at all.
     pub gap: Option<f64>,
-    /// 0 if the problem has none.
+    /// 0 if the problem has none. Of several outputs it is the first one's; see [`Predictor::split`].
     pub intercept: f64,
     /// The run's updates, over the number of coordinates.
     pub epochs: f64,
@@ -54,7 +54,7 @@ impl Snapshot {
         Self {
             objective,
             gap: incumbent.gap(),
-            intercept: answer.intercept,
+            intercept: answer.intercept(),
             epochs,
             updates,
             elapsed,
@@ -62,7 +62,7 @@ impl Snapshot {
         }
     }
 
-    /// x, with one coefficient for each column.
+    /// x, with one coefficient for each column, and within it for each output.
     pub fn coefficients(&self) -> Vec<f64> {
         self.answer.coefficients()
     }
@@ -92,8 +92,9 @@ pub struct Solution {
     pub update_time: Duration,
     /// Phases that diverged, and were rolled back and repeated with shorter steps.
     pub rollbacks: u64,
-    /// Unpenalised columns of a logistic fit, counted from 0, that each separate some rows' classes
-    /// perfectly. Their coefficients have no finite optimum, and grow as the tolerance shrinks.
+    /// Unpenalised columns, counted from 0, that each predict some rows perfectly: their classes,
+    /// their counts of 0, or the order of their events. Their coefficients have no finite optimum,
+    /// and grow as the tolerance shrinks.
     pub separating_columns: Vec<usize>,
     /// The certified points in order. A very long run keeps an even selection of them.
     pub trace: Vec<Progress>,
@@ -110,7 +111,7 @@ impl Solution {
     /// to the gap.
     pub(crate) fn amend(&mut self, complete: impl FnOnce(&mut Predictor, f64) -> f64) {
         let allowance = complete(&mut self.last.answer, self.last.gap.unwrap_or(f64::INFINITY));
-        self.last.intercept = self.last.answer.intercept;
+        self.last.intercept = self.last.answer.intercept();
         for gap in self.trace.iter_mut().map(|point| &mut point.gap).chain([&mut self.last.gap]) {
             *gap = gap.map(|gap| gap + allowance).filter(|gap| gap.is_finite());
         }

@@ -55,7 +55,7 @@ impl SharedSolver {
     /// [`Error::Thread`] if no thread can be started.
     pub fn start(problem: Problem, settings: Settings) -> Result<Self> {
         require!(
-            problem.objective.observed.runs() == 1,
+            problem.objective.runs() == 1,
             InvalidProblem,
             "there are {} classes, but one run tells two apart; a Fitter takes each against the rest",
             problem.classes().len()

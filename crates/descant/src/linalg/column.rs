@@ -105,6 +105,21 @@ impl<'a, V: Number> Column<'a, V> {
         }
     }
 
+    /// The parts before `row` and from it on, each with the place of its first cell.
+    #[inline(always)]
+    pub(crate) fn split_at(self, row: usize) -> [(Self, usize); 2] {
+        let height = (row as u32).saturating_sub(self.first).min(self.height);
+        let first = self.first + height;
+        let place = match self.is_dense() {
+            true => height as usize,
+            false => self.rows.partition_point(|&other| other < first),
+        };
+        let (rows, values) = (self.rows.split_at(place), self.values.split_at(place));
+        let later =
+            Self { rows: rows.1, values: values.1, first, height: self.height - height, ..self };
+        [(Self { rows: rows.0, values: values.0, height, ..self }, 0), (later, height as usize)]
+    }
+
     #[inline(always)]
     pub(crate) fn dot(self, cells: &[f64]) -> f64 {
         self.sum(cells, |&cell| [cell])[0]
@@ -138,6 +153,24 @@ impl<'a, V: Number> Column<'a, V> {
         cells.fill(0.0);
         for (row, a) in self.entries().map(|(row, a)| (row - self.first as usize, a)) {
             cells[row] = a * factors[row];
+        }
+    }
+
+    /// Writes each A_j·factors_j, and its row counted from `first_row` unless `rows` is empty.
+    pub(super) fn write_entries(
+        self,
+        factors: Option<&[f64]>,
+        first_row: usize,
+        rows: &mut [u32],
+        values: &mut [f64],
+    ) {
+        rows.iter_mut().zip(self.rows).for_each(|(to, row)| *to = first_row as u32 + row);
+        match factors {
+            Some(factors) if self.is_dense() => self.write_scaled(factors, values),
+            Some(factors) => {
+                values.iter_mut().zip(self.entries()).for_each(|(to, (j, a))| *to = a * factors[j]);
+            }
+            None => values.iter_mut().zip(self.values()).for_each(|(to, a)| *to = a),
         }
     }
 

@@ -4,6 +4,8 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
 
+use multiversion::multiversion;
+
 use super::vector::clip;
 
 /// ln 2 as a sum. The first part is short enough for its multiples to be exact.
@@ -29,22 +31,30 @@ fn two_to(power: f64) -> f64 {
     f64::from_bits((power + (ROUNDER + 1023.0)).to_bits() << FRACTION_BITS)
 }
 
+/// 1/2!, 1/3! and so on. They suffice up to ±ln(2)/2.
+const TAYLOR: [f64; 12] = {
+    let (mut terms, mut k) = ([0.5; 12], 1);
+    while k < terms.len() {
+        (terms[k], k) = (terms[k - 1] / (k + 2) as f64, k + 1);
+    }
+    terms
+};
+
 #[inline(always)]
 pub(crate) fn exp(x: f64) -> f64 {
-    /// 1/2!, 1/3! and so on.
-    const TAYLOR: [f64; 12] = {
-        let (mut terms, mut k) = ([0.5; 12], 1);
-        while k < terms.len() {
-            (terms[k], k) = (terms[k - 1] / (k + 2) as f64, k + 1);
-        }
-        terms
-    };
     let x = clip(x, -750.0, 750.0);
     let power = (x * LOG2_E + ROUNDER) - ROUNDER;
     let rest = x - power * LN_2[0] - power * LN_2[1];
     // In two factors, so that the result can overflow or fade away.
     let half = (0.5 * power + ROUNDER) - ROUNDER;
     (1.0 + (rest + rest * rest * series(&TAYLOR, rest))) * two_to(half) * two_to(power - half)
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+pub(crate) fn exp_in_place(values: &mut [f64]) {
+    for value in values {
+        *value = exp(*value);
+    }
 }
 
 /// For a positive normal number. A smaller one gives about the logarithm of the least of those.
@@ -72,6 +82,16 @@ pub(crate) fn ln(x: f64) -> f64 {
 pub(crate) fn ln_1p(x: f64) -> f64 {
     let sum = 1.0 + x;
     ln(sum) + (x - (sum - 1.0)) / sum
+}
+
+/// The Kullback-Leibler divergence q·ln(q/p) − q + p, for q ≥ 0 and p = e^`log_p`. No large terms
+/// cancel in it, and where it overflows it is infinite.
+#[inline(always)]
+pub(crate) fn divergence(q: f64, log_p: f64) -> f64 {
+    let log_p = clip(log_p, f64::MIN, 750.0);
+    let t = log_p - ln(q);
+    let (near, far) = (q * t * t * series(&TAYLOR, t), exp(log_p) - q * (1.0 + t));
+    if t.abs() < 0.5 * LN_2[0] { near } else { far }
 }
 
 #[cfg(test)]

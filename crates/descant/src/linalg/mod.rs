@@ -8,12 +8,15 @@ pub(crate) mod compensated;
 pub(crate) mod conjugate_gradients;
 pub(crate) mod dense;
 pub(crate) mod design;
+pub(crate) mod downdate;
 pub(crate) mod elementary;
 pub(crate) mod gram;
 pub(crate) mod matrix;
 pub(crate) mod normal;
 pub(crate) mod passes;
+pub(crate) mod scan;
 pub(crate) mod select;
+pub(crate) mod stacked;
 pub(crate) mod storage;
 #[cfg(test)]
 pub(crate) mod tests;

@@ -1,6 +1,7 @@
 //! How the columns that are solved for differ from those that are stored. Nothing applies this to
 //! the data: the kernels and passes take it into account as they read.
 
+use super::vector::repeat_each;
 use std::sync::Arc;
 
 /// Column i is `(stored column order[i] − shift)·factor`. A column of ones may follow the last.
@@ -41,5 +42,20 @@ impl Transform {
 
     pub(crate) fn shift(&self, stored: usize) -> f64 {
         self.place_of_shift(stored).map_or(0.0, |place| self.shifts[place].1)
+    }
+
+    /// The same for `outputs` neighbouring copies of each column.
+    pub(super) fn stacked(&self, outputs: usize) -> Self {
+        let copies = move |column: u32| column * outputs as u32..(column + 1) * outputs as u32;
+        let shifts = |&(column, shift): &(u32, f64)| copies(column).map(move |i| (i, shift));
+        Self {
+            order: self
+                .order
+                .as_ref()
+                .map(|order| order.iter().copied().flat_map(copies).collect()),
+            shifts: self.shifts.iter().flat_map(shifts).collect(),
+            factors: self.factors.as_deref().map(|factors| repeat_each(factors, outputs)),
+            has_ones: self.has_ones,
+        }
     }
 }

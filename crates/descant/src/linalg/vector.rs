@@ -37,6 +37,11 @@ pub(crate) fn parallel_total(x: &[f64], team: &dyn Team) -> f64 {
     accurate_sum(team.map_chunks(x.len(), |chunk| sum_in_lanes(&x[chunk])).into_iter())
 }
 
+/// Each item so many times in a row.
+pub(crate) fn repeat_each<T: Copy, L: FromIterator<T>>(items: &[T], times: usize) -> L {
+    items.iter().flat_map(|&item| std::iter::repeat_n(item, times)).collect()
+}
+
 /// The values at these places.
 pub(crate) fn gathered(values: &[f64], places: &[u32], team: &dyn Team) -> Vec<f64> {
     team.tabulate(places.len(), |k| values[places[k] as usize])

@@ -17,9 +17,9 @@ use crate::parallel::team::Team;
 /// Clones share the data.
 #[derive(Clone)]
 pub(crate) struct DesignView {
-    design: Design,
+    pub design: Design,
     pub transform: Transform,
-    lines: Precision<Matrix<f64>, Matrix<f32>>,
+    pub(super) lines: Precision<Matrix<f64>, Matrix<f32>>,
 }
 
 /// Some columns of a matrix.

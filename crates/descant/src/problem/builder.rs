@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::classes::ClassWeights;
 use super::datafit::losses::Loss;
-use super::datafit::observations::Observations;
-use super::moments::{Moments, column_moments};
+use super::datafit::observations::{Events, Observations};
+use super::moments::column_scales;
 use super::objective::Objective;
 use super::penalty::custom::CustomPenalty;
 use super::penalty::table::{Bounds, PenaltyTable, PerColumn};
 use super::statement::Problem;
-use super::validation::{check_entries, check_intercept, check_penalties, check_rows};
+use super::validation::{check_entries, check_fit, check_loss, check_penalties, check_rows};
 use crate::error::{Result, require};
 use crate::linalg::design::{Design, Layout, SparseMatrix};
 use crate::parallel::scoped::ScopedThreads;
@@ -24,6 +24,7 @@ pub struct ProblemBuilder {
     shape: (usize, usize),
     objective: Objective,
     bounds: Bounds,
+    events: Option<Vec<bool>>,
     group_size: Option<usize>,
     class_weights: Option<ClassWeights>,
     standardize: bool,
@@ -67,7 +68,7 @@ impl Problem {
 
 impl ProblemBuilder {
     fn new(shape: (usize, usize), source: Source, targets: Vec<f64>) -> Self {
-        let observed = Observations { targets: targets.into(), weights: None, classes: [].into() };
+        let observed = Observations::new(targets.into());
         Self {
             objective: Objective {
                 loss: Loss::Squared,
@@ -78,6 +79,7 @@ impl ProblemBuilder {
             source,
             shape,
             bounds: Bounds::OPEN,
+            events: None,
             group_size: None,
             class_weights: None,
             standardize: false,
@@ -105,7 +107,8 @@ impl ProblemBuilder {
     }
 
     /// The weight of the sum of the groups' norms. It needs [`groups`](Self::groups) or
-    /// [`group_size`](Self::group_size).
+    /// [`group_size`](Self::group_size), unless there are several [outputs](Problem::outputs). A
+    /// group then holds its columns' coefficients for all of them, and by default is one column.
     pub fn group_l2(mut self, group_l2: f64) -> Self {
         self.objective.penalties.group_l2 = group_l2;
         self
@@ -134,6 +137,33 @@ impl ProblemBuilder {
     /// An upper bound on every coefficient.
     pub fn upper(mut self, upper: f64) -> Self {
         self.bounds.upper = upper;
+        self
+    }
+
+    /// A lower and an upper bound for each column, in place of [`lower`](Self::lower) and
+    /// [`upper`](Self::upper). Either may be infinite.
+    pub fn bounds(mut self, pairs: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let each = pairs.into_iter().map(|(lower, upper)| Bounds { lower, upper });
+        self.objective.penalties.bounds = PerColumn::Each(each.collect());
+        self
+    }
+
+    /// The targets are this many for the first row, then as many for the second, and so on. Each
+    /// of them gets coefficients of its own, which [`group_l2`](Self::group_l2) ties together.
+    pub fn targets_per_row(mut self, count: usize) -> Self {
+        self.objective.observed.targets_per_row = count;
+        self
+    }
+
+    /// A known part of each row's score, such as the logarithm of its exposure.
+    pub fn offsets(mut self, offsets: impl Into<Vec<f64>>) -> Self {
+        self.objective.observed.offsets = Some(offsets.into().into());
+        self
+    }
+
+    /// For [`Loss::Cox`]: whether each row's time is that of an event, and not of censoring.
+    pub fn events(mut self, events: impl Into<Vec<bool>>) -> Self {
+        self.events = Some(events.into());
         self
     }
 
@@ -191,7 +221,7 @@ impl ProblemBuilder {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidProblem`] or [`Error::Scale`], naming the first fault.
+    /// [`Error::InvalidProblem`](crate::Error) or [`Error::Scale`](crate::Error), naming the first fault.
     pub fn build(self) -> Result<Problem> {
         let Self { source, shape: (rows, columns), mut objective, class_weights, .. } = self;
         let nonzeros = match &source {
@@ -202,13 +232,23 @@ impl ProblemBuilder {
         let _stage = team.enter(Stage::Validation);
         let Objective { loss, observed, penalties, .. } = &mut objective;
         require!(rows > 0 && columns > 0, InvalidProblem, "the matrix is {rows} by {columns}");
-        penalties.bounds = PerColumn::Same(self.bounds);
+        match penalties.bounds {
+            PerColumn::Same(_) => penalties.bounds = PerColumn::Same(self.bounds),
+            PerColumn::Each(_) => {
+                require!(
+                    self.bounds == Bounds::OPEN,
+                    InvalidProblem,
+                    "bounds for each column replace those for all; set one or the other"
+                );
+            }
+        }
         if let Some(size) = self.group_size {
             require!(size > 0, InvalidProblem, "the group size must be at least 1");
             penalties.groups = Some((0..columns).map(|column| column / size).collect());
         }
-        check_penalties(penalties)?;
+        check_loss(loss)?;
         check_rows(loss, observed, rows)?;
+        arrange(loss, observed, self.events)?;
         require!(
             self.is_of_one_rank || observed.total_weight() > 0.0,
             InvalidProblem,
@@ -223,19 +263,58 @@ impl ProblemBuilder {
                 "class weights need a loss for classes"
             );
         }
-        if penalties.intercept {
-            check_intercept(loss, observed)?;
-        }
+        let is_multinomial = matches!(loss, Loss::Multinomial);
+        penalties.outputs =
+            if is_multinomial { observed.classes.len() } else { observed.targets_per_row };
+        require!(
+            penalties.outputs == 1
+                || u32::try_from((rows.max(columns) + 1).saturating_mul(penalties.outputs + 1))
+                    .is_ok(),
+            InvalidProblem,
+            "{} outputs are too many for a matrix of {rows} by {columns}",
+            penalties.outputs
+        );
+        check_penalties(penalties)?;
+        check_fit(loss, observed, penalties.intercept)?;
         let design = match source {
             Source::Unchecked(matrix) => Design::of_matrix(matrix, team),
             Source::Checked(design) => design,
         }?;
         check_entries(&design, team)?;
         if self.standardize {
-            let _stage = team.enter(Stage::Standardising);
-            let moments = column_moments(&design, observed, |_| true, team);
-            penalties.scales = PerColumn::Each(moments.iter().map(Moments::scale).collect());
+            penalties.scales = PerColumn::Each(column_scales(&design, observed, team));
         }
         Ok(Problem { design, objective, preparation: Arc::new(team.stages.take()) })
     }
+}
+
+/// Puts checked observations as the datafit takes them.
+fn arrange(loss: &Loss, observed: &mut Observations, events: Option<Vec<bool>>) -> Result<()> {
+    let (rows, width) = (observed.len(), observed.targets_per_row);
+    let is_cox = matches!(loss, Loss::Cox { .. });
+    require!(
+        events.is_some() || !is_cox,
+        InvalidProblem,
+        "the cox loss needs each row's event or censoring"
+    );
+    require!(events.is_none() || is_cox, InvalidProblem, "events apply only to the cox loss");
+    if let Some(events) = events {
+        require!(
+            events.len() == rows,
+            InvalidProblem,
+            "there are {} events for {rows} rows",
+            events.len()
+        );
+        observed.events = Some(Arc::new(Events::new(events, &observed.targets)));
+    }
+    let offsets = observed.offsets.take_if(|_| loss.depends_on_residual_alone());
+    if width > 1 || offsets.is_some() {
+        let target = |row: usize, output: usize| {
+            observed.targets[row * width + output] - offsets.as_ref().map_or(0.0, |all| all[row])
+        };
+        observed.targets = (0..rows * width).map(|k| target(k % rows, k / rows)).collect();
+    }
+    // What is added to every class's score changes nothing.
+    observed.offsets.take_if(|_| matches!(loss, Loss::Multinomial));
+    Ok(())
 }

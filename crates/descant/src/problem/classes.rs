@@ -84,16 +84,8 @@ impl Observations {
         if self.classes.is_empty() { 0 } else { self.targets[row].max(0.0) as usize }
     }
 
-    /// How many runs a fit takes: one for each of three or more classes, and otherwise one.
-    pub(crate) fn runs(&self) -> usize {
-        if self.classes.len() > 2 { self.classes.len() } else { 1 }
-    }
-
-    /// What one of those runs is fitted to.
-    pub(crate) fn of_run(&self, run: usize) -> Self {
-        if self.runs() == 1 {
-            return self.clone();
-        }
+    /// With two classes: this one, and all others.
+    pub(crate) fn against_the_rest(&self, run: usize) -> Self {
         let sign = |&class: &f64| if class == run as f64 { 1.0 } else { -1.0 };
         let targets = self.targets.iter().map(sign).collect();
         Self { targets, classes: [-1.0, 1.0].into(), ..self.clone() }

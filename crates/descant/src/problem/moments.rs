@@ -1,7 +1,10 @@
 //! The columns' weighted means and standard deviations, for centring and standardising.
 
+use std::sync::Arc;
+
 use super::datafit::observations::Observations;
 use crate::linalg::design::Design;
+use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 
 /// A deviation below this share of the mean is rounding, and its column is constant.
@@ -21,7 +24,7 @@ impl Moments {
     }
 
     /// What standardising divides the column by.
-    pub(super) fn scale(&self) -> f64 {
+    fn scale(&self) -> f64 {
         if self.deviation > CONSTANT * self.mean.abs() { self.deviation } else { 1.0 }
     }
 }
@@ -63,4 +66,14 @@ pub(crate) fn column_moments(
         Moments { mean: centre + offset, deviation: (square - offset * offset).sqrt() }
     };
     team.tabulate(sums.len(), |column| moments(sums[column]))
+}
+
+/// What standardising divides each column by.
+pub(crate) fn column_scales(
+    design: &Design,
+    observed: &Observations,
+    team: &dyn Team,
+) -> Arc<[f64]> {
+    let _stage = team.enter(Stage::Standardising);
+    column_moments(design, observed, |_| true, team).iter().map(Moments::scale).collect()
 }

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::custom::objective::CustomObjective;
+use super::datafit::cox::Cox;
 use super::datafit::losses::Loss;
+use super::datafit::multinomial::Multinomial;
 use super::datafit::observations::Observations;
 use super::datafit::row_wise::RowWise;
 use super::datafit::whole::Datafit;
@@ -19,9 +21,13 @@ pub(crate) struct Objective {
 }
 
 impl Objective {
-    /// The loss on these observations. A datafit that is no sum over rows would be chosen here.
+    /// The loss on these observations.
     pub(crate) fn datafit(&self) -> Arc<dyn Datafit> {
-        Arc::new(RowWise { loss: self.loss.clone(), observed: self.observed.clone() })
+        match self.loss {
+            Loss::Multinomial => Arc::new(Multinomial::new(&self.observed)),
+            Loss::Cox { ties } => Arc::new(Cox::new(&self.observed, ties)),
+            _ => Arc::new(RowWise { loss: self.loss.clone(), observed: self.observed.stacked() }),
+        }
     }
 
     pub(crate) fn with_penalty(&self, penalty: Penalty, weight: f64) -> Self {
@@ -37,12 +43,21 @@ impl Objective {
         }
     }
 
-    /// What one run of a fit minimises.
-    pub(crate) fn of_run(&self, run: usize) -> Self {
-        Self { observed: self.observed.of_run(run), ..self.clone() }
+    /// How many runs a fit takes: one, or one for each of three or more classes against the rest.
+    pub(crate) fn runs(&self) -> usize {
+        let classes = self.observed.classes.len();
+        if classes > 2 && self.penalties.outputs == 1 { classes } else { 1 }
     }
 
-    /// If so, it is never negative.
+    /// What one of those runs minimises.
+    pub(crate) fn of_run(&self, run: usize) -> Self {
+        match self.runs() {
+            1 => self.clone(),
+            _ => Self { observed: self.observed.against_the_rest(run), ..self.clone() },
+        }
+    }
+
+    /// If so, its datafit knows a lower bound, and its penalty is never negative.
     pub(crate) fn is_built_in(&self) -> bool {
         self.custom.is_none()
             && self.penalties.custom.is_none()

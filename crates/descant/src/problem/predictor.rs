@@ -6,12 +6,17 @@ use super::validation::LARGEST;
 use crate::error::{Result, require};
 
 /// The function `a·x + c` of a row `a`. Clones share the numbers.
+///
+/// A run with several [outputs](crate::Problem::outputs) gives one predictor for all of them. It
+/// has the first column's coefficient for each output, then the second's, and so on, and can be
+/// [`split`](Self::split).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Predictor {
     pub(crate) columns: usize,
     /// Ascending by column, and without zeros.
     pub(crate) entries: Arc<Vec<(u32, f64)>>,
-    pub(crate) intercept: f64,
+    /// One for each output.
+    pub(crate) intercepts: Arc<[f64]>,
     pub(crate) multipliers: Option<Arc<[f64]>>,
 }
 
@@ -50,7 +55,12 @@ impl Predictor {
             twice.unwrap_or(0)
         );
         entries.retain(|&(_, x)| x != 0.0);
-        Ok(Self { columns, entries: entries.into(), intercept, multipliers: None })
+        Ok(Self {
+            columns,
+            entries: entries.into(),
+            intercepts: [intercept].into(),
+            multipliers: None,
+        })
     }
 
     /// Adds or removes the [`multipliers`](Self::multipliers).
@@ -76,9 +86,52 @@ impl Predictor {
         self.entries.iter().map(|&(column, value)| (column as usize, value))
     }
 
-    /// c; 0 if the problem has none.
+    /// c; 0 if the problem has none. Of several outputs, it is the first one's.
     pub fn intercept(&self) -> f64 {
-        self.intercept
+        self.intercepts[0]
+    }
+
+    /// A predictor for each of its outputs.
+    pub fn split(&self) -> Vec<Self> {
+        let outputs = self.intercepts.len();
+        if outputs == 1 {
+            return vec![self.clone()];
+        }
+        let mut lists = vec![Vec::new(); outputs];
+        self.nonzeros().for_each(|(i, x)| lists[i % outputs].push(((i / outputs) as u32, x)));
+        let part = |(k, entries): (usize, Vec<(u32, f64)>)| Self {
+            columns: self.columns / outputs,
+            entries: entries.into(),
+            intercepts: [self.intercepts[k]].into(),
+            multipliers: self
+                .multipliers()
+                .map(|all| all[k * all.len() / outputs..(k + 1) * all.len() / outputs].into()),
+        };
+        lists.into_iter().enumerate().map(part).collect()
+    }
+
+    /// Undoes [`split`](Self::split).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidProblem`](crate::Error) if there are none, or their columns differ in number
+    /// or are too many.
+    pub fn joined(parts: &[Self]) -> Result<Self> {
+        let parts = Vec::from_iter(parts.iter().flat_map(Self::split));
+        let (outputs, columns) = (parts.len(), parts.first().map_or(0, Self::columns));
+        require!(
+            outputs > 0 && parts.iter().all(|part| part.columns == columns),
+            InvalidProblem,
+            "there are no predictors, or they differ in their numbers of columns"
+        );
+        let entries =
+            (0..outputs).flat_map(|k| parts[k].nonzeros().map(move |(i, x)| (i * outputs + k, x)));
+        let multipliers: Option<Vec<&[f64]>> = parts.iter().map(Self::multipliers).collect();
+        Ok(Self {
+            intercepts: parts.iter().map(Self::intercept).collect(),
+            multipliers: multipliers.map(|each| each.concat().into()),
+            ..Self::new(columns * outputs, entries, 0.0)?
+        })
     }
 
     /// The dual point: for each row, minus the slope of its weighted loss. It is kept where x alone
@@ -88,14 +141,20 @@ impl Predictor {
     }
 
     /// Whether a run on a problem of this width can start here.
-    pub(crate) fn check_start(&self, columns: usize) -> Result<()> {
-        let found = self.columns;
+    pub(crate) fn check_start(&self, columns: usize, outputs: usize) -> Result<()> {
+        let found = self.intercepts.len();
+        require!(
+            found == outputs,
+            InvalidSettings,
+            "the start has {found} outputs, but the problem has {outputs}"
+        );
+        let found = self.columns / outputs;
         require!(
             found == columns,
             InvalidSettings,
             "the start has {found} coefficients, but the problem has {columns} columns"
         );
-        let numbers = self.nonzeros().map(|(_, x)| x).chain([self.intercept]);
+        let numbers = self.nonzeros().map(|(_, x)| x).chain(self.intercepts.iter().copied());
         let mut numbers = numbers.chain(self.multipliers().unwrap_or_default().iter().copied());
         require!(numbers.all(|x| x.abs() <= LARGEST), Scale, "a number of the start");
         Ok(())

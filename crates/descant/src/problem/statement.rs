@@ -14,7 +14,7 @@ use crate::parallel::stages::StageTotals;
 /// A validated problem:
 ///
 /// ```text
-/// minimise    Σ_j w_j·loss(a_j·x + c, b_j) + l1·‖x‖₁ + l2/2·‖x‖² + group_l2·Σ_g ‖x_g‖₂
+/// minimise    Σ_j w_j·loss(a_j·x + c + o_j, b_j) + l1·‖x‖₁ + l2/2·‖x‖² + group_l2·Σ_g ‖x_g‖₂
 /// subject to  lower ≤ x_i ≤ upper
 /// ```
 ///
@@ -32,7 +32,7 @@ impl Problem {
     ///
     /// # Errors
     ///
-    /// As for [`ProblemBuilder::build`].
+    /// As for [`ProblemBuilder::build`](crate::ProblemBuilder::build).
     pub fn with_penalty(mut self, penalty: Penalty, weight: f64) -> Result<Self> {
         require!(
             self.objective.custom.is_none(),
@@ -53,10 +53,19 @@ impl Problem {
         &self.objective.loss
     }
 
-    /// The lower and the upper bound on every coefficient; either may be infinite.
+    /// The lower and the upper bound that every coefficient keeps; either may be infinite.
     pub fn bounds(&self) -> (f64, f64) {
-        let Bounds { lower, upper } = self.objective.penalties.bounds.get(0);
-        (lower, upper)
+        let bounds = &self.objective.penalties.bounds;
+        let each = (0..bounds.listed().map_or(1, |each| each.len())).map(|i| bounds.get(i));
+        each.fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), Bounds { lower, upper }| {
+            (least.min(lower), most.max(upper))
+        })
+    }
+
+    /// The scores of each row that one run fits together: the classes of [`Loss::Multinomial`], or
+    /// the [targets of a row](crate::ProblemBuilder::targets_per_row).
+    pub fn outputs(&self) -> usize {
+        self.objective.penalties.outputs
     }
 
     /// Whether an intercept is fitted.
@@ -70,7 +79,7 @@ impl Problem {
     }
 
     /// The distinct labels, ascending, if the loss is one for classes. More than two need a
-    /// [`Fitter`](crate::Fitter).
+    /// [`Fitter`](crate::Fitter), unless the loss is multinomial.
     pub fn classes(&self) -> &[f64] {
         &self.objective.observed.classes
     }
@@ -80,7 +89,7 @@ impl Problem {
         self.objective.observed.len()
     }
 
-    /// The number of columns, which is the number of coefficients.
+    /// The number of columns, which is the number of coefficients for each output.
     pub fn columns(&self) -> usize {
         self.objective.penalties.columns
     }

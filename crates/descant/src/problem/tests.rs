@@ -44,7 +44,12 @@ fn each_loss_has_its_stated_value_and_a_tight_conjugate() {
 
 fn dual_of_logistic(target: f64, weight: f64) -> Term<'static> {
     static LOGISTIC: Loss = Loss::Logistic;
-    Term::Conjugate(SmoothRow { loss: LOGISTIC.smooth_formula().unwrap(), target, weight })
+    Term::Conjugate(SmoothRow {
+        loss: LOGISTIC.smooth_formula().unwrap(),
+        target,
+        weight,
+        offset: 0.0,
+    })
 }
 
 #[test]

@@ -34,14 +34,25 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
     for (name, value) in [("l1", l1), ("l2", l2), ("group l2", group_l2)] {
         check_number(value, 0.0, || format!("the {name} penalty"))?;
     }
+    let found = penalties.bounds.listed().map_or(columns, |bounds| bounds.len());
+    require!(
+        found == columns,
+        InvalidProblem,
+        "there are {found} pairs of bounds for {columns} columns"
+    );
     for column in 0..penalties.bounds.listed().map_or(1, |bounds| bounds.len()) {
         let Bounds { lower, upper } = penalties.bounds.get(column);
-        require!(lower < LARGEST, InvalidProblem, "the lower bound is {lower:e}");
-        require!(upper > -LARGEST, InvalidProblem, "the upper bound is {upper:e}");
+        let of = || match penalties.bounds.listed() {
+            Some(_) => format!(" of column {}", column + 1),
+            None => String::new(),
+        };
+        require!(lower < LARGEST, InvalidProblem, "the lower bound{} is {lower:e}", of());
+        require!(upper > -LARGEST, InvalidProblem, "the upper bound{} is {upper:e}", of());
         require!(
             lower <= upper,
             InvalidProblem,
-            "the lower bound {lower} is above the upper {upper}"
+            "the lower bound {lower}{} is above the upper {upper}",
+            of()
         );
     }
     if let Some(factors) = penalties.factors.listed() {
@@ -54,7 +65,7 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
         "there are {found} group labels for {columns} columns"
     );
     require!(
-        group_l2 == 0.0 || penalties.groups.is_some(),
+        group_l2 == 0.0 || penalties.groups.is_some() || penalties.outputs > 1,
         InvalidProblem,
         "a group penalty needs groups"
     );
@@ -66,47 +77,94 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
     Ok(())
 }
 
+/// The targets must still lie row by row.
 pub(super) fn check_rows(loss: &Loss, observed: &Observations, rows: usize) -> Result<()> {
-    check_list(&observed.targets, f64::MIN, "target", "row", rows)?;
-    if let Some(weights) = &observed.weights {
-        check_list(weights, 0.0, "weight", "row", rows)?;
-    }
-    if let Some(formula) = loss.smooth_formula() {
-        for (row, &target) in (1_usize..).zip(observed.targets.iter()) {
+    let Observations { targets, targets_per_row: width, .. } = observed;
+    let name = loss.name().unwrap_or("custom");
+    require!(
+        *width == 1 || !loss.is_classification() && !loss.is_coupled(),
+        InvalidProblem,
+        "the {name} loss takes one target a row, but there are {width}"
+    );
+    require!(
+        *width == 1 || *width > 0 && Some(targets.len()) == rows.checked_mul(*width),
+        InvalidProblem,
+        "there are {} targets for {rows} rows of {width} each",
+        targets.len()
+    );
+    for output in 0..*width {
+        let own = Vec::from_iter(targets.iter().copied().skip(output).step_by(*width));
+        let what = if *width == 1 { "target".to_owned() } else { format!("target {}", output + 1) };
+        check_list(&own, f64::MIN, &what, "row", rows)?;
+        let Some(formula) = loss.smooth_formula() else { continue };
+        for (row, target) in (1_usize..).zip(own) {
             if let Some(fault) = formula.target_fault(target) {
-                let name = loss.name().unwrap_or("custom");
                 return Err(Error::InvalidProblem(format!(
-                    "the target of row {row} is {target}, but {fault} for the {name} loss"
+                    "the {what} of row {row} is {target}, but {fault} for the {name} loss"
                 )));
             }
         }
     }
-    let (name, value) = match loss {
-        Loss::Huber { delta } => ("the Huber loss's delta", *delta),
-        Loss::Custom(loss) => {
-            ("the custom loss's curvature bound", CustomLoss::curvature_bound(&**loss))
+    if let Some(weights) = &observed.weights {
+        check_list(weights, 0.0, "weight", "row", rows)?;
+    }
+    observed
+        .offsets
+        .iter()
+        .try_for_each(|offsets| check_list(offsets, f64::MIN, "offset", "row", rows))
+}
+
+pub(crate) fn check_loss(loss: &Loss) -> Result<()> {
+    let (name, value, fault) = match (loss, loss.parameter()) {
+        (Loss::Custom(loss), _) => {
+            let bound = CustomLoss::curvature_bound(&**loss);
+            let fault = (bound <= 0.0 || bound.is_nan()).then_some("must be positive");
+            ("the custom loss's curvature bound".to_owned(), bound, fault)
+        }
+        (_, Some((name, value))) => {
+            let owner = loss.name().unwrap_or_default().replace("huber", "Huber");
+            (format!("the {owner} loss's {name}"), value, loss.parameter_fault())
         }
         _ => return Ok(()),
     };
-    require!(value > 0.0, InvalidProblem, "{name} is {value}, but must be positive");
-    check_number(value, 0.0, || name.to_owned())
+    require!(
+        fault.is_none(),
+        InvalidProblem,
+        "{name} is {value}, but {}",
+        fault.unwrap_or_default()
+    );
+    check_number(value, 0.0, || name.clone())
 }
 
-/// An intercept has an optimum only if the slopes of a smooth loss can cancel.
-pub(super) fn check_intercept(loss: &Loss, observed: &Observations) -> Result<()> {
-    let Some(formula) = loss.smooth_formula().filter(|_| !loss.is_classification()) else {
+/// Refuses rows that, under their weights, leave nothing to fit or no finite intercept.
+pub(crate) fn check_fit(loss: &Loss, observed: &Observations, has_intercept: bool) -> Result<()> {
+    let counted = || (0..observed.len()).filter(|&j| observed.weight(j) > 0.0);
+    if let Loss::Cox { .. } = loss {
+        require!(
+            !has_intercept,
+            InvalidProblem,
+            "the cox loss has no intercept, since no shift of all scores changes it"
+        );
+        require!(
+            counted().any(|j| observed.is_event(j)),
+            InvalidProblem,
+            "there are no events: every row that has weight is censored"
+        );
+    }
+    let Some(formula) =
+        loss.smooth_formula().filter(|_| has_intercept && !loss.is_classification())
+    else {
         return Ok(());
     };
-    let ranges = || {
-        (0..observed.len())
-            .filter(|&j| observed.weight(j) > 0.0)
-            .map(|j| formula.slope_range(observed.targets[j]))
-    };
-    require!(
-        ranges().any(|(lower, _)| lower < 0.0) && ranges().any(|(_, upper)| upper > 0.0),
-        InvalidProblem,
-        "every target is at the edge of the loss's range, as with counts that are all 0, so no finite intercept is optimal"
-    );
+    // An intercept has an optimum only if the slopes can cancel.
+    for targets in observed.targets.chunks(observed.len()) {
+        let ranges = || counted().map(|j| formula.slope_range(targets[j]));
+        require!(
+            ranges().any(|(lower, _)| lower < 0.0) && ranges().any(|(_, upper)| upper > 0.0),
+            InvalidProblem,
+            "every target is at the edge of the loss's range, as with counts that are all 0, so no finite intercept is optimal"
+        );
+    }
     Ok(())
 }
 

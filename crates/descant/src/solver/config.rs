@@ -103,7 +103,7 @@ impl Config {
             InvalidSettings,
             "a custom problem takes no start"
         );
-        start.check_start(problem.columns())
+        start.check_start(problem.columns(), problem.outputs())
     }
 
     fn check_method(&self) -> Result<()> {
@@ -138,8 +138,12 @@ impl Config {
             InvalidSettings,
             "a plain run in the dual needs an l2 penalty on every column, and no intercept"
         );
-        let needs_newton = matches!(rows, RowFunctions::Coupled)
-            || !is_of_penalties && objective.loss.has_unbounded_curvature();
+        let needs_newton = !is_of_penalties && objective.loss.has_unbounded_curvature();
+        require!(
+            !(plain && objective.loss.is_coupled()),
+            InvalidSettings,
+            "this loss couples its scores, so a plain run has no update for it"
+        );
         require!(
             !(plain && needs_newton),
             InvalidSettings,
@@ -148,14 +152,14 @@ impl Config {
         require!(
             smoothing.is_none() || !is_of_penalties && rows.need_smoothing(),
             InvalidSettings,
-            "smoothing applies only to constraints, and to the absolute and hinge losses in the primal form"
+            "smoothing applies only to constraints, and to losses with a kink, such as the absolute and hinge losses, in the primal form"
         );
         Ok(())
     }
 
     fn check_sampling(&self, objective: &Objective) -> Result<()> {
-        let Units { count: units, name, has_intercept } = self.side.units(objective);
-        let most = units + usize::from(has_intercept);
+        let Units { count: units, name, intercepts } = self.side.units(objective);
+        let most = units + intercepts;
         let tau = self.settings.tau.unwrap_or(1);
         require!(
             tau <= most,

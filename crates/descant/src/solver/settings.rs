@@ -213,8 +213,8 @@ impl Settings {
         Self { smoothing: Some(mu), ..self }
     }
 
-    /// Whether up to 2000 free coordinates may be solved for at once, by a Newton step, where that
-    /// is cheaper than more epochs. It is on by default, and a plain run never does it.
+    /// Whether a factorisation may replace epochs where it is cheaper: a Newton step on the free
+    /// coordinates, or the interior-point method. It is on by default, and a plain run has none.
     pub fn refits(self, refits: bool) -> Self {
         Self { refits, ..self }
     }

@@ -12,6 +12,7 @@ use super::observer::Observer;
 use super::outer::goal::round_goal;
 use super::outer::line_search::Step;
 use super::outer::smoothing::LastRound;
+use super::outer::truncated;
 use super::outer::warm_start::WarmStart;
 use super::outer::working_set::WorkingSet;
 use super::reference;
@@ -30,6 +31,12 @@ fn rounds(
     warm: &mut WarmStart,
 ) -> Result<Status> {
     let (form, pool) = (&*state.form.clone(), state.pool);
+    if let Some(pair) = warm.given().and_then(|start| form.resume_pair(start, pool))
+        && let Some(status) = termination.judge_aside(state, &pair)?.status
+    {
+        warm.keep_pair(pair);
+        return Ok(status);
+    }
     let (mut at, mut smoothing) = warm.resume(form, &state.config.settings, pool);
     let mut last_round = None;
     warm.switch.begin(state);
@@ -47,11 +54,14 @@ fn rounds(
             }
             (at, smoothing) = warm.resume(form, &state.config.settings, pool);
             continue;
+        } else if truncated::applies(state) {
+            at = truncated::newton_step(state, at);
+            continue;
         }
         at = smoothing.recentre(form, at, &certificate, last_round, pool);
         let set = WorkingSet::choose(form, &at, last_round.is_none(), pool);
         let local = Local { form, set: &set, at: &at, smoothing: &smoothing.current };
-        warm.gram_cache.begin_round(certificate.error, last_round.is_none());
+        warm.gram_cache.begin_round(state, certificate.error, last_round.is_none());
         let round = local.fastest(&mut warm.gram_cache, state.rollbacks, pool);
         let guess = warm.extrapolate(form, &round.subproblem, &set, pool);
         let goal = round_goal(state, &round, &set, &certificate, &smoothing, warm, guess);

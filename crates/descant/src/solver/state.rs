@@ -88,6 +88,14 @@ impl<'a> SolverState<'a> {
         self.draws_left > 0 && self.pool.control().may_go_on()
     }
 
+    /// For a step that moves every coordinate without the engine, at the cost of two full passes.
+    pub(crate) fn count_epoch(&mut self) {
+        let units = self.form.units() as u64;
+        self.worker_stats[0].counts.updates += units;
+        self.draws_left = self.draws_left.saturating_sub(units);
+        self.work += self.pass_work;
+    }
+
     /// Runs `phase` for about `draws` more draws, and returns Σ v_i·t² over them.
     pub(crate) fn advance(
         &mut self,

@@ -8,6 +8,7 @@ use crate::duality::certificate::{Certificate, Evidence};
 use crate::duality::gap::Demand;
 use crate::error::{Error, Result};
 use crate::formulation::point::Evaluation;
+use crate::problem::datafit::losses::Loss;
 use crate::tuning::values::tuning;
 
 /// A run has stalled once it has gone without improvement for this many times the
@@ -74,10 +75,15 @@ impl Termination {
         let certificate = certified.certificate;
         state.work += state.pass_work + tuning().phase_work;
         if certificate.is_separating {
-            return Err(Error::Separable);
+            return Err(match state.form.objective.loss {
+                Loss::Cox { .. } => Error::NoOptimum(
+                    "the columns can rank every event above all rows still at risk, so no finite optimum exists; an l2 penalty gives one".into(),
+                ),
+                _ => Error::Separable,
+            });
         } else if !certificate.objective.is_finite() && self.incumbent.is_none() {
             return Err(Error::InvalidProblem(format!(
-                "the objective at the start is {}",
+                "the objective at the start is {}: the offsets, bounds or start give scores beyond the range of the loss",
                 certificate.objective
             )));
         }

@@ -159,6 +159,14 @@ tuning_table! {
     /// No row's curvature in that model is below this share of a safe one, so that a row whose
     /// loss is almost linear does not invite an endless step.
     least_curvature: f64 = 1e-3,
+    /// The Cox loss's model takes risk sets as one while their total risk grows by this factor.
+    span_growth: f64 = 1.5,
+    /// A smooth problem with several outputs or a coupled loss takes its Newton steps by conjugate gradients.
+    truncated_newton: bool = true,
+    /// Their preconditioner is the l2 term plus this share of the loss's diagonal.
+    diagonal_share: f64 = 0.1,
+    /// They end when the last iteration's gain, times their number, is this share of all gains.
+    truncation: f64 = 0.1,
     /// A small set of short columns is copied, so that it lies together in memory.
     compact_copies: bool = true,
     /// It is small up to this share of the nonzeros.
@@ -181,6 +189,8 @@ tuning_table! {
     gram_reuse: bool = true,
     /// A Newton model may use it while the curvatures have changed by no more than this share,
     most_drift: f64 = 0.3,
+    /// a new one would cost more than this share of a round's full passes,
+    stale_share: f64 = 0.25,
     /// and each such round cuts the error to this share.
     stale_gain: f64 = 0.3,
     /// A path of least squares on tall data runs on the factor of the whole Gram matrix.

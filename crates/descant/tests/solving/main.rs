@@ -9,4 +9,5 @@ mod fitting;
 mod gaps;
 mod handle;
 mod methods;
+mod outputs;
 mod resuming;

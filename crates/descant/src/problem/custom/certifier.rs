@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 
-/// A point p of a [`CustomProblem`](super::CustomProblem), with what the solver has computed from it.
+/// A point p of a [`CustomProblem`](crate::custom::CustomProblem), with what the solver has computed from it.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct Point<'a> {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::batch::{Quantity, RowBatch, fill};
 use super::custom::CustomLoss;
 use super::piecewise::Piecewise;
+use super::risk_sets::Ties;
 use super::row_loss::RowLoss;
 use super::smooth::{SmoothLoss, SmoothRow};
 use crate::problem::elastic::Elastic;
@@ -21,6 +22,8 @@ enum Targets {
 enum Formula<'a> {
     Piecewise(Piecewise),
     Smooth(&'a dyn SmoothLoss),
+    /// No sum over the scores, but a datafit of its own. This bounds a row's curvature.
+    Coupled(f64),
 }
 
 impl<'a> Formula<'a> {
@@ -29,15 +32,16 @@ impl<'a> Formula<'a> {
     fn of_row(self, target: f64, weight: f64) -> RowLoss<'a> {
         match self {
             Self::Piecewise(loss) => RowLoss::Conjugate(loss.conjugate(target, weight)),
-            Self::Smooth(loss) => RowLoss::Smooth(SmoothRow { loss, target, weight }),
+            Self::Smooth(loss) => RowLoss::Smooth(SmoothRow { loss, target, weight, offset: 0.0 }),
+            Self::Coupled(_) => unreachable!("a coupled datafit has no loss of one score"),
         }
     }
 }
 
-/// A line is `Variant { parameter = default }: "name", targets, formula;`.
+/// A line is `Variant { parameter: type = default }: "name", targets, formula;`.
 macro_rules! losses {
     ($(
-        $(#[$doc:meta])* $variant:ident $({ $(#[$about:meta])* $parameter:ident = $default:literal })?:
+        $(#[$doc:meta])* $variant:ident $({ $(#[$about:meta])* $parameter:ident: $type:ty = $default:expr })?:
         $name:literal, $targets:ident, $kind:ident($formula:expr);
     )+) => {
         /// The loss of a prediction `s` for a target `b`, with `r = |s − b|`.
@@ -46,7 +50,7 @@ macro_rules! losses {
         #[derive(Clone, Default)]
         #[non_exhaustive]
         pub enum Loss {
-            $($(#[$doc])* $variant $({ $(#[$about])* $parameter: f64 })?,)+
+            $($(#[$doc])* $variant $({ $(#[$about])* $parameter: $type })?,)+
             /// A loss of your own. It receives the targets unchanged.
             Custom(Arc<dyn CustomLoss>),
         }
@@ -80,15 +84,17 @@ macro_rules! losses {
             }
 
             #[inline(always)]
+            #[allow(unused_variables)]
             fn formula(&self) -> Formula<'_> {
-                match *self {
+                match self {
                     $(Self::$variant $({ $parameter })? => Formula::$kind($formula),)+
-                    Self::Custom(ref loss) => Formula::Smooth(loss),
+                    Self::Custom(loss) => Formula::Smooth(loss),
                 }
             }
 
+            #[allow(unused_variables)]
             pub(super) fn fill(&self, quantity: Quantity, rows: &RowBatch, cells: &mut [f64]) {
-                match *self {
+                match self {
                     $(Self::$variant $({ $parameter })? => {
                         let row = move |target, weight| Formula::$kind($formula).of_row(target, weight);
                         fill(row, quantity, rows, cells)
@@ -121,8 +127,8 @@ losses! {
     /// `r²/2` up to `delta`, then `delta·(r − delta/2)`.
     Huber {
         /// Where the loss turns from quadratic to linear.
-        delta = 1.0
-    }: "huber", Numbers, Piecewise(Piecewise::of_residual(1.0, delta));
+        delta: f64 = 1.0
+    }: "huber", Numbers, Piecewise(Piecewise::of_residual(1.0, *delta));
     /// `ln(1 + exp(−b·s))`.
     Logistic: "logistic", Classes, Smooth(&super::logistic::Logistic);
     /// `max(0, 1 − b·s)`.
@@ -131,10 +137,95 @@ losses! {
     SquaredHinge: "squared-hinge", Classes, Piecewise(Piecewise::of_margin(0.5, f64::INFINITY));
     /// `exp(s) − b·s + b·ln(b) − b`, for counts `b ≥ 0` whose mean is `exp(s)`.
     Poisson: "poisson", Numbers, Smooth(&super::poisson::Poisson);
+    /// `s + b·exp(−s) − ln(b) − 1`, for amounts `b > 0` whose mean is `exp(s)`.
+    Gamma: "gamma", Numbers, Smooth(&super::gamma::Gamma);
+    /// Half the Tweedie deviance, for amounts `b ≥ 0` whose mean is `exp(s)`.
+    Tweedie {
+        /// The variance goes by this power of the mean. It lies between 1 and 2.
+        power: f64 = 1.5
+    }: "tweedie", Numbers, Smooth(power);
+    /// `level·r` where `s` is below `b`, and `(1 − level)·r` where it is above.
+    Quantile {
+        /// The share of the targets that should lie below their predictions.
+        level: f64 = 0.5
+    }: "quantile", Numbers, Piecewise(Piecewise::of_quantile(*level));
+    /// `max(0, r − epsilon)`.
+    EpsilonInsensitive {
+        /// Errors up to this size cost nothing.
+        epsilon: f64 = 0.1
+    }: "epsilon-insensitive", Numbers, Piecewise(Piecewise::of_excess(*epsilon));
+    /// `ln(Σ_k exp(s_k)) − s_b`, with coefficients and an intercept for every class.
+    Multinomial: "multinomial", Classes, Coupled(0.5);
+    /// Cox's negative log partial likelihood. The targets are times, and it needs
+    /// [`events`](crate::ProblemBuilder::events).
+    Cox {
+        /// How it treats events at the same time.
+        ties: Ties = Ties::Efron
+    }: "cox", Numbers, Coupled(f64::INFINITY);
 }
 
 impl Loss {
-    /// Its formula, unless that is piecewise quadratic.
+    /// The name and the value of its numeric parameter, such as `delta`, if it has one.
+    pub fn parameter(&self) -> Option<(&'static str, f64)> {
+        self.clone().parameter_mut().map(|(name, value)| (name, *value))
+    }
+
+    /// The same loss with another value of the [`parameter`](Self::parameter) of this name; `None`
+    /// if it has no such one.
+    pub fn with_parameter(mut self, name: &str, value: f64) -> Option<Self> {
+        *self.parameter_mut().filter(|own| own.0 == name)?.1 = value;
+        Some(self)
+    }
+
+    fn parameter_mut(&mut self) -> Option<(&'static str, &mut f64)> {
+        match self {
+            Self::Huber { delta } => Some(("delta", delta)),
+            Self::Tweedie { power } => Some(("power", power)),
+            Self::Quantile { level } => Some(("level", level)),
+            Self::EpsilonInsensitive { epsilon } => Some(("epsilon", epsilon)),
+            _ => None,
+        }
+    }
+
+    /// What its parameter must be, if it is not that: "must be positive", say.
+    #[doc(hidden)]
+    pub fn parameter_fault(&self) -> Option<&'static str> {
+        let (holds, rule) = match *self {
+            Self::Huber { delta } => (delta > 0.0, "must be positive"),
+            Self::Tweedie { power } => (
+                1.0 < power && power < 2.0,
+                "must be above 1 and below 2, which are the poisson and gamma losses",
+            ),
+            Self::Quantile { level } => (0.0 < level && level < 1.0, "must be above 0 and below 1"),
+            Self::EpsilonInsensitive { epsilon } => (epsilon >= 0.0, "must not be negative"),
+            _ => return None,
+        };
+        (!holds).then_some(rule)
+    }
+
+    /// Whether it is no sum of functions of one score each.
+    pub(crate) fn is_coupled(&self) -> bool {
+        matches!(self.formula(), Formula::Coupled(_))
+    }
+
+    /// The Lipschitz constant of the slope of a row of this weight.
+    pub(crate) fn curvature_bound(&self, weight: f64) -> f64 {
+        match self.formula() {
+            Formula::Coupled(bound) => weight * bound,
+            _ => self.of_row(1.0, weight).curvature_bound(),
+        }
+    }
+
+    pub(crate) fn variance_power(&self) -> Option<f64> {
+        self.smooth_formula()?.variance_power()
+    }
+
+    /// The target that a score predicts.
+    pub(crate) fn mean(&self, score: f64) -> f64 {
+        if self.variance_power().is_some() { score.exp() } else { score }
+    }
+
+    /// Its formula, unless that is piecewise quadratic or coupled.
     pub(crate) fn smooth_formula(&self) -> Option<&dyn SmoothLoss> {
         if let Formula::Smooth(loss) = self.formula() { Some(loss) } else { None }
     }
@@ -145,7 +236,7 @@ impl Loss {
 
     /// Whether its slope has no Lipschitz constant, though it has no kink.
     pub(crate) fn has_unbounded_curvature(&self) -> bool {
-        self.smooth_formula().is_some_and(|loss| loss.curvature_bound().is_infinite())
+        self.is_smooth() && self.curvature_bound(1.0).is_infinite()
     }
 
     /// Whether adding a constant to both prediction and target changes nothing.

@@ -5,16 +5,76 @@ use std::sync::Arc;
 /// Clones share the numbers.
 #[derive(Clone)]
 pub(crate) struct Observations {
-    /// ±1 for two classes, and 0, 1, 2 … for more.
+    /// ±1 for two classes, and 0, 1, 2 … for more. Of several a row, all first ones come first.
     pub targets: Arc<[f64]>,
+    pub targets_per_row: usize,
     pub weights: Option<Arc<[f64]>>,
+    /// What is added to each row's score, unless it has been taken off the targets instead.
+    pub offsets: Option<Arc<[f64]>>,
     /// The labels, ascending; none in a regression.
     pub classes: Arc<[f64]>,
+    /// If the targets are times.
+    pub events: Option<Arc<Events>>,
+}
+
+pub(crate) struct Events {
+    /// Whether each row's time is that of an event, and not of censoring.
+    pub has_happened: Vec<bool>,
+    /// The rows from the latest to the earliest. Of equal times, the censored come first.
+    pub order: Vec<u32>,
+}
+
+impl Events {
+    pub(crate) fn new(has_happened: Vec<bool>, times: &[f64]) -> Self {
+        // Adding 0 turns -0 into 0.
+        let row = |j: usize| (times[j] + 0.0, has_happened[j], j as u32);
+        let mut rows = Vec::from_iter((0..times.len()).map(row));
+        rows.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        Self { has_happened, order: rows.into_iter().map(|row| row.2).collect() }
+    }
 }
 
 impl Observations {
+    pub(crate) fn new(targets: Arc<[f64]>) -> Self {
+        Self {
+            targets,
+            targets_per_row: 1,
+            weights: None,
+            offsets: None,
+            classes: [].into(),
+            events: None,
+        }
+    }
+
+    /// The rows.
     pub(crate) fn len(&self) -> usize {
-        self.targets.len()
+        self.targets.len() / self.targets_per_row
+    }
+
+    /// With each target as a row of its own.
+    pub(crate) fn stacked(&self) -> Self {
+        let repeated = |list: &Option<Arc<[f64]>>| match self.targets_per_row {
+            1 => list.clone(),
+            copies => list.as_ref().map(|list| list.repeat(copies).into()),
+        };
+        let (weights, offsets) = (repeated(&self.weights), repeated(&self.offsets));
+        Self { targets_per_row: 1, weights, offsets, ..self.clone() }
+    }
+
+    pub(crate) fn offset(&self, row: usize) -> f64 {
+        self.offsets.as_ref().map_or(0.0, |offsets| offsets[row])
+    }
+
+    pub(crate) fn is_event(&self, row: usize) -> bool {
+        self.events.as_ref().is_some_and(|events| events.has_happened[row])
+    }
+
+    /// The weight of the row of any output's score.
+    #[inline(always)]
+    pub(crate) fn weight_of_score(&self, score: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| {
+            *weights.get(score).unwrap_or_else(|| &weights[score % weights.len()])
+        })
     }
 
     #[inline(always)]

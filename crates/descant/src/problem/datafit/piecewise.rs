@@ -1,11 +1,12 @@
-//! Piecewise quadratic losses. Each is the conjugate of an [`Elastic`], and so is four numbers.
+//! Piecewise quadratic losses. Each is the conjugate of an [`Elastic`], and so is a few numbers.
 
 use crate::problem::elastic::Elastic;
 
-/// The supremum of `y·(s − b) − softness/2·y²` over `lower ≤ y ≤ upper`.
+/// The supremum of `y·(s − b) − slack·|y| − softness/2·y²` over `lower ≤ y ≤ upper`.
 #[derive(Clone, Copy)]
 pub(crate) struct Piecewise {
     softness: f64,
+    slack: f64,
     lower: f64,
     upper: f64,
     /// Whether it is a loss of the margin b·s, so that the bounds are mirrored for b = −1.
@@ -15,12 +16,22 @@ pub(crate) struct Piecewise {
 impl Piecewise {
     /// A loss of s − b whose slope rises by 1/`softness` until it is `steepest`.
     pub(super) const fn of_residual(softness: f64, steepest: f64) -> Self {
-        Self { softness, lower: -steepest, upper: steepest, is_of_margin: false }
+        Self { softness, slack: 0.0, lower: -steepest, upper: steepest, is_of_margin: false }
     }
 
     /// The same for 1 − b·s, and 0 where that is negative.
     pub(super) const fn of_margin(softness: f64, steepest: f64) -> Self {
-        Self { softness, lower: -steepest, upper: 0.0, is_of_margin: true }
+        Self { softness, slack: 0.0, lower: -steepest, upper: 0.0, is_of_margin: true }
+    }
+
+    /// A loss of s − b with the slope −`level` on one side, and 1 − `level` on the other.
+    pub(super) const fn of_quantile(level: f64) -> Self {
+        Self { lower: -level, upper: 1.0 - level, ..Self::of_residual(0.0, 1.0) }
+    }
+
+    /// How far |s − b| exceeds `slack`.
+    pub(super) const fn of_excess(slack: f64) -> Self {
+        Self { slack, ..Self::of_residual(0.0, 1.0) }
     }
 
     pub(super) fn is_smooth(self) -> bool {
@@ -37,6 +48,6 @@ impl Piecewise {
         let (lower, upper) = (weight * self.lower, weight * self.upper);
         let (lower, upper) =
             if self.is_of_margin && target <= 0.0 { (0.0 - upper, -lower) } else { (lower, upper) };
-        Elastic { linear: target, l1: 0.0, l2: self.softness / weight, lower, upper }
+        Elastic { linear: target, l1: self.slack, l2: self.softness / weight, lower, upper }
     }
 }

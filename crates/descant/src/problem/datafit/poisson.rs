@@ -1,26 +1,24 @@
 //! Half the Poisson deviance of the mean e^s from a count b: e^s − b·s + b·ln b − b.
 
 use super::smooth::SmoothLoss;
+use crate::linalg::elementary::{divergence, exp};
 
 pub(super) struct Poisson;
 
 impl SmoothLoss for Poisson {
+    #[inline(always)]
     fn value(&self, score: f64, count: f64) -> f64 {
-        // Measured from the score that fits the count, no large terms cancel.
-        let excess = score - count.ln();
-        if excess < 1.0 {
-            count * (excess.exp_m1() - excess)
-        } else {
-            score.exp() - count * (1.0 + excess.min(f64::MAX))
-        }
+        divergence(count, score)
     }
 
+    #[inline(always)]
     fn slope(&self, score: f64, count: f64) -> f64 {
-        score.exp() - count
+        exp(score) - count
     }
 
+    #[inline(always)]
     fn curvature(&self, score: f64, _slope: f64, _count: f64) -> f64 {
-        score.exp()
+        exp(score)
     }
 
     fn conjugate(&self, slope: f64, count: f64) -> f64 {
@@ -28,10 +26,12 @@ impl SmoothLoss for Poisson {
     }
 
     /// The deviance from the mean that the slope stands for.
+    #[inline(always)]
     fn fenchel_gap(&self, score: f64, slope: f64, count: f64) -> f64 {
-        self.value(score, (count + slope).max(0.0))
+        divergence((count + slope).max(0.0), score)
     }
 
+    #[inline(always)]
     fn slope_range(&self, count: f64) -> (f64, f64) {
         (-count, f64::INFINITY)
     }
@@ -44,7 +44,7 @@ impl SmoothLoss for Poisson {
         (count < 0.0).then_some("must not be negative")
     }
 
-    fn mean(&self, score: f64) -> f64 {
-        score.exp()
+    fn variance_power(&self) -> Option<f64> {
+        Some(1.0)
     }
 }

@@ -11,6 +11,17 @@ pub(crate) enum RowLoss<'a> {
 }
 
 impl RowLoss<'_> {
+    /// The same of the score plus `offset`.
+    #[inline(always)]
+    pub(super) fn with_offset(self, offset: f64) -> Self {
+        match self {
+            Self::Conjugate(elastic) => {
+                Self::Conjugate(Elastic { linear: elastic.linear - offset, ..elastic })
+            }
+            Self::Smooth(row) => Self::Smooth(SmoothRow { offset, ..row }),
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn value(&self, score: f64) -> f64 {
         match self {
@@ -31,7 +42,9 @@ impl RowLoss<'_> {
     pub(super) fn slope_in_lanes(&self, score: f64) -> f64 {
         match self {
             Self::Conjugate(_) => self.slope(score),
-            Self::Smooth(row) => row.weight * row.loss.slope_in_lanes(score, row.target),
+            Self::Smooth(row) => {
+                row.weight * row.loss.slope_in_lanes(score + row.offset, row.target)
+            }
         }
     }
 

@@ -21,7 +21,8 @@ pub(crate) struct RowWise {
 impl RowWise {
     #[inline(always)]
     pub(crate) fn row(&self, row: usize) -> RowLoss<'_> {
-        self.loss.of_row(self.observed.targets[row], self.observed.weight(row))
+        let loss = self.loss.of_row(self.observed.targets[row], self.observed.weight(row));
+        self.observed.offsets.as_ref().map_or(loss, |offsets| loss.with_offset(offsets[row]))
     }
 
     /// The quantity of every row. Where it needs only scores or only slopes, give those twice.
@@ -39,9 +40,15 @@ impl RowWise {
     }
 
     fn fill(&self, quantity: Quantity, at: [&[f64]; 2], rows: Range<usize>, cells: &mut [f64]) {
-        let Observations { targets, weights, .. } = &self.observed;
-        let [scores, slopes, targets] = [at[0], at[1], targets].map(|all| &all[rows.clone()]);
-        let weights = weights.as_ref().map_or(&UNIT_WEIGHTS[..], |all| &all[rows]);
+        let Observations { targets, weights, offsets, .. } = &self.observed;
+        let [mut scores, slopes, targets] = [at[0], at[1], targets].map(|all| &all[rows.clone()]);
+        let weights = weights.as_ref().map_or(&UNIT_WEIGHTS[..], |all| &all[rows.clone()]);
+        let sums: Vec<f64>;
+        if let Some(offsets) = offsets {
+            sums =
+                scores.iter().zip(&offsets[rows]).map(|(score, offset)| score + offset).collect();
+            scores = &sums;
+        }
         self.loss.fill(quantity, &RowBatch { scores, slopes, targets, weights }, cells);
     }
 }

@@ -56,43 +56,44 @@ pub(crate) trait SmoothLoss: Send + Sync {
         None
     }
 
-    /// The target that a score predicts.
-    fn mean(&self, score: f64) -> f64 {
-        score
+    /// For the deviance of the mean e^score: the power of that mean which the variance goes by.
+    fn variance_power(&self) -> Option<f64> {
+        None
     }
 }
 
-/// A smooth loss with its row's target, and its weight, which is positive.
+/// A smooth loss with its row's target, its weight, which is positive, and its offset.
 #[derive(Clone, Copy)]
 pub(crate) struct SmoothRow<'a> {
     pub loss: &'a dyn SmoothLoss,
     pub target: f64,
     pub weight: f64,
+    pub offset: f64,
 }
 
 impl SmoothRow<'_> {
     #[inline(always)]
     pub(crate) fn value(&self, score: f64) -> f64 {
-        self.weight * self.loss.value(score, self.target)
+        self.weight * self.loss.value(score + self.offset, self.target)
     }
 
     #[inline(always)]
     pub(crate) fn slope(&self, score: f64) -> f64 {
-        self.weight * self.loss.slope(score, self.target)
+        self.weight * self.loss.slope(score + self.offset, self.target)
     }
 
     #[inline(always)]
     pub(crate) fn curvature(&self, score: f64, slope: f64) -> f64 {
-        self.weight * self.loss.curvature(score, slope / self.weight, self.target)
+        self.weight * self.loss.curvature(score + self.offset, slope / self.weight, self.target)
     }
 
     pub(crate) fn conjugate(&self, slope: f64) -> f64 {
-        self.weight * self.loss.conjugate(slope / self.weight, self.target)
+        self.weight * self.loss.conjugate(slope / self.weight, self.target) - slope * self.offset
     }
 
     #[inline(always)]
     pub(crate) fn fenchel_gap(&self, score: f64, slope: f64) -> f64 {
-        self.weight * self.loss.fenchel_gap(score, slope / self.weight, self.target)
+        self.weight * self.loss.fenchel_gap(score + self.offset, slope / self.weight, self.target)
     }
 
     #[inline(always)]
@@ -107,7 +108,8 @@ impl SmoothRow<'_> {
     pub(crate) fn conjugate_minimiser(&self, tilt: f64, curvature: f64, near: f64) -> f64 {
         let (lower, upper) = self.slope_range();
         let (mut low, mut high) = (tilt - curvature * upper, tilt - curvature * lower);
-        let mut score = clip(self.loss.score_near(near / self.weight, self.target), low, high);
+        let guess = self.loss.score_near(near / self.weight, self.target) - self.offset;
+        let mut score = clip(guess, low, high);
         let mut last_step = f64::INFINITY;
         for _ in 0..MAX_ITERATIONS {
             let slope = self.slope(score);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::custom::CustomPenalty;
 use super::term::Term;
+use crate::linalg::vector::repeat_each;
 use crate::problem::elastic::Elastic;
 
 /// One of a problem's three penalties.
@@ -45,6 +46,10 @@ impl<T: Copy> PerColumn<T> {
         }
     }
 
+    fn stacked(&self, outputs: usize) -> Self {
+        self.listed().map_or_else(|| self.clone(), |each| Self::Each(repeat_each(each, outputs)))
+    }
+
     fn reordered(&self, order: &[u32]) -> Self {
         let each = || order.iter().map(|&column| self.get(column as usize)).collect();
         self.listed().map_or_else(|| self.clone(), |_| Self::Each(each()))
@@ -84,6 +89,9 @@ pub(crate) struct PenaltyTable {
     /// Not counting the intercept, which comes after them and is never penalised.
     pub columns: usize,
     pub intercept: bool,
+    /// The scores of each row. Each has its own coefficients and intercept, but a problem's table
+    /// lists a column once, and only its formulation's is [`stacked`](Self::stacked).
+    pub outputs: usize,
 }
 
 impl PenaltyTable {
@@ -102,6 +110,7 @@ impl PenaltyTable {
             groups: None,
             columns,
             intercept: false,
+            outputs: 1,
         }
     }
 
@@ -129,6 +138,24 @@ impl PenaltyTable {
         Self { factors, scales, bounds: self.bounds.reordered(order), groups, ..self.clone() }
     }
 
+    /// With neighbouring entries for each column's outputs.
+    pub(crate) fn stacked(&self) -> Self {
+        let outputs = self.outputs;
+        Self {
+            factors: self.factors.stacked(outputs),
+            scales: self.scales.stacked(outputs),
+            bounds: self.bounds.stacked(outputs),
+            groups: self.groups.as_deref().map(|labels| repeat_each(labels, outputs)),
+            columns: self.columns * outputs,
+            ..self.clone()
+        }
+    }
+
+    /// The coordinates that follow the columns'.
+    pub(crate) fn intercepts(&self) -> usize {
+        self.outputs * usize::from(self.intercept)
+    }
+
     #[inline(always)]
     pub(crate) fn term(&self, column: usize) -> Term<'_> {
         match (&self.custom, self.factor(column)) {
@@ -142,7 +169,7 @@ impl PenaltyTable {
     /// The column's built-in terms.
     #[inline(always)]
     pub(crate) fn elastic(&self, column: usize) -> Elastic {
-        if column == self.columns {
+        if column >= self.columns {
             return Elastic::ZERO;
         }
         let (factor, scale, bounds) =
@@ -159,13 +186,13 @@ impl PenaltyTable {
 
     #[inline(always)]
     pub(crate) fn factor(&self, column: usize) -> f64 {
-        if column == self.columns { 0.0 } else { self.factors.get(column) }
+        if column >= self.columns { 0.0 } else { self.factors.get(column) }
     }
 
     /// The weight of the norm of the group that holds `column`.
     #[inline(always)]
     pub(crate) fn group_weight(&self, column: usize) -> f64 {
-        if column == self.columns { 0.0 } else { self.group_l2 }
+        if column >= self.columns { 0.0 } else { self.group_l2 }
     }
 
     fn are_entries_alike(&self) -> bool {
@@ -192,7 +219,7 @@ impl PenaltyTable {
     pub(crate) fn unpenalised_columns(&self) -> Vec<u32> {
         let first =
             if self.are_entries_alike() && !self.is_unpenalised(0) { self.columns } else { 0 };
-        let columns = first..self.columns + usize::from(self.intercept);
+        let columns = first..self.columns + self.intercepts();
         columns.filter(|&column| self.is_unpenalised(column)).map(|column| column as u32).collect()
     }
 

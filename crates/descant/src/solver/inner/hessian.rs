@@ -5,7 +5,7 @@ use std::ops::Range;
 use faer::Mat;
 
 use crate::engine::iterate::State;
-use crate::engine::subproblem::Subproblem;
+use crate::engine::subproblem::{RowModels, Subproblem};
 use crate::linalg::vector::norm;
 use crate::parallel::team::Team;
 
@@ -13,9 +13,14 @@ fn columns(subproblem: &Subproblem, free: &[usize]) -> Vec<u32> {
     free.iter().map(|&i| subproblem.columns[i]).collect()
 }
 
+/// Those that the rows' curvatures have.
+fn signs(subproblem: &Subproblem) -> &'static [f64] {
+    if let RowModels::Signed { .. } = subproblem.rows { &[1.0, -1.0] } else { &[1.0] }
+}
+
 /// The work of forming and factoring it, in nonzeros.
 pub(crate) fn work(subproblem: &Subproblem, free: &[usize]) -> f64 {
-    subproblem.matrix.gram_shape(&columns(subproblem, free)).work()
+    signs(subproblem).len() as f64 * subproblem.matrix.gram_shape(&columns(subproblem, free)).work()
 }
 
 /// Its lower triangle; `None` if the run was stopped.
@@ -25,10 +30,16 @@ pub(crate) fn lower(
     free: &[usize],
     team: &dyn Team,
 ) -> Option<Mat<f64>> {
-    let roots = team.tabulate(iterate.residuals.len(), |j| {
-        subproblem.rows.curvature(j, iterate.residuals[j]).sqrt()
-    });
-    let mut hessian = subproblem.matrix.gram(&columns(subproblem, free), &roots, team)?;
+    let part = |sign: f64| {
+        let roots = team.tabulate(iterate.residuals.len(), |j| {
+            (sign * subproblem.rows.curvature(j, iterate.residuals[j])).max(0.0).sqrt()
+        });
+        subproblem.matrix.gram(&columns(subproblem, free), &roots, team)
+    };
+    let mut hessian = part(1.0)?;
+    for &sign in &signs(subproblem)[1..] {
+        hessian -= part(sign)?;
+    }
     for (k, &i) in free.iter().enumerate() {
         hessian[(k, k)] += subproblem.terms.get(i).elastic()?.l2;
     }

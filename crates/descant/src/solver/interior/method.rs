@@ -10,7 +10,7 @@
 
 use super::bounded::{Aim, Bounded, Reach};
 use super::system::{Factored, NewtonSystem};
-use super::variables::Coefficient;
+use super::variables::{Coefficient, Difference};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
 use crate::linalg::vector::{parallel_dot, parallel_sum};
@@ -30,7 +30,8 @@ pub(super) struct InteriorPoint<'a> {
     system: &'a NewtonSystem,
     team: &'a dyn Team,
     coefficients: Vec<Coefficient>,
-    /// y; empty for a smooth loss.
+    /// y; empty for a smooth loss. If its terms have kinks, these are all positive parts, and then
+    /// all negative ones.
     rows: Vec<Bounded>,
     scores: Vec<f64>,
     bounds: f64,
@@ -92,13 +93,19 @@ impl<'a> InteriorPoint<'a> {
         });
         let scores = data.times(&team.tabulate(width, |i| coefficients[i].value()), team);
         let losses = form.datafit.by_rows().filter(|losses| losses.loss.smooth_formula().is_none());
-        let row = |j: usize| match losses.map(|losses| losses.row(j)) {
-            Some(RowLoss::Conjugate(term)) => {
-                Bounded::new(term, observed.weight(j), product).balanced(-scores[j])
-            }
-            _ => Bounded::fixed(0.0),
+        let term = |j: usize| match losses?.row(j) {
+            RowLoss::Conjugate(term) => Some(term),
+            RowLoss::Smooth(_) => None,
         };
-        let rows = team.tabulate(losses.map_or(0, |_| height), row);
+        let is_split = (0..height).map_while(term).any(|term| term.l1 > 0.0);
+        let part = |place: usize| {
+            let (j, sign) = if place < height { (place, 1.0) } else { (place - height, -1.0) };
+            let Some(term) = term(j) else { return Bounded::fixed(0.0) };
+            let term = if sign > 0.0 { term } else { term.mirrored() };
+            let term = if is_split { Difference::positive(term) } else { term };
+            Bounded::new(term, observed.weight(j), product).balanced(-sign * scores[j])
+        };
+        let rows = team.tabulate(losses.map_or(0, |_| height << usize::from(is_split)), part);
         let all = || rows.iter().chain(coefficients.iter().flat_map(|x| &x.parts));
         Self {
             bounds: all().map(Bounded::bounds).sum::<usize>().max(1) as f64,
@@ -119,7 +126,12 @@ impl<'a> InteriorPoint<'a> {
     fn slopes(&self) -> Vec<f64> {
         match self.rows.as_slice() {
             [] => self.form.datafit.gradient(&self.scores, self.team),
-            rows => self.team.tabulate(rows.len(), |j| rows[j].value),
+            rows => {
+                let (positive, negative) = rows.split_at(self.scores.len());
+                self.team.tabulate(positive.len(), |j| {
+                    positive[j].value - negative.get(j).map_or(0.0, |y| y.value)
+                })
+            }
         }
     }
 
@@ -139,7 +151,11 @@ impl<'a> InteriorPoint<'a> {
         let (form, system, team, y) = (self.form, self.system, self.team, self.slopes());
         let weights = match self.rows.as_slice() {
             [] => form.datafit.curvature(&self.scores, &y, team),
-            rows => team.tabulate(rows.len(), |j| rows[j].curvature().recip()),
+            rows => team.tabulate(y.len(), |j| {
+                difference(rows, y.len(), j)
+                    .map_or_else(|| rows[j].curvature(), |y| y.curvature())
+                    .recip()
+            }),
         };
         let diagonal = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].curvature());
         let factored =
@@ -193,10 +209,21 @@ impl<'a> InteriorPoint<'a> {
         let Self { team, coefficients, rows, scores, .. } = self;
         let f = team
             .tabulate(coupling.len(), |i| coefficients[i].gradient(aims.of_parts(i)) + coupling[i]);
-        let r = team.tabulate(scores.len(), |j| {
-            rows.get(j).map_or(0.0, |y| y.gradient(aims.of_row(j)) - scores[j])
+        let (height, both) =
+            (scores.len(), |j: usize| [j, scores.len() + j].map(|k| aims.of_row(k)));
+        let r = team.tabulate(height, |j| match difference(rows, height, j) {
+            Some(y) => y.gradient(both(j)) - scores[j],
+            None => rows.get(j).map_or(0.0, |y| y.gradient(aims.of_row(j)) - scores[j]),
         });
-        let (dx, dy) = factored.solve(&f, &r, is_accurate, *team);
+        let (dx, mut dy) = factored.solve(&f, &r, is_accurate, *team);
+        if rows.len() > height {
+            let shared = team.tabulate(height, |j| {
+                difference(rows, height, j).map_or([0.0; 2], |y| y.shared(dy[j], both(j)))
+            });
+            dy = team.tabulate(rows.len(), |k| {
+                if k < height { shared[k][0] } else { shared[k - height][1] }
+            });
+        }
         let parts = team.tabulate(dx.len(), |i| coefficients[i].shared(dx[i], aims.of_parts(i)));
         let of_coefficients = team.map_chunks(dx.len(), |chunk| {
             let mut reach = Reach::default();
@@ -241,6 +268,12 @@ impl<'a> InteriorPoint<'a> {
             .take(MOST_HALVINGS)
             .find(descends)
     }
+}
+
+/// Row j's two parts, if it has two.
+#[inline(always)]
+fn difference(rows: &[Bounded], height: usize, j: usize) -> Option<Difference> {
+    rows.get(height + j).map(|&negative| Difference([rows[j], negative]))
 }
 
 impl NewtonStep {

@@ -69,6 +69,7 @@ impl Switch {
             && !state.pool.is_distributed()
             && objective.is_built_in()
             && objective.penalties.group_l2 == 0.0
+            && objective.penalties.outputs == 1
             && state.form.datafit.by_rows().is_some();
     }
 

@@ -16,10 +16,7 @@ impl Coefficient {
     /// `size` is a guess at its order of magnitude, and `product` the first s·z.
     pub(super) fn new(term: Elastic, size: f64, product: f64) -> Self {
         let margin = size.min(product / term.l1).min((product / term.l2).sqrt());
-        let positive = |term: Elastic| {
-            let part = Elastic { linear: term.l1, lower: term.lower.max(0.0), ..term };
-            Bounded::new(part, margin, product)
-        };
+        let positive = |term| Bounded::new(Difference::positive(term), margin, product);
         let (is_split, none) =
             (term.l1 > 0.0 && term.lower < 0.0 && term.upper > 0.0, Bounded::fixed(0.0));
         let parts = match is_split {
@@ -56,26 +53,45 @@ impl Coefficient {
     }
 
     pub(super) fn curvature(&self) -> f64 {
-        let [first, second] = self.parts.map(|part| part.curvature());
-        if self.is_split { 1.0 / (1.0 / first + 1.0 / second) } else { first }
+        if self.is_split { Difference(self.parts).curvature() } else { self.parts[0].curvature() }
     }
 
     /// Without the coupling Aᵀy.
     pub(super) fn gradient(&self, aims: [Aim; 2]) -> f64 {
-        let step = |k: usize| self.parts[k].gradient(aims[k]) / self.parts[k].curvature();
-        match self.is_split {
-            true => self.curvature() * (step(0) - step(1)),
-            false => self.parts[0].gradient(aims[0]),
+        if self.is_split {
+            Difference(self.parts).gradient(aims)
+        } else {
+            self.parts[0].gradient(aims[0])
         }
+    }
+
+    pub(super) fn shared(&self, change: f64, aims: [Aim; 2]) -> [f64; 2] {
+        if self.is_split { Difference(self.parts).shared(change, aims) } else { [change, 0.0] }
+    }
+}
+
+/// A positive part less a negative one, as one variable.
+pub(super) struct Difference(pub [Bounded; 2]);
+
+impl Difference {
+    /// The term of the positive part. That of the negative part comes from the mirrored term.
+    pub(super) fn positive(term: Elastic) -> Elastic {
+        Elastic { linear: term.linear + term.l1, lower: term.lower.max(0.0), ..term }
+    }
+
+    pub(super) fn curvature(&self) -> f64 {
+        1.0 / (1.0 / self.0[0].curvature() + 1.0 / self.0[1].curvature())
+    }
+
+    pub(super) fn gradient(&self, aims: [Aim; 2]) -> f64 {
+        let step = |k: usize| self.0[k].gradient(aims[k]) / self.0[k].curvature();
+        self.curvature() * (step(0) - step(1))
     }
 
     /// How the parts share a change. The stiffer one's is found first, so that it keeps its digits.
     pub(super) fn shared(&self, change: f64, aims: [Aim; 2]) -> [f64; 2] {
-        if !self.is_split {
-            return [change, 0.0];
-        }
-        let [first, second] = self.parts.map(|part| part.curvature());
-        let both = self.parts[0].gradient(aims[0]) + self.parts[1].gradient(aims[1]);
+        let [first, second] = self.0.map(|part| part.curvature());
+        let both = self.0[0].gradient(aims[0]) + self.0[1].gradient(aims[1]);
         if first > second {
             let positive = (second * change - both) / (first + second);
             [positive, positive - change]

@@ -16,10 +16,10 @@ use crate::solver::observer::{Embedding, scatter};
 use crate::solver::subproblem::build::Round;
 
 /// Halvings before the step is as good as none.
-const MAX_HALVINGS: usize = 60;
+pub(super) const MAX_HALVINGS: usize = 60;
 const ARMIJO_SHARE: f64 = 0.01;
 /// A rise of the objective by less than this share is rounding.
-const OBJECTIVE_BLUR: f64 = 1e-13;
+pub(super) const OBJECTIVE_BLUR: f64 = 1e-13;
 
 pub(crate) struct Step {
     pub embedding: Embedding,
@@ -50,18 +50,28 @@ impl Step {
         let (form, smoothing, coordinates) = (form.clone(), smoothing.clone(), coordinates.clone());
         let Subproblem { start, linear, matrix, .. } = round.subproblem;
         drop(matrix);
-        let point = self.embedding.into_point(minimiser, team);
+        let mut point = self.embedding.into_point(minimiser, team);
+        form.shift_classes(&coordinates, &mut point);
         let image = form.image(&point, team);
+        let aimed = self.old.as_ref().map_or(Vec::new(), |_| gathered(&point, &coordinates, team));
         // Nearly every step is taken whole, and then its loss serves the certificate too.
         let mut end = form.evaluate_near(point, image, &smoothing, team);
         let Some((old_image, old_loss)) = &self.old else { return end };
         let (coordinates, start, gradient) = (&coordinates, &start, &linear);
-        let line =
-            Line { form: &form, coordinates, start, gradient, old_image, old_loss: *old_loss };
+        let line = Line {
+            form: &form,
+            coordinates,
+            start,
+            aimed: &aimed,
+            gradient,
+            old_image,
+            old_loss: *old_loss,
+        };
         if line.backtrack(&mut end, minimiser, team) == 1.0 {
             return end;
         }
-        form.evaluate(end.point, &smoothing, team)
+        let image = form.image(&end.point, team);
+        form.evaluate_near(end.point, image, &smoothing, team)
     }
 }
 
@@ -70,6 +80,8 @@ struct Line<'a> {
     form: &'a Formulation,
     coordinates: &'a [u32],
     start: &'a [f64],
+    /// Where it ends, before the intercept's own step, which suits that end alone.
+    aimed: &'a [f64],
     gradient: &'a [f64],
     old_image: &'a [f64],
     old_loss: f64,
@@ -80,15 +92,22 @@ impl Line<'_> {
     /// point of `end` there, and spoils the rest.
     fn backtrack(&self, end: &mut Evaluation, minimiser: &[f64], team: &dyn Team) -> f64 {
         let _stage = team.enter(Stage::LineSearch);
-        let Self { form, coordinates, start, gradient, old_image, old_loss } = *self;
+        let Self { form, coordinates, start, aimed, gradient, old_image, old_loss } = *self;
         let (reached, mut loss) =
             (gathered(&end.point, coordinates, team), form.loss_at(end, team));
-        let mut penalty_at = |share: f64| {
-            let between = |k: usize| reached[k] + (1.0 - share) * (start[k] - reached[k]);
-            scatter(form, coordinates, &between, &mut end.point, team);
-            penalty_value(form, &end.point, Some(coordinates), team)
+        let penalty_at = |share: f64, point: &mut [f64]| {
+            let far = if share == 1.0 { &reached } else { aimed };
+            scatter(
+                form,
+                coordinates,
+                &|k| far[k] + (1.0 - share) * (start[k] - far[k]),
+                point,
+                team,
+            );
+            penalty_value(form, point, Some(coordinates), team)
         };
-        let (old_penalty, mut penalty) = (penalty_at(0.0), penalty_at(1.0));
+        let (old_penalty, mut penalty) =
+            (penalty_at(0.0, &mut end.point), penalty_at(1.0, &mut end.point));
         let before = form.side.joined(old_loss, old_penalty, team);
         let slope = parallel_sum(start.len(), team, |k| gradient[k] * (minimiser[k] - start[k]));
         let promised = team.total(slope + penalty - old_penalty).min(0.0);
@@ -100,8 +119,11 @@ impl Line<'_> {
                 break;
             }
             share *= 0.5;
-            penalty = penalty_at(share);
-            team.update(&mut end.image, |j, new| *new = 0.5 * (*new + old_image[j]));
+            penalty = penalty_at(share, &mut end.point);
+            match share == 0.5 && form.objective.penalties.intercept {
+                true => end.image = form.image(&end.point, team),
+                false => team.update(&mut end.image, |j, new| *new = 0.5 * (*new + old_image[j])),
+            }
             loss = form.datafit.value(&end.image, team);
         }
         share

@@ -3,5 +3,6 @@
 pub(crate) mod goal;
 pub(crate) mod line_search;
 pub(crate) mod smoothing;
+pub(crate) mod truncated;
 pub(crate) mod warm_start;
 pub(crate) mod working_set;

@@ -53,6 +53,10 @@ impl WarmStart {
         (self.given, self.reached, self.history) = (Some(start), None, PathHistory::default());
     }
 
+    pub(crate) fn given(&self) -> Option<&Predictor> {
+        self.given.as_ref()
+    }
+
     /// Where the last run ended, unless it was a plain one.
     pub(crate) fn reached(&self) -> Option<&Evaluation> {
         self.reached.as_ref().map(|reached| &reached.at)

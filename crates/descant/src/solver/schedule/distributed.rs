@@ -21,6 +21,10 @@ pub(crate) fn check(problem: &Problem, config: &Config) -> Result<()> {
         (&objective.penalties, config.side.row_functions(objective, &*objective.datafit()));
     let refusals = [
         (penalty.intercept, "an intercept"),
+        (
+            objective.loss.is_coupled() || penalty.outputs > 1,
+            "several targets, or the multinomial or cox loss",
+        ),
         (penalty.groups.is_some(), "groups"),
         (!objective.is_built_in(), "a custom loss, penalty or problem"),
         (penalty.factors.listed().is_some(), "penalty factors"),

@@ -7,10 +7,14 @@ use crate::engine::stepsizes;
 use crate::engine::subproblem::{BlockPenalty, RowModels, Subproblem, TermList};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
+use crate::linalg::downdate::Downdate;
+use crate::linalg::matrix::Matrix;
+use crate::linalg::stacked::{StackedColumns, StackedView, columns_of};
 use crate::linalg::vector::gathered;
 use crate::linalg::view::Selection;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
+use crate::problem::datafit::losses::Loss;
 use crate::problem::penalty::table::PenaltyTable;
 use crate::problem::penalty::term::Term;
 use crate::solver::outer::working_set::WorkingSet;
@@ -44,28 +48,20 @@ impl<'f> Local<'f, '_> {
     pub(crate) fn fastest(
         &self,
         gram_cache: &mut GramCache,
+
         rollbacks: u64,
         team: &dyn Team,
     ) -> Round<'f> {
         let _stage = team.enter(Stage::Subproblem);
         let Self { form, set, at, smoothing } = *self;
-        // A Gram matrix or presolving would need every rank's columns.
-        let is_tall =
-            !team.is_distributed() && GramCache::pays(&form.matrix, &set.coordinates, set.nonzeros);
         let is_newton = prefers_newton(form);
         let rows = if is_newton {
             newton_rows(form, at, team)
         } else {
             exact_rows(form, at, smoothing, team)
         };
-        let factor = is_tall.then(|| {
-            gram_cache.factor(
-                &form.matrix,
-                &set.coordinates,
-                &rows.roots(form.matrix.height())?,
-                team,
-            )
-        });
+        // A Gram matrix or presolving would need every rank's columns.
+        let factor = (!team.is_distributed()).then(|| self.factor(gram_cache, &rows, team));
         let subproblem = match (factor.flatten(), rows) {
             (Some(factor), _) => {
                 self.on(factor.into(), RowModels::Quadratic { curvature: 1.0 }, None, team)
@@ -92,6 +88,38 @@ impl<'f> Local<'f, '_> {
         Round { subproblem, is_newton }
     }
 
+    /// A factor of the Gram matrix, if the rows are quadratics and it pays.
+    fn factor(&self, cache: &mut GramCache, rows: &LocalRows, team: &dyn Team) -> Option<Matrix> {
+        let (matrix, WorkingSet { coordinates, nonzeros, .. }) = (&self.form.matrix, self.set);
+        if matrix.outputs == 1 || !matches!(self.form.objective.loss, Loss::Squared) {
+            cache.pays(matrix, coordinates, *nonzeros).then_some(())?;
+            return cache.factor(
+                matrix,
+                coordinates,
+                &rows.roots(matrix.height())?,
+                &|| self.downdate(team),
+                team,
+            );
+        }
+        // All targets share one.
+        let (one, columns) =
+            (StackedView::new(matrix.data.clone(), 1), columns_of(coordinates, matrix.outputs));
+        (2 * columns.len() < one.height() && cache.pays(&one, &columns, *nonzeros)).then_some(())?;
+        let factor = cache.factor(
+            &one,
+            &columns,
+            &rows.roots(one.height())?[..one.height()],
+            &|| None,
+            team,
+        )?;
+        Some(StackedColumns::new(factor.into(), coordinates, matrix.outputs).copy(None, None, team))
+    }
+
+    /// What a coupled datafit's Newton model takes off its diagonal.
+    fn downdate(&self, team: &dyn Team) -> Option<Downdate> {
+        Some(self.form.datafit.hessian(&self.at.image, &self.at.slopes, team)?.downdate(team))
+    }
+
     fn terms(&self, team: &dyn Team) -> Vec<Term<'f>> {
         let Self { form, set, .. } = *self;
         team.tabulate(set.coordinates.len(), |k| form.term(set.coordinates[k] as usize))
@@ -111,8 +139,12 @@ impl<'f> Local<'f, '_> {
         rollbacks: u64,
         team: &dyn Team,
     ) -> Subproblem<'f> {
-        let mut sigma_primes =
-            distributed::sigma_primes(&self.form.matrix, &self.set.coordinates, rollbacks, team);
+        let mut sigma_primes = distributed::sigma_primes(
+            &self.form.matrix.data,
+            &self.set.coordinates,
+            rollbacks,
+            team,
+        );
         if !sigma_primes.is_empty() && !rows.multiply_curvatures(&sigma_primes) {
             sigma_primes.clear();
         }
@@ -123,12 +155,19 @@ impl<'f> Local<'f, '_> {
         let (matrix, columns, tuning) =
             (&self.form.matrix, self.set.coordinates.as_slice(), tuning());
         match rows {
-            LocalRows::Weighted(roots) => self.on(
-                matrix.select(columns, Some(&roots), team).into(),
-                RowModels::Quadratic { curvature: 1.0 },
-                None,
-                team,
-            ),
+            LocalRows::Weighted(roots) => {
+                let (copy, rows) = match self.downdate(team) {
+                    Some(downdate) => (
+                        matrix.stacked(columns, team).copy(Some(&roots), Some(&downdate), team),
+                        RowModels::Signed { positive: roots.len() },
+                    ),
+                    None => (
+                        matrix.select(columns, Some(&roots), team),
+                        RowModels::Quadratic { curvature: 1.0 },
+                    ),
+                };
+                self.on(copy.into(), rows, None, team)
+            }
             LocalRows::Ready(rows) => {
                 let nonzeros = self.set.nonzeros;
                 let is_copied = tuning.compact_copies
@@ -188,6 +227,12 @@ impl<'f> Local<'f, '_> {
             blocks,
         };
         subproblem.lipschitz = match (&subproblem.rows, squares) {
+            (&RowModels::Signed { positive }, _) => {
+                subproblem.matrix.map_columns(team, |_, column| {
+                    let [(above, _), (below, _)] = column.split_at(positive);
+                    (above.square() - below.square()).max(0.0)
+                })
+            }
             (_, None) => subproblem.matrix.map_columns(team, |_, column| column.square()),
             (RowModels::Quadratic { curvature }, Some(squares)) => team
                 .tabulate(set.coordinates.len(), |k| {

@@ -7,11 +7,13 @@
 use faer::Mat;
 
 use crate::linalg::cholesky::DampedFactor;
+use crate::linalg::downdate::Downdate;
 use crate::linalg::matrix::Matrix;
+use crate::linalg::stacked::StackedView;
 use crate::linalg::storage::Storage;
 use crate::linalg::vector::dot;
-use crate::linalg::view::DesignView;
 use crate::parallel::team::Team;
+use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
 #[derive(Default)]
@@ -21,6 +23,10 @@ pub(crate) struct GramCache {
     error_before_reuse: Option<f64>,
     error: f64,
     has_failed: bool,
+    /// What a further round would cost in any case.
+    pass_work: f64,
+    /// Whether the alternative is a copy with a downdate, which is dear however small it is.
+    is_coupled: bool,
 }
 
 /// The last AᵀA. With the squared loss, later rounds and points of a path need parts of the same.
@@ -53,30 +59,34 @@ impl Products {
 
 impl GramCache {
     /// Takes note of the error before a round. A run's first round says nothing of the one before.
-    pub(crate) fn begin_round(&mut self, error: f64, is_first: bool) {
+    pub(crate) fn begin_round(&mut self, state: &SolverState, error: f64, is_first: bool) {
+        (self.pass_work, self.is_coupled) =
+            (state.pass_work, state.form.objective.loss.is_coupled());
         let before = self.error_before_reuse.take().filter(|_| !is_first);
         self.has_failed = before.is_some_and(|before| error > tuning().stale_gain * before);
         self.error = error;
     }
 
-    pub(crate) fn pays(matrix: &DesignView, columns: &[u32], nonzeros: usize) -> bool {
+    pub(crate) fn pays(&self, matrix: &StackedView, columns: &[u32], nonzeros: usize) -> bool {
         let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
         tuning.gram
-            && nonzeros
-                >= tuning.least_gram_nonzeros.max(cells.saturating_mul(tuning.gram_shrinkage))
+            && (nonzeros >= tuning.least_gram_nonzeros || self.is_coupled)
+            && nonzeros >= cells.saturating_mul(tuning.gram_shrinkage)
             && matrix.gram_shape(columns).work()
                 <= tuning.gram_epochs * matrix.entry_work() * nonzeros as f64
     }
 
-    /// R for these columns, with row j multiplied by `roots[j]`, if it can stand in for them.
+    /// R for these columns, with row j multiplied by `roots[j]` and less any downdate, if
+    /// it can stand in for them.
     pub(crate) fn factor(
         &mut self,
-        matrix: &DesignView,
+        matrix: &StackedView,
         columns: &[u32],
         roots: &[f64],
+        downdate: &dyn Fn() -> Option<Downdate>,
         team: &dyn Team,
     ) -> Option<Matrix> {
-        let (lower, order) = (self.gram(matrix, columns, roots, team)?, columns.len());
+        let (lower, order) = (self.gram(matrix, columns, roots, downdate, team)?, columns.len());
         let squares: Vec<f64> = (0..order).map(|k| lower[(k, k)]).collect();
         let root = DampedFactor::new(&lower, &squares, team)?.root();
         Some(Storage::dense(order, order, root.into()).into())
@@ -84,15 +94,18 @@ impl GramCache {
 
     fn gram(
         &mut self,
-        matrix: &DesignView,
+        matrix: &StackedView,
         columns: &[u32],
         roots: &[f64],
+        downdate: &dyn Fn() -> Option<Downdate>,
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
         let mut wanted = columns.to_vec();
         if let Some(known) = self.known.as_ref().filter(|_| tuning().gram_reuse) {
             let (part, drift) = (known.part(columns), known.drift(roots, team));
-            let serves = drift <= tuning().most_drift && !self.has_failed;
+            let is_dear = matrix.gram_shape(columns).work() > tuning().stale_share * self.pass_work;
+            let serves =
+                drift <= tuning().most_drift && !self.has_failed && (is_dear || drift == 0.0);
             if serves && part.is_some() {
                 self.error_before_reuse = (drift > 0.0).then_some(self.error);
                 return part;
@@ -103,10 +116,10 @@ impl GramCache {
             both.sort_unstable();
             both.dedup();
             wanted = (all.into_iter().chain([both]))
-                .find(|more| Self::pays(matrix, more, matrix.nonzeros_in(more, team)))
+                .find(|more| self.pays(matrix, more, matrix.nonzeros_in(more, team)))
                 .unwrap_or(wanted);
         }
-        let lower = matrix.gram(&wanted, roots, team)?;
+        let lower = matrix.gram(&wanted, roots, downdate().as_ref(), team)?;
         self.known.insert(Products { columns: wanted, roots: roots.to_vec(), lower }).part(columns)
     }
 }

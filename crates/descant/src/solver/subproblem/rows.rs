@@ -62,6 +62,7 @@ pub(super) fn prefers_newton(form: &Formulation) -> bool {
 pub(super) fn newton_rows<'a>(
     form: &Formulation,
     at: &Evaluation,
+
     team: &dyn Team,
 ) -> LocalRows<'a> {
     let curvatures = form.datafit.curvature(&at.image, &at.slopes, team);
