@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::SideColumn;
 use crate::input::{self, Chunks};
 use crate::{Error, Format, ReadOptions, Result, Targets, libsvm, matrix_market, table};
 
@@ -17,6 +18,8 @@ pub struct Dataset {
     pub column_names: Option<Vec<String>>,
     /// A table's target column: its name, or failing that its number.
     pub target_name: Option<String>,
+    /// Those that [`ReadOptions::side_columns`] names, in its order.
+    pub side_columns: Vec<SideColumn>,
     /// The number that the file gives its first column: 1, or 0 for some LIBSVM files.
     pub index_base: u32,
     /// A table's decimal mark, if it showed one or the options named it.

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::input::{self, Chunks, Lines};
+use crate::side::{Side, SideParser};
 use crate::text::{number, unquoted, utf8, words};
 use crate::{Error, Format, Result, Targets, matrix_market, memory};
 
@@ -47,6 +48,39 @@ pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
     })?;
     values.shrink_to_fit();
     Ok(values)
+}
+
+/// Reads one value of this kind a line.
+pub fn read_side(path: &Path, side: Side) -> Result<Vec<f64>> {
+    let (mut values, mut parser) = (Vec::new(), SideParser::new(side));
+    input::with_text(path, None, |text| {
+        for_each_value(text, |token, _| {
+            memory::push(&mut values, parser.parse(token, || Ok(number(token)))?)
+        })
+    })?;
+    Ok(values)
+}
+
+/// Reads a lower and an upper bound a line, with spaces between them. They may be `-inf` and `inf`.
+pub fn read_bounds(path: &Path) -> Result<Vec<(f64, f64)>> {
+    let mut pairs = Vec::new();
+    input::with_text(path, None, |text| {
+        for_each_value(text, |line, _| {
+            let numbers = words(line).map(|word| number(word).filter(|x| !x.is_nan()));
+            let expected = match Vec::from_iter(numbers)[..] {
+                [Some(lower), Some(upper)] if lower > upper => {
+                    "a lower bound that is not above the upper"
+                }
+                [Some(lower), Some(upper)] if lower == upper && lower.is_infinite() => {
+                    "bounds that a finite number lies within"
+                }
+                [Some(lower), Some(upper)] => return memory::push(&mut pairs, (lower, upper)),
+                _ => "a lower and an upper bound, such as 0 inf",
+            };
+            Err(Error::unexpected(line, expected))
+        })
+    })?;
+    Ok(pairs)
 }
 
 /// Reads one name a line.

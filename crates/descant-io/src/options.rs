@@ -1,5 +1,6 @@
 //! What the caller may say about a file.
 
+use crate::Side;
 use crate::limits::MAX_THREADS;
 use crate::{Error, Format, Result};
 
@@ -18,6 +19,8 @@ pub struct ReadOptions {
     pub target_required: bool,
     /// Columns of a table to leave out, given like the target.
     pub ignore: Vec<String>,
+    /// Columns of a table that serve another purpose than as features, given like the target.
+    pub side_columns: Vec<(Side, String)>,
     /// The character between a table's cells. A space stands for any run of spaces.
     pub separator: Option<char>,
     /// A table's decimal mark, `.` or `,`. The other mark may then group thousands.
@@ -34,7 +37,11 @@ pub struct ReadOptions {
 impl ReadOptions {
     /// Whether a cell spells the target or an ignored column, and so belongs to the header.
     pub(crate) fn names_column(&self, cell: &[u8]) -> bool {
-        let mut names = self.target.iter().chain(&self.ignore);
+        let mut names = self
+            .target
+            .iter()
+            .chain(&self.ignore)
+            .chain(self.side_columns.iter().map(|named| &named.1));
         names.any(|name| name.as_bytes().eq_ignore_ascii_case(cell))
     }
 
@@ -73,7 +80,8 @@ impl ReadOptions {
             ("--decimal", self.decimal.is_some(), Format::Table),
             ("--index-base", self.index_base.is_some(), Format::Libsvm),
         ];
-        match options.iter().find(|(_, given, owner)| *given && *owner != format) {
+        let sides = self.side_columns.iter().map(|named| (named.0.flag(), true, Format::Table));
+        match sides.chain(options).find(|(_, given, owner)| *given && *owner != format) {
             Some((flag, _, owner)) => Err(Error::usage(format!(
                 "{flag} applies only to the {owner} format, and this file's is {format}; \
                  leave the flag out, or set --format"

@@ -52,7 +52,7 @@ impl Targets {
     /// If any label is a word; the error gives the file and line of the first.
     pub fn numbers(&self) -> Result<Vec<f64>> {
         match self.word_error(
-            "a number as the target, unless the loss is logistic, hinge or squared-hinge",
+            "a number as the target, unless the loss is logistic, multinomial, hinge or squared-hinge",
         ) {
             Some(error) => Err(error.in_file(&self.file)),
             None => Ok(self.values.clone()),

@@ -121,6 +121,7 @@ impl Whole {
         }
         let shape = (self.targets.len(), self.columns() as usize);
         Ok(Dataset {
+            side_columns: Vec::new(),
             matrix: self.rows.into_matrix(CompressedStorage::CSR, shape)?,
             targets: Some(self.targets),
             column_names: None,

@@ -36,6 +36,7 @@ pub(crate) fn read(text: &mut Chunks) -> Result<Dataset> {
         return Err(ended(format!(" after {seen} entries, but its header promises {promised}")));
     }
     Ok(Dataset {
+        side_columns: Vec::new(),
         matrix: body.entries.into_matrix((body.rows as usize, body.columns as usize))?,
         targets: None,
         column_names: None,

@@ -5,6 +5,7 @@ use std::path::Path;
 use descant::SparseMatrix;
 
 use super::ModelFile;
+use crate::SideColumn;
 use crate::dataset::open_format;
 use crate::{Dataset, Format, ReadOptions, Result, Targets, input, libsvm, matrix_market, table};
 
@@ -16,6 +17,9 @@ pub struct Batch {
     pub matrix: SparseMatrix,
     /// If the file has them.
     pub targets: Option<Targets>,
+    /// Those that the options name, and the model's offsets, events and further targets, if a table
+    /// has them.
+    pub side_columns: Vec<SideColumn>,
 }
 
 /// How a file's columns differed from the model's.
@@ -58,10 +62,10 @@ impl ModelFile {
     ) -> Result<Mismatch> {
         options.check_values()?;
         let (mut width, mut mismatch) = (0, Mismatch::default());
-        let mut pass_on = |Dataset { matrix, mut targets, .. }| {
+        let mut pass_on = |Dataset { matrix, mut targets, side_columns, .. }| {
             width = width.max(matrix.cols());
             targets.iter_mut().for_each(|targets| targets.finish(input::display_name(path)));
-            take(Batch { matrix, targets })
+            take(Batch { matrix, targets, side_columns })
         };
         input::with_text(path, options.encoding.as_deref(), |text| {
             match open_format(text, options)? {

@@ -4,16 +4,22 @@ use std::fmt;
 use std::io::{self, Write};
 use std::path::Path;
 
+use descant::Ties;
 use descant::{Loss, Model, Predictor};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{ModelFile, Outcome, Statement, class_count};
+use crate::Side;
 use crate::limits::MAX_COLUMNS;
 use crate::{Error, Result, input, memory};
 
 const FORMAT: &str = "descant-model";
-const VERSION: u64 = 1;
+/// The latest. It adds losses, several targets, and keys that are left out where they say nothing.
+const VERSION: u64 = 2;
+/// A model that needs nothing else is written as version 1, which every release opens.
+const FIRST_LOSSES: [&str; 6] =
+    ["squared", "absolute", "huber", "logistic", "hinge", "squared-hinge"];
 
 /// What every version has.
 #[derive(Deserialize)]
@@ -29,6 +35,14 @@ struct Document {
     version: u64,
     loss: String,
     delta: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    power: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    level: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    epsilon: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    ties: Option<String>,
     problem: Statement,
     outcome: Option<Outcome>,
     columns: usize,
@@ -36,6 +50,8 @@ struct Document {
     decimal: Option<char>,
     labels: Vec<String>,
     target_name: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    side_columns: Vec<(Side, String)>,
     column_names: Option<Vec<String>>,
     predictors: Vec<Saved>,
 }
@@ -71,9 +87,9 @@ impl ModelFile {
                 _ if format != FORMAT => {
                     Err(Error::unexpected(format.as_bytes(), "the format descant-model"))
                 }
-                VERSION => parse::<Document>(&bytes)?.into_file(),
+                1..=VERSION => parse::<Document>(&bytes)?.into_file(),
                 _ => Err(Error::content(format!(
-                    "found a model of format version {version}, expected {VERSION}; \
+                    "found a model of format version {version}, expected 1 to {VERSION}; \
                      open it with a later descant"
                 ))),
             }
@@ -91,7 +107,14 @@ impl ModelFile {
         let name = loss
             .name()
             .ok_or_else(|| io::Error::other("a model file cannot hold a custom loss"))?;
-        let delta = if let Loss::Huber { delta } = *loss { Some(delta) } else { None };
+        let parameter = |name: &str| Some(loss.parameter().filter(|own| own.0 == name)?.1);
+        let ties =
+            Ties::NAMED.iter().find(|named| matches!(*loss, Loss::Cox { ties } if ties == named.1));
+        let Statement { offsets, events, bounds, .. } = &self.problem;
+        let is_first = FIRST_LOSSES.contains(&name)
+            && (loss.is_classification() || self.model.predictors().len() == 1)
+            && self.side_columns.is_empty()
+            && [offsets, events, bounds].iter().all(|file| file.is_none());
         let saved = |predictor: &Predictor| Saved {
             intercept: predictor.intercept(),
             coefficients: Coefficients(predictor.nonzeros().map(|(i, x)| (i + 1, x)).collect()),
@@ -99,9 +122,14 @@ impl ModelFile {
         };
         let document = Document {
             format: FORMAT.to_owned(),
-            version: VERSION,
+            version: if is_first { 1 } else { VERSION },
             loss: name.to_owned(),
-            delta,
+            delta: parameter("delta"),
+            power: parameter("power"),
+            level: parameter("level"),
+            epsilon: parameter("epsilon"),
+            ties: ties.map(|named| named.0.to_owned()),
+            side_columns: self.side_columns.clone(),
             problem: self.problem.clone(),
             outcome: self.outcome.clone(),
             columns: self.model.columns(),
@@ -154,15 +182,26 @@ fn parse<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
 }
 
 impl Document {
-    fn into_file(self) -> Result<ModelFile> {
-        let loss = match (Loss::from_name(&self.loss), self.delta) {
-            (Some(Loss::Huber { .. }), Some(delta)) if delta > 0.0 => Loss::Huber { delta },
-            (Some(loss), None) if !matches!(loss, Loss::Huber { .. }) => loss,
-            _ => {
-                let expected = "the name of a loss, with a positive delta for huber alone";
-                return Err(Error::unexpected(self.loss.as_bytes(), expected));
-            }
+    /// `None` unless it has just the parameters that its loss has, and they are valid.
+    fn loss(&self) -> Option<Loss> {
+        let Self { delta, power, level, epsilon, ref ties, .. } = *self;
+        let all = [("delta", delta), ("power", power), ("level", level), ("epsilon", epsilon)];
+        let given =
+            Vec::from_iter(all.into_iter().filter_map(|(name, value)| Some((name, value?))));
+        let loss = match (Loss::from_name(&self.loss)?, &given[..], ties) {
+            (Loss::Cox { .. }, [], ties) => Loss::Cox {
+                ties: Ties::NAMED.iter().find(|named| Some(named.0) == ties.as_deref())?.1,
+            },
+            (loss, [], None) if loss.parameter().is_none() => loss,
+            (loss, &[(name, value)], None) => loss.with_parameter(name, value)?,
+            _ => return None,
         };
+        loss.parameter_fault().is_none().then_some(loss)
+    }
+
+    fn into_file(self) -> Result<ModelFile> {
+        let expected = "the name of a loss, with a valid value of its own parameter, such as a positive delta for huber, and no other";
+        let loss = self.loss().ok_or_else(|| Error::unexpected(self.loss.as_bytes(), expected))?;
         let predictor = |Saved { intercept, coefficients, multipliers }| {
             let pairs = coefficients.0.into_iter().map(|(number, x)| (number - 1, x));
             Ok(Predictor::new(self.columns, pairs, intercept)?.with_multipliers(multipliers))
@@ -174,6 +213,7 @@ impl Document {
             labels, column_names, target_name, index_base, decimal, problem, outcome, ..
         } = self;
         let file = ModelFile {
+            side_columns: self.side_columns,
             model,
             labels,
             column_names,

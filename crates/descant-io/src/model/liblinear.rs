@@ -27,6 +27,10 @@ impl ModelFile {
                 "LIBLINEAR cannot predict the means of a {name} model"
             )));
         }
+        let is_regression = !self.model.loss().is_classification();
+        if is_regression && self.model.predictors().len() > 1 {
+            return Err(Error::content("LIBLINEAR cannot predict several targets"));
+        }
         let whole = |label: &String| match spelled_number(label) {
             Some(value) if f64::from(value as i32) == value => Ok((value as i32).to_string()),
             _ => Err(Error::unexpected(
@@ -50,12 +54,14 @@ impl ModelFile {
             Loss::Logistic => "L2R_LR",
             Loss::Hinge => "L2R_L1LOSS_SVC_DUAL",
             Loss::SquaredHinge => "L2R_L2LOSS_SVC",
-            Loss::Absolute => "L2R_L1LOSS_SVR_DUAL",
+            // Of the others, it keeps one column of coefficients for two classes.
+            Loss::Multinomial => "MCSVM_CS",
+            Loss::Absolute | Loss::EpsilonInsensitive { .. } => "L2R_L1LOSS_SVR_DUAL",
             _ => "L2R_L2LOSS_SVR",
         };
         writeln!(out, "solver_type {solver}\nnr_class {}", labels.len().max(2))?;
         // Of two labels, a positive score means the first.
-        if labels.len() == 2 {
+        if predictors.len() == 1 {
             labels.reverse();
         }
         if !labels.is_empty() {

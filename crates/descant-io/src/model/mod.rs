@@ -10,6 +10,7 @@ use std::path::Path;
 use descant::{Fit, Model, Penalty, Problem, Solution};
 use serde::{Deserialize, Serialize};
 
+use crate::Side;
 use crate::{Error, OutputFile, Result};
 pub use batches::{Batch, Mismatch};
 
@@ -25,6 +26,8 @@ pub struct ModelFile {
     pub column_names: Option<Vec<String>>,
     /// The training table's target column: its name, or failing that its number.
     pub target_name: Option<String>,
+    /// The training table's columns that were neither features nor the first target.
+    pub side_columns: Vec<(Side, String)>,
     /// The number that the training file gave its first column.
     pub index_base: u32,
     /// The training table's decimal mark, if it showed one.
@@ -64,6 +67,15 @@ pub struct Statement {
     pub penalty_factors: Option<String>,
     /// The class weights, as the flag spelled them.
     pub class_weights: Option<String>,
+    /// The name of the file of offsets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub offsets: Option<String>,
+    /// The name of the file of events.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub events: Option<String>,
+    /// The name of the file of bounds for each column.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bounds: Option<String>,
 }
 
 /// The state of the run when its model was saved.
@@ -88,6 +100,7 @@ impl ModelFile {
             model,
             column_names: None,
             target_name: None,
+            side_columns: Vec::new(),
             index_base: 1,
             decimal: None,
             problem: Statement::default(),

@@ -2,6 +2,7 @@
 
 use super::header::{Header, Layout};
 use crate::limits::check_shape;
+use crate::side::{Side, SideParser};
 use crate::text::{nearest, quoted, utf8};
 use crate::{Error, ReadOptions, Result};
 
@@ -13,6 +14,8 @@ pub(super) enum Role {
     /// Fills this column of the matrix.
     Feature(u32),
     Target,
+    /// Fills this one of the side columns.
+    Side(usize),
     Ignored,
     /// Has neither a name nor values, and must stay so.
     Blank,
@@ -21,6 +24,8 @@ pub(super) enum Role {
 pub(super) struct Columns {
     pub(super) names: Option<Vec<String>>,
     pub(super) roles: Vec<Role>,
+    /// With their positions.
+    pub(super) sides: Vec<(SideParser, usize)>,
 }
 
 impl Columns {
@@ -41,7 +46,7 @@ impl Columns {
             _ => Role::Feature(0),
         };
         let roles = layout.is_blank.iter().enumerate().map(role).collect();
-        let mut columns = Self { names, roles };
+        let mut columns = Self { names, roles, sides: Vec::new() };
         columns.apply(options)?;
         Ok(columns)
     }
@@ -62,6 +67,15 @@ impl Columns {
             }
             self.roles[position] = Role::Ignored;
         }
+        for (side, given) in &options.side_columns {
+            let (flag, position) = (side.flag(), self.find(side.flag(), given)?);
+            if matches!(self.roles[position], Role::Target | Role::Side(_)) {
+                return Err(Error::usage(format!(
+                    "{flag} names the column {given:?}, which has another use already"
+                )));
+            }
+            self.set_aside(*side, position);
+        }
         let features = self.roles.iter_mut().filter(|role| matches!(role, Role::Feature(_)));
         for (role, index) in features.zip(0..) {
             *role = Role::Feature(index);
@@ -73,6 +87,11 @@ impl Columns {
             )));
         }
         Ok(())
+    }
+
+    pub(super) fn set_aside(&mut self, side: Side, position: usize) {
+        self.roles[position] = Role::Side(self.sides.len());
+        self.sides.push((SideParser::new(side), position));
     }
 
     /// An exact name wins over one in another letter case, and that over a column's number.

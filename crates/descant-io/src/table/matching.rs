@@ -3,13 +3,36 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::columns::{Columns, Role};
+use crate::Side;
 use crate::{Error, Mismatch, ModelFile, Result};
 
 /// Gives each of the table's features its column in the model, and finds the model's target.
 pub(super) fn align(columns: &mut Columns, model: &ModelFile) -> Result<Mismatch> {
+    find_sides(columns, model);
     match model.column_names.as_ref().filter(|_| columns.names.is_some()) {
         Some(names) => by_name(columns, names, model.target_name.as_ref()),
         None => by_position(columns, model).map(|()| Mismatch::default()),
+    }
+}
+
+/// Sets aside the columns that were so in training. Without names, that takes the same layout.
+fn find_sides(columns: &mut Columns, model: &ModelFile) {
+    let is_whole = columns.len() > model.model.columns() + model.side_columns.len();
+    let named = Vec::from_iter(columns.sides.iter().map(|own| own.0.side));
+    let is_recognisable = columns.names.is_some() || is_whole;
+    for (side, name) in model.side_columns.iter().filter(|_| is_recognisable) {
+        let find = |key: fn(&str) -> String| {
+            columns.features().find(|&at| key(&columns.label(at)) == key(name))
+        };
+        match find(str::to_owned).or_else(|| find(str::to_lowercase)) {
+            Some(position)
+                if named.contains(side) || matches!(side, Side::Weights | Side::Folds) =>
+            {
+                columns.roles[position] = Role::Ignored;
+            }
+            Some(position) => columns.set_aside(*side, position),
+            None => {}
+        }
     }
 }
 

@@ -17,7 +17,10 @@ use crate::input::{Chunks, Lines};
 use crate::limits::Budget;
 use crate::sparse::SparseRows;
 use crate::text::marks_missing;
-use crate::{Dataset, Error, Format, Mismatch, ModelFile, ReadOptions, Result, Targets};
+use crate::{
+    Dataset, Error, Format, Mismatch, ModelFile, ReadOptions, Result, Side, SideColumn, Targets,
+    memory,
+};
 use columns::{Columns, Role};
 use decimal::Decimals;
 use header::Layout;
@@ -58,6 +61,8 @@ struct Rows<'a> {
     record: Record,
     columns: Columns,
     decimals: Decimals,
+    /// The batch's values of each side column.
+    sides: Vec<Vec<f64>>,
     needs_target: bool,
     first_data_line: u64,
     rows_read: u64,
@@ -80,12 +85,14 @@ impl<'a> Rows<'a> {
             decimals: Decimals::new(options.decimal, model.and_then(|model| model.decimal)),
             needs_target: model.is_none() || options.target.is_some(),
             rows_read: 0,
+            sides: Vec::new(),
         })
     }
 
     /// The next rows, up to `most` of them.
     fn batch(&mut self, most: usize, width: usize, budget: &Budget) -> Result<Dataset> {
         let (mut matrix, mut targets) = (SparseRows::default(), Targets::default());
+        self.sides = vec![Vec::new(); self.columns.sides.len()];
         while matrix.ends.len() < most && self.next_into(&mut matrix, &mut targets)? {
             budget
                 .check(matrix.ends.len() as u64, width as u64, matrix.values.len() as u64)
@@ -97,7 +104,20 @@ impl<'a> Rows<'a> {
             ));
         }
         let (shape, target_name) = ((matrix.ends.len(), width), self.columns.target_name());
+        let (columns, sides) = (&self.columns, std::mem::take(&mut self.sides));
+        let read = columns
+            .sides
+            .iter()
+            .zip(sides)
+            .filter(|(own, _)| columns.roles[own.1] != Role::Ignored);
         Ok(Dataset {
+            side_columns: read
+                .map(|((parser, at), values)| SideColumn {
+                    side: parser.side,
+                    name: columns.label(*at),
+                    values,
+                })
+                .collect(),
             matrix: matrix.into_matrix(CompressedStorage::CSR, shape)?,
             targets: target_name.is_some().then_some(targets),
             column_names: None,
@@ -132,9 +152,15 @@ impl<'a> Rows<'a> {
         }
         // New rows often keep the heading of the column that is to be predicted.
         if self.rows_read == 0 && !self.needs_target {
-            let cells = record.cells().zip(&mut self.columns.roles);
-            let unknown =
-                cells.filter(|(cell, role)| **role == Role::Target && marks_missing(cell));
+            let Columns { roles, sides, .. } = &mut self.columns;
+            let is_outcome = |role: Role| match role {
+                Role::Side(k) => matches!(sides[k].0.side, Side::Target | Side::Events),
+                role => role == Role::Target,
+            };
+            let unknown = record
+                .cells()
+                .zip(roles)
+                .filter(|(cell, role)| is_outcome(**role) && marks_missing(cell));
             unknown.for_each(|(_, role)| *role = Role::Ignored);
         }
         for (position, (cell, role)) in record.cells().zip(&self.columns.roles).enumerate() {
@@ -150,6 +176,12 @@ impl<'a> Rows<'a> {
                     .decimals
                     .number(cell, record.line)
                     .and_then(|value| targets.push(cell, value, record.line)),
+                Role::Side(k) => {
+                    let value = self.columns.sides[k]
+                        .0
+                        .parse(cell, || self.decimals.number(cell, record.line));
+                    value.and_then(|value| memory::push(&mut self.sides[k], value))
+                }
                 Role::Blank if !cell.is_empty() => Err(Error::unexpected(
                     cell,
                     "nothing, as in the rows above; name the column, or leave it out with --ignore",

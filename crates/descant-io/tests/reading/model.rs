@@ -23,7 +23,7 @@ fn a_file_is_written_back_whole() {
 #[test]
 fn a_damaged_or_later_file_gets_its_reason() {
     let changes = [
-        ("\"version\":1", "\"version\":2", "version 2"),
+        ("\"version\":1", "\"version\":3", "version 3"),
         ("descant-model", "other", "descant-model"),
         ("hinge", "cubic", "name of a loss"),
         ("{\"2\"", "{\"3\"", "no column 3"),
