@@ -3,6 +3,7 @@
 mod applications;
 mod certifying;
 mod failures;
+mod losses;
 mod measure;
 mod models;
 mod numbers;

@@ -32,9 +32,10 @@ fn read(arguments: &Arguments, world: &World) -> Result<(Dataset, Labelled, Opti
     let Arguments { path, problem: flags, .. } = arguments;
     let mut data =
         descant_io::read_share(path, &arguments.data.options(), world.rank(), world.count())?;
-    let labelled = flags.targets(&data.targets.take().context("there are no targets")?, path)?;
+    let labelled =
+        flags.targets(&data.targets.take().context("there are no targets")?, &[], path)?;
     refuse_if(labelled.classes.len() > 2, "several ranks cannot take more than two classes")?;
-    let weights = flags.weights(data.matrix.rows())?;
+    let weights = flags.weights(&[], data.matrix.rows())?;
     let has_weight = weights.as_ref().is_none_or(|weights| weights.iter().any(|&w| w > 0.0));
     ensure!(has_weight, "every weight is 0");
     Ok((data, labelled, weights))
@@ -80,7 +81,7 @@ pub fn load<'a>(
     let own = shuffle::shuffle(parsed, entry, &partition, height, world);
     let (read_at, labels) = (Instant::now(), labelled.labels());
 
-    let Labelled { mut targets, classes } = labelled;
+    let Labelled { mut targets, classes, .. } = labelled;
     if let Some(&(_, larger)) = classes.last() {
         targets.iter_mut().for_each(|target| *target = if *target == larger { 1.0 } else { -1.0 });
     }

@@ -79,7 +79,10 @@ fn form(arguments: &Arguments) -> Form {
     let [has_l1, has_l2] =
         [flags.l1, flags.l2].map(|weight| weight.is_some_and(|weight| weight > 0.0));
     match (arguments.solver.method.form, flags.loss()) {
-        (FormName::Auto, Loss::Hinge | Loss::Absolute) if has_l2 => Form::Dual,
+        (
+            FormName::Auto,
+            Loss::Hinge | Loss::Absolute | Loss::Quantile { .. } | Loss::EpsilonInsensitive { .. },
+        ) if has_l2 => Form::Dual,
         (FormName::Auto, Loss::SquaredHinge) if has_l2 && !has_l1 => Form::Dual,
         (FormName::Auto, _) => Form::Primal,
         (name, _) => name.into(),
@@ -90,7 +93,8 @@ fn settings(arguments: &Arguments, world: &World) -> Result<Settings> {
     let Arguments { path, problem, threads, solver, .. } = arguments;
     // Ranks that mpirun has bound to the same cores, or to none, divide them.
     let sharing = world.sharing_cores(Topology::detect().cores().first().map_or(0, |core| core.id));
-    problem.check()?;
+    problem.check(&arguments.data)?;
+    refuse_if(arguments.data.has_several_targets(), "several ranks cannot take several targets")?;
     if let Some(flag) = problem.needing_whole_matrix().or(arguments
         .data
         .target_file

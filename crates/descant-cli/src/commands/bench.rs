@@ -70,7 +70,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     Interrupts::listen()?;
-    arguments.problem.check_complete()?;
+    arguments.problem.check_complete(&arguments.data)?;
     let mut settings = arguments.solver.settings()?;
     if arguments.solver.max_seconds.is_none() {
         settings = settings.max_time(MAX_TIME);
@@ -84,7 +84,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             let name = path.file_name().unwrap_or(path.as_os_str()).display().to_string();
             (
                 name,
-                load(path, &arguments.data, &arguments.problem, Threads::default(), None)?.problem,
+                load(path, &arguments.data, &arguments.problem, None, Threads::default(), None)?
+                    .problem,
             )
         }
         None => ("a generated Lasso problem".to_owned(), generated(arguments)?),

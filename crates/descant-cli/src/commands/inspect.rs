@@ -51,16 +51,15 @@ struct Speedup {
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Arguments { path, problem: flags, .. } = arguments;
-    flags.check()?;
-    let data = arguments.data.read(path, false, None)?;
+    flags.check(&arguments.data)?;
+    let mut data = arguments.data.read(path, false, &flags.lists(), None)?;
     let rows = data.matrix.rows();
     // Words are no targets for the default loss, but the matrix can be described all the same.
-    let targets =
-        data.targets.filter(|targets| flags.is_classification() || targets.numbers().is_ok());
-    let problem = match &targets {
-        Some(targets) => {
-            flags.build(data.matrix, flags.targets(targets, path)?, path, None, None)?
-        }
+    data.targets.take_if(|targets| !flags.is_classification() && targets.numbers().is_err());
+    let targets = super::labelled(&mut data, path, &arguments.data, flags)?;
+    let has_targets = targets.is_some();
+    let problem = match targets {
+        Some(targets) => flags.build(data, targets, path, None, None)?,
         None => Problem::builder(data.matrix, vec![0.0; rows]).build()?,
     };
     let structure = problem.structure(Form::from(arguments.form));
@@ -76,9 +75,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         nonzeros: problem.nonzeros(),
         omega: structure.omega,
         omega_bar: structure.omega_bar,
-        l1_max: targets
-            .filter(|_| flags.allows_zero())
-            .map(|_| problem.lambda_max(Penalty::L1))
+        l1_max: (has_targets && flags.allows_zero()?)
+            .then(|| problem.lambda_max(Penalty::L1))
             .transpose()?,
         speedups: taus
             .take_while(|&tau| tau <= structure.coordinates.clamp(1, LARGEST_TAU))

@@ -13,12 +13,12 @@ pub mod solve;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use descant::{Model, Predictor, Problem};
-use descant_io::{ModelFile, Outcome, OutputFile};
+use descant_io::{Dataset, ModelFile, Outcome, OutputFile};
 
 use crate::exit::{Usage, refuse_if};
-use crate::flags::{DataFlags, ProblemFlags, SolverFlags, Threads};
+use crate::flags::{DataFlags, Labelled, ProblemFlags, RowList, SolverFlags, Threads};
 use crate::output::warn;
 
 const UNWRITTEN_FORMATS: [&str; 8] = ["png", "jpg", "pdf", "gz", "bz2", "xz", "zst", "xlsx"];
@@ -27,6 +27,8 @@ struct Loaded {
     problem: Problem,
     /// The problem's model file, with zeros for coefficients.
     blank: ModelFile,
+    /// The values of the list that was asked for beside the problem's.
+    extra: Option<Vec<f64>>,
     /// When reading ended and checking the problem, which counts as solving, began.
     read_at: Instant,
 }
@@ -35,17 +37,51 @@ fn load(
     path: &Path,
     data_flags: &DataFlags,
     flags: &ProblemFlags,
+    extra: Option<RowList>,
     threads: Threads,
     max_time: Option<Duration>,
 ) -> Result<Loaded> {
-    let data = data_flags.read(path, true, threads.reading)?;
-    let labelled = flags.targets(&data.targets.context("there are no targets")?, path)?;
+    let lists = Vec::from_iter(flags.lists().into_iter().chain(extra));
+    let mut data = data_flags.read(path, true, &lists, threads.reading)?;
+    let labelled = labelled(&mut data, path, data_flags, flags)?.context("there are no targets")?;
+    let extra = extra
+        .map(|list| list.values(&data.side_columns, data.matrix.rows()))
+        .transpose()?
+        .flatten();
     let (labels, read_at) = (labelled.labels(), Instant::now());
-    let problem = flags.build(data.matrix, labelled, path, threads.solving, max_time)?;
+    let (names, target_name) = (data.column_names.take(), data.target_name.take());
+    let (index_base, decimal) = (data.index_base, data.decimal);
+    let sides = data.side_columns.iter().map(|own| (own.side, own.name.clone())).collect();
+    let problem = flags.build(data, labelled, path, threads.solving, max_time)?;
     let mut blank = blank(flags, &problem, problem.columns(), labels)?;
-    (blank.column_names, blank.target_name) = (data.column_names, data.target_name);
-    (blank.index_base, blank.decimal) = (data.index_base, data.decimal);
-    Ok(Loaded { problem, blank, read_at })
+    (blank.column_names, blank.target_name, blank.side_columns) = (names, target_name, sides);
+    (blank.index_base, blank.decimal) = (index_base, decimal);
+    Ok(Loaded { problem, blank, extra, read_at })
+}
+
+/// Takes the targets out of the data, or else from `--target-matrix`.
+fn labelled(
+    data: &mut Dataset,
+    path: &Path,
+    data_flags: &DataFlags,
+    flags: &ProblemFlags,
+) -> Result<Option<Labelled>> {
+    let Some(((targets, targets_per_row), file)) =
+        data_flags.matrix_of_targets()?.zip(data_flags.target_matrix.as_ref())
+    else {
+        return data
+            .targets
+            .take()
+            .map(|targets| flags.targets(&targets, &data.side_columns, path))
+            .transpose();
+    };
+    let (found, rows) = (targets.len() / targets_per_row.max(1), data.matrix.rows());
+    ensure!(
+        found == rows,
+        "{}: found {found} rows of targets, but the data has {rows}",
+        file.display()
+    );
+    Ok(Some(Labelled { targets, targets_per_row, classes: Vec::new() }))
 }
 
 /// The model file of a problem with so many columns, with zeros for coefficients.
@@ -55,8 +91,8 @@ pub fn blank(
     columns: usize,
     labels: Vec<String>,
 ) -> Result<ModelFile> {
-    let zeros =
-        vec![Predictor::new(columns, [], 0.0)?; if labels.len() > 2 { labels.len() } else { 1 }];
+    let count = if labels.len() > 2 { labels.len() } else { problem.outputs() };
+    let zeros = vec![Predictor::new(columns, [], 0.0)?; count];
     let mut blank = ModelFile::new(Model::new(flags.loss(), zeros)?);
     (blank.labels, blank.problem) = (labels, flags.statement(problem));
     Ok(blank)
@@ -83,8 +119,11 @@ fn inputs<'a>(
     problem: &'a ProblemFlags,
     solver: &'a SolverFlags,
 ) -> Vec<&'a Path> {
-    let lists = [&data.target_file, &solver.method.sampling_weights].into_iter().flatten();
-    lists.map(PathBuf::as_path).chain(path).chain(problem.files()).collect()
+    data.files()
+        .chain(solver.method.sampling_weights.as_deref())
+        .chain(path)
+        .chain(problem.files())
+        .collect()
 }
 
 fn check_piping(output: &Path, prints_json: bool) -> Result<(), Usage> {

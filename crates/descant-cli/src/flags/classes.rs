@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use descant::ClassWeights;
-use descant_io::Targets;
+use descant_io::{Side, SideColumn, Targets};
 
 use super::nonnegative;
 use crate::output::{some_of, warn};
@@ -15,12 +15,22 @@ const FEW_CLASSES: usize = 20;
 
 /// The targets as a loss reads them.
 pub struct Labelled {
+    /// Row by row.
     pub targets: Vec<f64>,
+    pub targets_per_row: usize,
     /// Each class as it is spelled, with the number that stands for it; none in a regression.
     pub classes: Vec<(String, f64)>,
 }
 
 impl Labelled {
+    /// Numbers, with any further ones among a table's side columns.
+    pub fn by_value(first: &Targets, sides: &[SideColumn]) -> Result<Self> {
+        let (first, more) = (first.numbers()?, sides.iter().filter(|own| own.side == Side::Target));
+        let columns = Vec::from_iter([&first].into_iter().chain(more.map(|own| &own.values)));
+        let targets = (0..first.len()).flat_map(|row| columns.iter().map(move |own| own[row]));
+        Ok(Self { targets: targets.collect(), targets_per_row: columns.len(), classes: Vec::new() })
+    }
+
     pub fn by_class(targets: &Targets, source: &Path) -> Result<Self> {
         let (classes, source) = (targets.classes(), source.display());
         let (count, shown) = (classes.names.len(), some_of(&classes.names));
@@ -44,6 +54,7 @@ impl Labelled {
         );
         let values = values.unwrap_or_else(|| (0..count).map(|class| class as f64).collect());
         Ok(Self {
+            targets_per_row: 1,
             targets: classes.of_row.iter().map(|&class| values[class as usize]).collect(),
             classes: classes.names.into_iter().zip(values).collect(),
         })

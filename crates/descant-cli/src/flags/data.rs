@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
-use descant_io::{Dataset, Format, ReadOptions};
+use descant_io::{Dataset, Format, ReadOptions, Side};
 
+use super::RowList;
 use crate::exit::refuse_if;
 
 #[derive(Args)]
@@ -17,6 +18,12 @@ pub struct DataFlags {
     /// The targets, as a Matrix Market vector or one a line
     #[arg(long, value_name = "FILE")]
     pub target_file: Option<PathBuf>,
+    /// Several columns of targets, which are fitted together
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',', conflicts_with_all = ["target", "target_file"])]
+    targets: Vec<String>,
+    /// The same as a table or Matrix Market file of their own, in place of any labels in the data
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["target", "target_file", "targets"])]
+    pub target_matrix: Option<PathBuf>,
     /// Columns of a table to leave out
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     ignore: Vec<String>,
@@ -49,7 +56,10 @@ impl DataFlags {
     pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.format = self.format;
-        options.target.clone_from(&self.target);
+        options.target = self.target.as_ref().or(self.targets.first()).cloned();
+        options
+            .side_columns
+            .extend(self.targets.iter().skip(1).map(|name| (Side::Target, name.clone())));
         options.ignore.clone_from(&self.ignore);
         options.separator = self.separator;
         options.decimal = self.decimal;
@@ -63,9 +73,12 @@ impl DataFlags {
         &self,
         path: &Path,
         needs_targets: bool,
+        lists: &[RowList],
         threads: Option<usize>,
     ) -> Result<Dataset> {
-        let mut options = self.options();
+        let (mut options, needs_targets) =
+            (self.options(), needs_targets && self.target_matrix.is_none());
+        options.side_columns.extend(lists.iter().filter_map(|list| list.request()));
         options.target_required = needs_targets && self.target_file.is_none();
         options.threads = threads.unwrap_or(0);
         let mut data = descant_io::read(path, &options)?;
@@ -83,10 +96,41 @@ impl DataFlags {
         Ok(data)
     }
 
+    /// The rows of `--target-matrix`, one after another, and their length.
+    pub fn matrix_of_targets(&self) -> Result<Option<(Vec<f64>, usize)>> {
+        let Some(file) = &self.target_matrix else { return Ok(None) };
+        let Dataset { matrix, targets, .. } = descant_io::read(file, &ReadOptions::default())?;
+        let (rows, width) = matrix.shape();
+        let is_table = targets.is_none() && rows.saturating_mul(width) <= u32::MAX as usize;
+        ensure!(
+            is_table,
+            "{}: expected a table or Matrix Market file with a column for each target",
+            file.display()
+        );
+        let mut values = vec![0.0; rows * width];
+        matrix
+            .iter()
+            .for_each(|(&b, (row, column))| values[row as usize * width + column as usize] = b);
+        Ok(Some((values, width)))
+    }
+
+    pub fn has_several_targets(&self) -> bool {
+        self.targets.len() > 1 || self.target_matrix.is_some()
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        [&self.target_file, &self.target_matrix].into_iter().flatten().map(PathBuf::as_path)
+    }
+
     /// Whether any of these flags was given.
     pub fn is_given(&self) -> bool {
-        let texts = self.target.is_some() || self.target_file.is_some() || self.encoding.is_some();
+        let texts =
+            self.target.is_some() || self.files().next().is_some() || self.encoding.is_some();
         let marks = self.separator.is_some() || self.decimal.is_some() || self.index_base.is_some();
-        texts || marks || self.format.is_some() || !self.ignore.is_empty()
+        texts
+            || marks
+            || self.format.is_some()
+            || !self.ignore.is_empty()
+            || !self.targets.is_empty()
     }
 }

@@ -2,12 +2,17 @@
 
 mod classes;
 mod data;
+mod loss;
 mod problem;
+mod rows;
 mod solver;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub use classes::Labelled;
 pub use data::DataFlags;
 pub use problem::ProblemFlags;
+pub use rows::{RowFlags, RowList};
 pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags, Threads};
 
 fn number(text: &str) -> Result<f64, String> {
@@ -34,4 +39,13 @@ pub fn at_least_one(text: &str) -> Result<usize, String> {
         .ok()
         .filter(|&n| n > 0)
         .ok_or_else(|| "expected a whole number from 1 up".to_owned())
+}
+
+/// Accepts the names of a table of the library's.
+pub fn named<T: Copy + Default + Send + Sync>(
+    table: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(table.iter().map(|entry| entry.0)).map(|name| {
+        table.iter().find(|entry| entry.0 == name).map_or_else(T::default, |entry| entry.1)
+    })
 }

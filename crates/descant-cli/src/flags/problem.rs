@@ -4,25 +4,24 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use descant::{Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
-use descant_io::{Statement, Targets, read_names, read_nonnegative};
+use descant_io::{
+    Dataset, Side, SideColumn, Statement, Targets, read_bounds, read_names, read_nonnegative,
+};
 
 use super::classes::class_weights;
-use super::{Labelled, at_least_one, nonnegative, number, positive};
+use super::loss::LossFlags;
+use super::rows::one_each;
+use super::{DataFlags, Labelled, RowFlags, RowList, at_least_one, nonnegative, number};
 use crate::exit::{Usage, refuse_if};
 
 #[derive(Args)]
 #[command(next_help_heading = "Problem")]
 pub struct ProblemFlags {
-    /// The loss, summed over the rows
-    #[arg(long, default_value = Loss::default().name(), value_parser = PossibleValuesParser::new(Loss::NAMES).map(|name| Loss::from_name(&name).unwrap_or_default()))]
-    loss: Loss,
-    /// Where the Huber loss turns linear [default: 1]
-    #[arg(long, value_parser = positive, allow_hyphen_values = true)]
-    delta: Option<f64>,
+    #[command(flatten)]
+    loss: LossFlags,
     /// The weight of ‖x‖₁
     #[arg(long, value_name = "WEIGHT", value_parser = nonnegative, allow_hyphen_values = true)]
     pub l1: Option<f64>,
@@ -50,6 +49,9 @@ pub struct ProblemFlags {
     /// An upper bound on every coefficient
     #[arg(long, value_name = "BOUND", value_parser = number, allow_hyphen_values = true)]
     upper: Option<f64>,
+    /// A lower and an upper bound for each column, one pair a line; -inf and inf are allowed
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["lower", "upper"])]
+    bounds: Option<PathBuf>,
     /// Fit an intercept, which is never penalised or bounded
     #[arg(long)]
     pub intercept: bool,
@@ -62,33 +64,49 @@ pub struct ProblemFlags {
     /// A weight for each row, one a line
     #[arg(long, value_name = "FILE")]
     weights: Option<PathBuf>,
+    /// The same from a column of the table
+    #[arg(long, value_name = "COLUMN", conflicts_with = "weights")]
+    weights_column: Option<String>,
     /// A factor on each column's l1 and l2 terms, one a line; it may be 0
     #[arg(long, value_name = "FILE")]
     penalty_factors: Option<PathBuf>,
+    #[command(flatten)]
+    rows: RowFlags,
 }
 
 impl ProblemFlags {
     /// What can be refused before any file is read.
-    pub fn check(&self) -> Result<(), Usage> {
+    pub fn check(&self, data: &DataFlags) -> Result<(), Usage> {
+        self.loss.check()?;
+        let (is_cox, [.., events]) = (matches!(self.loss(), Loss::Cox { .. }), self.lists());
         refuse_if(
-            self.delta.is_some() && !matches!(self.loss, Loss::Huber { .. }),
-            "--delta applies only to --loss huber",
+            is_cox && !events.is_given(),
+            "--loss cox needs --events FILE or --events-column COLUMN",
+        )?;
+        refuse_if(!is_cox && events.is_given(), "events apply only to --loss cox")?;
+        refuse_if(
+            is_cox && self.intercept,
+            "--loss cox has no intercept, since no shift of all scores changes it",
         )?;
         refuse_if(
             self.class_weights.is_some() && !self.is_classification(),
-            "--class-weights needs the logistic, hinge or squared-hinge loss",
+            "--class-weights needs the logistic, multinomial, hinge or squared-hinge loss",
         )?;
         refuse_if(
-            self.sets(Penalty::GroupL2) && !self.has_groups(),
+            self.sets(Penalty::GroupL2) && !self.can_group(data),
             "--group-l2 needs --group-size K or --groups FILE",
+        )?;
+        refuse_if(
+            data.has_several_targets() && (is_cox || self.is_classification()),
+            "several targets need a loss for numbers, other than cox",
         )?;
         let is_crossed = self.lower.zip(self.upper).is_some_and(|(lower, upper)| lower > upper);
         refuse_if(is_crossed, "the --lower bound is above the --upper bound")
     }
 
     /// As [`check`](Self::check), where no path supplies a penalty.
-    pub fn check_complete(&self) -> Result<(), Usage> {
-        self.check()?;
+    pub fn check_complete(&self, data: &DataFlags) -> Result<(), Usage> {
+        self.check(data)?;
         refuse_if(
             self.penalty_factors.is_some() && !self.sets(Penalty::L1) && !self.sets(Penalty::L2),
             "--penalty-factors multiplies the l1 and l2 terms, so it needs --l1 or --l2",
@@ -96,34 +114,60 @@ impl ProblemFlags {
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        [&self.groups, &self.weights, &self.penalty_factors]
-            .into_iter()
-            .flatten()
-            .map(PathBuf::as_path)
+        [
+            &self.groups,
+            &self.weights,
+            &self.penalty_factors,
+            &self.bounds,
+            &self.rows.offsets,
+            &self.rows.events,
+        ]
+        .into_iter()
+        .flatten()
+        .map(PathBuf::as_path)
+    }
+
+    /// The weights, the offsets and the events.
+    pub fn lists(&self) -> [RowList<'_>; 3] {
+        let [offsets, events] = self.rows.lists();
+        [
+            RowList { side: Side::Weights, file: &self.weights, column: &self.weights_column },
+            offsets,
+            events,
+        ]
     }
 
     pub fn is_classification(&self) -> bool {
         self.loss().is_classification()
     }
 
-    pub fn allows_zero(&self) -> bool {
-        self.lower.unwrap_or(0.0) <= 0.0 && self.upper.unwrap_or(0.0) >= 0.0
+    pub fn allows_zero(&self) -> Result<bool> {
+        let all = (self.lower.unwrap_or(0.0), self.upper.unwrap_or(0.0));
+        let pairs = self.bounds.as_deref().map_or(Ok(vec![all]), read_bounds)?;
+        Ok(pairs.iter().all(|&(lower, upper)| lower <= 0.0 && upper >= 0.0))
     }
 
     pub fn has_more_than_l1(&self) -> bool {
         let has_number = [self.l1_share, self.l2, self.group_l2, self.lower, self.upper]
             .iter()
             .any(Option::is_some);
-        let has_list = self.group_size.is_some() || self.files().next().is_some();
+        let has_list = self.group_size.is_some()
+            || self.files().next().is_some()
+            || self.lists().iter().any(|list| list.is_given());
         has_number
             || has_list
             || self.intercept
             || self.standardize
-            || !matches!(self.loss, Loss::Squared)
+            || !matches!(self.loss(), Loss::Squared)
     }
 
     pub fn has_groups(&self) -> bool {
         self.group_size.is_some() || self.groups.is_some()
+    }
+
+    /// With several outputs, each column's coefficients are a group unless others are given.
+    pub fn can_group(&self, data: &DataFlags) -> bool {
+        self.has_groups() || data.has_several_targets() || matches!(self.loss(), Loss::Multinomial)
     }
 
     /// Whether a flag gives this penalty a weight.
@@ -135,10 +179,15 @@ impl ProblemFlags {
         }
     }
 
-    pub fn targets(&self, targets: &Targets, source: &Path) -> Result<Labelled> {
+    pub fn targets(
+        &self,
+        targets: &Targets,
+        sides: &[SideColumn],
+        source: &Path,
+    ) -> Result<Labelled> {
         match self.is_classification() {
             true => Labelled::by_class(targets, source),
-            false => Ok(Labelled { targets: targets.numbers()?, classes: Vec::new() }),
+            false => Labelled::by_value(targets, sides),
         }
     }
 
@@ -149,13 +198,15 @@ impl ProblemFlags {
         (statement.group_size, statement.groups) = (self.group_size, name(&self.groups));
         (statement.weights, statement.penalty_factors) =
             (name(&self.weights), name(&self.penalty_factors));
+        (statement.offsets, statement.events) = (name(&self.rows.offsets), name(&self.rows.events));
+        statement.bounds = name(&self.bounds);
         statement.class_weights.clone_from(&self.class_weights);
         statement
     }
 
     pub fn build(
         &self,
-        matrix: SparseMatrix,
+        Dataset { matrix, side_columns, .. }: Dataset,
         labelled: Labelled,
         source: &Path,
         threads: Option<usize>,
@@ -164,7 +215,8 @@ impl ProblemFlags {
         let class_weights =
             self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
         let (rows, columns) = (matrix.rows(), matrix.cols());
-        let mut builder = self.builder(matrix, labelled.targets);
+        let mut builder =
+            self.builder(matrix, labelled.targets).targets_per_row(labelled.targets_per_row);
         if let Some(threads) = threads {
             builder = builder.threads(threads);
         }
@@ -178,8 +230,18 @@ impl ProblemFlags {
             builder =
                 builder.groups(labels(one_each(read_names(file)?, columns, "columns", file)?));
         }
-        if let Some(weights) = self.weights(rows)? {
+        if let Some(weights) = self.weights(&side_columns, rows)? {
             builder = builder.weights(weights);
+        }
+        let [offsets, events] = self.rows.lists().map(|list| list.values(&side_columns, rows));
+        if let Some(offsets) = offsets? {
+            builder = builder.offsets(offsets);
+        }
+        if let Some(events) = events? {
+            builder = builder.events(Vec::from_iter(events.into_iter().map(|event| event == 1.0)));
+        }
+        if let Some(file) = &self.bounds {
+            builder = builder.bounds(one_each(read_bounds(file)?, columns, "columns", file)?);
         }
         if let Some(file) = &self.penalty_factors {
             let factors = read_nonnegative(file, "penalty factor")?;
@@ -209,9 +271,11 @@ impl ProblemFlags {
             .intercept(self.intercept)
     }
 
-    pub fn weights(&self, rows: usize) -> Result<Option<Vec<f64>>> {
+    pub fn weights(&self, sides: &[SideColumn], rows: usize) -> Result<Option<Vec<f64>>> {
         let read = |file: &PathBuf| one_each(read_nonnegative(file, "weight")?, rows, "rows", file);
-        self.weights.as_ref().map(read).transpose()
+        self.weights
+            .as_ref()
+            .map_or_else(|| self.lists()[0].values(sides, rows), |file| read(file).map(Some))
     }
 
     /// The first flag given that needs the whole matrix in one place.
@@ -223,26 +287,20 @@ impl ProblemFlags {
             (self.standardize, "--standardize"),
             (self.class_weights.is_some(), "--class-weights"),
             (self.penalty_factors.is_some(), "--penalty-factors"),
+            (self.bounds.is_some(), "--bounds"),
+            (self.weights_column.is_some(), "--weights-column"),
+            (self.rows.lists()[0].is_given(), "offsets"),
+            (
+                matches!(self.loss(), Loss::Cox { .. } | Loss::Multinomial),
+                "the cox or multinomial loss",
+            ),
         ];
         flags.into_iter().find(|flag| flag.0).map(|flag| flag.1)
     }
 
     pub fn loss(&self) -> Loss {
-        match (&self.loss, self.delta) {
-            (Loss::Huber { .. }, Some(delta)) => Loss::Huber { delta },
-            (loss, _) => loss.clone(),
-        }
+        self.loss.loss()
     }
-}
-
-fn one_each<T>(values: Vec<T>, expected: usize, lines: &str, file: &Path) -> Result<Vec<T>> {
-    let found = values.len();
-    ensure!(
-        found == expected,
-        "{}: found {found} values, expected one for each of the {expected} {lines}",
-        file.display()
-    );
-    Ok(values)
 }
 
 /// Numbers the names in the order in which they first appear.

@@ -1,5 +1,6 @@
 //! `descant path`.
 
+mod folds;
 mod plot;
 mod report;
 
@@ -21,6 +22,7 @@ use crate::flags::{
 };
 use crate::interrupt::Interrupts;
 use crate::{live, output, stages};
+use folds::FoldFlags;
 use report::Report;
 
 pub const EXAMPLES: &str = "Examples:
@@ -46,7 +48,7 @@ pub struct Arguments {
     /// The data, as for solve
     #[arg(value_name = "DATA")]
     path: PathBuf,
-    /// The penalty that varies [default: group-l2 if there are groups and no --group-l2, else l1]
+    /// The penalty that varies [default: group-l2 with groups or several targets and no --group-l2, else l1]
     #[arg(long, value_enum)]
     penalty: Option<PenaltyName>,
     /// The number of points, in geometric progression from λ_max
@@ -58,12 +60,8 @@ pub struct Arguments {
     /// Weights of your own, such as 10,1,0.1
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = nonnegative, allow_hyphen_values = true, conflicts_with_all = ["steps", "ratio"])]
     values: Vec<f64>,
-    /// Cross-validate on this many folds, drawn from --seed
-    #[arg(long, value_name = "F")]
-    folds: Option<usize>,
-    /// Choose the largest weight within one standard error of the best, and not the best
-    #[arg(long, requires = "folds")]
-    one_se: bool,
+    #[command(flatten)]
+    folds: FoldFlags,
     #[command(flatten)]
     problem: ProblemFlags,
     #[command(flatten)]
@@ -99,25 +97,36 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Arguments { path: data, problem: flags, .. } = arguments;
     let interrupts = Interrupts::listen()?;
-    flags.check()?;
+    flags.check(&arguments.data)?;
+    arguments.folds.check(&flags.loss())?;
     let penalty = arguments.penalty()?;
     let settings = arguments.threads.settings(&arguments.solver)?;
     let [model, coefficients, all, plot] = check_outputs(
         [&arguments.model, &arguments.coefficients, &arguments.all_coefficients, &arguments.plot],
-        &inputs(Some(data), &arguments.data, flags, &arguments.solver),
+        &[
+            inputs(Some(data), &arguments.data, flags, &arguments.solver),
+            Vec::from_iter(arguments.folds.list().file.as_deref()),
+        ]
+        .concat(),
         arguments.json,
     )?;
 
     let began = Instant::now();
-    let Loaded { problem, blank, read_at } =
-        load(data, &arguments.data, flags, arguments.threads.limit(), arguments.solver.max_time())?;
+    let Loaded { problem, blank, extra, read_at } = load(
+        data,
+        &arguments.data,
+        flags,
+        Some(arguments.folds.list()),
+        arguments.threads.limit(),
+        arguments.solver.max_time(),
+    )?;
     let (rows, grid) =
         (problem.rows(), arguments.grid(penalty, problem.rows() > problem.columns()));
-    let splits =
-        arguments.folds.map(|folds| problem.folds(folds, arguments.solver.seed)).transpose()?;
+    let splits = arguments.folds.splits(&problem, extra, arguments.solver.seed)?;
     let bar = live::Bar::new(arguments.quiet);
-    let fitter =
-        Fitter::new(problem, arguments.solver.since(read_at, settings)).watch(move |headway| {
+    let fitter = Fitter::new(problem, arguments.solver.since(read_at, settings))
+        .measure(arguments.folds.measure)
+        .watch(move |headway| {
             bar.show(headway);
             // Until a point has been found there is nothing to save.
             if headway.done > 0 {
@@ -131,9 +140,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     }?;
     let report = Report::new(&path, &blank, rows, read_at - began, read_at.elapsed());
 
-    let chosen = match arguments.folds {
+    let chosen = match splits {
         None => path.points.last(),
-        Some(_) if arguments.one_se => path.one_standard_error(),
+        Some(_) if arguments.folds.one_se => path.one_standard_error(),
         Some(_) => path.best(),
     };
     let saved = chosen.map(|point| model_file(&blank, penalty, point));
@@ -177,7 +186,11 @@ impl Arguments {
     fn penalty(&self) -> Result<Penalty> {
         let flags = &self.problem;
         let penalty = match self.penalty {
-            None if flags.has_groups() && !flags.sets(Penalty::GroupL2) => Penalty::GroupL2,
+            None if (flags.has_groups() || self.data.has_several_targets())
+                && !flags.sets(Penalty::GroupL2) =>
+            {
+                Penalty::GroupL2
+            }
             None | Some(PenaltyName::L1) => Penalty::L1,
             Some(PenaltyName::L2) => Penalty::L2,
             Some(PenaltyName::GroupL2) => Penalty::GroupL2,
@@ -188,7 +201,7 @@ impl Arguments {
             &format!("the path varies {name}, so leave out --{name}, or choose another --penalty"),
         )?;
         refuse_if(
-            penalty == Penalty::GroupL2 && !flags.has_groups(),
+            penalty == Penalty::GroupL2 && !flags.can_group(&self.data),
             "--penalty group-l2 needs --group-size K or --groups FILE",
         )?;
         Ok(penalty)
@@ -233,13 +246,13 @@ fn model_file(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> ModelFi
     file
 }
 
-/// Classes and columns count from 1, and column 0 is the intercept.
+/// Classes or targets, and columns, count from 1, and column 0 is the intercept.
 fn write_all_coefficients(out: &mut dyn Write, path: &Path) -> io::Result<()> {
     writeln!(out, "penalty,class,column,coefficient")?;
     for PathPoint { weight, fit, .. } in &path.points {
-        for (class, solution) in (1..).zip(&fit.solutions) {
-            writeln!(out, "{weight:?},{class},0,{:?}", solution.intercept)?;
-            solution
+        for (class, predictor) in (1..).zip(fit.model().predictors()) {
+            writeln!(out, "{weight:?},{class},0,{:?}", predictor.intercept())?;
+            predictor
                 .nonzeros()
                 .try_for_each(|(i, x)| writeln!(out, "{weight:?},{class},{},{x:?}", i + 1))?;
         }

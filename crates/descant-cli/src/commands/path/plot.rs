@@ -21,8 +21,8 @@ pub fn draw(path: &Path, blank: &ModelFile) -> String {
 
 fn coefficients(path: &Path, blank: &ModelFile) -> Chart {
     let entries = |point: &PathPoint, visit: &mut dyn FnMut((usize, usize), f64)| {
-        for (class, solution) in point.fit.solutions.iter().enumerate() {
-            solution.nonzeros().for_each(|(column, x)| visit((class, column), x));
+        for (class, predictor) in point.fit.model().predictors().iter().enumerate() {
+            predictor.nonzeros().for_each(|(column, x)| visit((class, column), x));
         }
     };
     let mut sizes = BTreeMap::new();
@@ -46,7 +46,11 @@ fn coefficients(path: &Path, blank: &ModelFile) -> Chart {
     let name = |(class, column): (usize, usize)| {
         let numbered = || format!("column {}", column + blank.index_base as usize);
         let name = blank.column_names.as_ref().map_or_else(numbered, |names| names[column].clone());
-        if blank.labels.len() > 2 { format!("{name} for {}", blank.labels[class]) } else { name }
+        match blank.labels.get(class) {
+            _ if blank.model.predictors().len() == 1 => name,
+            Some(label) => format!("{name} for {label}"),
+            None => format!("{name} for target {}", class + 1),
+        }
     };
     let series = |(rank, &(key, _)): (usize, &((usize, usize), f64))| {
         let name = if rank < NAMED { name(key) } else { String::new() };
@@ -68,7 +72,9 @@ fn validation(path: &Path) -> Option<Chart> {
     let mark = |name: &str, point: &PathPoint| {
         Series::new(name, point.held_out.iter().map(|out| (point.weight, out.mean))).markers()
     };
-    let chart = Chart::new("Cross-validation").y(Axis::linear("held-out loss")).series(curve);
+    let chart = Chart::new("Cross-validation")
+        .y(Axis::linear(format!("held-out {}", path.measure.name())))
+        .series(curve);
     Some(
         chart
             .series(mark("best", path.best()?))

@@ -15,6 +15,9 @@ use crate::stages::{self, Stage};
 pub struct Report {
     status: String,
     penalty: &'static str,
+    /// What each point's `validation_loss` is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    measure: Option<&'static str>,
     rows: usize,
     columns: usize,
     read_seconds: f64,
@@ -72,6 +75,7 @@ impl Report {
         let choices = [("best", path.best()), ("one_se", path.one_standard_error())];
         Self {
             status: path.status.to_string(),
+            measure: path.best().map(|_| path.measure.name()),
             penalty,
             rows,
             columns: blank.model.columns(),
@@ -85,7 +89,11 @@ impl Report {
 
     pub fn summary(&self, path: &Path, chosen: Option<&ModelFile>) -> String {
         let choices = [("best", path.best()), ("one s.e.", path.one_standard_error())];
-        let validation = if path.best().is_some() { "  held-out loss        s.e." } else { "" };
+        let validation = match self.measure {
+            Some("loss") => "  held-out loss        s.e.".to_owned(),
+            Some(measure) => format!(" {measure:>14}        s.e."),
+            None => String::new(),
+        };
         let mut text = format!(
             "{:>12}  {:>16}  {:>8}  {:>9}{validation}\n",
             self.penalty, "objective", "gap", "nonzeros"

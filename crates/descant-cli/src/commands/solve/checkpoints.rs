@@ -52,7 +52,10 @@ impl<'a> Checkpoints<'a> {
         let pairs = snapshots.iter().zip(self.first.predictors());
         let predictors =
             pairs.map(|(now, first)| now.as_ref().map_or(first, Snapshot::predictor).clone());
-        let model = Model::new(self.first.loss().clone(), predictors.collect())?;
+        let model = match snapshots {
+            [None] => self.first.clone(),
+            _ => Model::new(self.first.loss().clone(), predictors.collect())?,
+        };
         let objective = snapshots.iter().map(|now| Some(now.as_ref()?.objective)).sum();
         let gap = snapshots.iter().map(|now| now.as_ref()?.gap).sum();
         Ok(self

@@ -82,16 +82,17 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 /// `ranks` is given the number of nonzeros, once the run has ended.
 pub fn run_with(arguments: &Arguments, ranks: impl FnOnce(usize) -> Vec<Rank>) -> Result<ExitCode> {
     let interrupts = Interrupts::listen()?;
-    arguments.problem.check_complete()?;
+    arguments.problem.check_complete(&arguments.data)?;
     let settings = arguments.threads.settings(&arguments.solver)?;
     let outputs = Outputs::check(arguments)?;
 
     let began = Instant::now();
     let saved = arguments.start.as_deref().map(Start::read).transpose()?;
-    let Loaded { problem, blank, read_at } = load(
+    let Loaded { problem, blank, read_at, .. } = load(
         &arguments.path,
         &arguments.data,
         &arguments.problem,
+        None,
         arguments.threads.limit(),
         arguments.solver.max_time(),
     )?;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use descant::Model;
+use descant::{Loss, Model};
 use descant_io::{ModelFile, OutputFile};
 
 use super::checkpoints::Checkpoints;
@@ -76,9 +76,14 @@ fn warn_of_separation(ended: &Ended, blank: &ModelFile) {
     };
     let names = Vec::from_iter(BTreeSet::from_iter(each).into_iter().map(name));
     if !names.is_empty() {
+        let what = match blank.model.loss() {
+            loss if loss.is_classification() => "the classes of some rows are separated",
+            Loss::Cox { .. } => "the order of the events is predicted",
+            _ => "some targets of 0 are predicted",
+        };
         output::warn(format_args!(
-            "the classes of some rows are separated perfectly by {}, so the best coefficient is \
-             infinite and the one found is arbitrary; --l2 helps",
+            "{what} perfectly by {}, so the best coefficient is infinite and the one found is \
+             arbitrary; --l2 helps",
             output::some_of(&names)
         ));
     }

@@ -20,6 +20,9 @@ pub struct Report {
     objective: f64,
     gap: Option<f64>,
     intercept: Option<f64>,
+    /// Of a run with several outputs.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    intercepts: Vec<f64>,
     nonzeros: usize,
     rows: usize,
     columns: usize,
@@ -85,11 +88,13 @@ impl Report {
         let workers = solutions.iter().flat_map(|solution| &solution.workers);
         let is_dual = solutions.first().map(|solution| solution.form == Form::Dual);
         let only: Option<&Snapshot> = snapshots.first().filter(|_| snapshots.len() == 1);
+        let outputs = only.map(|snapshot| snapshot.predictor().split()).filter(|all| all.len() > 1);
         Self {
+            intercepts: outputs.iter().flatten().map(|own| own.intercept()).collect(),
             status: status.to_string(),
             objective: ended.objective(),
             gap: ended.gap(),
-            intercept: only.map(|snapshot| snapshot.intercept),
+            intercept: only.filter(|_| outputs.is_none()).map(|snapshot| snapshot.intercept),
             nonzeros: snapshots.iter().map(|snapshot| snapshot.nonzeros().len()).sum(),
             rows,
             ranks: Vec::new(),
@@ -132,10 +137,10 @@ impl Report {
                     "{} of {} columns{}, fitted to {} rows",
                     count(self.nonzeros),
                     count(self.columns),
-                    if self.classes.is_empty() {
-                        String::new()
-                    } else {
-                        format!(" × {} classes", self.classes.len())
+                    match saved.model.predictors().len() {
+                        1 => String::new(),
+                        count if saved.labels.is_empty() => format!(" × {count} targets"),
+                        count => format!(" × {count} classes"),
                     },
                     count(self.rows)
                 ),

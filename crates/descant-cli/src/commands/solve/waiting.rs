@@ -4,7 +4,9 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use descant::{Fitter, Model, Problem, Settings, SharedSolver, Snapshot, Solution, Status};
+use descant::{
+    Fitter, Model, Predictor, Problem, Settings, SharedSolver, Snapshot, Solution, Status,
+};
 use descant_io::ModelFile;
 
 use super::checkpoints::Checkpoints;
@@ -64,11 +66,11 @@ impl Waiting<'_> {
         start: Option<Model>,
     ) -> Result<Option<Ended>> {
         self.interrupts.defer();
-        if problem.classes().len() > 2 {
+        if problem.classes().len() > 2 && problem.outputs() == 1 {
             return self.solve_classes(Fitter::new(problem, settings), start).map(Some);
         }
         if let Some(start) = start {
-            settings = settings.start(start.predictors()[0].clone());
+            settings = settings.start(Predictor::joined(start.predictors())?);
         }
         self.follow(SharedSolver::start(problem, settings)?)
     }

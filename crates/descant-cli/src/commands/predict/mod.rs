@@ -1,5 +1,8 @@
 //! `descant predict`.
 
+mod lists;
+mod report;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -7,13 +10,14 @@ use std::process::ExitCode;
 use anyhow::{Result, ensure};
 use clap::Args;
 use descant::Loss;
-use descant_io::{Batch, Mismatch, ModelFile, Targets};
-use serde::Serialize;
+use descant_io::{Batch, Mismatch, ModelFile, Side};
 
 use super::check_outputs;
 use crate::exit::refuse_if;
-use crate::flags::DataFlags;
-use crate::output::{self, count, facts, precise, some_of};
+use crate::flags::{DataFlags, Labelled, RowFlags};
+use crate::output::{self, some_of};
+use lists::ListFile;
+use report::Tally;
 
 pub const EXAMPLES: &str = "Examples:
   descant predict model.json test.csv --output predictions.txt
@@ -31,10 +35,10 @@ pub struct Arguments {
     /// Write one prediction a line [default: standard output, unless --json is given]
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Write a·x + c and not labels or means; for more than two classes, one number for each
+    /// Write a·x + c and not labels or means; with several predictors, one number for each
     #[arg(long, conflicts_with = "probabilities")]
     scores: bool,
-    /// Write the probability of the larger label; for more than two classes, that of each
+    /// Write the probability of the larger label; for more than two classes or the multinomial loss, that of each
     #[arg(long)]
     probabilities: bool,
     /// Print the report as one JSON object
@@ -45,17 +49,8 @@ pub struct Arguments {
     quiet: bool,
     #[command(flatten)]
     data: DataFlags,
-}
-
-#[derive(Serialize)]
-struct Report<'a> {
-    rows: usize,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    accuracy: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    rmse: Option<f64>,
-    #[serde(skip_serializing_if = "<[String]>::is_empty")]
-    labels: &'a [String],
+    #[command(flatten)]
+    rows: RowFlags,
 }
 
 /// Predicts batch by batch, and keeps the score.
@@ -63,25 +58,31 @@ struct Predictions<'a> {
     arguments: &'a Arguments,
     saved: &'a ModelFile,
     rows: usize,
-    /// Right labels, or the root of the sum of the squared errors; `None` if there are no targets.
-    total: Option<f64>,
-    strange_labels: usize,
+    /// Of offsets, of events and of targets.
+    files: [Option<ListFile<'a>>; 3],
+    has_offsets: bool,
+    tally: Tally<'a>,
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let inputs = [&arguments.model, &arguments.path].into_iter().chain(&arguments.data.target_file);
-    let inputs: Vec<&Path> = inputs.map(PathBuf::as_path).collect();
+    let lists = [&arguments.rows.offsets, &arguments.rows.events].into_iter().flatten();
+    let inputs = [&arguments.model, &arguments.path].into_iter().chain(lists);
+    let inputs: Vec<&Path> = inputs.map(PathBuf::as_path).chain(arguments.data.files()).collect();
     let destination = arguments.output.as_deref().or((!arguments.json).then_some(Path::new("-")));
     let is_piped = destination == Some(Path::new("-"));
     let [file] = check_outputs([&destination.map(Path::to_owned)], &inputs, arguments.json)?;
     let saved = ModelFile::read(&arguments.model)?;
     refuse_if(
-        arguments.probabilities && !matches!(saved.model.loss(), Loss::Logistic),
-        "--probabilities needs a model with the logistic loss; --scores works for any",
+        arguments.probabilities
+            && !matches!(saved.model.loss(), Loss::Logistic | Loss::Multinomial),
+        "--probabilities needs a model with the logistic loss, or the multinomial; --scores works for any",
     )?;
 
-    let mut predictions =
-        Predictions { arguments, saved: &saved, rows: 0, total: None, strange_labels: 0 };
+    refuse_if(
+        arguments.rows.lists()[1].is_given() && !matches!(saved.model.loss(), Loss::Cox { .. }),
+        "events apply only to a model with the cox loss",
+    )?;
+    let mut predictions = Predictions::new(arguments, &saved)?;
     let mut outcome = Ok(Mismatch::default());
     // A fault in the data fails the write too, which leaves any earlier file as it was.
     let mut body = |out: &mut dyn Write| {
@@ -94,33 +95,55 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     };
     predictions.warn(&outcome?);
     written?;
-    let report = predictions.report();
+    let report = predictions.tally.report(predictions.rows);
     match (arguments.json, is_piped) {
         (true, _) => output::print_json(&report)?,
         (_, true) if arguments.quiet => {}
-        (_, true) => output::print_aside(report.summary()),
-        _ => output::print(report.summary())?,
+        (_, true) => output::print_aside(report.summary(saved.model.loss())),
+        _ => output::print(report.summary(saved.model.loss()))?,
     }
     Ok(ExitCode::SUCCESS)
 }
 
-impl Predictions<'_> {
+impl<'a> Predictions<'a> {
+    fn new(arguments: &'a Arguments, saved: &'a ModelFile) -> Result<Self> {
+        let [offsets, events] = arguments.rows.lists().map(|list| {
+            let read = |file: &'a PathBuf| {
+                descant_io::read_side(file, list.side).map(|all| ListFile::new(file, all, 1))
+            };
+            list.file.as_ref().map(read).transpose()
+        });
+        let targets =
+            arguments.data.target_matrix.as_ref().zip(arguments.data.matrix_of_targets()?);
+        let targets = targets.map(|(file, (values, width))| ListFile::new(file, values, width));
+        let files = [offsets?, events?, targets];
+        Ok(Self { arguments, saved, rows: 0, files, has_offsets: false, tally: Tally::new(saved) })
+    }
+
     /// The outer error is the output's, and the inner the input's.
     fn stream(&mut self, out: &mut dyn Write) -> io::Result<Result<Mismatch>> {
-        let Arguments { path, data, .. } = self.arguments;
+        let Arguments { path, data, rows, .. } = self.arguments;
+        let mut options = data.options();
+        options.side_columns.extend(rows.lists().into_iter().filter_map(|list| list.request()));
         let mut outcome = Ok(Ok(()));
-        let mismatch = self.saved.read_batches(path, &data.options(), |batch| {
+        let mismatch = self.saved.read_batches(path, &options, |batch| {
             outcome = match self.judge(batch) {
                 Ok(scores) => self.write(&scores, out).map(Ok),
                 Err(fault) => Ok(Err(fault)),
             };
             matches!(outcome, Ok(Ok(())))
         });
-        Ok(outcome?.and_then(|()| Ok(mismatch?)))
+        Ok(outcome?.and_then(|()| {
+            let mismatch = mismatch?;
+            self.files.iter().flatten().try_for_each(ListFile::check_used_up).map(|()| mismatch)
+        }))
     }
 
     /// The batch's scores.
-    fn judge(&mut self, Batch { matrix, mut targets, .. }: Batch) -> Result<Vec<f64>> {
+    fn judge(
+        &mut self,
+        Batch { matrix, mut targets, side_columns, .. }: Batch,
+    ) -> Result<Vec<f64>> {
         let (model, Arguments { path, data, .. }) = (&self.saved.model, self.arguments);
         if let Some(file) = &data.target_file {
             refuse_if(targets.is_some(), "this file has its own targets; leave out --target-file")?;
@@ -131,7 +154,20 @@ impl Predictions<'_> {
                 file.display()
             );
         }
-        let (scores, width) = (model.scores(&matrix), model.predictors().len());
+        let (mut scores, width) = (model.scores(&matrix), model.predictors().len());
+        let [offsets, events, listed] = self
+            .files
+            .each_mut()
+            .map(|file| file.as_mut().map(|file| file.take(matrix.rows())).transpose());
+        let column =
+            |side: Side| Some(side_columns.iter().find(|own| own.side == side)?.values.clone());
+        for (scores, offset) in scores
+            .chunks_mut(width)
+            .zip(offsets?.or_else(|| column(Side::Offsets)).unwrap_or_default())
+        {
+            scores.iter_mut().for_each(|score| *score += offset);
+            self.has_offsets = true;
+        }
         if let Some(place) =
             scores.iter().position(|&s| !s.is_finite() || !model.mean(s).is_finite())
         {
@@ -142,30 +178,35 @@ impl Predictions<'_> {
             );
         }
         self.rows += matrix.rows();
-        targets.map(|targets| self.count(&scores, &targets)).transpose()?;
+        let (events, listed) = (events?.or_else(|| column(Side::Events)), listed?);
+        let numbers = match targets {
+            Some(targets) if model.loss().is_classification() => {
+                self.tally.add_labels(&scores, &targets);
+                None
+            }
+            Some(targets) if listed.is_none() => {
+                Some(Labelled::by_value(&targets, &side_columns)?.targets)
+            }
+            _ => listed,
+        };
+        match numbers {
+            Some(numbers) if numbers.len() == scores.len() && !model.loss().is_classification() => {
+                self.tally.add_numbers(&scores, &numbers, events.as_deref());
+            }
+            Some(numbers) => refuse_if(
+                data.has_several_targets(),
+                &format!(
+                    "found {} targets a row, which do not suit the model",
+                    numbers.len() / matrix.rows().max(1)
+                ),
+            )?,
+            None => {}
+        }
         Ok(scores)
     }
 
-    fn count(&mut self, scores: &[f64], targets: &Targets) -> Result<()> {
-        let (ModelFile { model, labels, .. }, total) = (self.saved, self.total.get_or_insert(0.0));
-        if labels.is_empty() {
-            *total = scores
-                .iter()
-                .zip(targets.numbers()?)
-                .fold(*total, |norm, (s, b)| norm.hypot(model.mean(*s) - b));
-            return Ok(());
-        }
-        for (scores, class) in
-            scores.chunks(model.predictors().len()).zip(targets.places_in(labels))
-        {
-            *total += f64::from(model.class(scores) == class);
-            self.strange_labels += usize::from(class.is_none());
-        }
-        Ok(())
-    }
-
     fn write(&self, scores: &[f64], out: &mut dyn Write) -> io::Result<()> {
-        let ModelFile { model, labels, .. } = self.saved;
+        let (ModelFile { model, labels, .. }, mut means) = (self.saved, Vec::new());
         for scores in scores.chunks(model.predictors().len()) {
             let probabilities =
                 self.arguments.probabilities.then(|| model.probabilities(scores)).flatten();
@@ -176,7 +217,11 @@ impl Predictions<'_> {
                     continue;
                 }
                 _ if self.arguments.scores => scores,
-                _ => &[model.mean(scores[0])],
+                _ => {
+                    means.clear();
+                    means.extend(scores.iter().map(|&score| model.mean(score)));
+                    &means
+                }
             };
             for (place, number) in (1..).zip(numbers) {
                 write!(out, "{number:?}{}", if place == numbers.len() { '\n' } else { ' ' })?;
@@ -201,33 +246,21 @@ impl Predictions<'_> {
                 format!("columns beyond the model's {columns} are ignored ({excess} more)")
             }),
         );
-        parts.extend((self.strange_labels > 0).then(|| {
+        parts.extend((self.tally.strange_labels > 0).then(|| {
             format!(
                 "{} rows have a label that the model lacks, and count as wrong",
-                self.strange_labels
+                self.tally.strange_labels
             )
+        }));
+        let ModelFile { problem, side_columns, .. } = self.saved;
+        let had_offsets =
+            problem.offsets.is_some() || side_columns.iter().any(|own| own.0 == Side::Offsets);
+        parts.extend((had_offsets && !self.has_offsets).then(|| {
+            "the model was fitted with offsets, which are taken as 0; give them with --offsets"
+                .to_owned()
         }));
         if !parts.is_empty() {
             output::warn(format_args!("{}: {}", self.arguments.path.display(), parts.join("; ")));
         }
-    }
-
-    fn report(&self) -> Report<'_> {
-        let (labels, rows) = (&self.saved.labels, self.rows as f64);
-        Report {
-            rows: self.rows,
-            accuracy: self.total.filter(|_| !labels.is_empty()).map(|right| right / rows),
-            rmse: self.total.filter(|_| labels.is_empty()).map(|norm| norm / rows.sqrt()),
-            labels,
-        }
-    }
-}
-
-impl Report<'_> {
-    fn summary(&self) -> String {
-        let accuracy = self.accuracy.map(|share| ("accuracy", format!("{:.2}%", 100.0 * share)));
-        let rmse = self.rmse.map(|rmse| ("RMSE", precise(rmse)));
-        let classes = (!self.labels.is_empty()).then(|| ("classes", some_of(self.labels)));
-        facts([("rows", count(self.rows))].into_iter().chain(classes).chain(accuracy).chain(rmse))
     }
 }

@@ -1,0 +1,41 @@
+//! Lists with values for each row that come in files of their own, handed out batch by batch.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+
+pub struct ListFile<'a> {
+    file: &'a Path,
+    values: Vec<f64>,
+    /// The values of a row.
+    width: usize,
+    taken: usize,
+}
+
+impl<'a> ListFile<'a> {
+    pub fn new(file: &'a Path, values: Vec<f64>, width: usize) -> Self {
+        Self { file, values, width, taken: 0 }
+    }
+
+    /// The values of the next so many rows.
+    pub fn take(&mut self, rows: usize) -> Result<Vec<f64>> {
+        let (first, found) = (self.taken, self.values.len() / self.width);
+        self.taken += rows * self.width;
+        ensure!(
+            self.taken <= self.values.len(),
+            "{}: found values for {found} rows, but the data has more",
+            self.file.display()
+        );
+        Ok(self.values[first..self.taken].to_vec())
+    }
+
+    pub fn check_used_up(&self) -> Result<()> {
+        let [found, rows] = [self.values.len(), self.taken].map(|count| count / self.width);
+        ensure!(
+            found == rows,
+            "{}: found values for {found} rows, but the data has {rows}",
+            self.file.display()
+        );
+        Ok(())
+    }
+}

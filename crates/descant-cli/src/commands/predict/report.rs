@@ -1,0 +1,121 @@
+//! How good the predictions are, by the measures that suit the loss.
+
+use descant::{Loss, Measure, concordance};
+use descant_io::{ModelFile, Targets};
+use serde::Serialize;
+
+use crate::output::{count, facts, precise, some_of};
+
+#[derive(Serialize)]
+pub struct Report<'a> {
+    rows: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    accuracy: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rmse: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    loss: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    deviance: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    concordance: Option<f64>,
+    #[serde(skip_serializing_if = "<[String]>::is_empty")]
+    labels: &'a [String],
+}
+
+/// What is known of the rows that had targets.
+pub struct Tally<'a> {
+    saved: &'a ModelFile,
+    /// Rows, or in a regression targets.
+    counted: usize,
+    right: usize,
+    pub strange_labels: usize,
+    /// The root of the sum of the squared errors.
+    norm: f64,
+    /// NaN once a row has had none.
+    loss: f64,
+    /// For the Cox loss, whose measure compares all rows with each other.
+    times: Vec<f64>,
+    events: Vec<bool>,
+    scores: Vec<f64>,
+}
+
+impl<'a> Tally<'a> {
+    pub fn new(saved: &'a ModelFile) -> Self {
+        Self {
+            saved,
+            counted: 0,
+            right: 0,
+            strange_labels: 0,
+            norm: 0.0,
+            loss: 0.0,
+            times: vec![],
+            events: vec![],
+            scores: vec![],
+        }
+    }
+
+    pub fn add_labels(&mut self, scores: &[f64], targets: &Targets) {
+        let ModelFile { model, labels, .. } = self.saved;
+        for (scores, class) in
+            scores.chunks(model.predictors().len()).zip(targets.places_in(labels))
+        {
+            self.counted += 1;
+            self.right += usize::from(model.class(scores) == class);
+            self.strange_labels += usize::from(class.is_none());
+            let logs = class.zip(model.log_probabilities(scores));
+            self.loss -= logs.map_or(f64::NAN, |(class, logs)| logs[class]);
+        }
+    }
+
+    /// The targets lie as the scores do.
+    pub fn add_numbers(&mut self, scores: &[f64], targets: &[f64], events: Option<&[f64]>) {
+        let model = &self.saved.model;
+        if let Loss::Cox { .. } = model.loss() {
+            for (row, &event) in events.unwrap_or_default().iter().enumerate() {
+                self.times.push(targets[row]);
+                self.events.push(event == 1.0);
+                self.scores.push(scores[row]);
+            }
+            return;
+        }
+        for (&score, &target) in scores.iter().zip(targets) {
+            self.counted += 1;
+            self.norm = self.norm.hypot(model.mean(score) - target);
+            self.loss += model.regression_loss(score, target).unwrap_or(f64::NAN);
+        }
+    }
+
+    pub fn report(&self, rows: usize) -> Report<'a> {
+        let (ModelFile { model, labels, .. }, counted) = (self.saved, self.counted as f64);
+        let loss = Some(self.loss / rows as f64).filter(|loss| counted > 0.0 && loss.is_finite());
+        Report {
+            rows,
+            accuracy: (counted > 0.0 && !labels.is_empty()).then(|| self.right as f64 / counted),
+            rmse: (counted > 0.0 && labels.is_empty()).then(|| self.norm / counted.sqrt()),
+            loss,
+            deviance: loss.filter(|_| Measure::Deviance.suits(model.loss())).map(|loss| 2.0 * loss),
+            concordance: concordance(&self.times, &self.events, &self.scores),
+            labels,
+        }
+    }
+}
+
+impl Report<'_> {
+    /// It leaves out the loss where another measure says the same, or is the usual one.
+    pub fn summary(&self, loss: &Loss) -> String {
+        let shows_deviance =
+            matches!(loss, Loss::Poisson | Loss::Gamma | Loss::Tweedie { .. } | Loss::Multinomial);
+        let shows_loss = matches!(loss, Loss::Quantile { .. } | Loss::EpsilonInsensitive { .. });
+        let lines = [
+            ("rows", Some(count(self.rows))),
+            ("classes", (!self.labels.is_empty()).then(|| some_of(self.labels))),
+            ("accuracy", self.accuracy.map(|share| format!("{:.2}%", 100.0 * share))),
+            ("RMSE", self.rmse.map(precise)),
+            ("mean loss", self.loss.filter(|_| shows_loss).map(precise)),
+            ("deviance", self.deviance.filter(|_| shows_deviance).map(precise)),
+            ("concordance", self.concordance.map(precise)),
+        ];
+        facts(lines.into_iter().filter_map(|(name, value)| Some((name, value?))))
+    }
+}
