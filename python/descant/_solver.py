@@ -1,9 +1,10 @@
 """The whole problem form, as the Rust library states it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypedDict, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import Self, Unpack
 
@@ -15,7 +16,9 @@ from descant._arrays import Floats, Matrix
 class Snapshot:
     """A point, with an objective and a gap that are true of it."""
 
+    #: With several targets or the multinomial loss, a column for each target or class.
     coefficients: Floats
+    #: The first of `intercepts`, if there are several.
     intercept: float
     #: The dual point, kept where a run needs it to start here.
     multipliers: Floats | None
@@ -25,6 +28,13 @@ class Snapshot:
     epochs: float
     updates: int
     seconds: float
+    #: One for each target or class, if they were fitted together.
+    intercepts: Floats | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.intercepts is not None:
+            shaped = self.coefficients.reshape(-1, len(self.intercepts))
+            object.__setattr__(self, "coefficients", shaped)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +62,12 @@ class Options(TypedDict, total=False):
 
     loss: str
     delta: float
+    power: float
+    level: float
+    epsilon: float
+    ties: Literal["efron", "breslow"]
+    events: ArrayLike | None
+    offsets: ArrayLike | None
     l1: float
     l2: float
     group_l2: float
@@ -59,6 +75,8 @@ class Options(TypedDict, total=False):
     group_size: int | None
     lower: float | None
     upper: float | None
+    #: A lower and an upper bound for each column, of shape (n_features, 2).
+    bounds: ArrayLike | None
     intercept: bool
     standardize: bool
     weights: ArrayLike | None
@@ -83,14 +101,27 @@ class Options(TypedDict, total=False):
 
 def _converted(options: Options) -> dict[str, Any]:
     converted: dict[str, Any] = dict(options)
-    for name in ("weights", "penalty_factors"):
+    for name in ("weights", "penalty_factors", "offsets", "events"):
         if converted.get(name) is not None:
             converted[name] = _arrays.vector(converted[name], name)
     if (groups := options.get("groups")) is not None:
         converted["groups"] = _arrays.numbered(groups)
     if (start := options.get("start")) is not None:
-        converted["start"] = (start.coefficients, start.intercept, start.multipliers)
+        converted["start"] = _parts(start)
+    if (bounds := options.get("bounds")) is not None:
+        if np.shape(bounds)[1:] != (2,):
+            raise ValueError(f"bounds has the shape {np.shape(bounds)}, but must have two columns")
+        converted["bounds"] = _arrays.vector(np.ravel(bounds), "bounds")
     return converted
+
+
+def _parts(start: Snapshot) -> list[tuple[Floats, float, Floats | None]]:
+    """The start of each target or class."""
+    if start.intercepts is None:
+        return [(start.coefficients, start.intercept, start.multipliers)]
+    count, multipliers = len(start.intercepts), start.multipliers
+    shares = [None] * count if multipliers is None else np.split(multipliers, count)
+    return list(zip(start.coefficients.T, start.intercepts.tolist(), shares, strict=True))
 
 
 def fit(X: Matrix, y: ArrayLike, options: dict[str, Any], starts: list[Any]) -> list[Solution]:
@@ -119,7 +150,10 @@ class SharedSolver:
     """
 
     def __init__(self, X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> None:
-        self._run = _native.Solver(_arrays.matrix(X), _arrays.vector(y, "y"), _converted(options))
+        converted, y = _converted(options), np.asarray(y)
+        if y.ndim == 2 and y.shape[1] > 1:
+            converted["targets_per_row"], y = y.shape[1], y.ravel()
+        self._run = _native.Solver(_arrays.matrix(X), _arrays.vector(y, "y"), converted)
 
     def snapshot(self) -> Snapshot | None:
         """The best point so far; None before the first. It never blocks a worker."""
@@ -163,13 +197,14 @@ class SharedSolver:
 def solve(X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> Solution:
     """Minimise a summed loss plus penalties, within bounds::
 
-        sum_j w_j loss(X_j @ x + c, y_j) + l1 |x|_1 + l2/2 |x|^2 + group_l2 sum_g |x_g|_2
+        sum_j w_j loss(X_j @ x + c + o_j, y_j) + l1 |x|_1 + l2/2 |x|^2 + group_l2 sum_g |x_g|_2
 
     Parameters
     ----------
     X : array, data frame or sparse matrix of shape (n_samples, n_features)
-    y : array of shape (n_samples,)
-        Numbers. For a loss of classes there are two values, and the larger is +1.
+    y : array of shape (n_samples,), or (n_samples, n_targets) for two or more targets
+        Numbers. For a loss of classes there are two values, and the larger is +1; the multinomial
+        loss takes any number of them. For the Cox loss they are times.
     **options
         See `Options`.
 

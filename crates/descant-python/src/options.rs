@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use descant::{
     ClassWeights, Form, Layout, Loss, Method, Mode, Pinning, Predictor, Problem, Sampling,
-    Settings, Stepsizes,
+    Settings, Stepsizes, Ties,
 };
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyList};
 
 use crate::{arrays, errors};
 
@@ -58,12 +58,23 @@ impl<'py> Options<'py> {
 
     fn loss(&self) -> PyResult<Loss> {
         let losses = Loss::NAMES.iter().filter_map(|&name| Some((name, Loss::from_name(name)?)));
-        match (
-            self.choice("loss", &Vec::from_iter(losses))?.unwrap_or_default(),
-            self.value("delta")?,
-        ) {
-            (Loss::Huber { .. }, Some(delta)) => Ok(Loss::Huber { delta }),
-            (_, Some(_)) => Err(PyValueError::new_err("delta applies only to the huber loss")),
+        let mut loss = self.choice("loss", &Vec::from_iter(losses))?.unwrap_or_default();
+        let parameters = [
+            ("delta", "huber"),
+            ("power", "tweedie"),
+            ("level", "quantile"),
+            ("epsilon", "epsilon-insensitive"),
+        ];
+        let misplaced =
+            |name, owner| PyValueError::new_err(format!("{name} applies only to the {owner} loss"));
+        for (name, owner) in parameters {
+            if let Some(value) = self.value(name)? {
+                loss = loss.with_parameter(name, value).ok_or_else(|| misplaced(name, owner))?;
+            }
+        }
+        match (loss, self.choice("ties", Ties::NAMED)?) {
+            (Loss::Cox { .. }, Some(ties)) => Ok(Loss::Cox { ties }),
+            (_, Some(_)) => Err(misplaced("ties", "cox")),
             (loss, None) => Ok(loss),
         }
     }
@@ -76,15 +87,23 @@ impl<'py> Options<'py> {
         let (l1, l2, group_l2): (f64, f64, f64) = (l1?, l2?, group_l2?);
         // Only a guess at the form that will be chosen. A wrong one costs a transposition.
         let is_wide = matrix.getattr("shape")?.get_item(1)?.gt(targets.len())?;
-        let is_dual = l2 > 0.0 && l1 + group_l2 == 0.0 && (is_wide || matches!(loss, Loss::Hinge));
+        let width: usize = self.value("targets_per_row")?.unwrap_or(1);
+        let has_dual = width == 1 && !matches!(loss, Loss::Multinomial | Loss::Cox { .. });
+        let is_dual = has_dual
+            && l2 > 0.0
+            && l1 + group_l2 == 0.0
+            && (is_wide || matches!(loss, Loss::Hinge));
         let builder =
             arrays::builder(matrix, targets, if is_dual { Layout::Rows } else { Layout::Columns })?;
-        let mut builder = builder.loss(loss).l1(l1).l2(l2).group_l2(group_l2);
+        let mut builder =
+            builder.loss(loss).l1(l1).l2(l2).group_l2(group_l2).targets_per_row(width);
         apply!(builder, lower: self.value("lower"), upper: self.value("upper"));
         apply!(builder, intercept: self.value("intercept"), standardize: self.value("standardize"));
         apply!(builder, group_size: self.value("group_size"), groups: self.take("groups", arrays::places));
         apply!(builder, weights: self.take("weights", arrays::floats));
         apply!(builder, penalty_factors: self.take("penalty_factors", arrays::floats));
+        apply!(builder, offsets: self.take("offsets", arrays::floats), events: self.take("events", events));
+        apply!(builder, bounds: self.take("bounds", bounds));
         apply!(builder, class_weights: self.take("class_weights", class_weights));
         if let Some(name) = self.0.keys().iter().next() {
             return Err(PyTypeError::new_err(format!("there is no option {name:?}")));
@@ -164,8 +183,27 @@ fn class_weights(value: &Bound<PyAny>) -> PyResult<ClassWeights> {
     }
 }
 
-/// From coefficients, an intercept, and multipliers or `None`.
+fn events(value: &Bound<PyAny>) -> PyResult<Vec<bool>> {
+    let event = |(row, event): (usize, f64)| match event {
+        0.0 | 1.0 => Ok(event == 1.0),
+        _ => Err(PyValueError::new_err(format!(
+            "found {event} in row {row}, expected 1 for an event or 0 for a censored row"
+        ))),
+    };
+    (1..).zip(arrays::floats(value)?).map(event).collect()
+}
+
+/// From each column's lower and upper bound in turn.
+fn bounds(value: &Bound<PyAny>) -> PyResult<Vec<(f64, f64)>> {
+    Ok(arrays::floats(value)?.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect())
+}
+
+/// From coefficients, an intercept, and multipliers or `None`; or from a list of such, one an output.
 pub fn predictor(start: &Bound<PyAny>) -> PyResult<Predictor> {
+    if let Ok(parts) = start.cast::<PyList>() {
+        let parts: Vec<_> = parts.iter().map(|part| predictor(&part)).collect::<PyResult<_>>()?;
+        return Predictor::joined(&parts).map_err(errors::of_solver);
+    }
     let (coefficients, intercept, multipliers): (Bound<PyAny>, f64, Option<Bound<PyAny>>) =
         start.extract()?;
     let x = arrays::floats(&coefficients)?;

@@ -12,6 +12,10 @@ pub fn snapshot<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py
     let fields = PyDict::new(py);
     fields.set_item("coefficients", snapshot.coefficients().into_pyarray(py))?;
     fields.set_item("intercept", snapshot.intercept)?;
+    let intercepts = Vec::from_iter(snapshot.predictor().split().iter().map(|own| own.intercept()));
+    if intercepts.len() > 1 {
+        fields.set_item("intercepts", intercepts.into_pyarray(py))?;
+    }
     fields.set_item(
         "multipliers",
         snapshot.predictor().multipliers().map(|all| all.to_pyarray(py)),
@@ -31,7 +35,7 @@ pub fn solution<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     if let Some(column) = solution.separating_columns.first() {
         let message = format!(
-            "column {column} separates the classes of some rows perfectly, so its best coefficient \
+            "column {column} separates the outcomes of some rows perfectly, so its best coefficient \
              is infinite; an l2 penalty helps"
         );
         PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, 1)?;
