@@ -3,13 +3,9 @@
 Only the fit is timed, so converting the data to the solver's best layout is free.
 """
 
-import select
-import subprocess
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from pathlib import Path
 
 import glum
 import numpy as np
@@ -17,6 +13,7 @@ import scipy.sparse as sp
 import tabmat
 from sklearn import linear_model
 
+import glmnet
 from timing import Array, Entrant, Fit, run_peer
 
 UNLIMITED = 10**6
@@ -104,34 +101,22 @@ def with_glum(p: TableProblem) -> Fit:
 
 
 def with_glmnet(p: TableProblem) -> Entrant:
-    folder, rows, is_path = tempfile.TemporaryDirectory(), len(p.targets), len(p.l1s) > 0
+    is_path, family = len(p.l1s) > 0, "binomial" if p.is_logistic else "gaussian"
     # glmnet scales the targets of a ridge problem without scaling its penalty to match.
     l2 = 1 if p.is_logistic else p.targets.std()
-    arrays = {
-        "targets": p.targets,
-        "starts": p.matrix.indptr,
-        "rows": p.matrix.indices,
-        "values": p.matrix.data,
-        "lambda": (p.l1s if is_path else np.array([l2])) / rows,
-    }
-    for name, array in arrays.items():
-        array.astype(float).tofile(Path(folder.name) / name)
+    weights = (p.l1s if is_path else np.array([l2])) / len(p.targets)
+    lists, is_dense = {"targets": p.targets, "lambda": weights}, not sp.issparse(p.data)
+    fit = glmnet.entrant(p.matrix, lists, family, int(is_path), is_path, is_dense)
 
     def run(tol: float, limit: float) -> tuple[float, Array] | None:
-        family = "binomial" if p.is_logistic else "gaussian"
-        layout = "sparse" if sp.issparse(p.data) else "dense"
-        words = [Path(__file__).with_name("glmnet.R"), folder.name, family, int(is_path), is_path]
-        command = ["Rscript", *map(str, [*words, tol, layout])]
-        quiet = subprocess.DEVNULL
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=quiet, bufsize=0) as process:
-            assert process.stdout
-            process.stdout.readline()
-            if not select.select([process.stdout], [], [], limit + 0.2)[0]:
-                process.kill()
-            if process.wait():
-                return None
-        result = np.fromfile(Path(folder.name) / "result")
-        return result[0], result[1:].reshape(-1, p.matrix.shape[1] + 1)
+        if not (result := fit(tol, limit)):
+            return None
+        points, (steps, _, columns, values) = (
+            np.zeros((len(weights), p.matrix.shape[1] + 1)),
+            result[1].T,
+        )
+        points[steps.astype(int), columns.astype(int)] = values
+        return result[0], points
 
     return run
 
@@ -142,13 +127,13 @@ def entrants(p: TableProblem) -> dict[str, Callable[[], Entrant]]:
     def forked(prepare: Callable[..., Fit], *options: str) -> Callable[[], Entrant]:
         return lambda: partial(run_peer, prepare(p, *options))
 
-    glmnet, fits_densely = partial(with_glmnet, p), np.prod(p.matrix.shape) < 10**8
+    in_r, fits_densely = partial(with_glmnet, p), np.prod(p.matrix.shape) < 10**8
     if len(p.l1s):
         has_path = fits_densely and not p.is_logistic
         more = {"scikit-learn": forked(scikit_learn_path)} if has_path else {}
-        return {"glmnet": glmnet, **more, "glum": forked(with_glum)}
+        return {"glmnet": in_r, **more, "glum": forked(with_glum)}
     solvers = ["cholesky"] * bool(fits_densely) + ["sparse_cg", "lsqr"]
     if p.is_logistic:
         solvers = ["newton-cholesky", "newton-cg", "lbfgs"]
     own = {f"scikit-learn, {solver}": forked(scikit_learn, solver) for solver in solvers}
-    return {**own, "glum": forked(with_glum), "glmnet": glmnet}
+    return {**own, "glum": forked(with_glum), "glmnet": in_r}

@@ -20,6 +20,9 @@ MODELS = [
     ("heart_scale", "heart_scale", "--loss huber --l1 5 --intercept"),
     ("iris", "iris", "--loss logistic --l2 1 --intercept"),
     ("iris", "iris", "--loss squared-hinge --l1 1"),
+    ("iris", "iris", "--loss multinomial --l1 1 --intercept"),
+    ("heart_scale", "heart_scale", "--loss multinomial --l2 1"),
+    ("heart_scale", "heart_scale", "--loss epsilon-insensitive --l2 1"),
 ]
 
 

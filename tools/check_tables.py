@@ -40,7 +40,9 @@ def fault(reports: list[program.Report]) -> str | None:
     if statuses := {report["status"] for report in reports} - {"converged"}:
         return f"ended as {statuses.pop()}"
     low, high = sorted(reports, key=lambda report: report["objective"])
-    if high["objective"] - low["objective"] > (high["gap"] or 1e-6 * high["objective"]):
+    # A share of λ_max, and the columns' deviations, differ in their last digits between the orders.
+    allowed = (high["gap"] or 1e-6 * high["objective"]) + 1e-12 * high["objective"]
+    if high["objective"] - low["objective"] > allowed:
         return f"the objectives {low['objective']} and {high['objective']} differ beyond the gap"
     return None
 
