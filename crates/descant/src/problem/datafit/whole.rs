@@ -70,7 +70,7 @@ pub(crate) trait Hessian {
 }
 
 /// D exceeds what it must by this share, so that rounding cannot make D − CᵀC indefinite.
-pub(super) const DIAGONAL_MARGIN: f64 = 1e-10;
+pub(super) const DIAGONAL_MARGIN: f64 = 1e-13;
 
 impl Datafit for RowWise {
     fn value(&self, scores: &[f64], team: &dyn Team) -> f64 {
