@@ -43,12 +43,20 @@ pub struct Fitter<'a> {
     watcher: Option<Watcher<'a>>,
     start: Option<Model>,
     measure: Measure,
+    imputed: Vec<(usize, usize)>,
 }
 
 impl<'a> Fitter<'a> {
     /// With more than two classes, each is fitted against the rest, unless the loss is multinomial.
     pub fn new(problem: Problem, settings: Settings) -> Self {
-        Self { problem, settings, watcher: None, start: None, measure: Measure::Loss }
+        Self {
+            problem,
+            settings,
+            watcher: None,
+            start: None,
+            measure: Measure::Loss,
+            imputed: Vec::new(),
+        }
     }
 
     /// Calls `watcher` on the calling thread, about twenty times a second. If it breaks, the runs
@@ -65,6 +73,15 @@ impl<'a> Fitter<'a> {
     /// What [`cross_validate`](Self::cross_validate) judges by; the problem's loss by default.
     pub fn measure(self, measure: Measure) -> Self {
         Self { measure, ..self }
+    }
+
+    /// The row and the column of each entry that was missing, and holds its column's mean.
+    ///
+    /// [`cross_validate`](Self::cross_validate) takes those means anew on each split's training
+    /// rows, unweighted, so that nothing is learnt from the rows held out. Each split that is
+    /// running then has its own copy of the matrix.
+    pub fn imputed(self, entries: impl Into<Vec<(usize, usize)>>) -> Self {
+        Self { imputed: entries.into(), ..self }
     }
 
     /// Solves the problem as it stands.
@@ -139,12 +156,12 @@ impl<'a> Fitter<'a> {
     }
 
     fn follow(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
-        let Self { problem, settings, watcher, start, measure } = self;
+        let Self { problem, settings, watcher, start, measure, imputed } = self;
         require!(
             !settings.plain && start.is_none() && settings.start.is_none(),
             InvalidSettings,
             "each point of a path starts from the last, so it cannot be plain or take a start"
         );
-        path::follow(problem, settings, watcher, grid, splits, measure)
+        path::follow(problem, settings, watcher, grid, splits, measure, &imputed)
     }
 }

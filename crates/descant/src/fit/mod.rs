@@ -4,6 +4,7 @@ pub(crate) mod concordance;
 pub(crate) mod fitter;
 pub(crate) mod grid;
 mod held_out;
+mod imputation;
 pub(crate) mod lambda_max;
 pub(crate) mod measure;
 pub(crate) mod model;

@@ -2,6 +2,7 @@
 
 use super::grid::Grid;
 use super::held_out;
+use super::imputation::Gaps;
 use super::lambda_max::Search;
 use super::measure::Measure;
 use super::path_task::{PathPart, PathPlan, PathTask};
@@ -26,6 +27,7 @@ pub(super) fn follow(
     grid: &Grid,
     splits: &[Split],
     measure: Measure,
+    imputed: &[(usize, usize)],
 ) -> Result<Path> {
     require!(
         measure.suits(problem.loss()),
@@ -37,6 +39,7 @@ pub(super) fn follow(
     (1..)
         .zip(splits)
         .try_for_each(|(number, split)| split.check(number, &problem.objective, measure))?;
+    let gaps = Gaps::new(imputed, problem.design.shape())?;
     let (penalty, values) = (grid.penalty, grid.values.clone()?);
     let (runs, loss) = (problem.objective.runs(), problem.objective.loss.clone());
     let problem = representative(problem, grid, &values)?;
@@ -63,7 +66,15 @@ pub(super) fn follow(
             let warm_start = warm_starts.next().unwrap_or(WarmStart::new(None));
             PathTask { run, split, warm_start, preparation: preparation.take() }
         });
-    let plan = PathPlan { form, stated, measure, penalty, weights: &weights, counts: &counts };
+    let plan = PathPlan {
+        form,
+        stated,
+        gaps: gaps.as_ref(),
+        measure,
+        penalty,
+        weights: &weights,
+        counts: &counts,
+    };
     let parts = runners.run(&config, tasks.collect(), |task, runner| task.follow(&plan, runner))?;
 
     let shortfalls = || parts.iter().flat_map(|part| part.shortfalls.iter().copied());

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::held_out::{Finding, Judge};
+use super::imputation::Gaps;
 use super::measure::Measure;
 use super::runners::RunCounts;
 use super::splits::Split;
@@ -26,6 +27,7 @@ pub(super) struct PathPlan<'a> {
     pub form: Formulation,
     /// As the user has it.
     pub stated: Objective,
+    pub gaps: Option<&'a Gaps>,
     pub measure: Measure,
     pub penalty: Penalty,
     pub weights: &'a [f64],
@@ -33,14 +35,21 @@ pub(super) struct PathPlan<'a> {
 }
 
 impl PathPlan<'_> {
-    /// The same with the columns' deviations on a fold's training rows, if they are standardised.
-    fn standardised_on(&self, split: &Split, runner: &Runner) -> Result<Self> {
-        if self.stated.penalties.scales.listed().is_none() {
+    /// The same with any means and deviations of the columns taken on a fold's training rows.
+    fn prepared_on(&self, split: &Split, runner: &Runner) -> Result<Self> {
+        let is_standardised = self.stated.penalties.scales.listed().is_some();
+        if !is_standardised && self.gaps.is_none() {
             return Ok(self.clone());
         }
-        let (mut stated, design) = (self.stated.clone(), self.form.matrix.data.design.clone());
-        let training = split.training_objective(&stated).observed;
-        stated.penalties.scales = PerColumn::Each(column_scales(&design, &training, runner.pool));
+        let (mut stated, mut design) = (self.stated.clone(), self.form.matrix.data.design.clone());
+        if let Some(gaps) = self.gaps {
+            design = gaps.refilled(&design, &split.trains(stated.observed.len()), runner.pool)?;
+        }
+        if is_standardised {
+            let training = split.training_objective(&stated).observed;
+            stated.penalties.scales =
+                PerColumn::Each(column_scales(&design, &training, runner.pool));
+        }
         let problem =
             Problem { design, objective: stated.clone(), preparation: Default::default() };
         Ok(Self {
@@ -140,8 +149,7 @@ impl PathTask<'_> {
             part.shortfalls.push(reason.into());
             return Ok(part);
         }
-        let plan =
-            &self.split.map_or(Ok(plan.clone()), |split| plan.standardised_on(split, runner))?;
+        let plan = &self.split.map_or(Ok(plan.clone()), |split| plan.prepared_on(split, runner))?;
         let whole = plan.form.objective.of_run(self.run);
         let training =
             self.split.map_or_else(|| whole.clone(), |split| split.training_objective(&whole));

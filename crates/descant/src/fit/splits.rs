@@ -89,7 +89,10 @@ impl Split {
             absent.is_none(),
             InvalidProblem,
             "fold {number} is left with no rows{} to train on",
-            if observed.classes.is_empty() { "" } else { " of one of the classes" }
+            absent.filter(|_| !observed.classes.is_empty()).map_or(String::new(), |class| format!(
+                " of the class {}",
+                observed.class_name(class)
+            ))
         );
         let zeros = vec![0.0; self.held_out.len() * whole.runs() * whole.penalties.outputs];
         require!(
@@ -104,14 +107,25 @@ impl Split {
             })
     }
 
-    fn counted(&self, observed: &Observations) -> Vec<f64> {
-        let rows = observed.len();
+    /// How often each row is among the training rows.
+    fn counts(&self, rows: usize) -> Vec<f64> {
         let mut counts = vec![f64::from(self.training.is_none()); rows];
         match &self.training {
             Some(training) => training.iter().for_each(|&row| counts[row] += 1.0),
             None => self.held_out.iter().for_each(|&row| counts[row] = 0.0),
         }
-        (0..rows).map(|row| counts[row] * observed.weight(row)).collect()
+        counts
+    }
+
+    pub(super) fn trains(&self, rows: usize) -> Vec<bool> {
+        self.counts(rows).into_iter().map(|count| count > 0.0).collect()
+    }
+
+    fn counted(&self, observed: &Observations) -> Vec<f64> {
+        (0..)
+            .zip(self.counts(observed.len()))
+            .map(|(row, count)| count * observed.weight(row))
+            .collect()
     }
 
     /// Weights with the same total as before, which scales every penalty to the fold's size.

@@ -204,6 +204,12 @@ impl ProblemBuilder {
         self
     }
 
+    /// What messages call the classes, in the order of their labels.
+    pub fn class_names(mut self, names: impl Into<Vec<String>>) -> Self {
+        self.objective.observed.class_names = names.into().into();
+        self
+    }
+
     /// The most threads that check and standardise a large matrix; by default, the usable cores.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);

@@ -33,24 +33,25 @@ impl Observations {
             self.weights = Some((0..self.targets.len()).map(weight).collect());
         }
         let totals = self.class_totals();
-        let labelled = |is_counted: bool| {
-            let classes = self.classes.iter().zip(&totals);
-            classes.filter(move |(_, total)| (**total > 0.0) == is_counted).map(|(label, _)| *label)
-        };
+        let counted = || (0..totals.len()).filter(|&class| totals[class] > 0.0);
         require!(
-            labelled(true).count() > 1,
+            counted().count() > 1,
             InvalidProblem,
             "there is only one class ({}), but this loss needs two or more",
-            labelled(true).next().unwrap_or(self.classes[0])
+            self.class_name(counted().next().unwrap_or(0))
         );
-        let unweighted = labelled(false).next();
+        let unweighted = totals.iter().position(|&total| total <= 0.0);
         require!(
             unweighted.is_none(),
             InvalidProblem,
             "every row of the class {} has weight 0",
-            unweighted.unwrap_or(0.0)
+            self.class_name(unweighted.unwrap_or(0))
         );
         Ok(())
+    }
+
+    pub(crate) fn class_name(&self, class: usize) -> String {
+        self.class_names.get(class).cloned().unwrap_or_else(|| self.classes[class].to_string())
     }
 
     fn class_factors(&self, class_weights: &ClassWeights) -> Result<Vec<f64>> {

@@ -13,6 +13,8 @@ pub(crate) struct Observations {
     pub offsets: Option<Arc<[f64]>>,
     /// The labels, ascending; none in a regression.
     pub classes: Arc<[f64]>,
+    /// What messages call them, if not by their labels.
+    pub class_names: Arc<[String]>,
     /// If the targets are times.
     pub events: Option<Arc<Events>>,
 }
@@ -42,6 +44,7 @@ impl Observations {
             weights: None,
             offsets: None,
             classes: [].into(),
+            class_names: [].into(),
             events: None,
         }
     }
