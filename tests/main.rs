@@ -13,15 +13,25 @@ mod resuming;
 mod solve;
 #[cfg(target_os = "linux")]
 mod surroundings;
+mod tables;
 mod tutorial;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Once};
 
 use serde_json::Value;
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
 
 /// The program, run from the repository's root, with `arguments` split at spaces.
 fn descant(arguments: &str) -> Command {
+    // A background job ignores Ctrl-C, and its children would too. They inherit no handler.
+    static LISTENING: Once = Once::new();
+    LISTENING.call_once(|| {
+        _ = flag::register_conditional_default(SIGINT, Arc::new(AtomicBool::new(true)))
+    });
     let mut command = Command::new(env!("CARGO_BIN_EXE_descant"));
     command.args(arguments.split_whitespace()).current_dir(root());
     command

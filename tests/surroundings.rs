@@ -66,3 +66,30 @@ fn a_write_that_fails_leaves_the_earlier_file_and_still_gives_the_report() {
     );
     assert!(scratch.text("m") == "earlier" && scratch.path("").read_dir().unwrap().count() == 2);
 }
+
+#[test]
+fn a_signal_that_was_ignored_at_the_start_stays_so() {
+    let scratch = Scratch::with(&[("line", "3 1:1\n5 1:2\n")]);
+    // The program opens the pipe only after it has chosen its signals.
+    let line = "mkfifo pipe; trap '' HUP; \"$0\" solve pipe --l1 1 --json & \
+                exec 3>pipe; kill -HUP $!; cat line >&3; exec 3>&-; wait $!";
+    assert_eq!(json(&shell(&scratch, line), 0)["status"], "converged");
+}
+
+#[test]
+fn the_abort_that_follows_a_failed_allocation_is_an_ordinary_failure() {
+    let line = "mkfifo pipe; \"$0\" inspect pipe & exec 3>pipe; kill -ABRT $!; wait $!";
+    assert_eq!(shell(&Scratch::with(&[]), line).status.code(), Some(1));
+}
+
+#[test]
+fn a_bind_mounted_output_is_written() {
+    let scratch =
+        Scratch::with(&[("line", "3 1:1\n"), ("outside", "a long earlier text"), ("x", "")]);
+    if !shell(&scratch, "unshare -rm mount --bind outside x").status.success() {
+        return eprintln!("skipped: this system gives no mount namespace");
+    }
+    let inner = "mount --bind outside x && \"$0\" solve line --l1 1 --coefficients x --json";
+    json(&shell(&scratch, &format!("unshare -rm sh -c '{inner}' \"$0\"")), 0);
+    assert_eq!(scratch.text("outside"), "2.0\n");
+}

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use descant::Status;
 
-const FAILURE: u8 = 1;
+pub(crate) const FAILURE: u8 = 1;
 const BAD_USAGE: u8 = 2;
 const STOPPED_SHORT: u8 = 3;
 pub const INTERRUPTED: u8 = 130;

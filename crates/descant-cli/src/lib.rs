@@ -45,7 +45,7 @@ enum Command {
     Predict(commands::predict::Arguments),
     /// Write a model for another program
     Export(commands::export::Arguments),
-    /// Describe a data set: its size, how parallel it is, and the largest useful l1
+    /// Describe a data set: how it is read, its size, how parallel it is, and the largest useful l1
     Inspect(commands::inspect::Arguments),
     /// Measure how the solver scales on this machine, sync against async
     Bench(commands::bench::Arguments),
@@ -68,6 +68,7 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
+    interrupt::fail_instead_of_aborting();
     let result = match Cli::parse().command {
         Command::Solve(arguments) => commands::solve::run(&arguments),
         Command::Path(arguments) => commands::path::run(&arguments),

@@ -60,6 +60,11 @@ pub fn count(n: impl TryInto<u64>) -> String {
     indicatif::HumanCount(n.try_into().unwrap_or(u64::MAX)).to_string()
 }
 
+/// The start of a sentence.
+pub fn rows_have(rows: usize) -> String {
+    format!("{rows} {}", if rows == 1 { "row has" } else { "rows have" })
+}
+
 /// The largest coefficients of a table's model, by name, after an empty line.
 pub fn named_coefficients(saved: &ModelFile) -> String {
     const SHOWN: usize = 20;

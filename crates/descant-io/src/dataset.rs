@@ -1,10 +1,8 @@
-//! A data set, and the function that reads one.
+//! What reading a data file gives.
 
-use std::path::Path;
+use descant::SparseMatrix;
 
-use crate::SideColumn;
-use crate::input::{self, Chunks};
-use crate::{Error, Format, ReadOptions, Result, Targets, libsvm, matrix_market, table};
+use crate::{Format, Schema, SideColumn, Targets};
 
 /// The content of a data file.
 #[derive(Debug, Clone)]
@@ -12,13 +10,13 @@ use crate::{Error, Format, ReadOptions, Result, Targets, libsvm, matrix_market, 
 pub struct Dataset {
     /// One row for each example, as CSR or CSC. Indices are sorted; values are finite and not 0.
     pub matrix: sprs::CsMatI<f64, u32, usize>,
-    /// One for each row. Matrix Market files, and tables read without a target, have none.
+    /// One for each row. Files that hold only a matrix, and tables read without a target, have none.
     pub targets: Option<Targets>,
-    /// One for each column of the matrix, if the file is a table with a header.
+    /// One for each column of the matrix, if the file is a table with a header or with categories.
     pub column_names: Option<Vec<String>>,
     /// A table's target column: its name, or failing that its number.
     pub target_name: Option<String>,
-    /// Those that [`ReadOptions::side_columns`] names, in its order.
+    /// Those that [`ReadOptions::side_columns`](crate::ReadOptions::side_columns) names, in its order.
     pub side_columns: Vec<SideColumn>,
     /// The number that the file gives its first column: 1, or 0 for some LIBSVM files.
     pub index_base: u32,
@@ -26,64 +24,48 @@ pub struct Dataset {
     pub decimal: Option<char>,
     /// The format that the file was read as.
     pub format: Format,
+    /// How a table's columns became the matrix's. An array has one only if means were taken.
+    pub schema: Option<Schema>,
+    /// The row and the column of each missing number that its column's mean replaced.
+    pub imputed: Vec<(usize, usize)>,
+    /// The file's rows that had no target, counted from 0 among its rows of data.
+    pub rows_left_out: Vec<usize>,
+    /// A table's columns that were not read: the ignored ones, and any index.
+    pub columns_left_out: Vec<String>,
+    /// How a table of text was written.
+    pub dialect: Option<Dialect>,
 }
 
-/// Reads a data file, or standard input if the path is `-`.
-///
-/// # Errors
-///
-/// If the file cannot be read to its end, is malformed or ambiguous, has no rows or is past the
-/// [`limits`](crate::limits), or if an option does not suit it.
-pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
-    read_with(path.as_ref(), options, |text| read_text(text, options))
+/// What was found or stated about a table's text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Dialect {
+    /// By its WHATWG name.
+    pub encoding: String,
+    /// Whether some text was not UTF-8, and was taken for Windows-1252.
+    pub is_encoding_guessed: bool,
+    /// The character between cells.
+    pub separator: char,
+    /// Counted from 1, if there is a header.
+    pub header_line: Option<u64>,
 }
 
-/// For `descant-mpi` alone: every row's label, but the entries of only one line in `shares`.
-#[doc(hidden)]
-pub fn read_share(
-    path: &Path,
-    options: &ReadOptions,
-    share: usize,
-    shares: usize,
-) -> Result<Dataset> {
-    read_with(path, options, |text| match open_format(text, options)? {
-        Format::Libsvm => libsvm::read_share(text, options, share as u64, shares as u64),
-        other => {
-            Err(Error::usage(format!("several ranks cannot take the {other} format, only libsvm")))
+impl Dataset {
+    pub(crate) fn new(matrix: SparseMatrix, format: Format) -> Self {
+        Self {
+            matrix,
+            targets: None,
+            column_names: None,
+            target_name: None,
+            side_columns: Vec::new(),
+            index_base: 1,
+            decimal: None,
+            format,
+            schema: None,
+            imputed: Vec::new(),
+            rows_left_out: Vec::new(),
+            columns_left_out: Vec::new(),
+            dialect: None,
         }
-    })
-}
-
-fn read_with(
-    path: &Path,
-    options: &ReadOptions,
-    parse: impl FnOnce(&mut Chunks) -> Result<Dataset>,
-) -> Result<Dataset> {
-    options.check_values()?;
-    let mut dataset = input::with_text(path, options.encoding.as_deref(), parse)?;
-    if let Some(targets) = &mut dataset.targets {
-        targets.finish(input::display_name(path));
-    }
-    Ok(dataset)
-}
-
-/// The format of a file that is not empty and that the options suit.
-pub(crate) fn open_format(text: &mut Chunks, options: &ReadOptions) -> Result<Format> {
-    let head = text.head()?;
-    if head.trim_ascii().is_empty() && text.fits_in_head() {
-        return Err(Error::content("the file is empty, expected rows of data"));
-    }
-    let format = match options.format {
-        Some(format) => format,
-        None => Format::detect(text.head()?),
-    };
-    options.check_applies_to(format).map(|()| format)
-}
-
-fn read_text(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
-    match open_format(text, options)? {
-        Format::Libsvm => libsvm::read(text, options),
-        Format::Table => table::read(text, options),
-        Format::MatrixMarket => matrix_market::read(text),
     }
 }

@@ -27,7 +27,7 @@ pub struct Network {
 ///
 /// If it cannot be read, is malformed, or has other than the arcs that it promises.
 pub fn read_network(path: &Path) -> Result<Network> {
-    input::with_text(path, None, |text| {
+    input::with_text(path, |text| {
         let (mut lines, mut draft, mut last_line) = (Lines::new(text), Draft::default(), 1);
         while let Some((number, line)) = lines.next()? {
             last_line = number;

@@ -10,11 +10,17 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong and where. It prints as one complete message.
 #[derive(Debug, Clone, thiserror::Error)]
-#[error("{}{message}", place(.file, *.line))]
-pub struct Error {
+#[error("{}{}", .0.place(), .0.message)]
+pub struct Error(Box<Details>);
+
+/// Boxed, so that the result of reading each cell fits in registers.
+#[derive(Debug, Clone)]
+struct Details {
     kind: ErrorKind,
     file: Option<String>,
     line: Option<u64>,
+    /// Whether the file has rows and no lines.
+    counts_rows: bool,
     message: String,
 }
 
@@ -35,16 +41,22 @@ pub enum ErrorKind {
 impl Error {
     /// The broad cause.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.0.kind
     }
 
-    /// The line at fault, counted from 1, if there is one.
+    /// The line at fault, counted from 1, if there is one. In a binary file it is the row.
     pub fn line(&self) -> Option<u64> {
-        self.line
+        self.0.line
     }
 
     fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, file: None, line: None, message: message.into() }
+        Self(Box::new(Details {
+            kind,
+            file: None,
+            line: None,
+            counts_rows: false,
+            message: message.into(),
+        }))
     }
 
     pub(crate) fn content(message: impl Into<String>) -> Self {
@@ -69,32 +81,41 @@ impl Error {
     }
 
     pub(crate) fn at_line(mut self, line: u64) -> Self {
-        self.line = Some(line);
+        self.0.line = Some(line);
+        self
+    }
+
+    pub(crate) fn counting_rows(mut self) -> Self {
+        self.0.counts_rows |= self.0.file.is_none();
         self
     }
 
     /// Turns a line counted within a chunk into one counted within the file.
     pub(crate) fn after_lines(mut self, earlier_lines: u64) -> Self {
-        self.line = self.line.map(|line| line + earlier_lines);
+        self.0.line = self.0.line.map(|line| line + earlier_lines);
         self
     }
 
     pub(crate) fn in_column(mut self, name: &str) -> Self {
-        self.message = format!("column {}: {}", quoted(name.as_bytes()), self.message);
+        self.0.message = format!("column {}: {}", quoted(name.as_bytes()), self.0.message);
         self
     }
 
+    /// One that names its file already keeps it.
     pub(crate) fn in_file(mut self, file: impl Display) -> Self {
-        self.file = Some(file.to_string());
+        self.0.file.get_or_insert_with(|| file.to_string());
         self
     }
 }
 
-fn place(file: &Option<String>, line: Option<u64>) -> String {
-    match (file, line) {
-        (Some(file), Some(line)) => format!("{file}, line {line}: "),
-        (Some(file), None) => format!("{file}: "),
-        (None, Some(line)) => format!("line {line}: "),
-        (None, None) => String::new(),
+impl Details {
+    fn place(&self) -> String {
+        let unit = if self.counts_rows { "row" } else { "line" };
+        match (&self.file, self.line) {
+            (Some(file), Some(line)) => format!("{file}, {unit} {line}: "),
+            (Some(file), None) => format!("{file}: "),
+            (None, Some(line)) => format!("{unit} {line}: "),
+            (None, None) => String::new(),
+        }
     }
 }

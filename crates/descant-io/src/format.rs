@@ -19,9 +19,15 @@ pub enum Format {
     Table,
     /// NIST's Matrix Market exchange format.
     MatrixMarket,
+    /// A table in Apache Parquet.
+    Parquet,
+    /// An array that NumPy saved.
+    Npy,
+    /// A sparse matrix that SciPy saved, or an archive of one array.
+    Npz,
 }
 
-const NAMES: [(&str, Format); 8] = [
+const NAMES: [(&str, Format); 11] = [
     ("libsvm", Format::Libsvm),
     ("svmlight", Format::Libsvm),
     ("svm", Format::Libsvm),
@@ -30,6 +36,9 @@ const NAMES: [(&str, Format); 8] = [
     ("tsv", Format::Table),
     ("matrix-market", Format::MatrixMarket),
     ("mtx", Format::MatrixMarket),
+    ("parquet", Format::Parquet),
+    ("npy", Format::Npy),
+    ("npz", Format::Npz),
 ];
 
 impl fmt::Display for Format {
@@ -38,6 +47,9 @@ impl fmt::Display for Format {
             Self::Libsvm => "libsvm",
             Self::Table => "table",
             Self::MatrixMarket => "matrix-market",
+            Self::Parquet => "parquet",
+            Self::Npy => "npy",
+            Self::Npz => "npz",
         })
     }
 }
@@ -52,12 +64,27 @@ impl FromStr for Format {
         let hint = nearest(given, NAMES.iter().map(|(name, _)| *name))
             .map_or(String::new(), |name| format!("; did you mean {name}?"));
         Err(Error::usage(format!(
-            "found the format {given:?}, expected libsvm, table or matrix-market{hint}"
+            "found the format {given:?}, expected libsvm, table, matrix-market, parquet, npy or npz{hint}"
         )))
     }
 }
 
 impl Format {
+    /// The binary format that begins so, if any does.
+    pub(crate) fn by_magic(start: &[u8]) -> Option<Self> {
+        match start {
+            [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Some(Self::Npy),
+            [b'P', b'K', 3, 4, ..] => Some(Self::Npz),
+            // PAR1 could also be a column's name.
+            [b'P', b'A', b'R', b'1', rest @ ..]
+                if rest.contains(&0) || rest.starts_with(&[0x15]) =>
+            {
+                Some(Self::Parquet)
+            }
+            _ => None,
+        }
+    }
+
     /// Judges from the first lines. A malformed file should still reach the reader that can say
     /// what is wrong with it, so the tests are loose.
     pub(crate) fn detect(head: &[u8]) -> Self {

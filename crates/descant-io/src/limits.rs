@@ -25,6 +25,14 @@ pub fn check_shape(rows: u64, columns: u64, nonzeros: u64) -> Result<()> {
     Budget::measure().check(rows, columns, nonzeros)
 }
 
+/// Refuses to hold so many more bytes of a file.
+pub(crate) fn check_bytes(bytes: u64) -> Result<()> {
+    match memory::free_bytes() {
+        Some(free) if bytes > free => Err(memory::exhausted()),
+        _ => Ok(()),
+    }
+}
+
 /// The memory that was free when reading began, against which a growing matrix is checked.
 pub(crate) struct Budget {
     free_bytes: Option<u64>,

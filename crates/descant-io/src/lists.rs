@@ -3,31 +3,43 @@
 use std::path::Path;
 
 use crate::input::{self, Chunks, Lines};
-use crate::side::{Side, SideParser};
+use crate::side::{FoldNames, Side};
 use crate::text::{number, unquoted, utf8, words};
-use crate::{Error, Format, Result, Targets, matrix_market, memory};
+use crate::{Error, Format, Result, Targets, matrix_market, memory, numpy};
 
-/// Reads targets from a Matrix Market vector or one-column matrix, or from one label a line.
+/// Reads targets from one label a line, or from a vector or one-column matrix in Matrix Market or
+/// in NumPy's format.
 pub fn read_targets(path: &Path) -> Result<Targets> {
-    let mut targets = input::with_text(path, None, |text| {
-        if Format::detect(text.head()?) == Format::MatrixMarket {
-            return matrix_market_targets(text);
-        }
-        let mut targets = Targets::default();
-        for_each_value(text, |label, line| {
-            let value = number(label);
-            let is_row = || {
-                label.iter().any(|byte| b",;\t".contains(byte))
-                    || words(label).next().and_then(number).is_some()
-            };
-            if value.is_none() && is_row() {
-                return Err(Error::unexpected(label, "one target a line, with a decimal point"));
-            }
-            targets.push(label, value, line)
-        })?;
-        Ok(targets)
-    })?;
+    let mut targets = targets_with_gaps(path)?;
+    targets.check_complete()?;
     targets.finish(input::display_name(path));
+    Ok(targets)
+}
+
+pub(crate) fn targets_with_gaps(path: &Path) -> Result<Targets> {
+    let targets = input::with_stream(path, |stream, binary| match binary {
+        Some(Format::Npy) => numpy::read_targets(stream),
+        _ => text_targets(&mut input::text(stream, None)?),
+    });
+    targets.map(|targets| targets.in_file(input::display_name(path)))
+}
+
+fn text_targets(text: &mut Chunks) -> Result<Targets> {
+    if Format::detect(text.head()?) == Format::MatrixMarket {
+        return matrix_market_targets(text);
+    }
+    let mut targets = Targets::default();
+    for_each_value(text, |label, line| {
+        let value = number(label);
+        let is_row = || {
+            label.iter().any(|byte| b",;\t".contains(byte))
+                || words(label).next().and_then(number).is_some()
+        };
+        if value.is_none() && is_row() {
+            return Err(Error::unexpected(label, "one target a line, with a decimal point"));
+        }
+        targets.push_or_gap(label, value, line)
+    })?;
     Ok(targets)
 }
 
@@ -35,7 +47,7 @@ pub fn read_targets(path: &Path) -> Result<Targets> {
 /// "weight".
 pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
     let mut values = Vec::new();
-    input::with_text(path, None, |text| {
+    input::with_text(path, |text| {
         for_each_value(text, |token, _| match number(token) {
             Some(value) if value.is_finite() && value >= 0.0 => {
                 memory::push(&mut values, value.abs())
@@ -52,10 +64,14 @@ pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
 
 /// Reads one value of this kind a line.
 pub fn read_side(path: &Path, side: Side) -> Result<Vec<f64>> {
-    let (mut values, mut parser) = (Vec::new(), SideParser::new(side));
-    input::with_text(path, None, |text| {
+    let (mut values, mut folds) = (Vec::new(), FoldNames::default());
+    input::with_text(path, |text| {
         for_each_value(text, |token, _| {
-            memory::push(&mut values, parser.parse(token, || Ok(number(token)))?)
+            let value = match side {
+                Side::Folds => folds.number(token),
+                _ => side.checked(number(token), token),
+            };
+            memory::push(&mut values, value?)
         })
     })?;
     Ok(values)
@@ -64,7 +80,7 @@ pub fn read_side(path: &Path, side: Side) -> Result<Vec<f64>> {
 /// Reads a lower and an upper bound a line, with spaces between them. They may be `-inf` and `inf`.
 pub fn read_bounds(path: &Path) -> Result<Vec<(f64, f64)>> {
     let mut pairs = Vec::new();
-    input::with_text(path, None, |text| {
+    input::with_text(path, |text| {
         for_each_value(text, |line, _| {
             let numbers = words(line).map(|word| number(word).filter(|x| !x.is_nan()));
             let expected = match Vec::from_iter(numbers)[..] {
@@ -86,7 +102,7 @@ pub fn read_bounds(path: &Path) -> Result<Vec<(f64, f64)>> {
 /// Reads one name a line.
 pub fn read_names(path: &Path) -> Result<Vec<String>> {
     let mut names = Vec::new();
-    input::with_text(path, None, |text| {
+    input::with_text(path, |text| {
         for_each_value(text, |name, _| memory::push(&mut names, utf8(name)?.to_owned()))
     })?;
     Ok(names)
@@ -111,7 +127,7 @@ fn for_each_value(text: &mut Chunks, mut take: impl FnMut(&[u8], u64) -> Result<
 }
 
 fn matrix_market_targets(text: &mut Chunks) -> Result<Targets> {
-    let matrix = matrix_market::read(text)?.matrix;
+    let matrix = matrix_market::read(text)?;
     let (rows, columns) = matrix.shape();
     if columns != 1 {
         let message = format!("found a {rows} by {columns} matrix, expected one column of targets");

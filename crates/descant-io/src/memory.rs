@@ -17,7 +17,11 @@ fn grow<T>(vector: &mut Vec<T>, extra: usize) -> Result<()> {
     vector
         .try_reserve(extra)
         .or_else(|_| vector.try_reserve_exact(extra.max(vector.len() / 8)))
-        .map_err(|_| Error::limit("the data does not fit in the memory that this process may use"))
+        .map_err(|_| exhausted())
+}
+
+pub(crate) fn exhausted() -> Error {
+    Error::limit("the data does not fit in the memory that this process may use")
 }
 
 #[inline]
@@ -63,7 +67,11 @@ pub(crate) fn free_bytes() -> Option<u64> {
         kibibytes(&machine, "MemAvailable:").map(|free| free + swap),
         left(field(&ulimits, "Max address space"), "VmSize:"),
         left(field(&ulimits, "Max data size"), "VmData:"),
-        left(cgroup_limit(&groups, Path::new("/sys/fs/cgroup")), "VmRSS:"),
+        cgroup_room(
+            &groups,
+            Path::new("/sys/fs/cgroup"),
+            kibibytes(&process, "VmRSS:").unwrap_or(0),
+        ),
     ]
     .into_iter()
     .flatten()
@@ -76,21 +84,30 @@ fn field(text: &str, key: &str) -> Option<u64> {
     rest.split_whitespace().next()?.parse().ok()
 }
 
-/// The least limit of the process's control group and those above it, in version 1 or 2.
-fn cgroup_limit(memberships: &str, root: &Path) -> Option<u64> {
-    let limit_of = |membership: &str| {
+/// The least that is left in the process's control group and those above it, in version 1 or 2.
+/// Cached files do not count as used, since the kernel drops them before it kills.
+fn cgroup_room(memberships: &str, root: &Path, resident: u64) -> Option<u64> {
+    let room_of = |membership: &str| {
         let (controllers, group) = membership.split_once(':')?.1.split_once(':')?;
-        let (mount, file) = match controllers {
-            "" => (root.to_owned(), "memory.max"),
-            "memory" => (root.join("memory"), "memory.limit_in_bytes"),
+        let (mount, limit, usage, prefix) = match controllers {
+            "" => (root.to_owned(), "memory.max", "memory.current", ""),
+            "memory" => {
+                (root.join("memory"), "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
+            }
             _ => return None,
         };
-        Path::new(group.trim_start_matches('/'))
-            .ancestors()
-            .filter_map(|group| field(&read_to_string(mount.join(group).join(file)).ok()?, ""))
-            .min()
+        let room = |group: &Path| {
+            let text = |file| read_to_string(mount.join(group).join(file)).unwrap_or_default();
+            let (limit, statistics) = (field(&text(limit), "")?, text("memory.stat"));
+            let lists = ["active_file ", "inactive_file "].iter();
+            let cached =
+                lists.filter_map(|key| field(&statistics, &format!("{prefix}{key}"))).sum();
+            let used = field(&text(usage), "").map_or(resident, |all| all.saturating_sub(cached));
+            Some(limit.saturating_sub(used))
+        };
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(room).min()
     };
-    memberships.lines().filter_map(limit_of).min()
+    memberships.lines().filter_map(room_of).min()
 }
 
 #[cfg(test)]
@@ -103,7 +120,17 @@ mod tests {
         std::fs::create_dir_all(root.path().join("jobs/one")).unwrap();
         std::fs::write(root.path().join("jobs/memory.max"), "5000\n").unwrap();
         std::fs::write(root.path().join("jobs/one/memory.max"), "max\n").unwrap();
-        assert_eq!(cgroup_limit("0::/jobs/one\n", root.path()), Some(5000));
-        assert_eq!(cgroup_limit("0::/\n", root.path()), None);
+        assert_eq!(cgroup_room("0::/jobs/one\n", root.path(), 100), Some(4900));
+        assert_eq!(cgroup_room("0::/\n", root.path(), 100), None);
+    }
+
+    #[test]
+    fn what_others_in_the_cgroup_hold_is_not_free_but_cached_files_are() {
+        let root = tempfile::tempdir().unwrap();
+        let statistics = "anon 3000\ninactive_file 700\nactive_file 300\n";
+        for (file, text) in [("max", "5000\n"), ("current", "4000\n"), ("stat", statistics)] {
+            std::fs::write(root.path().join(format!("memory.{file}")), text).unwrap();
+        }
+        assert_eq!(cgroup_room("0::/\n", root.path(), 100), Some(2000));
     }
 }

@@ -21,6 +21,18 @@ pub struct ReadOptions {
     pub ignore: Vec<String>,
     /// Columns of a table that serve another purpose than as features, given like the target.
     pub side_columns: Vec<(Side, String)>,
+    /// Columns of a table whose cells are levels, whatever they hold.
+    pub categorical: Vec<String>,
+    /// Columns of a table whose cells must be numbers.
+    pub numeric: Vec<String>,
+    /// Whether every feature must hold numbers, as in a table that stands for a matrix.
+    pub all_numeric: bool,
+    /// What becomes of missing values in a table or an array. By default they are errors.
+    pub missing: Option<Missing>,
+    /// Columns of a table whose text each [`Batch`](crate::Batch) carries along.
+    pub keep: Vec<String>,
+    /// Whether a table of text has a header, in place of detection.
+    pub header: Option<bool>,
     /// The character between a table's cells. A space stands for any run of spaces.
     pub separator: Option<char>,
     /// A table's decimal mark, `.` or `,`. The other mark may then group thousands.
@@ -30,19 +42,24 @@ pub struct ReadOptions {
     /// The index of the first column of a LIBSVM file, 0 or 1. By default it is 0 only if an
     /// index 0 occurs.
     pub index_base: Option<u32>,
-    /// The threads that parse LIBSVM text; 0 means one for each core the process may use.
+    /// The threads that parse the file; 0 means one for each core the process may use.
     pub threads: usize,
 }
 
+/// A way to deal with missing values.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Missing {
+    /// Rows with no target are left out, and a missing number is its column's mean over the rest.
+    Mean,
+}
+
 impl ReadOptions {
-    /// Whether a cell spells the target or an ignored column, and so belongs to the header.
-    pub(crate) fn names_column(&self, cell: &[u8]) -> bool {
-        let mut names = self
-            .target
-            .iter()
-            .chain(&self.ignore)
-            .chain(self.side_columns.iter().map(|named| &named.1));
-        names.any(|name| name.as_bytes().eq_ignore_ascii_case(cell))
+    /// Every column that an option names.
+    pub(crate) fn named_columns(&self) -> impl Iterator<Item = &String> {
+        let lists = [&self.ignore, &self.categorical, &self.numeric, &self.keep];
+        let sides = self.side_columns.iter().map(|named| &named.1);
+        self.target.iter().chain(lists.into_iter().flatten()).chain(sides)
     }
 
     /// Refuses values that suit no file.
@@ -73,20 +90,31 @@ impl ReadOptions {
 
     /// Refuses options that would have no effect on a file of this format.
     pub(crate) fn check_applies_to(&self, format: Format) -> Result<()> {
+        const TEXT: &[Format] = &[Format::Libsvm, Format::Table, Format::MatrixMarket];
+        const TABLES: &[Format] = &[Format::Table, Format::Parquet];
+        const WITH_GAPS: &[Format] = &[Format::Table, Format::Parquet, Format::Npy, Format::Npz];
         let options = [
-            ("--target", self.target.is_some(), Format::Table),
-            ("--ignore", !self.ignore.is_empty(), Format::Table),
-            ("--separator", self.separator.is_some(), Format::Table),
-            ("--decimal", self.decimal.is_some(), Format::Table),
-            ("--index-base", self.index_base.is_some(), Format::Libsvm),
+            ("--target", self.target.is_some(), TABLES),
+            ("--ignore", !self.ignore.is_empty(), TABLES),
+            ("--categorical", !self.categorical.is_empty(), TABLES),
+            ("--numeric", !self.numeric.is_empty(), TABLES),
+            ("--keep", !self.keep.is_empty(), TABLES),
+            ("--missing", self.missing.is_some(), WITH_GAPS),
+            ("--header", self.header.is_some(), &[Format::Table]),
+            ("--separator", self.separator.is_some(), &[Format::Table]),
+            ("--decimal", self.decimal.is_some(), &[Format::Table]),
+            ("--encoding", self.encoding.is_some(), TEXT),
+            ("--index-base", self.index_base.is_some(), &[Format::Libsvm]),
         ];
-        let sides = self.side_columns.iter().map(|named| (named.0.flag(), true, Format::Table));
-        match sides.chain(options).find(|(_, given, owner)| *given && *owner != format) {
-            Some((flag, _, owner)) => Err(Error::usage(format!(
-                "{flag} applies only to the {owner} format, and this file's is {format}; \
-                 leave the flag out, or set --format"
-            ))),
-            None => Ok(()),
-        }
+        let sides = self.side_columns.iter().map(|named| (named.0.flag(), true, TABLES));
+        let mut all = sides.chain(options);
+        let Some((flag, _, owners)) = all.find(|own| own.1 && !own.2.contains(&format)) else {
+            return Ok(());
+        };
+        Err(Error::usage(format!(
+            "{flag} applies only to the {} format, and this file's is {format}; \
+             leave the flag out, or set --format",
+            Vec::from_iter(owners.iter().map(Format::to_string)).join(" or ")
+        )))
     }
 }

@@ -1,7 +1,7 @@
 //! Output files that are either whole or untouched.
 
-use std::fs::{self, OpenOptions};
-use std::io::{self, BufWriter, Write};
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -49,7 +49,7 @@ impl OutputFile {
         }
         let destination = Destination::of(path).map_err(failure)?;
         if let Destination::Replaced(file) = &destination {
-            temporary_beside(file).map_err(failure)?;
+            temporary_for(file).map_err(failure)?;
         }
         Ok(Self { path: path.to_owned(), destination })
     }
@@ -60,7 +60,8 @@ impl OutputFile {
     }
 
     /// Replaces the file with what `body` writes. If anything fails, or the process is killed, the
-    /// earlier file stays whole.
+    /// earlier file stays whole. One that no other can take the place of, such as a mount point, is
+    /// written over once the new content is complete.
     pub fn write(&self, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         match &self.destination {
             Destination::Replaced(file) => replace(file, body),
@@ -123,15 +124,48 @@ impl Destination {
 }
 
 fn replace(file: &Path, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
-    let temporary = temporary_beside(file)?;
+    let (mut temporary, mut may_rename) = temporary_for(file)?;
     if let Ok(earlier) = fs::metadata(file) {
+        may_rename &= take_owner(temporary.as_file(), &earlier).is_ok() || writable(file).is_err();
         // Some file systems have no permissions to set, which is no reason to lose a result.
         let _ = temporary.as_file().set_permissions(earlier.permissions());
     }
     buffered(temporary.as_file(), body)?;
-    // Otherwise a power cut could keep the rename and lose the content.
-    temporary.as_file().sync_all()?;
-    temporary.persist(file).map(drop).map_err(|failure| failure.error)
+    if may_rename {
+        // Otherwise a power cut could keep the rename and lose the content.
+        temporary.as_file().sync_all()?;
+        match temporary.persist(file) {
+            Ok(_) => return Ok(()),
+            Err(failure) if file.is_file() => temporary = failure.file,
+            Err(failure) => return Err(failure.error),
+        }
+    }
+    let mut earlier = writable(file)?;
+    temporary.rewind()?;
+    let length = io::copy(temporary.as_file_mut(), &mut earlier)?;
+    earlier.set_len(length)?;
+    earlier.sync_all()
+}
+
+fn writable(file: &Path) -> io::Result<File> {
+    OpenOptions::new().write(true).open(file)
+}
+
+#[cfg(unix)]
+fn take_owner(file: &File, earlier: &fs::Metadata) -> io::Result<()> {
+    use std::os::unix::fs::{MetadataExt, fchown};
+
+    let (own, wanted) = (file.metadata()?, (earlier.uid(), earlier.gid()));
+    if (own.uid(), own.gid()) == wanted {
+        Ok(())
+    } else {
+        fchown(file, Some(wanted.0), Some(wanted.1))
+    }
+}
+
+#[cfg(not(unix))]
+fn take_owner(_: &File, _: &fs::Metadata) -> io::Result<()> {
+    Ok(())
 }
 
 fn buffered(
@@ -143,13 +177,27 @@ fn buffered(
     writer.flush()
 }
 
-/// In the same folder, since a rename is atomic only within one file system. It is opened like any
-/// new file, so that the umask decides its permissions.
-fn temporary_beside(file: &Path) -> io::Result<NamedTempFile> {
-    tempfile::Builder::new()
+/// With whether it is in the same folder, since a rename is atomic only within one file system.
+/// There it is opened like any new file, so that the umask decides its permissions.
+fn temporary_for(file: &Path) -> io::Result<(NamedTempFile, bool)> {
+    let access = writable(file).map(drop).map_err(|cause| cause.kind());
+    if access == Err(io::ErrorKind::ReadOnlyFilesystem) {
+        return Err(io::ErrorKind::ReadOnlyFilesystem.into());
+    }
+    let create =
+        |path: &Path| OpenOptions::new().read(true).write(true).create_new(true).open(path);
+    match tempfile::Builder::new()
         .prefix(".descant-")
         .suffix(".tmp")
-        .make_in(folder_of(file), |path| OpenOptions::new().write(true).create_new(true).open(path))
+        .make_in(folder_of(file), create)
+    {
+        Ok(beside) => Ok((beside, true)),
+        // A container may have one writable file in a folder that is not.
+        Err(cause) if access.is_ok() && cause.kind() != io::ErrorKind::StorageFull => {
+            NamedTempFile::new().map(|elsewhere| (elsewhere, false)).map_err(|_| cause)
+        }
+        Err(cause) => Err(cause),
+    }
 }
 
 fn folder_of(file: &Path) -> &Path {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::text::marks_missing;
+use crate::text::{boolean, marks_missing};
 use crate::{Error, Result};
 
 /// What a list of one value for each row is for.
@@ -36,11 +36,9 @@ pub struct SideColumn {
     pub values: Vec<f64>,
 }
 
-/// Turns one list's cells into numbers.
-pub(crate) struct SideParser {
-    pub side: Side,
-    names: HashMap<Vec<u8>, usize>,
-}
+/// Numbers names from 0, as they first appear.
+#[derive(Default)]
+pub(crate) struct FoldNames(HashMap<Vec<u8>, usize>);
 
 impl Side {
     /// The flag that names such a column.
@@ -53,43 +51,35 @@ impl Side {
             Self::Target => "--targets",
         }
     }
-}
 
-impl SideParser {
-    pub(crate) fn new(side: Side) -> Self {
-        Self { side, names: HashMap::new() }
-    }
-
-    /// `number` reads the cell as a number, if it is one.
-    pub(crate) fn parse(
-        &mut self,
-        cell: &[u8],
-        number: impl FnOnce() -> Result<Option<f64>>,
-    ) -> Result<f64> {
-        if self.side == Side::Folds {
-            let next = self.names.len();
-            return match marks_missing(cell) {
-                true => Err(Error::unexpected(
-                    cell,
-                    "the name of a fold or group; it may not be missing",
-                )),
-                false => Ok(*self.names.entry(cell.to_vec()).or_insert(next) as f64),
-            };
-        }
-        let value = number()?.filter(|value| value.is_finite());
-        let (value, expected) = match self.side {
-            Side::Weights => (value.filter(|&w| w >= 0.0), "a finite weight that is not negative"),
-            Side::Events => {
-                let word = [b"false".as_slice(), b"true"]
-                    .iter()
-                    .position(|word| cell.eq_ignore_ascii_case(word));
-                let value =
-                    value.filter(|&e| e == 0.0 || e == 1.0).or(word.map(|word| word as f64));
-                (value, "1 for an event, or 0 for a censored row")
-            }
-            Side::Offsets => (value, "a finite number as the offset"),
-            _ => (value, "a finite number as the target"),
+    /// Of any side but the folds. `value` is the cell as a number, if it is one.
+    pub(crate) fn checked(self, value: Option<f64>, cell: &[u8]) -> Result<f64> {
+        let value = value.filter(|value| value.is_finite());
+        let (value, expected) = match self {
+            Self::Weights => (value.filter(|&w| w >= 0.0), "a finite weight that is not negative"),
+            Self::Events => (
+                value.filter(|&e| e == 0.0 || e == 1.0).or_else(|| boolean(cell)),
+                "1 for an event, or 0 for a censored row",
+            ),
+            Self::Offsets => (value, "a finite number as the offset"),
+            _ => (value.or_else(|| boolean(cell)), "a finite number as the target"),
         };
         value.ok_or_else(|| Error::unexpected(cell, expected))
+    }
+}
+
+impl FoldNames {
+    pub(crate) fn check(name: &[u8]) -> Result<()> {
+        match marks_missing(name) {
+            true => {
+                Err(Error::unexpected(name, "the name of a fold or group; it may not be missing"))
+            }
+            false => Ok(()),
+        }
+    }
+
+    pub(crate) fn number(&mut self, name: &[u8]) -> Result<f64> {
+        let next = self.0.len();
+        Self::check(name).map(|()| *self.0.entry(name.to_vec()).or_insert(next) as f64)
     }
 }

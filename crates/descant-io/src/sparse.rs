@@ -1,8 +1,15 @@
 //! A compressed sparse matrix under construction.
 
+use std::ops::Range;
+
 use sprs::{CompressedStorage, CsMatI};
 
-use crate::{Error, Result, memory};
+use crate::{Error, Result, memory, parallel};
+
+/// A part of a pass has at least this many entries, to be worth handing to a thread.
+const PART_ENTRIES: usize = 1 << 18;
+/// And there are no more parts than this, since each may have its own totals.
+const MOST_PARTS: usize = 256;
 
 /// Rows (or columns) one after another. Entries after the last end belong to the open row.
 #[derive(Default)]
@@ -13,6 +20,12 @@ pub(crate) struct SparseRows {
 }
 
 impl SparseRows {
+    pub(crate) fn of_matrix(matrix: CsMatI<f64, u32, usize>) -> Self {
+        let (mut ends, indices, values) = matrix.into_csr().into_raw_storage();
+        ends.remove(0);
+        Self { ends, indices, values }
+    }
+
     pub(crate) fn clear(&mut self) {
         self.ends.clear();
         self.indices.clear();
@@ -23,6 +36,24 @@ impl SparseRows {
     pub(crate) fn push(&mut self, index: u32, value: f64) -> Result<()> {
         memory::push(&mut self.indices, index)?;
         memory::push(&mut self.values, value)
+    }
+
+    /// Adds the entries of a dense row.
+    #[inline]
+    pub(crate) fn push_nonzeros(&mut self, row: &[f64]) -> Result<()> {
+        memory::reserve(&mut self.indices, row.len())?;
+        memory::reserve(&mut self.values, row.len())?;
+        let (start, mut count) = (self.values.len(), 0);
+        self.indices.resize(start + row.len(), 0);
+        self.values.resize(start + row.len(), 0.0);
+        let (indices, values) = (&mut self.indices[start..], &mut self.values[start..]);
+        for (index, &value) in (0..).zip(row) {
+            (indices[count], values[count]) = (index, value);
+            count += usize::from(value != 0.0);
+        }
+        self.indices.truncate(start + count);
+        self.values.truncate(start + count);
+        Ok(())
     }
 
     pub(crate) fn sort_open_row(&mut self) {
@@ -48,6 +79,97 @@ impl SparseRows {
         memory::extend(&mut self.values, &later.values)
     }
 
+    /// Calls `add(totals, row, indices, values)` on each row, and returns the totals of each part,
+    /// which hold about `width` numbers. The parts do not depend on the threads.
+    pub(crate) fn fold<T: Clone + Send + Sync>(
+        &self,
+        threads: usize,
+        (zero, width): (T, usize),
+        add: impl Fn(&mut T, usize, &[u32], &[f64]) + Sync,
+    ) -> Vec<T> {
+        parallel::map(threads, self.parts(width), |rows| {
+            let mut totals = zero.clone();
+            for row in rows {
+                let entries = self.start(row)..self.ends[row];
+                add(&mut totals, row, &self.indices[entries.clone()], &self.values[entries]);
+            }
+            totals
+        })
+    }
+
+    /// Replaces each entry by `change(index, value)`, and drops those whose value is then 0.
+    pub(crate) fn rewrite(
+        &mut self,
+        threads: usize,
+        change: impl Fn(u32, f64) -> (u32, f64) + Copy + Sync,
+    ) {
+        let spans = Vec::from_iter(
+            self.parts(0)
+                .into_iter()
+                .map(|rows| (self.start(rows.start)..self.start(rows.end), rows)),
+        );
+        let (mut ends, mut indices, mut values) =
+            (&mut self.ends[..], &mut self.indices[..], &mut self.values[..]);
+        let parts = Vec::from_iter(spans.iter().filter_map(|(entries, rows)| {
+            let own =
+                (indices.split_off_mut(..entries.len())?, values.split_off_mut(..entries.len())?);
+            Some((entries.start, ends.split_off_mut(..rows.len())?, own))
+        }));
+        let counts = parallel::map(threads, parts, |(offset, ends, (indices, values))| {
+            // A copy of its own stays in registers.
+            let (change, mut has_zeros) = (change, false);
+            for (index, value) in indices.iter_mut().zip(&mut *values) {
+                (*index, *value) = change(*index, *value);
+                has_zeros |= *value == 0.0;
+            }
+            ends.iter_mut().for_each(|end| *end -= offset);
+            if has_zeros { drop_zeros(ends, indices, values) } else { values.len() }
+        });
+        let mut total = 0;
+        for ((entries, rows), count) in spans.into_iter().zip(counts) {
+            if total < entries.start {
+                self.indices.copy_within(entries.start..entries.start + count, total);
+                self.values.copy_within(entries.start..entries.start + count, total);
+            }
+            self.ends[rows].iter_mut().for_each(|end| *end += total);
+            total += count;
+        }
+        self.indices.truncate(total);
+        self.values.truncate(total);
+    }
+
+    /// Changes the value of an entry that is there.
+    pub(crate) fn replace(&mut self, row: usize, index: u32, value: f64) {
+        let start = self.start(row);
+        let place = self.indices[start..self.ends[row]].partition_point(|&own| own < index);
+        self.values[start + place] = value;
+    }
+
+    /// `rows` ascends.
+    pub(crate) fn remove_rows(&mut self, rows: &[usize]) {
+        let removed = Vec::from_iter(rows.iter().map(|&row| self.start(row)..self.ends[row]));
+        remove_spans(&mut self.indices, &removed);
+        remove_spans(&mut self.values, &removed);
+        let mut shift = 0;
+        for (place, (&row, entries)) in rows.iter().zip(&removed).enumerate() {
+            shift += entries.len();
+            let next = rows.get(place + 1).copied().unwrap_or(self.ends.len());
+            self.ends[row..next].iter_mut().for_each(|end| *end -= shift);
+        }
+        remove_places(&mut self.ends, rows);
+    }
+
+    pub(crate) fn start(&self, row: usize) -> usize {
+        row.checked_sub(1).map_or(0, |before| self.ends[before])
+    }
+
+    /// Ranges of rows, each with many more entries than `width`.
+    fn parts(&self, width: usize) -> Vec<Range<usize>> {
+        let count = (self.values.len() / PART_ENTRIES.max(16 * width)).clamp(1, MOST_PARTS);
+        let bound = |part: usize| (part as u64 * self.ends.len() as u64 / count as u64) as usize;
+        (0..count).map(|part| bound(part)..bound(part + 1)).collect()
+    }
+
     pub(crate) fn into_matrix(
         mut self,
         storage: CompressedStorage,
@@ -65,4 +187,35 @@ impl SparseRows {
         build(shape, self.ends, self.indices, self.values)
             .map_err(|(.., cause)| Error::content(format!("cannot build the matrix: {cause}")))
     }
+}
+
+/// Moves the other entries to the front, and returns how many they are.
+fn drop_zeros(ends: &mut [usize], indices: &mut [u32], values: &mut [f64]) -> usize {
+    let (mut start, mut kept) = (0, 0);
+    for end in ends {
+        for entry in std::mem::replace(&mut start, *end)..start {
+            (indices[kept], values[kept]) = (indices[entry], values[entry]);
+            kept += usize::from(values[kept] != 0.0);
+        }
+        *end = kept;
+    }
+    kept
+}
+
+/// `places` ascends.
+pub(crate) fn remove_places<T: Copy>(items: &mut Vec<T>, places: &[usize]) {
+    remove_spans(items, &Vec::from_iter(places.iter().map(|&place| place..place + 1)));
+}
+
+/// `spans` ascends.
+pub(crate) fn remove_spans<T: Copy>(items: &mut Vec<T>, spans: &[Range<usize>]) {
+    let mut shift = 0;
+    for (place, span) in spans.iter().enumerate() {
+        let kept = span.end..spans.get(place + 1).map_or(items.len(), |next| next.start);
+        shift += span.len();
+        if shift > 0 {
+            items.copy_within(kept.clone(), kept.start - shift);
+        }
+    }
+    items.truncate(items.len() - shift);
 }

@@ -2,8 +2,14 @@
 
 use std::collections::HashMap;
 
-use crate::text::{marks_missing, spelled_number, utf8};
+use crate::sparse::{remove_places, remove_spans};
+use crate::text::{
+    boolean, line_spans, marks_missing, may_mark_missing, number, spelled_number, utf8,
+};
 use crate::{Error, Result, memory};
+
+const FINITE: &str = "a finite number as the target";
+pub(crate) const NO_GAP: &str = "a target; --missing mean leaves out the rows where it is missing";
 
 /// The label of each row, kept both as a number and as it was spelled.
 #[derive(Debug, Clone, Default)]
@@ -12,8 +18,21 @@ pub struct Targets {
     values: Vec<f64>,
     /// UTF-8 with a line end after each label, which is far smaller than a string for each row.
     spellings: Vec<u8>,
-    first_word: Option<(u64, String)>,
-    file: String,
+    /// The line and the spelling of the first word of each [`Word`] kind.
+    first: [Option<(u64, String)>; 4],
+    file: Option<String>,
+    /// Whether that file has rows and no lines.
+    counts_rows: bool,
+}
+
+/// A label that is no number.
+#[derive(Clone, Copy)]
+enum Word {
+    Plain,
+    Boolean,
+    /// It marks a missing value among numbers or booleans, and is a label among words.
+    Doubtful,
+    Missing,
 }
 
 /// Labels seen as classes.
@@ -25,12 +44,14 @@ pub struct Classes {
     pub names: Vec<String>,
     /// For each row, the position of its label in `names`.
     pub of_row: Vec<u32>,
+    /// The bits of the values as they were read, since `2.000` may be two or two thousand.
+    values: Option<Vec<u64>>,
 }
 
 impl Classes {
     /// The labels' values, if all are numbers.
     pub fn values(&self) -> Option<Vec<f64>> {
-        self.names.iter().map(|name| spelled_number(name)).collect()
+        Some(self.values.as_ref()?.iter().copied().map(f64::from_bits).collect())
     }
 }
 
@@ -45,18 +66,24 @@ impl Targets {
         self.values.is_empty()
     }
 
-    /// The labels as finite numbers.
+    /// The labels as finite numbers. True and false are 1 and 0.
     ///
     /// # Errors
     ///
     /// If any label is a word; the error gives the file and line of the first.
     pub fn numbers(&self) -> Result<Vec<f64>> {
-        match self.word_error(
+        let Some(word) = self.earliest(&[Word::Plain, Word::Doubtful, Word::Missing]) else {
+            let mut values = self.values.clone();
+            if self.earliest(&[Word::Boolean]).is_some() {
+                let each = values.iter_mut().zip(self.spellings());
+                each.for_each(|(value, spelling)| *value = boolean(spelling).unwrap_or(*value));
+            }
+            return Ok(values);
+        };
+        Err(self.unexpected(
+            word,
             "a number as the target, unless the loss is logistic, multinomial, hinge or squared-hinge",
-        ) {
-            Some(error) => Err(error.in_file(&self.file)),
-            None => Ok(self.values.clone()),
-        }
+        ))
     }
 
     /// The labels as classes. Their order does not depend on the order of the rows.
@@ -73,47 +100,78 @@ impl Targets {
             }));
         }
 
-        let numeric = self.first_word.is_none();
+        let numeric = self.first.iter().all(Option::is_none);
         distinct.sort_by(|a, b| if numeric { a.1.total_cmp(&b.1) } else { a.0.cmp(b.0) });
-        let mut names = Vec::new();
+        let (mut names, mut values) = (Vec::new(), Vec::new());
         let mut class_of_spelling = vec![0; distinct.len()];
         for class in distinct.chunk_by(|a, b| numeric && a.1 == b.1) {
             for &(_, _, spelling) in class {
                 class_of_spelling[spelling] = names.len() as u32;
             }
             names.push(class[0].0.to_owned());
+            values.push(class[0].1.to_bits());
         }
         for class in &mut of_row {
             *class = class_of_spelling[*class as usize];
         }
-        Classes { names, of_row }
+        Classes { names, of_row, values: numeric.then_some(values) }
     }
 
     /// For each row, the place of its label among `labels`, by spelling or else by value.
     pub fn places_in(&self, labels: &[String]) -> Vec<Option<usize>> {
-        let Classes { names, of_row } = self.classes();
-        let place = |name: &String| {
-            let value = spelled_number(name);
-            let by_value = || {
-                labels.iter().position(|label| value.is_some() && spelled_number(label) == value)
+        self.places_by(labels, spelled_number)
+    }
+
+    pub(crate) fn places_by(
+        &self,
+        labels: &[String],
+        value_of: impl Fn(&str) -> Option<f64>,
+    ) -> Vec<Option<usize>> {
+        let classes = self.classes();
+        let values = classes.values();
+        let place = |(class, name): (usize, &String)| {
+            let value = values.as_ref().map(|values| values[class]).or_else(|| value_of(name));
+            let truth = boolean(name.as_bytes());
+            let is_alike = |label: &String| {
+                value.is_some() && value_of(label) == value
+                    || truth.is_some() && boolean(label.as_bytes()) == truth
             };
-            labels.iter().position(|label| label == name).or_else(by_value)
+            labels
+                .iter()
+                .position(|label| label == name)
+                .or_else(|| labels.iter().position(is_alike))
         };
-        let places: Vec<_> = names.iter().map(place).collect();
-        of_row.into_iter().map(|class| places[class as usize]).collect()
+        let places: Vec<_> = classes.names.iter().enumerate().map(place).collect();
+        classes.of_row.into_iter().map(|class| places[class as usize]).collect()
     }
 
     /// Adds a label, with its value if it is a number.
     pub(crate) fn push(&mut self, spelling: &[u8], value: Option<f64>, line: u64) -> Result<()> {
         match value {
-            Some(value) if value.is_finite() => {}
-            Some(_) => return Err(Error::unexpected(spelling, "a finite number as the target")),
-            None if marks_missing(spelling) || spelling.contains(&b'\n') => {
-                return Err(Error::unexpected(spelling, "a target; it may not be missing"));
+            Some(value) if value.is_nan() => Err(Error::unexpected(spelling, FINITE)),
+            None if marks_missing(spelling) => {
+                Err(Error::unexpected(spelling, "a target; it may not be missing"))
             }
-            None => {
+            _ => self.push_or_gap(spelling, value, line),
+        }
+    }
+
+    /// The same where it may be missing.
+    pub(crate) fn push_or_gap(
+        &mut self,
+        spelling: &[u8],
+        value: Option<f64>,
+        line: u64,
+    ) -> Result<()> {
+        match value {
+            Some(value) if value.is_finite() => {}
+            Some(value) if value.is_infinite() => return Err(Error::unexpected(spelling, FINITE)),
+            _ if spelling.contains(&b'\n') => {
+                return Err(Error::unexpected(spelling, "a target on one line"));
+            }
+            _ => {
                 let word = utf8(spelling)?;
-                self.first_word.get_or_insert_with(|| (line, word.to_owned()));
+                self.first[Word::of(spelling) as usize].get_or_insert_with(|| (line, word.into()));
             }
         }
         memory::push(&mut self.values, value.unwrap_or(f64::NAN))?;
@@ -123,8 +181,10 @@ impl Targets {
 
     /// Adds the labels of a chunk that follows `earlier_lines` lines.
     pub(crate) fn append(&mut self, later: &Self, earlier_lines: u64) -> Result<()> {
-        if let (None, Some((line, word))) = (&self.first_word, &later.first_word) {
-            self.first_word = Some((earlier_lines + line, word.clone()));
+        for (first, later) in self.first.iter_mut().zip(&later.first) {
+            if let (None, Some((line, word))) = (&first, later) {
+                *first = Some((earlier_lines + line, word.clone()));
+            }
         }
         memory::extend(&mut self.values, &later.values)?;
         memory::extend(&mut self.spellings, &later.spellings)
@@ -133,25 +193,111 @@ impl Targets {
     pub(crate) fn clear(&mut self) {
         self.values.clear();
         self.spellings.clear();
-        self.first_word = None;
+        self.first = Default::default();
     }
 
+    pub(crate) fn in_file(self, file: String) -> Self {
+        Self { file: Some(file), ..self }
+    }
+
+    pub(crate) fn count_rows(&mut self) {
+        self.counts_rows |= self.file.is_none();
+    }
+
+    /// `file` is where they are from, unless they have their own.
     pub(crate) fn finish(&mut self, file: String) {
         self.values.shrink_to_fit();
         self.spellings.shrink_to_fit();
-        self.file = file;
+        self.file.get_or_insert(file);
     }
 
     /// Refuses words among numbers.
     pub(crate) fn check_one_kind(&self) -> Result<()> {
-        match self.word_error("a number, as other labels in the file are") {
-            Some(error) if self.values.iter().any(|value| !value.is_nan()) => Err(error),
+        match self.first.iter().flatten().min() {
+            Some(word) if self.has_numbers() => {
+                Err(self.unexpected(word, "a number, as other labels in the file are"))
+            }
             _ => Ok(()),
         }
     }
 
-    fn word_error(&self, expected: &str) -> Option<Error> {
-        let (line, word) = self.first_word.as_ref()?;
-        Some(Error::unexpected(word.as_bytes(), expected).at_line(*line))
+    pub(crate) fn check_rows(&self, rows: usize) -> Result<()> {
+        let found = self.len();
+        let message = || format!("found {found} targets, expected one for each of the {rows} rows");
+        if found == rows { Ok(()) } else { Err(self.placed(Error::content(message()))) }
+    }
+
+    pub(crate) fn check_complete(&self) -> Result<()> {
+        self.earliest(self.gap_kinds()).map_or(Ok(()), |gap| Err(self.unexpected(gap, NO_GAP)))
+    }
+
+    /// Whether the last label is missing whatever the others are.
+    #[inline]
+    pub(crate) fn ends_with_gap(&self) -> bool {
+        let last = || self.spellings.rsplit(|&byte| byte == b'\n').nth(1);
+        self.values.last().is_some_and(|value| value.is_nan())
+            && last().is_some_and(|word| matches!(Word::of(word), Word::Missing))
+    }
+
+    /// The rows whose target is missing.
+    pub(crate) fn gaps(&self) -> Vec<usize> {
+        let kinds = self.gap_kinds();
+        if self.earliest(kinds).is_none() {
+            return Vec::new();
+        }
+        let is_gap = |word: &[u8]| kinds.iter().any(|&kind| kind as u8 == Word::of(word) as u8);
+        let words = Vec::from_iter((0..self.len()).filter(|&row| self.values[row].is_nan()));
+        let each = words.iter().zip(line_spans(&self.spellings, &words));
+        each.filter(|(_, line)| is_gap(&self.spellings[line.start..line.end - 1]))
+            .map(|own| *own.0)
+            .collect()
+    }
+
+    /// `rows` ascends, and includes the [`gaps`](Self::gaps).
+    pub(crate) fn remove_rows(&mut self, rows: &[usize]) {
+        self.gap_kinds().iter().for_each(|&kind| self.first[kind as usize] = None);
+        remove_places(&mut self.values, rows);
+        let lines = line_spans(&self.spellings, rows);
+        remove_spans(&mut self.spellings, &lines);
+    }
+
+    fn gap_kinds(&self) -> &'static [Word] {
+        let has = |kind: Word| self.first[kind as usize].is_some();
+        match !has(Word::Plain) && (has(Word::Boolean) || self.has_numbers()) {
+            true => &[Word::Missing, Word::Doubtful],
+            false => &[Word::Missing],
+        }
+    }
+
+    fn has_numbers(&self) -> bool {
+        self.values.iter().any(|value| !value.is_nan())
+    }
+
+    fn spellings(&self) -> impl Iterator<Item = &[u8]> {
+        self.spellings.split(|&byte| byte == b'\n')
+    }
+
+    fn earliest(&self, kinds: &[Word]) -> Option<&(u64, String)> {
+        kinds.iter().filter_map(|&kind| self.first[kind as usize].as_ref()).min()
+    }
+
+    fn unexpected(&self, (line, word): &(u64, String), expected: &str) -> Error {
+        self.placed(Error::unexpected(word.as_bytes(), expected).at_line(*line))
+    }
+
+    fn placed(&self, error: Error) -> Error {
+        let error = if self.counts_rows { error.counting_rows() } else { error };
+        self.file.iter().fold(error, Error::in_file)
+    }
+}
+
+impl Word {
+    fn of(spelling: &[u8]) -> Self {
+        match () {
+            () if marks_missing(spelling) || number(spelling).is_some() => Self::Missing,
+            () if may_mark_missing(spelling) => Self::Doubtful,
+            () if boolean(spelling).is_some() => Self::Boolean,
+            () => Self::Plain,
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! Small helpers for text held as bytes.
 
+use std::ops::Range;
+
 use crate::{Error, Result};
 
 /// Enough of a token to recognise it in a message.
@@ -15,13 +17,13 @@ pub(crate) fn quoted(token: &[u8]) -> String {
     format!("{shown:?}{more}")
 }
 
-/// Names and labels must be UTF-8, since a code page cannot be told from the bytes.
+/// A name or a label.
 pub(crate) fn utf8(token: &[u8]) -> Result<&str> {
     std::str::from_utf8(token).map_err(|_| {
         Error::unexpected(
             token,
-            "UTF-8 text; save the file as UTF-8, or name a data file's code page, \
-             as in --encoding windows-1252",
+            "text in the encoding that the file is read in; save the file as UTF-8, or name a data \
+             file's true code page, as in --encoding windows-1252",
         )
     })
 }
@@ -73,9 +75,46 @@ pub(crate) fn whole_number(token: &[u8]) -> Option<u64> {
 
 /// Whether a token is how statistics programs and spreadsheets mark a missing value.
 pub(crate) fn marks_missing(token: &[u8]) -> bool {
-    const MARKS: [&str; 7] = ["", "?", "NA", "N/A", "<NA>", "#N/A", "NULL"];
-    MARKS.iter().any(|mark| token.eq_ignore_ascii_case(mark.as_bytes()))
-        || matches!(token, [b'#', .., b'!' | b'?'])
+    const MARKS: [&str; 11] =
+        ["", "?", "NA", "N/A", "<NA>", "#N/A", "#NA", "NULL", "<NULL>", "\\N", "NaN"];
+    is_one_of(&MARKS, token) || matches!(token, [b'#', .., b'!' | b'?'])
+}
+
+/// Whether it does so among numbers. Among words, such as None, Mild and Severe, it may be one.
+pub(crate) fn may_mark_missing(token: &[u8]) -> bool {
+    const MARKS: [&str; 17] = [
+        "None",
+        "nil",
+        "missing",
+        "undefined",
+        "NaT",
+        "-NaN",
+        "n.a.",
+        "(null)",
+        "[null]",
+        "<nil>",
+        "#NV",
+        ".",
+        "..",
+        "-",
+        "--",
+        "–",
+        "—",
+    ];
+    // Stata and SAS tell reasons apart as .a to .z.
+    let is_lettered = matches!(token, [b'.', letter] if letter.is_ascii_alphabetic());
+    marks_missing(token) || is_one_of(&MARKS, token) || is_lettered
+}
+
+/// 1 for true and 0 for false, in any letter case.
+pub(crate) fn boolean(token: &[u8]) -> Option<f64> {
+    let place =
+        ["false", "true"].iter().position(|word| token.eq_ignore_ascii_case(word.as_bytes()));
+    place.map(|place| place as f64)
+}
+
+fn is_one_of(words: &[&str], token: &[u8]) -> bool {
+    words.iter().any(|word| token.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// The candidate nearest to a misspelled word, if any is near.
@@ -91,4 +130,32 @@ pub(crate) fn nearest<'a>(
         .filter(|(similarity, _)| *similarity >= LEAST_SIMILARITY)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, name)| name)
+}
+
+/// Where some lines lie, with their ends. `lines` ascends from 0, and `text` has them all.
+pub(crate) fn line_spans(text: &[u8], lines: &[usize]) -> Vec<Range<usize>> {
+    let (mut start, mut line) = (0, 0);
+    let span = |&wanted: &usize| {
+        while line < wanted {
+            // So many bytes cannot hold too many line ends, and counting is quicker than finding.
+            let passed = &text[start..start + (wanted - line)];
+            line += memchr::memchr_iter(b'\n', passed).count();
+            start += passed.len();
+        }
+        start..memchr::memchr(b'\n', &text[start..]).map_or(text.len(), |end| start + end + 1)
+    };
+    lines.iter().map(span).collect()
+}
+
+/// One to eight bytes in a word, the first lowest, and zeros above them.
+#[inline(always)]
+pub(crate) fn packed(bytes: &[u8]) -> Option<u64> {
+    let length = bytes.len();
+    let byte = |place: usize| u64::from(bytes[place]) << (8 * place);
+    let four = |chunk: &[u8; 4]| u64::from(u32::from_le_bytes(*chunk));
+    match length {
+        1..4 => Some(byte(0) | byte(length / 2) | byte(length - 1)),
+        4..=8 => Some(four(bytes.first_chunk()?) | four(bytes.last_chunk()?) << (8 * (length - 4))),
+        _ => None,
+    }
 }

@@ -46,6 +46,20 @@ mod unix {
 
     use super::*;
 
+    /// Only root can give a file away; anyone else tests that their own stays theirs.
+    #[test]
+    fn a_replaced_file_keeps_its_owner() {
+        use std::os::unix::fs::{MetadataExt, chown};
+
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("model");
+        let owner = || fs::metadata(&path).map(|file| (file.uid(), file.gid())).unwrap();
+        save(&path, "first").unwrap();
+        let before = chown(&path, Some(1234), Some(4321)).map_or(owner(), |()| (1234, 4321));
+        save(&path, "second").unwrap();
+        assert_eq!(owner(), before);
+    }
+
     #[test]
     fn an_input_is_protected_under_any_name() {
         let folder = tempfile::tempdir().unwrap();

@@ -35,7 +35,7 @@ fn read(arguments: &Arguments, world: &World) -> Result<(Dataset, Labelled, Opti
     let labelled =
         flags.targets(&data.targets.take().context("there are no targets")?, &[], path)?;
     refuse_if(labelled.classes.len() > 2, "several ranks cannot take more than two classes")?;
-    let weights = flags.weights(&[], data.matrix.rows())?;
+    let weights = flags.weights(&data)?;
     let has_weight = weights.as_ref().is_none_or(|weights| weights.iter().any(|&w| w > 0.0));
     ensure!(has_weight, "every weight is 0");
     Ok((data, labelled, weights))

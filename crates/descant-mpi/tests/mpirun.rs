@@ -164,8 +164,8 @@ fn a_limit_stops_all_ranks_together() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn a_job_with_a_killed_rank_ends_and_resumes_on_another_number_of_ranks() {
-    for (flags, optimum) in [CASES[2], CASES[3]] {
+fn a_job_that_is_interrupted_or_loses_a_rank_resumes_on_another_number_of_ranks() {
+    for ((flags, optimum), signal) in [(CASES[2], "KILL"), (CASES[3], "KILL"), (CASES[3], "INT")] {
         let (folder, heart) = (tempdir().unwrap(), data("heart_scale.svm"));
         let mut endless = mpirun(
             3,
@@ -186,11 +186,10 @@ fn a_job_with_a_killed_rank_ends_and_resumes_on_another_number_of_ranks() {
             fs::read_to_string(process.path().join("status"))
                 .is_ok_and(|status| status.contains(&parent))
         };
-        let victim =
-            fs::read_dir("/proc").unwrap().flatten().filter(is_rank).last().unwrap().file_name();
-        assert!(
-            Command::new("sh").args(["-c", "kill -9 $0"]).arg(victim).status().unwrap().success()
-        );
+        let rank = fs::read_dir("/proc").unwrap().flatten().filter(is_rank).last().unwrap();
+        let victim = if signal == "INT" { job.id().to_string().into() } else { rank.file_name() };
+        let kill = format!("kill -{signal} $0");
+        assert!(Command::new("sh").args(["-c", &kill]).arg(victim).status().unwrap().success());
         assert!(!job.wait().unwrap().success());
         let [warm, cold] = ["--start m", ""]
             .map(|start| report(mpirun(2, &folder, &heart, &format!("{flags} {start}")), 0));

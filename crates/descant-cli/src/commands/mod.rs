@@ -21,7 +21,8 @@ use crate::exit::{Usage, refuse_if};
 use crate::flags::{DataFlags, Labelled, ProblemFlags, RowList, SolverFlags, Threads};
 use crate::output::warn;
 
-const UNWRITTEN_FORMATS: [&str; 8] = ["png", "jpg", "pdf", "gz", "bz2", "xz", "zst", "xlsx"];
+const UNWRITTEN_FORMATS: [&str; 11] =
+    ["png", "jpg", "pdf", "gz", "bz2", "xz", "zst", "xlsx", "parquet", "npy", "npz"];
 
 struct Loaded {
     problem: Problem,
@@ -29,6 +30,8 @@ struct Loaded {
     blank: ModelFile,
     /// The values of the list that was asked for beside the problem's.
     extra: Option<Vec<f64>>,
+    /// The entries that means stand in for.
+    imputed: Vec<(usize, usize)>,
     /// When reading ended and checking the problem, which counts as solving, began.
     read_at: Instant,
 }
@@ -44,19 +47,17 @@ fn load(
     let lists = Vec::from_iter(flags.lists().into_iter().chain(extra));
     let mut data = data_flags.read(path, true, &lists, threads.reading)?;
     let labelled = labelled(&mut data, path, data_flags, flags)?.context("there are no targets")?;
-    let extra = extra
-        .map(|list| list.values(&data.side_columns, data.matrix.rows()))
-        .transpose()?
-        .flatten();
+    let extra = extra.map(|list| list.values(&data)).transpose()?.flatten();
     let (labels, read_at) = (labelled.labels(), Instant::now());
     let (names, target_name) = (data.column_names.take(), data.target_name.take());
     let (index_base, decimal) = (data.index_base, data.decimal);
+    let (schema, imputed) = (data.schema.clone(), std::mem::take(&mut data.imputed));
     let sides = data.side_columns.iter().map(|own| (own.side, own.name.clone())).collect();
     let problem = flags.build(data, labelled, path, threads.solving, max_time)?;
     let mut blank = blank(flags, &problem, problem.columns(), labels)?;
     (blank.column_names, blank.target_name, blank.side_columns) = (names, target_name, sides);
-    (blank.index_base, blank.decimal) = (index_base, decimal);
-    Ok(Loaded { problem, blank, extra, read_at })
+    (blank.index_base, blank.decimal, blank.schema) = (index_base, decimal, schema);
+    Ok(Loaded { problem, blank, extra, imputed, read_at })
 }
 
 /// Takes the targets out of the data, or else from `--target-matrix`.

@@ -45,6 +45,14 @@ impl Labelled {
                 "{source}: labels that differ only in letter case are different classes ({shown})"
             ));
         }
+        let is_number = |name: &&String| name.parse::<f64>().is_ok();
+        let words = Vec::from_iter(classes.names.iter().filter(|name| !is_number(name)).cloned());
+        if classes.values().is_none() && words.len() < count - words.len() {
+            warn(format_args!(
+                "{source}: most labels are numbers, and the others are classes too ({})",
+                some_of(&words)
+            ));
+        }
         let values = classes.values().filter(|values| values.is_sorted_by(|a, b| a < b));
         let has_fractions = values.iter().flatten().any(|value| value.fract() != 0.0);
         ensure!(

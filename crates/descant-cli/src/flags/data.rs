@@ -4,9 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use descant_io::{Dataset, Format, ReadOptions, Side};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use descant_io::{Dataset, Format, Missing, ReadOptions, Side};
 
 use super::RowList;
+use super::doubts::warn_of_doubts;
 use crate::exit::refuse_if;
 
 #[derive(Args)]
@@ -15,19 +17,31 @@ pub struct DataFlags {
     /// A table's column of targets, by name or by number from 1
     #[arg(long, value_name = "COLUMN", conflicts_with = "target_file")]
     target: Option<String>,
-    /// The targets, as a Matrix Market vector or one a line
+    /// The targets, one a line, or as a vector in Matrix Market or .npy
     #[arg(long, value_name = "FILE")]
     pub target_file: Option<PathBuf>,
     /// Several columns of targets, which are fitted together
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',', conflicts_with_all = ["target", "target_file"])]
     targets: Vec<String>,
-    /// The same as a table or Matrix Market file of their own, in place of any labels in the data
+    /// The same as a table or a matrix of their own, in place of any labels in the data
     #[arg(long, value_name = "FILE", conflicts_with_all = ["target", "target_file", "targets"])]
     pub target_matrix: Option<PathBuf>,
     /// Columns of a table to leave out
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     ignore: Vec<String>,
-    /// libsvm, table or matrix-market [default: found from the content]
+    /// Columns whose cells are levels, though they are numbers or seldom repeat
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    categorical: Vec<String>,
+    /// Columns whose cells must be numbers
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    numeric: Vec<String>,
+    /// Fill each missing number with its column's mean, and leave out rows that have no target
+    #[arg(long, value_name = "WAY", value_parser = PossibleValuesParser::new(["mean"]).map(|_| Missing::Mean))]
+    missing: Option<Missing>,
+    /// Whether a table has a header [default: found from the content]
+    #[arg(long, value_name = "yes|no", hide_possible_values = true, value_parser = PossibleValuesParser::new(["yes", "no"]).map(|word| word == "yes"))]
+    header: Option<bool>,
+    /// libsvm, table, matrix-market, parquet, npy or npz [default: found from the content]
     #[arg(long)]
     format: Option<Format>,
     /// What separates a table's cells: a character, or "tab" [default: found from the content]
@@ -36,7 +50,7 @@ pub struct DataFlags {
     /// A table's decimal mark [default: found from the content]
     #[arg(long, value_name = "MARK")]
     decimal: Option<char>,
-    /// The text encoding, such as windows-1252 [default: UTF-8 or UTF-16]
+    /// The text encoding, such as shift_jis [default: UTF-8, UTF-16 or, in a table, windows-1252]
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
     /// The index of a LIBSVM file's first column [default: 0 if that occurs, else 1]
@@ -52,6 +66,13 @@ fn separator(text: &str) -> Result<char, String> {
     }
 }
 
+/// A file that stands for a matrix, in which words are no categories.
+pub fn read_numbers(path: &Path) -> descant_io::Result<Dataset> {
+    let mut options = ReadOptions::default();
+    options.all_numeric = true;
+    descant_io::read(path, &options)
+}
+
 impl DataFlags {
     pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
@@ -61,6 +82,9 @@ impl DataFlags {
             .side_columns
             .extend(self.targets.iter().skip(1).map(|name| (Side::Target, name.clone())));
         options.ignore.clone_from(&self.ignore);
+        options.categorical.clone_from(&self.categorical);
+        options.numeric.clone_from(&self.numeric);
+        (options.missing, options.header) = (self.missing, self.header);
         options.separator = self.separator;
         options.decimal = self.decimal;
         options.encoding.clone_from(&self.encoding);
@@ -81,30 +105,30 @@ impl DataFlags {
         options.side_columns.extend(lists.iter().filter_map(|list| list.request()));
         options.target_required = needs_targets && self.target_file.is_none();
         options.threads = threads.unwrap_or(0);
-        let mut data = descant_io::read(path, &options)?;
-        if let Some(file) = &self.target_file {
-            refuse_if(
-                data.targets.is_some(),
-                "this file has its own targets; leave out --target-file",
-            )?;
-            data.targets = Some(descant_io::read_targets(file)?);
-        }
+        let data = match &self.target_file {
+            Some(file) => descant_io::read_with_targets(path, file, &options),
+            None => descant_io::read(path, &options),
+        }?;
         refuse_if(
             needs_targets && data.targets.is_none(),
-            "a Matrix Market file holds no targets; give them with --target-file FILE",
+            &format!(
+                "the {} format holds no targets; give them with --target-file FILE",
+                data.format
+            ),
         )?;
+        warn_of_doubts(&data, path);
         Ok(data)
     }
 
     /// The rows of `--target-matrix`, one after another, and their length.
     pub fn matrix_of_targets(&self) -> Result<Option<(Vec<f64>, usize)>> {
         let Some(file) = &self.target_matrix else { return Ok(None) };
-        let Dataset { matrix, targets, .. } = descant_io::read(file, &ReadOptions::default())?;
+        let Dataset { matrix, targets, .. } = read_numbers(file)?;
         let (rows, width) = matrix.shape();
         let is_table = targets.is_none() && rows.saturating_mul(width) <= u32::MAX as usize;
         ensure!(
             is_table,
-            "{}: expected a table or Matrix Market file with a column for each target",
+            "{}: expected a table or a matrix with a column for each target",
             file.display()
         );
         let mut values = vec![0.0; rows * width];
@@ -130,7 +154,10 @@ impl DataFlags {
         texts
             || marks
             || self.format.is_some()
-            || !self.ignore.is_empty()
-            || !self.targets.is_empty()
+            || self.missing.is_some()
+            || self.header.is_some()
+            || [&self.ignore, &self.targets, &self.categorical, &self.numeric]
+                .iter()
+                .any(|list| !list.is_empty())
     }
 }

@@ -1,7 +1,9 @@
 //! Flags that several commands share, each group resolved into the library's own values.
 
 mod classes;
+mod columns;
 mod data;
+mod doubts;
 mod loss;
 mod problem;
 mod rows;
@@ -10,9 +12,9 @@ mod solver;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub use classes::Labelled;
-pub use data::DataFlags;
+pub use data::{DataFlags, read_numbers};
 pub use problem::ProblemFlags;
-pub use rows::{RowFlags, RowList};
+pub use rows::{RowFlags, RowList, for_rows};
 pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags, Threads};
 
 fn number(text: &str) -> Result<f64, String> {

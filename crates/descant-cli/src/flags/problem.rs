@@ -1,6 +1,5 @@
 //! What to minimise.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -8,14 +7,16 @@ use anyhow::{Context, Result};
 use clap::Args;
 use descant::{Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
 use descant_io::{
-    Dataset, Side, SideColumn, Statement, Targets, read_bounds, read_names, read_nonnegative,
+    Dataset, Schema, Side, SideColumn, Statement, Targets, read_bounds, read_names,
+    read_nonnegative,
 };
 
 use super::classes::class_weights;
+use super::columns::{for_columns, numbered};
 use super::loss::LossFlags;
-use super::rows::one_each;
-use super::{DataFlags, Labelled, RowFlags, RowList, at_least_one, nonnegative, number};
+use super::{DataFlags, Labelled, RowFlags, RowList, at_least_one, for_rows, nonnegative, number};
 use crate::exit::{Usage, refuse_if};
+use crate::output::harmless;
 
 #[derive(Args)]
 #[command(next_help_heading = "Problem")]
@@ -43,6 +44,9 @@ pub struct ProblemFlags {
     /// The name of each column's group, one a line
     #[arg(long, value_name = "FILE")]
     groups: Option<PathBuf>,
+    /// One group for each of a table's features, so that a category's levels enter together
+    #[arg(long, conflicts_with_all = ["groups", "group_size"])]
+    group_levels: bool,
     /// A lower bound on every coefficient
     #[arg(long, value_name = "BOUND", value_parser = number, allow_hyphen_values = true)]
     lower: Option<f64>,
@@ -94,7 +98,7 @@ impl ProblemFlags {
         )?;
         refuse_if(
             self.sets(Penalty::GroupL2) && !self.can_group(data),
-            "--group-l2 needs --group-size K or --groups FILE",
+            "--group-l2 needs --group-size K, --groups FILE or --group-levels",
         )?;
         refuse_if(
             data.has_several_targets() && (is_cox || self.is_classification()),
@@ -151,7 +155,7 @@ impl ProblemFlags {
         let has_number = [self.l1_share, self.l2, self.group_l2, self.lower, self.upper]
             .iter()
             .any(Option::is_some);
-        let has_list = self.group_size.is_some()
+        let has_list = self.has_groups()
             || self.files().next().is_some()
             || self.lists().iter().any(|list| list.is_given());
         has_number
@@ -162,7 +166,7 @@ impl ProblemFlags {
     }
 
     pub fn has_groups(&self) -> bool {
-        self.group_size.is_some() || self.groups.is_some()
+        self.group_size.is_some() || self.groups.is_some() || self.group_levels
     }
 
     /// With several outputs, each column's coefficients are a group unless others are given.
@@ -199,14 +203,14 @@ impl ProblemFlags {
         (statement.weights, statement.penalty_factors) =
             (name(&self.weights), name(&self.penalty_factors));
         (statement.offsets, statement.events) = (name(&self.rows.offsets), name(&self.rows.events));
-        statement.bounds = name(&self.bounds);
+        (statement.bounds, statement.group_levels) = (name(&self.bounds), self.group_levels);
         statement.class_weights.clone_from(&self.class_weights);
         statement
     }
 
     pub fn build(
         &self,
-        Dataset { matrix, side_columns, .. }: Dataset,
+        data: Dataset,
         labelled: Labelled,
         source: &Path,
         threads: Option<usize>,
@@ -214,9 +218,17 @@ impl ProblemFlags {
     ) -> Result<Problem> {
         let class_weights =
             self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
-        let (rows, columns) = (matrix.rows(), matrix.cols());
-        let mut builder =
-            self.builder(matrix, labelled.targets).targets_per_row(labelled.targets_per_row);
+        let names = labelled.labels().iter().map(|label| harmless(label)).collect::<Vec<_>>();
+        let (groups, weights) = (self.groups(&data)?, self.weights(&data)?);
+        let [offsets, events] = self.rows.lists().map(|list| list.values(&data));
+        let bounds = self.bounds.as_ref().map(|file| for_columns(read_bounds(file)?, &data, file));
+        let factors = (self.penalty_factors.as_ref())
+            .map(|file| for_columns(read_nonnegative(file, "penalty factor")?, &data, file));
+
+        let mut builder = self
+            .builder(data.matrix, labelled.targets)
+            .targets_per_row(labelled.targets_per_row)
+            .class_names(names);
         if let Some(threads) = threads {
             builder = builder.threads(threads);
         }
@@ -226,26 +238,23 @@ impl ProblemFlags {
         if let Some(size) = self.group_size {
             builder = builder.group_size(size);
         }
-        if let Some(file) = &self.groups {
-            builder =
-                builder.groups(labels(one_each(read_names(file)?, columns, "columns", file)?));
+        if let Some(groups) = groups {
+            builder = builder.groups(groups);
         }
-        if let Some(weights) = self.weights(&side_columns, rows)? {
+        if let Some(weights) = weights {
             builder = builder.weights(weights);
         }
-        let [offsets, events] = self.rows.lists().map(|list| list.values(&side_columns, rows));
         if let Some(offsets) = offsets? {
             builder = builder.offsets(offsets);
         }
         if let Some(events) = events? {
             builder = builder.events(Vec::from_iter(events.into_iter().map(|event| event == 1.0)));
         }
-        if let Some(file) = &self.bounds {
-            builder = builder.bounds(one_each(read_bounds(file)?, columns, "columns", file)?);
+        if let Some(bounds) = bounds {
+            builder = builder.bounds(bounds?);
         }
-        if let Some(file) = &self.penalty_factors {
-            let factors = read_nonnegative(file, "penalty factor")?;
-            builder = builder.penalty_factors(one_each(factors, columns, "columns", file)?);
+        if let Some(factors) = factors {
+            builder = builder.penalty_factors(factors?);
         }
         let problem = builder.build().with_context(|| source.display().to_string())?;
         let share = (self.l1_share.map(|share| (Penalty::L1, share)))
@@ -271,18 +280,32 @@ impl ProblemFlags {
             .intercept(self.intercept)
     }
 
-    pub fn weights(&self, sides: &[SideColumn], rows: usize) -> Result<Option<Vec<f64>>> {
-        let read = |file: &PathBuf| one_each(read_nonnegative(file, "weight")?, rows, "rows", file);
+    pub fn weights(&self, data: &Dataset) -> Result<Option<Vec<f64>>> {
+        let read = |file: &PathBuf| for_rows(read_nonnegative(file, "weight")?, data, file);
         self.weights
             .as_ref()
-            .map_or_else(|| self.lists()[0].values(sides, rows), |file| read(file).map(Some))
+            .map_or_else(|| self.lists()[0].values(data), |file| read(file).map(Some))
+    }
+
+    /// The group of each column, unless they are consecutive.
+    fn groups(&self, data: &Dataset) -> Result<Option<Vec<usize>>> {
+        refuse_if(
+            self.group_levels && data.schema.is_none(),
+            "--group-levels applies only to a table",
+        )?;
+        Ok(match &self.groups {
+            Some(file) => Some(numbered(for_columns(read_names(file)?, data, file)?)),
+            None => {
+                data.schema.as_ref().filter(|_| self.group_levels).map(Schema::feature_of_column)
+            }
+        })
     }
 
     /// The first flag given that needs the whole matrix in one place.
     pub fn needing_whole_matrix(&self) -> Option<&'static str> {
         let flags = [
             (self.intercept, "--intercept"),
-            (self.has_groups(), "--groups or --group-size"),
+            (self.has_groups(), "--groups, --group-size or --group-levels"),
             (self.l1_share.is_some(), "--l1-share"),
             (self.standardize, "--standardize"),
             (self.class_weights.is_some(), "--class-weights"),
@@ -301,14 +324,4 @@ impl ProblemFlags {
     pub fn loss(&self) -> Loss {
         self.loss.loss()
     }
-}
-
-/// Numbers the names in the order in which they first appear.
-fn labels(names: Vec<String>) -> Vec<usize> {
-    let mut numbers = HashMap::new();
-    let number = |name| {
-        let next = numbers.len();
-        *numbers.entry(name).or_insert(next)
-    };
-    names.into_iter().map(number).collect()
 }

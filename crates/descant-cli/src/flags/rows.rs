@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use descant_io::{Side, SideColumn};
+use descant_io::{Dataset, Side};
 
 /// Those that both fitting and predicting take.
 #[derive(Args)]
@@ -52,17 +52,25 @@ impl RowList<'_> {
         Some((self.side, self.column.clone()?))
     }
 
-    /// `found` has the table's columns that were requested.
-    pub fn values(self, found: &[SideColumn], rows: usize) -> Result<Option<Vec<f64>>> {
-        match self.file {
-            Some(file) => {
-                one_each(descant_io::read_side(file, self.side)?, rows, "rows", file).map(Some)
-            }
-            None => {
-                Ok(found.iter().find(|own| own.side == self.side).map(|own| own.values.clone()))
-            }
-        }
+    /// `data` has the table's columns that were requested.
+    pub fn values(self, data: &Dataset) -> Result<Option<Vec<f64>>> {
+        let Some(file) = self.file else {
+            let column = data.side_columns.iter().find(|own| own.side == self.side);
+            return Ok(column.map(|own| own.values.clone()));
+        };
+        let values = descant_io::read_side(file, self.side)?;
+        for_rows(values, data, file).map(Some)
     }
+}
+
+/// From one for each row of the data file, those for the rows that were kept.
+pub fn for_rows<T>(values: Vec<T>, data: &Dataset, file: &Path) -> Result<Vec<T>> {
+    let values = one_each(values, data.matrix.rows() + data.rows_left_out.len(), "rows", file)?;
+    let kept = values
+        .into_iter()
+        .enumerate()
+        .filter(|own| data.rows_left_out.binary_search(&own.0).is_err());
+    Ok(kept.map(|own| own.1).collect())
 }
 
 pub fn one_each<T>(values: Vec<T>, expected: usize, lines: &str, file: &Path) -> Result<Vec<T>> {

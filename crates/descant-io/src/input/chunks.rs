@@ -2,7 +2,8 @@
 
 use std::io::Read;
 
-use memchr::{memchr_iter, memrchr2};
+use encoding_rs::{Encoding, UTF_8};
+use memchr::{memchr_iter, memmem, memrchr2};
 
 use super::{Stream, read_failure};
 use crate::limits::{MAX_LINE_BYTES, MAX_TEXT_BYTES};
@@ -19,6 +20,9 @@ const LEAST_HEAD_LINES: usize = 4;
 /// Text in which every line, the last included, ends in `\n` and holds no `\r`.
 pub(crate) struct Chunks {
     stream: Stream,
+    /// What the file has.
+    encoding: &'static Encoding,
+    is_encoding_stated: bool,
     /// Whole lines that were read for detection and not yet handed out.
     head: Vec<u8>,
     unfinished_line: Vec<u8>,
@@ -27,8 +31,20 @@ pub(crate) struct Chunks {
 }
 
 impl Chunks {
-    pub(super) fn new(stream: Stream) -> Self {
-        Self { stream, head: Vec::new(), unfinished_line: Vec::new(), bytes_read: 0, ended: false }
+    pub(super) fn new(stream: Stream, encoding: &'static Encoding, is_stated: bool) -> Self {
+        Self {
+            stream,
+            encoding,
+            is_encoding_stated: is_stated,
+            head: Vec::new(),
+            unfinished_line: Vec::new(),
+            bytes_read: 0,
+            ended: false,
+        }
+    }
+
+    pub(crate) fn encoding(&self) -> &'static str {
+        self.encoding.name()
     }
 
     /// Shows the first lines without consuming them.
@@ -80,6 +96,9 @@ impl Chunks {
             }
         }
         unify_line_ends(chunk);
+        if self.is_encoding_stated && self.encoding != UTF_8 {
+            invalidate_replacements(chunk);
+        }
         if chunk.last().is_some_and(|&byte| byte != b'\n') {
             memory::push(chunk, b'\n')?;
         }
@@ -99,6 +118,17 @@ impl Chunks {
         }
         self.ended = count < CHUNK_BYTES;
         Ok(())
+    }
+}
+
+/// The decoder gives one character for all bytes that it cannot read, which would make different
+/// labels the same. As invalid UTF-8 they are refused wherever they matter.
+fn invalidate_replacements(text: &mut [u8]) {
+    let replacement = "\u{fffd}".as_bytes();
+    let mut start = 0;
+    while let Some(offset) = memmem::find(&text[start..], replacement) {
+        start += offset + replacement.len();
+        text[start - replacement.len()..start].fill(0xff);
     }
 }
 
@@ -122,7 +152,7 @@ mod tests {
             for (line_end, unified) in [("\r\n", " \n"), ("\r", "\n"), ("\n", "\n")] {
                 let long = "x".repeat(length);
                 let text = format!("{long}{line_end}y{line_end}z");
-                let mut chunks = Chunks::new(Box::new(std::io::Cursor::new(text)));
+                let mut chunks = Chunks::new(Box::new(std::io::Cursor::new(text)), UTF_8, false);
                 let (mut chunk, mut all) = (Vec::new(), Vec::new());
                 while chunks.next_into(&mut chunk).unwrap() {
                     assert!(chunk.ends_with(b"\n"));

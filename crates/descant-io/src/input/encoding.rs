@@ -11,7 +11,7 @@ const SNIFFED_BYTES: u64 = 512;
 const TAR_MARK_OFFSET: usize = 257;
 
 /// UTF-8 passes through unchecked: only names and labels need to be valid, and numbers are ASCII.
-pub(super) fn decoded(bytes: Stream, label: Option<&str>) -> Result<Stream> {
+pub(super) fn decoded(bytes: Stream, label: Option<&str>) -> Result<(Stream, &'static Encoding)> {
     let named = label.map(by_label).transpose()?;
     let (start, bytes) = peek(bytes, SNIFFED_BYTES)?;
     if start.starts_with(&[0xff, 0xfe, 0, 0]) || start.starts_with(&[0, 0, 0xfe, 0xff]) {
@@ -39,14 +39,14 @@ pub(super) fn decoded(bytes: Stream, label: Option<&str>) -> Result<Stream> {
         }));
     }
     if encoding == UTF_8 && marked.is_none() {
-        return Ok(bytes);
+        return Ok((bytes, encoding));
     }
     let decoder = DecodeReaderBytesBuilder::new()
         .encoding((encoding != UTF_8).then_some(encoding))
         .utf8_passthru(true)
         .strip_bom(true)
         .build(bytes);
-    Ok(Box::new(decoder))
+    Ok((Box::new(decoder), encoding))
 }
 
 fn by_label(label: &str) -> Result<&'static Encoding> {

@@ -1,25 +1,25 @@
 //! Text one numbered line at a time.
 
+use std::borrow::Cow;
+
 use super::Chunks;
 use crate::Result;
 
 pub(crate) struct Lines<'a> {
     source: Option<&'a mut Chunks>,
-    chunk: Vec<u8>,
+    chunk: Cow<'a, [u8]>,
     position: usize,
     number: u64,
 }
 
 impl<'a> Lines<'a> {
     pub(crate) fn new(source: &'a mut Chunks) -> Self {
-        Self { source: Some(source), chunk: Vec::new(), position: 0, number: 0 }
+        Self { source: Some(source), chunk: Cow::Owned(Vec::new()), position: 0, number: 0 }
     }
 
-    /// The lines of a copy of the head, for trying a reading without consuming the file.
-    pub(crate) fn of_head(head: &[u8]) -> Result<Self> {
-        let mut chunk = Vec::new();
-        crate::memory::extend(&mut chunk, head)?;
-        Ok(Self { source: None, chunk, position: 0, number: 0 })
+    /// The lines of text in memory, which follows `earlier_lines` others.
+    pub(crate) fn of(text: &'a [u8], earlier_lines: u64) -> Self {
+        Self { source: None, chunk: Cow::Borrowed(text), position: 0, number: earlier_lines }
     }
 
     /// The next line with its `\n`, and its number from 1.
@@ -29,7 +29,7 @@ impl<'a> Lines<'a> {
                 return Ok(None);
             };
             self.position = 0;
-            if !source.next_into(&mut self.chunk)? {
+            if !source.next_into(self.chunk.to_mut())? {
                 return Ok(None);
             }
         }

@@ -1,6 +1,6 @@
-//! From a path to lines of UTF-8: decompression, decoding and cutting at line ends.
+//! From a path to bytes or lines of UTF-8: decompression, decoding and cutting at line ends.
 //!
-//! Every stage streams, so memory does not grow with the file.
+//! Text streams through every stage, so memory does not grow with the file.
 
 mod chunks;
 mod compression;
@@ -14,9 +14,36 @@ use std::path::Path;
 pub(crate) use chunks::Chunks;
 pub(crate) use lines::Lines;
 
-use crate::{Error, Result};
+use crate::limits::check_bytes;
+use crate::{Error, Format, ReadOptions, Result, memory};
 
-type Stream = Box<dyn Read + Send>;
+pub(crate) type Stream = Box<dyn Read + Send>;
+
+/// Enough to tell a binary format from text that begins like one.
+const MAGIC_BYTES: u64 = 64;
+
+/// A data file that is open at its start. The formats whose index is at the end are held whole.
+pub(crate) enum Content<'a> {
+    Libsvm(&'a mut Chunks),
+    Table(&'a mut Chunks),
+    MatrixMarket(&'a mut Chunks),
+    Parquet(Vec<u8>),
+    Npy(Stream),
+    Npz(Vec<u8>),
+}
+
+impl Content<'_> {
+    pub(crate) fn format(&self) -> Format {
+        match self {
+            Self::Libsvm(_) => Format::Libsvm,
+            Self::Table(_) => Format::Table,
+            Self::MatrixMarket(_) => Format::MatrixMarket,
+            Self::Parquet(_) => Format::Parquet,
+            Self::Npy(_) => Format::Npy,
+            Self::Npz(_) => Format::Npz,
+        }
+    }
+}
 
 pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -27,24 +54,80 @@ pub(crate) fn display_name(path: &Path) -> String {
 }
 
 /// Hands the text of a file to `parse`, and puts the file's name on any error.
-pub(crate) fn with_text<T>(
+pub(crate) fn with_text<T>(path: &Path, parse: impl FnOnce(&mut Chunks) -> Result<T>) -> Result<T> {
+    with_stream(path, |stream, _| parse(&mut text(stream, None)?))
+}
+
+/// The same for its bytes, with the binary format that they are in, if any.
+pub(crate) fn with_stream<T>(
     path: &Path,
-    encoding: Option<&str>,
-    parse: impl FnOnce(&mut Chunks) -> Result<T>,
+    parse: impl FnOnce(Stream, Option<Format>) -> Result<T>,
 ) -> Result<T> {
-    open(path, encoding)
-        .and_then(|mut text| parse(&mut text))
+    open(path)
+        .and_then(|stream| peek(stream, MAGIC_BYTES))
+        .and_then(|(start, stream)| parse(stream, Format::by_magic(&start)))
         .map_err(|error| error.in_file(display_name(path)))
 }
 
-fn open(path: &Path, encoding: Option<&str>) -> Result<Chunks> {
-    let bytes: Stream = if is_standard_stream(path) {
+/// The same for a data file that is not empty and that the options suit.
+pub(crate) fn with_content<T>(
+    path: &Path,
+    options: &ReadOptions,
+    parse: impl FnOnce(Content) -> Result<T>,
+) -> Result<T> {
+    options.check_values()?;
+    with_stream(path, |stream, binary| {
+        let mut chunks;
+        let content = match options.format.or(binary) {
+            Some(Format::Parquet) => Content::Parquet(whole(stream)?),
+            Some(Format::Npy) => Content::Npy(stream),
+            Some(Format::Npz) => Content::Npz(whole(stream)?),
+            stated => {
+                chunks = text(stream, options.encoding.as_deref())?;
+                text_content(&mut chunks, stated)?
+            }
+        };
+        options.check_applies_to(content.format())?;
+        parse(content)
+    })
+}
+
+fn text_content(text: &mut Chunks, stated: Option<Format>) -> Result<Content<'_>> {
+    if text.head()?.trim_ascii().is_empty() && text.fits_in_head() {
+        return Err(Error::content("the file is empty, expected rows of data"));
+    }
+    Ok(match stated.map_or_else(|| text.head().map(Format::detect), Ok)? {
+        Format::Libsvm => Content::Libsvm(text),
+        Format::MatrixMarket => Content::MatrixMarket(text),
+        _ => Content::Table(text),
+    })
+}
+
+pub(crate) fn text(stream: Stream, label: Option<&str>) -> Result<Chunks> {
+    let (stream, encoding) = encoding::decoded(stream, label)?;
+    Ok(Chunks::new(stream, encoding, label.is_some()))
+}
+
+fn whole(mut stream: Stream) -> Result<Vec<u8>> {
+    const PORTION: usize = 16 << 20;
+    let mut bytes = Vec::new();
+    loop {
+        check_bytes(PORTION as u64)?;
+        memory::reserve(&mut bytes, PORTION)?;
+        let mut portion = stream.by_ref().take(PORTION as u64);
+        if portion.read_to_end(&mut bytes).map_err(read_failure)? < PORTION {
+            bytes.shrink_to_fit();
+            return Ok(bytes);
+        }
+    }
+}
+
+fn open(path: &Path) -> Result<Stream> {
+    compression::decompressed(if is_standard_stream(path) {
         Box::new(io::stdin())
     } else {
         Box::new(File::open(path).map_err(|cause| Error::io("cannot open", &cause))?)
-    };
-    let plain = compression::decompressed(bytes)?;
-    Ok(Chunks::new(encoding::decoded(plain, encoding)?))
+    })
 }
 
 /// The first bytes of a stream, and the same stream from its start.
@@ -54,6 +137,6 @@ fn peek(mut stream: Stream, count: u64) -> Result<(Vec<u8>, Stream)> {
     Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
 }
 
-fn read_failure(cause: io::Error) -> Error {
+pub(crate) fn read_failure(cause: io::Error) -> Error {
     Error::io("cannot read", &cause)
 }

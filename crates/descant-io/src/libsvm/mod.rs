@@ -4,19 +4,26 @@
 //! matrix, or handed on one by one.
 
 mod block;
-mod parallel;
 
 use sprs::CompressedStorage;
 
 use crate::input::Chunks;
 use crate::limits::Budget;
 use crate::sparse::SparseRows;
-use crate::{Dataset, Error, Format, ReadOptions, Result, Targets};
+use crate::{Dataset, Error, Format, ReadOptions, Result, Targets, parallel};
 use block::Block;
 
 pub(crate) fn read(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
     let mut whole = Whole::new(options.index_base, 0, Budget::measure());
-    parallel::for_each_block(text, options.threads, |block| whole.append(block))?;
+    parallel::for_each_block(
+        if text.fits_in_head() { 1 } else { options.threads },
+        |chunk| text.next_into(chunk),
+        |chunk: &Vec<u8>, block: &mut Block| {
+            block.parse(chunk);
+            Ok(())
+        },
+        |block| whole.append(block),
+    )?;
     whole.into_dataset()
 }
 
@@ -120,15 +127,11 @@ impl Whole {
             *index -= index_base;
         }
         let shape = (self.targets.len(), self.columns() as usize);
+        let matrix = self.rows.into_matrix(CompressedStorage::CSR, shape)?;
         Ok(Dataset {
-            side_columns: Vec::new(),
-            matrix: self.rows.into_matrix(CompressedStorage::CSR, shape)?,
             targets: Some(self.targets),
-            column_names: None,
-            target_name: None,
             index_base,
-            decimal: None,
-            format: Format::Libsvm,
+            ..Dataset::new(matrix, Format::Libsvm)
         })
     }
 }

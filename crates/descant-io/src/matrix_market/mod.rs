@@ -1,16 +1,17 @@
 //! Matrix Market: a banner, a line of sizes, and one entry a line.
 
 mod banner;
-mod entries;
 
+use descant::SparseMatrix;
+
+use crate::entries::Entries;
 use crate::input::{Chunks, Lines};
 use crate::limits::check_shape;
 use crate::text::{finite_number, whole_number, words};
-use crate::{Dataset, Error, Format, Result};
+use crate::{Error, Result};
 use banner::{Banner, Field, Symmetry};
-use entries::Entries;
 
-pub(crate) fn read(text: &mut Chunks) -> Result<Dataset> {
+pub(crate) fn read(text: &mut Chunks) -> Result<SparseMatrix> {
     let mut lines = Lines::new(text);
     let mut banner = None;
     let mut body: Option<Body> = None;
@@ -35,16 +36,7 @@ pub(crate) fn read(text: &mut Chunks) -> Result<Dataset> {
         let (seen, promised) = (body.seen, body.promised);
         return Err(ended(format!(" after {seen} entries, but its header promises {promised}")));
     }
-    Ok(Dataset {
-        side_columns: Vec::new(),
-        matrix: body.entries.into_matrix((body.rows as usize, body.columns as usize))?,
-        targets: None,
-        column_names: None,
-        target_name: None,
-        index_base: 1,
-        decimal: None,
-        format: Format::MatrixMarket,
-    })
+    body.entries.into_matrix((body.rows as usize, body.columns as usize))
 }
 
 /// Nothing is allocated on the header's word: the entries grow as they are read.

@@ -5,9 +5,10 @@ use std::path::Path;
 use descant::SparseMatrix;
 
 use super::ModelFile;
-use crate::SideColumn;
-use crate::dataset::open_format;
-use crate::{Dataset, Format, ReadOptions, Result, Targets, input, libsvm, matrix_market, table};
+use crate::imputation::with_known_means;
+use crate::input::{self, Content};
+use crate::{ReadOptions, Result, Schema, SideColumn, Targets};
+use crate::{delimited, libsvm, matrix_market, numpy, parquet};
 
 /// Some consecutive rows of a file.
 #[derive(Debug)]
@@ -15,31 +16,47 @@ use crate::{Dataset, Format, ReadOptions, Result, Targets, input, libsvm, matrix
 pub struct Batch {
     /// Its columns are the model's, but it may have fewer or more.
     pub matrix: SparseMatrix,
-    /// If the file has them.
+    /// If the file has them. Rows whose target is missing come in batches of their own.
     pub targets: Option<Targets>,
     /// Those that the options name, and the model's offsets, events and further targets, if a table
     /// has them.
     pub side_columns: Vec<SideColumn>,
+    /// Those that [`ReadOptions::keep`] names, in its order.
+    pub kept_columns: Vec<KeptColumn>,
+}
+
+/// The text of one of a table's columns.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct KeptColumn {
+    /// Its name, or failing that its number.
+    pub name: String,
+    /// One for each row of the batch.
+    pub cells: Vec<String>,
 }
 
 /// How a file's columns differed from the model's.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Mismatch {
-    /// The model's columns that a table lacked. They were taken as 0.
+    /// The model's columns that a table lacked. They were taken as 0, or as the model's means.
     pub missing: Vec<String>,
     /// A table's columns that the model lacks. They were not read.
     pub unknown: Vec<String>,
-    /// How many columns a LIBSVM or Matrix Market file had beyond the model's last.
+    /// How many columns a file that is no table had beyond the model's last.
     pub excess: usize,
+    /// How many rows had a level that the model lacks, which counts as none of its levels.
+    pub rows_with_new_levels: usize,
+    /// The first few such levels, as `column=level`.
+    pub new_levels: Vec<String>,
 }
 
 impl ModelFile {
     /// Hands a file's rows to `take` in order, until it returns false.
     ///
     /// A table's columns are matched by name, and its target is the model's unless `options` names
-    /// another. LIBSVM indices have the model's base. Matrix Market entries come in any order, so
-    /// that format alone is read whole.
+    /// another. LIBSVM indices have the model's base. Text is streamed, but
+    /// for Matrix Market, whose entries come in any order. That and the binary formats are held whole.
     ///
     /// # Errors
     ///
@@ -60,23 +77,51 @@ impl ModelFile {
         options: &ReadOptions,
         take: &mut dyn FnMut(Batch) -> bool,
     ) -> Result<Mismatch> {
-        options.check_values()?;
-        let (mut width, mut mismatch) = (0, Mismatch::default());
-        let mut pass_on = |Dataset { matrix, mut targets, side_columns, .. }| {
-            width = width.max(matrix.cols());
-            targets.iter_mut().for_each(|targets| targets.finish(input::display_name(path)));
-            take(Batch { matrix, targets, side_columns })
+        let mut width = 0;
+        let mut pass_on = |mut batch: Batch| {
+            width = width.max(batch.matrix.cols());
+            batch.targets.iter_mut().for_each(|targets| targets.finish(input::display_name(path)));
+            take(batch)
         };
-        input::with_text(path, options.encoding.as_deref(), |text| {
-            match open_format(text, options)? {
-                Format::Libsvm => {
-                    libsvm::stream(text, options.index_base.unwrap_or(self.index_base), pass_on)?;
+        let mismatch = input::with_content(path, options, |content| {
+            let matrix = match content {
+                Content::Table(text) => {
+                    return delimited::stream(
+                        text,
+                        (self, &self.features()),
+                        options,
+                        &mut pass_on,
+                    );
                 }
-                Format::Table => mismatch = table::stream(text, options, self, pass_on)?,
-                Format::MatrixMarket => _ = pass_on(matrix_market::read(text)?),
-            }
-            Ok(())
+                Content::Parquet(bytes) => {
+                    return parquet::stream(bytes, (self, &self.features()), options, &mut pass_on);
+                }
+                Content::Libsvm(text) => {
+                    let base = options.index_base.unwrap_or(self.index_base);
+                    let outcome = libsvm::stream(text, base, |part| {
+                        pass_on(Batch::of(part.matrix, part.targets))
+                    });
+                    return outcome.map(|()| Mismatch::default());
+                }
+                Content::MatrixMarket(text) => matrix_market::read(text)?,
+                Content::Npy(stream) => numpy::read_npy(stream)?,
+                Content::Npz(bytes) => numpy::read_npz(&bytes)?,
+            };
+            pass_on(Batch::of(with_known_means(matrix, self.schema.as_ref())?, None));
+            Ok(Mismatch::default())
         })?;
         Ok(Mismatch { excess: width.saturating_sub(self.model.columns()), ..mismatch })
+    }
+
+    /// Its schema, or the one that its columns imply.
+    fn features(&self) -> Schema {
+        let implied = || Schema::of_numbers(self.model.columns(), self.column_names.as_deref());
+        self.schema.clone().unwrap_or_else(implied)
+    }
+}
+
+impl Batch {
+    fn of(matrix: SparseMatrix, targets: Option<Targets>) -> Self {
+        Self { matrix, targets, side_columns: Vec::new(), kept_columns: Vec::new() }
     }
 }

@@ -10,12 +10,11 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{ModelFile, Outcome, Statement, class_count};
-use crate::Side;
 use crate::limits::MAX_COLUMNS;
-use crate::{Error, Result, input, memory};
+use crate::{Error, Result, Schema, Side, input, memory};
 
 const FORMAT: &str = "descant-model";
-/// The latest. It adds losses, several targets, and keys that are left out where they say nothing.
+/// The latest. It adds losses, several targets, a schema, and other keys that are left out where they say nothing.
 const VERSION: u64 = 2;
 /// A model that needs nothing else is written as version 1, which every release opens.
 const FIRST_LOSSES: [&str; 6] =
@@ -53,6 +52,8 @@ struct Document {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     side_columns: Vec<(Side, String)>,
     column_names: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    schema: Option<Schema>,
     predictors: Vec<Saved>,
 }
 
@@ -74,7 +75,7 @@ impl ModelFile {
     ///
     /// If it cannot be read, is no model, is damaged, or is of a later version than this library.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        input::with_text(path.as_ref(), None, |text| {
+        input::with_text(path.as_ref(), |text| {
             if !text.head()?.trim_ascii_start().starts_with(b"{") {
                 return Err(Error::content("this is no model file, such as --model writes"));
             }
@@ -110,10 +111,13 @@ impl ModelFile {
         let parameter = |name: &str| Some(loss.parameter().filter(|own| own.0 == name)?.1);
         let ties =
             Ties::NAMED.iter().find(|named| matches!(*loss, Loss::Cox { ties } if ties == named.1));
-        let Statement { offsets, events, bounds, .. } = &self.problem;
+        let Statement { offsets, events, bounds, group_levels, .. } = &self.problem;
+        let schema = self.schema.as_ref().filter(|schema| !schema.is_implied());
         let is_first = FIRST_LOSSES.contains(&name)
             && (loss.is_classification() || self.model.predictors().len() == 1)
             && self.side_columns.is_empty()
+            && schema.is_none()
+            && !group_levels
             && [offsets, events, bounds].iter().all(|file| file.is_none());
         let saved = |predictor: &Predictor| Saved {
             intercept: predictor.intercept(),
@@ -138,6 +142,7 @@ impl ModelFile {
             labels: self.labels.clone(),
             target_name: self.target_name.clone(),
             column_names: self.column_names.clone(),
+            schema: schema.cloned(),
             predictors: self.model.predictors().iter().map(saved).collect(),
         };
         serde_json::to_writer_pretty(&mut *out, &document)?;
@@ -166,7 +171,10 @@ impl ModelFile {
             () if columns as u64 > MAX_COLUMNS => {
                 format!("found {columns} columns, but the limit is {MAX_COLUMNS}")
             }
-            () => return Ok(()),
+            () => match self.schema.as_ref().and_then(|schema| schema.fault(columns)) {
+                Some(fault) => fault,
+                None => return Ok(()),
+            },
         };
         Err(Error::content(fault))
     }
@@ -214,6 +222,7 @@ impl Document {
         } = self;
         let file = ModelFile {
             side_columns: self.side_columns,
+            schema: self.schema,
             model,
             labels,
             column_names,

@@ -6,7 +6,6 @@ use descant::Loss;
 
 use super::ModelFile;
 use super::coefficients::write_line;
-use crate::text::spelled_number;
 use crate::{Error, Result};
 
 impl ModelFile {
@@ -31,7 +30,7 @@ impl ModelFile {
         if is_regression && self.model.predictors().len() > 1 {
             return Err(Error::content("LIBLINEAR cannot predict several targets"));
         }
-        let whole = |label: &String| match spelled_number(label) {
+        let whole = |label: &String| match self.value_of(label) {
             Some(value) if f64::from(value as i32) == value => Ok((value as i32).to_string()),
             _ => Err(Error::unexpected(
                 label.as_bytes(),

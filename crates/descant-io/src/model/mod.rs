@@ -10,9 +10,10 @@ use std::path::Path;
 use descant::{Fit, Model, Penalty, Problem, Solution};
 use serde::{Deserialize, Serialize};
 
-use crate::Side;
-use crate::{Error, OutputFile, Result};
-pub use batches::{Batch, Mismatch};
+use crate::decimal::Decimals;
+use crate::text::spelled_number;
+use crate::{Error, OutputFile, Result, Schema, Side, Targets};
+pub use batches::{Batch, KeptColumn, Mismatch};
 
 /// The content of a model file, which is also what a checkpoint holds.
 #[derive(Clone, Debug)]
@@ -22,8 +23,10 @@ pub struct ModelFile {
     pub model: Model,
     /// The classes' labels as they were spelled in training, ascending; none in a regression.
     pub labels: Vec<String>,
-    /// One for each column, if the training table had a header.
+    /// One for each column, if the training table had a header or categories.
     pub column_names: Option<Vec<String>>,
+    /// The training table's features, with their levels and means.
+    pub schema: Option<Schema>,
     /// The training table's target column: its name, or failing that its number.
     pub target_name: Option<String>,
     /// The training table's columns that were neither features nor the first target.
@@ -76,6 +79,9 @@ pub struct Statement {
     /// The name of the file of bounds for each column.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bounds: Option<String>,
+    /// Whether each feature's columns were one group.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub group_levels: bool,
 }
 
 /// The state of the run when its model was saved.
@@ -99,6 +105,7 @@ impl ModelFile {
             labels: (0..class_count(&model)).map(|class| class.to_string()).collect(),
             model,
             column_names: None,
+            schema: None,
             target_name: None,
             side_columns: Vec::new(),
             index_base: 1,
@@ -129,6 +136,19 @@ impl ModelFile {
             ..Self::new(model)
         };
         file.check().map(|()| file)
+    }
+
+    /// For each row, the place of its label among the model's, by spelling or else by value.
+    pub fn classes_of(&self, targets: &Targets) -> Vec<Option<usize>> {
+        targets.places_by(&self.labels, |label| self.value_of(label))
+    }
+
+    /// As the label was read in training.
+    fn value_of(&self, label: &str) -> Option<f64> {
+        let mark = self.decimal.filter(|_| self.target_name.is_some());
+        let stated = mark
+            .and_then(|mark| Decimals::new(Some(mark), None).number(label.as_bytes(), 0).ok()?);
+        stated.filter(|value| value.is_finite()).or_else(|| spelled_number(label))
     }
 
     /// Writes the file atomically: a failure leaves any earlier one whole.

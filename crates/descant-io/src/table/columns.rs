@@ -1,17 +1,15 @@
 //! What each column of a table is for.
 
-use super::header::{Header, Layout};
 use crate::limits::check_shape;
-use crate::side::{Side, SideParser};
-use crate::text::{nearest, quoted, utf8};
-use crate::{Error, ReadOptions, Result};
+use crate::text::{nearest, quoted};
+use crate::{Error, ReadOptions, Result, Side};
 
 /// A message lists this many columns, and the last, which is often the target.
 const LISTED_COLUMNS: usize = 30;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
-    /// Fills this column of the matrix.
+    /// The feature at this place in the schema.
     Feature(u32),
     Target,
     /// Fills this one of the side columns.
@@ -21,32 +19,49 @@ pub(super) enum Role {
     Blank,
 }
 
-pub(super) struct Columns {
+/// What a file says of one of its columns.
+#[derive(Default)]
+pub(crate) struct Heading {
+    pub name: Option<String>,
+    /// Whether the first rows leave it empty.
+    pub is_blank: bool,
+    /// Whether it holds the labels of a data frame's rows.
+    pub is_index: bool,
+    pub is_categorical: bool,
+}
+
+pub(crate) struct Columns {
     pub(super) names: Option<Vec<String>>,
     pub(super) roles: Vec<Role>,
+    /// For each column, what a flag or the file says, if anything.
+    pub(super) is_categorical: Vec<Option<bool>>,
     /// With their positions.
-    pub(super) sides: Vec<(SideParser, usize)>,
+    pub(super) sides: Vec<(Side, usize)>,
+    /// The positions of those whose text is carried along.
+    pub(super) kept: Vec<usize>,
 }
 
 impl Columns {
-    pub(super) fn resolve(layout: Layout, options: &ReadOptions) -> Result<Self> {
-        check_shape(0, layout.is_blank.len() as u64, 0)?;
-        let names = match &layout.header {
-            Some(Header { line, names: cells }) => {
-                let names = cells.iter().map(|cell| name_of(cell)).collect::<Result<Vec<_>>>();
-                Some(names.map_err(|error| error.at_line(*line))?)
-            }
-            None => None,
-        };
-        let name = |position: usize| names.as_ref().map(|names| names[position].as_str());
-        let role = |(position, &is_blank): (usize, &bool)| match name(position) {
+    pub(crate) fn resolve(headings: Vec<Heading>, options: &ReadOptions) -> Result<Self> {
+        check_shape(0, headings.len() as u64, 0)?;
+        let role = |(position, heading): (usize, &Heading)| match heading.name.as_deref() {
+            _ if heading.is_index => Role::Ignored,
             // The row labels of pandas and R, and the same once pandas has read them back.
             Some("" | "Unnamed: 0") if position == 0 => Role::Ignored,
-            Some("") | None if is_blank => Role::Blank,
+            Some("") | None if heading.is_blank => Role::Blank,
             _ => Role::Feature(0),
         };
-        let roles = layout.is_blank.iter().enumerate().map(role).collect();
-        let mut columns = Self { names, roles, sides: Vec::new() };
+        let kind = |heading: &Heading| match options.all_numeric {
+            true => Some(false),
+            false => heading.is_categorical.then_some(true),
+        };
+        let mut columns = Self {
+            roles: headings.iter().enumerate().map(role).collect(),
+            is_categorical: headings.iter().map(kind).collect(),
+            names: headings.into_iter().map(|heading| heading.name).collect(),
+            sides: Vec::new(),
+            kept: Vec::new(),
+        };
         columns.apply(options)?;
         Ok(columns)
     }
@@ -76,6 +91,9 @@ impl Columns {
             }
             self.set_aside(*side, position);
         }
+        self.set_kinds(options)?;
+        self.kept =
+            options.keep.iter().map(|given| self.find("--keep", given)).collect::<Result<_>>()?;
         let features = self.roles.iter_mut().filter(|role| matches!(role, Role::Feature(_)));
         for (role, index) in features.zip(0..) {
             *role = Role::Feature(index);
@@ -89,9 +107,50 @@ impl Columns {
         Ok(())
     }
 
+    fn set_kinds(&mut self, options: &ReadOptions) -> Result<()> {
+        let mut stated = vec![None; self.len()];
+        let lists =
+            [("--categorical", &options.categorical, true), ("--numeric", &options.numeric, false)];
+        for (flag, names, kind) in lists {
+            for given in names {
+                let position = self.find(flag, given)?;
+                let is_taken = matches!(self.roles[position], Role::Target | Role::Side(_));
+                if is_taken || stated[position].replace(kind) == Some(!kind) {
+                    return Err(Error::usage(format!(
+                        "{flag} names the column {given:?}, which has another use already"
+                    )));
+                }
+                self.is_categorical[position] = Some(kind);
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn set_aside(&mut self, side: Side, position: usize) {
         self.roles[position] = Role::Side(self.sides.len());
-        self.sides.push((SideParser::new(side), position));
+        self.sides.push((side, position));
+    }
+
+    pub(super) fn check_blank(cell: &[u8]) -> Result<()> {
+        let expected =
+            "nothing, as in the rows above; name the column, or leave it out with --ignore";
+        if cell.is_empty() { Ok(()) } else { Err(Error::unexpected(cell, expected)) }
+    }
+
+    /// Whether anything is done with a column's cells.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn is_read(&self, position: usize) -> bool {
+        self.roles[position] != Role::Ignored || self.kept.contains(&position)
+    }
+
+    pub(super) fn left_out(&self) -> Vec<String> {
+        let positions = (0..self.len()).filter(|&position| self.roles[position] == Role::Ignored);
+        positions.map(|position| self.label(position)).collect()
+    }
+
+    /// In the schema, if the column is a feature.
+    pub(super) fn place_of(&self, position: usize) -> Option<usize> {
+        if let Role::Feature(place) = self.roles[position] { Some(place as usize) } else { None }
     }
 
     /// An exact name wins over one in another letter case, and that over a column's number.
@@ -136,12 +195,12 @@ impl Columns {
         format!("the columns are {}", list.join(", "))
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.roles.len()
     }
 
     /// The column's name, or failing that its number.
-    pub(super) fn label(&self, position: usize) -> String {
+    pub(crate) fn label(&self, position: usize) -> String {
         match self.names.as_ref().map(|names| &names[position]) {
             Some(name) if !name.is_empty() => name.clone(),
             _ => (position + 1).to_string(),
@@ -150,10 +209,6 @@ impl Columns {
 
     pub(super) fn feature_count(&self) -> usize {
         self.features().count()
-    }
-
-    pub(super) fn feature_names(&self) -> Option<Vec<String>> {
-        self.names.as_ref().map(|_| self.features().map(|position| self.label(position)).collect())
     }
 
     pub(super) fn target_name(&self) -> Option<String> {
@@ -166,9 +221,4 @@ impl Columns {
     pub(super) fn features(&self) -> impl Iterator<Item = usize> {
         (0..self.len()).filter(|&position| matches!(self.roles[position], Role::Feature(_)))
     }
-}
-
-/// A name that a spreadsheet wrapped over two lines becomes one that can be typed.
-fn name_of(cell: &[u8]) -> Result<String> {
-    Ok(utf8(cell)?.lines().map(str::trim).collect::<Vec<_>>().join(" "))
 }

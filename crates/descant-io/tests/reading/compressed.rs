@@ -40,3 +40,17 @@ fn a_cut_after_many_good_chunks_is_an_error() {
         assert_refused(load(&bytes[..bytes.len() - 3]), &["input", "cut short"]);
     }
 }
+
+#[test]
+fn zeros_after_gzip_are_padding_and_anything_else_is_damage() {
+    let [gzip, ..] = compressed_forms(b"1 1:2\n");
+    assert_eq!(dense(&load([&gzip[..], &[0; 70_000]].concat()).unwrap()), [[2.0]]);
+    assert_refused(load([&gzip[..], &[0; 9], b"1 1:3\n"].concat()), &["gzip", "damaged"]);
+}
+
+#[test]
+fn zstd_may_have_a_long_window() {
+    // One raw block in a frame whose window is 2^(10 + 18) bytes (RFC 8878, 3.1.1).
+    let frame = [0x28, 0xb5, 0x2f, 0xfd, 0, 18 << 3, 6 << 3 | 1, 0, 0];
+    assert_eq!(dense(&load([&frame[..], b"1 1:2\n"].concat()).unwrap()), [[2.0]]);
+}

@@ -1,13 +1,16 @@
 //! Mutated files must give an error or a sound matrix, never a panic.
 
-use descant_io::{Format, ModelFile, ReadOptions, read, read_network, read_targets};
+use descant_io::{Format, Missing, ModelFile, ReadOptions, read, read_network, read_targets};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::compressed::compressed_forms;
 
-const SEEDS: [&str; 11] = [
+const SEEDS: [&str; 15] = [
+    "c,on,x,y\nred,True,1,a\n\"b\nlue\",false,NA,None\nred,,2.5,\n,TRUE,-,a\n",
+    "cap;y\nflat;e\nbell;p\nflat;e\n",
+    "id,900,902,904,y\ns,1,2,3,a\ns,2,1,4,b\nt,3,3,1,a\n",
     "# note\n+1 qid:3 1:0.5 3:2e1\r\n-1 0:1 7:0 2:4 # end\n2\n",
     "Title\n\n,a,\"b c\",y\n0,1.5,2,cat\n1,3,\"4\",dog\n",
     "sep=;\na;b;y\n1,5;1,234;3\n2;-4;5\n",
@@ -19,6 +22,7 @@ const SEEDS: [&str; 11] = [
     "1\n2.5\nword\n",
     "c note\np max 3 2\nn 1 s\nn 3 t\na 1 2 4\na 2 3 0.5\n",
     crate::model::SAVED,
+    crate::model::WITH_SCHEMA,
 ];
 
 const SPLICES: [&[u8]; 20] = [
@@ -51,6 +55,11 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut impl Rng) {
         0 => return bytes.truncate(start),
         1 => vec![random.random()],
         2 => Vec::new(),
+        // A binary file's offsets survive only if its length does.
+        _ if bytes.contains(&0) => bytes[start..end]
+            .iter()
+            .map(|byte| byte ^ random.random::<u8>() & random.random::<u8>())
+            .collect(),
         3 => bytes[start..end].repeat(2),
         _ => SPLICES.choose(random).unwrap().to_vec(),
     };
@@ -63,10 +72,15 @@ fn mutated_files_never_panic() {
     let rounds = std::env::var("DESCANT_FUZZ_ROUNDS").map_or(5_000, |count| count.parse().unwrap());
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let mut seeds: Vec<Vec<u8>> = SEEDS.map(Vec::from).into();
-    seeds.extend(compressed_forms(SEEDS[0].as_bytes()));
+    seeds.extend(compressed_forms(SEEDS[3].as_bytes()));
     let folder = tempfile::tempdir().unwrap();
+    let binary =
+        ["table-pandas-none", "table-typed", "table-delta", "table-polars", "types", "gaps"];
+    seeds.extend(binary.map(crate::fixture));
+    seeds.extend(["targets-words", "matrix-repeats", "matrix-bsr"].map(crate::fixture));
 
-    let model = crate::with_file(crate::model::SAVED, |path| ModelFile::read(path)).unwrap();
+    let models = [crate::model::SAVED, crate::model::WITH_SCHEMA]
+        .map(|text| crate::with_file(text, |path| ModelFile::read(path)).unwrap());
 
     for round in 0..rounds {
         let mut bytes = seeds.choose(&mut random).unwrap().clone();
@@ -79,8 +93,13 @@ fn mutated_files_never_panic() {
             1 => options.format = Some(Format::Table),
             2 => options.decimal = Some(','),
             3 | 4 => options.target = Some("y".into()),
+            5 => options.header = Some(random.random()),
+            6 => options.categorical = vec!["1".into()],
+            7 => options.ignore = vec!["9".into()],
             _ => {}
         }
+        options.missing = random.random_bool(0.4).then_some(Missing::Mean);
+        let model = models.choose(&mut random).unwrap();
         let path = folder.path().join(round.to_string());
         std::fs::write(&path, &bytes).unwrap();
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
@@ -92,6 +111,8 @@ fn mutated_files_never_panic() {
             }
             if let Ok(saved) = ModelFile::read(&path) {
                 saved.write(&mut std::io::sink()).unwrap();
+                let _ =
+                    crate::with_file(SEEDS[0], |data| saved.read_batches(data, &options, |_| true));
             }
             let _ = model.read_batches(&path, &options, |batch| {
                 model.model.scores(&batch.matrix).len() == batch.matrix.rows()

@@ -1,16 +1,21 @@
 //! Reads files through the public interface. Expected values are worked out from each input.
 
+mod arrays;
+mod categories;
 mod compressed;
 mod fuzz;
 mod libsvm;
 mod lists;
 mod matrix_market;
+mod missing;
 mod model;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod table;
 
 use std::path::{Path, PathBuf};
 
-use descant_io::{Dataset, ReadOptions, Result, read};
+use descant_io::{Dataset, Missing, ReadOptions, Result, read};
 
 /// Runs `reader` on a file named `input` that holds `content`.
 fn with_file<T>(content: impl AsRef<[u8]>, reader: impl FnOnce(&Path) -> T) -> T {
@@ -32,6 +37,28 @@ fn load(content: impl AsRef<[u8]>) -> Result<Dataset> {
 
 fn sample(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../data").join(name)
+}
+
+/// The files of `tools/write_fixtures.py` whose names start so.
+fn fixtures(prefix: &str) -> Vec<PathBuf> {
+    let all = sample("../tests/fixtures/formats").read_dir().unwrap().map(|entry| entry.unwrap());
+    let named = all.filter(|entry| entry.file_name().to_str().unwrap().starts_with(prefix));
+    let mut paths = Vec::from_iter(named.map(|entry| entry.path()));
+    assert!(!paths.is_empty(), "{prefix}");
+    paths.sort();
+    paths
+}
+
+fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(&fixtures(name)[0]).unwrap()
+}
+
+fn load_y(content: impl AsRef<[u8]>) -> Result<Dataset> {
+    load_with(content, |options| options.target = Some("y".into()))
+}
+
+fn with_means(options: &mut ReadOptions) {
+    (options.target, options.missing) = (Some("y".into()), Some(Missing::Mean));
 }
 
 /// Also checks that stored values are finite and not zero.

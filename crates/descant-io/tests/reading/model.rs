@@ -9,6 +9,27 @@ pub const SAVED: &str = r#"{"format":"descant-model","version":1,"loss":"hinge",
 "columns":2,"index_base":1,"labels":["cat","dog"],"target_name":"y","column_names":["a","b c"],
 "predictors":[{"intercept":-1e-300,"coefficients":{"2":0.30000000000000004},"multipliers":[1,0]}]}"#;
 
+pub const WITH_SCHEMA: &str = r#"{"format":"descant-model","version":2,"loss":"squared","delta":null,
+"problem":{"l1":0,"l2":0,"group_l2":0,"intercept":false,"standardize":false},
+"columns":3,"index_base":1,"labels":[],"target_name":"y","schema":{"unnamed_columns":null,"features":[
+{"name":"c","kind":"category","levels":["","red"]},{"name":"x","kind":"number","mean":2.5}]},
+"predictors":[{"intercept":0,"coefficients":{"2":1,"3":2}}]}"#;
+
+#[test]
+fn a_schema_must_suit_its_model() {
+    let changes = [
+        ("\"\",\"red\"", "\"red\"", "fill 2 columns"),
+        ("\"\",\"red\"", "\"red\",\"red\"", "levels or the mean of \"c\""),
+        ("category", "number", "levels or the mean of \"c\""),
+    ];
+    for (old, new, reason) in changes {
+        assert_refused(
+            with_file(WITH_SCHEMA.replace(old, new), |path| ModelFile::read(path)),
+            &[reason],
+        );
+    }
+}
+
 #[test]
 fn a_file_is_written_back_whole() {
     let mut text = Vec::new();

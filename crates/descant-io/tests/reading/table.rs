@@ -1,10 +1,6 @@
-use descant_io::{Dataset, ReadOptions, Result, read};
+use descant_io::{ReadOptions, read};
 
-use crate::{assert_refused, dense, load, load_with, numbers, sample, utf16};
-
-fn load_y(text: impl AsRef<[u8]>) -> Result<Dataset> {
-    load_with(text, |options| options.target = Some("y".into()))
-}
+use crate::{assert_refused, dense, load, load_with, load_y, numbers, sample, utf16};
 
 #[test]
 fn every_way_of_saving_gives_the_clean_table() {
@@ -130,12 +126,56 @@ fn a_doubtful_comma_needs_the_flag() {
 }
 
 #[test]
-fn a_code_page_needs_the_flag() {
+fn a_western_code_page_is_read_and_another_needs_the_flag() {
     let text = b"Gr\xf6\xdfe;y\n1;2\n";
-    assert_refused(load(text), &["line 1", "--encoding"]);
+    let guessed = load(text).unwrap();
+    assert!(guessed.dialect.unwrap().is_encoding_guessed);
+    assert_eq!(guessed.column_names.unwrap(), ["Größe", "y"]);
+    assert_refused(
+        load_with(text, |o| o.encoding = Some("utf-8".into())),
+        &["line 1", "--encoding"],
+    );
     let data = load_with(text, |options| options.encoding = Some("latin-1".into())).unwrap();
     assert_eq!(data.column_names.unwrap(), ["Größe", "y"]);
     assert_refused(load_with(text, |o| o.encoding = Some("runes".into())), &["runes"]);
+}
+
+#[test]
+fn labels_that_a_wrong_encoding_would_merge_are_refused() {
+    let result = load_with(b"x,y\n1,caf\xe9\n2,caf\xe8\n", |options| {
+        (options.target, options.encoding) = (Some("y".into()), Some("shift_jis".into()));
+    });
+    assert_refused(result, &["line 2", "--encoding"]);
+}
+
+#[test]
+fn a_mark_inside_cells_is_not_the_separator() {
+    for tags in ["[1;2;3]", "4|2|3", "a 5 1"] {
+        let text = format!("x,tags,y\n1,{tags},3\n2,{tags},5\n");
+        let data = load_with(text, |options| options.ignore = vec!["tags".into()]).unwrap();
+        assert_eq!(dense(&data), [[1.0, 3.0], [2.0, 5.0]], "{tags}");
+    }
+}
+
+#[test]
+fn a_header_of_wavelengths_is_found_doubted_or_stated() {
+    let rows = "s1,0.1,0.2,0.3,a\ns2,0.2,0.1,0.4,b\ns3,0.3,0.3,0.1,a\ns4,0.5,0.2,0.2,b\n";
+    let count = |first: &str, header| {
+        let data = load_with(format!("{first}\n{rows}"), |options| {
+            (options.target, options.ignore) = (Some("5".into()), vec!["1".into()]);
+            options.header = header;
+        });
+        data.map(|data| data.matrix.rows())
+    };
+    assert_eq!(count("id,900,902,904,kind", None).unwrap(), 4);
+    assert_eq!(count("id,900,902,904,kind", Some(false)).unwrap(), 5);
+    assert_eq!(count("s0,0.4,0.1,0.2,c", None).unwrap(), 5);
+    assert_eq!(count("s0,0.4,0.1,0.2,c", Some(true)).unwrap(), 4);
+
+    let years = "2019,2020,2021\n1,2,3\n2,4,1\n3,1,2\n";
+    assert_refused(load(years), &["line 1", "--header"]);
+    let named = load_with(years, |options| options.header = Some(true)).unwrap();
+    assert_eq!(named.column_names.unwrap(), ["2019", "2020", "2021"]);
 }
 
 #[test]

@@ -13,13 +13,13 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use clap::Args;
 use descant::{Settings, Solution, SparseMatrix};
-use descant_io::{Format, OutputFile, ReadOptions};
+use descant_io::{Format, OutputFile};
 use serde_json::json;
 
 use super::check_outputs;
 use super::solve::trace;
 use crate::exit;
-use crate::flags::{SolverFlags, ThreadFlags};
+use crate::flags::{SolverFlags, ThreadFlags, read_numbers};
 use crate::interrupt::Interrupts;
 use crate::output::{self, facts, precise};
 
@@ -136,7 +136,7 @@ fn write_numbers(out: &mut dyn Write, numbers: &[f64]) -> io::Result<()> {
 }
 
 fn read_matrix(path: &Path) -> Result<SparseMatrix> {
-    let data = descant_io::read(path, &ReadOptions::default())?;
+    let data = read_numbers(path)?;
     ensure!(
         data.format != Format::Libsvm,
         "{}: found LIBSVM text, expected Matrix Market or a table",

@@ -112,7 +112,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     )?;
 
     let began = Instant::now();
-    let Loaded { problem, blank, extra, read_at } = load(
+    let Loaded { problem, blank, extra, imputed, read_at } = load(
         data,
         &arguments.data,
         flags,
@@ -126,6 +126,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let bar = live::Bar::new(arguments.quiet);
     let fitter = Fitter::new(problem, arguments.solver.since(read_at, settings))
         .measure(arguments.folds.measure)
+        .imputed(imputed)
         .watch(move |headway| {
             bar.show(headway);
             // Until a point has been found there is nothing to save.
@@ -202,7 +203,7 @@ impl Arguments {
         )?;
         refuse_if(
             penalty == Penalty::GroupL2 && !flags.can_group(&self.data),
-            "--penalty group-l2 needs --group-size K or --groups FILE",
+            "--penalty group-l2 needs --group-size K, --groups FILE or --group-levels",
         )?;
         Ok(penalty)
     }

@@ -1,5 +1,6 @@
 //! `descant predict`.
 
+mod lines;
 mod lists;
 mod report;
 
@@ -10,17 +11,19 @@ use std::process::ExitCode;
 use anyhow::{Result, ensure};
 use clap::Args;
 use descant::Loss;
-use descant_io::{Batch, Mismatch, ModelFile, Side};
+use descant_io::{Batch, Mismatch, ModelFile, Side, Targets};
 
 use super::check_outputs;
 use crate::exit::refuse_if;
 use crate::flags::{DataFlags, Labelled, RowFlags};
-use crate::output::{self, some_of};
+use crate::output::{self, rows_have, some_of};
+use lines::Lines;
 use lists::ListFile;
 use report::Tally;
 
 pub const EXAMPLES: &str = "Examples:
   descant predict model.json test.csv --output predictions.txt
+  descant predict model.json test.parquet --keep id --output predictions.csv
   descant predict model.json test.svm.gz --probabilities
   descant predict model.json test.svm.gz --json";
 
@@ -41,6 +44,12 @@ pub struct Arguments {
     /// Write the probability of the larger label; for more than two classes or the multinomial loss, that of each
     #[arg(long)]
     probabilities: bool,
+    /// Write CSV with a header
+    #[arg(long)]
+    csv: bool,
+    /// Columns of the table to copy before each prediction, such as an id; implies --csv
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    keep: Vec<String>,
     /// Print the report as one JSON object
     #[arg(long)]
     json: bool,
@@ -60,8 +69,18 @@ struct Predictions<'a> {
     rows: usize,
     /// Of offsets, of events and of targets.
     files: [Option<ListFile<'a>>; 3],
+    /// Those of `--target-file`, which are judged once all rows have their scores.
+    listed: Option<Listed>,
+    rows_with_targets: usize,
+    lines: Lines<'a>,
     has_offsets: bool,
     tally: Tally<'a>,
+}
+
+struct Listed {
+    targets: Targets,
+    scores: Vec<f64>,
+    events: Option<Vec<f64>>,
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
@@ -95,7 +114,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     };
     predictions.warn(&outcome?);
     written?;
-    let report = predictions.tally.report(predictions.rows);
+    let report = predictions.tally.report(predictions.rows, predictions.rows_with_targets);
     match (arguments.json, is_piped) {
         (true, _) => output::print_json(&report)?,
         (_, true) if arguments.quiet => {}
@@ -117,44 +136,46 @@ impl<'a> Predictions<'a> {
             arguments.data.target_matrix.as_ref().zip(arguments.data.matrix_of_targets()?);
         let targets = targets.map(|(file, (values, width))| ListFile::new(file, values, width));
         let files = [offsets?, events?, targets];
-        Ok(Self { arguments, saved, rows: 0, files, has_offsets: false, tally: Tally::new(saved) })
+        let listed =
+            arguments.data.target_file.as_deref().map(descant_io::read_targets).transpose()?;
+        Ok(Self {
+            arguments,
+            saved,
+            rows: 0,
+            files,
+            listed: listed.map(|targets| Listed { targets, scores: Vec::new(), events: None }),
+            rows_with_targets: 0,
+            lines: Lines::new(arguments, saved),
+            has_offsets: false,
+            tally: Tally::new(saved),
+        })
     }
 
     /// The outer error is the output's, and the inner the input's.
     fn stream(&mut self, out: &mut dyn Write) -> io::Result<Result<Mismatch>> {
-        let Arguments { path, data, rows, .. } = self.arguments;
+        let Arguments { path, data, rows, keep, .. } = self.arguments;
         let mut options = data.options();
+        options.keep.clone_from(keep);
         options.side_columns.extend(rows.lists().into_iter().filter_map(|list| list.request()));
         let mut outcome = Ok(Ok(()));
         let mismatch = self.saved.read_batches(path, &options, |batch| {
-            outcome = match self.judge(batch) {
-                Ok(scores) => self.write(&scores, out).map(Ok),
+            outcome = match self.judge(&batch) {
+                Ok(scores) => self.lines.write(&scores, &batch.kept_columns, out).map(Ok),
                 Err(fault) => Ok(Err(fault)),
             };
             matches!(outcome, Ok(Ok(())))
         });
         Ok(outcome?.and_then(|()| {
             let mismatch = mismatch?;
-            self.files.iter().flatten().try_for_each(ListFile::check_used_up).map(|()| mismatch)
+            self.files.iter().flatten().try_for_each(ListFile::check_used_up)?;
+            self.judge_listed().map(|()| mismatch)
         }))
     }
 
     /// The batch's scores.
-    fn judge(
-        &mut self,
-        Batch { matrix, mut targets, side_columns, .. }: Batch,
-    ) -> Result<Vec<f64>> {
+    fn judge(&mut self, Batch { matrix, targets, side_columns, .. }: &Batch) -> Result<Vec<f64>> {
         let (model, Arguments { path, data, .. }) = (&self.saved.model, self.arguments);
-        if let Some(file) = &data.target_file {
-            refuse_if(targets.is_some(), "this file has its own targets; leave out --target-file")?;
-            let listed = targets.insert(descant_io::read_targets(file)?).len();
-            ensure!(
-                self.rows == 0 && listed == matrix.rows(),
-                "{}: found {listed} targets, expected one for each row of a Matrix Market file",
-                file.display()
-            );
-        }
-        let (mut scores, width) = (model.scores(&matrix), model.predictors().len());
+        let (mut scores, width) = (model.scores(matrix), model.predictors().len());
         let [offsets, events, listed] = self
             .files
             .each_mut()
@@ -179,13 +200,22 @@ impl<'a> Predictions<'a> {
         }
         self.rows += matrix.rows();
         let (events, listed) = (events?.or_else(|| column(Side::Events)), listed?);
+        if let Some(all) = &mut self.listed {
+            refuse_if(targets.is_some(), "this file has its own targets; leave out --target-file")?;
+            all.scores.extend(&scores);
+            events.into_iter().for_each(|events| all.events.get_or_insert_default().extend(events));
+            return Ok(scores);
+        }
+        if targets.is_some() || listed.is_some() {
+            self.rows_with_targets += matrix.rows();
+        }
         let numbers = match targets {
             Some(targets) if model.loss().is_classification() => {
-                self.tally.add_labels(&scores, &targets);
+                self.tally.add_labels(&scores, targets);
                 None
             }
             Some(targets) if listed.is_none() => {
-                Some(Labelled::by_value(&targets, &side_columns)?.targets)
+                Some(Labelled::by_value(targets, side_columns)?.targets)
             }
             _ => listed,
         };
@@ -205,41 +235,59 @@ impl<'a> Predictions<'a> {
         Ok(scores)
     }
 
-    fn write(&self, scores: &[f64], out: &mut dyn Write) -> io::Result<()> {
-        let (ModelFile { model, labels, .. }, mut means) = (self.saved, Vec::new());
-        for scores in scores.chunks(model.predictors().len()) {
-            let probabilities =
-                self.arguments.probabilities.then(|| model.probabilities(scores)).flatten();
-            let numbers = match (&probabilities, model.class(scores)) {
-                (Some(all), _) => &all[all.len() - scores.len()..],
-                (None, Some(class)) if !self.arguments.scores => {
-                    writeln!(out, "{}", labels[class])?;
-                    continue;
-                }
-                _ if self.arguments.scores => scores,
-                _ => {
-                    means.clear();
-                    means.extend(scores.iter().map(|&score| model.mean(score)));
-                    &means
-                }
-            };
-            for (place, number) in (1..).zip(numbers) {
-                write!(out, "{number:?}{}", if place == numbers.len() { '\n' } else { ' ' })?;
+    fn judge_listed(&mut self) -> Result<()> {
+        let Some((Listed { targets, scores, events }, file)) =
+            self.listed.take().zip(self.arguments.data.target_file.as_ref())
+        else {
+            return Ok(());
+        };
+        let (found, rows) = (targets.len(), self.rows);
+        ensure!(
+            found == rows,
+            "{}: found {found} targets, expected one for each of the {rows} rows",
+            file.display()
+        );
+        self.rows_with_targets = rows;
+        match self.saved.model.loss().is_classification() {
+            true => self.tally.add_labels(&scores, &targets),
+            false if scores.len() == rows => {
+                self.tally.add_numbers(&scores, &targets.numbers()?, events.as_deref())
             }
+            false => {}
         }
         Ok(())
     }
 
-    fn warn(&self, Mismatch { missing, unknown, excess, .. }: &Mismatch) {
+    fn warn(&self, mismatch: &Mismatch) {
+        let Mismatch { missing, unknown, excess, rows_with_new_levels, new_levels, .. } = mismatch;
+        let mut features = self.saved.schema.iter().flat_map(|schema| &schema.features);
+        let filling = if features.any(|own| own.mean.is_some()) {
+            "their means, or as no level"
+        } else {
+            "0"
+        };
         let mut parts = Vec::new();
         parts.extend(
             (!missing.is_empty())
-                .then(|| format!("missing columns are taken as 0 ({})", some_of(missing))),
+                .then(|| format!("missing columns are taken as {filling} ({})", some_of(missing))),
         );
         parts.extend(
             (!unknown.is_empty())
                 .then(|| format!("unknown columns are ignored ({})", some_of(unknown))),
         );
+        parts.extend((*rows_with_new_levels > 0).then(|| {
+            let rows = rows_have(*rows_with_new_levels);
+            format!(
+                "{rows} a level that the model lacks, which counts as none of its levels ({})",
+                some_of(new_levels)
+            )
+        }));
+        parts.extend((1..self.rows).contains(&self.rows_with_targets).then(|| {
+            format!(
+                "{} no target, and no part in the measures",
+                rows_have(self.rows - self.rows_with_targets)
+            )
+        }));
         let columns = self.saved.model.columns();
         parts.extend(
             (*excess > 0).then(|| {

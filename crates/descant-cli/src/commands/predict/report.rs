@@ -56,9 +56,9 @@ impl<'a> Tally<'a> {
     }
 
     pub fn add_labels(&mut self, scores: &[f64], targets: &Targets) {
-        let ModelFile { model, labels, .. } = self.saved;
+        let model = &self.saved.model;
         for (scores, class) in
-            scores.chunks(model.predictors().len()).zip(targets.places_in(labels))
+            scores.chunks(model.predictors().len()).zip(self.saved.classes_of(targets))
         {
             self.counted += 1;
             self.right += usize::from(model.class(scores) == class);
@@ -86,9 +86,10 @@ impl<'a> Tally<'a> {
         }
     }
 
-    pub fn report(&self, rows: usize) -> Report<'a> {
+    pub fn report(&self, rows: usize, rows_with_targets: usize) -> Report<'a> {
         let (ModelFile { model, labels, .. }, counted) = (self.saved, self.counted as f64);
-        let loss = Some(self.loss / rows as f64).filter(|loss| counted > 0.0 && loss.is_finite());
+        let loss = Some(self.loss / rows_with_targets as f64)
+            .filter(|loss| counted > 0.0 && loss.is_finite());
         Report {
             rows,
             accuracy: (counted > 0.0 && !labels.is_empty()).then(|| self.right as f64 / counted),

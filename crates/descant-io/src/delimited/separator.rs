@@ -1,6 +1,6 @@
 //! Finds the character between a table's cells.
 
-use super::records::sample;
+use super::records::{Record, Syntax, sample};
 use crate::text::lines;
 use crate::{ReadOptions, Result};
 
@@ -25,15 +25,32 @@ pub(super) fn choose(head: &[u8], options: &ReadOptions) -> Result<u8> {
     let mut scores = Vec::new();
     for separator in CANDIDATES {
         if head.contains(&separator) && !(separator == b',' && commas_are_decimal) {
-            let rows = sample(head, separator)?;
+            let rows = sample(head, Syntax { separator, guesses_encoding: false })?;
             let split = rows.iter().filter(|row| row.len() > 1 && !row.is_comment());
-            scores.push((separator, split.filter(|row| row.numbers() > 0).count()));
+            scores.push((
+                separator,
+                split.filter(|row| row.numbers() > 0).count(),
+                is_headed(&rows),
+            ));
         }
     }
-    let best = scores.iter().map(|&(_, score)| score).max().unwrap_or(0);
-    let chosen = scores.iter().find(|&&(separator, score)| {
+    let best = scores.iter().map(|&(_, score, _)| score).max().unwrap_or(0);
+    let likeliest = scores.iter().find(|&&(separator, score, _)| {
         // With no numbers to go by, a space is more likely part of a name.
         score * 2 > best || (best == 0 && separator != b' ')
     });
-    Ok(chosen.map_or(b'\t', |&(separator, _)| separator))
+    // A mark inside the cells splits the rows too, but seldom the header alike.
+    let chosen = likeliest.into_iter().chain(&scores).find(|own| own.0 != b' ' && own.2);
+    Ok(chosen.or(likeliest).map_or(b'\t', |&(separator, ..)| separator))
+}
+
+/// Whether several names stand above rows of as many cells.
+fn is_headed(rows: &[Record]) -> bool {
+    let rows = Vec::from_iter(rows.iter().filter(|row| !row.is_comment()));
+    let width = rows.last().map_or(0, |row| row.len());
+    let alike = rows.iter().rev().take_while(|row| row.len() == width).count();
+    let body = &rows[rows.len() - alike..];
+    width > 1
+        && alike > (rows.len() / 2).max(1)
+        && body.iter().any(|row| row.numbers() == 0 && row.filled() + 1 >= width)
 }

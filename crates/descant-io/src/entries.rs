@@ -6,21 +6,21 @@ use crate::sparse::SparseRows;
 use crate::{Error, Result, memory};
 
 #[derive(Default)]
-pub(super) struct Entries {
-    rows: Vec<u32>,
-    columns: Vec<u32>,
-    values: Vec<f64>,
+pub(crate) struct Entries {
+    pub(crate) rows: Vec<u32>,
+    pub(crate) columns: Vec<u32>,
+    pub(crate) values: Vec<f64>,
 }
 
 impl Entries {
-    pub(super) fn push(&mut self, row: u32, column: u32, value: f64) -> Result<()> {
+    pub(crate) fn push(&mut self, row: u32, column: u32, value: f64) -> Result<()> {
         memory::push(&mut self.rows, row)?;
         memory::push(&mut self.columns, column)?;
         memory::push(&mut self.values, value)
     }
 
     /// Repeated entries are summed. The storage follows the file's order, which saves moving them.
-    pub(super) fn into_matrix(self, shape: (usize, usize)) -> Result<CsMatI<f64, u32, usize>> {
+    pub(crate) fn into_matrix(self, shape: (usize, usize)) -> Result<CsMatI<f64, u32, usize>> {
         let by_rows = self.rows.is_sorted() && !self.columns.is_sorted();
         let (storage, outer_count, outer, indices) = if by_rows {
             (CompressedStorage::CSR, shape.0, self.rows, self.columns)
@@ -72,7 +72,7 @@ fn sum_repeats(matrix: &mut SparseRows) -> Result<()> {
         group.sort_unstable_by_key(|&(index, _)| index);
         for repeats in group.chunk_by(|a, b| a.0 == b.0) {
             let sum: f64 = repeats.iter().map(|(_, value)| value).sum();
-            if !sum.is_finite() {
+            if repeats.len() > 1 && sum.is_infinite() {
                 return Err(Error::content(
                     "repeated entries sum to infinity, expected finite values",
                 ));

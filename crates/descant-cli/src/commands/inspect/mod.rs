@@ -1,5 +1,7 @@
 //! `descant inspect`.
 
+mod reading;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -10,6 +12,7 @@ use serde::Serialize;
 
 use crate::flags::{DataFlags, FormName, ProblemFlags};
 use crate::output::{self, count, facts, precise};
+use reading::Reading;
 
 /// Speed-ups are shown for τ = 1, 2, 4 … up to this.
 const LARGEST_TAU: usize = 1024;
@@ -40,6 +43,8 @@ struct Report {
     omega_bar: f64,
     l1_max: Option<f64>,
     speedups: Vec<Speedup>,
+    #[serde(flatten)]
+    reading: Reading,
 }
 
 #[derive(Serialize)]
@@ -53,7 +58,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Arguments { path, problem: flags, .. } = arguments;
     flags.check(&arguments.data)?;
     let mut data = arguments.data.read(path, false, &flags.lists(), None)?;
-    let rows = data.matrix.rows();
+    let (rows, reading) = (data.matrix.rows(), Reading::of(&data));
     // Words are no targets for the default loss, but the matrix can be described all the same.
     data.targets.take_if(|targets| !flags.is_classification() && targets.numbers().is_err());
     let targets = super::labelled(&mut data, path, &arguments.data, flags)?;
@@ -70,6 +75,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         without_momentum: structure.predicted_speedup(tau, false),
     };
     let report = Report {
+        reading,
         rows,
         columns: problem.columns(),
         nonzeros: problem.nonzeros(),
@@ -107,6 +113,7 @@ impl Report {
                 ),
             ),
         ]);
+        text += &self.reading.summary();
         text += "\n\nSpeed-up that theory predicts for tau coordinates a step\n   tau  with momentum  without";
         text.extend(self.speedups.iter().map(|s| {
             format!("\n{:>6}  {:>13.2}  {:>7.2}", s.tau, s.with_momentum, s.without_momentum)

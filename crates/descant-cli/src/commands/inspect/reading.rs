@@ -1,0 +1,124 @@
+//! How a file was read: each guess that a flag can override.
+
+use descant_io::{Dataset, FeatureKind, Format};
+use serde::Serialize;
+
+use crate::output::{count, facts, harmless, some_of};
+
+/// The summary lists this many features: all that are not plain numbers first.
+const SHOWN: usize = 40;
+
+#[derive(Serialize)]
+pub struct Reading {
+    format: String,
+    encoding: Option<String>,
+    separator: Option<char>,
+    decimal: Option<char>,
+    header_line: Option<u64>,
+    index_base: Option<u32>,
+    target: Option<String>,
+    rows_left_out: usize,
+    columns_left_out: Vec<String>,
+    features: Vec<Feature>,
+}
+
+#[derive(Serialize)]
+struct Feature {
+    #[serde(flatten)]
+    own: descant_io::Feature,
+    missing: usize,
+}
+
+impl Reading {
+    pub fn of(data: &Dataset) -> Self {
+        let (mut features, dialect) = (Vec::new(), data.dialect.as_ref());
+        if let Some(schema) = &data.schema {
+            features
+                .extend(schema.features.iter().map(|own| Feature { own: own.clone(), missing: 0 }));
+            let places = schema.feature_of_column();
+            data.imputed.iter().for_each(|&(_, column)| features[places[column]].missing += 1);
+        }
+        Self {
+            format: data.format.to_string(),
+            encoding: dialect.map(|own| own.encoding.clone()),
+            separator: dialect.map(|own| own.separator),
+            decimal: data.decimal,
+            header_line: dialect.and_then(|own| own.header_line),
+            index_base: (data.format == Format::Libsvm).then_some(data.index_base),
+            target: data.target_name.clone(),
+            rows_left_out: data.rows_left_out.len(),
+            columns_left_out: data.columns_left_out.clone(),
+            features,
+        }
+    }
+
+    /// After an empty line.
+    pub fn summary(&self) -> String {
+        let mark = |mark: char| match mark {
+            '\t' => "tab".to_owned(),
+            ' ' => "spaces".to_owned(),
+            mark => format!("'{mark}'"),
+        };
+        let header = self.header_line.map_or("none".to_owned(), |line| format!("line {line}"));
+        let lines = [
+            ("format", Some(self.format.clone())),
+            ("encoding", self.encoding.clone()),
+            ("separator", self.separator.map(mark)),
+            ("decimal", self.decimal.map(mark)),
+            ("header", self.separator.map(|_| header)),
+            ("index base", self.index_base.map(|base| base.to_string())),
+            ("target", self.target.as_deref().map(harmless)),
+            (
+                "not read",
+                (!self.columns_left_out.is_empty()).then(|| some_of(&self.columns_left_out)),
+            ),
+        ];
+        let known = facts(lines.into_iter().filter_map(|(name, value)| Some((name, value?))));
+        format!("\n\n{known}{}", self.listing())
+    }
+
+    fn listing(&self) -> String {
+        let mut shown = Vec::from_iter(self.features.iter().enumerate());
+        shown.sort_by_key(|(_, feature)| {
+            feature.own.kind == FeatureKind::Number && feature.missing == 0
+        });
+        let hidden = shown.split_off(shown.len().min(SHOWN)).len();
+        shown.sort_by_key(|&(place, _)| place);
+        let width = shown.iter().map(|(_, feature)| feature.own.name.chars().count()).max();
+        let line = |(_, feature): &(usize, &Feature)| {
+            format!(
+                "\n{:<1$}  {2}",
+                harmless(&feature.own.name),
+                width.unwrap_or(0),
+                feature.description()
+            )
+        };
+        let mut text = String::from(if shown.is_empty() { "" } else { "\n" });
+        text.extend(shown.iter().map(line));
+        if hidden > 0 {
+            text += &format!("\nand {} more features; --json lists all", count(hidden));
+        }
+        text
+    }
+}
+
+impl Feature {
+    fn description(&self) -> String {
+        let kind = match self.own.kind {
+            FeatureKind::Category => {
+                let name = |level: &String| {
+                    if level.is_empty() { "(empty)".into() } else { level.clone() }
+                };
+                let levels = Vec::from_iter(self.own.levels.iter().map(name));
+                return format!("category of {}: {}", count(levels.len()), some_of(&levels));
+            }
+            FeatureKind::Boolean => "boolean",
+            _ => "number",
+        };
+        if self.missing == 0 {
+            kind.to_owned()
+        } else {
+            format!("{kind}, {} missing", count(self.missing))
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Predictions as text: plain lines, or CSV that a spreadsheet can open safely.
+
+use std::io::{self, Write};
+
+use descant_io::{KeptColumn, ModelFile, Side};
+
+use super::Arguments;
+
+/// What a line holds.
+#[derive(Clone, Copy)]
+enum Content {
+    Predictions,
+    Scores,
+    Probabilities,
+}
+
+pub struct Lines<'a> {
+    saved: &'a ModelFile,
+    content: Content,
+    is_csv: bool,
+    needs_header: bool,
+}
+
+impl<'a> Lines<'a> {
+    pub fn new(arguments: &Arguments, saved: &'a ModelFile) -> Self {
+        let content = match arguments {
+            Arguments { scores: true, .. } => Content::Scores,
+            Arguments { probabilities: true, .. } => Content::Probabilities,
+            _ => Content::Predictions,
+        };
+        let is_csv = arguments.csv || !arguments.keep.is_empty();
+        Self { saved, content, is_csv, needs_header: is_csv }
+    }
+
+    pub fn write(
+        &mut self,
+        scores: &[f64],
+        kept: &[KeptColumn],
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
+        if std::mem::take(&mut self.needs_header) {
+            let names =
+                Vec::from_iter(kept.iter().map(|own| own.name.clone()).chain(self.headings()));
+            for (place, name) in (1..).zip(&names) {
+                write_cell(out, name, if place == names.len() { '\n' } else { ',' })?;
+            }
+        }
+        let (ModelFile { model, labels, .. }, mut numbers) = (self.saved, Vec::new());
+        let gap = if self.is_csv { ',' } else { ' ' };
+        for (row, scores) in scores.chunks(model.predictors().len()).enumerate() {
+            kept.iter().try_for_each(|own| write_cell(out, &own.cells[row], ','))?;
+            numbers.clear();
+            match (self.content, model.class(scores)) {
+                (Content::Scores, _) => numbers.extend(scores),
+                (Content::Probabilities, _) => {
+                    let all = model.probabilities(scores).unwrap_or_default();
+                    numbers.extend(&all[all.len().saturating_sub(scores.len())..]);
+                }
+                (_, Some(class)) if self.is_csv => write_cell(out, &labels[class], '\n')?,
+                (_, Some(class)) => writeln!(out, "{}", labels[class])?,
+                (_, None) => numbers.extend(scores.iter().map(|&score| model.mean(score))),
+            }
+            for (place, number) in (1..).zip(&numbers) {
+                write!(out, "{number:?}{}", if place == numbers.len() { '\n' } else { gap })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Where a line has several numbers, each heading ends in its class or its target.
+    fn headings(&self) -> Vec<String> {
+        let ModelFile { model, labels, target_name, side_columns, .. } = self.saved;
+        let width = model.predictors().len();
+        let stem = match self.content {
+            Content::Predictions => "prediction",
+            Content::Scores => "score",
+            Content::Probabilities => "probability",
+        };
+        let further = side_columns.iter().filter(|own| own.0 == Side::Target).map(|own| &own.1);
+        let targets = Vec::from_iter(target_name.iter().chain(further).cloned());
+        let endings = match (self.content, labels.is_empty()) {
+            (Content::Probabilities, _) => labels[labels.len().saturating_sub(width)..].to_vec(),
+            (Content::Predictions, false) => return vec![stem.to_owned()],
+            _ if width == 1 => return vec![stem.to_owned()],
+            (_, false) => labels.clone(),
+            _ if targets.len() == width => targets,
+            _ => (1..=width).map(|number| number.to_string()).collect(),
+        };
+        endings.iter().map(|ending| format!("{stem}_{ending}")).collect()
+    }
+}
+
+/// A spreadsheet would run text that starts like a formula, so an apostrophe goes before it. Some
+/// split at semicolons and tabs, so those are quoted too.
+fn write_cell(out: &mut dyn Write, text: &str, end: char) -> io::Result<()> {
+    let is_number = text.replacen(',', ".", 1).parse::<f64>().is_ok_and(f64::is_finite);
+    let is_formula =
+        !is_number && text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    let guard = if is_formula { "'" } else { "" };
+    match text.contains([',', ';', '\t', '"', '\n', '\r']) {
+        true => write!(out, "\"{guard}{}\"{end}", text.replace('"', "\"\"")),
+        false => write!(out, "{guard}{text}{end}"),
+    }
+}

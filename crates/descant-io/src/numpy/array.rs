@@ -1,0 +1,205 @@
+//! One array: a header, and then elements of one type. Nothing is allocated on the header's word.
+
+use std::io::{self, Read};
+
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+
+use crate::input::read_failure;
+use crate::text::number;
+use crate::{Error, Result, memory};
+
+/// NumPy's own limit.
+const MOST_HEADER_BYTES: usize = 10_000;
+/// A plain array's header has two. Parsing takes time exponential in their depth.
+const MOST_BRACKETS: usize = 2;
+/// The longest label, and about what is read at a time.
+const RUN_BYTES: usize = 64 << 10;
+
+/// Appends the numbers in some little-endian bytes.
+type Decoder = fn(&[u8], &mut Vec<f64>);
+
+pub(super) struct Array<R> {
+    pub shape: Vec<u64>,
+    pub is_by_columns: bool,
+    kind: TypeChar,
+    /// In bytes.
+    size: usize,
+    is_big_endian: bool,
+    bytes: R,
+}
+
+impl<R: Read> Array<R> {
+    pub(super) fn open(mut bytes: R) -> Result<Self> {
+        let header = header(&mut bytes)?;
+        let DType::Plain(element) = header.dtype() else { return Err(of_records()) };
+        let size = match (element.type_char(), element.num_bytes()) {
+            (TypeChar::Object, _) => {
+                return Err(Error::content(
+                    "found pickled objects, which are never opened, expected numbers; \
+                     save the array with a numeric dtype, or the table as CSV or Parquet",
+                ));
+            }
+            (
+                TypeChar::Bool | TypeChar::Int | TypeChar::Uint | TypeChar::Float,
+                Some(size @ 1..=8),
+            )
+            | (TypeChar::ByteStr | TypeChar::UnicodeStr, Some(size @ 1..=RUN_BYTES)) => size,
+            _ => return Err(Error::unexpected(element.to_string().as_bytes(), REAL)),
+        };
+        Ok(Self {
+            shape: header.shape().to_vec(),
+            is_by_columns: header.order() == Order::Fortran,
+            kind: element.type_char(),
+            is_big_endian: element.endianness() == Endianness::Big,
+            size,
+            bytes,
+        })
+    }
+
+    pub(super) fn misshapen(&self, expected: &str) -> Error {
+        Error::content(format!("found an array of shape {:?}, expected {expected}", self.shape))
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.shape.iter().fold(1, |product, &length| product.saturating_mul(length))
+    }
+
+    /// Hands on the numbers in the file's order, some at a time.
+    pub(super) fn for_each_run(self, mut take: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
+        let (decode, size, mut run) = (self.decoder()?, self.size, Vec::new());
+        self.for_each_portion(size, |portion| {
+            run.clear();
+            decode(portion, &mut run);
+            take(&run)
+        })
+    }
+
+    /// Hands on each element as text, with its value if it is a number.
+    pub(super) fn for_each_spelling(
+        self,
+        mut take: impl FnMut(&str, Option<f64>) -> Result<()>,
+    ) -> Result<()> {
+        let (size, unit) = match self.kind {
+            TypeChar::ByteStr => (self.size, 1),
+            TypeChar::UnicodeStr => (self.size, 4),
+            _ => {
+                return self.for_each_run(|run| {
+                    run.iter().try_for_each(|&x| take(&x.to_string(), Some(x)))
+                });
+            }
+        };
+        self.for_each_portion(unit, |portion| {
+            portion.chunks(size).try_for_each(|element| {
+                let text = match unit {
+                    1 => String::from_utf8(element.to_vec()).ok(),
+                    _ => element
+                        .as_chunks()
+                        .0
+                        .iter()
+                        .map(|&c| char::from_u32(u32::from_le_bytes(c)))
+                        .collect(),
+                };
+                let text = text.ok_or_else(|| Error::unexpected(element, "Unicode text"))?;
+                let text = text.trim_end_matches('\0').trim();
+                take(text, number(text.as_bytes()))
+            })
+        })
+    }
+
+    /// `convert` gives `None` for a number that does not belong.
+    pub(super) fn into_vec<T>(self, convert: impl Fn(f64) -> Option<T>) -> Result<Vec<T>> {
+        let mut all = Vec::new();
+        self.for_each_run(|run| {
+            run.iter().try_for_each(|&x| {
+                let out_of_range = || Error::content(format!("found {x}, which is out of range"));
+                memory::push(&mut all, convert(x).ok_or_else(out_of_range)?)
+            })
+        })?;
+        Ok(all)
+    }
+
+    fn decoder(&self) -> Result<Decoder> {
+        macro_rules! each {
+            ($convert:expr) => {
+                |bytes, run| run.extend(bytes.as_chunks().0.iter().copied().map($convert))
+            };
+        }
+        Ok(match (self.kind, self.size) {
+            (TypeChar::Bool, 1) => each!(|[byte]: [u8; 1]| f64::from(byte != 0)),
+            (TypeChar::Int, 1) => each!(|x| f64::from(i8::from_le_bytes(x))),
+            (TypeChar::Int, 2) => each!(|x| f64::from(i16::from_le_bytes(x))),
+            (TypeChar::Int, 4) => each!(|x| f64::from(i32::from_le_bytes(x))),
+            (TypeChar::Int, 8) => each!(|x| i64::from_le_bytes(x) as f64),
+            (TypeChar::Uint, 1) => each!(|x| f64::from(u8::from_le_bytes(x))),
+            (TypeChar::Uint, 2) => each!(|x| f64::from(u16::from_le_bytes(x))),
+            (TypeChar::Uint, 4) => each!(|x| f64::from(u32::from_le_bytes(x))),
+            (TypeChar::Uint, 8) => each!(|x| u64::from_le_bytes(x) as f64),
+            (TypeChar::Float, 2) => each!(|x| half::f16::from_le_bytes(x).to_f64()),
+            (TypeChar::Float, 4) => each!(|x| f64::from(f32::from_le_bytes(x))),
+            (TypeChar::Float, 8) => each!(f64::from_le_bytes),
+            _ => return Err(Error::content(format!("found text, expected {REAL}"))),
+        })
+    }
+
+    /// Hands on whole elements, with each `unit` of bytes little-endian.
+    fn for_each_portion(
+        mut self,
+        unit: usize,
+        mut take: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut left, mut portion) = (self.len(), Vec::new());
+        while left > 0 {
+            let count = left.min((RUN_BYTES / self.size) as u64);
+            portion.resize(count as usize * self.size, 0);
+            fill(&mut self.bytes, &mut portion)?;
+            if self.is_big_endian {
+                portion.chunks_mut(unit).for_each(<[u8]>::reverse);
+            }
+            take(&portion)?;
+            left -= count;
+        }
+        // Reading to the end also tests an archive's checksum.
+        match self.bytes.read(&mut [0]).map_err(read_failure)? {
+            0 => Ok(()),
+            _ => Err(Error::content("found more bytes than the array's header promises")),
+        }
+    }
+}
+
+const REAL: &str = "a dtype of booleans, integers or reals of up to 64 bits";
+
+fn header(bytes: &mut impl Read) -> Result<NpyHeader> {
+    let damaged = |cause: &str| Error::content(format!("the array's header is damaged: {cause}"));
+    let (mut magic, mut length) = ([0; 8], [0; 4]);
+    fill(bytes, &mut magic)?;
+    if !magic.starts_with(b"\x93NUMPY") {
+        return Err(Error::unexpected(&magic, "an array in NumPy's format"));
+    }
+    let width = if magic[6] == 1 { 2 } else { 4 };
+    fill(bytes, &mut length[..width])?;
+    let mut text = match u32::from_le_bytes(length) as usize {
+        length @ ..=MOST_HEADER_BYTES => vec![0; length],
+        _ => return Err(damaged("it is too long")),
+    };
+    fill(bytes, &mut text)?;
+    if text.iter().filter(|byte| b"([{".contains(byte)).count() > MOST_BRACKETS {
+        return Err(of_records());
+    }
+    let whole = [&magic, &length[..width], &text].concat();
+    let parsed = crate::unwinding::contained(|| NpyHeader::from_reader(&whole[..]));
+    let first_line = |cause: io::Error| damaged(cause.to_string().lines().next().unwrap_or(""));
+    parsed.ok_or_else(|| damaged("its sizes are absurd"))?.map_err(first_line)
+}
+
+fn of_records() -> Error {
+    Error::content("found an array of records, expected plain numbers; save it as CSV or Parquet")
+}
+
+fn fill(bytes: &mut impl Read, buffer: &mut [u8]) -> Result<()> {
+    bytes.read_exact(buffer).map_err(|cause| match cause.kind() {
+        io::ErrorKind::UnexpectedEof => {
+            Error::content("the array is cut short: it has less than its header promises")
+        }
+        _ => read_failure(cause),
+    })
+}

@@ -1,0 +1,60 @@
+//! NumPy's `.npy` and SciPy's `.npz`. Nothing is ever unpickled.
+
+mod archive;
+mod array;
+
+use std::io::Read;
+
+use descant::SparseMatrix;
+use sprs::CompressedStorage;
+
+use crate::limits::Budget;
+use crate::sparse::SparseRows;
+use crate::{Error, Result, Targets};
+pub(crate) use archive::read_npz;
+use array::Array;
+
+/// A vector is one column. NaN and infinity are passed on.
+pub(crate) fn read_npy(bytes: impl Read) -> Result<SparseMatrix> {
+    let array = Array::open(bytes)?;
+    let (rows, columns) = match array.shape[..] {
+        [rows @ (1..)] => (rows, 1),
+        [rows @ (1..), columns @ (1..)] => (rows, columns),
+        _ => return Err(array.misshapen("rows and columns, at least one of each")),
+    };
+    let budget = Budget::measure();
+    budget.check(rows, columns, 0)?;
+    let (storage, length) = match array.is_by_columns || columns == 1 {
+        true => (CompressedStorage::CSC, rows),
+        false => (CompressedStorage::CSR, columns),
+    };
+    let (mut lines, mut index) = (SparseRows::default(), 0);
+    array.for_each_run(|run| {
+        budget.check(rows, columns, lines.values.len() as u64)?;
+        run.iter().try_for_each(|&value| {
+            if value != 0.0 {
+                lines.push(index as u32, value)?;
+            }
+            index = if index + 1 == length { 0 } else { index + 1 };
+            if index == 0 { lines.end_row() } else { Ok(()) }
+        })
+    })?;
+    lines.into_matrix(storage, (rows as usize, columns as usize))
+}
+
+/// From numbers or text. Some may be missing.
+pub(crate) fn read_targets(bytes: impl Read) -> Result<Targets> {
+    let array = Array::open(bytes)?;
+    let ([rows @ (1..)] | [rows @ (1..), 1]) = array.shape[..] else {
+        return Err(array.misshapen("one column of targets"));
+    };
+    Budget::measure().check(rows, 0, 0)?;
+    let mut targets = Targets::default();
+    targets.count_rows();
+    array.for_each_spelling(|spelling, value| {
+        let row = targets.len() as u64 + 1;
+        let placed = |error: Error| error.at_line(row).counting_rows();
+        targets.push_or_gap(spelling.as_bytes(), value, row).map_err(placed)
+    })?;
+    Ok(targets)
+}

@@ -1,0 +1,20 @@
+//! What stands in for the Parquet reader in a build without it.
+
+use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema, Targets};
+
+pub(crate) fn read(_: Vec<u8>, _: Option<Targets>, _: &ReadOptions) -> Result<Dataset> {
+    Err(absent())
+}
+
+pub(crate) fn stream(
+    _: Vec<u8>,
+    _: (&ModelFile, &Schema),
+    _: &ReadOptions,
+    _: &mut dyn FnMut(Batch) -> bool,
+) -> Result<Mismatch> {
+    Err(absent())
+}
+
+fn absent() -> Error {
+    Error::usage("found Parquet, but descant-io was built without its feature \"parquet\"")
+}

@@ -1,0 +1,209 @@
+//! Parquet's types as cells. Dates and times become the text that a CSV file would have.
+
+use chrono::{DateTime, NaiveDateTime};
+use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
+use parquet::data_type::{ByteArray, DataType};
+use parquet::errors::{ParquetError, Result};
+use parquet::schema::types::ColumnDescriptor;
+
+use crate::table::Cell;
+
+const SECONDS_A_DAY: i64 = 86_400;
+
+#[derive(Clone)]
+pub(super) enum Value {
+    Plain(Cell<'static>),
+    Text(ByteArray),
+}
+
+/// What a column's stored values stand for.
+#[derive(Clone, Copy)]
+pub(super) enum Meaning {
+    Themselves,
+    Unsigned,
+    /// With so many digits after the point.
+    Decimal(i32),
+    Half,
+    Date,
+    /// With so many to a second.
+    Timestamp(i64),
+    Time(i64),
+    Uuid,
+}
+
+impl Value {
+    const NULL: Self = Self::Plain(Cell::Text(b""));
+
+    pub(super) fn cell(&self) -> Cell<'_> {
+        match self {
+            Self::Plain(cell) => *cell,
+            Self::Text(text) => Cell::Text(text.data().trim_ascii()),
+        }
+    }
+
+    fn real(x: f64) -> Self {
+        if x.is_nan() { Self::NULL } else { Self::Plain(Cell::Number(x)) }
+    }
+
+    fn text(text: impl ToString) -> Self {
+        Self::Text(text.to_string().into_bytes().into())
+    }
+}
+
+impl Meaning {
+    /// `None` if no cell can hold them.
+    pub(super) fn of(column: &ColumnDescriptor) -> Option<Self> {
+        use ConvertedType as Old;
+        let ticks = |unit: &TimeUnit| match unit {
+            TimeUnit::MILLIS => 1_000,
+            TimeUnit::MICROS => 1_000_000,
+            TimeUnit::NANOS => 1_000_000_000,
+        };
+        Some(match (column.logical_type_ref(), column.converted_type()) {
+            (Some(LogicalType::Float16), _) => Self::Half,
+            (Some(LogicalType::Uuid), _) => Self::Uuid,
+            (Some(LogicalType::Timestamp(own)), _) => Self::Timestamp(ticks(&own.unit)),
+            (Some(LogicalType::Time(own)), _) => Self::Time(ticks(&own.unit)),
+            (_, Old::TIMESTAMP_MILLIS) => Self::Timestamp(1_000),
+            (_, Old::TIMESTAMP_MICROS) => Self::Timestamp(1_000_000),
+            (_, Old::TIME_MILLIS) => Self::Time(1_000),
+            (_, Old::TIME_MICROS) => Self::Time(1_000_000),
+            (_, Old::DATE) => Self::Date,
+            (_, Old::DECIMAL) => Self::Decimal(column.type_scale()),
+            (_, Old::UINT_8 | Old::UINT_16 | Old::UINT_32 | Old::UINT_64) => Self::Unsigned,
+            _ if column.physical_type() == Type::FIXED_LEN_BYTE_ARRAY => return None,
+            _ => Self::Themselves,
+        })
+    }
+
+    /// Replaces `values` with the next `count`.
+    pub(super) fn decode(
+        self,
+        reader: &mut ColumnReader,
+        count: usize,
+        values: &mut Vec<Value>,
+    ) -> Result<()> {
+        let word = |truth| Value::Plain(Cell::Text(if truth { b"True" } else { b"False" }));
+        match reader {
+            ColumnReader::BoolColumnReader(own) => decode(own, count, values, word),
+            ColumnReader::Int32ColumnReader(own) => decode(own, count, values, |x| match self {
+                Self::Unsigned => self.integer(i64::from(x as u32)),
+                _ => self.integer(x.into()),
+            }),
+            ColumnReader::Int64ColumnReader(own) => decode(own, count, values, |x| self.integer(x)),
+            ColumnReader::Int96ColumnReader(own) => {
+                decode(own, count, values, |x| Self::Timestamp(1_000_000).integer(x.to_micros()))
+            }
+            ColumnReader::FloatColumnReader(own) => {
+                decode(own, count, values, |x| Value::real(x.into()))
+            }
+            ColumnReader::DoubleColumnReader(own) => decode(own, count, values, Value::real),
+            ColumnReader::ByteArrayColumnReader(own) => {
+                decode(own, count, values, |x| self.bytes(x))
+            }
+            ColumnReader::FixedLenByteArrayColumnReader(own) => {
+                decode(own, count, values, |x| self.bytes(x.into()))
+            }
+        }
+    }
+
+    fn integer(self, x: i64) -> Value {
+        let text = match self {
+            Self::Unsigned => return Value::Plain(Cell::Unsigned(x as u64)),
+            Self::Decimal(scale) => return decimal(x.into(), scale),
+            Self::Date => {
+                moment(x.saturating_mul(SECONDS_A_DAY), 1).map(|at| Value::text(at.date()))
+            }
+            Self::Time(ticks) => moment(x, ticks).map(|at| Value::text(at.time())),
+            Self::Timestamp(ticks) => moment(x, ticks).map(Value::text),
+            _ => return Value::Plain(Cell::Signed(x)),
+        };
+        text.unwrap_or_else(|| Value::text(format_args!("time {x}")))
+    }
+
+    fn bytes(self, array: ByteArray) -> Value {
+        match (self, array.data()) {
+            (Self::Half, &[low, high]) => {
+                Value::real(half::f16::from_le_bytes([low, high]).to_f64())
+            }
+            (Self::Decimal(scale), [first, rest @ ..]) => {
+                let first = *first as i8;
+                let exact = rest.iter().try_fold(i128::from(first), |x, &byte| {
+                    Some(x.checked_mul(256)? + i128::from(byte))
+                });
+                let rounded =
+                    || rest.iter().fold(f64::from(first), |x, &byte| x * 256.0 + f64::from(byte));
+                exact.map_or_else(
+                    || Value::real(rounded() / 10f64.powi(scale)),
+                    |x| decimal(x, scale),
+                )
+            }
+            (Self::Uuid, bytes @ [_, _, _, _, _, _, _, _, _, _, ..]) => {
+                let groups = [&bytes[..4], &bytes[4..6], &bytes[6..8], &bytes[8..10], &bytes[10..]];
+                Value::text(
+                    groups
+                        .map(|group| {
+                            String::from_iter(group.iter().map(|byte| format!("{byte:02x}")))
+                        })
+                        .join("-"),
+                )
+            }
+            _ => Value::Text(array),
+        }
+    }
+}
+
+/// Through its digits, so that it rounds as the same number in a CSV file does.
+fn decimal(digits: i128, scale: i32) -> Value {
+    match scale {
+        0 => Value::text(digits),
+        _ => Value::real(format!("{digits}e{}", -i64::from(scale)).parse().unwrap_or(f64::NAN)),
+    }
+}
+
+/// In UTC.
+fn moment(x: i64, ticks: i64) -> Option<NaiveDateTime> {
+    let nanoseconds = x.rem_euclid(ticks) * (1_000_000_000 / ticks);
+    Some(DateTime::from_timestamp(x.div_euclid(ticks), nanoseconds as u32)?.naive_utc())
+}
+
+/// A column that ends too soon is reported when it is decoded.
+pub(super) fn skip(reader: &mut ColumnReader, count: usize) -> Result<()> {
+    match reader {
+        ColumnReader::BoolColumnReader(own) => own.skip_records(count),
+        ColumnReader::Int32ColumnReader(own) => own.skip_records(count),
+        ColumnReader::Int64ColumnReader(own) => own.skip_records(count),
+        ColumnReader::Int96ColumnReader(own) => own.skip_records(count),
+        ColumnReader::FloatColumnReader(own) => own.skip_records(count),
+        ColumnReader::DoubleColumnReader(own) => own.skip_records(count),
+        ColumnReader::ByteArrayColumnReader(own) => own.skip_records(count),
+        ColumnReader::FixedLenByteArrayColumnReader(own) => own.skip_records(count),
+    }
+    .map(drop)
+}
+
+fn decode<T: DataType>(
+    reader: &mut ColumnReaderImpl<T>,
+    count: usize,
+    values: &mut Vec<Value>,
+    convert: impl Fn(T::T) -> Value,
+) -> Result<()> {
+    let (mut levels, mut stored) = (Vec::new(), Vec::new());
+    reader.read_records(count, Some(&mut levels), None, &mut stored)?;
+    let mut stored = stored.into_iter().map(convert);
+    values.clear();
+    // A column that cannot be null has no levels.
+    match levels.is_empty() {
+        true => values.extend(stored),
+        false => values.extend(levels.iter().filter_map(|&level| match level {
+            0 => Some(Value::NULL),
+            1 => stored.next(),
+            _ => None,
+        })),
+    }
+    match values.len() == count {
+        true => Ok(()),
+        false => Err(ParquetError::General("a column has fewer rows than its group claims".into())),
+    }
+}

@@ -1,0 +1,126 @@
+//! How a table's columns become a matrix's. A model keeps this, to read other tables alike.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+
+/// The features of a table, in the order of their columns in the matrix.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Schema {
+    /// If the table had no header, how many columns it had. The names are then numbers from 1.
+    pub unnamed_columns: Option<usize>,
+    /// Each fills one column of the matrix, or one for each of its levels.
+    pub features: Vec<Feature>,
+}
+
+/// A column of a table that the model's scores depend on.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Feature {
+    /// Its name, or failing that its number.
+    pub name: String,
+    /// What its cells hold.
+    pub kind: FeatureKind,
+    /// A category's levels, ascending. That of an empty cell is the empty text.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<String>,
+    /// What replaces a missing value, if means were taken.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mean: Option<f64>,
+}
+
+/// What the cells of a [`Feature`] hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FeatureKind {
+    /// Numbers.
+    Number,
+    /// True and false, which are 1 and 0.
+    Boolean,
+    /// Levels, each with a 0/1 column.
+    Category,
+}
+
+impl Feature {
+    pub(crate) fn number(name: String) -> Self {
+        Self { name, kind: FeatureKind::Number, levels: Vec::new(), mean: None }
+    }
+
+    /// How many columns of the matrix it fills.
+    pub fn width(&self) -> usize {
+        self.levels.len().max(1)
+    }
+}
+
+impl Schema {
+    /// For columns of numbers, which may have names.
+    pub(crate) fn of_numbers(columns: usize, names: Option<&[String]>) -> Self {
+        let name = |i: usize| names.map_or_else(|| (i + 1).to_string(), |names| names[i].clone());
+        Self {
+            unnamed_columns: names.is_none().then_some(columns),
+            features: (0..columns).map(name).map(Feature::number).collect(),
+        }
+    }
+
+    /// For each column of the matrix, the place of its feature.
+    pub fn feature_of_column(&self) -> Vec<usize> {
+        let each = self.features.iter().enumerate();
+        each.flat_map(|(place, feature)| std::iter::repeat_n(place, feature.width())).collect()
+    }
+
+    /// Each feature with its first column in the matrix.
+    pub(crate) fn placed(&self) -> impl Iterator<Item = (usize, &Feature)> {
+        self.features.iter().scan(0, |next, feature| {
+            Some((std::mem::replace(next, *next + feature.width()), feature))
+        })
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.features.iter().map(Feature::width).sum()
+    }
+
+    pub(crate) fn has_means(&self) -> bool {
+        self.features.iter().any(|feature| feature.mean.is_some())
+    }
+
+    pub(crate) fn has_levels(&self) -> bool {
+        self.features.iter().any(|feature| feature.kind == FeatureKind::Category)
+    }
+
+    pub(crate) fn column_names(&self) -> Option<Vec<String>> {
+        let names = |Feature { name, levels, .. }: &Feature| match levels.is_empty() {
+            true => vec![name.clone()],
+            false => levels.iter().map(|level| format!("{name}={level}")).collect(),
+        };
+        (self.unnamed_columns.is_none() || self.has_levels())
+            .then(|| self.features.iter().flat_map(names).collect())
+    }
+
+    /// Whether a model's columns and its target say all of this already.
+    pub(crate) fn is_implied(&self) -> bool {
+        let has_others = self.unnamed_columns.is_some_and(|all| all > self.features.len() + 1);
+        !has_others && !self.has_means() && !self.has_levels()
+    }
+
+    /// What keeps it from describing so many columns.
+    pub(crate) fn fault(&self, columns: usize) -> Option<String> {
+        let is_sound = |Feature { kind, levels, mean, .. }: &Feature| match kind {
+            FeatureKind::Category => {
+                let distinct = HashSet::<&String>::from_iter(levels).len();
+                mean.is_none() && distinct == levels.len().max(1)
+            }
+            _ => levels.is_empty() && mean.is_none_or(f64::is_finite),
+        };
+        match self.features.iter().find(|feature| !is_sound(feature)) {
+            Some(Feature { name, .. }) => {
+                Some(format!("the levels or the mean of {name:?} do not suit its kind"))
+            }
+            None if self.width() == columns => None,
+            None => Some(format!("the features fill {} columns, expected {columns}", self.width())),
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! Some consecutive rows, read with no knowledge of the others.
+
+use super::cell::Cell;
+use super::columns::{Columns, Role};
+use super::words::{Word, Words};
+use crate::decimal::Decimals;
+use crate::side::FoldNames;
+use crate::sparse::SparseRows;
+use crate::targets::NO_GAP;
+use crate::text::may_mark_missing;
+use crate::{Error, ReadOptions, Result, Side, Targets, memory};
+
+/// What every block needs to know.
+pub(crate) struct Plan<'a> {
+    pub columns: Columns,
+    pub(super) options: &'a ReadOptions,
+    /// For each column, whether its numbers too keep their spelling, as levels need.
+    pub(super) keeps_text: Vec<bool>,
+}
+
+#[derive(Default)]
+pub(crate) struct Block {
+    /// The indices are the features' places.
+    pub(super) rows: SparseRows,
+    pub(super) words: Words,
+    pub(super) targets: Targets,
+    /// Row by row. A fold's name is a word, and a further target that is missing is NaN.
+    pub(super) sides: Vec<f64>,
+    pub(super) decimals: Decimals,
+    /// Those of its first row and its last.
+    pub(super) lines: Option<(u64, u64)>,
+    pub is_encoding_guessed: bool,
+    /// The features of one row. Looking for zeros only afterwards lets its cells' parsing overlap.
+    row: Vec<f64>,
+}
+
+impl<'a> Plan<'a> {
+    pub(crate) fn new(columns: Columns, options: &'a ReadOptions) -> Self {
+        let keeps_text = columns.is_categorical.iter().map(|&kind| kind == Some(true)).collect();
+        Self { columns, options, keeps_text }
+    }
+
+    /// Shows it one of the first rows.
+    pub(crate) fn preview<'c>(&mut self, cells: impl Iterator<Item = Cell<'c>>) {
+        for (keeps_text, cell) in self.keeps_text.iter_mut().zip(cells) {
+            *keeps_text = *keeps_text || cell.is_word();
+        }
+    }
+}
+
+impl Block {
+    pub(crate) fn restart(&mut self, plan: &Plan) {
+        self.rows.clear();
+        self.words.clear();
+        self.targets.clear();
+        self.sides.clear();
+        self.row.resize(plan.columns.feature_count(), 0.0);
+        self.decimals = Decimals::new(plan.options.decimal, None);
+        (self.lines, self.is_encoding_guessed) = (None, false);
+    }
+
+    #[inline(never)]
+    pub(crate) fn push_row<'c>(
+        &mut self,
+        plan: &Plan,
+        line: u64,
+        cells: impl Iterator<Item = Cell<'c>>,
+    ) -> Result<()> {
+        self.lines.get_or_insert((line, line)).1 = line;
+        memory::reserve(&mut self.sides, plan.columns.sides.len())?;
+        self.sides.resize(self.sides.len() + plan.columns.sides.len(), 0.0);
+        let roles = plan.columns.roles.iter().zip(&plan.keeps_text);
+        for (position, (cell, (&role, &keeps_text))) in cells.zip(roles).enumerate() {
+            let placed =
+                |error: Error| error.in_column(&plan.columns.label(position)).at_line(line);
+            // Apart from the other roles, which are few, so that the loop stays small.
+            if let Role::Feature(place) = role {
+                self.row[place as usize] =
+                    self.feature(keeps_text, position, cell, line).map_err(placed)?;
+            } else {
+                self.push_other(plan, role, cell, line).map_err(placed)?;
+            }
+        }
+        if self.targets.ends_with_gap() {
+            // The row will be left out, and an empty one goes without moving all that follow.
+            self.row.iter().for_each(|&value| self.words.uncount(value));
+        } else {
+            self.rows.push_nonzeros(&self.row)?;
+        }
+        self.rows.end_row()
+    }
+
+    #[inline(always)]
+    fn feature(&mut self, keeps_text: bool, position: usize, cell: Cell, line: u64) -> Result<f64> {
+        if !keeps_text && let Some(value) = cell.finite(&mut self.decimals, line)? {
+            return Ok(value);
+        }
+        self.words.intern(Word { position, text: &cell.text(), first_line: line, count: 1 })
+    }
+
+    #[inline(never)]
+    fn push_other(&mut self, plan: &Plan, role: Role, cell: Cell, line: u64) -> Result<()> {
+        match role {
+            Role::Target => {
+                let value = cell.number(&mut self.decimals, line)?;
+                self.targets.push_or_gap(&cell.text(), value, line)
+            }
+            Role::Side(k) => {
+                let at = self.sides.len() - plan.columns.sides.len() + k;
+                self.side(plan, k, cell, line).map(|value| self.sides[at] = value)
+            }
+            Role::Blank => Columns::check_blank(&cell.text()),
+            Role::Feature(_) | Role::Ignored => Ok(()),
+        }
+    }
+
+    fn side(&mut self, plan: &Plan, k: usize, cell: Cell, line: u64) -> Result<f64> {
+        let ((side, position), text) = (plan.columns.sides[k], cell.text());
+        match side {
+            Side::Folds => FoldNames::check(&text).and_then(|()| {
+                self.words.intern(Word { position, text: &text, first_line: line, count: 1 })
+            }),
+            Side::Target if may_mark_missing(&text) => match plan.options.missing {
+                Some(_) => Ok(f64::NAN),
+                None => Err(Error::unexpected(&text, NO_GAP)),
+            },
+            _ => side.checked(cell.number(&mut self.decimals, line)?, &text),
+        }
+    }
+}

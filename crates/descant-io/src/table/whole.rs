@@ -1,0 +1,198 @@
+//! Joins a table's blocks, and turns its words into columns.
+
+use std::collections::HashMap;
+
+use sprs::CompressedStorage;
+
+use super::block::{Block, Plan};
+use super::kinds::{Evidence, Meaning};
+use super::words::code_of;
+use crate::imputation::{fill_with_means, leave_out};
+use crate::limits::Budget;
+use crate::sparse::remove_places;
+use crate::{Dataset, Error, Feature, Format, Result, Schema, Side, SideColumn, Targets, memory};
+
+pub(crate) struct Whole<'a> {
+    plan: &'a Plan<'a>,
+    all: Block,
+    features: u64,
+    budget: Budget,
+}
+
+impl<'a> Whole<'a> {
+    pub(crate) fn new(plan: &'a Plan) -> Self {
+        let mut all = Block::default();
+        all.restart(plan);
+        Self { plan, all, features: plan.columns.feature_count() as u64, budget: Budget::measure() }
+    }
+
+    pub(crate) fn is_encoding_guessed(&self) -> bool {
+        self.all.is_encoding_guessed
+    }
+
+    pub(crate) fn append(&mut self, block: &Block) -> Result<()> {
+        let (all, Some((first_line, last_line))) = (&mut self.all, block.lines) else {
+            self.all.is_encoding_guessed |= block.is_encoding_guessed;
+            return Ok(());
+        };
+        let (first_value, first_side) = (all.rows.values.len(), all.sides.len());
+        let rows = all.rows.ends.len() + block.rows.ends.len();
+        // A word's entry and its text cost about as much as a column.
+        let words = all.words.len() + block.words.len();
+        self.budget
+            .check(
+                rows as u64,
+                self.features + words as u64,
+                (first_value + block.rows.values.len()) as u64,
+            )
+            .map_err(|error| error.at_line(last_line))?;
+        all.lines.get_or_insert((first_line, last_line));
+        all.is_encoding_guessed |= block.is_encoding_guessed;
+        all.decimals.append(&block.decimals)?;
+        all.targets.append(&block.targets, 0)?;
+        all.rows.append(&block.rows)?;
+        memory::extend(&mut all.sides, &block.sides)?;
+
+        if block.words.len() > 0 {
+            let own = block.words.iter().map(|word| all.words.intern(word));
+            let own = &own.collect::<Result<Vec<_>>>()?[..];
+            let recode = |value: &mut f64| {
+                if let Some(code) = code_of(*value) {
+                    *value = own[code];
+                }
+            };
+            all.rows.values[first_value..].iter_mut().for_each(recode);
+            all.sides[first_side..].iter_mut().for_each(recode);
+        }
+        Ok(())
+    }
+
+    /// `listed` has targets from another file.
+    pub(crate) fn finish(mut self, listed: Option<Targets>, format: Format) -> Result<Dataset> {
+        let Plan { columns, options, .. } = self.plan;
+        if self.all.lines.is_none() {
+            return Err(Error::content(
+                "found a header and no rows below it, expected rows of data",
+            ));
+        }
+        self.all.decimals.check_settled()?;
+        let target_name = columns.target_name();
+        let mut targets =
+            target_name.as_ref().map(|_| std::mem::take(&mut self.all.targets)).or(listed);
+        targets.iter().try_for_each(|targets| targets.check_rows(self.all.rows.ends.len()))?;
+        if let (None, Some(targets)) = (options.missing, &targets) {
+            let named =
+                |error: Error| target_name.iter().fold(error, |error, name| error.in_column(name));
+            targets.check_complete().map_err(named)?;
+        }
+
+        let rows_left_out = self.rows_without_target(targets.as_ref());
+        for &row in &rows_left_out {
+            let Block { rows, words, .. } = &mut self.all;
+            rows.values[rows.start(row)..rows.ends[row]]
+                .iter()
+                .for_each(|&value| words.uncount(value));
+        }
+        leave_out(&rows_left_out, &mut self.all.rows, targets.as_mut())?;
+        let side_columns = self.side_columns(&rows_left_out);
+        let mut schema = self.encode()?;
+        let mut rows = self.all.rows;
+        let imputed = match options.missing {
+            Some(_) => fill_with_means(&mut rows, &mut schema, options.threads),
+            None => Vec::new(),
+        };
+        let shape = (rows.ends.len(), schema.width());
+        Ok(Dataset {
+            column_names: schema.column_names(),
+            schema: Some(schema),
+            decimal: self.all.decimals.mark().map(char::from),
+            columns_left_out: columns.left_out(),
+            targets,
+            target_name,
+            side_columns,
+            imputed,
+            rows_left_out,
+            ..Dataset::new(rows.into_matrix(CompressedStorage::CSR, shape)?, format)
+        })
+    }
+
+    fn side_values(&self, k: usize) -> impl Iterator<Item = f64> {
+        self.all.sides.iter().copied().skip(k).step_by(self.plan.columns.sides.len())
+    }
+
+    fn rows_without_target(&self, targets: Option<&Targets>) -> Vec<usize> {
+        let mut rows = targets.map_or_else(Vec::new, Targets::gaps);
+        for (k, _) in
+            self.plan.columns.sides.iter().enumerate().filter(|own| own.1.0 == Side::Target)
+        {
+            rows.extend(
+                self.side_values(k).enumerate().filter(|own| own.1.is_nan()).map(|own| own.0),
+            );
+        }
+        rows.sort_unstable();
+        rows.dedup();
+        rows
+    }
+
+    fn side_columns(&self, rows_left_out: &[usize]) -> Vec<SideColumn> {
+        let column = |(k, &(side, position)): (usize, &(Side, usize))| {
+            let (mut values, mut numbers) = (Vec::from_iter(self.side_values(k)), HashMap::new());
+            remove_places(&mut values, rows_left_out);
+            for value in &mut values {
+                let next = numbers.len() as f64;
+                *value =
+                    code_of(*value).map_or(*value, |code| *numbers.entry(code).or_insert(next));
+            }
+            SideColumn { side, name: self.plan.columns.label(position), values }
+        };
+        self.plan.columns.sides.iter().enumerate().map(column).collect()
+    }
+
+    /// Gives every entry its column in the matrix, and every word its value.
+    fn encode(&mut self) -> Result<Schema> {
+        let Plan { columns, options, .. } = self.plan;
+        let features = columns.features().map(|position| Feature::number(columns.label(position)));
+        let unnamed_columns = columns.names.is_none().then_some(columns.len());
+        let mut schema = Schema { unnamed_columns, features: features.collect() };
+        if self.all.words.len() == 0 {
+            return Ok(schema);
+        }
+        let meanings = self.meanings(&mut schema)?;
+        self.budget.check(0, schema.width() as u64, 0)?;
+        let starts = Vec::from_iter(schema.placed().map(|(start, _)| start as u32));
+        let (starts, meanings) = (&starts[..], &meanings[..]);
+        self.all.rows.rewrite(options.threads, move |place, value| {
+            let (offset, value) = code_of(value).map_or((0, value), |code| meanings[code]);
+            (starts[place as usize] + offset, value)
+        });
+        Ok(schema)
+    }
+
+    /// That of each word, by its code. Of several faults, the one on the first line is reported.
+    fn meanings(&self, schema: &mut Schema) -> Result<Vec<Meaning>> {
+        let (Plan { columns, options, .. }, Block { rows, words, lines, .. }) =
+            (self.plan, &self.all);
+        let mut used = Vec::from_iter(words.iter().enumerate().filter(|(_, word)| word.count > 0));
+        used.sort_by_key(|(_, word)| word.position);
+
+        let (mut meanings, mut faults) = (vec![(0, 0.0); words.len()], Vec::new());
+        for own in used.chunk_by(|a, b| a.1.position == b.1.position) {
+            let position = own[0].1.position;
+            let Some(place) = columns.place_of(position) else { continue };
+            let evidence = Evidence {
+                words: own.iter().map(|&(_, word)| word).collect(),
+                rows: rows.ends.len(),
+                first_line: lines.map_or(0, |lines| lines.0),
+                is_categorical: columns.is_categorical[position],
+                options,
+            };
+            match evidence.judge(&mut schema.features[place]) {
+                Ok(found) => {
+                    own.iter().zip(found).for_each(|(own, meaning)| meanings[own.0] = meaning)
+                }
+                Err(fault) => faults.push(fault.in_column(&columns.label(position))),
+            }
+        }
+        faults.into_iter().min_by_key(Error::line).map_or(Ok(meanings), Err)
+    }
+}

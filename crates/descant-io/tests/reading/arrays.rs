@@ -1,0 +1,71 @@
+//! Files that NumPy and SciPy wrote.
+
+use descant_io::{Missing, ReadOptions, read, read_targets, read_with_targets};
+
+use crate::compressed::compressed_forms;
+use crate::{assert_refused, dense, fixture, fixtures, load, numbers};
+
+#[test]
+fn every_type_order_and_sparse_format_gives_the_matrix() {
+    let expected = [[1, 0, 2, 0], [0, 0, 0, 3], [4, 5, 0, 0], [0; 4], [0, 6, 0, 7], [8; 4]];
+    let expected = expected.map(|row| row.map(f64::from));
+    for path in fixtures("matrix-") {
+        assert_eq!(dense(&read(&path, &ReadOptions::default()).unwrap()), expected, "{path:?}");
+    }
+    for bytes in compressed_forms(&fixture("matrix-f4")) {
+        assert_eq!(dense(&load(bytes).unwrap()), expected);
+    }
+}
+
+#[test]
+fn targets_may_be_words_or_booleans() {
+    let [words, booleans] = ["words", "booleans"]
+        .map(|kind| read_targets(&fixtures(&format!("targets-{kind}"))[0]).unwrap());
+    assert!(words.classes().names == ["föhre", "oak"] && words.classes().of_row == [1, 0, 1]);
+    assert_eq!(booleans.numbers().unwrap(), [1.0, 0.0]);
+    assert_refused(read_targets(&fixtures("targets-gaps")[0]), &["row 4", "--missing"]);
+    assert_refused(read_targets(&fixtures("matrix-i1")[0]), &["[6, 4]", "one column"]);
+}
+
+#[test]
+fn nan_is_a_missing_value() {
+    assert_refused(load(fixture("gaps")), &["row 1", "column 2", "--missing mean"]);
+    let mut options = ReadOptions::default();
+    options.missing = Some(Missing::Mean);
+    let data =
+        read_with_targets(&fixtures("gaps")[0], &fixtures("targets-gaps")[0], &options).unwrap();
+    assert_eq!(dense(&data), [[1.0, 6.0], [2.0, 4.0], [1.5, 8.0]]);
+    assert_eq!(numbers(&data), [1.0, 2.0, 3.0]);
+}
+
+#[test]
+fn what_is_no_matrix_of_reals_gets_its_reason() {
+    assert_refused(load(fixture("pickled")), &["pickled", "never opened"]);
+    assert_refused(load(fixture("complex")), &["<c16", "reals"]);
+    assert_refused(load(fixture("two")), &["\"X\", \"y\"", "save_npz"]);
+}
+
+#[test]
+fn a_header_is_not_believed() {
+    let with_shape = |shape: &str| {
+        let text = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': {shape}}}\n");
+        load(
+            [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes(), &[0; 16]]
+                .concat(),
+        )
+    };
+    assert_eq!(with_shape("(2, 1)").unwrap().matrix.shape(), (2, 1));
+    assert_refused(with_shape("(1, 1)"), &["more bytes"]);
+    assert_refused(with_shape("(100000, 100000)"), &["cut short"]);
+    assert_refused(with_shape("(1000000000000, 1)"), &["limit"]);
+    assert_refused(with_shape("(4000000000, 0)"), &["at least one"]);
+    assert!(with_shape("(9999999999, 9999999999, 9999999999)").is_err());
+    assert!(with_shape(&"(".repeat(5000)).is_err());
+}
+
+#[test]
+fn a_file_cut_at_any_byte_is_an_error() {
+    for bytes in ["matrix-i1", "matrix-csr"].map(fixture) {
+        assert!((6..bytes.len()).all(|length| load(&bytes[..length]).is_err()));
+    }
+}
