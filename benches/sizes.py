@@ -1,4 +1,4 @@
-"""Measure reading against scikit-learn's reader, peak memory, and growth with the problem's size.
+"""Measure reading against scikit-learn and pandas, peak memory, and growth with the problem's size.
 
 The memory budget is 24 bytes a nonzero, 100 bytes a row and column, and 50 MB. Linux only.
 """
@@ -8,22 +8,38 @@ import json
 import os
 import statistics
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 from sklearn.datasets import load_svmlight_file
 
+import build_tables
 import cases
 import program
 from cases import BUILT
 
+# With no file, it shows what the interpreter and its imports take.
+PANDAS = """
+import json, sys, time, pandas, pyarrow.parquet
+began = time.perf_counter()
+for path in sys.argv[1:]:
+    (pandas.read_csv if path.endswith("csv") else pandas.read_parquet)(path)
+print(json.dumps({"read_seconds": time.perf_counter() - began}))
+"""
+
+
+def with_peak(command: list[str]) -> tuple[program.Report, int]:
+    """A command's report, and the most bytes that it held."""
+    # GNU time is a small parent, whose own pages do not count towards the child's peak.
+    timed = ["/usr/bin/time", "-f", "%M", *command]
+    done = subprocess.run(timed, capture_output=True, text=True, check=True)
+    return json.loads(done.stdout), 1024 * int(done.stderr.split()[-1])
+
 
 def measure(name: str, path: Path, *flags: object) -> None:
     shape = program.run("inspect", path)
-    # GNU time is a small parent, whose own pages do not count towards the child's peak.
-    command = ["/usr/bin/time", "-f", "%M", *program.command("solve", path, *flags)]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    report, peak = json.loads(done.stdout), 1024 * int(done.stderr.split()[-1])
+    report, peak = with_peak(program.command("solve", path, *flags))
     budget = 24 * shape["nonzeros"] + 100 * (shape["rows"] + shape["columns"]) + 50e6
     seconds = report["solve_seconds"]
     figures = (peak / 1e6, peak / budget, seconds, seconds / report["epochs"])
@@ -44,6 +60,21 @@ def reading(path: Path, repeats: int) -> None:
     cases.print_row(path.name, os.path.getsize(path) // 10**6, *medians)
 
 
+def reading_table(name: str, suffix: str, repeats: int) -> None:
+    """descant also encodes and fills in. pandas's peak leaves out the interpreter's own."""
+    path = build_tables.ensure_raw(BUILT / "tables", name, suffix)
+    python, turns = [sys.executable, "-c", PANDAS], []
+    table, example = build_tables.TABLES[name], program.PROGRAM.parent / "examples" / "read"
+    read = [str(example), str(path), table.target, *table.numbered_categories.split()]
+    _, idle = with_peak(python)
+    for _ in range(repeats):
+        (theirs, their_peak), (ours, our_peak) = with_peak([*python, str(path)]), with_peak(read)
+        seconds = theirs["read_seconds"], ours["read_seconds"]
+        turns.append((*seconds, seconds[0] / seconds[1], (their_peak - idle) / 1e6, our_peak / 1e6))
+    medians = map(statistics.median, zip(*turns, strict=True))
+    cases.print_row(path.name, *map(format, medians, (".2f", ".2f", ".2f", ".0f", ".0f")))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="scattered|lasso-imdb$|logistic-imdb|svm-imdb")
@@ -52,8 +83,12 @@ def main() -> None:
         "--columns", type=int, nargs="*", default=[10**6, 10**7], help="to generate"
     )
     options = parser.parse_args()
-    program.build()
+    program.build("--bins", "--example", "read")
     chosen = cases.matching(options.only)
+    cases.print_head("file", "pandas's seconds", "descant's", "ratio", "pandas's MB", "descant's")
+    for suffix in (".csv", ".parquet"):
+        reading_table("flights", suffix, options.repeats)
+    print()
     cases.print_head("file", "MB", "scikit-learn's seconds", "descant's", "ratio")
     for path in sorted({case.path for case in chosen}):
         reading(path, options.repeats)
