@@ -33,7 +33,9 @@ def write_tables() -> None:
     frame = pd.DataFrame(TABLE)
     for codec in ["snappy", "gzip", "brotli", "lz4", "zstd", None]:
         frame.to_parquet(FOLDER / f"table-pandas-{codec}.parquet".lower(), compression=codec)
-    typed = frame.astype({"size": "float32", "count": "Int8", "colour": "category", "on": "boolean"})
+    typed = frame.astype(
+        {"size": "float32", "count": "Int8", "colour": "category", "on": "boolean"}
+    )
     typed.set_axis(list("vwxyz")).to_parquet(FOLDER / "table-typed.parquet", row_group_size=2)
     polars = pl.DataFrame(TABLE).with_columns(pl.col("colour").cast(pl.Categorical))
     polars.write_parquet(FOLDER / "table-polars.parquet", row_group_size=2)
@@ -63,7 +65,9 @@ def write_tables() -> None:
     pq.write_table(pa.table(types), FOLDER / "types.parquet")
     rows = range(50_000)
     long = {"x": [row % 5 or None for row in rows], "c": ["abc"[row % 3] for row in rows]}
-    pq.write_table(pa.table(long), FOLDER / "long.parquet", row_group_size=40_000, compression="zstd")
+    pq.write_table(
+        pa.table(long), FOLDER / "long.parquet", row_group_size=40_000, compression="zstd"
+    )
     frame = pd.DataFrame({"floor": pd.Categorical([10, 2, 10])})
     frame.to_parquet(FOLDER / "numbered.parquet")
 
@@ -79,7 +83,7 @@ def write_matrices() -> None:
     rows, columns = (np.tile(own[::-1], 2) for own in MATRIX.nonzero())
     halves = sp.coo_matrix((MATRIX[rows, columns] / 2, (rows, columns)))
     sp.save_npz(FOLDER / "matrix-repeats.npz", halves, compressed=False)
-    np.save(FOLDER / "gaps.npy", [[1, np.nan], [2, 4], [np.nan, 8], [9, 9]])
+    np.save(FOLDER / "gaps.npy", np.array([[1, np.nan], [2, 4], [np.nan, 8], [9, 9]]))
     np.save(FOLDER / "targets-gaps.npy", [1, 2, 3, np.nan])
     np.save(FOLDER / "targets-words.npy", ["oak", "föhre", "oak"])
     np.save(FOLDER / "targets-booleans.npy", [[True], [False]])
