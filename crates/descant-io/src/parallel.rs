@@ -1,7 +1,7 @@
 //! Work on several threads whose results keep the file's order.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
 use std::thread;
 
 use crate::Result;
@@ -78,10 +78,16 @@ pub(crate) fn workers(threads: usize) -> usize {
 
 fn run(workers: usize, work: &(dyn Fn() + Sync)) {
     thread::scope(|scope| {
-        for _ in 1..workers {
+        let (starting, started) = mpsc::channel::<()>();
+        for starting in std::iter::repeat_n(starting, workers.saturating_sub(1)) {
             // If the system has no thread to give, the others do the work.
-            let _ = thread::Builder::new().spawn_scoped(scope, work);
+            let _ = thread::Builder::new().spawn_scoped(scope, move || {
+                drop(starting);
+                work();
+            });
         }
+        // A new thread may queue behind this one for milliseconds, but one that wakes gets a free core.
+        let _ = started.recv();
         work();
     });
 }
