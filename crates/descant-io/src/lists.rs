@@ -38,7 +38,7 @@ fn text_targets(text: &mut Chunks) -> Result<Targets> {
         if value.is_none() && is_row() {
             return Err(Error::unexpected(label, "one target a line, with a decimal point"));
         }
-        targets.push_or_gap(label, value, line)
+        targets.push_or_gap(label, value, line).map(drop)
     })?;
     Ok(targets)
 }

@@ -26,7 +26,7 @@ pub struct Targets {
 }
 
 /// A label that is no number.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Word {
     Plain,
     Boolean,
@@ -152,31 +152,32 @@ impl Targets {
             None if marks_missing(spelling) => {
                 Err(Error::unexpected(spelling, "a target; it may not be missing"))
             }
-            _ => self.push_or_gap(spelling, value, line),
+            _ => self.push_or_gap(spelling, value, line).map(drop),
         }
     }
 
-    /// The same where it may be missing.
+    /// The same where it may be missing. Returns whether it is so, whatever the other labels are.
     pub(crate) fn push_or_gap(
         &mut self,
         spelling: &[u8],
         value: Option<f64>,
         line: u64,
-    ) -> Result<()> {
-        match value {
-            Some(value) if value.is_finite() => {}
+    ) -> Result<bool> {
+        let is_gap = match value {
+            Some(value) if value.is_finite() => false,
             Some(value) if value.is_infinite() => return Err(Error::unexpected(spelling, FINITE)),
             _ if spelling.contains(&b'\n') => {
                 return Err(Error::unexpected(spelling, "a target on one line"));
             }
             _ => {
-                let word = utf8(spelling)?;
-                self.first[Word::of(spelling) as usize].get_or_insert_with(|| (line, word.into()));
+                let (word, kind) = (utf8(spelling)?, Word::of(spelling));
+                self.first[kind as usize].get_or_insert_with(|| (line, word.into()));
+                kind == Word::Missing
             }
-        }
+        };
         memory::push(&mut self.values, value.unwrap_or(f64::NAN))?;
         memory::extend(&mut self.spellings, spelling)?;
-        memory::push(&mut self.spellings, b'\n')
+        memory::push(&mut self.spellings, b'\n').map(|()| is_gap)
     }
 
     /// Adds the labels of a chunk that follows `earlier_lines` lines.
@@ -231,21 +232,13 @@ impl Targets {
         self.earliest(self.gap_kinds()).map_or(Ok(()), |gap| Err(self.unexpected(gap, NO_GAP)))
     }
 
-    /// Whether the last label is missing whatever the others are.
-    #[inline]
-    pub(crate) fn ends_with_gap(&self) -> bool {
-        let last = || self.spellings.rsplit(|&byte| byte == b'\n').nth(1);
-        self.values.last().is_some_and(|value| value.is_nan())
-            && last().is_some_and(|word| matches!(Word::of(word), Word::Missing))
-    }
-
     /// The rows whose target is missing.
     pub(crate) fn gaps(&self) -> Vec<usize> {
         let kinds = self.gap_kinds();
         if self.earliest(kinds).is_none() {
             return Vec::new();
         }
-        let is_gap = |word: &[u8]| kinds.iter().any(|&kind| kind as u8 == Word::of(word) as u8);
+        let is_gap = |word: &[u8]| kinds.contains(&Word::of(word));
         let words = Vec::from_iter((0..self.len()).filter(|&row| self.values[row].is_nan()));
         let each = words.iter().zip(line_spans(&self.spellings, &words));
         each.filter(|(_, line)| is_gap(&self.spellings[line.start..line.end - 1]))

@@ -54,7 +54,7 @@ pub(crate) fn read_targets(bytes: impl Read) -> Result<Targets> {
     array.for_each_spelling(|spelling, value| {
         let row = targets.len() as u64 + 1;
         let placed = |error: Error| error.at_line(row).counting_rows();
-        targets.push_or_gap(spelling.as_bytes(), value, row).map_err(placed)
+        targets.push_or_gap(spelling.as_bytes(), value, row).map(drop).map_err(placed)
     })?;
     Ok(targets)
 }

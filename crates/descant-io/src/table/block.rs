@@ -69,6 +69,7 @@ impl Block {
         self.lines.get_or_insert((line, line)).1 = line;
         memory::reserve(&mut self.sides, plan.columns.sides.len())?;
         self.sides.resize(self.sides.len() + plan.columns.sides.len(), 0.0);
+        let mut lacks_target = false;
         let roles = plan.columns.roles.iter().zip(&plan.keeps_text);
         for (position, (cell, (&role, &keeps_text))) in cells.zip(roles).enumerate() {
             let placed =
@@ -78,10 +79,10 @@ impl Block {
                 self.row[place as usize] =
                     self.feature(keeps_text, position, cell, line).map_err(placed)?;
             } else {
-                self.push_other(plan, role, cell, line).map_err(placed)?;
+                lacks_target |= self.push_other(plan, role, cell, line).map_err(placed)?;
             }
         }
-        if self.targets.ends_with_gap() {
+        if lacks_target {
             // The row will be left out, and an empty one goes without moving all that follow.
             self.row.iter().for_each(|&value| self.words.uncount(value));
         } else {
@@ -98,20 +99,22 @@ impl Block {
         self.words.intern(Word { position, text: &cell.text(), first_line: line, count: 1 })
     }
 
+    /// Returns whether the cell is a target that is surely missing.
     #[inline(never)]
-    fn push_other(&mut self, plan: &Plan, role: Role, cell: Cell, line: u64) -> Result<()> {
+    fn push_other(&mut self, plan: &Plan, role: Role, cell: Cell, line: u64) -> Result<bool> {
         match role {
             Role::Target => {
                 let value = cell.number(&mut self.decimals, line)?;
-                self.targets.push_or_gap(&cell.text(), value, line)
+                return self.targets.push_or_gap(&cell.text(), value, line);
             }
             Role::Side(k) => {
                 let at = self.sides.len() - plan.columns.sides.len() + k;
-                self.side(plan, k, cell, line).map(|value| self.sides[at] = value)
+                self.sides[at] = self.side(plan, k, cell, line)?;
             }
-            Role::Blank => Columns::check_blank(&cell.text()),
-            Role::Feature(_) | Role::Ignored => Ok(()),
+            Role::Blank => Columns::check_blank(&cell.text())?,
+            Role::Feature(_) | Role::Ignored => {}
         }
+        Ok(false)
     }
 
     fn side(&mut self, plan: &Plan, k: usize, cell: Cell, line: u64) -> Result<f64> {
