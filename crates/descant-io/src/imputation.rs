@@ -100,12 +100,11 @@ pub(crate) fn fill_with_means(
     let (gaps, mut counts) =
         (Vec::from_iter(parts.iter().flat_map(|own| own.1.iter().copied())), vec![height; width]);
     gaps.iter().for_each(|&(_, column)| counts[column] -= 1);
-    let mut column = 0;
-    for feature in &mut schema.features {
+    for (column, feature) in schema.first_columns().into_iter().zip(&mut schema.features) {
+        let column = column as usize;
         let sum = || parts.iter().map(|own| own.0[column]).sum::<f64>();
         feature.mean = (feature.kind != FeatureKind::Category)
             .then(|| sum() / (counts[column].max(1) as f64 * scale));
-        column += feature.width();
     }
     let (means, mut has_zeros) = (column_means(schema), false);
     for &(row, column) in &gaps {

@@ -72,11 +72,13 @@ impl Schema {
         each.flat_map(|(place, feature)| std::iter::repeat_n(place, feature.width())).collect()
     }
 
-    /// Each feature with its first column in the matrix.
-    pub(crate) fn placed(&self) -> impl Iterator<Item = (usize, &Feature)> {
-        self.features.iter().scan(0, |next, feature| {
-            Some((std::mem::replace(next, *next + feature.width()), feature))
-        })
+    /// Each feature's first column in the matrix.
+    pub(crate) fn first_columns(&self) -> Vec<u32> {
+        let starts = self
+            .features
+            .iter()
+            .scan(0, |next, feature| Some(std::mem::replace(next, *next + feature.width()) as u32));
+        starts.collect()
     }
 
     pub(crate) fn width(&self) -> usize {

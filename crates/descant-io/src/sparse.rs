@@ -57,7 +57,7 @@ impl SparseRows {
     }
 
     pub(crate) fn sort_open_row(&mut self) {
-        let start = self.ends.last().copied().unwrap_or(0);
+        let start = self.start(self.ends.len());
         if !self.indices[start..].is_sorted() {
             let mut pairs: Vec<_> =
                 self.indices.drain(start..).zip(self.values.drain(start..)).collect();

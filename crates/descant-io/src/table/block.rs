@@ -72,8 +72,7 @@ impl Block {
         let mut lacks_target = false;
         let roles = plan.columns.roles.iter().zip(&plan.keeps_text);
         for (position, (cell, (&role, &keeps_text))) in cells.zip(roles).enumerate() {
-            let placed =
-                |error: Error| error.in_column(&plan.columns.label(position)).at_line(line);
+            let placed = |error| plan.columns.placed(error, position, line);
             // Apart from the other roles, which are few, so that the loop stays small.
             if let Role::Feature(place) = role {
                 self.row[place as usize] =

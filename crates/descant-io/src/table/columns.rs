@@ -131,6 +131,11 @@ impl Columns {
         self.sides.push((side, position));
     }
 
+    /// Names the cell that an error is about.
+    pub(super) fn placed(&self, error: Error, position: usize, line: u64) -> Error {
+        error.in_column(&self.label(position)).at_line(line)
+    }
+
     pub(super) fn check_blank(cell: &[u8]) -> Result<()> {
         let expected =
             "nothing, as in the rows above; name the column, or leave it out with --ignore";
@@ -221,4 +226,8 @@ impl Columns {
     pub(super) fn features(&self) -> impl Iterator<Item = usize> {
         (0..self.len()).filter(|&position| matches!(self.roles[position], Role::Feature(_)))
     }
+}
+
+pub(super) fn no_rows() -> Error {
+    Error::content("found a header and no rows below it, expected rows of data")
 }

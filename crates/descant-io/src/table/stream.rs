@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use sprs::CompressedStorage;
 
 use super::cell::Cell;
-use super::columns::{Columns, Role};
+use super::columns::{Columns, Role, no_rows};
 use super::kinds::plain_level;
 use super::matching;
 use crate::decimal::Decimals;
@@ -61,7 +61,7 @@ impl<'a> Stream<'a> {
         take: &'a mut dyn FnMut(Batch) -> bool,
     ) -> Result<Self> {
         let mismatch = matching::align(&mut columns, model, schema)?;
-        let starts = Vec::from_iter(schema.placed().map(|(start, _)| start as u32));
+        let starts = schema.first_columns();
         let mut means = Vec::from_iter(schema.features.iter().map(|feature| feature.mean));
         columns
             .features()
@@ -106,12 +106,9 @@ impl<'a> Stream<'a> {
         line: u64,
         cell: impl Fn(usize) -> Cell<'c>,
     ) -> Result<bool> {
-        let placed = |columns: &Columns, at: usize, error: Error| {
-            error.in_column(&columns.label(at)).at_line(line)
-        };
         let gap = self.outcomes.iter().copied().find(|&at| self.is_gap(&cell(at).text()));
         if let Some(at) = gap.filter(|_| self.needs_target) {
-            return Err(placed(&self.columns, at, Error::unexpected(&cell(at).text(), NO_GAP)));
+            return Err(self.columns.placed(Error::unexpected(&cell(at).text(), NO_GAP), at, line));
         }
         let is_full = self.open.rows.ends.len() * self.columns.len() >= BATCH_CELLS;
         if (is_full || self.open.has_outcomes != gap.is_none()) && !self.hand_on()? {
@@ -125,12 +122,12 @@ impl<'a> Stream<'a> {
         for at in 0..self.columns.len() {
             is_known &= self
                 .push_cell(at, cell(at), line)
-                .map_err(|error| placed(&self.columns, at, error))?;
+                .map_err(|error| self.columns.placed(error, at, line))?;
         }
         self.mismatch.rows_with_new_levels += usize::from(!is_known);
         for (cells, &at) in self.open.kept.iter_mut().zip(&self.columns.kept) {
             let text = utf8(&cell(at).text()).map(str::to_owned);
-            memory::push(cells, text.map_err(|error| placed(&self.columns, at, error))?)?;
+            memory::push(cells, text.map_err(|error| self.columns.placed(error, at, line))?)?;
         }
         self.absent.iter().try_for_each(|&(column, mean)| self.open.rows.push(column, mean))?;
         self.open.rows.sort_open_row();
@@ -140,9 +137,7 @@ impl<'a> Stream<'a> {
     /// To be called after the last row, or once no more are wanted.
     pub(crate) fn finish(mut self) -> Result<Mismatch> {
         if !self.has_rows {
-            return Err(Error::content(
-                "found a header and no rows below it, expected rows of data",
-            ));
+            return Err(no_rows());
         }
         if !self.open.rows.ends.is_empty() {
             self.decimals.check_settled()?;

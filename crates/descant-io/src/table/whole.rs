@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use sprs::CompressedStorage;
 
 use super::block::{Block, Plan};
+use super::columns::no_rows;
 use super::kinds::{Evidence, Meaning};
 use super::words::code_of;
 use crate::imputation::{fill_with_means, leave_out};
@@ -31,10 +32,9 @@ impl<'a> Whole<'a> {
     }
 
     pub(crate) fn append(&mut self, block: &Block) -> Result<()> {
-        let (all, Some((first_line, last_line))) = (&mut self.all, block.lines) else {
-            self.all.is_encoding_guessed |= block.is_encoding_guessed;
-            return Ok(());
-        };
+        let all = &mut self.all;
+        all.is_encoding_guessed |= block.is_encoding_guessed;
+        let Some((first_line, last_line)) = block.lines else { return Ok(()) };
         let (first_value, first_side) = (all.rows.values.len(), all.sides.len());
         let rows = all.rows.ends.len() + block.rows.ends.len();
         // A word's entry and its text cost about as much as a column.
@@ -47,7 +47,6 @@ impl<'a> Whole<'a> {
             )
             .map_err(|error| error.at_line(last_line))?;
         all.lines.get_or_insert((first_line, last_line));
-        all.is_encoding_guessed |= block.is_encoding_guessed;
         all.decimals.append(&block.decimals)?;
         all.targets.append(&block.targets, 0)?;
         all.rows.append(&block.rows)?;
@@ -71,9 +70,7 @@ impl<'a> Whole<'a> {
     pub(crate) fn finish(mut self, listed: Option<Targets>, format: Format) -> Result<Dataset> {
         let Plan { columns, options, .. } = self.plan;
         if self.all.lines.is_none() {
-            return Err(Error::content(
-                "found a header and no rows below it, expected rows of data",
-            ));
+            return Err(no_rows());
         }
         self.all.decimals.check_settled()?;
         let target_name = columns.target_name();
@@ -159,7 +156,7 @@ impl<'a> Whole<'a> {
         }
         let meanings = self.meanings(&mut schema)?;
         self.budget.check(0, schema.width() as u64, 0)?;
-        let starts = Vec::from_iter(schema.placed().map(|(start, _)| start as u32));
+        let starts = schema.first_columns();
         let (starts, meanings) = (&starts[..], &meanings[..]);
         self.all.rows.rewrite(options.threads, move |place, value| {
             let (offset, value) = code_of(value).map_or((0, value), |code| meanings[code]);
