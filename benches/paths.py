@@ -52,7 +52,7 @@ def peers(p: Problem, l1s: Array) -> dict[str, Callable[[float], Any]]:
     }
 
 
-def objectives(p: Problem, l1s: Array, path: Any) -> Array:  # noqa: ANN401
+def objectives(p: Problem, l1s: Array, path: Any) -> Array:
     residuals = (p.matrix @ path).toarray() - p.targets[:, None]
     return np.asarray((residuals**2).sum(axis=0) / 2 + l1s * np.ravel(abs(path).sum(axis=0)))
 
@@ -81,7 +81,7 @@ def race_path(case: Case, repeats: int, with_scikit_learn: bool) -> None:
             abs(excess - 1).max() < GOAL, f"{abs(excess - 1).max():.1e} from scikit-learn"
         )
 
-    def is_good(path: Any) -> bool:  # noqa: ANN401
+    def is_good(path: Any) -> bool:
         return path.shape[1] == STEPS and bool(
             (objectives(p, l1s, path) <= best * (1 + GOAL)).all()
         )

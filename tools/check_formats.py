@@ -19,7 +19,7 @@ from sklearn.datasets import load_svmlight_file
 import program
 
 
-def reference(path: Path, scratch: Path) -> Any:  # noqa: ANN401
+def reference(path: Path, scratch: Path) -> Any:
     """The matrix, or None if the file should be refused."""
     lines = path.read_text().splitlines()
     copy = scratch / "copy"
@@ -47,7 +47,7 @@ def reference(path: Path, scratch: Path) -> Any:  # noqa: ANN401
         return None
 
 
-def product(path: Path, x: list[float], scratch: Path) -> Any:  # noqa: ANN401
+def product(path: Path, x: list[float], scratch: Path) -> Any:
     problem = {"l1": 0, "l2": 0, "group_l2": 0, "intercept": False, "standardize": False}
     predictor = {"intercept": 0, "coefficients": dict(enumerate(x, 1))}
     shape = {"columns": len(x), "index_base": 1, "labels": [], "predictors": [predictor]}

@@ -29,6 +29,12 @@ def matrix(X: Matrix) -> Matrix:
     return X if X.dtype in _READ_DIRECTLY and is_aligned else X.astype(np.float64)
 
 
+def is_read_only(X: Matrix) -> bool:
+    parts = (X.data, X.indices) if sp.issparse(X) else (X,)
+    owners = [part.base for part in parts if isinstance(part.base, np.ndarray)]
+    return not any(part.flags.writeable for part in (*parts, *owners))
+
+
 def vector(values: ArrayLike, name: str) -> Floats:
     array = np.asarray(values)
     if array.ndim != 1:

@@ -1,19 +1,19 @@
 """Linear classifiers, with scikit-learn's scaling: C times a summed loss, plus a penalty."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_expit, log_softmax
 from sklearn.base import ClassifierMixin
-from sklearn.utils.multiclass import check_classification_targets
 from typing_extensions import Self
 
-from descant import _arrays
+from descant import _arrays, _classes, _inputs
 from descant._arrays import Floats, Matrix
-from descant._estimator import LinearEstimator, Seed, gap, iterations
-from descant._solver import fit
+from descant._estimator import LinearEstimator
+from descant._fitting import Penalties, Seed
 
 ClassWeight = dict[Any, float] | str | None
 
@@ -23,38 +23,46 @@ class _Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
     warm_start: bool
     classes_: NDArray[Any]
 
-    def _objective(self) -> tuple[str, float, float]:
-        """The loss, and the weights of the l1 and l2 terms beside C times that loss."""
+    def _objective(self) -> tuple[str, float | None]:
+        """The loss, and the share of the penalty that is l1; None if there is no penalty."""
         raise NotImplementedError
 
     def _fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None) -> list[int]:
         self._require("intercept_scaling", 1)
         self._require("dual", "auto", True, False)
-        (loss, l1, l2), C = self._objective(), self._number("C", least=math.ulp(0))
-        X, labels = self._training_data(X, y)
-        check_classification_targets(labels)
-        classes, numbers = np.unique(labels, return_inverse=True)
+        (loss, ratio), C = self._objective(), self._number("C", least=math.ulp(0))
+        X, labels = _inputs.training_data(self, X, y)
+        classes, numbers = _classes.numbered(labels)
         options = self._options(X.shape[0], sample_weight)
-        options |= {"loss": loss, "l1": l1 / C, "l2": l2 / C}
-        options["class_weights"] = self._class_weights(classes.tolist())
+        options["loss"] = loss
+        if self.class_weight is not None:
+            given = options["weights"]
+            factors = self._class_weights(classes.tolist(), numbers, given)
+            options["weights"] = factors[numbers] * (1.0 if given is None else given)
         starts = self._starts(X.shape[0]) if self.warm_start and hasattr(self, "coef_") else []
-        solutions = fit(X, numbers, options, starts)
-        self._review(solutions)
-        self.classes_ = classes
-        self.coef_ = np.array([solution.coefficients for solution in solutions])
-        self.intercept_ = np.array([solution.intercept for solution in solutions])
-        self.dual_gap_ = C * sum(map(gap, solutions))
-        self._multipliers = [solution.multipliers for solution in solutions if self.warm_start]
-        return list(map(iterations, solutions))
+        penalties = Penalties.elastic([0 if ratio is None else 1 / C], ratio or 0)
+        fits = _classes.path(X, numbers, options, penalties, starts)
+        epochs = self._review(fits)
+        self.classes_, self.coef_, self.intercept_ = (
+            classes,
+            fits.coefficients[0],
+            fits.intercepts[0],
+        )
+        self.dual_gap_ = C * float(fits.each("gap").sum())
+        self._multipliers = [run["multipliers"] for run in fits.runs[0] if self.warm_start]
+        return epochs
 
-    def _class_weights(self, classes: list[Any]) -> dict[int, float] | str | None:
+    def _class_weights(
+        self, classes: list[Any], numbers: NDArray[np.intp], weights: Floats | None
+    ) -> Floats:
         if not isinstance(self.class_weight, dict):
-            return self.class_weight
+            self._require("class_weight", "balanced")
+            return _classes.balanced(numbers, weights)
         given = {k: self.class_weight[c] for k, c in enumerate(classes) if c in self.class_weight}
         # A fold may lack a class, but a stray label beside an unweighted class is a misspelling.
         if len(given) < min(len(classes), len(self.class_weight)):
             raise ValueError(f"class_weight has {list(self.class_weight)}, but y has {classes}")
-        return given
+        return np.array([given.get(k, 1.0) for k in range(len(classes))], np.float64)
 
     def _starts(self, rows: int) -> list[tuple[Floats, float, Floats | None]]:
         kept = getattr(self, "_multipliers", [])
@@ -148,18 +156,18 @@ class LogisticRegression(_Classifier):
         self.solver = solver
         self.dual = dual
 
-    def _objective(self) -> tuple[str, float, float]:
+    def _objective(self) -> tuple[str, float | None]:
         self._require("penalty", "deprecated", "l1", "l2", "elasticnet", None)
         solvers = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
         self._require("solver", *solvers)
         if self.penalty is None:
-            return "logistic", 0.0, 0.0
+            return "logistic", None
         is_unset = self.l1_ratio is None and self.penalty != "elasticnet"
         ratio = 0.0 if is_unset else self._number("l1_ratio", most=1)
         named = {"l1": 1.0, "l2": 0.0}.get(self.penalty, ratio)
         if ratio not in (0, named):
-            raise ValueError(f"penalty is {self.penalty!r}, but l1_ratio is {ratio}")
-        return "logistic", named, 1 - named
+            warnings.warn(f"penalty is {self.penalty!r}, so l1_ratio is ignored", stacklevel=4)
+        return "logistic", named
 
     def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model."""
@@ -249,11 +257,11 @@ class LinearSVC(_Classifier):
         self.multi_class = multi_class
         self.dual = dual
 
-    def _objective(self) -> tuple[str, float, float]:
+    def _objective(self) -> tuple[str, float | None]:
         self._require("penalty", "l1", "l2")
         self._require("loss", "hinge", "squared_hinge")
         self._require("multi_class", "ovr")
-        return self.loss.replace("_", "-"), float(self.penalty == "l1"), float(self.penalty == "l2")
+        return self.loss.replace("_", "-"), float(self.penalty == "l1")
 
     def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model."""

@@ -1,20 +1,22 @@
 """Penalised least squares, with scikit-learn's scaling: the loss is a mean."""
 
+import math
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping
 from typing_extensions import Self
 
-from descant import _arrays, _native
+from descant import _arrays, _fitting, _inputs, _least_squares
 from descant._arrays import Floats, Matrix
-from descant._estimator import LinearEstimator, Seed, gap, iterations
-from descant._solver import Solution, fit
+from descant._estimator import LinearEstimator
+from descant._fitting import Fits, Penalties, Seed
 
 Groups = int | Sequence[Any] | NDArray[Any]
 
@@ -28,19 +30,18 @@ class _Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         if hasattr(self, "selection"):
             self._require("selection", "cyclic", "random")
             self._require("precompute", False, True, "auto")
-        options = self._options(rows, sample_weight) | {"lower": 0.0 if self.positive else None}
-        weights = options["weights"]
-        return options, rows if weights is None else float(np.abs(weights).sum())
+        options = self._options(rows, sample_weight)
+        options["lower"] = 0.0 if self.positive else None
+        return options, _inputs.total_weight(options["weights"], rows)
 
-    def _keep(self, solutions: list[Solution], total: float) -> None:
-        def each(values: list[Any]) -> Any:  # noqa: ANN401
+    def _keep(self, fits: Fits, total: float) -> None:
+        def each(values: list[Any]) -> Any:
             return values[0] if len(values) == 1 else np.array(values)
 
-        self._review(solutions)
-        self.coef_ = each([solution.coefficients for solution in solutions])
-        self.intercept_ = each([solution.intercept for solution in solutions])
-        self.dual_gap_ = each([gap(solution) / total for solution in solutions])
-        self.n_iter_ = each([iterations(solution) for solution in solutions])
+        self.n_iter_ = each(self._review(fits))
+        self.coef_ = each(list(fits.coefficients[0]))
+        self.intercept_ = each(fits.intercepts[0].tolist())
+        self.dual_gap_ = each((fits.each("gap")[0] / total).tolist())
 
     def predict(self, X: Matrix) -> Floats:
         """The prediction for each row of X."""
@@ -48,6 +49,7 @@ class _Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
 
 
 class _FixedPenalty(_Regressor):
+    __metadata_request__fit = {"check_input": UNUSED}
     warm_start: bool
 
     def __sklearn_tags__(self) -> Tags:
@@ -55,28 +57,32 @@ class _FixedPenalty(_Regressor):
         tags.target_tags.multi_output = True
         return tags
 
-    def _penalties(self, alpha: float, columns: int) -> dict[str, object]:
+    def _penalties(self, alpha: float) -> Penalties:
         raise NotImplementedError
 
-    def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the model. Each column of a 2-D y is fitted by itself."""
-        X, targets = self._training_data(X, y, multi_output=True, y_numeric=True)
-        options, total = self._problem(X.shape[0], sample_weight)
-        options |= self._penalties(self._number("alpha") * total, X.shape[1])
-        outputs = np.reshape(targets, (X.shape[0], -1)).T
-        earlier = self._starts(len(outputs))
-        solutions = [
-            fit(X, output, options, earlier[k : k + 1])[0] for k, output in enumerate(outputs)
-        ]
-        self._keep(solutions, total)
-        return self
+    def _groups(self, columns: int) -> dict[str, object]:
+        return {}
 
-    def _starts(self, outputs: int) -> list[tuple[Floats, float, None]]:
-        if not (self.warm_start and hasattr(self, "coef_")):
-            return []
-        intercepts = np.resize(getattr(self, "intercept_", 0.0), outputs)
-        pairs = zip(np.atleast_2d(self.coef_), intercepts, strict=False)
-        return [(_arrays.vector(x, "coef_"), float(c), None) for x, c in pairs]
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        check_input: bool = True,
+    ) -> Self:
+        """Fit the model. Each column of a 2-D y is fitted by itself. Input is always checked."""
+        X, targets = _inputs.training_data(self, X, y, multi_output=True, y_numeric=True)
+        options, total = self._problem(X.shape[0], sample_weight)
+        options |= self._groups(X.shape[1]) | {"separate_targets": True}
+        penalties, starts = self._penalties(self._number("alpha") * total), []
+        if self.warm_start and hasattr(self, "coef_"):
+            earlier, outputs = np.atleast_2d(self.coef_), targets.size // len(targets)
+            padded = np.pad(earlier[:outputs], ((0, max(0, outputs - len(earlier))), (0, 0)))
+            starts = _fitting.starts_of(padded, getattr(self, "intercept_", 0.0))
+        self._keep(
+            _fitting.path(X, np.asarray(targets, np.float64), options, penalties, starts), total
+        )
+        return self
 
 
 class Lasso(_FixedPenalty):
@@ -135,8 +141,8 @@ class Lasso(_FixedPenalty):
         self.copy_X = copy_X
         self.selection = selection
 
-    def _penalties(self, alpha: float, columns: int) -> dict[str, object]:
-        return {"l1": alpha}
+    def _penalties(self, alpha: float) -> Penalties:
+        return Penalties("l1", [alpha])
 
 
 class ElasticNet(_FixedPenalty):
@@ -199,9 +205,8 @@ class ElasticNet(_FixedPenalty):
         self.copy_X = copy_X
         self.selection = selection
 
-    def _penalties(self, alpha: float, columns: int) -> dict[str, object]:
-        ratio = self._number("l1_ratio", most=1)
-        return {"l1": alpha * ratio, "l2": alpha * (1 - ratio)}
+    def _penalties(self, alpha: float) -> Penalties:
+        return Penalties.elastic([alpha], self._number("l1_ratio", most=1))
 
 
 class GroupLasso(_FixedPenalty):
@@ -256,22 +261,20 @@ class GroupLasso(_FixedPenalty):
         self.random_state = random_state
         self.warm_start = warm_start
 
-    def _penalties(self, alpha: float, columns: int) -> dict[str, object]:
+    def _penalties(self, alpha: float) -> Penalties:
+        return Penalties("group_l2", [alpha])
+
+    def _groups(self, columns: int) -> dict[str, object]:
         groups: Any = self.groups
         if isinstance(groups, Integral):
-            return {"group_l2": alpha, "group_size": groups}
+            return {"group_size": groups}
         if all(np.ndim(group) == 0 for group in groups):
-            return {"group_l2": alpha, "groups": _arrays.numbered(groups)}
+            return {"groups": _arrays.numbered(groups)}
         members = np.concatenate(groups)
         if not np.array_equal(np.sort(members), np.arange(columns)):
             raise ValueError(f"groups must hold each of the {columns} columns exactly once")
         labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        return {"group_l2": alpha, "groups": labels[np.argsort(members)].astype(np.int64)}
-
-
-class _Geometric(NamedTuple):
-    steps: int
-    ratio: float
+        return {"groups": labels[np.argsort(members)].astype(np.int64)}
 
 
 class LassoCV(_Regressor):
@@ -345,25 +348,41 @@ class LassoCV(_Regressor):
         self.copy_X = copy_X
         self.selection = selection
 
-    def _grid(self, total: float) -> _Geometric | list[float]:
+    def _grid(self, X: Matrix, y: Floats, options: dict[str, Any], total: float) -> Floats:
         if self.alphas is not None and not isinstance(self.alphas, Integral):
-            return [alpha * total for alpha in _arrays.vector(self.alphas, "alphas")]
+            return np.sort(_arrays.vector(self.alphas, "alphas"))[::-1]
         steps: Any = next(n for n in (self.n_alphas, self.alphas, 100) if n is not None)
         if not isinstance(steps, Integral) or int(steps) < 1:
             raise ValueError(f"the number of alphas is {steps!r}, but must be at least 1")
-        return _Geometric(int(steps), self._number("eps", most=1))
+        ratio = self._number("eps", least=math.ulp(0), most=1)
+        largest = _least_squares.largest_penalty(X, y, options) / total
+        return _least_squares.geometric(largest, ratio, int(steps))
 
-    def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the path on each fold and on all rows, and keep the best alpha's fit."""
-        X, targets = self._training_data(X, y, y_numeric=True)
-        options, total = self._problem(X.shape[0], sample_weight)
-        rows = np.arange(X.shape[0], dtype=np.int64)
-        splits = [(rows[train], rows[test]) for train, test in check_cv(self.cv).split(X, targets)]
-        fields, best, weights, losses = _native.cross_validate(
-            X, _arrays.vector(targets, "y"), options, self._grid(total), splits
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        **params: Any,
+    ) -> Self:
+        """Fit the path on each fold, and the best alpha on all rows. `params` are for `cv`."""
+        X, targets = _inputs.training_data(self, X, y, y_numeric=True)
+        (options, total), y = (
+            self._problem(X.shape[0], sample_weight),
+            np.asarray(targets, np.float64),
         )
-        self._keep([Solution(**fields)], total)
-        self.alpha_, self.alphas_ = best / total, np.array(weights) / total
-        # The squared loss is half the squared error.
-        self.mse_path_ = 2 * np.array(losses)
+        alphas = self._grid(X, y, options, total)
+        splits = _least_squares.splits_of(self, X, y, sample_weight, params)
+        errors = _fitting.held_out_errors(
+            X, y, options, Penalties.elastic(total * alphas, 1), splits
+        )
+        best = float(alphas[errors.mean(axis=1).argmin()])
+        self._keep(_fitting.path(X, y, options, Penalties("l1", [total * best])), total)
+        self.alpha_, self.alphas_, self.mse_path_ = best, alphas, errors
         return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """How `fit` hands metadata on to the splitter."""
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(splitter=check_cv(self.cv), method_mapping=mapping)

@@ -1,6 +1,10 @@
 """The whole problem form, as the Rust library states it."""
 
+import atexit
 import math
+import os
+import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypedDict, overload
 
@@ -8,8 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import Self, Unpack
 
-from descant import _arrays, _native
+from descant import _arrays, _frames, _native
 from descant._arrays import Floats, Matrix
+
+atexit.register(_native.prepare_exit)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_native.forget_threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,8 @@ class Snapshot:
     seconds: float
     #: One for each target or class, if they were fitted together.
     intercepts: Floats | None = field(default=None, kw_only=True)
+    #: If X is a data frame, the name of each coefficient: ``column``, or ``column=level``.
+    names: list[str] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.intercepts is not None:
@@ -61,6 +71,10 @@ class Options(TypedDict, total=False):
     """The keywords of `solve`. Each but `pin`, a switch, means what the flag of its name does."""
 
     loss: str
+    #: Of a data frame, the columns to take as levels whatever they hold.
+    categorical: Collection[Any]
+    #: Of a data frame, how a missing number is filled in.
+    missing: Literal["mean"] | None
     delta: float
     power: float
     level: float
@@ -100,6 +114,8 @@ class Options(TypedDict, total=False):
 
 
 def _converted(options: Options) -> dict[str, Any]:
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"there is no option {min(unknown)!r}")
     converted: dict[str, Any] = dict(options)
     for name in ("weights", "penalty_factors", "offsets", "events"):
         if converted.get(name) is not None:
@@ -124,22 +140,25 @@ def _parts(start: Snapshot) -> list[tuple[Floats, float, Floats | None]]:
     return list(zip(start.coefficients.T, start.intercepts.tolist(), shares, strict=True))
 
 
-def fit(X: Matrix, y: ArrayLike, options: dict[str, Any], starts: list[Any]) -> list[Solution]:
-    """For the estimators: one solution, or one for each of three or more classes."""
-    try:
-        return [
-            Solution(**each) for each in _native.fit(X, _arrays.vector(y, "y"), options, starts)
-        ]
-    except KeyboardInterrupt as interrupt:
-        found = vars(interrupt).get("snapshots", [])
-        vars(interrupt)["snapshots"] = [Solution(**each) for each in found]
-        raise
+def solution_of(fields: dict[str, Any], names: list[str] | None = None) -> Solution:
+    own = {key: fields[key] for key in fields.keys() - {"rounds", "separating_column"}}
+    return Solution(**own, names=names)
+
+
+def warn_of_separation(fields: dict[str, Any]) -> None:
+    if (column := fields["separating_column"]) is not None:
+        warnings.warn(
+            f"column {column} separates the outcomes of some rows perfectly, so its best "
+            "coefficient is infinite; an l2 penalty helps",
+            stacklevel=4,
+        )
 
 
 class SharedSolver:
     """A run in the background, which any thread may watch and steer.
 
     It takes the arguments of `solve`, and starts at once. Leaving a ``with`` block stops it.
+    It runs on a copy of X, which you are then free to change, unless X is read-only.
 
     Examples
     --------
@@ -150,15 +169,29 @@ class SharedSolver:
     """
 
     def __init__(self, X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> None:
+        self._start(X, y, options, may_borrow=False)
+
+    def _start(self, X: Matrix, y: ArrayLike, options: Options, may_borrow: bool) -> None:
         converted, y = _converted(options), np.asarray(y)
+        categorical, missing = converted.pop("categorical", ()), converted.pop("missing", None)
+        if missing not in (None, "mean"):
+            raise ValueError(f"missing is {missing!r}, but must be 'mean' or None")
+        self._names = None
+        if _frames.is_frame(X):
+            named = [categorical] if isinstance(categorical, str) else categorical
+            X, self._names = _frames.encoded(X, named, missing)
+        elif categorical or missing:
+            raise ValueError("categorical and missing apply only to a data frame")
         if y.ndim == 2 and y.shape[1] > 1:
             converted["targets_per_row"], y = y.shape[1], y.ravel()
-        self._run = _native.Solver(_arrays.matrix(X), _arrays.vector(y, "y"), converted)
+        X = _arrays.matrix(X)
+        may_borrow = may_borrow or _arrays.is_read_only(X)
+        self._run = _native.Solver(X, _arrays.vector(y, "y"), converted, may_borrow)
 
     def snapshot(self) -> Snapshot | None:
         """The best point so far; None before the first. It never blocks a worker."""
         fields = self._run.snapshot()
-        return None if fields is None else Snapshot(**fields)
+        return None if fields is None else Snapshot(**fields, names=self._names)
 
     def progress(self) -> list[Progress]:
         """The points certified so far."""
@@ -183,7 +216,10 @@ class SharedSolver:
     def wait(self, timeout: float | None = None) -> Solution | None:
         """The solution, or None if the run is still going after `timeout` seconds."""
         fields = self._run.wait(math.inf if timeout is None else timeout)
-        return None if fields is None else Solution(**fields)
+        if fields is None:
+            return None
+        warn_of_separation(fields)
+        return solution_of(fields, self._names)
 
     def __enter__(self) -> Self:
         return self
@@ -202,6 +238,7 @@ def solve(X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> Solution:
     Parameters
     ----------
     X : array, data frame or sparse matrix of shape (n_samples, n_features)
+        A frame's categorical columns, and those of words, get a 0/1 column for each level.
     y : array of shape (n_samples,), or (n_samples, n_targets) for two or more targets
         Numbers. For a loss of classes there are two values, and the larger is +1; the multinomial
         loss takes any number of them. For the Cox loss they are times.
@@ -214,9 +251,14 @@ def solve(X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> Solution:
         If the data or the options are not valid, or no optimum exists. Stopping at a limit is no
         error: see `Solution.status`.
     """
-    with SharedSolver(X, y, **options) as solver:
+    solver = SharedSolver.__new__(SharedSolver)
+    solver._start(X, y, options, may_borrow=True)
+    with solver:
         try:
             return solver.wait()
         except KeyboardInterrupt as interrupt:
+            # X is only borrowed, so the run must end before the caller goes on.
+            solver.stop()
+            solver.wait()
             vars(interrupt)["snapshots"] = [now] if (now := solver.snapshot()) else []
             raise

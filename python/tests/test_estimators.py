@@ -122,7 +122,6 @@ def test_stopping_short_warns(diabetes):
         descant.ElasticNet(l1_ratio=2),
         descant.GroupLasso([[0, 1], [1, 2]]),
         descant.LogisticRegression(intercept_scaling=10),
-        descant.LogisticRegression(penalty="l2", l1_ratio=0.5),
         descant.LogisticRegression(class_weight={7: 2}),
         descant.LinearSVC(multi_class="crammer_singer"),
         descant.LinearSVC(C=0),
@@ -142,7 +141,7 @@ def test_a_grid_search_in_several_processes_agrees_with_scikit_learn(diabetes):
 
 
 def test_a_pickle_of_a_later_format_is_refused(monkeypatch):
-    monkeypatch.setattr("descant._estimator.PICKLE_VERSION", 2)
+    monkeypatch.setattr("descant._pickling.PICKLE_VERSION", 2)
     later = pickle.dumps(descant.Lasso())
     monkeypatch.undo()
     with pytest.raises(ValueError, match="format version 2"):

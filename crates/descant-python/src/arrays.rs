@@ -1,13 +1,23 @@
-//! The one copy of the user's matrix: from any numeric type and order, straight into the solver's.
+//! The user's matrix: borrowed where it lies as the solver can read it, and otherwise copied once.
 
-use descant::{Layout, Problem, ProblemBuilder, SparseMatrix};
-use numpy::ndarray::{ArrayView1, ArrayView2, Axis};
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use descant::{Design, Element, Layout, Problem, ProblemBuilder, SparseMatrix};
+use numpy::ndarray::{ArrayView1, ArrayView2, Axis, Slice};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyMemoryError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
+use crate::errors;
+use crate::gil::detached;
+use crate::lending::Lent;
+
 /// An array with fewer nonzeros than this share is faster as a sparse matrix.
 const SPARSE_DENSITY: f64 = 0.4;
+/// An array that could be borrowed is made sparse only if that takes few bytes: for up to so many
+/// nonzeros, or this share of its entries.
+const MOST_COPIED_NONZEROS: f64 = 4e6;
+const MOST_COPIED_DENSITY: f64 = 0.04;
+/// The vectors of so many rows or columns take a few megabytes.
+const SURELY_FITTING: usize = 100_000;
 /// The lines from which that share is estimated.
 const SAMPLED_LINES: usize = 16;
 /// So many lines are turned at a time, which keeps the reads of a strided array in cache.
@@ -18,7 +28,7 @@ macro_rules! with_view {
     ($array:ident: $kind:ident of $($from:ty),+ as $to:ty, |$view:ident, $cast:ident| $body:expr) => {
         $(if let Ok(array) = $array.extract::<$kind<$from>>() {
             let ($view, $cast) = (array.as_array(), |value: &$from| Number::wide(*value) as $to);
-            $array.py().detach(|| $body)
+            detached($array.py(), || $body)
         } else)+ {
             let found = $array.getattr("dtype")?;
             Err(PyTypeError::new_err(format!("an array of {found} cannot be read as numbers")))
@@ -78,27 +88,88 @@ pub fn places(array: &Bound<PyAny>) -> PyResult<Vec<usize>> {
     with_view!(array: PyReadonlyArray1 of i64, i32 as usize, |view, cast| copied(view, cast))
 }
 
-/// `matrix` is a NumPy array, or SciPy's CSR or CSC. A dense one is copied in the `preferred` layout.
+/// `matrix` is a NumPy array, or SciPy's CSR or CSC. A dense copy is made in the `preferred` layout.
 pub fn builder(
     matrix: &Bound<PyAny>,
     targets: Vec<f64>,
     preferred: Layout,
+    may_borrow: bool,
 ) -> PyResult<ProblemBuilder> {
     let shape: (usize, usize) = matrix.getattr("shape")?.extract()?;
-    descant_io::limits::check_shape(shape.0 as u64, shape.1 as u64, 0)
-        .map_err(crate::errors::of_file)?;
-    if !matrix.hasattr("indptr")? {
+    // The check asks the system for its free memory, which takes as long as a small fit.
+    if shape.0.max(shape.1) > SURELY_FITTING {
+        descant_io::limits::check_shape(shape.0 as u64, shape.1 as u64, 0)
+            .map_err(errors::of_file)?;
+    }
+    let borrowed = match may_borrow {
+        true => lent::<f64>(matrix, shape)?
+            .map_or_else(|| lent::<f32>(matrix, shape), |own| Ok(Some(own)))?,
+        false => None,
+    };
+    if let Some(design) = borrowed {
+        return Ok(Problem::design_builder(design, targets));
+    } else if matrix.is_instance_of::<PyUntypedArray>() {
         return with_values!(matrix: PyReadonlyArray2, |view, cast| dense(view, cast, targets, preferred));
     }
-    let layout = if matrix.getattr("format")?.eq("csc")? { Layout::Columns } else { Layout::Rows };
+    let layout = sparse_layout(matrix)?;
     let (starts, values) = (places(&matrix.getattr("indptr")?)?, floats(&matrix.getattr("data")?)?);
-    let indices = &matrix.getattr("indices")?;
-    let indices = with_view!(indices: PyReadonlyArray1 of i32, i64 as u64, |view, cast| {
+    let indices = narrowed(&matrix.getattr("indices")?)?;
+    detached(matrix.py(), || {
+        Ok(Problem::builder(sparse(shape, layout, (starts, indices, values))?, targets))
+    })
+}
+
+fn sparse_layout(matrix: &Bound<PyAny>) -> PyResult<Layout> {
+    Ok(if matrix.getattr("format")?.eq("csc")? { Layout::Columns } else { Layout::Rows })
+}
+
+/// `None` if it is of another type, is not contiguous or canonical, or is better made sparse.
+fn lent<T: Element + numpy::Element>(
+    matrix: &Bound<PyAny>,
+    shape: (usize, usize),
+) -> PyResult<Option<Design>> {
+    if let Ok(array) = matrix.cast::<PyUntypedArray>() {
+        let Some(values) = Lent::<T>::new(matrix) else { return Ok(None) };
+        let layout = if array.is_fortran_contiguous() { Layout::Columns } else { Layout::Rows };
+        let share = density(matrix.extract::<PyReadonlyArray2<T>>()?.as_array(), |&a| a.into()).0;
+        let most = (MOST_COPIED_NONZEROS / array.len() as f64).max(MOST_COPIED_DENSITY);
+        let design =
+            (share >= SPARSE_DENSITY.min(most)).then(|| Design::dense(shape, layout, values));
+        return design.transpose().map_err(errors::of_solver);
+    }
+    let (layout, indices) = (sparse_layout(matrix)?, &matrix.getattr("indices")?);
+    let Some(values) = Lent::<T>::new(&matrix.getattr("data")?) else { return Ok(None) };
+    let starts = places(&matrix.getattr("indptr")?)?;
+    // A negative index becomes too large, and is refused.
+    let unsigned = match indices.extract::<PyReadonlyArray1<i32>>() {
+        Ok(_) => Lent::<u32>::new(&indices.call_method1("view", ("uint32",))?),
+        Err(_) => None,
+    };
+    let Some(unsigned) = unsigned else {
+        let indices = narrowed(indices)?;
+        return Ok(detached(matrix.py(), || {
+            Design::sparse(shape, layout, starts, indices, values).ok()
+        }));
+    };
+    Ok(detached(matrix.py(), || Design::sparse(shape, layout, starts, unsigned, values).ok()))
+}
+
+fn narrowed(indices: &Bound<PyAny>) -> PyResult<Vec<u32>> {
+    with_view!(indices: PyReadonlyArray1 of i32, i64 as u64, |view, cast| {
         copied(view, |index| cast(index).min(u32::MAX.into()) as u32)
-    })?;
-    matrix
-        .py()
-        .detach(|| Ok(Problem::builder(sparse(shape, layout, (starts, indices, values))?, targets)))
+    })
+}
+
+/// An estimate of the share of nonzeros, and the layout that the array is nearest to.
+fn density<T>(view: ArrayView2<T>, cast: impl Fn(&T) -> f64) -> (f64, Layout) {
+    let is_by_rows = view.strides()[0].abs() >= view.strides()[1].abs();
+    let (lines, own) =
+        if is_by_rows { (view.view(), Layout::Rows) } else { (view.t(), Layout::Columns) };
+    let steps =
+        [lines.nrows().div_ceil(SAMPLED_LINES), lines.ncols().div_ceil(SAMPLED_LINES.pow(2))];
+    let sample =
+        lines.slice_each_axis(|axis| Slice::new(0, None, steps[axis.axis.index()].max(1) as isize));
+    (sample.iter().filter(|a| cast(a) != 0.0).count() as f64 / sample.len().max(1) as f64, own)
 }
 
 fn dense<T>(
@@ -108,16 +179,9 @@ fn dense<T>(
     preferred: Layout,
 ) -> PyResult<ProblemBuilder> {
     let lines_of = |layout| if layout == Layout::Rows { view.view() } else { view.t() };
-    let own = if view.strides()[0].abs() >= view.strides()[1].abs() {
-        Layout::Rows
-    } else {
-        Layout::Columns
-    };
-    let lines = lines_of(own);
-    let sample = lines.outer_iter().step_by(lines.nrows().div_ceil(SAMPLED_LINES).max(1)).flatten();
-    let (seen, filled) = sample
-        .fold((0.0, 0.0), |(seen, filled), a| (seen + 1.0, filled + f64::from(cast(a) != 0.0)));
-    if filled < SPARSE_DENSITY * seen {
+    let (share, own) = density(view.view(), &cast);
+    if share < SPARSE_DENSITY {
+        let lines = lines_of(own);
         let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
         for line in lines.outer_iter() {
             for (index, value) in (0..).zip(line.iter().map(&cast)).filter(|entry| entry.1 != 0.0) {

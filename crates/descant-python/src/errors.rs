@@ -4,10 +4,15 @@ use descant_io::ErrorKind;
 use pyo3::PyErr;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 
+pyo3::create_exception!(descant._native, NoOptimum, PyValueError, "The objective falls for ever.");
+
 pub fn of_solver(error: descant::Error) -> PyErr {
     match error {
         descant::Error::Panicked(_) | descant::Error::Thread(_) => {
             PyRuntimeError::new_err(error.to_string())
+        }
+        descant::Error::Separable | descant::Error::NoOptimum(_) => {
+            NoOptimum::new_err(error.to_string())
         }
         _ => PyValueError::new_err(error.to_string()),
     }

@@ -2,10 +2,11 @@
 
 use std::ops::ControlFlow;
 
-use descant::{Fitter, Grid, Loss, Model, Penalty, Split};
+use descant::{Fitter, Grid, Loss, Model, Path, Penalty, Solution, Split};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::gil::{self, detached};
 use crate::options::{Options, predictor};
 use crate::{arrays, errors, results};
 
@@ -13,19 +14,19 @@ type Array<'py> = Bound<'py, PyAny>;
 type Fields<'py> = Bound<'py, PyDict>;
 
 /// Runs `job` without the GIL, and stops it on Ctrl-C, which is then returned beside its result.
-fn watched<T: Send>(
+fn watched(
     matrix: &Array,
     targets: &Array,
     options: &Fields,
-    job: impl FnOnce(Fitter) -> descant::Result<T> + Send,
-) -> PyResult<(T, PyResult<()>)> {
+    job: impl FnOnce(Fitter) -> descant::Result<Path> + Send,
+) -> PyResult<(Path, PyResult<()>)> {
     let options = Options::new(options)?;
-    let (settings, problem) = (options.settings()?, options.problem(matrix, targets)?);
-    matrix.py().detach(|| {
+    let (settings, problem) = (options.settings()?, options.problem(matrix, targets, true)?);
+    detached(matrix.py(), || {
         let mut signal = Ok(());
         let result = job(Fitter::new(problem, settings).watch(|_| {
             if signal.is_ok() {
-                signal = Python::attach(|py| py.check_signals());
+                signal = gil::check_signals();
             }
             if signal.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         }));
@@ -36,69 +37,63 @@ fn watched<T: Send>(
     })
 }
 
+/// Python's `Penalties`.
+#[derive(FromPyObject)]
+pub struct Penalties {
+    varied: String,
+    weights: Vec<f64>,
+    l2_ratio: f64,
+}
+
+impl Penalties {
+    fn grid(self) -> Grid {
+        match self.varied.as_str() {
+            "l1" => Grid::weights(Penalty::L1, self.weights).with_l2_ratio(self.l2_ratio),
+            "l2" => Grid::weights(Penalty::L2, self.weights),
+            _ => Grid::weights(Penalty::GroupL2, self.weights).with_l2_ratio(self.l2_ratio),
+        }
+    }
+}
+
+/// The solutions of each weight, the largest first.
 #[pyfunction]
-pub fn fit<'py>(
+pub fn path<'py>(
     matrix: &Array<'py>,
     targets: &Array,
     options: &Fields,
+    penalties: Penalties,
     starts: Vec<Array>,
-) -> PyResult<Vec<Fields<'py>>> {
+) -> PyResult<Vec<Vec<Fields<'py>>>> {
     let starts: Vec<_> = starts.iter().map(predictor).collect::<PyResult<_>>()?;
-    let (fit, signal) = watched(matrix, targets, options, |fitter| {
-        match starts.is_empty() {
-            true => fitter.fit(),
-            // A start's loss plays no part, and this one allows any number of classes.
-            false => fitter.start(Model::new(Loss::Logistic, starts)?).fit(),
-        }
+    let (path, signal) = watched(matrix, targets, options, |fitter| match starts.is_empty() {
+        true => fitter.path(&penalties.grid()),
+        // A start's loss plays no part, and this one allows any number of predictors.
+        false => fitter.start(Model::new(Loss::Squared, starts)?).path(&penalties.grid()),
     })?;
-    let solutions = fit
-        .solutions
-        .iter()
-        .map(|solution| results::solution(matrix.py(), solution, solution.status))
-        .collect::<PyResult<_>>()?;
-    let Err(interrupt) = signal else { return Ok(solutions) };
-    interrupt.value(matrix.py()).setattr("snapshots", solutions)?;
+    let fields = |solution: &Solution| results::solution(matrix.py(), solution);
+    let points = path.points.iter().map(|point| point.fit.solutions.iter().map(fields).collect());
+    let mut points: Vec<Vec<Fields>> = points.collect::<PyResult<_>>()?;
+    let Err(interrupt) = signal else { return Ok(points) };
+    interrupt.value(matrix.py()).setattr("snapshots", points.pop().unwrap_or_default())?;
     Err(interrupt)
 }
 
-/// The values of l1: given, or so many down to a share of λ_max.
-#[derive(FromPyObject)]
-pub enum Weights {
-    Geometric { steps: usize, ratio: f64 },
-    Given(Vec<f64>),
-}
-
-/// The best point's solution and weight, all the weights, and each one's losses on the folds.
-type Validation<'py> = (Fields<'py>, f64, Vec<f64>, Vec<Vec<f64>>);
-
+/// Each weight's mean losses on the folds' rows, and the first status that is not `converged`.
 #[pyfunction]
-pub fn cross_validate<'py>(
-    matrix: &Array<'py>,
+pub fn validate(
+    matrix: &Array,
     targets: &Array,
     options: &Fields,
-    weights: Weights,
+    penalties: Penalties,
     splits: Vec<(Array, Array)>,
-) -> PyResult<Validation<'py>> {
-    let grid = match weights {
-        Weights::Geometric { steps, ratio } => Grid::geometric(Penalty::L1, steps, ratio),
-        Weights::Given(weights) => Grid::weights(Penalty::L1, weights),
-    };
+) -> PyResult<(Vec<Vec<f64>>, String)> {
     let split = |(training, held_out): &(Array, Array)| {
         Ok(Split::holding_out(arrays::places(held_out)?).training_on(arrays::places(training)?))
     };
     let splits: Vec<Split> = splits.iter().map(split).collect::<PyResult<_>>()?;
     let (path, signal) =
-        watched(matrix, targets, options, |fitter| fitter.cross_validate(&grid, &splits))?;
+        watched(matrix, targets, options, |fitter| fitter.validate(&penalties.grid(), &splits))?;
     signal?;
-    let best = path
-        .best()
-        .ok_or_else(|| pyo3::exceptions::PyRuntimeError::new_err("no point was validated"))?;
-    let losses =
-        path.points.iter().filter_map(|point| Some(point.held_out.clone()?.losses)).collect();
-    Ok((
-        results::solution(matrix.py(), &best.fit.solutions[0], path.status)?,
-        best.weight,
-        path.weights.clone(),
-        losses,
-    ))
+    let losses = path.points.into_iter().filter_map(|point| Some(point.held_out?.losses));
+    Ok((losses.collect(), path.status.to_string()))
 }

@@ -10,6 +10,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 
+use crate::gil::detached;
 use crate::{arrays, errors};
 
 /// The options that have not been used yet. `None` stands for the default.
@@ -26,7 +27,8 @@ impl<'py> Options<'py> {
         name: &str,
         convert: impl FnOnce(&Bound<'py, PyAny>) -> PyResult<T>,
     ) -> PyResult<Option<T>> {
-        let value = self.0.call_method1("pop", (name, None::<bool>))?;
+        let Some(value) = self.0.get_item(name)? else { return Ok(None) };
+        self.0.del_item(name)?;
         let named = |error: PyErr| {
             let message = format!("{name}: {}", error.value(value.py()));
             match error.is_instance_of::<PyTypeError>(value.py()) {
@@ -80,7 +82,12 @@ impl<'py> Options<'py> {
     }
 
     /// Refuses any option that is left over, so the settings must be taken first.
-    pub fn problem(self, matrix: &Bound<PyAny>, targets: &Bound<PyAny>) -> PyResult<Problem> {
+    pub fn problem(
+        self,
+        matrix: &Bound<PyAny>,
+        targets: &Bound<PyAny>,
+        may_borrow: bool,
+    ) -> PyResult<Problem> {
         let (loss, targets) = (self.loss()?, arrays::floats(targets)?);
         let [l1, l2, group_l2] =
             ["l1", "l2", "group_l2"].map(|name| self.value(name).map(|x| x.unwrap_or(0.0)));
@@ -93,8 +100,8 @@ impl<'py> Options<'py> {
             && l2 > 0.0
             && l1 + group_l2 == 0.0
             && (is_wide || matches!(loss, Loss::Hinge));
-        let builder =
-            arrays::builder(matrix, targets, if is_dual { Layout::Rows } else { Layout::Columns })?;
+        let preferred = if is_dual { Layout::Rows } else { Layout::Columns };
+        let builder = arrays::builder(matrix, targets, preferred, may_borrow)?;
         let mut builder =
             builder.loss(loss).l1(l1).l2(l2).group_l2(group_l2).targets_per_row(width);
         apply!(builder, lower: self.value("lower"), upper: self.value("upper"));
@@ -105,10 +112,12 @@ impl<'py> Options<'py> {
         apply!(builder, offsets: self.take("offsets", arrays::floats), events: self.take("events", events));
         apply!(builder, bounds: self.take("bounds", bounds));
         apply!(builder, class_weights: self.take("class_weights", class_weights));
+        apply!(builder, separate_targets: self.value("separate_targets"), penalised_ones: self.value("penalised_ones"));
+        apply!(builder, weightless_classes: self.value("weightless_classes"));
         if let Some(name) = self.0.keys().iter().next() {
             return Err(PyTypeError::new_err(format!("there is no option {name:?}")));
         }
-        matrix.py().detach(|| builder.build()).map_err(errors::of_solver)
+        detached(matrix.py(), || builder.build()).map_err(errors::of_solver)
     }
 
     pub fn settings(&self) -> PyResult<Settings> {
@@ -150,6 +159,8 @@ impl<'py> Options<'py> {
         apply!(settings, sampling: self.choice("sampling", &samplings), tau: self.value("tau"));
         apply!(settings, stepsizes: self.choice("stepsizes", &stepsizes), plain: self.value("plain"));
         apply!(settings, smoothing: self.value("smoothing"), start: self.take("start", predictor));
+        apply!(settings, coefficient_tol: self.value("coefficient_tol"), absolute_tol: self.value("absolute_tol"));
+        apply!(settings, max_rounds: self.value("max_rounds"), reproducible: self.value("reproducible"));
         Ok(settings)
     }
 }

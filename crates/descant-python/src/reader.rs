@@ -7,6 +7,7 @@ use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
 use crate::errors;
+use crate::gil::detached;
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 /// Values, indices, starts, the number of columns, and targets.
@@ -16,7 +17,7 @@ type Parts<'py> = (Vector<'py, f64>, Vector<'py, u32>, Vector<'py, usize>, usize
 pub fn read_libsvm(py: Python<'_>, path: PathBuf, index_base: Option<u32>) -> PyResult<Parts<'_>> {
     let mut options = ReadOptions::default();
     (options.format, options.index_base) = (Some(Format::Libsvm), index_base);
-    let data = py.detach(|| descant_io::read(&path, &options)).map_err(errors::of_file)?;
+    let data = detached(py, || descant_io::read(&path, &options)).map_err(errors::of_file)?;
     let targets = data.targets.unwrap_or_default().numbers().map_err(errors::of_file)?;
     let columns = data.matrix.cols();
     let (starts, indices, values) = data.matrix.into_raw_storage();

@@ -1,10 +1,7 @@
 //! Results as dictionaries, from which Python makes its own classes.
 
-use std::ffi::CString;
-
-use descant::{Form, Snapshot, Solution, Status};
+use descant::{Form, Snapshot, Solution};
 use numpy::{IntoPyArray, ToPyArray};
-use pyo3::exceptions::PyUserWarning;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -28,20 +25,11 @@ pub fn snapshot<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py
     Ok(fields)
 }
 
-pub fn solution<'py>(
-    py: Python<'py>,
-    solution: &Solution,
-    status: Status,
-) -> PyResult<Bound<'py, PyDict>> {
-    if let Some(column) = solution.separating_columns.first() {
-        let message = format!(
-            "column {column} separates the outcomes of some rows perfectly, so its best coefficient \
-             is infinite; an l2 penalty helps"
-        );
-        PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, 1)?;
-    }
+pub fn solution<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py, PyDict>> {
     let fields = snapshot(py, solution)?;
-    fields.set_item("status", status.to_string())?;
+    fields.set_item("status", solution.status.to_string())?;
     fields.set_item("form", if solution.form == Form::Dual { "dual" } else { "primal" })?;
+    fields.set_item("rounds", solution.rounds)?;
+    fields.set_item("separating_column", solution.separating_columns.first())?;
     Ok(fields)
 }

@@ -6,6 +6,7 @@ use descant::SharedSolver;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::gil::detached;
 use crate::options::{Options, duration};
 use crate::{errors, results};
 
@@ -25,9 +26,11 @@ impl Solver {
         matrix: &Bound<PyAny>,
         targets: &Bound<PyAny>,
         options: &Bound<PyDict>,
+        may_borrow: bool,
     ) -> PyResult<Self> {
         let options = Options::new(options)?;
-        let (settings, problem) = (options.settings()?, options.problem(matrix, targets)?);
+        let (settings, problem) =
+            (options.settings()?, options.problem(matrix, targets, may_borrow)?);
         Ok(Self(Some(SharedSolver::start(problem, settings).map_err(errors::of_solver)?)))
     }
 
@@ -43,7 +46,7 @@ impl Solver {
     }
 
     fn pause(&self, py: Python) {
-        py.detach(|| self.shared().pause());
+        detached(py, || self.shared().pause());
     }
 
     fn resume(&self) {
@@ -58,9 +61,9 @@ impl Solver {
         let (timeout, began) = (duration(timeout)?, Instant::now());
         loop {
             let left = timeout.saturating_sub(began.elapsed());
-            match py.detach(|| self.shared().wait_timeout(left.min(SIGNAL_PERIOD))) {
+            match detached(py, || self.shared().wait_timeout(left.min(SIGNAL_PERIOD))) {
                 Some(Ok(solution)) => {
-                    return results::solution(py, &solution, solution.status).map(Some);
+                    return results::solution(py, &solution).map(Some);
                 }
                 Some(Err(error)) => return Err(errors::of_solver(error)),
                 None if left <= SIGNAL_PERIOD => return Ok(None),

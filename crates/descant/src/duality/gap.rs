@@ -78,7 +78,10 @@ pub(crate) fn certify(
     let unseen = sensitivity.of_slopes(magnitude) * rounding::blur(magnitude);
     let allowed = |gap: f64| gap.max(0.0) + allowance + unseen;
     let mut gap = repaired_gap(form, pair, team).map(allowed);
-    if gap.is_none_or(|gap| gap > enough) {
+    // Polishing copies the free columns, which under an l2 penalty alone are all of them.
+    let is_dear =
+        form.objective.has_quadratic_gap() && form.matrix.data.design.is_too_large_to_copy();
+    if gap.is_none_or(|gap| gap > enough && !is_dear) {
         let excused = if is_stuck { tol * sensitivity.slopes } else { 0.0 };
         let second = polished_gap(form, pair, noise.max(excused), tol, team).map(allowed);
         gap = second.into_iter().chain(gap).reduce(f64::min);

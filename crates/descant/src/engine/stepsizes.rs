@@ -218,6 +218,12 @@ fn make_block_constant(
 ) {
     let largest = v.iter().copied().fold(0.0, f64::max);
     let unit_of = |&v: &f64| if metric == Metric::Diagonal { v } else { largest };
+    // Those of a column's several targets share no row, so their Gram matrix is its diagonal.
+    let rows = |i: usize| subproblem.column(i).rows();
+    let is_apart = |i: usize| rows(i - 1).last().zip(rows(i).first()).is_some_and(|(a, b)| a < b);
+    if block.clone().skip(1).all(is_apart) {
+        return v.iter_mut().for_each(|v| *v = unit_of(v));
+    }
     let scales: Vec<f64> = v.iter().map(|v| 1.0 / unit_of(v).sqrt()).collect();
     let trace: f64 = v.iter().map(|v| v / unit_of(v)).sum();
     // An irregular start is not orthogonal to the leading eigenvector of any tidy matrix.

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::grid::Grid;
 use super::measure::Measure;
 use super::model::Model;
-use super::path;
+use super::path::{self, PathRequest};
 use super::results::{Fit, Path};
 use super::runners::{Headway, RunCounts, Runners, Watcher};
 use super::splits::Split;
@@ -65,7 +65,8 @@ impl<'a> Fitter<'a> {
         Self { watcher: Some(Box::new(watcher)), ..self }
     }
 
-    /// As [`Settings::start`], with a predictor for each class. It applies to [`fit`](Self::fit).
+    /// As [`Settings::start`], with a predictor for each class. It applies to [`fit`](Self::fit), and
+    /// to the first point of a [`path`](Self::path) over given weights.
     pub fn start(self, start: Model) -> Self {
         Self { start: Some(start), ..self }
     }
@@ -92,22 +93,7 @@ impl<'a> Fitter<'a> {
     pub fn fit(self) -> Result<Fit> {
         let Self { problem, settings, watcher, start, .. } = self;
         let runs = problem.objective.runs();
-        let starts = match start {
-            Some(model) if problem.outputs() > 1 => {
-                vec![Some(Predictor::joined(model.predictors())?)]
-            }
-            Some(model) => model.predictors().iter().cloned().map(Some).collect(),
-            None => vec![settings.start.clone(); runs],
-        };
-        require!(
-            starts.len() == runs,
-            InvalidSettings,
-            "the start has {} predictors, but the problem needs {runs}",
-            starts.len()
-        );
-        for start in starts.iter().flatten() {
-            Config::check_start(start, &settings, &problem)?;
-        }
+        let starts = starts(start, &problem, &settings)?;
         let shared = (0..runs).map(|_| SharedState::new()).collect();
         let counts = RunCounts { total: runs, shared, ..RunCounts::default() };
         let mut runners = Runners::new(&settings, watcher, &counts);
@@ -124,8 +110,10 @@ impl<'a> Fitter<'a> {
                 if run == 0 {
                     runner.pool.stages.include(preparation);
                 }
-                let (form, shared) =
-                    (form.restated(form.objective.of_run(run), runner.pool), &counts.shared[run]);
+                let (form, shared) = (
+                    form.of_run(run, form.objective.of_run(run), runner.pool),
+                    &counts.shared[run],
+                );
                 let solution = runner.solve(form, &mut WarmStart::new(start), shared, shared);
                 counts.done.fetch_add(1, Relaxed);
                 solution
@@ -140,7 +128,7 @@ impl<'a> Fitter<'a> {
     ///
     /// Those of [`solve`](crate::solve) and [`Problem::lambda_max`], and an invalid grid.
     pub fn path(self, grid: &Grid) -> Result<Path> {
-        self.follow(grid, &[])
+        self.follow(grid, &[], true)
     }
 
     /// As [`path`](Self::path), and again on the training rows of each split, with the penalties
@@ -152,16 +140,49 @@ impl<'a> Fitter<'a> {
     /// Those of [`path`](Self::path), and an invalid split.
     pub fn cross_validate(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
         require!(!splits.is_empty(), InvalidSettings, "cross-validation needs at least one split");
-        self.follow(grid, splits)
+        self.follow(grid, splits, true)
     }
 
-    fn follow(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
+    /// For the Python binding: as [`cross_validate`](Self::cross_validate), with no fit to all rows.
+    #[doc(hidden)]
+    pub fn validate(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
+        self.follow(grid, splits, false)
+    }
+
+    fn follow(self, grid: &Grid, splits: &[Split], has_all_rows: bool) -> Result<Path> {
         let Self { problem, settings, watcher, start, measure, imputed } = self;
         require!(
-            !settings.plain && start.is_none() && settings.start.is_none(),
+            !settings.plain && (start.is_none() || !grid.is_relative) && settings.start.is_none(),
             InvalidSettings,
             "each point of a path starts from the last, so it cannot be plain or take a start"
         );
-        path::follow(problem, settings, watcher, grid, splits, measure, &imputed)
+        let starts = starts(start, &problem, &settings)?;
+        let request =
+            PathRequest { grid, splits, measure, imputed: &imputed, starts, has_all_rows };
+        path::follow(problem, settings, watcher, request)
     }
+}
+
+/// One for each run.
+fn starts(
+    start: Option<Model>,
+    problem: &Problem,
+    settings: &Settings,
+) -> Result<Vec<Option<Predictor>>> {
+    let runs = problem.objective.runs();
+    let starts = match start {
+        Some(model) if problem.outputs() > 1 => vec![Some(Predictor::joined(model.predictors())?)],
+        Some(model) => model.predictors().iter().cloned().map(Some).collect(),
+        None => vec![settings.start.clone(); runs],
+    };
+    require!(
+        starts.len() == runs,
+        InvalidSettings,
+        "the start has {} predictors, but the problem needs {runs}",
+        starts.len()
+    );
+    for start in starts.iter().flatten() {
+        Config::check_start(start, settings, problem)?;
+    }
+    Ok(starts)
 }

@@ -1,7 +1,7 @@
 //! The weights of a penalty that a path goes through.
 
 use crate::error::{Result, require};
-use crate::problem::penalty::table::Penalty;
+use crate::problem::penalty::table::{Penalty, PenaltyTable};
 
 /// Far more than any curve needs, and few enough that a slip of the finger is caught.
 const MOST_STEPS: usize = 100_000;
@@ -14,6 +14,8 @@ pub struct Grid {
     pub(super) values: Result<Vec<f64>>,
     /// Whether the values are shares of λ_max.
     pub(super) is_relative: bool,
+    /// If there is one, the l2 weight is this times the weight that varies.
+    pub(super) l2_ratio: Option<f64>,
 }
 
 impl Grid {
@@ -29,14 +31,37 @@ impl Grid {
             );
             Ok((0..steps).map(|step| ratio.powf(step as f64 / (steps - 1).max(1) as f64)).collect())
         };
-        Self { penalty, values: shares(), is_relative: true }
+        Self { penalty, values: shares(), is_relative: true, l2_ratio: None }
     }
 
     /// Weights of your own, in any order.
     pub fn weights(penalty: Penalty, weights: impl Into<Vec<f64>>) -> Self {
         let mut weights = weights.into();
         weights.sort_by(|a, b| b.total_cmp(a));
-        Self { penalty, values: check_steps(weights.len()).map(|()| weights), is_relative: false }
+        Self {
+            penalty,
+            values: check_steps(weights.len()).map(|()| weights),
+            is_relative: false,
+            l2_ratio: None,
+        }
+    }
+
+    /// For the Python binding: an elastic net, whose l2 weight is `ratio` times the one that varies.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_l2_ratio(self, ratio: f64) -> Self {
+        Self { l2_ratio: Some(ratio), ..self }
+    }
+
+    /// Whether it is a single given weight, whose answer may then keep all that resuming needs.
+    pub(super) fn is_one_fit(&self) -> bool {
+        !self.is_relative && self.values.as_ref().is_ok_and(|values| values.len() == 1)
+    }
+
+    /// Puts one of its weights into a table.
+    pub(super) fn apply(&self, weight: f64, penalties: &mut PenaltyTable) {
+        penalties.set_weight(self.penalty, weight);
+        self.l2_ratio.inspect(|ratio| penalties.l2 = ratio * weight);
     }
 }
 

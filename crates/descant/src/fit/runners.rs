@@ -1,10 +1,11 @@
 //! Many runs at once: runners that take tasks in turn, while the calling thread watches.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::Builder;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam::channel::{RecvTimeoutError, bounded};
 use parking_lot::Mutex;
@@ -22,6 +23,7 @@ use crate::parallel::topology::Topology;
 use crate::solver::config::Config;
 use crate::solver::limits::Limits;
 use crate::solver::settings::{Mode, Settings};
+use crate::tuning::values::tuning;
 
 /// Often enough for a progress bar and for Ctrl-C.
 const WATCH_PERIOD: Duration = Duration::from_millis(50);
@@ -53,6 +55,8 @@ pub(super) struct Runners<'a, 'w> {
     control: Control,
     watcher: Option<Watcher<'w>>,
     limits: Limits,
+    /// Of a pass over the data, if known.
+    nonzeros: Option<usize>,
     counts: &'a RunCounts,
 }
 
@@ -63,7 +67,44 @@ impl<'a, 'w> Runners<'a, 'w> {
         watcher: Option<Watcher<'w>>,
         counts: &'a RunCounts,
     ) -> Self {
-        Self { control: Control::default(), watcher, limits: Limits::new(settings), counts }
+        Self {
+            control: Control::default(),
+            watcher,
+            limits: Limits::new(settings),
+            nonzeros: None,
+            counts,
+        }
+    }
+
+    /// Small jobs then run on the calling thread.
+    pub(super) fn sized(self, nonzeros: usize) -> Self {
+        Self { nonzeros: Some(nonzeros), ..self }
+    }
+
+    /// The leader is its own watcher, between phases.
+    fn run_here<T, R>(
+        &mut self,
+        config: &Config,
+        tasks: Vec<T>,
+        job: impl Fn(T, &Runner) -> Result<R>,
+    ) -> Result<Vec<R>> {
+        let Self { control, watcher, limits, counts, .. } = self;
+        let (control, watching) = (&*control, RefCell::new((watcher, Instant::now())));
+        let watch = || {
+            let (watcher, last) = &mut *watching.borrow_mut();
+            limits.enforce(control, &Alone);
+            if last.elapsed() >= WATCH_PERIOD {
+                *last = Instant::now();
+                if watcher.as_mut().is_some_and(|watch| watch(&counts.headway()).is_break()) {
+                    control.stop();
+                }
+            }
+        };
+        let alone = PoolState::new(1, WaitPolicy::Spin);
+        let mut pool = Pool::new(&alone, control);
+        pool.watch = Some(&watch);
+        let runner = Runner { config, pool: &pool, cores: Vec::new() };
+        caught(|| tasks.into_iter().map(|task| job(task, &runner)).collect())?
     }
 
     /// The results in the order of the tasks. The first error stops the other tasks.
@@ -73,7 +114,13 @@ impl<'a, 'w> Runners<'a, 'w> {
         tasks: Vec<T>,
         job: impl Fn(T, &Runner) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        let Self { control, watcher, limits, counts } = self;
+        let runs = if tasks.len() > 1 { self.counts.total } else { 1 };
+        let is_small =
+            |nonzeros: usize| nonzeros.saturating_mul(runs) <= tuning().most_inline_nonzeros;
+        if self.nonzeros.is_some_and(is_small) && runner::is_lone(config) {
+            return self.run_here(config, tasks, job);
+        }
+        let Self { control, watcher, limits, counts, .. } = self;
         let (runners, config, is_open) = share_threads(config, tasks.len());
         let placement =
             if is_open { Placement::default() } else { runner::place(&config, runners)? };

@@ -117,6 +117,14 @@ impl Split {
         counts
     }
 
+    /// The weight of the rows held out, if they are just those that it does not train on.
+    pub(super) fn complement_weight(&self, observed: &Observations) -> Option<f64> {
+        let mut counts = self.counts(observed.len());
+        self.held_out.iter().for_each(|&row| counts[row] += 1.0);
+        let weight = self.held_out.iter().map(|&row| observed.weight(row)).sum();
+        counts.iter().all(|&count| count == 1.0).then_some(weight)
+    }
+
     pub(super) fn trains(&self, rows: usize) -> Vec<bool> {
         self.counts(rows).into_iter().map(|count| count > 0.0).collect()
     }

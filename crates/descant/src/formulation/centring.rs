@@ -5,24 +5,26 @@
 
 use crate::linalg::design::Design;
 use crate::linalg::transform::Transform;
+use crate::linalg::vector::parallel_sum;
 use crate::parallel::team::Team;
 use crate::problem::datafit::observations::Observations;
-use crate::problem::moments::column_moments;
+use crate::problem::moments::{Moments, column_moments};
 use crate::problem::objective::Objective;
 
 /// Shifts the columns that are more than half full by their weighted means. Of one that is constant
 /// but for its last bit only noise would be left, so it is made empty.
+/// Returns their moments, in the order of the shifts.
 pub(super) fn centre_columns(
     transform: &mut Transform,
     design: &Design,
     observed: &Observations,
     team: &dyn Team,
-) {
+) -> Vec<Moments> {
     let (lengths, rows) = (design.column_lengths(team), observed.len());
     let is_dense = |column: usize| 2 * lengths[column] as usize > rows;
     let dense = team.filter(lengths.len(), is_dense);
     if dense.is_empty() {
-        return;
+        return Vec::new();
     }
     let moments = column_moments(design, observed, is_dense, team);
     transform.shifts =
@@ -32,30 +34,30 @@ pub(super) fn centre_columns(
         let factor = |column| if is_noise(column) { 0.0 } else { transform.factor(column) };
         transform.factors = Some((0..lengths.len()).map(factor).collect());
     }
+    dense.iter().map(|&column| moments[column as usize]).collect()
 }
 
 /// Takes the weighted mean off each output's targets where the loss allows it, or else off the
 /// offsets. Returns what each intercept is short of afterwards.
-pub(super) fn centre_targets(objective: &mut Objective) -> Vec<f64> {
-    let observed = objective.observed.clone();
+pub(super) fn centre_targets(objective: &mut Objective, team: &dyn Team) -> Vec<f64> {
+    let (observed, rows) = (&objective.observed, objective.observed.len());
     // Measured from one of the values, so that a constant's mean is exact.
     let first = (0..observed.len()).find(|&row| observed.weight(row) > 0.0).unwrap_or(0);
     let mean = |values: &[f64]| {
-        let terms =
-            values.iter().enumerate().map(|(row, b)| observed.weight(row) * (b - values[first]));
-        values[first] + terms.sum::<f64>() / observed.total_weight()
+        let sum =
+            parallel_sum(rows, team, |row| observed.weight(row) * (values[row] - values[first]));
+        values[first] + sum / observed.total_weight()
     };
     if objective.loss.depends_on_residual_alone() {
         let means = Vec::from_iter(observed.targets.chunks(observed.len()).map(mean));
-        let mut targets = observed.targets.to_vec();
-        for (own, mean) in targets.chunks_mut(observed.len()).zip(&means) {
+        let targets = std::sync::Arc::make_mut(&mut objective.observed.targets);
+        for (own, mean) in targets.chunks_mut(rows).zip(&means) {
             own.iter_mut().for_each(|b| *b -= mean);
         }
-        objective.observed.targets = targets.into();
         return means;
     }
     let shift = observed.offsets.as_deref().map_or(0.0, |offsets| -mean(offsets));
     objective.observed.offsets =
         observed.offsets.as_ref().map(|all| all.iter().map(|o| o + shift).collect());
-    vec![shift; objective.penalties.outputs]
+    vec![shift; objective.penalties.outputs.max(objective.observed.targets_per_row)]
 }

@@ -8,53 +8,19 @@ use faer::Mat;
 
 use super::form::Formulation;
 use super::primal::Primal;
+use super::squared_loss::SquaredLoss;
 use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::compensated::Compensated;
 use crate::linalg::design::{Design, Layout};
-use crate::linalg::vector::{dot, parallel_dot};
-use crate::parallel::stages::Stage;
+use crate::linalg::vector::dot;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::observations::Observations;
 use crate::problem::objective::Objective;
-use crate::problem::penalty::table::PenaltyTable;
+use crate::problem::penalty::table::{Bounds, PenaltyTable};
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
 use crate::tuning::values::tuning;
-
-/// The weighted products of a form's columns, the ones included, and then its targets.
-pub(crate) struct SquaredLoss {
-    lower: Mat<f64>,
-}
-
-impl SquaredLoss {
-    /// `None` if the run was stopped.
-    pub(crate) fn new(
-        form: &Formulation,
-        observed: &Observations,
-        team: &dyn Team,
-    ) -> Option<Self> {
-        let (_stage, width) = (team.enter(Stage::Subproblem), form.matrix.width());
-        let roots = team.tabulate(observed.len(), |row| observed.weight(row).sqrt());
-        let mut lower = form.matrix.gram(&Vec::from_iter(0..width as u32), &roots, None, team)?;
-        let weighted =
-            team.tabulate(observed.len(), |row| observed.weight(row) * observed.targets[row]);
-        let (_, mut last) = form.matrix.correlate(&weighted, |_| true, team);
-        last.push(parallel_dot(&weighted, &observed.targets, team));
-        lower.resize_with(width + 1, width + 1, |row, k| if row == width { last[k] } else { 0.0 });
-        Some(Self { lower })
-    }
-
-    /// At a point of the form.
-    pub(crate) fn value(&self, point: &[f64]) -> f64 {
-        let z = [point, &[-1.0]].concat();
-        let part = |k: usize| {
-            let column = self.lower.col_as_slice(k);
-            z[k] * (dot(&column[k..], &z[k..]) - 0.5 * column[k] * z[k])
-        };
-        (0..z.len()).filter(|&k| z[k] != 0.0).map(part).sum::<f64>().max(0.0)
-    }
-}
 
 pub(crate) struct Compression {
     /// The small problem, in the user's columns and units, without an intercept.
@@ -71,76 +37,130 @@ pub(crate) struct Compression {
 impl Compression {
     /// Whether it would save work over so many runs.
     pub(crate) fn pays(form: &Formulation, runs: usize, team: &dyn Team) -> bool {
-        let (objective, width) = (&form.objective, form.matrix.width());
-        let small_pass = 2.0 * tuning().dense_entry_work * (width as f64).powi(2);
+        let (objective, width) = (&form.objective, form.matrix.data.width());
+        let (data, outputs) = (&form.matrix.data, form.matrix.outputs as f64);
+        let small_pass = 2.0 * outputs * tuning().dense_entry_work * (width as f64).powi(2);
         tuning().compression
             && matches!(objective.loss, Loss::Squared)
             && objective.is_built_in()
-            && form.matrix.outputs == 1
             && form.terms.penalties().is_some()
             && objective.penalties.factors.all(|factor| factor > 0.0)
             && !team.is_distributed()
-            && width < form.matrix.height()
-            && form.matrix.gram_shape(&Vec::from_iter(0..width as u32)).work()
+            && width < data.height()
+            && objective.penalties.columns == form.matrix.outputs * data.design.shape().1
+            && data.gram_shape(&Vec::from_iter(0..width as u32)).work()
                 < runs as f64 * (form.pass_work(team) - 2.0 * small_pass)
     }
 
-    /// Of these observations on the data of `form`. The penalties must be in the user's order.
+    /// Of this loss on the data of `form`. The penalties must be in the user's order.
     pub(crate) fn new(
         form: &Formulation,
-        observed: &Observations,
+        loss: &SquaredLoss,
         penalties: &PenaltyTable,
         team: &dyn Team,
     ) -> Option<Self> {
-        let SquaredLoss { lower } = SquaredLoss::new(form, observed, team)?;
-        let (columns, targets) = (penalties.columns, form.matrix.width());
-        let place = |k: usize| if k < columns { k } else { targets };
-        let entry = |k: usize, l: usize| lower[(k.max(l), k.min(l))];
-        let total_weight = observed.total_weight();
-        let sum = |k: usize| if penalties.intercept { entry(place(k), columns) } else { 0.0 };
-        let centred = Mat::from_fn(columns + 1, columns + 1, |k, l| {
-            entry(place(k), place(l)) - sum(k) * sum(l) / total_weight
+        let SquaredLoss { lower, mixed, squares, sizes, total_weight, rows } = loss;
+        let (columns, count, total_weight) = (penalties.columns, squares.len(), *total_weight);
+        let sum = |k: usize| if penalties.intercept { lower[(columns, k)] } else { 0.0 };
+        let target_sum = |t: usize| if penalties.intercept { mixed[(columns, t)] } else { 0.0 };
+        let centred = Mat::from_fn(columns, columns, |k, l| {
+            lower[(k.max(l), k.min(l))] - sum(k) * sum(l) / total_weight
         });
-        let squares = Vec::from_iter((0..=columns).map(|k| entry(place(k), place(k))));
-        let factor = DampedFactor::new(&centred, &squares, team)?;
-        let (root, order, transform) = (factor.root(), columns + 1, &form.matrix.transform);
+        let factor = DampedFactor::new(&centred, &sizes[..columns], team)?;
+        let mut projected = Mat::from_fn(columns, count, |k, t| {
+            mixed[(k, t)] - sum(k) * target_sum(t) / total_weight
+        });
+        factor.solve_with_transposed_root(&mut projected);
+        let (root, order, transform) = (factor.root(), columns + 1, &form.matrix.data.transform);
 
-        let mut values = vec![0.0; order * columns];
-        let mut means = vec![form.target_shifts[0] + sum(columns) / total_weight; order];
-        let mut norms = vec![squares[columns].sqrt(); order];
-        for (k, column) in root.chunks(order).take(columns).enumerate() {
-            let (stored, scale) = (transform.stored(k), form.objective.penalties.scales.get(k));
+        let (mut values, mut means) = (vec![0.0; order * columns], vec![0.0; columns]);
+        let mut norms = vec![0.0; columns];
+        for (k, column) in root.chunks(columns).enumerate() {
+            let scale = form.objective.penalties.scales.get(k * form.matrix.outputs);
+            let stored = transform.stored(k);
             let cells = values[stored * order..].iter_mut().zip(column);
             cells.for_each(|(cell, entry)| *cell = scale * entry);
             means[stored] = transform.shift(stored) + scale * sum(k) / total_weight;
-            norms[stored] = scale * squares[k].sqrt();
+            norms[stored] = scale * sizes[k].sqrt();
         }
-        means.truncate(order * usize::from(penalties.intercept));
-        let targets = root[order * columns..].into();
+        // Each target gets one more row, for what no column can reach.
+        let (mut targets, mut overshoot) = (Vec::new(), 0.0_f64);
+        for (t, size) in sizes[lower.nrows()..].iter().enumerate() {
+            let own = projected.col_as_slice(t);
+            let rest = squares[t] - target_sum(t).powi(2) / total_weight - dot(own, own);
+            overshoot = overshoot.max(-rest / size);
+            targets.extend(own.iter().copied().chain([rest.max(0.0).sqrt()]));
+            means.push(form.target_shifts[t] + target_sum(t) / total_weight);
+            norms.push(size.sqrt());
+        }
+        means.truncate(means.len() * usize::from(penalties.intercept));
+        let observed = &form.objective.observed;
         let objective = Objective {
-            observed: Observations { targets, weights: None, ..observed.clone() },
+            observed: Observations { targets: targets.into(), weights: None, ..observed.clone() },
             penalties: PenaltyTable { intercept: false, ..penalties.clone() },
             ..form.objective.clone()
         };
         let design = Design::of_dense((order, columns), Layout::Columns, values.into()).ok()?;
         let problem = Problem { design, objective, preparation: Default::default() };
         let form = Formulation::new(problem, &Primal, false, team).ok()?;
-        let blur = factor.damping + 0.5 * f64::EPSILON * (observed.len() + 2 * order) as f64;
+        let blur = factor.damping + overshoot + 0.5 * f64::EPSILON * (rows + 2 * order) as f64;
         Some(Self { form, means, norms, blur, total_weight })
     }
 
-    /// Gives an answer of the small problem its intercept. Returns what must be added to its gap,
+    /// The optimum of each run under an l2 penalty alone, from one factor for all.
+    pub(crate) fn ridge_optima(&self, l2: f64, team: &dyn Team) -> Option<Vec<Predictor>> {
+        let Formulation { matrix, objective: Objective { observed, penalties, .. }, .. } =
+            &self.form;
+        let is_plain = penalties.scales.listed().is_none() && penalties.groups.is_none();
+        (is_plain && matrix.outputs == 1 && penalties.bounds.all(|own| own == Bounds::OPEN))
+            .then_some(())?;
+        let (order, all) = (matrix.width(), Vec::from_iter(0..matrix.width() as u32));
+        let mut lower = matrix.data.gram(&all, &vec![1.0; matrix.height()], team)?;
+        (0..order).for_each(|i| lower[(i, i)] += l2 * penalties.factor(i));
+        let factor =
+            DampedFactor::new(&lower, &Vec::from_iter((0..order).map(|i| lower[(i, i)])), team)?;
+        let optimum = |targets: &[f64]| {
+            let (_, mut x) = matrix.correlate(targets, |_| true, team);
+            factor.solve(&mut x);
+            Predictor::new(order, x.into_iter().enumerate(), 0.0).ok()
+        };
+        observed.targets.chunks(observed.len()).map(optimum).collect()
+    }
+
+    /// Gives an answer of the small problem its intercepts. Returns what must be added to its gap,
     /// which was `gap` under these penalties, in the user's order.
     pub(crate) fn complete(
         &self,
+        run: usize,
         answer: &mut Predictor,
         penalties: &PenaltyTable,
         gap: f64,
     ) -> f64 {
+        let (parts, mut intercepts, mut allowance) = (answer.split(), Vec::new(), 0.0);
+        let terms = |output: usize| {
+            parts[output].nonzeros().chain([(penalties.columns + run + output, -1.0)])
+        };
+        let size = |output: usize| terms(output).map(|(i, x)| self.norms[i] * x.abs()).sum::<f64>();
+        let size = (0..parts.len()).map(|output| size(output).powi(2)).sum::<f64>().sqrt();
+        for (output, part) in parts.iter().enumerate() {
+            allowance += self.allowance(part, size, penalties, gap);
+            if !self.means.is_empty() {
+                let add =
+                    |sum: Compensated, (i, x): (usize, f64)| sum.plus_product(self.means[i], -x);
+                intercepts.push(terms(output).fold(Compensated::default(), add).value());
+                let cancelled: f64 = terms(output).map(|(i, x)| (self.means[i] * x).abs()).sum();
+                allowance += self.total_weight * (2.0 * f64::EPSILON * cancelled).powi(2);
+            }
+        }
+        if !intercepts.is_empty() {
+            answer.intercepts = intercepts.into();
+        }
+        allowance
+    }
+
+    /// What the Gram matrix's rounding can hide of one output's gap, if its terms have this size.
+    fn allowance(&self, answer: &Predictor, size: f64, penalties: &PenaltyTable, gap: f64) -> f64 {
         let columns = answer.columns;
-        let terms =
-            || answer.entries.iter().map(|&(i, x)| (i as usize, x)).chain([(columns, -1.0)]);
-        let size: f64 = terms().map(|(i, x)| self.norms[i] * x.abs()).sum();
         // Each entry of the gradient is wrong by up to this times its column's norm.
         let noise = self.blur * size;
         let norm = |i: usize| self.norms[i] / penalties.scales.get(i);
@@ -160,15 +180,6 @@ impl Compression {
             (penalties.l2, by_l2 + 2.0 * (gap * by_l2).sqrt()),
         ];
         let offered = feasibility.into_iter().filter(|&(weight, _)| weight > 0.0);
-        let mut allowance =
-            2.0 * noise * size + offered.fold(f64::INFINITY, |least, way| least.min(way.1));
-        if !self.means.is_empty() {
-            let add = |sum: Compensated, (i, x): (usize, f64)| sum.plus_product(self.means[i], -x);
-            let intercept = terms().fold(Compensated::default(), add).value();
-            let cancelled: f64 = terms().map(|(i, x)| (self.means[i] * x).abs()).sum();
-            allowance += self.total_weight * (2.0 * f64::EPSILON * cancelled).powi(2);
-            answer.intercepts = [intercept].into();
-        }
-        allowance
+        2.0 * noise * size + offered.fold(f64::INFINITY, |least, way| least.min(way.1))
     }
 }

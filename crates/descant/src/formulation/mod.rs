@@ -11,5 +11,7 @@ pub(crate) mod functions;
 mod intercept;
 pub(crate) mod point;
 pub(crate) mod primal;
+pub(crate) mod row_space;
 pub(crate) mod screening;
 pub(crate) mod setup;
+pub(crate) mod squared_loss;

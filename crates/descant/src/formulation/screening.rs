@@ -6,7 +6,9 @@ use crate::tuning::values::tuning;
 
 /// For each column, the largest slope, over l1, that cannot move it from 0.
 pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Vec<f32>> {
-    let applies = tuning().screening && form.blocks.is_none() && !form.matrix.data.is_dense();
+    let data = &form.matrix.data;
+    let applies =
+        tuning().screening && form.blocks.is_none() && !data.is_dense() && !data.is_crosswise();
     let penalties = form.terms.penalties().filter(|penalties| applies && penalties.l1 > 0.0)?;
     // Rounded down, so that no column is skipped by a rounding error.
     let slope = |i: usize, mass: f64| ((penalties.factor(i) / mass) as f32).next_down().max(0.0);

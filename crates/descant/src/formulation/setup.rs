@@ -10,11 +10,13 @@ use crate::linalg::blocks::Blocks;
 use crate::linalg::design::Layout;
 use crate::linalg::stacked::StackedView;
 use crate::linalg::transform::Transform;
+use crate::linalg::vector::repeat_each;
 use crate::linalg::view::DesignView;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::whole::Datafit;
+use crate::problem::moments::Moments;
 use crate::problem::objective::Objective;
 use crate::problem::statement::Problem;
 use crate::problem::validation::LARGEST;
@@ -32,29 +34,48 @@ impl Formulation {
         let _stage = team.enter(Stage::Formulation);
         let factors = problem.column_factors();
         let Problem { design, mut objective, .. } = problem;
-        let design = design.arranged(side.layout(), team);
         let (order, blocks) = gather_groups(&mut objective);
+        let mut is_crosswise = centre
+            && side.layout() == Layout::Columns
+            && order.is_none()
+            && design.is_read_crosswise();
+        let mut design = if is_crosswise { design } else { design.arranged(side.layout(), team) };
+        let penalties = &objective.penalties;
         let mut transform = Transform {
             order,
             factors,
-            has_ones: objective.penalties.intercept,
+            has_ones: penalties.intercept || penalties.columns > design.shape().1,
             ..Transform::default()
         };
-        let (outputs, centre) = (objective.penalties.outputs, centre && tuning().centring);
+        let (outputs, has_intercept) = (penalties.outputs, penalties.intercept);
+        let centre = centre && tuning().centring;
         // The Cox loss is the same after any shift of all scores, as if it had an intercept.
-        if centre && (transform.has_ones || matches!(objective.loss, Loss::Cox { .. })) {
-            centre_columns(&mut transform, &design, &objective.observed, team);
+        let mut moments = Vec::new();
+        if centre && (has_intercept || matches!(objective.loss, Loss::Cox { .. })) {
+            moments = centre_columns(&mut transform, &design, &objective.observed, team);
+            if is_crosswise && !design.is_dense() && moments.iter().any(Moments::is_far_from_zero) {
+                (design, is_crosswise) = (design.arranged(Layout::Columns, team), false);
+            }
         }
-        let target_shifts = match centre && transform.has_ones {
-            true => centre_targets(&mut objective).into(),
-            false => vec![0.0; outputs].into(),
+        let target_shifts = match centre && has_intercept {
+            true => centre_targets(&mut objective, team).into(),
+            false => vec![0.0; outputs.max(objective.observed.targets_per_row)].into(),
         };
         if outputs > 1 {
             objective.penalties = objective.penalties.stacked();
         }
-        let matrix = StackedView::new(DesignView::new(design, transform), outputs);
+        let data = match is_crosswise {
+            true => DesignView::of_columns(design, transform, team),
+            false => DesignView::new(design, transform),
+        };
+        let matrix = StackedView::new(data, outputs);
         let datafit = objective.datafit();
-        let squares = matrix.column_sums(team, |a| a * a, |_, square| square);
+        let has_all =
+            side.layout() == Layout::Columns && moments.len() == matrix.data.design.shape().1;
+        let squares = match has_all && objective.observed.weights.is_none() {
+            true => squares_from(&moments, &matrix),
+            false => matrix.squares(team),
+        };
         let mut form = Self {
             rows: side.row_functions(&objective, &*datafit),
             terms: side.coordinate_functions(&objective, &*datafit),
@@ -82,6 +103,15 @@ impl Formulation {
     /// The same data under this form's objective with other penalties, weights or classes.
     pub(crate) fn restated(&self, objective: Objective, team: &dyn Team) -> Self {
         self.with_datafit(objective.datafit(), objective, team)
+    }
+
+    /// As [`restated`](Self::restated), for an objective that comes from that of this run.
+    pub(crate) fn of_run(&self, run: usize, objective: Objective, team: &dyn Team) -> Self {
+        let mut form = self.restated(objective, team);
+        if self.objective.has_separate_targets() {
+            form.target_shifts = [self.target_shifts[run]].into();
+        }
+        form
     }
 
     pub(crate) fn with_datafit(
@@ -119,23 +149,25 @@ impl Formulation {
 
     fn check_scale(&self, team: &dyn Team) -> Result<()> {
         let line = if self.side.layout() == Layout::Columns { "column" } else { "row" };
-        let is_out_of_scale = |i: usize| {
-            self.squares[i] < LARGEST.powi(-2)
-                && !self.matrix.data.is_empty(i / self.matrix.outputs)
-        };
-        let first = team
-            .map_chunks(self.squares.len(), |mut lines| lines.find(|&i| is_out_of_scale(i)))
-            .into_iter()
-            .flatten()
-            .next();
+        let (data, outputs) = (&self.matrix.data, self.matrix.outputs);
+        let faint = team.filter(data.width(), |i| self.squares[i * outputs] < LARGEST.powi(-2));
+        let first = if faint.is_empty() { None } else { data.first_with_entries(&faint, team) };
         require!(
             first.is_none(),
             Scale,
             "{line} {}",
-            1 + self.matrix.data.transform.stored(first.unwrap_or(0) / self.matrix.outputs)
+            1 + data.transform.stored(first.unwrap_or(0) as usize)
         );
         Ok(())
     }
+}
+
+/// Those of centred columns follow from their deviations, which saves a pass.
+fn squares_from(moments: &[Moments], matrix: &StackedView) -> Vec<f64> {
+    let (transform, rows) = (&matrix.data.transform, matrix.data.height() as f64);
+    let stored = (0..moments.len()).map(|column| transform.stored(column));
+    let squares = stored.map(|i| rows * (moments[i].deviation * transform.factor(i)).powi(2));
+    repeat_each(&Vec::from_iter(squares.chain(transform.has_ones.then_some(rows))), matrix.outputs)
 }
 
 /// The order of the columns that makes each group a block, unless they are in it, and those blocks.

@@ -27,13 +27,16 @@ pub(crate) struct Runner<'a> {
     pub cores: Vec<Option<usize>>,
 }
 
+/// Such a worker gains nothing from a pin, and the scheduler can find it an idle core.
+pub(crate) fn is_lone(config: &Config) -> bool {
+    config.threads == 1
+        && matches!(config.settings.mode, Mode::Auto | Mode::Serial)
+        && config.settings.pinning == Pinning::default()
+}
+
 /// The cores for so many runners of this config, one runner's after another's.
 pub(crate) fn place(config: &Config, runners: usize) -> Result<Placement> {
-    // A lone worker gains nothing from a pin, and the scheduler can find it an idle core.
-    let is_lone = config.threads == 1
-        && matches!(config.settings.mode, Mode::Auto | Mode::Serial)
-        && config.settings.pinning == Pinning::default();
-    match is_lone {
+    match is_lone(config) {
         true => Ok(Placement::default()),
         false => Placement::new(&config.settings.pinning, runners * config.threads),
     }
@@ -79,7 +82,12 @@ pub(crate) fn with_runner<T>(
     })
 }
 
-impl Runner<'_> {
+impl<'a> Runner<'a> {
+    /// The same workers under other settings.
+    pub(crate) fn with(&self, config: &'a Config) -> Self {
+        Self { config, pool: self.pool, cores: self.cores.clone() }
+    }
+
     /// One run. Its solution reports all that this runner has done since the last.
     pub(crate) fn solve(
         &self,
@@ -97,6 +105,7 @@ impl Runner<'_> {
             epochs,
             update_time,
             rollbacks,
+            rounds,
             ..
         } = result;
         let report = |(stats, &core): (&WorkerStats, &Option<usize>)| {
@@ -115,6 +124,7 @@ impl Runner<'_> {
                 .collect(),
             update_time,
             rollbacks,
+            rounds,
             separating_columns: match status.is_stopped() {
                 true => Vec::new(),
                 false => separating_columns(&form, self.pool),

@@ -92,6 +92,9 @@ pub struct Solution {
     pub update_time: Duration,
     /// Phases that diverged, and were rolled back and repeated with shorter steps.
     pub rollbacks: u64,
+    /// For the Python binding: the steps from one certified point to the next.
+    #[doc(hidden)]
+    pub rounds: u64,
     /// Unpenalised columns, counted from 0, that each predict some rows perfectly: their classes,
     /// their counts of 0, or the order of their events. Their coefficients have no finite optimum,
     /// and grow as the tolerance shrinks.
@@ -115,6 +118,14 @@ impl Solution {
         for gap in self.trace.iter_mut().map(|point| &mut point.gap).chain([&mut self.last.gap]) {
             *gap = gap.map(|gap| gap + allowance).filter(|gap| gap.is_finite());
         }
+    }
+
+    /// With the work of the run that gave it its start.
+    pub(crate) fn after(mut self, earlier: &Self) -> Self {
+        self.rounds += earlier.rounds;
+        self.last.updates += earlier.updates;
+        self.last.epochs += earlier.epochs;
+        self
     }
 
     /// For the many solutions of a path, each of which would otherwise keep a number for every row.

@@ -39,6 +39,10 @@ impl<T> Buffer<T> {
         Self::of(Backing::Lender(Box::new(lender)))
     }
 
+    pub(super) fn is_borrowed(&self) -> bool {
+        matches!(*self.owner, Backing::Lender(_))
+    }
+
     /// The vector itself, if nothing else holds it.
     pub(super) fn into_vec(mut self) -> Result<Vec<T>, Self> {
         if matches!(*self.owner, Backing::Vector(_))

@@ -62,6 +62,21 @@ impl DampedFactor {
         right.iter_mut().zip(&self.scales).for_each(scale);
     }
 
+    /// Replaces each column b by the t with Rᵀt = b, for the R of [`root`](Self::root).
+    pub(crate) fn solve_with_transposed_root(&self, right: &mut Mat<f64>) {
+        for column in right.col_iter_mut() {
+            column.iter_mut().zip(&self.scales).for_each(|(b, scale)| *b *= scale);
+        }
+        solve_lower_triangular_in_place(self.lower.as_ref(), right.as_mut(), Par::Seq);
+    }
+
+    /// Replaces z by the α with Rα = z.
+    pub(crate) fn solve_with_root(&self, right: &mut [f64]) {
+        let column = MatMut::from_column_major_slice_mut(right, self.scales.len(), 1);
+        solve_upper_triangular_in_place(self.lower.transpose(), column, Par::Seq);
+        right.iter_mut().zip(&self.scales).for_each(|(z, scale)| *z *= scale);
+    }
+
     /// The columns of the triangular R whose RᵀR is the damped matrix, one after another.
     pub(crate) fn root(&self) -> Vec<f64> {
         let order = self.scales.len();
@@ -69,7 +84,7 @@ impl DampedFactor {
             scale if scale > 0.0 && row <= column => self.lower[(column, row)] / scale,
             _ => 0.0,
         };
-        (0..order).flat_map(|column| (0..order).map(move |row| entry(column, row))).collect()
+        (0..order * order).map(|place| entry(place / order, place % order)).collect()
     }
 }
 

@@ -194,8 +194,21 @@ impl<'a, V: Number> Column<'a, V> {
         total(sums)[0]
     }
 
+    /// Σ_j w_j·A_j and Σ_j w_j·A_j² of a dense column whose factor is 1.
+    pub(super) fn moments(self, weights: Option<&[f64]>) -> [f64; 2] {
+        const ONES: [f64; 4 * SUMMED_AT_ONCE] = [1.0; 4 * SUMMED_AT_ONCE];
+        let part = |(k, values)| {
+            dense_moments(values, self.shift, weights.map_or(&ONES, |all| &all[k * ONES.len()..]))
+        };
+        let parts = self.values.chunks(ONES.len()).enumerate().map(part);
+        parts.fold([0.0; 2], |sums, part| [sums[0] + part[0], sums[1] + part[1]])
+    }
+
     /// Σ_j weights_j·A_j².
     pub(crate) fn weighted_square(self, weights: &[f64]) -> f64 {
+        if self.is_dense() && self.factor == 1.0 {
+            return self.moments(Some(weights))[1];
+        }
         let mut sum = 0.0;
         self.visit(weights, |weight, value| sum += weight * value * value);
         sum
@@ -439,4 +452,24 @@ fn dense_product<V: Number>(values: &[V], shift: f64, factor: f64, by: &[f64], c
     for ((cell, &value), by) in cells.iter_mut().zip(values).zip(by) {
         *cell = (value.into() - shift) * factor * by;
     }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn dense_moments<V: Number>(values: &[V], shift: f64, weights: &[f64]) -> [f64; 2] {
+    let (mut first, mut second) = ([[0.0]; DENSE_LANES], [[0.0]; DENSE_LANES]);
+    let (weights, last_weights) = weights[..values.len()].as_chunks::<DENSE_LANES>();
+    let (values, last_values) = values.as_chunks::<DENSE_LANES>();
+    for (values, weights) in values.iter().zip(weights) {
+        for lane in 0..DENSE_LANES {
+            let a = values[lane].into() - shift;
+            first[lane][0] += weights[lane] * a;
+            second[lane][0] += weights[lane] * a * a;
+        }
+    }
+    let mut sums = [total(first)[0], total(second)[0]];
+    for (&value, weight) in last_values.iter().zip(last_weights) {
+        let a = value.into() - shift;
+        add_scaled(&mut sums, weight * a, [1.0, a]);
+    }
+    sums
 }

@@ -5,12 +5,14 @@ use std::fmt;
 use super::buffer::Buffer;
 use super::column::Number;
 use super::matrix::Matrix;
+use super::panels::DenseRows;
 use super::storage::Storage;
 use crate::error::{Error, Result};
 use crate::parallel::ranges::pieces;
 use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
 
 /// The matrix that a [`Problem`](crate::Problem) is built from, in CSR or CSC order.
 pub type SparseMatrix = sprs::CsMatI<f64, u32, usize>;
@@ -83,8 +85,8 @@ pub(super) use in_precision;
 ///
 /// Each array is anything that lends a slice, such as an `Arc<[f32]>` or a mapped file. It is kept
 /// for as long as it is needed, and never written. An intercept, groups and standardising copy
-/// nothing. The other [`Layout`] than the form needs is copied once, as is a sparse matrix that is
-/// at least half full.
+/// nothing, and a large matrix is solved in either [`Layout`] by copying working sets alone. Groups
+/// that are no neighbours, the dual form and a plain run may need the other layout, and then a copy.
 ///
 /// ```
 /// use std::sync::Arc;
@@ -199,6 +201,57 @@ impl Design {
         in_precision!(&self.lines, lines => lines.nonzeros())
     }
 
+    pub(crate) fn is_dense(&self) -> bool {
+        in_precision!(&self.lines, lines => lines.is_dense())
+    }
+
+    pub(crate) fn is_borrowed(&self) -> bool {
+        in_precision!(&self.lines, lines => lines.values.is_borrowed())
+    }
+
+    /// Whether its rows can be read without a copy.
+    pub(crate) fn has_rows(&self) -> bool {
+        self.layout == Layout::Rows
+    }
+
+    /// Whether its owner would mind a copy of it.
+    pub(crate) fn is_too_large_to_copy(&self) -> bool {
+        self.is_borrowed() && self.nonzeros() > tuning().most_copied_nonzeros
+    }
+
+    /// Whether its columns are better read across its rows than from a transposed copy. A tall
+    /// table is mostly read for Gram matrices, which go by rows anyway.
+    pub(crate) fn is_read_crosswise(&self) -> bool {
+        let ((rows, columns), tuning) = (self.shape(), tuning());
+        let is_table = self.is_dense()
+            && rows >= tuning.gram_shrinkage * columns
+            && self.nonzeros() >= tuning.least_gram_nonzeros;
+        self.layout == Layout::Rows
+            && (self.is_too_large_to_copy() || self.is_borrowed() && is_table)
+    }
+
+    /// For each column of a dense matrix: its entry c in this row, Σ w·(a − c) and Σ w·(a − c)².
+    pub(crate) fn sums_around(
+        &self,
+        row: usize,
+        weights: Option<&[f64]>,
+        team: &dyn Team,
+    ) -> Vec<[f64; 3]> {
+        let (rows, columns) = self.shape();
+        in_precision!(&self.lines, lines => if self.layout == Layout::Rows {
+            let centres = Vec::from_iter(lines.column(row).values());
+            let dense = DenseRows { values: &lines.values, shifts: &centres };
+            let [first, second] = dense.sums::<true, true>(weights, team);
+            team.tabulate(columns, |i| [centres[i], first[i], second[i]])
+        } else {
+            team.tabulate_costly(columns, lines.nonzeros(), |i| {
+                let centre = lines.value_at(i * rows + row);
+                let [first, second] = lines.column(i).transformed(centre, 1.0).moments(weights);
+                [centre, first, second]
+            })
+        })
+    }
+
     /// The first entry that is `wanted`.
     pub(crate) fn find(
         &self,
@@ -276,6 +329,7 @@ impl Design {
     /// In this layout, and stored as the kernels like it best. What nothing else holds is reused.
     pub(crate) fn arranged(self, layout: Layout, team: &dyn Team) -> Self {
         let _stage = team.enter(Stage::Layout);
+        let is_kept = self.layout == layout && self.is_too_large_to_copy();
         let lines = match self.lines {
             lines if self.layout == layout => lines,
             Precision::Single(lines) if lines.is_dense() => {
@@ -293,7 +347,8 @@ impl Design {
             Precision::Double(lines) => Precision::Double(lines.into_transposed(team)),
         };
         let lines = in_precision!(lines, lines => {
-            sealed::Stored::wrap(if lines.is_faster_when_dense() { lines.into_dense(team) } else { lines })
+            let is_spread = lines.is_faster_when_dense() && !is_kept;
+            sealed::Stored::wrap(if is_spread { lines.into_dense(team) } else { lines })
         });
         Self { lines, layout }
     }

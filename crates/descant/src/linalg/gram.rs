@@ -176,6 +176,9 @@ impl Task<'_> {
         for first in self.rows.clone().step_by(step) {
             let rows = first..self.rows.end.min(first + step);
             let roots = &roots[rows.clone()];
+            if sparse.is_empty() && roots.iter().all(|&root| root == 0.0) {
+                continue;
+            }
             for (k, (_, column)) in dense.iter().enumerate() {
                 let (cells, part) = (panel.col_as_slice_mut(k), column.within(&rows));
                 part.write_scaled(roots, cells);

@@ -14,14 +14,11 @@ use super::downdate::Downdate;
 use super::gram::GramShape;
 use super::matrix::Matrix;
 use super::storage::{Packing, Storage};
+use super::tiles::TILE;
 use super::transform::Transform;
+use super::vector::repeat_each;
 use super::view::{DesignView, Selection};
-use crate::parallel::pages;
-use crate::parallel::ranges::{pieces, share};
 use crate::parallel::team::Team;
-
-/// The outputs that one pass over the data serves.
-const TILE: usize = 4;
 
 /// Its methods are those of [`DesignView`]. Clones share the data.
 #[derive(Clone)]
@@ -90,12 +87,15 @@ impl StackedView {
     pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
         if self.outputs == 1 {
             return self.data.times(x, team);
+        } else if let Some(crosswise) = &self.data.crosswise {
+            return crosswise.stacked_times(x, self.outputs, team);
         }
         let support = team.filter(x.len(), |i| x[i] != 0.0);
         // A tile costs about as much as two of its outputs alone.
         let tiled = 2 * self.outputs.div_ceil(TILE) * self.data.width();
         if support.len() > tiled.min(x.len() / 2) {
-            return self.tiled_times(x, team);
+            let item = |i: usize, output: usize| x[i * self.outputs + output];
+            return in_precision!(&self.data.lines, lines => lines.tiled_times(&item, self.outputs, team));
         }
         let mut supports = vec![(Vec::new(), Vec::new()); self.outputs];
         for i in support {
@@ -110,47 +110,6 @@ impl StackedView {
         product
     }
 
-    /// Members take a tile each, and any others divide the tiles' rows.
-    fn tiled_times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        let (outputs, rows, tiles) =
-            (self.outputs, self.data.height(), self.outputs.div_ceil(TILE));
-        let (members, mut sums) = (
-            team.begin_pass(tiles * self.data.nonzeros()),
-            pages::zeros::<[f64; TILE]>(tiles * rows),
-        );
-        in_precision!(&self.data.lines, lines => {
-            let (ranges, mut tasks) = (lines.row_ranges((members / tiles).max(1)), Vec::new());
-            for (first, tile) in (0..outputs).step_by(TILE).zip(sums.chunks_mut(rows)) {
-                let parts = pieces(tile, ranges.iter().map(Range::len)).zip(&ranges);
-                tasks.extend(parts.map(|(cells, rows)| (first, cells, rows)));
-            }
-            let members = members.min(tasks.len());
-            let shares = Vec::from_iter((0..members).map(|member| share(tasks.len(), members, member)));
-            team.update_ranges(&mut tasks, &shares, &|tasks, _| {
-                for (first, cells, rows) in tasks {
-                    for (column, own) in lines.columns().zip(x.chunks(outputs)) {
-                        column.within(rows).add_to(cells, std::array::from_fn(|k| own[(*first + k).min(outputs - 1)]));
-                    }
-                }
-            });
-        });
-        let mut product = team.tabulate(self.height(), |_| 0.0);
-        for (output, own) in product.chunks_mut(rows).enumerate() {
-            let tile = &sums[output / TILE * rows..][..rows];
-            team.update(own, |j, cell| *cell = tile[j][output % TILE]);
-        }
-        product
-    }
-
-    /// For each column of the data, the mean over the outputs of its weighted squared norm.
-    pub(crate) fn mean_squares(&self, weights: &[f64], team: &dyn Team) -> Vec<f64> {
-        let rows = self.data.height();
-        let means = team.tabulate(rows, |j| {
-            weights[j..].iter().step_by(rows).sum::<f64>() / self.outputs as f64
-        });
-        in_precision!(&self.data.lines, lines => lines.map_columns(team, |_, column| column.weighted_square(&means)))
-    }
-
     /// The coordinates of each column of which `wanted` accepts one, and their products with `y`.
     pub(crate) fn correlate(
         &self,
@@ -161,36 +120,25 @@ impl StackedView {
         let outputs = self.outputs;
         if outputs == 1 {
             return self.data.correlate(y, wanted, team);
+        } else if let Some(crosswise) = &self.data.crosswise {
+            let all = team.tabulate(self.width(), |i| i as u32);
+            return (all, crosswise.stacked_products(y, outputs, team));
         }
         let columns =
             team.filter(self.data.width(), |i| (i * outputs..(i + 1) * outputs).any(&wanted));
-        self.products(&columns, y, team)
-    }
-
-    fn products(&self, columns: &[u32], y: &[f64], team: &dyn Team) -> (Vec<u32>, Vec<f64>) {
-        let (outputs, rows) = (self.outputs, self.data.height());
-        let mut products = team.tabulate(columns.len() * outputs, |_| 0.0);
-        for first in (0..outputs).step_by(TILE) {
-            let own = first..outputs.min(first + TILE);
-            let tile: Vec<[f64; TILE]> = team.tabulate(rows, |j| {
-                std::array::from_fn(|k| y[(first + k).min(outputs - 1) * rows + j])
-            });
-            in_precision!(&self.data.lines, lines => {
-                let shares = lines.balanced(columns, team).into_iter();
-                let shares = Vec::from_iter(shares.map(|own| own.start * outputs..own.end * outputs));
-                team.update_ranges(&mut products, &shares, &|products, range| {
-                    for (cells, &i) in products.chunks_mut(outputs).zip(&columns[range.start / outputs..]) {
-                        let sums = lines.column(i as usize).sum(&tile, |cell| *cell);
-                        cells[own.clone()].iter_mut().zip(sums).for_each(|(cell, sum)| *cell = sum);
-                    }
-                });
-            });
-        }
+        let rows = self.data.height();
+        let item = |j: usize, output: usize| y[output * rows + j];
+        let products = in_precision!(&self.data.lines, lines => lines.tiled_products(&item, Some(&columns), outputs, team));
         let mut coordinates = Vec::with_capacity(products.len());
         columns
             .iter()
             .for_each(|&i| coordinates.extend(i * outputs as u32..(i + 1) * outputs as u32));
         (coordinates, products)
+    }
+
+    pub(crate) fn squares(&self, team: &dyn Team) -> Vec<f64> {
+        let squares = self.data.squares(team);
+        if self.outputs == 1 { squares } else { repeat_each(&squares, self.outputs) }
     }
 
     pub(crate) fn column_sums<R: Send>(
@@ -263,7 +211,12 @@ impl StackedView {
                 (k..places.len()).for_each(|l| lower[(places[l], column)] = block[(l, k)]);
             }
         }
-        if let Some(downdate) = downdate {
+        let dense = self.data.crosswise.as_ref().filter(|crosswise| crosswise.is_dense());
+        if let (Some(Downdate::AcrossOutputs(factors)), Some(crosswise)) = (downdate, dense) {
+            let place = |&i: &u32| (i / outputs, self.scores_of((i % outputs) as usize).start);
+            let (columns, starts): (Vec<_>, Vec<_>) = coordinates.iter().map(place).unzip();
+            lower -= crosswise.dense_gram(&columns, factors, Some(&starts), team)?;
+        } else if let Some(downdate) = downdate {
             let product = self.stacked(coordinates, team).downdated(downdate, team);
             lower -= product.gram(
                 &Vec::from_iter(0..order as u32),

@@ -44,6 +44,20 @@ impl Transform {
         self.place_of_shift(stored).map_or(0.0, |place| self.shifts[place].1)
     }
 
+    /// That of some ascending columns alone, of `width` stored ones in their stored order.
+    pub(super) fn of_columns(&self, wanted: &[u32], width: usize) -> Self {
+        let stored = &wanted[..wanted.partition_point(|&column| (column as usize) < width)];
+        let shift =
+            |(k, &i): (u32, &u32)| Some((k, self.shifts[self.place_of_shift(i as usize)?].1));
+        let factors = |all: &Arc<[f64]>| stored.iter().map(|&i| all[i as usize]).collect();
+        Self {
+            order: None,
+            shifts: (0..).zip(stored).filter_map(shift).collect(),
+            factors: self.factors.as_ref().map(factors),
+            has_ones: stored.len() < wanted.len(),
+        }
+    }
+
     /// The same for `outputs` neighbouring copies of each column.
     pub(super) fn stacked(&self, outputs: usize) -> Self {
         let copies = move |column: u32| column * outputs as u32..(column + 1) * outputs as u32;

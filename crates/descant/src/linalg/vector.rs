@@ -1,5 +1,7 @@
 //! Small operations on numbers and vectors.
 
+use std::sync::Arc;
+
 use multiversion::multiversion;
 
 use super::compensated::accurate_sum;
@@ -40,6 +42,19 @@ pub(crate) fn parallel_total(x: &[f64], team: &dyn Team) -> f64 {
 /// Each item so many times in a row.
 pub(crate) fn repeat_each<T: Copy, L: FromIterator<T>>(items: &[T], times: usize) -> L {
     items.iter().flat_map(|&item| std::iter::repeat_n(item, times)).collect()
+}
+
+/// The columns of a matrix whose rows, of this width, lie one after another.
+pub(crate) fn transposed(values: &[f64], width: usize) -> Arc<[f64]> {
+    const ROWS: usize = 64;
+    let mut columns = Arc::from_iter(std::iter::repeat_n(0.0, values.len()));
+    let (height, cells) = (values.len() / width, Arc::make_mut(&mut columns));
+    for (first, band) in (0..).step_by(ROWS).zip(values.chunks(ROWS * width)) {
+        for (k, column) in cells.chunks_mut(height).enumerate() {
+            column[first..].iter_mut().zip(band.chunks(width)).for_each(|(to, row)| *to = row[k]);
+        }
+    }
+    columns
 }
 
 /// The values at these places.

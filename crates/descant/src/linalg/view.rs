@@ -4,9 +4,11 @@
 //! are its rows, the transform acts on the rows of M, and so on the vectors around each pass.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::column::{Column, Number};
 use super::compensated::{Compensated, accurate_sum};
+use super::crosswise::Crosswise;
 use super::design::{Design, Layout, Precision, in_precision};
 use super::gram::GramShape;
 use super::matrix::Matrix;
@@ -20,6 +22,18 @@ pub(crate) struct DesignView {
     pub design: Design,
     pub transform: Transform,
     pub(super) lines: Precision<Matrix<f64>, Matrix<f32>>,
+    /// If there is one, M is the data's columns though `lines` are its rows.
+    pub(super) crosswise: Option<Arc<Crosswise>>,
+}
+
+/// Evaluates `$body` with `$columns` bound to whatever holds M's columns.
+macro_rules! in_columns {
+    ($view:ident, $columns:ident => $body:expr) => {
+        match &$view.crosswise {
+            Some($columns) => $body,
+            None => in_precision!(&$view.lines, $columns => $body),
+        }
+    };
 }
 
 /// Some columns of a matrix.
@@ -44,12 +58,31 @@ impl DesignView {
             Precision::Double(lines) => Precision::Double(Matrix::transformed(lines, &of_lines)),
             Precision::Single(lines) => Precision::Single(Matrix::transformed(lines, &of_lines)),
         };
-        Self { design, transform, lines }
+        Self { design, transform, lines, crosswise: None }
+    }
+
+    /// The data's columns, whichever way it lies.
+    pub(crate) fn of_columns(design: Design, transform: Transform, team: &dyn Team) -> Self {
+        if design.layout == Layout::Columns {
+            return Self::new(design, transform);
+        }
+        let columns = Crosswise::new(design.clone(), transform.clone(), team);
+        Self { crosswise: Some(columns.into()), ..Self::new(design, transform) }
+    }
+
+    pub(crate) fn is_crosswise(&self) -> bool {
+        self.crosswise.is_some()
+    }
+
+    /// Whether the engine needs a copy of any columns that it is to read.
+    pub(crate) fn is_read_by_copies(&self) -> bool {
+        self.is_crosswise() || matches!(self.lines, Precision::Single(_))
     }
 
     /// The transform, if `lines` does not include it.
     fn row_transform(&self) -> Option<&Transform> {
-        Some(&self.transform).filter(|t| self.design.layout == Layout::Rows && !t.is_identity())
+        let acts_on_rows = self.design.layout == Layout::Rows && !self.is_crosswise();
+        Some(&self.transform).filter(|t| acts_on_rows && !t.is_identity())
     }
 
     fn added_rows(&self) -> usize {
@@ -57,33 +90,33 @@ impl DesignView {
     }
 
     pub(crate) fn height(&self) -> usize {
-        in_precision!(&self.lines, lines => lines.height()) + self.added_rows()
+        in_columns!(self, lines => lines.height()) + self.added_rows()
     }
 
     pub(crate) fn width(&self) -> usize {
-        in_precision!(&self.lines, lines => lines.width())
+        in_columns!(self, lines => lines.width())
     }
 
     pub(crate) fn nonzeros(&self) -> usize {
-        in_precision!(&self.lines, lines => lines.nonzeros()) + self.added_rows() * self.width()
+        in_columns!(self, lines => lines.nonzeros()) + self.added_rows() * self.width()
     }
 
     pub(crate) fn nonzeros_in(&self, columns: &[u32], team: &dyn Team) -> usize {
-        in_precision!(&self.lines, lines => lines.count_in(columns, team))
+        in_columns!(self, lines => lines.count_in(columns, team))
             + self.added_rows() * columns.len()
     }
 
     pub(crate) fn is_dense(&self) -> bool {
-        in_precision!(&self.lines, lines => lines.is_dense())
+        in_columns!(self, lines => lines.is_dense())
     }
 
     pub(crate) fn entry_work(&self) -> f64 {
-        in_precision!(&self.lines, lines => lines.entry_work())
+        in_columns!(self, lines => lines.entry_work())
     }
 
     /// M·x.
     pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        let mut product = in_precision!(&self.lines, lines => lines.times(x, team));
+        let mut product = in_columns!(self, lines => lines.times(x, team));
         if let Some(Transform { shifts, factors, has_ones, .. }) = self.row_transform() {
             let total = accurate_sum(x.iter().copied());
             shifts.iter().for_each(|&(row, shift)| product[row as usize] -= shift * total);
@@ -104,7 +137,7 @@ impl DesignView {
         team: &dyn Team,
     ) -> (Vec<u32>, Vec<f64>) {
         let Some(Transform { shifts, factors, has_ones, .. }) = self.row_transform() else {
-            return in_precision!(&self.lines, lines => lines.correlate(y, wanted, team));
+            return in_columns!(self, lines => lines.correlate(y, wanted, team));
         };
         let scaled =
             factors.as_ref().map(|factors| team.tabulate(factors.len(), |j| factors[j] * y[j]));
@@ -118,7 +151,25 @@ impl DesignView {
         (columns, products)
     }
 
-    /// `finish(i, Σ_j weigh(M_ji))` for each column i, where `weigh(0)` is 0.
+    /// The squared norm of each column.
+    pub(crate) fn squares(&self, team: &dyn Team) -> Vec<f64> {
+        match &self.crosswise {
+            Some(columns) => columns.squares(None, team),
+            None => self.column_sums(team, |a| a * a, |_, square| square),
+        }
+    }
+
+    /// Σ_j weights_j·M_ji² for each column i, where M is the data.
+    pub(crate) fn weighted_squares(&self, weights: &[f64], team: &dyn Team) -> Vec<f64> {
+        match &self.crosswise {
+            Some(columns) => columns.squares(Some(weights), team),
+            None => {
+                in_precision!(&self.lines, lines => lines.map_columns(team, |_, column| column.weighted_square(weights)))
+            }
+        }
+    }
+
+    /// `finish(i, Σ_j weigh(M_ji))` for each column i, where `weigh(0)` is 0. Not for a crosswise view.
     pub(crate) fn column_sums<R: Send>(
         &self,
         team: &dyn Team,
@@ -135,22 +186,17 @@ impl DesignView {
         })
     }
 
-    /// Whether every entry of the column is 0.
-    pub(crate) fn is_empty(&self, column: usize) -> bool {
-        in_precision!(&self.lines, lines => {
-            let (line, mut is_empty) = (lines.column(column), true);
-            match self.row_transform() {
-                None => is_empty = line.values().all(|a| a == 0.0),
-                Some(transform) => for_entries(line, lines.height(), transform, |_, a| is_empty &= a == 0.0),
-            }
-            is_empty
-        })
+    /// The first of these ascending columns that has an entry other than 0.
+    pub(crate) fn first_with_entries(&self, columns: &[u32], team: &dyn Team) -> Option<u32> {
+        let Selection { matrix, columns: places } = self.read(columns, team);
+        let has_entries = |k: usize| matrix.column(places[k] as usize).values().any(|a| a != 0.0);
+        team.filter(columns.len(), has_entries).first().map(|&k| columns[k as usize])
     }
 
     /// These columns for the engine's kernels: in place where those can read them, else a copy.
     pub(crate) fn read(&self, columns: &[u32], team: &dyn Team) -> Selection<'_> {
         match (&self.lines, self.row_transform()) {
-            (Precision::Double(lines), None) => {
+            (Precision::Double(lines), None) if !self.is_crosswise() => {
                 Selection { matrix: Cow::Borrowed(lines), columns: columns.to_vec() }
             }
             _ => self.select(columns, None, team).into(),
@@ -164,6 +210,9 @@ impl DesignView {
         row_factors: Option<&[f64]>,
         team: &dyn Team,
     ) -> Matrix {
+        if let Some(crosswise) = &self.crosswise {
+            return crosswise.select(columns, row_factors, team);
+        }
         in_precision!(&self.lines, lines => match (self.row_transform(), row_factors) {
             (None, None) => lines.select(columns, team),
             (None, Some(factors)) => lines.select_scaled(columns, factors, team),
@@ -172,7 +221,7 @@ impl DesignView {
     }
 
     pub(crate) fn gram_shape(&self, columns: &[u32]) -> GramShape {
-        in_precision!(&self.lines, lines => lines.gram_shape(columns))
+        in_columns!(self, lines => lines.gram_shape(columns))
     }
 
     /// As [`Matrix::gram`].
@@ -183,17 +232,21 @@ impl DesignView {
         team: &dyn Team,
     ) -> Option<faer::Mat<f64>> {
         if self.row_transform().is_none() {
-            return in_precision!(&self.lines, lines => lines.gram(columns, roots, team));
+            return in_columns!(self, lines => lines.gram(columns, roots, team));
         }
         let Selection { matrix, columns } = self.read(columns, team);
         matrix.gram(&columns, roots, team)
+    }
+
+    fn has_data_columns(&self) -> bool {
+        self.design.layout == Layout::Columns || self.is_crosswise()
     }
 
     /// The data's transformed columns, whichever way it lies.
     pub(crate) fn data_by_columns(&self, team: &dyn Team) -> Matrix {
         let all = Vec::from_iter(0..self.width() as u32);
         let lines = self.read(&all, team).matrix.into_owned();
-        if self.design.layout == Layout::Columns { lines } else { lines.transposed(team) }
+        if self.has_data_columns() { lines } else { lines.transposed(team) }
     }
 
     /// `start` plus each stored row's product with the coefficients of these stored columns, as if
@@ -205,6 +258,10 @@ impl DesignView {
         team: &dyn Team,
     ) -> Vec<f64> {
         let (rows, columns) = self.design.shape();
+        let (entries, start) = match entries.split_last() {
+            Some((&(ones, c), stored)) if ones as usize == columns => (stored, start.plus(c)),
+            _ => (entries, start),
+        };
         in_precision!(&self.design.lines, lines => {
             let matrix = Matrix::from(lines.clone());
             if self.design.layout == Layout::Rows {
@@ -225,7 +282,7 @@ impl DesignView {
 
     /// A copy of some of the data's transformed columns, which must ascend, whichever way it lies.
     pub(crate) fn data_columns(&self, wanted: &[u32], team: &dyn Team) -> Matrix {
-        if self.design.layout == Layout::Columns {
+        if self.has_data_columns() {
             return self.select(wanted, None, team);
         }
         let (rows, columns) = self.design.shape();
@@ -250,16 +307,7 @@ impl DesignView {
                 .zip(&entries[k])
                 .for_each(|((row, a), entry)| (*row, *a) = *entry);
         });
-        let shift = |(k, &i): (u32, &u32)| {
-            Some((k, self.transform.shifts[self.transform.place_of_shift(i as usize)?].1))
-        };
-        let transform = Transform {
-            order: None,
-            shifts: (0..).zip(stored).filter_map(shift).collect(),
-            factors: Some(stored.iter().map(|&i| self.transform.factor(i as usize)).collect()),
-            has_ones: stored.len() < wanted.len(),
-        };
-        Matrix::transformed(storage, &transform)
+        Matrix::transformed(storage, &self.transform.of_columns(wanted, columns))
     }
 
     /// The squared norm of each of the data's transformed columns, in their stored order.

@@ -40,6 +40,8 @@ pub(crate) struct Pool<'a> {
     pool_state: &'a PoolState,
     control: &'a Control,
     pub ranks: Option<&'a dyn Ranks>,
+    /// For a leader that no other thread watches: what it calls between phases.
+    pub watch: Option<&'a dyn Fn()>,
     size: std::cell::Cell<usize>,
     /// How many of the workers can run at the same moment.
     pub cores: usize,
@@ -119,6 +121,7 @@ impl<'a> Pool<'a> {
             pool_state,
             control,
             ranks: None,
+            watch: None,
             size: pool_state.members().unwrap_or(1).into(),
             cores: pool_state.calls.len(),
             simulated: None,

@@ -10,9 +10,12 @@ use super::objective::Objective;
 use super::penalty::custom::CustomPenalty;
 use super::penalty::table::{Bounds, PenaltyTable, PerColumn};
 use super::statement::Problem;
-use super::validation::{check_entries, check_fit, check_loss, check_penalties, check_rows};
+use super::validation::{
+    check_entries, check_fit, check_loss, check_penalties, check_rows, check_target_count,
+};
 use crate::error::{Result, require};
 use crate::linalg::design::{Design, Layout, SparseMatrix};
+use crate::linalg::vector::transposed;
 use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
@@ -29,6 +32,8 @@ pub struct ProblemBuilder {
     class_weights: Option<ClassWeights>,
     standardize: bool,
     is_of_one_rank: bool,
+    are_targets_separate: bool,
+    may_classes_weigh_nothing: bool,
     threads: Option<usize>,
 }
 
@@ -84,6 +89,8 @@ impl ProblemBuilder {
             class_weights: None,
             standardize: false,
             is_of_one_rank: false,
+            are_targets_separate: false,
+            may_classes_weigh_nothing: false,
             threads: None,
         }
     }
@@ -223,6 +230,31 @@ impl ProblemBuilder {
         self
     }
 
+    /// For the Python binding: a `Fitter` gives each of a row's targets a run of its own.
+    #[doc(hidden)]
+    pub fn separate_targets(self, are_targets_separate: bool) -> Self {
+        Self { are_targets_separate, ..self }
+    }
+
+    /// For the Python binding: a class need have no weight. There must be no intercept.
+    #[doc(hidden)]
+    pub fn weightless_classes(self, may_classes_weigh_nothing: bool) -> Self {
+        Self { may_classes_weigh_nothing, ..self }
+    }
+
+    /// For the Python binding: a further column, of ones, whose penalty has this factor. It is the
+    /// intercept of LIBLINEAR, and goes with no groups, standardising or other intercept.
+    #[doc(hidden)]
+    pub fn penalised_ones(mut self, factor: f64) -> Self {
+        let penalties = &mut self.objective.penalties;
+        if factor != 1.0 {
+            let factors = std::iter::repeat_n(1.0, penalties.columns).chain([factor]);
+            penalties.factors = PerColumn::Each(factors.collect());
+        }
+        penalties.columns += 1;
+        self
+    }
+
     /// Checks the problem. Messages count rows and columns from 1.
     ///
     /// # Errors
@@ -253,6 +285,10 @@ impl ProblemBuilder {
             penalties.groups = Some((0..columns).map(|column| column / size).collect());
         }
         check_loss(loss)?;
+        check_target_count(loss, observed, rows)?;
+        if observed.targets_per_row > 1 {
+            observed.targets = transposed(&observed.targets, observed.targets_per_row);
+        }
         check_rows(loss, observed, rows)?;
         arrange(loss, observed, self.events)?;
         require!(
@@ -262,6 +298,9 @@ impl ProblemBuilder {
         );
         if loss.is_classification() && !self.is_of_one_rank {
             observed.classify(class_weights.as_ref())?;
+            if !self.may_classes_weigh_nothing {
+                observed.check_class_weights()?;
+            }
         } else {
             require!(
                 class_weights.is_none(),
@@ -270,8 +309,11 @@ impl ProblemBuilder {
             );
         }
         let is_multinomial = matches!(loss, Loss::Multinomial);
-        penalties.outputs =
-            if is_multinomial { observed.classes.len() } else { observed.targets_per_row };
+        penalties.outputs = match () {
+            () if is_multinomial => observed.classes.len(),
+            () if self.are_targets_separate => 1,
+            () => observed.targets_per_row,
+        };
         require!(
             penalties.outputs == 1
                 || u32::try_from((rows.max(columns) + 1).saturating_mul(penalties.outputs + 1))
@@ -296,7 +338,7 @@ impl ProblemBuilder {
 
 /// Puts checked observations as the datafit takes them.
 fn arrange(loss: &Loss, observed: &mut Observations, events: Option<Vec<bool>>) -> Result<()> {
-    let (rows, width) = (observed.len(), observed.targets_per_row);
+    let rows = observed.len();
     let is_cox = matches!(loss, Loss::Cox { .. });
     require!(
         events.is_some() || !is_cox,
@@ -313,12 +355,9 @@ fn arrange(loss: &Loss, observed: &mut Observations, events: Option<Vec<bool>>) 
         );
         observed.events = Some(Arc::new(Events::new(events, &observed.targets)));
     }
-    let offsets = observed.offsets.take_if(|_| loss.depends_on_residual_alone());
-    if width > 1 || offsets.is_some() {
-        let target = |row: usize, output: usize| {
-            observed.targets[row * width + output] - offsets.as_ref().map_or(0.0, |all| all[row])
-        };
-        observed.targets = (0..rows * width).map(|k| target(k % rows, k / rows)).collect();
+    if let Some(offsets) = observed.offsets.take_if(|_| loss.depends_on_residual_alone()) {
+        let pairs = observed.targets.iter().zip(offsets.iter().cycle());
+        observed.targets = pairs.map(|(target, offset)| target - offset).collect();
     }
     // What is added to every class's score changes nothing.
     observed.offsets.take_if(|_| matches!(loss, Loss::Multinomial));

@@ -18,9 +18,14 @@ impl Observations {
     /// Finds the classes. Two become targets of ±1, the larger being +1, and more are numbered.
     pub(crate) fn classify(&mut self, class_weights: Option<&ClassWeights>) -> Result<()> {
         // Adding 0 turns -0 into 0.
-        let mut labels: Vec<f64> = self.targets.iter().map(|label| label + 0.0).collect();
-        labels.sort_unstable_by(f64::total_cmp);
-        labels.dedup();
+        let mut labels: Vec<f64> = Vec::new();
+        for some in self.targets.chunks(1 << 12) {
+            let is_new = |label: &f64| labels.binary_search_by(|own| own.total_cmp(label)).is_err();
+            let new = Vec::from_iter(some.iter().map(|label| label + 0.0).filter(is_new));
+            labels.extend(new);
+            labels.sort_by(f64::total_cmp);
+            labels.dedup();
+        }
         let target = |label: &f64| match labels.partition_point(|other| other < label) {
             0 if labels.len() == 2 => -1.0,
             class => class as f64,
@@ -32,6 +37,10 @@ impl Observations {
             let weight = |row: usize| self.weight(row) * factors[self.class_of(row)];
             self.weights = Some((0..self.targets.len()).map(weight).collect());
         }
+        Ok(())
+    }
+
+    pub(crate) fn check_class_weights(&self) -> Result<()> {
         let totals = self.class_totals();
         let counted = || (0..totals.len()).filter(|&class| totals[class] > 0.0);
         require!(

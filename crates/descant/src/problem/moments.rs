@@ -9,18 +9,25 @@ use crate::parallel::team::Team;
 
 /// A deviation below this share of the mean is rounding, and its column is constant.
 const CONSTANT: f64 = 64.0 * f64::EPSILON;
+/// A mean of up to this many deviations is lost in the margin that a gap has for rounding.
+const FAR: f64 = 4.0;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Moments {
     /// That of a constant column is exact.
     pub mean: f64,
-    deviation: f64,
+    pub deviation: f64,
 }
 
 impl Moments {
     /// Whether the column varies, but by no more than its last bit.
     pub(crate) fn is_noise(&self) -> bool {
         self.deviation > 0.0 && self.deviation <= 2.0 * f64::EPSILON * self.mean.abs()
+    }
+
+    /// Whether taking the mean off its products, and not off each entry, would lose digits.
+    pub(crate) fn is_far_from_zero(&self) -> bool {
+        self.mean.abs() > FAR * self.deviation
     }
 
     /// What standardising divides the column by.
@@ -46,6 +53,34 @@ pub(crate) fn column_moments(
     wanted: impl Fn(usize) -> bool + Sync,
     team: &dyn Team,
 ) -> Vec<Moments> {
+    let total = observed.total_weight();
+    let sums = match design.is_dense() {
+        true => dense_sums(design, observed, team),
+        false => stored_sums(design, observed, wanted, team),
+    };
+    let moments = |Sums { centre, weight, offsets, squares }: Sums| {
+        let empty = total - weight;
+        let (offset, square) =
+            ((offsets - empty * centre) / total, (squares + empty * centre * centre) / total);
+        Moments { mean: centre + offset, deviation: (square - offset * offset).max(0.0).sqrt() }
+    };
+    team.tabulate(sums.len(), |column| moments(sums[column]))
+}
+
+/// In one pass, around the heaviest row, which cannot lie many deviations from the mean.
+fn dense_sums(design: &Design, observed: &Observations, team: &dyn Team) -> Vec<Sums> {
+    let (weight, largest) = (observed.total_weight(), observed.largest_weight());
+    let row = (0..observed.len()).find(|&row| observed.weight(row) == largest).unwrap_or(0);
+    let sums = design.sums_around(row, observed.weights.as_deref(), team).into_iter();
+    sums.map(|[centre, offsets, squares]| Sums { centre, weight, offsets, squares }).collect()
+}
+
+fn stored_sums(
+    design: &Design,
+    observed: &Observations,
+    wanted: impl Fn(usize) -> bool + Sync,
+    team: &dyn Team,
+) -> Vec<Sums> {
     let (total, mut sums) =
         (observed.total_weight(), team.tabulate(design.shape().1, |_| Sums::default()));
     design.fold_columns(&mut sums, &wanted, team, |sums, row, a| {
@@ -59,13 +94,7 @@ pub(crate) fn column_moments(
         sums.offsets += weight * offset;
         sums.squares += weight * offset * offset;
     });
-    let moments = |Sums { centre, weight, offsets, squares }: Sums| {
-        let empty = total - weight;
-        let (offset, square) =
-            ((offsets - empty * centre) / total, (squares + empty * centre * centre) / total);
-        Moments { mean: centre + offset, deviation: (square - offset * offset).sqrt() }
-    };
-    team.tabulate(sums.len(), |column| moments(sums[column]))
+    sums
 }
 
 /// What standardising divides each column by.

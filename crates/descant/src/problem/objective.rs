@@ -43,18 +43,34 @@ impl Objective {
         }
     }
 
-    /// How many runs a fit takes: one, or one for each of three or more classes against the rest.
+    /// Whether each of several targets is fitted by itself.
+    pub(crate) fn has_separate_targets(&self) -> bool {
+        self.observed.targets_per_row > self.penalties.outputs
+    }
+
+    /// How many runs a fit takes: one, or one for each separate target or each of three or more
+    /// classes against the rest.
     pub(crate) fn runs(&self) -> usize {
-        let classes = self.observed.classes.len();
-        if classes > 2 && self.penalties.outputs == 1 { classes } else { 1 }
+        match self.observed.classes.len() {
+            _ if self.has_separate_targets() => self.observed.targets_per_row,
+            classes if classes > 2 && self.penalties.outputs == 1 => classes,
+            _ => 1,
+        }
     }
 
     /// What one of those runs minimises.
     pub(crate) fn of_run(&self, run: usize) -> Self {
-        match self.runs() {
-            1 => self.clone(),
-            _ => Self { observed: self.observed.against_the_rest(run), ..self.clone() },
-        }
+        let observed = match self.runs() {
+            1 => return self.clone(),
+            _ if self.has_separate_targets() => self.observed.of_target(run),
+            _ => self.observed.against_the_rest(run),
+        };
+        Self { observed, ..self.clone() }
+    }
+
+    /// Whether the gap goes by the squared distance from the optimum, and not by the distance.
+    pub(crate) fn has_quadratic_gap(&self) -> bool {
+        self.penalties.are_strongly_convex() && self.loss.is_smooth()
     }
 
     /// If so, its datafit knows a lower bound, and its penalty is never negative.

@@ -21,10 +21,14 @@ pub(crate) fn check_number(value: f64, least: f64, name: impl Fn() -> String) ->
 fn check_list(values: &[f64], least: f64, name: &str, line: &str, lines: usize) -> Result<()> {
     let found = values.len();
     require!(found == lines, InvalidProblem, "there are {found} {name}s for {lines} {line}s");
-    for (index, &value) in values.iter().enumerate() {
+    // No early exit, so that this compiles to SIMD.
+    let (are_valid, largest) = values.iter().fold((true, 0.0), |(all, largest), &value| {
+        let size = value.abs();
+        (all & (value >= least) & (size <= LARGEST), if size > largest { size } else { largest })
+    });
+    for (index, &value) in values.iter().enumerate().take_while(|_| !are_valid) {
         check_number(value, least, || format!("the {name} of {line} {}", index + 1))?;
     }
-    let largest = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
     require!(largest == 0.0 || largest >= 1.0 / LARGEST, Scale, "the largest {name} ({largest:e})");
     Ok(())
 }
@@ -77,8 +81,7 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
     Ok(())
 }
 
-/// The targets must still lie row by row.
-pub(super) fn check_rows(loss: &Loss, observed: &Observations, rows: usize) -> Result<()> {
+pub(super) fn check_target_count(loss: &Loss, observed: &Observations, rows: usize) -> Result<()> {
     let Observations { targets, targets_per_row: width, .. } = observed;
     let name = loss.name().unwrap_or("custom");
     require!(
@@ -92,12 +95,17 @@ pub(super) fn check_rows(loss: &Loss, observed: &Observations, rows: usize) -> R
         "there are {} targets for {rows} rows of {width} each",
         targets.len()
     );
+    Ok(())
+}
+
+pub(super) fn check_rows(loss: &Loss, observed: &Observations, rows: usize) -> Result<()> {
+    let (width, name) = (&observed.targets_per_row, loss.name().unwrap_or("custom"));
     for output in 0..*width {
-        let own = Vec::from_iter(targets.iter().copied().skip(output).step_by(*width));
+        let own = &observed.targets[output * observed.len()..][..observed.len()];
         let what = if *width == 1 { "target".to_owned() } else { format!("target {}", output + 1) };
-        check_list(&own, f64::MIN, &what, "row", rows)?;
+        check_list(own, f64::MIN, &what, "row", rows)?;
         let Some(formula) = loss.smooth_formula() else { continue };
-        for (row, target) in (1_usize..).zip(own) {
+        for (row, &target) in (1_usize..).zip(own) {
             if let Some(fault) = formula.target_fault(target) {
                 return Err(Error::InvalidProblem(format!(
                     "the {what} of row {row} is {target}, but {fault} for the {name} loss"

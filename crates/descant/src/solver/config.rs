@@ -1,6 +1,6 @@
 //! Settings resolved against a problem: every default filled in, every contradiction refused.
 
-use super::form_choice::choose_side;
+use super::form_choice::{choose_side, prefers_passes};
 use super::settings::{Method, Mode, Sampling, Settings};
 use crate::engine::schedule::Momentum;
 use crate::error::{Result, require};
@@ -23,6 +23,7 @@ pub(crate) struct Config {
     pub(crate) sampling: Sampling,
     pub(crate) momentum: Momentum,
     pub(crate) is_full_gradient: bool,
+    pub(crate) prefers_passes: bool,
 }
 
 impl Config {
@@ -31,7 +32,7 @@ impl Config {
     }
 
     pub(crate) fn on_cores(
-        settings: Settings,
+        mut settings: Settings,
         problem: &Problem,
         cores: impl Fn() -> usize,
     ) -> Result<Self> {
@@ -66,9 +67,21 @@ impl Config {
         // Threads without a core of their own can only slow a run down, and auto mode knows it.
         let threads = if settings.mode == Mode::Auto { threads.min(usable) } else { threads };
         let side = choose_side(&settings, problem);
+        if settings.reproducible && settings.mode == Mode::Auto {
+            settings.mode = Mode::Serial;
+        }
         let concurrency = threads.min(usable);
-        let config =
-            Self { settings, side, threads, concurrency, sampling, momentum, is_full_gradient };
+        let prefers_passes = prefers_passes(&problem.design, problem.loss());
+        let config = Self {
+            settings,
+            side,
+            threads,
+            concurrency,
+            sampling,
+            momentum,
+            is_full_gradient,
+            prefers_passes,
+        };
         config.check_method()?;
         config.check_form(&problem.objective)?;
         config.check_sampling(&problem.objective)?;

@@ -1,9 +1,11 @@
 //! Choosing between the primal and the dual.
 
-use super::settings::{Sampling, Settings};
+use super::settings::{Mode, Sampling, Settings};
 use crate::formulation::dual::Dual;
 use crate::formulation::form::{Form, Side};
 use crate::formulation::primal::Primal;
+use crate::linalg::design::Design;
+use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
 use crate::problem::penalty::table::Bounds;
 use crate::problem::statement::Problem;
@@ -17,6 +19,17 @@ pub(super) fn choose_side(settings: &Settings, problem: &Problem) -> &'static dy
     if is_dual { &Dual } else { &Primal }
 }
 
+/// Whether a ridge problem is best left to full passes, which read borrowed data in place. Short of
+/// saving a large copy they win only on sparse data. Where the curvature jumps they need many rows.
+pub(super) fn prefers_passes(design: &Design, loss: &Loss) -> bool {
+    let (rows, columns) = design.shape();
+    let is_sparse = !design.is_dense() && design.nonzeros() >= tuning().least_gram_nonzeros;
+    match matches!(loss, Loss::Squared) || loss.smooth_formula().is_some() {
+        true => design.is_too_large_to_copy() || design.is_borrowed() && is_sparse,
+        false => design.is_too_large_to_copy() && loss.is_smooth() && rows >= 2 * columns,
+    }
+}
+
 fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
     let Objective { loss, observed, penalties, .. } = &problem.objective;
     let is_ridge = penalties.are_strongly_convex()
@@ -26,6 +39,11 @@ fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
         || Dual.check(&problem.objective).is_err()
         || loss.has_unbounded_curvature()
         || settings.smoothing.is_some()
+        || loss.is_smooth() && problem.design.is_too_large_to_copy() && !problem.design.has_rows()
+        || prefers_passes(&problem.design, loss)
+            && settings.mode == Mode::Auto
+            && settings.sampling.is_none()
+            && !settings.plain
     {
         return false;
     }

@@ -1,5 +1,6 @@
 //! What to run next, and when to stop. Start at `solve.rs`.
 
+mod coefficient_test;
 pub(crate) mod config;
 pub(crate) mod form_choice;
 pub(crate) mod incumbent;

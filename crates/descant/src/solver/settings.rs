@@ -79,6 +79,10 @@ pub enum Sampling {
 #[must_use]
 pub struct Settings {
     pub(crate) tol: f64,
+    pub(crate) coefficient_tol: Option<f64>,
+    pub(crate) absolute_tol: f64,
+    pub(crate) reproducible: bool,
+    pub(crate) max_rounds: Option<u64>,
     pub(crate) max_epochs: Option<f64>,
     pub(crate) max_time: Option<Duration>,
     pub(crate) mode: Mode,
@@ -102,6 +106,10 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             tol: 1e-6,
+            coefficient_tol: None,
+            absolute_tol: 0.0,
+            reproducible: false,
+            max_rounds: None,
             max_epochs: None,
             max_time: None,
             mode: Mode::default(),
@@ -127,6 +135,31 @@ impl Settings {
     /// Stop when the duality gap is at most this share of the objective; 1e-6 by default.
     pub fn tol(self, tol: f64) -> Self {
         Self { tol, ..self }
+    }
+
+    /// For the Python binding: go on until no coefficient seems to be further than this from the
+    /// optimum's, or than this share of the largest.
+    #[doc(hidden)]
+    pub fn coefficient_tol(self, tol: f64) -> Self {
+        Self { coefficient_tol: Some(tol), ..self }
+    }
+
+    /// For the Python binding: a gap of this size is enough too, however small the objective is.
+    #[doc(hidden)]
+    pub fn absolute_tol(self, absolute_tol: f64) -> Self {
+        Self { absolute_tol, ..self }
+    }
+
+    /// For the Python binding: auto mode only chooses the threads, and then runs as serial mode does.
+    #[doc(hidden)]
+    pub fn reproducible(self, reproducible: bool) -> Self {
+        Self { reproducible, ..self }
+    }
+
+    /// For the Python binding: stop after this many rounds, as after too many epochs.
+    #[doc(hidden)]
+    pub fn max_rounds(self, rounds: u64) -> Self {
+        Self { max_rounds: Some(rounds), ..self }
     }
 
     /// Stop after this many epochs. An epoch is as many updates as the form has coordinates.

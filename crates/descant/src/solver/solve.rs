@@ -45,7 +45,9 @@ fn rounds(
         if let Some(status) = status {
             warm.keep(form, at);
             return Ok(status);
-        } else if warm.switch.is_due(state, &certificate)
+        }
+        state.rounds += 1;
+        if warm.switch.is_due(state, &certificate)
             && let Finish { at: Some(pair), status } = warm.switch.run(state, termination)?
         {
             warm.keep_pair(pair);
@@ -55,7 +57,7 @@ fn rounds(
             (at, smoothing) = warm.resume(form, &state.config.settings, pool);
             continue;
         } else if truncated::applies(state) {
-            at = truncated::newton_step(state, at);
+            at = truncated::newton_step(state, &mut warm.mean_gram, at);
             continue;
         }
         at = smoothing.recentre(form, at, &certificate, last_round, pool);
@@ -82,6 +84,7 @@ pub(crate) struct RunResult {
     pub update_time: Duration,
     pub update_work: f64,
     pub rollbacks: u64,
+    pub rounds: u64,
 }
 
 /// One run, from `warm`, which then holds where it ended.
@@ -108,6 +111,7 @@ pub(crate) fn run(
         update_time: state.update_time,
         update_work: state.update_work,
         rollbacks: state.rollbacks,
+        rounds: state.rounds,
         worker_stats: state.worker_stats.into_iter().map(CachePadded::into_inner).collect(),
     })
 }

@@ -7,6 +7,7 @@ use crossbeam::utils::CachePadded;
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::coefficient_test::first_aim;
 use super::config::Config;
 use super::observer::{Embedding, IterateView, Observer};
 use super::schedule::distributed;
@@ -25,6 +26,9 @@ pub(crate) struct SolverState<'a> {
     pub config: &'a Config,
     pub pool: &'a Pool<'a>,
     pub observer: &'a dyn Observer,
+    /// The share of the objective that the gap is to reach.
+    pub aim: f64,
+    pub rounds: u64,
     /// In nonzeros.
     pub work: f64,
     /// The cost of evaluating and certifying a point.
@@ -54,6 +58,8 @@ impl<'a> SolverState<'a> {
             seeds: Xoshiro256PlusPlus::seed_from_u64(
                 settings.seed ^ (pool.rank() as u64).reverse_bits(),
             ),
+            aim: settings.coefficient_tol.map_or(settings.tol, |_| first_aim(&form, settings.tol)),
+            rounds: 0,
             work: 0.0,
             pass_work: form.pass_work(pool),
             rollbacks: 0,
@@ -85,6 +91,7 @@ impl<'a> SolverState<'a> {
 
     /// Whether more steps may be taken now. Waits out a pause.
     pub(crate) fn may_go_on(&self) -> bool {
+        self.pool.watch.inspect(|watch| watch());
         self.draws_left > 0 && self.pool.control().may_go_on()
     }
 

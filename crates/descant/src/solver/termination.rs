@@ -1,5 +1,6 @@
 //! Certifying each point, and deciding whether the run ends with it.
 
+use super::coefficient_test::CoefficientTest;
 use super::incumbent::{CertifiedPoint, Incumbent};
 use super::settings::Mode;
 use super::state::SolverState;
@@ -27,6 +28,9 @@ const MOST_INCONCLUSIVE: usize = 3;
 const IMPROVEMENT: f64 = 0.95;
 /// So does a fall of the objective by this share of itself.
 const LEAST_FALL: f64 = 1e-6;
+/// An aim that has proved too loose is multiplied by a factor between these.
+const LEAST_SHORTFALL: f64 = 1e-4;
+const MOST_SHORTFALL: f64 = 0.1;
 
 #[derive(Default)]
 pub(crate) struct Termination {
@@ -34,6 +38,7 @@ pub(crate) struct Termination {
     last_improvement: Option<Improvement>,
     idle_rounds: usize,
     inconclusive: usize,
+    coefficients: CoefficientTest,
 }
 
 #[derive(Clone, Copy)]
@@ -69,8 +74,9 @@ impl Termination {
     pub(super) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
         state.pool.recruit();
+        state.pool.watch.inspect(|watch| watch());
         let is_stuck = self.idle_rounds > 1 && self.idle_rounds.is_power_of_two();
-        let demand = Demand { tol: settings.tol, is_stuck };
+        let demand = Demand { tol: state.aim, is_stuck };
         let certified = CertifiedPoint::new(&state.form, at, state.updates(), demand, state.pool);
         let certificate = certified.certificate;
         state.work += state.pass_work + tuning().phase_work;
@@ -89,7 +95,7 @@ impl Termination {
         }
         state.observer.publish(certified.clone());
         let incumbent = self.incumbent.get_or_insert_with(|| Incumbent::new(certified.clone()));
-        incumbent.add(certified);
+        incumbent.add(certified.clone());
         control.begin_phase();
         if settings.mode == Mode::Async
             && let Some(shared) = state.observer.incumbent()
@@ -102,8 +108,16 @@ impl Termination {
             objective: incumbent.best.certificate.objective,
             work: state.work,
         };
-        let (has_converged, has_stalled) =
-            (incumbent.meets(settings.tol), self.has_stalled(now, &certificate));
+        let mut tol = settings.tol;
+        if settings.absolute_tol > 0.0 {
+            tol = tol.max(settings.absolute_tol / incumbent.best.certificate.unit).min(1.0);
+            state.aim = tol;
+        }
+        let has_converged = incumbent.meets(tol);
+        let has_stalled = self.has_stalled(now, &certificate);
+        let is_at_limit =
+            state.draws_left == 0 || settings.max_rounds.is_some_and(|most| state.rounds >= most);
+        let are_good = self.are_coefficients_good(state, certified);
         // The safeguard keeps the iterate finite, though a dual's coefficients may overflow a loss.
         let has_diverged =
             certificate.objective.is_nan() || settings.plain && certificate.objective.is_infinite();
@@ -113,19 +127,41 @@ impl Termination {
             && (settings.max_epochs.is_some() || settings.max_time.is_some());
         self.inconclusive += usize::from(certificate.evidence == Evidence::Inconclusive);
         let status = match control.stopped_for() {
-            _ if has_converged => Some(Status::Converged),
+            _ if has_converged && are_good => Some(Status::Converged),
             Some(reason) => Some(reason.into()),
             None if has_diverged => Some(Status::Diverged),
-            None if state.draws_left == 0 => Some(Status::MaxEpochs),
+            None if is_at_limit => Some(Status::MaxEpochs),
             None if self.inconclusive >= MOST_INCONCLUSIVE => Some(Status::Unverified),
             None => (has_stalled && !runs_to_limit).then_some(Status::Stalled),
         };
+        let status = status.map(|status| if has_converged { Status::Converged } else { status });
         if let Some(custom) = &state.form.objective.custom
             && matches!(status, None | Some(Status::Stalled))
         {
             custom.certifier.diagnose(&at.shown(state.epochs(), state.pool), settings.tol)?;
         }
         Ok(Judgement { certificate, status })
+    }
+
+    /// If they are asked to be, and are not, the aim is lowered to what they seem to need.
+    fn are_coefficients_good(&mut self, state: &mut SolverState, latest: CertifiedPoint) -> bool {
+        let (settings, certificate) = (&state.config.settings, &latest.certificate);
+        let (Some(share), Some(incumbent)) = (settings.coefficient_tol, &mut self.incumbent) else {
+            return true;
+        };
+        let error = incumbent.gap_of(certificate).unwrap_or(f64::INFINITY).min(certificate.error);
+        let shortfall =
+            self.coefficients.shortfall(&state.form, &latest, error, [settings.tol, share]);
+        let reached = error / certificate.unit;
+        if certificate.is_zero_to_rounding
+            || shortfall >= 1.0 && reached <= settings.tol.max(ROUNDING_ERROR)
+        {
+            incumbent.best = latest;
+            return true;
+        } else if reached <= state.aim {
+            state.aim = reached * shortfall.clamp(LEAST_SHORTFALL, MOST_SHORTFALL);
+        }
+        false
     }
 
     fn has_stalled(&mut self, now: Improvement, certificate: &Certificate) -> bool {

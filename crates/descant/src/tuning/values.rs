@@ -53,6 +53,8 @@ tuning_table! {
 
     /// Fewer workers than this spread a nearly full matrix in place, since a copy must fault its pages in.
     least_copying_workers: usize = 4,
+    /// Borrowed data of up to this many entries, 32 MB or so, is copied wherever that is quicker.
+    most_copied_nonzeros: usize = 1 << 22,
 
     /// Large vectors lie on huge pages.
     huge_pages: bool = true,
@@ -165,8 +167,12 @@ tuning_table! {
     truncated_newton: bool = true,
     /// Their preconditioner is the l2 term plus this share of the loss's diagonal.
     diagonal_share: f64 = 0.1,
+    /// It is the factor of the data's Gram matrix instead, if that costs up to this many rounds' passes.
+    preconditioner_passes: f64 = 8.0,
     /// They end when the last iteration's gain, times their number, is this share of all gains.
     truncation: f64 = 0.1,
+    /// On borrowed data they serve any smooth loss, until they have cost this many Gram matrices.
+    truncated_grams: f64 = 3.0,
     /// A small set of short columns is copied, so that it lies together in memory.
     compact_copies: bool = true,
     /// It is small up to this share of the nonzeros.
@@ -195,6 +201,12 @@ tuning_table! {
     stale_gain: f64 = 0.3,
     /// A path of least squares on tall data runs on the factor of the whole Gram matrix.
     compression: bool = true,
+    /// Without it, the first point would take about this many rounds more than a later one.
+    first_point_rounds: usize = 12,
+    /// A wide, dense problem with an l2 penalty alone starts from the optimum of a square one.
+    row_space: bool = true,
+    /// Making that may cost this many epochs for each run.
+    row_space_epochs: f64 = 100.0,
     /// Each point of a path starts on the line through the last two optima.
     extrapolation: bool = true,
     /// An l1 gap goes by the worst coordinate, which is about this much worse than a typical one.
@@ -300,6 +312,8 @@ tuning_table! {
 
     /// In auto mode, a problem gets one thread for this many nonzeros: about a millisecond a pass.
     nonzeros_per_thread: usize = 200_000,
+    /// A fit that reads up to this many in a pass, over all its runs, is over before a thread has started.
+    most_inline_nonzeros: usize = 50_000,
     /// An epoch of this many nonzeros a worker is long beside the hand-overs around it.
     nonzeros_per_worker: usize = 25_000,
     /// Timings are noisy, so auto mode needs several workers to look this much faster than one.

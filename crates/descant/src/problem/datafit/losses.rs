@@ -153,7 +153,7 @@ losses! {
     EpsilonInsensitive {
         /// Errors up to this size cost nothing.
         epsilon: f64 = 0.1
-    }: "epsilon-insensitive", Numbers, Piecewise(Piecewise::of_excess(*epsilon));
+    }: "epsilon-insensitive", Numbers, Piecewise(Piecewise::of_residual(0.0, 1.0).beyond(*epsilon));
     /// `ln(Σ_k exp(s_k)) − s_b`, with coefficients and an intercept for every class.
     Multinomial: "multinomial", Classes, Coupled(0.5);
     /// Cox's negative log partial likelihood. The targets are times, and it needs
@@ -162,6 +162,11 @@ losses! {
         /// How it treats events at the same time.
         ties: Ties = Ties::Efron
     }: "cox", Numbers, Coupled(f64::INFINITY);
+    /// `max(0, r − epsilon)²`.
+    SquaredEpsilonInsensitive {
+        /// Errors up to this size cost nothing.
+        epsilon: f64 = 0.1
+    }: "squared-epsilon-insensitive", Numbers, Piecewise(Piecewise::of_residual(0.5, f64::INFINITY).beyond(*epsilon));
 }
 
 impl Loss {
@@ -182,7 +187,9 @@ impl Loss {
             Self::Huber { delta } => Some(("delta", delta)),
             Self::Tweedie { power } => Some(("power", power)),
             Self::Quantile { level } => Some(("level", level)),
-            Self::EpsilonInsensitive { epsilon } => Some(("epsilon", epsilon)),
+            Self::EpsilonInsensitive { epsilon } | Self::SquaredEpsilonInsensitive { epsilon } => {
+                Some(("epsilon", epsilon))
+            }
             _ => None,
         }
     }
@@ -197,7 +204,9 @@ impl Loss {
                 "must be above 1 and below 2, which are the poisson and gamma losses",
             ),
             Self::Quantile { level } => (0.0 < level && level < 1.0, "must be above 0 and below 1"),
-            Self::EpsilonInsensitive { epsilon } => (epsilon >= 0.0, "must not be negative"),
+            Self::EpsilonInsensitive { epsilon } | Self::SquaredEpsilonInsensitive { epsilon } => {
+                (epsilon >= 0.0, "must not be negative")
+            }
             _ => return None,
         };
         (!holds).then_some(rule)

@@ -54,6 +54,12 @@ impl Observations {
         self.targets.len() / self.targets_per_row
     }
 
+    /// With only one of each row's targets.
+    pub(crate) fn of_target(&self, target: usize) -> Self {
+        let targets = self.targets[target * self.len()..][..self.len()].into();
+        Self { targets, targets_per_row: 1, ..self.clone() }
+    }
+
     /// With each target as a row of its own.
     pub(crate) fn stacked(&self) -> Self {
         let repeated = |list: &Option<Arc<[f64]>>| match self.targets_per_row {

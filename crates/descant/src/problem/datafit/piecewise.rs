@@ -29,9 +29,9 @@ impl Piecewise {
         Self { lower: -level, upper: 1.0 - level, ..Self::of_residual(0.0, 1.0) }
     }
 
-    /// How far |s − b| exceeds `slack`.
-    pub(super) const fn of_excess(slack: f64) -> Self {
-        Self { slack, ..Self::of_residual(0.0, 1.0) }
+    /// The same of how far |s − b| exceeds `slack`.
+    pub(super) const fn beyond(self, slack: f64) -> Self {
+        Self { slack, ..self }
     }
 
     pub(super) fn is_smooth(self) -> bool {

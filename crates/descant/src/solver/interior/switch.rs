@@ -68,6 +68,8 @@ impl Switch {
             && state.config.may_change_method()
             && !state.pool.is_distributed()
             && objective.is_built_in()
+            // It copies the data, and such a problem has Newton steps that do not.
+            && !(objective.has_quadratic_gap() && state.form.matrix.data.design.is_too_large_to_copy())
             && objective.penalties.group_l2 == 0.0
             && objective.penalties.outputs == 1
             && state.form.datafit.by_rows().is_some();
@@ -105,7 +107,7 @@ impl Switch {
         if state.form.objective.loss.smooth_formula().is_some() {
             gained = gained.max(0.5 * (earlier.fall / fall).ln());
         }
-        let digits_left = (error / state.config.settings.tol.max(LEAST_AIM)).ln();
+        let digits_left = (error / state.aim.max(LEAST_AIM)).ln();
         let forecast = (work - earlier.work) * digits_left / gained;
         let pays = |cost: f64| {
             is_stuck
@@ -130,7 +132,7 @@ impl Switch {
             (state.form.clone(), state.pool, Finish { at: None, status: None });
         self.is_open = false;
         let Some(Some(system)) = &self.system else { return Ok(finish) };
-        let (_stage, aim) = (pool.enter(Stage::Interior), state.config.settings.tol.max(LEAST_AIM));
+        let (_stage, aim) = (pool.enter(Stage::Interior), state.aim.max(LEAST_AIM));
         let mut method = InteriorPoint::new(&form, system, pool);
         let (to_beat, mut least, mut fruitless) =
             (self.history.last().map_or(1.0, |last| last.error), f64::INFINITY, 0);

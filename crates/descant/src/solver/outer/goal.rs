@@ -22,11 +22,9 @@ pub(crate) fn round_goal(
     let (objective, is_smoothed, tuning) =
         (&state.form.objective, state.form.rows.need_smoothing(), tuning());
     let error = extrapolation.as_ref().map_or(0.0, |guess| guess.error).max(certificate.error);
-    let needed = tuning.aim * state.config.settings.tol * certificate.unit / error;
-    // Movement is quadratic in the distance from the optimum. So is the gap of a smooth, strongly
-    // convex problem; any other gap is linear in it.
-    let is_quadratic = objective.penalties.are_strongly_convex() && objective.loss.is_smooth();
-    let last = needed.min(tuning.aim).powi(if is_quadratic { 1 } else { 2 });
+    let needed = tuning.aim * state.aim * certificate.unit / error;
+    // Movement is quadratic in the distance from the optimum.
+    let last = needed.min(tuning.aim).powi(if objective.has_quadratic_gap() { 1 } else { 2 });
     let usual = match () {
         () if is_smoothed => smoothing.reduction,
         // From a neighbouring problem's optimum, the first working set is usually the last.
@@ -38,6 +36,8 @@ pub(crate) fn round_goal(
         enough: usual.max(last),
         plenty: if is_smoothed {
             tuning.least_smoothed_reduction
+        } else if state.config.settings.coefficient_tol.is_some() {
+            tuning.least_reduction
         } else {
             last.max(tuning.least_reduction)
         },

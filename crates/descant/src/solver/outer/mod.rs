@@ -2,6 +2,7 @@
 
 pub(crate) mod goal;
 pub(crate) mod line_search;
+mod preconditioner;
 pub(crate) mod smoothing;
 pub(crate) mod truncated;
 pub(crate) mod warm_start;

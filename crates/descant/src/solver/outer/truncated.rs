@@ -2,7 +2,8 @@
 //!
 //! With no kink to find, every coordinate is in the working set. These problems have no dual form
 //! to turn to when they are wide, and the engine would need a copy of the data for each output.
-//! Here a pass over the data itself serves several at once.
+//! Here a pass over the data itself serves several at once. Data that is too large to copy takes
+//! these steps with any smooth loss.
 
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
@@ -15,17 +16,18 @@ use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
 use super::line_search::{MAX_HALVINGS, OBJECTIVE_BLUR};
+use super::preconditioner::{MeanGram, Preconditioner};
 
 /// So that a run is certified, and can be judged, from time to time.
 const MOST_ITERATIONS: usize = 500;
+/// Even a well-conditioned problem takes about this many.
+const FEWEST_PASSES: f64 = 30.0;
 
-/// A problem that is small enough for a factor keeps that, since it does not mind the conditioning.
 pub(crate) fn applies(state: &SolverState) -> bool {
-    let (Formulation { matrix, objective, rows, .. }, config) = (&*state.form, state.config);
+    let (Formulation { objective, rows, .. }, config) = (&*state.form, state.config);
     let penalties = &objective.penalties;
     tuning().truncated_newton
-        && (matrix.outputs > 1 || objective.loss.is_coupled())
-        && matrix.width() > tuning().most_free
+        && is_cheapest(state)
         && config.may_change_method()
         && matches!(config.settings.mode, Mode::Auto | Mode::Serial)
         && rows.are_smooth_datafit()
@@ -35,55 +37,68 @@ pub(crate) fn applies(state: &SolverState) -> bool {
         && penalties.bounds.all(|bounds| bounds == Bounds::OPEN)
 }
 
+/// A problem that is small enough for a factor ends with that, which does not mind the conditioning.
+fn is_cheapest(state: &SolverState) -> bool {
+    let Formulation { matrix, objective, .. } = &*state.form;
+    let design = &matrix.data.design;
+    if matrix.outputs == 1 && !objective.loss.is_coupled() && !state.config.prefers_passes {
+        return false;
+    }
+    let gram_work = || matrix.gram_shape(&Vec::from_iter(0..matrix.width() as u32)).work();
+    let is_tall = design.nonzeros() >= tuning().gram_shrinkage * matrix.width().pow(2);
+    matrix.width() > tuning().most_free
+        || design.is_too_large_to_copy() && !is_tall
+        || state.work.max(FEWEST_PASSES * state.pass_work) < tuning().truncated_grams * gram_work()
+}
+
 /// Each iteration counts as an epoch.
-pub(crate) fn newton_step(state: &mut SolverState, at: Evaluation) -> Evaluation {
+pub(crate) fn newton_step(
+    state: &mut SolverState,
+    gram: &mut MeanGram,
+    at: Evaluation,
+) -> Evaluation {
     let (form, team): (&Formulation, &dyn Team) = (&state.form.clone(), state.pool);
-    let (_stage, width, outputs) = (team.enter(Stage::Refit), at.point.len(), form.matrix.outputs);
+    let (_stage, width) = (team.enter(Stage::Refit), at.point.len());
     let l2 = team.tabulate(width, |i| form.objective.penalties.elastic(i).l2);
     let (hessian, curvatures) = (
         form.datafit.hessian(&at.image, &at.slopes, team),
         form.datafit.curvature(&at.image, &at.slopes, team),
     );
-    let diagonal = form.matrix.mean_squares(&curvatures, team);
-    let inverses = team.tabulate(width, |i| {
-        (l2[i] + tuning().diagonal_share * diagonal[i / outputs]).max(f64::MIN_POSITIVE).recip()
-    });
+    let preconditioner = Preconditioner::new(state, gram, &curvatures, &l2);
     let mut residual = team.tabulate(width, |i| -at.gradient[i] - l2[i] * at.point[i]);
-    let mut direction = team.tabulate(width, |i| inverses[i] * residual[i]);
+    let mut direction = preconditioner.apply(&residual, team);
     let (mut size, mut gains) = (parallel_dot(&direction, &residual, team), 0.0);
     let (mut loss, Evaluation { mut point, image: mut scores, .. }) = (form.loss_at(&at, team), at);
+    let is_piecewise =
+        !form.objective.loss.is_coupled() && form.objective.loss.smooth_formula().is_none();
+    let start = is_piecewise.then(|| (team.copy(&point), team.copy(&scores)));
     for iteration in 1..=MOST_ITERATIONS {
         let image = form.matrix.times(&direction, team);
         let pushed = match &hessian {
             Some(hessian) => hessian.times(&image, team),
             None => team.tabulate(image.len(), |j| curvatures[j] * image[j]),
         };
-        // The penalty's slope and curvature along the direction.
-        let [slope, bend] = team
-            .map_chunks(width, |own| {
-                let pulls = Vec::from_iter(
-                    l2[own.clone()].iter().zip(&direction[own.clone()]).map(|(l2, d)| l2 * d),
-                );
-                [dot(&pulls, &point[own.clone()]), dot(&pulls, &direction[own])]
-            })
-            .into_iter()
-            .fold([0.0; 2], |sums, part| [sums[0] + part[0], sums[1] + part[1]]);
+        let [slope, bend] = penalty_along(&l2, &point, &direction, team);
         let whole = size / (bend + parallel_dot(&image, &pushed, team));
         state.count_epoch();
-        // The true objective costs far less than a pass, so each iterate must lower that too.
-        let lengths = std::iter::successors(Some(whole), |length| Some(0.5 * length));
-        let Some((length, found)) =
-            lengths.take(if iteration == 1 { MAX_HALVINGS } else { 2 }).find_map(|length| {
-                let moved = team.tabulate(image.len(), |j| scores[j] + length * image[j]);
-                let after = form.datafit.value(&moved, team);
-                let falls = after + length * (slope + 0.5 * length * bend)
-                    <= loss + OBJECTIVE_BLUR * loss.abs();
-                falls.then_some((length, (moved, after)))
-            })
-        else {
+        // The true objective costs far less than a pass, so each iterate must lower that too. A
+        // piecewise quadratic leaves its model at every step, and only the last is searched.
+        let Some(length) = (match is_piecewise {
+            true => Some(whole),
+            false => {
+                let line =
+                    Line { form, scores: &scores, image: &image, loss, penalty: [slope, bend] };
+                line.search(whole, if iteration == 1 { MAX_HALVINGS } else { 2 }, team).map(
+                    |(length, after)| {
+                        loss = after;
+                        length
+                    },
+                )
+            }
+        }) else {
             break;
         };
-        (scores, loss) = found;
+        team.update(&mut scores, |j, score| *score += length * image[j]);
         team.update(&mut point, |i, x| *x += length * direction[i]);
         gains += length * size;
         // The second is Nash's rule.
@@ -95,15 +110,51 @@ pub(crate) fn newton_step(state: &mut SolverState, at: Evaluation) -> Evaluation
         }
         let (_, product) = form.matrix.correlate(&pushed, |_| true, team);
         team.update(&mut residual, |i, own| *own -= length * (product[i] + l2[i] * direction[i]));
-        let squares = team.map_chunks(width, |own| {
-            let scaled = Vec::from_iter(
-                inverses[own.clone()].iter().zip(&residual[own.clone()]).map(|(d, r)| d * r),
-            );
-            dot(&scaled, &residual[own])
-        });
-        let last = std::mem::replace(&mut size, squares.into_iter().sum());
-        team.update(&mut direction, |i, own| *own = inverses[i] * residual[i] + size / last * *own);
+        let scaled = preconditioner.apply(&residual, team);
+        let last = std::mem::replace(&mut size, parallel_dot(&scaled, &residual, team));
+        team.update(&mut direction, |i, own| *own = scaled[i] + size / last * *own);
+    }
+    if let Some((start, first_scores)) = start {
+        let step = team.tabulate(width, |i| point[i] - start[i]);
+        team.update(&mut scores, |j, score| *score -= first_scores[j]);
+        let penalty = penalty_along(&l2, &start, &step, team);
+        let line = Line { form, scores: &first_scores, image: &scores, loss, penalty };
+        let share = line.search(1.0, MAX_HALVINGS, team).map_or(0.0, |found| found.0);
+        team.update(&mut point, |i, x| *x = start[i] + share * step[i]);
     }
     let image = form.image(&point, team);
     form.evaluate_near(point, image, &Smoothing::default(), team)
+}
+
+/// The l2 term's slope and curvature along a direction.
+fn penalty_along(l2: &[f64], point: &[f64], direction: &[f64], team: &dyn Team) -> [f64; 2] {
+    let parts = team.map_chunks(l2.len(), |own| {
+        let pulls = Vec::from_iter(own.clone().map(|i| l2[i] * direction[i]));
+        [dot(&pulls, &point[own.clone()]), dot(&pulls, &direction[own])]
+    });
+    parts.into_iter().fold([0.0; 2], |sums, part| [sums[0] + part[0], sums[1] + part[1]])
+}
+
+/// The objective along a direction whose image is known.
+struct Line<'a> {
+    form: &'a Formulation,
+    scores: &'a [f64],
+    image: &'a [f64],
+    loss: f64,
+    penalty: [f64; 2],
+}
+
+impl Line<'_> {
+    /// The first of so many halvings of a length at which the objective has not risen, and the loss there.
+    fn search(&self, whole: f64, tries: usize, team: &dyn Team) -> Option<(f64, f64)> {
+        let Self { form, scores, image, loss, penalty: [slope, bend] } = *self;
+        std::iter::successors(Some(whole), |length| Some(0.5 * length)).take(tries).find_map(
+            |length| {
+                let moved = team.tabulate(image.len(), |j| scores[j] + length * image[j]);
+                let after = form.datafit.value(&moved, team);
+                let change = after + length * (slope + 0.5 * length * bend) - loss;
+                (change <= OBJECTIVE_BLUR * loss.abs()).then_some((length, after))
+            },
+        )
+    }
 }

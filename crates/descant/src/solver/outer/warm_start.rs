@@ -1,5 +1,6 @@
 //! What one run leaves to the next on the same data: its point, and what it learnt on the way.
 
+use super::preconditioner::MeanGram;
 use super::smoothing::{SmoothingSchedule, first_smoothing};
 use super::working_set::WorkingSet;
 use crate::engine::subproblem::Subproblem;
@@ -18,6 +19,7 @@ use crate::tuning::values::tuning;
 pub(crate) struct WarmStart {
     pub restarts: Restarts,
     pub gram_cache: GramCache,
+    pub mean_gram: MeanGram,
     pub switch: Switch,
     history: PathHistory,
     given: Option<Predictor>,
@@ -39,6 +41,7 @@ impl WarmStart {
         Self {
             restarts: Restarts::new(),
             gram_cache: GramCache::default(),
+            mean_gram: MeanGram::default(),
             switch: Switch::default(),
             history: PathHistory::default(),
             given,

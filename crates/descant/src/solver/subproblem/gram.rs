@@ -6,6 +6,7 @@
 
 use faer::Mat;
 
+use crate::formulation::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::downdate::Downdate;
 use crate::linalg::matrix::Matrix;
@@ -13,6 +14,7 @@ use crate::linalg::stacked::StackedView;
 use crate::linalg::storage::Storage;
 use crate::linalg::vector::dot;
 use crate::parallel::team::Team;
+use crate::problem::datafit::losses::Loss;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
@@ -27,6 +29,8 @@ pub(crate) struct GramCache {
     pass_work: f64,
     /// Whether the alternative is a copy with a downdate, which is dear however small it is.
     is_coupled: bool,
+    /// Whether it is a copy of the columns at all.
+    is_copied: bool,
 }
 
 /// The last AᵀA. With the squared loss, later rounds and points of a path need parts of the same.
@@ -62,6 +66,10 @@ impl GramCache {
     pub(crate) fn begin_round(&mut self, state: &SolverState, error: f64, is_first: bool) {
         (self.pass_work, self.is_coupled) =
             (state.pass_work, state.form.objective.loss.is_coupled());
+        let Formulation { matrix, objective, .. } = &*state.form;
+        self.is_copied = matrix.data.is_read_by_copies()
+            || !matches!(objective.loss, Loss::Squared)
+            || objective.observed.weights.is_some();
         let before = self.error_before_reuse.take().filter(|_| !is_first);
         self.has_failed = before.is_some_and(|before| error > tuning().stale_gain * before);
         self.error = error;
@@ -69,11 +77,16 @@ impl GramCache {
 
     pub(crate) fn pays(&self, matrix: &StackedView, columns: &[u32], nonzeros: usize) -> bool {
         let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
+        let saves_a_copy = self.is_copied
+            && matrix.data.design.is_too_large_to_copy()
+            && matrix.data.is_dense()
+            && nonzeros as f64 > tuning.copied_share / 2.0 * matrix.nonzeros() as f64;
         tuning.gram
             && (nonzeros >= tuning.least_gram_nonzeros || self.is_coupled)
             && nonzeros >= cells.saturating_mul(tuning.gram_shrinkage)
-            && matrix.gram_shape(columns).work()
-                <= tuning.gram_epochs * matrix.entry_work() * nonzeros as f64
+            && (saves_a_copy
+                || matrix.gram_shape(columns).work()
+                    <= tuning.gram_epochs * matrix.entry_work() * nonzeros as f64)
     }
 
     /// R for these columns, with row j multiplied by `roots[j]` and less any downdate, if

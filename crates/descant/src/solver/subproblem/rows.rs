@@ -7,6 +7,7 @@ use crate::formulation::form::Formulation;
 use crate::formulation::functions::RowFunctions;
 use crate::formulation::point::{Evaluation, Smoothing};
 use crate::parallel::team::Team;
+use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::row_loss::RowLoss;
 use crate::problem::datafit::row_wise::RowWise;
 use crate::problem::elastic::Elastic;
@@ -47,13 +48,17 @@ impl LocalRows<'_> {
 }
 
 /// A Newton model needs no exponentials in its updates, and no bound on the curvature. A piecewise
-/// quadratic loss is as cheap to run as it is.
+/// quadratic loss is as cheap to run as it is, unless its columns would first have to be gathered.
 pub(super) fn prefers_newton(form: &Formulation) -> bool {
     match &form.rows {
         RowFunctions::Coupled => true,
         RowFunctions::Losses(RowWise { loss, .. }) => {
             loss.has_unbounded_curvature()
                 || tuning().newton_models && loss.smooth_formula().is_some()
+                || form.matrix.data.is_crosswise()
+                    && form.matrix.data.is_dense()
+                    && loss.is_smooth()
+                    && !matches!(loss, Loss::Squared)
         }
         _ => false,
     }

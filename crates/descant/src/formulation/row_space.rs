@@ -1,0 +1,115 @@
+//! A wide problem with an l2 penalty alone, as one with a column for each row.
+//!
+//! Its optimum is x = Aᵀα for some α. If AAᵀ = LLᵀ and z = Lᵀα, then Ax = Lz and ‖x‖ = ‖z‖, so L can
+//! stand in for A under any loss. What it gives is only a start: the data itself certifies it.
+
+use super::form::Formulation;
+use crate::linalg::cholesky::DampedFactor;
+use crate::linalg::design::{Design, Layout};
+use crate::linalg::transform::Transform;
+use crate::linalg::vector::dot;
+use crate::linalg::view::DesignView;
+use crate::parallel::stages::Stage;
+use crate::parallel::team::Team;
+use crate::problem::datafit::losses::Loss;
+use crate::problem::objective::Objective;
+use crate::problem::penalty::table::{Bounds, PenaltyTable};
+use crate::problem::predictor::Predictor;
+use crate::problem::statement::Problem;
+use crate::tuning::values::tuning;
+
+pub(crate) struct RowSpace {
+    factor: DampedFactor,
+    /// Of each row of AAᵀ, before it was centred; empty without an intercept.
+    means: Vec<f64>,
+}
+
+impl RowSpace {
+    /// Whether it applies, and would save work over so many runs.
+    pub(crate) fn pays(design: &Design, stated: &Objective, runs: usize) -> bool {
+        let ((rows, columns), penalties, tuning) = (design.shape(), &stated.penalties, tuning());
+        let shrinkage = if design.is_too_large_to_copy() { 2 * tuning.gram_shrinkage } else { 2 };
+        let epochs = tuning.row_space_epochs * (runs * penalties.outputs) as f64;
+        let is_cheap = rows as f64 / tuning.flops_per_nonzero <= epochs * tuning.dense_entry_work;
+        // The engine would copy such data, since no truncated Newton steps serve these losses.
+        let saves_a_copy = design.is_too_large_to_copy()
+            && !matches!(stated.loss, Loss::Squared)
+            && stated.loss.smooth_formula().is_none()
+            && !stated.loss.is_coupled();
+        tuning.row_space
+            && design.is_dense()
+            && rows <= columns / shrinkage
+            && (is_cheap && rows <= tuning.most_free || saves_a_copy)
+            && design.nonzeros() >= tuning.least_gram_nonzeros
+            && stated.is_built_in()
+            && penalties.l1 + penalties.group_l2 == 0.0
+            && penalties.are_strongly_convex()
+            && penalties.groups.is_none()
+            && penalties.scales.listed().is_none()
+            && penalties.bounds.all(|bounds| bounds == Bounds::OPEN)
+            && (0..columns).all(|column| penalties.factor(column) == 1.0)
+    }
+
+    /// With the square problem. `None` if the run was stopped.
+    pub(crate) fn new(
+        design: &Design,
+        stated: &Objective,
+        team: &dyn Team,
+    ) -> Option<(Self, Problem)> {
+        let (_stage, (rows, columns)) = (team.enter(Stage::Subproblem), design.shape());
+        let (penalties, all) = (&stated.penalties, Vec::from_iter(0..rows as u32));
+        let mut lower = DesignView::of_columns(design.transposed(), Transform::default(), team)
+            .gram(&all, &vec![1.0; columns], team)?;
+        let ones =
+            if penalties.columns > columns { penalties.factor(columns).recip() } else { 0.0 };
+        let entry = |j: usize, k: usize| lower[(j.max(k), j.min(k))] + ones;
+        let mean = |j: usize| (0..rows).map(|k| entry(j, k)).sum::<f64>() / rows as f64;
+        let means =
+            team.tabulate_costly(rows * usize::from(penalties.intercept), rows * rows, mean);
+        let squares = Vec::from_iter((0..rows).map(|j| entry(j, j)));
+        let (grand, own) =
+            (means.iter().sum::<f64>() / rows as f64, |j| *means.get(j).unwrap_or(&0.0));
+        for k in 0..rows {
+            (k..rows).for_each(|j| lower[(j, k)] += ones - own(j) - own(k) + grand);
+        }
+        let factor = DampedFactor::new(&lower, &squares, team)?;
+        drop(lower);
+        let design = Design::of_dense((rows, rows), Layout::Rows, factor.root().into()).ok()?;
+        let PenaltyTable { l2, intercept, outputs, .. } = *penalties;
+        let penalties = PenaltyTable { l2, intercept, outputs, ..PenaltyTable::new(rows) };
+        let objective = Objective { penalties, ..stated.clone() };
+        Some((
+            Self { factor, means },
+            Problem { design, objective, preparation: Default::default() },
+        ))
+    }
+
+    /// The coefficients of `form` that an answer of the square problem stands for.
+    pub(crate) fn lift(
+        &self,
+        form: &Formulation,
+        square: &Predictor,
+        team: &dyn Team,
+    ) -> Predictor {
+        let (mut alphas, mut intercepts) = (Vec::new(), Vec::new());
+        for part in square.split() {
+            let mut alpha = part.coefficients();
+            self.factor.solve_with_root(&mut alpha);
+            if !self.means.is_empty() {
+                let mean = alpha.iter().sum::<f64>() / alpha.len() as f64;
+                alpha.iter_mut().for_each(|a| *a -= mean);
+            }
+            intercepts.push(part.intercept() - dot(&self.means, &alpha[..self.means.len()]));
+            alphas.extend(alpha);
+        }
+        let (penalties, x) =
+            (&form.objective.penalties, form.side.data_products(form, &[], &alphas, team));
+        let entries = (0..penalties.columns).map(|i| (i as u32, x.values[i] / penalties.factor(i)));
+        Predictor {
+            columns: penalties.columns,
+            entries: Vec::from_iter(entries.filter(|entry| entry.1 != 0.0)).into(),
+            intercepts: intercepts.into(),
+            multipliers: square.multipliers.clone(),
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! The squared loss of any coefficients, from one pass over the data.
+
+use faer::{Mat, Scale};
+
+use super::form::Formulation;
+use crate::linalg::stacked::StackedView;
+use crate::linalg::vector::{dot, parallel_dot};
+use crate::parallel::stages::Stage;
+use crate::parallel::team::Team;
+use crate::problem::datafit::observations::Observations;
+
+/// The weighted products of a form's columns, the ones included, and of its targets.
+pub(crate) struct SquaredLoss {
+    /// Of the columns with each other.
+    pub(super) lower: Mat<f64>,
+    /// Of each column with each target.
+    pub(super) mixed: Mat<f64>,
+    /// Of each target with itself.
+    pub(super) squares: Vec<f64>,
+    /// The squares of the columns and then the targets, over all rows that were added or taken off.
+    pub(super) sizes: Vec<f64>,
+    pub(super) total_weight: f64,
+    pub(super) rows: usize,
+}
+
+impl SquaredLoss {
+    /// `None` if the run was stopped.
+    pub(crate) fn new(
+        form: &Formulation,
+        observed: &Observations,
+        team: &dyn Team,
+    ) -> Option<Self> {
+        let (_stage, data, rows) =
+            (team.enter(Stage::Subproblem), &form.matrix.data, observed.len());
+        let (width, count, targets) = (data.width(), observed.targets_per_row, &observed.targets);
+        let roots = team.tabulate(rows, |row| observed.weight(row).sqrt());
+        let lower = data.gram(&Vec::from_iter(0..width as u32), &roots, team)?;
+        let weighted = (observed.weights.as_ref())
+            .map(|_| team.tabulate(targets.len(), |k| observed.weight_of_score(k) * targets[k]));
+        let weighted = weighted.as_deref().unwrap_or(targets);
+        let (_, mixed) = StackedView::new(data.clone(), count).correlate(weighted, |_| true, team);
+        let pairs = weighted.chunks(rows).zip(targets.chunks(rows));
+        let squares = Vec::from_iter(pairs.map(|(left, right)| parallel_dot(left, right, team)));
+        Some(Self {
+            sizes: (0..width).map(|i| lower[(i, i)]).chain(squares.iter().copied()).collect(),
+            mixed: Mat::from_fn(width, count, |i, k| mixed[i * count + k]),
+            total_weight: observed.total_weight(),
+            lower,
+            squares,
+            rows,
+        })
+    }
+
+    /// Without `share` times a part of it, and scaled back to its own total weight.
+    pub(crate) fn without(&self, part: &Self, share: f64) -> Self {
+        let factor = self.total_weight / (self.total_weight - share * part.total_weight);
+        let matrix =
+            |whole: &Mat<f64>, own: &Mat<f64>| Scale(factor) * (whole - Scale(share) * own);
+        let list = |whole: &[f64], own: &[f64], share: f64| {
+            whole.iter().zip(own).map(|(whole, own)| factor * (whole + share * own)).collect()
+        };
+        Self {
+            lower: matrix(&self.lower, &part.lower),
+            mixed: matrix(&self.mixed, &part.mixed),
+            squares: list(&self.squares, &part.squares, -share),
+            sizes: list(&self.sizes, &part.sizes, share),
+            ..*self
+        }
+    }
+
+    /// At a point of the form, which has a coordinate for each column and target.
+    pub(crate) fn value(&self, point: &[f64]) -> f64 {
+        let count = self.squares.len();
+        let of_target = |target: usize| {
+            let x = Vec::from_iter(point[target..].iter().copied().step_by(count));
+            let part = |k: usize| {
+                let column = self.lower.col_as_slice(k);
+                x[k] * (dot(&column[k..], &x[k..])
+                    - 0.5 * column[k] * x[k]
+                    - self.mixed[(k, target)])
+            };
+            let terms: f64 = (0..x.len()).filter(|&k| x[k] != 0.0).map(part).sum();
+            (terms + 0.5 * self.squares[target]).max(0.0)
+        };
+        (0..count).map(of_target).sum()
+    }
+}

@@ -1,0 +1,75 @@
+//! Full passes that each serve several vectors.
+
+use std::ops::Range;
+
+use super::column::Number;
+use super::matrix::Matrix;
+use crate::parallel::pages;
+use crate::parallel::ranges::{pieces, share};
+use crate::parallel::team::Team;
+
+/// The vectors that one pass over the data serves.
+pub(super) const TILE: usize = 4;
+
+/// An item of a vector, by its place and the vector's number.
+type Items<'a> = dyn Fn(usize, usize) -> f64 + Sync + 'a;
+
+impl<V: Number> Matrix<V> {
+    /// A·x for each vector in turn. Members take a tile each, and any others divide the tiles' rows.
+    pub(super) fn tiled_times(&self, x: &Items, vectors: usize, team: &dyn Team) -> Vec<f64> {
+        let (rows, tiles) = (self.height(), vectors.div_ceil(TILE));
+        let (members, mut sums) =
+            (team.begin_pass(tiles * self.nonzeros()), pages::zeros::<[f64; TILE]>(tiles * rows));
+        let (ranges, mut tasks) = (self.row_ranges((members / tiles).max(1)), Vec::new());
+        for (first, tile) in (0..vectors).step_by(TILE).zip(sums.chunks_mut(rows)) {
+            let parts = pieces(tile, ranges.iter().map(Range::len)).zip(&ranges);
+            tasks.extend(parts.map(|(cells, rows)| (first, cells, rows)));
+        }
+        let members = members.min(tasks.len());
+        let shares = Vec::from_iter((0..members).map(|member| share(tasks.len(), members, member)));
+        team.update_ranges(&mut tasks, &shares, &|tasks, _| {
+            for (first, cells, rows) in tasks {
+                for (i, column) in self.columns().enumerate() {
+                    let own = std::array::from_fn(|k| x(i, (*first + k).min(vectors - 1)));
+                    column.within(rows).add_to(cells, own);
+                }
+            }
+        });
+        let mut product = team.tabulate(vectors * rows, |_| 0.0);
+        for (vector, own) in product.chunks_mut(rows).enumerate() {
+            let tile = &sums[vector / TILE * rows..][..rows];
+            team.update(own, |j, cell| *cell = tile[j][vector % TILE]);
+        }
+        product
+    }
+
+    /// For each of these columns in turn, or of all, its product with each vector.
+    pub(super) fn tiled_products(
+        &self,
+        y: &Items,
+        columns: Option<&[u32]>,
+        vectors: usize,
+        team: &dyn Team,
+    ) -> Vec<f64> {
+        let all = Vec::from_iter(0..columns.map_or(self.width() as u32, |_| 0));
+        let columns = columns.unwrap_or(&all);
+        let mut products = team.tabulate(columns.len() * vectors, |_| 0.0);
+        for first in (0..vectors).step_by(TILE) {
+            let own = first..vectors.min(first + TILE);
+            let tile: Vec<[f64; TILE]> = team.tabulate(self.height(), |j| {
+                std::array::from_fn(|k| y(j, (first + k).min(vectors - 1)))
+            });
+            let shares = self.balanced(columns, team).into_iter();
+            let shares = Vec::from_iter(shares.map(|own| own.start * vectors..own.end * vectors));
+            team.update_ranges(&mut products, &shares, &|products, range| {
+                for (cells, &i) in
+                    products.chunks_mut(vectors).zip(&columns[range.start / vectors..])
+                {
+                    let sums = self.column(i as usize).sum(&tile, |cell| *cell);
+                    cells[own.clone()].iter_mut().zip(sums).for_each(|(cell, sum)| *cell = sum);
+                }
+            });
+        }
+        products
+    }
+}

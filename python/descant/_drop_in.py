@@ -1,0 +1,80 @@
+"""What the estimators share that are scikit-learn's own but for `fit`.
+
+Each inherits its parameters, their checks and its predictions from the installed scikit-learn.
+Whatever descant refuses goes to the inherited `fit`, which raises its own error or solves it.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from typing_extensions import Self
+
+from descant import _fitting, _inputs
+from descant._arrays import Matrix
+from descant._pickling import Versioned
+
+
+class DropIn(Versioned):
+    """It goes before scikit-learn's class among the bases."""
+
+    fit_intercept: bool
+
+    def _fit_by_descant(self, X: Matrix, y: Any, weights: Any, **more: Any) -> None:
+        """Raises a `ValueError` for what it cannot do."""
+        raise NotImplementedError
+
+    def _fit_either(self, X: Matrix, y: ArrayLike, weights: Any, **more: Any) -> Self:
+        self._validate_params()  # type: ignore[attr-defined]
+        try:
+            self._fit_by_descant(X, y, weights, **more)
+            return self
+        except (ValueError, TypeError, OverflowError):
+            vars(self).pop("dual_gap_", None)
+        return self._fit_by_scikit_learn(X, y, weights, **more)
+
+    def _fit_by_scikit_learn(self, X: Matrix, y: Any, weights: Any, **more: Any) -> Self:
+        super().fit(X, y, sample_weight=weights, **more)  # type: ignore[misc]
+        return self
+
+    def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model, as scikit-learn defines it."""
+        return self._fit_either(X, y, sample_weight)
+
+    def _options(self, X: Matrix, sample_weight: ArrayLike | None) -> dict[str, Any]:
+        parameters = vars(self)
+        return solver_options(X, parameters, sample_weight) | {
+            "intercept": bool(self.fit_intercept)
+        }
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.array_api_support = False
+        return tags
+
+
+def solver_options(
+    X: Matrix, parameters: dict[str, Any], sample_weight: ArrayLike | None
+) -> dict[str, Any]:
+    """From parameters with scikit-learn's names."""
+    random_state = parameters.get("random_state")
+    return {
+        "weights": _inputs.weights_of(sample_weight, X.shape[0]),
+        "lower": 0.0 if parameters.get("positive") else None,
+        "tol": float(parameters.get("tol", 1e-4)),
+        "max_rounds": parameters.get("max_iter"),
+        "threads": _fitting.threads(parameters.get("n_jobs")),
+        "seed": _fitting.seed(random_state),
+        "reproducible": random_state is not None,
+    }
+
+
+def require(holds: object, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def precision(X: Matrix) -> type[np.floating[Any]]:
+    """The type of the fitted attributes."""
+    return np.float32 if X.dtype == np.float32 else np.float64

@@ -1,0 +1,117 @@
+"""A pandas or polars frame as a matrix, with a column for each level of a category."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from descant._arrays import Floats, Matrix
+
+# Beyond this many levels, words that seldom repeat are taken for identifiers.
+_FEW_LEVELS = 20
+_FEW_ROWS = 3
+
+
+def is_frame(X: Matrix) -> bool:
+    return type(X).__module__.partition(".")[0] in ("pandas", "polars") and hasattr(X, "columns")
+
+
+def encoded(
+    frame: Any, categorical: Collection[Any], missing: str | None
+) -> tuple[Matrix, list[str]]:
+    """The matrix, and the names of its columns."""
+    labels = list(frame.columns)
+    if unknown := [label for label in categorical if label not in labels]:
+        raise ValueError(f"categorical names {unknown[0]!r}, but the columns are {labels}")
+    is_pandas = hasattr(frame, "iloc")
+    columns = [frame.iloc[:, k] if is_pandas else frame[:, k] for k in range(len(labels))]
+    is_plain = all(str(column.dtype).lower().startswith("float") for column in columns)
+    if is_plain and not categorical and not missing:
+        return (frame.to_numpy(na_value=np.nan) if is_pandas else frame.to_numpy()), [
+            *map(str, labels)
+        ]
+
+    parts, names = [], []
+    for label, column in zip(labels, columns, strict=True):
+        is_absent = np.asarray(column.isna() if is_pandas else column.is_null())
+        cells = np.asarray(column.dropna() if is_pandas else column.drop_nulls())
+        is_declared = label in categorical or str(column.dtype).lower().startswith(
+            ("categor", "enum")
+        )
+        if is_declared or (numbers := _numbers(cells, label)) is None:
+            codes, levels = _levels(cells, is_absent)
+            if not is_declared:
+                _check_repeats(label, len(levels), len(codes))
+            rows = np.arange(len(codes))
+            parts.append(
+                sp.csc_array((np.ones(len(rows)), (rows, codes)), (len(rows), len(levels)))
+            )
+            names += [f"{label}={level}" for level in levels]
+        else:
+            parts.append(_filled(numbers, is_absent, label, missing)[:, None])
+            names.append(str(label))
+    if not any(map(sp.issparse, parts)):
+        return np.hstack(parts), names
+    return sp.hstack([sp.csc_array(part) for part in parts], format="csc"), names
+
+
+def _numbers(cells: NDArray[Any], label: object) -> Floats | None:
+    """None if they are words."""
+    if cells.dtype.kind == "c":
+        raise ValueError(f"the column {label!r} is complex, but must be real")
+    if cells.dtype.kind == "M":
+        return None
+    try:
+        return cells.astype(np.float64)
+    except (ValueError, TypeError):
+        words = {str(cell).lower() for cell in set(cells.tolist())}
+    if words <= {"true", "false"}:
+        return np.array([str(cell).lower() == "true" for cell in cells], np.float64)
+    strays = [word for word in words if not word.lstrip("+-").replace(".", "", 1).isdecimal()]
+    if 2 * len(strays) <= len(words):
+        raise ValueError(
+            f"the column {label!r} has {min(strays)!r} among numbers; mend it, or name the column "
+            "in categorical"
+        )
+    return None
+
+
+def _levels(
+    cells: NDArray[Any], is_absent: NDArray[np.bool_]
+) -> tuple[NDArray[np.intp], list[str]]:
+    """Each row's place among the levels. They ascend, after the empty one."""
+    if cells.dtype.kind not in "iuf":
+        cells = cells.astype(str)
+    is_empty = np.isnan(cells) if cells.dtype.kind == "f" else cells == ""
+    is_absent = is_absent.copy()
+    is_absent[~is_absent] = is_empty
+    values, places = np.unique(cells[~is_empty], return_inverse=True)
+    codes, empty = np.zeros(len(is_absent), np.intp), [""] * int(is_absent.any())
+    codes[~is_absent] = places + len(empty)
+    suffix = ".0" if cells.dtype.kind == "f" else ""
+    return codes, empty + [str(value).removesuffix(suffix) for value in values.tolist()]
+
+
+def _check_repeats(label: object, levels: int, rows: int) -> None:
+    if levels == rows >= _FEW_ROWS or levels > max(_FEW_LEVELS, rows // 2):
+        raise ValueError(
+            f"the column {label!r} has {levels} different words in {rows} rows, as identifiers do; "
+            "drop it, or name it in categorical"
+        )
+
+
+def _filled(
+    numbers: Floats, is_absent: NDArray[np.bool_], label: object, missing: str | None
+) -> Floats:
+    column = np.full(len(is_absent), np.nan)
+    column[~is_absent] = numbers
+    gaps = np.isnan(column)
+    if gaps.any() and missing is None:
+        raise ValueError(
+            f"the column {label!r} has no number in row {gaps.argmax() + 1}; "
+            'missing="mean" fills it in'
+        )
+    column[gaps] = 0.0 if gaps.all() else column[~gaps].mean()
+    return column

@@ -1,0 +1,65 @@
+"""Grids of penalties for least squares, and choosing among them by cross-validation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from sklearn import get_config
+from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import process_routing
+
+from descant._arrays import Floats, Matrix
+
+
+def centred(y: Floats, options: Mapping[str, Any]) -> Floats:
+    return y - np.average(y, axis=0, weights=options["weights"]) if options["intercept"] else y
+
+
+def weighted(y: Floats, options: Mapping[str, Any]) -> Floats:
+    return y if options["weights"] is None else np.asarray(y.T * options["weights"]).T
+
+
+def largest_penalty(X: Matrix, y: Floats, options: Mapping[str, Any]) -> float:
+    """The least weight on the summed loss of the l1 or group penalty that gives only zeros."""
+    slopes = weighted(centred(y, options), options)
+    if sp.issparse(X):
+        pulls = X.T @ slopes
+    elif y.ndim == 1:
+        # After a product, the threads of a BLAS would go on spinning beside the solver's.
+        pulls = np.einsum("ji,j->i", X, slopes)
+    else:
+        # A product of mixed types would widen all of X at once.
+        step = 2**18 // X.shape[1] + 1
+        pulls = sum(X[j : j + step].T @ slopes[j : j + step] for j in range(0, len(X), step))
+    if options.get("lower") == 0:
+        return max(0.0, float(np.max(pulls)))
+    return float(np.linalg.norm(np.reshape(pulls, (X.shape[1], -1)), axis=1).max())
+
+
+def geometric(largest: float, ratio: float, count: int) -> Floats:
+    """Descending. If nothing is to be explained, they are all next to 0."""
+    least = float(np.finfo(np.float64).resolution)
+    if not largest > least:
+        return np.full(count, least)
+    return np.asarray(largest * ratio ** np.linspace(0, 1, count))
+
+
+def splits_of(
+    estimator: Any,
+    X: Matrix,
+    y: ArrayLike,
+    sample_weight: ArrayLike | None,
+    metadata: Mapping[str, Any],
+) -> list[Any]:
+    """The folds of `estimator.cv`, which is given the metadata that it has asked for."""
+    if get_config()["enable_metadata_routing"]:
+        routed = process_routing(estimator, "fit", sample_weight=sample_weight, **metadata)
+        metadata = routed.splitter.split
+    elif metadata:
+        raise ValueError(
+            f"fit was given {list(metadata)}, but takes metadata only after "
+            "sklearn.set_config(enable_metadata_routing=True)"
+        )
+    return list(check_cv(estimator.cv).split(X, y, **metadata))

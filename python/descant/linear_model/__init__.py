@@ -1,0 +1,41 @@
+"""Linear models that mean what those of `sklearn.linear_model` mean, and Cox's."""
+
+from descant.linear_model._cox import CoxRegressor
+from descant.linear_model._cross_validated import (
+    ElasticNetCV,
+    LassoCV,
+    MultiTaskElasticNetCV,
+    MultiTaskLassoCV,
+)
+from descant.linear_model._elastic_net import ElasticNet, Lasso, MultiTaskElasticNet, MultiTaskLasso
+from descant.linear_model._generalised import GammaRegressor, PoissonRegressor, TweedieRegressor
+from descant.linear_model._logistic import LogisticRegression
+from descant.linear_model._logistic_cv import LogisticRegressionCV
+from descant.linear_model._paths import enet_path, lasso_path
+from descant.linear_model._quantile import QuantileRegressor
+from descant.linear_model._ridge import Ridge
+
+__all__ = [
+    "CoxRegressor",
+    "ElasticNet",
+    "ElasticNetCV",
+    "GammaRegressor",
+    "Lasso",
+    "LassoCV",
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "MultiTaskElasticNet",
+    "MultiTaskElasticNetCV",
+    "MultiTaskLasso",
+    "MultiTaskLassoCV",
+    "PoissonRegressor",
+    "QuantileRegressor",
+    "Ridge",
+    "TweedieRegressor",
+    "enet_path",
+    "lasso_path",
+]
+
+# Pickles then name this module, and the private ones are free to change.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

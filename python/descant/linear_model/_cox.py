@@ -1,0 +1,113 @@
+"""Cox's proportional hazards, with l1 and l2 penalties."""
+
+import math
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+from typing_extensions import Self
+
+from descant import _arrays, _fitting, _inputs, _native
+from descant._arrays import Floats, Matrix
+from descant._drop_in import precision, require, solver_options
+from descant._fitting import Penalties, Seed
+from descant._pickling import Versioned
+
+
+class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
+    """Minimises ``-log(partial likelihood) / n_samples + alpha (r |w|_1 + (1 - r) |w|^2 / 2)``.
+
+    `y` has two columns: the time, and 1 for an event or 0 for a censored row. It may also be a
+    structured array of a boolean and a time, as scikit-survival has, or the times of events alone.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+    l1_ratio : float, default=0.0
+        r, from 0 to 1.
+    ties : "breslow" or "efron", default="breslow"
+        Only with Breslow's is a row of weight 2 the same as that row twice.
+    max_iter : int, default=100
+    tol : float, default=1e-4
+    warm_start : bool, default=False
+    random_state : int or RandomState, optional
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+    dual_gap_ : float
+        A bound on the objective above minus its optimum.
+    n_iter_ : int
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        l1_ratio: float = 0.0,
+        ties: Literal["efron", "breslow"] = "breslow",
+        max_iter: int = 100,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        random_state: Seed = None,
+    ) -> None:
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.ties = ties
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.required = True
+        return tags
+
+    def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model."""
+        for name, most in (("alpha", math.inf), ("l1_ratio", 1), ("tol", math.inf)):
+            value = getattr(self, name)
+            is_valid = isinstance(value, Real) and 0 <= float(value) <= most
+            require(is_valid, f"{name} is {value!r}, but must be a number from 0 to {most}")
+        times, events = (y, None) if y is None else _survival(y)
+        X, times = _inputs.training_data(self, X, times, y_numeric=True)
+        options = solver_options(X, self.get_params(), sample_weight)
+        options |= {"loss": "cox", "ties": self.ties, "events": events}
+        total = _inputs.total_weight(options["weights"], len(times))
+        is_warm = self.warm_start and hasattr(self, "coef_")
+        starts = _fitting.starts_of(self.coef_, 0.0) if is_warm else []
+        penalties = Penalties.elastic([self.alpha * total], self.l1_ratio)
+        fits = _fitting.path(X, np.asarray(times, np.float64), options, penalties, starts)
+        fits.warn_of_shortfalls()
+        self.coef_: NDArray[Any] = fits.coefficients[0, 0].astype(precision(X))
+        self.n_iter_, self.dual_gap_ = int(fits.rounds()[0, 0]), fits.each("gap")[0, 0] / total
+        return self
+
+    def predict(self, X: Matrix) -> Floats:
+        """The logarithm of each row's relative hazard. A higher one means an earlier event."""
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
+        return np.asarray(X @ self.coef_)
+
+    def score(self, X: Matrix, y: ArrayLike) -> float:
+        """Harrell's concordance; NaN if no two rows can be compared."""
+        scores, (times, events) = self.predict(X), _survival(y)
+        require(len(times) == len(scores), f"there are {len(times)} times for {len(scores)} rows")
+        found = _native.concordance(times.tolist(), (events == 1).tolist(), scores.tolist())
+        return math.nan if found is None else found
+
+
+def _survival(y: ArrayLike) -> tuple[NDArray[Any], Floats]:
+    """The times and the events."""
+    array = np.asarray(y)
+    if array.dtype.names and len(array.dtype.names) == 2:
+        event, time = sorted(array.dtype.names, key=lambda name: array[name].dtype.kind != "b")
+        return array[time], _arrays.vector(array[event], "the events")
+    if array.ndim == 2 and array.shape[1] == 2:
+        return array[:, 0], _arrays.vector(array[:, 1], "the events")
+    return array, np.ones(array.shape[:1])

@@ -1,0 +1,100 @@
+"""Logistic regression, which is multinomial for three classes or more."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn import linear_model
+from sklearn.utils.class_weight import compute_class_weight
+
+from descant import _classes, _fitting, _inputs, _liblinear
+from descant._arrays import Floats, Matrix
+from descant._drop_in import DropIn, precision, require
+from descant._fitting import Fits, Penalties, Start
+
+
+class _DataReachedError(Exception):
+    pass
+
+
+class _NoData:
+    def __array__(self, *_: object, **__: object) -> None:
+        raise _DataReachedError
+
+
+def check_parameters(estimator: DropIn, **metadata: Any) -> None:
+    """Runs the inherited `fit` until it reads X, for its errors and warnings of the parameters.
+
+    Which of them go together, and which are deprecated, differs between scikit-learn's versions.
+    """
+    with contextlib.suppress(_DataReachedError):
+        super(DropIn, estimator).fit(_NoData(), _NoData(), **metadata)  # type: ignore[misc]
+
+
+class Task(NamedTuple):
+    """Checked training data."""
+
+    X: Matrix
+    labels: NDArray[Any]
+    classes: NDArray[Any]
+    numbers: NDArray[np.intp]
+    #: Their weights include those of the classes.
+    options: dict[str, Any]
+    #: `intercept_scaling`, if the intercept is penalised.
+    scaling: float | None
+
+    @classmethod
+    def of(cls, estimator: Any, X: Matrix, y: Any, weights: Any) -> "Task":
+        is_default = getattr(estimator, "multi_class", "auto") in ("auto", "deprecated")
+        require(is_default and not getattr(estimator, "_skl_callbacks", ()), "not for descant")
+        X, labels = _inputs.training_data(estimator, X, y)
+        (classes, numbers), options = _classes.numbered(labels), estimator._options(X, weights)
+        is_liblinear = estimator.solver == "liblinear"
+        require(len(classes) == 2 or not is_liblinear, "LIBLINEAR is not multinomial")
+        if estimator.class_weight is not None:
+            given = options["weights"]
+            if isinstance(estimator.class_weight, dict):
+                factors = compute_class_weight(estimator.class_weight, classes=classes, y=labels)
+            else:
+                factors = _classes.balanced(numbers, given)
+            options["weights"] = factors[numbers] * (1.0 if given is None else given)
+        options["loss"] = "multinomial" if len(classes) > 2 else "logistic"
+        scaling = estimator.intercept_scaling if is_liblinear else None
+        return cls(X, labels, classes, numbers, options, scaling)
+
+    def path(self, Cs: Floats, l1_ratio: float, starts: Sequence[Start] = (), **more: Any) -> Fits:
+        options, penalties = self.options | more, Penalties.elastic(1 / Cs, l1_ratio)
+        if self.scaling is not None:
+            options = _liblinear.with_constant_column(options, self.scaling, l1_ratio == 1)
+            starts = ()
+        fits = _classes.path(self.X, self.numbers, options, penalties, starts)
+        if len(self.classes) > 2:
+            fits.intercepts[:] -= fits.intercepts.mean(axis=1, keepdims=True)
+        return _liblinear.with_intercepts(fits, options)
+
+
+def l1_ratio_of(penalty: str | None, l1_ratio: float | None) -> float:
+    return {"l1": 1.0, "l2": 0.0, None: 0.0}.get(penalty, float(l1_ratio or 0))
+
+
+class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: ignore[misc]
+    """`sklearn.linear_model.LogisticRegression`, solved by descant. It adds `dual_gap_`."""
+
+    def _fit_by_descant(self, X: Matrix, y: Any, weights: Any, **more: Any) -> None:
+        spelling = (self.penalty, self.l1_ratio, self.dual, self.n_jobs, np.inf == self.C)
+        if spelling != ("deprecated", 0, False, None, False):
+            check_parameters(self)
+        task, C = Task.of(self, X, y, weights), np.inf if self.penalty is None else self.C
+        is_warm = self.warm_start and hasattr(self, "coef_")
+        starts = _fitting.starts_of(self.coef_, self.intercept_) if is_warm else []
+        fits = task.path(
+            np.array([C], np.float64), l1_ratio_of(self.penalty, self.l1_ratio), starts
+        )
+        fits.warn_of_shortfalls()
+        kind = precision(task.X) if task.scaling is None else np.float64
+        self.classes_, self.n_iter_ = task.classes, fits.rounds()[0]
+        self.coef_: Any = fits.coefficients[0].astype(kind)
+        self.intercept_: Any = fits.intercepts[0].astype(kind)
+        self.dual_gap_ = fits.each("gap").sum() * (C if np.inf > C else 1.0)

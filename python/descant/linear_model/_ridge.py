@@ -1,0 +1,59 @@
+"""Least squares with an l2 penalty."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn import linear_model
+
+from descant import _fitting, _inputs
+from descant._arrays import Matrix
+from descant._drop_in import DropIn, precision, require
+from descant._fitting import Penalties
+
+# scikit-learn's direct solvers are exact whatever `tol` is. With up to so many entries, so is this.
+_DIRECT = ("cholesky", "svd")
+_DIRECT_TOL = 1e-11
+_MOST_EXACT = 10**6
+
+
+class Ridge(DropIn, linear_model.Ridge):  # type: ignore[misc]
+    """`sklearn.linear_model.Ridge`, solved by descant. It adds `dual_gap_`."""
+
+    coef_: Any
+    dual_gap_: Any
+
+    def _solver(self, X: Matrix) -> str:
+        """The one that scikit-learn would use."""
+        usual = "lbfgs" if self.positive else "sparse_cg" if sp.issparse(X) else "cholesky"
+        solver = usual if self.solver == "auto" else str(self.solver)
+        require((solver == "lbfgs") == self.positive, "bounds go with lbfgs")
+        needs_dense = solver == "svd" or self.fit_intercept and solver in ("cholesky", "saga")
+        require(not (needs_dense and sp.issparse(X)), "that solver takes no sparse data")
+        return solver
+
+    def _fit_by_descant(self, X: Matrix, y: Any, weights: Any, **more: Any) -> None:
+        X, y = _inputs.training_data(self, X, y, multi_output=True, y_numeric=True)
+        solver, options = self._solver(X), self._options(X, weights) | {"separate_targets": True}
+        if solver in _DIRECT:
+            options["max_rounds"] = None
+            options |= {"coefficient_tol": _DIRECT_TOL} if X.size <= _MOST_EXACT else {}
+        targets = np.asarray(y, np.float64).reshape(len(y), -1)
+        count, kind = targets.shape[1], precision(X)
+        alphas = np.broadcast_to(np.ravel(self.alpha).astype(np.float64), count)
+        coefficients, intercepts = np.empty((count, X.shape[1]), kind), np.empty(count, kind)
+        gaps, rounds = np.empty(count), np.empty(count, np.int32)
+        for alpha in set(alphas.tolist()):
+            own = slice(None) if np.size(self.alpha) == 1 else alphas == alpha
+            fits = _fitting.path(X, targets[:, own], options, Penalties("l2", [alpha]))
+            fits.warn_of_shortfalls()
+            coefficients[own], intercepts[own] = fits.coefficients[0], fits.intercepts[0]
+            # scikit-learn's objective is twice the squared loss and its l2 term.
+            gaps[own], rounds[own] = 2 * fits.each("gap")[0], fits.rounds()[0]
+        self.coef_, self.dual_gap_ = (
+            (coefficients, gaps) if count > 1 else (coefficients[0], gaps[0])
+        )
+        self.intercept_ = (
+            (intercepts[0] if y.ndim == 1 else intercepts) if self.fit_intercept else 0.0
+        )
+        self.solver_, self.n_iter_ = solver, np.maximum(rounds, 1)
