@@ -2,6 +2,7 @@
 
 mod applications;
 mod certifying;
+mod converting;
 mod failures;
 mod losses;
 mod measure;

@@ -48,6 +48,7 @@ def datafit(case: Case, s: cp.Expression) -> cp.Expression:
         + cp.multiply(positive / (POWER - 1), cp.exp((1 - POWER) * cp.multiply(b > 0, s))),
         "quantile": LEVEL * cp.pos(b - s) + (1 - LEVEL) * cp.pos(s - b),
         "epsilon-insensitive": cp.pos(cp.abs(s - b) - EPSILON),
+        "squared-epsilon-insensitive": cp.square(cp.pos(cp.abs(s - b) - EPSILON)),
     }
     return cp.sum(case.weights[counted] @ losses[case.loss])
 

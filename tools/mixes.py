@@ -26,6 +26,7 @@ LOSSES = {
     "tweedie": "--power 1.3",
     "quantile": "--level 0.8",
     "epsilon-insensitive": "--epsilon 0.4",
+    "squared-epsilon-insensitive": "--epsilon 0.4",
     "multinomial": "",
     "cox": "",
 }
@@ -150,6 +151,7 @@ def datafit(case: Case, s: Array) -> float:
                 "gamma": s + b * np.exp(-s) - np.log(b) - 1,
                 "quantile": r * np.where(s < b, LEVEL, 1 - LEVEL),
                 "epsilon-insensitive": np.maximum(0, r - EPSILON),
+                "squared-epsilon-insensitive": np.maximum(0, r - EPSILON) ** 2,
             }[case.loss]
     return float((case.weights @ np.where(case.weights[:, None] > 0, terms, 0)).sum())
 

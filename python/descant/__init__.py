@@ -2,7 +2,7 @@
 
 from descant._classifiers import LinearSVC, LogisticRegression
 from descant._native import VERSION as __version__
-from descant._reader import load_svmlight_file
+from descant._reader import load_converted, load_svmlight_file
 from descant._regressors import ElasticNet, GroupLasso, Lasso, LassoCV
 from descant._solver import Options, Progress, SharedSolver, Snapshot, Solution, solve
 
@@ -19,6 +19,7 @@ __all__ = [
     "Snapshot",
     "Solution",
     "__version__",
+    "load_converted",
     "load_svmlight_file",
     "solve",
 ]

@@ -1,10 +1,11 @@
-"""Reading LIBSVM text."""
+"""Reading LIBSVM text, and mapping converted files."""
 
 from os import PathLike
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from descant import _native
 from descant._arrays import Floats, Matrix
@@ -38,3 +39,38 @@ def load_svmlight_file(
     index_type = np.int32 if len(values) <= np.iinfo(np.int32).max else np.int64
     parts = (values, indices.view(np.int32), starts.astype(index_type))
     return sp.csr_matrix(parts, shape=(len(targets), n_features or columns)), targets
+
+
+def load_converted(
+    path: str | PathLike[str], *, order: Literal["columns", "rows"] = "columns"
+) -> tuple[Matrix, NDArray[Any] | None, list[str] | None]:
+    """Map a file that ``descant convert`` wrote, once its checksums have been compared.
+
+    Parameters
+    ----------
+    path : path
+    order : "columns" or "rows"
+        Whether X is CSC, which suits an l1 penalty, or CSR, which suits the hinge loss.
+
+    Returns
+    -------
+    X : scipy.sparse.csc_matrix or csr_matrix
+        Its entries are read-only, and stay on disk.
+    y : ndarray of numbers or of words, or None if the file has no targets
+    names : list of str, or None if the columns have none
+    """
+    if order not in ("columns", "rows"):
+        raise ValueError(f"order is {order!r}, but must be 'columns' or 'rows'")
+    shape, names, targets, extents = _native.open_converted(path, order == "rows")
+    whole = np.memmap(path, mode="r").view(np.ndarray)
+    starts, indices, values = (
+        whole[begin:end].view(kind)
+        for (begin, end), kind in zip(extents, (np.int64, np.int32, np.float64), strict=True)
+    )
+    # SciPy's constructor would copy a small part of a large array.
+    X = (sp.csr_matrix if order == "rows" else sp.csc_matrix)(shape)
+    # It also wants one type for both, so beyond 32 bits the indices are copied after all.
+    index_type = np.int32 if max(len(values), *shape) <= np.iinfo(np.int32).max else np.int64
+    X.data, X.indptr = values, starts.astype(index_type)
+    X.indices = indices if index_type is np.int32 else indices.view(np.uint32).astype(np.int64)
+    return X, targets, names

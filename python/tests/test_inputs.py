@@ -65,6 +65,19 @@ def test_a_large_csr_matrix_is_solved_in_place(kind):
     assert_allclose(found.coefficients, theirs.coef_, atol=1e-6)
 
 
+@pytest.mark.parametrize("order", ["columns", "rows"])
+def test_a_converted_file_is_mapped(data, order):
+    X, y, names = descant.load_converted(
+        data / "../tests/fixtures/converted-v1.descant", order=order
+    )
+    assert names == ["size", "town=", "town=a", "town=b"] and not X.data.flags.writeable
+    assert y.tolist() == ["cat", "dog", "dog", "cat"]
+    assert_allclose(X @ [3, 10, 20, 30], [33, 27.5, 33.5, 10])
+    assert descant.LogisticRegression().fit(X, y).classes_.tolist() == ["cat", "dog"]
+    with pytest.raises(ValueError, match="no converted file"):
+        descant.load_converted(data / "iris.svm")
+
+
 def test_a_background_run_does_not_see_later_changes(heart):
     X, y = heart[0].copy(), heart[1]
     with descant.SharedSolver(X, y, l2=1, tol=1e-13) as solver:

@@ -45,6 +45,9 @@ enum Command {
     Predict(commands::predict::Arguments),
     /// Write a model for another program
     Export(commands::export::Arguments),
+    /// Write data as a binary file, which every command maps into memory
+    #[command(before_help = commands::convert::EXAMPLES)]
+    Convert(commands::convert::Arguments),
     /// Describe a data set: how it is read, its size, how parallel it is, and the largest useful l1
     Inspect(commands::inspect::Arguments),
     /// Measure how the solver scales on this machine, sync against async
@@ -73,6 +76,7 @@ pub fn main() -> ExitCode {
         Command::Solve(arguments) => commands::solve::run(&arguments),
         Command::Path(arguments) => commands::path::run(&arguments),
         Command::Predict(arguments) => commands::predict::run(&arguments),
+        Command::Convert(arguments) => commands::convert::run(&arguments),
         Command::Export(arguments) => commands::export::run(&arguments),
         Command::Completions { shell } => commands::manual::completions(shell, Cli::command()),
         Command::Linear(arguments) => commands::apps::linear::run(&arguments),

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use descant::{Headway, Progress, ProgressFeed, SharedSolver};
+use descant_io::{Conversion, ConversionStage};
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use crate::output::{count, precise};
@@ -59,6 +60,28 @@ impl Bar {
     pub fn show(&self, headway: &Headway) {
         self.0.set_length(headway.total as u64);
         self.0.set_position(headway.done as u64);
+    }
+}
+
+/// A conversion's stage.
+pub struct Converting(ProgressBar);
+
+impl Converting {
+    pub fn new(is_quiet: bool) -> Self {
+        Self(bar("{spinner} {elapsed} {wide_msg}", is_quiet))
+    }
+
+    pub fn show(&self, now: &Conversion) {
+        let stage = match now.stage {
+            ConversionStage::Reading => "reading",
+            ConversionStage::Dealing => "dealing into columns",
+            ConversionStage::Sorting => "sorting the columns",
+            _ => "finishing",
+        };
+        self.0.set_message(match now.stage {
+            ConversionStage::Reading => format!("{stage}: {} nonzeros", count(now.done)),
+            _ => format!("{stage}: {}%", (100 * now.done / now.nonzeros.max(1)).min(100)),
+        });
     }
 }
 

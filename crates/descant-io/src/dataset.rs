@@ -1,6 +1,6 @@
 //! What reading a data file gives.
 
-use descant::SparseMatrix;
+use descant::{Design, SparseMatrix};
 
 use crate::{Format, Schema, SideColumn, Targets};
 
@@ -10,6 +10,9 @@ use crate::{Format, Schema, SideColumn, Targets};
 pub struct Dataset {
     /// One row for each example, as CSR or CSC. Indices are sorted; values are finite and not 0.
     pub matrix: sprs::CsMatI<f64, u32, usize>,
+    /// The entries of a converted file that was read [in place](crate::ReadOptions::in_place), for
+    /// [`Problem::design_builder`](descant::Problem::design_builder). `matrix` then has only the shape.
+    pub design: Option<Design>,
     /// One for each row. Files that hold only a matrix, and tables read without a target, have none.
     pub targets: Option<Targets>,
     /// One for each column of the matrix, if the file is a table with a header or with categories.
@@ -51,9 +54,17 @@ pub struct Dialect {
 }
 
 impl Dataset {
+    /// For entries that are kept elsewhere.
+    pub(crate) fn of_shape(shape: (usize, usize), format: Format) -> Self {
+        let (lines, places) = (shape.0.min(shape.1), shape.0.max(shape.1));
+        let matrix = SparseMatrix::new((lines, places), vec![0; lines + 1], Vec::new(), Vec::new());
+        Self::new(if lines == shape.0 { matrix } else { matrix.transpose_into() }, format)
+    }
+
     pub(crate) fn new(matrix: SparseMatrix, format: Format) -> Self {
         Self {
             matrix,
+            design: None,
             targets: None,
             column_names: None,
             target_name: None,

@@ -67,6 +67,10 @@ impl Error {
         Self::new(ErrorKind::Usage, message)
     }
 
+    pub(crate) fn own_targets() -> Self {
+        Self::usage("this file has its own targets; leave out --target-file")
+    }
+
     pub(crate) fn limit(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Limit, message)
     }

@@ -25,9 +25,11 @@ pub enum Format {
     Npy,
     /// A sparse matrix that SciPy saved, or an archive of one array.
     Npz,
+    /// descant's own, which [`convert`](crate::convert) writes.
+    Converted,
 }
 
-const NAMES: [(&str, Format); 11] = [
+const NAMES: [(&str, Format); 12] = [
     ("libsvm", Format::Libsvm),
     ("svmlight", Format::Libsvm),
     ("svm", Format::Libsvm),
@@ -39,6 +41,7 @@ const NAMES: [(&str, Format); 11] = [
     ("parquet", Format::Parquet),
     ("npy", Format::Npy),
     ("npz", Format::Npz),
+    ("converted", Format::Converted),
 ];
 
 impl fmt::Display for Format {
@@ -50,6 +53,7 @@ impl fmt::Display for Format {
             Self::Parquet => "parquet",
             Self::Npy => "npy",
             Self::Npz => "npz",
+            Self::Converted => "converted",
         })
     }
 }
@@ -64,7 +68,7 @@ impl FromStr for Format {
         let hint = nearest(given, NAMES.iter().map(|(name, _)| *name))
             .map_or(String::new(), |name| format!("; did you mean {name}?"));
         Err(Error::usage(format!(
-            "found the format {given:?}, expected libsvm, table, matrix-market, parquet, npy or npz{hint}"
+            "found the format {given:?}, expected libsvm, table, matrix-market, parquet, npy, npz or converted{hint}"
         )))
     }
 }
@@ -73,6 +77,7 @@ impl Format {
     /// The binary format that begins so, if any does.
     pub(crate) fn by_magic(start: &[u8]) -> Option<Self> {
         match start {
+            [0x89, b'd', b'e', b's', b'c', b'a', b'n', b't', ..] => Some(Self::Converted),
             [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Some(Self::Npy),
             [b'P', b'K', 3, 4, ..] => Some(Self::Npz),
             // PAR1 could also be a column's name.

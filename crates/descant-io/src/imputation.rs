@@ -22,11 +22,15 @@ pub(crate) fn complete(
     let mut schema = Schema::of_numbers(matrix.cols(), None);
     let mut rows = SparseRows::of_matrix(matrix);
     let rows_left_out = targets.as_ref().map_or_else(Vec::new, Targets::gaps);
-    leave_out(&rows_left_out, &mut rows, targets.as_mut())?;
-    let imputed = fill_with_means(&mut rows, &mut schema, options.threads);
+    leave_out(&rows_left_out, rows.ends.len(), targets.as_mut())?;
+    rows.remove_rows(&rows_left_out);
     let shape = (rows.ends.len(), schema.width());
+    let mut means = Means::new(shape, options.threads);
+    means.add(&rows, 0);
+    means.finish(&mut schema);
+    means.fill(&mut rows, 0);
     let dataset = Dataset::new(rows.into_matrix(CompressedStorage::CSR, shape)?, format);
-    Ok(Dataset { targets, schema: Some(schema), imputed, rows_left_out, ..dataset })
+    Ok(Dataset { targets, schema: Some(schema), imputed: means.gaps, rows_left_out, ..dataset })
 }
 
 /// The same matrix with a model's means in its gaps.
@@ -61,61 +65,78 @@ fn check_entries(matrix: &SparseMatrix, may_lack: impl Fn(usize) -> bool) -> Res
     })
 }
 
-/// Removes the rows that have no target. `gaps` ascends.
-pub(crate) fn leave_out(
-    gaps: &[usize],
-    rows: &mut SparseRows,
-    targets: Option<&mut Targets>,
-) -> Result<()> {
-    if gaps.len() == rows.ends.len() {
+/// Removes the missing targets of so many rows. `gaps` ascends.
+pub(crate) fn leave_out(gaps: &[usize], rows: usize, targets: Option<&mut Targets>) -> Result<()> {
+    if gaps.len() == rows {
         return Err(Error::content("the target is missing in every row"));
     }
-    if !gaps.is_empty() {
-        rows.remove_rows(gaps);
-        targets.into_iter().for_each(|targets| targets.remove_rows(gaps));
-    }
+    targets.into_iter().filter(|_| !gaps.is_empty()).for_each(|targets| targets.remove_rows(gaps));
     Ok(())
 }
 
-/// Gives each feature but the categories its mean, which is 0 if it has no values at all. Returns
-/// the places that were filled.
-pub(crate) fn fill_with_means(
-    rows: &mut SparseRows,
-    schema: &mut Schema,
+/// The columns' means: first all rows are added, in order, and then they are filled.
+pub(crate) struct Means {
+    shape: (usize, usize),
     threads: usize,
-) -> Vec<(usize, usize)> {
-    let (height, width) = (rows.ends.len(), schema.width());
-    // Dividing by a power of two is exact, and keeps any sum finite.
-    let scale = (height.next_power_of_two() as f64).recip();
-    let zero = (vec![0.0; width], Vec::new());
-    let parts = rows.fold(threads, (zero, width), |(sums, gaps), row, columns, values| {
-        let (sums, scale) = (&mut sums[..], scale);
-        for (&column, value) in columns.iter().zip(values) {
-            match value.is_nan() {
-                true => gaps.push((row, column as usize)),
-                false => sums[column as usize] += value * scale,
+    /// Scaled sums, and once they are finished the means.
+    values: Vec<f64>,
+    pub gaps: Vec<(usize, usize)>,
+}
+
+impl Means {
+    pub(crate) fn new(shape: (usize, usize), threads: usize) -> Self {
+        Self { shape, threads, values: Vec::new(), gaps: Vec::new() }
+    }
+
+    /// Dividing by a power of two is exact, and keeps any sum finite.
+    fn scale(&self) -> f64 {
+        (self.shape.0.next_power_of_two() as f64).recip()
+    }
+
+    /// `first` is the number of the first of these rows.
+    pub(crate) fn add(&mut self, rows: &SparseRows, first: usize) {
+        let (width, scale) = (self.shape.1, self.scale());
+        let zero = (vec![0.0; width], Vec::new());
+        let parts = rows.fold(self.threads, (zero, width), |(sums, gaps), row, columns, values| {
+            let (sums, scale) = (&mut sums[..], scale);
+            for (&column, value) in columns.iter().zip(values) {
+                match value.is_nan() {
+                    true => gaps.push((first + row, column as usize)),
+                    false => sums[column as usize] += value * scale,
+                }
             }
+        });
+        self.values.resize(width, 0.0);
+        for (sums, gaps) in parts {
+            self.values.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+            self.gaps.extend(gaps);
         }
-    });
-    let (gaps, mut counts) =
-        (Vec::from_iter(parts.iter().flat_map(|own| own.1.iter().copied())), vec![height; width]);
-    gaps.iter().for_each(|&(_, column)| counts[column] -= 1);
-    for (column, feature) in schema.first_columns().into_iter().zip(&mut schema.features) {
-        let column = column as usize;
-        let sum = || parts.iter().map(|own| own.0[column]).sum::<f64>();
-        feature.mean = (feature.kind != FeatureKind::Category)
-            .then(|| sum() / (counts[column].max(1) as f64 * scale));
     }
-    let (means, mut has_zeros) = (column_means(schema), false);
-    for &(row, column) in &gaps {
-        let mean = means[column].unwrap_or(0.0);
-        rows.replace(row, column as u32, mean);
-        has_zeros |= mean == 0.0;
+
+    /// Gives each feature but the categories its mean, which is 0 if it has no values at all.
+    pub(crate) fn finish(&mut self, schema: &mut Schema) {
+        let (mut counts, scale) = (vec![self.shape.0; self.shape.1], self.scale());
+        self.gaps.iter().for_each(|&(_, column)| counts[column] -= 1);
+        self.values
+            .iter_mut()
+            .zip(counts)
+            .for_each(|(sum, count)| *sum /= count.max(1) as f64 * scale);
+        for (column, feature) in schema.first_columns().into_iter().zip(&mut schema.features) {
+            feature.mean =
+                (feature.kind != FeatureKind::Category).then(|| self.values[column as usize]);
+        }
     }
-    if has_zeros {
-        rows.rewrite(threads, |column, value| (column, value));
+
+    pub(crate) fn fill(&self, rows: &mut SparseRows, first: usize) {
+        let place = |row: usize| self.gaps.partition_point(|gap| gap.0 < row);
+        let own = &self.gaps[place(first)..place(first + rows.ends.len())];
+        own.iter().for_each(|&(row, column)| {
+            rows.replace(row - first, column as u32, self.values[column])
+        });
+        if own.iter().any(|gap| self.values[gap.1] == 0.0) {
+            rows.rewrite(self.threads, |column, value| (column, value));
+        }
     }
-    gaps
 }
 
 fn column_means(schema: &Schema) -> Vec<Option<f64>> {

@@ -4,6 +4,7 @@
 //! compressed, and finds out which from the content. Whatever it cannot read with certainty is an [`Error`] that gives the file,
 //! the line and the cause. [`OutputFile`] writes results so that a crash leaves the earlier file
 //! whole. [`ModelFile`] saves and opens a model, and streams new data into its columns.
+//! [`convert`] writes descant's own binary file, which the solver can use [in place](ReadOptions::in_place).
 //!
 //! ```no_run
 //! use descant_io::{ReadOptions, read};
@@ -15,8 +16,9 @@
 //! # Ok::<(), descant_io::Error>(())
 //! ```
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
+mod converted;
 mod dataset;
 mod decimal;
 mod delimited;
@@ -38,8 +40,10 @@ mod output;
 mod parallel;
 #[cfg_attr(not(feature = "parquet"), path = "parquet/absent.rs")]
 mod parquet;
+mod positioned;
 mod reading;
 mod schema;
+mod shares;
 mod side;
 mod sparse;
 mod table;
@@ -47,6 +51,7 @@ mod targets;
 mod text;
 mod unwinding;
 
+pub use converted::{Conversion, ConversionStage};
 pub use dataset::{Dataset, Dialect};
 pub use dimacs::{Network, read_network};
 pub use error::{Error, ErrorKind, Result};
@@ -55,7 +60,14 @@ pub use lists::{read_bounds, read_names, read_nonnegative, read_side, read_targe
 pub use model::{Batch, KeptColumn, Mismatch, ModelFile, Outcome, Statement};
 pub use options::{Missing, ReadOptions};
 pub use output::OutputFile;
-pub use reading::{read, read_share, read_with_targets};
+pub use reading::{convert, read, read_with_targets};
 pub use schema::{Feature, FeatureKind, Schema};
 pub use side::{Side, SideColumn};
 pub use targets::{Classes, Targets};
+
+/// For descant's own MPI program and Python binding. It may change in any version.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::reading::converted_extents;
+    pub use crate::shares::{Readers, Share, read_share};
+}

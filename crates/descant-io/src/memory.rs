@@ -37,6 +37,12 @@ pub(crate) fn extend<T: Copy>(vector: &mut Vec<T>, items: &[T]) -> Result<()> {
     Ok(())
 }
 
+pub(crate) fn resize<T: Copy + Default>(vector: &mut Vec<T>, len: usize) -> Result<()> {
+    reserve(vector, len.saturating_sub(vector.len()))?;
+    vector.resize(len, T::default());
+    Ok(())
+}
+
 pub(crate) fn filled<T: Copy>(item: T, count: usize) -> Result<Vec<T>> {
     let mut vector = Vec::new();
     reserve(&mut vector, count)?;

@@ -44,6 +44,9 @@ pub struct ReadOptions {
     pub index_base: Option<u32>,
     /// The threads that parse the file; 0 means one for each core the process may use.
     pub threads: usize,
+    /// Whether a converted file's entries stay on disk, as [`Dataset::design`](crate::Dataset::design).
+    /// This is the layout that is likely to be used: the other is checked only when the solver asks for it.
+    pub in_place: Option<descant::Layout>,
 }
 
 /// A way to deal with missing values.

@@ -64,7 +64,7 @@ impl OutputFile {
     /// written over once the new content is complete.
     pub fn write(&self, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         match &self.destination {
-            Destination::Replaced(file) => replace(file, body),
+            Destination::Replaced(file) => replace_by(file, |own| buffered(own.as_file(), body)),
             Destination::Direct => OpenOptions::new()
                 .append(true)
                 .open(&self.path)
@@ -73,6 +73,29 @@ impl OutputFile {
             Destination::StandardError => buffered(io::stderr().lock(), body),
         }
         .map_err(|cause| write_failure(&self.path, &cause))
+    }
+
+    /// As [`write`](Self::write), for a body that reads and writes at any place. It is given the
+    /// file that will take the output's place, and that file's path.
+    pub(crate) fn write_anywhere<T>(
+        &self,
+        body: impl FnOnce((&File, &Path)) -> Result<T>,
+    ) -> Result<T> {
+        let Destination::Replaced(file) = &self.destination else {
+            return Err(Error::usage("expected a regular file, and not a pipe or a device")
+                .in_file(self.path.display()));
+        };
+        let mut outcome = None;
+        let replaced = replace_by(file, |own| {
+            let found = outcome.insert(body((own.as_file(), own.path())));
+            found.as_ref().map(drop).map_err(|_| io::ErrorKind::Other.into())
+        });
+        let failure = |cause| write_failure(&self.path, &cause);
+        match (outcome, replaced) {
+            (Some(Err(error)), _) => Err(error),
+            (Some(Ok(value)), Ok(())) => Ok(value),
+            (_, replaced) => Err(failure(replaced.err().unwrap_or(io::ErrorKind::Other.into()))),
+        }
     }
 }
 
@@ -123,14 +146,14 @@ impl Destination {
     }
 }
 
-fn replace(file: &Path, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+fn replace_by(file: &Path, fill: impl FnOnce(&NamedTempFile) -> io::Result<()>) -> io::Result<()> {
     let (mut temporary, mut may_rename) = temporary_for(file)?;
     if let Ok(earlier) = fs::metadata(file) {
         may_rename &= take_owner(temporary.as_file(), &earlier).is_ok() || writable(file).is_err();
         // Some file systems have no permissions to set, which is no reason to lose a result.
         let _ = temporary.as_file().set_permissions(earlier.permissions());
     }
-    buffered(temporary.as_file(), body)?;
+    fill(&temporary)?;
     if may_rename {
         // Otherwise a power cut could keep the rename and lose the content.
         temporary.as_file().sync_all()?;

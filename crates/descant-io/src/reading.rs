@@ -1,10 +1,14 @@
 //! From a path to a data set, in whichever format the file has.
 
+use std::ops::{ControlFlow, Range};
 use std::path::Path;
 
+use descant::Layout;
+
 use crate::input::{self, Content};
-use crate::{Dataset, Error, Format, ReadOptions, Result, Targets};
-use crate::{delimited, imputation, libsvm, lists, matrix_market, numpy, parquet};
+use crate::sparse::RowSink;
+use crate::{Conversion, Dataset, Error, Format, OutputFile, ReadOptions, Result, Targets};
+use crate::{converted, delimited, imputation, libsvm, lists, matrix_market, numpy, parquet};
 
 /// Reads a data file, or standard input if the path is `-`.
 ///
@@ -13,7 +17,7 @@ use crate::{delimited, imputation, libsvm, lists, matrix_market, numpy, parquet}
 /// If the file cannot be read to its end, is malformed or ambiguous, has no rows or is past the
 /// [`limits`](crate::limits), or if an option does not suit it.
 pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
-    read_any(path.as_ref(), None, options)
+    read_any(path.as_ref(), None, options, None)
 }
 
 /// As [`read`], with the targets from a file that [`read_targets`](crate::read_targets) can read.
@@ -22,44 +26,100 @@ pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
 ///
 /// Those of both, and if the data has targets of its own or another number of rows.
 pub fn read_with_targets(path: &Path, targets: &Path, options: &ReadOptions) -> Result<Dataset> {
-    read_any(path, Some(targets), options)
+    read_any(path, Some(targets), options, None)
 }
 
-/// For `descant-mpi` alone: every row's label, but the entries of only one line in `shares`.
-#[doc(hidden)]
-pub fn read_share(
+/// Reads a data file as [`read`] or [`read_with_targets`] would, and writes it as a file that both can map.
+///
+/// Of LIBSVM text and tables, only a few numbers for each row are held in memory. `watch` is
+/// called often, from any thread; if it breaks, the conversion fails. What is returned has a matrix
+/// with no entries. The output is replaced only once it is whole.
+///
+/// # Errors
+///
+/// Those of reading and of [`OutputFile::write`], and if the output is no regular file.
+pub fn convert(
     path: &Path,
+    targets: Option<&Path>,
     options: &ReadOptions,
-    share: usize,
-    shares: usize,
+    output: &OutputFile,
+    mut watch: impl FnMut(&Conversion) -> ControlFlow<()> + Send,
 ) -> Result<Dataset> {
-    let dataset = input::with_content(path, options, |content| match content {
-        Content::Libsvm(text) => libsvm::read_share(text, options, share as u64, shares as u64),
-        other => Err(Error::usage(format!(
-            "several ranks cannot take the {} format, only libsvm",
-            other.format()
-        ))),
-    });
-    dataset.map(|dataset| finished(dataset, path))
+    convert_watched(
+        path,
+        targets,
+        &ReadOptions { in_place: None, ..options.clone() },
+        output,
+        &mut watch,
+    )
 }
 
-fn read_any(path: &Path, targets: Option<&Path>, options: &ReadOptions) -> Result<Dataset> {
-    let dataset = input::with_content(path, options, |content| {
-        if targets.is_some() && (content.format() == Format::Libsvm || options.target.is_some()) {
-            return Err(Error::usage("this file has its own targets; leave out --target-file"));
+/// Not generic, so that the readers are compiled here and not in each caller.
+fn convert_watched(
+    path: &Path,
+    targets: Option<&Path>,
+    options: &ReadOptions,
+    output: &OutputFile,
+    watch: &mut converted::Watcher,
+) -> Result<Dataset> {
+    output.write_anywhere(|partial| {
+        let read = &mut |sink: &mut dyn RowSink| read_any(path, targets, options, Some(sink));
+        converted::write(partial, output.path(), options, read, watch)
+    })
+}
+
+/// For the Python binding: a converted file, and where its starts, indices and values lie in it.
+///
+/// # Errors
+///
+/// As for [`read`], and if the file has another format.
+pub fn converted_extents(path: &Path, layout: Layout) -> Result<(Dataset, [Range<usize>; 3])> {
+    let options = ReadOptions { format: Some(Format::Converted), ..ReadOptions::default() };
+    input::with_content(path, &options, |content| match content {
+        Content::Converted(file) => {
+            Ok((finished(file.without_entries(None, &options)?, path), file.extents(layout)?))
         }
+        _ => Err(Error::content("found no converted file")),
+    })
+}
+
+fn read_any(
+    path: &Path,
+    targets: Option<&Path>,
+    options: &ReadOptions,
+    sink: Option<&mut dyn RowSink>,
+) -> Result<Dataset> {
+    let dataset = input::with_content(path, options, |content| {
+        check_one_source(&content, targets, options)?;
         let targets = targets.map(lists::targets_with_gaps).transpose()?;
-        parse(content, targets, options)
+        parse(content, targets, options, sink)
     });
     dataset.map(|dataset| finished(dataset, path))
 }
 
-fn parse(content: Content, targets: Option<Targets>, options: &ReadOptions) -> Result<Dataset> {
+pub(crate) fn check_one_source(
+    content: &Content,
+    targets: Option<&Path>,
+    options: &ReadOptions,
+) -> Result<()> {
+    match targets.is_some() && (content.format() == Format::Libsvm || options.target.is_some()) {
+        true => Err(Error::own_targets()),
+        false => Ok(()),
+    }
+}
+
+pub(crate) fn parse(
+    content: Content,
+    targets: Option<Targets>,
+    options: &ReadOptions,
+    sink: Option<&mut dyn RowSink>,
+) -> Result<Dataset> {
     let format = content.format();
     let matrix = match content {
-        Content::Libsvm(text) => return libsvm::read(text, options),
-        Content::Table(text) => return delimited::read(text, targets, options),
-        Content::Parquet(bytes) => return parquet::read(bytes, targets, options),
+        Content::Libsvm(text) => return libsvm::read(text, options, sink),
+        Content::Table(text) => return delimited::read(text, targets, options, sink),
+        Content::Parquet(bytes) => return parquet::read(bytes, targets, options, sink),
+        Content::Converted(file) => return file.read(targets, options),
         Content::MatrixMarket(text) => matrix_market::read(text)?,
         Content::Npy(stream) => numpy::read_npy(stream)?,
         Content::Npz(bytes) => numpy::read_npz(&bytes)?,

@@ -19,6 +19,20 @@ pub(crate) struct SparseRows {
     pub(crate) values: Vec<f64>,
 }
 
+/// Where a conversion's rows go as they are read, in place of a matrix.
+pub(crate) trait RowSink: Send {
+    fn take(&mut self, rows: &SparseRows) -> Result<()>;
+
+    /// What is to be taken off all its indices.
+    fn count_from(&mut self, index_base: u32);
+
+    /// For rows that it cannot be given yet.
+    fn scratch(&self) -> Result<std::fs::File>;
+
+    /// Fails if the conversion has been stopped.
+    fn go_on(&self) -> Result<()>;
+}
+
 impl SparseRows {
     pub(crate) fn of_matrix(matrix: CsMatI<f64, u32, usize>) -> Self {
         let (mut ends, indices, values) = matrix.into_csr().into_raw_storage();

@@ -1,6 +1,7 @@
 //! Labels, which may be numbers or words.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use crate::sparse::{remove_places, remove_spans};
 use crate::text::{
@@ -189,6 +190,53 @@ impl Targets {
         }
         memory::extend(&mut self.values, &later.values)?;
         memory::extend(&mut self.spellings, &later.spellings)
+    }
+
+    /// The number of rows, the line of the first word of each kind, the values and the spellings.
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+        let lines = self.first.each_ref().map(|first| first.as_ref().map_or(0, |own| own.0));
+        let head = [&[self.len() as u64][..], &lines].concat();
+        [bytemuck::cast_slice(&head), bytemuck::cast_slice(&self.values), &self.spellings[..]]
+            .concat()
+    }
+
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let (head, rest) = bytes.split_at_checked(size_of::<[u64; 5]>())?;
+        let [rows, lines @ ..]: [u64; 5] = bytemuck::pod_read_unaligned(head);
+        let (values, spellings) =
+            rest.split_at_checked((rows as usize).checked_mul(size_of::<f64>())?)?;
+        (memchr::memchr_iter(b'\n', spellings).count() as u64 == rows).then_some(())?;
+        let mut targets = Self {
+            values: bytemuck::pod_collect_to_vec(values),
+            spellings: spellings.to_vec(),
+            ..Self::default()
+        };
+        targets.find_words(|kind| lines[kind as usize]);
+        (!targets.values.iter().any(|value| value.is_infinite())).then_some(targets)
+    }
+
+    /// Fills in `first`, given the line of each kind's first word.
+    fn find_words(&mut self, line: impl Fn(Word) -> u64) {
+        if !self.values.iter().any(|value| value.is_nan()) {
+            return;
+        }
+        let each = self.spellings.split(|&byte| byte == b'\n').zip(&self.values);
+        for (word, _) in each.filter(|own| own.1.is_nan()) {
+            let kind = Word::of(word);
+            self.first[kind as usize]
+                .get_or_insert_with(|| (line(kind), String::from_utf8_lossy(word).into()));
+        }
+    }
+
+    /// Those of each of these ranges, which tile the rows.
+    pub(crate) fn pieces(&self, ranges: &[Range<usize>]) -> impl Iterator<Item = Self> {
+        let mut spellings = self.spellings.split_inclusive(|&byte| byte == b'\n');
+        ranges.iter().map(move |rows| Self {
+            values: self.values[rows.clone()].to_vec(),
+            spellings: spellings.by_ref().take(rows.len()).flatten().copied().collect(),
+            first: self.first.clone(),
+            ..Self::default()
+        })
     }
 
     pub(crate) fn clear(&mut self) {

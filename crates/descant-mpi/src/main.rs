@@ -1,21 +1,25 @@
-//! `descant-mpi`: `descant solve` with the coordinates split over MPI ranks (Hydra and Hydra²).
+//! `descant-mpi`: `descant solve` and `descant path` on data that is split over MPI ranks.
 
 #![forbid(unsafe_code)]
 
+mod figures;
+mod hydra;
+mod job;
+mod leading;
 mod part;
 mod partition;
 mod shuffle;
-mod solve;
 mod world;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use descant::ranks::Ranks;
-use descant_cli::commands::solve::{Arguments, run_with};
+use descant_cli::commands::{path, solve};
 use descant_cli::exit;
 use mpi::Threading;
 
+use job::Updates;
 use world::World;
 
 const EXAMPLES: &str = "Examples:
@@ -34,7 +38,15 @@ struct Cli {
 enum Command {
     /// Solve one problem
     #[command(before_help = EXAMPLES)]
-    Solve(Arguments),
+    Solve {
+        #[command(flatten)]
+        arguments: solve::Arguments,
+        /// Where the coordinates are updated
+        #[arg(long, value_enum, default_value = "auto", help_heading = "Ranks")]
+        updates: Updates,
+    },
+    /// Solve for many weights of a penalty, and choose one by cross-validation
+    Path(path::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -43,7 +55,7 @@ fn main() -> ExitCode {
         return exit::report(&anyhow::anyhow!("cannot initialise MPI"));
     };
     let world = World::new(universe.world());
-    let Command::Solve(arguments) = match Cli::try_parse() {
+    let command = match Cli::try_parse() {
         Ok(cli) => cli.command,
         Err(usage) => {
             if world.is_root() {
@@ -52,12 +64,16 @@ fn main() -> ExitCode {
             return ExitCode::from(usage.exit_code() as u8);
         }
     };
-    if world.count() == 1 {
-        return run_with(&arguments, |nonzeros| solve::figures(nonzeros, &world))
-            .unwrap_or_else(|error| exit::report(&error));
-    }
+    let alone = |ended: anyhow::Result<ExitCode>| ended.map_err(|error| exit::report(&error));
     // Unwinding would finalise MPI, and that waits for ranks that are waiting for this one.
-    let solve = std::panic::AssertUnwindSafe(|| solve::run(&arguments, &world));
+    let solve = std::panic::AssertUnwindSafe(|| match (&command, world.count()) {
+        (Command::Solve { arguments, .. }, 1) => {
+            alone(solve::run_with(arguments, None, |nonzeros| figures::figures(nonzeros, &world)))
+        }
+        (Command::Path(arguments), 1) => alone(path::run(arguments)),
+        (Command::Solve { arguments, updates }, _) => job::solve(arguments, *updates, &world),
+        (Command::Path(arguments), _) => job::path(arguments, &world),
+    });
     match std::panic::catch_unwind(solve) {
         Ok(Ok(code) | Err(code)) => code,
         Err(_) => world.abort(),

@@ -6,10 +6,11 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use descant::ranks::Ranks;
 use descant::{Form, Predictor, Problem};
-use descant_cli::commands::blank;
 use descant_cli::commands::solve::Arguments;
+use descant_cli::commands::{blank, describe};
 use descant_cli::exit::refuse_if;
 use descant_cli::flags::Labelled;
+use descant_io::internal::Share;
 use descant_io::{Dataset, ModelFile};
 
 use crate::partition::Partition;
@@ -28,49 +29,34 @@ pub struct Spread<'a> {
     pub read_at: Instant,
 }
 
-fn read(arguments: &Arguments, world: &World) -> Result<(Dataset, Labelled, Option<Vec<f64>>)> {
+fn rows_of(arguments: &Arguments, data: &mut Dataset) -> Result<(Labelled, Option<Vec<f64>>)> {
     let Arguments { path, problem: flags, .. } = arguments;
-    let mut data =
-        descant_io::read_share(path, &arguments.data.options(), world.rank(), world.count())?;
     let labelled =
         flags.targets(&data.targets.take().context("there are no targets")?, &[], path)?;
-    refuse_if(labelled.classes.len() > 2, "several ranks cannot take more than two classes")?;
-    let weights = flags.weights(&data)?;
+    refuse_if(
+        labelled.classes.len() > 2,
+        "ranks that spread their updates cannot take more than two classes",
+    )?;
+    ensure!(data.matrix.cols() > 0, "{}: found no columns", path.display());
+    let weights = flags.weights(data)?;
     let has_weight = weights.as_ref().is_none_or(|weights| weights.iter().any(|&w| w > 0.0));
     ensure!(has_weight, "every weight is 0");
-    Ok((data, labelled, weights))
+    Ok((labelled, weights))
 }
 
-/// Reads this rank's share of the lines, and trades entries with the others.
+/// Trades the entries of this rank's rows with the others.
 pub fn load<'a>(
     arguments: &Arguments,
+    Share { mut data, rows: parsed, cuts }: Share,
     form: Form,
     world: &'a World,
 ) -> Result<(Problem, Spread<'a>), ExitCode> {
-    let (Dataset { matrix: parsed, index_base: own_base, .. }, labelled, weights) =
-        world.agree(read(arguments, world))?;
-    let (rows, is_dual, flags) = (parsed.rows(), form == Form::Dual, &arguments.problem);
-    // An index 0 in any rank's lines makes the whole file count from 0.
-    let index_base = world.each(&[own_base]).into_iter().min().unwrap_or(own_base);
-    let shift = own_base - index_base;
-    let shapes = world.each(
-        &[rows, parsed.cols() + shift as usize * usize::from(parsed.cols() > 0)]
-            .map(|size| size as u64),
-    );
-    let columns = shapes.chunks(2).map(|shape| shape[1] as usize).max().unwrap_or(0);
-    world.agree(
-        match () {
-            () if shapes.chunks(2).any(|shape| shape[0] != rows as u64) => {
-                Err(anyhow::anyhow!("the ranks found different numbers of rows"))
-            }
-            () if columns == 0 => Err(anyhow::anyhow!("found no columns")),
-            () => Ok(()),
-        }
-        .with_context(|| arguments.path.display().to_string()),
-    )?;
-
+    let (labelled, weights) = world.agree(rows_of(arguments, &mut data))?;
+    let ((rows, columns), is_dual, flags) =
+        (data.matrix.shape(), form == Form::Dual, &arguments.problem);
+    let first = cuts[world.rank()] as u32;
     let entry = |row: u32, column: u32, a: f64| -> Entry {
-        if is_dual { (row, column + shift, a) } else { (column + shift, row, a) }
+        if is_dual { (first + row, column, a) } else { (column, first + row, a) }
     };
     let (coordinates, height) = if is_dual { (rows, columns) } else { (columns, rows) };
     let partition = shuffle::partition(
@@ -89,22 +75,24 @@ pub fn load<'a>(
         let own_rows =
             || (0..partition.places()).map(|place| partition.coordinate(world.rank(), place));
         let weight = |row: usize| weights.as_ref().map_or(1.0, |weights| weights[row]);
-        let builder = flags.builder(
+        let builder = flags.stated(Problem::builder(
             own.transpose_into(),
-            own_rows().map(|row| row.map_or(1.0, |row| targets[row])).collect(),
-        );
+            Vec::from_iter(own_rows().map(|row| row.map_or(1.0, |row| targets[row]))),
+        ));
         builder.weights(Vec::from_iter(own_rows().map(|row| row.map_or(0.0, weight))))
     } else {
         weights
             .into_iter()
-            .fold(flags.builder(own, targets), |builder, weights| builder.weights(weights))
+            .fold(flags.stated(Problem::builder(own, targets)), |builder, weights| {
+                builder.weights(weights)
+            })
     };
     let built = builder.of_one_rank().build().with_context(|| {
         format!("{}, in the part of rank {}", arguments.path.display(), world.rank())
     });
     let problem = world.agree(built)?;
     let mut blank = world.agree(blank(flags, &problem, columns, labels))?;
-    blank.index_base = index_base;
+    describe(&mut blank, &mut data);
     Ok((problem, Spread { world, partition, is_dual, rows, blank, read_at }))
 }
 

@@ -2,19 +2,25 @@
 
 use std::cell::{Cell, RefCell};
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
 
 use descant::ranks::Ranks;
 use descant_cli::exit;
+use descant_io::internal::Readers;
 use mpi::Count;
 use mpi::collective::SystemOperation;
 use mpi::datatype::{Partition, PartitionMut};
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
+use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
 
 /// Up to this many numbers are gathered, and summed by every rank in the same order.
 const SHORT: usize = 16;
 /// Numbers in one message, which bounds the buffers and keeps MPI's 32-bit counts from overflowing.
 const MESSAGE: usize = 1 << 16;
+/// The same where no buffer is needed.
+const LONG_MESSAGE: usize = 1 << 26;
+/// A waiting rank is late by a sixteenth of its wait, and by no more than this.
+const LONGEST_NAP: Duration = Duration::from_millis(2);
 
 pub struct World {
     all: SimpleCommunicator,
@@ -40,7 +46,7 @@ impl World {
         self.all.abort(1)
     }
 
-    /// The bytes that sums have brought to this rank since the last call.
+    /// The bytes that have come to this rank since the last call.
     pub fn take_received_bytes(&self) -> u64 {
         self.received_bytes.take()
     }
@@ -113,6 +119,80 @@ impl World {
         received
     }
 
+    /// For rank 0: what the others, who [await](Self::await_order) it, are to do next.
+    pub fn order(&self, order: u64) {
+        (1..self.all.size()).for_each(|rank| self.all.process_at_rank(rank).send(&order));
+    }
+
+    /// A rank that waited in MPI would keep a core busy while rank 0 solves a working set.
+    pub fn await_order(&self) -> u64 {
+        let (root, began) = (self.all.process_at_rank(0), Instant::now());
+        while root.immediate_probe().is_none() {
+            std::thread::sleep((began.elapsed() / 16).min(LONGEST_NAP));
+        }
+        root.receive().0
+    }
+
+    /// Rank 0's numbers, on every rank.
+    pub fn broadcast(&self, mut values: Vec<f64>) -> Vec<f64> {
+        let (root, mut len) = (self.all.process_at_rank(0), values.len() as u64);
+        root.broadcast_into(&mut len);
+        values.resize(len as usize, 0.0);
+        values.chunks_mut(LONG_MESSAGE).for_each(|message| root.broadcast_into(message));
+        self.note_received(if self.is_root() { 0 } else { size_of_val(&values[..]) });
+        values
+    }
+
+    /// This rank's part of those that rank 0 has.
+    pub fn scatter(&self, mut parts: Vec<Vec<f64>>) -> Vec<f64> {
+        if !self.is_root() {
+            return self.receive(0);
+        }
+        (1..).zip(&parts[1..]).for_each(|(rank, part)| self.send(rank, part));
+        parts.swap_remove(0)
+    }
+
+    /// Gives rank 0 every rank's numbers, and the others none.
+    pub fn gather(&self, own: Vec<f64>) -> Vec<Vec<f64>> {
+        if self.is_root() {
+            return [own]
+                .into_iter()
+                .chain((1..self.all.size()).map(|rank| self.receive(rank)))
+                .collect();
+        }
+        self.send(0, &own);
+        Vec::new()
+    }
+
+    /// Gives rank 0 the sum of the ranks' vectors, by a tree whose order fixes its bits.
+    pub fn reduce(&self, mut sums: Vec<f64>) -> Vec<f64> {
+        let (rank, mut step) = (self.all.rank(), 1);
+        while rank & step == 0 && step < self.all.size() {
+            if rank + step < self.all.size() {
+                sums.iter_mut().zip(self.receive(rank + step)).for_each(|(sum, own)| *sum += own);
+            }
+            step *= 2;
+        }
+        if rank > 0 {
+            self.send(rank - step, &sums);
+        }
+        sums
+    }
+
+    fn send(&self, rank: Count, values: &[f64]) {
+        let other = self.all.process_at_rank(rank);
+        other.send(&(values.len() as u64));
+        values.chunks(LONG_MESSAGE).for_each(|message| other.send(message));
+    }
+
+    fn receive(&self, rank: Count) -> Vec<f64> {
+        let other = self.all.process_at_rank(rank);
+        let mut values = vec![0.0; other.receive::<u64>().0 as usize];
+        values.chunks_mut(LONG_MESSAGE).for_each(|message| _ = other.receive_into(message));
+        self.note_received(size_of_val(&values[..]));
+        values
+    }
+
     /// The ranks on this machine whose affinity masks begin at the same core, this one included.
     pub fn sharing_cores(&self, first_core: usize) -> usize {
         let machine = self.all.split_shared(0);
@@ -181,5 +261,22 @@ impl Ranks for World {
         let counts = self.each(&[own.len() as Count]);
         let len = *counts.iter().find(|&&len| len > 0)? as usize;
         Some(String::from_utf8_lossy(&self.joined(&own, &counts)[..len]).into_owned())
+    }
+}
+
+impl Readers for World {
+    fn place(&self) -> (usize, usize) {
+        (self.rank(), self.count())
+    }
+
+    fn exchange(&self, own: &[u8]) -> Vec<Vec<u8>> {
+        let of_rank = |(rank, len): (Count, u64)| {
+            let mut bytes =
+                if rank == self.all.rank() { own.to_vec() } else { vec![0; len as usize] };
+            let sender = self.all.process_at_rank(rank);
+            bytes.chunks_mut(LONG_MESSAGE).for_each(|message| sender.broadcast_into(message));
+            bytes
+        };
+        (0..).zip(self.each(&[own.len() as u64])).map(of_rank).collect()
     }
 }

@@ -12,13 +12,17 @@ fn data(name: &str) -> PathBuf {
 }
 
 fn mpirun(ranks: usize, folder: &TempDir, file: &Path, flags: &str) -> Command {
+    launch(ranks, "solve", folder, file, flags)
+}
+
+fn launch(ranks: usize, verb: &str, folder: &TempDir, file: &Path, flags: &str) -> Command {
     let launch = "--oversubscribe --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo --mca pml ob1 --mca mpi_yield_when_idle 1";
     let mut command = Command::new("mpirun");
     command.args(launch.split(' ')).args([
         "-n",
         &ranks.to_string(),
         env!("CARGO_BIN_EXE_descant-mpi"),
-        "solve",
+        verb,
     ]);
     command
         .arg(file)
@@ -62,7 +66,11 @@ const CASES: [(&str, f64); 4] = [
 #[test]
 fn every_form_and_mode_reaches_the_optimum() {
     let (folder, heart) = (tempdir().unwrap(), data("heart_scale.svm"));
-    let ways = [(2, "--mode async --threads 2"), (3, "--mode sync --threads 2"), (4, "")];
+    let ways = [
+        (2, "--updates spread --mode async --threads 2"),
+        (3, "--updates spread --mode sync --threads 2"),
+        (4, ""),
+    ];
     for ((flags, optimum), (ranks, mode)) in
         CASES.into_iter().flat_map(|case| ways.map(|way| (case, way)))
     {
@@ -94,7 +102,7 @@ fn coefficients_and_weights_find_their_places_with_more_ranks_than_columns() {
     // Only one rank's line has the index 0.
     fs::write(folder.path().join("a"), "# note\n7 2:1\n\n-4 0:1\n9 1:1\n").unwrap();
     fs::write(folder.path().join("w"), "1\n2\n0\n").unwrap();
-    for form in ["primal", "dual"] {
+    for form in ["primal", "dual", "primal --updates spread", "dual --updates spread"] {
         let flags = format!("--l1 1 --l2 1 --weights w --tol 1e-13 --form {form} --coefficients x");
         report(mpirun(4, &folder, Path::new("a"), &flags), 0);
         // Each is (w·b ∓ l1)/(w + l2).
@@ -108,6 +116,44 @@ fn coefficients_and_weights_find_their_places_with_more_ranks_than_columns() {
                 && x.iter().zip([-7.0 / 3.0, 0.0, 3.0]).all(|(x, exact)| (x - exact).abs() < 1e-5),
             "{x:?}"
         );
+    }
+}
+
+#[test]
+fn several_ranks_take_what_one_does_in_about_as_many_epochs() {
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("factors"), "0\n1\n2\n1\n1\n1\n1\n1\n1\n3\n").unwrap();
+    fs::write(folder.path().join("groups"), "a\nb\na\nc\nc\nb\nd\nd\na\nd\n").unwrap();
+    let cases = [
+        ("solve", "iris.svm", "--loss multinomial --l1 1 --intercept --standardize"),
+        ("solve", "iris.svm", "--loss hinge --l2 1 --intercept --class-weights 1=2"),
+        (
+            "solve",
+            "diabetes.tsv",
+            "--target Y --loss poisson --l1-share 0.1 --intercept --penalty-factors factors",
+        ),
+        (
+            "solve",
+            "diabetes.tsv",
+            "--target Y --loss quantile --groups groups --group-l2 30 --intercept --standardize",
+        ),
+        ("solve", "dorothea.svm.gz", "--l1 0.176"),
+        (
+            "solve",
+            "../tests/fixtures/converted-v1.descant",
+            "--loss logistic --l2 1 --weights-column w",
+        ),
+        ("path", "diabetes.tsv", "--target Y --intercept --standardize --steps 5 --folds 3"),
+    ];
+    for (verb, file, flags) in cases {
+        let [one, four] = [1, 4].map(|ranks| {
+            let found = report(launch(ranks, verb, &folder, &data(file), flags), 0);
+            if verb == "path" { found["points"][4].clone() } else { found }
+        });
+        let [objectives, epochs] =
+            ["objective", "epochs"].map(|key| [&one, &four].map(|own| own[key].as_f64()));
+        assert!((objectives[1].unwrap() / objectives[0].unwrap() - 1.0).abs() < 2e-6, "{flags}");
+        assert!(epochs[1] <= epochs[0].map(|own| 3.0 * own + 10.0), "{flags}: {epochs:?}");
     }
 }
 
@@ -134,9 +180,10 @@ fn a_fault_on_any_rank_ends_all_with_one_message() {
         ("missing", "--l1 1", 1, "cannot open"),
         ("tiny", "--l1 1", 1, "out of scale"),
         ("good", "--l1 1 --model nowhere/m", 1, "nowhere"),
-        ("table", "--l1 1", 2, "table format"),
-        ("good", "--l1 1 --intercept", 2, "--intercept"),
-        ("good", "--l1 1 --loss hinge", 2, "hinge loss"),
+        ("tiny", "--l1 1 --updates spread", 1, "out of scale"),
+        ("table", "--l1 1", 2, "--target"),
+        ("good", "--l1 1 --intercept --updates spread", 2, "--intercept"),
+        ("good", "--l1 1 --loss hinge --updates spread", 2, "hinge loss"),
         ("good", "--l1", 2, "--l1"),
     ];
     for (file, flags, code, cause) in faults {
@@ -153,7 +200,11 @@ fn a_fault_on_any_rank_ends_all_with_one_message() {
 #[test]
 fn a_limit_stops_all_ranks_together() {
     let folder = tempdir().unwrap();
-    for (flag, status) in [("--max-epochs 3", "max-epochs"), ("--max-seconds 0.2", "max-seconds")] {
+    for (flag, status) in [
+        ("--max-epochs 3", "max-epochs"),
+        ("--max-seconds 0.2", "max-seconds"),
+        ("--max-seconds 0.2 --updates spread", "max-seconds"),
+    ] {
         let found = report(
             mpirun(2, &folder, &data("heart_scale.svm"), &format!("--l1 1 --tol 0 {flag}")),
             3,
@@ -165,7 +216,10 @@ fn a_limit_stops_all_ranks_together() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_job_that_is_interrupted_or_loses_a_rank_resumes_on_another_number_of_ranks() {
-    for ((flags, optimum), signal) in [(CASES[2], "KILL"), (CASES[3], "KILL"), (CASES[3], "INT")] {
+    let ends =
+        [(CASES[2], "KILL", "spread"), (CASES[3], "KILL", "gathered"), (CASES[3], "INT", "auto")];
+    for ((flags, optimum), signal, updates) in ends {
+        let flags = format!("{flags} --updates {updates}");
         let (folder, heart) = (tempdir().unwrap(), data("heart_scale.svm"));
         let mut endless = mpirun(
             3,

@@ -21,7 +21,7 @@ mod _native {
     #[pymodule_export]
     use crate::gil::{forget_threads, prepare_exit};
     #[pymodule_export]
-    use crate::reader::read_libsvm;
+    use crate::reader::{open_converted, read_libsvm};
     #[pymodule_export]
     use crate::solver::Solver;
 

@@ -1,7 +1,9 @@
-//! The LIBSVM reader, whose vectors NumPy takes over without a copy.
+//! The LIBSVM reader, whose vectors NumPy takes over without a copy, and converted files, which it maps.
 
 use std::path::PathBuf;
 
+use descant::Layout;
+use descant_io::internal::converted_extents;
 use descant_io::{Format, ReadOptions};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -27,5 +29,31 @@ pub fn read_libsvm(py: Python<'_>, path: PathBuf, index_base: Option<u32>) -> Py
         starts.into_pyarray(py),
         columns,
         targets.into_pyarray(py),
+    ))
+}
+
+/// The shape, the columns' names, the targets as numbers or else as words, and the bytes at which
+/// the starts, the indices and the values begin and end.
+type Extents<'py> =
+    ((usize, usize), Option<Vec<String>>, Option<Bound<'py, PyAny>>, [(usize, usize); 3]);
+
+#[pyfunction]
+pub fn open_converted(py: Python<'_>, path: PathBuf, by_rows: bool) -> PyResult<Extents<'_>> {
+    let layout = if by_rows { Layout::Rows } else { Layout::Columns };
+    let (data, extents) =
+        detached(py, || converted_extents(&path, layout)).map_err(errors::of_file)?;
+    let targets = data.targets.map(|targets| match targets.numbers() {
+        Ok(numbers) => Ok(numbers.into_pyarray(py).into_any()),
+        Err(_) => {
+            let classes = targets.classes();
+            let names = py.import("numpy")?.call_method1("array", (classes.names,))?;
+            names.get_item(classes.of_row.into_pyarray(py))
+        }
+    });
+    Ok((
+        data.matrix.shape(),
+        data.column_names,
+        targets.transpose()?,
+        extents.map(|own| (own.start, own.end)),
     ))
 }

@@ -39,6 +39,8 @@ pub mod custom {
 #[doc(hidden)]
 pub mod ranks {
     pub use crate::handle::ranks::{solve, with_predictor};
+    pub use crate::handle::share::{RowShare, shared_design};
+    pub use crate::linalg::shares::Link;
     pub use crate::parallel::team::Ranks;
 }
 

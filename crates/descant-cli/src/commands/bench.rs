@@ -84,8 +84,15 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             let name = path.file_name().unwrap_or(path.as_os_str()).display().to_string();
             (
                 name,
-                load(path, &arguments.data, &arguments.problem, None, Threads::default(), None)?
-                    .problem,
+                load(
+                    (path, None),
+                    &arguments.data,
+                    &arguments.problem,
+                    None,
+                    Threads::default(),
+                    None,
+                )?
+                .problem,
             )
         }
         None => ("a generated Lasso problem".to_owned(), generated(arguments)?),

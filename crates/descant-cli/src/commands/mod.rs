@@ -2,6 +2,7 @@
 
 pub mod apps;
 pub mod bench;
+pub mod convert;
 pub mod export;
 pub mod generate;
 pub mod inspect;
@@ -19,6 +20,7 @@ use descant_io::{Dataset, ModelFile, Outcome, OutputFile};
 
 use crate::exit::{Usage, refuse_if};
 use crate::flags::{DataFlags, Labelled, ProblemFlags, RowList, SolverFlags, Threads};
+use crate::interrupt::Interrupts;
 use crate::output::warn;
 
 const UNWRITTEN_FORMATS: [&str; 11] =
@@ -36,8 +38,25 @@ struct Loaded {
     read_at: Instant,
 }
 
+/// Data that ranks have read together, for the one that runs the command.
+pub struct Preread {
+    pub data: Dataset,
+    pub interrupts: Interrupts,
+    pub began: Instant,
+}
+
+impl Preread {
+    /// Without one, the command begins now.
+    fn parts(given: Option<Self>) -> Result<(Option<Dataset>, Interrupts, Instant)> {
+        Ok(match given {
+            Some(Self { data, interrupts, began }) => (Some(data), interrupts, began),
+            None => (None, Interrupts::listen()?, Instant::now()),
+        })
+    }
+}
+
 fn load(
-    path: &Path,
+    (path, given): (&Path, Option<Dataset>),
     data_flags: &DataFlags,
     flags: &ProblemFlags,
     extra: Option<RowList>,
@@ -45,18 +64,16 @@ fn load(
     max_time: Option<Duration>,
 ) -> Result<Loaded> {
     let lists = Vec::from_iter(flags.lists().into_iter().chain(extra));
-    let mut data = data_flags.read(path, true, &lists, threads.reading)?;
+    let options = data_flags.options_for(true, &lists, threads.reading);
+    let mut data =
+        given.map_or_else(|| data_flags.read(path, options, flags.likely_layout()), Ok)?;
     let labelled = labelled(&mut data, path, data_flags, flags)?.context("there are no targets")?;
     let extra = extra.map(|list| list.values(&data)).transpose()?.flatten();
     let (labels, read_at) = (labelled.labels(), Instant::now());
-    let (names, target_name) = (data.column_names.take(), data.target_name.take());
-    let (index_base, decimal) = (data.index_base, data.decimal);
-    let (schema, imputed) = (data.schema.clone(), std::mem::take(&mut data.imputed));
-    let sides = data.side_columns.iter().map(|own| (own.side, own.name.clone())).collect();
-    let problem = flags.build(data, labelled, path, threads.solving, max_time)?;
+    let problem = flags.build(&mut data, labelled, path, threads.solving, max_time)?;
     let mut blank = blank(flags, &problem, problem.columns(), labels)?;
-    (blank.column_names, blank.target_name, blank.side_columns) = (names, target_name, sides);
-    (blank.index_base, blank.decimal, blank.schema) = (index_base, decimal, schema);
+    describe(&mut blank, &mut data);
+    let imputed = data.imputed;
     Ok(Loaded { problem, blank, extra, imputed, read_at })
 }
 
@@ -97,6 +114,14 @@ pub fn blank(
     let mut blank = ModelFile::new(Model::new(flags.loss(), zeros)?);
     (blank.labels, blank.problem) = (labels, flags.statement(problem));
     Ok(blank)
+}
+
+/// Moves into a model file how the data's columns are named and read.
+pub fn describe(blank: &mut ModelFile, data: &mut Dataset) {
+    (blank.column_names, blank.target_name) = (data.column_names.take(), data.target_name.take());
+    (blank.index_base, blank.decimal, blank.schema) =
+        (data.index_base, data.decimal, data.schema.take());
+    blank.side_columns = data.side_columns.iter().map(|own| (own.side, own.name.clone())).collect();
 }
 
 /// A blank model file with a model in it.

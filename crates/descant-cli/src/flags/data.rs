@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use descant::Layout;
 use descant_io::{Dataset, Format, Missing, ReadOptions, Side};
 
 use super::RowList;
@@ -41,7 +42,7 @@ pub struct DataFlags {
     /// Whether a table has a header [default: found from the content]
     #[arg(long, value_name = "yes|no", hide_possible_values = true, value_parser = PossibleValuesParser::new(["yes", "no"]).map(|word| word == "yes"))]
     header: Option<bool>,
-    /// libsvm, table, matrix-market, parquet, npy or npz [default: found from the content]
+    /// libsvm, table, matrix-market, parquet, npy, npz or converted [default: found from the content]
     #[arg(long)]
     format: Option<Format>,
     /// What separates a table's cells: a character, or "tab" [default: found from the content]
@@ -93,31 +94,40 @@ impl DataFlags {
     }
 
     /// `threads` is `None` for all cores.
-    pub fn read(
+    pub fn options_for(
         &self,
-        path: &Path,
         needs_targets: bool,
         lists: &[RowList],
         threads: Option<usize>,
-    ) -> Result<Dataset> {
-        let (mut options, needs_targets) =
-            (self.options(), needs_targets && self.target_matrix.is_none());
+    ) -> ReadOptions {
+        let mut options = self.options();
         options.side_columns.extend(lists.iter().filter_map(|list| list.request()));
-        options.target_required = needs_targets && self.target_file.is_none();
+        options.target_required = needs_targets && self.files().next().is_none();
         options.threads = threads.unwrap_or(0);
+        options
+    }
+
+    /// A converted file is mapped, and is likely to be needed in this layout.
+    pub fn read(&self, path: &Path, mut options: ReadOptions, layout: Layout) -> Result<Dataset> {
+        options.in_place = Some(layout);
         let data = match &self.target_file {
             Some(file) => descant_io::read_with_targets(path, file, &options),
             None => descant_io::read(path, &options),
         }?;
+        self.review(&data, path, options.target_required).map(|()| data)
+    }
+
+    /// Warns of what is doubtful in the data, and refuses it without the targets that it needs.
+    pub fn review(&self, data: &Dataset, path: &Path, needs_targets: bool) -> Result<()> {
         refuse_if(
-            needs_targets && data.targets.is_none(),
+            needs_targets && self.target_matrix.is_none() && data.targets.is_none(),
             &format!(
                 "the {} format holds no targets; give them with --target-file FILE",
                 data.format
             ),
         )?;
-        warn_of_doubts(&data, path);
-        Ok(data)
+        warn_of_doubts(data, path);
+        Ok(())
     }
 
     /// The rows of `--target-matrix`, one after another, and their length.

@@ -13,7 +13,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub use classes::Labelled;
 pub use data::{DataFlags, read_numbers};
-pub use problem::ProblemFlags;
+pub use doubts::warn_of_doubts;
+pub use problem::{ProblemFlags, builder};
 pub use rows::{RowFlags, RowList, for_rows};
 pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags, Threads};
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use descant::{Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
+use descant::{Layout, Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
 use descant_io::{
     Dataset, Schema, Side, SideColumn, Statement, Targets, read_bounds, read_names,
     read_nonnegative,
@@ -208,9 +208,10 @@ impl ProblemFlags {
         statement
     }
 
+    /// Takes the entries out of the data.
     pub fn build(
         &self,
-        data: Dataset,
+        data: &mut Dataset,
         labelled: Labelled,
         source: &Path,
         threads: Option<usize>,
@@ -219,14 +220,14 @@ impl ProblemFlags {
         let class_weights =
             self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
         let names = labelled.labels().iter().map(|label| harmless(label)).collect::<Vec<_>>();
-        let (groups, weights) = (self.groups(&data)?, self.weights(&data)?);
-        let [offsets, events] = self.rows.lists().map(|list| list.values(&data));
-        let bounds = self.bounds.as_ref().map(|file| for_columns(read_bounds(file)?, &data, file));
+        let (groups, weights) = (self.groups(data)?, self.weights(data)?);
+        let [offsets, events] = self.rows.lists().map(|list| list.values(data));
+        let bounds = self.bounds.as_ref().map(|file| for_columns(read_bounds(file)?, data, file));
         let factors = (self.penalty_factors.as_ref())
-            .map(|file| for_columns(read_nonnegative(file, "penalty factor")?, &data, file));
+            .map(|file| for_columns(read_nonnegative(file, "penalty factor")?, data, file));
 
         let mut builder = self
-            .builder(data.matrix, labelled.targets)
+            .stated(builder(data, labelled.targets))
             .targets_per_row(labelled.targets_per_row)
             .class_names(names);
         if let Some(threads) = threads {
@@ -268,8 +269,8 @@ impl ProblemFlags {
     }
 
     /// With the flags that name no file and depend on no data.
-    pub fn builder(&self, matrix: SparseMatrix, targets: Vec<f64>) -> ProblemBuilder {
-        Problem::builder(matrix, targets)
+    pub fn stated(&self, builder: ProblemBuilder) -> ProblemBuilder {
+        builder
             .loss(self.loss())
             .l1(self.l1.unwrap_or(0.0))
             .l2(self.l2.unwrap_or(0.0))
@@ -301,6 +302,13 @@ impl ProblemFlags {
         })
     }
 
+    /// A guess, which only saves a converted file the check of the other layout.
+    pub fn likely_layout(&self) -> Layout {
+        let is_ridge = self.sets(Penalty::L2) && !self.sets(Penalty::L1) && !self.has_groups();
+        let is_svm = matches!(self.loss(), Loss::Hinge | Loss::SquaredHinge);
+        if is_ridge && is_svm { Layout::Rows } else { Layout::Columns }
+    }
+
     /// The first flag given that needs the whole matrix in one place.
     pub fn needing_whole_matrix(&self) -> Option<&'static str> {
         let flags = [
@@ -323,5 +331,14 @@ impl ProblemFlags {
 
     pub fn loss(&self) -> Loss {
         self.loss.loss()
+    }
+}
+
+/// Takes the data's entries, wherever they lie.
+pub fn builder(data: &mut Dataset, targets: Vec<f64>) -> ProblemBuilder {
+    let matrix = std::mem::replace(&mut data.matrix, SparseMatrix::zero((0, 0)));
+    match data.design.take() {
+        Some(design) => Problem::design_builder(design, targets),
+        None => Problem::builder(matrix, targets),
     }
 }

@@ -137,7 +137,7 @@ pub struct MethodFlags {
     stepsizes: Option<StepsizesName>,
     /// Run the method just as its paper states it
     #[arg(long)]
-    plain: bool,
+    pub plain: bool,
     /// The width over which the absolute or hinge loss is smoothed [default: from --tol if --plain]
     #[arg(long, value_name = "MU", value_parser = positive)]
     smoothing: Option<f64>,

@@ -10,6 +10,7 @@ mod records;
 mod separator;
 
 use crate::input::{Chunks, Lines};
+use crate::sparse::RowSink;
 use crate::table::{Block, Cell, Columns, Plan, Stream, Whole};
 use crate::{Batch, Dataset, Dialect, Error, Format, Mismatch, ModelFile, ReadOptions, Result};
 use crate::{Schema, Targets, parallel};
@@ -23,6 +24,7 @@ pub(crate) fn read(
     text: &mut Chunks,
     listed: Option<Targets>,
     options: &ReadOptions,
+    sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
     let (rows, sample) = DataRows::find(text, options, &Hints::new(options, None))?;
     let mut plan = Plan::new(Columns::resolve(rows.layout.headings()?, options)?, options);
@@ -41,7 +43,7 @@ pub(crate) fn read(
     };
     let (threads, encoding) =
         (if text.fits_in_head() { 1 } else { options.threads }, text.encoding());
-    let (mut parts, mut whole) = (Parts::new(text, rows.syntax.separator), Whole::new(&plan));
+    let (mut parts, mut whole) = (Parts::new(text, rows.syntax.separator), Whole::new(&plan, sink));
     parallel::for_each_block(
         threads,
         |part| parts.next_into(part),

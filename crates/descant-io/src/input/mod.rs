@@ -6,6 +6,7 @@ mod chunks;
 mod compression;
 mod encoding;
 mod lines;
+mod share;
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -13,7 +14,9 @@ use std::path::Path;
 
 pub(crate) use chunks::Chunks;
 pub(crate) use lines::Lines;
+pub(crate) use share::text_of_share;
 
+use crate::converted::ConvertedFile;
 use crate::limits::check_bytes;
 use crate::{Error, Format, ReadOptions, Result, memory};
 
@@ -30,6 +33,7 @@ pub(crate) enum Content<'a> {
     Parquet(Vec<u8>),
     Npy(Stream),
     Npz(Vec<u8>),
+    Converted(ConvertedFile),
 }
 
 impl Content<'_> {
@@ -41,6 +45,7 @@ impl Content<'_> {
             Self::Parquet(_) => Format::Parquet,
             Self::Npy(_) => Format::Npy,
             Self::Npz(_) => Format::Npz,
+            Self::Converted(_) => Format::Converted,
         }
     }
 }
@@ -78,15 +83,20 @@ pub(crate) fn with_content<T>(
     options.check_values()?;
     with_stream(path, |stream, binary| {
         let mut chunks;
-        let content = match options.format.or(binary) {
-            Some(Format::Parquet) => Content::Parquet(whole(stream)?),
-            Some(Format::Npy) => Content::Npy(stream),
-            Some(Format::Npz) => Content::Npz(whole(stream)?),
-            stated => {
-                chunks = text(stream, options.encoding.as_deref())?;
-                text_content(&mut chunks, stated)?
-            }
-        };
+        let content =
+            match binary.filter(|&own| own == Format::Converted).or(options.format).or(binary) {
+                Some(Format::Converted) if binary == Some(Format::Converted) => {
+                    return parse(Content::Converted(ConvertedFile::open(path, options.threads)?));
+                }
+                Some(Format::Converted) => return Err(Error::content("found no converted file")),
+                Some(Format::Parquet) => Content::Parquet(whole(stream)?),
+                Some(Format::Npy) => Content::Npy(stream),
+                Some(Format::Npz) => Content::Npz(whole(stream)?),
+                stated => {
+                    chunks = text(stream, options.encoding.as_deref())?;
+                    text_content(&mut chunks, stated)?
+                }
+            };
         options.check_applies_to(content.format())?;
         parse(content)
     })

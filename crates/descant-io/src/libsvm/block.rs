@@ -25,11 +25,6 @@ pub(crate) struct Block {
 impl Block {
     /// Replaces the content with that of `chunk`, whose lines all end in `\n`.
     pub(crate) fn parse(&mut self, chunk: &[u8]) {
-        self.parse_some(chunk, |_| true);
-    }
-
-    /// The same, with a label alone for each line whose number is not wanted.
-    pub(crate) fn parse_some(&mut self, chunk: &[u8], is_wanted: impl Fn(u64) -> bool) {
         self.rows.clear();
         self.targets.clear();
         (self.lines, self.index_end, self.line_of_index_zero) = (0, 0, None);
@@ -38,11 +33,7 @@ impl Block {
             self.lines += 1;
             let line = &chunk[start..end];
             start = end + 1;
-            self.parse_line(if is_wanted(self.lines) {
-                line
-            } else {
-                split_word(line.trim_ascii_start()).0
-            })
+            self.parse_line(line)
         });
         self.error = outcome.err().map(|error| error.at_line(self.lines));
     }

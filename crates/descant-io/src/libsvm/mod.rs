@@ -5,42 +5,80 @@
 
 mod block;
 
+use descant::SparseMatrix;
 use sprs::CompressedStorage;
 
 use crate::input::Chunks;
 use crate::limits::Budget;
-use crate::sparse::SparseRows;
+use crate::sparse::{RowSink, SparseRows};
 use crate::{Dataset, Error, Format, ReadOptions, Result, Targets, parallel};
 use block::Block;
 
-pub(crate) fn read(text: &mut Chunks, options: &ReadOptions) -> Result<Dataset> {
-    let mut whole = Whole::new(options.index_base, 0, Budget::measure());
-    parallel::for_each_block(
-        if text.fits_in_head() { 1 } else { options.threads },
-        |chunk| text.next_into(chunk),
-        |chunk: &Vec<u8>, block: &mut Block| {
-            block.parse(chunk);
-            Ok(())
-        },
-        |block| whole.append(block),
-    )?;
+/// With a sink, the rows go there, and the matrix has only their shape.
+pub(crate) fn read(
+    text: &mut Chunks,
+    options: &ReadOptions,
+    sink: Option<&mut dyn RowSink>,
+) -> Result<Dataset> {
+    let budget = if sink.is_some() { Budget::UNLIMITED } else { Budget::measure() };
+    let mut whole = Whole { sink, ..Whole::new(options.index_base, 0, budget) };
+    whole.read(text, options)?;
     whole.into_dataset()
 }
 
-/// Reads every label, and the pairs of those lines whose numbers leave `share` modulo `shares`.
-pub(crate) fn read_share(
-    text: &mut Chunks,
-    options: &ReadOptions,
-    share: u64,
-    shares: u64,
-) -> Result<Dataset> {
-    let mut whole = Whole::new(options.index_base, 0, Budget::measure().for_columns_in(shares));
-    let (mut chunk, mut block) = (Vec::new(), Block::default());
-    while text.next_into(&mut chunk)? {
-        block.parse_some(&chunk, |line| (whole.lines + line) % shares == share);
-        whole.append(&block)?;
+/// Some consecutive lines of a file. Their numbers, and the file's base, follow from the other parts'.
+pub(crate) struct Part {
+    whole: Whole<'static>,
+    outcome: Result<()>,
+}
+
+/// What the [summaries](Part::summary) of all parts say.
+pub(crate) struct Parts {
+    pub earlier_lines: Vec<u64>,
+    pub index_base: u32,
+    pub columns: usize,
+}
+
+impl Part {
+    pub(crate) fn read(text: &mut Chunks, options: &ReadOptions, parts: usize) -> Self {
+        let mut whole =
+            Whole::new(options.index_base, 0, Budget::measure().for_columns_in(parts as u64));
+        Self { outcome: whole.read(text, options), whole }
     }
-    whole.into_dataset()
+
+    pub(crate) fn summary(&self) -> Vec<u64> {
+        let Whole { lines, index_end, index_base, .. } = self.whole;
+        vec![lines, index_end, index_base.unwrap_or(1).into(), self.outcome.is_err().into()]
+    }
+
+    /// `None` if the file's first fault is in another part.
+    pub(crate) fn finish(
+        self,
+        summaries: &[Vec<u64>],
+        place: usize,
+    ) -> Result<Option<(SparseMatrix, Targets, Parts)>> {
+        let each = |field: usize| summaries.iter().map(move |own| own[field]);
+        let earlier_lines =
+            Vec::from_iter(each(0).scan(0, |sum, own| Some(std::mem::replace(sum, *sum + own))));
+        match each(3).position(|has_failed| has_failed == 1) {
+            Some(first) if first != place => return Ok(None),
+            _ => self.outcome.map_err(|error| error.after_lines(earlier_lines[place]))?,
+        }
+        let index_base = each(2).min().unwrap_or(1) as u32;
+        let mut whole = Whole {
+            index_base: Some(index_base),
+            index_end: each(1).max().unwrap_or(0),
+            ..self.whole
+        };
+        let matrix = whole.take_matrix()?;
+        let parts = Parts { earlier_lines, index_base, columns: matrix.cols() };
+        Ok(Some((matrix, whole.targets, parts)))
+    }
+}
+
+pub(crate) fn check_labels(targets: &Targets) -> Result<()> {
+    // A stray word on a line of its own would otherwise pass for a row of zeros.
+    if targets.is_empty() { Err(no_rows()) } else { targets.check_one_kind() }
 }
 
 /// Hands each chunk's rows to `take`, until it returns false.
@@ -67,7 +105,8 @@ fn no_rows() -> Error {
     Error::content("found only comments, expected rows of data")
 }
 
-struct Whole {
+struct Whole<'a> {
+    sink: Option<&'a mut dyn RowSink>,
     rows: SparseRows,
     targets: Targets,
     lines: u64,
@@ -78,10 +117,22 @@ struct Whole {
     budget: Budget,
 }
 
-impl Whole {
+impl Whole<'_> {
     fn new(index_base: Option<u32>, lines: u64, budget: Budget) -> Self {
         let (rows, targets) = Default::default();
-        Self { rows, targets, lines, index_end: 0, index_base, budget }
+        Self { sink: None, rows, targets, lines, index_end: 0, index_base, budget }
+    }
+
+    fn read(&mut self, text: &mut Chunks, options: &ReadOptions) -> Result<()> {
+        parallel::for_each_block(
+            if text.fits_in_head() { 1 } else { options.threads },
+            |chunk| text.next_into(chunk),
+            |chunk: &Vec<u8>, block: &mut Block| {
+                block.parse(chunk);
+                Ok(())
+            },
+            |block| self.append(block),
+        )
     }
 
     fn append(&mut self, block: &Block) -> Result<()> {
@@ -106,7 +157,10 @@ impl Whole {
             error.at_line(self.lines + line)
         })?;
 
-        self.rows.append(&block.rows)?;
+        match &mut self.sink {
+            Some(sink) => sink.take(&block.rows),
+            None => self.rows.append(&block.rows),
+        }?;
         self.targets.append(&block.targets, self.lines)?;
         self.lines += block.lines;
         Ok(())
@@ -116,18 +170,20 @@ impl Whole {
         self.index_end.saturating_sub(self.index_base.unwrap_or(1).into())
     }
 
+    fn take_matrix(&mut self) -> Result<SparseMatrix> {
+        let (shape, index_base) =
+            ((self.targets.len(), self.columns() as usize), self.index_base.unwrap_or(1));
+        if let Some(sink) = &mut self.sink {
+            sink.count_from(index_base);
+            return Ok(Dataset::of_shape(shape, Format::Libsvm).matrix);
+        }
+        self.rows.indices.iter_mut().for_each(|index| *index -= index_base);
+        std::mem::take(&mut self.rows).into_matrix(CompressedStorage::CSR, shape)
+    }
+
     fn into_dataset(mut self) -> Result<Dataset> {
-        if self.targets.is_empty() {
-            return Err(no_rows());
-        }
-        // A stray word on a line of its own would otherwise pass for a row of zeros.
-        self.targets.check_one_kind()?;
-        let index_base = self.index_base.unwrap_or(1);
-        for index in &mut self.rows.indices {
-            *index -= index_base;
-        }
-        let shape = (self.targets.len(), self.columns() as usize);
-        let matrix = self.rows.into_matrix(CompressedStorage::CSR, shape)?;
+        check_labels(&self.targets)?;
+        let (matrix, index_base) = (self.take_matrix()?, self.index_base.unwrap_or(1));
         Ok(Dataset {
             targets: Some(self.targets),
             index_base,

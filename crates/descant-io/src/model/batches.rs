@@ -8,7 +8,7 @@ use super::ModelFile;
 use crate::imputation::with_known_means;
 use crate::input::{self, Content};
 use crate::{ReadOptions, Result, Schema, SideColumn, Targets};
-use crate::{delimited, libsvm, matrix_market, numpy, parquet};
+use crate::{converted, delimited, libsvm, matrix_market, numpy, parquet};
 
 /// Some consecutive rows of a file.
 #[derive(Debug)]
@@ -55,8 +55,8 @@ impl ModelFile {
     /// Hands a file's rows to `take` in order, until it returns false.
     ///
     /// A table's columns are matched by name, and its target is the model's unless `options` names
-    /// another. LIBSVM indices have the model's base. Text is streamed, but
-    /// for Matrix Market, whose entries come in any order. That and the binary formats are held whole.
+    /// another. LIBSVM indices have the model's base. Text and converted files are streamed.
+    /// Matrix Market, whose entries come in any order, and the other binary formats are held whole.
     ///
     /// # Errors
     ///
@@ -102,6 +102,14 @@ impl ModelFile {
                         pass_on(Batch::of(part.matrix, part.targets))
                     });
                     return outcome.map(|()| Mismatch::default());
+                }
+                Content::Converted(file) => {
+                    return converted::stream(
+                        &file,
+                        (self, &self.features()),
+                        options,
+                        &mut pass_on,
+                    );
                 }
                 Content::MatrixMarket(text) => matrix_market::read(text)?,
                 Content::Npy(stream) => numpy::read_npy(stream)?,

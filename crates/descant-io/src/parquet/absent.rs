@@ -1,8 +1,14 @@
 //! What stands in for the Parquet reader in a build without it.
 
+use crate::sparse::RowSink;
 use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema, Targets};
 
-pub(crate) fn read(_: Vec<u8>, _: Option<Targets>, _: &ReadOptions) -> Result<Dataset> {
+pub(crate) fn read(
+    _: Vec<u8>,
+    _: Option<Targets>,
+    _: &ReadOptions,
+    _: Option<&mut dyn RowSink>,
+) -> Result<Dataset> {
     Err(absent())
 }
 

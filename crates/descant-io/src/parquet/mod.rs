@@ -7,6 +7,7 @@ mod values;
 use std::ops::Range;
 
 use crate::limits::check_shape;
+use crate::sparse::RowSink;
 use crate::table::{Block, Columns, Plan, SAMPLE_ROWS, Stream, Whole};
 use crate::{Batch, Dataset, Error, Format, Mismatch, ModelFile, ReadOptions, Result, Schema};
 use crate::{Targets, parallel};
@@ -17,14 +18,20 @@ pub(crate) fn read(
     bytes: Vec<u8>,
     listed: Option<Targets>,
     options: &ReadOptions,
+    sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
     let mut dataset =
-        read_whole(File::open(bytes)?, listed, options).map_err(Error::counting_rows)?;
+        read_whole(File::open(bytes)?, listed, options, sink).map_err(Error::counting_rows)?;
     dataset.targets.iter_mut().for_each(Targets::count_rows);
     Ok(dataset)
 }
 
-fn read_whole(file: File, listed: Option<Targets>, options: &ReadOptions) -> Result<Dataset> {
+fn read_whole(
+    file: File,
+    listed: Option<Targets>,
+    options: &ReadOptions,
+    sink: Option<&mut dyn RowSink>,
+) -> Result<Dataset> {
     let mut plan = Plan::new(Columns::resolve(file.headings(), options)?, options);
     let used = file.used(&plan.columns)?;
     check_shape(file.rows().end, 0, 0)?;
@@ -33,7 +40,7 @@ fn read_whole(file: File, listed: Option<Targets>, options: &ReadOptions) -> Res
         Ok(row.number < SAMPLE_ROWS as u64)
     })?;
     let (mut parts, mut whole) =
-        (file.parts(parallel::workers(options.threads)).into_iter(), Whole::new(&plan));
+        (file.parts(parallel::workers(options.threads)).into_iter(), Whole::new(&plan, sink));
     parallel::for_each_block(
         if parts.len() > 1 { options.threads } else { 1 },
         |rows: &mut Range<u64>| Ok(parts.next().map(|next| *rows = next).is_some()),

@@ -9,6 +9,7 @@ mod cell;
 mod columns;
 mod kinds;
 mod matching;
+mod slabs;
 mod stream;
 mod whole;
 mod words;

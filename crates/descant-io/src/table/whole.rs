@@ -2,29 +2,40 @@
 
 use std::collections::HashMap;
 
+use descant::SparseMatrix;
 use sprs::CompressedStorage;
 
 use super::block::{Block, Plan};
 use super::columns::no_rows;
 use super::kinds::{Evidence, Meaning};
+use super::slabs::Slabs;
 use super::words::code_of;
-use crate::imputation::{fill_with_means, leave_out};
+use crate::imputation::{Means, leave_out};
 use crate::limits::Budget;
-use crate::sparse::remove_places;
+use crate::sparse::{RowSink, SparseRows, remove_places};
 use crate::{Dataset, Error, Feature, Format, Result, Schema, Side, SideColumn, Targets, memory};
 
-pub(crate) struct Whole<'a> {
+pub(crate) struct Whole<'a, 's> {
+    /// The rows before those of `all`.
+    slabs: Slabs<'s>,
     plan: &'a Plan<'a>,
     all: Block,
     features: u64,
     budget: Budget,
 }
 
-impl<'a> Whole<'a> {
-    pub(crate) fn new(plan: &'a Plan) -> Self {
+impl<'a, 's> Whole<'a, 's> {
+    /// With a sink, the rows of a long table go there, and the matrix has only their shape.
+    pub(crate) fn new(plan: &'a Plan, sink: Option<&'s mut dyn RowSink>) -> Self {
         let mut all = Block::default();
         all.restart(plan);
-        Self { plan, all, features: plan.columns.feature_count() as u64, budget: Budget::measure() }
+        Self {
+            slabs: Slabs::new(sink),
+            plan,
+            all,
+            features: plan.columns.feature_count() as u64,
+            budget: Budget::measure(),
+        }
     }
 
     pub(crate) fn is_encoding_guessed(&self) -> bool {
@@ -63,7 +74,7 @@ impl<'a> Whole<'a> {
             all.rows.values[first_value..].iter_mut().for_each(recode);
             all.sides[first_side..].iter_mut().for_each(recode);
         }
-        Ok(())
+        self.slabs.put_aside_if_full(&mut all.rows)
     }
 
     /// `listed` has targets from another file.
@@ -76,7 +87,8 @@ impl<'a> Whole<'a> {
         let target_name = columns.target_name();
         let mut targets =
             target_name.as_ref().map(|_| std::mem::take(&mut self.all.targets)).or(listed);
-        targets.iter().try_for_each(|targets| targets.check_rows(self.all.rows.ends.len()))?;
+        let height = self.slabs.rows + self.all.rows.ends.len();
+        targets.iter().try_for_each(|targets| targets.check_rows(height))?;
         if let (None, Some(targets)) = (options.missing, &targets) {
             let named =
                 |error: Error| target_name.iter().fold(error, |error, name| error.in_column(name));
@@ -84,21 +96,14 @@ impl<'a> Whole<'a> {
         }
 
         let rows_left_out = self.rows_without_target(targets.as_ref());
-        for &row in &rows_left_out {
-            let Block { rows, words, .. } = &mut self.all;
-            rows.values[rows.start(row)..rows.ends[row]]
-                .iter()
-                .for_each(|&value| words.uncount(value));
-        }
-        leave_out(&rows_left_out, &mut self.all.rows, targets.as_mut())?;
+        self.uncount(&rows_left_out)?;
+        leave_out(&rows_left_out, height, targets.as_mut())?;
         let side_columns = self.side_columns(&rows_left_out);
-        let mut schema = self.encode()?;
-        let mut rows = self.all.rows;
-        let imputed = match options.missing {
-            Some(_) => fill_with_means(&mut rows, &mut schema, options.threads),
-            None => Vec::new(),
-        };
-        let shape = (rows.ends.len(), schema.width());
+        let features = columns.features().map(|position| Feature::number(columns.label(position)));
+        let unnamed_columns = columns.names.is_none().then_some(columns.len());
+        let mut schema = Schema { unnamed_columns, features: features.collect() };
+        let (matrix, imputed) =
+            self.encode(&mut schema, &rows_left_out, height - rows_left_out.len())?;
         Ok(Dataset {
             column_names: schema.column_names(),
             schema: Some(schema),
@@ -109,7 +114,7 @@ impl<'a> Whole<'a> {
             side_columns,
             imputed,
             rows_left_out,
-            ..Dataset::new(rows.into_matrix(CompressedStorage::CSR, shape)?, format)
+            ..Dataset::new(matrix, format)
         })
     }
 
@@ -145,30 +150,78 @@ impl<'a> Whole<'a> {
         self.plan.columns.sides.iter().enumerate().map(column).collect()
     }
 
-    /// Gives every entry its column in the matrix, and every word its value.
-    fn encode(&mut self) -> Result<Schema> {
-        let Plan { columns, options, .. } = self.plan;
-        let features = columns.features().map(|position| Feature::number(columns.label(position)));
-        let unnamed_columns = columns.names.is_none().then_some(columns.len());
-        let mut schema = Schema { unnamed_columns, features: features.collect() };
-        if self.all.words.len() == 0 {
-            return Ok(schema);
+    /// The words of these rows no longer count.
+    fn uncount(&mut self, left_out: &[usize]) -> Result<()> {
+        let Block { rows: last, words, .. } = &mut self.all;
+        let mut uncount = |rows: &SparseRows, first: usize| {
+            for row in among(left_out, rows, first) {
+                rows.values[rows.start(row)..rows.ends[row]]
+                    .iter()
+                    .for_each(|&value| words.uncount(value));
+            }
+        };
+        uncount(last, self.slabs.rows);
+        if left_out.is_empty() {
+            return Ok(());
         }
-        let meanings = self.meanings(&mut schema)?;
-        self.budget.check(0, schema.width() as u64, 0)?;
-        let starts = schema.first_columns();
-        let (starts, meanings) = (&starts[..], &meanings[..]);
-        self.all.rows.rewrite(options.threads, move |place, value| {
-            let (offset, value) = code_of(value).map_or((0, value), |code| meanings[code]);
-            (starts[place as usize] + offset, value)
-        });
-        Ok(schema)
+        self.slabs.for_each_aside(|rows, first, _| {
+            uncount(rows, first);
+            Ok(())
+        })
+    }
+
+    /// Gives every entry of the `height` rows kept its column in the matrix, and every word and gap
+    /// its value. Also returns the gaps.
+    fn encode(
+        &mut self,
+        schema: &mut Schema,
+        left_out: &[usize],
+        height: usize,
+    ) -> Result<(SparseMatrix, Vec<(usize, usize)>)> {
+        let (threads, has_words) = (self.plan.options.threads, self.all.words.len() > 0);
+        let meanings = if has_words { self.meanings(schema, height)? } else { Vec::new() };
+        let (shape, starts) = ((height, schema.width()), schema.first_columns());
+        self.budget.check(0, shape.1 as u64, 0)?;
+        // Returns the first row's number among those that are kept.
+        let encode = |rows: &mut SparseRows, first: usize| {
+            rows.remove_rows(&among(left_out, rows, first));
+            let (starts, meanings) = (&starts[..], &meanings[..]);
+            if has_words {
+                rows.rewrite(threads, move |place, value| {
+                    let (offset, value) = code_of(value).map_or((0, value), |code| meanings[code]);
+                    (starts[place as usize] + offset, value)
+                });
+            }
+            first - left_out.partition_point(|&row| row < first)
+        };
+        let (mut last, mut means) =
+            (std::mem::take(&mut self.all.rows), Means::new(shape, threads));
+        let last_first = encode(&mut last, self.slabs.rows);
+        if self.plan.options.missing.is_some() {
+            self.slabs.for_each_aside(|rows, first, _| {
+                let first = encode(rows, first);
+                means.add(rows, first);
+                Ok(())
+            })?;
+            means.add(&last, last_first);
+            means.finish(schema);
+            means.fill(&mut last, last_first);
+        }
+        self.slabs.for_each_aside(|rows, first, sink| {
+            let first = encode(rows, first);
+            means.fill(rows, first);
+            sink.take(rows)
+        })?;
+        let matrix = match &mut self.slabs.sink {
+            Some(sink) => sink.take(&last).map(|()| Dataset::of_shape(shape, Format::Table).matrix),
+            None => last.into_matrix(CompressedStorage::CSR, shape),
+        };
+        Ok((matrix?, means.gaps))
     }
 
     /// That of each word, by its code. Of several faults, the one on the first line is reported.
-    fn meanings(&self, schema: &mut Schema) -> Result<Vec<Meaning>> {
-        let (Plan { columns, options, .. }, Block { rows, words, lines, .. }) =
-            (self.plan, &self.all);
+    fn meanings(&self, schema: &mut Schema, rows: usize) -> Result<Vec<Meaning>> {
+        let (Plan { columns, options, .. }, Block { words, lines, .. }) = (self.plan, &self.all);
         let mut used = Vec::from_iter(words.iter().enumerate().filter(|(_, word)| word.count > 0));
         used.sort_by_key(|(_, word)| word.position);
 
@@ -178,7 +231,7 @@ impl<'a> Whole<'a> {
             let Some(place) = columns.place_of(position) else { continue };
             let evidence = Evidence {
                 words: own.iter().map(|&(_, word)| word).collect(),
-                rows: rows.ends.len(),
+                rows,
                 first_line: lines.map_or(0, |lines| lines.0),
                 is_categorical: columns.is_categorical[position],
                 options,
@@ -192,4 +245,10 @@ impl<'a> Whole<'a> {
         }
         faults.into_iter().min_by_key(Error::line).map_or(Ok(meanings), Err)
     }
+}
+
+/// The places of the listed rows in a slab that begins at the row `first`.
+fn among(listed: &[usize], slab: &SparseRows, first: usize) -> Vec<usize> {
+    let later = listed[listed.partition_point(|&row| row < first)..].iter();
+    later.map(|row| row - first).take_while(|&row| row < slab.ends.len()).collect()
 }

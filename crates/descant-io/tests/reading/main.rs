@@ -3,6 +3,7 @@
 mod arrays;
 mod categories;
 mod compressed;
+mod converted;
 mod fuzz;
 mod libsvm;
 mod lists;

@@ -76,7 +76,10 @@ impl Problem {
     ) -> Result<Self> {
         // Transposed here, the matrix serves both the search and the solver.
         let team = ScopedThreads::new(None, self.nonzeros());
-        let problem = Self { design: self.design.arranged(Layout::Columns, &team), ..self };
+        let problem = Self {
+            design: self.design.preferring(Layout::Columns)?.arranged(Layout::Columns, &team),
+            ..self
+        };
         let arranging = team.stages.take();
         let (lambda_max, stages) = problem.timed_lambda_max(penalty, max_time)?;
         Self { preparation: (stages + arranging).into(), ..problem }

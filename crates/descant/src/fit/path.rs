@@ -50,6 +50,11 @@ pub(super) fn follow(
     (1..)
         .zip(splits)
         .try_for_each(|(number, split)| split.check(number, &problem.objective, measure))?;
+    require!(
+        imputed.is_empty() || splits.is_empty() || problem.design.shares().is_none(),
+        InvalidSettings,
+        "several ranks cannot take folds of data with missing values"
+    );
     let gaps = Gaps::new(imputed, problem.design.shape())?;
     let (penalty, values) = (grid.penalty, grid.values.clone()?);
     let (runs, loss) = (problem.objective.runs(), problem.objective.loss.clone());

@@ -13,6 +13,7 @@ use crate::linalg::blocks::Blocks;
 use crate::linalg::design::Layout;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::stacked::StackedView;
+use crate::parallel::pages;
 use crate::parallel::team::Team;
 use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;
@@ -23,6 +24,8 @@ use crate::problem::validation::LARGEST;
 const STORED_ULPS: f64 = 4.0;
 /// More damping than this would slow the iterations that a factor preconditions.
 const MOST_DAMPING: f64 = 1e-7;
+/// Asking for less would only disturb the allocator, which takes such blocks from its own heap.
+const SURELY_FREE_BYTES: usize = 32 << 20;
 
 /// Whether the coordinates are the matrix's columns or its rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -174,6 +177,12 @@ impl Formulation {
         let matrix = &self.matrix;
         let lines = matrix.height() + matrix.width();
         team.most(matrix.data.entry_work() * (2 * matrix.nonzeros()) as f64 + (10 * lines) as f64)
+    }
+
+    /// Whether so many bytes can be spared beside the vectors of one more evaluation.
+    pub(crate) fn can_spare(&self, bytes: usize) -> bool {
+        let vectors = 3 * size_of::<f64>() * (self.matrix.height() + self.matrix.width());
+        bytes + vectors < SURELY_FREE_BYTES || pages::has_room(bytes + vectors)
     }
 
     /// The point of the domain nearest to 0, with the coordinates of empty columns at their optima.

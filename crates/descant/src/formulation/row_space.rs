@@ -58,8 +58,9 @@ impl RowSpace {
     ) -> Option<(Self, Problem)> {
         let (_stage, (rows, columns)) = (team.enter(Stage::Subproblem), design.shape());
         let (penalties, all) = (&stated.penalties, Vec::from_iter(0..rows as u32));
-        let mut lower = DesignView::of_columns(design.transposed(), Transform::default(), team)
-            .gram(&all, &vec![1.0; columns], team)?;
+        let mut lower =
+            DesignView::of_lines(Layout::Columns, design.transposed(), Transform::default(), team)
+                .gram(&all, &vec![1.0; columns], team)?;
         let ones =
             if penalties.columns > columns { penalties.factor(columns).recip() } else { 0.0 };
         let entry = |j: usize, k: usize| lower[(j.max(k), j.min(k))] + ones;

@@ -12,7 +12,7 @@ pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Ve
     let penalties = form.terms.penalties().filter(|penalties| applies && penalties.l1 > 0.0)?;
     // Rounded down, so that no column is skipped by a rounding error.
     let slope = |i: usize, mass: f64| ((penalties.factor(i) / mass) as f32).next_down().max(0.0);
-    Some(form.matrix.column_sums(team, f64::abs, slope))
+    Some(form.matrix.masses(team, slope))
 }
 
 /// The coordinates that are not screened out, and Mᵀ·slopes at them.

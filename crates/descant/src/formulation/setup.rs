@@ -35,7 +35,9 @@ impl Formulation {
         let factors = problem.column_factors();
         let Problem { design, mut objective, .. } = problem;
         let (order, blocks) = gather_groups(&mut objective);
-        let mut is_crosswise = centre
+        let design = design.preferring(side.layout())?;
+        let is_crosswise = centre
+            && design.shares().is_none()
             && side.layout() == Layout::Columns
             && order.is_none()
             && design.is_read_crosswise();
@@ -54,7 +56,7 @@ impl Formulation {
         if centre && (has_intercept || matches!(objective.loss, Loss::Cox { .. })) {
             moments = centre_columns(&mut transform, &design, &objective.observed, team);
             if is_crosswise && !design.is_dense() && moments.iter().any(Moments::is_far_from_zero) {
-                (design, is_crosswise) = (design.arranged(Layout::Columns, team), false);
+                design = design.arranged(Layout::Columns, team);
             }
         }
         let target_shifts = match centre && has_intercept {
@@ -64,10 +66,7 @@ impl Formulation {
         if outputs > 1 {
             objective.penalties = objective.penalties.stacked();
         }
-        let data = match is_crosswise {
-            true => DesignView::of_columns(design, transform, team),
-            false => DesignView::new(design, transform),
-        };
+        let data = DesignView::of_lines(side.layout(), design, transform, team);
         let matrix = StackedView::new(data, outputs);
         let datafit = objective.datafit();
         let has_all =

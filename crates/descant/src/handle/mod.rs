@@ -4,6 +4,7 @@ pub(crate) mod leader;
 pub(crate) mod monitor;
 pub(crate) mod ranks;
 pub(crate) mod runner;
+pub(crate) mod share;
 pub(crate) mod shared_state;
 pub(crate) mod simulation;
 pub(crate) mod snapshot;

@@ -8,7 +8,7 @@ use crossbeam::channel::{Receiver, RecvTimeoutError};
 use super::shared_state::SharedState;
 use crate::parallel::team::Alone;
 use crate::solver::limits::Limits;
-use crate::solver::observer::Observer;
+use crate::solver::observer::{IterateView, Observer};
 use crate::solver::settings::{Mode, Settings};
 
 /// How long the newest point may go unrenewed, and how many times a look's own cost.
@@ -39,7 +39,16 @@ pub(super) fn watch(shared: &SharedState, settings: &Settings, farewell: &Receiv
         if !is_due || shared.control.interrupts() {
             continue;
         }
-        let Some(view) = shared.view() else { continue };
+        // A look may not take the memory that the leader's next evaluation needs.
+        let has_room = |view: &IterateView| {
+            let matrix = &view.embedding.form.matrix;
+            is_async && settings.plain
+                || view
+                    .embedding
+                    .form
+                    .can_spare(3 * size_of::<f64>() * (matrix.height() + matrix.width()))
+        };
+        let Some(view) = shared.view().filter(has_room) else { continue };
         let began = Instant::now();
         let certified = view.look(settings.tol);
         rest = cadence.least_rest.max(began.elapsed() * cadence.rest_per_look);

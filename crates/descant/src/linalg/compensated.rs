@@ -28,6 +28,11 @@ impl Compensated {
         Self { sum, lost: lost + a.mul_add(b, -(a * b)) }
     }
 
+    /// Two numbers whose sum it is.
+    pub(super) fn parts(self) -> [f64; 2] {
+        [self.sum, self.lost]
+    }
+
     #[inline(always)]
     pub(crate) fn value(self) -> f64 {
         if self.sum.is_finite() { self.sum + self.lost } else { self.sum }

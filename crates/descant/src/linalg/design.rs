@@ -1,11 +1,13 @@
 //! The user's data: immutable, owned or borrowed, sparse or dense, in `f64` or `f32`.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::buffer::Buffer;
 use super::column::Number;
 use super::matrix::Matrix;
 use super::panels::DenseRows;
+use super::shares::{Question, SharedRows};
 use super::storage::Storage;
 use crate::error::{Error, Result};
 use crate::parallel::ranges::pieces;
@@ -104,7 +106,16 @@ pub struct Design {
     /// Its columns are the lines that `layout` names.
     pub(super) lines: Precision,
     pub(super) layout: Layout,
+    other: Option<Arc<OtherLayout>>,
+    /// If there are any, they hold the entries, and `lines` has only the shape.
+    pub(super) shares: Option<Arc<SharedRows>>,
 }
+
+type OtherLayout = dyn Fn() -> Result<Design> + Send + Sync;
+
+// Its entries never change, so a panic cannot leave them half written.
+impl std::panic::UnwindSafe for Design {}
+impl std::panic::RefUnwindSafe for Design {}
 
 fn malformed(cause: impl fmt::Display) -> Error {
     Error::InvalidProblem(format!("the matrix is malformed: {cause}"))
@@ -142,6 +153,43 @@ impl Design {
         Self::of_sparse(shape, layout, starts, indices, Buffer::borrowed(values), team)
     }
 
+    /// For `descant-io`: where the same matrix can be had in the other layout, without a copy.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_other_layout(
+        self,
+        other: impl Fn() -> Result<Self> + Send + Sync + 'static,
+    ) -> Self {
+        Self { other: Some(Arc::new(other)), ..self }
+    }
+
+    /// In this layout if it can be had so without a copy, and otherwise as it is.
+    pub(crate) fn preferring(self, layout: Layout) -> Result<Self> {
+        let Some(other) = self.other.as_ref().filter(|_| self.layout != layout) else {
+            return Ok(self);
+        };
+        let (found, shape) = (other()?, self.shape());
+        (found.shape() == shape)
+            .then_some(())
+            .ok_or_else(|| malformed("its layouts differ in shape"))?;
+        Ok(found.with_other_layout(move || Ok(self.clone())))
+    }
+
+    pub(super) fn of_lines(lines: Precision, layout: Layout) -> Self {
+        Self { lines, layout, other: None, shares: None }
+    }
+
+    /// Of rows that ranks hold.
+    pub(crate) fn of_shares(shares: SharedRows) -> Self {
+        let (rows, columns) = shares.shape();
+        let lines = Precision::Double(Storage::empty(columns, rows));
+        Self { shares: Some(shares.into()), ..Self::of_lines(lines, Layout::Rows) }
+    }
+
+    pub(crate) fn shares(&self) -> Option<&SharedRows> {
+        self.shares.as_deref()
+    }
+
     pub(crate) fn of_dense<T: Element>(
         shape: (usize, usize),
         layout: Layout,
@@ -154,7 +202,7 @@ impl Design {
                 shape.0, shape.1
             )));
         }
-        Ok(Self { lines: T::wrap(Storage::dense(height, width, values)), layout })
+        Ok(Self::of_lines(T::wrap(Storage::dense(height, width, values)), layout))
     }
 
     fn of_sparse<T: Element>(
@@ -170,7 +218,7 @@ impl Design {
         let storage = Storage::sparse(height, starts, indices, values, team)
             .filter(|storage| storage.width() == width)
             .ok_or_else(|| malformed("its indices are out of order or out of range"))?;
-        Ok(Self { lines: T::wrap(storage), layout })
+        Ok(Self::of_lines(T::wrap(storage), layout))
     }
 
     /// Takes over the matrix's memory.
@@ -198,7 +246,10 @@ impl Design {
     }
 
     pub(crate) fn nonzeros(&self) -> usize {
-        in_precision!(&self.lines, lines => lines.nonzeros())
+        self.shares().map_or_else(
+            || in_precision!(&self.lines, lines => lines.nonzeros()),
+            SharedRows::nonzeros,
+        )
     }
 
     pub(crate) fn is_dense(&self) -> bool {
@@ -211,12 +262,13 @@ impl Design {
 
     /// Whether its rows can be read without a copy.
     pub(crate) fn has_rows(&self) -> bool {
-        self.layout == Layout::Rows
+        self.layout == Layout::Rows || self.other.is_some()
     }
 
     /// Whether its owner would mind a copy of it.
     pub(crate) fn is_too_large_to_copy(&self) -> bool {
-        self.is_borrowed() && self.nonzeros() > tuning().most_copied_nonzeros
+        (self.is_borrowed() || self.shares.is_some())
+            && self.nonzeros() > tuning().most_copied_nonzeros
     }
 
     /// Whether its columns are better read across its rows than from a transposed copy. A tall
@@ -269,8 +321,22 @@ impl Design {
         })
     }
 
+    /// Some entries, each with how many it stands for.
+    pub(crate) fn sample(&self) -> Vec<(Entry, f64)> {
+        let count = SAMPLE.min(self.nonzeros());
+        let share = self.nonzeros() as f64 / count as f64;
+        in_precision!(&self.lines, lines => lines.sampled_places(count).map(|place| (self.entry_at(place), share)).collect())
+    }
+
     /// An estimate of Σ term(entry), which is exact for a small matrix.
     pub(crate) fn sampled_sum(&self, term: impl Fn(Entry) -> f64) -> f64 {
+        if let Some(shares) = self.shares() {
+            let each = shares
+                .sample
+                .iter()
+                .map(|&(column, value, count)| count * term(Entry { row: 0, column, value }));
+            return each.sum();
+        }
         let term = |place| term(self.entry_at(place));
         if self.nonzeros() <= SAMPLE {
             return (0..self.nonzeros()).map(term).sum();
@@ -282,10 +348,7 @@ impl Design {
 
     /// The same data with its rows called columns.
     pub(crate) fn transposed(&self) -> Self {
-        Self {
-            lines: self.lines.clone(),
-            layout: self.layout.orient(Layout::Rows, Layout::Columns).0,
-        }
+        Self::of_lines(self.lines.clone(), self.layout.orient(Layout::Rows, Layout::Columns).0)
     }
 
     /// Calls `add(cells[column], row, value)` for each column's entries, by ascending row. It may
@@ -313,9 +376,33 @@ impl Design {
         });
     }
 
+    /// For each column, over its stored entries a: Σ w, Σ w·(a − centre) and Σ w·(a − centre)². It
+    /// may skip the columns that are not `wanted`.
+    pub(crate) fn sums_about(
+        &self,
+        centres: &[f64],
+        weights: Option<&[f64]>,
+        wanted: impl Fn(usize) -> bool + Sync,
+        team: &dyn Team,
+    ) -> Vec<[f64; 3]> {
+        if let Some(shares) = self.shares() {
+            return shares.summed(Question::SumsAbout, centres, weights).as_chunks().0.to_vec();
+        }
+        let mut cells = team.tabulate(centres.len(), |column| (centres[column], [0.0; 3]));
+        self.fold_columns(&mut cells, wanted, team, |(centre, sums), row, a| {
+            let (weight, offset) = (weights.map_or(1.0, |all| all[row]), a - *centre);
+            *sums =
+                [sums[0] + weight, sums[1] + weight * offset, sums[2] + weight * offset * offset];
+        });
+        team.tabulate(cells.len(), |column| cells[column].1)
+    }
+
     /// How many entries are stored of each column.
     pub(crate) fn column_lengths(&self, team: &dyn Team) -> Vec<u32> {
         let (rows, columns) = self.shape();
+        if let Some(shares) = self.shares() {
+            return shares.column_lengths.clone();
+        }
         in_precision!(&self.lines, lines => if lines.is_dense() {
             return vec![rows as u32; columns];
         } else if self.layout == Layout::Columns {
@@ -328,8 +415,10 @@ impl Design {
 
     /// In this layout, and stored as the kernels like it best. What nothing else holds is reused.
     pub(crate) fn arranged(self, layout: Layout, team: &dyn Team) -> Self {
+        if self.shares.is_some() || self.layout == layout && self.is_too_large_to_copy() {
+            return self;
+        }
         let _stage = team.enter(Stage::Layout);
-        let is_kept = self.layout == layout && self.is_too_large_to_copy();
         let lines = match self.lines {
             lines if self.layout == layout => lines,
             Precision::Single(lines) if lines.is_dense() => {
@@ -347,10 +436,9 @@ impl Design {
             Precision::Double(lines) => Precision::Double(lines.into_transposed(team)),
         };
         let lines = in_precision!(lines, lines => {
-            let is_spread = lines.is_faster_when_dense() && !is_kept;
-            sealed::Stored::wrap(if is_spread { lines.into_dense(team) } else { lines })
+            sealed::Stored::wrap(if lines.is_faster_when_dense() { lines.into_dense(team) } else { lines })
         });
-        Self { lines, layout }
+        Self::of_lines(lines, layout)
     }
 }
 

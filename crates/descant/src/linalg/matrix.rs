@@ -23,6 +23,8 @@ struct Implicit<V> {
     filled: Storage<V>,
     /// The stored column behind each of those.
     sources: Vec<usize>,
+    /// A rank's rows may have few entries of a column that is centred over all rows.
+    has_sparse_shifts: bool,
     /// The running totals of the columns' lengths, if they have been reordered.
     totals: Option<Vec<usize>>,
     nonzeros: usize,
@@ -127,6 +129,7 @@ impl<V: Number> Implicit<V> {
         Self {
             nonzeros: storage.nonzeros() + values.len() - replaced,
             totals: transform.order.as_ref().map(|order| running_totals(order.iter().map(length))),
+            has_sparse_shifts: sources.iter().any(|&i| 2 * storage.column(i).len() <= height),
             filled: Storage::dense(height, width, values.into()),
             transform: transform.clone(),
             sources,
@@ -145,7 +148,7 @@ impl<V: Number> Implicit<V> {
         }
         let stored = self.transform.stored(index);
         let (column, factor) = (storage.column(stored), self.transform.factor(stored));
-        if 2 * column.len() <= storage.height {
+        if 2 * column.len() <= storage.height && !self.has_sparse_shifts {
             return (storage, stored, 0.0, factor);
         }
         let place = self.sources.binary_search(&stored);

@@ -16,8 +16,10 @@ pub(crate) mod matrix;
 pub(crate) mod normal;
 mod panels;
 pub(crate) mod passes;
+pub(crate) mod remote;
 pub(crate) mod scan;
 pub(crate) mod select;
+pub(crate) mod shares;
 pub(crate) mod stacked;
 pub(crate) mod storage;
 #[cfg(test)]

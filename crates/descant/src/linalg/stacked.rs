@@ -89,6 +89,9 @@ impl StackedView {
             return self.data.times(x, team);
         } else if let Some(crosswise) = &self.data.crosswise {
             return crosswise.stacked_times(x, self.outputs, team);
+        } else if self.data.is_remote() {
+            let of = |k: usize| team.tabulate(self.data.width(), |i| x[i * self.outputs + k]);
+            return (0..self.outputs).flat_map(|k| self.data.times(&of(k), team)).collect();
         }
         let support = team.filter(x.len(), |i| x[i] != 0.0);
         // A tile costs about as much as two of its outputs alone.
@@ -128,7 +131,15 @@ impl StackedView {
             team.filter(self.data.width(), |i| (i * outputs..(i + 1) * outputs).any(&wanted));
         let rows = self.data.height();
         let item = |j: usize, output: usize| y[output * rows + j];
-        let products = in_precision!(&self.data.lines, lines => lines.tiled_products(&item, Some(&columns), outputs, team));
+        let products = if self.data.is_remote() {
+            let is_listed = |i: usize| columns.binary_search(&(i as u32)).is_ok();
+            let each = Vec::from_iter(
+                y.chunks(rows).map(|own| self.data.correlate(own, is_listed, team).1),
+            );
+            team.tabulate(columns.len() * outputs, |k| each[k % outputs][k / outputs])
+        } else {
+            in_precision!(&self.data.lines, lines => lines.tiled_products(&item, Some(&columns), outputs, team))
+        };
         let mut coordinates = Vec::with_capacity(products.len());
         columns
             .iter()
@@ -141,16 +152,15 @@ impl StackedView {
         if self.outputs == 1 { squares } else { repeat_each(&squares, self.outputs) }
     }
 
-    pub(crate) fn column_sums<R: Send>(
+    pub(crate) fn masses<R: Send>(
         &self,
         team: &dyn Team,
-        weigh: impl Fn(f64) -> f64 + Sync,
         finish: impl Fn(usize, f64) -> R + Sync,
     ) -> Vec<R> {
         if self.outputs == 1 {
-            return self.data.column_sums(team, &weigh, finish);
+            return self.data.masses(team, finish);
         }
-        let sums = self.data.column_sums(team, &weigh, |_, sum| sum);
+        let sums = self.data.masses(team, |_, sum| sum);
         team.tabulate(self.width(), |i| finish(i, sums[i / self.outputs]))
     }
 

@@ -8,6 +8,7 @@ use super::column::Number;
 use super::design::{Design, Layout, Precision};
 use super::matrix::Matrix;
 use super::normal::NormalEquations;
+use super::stacked::StackedView;
 use super::storage::Storage;
 use super::transform::Transform;
 use super::view::{DesignView, Selection};
@@ -174,7 +175,7 @@ fn designs(lines: &[Vec<f64>], layout: Layout) -> [Design; 4] {
     ];
     let [first, second] = dense;
     [Precision::Double(double), Precision::Single(single), first, second]
-        .map(|lines| Design { lines, layout })
+        .map(|lines| Design::of_lines(lines, layout))
 }
 
 #[test]
@@ -286,5 +287,68 @@ fn normal_equations_are_solved_with_and_without_a_category_to_eliminate() {
         let factor = normal.factor(&weights, &vec![0.5; x.len()], &|_| 0.0, &InTurn(3)).unwrap();
         let found = factor.solve(&right, &InTurn(3));
         assert!(found.iter().zip(&x).all(|(found, x)| (found - x).abs() < 1e-7), "{levels} levels");
+    }
+}
+
+#[test]
+fn a_crosswise_view_reads_as_one_by_columns_does() {
+    let (rows, columns, team): (_, _, &dyn Team) = (700, 13, &InTurn(3));
+    let entry = |j: usize, i: usize| {
+        if (j + i).is_multiple_of(5) { 0.0 } else { ((j * 7 + i * i) % 11) as f64 - 4.0 }
+    };
+    let cells = Vec::from_iter((0..rows * columns).map(|k| entry(k / columns, k % columns)));
+    let transform = Transform {
+        shifts: [(2, 0.5), (12, -1.0)].into(),
+        factors: Some((1..=columns).map(|i| i as f64).collect()),
+        has_ones: true,
+        order: None,
+    };
+    let seen = |j: usize, i: usize| match i {
+        13 => 1.0,
+        _ => (entry(j, i) - transform.shift(i)) * (i + 1) as f64,
+    };
+    let places = Vec::from_iter((0..cells.len()).filter(|&k| cells[k] != 0.0));
+    let starts = Vec::from_iter((0..=rows).map(|j| places.partition_point(|&k| k < j * columns)));
+    let indices = Vec::from_iter(places.iter().map(|&k| (k % columns) as u32));
+    let values = Vec::from_iter(places.iter().map(|&k| cells[k] as f32));
+    let designs = [
+        Design::dense((rows, columns), Layout::Rows, cells),
+        Design::sparse((rows, columns), Layout::Rows, starts, indices, values),
+    ];
+    let is_near = |found: &[f64], exact: &dyn Fn(usize) -> f64| {
+        found
+            .iter()
+            .enumerate()
+            .all(|(k, own)| (own - exact(k)).abs() <= 1e-9 * (1.0 + exact(k).abs()))
+    };
+    let wave = |len: usize| Vec::from_iter((0..len).map(|k| (k as f64).sin()));
+    for design in designs {
+        let view = DesignView::of_lines(Layout::Columns, design.unwrap(), transform.clone(), team);
+        for outputs in [1, 5] {
+            let (matrix, x, y) =
+                (StackedView::new(view.clone(), outputs), wave(14 * outputs), wave(rows * outputs));
+            let score =
+                |k: usize| (0..14).map(|i| seen(k % rows, i) * x[i * outputs + k / rows]).sum();
+            let product = |k: usize| {
+                (0..rows).map(|j| seen(j, k / outputs) * y[k % outputs * rows + j]).sum()
+            };
+            assert!(is_near(&matrix.times(&x, team), &score));
+            assert!(is_near(&matrix.correlate(&y, |_| true, team).1, &product));
+        }
+        assert!(is_near(&view.squares(team), &|i| (0..rows).map(|j| seen(j, i).powi(2)).sum()));
+        let (some, roots) = ([0, 1, 2, 7, 13], Vec::from_iter((0..rows).map(|j| (j % 3) as f64)));
+        let (lower, copy) =
+            (view.gram(&some, &roots, team).unwrap(), view.select(&some, Some(&roots), team));
+        for (k, &i) in some.iter().enumerate() {
+            let with = |l: usize| {
+                (0..rows)
+                    .map(|j| roots[j].powi(2) * seen(j, i as usize) * seen(j, some[k + l] as usize))
+                    .sum()
+            };
+            assert!(is_near(&lower.col_as_slice(k)[k..], &with));
+            assert!(is_near(&[copy.column(k).dot(&roots)], &|_| (0..rows)
+                .map(|j| roots[j].powi(2) * seen(j, i as usize))
+                .sum()));
+        }
     }
 }

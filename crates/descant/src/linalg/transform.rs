@@ -58,6 +58,32 @@ impl Transform {
         }
     }
 
+    /// As a message to other ranks.
+    pub(super) fn to_numbers(&self) -> Vec<f64> {
+        let (order, factors) = (
+            self.order.as_deref().unwrap_or_default(),
+            self.factors.as_deref().unwrap_or_default(),
+        );
+        let head = [usize::from(self.has_ones), order.len(), factors.len()].map(|own| own as f64);
+        let shifts = self.shifts.iter().flat_map(|&(column, shift)| [column.into(), shift]);
+        head.into_iter()
+            .chain(order.iter().map(|&i| i.into()))
+            .chain(factors.iter().copied())
+            .chain(shifts)
+            .collect()
+    }
+
+    pub(crate) fn from_numbers(numbers: &[f64]) -> Self {
+        let (order, rest) = numbers[3..].split_at(numbers[1] as usize);
+        let (factors, shifts) = rest.split_at(numbers[2] as usize);
+        Self {
+            order: (!order.is_empty()).then(|| order.iter().map(|&i| i as u32).collect()),
+            shifts: shifts.chunks(2).map(|pair| (pair[0] as u32, pair[1])).collect(),
+            factors: (!factors.is_empty()).then(|| factors.into()),
+            has_ones: numbers[0] == 1.0,
+        }
+    }
+
     /// The same for `outputs` neighbouring copies of each column.
     pub(super) fn stacked(&self, outputs: usize) -> Self {
         let copies = move |column: u32| column * outputs as u32..(column + 1) * outputs as u32;

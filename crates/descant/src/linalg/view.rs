@@ -12,6 +12,7 @@ use super::crosswise::Crosswise;
 use super::design::{Design, Layout, Precision, in_precision};
 use super::gram::GramShape;
 use super::matrix::Matrix;
+use super::remote::Remote;
 use super::storage::{Packing, Storage};
 use super::transform::Transform;
 use crate::parallel::team::Team;
@@ -24,14 +25,17 @@ pub(crate) struct DesignView {
     pub(super) lines: Precision<Matrix<f64>, Matrix<f32>>,
     /// If there is one, M is the data's columns though `lines` are its rows.
     pub(super) crosswise: Option<Arc<Crosswise>>,
+    /// If there is one, `lines` is empty.
+    pub(super) remote: Option<Arc<Remote>>,
 }
 
 /// Evaluates `$body` with `$columns` bound to whatever holds M's columns.
 macro_rules! in_columns {
     ($view:ident, $columns:ident => $body:expr) => {
-        match &$view.crosswise {
-            Some($columns) => $body,
-            None => in_precision!(&$view.lines, $columns => $body),
+        match (&$view.crosswise, &$view.remote) {
+            (Some($columns), _) => $body,
+            (_, Some($columns)) => $body,
+            _ => in_precision!(&$view.lines, $columns => $body),
         }
     };
 }
@@ -58,16 +62,33 @@ impl DesignView {
             Precision::Double(lines) => Precision::Double(Matrix::transformed(lines, &of_lines)),
             Precision::Single(lines) => Precision::Single(Matrix::transformed(lines, &of_lines)),
         };
-        Self { design, transform, lines, crosswise: None }
+        Self { design, transform, lines, crosswise: None, remote: None }
     }
 
-    /// The data's columns, whichever way it lies.
-    pub(crate) fn of_columns(design: Design, transform: Transform, team: &dyn Team) -> Self {
-        if design.layout == Layout::Columns {
+    /// With these lines of the data as M's columns. Only borrowed or shared data may lie otherwise.
+    pub(crate) fn of_lines(
+        layout: Layout,
+        design: Design,
+        transform: Transform,
+        team: &dyn Team,
+    ) -> Self {
+        if let Some(shares) = design.shares.clone() {
+            let remote = Remote::new(shares, layout, transform.clone());
+            return Self {
+                remote: Some(remote.into()),
+                transform,
+                ..Self::new(design, Transform::default())
+            };
+        } else if design.layout == layout {
             return Self::new(design, transform);
         }
+        assert!(layout == Layout::Columns);
         let columns = Crosswise::new(design.clone(), transform.clone(), team);
         Self { crosswise: Some(columns.into()), ..Self::new(design, transform) }
+    }
+
+    pub(crate) fn is_remote(&self) -> bool {
+        self.remote.is_some()
     }
 
     pub(crate) fn is_crosswise(&self) -> bool {
@@ -76,12 +97,13 @@ impl DesignView {
 
     /// Whether the engine needs a copy of any columns that it is to read.
     pub(crate) fn is_read_by_copies(&self) -> bool {
-        self.is_crosswise() || matches!(self.lines, Precision::Single(_))
+        self.is_crosswise() || self.is_remote() || matches!(self.lines, Precision::Single(_))
     }
 
     /// The transform, if `lines` does not include it.
     fn row_transform(&self) -> Option<&Transform> {
-        let acts_on_rows = self.design.layout == Layout::Rows && !self.is_crosswise();
+        let acts_on_rows =
+            self.design.layout == Layout::Rows && !self.is_crosswise() && !self.is_remote();
         Some(&self.transform).filter(|t| acts_on_rows && !t.is_identity())
     }
 
@@ -153,24 +175,37 @@ impl DesignView {
 
     /// The squared norm of each column.
     pub(crate) fn squares(&self, team: &dyn Team) -> Vec<f64> {
-        match &self.crosswise {
-            Some(columns) => columns.squares(None, team),
-            None => self.column_sums(team, |a| a * a, |_, square| square),
+        match (&self.crosswise, &self.remote) {
+            (Some(columns), _) => columns.squares(None, team),
+            (_, Some(columns)) => columns.squares(None),
+            _ => self.column_sums(team, |a| a * a, |_, square| square),
         }
     }
 
     /// Σ_j weights_j·M_ji² for each column i, where M is the data.
     pub(crate) fn weighted_squares(&self, weights: &[f64], team: &dyn Team) -> Vec<f64> {
-        match &self.crosswise {
-            Some(columns) => columns.squares(Some(weights), team),
-            None => {
+        match (&self.crosswise, &self.remote) {
+            (Some(columns), _) => columns.squares(Some(weights), team),
+            (_, Some(columns)) => columns.squares(Some(weights)),
+            _ => {
                 in_precision!(&self.lines, lines => lines.map_columns(team, |_, column| column.weighted_square(weights)))
             }
         }
     }
 
-    /// `finish(i, Σ_j weigh(M_ji))` for each column i, where `weigh(0)` is 0. Not for a crosswise view.
-    pub(crate) fn column_sums<R: Send>(
+    /// `finish(i, Σ_j |M_ji|)` for each column i, where M is the data and is not read crosswise.
+    pub(crate) fn masses<R: Send>(
+        &self,
+        team: &dyn Team,
+        finish: impl Fn(usize, f64) -> R + Sync,
+    ) -> Vec<R> {
+        let Some(remote) = &self.remote else { return self.column_sums(team, f64::abs, finish) };
+        let masses = remote.masses();
+        team.tabulate(masses.len(), |i| finish(i, masses[i]))
+    }
+
+    /// `finish(i, Σ_j weigh(M_ji))` for each column i, where `weigh(0)` is 0.
+    pub(super) fn column_sums<R: Send>(
         &self,
         team: &dyn Team,
         weigh: impl Fn(f64) -> f64 + Sync,
@@ -196,7 +231,7 @@ impl DesignView {
     /// These columns for the engine's kernels: in place where those can read them, else a copy.
     pub(crate) fn read(&self, columns: &[u32], team: &dyn Team) -> Selection<'_> {
         match (&self.lines, self.row_transform()) {
-            (Precision::Double(lines), None) if !self.is_crosswise() => {
+            (Precision::Double(lines), None) if !self.is_read_by_copies() => {
                 Selection { matrix: Cow::Borrowed(lines), columns: columns.to_vec() }
             }
             _ => self.select(columns, None, team).into(),
@@ -212,6 +247,8 @@ impl DesignView {
     ) -> Matrix {
         if let Some(crosswise) = &self.crosswise {
             return crosswise.select(columns, row_factors, team);
+        } else if let Some(remote) = &self.remote {
+            return remote.select(columns, row_factors, team);
         }
         in_precision!(&self.lines, lines => match (self.row_transform(), row_factors) {
             (None, None) => lines.select(columns, team),
@@ -244,6 +281,10 @@ impl DesignView {
 
     /// The data's transformed columns, whichever way it lies.
     pub(crate) fn data_by_columns(&self, team: &dyn Team) -> Matrix {
+        if let Some(remote) = &self.remote {
+            let columns = self.design.shape().1 + usize::from(self.transform.has_ones);
+            return remote.data_columns(&Vec::from_iter(0..columns as u32), team);
+        }
         let all = Vec::from_iter(0..self.width() as u32);
         let lines = self.read(&all, team).matrix.into_owned();
         if self.has_data_columns() { lines } else { lines.transposed(team) }
@@ -257,6 +298,9 @@ impl DesignView {
         start: Compensated,
         team: &dyn Team,
     ) -> Vec<f64> {
+        if let Some(remote) = &self.remote {
+            return remote.exact_scores(entries, start);
+        }
         let (rows, columns) = self.design.shape();
         let (entries, start) = match entries.split_last() {
             Some((&(ones, c), stored)) if ones as usize == columns => (stored, start.plus(c)),
@@ -282,7 +326,9 @@ impl DesignView {
 
     /// A copy of some of the data's transformed columns, which must ascend, whichever way it lies.
     pub(crate) fn data_columns(&self, wanted: &[u32], team: &dyn Team) -> Matrix {
-        if self.has_data_columns() {
+        if let Some(remote) = &self.remote {
+            return remote.data_columns(wanted, team);
+        } else if self.has_data_columns() {
             return self.select(wanted, None, team);
         }
         let (rows, columns) = self.design.shape();
@@ -312,6 +358,9 @@ impl DesignView {
 
     /// The squared norm of each of the data's transformed columns, in their stored order.
     pub(crate) fn data_column_squares(&self, team: &dyn Team) -> Vec<f64> {
+        if let Some(remote) = &self.remote {
+            return remote.data_squares();
+        }
         let (transform, (rows, columns)) = (&self.transform, self.design.shape());
         // The shift, the squares so far, and the rows not yet met.
         let mut cells = team.tabulate(columns, |i| [transform.shift(i), 0.0, rows as f64]);

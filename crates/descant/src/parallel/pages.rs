@@ -13,6 +13,15 @@ pub(crate) fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
     advised(vec![T::default(); len])
 }
 
+/// Whether the process may have so many more bytes. What only saves time is left out if it may not.
+pub(crate) fn has_room(bytes: usize) -> bool {
+    let mut probe = Vec::<u8>::new();
+    let is_granted = probe.try_reserve_exact(bytes).is_ok();
+    // An allocation that is never used may be optimised away.
+    std::hint::black_box(&probe);
+    is_granted
+}
+
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn advised<T>(mut vector: Vec<T>) -> Vec<T> {

@@ -81,20 +81,17 @@ fn stored_sums(
     wanted: impl Fn(usize) -> bool + Sync,
     team: &dyn Team,
 ) -> Vec<Sums> {
-    let (total, mut sums) =
-        (observed.total_weight(), team.tabulate(design.shape().1, |_| Sums::default()));
-    design.fold_columns(&mut sums, &wanted, team, |sums, row, a| {
-        sums.centre += observed.weight(row) * a
-    });
-    team.update(&mut sums, |_, sums| sums.centre /= total);
+    let (total, weights, columns) =
+        (observed.total_weight(), observed.weights.as_deref(), design.shape().1);
+    let first = design.sums_about(&team.tabulate(columns, |_| 0.0), weights, &wanted, team);
+    let centres = team.tabulate(columns, |column| first[column][1] / total);
+    drop(first);
     // The second pass takes out the first one's rounding, which would swamp a constant column.
-    design.fold_columns(&mut sums, &wanted, team, |sums, row, a| {
-        let (weight, offset) = (observed.weight(row), a - sums.centre);
-        sums.weight += weight;
-        sums.offsets += weight * offset;
-        sums.squares += weight * offset * offset;
-    });
-    sums
+    let second = design.sums_about(&centres, weights, &wanted, team);
+    team.tabulate(columns, |column| {
+        let [weight, offsets, squares] = second[column];
+        Sums { centre: centres[column], weight, offsets, squares }
+    })
 }
 
 /// What standardising divides each column by.

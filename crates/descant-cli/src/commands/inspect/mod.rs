@@ -7,10 +7,10 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Args;
-use descant::{Form, Penalty, Problem};
+use descant::{Form, Layout, Penalty};
 use serde::Serialize;
 
-use crate::flags::{DataFlags, FormName, ProblemFlags};
+use crate::flags::{DataFlags, FormName, ProblemFlags, builder};
 use crate::output::{self, count, facts, precise};
 use reading::Reading;
 
@@ -57,15 +57,19 @@ struct Speedup {
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Arguments { path, problem: flags, .. } = arguments;
     flags.check(&arguments.data)?;
-    let mut data = arguments.data.read(path, false, &flags.lists(), None)?;
+    let mut data = arguments.data.read(
+        path,
+        arguments.data.options_for(false, &flags.lists(), None),
+        Layout::Columns,
+    )?;
     let (rows, reading) = (data.matrix.rows(), Reading::of(&data));
     // Words are no targets for the default loss, but the matrix can be described all the same.
     data.targets.take_if(|targets| !flags.is_classification() && targets.numbers().is_err());
     let targets = super::labelled(&mut data, path, &arguments.data, flags)?;
     let has_targets = targets.is_some();
     let problem = match targets {
-        Some(targets) => flags.build(data, targets, path, None, None)?,
-        None => Problem::builder(data.matrix, vec![0.0; rows]).build()?,
+        Some(targets) => flags.build(&mut data, targets, path, None, None)?,
+        None => builder(&mut data, vec![0.0; rows]).build()?,
     };
     let structure = problem.structure(Form::from(arguments.form));
     let taus = std::iter::successors(Some(1), |tau| Some(tau * 2));

@@ -8,19 +8,17 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Instant;
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use descant::{Fitter, Grid, Path, PathPoint, Penalty, Status};
-use descant_io::{ModelFile, Statement};
+use descant_io::{ModelFile, OutputFile, Statement};
 
-use super::{Loaded, check_outputs, filled, inputs, load};
+use super::{Loaded, Preread, check_outputs, filled, inputs, load};
 use crate::exit::{self, refuse_if};
 use crate::flags::{
-    DataFlags, ProblemFlags, SolverFlags, ThreadFlags, at_least_one, nonnegative, positive,
+    DataFlags, ProblemFlags, RowList, SolverFlags, ThreadFlags, at_least_one, nonnegative, positive,
 };
-use crate::interrupt::Interrupts;
 use crate::{live, output, stages};
 use folds::FoldFlags;
 use report::Report;
@@ -47,7 +45,7 @@ enum PenaltyName {
 pub struct Arguments {
     /// The data, as for solve
     #[arg(value_name = "DATA")]
-    path: PathBuf,
+    pub path: PathBuf,
     /// The penalty that varies [default: group-l2 with groups or several targets and no --group-l2, else l1]
     #[arg(long, value_enum)]
     penalty: Option<PenaltyName>,
@@ -65,7 +63,7 @@ pub struct Arguments {
     #[command(flatten)]
     problem: ProblemFlags,
     #[command(flatten)]
-    data: DataFlags,
+    pub data: DataFlags,
 
     /// Print the report as one JSON object
     #[arg(long, help_heading = "Output")]
@@ -94,26 +92,42 @@ pub struct Arguments {
     solver: SolverFlags,
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { path: data, problem: flags, .. } = arguments;
-    let interrupts = Interrupts::listen()?;
-    flags.check(&arguments.data)?;
-    arguments.folds.check(&flags.loss())?;
-    let penalty = arguments.penalty()?;
-    let settings = arguments.threads.settings(&arguments.solver)?;
-    let [model, coefficients, all, plot] = check_outputs(
-        [&arguments.model, &arguments.coefficients, &arguments.all_coefficients, &arguments.plot],
-        &[
-            inputs(Some(data), &arguments.data, flags, &arguments.solver),
-            Vec::from_iter(arguments.folds.list().file.as_deref()),
-        ]
-        .concat(),
-        arguments.json,
-    )?;
+impl Arguments {
+    /// All that can be refused before the data is read. Returns the outputs.
+    pub fn check(&self) -> Result<[Option<OutputFile>; 4]> {
+        let Self { path, problem: flags, data, folds, solver, .. } = self;
+        flags.check(data)?;
+        folds.check(&flags.loss())?;
+        self.penalty()?;
+        _ = self.threads.settings(solver)?;
+        check_outputs(
+            [&self.model, &self.coefficients, &self.all_coefficients, &self.plot],
+            &[
+                inputs(Some(path), data, flags, solver),
+                Vec::from_iter(folds.list().file.as_deref()),
+            ]
+            .concat(),
+            self.json,
+        )
+    }
 
-    let began = Instant::now();
+    pub fn lists(&self) -> Vec<RowList<'_>> {
+        self.problem.lists().into_iter().chain([self.folds.list()]).collect()
+    }
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    run_with(arguments, None)
+}
+
+pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCode> {
+    let (flags, (data, interrupts, began)) = (&arguments.problem, Preread::parts(given)?);
+    let [model, coefficients, all, plot] = arguments.check()?;
+    let (penalty, settings) =
+        (arguments.penalty()?, arguments.threads.settings(&arguments.solver)?);
+
     let Loaded { problem, blank, extra, imputed, read_at } = load(
-        data,
+        (&arguments.path, data),
         &arguments.data,
         flags,
         Some(arguments.folds.list()),

@@ -9,15 +9,14 @@ mod waiting;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Instant;
 
 use anyhow::Result;
 use clap::Args;
 
-use super::{Loaded, load};
+use super::{Loaded, Preread, load};
 use crate::exit;
 use crate::flags::{DataFlags, ProblemFlags, SolverFlags, ThreadFlags, positive};
-use crate::interrupt::Interrupts;
+use crate::live::Spinner;
 pub use outputs::Outputs;
 pub use report::{Rank, Report, Worker};
 pub use start::Start;
@@ -32,7 +31,7 @@ pub const EXAMPLES: &str = "Examples:
 
 #[derive(Args)]
 pub struct Arguments {
-    /// LIBSVM text, a table or Matrix Market, plain or compressed; - for standard input
+    /// LIBSVM text, a table, an array or a converted file; - for standard input
     #[arg(value_name = "DATA")]
     pub path: PathBuf,
     #[command(flatten)]
@@ -76,26 +75,31 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    run_with(arguments, |_| Vec::new())
+    run_with(arguments, None, |_| Vec::new())
 }
 
 /// `ranks` is given the number of nonzeros, once the run has ended.
-pub fn run_with(arguments: &Arguments, ranks: impl FnOnce(usize) -> Vec<Rank>) -> Result<ExitCode> {
-    let interrupts = Interrupts::listen()?;
+pub fn run_with(
+    arguments: &Arguments,
+    given: Option<Preread>,
+    ranks: impl FnOnce(usize) -> Vec<Rank>,
+) -> Result<ExitCode> {
+    let (data, interrupts, began) = Preread::parts(given)?;
     arguments.problem.check_complete(&arguments.data)?;
     let settings = arguments.threads.settings(&arguments.solver)?;
     let outputs = Outputs::check(arguments)?;
 
-    let began = Instant::now();
+    let spinner = Spinner::new(arguments.quiet);
     let saved = arguments.start.as_deref().map(Start::read).transpose()?;
     let Loaded { problem, blank, read_at, .. } = load(
-        &arguments.path,
+        (&arguments.path, data),
         &arguments.data,
         &arguments.problem,
         None,
         arguments.threads.limit(),
         arguments.solver.max_time(),
     )?;
+    drop(spinner);
     let (rows, nonzeros) = (problem.rows(), problem.nonzeros());
     let start = saved.as_ref().map(|saved| saved.fitted_to(&blank, rows)).transpose()?;
     saved.inspect(|saved| saved.warn_of_changes(&blank));

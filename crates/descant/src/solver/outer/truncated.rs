@@ -86,9 +86,9 @@ pub(crate) fn newton_step(
         let Some(length) = (match is_piecewise {
             true => Some(whole),
             false => {
-                let line =
-                    Line { form, scores: &scores, image: &image, loss, penalty: [slope, bend] };
-                line.search(whole, if iteration == 1 { MAX_HALVINGS } else { 2 }, team).map(
+                let ray =
+                    Ray { form, scores: &scores, image: &image, loss, penalty: [slope, bend] };
+                ray.search(whole, if iteration == 1 { MAX_HALVINGS } else { 2 }, team).map(
                     |(length, after)| {
                         loss = after;
                         length
@@ -118,8 +118,8 @@ pub(crate) fn newton_step(
         let step = team.tabulate(width, |i| point[i] - start[i]);
         team.update(&mut scores, |j, score| *score -= first_scores[j]);
         let penalty = penalty_along(&l2, &start, &step, team);
-        let line = Line { form, scores: &first_scores, image: &scores, loss, penalty };
-        let share = line.search(1.0, MAX_HALVINGS, team).map_or(0.0, |found| found.0);
+        let ray = Ray { form, scores: &first_scores, image: &scores, loss, penalty };
+        let share = ray.search(1.0, MAX_HALVINGS, team).map_or(0.0, |found| found.0);
         team.update(&mut point, |i, x| *x = start[i] + share * step[i]);
     }
     let image = form.image(&point, team);
@@ -136,7 +136,7 @@ fn penalty_along(l2: &[f64], point: &[f64], direction: &[f64], team: &dyn Team) 
 }
 
 /// The objective along a direction whose image is known.
-struct Line<'a> {
+struct Ray<'a> {
     form: &'a Formulation,
     scores: &'a [f64],
     image: &'a [f64],
@@ -144,7 +144,7 @@ struct Line<'a> {
     penalty: [f64; 2],
 }
 
-impl Line<'_> {
+impl Ray<'_> {
     /// The first of so many halvings of a length at which the objective has not risen, and the loss there.
     fn search(&self, whole: f64, tries: usize, team: &dyn Team) -> Option<(f64, f64)> {
         let Self { form, scores, image, loss, penalty: [slope, bend] } = *self;

@@ -53,7 +53,11 @@ pub(crate) fn check(problem: &Problem, config: &Config) -> Result<()> {
         ),
     ];
     for (is_asked_for, name) in refusals {
-        require!(!is_asked_for, InvalidSettings, "several ranks cannot take {name}");
+        require!(
+            !is_asked_for,
+            InvalidSettings,
+            "ranks that spread their updates cannot take {name}"
+        );
     }
     Ok(())
 }

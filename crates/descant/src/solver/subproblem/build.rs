@@ -172,7 +172,8 @@ impl<'f> Local<'f, '_> {
                 let nonzeros = self.set.nonzeros;
                 let is_copied = tuning.compact_copies
                     && (nonzeros as f64) < tuning.copied_share * matrix.nonzeros() as f64
-                    && nonzeros < tuning.copied_length * columns.len();
+                    && nonzeros < tuning.copied_length * columns.len()
+                    && self.form.can_spare(nonzeros * (size_of::<u32>() + size_of::<f64>()));
                 let selection = if is_copied {
                     matrix.select(columns, None, team).into()
                 } else {

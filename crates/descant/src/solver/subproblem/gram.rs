@@ -79,7 +79,7 @@ impl GramCache {
         let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
         let saves_a_copy = self.is_copied
             && matrix.data.design.is_too_large_to_copy()
-            && matrix.data.is_dense()
+            && (matrix.data.is_dense() || matrix.data.is_remote())
             && nonzeros as f64 > tuning.copied_share / 2.0 * matrix.nonzeros() as f64;
         tuning.gram
             && (nonzeros >= tuning.least_gram_nonzeros || self.is_coupled)

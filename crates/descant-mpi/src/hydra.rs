@@ -1,31 +1,69 @@
-//! `descant-mpi solve`. Rank 0 alone writes files and reports.
+//! Hydra and Hydra²: every rank updates its own coordinates. Rank 0 alone writes files and reports.
 
 use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::Result;
 use descant::ranks::{self, Ranks};
-use descant::{Error, Form, Loss, Model, Settings, Snapshot, Solution, Topology};
-use descant_cli::commands::solve::{Arguments, Ended, Outputs, Rank, Report, Start, Worker};
-use descant_cli::exit::{self, Usage, refuse_if};
+use descant::{Error, Form, Loss, Model, Settings, Snapshot};
+use descant_cli::commands::solve::{Arguments, Ended, Outputs, Report, Start};
+use descant_cli::exit::{self, Usage};
 use descant_cli::flags::{FormName, ModeName};
 use descant_cli::interrupt::Interrupts;
+use descant_io::internal::Share;
+use descant_io::limits::check_shape;
 
+use crate::figures::{figures, workers};
 use crate::part::{self, Spread};
 use crate::world::World;
 
-/// Stands for an unknown figure among those that are gathered.
-const UNKNOWN: u64 = u64::MAX;
+pub struct Setting<'a> {
+    /// Those of rank 0.
+    pub outputs: Option<Outputs<'a>>,
+    pub interrupts: Interrupts,
+    pub began: Instant,
+    /// This rank's share of its cores.
+    pub threads: usize,
+}
+
+/// Refuses the flags that need the whole matrix in one place.
+pub fn check(arguments: &Arguments) -> Result<(), Usage> {
+    let targets = arguments.data.has_several_targets().then_some("several targets");
+    match targets.or(arguments.problem.needing_whole_matrix()) {
+        Some(flag) => Err(Usage(format!("ranks that spread their updates cannot take {flag}"))),
+        None => Ok(()),
+    }
+}
+
+/// Whether rank 0 lacks the memory for a working set, and the problem can do without one.
+pub fn is_needed(
+    arguments: &Arguments,
+    Share { data, rows: own, .. }: &Share,
+    world: &World,
+) -> bool {
+    let ((rows, columns), flags) = (data.matrix.shape(), &arguments.problem);
+    let nonzeros: u64 = world.each(&[own.nnz() as u64]).into_iter().sum();
+    let [has_l1, has_l2] = [flags.l1, flags.l2].map(|weight| weight.is_some_and(|own| own > 0.0));
+    // An l1 optimum has no more nonzeros than there are rows, and a working set about as many.
+    let share = if has_l1 { (rows as f64 / columns as f64).min(1.0) } else { 1.0 };
+    let is_short =
+        check_shape(rows as u64, columns as u64, (share * nonzeros as f64) as u64).is_err();
+    let is_binary = || {
+        !flags.is_classification() || data.targets.iter().all(|own| own.classes().names.len() <= 2)
+    };
+    world.each(&[is_short && (has_l1 || has_l2) && check(arguments).is_ok() && is_binary()])[0]
+}
 
 /// The error is the exit status of a failure that has been reported.
-pub fn run(arguments: &Arguments, world: &World) -> Result<ExitCode, ExitCode> {
-    let interrupts = world.agree(Interrupts::listen())?;
-    let form = form(arguments);
-    let mut settings = world.agree(settings(arguments, world))?.form(form);
-    let outputs = world.agree(world.is_root().then(|| Outputs::check(arguments)).transpose())?;
-
-    let began = Instant::now();
-    let (problem, spread) = part::load(arguments, form, world)?;
+pub fn run(
+    arguments: &Arguments,
+    share: Share,
+    setting: Setting,
+    world: &World,
+) -> Result<ExitCode, ExitCode> {
+    let (Setting { outputs, interrupts, began, threads }, form) = (setting, form(arguments));
+    let mut settings = world.agree(settings(arguments, threads))?.form(form);
+    let (problem, spread) = part::load(arguments, share, form, world)?;
     let start = world.agree(start(arguments, &spread, world))?;
     if let Some(start) = &start {
         settings =
@@ -89,34 +127,11 @@ fn form(arguments: &Arguments) -> Form {
     }
 }
 
-fn settings(arguments: &Arguments, world: &World) -> Result<Settings> {
-    let Arguments { path, problem, threads, solver, .. } = arguments;
-    // Ranks that mpirun has bound to the same cores, or to none, divide them.
-    let sharing = world.sharing_cores(Topology::detect().cores().first().map_or(0, |core| core.id));
-    problem.check(&arguments.data)?;
-    refuse_if(arguments.data.has_several_targets(), "several ranks cannot take several targets")?;
-    if let Some(flag) = problem.needing_whole_matrix().or(arguments
-        .data
-        .target_file
-        .as_ref()
-        .map(|_| "--target-file"))
-    {
-        return Err(Usage(format!("several ranks cannot take {flag}")).into());
-    }
-    let is_stream = path.as_os_str() == "-"
-        || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
-    refuse_if(
-        is_stream,
-        "several ranks cannot take standard input or a pipe, since each reads the file",
-    )?;
+fn settings(Arguments { threads, solver, .. }: &Arguments, own_threads: usize) -> Result<Settings> {
     let settings = threads.settings(solver)?;
     let is_given =
         threads.threads.or(solver.listed_cores()).is_some() || threads.mode == ModeName::Serial;
-    Ok(if is_given {
-        settings
-    } else {
-        settings.threads((Topology::usable_threads() / sharing).max(1))
-    })
+    Ok(if is_given { settings } else { settings.threads(own_threads) })
 }
 
 fn start(arguments: &Arguments, spread: &Spread, world: &World) -> Result<Option<Model>> {
@@ -128,41 +143,4 @@ fn start(arguments: &Arguments, spread: &Spread, world: &World) -> Result<Option
         saved.warn_of_changes(&spread.blank);
     }
     Ok(Some(start))
-}
-
-fn known(figure: u64) -> Option<u64> {
-    (figure != UNKNOWN).then_some(figure)
-}
-
-/// On rank 0, every rank's workers.
-fn workers(solution: &Solution, world: &World) -> Vec<Worker> {
-    let mut parcels = vec![Vec::new(); world.count()];
-    parcels[0].extend(
-        solution
-            .workers
-            .iter()
-            .flat_map(|own| [own.core.map_or(UNKNOWN, |core| core as u64), own.updates]),
-    );
-    let worker =
-        |own: &[u64]| Worker { core: known(own[0]).map(|core| core as usize), updates: own[1] };
-    world.deliver(&parcels).chunks(2).map(worker).collect()
-}
-
-pub fn figures(nonzeros: usize, world: &World) -> Vec<Rank> {
-    let all = world.each(&[
-        nonzeros as u64,
-        peak_bytes().unwrap_or(UNKNOWN),
-        world.take_received_bytes(),
-    ]);
-    all.chunks(3)
-        .map(|own| Rank { nonzeros: own[0], peak_bytes: known(own[1]), received_bytes: own[2] })
-        .collect()
-}
-
-/// The most memory that this process has had resident, where Linux tells.
-fn peak_bytes() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.trim().strip_suffix(" kB")?;
-    Some(1024 * kilobytes.parse::<u64>().ok()?)
 }

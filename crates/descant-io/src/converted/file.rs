@@ -1,0 +1,284 @@
+//! Opening a converted file. No section is used before its checksums have been compared.
+
+use std::fs::File;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use descant::{Design, Layout, SparseMatrix};
+use sprs::CompressedStorage;
+
+use super::directory::{ALIGNMENT, Directory, FOOTER_BYTES, Lines, MAGIC, Section, VERSION};
+use super::directory::{check_platform, checksums, flags_of};
+use super::mapping::{Mapped, Mapping};
+use crate::limits::{self, MAX_COLUMNS, MAX_ROWS};
+use crate::sparse::SparseRows;
+use crate::{Dataset, Error, Format, ReadOptions, Result, Side, SideColumn, Targets, memory};
+
+/// Clones share the mapping.
+#[derive(Clone)]
+pub(crate) struct ConvertedFile {
+    mapping: Mapping,
+    pub(super) directory: Arc<Directory>,
+    name: String,
+    threads: usize,
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::content(format!("the converted file is damaged: {cause}; convert the data again"))
+}
+
+impl ConvertedFile {
+    pub(crate) fn open(path: &Path, threads: usize) -> Result<Self> {
+        check_platform()?;
+        let unmappable = || {
+            Error::usage(
+                "a converted file is mapped into memory, so it cannot be compressed or piped",
+            )
+        };
+        path.metadata().ok().filter(|found| found.is_file()).ok_or_else(unmappable)?;
+        let mapping =
+            Mapping::new(&File::open(path).map_err(|cause| Error::io("cannot open", &cause))?)?;
+        let bytes = mapping.bytes();
+        let version = bytes.strip_prefix(MAGIC).ok_or_else(unmappable)?.first_chunk();
+        if let Some(found) =
+            version.map(|&own| u32::from_le_bytes(own)).filter(|&own| own != VERSION)
+        {
+            return Err(Error::content(format!(
+                "found a converted file of version {found}, expected {VERSION}; it is damaged, or needs a later descant"
+            )));
+        }
+        let (body, footer) = (bytes.split_last_chunk::<FOOTER_BYTES>())
+            .filter(|(body, footer)| body.len() >= ALIGNMENT && footer.ends_with(MAGIC))
+            .ok_or_else(|| damaged(format_args!("it is cut short at {} bytes", bytes.len())))?;
+        let (len, checksum): (usize, u32) = (
+            bytemuck::pod_read_unaligned::<u64>(&footer[..8]) as usize,
+            bytemuck::pod_read_unaligned(&footer[8..12]),
+        );
+        let text = (body.len().checked_sub(len).map(|start| &body[start..]))
+            .filter(|text| crc32fast::hash(text) == checksum)
+            .ok_or_else(|| damaged("its directory does not match its checksum"))?;
+        let directory: Directory = serde_json::from_slice(text).map_err(damaged)?;
+        let Directory { rows, columns, schema, index_base, .. } = &directory;
+        if *rows as u64 > MAX_ROWS || *columns as u64 > MAX_COLUMNS || *rows == 0 || *index_base > 1
+        {
+            return Err(damaged(format_args!("it claims {rows} rows and {columns} columns")));
+        } else if let Some(fault) = schema.as_ref().and_then(|schema| schema.fault(*columns)) {
+            return Err(damaged(fault));
+        }
+        Ok(Self { mapping, directory: directory.into(), name: path.display().to_string(), threads })
+    }
+
+    fn section<T: Pod>(&self, section: &Section, what: &str) -> Result<Mapped<T>> {
+        let numbers = self.unchecked(section.bytes.clone(), what)?;
+        let bytes = bytemuck::cast_slice(numbers.as_ref());
+        match checksums(bytes, self.threads, |_| true) == section.checksums {
+            true => Ok(numbers),
+            false => Err(damaged(format_args!("its {what} do not match their checksums"))),
+        }
+    }
+
+    fn unchecked<T: Pod>(&self, bytes: Range<usize>, what: &str) -> Result<Mapped<T>> {
+        self.mapping
+            .numbers(bytes)
+            .ok_or_else(|| damaged(format_args!("its {what} lie outside it")))
+    }
+
+    /// A section of places, each of which is below the limit for its position in a group of `N`.
+    fn places<const N: usize>(
+        &self,
+        section: &Section,
+        limits: [usize; N],
+        what: &str,
+    ) -> Result<Vec<[usize; N]>> {
+        let numbers = self.section::<usize>(section, what)?;
+        let (groups, _) = numbers.as_ref().as_chunks::<N>();
+        let is_sound = |group: &[usize; N]| group.iter().zip(limits).all(|(&at, limit)| at < limit);
+        match groups.iter().all(is_sound) && groups.is_sorted() {
+            true => Ok(groups.to_vec()),
+            false => Err(damaged(format_args!("its {what} are out of range"))),
+        }
+    }
+
+    fn lines(&self, layout: Layout) -> &Lines {
+        if layout == Layout::Rows { &self.directory.by_rows } else { &self.directory.by_columns }
+    }
+
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        (self.directory.rows, self.directory.columns)
+    }
+
+    /// Where the starts, the indices and the values of this layout lie, once they have been checked.
+    pub(crate) fn extents(&self, layout: Layout) -> Result<[Range<usize>; 3]> {
+        let Lines { starts, indices, values } = self.lines(layout);
+        self.in_layout(layout).map(|_| [starts, indices, values].map(|own| own.bytes.clone()))
+    }
+
+    fn in_layout(&self, layout: Layout) -> Result<Design> {
+        let Lines { starts, indices, values } = self.lines(layout);
+        let (starts, indices) =
+            (self.section(starts, "starts")?, self.section(indices, "indices")?);
+        Design::sparse::<f64>(
+            self.shape(),
+            layout,
+            starts,
+            indices,
+            self.section(values, "values")?,
+        )
+        .map_err(damaged)
+    }
+
+    /// In this layout. The other is checked and used only if the solver asks for it.
+    fn design(&self, layout: Layout) -> Result<Design> {
+        let (file, other) =
+            (self.clone(), if layout == Layout::Rows { Layout::Columns } else { Layout::Rows });
+        Ok(self.in_layout(layout)?.with_other_layout(move || {
+            let named = |error: Error| error.in_file(&file.name).to_string();
+            file.in_layout(other).map_err(|error| descant::Error::InvalidProblem(named(error)))
+        }))
+    }
+
+    /// Cuts the rows into ranges with about as many entries each.
+    pub(crate) fn row_cuts(&self, parts: usize) -> Result<Vec<usize>> {
+        let starts = self.section::<usize>(&self.directory.by_rows.starts, "starts")?;
+        let (starts, rows) = (starts.as_ref(), self.directory.rows);
+        if starts.len() != rows + 1 || !starts.is_sorted() {
+            return Err(damaged("its rows are out of order"));
+        }
+        let cut =
+            |part: usize| starts.partition_point(|&start| start < starts[rows] / parts * part);
+        Ok((0..parts).map(cut).chain([rows]).collect())
+    }
+
+    /// Copies of ranges of rows. Only the stretches of the file that they lie in are read.
+    pub(crate) fn rows(
+        &self,
+        wanted: Range<usize>,
+    ) -> Result<impl Fn(Range<usize>) -> Result<SparseMatrix>> {
+        let Lines { starts, indices, values } = &self.directory.by_rows;
+        let starts = self.section::<usize>(starts, "starts")?;
+        let ends = starts.as_ref().get(wanted.start..=wanted.end).filter(|own| own.is_sorted());
+        let entries = ends.map(|own| own[0]..own[own.len() - 1]);
+        let entries = entries.ok_or_else(|| damaged("its rows are out of order"))?;
+        let indices = self.part::<u32>(indices, &entries, "indices")?;
+        let (values, columns) =
+            (self.part::<f64>(values, &entries, "values")?, self.directory.columns);
+        Ok(move |rows: Range<usize>| {
+            let (mut copy, ends) = (SparseRows::default(), &starts.as_ref()[rows.start..=rows.end]);
+            let own = ends[0] - entries.start..ends[rows.len()] - entries.start;
+            copy.ends.extend(ends[1..].iter().map(|end| end - ends[0]));
+            memory::extend(&mut copy.indices, &indices.as_ref()[own.clone()])?;
+            memory::extend(&mut copy.values, &values.as_ref()[own])?;
+            if !copy.values.iter().all(|value| value.is_finite()) {
+                return Err(damaged("it holds a number that is not finite"));
+            }
+            copy.into_matrix(CompressedStorage::CSR, (rows.len(), columns)).map_err(damaged)
+        })
+    }
+
+    fn part<T: Pod>(&self, whole: &Section, items: &Range<usize>, what: &str) -> Result<Mapped<T>> {
+        let place =
+            |item: usize| item.saturating_mul(size_of::<T>()).saturating_add(whole.bytes.start);
+        let bytes = place(items.start)..place(items.end);
+        let around = whole
+            .around(&bytes)
+            .ok_or_else(|| damaged(format_args!("its {what} lie outside it")))?;
+        self.section::<u8>(&around, what)?;
+        self.unchecked(bytes, what)
+    }
+
+    /// With the entries mapped or copied, as the options ask.
+    pub(crate) fn read(&self, listed: Option<Targets>, options: &ReadOptions) -> Result<Dataset> {
+        let (rows, columns) = self.shape();
+        let mut data = self.without_entries(listed, options)?;
+        match options.in_place {
+            Some(layout) => data.design = Some(self.design(layout)?),
+            None => {
+                let nonzeros = self.directory.by_rows.values.bytes.len() / size_of::<f64>();
+                limits::check_shape(rows as u64, columns as u64, nonzeros as u64)?;
+                data.matrix = self.rows(0..rows)?(0..rows)?;
+            }
+        }
+        Ok(data)
+    }
+
+    pub(crate) fn without_entries(
+        &self,
+        listed: Option<Targets>,
+        options: &ReadOptions,
+    ) -> Result<Dataset> {
+        let (directory, (rows, columns)) = (&*self.directory, self.shape());
+        self.check(options)?;
+        let left_out =
+            self.places(&directory.rows_left_out, [usize::MAX], "rows left out")?.concat();
+        let own = |section| {
+            let targets = Targets::from_bytes(self.section(section, "targets")?.as_ref());
+            targets
+                .filter(|own| own.len() == rows)
+                .ok_or_else(|| damaged("its targets are not whole"))
+        };
+        let targets = match (&directory.targets, listed) {
+            (Some(_), Some(_)) => return Err(Error::own_targets()),
+            (_, Some(listed)) => {
+                listed.check_rows(rows).and_then(|()| listed.check_complete())?;
+                Some(listed)
+            }
+            (section, None) => section.as_ref().map(own).transpose()?,
+        };
+        if targets.is_none() && options.target_required {
+            return Err(Error::usage(
+                "the converted file holds no targets; convert the data with --target, or give --target-file FILE",
+            ));
+        }
+        let mut side_columns = Vec::new();
+        for (side, name, section) in &directory.side_columns {
+            if *side == Side::Target || options.side_columns.iter().any(|own| own.0 == *side) {
+                let values = self.section::<f64>(section, "side columns")?.as_ref().to_vec();
+                (values.len() == rows)
+                    .then_some(())
+                    .ok_or_else(|| damaged("a side column is not whole"))?;
+                side_columns.push(SideColumn { side: *side, name: name.clone(), values });
+            }
+        }
+        let imputed = self.places(&directory.imputed, [rows, columns], "missing entries")?;
+        let schema = directory.schema.clone();
+        Ok(Dataset {
+            column_names: schema
+                .as_ref()
+                .filter(|_| directory.has_names)
+                .and_then(|own| own.column_names()),
+            target_name: directory.target_name.clone(),
+            index_base: directory.index_base,
+            decimal: directory.decimal,
+            imputed: imputed.into_iter().map(|[row, column]| (row, column)).collect(),
+            rows_left_out: left_out,
+            columns_left_out: directory.columns_left_out.clone(),
+            targets,
+            side_columns,
+            schema,
+            ..Dataset::of_shape((rows, columns), Format::Converted)
+        })
+    }
+
+    /// An option may only repeat what the data was converted with.
+    fn check(&self, options: &ReadOptions) -> Result<()> {
+        let Directory { flags, side_columns, target_name, .. } = &*self.directory;
+        let is_same = |a: &str, b: &str| a.to_lowercase() == b.to_lowercase();
+        let named = target_name.iter().map(|name| ("--target", name));
+        let sides = side_columns.iter().map(|(side, name, _)| (side.flag(), name));
+        let known =
+            Vec::from_iter(flags.iter().map(|own| (&*own.0, &own.1)).chain(named).chain(sides));
+        let is_known = |(flag, value): &(String, String)| {
+            known.iter().any(|own| own.0 == flag && is_same(own.1, value))
+        };
+        let asked =
+            options.side_columns.iter().map(|(side, name)| (side.flag().to_owned(), name.clone()));
+        match flags_of(options).into_iter().chain(asked).find(|given| !is_known(given)) {
+            Some((flag, value)) => Err(Error::usage(format!(
+                "the data was not converted with {flag} {value}; give that to descant convert"
+            ))),
+            None => Ok(()),
+        }
+    }
+}

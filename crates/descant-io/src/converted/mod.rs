@@ -1,0 +1,16 @@
+//! descant's own binary file, which is mapped into memory and used in place.
+//!
+//! It is a magic number, aligned sections of little-endian numbers, a directory in JSON that gives
+//! each section's place and checksums, and a footer that finds the directory.
+
+mod batches;
+mod directory;
+mod file;
+mod mapping;
+mod transposing;
+mod writer;
+
+pub(crate) use batches::stream;
+pub(crate) use file::ConvertedFile;
+pub use writer::{Conversion, ConversionStage};
+pub(crate) use writer::{Watcher, write};

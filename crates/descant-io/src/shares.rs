@@ -1,0 +1,122 @@
+//! For `descant-mpi` alone: each rank reads its share of a file's rows, and learns all else from the others.
+
+use std::path::Path;
+
+use descant::SparseMatrix;
+
+use crate::input::{self, Content};
+use crate::libsvm::{self, Part};
+use crate::{Dataset, Error, Format, ReadOptions, Result, Targets, lists, reading};
+
+/// The ranks that read a file together.
+pub trait Readers {
+    /// This one's number, and how many they are.
+    fn place(&self) -> (usize, usize);
+
+    /// Every rank's bytes, in the order of the ranks.
+    fn exchange(&self, own: &[u8]) -> Vec<Vec<u8>>;
+}
+
+/// What one rank has read.
+pub struct Share {
+    /// Of the whole file, with a matrix that has only its shape.
+    pub data: Dataset,
+    /// This rank's rows, as CSR.
+    pub rows: SparseMatrix,
+    /// Where each rank's rows begin, and where the last one's end.
+    pub cuts: Vec<usize>,
+}
+
+#[allow(clippy::large_enum_variant)]
+enum Own {
+    Rows(Share),
+    Lines(Part),
+}
+
+/// All ranks must call this together. It is `None` if only another one has failed.
+///
+/// # Errors
+///
+/// As for [`read`](crate::read).
+pub fn read_share(
+    path: &Path,
+    targets: Option<&Path>,
+    options: &ReadOptions,
+    readers: &dyn Readers,
+) -> Result<Option<Share>> {
+    let (rank, count) = readers.place();
+    let own = input::with_content(path, options, |content| {
+        reading::check_one_source(&content, targets, options)?;
+        let targets = targets.map(lists::targets_with_gaps).transpose()?;
+        Ok(Own::Rows(match content {
+            Content::Libsvm(_) => {
+                let text = &mut input::text_of_share(path, options, rank, count)?;
+                return Ok(Own::Lines(Part::read(text, options, count)));
+            }
+            Content::Converted(file) => {
+                let (cuts, data) = (file.row_cuts(count)?, file.without_entries(targets, options)?);
+                let own = cuts[rank]..cuts[rank + 1];
+                Share { rows: file.rows(own.clone())?(own)?, data, cuts }
+            }
+            other => cut(reading::parse(other, targets, options, None)?, rank, count),
+        }))
+    });
+    let summary = match &own {
+        Ok(Own::Lines(part)) => part.summary(),
+        Ok(Own::Rows(share)) => {
+            vec![share.data.matrix.rows() as u64, share.data.matrix.cols() as u64]
+        }
+        Err(_) => Vec::new(),
+    };
+    let all = readers.exchange(bytemuck::cast_slice(&summary));
+    let all = Vec::from_iter(all.iter().map(|own| bytemuck::pod_collect_to_vec::<u8, u64>(own)));
+    let differs =
+        |other: &Vec<u64>| other.len() != summary.len() || other.len() == 2 && *other != summary;
+    let share = match own? {
+        _ if all.iter().any(Vec::is_empty) => Ok(None),
+        _ if all.iter().any(differs) => Err(Error::content("the ranks found different files")),
+        Own::Rows(share) => Ok(Some(share)),
+        Own::Lines(part) => joined(part, &all, rank, readers),
+    };
+    let name = input::display_name(path);
+    let mut share = share.map_err(|error| error.in_file(&name))?;
+    share
+        .iter_mut()
+        .flat_map(|share| &mut share.data.targets)
+        .for_each(|own| own.finish(name.clone()));
+    Ok(share)
+}
+
+fn cut(mut data: Dataset, rank: usize, count: usize) -> Share {
+    let shape = data.matrix.shape();
+    let whole = std::mem::replace(&mut data.matrix, Dataset::of_shape(shape, data.format).matrix)
+        .into_csr();
+    let starts = whole.proper_indptr();
+    let cut = |part: usize| starts.partition_point(|&start| start < whole.nnz() / count * part);
+    let cuts = Vec::from_iter((0..count).map(cut).chain([shape.0]));
+    Share { rows: whole.slice_outer(cuts[rank]..cuts[rank + 1]).to_owned(), data, cuts }
+}
+
+fn joined(
+    part: Part,
+    summaries: &[Vec<u64>],
+    rank: usize,
+    readers: &dyn Readers,
+) -> Result<Option<Share>> {
+    let Some((rows, labels, whole)) = part.finish(summaries, rank)? else { return Ok(None) };
+    let (mut targets, mut cuts) = (Targets::default(), vec![0]);
+    for (bytes, earlier_lines) in
+        readers.exchange(&labels.to_bytes()).iter().zip(whole.earlier_lines)
+    {
+        targets.append(&Targets::from_bytes(bytes).unwrap_or_default(), earlier_lines)?;
+        cuts.push(targets.len());
+    }
+    libsvm::check_labels(&targets)?;
+    let shape = (targets.len(), whole.columns);
+    let data = Dataset {
+        targets: Some(targets),
+        index_base: whole.index_base,
+        ..Dataset::of_shape(shape, Format::Libsvm)
+    };
+    Ok(Some(Share { data, rows, cuts }))
+}

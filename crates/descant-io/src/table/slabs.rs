@@ -1,0 +1,76 @@
+//! The rows of a table that is being converted wait in a scratch file until its words have meanings.
+
+use std::fs::File;
+use std::path::Path;
+
+use crate::Result;
+use crate::positioned::Positioned;
+use crate::sparse::{RowSink, SparseRows};
+
+/// Rows are put aside once they have this many entries.
+const SLAB_ENTRIES: usize = 1 << 20;
+
+#[derive(Default)]
+pub(super) struct Slabs<'a> {
+    pub sink: Option<&'a mut dyn RowSink>,
+    file: Option<File>,
+    /// The rows and the entries of each slab in the file.
+    sizes: Vec<(usize, usize)>,
+    bytes: usize,
+    pub rows: usize,
+}
+
+fn bytes_of((rows, entries): (usize, usize)) -> usize {
+    rows * size_of::<usize>() + entries * (size_of::<u32>() + size_of::<f64>())
+}
+
+fn scratch(file: &File) -> Positioned<'_> {
+    Positioned::new(file, Path::new("a scratch file beside the output"))
+}
+
+impl<'a> Slabs<'a> {
+    pub(super) fn new(sink: Option<&'a mut dyn RowSink>) -> Self {
+        Self { sink, ..Self::default() }
+    }
+
+    pub(super) fn put_aside_if_full(&mut self, last: &mut SparseRows) -> Result<()> {
+        let SparseRows { ends, indices, values } = &*last;
+        let Some(sink) = self.sink.as_ref().filter(|_| values.len() >= SLAB_ENTRIES) else {
+            return Ok(());
+        };
+        sink.go_on()?;
+        let file = match &self.file {
+            Some(file) => file,
+            None => self.file.insert(sink.scratch()?),
+        };
+        let second = self.bytes + size_of_val(&ends[..]);
+        scratch(file).write(self.bytes, ends)?;
+        scratch(file).write(second, values)?;
+        scratch(file).write(second + size_of_val(&values[..]), indices)?;
+        self.sizes.push((ends.len(), values.len()));
+        self.bytes += bytes_of((ends.len(), values.len()));
+        self.rows += ends.len();
+        last.clear();
+        Ok(())
+    }
+
+    /// Calls `visit` with each slab that was put aside and the number of its first row. What it
+    /// changes is not kept.
+    pub(super) fn for_each_aside(
+        &mut self,
+        mut visit: impl FnMut(&mut SparseRows, usize, &mut dyn RowSink) -> Result<()>,
+    ) -> Result<()> {
+        let (mut slab, mut place, mut first) = (SparseRows::default(), 0, 0);
+        let Some((file, sink)) = self.file.as_ref().zip(self.sink.as_mut()) else { return Ok(()) };
+        for &(rows, entries) in &self.sizes {
+            let second = place + rows * size_of::<usize>();
+            sink.go_on()?;
+            scratch(file).read(place, rows, &mut slab.ends)?;
+            scratch(file).read(second, entries, &mut slab.values)?;
+            scratch(file).read(second + entries * size_of::<f64>(), entries, &mut slab.indices)?;
+            visit(&mut slab, first, &mut **sink)?;
+            (place, first) = (place + bytes_of((rows, entries)), first + rows);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,123 @@
+//! A rank that holds some rows of a matrix, and answers its leader's questions about them.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::linalg::compensated::Compensated;
+use crate::linalg::design::{Design, Layout, SparseMatrix};
+use crate::linalg::remote::{numbers, packed};
+use crate::linalg::shares::{Link, Question, SharedRows};
+use crate::linalg::transform::Transform;
+use crate::linalg::view::DesignView;
+use crate::parallel::scoped::ScopedThreads;
+use crate::parallel::team::Team;
+use crate::problem::validation::check_entries;
+
+/// The matrix whose rows, from each cut to the next, the linked ranks hold as [`RowShare`]s.
+pub fn shared_design(link: Arc<dyn Link>, cuts: Vec<usize>) -> Design {
+    Design::of_shares(SharedRows::new(link, cuts))
+}
+
+/// One rank's rows, of which it may have none.
+pub struct RowShare {
+    /// `None` only while it is being rearranged.
+    view: Option<DesignView>,
+    rows: usize,
+    team: ScopedThreads,
+}
+
+impl RowShare {
+    /// # Errors
+    ///
+    /// If an entry is out of scale. Rows count from the first of these.
+    pub fn new(matrix: SparseMatrix, threads: usize) -> Result<Self> {
+        let (team, rows) = (ScopedThreads::new(Some(threads), matrix.nnz()), matrix.rows());
+        // A row of zeros, which counts for nothing, spares the kernels a matrix without rows.
+        let matrix = if rows == 0 { SparseMatrix::zero((1, matrix.cols())) } else { matrix };
+        let design = Design::of_matrix(matrix, &team)?;
+        check_entries(&design, &team)?;
+        Ok(Self { view: Some(DesignView::new(design, Transform::default())), rows, team })
+    }
+
+    /// The reply to what a [`Link`] has brought.
+    pub fn answer(&mut self, common: &[f64], own: &[f64]) -> Vec<f64> {
+        let (&question, common) = common.split_last().expect("a question has its number");
+        let (question, rows, team): (_, _, &dyn Team) =
+            (Question::of(question), self.rows, &self.team);
+        if let Question::SetView = question {
+            let (&is_of_rows, transform) = common.split_last().expect("a view has its layout");
+            let layout = if is_of_rows == 1.0 { Layout::Rows } else { Layout::Columns };
+            let design = self.view.take().map(|view| view.design);
+            self.view = design.map(|own| {
+                DesignView::new(own.arranged(layout, team), Transform::from_numbers(transform))
+            });
+            return Vec::new();
+        }
+        let view = self.view.as_ref().expect("there is a view between questions");
+        let (design, is_of_rows) = (&view.design, view.design.has_rows());
+        let by_row =
+            if rows == 0 { Some(&[0.0][..]) } else { Some(own).filter(|own| !own.is_empty()) };
+        let of_rows = |mut reply: Vec<f64>| {
+            reply.truncate(rows);
+            reply
+        };
+        let counted = |reply: Vec<f64>| if rows == 0 { vec![0.0; reply.len()] } else { reply };
+        let places = |numbers: &[f64]| Vec::from_iter(numbers.iter().map(|&place| place as u32));
+        let columns = |matrix| match rows {
+            0 => [common.len() as f64].into_iter().chain(common.iter().map(|_| 0.0)).collect(),
+            _ => packed(&matrix),
+        };
+        match question {
+            Question::SetView => Vec::new(),
+            Question::Lengths if common == [1.0] => {
+                of_rows(numbers(&design.transposed().column_lengths(team)))
+            }
+            Question::Lengths => numbers(&design.column_lengths(team)),
+            Question::Sample => design
+                .sample()
+                .into_iter()
+                .flat_map(|(own, count)| [own.column as f64, own.value, count])
+                .collect(),
+            Question::SumsAbout => {
+                design.sums_about(common, by_row, |_| true, team).into_flattened()
+            }
+            Question::Times if is_of_rows => view.times(by_row.unwrap_or_default(), team),
+            Question::Times => {
+                let mut x = vec![0.0; view.width()];
+                common.chunks(2).for_each(|pair| x[pair[0] as usize] = pair[1]);
+                of_rows(view.times(&x, team))
+            }
+            Question::Products if is_of_rows => of_rows(view.correlate(common, |_| true, team).1),
+            Question::Products => {
+                let mut is_listed = vec![common.is_empty(); view.width()];
+                common.iter().for_each(|&column| is_listed[column as usize] = true);
+                view.correlate(by_row.unwrap_or_default(), |i| is_listed[i], team).1
+            }
+            Question::Squares if is_of_rows => of_rows(view.squares(team)),
+            Question::Squares => {
+                by_row.map_or_else(|| view.squares(team), |own| view.weighted_squares(own, team))
+            }
+            Question::Masses => counted(view.masses(team, |_, mass| mass)),
+            Question::Select if is_of_rows => {
+                packed(&view.select(&places(own), Some(common).filter(|own| !own.is_empty()), team))
+            }
+            Question::Select => columns(view.select(&places(common), by_row, team)),
+            Question::DataColumns => columns(view.data_columns(&places(common), team)),
+            Question::DataSquares => counted(view.data_column_squares(team)),
+            Question::Gram => {
+                let lower = view.gram(&places(common), by_row.unwrap_or_default(), team);
+                lower
+                    .iter()
+                    .flat_map(|own| (0..own.ncols()).flat_map(|k| own.col_as_slice(k)))
+                    .copied()
+                    .collect()
+            }
+            Question::ExactScores => {
+                let entries =
+                    Vec::from_iter(common[2..].chunks(2).map(|pair| (pair[0] as u32, pair[1])));
+                let start = Compensated::default().plus(common[0]).plus(common[1]);
+                of_rows(view.exact_scores(&entries, start, team))
+            }
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! `descant convert`, and the other commands on what it writes.
+
+use crate::{Scratch, number};
+
+#[test]
+fn a_converted_table_gives_what_its_text_does() {
+    let scratch = Scratch::with(&[]);
+    let reading = "--target species --missing mean --ignore year";
+    scratch.report(&format!("convert data/penguins.csv {reading} --output p"));
+    let fits =
+        ["solve --loss multinomial --l2 1 --standardize --intercept", "solve --loss hinge --l2 1"];
+    for (command, flags) in fits.map(|fit| fit.split_once(' ').unwrap()) {
+        let text =
+            scratch.report(&format!("{command} data/penguins.csv {reading} {flags} --model m"));
+        for data in ["p", &format!("p {reading}")] {
+            let found = scratch.report(&format!("{command} {data} {flags} --model n"));
+            assert!((number(&found, "objective") / number(&text, "objective") - 1.0).abs() < 2e-6);
+        }
+        assert_eq!(
+            scratch.run("predict m p", 0).0,
+            scratch.run("predict m data/penguins.csv", 0).0
+        );
+        scratch.run("predict n data/penguins.csv", 0);
+    }
+    assert_eq!(scratch.report("inspect p")["format"], "converted");
+    scratch.report("path p --loss logistic --steps 3 --folds 2 --standardize");
+    scratch.assert_refused("solve p --target sex", 2, &["--target sex", "descant convert"]);
+    scratch.assert_refused("convert p --output p", 2, &["input"]);
+    scratch.assert_refused("convert p --output -", 2, &["regular file"]);
+}
+
+#[test]
+fn a_model_finds_its_levels_and_its_means_in_other_converted_data() {
+    let training = "x,town,y\n1,a,11\n3,a,13\n1,c,31\n3,c,33\n";
+    let scratch = Scratch::with(&[("old", training), ("new", "town,x\nc,\nb,8\nc,8\nb,8\n")]);
+    scratch.report("solve old --target y --missing mean --model m");
+    scratch.report("convert new --missing mean --output n");
+    let (out, aside) = scratch.run("predict m n", 0);
+    let found = Vec::from_iter(out.lines().map(|line| line.parse::<f64>().unwrap().round()));
+    assert!(found == [32.0, 8.0, 38.0, 8.0] && aside.contains("town=b"), "{out} {aside}");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn ctrl_c_ends_a_conversion_that_waits_for_input_and_leaves_nothing() {
+    use std::process::{Command, Stdio};
+
+    let scratch = Scratch::with(&[]);
+    let mut child = scratch.command("convert - --output c").stdin(Stdio::piped()).spawn().unwrap();
+    let _input = child.stdin.take();
+    // Its second thread starts once the output has been checked, and makes the partial file.
+    let count = |folder: &std::path::Path| folder.read_dir().unwrap().count();
+    while count(format!("/proc/{}/task", child.id()).as_ref()) < 2 || count(&scratch.path("")) == 0
+    {
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    let kill = Command::new("sh").args(["-c", "kill -INT $0", &child.id().to_string()]).status();
+    assert!(kill.unwrap().success());
+    assert_eq!((child.wait().unwrap().code(), count(&scratch.path(""))), (Some(130), 0));
+}
