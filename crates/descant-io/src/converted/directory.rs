@@ -110,5 +110,8 @@ pub(super) fn flags_of(options: &ReadOptions) -> Vec<(String, String)> {
         ("--encoding", options.encoding.clone()),
         ("--index-base", options.index_base.map(|base| base.to_string())),
     ];
-    flags.into_iter().filter_map(|(flag, value)| Some((flag.to_owned(), value?))).collect()
+    let sides = options.side_columns.iter().map(|(side, name)| (side.flag(), Some(name.clone())));
+    (flags.into_iter().chain(sides))
+        .filter_map(|(flag, value)| Some((flag.to_owned(), value?)))
+        .collect()
 }

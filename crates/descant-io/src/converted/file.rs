@@ -272,9 +272,7 @@ impl ConvertedFile {
         let is_known = |(flag, value): &(String, String)| {
             known.iter().any(|own| own.0 == flag && is_same(own.1, value))
         };
-        let asked =
-            options.side_columns.iter().map(|(side, name)| (side.flag().to_owned(), name.clone()));
-        match flags_of(options).into_iter().chain(asked).find(|given| !is_known(given)) {
+        match flags_of(options).into_iter().find(|given| !is_known(given)) {
             Some((flag, value)) => Err(Error::usage(format!(
                 "the data was not converted with {flag} {value}; give that to descant convert"
             ))),

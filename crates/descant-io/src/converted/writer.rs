@@ -205,9 +205,7 @@ pub(crate) fn write(
         index_base: data.index_base,
         decimal: data.decimal,
         columns_left_out: data.columns_left_out.clone(),
-        flags: (flags_of(options).into_iter())
-            .chain(options.side_columns.iter().map(|own| (own.0.flag().to_owned(), own.1.clone())))
-            .collect(),
+        flags: flags_of(options),
         by_rows,
         by_columns,
         side_columns,
