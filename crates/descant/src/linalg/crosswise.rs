@@ -37,6 +37,16 @@ macro_rules! densely {
     };
 }
 
+/// Evaluates `$body` with `$rows` bound to the [`Matrix`] whose columns are the data's rows.
+macro_rules! sparsely {
+    ($self:ident, $rows:ident => $body:expr) => {
+        in_precision!(&$self.design.lines, lines => {
+            let $rows = Matrix::from(lines.clone());
+            $body
+        })
+    };
+}
+
 impl Crosswise {
     pub(super) fn new(design: Design, transform: Transform, team: &dyn Team) -> Self {
         let (lengths, mut shifts) = (design.column_lengths(team), vec![0.0; design.shape().1]);
@@ -94,9 +104,7 @@ impl Crosswise {
         }
         let shifted = self.transform.shifts.iter().map(|&(i, shift)| shift * x[i as usize]);
         let offset = ones - accurate_sum(shifted);
-        in_precision!(&self.design.lines, lines => {
-            Matrix::from(lines.clone()).map_columns(team, |_, row| row.dot(&x) + offset)
-        })
+        sparsely!(self, rows => rows.map_columns(team, |_, row| row.dot(&x) + offset))
     }
 
     /// Every column costs the same pass, so all are listed.
@@ -111,7 +119,7 @@ impl Crosswise {
             let [first, _] = densely!(self, rows => rows.sums::<true, false>(Some(y), team));
             first
         } else {
-            let mut products = in_precision!(&self.design.lines, lines => Matrix::from(lines.clone()).times(y, team));
+            let mut products = sparsely!(self, rows => rows.times(y, team));
             self.transform.shifts.iter().for_each(|&(i, s)| products[i as usize] -= s * total);
             products
         };
@@ -136,7 +144,7 @@ impl Crosswise {
                     .zip(&x[i as usize * outputs..])
                     .for_each(|(c, x)| *c -= shift * x);
             }
-            let by_row = in_precision!(&self.design.lines, lines => Matrix::from(lines.clone()).tiled_products(&|i, k| x[i * outputs + k], None, outputs, team));
+            let by_row = sparsely!(self, rows => rows.tiled_products(&|i, k| x[i * outputs + k], None, outputs, team));
             team.tabulate(by_row.len(), |score| by_row[score % height * outputs + score / height])
         };
         for (own, offset) in scores.chunks_mut(height).zip(offsets).filter(|pair| pair.1 != 0.0) {
@@ -155,7 +163,7 @@ impl Crosswise {
                 densely!(self, rows => rows.correlate_matrix(y, team))
             }
             false => {
-                in_precision!(&self.design.lines, lines => Matrix::from(lines.clone()).tiled_times(&|j, k| y[k * height + j], outputs, team))
+                sparsely!(self, rows => rows.tiled_times(&|j, k| y[k * height + j], outputs, team))
             }
         };
         let unshifted = f64::from(!self.is_dense());
@@ -181,7 +189,7 @@ impl Crosswise {
             // Their shifts are small beside their spread, so these terms do not cancel.
             if !self.transform.shifts.is_empty() {
                 let ones = weights.map_or_else(|| vec![1.0; self.height()], <[f64]>::to_vec);
-                let firsts = in_precision!(&self.design.lines, lines => Matrix::from(lines.clone()).times(&ones, team));
+                let firsts = sparsely!(self, rows => rows.times(&ones, team));
                 for &(i, shift) in self.transform.shifts.iter() {
                     sums[i as usize] += shift * (shift * total - 2.0 * firsts[i as usize]);
                 }
