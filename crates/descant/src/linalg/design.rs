@@ -6,11 +6,9 @@ use std::sync::Arc;
 use super::buffer::Buffer;
 use super::column::Number;
 use super::matrix::Matrix;
-use super::panels::DenseRows;
-use super::shares::{Question, SharedRows};
+use super::shares::SharedRows;
 use super::storage::Storage;
 use crate::error::{Error, Result};
-use crate::parallel::ranges::pieces;
 use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
@@ -18,9 +16,6 @@ use crate::tuning::values::tuning;
 
 /// The matrix that a [`Problem`](crate::Problem) is built from, in CSR or CSC order.
 pub type SparseMatrix = sprs::CsMatI<f64, u32, usize>;
-
-/// Entries from which a sum over all is estimated.
-const SAMPLE: usize = 2048;
 
 /// Which lines of a matrix lie together in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,7 +28,7 @@ pub enum Layout {
 
 impl Layout {
     /// Turns a row and a column into a place within a line and that line, or back.
-    fn orient<T>(self, first: T, second: T) -> (T, T) {
+    pub(super) fn orient<T>(self, first: T, second: T) -> (T, T) {
         if self == Self::Columns { (first, second) } else { (second, first) }
     }
 }
@@ -282,135 +277,9 @@ impl Design {
             && (self.is_too_large_to_copy() || self.is_borrowed() && is_table)
     }
 
-    /// For each column of a dense matrix: its entry c in this row, Σ w·(a − c) and Σ w·(a − c)².
-    pub(crate) fn sums_around(
-        &self,
-        row: usize,
-        weights: Option<&[f64]>,
-        team: &dyn Team,
-    ) -> Vec<[f64; 3]> {
-        let (rows, columns) = self.shape();
-        in_precision!(&self.lines, lines => if self.layout == Layout::Rows {
-            let centres = Vec::from_iter(lines.column(row).values());
-            let dense = DenseRows { values: &lines.values, shifts: &centres };
-            let [first, second] = dense.sums::<true, true>(weights, team);
-            team.tabulate(columns, |i| [centres[i], first[i], second[i]])
-        } else {
-            team.tabulate_costly(columns, lines.nonzeros(), |i| {
-                let centre = lines.value_at(i * rows + row);
-                let [first, second] = lines.column(i).transformed(centre, 1.0).moments(weights);
-                [centre, first, second]
-            })
-        })
-    }
-
-    /// The first entry that is `wanted`.
-    pub(crate) fn find(
-        &self,
-        wanted: impl Fn(f64) -> bool + Sync,
-        team: &dyn Team,
-    ) -> Option<Entry> {
-        in_precision!(&self.lines, lines => lines.find(&wanted, team))
-            .map(|place| self.entry_at(place))
-    }
-
-    fn entry_at(&self, place: usize) -> Entry {
-        in_precision!(&self.lines, lines => {
-            let (row, column) = self.layout.orient(lines.row_at(place), lines.column_at(place));
-            Entry { row, column, value: lines.value_at(place) }
-        })
-    }
-
-    /// Some entries, each with how many it stands for.
-    pub(crate) fn sample(&self) -> Vec<(Entry, f64)> {
-        let count = SAMPLE.min(self.nonzeros());
-        let share = self.nonzeros() as f64 / count as f64;
-        in_precision!(&self.lines, lines => lines.sampled_places(count).map(|place| (self.entry_at(place), share)).collect())
-    }
-
-    /// An estimate of Σ term(entry), which is exact for a small matrix.
-    pub(crate) fn sampled_sum(&self, term: impl Fn(Entry) -> f64) -> f64 {
-        if let Some(shares) = self.shares() {
-            let each = shares
-                .sample
-                .iter()
-                .map(|&(column, value, count)| count * term(Entry { row: 0, column, value }));
-            return each.sum();
-        }
-        let term = |place| term(self.entry_at(place));
-        if self.nonzeros() <= SAMPLE {
-            return (0..self.nonzeros()).map(term).sum();
-        }
-        let sum: f64 =
-            in_precision!(&self.lines, lines => lines.sampled_places(SAMPLE).map(term).sum());
-        sum * self.nonzeros() as f64 / SAMPLE as f64
-    }
-
     /// The same data with its rows called columns.
     pub(crate) fn transposed(&self) -> Self {
         Self::of_lines(self.lines.clone(), self.layout.orient(Layout::Rows, Layout::Columns).0)
-    }
-
-    /// Calls `add(cells[column], row, value)` for each column's entries, by ascending row. It may
-    /// skip the columns that are not `wanted`.
-    pub(crate) fn fold_columns<C: Send>(
-        &self,
-        cells: &mut [C],
-        wanted: impl Fn(usize) -> bool + Sync,
-        team: &dyn Team,
-        add: impl Fn(&mut C, usize, f64) + Sync,
-    ) {
-        in_precision!(&self.lines, lines => {
-            let (matrix, members) = (Matrix::from(lines.clone()), team.begin_pass(lines.nonzeros()));
-            let is_by_columns = self.layout == Layout::Columns;
-            let ranges = if is_by_columns { matrix.column_ranges(members) } else { matrix.row_ranges(members) };
-            let parts = pieces(cells, ranges.iter().map(|range| range.len())).zip(&ranges);
-            team.map(parts, |(cells, range)| match is_by_columns {
-                true => for (cell, column) in cells.iter_mut().zip(range.clone()).filter(|pair| wanted(pair.1)) {
-                    matrix.column(column).entries().for_each(|(row, a)| add(cell, row, a));
-                },
-                false => for (row, line) in matrix.columns().enumerate() {
-                    line.within(range).update(cells, |cell, a| add(cell, row, a));
-                },
-            });
-        });
-    }
-
-    /// For each column, over its stored entries a: Σ w, Σ w·(a − centre) and Σ w·(a − centre)². It
-    /// may skip the columns that are not `wanted`.
-    pub(crate) fn sums_about(
-        &self,
-        centres: &[f64],
-        weights: Option<&[f64]>,
-        wanted: impl Fn(usize) -> bool + Sync,
-        team: &dyn Team,
-    ) -> Vec<[f64; 3]> {
-        if let Some(shares) = self.shares() {
-            return shares.summed(Question::SumsAbout, centres, weights).as_chunks().0.to_vec();
-        }
-        let mut cells = team.tabulate(centres.len(), |column| (centres[column], [0.0; 3]));
-        self.fold_columns(&mut cells, wanted, team, |(centre, sums), row, a| {
-            let (weight, offset) = (weights.map_or(1.0, |all| all[row]), a - *centre);
-            *sums =
-                [sums[0] + weight, sums[1] + weight * offset, sums[2] + weight * offset * offset];
-        });
-        team.tabulate(cells.len(), |column| cells[column].1)
-    }
-
-    /// How many entries are stored of each column.
-    pub(crate) fn column_lengths(&self, team: &dyn Team) -> Vec<u32> {
-        let (rows, columns) = self.shape();
-        if let Some(shares) = self.shares() {
-            return shares.column_lengths.clone();
-        }
-        in_precision!(&self.lines, lines => if lines.is_dense() {
-            return vec![rows as u32; columns];
-        } else if self.layout == Layout::Columns {
-            return team.tabulate(columns, |column| lines.column(column).len() as u32);
-        });
-        let mut lengths = vec![0; columns];
-        self.fold_columns(&mut lengths, |_| true, team, |length, _, _| *length += 1);
-        lengths
     }
 
     /// In this layout, and stored as the kernels like it best. What nothing else holds is reused.

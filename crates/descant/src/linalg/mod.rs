@@ -18,6 +18,7 @@ mod panels;
 pub(crate) mod passes;
 pub(crate) mod remote;
 pub(crate) mod scan;
+mod scans;
 pub(crate) mod select;
 pub(crate) mod shares;
 pub(crate) mod stacked;
