@@ -6,6 +6,7 @@ use descant::SparseMatrix;
 
 use crate::input::{self, Content};
 use crate::libsvm::{self, Part};
+use crate::sparse::even_cuts;
 use crate::{Dataset, Error, Format, ReadOptions, Result, Targets, lists, reading};
 
 /// The ranks that read a file together.
@@ -54,9 +55,11 @@ pub fn read_share(
                 return Ok(Own::Lines(Part::read(text, options, count)));
             }
             Content::Converted(file) => {
-                let (cuts, data) = (file.row_cuts(count)?, file.without_entries(targets, options)?);
+                let (starts, data) = (file.row_starts()?, file.without_entries(targets, options)?);
+                let cuts = even_cuts(starts.as_ref(), count);
                 let own = cuts[rank]..cuts[rank + 1];
-                Share { rows: file.rows(own.clone())?(own)?, data, cuts }
+                let rows = file.rows(starts.as_ref(), own.clone())?(own)?;
+                Share { data, rows, cuts }
             }
             other => cut(reading::parse(other, targets, options, None)?, rank, count),
         }))
@@ -91,9 +94,7 @@ fn cut(mut data: Dataset, rank: usize, count: usize) -> Share {
     let shape = data.matrix.shape();
     let whole = std::mem::replace(&mut data.matrix, Dataset::of_shape(shape, data.format).matrix)
         .into_csr();
-    let starts = whole.proper_indptr();
-    let cut = |part: usize| starts.partition_point(|&start| start < whole.nnz() / count * part);
-    let cuts = Vec::from_iter((0..count).map(cut).chain([shape.0]));
+    let cuts = even_cuts(&whole.proper_indptr(), count);
     Share { rows: whole.slice_outer(cuts[rank]..cuts[rank + 1]).to_owned(), data, cuts }
 }
 

@@ -203,6 +203,13 @@ impl SparseRows {
     }
 }
 
+/// Cuts rows, given by their starts and the last one's end, into ranges with about as many entries.
+pub(crate) fn even_cuts(starts: &[usize], parts: usize) -> Vec<usize> {
+    let rows = starts.len() - 1;
+    let cut = |part: usize| starts.partition_point(|&start| start < starts[rows] / parts * part);
+    (0..parts).map(cut).chain([rows]).collect()
+}
+
 /// Moves the other entries to the front, and returns how many they are.
 fn drop_zeros(ends: &mut [usize], indices: &mut [u32], values: &mut [f64]) -> usize {
     let (mut start, mut kept) = (0, 0);

@@ -6,7 +6,7 @@ use std::ops::Range;
 use sprs::CompressedStorage;
 
 use super::file::ConvertedFile;
-use crate::sparse::SparseRows;
+use crate::sparse::{SparseRows, even_cuts};
 use crate::{
     Batch, Dataset, Error, Feature, Mismatch, ModelFile, ReadOptions, Result, Schema, SideColumn,
 };
@@ -56,7 +56,9 @@ pub(crate) fn stream(
     let (width, height) = (width.fold(model.model.columns(), usize::max), file.shape().0);
     let parts =
         (file.directory.by_rows.indices.bytes.len() / size_of::<u32>()).div_ceil(BATCH_ENTRIES);
-    let (cuts, copy) = (file.row_cuts(parts.max(1))?, file.rows(0..height)?);
+    let starts = file.row_starts()?;
+    let cuts = even_cuts(starts.as_ref(), parts.max(1));
+    let copy = file.rows(starts.as_ref(), 0..height)?;
     let ranges =
         Vec::from_iter(cuts.windows(2).map(|own| own[0]..own[1]).filter(|own| !own.is_empty()));
     let mut labels = data.targets.iter().flat_map(|targets| targets.pieces(&ranges));

@@ -139,33 +139,28 @@ impl ConvertedFile {
         }))
     }
 
-    /// Cuts the rows into ranges with about as many entries each.
-    pub(crate) fn row_cuts(&self, parts: usize) -> Result<Vec<usize>> {
-        let starts = self.section::<usize>(&self.directory.by_rows.starts, "starts")?;
-        let (starts, rows) = (starts.as_ref(), self.directory.rows);
-        if starts.len() != rows + 1 || !starts.is_sorted() {
-            return Err(damaged("its rows are out of order"));
+    /// Where each row's entries begin, and where the last one's end.
+    pub(crate) fn row_starts(&self) -> Result<Mapped<usize>> {
+        let starts = self.section(&self.directory.by_rows.starts, "starts")?;
+        match starts.as_ref().len() == self.directory.rows + 1 && starts.as_ref().is_sorted() {
+            true => Ok(starts),
+            false => Err(damaged("its rows are out of order")),
         }
-        let cut =
-            |part: usize| starts.partition_point(|&start| start < starts[rows] / parts * part);
-        Ok((0..parts).map(cut).chain([rows]).collect())
     }
 
     /// Copies of ranges of rows. Only the stretches of the file that they lie in are read.
     pub(crate) fn rows(
         &self,
+        starts: &[usize],
         wanted: Range<usize>,
     ) -> Result<impl Fn(Range<usize>) -> Result<SparseMatrix>> {
-        let Lines { starts, indices, values } = &self.directory.by_rows;
-        let starts = self.section::<usize>(starts, "starts")?;
-        let ends = starts.as_ref().get(wanted.start..=wanted.end).filter(|own| own.is_sorted());
-        let entries = ends.map(|own| own[0]..own[own.len() - 1]);
-        let entries = entries.ok_or_else(|| damaged("its rows are out of order"))?;
+        let Lines { indices, values, .. } = &self.directory.by_rows;
+        let entries = starts[wanted.start]..starts[wanted.end];
         let indices = self.part::<u32>(indices, &entries, "indices")?;
         let (values, columns) =
             (self.part::<f64>(values, &entries, "values")?, self.directory.columns);
         Ok(move |rows: Range<usize>| {
-            let (mut copy, ends) = (SparseRows::default(), &starts.as_ref()[rows.start..=rows.end]);
+            let (mut copy, ends) = (SparseRows::default(), &starts[rows.start..=rows.end]);
             let own = ends[0] - entries.start..ends[rows.len()] - entries.start;
             copy.ends.extend(ends[1..].iter().map(|end| end - ends[0]));
             memory::extend(&mut copy.indices, &indices.as_ref()[own.clone()])?;
@@ -197,7 +192,8 @@ impl ConvertedFile {
             None => {
                 let nonzeros = self.directory.by_rows.values.bytes.len() / size_of::<f64>();
                 limits::check_shape(rows as u64, columns as u64, nonzeros as u64)?;
-                data.matrix = self.rows(0..rows)?(0..rows)?;
+                let starts = self.row_starts()?;
+                data.matrix = self.rows(starts.as_ref(), 0..rows)?(0..rows)?;
             }
         }
         Ok(data)

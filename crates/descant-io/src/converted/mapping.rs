@@ -16,7 +16,7 @@ use crate::{Error, Result};
 pub(super) struct Mapping(Arc<Mmap>);
 
 /// It keeps the mapping alive.
-pub(super) struct Mapped<T> {
+pub(crate) struct Mapped<T> {
     mapping: Mapping,
     bytes: Range<usize>,
     kind: PhantomData<T>,
