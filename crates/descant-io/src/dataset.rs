@@ -2,6 +2,7 @@
 
 use descant::{Design, SparseMatrix};
 
+use crate::sparse::without_entries;
 use crate::{Format, Schema, SideColumn, Targets};
 
 /// The content of a data file.
@@ -56,9 +57,13 @@ pub struct Dialect {
 impl Dataset {
     /// For entries that are kept elsewhere.
     pub(crate) fn of_shape(shape: (usize, usize), format: Format) -> Self {
-        let (lines, places) = (shape.0.min(shape.1), shape.0.max(shape.1));
-        let matrix = SparseMatrix::new((lines, places), vec![0; lines + 1], Vec::new(), Vec::new());
-        Self::new(if lines == shape.0 { matrix } else { matrix.transpose_into() }, format)
+        Self::new(without_entries(shape), format)
+    }
+
+    /// Leaves its shape behind.
+    pub(crate) fn take_matrix(&mut self) -> SparseMatrix {
+        let empty = without_entries(self.matrix.shape());
+        std::mem::replace(&mut self.matrix, empty)
     }
 
     pub(crate) fn new(matrix: SparseMatrix, format: Format) -> Self {

@@ -91,9 +91,7 @@ pub fn read_share(
 }
 
 fn cut(mut data: Dataset, rank: usize, count: usize) -> Share {
-    let shape = data.matrix.shape();
-    let whole = std::mem::replace(&mut data.matrix, Dataset::of_shape(shape, data.format).matrix)
-        .into_csr();
+    let whole = data.take_matrix().into_csr();
     let cuts = even_cuts(&whole.proper_indptr(), count);
     Share { rows: whole.slice_outer(cuts[rank]..cuts[rank + 1]).to_owned(), data, cuts }
 }

@@ -203,6 +203,13 @@ impl SparseRows {
     }
 }
 
+/// It lies along its shorter side, since each line still costs a start.
+pub(crate) fn without_entries(shape: (usize, usize)) -> CsMatI<f64, u32, usize> {
+    let (lines, places) = (shape.0.min(shape.1), shape.0.max(shape.1));
+    let matrix = CsMatI::new((lines, places), vec![0; lines + 1], Vec::new(), Vec::new());
+    if lines == shape.0 { matrix } else { matrix.transpose_into() }
+}
+
 /// Cuts rows, given by their starts and the last one's end, into ranges with about as many entries.
 pub(crate) fn even_cuts(starts: &[usize], parts: usize) -> Vec<usize> {
     let rows = starts.len() - 1;

@@ -155,9 +155,7 @@ pub(crate) fn write(
     let mut data = read(&mut rows)?;
     let shape = data.matrix.shape();
     if rows.starts.len() == 1 {
-        let whole =
-            std::mem::replace(&mut data.matrix, Dataset::of_shape(shape, data.format).matrix);
-        rows.take(&SparseRows::of_matrix(whole))?;
+        rows.take(&SparseRows::of_matrix(data.take_matrix()))?;
     }
 
     let (nonzeros, mut sections) = (rows.starts[shape.0], Sections { out, end: ALIGNMENT });

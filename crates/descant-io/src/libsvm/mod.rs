@@ -10,7 +10,7 @@ use sprs::CompressedStorage;
 
 use crate::input::Chunks;
 use crate::limits::Budget;
-use crate::sparse::{RowSink, SparseRows};
+use crate::sparse::{RowSink, SparseRows, without_entries};
 use crate::{Dataset, Error, Format, ReadOptions, Result, Targets, parallel};
 use block::Block;
 
@@ -175,7 +175,7 @@ impl Whole<'_> {
             ((self.targets.len(), self.columns() as usize), self.index_base.unwrap_or(1));
         if let Some(sink) = &mut self.sink {
             sink.count_from(index_base);
-            return Ok(Dataset::of_shape(shape, Format::Libsvm).matrix);
+            return Ok(without_entries(shape));
         }
         self.rows.indices.iter_mut().for_each(|index| *index -= index_base);
         std::mem::take(&mut self.rows).into_matrix(CompressedStorage::CSR, shape)

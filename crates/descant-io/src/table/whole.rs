@@ -12,7 +12,7 @@ use super::slabs::Slabs;
 use super::words::code_of;
 use crate::imputation::{Means, leave_out};
 use crate::limits::Budget;
-use crate::sparse::{RowSink, SparseRows, remove_places};
+use crate::sparse::{RowSink, SparseRows, remove_places, without_entries};
 use crate::{Dataset, Error, Feature, Format, Result, Schema, Side, SideColumn, Targets, memory};
 
 pub(crate) struct Whole<'a, 's> {
@@ -213,7 +213,7 @@ impl<'a, 's> Whole<'a, 's> {
             sink.take(rows)
         })?;
         let matrix = match &mut self.slabs.sink {
-            Some(sink) => sink.take(&last).map(|()| Dataset::of_shape(shape, Format::Table).matrix),
+            Some(sink) => sink.take(&last).map(|()| without_entries(shape)),
             None => last.into_matrix(CompressedStorage::CSR, shape),
         };
         Ok((matrix?, means.gaps))
