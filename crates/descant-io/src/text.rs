@@ -1,5 +1,6 @@
 //! Small helpers for text held as bytes.
 
+use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
 
 use crate::{Error, Result};
@@ -130,6 +131,23 @@ pub(crate) fn nearest<'a>(
         .filter(|(similarity, _)| *similarity >= LEAST_SIMILARITY)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, name)| name)
+}
+
+/// For each name found, its place among those wanted; and the places that none has taken, ascending.
+/// An exact name wins over one in another letter case. Equal names are matched in order.
+pub(crate) fn match_names(found: &[String], wanted: &[&str]) -> (Vec<Option<usize>>, Vec<usize>) {
+    let (mut places, mut unmet) = (vec![None; found.len()], Vec::from_iter(0..wanted.len()));
+    for key in [str::to_owned, str::to_lowercase] {
+        let mut offered: HashMap<String, VecDeque<usize>> = HashMap::new();
+        for at in (0..found.len()).filter(|&at| places[at].is_none()) {
+            offered.entry(key(&found[at])).or_default().push_back(at);
+        }
+        unmet.retain(|&place| {
+            let at = offered.get_mut(&key(wanted[place])).and_then(VecDeque::pop_front);
+            at.inspect(|&at| places[at] = Some(place)).is_none()
+        });
+    }
+    (places, unmet)
 }
 
 /// Where some lines lie, with their ends. `lines` ascends from 0, and `text` has them all.

@@ -7,9 +7,8 @@ use sprs::CompressedStorage;
 
 use super::file::ConvertedFile;
 use crate::sparse::{SparseRows, even_cuts};
-use crate::{
-    Batch, Dataset, Error, Feature, Mismatch, ModelFile, ReadOptions, Result, Schema, SideColumn,
-};
+use crate::text::match_names;
+use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema, SideColumn};
 
 /// A batch has about this many entries.
 const BATCH_ENTRIES: usize = 1 << 18;
@@ -128,13 +127,12 @@ fn by_name(
     model: &Schema,
     mismatch: &mut Mismatch,
 ) -> Result<(Vec<Place>, Vec<Entry>)> {
-    let mut unmet: HashMap<String, (&Feature, u32)> =
-        (model.features.iter().zip(model.first_columns()))
-            .map(|(feature, first)| (feature.name.to_lowercase(), (feature, first)))
-            .collect();
+    let found = Vec::from_iter(own.features.iter().map(|feature| feature.name.clone()));
+    let wanted = Vec::from_iter(model.features.iter().map(|feature| feature.name.as_str()));
+    let ((matches, unmet), firsts) = (match_names(&found, &wanted), model.first_columns());
     let mut places = Vec::new();
-    for feature in &own.features {
-        let Some((known, first)) = unmet.remove(&feature.name.to_lowercase()) else {
+    for (feature, place) in own.features.iter().zip(matches) {
+        let Some((known, first)) = place.map(|at| (&model.features[at], firsts[at])) else {
             mismatch.unknown.push(feature.name.clone());
             places.extend(std::iter::repeat_n(Place::Unknown, feature.width()));
             continue;
@@ -158,11 +156,7 @@ fn by_name(
     if unmet.len() == model.features.len() {
         return Err(Error::content("found none of the model's columns"));
     }
-    let mut absent = Vec::from_iter(unmet.into_values());
-    absent.sort_by_key(|own| own.1);
-    mismatch.missing.extend(absent.iter().map(|own| own.0.name.clone()));
-    Ok((
-        places,
-        absent.iter().filter_map(|(feature, first)| Some((*first, feature.mean?))).collect(),
-    ))
+    mismatch.missing.extend(unmet.iter().map(|&at| wanted[at].to_owned()));
+    let absent = unmet.iter().filter_map(|&at| Some((firsts[at], model.features[at].mean?)));
+    Ok((places, absent.collect()))
 }

@@ -1,8 +1,9 @@
 //! Finding a model's columns in a table.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::HashSet;
 
 use super::columns::{Columns, Role};
+use crate::text::match_names;
 use crate::{Error, Mismatch, ModelFile, Result, Schema, Side};
 
 /// Gives each of the table's features its place in the model's schema, and finds the model's target.
@@ -37,22 +38,21 @@ fn find_sides(columns: &mut Columns, model: &ModelFile, schema: &Schema) {
 
 fn by_name(columns: &mut Columns, schema: &Schema, target: Option<&String>) -> Result<Mismatch> {
     let target = target.filter(|_| columns.target_name().is_none());
-    let features =
-        (0..).zip(&schema.features).map(|(place, own)| (&own.name, Role::Feature(place)));
-    let mut wanted: Vec<_> = features.chain(target.map(|name| (name, Role::Target))).collect();
-    let mut unknown: Vec<usize> = columns.features().collect();
-    unknown.iter().for_each(|&position| columns.roles[position] = Role::Ignored);
-    // An exact name wins over one in another letter case. Equal names are matched in order.
-    for key in [str::to_owned, str::to_lowercase] {
-        let mut offered: HashMap<String, VecDeque<usize>> = HashMap::new();
-        unknown
-            .iter()
-            .for_each(|&at| offered.entry(key(&columns.label(at))).or_default().push_back(at));
-        wanted.retain(|&(name, role)| {
-            let found = offered.get_mut(&key(name)).and_then(VecDeque::pop_front);
-            found.inspect(|&position| columns.roles[position] = role).is_none()
-        });
-        unknown.retain(|&position| columns.roles[position] == Role::Ignored);
+    let features = schema.features.iter().map(|own| &own.name);
+    let wanted = Vec::from_iter(features.chain(target).map(String::as_str));
+    let positions = Vec::from_iter(columns.features());
+    let labels = Vec::from_iter(positions.iter().map(|&position| columns.label(position)));
+    let (places, unmet) = match_names(&labels, &wanted);
+    let mut unknown = Vec::new();
+    for ((position, label), place) in positions.into_iter().zip(labels).zip(places) {
+        columns.roles[position] = match place {
+            Some(place) if place < schema.features.len() => Role::Feature(place as u32),
+            Some(_) => Role::Target,
+            None => Role::Ignored,
+        };
+        if place.is_none() && !columns.kept.contains(&position) {
+            unknown.push(label);
+        }
     }
     if columns.feature_count() == 0 {
         let first = schema.features.first().map_or("", |own| &own.name);
@@ -61,13 +61,9 @@ fn by_name(columns: &mut Columns, schema: &Schema, target: Option<&String>) -> R
             "found none of the model's columns, such as {first:?}; {listing}"
         )));
     }
-    let missing = wanted.into_iter().filter(|&(_, role)| role != Role::Target);
-    unknown.retain(|position| !columns.kept.contains(position));
-    Ok(Mismatch {
-        missing: missing.map(|(name, _)| name.clone()).collect(),
-        unknown: unknown.into_iter().map(|position| columns.label(position)).collect(),
-        ..Mismatch::default()
-    })
+    let missing =
+        unmet.into_iter().filter_map(|place| Some(schema.features.get(place)?.name.clone()));
+    Ok(Mismatch { missing: missing.collect(), unknown, ..Mismatch::default() })
 }
 
 /// Without names on both sides, nothing would show which column is missing or is one too many.
