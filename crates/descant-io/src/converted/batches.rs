@@ -12,8 +12,6 @@ use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Sch
 
 /// A batch has about this many entries.
 const BATCH_ENTRIES: usize = 1 << 18;
-/// Of the levels that the model lacks, this many are reported.
-const SHOWN_LEVELS: usize = 10;
 
 /// Where one of the file's columns goes.
 #[derive(Clone, Copy)]
@@ -148,7 +146,7 @@ fn by_name(
             places.push(
                 columns.get(level).map_or(Place::NewLevel, |&column| Place::Column(column, None)),
             );
-            if !columns.contains_key(level) && mismatch.new_levels.len() < SHOWN_LEVELS {
+            if !columns.contains_key(level) && mismatch.new_levels.len() < Mismatch::SHOWN_LEVELS {
                 mismatch.new_levels.push(format!("{}={level}", feature.name));
             }
         }

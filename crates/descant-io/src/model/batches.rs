@@ -51,6 +51,11 @@ pub struct Mismatch {
     pub new_levels: Vec<String>,
 }
 
+impl Mismatch {
+    /// Of the levels that the model lacks, this many are reported.
+    pub(crate) const SHOWN_LEVELS: usize = 10;
+}
+
 impl ModelFile {
     /// Hands a file's rows to `take` in order, until it returns false.
     ///

@@ -18,8 +18,6 @@ use crate::{Side, SideColumn, Targets, memory};
 
 /// A batch ends at this many cells.
 const BATCH_CELLS: usize = 1 << 16;
-/// Of the levels that the model lacks, this many are reported.
-const SHOWN_LEVELS: usize = 10;
 
 pub(crate) struct Stream<'a> {
     pub columns: Columns,
@@ -193,7 +191,7 @@ impl<'a> Stream<'a> {
         let column = find(name).or_else(|| find(&plain_level(name)));
         match column {
             Some(column) => self.open.rows.push(column, 1.0)?,
-            None if self.new_levels.len() < SHOWN_LEVELS => {
+            None if self.new_levels.len() < Mismatch::SHOWN_LEVELS => {
                 self.new_levels.insert(format!("{}={name}", feature.name));
             }
             None => {}
