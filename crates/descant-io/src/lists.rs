@@ -46,66 +46,54 @@ fn text_targets(text: &mut Chunks) -> Result<Targets> {
 /// Reads one finite number from 0 up on each line. Errors name the values as `what`, such as
 /// "weight".
 pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
-    let mut values = Vec::new();
-    input::with_text(path, |text| {
-        for_each_value(text, |token, _| match number(token) {
-            Some(value) if value.is_finite() && value >= 0.0 => {
-                memory::push(&mut values, value.abs())
-            }
-            _ => Err(Error::unexpected(
-                token,
-                format_args!("one finite number that is not negative ({what})"),
-            )),
-        })
-    })?;
-    values.shrink_to_fit();
-    Ok(values)
+    read_list(path, |token| match number(token) {
+        Some(value) if value.is_finite() && value >= 0.0 => Ok(value.abs()),
+        _ => Err(Error::unexpected(
+            token,
+            format_args!("one finite number that is not negative ({what})"),
+        )),
+    })
 }
 
 /// Reads one value of this kind a line.
 pub fn read_side(path: &Path, side: Side) -> Result<Vec<f64>> {
-    let (mut values, mut folds) = (Vec::new(), FoldNames::default());
-    input::with_text(path, |text| {
-        for_each_value(text, |token, _| {
-            let value = match side {
-                Side::Folds => folds.number(token),
-                _ => side.checked(number(token), token),
-            };
-            memory::push(&mut values, value?)
-        })
-    })?;
-    Ok(values)
+    let mut folds = FoldNames::default();
+    read_list(path, |token| match side {
+        Side::Folds => folds.number(token),
+        _ => side.checked(number(token), token),
+    })
 }
 
 /// Reads a lower and an upper bound a line, with spaces between them. They may be `-inf` and `inf`.
 pub fn read_bounds(path: &Path) -> Result<Vec<(f64, f64)>> {
-    let mut pairs = Vec::new();
-    input::with_text(path, |text| {
-        for_each_value(text, |line, _| {
-            let numbers = words(line).map(|word| number(word).filter(|x| !x.is_nan()));
-            let expected = match Vec::from_iter(numbers)[..] {
-                [Some(lower), Some(upper)] if lower > upper => {
-                    "a lower bound that is not above the upper"
-                }
-                [Some(lower), Some(upper)] if lower == upper && lower.is_infinite() => {
-                    "bounds that a finite number lies within"
-                }
-                [Some(lower), Some(upper)] => return memory::push(&mut pairs, (lower, upper)),
-                _ => "a lower and an upper bound, such as 0 inf",
-            };
-            Err(Error::unexpected(line, expected))
-        })
-    })?;
-    Ok(pairs)
+    read_list(path, |line| {
+        let numbers = words(line).map(|word| number(word).filter(|x| !x.is_nan()));
+        let expected = match Vec::from_iter(numbers)[..] {
+            [Some(lower), Some(upper)] if lower > upper => {
+                "a lower bound that is not above the upper"
+            }
+            [Some(lower), Some(upper)] if lower == upper && lower.is_infinite() => {
+                "bounds that a finite number lies within"
+            }
+            [Some(lower), Some(upper)] => return Ok((lower, upper)),
+            _ => "a lower and an upper bound, such as 0 inf",
+        };
+        Err(Error::unexpected(line, expected))
+    })
 }
 
 /// Reads one name a line.
 pub fn read_names(path: &Path) -> Result<Vec<String>> {
-    let mut names = Vec::new();
+    read_list(path, |name| utf8(name).map(str::to_owned))
+}
+
+fn read_list<T>(path: &Path, mut parse: impl FnMut(&[u8]) -> Result<T>) -> Result<Vec<T>> {
+    let mut values = Vec::new();
     input::with_text(path, |text| {
-        for_each_value(text, |name, _| memory::push(&mut names, utf8(name)?.to_owned()))
+        for_each_value(text, |token, _| memory::push(&mut values, parse(token)?))
     })?;
-    Ok(names)
+    values.shrink_to_fit();
+    Ok(values)
 }
 
 /// Skips blank lines and comments. A comment needs a space after its `#`, since `#1` may be a name
