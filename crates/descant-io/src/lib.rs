@@ -26,6 +26,7 @@ mod dimacs;
 mod entries;
 mod error;
 mod format;
+mod free_memory;
 mod imputation;
 mod input;
 mod libsvm;

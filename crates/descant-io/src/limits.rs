@@ -3,6 +3,7 @@
 //! Each is above the largest set of the LIBSVM collection. The count of nonzeros has no limit but
 //! the memory.
 
+use crate::free_memory::{can_allocate, free_bytes};
 use crate::{Error, Result, memory};
 
 /// The most rows. Their indices must fit in 32 bits.
@@ -27,7 +28,7 @@ pub fn check_shape(rows: u64, columns: u64, nonzeros: u64) -> Result<()> {
 
 /// Refuses to hold so many more bytes of a file.
 pub(crate) fn check_bytes(bytes: u64) -> Result<()> {
-    match memory::free_bytes() {
+    match free_bytes() {
         Some(free) if bytes > free => Err(memory::exhausted()),
         _ => Ok(()),
     }
@@ -45,7 +46,7 @@ impl Budget {
     pub(crate) const UNLIMITED: Self = Self { free_bytes: Some(u64::MAX), shares: 1 };
 
     pub(crate) fn measure() -> Self {
-        Self { free_bytes: memory::free_bytes(), shares: 1 }
+        Self { free_bytes: free_bytes(), shares: 1 }
     }
 
     pub(crate) fn for_columns_in(self, shares: u64) -> Self {
@@ -64,7 +65,7 @@ impl Budget {
             .saturating_add(nonzeros.saturating_mul(BYTES_PER_NONZERO));
         let shortage = match self.free_bytes {
             Some(free) if needed > free => format!("the limit is the {} MB free", free / 1_000_000),
-            None if !memory::can_allocate(needed) => "the system refuses that much".into(),
+            None if !can_allocate(needed) => "the system refuses that much".into(),
             _ => return Ok(()),
         };
         Err(Error::limit(format!(

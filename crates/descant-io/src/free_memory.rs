@@ -1,0 +1,95 @@
+//! How much memory the process may still use.
+
+use std::fs::read_to_string;
+use std::path::Path;
+
+/// The portable test: asks for the memory, and returns it untouched.
+pub(crate) fn can_allocate(bytes: u64) -> bool {
+    let mut probe = Vec::<u8>::new();
+    let granted = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());
+    // An allocation that is never used may be optimised away.
+    std::hint::black_box(&probe);
+    granted
+}
+
+/// The tightest of the limits that Linux reports; `None` on other systems.
+pub(crate) fn free_bytes() -> Option<u64> {
+    let [machine, process, ulimits, groups] =
+        ["meminfo", "self/status", "self/limits", "self/cgroup"]
+            .map(|name| read_to_string(Path::new("/proc").join(name)).unwrap_or_default());
+    let kibibytes = |text: &str, key: &str| field(text, key).map(|count| count * 1024);
+    let left = |limit: Option<u64>, used: &str| {
+        Some(limit?.saturating_sub(kibibytes(&process, used).unwrap_or(0)))
+    };
+    let swap = kibibytes(&machine, "SwapFree:").unwrap_or(0);
+    [
+        kibibytes(&machine, "MemAvailable:").map(|free| free + swap),
+        left(field(&ulimits, "Max address space"), "VmSize:"),
+        left(field(&ulimits, "Max data size"), "VmData:"),
+        cgroup_room(
+            &groups,
+            Path::new("/sys/fs/cgroup"),
+            kibibytes(&process, "VmRSS:").unwrap_or(0),
+        ),
+    ]
+    .into_iter()
+    .flatten()
+    .min()
+}
+
+/// The number after `key` at the start of a line. "unlimited" and "max" give `None`.
+fn field(text: &str, key: &str) -> Option<u64> {
+    let rest = text.lines().find_map(|line| line.strip_prefix(key))?;
+    rest.split_whitespace().next()?.parse().ok()
+}
+
+/// The least that is left in the process's control group and those above it, in version 1 or 2.
+/// Cached files do not count as used, since the kernel drops them before it kills.
+fn cgroup_room(memberships: &str, root: &Path, resident: u64) -> Option<u64> {
+    let room_of = |membership: &str| {
+        let (controllers, group) = membership.split_once(':')?.1.split_once(':')?;
+        let (mount, limit, usage, prefix) = match controllers {
+            "" => (root.to_owned(), "memory.max", "memory.current", ""),
+            "memory" => {
+                (root.join("memory"), "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
+            }
+            _ => return None,
+        };
+        let room = |group: &Path| {
+            let text = |file| read_to_string(mount.join(group).join(file)).unwrap_or_default();
+            let (limit, statistics) = (field(&text(limit), "")?, text("memory.stat"));
+            let lists = ["active_file ", "inactive_file "].iter();
+            let cached =
+                lists.filter_map(|key| field(&statistics, &format!("{prefix}{key}"))).sum();
+            let used = field(&text(usage), "").map_or(resident, |all| all.saturating_sub(cached));
+            Some(limit.saturating_sub(used))
+        };
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(room).min()
+    };
+    memberships.lines().filter_map(room_of).min()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_parent_cgroup_limits_its_children() {
+        let root = tempfile::tempdir().unwrap();
+        std::fs::create_dir_all(root.path().join("jobs/one")).unwrap();
+        std::fs::write(root.path().join("jobs/memory.max"), "5000\n").unwrap();
+        std::fs::write(root.path().join("jobs/one/memory.max"), "max\n").unwrap();
+        assert_eq!(cgroup_room("0::/jobs/one\n", root.path(), 100), Some(4900));
+        assert_eq!(cgroup_room("0::/\n", root.path(), 100), None);
+    }
+
+    #[test]
+    fn what_others_in_the_cgroup_hold_is_not_free_but_cached_files_are() {
+        let root = tempfile::tempdir().unwrap();
+        let statistics = "anon 3000\ninactive_file 700\nactive_file 300\n";
+        for (file, text) in [("max", "5000\n"), ("current", "4000\n"), ("stat", statistics)] {
+            std::fs::write(root.path().join(format!("memory.{file}")), text).unwrap();
+        }
+        assert_eq!(cgroup_room("0::/\n", root.path(), 100), Some(2000));
+    }
+}
