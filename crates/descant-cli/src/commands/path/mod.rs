@@ -11,7 +11,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use descant::{Fitter, Grid, Path, PathPoint, Penalty, Status};
+use descant::{Fitter, Grid, Path, PathPoint, Penalty, Settings, Status};
 use descant_io::{ModelFile, OutputFile, Statement};
 
 use super::{Loaded, Preread, check_outputs, filled, inputs, load};
@@ -93,26 +93,56 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// All that can be refused before the data is read. Returns the outputs.
-    pub fn check(&self) -> Result<[Option<OutputFile>; 4]> {
+    /// All that can be refused before the data is read. Returns what it has resolved on the way.
+    pub fn check(&self) -> Result<(Penalty, Settings, [Option<OutputFile>; 4])> {
         let Self { path, problem: flags, data, folds, solver, .. } = self;
         flags.check(data)?;
         folds.check(&flags.loss())?;
-        self.penalty()?;
-        _ = self.threads.settings(solver)?;
-        check_outputs(
-            [&self.model, &self.coefficients, &self.all_coefficients, &self.plot],
-            &[
-                inputs(Some(path), data, flags, solver),
-                Vec::from_iter(folds.list().file.as_deref()),
-            ]
-            .concat(),
-            self.json,
-        )
+        let (penalty, settings) = (self.penalty()?, self.threads.settings(solver)?);
+        let mut inputs = inputs(Some(path), data, flags, solver);
+        inputs.extend(folds.list().file.as_deref());
+        let outputs = [&self.model, &self.coefficients, &self.all_coefficients, &self.plot];
+        Ok((penalty, settings, check_outputs(outputs, &inputs, self.json)?))
     }
 
     pub fn lists(&self) -> Vec<RowList<'_>> {
         self.problem.lists().into_iter().chain([self.folds.list()]).collect()
+    }
+
+    fn penalty(&self) -> Result<Penalty> {
+        let flags = &self.problem;
+        let penalty = match self.penalty {
+            None if (flags.has_groups() || self.data.has_several_targets())
+                && !flags.sets(Penalty::GroupL2) =>
+            {
+                Penalty::GroupL2
+            }
+            None | Some(PenaltyName::L1) => Penalty::L1,
+            Some(PenaltyName::L2) => Penalty::L2,
+            Some(PenaltyName::GroupL2) => Penalty::GroupL2,
+        };
+        let name = name_of(penalty);
+        refuse_if(
+            flags.sets(penalty),
+            &format!("the path varies {name}, so leave out --{name}, or choose another --penalty"),
+        )?;
+        refuse_if(
+            penalty == Penalty::GroupL2 && !flags.can_group(&self.data),
+            "--penalty group-l2 needs --group-size K, --groups FILE or --group-levels",
+        )?;
+        Ok(penalty)
+    }
+
+    fn grid(&self, penalty: Penalty, is_tall: bool) -> Grid {
+        let usual = match penalty {
+            Penalty::L2 => L2_RATIO,
+            _ if is_tall => TALL_RATIO,
+            _ => WIDE_RATIO,
+        };
+        match self.values.is_empty() {
+            true => Grid::geometric(penalty, self.steps, self.ratio.unwrap_or(usual)),
+            false => Grid::weights(penalty, self.values.clone()),
+        }
     }
 }
 
@@ -122,9 +152,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 
 pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCode> {
     let (flags, (data, interrupts, began)) = (&arguments.problem, Preread::parts(given)?);
-    let [model, coefficients, all, plot] = arguments.check()?;
-    let (penalty, settings) =
-        (arguments.penalty()?, arguments.threads.settings(&arguments.solver)?);
+    let (penalty, settings, [model, coefficients, all, plot]) = arguments.check()?;
 
     let Loaded { problem, blank, extra, imputed, read_at } = load(
         (&arguments.path, data),
@@ -195,44 +223,6 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
     }
     written.into_iter().flatten().collect::<Result<(), _>>()?;
     Ok(exit::code_of(path.status))
-}
-
-impl Arguments {
-    fn penalty(&self) -> Result<Penalty> {
-        let flags = &self.problem;
-        let penalty = match self.penalty {
-            None if (flags.has_groups() || self.data.has_several_targets())
-                && !flags.sets(Penalty::GroupL2) =>
-            {
-                Penalty::GroupL2
-            }
-            None | Some(PenaltyName::L1) => Penalty::L1,
-            Some(PenaltyName::L2) => Penalty::L2,
-            Some(PenaltyName::GroupL2) => Penalty::GroupL2,
-        };
-        let name = name_of(penalty);
-        refuse_if(
-            flags.sets(penalty),
-            &format!("the path varies {name}, so leave out --{name}, or choose another --penalty"),
-        )?;
-        refuse_if(
-            penalty == Penalty::GroupL2 && !flags.can_group(&self.data),
-            "--penalty group-l2 needs --group-size K, --groups FILE or --group-levels",
-        )?;
-        Ok(penalty)
-    }
-
-    fn grid(&self, penalty: Penalty, is_tall: bool) -> Grid {
-        let usual = match penalty {
-            Penalty::L2 => L2_RATIO,
-            _ if is_tall => TALL_RATIO,
-            _ => WIDE_RATIO,
-        };
-        match self.values.is_empty() {
-            true => Grid::geometric(penalty, self.steps, self.ratio.unwrap_or(usual)),
-            false => Grid::weights(penalty, self.values.clone()),
-        }
-    }
 }
 
 fn name_of(penalty: Penalty) -> &'static str {
