@@ -15,7 +15,7 @@ pub use classes::Labelled;
 pub use data::{DataFlags, read_numbers};
 pub use doubts::warn_of_doubts;
 pub use problem::{ProblemFlags, builder};
-pub use rows::{RowFlags, RowList, for_rows};
+pub use rows::{RowFlags, RowList};
 pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags, Threads};
 
 fn number(text: &str) -> Result<f64, String> {
@@ -51,4 +51,12 @@ pub fn named<T: Copy + Default + Send + Sync>(
     PossibleValuesParser::new(table.iter().map(|entry| entry.0)).map(|name| {
         table.iter().find(|entry| entry.0 == name).map_or_else(T::default, |entry| entry.1)
     })
+}
+
+/// Applies a builder method if its flag was given.
+fn with<B, T>(builder: B, value: Option<T>, set: fn(B, T) -> B) -> B {
+    match value {
+        Some(value) => set(builder, value),
+        None => builder,
+    }
 }

@@ -14,7 +14,8 @@ use descant_io::{
 use super::classes::class_weights;
 use super::columns::{for_columns, numbered};
 use super::loss::LossFlags;
-use super::{DataFlags, Labelled, RowFlags, RowList, at_least_one, for_rows, nonnegative, number};
+use super::rows::for_rows;
+use super::{DataFlags, Labelled, RowFlags, RowList, at_least_one, nonnegative, number, with};
 use crate::exit::{Usage, refuse_if};
 use crate::output::harmless;
 
@@ -230,33 +231,16 @@ impl ProblemFlags {
             .stated(builder(data, labelled.targets))
             .targets_per_row(labelled.targets_per_row)
             .class_names(names);
-        if let Some(threads) = threads {
-            builder = builder.threads(threads);
-        }
-        if let Some(class_weights) = class_weights {
-            builder = builder.class_weights(class_weights);
-        }
-        if let Some(size) = self.group_size {
-            builder = builder.group_size(size);
-        }
-        if let Some(groups) = groups {
-            builder = builder.groups(groups);
-        }
-        if let Some(weights) = weights {
-            builder = builder.weights(weights);
-        }
-        if let Some(offsets) = offsets? {
-            builder = builder.offsets(offsets);
-        }
-        if let Some(events) = events? {
-            builder = builder.events(Vec::from_iter(events.into_iter().map(|event| event == 1.0)));
-        }
-        if let Some(bounds) = bounds {
-            builder = builder.bounds(bounds?);
-        }
-        if let Some(factors) = factors {
-            builder = builder.penalty_factors(factors?);
-        }
+        builder = with(builder, threads, ProblemBuilder::threads);
+        builder = with(builder, class_weights, ProblemBuilder::class_weights);
+        builder = with(builder, self.group_size, ProblemBuilder::group_size);
+        builder = with(builder, groups, ProblemBuilder::groups);
+        builder = with(builder, weights, ProblemBuilder::weights);
+        builder = with(builder, offsets?, ProblemBuilder::offsets);
+        let events = events?.map(|all| Vec::from_iter(all.into_iter().map(|event| event == 1.0)));
+        builder = with(builder, events, ProblemBuilder::events);
+        builder = with(builder, bounds.transpose()?, ProblemBuilder::bounds);
+        builder = with(builder, factors.transpose()?, ProblemBuilder::penalty_factors);
         let problem = builder.build().with_context(|| source.display().to_string())?;
         let share = (self.l1_share.map(|share| (Penalty::L1, share)))
             .or(self.group_l2_share.map(|share| (Penalty::GroupL2, share)));

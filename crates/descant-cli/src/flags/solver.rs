@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use descant::{Form, Method, Mode, Pinning, Sampling, Settings, Stepsizes};
 
-use super::{at_least_one, nonnegative, positive};
+use super::{at_least_one, nonnegative, positive, with};
 use crate::exit::refuse_if;
 
 /// Declares a flag's values, and their conversion to the library's variants of the same names.
@@ -155,14 +155,6 @@ fn core_list(text: &str) -> Result<CoreList, String> {
     let ranges: Option<Vec<_>> = text.split(',').map(range).collect();
     let ranges = ranges.ok_or("expected numbers and ranges, such as 0,2,8-11")?;
     Ok(CoreList(ranges.into_iter().flatten().collect()))
-}
-
-/// Applies a builder method if its flag was given.
-fn with<T>(settings: Settings, value: Option<T>, set: fn(Settings, T) -> Settings) -> Settings {
-    match value {
-        Some(value) => set(settings, value),
-        None => settings,
-    }
 }
 
 impl SolverFlags {
