@@ -85,7 +85,8 @@ impl Schema {
         self.features.iter().map(Feature::width).sum()
     }
 
-    pub(crate) fn has_means(&self) -> bool {
+    #[doc(hidden)]
+    pub fn has_means(&self) -> bool {
         self.features.iter().any(|feature| feature.mean.is_some())
     }
 

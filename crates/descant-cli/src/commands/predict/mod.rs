@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use anyhow::{Result, ensure};
 use clap::Args;
 use descant::Loss;
-use descant_io::{Batch, Mismatch, ModelFile, Side, Targets};
+use descant_io::{Batch, Mismatch, ModelFile, Schema, Side, Targets};
 
 use super::check_outputs;
 use crate::exit::refuse_if;
@@ -67,7 +67,7 @@ struct Predictions<'a> {
     arguments: &'a Arguments,
     saved: &'a ModelFile,
     rows: usize,
-    /// Of offsets, of events and of targets.
+    /// Of `--offsets`, `--events` and `--target-matrix`.
     files: [Option<ListFile<'a>>; 3],
     /// Those of `--target-file`, which are judged once all rows have their scores.
     listed: Option<Listed>,
@@ -176,7 +176,7 @@ impl<'a> Predictions<'a> {
     fn judge(&mut self, Batch { matrix, targets, side_columns, .. }: &Batch) -> Result<Vec<f64>> {
         let (model, Arguments { path, data, .. }) = (&self.saved.model, self.arguments);
         let (mut scores, width) = (model.scores(matrix), model.predictors().len());
-        let [offsets, events, listed] = self
+        let [offsets, events, target_matrix] = self
             .files
             .each_mut()
             .map(|file| file.as_mut().map(|file| file.take(matrix.rows())).transpose());
@@ -199,14 +199,14 @@ impl<'a> Predictions<'a> {
             );
         }
         self.rows += matrix.rows();
-        let (events, listed) = (events?.or_else(|| column(Side::Events)), listed?);
+        let (events, target_matrix) = (events?.or_else(|| column(Side::Events)), target_matrix?);
         if let Some(all) = &mut self.listed {
             refuse_if(targets.is_some(), "this file has its own targets; leave out --target-file")?;
             all.scores.extend(&scores);
             events.into_iter().for_each(|events| all.events.get_or_insert_default().extend(events));
             return Ok(scores);
         }
-        if targets.is_some() || listed.is_some() {
+        if targets.is_some() || target_matrix.is_some() {
             self.rows_with_targets += matrix.rows();
         }
         let numbers = match targets {
@@ -214,10 +214,10 @@ impl<'a> Predictions<'a> {
                 self.tally.add_labels(&scores, targets);
                 None
             }
-            Some(targets) if listed.is_none() => {
+            Some(targets) if target_matrix.is_none() => {
                 Some(Labelled::by_value(targets, side_columns)?.targets)
             }
-            _ => listed,
+            _ => target_matrix,
         };
         match numbers {
             Some(numbers) if numbers.len() == scores.len() && !model.loss().is_classification() => {
@@ -260,53 +260,42 @@ impl<'a> Predictions<'a> {
 
     fn warn(&self, mismatch: &Mismatch) {
         let Mismatch { missing, unknown, excess, rows_with_new_levels, new_levels, .. } = mismatch;
-        let mut features = self.saved.schema.iter().flat_map(|schema| &schema.features);
-        let filling = if features.any(|own| own.mean.is_some()) {
-            "their means, or as no level"
-        } else {
-            "0"
-        };
+        let ModelFile { model, schema, problem, side_columns, .. } = self.saved;
         let mut parts = Vec::new();
-        parts.extend(
-            (!missing.is_empty())
-                .then(|| format!("missing columns are taken as {filling} ({})", some_of(missing))),
-        );
-        parts.extend(
-            (!unknown.is_empty())
-                .then(|| format!("unknown columns are ignored ({})", some_of(unknown))),
-        );
-        parts.extend((*rows_with_new_levels > 0).then(|| {
-            let rows = rows_have(*rows_with_new_levels);
-            format!(
-                "{rows} a level that the model lacks, which counts as none of its levels ({})",
-                some_of(new_levels)
-            )
-        }));
-        parts.extend((1..self.rows).contains(&self.rows_with_targets).then(|| {
-            format!(
-                "{} no target, and no part in the measures",
-                rows_have(self.rows - self.rows_with_targets)
-            )
-        }));
-        let columns = self.saved.model.columns();
-        parts.extend(
-            (*excess > 0).then(|| {
-                format!("columns beyond the model's {columns} are ignored ({excess} more)")
-            }),
-        );
-        parts.extend((self.tally.strange_labels > 0).then(|| {
-            format!(
-                "{} rows have a label that the model lacks, and count as wrong",
-                self.tally.strange_labels
-            )
-        }));
-        let ModelFile { problem, side_columns, .. } = self.saved;
+        if !missing.is_empty() {
+            let has_means = schema.as_ref().is_some_and(Schema::has_means);
+            let filling = if has_means { "their means, or as no level" } else { "0" };
+            parts.push(format!("missing columns are taken as {filling} ({})", some_of(missing)));
+        }
+        if !unknown.is_empty() {
+            parts.push(format!("unknown columns are ignored ({})", some_of(unknown)));
+        }
+        if *rows_with_new_levels > 0 {
+            let (rows, levels) = (rows_have(*rows_with_new_levels), some_of(new_levels));
+            parts.push(format!(
+                "{rows} a level that the model lacks, which counts as none of its levels ({levels})"
+            ));
+        }
+        if (1..self.rows).contains(&self.rows_with_targets) {
+            let rows = rows_have(self.rows - self.rows_with_targets);
+            parts.push(format!("{rows} no target, and no part in the measures"));
+        }
+        if *excess > 0 {
+            let columns = model.columns();
+            parts.push(format!("columns beyond the model's {columns} are ignored ({excess} more)"));
+        }
+        if let rows @ 1.. = self.tally.strange_labels {
+            parts
+                .push(format!("{rows} rows have a label that the model lacks, and count as wrong"));
+        }
         let had_offsets =
             problem.offsets.is_some() || side_columns.iter().any(|own| own.0 == Side::Offsets);
-        parts.extend((had_offsets && !self.has_offsets).then(|| {
-            "the model was fitted with offsets, which are taken as 0; give them with --offsets"
-                .to_owned()
-        }));
+        if had_offsets && !self.has_offsets {
+            parts.push(
+                "the model was fitted with offsets, which are taken as 0; give them with --offsets"
+                    .into(),
+            );
+        }
         if !parts.is_empty() {
             output::warn(format_args!("{}: {}", self.arguments.path.display(), parts.join("; ")));
         }
