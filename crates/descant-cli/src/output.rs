@@ -60,6 +60,14 @@ pub fn count(n: impl TryInto<u64>) -> String {
     indicatif::HumanCount(n.try_into().unwrap_or(u64::MAX)).to_string()
 }
 
+pub fn matrix_size(rows: usize, columns: usize, nonzeros: u64) -> String {
+    format!("{} × {}, {} nonzeros", count(rows), count(columns), count(nonzeros))
+}
+
+pub fn times(solve_seconds: f64, read_seconds: f64) -> String {
+    format!("{solve_seconds:.3} s solving, {read_seconds:.3} s reading")
+}
+
 /// The start of a sentence.
 pub fn rows_have(rows: usize) -> String {
     format!("{rows} {}", if rows == 1 { "row has" } else { "rows have" })

@@ -15,7 +15,7 @@ use crate::exit::{self, refuse_if};
 use crate::flags::{DataFlags, at_least_one, warn_of_doubts};
 use crate::interrupt::Interrupts;
 use crate::live;
-use crate::output::{self, count, facts};
+use crate::output::{self, count, facts, matrix_size};
 
 pub const EXAMPLES: &str = "Examples:
   descant convert data/news20.svm.gz --output news20.descant
@@ -122,10 +122,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     match arguments.json {
         true => output::print_json(&report),
         false => output::print(facts([
-            (
-                "matrix",
-                format!("{} × {}, {} nonzeros", count(rows), count(columns), count(nonzeros)),
-            ),
+            ("matrix", matrix_size(rows, columns, nonzeros)),
             (
                 "targets",
                 data.target_name

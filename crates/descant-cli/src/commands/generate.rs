@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::check_outputs;
 use crate::exit::Usage;
-use crate::output::{self, count, facts};
+use crate::output::{self, facts, matrix_size};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -120,15 +120,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let text = match arguments.json {
         true => serde_json::to_string_pretty(&report)?,
         false => facts([
-            (
-                "matrix",
-                format!(
-                    "{} × {}, {} nonzeros",
-                    count(report.rows),
-                    count(report.columns),
-                    count(report.nonzeros)
-                ),
-            ),
+            ("matrix", matrix_size(report.rows, report.columns, report.nonzeros)),
             ("l1", l1.to_string()),
             ("optimum", optimum.to_string()),
         ]),

@@ -21,7 +21,7 @@ use super::solve::trace;
 use crate::exit;
 use crate::flags::{SolverFlags, ThreadFlags, read_numbers};
 use crate::interrupt::Interrupts;
-use crate::output::{self, facts, precise};
+use crate::output::{self, facts, precise, times};
 
 #[derive(Args)]
 struct RunFlags {
@@ -116,7 +116,7 @@ impl Session<'_> {
             lines.extend(figures.iter().map(|&(key, x)| {
                 (key, if key == "objective" || x == 0.0 { precise(x) } else { format!("{x:.2e}") })
             }));
-            lines.push(("time", format!("{solve:.3} s solving, {read:.3} s reading")));
+            lines.push(("time", times(solve, read)));
             lines.push(("epochs", format!("{:.1}", run.epochs)));
             output::print(facts(lines))?;
         }

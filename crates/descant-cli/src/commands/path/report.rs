@@ -8,7 +8,7 @@ use descant_io::ModelFile;
 use serde::Serialize;
 
 use super::{name_of, statement_at};
-use crate::output::{count, facts, named_coefficients, precise};
+use crate::output::{count, facts, named_coefficients, precise, times};
 use crate::stages::{self, Stage};
 
 #[derive(Serialize)]
@@ -131,10 +131,7 @@ impl Report {
         {
             lines.push(("intercept", precise(only.intercept())));
         }
-        lines.push((
-            "time",
-            format!("{:.3} s solving, {:.3} s reading", self.solve_seconds, self.read_seconds),
-        ));
+        lines.push(("time", times(self.solve_seconds, self.read_seconds)));
         format!("{text}\n{}{}", facts(lines), chosen.map_or_else(String::new, named_coefficients))
     }
 }

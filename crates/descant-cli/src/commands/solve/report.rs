@@ -7,7 +7,7 @@ use descant_io::ModelFile;
 use serde::Serialize;
 
 use super::waiting::Ended;
-use crate::output::{count, facts, harmless, named_coefficients, precise};
+use crate::output::{count, facts, harmless, named_coefficients, precise, times};
 use crate::stages::{self, Stage};
 
 /// With more workers than this, one line sums them up.
@@ -148,10 +148,7 @@ impl Report {
         ];
         let intercept = self.intercept.filter(|_| saved.problem.intercept);
         lines.extend(intercept.map(|intercept| ("intercept", precise(intercept))));
-        lines.push((
-            "time",
-            format!("{:.3} s solving, {:.3} s reading", self.solve_seconds, self.read_seconds),
-        ));
+        lines.push(("time", times(self.solve_seconds, self.read_seconds)));
         lines.extend(self.form.map(|form| ("epochs", format!("{:.1} of the {form}", self.epochs))));
         let rollbacks =
             format!("{} (phases that diverged, repeated with shorter steps)", self.rollbacks);
