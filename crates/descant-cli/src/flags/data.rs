@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use descant::Layout;
+use descant::{Layout, SparseMatrix};
 use descant_io::{Dataset, Format, Missing, ReadOptions, Side};
 
 use super::RowList;
@@ -72,6 +72,16 @@ pub fn read_numbers(path: &Path) -> descant_io::Result<Dataset> {
     let mut options = ReadOptions::default();
     options.all_numeric = true;
     descant_io::read(path, &options)
+}
+
+/// Every entry, with the zeros.
+pub fn row_by_row(matrix: &SparseMatrix) -> Vec<f64> {
+    let (rows, width) = matrix.shape();
+    let mut values = vec![0.0; rows * width];
+    for (&value, (row, column)) in matrix {
+        values[row as usize * width + column as usize] = value;
+    }
+    values
 }
 
 impl DataFlags {
@@ -141,11 +151,7 @@ impl DataFlags {
             "{}: expected a table or a matrix with a column for each target",
             file.display()
         );
-        let mut values = vec![0.0; rows * width];
-        matrix
-            .iter()
-            .for_each(|(&b, (row, column))| values[row as usize * width + column as usize] = b);
-        Ok(Some((values, width)))
+        Ok(Some((row_by_row(&matrix), width)))
     }
 
     pub fn has_several_targets(&self) -> bool {

@@ -12,7 +12,7 @@ mod solver;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub use classes::Labelled;
-pub use data::{DataFlags, read_numbers};
+pub use data::{DataFlags, read_numbers, row_by_row};
 pub use doubts::warn_of_doubts;
 pub use problem::{ProblemFlags, builder};
 pub use rows::{RowFlags, RowList};

@@ -8,6 +8,7 @@ use clap::Args;
 use descant_apps::semidefinite::{check_order, nearest_correlation};
 
 use super::{Answer, RunFlags, about, read_matrix, write_numbers};
+use crate::flags::row_by_row;
 
 /// The run's vectors take about as much memory as this many nonzeros for each entry of G.
 const NONZEROS_PER_ENTRY: u64 = 8;
@@ -38,10 +39,7 @@ pub fn run(Arguments { path, output, flags }: &Arguments) -> Result<ExitCode> {
     let side = order as u64;
     descant_io::limits::check_shape(side, side, NONZEROS_PER_ENTRY * side * side)
         .with_context(|| path.display().to_string())?;
-    let mut target = vec![0.0; order * order];
-    matrix
-        .iter()
-        .for_each(|(&g, (row, column))| target[row as usize * order + column as usize] = g);
+    let target = row_by_row(&matrix);
     let found = nearest_correlation(order, target, session.settings()).map_err(about(path))?;
     let figures = vec![("objective", found.objective), ("gap", found.gap.unwrap_or(f64::INFINITY))];
     session.finish(Answer { run: &found.run, figures, coefficients: &found.matrix }, |out| {
