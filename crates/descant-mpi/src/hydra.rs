@@ -8,7 +8,7 @@ use descant::ranks::{self, Ranks};
 use descant::{Error, Form, Loss, Model, Settings, Snapshot};
 use descant_cli::commands::solve::{Arguments, Ended, Outputs, Report, Start};
 use descant_cli::exit::{self, Usage};
-use descant_cli::flags::{FormName, ModeName};
+use descant_cli::flags::{FormName, ModeName, ProblemFlags};
 use descant_cli::interrupt::Interrupts;
 use descant_io::internal::Share;
 use descant_io::limits::check_shape;
@@ -43,7 +43,7 @@ pub fn is_needed(
 ) -> bool {
     let ((rows, columns), flags) = (data.matrix.shape(), &arguments.problem);
     let nonzeros: u64 = world.each(&[own.nnz() as u64]).into_iter().sum();
-    let [has_l1, has_l2] = [flags.l1, flags.l2].map(|weight| weight.is_some_and(|own| own > 0.0));
+    let [has_l1, has_l2] = penalties(flags);
     // An l1 optimum has no more nonzeros than there are rows, and a working set about as many.
     let share = if has_l1 { (rows as f64 / columns as f64).min(1.0) } else { 1.0 };
     let is_short =
@@ -114,8 +114,7 @@ pub fn run(
 /// The matrix is split before any rank could look at it, so the flags alone decide.
 fn form(arguments: &Arguments) -> Form {
     let flags = &arguments.problem;
-    let [has_l1, has_l2] =
-        [flags.l1, flags.l2].map(|weight| weight.is_some_and(|weight| weight > 0.0));
+    let [has_l1, has_l2] = penalties(flags);
     match (arguments.solver.method.form, flags.loss()) {
         (
             FormName::Auto,
@@ -125,6 +124,11 @@ fn form(arguments: &Arguments) -> Form {
         (FormName::Auto, _) => Form::Primal,
         (name, _) => name.into(),
     }
+}
+
+/// Whether the l1 and the l2 term have weights above 0.
+fn penalties(flags: &ProblemFlags) -> [bool; 2] {
+    [flags.l1, flags.l2].map(|weight| weight.is_some_and(|weight| weight > 0.0))
 }
 
 fn settings(Arguments { threads, solver, .. }: &Arguments, own_threads: usize) -> Result<Settings> {
