@@ -1,8 +1,7 @@
 //! What the caller may say about a file.
 
-use crate::Side;
 use crate::limits::MAX_THREADS;
-use crate::{Error, Format, Result};
+use crate::{Error, Format, Result, Side};
 
 /// Settles what the content of a file leaves open. Each field is named after its flag.
 ///

@@ -1,4 +1,4 @@
-//! One module for each command.
+//! One module for each command, and the loading and the checks of outputs that they share.
 
 pub mod apps;
 pub mod bench;

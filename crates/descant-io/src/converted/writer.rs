@@ -49,10 +49,10 @@ pub enum ConversionStage {
 pub(crate) type Watcher<'a> = dyn FnMut(&Conversion) -> ControlFlow<()> + Send + 'a;
 
 /// Whichever thread has done some work reports it.
-pub(super) struct Progress<'a, 'w>(Mutex<(Conversion, &'a mut Watcher<'w>)>);
+struct Progress<'a, 'w>(Mutex<(Conversion, &'a mut Watcher<'w>)>);
 
 impl Progress<'_, '_> {
-    pub(super) fn add(&self, stage: ConversionStage, count: usize) -> Result<()> {
+    fn add(&self, stage: ConversionStage, count: usize) -> Result<()> {
         let (now, watch) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
         now.done = if now.stage == stage { now.done } else { 0 } + count as u64;
         (now.stage, now.nonzeros) =

@@ -4,8 +4,7 @@ use std::fmt;
 use std::io::{self, Write};
 use std::path::Path;
 
-use descant::Ties;
-use descant::{Loss, Model, Predictor};
+use descant::{Loss, Model, Predictor, Ties};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 

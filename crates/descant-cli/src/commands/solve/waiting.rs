@@ -29,7 +29,7 @@ pub struct Waiting<'a> {
 pub struct Ended {
     pub status: Status,
     pub snapshots: Vec<Snapshot>,
-    /// None if the run was not waited for.
+    /// Empty if the run was not waited for.
     pub solutions: Vec<Solution>,
 }
 
