@@ -37,8 +37,7 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
     let (objective @ Objective { loss, observed, penalties, .. }, outputs) =
         (&form.objective, form.matrix.outputs);
     // A piecewise quadratic loss reaches its least value.
-    let never_vanishes = loss.smooth_formula().is_some() || loss.is_coupled();
-    if !never_vanishes || !objective.is_built_in() || team.is_distributed() {
+    if loss.is_piecewise() || !objective.is_built_in() || team.is_distributed() {
         return Vec::new();
     }
     let mut indices = penalties.unpenalised_columns();

@@ -8,6 +8,7 @@ pub(crate) mod iterate;
 pub(crate) mod partition;
 pub(crate) mod permutation;
 pub(crate) mod phase;
+pub(crate) mod row_models;
 pub(crate) mod rule;
 pub(crate) mod sampling;
 pub(crate) mod schedule;

@@ -3,8 +3,9 @@
 
 use std::ops::Range;
 
+use super::row_models::RowModels;
 use super::sampling::Order;
-use super::subproblem::{BlockPenalty, RowModels, Subproblem};
+use super::subproblem::{BlockPenalty, Subproblem};
 use crate::linalg::vector::norm;
 use crate::parallel::pages;
 use crate::parallel::team::Team;
@@ -116,7 +117,7 @@ pub(crate) fn for_full_gradient(
 ) -> Vec<f64> {
     let rows = 0..subproblem.matrix.height();
     let weights: Vec<f64> = rows.map(|row| subproblem.rows.curvature_bound(row)).collect();
-    let mut v: Vec<f64> = subproblem.lipschitz.iter().map(|constant| constant.max(LEAST)).collect();
+    let mut v = scaled(subproblem, 1.0, team);
     let mut scratch = vec![0.0; weights.len()];
     make_block_constant(
         subproblem,

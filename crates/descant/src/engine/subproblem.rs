@@ -10,17 +10,16 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::iterate::{Cell, State, combine};
+use super::iterate::State;
+use super::row_models::{ObjectiveValue, RowModels};
 use crate::linalg::blocks::Blocks;
 use crate::linalg::column::Column;
 use crate::linalg::matrix::Matrix;
-use crate::linalg::vector::{clip, norm};
+use crate::linalg::vector::norm;
 use crate::parallel::pages;
 use crate::parallel::team::Team;
 use crate::problem::custom::parts::ConvexSet;
-use crate::problem::datafit::row_loss::RowLoss;
 use crate::problem::penalty::term::Term;
-use crate::tuning::values::tuning;
 
 pub(crate) struct Subproblem<'a> {
     pub matrix: Cow<'a, Matrix>,
@@ -67,190 +66,6 @@ impl<'a> TermList<'a> {
     #[inline(always)]
     pub(crate) fn get(&self, coordinate: usize) -> &Term<'a> {
         &self.terms[coordinate & self.mask]
-    }
-}
-
-/// The φ_j, from the fastest kernel to the most general.
-pub(crate) enum RowModels<'a> {
-    Quadratic {
-        curvature: f64,
-    },
-    /// Quadratics of curvature 1 in so many rows, and of −1 in the rest. Only their sum is convex.
-    Signed {
-        positive: usize,
-    },
-    Clipped(Vec<ClippedRow>),
-    General(Vec<GeneralRow<'a>>),
-}
-
-/// A loss whose slope is a clipped line: Huber, the squared hinge, and the smoothed kinks.
-#[derive(Clone, Copy)]
-pub(crate) struct ClippedRow {
-    pub curvature: f64,
-    pub offset: f64,
-    pub lower: f64,
-    pub upper: f64,
-}
-
-/// A loss less its tangent at `score`.
-#[derive(Clone, Copy)]
-pub(crate) struct GeneralRow<'a> {
-    pub loss: RowLoss<'a>,
-    pub score: f64,
-    pub slope: f64,
-}
-
-impl ClippedRow {
-    #[inline(always)]
-    fn slope(&self, residual: f64) -> f64 {
-        clip(self.curvature * residual + self.offset, self.lower, self.upper)
-    }
-}
-
-impl GeneralRow<'_> {
-    #[inline(always)]
-    fn slope(&self, residual: f64) -> f64 {
-        self.loss.slope(self.score + residual) - self.slope
-    }
-}
-
-impl RowModels<'_> {
-    /// What an entry of an update costs, over one with quadratic rows.
-    pub(crate) fn entry_work(&self) -> f64 {
-        if let Self::Quadratic { .. } | Self::Signed { .. } = self {
-            1.0
-        } else {
-            tuning().curved_row_work
-        }
-    }
-
-    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), for cells that begin at row `first`.
-    #[inline(always)]
-    pub(super) fn gradient<const W: usize>(
-        &self,
-        column: Column,
-        cells: &[impl Cell<W>],
-        first: usize,
-        alpha: f64,
-    ) -> f64 {
-        match self {
-            Self::Quadratic { curvature } => {
-                curvature * combine(column.sum(cells, |cell| cell.read()), alpha)
-            }
-            Self::Signed { positive } => signed_gradient(column, cells, *positive, alpha),
-            Self::Clipped(clipped) => {
-                column.sum_pairs(cells, &clipped[first..], |cell, clipped_row| {
-                    [clipped_row.slope(combine(cell.read(), alpha))]
-                })[0]
-            }
-            Self::General(rows) => column.sum_pairs(cells, &rows[first..], |cell, row| {
-                [row.slope(combine(cell.read(), alpha))]
-            })[0],
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn slope(&self, row: usize, residual: f64) -> f64 {
-        match self {
-            Self::Quadratic { curvature } => curvature * residual,
-            Self::Signed { .. } => self.curvature_bound(row) * residual,
-            Self::Clipped(clipped) => clipped[row].slope(residual),
-            Self::General(rows) => rows[row].slope(residual),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn curvature_bound(&self, row: usize) -> f64 {
-        match self {
-            Self::Quadratic { curvature } => *curvature,
-            Self::Signed { positive } => {
-                if row < *positive {
-                    1.0
-                } else {
-                    -1.0
-                }
-            }
-            Self::Clipped(clipped) => clipped[row].curvature,
-            Self::General(rows) => rows[row].loss.curvature_bound(),
-        }
-    }
-
-    pub(crate) fn curvature(&self, row: usize, residual: f64) -> f64 {
-        match self {
-            Self::Quadratic { .. } | Self::Signed { .. } => self.curvature_bound(row),
-            Self::Clipped(clipped) => {
-                let (clipped_row, slope) = (&clipped[row], clipped[row].slope(residual));
-                if clipped_row.lower < slope && slope < clipped_row.upper {
-                    clipped_row.curvature
-                } else {
-                    0.0
-                }
-            }
-            Self::General(rows) => {
-                let (loss, score) = (rows[row].loss, rows[row].score + residual);
-                loss.curvature(score, loss.slope(score))
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn add_value(&self, row: usize, residual: f64, sum: &mut ObjectiveValue) {
-        let slope = self.slope(row, residual);
-        match self {
-            Self::Quadratic { .. } | Self::Signed { .. } => sum.add(0.5 * slope * residual),
-            Self::Clipped(_) if slope == 0.0 => {}
-            Self::Clipped(clipped) => {
-                let clipped_row = &clipped[row];
-                sum.add(
-                    slope * (residual + (clipped_row.offset - 0.5 * slope) / clipped_row.curvature),
-                );
-            }
-            Self::General(rows) => {
-                let GeneralRow { loss, score, slope } = rows[row];
-                sum.add(loss.value(score + residual) - slope * residual);
-                sum.add(-loss.value(score));
-            }
-        }
-    }
-}
-
-/// Not inlined, so that the other rows' loops stay small.
-#[inline(never)]
-fn signed_gradient<const W: usize>(
-    column: Column,
-    cells: &[impl Cell<W>],
-    positive: usize,
-    alpha: f64,
-) -> f64 {
-    let mut gradient = 0.0;
-    for ((part, first), sign) in column.split_at(positive).into_iter().zip([1.0, -1.0]) {
-        gradient += sign * combine(part.sum(&cells[first..], |cell| cell.read()), alpha);
-    }
-    gradient
-}
-
-/// A sum, and the sum of the sizes of its terms, which bounds its rounding error.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct ObjectiveValue {
-    pub sum: f64,
-    size: f64,
-}
-
-impl ObjectiveValue {
-    /// Far above the rounding of the sum itself, because the residuals in it drift too.
-    const BLUR: f64 = 1e-12;
-    /// Times `BLUR`, a few units in the last place.
-    const STORED_SHARE: f64 = 1e-3;
-
-    #[inline(always)]
-    fn add(&mut self, term: f64) {
-        self.sum += term;
-        self.size += term.abs();
-    }
-
-    /// Whether this is above `other` by more than rounding, or is no longer a number.
-    pub(crate) fn clearly_exceeds(self, other: Self) -> bool {
-        !self.size.is_finite() || self.sum > other.sum + Self::BLUR * self.size.max(other.size)
     }
 }
 

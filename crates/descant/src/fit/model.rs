@@ -33,9 +33,10 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidProblem`](crate::Error) if the number of predictors does not suit the loss,
-    /// or their numbers of columns differ.
+    /// [`Error::InvalidProblem`](crate::Error) if the loss's parameter is out of range, the number of
+    /// predictors does not suit it, or their numbers of columns differ.
     pub fn new(loss: Loss, predictors: Vec<Predictor>) -> Result<Self> {
+        crate::problem::validation::check_loss(&loss)?;
         let model = Self::unchecked(loss, &predictors);
         let Self { loss, predictors, .. } = &model;
         let count = predictors.len();

@@ -17,7 +17,7 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::observations::Observations;
 use crate::problem::objective::Objective;
-use crate::problem::penalty::table::{Bounds, PenaltyTable};
+use crate::problem::penalty::table::PenaltyTable;
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
 use crate::tuning::values::tuning;
@@ -112,8 +112,7 @@ impl Compression {
         let Formulation { matrix, objective: Objective { observed, penalties, .. }, .. } =
             &self.form;
         let is_plain = penalties.scales.listed().is_none() && penalties.groups.is_none();
-        (is_plain && matrix.outputs == 1 && penalties.bounds.all(|own| own == Bounds::OPEN))
-            .then_some(())?;
+        (is_plain && matrix.outputs == 1 && penalties.is_unbounded()).then_some(())?;
         let (order, all) = (matrix.width(), Vec::from_iter(0..matrix.width() as u32));
         let mut lower = matrix.data.gram(&all, &vec![1.0; matrix.height()], team)?;
         (0..order).for_each(|i| lower[(i, i)] += l2 * penalties.factor(i));

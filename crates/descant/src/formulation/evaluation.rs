@@ -54,8 +54,7 @@ impl Formulation {
         let Start { point, slopes } = self.side.start(self, x, Some(multipliers), team);
         let (image, slopes) = (self.image(&point, team), slopes.unwrap_or_default());
         let _stage = team.enter(Stage::Gradient);
-        let (unscreened, gradient) = screened_gradient(self, &point, &slopes, team);
-        Evaluation { point, image, slopes, unscreened, gradient, loss: OnceLock::new() }
+        self.with_gradient(point, image, slopes, team)
     }
 
     /// As [`evaluate_at`](Self::evaluate_at), but the intercept may move to a better value first.
@@ -71,8 +70,7 @@ impl Formulation {
         }
         let _stage = team.enter(Stage::Gradient);
         let slopes = self.fit_intercept(&mut point, &mut image, team);
-        let (unscreened, gradient) = screened_gradient(self, &point, &slopes, team);
-        Evaluation { point, image, slopes, unscreened, gradient, loss: OnceLock::new() }
+        self.with_gradient(point, image, slopes, team)
     }
 
     /// As [`evaluate`](Self::evaluate), where the image is already known.
@@ -90,6 +88,16 @@ impl Formulation {
                 team.tabulate(image.len(), |j| self.smoothed_row(j, smoothing).slope(image[j]))
             }
         };
+        self.with_gradient(point, image, slopes, team)
+    }
+
+    fn with_gradient(
+        &self,
+        point: Vec<f64>,
+        image: Vec<f64>,
+        slopes: Vec<f64>,
+        team: &dyn Team,
+    ) -> Evaluation {
         let (unscreened, gradient) = screened_gradient(self, &point, &slopes, team);
         Evaluation { point, image, slopes, unscreened, gradient, loss: OnceLock::new() }
     }

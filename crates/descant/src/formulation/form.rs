@@ -19,6 +19,7 @@ use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;
 use crate::problem::penalty::term::Term;
 use crate::problem::validation::LARGEST;
+use crate::tuning::values::tuning;
 
 /// Stored numbers are taken to be uncertain by this many units in their last place.
 const STORED_ULPS: f64 = 4.0;
@@ -40,7 +41,7 @@ pub enum Form {
     Dual,
 }
 
-/// The primal or the dual. Nothing else in the solver asks which of the two it has.
+/// The primal or the dual.
 pub(crate) trait Side: Send + Sync {
     fn form(&self) -> Form;
 
@@ -176,7 +177,10 @@ impl Formulation {
     pub(crate) fn pass_work(&self, team: &dyn Team) -> f64 {
         let matrix = &self.matrix;
         let lines = matrix.height() + matrix.width();
-        team.most(matrix.data.entry_work() * (2 * matrix.nonzeros()) as f64 + (10 * lines) as f64)
+        team.most(
+            matrix.data.entry_work() * (2 * matrix.nonzeros()) as f64
+                + (tuning().line_work * lines) as f64,
+        )
     }
 
     /// Whether so many bytes can be spared beside the vectors of one more evaluation.

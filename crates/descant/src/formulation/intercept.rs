@@ -33,7 +33,7 @@ impl Formulation {
         let applies = tuning().intercept_steps
             && penalties.intercept
             && self.objective.is_built_in()
-            && (is_quadratic || loss.is_coupled() || loss.smooth_formula().is_some());
+            && (is_quadratic || !loss.is_piecewise());
         let longest =
             if is_quadratic || loss.variance_power().is_some() { f64::MAX } else { LONGEST };
         let mut slopes = self.datafit.gradient(image, team);

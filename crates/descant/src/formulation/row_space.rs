@@ -13,7 +13,7 @@ use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
-use crate::problem::penalty::table::{Bounds, PenaltyTable};
+use crate::problem::penalty::table::PenaltyTable;
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
 use crate::tuning::values::tuning;
@@ -34,19 +34,16 @@ impl RowSpace {
         // The engine would copy such data, since no truncated Newton steps serve these losses.
         let saves_a_copy = design.is_too_large_to_copy()
             && !matches!(stated.loss, Loss::Squared)
-            && stated.loss.smooth_formula().is_none()
-            && !stated.loss.is_coupled();
+            && stated.loss.is_piecewise();
         tuning.row_space
             && design.is_dense()
             && rows <= columns / shrinkage
             && (is_cheap && rows <= tuning.most_free || saves_a_copy)
             && design.nonzeros() >= tuning.least_gram_nonzeros
             && stated.is_built_in()
-            && penalties.l1 + penalties.group_l2 == 0.0
-            && penalties.are_strongly_convex()
+            && penalties.is_ridge()
             && penalties.groups.is_none()
             && penalties.scales.listed().is_none()
-            && penalties.bounds.all(|bounds| bounds == Bounds::OPEN)
             && (0..columns).all(|column| penalties.factor(column) == 1.0)
     }
 

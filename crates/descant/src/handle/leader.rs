@@ -29,10 +29,10 @@ fn run<'scope>(
     shared: &'scope SharedState,
 ) -> Result<Solution> {
     let settings = &config.settings;
-    // However this function ends, dropping this sends the monitor home.
-    let (farewell, farewell_receiver) = crossbeam::channel::bounded(0);
+    // However this function ends, dropping this ends the monitor.
+    let (shutdown, shutdown_receiver) = crossbeam::channel::bounded(0);
     let watch = move || {
-        caught(|| monitor::watch(shared, settings, &farewell_receiver))
+        caught(|| monitor::watch(shared, settings, &shutdown_receiver))
             .inspect_err(|_| shared.control.stop())
     };
     let monitor = Builder::new()
@@ -43,7 +43,7 @@ fn run<'scope>(
         let form = Formulation::new(problem, config.side, !settings.plain, runner.pool)?;
         runner.solve(form, &mut WarmStart::new(settings.start.clone()), shared, shared)
     });
-    drop(farewell);
+    drop(shutdown);
     monitor.join().map_err(|panic| Error::from_panic(&*panic))??;
     solution
 }

@@ -22,12 +22,12 @@ const REPORTING: Cadence = Cadence { least_rest: Duration::from_millis(100), res
 /// In a plain asynchronous run nobody else looks, and it takes up to a tenth of a core.
 const DECIDING: Cadence = Cadence { least_rest: Duration::from_millis(2), rest_per_look: 9 };
 
-/// Runs until the sender of `farewell` is dropped.
-pub(super) fn watch(shared: &SharedState, settings: &Settings, farewell: &Receiver<()>) {
+/// Runs until the sender of `shutdown` is dropped.
+pub(super) fn watch(shared: &SharedState, settings: &Settings, shutdown: &Receiver<()>) {
     let is_async = settings.mode == Mode::Async;
     let cadence = if is_async && settings.plain { DECIDING } else { REPORTING };
     let (limits, mut rest) = (Limits::new(settings), cadence.least_rest);
-    while farewell.recv_timeout(limits.next_check(&shared.control, cadence.least_rest))
+    while shutdown.recv_timeout(limits.next_check(&shared.control, cadence.least_rest))
         == Err(RecvTimeoutError::Timeout)
     {
         limits.enforce(&shared.control, &Alone);

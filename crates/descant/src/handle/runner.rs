@@ -60,7 +60,7 @@ pub(crate) fn with_runner<T>(
         if is_crowded { WaitPolicy::Yield } else { WaitPolicy::Spin },
     );
     std::thread::scope(|scope| {
-        // However this closure ends, dropping the pool sends the workers home.
+        // However this closure ends, dropping the pool ends the workers.
         let mut pool = Pool::new(pool_state, control);
         (pool.ranks, pool.cores) = (ranks, config.concurrency);
         let spawn = |worker: usize| {

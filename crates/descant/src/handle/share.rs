@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::linalg::compensated::Compensated;
 use crate::linalg::design::{Design, Layout, SparseMatrix};
-use crate::linalg::remote::{numbers, packed};
+use crate::linalg::message::{numbers, packed, packed_empty};
 use crate::linalg::shares::{Link, Question, SharedRows};
 use crate::linalg::transform::Transform;
 use crate::linalg::view::DesignView;
@@ -63,10 +63,7 @@ impl RowShare {
         };
         let counted = |reply: Vec<f64>| if rows == 0 { vec![0.0; reply.len()] } else { reply };
         let places = |numbers: &[f64]| Vec::from_iter(numbers.iter().map(|&place| place as u32));
-        let columns = |matrix| match rows {
-            0 => [common.len() as f64].into_iter().chain(common.iter().map(|_| 0.0)).collect(),
-            _ => packed(&matrix),
-        };
+        let columns = |matrix| if rows == 0 { packed_empty(common.len()) } else { packed(&matrix) };
         match question {
             Question::SetView => Vec::new(),
             Question::Lengths if common == [1.0] => {

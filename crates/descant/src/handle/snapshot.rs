@@ -123,6 +123,8 @@ impl Solution {
     /// With the work of the run that gave it its start.
     pub(crate) fn after(mut self, earlier: &Self) -> Self {
         self.rounds += earlier.rounds;
+        self.rollbacks += earlier.rollbacks;
+        self.update_time += earlier.update_time;
         self.last.updates += earlier.updates;
         self.last.epochs += earlier.epochs;
         self

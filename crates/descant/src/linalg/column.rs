@@ -19,6 +19,7 @@ const SUMMED_AT_ONCE: usize = 128;
 /// About as many misses as a core can have in flight.
 const PREFETCHED_CELLS: usize = 32;
 const CACHE_LINE: usize = 64;
+pub(crate) const NUMBERS_PER_LINE: usize = CACHE_LINE / size_of::<f64>();
 
 /// What a matrix can store. All arithmetic is in `f64`.
 pub trait Number: Copy + Default + Into<f64> + From<u8> + Send + Sync + 'static {}
@@ -349,7 +350,7 @@ impl<'a, V: Number> Column<'a, V> {
     }
 }
 
-/// Asks for the cache line at `address`, on processors where stable Rust can.
+/// Asks for the cache line at `address`.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
     fetch::<true, T>(address);
@@ -367,6 +368,19 @@ fn fetch<const KEEP: bool, T>(address: *const T) {
             false => _mm_prefetch(address.cast(), _MM_HINT_NTA),
         }
     }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch never faults, whatever the address.
+    unsafe {
+        use std::arch::asm;
+        match KEEP {
+            true => {
+                asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags))
+            }
+            false => {
+                asm!("prfm pldl1strm, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags))
+            }
+        }
+    }
     let _ = address;
 }
 
@@ -377,6 +391,11 @@ pub(crate) fn prefetch_for_write<T>(address: *const T) {
     // SAFETY: a prefetch never faults, and processors without this one ignore it.
     unsafe {
         std::arch::asm!("prefetchw [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags));
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch never faults, whatever the address.
+    unsafe {
+        std::arch::asm!("prfm pstl1keep, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags));
     }
     let _ = address;
 }

@@ -30,6 +30,9 @@ pub(crate) struct Effort<'a> {
 /// It gives up after this many iterations without a new least residual, or as many as came before.
 const PATIENCE: usize = 50;
 
+/// A stop waits for this many, which suffice with a factor, so that the last point keeps its gap.
+const FEW_ITERATIONS: usize = 4;
+
 /// If less than this share of a direction's square is conjugate to the earlier ones, that is rounding.
 const LEAST_NEW: f64 = 1e-6;
 
@@ -64,7 +67,10 @@ impl LinearSystem<'_> {
                 return (delta, true);
             } else if size < least.0 {
                 least = (size, iteration);
-            } else if iteration > least.1 + PATIENCE.max(least.1) || team.stop_flag()() {
+            } else if iteration > least.1 + PATIENCE.max(least.1) {
+                break;
+            }
+            if iteration >= FEW_ITERATIONS && team.stop_flag()() {
                 break;
             }
             let mut direction = self.direction(step, team);

@@ -7,7 +7,6 @@ use faer::{Mat, MatRef};
 use super::column::Number;
 use super::compensated::accurate_sum;
 use super::design::{Design, Precision, in_precision};
-use super::gram::GramShape;
 use super::matrix::Matrix;
 use super::panels::DenseRows;
 use super::storage::{Packing, Storage};
@@ -66,7 +65,7 @@ impl Crosswise {
         self.design.nonzeros() + self.height() * usize::from(self.transform.has_ones)
     }
 
-    fn length(&self, column: u32) -> usize {
+    pub(super) fn length(&self, column: u32) -> usize {
         match self.lengths.get(column as usize) {
             Some(&len) if self.shifts[column as usize] == 0.0 => len as usize,
             _ => self.height(),
@@ -77,21 +76,12 @@ impl Crosswise {
         if column < self.shifts.len() { self.transform.factor(column) } else { 1.0 }
     }
 
-    pub(super) fn count_in(&self, columns: &[u32], team: &dyn Team) -> usize {
-        let count = |some: &[u32]| some.iter().map(|&i| self.length(i)).sum::<usize>();
-        team.map_chunks(columns.len(), |chunk| count(&columns[chunk])).into_iter().sum()
-    }
-
     pub(super) fn is_dense(&self) -> bool {
         self.design.is_dense()
     }
 
     pub(super) fn entry_work(&self) -> f64 {
         if self.is_dense() { tuning().dense_entry_work } else { 1.0 }
-    }
-
-    pub(super) fn gram_shape(&self, columns: &[u32]) -> GramShape {
-        GramShape::new(self.height(), columns.iter().map(|&i| self.length(i)))
     }
 
     pub(super) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
@@ -218,10 +208,10 @@ impl Crosswise {
         let part = self.transform.of_columns(columns, self.shifts.len());
         let matrix = Matrix::transformed(rows.into_transposed(team), &part);
         let all = Vec::from_iter(0..columns.len() as u32);
-        match row_factors {
-            Some(factors) => matrix.select_scaled(&all, factors, team),
-            None if matrix.is_plain() => matrix,
-            None => matrix.select(&all, team),
+        if row_factors.is_none() && matrix.is_plain() {
+            matrix
+        } else {
+            matrix.select(&all, row_factors, team)
         }
     }
 

@@ -3,7 +3,7 @@
 use super::column::Number;
 use super::storage::Storage;
 use crate::parallel::pages;
-use crate::parallel::ranges::{pieces, share};
+use crate::parallel::ranges::{even_ranges, pieces};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -45,8 +45,7 @@ impl<V: Number> Storage<V> {
             Ok(values) => values,
             Err(values) => {
                 let (sparse, mut cells) = (Self { values, ..self }, pages::zeros(height * width));
-                let shares =
-                    Vec::from_iter((0..members).map(|member| share(width, members, member)));
+                let shares = even_ranges(width, members);
                 team.map(
                     pieces(&mut cells, shares.iter().map(|own| own.len() * height)).zip(&shares),
                     |(cells, own)| {
@@ -78,7 +77,7 @@ impl<V: Number> Storage<V> {
     pub(super) fn transposed_dense(&self, team: &dyn Team) -> Self {
         let (height, width) = (self.height, self.width());
         let members = team.begin_pass(self.nonzeros());
-        let shares = || (0..members).map(|member| share(height, members, member));
+        let shares = || even_ranges(height, members).into_iter();
         let mut values = pages::zeros(self.nonzeros());
         let parts = pieces(&mut values, shares().map(|rows| rows.len() * width)).zip(shares());
         team.map(parts, |(lines, rows)| {

@@ -296,7 +296,7 @@ impl Design {
             Precision::Single(lines) => {
                 let all = Vec::from_iter(0..lines.width() as u32);
                 Precision::Double(
-                    Matrix::from(lines).select(&all, team).storage.into_transposed(team),
+                    Matrix::from(lines).select(&all, None, team).storage.into_transposed(team),
                 )
             }
             Precision::Double(lines) if lines.is_smaller_when_dense() => {
@@ -309,12 +309,6 @@ impl Design {
         });
         Self::of_lines(lines, layout)
     }
-}
-
-pub(crate) struct Entry {
-    pub row: usize,
-    pub column: usize,
-    pub value: f64,
 }
 
 impl fmt::Debug for Design {

@@ -25,14 +25,9 @@ pub(crate) struct Span {
 }
 
 impl Downdate {
-    /// Its rows, for data of so many.
+    /// Its rows, for data of so many; or the entries of its product with a column of so many.
     pub(super) fn height(&self, rows: usize) -> usize {
         if let Self::Cumulative { spans, .. } = self { spans.len() } else { rows }
-    }
-
-    /// The entries of its product with a column of so many.
-    pub(super) fn product_len(&self, len: usize) -> usize {
-        self.height(len)
     }
 
     /// Writes its product with a column of the data that acts on the scores from `first_score` on.

@@ -89,7 +89,7 @@ struct DenseSums {
 
 impl<V: Number> Matrix<V> {
     pub(crate) fn gram_shape(&self, columns: &[u32]) -> GramShape {
-        GramShape::new(self.height(), columns.iter().map(|&i| self.column(i as usize).len()))
+        GramShape::new(self.height(), columns.iter().map(|&i| self.length(i)))
     }
 
     /// The lower triangle of BᵀB, where B is these columns with row j multiplied by `roots[j]`.

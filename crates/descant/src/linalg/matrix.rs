@@ -55,8 +55,12 @@ impl<V: Number> Matrix<V> {
         self.implicit.as_ref().map_or(self.storage.nonzeros(), |implicit| implicit.nonzeros)
     }
 
+    pub(super) fn length(&self, column: u32) -> usize {
+        self.column(column as usize).len()
+    }
+
     pub(crate) fn nonzeros_in(&self, columns: &[u32]) -> usize {
-        columns.iter().map(|&index| self.column(index as usize).len()).sum()
+        columns.iter().map(|&column| self.length(column)).sum()
     }
 
     pub(crate) fn is_dense(&self) -> bool {

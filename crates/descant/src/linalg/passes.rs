@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::column::{Column, Number};
 use super::matrix::Matrix;
 use crate::parallel::pages;
-use crate::parallel::ranges::{balanced_ranges, pieces, running_totals, share};
+use crate::parallel::ranges::{balanced_ranges, even_ranges, pieces, running_totals, share};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -59,10 +59,7 @@ impl<V: Number> Matrix<V> {
                     .map(|(cells, rows)| (group, cells, rows)),
             );
         }
-        let shares = Vec::from_iter(
-            (0..members.min(tasks.len()))
-                .map(|member| share(tasks.len(), members.min(tasks.len()), member)),
-        );
+        let shares = even_ranges(tasks.len(), members.min(tasks.len()));
         team.update_ranges(&mut tasks, &shares, &|tasks, _| {
             for (group, cells, rows) in tasks {
                 let (own, (cells, _)) =
@@ -112,7 +109,7 @@ impl<V: Number> Matrix<V> {
     }
 
     /// As [`nonzeros_in`](Self::nonzeros_in), on all members.
-    pub(crate) fn count_in(&self, columns: &[u32], team: &dyn Team) -> usize {
+    fn count_in(&self, columns: &[u32], team: &dyn Team) -> usize {
         team.map_chunks(columns.len(), |chunk| self.nonzeros_in(&columns[chunk])).into_iter().sum()
     }
 
@@ -173,7 +170,7 @@ impl<V: Number> Matrix<V> {
     /// Cuts the rows into `parts` ranges with about as many nonzeros each.
     pub(crate) fn row_ranges(&self, parts: usize) -> Vec<Range<usize>> {
         if parts == 1 || self.storage.nonzeros() == 0 || self.is_dense() {
-            return (0..parts).map(|part| share(self.height(), parts, part)).collect();
+            return even_ranges(self.height(), parts);
         }
         let places = self.storage.sampled_places(SAMPLE);
         let mut sample: Vec<usize> = places.map(|place| self.storage.row_at(place)).collect();

@@ -7,12 +7,10 @@ use faer::Mat;
 
 use super::compensated::Compensated;
 use super::design::Layout;
-use super::gram::GramShape;
 use super::matrix::Matrix;
+use super::message::{Packed, joined, numbers};
 use super::shares::{Question, SharedRows};
-use super::storage::{Packing, Storage};
 use super::transform::Transform;
-use crate::parallel::ranges::running_totals;
 use crate::parallel::team::Team;
 
 /// Its methods are those of [`Matrix`].
@@ -22,10 +20,6 @@ pub(super) struct Remote {
     /// Whether M's columns are the data's rows.
     is_of_rows: bool,
     number: usize,
-}
-
-pub(crate) fn numbers(places: &[u32]) -> Vec<f64> {
-    places.iter().map(|&place| place.into()).collect()
 }
 
 impl Remote {
@@ -81,7 +75,7 @@ impl Remote {
         self.shares.nonzeros() + self.data_shape().0 * usize::from(self.transform.has_ones)
     }
 
-    fn length(&self, column: u32) -> usize {
+    pub(super) fn length(&self, column: u32) -> usize {
         let (column, (rows, columns)) = (column as usize, self.shares.shape());
         if self.is_of_rows {
             return self.shares.row_lengths[column] as usize + usize::from(self.transform.has_ones);
@@ -92,21 +86,12 @@ impl Remote {
         sparse.map_or(rows, |own| self.shares.column_lengths[own] as usize)
     }
 
-    pub(super) fn count_in(&self, columns: &[u32], team: &dyn Team) -> usize {
-        let count = |some: &[u32]| some.iter().map(|&i| self.length(i)).sum::<usize>();
-        team.map_chunks(columns.len(), |chunk| count(&columns[chunk])).into_iter().sum()
-    }
-
     pub(super) fn is_dense(&self) -> bool {
         false
     }
 
     pub(super) fn entry_work(&self) -> f64 {
         1.0
-    }
-
-    pub(super) fn gram_shape(&self, columns: &[u32]) -> GramShape {
-        GramShape::new(self.height(), columns.iter().map(|&i| self.length(i)))
     }
 
     pub(super) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
@@ -218,64 +203,4 @@ impl Remote {
         let pairs = entries.iter().flat_map(|&(i, x)| [i.into(), x]);
         self.by_row(Question::ExactScores, &Vec::from_iter(start.parts().into_iter().chain(pairs)))
     }
-}
-
-/// Columns as a message: their number, their lengths, their rows in pairs, and their values.
-pub(crate) fn packed(matrix: &Matrix) -> Vec<f64> {
-    let lengths = matrix.columns().map(|column| column.len() as f64);
-    let mut message = Vec::from_iter([matrix.width() as f64].into_iter().chain(lengths));
-    for column in matrix.columns() {
-        let pair = |rows: &[u32]| {
-            f64::from_bits(u64::from(rows[0]) | u64::from(rows[rows.len() - 1]) << 32)
-        };
-        message.extend(column.rows().chunks(2).map(pair).chain(column.values()));
-    }
-    message
-}
-
-struct Packed<'a> {
-    lengths: &'a [f64],
-    entries: &'a [f64],
-}
-
-/// A column's entries in one rank's rows.
-#[derive(Clone)]
-struct Piece<'a> {
-    first_row: usize,
-    rows: &'a [f64],
-    values: &'a [f64],
-}
-
-impl<'a> Packed<'a> {
-    fn new(message: &'a [f64]) -> Self {
-        let (lengths, entries) = message[1..].split_at(message[0] as usize);
-        Self { lengths, entries }
-    }
-
-    fn pieces(self, first_row: usize) -> impl Iterator<Item = Piece<'a>> {
-        let sizes = self.lengths.iter().map(|&len| len as usize + (len as usize).div_ceil(2));
-        self.lengths.iter().zip(running_totals(sizes)).map(move |(&len, start)| {
-            let (rows, rest) = self.entries[start..].split_at((len as usize).div_ceil(2));
-            Piece { first_row, rows, values: &rest[..len as usize] }
-        })
-    }
-}
-
-/// Each column from its pieces.
-fn joined(height: usize, pieces: &[Vec<Piece>], team: &dyn Team) -> Matrix {
-    let lengths =
-        Vec::from_iter(pieces.iter().map(|own| own.iter().map(|piece| piece.values.len()).sum()));
-    let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
-        let mut cells = rows.iter_mut().zip(values);
-        for piece in &pieces[k] {
-            for ((place, &a), (row, value)) in piece.values.iter().enumerate().zip(&mut cells) {
-                let own = (piece.rows[place / 2].to_bits() >> (32 * (place % 2))) as u32;
-                (*row, *value) = (piece.first_row as u32 + own, a);
-            }
-        }
-    };
-    let storage = Storage::gather(height, &lengths, Packing::Sparse, team, &write);
-    // They have come from other processes, so the kernels cannot take them on trust.
-    let checked = Storage::sparse(height, storage.starts, storage.rows, storage.values, team);
-    checked.expect("ranks send the rows of a valid matrix").into()
 }

@@ -11,44 +11,21 @@ use crate::parallel::team::Team;
 const WORD: usize = 64;
 
 impl<V: Number> Matrix<V> {
-    /// A compact copy of the given columns, in the given order.
-    pub(crate) fn select(&self, columns: &[u32], team: &dyn Team) -> Matrix {
-        let column = |k: usize| self.column(columns[k] as usize);
-        let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
-            rows.iter_mut().zip(column(k).rows()).for_each(|(to, row)| *to = *row);
-            values.iter_mut().zip(column(k).values()).for_each(|(to, a)| *to = a);
-        };
-        Storage::gather(
-            self.height(),
-            &team.tabulate(columns.len(), |k| column(k).len()),
-            self.packing(),
-            team,
-            &write,
-        )
-        .into()
-    }
-
-    /// As [`select`](Self::select), with row `j` multiplied by `factors[j]`.
-    pub(crate) fn select_scaled(
+    /// A compact copy of the given columns, in the given order, with row j multiplied by `row_factors[j]`.
+    pub(crate) fn select(
         &self,
         columns: &[u32],
-        factors: &[f64],
+        row_factors: Option<&[f64]>,
         team: &dyn Team,
     ) -> Matrix {
         let column = |k: usize| self.column(columns[k] as usize);
-        let lengths: Vec<usize> = team.tabulate(columns.len(), |k| column(k).len());
-        let packing = if self.is_dense() { Packing::Dense } else { Packing::Sparse };
+        let lengths = team.tabulate(columns.len(), |k| column(k).len());
+        let packing = match self.packing() {
+            Packing::Binary if row_factors.is_some() => Packing::Sparse,
+            packing => packing,
+        };
         let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
-            if self.is_dense() {
-                let pairs = column(k).values().zip(factors);
-                values.iter_mut().zip(pairs).for_each(|(to, (a, factor))| *to = a * factor);
-            } else {
-                rows.copy_from_slice(column(k).rows());
-                values
-                    .iter_mut()
-                    .zip(column(k).entries())
-                    .for_each(|(to, (j, a))| *to = a * factors[j]);
-            }
+            column(k).write_entries(row_factors, 0, rows, values);
         };
         Storage::gather(self.height(), &lengths, packing, team, &write).into()
     }
@@ -58,7 +35,7 @@ impl Matrix {
     /// A copy with the rows as columns.
     pub(crate) fn transposed(&self, team: &dyn Team) -> Self {
         let all = Vec::from_iter(0..self.width() as u32);
-        let copy = if self.is_plain() { self.clone() } else { self.select(&all, team) };
+        let copy = if self.is_plain() { self.clone() } else { self.select(&all, None, team) };
         copy.storage.into_transposed(team).into()
     }
 
@@ -71,7 +48,7 @@ impl Matrix {
         team: &dyn Team,
     ) -> (Self, Vec<f64>) {
         if self.is_dense() && columns.len() >= usize::from(least_degree) {
-            return (self.select(columns, team), vec![0.0; columns.len()]);
+            return (self.select(columns, None, team), vec![0.0; columns.len()]);
         }
         let mut degrees = pages::zeros::<u8>(self.height());
         self.visit_by_rows(columns, &mut degrees, team, |_, part, degrees| {

@@ -80,9 +80,9 @@ impl SharedRows {
             views: Mutex::default(),
         };
         let whole = |lengths: Vec<f64>| Vec::from_iter(lengths.into_iter().map(|len| len as u32));
-        let row_lengths = whole(empty.each(Question::Lengths, &[1.0], None).concat());
+        let row_lengths = whole(empty.each(Question::Lengths, &[1.0]).concat());
         let column_lengths = whole(empty.summed(Question::Lengths, &[0.0], None));
-        let sample = empty.each(Question::Sample, &[], None).concat();
+        let sample = empty.each(Question::Sample, &[]).concat();
         Self {
             nonzeros: row_lengths.iter().map(|&len| len as usize).sum(),
             sample: sample.chunks(3).map(|own| (own[0] as usize, own[1], own[2])).collect(),
@@ -128,7 +128,7 @@ impl SharedRows {
         self.ask(question, common, self.cut(by_row), true).remove(0)
     }
 
-    fn each(&self, question: Question, common: &[f64], by_row: Option<&[f64]>) -> Vec<Vec<f64>> {
-        self.ask(question, common, self.cut(by_row), false)
+    fn each(&self, question: Question, common: &[f64]) -> Vec<Vec<f64>> {
+        self.ask(question, common, self.cut(None), false)
     }
 }

@@ -23,7 +23,7 @@ use crate::parallel::team::Team;
 /// Its methods are those of [`DesignView`]. Clones share the data.
 #[derive(Clone)]
 pub(crate) struct StackedView {
-    /// Only data that lies by columns can have several outputs.
+    /// With several outputs, its columns must be the data's columns.
     pub data: DesignView,
     pub outputs: usize,
     /// By coordinate.
@@ -292,7 +292,7 @@ impl<'a> StackedColumns<'a> {
         let (scores, added) = (self.outputs * rows, downdate.map_or(0, |c| c.height(rows)));
         let lengths = team.tabulate(self.places.len(), |k| {
             let len = self.column(k).0.len();
-            len + downdate.map_or(0, |downdate| downdate.product_len(len))
+            len + downdate.map_or(0, |downdate| downdate.height(len))
         });
         let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
             let (column, first) = self.column(k);
@@ -312,8 +312,7 @@ impl<'a> StackedColumns<'a> {
     /// C·M.
     fn downdated(&self, downdate: &Downdate, team: &dyn Team) -> Matrix {
         let height = downdate.height(self.selection.matrix.height());
-        let lengths =
-            team.tabulate(self.places.len(), |k| downdate.product_len(self.column(k).0.len()));
+        let lengths = team.tabulate(self.places.len(), |k| downdate.height(self.column(k).0.len()));
         let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
             let (column, first) = self.column(k);
             downdate.write_product(column, first, 0, rows, values);

@@ -129,9 +129,9 @@ fn passes_agree_with_dense_arithmetic_in_every_storage_on_any_number_of_threads(
             assert!(odd.iter().copied().eq((1..width as u32).step_by(2)));
             let chosen = || dense.iter().skip(1).step_by(2);
             assert!(products.into_iter().eq(chosen().map(|c| dot(c, &y))));
-            assert!(matrix.select(&odd, team).to_dense().iter().eq(chosen()));
+            assert!(matrix.select(&odd, None, team).to_dense().iter().eq(chosen()));
             let scaled = chosen().map(|c| c.iter().zip(&y).map(|(a, y)| a * y).collect::<Vec<_>>());
-            assert!(matrix.select_scaled(&odd, &y, team).to_dense().into_iter().eq(scaled));
+            assert!(matrix.select(&odd, Some(&y), team).to_dense().into_iter().eq(scaled));
         }
     }
 }
@@ -235,7 +235,7 @@ fn a_view_is_the_matrix_that_centring_scaling_and_a_column_of_ones_would_write_o
             let chosen =
                 |from: &[Vec<f64>]| Vec::from_iter(some.iter().map(|&i| from[i as usize].clone()));
             let Selection { matrix, columns: places } = view.read(&some, team);
-            assert!(matrix.select(&places, team).to_dense() == chosen(&expected));
+            assert!(matrix.select(&places, None, team).to_dense() == chosen(&expected));
             let scaled: Vec<Vec<f64>> = chosen(&expected)
                 .iter()
                 .map(|c| c.iter().zip(&y).map(|(a, y)| a * y).collect())

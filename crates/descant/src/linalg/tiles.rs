@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::column::Number;
 use super::matrix::Matrix;
 use crate::parallel::pages;
-use crate::parallel::ranges::{pieces, share};
+use crate::parallel::ranges::{even_ranges, pieces};
 use crate::parallel::team::Team;
 
 /// The vectors that one pass over the data serves.
@@ -26,7 +26,7 @@ impl<V: Number> Matrix<V> {
             tasks.extend(parts.map(|(cells, rows)| (first, cells, rows)));
         }
         let members = members.min(tasks.len());
-        let shares = Vec::from_iter((0..members).map(|member| share(tasks.len(), members, member)));
+        let shares = even_ranges(tasks.len(), members);
         team.update_ranges(&mut tasks, &shares, &|tasks, _| {
             for (first, cells, rows) in tasks {
                 for (i, column) in self.columns().enumerate() {

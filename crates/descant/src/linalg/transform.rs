@@ -9,7 +9,7 @@ use std::sync::Arc;
 #[derive(Clone, Default)]
 pub(crate) struct Transform {
     pub order: Option<Arc<[u32]>>,
-    /// Ascending by column. Only a column that is more than half full may have one.
+    /// Ascending by column. Only a column that is more than half full, over all ranks' rows, may have one.
     pub shifts: Arc<[(u32, f64)]>,
     pub factors: Option<Arc<[f64]>>,
     pub has_ones: bool,

@@ -22,14 +22,18 @@ pub(crate) fn has_room(bytes: usize) -> bool {
     is_granted
 }
 
+fn advised<T>(vector: Vec<T>) -> Vec<T> {
+    if tuning().huge_pages { on_huge_pages(vector) } else { vector }
+}
+
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
-fn advised<T>(mut vector: Vec<T>) -> Vec<T> {
+fn on_huge_pages<T>(mut vector: Vec<T>) -> Vec<T> {
     const HUGE_PAGE: usize = 2 << 20;
     let start = vector.as_mut_ptr().cast::<u8>();
     let offset = start.align_offset(HUGE_PAGE);
     let bytes = (vector.capacity() * size_of::<T>()).saturating_sub(offset) / HUGE_PAGE * HUGE_PAGE;
-    if bytes > 0 && tuning().huge_pages {
+    if bytes > 0 {
         // SAFETY: the range lies inside the vector's allocation, and this advice changes no
         // contents. A kernel that refuses it leaves ordinary pages.
         unsafe { libc::madvise(start.add(offset).cast(), bytes, libc::MADV_HUGEPAGE) };
@@ -38,6 +42,6 @@ fn advised<T>(mut vector: Vec<T>) -> Vec<T> {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn advised<T>(vector: Vec<T>) -> Vec<T> {
+fn on_huge_pages<T>(vector: Vec<T>) -> Vec<T> {
     vector
 }

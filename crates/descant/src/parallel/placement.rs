@@ -21,7 +21,7 @@ pub enum Pinning {
     Compact,
     /// Physical cores before their SMT siblings, taking the sockets in turn.
     Spread,
-    /// These logical processors, in this order.
+    /// These logical processors, in this order. With more workers than these, none is pinned.
     Cores(Vec<usize>),
     /// Leave it to the operating system.
     None,

@@ -131,7 +131,7 @@ impl<'a> Pool<'a> {
     }
 
     /// Takes on the workers that have joined. Nothing that depends on its size may be under way.
-    pub(crate) fn recruit(&self) {
+    pub(crate) fn admit_joined(&self) {
         self.size.set(self.pool_state.members().unwrap_or(1));
     }
 

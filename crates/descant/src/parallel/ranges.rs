@@ -9,6 +9,11 @@ pub(crate) fn share(len: usize, parts: usize, part: usize) -> Range<usize> {
     len * part / parts..len * (part + 1) / parts
 }
 
+/// All such shares.
+pub(crate) fn even_ranges(len: usize, parts: usize) -> Vec<Range<usize>> {
+    (0..parts).map(|part| share(len, parts, part)).collect()
+}
+
 /// Cuts `items` into consecutive pieces of the given lengths.
 pub(crate) fn pieces<T>(
     mut items: &mut [T],

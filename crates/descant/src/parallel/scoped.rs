@@ -8,7 +8,7 @@ use super::team::Team;
 use super::topology::Topology;
 
 /// Starting a thread costs about as much as a pass over this many nonzeros, many times over.
-const NONZEROS_PER_THREAD: usize = 500_000;
+const NONZEROS_PER_STARTED_THREAD: usize = 500_000;
 
 pub(crate) struct ScopedThreads {
     threads: usize,
@@ -18,7 +18,7 @@ pub(crate) struct ScopedThreads {
 impl ScopedThreads {
     /// As many as passes over so many nonzeros keep busy, up to `limit` and the usable cores.
     pub(crate) fn new(limit: Option<usize>, nonzeros: usize) -> Self {
-        let wanted = (nonzeros / NONZEROS_PER_THREAD).min(limit.unwrap_or(usize::MAX));
+        let wanted = (nonzeros / NONZEROS_PER_STARTED_THREAD).min(limit.unwrap_or(usize::MAX));
         let threads = if wanted > 1 { wanted.min(Topology::usable_threads()) } else { 1 };
         Self { threads, stages: StageClock::new() }
     }

@@ -34,7 +34,7 @@ pub(crate) enum WaitPolicy {
 #[derive(Default)]
 pub(super) struct Signal {
     sleepers: CachePadded<AtomicUsize>,
-    bed: Mutex<()>,
+    lock: Mutex<()>,
     wake: Condvar,
 }
 
@@ -47,7 +47,7 @@ impl Signal {
         {
             return;
         }
-        let guard = self.bed.lock();
+        let guard = self.lock.lock();
         self.sleepers.fetch_add(1, Relaxed);
         // With the fence in `notify`: either this thread sees the condition or it is seen asleep.
         fence(SeqCst);
@@ -59,7 +59,7 @@ impl Signal {
     pub(super) fn notify(&self) {
         fence(SeqCst);
         if self.sleepers.load(Relaxed) > 0 {
-            drop(self.bed.lock());
+            drop(self.lock.lock());
             self.wake.notify_all();
         }
     }

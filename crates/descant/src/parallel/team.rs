@@ -5,7 +5,7 @@ use std::ops::Range;
 use parking_lot::Mutex;
 
 use super::pages;
-use super::ranges::{filtered, pieces, share};
+use super::ranges::{even_ranges, filtered, pieces, share};
 use super::stages::{Stage, StageClock, StageGuard};
 use crate::tuning::values::tuning;
 
@@ -129,7 +129,7 @@ impl dyn Team + '_ {
     /// `0..len` cut into a range for each member that so many items, and nonzeros besides, keep busy.
     pub(crate) fn shares(&self, len: usize, nonzeros: usize) -> Vec<Range<usize>> {
         let members = self.members_for(nonzeros + len * tuning().item_work).min(len.max(1));
-        (0..members).map(|member| share(len, members, member)).collect()
+        even_ranges(len, members)
     }
 
     /// Gives part `k` to member `k`, and returns the results in the order of the parts.

@@ -64,11 +64,15 @@ impl Topology {
     /// How many threads can run at once: the affinity mask, cut to the CPU quota if there is one.
     pub fn usable_threads() -> usize {
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
-        // On a machine with more than 1024 processors, that takes no account of the mask.
-        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap_or_default();
-        processors_allowed(&status)
-            .map_or(threads, |allowed| threads.min(allowed))
-            .min(Self::MAX_THREADS)
+        // That takes no account of the mask on Windows, or with more than 1024 processors.
+        let allowed = if cfg!(windows) {
+            core_affinity::get_core_ids().map(|ids| ids.len()).filter(|&count| count > 0)
+        } else {
+            processors_allowed(
+                &std::fs::read_to_string("/proc/thread-self/status").unwrap_or_default(),
+            )
+        };
+        allowed.map_or(threads, |allowed| threads.min(allowed)).min(Self::MAX_THREADS)
     }
 
     /// The logical processors.

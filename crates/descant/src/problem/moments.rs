@@ -71,7 +71,7 @@ pub(crate) fn column_moments(
 fn dense_sums(design: &Design, observed: &Observations, team: &dyn Team) -> Vec<Sums> {
     let (weight, largest) = (observed.total_weight(), observed.largest_weight());
     let row = (0..observed.len()).find(|&row| observed.weight(row) == largest).unwrap_or(0);
-    let sums = design.sums_around(row, observed.weights.as_deref(), team).into_iter();
+    let sums = design.dense_moments(row, observed.weights.as_deref(), team).into_iter();
     sums.map(|[centre, offsets, squares]| Sums { centre, weight, offsets, squares }).collect()
 }
 

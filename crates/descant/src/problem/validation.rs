@@ -5,7 +5,8 @@ use super::datafit::losses::Loss;
 use super::datafit::observations::Observations;
 use super::penalty::table::{Bounds, PenaltyTable};
 use crate::error::{Error, Result, require};
-use crate::linalg::design::{Design, Entry};
+use crate::linalg::design::Design;
+use crate::linalg::entries::Entry;
 use crate::parallel::team::Team;
 
 /// Numbers up to this size can be squared, multiplied by another and summed without overflow.

@@ -141,6 +141,11 @@ impl Config {
         Ok(())
     }
 
+    /// The threads that may update coordinates.
+    pub(crate) fn workers(&self) -> usize {
+        if self.settings.mode == Mode::Serial { 1 } else { self.threads }
+    }
+
     fn check_form(&self, objective: &Objective) -> Result<()> {
         self.side.check(objective)?;
         let Settings { plain, smoothing, .. } = self.settings;

@@ -7,7 +7,6 @@ use crate::formulation::primal::Primal;
 use crate::linalg::design::Design;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
-use crate::problem::penalty::table::Bounds;
 use crate::problem::statement::Problem;
 use crate::tuning::values::tuning;
 
@@ -32,10 +31,7 @@ pub(super) fn prefers_passes(design: &Design, loss: &Loss) -> bool {
 
 fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
     let Objective { loss, observed, penalties, .. } = &problem.objective;
-    let is_ridge = penalties.are_strongly_convex()
-        && penalties.l1 == 0.0
-        && penalties.bounds.all(|bounds| bounds == Bounds::OPEN);
-    if !is_ridge
+    if !penalties.is_ridge()
         || Dual.check(&problem.objective).is_err()
         || loss.has_unbounded_curvature()
         || settings.smoothing.is_some()

@@ -2,6 +2,7 @@
 
 mod coefficient_test;
 pub(crate) mod config;
+mod embedding;
 pub(crate) mod form_choice;
 pub(crate) mod incumbent;
 pub(crate) mod inner;

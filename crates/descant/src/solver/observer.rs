@@ -2,13 +2,11 @@
 
 use std::sync::Arc;
 
+use super::embedding::Embedding;
 use super::incumbent::{CertifiedPoint, Incumbent};
 use crate::duality::gap::Demand;
 use crate::engine::iterate::LiveIterate;
-use crate::formulation::form::Formulation;
-use crate::formulation::point::Smoothing;
-use crate::parallel::ranges::share;
-use crate::parallel::team::{Alone, Team};
+use crate::parallel::team::Alone;
 
 pub(crate) trait Observer {
     /// The leader has certified a point.
@@ -23,46 +21,6 @@ pub(crate) trait Observer {
     fn after_exchange(&self) {}
     /// The best of all that the leader and the monitor have found.
     fn incumbent(&self) -> Option<Incumbent>;
-}
-
-/// Where a working set lies in the whole problem.
-#[derive(Clone)]
-pub(crate) struct Embedding {
-    pub form: Arc<Formulation>,
-    pub smoothing: Arc<Smoothing>,
-    /// The values of the coordinates outside the set.
-    pub point: Arc<Vec<f64>>,
-    pub coordinates: Arc<Vec<u32>>,
-}
-
-impl Embedding {
-    /// The whole point, given the working set's values, which are clamped into ψ's domain.
-    pub(crate) fn into_point(self, values: &[f64], team: &dyn Team) -> Vec<f64> {
-        let mut point = Arc::unwrap_or_clone(self.point);
-        scatter(&self.form, &self.coordinates, &|k| values[k], &mut point, team);
-        self.form.project_blocks(&mut point);
-        point
-    }
-}
-
-/// Sets each of these ascending coordinates of `point` to its `value`, clamped into ψ's domain.
-pub(crate) fn scatter(
-    form: &Formulation,
-    coordinates: &[u32],
-    value: &(dyn Fn(usize) -> f64 + Sync),
-    point: &mut [f64],
-    team: &dyn Team,
-) {
-    let members = team.shares(coordinates.len(), 4 * coordinates.len()).len();
-    let shares = Vec::from_iter((0..members).map(|member| share(point.len(), members, member)));
-    team.update_ranges(point, &shares, &|own, range| {
-        let place = |end: usize| coordinates.partition_point(|&i| (i as usize) < end);
-        let places = place(range.start)..place(range.end);
-        for (k, &i) in places.clone().zip(&coordinates[places]) {
-            let i = i as usize;
-            own[i - range.start] = form.term(i).confine(value(k));
-        }
-    });
 }
 
 /// An iterate that another thread can certify.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::observer::Embedding;
+use super::embedding::Embedding;
 use super::outer::smoothing::first_smoothing;
 use super::outer::working_set::WorkingSet;
 use super::schedule::scheduler::plain_executor;

@@ -240,7 +240,7 @@ impl Settings {
         Self { plain, ..self }
     }
 
-    /// The width μ over which the absolute or hinge loss is smoothed in the primal. A plain run
+    /// The width μ over which a loss with a kink is smoothed in the primal. A plain run
     /// keeps it, and by default derives it from the tolerance; other runs start from it.
     pub fn smoothing(self, mu: f64) -> Self {
         Self { smoothing: Some(mu), ..self }

@@ -9,9 +9,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::coefficient_test::first_aim;
 use super::config::Config;
-use super::observer::{Embedding, IterateView, Observer};
+use super::embedding::Embedding;
+use super::observer::{IterateView, Observer};
 use super::schedule::distributed;
-use super::settings::Mode;
 use crate::engine::executors::choice::Executor;
 use crate::engine::phase::Phase;
 use crate::engine::stats::{Counts, WorkerStats};
@@ -51,10 +51,12 @@ impl<'a> SolverState<'a> {
         observer: &'a dyn Observer,
     ) -> Self {
         let settings = &config.settings;
-        let workers = if settings.mode == Mode::Serial { 1 } else { config.threads };
         Self {
             draws_left: settings.max_epochs.map_or(u64::MAX, |k| (k * form.units() as f64) as u64),
-            worker_stats: vec![CachePadded::new(WorkerStats::new(settings.probes)); workers],
+            worker_stats: vec![
+                CachePadded::new(WorkerStats::new(settings.probes));
+                config.workers()
+            ],
             seeds: Xoshiro256PlusPlus::seed_from_u64(
                 settings.seed ^ (pool.rank() as u64).reverse_bits(),
             ),

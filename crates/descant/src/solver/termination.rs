@@ -73,7 +73,7 @@ impl Termination {
     /// Certifies and publishes a point.
     pub(super) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
-        state.pool.recruit();
+        state.pool.admit_joined();
         state.pool.watch.inspect(|watch| watch());
         let is_stuck = self.idle_rounds > 1 && self.idle_rounds.is_power_of_two();
         let demand = Demand { tol: state.aim, is_stuck };

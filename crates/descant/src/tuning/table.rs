@@ -3,7 +3,7 @@
 /// Declares `Tuning` and `TUNED`, its values.
 macro_rules! tuning_table {
     ($($(#[$doc:meta])* $name:ident: $kind:ty = $value:expr,)+) => {
-        /// Every heuristic's switch, and every constant that affects speed but no answer.
+        /// Switches and constants that affect speed, but no answer.
         pub(crate) struct Tuning {
             $($(#[$doc])* pub $name: $kind,)+
         }

@@ -28,6 +28,8 @@ tuning_table! {
     phase_work: f64 = 2000.0,
     /// Computing and storing one item of a vector.
     item_work: usize = 6,
+    /// What a round's full passes spend on each row and column, beside their entries.
+    line_work: usize = 10,
     /// An entry of a dense column, which the SIMD kernels read.
     dense_entry_work: f64 = 0.4,
     /// An update on rows that are not quadratic, each of which has four numbers to read.
@@ -146,8 +148,8 @@ tuning_table! {
     shrinking_share: f64 = 0.35,
     /// and this many more.
     least_shrinking: f64 = 128.0,
-    /// Phases after which a round ends in any case.
-    most_phases: usize = 12,
+    /// Restarts of the momentum after which a round ends in any case.
+    most_restarts: usize = 12,
     /// Movement says little of a custom certificate, and an unbounded subproblem never stops
     /// moving. So such a round ends after this many passes' work,
     custom_round_passes: f64 = 16.0,
@@ -161,6 +163,10 @@ tuning_table! {
     /// No row's curvature in that model is below this share of a safe one, so that a row whose
     /// loss is almost linear does not invite an endless step.
     least_curvature: f64 = 1e-3,
+    /// A step that had to be halved raises the least curvature of the next model.
+    damping: bool = true,
+    /// Each whole step multiplies that by this.
+    damping_decay: f64 = 0.1,
     /// The Cox loss's model takes risk sets as one while their total risk grows by this factor.
     span_growth: f64 = 1.5,
     /// A smooth problem with several outputs or a coupled loss takes its Newton steps by conjugate gradients.
@@ -259,7 +265,9 @@ tuning_table! {
     most_saved_phases: f64 = 6.0,
     /// After a refit that did not help, the next must promise more.
     refit_backoff: bool = true,
-    /// Up to this many times its work.
+    /// By this factor,
+    backoff_growth: f64 = 1.5,
+    /// up to this many times its work.
     greatest_backoff: f64 = 4.0,
     /// Where no single coordinate can move, a last refit uses the least damping that rounding allows.
     undamped_refit: bool = true,
@@ -339,6 +347,8 @@ tuning_table! {
     /// Their steps are shortened by σ′ if it is above this, or once a phase has been rolled back.
     /// Up to here, longer steps only over-relax, which saves about a fifth of the epochs.
     most_over_relaxation: f64 = 1.5,
+    /// Buffering is expected to cost at least this factor on σ′, whose root is the loss of epochs.
+    least_buffering_loss: f64 = 1.2,
     /// Workers or ranks that buffer exchange this many times an epoch. Fewer cost more epochs.
     exchanges: usize = 6,
     /// Between exchanges they read at least this many nonzeros for each row that they exchange.

@@ -22,6 +22,7 @@ use crate::engine::rule::{Memory, Rule};
 use crate::engine::stats::WorkerStats;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::column::Column;
+use crate::linalg::column::NUMBERS_PER_LINE;
 use crate::linalg::column::{prefetch, prefetch_for_write};
 use crate::parallel::pages;
 use crate::parallel::ranges::share;
@@ -144,7 +145,7 @@ impl<'a, const W: usize> Buffered<'a, W> {
             let chunk = first..rows.min(first + CHUNK);
             let (view, seen) =
                 (view[chunk.clone()].as_flattened_mut(), seen[chunk.clone()].as_flattened_mut());
-            for next in (first + CHUNK..first + 2 * CHUNK).step_by(8 / W) {
+            for next in (first + CHUNK..first + 2 * CHUNK).step_by(NUMBERS_PER_LINE / W) {
                 prefetch_for_write(self.own_ledger.as_ptr().wrapping_add(next));
                 self.other_ledgers
                     .iter()

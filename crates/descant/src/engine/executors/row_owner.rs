@@ -15,8 +15,9 @@ use super::prefetch::ahead_in_model;
 use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::{Cell, combine};
 use crate::engine::partition::{RowPartition, TileEntry};
+use crate::engine::row_models::RowModels;
 use crate::engine::rule::{BlockScratch, Memory};
-use crate::engine::subproblem::{RowModels, Subproblem};
+use crate::engine::subproblem::Subproblem;
 use crate::linalg::column::{prefetch, prefetch_for_write};
 use crate::parallel::ranges::share;
 use crate::tuning::values::tuning;
@@ -57,14 +58,14 @@ pub(super) struct RowOwner<'a, const W: usize> {
 }
 
 /// The coordinates of one bundle. Changes of the rows are noted for their owners to make.
-struct Noting<'a, const W: usize> {
+struct DeferredRows<'a, const W: usize> {
     coordinates: &'a [[AtomicF64; W]],
     moves: &'a mut [[f64; W]],
     /// The coordinate that `moves` begins with.
     first: usize,
 }
 
-impl<const W: usize> Memory<W> for Noting<'_, W> {
+impl<const W: usize> Memory<W> for DeferredRows<'_, W> {
     #[inline(always)]
     fn z(&self, i: usize) -> f64 {
         self.coordinates[i][0].load(Relaxed)
@@ -220,7 +221,7 @@ impl<'a, const W: usize> RowOwner<'a, W> {
             let (sums, moves) = (&mut self.sums[slots.clone()], &mut self.moves[slots]);
             if subproblem.blocks.is_some() {
                 let mut memory =
-                    Noting { coordinates, moves, first: subproblem.unit(bundle).start };
+                    DeferredRows { coordinates, moves, first: subproblem.unit(bundle).start };
                 self.scratch.read.clear();
                 self.scratch
                     .read
@@ -231,7 +232,7 @@ impl<'a, const W: usize> RowOwner<'a, W> {
             }
             let mut gram = partition.grams.get(bundle).map_or(&[][..], Vec::as_slice);
             for (k, i) in partition.members(subproblem, bundle).enumerate() {
-                let mut memory = Noting { coordinates, moves: &mut moves[k..], first: i };
+                let mut memory = DeferredRows { coordinates, moves: &mut moves[k..], first: i };
                 let z = memory.z(i);
                 rule.update(&mut memory, i, z, sums[k], parameters, counts);
                 if let Some(products) = gram.split_off(..sums.len() - k - 1) {

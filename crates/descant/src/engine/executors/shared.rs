@@ -33,7 +33,8 @@ fn add(cell: &AtomicF64, change: f64, failed_swaps: &mut u64) {
     let mut seen = cell.load(Relaxed);
     may_sleep();
     while let Err(now) = cell.compare_exchange_weak(seen, seen + change, Relaxed, Relaxed) {
-        *failed_swaps += 1;
+        // On some processors a weak swap can fail with no rival.
+        *failed_swaps += u64::from(now.to_bits() != seen.to_bits());
         seen = now;
     }
 }

@@ -15,11 +15,10 @@ use crate::engine::iterate::SharedIterate;
 use crate::engine::rule::{Memory, Rule};
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::column::Column;
+use crate::linalg::column::NUMBERS_PER_LINE;
 use crate::parallel::machine_model::{MachineModel, Simulated, nanoseconds};
 use crate::parallel::stages::Predicted;
 use crate::tuning::values::tuning;
-
-const NUMBERS_PER_LINE: usize = 8;
 
 /// A worker's memory, with the price of what it does there.
 trait Priced<const W: usize>: SteppingMemory<W> {

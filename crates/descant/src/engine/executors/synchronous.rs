@@ -9,6 +9,7 @@ use super::row_owner::{Mailboxes, RowOwner};
 use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::Iterate;
 use crate::engine::partition::RowPartition;
+use crate::linalg::column::NUMBERS_PER_LINE;
 use crate::parallel::barrier::{Barrier, Participant};
 use crate::parallel::machine_model::{MachineModel, nanoseconds};
 use crate::parallel::pool::Pool;
@@ -17,7 +18,6 @@ use crate::parallel::signal::WaitPolicy;
 use crate::parallel::stages::Predicted;
 use crate::parallel::team::Team;
 
-const NUMBERS_PER_LINE: f64 = 8.0;
 /// So many workers get a thread each on any machine, so that a small one can run a real barrier.
 const FEW_THREADS: usize = 4;
 
@@ -133,7 +133,7 @@ fn simulate<const W: usize>(
         }
         let bundles = || owners.iter().map(|owner| owner.own_places(step).len());
         let busiest = bundles().max().unwrap_or(1) as f64 / bundles().sum::<usize>() as f64;
-        let lines = |numbers: f64| (numbers / NUMBERS_PER_LINE).ceil();
+        let lines = |numbers: f64| (numbers / NUMBERS_PER_LINE as f64).ceil();
         // It takes back its outbox, reads its share of the others' and those z, and reads all changes.
         let moves = lines(coordinates)
             + (workers - 1.0) * lines(busiest * coordinates)

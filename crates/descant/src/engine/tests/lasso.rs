@@ -8,11 +8,12 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::engine::executors::choice::Executor;
 use crate::engine::phase::Plan;
+use crate::engine::row_models::RowModels;
 use crate::engine::sampling::Order;
 use crate::engine::schedule::Momentum;
 use crate::engine::stats::WorkerStats;
 use crate::engine::stepsizes::{self, Metric, Stepsizes};
-use crate::engine::subproblem::{RowModels, Subproblem, TermList};
+use crate::engine::subproblem::{Subproblem, TermList};
 use crate::linalg::matrix::Matrix;
 use crate::parallel::control::Control;
 use crate::parallel::pool::{Pool, PoolState};

@@ -239,6 +239,11 @@ impl Loss {
         if let Formula::Smooth(loss) = self.formula() { Some(loss) } else { None }
     }
 
+    /// Whether it is piecewise quadratic.
+    pub(crate) fn is_piecewise(&self) -> bool {
+        matches!(self.formula(), Formula::Piecewise(_))
+    }
+
     pub(crate) fn is_smooth(&self) -> bool {
         !matches!(self.formula(), Formula::Piecewise(loss) if !loss.is_smooth())
     }

@@ -206,7 +206,16 @@ impl PenaltyTable {
 
     /// Whether there is an l1 or l2 term or a bound.
     pub(crate) fn has_elastic_terms(&self) -> bool {
-        self.l1 > 0.0 || self.l2 > 0.0 || !self.bounds.all(|bounds| bounds == Bounds::OPEN)
+        self.l1 > 0.0 || self.l2 > 0.0 || !self.is_unbounded()
+    }
+
+    pub(crate) fn is_unbounded(&self) -> bool {
+        self.bounds.all(|bounds| bounds == Bounds::OPEN)
+    }
+
+    /// An l2 term on every column, and nothing else.
+    pub(crate) fn is_ridge(&self) -> bool {
+        self.l1 + self.group_l2 == 0.0 && self.are_strongly_convex() && self.is_unbounded()
     }
 
     /// Whether the dual is feasible only with this column's correlation 0, or of one sign.

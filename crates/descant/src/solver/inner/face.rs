@@ -14,6 +14,9 @@ use crate::parallel::team::Team;
 
 /// Multiples of the damping that are tried, one after another, until the Hessian can be factored.
 const DAMPING_STEPS: [f64; 3] = [1.0, 10.0, 1e3];
+/// What fixing one coordinate costs, in nonzeros: for each entry of the factor, and for each coordinate.
+const ROTATION_WORK: f64 = 0.3;
+const COORDINATE_WORK: f64 = 30.0;
 
 /// The free coordinates. The gradient and the factor are in units that make the diagonal at most 1.
 pub(crate) struct Face {
@@ -36,11 +39,8 @@ impl Face {
     ) -> Option<Self> {
         // Fresh memory costs as much as the arithmetic, so no copy is kept for the rare second try.
         let (factor, scales) = DAMPING_STEPS.iter().find_map(|step| {
-            let mut hessian = hessian::lower(subproblem, iterate, free, team)?;
-            let scale = |(k, &i): (usize, &usize)| {
-                hessian[(k, k)].max(subproblem.lipschitz[i]).sqrt().recip()
-            };
-            let scales: Vec<f64> = free.iter().enumerate().map(scale).collect();
+            let (mut hessian, sizes) = hessian::lower(subproblem, iterate, free, team)?;
+            let scales = Vec::from_iter(sizes.iter().map(|size| size.sqrt().recip()));
             for (k, scale) in scales.iter().enumerate() {
                 let column = &mut hessian.col_as_slice_mut(k)[k..];
                 column
@@ -91,7 +91,7 @@ impl Face {
             }
             let Some((k, end)) = fixed else { return (self.x, work) };
             self.x[k] = end;
-            work += 0.3 * (order * order) as f64 + 30.0 * order as f64;
+            work += order as f64 * (ROTATION_WORK * order as f64 + COORDINATE_WORK);
             if work > budget {
                 return (self.x, work);
             }

@@ -5,7 +5,8 @@ use std::ops::Range;
 use faer::Mat;
 
 use crate::engine::iterate::State;
-use crate::engine::subproblem::{RowModels, Subproblem};
+use crate::engine::row_models::RowModels;
+use crate::engine::subproblem::Subproblem;
 use crate::linalg::vector::norm;
 use crate::parallel::team::Team;
 
@@ -23,13 +24,14 @@ pub(crate) fn work(subproblem: &Subproblem, free: &[usize]) -> f64 {
     signs(subproblem).len() as f64 * subproblem.matrix.gram_shape(&columns(subproblem, free)).work()
 }
 
-/// Its lower triangle; `None` if the run was stopped.
+/// Its lower triangle, and the size that rounding in each row and column goes by: the diagonal before
+/// any rows of negative curvature are taken off. `None` if the run was stopped.
 pub(crate) fn lower(
     subproblem: &Subproblem,
     iterate: &State,
     free: &[usize],
     team: &dyn Team,
-) -> Option<Mat<f64>> {
+) -> Option<(Mat<f64>, Vec<f64>)> {
     let part = |sign: f64| {
         let roots = team.tabulate(iterate.residuals.len(), |j| {
             (sign * subproblem.rows.curvature(j, iterate.residuals[j])).max(0.0).sqrt()
@@ -37,6 +39,7 @@ pub(crate) fn lower(
         subproblem.matrix.gram(&columns(subproblem, free), &roots, team)
     };
     let mut hessian = part(1.0)?;
+    let mut sizes = Vec::from_iter((0..free.len()).map(|k| hessian[(k, k)]));
     for &sign in &signs(subproblem)[1..] {
         hessian -= part(sign)?;
     }
@@ -53,7 +56,10 @@ pub(crate) fn lower(
             }
         }
     }
-    Some(hessian)
+    for (k, &i) in free.iter().enumerate() {
+        sizes[k] = sizes[k].max(hessian[(k, k)]).max(subproblem.lipschitz[i]);
+    }
+    Some((hessian, sizes))
 }
 
 /// The places in `free` of each penalised group's coordinates, with the group.

@@ -17,6 +17,11 @@ use crate::tuning::values::tuning;
 /// Added to the unit diagonal: just enough to factor a singular Hessian.
 const LEAST_DAMPING: f64 = 1e-13;
 const GREATEST_DAMPING: f64 = 1e-3;
+/// The damping grows by this factor after a step of less than `SHORT_STEP`, and falls by it after a whole one.
+const DAMPING_FACTOR: f64 = 100.0;
+const SHORT_STEP: f64 = 0.1;
+/// A coordinate with less curvature than this cannot be scaled to a unit diagonal.
+const LEAST_CURVATURE: f64 = 1e-200;
 /// A slope below this share of the first is flat. Walking on along it would only inflate x.
 const FLAT_SHARE: f64 = 1e-9;
 const BISECTIONS: usize = 30;
@@ -36,7 +41,7 @@ impl Refit {
         self.backoff = if has_helped || !tuning().refit_backoff {
             1.0
         } else {
-            (1.5 * self.backoff).min(tuning().greatest_backoff)
+            (tuning().backoff_growth * self.backoff).min(tuning().greatest_backoff)
         };
     }
 
@@ -66,19 +71,17 @@ impl Refit {
             return false;
         }
         let Some(face) = Face::new(subproblem, iterate, &free, self.damping, state.pool) else {
-            self.damping = (self.damping * 100.0).min(GREATEST_DAMPING);
+            self.damping = (self.damping * DAMPING_FACTOR).min(GREATEST_DAMPING);
             return false;
         };
         let (values, walk_cost) = face.minimise(credit);
         let mut end = iterate.clone();
         subproblem.set(&free, &values, &mut end, state.pool);
         let share = best_share(subproblem, iterate, &end, &free, state.pool);
-        let factor = if share < 0.1 {
-            100.0
-        } else if share == 1.0 {
-            0.01
-        } else {
-            1.0
+        let factor = match share {
+            1.0 => DAMPING_FACTOR.recip(),
+            ..SHORT_STEP => DAMPING_FACTOR,
+            _ => 1.0,
         };
         self.damping = (self.damping * factor).clamp(LEAST_DAMPING, GREATEST_DAMPING);
         let pairs =
@@ -104,7 +107,7 @@ fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usiz
         }
         for i in subproblem.unit(unit) {
             let (left, right) = subproblem.terms.get(i).elastic()?.subdifferential(iterate.x[i]);
-            if left == right && subproblem.lipschitz[i] > 1e-200 {
+            if left == right && subproblem.lipschitz[i] > LEAST_CURVATURE {
                 free.push(i);
             }
         }

@@ -10,7 +10,7 @@ use crate::engine::subproblem::Subproblem;
 use crate::linalg::vector::parallel_sum;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::solver::observer::Embedding;
+use crate::solver::embedding::Embedding;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
@@ -85,7 +85,7 @@ impl Restarts {
         let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * state.pool.total(size);
         let [enough, plenty] = [goal.enough, goal.plenty].map(|share| noise.max(share * first));
         let (mut is_slow, mut restarts, mut fruitless_work) = (!tuning.late_momentum, 0, 0.0);
-        while restarts < tuning.most_phases && state.may_go_on() {
+        while restarts < tuning.most_restarts && state.may_go_on() {
             let spent = state.work - work_before;
             let is_done = last <= if spent < goal.cheap_work { plenty } else { enough };
             let would_shrink = phases.inactive
@@ -111,7 +111,6 @@ impl Restarts {
                 fruitless_work +=
                     if has_helped { tuning.phase_work } else { state.work - work_before - spent };
                 cycle.refit.learn(has_helped);
-
                 movement
             } else {
                 (restarts, fruitless_work) = (restarts + 1, 0.0);

@@ -3,12 +3,13 @@
 
 use crate::engine::iterate::State;
 use crate::engine::phase::Phase;
+use crate::engine::row_models::ObjectiveValue;
 use crate::engine::sampling::Order;
 use crate::engine::schedule::Momentum;
-use crate::engine::subproblem::{ObjectiveValue, Subproblem};
+use crate::engine::subproblem::Subproblem;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::solver::observer::Embedding;
+use crate::solver::embedding::Embedding;
 use crate::solver::schedule::scheduler::{ScheduleHistory, Scheduler};
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;

@@ -5,7 +5,8 @@
 //! converged, and hundreds of passes over them alone cost less than one phase.
 
 use crate::engine::iterate::State;
-use crate::engine::subproblem::{RowModels, Subproblem};
+use crate::engine::row_models::RowModels;
+use crate::engine::subproblem::Subproblem;
 use crate::linalg::vector::{gathered, parallel_sum};
 use crate::parallel::team::Team;
 use crate::solver::subproblem::presolve::Quadratic;

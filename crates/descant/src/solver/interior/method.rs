@@ -22,7 +22,7 @@ const BOUNDARY_SHARE: f64 = 0.995;
 /// With a smooth loss, the target stays above this share of the last step's gain, for each bound.
 const NEWTON_LEAD: f64 = 0.1;
 const MOST_HALVINGS: usize = 40;
-/// A rise of the objective by less than this share is rounding.
+/// A rise of the objective, with its barrier's many logarithms, by less than this share is rounding.
 const OBJECTIVE_BLUR: f64 = 1e-12;
 
 pub(super) struct InteriorPoint<'a> {
@@ -92,7 +92,7 @@ impl<'a> InteriorPoint<'a> {
             }
         });
         let scores = data.times(&team.tabulate(width, |i| coefficients[i].value()), team);
-        let losses = form.datafit.by_rows().filter(|losses| losses.loss.smooth_formula().is_none());
+        let losses = form.datafit.by_rows().filter(|losses| losses.loss.is_piecewise());
         let term = |j: usize| match losses?.row(j) {
             RowLoss::Conjugate(term) => Some(term),
             RowLoss::Smooth(_) => None,

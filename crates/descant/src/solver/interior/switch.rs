@@ -16,6 +16,8 @@ use crate::solver::status::Status;
 use crate::solver::termination::Termination;
 use crate::tuning::values::tuning;
 
+/// An iteration bears fruit if it cuts the least error to this share.
+const PROGRESS: f64 = 0.9;
 /// An iteration's passes over the matrix, and its work for each row and column.
 const PASSES: f64 = 7.0;
 const LINE_WORK: f64 = 80.0;
@@ -156,7 +158,8 @@ impl Switch {
                 if finish.status.is_some() {
                     return Ok(finish);
                 } else if error < least {
-                    (least, fruitless) = (error, if error < 0.9 * least { 0 } else { fruitless });
+                    (least, fruitless) =
+                        (error, if error < PROGRESS * least { 0 } else { fruitless });
                 }
             }
             if is_last {

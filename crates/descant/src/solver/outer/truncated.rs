@@ -10,7 +10,6 @@ use crate::formulation::point::{Evaluation, Smoothing};
 use crate::linalg::vector::{dot, parallel_dot};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::problem::penalty::table::Bounds;
 use crate::solver::settings::Mode;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
@@ -25,16 +24,13 @@ const FEWEST_PASSES: f64 = 30.0;
 
 pub(crate) fn applies(state: &SolverState) -> bool {
     let (Formulation { objective, rows, .. }, config) = (&*state.form, state.config);
-    let penalties = &objective.penalties;
     tuning().truncated_newton
         && is_cheapest(state)
         && config.may_change_method()
         && matches!(config.settings.mode, Mode::Auto | Mode::Serial)
         && rows.are_smooth_datafit()
         && objective.is_built_in()
-        && penalties.l1 + penalties.group_l2 == 0.0
-        && penalties.are_strongly_convex()
-        && penalties.bounds.all(|bounds| bounds == Bounds::OPEN)
+        && objective.penalties.is_ridge()
 }
 
 /// A problem that is small enough for a factor ends with that, which does not mind the conditioning.
@@ -69,8 +65,7 @@ pub(crate) fn newton_step(
     let mut direction = preconditioner.apply(&residual, team);
     let (mut size, mut gains) = (parallel_dot(&direction, &residual, team), 0.0);
     let (mut loss, Evaluation { mut point, image: mut scores, .. }) = (form.loss_at(&at, team), at);
-    let is_piecewise =
-        !form.objective.loss.is_coupled() && form.objective.loss.smooth_formula().is_none();
+    let is_piecewise = form.objective.loss.is_piecewise();
     let start = is_piecewise.then(|| (team.copy(&point), team.copy(&scores)));
     for iteration in 1..=MOST_ITERATIONS {
         let image = form.matrix.times(&direction, team);
@@ -81,6 +76,10 @@ pub(crate) fn newton_step(
         let [slope, bend] = penalty_along(&l2, &point, &direction, team);
         let whole = size / (bend + parallel_dot(&image, &pushed, team));
         state.count_epoch();
+        // With equal eigenvalues the residual can reach exactly 0.
+        if !(whole > 0.0 && whole.is_finite()) {
+            break;
+        }
         // The true objective costs far less than a pass, so each iterate must lower that too. A
         // piecewise quadratic leaves its model at every step, and only the last is searched.
         let Some(length) = (match is_piecewise {

@@ -4,7 +4,8 @@ use crate::engine::coupling::Coupling;
 use crate::engine::executors::buffered::Buffering;
 use crate::engine::executors::choice::Executor;
 use crate::engine::partition::Bundling;
-use crate::engine::subproblem::{RowModels, Subproblem};
+use crate::engine::row_models::RowModels;
+use crate::engine::subproblem::Subproblem;
 use crate::linalg::gram::GramShape;
 use crate::parallel::barrier::barrier_rounds;
 use crate::tuning::values::tuning;
@@ -116,7 +117,9 @@ impl CostModel<'_> {
             self.candidate(
                 executor,
                 epoch,
-                (buffering.sigma_prime / tuning.most_over_relaxation).max(1.2).sqrt(),
+                (buffering.sigma_prime / tuning.most_over_relaxation)
+                    .max(tuning.least_buffering_loss)
+                    .sqrt(),
                 (4 * rows) as f64,
             )
         })

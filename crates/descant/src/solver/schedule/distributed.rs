@@ -32,7 +32,7 @@ pub(crate) fn check(problem: &Problem, config: &Config) -> Result<()> {
         (!penalty.bounds.all(Bounds::allow_zero), "bounds that exclude 0"),
         (
             rows.need_smoothing() && matches!(rows, RowFunctions::Losses(_)),
-            "the absolute or hinge loss in the primal form",
+            "a loss with a kink in the primal form",
         ),
         (rows.need_smoothing(), "the dual form with no l2 penalty"),
         (config.is_full_gradient, "a gradient method"),

@@ -14,7 +14,7 @@ use crate::engine::subproblem::Subproblem;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::config::Config;
-use crate::solver::observer::Embedding;
+use crate::solver::embedding::Embedding;
 use crate::solver::settings::{Mode, Sampling, Settings};
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
@@ -46,7 +46,7 @@ pub(crate) struct Scheduler<'a> {
 /// The executor that a paper's scheme calls for.
 pub(crate) fn plain_executor(config: &Config, units: usize, team: &dyn Team) -> Executor {
     let Settings { mode, tau, .. } = config.settings;
-    let workers = if mode == Mode::Serial { 1 } else { config.threads };
+    let workers = config.workers();
     let tau = match mode {
         _ if config.is_full_gradient => units,
         Mode::Async => return Executor::Async { workers, buffering: None },

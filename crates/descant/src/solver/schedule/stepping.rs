@@ -15,7 +15,7 @@ use crate::engine::subproblem::Subproblem;
 use crate::formulation::form::Formulation;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::solver::observer::Embedding;
+use crate::solver::embedding::Embedding;
 use crate::solver::settings::Sampling;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;

@@ -3,8 +3,9 @@
 use super::gram::GramCache;
 use super::presolve::Quadratic;
 use super::rows::{LocalRows, exact_rows, newton_rows, prefers_newton};
+use crate::engine::row_models::RowModels;
 use crate::engine::stepsizes;
-use crate::engine::subproblem::{BlockPenalty, RowModels, Subproblem, TermList};
+use crate::engine::subproblem::{BlockPenalty, Subproblem, TermList};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
 use crate::linalg::downdate::Downdate;
@@ -48,7 +49,7 @@ impl<'f> Local<'f, '_> {
     pub(crate) fn fastest(
         &self,
         gram_cache: &mut GramCache,
-
+        damping: f64,
         rollbacks: u64,
         team: &dyn Team,
     ) -> Round<'f> {
@@ -56,7 +57,7 @@ impl<'f> Local<'f, '_> {
         let Self { form, set, at, smoothing } = *self;
         let is_newton = prefers_newton(form);
         let rows = if is_newton {
-            newton_rows(form, at, team)
+            newton_rows(form, at, damping, team)
         } else {
             exact_rows(form, at, smoothing, team)
         };

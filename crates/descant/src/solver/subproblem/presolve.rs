@@ -6,7 +6,8 @@
 
 use std::borrow::Cow;
 
-use crate::engine::subproblem::{RowModels, Subproblem, TermList};
+use crate::engine::row_models::RowModels;
+use crate::engine::subproblem::{Subproblem, TermList};
 use crate::linalg::matrix::Matrix;
 use crate::parallel::team::Team;
 use crate::problem::penalty::term::Term;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::engine::subproblem::{ClippedRow, GeneralRow, RowModels};
+use crate::engine::row_models::{ClippedRow, GeneralRow, RowModels};
 use crate::formulation::form::Formulation;
 use crate::formulation::functions::RowFunctions;
 use crate::formulation::point::{Evaluation, Smoothing};
@@ -64,14 +64,16 @@ pub(super) fn prefers_newton(form: &Formulation) -> bool {
     }
 }
 
+/// No curvature is below `damping` times its row's weight.
 pub(super) fn newton_rows<'a>(
     form: &Formulation,
     at: &Evaluation,
-
+    damping: f64,
     team: &dyn Team,
 ) -> LocalRows<'a> {
     let curvatures = form.datafit.curvature(&at.image, &at.slopes, team);
-    LocalRows::Weighted(team.tabulate(curvatures.len(), |row| curvatures[row].sqrt()))
+    let least = |j: usize| damping * form.objective.observed.weight_of_score(j);
+    LocalRows::Weighted(team.tabulate(curvatures.len(), |j| curvatures[j].max(least(j)).sqrt()))
 }
 
 pub(super) fn exact_rows<'a>(

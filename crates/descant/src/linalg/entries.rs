@@ -1,6 +1,6 @@
 //! Scans of a design's entries in whichever layout it has: searches, samples and sums by column.
 
-use super::design::{Design, Entry, Layout, Precision, in_precision};
+use super::design::{Design, Layout, Precision, in_precision};
 use super::matrix::Matrix;
 use super::panels::DenseRows;
 use super::shares::Question;
@@ -10,9 +10,15 @@ use crate::parallel::team::Team;
 /// Entries from which a sum over all is estimated.
 const SAMPLE: usize = 2048;
 
+pub(crate) struct Entry {
+    pub row: usize,
+    pub column: usize,
+    pub value: f64,
+}
+
 impl Design {
     /// For each column of a dense matrix: its entry c in this row, Σ w·(a − c) and Σ w·(a − c)².
-    pub(crate) fn sums_around(
+    pub(crate) fn dense_moments(
         &self,
         row: usize,
         weights: Option<&[f64]>,
@@ -52,9 +58,12 @@ impl Design {
 
     /// Some entries, each with how many it stands for.
     pub(crate) fn sample(&self) -> Vec<(Entry, f64)> {
-        let count = SAMPLE.min(self.nonzeros());
-        let share = self.nonzeros() as f64 / count as f64;
-        in_precision!(&self.lines, lines => lines.sampled_places(count).map(|place| (self.entry_at(place), share)).collect())
+        let entry =
+            |place| (self.entry_at(place), (self.nonzeros() as f64 / SAMPLE as f64).max(1.0));
+        if self.nonzeros() <= SAMPLE {
+            return (0..self.nonzeros()).map(entry).collect();
+        }
+        in_precision!(&self.lines, lines => lines.sampled_places(SAMPLE).map(entry).collect())
     }
 
     /// An estimate of Σ term(entry), which is exact for a small matrix.
@@ -66,13 +75,7 @@ impl Design {
                 .map(|&(column, value, count)| count * term(Entry { row: 0, column, value }));
             return each.sum();
         }
-        let term = |place| term(self.entry_at(place));
-        if self.nonzeros() <= SAMPLE {
-            return (0..self.nonzeros()).map(term).sum();
-        }
-        let sum: f64 =
-            in_precision!(&self.lines, lines => lines.sampled_places(SAMPLE).map(term).sum());
-        sum * self.nonzeros() as f64 / SAMPLE as f64
+        self.sample().into_iter().map(|(entry, count)| count * term(entry)).sum()
     }
 
     /// Calls `add(cells[column], row, value)` for each column's entries, by ascending row. It may

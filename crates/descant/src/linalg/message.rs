@@ -1,0 +1,75 @@
+//! Columns as the lists of numbers that ranks send.
+
+use super::matrix::Matrix;
+use super::storage::{Packing, Storage};
+use crate::parallel::ranges::running_totals;
+use crate::parallel::team::Team;
+
+pub(crate) fn numbers(places: &[u32]) -> Vec<f64> {
+    places.iter().map(|&place| place.into()).collect()
+}
+
+/// Columns as a message: their number, their lengths, their rows in pairs, and their values.
+pub(crate) fn packed(matrix: &Matrix) -> Vec<f64> {
+    let lengths = matrix.columns().map(|column| column.len() as f64);
+    let mut message = Vec::from_iter([matrix.width() as f64].into_iter().chain(lengths));
+    for column in matrix.columns() {
+        let pair = |rows: &[u32]| {
+            f64::from_bits(u64::from(rows[0]) | u64::from(rows[rows.len() - 1]) << 32)
+        };
+        message.extend(column.rows().chunks(2).map(pair).chain(column.values()));
+    }
+    message
+}
+
+/// So many columns without entries.
+pub(crate) fn packed_empty(width: usize) -> Vec<f64> {
+    [vec![width as f64], vec![0.0; width]].concat()
+}
+
+pub(super) struct Packed<'a> {
+    lengths: &'a [f64],
+    entries: &'a [f64],
+}
+
+/// A column's entries in one rank's rows.
+#[derive(Clone)]
+pub(super) struct Piece<'a> {
+    first_row: usize,
+    rows: &'a [f64],
+    values: &'a [f64],
+}
+
+impl<'a> Packed<'a> {
+    pub(super) fn new(message: &'a [f64]) -> Self {
+        let (lengths, entries) = message[1..].split_at(message[0] as usize);
+        Self { lengths, entries }
+    }
+
+    pub(super) fn pieces(self, first_row: usize) -> impl Iterator<Item = Piece<'a>> {
+        let sizes = self.lengths.iter().map(|&len| len as usize + (len as usize).div_ceil(2));
+        self.lengths.iter().zip(running_totals(sizes)).map(move |(&len, start)| {
+            let (rows, rest) = self.entries[start..].split_at((len as usize).div_ceil(2));
+            Piece { first_row, rows, values: &rest[..len as usize] }
+        })
+    }
+}
+
+/// Each column from its pieces.
+pub(super) fn joined(height: usize, pieces: &[Vec<Piece>], team: &dyn Team) -> Matrix {
+    let lengths =
+        Vec::from_iter(pieces.iter().map(|own| own.iter().map(|piece| piece.values.len()).sum()));
+    let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
+        let mut cells = rows.iter_mut().zip(values);
+        for piece in &pieces[k] {
+            for ((place, &a), (row, value)) in piece.values.iter().enumerate().zip(&mut cells) {
+                let own = (piece.rows[place / 2].to_bits() >> (32 * (place % 2))) as u32;
+                (*row, *value) = (piece.first_row as u32 + own, a);
+            }
+        }
+    };
+    let storage = Storage::gather(height, &lengths, Packing::Sparse, team, &write);
+    // They have come from other processes, so the kernels cannot take them on trust.
+    let checked = Storage::sparse(height, storage.starts, storage.rows, storage.values, team);
+    checked.expect("ranks send the rows of a valid matrix").into()
+}
