@@ -3,6 +3,8 @@
 //! Repeats are interleaved, so that a machine whose speed drifts treats every run alike, and each
 //! ratio is the median of ratios within one repeat.
 
+mod findings;
+mod limits;
 mod page;
 mod plots;
 mod simulated;
@@ -12,7 +14,7 @@ mod table;
 use descant::{Mode, Problem, Settings, Solution};
 use serde::Serialize;
 
-use crate::machine::system::Ticks;
+use crate::machine::load::Ticks;
 use crate::machine::{Costs, Machine, Profile};
 pub use simulated::{Constants, SimulatedStage, Simulation};
 pub use summary::{Percentiles, Run};
@@ -121,8 +123,10 @@ impl Sweep {
                 solves.solutions.extend((repeat > 0).then_some(solution));
             }
         }
-        machine.steal_share =
-            Ticks::now().zip(ticks).and_then(|(now, then)| now.stolen_share_since(then));
+        if let Some((now, then)) = Ticks::now().zip(ticks) {
+            machine.steal_share = now.stolen_share_since(then);
+            machine.other_cores = now.other_cores_since(then);
+        }
         let costs = (!self.simulated.is_empty()).then(|| Costs::measure(&machine, self.profile));
         let mut simulated = Vec::new();
         for (&mode, costs) in self.modes.iter().zip(costs.iter().cycle()) {

@@ -19,6 +19,9 @@ impl Report {
     /// The page.
     pub fn html(&self) -> String {
         let title = escape(&self.title);
+        let warning = each(self.warning(), |text| {
+            format!("<p class=\"warning\" role=\"alert\">{}</p>", escape(&text))
+        });
         let findings = each(self.findings(), |finding| format!("<li>{}</li>", escape(&finding)));
         let facts = each(self.facts(), |(label, value)| definition(label, &value));
         let plots = each(self.plots(), |svg| format!("<figure>{svg}</figure>"));
@@ -31,7 +34,7 @@ impl Report {
             "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
              <title>descant on {title}</title><style>{STYLE}</style></head>\n\
-             <body><h1>How descant scales on {title}</h1><ul class=\"findings\">{findings}</ul>\n\
+             <body><h1>How descant scales on {title}</h1>{warning}<ul class=\"findings\">{findings}</ul>\n\
              <dl>{facts}</dl>\n<div class=\"plots\">{plots}</div>\n{tables}{predicted}</body></html>\n"
         )
     }

@@ -4,6 +4,7 @@ use descant::simulation::Prediction;
 use descant::{Mode, Problem, Settings, Status};
 use serde::Serialize;
 
+use super::limits::{Losses, Parts};
 use super::summary::name_of;
 use super::table::{Column, column};
 use crate::machine::Costs;
@@ -34,6 +35,9 @@ pub struct Simulation {
     pub stages: Vec<SimulatedStage>,
     /// The constants behind it.
     pub constants: Constants,
+    /// Barriers count as sharing here.
+    #[serde(skip)]
+    pub(super) losses: Option<Losses>,
 }
 
 /// A stage's predicted time.
@@ -114,6 +118,7 @@ impl Simulation {
             epochs: own.epochs,
             rollbacks: own.rollbacks,
             stages: own.stages.iter().map(stage).collect(),
+            losses: Parts::of(&own.stages).losses(&Parts::of(&serial.stages), workers, 0.0),
             constants: Constants {
                 atomic_ns: model.atomic,
                 hop_ns: model.hop,

@@ -5,6 +5,7 @@ use hdrhistogram::Histogram;
 use serde::Serialize;
 
 use super::Solves;
+use super::limits::{Losses, Parts};
 
 /// The quantiles that the page plots.
 pub(super) const QUANTILES: [f64; 7] = [0.0, 0.5, 0.75, 0.9, 0.97, 0.99, 0.999];
@@ -68,6 +69,9 @@ pub struct Run {
     /// Seconds and gap, from the repeat of median length.
     #[serde(skip)]
     pub(super) trace: Vec<(f64, f64)>,
+    /// Over all repeats.
+    #[serde(skip)]
+    pub(super) losses: Option<Losses>,
 }
 
 /// A sampled distribution.
@@ -163,6 +167,10 @@ impl Run {
         let seconds = |time: fn(&Probes) -> std::time::Duration| {
             probes().map(|p| time(p).as_secs_f64()).sum::<f64>()
         };
+        let barrier_share = probes()
+            .next()
+            .map(|_| seconds(|p| p.barrier_time) / seconds(|p| p.step_time).max(f64::MIN_POSITIVE));
+        let parts = |solves: &Solves| Parts::of(solves.solutions.iter().flat_map(|s| &s.stages));
         let mut by_length: Vec<&Solution> = solutions.iter().collect();
         by_length.sort_by_key(|solution| solution.elapsed);
         let typical = by_length[by_length.len() / 2];
@@ -190,9 +198,8 @@ impl Run {
             predicted_speedup,
             latency_ns: Percentiles::merged(probes().map(|probes| &probes.latency)),
             staleness: Percentiles::merged(probes().map(|probes| &probes.staleness)),
-            barrier_share: probes().next().map(|_| {
-                seconds(|p| p.barrier_time) / seconds(|p| p.step_time).max(f64::MIN_POSITIVE)
-            }),
+            barrier_share,
+            losses: parts(solves).losses(&parts(&grid[0]), *threads, barrier_share.unwrap_or(0.0)),
             failed_swaps_per_update: median(|s| {
                 total(s, |w| w.failed_swaps) / total(s, |w| w.updates)
             }),

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
+use super::limits::CAUSES;
 use super::{Percentiles, Report, Run, simulated};
-use crate::counted;
 
 pub(super) struct Column<R = Run> {
     pub heading: &'static str,
@@ -22,7 +22,11 @@ pub(super) const fn column<R>(
 const RUN: Column =
     column("run", "the mode and its threads; * marks more threads than cores", Run::label);
 
-pub(super) const TABLES: [(&str, &[Column]); 3] = [
+const fn cause<const K: usize>() -> Column {
+    column(CAUSES[K].0, CAUSES[K].1, |run| percent(run.losses.map(|losses| losses.0[K])))
+}
+
+pub(super) const TABLES: [(&str, &[Column]); 4] = [
     (
         "Time to the tolerance",
         &[
@@ -51,6 +55,10 @@ pub(super) const TABLES: [(&str, &[Column]); 3] = [
                 |r| ratio(Some(r.predicted_speedup)),
             ),
         ],
+    ),
+    (
+        "Time lost against a perfect speed-up",
+        &[RUN, cause::<0>(), cause::<1>(), cause::<2>(), cause::<3>(), cause::<4>()],
     ),
     (
         "Throughput, while updating",
@@ -143,57 +151,6 @@ impl Report {
         let method = format!("medians of {} interleaved repeats, after a warm-up", self.repeats);
         [vec![("problem", problem), ("method", method)], self.machine.facts()].concat()
     }
-
-    /// The answers, in sentences.
-    pub(super) fn findings(&self) -> Vec<String> {
-        let mut findings = Vec::new();
-        let timed = self.runs.iter().filter_map(|run| Some((run, run.speedup?)));
-        if let Some((best, speedup)) = timed.max_by(|a, b| a.1.total_cmp(&b.1)) {
-            findings.push(match best.mode {
-                "serial" => {
-                    "No other run reached the tolerance sooner than serial mode.".to_owned()
-                }
-                _ => format!(
-                    "The fastest run was {}, at {speedup:.2} times the speed of serial mode.",
-                    best.label()
-                ),
-            });
-        }
-        let compared = self.runs.iter().filter(|run| run.async_over_sync_throughput.is_some());
-        if let Some(run) = compared.max_by_key(|run| (!run.oversubscribed, run.threads)) {
-            let pace = run.async_over_sync.map_or(String::new(), |ratio| {
-                format!("reached the tolerance {ratio:.2} times as fast as sync, and ")
-            });
-            let rate = run.async_over_sync_throughput.unwrap_or_default();
-            findings.push(format!(
-                "On {}, async {pace}made {rate:.2} times sync's updates a second.",
-                counted(run.threads, "thread")
-            ));
-        }
-        let predicted = |mode: &str, workers: usize| {
-            self.simulated.iter().find(|run| (run.mode, run.workers) == (mode, workers))?.speedup
-        };
-        for workers in
-            self.simulated.iter().filter(|run| run.mode == "async").map(|run| run.workers)
-        {
-            findings.extend(predicted("async", workers).zip(predicted("sync", workers)).map(|(asynchronous, synchronous)| {
-                format!("On {workers} simulated cores, async is predicted to be {:.2} times as fast as sync.", asynchronous / synchronous)
-            }));
-        }
-        findings.push(match self.runs.first() {
-            Some(run) if self.same_optimum => {
-                format!("Every solve reached the same optimum, {}.", run.objective as f32)
-            }
-            _ => "Not every solve reached the same optimum within its limits.".to_owned(),
-        });
-        if self.runs.iter().any(|run| run.oversubscribed) {
-            findings.push(
-                "Runs marked * had more threads than cores, and say nothing about scaling."
-                    .to_owned(),
-            );
-        }
-        findings
-    }
 }
 
 impl fmt::Display for Report {
@@ -205,7 +162,8 @@ impl fmt::Display for Report {
         if !self.simulated.is_empty() {
             write_table(f, simulated::HEADING, simulated::COLUMNS, &self.simulated)?;
         }
-        self.findings().iter().try_for_each(|finding| write!(f, "\n{finding}"))
+        let warning = self.warning().map(|warning| format!("Warning: {warning}"));
+        self.findings().into_iter().chain(warning).try_for_each(|finding| write!(f, "\n{finding}"))
     }
 }
 

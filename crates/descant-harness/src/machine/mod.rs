@@ -1,9 +1,10 @@
 //! What a reader of a benchmark needs to know about the machine.
 
 mod latency;
+pub(crate) mod load;
 mod profile;
 mod sharing;
-pub(crate) mod system;
+mod system;
 
 use descant::Topology;
 use serde::Serialize;
@@ -32,6 +33,8 @@ pub struct Machine {
     pub usable_threads: usize,
     /// The share of processor time that a hypervisor took away during the measurements.
     pub steal_share: Option<f64>,
+    /// The processors that other programs kept busy during the measurements, on average.
+    pub other_cores: Option<f64>,
     /// The time that a cache line takes from the first core to one of each kind of other.
     pub core_to_core: Vec<Hop>,
 }
@@ -49,6 +52,7 @@ impl Machine {
             quota: system::quota(),
             usable_threads,
             steal_share: None,
+            other_cores: None,
             core_to_core: if usable_threads > 1 {
                 latency::hops(topology.cores())
             } else {
@@ -81,6 +85,10 @@ impl Machine {
             (
                 "steal time",
                 self.steal_share.map_or_else(unknown, |share| format!("{:.1}%", 100.0 * share)),
+            ),
+            (
+                "other load",
+                self.other_cores.map_or_else(unknown, |cores| format!("{cores:.2} cores")),
             ),
             ("cache line", if hops.is_empty() { unknown() } else { hops.join(", ") }),
         ]

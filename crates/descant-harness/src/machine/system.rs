@@ -33,32 +33,6 @@ fn cores_in(text: &str) -> Option<f64> {
     Some(numbers.next()?.ok()? as f64 / numbers.next()?.ok()? as f64)
 }
 
-/// The processor time since boot that was stolen, and all of it.
-#[derive(Clone, Copy)]
-pub(crate) struct Ticks {
-    stolen: u64,
-    all: u64,
-}
-
-impl Ticks {
-    pub(crate) fn now() -> Option<Self> {
-        Self::parse(&read_to_string("/proc/stat").ok()?)
-    }
-
-    /// Steal time is the eighth figure; the ones after it repeat parts of the first two.
-    fn parse(stat: &str) -> Option<Self> {
-        let figures = stat.lines().next()?.split_whitespace().skip(1).take(8);
-        let figures: Vec<u64> = figures.map(|figure| figure.parse().ok()).collect::<Option<_>>()?;
-        Some(Self { stolen: *figures.get(7)?, all: figures.iter().sum() })
-    }
-
-    pub(crate) fn stolen_share_since(self, earlier: Self) -> Option<f64> {
-        (self.all > earlier.all).then(|| {
-            self.stolen.saturating_sub(earlier.stolen) as f64 / (self.all - earlier.all) as f64
-        })
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -68,13 +42,5 @@ mod tests {
         assert_eq!(cores_in("150000 100000\n"), Some(1.5));
         assert_eq!(cores_in("max 100000\n"), None);
         assert_eq!(cores_in("-1\n100000\n"), None);
-    }
-
-    #[test]
-    fn steal_time_is_a_share_of_the_interval() {
-        let ticks = |line| Ticks::parse(line).unwrap();
-        let (earlier, later) =
-            (ticks("cpu  10 0 0 50 0 0 0 5 9 9\ncpu0 1"), ticks("cpu  70 0 0 65 0 0 0 30 99 9"));
-        assert_eq!(later.stolen_share_since(earlier), Some(0.25));
     }
 }
