@@ -41,6 +41,21 @@ fn a_model_finds_its_levels_and_its_means_in_other_converted_data() {
 }
 
 #[test]
+fn converted_data_meets_a_model_as_its_table_does() {
+    let training = "x,X,g,y\n1,0,7,2\n0,1,8,5\n1,1,7,7\n2,1,8,9\n3,3,7,21\n";
+    let scratch = Scratch::with(&[
+        ("old", training),
+        ("new", "x,X,g\n1,2,7.0\n4,0,word\n"),
+        ("gap", "x,X,g\n,2,7\n1,2,8\n"),
+    ]);
+    scratch.report("solve old --target y --categorical g --l2 0.1 --model m");
+    scratch.report("convert new --categorical g --output n");
+    assert_eq!(scratch.run("predict m n", 0).0, scratch.run("predict m new", 0).0);
+    scratch.report("convert gap --categorical g --missing mean --output n");
+    scratch.assert_refused("predict m n", 1, &["row 1", "--missing mean"]);
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn ctrl_c_ends_a_conversion_that_waits_for_input_and_leaves_nothing() {
     use std::process::{Command, Stdio};

@@ -254,3 +254,16 @@ fn large_scores_do_not_overflow() {
     assert_near(&[number(&report, "intercept")], &[2_f64.ln() - 900.0], 1e-6);
     scratch.assert_refused("solve t --loss poisson --offsets o --l2 1", 1, &["beyond the range"]);
 }
+
+#[test]
+fn ridge_with_several_targets_is_solved_where_one_step_is_exact() {
+    let (order, l2) = (2500, 0.3);
+    let rows = String::from_iter((1..=order).map(|i| format!("{i},{},{}\n", i % 7, i % 3)));
+    let scratch = Scratch::with(&[("identity", &format!("g,a,b\n{rows}"))]);
+    let found = scratch
+        .report(&format!("solve identity --targets a,b --categorical g --l2 {l2} --threads 1"));
+    // Each coefficient is its target over 1 + l2.
+    let squares: i32 = (1..=order).map(|i: i32| (i % 7).pow(2) + (i % 3).pow(2)).sum();
+    let optimum = f64::from(squares) * l2 / (2.0 * (1.0 + l2));
+    assert!((number(&found, "objective") / optimum - 1.0).abs() < 1e-6);
+}

@@ -126,7 +126,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         ]),
     };
     // The report must not end up inside the data.
-    if arguments.output.as_os_str() == "-" {
+    if [Some(&arguments.output), arguments.solution.as_ref()]
+        .into_iter()
+        .flatten()
+        .any(|path| path.as_os_str() == "-")
+    {
         output::print_aside(text)
     } else {
         output::print(text)?

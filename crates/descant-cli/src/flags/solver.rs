@@ -138,7 +138,7 @@ pub struct MethodFlags {
     /// Run the method just as its paper states it
     #[arg(long)]
     pub plain: bool,
-    /// The width over which the absolute or hinge loss is smoothed [default: from --tol if --plain]
+    /// The width over which a loss with a kink is smoothed [default: from --tol if --plain]
     #[arg(long, value_name = "MU", value_parser = positive)]
     smoothing: Option<f64>,
 }

@@ -7,6 +7,7 @@ use sprs::CompressedStorage;
 
 use super::file::ConvertedFile;
 use crate::sparse::{SparseRows, even_cuts};
+use crate::table::plain_level;
 use crate::text::match_names;
 use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema, SideColumn};
 
@@ -68,6 +69,12 @@ pub(crate) fn stream(
             let mean = |column: usize| {
                 if let Place::Column(_, mean) = places[column] { mean } else { None }
             };
+            if own.iter().any(|&column| matches!(places[column], Place::Column(_, None))) {
+                return Err(Error::content(format!(
+                    "row {} had a missing number, and the model has no mean for it; fit the model with --missing mean",
+                    row + 1
+                )));
+            }
             let filled = own.iter().filter_map(|&column| Some((column, mean(column)?)));
             let stored =
                 line.iter().filter(|(column, _)| mean(*column).is_none() || !own.contains(column));
@@ -141,12 +148,12 @@ fn by_name(
         } else if known.levels.is_empty() {
             places.push(Place::Column(first, known.mean));
         }
-        let columns: HashMap<&String, u32> = known.levels.iter().zip(first..).collect();
+        let columns: HashMap<&str, u32> =
+            known.levels.iter().map(String::as_str).zip(first..).collect();
         for level in &feature.levels {
-            places.push(
-                columns.get(level).map_or(Place::NewLevel, |&column| Place::Column(column, None)),
-            );
-            if !columns.contains_key(level) && mismatch.new_levels.len() < Mismatch::SHOWN_LEVELS {
+            let column = columns.get(level.as_str()).or_else(|| columns.get(&*plain_level(level)));
+            places.push(column.map_or(Place::NewLevel, |&column| Place::Column(column, None)));
+            if column.is_none() && mismatch.new_levels.len() < Mismatch::SHOWN_LEVELS {
                 mismatch.new_levels.push(format!("{}={level}", feature.name));
             }
         }

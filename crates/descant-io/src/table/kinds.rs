@@ -129,7 +129,7 @@ impl Evidence<'_> {
 
 /// One spelling for a level that is a number or is missing. pandas writes 7 as 7.0 once the column
 /// has a gap. Leading zeros stay, as postcodes need.
-pub(super) fn plain_level(text: &str) -> Cow<'_, str> {
+pub(crate) fn plain_level(text: &str) -> Cow<'_, str> {
     let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
     match text.split_once(['.', ',']) {
         _ if marks_missing(text.as_bytes()) || number(text.as_bytes()).is_some_and(f64::is_nan) => {

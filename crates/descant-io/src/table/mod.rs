@@ -17,6 +17,7 @@ mod words;
 pub(crate) use block::{Block, Plan};
 pub(crate) use cell::Cell;
 pub(crate) use columns::{Columns, Heading};
+pub(crate) use kinds::plain_level;
 pub(crate) use stream::Stream;
 pub(crate) use whole::Whole;
 

@@ -253,7 +253,9 @@ impl<'a> Predictions<'a> {
             false if scores.len() == rows => {
                 self.tally.add_numbers(&scores, &targets.numbers()?, events.as_deref())
             }
-            false => {}
+            false => {
+                refuse_if(true, "the model has several targets; give them with --target-matrix")?
+            }
         }
         Ok(())
     }

@@ -125,6 +125,7 @@ impl Report {
                 format!("{gap:.2e} ({:.1e} of the objective)", gap / self.objective)
             }
             Some(gap) => format!("{gap:.2e}"),
+            None if self.l1 + self.l2 + self.group_l2 > 0.0 => "none was found".to_owned(),
             None => "none was found; a penalty or two bounds would give one".to_owned(),
         };
         let mut lines = vec![
