@@ -227,7 +227,7 @@ class SharedSolver:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self.stop()
         if kind is None:
-            self.wait()
+            self._run.wait(math.inf)
 
 
 def solve(X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> Solution:
