@@ -35,7 +35,9 @@ class DropIn(Versioned):
         return self._fit_by_scikit_learn(X, y, weights, **more)
 
     def _fit_by_scikit_learn(self, X: Matrix, y: Any, weights: Any, **more: Any) -> Self:
-        super().fit(X, y, sample_weight=weights, **more)  # type: ignore[misc]
+        # In scikit-learn 1.6 the multi-task models have no such keyword.
+        more |= {} if weights is None else {"sample_weight": weights}
+        super().fit(X, y, **more)  # type: ignore[misc]
         return self
 
     def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
