@@ -1,5 +1,6 @@
 """Generalised linear models of the Tweedie family, with an l2 penalty."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,15 @@ class _Generalised(DropIn):
     warm_start: bool
     coef_: Any
     intercept_: Any
+
+    @cached_property
+    def _base_loss(self) -> Any:
+        """The inherited `predict` and `score` take their link from this."""
+        return self._get_loss()  # type: ignore[attr-defined]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Its classes are private to scikit-learn, so a later version may not have them.
+        return {key: value for key, value in super().__getstate__().items() if key != "_base_loss"}
 
     def _loss_options(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -36,7 +46,6 @@ class _Generalised(DropIn):
         self.intercept_ = kind(fits.intercepts[0, 0]) if self.fit_intercept else 0.0
         self.n_iter_ = max(int(fits.rounds()[0, 0]), int(not is_warm))
         self.dual_gap_ = fits.each("gap")[0, 0] / total
-        # The inherited `predict` and `score` take their link from this.
         self._base_loss = self._get_loss()  # type: ignore[attr-defined]
 
 
