@@ -13,6 +13,7 @@ from typing_extensions import Self
 
 from descant import _fitting, _inputs
 from descant._arrays import Matrix
+from descant._fitting import Start
 from descant._pickling import Versioned
 
 
@@ -70,6 +71,13 @@ def solver_options(
         "seed": _fitting.seed(random_state),
         "reproducible": random_state is not None,
     }
+
+
+def warm_starts(estimator: Any) -> list[Start]:
+    """The last fit, if there is one and `warm_start` asks for it."""
+    if not (getattr(estimator, "warm_start", False) and hasattr(estimator, "coef_")):
+        return []
+    return _fitting.starts_of(estimator.coef_, getattr(estimator, "intercept_", 0.0))
 
 
 def require(holds: object, fault: str) -> None:

@@ -13,7 +13,7 @@ from typing_extensions import Self
 
 from descant import _arrays, _fitting, _inputs, _native
 from descant._arrays import Floats, Matrix
-from descant._drop_in import precision, require, solver_options
+from descant._drop_in import precision, require, solver_options, warm_starts
 from descant._fitting import Penalties, Seed
 from descant._pickling import Versioned
 
@@ -79,10 +79,8 @@ class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
         options = solver_options(X, self.get_params(), sample_weight)
         options |= {"loss": "cox", "ties": self.ties, "events": events}
         total = _inputs.total_weight(options["weights"], len(times))
-        is_warm = self.warm_start and hasattr(self, "coef_")
-        starts = _fitting.starts_of(self.coef_, 0.0) if is_warm else []
         penalties = Penalties.elastic([self.alpha * total], self.l1_ratio)
-        fits = _fitting.path(X, np.asarray(times, np.float64), options, penalties, starts)
+        fits = _fitting.path(X, times.astype(np.float64), options, penalties, warm_starts(self))
         fits.warn_of_shortfalls()
         self.coef_: NDArray[Any] = fits.coefficients[0, 0].astype(precision(X))
         self.n_iter_, self.dual_gap_ = int(fits.rounds()[0, 0]), fits.each("gap")[0, 0] / total

@@ -10,7 +10,7 @@ from typing_extensions import Self
 
 from descant import _fitting, _inputs
 from descant._arrays import Floats, Matrix
-from descant._drop_in import DropIn, precision, require
+from descant._drop_in import DropIn, precision, require, warm_starts
 from descant._fitting import Penalties
 from descant.linear_model._paths import enet_path
 
@@ -27,11 +27,8 @@ def fit_elastic_net(
     """Sets `coef_`, `intercept_`, `dual_gap_` and `n_iter_`."""
     total = _inputs.total_weight(options["weights"], len(y))
     penalties = Penalties.elastic([alpha * total], l1_ratio, is_multi_task and y.shape[1] > 1)
-    starts = []
-    if getattr(estimator, "warm_start", False) and hasattr(estimator, "coef_"):
-        starts = _fitting.starts_of(estimator.coef_, getattr(estimator, "intercept_", 0.0))
     options = options | {"separate_targets": not is_multi_task}
-    fits, kind = _fitting.path(X, y, options, penalties, starts), precision(X)
+    fits, kind = _fitting.path(X, y, options, penalties, warm_starts(estimator)), precision(X)
     fits.warn_of_shortfalls()
     coefficients, intercepts = fits.coefficients[0].astype(kind), fits.intercepts[0].astype(kind)
     gaps, rounds = (fits.each("gap")[0] / total).astype(kind), fits.rounds()[0].tolist()

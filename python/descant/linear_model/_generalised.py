@@ -8,14 +8,13 @@ from sklearn import linear_model
 
 from descant import _fitting, _inputs
 from descant._arrays import Matrix
-from descant._drop_in import DropIn, precision, require
+from descant._drop_in import DropIn, precision, require, warm_starts
 from descant._fitting import Penalties
 
 
 class _Generalised(DropIn):
     alpha: float
     solver: object
-    warm_start: bool
     coef_: Any
     intercept_: Any
 
@@ -37,14 +36,13 @@ class _Generalised(DropIn):
         X, y = _inputs.training_data(self, X, y, y_numeric=True)
         options, kind = self._options(X, weights) | loss, precision(X)
         total = _inputs.total_weight(options["weights"], len(y))
-        is_warm = self.warm_start and hasattr(self, "coef_")
-        starts = _fitting.starts_of(self.coef_, self.intercept_) if is_warm else []
+        starts = warm_starts(self)
         penalties = Penalties("l2", [self.alpha * total])
         fits = _fitting.path(X, np.asarray(y, np.float64), options, penalties, starts)
         fits.warn_of_shortfalls()
         self.coef_ = fits.coefficients[0, 0].astype(kind)
         self.intercept_ = kind(fits.intercepts[0, 0]) if self.fit_intercept else 0.0
-        self.n_iter_ = max(int(fits.rounds()[0, 0]), int(not is_warm))
+        self.n_iter_ = max(int(fits.rounds()[0, 0]), int(not starts))
         self.dual_gap_ = fits.each("gap")[0, 0] / total
         self._base_loss = self._get_loss()  # type: ignore[attr-defined]
 

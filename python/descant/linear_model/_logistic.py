@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from sklearn import linear_model
 from sklearn.utils.class_weight import compute_class_weight
 
-from descant import _classes, _fitting, _inputs, _liblinear
+from descant import _classes, _inputs, _liblinear
 from descant._arrays import Floats, Matrix
-from descant._drop_in import DropIn, precision, require
+from descant._drop_in import DropIn, precision, require, warm_starts
 from descant._fitting import Fits, Penalties, Start
 
 
@@ -87,11 +87,8 @@ class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: igno
         if spelling != ("deprecated", 0, False, None, False):
             check_parameters(self)
         task, C = Task.of(self, X, y, weights), np.inf if self.penalty is None else self.C
-        is_warm = self.warm_start and hasattr(self, "coef_")
-        starts = _fitting.starts_of(self.coef_, self.intercept_) if is_warm else []
-        fits = task.path(
-            np.array([C], np.float64), l1_ratio_of(self.penalty, self.l1_ratio), starts
-        )
+        ratio = l1_ratio_of(self.penalty, self.l1_ratio)
+        fits = task.path(np.array([C], np.float64), ratio, warm_starts(self))
         fits.warn_of_shortfalls()
         kind = precision(task.X) if task.scaling is None else np.float64
         self.classes_, self.n_iter_ = task.classes, fits.rounds()[0]
