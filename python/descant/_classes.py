@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from descant import _fitting, _native
@@ -33,6 +34,15 @@ def balanced(numbers: NDArray[np.intp], weights: Floats | None) -> Floats:
     """The factors that give each class the same share of the total weight."""
     totals = np.bincount(numbers, weights).astype(np.float64)
     return np.asarray(totals.mean() / np.where(totals > 0, totals, np.inf))
+
+
+def factors(
+    class_weight: object, classes: NDArray[Any], numbers: NDArray[np.intp], weights: Floats | None
+) -> Floats:
+    """One for each class, from a dict or "balanced", as scikit-learn reads them."""
+    if isinstance(class_weight, dict):
+        return np.asarray(compute_class_weight(class_weight, classes=classes, y=classes[numbers]))
+    return balanced(numbers, weights)
 
 
 def path(

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from sklearn import svm
-from sklearn.utils.class_weight import compute_class_weight
 
 from descant import _classes, _fitting, _inputs, _liblinear
 from descant._arrays import Matrix
@@ -42,10 +41,7 @@ class LinearSVC(DropIn, svm.LinearSVC):  # type: ignore[misc]
             parts = [_classes.path(X, numbers, options, penalties)]
         else:
             given = options["weights"]
-            if isinstance(self.class_weight, dict):
-                factors = compute_class_weight(self.class_weight, classes=classes, y=labels)
-            else:
-                factors = _classes.balanced(numbers, given)
+            factors = _classes.factors(self.class_weight, classes, numbers, given)
             # Against the rest, LIBLINEAR weighs only the one class.
             tasks = [(numbers, factors)]
             if len(classes) > 2:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from sklearn import linear_model
-from sklearn.utils.class_weight import compute_class_weight
 
 from descant import _classes, _inputs, _liblinear
 from descant._arrays import Floats, Matrix
@@ -55,10 +54,7 @@ class Task(NamedTuple):
         require(len(classes) == 2 or not is_liblinear, "LIBLINEAR is not multinomial")
         if estimator.class_weight is not None:
             given = options["weights"]
-            if isinstance(estimator.class_weight, dict):
-                factors = compute_class_weight(estimator.class_weight, classes=classes, y=labels)
-            else:
-                factors = _classes.balanced(numbers, given)
+            factors = _classes.factors(estimator.class_weight, classes, numbers, given)
             options["weights"] = factors[numbers] * (1.0 if given is None else given)
         options["loss"] = "multinomial" if len(classes) > 2 else "logistic"
         scaling = estimator.intercept_scaling if is_liblinear else None
