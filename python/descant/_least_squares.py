@@ -10,6 +10,7 @@ from sklearn import get_config
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import process_routing
 
+from descant import _arrays
 from descant._arrays import Floats, Matrix
 
 
@@ -44,6 +45,10 @@ def geometric(largest: float, ratio: float, count: int) -> Floats:
     if not largest > least:
         return np.full(count, least)
     return np.asarray(largest * ratio ** np.linspace(0, 1, count))
+
+
+def descending(alphas: ArrayLike) -> Floats:
+    return np.sort(_arrays.vector(alphas, "alphas"))[::-1]
 
 
 def splits_of(

@@ -350,7 +350,7 @@ class LassoCV(_Regressor):
 
     def _grid(self, X: Matrix, y: Floats, options: dict[str, Any], total: float) -> Floats:
         if self.alphas is not None and not isinstance(self.alphas, Integral):
-            return np.sort(_arrays.vector(self.alphas, "alphas"))[::-1]
+            return _least_squares.descending(self.alphas)
         steps: Any = next(n for n in (self.n_alphas, self.alphas, 100) if n is not None)
         if not isinstance(steps, Integral) or int(steps) < 1:
             raise ValueError(f"the number of alphas is {steps!r}, but must be at least 1")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn import linear_model
 from typing_extensions import Self
 
-from descant import _arrays, _fitting, _inputs, _least_squares
+from descant import _fitting, _inputs, _least_squares
 from descant._arrays import Floats, Matrix
 from descant._drop_in import DropIn, precision, require
 from descant._fitting import Penalties
@@ -31,8 +31,7 @@ class _CrossValidated(DropIn):
         """For each ratio, its descending alphas."""
         if not _is_count(self.alphas):
             require(np.asarray(self.alphas).dtype.kind in "iuf", "alphas must be numbers")
-            given = np.sort(_arrays.vector(self.alphas, "alphas"))[::-1]
-            return np.tile(given, (len(ratios), 1))
+            return np.tile(_least_squares.descending(self.alphas), (len(ratios), 1))
         # Before scikit-learn 1.7, the number was a parameter of its own.
         counts = (getattr(self, "n_alphas", None), self.alphas, 100)
         count = next(int(count) for count in counts if isinstance(count, Integral))

@@ -14,9 +14,11 @@ from descant._arrays import Matrix
 from descant._drop_in import precision, require, solver_options
 from descant._fitting import Penalties
 
+# Bound now, in case the caller later puts descant's function in its place.
+_THEIR_ENET_PATH = linear_model.enet_path
 _WITHOUT_EFFECT = {"copy_X", "verbose", "check_input", "selection", "do_screening"}
 _UNDERSTOOD = _WITHOUT_EFFECT | {
-    *("l1_ratio", "eps", "alphas", "precompute", "Xy", "coef_init", "return_n_iter"),
+    *("l1_ratio", "eps", "alphas", "n_alphas", "precompute", "Xy", "coef_init", "return_n_iter"),
     *("positive", "tol", "max_iter", "random_state"),
 }
 
@@ -35,9 +37,6 @@ def lasso_path(X: Matrix, y: ArrayLike, **parameters: Any) -> tuple[Any, ...]:
     return enet_path(X, y, l1_ratio=1.0, **parameters)
 
 
-_THEIR_ENET_PATH = linear_model.enet_path
-
-
 def _path(X: Matrix, y: ArrayLike, parameters: dict[str, Any]) -> tuple[Any, ...]:
     alphas, count = parameters.get("alphas"), parameters.get("n_alphas", "deprecated")
     if count != "deprecated" or "alphas" in parameters and alphas is None:
@@ -47,7 +46,7 @@ def _path(X: Matrix, y: ArrayLike, parameters: dict[str, Any]) -> tuple[Any, ...
     if alphas is None or isinstance(alphas, str) and alphas == "warn":
         alphas = 100 if count == "deprecated" else count
     ratio, eps = parameters["l1_ratio"], parameters.get("eps", 1e-3)
-    require(parameters.keys() <= _UNDERSTOOD | {"n_alphas"}, "some parameter is unknown")
+    require(parameters.keys() <= _UNDERSTOOD, "some parameter is unknown")
     require(isinstance(eps, Real) and 0 < float(eps) < math.inf, "eps must be positive")
     require(0 <= ratio <= 1, "l1_ratio must be from 0 to 1")
     require(parameters.get("selection", "cyclic") in ("cyclic", "random"), "no such selection")
@@ -65,7 +64,7 @@ def _path(X: Matrix, y: ArrayLike, parameters: dict[str, Any]) -> tuple[Any, ...
         largest = _least_squares.largest_penalty(X, targets, options) / (rows * ratio)
         grid = _least_squares.geometric(largest, eps, int(alphas))
     else:
-        grid = np.sort(_arrays.vector(alphas, "alphas"))[::-1]
+        grid = _least_squares.descending(alphas)
     penalties = Penalties.elastic(rows * grid, ratio, of_groups=targets.size > rows)
     starts = [] if start is None else _fitting.starts_of(start, 0.0)
     fits = _fitting.path(X, targets, options, penalties, starts)
