@@ -13,7 +13,7 @@ from typing_extensions import Self
 from descant import _arrays, _classes, _inputs
 from descant._arrays import Floats, Matrix
 from descant._estimator import LinearEstimator
-from descant._fitting import Penalties, Seed
+from descant._fitting import Penalties, Seed, Start
 
 ClassWeight = dict[Any, float] | str | None
 
@@ -43,11 +43,8 @@ class _Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         penalties = Penalties.elastic([0 if ratio is None else 1 / C], ratio or 0)
         fits = _classes.path(X, numbers, options, penalties, starts)
         epochs = self._review(fits)
-        self.classes_, self.coef_, self.intercept_ = (
-            classes,
-            fits.coefficients[0],
-            fits.intercepts[0],
-        )
+        self.classes_ = classes
+        self.coef_, self.intercept_ = fits.coefficients[0], fits.intercepts[0]
         self.dual_gap_ = C * float(fits.each("gap").sum())
         self._multipliers = [run["multipliers"] for run in fits.runs[0] if self.warm_start]
         return epochs
@@ -64,7 +61,7 @@ class _Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
             raise ValueError(f"class_weight has {list(self.class_weight)}, but y has {classes}")
         return np.array([given.get(k, 1.0) for k in range(len(classes))], np.float64)
 
-    def _starts(self, rows: int) -> list[tuple[Floats, float, Floats | None]]:
+    def _starts(self, rows: int) -> list[Start]:
         kept = getattr(self, "_multipliers", [])
         fitting = [each if each is not None and len(each) == rows else None for each in kept]
         return [

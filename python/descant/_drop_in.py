@@ -46,10 +46,8 @@ class DropIn(Versioned):
         return self._fit_either(X, y, sample_weight)
 
     def _options(self, X: Matrix, sample_weight: ArrayLike | None) -> dict[str, Any]:
-        parameters = vars(self)
-        return solver_options(X, parameters, sample_weight) | {
-            "intercept": bool(self.fit_intercept)
-        }
+        options = solver_options(X, vars(self), sample_weight)
+        return options | {"intercept": bool(self.fit_intercept)}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]

@@ -62,11 +62,8 @@ class Fits(NamedTuple):
     def warn_of_shortfalls(self) -> None:
         for run in (run for point in self.runs for run in point):
             status, gap = run["status"], math.inf if run["gap"] is None else run["gap"]
-            if (
-                status == "max-epochs"
-                or status != "converged"
-                and gap > _ROUNDING * run["objective"]
-            ):
+            is_short = status != "converged" and gap > _ROUNDING * run["objective"]
+            if is_short or status == "max-epochs":
                 warn_of(status, f": the objective is {run['objective']:.6g} and the gap {gap:.3g}")
                 return
 

@@ -29,9 +29,8 @@ def encoded(
     columns = [frame.iloc[:, k] if is_pandas else frame[:, k] for k in range(len(labels))]
     is_plain = all(str(column.dtype).lower().startswith("float") for column in columns)
     if is_plain and not categorical and not missing:
-        return (frame.to_numpy(na_value=np.nan) if is_pandas else frame.to_numpy()), [
-            *map(str, labels)
-        ]
+        matrix = frame.to_numpy(na_value=np.nan) if is_pandas else frame.to_numpy()
+        return matrix, [*map(str, labels)]
 
     parts, names = [], []
     for label, column in zip(labels, columns, strict=True):

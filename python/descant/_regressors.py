@@ -79,9 +79,8 @@ class _FixedPenalty(_Regressor):
             earlier, outputs = np.atleast_2d(self.coef_), targets.size // len(targets)
             padded = np.pad(earlier[:outputs], ((0, max(0, outputs - len(earlier))), (0, 0)))
             starts = _fitting.starts_of(padded, getattr(self, "intercept_", 0.0))
-        self._keep(
-            _fitting.path(X, np.asarray(targets, np.float64), options, penalties, starts), total
-        )
+        fits = _fitting.path(X, np.asarray(targets, np.float64), options, penalties, starts)
+        self._keep(fits, total)
         return self
 
 
@@ -367,15 +366,12 @@ class LassoCV(_Regressor):
     ) -> Self:
         """Fit the path on each fold, and the best alpha on all rows. `params` are for `cv`."""
         X, targets = _inputs.training_data(self, X, y, y_numeric=True)
-        (options, total), y = (
-            self._problem(X.shape[0], sample_weight),
-            np.asarray(targets, np.float64),
-        )
+        options, total = self._problem(X.shape[0], sample_weight)
+        y = np.asarray(targets, np.float64)
         alphas = self._grid(X, y, options, total)
         splits = _least_squares.splits_of(self, X, y, sample_weight, params)
-        errors = _fitting.held_out_errors(
-            X, y, options, Penalties.elastic(total * alphas, 1), splits
-        )
+        penalties = Penalties.elastic(total * alphas, 1)
+        errors = _fitting.held_out_errors(X, y, options, penalties, splits)
         best = float(alphas[errors.mean(axis=1).argmin()])
         self._keep(_fitting.path(X, y, options, Penalties("l1", [total * best])), total)
         self.alpha_, self.alphas_, self.mse_path_ = best, alphas, errors

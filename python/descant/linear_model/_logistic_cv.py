@@ -49,12 +49,9 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         splits = list(splitter.split(task.X, task.labels, **for_splitter))
         is_count = isinstance(self.Cs, Integral)
         Cs = np.logspace(-4, 4, self.Cs) if is_count else np.asarray(self.Cs, np.float64)
-        listed = (
-            None if self.l1_ratios is None or isinstance(self.l1_ratios, str) else self.l1_ratios
-        )
-        ratios = [
-            l1_ratio_of(self.penalty, ratio) for ratio in ([None] if listed is None else listed)
-        ]
+        has_ratios = not (self.l1_ratios is None or isinstance(self.l1_ratios, str))
+        listed = self.l1_ratios if has_ratios else [None]
+        ratios = [l1_ratio_of(self.penalty, ratio) for ratio in listed]
 
         jobs = [(split, ratio) for split in splits for ratio in ratios]
         found = self._follow_folds(task, Cs, jobs)
@@ -66,13 +63,12 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         points = np.array([np.dstack([fits.coefficients, fits.intercepts]) for fits in found])
         points = points.reshape(*shape, *points.shape[2:])
         self._choose(task, Cs, np.array(ratios), points, np.reshape(scores, shape))
-        self.classes_, self.Cs_ = task.classes, Cs
-        self.l1_ratios_ = np.asarray([None] if listed is None else listed)
+        self.classes_, self.Cs_, self.l1_ratios_ = task.classes, Cs, np.asarray(listed)
         self.coefs_paths_: Any = points if self.fit_intercept else points[..., :-1]
         self.scores_: Any = np.reshape(scores, shape)
         self.n_iter_ = np.reshape([fits.rounds()[:, 0] for fits in found], shape)
         if getattr(self, "use_legacy_attributes", True):
-            self._arrange_by_class(has_ratios=listed is not None)
+            self._arrange_by_class(has_ratios)
 
     def _follow_folds(self, task: Task, Cs: Floats, jobs: list[Any]) -> list[Fits]:
         rows, given = np.arange(len(task.labels)), task.options["weights"]
@@ -80,16 +76,12 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         at_once = min(threads, len(jobs))
 
         def follow(split: Any, ratio: float) -> Fits:
-            weights = np.bincount(rows[split[0]], minlength=len(rows)) * (
-                1.0 if given is None else given
-            )
+            counts = np.bincount(rows[split[0]], minlength=len(rows))
+            weights = counts * (1.0 if given is None else given)
             options: dict[str, Any] = {"weights": weights, "threads": threads // at_once}
             if self.refit:
                 at_zero = weights.sum() * math.log(len(task.classes))
-                options |= {
-                    "coefficient_tol": None,
-                    "absolute_tol": _FOLD_SHARE * self.tol * at_zero,
-                }
+                options.update(coefficient_tol=None, absolute_tol=_FOLD_SHARE * self.tol * at_zero)
             return task.path(Cs, ratio, **options)
 
         found = Parallel(at_once, require="sharedmem")(delayed(follow)(*job) for job in jobs)
@@ -133,9 +125,8 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         if self.refit:
             C, ratio = np.unravel_index(by_C.sum(axis=0).argmax(), by_C.shape[1:])
             near = points[:, ratio, C].mean(axis=0)
-            fits = task.path(
-                Cs[[C]], float(ratios[ratio]), _fitting.starts_of(near[:, :-1], near[:, -1])
-            )
+            starts = _fitting.starts_of(near[:, :-1], near[:, -1])
+            fits = task.path(Cs[[C]], float(ratios[ratio]), starts)
             fits.warn_of_shortfalls()
             self.coef_, self.intercept_ = fits.coefficients[0], fits.intercepts[0]
         else:

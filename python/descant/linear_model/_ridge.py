@@ -50,10 +50,8 @@ class Ridge(DropIn, linear_model.Ridge):  # type: ignore[misc]
             coefficients[own], intercepts[own] = fits.coefficients[0], fits.intercepts[0]
             # scikit-learn's objective is twice the squared loss and its l2 term.
             gaps[own], rounds[own] = 2 * fits.each("gap")[0], fits.rounds()[0]
-        self.coef_, self.dual_gap_ = (
-            (coefficients, gaps) if count > 1 else (coefficients[0], gaps[0])
-        )
-        self.intercept_ = (
-            (intercepts[0] if y.ndim == 1 else intercepts) if self.fit_intercept else 0.0
-        )
+        self.coef_ = coefficients if count > 1 else coefficients[0]
+        self.dual_gap_ = gaps if count > 1 else gaps[0]
+        intercept = intercepts[0] if y.ndim == 1 else intercepts
+        self.intercept_ = intercept if self.fit_intercept else 0.0
         self.solver_, self.n_iter_ = solver, np.maximum(rounds, 1)
