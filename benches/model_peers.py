@@ -11,14 +11,9 @@ from sklearn.base import BaseEstimator
 
 import glmnet
 from model_cases import EPSILON, LEVEL, POWER, ModelProblem
-from table_peers import DENSE, UNLIMITED
-from timing import Array, Entrant, Fit, run_peer
+from timing import UNLIMITED, Array, Entrant, Fit, forked, is_dense
 
 POWERS = {"poisson": 1.0, "tweedie": POWER, "gamma": 2.0}
-
-
-def is_dense(p: ModelProblem) -> bool:
-    return bool(p.matrix.nnz > DENSE * np.prod(p.matrix.shape))
 
 
 def entries(points: Array) -> Array:
@@ -32,7 +27,7 @@ def of_model(model: BaseEstimator) -> Array:
 
 
 def scikit_learn(p: ModelProblem, solver: str) -> Fit:
-    data, rows = p.matrix.toarray() if is_dense(p) else p.matrix.tocsr(), len(p.targets)
+    data, rows = p.matrix.toarray() if is_dense(p.matrix) else p.matrix.tocsr(), len(p.targets)
     # Offsets are the same as targets for each unit of exposure, with these weights.
     exposures = np.exp(p.lists.get("offsets", np.zeros(rows)))
     weights = exposures ** (2 - POWERS.get(p.loss, 2))
@@ -90,24 +85,22 @@ def with_glum(p: ModelProblem) -> Fit:
 def with_glmnet(p: ModelProblem) -> Entrant:
     lists = {**p.lists, "targets": p.targets, "lambda": p.weights / len(p.targets)}
     family, alpha = p.loss.replace("squared", "mgaussian"), int(p.penalty != "l2")
-    return glmnet.entrant(p.matrix, lists, family, alpha, p.standardize, is_dense(p))
+    return glmnet.entrant(p.matrix, lists, family, alpha, p.standardize, is_dense(p.matrix))
 
 
 def entrants(p: ModelProblem) -> dict[str, Callable[[], Entrant]]:
     """The likely winner comes first, since it sets the others' limit on time."""
-
-    def forked(prepare: Callable[..., Fit], *options: str) -> Callable[[], Entrant]:
-        return lambda: partial(run_peer, prepare(p, *options))
-
     in_r: dict[str, Callable[[], Entrant]] = {"glmnet": partial(with_glmnet, p)}
     if p.ratio:
-        return in_r | ({"scikit-learn": forked(scikit_learn_path)} if p.loss == "squared" else {})
+        return in_r | (
+            {"scikit-learn": forked(scikit_learn_path, p)} if p.loss == "squared" else {}
+        )
     factored = ["newton-cholesky"] * (p.matrix.shape[1] * p.outputs < 10**4)
     solvers = {
         "multinomial": [*factored, "newton-cg", "lbfgs"],
         "quantile": ["highs-ipm", "highs-ds"],
         "epsilon-insensitive": ["liblinear"],
     }.get(p.loss, [*factored, "lbfgs"])
-    own = {f"scikit-learn, {solver}": forked(scikit_learn, solver) for solver in solvers}
-    first = {"glum": forked(with_glum)} if p.loss in POWERS else {}
+    own = {f"scikit-learn, {solver}": forked(scikit_learn, p, solver) for solver in solvers}
+    first = {"glum": forked(with_glum, p)} if p.loss in POWERS else {}
     return first | own | (in_r if p.loss in ("multinomial", "poisson") else {})

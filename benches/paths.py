@@ -23,8 +23,8 @@ import program
 import race
 import timing
 from cases import BUILT, TOLERANCES, Case
-from peers import THREADS, UNLIMITED, Problem, adelie_path
-from timing import Array
+from peers import THREADS, Problem, adelie_path
+from timing import UNLIMITED, Array
 
 STEPS, RATIO, GOAL = 100, 0.01, 1e-6
 FLAGS = ("--steps", STEPS, "--ratio", RATIO)

@@ -18,15 +18,12 @@ import skglm
 from liblinear import liblinearutil
 from sklearn import linear_model, svm
 
-from timing import Array, Fit
+from timing import UNLIMITED, Array, Fit, is_dense
 
 if os.environ.get("OMP_PROC_BIND") == "TRUE":
     sys.exit("importing adelie has pinned every solver to one core; use benches/run")
 
-UNLIMITED = 10**6
 THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-# Above this share of nonzeros, the solvers that take a dense array are faster on one.
-DENSE = 0.25
 
 
 @dataclass
@@ -48,8 +45,7 @@ class Problem:
         return float(losses[self.loss].sum() + self.l1 * np.abs(x).sum() + self.l2 / 2 * x @ x)
 
     def by_columns(self) -> Array | sp.csc_matrix:
-        is_dense = self.matrix.nnz > DENSE * np.prod(self.matrix.shape)
-        return self.matrix.toarray(order="F") if is_dense else self.matrix.tocsc()
+        return self.matrix.toarray(order="F") if is_dense(self.matrix) else self.matrix.tocsc()
 
     @property
     def alpha(self) -> float:

@@ -14,11 +14,7 @@ import tabmat
 from sklearn import linear_model
 
 import glmnet
-from timing import Array, Entrant, Fit, run_peer
-
-UNLIMITED = 10**6
-# Above this share of nonzeros, the solvers that take a dense array are faster on one.
-DENSE = 0.25
+from timing import UNLIMITED, Array, Entrant, Fit, forked, is_dense
 
 
 @dataclass
@@ -38,8 +34,7 @@ class TableProblem:
 
     @cached_property
     def data(self) -> Array | sp.csc_matrix:
-        is_dense = self.matrix.nnz > DENSE * np.prod(self.matrix.shape)
-        return self.matrix.toarray(order="F") if is_dense else self.matrix
+        return self.matrix.toarray(order="F") if is_dense(self.matrix) else self.matrix
 
     def objectives(self, points: Array) -> Array:
         def loss(point: Array) -> float:
@@ -105,16 +100,14 @@ def with_glmnet(p: TableProblem) -> Entrant:
     # glmnet scales the targets of a ridge problem without scaling its penalty to match.
     l2 = 1 if p.is_logistic else p.targets.std()
     weights = (p.l1s if is_path else np.array([l2])) / len(p.targets)
-    lists, is_dense = {"targets": p.targets, "lambda": weights}, not sp.issparse(p.data)
-    fit = glmnet.entrant(p.matrix, lists, family, int(is_path), is_path, is_dense)
+    lists = {"targets": p.targets, "lambda": weights}
+    fit = glmnet.entrant(p.matrix, lists, family, int(is_path), is_path, is_dense(p.matrix))
 
     def run(tol: float, limit: float) -> tuple[float, Array] | None:
         if not (result := fit(tol, limit)):
             return None
-        points, (steps, _, columns, values) = (
-            np.zeros((len(weights), p.matrix.shape[1] + 1)),
-            result[1].T,
-        )
+        steps, _, columns, values = result[1].T
+        points = np.zeros((len(weights), p.matrix.shape[1] + 1))
         points[steps.astype(int), columns.astype(int)] = values
         return result[0], points
 
@@ -123,17 +116,13 @@ def with_glmnet(p: TableProblem) -> Entrant:
 
 def entrants(p: TableProblem) -> dict[str, Callable[[], Entrant]]:
     """The likely winner comes first, since it sets the others' limit on time."""
-
-    def forked(prepare: Callable[..., Fit], *options: str) -> Callable[[], Entrant]:
-        return lambda: partial(run_peer, prepare(p, *options))
-
     in_r, fits_densely = partial(with_glmnet, p), np.prod(p.matrix.shape) < 10**8
     if len(p.l1s):
         has_path = fits_densely and not p.is_logistic
-        more = {"scikit-learn": forked(scikit_learn_path)} if has_path else {}
-        return {"glmnet": in_r, **more, "glum": forked(with_glum)}
+        more = {"scikit-learn": forked(scikit_learn_path, p)} if has_path else {}
+        return {"glmnet": in_r, **more, "glum": forked(with_glum, p)}
     solvers = ["cholesky"] * bool(fits_densely) + ["sparse_cg", "lsqr"]
     if p.is_logistic:
         solvers = ["newton-cholesky", "newton-cg", "lbfgs"]
-    own = {f"scikit-learn, {solver}": forked(scikit_learn, solver) for solver in solvers}
-    return {**own, "glum": forked(with_glum), "glmnet": in_r}
+    own = {f"scikit-learn, {solver}": forked(scikit_learn, p, solver) for solver in solvers}
+    return {**own, "glum": forked(with_glum, p), "glmnet": in_r}

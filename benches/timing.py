@@ -5,8 +5,10 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from cases import TOLERANCES
@@ -17,11 +19,19 @@ FIRST_LIMIT_SECONDS = 4.0
 LONGEST_SECONDS = 400.0
 # A case gets no more turns once it has had two and they have taken this long.
 TURNS_SECONDS = 30.0
+# A peer's limit on iterations, which leaves only its tolerance to stop it.
+UNLIMITED = 10**6
+# Above this share of nonzeros, the solvers that take a dense array are faster on one.
+DENSE = 0.25
 
 Array = NDArray[np.float64]
 Fit = Callable[[float], Array]
 # From a tolerance and a time limit to the seconds taken and the coefficients; None if it ran out.
 Entrant = Callable[[float, float], tuple[float, Array] | None]
+
+
+def is_dense(matrix: sp.spmatrix) -> bool:
+    return bool(matrix.nnz > DENSE * np.prod(matrix.shape))
 
 
 def run_peer(fit: Fit, tol: float, limit: float) -> tuple[float, Array] | None:
@@ -49,6 +59,11 @@ def run_peer(fit: Fit, tol: float, limit: float) -> tuple[float, Array] | None:
     finally:
         process.kill()
         process.join()
+
+
+def forked(prepare: Callable[..., Fit], *arguments: object) -> Callable[[], Entrant]:
+    """Preparing copies the data, so it waits until the entrant is wanted."""
+    return lambda: partial(run_peer, prepare(*arguments))
 
 
 def calibrate(
