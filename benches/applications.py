@@ -2,7 +2,6 @@
 
 import argparse
 import multiprocessing
-import statistics
 import time
 from collections.abc import Callable
 from functools import partial
@@ -38,7 +37,7 @@ def compare(
         seconds, report = time.perf_counter() - began, program.run(*words)
         assert report["status"] == "converged"
         turns.append((seconds, report["solve_seconds"], seconds / report["solve_seconds"]))
-    seconds, ours, ratio = map(statistics.median, zip(*turns, strict=True))
+    seconds, ours, ratio = cases.medians(turns)
     cases.print_row(name, rival, f"{mark}{seconds:.2f}", f"{ours:.2f}", f"{mark}{ratio:.1f}")
 
 

@@ -75,7 +75,7 @@ def race(pattern: str, repeats: int, limit: float) -> None:
         if re.search(pattern, name):
             X, y = binding_cases.data(shape).X, binding_cases.targets(case.target, shape)
             pairs = turns(fitter(descant, case, X, y), fitter(sklearn, case, X, y), repeats, limit)
-            ours, theirs = (1e3 * statistics.median(own) for own in zip(*pairs, strict=True))
+            ours, theirs = (1e3 * median for median in cases.medians(pairs))
             ratios.append(statistics.median(b / a for a, b in pairs))
             cases.print_row(name, f"{ours:.2f}", f"{theirs:.2f}", f"{ratios[-1]:.2f}")
     mean, lost = statistics.geometric_mean(ratios), sum(ratio < 1 for ratio in ratios)

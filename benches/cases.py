@@ -3,6 +3,7 @@
 import csv
 import re
 import statistics
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,6 +42,11 @@ def matching(pattern: str) -> list[Case]:
             for row in csv.DictReader(table, delimiter="\t")
             if re.search(pattern, row["name"])
         ]
+
+
+def medians(turns: Iterable[Sequence[float]]) -> list[float]:
+    """Of each figure, over the turns."""
+    return [statistics.median(figures) for figures in zip(*turns, strict=True)]
 
 
 def print_row(*cells: object) -> None:

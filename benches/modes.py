@@ -5,7 +5,6 @@ the case's goal over the mode's own, so above 1 is faster than serial.
 """
 
 import argparse
-import statistics
 
 import cases
 import program
@@ -28,7 +27,7 @@ def main() -> None:
             common = ["--tol", case.goal, "--seed", seed, "--mode"]
             serial, *others = (case.solve(*common, *flags)["solve_seconds"] for flags in entrants)
             turns.append([serial, *(serial / seconds for seconds in others)])
-        serial, *ratios = map(statistics.median, zip(*turns, strict=True))
+        serial, *ratios = cases.medians(turns)
         cases.print_row(case.name, f"{serial:.3f}", *(f"{ratio:.2f}" for ratio in ratios))
 
 

@@ -5,7 +5,6 @@ that any has found, by the rules of race.py.
 """
 
 import argparse
-import statistics
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -62,9 +61,8 @@ def run_descant(case: Case, tol: float, _limit: float) -> tuple[float, Any]:
     report = program.run("path", case.path, *FLAGS, "--tol", tol, "--all-coefficients", output)
     weights, _, columns, values = np.loadtxt(output, delimiter=",", skiprows=1).T
     places = (columns.astype(int), np.unique(-weights, return_inverse=True)[1])
-    return report["solve_seconds"], sp.csc_matrix((values, places), (report["columns"] + 1, STEPS))[
-        1:
-    ]
+    path = sp.csc_matrix((values, places), (report["columns"] + 1, STEPS))
+    return report["solve_seconds"], path[1:]
 
 
 def race_path(case: Case, repeats: int, with_scikit_learn: bool) -> None:
@@ -103,9 +101,7 @@ def race_path(case: Case, repeats: int, with_scikit_learn: bool) -> None:
         ]
         gain = folds[0]["solve_seconds"] / folds[1]["solve_seconds"]
         turns.append((theirs, reached, theirs / reached, theirs / certified, gain))
-    cases.print_row(
-        case.data, name, *(f"{statistics.median(x):.2f}" for x in zip(*turns, strict=True))
-    )
+    cases.print_row(case.data, name, *(f"{median:.2f}" for median in cases.medians(turns)))
 
 
 def main() -> None:

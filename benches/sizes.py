@@ -6,7 +6,6 @@ The memory budget is 24 bytes a nonzero, 100 bytes a row and column, and 50 MB. 
 import argparse
 import json
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -56,7 +55,7 @@ def reading(path: Path, repeats: int) -> None:
         theirs = time.perf_counter() - began
         ours = program.run("solve", path, "--l1", 1e9)["read_seconds"]
         turns.append((theirs, ours, theirs / ours))
-    medians = (f"{statistics.median(x):.2f}" for x in zip(*turns, strict=True))
+    medians = (f"{median:.2f}" for median in cases.medians(turns))
     cases.print_row(path.name, os.path.getsize(path) // 10**6, *medians)
 
 
@@ -71,7 +70,7 @@ def reading_table(name: str, suffix: str, repeats: int) -> None:
         (theirs, their_peak), (ours, our_peak) = with_peak([*python, str(path)]), with_peak(read)
         seconds = theirs["read_seconds"], ours["read_seconds"]
         turns.append((*seconds, seconds[0] / seconds[1], (their_peak - idle) / 1e6, our_peak / 1e6))
-    medians = map(statistics.median, zip(*turns, strict=True))
+    medians = cases.medians(turns)
     cases.print_row(path.name, *map(format, medians, (".2f", ".2f", ".2f", ".0f", ".0f")))
 
 

@@ -1,7 +1,6 @@
 """The rules of the races: finding each solver's tolerance, the fastest peer, and taking turns."""
 
 import multiprocessing
-import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from cases import TOLERANCES
+from cases import TOLERANCES, medians
 
 # A peer is given up once a run takes this many times as long as the best peer's.
 PATIENCE = 1.3
@@ -116,4 +115,4 @@ def take_turns(
         theirs = result[0] if (result := peer(LONGEST_SECONDS)) else LONGEST_SECONDS
         reached, certified = (ours(tol, LONGEST_SECONDS)[0] for tol in tolerances)
         turns.append((theirs, reached, theirs / reached, certified / reached))
-    return [statistics.median(figures) for figures in zip(*turns, strict=True)]
+    return medians(turns)
