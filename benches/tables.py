@@ -143,6 +143,7 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     program.build()
+    BUILT.mkdir(parents=True, exist_ok=True)
     titles = ("fastest peer", "its seconds", "descant's", "ratio", "proof")
     everyday = [(table, kind) for table in build_tables.TABLES for kind in KINDS]
     for run, pairs in ((race_table, everyday), (race_model, list(CASES))):
