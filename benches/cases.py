@@ -25,7 +25,7 @@ class Case:
 
     @property
     def path(self) -> Path:
-        shipped = build_data.SHIPPED / self.data
+        shipped = program.DATA / self.data
         return shipped if shipped.exists() else build_data.ensure(BUILT, shipped.stem)
 
     def is_reached(self, objective: float) -> bool:

@@ -21,7 +21,7 @@ from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.preprocessing import normalize
 
-SHIPPED = Path(__file__).resolve().parent.parent / "data"
+import program
 
 Dense = NDArray[np.float64]
 Dataset = tuple[sp.csr_matrix, NDArray[np.float64]]
@@ -46,7 +46,7 @@ def imdb() -> Dataset:
 
 def news20_binary() -> Dataset:
     """Rows scaled to unit length; groups 1 to 10 against groups 11 to 20."""
-    counts, groups = load_svmlight_file(str(SHIPPED / "news20.svm.gz"))
+    counts, groups = load_svmlight_file(str(program.DATA / "news20.svm.gz"))
     return normalize(counts), np.where(groups <= 10, 1.0, -1.0)
 
 

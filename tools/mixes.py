@@ -13,24 +13,24 @@ from scipy.special import kl_div, logsumexp
 
 Array = NDArray[np.float64]
 
+DELTA, POWER, LEVEL, EPSILON = 0.7, 1.3, 0.8, 0.4
 # Each with the flags of its parameter.
 LOSSES = {
     "squared": "",
     "absolute": "",
-    "huber": "--delta 0.7",
+    "huber": f"--delta {DELTA}",
     "logistic": "",
     "hinge": "",
     "squared-hinge": "",
     "poisson": "",
     "gamma": "",
-    "tweedie": "--power 1.3",
-    "quantile": "--level 0.8",
-    "epsilon-insensitive": "--epsilon 0.4",
-    "squared-epsilon-insensitive": "--epsilon 0.4",
+    "tweedie": f"--power {POWER}",
+    "quantile": f"--level {LEVEL}",
+    "epsilon-insensitive": f"--epsilon {EPSILON}",
+    "squared-epsilon-insensitive": f"--epsilon {EPSILON}",
     "multinomial": "",
     "cox": "",
 }
-DELTA, POWER, LEVEL, EPSILON = 0.7, 1.3, 0.8, 0.4
 OF_MARGINS = ("logistic", "hinge", "squared-hinge")
 OF_MEANS = ("poisson", "gamma", "tweedie")
 BOUNDS = ((-np.inf, np.inf),) * 3 + ((0, np.inf), (-np.inf, 0.3), (-0.5, 1.0), (1e-6, 20.0))

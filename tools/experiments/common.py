@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 import program
 
 Array = NDArray[np.float64]
-DOROTHEA = program.ROOT / "data" / "dorothea.svm.gz"
+DOROTHEA = program.DATA / "dorothea.svm.gz"
 
 
 @dataclass
