@@ -18,7 +18,7 @@ const MOST_COPIED_NONZEROS: f64 = 4e6;
 const MOST_COPIED_DENSITY: f64 = 0.04;
 /// The vectors of so many rows or columns take a few megabytes.
 const SURELY_FITTING: usize = 100_000;
-/// The lines from which that share is estimated.
+/// The lines from which the share of nonzeros is estimated.
 const SAMPLED_LINES: usize = 16;
 /// So many lines are turned at a time, which keeps the reads of a strided array in cache.
 const BAND: usize = 16;
@@ -83,7 +83,7 @@ pub fn floats(array: &Bound<PyAny>) -> PyResult<Vec<f64>> {
     with_values!(array: PyReadonlyArray1, |view, cast| copied(view, cast))
 }
 
-/// A negative one becomes too large, and is refused with the others that are out of range.
+/// A negative index becomes too large, and is refused with the others that are out of range.
 pub fn places(array: &Bound<PyAny>) -> PyResult<Vec<usize>> {
     with_view!(array: PyReadonlyArray1 of i64, i32 as usize, |view, cast| copied(view, cast))
 }

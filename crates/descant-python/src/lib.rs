@@ -1,4 +1,4 @@
-//! `descant._native`: arrays in, arrays out. `python/descant/_native.pyi` documents it.
+//! `descant._native`: arrays in, arrays out. `python/descant/_native.pyi` has its types.
 
 #![deny(unsafe_code)]
 
