@@ -67,3 +67,20 @@ fn completions_and_the_manual_page_know_every_command() {
     assert!(scratch.run("man", 0).0.contains("DESCANT NEAREST-CORRELATION"));
     assert!(scratch.run("path --help", 0).0.starts_with("Examples:"));
 }
+
+#[test]
+fn a_fold_whose_training_targets_are_all_the_same_converges() {
+    let entry = |row: usize, column: usize| {
+        format!(" {column}:{}", ((row * 31 + column * column) as f64).sin())
+    };
+    let line = |row: usize| {
+        format!(
+            "{}{}\n",
+            if row == 0 { 3 } else { 1 },
+            String::from_iter((1..=60).map(|column| entry(row, column)))
+        )
+    };
+    let scratch = crate::Scratch::with(&[("wide", &String::from_iter((0..30).map(line)))]);
+    let found = scratch.report("path wide --intercept --penalty l2 --steps 4 --folds 5");
+    assert_eq!(found["status"], "converged");
+}

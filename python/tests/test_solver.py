@@ -144,3 +144,10 @@ def test_the_reader_agrees_with_scikit_learn(data, tmp_path):
     (tmp_path / "bad").write_text("1 1:1\n1 2:x\n")
     with pytest.raises(ValueError, match="line 2"):
         descant.load_svmlight_file(tmp_path / "bad")
+
+
+def test_a_separating_column_is_warned_of_once():
+    X, y = np.array([[1.0, 0], [1, 0], [1, 0], [0, 1]]), np.array([0, 1, 1, 1])
+    with pytest.warns(Warning) as caught:
+        descant.solve(X, y, loss="logistic")
+    assert len(caught) == 1

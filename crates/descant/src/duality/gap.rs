@@ -67,7 +67,7 @@ pub(crate) fn certify(
         && least == 0.0
         && objective <= zero
         && zero.is_finite()
-        && penalty <= 0.5 * objective;
+        && (penalty <= 0.5 * objective || sizes.hide_coefficients(form, pair, team));
 
     // No dual point is known better than the scores' noise, which nearly collinear columns make large.
     // Columns that it must be orthogonal to are only known to the last digits that the user gave.

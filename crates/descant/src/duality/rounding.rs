@@ -48,6 +48,18 @@ impl Magnitudes {
             written: (scores + bound + shifts).sqrt(),
         }
     }
+
+    /// Whether all that the coefficients add to the scores is lost in rounding, beside the intercept.
+    pub(super) fn hide_coefficients(
+        &self,
+        form: &Formulation,
+        pair: &Pair,
+        team: &dyn Team,
+    ) -> bool {
+        let coefficients = pair.x.iter().take(form.objective.penalties.columns);
+        let largest = coefficients.fold(0.0, |most: f64, x| most.max(x.abs()));
+        team.most(largest * form.total_square.sqrt() - blur(self.written)) <= 0.0
+    }
 }
 
 /// How the objective and the slopes answer to an error in the scores.
