@@ -33,8 +33,11 @@ fn descant(arguments: &str) -> Command {
     LISTENING.call_once(|| {
         _ = flag::register_conditional_default(SIGINT, Arc::new(AtomicBool::new(true)))
     });
-    let mut command = Command::new(env!("CARGO_BIN_EXE_descant"));
-    command.args(arguments.split_whitespace()).current_dir(root());
+    // A program for another processor needs the emulator that runs these tests.
+    let emulator = std::env::var("DESCANT_EMULATOR").ok();
+    let mut words = emulator.as_deref().into_iter().chain([env!("CARGO_BIN_EXE_descant")]);
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words).args(arguments.split_whitespace()).current_dir(root());
     command
 }
 

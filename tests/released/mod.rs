@@ -1,6 +1,7 @@
-//! Programs written against version 0.1.0, and files that it saved. Every later version must pass
+//! Programs written against released versions, and files that those saved. Every later version must pass
 //! these as they stand: add to them, but do not adapt them to a change.
 
+mod additions;
 mod applications;
 mod command_line;
 mod custom;
@@ -10,6 +11,7 @@ mod model_files;
 mod problems;
 mod reading;
 mod saved;
+mod saved_0_1_1;
 mod solving;
 mod traits;
 

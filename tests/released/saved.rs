@@ -90,7 +90,7 @@ fn each_opens_whole_and_stays_whole_when_saved_again() {
 
 /// Labels must be equal, and numbers equal up to the order of a sum.
 #[track_caller]
-fn assert_same(found: &str, expected: &str, name: &str) {
+pub(super) fn assert_same(found: &str, expected: &str, name: &str) {
     let [words, others] = [found, expected].map(|text| text.split(' ').collect::<Vec<_>>());
     let is_same = |(a, b): (&&str, &&str)| match (a.parse::<f64>(), b.parse::<f64>()) {
         (Ok(x), Ok(y)) if x.fract() != 0.0 || b.contains('.') => (x - y).abs() < 1e-12,

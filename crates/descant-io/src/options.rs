@@ -25,6 +25,7 @@ pub struct ReadOptions {
     /// Columns of a table whose cells must be numbers.
     pub numeric: Vec<String>,
     /// Whether every feature must hold numbers, as in a table that stands for a matrix.
+    #[doc(hidden)]
     pub all_numeric: bool,
     /// What becomes of missing values in a table or an array. By default they are errors.
     pub missing: Option<Missing>,

@@ -34,6 +34,7 @@ pub struct Simulation {
     /// The predicted time of each stage.
     pub stages: Vec<SimulatedStage>,
     /// The constants behind it.
+    #[doc(hidden)]
     pub constants: Constants,
     /// Barriers count as sharing here.
     #[serde(skip)]
@@ -55,6 +56,7 @@ pub struct SimulatedStage {
 /// What a simulation takes sharing to cost.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Constants {
     /// An atomic addition, beyond a plain one.
     pub atomic_ns: f64,

@@ -23,10 +23,13 @@ const MOVED_INDICES: usize = 1 << 20;
 #[non_exhaustive]
 pub struct Conversion {
     /// The file being written, for a program that must end at once to remove.
+    #[doc(hidden)]
     pub partial_file: PathBuf,
     /// What it is doing.
+    #[doc(hidden)]
     pub stage: ConversionStage,
     /// The nonzeros that this stage has dealt with.
+    #[doc(hidden)]
     pub done: u64,
     /// All nonzeros; while reading, those so far.
     pub nonzeros: u64,
@@ -35,6 +38,7 @@ pub struct Conversion {
 /// The stages of a conversion, in their order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum ConversionStage {
     /// Parsing the data, and writing its rows.
     Reading,

@@ -139,6 +139,7 @@ impl ModelFile {
     }
 
     /// For each row, the place of its label among the model's, by spelling or else by value.
+    #[doc(hidden)]
     pub fn classes_of(&self, targets: &Targets) -> Vec<Option<usize>> {
         targets.places_by(&self.labels, |label| self.value_of(label))
     }

@@ -26,6 +26,7 @@ pub enum Measure {
 
 impl Measure {
     /// Each with its name on the command line.
+    #[doc(hidden)]
     pub const NAMED: &[(&str, Self)] = &[
         ("loss", Self::Loss),
         ("deviance", Self::Deviance),

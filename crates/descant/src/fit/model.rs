@@ -8,6 +8,7 @@ use crate::error::{Result, require};
 use crate::linalg::design::SparseMatrix;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::predictor::Predictor;
+use crate::problem::validation::check_loss;
 
 /// A loss with its predictors: one, or one for each target, each class of the multinomial loss, or
 /// each of three or more classes of another loss.
@@ -36,7 +37,7 @@ impl Model {
     /// [`Error::InvalidProblem`](crate::Error) if the loss's parameter is out of range, the number of
     /// predictors does not suit it, or their numbers of columns differ.
     pub fn new(loss: Loss, predictors: Vec<Predictor>) -> Result<Self> {
-        crate::problem::validation::check_loss(&loss)?;
+        check_loss(&loss)?;
         let model = Self::unchecked(loss, &predictors);
         let Self { loss, predictors, .. } = &model;
         let count = predictors.len();
@@ -125,6 +126,7 @@ impl Model {
 
     /// The loss of one score in a regression. `None` for classes, for the Cox loss, and for a
     /// target that the loss does not take.
+    #[doc(hidden)]
     pub fn regression_loss(&self, score: f64, target: f64) -> Option<f64> {
         let loss = &self.loss;
         let is_taken = loss.smooth_formula().is_none_or(|loss| loss.target_fault(target).is_none());

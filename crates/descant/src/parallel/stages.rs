@@ -56,6 +56,7 @@ pub struct StageReport {
 
 impl StageReport {
     /// The totals of several runs' stages, in the order of a run.
+    #[doc(hidden)]
     pub fn summed<'a>(reports: impl IntoIterator<Item = &'a Self>) -> Vec<Self> {
         let mut sum = StageTotals::default();
         for report in reports {

@@ -212,6 +212,7 @@ impl ProblemBuilder {
     }
 
     /// What messages call the classes, in the order of their labels.
+    #[doc(hidden)]
     pub fn class_names(mut self, names: impl Into<Vec<String>>) -> Self {
         self.objective.observed.class_names = names.into().into();
         self

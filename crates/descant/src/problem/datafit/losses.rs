@@ -171,12 +171,14 @@ losses! {
 
 impl Loss {
     /// The name and the value of its numeric parameter, such as `delta`, if it has one.
+    #[doc(hidden)]
     pub fn parameter(&self) -> Option<(&'static str, f64)> {
         self.clone().parameter_mut().map(|(name, value)| (name, *value))
     }
 
     /// The same loss with another value of the [`parameter`](Self::parameter) of this name; `None`
     /// if it has no such one.
+    #[doc(hidden)]
     pub fn with_parameter(mut self, name: &str, value: f64) -> Option<Self> {
         *self.parameter_mut().filter(|own| own.0 == name)?.1 = value;
         Some(self)

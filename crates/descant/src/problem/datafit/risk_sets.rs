@@ -19,6 +19,7 @@ pub enum Ties {
 
 impl Ties {
     /// Each with its name on the command line.
+    #[doc(hidden)]
     pub const NAMED: &[(&str, Self)] = &[("efron", Self::Efron), ("breslow", Self::Breslow)];
 }
 
