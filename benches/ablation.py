@@ -13,8 +13,11 @@ import statistics
 from collections.abc import Callable
 from functools import partial
 
+import build_data
 import cases
 import program
+import tables
+from model_cases import CASES
 
 TABLE = program.ROOT / "crates/descant/src/tuning/values.rs"
 PATHS = ("lasso-dorothea", "lasso-news20", "lasso-tall")
@@ -23,6 +26,15 @@ MODES = {
     "spectral_steps": "sync",
     "exact_blocks": "sync",
     "lock_step": "auto",
+}
+# Heuristics that cases.tsv never reaches have problems of their own.
+OWN_PROBLEMS = {
+    "interior_point": ["ames quantile"],
+    "intercept_steps": ["diamonds gamma", "diamonds multinomial", "flights poisson-offsets"],
+    "truncated_newton": ["news20 multinomial"],
+    "compression": ["meats multi-task-path", "tall lasso-path"],
+    "row_space": ["gaussian ridge-path"],
+    "damping": ["news20 counts"],
 }
 # These change what a nonzero costs. Any other has had no effect if the work is the same.
 OF_MEMORY = ("pages", "storage", "prefetch", "copies")
@@ -41,6 +53,18 @@ def jobs(pattern: str) -> dict[str, Job]:
         if case.name in PATHS:
             found[f"{case.name} path"] = partial(program.run, "path", case.path, "--ratio", 0.01)
     return found
+
+
+def own_job(name: str) -> Job:
+    table, kind = name.split()
+    if (table, kind) in CASES:
+        flags = tables.written(f"{table}-{kind}", CASES[table, kind]())
+    elif kind == "counts":
+        flags = [program.DATA / "news20.svm.gz", "--loss", "multinomial", "--values", 10]
+    else:
+        penalty = "l2" if kind == "ridge-path" else "l1"
+        flags = [build_data.ensure(cases.BUILT, table), "--intercept", "--penalty", penalty]
+    return partial(program.run, "path", *flags)
 
 
 def timed(job: Job, off: str, *flags: object) -> tuple[float, list[int]]:
@@ -74,14 +98,16 @@ def main() -> None:
     options = parser.parse_args()
     program.build_tunable()
     every = jobs(options.only)
-    usual = {name: timed(job, "", "--mode", "serial") for name, job in every.items()}
+    usual: dict[str, tuple[float, list[int]]] = {}
     cases.print_head("without", "ratio", "on", "cases tried")
     for switch in re.findall(r"(\w+): bool", TABLE.read_text()):
         if not re.search(options.switches, switch):
             continue
         ratios: dict[str, float] = {}
-        for name in sorted(every, key=lambda name: usual[name][0]):
-            ratios[name] = cost(every[name], switch, usual[name], options.repeats)
+        tried = {name: own_job(name) for name in OWN_PROBLEMS.get(switch, [])} or every
+        usual |= {name: timed(tried[name], "", "--mode", "serial") for name in tried.keys() - usual}
+        for name in sorted(tried, key=lambda name: usual[name][0]):
+            ratios[name] = cost(tried[name], switch, usual[name], options.repeats)
             if ratios[name] > PROOF and not options.all:
                 break
         worst = max(ratios, key=lambda name: ratios[name])

@@ -10,7 +10,7 @@ from pathlib import Path
 import build_data
 import program
 
-BUILT = program.ROOT / "target" / "data"
+BUILT = program.TARGET / "data"
 TOLERANCES = [10.0**-k for k in range(1, 15)]
 
 

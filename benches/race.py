@@ -59,12 +59,12 @@ def fastest_peer(case: Case, problem: Problem, options: argparse.Namespace) -> t
     return name, tol
 
 
-def race(case: Case, options: argparse.Namespace) -> float:
-    """Prints the case's row, and returns its ratio."""
+def race(case: Case, options: argparse.Namespace) -> float | None:
+    """Prints the case's row, and returns its ratio if it was timed."""
     problem = load(case)
     name, their_tol = fastest_peer(case, problem, options)
     if options.repeats == 0:
-        return 1.0
+        return None
     peer = partial(run_peer, PEERS[name][0](problem), their_tol)
     ours = partial(run_descant, case, options.mode)
     own = calibrate(
@@ -91,7 +91,8 @@ def main() -> None:
     program.build()
     BUILT.mkdir(parents=True, exist_ok=True)
     cases.print_head("case", "fastest peer", "its seconds", "descant's", "ratio", "proof")
-    cases.print_ratios([race(case, options) for case in cases.matching(options.only)])
+    if ratios := [ratio for case in cases.matching(options.only) if (ratio := race(case, options))]:
+        cases.print_ratios(ratios)
 
 
 if __name__ == "__main__":

@@ -20,8 +20,6 @@ import program
 from mixes import DELTA, EPSILON, LEVEL, LOSSES, POWER, Array, Case, draw, objective
 
 MODES = ("auto", "async", "sync", "serial")
-# Unpenalised multinomial on nearly separable classes, in sync mode. Its gap must still be true.
-KNOWN_STALLS = {264}
 
 
 def datafit(case: Case, s: cp.Expression) -> cp.Expression:
@@ -132,7 +130,7 @@ def main() -> int:
     options = parser.parse_args()
     program.build()
     warnings.simplefilter("ignore")
-    failed, known, agreed, times = 0, 0, Counter[str](), []
+    failed, agreed, times = 0, Counter[str](), []
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(options.first_seed, options.first_seed + options.count):
             case, mode = draw(seed), MODES[seed // len(LOSSES) % len(MODES)]
@@ -143,12 +141,11 @@ def main() -> int:
             times.append(report["solve_seconds"])
             agreed[case.loss] += abs(other - report["objective"]) <= 1e-6 * abs(other)
             if cause := fault(case, report, x, other):
-                is_known = seed in KNOWN_STALLS and cause.startswith("ended as")
-                known, failed = known + is_known, failed + (not is_known)
+                failed += 1
                 print(f"seed {seed} ({case.loss}, {mode}): {cause}", flush=True)
     print(f"CVXPY's objective is within 1e-6 of ours on {dict(agreed)}")
     print(f"seconds to solve: median {np.median(times):.3f}, most {max(times):.3f}")
-    print(f"{len(times) - failed - known} passed, {known} known to stall, {failed} failed")
+    print(f"{len(times) - failed} passed, {failed} failed")
     return 1 if failed else 0
 
 

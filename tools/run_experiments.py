@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Rerun the papers' experiments, and rewrite the tables and plots of docs/experiments.md.
+"""Rerun the papers' experiments, and rewrite the tables and plots of docs/methods.md.
 
 All of them take about ten minutes, and 1 GB in the scratch folder. Name some to run only those.
 """
@@ -13,7 +13,7 @@ import program
 from experiments import approx, orders, rcdc
 from experiments.common import Lab
 
-PAGE = program.ROOT / "docs" / "experiments.md"
+PAGE = program.ROOT / "docs" / "methods.md"
 EXPERIMENTS = {
     "stepsizes": approx.stepsizes,
     "svm-stepsizes": approx.svm_stepsizes,

@@ -30,10 +30,10 @@ pub struct Arguments {
     /// The number of columns
     #[arg(long, value_name = "N")]
     columns: Option<usize>,
-    /// The nonzeros in each column of a lasso instance
+    /// The nonzeros in each column of a lasso instance [default: 20]
     #[arg(long, value_name = "K")]
     nonzeros_per_column: Option<usize>,
-    /// The nonzeros of the optimum
+    /// The nonzeros of the optimum [default: a tenth of the rows or columns, whichever are fewer]
     #[arg(long, value_name = "S")]
     support: Option<usize>,
     /// The l1 penalty for which the optimum is known [default: 1]
