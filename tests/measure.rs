@@ -138,3 +138,31 @@ fn a_simulation_repeats_its_work_and_is_called_a_prediction() {
     }
     assert!(fs::read_to_string(page).unwrap().contains("Predicted by simulation"));
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_bench_warns_of_other_programs_on_its_cores_and_names_a_limit() {
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+    // Twice as many threads as cores leave the bench less than half of them.
+    let (cores, is_over) =
+        (std::thread::available_parallelism().unwrap().get(), AtomicBool::new(false));
+    let flags = "--l1 1 --plain --tol 0 --max-seconds 0.1 --modes async --repeats 1";
+    let output = std::thread::scope(|scope| {
+        for _ in 0..2 * cores {
+            scope.spawn(|| {
+                while !is_over.load(Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
+        }
+        let output = descant(&format!("bench data/heart_scale.svm {flags} --json")).output();
+        is_over.store(true, Relaxed);
+        output.unwrap()
+    });
+    let (machine, text) = (&json(&output, 3)["machine"], String::from_utf8_lossy(&output.stderr));
+    // Under a quota, other programs may have cores that the bench could not use.
+    let has_all = machine["usable_threads"] == machine["logical_cores"];
+    assert!(!has_all || text.contains("Warning: Other programs kept"), "{text}");
+    assert!(cores == 1 || text.contains("is limited by"), "{text}");
+}

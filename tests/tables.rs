@@ -157,3 +157,11 @@ fn arrays_are_fitted_and_predicted_with_their_gaps() {
     let report = scratch.report(&format!("predict m {folder}/gaps.npy --target-file y"));
     assert_near([number(&report, "rmse")], &[0.0]);
 }
+
+#[test]
+fn many_dates_taken_as_levels_are_warned_of() {
+    let rows = String::from_iter((0..90).map(|row| format!("2023-03-{:02},{row}\n", 1 + row % 30)));
+    let scratch = Scratch::with(&[("sales", &format!("listed,y\n{rows}"))]);
+    let (_, aside) = scratch.run("solve sales --target y --l2 1", 0);
+    assert!(aside.contains("each date is a level of its own (listed)"), "{aside}");
+}

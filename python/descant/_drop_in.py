@@ -4,6 +4,7 @@ Each inherits its parameters, their checks and its predictions from the installe
 Whatever descant refuses goes to the inherited `fit`, which raises its own error or solves it.
 """
 
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -86,3 +87,10 @@ def require(holds: object, fault: str) -> None:
 def precision(X: Matrix) -> type[np.floating[Any]]:
     """The type of the fitted attributes."""
     return np.float32 if X.dtype == np.float32 else np.float64
+
+
+def passed_through(module: ModuleType, name: str) -> Any:
+    """scikit-learn's own, for a name that descant lacks, so that a whole import line can change."""
+    if name not in module.__all__:
+        raise AttributeError(f"neither descant nor {module.__name__} has {name!r}")
+    return getattr(module, name)

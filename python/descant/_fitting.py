@@ -64,7 +64,8 @@ class Fits(NamedTuple):
             status, gap = run["status"], math.inf if run["gap"] is None else run["gap"]
             is_short = status != "converged" and gap > _ROUNDING * run["objective"]
             if is_short or status == "max-epochs":
-                warn_of(status, f": the objective is {run['objective']:.6g} and the gap {gap:.3g}")
+                share = gap / run["objective"] if run["objective"] else gap
+                warn_of(status, f": the gap is {share:.3g} of the objective")
                 return
 
 

@@ -173,6 +173,10 @@ class SharedSolver:
 
     def _start(self, X: Matrix, y: ArrayLike, options: Options, may_borrow: bool) -> None:
         converted, y = _converted(options), np.asarray(y)
+        try:
+            y = y.astype(np.float64) if y.dtype.kind in "OUS" else y
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"y must hold numbers, so number its classes first: {error}") from None
         categorical, missing = converted.pop("categorical", ()), converted.pop("missing", None)
         if missing not in (None, "mean"):
             raise ValueError(f"missing is {missing!r}, but must be 'mean' or None")

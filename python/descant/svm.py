@@ -1,5 +1,6 @@
 """Linear support vector machines that mean what those of `sklearn.svm` mean."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,11 @@ from sklearn import svm
 
 from descant import _classes, _fitting, _inputs, _liblinear
 from descant._arrays import Matrix
-from descant._drop_in import DropIn, require
+from descant._drop_in import DropIn, passed_through, require
 from descant._fitting import Fits, Penalties
 
 __all__ = ["LinearSVC", "LinearSVR"]
+__getattr__ = partial(passed_through, svm)
 
 
 def _keep(estimator: Any, parts: list[Fits], options: dict[str, Any]) -> None:

@@ -216,3 +216,15 @@ def test_cox_has_its_closed_form(form):
     model = descant.linear_model.CoxRegressor(alpha=0).fit(X, y)
     assert_allclose(model.coef_, [-np.log(2) / 2], atol=1e-3)
     assert model.score(X, y) == pytest.approx(0.5)
+
+
+def test_names_that_descant_lacks_are_scikit_learns():
+    import sklearn.linear_model
+    import sklearn.svm
+
+    from descant.linear_model import LinearRegression
+    from descant.svm import SVC
+
+    assert LinearRegression is sklearn.linear_model.LinearRegression and SVC is sklearn.svm.SVC
+    with pytest.raises(ImportError):
+        from descant.svm import Lasso  # noqa: F401

@@ -151,3 +151,8 @@ def test_a_separating_column_is_warned_of_once():
     with pytest.warns(Warning) as caught:
         descant.solve(X, y, loss="logistic")
     assert len(caught) == 1
+
+
+def test_words_in_y_are_refused_by_name():
+    with pytest.raises(ValueError, match="y must hold numbers.*'cat'"):
+        descant.solve(np.eye(2), ["cat", "dog"], loss="logistic", l2=1)

@@ -1,5 +1,10 @@
 """Linear models that mean what those of `sklearn.linear_model` mean, and Cox's."""
 
+from functools import partial as _partial
+
+from sklearn import linear_model as _linear_model
+
+from descant._drop_in import passed_through as _passed_through
 from descant.linear_model._cox import CoxRegressor
 from descant.linear_model._cross_validated import (
     ElasticNetCV,
@@ -35,6 +40,8 @@ __all__ = [
     "enet_path",
     "lasso_path",
 ]
+
+__getattr__ = _partial(_passed_through, _linear_model)
 
 # Pickles then name this module, and the private ones are free to change.
 for _name in __all__:

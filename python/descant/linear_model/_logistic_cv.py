@@ -129,6 +129,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
             fits = task.path(Cs[[C]], float(ratios[ratio]), starts)
             fits.warn_of_shortfalls()
             self.coef_, self.intercept_ = fits.coefficients[0], fits.intercepts[0]
+            self.dual_gap_ = fits.each("gap").sum() * (Cs[C] if np.isfinite(Cs[C]) else 1.0)
         else:
             C, ratio = np.unravel_index(by_C.reshape(len(by_C), -1).argmax(axis=1), by_C.shape[1:])
             mean = points[np.arange(len(points)), ratio, C].mean(axis=0)

@@ -8,6 +8,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::output::{rows_have, some_of, warn};
 
+/// Up to this many dates may well be meant as levels, such as the waves of a survey.
+const MOST_DATES: usize = 20;
+
 pub fn warn_of_doubts(data: &Dataset, path: &Path) {
     let path = path.display();
     if !data.rows_left_out.is_empty() {
@@ -20,8 +23,17 @@ pub fn warn_of_doubts(data: &Dataset, path: &Path) {
              if names look wrong, set --encoding"
         ));
     }
-    let features = data.schema.iter().flat_map(|schema| &schema.features);
-    let pairs = Vec::from_iter(features.filter_map(|feature| {
+    let features = || data.schema.iter().flat_map(|schema| &schema.features);
+    let dated = features()
+        .filter(|own| own.levels.iter().filter(|level| is_date(level)).count() > MOST_DATES);
+    let dated = Vec::from_iter(dated.map(|own| own.name.clone()));
+    if !dated.is_empty() {
+        warn(format_args!(
+            "{path}: each date is a level of its own ({}); use --ignore, or give the dates as numbers",
+            some_of(&dated)
+        ));
+    }
+    let pairs = Vec::from_iter(features().filter_map(|feature| {
         look_alikes(&feature.levels).map(|(a, b)| format!("{a:?} and {b:?} in {}", feature.name))
     }));
     if !pairs.is_empty() {
@@ -39,4 +51,15 @@ fn look_alikes(levels: &[String]) -> Option<(&String, &String)> {
         let letters = level.trim_end_matches('.').nfkd().filter(|c| !c.is_whitespace());
         Some((seen.insert(String::from_iter(letters.flat_map(char::to_lowercase)), level)?, level))
     })
+}
+
+/// Whether it begins as 2023-03-26, 26.3.2023 or 3/26/2023 do.
+fn is_date(level: &str) -> bool {
+    let day = level.split([' ', 'T']).next().unwrap_or_default();
+    let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit()).then_some(part.len());
+    let parts = Vec::from_iter(day.split(['-', '.', '/']).map(digits));
+    matches!(
+        parts[..],
+        [Some(4), Some(1..=2), Some(1..=2)] | [Some(1..=2), Some(1..=2), Some(2 | 4)]
+    )
 }

@@ -87,7 +87,7 @@ pub struct SolverFlags {
     /// Stop after K times as many updates as there are coordinates
     #[arg(long, value_name = "K", value_parser = nonnegative, allow_hyphen_values = true, help_heading = "Stopping")]
     max_epochs: Option<f64>,
-    /// Stop after S seconds of solving
+    /// Stop after S seconds of solving [default: no limit; in bench, 60 for each solve]
     #[arg(long, value_name = "S", value_parser = nonnegative, allow_hyphen_values = true, help_heading = "Stopping")]
     pub max_seconds: Option<f64>,
 

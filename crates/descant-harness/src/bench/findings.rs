@@ -5,9 +5,11 @@ use crate::counted;
 
 /// Less of a core than this, taken from the workers, is the system's usual background.
 const LEAST_TAKEN_CORES: f64 = 0.15;
+/// A few of the scheduler's time slices.
+const LEAST_SECONDS: f64 = 0.01;
 
 impl Report {
-    /// If the workers had to share their cores.
+    /// If the workers had to share their cores, or had hardly begun.
     pub(super) fn warning(&self) -> Option<String> {
         let (machine, cores) = (&self.machine, self.machine.logical_cores as f64);
         let threads =
@@ -23,7 +25,10 @@ impl Report {
         } else if stolen * threads >= LEAST_TAKEN_CORES {
             format!("The hypervisor took {:.0}% of the cores' time", 100.0 * stolen)
         } else {
-            return None;
+            let is_short = self.runs.iter().any(|run| run.seconds_range[1] < LEAST_SECONDS);
+            let advice = "Some solves took under 10 ms, in which starting threads and any other load \
+                          outweigh the scaling. Use a larger problem.";
+            return is_short.then(|| advice.to_owned());
         };
         Some(format!(
             "{cause} during these runs, so the ratios are unreliable, and sync mode's most of all. Measure again on an idle machine."
@@ -94,10 +99,11 @@ impl Report {
         ))
     }
 
-    /// For each mode, on the most cores.
+    /// For each parallel mode, on the most cores.
     fn predictions(&self) -> impl Iterator<Item = String> {
         let prediction = |runs: &[Simulation]| {
-            let run = runs.iter().max_by_key(|run| run.workers)?;
+            let run =
+                runs.iter().filter(|run| run.mode != "serial").max_by_key(|run| run.workers)?;
             Some(format!(
                 "Predicted, not measured: on {} simulated cores, {} has {:.1} times serial mode's speed, and is limited by {}.",
                 run.workers,

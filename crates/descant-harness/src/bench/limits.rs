@@ -5,10 +5,10 @@ use descant::StageReport;
 /// The parts of that loss: a heading, and the words for a sentence.
 pub(super) const CAUSES: [(&str, &str); 5] = [
     ("one thread", "work that only one thread does"),
-    ("extra work", "the extra updates that simultaneous steps need"),
+    ("extra work", "needing more updates than serial mode"),
     ("barriers", "waiting at barriers"),
     ("sharing", "updates that are slower on shared memory"),
-    ("passes", "the work between updates, which gains less than the cores"),
+    ("passes", "the passes between updates"),
 ];
 
 /// A solve's seconds, in the parts that scale differently.
@@ -112,7 +112,7 @@ mod tests {
         assert_eq!(losses, Losses([0.15, 0.375, 0.25, 0.175, 0.05]));
         assert_eq!(
             losses.in_words(),
-            "the extra updates that simultaneous steps need (38% of the time lost), then by waiting at barriers (25%)"
+            "needing more updates than serial mode (38% of the time lost), then by waiting at barriers (25%)"
         );
         assert_eq!(own.losses(&serial, 1, 0.0), None);
     }

@@ -89,7 +89,7 @@ pub(super) const TABLES: [(&str, &[Column]); 4] = [
             ),
             column(
                 "staleness",
-                "p50 / p99 / max of the other updates between a read and its write",
+                "p50 / p99 / max of the other updates between a read and its write; in sync mode, the rest of its step",
                 |r| percentiles(&r.staleness),
             ),
             column("barriers", "the share of the time in steps spent waiting", |r| {
@@ -148,13 +148,19 @@ impl Report {
     pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
         let problem =
             format!("{}: {} × {}, {} nonzeros", self.title, self.rows, self.columns, self.nonzeros);
-        let method = format!("medians of {} interleaved repeats, after a warm-up", self.repeats);
+        let method = format!(
+            "medians of {}, after a warm-up",
+            crate::counted(self.repeats, "interleaved repeat")
+        );
         [vec![("problem", problem), ("method", method)], self.machine.facts()].concat()
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // At both ends, since a terminal shows the last lines and a pager the first.
+        let warning = self.warning().map(|warning| format!("Warning: {warning}"));
+        warning.iter().try_for_each(|warning| writeln!(f, "{warning}\n"))?;
         self.facts().iter().try_for_each(|(label, value)| writeln!(f, "{label:<12}{value}"))?;
         TABLES
             .iter()
@@ -162,7 +168,6 @@ impl fmt::Display for Report {
         if !self.simulated.is_empty() {
             write_table(f, simulated::HEADING, simulated::COLUMNS, &self.simulated)?;
         }
-        let warning = self.warning().map(|warning| format!("Warning: {warning}"));
         self.findings().into_iter().chain(warning).try_for_each(|finding| write!(f, "\n{finding}"))
     }
 }

@@ -269,6 +269,9 @@ impl ConvertedFile {
             known.iter().any(|own| own.0 == flag && is_same(own.1, value))
         };
         match flags_of(options).into_iter().find(|given| !is_known(given)) {
+            Some((flag, _)) if flag == "--keep" => {
+                Err(Error::usage("--keep needs the original table"))
+            }
             Some((flag, value)) => Err(Error::usage(format!(
                 "the data was not converted with {flag} {value}; give that to descant convert"
             ))),

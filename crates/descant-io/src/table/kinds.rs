@@ -85,6 +85,11 @@ impl Evidence<'_> {
         let mend = match word.text {
             _ if self.options.all_numeric => return "a finite number".into(),
             text if may_mark_missing(text) => "fill in missing values with --missing mean",
+            text if text.iter().any(u8::is_ascii_digit)
+                && text.iter().any(|byte| b"$%".contains(byte)) =>
+            {
+                "remove the currency or percent signs, take the cells as levels with --categorical"
+            }
             _ if word.first_line == self.first_line => {
                 "delete a row of units or a second header, take the cells as levels with --categorical"
             }

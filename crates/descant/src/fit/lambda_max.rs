@@ -97,7 +97,7 @@ impl Search {
         require!(
             penalty == Penalty::L2 || problem.objective.penalties.bounds.all(Bounds::allow_zero),
             InvalidProblem,
-            "the bounds exclude 0, so no penalty gives it and there is no λ_max"
+            "the bounds exclude 0, so no penalty gives it and there is no λ_max; a path needs --values"
         );
         let settings = Settings::default().mode(Mode::Serial).form(Form::Primal);
         let config = Config::new(settings.tol(TOLERANCE).max_epochs(MAX_EPOCHS), problem)?;

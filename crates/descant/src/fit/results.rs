@@ -106,7 +106,12 @@ impl HeldOut {
 
 impl Path {
     fn validated(&self) -> impl Iterator<Item = (&PathPoint, &HeldOut)> {
-        self.points.iter().filter_map(|point| Some((point, point.held_out.as_ref()?)))
+        // A fit with no coefficients ranks nothing, though a fold's fit at its weight may have some.
+        let ranks = |point: &PathPoint| point.fit.nonzeros() > 0;
+        let must_rank = matches!(self.measure, Measure::Auc | Measure::Concordance)
+            && self.points.iter().any(ranks);
+        let points = self.points.iter().filter(move |point| !must_rank || ranks(point));
+        points.filter_map(|point| Some((point, point.held_out.as_ref()?)))
     }
 
     /// A point's held-out measure, with the sign that makes less better.

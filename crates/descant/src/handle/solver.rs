@@ -71,7 +71,8 @@ impl SharedSolver {
         Ok(Self { owner: Arc::new(Owner { shared, leader: Mutex::new(Some(leader)) }) })
     }
 
-    /// The best point so far, with an objective and a gap that are true of it. This never blocks a
+    /// The best certified point so far, with an objective and a gap that are true of it. The workers
+    /// may be well beyond it, even when paused; a stop certifies where they are. This never blocks a
     /// worker. It is `None` until the starting point has been evaluated.
     pub fn snapshot(&self) -> Option<Snapshot> {
         self.owner.shared.snapshot()
