@@ -1,7 +1,6 @@
 //! `descant solve`. The optima are those that skglm and the interior-point solver Clarabel found.
 
 use std::fs;
-use std::process::Stdio;
 
 use serde_json::Value;
 
@@ -142,7 +141,7 @@ fn a_signal_gives_status_130_and_the_best_result_so_far() {
         let child = command
             .arg("--coefficients")
             .arg(folder.path().join("x"))
-            .stdout(Stdio::piped())
+            .stdout(std::process::Stdio::piped())
             .spawn()
             .unwrap();
         let is_solving = || {

@@ -5,6 +5,7 @@ use std::{fs, io};
 
 use descant_io::OutputFile;
 
+#[cfg(unix)]
 fn save(path: &Path, text: &str) -> descant_io::Result<()> {
     OutputFile::check(path, &[])?.write(|out| out.write_all(text.as_bytes()))
 }
