@@ -34,7 +34,6 @@ OWN_PROBLEMS = {
     "truncated_newton": ["news20 multinomial"],
     "compression": ["meats multi-task-path", "tall lasso-path"],
     "row_space": ["gaussian ridge-path"],
-    "damping": ["news20 counts"],
 }
 # These change what a nonzero costs. Any other has had no effect if the work is the same.
 OF_MEMORY = ("pages", "storage", "prefetch", "copies")
@@ -59,8 +58,6 @@ def own_job(name: str) -> Job:
     table, kind = name.split()
     if (table, kind) in CASES:
         flags = tables.written(f"{table}-{kind}", CASES[table, kind]())
-    elif kind == "counts":
-        flags = [program.DATA / "news20.svm.gz", "--loss", "multinomial", "--values", 10]
     else:
         penalty = "l2" if kind == "ridge-path" else "l1"
         flags = [build_data.ensure(cases.BUILT, table), "--intercept", "--penalty", penalty]

@@ -88,7 +88,7 @@ fn a_fold_whose_training_targets_are_all_the_same_converges() {
 #[test]
 fn a_fit_with_no_coefficients_is_never_chosen_for_its_ranking() {
     // The two points are so close that the first is within a standard error of the second.
-    let flags = "--loss logistic --intercept --folds 5 --measure auc --steps 2 --ratio 0.999";
+    let flags = "--loss logistic --intercept --folds 5 --measure auc --steps 2 --ratio 0.99";
     let found = crate::report(&mut crate::descant(&format!("path data/heart_scale.svm {flags}")));
     assert_eq!(found["points"][0]["nonzeros"], 0);
     assert!(found["best_l1"] == found["points"][1]["l1"] && found["one_se_l1"] == found["best_l1"]);

@@ -38,7 +38,7 @@ fn rounds(
         return Ok(status);
     }
     let (mut at, mut smoothing) = warm.resume(form, &state.config.settings, pool);
-    let (mut last_round, mut damping) = (None, 0.0);
+    let mut last_round = None;
     warm.switch.begin(state);
     loop {
         let Judgement { certificate, status } = termination.judge(state, &at)?;
@@ -64,14 +64,14 @@ fn rounds(
         let set = WorkingSet::choose(form, &at, last_round.is_none(), pool);
         let local = Local { form, set: &set, at: &at, smoothing: &smoothing.current };
         warm.gram_cache.begin_round(state, certificate.error, last_round.is_none());
-        let round = local.fastest(&mut warm.gram_cache, damping, state.rollbacks, pool);
+        let round = local.fastest(&mut warm.gram_cache, state.rollbacks, pool);
         let guess = warm.extrapolate(form, &round.subproblem, &set, pool);
         let goal = round_goal(state, &round, &set, &certificate, &smoothing, warm, guess);
         let step = Step::new(state.form.clone(), &round, &set, at, &smoothing, pool);
         let minimiser =
             warm.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);
         last_round = Some(LastRound { was_easy: minimiser.was_easy, was_settled: set.is_settled });
-        at = step.take(round, &minimiser.x, &mut damping, pool);
+        at = step.take(round, &minimiser.x, pool);
     }
 }
 

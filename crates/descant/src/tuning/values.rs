@@ -117,10 +117,6 @@ tuning_table! {
     opening_share: f64 = 0.1,
     /// but no more than this share of the rows, which bound the support.
     opening_row_share: f64 = 0.25,
-    /// Inactive units that violate nothing yet are taken in, as they soon may.
-    spare_units: bool = true,
-    /// This many for each free unit.
-    spare_share: f64 = 0.05,
     /// A round goes further once its set has settled.
     settled_rounds: bool = true,
     /// That is when fewer than this share of the set is new.
@@ -163,10 +159,6 @@ tuning_table! {
     /// No row's curvature in that model is below this share of a safe one, so that a row whose
     /// loss is almost linear does not invite an endless step.
     least_curvature: f64 = 1e-3,
-    /// A step that had to be halved raises the least curvature of the next model.
-    damping: bool = true,
-    /// Each whole step multiplies that by this.
-    damping_decay: f64 = 0.1,
     /// The Cox loss's model takes risk sets as one while their total risk grows by this factor.
     span_growth: f64 = 1.5,
     /// A smooth problem with several outputs or a coupled loss takes its Newton steps by conjugate gradients.

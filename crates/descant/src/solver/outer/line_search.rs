@@ -1,9 +1,5 @@
 //! The step to a subproblem's minimiser. If that was a Newton model, the step is halved until the
 //! true objective falls by a share of what the model's first-order part promises (Armijo's rule).
-//!
-//! A score whose loss is all but flat can be sent far past where it rises again, and halving then
-//! shortens the good part of the step as well. So a halved step damps the next model, as in
-//! Levenberg and Marquardt's method, until steps are taken whole again.
 
 use std::sync::Arc;
 
@@ -18,7 +14,6 @@ use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::embedding::{Embedding, scatter};
 use crate::solver::subproblem::build::Round;
-use crate::tuning::values::tuning;
 
 /// Halvings before the step is as good as none.
 pub(super) const MAX_HALVINGS: usize = 60;
@@ -49,14 +44,8 @@ impl Step {
         Self { embedding, old: old_loss.map(|loss| (from.image, loss)) }
     }
 
-    /// Goes to or towards `minimiser`, evaluates the point reached, and sets the next model's damping.
-    pub(crate) fn take(
-        self,
-        round: Round,
-        minimiser: &[f64],
-        damping: &mut f64,
-        team: &dyn Team,
-    ) -> Evaluation {
+    /// Goes to or towards `minimiser`, and evaluates the point reached.
+    pub(crate) fn take(self, round: Round, minimiser: &[f64], team: &dyn Team) -> Evaluation {
         let Embedding { form, smoothing, coordinates, .. } = &self.embedding;
         let (form, smoothing, coordinates) = (form.clone(), smoothing.clone(), coordinates.clone());
         let Subproblem { start, linear, matrix, .. } = round.subproblem;
@@ -78,20 +67,10 @@ impl Step {
             old_image,
             old_loss: *old_loss,
         };
-        let (share, promised) = line.backtrack(&mut end, minimiser, team);
-        if share == 1.0 {
-            *damping *= tuning().damping_decay;
+        if line.backtrack(&mut end, minimiser, team) == 1.0 {
             return end;
         }
         let image = form.image(&end.point, team);
-        let moved = parallel_sum(image.len(), team, |j| {
-            form.objective.observed.weight_of_score(j) * (image[j] - old_image[j]).powi(2)
-        });
-        // The model's mean curvature along the whole step.
-        let curvature = -promised * share * share / moved;
-        if tuning().damping && curvature.is_finite() {
-            *damping = damping.max(tuning().least_curvature * curvature).min(curvature) / share;
-        }
         form.evaluate_near(end.point, image, &smoothing, team)
     }
 }
@@ -109,9 +88,9 @@ struct Line<'a> {
 }
 
 impl Line<'_> {
-    /// Returns the share of the step to `minimiser` that is left, and the change that the whole
-    /// promised. Unless the share is 1, it moves the point of `end` there, and spoils the rest.
-    fn backtrack(&self, end: &mut Evaluation, minimiser: &[f64], team: &dyn Team) -> (f64, f64) {
+    /// Returns the share of the step to `minimiser` that is left. Unless that is 1, it moves the
+    /// point of `end` there, and spoils the rest.
+    fn backtrack(&self, end: &mut Evaluation, minimiser: &[f64], team: &dyn Team) -> f64 {
         let _stage = team.enter(Stage::LineSearch);
         let Self { form, coordinates, start, aimed, gradient, old_image, old_loss } = *self;
         let (reached, mut loss) =
@@ -147,6 +126,6 @@ impl Line<'_> {
             }
             loss = form.datafit.value(&end.image, team);
         }
-        (share, promised)
+        share
     }
 }

@@ -69,12 +69,8 @@ impl WorkingSet {
             () => nonzero,
         };
 
-        let spare =
-            if tuning.spare_units { (tuning.spare_share * free as f64) as usize } else { 0 };
-        let newcomers = room
-            .max(tuning.least_newcomers)
-            .min(violators + spare.max(tuning.least_newcomers))
-            .min(inactive);
+        let newcomers =
+            room.max(tuning.least_newcomers).min(violators + tuning.least_newcomers).min(inactive);
         let is_settled =
             newcomers == inactive || violators as f64 <= tuning.settled_share * free as f64;
 

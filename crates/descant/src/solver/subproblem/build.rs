@@ -49,7 +49,6 @@ impl<'f> Local<'f, '_> {
     pub(crate) fn fastest(
         &self,
         gram_cache: &mut GramCache,
-        damping: f64,
         rollbacks: u64,
         team: &dyn Team,
     ) -> Round<'f> {
@@ -57,7 +56,7 @@ impl<'f> Local<'f, '_> {
         let Self { form, set, at, smoothing } = *self;
         let is_newton = prefers_newton(form);
         let rows = if is_newton {
-            newton_rows(form, at, damping, team)
+            newton_rows(form, at, team)
         } else {
             exact_rows(form, at, smoothing, team)
         };

@@ -64,16 +64,13 @@ pub(super) fn prefers_newton(form: &Formulation) -> bool {
     }
 }
 
-/// No curvature is below `damping` times its row's weight.
 pub(super) fn newton_rows<'a>(
     form: &Formulation,
     at: &Evaluation,
-    damping: f64,
     team: &dyn Team,
 ) -> LocalRows<'a> {
     let curvatures = form.datafit.curvature(&at.image, &at.slopes, team);
-    let least = |j: usize| damping * form.objective.observed.weight_of_score(j);
-    LocalRows::Weighted(team.tabulate(curvatures.len(), |j| curvatures[j].max(least(j)).sqrt()))
+    LocalRows::Weighted(team.tabulate(curvatures.len(), |row| curvatures[row].sqrt()))
 }
 
 pub(super) fn exact_rows<'a>(
