@@ -183,7 +183,7 @@ fn a_fault_on_any_rank_ends_all_with_one_message() {
         ("tiny", "--l1 1 --updates spread", 1, "out of scale"),
         ("table", "--l1 1", 2, "--target"),
         ("good", "--l1 1 --intercept --updates spread", 2, "--intercept"),
-        ("good", "--l1 1 --loss hinge --updates spread", 2, "hinge loss"),
+        ("good", "--l1 1 --loss hinge --updates spread", 2, "with a kink"),
         ("good", "--l1", 2, "--l1"),
     ];
     for (file, flags, code, cause) in faults {
