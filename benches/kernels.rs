@@ -12,6 +12,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 // The kernels are private to the library, so their files are compiled in here.
 #[allow(dead_code)]
+#[path = "../crates/descant/src/linalg/cache.rs"]
+mod cache;
+#[allow(dead_code)]
 #[path = "../crates/descant/src/linalg/compensated.rs"]
 mod compensated;
 #[allow(dead_code)]

@@ -8,7 +8,8 @@ use std::iter::StepBy;
 use std::ops::Range;
 
 use super::subproblem::Subproblem;
-use crate::linalg::column::{Column, prefetch};
+use crate::linalg::cache::prefetch;
+use crate::linalg::column::Column;
 use crate::parallel::pages;
 use crate::parallel::ranges::{balanced_ranges, pieces, running_totals};
 use crate::parallel::team::{Alone, Team};

@@ -10,6 +10,8 @@ use multiversion::multiversion;
 
 use super::compensated::accurate_sum;
 
+use super::cache::{CACHE_LINE, fetch, prefetch, prefetch_for_write};
+
 /// Independent sums in a dense loop: enough to hide the latency of two AVX-512 adders.
 const DENSE_LANES: usize = 16;
 /// Independent sums in a sparse loop, where the loads are the limit.
@@ -18,8 +20,6 @@ const SPARSE_LANES: usize = 4;
 const SUMMED_AT_ONCE: usize = 128;
 /// About as many misses as a core can have in flight.
 const PREFETCHED_CELLS: usize = 32;
-const CACHE_LINE: usize = 64;
-pub(crate) const NUMBERS_PER_LINE: usize = CACHE_LINE / size_of::<f64>();
 
 /// What a matrix can store. All arithmetic is in `f64`.
 pub trait Number: Copy + Default + Into<f64> + From<u8> + Send + Sync + 'static {}
@@ -348,56 +348,6 @@ impl<'a, V: Number> Column<'a, V> {
             fetch::<KEEP, _>(self.values.as_ptr().wrapping_byte_add(line * CACHE_LINE));
         }
     }
-}
-
-/// Asks for the cache line at `address`.
-#[inline(always)]
-pub(crate) fn prefetch<T>(address: *const T) {
-    fetch::<true, T>(address);
-}
-
-/// A line that is not to be kept pushes nothing out of the outer caches.
-#[inline(always)]
-fn fetch<const KEEP: bool, T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, whatever the address, and every x86-64 has it.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_NTA, _MM_HINT_T0, _mm_prefetch};
-        match KEEP {
-            true => _mm_prefetch(address.cast(), _MM_HINT_T0),
-            false => _mm_prefetch(address.cast(), _MM_HINT_NTA),
-        }
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: a prefetch never faults, whatever the address.
-    unsafe {
-        use std::arch::asm;
-        match KEEP {
-            true => {
-                asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags))
-            }
-            false => {
-                asm!("prfm pldl1strm, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags))
-            }
-        }
-    }
-    let _ = address;
-}
-
-/// Asks for sole ownership of the cache line at `address`, ahead of an atomic write.
-#[inline(always)]
-pub(crate) fn prefetch_for_write<T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, and processors without this one ignore it.
-    unsafe {
-        std::arch::asm!("prefetchw [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags));
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: a prefetch never faults, whatever the address.
-    unsafe {
-        std::arch::asm!("prfm pstl1keep, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags));
-    }
-    let _ = address;
 }
 
 #[inline(always)]

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::column::{Column, Number, prefetch};
+use super::cache::prefetch;
+use super::column::{Column, Number};
 use super::storage::{Packing, Storage};
 use super::transform::Transform;
 use crate::parallel::ranges::{balanced_ranges, running_totals};

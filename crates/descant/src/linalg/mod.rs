@@ -2,6 +2,7 @@
 
 pub(crate) mod blocks;
 pub(crate) mod buffer;
+pub(crate) mod cache;
 pub(crate) mod cholesky;
 pub(crate) mod column;
 pub(crate) mod compensated;

@@ -1,7 +1,7 @@
 //! Fetching the data of coming updates, in stages, since each address depends on the stage before.
 
 use crate::engine::rule::Rule;
-use crate::linalg::column::{prefetch, prefetch_for_write};
+use crate::linalg::cache::{prefetch, prefetch_for_write};
 use crate::linalg::matrix::Matrix;
 use crate::tuning::values::tuning;
 

@@ -18,7 +18,7 @@ use crate::engine::partition::{RowPartition, TileEntry};
 use crate::engine::row_models::RowModels;
 use crate::engine::rule::{BlockScratch, Memory};
 use crate::engine::subproblem::Subproblem;
-use crate::linalg::column::{prefetch, prefetch_for_write};
+use crate::linalg::cache::{prefetch, prefetch_for_write};
 use crate::parallel::ranges::share;
 use crate::tuning::values::tuning;
 

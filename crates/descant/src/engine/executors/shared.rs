@@ -16,8 +16,8 @@ use super::sleep::may_sleep;
 use crate::engine::iterate::SharedIterate;
 use crate::engine::rule::{Memory, Rule};
 use crate::engine::subproblem::Subproblem;
+use crate::linalg::cache::prefetch_for_write;
 use crate::linalg::column::Column;
-use crate::linalg::column::prefetch_for_write;
 
 /// One worker's access to the shared iterate.
 pub(in crate::engine) struct Shared<'a, const W: usize> {

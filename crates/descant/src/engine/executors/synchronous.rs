@@ -9,7 +9,7 @@ use super::row_owner::{Mailboxes, RowOwner};
 use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::Iterate;
 use crate::engine::partition::RowPartition;
-use crate::linalg::column::NUMBERS_PER_LINE;
+use crate::linalg::cache::NUMBERS_PER_LINE;
 use crate::parallel::barrier::{Barrier, Participant};
 use crate::parallel::machine_model::{MachineModel, nanoseconds};
 use crate::parallel::pool::Pool;
