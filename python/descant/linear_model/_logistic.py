@@ -75,6 +75,12 @@ def l1_ratio_of(penalty: str | None, l1_ratio: float | None) -> float:
     return {"l1": 1.0, "l2": 0.0, None: 0.0}.get(penalty, float(l1_ratio or 0))
 
 
+def gap_of(fits: Fits, C: float) -> float:
+    """In scikit-learn's scaling, which multiplies the loss by any finite C."""
+    gap: float = fits.each("gap").sum()
+    return gap * (C if np.inf > C else 1.0)
+
+
 class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: ignore[misc]
     """`sklearn.linear_model.LogisticRegression`, solved by descant. It adds `dual_gap_`."""
 
@@ -90,4 +96,4 @@ class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: igno
         self.classes_, self.n_iter_ = task.classes, fits.rounds()[0]
         self.coef_: Any = fits.coefficients[0].astype(kind)
         self.intercept_: Any = fits.intercepts[0].astype(kind)
-        self.dual_gap_ = fits.each("gap").sum() * (C if np.inf > C else 1.0)
+        self.dual_gap_ = gap_of(fits, C)

@@ -19,7 +19,13 @@ from descant import _fitting, _inputs
 from descant._arrays import Floats, Matrix
 from descant._drop_in import require
 from descant._fitting import Fits
-from descant.linear_model._logistic import LogisticRegression, Task, check_parameters, l1_ratio_of
+from descant.linear_model._logistic import (
+    LogisticRegression,
+    Task,
+    check_parameters,
+    gap_of,
+    l1_ratio_of,
+)
 
 # With fewer entries in X than this, starting joblib's threads costs more than they save.
 _LEAST_SHARED = 20_000
@@ -129,7 +135,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
             fits = task.path(Cs[[C]], float(ratios[ratio]), starts)
             fits.warn_of_shortfalls()
             self.coef_, self.intercept_ = fits.coefficients[0], fits.intercepts[0]
-            self.dual_gap_ = fits.each("gap").sum() * (Cs[C] if np.isfinite(Cs[C]) else 1.0)
+            self.dual_gap_ = gap_of(fits, float(Cs[C]))
         else:
             C, ratio = np.unravel_index(by_C.reshape(len(by_C), -1).argmax(axis=1), by_C.shape[1:])
             mean = points[np.arange(len(points)), ratio, C].mean(axis=0)
