@@ -26,14 +26,21 @@ pub(crate) fn pieces<T>(
     })
 }
 
-/// The numbers of `range` that are `wanted`. Each is written and then kept or not, since a branch
-/// would be a coin toss.
+/// The numbers of `range` that are `wanted`, which is asked of each in order. The answers are
+/// gathered as bits: a branch on each would be a coin toss, and a store at a place that depends on
+/// it would hold up the next one's loads.
 #[inline(always)]
 pub(crate) fn filtered(range: Range<usize>, wanted: impl Fn(usize) -> bool) -> Vec<u32> {
     let (mut listed, mut len): (Vec<u32>, _) = (pages::zeros(range.len()), 0);
-    for number in range {
-        listed[len] = number as u32;
-        len += usize::from(wanted(number));
+    for first in range.clone().step_by(64) {
+        let count = (range.end - first).min(64);
+        let mut bits = (0..count).fold(0, |bits, k| bits | u64::from(wanted(first + k)) << k);
+        let end = len + bits.count_ones() as usize;
+        for place in &mut listed[len..end] {
+            *place = first as u32 + bits.trailing_zeros();
+            bits &= bits - 1;
+        }
+        len = end;
     }
     listed.truncate(len);
     listed
@@ -57,4 +64,21 @@ pub(crate) fn running_totals(lengths: impl Iterator<Item = usize>) -> Vec<usize>
         total
     };
     std::iter::once(0).chain(lengths).map(add).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::filtered;
+
+    #[test]
+    fn filtering_agrees_with_the_iterator_across_words() {
+        for (first, len, period) in [0, 5, 64].into_iter().flat_map(|first| {
+            (0..200).flat_map(move |len| [1, 3, 64, 1000].map(|period| (first, len, period)))
+        }) {
+            let (range, wanted) = (first..first + len, |number| number % period == period - 1);
+            let expected =
+                range.clone().filter(|&number| wanted(number)).map(|number| number as u32);
+            assert_eq!(filtered(range, wanted), Vec::from_iter(expected));
+        }
+    }
 }
