@@ -8,9 +8,8 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::compensated::accurate_sum;
-
 use super::cache::{CACHE_LINE, fetch, prefetch, prefetch_for_write};
+use super::compensated::accurate_sum;
 
 /// Independent sums in a dense loop: enough to hide the latency of two AVX-512 adders.
 const DENSE_LANES: usize = 16;
