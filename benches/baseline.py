@@ -1,6 +1,6 @@
 """Compare this build with another `descant` program, such as the last release's.
 
-The two take turns on the cases of cases.tsv, with a new seed for each pair. Each figure is the
+The two take turns on the benchmark cases, with a new seed for each pair. Each figure is the
 median, over the pairs, of this build's time to certify the goal over the other's.
 """
 
@@ -15,7 +15,7 @@ import program
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path)
-    parser.add_argument("--only", default="", help="a pattern that the cases' names must match")
+    cases.add_choice(parser)
     parser.add_argument("--modes", default="serial,auto")
     parser.add_argument("--flags", default="", help="further flags for every case")
     parser.add_argument("--repeats", type=int, default=7)
@@ -32,7 +32,7 @@ def main() -> None:
 
     cases.print_head("case", *modes)
     rows = []
-    for case in cases.matching(options.only):
+    for case in cases.matching(options.only, options.tables):
         seeds = range(options.repeats)
         rows.append([statistics.median(ratio(case, m, seed) for seed in seeds) for m in modes])
         cases.print_row(case.name, *(f"{median:.2f}" for median in rows[-1]))

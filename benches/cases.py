@@ -1,5 +1,6 @@
 """The benchmark problems, and timing descant on one of them."""
 
+import argparse
 import csv
 import re
 import statistics
@@ -8,9 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import build_data
+import build_large
 import program
 
 BUILT = program.TARGET / "data"
+TABLES = ["cases", "large"]
 TOLERANCES = [10.0**-k for k in range(1, 15)]
 
 
@@ -25,6 +28,8 @@ class Case:
 
     @property
     def path(self) -> Path:
+        if self.data in build_large.FILES:
+            return build_large.ensure(BUILT, self.data)
         shipped = program.DATA / self.data
         return shipped if shipped.exists() else build_data.ensure(BUILT, shipped.stem)
 
@@ -32,16 +37,25 @@ class Case:
         return objective <= self.optimum * (1 + self.goal)
 
     def solve(self, *options: object) -> program.Report:
-        return program.run("solve", self.path, *self.flags.split(), *options)
+        path = self.path
+        return program.run("solve", path, *self.flags.split(), *options, folder=path.parent)
 
 
-def matching(pattern: str) -> list[Case]:
-    with (Path(__file__).parent / "cases.tsv").open() as table:
-        return [
-            Case(row["name"], row["data"], row["flags"], float(row["optimum"]), float(row["goal"]))
-            for row in csv.DictReader(table, delimiter="\t")
-            if re.search(pattern, row["name"])
-        ]
+def matching(pattern: str, tables: Sequence[str] = ("cases",)) -> list[Case]:
+    """The cases of these .tsv files whose names match."""
+    files = [Path(__file__).parent / f"{table}.tsv" for table in tables]
+    return [
+        Case(row["name"], row["data"], row["flags"], float(row["optimum"]), float(row["goal"]))
+        for file in files
+        for row in csv.DictReader(file.read_text().splitlines(), delimiter="\t")
+        if re.search(pattern, row["name"])
+    ]
+
+
+def add_choice(parser: argparse.ArgumentParser) -> None:
+    """Adds the options that `matching` takes."""
+    parser.add_argument("--only", default="", help="a pattern that the cases' names must match")
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES)
 
 
 def medians(turns: Iterable[Sequence[float]]) -> list[float]:

@@ -44,6 +44,11 @@ class Problem:
         }
         return float(losses[self.loss].sum() + self.l1 * np.abs(x).sum() + self.l2 / 2 * x @ x)
 
+    @property
+    def kind(self) -> str:
+        """What a peer must be able to solve: the loss, with its usual penalty unless this says."""
+        return "ridge-logistic" if self.loss == "logistic" and self.l1 == 0 else self.loss
+
     def by_columns(self) -> Array | sp.csc_matrix:
         return self.matrix.toarray(order="F") if is_dense(self.matrix) else self.matrix.tocsc()
 
@@ -74,8 +79,8 @@ def with_scikit_learn(p: Problem) -> Fit:
             linear_model.LogisticRegression,
             p.matrix,
             p.targets,
-            l1_ratio=1,
-            C=1 / p.l1,
+            l1_ratio=float(p.l1 > 0),
+            C=1 / (p.l1 or p.l2),
             solver="liblinear",
             max_iter=UNLIMITED,
             random_state=0,
@@ -130,7 +135,8 @@ def with_adelie(threads: int, p: Problem) -> Fit:
 
 def with_liblinear(p: Problem) -> Fit:
     data = liblinearutil.problem(p.targets, p.matrix)
-    kind = f"-s 6 -c {1 / p.l1}" if p.loss == "logistic" else f"-s 3 -c {1 / p.l2}"
+    solver = {"logistic": 6, "ridge-logistic": 0, "hinge": 3}[p.kind]
+    kind = f"-s {solver} -c {1 / (p.l1 or p.l2)}"
 
     def fit(tol: float) -> Array:
         model = liblinearutil.train(data, f"{kind} -e {tol} -m {THREADS} -q")
@@ -155,8 +161,8 @@ def with_highs(method: str, p: Problem) -> Fit:
 PEERS: dict[str, tuple[Callable[[Problem], Fit], tuple[str, ...]]] = {
     "skglm": (with_skglm, ("squared", "logistic")),
     "celer": (with_celer, ("squared", "logistic")),
-    "scikit-learn": (with_scikit_learn, ("squared", "logistic", "hinge")),
-    "liblinear-multicore": (with_liblinear, ("logistic", "hinge")),
+    "scikit-learn": (with_scikit_learn, ("squared", "logistic", "ridge-logistic", "hinge")),
+    "liblinear-multicore": (with_liblinear, ("logistic", "ridge-logistic", "hinge")),
     "adelie": (partial(with_adelie, 1), ("squared", "logistic")),
     "adelie, all threads": (partial(with_adelie, THREADS), ("squared", "logistic")),
     "HiGHS, interior point": (partial(with_highs, "highs-ipm"), ("absolute",)),

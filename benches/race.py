@@ -1,4 +1,4 @@
-"""Race descant against other solvers on the cases of cases.tsv, and print a Markdown table.
+"""Race descant against other solvers on the benchmark cases, and print a Markdown table.
 
 Each solver runs at the loosest of the tolerances 1e-1, 1e-2 … that brings the objective, recomputed
 in NumPy, within the case's goal. Reading and JIT compilation are not timed; set-up is. The fastest
@@ -13,8 +13,10 @@ import warnings
 from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.datasets import load_svmlight_file
 
+import build_large
 import cases
 import program
 from cases import BUILT, TOLERANCES, Case
@@ -32,7 +34,10 @@ def run_descant(case: Case, mode: str, tol: float, limit: float) -> tuple[float,
 
 
 def load(case: Case) -> Problem:
-    matrix, targets = load_svmlight_file(str(case.path))
+    if case.path.suffix == ".npz":
+        matrix, targets = sp.load_npz(case.path), np.load(build_large.targets_of(case.path))
+    else:
+        matrix, targets = load_svmlight_file(str(case.path))
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     flags = dict(re.findall(r"--(\S+) (\S+)", case.flags))
     l1, l2 = (float(flags.get(name, 0)) for name in ("l1", "l2"))
@@ -42,8 +47,8 @@ def load(case: Case) -> Problem:
 def heat(case: Case, problem: Problem, peers: str) -> tuple[str, float]:
     entrants: dict[str, Entrant] = {
         name: partial(run_peer, prepare(problem))
-        for name, (prepare, losses) in PEERS.items()
-        if problem.loss in losses and re.search(peers, name)
+        for name, (prepare, kinds) in PEERS.items()
+        if problem.kind in kinds and re.search(peers, name)
     }
     found = fastest(case.name, entrants, lambda x: case.is_reached(problem.objective(x)))
     return found or sys.exit(f"{case.name}: every peer missed the goal")
@@ -81,7 +86,7 @@ def race(case: Case, options: argparse.Namespace) -> float | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="a pattern that the cases' names must match")
+    cases.add_choice(parser)
     parser.add_argument("--peers", default="", help="a pattern that the peers' names must match")
     parser.add_argument("--mode", default="auto")
     parser.add_argument("--repeats", type=int, default=5, help="0 only finds the fastest peers")
@@ -91,7 +96,8 @@ def main() -> None:
     program.build()
     BUILT.mkdir(parents=True, exist_ok=True)
     cases.print_head("case", "fastest peer", "its seconds", "descant's", "ratio", "proof")
-    if ratios := [ratio for case in cases.matching(options.only) if (ratio := race(case, options))]:
+    chosen = cases.matching(options.only, options.tables)
+    if ratios := [ratio for case in chosen if (ratio := race(case, options))]:
         cases.print_ratios(ratios)
 
 
