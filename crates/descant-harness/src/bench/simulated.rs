@@ -102,7 +102,7 @@ impl Simulation {
         costs: &Costs,
     ) -> descant::Result<Self> {
         let (serial, model) = (Prediction::serial(problem, settings)?, costs.model(workers));
-        let own = serial.on(problem, &settings.clone().mode(mode), workers, model)?;
+        let own = Prediction::on(problem, &settings.clone().mode(mode), workers, model)?;
         let stage = |stage: &descant::StageReport| SimulatedStage {
             name: stage.name,
             seconds: stage.time.as_secs_f64(),
@@ -122,7 +122,7 @@ impl Simulation {
             stages: own.stages.iter().map(stage).collect(),
             losses: Parts::of(&own.stages).losses(&Parts::of(&serial.stages), workers, 0.0),
             constants: Constants {
-                atomic_ns: model.atomic,
+                atomic_ns: costs.atomic,
                 hop_ns: model.hop,
                 line_ns: model.line,
                 gigabytes_per_second: model.bandwidth,

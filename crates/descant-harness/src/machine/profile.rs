@@ -53,7 +53,7 @@ impl Profile {
 pub(crate) struct Costs {
     pub name: &'static str,
     domains: Vec<Domain>,
-    atomic: f64,
+    pub atomic: f64,
     lines_at_once: f64,
     bandwidth_of_each: f64,
     most_bandwidth: f64,
@@ -98,7 +98,7 @@ impl Costs {
         };
         let hop = (1..workers.max(2)).map(distance).sum::<f64>() / (workers.max(2) - 1) as f64;
         let bandwidth = (self.bandwidth_of_each * workers as f64).min(self.most_bandwidth);
-        MachineModel { atomic: self.atomic, hop, line: hop / self.lines_at_once, bandwidth }
+        MachineModel { cache: 32e6, hop, line: hop / self.lines_at_once, bandwidth }
     }
 }
 

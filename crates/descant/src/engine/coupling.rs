@@ -5,6 +5,7 @@
 //! last factor is about the same for a sample, and larger for a small one, which errs on the safe side.
 
 use super::subproblem::Subproblem;
+use crate::linalg::row_subset::RowSubset;
 use crate::linalg::vector::norm;
 use crate::parallel::team::Team;
 
@@ -12,6 +13,9 @@ use crate::parallel::team::Team;
 const SAMPLED_EVERY: usize = 8;
 const LEAST_SAMPLED: usize = 64;
 const MOST_SAMPLED: usize = 512;
+/// A sample of k columns cannot show a coupling far below 1/k, and a long subproblem can use blocks
+/// so large that this matters. So at least one column in this many is taken.
+const SPARSEST_SAMPLE: usize = 64;
 /// The power method stops when its estimate rises by less than this share, and it is added on.
 const POWER_MARGIN: f64 = 0.1;
 const MAX_POWER_ITERATIONS: usize = 8;
@@ -20,17 +24,17 @@ const MAX_POWER_ITERATIONS: usize = 8;
 pub(crate) struct Coupling {
     /// (λ₁ − 1)/(n − 1).
     pub spectral: f64,
-    /// The share of the columns that touch the fullest row.
-    pub hottest_row: f64,
 }
 
 impl Coupling {
     pub(crate) fn of(subproblem: &Subproblem, team: &dyn Team) -> Self {
-        let every = subproblem
-            .len()
-            .div_ceil((subproblem.len() / SAMPLED_EVERY).clamp(LEAST_SAMPLED, MOST_SAMPLED));
+        let len = subproblem.len();
+        let size =
+            (len / SAMPLED_EVERY).clamp(LEAST_SAMPLED, MOST_SAMPLED).max(len / SPARSEST_SAMPLE);
+        let every = len.div_ceil(size);
         let sample: Vec<u32> = subproblem.columns.iter().copied().step_by(every).collect();
-        let (shared, lost) = subproblem.matrix.select_shared_rows(&sample, 2, team);
+        let shared_rows = RowSubset::touched(&subproblem.matrix, &sample, 2, team);
+        let (shared, lost) = subproblem.matrix.select_rows(&sample, &shared_rows, team);
         let squares = shared.map_columns(team, |_, column| column.square());
         let scale = |(shared, lost): (&f64, &f64)| {
             if *shared > 0.0 { (shared + lost).sqrt().recip() } else { 0.0 }
@@ -51,7 +55,7 @@ impl Coupling {
         }
         let others = (sample.len() as f64 - 1.0).max(1.0);
         let spectral = ((1.0 + POWER_MARGIN) * (eigenvalue - 1.0) / others).clamp(0.0, 1.0);
-        Self { spectral, hottest_row: shared.largest_degree() as f64 / sample.len() as f64 }
+        Self { spectral }
     }
 
     /// β: how many times shorter the steps must be when τ are taken at once.

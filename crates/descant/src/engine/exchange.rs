@@ -4,12 +4,15 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::iterate::{Cell, Cells, Iterate};
+use super::cells::Cells;
+use super::iterate::{Cell, Iterate};
 use super::subproblem::Subproblem;
 use crate::parallel::team::Team;
 
 /// Rows in one message: long beside a collective's latency, and short enough for a core's cache.
 const MESSAGE_ROWS: usize = 1 << 14;
+
+const NOT_OWNED: &str = "ranks that spread their updates take no blocks";
 
 /// The rows as all ranks had them after the last exchange.
 #[derive(Default)]
@@ -21,6 +24,7 @@ impl AgreedRows {
             Cells::Plain(Iterate { rows: own, .. })
             | Cells::Partitioned(Iterate { rows: own, .. }) => own.as_flattened().to_vec(),
             Cells::Shared(shared) => shared.cells.rows.iter().flat_map(Cell::read).collect(),
+            Cells::Owned(_) => unreachable!("{NOT_OWNED}"),
         })
     }
 
@@ -42,6 +46,7 @@ impl AgreedRows {
                 | Cells::Partitioned(Iterate { rows: own, .. }) => {
                     changes.extend(own[rows.clone()].iter().copied().zip(&*common).map(change))
                 }
+                Cells::Owned(_) => unreachable!("{NOT_OWNED}"),
                 Cells::Shared(shared) => changes.extend(
                     shared.cells.rows[rows.clone()]
                         .iter()
@@ -64,6 +69,7 @@ impl AgreedRows {
                 | Cells::Partitioned(Iterate { rows: own, .. }) => {
                     own[rows].copy_from_slice(common)
                 }
+                Cells::Owned(_) => unreachable!("{NOT_OWNED}"),
                 Cells::Shared(shared) => {
                     // Relaxed: no worker runs, and the next hand-over publishes these stores.
                     let pairs =

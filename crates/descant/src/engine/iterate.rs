@@ -3,7 +3,6 @@
 //! A cell is `[z_i, u_i]` or `[(Az)_j, (Au)_j]`, side by side so that one cache line serves both.
 //! Without momentum u stays 0, and cells have width `W = 1`.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
@@ -96,16 +95,23 @@ pub(super) struct SharedIterate<const W: usize> {
     pub cells: Iterate<[AtomicF64; W]>,
     /// The number of updates that workers have claimed. It may run past the phase's end.
     pub clock: CachePadded<AtomicU64>,
+    /// The same, renewed about once for each batch of every worker. Updates read this one, whose
+    /// cache line has seldom changed.
+    pub coarse_clock: CachePadded<AtomicU64>,
+    /// The cells of the hot rows, if only some are hot. Their cells in `cells` then lie idle.
+    pub hot: Vec<[AtomicF64; W]>,
+    /// Whether a worker is exchanging each chunk of the hot rows; empty unless workers buffer.
+    pub claims: Vec<AtomicBool>,
     /// Whether a worker is inside each block; empty if there are no blocks.
     pub taken: Vec<AtomicBool>,
     pub schedule: Schedule,
 }
 
-pub(super) enum Cells<const W: usize> {
-    Plain(Iterate<[f64; W]>),
-    /// Each row has one owner, and the coordinates pass from worker to worker.
-    Partitioned(Iterate<[AtomicF64; W], [f64; W]>),
-    Shared(Arc<SharedIterate<W>>),
+impl<const W: usize> SharedIterate<W> {
+    #[inline(always)]
+    pub(super) fn hot_cells(&self) -> &[[AtomicF64; W]] {
+        if self.hot.is_empty() { &self.cells.rows } else { &self.hot }
+    }
 }
 
 /// What the monitor may read while workers run.

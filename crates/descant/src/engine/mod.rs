@@ -1,10 +1,13 @@
 //! One update rule and the ways to run it. The engine minimises a subproblem for a given number of
 //! steps; what to minimise next, and when to stop, is the solver's business.
 
+pub(crate) mod cells;
 pub(crate) mod coupling;
 pub(crate) mod exchange;
 pub(crate) mod executors;
 pub(crate) mod iterate;
+pub(crate) mod lock_free;
+pub(crate) mod owned;
 pub(crate) mod partition;
 pub(crate) mod permutation;
 pub(crate) mod phase;
@@ -15,5 +18,6 @@ pub(crate) mod schedule;
 pub(crate) mod stats;
 pub(crate) mod stepsizes;
 pub(crate) mod subproblem;
+pub(crate) mod survey;
 #[cfg(test)]
 pub(crate) mod tests;

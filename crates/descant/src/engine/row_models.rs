@@ -1,12 +1,15 @@
 //! A subproblem's φ_j, and their kernels.
 
+use std::sync::Arc;
+
 use super::iterate::{Cell, combine};
 use crate::linalg::column::Column;
 use crate::linalg::vector::clip;
 use crate::problem::datafit::row_loss::RowLoss;
 use crate::tuning::values::tuning;
 
-/// The φ_j, from the fastest kernel to the most general.
+/// The φ_j, from the fastest kernel to the most general. Clones share the rows.
+#[derive(Clone)]
 pub(crate) enum RowModels<'a> {
     Quadratic {
         curvature: f64,
@@ -15,8 +18,8 @@ pub(crate) enum RowModels<'a> {
     Signed {
         positive: usize,
     },
-    Clipped(Vec<ClippedRow>),
-    General(Vec<GeneralRow<'a>>),
+    Clipped(Arc<Vec<ClippedRow>>),
+    General(Arc<Vec<GeneralRow<'a>>>),
 }
 
 /// A loss whose slope is a clipped line: Huber, the squared hinge, and the smoothed kinks.
@@ -38,7 +41,7 @@ pub(crate) struct GeneralRow<'a> {
 
 impl ClippedRow {
     #[inline(always)]
-    fn slope(&self, residual: f64) -> f64 {
+    pub(super) fn slope(&self, residual: f64) -> f64 {
         clip(self.curvature * residual + self.offset, self.lower, self.upper)
     }
 }
@@ -51,6 +54,23 @@ impl GeneralRow<'_> {
 }
 
 impl RowModels<'_> {
+    /// The φ_j of the listed rows, in that order. They are only listed if they differ.
+    pub(super) fn gathered(&self, list: impl FnOnce() -> Vec<u32>) -> Self {
+        let rows = || list().into_iter().map(|row| row as usize);
+        let unclipped = |row: usize| ClippedRow {
+            curvature: self.curvature_bound(row),
+            offset: 0.0,
+            lower: f64::NEG_INFINITY,
+            upper: f64::INFINITY,
+        };
+        match self {
+            Self::Quadratic { .. } => self.clone(),
+            Self::Signed { .. } => Self::Clipped(Arc::new(rows().map(unclipped).collect())),
+            Self::Clipped(all) => Self::Clipped(Arc::new(rows().map(|row| all[row]).collect())),
+            Self::General(all) => Self::General(Arc::new(rows().map(|row| all[row]).collect())),
+        }
+    }
+
     /// What an entry of an update costs, over one with quadratic rows.
     pub(crate) fn entry_work(&self) -> f64 {
         if let Self::Quadratic { .. } | Self::Signed { .. } = self {

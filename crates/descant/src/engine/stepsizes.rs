@@ -7,7 +7,6 @@ use super::row_models::RowModels;
 use super::sampling::Order;
 use super::subproblem::{BlockPenalty, Subproblem};
 use crate::linalg::vector::norm;
-use crate::parallel::pages;
 use crate::parallel::team::Team;
 
 /// Stands in for the constant of an empty column, whose step is then its term's own minimiser.
@@ -144,7 +143,7 @@ pub(crate) fn weighted_squares(
 
 /// β_j: one more than the expected number of other units of a step that touch row j.
 fn overlaps(subproblem: &Subproblem, order: &Order, tau: usize, team: &dyn Team) -> Vec<f64> {
-    let mut shares = pages::zeros(subproblem.matrix.height());
+    let mut shares: Vec<f64> = team.zeros(subproblem.matrix.height());
     if tau == 1 {
         return vec![1.0; shares.len()];
     }
@@ -154,14 +153,9 @@ fn overlaps(subproblem: &Subproblem, order: &Order, tau: usize, team: &dyn Team)
         _ => 1.0 / units,
     };
     if subproblem.blocks.is_none() {
-        subproblem.matrix.visit_by_rows(
-            &subproblem.columns,
-            &mut shares,
-            team,
-            |unit, part, shares| {
-                part.update(shares, |sum, a| *sum += share(unit) * f64::from(a != 0.0));
-            },
-        );
+        subproblem.matrix.fold_rows(&subproblem.columns, &mut shares, team, |sum, unit, a| {
+            *sum += share(unit) * f64::from(a != 0.0);
+        });
     } else {
         let mut seen = vec![usize::MAX; shares.len()];
         (0..subproblem.units()).for_each(|unit| {

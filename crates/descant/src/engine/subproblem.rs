@@ -15,8 +15,7 @@ use super::row_models::{ObjectiveValue, RowModels};
 use crate::linalg::blocks::Blocks;
 use crate::linalg::column::Column;
 use crate::linalg::matrix::Matrix;
-use crate::linalg::vector::norm;
-use crate::parallel::pages;
+use crate::linalg::vector::{gathered, norm};
 use crate::parallel::team::Team;
 use crate::problem::custom::parts::ConvexSet;
 use crate::problem::penalty::term::Term;
@@ -89,6 +88,49 @@ impl Subproblem<'_> {
         self.blocks.as_ref().map_or(unit..unit + 1, |(blocks, _)| blocks.get(unit))
     }
 
+    /// The coordinates of a run of units.
+    #[inline(always)]
+    pub(crate) fn coordinates_of(&self, units: Range<usize>) -> Range<usize> {
+        self.blocks.as_ref().map_or(units.clone(), |(blocks, _)| blocks.span(units))
+    }
+
+    /// The same subproblem with unit `source(k)` in place k, and where each coordinate came from.
+    pub(crate) fn permuted(
+        &self,
+        source: &(dyn Fn(usize) -> usize + Sync),
+        team: &dyn Team,
+    ) -> (Subproblem<'_>, Vec<u32>) {
+        let units = team.tabulate(self.units(), |place| source(place) as u32);
+        let each = || units.iter().map(|&unit| unit as usize);
+        let blocks = self.blocks.as_ref().map(|(blocks, penalties)| {
+            let lengths = each().map(|unit| blocks.get(unit).len());
+            (Blocks::from_lengths(lengths), each().map(|unit| penalties[unit]).collect())
+        });
+        let sources = match blocks {
+            Some(_) => each().flat_map(|unit| self.unit(unit)).map(|i| i as u32).collect(),
+            None => units,
+        };
+        let terms = match self.terms.mask {
+            0 => TermList::same(*self.terms.get(0)),
+            _ => {
+                TermList::each(team.tabulate(self.len(), |k| *self.terms.get(sources[k] as usize)))
+            }
+        };
+        let permuted = Subproblem {
+            matrix: Cow::Borrowed(&*self.matrix),
+            columns: team.tabulate(self.len(), |k| self.columns[sources[k] as usize]),
+            nonzeros: self.nonzeros,
+            start: gathered(&self.start, &sources, team),
+            linear: gathered(&self.linear, &sources, team),
+            lipschitz: gathered(&self.lipschitz, &sources, team),
+            rows: self.rows.clone(),
+            sigma_primes: self.sigma_primes.clone(),
+            terms,
+            blocks,
+        };
+        (permuted, sources)
+    }
+
     #[inline(always)]
     pub(crate) fn group_weight(&self, unit: usize) -> f64 {
         if let BlockPenalty::Norm(weight) = self.block_penalty(unit) { weight } else { 0.0 }
@@ -107,7 +149,17 @@ impl Subproblem<'_> {
     }
 
     pub(crate) fn initial_state(&self, team: &dyn Team) -> State {
-        State { x: team.copy(&self.start), residuals: pages::zeros(self.matrix.height()) }
+        State { x: team.copy(&self.start), residuals: team.zeros(self.matrix.height()) }
+    }
+
+    /// A·(x − start).
+    pub(crate) fn residuals(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
+        let moved = team.filter(self.len(), |i| x[i] != self.start[i]);
+        let columns = team.tabulate(moved.len(), |k| self.columns[moved[k] as usize]);
+        let change = |k: usize| x[moved[k] as usize] - self.start[moved[k] as usize];
+        let mut residuals = team.zeros(self.matrix.height());
+        self.matrix.add_columns(&columns, &change, &mut residuals, team);
+        residuals
     }
 
     /// The gradient of the smooth part in one coordinate.
@@ -145,7 +197,7 @@ impl Subproblem<'_> {
         });
         let of_units = team.map_chunks(self.units(), |units| {
             let mut value = ObjectiveValue::default();
-            for i in self.unit(units.start).start..self.unit(units.end - 1).end {
+            for i in self.coordinates_of(units.clone()) {
                 let (x, start) = (state.x[i], self.start[i]);
                 value.add(self.linear[i] * (x - start));
                 // Storing x rounds it, which the residuals do not see.

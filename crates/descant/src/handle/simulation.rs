@@ -25,9 +25,6 @@ use crate::solver::settings::{Mode, Settings};
 use crate::solver::solve::{self, RunResult};
 use crate::solver::status::Status;
 
-/// An entry's value and row.
-const BYTES_PER_NONZERO: f64 = 12.0;
-
 /// How a run went, or would go.
 #[derive(Clone, Debug)]
 pub struct Prediction {
@@ -43,11 +40,10 @@ pub struct Prediction {
     pub stages: Vec<StageReport>,
     /// What the work that several workers share would take on one core.
     pub divisible: Duration,
-    update_work: f64,
 }
 
 impl Prediction {
-    /// Serial mode on one thread, which is measured. Predictions take the cost of an update from it.
+    /// Serial mode on one thread, which is measured.
     ///
     /// # Errors
     ///
@@ -56,30 +52,19 @@ impl Prediction {
         run(problem, settings.clone().mode(Mode::Serial), 1, None)
     }
 
-    /// The same problem in the settings' mode, on so many cores of a machine. A limit on time applies
+    /// The problem in the settings' mode, on so many cores of a machine. A limit on time applies
     /// to the predicted time.
     ///
     /// # Errors
     ///
     /// Those of [`solve`](crate::solve).
     pub fn on(
-        &self,
         problem: &Problem,
         settings: &Settings,
         workers: usize,
         machine: MachineModel,
     ) -> Result<Self> {
-        let updating = self.stages.iter().find(|stage| stage.name == Stage::Updates.name());
-        let work = updating
-            .map_or(1.0, |stage| stage.time.as_secs_f64() * 1e9 / self.update_work.max(1.0));
-        let mut prediction =
-            run(problem, settings.clone(), workers, Some(Simulated { machine, work }))?;
-        for stage in &mut prediction.stages {
-            let streaming =
-                nanoseconds(BYTES_PER_NONZERO * stage.nonzeros as f64 / machine.bandwidth);
-            stage.time = stage.time.max(streaming);
-        }
-        Ok(prediction)
+        run(problem, settings.clone(), workers, Some(Simulated { machine, work: None }))
     }
 
     /// The sum of the stages' times.
@@ -121,15 +106,28 @@ fn run(
     drop(stage);
     let unprepared = Problem { preparation: Default::default(), ..problem.clone() };
     let form = Formulation::new(unprepared, config.side, !config.settings.plain, &pool)?;
+    let data = &form.matrix.data;
+    let entry_bytes = data.entry_bytes();
+    // A pass over dense columns reads its vector in order.
+    let vector_bytes = if data.is_dense() { 0 } else { size_of::<f64>() * data.height() };
     let warm = &mut WarmStart::new(config.settings.start.clone());
-    let RunResult { status, incumbent, epochs, rollbacks, update_work, .. } = solve::run(
+    let RunResult { status, incumbent, epochs, rollbacks, .. } = solve::run(
         form,
         warm,
         &config,
         &pool,
         &TimeKeeper { shared: &shared, pool: &pool, limit: config.settings.max_time },
     )?;
-    let (objective, stages) = (incumbent.best.certificate.objective, pool.stages.take().reports());
+    let (objective, mut stages) =
+        (incumbent.best.certificate.objective, pool.stages.take().reports());
+    // The executors count their own traffic.
+    for stage in stages.iter_mut().filter(|stage| stage.name != Stage::Updates.name()) {
+        let entries = stage.nonzeros as usize;
+        let streaming = |Simulated { machine, .. }| {
+            machine.streaming(entries * entry_bytes, entries, vector_bytes)
+        };
+        stage.time = stage.time.max(nanoseconds(simulated.map_or(0.0, streaming)));
+    }
     Ok(Prediction {
         status,
         objective,
@@ -137,7 +135,6 @@ fn run(
         rollbacks,
         stages,
         divisible: pool.stages.divisible.get(),
-        update_work,
     })
 }
 

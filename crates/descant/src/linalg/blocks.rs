@@ -36,6 +36,12 @@ impl Blocks {
         self.starts[block] as usize..self.starts[block + 1] as usize
     }
 
+    /// The coordinates of a run of blocks.
+    #[inline(always)]
+    pub(crate) fn span(&self, blocks: Range<usize>) -> Range<usize> {
+        self.starts[blocks.start] as usize..self.starts[blocks.end] as usize
+    }
+
     pub(crate) fn holding(&self, coordinate: u32) -> usize {
         self.starts.partition_point(|&start| start <= coordinate) - 1
     }

@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-pub(super) const CACHE_LINE: usize = 64;
+pub(crate) const CACHE_LINE: usize = 64;
 pub(crate) const NUMBERS_PER_LINE: usize = CACHE_LINE / size_of::<f64>();
 
 /// Asks for the cache line at `address`.

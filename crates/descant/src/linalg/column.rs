@@ -74,6 +74,14 @@ impl<'a, V: Number> Column<'a, V> {
         self.rows.iter().map(|&row| row as usize).zip(self.values())
     }
 
+    /// Each row, and what [`add_to`](Self::add_to) would add there, to the bit.
+    #[inline(always)]
+    pub(super) fn terms(self, change: f64) -> impl Iterator<Item = (u32, f64)> + 'a {
+        let (shift, change) = (self.shift, change * self.factor);
+        let terms = self.values.iter().map(move |&value| (value.into() - shift) * change);
+        self.rows.iter().copied().zip(terms)
+    }
+
     /// The entries from this place on.
     #[inline(always)]
     pub(super) fn entries_from(self, place: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
@@ -95,7 +103,26 @@ impl<'a, V: Number> Column<'a, V> {
             _ if self.is_dense() => row,
             _ => self.rows.partition_point(|&other| (other as usize) < row),
         };
-        let part = position(range.start)..position(range.end);
+        self.cut(position(range.start)..position(range.end), range)
+    }
+
+    /// The same whole column, whose entries all lie in the first `height` rows, on those rows alone.
+    #[inline(always)]
+    pub(crate) fn above(self, height: usize) -> Self {
+        self.part(0..self.len(), &(0..height))
+    }
+
+    /// As [`within`](Self::within), where the places of the entries in `range` are known.
+    #[inline(always)]
+    pub(crate) fn part(self, places: Range<usize>, range: &Range<usize>) -> Self {
+        let rows = &self.rows[places.clone()];
+        let is_inside = |row: Option<&u32>| row.is_none_or(|&row| range.contains(&(row as usize)));
+        assert!(is_inside(rows.first()) && is_inside(rows.last()));
+        self.cut(places, range)
+    }
+
+    #[inline(always)]
+    fn cut(self, part: Range<usize>, range: &Range<usize>) -> Self {
         Self {
             rows: &self.rows[part.clone()],
             values: &self.values[part],

@@ -134,7 +134,7 @@ impl Crosswise {
                     .zip(&x[i as usize * outputs..])
                     .for_each(|(c, x)| *c -= shift * x);
             }
-            let by_row = sparsely!(self, rows => rows.tiled_products(&|i, k| x[i * outputs + k], None, outputs, team));
+            let by_row = sparsely!(self, rows => rows.products_with_each(&|i, k| x[i * outputs + k], None, outputs, team));
             team.tabulate(by_row.len(), |score| by_row[score % height * outputs + score / height])
         };
         for (own, offset) in scores.chunks_mut(height).zip(offsets).filter(|pair| pair.1 != 0.0) {
@@ -153,7 +153,7 @@ impl Crosswise {
                 densely!(self, rows => rows.correlate_matrix(y, team))
             }
             false => {
-                sparsely!(self, rows => rows.tiled_times(&|j, k| y[k * height + j], outputs, team))
+                sparsely!(self, rows => rows.times_each(&|j, k| y[k * height + j], outputs, team))
             }
         };
         let unshifted = f64::from(!self.is_dense());

@@ -50,8 +50,8 @@ impl DesignView {
             }
             let mut sums = team.tabulate(rows, |_| start);
             let support = Vec::from_iter(entries.iter().map(|entry| entry.0));
-            matrix.visit_by_rows(&support, &mut sums, team, |k, part, sums| {
-                part.update(sums, |sum, a| *sum = sum.plus_product(a, entries[k].1));
+            matrix.fold_rows(&support, &mut sums, team, |sum, k, a| {
+                *sum = sum.plus_product(a, entries[k].1);
             });
             team.tabulate(rows, |row| sums[row].value())
         })

@@ -4,7 +4,6 @@ use super::design::{Design, Layout, Precision, in_precision};
 use super::matrix::Matrix;
 use super::panels::DenseRows;
 use super::shares::Question;
-use crate::parallel::ranges::pieces;
 use crate::parallel::team::Team;
 
 /// Entries from which a sum over all is estimated.
@@ -88,17 +87,15 @@ impl Design {
         add: impl Fn(&mut C, usize, f64) + Sync,
     ) {
         in_precision!(&self.lines, lines => {
-            let (matrix, members) = (Matrix::from(lines.clone()), team.begin_pass(lines.nonzeros()));
-            let is_by_columns = self.layout == Layout::Columns;
-            let ranges = if is_by_columns { matrix.column_ranges(members) } else { matrix.row_ranges(members) };
-            let parts = pieces(cells, ranges.iter().map(|range| range.len())).zip(&ranges);
-            team.map(parts, |(cells, range)| match is_by_columns {
-                true => for (cell, column) in cells.iter_mut().zip(range.clone()).filter(|pair| wanted(pair.1)) {
+            let matrix = Matrix::from(lines.clone());
+            if self.layout == Layout::Rows {
+                let rows = team.tabulate(matrix.width(), |row| row as u32);
+                return matrix.fold_rows(&rows, cells, team, add);
+            }
+            team.update_ranges(cells, &matrix.column_ranges(team.begin_pass(lines.nonzeros())), &|cells, range| {
+                for (cell, column) in cells.iter_mut().zip(range).filter(|pair| wanted(pair.1)) {
                     matrix.column(column).entries().for_each(|(row, a)| add(cell, row, a));
-                },
-                false => for (row, line) in matrix.columns().enumerate() {
-                    line.within(range).update(cells, |cell, a| add(cell, row, a));
-                },
+                }
             });
         });
     }

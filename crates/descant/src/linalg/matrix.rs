@@ -1,7 +1,7 @@
 //! The matrix that kernels and passes read: stored columns, seen through a transform.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::cache::prefetch;
 use super::column::{Column, Number};
@@ -10,11 +10,17 @@ use super::transform::Transform;
 use crate::parallel::ranges::{balanced_ranges, running_totals};
 use crate::tuning::values::tuning;
 
+/// One entry in this many is sampled to balance ranges of rows, between these limits. The most
+/// balance 24 ranges to 3%, and take a millisecond.
+const SAMPLED_EVERY: usize = 256;
+const SAMPLED_ENTRIES: Range<usize> = 2048..1 << 15;
+
 /// Clones share the data.
 #[derive(Clone)]
 pub(crate) struct Matrix<V = f64> {
     pub(super) storage: Storage<V>,
     implicit: Option<Arc<Implicit<V>>>,
+    row_sample: Arc<OnceLock<Vec<u32>>>,
 }
 
 /// A transform, and the few columns that it needs beside the stored ones.
@@ -33,7 +39,7 @@ struct Implicit<V> {
 
 impl<V: Number> From<Storage<V>> for Matrix<V> {
     fn from(storage: Storage<V>) -> Self {
-        Self { storage, implicit: None }
+        Self { storage, implicit: None, row_sample: Arc::default() }
     }
 }
 
@@ -41,7 +47,7 @@ impl<V: Number> Matrix<V> {
     pub(super) fn transformed(storage: Storage<V>, transform: &Transform) -> Self {
         let implicit =
             (!transform.is_identity()).then(|| Arc::new(Implicit::new(&storage, transform)));
-        Self { storage, implicit }
+        Self { implicit, ..storage.into() }
     }
 
     pub(crate) fn height(&self) -> usize {
@@ -66,6 +72,20 @@ impl<V: Number> Matrix<V> {
 
     pub(crate) fn is_dense(&self) -> bool {
         self.storage.is_dense()
+    }
+
+    /// What a kernel reads of each stored entry.
+    pub(crate) fn entry_bytes(&self) -> usize {
+        match self.storage.packing {
+            Packing::Sparse => size_of::<u32>() + size_of::<V>(),
+            Packing::Binary => size_of::<u32>(),
+            Packing::Dense => size_of::<V>(),
+        }
+    }
+
+    /// Whether every entry is 1.
+    pub(crate) fn is_binary(&self) -> bool {
+        self.packing() == Packing::Binary
     }
 
     /// What reading a stored entry costs, in nonzeros of a sparse matrix.
@@ -108,6 +128,18 @@ impl<V: Number> Matrix<V> {
 
     pub(crate) fn columns(&self) -> impl Iterator<Item = Column<'_, V>> {
         (0..self.width()).map(|index| self.column(index))
+    }
+
+    /// The rows of a sample of the entries, ascending. There must be entries.
+    pub(super) fn row_sample(&self) -> &[u32] {
+        self.row_sample.get_or_init(|| {
+            let count = (self.storage.nonzeros() / SAMPLED_EVERY)
+                .clamp(SAMPLED_ENTRIES.start, SAMPLED_ENTRIES.end);
+            let places = self.storage.sampled_places(count);
+            let mut rows = Vec::from_iter(places.map(|place| self.storage.row_at(place) as u32));
+            rows.sort_unstable();
+            rows
+        })
     }
 
     /// Cuts the columns into `parts` ranges with about as many nonzeros each.

@@ -13,8 +13,8 @@ use super::design::{Precision, in_precision};
 use super::downdate::Downdate;
 use super::gram::GramShape;
 use super::matrix::Matrix;
+use super::multivector::VECTORS_PER_PASS;
 use super::storage::{Packing, Storage};
-use super::tiles::TILE;
 use super::transform::Transform;
 use super::vector::repeat_each;
 use super::view::{DesignView, Selection};
@@ -95,10 +95,10 @@ impl StackedView {
         }
         let support = team.filter(x.len(), |i| x[i] != 0.0);
         // A tile costs about as much as two of its outputs alone.
-        let tiled = 2 * self.outputs.div_ceil(TILE) * self.data.width();
+        let tiled = 2 * self.outputs.div_ceil(VECTORS_PER_PASS) * self.data.width();
         if support.len() > tiled.min(x.len() / 2) {
             let item = |i: usize, output: usize| x[i * self.outputs + output];
-            return in_precision!(&self.data.lines, lines => lines.tiled_times(&item, self.outputs, team));
+            return in_precision!(&self.data.lines, lines => lines.times_each(&item, self.outputs, team));
         }
         let mut supports = vec![(Vec::new(), Vec::new()); self.outputs];
         for i in support {
@@ -138,7 +138,7 @@ impl StackedView {
             );
             team.tabulate(columns.len() * outputs, |k| each[k % outputs][k / outputs])
         } else {
-            in_precision!(&self.data.lines, lines => lines.tiled_products(&item, Some(&columns), outputs, team))
+            in_precision!(&self.data.lines, lines => lines.products_with_each(&item, Some(&columns), outputs, team))
         };
         let mut coordinates = Vec::with_capacity(products.len());
         columns

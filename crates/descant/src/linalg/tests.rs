@@ -8,6 +8,7 @@ use super::column::Number;
 use super::design::{Design, Layout, Precision};
 use super::matrix::Matrix;
 use super::normal::NormalEquations;
+use super::row_subset::RowSubset;
 use super::stacked::StackedView;
 use super::storage::Storage;
 use super::transform::Transform;
@@ -155,14 +156,17 @@ fn dense_and_sparse_gram_matrices_hold_the_products_of_the_scaled_columns() {
 
 #[test]
 fn selecting_shared_rows_drops_the_others_and_reports_their_squares() {
+    let shared_rows = |matrix: &Matrix, columns: &[u32], team: &dyn Team| {
+        matrix.select_rows(columns, &RowSubset::touched(matrix, columns, 2, team), team)
+    };
     let columns = [vec![1., 2., 0., 0., 5.], vec![9.; 5], vec![0., 3., 4., 0., 6.]];
-    let (kept, lost) = Matrix::from_dense(&columns).select_shared_rows(&[0, 2], 2, &Alone);
+    let (kept, lost) = shared_rows(&Matrix::from_dense(&columns), &[0, 2], &Alone);
     assert_eq!(kept.to_dense(), [[2., 5.], [3., 6.]]);
     assert_eq!(lost, [1., 16.]);
 
     let matrix = Matrix::from_dense(&sample(200_000, 5));
-    let [alone, shared] = [&Alone as &dyn Team, &InTurn(3)]
-        .map(|team| matrix.select_shared_rows(&[1, 2, 3], 2, team));
+    let [alone, shared] =
+        [&Alone as &dyn Team, &InTurn(3)].map(|team| shared_rows(&matrix, &[1, 2, 3], team));
     assert!(alone.0.to_dense() == shared.0.to_dense() && alone.1 == shared.1);
 }
 
@@ -349,6 +353,37 @@ fn a_crosswise_view_reads_as_one_by_columns_does() {
             assert!(is_near(&[copy.column(k).dot(&roots)], &|_| (0..rows)
                 .map(|j| roots[j].powi(2) * seen(j, i as usize))
                 .sum()));
+        }
+    }
+}
+
+#[test]
+fn mailed_and_searched_sums_have_the_bits_of_a_lone_members() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    // Short columns are mailed, in several groups where rows are few. Long ones are searched.
+    for (height, width, length) in [(50_000, 60_000, 5), (3_000, 60_000, 5), (50_000, 300, 1_000)] {
+        let band = height as u32 / length as u32;
+        let row = |entry: usize| (entry % length) as u32 * band + random.random_range(0..band);
+        let rows = Vec::from_iter((0..width * length).map(row));
+        let values = Vec::from_iter(rows.iter().map(|_| random.random_range(-1.0..1.0)));
+        let x = Vec::from_iter((0..width).map(|i| (i % 7) as f64 / 3.0));
+        let mut expected = vec![0.0; height];
+        for (entry, (&row, a)) in rows.iter().zip(&values).enumerate() {
+            expected[row as usize] += a * x[entry / length];
+        }
+        let starts = running_totals(std::iter::repeat_n(length, width));
+        let storage = Storage::sparse(height, starts.into(), rows.into(), values.into(), &Alone);
+        let matrix: Matrix = storage.unwrap().into();
+        let alone = matrix.times(&x, &Alone);
+        assert!(alone.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-12));
+        for members in [2, 7, 24] {
+            assert!(
+                matrix.times(&x, &InTurn(members)) == alone,
+                "{height} rows, {members} members"
+            );
+            let (all, mut sums) = (Vec::from_iter(0..width as u32), vec![0.0; height]);
+            matrix.fold_rows(&all, &mut sums, &InTurn(members), |sum, i, a| *sum += a * x[i]);
+            assert!(sums == expected, "{height} rows, {members} members");
         }
     }
 }

@@ -139,6 +139,10 @@ impl DesignView {
         in_columns!(self, lines => lines.entry_work())
     }
 
+    pub(crate) fn entry_bytes(&self) -> usize {
+        in_precision!(&self.lines, lines => lines.entry_bytes())
+    }
+
     /// M·x.
     pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
         let mut product = in_columns!(self, lines => lines.times(x, team));

@@ -33,8 +33,7 @@ impl Barrier {
         let flags = (0..threads)
             .map(|_| (0..barrier_rounds(threads)).map(|_| CachePadded::default()).collect())
             .collect();
-        let wait_policy =
-            if wait_policy == WaitPolicy::Spin { WaitPolicy::SpinLong } else { wait_policy };
+        let wait_policy = wait_policy.in_lock_step();
         Self { flags, is_broken: AtomicBool::new(false), signal: Signal::default(), wait_policy }
     }
 

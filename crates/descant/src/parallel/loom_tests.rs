@@ -9,6 +9,7 @@ use loom::thread;
 
 use super::barrier::Barrier;
 use super::control::Control;
+use super::milestones::Milestones;
 use super::pool::{Pool, PoolState};
 use super::signal::WaitPolicy;
 use super::team::Team;
@@ -132,5 +133,34 @@ fn the_barrier_gives_every_worker_the_same_sums_and_the_same_halt() {
         let other = thread::spawn(move || work(&shared, 1));
         work(&barrier, 0);
         other.join().unwrap();
+    });
+}
+
+#[test]
+fn milestones_order_each_message_with_its_reader_and_with_the_next_on_its_side() {
+    check(3, || {
+        let milestones = || Milestones::new(2, 0, WaitPolicy::Spin);
+        let sides = || [0, 0].map(|count| Counter(UnsafeCell::new(count)));
+        let shared = Arc::new((milestones(), milestones(), sides(), sides()));
+        // As in a lagged pipeline: thread 0 gathers and scatters, and thread 1 solves.
+        let for_solver = shared.clone();
+        let solver = thread::spawn(move || {
+            let (gathered, solved, sums, changes) = &*for_solver;
+            for step in 0..3 {
+                gathered.wait(0..1, step as u64 + 1).unwrap();
+                changes[step % 2].add(sums[step % 2].add(0));
+                solved.poster(1).post(step as u64 + 1);
+            }
+        });
+        let (gathered, solved, sums, changes) = &*shared;
+        for step in 0..3 {
+            sums[step % 2].add(step + 1);
+            gathered.poster(0).post(step as u64 + 1);
+            if step > 0 {
+                solved.wait(1..2, step as u64).unwrap();
+                assert_eq!(changes[(step - 1) % 2].add(0), step);
+            }
+        }
+        solver.join().unwrap();
     });
 }

@@ -6,6 +6,7 @@ pub(crate) mod control;
 #[cfg(all(test, feature = "loom-tests"))]
 mod loom_tests;
 pub(crate) mod machine_model;
+pub(crate) mod milestones;
 pub(crate) mod pages;
 pub(crate) mod placement;
 pub(crate) mod pool;

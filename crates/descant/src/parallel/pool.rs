@@ -20,14 +20,29 @@ use super::team::{Ranks, Team};
 
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
 
+/// Each worker that is called first calls this many more, so that 64 are woken in three steps.
+const FAN_OUT: usize = 4;
+
+/// Where one worker waits to be called. Nothing wakes it but a job that needs it.
+#[derive(Default)]
+struct Seat {
+    call: Mutex<Call>,
+    /// How often it has been called.
+    calls: AtomicU64,
+    called: Signal,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Call {
+    /// `None` means that the workers may go.
+    job: Option<Job<'static>>,
+    members: usize,
+}
+
 /// What the leader and the other workers share.
 pub(crate) struct PoolState {
     wait_policy: WaitPolicy,
-    /// `None` when a worker is called means that it may go.
-    job: Mutex<Option<Job<'static>>>,
-    /// How often each worker has been called.
-    calls: Vec<CachePadded<AtomicU64>>,
-    called: Signal,
+    seats: Vec<CachePadded<Seat>>,
     unfinished: CachePadded<AtomicUsize>,
     finished: Signal,
     panic: Mutex<Option<Box<dyn Any + Send>>>,
@@ -64,9 +79,7 @@ impl PoolState {
         Self {
             members,
             wait_policy,
-            job: Mutex::default(),
-            calls: (0..capacity).map(|_| CachePadded::default()).collect(),
-            called: Signal::default(),
+            seats: (0..capacity).map(|_| CachePadded::default()).collect(),
             unfinished: CachePadded::default(),
             finished: Signal::default(),
             panic: Mutex::default(),
@@ -86,10 +99,13 @@ impl PoolState {
 
     /// The life of each worker but the leader.
     pub(crate) fn serve(&self, worker: usize, control: &Control) {
+        let seat = &self.seats[worker];
         for answered in 0.. {
-            // Acquire, with the Release in `call`: all that the leader prepared is visible.
-            self.called.wait(self.wait_policy, || self.calls[worker].load(Acquire) > answered);
-            let Some(job) = *self.job.lock() else { return };
+            // Acquire, with the Release in `pass_on`: all that the leader prepared is visible.
+            seat.called.wait(self.wait_policy, || seat.calls.load(Acquire) > answered);
+            let call = std::mem::take(&mut *seat.call.lock());
+            self.pass_on(call, worker);
+            let Some(job) = call.job else { return };
             self.attempt(job, worker, control);
             // Release, with the Acquire in `run`: all that the job wrote is visible to the leader.
             if self.unfinished.fetch_sub(1, Release) == 1 {
@@ -105,11 +121,13 @@ impl PoolState {
         }
     }
 
-    fn call(&self, members: usize) {
-        for calls in &self.calls[1..members] {
-            calls.fetch_add(1, Release);
+    /// Calls the workers below this one in the tree.
+    fn pass_on(&self, call: Call, worker: usize) {
+        for seat in self.seats[..call.members].iter().skip(FAN_OUT * worker + 1).take(FAN_OUT) {
+            *seat.call.lock() = call;
+            seat.calls.fetch_add(1, Release);
+            seat.called.notify();
         }
-        self.called.notify();
     }
 }
 
@@ -123,7 +141,7 @@ impl<'a> Pool<'a> {
             ranks: None,
             watch: None,
             size: pool_state.members().unwrap_or(1).into(),
-            cores: pool_state.calls.len(),
+            cores: pool_state.seats.len(),
             simulated: None,
             is_stopping,
             stages: StageClock::new(),
@@ -185,15 +203,14 @@ impl Team for Pool<'_> {
         let began = Instant::now();
         // SAFETY: workers use the job only between their call and their decrement of `unfinished`.
         // This function catches the job's panics and waits for every decrement before it returns.
-        *pool_state.job.lock() = Some(unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) });
+        let lent = Some(unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) });
         // Relaxed: the calls publish it.
         pool_state.unfinished.store(members - 1, Relaxed);
-        pool_state.call(members);
+        pool_state.pass_on(Call { job: lent, members }, 0);
         pool_state.attempt(job, 0, self.control);
         pool_state
             .finished
             .wait(pool_state.wait_policy, || pool_state.unfinished.load(Acquire) == 0);
-        *pool_state.job.lock() = None;
         self.stages.add_shared(began.elapsed());
         let panic = pool_state.panic.lock().take();
         if let Some(panic) = panic {
@@ -205,6 +222,6 @@ impl Team for Pool<'_> {
 impl Drop for Pool<'_> {
     fn drop(&mut self) {
         let members = self.pool_state.members.lock().take();
-        self.pool_state.call(members.unwrap_or(1));
+        self.pool_state.pass_on(Call { job: None, members: members.unwrap_or(1) }, 0);
     }
 }

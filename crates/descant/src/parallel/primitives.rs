@@ -1,14 +1,25 @@
 //! The synchronisation primitives of the protocols, swapped for loom's when it checks them.
+//!
+//! Threads sleep on the standard library's locks, which keep no state outside themselves. Those of
+//! parking_lot queue in one table for the whole process, which a forked child may inherit locked.
 
 #[cfg(not(all(test, feature = "loom-tests")))]
-pub(super) use std::sync::atomic;
+use std::sync;
+use std::sync::PoisonError;
 
 #[cfg(all(test, feature = "loom-tests"))]
-pub(super) use loom::sync::atomic;
-#[cfg(not(all(test, feature = "loom-tests")))]
-pub(super) use parking_lot::{Condvar, Mutex, MutexGuard};
-#[cfg(all(test, feature = "loom-tests"))]
-pub(super) use {checked::Mutex, loom::sync::Condvar, loom::sync::MutexGuard};
+use loom::sync;
+pub(super) use sync::{Condvar, MutexGuard, atomic};
+
+/// A mutex that a panic does not poison: no protocol panics while it holds one.
+#[derive(Default)]
+pub(super) struct Mutex<T>(sync::Mutex<T>);
+
+impl<T> Mutex<T> {
+    pub(super) fn lock(&self) -> MutexGuard<'_, T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
 
 /// Sleeps until `is_done` holds of the guarded state.
 pub(super) fn sleep_until<'a, T>(
@@ -17,25 +28,7 @@ pub(super) fn sleep_until<'a, T>(
     is_done: impl Fn(&T) -> bool,
 ) -> MutexGuard<'a, T> {
     while !is_done(&guard) {
-        #[cfg(not(all(test, feature = "loom-tests")))]
-        wake.wait(&mut guard);
-        #[cfg(all(test, feature = "loom-tests"))]
-        {
-            guard = wake.wait(guard).unwrap();
-        }
+        guard = wake.wait(guard).unwrap_or_else(PoisonError::into_inner);
     }
     guard
-}
-
-#[cfg(all(test, feature = "loom-tests"))]
-mod checked {
-    /// loom's mutex with parking_lot's signatures.
-    #[derive(Default)]
-    pub(crate) struct Mutex<T>(loom::sync::Mutex<T>);
-
-    impl<T> Mutex<T> {
-        pub(crate) fn lock(&self) -> loom::sync::MutexGuard<'_, T> {
-            self.0.lock().unwrap()
-        }
-    }
 }

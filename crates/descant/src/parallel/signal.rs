@@ -31,6 +31,13 @@ pub(crate) enum WaitPolicy {
     Yield,
 }
 
+impl WaitPolicy {
+    /// The policy of the same threads when they wait for each other in every step.
+    pub(super) fn in_lock_step(self) -> Self {
+        if self == Self::Spin { Self::SpinLong } else { self }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Signal {
     sleepers: CachePadded<AtomicUsize>,

@@ -1,6 +1,8 @@
 //! How a computation borrows threads, and reaches other processes, without knowing whose they are.
 
 use std::ops::Range;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
@@ -142,6 +144,16 @@ impl dyn Team + '_ {
         self.map_dyn(&mut parts.into_iter(), &job)
     }
 
+    /// As [`map`](Self::map), for more parts than there may be members. Each takes a run of them.
+    pub(crate) fn deal<R: Send>(
+        &self,
+        parts: Range<usize>,
+        job: impl Fn(usize) -> R + Sync,
+    ) -> Vec<R> {
+        let shares = even_ranges(parts.len(), parts.len().clamp(1, self.size()));
+        self.tabulate_ranges(shares, |part| job(parts.start + part))
+    }
+
     /// Here and below, dynamic calls for each part keep each use from compiling all this again.
     fn map_dyn<T: Send, R: Send>(
         &self,
@@ -186,6 +198,11 @@ impl dyn Team + '_ {
     /// which spreads a large vector over the members' NUMA nodes.
     pub(crate) fn tabulate<T: Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
         self.tabulate_costly(len, 0, item)
+    }
+
+    /// Zeros that all members write. The allocator would clear used pages on the leader alone.
+    pub(crate) fn zeros<T: Default + Send>(&self, len: usize) -> Vec<T> {
+        self.tabulate(len, |_| T::default())
     }
 
     pub(crate) fn copy(&self, values: &[f64]) -> Vec<f64> {
@@ -267,6 +284,16 @@ impl dyn Team + '_ {
             piece.copy_from_slice(&list)
         });
         all
+    }
+
+    /// The place of each number in a permutation.
+    pub(crate) fn inverse(&self, permutation: &[u32]) -> Vec<u32> {
+        // Relaxed: each cell has one writer, and the hand-over publishes it.
+        let places = self.tabulate(permutation.len(), |_| AtomicU32::new(0));
+        self.map(self.shares(permutation.len(), 0), |own| {
+            own.for_each(|place| places[permutation[place] as usize].store(place as u32, Relaxed));
+        });
+        places.into_iter().map(AtomicU32::into_inner).collect()
     }
 
     /// The numbers below `len` that are `wanted`, ascending.

@@ -49,8 +49,8 @@ impl Config {
         };
         let sampling = settings.sampling.clone().unwrap_or(match settings.mode {
             _ if is_full_gradient => Sampling::Cyclic,
-            Mode::Async => Sampling::Independent,
-            Mode::Sync => Sampling::Nice,
+            Mode::Async if settings.plain => Sampling::Independent,
+            Mode::Sync if settings.tau.is_some() || settings.stepsizes.is_some() => Sampling::Nice,
             _ if settings.plain => Sampling::Nice,
             _ => Sampling::Shuffled,
         });

@@ -13,6 +13,7 @@ use super::status::Status;
 use super::subproblem::build::Local;
 use super::termination::Termination;
 use crate::engine::phase::Phase;
+use crate::engine::survey::Survey;
 use crate::error::Result;
 
 /// A check costs about an epoch. Checking when the epochs have grown by this share bounds both the
@@ -47,8 +48,15 @@ pub(super) fn plain(state: &mut SolverState, termination: &mut Termination) -> R
     let mut iterate = subproblem.initial_state(pool);
     // Shrinking renews its probabilities every epoch. It has no momentum, so nothing is restarted.
     loop {
-        let stepping =
-            Stepping::new(state, &subproblem, Some(&embedding), &iterate, executor, None);
+        let stepping = Stepping::new(
+            state,
+            &subproblem,
+            Some(&embedding),
+            &iterate,
+            executor,
+            None,
+            &Survey::default(),
+        );
         let plan = stepping.plan(state, config.momentum, 1.0);
         let mut phase = Phase::new(&subproblem, &stepping.v, &iterate, plan, pool);
         loop {

@@ -82,7 +82,6 @@ pub(crate) struct RunResult {
     pub updates: u64,
     pub epochs: f64,
     pub update_time: Duration,
-    pub update_work: f64,
     pub rollbacks: u64,
     pub rounds: u64,
 }
@@ -109,7 +108,6 @@ pub(crate) fn run(
         updates: state.updates(),
         epochs: state.epochs(),
         update_time: state.update_time,
-        update_work: state.update_work,
         rollbacks: state.rollbacks,
         rounds: state.rounds,
         worker_stats: state.worker_stats.into_iter().map(CachePadded::into_inner).collect(),

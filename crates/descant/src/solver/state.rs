@@ -35,8 +35,6 @@ pub(crate) struct SolverState<'a> {
     pub pass_work: f64,
     pub rollbacks: u64,
     pub update_time: Duration,
-    /// The part of `work` that is the updates' own.
-    pub update_work: f64,
     pub worker_stats: Vec<CachePadded<WorkerStats>>,
     /// Draws that the limit on epochs still allows. Repeats within a step count here.
     pub draws_left: u64,
@@ -66,7 +64,6 @@ impl<'a> SolverState<'a> {
             pass_work: form.pass_work(pool),
             rollbacks: 0,
             update_time: Duration::ZERO,
-            update_work: 0.0,
             form: Arc::new(form),
             config,
             pool,
@@ -143,11 +140,14 @@ impl<'a> SolverState<'a> {
         let (taken, workers) = (phase.steps - first, executor.workers() as f64);
         self.draws_left =
             Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
-        let barriers = if let Executor::Sync { .. } = executor { taken as f64 } else { 0.0 };
+        let barriers = if let Executor::Sync { .. } | Executor::Owned { .. } = executor {
+            taken as f64
+        } else {
+            0.0
+        };
         let updates = (self.updates() - updates_before) as f64;
         let own = phase.subproblem().matrix.entry_work() * nonzeros as f64
             + tuning().update_work * updates;
-        self.update_work += own;
         self.work += pool.most(
             own * phase.subproblem().rows.entry_work()
                 + tuning().update_work * barriers

@@ -48,8 +48,8 @@ fn solve_delayed(lasso: &Lasso, allowed_for: usize, plain: bool) -> RunResult {
     let (pool_state, control) = (PoolState::new(64, WaitPolicy::Yield), Control::default());
     let mut pool = Pool::new(&pool_state, &control);
     pool.simulated = Some(Simulated {
-        machine: MachineModel { atomic: 3.0, hop: 0.0, line: 0.0, bandwidth: 100.0 },
-        work: 1.0,
+        machine: MachineModel { hop: 0.0, line: 0.0, bandwidth: 100.0, cache: 32e6 },
+        work: Some(1.0),
     });
     let form = Formulation::new(problem, config.side, false, &pool).unwrap();
     solve::run(form, &mut WarmStart::new(None), &config, &pool, &Unwatched).unwrap()

@@ -41,11 +41,29 @@ tuning_table! {
     /// Waiting for a cache line that another core has written.
     hop_work: f64 = 50.0,
     /// What an entry costs beyond a private one, if its row is shared and added to atomically.
-    shared_entry_work: f64 = 3.0,
-    /// An entry of a tile.
-    tile_entry_work: f64 = 1.5,
-    /// Putting it there.
-    tile_making_work: f64 = 15.0,
+    atomic_entry_work: f64 = 5.0,
+    /// The same if it is loaded and stored.
+    relaxed_entry_work: f64 = 1.0,
+    /// Exchanging one row of a worker's view.
+    exchange_work: f64 = 1.0,
+    /// The same where the views overflow the last level of cache, which slows the updates too.
+    uncached_exchange_work: f64 = 4.0,
+    /// What they may take of that cache: three quarters of a common size.
+    shared_cache_bytes: usize = 24 << 20,
+    /// A proximal step that has no closed form, and takes a few Newton iterations.
+    iterated_update_work: f64 = 100.0,
+    /// Putting an entry into a tile.
+    tile_making_work: f64 = 3.0,
+    /// Preparing owned rows, or deflation, has the hand-overs of about this many phases.
+    set_up_phases: f64 = 10.0,
+    /// What an owner spends on each column of a block: a sum sent, and a change received.
+    message_work: f64 = 1.0,
+    /// The lines that a step with owned rows awaits one after another.
+    step_hops: f64 = 8.0,
+    /// The low-rank correction of one step.
+    correction_work: f64 = 8.0,
+    /// Finding the singular vectors, in passes over their sample.
+    deflation_passes: f64 = 12.0,
     /// The least pass that is worth waking parked threads for.
     wake_work: usize = 100_000,
     /// Each thread then gets at least this much.
@@ -318,10 +336,12 @@ tuning_table! {
     nonzeros_per_worker: usize = 25_000,
     /// Timings are noisy, so auto mode needs several workers to look this much faster than one.
     required_gain: f64 = 1.05,
-    /// It tries the slower way again after this many times its last cost, which bounds the waste.
-    retrial_ratio: f64 = 30.0,
+    /// Trials of the slower ways may waste one part in this many of the time.
+    retrial_ratio: f64 = 20.0,
+    /// A trial is taken to waste at least this share of an epoch.
+    least_waste: f64 = 0.2,
     /// Preparing an executor has to pay over the last subproblem's epochs, or this many.
-    least_expected_epochs: f64 = 3.0,
+    least_expected_epochs: f64 = 6.0,
     /// Simultaneous steps are shortened as the spectrum of a sample of the columns asks.
     spectral_steps: bool = true,
     /// From this β on, a pass to find the coordinates whose published steps are longer is worthwhile.
@@ -330,12 +350,26 @@ tuning_table! {
     most_async_overlap: f64 = 3.0,
     /// Auto mode may use workers in lock-step, each with its own rows.
     lock_step: bool = true,
-    /// Those may take exact steps from small Gram matrices.
-    exact_blocks: bool = true,
+    /// They may gather a block before the last one is scattered.
+    lag: bool = true,
+    /// An update that a lagged gradient has not seen counts this much beside one of its own block.
+    lag_weight: f64 = 1.0,
+    /// The steps of a block may see each other along the leading singular vectors.
+    deflation: bool = true,
+    /// Before those are known, they are hoped to divide the coupling by this.
+    hoped_deflation: f64 = 10.0,
+    /// The coupling that they leave is taken as this many times that of the last of them.
+    remainder_margin: f64 = 1.0,
+    overlap_weight: f64 = 1.0,
+    within_weight: f64 = 1.0,
+    /// Asynchronous workers load and store the cold rows, and add atomically only to the hot ones.
+    relaxed_stores: bool = true,
+    /// The share of the writes that they may be expected to lose so.
+    most_lost_writes: f64 = 2e-3,
+    /// The residuals are recomputed when their expected squared error is this share of a sweep's movement.
+    most_drift_share: f64 = 0.1,
     /// Asynchronous workers buffer their changes of the rows, where these are few or hot.
     buffering: bool = true,
-    /// Up to this many do, since σ′ grows with them.
-    most_buffering_workers: usize = 4,
     /// Their steps are shortened by σ′ if it is above this, or once a phase has been rolled back.
     /// Up to here, longer steps only over-relax, which saves about a fifth of the epochs.
     most_over_relaxation: f64 = 1.5,

@@ -8,25 +8,24 @@ use crate::engine::rule::{BlockScratch, Memory, Rule};
 use crate::engine::schedule::StepParameters;
 use crate::engine::stats::{Counts, WorkerStats};
 use crate::engine::subproblem::{BlockPenalty, Subproblem};
-use crate::linalg::column::Column;
 
 /// Long enough to pay for a claim on the shared clock and for the prefetcher's cold start.
 const LONGEST_BATCH: usize = 128;
 /// Workers interleave finely if an epoch has at least this many batches, and this many for each.
 const BATCHES_PER_EPOCH: usize = 64;
 const BATCHES_PER_WORKER: usize = 16;
-/// A gradient of usual length is read again if, meanwhile, each worker has claimed this many batches.
-const STALE_BATCHES: u64 = 2;
+/// A gradient of usual length is read again if, meanwhile, the coarse clock has ticked more often than this.
+const STALE_TICKS: u64 = 2;
 
 /// A [`Memory`] whose worker takes one step at a time. The defaults are those of a lone worker.
-pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
-    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j).
-    fn gradient(&self, subproblem: &Subproblem, column: Column, alpha: f64) -> f64;
+pub(in crate::engine) trait SteppingMemory<const W: usize>: Memory<W> {
+    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), and the number of its terms.
+    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> (f64, usize);
 
     /// Starts loading what the coming updates will read.
     fn prefetch(&self, rule: &Rule, coming: &[u32]);
 
-    /// The steps that all workers have claimed.
+    /// The steps that all workers have claimed, as of the last tick.
     fn clock(&self) -> u64 {
         0
     }
@@ -50,11 +49,13 @@ pub(super) trait SteppingMemory<const W: usize>: Memory<W> {
     }
 }
 
-pub(super) struct Batches<'a> {
+pub(in crate::engine) struct Batches<'a> {
     stretch: &'a Stretch<'a>,
     worker: WorkerState<'a>,
     scratch: BlockScratch,
     pub len: u64,
+    /// The steps between two ticks of the coarse clock: a batch for each worker.
+    pub tick: u64,
     /// How far the clock may move while a gradient of usual length is read.
     window: u64,
     /// The clock when the worker last looked.
@@ -65,33 +66,41 @@ pub(super) struct Batches<'a> {
 }
 
 impl<'a> Batches<'a> {
-    pub(super) fn new(stretch: &'a Stretch<'a>, worker: WorkerState<'a>, workers: usize) -> Self {
+    pub(in crate::engine) fn new(
+        stretch: &'a Stretch<'a>,
+        worker: WorkerState<'a>,
+        workers: usize,
+    ) -> Self {
         let subproblem = stretch.rule.subproblem;
         let len = (subproblem.units() / BATCHES_PER_EPOCH.max(BATCHES_PER_WORKER * workers))
             .clamp(1, LONGEST_BATCH) as u64;
-        let window = STALE_BATCHES * len * workers as u64;
+        let tick = len * workers as u64;
         Self {
             stretch,
             worker,
             scratch: BlockScratch::new(subproblem),
             len,
-            window,
+            tick,
+            window: STALE_TICKS * tick,
             clock: 0,
             draws: Vec::new(),
             first: 0,
         }
     }
 
-    pub(super) fn stats(&mut self) -> &mut WorkerStats {
+    pub(in crate::engine) fn stats(&mut self) -> &mut WorkerStats {
         self.worker.stats
     }
 
-    pub(super) fn draws(&self) -> &[u32] {
+    pub(in crate::engine) fn draws(&self) -> &[u32] {
         &self.draws
     }
 
     /// Runs all the stretch's steps, unless it is interrupted. Returns the step at which it stopped.
-    pub(super) fn run_alone<const W: usize>(mut self, memory: &mut impl SteppingMemory<W>) -> u64 {
+    pub(in crate::engine) fn run_alone<const W: usize>(
+        mut self,
+        memory: &mut impl SteppingMemory<W>,
+    ) -> u64 {
         let mut step = self.stretch.steps.start;
         while step < self.stretch.steps.end && !self.stretch.control.interrupts() {
             self.draw(step);
@@ -102,14 +111,14 @@ impl<'a> Batches<'a> {
     }
 
     /// Draws the batch that begins with step `first`.
-    pub(super) fn draw(&mut self, first: u64) {
+    pub(in crate::engine) fn draw(&mut self, first: u64) {
         self.first = first;
         self.draws.resize(self.len.min(self.stretch.steps.end - first) as usize, 0);
         self.worker.sampler.draw(first, &mut self.draws);
     }
 
     /// Runs the batch that has been drawn.
-    pub(super) fn run<const W: usize>(&mut self, memory: &mut impl SteppingMemory<W>) {
+    pub(in crate::engine) fn run<const W: usize>(&mut self, memory: &mut impl SteppingMemory<W>) {
         if !self.stats().is_probe_due() {
             return self.update(memory, 0..self.draws.len());
         }
@@ -128,7 +137,7 @@ impl<'a> Batches<'a> {
 
     /// Updates the units at these places of the batch.
     #[inline(never)]
-    pub(super) fn update<const W: usize>(
+    pub(in crate::engine) fn update<const W: usize>(
         &mut self,
         memory: &mut impl SteppingMemory<W>,
         places: Range<usize>,
@@ -144,13 +153,13 @@ impl<'a> Batches<'a> {
             let unit = draws[place] as usize;
             memory.prefetch(rule, &draws[place + 1..]);
             let nonzeros = loop {
-                let (step, column) = (self.parameters(place, clock), subproblem.column(unit));
+                let step = self.parameters(place, clock);
                 // z is read first, so that a move by another worker during the gradient is noticed.
                 let z = memory.z(unit);
-                let gradient = memory.gradient(subproblem, column, step.alpha);
-                if self.is_fresh(memory, &mut clock, column.len()) {
+                let (gradient, nonzeros) = memory.gradient(subproblem, unit, step.alpha);
+                if self.is_fresh(memory, &mut clock, nonzeros) {
                     rule.update(memory, unit, z, gradient, step, &mut counts);
-                    break column.len();
+                    break nonzeros;
                 }
             };
             counts.nonzeros += nonzeros as u64;
@@ -220,9 +229,11 @@ impl<'a> Batches<'a> {
         let step = loop {
             let step = self.parameters(place, *clock);
             self.scratch.read.clear();
-            self.scratch.read.extend(subproblem.unit(block).map(|i| {
-                (memory.z(i), memory.gradient(subproblem, subproblem.column(i), step.alpha))
-            }));
+            self.scratch.read.extend(
+                subproblem
+                    .unit(block)
+                    .map(|i| (memory.z(i), memory.gradient(subproblem, i, step.alpha).0)),
+            );
             if self.is_fresh(memory, clock, nonzeros) {
                 break step;
             }

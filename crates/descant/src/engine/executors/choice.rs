@@ -1,60 +1,81 @@
 //! The executors, and what each needs prepared for a subproblem.
 
-use super::buffered::{Buffering, Buffers};
-use crate::engine::partition::{Bundling, RowPartition};
+use crate::engine::lock_free::sharing::{RowPolicy, Sharing};
+use crate::engine::owned::blocking::Blocking;
+use crate::engine::owned::ownership::Ownership;
+use crate::engine::partition::RowPartition;
 use crate::engine::subproblem::Subproblem;
+use crate::linalg::degrees::SampledDegrees;
 use crate::parallel::team::Team;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Executor {
     Serial,
-    /// One worker is allowed: that is how a single thread takes steps of τ units.
+    /// The paper's lock-step, on a new set of τ units in every step. One worker is allowed: that is
+    /// how a single thread takes such steps.
     Sync {
         workers: usize,
-        /// A multiple of the bundles' size.
         tau: usize,
-        bundling: Bundling,
+    },
+    /// Lock-step on fixed blocks.
+    Owned {
+        workers: usize,
+        blocking: Blocking,
     },
     Async {
         workers: usize,
-        buffering: Option<Buffering>,
+        policy: RowPolicy,
     },
 }
 
 /// Made once for an executor and a subproblem, and used by all their phases.
-pub(crate) enum Workspace {
+pub(crate) enum Workspace<'a> {
     None,
     Partition(RowPartition),
-    Buffers(Buffers),
+    Ownership(Box<Ownership<'a>>),
+    Sharing(Box<Sharing<'a>>),
 }
 
 impl Executor {
     /// The units that one step updates.
     pub(crate) fn tau(self) -> usize {
-        if let Self::Sync { tau, .. } = self { tau } else { 1 }
+        match self {
+            Self::Sync { tau, .. } => tau,
+            Self::Owned { blocking, .. } => blocking.size,
+            Self::Serial | Self::Async { .. } => 1,
+        }
     }
 
     pub(crate) fn workers(self) -> usize {
         match self {
-            Self::Sync { workers, .. } | Self::Async { workers, .. } => workers,
+            Self::Sync { workers, .. }
+            | Self::Owned { workers, .. }
+            | Self::Async { workers, .. } => workers,
             Self::Serial => 1,
         }
     }
 
-    /// The units that are drawn as one.
-    pub(crate) fn bundle_size(self) -> usize {
-        if let Self::Sync { bundling, .. } = self { bundling.size() } else { 1 }
+    /// The share of the writes of Az and Au that are expected to be lost.
+    pub(crate) fn lost_share(self) -> f64 {
+        if let Self::Async { policy, .. } = self { policy.lost_share } else { 0.0 }
     }
 
-    pub(crate) fn prepare(self, subproblem: &Subproblem, team: &dyn Team) -> Workspace {
+    /// `degrees` are needed if only some rows are hot. Owned rows need still more, and are prepared
+    /// by [`Ownership::new`].
+    pub(crate) fn prepare<'a>(
+        self,
+        subproblem: &Subproblem<'a>,
+        degrees: Option<&SampledDegrees>,
+        team: &dyn Team,
+    ) -> Workspace<'a> {
         match self {
-            Self::Sync { workers, bundling, .. } => {
-                Workspace::Partition(RowPartition::new(subproblem, workers, bundling, team))
+            Self::Sync { workers, .. } => {
+                Workspace::Partition(RowPartition::new(subproblem, workers, team))
             }
-            Self::Async { workers, buffering: Some(_) } => {
-                Workspace::Buffers(Buffers::new(subproblem.matrix.height(), workers, team))
+            Self::Async { workers, policy } => {
+                Workspace::Sharing(Sharing::new(subproblem, workers, policy, degrees, team).into())
             }
-            _ => Workspace::None,
+            Self::Serial | Self::Owned { .. } => Workspace::None,
         }
     }
 }

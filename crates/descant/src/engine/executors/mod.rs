@@ -1,14 +1,11 @@
-//! Three ways to run the rule: alone, in lock-step, and with no coordination at all.
+//! What all executors have in common, and the two simplest: one worker alone, and the paper's
+//! lock-step. The others are in `lock_free` and `owned`.
 
-pub(crate) mod asynchronous;
 pub(crate) mod batch;
-pub(crate) mod buffered;
 pub(crate) mod choice;
+pub(crate) mod deferred;
 pub(crate) mod prefetch;
-pub(crate) mod row_owner;
 pub(crate) mod serial;
-pub(crate) mod shared;
-pub(crate) mod simulated;
-pub(crate) mod sleep;
+pub(crate) mod set_worker;
 pub(crate) mod stretch;
 pub(crate) mod synchronous;

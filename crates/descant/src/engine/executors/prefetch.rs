@@ -1,5 +1,7 @@
 //! Fetching the data of coming updates, in stages, since each address depends on the stage before.
 
+use std::ops::Range;
+
 use crate::engine::rule::Rule;
 use crate::linalg::cache::{prefetch, prefetch_for_write};
 use crate::linalg::matrix::Matrix;
@@ -10,12 +12,13 @@ const CELLS_AHEAD: usize = 2;
 /// A column of up to this many entries is fetched whole.
 const SHORT_COLUMN: usize = 32;
 
-/// `coming` starts with the next update's coordinate, and `column_of` places one in `matrix`.
+/// `coming` starts with the next update's coordinate, and `columns_of` gives the neighbouring
+/// columns of `matrix` that hold its entries. Those of the last are in `rows`.
 #[inline(always)]
-pub(super) fn ahead<C, R>(
+pub(in crate::engine) fn ahead<C, R>(
     rule: &Rule,
     matrix: &Matrix,
-    column_of: impl Fn(usize) -> usize,
+    columns_of: impl Fn(usize) -> Range<usize>,
     coordinates: &[C],
     rows: &[R],
     coming: &[u32],
@@ -25,14 +28,14 @@ pub(super) fn ahead<C, R>(
     }
     let at = |place: usize| coming.get(place - 1).map(|&i| i as usize);
     if let Some(i) = at(2 * tuning().prefetch_ahead) {
-        matrix.prefetch_start(column_of(i));
+        matrix.prefetch_start(columns_of(i).start);
         prefetch_for_write(coordinates.as_ptr().wrapping_add(i));
         prefetch(rule.v.as_ptr().wrapping_add(i));
         prefetch(rule.subproblem.linear.as_ptr().wrapping_add(i));
     }
     let is_scattered = rows.len() > tuning().cached_rows;
-    if let Some(i) = at(tuning().prefetch_ahead) {
-        let column = matrix.column(column_of(i));
+    for column in at(tuning().prefetch_ahead).map_or(0..0, &columns_of) {
+        let column = matrix.column(column);
         // The cells are read again far sooner than any column, so they get the shared cache.
         if tuning().streaming_prefetch && is_scattered && column.len() <= SHORT_COLUMN {
             column.prefetch::<false>();
@@ -44,20 +47,25 @@ pub(super) fn ahead<C, R>(
         && is_scattered
         && let Some(i) = at(CELLS_AHEAD)
     {
-        matrix.column(column_of(i)).prefetch_cells(rows);
+        matrix.column(columns_of(i).end - 1).prefetch_cells(rows);
     }
 }
 
 /// As [`ahead`], for a worker that reads the subproblem's own matrix.
 #[inline(always)]
-pub(super) fn ahead_in_model<C, R>(rule: &Rule, coordinates: &[C], rows: &[R], coming: &[u32]) {
+pub(in crate::engine) fn ahead_in_model<C, R>(
+    rule: &Rule,
+    coordinates: &[C],
+    rows: &[R],
+    coming: &[u32],
+) {
     if let Some(&i) = coming.get(3 * tuning().prefetch_ahead) {
         prefetch(rule.subproblem.columns.as_ptr().wrapping_add(i as usize));
     }
     ahead(
         rule,
         &rule.subproblem.matrix,
-        |i| rule.subproblem.columns[i] as usize,
+        |i| rule.subproblem.columns[i] as usize..rule.subproblem.columns[i] as usize + 1,
         coordinates,
         rows,
         coming,

@@ -6,7 +6,6 @@ use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::{Iterate, cell};
 use crate::engine::rule::{Memory, Rule};
 use crate::engine::subproblem::Subproblem;
-use crate::linalg::column::Column;
 
 /// Cells that no other thread touches.
 pub(in crate::engine) struct Private<'a, const W: usize> {
@@ -34,8 +33,9 @@ impl<const W: usize> Memory<W> for Private<'_, W> {
 
 impl<const W: usize> SteppingMemory<W> for Private<'_, W> {
     #[inline(always)]
-    fn gradient(&self, subproblem: &Subproblem, column: Column, alpha: f64) -> f64 {
-        subproblem.rows.gradient(column, self.rows, 0, alpha)
+    fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> (f64, usize) {
+        let column = subproblem.column(i);
+        (subproblem.rows.gradient(column, self.rows, 0, alpha), column.len())
     }
 
     #[inline(always)]

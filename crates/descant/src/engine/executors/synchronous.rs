@@ -1,11 +1,11 @@
-//! Workers in lock-step, each a [`RowOwner`]. A run is reproducible from its seed and its number of
+//! The paper's workers in lock-step, each a [`SetWorker`]. A run is reproducible from its seed and its number of
 //! workers, however many threads carry them: with few cores, each thread takes several in turn.
 
 use std::time::{Duration, Instant};
 
 use atomic_float::AtomicF64;
 
-use super::row_owner::{Mailboxes, RowOwner};
+use super::set_worker::{Mailboxes, SetWorker};
 use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::Iterate;
 use crate::engine::partition::RowPartition;
@@ -21,21 +21,18 @@ use crate::parallel::team::Team;
 /// So many workers get a thread each on any machine, so that a small one can run a real barrier.
 const FEW_THREADS: usize = 4;
 
-/// Steps of `draws` bundles. Returns the step at which it stopped.
+/// Steps of `tau` units. Returns the step at which it stopped.
 pub(in crate::engine) fn run<const W: usize>(
     stretch: &Stretch,
     iterate: &mut Iterate<[AtomicF64; W], [f64; W]>,
-    draws: usize,
+    tau: usize,
     partition: &RowPartition,
     workers: Vec<WorkerState>,
     pool: &Pool,
 ) -> u64 {
     let subproblem = stretch.rule.subproblem;
-    let longest = subproblem
-        .blocks
-        .as_ref()
-        .map_or(subproblem.len().div_ceil(partition.bundles), |(blocks, _)| blocks.longest());
-    let slots = (draws * longest).min(subproblem.len());
+    let longest = subproblem.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
+    let slots = (tau * longest).min(subproblem.len());
     // The spare numbers keep two workers' sums off one cache line.
     let zeros = |len: usize| (0..len + 16).map(|_| AtomicF64::new(0.0)).collect();
     let mail = &Mailboxes {
@@ -44,11 +41,11 @@ pub(in crate::engine) fn run<const W: usize>(
         coordinates: &iterate.coordinates,
         stretch,
         partition,
-        draws,
+        tau,
     };
     let rows = pieces(&mut iterate.rows, partition.ranges.iter().map(|range| range.len()));
     let own = |(number, (WorkerState { sampler, stats }, rows))| {
-        RowOwner::new(mail, number, WorkerState { sampler, stats }, rows)
+        SetWorker::new(mail, number, WorkerState { sampler, stats }, rows)
     };
     let mut owners: Vec<_> = workers
         .into_iter()
@@ -70,7 +67,7 @@ pub(in crate::engine) fn run<const W: usize>(
     ends[0].unwrap_or(stretch.steps.start)
 }
 
-type Owners<'a, const W: usize> = [crossbeam::utils::CachePadded<RowOwner<'a, W>>];
+type Owners<'a, const W: usize> = [crossbeam::utils::CachePadded<SetWorker<'a, W>>];
 
 /// `None` if another thread has panicked.
 fn work<const W: usize>(
@@ -89,7 +86,7 @@ fn work<const W: usize>(
         };
         owners.iter_mut().for_each(|owner| owner.sum_own_rows(step));
         meet(false)?;
-        owners.iter_mut().for_each(|owner| owner.update_own_bundles(step));
+        owners.iter_mut().for_each(|owner| owner.update_own_units(step));
         let goes_on = meet(stretch.control.interrupts())?;
         owners.iter_mut().for_each(|owner| owner.move_own_rows());
         let others = owners[0].coordinates() as u64 - 1;
@@ -120,7 +117,7 @@ fn simulate<const W: usize>(
         let began = Instant::now();
         owners.iter_mut().for_each(|owner| owner.sum_own_rows(step));
         let summed = Instant::now();
-        owners.iter_mut().for_each(|owner| owner.update_own_bundles(step));
+        owners.iter_mut().for_each(|owner| owner.update_own_units(step));
         let updating = summed.elapsed();
         owners.iter_mut().for_each(|owner| owner.move_own_rows());
         let all = began.elapsed();
@@ -131,8 +128,8 @@ fn simulate<const W: usize>(
             let load = (now - std::mem::replace(read, now)) as f64 + coordinates;
             (most, total) = (most.max(load), total + load);
         }
-        let bundles = || owners.iter().map(|owner| owner.own_places(step).len());
-        let busiest = bundles().max().unwrap_or(1) as f64 / bundles().sum::<usize>() as f64;
+        let units = || owners.iter().map(|owner| owner.own_places(step).len());
+        let busiest = units().max().unwrap_or(1) as f64 / units().sum::<usize>() as f64;
         let lines = |numbers: f64| (numbers / NUMBERS_PER_LINE as f64).ceil();
         // It takes back its outbox, reads its share of the others' and those z, and reads all changes.
         let moves = lines(coordinates)

@@ -1,10 +1,11 @@
 use std::sync::Arc;
 
 use super::lasso::{Lasso, paper_stepsizes, plain_plan, with_pool};
-use crate::engine::executors::buffered::Buffering;
+use crate::engine::cells::Cells;
 use crate::engine::executors::choice::Executor;
-use crate::engine::iterate::{Cell, Cells};
-use crate::engine::partition::Bundling;
+use crate::engine::iterate::Cell;
+use crate::engine::lock_free::sharing::RowPolicy;
+use crate::engine::lock_free::view::Buffering;
 use crate::engine::phase::{Phase, Width};
 use crate::engine::sampling::{Distribution, Order, Sampler};
 use crate::engine::schedule::Momentum;
@@ -37,10 +38,14 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
     let subproblem = lasso.subproblem();
     let q: Vec<f64> = (0..12).map(|i| f64::from(12 + i) / 210.0).collect();
     let weighted = Order::Weighted(Arc::new(Distribution::new(q.clone())));
-    let sync = |workers, tau| Executor::Sync { workers, tau, bundling: Bundling::Single };
+    let sync = |workers, tau| Executor::Sync { workers, tau };
     let cases = [
         (Executor::Serial, Order::Independent, vec![1.0 / 12.0; 12]),
-        (Executor::Async { workers: 1, buffering: None }, Order::Independent, vec![1.0 / 12.0; 12]),
+        (
+            Executor::Async { workers: 1, policy: RowPolicy::ATOMIC },
+            Order::Independent,
+            vec![1.0 / 12.0; 12],
+        ),
         (sync(1, 4), Order::Nice, vec![4.0 / 12.0; 12]),
         (sync(3, 5), Order::Nice, vec![5.0 / 12.0; 12]),
         (sync(2, 12), Order::Cyclic, vec![1.0; 12]),
@@ -61,7 +66,8 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
                 if momentum == Momentum::Held { first } else { 2.0 / (k as f64 + 2.0 / first) }
             };
             with_pool(executor.workers(), |pool, worker_stats| {
-                let plan = plain_plan(&subproblem, pool, executor, &order, momentum, 7);
+                let workspace = executor.prepare(&subproblem, None, pool);
+                let plan = plain_plan(&workspace, executor, &order, momentum, 7);
                 let mut phase =
                     Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
                 // With θ held, the later stops lie past many foldings of α into u.
@@ -89,9 +95,12 @@ fn no_update_is_lost_under_contention() {
     let v: Vec<f64> = subproblem.lipschitz.iter().map(|constant| 1e9 * constant).collect();
     for buffering in [None, Some(Buffering { stretch: 50, sigma_prime: 1.5 })] {
         with_pool(8, |pool, worker_stats| {
-            let executor = Executor::Async { workers: 8, buffering };
-            let plan =
-                plain_plan(&subproblem, pool, executor, &Order::Independent, Momentum::Decaying, 3);
+            let executor = Executor::Async {
+                workers: 8,
+                policy: RowPolicy { buffering, ..RowPolicy::ATOMIC },
+            };
+            let workspace = executor.prepare(&subproblem, None, pool);
+            let plan = plain_plan(&workspace, executor, &Order::Independent, Momentum::Decaying, 3);
             let mut phase =
                 Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
             phase.run_to(400_000, pool, worker_stats);

@@ -6,7 +6,7 @@ use crossbeam::utils::CachePadded;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::engine::executors::choice::Executor;
+use crate::engine::executors::choice::{Executor, Workspace};
 use crate::engine::phase::Plan;
 use crate::engine::row_models::RowModels;
 use crate::engine::sampling::Order;
@@ -94,15 +94,13 @@ pub(super) fn paper_stepsizes(subproblem: &Subproblem, order: &Order, tau: usize
     stepsizes::for_sampling(subproblem, order, tau, Stepsizes::default(), Metric::Identity, &Alone)
 }
 
-pub(super) fn plain_plan(
-    subproblem: &Subproblem,
-    pool: &Pool,
+pub(super) fn plain_plan<'a>(
+    workspace: &'a Workspace<'a>,
     executor: Executor,
     order: &Order,
     momentum: Momentum,
     seed: u64,
-) -> Plan {
-    let workspace = executor.prepare(subproblem, pool).into();
+) -> Plan<'a> {
     Plan { executor, workspace, order: order.clone(), momentum, run_bits: 0, step_scale: 1.0, seed }
 }
 

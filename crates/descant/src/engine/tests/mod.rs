@@ -3,5 +3,6 @@
 mod eso;
 mod iterates;
 pub(crate) mod lasso;
+mod owned;
 mod rates;
 mod sharing;

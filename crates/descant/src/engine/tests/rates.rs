@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::lasso::{Lasso, paper_stepsizes, plain_plan, with_pool};
 use crate::engine::executors::choice::Executor;
-use crate::engine::partition::Bundling;
 use crate::engine::phase::Phase;
 use crate::engine::sampling::{Distribution, Order};
 use crate::engine::schedule::Momentum;
@@ -29,14 +28,9 @@ fn run(order: &Order, tau: usize, p: &[f64], momentum: Momentum) -> Experiment {
     let mut errors = vec![0.0; STEPS];
     with_pool(1, |pool, worker_stats| {
         for seed in 0..SEEDS {
-            let plan = plain_plan(
-                &subproblem,
-                pool,
-                Executor::Sync { workers: 1, tau, bundling: Bundling::Single },
-                order,
-                momentum,
-                seed,
-            );
+            let executor = Executor::Sync { workers: 1, tau };
+            let workspace = executor.prepare(&subproblem, None, pool);
+            let plan = plain_plan(&workspace, executor, order, momentum, seed);
             let mut phase =
                 Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
             for (k, error) in (1..).zip(&mut errors) {

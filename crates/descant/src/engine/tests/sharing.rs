@@ -1,4 +1,4 @@
-//! The executors of several workers: bundles, sleeping workers, and simulated ones.
+//! The executors of several workers: sleeping workers, and simulated ones.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -6,16 +6,17 @@ use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
 use super::lasso::{Lasso, plain_plan, with_pool};
+use crate::engine::cells::Cells;
 use crate::engine::coupling::Coupling;
-use crate::engine::executors::buffered::Buffering;
 use crate::engine::executors::choice::Executor;
-use crate::engine::iterate::{Cell, Cells};
-use crate::engine::partition::Bundling;
+use crate::engine::iterate::Cell;
+use crate::engine::lock_free::sharing::{HotRows, RowPolicy};
+use crate::engine::lock_free::view::Buffering;
 use crate::engine::phase::{Phase, Width};
 use crate::engine::sampling::Order;
 use crate::engine::schedule::Momentum;
 use crate::engine::stats::WorkerStats;
-use crate::linalg::storage::Storage;
+use crate::linalg::degrees::SampledDegrees;
 use crate::parallel::control::Control;
 use crate::parallel::machine_model::{MachineModel, Simulated};
 use crate::parallel::pool::{Pool, PoolState};
@@ -24,84 +25,29 @@ use crate::parallel::stages::Stage;
 use crate::parallel::team::{Alone, Team};
 
 const MACHINE: Simulated = Simulated {
-    machine: MachineModel { atomic: 3.0, hop: 50.0, line: 5.0, bandwidth: 100.0 },
-    work: 1.0,
+    machine: MachineModel { hop: 50.0, line: 5.0, bandwidth: 100.0, cache: 32e6 },
+    work: Some(1.0),
 };
 
-/// Steps without momentum in which each of these sets moves at once, from gradients at one point.
-fn by_sets(lasso: &Lasso, v: &[f64], sets: impl Iterator<Item = Vec<usize>>) -> Vec<f64> {
-    sets.fold(vec![0.0; v.len()], |before, set| {
-        let mut x = before.clone();
-        set.into_iter()
-            .for_each(|i| x[i] = lasso.prox(before[i], lasso.gradient(&before, i), v[i]));
-        x
-    })
-}
-
 #[test]
-fn exact_bundles_take_a_lone_workers_steps_and_the_others_simultaneous_ones() {
-    for (density, workers, cores) in [(0.3, 3, 3), (0.3, 5, 2), (1.0, 4, 1)] {
-        let lasso = Lasso::random(40, 14, density, 3);
-        let mut subproblem = lasso.subproblem();
-        if density == 1.0 {
-            subproblem.matrix = std::borrow::Cow::Owned(
-                Storage::dense(40, 14, lasso.columns.concat().into()).into(),
-            );
-        }
-        // Four bundles, whose members lie four apart.
-        let bundles = || (0..12).map(|step| Vec::from_iter((step % 4..14).step_by(4)));
-        let v = Vec::from_iter(subproblem.lipschitz.iter().map(|constant| 2.0 * constant));
-        let one_by_one = by_sets(&lasso, &v, bundles().flatten().map(|i| vec![i]));
-        for (bundling, expected) in [
-            (Bundling::Exact(4), one_by_one),
-            (Bundling::Simultaneous(4), by_sets(&lasso, &v, bundles())),
-        ] {
-            let found = with_pool(workers, |pool, stats| {
-                pool.cores = cores;
-                let plan = plain_plan(
-                    &subproblem,
-                    pool,
-                    Executor::Sync { workers, tau: 4, bundling },
-                    &Order::Cyclic,
-                    Momentum::Off,
-                    0,
-                );
-                let mut phase =
-                    Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
-                phase.run_to(12, pool, stats);
-                phase.state(pool)
-            });
-            let image = lasso.times(&expected);
-            let pairs = found
-                .x
-                .iter()
-                .zip(&expected)
-                .chain(found.residuals.iter().zip(&image))
-                .map(|(a, b)| (a - b).abs());
-            assert!(pairs.fold(0.0, f64::max) < 1e-12, "{bundling:?} on {workers} workers");
-        }
-    }
-}
-
-#[test]
-fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_nothing() {
+fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_no_write_to_a_hot_row() {
     const STEPS: u64 = 3000;
     let lasso = Lasso::random(8, 5, 0.6, 5);
     let (subproblem, least) = (lasso.subproblem(), lasso.objective(&lasso.optimum()));
     let (v, first) = (subproblem.lipschitz.clone(), lasso.objective(&[0.0; 5]));
-    let bufferings = [None, Some(Buffering { stretch: 10, sigma_prime: 1.0 })];
-    for (buffering, point) in
-        bufferings.into_iter().flat_map(|buffering| (0..50).map(move |point| (buffering, point)))
-    {
+    let degrees = SampledDegrees::exact(&subproblem.matrix);
+    let buffering = Some(Buffering { stretch: 10, sigma_prime: 1.0 });
+    let policy = |hot, buffering| RowPolicy { hot, buffering, lost_share: 0.0 };
+    let policies = [HotRows::All, HotRows::From(4), HotRows::None]
+        .into_iter()
+        .flat_map(|hot| [policy(hot, None), policy(hot, buffering)])
+        .take(5);
+    assert!((0..8).any(|row| degrees.count(row) < 4) && (0..8).any(|row| degrees.count(row) >= 4));
+    for (policy, point) in policies.flat_map(|policy| (0..50).map(move |point| (policy, point))) {
         with_pool(2, |pool, stats| {
-            let plan = plain_plan(
-                &subproblem,
-                pool,
-                Executor::Async { workers: 2, buffering },
-                &Order::Independent,
-                Momentum::Decaying,
-                1,
-            );
+            let executor = Executor::Async { workers: 2, policy };
+            let workspace = executor.prepare(&subproblem, Some(&degrees), pool);
+            let plan = plain_plan(&workspace, executor, &Order::Independent, Momentum::Decaying, 1);
             let mut phase =
                 Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
             let Width::Double(Cells::Shared(shared)) = &phase.cells else { panic!("not shared") };
@@ -121,12 +67,13 @@ fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_nothing() {
                 (0, Box::new(move || has_fallen_asleep.recv().unwrap())),
             ];
             (&*pool as &dyn Team).map(meanwhile, |(points, job)| {
-                crate::engine::executors::sleep::SLEEP.set(Some((points, job)))
+                crate::engine::lock_free::sleep::SLEEP.set(Some((points, job)))
             });
             phase.run_to(STEPS, pool, stats);
 
             assert!(stats[1].counts.updates > STEPS - 50);
-            for k in 0..2 {
+            // Only cold rows may lose writes.
+            for k in (0..2).filter(|_| policy.hot == HotRows::All) {
                 let vector =
                     Vec::from_iter(iterate.cells.coordinates.iter().map(|cell| cell.read()[k]));
                 let size = 1.0 + vector.iter().map(|x| x.abs()).sum::<f64>();
@@ -141,9 +88,40 @@ fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_nothing() {
             // At most the sleeper's unfinished changes have misled the other.
             assert!(
                 lasso.objective(&phase.state(pool).x) - least < 10.0 * (first - least),
-                "{buffering:?} at {point}"
+                "{policy:?} at {point}"
             );
         });
+    }
+}
+
+#[test]
+fn a_lone_worker_takes_the_same_steps_however_it_treats_the_rows() {
+    let lasso = Lasso::random(300, 40, 0.1, 11);
+    let subproblem = lasso.subproblem();
+    let degrees = SampledDegrees::exact(&subproblem.matrix);
+    let run = |hot: HotRows, buffering: Option<Buffering>| {
+        with_pool(1, |pool, stats| {
+            let policy = RowPolicy { hot, buffering, lost_share: 0.0 };
+            let executor = Executor::Async { workers: 1, policy };
+            let workspace = executor.prepare(&subproblem, Some(&degrees), pool);
+            let plan = plain_plan(&workspace, executor, &Order::Shuffled, Momentum::Decaying, 2);
+            let start = subproblem.initial_state(pool);
+            let mut phase = Phase::new(&subproblem, &subproblem.lipschitz, &start, plan, pool);
+            phase.run_to(200, pool, stats);
+            phase.state(pool)
+        })
+    };
+    // The paper's scheme is checked against Algorithm 1 elsewhere.
+    let x = run(HotRows::All, None).x;
+    let (residuals, buffering) =
+        (lasso.times(&x), Some(Buffering { stretch: 90, sigma_prime: 1.0 }));
+    let some = HotRows::From(5);
+    for (hot, buffering) in
+        [(HotRows::None, None), (some, None), (some, buffering), (HotRows::All, buffering)]
+    {
+        let found = run(hot, buffering);
+        let mut pairs = found.x.iter().zip(&x).chain(found.residuals.iter().zip(&residuals));
+        assert!(pairs.all(|(a, b)| (a - b).abs() < 1e-11), "{hot:?}, {buffering:?}");
     }
 }
 
@@ -153,14 +131,9 @@ fn simulated(lasso: &Lasso, workers: usize, seed: u64) -> (Vec<f64>, Duration) {
         (lasso.subproblem(), PoolState::new(workers, WaitPolicy::Yield), Control::default());
     let mut pool = Pool::new(&pool_state, &control);
     pool.simulated = Some(MACHINE);
-    let plan = plain_plan(
-        &subproblem,
-        &pool,
-        Executor::Async { workers, buffering: None },
-        &Order::Independent,
-        Momentum::Decaying,
-        seed,
-    );
+    let executor = Executor::Async { workers, policy: RowPolicy::ATOMIC };
+    let workspace = executor.prepare(&subproblem, None, &pool);
+    let plan = plain_plan(&workspace, executor, &Order::Independent, Momentum::Decaying, seed);
     let v = Vec::from_iter(subproblem.lipschitz.iter().map(|constant| workers as f64 * constant));
     let mut phase = Phase::new(&subproblem, &v, &subproblem.initial_state(&pool), plan, &pool);
     let stage = pool.enter(Stage::Updates);
@@ -200,6 +173,6 @@ fn the_spectral_coupling_of_columns_with_a_common_part_is_their_squared_cosine()
         (0..=40).map(|j| if j == 0 { 1.0 } else { 3.0 * f64::from(j == i + 1) }).collect()
     };
     let lasso = Lasso { columns: (0..40).map(column).collect(), b: vec![0.0; 41], l1: 0.0 };
-    let Coupling { spectral, hottest_row } = Coupling::of(&lasso.subproblem(), &Alone);
-    assert!((0.1..0.111).contains(&spectral) && hottest_row == 1.0, "{spectral}");
+    let Coupling { spectral } = Coupling::of(&lasso.subproblem(), &Alone);
+    assert!((0.1..0.111).contains(&spectral), "{spectral}");
 }

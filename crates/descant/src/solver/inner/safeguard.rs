@@ -1,5 +1,8 @@
 //! Phases on one subproblem, under the safeguard: a phase that ends higher than it began is rolled
 //! back, and the next takes shorter steps.
+//!
+//! Lock-free workers lose a few writes of the residuals. These are recomputed once that error could
+//! hold up the descent, and before any phase is blamed for a rise.
 
 use crate::engine::iterate::State;
 use crate::engine::phase::Phase;
@@ -38,6 +41,8 @@ pub(crate) struct Safeguard<'a> {
     scheduler: Scheduler<'a>,
     iterate: State,
     value: ObjectiveValue,
+    /// The expected squared error of the residuals, from the writes that workers have lost.
+    drift: f64,
     /// Whether every coordinate's last change was a proximal step, which leaves exact zeros.
     is_swept: bool,
     /// How many units did not move in an epoch of the last phase.
@@ -56,6 +61,7 @@ impl<'a> Safeguard<'a> {
             iterate: subproblem.initial_state(state.pool),
             step_scale: &mut history.step_scale,
             value: ObjectiveValue::default(),
+            drift: 0.0,
             is_swept: false,
             inactive: 0.0,
             subproblem,
@@ -128,9 +134,20 @@ impl<'a> Safeguard<'a> {
         let mut phase = Phase::new(subproblem, &stepping.v, &self.iterate, plan, state.pool);
         let movement =
             state.advance(&mut phase, (epochs * subproblem.units() as f64) as u64, self.embedding);
-        let iterate = phase.state(state.pool);
+        let (mut iterate, lost_share) = (phase.state(state.pool), phase.executor.lost_share());
         drop(phase);
-        let value = subproblem.value(&iterate, state.pool);
+        let mut drift = self.drift + lost_share * movement;
+        // The next phase should gain about what a sweep would now, which is less than this one moved.
+        let is_drift_felt = drift > tuning().most_drift_share * movement / epochs.powi(3);
+        let mut value = (!is_drift_felt).then(|| subproblem.value(&iterate, state.pool));
+        if drift > 0.0 && value.is_none_or(|value| value.clearly_exceeds(self.value)) {
+            iterate.residuals = subproblem.residuals(&iterate.x, state.pool);
+            (value, drift) = (None, 0.0);
+        }
+        let value = value.unwrap_or_else(|| subproblem.value(&iterate, state.pool));
+        if self.drift > 0.0 && value.clearly_exceeds(self.value) {
+            self.recompute_residuals(state.pool);
+        }
 
         state.work += (2 * iterate.residuals.len()) as f64;
         self.inactive = state
@@ -148,6 +165,12 @@ impl<'a> Safeguard<'a> {
         let movement = movement * overlap * self.step_scale.powi(2);
         *self.step_scale = (*self.step_scale * tuning().recovery_factor).max(1.0);
         (self.iterate, self.value, self.is_swept) = (iterate, value, is_sweep);
+        self.drift = drift;
         Some(movement)
+    }
+
+    fn recompute_residuals(&mut self, team: &dyn Team) {
+        self.iterate.residuals = self.subproblem.residuals(&self.iterate.x, team);
+        (self.value, self.drift) = (self.subproblem.value(&self.iterate, team), 0.0);
     }
 }

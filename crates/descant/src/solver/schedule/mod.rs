@@ -2,6 +2,8 @@
 
 pub(crate) mod candidates;
 pub(crate) mod distributed;
+mod lock_free_costs;
+mod owned_costs;
 pub(crate) mod scheduler;
 pub(crate) mod stepping;
 pub(crate) mod timings;

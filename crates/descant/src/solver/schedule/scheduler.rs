@@ -2,15 +2,19 @@
 
 use std::time::Duration;
 
-use super::candidates::{Candidate, CostModel, cheapest};
+use super::candidates::{Candidate, CostModel, cheapest, doublings};
 use super::stepping::Stepping;
 use super::timings::PhaseTimings;
 use crate::engine::coupling::Coupling;
 use crate::engine::executors::choice::Executor;
 use crate::engine::iterate::State;
-use crate::engine::partition::Bundling;
+use crate::engine::lock_free::sharing::RowPolicy;
+use crate::engine::owned::deflation::Deflation;
+use crate::engine::owned::ownership::Ownership;
 use crate::engine::schedule::Momentum;
 use crate::engine::subproblem::Subproblem;
+use crate::engine::survey::Survey;
+use crate::linalg::row_deal::RowDeal;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::config::Config;
@@ -33,11 +37,12 @@ pub(crate) struct Scheduler<'a> {
     subproblem: &'a Subproblem<'a>,
     embedding: Option<&'a Embedding>,
     history: &'a mut ScheduleHistory,
-    /// For the stepsizes, unless the settings ask for published ones.
     coupling: Option<Coupling>,
+    has_spectral_steps: bool,
+    survey: Survey,
     candidates: Vec<Candidate>,
     /// For each candidate, once it has been chosen.
-    prepared: Vec<Option<Stepping>>,
+    prepared: Vec<Option<Stepping<'a>>>,
     current: usize,
     /// Over which preparing a candidate has to pay.
     expected_epochs: f64,
@@ -49,7 +54,7 @@ pub(crate) fn plain_executor(config: &Config, units: usize, team: &dyn Team) -> 
     let workers = config.workers();
     let tau = match mode {
         _ if config.is_full_gradient => units,
-        Mode::Async => return Executor::Async { workers, buffering: None },
+        Mode::Async => return Executor::Async { workers, policy: RowPolicy::ATOMIC },
         Mode::Sync => tau.unwrap_or(workers),
         Mode::Auto if team.is_distributed() => tau.unwrap_or(workers),
         _ => tau.unwrap_or(1),
@@ -58,7 +63,7 @@ pub(crate) fn plain_executor(config: &Config, units: usize, team: &dyn Team) -> 
     if tau == 1 && mode != Mode::Sync {
         Executor::Serial
     } else {
-        Executor::Sync { workers, tau: tau.min(units), bundling: Bundling::Single }
+        Executor::Sync { workers, tau: tau.min(units) }
     }
 }
 
@@ -92,29 +97,54 @@ impl<'a> Scheduler<'a> {
             && subproblem.blocks.is_none()
             && settings.stepsizes.is_none()
             && settings.tau.is_none();
-        let is_shared = !is_given && (workers > 1 || settings.mode == Mode::Sync);
+        let is_shared =
+            !is_given && (workers > 1 || matches!(settings.mode, Mode::Sync | Mode::Async));
         let coupling = is_shared.then(|| history.coupling(subproblem, team));
-        let model =
-            CostModel { subproblem, coupling, may_bundle: has_own_steps && !team.is_distributed() };
+        let mut survey = if is_shared { Survey::of(subproblem, team) } else { Survey::default() };
+        // Ranks exchange Az and Au, so they must lose no write.
+        let degrees = survey
+            .degrees
+            .as_ref()
+            .filter(|_| !team.is_distributed() && settings.mode != Mode::Sync);
+        let tails = degrees.map_or(Vec::new(), |degrees| degrees.tails(team));
+        let may_copy = is_shared && state.form.can_spare(Ownership::bytes(subproblem));
+        let mut model = CostModel { subproblem, coupling, deflated: None, tails: &tails, may_copy };
+        let may_own = may_copy
+            && settings.mode != Mode::Async
+            && config.sampling == Sampling::Shuffled
+            && settings.stepsizes.is_none()
+            && !team.is_distributed()
+            && subproblem.matrix.height() <= RowDeal::MOST_ROWS;
+        survey.deflation = (may_own && model.may_deflate(workers, expected_epochs))
+            .then(|| Deflation::of(subproblem, team));
+        model.deflated = survey.deflation.as_ref().map(|deflation| deflation.spectral);
+        let owned = |workers: usize| may_own.then(|| model.owned(workers, expected_epochs))?;
         let candidates = match settings.mode {
             _ if is_given => vec![Candidate {
                 executor: plain_executor(config, subproblem.units(), team),
                 ..model.serial()
             }],
-            Mode::Async => Vec::from_iter(asynchronous(&model, config, expected_epochs)),
-            Mode::Sync => Vec::from_iter(
-                cheapest(model.synchronous(workers, expected_epochs), expected_epochs)
-                    .map(|best| agreed(best, team)),
-            ),
-            _ => automatic(&model, workers, expected_epochs, team),
+            Mode::Async => {
+                let mut candidates = asynchronous(&model, config, expected_epochs);
+                // Ranks must agree, so they cannot go by their own timings.
+                if team.is_distributed() {
+                    candidates = Vec::from_iter(cheapest(candidates, expected_epochs));
+                }
+                candidates
+            }
+            Mode::Sync => Vec::from_iter(owned(workers).or_else(|| {
+                model.synchronous(workers, expected_epochs).map(|best| agreed(best, team))
+            })),
+            _ => automatic(&model, workers, expected_epochs, &owned),
         };
         let prepared = candidates.iter().map(|_| None).collect();
-        let coupling = coupling.filter(|_| has_own_steps && tuning().spectral_steps);
         Self {
             subproblem,
             embedding,
             history,
             coupling,
+            has_spectral_steps: has_own_steps && tuning().spectral_steps,
+            survey,
             candidates,
             prepared,
             current: 0,
@@ -123,26 +153,44 @@ impl<'a> Scheduler<'a> {
     }
 
     /// For a phase of so many epochs from `iterate`.
-    pub(crate) fn next(&mut self, state: &SolverState, iterate: &State, epochs: f64) -> &Stepping {
+    pub(crate) fn next(
+        &mut self,
+        state: &SolverState,
+        iterate: &State,
+        epochs: f64,
+    ) -> &Stepping<'a> {
         let ahead = self.expected_epochs.max(self.history.epochs).max(epochs);
         self.current = self.history.timings.choose(&self.candidates, ahead, epochs <= 1.0);
-        let (candidate, prepared) =
-            (&mut self.candidates[self.current], &mut self.prepared[self.current]);
         // Its probabilities follow the iterate.
-        if let Sampling::Shrinking { .. } = state.config.sampling {
-            *prepared = None;
-        }
-        candidate.set_up = 0.0;
-        prepared.get_or_insert_with(|| {
-            Stepping::new(
-                state,
-                self.subproblem,
-                self.embedding,
-                iterate,
-                candidate.executor,
-                self.coupling,
-            )
-        })
+        let is_renewed = matches!(state.config.sampling, Sampling::Shrinking { .. });
+        let stepping = self.prepared[self.current].take().filter(|_| !is_renewed);
+        let stepping = stepping.unwrap_or_else(|| self.prepare(state, iterate));
+        self.prepared[self.current].insert(stepping)
+    }
+
+    /// Prepares the current candidate, whose later phases then owe nothing for that.
+    fn prepare(&mut self, state: &SolverState, iterate: &State) -> Stepping<'a> {
+        let (began, candidate) = (state.pool.stages.elapsed(), &mut self.candidates[self.current]);
+        let stepping = match (candidate.executor, self.coupling) {
+            (Executor::Owned { workers, blocking }, Some(coupling)) => {
+                Stepping::owned(state, self.subproblem, (workers, blocking), coupling, &self.survey)
+            }
+            (executor, coupling) => {
+                let coupling = coupling.filter(|_| self.has_spectral_steps);
+                Stepping::new(
+                    state,
+                    self.subproblem,
+                    self.embedding,
+                    iterate,
+                    executor,
+                    coupling,
+                    &self.survey,
+                )
+            }
+        };
+        let seconds = (state.pool.stages.elapsed() - began).as_secs_f64();
+        self.history.timings.record_set_up(seconds, std::mem::take(&mut candidate.set_up));
+        stepping
     }
 
     /// What the last phase took.
@@ -157,22 +205,20 @@ impl<'a> Scheduler<'a> {
         if !was_kept
             && matches!(
                 self.candidates[self.current].executor,
-                Executor::Async { buffering: Some(_), .. }
+                Executor::Async { policy: RowPolicy { buffering: Some(_), .. }, .. }
             )
         {
             // Its steps may have been over-relaxed.
             self.prepared[self.current] = None;
         }
-        if self.candidates.len() > 1 {
-            let Candidate { executor, epoch, .. } = self.candidates[self.current];
-            let weight = if momentum == Momentum::Off { 1.0 } else { tuning().momentum_work };
-            self.history.timings.record(
-                executor,
-                time.as_secs_f64(),
-                weight * epochs * epoch,
-                was_kept,
-            );
-        }
+        let Candidate { executor, epoch, .. } = self.candidates[self.current];
+        let weight = if momentum == Momentum::Off { 1.0 } else { tuning().momentum_work };
+        self.history.timings.record(
+            executor,
+            time.as_secs_f64(),
+            weight * epochs * epoch,
+            was_kept,
+        );
     }
 }
 
@@ -186,7 +232,7 @@ impl ScheduleHistory {
 }
 
 /// Workers beyond those whose steps would be too short sit out.
-fn asynchronous(model: &CostModel, config: &Config, epochs: f64) -> Option<Candidate> {
+fn asynchronous(model: &CostModel, config: &Config, epochs: f64) -> Vec<Candidate> {
     let mut workers = config.threads.min(model.subproblem.units());
     if let Some(coupling) = model.coupling.filter(|coupling| {
         config.settings.tau.is_none()
@@ -195,15 +241,13 @@ fn asynchronous(model: &CostModel, config: &Config, epochs: f64) -> Option<Candi
         workers = workers
             .min(2.max(1 + ((tuning().most_async_overlap - 1.0) / coupling.spectral) as usize));
     }
-    // A worker without a core would hold its buffer back for a whole time slice.
-    let buffering = (2..=config.threads.min(model.subproblem.units()))
-        .take_while(|_| config.threads <= config.concurrency);
-    cheapest(
-        [model.direct(workers)]
-            .into_iter()
-            .chain(buffering.map_while(|workers| model.buffered(workers))),
-        epochs,
-    )
+    // A worker without a core would hold its changes back for a whole time slice. Buffered workers
+    // shorten their steps by σ′, so the limit on β is not for them.
+    let most = if config.threads <= config.concurrency { config.threads } else { 1 };
+    let buffered =
+        doublings(most.min(model.subproblem.units())).flat_map(|some| model.buffered(some));
+    let unbuffered = model.unbuffered(workers, workers.min(config.concurrency));
+    cheapest(unbuffered, epochs).into_iter().chain(cheapest(buffered, epochs)).collect()
 }
 
 /// All ranks must take as many steps.
@@ -215,20 +259,18 @@ fn agreed(mut candidate: Candidate, team: &dyn Team) -> Candidate {
 }
 
 /// One worker, and each scheme on 2, 4, 8 … and all.
-fn automatic(model: &CostModel, workers: usize, epochs: f64, team: &dyn Team) -> Vec<Candidate> {
+fn automatic(
+    model: &CostModel,
+    workers: usize,
+    epochs: f64,
+    owned: &dyn Fn(usize) -> Option<Candidate>,
+) -> Vec<Candidate> {
     let mut candidates = vec![model.serial()];
-    for workers in (1..)
-        .map(|power| 1 << power)
-        .take_while(|&some| some < workers)
-        .chain([workers])
-        .filter(|&some| some > 1)
-    {
-        candidates.extend([model.direct(workers)].into_iter().chain(model.buffered(workers)));
-        candidates.extend(
-            model
-                .synchronous(workers, epochs)
-                .filter(|_| tuning().lock_step && !team.is_distributed()),
-        );
+    for workers in doublings(workers).filter(|&some| some > 1) {
+        let lock_free =
+            model.unbuffered(workers, workers).into_iter().chain(model.buffered(workers));
+        candidates.extend(cheapest(lock_free, epochs));
+        candidates.extend(owned(workers).filter(|_| tuning().lock_step));
     }
     candidates
 }

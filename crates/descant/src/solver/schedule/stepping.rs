@@ -3,16 +3,19 @@
 use std::sync::Arc;
 
 use crate::engine::coupling::Coupling;
-use crate::engine::executors::buffered::Buffering;
 use crate::engine::executors::choice::{Executor, Workspace};
 use crate::engine::iterate::State;
-use crate::engine::partition::Bundling;
+use crate::engine::lock_free::sharing::RowPolicy;
+use crate::engine::owned::blocking::Blocking;
+use crate::engine::owned::ownership::Ownership;
 use crate::engine::phase::Plan;
 use crate::engine::sampling::{Distribution, Order};
 use crate::engine::schedule::Momentum;
 use crate::engine::stepsizes::{self, Metric};
 use crate::engine::subproblem::Subproblem;
+use crate::engine::survey::Survey;
 use crate::formulation::form::Formulation;
+use crate::linalg::vector::parallel_sum;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::embedding::Embedding;
@@ -23,24 +26,25 @@ use crate::tuning::values::tuning;
 /// Richtárik and Takáč begin q-shrinking after this many epochs.
 const EPOCHS_BEFORE_SHRINKING: f64 = 5.0;
 
-pub(crate) struct Stepping {
+pub(crate) struct Stepping<'a> {
     executor: Executor,
-    workspace: Arc<Workspace>,
+    workspace: Workspace<'a>,
     order: Order,
     pub v: Vec<f64>,
     /// About how many times shorter than a lone worker's its steps are, where `coupling` was given.
     pub overlap: f64,
 }
 
-impl Stepping {
+impl<'a> Stepping<'a> {
     /// With a `coupling`, the steps are the longer of the spectral and the published ones.
     pub(crate) fn new(
         state: &SolverState,
-        subproblem: &Subproblem,
+        subproblem: &'a Subproblem<'a>,
         embedding: Option<&Embedding>,
         iterate: &State,
         executor: Executor,
         coupling: Option<Coupling>,
+        survey: &Survey,
     ) -> Self {
         let (config, settings, team): (_, _, &dyn Team) =
             (state.config, &state.config.settings, state.pool);
@@ -49,10 +53,9 @@ impl Stepping {
         let metric = if settings.plain { Metric::Identity } else { Metric::Diagonal };
         let tau = match executor {
             Executor::Async { workers, .. } if settings.plain => settings.tau.unwrap_or(workers),
-            Executor::Async { workers, buffering: None } => {
+            Executor::Async { workers, policy: RowPolicy { buffering: None, .. } } => {
                 settings.tau.unwrap_or(workers.min(config.concurrency))
             }
-            Executor::Sync { bundling: Bundling::Exact(_), .. } => 1,
             Executor::Sync { tau, .. } => tau,
             _ => settings.tau.unwrap_or(1),
         };
@@ -84,16 +87,44 @@ impl Stepping {
                 v
             }
         };
-        if let Executor::Async { buffering: Some(Buffering { sigma_prime, .. }), .. } = executor
+        let workspace = executor.prepare(subproblem, survey.degrees.as_ref(), team);
+        if let (Executor::Async { policy, .. }, Workspace::Sharing(sharing)) =
+            (executor, &workspace)
+            && let Some(sigma_prime) = policy.buffering.map(|buffering| buffering.sigma_prime)
             && (sigma_prime > tuning().most_over_relaxation || state.rollbacks > 0)
         {
-            overlap = sigma_prime;
-            team.update(&mut v, |_, v| *v *= overlap);
+            let betas = team.tabulate_costly(v.len(), subproblem.nonzeros, |i| {
+                1.0 + (sigma_prime - 1.0) * sharing.hot_share(subproblem, i)
+            });
+            team.update(&mut v, |i, v| *v *= betas[i]);
+            overlap = parallel_sum(v.len(), team, |i| betas[i]) / v.len() as f64;
         }
+        Self { executor, workspace, order, v, overlap }
+    }
+
+    /// For owned rows.
+    pub(crate) fn owned(
+        state: &SolverState,
+        subproblem: &'a Subproblem<'a>,
+        (workers, blocking): (usize, Blocking),
+        coupling: Coupling,
+        survey: &Survey,
+    ) -> Self {
+        let team: &dyn Team = state.pool;
+        let _stage = team.enter(Stage::Stepsizes);
+        let deflation = survey.deflation.as_ref().filter(|_| blocking.is_deflated);
+        let seed = state.config.settings.seed.wrapping_add(state.updates());
+        let ownership = Ownership::new(subproblem, workers, blocking, survey, seed, team);
+        let v =
+            ownership.stepsizes(deflation.map_or(coupling.spectral, |left| left.spectral), team);
+        let lipschitz = &ownership.dealt.lipschitz;
+        let beta =
+            |i: usize| if lipschitz[i] > stepsizes::LEAST { v[i] / lipschitz[i] } else { 1.0 };
+        let overlap = parallel_sum(v.len(), team, beta) / v.len() as f64;
         Self {
-            executor,
-            workspace: Arc::new(executor.prepare(subproblem, team)),
-            order,
+            executor: Executor::Owned { workers, blocking },
+            workspace: Workspace::Ownership(ownership.into()),
+            order: Order::Shuffled,
             v,
             overlap,
         }
@@ -104,7 +135,7 @@ impl Stepping {
         state: &mut SolverState,
         momentum: Momentum,
         step_scale: f64,
-    ) -> Plan {
+    ) -> Plan<'_> {
         let runs = (self.v.len() / tuning().least_runs).max(1);
         let run_bits = if state.config.settings.plain || !tuning().runs {
             0
@@ -113,7 +144,7 @@ impl Stepping {
         };
         Plan {
             executor: self.executor,
-            workspace: self.workspace.clone(),
+            workspace: &self.workspace,
             order: self.order.clone(),
             momentum,
             run_bits,

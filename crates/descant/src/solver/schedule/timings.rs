@@ -1,14 +1,12 @@
-//! Auto mode's choice among candidates: their costs, corrected by timing the phases that run anyway.
-
-use std::mem::{Discriminant, discriminant};
+//! The choice among candidates: their costs, corrected by timing the phases that run anyway.
 
 use super::candidates::Candidate;
 use crate::engine::executors::choice::Executor;
-use crate::engine::partition::Bundling;
 use crate::tuning::values::tuning;
 
-/// What a unit of cost is taken to last until a lone worker has been timed.
-const NOMINAL_SECONDS: f64 = 1e-9;
+/// No unit of cost should last longer than this, even where every row misses the cache. A scheme
+/// that is slower has been held up, so one that was never timed is expected to do better.
+const SLOWEST_SECONDS: f64 = 8e-9;
 /// A phase that is rolled back counts as this many times as long.
 const ROLLBACK_WEIGHT: f64 = 4.0;
 
@@ -16,9 +14,9 @@ const ROLLBACK_WEIGHT: f64 = 4.0;
 #[derive(Clone, Copy, PartialEq)]
 enum Scheme {
     Serial,
-    Direct,
+    Unbuffered,
     Buffered,
-    LockStep(Discriminant<Bundling>),
+    LockStep,
 }
 
 #[derive(Clone, Copy)]
@@ -27,117 +25,145 @@ struct Timing {
     workers: usize,
     /// Seconds for each unit of cost.
     rate: f64,
-    /// The seconds that others must run before it is given the benefit of the doubt again, since
-    /// subproblems and the machine's load change. That bounds what trials waste.
-    wait: f64,
+    /// [`PhaseTimings::elapsed`] when it last ran.
+    ran_at: f64,
 }
 
 #[derive(Default)]
-pub(super) struct PhaseTimings(Vec<Timing>);
+pub(super) struct PhaseTimings {
+    timings: Vec<Timing>,
+    /// Seconds for each unit of the cost of preparing, once that has been timed.
+    set_up_rate: Option<f64>,
+    /// The seconds of all phases so far.
+    elapsed: f64,
+}
 
 fn scheme_of(executor: Executor) -> Scheme {
     match executor {
         Executor::Serial => Scheme::Serial,
-        Executor::Async { buffering: None, .. } => Scheme::Direct,
+        Executor::Async { policy, .. } if policy.buffering.is_none() => Scheme::Unbuffered,
         Executor::Async { .. } => Scheme::Buffered,
-        Executor::Sync { bundling, .. } => Scheme::LockStep(discriminant(&bundling)),
+        Executor::Sync { .. } | Executor::Owned { .. } => Scheme::LockStep,
     }
 }
 
 impl PhaseTimings {
-    /// That of the same scheme on the nearest number of workers.
-    fn nearest(&self, executor: Executor) -> Option<&Timing> {
-        let alike = self.0.iter().filter(|timing| timing.scheme == scheme_of(executor));
-        alike.min_by_key(|timing| timing.workers.ilog2().abs_diff(executor.workers().ilog2()))
+    fn place(&self, executor: Executor) -> Option<usize> {
+        let wanted = (scheme_of(executor), executor.workers());
+        self.timings.iter().position(|timing| (timing.scheme, timing.workers) == wanted)
     }
 
-    /// The place of the candidate that should make most progress in a second, over so many epochs.
-    /// Only a short phase `may_try` what has not been timed lately.
+    /// That of the same scheme on the nearest number of workers, or else the best of any.
+    fn rate(&self, executor: Executor) -> f64 {
+        let alike = self.timings.iter().filter(|timing| timing.scheme == scheme_of(executor));
+        let distance =
+            |timing: &&Timing| timing.workers.ilog2().abs_diff(executor.workers().ilog2());
+        let best = || self.timings.iter().map(|timing| timing.rate).fold(SLOWEST_SECONDS, f64::min);
+        alike.min_by_key(distance).map_or_else(best, |timing| timing.rate)
+    }
+
+    /// What a candidate should take for so many epochs' worth of progress, with its preparation.
+    fn seconds(&self, candidate: &Candidate, epochs: f64) -> f64 {
+        let rate = self.rate(candidate.executor);
+        let doubt = if candidate.executor.workers() > 1 { tuning().required_gain } else { 1.0 };
+        doubt * rate * candidate.epoch * candidate.slowdown * epochs
+            + self.set_up_rate.unwrap_or(rate) * candidate.set_up
+    }
+
+    /// The place of the candidate that should be quickest over so many epochs.
+    ///
+    /// Subproblems and the machine's load change, so a phase of one epoch `may_try` another. It does
+    /// once the time since that one last ran is so long that all trials waste only a fixed share of it.
     pub(super) fn choose(&self, candidates: &[Candidate], epochs: f64, may_try: bool) -> usize {
-        let hoped = self.nearest(Executor::Serial).map_or(NOMINAL_SECONDS, |timing| timing.rate);
-        let seconds = |candidate: &Candidate| {
-            let rate = match self.nearest(candidate.executor) {
-                // Fewer workers than were timed get in each other's way less.
-                Some(timing)
-                    if may_try
-                        && timing.wait > 0.0
-                        && candidate.executor.workers() < timing.workers =>
-                {
-                    timing.rate.min((timing.rate * hoped).sqrt())
-                }
-                Some(timing) if timing.wait > 0.0 || !may_try => timing.rate,
-                Some(timing) if timing.scheme == Scheme::Serial => timing.rate.min(NOMINAL_SECONDS),
-                Some(timing) => timing.rate.min(hoped),
-                None if may_try || self.0.is_empty() => hoped,
-                None => f64::MAX,
-            };
-            let doubt = if candidate.executor.workers() > 1 { tuning().required_gain } else { 1.0 };
-            rate * doubt * candidate.cost(epochs)
+        let seconds = |place: usize, epochs: f64| self.seconds(&candidates[place], epochs);
+        let places = || 0..candidates.len();
+        let best = places().min_by(|&a, &b| seconds(a, epochs).total_cmp(&seconds(b, epochs)));
+        let best = best.unwrap_or(0);
+        let is_due = |&place: &usize| {
+            let ran_at =
+                self.place(candidates[place].executor).map_or(0.0, |k| self.timings[k].ran_at);
+            let waste = (seconds(place, 1.0) - seconds(best, 1.0))
+                .max(tuning().least_waste * seconds(best, 1.0));
+            let trials = (candidates.len() - 1) as f64;
+            place != best && tuning().retrial_ratio * trials * waste < self.elapsed - ran_at
         };
-        (0..candidates.len())
-            .min_by(|&a, &b| seconds(&candidates[a]).total_cmp(&seconds(&candidates[b])))
-            .unwrap_or(0)
+        places().filter(|_| may_try).find(is_due).unwrap_or(best)
+    }
+
+    pub(super) fn record_set_up(&mut self, seconds: f64, cost: f64) {
+        if cost > 0.0 {
+            self.set_up_rate = Some(blended(self.set_up_rate, seconds / cost));
+        }
     }
 
     pub(super) fn record(&mut self, executor: Executor, seconds: f64, cost: f64, was_kept: bool) {
-        let (scheme, workers) = (scheme_of(executor), executor.workers());
-        let seconds = if was_kept { seconds } else { ROLLBACK_WEIGHT * seconds };
-        self.0.iter_mut().for_each(|timing| timing.wait -= seconds);
-        let mut timing = Timing {
-            scheme,
-            workers,
-            rate: seconds / cost,
-            wait: tuning().retrial_ratio * seconds,
-        };
-        if let Some(place) =
-            self.0.iter().position(|old| (old.scheme, old.workers) == (scheme, workers))
-        {
-            timing.rate = (timing.rate * self.0.swap_remove(place).rate).sqrt();
-        }
-        self.0.push(timing);
+        self.elapsed += seconds;
+        let rate = if was_kept { 1.0 } else { ROLLBACK_WEIGHT } * seconds / cost;
+        let earlier = self.place(executor).map(|place| self.timings.swap_remove(place).rate);
+        self.timings.push(Timing {
+            scheme: scheme_of(executor),
+            workers: executor.workers(),
+            rate: blended(earlier, rate),
+            ran_at: self.elapsed,
+        });
     }
+}
+
+/// Noise only ever lengthens a timing, so a better rate counts at once and a worse one by half.
+fn blended(earlier: Option<f64>, latest: f64) -> f64 {
+    earlier.map_or(latest, |earlier| latest.min((earlier * latest).sqrt()))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::engine::lock_free::sharing::RowPolicy;
 
-    /// The share of 200 phases that each of 1, 2, 4 and 8 workers get, if they truly take so many
-    /// seconds, though their costs promise an even division.
-    fn shares(seconds: [f64; 4], is_stable: bool) -> [f64; 4] {
-        let candidates = [1, 2, 4, 8].map(|workers| Candidate {
-            executor: if workers == 1 {
-                Executor::Serial
-            } else {
-                Executor::Async { workers, buffering: None }
-            },
-            epoch: 1e9 / workers as f64,
-            slowdown: 1.0,
-            set_up: 0.0,
-        });
-        let (mut timings, mut shares) = (PhaseTimings::default(), [0.0; 4]);
-        for _ in 0..200 {
+    /// Whose costs promise an even division.
+    fn candidate(workers: usize) -> Candidate {
+        let shared = Executor::Async { workers, policy: RowPolicy::ATOMIC };
+        let executor = if workers == 1 { Executor::Serial } else { shared };
+        Candidate { executor, epoch: 1e9 / workers as f64, slowdown: 1.0, set_up: 0.0 }
+    }
+
+    /// How many of 1000 phases run on 1, 2, 4 and 8 workers, if they truly take so many seconds.
+    fn choices(seconds: [f64; 4], is_stable: bool) -> [usize; 4] {
+        let candidates = [1, 2, 4, 8].map(candidate);
+        let mut timings = PhaseTimings::default();
+        let mut counts = [0; 4];
+        for _ in 0..1000 {
             let chosen = timings.choose(&candidates, 1.0, true);
-            timings.record(
-                candidates[chosen].executor,
-                seconds[chosen],
-                candidates[chosen].epoch,
-                is_stable || chosen == 0,
-            );
-            shares[chosen] += 1.0 / 200.0;
+            let Candidate { executor, epoch, .. } = candidates[chosen];
+            timings.record(executor, seconds[chosen], epoch, is_stable || chosen == 0);
+            counts[chosen] += 1;
         }
-        shares
+        counts
     }
 
     #[test]
-    fn workers_are_added_only_where_they_pay() {
-        assert!(shares([1.0, 0.6, 0.35, 0.2], true)[3] > 0.95);
-        assert!(shares([1.0, 3.0, 3.0, 3.0], true)[0] > 0.96);
-        assert!(shares([1.0, 0.6, 0.6, 0.6], false)[0] > 0.94);
+    fn the_best_number_of_workers_is_found_and_trials_waste_under_a_tenth() {
+        for seconds in [[1.0, 0.6, 0.35, 0.2], [1.0, 3.0, 3.0, 3.0], [1.0, 0.6, 0.35, 0.9]] {
+            let counts = choices(seconds, true);
+            let taken: f64 =
+                counts.iter().zip(seconds).map(|(&count, each)| count as f64 * each).sum();
+            let least = 1000.0 * seconds.into_iter().fold(1.0, f64::min);
+            assert!(taken < 1.1 * least, "{seconds:?}: {counts:?}");
+        }
     }
 
     #[test]
-    fn fewer_workers_than_all_are_found_where_they_are_best() {
-        assert!(shares([1.0, 0.6, 0.35, 0.9], true)[2] > 0.9);
+    fn workers_whose_phases_are_rolled_back_give_way_to_one() {
+        let counts = choices([1.0, 0.6, 0.6, 0.6], false);
+        assert!(counts[0] > 900, "{counts:?}");
+    }
+
+    #[test]
+    fn a_preparation_must_pay_at_the_rate_that_the_last_one_took() {
+        let candidates = [candidate(1), Candidate { set_up: 1e9, ..candidate(2) }];
+        let mut timings = PhaseTimings::default();
+        timings.record(Executor::Serial, 1.0, 1e9, true);
+        assert_eq!([1.0, 5.0].map(|epochs| timings.choose(&candidates, epochs, false)), [0, 1]);
+        timings.record_set_up(4.0, 1e9);
+        assert_eq!([5.0, 10.0].map(|epochs| timings.choose(&candidates, epochs, false)), [0, 1]);
     }
 }

@@ -9,6 +9,7 @@ use std::borrow::Cow;
 use crate::engine::row_models::RowModels;
 use crate::engine::subproblem::{Subproblem, TermList};
 use crate::linalg::matrix::Matrix;
+use crate::linalg::row_subset::RowSubset;
 use crate::parallel::team::Team;
 use crate::problem::penalty::term::Term;
 
@@ -26,7 +27,8 @@ impl<'a> Quadratic<'_, 'a> {
     pub(crate) fn presolved(self, team: &dyn Team) -> Subproblem<'a> {
         let Self { matrix, columns, start, linear, mut terms, curvature } = self;
         let least_degree = if terms.iter().all(|term| term.elastic().is_some()) { 2 } else { 1 };
-        let (matrix, dropped) = matrix.select_shared_rows(&columns, least_degree, team);
+        let shared_rows = RowSubset::touched(matrix, &columns, least_degree, team);
+        let (matrix, dropped) = matrix.select_rows(&columns, &shared_rows, team);
         team.update(&mut terms, |k, term| {
             if let Term::Elastic(elastic) = term {
                 *elastic = elastic.with_proximal_term(curvature * dropped[k], start[k]);

@@ -1,6 +1,7 @@
 //! φ near a point: exactly, or as its Newton model.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use crate::engine::row_models::{ClippedRow, GeneralRow, RowModels};
 use crate::formulation::form::Formulation;
@@ -39,7 +40,10 @@ impl LocalRows<'_> {
                 each.zip(roots.iter()).map(|(factor, root)| factor.sqrt() * root).collect(),
             );
         } else if let Self::Ready(RowModels::Clipped(rows)) = self {
-            rows.iter_mut().zip(each).for_each(|(row, factor)| row.curvature *= factor);
+            Arc::make_mut(rows)
+                .iter_mut()
+                .zip(each)
+                .for_each(|(row, factor)| row.curvature *= factor);
         } else {
             return false;
         }
@@ -101,9 +105,9 @@ pub(super) fn exact_rows<'a>(
     } else if !all(&|mut rows| rows.all(|j| conjugate(j).is_some())) {
         let general =
             |j: usize| GeneralRow { loss: row(j), score: at.image[j], slope: at.slopes[j] };
-        return LocalRows::Ready(RowModels::General(team.tabulate(height, general)));
+        return LocalRows::Ready(RowModels::General(team.tabulate(height, general).into()));
     }
-    LocalRows::Ready(RowModels::Clipped(team.tabulate(height, |j| {
+    LocalRows::Ready(RowModels::Clipped(Arc::new(team.tabulate(height, |j| {
         let (elastic, slope) = (conjugate(j).unwrap_or(Elastic::ZERO), at.slopes[j]);
         let curvature = RowLoss::Conjugate(elastic).curvature_bound();
         let unclipped =
@@ -114,5 +118,5 @@ pub(super) fn exact_rows<'a>(
             lower: elastic.lower - slope,
             upper: elastic.upper - slope,
         }
-    })))
+    }))))
 }

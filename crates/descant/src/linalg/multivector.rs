@@ -9,20 +9,22 @@ use crate::parallel::ranges::{even_ranges, pieces};
 use crate::parallel::team::Team;
 
 /// The vectors that one pass over the data serves.
-pub(super) const TILE: usize = 4;
+pub(super) const VECTORS_PER_PASS: usize = 4;
 
 /// An item of a vector, by its place and the vector's number.
 type Items<'a> = dyn Fn(usize, usize) -> f64 + Sync + 'a;
 
 impl<V: Number> Matrix<V> {
-    /// A·x for each vector in turn. Members take a tile each, and any others divide the tiles' rows.
-    pub(super) fn tiled_times(&self, x: &Items, vectors: usize, team: &dyn Team) -> Vec<f64> {
-        let (rows, tiles) = (self.height(), vectors.div_ceil(TILE));
-        let (members, mut sums) =
-            (team.begin_pass(tiles * self.nonzeros()), pages::zeros::<[f64; TILE]>(tiles * rows));
-        let (ranges, mut tasks) = (self.row_ranges((members / tiles).max(1)), Vec::new());
-        for (first, tile) in (0..vectors).step_by(TILE).zip(sums.chunks_mut(rows)) {
-            let parts = pieces(tile, ranges.iter().map(Range::len)).zip(&ranges);
+    /// A·x for each vector in turn. Members take a bundle of them each, and any others divide its rows.
+    pub(super) fn times_each(&self, x: &Items, vectors: usize, team: &dyn Team) -> Vec<f64> {
+        let (rows, passes) = (self.height(), vectors.div_ceil(VECTORS_PER_PASS));
+        let (members, mut sums) = (
+            team.begin_pass(passes * self.nonzeros()),
+            pages::zeros::<[f64; VECTORS_PER_PASS]>(passes * rows),
+        );
+        let (ranges, mut tasks) = (self.row_ranges((members / passes).max(1)), Vec::new());
+        for (first, bundle) in (0..vectors).step_by(VECTORS_PER_PASS).zip(sums.chunks_mut(rows)) {
+            let parts = pieces(bundle, ranges.iter().map(Range::len)).zip(&ranges);
             tasks.extend(parts.map(|(cells, rows)| (first, cells, rows)));
         }
         let members = members.min(tasks.len());
@@ -37,14 +39,14 @@ impl<V: Number> Matrix<V> {
         });
         let mut product = team.tabulate(vectors * rows, |_| 0.0);
         for (vector, own) in product.chunks_mut(rows).enumerate() {
-            let tile = &sums[vector / TILE * rows..][..rows];
-            team.update(own, |j, cell| *cell = tile[j][vector % TILE]);
+            let bundle = &sums[vector / VECTORS_PER_PASS * rows..][..rows];
+            team.update(own, |j, cell| *cell = bundle[j][vector % VECTORS_PER_PASS]);
         }
         product
     }
 
     /// For each of these columns in turn, or of all, its product with each vector.
-    pub(super) fn tiled_products(
+    pub(super) fn products_with_each(
         &self,
         y: &Items,
         columns: Option<&[u32]>,
@@ -54,9 +56,9 @@ impl<V: Number> Matrix<V> {
         let all = Vec::from_iter(0..columns.map_or(self.width() as u32, |_| 0));
         let columns = columns.unwrap_or(&all);
         let mut products = team.tabulate(columns.len() * vectors, |_| 0.0);
-        for first in (0..vectors).step_by(TILE) {
-            let own = first..vectors.min(first + TILE);
-            let tile: Vec<[f64; TILE]> = team.tabulate(self.height(), |j| {
+        for first in (0..vectors).step_by(VECTORS_PER_PASS) {
+            let own = first..vectors.min(first + VECTORS_PER_PASS);
+            let bundle: Vec<[f64; VECTORS_PER_PASS]> = team.tabulate(self.height(), |j| {
                 std::array::from_fn(|k| y(j, (first + k).min(vectors - 1)))
             });
             let shares = self.balanced(columns, team).into_iter();
@@ -65,7 +67,7 @@ impl<V: Number> Matrix<V> {
                 for (cells, &i) in
                     products.chunks_mut(vectors).zip(&columns[range.start / vectors..])
                 {
-                    let sums = self.column(i as usize).sum(&tile, |cell| *cell);
+                    let sums = self.column(i as usize).sum(&bundle, |cell| *cell);
                     cells[own.clone()].iter_mut().zip(sums).for_each(|(cell, sum)| *cell = sum);
                 }
             });

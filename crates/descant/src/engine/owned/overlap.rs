@@ -1,0 +1,49 @@
+//! How much each column of a fixed block overlaps the others.
+//!
+//! A random set's stepsizes need only be safe on average. A fixed block that holds two near copies
+//! of a column would overshoot on them in every epoch. With E the block's matrix of cosines, less its
+//! diagonal and the deflated part, column i's overlap is |(E·z)_i| for signs z that align the
+//! columns. On data with no negative entry and no deflation, that is Gershgorin's bound.
+
+use super::deflation::Loading;
+use crate::linalg::column::Column;
+use crate::linalg::subspace_iteration::RANK;
+
+/// A column's sign is that of the sum of this many of its first entries, which near copies share.
+const SIGN_ENTRIES: usize = 16;
+
+/// A block's normalised and aligned columns.
+pub(super) struct AlignedBlock<'a> {
+    /// z_i over the column's norm; 0 for an empty column.
+    pub weights: Vec<f64>,
+    /// Empty unless the block is deflated.
+    loadings: &'a [Loading],
+}
+
+impl<'a> AlignedBlock<'a> {
+    pub(super) fn new(columns: &[Column], norms: &[f64], loadings: &'a [Loading]) -> Self {
+        let weight = |k: usize| {
+            let leaning = match loadings.get(k) {
+                Some(loading) => loading.cosines[0].into(),
+                None => columns[k].values().take(SIGN_ENTRIES).sum(),
+            };
+            if norms[k] > 0.0 { norms[k].recip().copysign(leaning) } else { 0.0 }
+        };
+        Self { weights: (0..columns.len()).map(weight).collect(), loadings }
+    }
+
+    /// Given each column's product with the sum of all columns times their weights.
+    pub(super) fn overlaps(&self, products: &[f64]) -> impl Iterator<Item = f64> {
+        let aligned = |k: usize| Loading { norm: self.weights[k].signum(), ..self.loadings[k] };
+        let mut total = [0.0; RANK];
+        (0..self.loadings.len()).for_each(|k| aligned(k).add_to(&mut total, 1.0));
+        (0..products.len()).map(move |k| {
+            let cosines = self.weights[k] * products[k] - f64::from(self.weights[k] != 0.0);
+            let deflated = match self.loadings.get(k) {
+                Some(loading) => aligned(k).dot(&total) - loading.captured(),
+                None => 0.0,
+            };
+            (cosines - deflated).abs()
+        })
+    }
+}

@@ -1,0 +1,110 @@
+//! The leading left singular vectors of a sample of normalised columns, by subspace iteration
+//! (Golub and Van Loan's orthogonal iteration, with Cholesky QR).
+
+use multiversion::multiversion;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::column::Column;
+use super::matrix::Matrix;
+use super::row_subset::RowSubset;
+use crate::parallel::team::Team;
+
+/// The number of vectors. Eight `f32` fill one AVX register, and half a cache line.
+pub(crate) const RANK: usize = 8;
+/// Each iteration shrinks what is missing of a vector by the ratio of two eigenvalues. Only vectors
+/// whose eigenvalues stand out matter, and those converge at once.
+const ITERATIONS: usize = 3;
+/// A vector counts as dependent on those before it if they leave less than this share of its square.
+const LEAST_PIVOT: f64 = 1e-10;
+
+pub(crate) struct SingularBasis {
+    /// The rows that two or more of the sampled columns touch. The vectors are 0 elsewhere.
+    rows: RowSubset,
+    /// Q, which has orthonormal or zero columns, by rows; then a row of zeros.
+    vectors: Vec<[f32; RANK]>,
+    /// Estimates of the leading eigenvalues of the sample's normalised Gram matrix, from below.
+    pub eigenvalues: [f64; RANK],
+}
+
+impl SingularBasis {
+    pub(crate) fn new(matrix: &Matrix, sample: &[u32], team: &dyn Team) -> Self {
+        let rows = RowSubset::touched(matrix, sample, 2, team);
+        let (shared, lost) = matrix.select_rows(sample, &rows, team);
+        let scales = shared.map_columns(team, |k, column| match column.square() {
+            0.0 => 0.0,
+            square => (square + lost[k]).sqrt().recip(),
+        });
+        let by_rows = shared.transposed(team);
+        let times = |right: &[[f64; RANK]]| {
+            let scaled = team.tabulate(right.len(), |k| right[k].map(|v| v * scales[k]));
+            by_rows.map_columns(team, |_, row| row.sum(&scaled, |cell| *cell))
+        };
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+        let mut right: Vec<[f64; RANK]> = (0..sample.len())
+            .map(|_| std::array::from_fn(|_| random.random_range(-1.0..1.0)))
+            .collect();
+        let mut eigenvalues = [0.0; RANK];
+        for _ in 0..ITERATIONS {
+            let left = times(&right);
+            right = shared.map_columns(team, |k, column| {
+                let products = column.sum(&left, |cell| *cell);
+                std::array::from_fn(|l| {
+                    scales[k] * (products[l] + lost[k] * scales[k] * right[k][l])
+                })
+            });
+            eigenvalues = orthonormalise(&mut right, team);
+        }
+        let mut left = times(&right);
+        orthonormalise(&mut left, team);
+        let narrowed = |j: usize| left.get(j).map_or([0.0; RANK], |row| row.map(|q| q as f32));
+        Self { vectors: team.tabulate(left.len() + 1, narrowed), rows, eigenvalues }
+    }
+
+    /// Qᵀ times a column of the same matrix, times `factor`, which must bring it into `f32`'s range.
+    pub(crate) fn project(&self, column: Column, factor: f64) -> [f32; RANK] {
+        project(self, column, factor)
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+popcnt+bmi1+bmi2"))]
+fn project(basis: &SingularBasis, column: Column, factor: f64) -> [f32; RANK] {
+    let mut sums = [[0.0; RANK]; 2];
+    for (row, a) in column.entries() {
+        let (place, is_kept) = basis.rows.locate(row);
+        let place = std::hint::select_unpredictable(is_kept, place as usize, basis.rows.len());
+        let (vector, a) = (basis.vectors[place], (a * factor) as f32);
+        // The two sums take turns, so that no addition waits for the last.
+        sums = [sums[1], std::array::from_fn(|l| sums[0][l] + a * vector[l])];
+    }
+    std::array::from_fn(|l| sums[0][l] + sums[1][l])
+}
+
+/// Replaces X, given by rows, by the Q of X = QR, and returns the diagonal of R.
+fn orthonormalise(rows: &mut [[f64; RANK]], team: &dyn Team) -> [f64; RANK] {
+    let parts = team.map_chunks(rows.len(), |chunk| {
+        let mut gram = [[0.0; RANK]; RANK];
+        for row in &rows[chunk] {
+            (0..RANK).for_each(|k| (0..RANK).for_each(|l| gram[k][l] += row[k] * row[l]));
+        }
+        gram
+    });
+    let gram = |k: usize, l: usize| parts.iter().map(|part| part[k][l]).sum::<f64>();
+    let mut r = [[0.0; RANK]; RANK];
+    for k in 0..RANK {
+        let left = |l: usize| gram(k, l) - (0..k).map(|i| r[i][k] * r[i][l]).sum::<f64>();
+        let pivot = left(k);
+        if pivot > LEAST_PIVOT * gram(k, k) {
+            r[k] = std::array::from_fn(|l| if l < k { 0.0 } else { left(l) / pivot.sqrt() });
+        }
+    }
+    let inverses: [f64; RANK] =
+        std::array::from_fn(|k| if r[k][k] > 0.0 { r[k][k].recip() } else { 0.0 });
+    team.update(rows, |_, row| {
+        for k in 0..RANK {
+            row[k] *= inverses[k];
+            (k + 1..RANK).for_each(|l| row[l] -= row[k] * r[k][l]);
+        }
+    });
+    std::array::from_fn(|k| r[k][k])
+}
