@@ -23,8 +23,10 @@ TABLE = program.ROOT / "crates/descant/src/tuning/values.rs"
 PATHS = ("lasso-dorothea", "lasso-news20", "lasso-tall")
 MODES = {
     "buffering": "async",
-    "spectral_steps": "sync",
-    "exact_blocks": "sync",
+    "relaxed_stores": "async",
+    "spectral_steps": "async",
+    "lag": "sync",
+    "deflation": "sync",
     "lock_step": "auto",
 }
 # Heuristics that cases.tsv never reaches have problems of their own.

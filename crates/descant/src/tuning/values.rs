@@ -52,8 +52,12 @@ tuning_table! {
     shared_cache_bytes: usize = 24 << 20,
     /// A proximal step that has no closed form, and takes a few Newton iterations.
     iterated_update_work: f64 = 100.0,
+    /// An entry of a tile over one of a column, where rows miss the cache: a flat loop overlaps more misses.
+    tiled_entry_work: f64 = 0.75,
     /// Putting an entry into a tile.
-    tile_making_work: f64 = 3.0,
+    tile_making_work: f64 = 7.0,
+    /// Putting it into the hot or the cold half of its column.
+    splitting_work: f64 = 3.0,
     /// Preparing owned rows, or deflation, has the hand-overs of about this many phases.
     set_up_phases: f64 = 10.0,
     /// What an owner spends on each column of a block: a sum sent, and a change received.
@@ -62,8 +66,9 @@ tuning_table! {
     step_hops: f64 = 8.0,
     /// The low-rank correction of one step.
     correction_work: f64 = 8.0,
-    /// Finding the singular vectors, in passes over their sample.
-    deflation_passes: f64 = 12.0,
+    /// Finding the singular vectors, in passes over their sample: a copy, a transpose, and seven
+    /// products with eight vectors.
+    deflation_passes: f64 = 32.0,
     /// The least pass that is worth waking parked threads for.
     wake_work: usize = 100_000,
     /// Each thread then gets at least this much.
@@ -352,16 +357,10 @@ tuning_table! {
     lock_step: bool = true,
     /// They may gather a block before the last one is scattered.
     lag: bool = true,
-    /// An update that a lagged gradient has not seen counts this much beside one of its own block.
-    lag_weight: f64 = 1.0,
     /// The steps of a block may see each other along the leading singular vectors.
     deflation: bool = true,
     /// Before those are known, they are hoped to divide the coupling by this.
     hoped_deflation: f64 = 10.0,
-    /// The coupling that they leave is taken as this many times that of the last of them.
-    remainder_margin: f64 = 1.0,
-    overlap_weight: f64 = 1.0,
-    within_weight: f64 = 1.0,
     /// Asynchronous workers load and store the cold rows, and add atomically only to the hot ones.
     relaxed_stores: bool = true,
     /// The share of the writes that they may be expected to lose so.

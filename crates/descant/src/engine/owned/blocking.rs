@@ -16,9 +16,9 @@ pub(crate) struct Blocking {
 }
 
 impl Blocking {
-    /// How many updates of other blocks a gradient has not seen, weighted by the harm that they do.
+    /// How many updates of other blocks a gradient has not seen.
     pub(crate) fn lagging_units(self) -> f64 {
-        if self.is_lagged { tuning().lag_weight * self.size as f64 } else { 0.0 }
+        if self.is_lagged { self.size as f64 } else { 0.0 }
     }
 
     /// σ′: how many times a solver counts its own steps along the singular vectors. The other solvers

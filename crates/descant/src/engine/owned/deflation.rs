@@ -12,7 +12,6 @@
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::subspace_iteration::{RANK, SingularBasis};
 use crate::parallel::team::Team;
-use crate::tuning::values::tuning;
 
 /// One column in this many is sampled, between these limits. A sample of k columns resolves the
 /// eigenvalues above about n/k, and smaller ones hardly shorten a block's steps.
@@ -36,7 +35,7 @@ impl Deflation {
         let sample = Vec::from_iter(subproblem.columns.iter().copied().step_by(every));
         let basis = SingularBasis::new(&subproblem.matrix, &sample, team);
         let least = basis.eigenvalues.into_iter().fold(f64::INFINITY, f64::min);
-        Self { spectral: tuning().remainder_margin * least / sample.len() as f64, basis }
+        Self { spectral: least / sample.len() as f64, basis }
     }
 }
 

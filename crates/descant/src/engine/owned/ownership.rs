@@ -125,9 +125,7 @@ impl<'a> Ownership<'a> {
         team.update(&mut v, |i, v| {
             let captured = self.loadings.get(i).map_or(0.0, Loading::captured);
             let shared = (blocking.sigma_prime() - 1.0) * captured;
-            let overlap =
-                (tuning().overlap_weight * self.overlaps[i]).max(tuning().within_weight * within);
-            *v += dealt.lipschitz[i] * (overlap + lagging + shared);
+            *v += dealt.lipschitz[i] * (self.overlaps[i].max(within) + lagging + shared);
         });
         v
     }

@@ -107,7 +107,7 @@ impl CostModel<'_> {
         let tuning = tuning();
         let cold = tuning.relaxed_entry_work * (1.0 - part.share) * self.nonzeros();
         let is_copied = matches!(part.rows, HotRows::From(_));
-        let copying = f64::from(is_copied) * tuning.tile_making_work * self.nonzeros();
+        let copying = f64::from(is_copied) * tuning.splitting_work * self.nonzeros();
         ((self.lone_epoch() + cold) / concurrency as f64, copying / concurrency as f64)
     }
 }

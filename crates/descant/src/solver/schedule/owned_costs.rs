@@ -35,8 +35,8 @@ impl CostModel<'_> {
         cheapest(blockings.into_iter().map(|blocking| self.blocked(workers, blocking)), epochs)
     }
 
-    /// Whether finding the leading singular vectors could pay.
-    pub(super) fn may_deflate(&self, workers: usize, epochs: f64) -> bool {
+    /// Whether finding the leading singular vectors could pay, if another scheme costs `rival`.
+    pub(super) fn may_deflate(&self, workers: usize, epochs: f64, rival: f64) -> bool {
         let (tuning, subproblem) = (tuning(), self.subproblem);
         if !tuning.deflation || !matches!(subproblem.rows, RowModels::Quadratic { .. }) {
             return false;
@@ -46,7 +46,9 @@ impl CostModel<'_> {
         let finding = tuning.deflation_passes * sampled * self.nonzeros() / workers as f64
             + tuning.set_up_phases * tuning.phase_work;
         let hoped = cost(Some(self.spectral() / tuning.hoped_deflation));
-        hoped.zip(cost(None)).is_some_and(|(hoped, plain)| hoped + finding / epochs < plain)
+        hoped
+            .zip(cost(None))
+            .is_some_and(|(hoped, plain)| hoped + finding / epochs < plain.min(rival))
     }
 
     fn blocked(&self, workers: usize, blocking: Blocking) -> Candidate {
@@ -70,7 +72,9 @@ impl CostModel<'_> {
         let (tuning, matrix) = (tuning(), &self.subproblem.matrix);
         let (owners, solvers) = (workers as f64, blocking.solvers as f64);
         let width = self.subproblem.len() as f64 / steps;
-        let entries = self.tiled_entries_work() / (steps * owners);
+        let is_scattered = !matrix.is_dense() && matrix.height() > tuning.cached_rows;
+        let each = if is_scattered { tuning.tiled_entry_work } else { 1.0 };
+        let entries = each * self.entries_work() / (steps * owners);
         // An owner of dense rows visits each column. An owner of tiles visits each of its panels,
         // and the busiest has more entries than the mean, as the largest of Poisson counts does.
         let (visits, excess) = match matrix.is_dense() {
@@ -96,11 +100,6 @@ impl CostModel<'_> {
                 (owning + solving * solvers / owners).max(owning / 2.0 + solving) + waiting / 2.0
             }
         }
-    }
-
-    /// What the entries cost in an epoch. A flat loop overlaps the misses that a column's cannot.
-    fn tiled_entries_work(&self) -> f64 {
-        self.entries_work()
     }
 
     /// The work of preparing blocks and tiles.

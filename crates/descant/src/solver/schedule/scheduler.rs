@@ -110,32 +110,31 @@ impl<'a> Scheduler<'a> {
         let may_copy = is_shared && state.form.can_spare(Ownership::bytes(subproblem));
         let mut model = CostModel { subproblem, coupling, deflated: None, tails: &tails, may_copy };
         let may_own = may_copy
-            && settings.mode != Mode::Async
+            && (settings.mode == Mode::Sync || settings.mode == Mode::Auto && tuning().lock_step)
             && config.sampling == Sampling::Shuffled
             && settings.stepsizes.is_none()
             && !team.is_distributed()
             && subproblem.matrix.height() <= RowDeal::MOST_ROWS;
-        survey.deflation = (may_own && model.may_deflate(workers, expected_epochs))
-            .then(|| Deflation::of(subproblem, team));
-        model.deflated = survey.deflation.as_ref().map(|deflation| deflation.spectral);
-        let owned = |workers: usize| may_own.then(|| model.owned(workers, expected_epochs))?;
-        let candidates = match settings.mode {
+        let unowned = match settings.mode {
             _ if is_given => vec![Candidate {
                 executor: plain_executor(config, subproblem.units(), team),
                 ..model.serial()
             }],
-            Mode::Async => {
-                let mut candidates = asynchronous(&model, config, expected_epochs);
-                // Ranks must agree, so they cannot go by their own timings.
-                if team.is_distributed() {
-                    candidates = Vec::from_iter(cheapest(candidates, expected_epochs));
-                }
-                candidates
-            }
-            Mode::Sync => Vec::from_iter(owned(workers).or_else(|| {
+            Mode::Async => asynchronous(&model, config, expected_epochs, team),
+            Mode::Sync => Vec::new(),
+            _ => serial_and_lock_free(&model, workers, expected_epochs),
+        };
+        let rival = cheapest(unowned.iter().copied(), expected_epochs)
+            .map_or(f64::INFINITY, |best| best.cost(expected_epochs));
+        survey.deflation = (may_own && model.may_deflate(workers, expected_epochs, rival))
+            .then(|| Deflation::of(subproblem, team));
+        model.deflated = survey.deflation.as_ref().map(|deflation| deflation.spectral);
+        let owned = |workers: usize| may_own.then(|| model.owned(workers, expected_epochs))?;
+        let candidates = match settings.mode {
+            Mode::Sync if !is_given => Vec::from_iter(owned(workers).or_else(|| {
                 model.synchronous(workers, expected_epochs).map(|best| agreed(best, team))
             })),
-            _ => automatic(&model, workers, expected_epochs, &owned),
+            _ => unowned.into_iter().chain(several(workers).filter_map(owned)).collect(),
         };
         let prepared = candidates.iter().map(|_| None).collect();
         Self {
@@ -232,7 +231,12 @@ impl ScheduleHistory {
 }
 
 /// Workers beyond those whose steps would be too short sit out.
-fn asynchronous(model: &CostModel, config: &Config, epochs: f64) -> Vec<Candidate> {
+fn asynchronous(
+    model: &CostModel,
+    config: &Config,
+    epochs: f64,
+    team: &dyn Team,
+) -> Vec<Candidate> {
     let mut workers = config.threads.min(model.subproblem.units());
     if let Some(coupling) = model.coupling.filter(|coupling| {
         config.settings.tau.is_none()
@@ -247,7 +251,9 @@ fn asynchronous(model: &CostModel, config: &Config, epochs: f64) -> Vec<Candidat
     let buffered =
         doublings(most.min(model.subproblem.units())).flat_map(|some| model.buffered(some));
     let unbuffered = model.unbuffered(workers, workers.min(config.concurrency));
-    cheapest(unbuffered, epochs).into_iter().chain(cheapest(buffered, epochs)).collect()
+    let both = cheapest(unbuffered, epochs).into_iter().chain(cheapest(buffered, epochs));
+    // Ranks must agree, so they cannot go by their own timings.
+    if team.is_distributed() { Vec::from_iter(cheapest(both, epochs)) } else { both.collect() }
 }
 
 /// All ranks must take as many steps.
@@ -258,19 +264,16 @@ fn agreed(mut candidate: Candidate, team: &dyn Team) -> Candidate {
     candidate
 }
 
-/// One worker, and each scheme on 2, 4, 8 … and all.
-fn automatic(
-    model: &CostModel,
-    workers: usize,
-    epochs: f64,
-    owned: &dyn Fn(usize) -> Option<Candidate>,
-) -> Vec<Candidate> {
-    let mut candidates = vec![model.serial()];
-    for workers in doublings(workers).filter(|&some| some > 1) {
-        let lock_free =
-            model.unbuffered(workers, workers).into_iter().chain(model.buffered(workers));
-        candidates.extend(cheapest(lock_free, epochs));
-        candidates.extend(owned(workers).filter(|_| tuning().lock_step));
-    }
-    candidates
+/// 2, 4, 8 … and all.
+fn several(workers: usize) -> impl Iterator<Item = usize> {
+    doublings(workers).filter(|&some| some > 1)
+}
+
+/// One worker, and the best lock-free scheme for each number of them.
+fn serial_and_lock_free(model: &CostModel, workers: usize, epochs: f64) -> Vec<Candidate> {
+    let lock_free = |workers: usize| {
+        let unbuffered = model.unbuffered(workers, workers);
+        cheapest(unbuffered.into_iter().chain(model.buffered(workers)), epochs)
+    };
+    [model.serial()].into_iter().chain(several(workers).filter_map(lock_free)).collect()
 }
