@@ -47,6 +47,7 @@ impl Report {
         });
         (self.fastest().into_iter().chain(self.limits()).chain(self.async_against_sync()))
             .chain(self.predictions())
+            .chain(self.failed_probes())
             .chain([optimum])
             .chain(oversubscribed)
             .collect()
@@ -97,6 +98,16 @@ impl Report {
             "On {}, async {pace}made {rate:.2} times sync's updates a second.",
             counted(run.threads, "thread")
         ))
+    }
+
+    fn failed_probes(&self) -> Option<String> {
+        let probes = &self.simulated.first()?.failed_probes;
+        (!probes.is_empty()).then(|| {
+            format!(
+                "The predictions assume usual figures for what could not be measured here: {}.",
+                probes.join(", ")
+            )
+        })
     }
 
     /// For each parallel mode, on the most cores.

@@ -33,6 +33,8 @@ pub struct Simulation {
     pub rollbacks: u64,
     /// The predicted time of each stage.
     pub stages: Vec<SimulatedStage>,
+    /// The probes of the host that gave no result, so that the prediction rests on a usual figure.
+    pub failed_probes: Vec<&'static str>,
     /// The constants behind it.
     #[doc(hidden)]
     pub constants: Constants,
@@ -66,6 +68,8 @@ pub struct Constants {
     pub line_ns: f64,
     /// From memory, for all cores together.
     pub gigabytes_per_second: f64,
+    /// The size of the last level of cache.
+    pub cache_bytes: f64,
 }
 
 pub(super) const HEADING: &str = "Predicted by simulation, and not measured";
@@ -121,11 +125,13 @@ impl Simulation {
             rollbacks: own.rollbacks,
             stages: own.stages.iter().map(stage).collect(),
             losses: Parts::of(&own.stages).losses(&Parts::of(&serial.stages), workers, 0.0),
+            failed_probes: costs.failed_probes.clone(),
             constants: Constants {
                 atomic_ns: costs.atomic,
                 hop_ns: model.hop,
                 line_ns: model.line,
                 gigabytes_per_second: model.bandwidth,
+                cache_bytes: model.cache,
             },
         })
     }

@@ -3,14 +3,21 @@
 use descant::Topology;
 use descant::simulation::MachineModel;
 
-use super::{Machine, sharing};
+use super::{Machine, sharing, system};
 
 /// Eight channels of DDR4-3200 can move no more bytes than this in a nanosecond. A host that is
 /// modelled with more cores than it has gets no more, unless it has shown more itself.
 const MOST_BANDWIDTH: f64 = 204.8;
-/// For a host with one core, where no line can be timed.
+/// The cache lines that a core can await at once, where that has not been timed. Intel's cores have
+/// had at least this many fill buffers since Nehalem, and AMD's Zen cores have more.
+const LINES_AT_ONCE: f64 = 10.0;
+/// No core can await more lines than this at once, so a timing that shows more has failed.
+const MOST_LINES_AT_ONCE: f64 = 64.0;
+/// The nanoseconds between two cores, if that probe fails.
 const ASSUMED_HOP: f64 = 50.0;
-const ASSUMED_LINES_AT_ONCE: f64 = 10.0;
+/// The bytes of the last level of cache, if the system does not tell them.
+const ASSUMED_CACHE: f64 = 32.0 * MEBIBYTE;
+const MEBIBYTE: f64 = 1024.0 * 1024.0;
 
 /// Cores of which any two are at most so many nanoseconds apart.
 #[derive(Clone, Copy, Debug)]
@@ -19,12 +26,14 @@ struct Domain {
     nanoseconds: f64,
 }
 
-/// A published machine's distances between cores. All else is taken from the host.
+/// A published machine's distances between cores, and its cache. All else is taken from the host.
 #[derive(Clone, Copy, Debug)]
 pub struct Profile {
     name: &'static str,
     /// From the nearest cores to the whole machine.
     domains: &'static [Domain],
+    /// The bytes of the last level of cache that the nearest cores share.
+    cache: f64,
 }
 
 const fn domain(cores: usize, nanoseconds: f64) -> Domain {
@@ -32,14 +41,23 @@ const fn domain(cores: usize, nanoseconds: f64) -> Domain {
 }
 
 impl Profile {
-    /// Servers with two sockets. The figures are the medians that Nicolas Viennot's
+    /// Servers with two sockets. The distances are the medians that Nicolas Viennot's
     /// core-to-core-latency project publishes.
     pub const ALL: &[Self] = &[
-        Self { name: "xeon-e5-2695v4", domains: &[domain(18, 44.0), domain(36, 118.0)] },
-        Self { name: "xeon-8275cl", domains: &[domain(24, 47.0), domain(48, 134.0)] },
+        Self {
+            name: "xeon-e5-2695v4",
+            domains: &[domain(18, 44.0), domain(36, 118.0)],
+            cache: 45.0 * MEBIBYTE,
+        },
+        Self {
+            name: "xeon-8275cl",
+            domains: &[domain(24, 47.0), domain(48, 134.0)],
+            cache: 35.75 * MEBIBYTE,
+        },
         Self {
             name: "epyc-7r13",
             domains: &[domain(8, 23.0), domain(48, 107.0), domain(96, 197.0)],
+            cache: 32.0 * MEBIBYTE,
         },
     ];
 
@@ -52,40 +70,89 @@ impl Profile {
 /// What sharing costs, for any number of workers.
 pub(crate) struct Costs {
     pub name: &'static str,
-    domains: Vec<Domain>,
     pub atomic: f64,
+    /// The probes that gave no result, so that a usual figure stands in.
+    pub failed_probes: Vec<&'static str>,
+    domains: Vec<Domain>,
     lines_at_once: f64,
+    cache: f64,
     bandwidth_of_each: f64,
     most_bandwidth: f64,
 }
 
-impl Costs {
+/// What the probes found on the host. A probe that failed is `None`.
+#[derive(Default)]
+struct HostProbes {
+    near_hop: Option<f64>,
+    far_hop: Option<f64>,
+    /// The nanoseconds for each line from a near core, among many.
+    line: Option<f64>,
+    cache: Option<f64>,
+    atomic: f64,
+    bandwidth_of_each: f64,
+}
+
+impl HostProbes {
     /// Takes about half a second.
-    pub(crate) fn measure(host: &Machine, profile: Option<Profile>) -> Self {
+    fn run(host: &Machine) -> Self {
         let hop = |kind: &str| host.core_to_core.iter().find(|hop| hop.kind.contains(kind));
-        let (near, far) =
-            (hop("the same socket").or(host.core_to_core.first()), hop("another socket"));
-        let mut domains = vec![domain(
-            host.physical_cores / host.sockets.max(1),
-            near.map_or(ASSUMED_HOP, |hop| hop.nanoseconds),
-        )];
-        domains.extend(far.map(|hop| domain(host.physical_cores, hop.nanoseconds)));
+        let near = hop("the same socket").or(host.core_to_core.first());
         let cores = Vec::from_iter(
             Topology::detect().cores().iter().map(|core| core.id).take(host.usable_threads),
         );
-        let bandwidth_of_each =
-            sharing::bandwidth_of_each(if cores.is_empty() { &[0] } else { &cores });
+        let cores = if cores.is_empty() { vec![0] } else { cores };
+        Self {
+            near_hop: near.map(|hop| hop.nanoseconds),
+            far_hop: hop("another socket").map(|hop| hop.nanoseconds),
+            line: near.map(|hop| sharing::line_among_many(hop.cores)),
+            cache: system::last_level_cache(cores[0]),
+            atomic: sharing::atomic_addition(),
+            bandwidth_of_each: sharing::bandwidth_of_each(&cores),
+        }
+    }
+}
+
+impl Costs {
+    /// Probes the host, which takes about half a second.
+    pub(crate) fn measure(host: &Machine, profile: Option<Profile>) -> Self {
+        Self::new(host, &HostProbes::run(host), profile)
+    }
+
+    fn new(host: &Machine, probes: &HostProbes, profile: Option<Profile>) -> Self {
+        let mut failed_probes = Vec::new();
+        let mut or_assumed = |probe: &'static str, result: Option<f64>, assumed: f64| {
+            failed_probes.extend(result.is_none().then_some(probe));
+            result.unwrap_or(assumed)
+        };
+        let (domains, lines_at_once, cache) = match profile {
+            // How many misses overlap depends on the latency, so the host's figure would not do.
+            Some(profile) => (profile.domains.to_vec(), LINES_AT_ONCE, profile.cache),
+            None => {
+                let near = or_assumed("core-to-core latency", probes.near_hop, ASSUMED_HOP);
+                let mut domains = vec![domain(host.physical_cores / host.sockets.max(1), near)];
+                if host.sockets > 1 {
+                    let far = or_assumed("socket-to-socket latency", probes.far_hop, near);
+                    domains.push(domain(host.physical_cores, far));
+                }
+                let overlap = probes.line.map(|line| (near / line).max(1.0));
+                let overlap = overlap.filter(|&lines| lines <= MOST_LINES_AT_ONCE);
+                (
+                    domains,
+                    or_assumed("overlap of cache misses", overlap, LINES_AT_ONCE),
+                    or_assumed("cache size", probes.cache, ASSUMED_CACHE),
+                )
+            }
+        };
+        let shown_bandwidth = probes.bandwidth_of_each * host.usable_threads as f64;
         Self {
             name: profile.map_or("host", |profile| profile.name),
-            domains: profile.map_or(domains, |profile| profile.domains.to_vec()),
-            atomic: sharing::atomic_addition(),
-            lines_at_once: near
-                .map_or(ASSUMED_LINES_AT_ONCE, |hop| {
-                    hop.nanoseconds / sharing::line_among_many(hop.cores)
-                })
-                .clamp(1.0, 64.0),
-            most_bandwidth: MOST_BANDWIDTH.max(bandwidth_of_each * cores.len() as f64),
-            bandwidth_of_each,
+            atomic: probes.atomic,
+            bandwidth_of_each: probes.bandwidth_of_each,
+            most_bandwidth: MOST_BANDWIDTH.max(shown_bandwidth),
+            failed_probes,
+            domains,
+            lines_at_once,
+            cache,
         }
     }
 
@@ -98,7 +165,7 @@ impl Costs {
         };
         let hop = (1..workers.max(2)).map(distance).sum::<f64>() / (workers.max(2) - 1) as f64;
         let bandwidth = (self.bandwidth_of_each * workers as f64).min(self.most_bandwidth);
-        MachineModel { cache: 32e6, hop, line: hop / self.lines_at_once, bandwidth }
+        MachineModel { cache: self.cache, hop, line: hop / self.lines_at_once, bandwidth }
     }
 }
 
@@ -106,19 +173,50 @@ impl Costs {
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_hop_is_the_mean_distance_to_the_other_workers() {
-        let domains = Profile::ALL[1].domains.to_vec();
-        let costs = Costs {
-            name: "",
-            domains,
-            atomic: 2.0,
-            lines_at_once: 10.0,
+    fn two_cores() -> Machine {
+        Machine {
+            cpu: None,
+            sockets: 1,
+            physical_cores: 2,
+            logical_cores: 2,
+            smt: false,
+            quota: None,
+            usable_threads: 2,
+            steal_share: None,
+            other_cores: None,
+            core_to_core: Vec::new(),
+        }
+    }
+
+    fn probes() -> HostProbes {
+        HostProbes {
+            near_hop: Some(80.0),
+            line: Some(2.0),
+            cache: Some(1e6),
             bandwidth_of_each: 10.0,
-            most_bandwidth: 200.0,
-        };
+            ..HostProbes::default()
+        }
+    }
+
+    #[test]
+    fn a_published_machine_has_its_own_mean_distance_and_not_the_hosts_overlap() {
+        let costs = Costs::new(&two_cores(), &probes(), Some(Profile::ALL[1]));
         let [one_socket, two] = [24, 48].map(|workers| costs.model(workers));
         assert_eq!((one_socket.hop, one_socket.line, costs.model(2).bandwidth), (47.0, 4.7, 20.0));
-        assert_eq!((two.hop, two.bandwidth), ((23.0 * 47.0 + 24.0 * 134.0) / 47.0, 200.0));
+        assert_eq!((two.hop, two.bandwidth), ((23.0 * 47.0 + 24.0 * 134.0) / 47.0, 204.8));
+    }
+
+    #[test]
+    fn every_probe_that_failed_is_named() {
+        let failures = |probes: HostProbes| Costs::new(&two_cores(), &probes, None).failed_probes;
+        assert_eq!(failures(probes()), [""; 0]);
+        assert_eq!(
+            failures(HostProbes { line: Some(0.0), ..probes() }),
+            ["overlap of cache misses"]
+        );
+        assert_eq!(
+            failures(HostProbes::default()),
+            ["core-to-core latency", "overlap of cache misses", "cache size"]
+        );
     }
 }

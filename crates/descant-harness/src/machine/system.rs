@@ -9,6 +9,15 @@ pub(super) fn cpu_name() -> Option<String> {
     Some(line.split_once(':')?.1.trim().to_owned())
 }
 
+/// The bytes of the largest cache that this logical processor uses.
+pub(super) fn last_level_cache(processor: usize) -> Option<f64> {
+    let size = |level: usize| {
+        let file = format!("/sys/devices/system/cpu/cpu{processor}/cache/index{level}/size");
+        read_to_string(file).ok()?.trim().strip_suffix('K')?.parse::<f64>().ok()
+    };
+    (0..).map_while(size).reduce(f64::max).map(|kibibytes| 1024.0 * kibibytes)
+}
+
 /// The tightest limit of this process's control group and those above it, in either version.
 pub(super) fn quota() -> Option<f64> {
     let groups = read_to_string("/proc/self/cgroup").ok()?;
