@@ -43,7 +43,7 @@ tuning_table! {
     /// What an entry costs beyond a private one, if its row is shared and added to atomically.
     atomic_entry_work: f64 = 5.0,
     /// The same if it is loaded and stored.
-    relaxed_entry_work: f64 = 1.0,
+    relaxed_entry_work: f64 = 2.0,
     /// Exchanging one row of a worker's view.
     exchange_work: f64 = 1.0,
     /// The same where the views overflow the last level of cache, which slows the updates too.
@@ -52,8 +52,10 @@ tuning_table! {
     shared_cache_bytes: usize = 24 << 20,
     /// A proximal step that has no closed form, and takes a few Newton iterations.
     iterated_update_work: f64 = 100.0,
-    /// An entry of a tile over one of a column, where rows miss the cache: a flat loop overlaps more misses.
-    tiled_entry_work: f64 = 0.75,
+    /// An entry of a sparse column, where the rows or the columns miss the cache.
+    uncached_entry_work: f64 = 2.5,
+    /// The same in a tile, which takes half the bytes and whose flat loop overlaps more misses.
+    uncached_tile_work: f64 = 1.8,
     /// Putting an entry into a tile.
     tile_making_work: f64 = 7.0,
     /// Putting it into the hot or the cold half of its column.

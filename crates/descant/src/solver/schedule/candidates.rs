@@ -9,6 +9,8 @@ use crate::tuning::values::tuning;
 
 /// A step of the paper's lock-step has up to 2 to this power units for each worker.
 const MOST_DRAW_BITS: usize = 10;
+/// A sparse column's row and value.
+const ENTRY_BYTES: usize = 12;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Candidate {
@@ -63,8 +65,13 @@ impl CostModel<'_> {
         self.subproblem.units() as f64
     }
 
-    pub(super) fn entries_work(&self) -> f64 {
-        self.subproblem.matrix.entry_work() * self.subproblem.rows.entry_work() * self.nonzeros()
+    /// What the entries cost in an epoch, if each costs `uncached` where it misses the cache.
+    pub(super) fn entries_work(&self, uncached: f64) -> f64 {
+        let (tuning, Subproblem { matrix, rows, nonzeros, .. }) = (tuning(), self.subproblem);
+        let is_cached = matrix.height() <= tuning.cached_rows
+            && ENTRY_BYTES * nonzeros <= tuning.shared_cache_bytes;
+        let each = if is_cached || matrix.is_dense() { matrix.entry_work() } else { uncached };
+        each * rows.entry_work() * self.nonzeros()
     }
 
     /// What the rule costs for one unit, beside its entries.
@@ -97,7 +104,7 @@ impl CostModel<'_> {
     }
 
     pub(super) fn lone_epoch(&self) -> f64 {
-        self.entries_work() + self.unit_work() * self.units()
+        self.entries_work(tuning().uncached_entry_work) + self.unit_work() * self.units()
     }
 
     pub(super) fn serial(&self) -> Candidate {

@@ -72,9 +72,7 @@ impl CostModel<'_> {
         let (tuning, matrix) = (tuning(), &self.subproblem.matrix);
         let (owners, solvers) = (workers as f64, blocking.solvers as f64);
         let width = self.subproblem.len() as f64 / steps;
-        let is_scattered = !matrix.is_dense() && matrix.height() > tuning.cached_rows;
-        let each = if is_scattered { tuning.tiled_entry_work } else { 1.0 };
-        let entries = each * self.entries_work() / (steps * owners);
+        let entries = self.entries_work(tuning.uncached_tile_work) / (steps * owners);
         // An owner of dense rows visits each column. An owner of tiles visits each of its panels,
         // and the busiest has more entries than the mean, as the largest of Poisson counts does.
         let (visits, excess) = match matrix.is_dense() {

@@ -158,7 +158,8 @@ impl<'a> Scheduler<'a> {
         iterate: &State,
         epochs: f64,
     ) -> &Stepping<'a> {
-        let ahead = self.expected_epochs.max(self.history.epochs).max(epochs);
+        // After this phase, the subproblem is expected to last as long again.
+        let ahead = self.expected_epochs.max(self.history.epochs + 2.0 * epochs);
         self.current = self.history.timings.choose(&self.candidates, ahead, epochs <= 1.0);
         // Its probabilities follow the iterate.
         let is_renewed = matches!(state.config.sampling, Sampling::Shrinking { .. });
