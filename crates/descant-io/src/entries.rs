@@ -35,6 +35,14 @@ impl Entries {
     }
 }
 
+/// Sorts each line, sums its repeats and drops its zeros, unless there is nothing to do.
+pub(crate) fn make_canonical(matrix: &mut SparseRows, threads: usize) -> Result<()> {
+    let parts = matrix.fold(threads, (true, 0), |is_canonical, _, indices, values| {
+        *is_canonical &= indices.is_sorted_by(|a, b| a < b) && !values.contains(&0.0);
+    });
+    if parts.contains(&false) { sum_repeats(matrix) } else { Ok(()) }
+}
+
 /// A counting sort that swaps each entry straight to its group, so that no second copy is needed.
 fn group_by_outer(matrix: &mut SparseRows, mut outer: Vec<u32>) -> Result<()> {
     for &group in &outer {

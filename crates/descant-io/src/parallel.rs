@@ -67,6 +67,19 @@ pub(crate) fn map<P: Send, R: Send>(
     results.into_inner().unwrap_or_else(PoisonError::into_inner).into_values().collect()
 }
 
+/// What two jobs give. They run side by side, unless there is one thread.
+pub(crate) fn join<A: Send, B: Send>(
+    threads: usize,
+    first: impl Fn() -> A + Sync,
+    second: impl Fn() -> B + Sync,
+) -> (A, B) {
+    let both = map(threads, vec![true, false], |is_first| {
+        (is_first.then(&first), (!is_first).then(&second))
+    });
+    let (a, b) = both.into_iter().fold((None, None), |all, own| (all.0.or(own.0), all.1.or(own.1)));
+    a.zip(b).expect("both jobs have run")
+}
+
 pub(crate) fn workers(threads: usize) -> usize {
     let cores = || thread::available_parallelism().map_or(1, usize::from);
     match threads {

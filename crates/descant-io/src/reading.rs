@@ -122,7 +122,7 @@ pub(crate) fn parse(
         Content::Converted(file) => return file.read(targets, options),
         Content::MatrixMarket(text) => matrix_market::read(text)?,
         Content::Npy(stream) => numpy::read_npy(stream)?,
-        Content::Npz(bytes) => numpy::read_npz(&bytes)?,
+        Content::Npz(bytes) => numpy::read_npz(&bytes, options.threads)?,
     };
     imputation::complete(matrix, format, targets, options)
 }

@@ -118,7 +118,7 @@ impl ModelFile {
                 }
                 Content::MatrixMarket(text) => matrix_market::read(text)?,
                 Content::Npy(stream) => numpy::read_npy(stream)?,
-                Content::Npz(bytes) => numpy::read_npz(&bytes)?,
+                Content::Npz(bytes) => numpy::read_npz(&bytes, options.threads)?,
             };
             pass_on(Batch::of(with_known_means(matrix, self.schema.as_ref())?, None));
             Ok(Mismatch::default())

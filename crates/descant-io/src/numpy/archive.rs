@@ -2,25 +2,37 @@
 
 use std::io::{Cursor, Read};
 
+use bytemuck::Zeroable;
+use crc32fast::Hasher;
 use descant::SparseMatrix;
-use zip::ZipArchive;
+use sprs::CompressedStorage;
+use zip::{CompressionMethod, ZipArchive};
 
 use super::array::Array;
 use super::read_npy;
-use crate::entries::Entries;
+use crate::entries::{Entries, make_canonical};
 use crate::limits::check_shape;
+use crate::sparse::SparseRows;
 use crate::text::quoted;
-use crate::{Error, Result, memory};
+use crate::{Error, Result, memory, parallel};
 
 /// A message lists this many members.
 const LISTED: usize = 5;
+/// The bytes of a member that a thread checks at a time.
+const PART_BYTES: usize = 4 << 20;
 
-struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
+#[derive(Clone)]
+struct Archive<'a> {
+    zip: ZipArchive<Cursor<&'a [u8]>>,
+    bytes: &'a [u8],
+    threads: usize,
+}
 
 /// NaN and infinity are passed on.
-pub(crate) fn read_npz(bytes: &[u8]) -> Result<SparseMatrix> {
-    let mut archive = Archive(ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?);
-    let members = archive.0.file_names().flatten();
+pub(crate) fn read_npz(bytes: &[u8], threads: usize) -> Result<SparseMatrix> {
+    let zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    let mut archive = Archive { zip, bytes, threads };
+    let members = archive.zip.file_names().flatten();
     let names =
         Vec::from_iter(members.filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned())));
     match &names[..] {
@@ -44,9 +56,9 @@ fn damaged(cause: impl std::fmt::Display) -> Error {
     Error::content(format!("the zip archive is cut short or damaged: {cause}"))
 }
 
-impl Archive<'_> {
+impl<'a> Archive<'a> {
     fn member(&mut self, name: &str) -> Result<impl Read> {
-        self.0
+        self.zip
             .by_name(&format!("{name}.npy"))
             .map_err(|cause| damaged(format_args!("{name}: {cause}")))
     }
@@ -54,6 +66,36 @@ impl Archive<'_> {
     fn array(&mut self, name: &str) -> Result<Array<impl Read>> {
         let array = Array::open(self.member(name)?)?;
         check_shape(0, 0, array.len()).map(|()| array)
+    }
+
+    /// A member that is not compressed, if it is all there and its checksum holds.
+    fn stored(&mut self, name: &str) -> Option<&'a [u8]> {
+        let member = self.zip.by_name(&format!("{name}.npy")).ok()?;
+        if member.compression() != CompressionMethod::Stored {
+            return None;
+        }
+        let start = usize::try_from(member.data_start()?).ok()?;
+        let bytes = self.bytes.get(start..)?.get(..member.compressed_size().try_into().ok()?)?;
+        let parts = parallel::map(self.threads, bytes.chunks(PART_BYTES).collect(), |part| {
+            let mut checksum = Hasher::new();
+            checksum.update(part);
+            checksum
+        });
+        let mut checksum = Hasher::new();
+        parts.iter().for_each(|part| checksum.combine(part));
+        (checksum.finalize() == member.crc32()).then_some(bytes)
+    }
+
+    /// A compressed member can only be read in order. `convert` gives `None` for a bad number.
+    fn numbers<T: Zeroable + Send>(
+        &mut self,
+        name: &str,
+        convert: impl Fn(f64) -> Option<T> + Sync,
+    ) -> Result<Vec<T>> {
+        match self.stored(name) {
+            Some(bytes) => Array::open(bytes)?.into_vec_on(self.threads, convert),
+            None => self.array(name)?.into_vec(convert),
+        }
     }
 
     /// Whole numbers below `end`.
@@ -65,9 +107,15 @@ impl Archive<'_> {
         self.whole_numbers(name, end, |x| x as u32)
     }
 
-    fn whole_numbers<T>(&mut self, name: &str, end: u64, cast: fn(u64) -> T) -> Result<Vec<T>> {
+    fn whole_numbers<T: Zeroable + Send>(
+        &mut self,
+        name: &str,
+        end: u64,
+        cast: impl Fn(u64) -> T + Sync,
+    ) -> Result<Vec<T>> {
         let whole = |x: f64| (x as u64 as f64 == x && (x as u64) < end).then(|| cast(x as u64));
-        self.array(name)?.into_vec(whole).map_err(|cause| damaged(format_args!("{name}: {cause}")))
+        self.array(name)?;
+        self.numbers(name, whole).map_err(|cause| damaged(format_args!("{name}: {cause}")))
     }
 
     fn sparse_matrix(&mut self) -> Result<SparseMatrix> {
@@ -82,19 +130,22 @@ impl Archive<'_> {
         let data = self.array("data")?;
         check_shape(rows, columns, data.len())?;
         let (shape, is_by_columns) = (data.shape.clone(), data.is_by_columns);
-        let mut values = data.into_vec(Some)?;
+        drop(data);
+        let size = (rows as usize, columns as usize);
+        match (format.as_str(), &shape[..]) {
+            ("csr", [_]) => {
+                return self.lines((rows, columns))?.into_matrix(CompressedStorage::CSR, size);
+            }
+            ("csc", [_]) => {
+                return self.lines((columns, rows))?.into_matrix(CompressedStorage::CSC, size);
+            }
+            _ => {}
+        }
+        let mut values = self.numbers("data", Some)?;
         if is_by_columns && shape.len() > 1 {
             values = in_c_order(&values, &shape);
         }
         let entries = match (format.as_str(), &shape[..]) {
-            ("csr", [_]) => {
-                let (rows, columns) = self.compressed((rows, columns), values.len())?;
-                Entries { rows, columns, values }
-            }
-            ("csc", [_]) => {
-                let (columns, rows) = self.compressed((columns, rows), values.len())?;
-                Entries { rows, columns, values }
-            }
             ("coo", [_]) => Entries {
                 rows: self.indices("row", rows)?,
                 columns: self.indices("col", columns)?,
@@ -114,7 +165,32 @@ impl Archive<'_> {
         if [&entries.rows, &entries.columns].iter().any(|own| own.len() != entries.values.len()) {
             return Err(damaged("its indices and its values differ in number"));
         }
-        entries.into_matrix((rows as usize, columns as usize))
+        entries.into_matrix(size)
+    }
+
+    /// The matrix of a format that is compressed already: so many lines of this length.
+    fn lines(&mut self, (lines, length): (u64, u64)) -> Result<SparseRows> {
+        let (values, indices) = parallel::join(
+            self.threads,
+            || self.clone().numbers("data", Some),
+            || self.clone().indices("indices", length),
+        );
+        let (values, indices) = (values?, indices?);
+        let starts = self.starts(lines, values.len(), &indices)?;
+        let ends = starts[1..].iter().map(|&end| end as usize).collect();
+        let mut matrix = SparseRows { ends, indices, values };
+        make_canonical(&mut matrix, self.threads)?;
+        Ok(matrix)
+    }
+
+    /// Where each of so many lines begins among `count` entries, and where the last one ends.
+    fn starts(&mut self, lines: u64, count: usize, indices: &[u32]) -> Result<Vec<u64>> {
+        let starts = self.below("indptr", u64::MAX)?;
+        let is_sound = starts.len() as u64 == lines + 1 && starts[0] == 0 && starts.is_sorted();
+        if !is_sound || starts.last() != Some(&(count as u64)) || indices.len() != count {
+            return Err(damaged("indptr does not suit its shape and its data"));
+        }
+        Ok(starts)
     }
 
     /// The line of each of `count` entries, and its place in that line.
@@ -123,11 +199,8 @@ impl Archive<'_> {
         (lines, length): (u64, u64),
         count: usize,
     ) -> Result<(Vec<u32>, Vec<u32>)> {
-        let (starts, inner) = (self.below("indptr", u64::MAX)?, self.indices("indices", length)?);
-        let is_sound = starts.len() as u64 == lines + 1 && starts[0] == 0 && starts.is_sorted();
-        if !is_sound || starts.last() != Some(&(count as u64)) || inner.len() != count {
-            return Err(damaged("indptr does not suit its shape and its data"));
-        }
+        let inner = self.indices("indices", length)?;
+        let starts = self.starts(lines, count, &inner)?;
         let mut outer = memory::filled(0, count)?;
         for (line, bounds) in starts.windows(2).enumerate() {
             outer[bounds[0] as usize..bounds[1] as usize].fill(line as u32);

@@ -2,11 +2,12 @@
 
 use std::io::{self, Read};
 
+use bytemuck::Zeroable;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use crate::input::read_failure;
 use crate::text::number;
-use crate::{Error, Result, memory};
+use crate::{Error, Result, memory, parallel};
 
 /// NumPy's own limit.
 const MOST_HEADER_BYTES: usize = 10_000;
@@ -14,6 +15,8 @@ const MOST_HEADER_BYTES: usize = 10_000;
 const MOST_BRACKETS: usize = 2;
 /// The longest label, and about what is read at a time.
 const RUN_BYTES: usize = 64 << 10;
+/// The elements that a thread decodes at a time.
+const PART_ELEMENTS: usize = 1 << 18;
 
 /// Appends the numbers in some little-endian bytes.
 type Decoder = fn(&[u8], &mut Vec<f64>);
@@ -110,10 +113,8 @@ impl<R: Read> Array<R> {
     pub(super) fn into_vec<T>(self, convert: impl Fn(f64) -> Option<T>) -> Result<Vec<T>> {
         let mut all = Vec::new();
         self.for_each_run(|run| {
-            run.iter().try_for_each(|&x| {
-                let out_of_range = || Error::content(format!("found {x}, which is out of range"));
-                memory::push(&mut all, convert(x).ok_or_else(out_of_range)?)
-            })
+            let mut converted = run.iter().map(|&x| convert(x).ok_or_else(|| out_of_range(x)));
+            converted.try_for_each(|item| memory::push(&mut all, item?))
         })?;
         Ok(all)
     }
@@ -164,6 +165,38 @@ impl<R: Read> Array<R> {
             _ => Err(Error::content("found more bytes than the array's header promises")),
         }
     }
+}
+
+impl Array<&[u8]> {
+    /// As [`into_vec`](Self::into_vec), with the bytes divided among threads.
+    pub(super) fn into_vec_on<T: Zeroable + Send>(
+        self,
+        threads: usize,
+        convert: impl Fn(f64) -> Option<T> + Sync,
+    ) -> Result<Vec<T>> {
+        if self.len().checked_mul(self.size as u64) != Some(self.bytes.len() as u64) {
+            // Reading in order finds which way the header is wrong.
+            return self.into_vec(convert);
+        }
+        let mut all =
+            bytemuck::try_zeroed_vec(self.len() as usize).map_err(|()| memory::exhausted())?;
+        let parts = all.chunks_mut(PART_ELEMENTS).zip(self.bytes.chunks(PART_ELEMENTS * self.size));
+        let outcomes = parallel::map(threads, parts.collect(), |(items, bytes)| {
+            let part = Array { shape: vec![items.len() as u64], bytes, ..self };
+            let mut items = items.iter_mut();
+            part.for_each_run(|run| {
+                for (&x, item) in run.iter().zip(&mut items) {
+                    *item = convert(x).ok_or_else(|| out_of_range(x))?;
+                }
+                Ok(())
+            })
+        });
+        outcomes.into_iter().collect::<Result<()>>().map(|()| all)
+    }
+}
+
+fn out_of_range(number: f64) -> Error {
+    Error::content(format!("found {number}, which is out of range"))
 }
 
 const REAL: &str = "a dtype of booleans, integers or reals of up to 64 bits";

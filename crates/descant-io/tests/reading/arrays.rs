@@ -1,6 +1,11 @@
 //! Files that NumPy and SciPy wrote.
 
+use std::io::{Cursor, Write};
+
+use bytemuck::cast_slice;
 use descant_io::{Missing, ReadOptions, read, read_targets, read_with_targets};
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipWriter};
 
 use crate::compressed::compressed_forms;
 use crate::{assert_refused, dense, fixture, fixtures, load, numbers};
@@ -68,4 +73,50 @@ fn a_file_cut_at_any_byte_is_an_error() {
     for bytes in ["matrix-i1", "matrix-csr"].map(fixture) {
         assert!((6..bytes.len()).all(|length| load(&bytes[..length]).is_err()));
     }
+}
+
+/// As `save_npz` writes a CSR matrix with three columns and two entries in each row.
+fn archive(indices: &[i32], values: &[f64], method: CompressionMethod) -> Vec<u8> {
+    let rows = values.len() as i32 / 2;
+    let starts = Vec::from_iter((0..=rows).map(|row| 2 * row));
+    let mut writer = ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, kind, shape, bytes) in [
+        ("format", "|S3", String::new(), &b"csr"[..]),
+        ("shape", "<i4", "2,".to_owned(), cast_slice(&[rows, 3])),
+        ("indptr", "<i4", format!("{},", starts.len()), cast_slice(&starts)),
+        ("indices", "<i4", format!("{},", indices.len()), cast_slice(indices)),
+        ("data", "<f8", format!("{},", values.len()), cast_slice(values)),
+    ] {
+        let text = format!("{{'descr': '{kind}', 'fortran_order': False, 'shape': ({shape})}}\n");
+        let options = SimpleFileOptions::default().compression_method(method);
+        writer.start_file(format!("{name}.npy"), options).unwrap();
+        for part in
+            [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes(), bytes]
+        {
+            writer.write_all(part).unwrap();
+        }
+    }
+    writer.finish().unwrap().into_inner()
+}
+
+#[test]
+fn an_archive_of_many_parts_is_read_whole_and_checked() {
+    let rows = 300_000;
+    let values = Vec::from_iter((1..=2 * rows).map(|entry| entry as f64));
+    let mut indices = [0, 2].repeat(rows);
+    let mut expected = Vec::from_iter(values.chunks(2).map(|pair| [pair[0], 0.0, pair[1]]));
+    let mut bytes = archive(&indices, &values, CompressionMethod::Stored);
+    assert_eq!(dense(&load(&bytes).unwrap()), expected);
+    let late_value = bytes.len() - 1000;
+    bytes[late_value] ^= 1;
+    assert_refused(load(bytes), &["checksum"]);
+
+    indices[2 * rows - 4..].copy_from_slice(&[1, 0, 1, 1]);
+    expected[rows - 2..].copy_from_slice(&[[599_998.0, 599_997.0, 0.0], [0.0, 1_199_999.0, 0.0]]);
+    for method in [CompressionMethod::Stored, CompressionMethod::Deflated] {
+        assert_eq!(dense(&load(archive(&indices, &values, method)).unwrap()), expected);
+    }
+    indices[2 * rows - 1] = 3;
+    let bytes = archive(&indices, &values, CompressionMethod::Stored);
+    assert_refused(load(bytes), &["indices", "found 3"]);
 }
