@@ -382,9 +382,12 @@ tuning_table! {
     least_stretch_per_row: usize = 2,
     /// Workers read at most this many.
     most_stretch_per_row: usize = 8,
-    /// P workers or ranks that each count their own changes σ′ times correct a common error P/σ′
+    /// P solvers or ranks that each count their own changes σ′ times correct a common error P/σ′
     /// times over. Above 2 that diverges, and σ′ = P would halve the steps along every direction.
     sigma_per_worker: f64 = 0.75,
+    /// Buffering workers exchange at different moments, so they see each other later still. Their σ′
+    /// is this times P, less 1. With 24 of them and σ′ = 18, phases are rolled back.
+    sigma_per_view: f64 = 1.25,
     /// The latency of a collective among ranks.
     collective_work: f64 = 20_000.0,
 }

@@ -75,7 +75,8 @@ impl Refit {
             return false;
         };
         let (values, walk_cost) = face.minimise(credit);
-        let mut end = iterate.clone();
+        let team: &dyn Team = state.pool;
+        let mut end = State { x: team.copy(&iterate.x), residuals: team.copy(&iterate.residuals) };
         subproblem.set(&free, &values, &mut end, state.pool);
         let share = best_share(subproblem, iterate, &end, &free, state.pool);
         let factor = match share {
@@ -84,11 +85,13 @@ impl Refit {
             _ => 1.0,
         };
         self.damping = (self.damping * factor).clamp(LEAST_DAMPING, GREATEST_DAMPING);
-        let pairs =
-            iterate.x.iter_mut().zip(end.x).chain(iterate.residuals.iter_mut().zip(end.residuals));
-        pairs.for_each(|(from, to)| {
-            *from = if share == 1.0 { to } else { *from + share * (to - *from) }
-        });
+        if share == 1.0 {
+            *iterate = end;
+        } else {
+            for (from, to) in [(&mut iterate.x, end.x), (&mut iterate.residuals, end.residuals)] {
+                team.update(from, |i, from| *from += share * (to[i] - *from));
+            }
+        }
         state.work += cost + walk_cost;
         share > 0.0
     }
@@ -126,7 +129,7 @@ fn best_share(
     free: &[usize],
     team: &dyn Team,
 ) -> f64 {
-    let mut x = from.x.clone();
+    let mut x = team.copy(&from.x);
     let mut slope_at = |share: f64| {
         let between = |from: f64, to: f64| from + share * (to - from);
         let row = |j: usize| {

@@ -54,7 +54,7 @@ impl CostModel<'_> {
     /// Workers that each keep a view of the hot rows.
     pub(super) fn buffered(&self, workers: usize) -> Vec<Candidate> {
         let (tuning, own) = (tuning(), self.subproblem.nonzeros / workers);
-        let sigma_prime = tuning.sigma_per_worker * workers as f64;
+        let sigma_prime = tuning.sigma_per_view * workers as f64 - 1.0;
         let beta = (sigma_prime / tuning.most_over_relaxation).max(tuning.least_buffering_loss);
         let candidate = |part: HotPart| {
             let [shortest, longest] = [tuning.least_stretch_per_row, tuning.most_stretch_per_row]
