@@ -117,7 +117,7 @@ pub struct MethodFlags {
     /// Solve for the columns' coefficients or the rows' multipliers
     #[arg(long, value_enum, default_value = "auto")]
     pub form: FormName,
-    /// How coordinates are drawn [default: independent if async, nice if sync or --plain, else shuffled]
+    /// How coordinates are drawn [default: shuffled; with --plain, independent if async and else nice]
     #[arg(long, value_enum)]
     sampling: Option<SamplingName>,
     /// Importance sampling draws in proportion to L^A [default: 1/3 with momentum, else 1/2]

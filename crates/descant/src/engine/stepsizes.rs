@@ -7,6 +7,7 @@ use super::row_models::RowModels;
 use super::sampling::Order;
 use super::subproblem::{BlockPenalty, Subproblem};
 use crate::linalg::vector::norm;
+use crate::parallel::ranges::pieces;
 use crate::parallel::team::Team;
 
 /// Stands in for the constant of an empty column, whose step is then its term's own minimiser.
@@ -242,4 +243,24 @@ fn make_block_constant(
     }
     let factor = (POWER_MARGIN * eigenvalue).min(trace).max(1.0);
     v.iter_mut().for_each(|v| *v = factor * unit_of(v));
+}
+
+/// Gives all the coordinates of a block that must stay in a set the largest of their v_i. A
+/// projection is the proximal step only if they are equal.
+pub(crate) fn level_sets(subproblem: &Subproblem, v: &mut [f64], team: &dyn Team) {
+    if subproblem.blocks.is_none() {
+        return;
+    }
+    let shares = team.shares(subproblem.units(), 0);
+    let lengths =
+        Vec::from_iter(shares.iter().map(|units| subproblem.coordinates_of(units.clone()).len()));
+    team.map(pieces(v, lengths).zip(shares), |(mut v, units)| {
+        for unit in units {
+            let own: &mut [f64];
+            (own, v) = v.split_at_mut(subproblem.unit(unit).len());
+            if let BlockPenalty::Set(_) = subproblem.block_penalty(unit) {
+                own.fill(own.iter().copied().fold(LEAST, f64::max));
+            }
+        }
+    });
 }

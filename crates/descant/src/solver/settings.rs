@@ -217,8 +217,8 @@ impl Settings {
         Self { form, ..self }
     }
 
-    /// How to draw coordinates. By default async mode draws independently and sync mode draws nice
-    /// sets. The other modes shuffle or, in a plain run, draw as the papers do.
+    /// How to draw coordinates. By default every mode shuffles. A plain run draws as the papers do,
+    /// and sync mode draws nice sets if τ or the stepsizes are given.
     pub fn sampling(self, sampling: Sampling) -> Self {
         Self { sampling: Some(sampling), ..self }
     }

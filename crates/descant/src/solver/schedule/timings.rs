@@ -4,9 +4,9 @@ use super::candidates::Candidate;
 use crate::engine::executors::choice::Executor;
 use crate::tuning::values::tuning;
 
-/// No unit of cost should last longer than this, even where every row misses the cache. A scheme
-/// that is slower has been held up, so one that was never timed is expected to do better.
-const SLOWEST_SECONDS: f64 = 8e-9;
+/// A unit of cost should last no longer than this. A scheme that is slower has probably been held
+/// up, so one that was never timed is expected to do better.
+const SLOWEST_SECONDS: f64 = 3e-9;
 /// A phase that is rolled back counts as this many times as long.
 const ROLLBACK_WEIGHT: f64 = 4.0;
 
