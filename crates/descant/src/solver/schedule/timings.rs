@@ -56,10 +56,14 @@ impl PhaseTimings {
     /// That of the same scheme on the nearest number of workers, or else the best of any.
     fn rate(&self, executor: Executor) -> f64 {
         let alike = self.timings.iter().filter(|timing| timing.scheme == scheme_of(executor));
-        let distance =
-            |timing: &&Timing| timing.workers.ilog2().abs_diff(executor.workers().ilog2());
+        let distance = |timing: &&Timing| timing.workers.abs_diff(executor.workers());
         let best = || self.timings.iter().map(|timing| timing.rate).fold(SLOWEST_SECONDS, f64::min);
-        alike.min_by_key(distance).map_or_else(best, |timing| timing.rate)
+        match alike.min_by_key(distance) {
+            // Fewer workers than were timed get in each other's way less.
+            Some(timing) if executor.workers() < timing.workers => timing.rate.min(SLOWEST_SECONDS),
+            Some(timing) => timing.rate,
+            None => best(),
+        }
     }
 
     /// What a candidate should take for so many epochs' worth of progress, with its preparation.
