@@ -36,7 +36,7 @@ fn owner_of(item: u32, owners: u32) -> (u32, u32) {
 /// Odd rounds go backwards. This turns a seat into an owner, and an owner into a seat.
 #[inline(always)]
 fn seat_in(round: u32, seat: u32, owners: u32) -> u32 {
-    if round % 2 == 0 { seat } else { owners - 1 - seat }
+    if round.is_multiple_of(2) { seat } else { owners - 1 - seat }
 }
 
 impl RowDeal {

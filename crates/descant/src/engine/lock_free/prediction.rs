@@ -12,7 +12,6 @@ use std::time::Instant;
 
 use super::shared::Shared;
 use super::sharing::{HotRows, Sharing};
-use super::view::PrivateView;
 use super::workers::claim;
 use crate::engine::executors::batch::{Batches, SteppingMemory};
 use crate::engine::executors::stretch::{Stretch, WorkerState};
@@ -126,8 +125,10 @@ impl<const W: usize> Caches<'_, W> {
         memory: &InFlight<W>,
     ) -> Traffic {
         // One line holds z_i and u_i, unless a neighbour in its run has fetched that.
-        let mut traffic =
-            Traffic { moves: usize::from(unit % (NUMBERS_PER_LINE / W) == 0), last_arrival: 0.0 };
+        let mut traffic = Traffic {
+            moves: usize::from(unit.is_multiple_of(NUMBERS_PER_LINE / W)),
+            last_arrival: 0.0,
+        };
         let (access, times) =
             ((worker, !memory.changes.is_empty()), [memory.began, self.machine.hop]);
         for i in subproblem.unit(unit) {
@@ -198,7 +199,9 @@ impl KernelTimes {
             batches.run(&mut memory);
         }
         let updating = updating.elapsed();
-        memory.finish(batches.stats()).map(PrivateView::settle);
+        if let Some(view) = memory.finish(batches.stats()) {
+            view.settle();
+        }
         let work = work_of(subproblem, stats.counts.nonzeros, stats.counts.updates);
         Self {
             for_each_work: updating.as_nanos() as f64 / work.max(1.0),
@@ -277,7 +280,9 @@ pub(in crate::engine) fn predict<'a, const W: usize>(
         events.push(Reverse((traffic.last_arrival.max(memory.began + busy).to_bits(), worker)));
     }
     for (memory, batches) in memories.into_iter().zip(&mut batches) {
-        memory.shared.finish(batches.stats()).map(PrivateView::settle);
+        if let Some(view) = memory.shared.finish(batches.stats()) {
+            view.settle();
+        }
     }
     let views = if viewed_lines > 0 { 2 * count } else { 0 };
     let cell_lines = caches.cold.0.len() + (1 + views) * caches.hot.0.len();

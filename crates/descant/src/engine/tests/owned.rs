@@ -160,7 +160,7 @@ fn the_bits_do_not_depend_on_the_threads_that_carry_the_workers() {
 fn copies_of_a_column_share_its_step_only_where_they_share_a_block() {
     // Forty orthogonal columns, each three times, with either sign.
     let column = |i: usize| {
-        let sign = if i % 7 == 0 { -2.0 } else { 1.0 };
+        let sign = if i.is_multiple_of(7) { -2.0 } else { 1.0 };
         (0..80).map(|j| if j / 2 == i % 40 { sign * (1 + j % 2) as f64 } else { 0.0 }).collect()
     };
     let lasso = Lasso { columns: (0..120).map(column).collect(), b: vec![1.0; 80], l1: 0.0 };
