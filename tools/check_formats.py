@@ -18,6 +18,8 @@ from sklearn.datasets import load_svmlight_file
 
 import program
 
+SUFFIXES = {".mtx", ".svm", ".libsvm", ".txt"}
+
 
 def reference(path: Path, scratch: Path) -> Any:
     """The matrix, or None if the file should be refused."""
@@ -79,7 +81,8 @@ def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     program.build()
-    paths = sorted(path for path in Path(sys.argv[1]).rglob("*.*") if "LICENSE" not in path.name)
+    found = (path for path in Path(sys.argv[1]).rglob("*.*") if path.suffix in SUFFIXES)
+    paths = sorted(path for path in found if "LICENSE" not in path.name)
     with tempfile.TemporaryDirectory() as scratch:
         for path in paths:
             check(path, Path(scratch))
