@@ -11,6 +11,7 @@ use crate::engine::iterate::State;
 use crate::engine::lock_free::sharing::RowPolicy;
 use crate::engine::owned::deflation::Deflation;
 use crate::engine::owned::ownership::Ownership;
+use crate::engine::row_models::RowModels;
 use crate::engine::schedule::Momentum;
 use crate::engine::subproblem::Subproblem;
 use crate::engine::survey::Survey;
@@ -114,6 +115,8 @@ impl<'a> Scheduler<'a> {
             && config.sampling == Sampling::Shuffled
             && settings.stepsizes.is_none()
             && !team.is_distributed()
+            // Signed rows nearly cancel, and what is left would not survive the tiles' rounding.
+            && !matches!(subproblem.rows, RowModels::Signed { .. })
             && subproblem.matrix.height() <= RowDeal::MOST_ROWS;
         let unowned = match settings.mode {
             _ if is_given => vec![Candidate {
