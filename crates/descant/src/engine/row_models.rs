@@ -54,7 +54,7 @@ impl GeneralRow<'_> {
 }
 
 impl RowModels<'_> {
-    /// The φ_j of the listed rows, in that order. They are only listed if they differ.
+    /// The φ_j of the listed rows, in that order. `list` is not called if all φ_j are the same.
     pub(super) fn gathered(&self, list: impl FnOnce() -> Vec<u32>) -> Self {
         let rows = || list().into_iter().map(|row| row as usize);
         let unclipped = |row: usize| ClippedRow {

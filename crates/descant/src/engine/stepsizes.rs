@@ -247,7 +247,7 @@ fn make_block_constant(
 
 /// Gives all the coordinates of a block that must stay in a set the largest of their v_i. A
 /// projection is the proximal step only if they are equal.
-pub(crate) fn level_sets(subproblem: &Subproblem, v: &mut [f64], team: &dyn Team) {
+pub(crate) fn equalise_constrained_blocks(subproblem: &Subproblem, v: &mut [f64], team: &dyn Team) {
     if subproblem.blocks.is_none() {
         return;
     }

@@ -13,7 +13,7 @@ pub(crate) struct Survey {
 }
 
 impl Survey {
-    /// With the degrees alone.
+    /// Samples the rows' degrees. The deflation is left for the caller to find.
     pub(crate) fn of(subproblem: &Subproblem, team: &dyn Team) -> Self {
         let Subproblem { matrix, columns, nonzeros, .. } = subproblem;
         let degrees = || SampledDegrees::new(matrix, columns, *nonzeros, team);

@@ -94,9 +94,9 @@ impl StackedView {
             return (0..self.outputs).flat_map(|k| self.data.times(&of(k), team)).collect();
         }
         let support = team.filter(x.len(), |i| x[i] != 0.0);
-        // A tile costs about as much as two of its outputs alone.
-        let tiled = 2 * self.outputs.div_ceil(VECTORS_PER_PASS) * self.data.width();
-        if support.len() > tiled.min(x.len() / 2) {
+        // A pass for several outputs costs about as much as two passes for one.
+        let together = 2 * self.outputs.div_ceil(VECTORS_PER_PASS) * self.data.width();
+        if support.len() > together.min(x.len() / 2) {
             let item = |i: usize, output: usize| x[i * self.outputs + output];
             return in_precision!(&self.data.lines, lines => lines.times_each(&item, self.outputs, team));
         }

@@ -34,7 +34,7 @@ pub(crate) struct RowPolicy {
 }
 
 impl RowPolicy {
-    /// The paper's.
+    /// The paper's scheme: atomic additions to every row.
     pub(crate) const ATOMIC: Self = Self { hot: HotRows::All, buffering: None, lost_share: 0.0 };
 }
 

@@ -127,7 +127,7 @@ impl<'a> Ownership<'a> {
             let shared = (blocking.sigma_prime() - 1.0) * captured;
             *v += dealt.lipschitz[i] * (self.overlaps[i].max(within) + lagging + shared);
         });
-        stepsizes::level_sets(dealt, &mut v, team);
+        stepsizes::equalise_constrained_blocks(dealt, &mut v, team);
         v
     }
 

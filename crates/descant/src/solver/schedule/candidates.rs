@@ -88,7 +88,7 @@ impl CostModel<'_> {
 
     /// With momentum, epochs go as the square root of β.
     pub(super) fn slowdown(&self, tau: usize) -> f64 {
-        (1.0 + (tau - 1) as f64 * self.spectral()).sqrt()
+        Coupling { spectral: self.spectral() }.overlap(tau).sqrt()
     }
 
     /// With what handing over a phase costs.

@@ -97,7 +97,7 @@ impl<'a> Stepping<'a> {
                 1.0 + (sigma_prime - 1.0) * sharing.hot_share(subproblem, i)
             });
             team.update(&mut v, |i, v| *v *= betas[i]);
-            stepsizes::level_sets(subproblem, &mut v, team);
+            stepsizes::equalise_constrained_blocks(subproblem, &mut v, team);
             overlap = parallel_sum(v.len(), team, |i| betas[i]) / v.len() as f64;
         }
         Self { executor, workspace, order, v, overlap }
