@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::parallel::spares::Recycled;
 
 /// Clones share the items.
 #[derive(Clone)]
@@ -16,7 +17,7 @@ pub(crate) struct Buffer<T> {
 }
 
 enum Backing<T> {
-    Vector(Vec<T>),
+    Vector(Recycled<T>),
     Lender(Box<dyn AsRef<[T]> + Send + Sync>),
 }
 
@@ -48,7 +49,7 @@ impl<T> Buffer<T> {
         if matches!(*self.owner, Backing::Vector(_))
             && let Some(Backing::Vector(vector)) = Arc::get_mut(&mut self.owner)
         {
-            return Ok(std::mem::take(vector));
+            return Ok(std::mem::take(&mut **vector));
         }
         Err(self)
     }
@@ -56,6 +57,12 @@ impl<T> Buffer<T> {
 
 impl<T> From<Vec<T>> for Buffer<T> {
     fn from(vector: Vec<T>) -> Self {
+        Recycled::from(vector).into()
+    }
+}
+
+impl<T> From<Recycled<T>> for Buffer<T> {
+    fn from(vector: Recycled<T>) -> Self {
         Self::of(Backing::Vector(vector))
     }
 }

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::buffer::Buffer;
 use super::column::{Column, Number};
-use crate::parallel::pages;
 use crate::parallel::ranges::{balanced_ranges, pieces, running_totals};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
@@ -145,7 +144,7 @@ impl<V: Number> Storage<V> {
 type ColumnWriter<'a> = dyn Fn(usize, &mut [u32], &mut [f64]) + Sync + 'a;
 
 impl Storage {
-    /// Columns of the given lengths. `write(k, rows, values)` fills in what `packing` keeps of
+    /// Columns of the given lengths. `write(k, rows, values)` must write all that `packing` keeps of
     /// column k, and must leave its rows ascending and below `height`.
     pub(super) fn gather(
         height: usize,
@@ -164,8 +163,13 @@ impl Storage {
                 .map(|share| starts[share.end] - starts[share.start])
                 .map(move |n| own(n, shared))
         };
-        let mut rows = pages::zeros(own(nonzeros, Packing::Dense));
-        let mut values = pages::zeros(own(nonzeros, Packing::Binary));
+        let mut rows = team.spares().unwritten(own(nonzeros, Packing::Dense));
+        let mut values = team.spares().unwritten(own(nonzeros, Packing::Binary));
+        if cfg!(debug_assertions) {
+            // Spoils the result of a writer that leaves an item out.
+            rows.fill(u32::MAX);
+            values.fill(f64::NAN);
+        }
         let parts = pieces(&mut rows, sizes(Packing::Dense))
             .zip(pieces(&mut values, sizes(Packing::Binary)));
         team.map(parts.zip(&shares), |((mut rows, mut values), share)| {

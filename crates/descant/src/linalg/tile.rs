@@ -13,7 +13,7 @@ use std::ops::Range;
 use super::cache::{CACHE_LINE, prefetch};
 use super::column::Column;
 use super::row_deal::{PANEL_BITS, PANEL_ROWS, RowDeal};
-use crate::parallel::pages;
+use crate::parallel::spares::{Recycled, Spares};
 
 const OCTET: usize = 8;
 /// The most columns in a block.
@@ -26,7 +26,7 @@ const STREAM_AHEAD: usize = 1024;
 const HEAD_LINES: usize = 6;
 
 /// What a tile keeps of an entry's value.
-pub(crate) trait TileValue: Copy + Default + Send + Sync {
+pub(crate) trait TileValue: Copy + Default + Send + Sync + 'static {
     fn of(value: f64) -> Self;
 
     /// What the entries of a column with this norm are divided by before they are stored.
@@ -185,8 +185,8 @@ impl<V: TileValue> Tile<'_, V> {
 
 /// The tiles of some blocks, by block and then by panel.
 pub(crate) struct TileShard<V> {
-    octets: Vec<Octet<V>>,
-    singles: Vec<Single<V>>,
+    octets: Recycled<Octet<V>>,
+    singles: Recycled<Single<V>>,
     /// Where each tile's octets and singles begin, and where the last one's end.
     starts: Vec<[usize; 2]>,
     /// The columns of each block.
@@ -237,11 +237,11 @@ impl<V: TileValue> TileShard<V> {
 
 impl<'a, V: TileValue> ShardBuilder<'a, V> {
     /// For blocks with so many entries in all.
-    pub(crate) fn new(deal: &'a RowDeal, nonzeros: usize) -> Self {
+    pub(crate) fn new(deal: &'a RowDeal, nonzeros: usize, spares: &Spares) -> Self {
         let panel_height = |panel: usize| (deal.height() - panel * PANEL_ROWS).min(PANEL_ROWS);
         let shard = TileShard {
-            octets: pages::with_capacity(nonzeros / OCTET),
-            singles: pages::with_capacity(nonzeros),
+            octets: spares.with_capacity(nonzeros / OCTET),
+            singles: spares.with_capacity(nonzeros),
             starts: vec![[0; 2]],
             widths: Vec::new(),
             heights: (0..deal.panels_per_owner()).map(panel_height).collect(),
@@ -293,6 +293,7 @@ impl<'a, V: TileValue> ShardBuilder<'a, V> {
 
     fn push_tile(&mut self, entries: Range<usize>) {
         let TileShard { octets, singles, starts, .. } = &mut self.shard;
+        let singles: &mut Vec<_> = singles;
         let mut left = &self.sorted[entries];
         while let Some((eight, rest)) = left.split_first_chunk::<OCTET>() {
             let place = eight[0].place;
@@ -320,9 +321,7 @@ impl<'a, V: TileValue> ShardBuilder<'a, V> {
             .flat_map(|owner| self.shard.tiles(self.shard.widths.len() - 1, owner))
     }
 
-    pub(crate) fn finish(mut self) -> TileShard<V> {
-        self.shard.octets.shrink_to_fit();
-        self.shard.singles.shrink_to_fit();
+    pub(crate) fn finish(self) -> TileShard<V> {
         self.shard
     }
 }

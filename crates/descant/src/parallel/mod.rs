@@ -14,6 +14,7 @@ pub(crate) mod primitives;
 pub(crate) mod ranges;
 pub(crate) mod scoped;
 pub(crate) mod signal;
+pub(crate) mod spares;
 pub(crate) mod stages;
 pub(crate) mod team;
 pub(crate) mod topology;

@@ -15,6 +15,7 @@ use super::primitives::Mutex;
 use super::primitives::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::primitives::atomic::{AtomicU64, AtomicUsize};
 use super::signal::{Signal, WaitPolicy};
+use super::spares::Spares;
 use super::stages::{Predicted, StageClock};
 use super::team::{Ranks, Team};
 
@@ -63,6 +64,7 @@ pub(crate) struct Pool<'a> {
     /// If there is one, the workers have no threads: the leader runs their jobs in turn.
     pub simulated: Option<Simulated>,
     is_stopping: Box<dyn Fn() -> bool + Sync + 'a>,
+    spares: Spares,
     /// It is not `Sync`, and so neither is the pool: only the leader may hand over a job.
     pub stages: StageClock,
 }
@@ -143,6 +145,7 @@ impl<'a> Pool<'a> {
             size: pool_state.members().unwrap_or(1).into(),
             cores: pool_state.seats.len(),
             simulated: None,
+            spares: Spares::default(),
             is_stopping,
             stages: StageClock::new(),
         }
@@ -169,6 +172,10 @@ impl Team for Pool<'_> {
 
     fn ranks(&self) -> Option<&dyn Ranks> {
         self.ranks
+    }
+
+    fn spares(&self) -> Spares {
+        self.spares.clone()
     }
 
     fn clock(&self) -> Option<&StageClock> {

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 
 use super::pages;
 use super::ranges::{even_ranges, filtered, pieces, share};
+use super::spares::Spares;
 use super::stages::{Stage, StageClock, StageGuard};
 use crate::tuning::values::tuning;
 
@@ -49,6 +50,11 @@ pub(crate) trait Team {
 
     fn clock(&self) -> Option<&StageClock> {
         None
+    }
+
+    /// Where large vectors are kept between uses. Only a run's pool keeps any for long.
+    fn spares(&self) -> Spares {
+        Spares::default()
     }
 
     /// Until the guard is dropped, time and nonzeros count towards this stage.

@@ -19,6 +19,7 @@ use crate::linalg::row_deal::{PANEL_ROWS, RowDeal};
 use crate::linalg::tile::{ShardBuilder, TileShard, TileValue};
 use crate::parallel::pages;
 use crate::parallel::ranges::{balanced_ranges, even_ranges, running_totals};
+use crate::parallel::spares::Spares;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -224,14 +225,15 @@ impl DealtBlocks<'_> {
     ) -> (RowShares<'a>, Vec<ColumnFacts>) {
         let Subproblem { matrix, rows, .. } = subproblem;
         let shares = self.shares(team);
+        let spares = team.spares();
         let first_blocks = shares.iter().map(|(blocks, _)| blocks.start).collect();
         let (shards, facts) = if matrix.is_binary() {
             let (shards, facts) =
-                team.map(shares, |share| self.shard(share, &deal)).into_iter().unzip();
+                team.map(shares, |share| self.shard(share, &deal, &spares)).into_iter().unzip();
             (TileShards::Binary(shards), facts)
         } else {
             let (shards, facts) =
-                team.map(shares, |share| self.shard(share, &deal)).into_iter().unzip();
+                team.map(shares, |share| self.shard(share, &deal, &spares)).into_iter().unzip();
             (TileShards::Valued(shards), facts)
         };
         let models = team.deal(0..deal.owners(), |owner| {
@@ -248,8 +250,10 @@ impl DealtBlocks<'_> {
         &self,
         (blocks, nonzeros): (Range<usize>, usize),
         deal: &RowDeal,
+        spares: &Spares,
     ) -> (TileShard<V>, ColumnFacts) {
-        let (mut builder, mut facts) = (ShardBuilder::new(deal, nonzeros), ColumnFacts::default());
+        let mut builder = ShardBuilder::new(deal, nonzeros, spares);
+        let mut facts = ColumnFacts::default();
         let mut panel = pages::zeros(deal.height().min(PANEL_ROWS));
         let mut scales = Vec::new();
         for block in blocks {
