@@ -20,7 +20,11 @@ impl Entries {
     }
 
     /// Repeated entries are summed. The storage follows the file's order, which saves moving them.
-    pub(crate) fn into_matrix(self, shape: (usize, usize)) -> Result<CsMatI<f64, u32, usize>> {
+    pub(crate) fn into_matrix(
+        self,
+        shape: (usize, usize),
+        threads: usize,
+    ) -> Result<CsMatI<f64, u32, usize>> {
         let by_rows = self.rows.is_sorted() && !self.columns.is_sorted();
         let (storage, outer_count, outer, indices) = if by_rows {
             (CompressedStorage::CSR, shape.0, self.rows, self.columns)
@@ -30,7 +34,7 @@ impl Entries {
         let ends = memory::filled(0, outer_count)?;
         let mut matrix = SparseRows { ends, indices, values: self.values };
         group_by_outer(&mut matrix, outer)?;
-        sum_repeats(&mut matrix)?;
+        make_canonical(&mut matrix, threads)?;
         matrix.into_matrix(storage, shape)
     }
 }
@@ -54,6 +58,9 @@ fn group_by_outer(matrix: &mut SparseRows, mut outer: Vec<u32>) -> Result<()> {
         *start = total;
         total += *end;
         *end = total;
+    }
+    if outer.is_sorted() {
+        return Ok(());
     }
     for (group, &end) in matrix.ends.iter().enumerate() {
         while next_free[group] < end {

@@ -115,7 +115,7 @@ fn for_each_value(text: &mut Chunks, mut take: impl FnMut(&[u8], u64) -> Result<
 }
 
 fn matrix_market_targets(text: &mut Chunks) -> Result<Targets> {
-    let matrix = matrix_market::read(text)?;
+    let matrix = matrix_market::read(text, 1)?;
     let (rows, columns) = matrix.shape();
     if columns != 1 {
         let message = format!("found a {rows} by {columns} matrix, expected one column of targets");

@@ -120,8 +120,8 @@ pub(crate) fn parse(
         Content::Table(text) => return delimited::read(text, targets, options, sink),
         Content::Parquet(bytes) => return parquet::read(bytes, targets, options, sink),
         Content::Converted(file) => return file.read(targets, options),
-        Content::MatrixMarket(text) => matrix_market::read(text)?,
-        Content::Npy(stream) => numpy::read_npy(stream)?,
+        Content::MatrixMarket(text) => matrix_market::read(text, options.threads)?,
+        Content::Npy(stream) => numpy::read_npy(stream, options.threads)?,
         Content::Npz(bytes) => numpy::read_npz(&bytes, options.threads)?,
     };
     imputation::complete(matrix, format, targets, options)

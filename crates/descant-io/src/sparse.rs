@@ -52,16 +52,16 @@ impl SparseRows {
         memory::push(&mut self.values, value)
     }
 
-    /// Adds the entries of a dense row.
+    /// Adds the entries of a dense row, from the index `first` on.
     #[inline]
-    pub(crate) fn push_nonzeros(&mut self, row: &[f64]) -> Result<()> {
+    pub(crate) fn push_nonzeros(&mut self, first: u32, row: &[f64]) -> Result<()> {
         memory::reserve(&mut self.indices, row.len())?;
         memory::reserve(&mut self.values, row.len())?;
         let (start, mut count) = (self.values.len(), 0);
         self.indices.resize(start + row.len(), 0);
         self.values.resize(start + row.len(), 0.0);
         let (indices, values) = (&mut self.indices[start..], &mut self.values[start..]);
-        for (index, &value) in (0..).zip(row) {
+        for (index, &value) in (first..=u32::MAX).zip(row) {
             (indices[count], values[count]) = (index, value);
             count += usize::from(value != 0.0);
         }

@@ -22,6 +22,11 @@ impl<'a> Lines<'a> {
         Self { source: None, chunk: Cow::Borrowed(text), position: 0, number: earlier_lines }
     }
 
+    /// The lines that it has taken from its source but not yet given.
+    pub(crate) fn into_rest_of_chunk(self) -> Vec<u8> {
+        self.chunk[self.position..].to_vec()
+    }
+
     /// The next line with its `\n`, and its number from 1.
     pub(crate) fn next(&mut self) -> Result<Option<(u64, &[u8])>> {
         if self.position == self.chunk.len() {

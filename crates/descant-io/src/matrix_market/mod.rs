@@ -1,143 +1,145 @@
 //! Matrix Market: a banner, a line of sizes, and one entry a line.
+//!
+//! Chunks of lines are parsed on all threads, and their entries are then placed in the file's order.
 
 mod banner;
+mod header;
 
 use descant::SparseMatrix;
 
 use crate::entries::Entries;
 use crate::input::{Chunks, Lines};
-use crate::limits::check_shape;
-use crate::text::{finite_number, whole_number, words};
-use crate::{Error, Result};
-use banner::{Banner, Field, Symmetry};
+use crate::{Error, Result, memory, parallel};
+use banner::Symmetry;
+use header::{Header, StoredEntry, content};
 
-pub(crate) fn read(text: &mut Chunks) -> Result<SparseMatrix> {
+pub(crate) fn read(text: &mut Chunks, threads: usize) -> Result<SparseMatrix> {
     let mut lines = Lines::new(text);
-    let mut banner = None;
-    let mut body: Option<Body> = None;
-    let mut last_line = 0;
-    while let Some((number, line)) = lines.next()? {
-        last_line = number;
-        let line = line.trim_ascii();
-        match (banner, &mut body) {
-            _ if line.is_empty() => Ok(()),
-            (None, _) => Banner::parse(line).map(|parsed| banner = Some(parsed)),
-            _ if line.starts_with(b"%") => Ok(()),
-            (Some(banner), None) => Body::sized(banner, line).map(|sized| body = Some(sized)),
-            (_, Some(body)) => body.push(line),
+    let (header, header_lines) = Header::read(&mut lines)?;
+    let mut rest = Some(lines.into_rest_of_chunk());
+    let mut body = Body::new(header, header_lines);
+    parallel::for_each_block(
+        if text.fits_in_head() { 1 } else { threads },
+        |chunk| match rest.take() {
+            Some(rest) => {
+                *chunk = rest;
+                Ok(true)
+            }
+            None => text.next_into(chunk),
+        },
+        |chunk: &Vec<u8>, block: &mut EntryBlock| block.parse(chunk, &header),
+        |block| body.append(block),
+    )?;
+    if body.seen < header.promised {
+        let message = format!(
+            "the file ends after {} entries, but its header promises {}",
+            body.seen, header.promised
+        );
+        return Err(Error::content(message).at_line(body.lines));
+    }
+    body.entries.into_matrix((header.rows as usize, header.columns as usize), threads)
+}
+
+/// One chunk's entries, up to its first fault.
+#[derive(Default)]
+struct EntryBlock {
+    entries: Vec<StoredEntry>,
+    lines: u64,
+    /// With its line in the chunk.
+    fault: Option<Error>,
+    /// The chunk, in case a message must quote an entry beyond the promised ones.
+    text: Vec<u8>,
+}
+
+impl EntryBlock {
+    fn parse(&mut self, chunk: &[u8], header: &Header) -> Result<()> {
+        self.entries.clear();
+        self.text.clear();
+        memory::extend(&mut self.text, chunk)?;
+        self.lines = 0;
+        self.fault = None;
+        let mut lines = Lines::of(chunk, 0);
+        while let Some((number, line)) = lines.next()? {
+            self.lines = number;
+            match content(line).map(|line| header.parse_entry(line)) {
+                None => {}
+                Some(Ok(entry)) => memory::push(&mut self.entries, entry)?,
+                Some(Err(fault)) => {
+                    self.fault = Some(fault.at_line(number));
+                    break;
+                }
+            }
         }
-        .map_err(|error| error.at_line(number))?;
+        Ok(())
     }
 
-    let ended =
-        |expected: String| Error::content(format!("the file ends{expected}")).at_line(last_line);
-    let body = body.ok_or_else(|| ended(", expected a line of sizes".into()))?;
-    if body.seen < body.promised {
-        let (seen, promised) = (body.seen, body.promised);
-        return Err(ended(format!(" after {seen} entries, but its header promises {promised}")));
+    /// Fails at the first line that holds an entry, sound or not, after `room` others.
+    fn check_room(&self, mut room: u64, promised: u64) -> Result<()> {
+        if self.entries.len() as u64 + u64::from(self.fault.is_some()) <= room {
+            return Ok(());
+        }
+        let mut lines = Lines::of(&self.text, 0);
+        while let Some((number, line)) = lines.next()? {
+            let Some(line) = content(line) else { continue };
+            if room == 0 {
+                let expected = format!("no more than the {promised} entries in the header");
+                return Err(Error::unexpected(line, expected).at_line(number));
+            }
+            room -= 1;
+        }
+        Ok(())
     }
-    body.entries.into_matrix((body.rows as usize, body.columns as usize))
 }
 
 /// Nothing is allocated on the header's word: the entries grow as they are read.
 struct Body {
-    banner: Banner,
-    rows: u64,
-    columns: u64,
-    promised: u64,
+    header: Header,
     seen: u64,
+    lines: u64,
     /// The row and column that an array's next value belongs to.
     cursor: (u64, u64),
     entries: Entries,
 }
 
 impl Body {
-    fn sized(banner: Banner, line: &[u8]) -> Result<Self> {
-        let sizes: Option<Vec<u64>> = words(line).take(4).map(whole_number).collect();
-        let (rows, columns, count) = match (banner.is_vector, banner.is_array, sizes.as_deref()) {
-            (false, false, Some(&[rows, columns, count])) => (rows, columns, Some(count)),
-            (false, true, Some(&[rows, columns])) => (rows, columns, None),
-            (true, false, Some(&[rows, count])) => (rows, 1, Some(count)),
-            (true, true, Some(&[rows])) => (rows, 1, None),
-            _ => {
-                let columns = if banner.is_vector { "" } else { " columns" };
-                let entries = if banner.is_array { "" } else { " entries" };
-                let expected = format!("the sizes \"rows{columns}{entries}\", none negative");
-                return Err(Error::unexpected(line, expected));
-            }
-        };
-        if rows == 0 || columns == 0 {
-            return Err(Error::unexpected(line, "at least one row and one column"));
-        }
-        if banner.symmetry != Symmetry::General && rows != columns {
-            return Err(Error::unexpected(line, "a square matrix, since it has a symmetry"));
-        }
-        let promised = count.unwrap_or(match banner.symmetry {
-            Symmetry::General => rows.saturating_mul(columns),
-            Symmetry::Symmetric => rows.saturating_mul(rows.saturating_add(1)) / 2,
-            Symmetry::Skew => rows.saturating_mul(rows - 1) / 2,
-        });
-        let copies = if banner.symmetry == Symmetry::General { 1 } else { 2 };
-        check_shape(rows, columns, promised.saturating_mul(copies))?;
-        let cursor = (banner.symmetry.first_stored_row(0), 0);
-        Ok(Self { banner, rows, columns, promised, seen: 0, cursor, entries: Entries::default() })
+    fn new(header: Header, lines: u64) -> Self {
+        let cursor = (header.banner.symmetry.first_stored_row(0), 0);
+        Self { header, seen: 0, lines, cursor, entries: Entries::default() }
     }
 
-    fn push(&mut self, line: &[u8]) -> Result<()> {
-        if self.seen == self.promised {
-            let expected = format!("no more than the {} entries in the header", self.promised);
-            return Err(Error::unexpected(line, expected));
+    fn append(&mut self, block: &EntryBlock) -> Result<()> {
+        let promised = self.header.promised;
+        let excess = block.check_room(promised - self.seen, promised).err();
+        if let Some(fault) = excess.or_else(|| block.fault.clone()) {
+            return Err(fault.after_lines(self.lines));
         }
-        self.seen += 1;
-        let mut words = words(line);
-        let mut word = || words.next().unwrap_or_default();
-        let (row, column) = if self.banner.is_array {
-            self.advance_cursor()
-        } else if self.banner.is_vector {
-            (index(word(), self.rows, "row")?, 0)
-        } else {
-            (index(word(), self.rows, "row")?, index(word(), self.columns, "column")?)
-        };
-        let value = match self.banner.field {
-            Field::Pattern => 1.0,
-            Field::Real | Field::Integer => finite_number(word())?,
-        };
-        if self.banner.field == Field::Integer && value.fract() != 0.0 {
-            return Err(Error::unexpected(line, "a whole value, since the banner says integer"));
-        }
-        if let extra @ [_, ..] = word() {
-            return Err(Error::unexpected(extra, "the end of the line"));
-        }
+        self.seen += block.entries.len() as u64;
+        self.lines += block.lines;
+        block.entries.iter().try_for_each(|&entry| self.place(entry))
+    }
+
+    fn place(&mut self, StoredEntry { row, column, value }: StoredEntry) -> Result<()> {
+        let banner = self.header.banner;
+        let (row, column) = if banner.is_array { self.advance_cursor() } else { (row, column) };
         if value == 0.0 {
             return Ok(());
         }
-
         self.entries.push(row, column, value)?;
-        match (self.banner.symmetry, row == column) {
-            (Symmetry::General, _) | (Symmetry::Symmetric, true) => Ok(()),
-            (Symmetry::Symmetric, false) => self.entries.push(column, row, value),
-            (Symmetry::Skew, false) => self.entries.push(column, row, -value),
-            (Symmetry::Skew, true) => {
-                Err(Error::unexpected(line, "0 on the diagonal of a skew-symmetric matrix"))
-            }
+        match banner.symmetry {
+            Symmetry::Symmetric if row != column => self.entries.push(column, row, value),
+            Symmetry::Skew => self.entries.push(column, row, -value),
+            _ => Ok(()),
         }
     }
 
     /// Arrays run down each column in turn.
     fn advance_cursor(&mut self) -> (u32, u32) {
         let (row, column) = self.cursor;
-        self.cursor = if row + 1 < self.rows {
+        self.cursor = if row + 1 < self.header.rows {
             (row + 1, column)
         } else {
-            (self.banner.symmetry.first_stored_row(column + 1), column + 1)
+            (self.header.banner.symmetry.first_stored_row(column + 1), column + 1)
         };
         (row as u32, column as u32)
-    }
-}
-
-fn index(word: &[u8], count: u64, what: &str) -> Result<u32> {
-    match whole_number(word) {
-        Some(index) if (1..=count).contains(&index) => Ok((index - 1) as u32),
-        _ => Err(Error::unexpected(word, format_args!("a {what} index from 1 to {count}"))),
     }
 }

@@ -116,8 +116,8 @@ impl ModelFile {
                         &mut pass_on,
                     );
                 }
-                Content::MatrixMarket(text) => matrix_market::read(text)?,
-                Content::Npy(stream) => numpy::read_npy(stream)?,
+                Content::MatrixMarket(text) => matrix_market::read(text, options.threads)?,
+                Content::Npy(stream) => numpy::read_npy(stream, options.threads)?,
                 Content::Npz(bytes) => numpy::read_npz(&bytes, options.threads)?,
             };
             pass_on(Batch::of(with_known_means(matrix, self.schema.as_ref())?, None));

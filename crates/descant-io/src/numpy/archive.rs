@@ -39,7 +39,7 @@ pub(crate) fn read_npz(bytes: &[u8], threads: usize) -> Result<SparseMatrix> {
         [] => Err(Error::content(
             "found a zip archive or a spreadsheet, expected text; unpack it, or save it as CSV",
         )),
-        [only] => read_npy(archive.member(only)?),
+        [only] => read_npy(archive.member(only)?, threads),
         _ if names.iter().any(|name| name == "format") => archive.sparse_matrix(),
         _ => {
             let listed =
@@ -114,6 +114,7 @@ impl<'a> Archive<'a> {
         cast: impl Fn(u64) -> T + Sync,
     ) -> Result<Vec<T>> {
         let whole = |x: f64| (x as u64 as f64 == x && (x as u64) < end).then(|| cast(x as u64));
+        // A missing member or a bad header keeps its own message.
         self.array(name)?;
         self.numbers(name, whole).map_err(|cause| damaged(format_args!("{name}: {cause}")))
     }
@@ -165,7 +166,7 @@ impl<'a> Archive<'a> {
         if [&entries.rows, &entries.columns].iter().any(|own| own.len() != entries.values.len()) {
             return Err(damaged("its indices and its values differ in number"));
         }
-        entries.into_matrix(size)
+        entries.into_matrix(size, self.threads)
     }
 
     /// The matrix of a format that is compressed already: so many lines of this length.

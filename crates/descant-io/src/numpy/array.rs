@@ -149,21 +149,56 @@ impl<R: Read> Array<R> {
         mut take: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         let (mut left, mut portion) = (self.len(), Vec::new());
-        while left > 0 {
-            let count = left.min((RUN_BYTES / self.size) as u64);
-            portion.resize(count as usize * self.size, 0);
-            fill(&mut self.bytes, &mut portion)?;
-            if self.is_big_endian {
-                portion.chunks_mut(unit).for_each(<[u8]>::reverse);
-            }
+        while self.read_portion(&mut left, unit, &mut portion)? {
             take(&portion)?;
-            left -= count;
         }
-        // Reading to the end also tests an archive's checksum.
-        match self.bytes.read(&mut [0]).map_err(read_failure)? {
-            0 => Ok(()),
-            _ => Err(Error::content("found more bytes than the array's header promises")),
+        Ok(())
+    }
+
+    /// Reads the next of the elements that are `left`, or returns false if there are none.
+    fn read_portion(&mut self, left: &mut u64, unit: usize, portion: &mut Vec<u8>) -> Result<bool> {
+        if *left == 0 {
+            // Reading to the end also tests an archive's checksum.
+            return match self.bytes.read(&mut [0]).map_err(read_failure)? {
+                0 => Ok(false),
+                _ => Err(Error::content("found more bytes than the array's header promises")),
+            };
         }
+        let count = (*left).min((RUN_BYTES / self.size) as u64);
+        portion.resize(count as usize * self.size, 0);
+        fill(&mut self.bytes, portion)?;
+        if self.is_big_endian {
+            portion.chunks_mut(unit).for_each(<[u8]>::reverse);
+        }
+        *left -= count;
+        Ok(true)
+    }
+}
+
+impl<R: Read + Send> Array<R> {
+    /// Calls `parse(first, run, block)` on any thread, for each run of numbers and the place of its
+    /// first, and then `consume(block)` in the file's order.
+    pub(super) fn for_each_run_on<B: Default + Send>(
+        mut self,
+        threads: usize,
+        parse: impl Fn(u64, &[f64], &mut B) -> Result<()> + Sync,
+        mut consume: impl FnMut(&B) -> Result<()> + Send,
+    ) -> Result<()> {
+        let (decode, len) = (self.decoder()?, self.len());
+        let mut left = len;
+        parallel::for_each_block(
+            if len <= PART_ELEMENTS as u64 { 1 } else { threads },
+            |(first, portion): &mut (u64, Vec<u8>)| {
+                *first = len - left;
+                self.read_portion(&mut left, self.size, portion)
+            },
+            |(first, portion), (run, block): &mut (Vec<f64>, B)| {
+                run.clear();
+                decode(portion, run);
+                parse(*first, run, block)
+            },
+            |(_, block)| consume(block),
+        )
     }
 }
 

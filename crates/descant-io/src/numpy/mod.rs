@@ -15,7 +15,7 @@ pub(crate) use archive::read_npz;
 use array::Array;
 
 /// A vector is one column. NaN and infinity are passed on.
-pub(crate) fn read_npy(bytes: impl Read) -> Result<SparseMatrix> {
+pub(crate) fn read_npy(bytes: impl Read + Send, threads: usize) -> Result<SparseMatrix> {
     let array = Array::open(bytes)?;
     let (rows, columns) = match array.shape[..] {
         [rows @ (1..)] => (rows, 1),
@@ -28,18 +28,36 @@ pub(crate) fn read_npy(bytes: impl Read) -> Result<SparseMatrix> {
         true => (CompressedStorage::CSC, rows),
         false => (CompressedStorage::CSR, columns),
     };
-    let (mut lines, mut index) = (SparseRows::default(), 0);
-    array.for_each_run(|run| {
-        budget.check(rows, columns, lines.values.len() as u64)?;
-        run.iter().try_for_each(|&value| {
-            if value != 0.0 {
-                lines.push(index as u32, value)?;
-            }
-            index = if index + 1 == length { 0 } else { index + 1 };
-            if index == 0 { lines.end_row() } else { Ok(()) }
-        })
-    })?;
+    let mut lines = SparseRows::default();
+    array.for_each_run_on(
+        threads,
+        |first, run, block| gather_nonzeros(run, first % length, length, block),
+        |block| {
+            budget.check(rows, columns, lines.values.len() as u64)?;
+            lines.append(block)
+        },
+    )?;
     lines.into_matrix(storage, (rows as usize, columns as usize))
+}
+
+/// Replaces `block` with the nonzeros of a run that begins at `index` in a line of this length.
+fn gather_nonzeros(
+    mut run: &[f64],
+    mut index: u64,
+    length: u64,
+    block: &mut SparseRows,
+) -> Result<()> {
+    block.clear();
+    while !run.is_empty() {
+        let part;
+        (part, run) = run.split_at((length - index).min(run.len() as u64) as usize);
+        block.push_nonzeros(index as u32, part)?;
+        index = (index + part.len() as u64) % length;
+        if index == 0 {
+            block.end_row()?;
+        }
+    }
+    Ok(())
 }
 
 /// From numbers or text. Some may be missing.

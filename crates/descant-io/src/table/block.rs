@@ -85,7 +85,7 @@ impl Block {
             // The row will be left out, and an empty one goes without moving all that follow.
             self.row.iter().for_each(|&value| self.words.uncount(value));
         } else {
-            self.rows.push_nonzeros(&self.row)?;
+            self.rows.push_nonzeros(0, &self.row)?;
         }
         self.rows.end_row()
     }

@@ -8,7 +8,7 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use crate::compressed::compressed_forms;
-use crate::{assert_refused, dense, fixture, fixtures, load, numbers};
+use crate::{assert_refused, dense, fixture, fixtures, load, load_with, numbers};
 
 #[test]
 fn every_type_order_and_sparse_format_gives_the_matrix() {
@@ -119,4 +119,21 @@ fn an_archive_of_many_parts_is_read_whole_and_checked() {
     indices[2 * rows - 1] = 3;
     let bytes = archive(&indices, &values, CompressionMethod::Stored);
     assert_refused(load(bytes), &["indices", "found 3"]);
+}
+
+#[test]
+fn a_large_array_keeps_its_order_on_any_number_of_threads() {
+    // Lines both shorter and longer than what a thread takes at a time.
+    for ((rows, columns), threads) in [((30_001, 11), 1), ((30_001, 11), 4), ((11, 30_001), 4)] {
+        let value = |place: u32| if place.is_multiple_of(3) { 0.0 } else { f64::from(place) };
+        let header =
+            format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows}, {columns})}}\n");
+        let mut bytes =
+            [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes()].concat();
+        bytes.extend((0..rows * columns).flat_map(|place| value(place).to_le_bytes()));
+        let data = load_with(&bytes, |options| options.threads = threads).unwrap();
+        assert!(dense(&data).concat().into_iter().eq((0..rows * columns).map(value)));
+        bytes.pop();
+        assert_refused(load_with(&bytes, |options| options.threads = threads), &["cut short"]);
+    }
 }

@@ -1,6 +1,6 @@
 use descant_io::{Dataset, Result};
 
-use crate::{assert_refused, dense, load};
+use crate::{assert_refused, dense, load, load_with};
 
 fn load_matrix(text: &str) -> Result<Dataset> {
     load(format!("%%MatrixMarket matrix {text}"))
@@ -46,5 +46,27 @@ fn a_malformed_file_gets_its_reason() {
         ("array real symmetric\n99999999999999999999 99999999999999999999\n", 2, "limit"),
     ] {
         assert_refused(load_matrix(text), &[&format!("input, line {line}:"), reason]);
+    }
+}
+
+#[test]
+fn chunks_keep_their_order_and_their_line_numbers_on_any_number_of_threads() {
+    const ROWS: u32 = 200_000;
+    let array = String::from_iter((0..ROWS).map(|row| format!("{row}\n")));
+    let entries =
+        String::from_iter((1..ROWS).rev().map(|row| format!("{} 1 {row}\n% note\n", row + 1)));
+    let files = [
+        format!("array real general\n{ROWS} 1\n{array}"),
+        format!("coordinate real general\n{ROWS} 1 {}\n{entries}", ROWS - 1),
+    ];
+    for (text, threads) in files.iter().flat_map(|text| [1, 4].map(|threads| (text, threads))) {
+        let load = |ending: &str| {
+            load_with(format!("%%MatrixMarket matrix {text}{ending}"), |o| o.threads = threads)
+        };
+        let matrix = load("").unwrap().matrix;
+        assert_eq!(matrix.nnz(), ROWS as usize - 1);
+        assert!(matrix.iter().all(|(&value, (row, _))| value == f64::from(row)));
+        let line = format!("line {}", text.lines().count() + 1);
+        assert_refused(load("extra\n"), &[&line, "extra", "no more than"]);
     }
 }
