@@ -118,6 +118,7 @@ impl NormalEquations {
         let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
             let (met, places) = &self.meetings[k];
             rows.copy_from_slice(met);
+            values.fill(0.0);
             for ((row, a), &place) in
                 self.matrix.column(self.rest[k] as usize).entries().zip(places)
             {
