@@ -9,8 +9,6 @@ use crate::tuning::values::tuning;
 
 /// A step of the paper's lock-step has up to 2 to this power units for each worker.
 const MOST_DRAW_BITS: usize = 10;
-/// A sparse column's row and value.
-const ENTRY_BYTES: usize = 12;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Candidate {
@@ -69,7 +67,7 @@ impl CostModel<'_> {
     pub(super) fn entries_work(&self, uncached: f64) -> f64 {
         let (tuning, Subproblem { matrix, rows, nonzeros, .. }) = (tuning(), self.subproblem);
         let is_cached = matrix.height() <= tuning.cached_rows
-            && ENTRY_BYTES * nonzeros <= tuning.shared_cache_bytes;
+            && matrix.entry_bytes() * nonzeros <= tuning.shared_cache_bytes;
         let each = if is_cached || matrix.is_dense() { matrix.entry_work() } else { uncached };
         each * rows.entry_work() * self.nonzeros()
     }

@@ -82,22 +82,7 @@ impl<'a> Scheduler<'a> {
             std::mem::take(&mut history.epochs).max(tuning().least_expected_epochs);
         let is_given =
             config.is_full_gradient || settings.tau.is_some() && settings.mode != Mode::Async;
-        let workers = match settings.mode {
-            Mode::Serial => 1,
-            Mode::Auto => config
-                .threads
-                .min(team.size())
-                .min(subproblem.nonzeros / tuning().nonzeros_per_worker)
-                .min(subproblem.units())
-                .max(1),
-            _ => config.threads,
-        };
-        let is_uniform =
-            matches!(config.sampling, Sampling::Independent | Sampling::Nice | Sampling::Shuffled);
-        let has_own_steps = is_uniform
-            && subproblem.blocks.is_none()
-            && settings.stepsizes.is_none()
-            && settings.tau.is_none();
+        let workers = most_workers(config, subproblem, team);
         let is_shared =
             !is_given && (workers > 1 || matches!(settings.mode, Mode::Sync | Mode::Async));
         let coupling = is_shared.then(|| history.coupling(subproblem, team));
@@ -110,14 +95,7 @@ impl<'a> Scheduler<'a> {
         let tails = degrees.map_or(Vec::new(), |degrees| degrees.tails(team));
         let may_copy = is_shared && state.form.can_spare(Ownership::bytes(subproblem));
         let mut model = CostModel { subproblem, coupling, deflated: None, tails: &tails, may_copy };
-        let may_own = may_copy
-            && (settings.mode == Mode::Sync || settings.mode == Mode::Auto && tuning().lock_step)
-            && config.sampling == Sampling::Shuffled
-            && settings.stepsizes.is_none()
-            && !team.is_distributed()
-            // Signed rows nearly cancel, and what is left would not survive the tiles' rounding.
-            && !matches!(subproblem.rows, RowModels::Signed { .. })
-            && subproblem.matrix.height() <= RowDeal::MOST_ROWS;
+        let may_own = may_copy && may_own_rows(config, subproblem, team);
         let unowned = match settings.mode {
             _ if is_given => vec![Candidate {
                 executor: plain_executor(config, subproblem.units(), team),
@@ -145,7 +123,7 @@ impl<'a> Scheduler<'a> {
             embedding,
             history,
             coupling,
-            has_spectral_steps: has_own_steps && tuning().spectral_steps,
+            has_spectral_steps: may_take_spectral_steps(config, subproblem),
             survey,
             candidates,
             prepared,
@@ -232,6 +210,37 @@ impl ScheduleHistory {
         let known = self.coupling.filter(|&(before, _)| 4 * before.abs_diff(units) < units);
         self.coupling.insert(known.unwrap_or_else(|| (units, Coupling::of(subproblem, team)))).1
     }
+}
+
+fn most_workers(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> usize {
+    match config.settings.mode {
+        Mode::Serial => 1,
+        Mode::Auto => (config.threads.min(team.size()))
+            .min(subproblem.nonzeros / tuning().nonzeros_per_worker)
+            .min(subproblem.units())
+            .max(1),
+        _ => config.threads,
+    }
+}
+
+/// The spectral bound holds for uniform draws of single coordinates, and yields to any setting.
+fn may_take_spectral_steps(config: &Config, subproblem: &Subproblem) -> bool {
+    matches!(config.sampling, Sampling::Independent | Sampling::Nice | Sampling::Shuffled)
+        && subproblem.blocks.is_none()
+        && config.settings.stepsizes.is_none()
+        && config.settings.tau.is_none()
+        && tuning().spectral_steps
+}
+
+fn may_own_rows(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> bool {
+    let Settings { mode, stepsizes, .. } = config.settings;
+    (mode == Mode::Sync || mode == Mode::Auto && tuning().lock_step)
+        && config.sampling == Sampling::Shuffled
+        && stepsizes.is_none()
+        && !team.is_distributed()
+        // Signed rows nearly cancel, and what is left would not survive the tiles' rounding.
+        && !matches!(subproblem.rows, RowModels::Signed { .. })
+        && subproblem.matrix.height() <= RowDeal::MOST_ROWS
 }
 
 /// Workers beyond those whose steps would be too short sit out.

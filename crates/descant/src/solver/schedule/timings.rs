@@ -23,8 +23,10 @@ enum Scheme {
 struct Timing {
     scheme: Scheme,
     workers: usize,
-    /// Seconds for each unit of cost.
+    /// Seconds for each unit of cost, with rollbacks weighted.
     rate: f64,
+    /// The same of its last phase alone, unweighted, which is what the machine can do.
+    machine_rate: f64,
     /// [`PhaseTimings::elapsed`] when it last ran.
     ran_at: f64,
 }
@@ -57,7 +59,8 @@ impl PhaseTimings {
     fn rate(&self, executor: Executor) -> f64 {
         let alike = self.timings.iter().filter(|timing| timing.scheme == scheme_of(executor));
         let distance = |timing: &&Timing| timing.workers.abs_diff(executor.workers());
-        let best = || self.timings.iter().map(|timing| timing.rate).fold(SLOWEST_SECONDS, f64::min);
+        let rates = self.timings.iter().map(|timing| timing.rate.min(timing.machine_rate));
+        let best = || rates.fold(SLOWEST_SECONDS, f64::min);
         match alike.min_by_key(distance) {
             // Fewer workers than were timed get in each other's way less.
             Some(timing) if executor.workers() < timing.workers => timing.rate.min(SLOWEST_SECONDS),
@@ -108,6 +111,7 @@ impl PhaseTimings {
             scheme: scheme_of(executor),
             workers: executor.workers(),
             rate: blended(earlier, rate),
+            machine_rate: seconds / cost,
             ran_at: self.elapsed,
         });
     }
@@ -145,20 +149,24 @@ mod tests {
     }
 
     #[test]
-    fn the_best_number_of_workers_is_found_and_trials_waste_under_a_tenth() {
-        for seconds in [[1.0, 0.6, 0.35, 0.2], [1.0, 3.0, 3.0, 3.0], [1.0, 0.6, 0.35, 0.9]] {
+    fn the_best_number_of_workers_is_found_and_trials_waste_about_a_twentieth() {
+        for (seconds, best, fewest) in [
+            ([1.0, 0.6, 0.35, 0.2], 3, 950),
+            ([1.0, 3.0, 3.0, 3.0], 0, 960),
+            ([1.0, 0.6, 0.35, 0.9], 2, 900),
+        ] {
             let counts = choices(seconds, true);
             let taken: f64 =
                 counts.iter().zip(seconds).map(|(&count, each)| count as f64 * each).sum();
-            let least = 1000.0 * seconds.into_iter().fold(1.0, f64::min);
-            assert!(taken < 1.1 * least, "{seconds:?}: {counts:?}");
+            assert!(counts[best] > fewest, "{seconds:?}: {counts:?}");
+            assert!(taken < 1.06 * 1000.0 * seconds[best], "{seconds:?}: {counts:?}");
         }
     }
 
     #[test]
     fn workers_whose_phases_are_rolled_back_give_way_to_one() {
         let counts = choices([1.0, 0.6, 0.6, 0.6], false);
-        assert!(counts[0] > 900, "{counts:?}");
+        assert!(counts[0] > 940, "{counts:?}");
     }
 
     #[test]
