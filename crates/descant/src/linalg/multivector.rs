@@ -18,11 +18,19 @@ impl<V: Number> Matrix<V> {
     /// A·x for each vector in turn. Members take a bundle of them each, and any others divide its rows.
     pub(super) fn times_each(&self, x: &Items, vectors: usize, team: &dyn Team) -> Vec<f64> {
         let (rows, passes) = (self.height(), vectors.div_ceil(VECTORS_PER_PASS));
-        let (members, mut sums) = (
-            team.begin_pass(passes * self.nonzeros()),
-            pages::zeros::<[f64; VECTORS_PER_PASS]>(passes * rows),
-        );
-        let (ranges, mut tasks) = (self.row_ranges((members / passes).max(1)), Vec::new());
+        let members = team.begin_pass(passes * self.nonzeros());
+        let owners = (members / passes).max(1);
+        let mut product = team.zeros(vectors * rows);
+        // A search serves a whole bundle, and a letter only one vector.
+        if self.has_short_columns(owners / vectors.min(VECTORS_PER_PASS)) {
+            for (vector, own) in product.chunks_mut(rows).enumerate() {
+                self.add_by_mail(&|i| x(i, vector), own, team);
+            }
+            return product;
+        }
+        let mut sums = pages::zeros::<[f64; VECTORS_PER_PASS]>(passes * rows);
+        let ranges = self.row_ranges(owners);
+        let mut tasks = Vec::new();
         for (first, bundle) in (0..vectors).step_by(VECTORS_PER_PASS).zip(sums.chunks_mut(rows)) {
             let parts = pieces(bundle, ranges.iter().map(Range::len)).zip(&ranges);
             tasks.extend(parts.map(|(cells, rows)| (first, cells, rows)));
@@ -37,7 +45,6 @@ impl<V: Number> Matrix<V> {
                 }
             }
         });
-        let mut product = team.tabulate(vectors * rows, |_| 0.0);
         for (vector, own) in product.chunks_mut(rows).enumerate() {
             let bundle = &sums[vector / VECTORS_PER_PASS * rows..][..rows];
             team.update(own, |j, cell| *cell = bundle[j][vector % VECTORS_PER_PASS]);

@@ -3,8 +3,6 @@
 //! Hot rows go first, one at a time and by falling degree, so they also share few cache lines. The
 //! others follow in short runs. An owner's rows are cut into panels, which 16 bits can index.
 
-use std::cmp::Reverse;
-
 use super::cache::NUMBERS_PER_LINE;
 use super::degrees::SampledDegrees;
 use super::row_subset::RowSubset;
@@ -39,6 +37,33 @@ fn seat_in(round: u32, seat: u32, owners: u32) -> u32 {
     if round.is_multiple_of(2) { seat } else { owners - 1 - seat }
 }
 
+/// Each row's place after a stable counting sort by falling degree. Degrees within a factor of 2
+/// count as equal, which keeps neighbours together.
+fn ranks_by_degree(rows: &[u32], degrees: &SampledDegrees, team: &dyn Team) -> Vec<u32> {
+    const CLASSES: usize = u32::BITS as usize + 1;
+    let class = |&row: &u32| degrees.count(row as usize).leading_zeros() as usize;
+    let shares = team.shares(rows.len(), 0);
+    let mut next = team.map(&shares, |own| {
+        let mut counts = [0_u32; CLASSES];
+        rows[own.clone()].iter().for_each(|row| counts[class(row)] += 1);
+        counts
+    });
+    // Each count becomes the first rank of that member's rows of that class.
+    let mut total = 0;
+    for class in 0..CLASSES {
+        for counts in &mut next {
+            total += std::mem::replace(&mut counts[class], total);
+        }
+    }
+    team.concat(team.map(shares.into_iter().zip(next), |(own, mut next)| {
+        let rank = |row: &u32| {
+            next[class(row)] += 1;
+            next[class(row)] - 1
+        };
+        rows[own].iter().map(rank).collect()
+    }))
+}
+
 impl RowDeal {
     /// The most rows whose slots fit in 32 bits, with any number of owners.
     pub(crate) const MOST_ROWS: usize = 1 << 31;
@@ -48,12 +73,8 @@ impl RowDeal {
         assert!(rows <= Self::MOST_ROWS);
         let hot = RowSubset::new(rows, |row| degrees.is_hot(row), team);
         let ascending = hot.rows(rows, team);
-        let mut by_degree = Vec::from_iter(0..ascending.len());
-        // Degrees within a factor of 2 count as equal, which keeps neighbours together.
-        let classes = Vec::from_iter(ascending.iter().map(|&j| degrees.count(j as usize).ilog2()));
-        by_degree.sort_by_key(|&k| Reverse(classes[k]));
-        let mut ranks = vec![0; by_degree.len()];
-        (0..).zip(&by_degree).for_each(|(rank, &k)| ranks[k] = rank);
+        let ranks = ranks_by_degree(&ascending, degrees, team);
+        let by_degree = team.inverse(&ranks);
 
         let hot_cells = hot.len().div_ceil(owners);
         let height = hot_cells + rows.div_ceil(RUN * owners) * RUN;
@@ -67,7 +88,8 @@ impl RowDeal {
             let (round, owner) = owner_of((row / RUN) as u32, owners as u32);
             owner * stride + (hot_cells + round as usize * RUN + row % RUN) as u32
         });
-        Self { slots, hot_rows: by_degree.iter().map(|&k| ascending[k]).collect(), owners, height }
+        let hot_rows = team.tabulate(by_degree.len(), |rank| ascending[by_degree[rank] as usize]);
+        Self { slots, hot_rows, owners, height }
     }
 
     pub(crate) fn owners(&self) -> usize {

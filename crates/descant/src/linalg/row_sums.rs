@@ -53,11 +53,15 @@ impl WeighedColumns<'_> {
         let place = |chunk: usize| self.columns.len().min(chunk * self.chunk);
         place(chunks.start)..place(chunks.end)
     }
+}
 
-    /// Whether so many owners of rows would spend longer searching the columns than mailing them.
-    fn are_short(&self, owners: usize) -> bool {
-        owners > 2 && self.nonzeros() < SEARCH_ENTRIES * owners * self.columns.len()
-    }
+/// Whether so many owners of rows would spend longer searching the columns than mailing them.
+fn are_short(nonzeros: usize, columns: usize, owners: usize) -> bool {
+    owners > 2 && nonzeros < SEARCH_ENTRIES * owners * columns
+}
+
+fn add_term(sum: &mut f64, _place: usize, term: f64) {
+    *sum += term;
 }
 
 fn greatest_common_divisor(a: usize, b: usize) -> usize {
@@ -93,9 +97,9 @@ impl<V: Number> Matrix<V> {
         let owners = members / greatest_common_divisor(members, count);
         let mut spare = team.zeros((count - 1) * height);
         let vectors = [&mut *sums].into_iter().chain(spare.chunks_mut(height.max(1))).zip(groups);
-        if weighed.are_short(owners) && !self.is_dense() {
+        if are_short(weighed.nonzeros(), columns.len(), owners) && !self.is_dense() {
             for (vector, group) in vectors {
-                self.mail(&weighed, group, factor, vector, team, |sum, _, term| *sum += term);
+                self.mail(&weighed, group, factor, vector, team, add_term);
             }
         } else {
             let (ranges, mut tasks) = (self.row_ranges(owners), Vec::new());
@@ -132,12 +136,29 @@ impl<V: Number> Matrix<V> {
     ) {
         let weighed = self.weigh(columns, team);
         let members = team.begin_pass(weighed.nonzeros());
-        if weighed.are_short(members) && !self.is_dense() {
+        if are_short(weighed.nonzeros(), columns.len(), members) && !self.is_dense() {
             return self.mail(&weighed, 0..weighed.totals.len() - 1, &|_| 1.0, cells, team, add);
         }
         team.update_ranges(cells, &self.row_ranges(members), &|cells, rows| {
             self.for_parts(columns, &rows, |k, part| part.update(cells, |cell, a| add(cell, k, a)));
         });
+    }
+
+    /// Whether so many owners of rows would spend longer searching all columns than mailing them.
+    pub(super) fn has_short_columns(&self, owners: usize) -> bool {
+        !self.is_dense() && are_short(self.nonzeros(), self.width(), owners)
+    }
+
+    /// Adds A·x to `sums` by mail, taking each row's terms in the order of the columns.
+    pub(super) fn add_by_mail(
+        &self,
+        x: &(dyn Fn(usize) -> f64 + Sync),
+        sums: &mut [f64],
+        team: &dyn Team,
+    ) {
+        let all = team.tabulate(self.width(), |i| i as u32);
+        let weighed = self.weigh(&all, team);
+        self.mail(&weighed, 0..weighed.totals.len() - 1, x, sums, team, add_term);
     }
 
     fn weigh<'a>(&self, columns: &'a [u32], team: &dyn Team) -> WeighedColumns<'a> {

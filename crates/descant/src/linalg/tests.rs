@@ -384,6 +384,9 @@ fn mailed_and_searched_sums_have_the_bits_of_a_lone_members() {
             let (all, mut sums) = (Vec::from_iter(0..width as u32), vec![0.0; height]);
             matrix.fold_rows(&all, &mut sums, &InTurn(members), |sum, i, a| *sum += a * x[i]);
             assert!(sums == expected, "{height} rows, {members} members");
+            let both = matrix.times_each(&|i, k| x[i] * (k + 1) as f64, 2, &InTurn(members));
+            let doubled = expected.iter().map(|sum| 2.0 * sum);
+            assert!(both.into_iter().eq(expected.iter().copied().chain(doubled)));
         }
     }
 }

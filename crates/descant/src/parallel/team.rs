@@ -284,7 +284,7 @@ impl dyn Team + '_ {
         if lists.len() == 1 {
             return lists.remove(0);
         }
-        let mut all = pages::zeros(lists.iter().map(Vec::len).sum());
+        let mut all = self.zeros(lists.iter().map(Vec::len).sum());
         let lengths = Vec::from_iter(lists.iter().map(Vec::len));
         self.map(pieces(&mut all, lengths).zip(lists), |(piece, list)| {
             piece.copy_from_slice(&list)

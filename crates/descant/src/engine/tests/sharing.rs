@@ -73,17 +73,18 @@ fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_no_write_to_a_h
 
             assert!(stats[1].counts.updates > STEPS - 50);
             // Only cold rows may lose writes.
-            for k in (0..2).filter(|_| policy.hot == HotRows::All) {
+            let is_hot = |&row: &usize| match policy.hot {
+                HotRows::From(least) => degrees.count(row) >= least,
+                hot => hot == HotRows::All,
+            };
+            for k in 0..2 {
                 let vector =
                     Vec::from_iter(iterate.cells.coordinates.iter().map(|cell| cell.read()[k]));
                 let size = 1.0 + vector.iter().map(|x| x.abs()).sum::<f64>();
-                assert!(
-                    iterate.cells.rows.iter().zip(lasso.times(&vector)).all(|(cell, sum)| (cell
-                        .read()[k]
-                        - sum)
-                        .abs()
-                        < 1e-9 * size)
-                );
+                let sums = lasso.times(&vector);
+                for (row, cell) in (0..8).filter(is_hot).zip(iterate.hot_cells()) {
+                    assert!((cell.read()[k] - sums[row]).abs() < 1e-9 * size, "{policy:?}");
+                }
             }
             // At most the sleeper's unfinished changes have misled the other.
             assert!(

@@ -51,10 +51,11 @@ impl Face {
             }
             factor_in_place(&mut hessian, team).then_some((hessian, scales))
         })?;
-        let slopes = free.iter().zip(penalty_slopes(subproblem, &iterate.x, free)).zip(&scales);
-        let gradient = slopes
-            .map(|((&i, slope), scale)| scale * (subproblem.gradient(i, iterate) + slope))
-            .collect();
+        let slopes = penalty_slopes(subproblem, &iterate.x, free);
+        let nonzeros = free.iter().map(|&i| subproblem.column(i).len()).sum();
+        let gradient = team.tabulate_costly(free.len(), nonzeros, |k| {
+            scales[k] * (subproblem.gradient(free[k], iterate) + slopes[k])
+        });
         let piece = |&i: &usize| Some(subproblem.terms.get(i).elastic()?.piece(iterate.x[i]));
         let pieces = free.iter().map(piece).collect::<Option<_>>()?;
         Some(Self {
