@@ -1,11 +1,13 @@
 //! End-to-end tests: the real program on the data that the repository ships.
 
 mod applications;
+mod canonical;
 mod certifying;
 mod converting;
 mod failures;
 mod losses;
 mod measure;
+mod misreads;
 mod models;
 mod numbers;
 mod paths;

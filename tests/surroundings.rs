@@ -93,3 +93,34 @@ fn a_bind_mounted_output_is_written() {
     json(&shell(&scratch, &format!("unshare -rm sh -c '{inner}' \"$0\"")), 0);
     assert_eq!(scratch.text("outside"), "2.0\n");
 }
+
+#[test]
+fn the_memory_check_counts_the_classes() {
+    let rows = (1..=2000).map(|row| format!("{} {row}:1 1000000:1\n", row % 200));
+    let scratch = Scratch::with(&[("t", &String::from_iter(rows))]);
+    for command in ["solve t --l2 1", "path t --folds 2"] {
+        let output =
+            shell(&scratch, &format!("ulimit -v 4000000; \"$0\" {command} --loss multinomial"));
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(1) && message.contains("200 outputs"), "{message}");
+    }
+}
+
+#[test]
+fn a_converted_file_that_changes_in_use_is_named() {
+    let scratch = Scratch::with(&[]);
+    // The program opens the weights after the data, so the pipe's writer runs between the two.
+    for change in ["truncate -s 100 c", "touch -d 2001-01-01 c"] {
+        scratch.run("convert data/heart_scale.svm --output c", 0);
+        let writer = format!("(exec >w; {change}; yes 1 | head -n 270) &");
+        let output = shell(
+            &scratch,
+            &format!("rm -f w; mkfifo w; {writer} \"$0\" solve c --l1 1 --weights w"),
+        );
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(1) && message.contains("c: the file was cut"),
+            "{message}"
+        );
+    }
+}

@@ -37,7 +37,33 @@ pub fn warn(text: impl Display) {
 
 /// A user's text, which must not move the cursor or break the line.
 pub fn harmless(text: &str) -> String {
-    text.replace(char::is_control, " ")
+    escaped(text, |_| false)
+}
+
+/// With its control characters spelled out, but for those that are `allowed`.
+fn escaped(text: &str, allowed: impl Fn(char) -> bool) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        match character.is_control() && !allowed(character) {
+            true => shown.extend(character.escape_debug()),
+            false => shown.push(character),
+        }
+    }
+    shown
+}
+
+/// Passes on lines for a terminal, with every other control character spelled out.
+pub struct Escaping<'a>(pub &'a mut dyn Write);
+
+impl Write for Escaping<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let text = escaped(&String::from_utf8_lossy(bytes), |own| matches!(own, '\n' | '\t'));
+        self.0.write_all(text.as_bytes()).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
 }
 
 /// The first few names, for a message.
@@ -73,14 +99,16 @@ pub fn rows_have(rows: usize) -> String {
     format!("{rows} {}", if rows == 1 { "row has" } else { "rows have" })
 }
 
-/// The largest coefficients of a table's model, by name, after an empty line.
-pub fn named_coefficients(saved: &ModelFile) -> String {
+/// The largest coefficients of a table's model, by name, after an empty line. Those of a
+/// standardised fit are ranked by their size times their columns' `scales`.
+pub fn named_coefficients(saved: &ModelFile, scales: Option<&[f64]>) -> String {
     const SHOWN: usize = 20;
     let (Some(names), [predictor]) = (&saved.column_names, saved.model.predictors()) else {
         return String::new();
     };
     let mut shown: Vec<(usize, f64)> = predictor.nonzeros().collect();
-    shown.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    let size = |&(column, x): &(usize, f64)| x.abs() * scales.map_or(1.0, |scales| scales[column]);
+    shown.sort_by(|a, b| size(b).total_cmp(&size(a)));
     let hidden = shown.split_off(shown.len().min(SHOWN)).len();
     shown.sort_by_key(|&(column, _)| column);
     let name = |column: usize| harmless(&names[column]);

@@ -3,7 +3,7 @@
 use descant::{Design, SparseMatrix};
 
 use crate::sparse::without_entries;
-use crate::{Format, Schema, SideColumn, Targets};
+use crate::{Format, LineCount, Quoting, Schema, SideColumn, Targets};
 
 /// The content of a data file.
 #[derive(Debug, Clone)]
@@ -38,6 +38,8 @@ pub struct Dataset {
     pub columns_left_out: Vec<String>,
     /// How a table of text was written.
     pub dialect: Option<Dialect>,
+    /// What became of every line of a table of text or of LIBSVM text.
+    pub lines: Vec<LineCount>,
 }
 
 /// What was found or stated about a table's text.
@@ -50,6 +52,8 @@ pub struct Dialect {
     pub is_encoding_guessed: bool,
     /// The character between cells.
     pub separator: char,
+    /// What its quotation marks meant.
+    pub quotes: Quoting,
     /// Counted from 1, if there is a header.
     pub header_line: Option<u64>,
 }
@@ -82,6 +86,7 @@ impl Dataset {
             rows_left_out: Vec::new(),
             columns_left_out: Vec::new(),
             dialect: None,
+            lines: Vec::new(),
         }
     }
 }

@@ -25,12 +25,68 @@ pub(crate) fn complete(
     leave_out(&rows_left_out, rows.ends.len(), targets.as_mut())?;
     rows.remove_rows(&rows_left_out);
     let shape = (rows.ends.len(), schema.width());
-    let mut means = Means::new(shape, options.threads);
+    let mut means = Means::new(shape, Vec::new(), options.threads);
     means.add(&rows, 0);
     means.finish(&mut schema);
     means.fill(&mut rows, 0);
     let dataset = Dataset::new(rows.into_matrix(CompressedStorage::CSR, shape)?, format);
     Ok(Dataset { targets, schema: Some(schema), imputed: means.gaps, rows_left_out, ..dataset })
+}
+
+/// The places of the weights that are 0.
+pub(crate) fn weightless_rows(weights: &[f64]) -> Vec<usize> {
+    (0..weights.len()).filter(|&row| weights[row] == 0.0).collect()
+}
+
+impl Dataset {
+    /// Takes the means again without the rows whose weight is 0, and fills the gaps with those.
+    /// A table's own column of weights is heeded as the table is read.
+    ///
+    /// # Errors
+    ///
+    /// If there is not one weight for each row, or a mean would change in a converted file that is
+    /// read in place.
+    pub fn impute_with_weights(&mut self, weights: &[f64]) -> Result<()> {
+        let (shape, weightless) = (self.matrix.shape(), weightless_rows(weights));
+        if weights.len() != shape.0 {
+            return Err(Error::usage(format!(
+                "found {} weights, expected {}",
+                weights.len(),
+                shape.0
+            )));
+        }
+        let is_moot = weightless.is_empty() || self.design.is_some() && self.imputed.is_empty();
+        let Some(mut schema) = self.schema.clone().filter(|own| own.has_means() && !is_moot) else {
+            return Ok(());
+        };
+        if self.design.is_some() {
+            return Err(Error::usage(
+                "rows of weight 0 took part in the means of this converted file; convert it with \
+                 --weights-column, or fit the table itself",
+            ));
+        }
+        let filled = self.take_matrix().into_csr();
+        let mut rows = SparseRows::default();
+        let mut gaps = self.imputed.iter().peekable();
+        for (row, line) in filled.outer_iterator().enumerate() {
+            let own =
+                Vec::from_iter(std::iter::from_fn(|| Some(gaps.next_if(|gap| gap.0 == row)?.1)));
+            let known = line.iter().filter(|(column, _)| !own.contains(column));
+            let entries = known.chain(own.iter().map(|&column| (column, &f64::NAN)));
+            for (column, &value) in entries {
+                rows.push(column as u32, value)?;
+            }
+            rows.sort_open_row();
+            rows.end_row()?;
+        }
+        let mut means = Means::new(shape, weightless, 0);
+        means.add(&rows, 0);
+        means.finish(&mut schema);
+        means.fill(&mut rows, 0);
+        self.matrix = rows.into_matrix(CompressedStorage::CSR, shape)?;
+        self.schema = Some(schema);
+        Ok(())
+    }
 }
 
 /// The same matrix with a model's means in its gaps.
@@ -78,14 +134,16 @@ pub(crate) fn leave_out(gaps: &[usize], rows: usize, targets: Option<&mut Target
 pub(crate) struct Means {
     shape: (usize, usize),
     threads: usize,
+    /// The rows of weight 0, ascending, which have no part in the means.
+    weightless: Vec<usize>,
     /// Scaled sums, and once they are finished the means.
     values: Vec<f64>,
     pub gaps: Vec<(usize, usize)>,
 }
 
 impl Means {
-    pub(crate) fn new(shape: (usize, usize), threads: usize) -> Self {
-        Self { shape, threads, values: Vec::new(), gaps: Vec::new() }
+    pub(crate) fn new(shape: (usize, usize), weightless: Vec<usize>, threads: usize) -> Self {
+        Self { shape, threads, weightless, values: Vec::new(), gaps: Vec::new() }
     }
 
     /// Dividing by a power of two is exact, and keeps any sum finite.
@@ -98,7 +156,9 @@ impl Means {
         let (width, scale) = (self.shape.1, self.scale());
         let zero = (vec![0.0; width], Vec::new());
         let parts = rows.fold(self.threads, (zero, width), |(sums, gaps), row, columns, values| {
-            let (sums, scale) = (&mut sums[..], scale);
+            let sums = &mut sums[..];
+            let scale =
+                if self.weightless.binary_search(&(first + row)).is_ok() { 0.0 } else { scale };
             for (&column, value) in columns.iter().zip(values) {
                 match value.is_nan() {
                     true => gaps.push((first + row, column as usize)),
@@ -115,8 +175,10 @@ impl Means {
 
     /// Gives each feature but the categories its mean, which is 0 if it has no values at all.
     pub(crate) fn finish(&mut self, schema: &mut Schema) {
-        let (mut counts, scale) = (vec![self.shape.0; self.shape.1], self.scale());
-        self.gaps.iter().for_each(|&(_, column)| counts[column] -= 1);
+        let (mut counts, scale) =
+            (vec![self.shape.0 - self.weightless.len(); self.shape.1], self.scale());
+        let counted = self.gaps.iter().filter(|gap| self.weightless.binary_search(&gap.0).is_err());
+        counted.for_each(|&(_, column)| counts[column] -= 1);
         self.values
             .iter_mut()
             .zip(counts)

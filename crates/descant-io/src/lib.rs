@@ -26,11 +26,12 @@ mod dimacs;
 mod entries;
 mod error;
 mod format;
-mod free_memory;
 mod imputation;
 mod input;
+mod level_lookup;
 mod libsvm;
 pub mod limits;
+mod line_counts;
 mod lists;
 mod matrix_market;
 mod memory;
@@ -54,21 +55,24 @@ mod unwinding;
 
 pub use converted::{Conversion, ConversionStage};
 pub use dataset::{Dataset, Dialect};
+pub use delimited::Quoting;
 pub use dimacs::{Network, read_network};
 pub use error::{Error, ErrorKind, Result};
 pub use format::Format;
+pub use line_counts::{LineCount, LineKind};
 pub use lists::{read_bounds, read_names, read_nonnegative, read_side, read_targets};
 pub use model::{Batch, KeptColumn, Mismatch, ModelFile, Outcome, Statement};
 pub use options::{Missing, ReadOptions};
 pub use output::OutputFile;
 pub use reading::{convert, read, read_with_targets};
-pub use schema::{Feature, FeatureKind, Schema};
+pub use schema::{DurationUnit, Feature, FeatureKind, Schema};
 pub use side::{Side, SideColumn};
 pub use targets::{Classes, Targets};
 
 /// For descant's own MPI program and Python binding. It may change in any version.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::converted::{check_mapping, guard_mapping};
     pub use crate::reading::converted_extents;
     pub use crate::shares::{Readers, Share, read_share};
 }

@@ -3,7 +3,8 @@
 //! Each is above the largest set of the LIBSVM collection. The count of nonzeros has no limit but
 //! the memory.
 
-use crate::free_memory::{can_allocate, free_bytes};
+use descant::memory::{can_allocate, free_bytes};
+
 use crate::{Error, Result, memory};
 
 /// The most rows. Their indices must fit in 32 bits.

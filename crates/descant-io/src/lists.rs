@@ -11,7 +11,7 @@ use crate::{Error, Format, Result, Targets, matrix_market, memory, numpy};
 /// in NumPy's format.
 pub fn read_targets(path: &Path) -> Result<Targets> {
     let mut targets = targets_with_gaps(path)?;
-    targets.check_complete()?;
+    targets.check_gaps("a target; every row needs one here, so fill it in or remove its row")?;
     targets.finish(input::display_name(path));
     Ok(targets)
 }

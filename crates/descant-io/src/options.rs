@@ -1,7 +1,7 @@
 //! What the caller may say about a file.
 
 use crate::limits::MAX_THREADS;
-use crate::{Error, Format, Result, Side};
+use crate::{Error, Format, Quoting, Result, Side};
 
 /// Settles what the content of a file leaves open. Each field is named after its flag.
 ///
@@ -35,6 +35,8 @@ pub struct ReadOptions {
     pub header: Option<bool>,
     /// The character between a table's cells. A space stands for any run of spaces.
     pub separator: Option<char>,
+    /// What a table's quotation marks mean, in place of detection.
+    pub quotes: Option<Quoting>,
     /// A table's decimal mark, `.` or `,`. The other mark may then group thousands.
     pub decimal: Option<char>,
     /// The text encoding by its WHATWG label, such as `windows-1252` or `shift_jis`.
@@ -93,7 +95,8 @@ impl ReadOptions {
 
     /// Refuses options that would have no effect on a file of this format.
     pub(crate) fn check_applies_to(&self, format: Format) -> Result<()> {
-        const TEXT: &[Format] = &[Format::Libsvm, Format::Table, Format::MatrixMarket];
+        const TEXT: &[Format] =
+            &[Format::Libsvm, Format::Table, Format::MatrixMarket, Format::Parquet];
         const TABLES: &[Format] = &[Format::Table, Format::Parquet];
         const WITH_GAPS: &[Format] = &[Format::Table, Format::Parquet, Format::Npy, Format::Npz];
         let options = [
@@ -105,7 +108,8 @@ impl ReadOptions {
             ("--missing", self.missing.is_some(), WITH_GAPS),
             ("--header", self.header.is_some(), &[Format::Table]),
             ("--separator", self.separator.is_some(), &[Format::Table]),
-            ("--decimal", self.decimal.is_some(), &[Format::Table]),
+            ("--quotes", self.quotes.is_some(), &[Format::Table]),
+            ("--decimal", self.decimal.is_some(), TABLES),
             ("--encoding", self.encoding.is_some(), TEXT),
             ("--index-base", self.index_base.is_some(), &[Format::Libsvm]),
         ];

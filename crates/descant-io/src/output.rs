@@ -64,7 +64,9 @@ impl OutputFile {
     /// written over once the new content is complete.
     pub fn write(&self, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         match &self.destination {
-            Destination::Replaced(file) => replace_by(file, |own| buffered(own.as_file(), body)),
+            Destination::Replaced(file) => {
+                replace_by(file, true, |own| buffered(own.as_file(), body))
+            }
             Destination::Direct => OpenOptions::new()
                 .append(true)
                 .open(&self.path)
@@ -76,7 +78,8 @@ impl OutputFile {
     }
 
     /// As [`write`](Self::write), for a body that reads and writes at any place. It is given the
-    /// file that will take the output's place, and that file's path.
+    /// file that will take the output's place, and that file's path. The earlier file is never
+    /// written over, since another process may have mapped it.
     pub(crate) fn write_anywhere<T>(
         &self,
         body: impl FnOnce((&File, &Path)) -> Result<T>,
@@ -86,7 +89,7 @@ impl OutputFile {
                 .in_file(self.path.display()));
         };
         let mut outcome = None;
-        let replaced = replace_by(file, |own| {
+        let replaced = replace_by(file, false, |own| {
             let found = outcome.insert(body((own.as_file(), own.path())));
             found.as_ref().map(drop).map_err(|_| io::ErrorKind::Other.into())
         });
@@ -146,10 +149,21 @@ impl Destination {
     }
 }
 
-fn replace_by(file: &Path, fill: impl FnOnce(&NamedTempFile) -> io::Result<()>) -> io::Result<()> {
+/// With `may_overwrite`, a file that cannot be replaced by a rename, or only for another owner, gets a copy.
+fn replace_by(
+    file: &Path,
+    may_overwrite: bool,
+    fill: impl FnOnce(&NamedTempFile) -> io::Result<()>,
+) -> io::Result<()> {
     let (mut temporary, mut may_rename) = temporary_for(file)?;
+    if !may_rename && !may_overwrite {
+        let message =
+            "its folder cannot be written, so it cannot be replaced safely; choose another path";
+        return Err(io::Error::new(io::ErrorKind::PermissionDenied, message));
+    }
     if let Ok(earlier) = fs::metadata(file) {
-        may_rename &= take_owner(temporary.as_file(), &earlier).is_ok() || writable(file).is_err();
+        let keeps_owner = take_owner(temporary.as_file(), &earlier).is_ok();
+        may_rename &= keeps_owner || !may_overwrite || writable(file).is_err();
         // Some file systems have no permissions to set, which is no reason to lose a result.
         let _ = temporary.as_file().set_permissions(earlier.permissions());
     }
@@ -159,7 +173,7 @@ fn replace_by(file: &Path, fill: impl FnOnce(&NamedTempFile) -> io::Result<()>) 
         temporary.as_file().sync_all()?;
         match temporary.persist(file) {
             Ok(_) => return Ok(()),
-            Err(failure) if file.is_file() => temporary = failure.file,
+            Err(failure) if may_overwrite && file.is_file() => temporary = failure.file,
             Err(failure) => return Err(failure.error),
         }
     }

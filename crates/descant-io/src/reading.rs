@@ -10,7 +10,7 @@ use crate::sparse::RowSink;
 use crate::{Conversion, Dataset, Error, Format, OutputFile, ReadOptions, Result, Targets};
 use crate::{converted, delimited, imputation, libsvm, lists, matrix_market, numpy, parquet};
 
-/// Reads a data file, or standard input if the path is `-`.
+/// Reads a data file, a folder of Parquet files, or standard input if the path is `-`.
 ///
 /// # Errors
 ///
@@ -118,7 +118,7 @@ pub(crate) fn parse(
     let matrix = match content {
         Content::Libsvm(text) => return libsvm::read(text, options, sink),
         Content::Table(text) => return delimited::read(text, targets, options, sink),
-        Content::Parquet(bytes) => return parquet::read(bytes, targets, options, sink),
+        Content::Parquet(parts) => return parquet::read(parts, targets, options, sink),
         Content::Converted(file) => return file.read(targets, options),
         Content::MatrixMarket(text) => matrix_market::read(text, options.threads)?,
         Content::Npy(stream) => numpy::read_npy(stream, options.threads)?,

@@ -1,6 +1,6 @@
 //! How a table's columns become a matrix's. A model keeps this, to read other tables alike.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,25 @@ pub struct Schema {
     pub unnamed_columns: Option<usize>,
     /// Each fills one column of the matrix, or one for each of its levels.
     pub features: Vec<Feature>,
+    /// The unit of each column of durations, by its name, targets included. Other files' durations
+    /// are converted to it.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub units: BTreeMap<String, DurationUnit>,
+}
+
+/// What a column of durations counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum DurationUnit {
+    /// Seconds.
+    Seconds,
+    /// 10⁻³ s.
+    Milliseconds,
+    /// 10⁻⁶ s.
+    Microseconds,
+    /// 10⁻⁹ s.
+    Nanoseconds,
 }
 
 /// A column of a table that the model's scores depend on.
@@ -63,6 +82,7 @@ impl Schema {
         Self {
             unnamed_columns: names.is_none().then_some(columns),
             features: (0..columns).map(name).map(Feature::number).collect(),
+            units: BTreeMap::new(),
         }
     }
 
@@ -79,6 +99,13 @@ impl Schema {
             .iter()
             .scan(0, |next, feature| Some(std::mem::replace(next, *next + feature.width()) as u32));
         starts.collect()
+    }
+
+    /// That of the column with this name, in any letter case.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn unit_of(&self, name: &str) -> Option<DurationUnit> {
+        let alike = || self.units.iter().find(|own| own.0.to_lowercase() == name.to_lowercase());
+        self.units.get(name).or_else(|| Some(alike()?.1)).copied()
     }
 
     pub(crate) fn width(&self) -> usize {
@@ -106,7 +133,7 @@ impl Schema {
     /// Whether a model's columns and its target say all of this already.
     pub(crate) fn is_implied(&self) -> bool {
         let has_others = self.unnamed_columns.is_some_and(|all| all > self.features.len() + 1);
-        !has_others && !self.has_means() && !self.has_levels()
+        !has_others && !self.has_means() && !self.has_levels() && self.units.is_empty()
     }
 
     /// What keeps it from describing so many columns.

@@ -24,6 +24,8 @@ pub struct Targets {
     file: Option<String>,
     /// Whether that file has rows and no lines.
     counts_rows: bool,
+    /// Whether their format has nulls, which leaves only the empty text as surely missing.
+    pub(crate) has_nulls: bool,
 }
 
 /// A label that is no number.
@@ -50,7 +52,7 @@ pub struct Classes {
 }
 
 impl Classes {
-    /// The labels' values, if all are numbers.
+    /// The labels' values, if all are numbers. Those of more than 15 digits are rounded, and may be equal.
     pub fn values(&self) -> Option<Vec<f64>> {
         Some(self.values.as_ref()?.iter().copied().map(f64::from_bits).collect())
     }
@@ -102,10 +104,13 @@ impl Targets {
         }
 
         let numeric = self.first.iter().all(Option::is_none);
-        distinct.sort_by(|a, b| if numeric { a.1.total_cmp(&b.1) } else { a.0.cmp(b.0) });
+        let by_value = |a: &(&str, f64, usize), b: &(&str, f64, usize)| {
+            a.1.total_cmp(&b.1).then_with(|| lost_digits(a.0, a.1).cmp(&lost_digits(b.0, b.1)))
+        };
+        distinct.sort_by(|a, b| if numeric { by_value(a, b) } else { a.0.cmp(b.0) });
         let (mut names, mut values) = (Vec::new(), Vec::new());
         let mut class_of_spelling = vec![0; distinct.len()];
-        for class in distinct.chunk_by(|a, b| numeric && a.1 == b.1) {
+        for class in distinct.chunk_by(|a, b| numeric && by_value(a, b).is_eq()) {
             for &(_, _, spelling) in class {
                 class_of_spelling[spelling] = names.len() as u32;
             }
@@ -134,8 +139,9 @@ impl Targets {
             let value = values.as_ref().map(|values| values[class]).or_else(|| value_of(name));
             let truth = boolean(name.as_bytes());
             let is_alike = |label: &String| {
-                value.is_some() && value_of(label) == value
-                    || truth.is_some() && boolean(label.as_bytes()) == truth
+                value.is_some_and(|x| {
+                    value_of(label) == value && lost_digits(label, x) == lost_digits(name, x)
+                }) || truth.is_some() && boolean(label.as_bytes()) == truth
             };
             labels
                 .iter()
@@ -144,6 +150,10 @@ impl Targets {
         };
         let places: Vec<_> = classes.names.iter().enumerate().map(place).collect();
         classes.of_row.into_iter().map(|class| places[class as usize]).collect()
+    }
+
+    pub(crate) fn with_nulls() -> Self {
+        Self { has_nulls: true, ..Self::default() }
     }
 
     /// Adds a label, with its value if it is a number.
@@ -171,7 +181,7 @@ impl Targets {
                 return Err(Error::unexpected(spelling, "a target on one line"));
             }
             _ => {
-                let (word, kind) = (utf8(spelling)?, Word::of(spelling));
+                let (word, kind) = (utf8(spelling)?, Word::of(spelling, self.has_nulls));
                 self.first[kind as usize].get_or_insert_with(|| (line, word.into()));
                 kind == Word::Missing
             }
@@ -209,6 +219,8 @@ impl Targets {
         let mut targets = Self {
             values: bytemuck::pod_collect_to_vec(values),
             spellings: spellings.to_vec(),
+            // If no label was missing, any mark among them is a word.
+            has_nulls: lines[Word::Missing as usize] == 0,
             ..Self::default()
         };
         targets.find_words(|kind| lines[kind as usize]);
@@ -222,7 +234,7 @@ impl Targets {
         }
         let each = self.spellings.split(|&byte| byte == b'\n').zip(&self.values);
         for (word, _) in each.filter(|own| own.1.is_nan()) {
-            let kind = Word::of(word);
+            let kind = Word::of(word, self.has_nulls);
             self.first[kind as usize]
                 .get_or_insert_with(|| (line(kind), String::from_utf8_lossy(word).into()));
         }
@@ -235,6 +247,7 @@ impl Targets {
             values: self.values[rows.clone()].to_vec(),
             spellings: spellings.by_ref().take(rows.len()).flatten().copied().collect(),
             first: self.first.clone(),
+            has_nulls: self.has_nulls,
             ..Self::default()
         })
     }
@@ -277,7 +290,12 @@ impl Targets {
     }
 
     pub(crate) fn check_complete(&self) -> Result<()> {
-        self.earliest(self.gap_kinds()).map_or(Ok(()), |gap| Err(self.unexpected(gap, NO_GAP)))
+        self.check_gaps(NO_GAP)
+    }
+
+    /// Refuses the first missing target, saying what was `expected`.
+    pub(crate) fn check_gaps(&self, expected: &str) -> Result<()> {
+        self.earliest(self.gap_kinds()).map_or(Ok(()), |gap| Err(self.unexpected(gap, expected)))
     }
 
     /// The rows whose target is missing.
@@ -286,7 +304,7 @@ impl Targets {
         if self.earliest(kinds).is_none() {
             return Vec::new();
         }
-        let is_gap = |word: &[u8]| kinds.contains(&Word::of(word));
+        let is_gap = |word: &[u8]| kinds.contains(&Word::of(word, self.has_nulls));
         let words = Vec::from_iter((0..self.len()).filter(|&row| self.values[row].is_nan()));
         let each = words.iter().zip(line_spans(&self.spellings, &words));
         each.filter(|(_, line)| is_gap(&self.spellings[line.start..line.end - 1]))
@@ -332,11 +350,20 @@ impl Targets {
     }
 }
 
+/// How far a whole number lies above `value`, the `f64` that it was rounded to. Identifiers of
+/// more than 15 digits differ only in this.
+fn lost_digits(spelling: &str, value: f64) -> i128 {
+    let whole = spelling.split_once(['.', ',']).map_or(spelling, |(whole, _)| whole);
+    let exact = whole.parse::<i128>().ok().filter(|&exact| exact as f64 == value);
+    exact.map_or(0, |exact| exact - value as i128)
+}
+
 impl Word {
-    fn of(spelling: &[u8]) -> Self {
+    fn of(spelling: &[u8], has_nulls: bool) -> Self {
+        let is_mark = marks_missing(spelling) || number(spelling).is_some();
         match () {
-            () if marks_missing(spelling) || number(spelling).is_some() => Self::Missing,
-            () if may_mark_missing(spelling) => Self::Doubtful,
+            () if is_mark && (!has_nulls || spelling.is_empty()) => Self::Missing,
+            () if is_mark || may_mark_missing(spelling) => Self::Doubtful,
             () if boolean(spelling).is_some() => Self::Boolean,
             () => Self::Plain,
         }

@@ -92,11 +92,8 @@ pub fn run(
 
     let whole = world.agree(spread.join(solution.predictor()).map_err(Into::into))?;
     let (workers, figures) = (workers(&solution, world), figures(nonzeros, world));
-    let ended = Ended {
-        status: solution.status,
-        snapshots: vec![ranks::with_predictor(&solution, whole)],
-        solutions: vec![solution],
-    };
+    let snapshots = vec![ranks::with_predictor(&solution, whole)];
+    let ended = Ended { snapshots, ..Ended::of(solution.status, vec![solution]) };
     let mut report = Report::new(
         &ended,
         &spread.blank,

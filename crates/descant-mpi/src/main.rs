@@ -51,9 +51,14 @@ enum Command {
 
 fn main() -> ExitCode {
     // Only this thread calls MPI.
-    let Some((universe, _)) = mpi::initialize_with_threading(Threading::Funneled) else {
+    let Some((universe, granted)) = mpi::initialize_with_threading(Threading::Funneled) else {
         return exit::report(&anyhow::anyhow!("cannot initialise MPI"));
     };
+    if granted < Threading::Funneled {
+        return exit::report(&anyhow::anyhow!(
+            "this MPI library allows no threads beside the one that calls it; use one that grants MPI_THREAD_FUNNELED"
+        ));
+    }
     let world = World::new(universe.world());
     let command = match Cli::try_parse() {
         Ok(cli) => cli.command,

@@ -62,16 +62,16 @@ macro_rules! numbers {
 numbers!(f64 => f64, f32 => f32, i64 => i64, i32 => i32, i16 => i16, i8 => i8);
 numbers!(u64 => u64, u32 => u32, u16 => u16, u8 => u8, bool => u8);
 
-fn reserved<T>(len: usize) -> PyResult<Vec<T>> {
+pub fn reserved<T>(len: usize, purpose: &str) -> PyResult<Vec<T>> {
     let mut vector = Vec::new();
     vector
         .try_reserve_exact(len)
-        .map_err(|_| PyMemoryError::new_err("no memory for a copy of X"))?;
+        .map_err(|_| PyMemoryError::new_err(format!("no memory for {purpose}")))?;
     Ok(vector)
 }
 
 fn copied<T, U>(view: ArrayView1<T>, cast: impl Fn(&T) -> U) -> PyResult<Vec<U>> {
-    let mut copy = reserved(view.len())?;
+    let mut copy = reserved(view.len(), "a copy of X")?;
     match view.as_slice() {
         Some(slice) => copy.extend(slice.iter().map(cast)),
         None => copy.extend(view.iter().map(cast)),
@@ -182,7 +182,10 @@ fn dense<T>(
     let (share, own) = density(view.view(), &cast);
     if share < SPARSE_DENSITY {
         let lines = lines_of(own);
-        let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+        let nonzeros = lines.iter().filter(|a| cast(a) != 0.0).count();
+        let mut starts = vec![0];
+        let mut indices = reserved(nonzeros, "a copy of X")?;
+        let mut values = reserved(nonzeros, "a copy of X")?;
         for line in lines.outer_iter() {
             for (index, value) in (0..).zip(line.iter().map(&cast)).filter(|entry| entry.1 != 0.0) {
                 indices.push(index);
@@ -192,7 +195,7 @@ fn dense<T>(
         }
         return Ok(Problem::builder(sparse(view.dim(), own, (starts, indices, values))?, targets));
     }
-    let (lines, mut values) = (lines_of(preferred), reserved(view.len())?);
+    let (lines, mut values) = (lines_of(preferred), reserved(view.len(), "a copy of X")?);
     for band in lines.axis_chunks_iter(Axis(0), BAND) {
         let (first, len) = (values.len(), band.ncols());
         if let Some(slice) = band.as_slice() {

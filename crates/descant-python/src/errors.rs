@@ -4,7 +4,13 @@ use descant_io::ErrorKind;
 use pyo3::PyErr;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 
-pyo3::create_exception!(descant._native, NoOptimum, PyValueError, "The objective falls for ever.");
+pyo3::create_exception!(
+    descant._native,
+    Refused,
+    PyValueError,
+    "descant does not take this data or these parameters."
+);
+pyo3::create_exception!(descant._native, NoOptimum, Refused, "The objective falls for ever.");
 
 pub fn of_solver(error: descant::Error) -> PyErr {
     match error {
@@ -14,7 +20,8 @@ pub fn of_solver(error: descant::Error) -> PyErr {
         descant::Error::Separable | descant::Error::NoOptimum(_) => {
             NoOptimum::new_err(error.to_string())
         }
-        _ => PyValueError::new_err(error.to_string()),
+        descant::Error::OutOfMemory(_) => PyMemoryError::new_err(error.to_string()),
+        _ => Refused::new_err(error.to_string()),
     }
 }
 

@@ -2,24 +2,28 @@
 //!
 //! Python ends a daemon thread that asks for the GIL during its exit, by unwinding that aborts in
 //! Rust. So from its exit handlers on, such a thread sleeps instead.
+//!
+//! The state is in atomics alone, since a fork may come at any moment and would inherit a lock held.
+//! They are SeqCst: either a returning thread sees the exit, or the exit sees that thread.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread::{self, ThreadId};
+use std::cell::Cell;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::thread;
+use std::time::Duration;
 
 use pyo3::prelude::*;
 
-struct Gate {
-    /// The thread that is ending the interpreter.
-    exiting: Option<ThreadId>,
-    /// The threads that are on their way to the GIL.
-    returning: usize,
-}
+/// How often the exit looks for threads that are still on their way.
+const EXIT_POLL: Duration = Duration::from_millis(1);
 
-static GATE: Mutex<Gate> = Mutex::new(Gate { exiting: None, returning: 0 });
-static HAS_RETURNED: Condvar = Condvar::new();
+static IS_EXITING: AtomicBool = AtomicBool::new(false);
+/// The threads that are on their way to the GIL.
+static RETURNING: AtomicUsize = AtomicUsize::new(0);
 
-fn gate() -> MutexGuard<'static, Gate> {
-    GATE.lock().unwrap_or_else(PoisonError::into_inner)
+thread_local! {
+    /// Whether this is the thread that is ending the interpreter.
+    static LEADS_EXIT: Cell<bool> = const { Cell::new(false) };
 }
 
 /// While there is one, the interpreter does not get past its exit handlers.
@@ -27,19 +31,21 @@ struct Pass;
 
 impl Pass {
     fn take() -> Self {
-        let is_shut = |gate: &mut Gate| gate.exiting.is_some_and(|id| id != thread::current().id());
-        HAS_RETURNED
-            .wait_while(gate(), is_shut)
-            .unwrap_or_else(PoisonError::into_inner)
-            .returning += 1;
+        RETURNING.fetch_add(1, SeqCst);
+        if IS_EXITING.load(SeqCst) && !LEADS_EXIT.get() {
+            drop(Self);
+            loop {
+                thread::park();
+            }
+        }
         Self
     }
 }
 
 impl Drop for Pass {
     fn drop(&mut self) {
-        gate().returning -= 1;
-        HAS_RETURNED.notify_all();
+        // A signal handler may have forked while it held its pass, and the child counts from 0.
+        RETURNING.fetch_update(SeqCst, SeqCst, |count| count.checked_sub(1)).ok();
     }
 }
 
@@ -57,12 +63,17 @@ pub fn check_signals() -> PyResult<()> {
 /// To be called by an exit handler.
 #[pyfunction]
 pub fn prepare_exit(py: Python) {
-    gate().exiting = Some(thread::current().id());
-    py.detach(|| drop(HAS_RETURNED.wait_while(gate(), |gate| gate.returning > 0)));
+    LEADS_EXIT.set(true);
+    IS_EXITING.store(true, SeqCst);
+    py.detach(|| {
+        while RETURNING.load(SeqCst) > 0 {
+            thread::sleep(EXIT_POLL);
+        }
+    });
 }
 
 /// To be called in the child of a fork, which has none of the other threads.
 #[pyfunction]
 pub fn forget_threads() {
-    gate().returning = 0;
+    RETURNING.store(0, SeqCst);
 }

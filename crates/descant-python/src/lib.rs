@@ -15,7 +15,7 @@ mod solver;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use crate::errors::NoOptimum;
+    use crate::errors::{NoOptimum, Refused};
     #[pymodule_export]
     use crate::fitting::{path, validate};
     #[pymodule_export]

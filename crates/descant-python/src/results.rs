@@ -7,7 +7,11 @@ use pyo3::types::PyDict;
 
 pub fn snapshot<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py, PyDict>> {
     let fields = PyDict::new(py);
-    fields.set_item("coefficients", snapshot.coefficients().into_pyarray(py))?;
+    let columns = snapshot.predictor().columns();
+    let mut coefficients = crate::arrays::reserved(columns, "the coefficients")?;
+    coefficients.resize(columns, 0.0);
+    snapshot.nonzeros().for_each(|(column, x)| coefficients[column] = x);
+    fields.set_item("coefficients", coefficients.into_pyarray(py))?;
     fields.set_item("intercept", snapshot.intercept)?;
     let intercepts = Vec::from_iter(snapshot.predictor().split().iter().map(|own| own.intercept()));
     if intercepts.len() > 1 {
@@ -31,5 +35,6 @@ pub fn solution<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py
     fields.set_item("form", if solution.form == Form::Dual { "dual" } else { "primal" })?;
     fields.set_item("rounds", solution.rounds)?;
     fields.set_item("separating_column", solution.separating_columns.first())?;
+    fields.set_item("dependent_columns", &solution.dependent_columns)?;
     Ok(fields)
 }

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use descant::SharedSolver;
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -17,7 +18,12 @@ const SIGNAL_PERIOD: Duration = Duration::from_millis(50);
 type Point = (f64, f64, f64, Option<f64>, usize);
 
 #[pyclass(frozen, module = "descant._native")]
-pub struct Solver(Option<SharedSolver>);
+pub struct Solver {
+    /// It is taken only when this is dropped.
+    run: Option<SharedSolver>,
+    /// The process that has the run's threads. The child of a fork has none of them.
+    process: u32,
+}
 
 #[pymethods]
 impl Solver {
@@ -31,37 +37,40 @@ impl Solver {
         let options = Options::new(options)?;
         let (settings, problem) =
             (options.settings()?, options.problem(matrix, targets, may_borrow)?);
-        Ok(Self(Some(SharedSolver::start(problem, settings).map_err(errors::of_solver)?)))
+        let run = SharedSolver::start(problem, settings).map_err(errors::of_solver)?;
+        Ok(Self { run: Some(run), process: std::process::id() })
     }
 
     fn snapshot<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.shared().snapshot().map(|snapshot| results::snapshot(py, &snapshot)).transpose()
+        self.shared()?.snapshot().map(|snapshot| results::snapshot(py, &snapshot)).transpose()
     }
 
-    fn progress(&self) -> Vec<Point> {
-        let feed = self.shared().progress();
-        feed.ready()
+    fn progress(&self) -> PyResult<Vec<Point>> {
+        let feed = self.shared()?.progress();
+        Ok(feed
+            .ready()
             .map(|p| (p.elapsed.as_secs_f64(), p.epochs, p.objective, p.gap, p.nonzeros))
-            .collect()
+            .collect())
     }
 
-    fn pause(&self, py: Python) {
-        detached(py, || self.shared().pause());
+    fn pause(&self, py: Python) -> PyResult<()> {
+        self.shared().map(|run| detached(py, || run.pause()))
     }
 
-    fn resume(&self) {
-        self.shared().resume();
+    fn resume(&self) -> PyResult<()> {
+        self.shared().map(SharedSolver::resume)
     }
 
-    fn stop(&self) {
-        self.shared().stop();
+    fn stop(&self) -> PyResult<()> {
+        self.shared().map(SharedSolver::stop)
     }
 
     fn wait<'py>(&self, py: Python<'py>, timeout: f64) -> PyResult<Option<Bound<'py, PyDict>>> {
         let (timeout, began) = (duration(timeout)?, Instant::now());
+        let run = self.shared()?;
         loop {
             let left = timeout.saturating_sub(began.elapsed());
-            match detached(py, || self.shared().wait_timeout(left.min(SIGNAL_PERIOD))) {
+            match detached(py, || run.wait_timeout(left.min(SIGNAL_PERIOD))) {
                 Some(Ok(solution)) => {
                     return results::solution(py, &solution).map(Some);
                 }
@@ -74,16 +83,24 @@ impl Solver {
 }
 
 impl Solver {
-    fn shared(&self) -> &SharedSolver {
-        self.0.as_ref().expect("it is taken only when dropped")
+    fn shared(&self) -> PyResult<&SharedSolver> {
+        self.run.as_ref().filter(|_| self.process == std::process::id()).ok_or_else(|| {
+            PyRuntimeError::new_err(
+                "this solver was started before a fork, and runs only in the parent process",
+            )
+        })
     }
 }
 
 impl Drop for Solver {
     /// Python drops it with the GIL held, so a run that is still going is left to end by itself.
     fn drop(&mut self) {
+        if self.process != std::process::id() {
+            // Its threads cannot be joined here, and its locks may be held for ever.
+            return std::mem::forget(self.run.take());
+        }
         if let Some(solver) =
-            self.0.take().filter(|solver| solver.wait_timeout(Duration::ZERO).is_none())
+            self.run.take().filter(|solver| solver.wait_timeout(Duration::ZERO).is_none())
         {
             solver.stop();
             std::thread::Builder::new().spawn(move || drop(solver)).ok();

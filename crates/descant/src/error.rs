@@ -22,6 +22,9 @@ pub enum Error {
     /// A worker, or a user's own loss or penalty, panicked.
     #[error("the solver panicked: {0}")]
     Panicked(String),
+    /// The runs would need more memory than is free.
+    #[error("{0}")]
+    OutOfMemory(String),
     /// The operating system refused to start a thread.
     #[error("cannot start a thread: {0}")]
     Thread(String),

@@ -44,6 +44,12 @@ pub mod ranks {
     pub use crate::parallel::team::Ranks;
 }
 
+/// For `descant-io` alone, which is released with this crate. It may change in any version.
+#[doc(hidden)]
+pub mod memory {
+    pub use crate::parallel::free_memory::{can_allocate, free_bytes};
+}
+
 /// For `descant-harness` alone, which is released with this crate. It may change in any version.
 #[doc(hidden)]
 pub mod simulation {

@@ -121,6 +121,7 @@ pub fn describe(blank: &mut ModelFile, data: &mut Dataset) {
     (blank.column_names, blank.target_name) = (data.column_names.take(), data.target_name.take());
     (blank.index_base, blank.decimal, blank.schema) =
         (data.index_base, data.decimal, data.schema.take());
+    blank.columns_left_out.clone_from(&data.columns_left_out);
     blank.side_columns = data.side_columns.iter().map(|own| (own.side, own.name.clone())).collect();
 }
 

@@ -80,7 +80,8 @@ impl Labelled {
         let pair = |(label, weight): (&str, f64)| {
             let is_same =
                 |other: &str| label.parse::<f64>().is_ok_and(|value| other.parse() == Ok(value));
-            let class = self.classes.iter().find(|(other, _)| other == label || is_same(other));
+            let spelled = self.classes.iter().find(|(other, _)| other == label);
+            let class = spelled.or_else(|| self.classes.iter().find(|(other, _)| is_same(other)));
             let known = || {
                 format!(
                     "--class-weights names {label:?}, but the classes are {}",

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use descant::{Layout, SparseMatrix};
-use descant_io::{Dataset, Format, Missing, ReadOptions, Side};
+use descant_io::{Dataset, Format, Missing, Quoting, ReadOptions, Side};
 
 use super::RowList;
 use super::doubts::warn_of_doubts;
@@ -48,6 +48,9 @@ pub struct DataFlags {
     /// What separates a table's cells: a character, or "tab" [default: found from the content]
     #[arg(long, value_name = "MARK", value_parser = separator)]
     separator: Option<char>,
+    /// How a table's quoted cells hold a quotation mark; none if the marks are plain text [default: found from the content]
+    #[arg(long, value_name = "WAY", value_parser = PossibleValuesParser::new(Quoting::NAMED.map(|named| named.0)).try_map(quoting))]
+    quotes: Option<Quoting>,
     /// A table's decimal mark [default: found from the content]
     #[arg(long, value_name = "MARK")]
     decimal: Option<char>,
@@ -65,6 +68,10 @@ fn separator(text: &str) -> Result<char, String> {
     } else {
         text.parse().map_err(|_| "expected one character, or \"tab\"".to_owned())
     }
+}
+
+fn quoting(name: String) -> Result<Quoting, &'static str> {
+    Quoting::NAMED.iter().find(|named| named.0 == name).map(|named| named.1).ok_or("unknown")
 }
 
 /// A file that stands for a matrix, in which words are no categories.
@@ -97,6 +104,7 @@ impl DataFlags {
         options.numeric.clone_from(&self.numeric);
         (options.missing, options.header) = (self.missing, self.header);
         options.separator = self.separator;
+        options.quotes = self.quotes;
         options.decimal = self.decimal;
         options.encoding.clone_from(&self.encoding);
         options.index_base = self.index_base;
@@ -120,6 +128,7 @@ impl DataFlags {
     /// A converted file is mapped, and is likely to be needed in this layout.
     pub fn read(&self, path: &Path, mut options: ReadOptions, layout: Layout) -> Result<Dataset> {
         options.in_place = Some(layout);
+        descant_io::internal::guard_mapping(path);
         let data = match &self.target_file {
             Some(file) => descant_io::read_with_targets(path, file, &options),
             None => descant_io::read(path, &options),
@@ -169,6 +178,7 @@ impl DataFlags {
         let marks = self.separator.is_some() || self.decimal.is_some() || self.index_base.is_some();
         texts
             || marks
+            || self.quotes.is_some()
             || self.format.is_some()
             || self.missing.is_some()
             || self.header.is_some()

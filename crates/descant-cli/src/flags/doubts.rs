@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use descant_io::Dataset;
+use descant_io::{Dataset, LineCount, LineKind};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::output::{rows_have, some_of, warn};
@@ -11,7 +11,29 @@ use crate::output::{rows_have, some_of, warn};
 /// Up to this many dates may well be meant as levels, such as the waves of a survey.
 const MOST_DATES: usize = 20;
 
+/// Names the lines that may not have been taken for what they were meant to be.
+pub fn warn_of_lines(counts: &[LineCount], path: &Path) {
+    for LineCount { kind, count, first_line, .. } in counts {
+        let doubt = match kind {
+            LineKind::RowLikeComment => {
+                "this line starts as a comment does, but has a cell for each column, so it is read as a row"
+            }
+            LineKind::ContinuationLikeRow => {
+                "this line looks like a row, but is read as part of a quoted cell that opens above it; \
+                 if that quotation mark is plain text, pass --quotes none"
+            }
+            LineKind::RepeatedHeader => "this line repeats the header, and is left out",
+            LineKind::EmptyCells => "this row has only empty cells, and is left out",
+            _ => continue,
+        };
+        let others =
+            if *count > 1 { format!(" ({count} such lines in all)") } else { String::new() };
+        warn(format_args!("{}, line {first_line}: {doubt}{others}", path.display()));
+    }
+}
+
 pub fn warn_of_doubts(data: &Dataset, path: &Path) {
+    warn_of_lines(&data.lines, path);
     let path = path.display();
     if !data.rows_left_out.is_empty() {
         let rows = rows_have(data.rows_left_out.len());

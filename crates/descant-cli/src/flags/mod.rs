@@ -13,7 +13,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub use classes::Labelled;
 pub use data::{DataFlags, read_numbers, row_by_row};
-pub use doubts::warn_of_doubts;
+pub use doubts::{warn_of_doubts, warn_of_lines};
 pub use problem::{ProblemFlags, builder};
 pub use rows::{RowFlags, RowList};
 pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags, Threads};

@@ -112,8 +112,14 @@ impl ProblemFlags {
     /// As [`check`](Self::check), where no path supplies a penalty.
     pub fn check_complete(&self, data: &DataFlags) -> Result<(), Usage> {
         self.check(data)?;
+        self.check_penalty_factors(false)
+    }
+
+    /// `is_term_varied` says whether a path supplies an l1 or an l2 term.
+    pub fn check_penalty_factors(&self, is_term_varied: bool) -> Result<(), Usage> {
+        let has_term = is_term_varied || self.sets(Penalty::L1) || self.sets(Penalty::L2);
         refuse_if(
-            self.penalty_factors.is_some() && !self.sets(Penalty::L1) && !self.sets(Penalty::L2),
+            self.penalty_factors.is_some() && !has_term,
             "--penalty-factors multiplies the l1 and l2 terms, so it needs --l1 or --l2",
         )
     }
@@ -222,6 +228,9 @@ impl ProblemFlags {
             self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
         let names = labelled.labels().iter().map(|label| harmless(label)).collect::<Vec<_>>();
         let (groups, weights) = (self.groups(data)?, self.weights(data)?);
+        if let Some(weights) = weights.as_ref().filter(|_| self.weights.is_some()) {
+            data.impute_with_weights(weights).with_context(|| source.display().to_string())?;
+        }
         let [offsets, events] = self.rows.lists().map(|list| list.values(data));
         let bounds = self.bounds.as_ref().map(|file| for_columns(read_bounds(file)?, data, file));
         let factors = (self.penalty_factors.as_ref())

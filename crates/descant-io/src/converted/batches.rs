@@ -1,13 +1,12 @@
 //! A converted file's rows in a model's columns.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use sprs::CompressedStorage;
 
 use super::file::ConvertedFile;
+use crate::level_lookup::LevelLookup;
 use crate::sparse::{SparseRows, even_cuts};
-use crate::table::plain_level;
 use crate::text::match_names;
 use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema, SideColumn};
 
@@ -37,6 +36,16 @@ pub(crate) fn stream(
     let wanted = Vec::from_iter(model.side_columns.iter().filter(is_stored).cloned());
     options.side_columns.extend(wanted);
     let (data, mut mismatch) = (file.without_entries(None, &options)?, Mismatch::default());
+    let mut units = data.schema.iter().flat_map(|own| &own.units);
+    if let Some((name, unit)) =
+        units.find(|own| schema.units.get(own.0).is_some_and(|unit| unit != own.1))
+    {
+        let message = format!(
+            "found durations in {unit:?}, expected the model's {:?}; predict on the Parquet file itself",
+            schema.units[name]
+        );
+        return Err(Error::content(message).in_column(name));
+    }
     let (places, absent) = match data.schema.as_ref() {
         Some(own)
             if own.has_levels()
@@ -148,11 +157,10 @@ fn by_name(
         } else if known.levels.is_empty() {
             places.push(Place::Column(first, known.mean));
         }
-        let columns: HashMap<&str, u32> =
-            known.levels.iter().map(String::as_str).zip(first..).collect();
+        let lookup = LevelLookup::new(&known.levels);
         for level in &feature.levels {
-            let column = columns.get(level.as_str()).or_else(|| columns.get(&*plain_level(level)));
-            places.push(column.map_or(Place::NewLevel, |&column| Place::Column(column, None)));
+            let column = lookup.place(level).map(|place| first + place);
+            places.push(column.map_or(Place::NewLevel, |column| Place::Column(column, None)));
             if column.is_none() && mismatch.new_levels.len() < Mismatch::SHOWN_LEVELS {
                 mismatch.new_levels.push(format!("{}={level}", feature.name));
             }

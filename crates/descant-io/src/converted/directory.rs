@@ -8,8 +8,8 @@ use crate::{Error, ReadOptions, Result, Schema, Side, parallel};
 
 /// As in PNG, its bytes show a transfer that has changed line ends or dropped the high bit.
 pub(super) const MAGIC: &[u8; 12] = b"\x89descant\r\n\x1a\n";
-/// It follows the magic number, as 4 bytes.
-pub(super) const VERSION: u32 = 1;
+/// The latest, which adds the units of durations. A file's version follows the magic number, as 4 bytes.
+pub(super) const VERSION: u32 = 2;
 /// Every section begins at a multiple of this, as does the first after the version.
 pub(super) const ALIGNMENT: usize = 64;
 /// The directory's length in 8 bytes, its checksum in 4, and the magic number again.
@@ -68,6 +68,11 @@ impl Section {
 }
 
 impl Directory {
+    /// The earliest that can hold it.
+    pub(super) fn version(&self) -> u32 {
+        if self.schema.as_ref().is_none_or(|schema| schema.units.is_empty()) { 1 } else { VERSION }
+    }
+
     pub(super) fn sections(&mut self) -> impl Iterator<Item = &mut Section> {
         let both = [&mut self.by_rows, &mut self.by_columns].into_iter();
         (both.flat_map(|Lines { starts, indices, values }| [starts, indices, values]))
@@ -106,6 +111,7 @@ pub(super) fn flags_of(options: &ReadOptions) -> Vec<(String, String)> {
         ("--missing", options.missing.map(|_| "mean".to_owned())),
         ("--header", options.header.map(|is_there| if is_there { "yes" } else { "no" }.to_owned())),
         ("--separator", options.separator.map(String::from)),
+        ("--quotes", options.quotes.map(|quoting| quoting.name().to_owned())),
         ("--decimal", options.decimal.map(String::from)),
         ("--encoding", options.encoding.clone()),
         ("--index-base", options.index_base.map(|base| base.to_string())),

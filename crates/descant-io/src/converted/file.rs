@@ -43,10 +43,10 @@ impl ConvertedFile {
         let bytes = mapping.bytes();
         let version = bytes.strip_prefix(MAGIC).ok_or_else(unmappable)?.first_chunk();
         if let Some(found) =
-            version.map(|&own| u32::from_le_bytes(own)).filter(|&own| own != VERSION)
+            version.map(|&own| u32::from_le_bytes(own)).filter(|own| !(1..=VERSION).contains(own))
         {
             return Err(Error::content(format!(
-                "found a converted file of version {found}, expected {VERSION}; it is damaged, or needs a later descant"
+                "found a converted file of version {found}, expected 1 to {VERSION}; it is damaged, or needs a later descant"
             )));
         }
         let (body, footer) = (bytes.split_last_chunk::<FOOTER_BYTES>())
@@ -60,6 +60,9 @@ impl ConvertedFile {
             .filter(|text| crc32fast::hash(text) == checksum)
             .ok_or_else(|| damaged("its directory does not match its checksum"))?;
         let directory: Directory = serde_json::from_slice(text).map_err(damaged)?;
+        if version != Some(&directory.version().to_le_bytes()) {
+            return Err(damaged("its version does not match its directory"));
+        }
         let Directory { rows, columns, schema, index_base, .. } = &directory;
         if *rows as u64 > MAX_ROWS || *columns as u64 > MAX_COLUMNS || *rows == 0 || *index_base > 1
         {

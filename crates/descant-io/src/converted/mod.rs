@@ -6,11 +6,13 @@
 mod batches;
 mod directory;
 mod file;
+mod guard;
 mod mapping;
 mod transposing;
 mod writer;
 
 pub(crate) use batches::stream;
 pub(crate) use file::ConvertedFile;
+pub use guard::{check_mapping, guard_mapping};
 pub use writer::{Conversion, ConversionStage};
 pub(crate) use writer::{Watcher, write};

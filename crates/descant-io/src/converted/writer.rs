@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 
 use bytemuck::Pod;
 
-use super::directory::{ALIGNMENT, Directory, Lines, MAGIC, Section, VERSION};
+use super::directory::{ALIGNMENT, Directory, Lines, MAGIC, Section};
 use super::directory::{check_platform, checksums, flags_of};
 use super::mapping::Mapping;
 use super::transposing::{Places, transpose};
@@ -224,6 +224,6 @@ pub(crate) fn write(
     let text = serde_json::to_vec(&directory).map_err(|cause| Error::content(cause.to_string()))?;
     let (len, checksum) = ((text.len() as u64).to_le_bytes(), crc32fast::hash(&text).to_le_bytes());
     out.write(start, &[&text, &len[..], &checksum, MAGIC].concat())?;
-    out.write(0, &[&MAGIC[..], &VERSION.to_le_bytes()].concat())?;
+    out.write(0, &[&MAGIC[..], &directory.version().to_le_bytes()].concat())?;
     Ok(data)
 }

@@ -2,18 +2,22 @@
 //!
 //! A row that could be data is never skipped: in doubt it is read, and fails with a message.
 
+use std::collections::HashSet;
+
 use super::hints::Hints;
 use super::numeric_header::{is_header, is_of_numbers};
 use super::records::Record;
 use crate::decimal::looks_numeric;
 use crate::table::Heading;
-use crate::text::{marks_missing, utf8, whole_number};
+use crate::text::{marks_missing, unquoted, utf8, whole_number};
 use crate::{Error, Result};
 
 pub(super) struct Header {
     pub(super) line: u64,
     /// One for each column.
     names: Vec<Vec<u8>>,
+    /// Its cells as they were written. Empty if a row of data could be written so too.
+    written: Vec<Vec<u8>>,
 }
 
 pub(super) struct Layout {
@@ -24,7 +28,7 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub(super) fn find(sample: &[Record], hints: &Hints) -> Result<Self> {
+    pub(super) fn find(sample: &[Record], hints: &Hints, separator: u8) -> Result<Self> {
         let (start, width) = first_typical_row(sample)
             .or_else(|| first_row_of_words(sample, hints))
             .ok_or_else(|| {
@@ -42,10 +46,11 @@ impl Layout {
             || first.extent() == width && hints.names_all_features(first);
         let header = match hints.header {
             Some(false) => None,
-            _ if is_known => {
-                find_header(sample, start, width, hints).ok().flatten().or(Some(Header::of(first)))
-            }
-            _ => find_header(sample, start, width, hints)?,
+            _ if is_known => find_header(sample, start, width, hints, separator)
+                .ok()
+                .flatten()
+                .or(Some(Header::of(first))),
+            _ => find_header(sample, start, width, hints, separator)?,
         };
         let (width, first_data_line) = match &header {
             Some(header) => (header.names.len(), header.line + 1),
@@ -105,6 +110,7 @@ fn find_header(
     start: usize,
     width: usize,
     hints: &Hints,
+    separator: u8,
 ) -> Result<Option<Header>> {
     let (above, rows) = sample.split_at(start);
     let is_unlike_data = |&(place, row): &(usize, &Record)| {
@@ -123,8 +129,8 @@ fn find_header(
         }
     }
     Ok(header
-        .or_else(|| numpy_header(above.last()?, width))
-        .or_else(|| short_header(names.last()?, rows, width)))
+        .or_else(|| commented_header(above.last()?, width, hints))
+        .or_else(|| short_header(names.last()?, rows, width, separator)))
 }
 
 /// Whether half of a row's words come again in their columns, and none stands above numbers.
@@ -132,13 +138,26 @@ fn is_row_of_levels(row: &Record, below: &[Record]) -> bool {
     let words = || row.cells().enumerate().filter(|(_, cell)| !marks_missing(cell));
     let recurring =
         words().filter(|&(column, cell)| below.iter().any(|other| other.cell(column) == cell));
+    // A copy of the row may be the header of a file that was joined on.
+    let others = || below.iter().filter(|other| !other.cells().eq(row.cells()));
     2 * recurring.count() >= words().count()
-        && !words().any(|(column, _)| is_of_numbers(column, below))
+        && !words().any(|(column, _)| is_of_numbers(column, others()))
 }
 
 impl Header {
     fn of(row: &Record) -> Self {
-        Self { line: row.line, names: row.cells().take(row.extent()).map(<[u8]>::to_vec).collect() }
+        let names = Vec::from_iter(row.cells().take(row.extent()).map(<[u8]>::to_vec));
+        let is_distinctive = names.len() > 1 && row.numbers() < row.filled();
+        let written = if is_distinctive { names.clone() } else { Vec::new() };
+        Self { line: row.line, names, written }
+    }
+
+    #[inline]
+    pub(super) fn is_repeated_by(&self, row: &Record) -> bool {
+        let [first, rest @ ..] = &self.written[..] else { return false };
+        rest.iter().zip(1..).all(|(name, position)| row.cell(position) == name)
+            && row.extent() == self.written.len()
+            && without_byte_order_mark(row.cell(0)) == first
     }
 
     /// A name that a spreadsheet wrapped over two lines becomes one that can be typed.
@@ -159,13 +178,25 @@ fn full_header(names: &[&Record], rows: &[Record], width: usize, hints: &Hints) 
     requested.or(fitting).or(full().next_back()).map(Header::of)
 }
 
-/// NumPy writes its header as a comment.
-fn numpy_header(row: &Record, width: usize) -> Option<Header> {
+/// A file that was joined on keeps its mark, which also hides the first cell's quotes from the splitter.
+fn without_byte_order_mark(cell: &[u8]) -> &[u8] {
+    cell.strip_prefix("\u{feff}".as_bytes()).map_or(cell, unquoted)
+}
+
+/// NumPy writes its header as a comment, but `#` may also begin a name, as in "# of rooms".
+fn commented_header(row: &Record, width: usize, hints: &Hints) -> Option<Header> {
     if !row.is_comment() || row.numbers() > 0 || width == 1 {
         return None;
     }
     let mut header = Header::of(row);
-    header.names[0] = row.cell(0)[1..].trim_ascii().to_vec();
+    let bare = row.cell(0)[1..].trim_ascii();
+    let reads_as_count = row.opens_with_quote
+        || bare.to_ascii_lowercase().starts_with(b"of ")
+        || row.cells().skip(1).any(|cell| cell.starts_with(b"# "));
+    if hints.names_column(row.cell(0)) || reads_as_count && !hints.names_column(bare) {
+        return (header.names.len() == width).then_some(header);
+    }
+    header.names[0] = bare.to_vec();
     if header.names[0].is_empty() && header.names.len() > width {
         header.names.remove(0);
     }
@@ -173,9 +204,9 @@ fn numpy_header(row: &Record, width: usize) -> Option<Header> {
 }
 
 /// A row of text with too few names. If it is too short as well, the first row of data reports it.
-fn short_header(row: &Record, rows: &[Record], width: usize) -> Option<Header> {
+fn short_header(row: &Record, rows: &[Record], width: usize, separator: u8) -> Option<Header> {
     let mut header = Header::of(row);
-    if row.len() + 1 == width && has_row_names(row, rows) {
+    if row.len() + 1 == width && has_row_names(row, rows, separator) {
         // R's write.table gives its row names no header cell.
         header.names.insert(0, Vec::new());
     } else if row.filled() == 1 && width > 2 {
@@ -191,12 +222,18 @@ fn is_names(row: &Record) -> bool {
     !row.is_comment() && row.numbers() == 0 && missing <= 1 && missing < row.filled()
 }
 
-fn has_row_names(header: &Record, rows: &[Record]) -> bool {
-    let counts_up =
-        rows.iter().zip(1..).all(|(row, count)| whole_number(row.cell(0)) == Some(count));
+/// R's row names are distinct: words, or the numbers that the rows had before any were left out.
+fn has_row_names(header: &Record, rows: &[Record], separator: u8) -> bool {
+    let rows = || rows.iter().filter(|row| !row.cells().eq(header.cells()));
+    let numbers: Option<Vec<u64>> = rows().map(|row| whole_number(row.cell(0))).collect();
+    let are_row_numbers = numbers.is_some_and(|numbers| match separator {
+        // Decimal commas also give rows a cell too many, so the numbers must count from 1.
+        b',' => numbers.iter().zip(1..).all(|(&number, count)| number == count),
+        _ => HashSet::<&u64>::from_iter(&numbers).len() == numbers.len() && !numbers.contains(&0),
+    });
     let is_text = |row: &Record| row.opens_with_quote || !looks_numeric(row.cell(0));
     // One name above "1,5" and "2,5" more likely heads a column with decimal commas.
-    (counts_up && header.len() > 1) || rows.iter().all(is_text)
+    (are_row_numbers && header.len() > 1) || rows().all(is_text)
 }
 
 /// The most frequent value; of several, the largest.

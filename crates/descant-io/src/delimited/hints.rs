@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::records::Record;
-use crate::{ReadOptions, Schema};
+use crate::{Feature, ReadOptions, Schema};
 
 pub(super) struct Hints<'a> {
     /// Whether there is one, if that was stated.
@@ -32,6 +32,12 @@ impl<'a> Hints<'a> {
             let cells = HashSet::<&[u8]>::from_iter(row.cells());
             schema.features.iter().all(|feature| cells.contains(feature.name.as_bytes()))
         })
+    }
+
+    /// Whether the model can predict for a row whose cells are all empty.
+    pub(super) fn fills_empty_rows(&self) -> bool {
+        let fills = |feature: &Feature| feature.mean.is_some() || !feature.levels.is_empty();
+        self.model.is_some_and(|schema| schema.features.iter().all(fills))
     }
 
     /// Whether the model was fitted to a table with categories and no header.

@@ -20,8 +20,9 @@ pub(super) fn is_header(row: &Record, below: &[Record], hints: &Hints) -> Result
     let words = || row.cells().enumerate().filter(|(_, cell)| is_word(cell));
     let recurs =
         |(column, cell): (usize, &[u8])| below.iter().any(|other| other.cell(column) == cell);
+    let others = || below.iter().filter(|other| !other.cells().eq(row.cells()));
     let is_name = |word: (usize, &[u8])| {
-        is_of_numbers(word.0, below) || hints.names_column(word.1) && !recurs(word)
+        is_of_numbers(word.0, others()) || hints.names_column(word.1) && !recurs(word)
     };
     if words().any(is_name) || counts_columns(row, below)? {
         return Ok(true);
@@ -39,8 +40,11 @@ pub(super) fn is_header(row: &Record, below: &[Record], hints: &Hints) -> Result
 }
 
 /// Whether a column has numbers, and besides them only gaps.
-pub(super) fn is_of_numbers(column: usize, rows: &[Record]) -> bool {
-    let cells = rows.iter().map(|row| row.cell(column)).filter(|cell| !may_mark_missing(cell));
+pub(super) fn is_of_numbers<'a>(
+    column: usize,
+    rows: impl Iterator<Item = &'a Record> + Clone,
+) -> bool {
+    let cells = rows.map(|row| row.cell(column)).filter(|cell| !may_mark_missing(cell));
     cells.clone().next().is_some() && cells.clone().all(looks_numeric)
 }
 

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
 use encoding_rs::{Encoding, WINDOWS_1252};
 
+use super::quoting::{Quoting, is_padding};
 use crate::decimal::looks_numeric;
 use crate::input::Lines;
 use crate::limits::MAX_LINE_BYTES;
 use crate::table::SAMPLE_ROWS;
-use crate::text::unquoted;
+use crate::text::quoted;
 use crate::{Error, ErrorKind, Result, memory};
 
 /// What Excel saves CSV in, across the Americas and western Europe. It gives every byte a character
@@ -23,14 +23,20 @@ const PADDING: u8 = 0xff;
 #[derive(Clone, Copy)]
 pub(super) struct Syntax {
     pub separator: u8,
+    pub quoting: Quoting,
     /// Whether a cell that is not UTF-8 is taken to be in the [`FALLBACK`].
     pub guesses_encoding: bool,
 }
 
-/// One row of cells.
+/// The cells of one line, or of several that a quoted cell joins. A blank line has none.
 #[derive(Default)]
 pub(super) struct Record {
     pub(super) line: u64,
+    /// Those after its first.
+    pub(super) further_lines: u64,
+    /// The fewest cells that one of its lines would have if quotation marks were text. It is only
+    /// set if there are further lines.
+    pub(super) fewest_plain_cells: usize,
     pub(super) opens_with_quote: bool,
     bytes: Vec<u8>,
     cells: Vec<Range<usize>>,
@@ -56,6 +62,11 @@ impl Record {
         self.cells().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
     }
 
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.cells.iter().all(Range::is_empty)
+    }
+
     pub(super) fn filled(&self) -> usize {
         self.cells().filter(|cell| !cell.is_empty()).count()
     }
@@ -67,6 +78,13 @@ impl Record {
     /// The space matters: `#N/A` is a missing value and `#12` an identifier.
     pub(super) fn is_comment(&self) -> bool {
         matches!(self.cell(0), [b'#'] | [b'#', b' ', ..])
+    }
+
+    /// One comes along when a table is copied from a web page.
+    pub(super) fn is_code_fence(&self) -> bool {
+        let language = self.cell(0).strip_prefix(b"```").filter(|_| self.len() == 1);
+        language.is_some_and(|name| name.trim_ascii().iter().all(u8::is_ascii_alphanumeric))
+            && !self.opens_with_quote
     }
 
     /// Splits a line that has no quotation mark, as most have not.
@@ -92,27 +110,60 @@ impl Record {
         }
         self.cells.push(start..line.len());
         self.bytes.truncate(line.len());
-        self.tidy(separator, may_pad);
-        Ok(())
-    }
-
-    /// Each cell starts at the end of the one before.
-    fn set_cells(&mut self, ends: &[usize], separator: u8) -> Result<()> {
-        self.cells.clear();
-        memory::reserve(&mut self.cells, ends.len())?;
-        let mut start = 0;
-        self.cells.extend(ends.iter().map(|&end| std::mem::replace(&mut start, end)..end));
-        self.tidy(separator, true);
-        Ok(())
-    }
-
-    fn tidy(&mut self, separator: u8, may_pad: bool) {
         if separator == b' ' {
             // A run of spaces is one separator.
             self.cells.retain(|cell| !cell.is_empty());
         }
         if may_pad {
             self.cells.iter_mut().for_each(|cell| trim(cell, &self.bytes));
+        }
+        Ok(())
+    }
+
+    /// Adds the cells of a line that has quotation marks. `open` is the cell that an earlier line
+    /// left open, and the one that this line leaves open is returned.
+    fn split_quoted(
+        &mut self,
+        (number, line): (u64, &[u8]),
+        mut open: Option<OpenCell>,
+        Syntax { separator, quoting, .. }: Syntax,
+    ) -> Result<Option<OpenCell>> {
+        memory::reserve(&mut self.bytes, line.len())?;
+        let mut rest = line;
+        loop {
+            let start = open.map_or(self.bytes.len(), |open| open.start);
+            if open.is_none()
+                && let Some(first) = rest.iter().position(|&byte| !is_padding(byte, separator))
+                && rest[first] == b'"'
+            {
+                open = Some(OpenCell { start, line: number });
+                rest = &rest[first + 1..];
+            }
+            let mut follows_backslash = false;
+            if open.is_some() {
+                let take = |text: &[u8]| self.bytes.extend_from_slice(text);
+                let Some(closing) = quoting.closing(rest, take) else { return Ok(open) };
+                follows_backslash = rest[..closing].ends_with(b"\\");
+                rest = &rest[closing + 1..];
+            }
+            let end = rest.iter().position(|&byte| byte == separator).unwrap_or(rest.len());
+            // Text after the closing mark belongs to the cell, unless it shows that the mark closed nothing.
+            if let Some(open) = open.filter(|open| open.line < number || follows_backslash)
+                && !rest[..end].trim_ascii().is_empty()
+            {
+                return Err(open.closed_wrongly(number, rest[..end].trim_ascii()));
+            }
+            self.bytes.extend_from_slice(&rest[..end]);
+            let mut cell = start..self.bytes.len();
+            trim(&mut cell, &self.bytes);
+            // A run of spaces is one separator.
+            if open.take().is_some() || separator != b' ' || !cell.is_empty() {
+                memory::push(&mut self.cells, cell)?;
+            }
+            match rest.get(end + 1..) {
+                Some(later) => rest = later,
+                None => return Ok(None),
+            }
         }
     }
 
@@ -131,73 +182,91 @@ impl Record {
     }
 }
 
-/// The rows that hold anything.
+/// A cell whose closing quotation mark is still to come.
+#[derive(Clone, Copy)]
+struct OpenCell {
+    /// Its place in the record's bytes.
+    start: usize,
+    line: u64,
+}
+
+const QUOTES_ADVICE: &str = "mend the cell, or pass --quotes backslash if \\\" stands for a \
+                             quotation mark, or --quotes none if they are plain text";
+
+impl OpenCell {
+    fn never_closed(self) -> Error {
+        let message = format!("a quotation mark opens a cell and is never closed; {QUOTES_ADVICE}");
+        Error::content(message).at_line(self.line)
+    }
+
+    fn closed_wrongly(self, line: u64, following: &[u8]) -> Error {
+        let message = format!(
+            "a quotation mark opens a cell, but the one on line {line} that would close it is \
+             followed by {}; {QUOTES_ADVICE}",
+            quoted(following)
+        );
+        Error::content(message).at_line(self.line)
+    }
+}
+
+/// A text's records, which between them have all of its lines.
 pub(super) struct Records<'a> {
     lines: Lines<'a>,
-    /// Built at the first quotation mark.
-    splitter: Option<csv_core::Reader>,
     syntax: Syntax,
-    ends: Vec<usize>,
+    has_ended: bool,
     pub(super) is_encoding_guessed: bool,
 }
 
 impl<'a> Records<'a> {
     pub(super) fn new(lines: Lines<'a>, syntax: Syntax) -> Self {
-        Self { lines, splitter: None, syntax, ends: Vec::new(), is_encoding_guessed: false }
+        Self { lines, syntax, has_ended: false, is_encoding_guessed: false }
+    }
+
+    /// Whether the text has ended inside a quoted cell.
+    pub(super) fn has_ended(&self) -> bool {
+        self.has_ended
     }
 
     pub(super) fn next_into(&mut self, record: &mut Record) -> Result<bool> {
-        while self.split_next(record)? {
-            if self.syntax.guesses_encoding && !record.bytes.is_ascii() {
-                self.is_encoding_guessed |= record.decode_fallback()?;
-            }
-            if record.extent() > 0 {
-                return Ok(true);
-            }
+        let has_record = self.split_next(record)?;
+        if has_record && self.syntax.guesses_encoding && !record.bytes.is_ascii() {
+            self.is_encoding_guessed |= record.decode_fallback()?;
         }
-        Ok(false)
+        Ok(has_record)
     }
 
-    /// A quoted cell may hold line ends, so one row can take several lines.
+    /// A quoted cell may hold line ends, so one record can take several lines.
     fn split_next(&mut self, record: &mut Record) -> Result<bool> {
-        let (mut bytes, mut cells, mut in_quotes) = (0, 0, false);
-        loop {
-            let Some((number, line)) = self.lines.next()?.filter(|_| bytes <= MAX_LINE_BYTES)
-            else {
-                let unclosed = Error::content("a quotation mark opens a cell and is never closed");
-                return if in_quotes { Err(unclosed.at_line(record.line)) } else { Ok(false) };
-            };
-            if !in_quotes {
-                // A code fence comes along when a table is copied from a web page.
-                if line.trim_ascii().is_empty() || line.starts_with(b"```") {
-                    continue;
-                }
-                record.line = number;
-                record.opens_with_quote = line.starts_with(b"\"");
-                if memchr::memchr(b'"', line).is_none() {
-                    return record.split_plain(line, self.syntax.separator).map(|()| true);
-                }
+        let Syntax { separator, quoting, .. } = self.syntax;
+        let Some((number, line)) = self.lines.next()? else { return Ok(false) };
+        record.line = number;
+        record.further_lines = 0;
+        record.opens_with_quote = quoting != Quoting::None && line.starts_with(b"\"");
+        if quoting == Quoting::None || memchr::memchr(b'"', line).is_none() {
+            record.split_plain(line, separator)?;
+            if record.len() == 1 && record.is_empty() {
+                record.cells.clear();
             }
-            let separators = memchr::memchr_iter(self.syntax.separator, line).count();
-            lengthen(&mut record.bytes, bytes + line.len() + 1)?;
-            lengthen(&mut self.ends, cells + separators + 2)?;
-            let splitter = self.splitter.get_or_insert_with(|| {
-                ReaderBuilder::new()
-                    .delimiter(self.syntax.separator)
-                    .terminator(Terminator::Any(b'\n'))
-                    .build()
-            });
-            let (outcome, _, new_bytes, new_cells) =
-                splitter.read_record(line, &mut record.bytes[bytes..], &mut self.ends[cells..]);
-            (bytes, cells) = (bytes + new_bytes, cells + new_cells);
-            if outcome == ReadRecordResult::Record {
-                break;
-            }
-            in_quotes = true;
+            return Ok(true);
         }
-
-        record.bytes.truncate(bytes);
-        record.set_cells(&self.ends[..cells], self.syntax.separator).map(|()| true)
+        record.bytes.clear();
+        record.cells.clear();
+        let plain_cells = |line: &[u8]| 1 + memchr::memchr_iter(separator, line).count();
+        let mut open = record.split_quoted((number, line), None, self.syntax)?;
+        if open.is_some() {
+            record.fewest_plain_cells = plain_cells(line);
+        }
+        while let Some(cell) = open {
+            let next = self.lines.next()?.filter(|_| record.bytes.len() <= MAX_LINE_BYTES);
+            let Some((number, line)) = next else {
+                self.has_ended = true;
+                return Err(cell.never_closed());
+            };
+            record.further_lines += 1;
+            record.fewest_plain_cells = record.fewest_plain_cells.min(plain_cells(line));
+            open = record.split_quoted((number, line), open, self.syntax)?;
+        }
+        Ok(true)
     }
 }
 
@@ -211,34 +280,26 @@ fn places_of(separator: u8, bytes: &[u8; SPAN]) -> u64 {
     flags.as_chunks().0.iter().rev().fold(0, |places, flags| places << 8 | gather(flags))
 }
 
-/// The splitter leaves the quotes on a cell that starts with a space.
 fn trim(cell: &mut Range<usize>, bytes: &[u8]) {
-    let inner = unquoted(bytes[cell.clone()].trim_ascii());
+    let inner = bytes[cell.clone()].trim_ascii();
     let start = inner.as_ptr().addr() - bytes.as_ptr().addr();
     *cell = start..start + inner.len();
 }
 
-fn lengthen<T: Clone + Default>(buffer: &mut Vec<T>, length: usize) -> Result<()> {
-    if length > buffer.len() {
-        memory::reserve(buffer, length - buffer.len())?;
-        buffer.resize(length, T::default());
-    }
-    Ok(())
-}
-
-/// The first rows.
-pub(super) fn sample(head: &[u8], syntax: Syntax) -> Result<Vec<Record>> {
+/// The first records that hold anything, and the fault that cut them short, if any did.
+pub(super) fn sample(head: &[u8], syntax: Syntax) -> Result<(Vec<Record>, Option<Error>)> {
     let mut records = Records::new(Lines::of(head, 0), syntax);
     let mut sample = Vec::new();
     while sample.len() < SAMPLE_ROWS {
         let mut record = Record::default();
         match records.next_into(&mut record) {
+            Ok(true) if record.is_empty() || record.is_code_fence() => {}
             Ok(true) => sample.push(record),
             Ok(false) => break,
             // The head may end inside quotes. A true fault comes up again in the real reading.
-            Err(error) if error.kind() == ErrorKind::Content => break,
+            Err(error) if error.kind() == ErrorKind::Content => return Ok((sample, Some(error))),
             Err(error) => return Err(error),
         }
     }
-    Ok(sample)
+    Ok((sample, None))
 }

@@ -1,5 +1,6 @@
 //! Finds the character between a table's cells.
 
+use super::quote_choice;
 use super::records::{Record, Syntax, sample};
 use crate::text::lines;
 use crate::{ReadOptions, Result};
@@ -8,7 +9,8 @@ use crate::{ReadOptions, Result};
 /// with semicolons and decimal commas splits at either.
 const CANDIDATES: [u8; 5] = *b"\t;|, ";
 
-pub(super) fn choose(head: &[u8], options: &ReadOptions) -> Result<u8> {
+/// `is_whole` says whether the head is all of the file.
+pub(super) fn choose(head: &[u8], is_whole: bool, options: &ReadOptions) -> Result<u8> {
     if let Some(separator) = options.separator {
         return Ok(separator as u8);
     }
@@ -25,7 +27,8 @@ pub(super) fn choose(head: &[u8], options: &ReadOptions) -> Result<u8> {
     let mut scores = Vec::new();
     for separator in CANDIDATES {
         if head.contains(&separator) && !(separator == b',' && commas_are_decimal) {
-            let rows = sample(head, Syntax { separator, guesses_encoding: false })?;
+            let quoting = quote_choice::choose(head, separator, is_whole, options)?;
+            let (rows, _) = sample(head, Syntax { separator, quoting, guesses_encoding: false })?;
             let split = rows.iter().filter(|row| row.len() > 1 && !row.is_comment());
             scores.push((
                 separator,

@@ -49,7 +49,7 @@ pub(super) fn decoded(bytes: Stream, label: Option<&str>) -> Result<(Stream, &'s
     Ok((Box::new(decoder), encoding))
 }
 
-fn by_label(label: &str) -> Result<&'static Encoding> {
+pub(crate) fn by_label(label: &str) -> Result<&'static Encoding> {
     // Python's spellings, such as latin-1 and euc_kr, differ from the labels only in dashes.
     let spellings = [label.to_owned(), label.replace('_', "-"), label.replace(['-', '_'], "")];
     let found = spellings.iter().find_map(|s| Encoding::for_label_no_replacement(s.as_bytes()));

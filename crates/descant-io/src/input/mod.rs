@@ -5,6 +5,7 @@
 mod chunks;
 mod compression;
 mod encoding;
+mod folder;
 mod lines;
 mod share;
 
@@ -13,6 +14,9 @@ use std::io::{self, Cursor, Read};
 use std::path::Path;
 
 pub(crate) use chunks::Chunks;
+#[cfg(feature = "parquet")]
+pub(crate) use encoding::by_label as encoding_by_label;
+pub(crate) use folder::ParquetPart;
 pub(crate) use lines::Lines;
 pub(crate) use share::text_of_share;
 
@@ -30,7 +34,7 @@ pub(crate) enum Content<'a> {
     Libsvm(&'a mut Chunks),
     Table(&'a mut Chunks),
     MatrixMarket(&'a mut Chunks),
-    Parquet(Vec<u8>),
+    Parquet(Vec<ParquetPart>),
     Npy(Stream),
     Npz(Vec<u8>),
     Converted(ConvertedFile),
@@ -81,6 +85,13 @@ pub(crate) fn with_content<T>(
     parse: impl FnOnce(Content) -> Result<T>,
 ) -> Result<T> {
     options.check_values()?;
+    if path.is_dir() && options.format.is_none_or(|format| format == Format::Parquet) {
+        let outcome = folder::parts_in(path).and_then(|parts| {
+            options.check_applies_to(Format::Parquet)?;
+            parse(Content::Parquet(parts))
+        });
+        return outcome.map_err(|error| error.in_file(display_name(path)));
+    }
     with_stream(path, |stream, binary| {
         let mut chunks;
         let content =
@@ -89,7 +100,7 @@ pub(crate) fn with_content<T>(
                     return parse(Content::Converted(ConvertedFile::open(path, options.threads)?));
                 }
                 Some(Format::Converted) => return Err(Error::content("found no converted file")),
-                Some(Format::Parquet) => Content::Parquet(whole(stream)?),
+                Some(Format::Parquet) => Content::Parquet(vec![ParquetPart::alone(whole(stream)?)]),
                 Some(Format::Npy) => Content::Npy(stream),
                 Some(Format::Npz) => Content::Npz(whole(stream)?),
                 stated => {

@@ -3,9 +3,10 @@
 use memchr::{memchr, memchr_iter};
 
 use crate::limits::MAX_COLUMNS;
+use crate::line_counts::LineTally;
 use crate::sparse::SparseRows;
 use crate::text::{number, quoted, whole_number, words};
-use crate::{Error, Result, Targets, memory};
+use crate::{Error, LineKind, Result, Targets, memory};
 
 /// The rows of one chunk. Indices are as written, and lines count from the chunk's start.
 #[derive(Default)]
@@ -13,6 +14,7 @@ pub(crate) struct Block {
     pub(crate) rows: SparseRows,
     pub(crate) targets: Targets,
     pub(crate) lines: u64,
+    pub(crate) tally: LineTally,
     /// One more than the largest index, counting those whose value is 0.
     pub(crate) index_end: u64,
     pub(crate) line_of_largest_index: u64,
@@ -27,6 +29,7 @@ impl Block {
     pub(crate) fn parse(&mut self, chunk: &[u8]) {
         self.rows.clear();
         self.targets.clear();
+        self.tally.clear();
         (self.lines, self.index_end, self.line_of_index_zero) = (0, 0, None);
         let mut start = 0;
         let outcome = memchr_iter(b'\n', chunk).try_for_each(|end| {
@@ -39,10 +42,13 @@ impl Block {
     }
 
     fn parse_line(&mut self, line: &[u8]) -> Result<()> {
-        let line = line[..memchr(b'#', line).unwrap_or(line.len())].trim_ascii();
+        let comment = memchr(b'#', line);
+        let line = line[..comment.unwrap_or(line.len())].trim_ascii();
         if line.is_empty() {
+            self.tally.add(comment.map_or(LineKind::Blank, |_| LineKind::Comment), self.lines, 1);
             return Ok(());
         }
+        self.tally.add(LineKind::Row, self.lines, 1);
         let (label, rest) = split_word(line);
         self.push_label(label)?;
         self.push_pairs(skip_query_id(rest)?)?;

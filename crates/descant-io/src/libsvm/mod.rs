@@ -10,6 +10,7 @@ use sprs::CompressedStorage;
 
 use crate::input::Chunks;
 use crate::limits::Budget;
+use crate::line_counts::LineTally;
 use crate::sparse::{RowSink, SparseRows, without_entries};
 use crate::{Dataset, Error, Format, ReadOptions, Result, Targets, parallel};
 use block::Block;
@@ -110,6 +111,7 @@ struct Whole<'a> {
     rows: SparseRows,
     targets: Targets,
     lines: u64,
+    tally: LineTally,
     /// One more than the largest index as written.
     index_end: u64,
     /// Unknown until an index 0 occurs or the file ends.
@@ -119,8 +121,8 @@ struct Whole<'a> {
 
 impl Whole<'_> {
     fn new(index_base: Option<u32>, lines: u64, budget: Budget) -> Self {
-        let (rows, targets) = Default::default();
-        Self { sink: None, rows, targets, lines, index_end: 0, index_base, budget }
+        let (rows, targets, tally) = Default::default();
+        Self { sink: None, rows, targets, lines, tally, index_end: 0, index_base, budget }
     }
 
     fn read(&mut self, text: &mut Chunks, options: &ReadOptions) -> Result<()> {
@@ -162,6 +164,7 @@ impl Whole<'_> {
             None => self.rows.append(&block.rows),
         }?;
         self.targets.append(&block.targets, self.lines)?;
+        self.tally.append(&block.tally, self.lines);
         self.lines += block.lines;
         Ok(())
     }
@@ -187,6 +190,7 @@ impl Whole<'_> {
         Ok(Dataset {
             targets: Some(self.targets),
             index_base,
+            lines: self.tally.into_counts(),
             ..Dataset::new(matrix, Format::Libsvm)
         })
     }

@@ -7,7 +7,7 @@ use descant::SparseMatrix;
 use super::ModelFile;
 use crate::imputation::with_known_means;
 use crate::input::{self, Content};
-use crate::{ReadOptions, Result, Schema, SideColumn, Targets};
+use crate::{LineCount, ReadOptions, Result, Schema, SideColumn, Targets};
 use crate::{converted, delimited, libsvm, matrix_market, numpy, parquet};
 
 /// Some consecutive rows of a file.
@@ -49,6 +49,8 @@ pub struct Mismatch {
     pub rows_with_new_levels: usize,
     /// The first few such levels, as `column=level`.
     pub new_levels: Vec<String>,
+    /// What became of every line of a table of text.
+    pub lines: Vec<LineCount>,
 }
 
 impl Mismatch {
@@ -98,8 +100,8 @@ impl ModelFile {
                         &mut pass_on,
                     );
                 }
-                Content::Parquet(bytes) => {
-                    return parquet::stream(bytes, (self, &self.features()), options, &mut pass_on);
+                Content::Parquet(parts) => {
+                    return parquet::stream(parts, (self, &self.features()), options, &mut pass_on);
                 }
                 Content::Libsvm(text) => {
                     let base = options.index_base.unwrap_or(self.index_base);

@@ -13,9 +13,10 @@ use crate::limits::MAX_COLUMNS;
 use crate::{Error, Result, Schema, Side, input, memory};
 
 const FORMAT: &str = "descant-model";
-/// The latest. It adds losses, several targets, a schema, and other keys that are left out where they say nothing.
-const VERSION: u64 = 2;
-/// A model that needs nothing else is written as version 1, which every release opens.
+/// The latest. A model is written as the earliest version that can hold it. Version 2 added losses,
+/// several targets and a schema, and version 3 the columns left out and the units of durations.
+const VERSION: u64 = 3;
+/// The losses of version 1.
 const FIRST_LOSSES: [&str; 6] =
     ["squared", "absolute", "huber", "logistic", "hinge", "squared-hinge"];
 
@@ -50,6 +51,8 @@ struct Document {
     target_name: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     side_columns: Vec<(Side, String)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    columns_left_out: Vec<String>,
     column_names: Option<Vec<String>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     schema: Option<Schema>,
@@ -118,6 +121,8 @@ impl ModelFile {
             && schema.is_none()
             && !group_levels
             && [offsets, events, bounds].iter().all(|file| file.is_none());
+        let is_second =
+            self.columns_left_out.is_empty() && schema.is_none_or(|own| own.units.is_empty());
         let saved = |predictor: &Predictor| Saved {
             intercept: predictor.intercept(),
             coefficients: Coefficients(predictor.nonzeros().map(|(i, x)| (i + 1, x)).collect()),
@@ -125,7 +130,7 @@ impl ModelFile {
         };
         let document = Document {
             format: FORMAT.to_owned(),
-            version: if is_first { 1 } else { VERSION },
+            version: if is_second { 2 - u64::from(is_first) } else { VERSION },
             loss: name.to_owned(),
             delta: parameter("delta"),
             power: parameter("power"),
@@ -133,6 +138,7 @@ impl ModelFile {
             epsilon: parameter("epsilon"),
             ties: ties.map(|named| named.0.to_owned()),
             side_columns: self.side_columns.clone(),
+            columns_left_out: self.columns_left_out.clone(),
             problem: self.problem.clone(),
             outcome: self.outcome.clone(),
             columns: self.model.columns(),
@@ -221,6 +227,7 @@ impl Document {
         } = self;
         let file = ModelFile {
             side_columns: self.side_columns,
+            columns_left_out: self.columns_left_out,
             schema: self.schema,
             model,
             labels,

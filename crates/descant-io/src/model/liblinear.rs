@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use descant::Loss;
+use descant::{Loss, Predictor};
 
 use super::ModelFile;
 use super::coefficients::write_line;
@@ -69,10 +69,25 @@ impl ModelFile {
         let has_bias = predictors.iter().any(|predictor| predictor.intercept() != 0.0);
         let bias = if has_bias { 1 } else { -1 };
         writeln!(out, "nr_feature {}\nbias {bias}\nw", self.model.columns())?;
+        if let [first, second] = predictors {
+            return write_difference(out, first, second, has_bias);
+        }
         self.write_coefficients(out)?;
         if has_bias {
             write_line(out, predictors.iter().map(|predictor| predictor.intercept()))?;
         }
         Ok(())
     }
+}
+
+/// Of two classes, LIBLINEAR reads only the sign of the first score, so that is their difference.
+fn write_difference(
+    out: &mut dyn Write,
+    first: &Predictor,
+    second: &Predictor,
+    has_bias: bool,
+) -> io::Result<()> {
+    let intercepts = has_bias.then(|| (first.intercept(), second.intercept()));
+    let mut pairs = first.coefficients().into_iter().zip(second.coefficients()).chain(intercepts);
+    pairs.try_for_each(|(a, b)| write_line(out, [(a - b) / 2.0, (b - a) / 2.0].into_iter()))
 }

@@ -31,6 +31,8 @@ pub struct ModelFile {
     pub target_name: Option<String>,
     /// The training table's columns that were neither features nor the first target.
     pub side_columns: Vec<(Side, String)>,
+    /// The training table's columns that were not read. Predicting does not report them as unknown.
+    pub columns_left_out: Vec<String>,
     /// The number that the training file gave its first column.
     pub index_base: u32,
     /// The training table's decimal mark, if it showed one.
@@ -108,6 +110,7 @@ impl ModelFile {
             schema: None,
             target_name: None,
             side_columns: Vec::new(),
+            columns_left_out: Vec::new(),
             index_base: 1,
             decimal: None,
             problem: Statement::default(),

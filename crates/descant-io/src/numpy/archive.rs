@@ -125,8 +125,14 @@ impl<'a> Archive<'a> {
             text.clone_into(&mut format);
             Ok(())
         })?;
-        let [rows @ (1..), columns @ (1..)] = self.below("shape", u64::MAX)?[..] else {
-            return Err(Error::content("expected a matrix with at least one row and one column"));
+        let (rows, columns, is_vector) = match self.below("shape", u64::MAX)?[..] {
+            [rows @ (1..), columns @ (1..)] => (rows, columns, false),
+            [rows @ (1..)] => (rows, 1, true),
+            _ => {
+                return Err(Error::content(
+                    "expected a matrix with at least one row and one column",
+                ));
+            }
         };
         let data = self.array("data")?;
         check_shape(rows, columns, data.len())?;
@@ -134,10 +140,11 @@ impl<'a> Archive<'a> {
         drop(data);
         let size = (rows as usize, columns as usize);
         match (format.as_str(), &shape[..]) {
-            ("csr", [_]) => {
+            ("csr", [_]) if !is_vector => {
                 return self.lines((rows, columns))?.into_matrix(CompressedStorage::CSR, size);
             }
-            ("csc", [_]) => {
+            // SciPy keeps a vector as one line, which is one column here.
+            ("csc" | "csr", [_]) => {
                 return self.lines((columns, rows))?.into_matrix(CompressedStorage::CSC, size);
             }
             _ => {}
@@ -147,11 +154,7 @@ impl<'a> Archive<'a> {
             values = in_c_order(&values, &shape);
         }
         let entries = match (format.as_str(), &shape[..]) {
-            ("coo", [_]) => Entries {
-                rows: self.indices("row", rows)?,
-                columns: self.indices("col", columns)?,
-                values,
-            },
+            ("coo", [_]) => self.coordinates((rows, columns), is_vector, values)?,
             ("bsr", &[_, height @ (1..), width @ (1..)]) => {
                 self.blocks((rows, columns), (height, width), values)?
             }
@@ -167,6 +170,38 @@ impl<'a> Archive<'a> {
             return Err(damaged("its indices and its values differ in number"));
         }
         entries.into_matrix(size, self.threads)
+    }
+
+    /// Indices come as `row` and `col`, or together as `coords`, which has a line for each axis.
+    fn coordinates(
+        &mut self,
+        shape: (u64, u64),
+        is_vector: bool,
+        values: Vec<f64>,
+    ) -> Result<Entries> {
+        let has_coords = self.zip.index_for_name("coords.npy").is_some();
+        let (rows, columns) = match (has_coords, is_vector) {
+            (false, false) => (self.indices("row", shape.0)?, self.indices("col", shape.1)?),
+            (_, true) => {
+                let name = if has_coords { "coords" } else { "col" };
+                (self.indices(name, shape.0)?, memory::filled(0, values.len())?)
+            }
+            (true, false) => {
+                let is_interleaved = self.array("coords")?.is_by_columns;
+                let all = self.indices("coords", shape.0.max(shape.1))?;
+                let (rows, columns): (Vec<u32>, Vec<u32>) = match is_interleaved {
+                    true => all.as_chunks().0.iter().map(|&[row, column]| (row, column)).unzip(),
+                    false => <[_; 2]>::from(all.split_at(all.len() / 2)).map(Vec::from).into(),
+                };
+                let exceeds =
+                    |own: &[u32], end: u64| own.iter().any(|&index| u64::from(index) >= end);
+                if exceeds(&rows, shape.0) || exceeds(&columns, shape.1) {
+                    return Err(damaged("coords lie outside its shape"));
+                }
+                (rows, columns)
+            }
+        };
+        Ok(Entries { rows, columns, values })
     }
 
     /// The matrix of a format that is compressed already: so many lines of this length.

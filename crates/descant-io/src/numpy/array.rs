@@ -85,6 +85,18 @@ impl<R: Read> Array<R> {
         let (size, unit) = match self.kind {
             TypeChar::ByteStr => (self.size, 1),
             TypeChar::UnicodeStr => (self.size, 4),
+            // An `f64` would lose their last digits.
+            kind @ (TypeChar::Int | TypeChar::Uint) if self.size == 8 => {
+                return self.for_each_portion(8, |portion| {
+                    portion.as_chunks().0.iter().try_for_each(|&bytes| {
+                        let x = match kind {
+                            TypeChar::Int => i128::from(i64::from_le_bytes(bytes)),
+                            _ => i128::from(u64::from_le_bytes(bytes)),
+                        };
+                        take(&x.to_string(), Some(x as f64))
+                    })
+                });
+            }
             _ => {
                 return self.for_each_run(|run| {
                     run.iter().try_for_each(|&x| take(&x.to_string(), Some(x)))

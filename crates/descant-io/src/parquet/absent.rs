@@ -1,10 +1,11 @@
 //! What stands in for the Parquet reader in a build without it.
 
+use crate::input::ParquetPart;
 use crate::sparse::RowSink;
 use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema, Targets};
 
 pub(crate) fn read(
-    _: Vec<u8>,
+    _: Vec<ParquetPart>,
     _: Option<Targets>,
     _: &ReadOptions,
     _: Option<&mut dyn RowSink>,
@@ -13,7 +14,7 @@ pub(crate) fn read(
 }
 
 pub(crate) fn stream(
-    _: Vec<u8>,
+    _: Vec<ParquetPart>,
     _: (&ModelFile, &Schema),
     _: &ReadOptions,
     _: &mut dyn FnMut(Batch) -> bool,

@@ -1,4 +1,4 @@
-//! A Parquet file as headings and rows of cells.
+//! A Parquet file as columns and rows of cells.
 
 use std::ops::Range;
 
@@ -6,22 +6,18 @@ use bytes::Bytes;
 use parquet::column::reader::{ColumnReader, get_column_reader};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::SchemaDescriptor;
-use serde_json::Value as Json;
 
+use super::notes::Notes;
 use super::pages::{CheckedPages, damaged, guarded};
 use super::values::{Meaning, Value, skip};
+use crate::Result;
 use crate::limits::MAX_ROWS;
-use crate::table::{Cell, Columns, Heading};
-use crate::{Error, Result};
+use crate::table::Cell;
 
 /// About this many cells are decoded at a time.
 const DECODED_CELLS: usize = 1 << 15;
 /// But no fewer rows, however wide they are.
 const LEAST_DECODED_ROWS: usize = 16;
-/// A thread must pass over the rows of a group that come before its own, so there are only so
-/// many parts for each thread, of at least so many rows.
-const PARTS_PER_THREAD: u64 = 4;
-const LEAST_PART_ROWS: u64 = 1 << 14;
 
 pub(super) struct File {
     reader: SerializedFileReader<Bytes>,
@@ -29,11 +25,18 @@ pub(super) struct File {
     starts: Vec<u64>,
 }
 
-/// A column that is decoded.
-pub(super) struct Used {
-    position: usize,
-    leaf: usize,
-    meaning: Meaning,
+/// A column that is read, with its position in the table.
+pub(super) enum Used {
+    Stored {
+        position: usize,
+        leaf: usize,
+        meaning: Meaning,
+    },
+    /// The file's folder gives every row this value.
+    Constant {
+        position: usize,
+        value: Value,
+    },
 }
 
 pub(super) struct Row<'a> {
@@ -45,6 +48,10 @@ pub(super) struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
+    pub(super) fn after(self, earlier_rows: u64) -> Self {
+        Self { number: earlier_rows + self.number, ..self }
+    }
+
     pub(super) fn cell(&self, position: usize) -> Cell<'a> {
         self.columns[position].get(self.place).map_or(Cell::Text(b""), Value::cell)
     }
@@ -66,7 +73,8 @@ impl File {
         }
         let (claimed, rows) =
             (reader.metadata().file_metadata().num_rows(), starts[starts.len() - 1]);
-        match u64::try_from(claimed) == Ok(rows) {
+        // Some writers leave the total at 0.
+        match claimed == 0 || u64::try_from(claimed) == Ok(rows) {
             true => Ok(Self { reader, starts }),
             false => {
                 Err(damaged(format_args!("it claims {claimed} rows, and its row groups {rows}")))
@@ -74,103 +82,98 @@ impl File {
         }
     }
 
-    pub(super) fn rows(&self) -> Range<u64> {
-        0..self.starts[self.starts.len() - 1]
+    pub(super) fn rows(&self) -> u64 {
+        self.starts[self.starts.len() - 1]
     }
 
-    /// Ranges of rows for threads to decode.
-    pub(super) fn parts(&self, threads: usize) -> Vec<Range<u64>> {
-        let size = self.rows().end.div_ceil(PARTS_PER_THREAD * threads as u64).max(LEAST_PART_ROWS);
-        let split = |group: &[u64]| {
-            let end = group[1];
-            (group[0]..end).step_by(size as usize).map(move |first| first..end.min(first + size))
-        };
-        self.starts.windows(2).flat_map(split).collect()
+    /// The rows of each row group.
+    pub(super) fn groups(&self) -> impl Iterator<Item = Range<u64>> {
+        self.starts.windows(2).map(|ends| ends[0]..ends[1])
     }
 
     fn schema(&self) -> &SchemaDescriptor {
         self.reader.metadata().file_metadata().schema_descr()
     }
 
-    /// pandas notes which columns were its index, and which were categorical.
-    pub(super) fn headings(&self) -> Vec<Heading> {
-        let mut notes =
-            self.reader.metadata().file_metadata().key_value_metadata().into_iter().flatten();
-        let note = notes.find(|note| note.key == "pandas").and_then(|note| note.value.as_ref());
-        let pandas: Json =
-            note.and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
-        let list = |key: &str| pandas[key].as_array().into_iter().flatten();
-        let categorical = list("columns").filter(|own| own["pandas_type"] == "categorical");
-        let categorical = Vec::from_iter(categorical.map(|own| &own["field_name"]));
-        let heading = |name: &str| Heading {
-            name: Some(name.trim().to_owned()),
-            is_blank: false,
-            is_index: list("index_columns").any(|own| own == name),
-            is_categorical: categorical.iter().any(|own| *own == name),
-        };
-        self.schema().root_schema().get_fields().iter().map(|field| heading(field.name())).collect()
+    pub(super) fn field_names(&self) -> Vec<&str> {
+        self.schema().root_schema().get_fields().iter().map(|field| field.name()).collect()
     }
 
-    pub(super) fn used(&self, columns: &Columns) -> Result<Vec<Used>> {
-        let (schema, mut leaves) = (self.schema(), vec![None; columns.len()]);
+    pub(super) fn notes(&self) -> Notes {
+        Notes::of(self.reader.metadata().file_metadata())
+    }
+
+    /// For each field, its leaf column and what that holds; `None` if no cell can hold it.
+    pub(super) fn leaves(&self) -> Vec<Option<(usize, Meaning)>> {
+        let schema = self.schema();
+        let mut leaves = vec![None; schema.root_schema().get_fields().len()];
         for (leaf, column) in schema.columns().iter().enumerate() {
             if schema.get_column_root(leaf).is_primitive() && column.max_rep_level() == 0 {
                 leaves[schema.get_column_root_idx(leaf)] =
                     Meaning::of(column).map(|own| (leaf, own));
             }
         }
-        let used = |position: usize| {
-            let message = "found lists, records or another type that no cell can hold, expected \
-                           numbers or text; leave the column out with --ignore";
-            let unfit = || Error::content(message).in_column(&columns.label(position));
-            leaves[position]
-                .map(|(leaf, meaning)| Used { position, leaf, meaning })
-                .ok_or_else(unfit)
-        };
-        (0..columns.len()).filter(|&position| columns.is_read(position)).map(used).collect()
+        leaves
     }
 
-    /// Until `take` returns false.
+    /// Hands on rows of `width` cells. Returns false as soon as `take` does.
     pub(super) fn for_each_row(
         &self,
         rows: Range<u64>,
+        width: usize,
         used: &[Used],
         mut take: impl FnMut(Row) -> Result<bool>,
-    ) -> Result<()> {
-        let mut columns = vec![Vec::new(); self.schema().root_schema().get_fields().len()];
+    ) -> Result<bool> {
+        if rows.is_empty() {
+            return Ok(true);
+        }
+        let mut columns = vec![Vec::new(); width];
         let most = (DECODED_CELLS / used.len().max(1)).max(LEAST_DECODED_ROWS);
+        let mut stored = Vec::new();
+        for column in used {
+            match column {
+                &Used::Stored { position, leaf, meaning } => stored.push((position, leaf, meaning)),
+                Used::Constant { position, value } => {
+                    columns[*position] = vec![value.clone(); most]
+                }
+            }
+        }
         let first_group = self.starts.partition_point(|&start| start <= rows.start) - 1;
         for group in (first_group..).take_while(|&group| self.starts[group] < rows.end) {
             let (start, end) =
                 (self.starts[group].max(rows.start), self.starts[group + 1].min(rows.end));
-            let mut readers = self.readers(group, used)?;
+            let mut readers = self.readers(group, stored.iter().map(|&(_, leaf, _)| leaf))?;
             let skipped = (start - self.starts[group]) as usize;
             guarded(|| readers.iter_mut().try_for_each(|reader| skip(reader, skipped)))?;
             for first in (start..end).step_by(most) {
                 let count = most.min((end - first) as usize);
-                for (reader, Used { position, meaning, .. }) in readers.iter_mut().zip(used) {
-                    guarded(|| meaning.decode(reader, count, &mut columns[*position]))?;
+                for (reader, &(position, _, meaning)) in readers.iter_mut().zip(&stored) {
+                    guarded(|| meaning.decode(reader, count, &mut columns[position]))?;
                 }
                 for place in 0..count {
                     if !take(Row { number: first + place as u64 + 1, columns: &columns, place })? {
-                        return Ok(());
+                        return Ok(false);
                     }
                 }
             }
         }
-        Ok(())
+        Ok(true)
     }
 
-    fn readers(&self, group: usize, used: &[Used]) -> Result<Vec<ColumnReader>> {
+    fn readers(
+        &self,
+        group: usize,
+        leaves: impl Iterator<Item = usize>,
+    ) -> Result<Vec<ColumnReader>> {
         guarded(|| {
             let rows = self.starts[group + 1] - self.starts[group];
             let group = self.reader.get_row_group(group)?;
-            let reader = |&Used { leaf, .. }: &Used| {
+            let reader = |leaf: usize| {
                 let pages =
                     CheckedPages { pages: group.get_column_page_reader(leaf)?, rows_left: rows };
                 Ok(get_column_reader(self.schema().column(leaf), Box::new(pages)))
             };
-            used.iter().map(reader).collect()
+            leaves.map(reader).collect()
         })
     }
 }

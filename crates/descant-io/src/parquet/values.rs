@@ -1,12 +1,14 @@
 //! Parquet's types as cells. Dates and times become the text that a CSV file would have.
 
 use chrono::{DateTime, NaiveDateTime};
+use encoding_rs::Encoding;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{ByteArray, DataType};
 use parquet::errors::{ParquetError, Result};
 use parquet::schema::types::ColumnDescriptor;
 
+use crate::DurationUnit;
 use crate::table::Cell;
 
 const SECONDS_A_DAY: i64 = 86_400;
@@ -30,6 +32,13 @@ pub(super) enum Meaning {
     Timestamp(i64),
     Time(i64),
     Uuid,
+    /// Counts of one unit, which are wanted in another.
+    Duration {
+        from: DurationUnit,
+        to: DurationUnit,
+    },
+    /// Themselves, with any text in this encoding.
+    Encoded(&'static Encoding),
 }
 
 impl Value {
@@ -46,7 +55,7 @@ impl Value {
         if x.is_nan() { Self::NULL } else { Self::Plain(Cell::Number(x)) }
     }
 
-    fn text(text: impl ToString) -> Self {
+    pub(super) fn text(text: impl ToString) -> Self {
         Self::Text(text.to_string().into_bytes().into())
     }
 }
@@ -111,6 +120,7 @@ impl Meaning {
     fn integer(self, x: i64) -> Value {
         let text = match self {
             Self::Unsigned => return Value::Plain(Cell::Unsigned(x as u64)),
+            Self::Duration { from, to } => return converted(x, from, to),
             Self::Decimal(scale) => return decimal(x.into(), scale),
             Self::Date => {
                 moment(x.saturating_mul(SECONDS_A_DAY), 1).map(|at| Value::text(at.date()))
@@ -149,6 +159,10 @@ impl Meaning {
                         .join("-"),
                 )
             }
+            (Self::Encoded(encoding), bytes) => {
+                let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
+                text.map_or_else(|| Value::Text(array.clone()), Value::text)
+            }
             _ => Value::Text(array),
         }
     }
@@ -159,6 +173,20 @@ fn decimal(digits: i128, scale: i32) -> Value {
     match scale {
         0 => Value::text(digits),
         _ => Value::real(format!("{digits}e{}", -i64::from(scale)).parse().unwrap_or(f64::NAN)),
+    }
+}
+
+fn converted(count: i64, from: DurationUnit, to: DurationUnit) -> Value {
+    let nanoseconds = |unit| match unit {
+        DurationUnit::Seconds => 1_000_000_000,
+        DurationUnit::Milliseconds => 1_000_000,
+        DurationUnit::Microseconds => 1_000,
+        DurationUnit::Nanoseconds => 1,
+    };
+    let (total, unit): (i128, i128) = (i128::from(count) * nanoseconds(from), nanoseconds(to));
+    match i64::try_from(total / unit) {
+        Ok(whole) if total % unit == 0 => Value::Plain(Cell::Signed(whole)),
+        _ => Value::real(total as f64 / unit as f64),
     }
 }
 

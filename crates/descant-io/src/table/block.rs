@@ -14,6 +14,8 @@ use crate::{Error, ReadOptions, Result, Side, Targets, memory};
 pub(crate) struct Plan<'a> {
     pub columns: Columns,
     pub(super) options: &'a ReadOptions,
+    /// Whether the format has nulls, so that a word such as NA may be a label.
+    pub has_nulls: bool,
     /// For each column, whether its numbers too keep their spelling, as levels need.
     pub(super) keeps_text: Vec<bool>,
 }
@@ -37,7 +39,7 @@ pub(crate) struct Block {
 impl<'a> Plan<'a> {
     pub(crate) fn new(columns: Columns, options: &'a ReadOptions) -> Self {
         let keeps_text = columns.is_categorical.iter().map(|&kind| kind == Some(true)).collect();
-        Self { columns, options, keeps_text }
+        Self { columns, options, has_nulls: false, keeps_text }
     }
 
     /// Shows it one of the first rows.
@@ -53,6 +55,7 @@ impl Block {
         self.rows.clear();
         self.words.clear();
         self.targets.clear();
+        self.targets.has_nulls = plan.has_nulls;
         self.sides.clear();
         self.row.resize(plan.columns.feature_count(), 0.0);
         self.decimals = Decimals::new(plan.options.decimal, None);

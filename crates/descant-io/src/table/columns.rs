@@ -1,8 +1,10 @@
 //! What each column of a table is for.
 
+use std::collections::BTreeMap;
+
 use crate::limits::check_shape;
-use crate::text::{nearest, quoted};
-use crate::{Error, ReadOptions, Result, Side};
+use crate::text::{nearest, quoted, whole_number};
+use crate::{DurationUnit, Error, ReadOptions, Result, Side};
 
 /// A message lists this many columns, and the last, which is often the target.
 const LISTED_COLUMNS: usize = 30;
@@ -20,7 +22,7 @@ pub(super) enum Role {
 }
 
 /// What a file says of one of its columns.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Heading {
     pub name: Option<String>,
     /// Whether the first rows leave it empty.
@@ -28,6 +30,8 @@ pub(crate) struct Heading {
     /// Whether it holds the labels of a data frame's rows.
     pub is_index: bool,
     pub is_categorical: bool,
+    /// If it holds durations.
+    pub unit: Option<DurationUnit>,
 }
 
 pub(crate) struct Columns {
@@ -35,19 +39,22 @@ pub(crate) struct Columns {
     pub(super) roles: Vec<Role>,
     /// For each column, what a flag or the file says, if anything.
     pub(super) is_categorical: Vec<Option<bool>>,
+    /// For each column, its unit if it holds durations.
+    units: Vec<Option<DurationUnit>>,
     /// With their positions.
     pub(super) sides: Vec<(Side, usize)>,
     /// The positions of those whose text is carried along.
     pub(super) kept: Vec<usize>,
+    /// The positions of those that are left out only because they seem to label the rows.
+    pub(super) row_labels: Vec<usize>,
 }
 
 impl Columns {
     pub(crate) fn resolve(headings: Vec<Heading>, options: &ReadOptions) -> Result<Self> {
         check_shape(0, headings.len() as u64, 0)?;
+        let row_labels = row_labels(&headings);
         let role = |(position, heading): (usize, &Heading)| match heading.name.as_deref() {
-            _ if heading.is_index => Role::Ignored,
-            // The row labels of pandas and R, and the same once pandas has read them back.
-            Some("" | "Unnamed: 0") if position == 0 => Role::Ignored,
+            _ if row_labels.contains(&position) => Role::Ignored,
             Some("") | None if heading.is_blank => Role::Blank,
             _ => Role::Feature(0),
         };
@@ -58,9 +65,11 @@ impl Columns {
         let mut columns = Self {
             roles: headings.iter().enumerate().map(role).collect(),
             is_categorical: headings.iter().map(kind).collect(),
+            units: headings.iter().map(|heading| heading.unit).collect(),
             names: headings.into_iter().map(|heading| heading.name).collect(),
             sides: Vec::new(),
             kept: Vec::new(),
+            row_labels,
         };
         columns.apply(options)?;
         Ok(columns)
@@ -81,6 +90,7 @@ impl Columns {
                 return Err(Error::usage(format!("--ignore names the target column, {given:?}")));
             }
             self.roles[position] = Role::Ignored;
+            self.row_labels.retain(|&other| other != position);
         }
         for (side, given) in &options.side_columns {
             let (flag, position) = (side.flag(), self.find(side.flag(), given)?);
@@ -146,6 +156,11 @@ impl Columns {
     #[cfg(feature = "parquet")]
     pub(crate) fn is_read(&self, position: usize) -> bool {
         self.roles[position] != Role::Ignored || self.kept.contains(&position)
+    }
+
+    pub(super) fn units_in_use(&self) -> BTreeMap<String, DurationUnit> {
+        let used = (0..self.len()).filter(|&position| self.roles[position] != Role::Ignored);
+        used.filter_map(|position| Some((self.label(position), self.units[position]?))).collect()
     }
 
     pub(super) fn left_out(&self) -> Vec<String> {
@@ -226,6 +241,25 @@ impl Columns {
     pub(super) fn features(&self) -> impl Iterator<Item = usize> {
         (0..self.len()).filter(|&position| matches!(self.roles[position], Role::Feature(_)))
     }
+}
+
+/// The columns that hold a data frame's row labels. pandas and R give them no name, and each time
+/// that pandas reads such a file and writes it again, it names the old ones and adds another.
+fn row_labels(headings: &[Heading]) -> Vec<usize> {
+    let is_numbered = |name: &str, prefix: &str, suffix: &str| {
+        let number = name.strip_prefix(prefix).and_then(|rest| rest.strip_suffix(suffix));
+        number.is_some_and(|number| whole_number(number.as_bytes()).is_some())
+    };
+    let is_label = |position: usize, name: &str| {
+        position == 0 && name.is_empty()
+            || name == "Unnamed: 0"
+            || is_numbered(name, "Unnamed: 0.", "")
+            || is_numbered(name, "__index_level_", "__")
+    };
+    let found = headings.iter().enumerate().filter(|(position, heading)| {
+        heading.is_index || heading.name.as_ref().is_some_and(|name| is_label(*position, name))
+    });
+    found.map(|(position, _)| position).collect()
 }
 
 pub(super) fn no_rows() -> Error {

@@ -8,10 +8,22 @@ use crate::{Error, Mismatch, ModelFile, Result, Schema, Side};
 
 /// Gives each of the table's features its place in the model's schema, and finds the model's target.
 pub(super) fn align(columns: &mut Columns, model: &ModelFile, schema: &Schema) -> Result<Mismatch> {
+    restore_fitted_labels(columns, schema);
     find_sides(columns, model, schema);
     match columns.names.is_some() && schema.unnamed_columns.is_none() {
-        true => by_name(columns, schema, model.target_name.as_ref()),
+        true => by_name(columns, model, schema),
         false => by_position(columns, model, schema).map(|()| Mismatch::default()),
+    }
+}
+
+/// A model keeps its meaning, even if it was fitted to a column that seems to label the rows.
+fn restore_fitted_labels(columns: &mut Columns, schema: &Schema) {
+    for position in columns.row_labels.clone() {
+        let name = columns.names.as_ref().map(|names| &names[position]);
+        let is_fitted = schema.features.iter().any(|feature| Some(&feature.name) == name);
+        if is_fitted && columns.roles[position] == Role::Ignored {
+            columns.roles[position] = Role::Feature(0);
+        }
     }
 }
 
@@ -36,8 +48,8 @@ fn find_sides(columns: &mut Columns, model: &ModelFile, schema: &Schema) {
     }
 }
 
-fn by_name(columns: &mut Columns, schema: &Schema, target: Option<&String>) -> Result<Mismatch> {
-    let target = target.filter(|_| columns.target_name().is_none());
+fn by_name(columns: &mut Columns, model: &ModelFile, schema: &Schema) -> Result<Mismatch> {
+    let target = model.target_name.as_ref().filter(|_| columns.target_name().is_none());
     let features = schema.features.iter().map(|own| &own.name);
     let wanted = Vec::from_iter(features.chain(target).map(String::as_str));
     let positions = Vec::from_iter(columns.features());
@@ -50,7 +62,9 @@ fn by_name(columns: &mut Columns, schema: &Schema, target: Option<&String>) -> R
             Some(_) => Role::Target,
             None => Role::Ignored,
         };
-        if place.is_none() && !columns.kept.contains(&position) {
+        let is_expected =
+            columns.kept.contains(&position) || model.columns_left_out.contains(&label);
+        if place.is_none() && !is_expected {
             unknown.push(label);
         }
     }

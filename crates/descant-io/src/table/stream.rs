@@ -1,18 +1,18 @@
 //! A table's rows in a model's columns, handed on in batches.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use sprs::CompressedStorage;
 
 use super::cell::Cell;
 use super::columns::{Columns, Role, no_rows};
-use super::kinds::plain_level;
 use super::matching;
 use crate::decimal::Decimals;
+use crate::level_lookup::LevelLookup;
 use crate::side::FoldNames;
 use crate::sparse::SparseRows;
 use crate::targets::NO_GAP;
-use crate::text::{boolean, marks_missing, may_mark_missing, utf8};
+use crate::text::{boolean, may_mark_missing, utf8};
 use crate::{Batch, Error, KeptColumn, Mismatch, ModelFile, ReadOptions, Result, Schema};
 use crate::{Side, SideColumn, Targets, memory};
 
@@ -25,8 +25,8 @@ pub(crate) struct Stream<'a> {
     schema: &'a Schema,
     /// Each feature's first column in the matrix.
     starts: Vec<u32>,
-    /// The column of each level, by its feature's place and its name.
-    levels: HashMap<(usize, &'a str), u32>,
+    /// Those of each feature.
+    levels: Vec<LevelLookup<'a>>,
     /// The entries that stand for the features which the table lacks.
     absent: Vec<(u32, f64)>,
     /// The positions of the targets and the events.
@@ -65,15 +65,16 @@ impl<'a> Stream<'a> {
             .features()
             .filter_map(|at| columns.place_of(at))
             .for_each(|place| means[place] = None);
-        let levels = schema.features.iter().enumerate().flat_map(|(place, feature)| {
-            feature.levels.iter().map(move |level| (place, level.as_str())).zip(starts[place]..)
-        });
         let is_outcome = |&position: &usize| match columns.roles[position] {
             Role::Side(k) => matches!(columns.sides[k].0, Side::Target | Side::Events),
             role => role == Role::Target,
         };
         Ok(Self {
-            levels: levels.collect(),
+            levels: schema
+                .features
+                .iter()
+                .map(|feature| LevelLookup::new(&feature.levels))
+                .collect(),
             absent: starts
                 .iter()
                 .zip(means)
@@ -145,9 +146,7 @@ impl<'a> Stream<'a> {
     }
 
     fn is_gap(&self, target: &[u8]) -> bool {
-        marks_missing(target)
-            || may_mark_missing(target)
-                && !self.model.labels.iter().any(|own| own.as_bytes() == target)
+        may_mark_missing(target) && !self.model.labels.iter().any(|own| own.as_bytes() == target)
     }
 
     /// Returns false for a level that the model lacks.
@@ -160,7 +159,9 @@ impl<'a> Stream<'a> {
             _ if !self.open.has_outcomes && self.outcomes.contains(&position) => {}
             Role::Target => {
                 let value = cell.number(&mut self.decimals, line)?;
-                self.open.targets.get_or_insert_default().push(&cell.text(), value, line)?;
+                // A mark of a missing value gets here only if it is one of the model's labels.
+                let targets = self.open.targets.get_or_insert_with(Targets::with_nulls);
+                targets.push_or_gap(&cell.text(), value, line)?;
             }
             Role::Side(k) => {
                 let value = match self.columns.sides[k].0 {
@@ -187,8 +188,8 @@ impl<'a> Stream<'a> {
             return Ok(true);
         }
         let text = cell.text();
-        let (name, find) = (utf8(&text)?, |name: &str| self.levels.get(&(place, name)).copied());
-        let column = find(name).or_else(|| find(&plain_level(name)));
+        let name = utf8(&text)?;
+        let column = self.levels[place].place(name).map(|level| self.starts[place] + level);
         match column {
             Some(column) => self.open.rows.push(column, 1.0)?,
             None if self.new_levels.len() < Mismatch::SHOWN_LEVELS => {

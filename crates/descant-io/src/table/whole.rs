@@ -10,7 +10,7 @@ use super::columns::no_rows;
 use super::kinds::{Evidence, Meaning};
 use super::slabs::Slabs;
 use super::words::code_of;
-use crate::imputation::{Means, leave_out};
+use crate::imputation::{Means, leave_out, weightless_rows};
 use crate::limits::Budget;
 use crate::sparse::{RowSink, SparseRows, remove_places, without_entries};
 use crate::{Dataset, Error, Feature, Format, Result, Schema, Side, SideColumn, Targets, memory};
@@ -101,9 +101,12 @@ impl<'a, 's> Whole<'a, 's> {
         let side_columns = self.side_columns(&rows_left_out);
         let features = columns.features().map(|position| Feature::number(columns.label(position)));
         let unnamed_columns = columns.names.is_none().then_some(columns.len());
-        let mut schema = Schema { unnamed_columns, features: features.collect() };
+        let mut schema =
+            Schema { unnamed_columns, features: features.collect(), units: columns.units_in_use() };
+        let weights = side_columns.iter().find(|column| column.side == Side::Weights);
+        let weightless = weights.map_or_else(Vec::new, |column| weightless_rows(&column.values));
         let (matrix, imputed) =
-            self.encode(&mut schema, &rows_left_out, height - rows_left_out.len())?;
+            self.encode(&mut schema, &rows_left_out, weightless, height - rows_left_out.len())?;
         Ok(Dataset {
             column_names: schema.column_names(),
             schema: Some(schema),
@@ -176,6 +179,7 @@ impl<'a, 's> Whole<'a, 's> {
         &mut self,
         schema: &mut Schema,
         left_out: &[usize],
+        weightless: Vec<usize>,
         height: usize,
     ) -> Result<(SparseMatrix, Vec<(usize, usize)>)> {
         let (threads, has_words) = (self.plan.options.threads, self.all.words.len() > 0);
@@ -195,7 +199,7 @@ impl<'a, 's> Whole<'a, 's> {
             first - left_out.partition_point(|&row| row < first)
         };
         let (mut last, mut means) =
-            (std::mem::take(&mut self.all.rows), Means::new(shape, threads));
+            (std::mem::take(&mut self.all.rows), Means::new(shape, weightless, threads));
         let last_first = encode(&mut last, self.slabs.rows);
         if self.plan.options.missing.is_some() {
             self.slabs.for_each_aside(|rows, first, _| {

@@ -28,7 +28,7 @@ fn targets_may_be_words_or_booleans() {
         .map(|kind| read_targets(&fixtures(&format!("targets-{kind}"))[0]).unwrap());
     assert!(words.classes().names == ["föhre", "oak"] && words.classes().of_row == [1, 0, 1]);
     assert_eq!(booleans.numbers().unwrap(), [1.0, 0.0]);
-    assert_refused(read_targets(&fixtures("targets-gaps")[0]), &["row 4", "--missing"]);
+    assert_refused(read_targets(&fixtures("targets-gaps")[0]), &["row 4", "fill it in"]);
     assert_refused(read_targets(&fixtures("matrix-i1")[0]), &["[6, 4]", "one column"]);
 }
 
@@ -136,4 +136,12 @@ fn a_large_array_keeps_its_order_on_any_number_of_threads() {
         bytes.pop();
         assert_refused(load_with(&bytes, |options| options.threads = threads), &["cut short"]);
     }
+}
+
+#[test]
+fn a_sparse_vector_is_one_column_and_long_labels_stay_apart() {
+    for path in fixtures("vector-") {
+        assert_eq!(dense(&read(&path, &ReadOptions::default()).unwrap()), [[0.0], [3.0], [5.0]]);
+    }
+    assert_eq!(read_targets(&fixtures("targets-long")[0]).unwrap().classes().of_row, [1, 0]);
 }

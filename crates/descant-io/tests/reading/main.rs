@@ -6,6 +6,7 @@ mod compressed;
 mod converted;
 mod fuzz;
 mod libsvm;
+mod lines;
 mod lists;
 mod matrix_market;
 mod missing;

@@ -84,3 +84,47 @@ fn threads_share_a_row_group() {
         );
     }
 }
+
+#[test]
+fn dictionaries_are_levels_and_a_note_with_nan_is_read() {
+    for path in fixtures("postcodes-") {
+        let names = read(&path, &ReadOptions::default()).unwrap().column_names.unwrap();
+        assert_eq!(names, ["zip=02134", "zip=10001"], "{path:?}");
+    }
+    assert_eq!(load(fixture("noted")).unwrap().column_names.unwrap(), ["floor=2", "floor=10"]);
+}
+
+#[test]
+fn a_format_with_nulls_may_have_the_label_na() {
+    let data = load_with(fixture("regions"), with_means).unwrap();
+    assert_eq!(data.rows_left_out, [3]);
+    assert_eq!(data.targets.unwrap().classes().names, ["AS", "EU", "NA"]);
+}
+
+#[test]
+fn a_folder_is_one_table_with_its_partition_columns() {
+    let data = read(&fixtures("parts")[0], &ReadOptions::default()).unwrap();
+    assert_eq!(data.column_names.clone().unwrap(), ["x", "town=a/b", "town=c", "year"]);
+    let expected = [[1.0, 1.0, 0.0, 2020.0], [3.0, 1.0, 0.0, 2021.0], [2.0, 0.0, 1.0, 2020.0]];
+    assert_eq!(dense(&data), expected);
+
+    let mixed = tempfile::tempdir().unwrap();
+    std::fs::write(mixed.path().join("a"), fixture("numbered")).unwrap();
+    std::fs::write(mixed.path().join("b"), fixture("regions")).unwrap();
+    assert_refused(read(mixed.path(), &ReadOptions::default()), &["b:", "\"floor\""]);
+    std::fs::write(mixed.path().join("b"), "x,y\n1,2\n").unwrap();
+    assert_refused(read(mixed.path(), &ReadOptions::default()), &["b:", "no Parquet file"]);
+}
+
+#[test]
+fn the_flags_that_messages_advise_work_on_text_cells() {
+    assert_refused(load(fixture("foreign")), &["--decimal"]);
+    assert_refused(load_with(fixture("foreign"), |o| o.decimal = Some(',')), &["--encoding"]);
+    let data = load_with(fixture("foreign"), |options| {
+        options.decimal = Some(',');
+        options.encoding = Some("latin1".into());
+    });
+    let data = data.unwrap();
+    assert_eq!(dense(&data), [[1.234, 1.0], [2.5, 1.0]]);
+    assert_eq!(data.column_names.unwrap(), ["amount", "word=café"]);
+}

@@ -5,6 +5,7 @@
 
 use super::certificate::{Certificate, Evidence};
 use super::polish::polished;
+use super::relaxation::relaxed;
 use super::repair::{repair, violations};
 use super::rounding::{self, Magnitudes, ROUNDING_MARGIN, Sensitivity};
 use super::scaling::{dual_scales, penalty_gap, penalty_value};
@@ -86,6 +87,15 @@ pub(crate) fn certify(
         let second = polished_gap(form, pair, noise.max(excused), tol, team).map(allowed);
         gap = second.into_iter().chain(gap).reduce(f64::min);
     }
+    if is_stuck
+        && gap.is_none_or(|gap| gap > enough)
+        && let Some((relaxed, dropped)) = relaxed(form, pair, [noise, enough, tol], team)
+    {
+        let unseen = sensitivity.of_slopes(sizes.written) * rounding::blur(sizes.written);
+        let third =
+            unpenalised_gap(&relaxed, pair, team).map(|gap| allowed(gap) + dropped + unseen);
+        gap = third.into_iter().chain(gap).reduce(f64::min);
+    }
     let (mut error, mut evidence) = match form.unpenalised {
         Some(_) => (gap.unwrap_or(f64::INFINITY), Evidence::Checked),
         None => (optimality_measure(form, pair, objective, noise, team), Evidence::Gradient),
@@ -108,7 +118,7 @@ pub(crate) fn certify(
         least_gap: allowance + unseen,
         rounding: blur(sizes.centred),
         unit,
-        is_separating: penalty == 0.0 && !team.is_distributed() && separates(form, pair),
+        is_separating: penalty == 0.0 && !team.is_distributed() && separates(form, pair, team),
         floor: if is_built_in && form.unpenalised.is_some() { least } else { f64::NEG_INFINITY },
         is_zero_to_rounding,
         stands_alone: false,

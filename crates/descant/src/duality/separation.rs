@@ -7,15 +7,17 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
 
-/// Whether the loss falls for ever along x, and x can grow without meeting a bound.
-pub(super) fn separates(form: &Formulation, pair: &Pair) -> bool {
-    let can_grow = |(column, &x): (usize, &f64)| {
-        let (lower, upper) = form.objective.penalties.term(column).domain();
-        x == 0.0 || (if x > 0.0 { upper } else { lower }).is_infinite()
-    };
-    form.objective.is_built_in()
-        && form.datafit.falls_along(pair.scores)
-        && pair.x.iter().enumerate().all(can_grow)
+/// Whether the loss falls for ever along x, less those of its coefficients that would meet a bound.
+pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> bool {
+    if !form.objective.is_built_in() || !form.datafit.falls_along(pair.scores) {
+        return false;
+    }
+    let direction = team.tabulate(pair.x.len(), |column| {
+        let (x, (lower, upper)) = (pair.x[column], form.objective.penalties.term(column).domain());
+        if (if x > 0.0 { upper } else { lower }).is_infinite() { x } else { 0.0 }
+    });
+    direction == pair.x
+        || pair.is_x_first && form.datafit.falls_along(&form.image(&direction, team))
 }
 
 /// Whether a row's loss grows without end as one output's score rises, and as it falls.

@@ -20,6 +20,15 @@ pub(crate) struct Counts {
     pub movement: f64,
 }
 
+impl Counts {
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.updates += other.updates;
+        self.zero_steps += other.zero_steps;
+        self.nonzeros += other.nonzeros;
+        self.failed_swaps += other.failed_swaps;
+    }
+}
+
 /// Sampled measurements of the workers, merged. See [`Settings::probes`](crate::Settings::probes).
 #[derive(Clone, Debug)]
 #[non_exhaustive]

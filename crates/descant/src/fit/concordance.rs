@@ -1,5 +1,7 @@
 //! The share of pairs of rows that some scores put in the right order.
 
+use crate::problem::datafit::observations::tied_times;
+
 /// Harrell's concordance. Of the pairs in which one row has its event while the other is still at
 /// risk, it is the share in which that row has the higher score. Equal scores count a half.
 ///
@@ -11,6 +13,7 @@
 /// ```
 pub fn concordance(times: &[f64], events: &[bool], scores: &[f64]) -> Option<f64> {
     (times.len() == events.len() && times.len() == scores.len()).then_some(())?;
+    let times = tied_times(times);
     let row =
         |j: usize| Ranked { time: times[j], is_event: events[j], score: scores[j], weight: 1.0 };
     weighted_concordance((0..times.len()).map(row).collect())

@@ -8,7 +8,7 @@ use super::measure::Measure;
 use super::model::Model;
 use super::path::{self, PathRequest};
 use super::results::{Fit, Path};
-use super::runners::{Headway, RunCounts, Runners, Watcher};
+use super::runners::{Headway, RunCounts, Runners, Watcher, check_memory_for};
 use super::splits::Split;
 use crate::error::{Result, require};
 use crate::formulation::form::Formulation;
@@ -98,6 +98,7 @@ impl<'a> Fitter<'a> {
         let counts = RunCounts { total: runs, shared, ..RunCounts::default() };
         let mut runners = Runners::new(&settings, watcher, &counts);
         let (config, loss) = (Config::new(settings, &problem)?, problem.objective.loss.clone());
+        check_memory_for(&problem, &config, runs)?;
         let set_up = |problem, runner: &Runner| {
             let form = Formulation::new(problem, config.side, !config.settings.plain, runner.pool)?;
             Ok((form, runner.pool.stages.take()))

@@ -6,9 +6,9 @@ use super::imputation::Gaps;
 use super::lambda_max::Search;
 use super::measure::Measure;
 use super::path_plan::PathPlan;
-use super::path_task::{PathPart, PathTask};
+use super::path_task::{PathPart, PathTask, TaskState};
 use super::results::{Fit, HeldOut, Path, PathPoint};
-use super::runners::{RunCounts, Runners, Watcher};
+use super::runners::{RunCounts, Runners, Watcher, check_memory_for};
 use super::splits::Split;
 use crate::error::{Result, require};
 use crate::formulation::form::Formulation;
@@ -18,9 +18,16 @@ use crate::problem::penalty::table::Penalty;
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
+use crate::solver::memory::{is_free, needed_bytes};
 use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::Settings;
 use crate::solver::status::Status;
+
+/// All tasks go down the grid together, in up to this many waves, so that a path which is stopped
+/// has its first points complete.
+const WAVES: usize = 10;
+/// Holding every task at once may take one part in this many of the free memory.
+const MEMORY_MARGIN: u64 = 8;
 
 /// What a [`Fitter`](crate::Fitter) is asked to follow.
 pub(super) struct PathRequest<'a> {
@@ -66,6 +73,11 @@ pub(super) fn follow(
     };
     let mut runners = Runners::new(&settings, watcher, &counts).sized(problem.nonzeros());
     let config = Config::new(settings, &problem)?;
+    let tasks = runs * (usize::from(has_all_rows) + splits.len());
+    check_memory_for(&problem, &config, tasks)?;
+    let are_waves_useful =
+        has_all_rows && tasks > 1 && can_hold_all(&problem, tasks, gaps.is_some());
+    let wave = if are_waves_useful { values.len().div_ceil(WAVES) } else { values.len() };
     let stated = problem.objective.clone();
 
     let set_up = |problem, runner: &Runner| {
@@ -99,10 +111,17 @@ pub(super) fn follow(
     let tasks =
         folds.flat_map(|split| (0..runs).map(move |run| (run, split))).map(|(run, split)| {
             let warm_start = warm_starts.next().unwrap_or(WarmStart::new(None));
-            PathTask { run, split, warm_start, preparation: preparation.take() }
+            let task = PathTask { run, split, warm_start, preparation: preparation.take() };
+            TaskState::Waiting(Box::new(task))
         });
     let weights = plan.weights.to_vec();
-    let parts = runners.run(&config, tasks.collect(), |task, runner| task.follow(&plan, runner))?;
+    let mut states = Vec::from_iter(tasks);
+    for first in (0..weights.len()).step_by(wave.max(1)) {
+        let steps = first..weights.len().min(first + wave);
+        states = runners
+            .run(&config, states, |state, runner| state.advance(&plan, steps.clone(), runner))?;
+    }
+    let parts = Vec::from_iter(states.into_iter().map(TaskState::into_part));
 
     let shortfalls = || parts.iter().flat_map(|part| part.shortfalls.iter().copied());
     let status = shortfalls().find(|status| status.is_stopped()).or(shortfalls().next());
@@ -123,7 +142,8 @@ pub(super) fn follow(
             held_out,
         })
     };
-    let points = (0..weights.len()).map_while(point).collect();
+    let points = (0..weights.len()).map_while(point).collect::<Vec<_>>();
+    check_finite(&points, measure)?;
     let stages = StageReport::summed(parts.iter().flat_map(|part| &part.stages));
     Ok(Path {
         penalty,
@@ -133,6 +153,29 @@ pub(super) fn follow(
         status: status.unwrap_or(Status::Converged),
         stages,
     })
+}
+
+/// Where means fill gaps, each fold has a copy of the matrix.
+fn can_hold_all(problem: &Problem, tasks: usize, has_gaps: bool) -> bool {
+    let copies = usize::from(has_gaps) * tasks * problem.nonzeros();
+    let copied_bytes = (copies * (size_of::<u32>() + size_of::<f64>())) as u64;
+    is_free(MEMORY_MARGIN.saturating_mul(needed_bytes(problem, tasks, 0) + copied_bytes))
+}
+
+/// Refuses to choose among points none of which has a finite measure.
+fn check_finite(points: &[PathPoint], measure: Measure) -> Result<()> {
+    let judged = || points.iter().filter_map(|point| point.held_out.as_ref());
+    let first = judged().next().filter(|_| judged().all(|held_out| !held_out.mean.is_finite()));
+    let fold = first.and_then(|first| first.losses.iter().position(|loss| !loss.is_finite()));
+    require!(
+        fold.is_none(),
+        InvalidProblem,
+        "the held-out {} is not finite at any point, first in fold {}: some row of that fold lies \
+         so far from the others that its prediction overflows; mend or remove that row",
+        measure.name(),
+        fold.unwrap_or(0) + 1
+    );
+    Ok(())
 }
 
 /// The problem at the weight that decides the form for the whole path: the dual suffers most from

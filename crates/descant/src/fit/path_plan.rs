@@ -83,7 +83,11 @@ impl PathPlan<'_> {
         }
         let (mut stated, mut design) = (self.stated.clone(), self.form.matrix.data.design.clone());
         if let Some(gaps) = self.gaps {
-            design = gaps.refilled(&design, &split.trains(stated.observed.len()), runner.pool)?;
+            let trains = split.trains(stated.observed.len()).into_iter().enumerate();
+            let counted = Vec::from_iter(
+                trains.map(|(row, trains)| trains && stated.observed.weight(row) > 0.0),
+            );
+            design = gaps.refilled(&design, &counted, runner.pool)?;
         }
         if is_standardised {
             let training = split.training_objective(&stated).observed;

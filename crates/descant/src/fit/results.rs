@@ -111,7 +111,9 @@ impl Path {
         let must_rank = matches!(self.measure, Measure::Auc | Measure::Concordance)
             && self.points.iter().any(ranks);
         let points = self.points.iter().filter(move |point| !must_rank || ranks(point));
-        points.filter_map(|point| Some((point, point.held_out.as_ref()?)))
+        points.filter_map(|point| {
+            Some((point, point.held_out.as_ref().filter(|own| own.mean.is_finite())?))
+        })
     }
 
     /// A point's held-out measure, with the sign that makes less better.

@@ -8,20 +8,22 @@ use std::thread::Builder;
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{RecvTimeoutError, bounded};
-use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
 use crate::handle::runner::{self, Runner, caught, with_runner};
 use crate::handle::shared_state::SharedState;
 use crate::handle::snapshot::Snapshot;
 use crate::parallel::control::Control;
+use crate::parallel::lock::Mutex;
 use crate::parallel::placement::{Pinning, Placement};
 use crate::parallel::pool::{Pool, PoolState};
 use crate::parallel::signal::WaitPolicy;
 use crate::parallel::team::Alone;
 use crate::parallel::topology::Topology;
+use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::limits::Limits;
+use crate::solver::memory::{check_memory, is_free, needed_bytes};
 use crate::solver::settings::{Mode, Settings};
 use crate::tuning::values::tuning;
 
@@ -199,6 +201,15 @@ impl RunCounts {
         let snapshots = self.shared.iter().map(SharedState::snapshot).collect();
         Headway { done: self.done.load(Relaxed), total: self.total, snapshots }
     }
+}
+
+/// Refuses tasks on this problem whose runs, as many as go on at once, cannot fit in memory.
+pub(super) fn check_memory_for(problem: &Problem, config: &Config, tasks: usize) -> Result<()> {
+    if is_free(needed_bytes(problem, tasks, config.threads)) {
+        return Ok(());
+    }
+    let (runners, ..) = share_threads(config, tasks);
+    check_memory(problem, runners.min(tasks), runners.max(config.threads))
 }
 
 /// The number of runners, the config of each, and whether a runner that has no task left becomes a

@@ -72,12 +72,9 @@ impl Shortcut {
         let small = &compression.as_ref().unwrap_or(shared).form;
         let form = Role { run, split: None }.restate(small, team);
         let start = optima.as_ref().map(|optima| &optima[run]).or(start).cloned();
-        Some(Self {
-            compression,
-            run,
-            track: Track { form, warm_start: WarmStart::new(start) },
-            held_out: own,
-        })
+        let mut warm_start = WarmStart::new(start);
+        warm_start.is_answer_read = role.split.is_none();
+        Some(Self { compression, run, track: Track { form, warm_start }, held_out: own })
     }
 
     /// With an answer in the user's columns, and whether it holds for the data too, rounding included.

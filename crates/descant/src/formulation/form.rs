@@ -166,6 +166,12 @@ impl Formulation {
         self.blocks.as_ref().map_or(unit..unit + 1, |blocks| blocks.get(unit))
     }
 
+    /// Whether it has several targets, and no penalty that ties their coefficients together.
+    pub(crate) fn has_uncoupled_targets(&self) -> bool {
+        let Objective { observed, penalties, .. } = &self.objective;
+        observed.targets_per_row > 1 && self.matrix.outputs > 1 && penalties.group_l2 == 0.0
+    }
+
     /// Moves each block that belongs in a set into it.
     pub(crate) fn project_blocks(&self, point: &mut [f64]) {
         for (block, set) in self.objective.custom.iter().flat_map(|custom| &custom.sets) {

@@ -30,6 +30,20 @@ pub(crate) struct Evaluation {
     pub(super) loss: OnceLock<f64>,
 }
 
+impl Evaluation {
+    /// For a point whose scores, and so its slopes and gradient, are as good as the same.
+    pub(crate) fn moved(&self, point: Vec<f64>, image: Vec<f64>) -> Self {
+        Self {
+            slopes: self.slopes.clone(),
+            unscreened: self.unscreened.clone(),
+            gradient: self.gradient.clone(),
+            loss: OnceLock::new(),
+            point,
+            image,
+        }
+    }
+}
+
 /// An evaluation as a primal and a dual point of the user's problem, whichever form it came from.
 #[derive(Clone, Copy)]
 pub(crate) struct Pair<'a> {

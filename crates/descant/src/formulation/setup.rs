@@ -113,6 +113,25 @@ impl Formulation {
         form
     }
 
+    /// The problem of one of several targets that nothing couples.
+    pub(crate) fn of_output(&self, target: usize, team: &dyn Team) -> Self {
+        let outputs = self.matrix.outputs;
+        let lone = Self {
+            matrix: StackedView::new(self.matrix.data.clone(), 1),
+            squares: Arc::new(self.squares.iter().copied().step_by(outputs).collect()),
+            total_square: self.total_square / outputs as f64,
+            target_shifts: [self.target_shifts[target]].into(),
+            blocks: None,
+            data_squares: None,
+            screening_slopes: None,
+            unpenalised: None,
+            ..self.clone()
+        };
+        let observed = self.objective.observed.of_target(target);
+        let penalties = self.objective.penalties.of_one_output();
+        lone.restated(Objective { observed, penalties, ..self.objective.clone() }, team)
+    }
+
     pub(crate) fn with_datafit(
         &self,
         datafit: Arc<dyn Datafit>,

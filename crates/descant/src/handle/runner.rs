@@ -18,7 +18,8 @@ use crate::solver::config::Config;
 use crate::solver::observer::Observer;
 use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::Mode;
-use crate::solver::solve::{self, RunResult};
+use crate::solver::solve::RunResult;
+use crate::solver::targets;
 
 pub(crate) struct Runner<'a> {
     pub config: &'a Config,
@@ -96,7 +97,7 @@ impl<'a> Runner<'a> {
         shared: &SharedState,
         observer: &dyn Observer,
     ) -> Result<Solution> {
-        let result = solve::run(form.clone(), warm, self.config, self.pool, observer)?;
+        let result = targets::run(form.clone(), warm, self.config, self.pool, observer)?;
         let RunResult {
             status,
             incumbent,
@@ -106,7 +107,7 @@ impl<'a> Runner<'a> {
             update_time,
             rollbacks,
             rounds,
-            ..
+            dependent_columns,
         } = result;
         let report = |(stats, &core): (&WorkerStats, &Option<usize>)| {
             let Counts { updates, zero_steps, nonzeros, failed_swaps, .. } = stats.counts;
@@ -129,6 +130,7 @@ impl<'a> Runner<'a> {
                 true => Vec::new(),
                 false => separating_columns(&form, self.pool),
             },
+            dependent_columns,
             trace: shared.close_trace(&last),
             probes: worker_stats
                 .into_iter()

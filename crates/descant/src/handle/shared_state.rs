@@ -2,14 +2,15 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Condvar, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
-use parking_lot::{Condvar, Mutex};
 
 use super::snapshot::{Progress, Snapshot, Solution};
 use crate::error::Result;
 use crate::parallel::control::Control;
+use crate::parallel::lock::Mutex;
 use crate::solver::incumbent::{CertifiedPoint, Incumbent};
 use crate::solver::observer::{IterateView, Observer};
 
@@ -116,9 +117,9 @@ impl SharedState {
     }
 
     pub(super) fn wait(&self, timeout: Duration) -> Option<Result<Solution>> {
-        let mut published = self.published.lock();
-        self.ended.wait_while_for(&mut published, |published| published.result.is_none(), timeout);
-        published.result.clone()
+        let is_running = |published: &mut Published| published.result.is_none();
+        let waited = self.ended.wait_timeout_while(self.published.lock(), timeout, is_running);
+        waited.unwrap_or_else(PoisonError::into_inner).0.result.clone()
     }
 }
 

@@ -99,6 +99,9 @@ pub struct Solution {
     /// their counts of 0, or the order of their events. Their coefficients have no finite optimum,
     /// and grow as the tolerance shrinks.
     pub separating_columns: Vec<usize>,
+    /// Unpenalised columns, counted from 0, that depend linearly on each other or on the intercept.
+    /// Many coefficients then fit equally well, and those of least norm are returned.
+    pub dependent_columns: Vec<usize>,
     /// The certified points in order. A very long run keeps an even selection of them.
     pub trace: Vec<Progress>,
     /// Sampled measurements, if [`Settings::probes`](crate::Settings::probes) asked for them.

@@ -5,15 +5,17 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use crossbeam::channel::Receiver;
-use parking_lot::Mutex;
 
 use super::leader;
 use super::runner;
 use super::shared_state::SharedState;
 use super::snapshot::{Progress, Snapshot, Solution};
 use crate::error::{Error, Result, require};
+use crate::formulation::form::Form;
+use crate::parallel::lock::Mutex;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
+use crate::solver::memory::check_memory;
 use crate::solver::settings::Settings;
 
 /// A running solver. Clones share the run; dropping the last stops it and joins every thread.
@@ -42,6 +44,7 @@ pub struct SharedSolver {
 
 struct Owner {
     shared: Arc<SharedState>,
+    form: Form,
     /// The leader joins all other threads before it ends.
     leader: Mutex<Option<JoinHandle<()>>>,
 }
@@ -51,8 +54,8 @@ impl SharedSolver {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidSettings`]; [`Error::InvalidProblem`] for more than two classes; or
-    /// [`Error::Thread`] if no thread can be started.
+    /// [`Error::InvalidSettings`]; [`Error::InvalidProblem`] for more than two classes;
+    /// [`Error::OutOfMemory`]; or [`Error::Thread`] if no thread can be started.
     pub fn start(problem: Problem, settings: Settings) -> Result<Self> {
         require!(
             problem.objective.runs() == 1,
@@ -62,13 +65,15 @@ impl SharedSolver {
         );
         let shared = Arc::new(SharedState::new());
         let config = Config::new(settings, &problem)?;
+        check_memory(&problem, 1, config.threads)?;
         let placement = runner::place(&config, 1)?;
+        let form = config.side.form();
         let leaders_own = shared.clone();
         let leader = std::thread::Builder::new()
             .name("descant-0".into())
             .spawn(move || leader::lead(problem, &config, placement, &leaders_own))
             .map_err(Error::from_spawn)?;
-        Ok(Self { owner: Arc::new(Owner { shared, leader: Mutex::new(Some(leader)) }) })
+        Ok(Self { owner: Arc::new(Owner { shared, form, leader: Mutex::new(Some(leader)) }) })
     }
 
     /// The best certified point so far, with an objective and a gap that are true of it. The workers
@@ -76,6 +81,11 @@ impl SharedSolver {
     /// worker. It is `None` until the starting point has been evaluated.
     pub fn snapshot(&self) -> Option<Snapshot> {
         self.owner.shared.snapshot()
+    }
+
+    /// The form that is being solved; never [`Form::Auto`].
+    pub fn form(&self) -> Form {
+        self.owner.form
     }
 
     /// Every point certified so far and from now on, ending with the run.

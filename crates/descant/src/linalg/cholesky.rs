@@ -21,6 +21,11 @@ pub(crate) const LEAST_DAMPING: f64 = 1e-14;
 /// Each failure multiplies it by this.
 const DAMPING_GROWTH: f64 = 30.0;
 
+/// A column of unit norm may depend on those before it if its pivot is below this.
+const SUSPECT_PIVOT: f64 = 1e-6;
+/// It does if the Rayleigh quotient of that combination is below this, beside the damping.
+const NULL_QUOTIENT: f64 = 1e-12;
+
 /// The factor of a positive semidefinite matrix, plus as little of its diagonal as it needs to have one.
 pub(crate) struct DampedFactor {
     /// Of the matrix with its rows and columns multiplied by `scales`.
@@ -60,6 +65,28 @@ impl DampedFactor {
         solve_lower_triangular_in_place(self.lower.as_ref(), column.as_mut(), Par::Seq);
         solve_upper_triangular_in_place(self.lower.transpose(), column, Par::Seq);
         right.iter_mut().zip(&self.scales).for_each(scale);
+    }
+
+    /// A basis of the vectors that the matrix takes to 0, to rounding. Each expresses a column whose
+    /// pivot is only damping by the columns before it.
+    pub(crate) fn null_vectors(&self) -> Vec<Vec<f64>> {
+        let order = self.scales.len();
+        let of_column = |k: usize| {
+            let pivot = self.lower[(k, k)];
+            (pivot * pivot < SUSPECT_PIVOT).then_some(())?;
+            let mut vector = vec![0.0; order];
+            vector[k] = pivot;
+            let head = MatMut::from_column_major_slice_mut(&mut vector[..=k], k + 1, 1);
+            solve_upper_triangular_in_place(
+                self.lower.get(..k + 1, ..k + 1).transpose(),
+                head,
+                Par::Seq,
+            );
+            let quotient = pivot * pivot / vector.iter().map(|v| v * v).sum::<f64>();
+            vector.iter_mut().zip(&self.scales).for_each(|(v, scale)| *v *= scale);
+            (quotient <= NULL_QUOTIENT + 2.0 * self.damping).then_some(vector)
+        };
+        (0..order).filter_map(of_column).collect()
     }
 
     /// Replaces each column b by the t with Rᵀt = b, for the R of [`root`](Self::root).

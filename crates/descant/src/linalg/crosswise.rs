@@ -263,11 +263,13 @@ fn narrowed<V: Number>(lines: &Storage<V>, kept: &[u32], team: &dyn Team) -> Sto
         (lengths, (indices, values))
     });
     let (lengths, (indices, values)): (Vec<_>, (Vec<_>, Vec<_>)) = parts.into_iter().unzip();
-    Storage {
-        height: kept.len(),
-        starts: running_totals(lengths.into_iter().flatten()).into(),
-        rows: team.concat(indices).into(),
-        values: team.concat(values).into(),
-        packing: if lines.packing == Packing::Binary { Packing::Binary } else { Packing::Sparse },
-    }
+    let packing = if lines.packing == Packing::Binary { Packing::Binary } else { Packing::Sparse };
+    let starts = running_totals(lengths.into_iter().flatten()).into();
+    Storage::of_parts(
+        kept.len(),
+        starts,
+        team.concat(indices).into(),
+        team.concat(values).into(),
+        packing,
+    )
 }

@@ -44,7 +44,8 @@ impl<V: Number> Storage<V> {
         let mut values = match own {
             Ok(values) => values,
             Err(values) => {
-                let (sparse, mut cells) = (Self { values, ..self }, pages::zeros(height * width));
+                let sparse = Self::of_parts(height, self.starts, self.rows, values, self.packing);
+                let mut cells = pages::zeros(height * width);
                 let shares = even_ranges(width, members);
                 team.map(
                     pieces(&mut cells, shares.iter().map(|own| own.len() * height)).zip(&shares),

@@ -59,9 +59,12 @@ impl GramShape {
 
     /// The work of forming and factoring it, in nonzeros.
     pub(crate) fn work(self) -> f64 {
+        self.product_work() + self.factor_work()
+    }
+
+    pub(crate) fn factor_work(self) -> f64 {
         let order = self.order;
-        self.product_work()
-            + order * order * (order / (3.0 * tuning().flops_per_nonzero) + CELL_WORK)
+        order * order * (order / (3.0 * tuning().flops_per_nonzero) + CELL_WORK)
     }
 }
 

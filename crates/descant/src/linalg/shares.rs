@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
+use crate::parallel::lock::Mutex;
 
 /// The way from the leader, on any of its threads, to all ranks, itself included.
 pub trait Link: Send + Sync {

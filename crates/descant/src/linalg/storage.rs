@@ -16,6 +16,8 @@ pub(crate) struct Storage<V = f64> {
     pub(super) rows: Buffer<u32>,
     pub(super) values: Buffer<V>,
     pub(super) packing: Packing,
+    /// Keeps other modules from making one without [`of_parts`](Self::of_parts).
+    _checked: (),
 }
 
 /// What the columns have in common, and so share in memory.
@@ -28,7 +30,29 @@ pub(super) enum Packing {
     Dense,
 }
 
+/// Whether a column's rows ascend strictly and are below `height`.
+fn is_ordered(rows: &[u32], height: usize) -> bool {
+    // No early exit, so that this compiles to SIMD.
+    let ascends = rows.iter().zip(rows.iter().skip(1)).fold(true, |all, (a, b)| all & (a < b));
+    ascends && rows.last().is_none_or(|&last| (last as usize) < height)
+}
+
 impl<V: Number> Storage<V> {
+    /// Every storage is made here. The caller vouches for the invariant, which debug builds check.
+    pub(super) fn of_parts(
+        height: usize,
+        starts: Buffer<usize>,
+        rows: Buffer<u32>,
+        values: Buffer<V>,
+        packing: Packing,
+    ) -> Self {
+        let storage = Self { height, starts, rows, values, packing, _checked: () };
+        // Dense columns share their rows.
+        let checked = if storage.is_dense() { storage.width().min(1) } else { storage.width() };
+        debug_assert!((0..checked).all(|index| is_ordered(storage.column(index).rows(), height)));
+        storage
+    }
+
     /// `None` if the indices are out of order or out of range.
     pub(super) fn sparse(
         height: usize,
@@ -41,13 +65,7 @@ impl<V: Number> Storage<V> {
         let is_tiled = starts.first() == Some(&0)
             && !team.map_chunks(starts.len() - 1, is_sorted).contains(&false)
             && [rows.len(), values.len()] == [starts[starts.len() - 1]; 2];
-        let is_ordered = |ends: &[usize]| {
-            let rows = &rows[ends[0]..ends[1]];
-            // No early exit, so that this compiles to SIMD.
-            let ascends =
-                rows.iter().zip(rows.iter().skip(1)).fold(true, |all, (a, b)| all & (a < b));
-            ascends && rows.last().is_none_or(|&last| (last as usize) < height)
-        };
+        let is_ordered = |ends: &[usize]| is_ordered(&rows[ends[0]..ends[1]], height);
         (is_tiled && u32::try_from(height).is_ok()).then_some(())?;
         let shares = balanced_ranges(&starts, team.members_for(rows.len()));
         let are_ordered =
@@ -56,13 +74,13 @@ impl<V: Number> Storage<V> {
         let is_binary =
             tuning().binary_storage && first_place(&values, |value| value != 1.0, team).is_none();
         let packing = if is_binary { Packing::Binary } else { Packing::Sparse };
-        Some(Self { height, starts, rows, values, packing })
+        Some(Self::of_parts(height, starts, rows, values, packing))
     }
 
     pub(super) fn empty(height: usize, width: usize) -> Self {
         let (starts, rows, values) =
             (vec![0; width + 1].into(), Vec::new().into(), Vec::new().into());
-        Self { height, starts, rows, values, packing: Packing::Sparse }
+        Self::of_parts(height, starts, rows, values, Packing::Sparse)
     }
 
     /// `values` holds `width` columns, one after another.
@@ -70,7 +88,7 @@ impl<V: Number> Storage<V> {
         assert!(u32::try_from(height).is_ok() && height.checked_mul(width) == Some(values.len()));
         let starts = Vec::from_iter((0..=width).map(|column| column * height)).into();
         let rows = Vec::from_iter(0..height as u32).into();
-        Self { height, starts, rows, values, packing: Packing::Dense }
+        Self::of_parts(height, starts, rows, values, Packing::Dense)
     }
 
     pub(super) fn width(&self) -> usize {
@@ -183,7 +201,7 @@ impl Storage {
             Packing::Binary => values.resize(lengths.iter().copied().max().unwrap_or(0), 1.0),
             Packing::Sparse => {}
         }
-        Self { height, starts: starts.into(), rows: rows.into(), values: values.into(), packing }
+        Self::of_parts(height, starts.into(), rows.into(), values.into(), packing)
     }
 }
 

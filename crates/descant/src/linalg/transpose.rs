@@ -172,7 +172,7 @@ impl Storage {
         });
         let starts = running_totals((0..self.height).map(|row| of_row(row).sum())).into();
         let (height, packing) = (self.width(), self.packing);
-        Self { height, starts, rows: rows.into(), values: values.into(), packing }
+        Self::of_parts(height, starts, rows.into(), values.into(), packing)
     }
 
     /// Touching fresh memory can cost more than all the rest, so only the values move to a new
@@ -212,6 +212,6 @@ impl Storage {
         if !has_values {
             values = vec![1.0; height];
         }
-        Self { height, starts: starts.into(), rows: rows.into(), values: values.into(), packing }
+        Self::of_parts(height, starts.into(), rows.into(), values.into(), packing)
     }
 }

@@ -3,6 +3,8 @@
 pub(crate) mod barrier;
 pub(crate) mod claims;
 pub(crate) mod control;
+pub(crate) mod free_memory;
+pub(crate) mod lock;
 #[cfg(all(test, feature = "loom-tests"))]
 mod loom_tests;
 pub(crate) mod machine_model;

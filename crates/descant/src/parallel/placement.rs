@@ -160,6 +160,17 @@ mod tests {
     }
 
     #[test]
+    fn dies_that_repeat_a_core_id_have_cores_of_their_own() {
+        // Two dies of two cores, each with two threads.
+        let dies = Topology::read(0..8, |id, name| match name {
+            "topology/core_id" => Some(format!("{}\n", id % 2)),
+            "topology/thread_siblings_list" => Some(format!("{},{}\n", id % 4, id % 4 + 4)),
+            _ => None,
+        });
+        assert_eq!(dies.physical_cores(), 4);
+    }
+
+    #[test]
     fn cores_that_share_a_cache_are_taken_together() {
         let chiplets = described(&[0, 1, 2, 3, 4, 5].map(|id| [id, id % 2, 3000 + 50 * id]));
         assert_eq!(preference(&chiplets, &Pinning::Compact), [0, 2, 4, 1, 3, 5]);

@@ -1,7 +1,4 @@
 //! The synchronisation primitives of the protocols, swapped for loom's when it checks them.
-//!
-//! Threads sleep on the standard library's locks, which keep no state outside themselves. Those of
-//! parking_lot queue in one table for the whole process, which a forked child may inherit locked.
 
 #[cfg(not(all(test, feature = "loom-tests")))]
 use std::sync;
@@ -11,11 +8,18 @@ use std::sync::PoisonError;
 use loom::sync;
 pub(super) use sync::{Condvar, MutexGuard, atomic};
 
-/// A mutex that a panic does not poison: no protocol panics while it holds one.
-#[derive(Default)]
-pub(super) struct Mutex<T>(sync::Mutex<T>);
+#[cfg(not(all(test, feature = "loom-tests")))]
+pub(super) use super::lock::Mutex;
+#[cfg(all(test, feature = "loom-tests"))]
+pub(super) use ModelledMutex as Mutex;
 
-impl<T> Mutex<T> {
+/// loom's mutex, with the interface of [`Mutex`](super::lock::Mutex).
+#[cfg(all(test, feature = "loom-tests"))]
+#[derive(Default)]
+pub(super) struct ModelledMutex<T>(sync::Mutex<T>);
+
+#[cfg(all(test, feature = "loom-tests"))]
+impl<T> ModelledMutex<T> {
     pub(super) fn lock(&self) -> MutexGuard<'_, T> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -7,8 +7,7 @@ use std::any::Any;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
+use super::lock::Mutex;
 use super::pages;
 
 /// The allocator itself reuses smaller vectors.

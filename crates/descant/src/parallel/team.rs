@@ -1,11 +1,10 @@
 //! How a computation borrows threads, and reaches other processes, without knowing whose they are.
 
 use std::ops::Range;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 
-use parking_lot::Mutex;
-
+use super::lock::Mutex;
 use super::pages;
 use super::ranges::{even_ranges, filtered, pieces, share};
 use super::spares::Spares;
@@ -269,12 +268,18 @@ impl dyn Team + '_ {
     ) -> Vec<T> {
         let len = ranges.iter().map(Range::len).sum();
         let mut items = pages::with_capacity(len);
+        let written = AtomicUsize::new(0);
         self.update_ranges(items.spare_capacity_mut(), &ranges, &|slots, range| {
+            let count = slots.len().min(range.len());
             for (slot, index) in slots.iter_mut().zip(range) {
                 slot.write(item(index));
             }
+            written.fetch_add(count, Release);
         });
-        // SAFETY: the pieces tile `0..len`, and `run` has returned, so each member has written its own.
+        // Acquire, with each member's Release, so that this holds whatever `run` has done.
+        assert_eq!(written.load(Acquire), len, "a team must run every member");
+        // SAFETY: the pieces are disjoint, lie in `0..len` and are each handed out once, and `len`
+        // of their slots have been written.
         unsafe { items.set_len(len) };
         items
     }

@@ -10,7 +10,7 @@ pub struct Core {
     pub id: usize,
     /// The socket that it is on.
     pub socket: usize,
-    /// The physical core within the socket, which its SMT siblings share.
+    /// A number for the physical core within the socket, which only its SMT siblings share.
     pub physical: usize,
     /// The last level of cache, which it shares with its nearest cores.
     pub(super) cache: usize,
@@ -45,14 +45,21 @@ impl Topology {
         file: impl Fn(usize, &str) -> Option<String>,
     ) -> Self {
         let number = |id: usize, name: &str| file(id, name)?.trim().parse().ok();
+        let first_sibling = |id: usize| {
+            let siblings = file(id, "topology/thread_siblings_list")?;
+            siblings.split([',', '-']).next()?.trim().parse().ok()
+        };
         let mut is_known = true;
         let core = |id: usize| Core {
             id,
             socket: number(id, "topology/physical_package_id").unwrap_or(0),
-            physical: number(id, "topology/core_id").unwrap_or_else(|| {
-                is_known = false;
-                id
-            }),
+            // Some processors repeat a core_id on each die, so the list of siblings comes first.
+            physical: first_sibling(id).or_else(|| number(id, "topology/core_id")).unwrap_or_else(
+                || {
+                    is_known = false;
+                    id
+                },
+            ),
             cache: number(id, "cache/index3/id").unwrap_or(0),
             speed: number(id, "cpu_capacity")
                 .or_else(|| number(id, "cpufreq/cpuinfo_max_freq"))

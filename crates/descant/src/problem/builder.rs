@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::classes::ClassWeights;
 use super::datafit::losses::Loss;
-use super::datafit::observations::{Events, Observations};
+use super::datafit::observations::{Events, Observations, tied_times};
 use super::moments::column_scales;
 use super::objective::Objective;
 use super::penalty::custom::CustomPenalty;
@@ -354,6 +354,7 @@ fn arrange(loss: &Loss, observed: &mut Observations, events: Option<Vec<bool>>) 
             "there are {} events for {rows} rows",
             events.len()
         );
+        observed.targets = tied_times(&observed.targets).into();
         observed.events = Some(Arc::new(Events::new(events, &observed.targets)));
     }
     if let Some(offsets) = observed.offsets.take_if(|_| loss.depends_on_residual_alone()) {

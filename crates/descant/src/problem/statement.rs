@@ -78,6 +78,11 @@ impl Problem {
         self.objective.penalties.scales.listed().is_some()
     }
 
+    /// What standardising divides each column by, if the problem is standardised.
+    pub fn column_scales(&self) -> Option<&[f64]> {
+        self.objective.penalties.scales.listed().map(|scales| &scales[..])
+    }
+
     /// The distinct labels, ascending, if the loss is one for classes. More than two need a
     /// [`Fitter`](crate::Fitter), unless the loss is multinomial.
     pub fn classes(&self) -> &[f64] {

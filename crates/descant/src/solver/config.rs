@@ -94,6 +94,19 @@ impl Config {
         Self { threads, concurrency, ..self.clone() }
     }
 
+    /// For one target's run after so many epochs and rounds of all. Weights for sampling were
+    /// given for the coordinates of all.
+    pub(crate) fn after(&self, epochs: f64, rounds: u64) -> Self {
+        let mut config = self.clone();
+        let settings = &mut config.settings;
+        settings.max_epochs = settings.max_epochs.map(|most| (most - epochs).max(0.0));
+        settings.max_rounds = settings.max_rounds.map(|most| most.saturating_sub(rounds));
+        if let Sampling::Weights(_) = config.sampling {
+            config.sampling = Sampling::Independent;
+        }
+        config
+    }
+
     /// Whether the settings leave it to the solver to turn to another kind of method.
     pub(crate) fn may_change_method(&self) -> bool {
         let Settings { refits, method, sampling, tau, stepsizes, smoothing, .. } = &self.settings;

@@ -1,5 +1,6 @@
 //! What the solver shows to whoever watches it.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::embedding::Embedding;
@@ -21,6 +22,20 @@ pub(crate) trait Observer {
     fn after_exchange(&self) {}
     /// The best of all that the leader and the monitor have found.
     fn incumbent(&self) -> Option<Incumbent>;
+}
+
+/// For a run that nobody watches: it only keeps the best point.
+#[derive(Default)]
+pub(super) struct Recorder(RefCell<Option<Incumbent>>);
+
+impl Observer for Recorder {
+    fn publish(&self, certified: CertifiedPoint) {
+        self.0.borrow_mut().get_or_insert_with(|| Incumbent::new(certified.clone())).add(certified);
+    }
+
+    fn incumbent(&self) -> Option<Incumbent> {
+        self.0.borrow().clone()
+    }
 }
 
 /// An iterate that another thread can certify.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crossbeam::utils::CachePadded;
 
+use super::canonical::choice::canonicalise;
 use super::config::Config;
 use super::incumbent::Incumbent;
 use super::interior::switch::Finish;
@@ -84,6 +85,7 @@ pub(crate) struct RunResult {
     pub update_time: Duration,
     pub rollbacks: u64,
     pub rounds: u64,
+    pub dependent_columns: Vec<usize>,
 }
 
 /// One run, from `warm`, which then holds where it ended.
@@ -100,11 +102,20 @@ pub(crate) fn run(
         true => reference::plain(&mut state, &mut termination),
         false => rounds(&mut state, &mut termination, warm),
     }?;
+    let is_latest = termination.is_latest_best();
     // A stopped run may end on a point that only the monitor has seen.
     let incumbent = if status.is_stopped() { observer.incumbent() } else { termination.incumbent };
+    let mut incumbent = incumbent.expect("every run certifies its first point");
+    let is_final = warm.is_answer_read && !state.form.has_uncoupled_targets();
+    let dependent_columns = match status == Status::Converged && is_final && !config.settings.plain
+    {
+        true => canonicalise(&state, warm, &mut incumbent, is_latest),
+        false => Vec::new(),
+    };
     Ok(RunResult {
         status,
-        incumbent: incumbent.expect("every run certifies its first point"),
+        incumbent,
+        dependent_columns,
         updates: state.updates(),
         epochs: state.epochs(),
         update_time: state.update_time,

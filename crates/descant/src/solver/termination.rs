@@ -35,6 +35,8 @@ const MOST_SHORTFALL: f64 = 0.1;
 #[derive(Default)]
 pub(crate) struct Termination {
     pub incumbent: Option<Incumbent>,
+    /// That of the last point that was judged.
+    latest_objective: f64,
     last_improvement: Option<Improvement>,
     idle_rounds: usize,
     inconclusive: usize,
@@ -70,6 +72,13 @@ impl Termination {
         Ok(Judgement { certificate, status: status.filter(|status| !is_failure(status)) })
     }
 
+    /// Whether the best point is the last one that was judged.
+    pub(super) fn is_latest_best(&self) -> bool {
+        self.incumbent
+            .as_ref()
+            .is_some_and(|own| own.best.certificate.objective == self.latest_objective)
+    }
+
     /// Certifies and publishes a point.
     pub(super) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
@@ -79,6 +88,7 @@ impl Termination {
         let demand = Demand { tol: state.aim, is_stuck };
         let certified = CertifiedPoint::new(&state.form, at, state.updates(), demand, state.pool);
         let certificate = certified.certificate;
+        self.latest_objective = certificate.objective;
         state.work += state.pass_work + tuning().phase_work;
         if certificate.is_separating {
             return Err(match state.form.objective.loss {

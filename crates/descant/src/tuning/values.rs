@@ -57,7 +57,7 @@ tuning_table! {
     /// The same in a tile, which takes half the bytes and whose flat loop overlaps more misses.
     uncached_tile_work: f64 = 1.8,
     /// Putting an entry into a tile.
-    tile_making_work: f64 = 7.0,
+    tile_making_work: f64 = 11.0,
     /// Putting it into the hot or the cold half of its column.
     splitting_work: f64 = 3.0,
     /// Preparing owned rows, or deflation, has the hand-overs of about this many phases.
@@ -129,6 +129,17 @@ tuning_table! {
     polish: bool = true,
     /// The dual point is also tried at the scale that l1 alone would need.
     second_dual_scale: bool = true,
+
+    // The answer.
+
+    /// Of several optima, the one of least norm is returned.
+    canonical_optimum: bool = true,
+    /// Finding the dependent columns may take this share of the runs' work,
+    canonical_share: f64 = 0.05,
+    /// and this much more, which is a millisecond or two.
+    canonical_work: f64 = 1e6,
+    /// Where some are unpenalised, it may take this further share.
+    unpenalised_canonical_share: f64 = 0.5,
 
     // Working sets.
 

@@ -102,7 +102,7 @@ impl Session<'_> {
             [self.read_at - self.began, self.read_at.elapsed()].map(|time| time.as_secs_f64());
         let written = [
             coefficients.map(|file| file.write(|out| write_numbers(out, answer.coefficients))),
-            trace.map(|file| file.write(|out| trace::write(out, std::slice::from_ref(run)))),
+            trace.map(|file| file.write(|out| trace::write(out, std::slice::from_ref(&run.trace)))),
             own.map(|file| file.write(write_own)),
         ];
         if self.flags.json {

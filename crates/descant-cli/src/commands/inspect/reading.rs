@@ -1,6 +1,6 @@
 //! How a file was read: each guess that a flag can override.
 
-use descant_io::{Dataset, FeatureKind, Format};
+use descant_io::{Dataset, FeatureKind, Format, LineCount, LineKind};
 use serde::Serialize;
 
 use crate::output::{count, facts, harmless, some_of};
@@ -13,12 +13,14 @@ pub struct Reading {
     format: String,
     encoding: Option<String>,
     separator: Option<char>,
+    quotes: Option<&'static str>,
     decimal: Option<char>,
     header_line: Option<u64>,
     index_base: Option<u32>,
     target: Option<String>,
     rows_left_out: usize,
     columns_left_out: Vec<String>,
+    lines: Vec<LineCount>,
     features: Vec<Feature>,
 }
 
@@ -27,6 +29,27 @@ struct Feature {
     #[serde(flatten)]
     own: descant_io::Feature,
     missing: usize,
+}
+
+fn line_counts(counts: &[LineCount]) -> String {
+    let described = counts.iter().map(|own| {
+        let kind = match own.kind {
+            LineKind::Row => "of rows",
+            LineKind::RowLikeComment => "of rows that start like comments",
+            LineKind::Continuation => "inside quoted cells",
+            LineKind::ContinuationLikeRow => "inside quoted cells, though they look like rows",
+            LineKind::Header => "of the header",
+            LineKind::RepeatedHeader => "repeating the header",
+            LineKind::Title => "of titles",
+            LineKind::Comment => "of comments",
+            LineKind::CodeFence => "of code fences",
+            LineKind::Blank => "blank",
+            LineKind::EmptyCells => "of empty cells",
+            _ => "of another kind",
+        };
+        format!("{} {kind}", count(own.count))
+    });
+    Vec::from_iter(described).join(", ")
 }
 
 impl Reading {
@@ -42,6 +65,8 @@ impl Reading {
             format: data.format.to_string(),
             encoding: dialect.map(|own| own.encoding.clone()),
             separator: dialect.map(|own| own.separator),
+            quotes: dialect.map(|own| own.quotes.name()),
+            lines: data.lines.clone(),
             decimal: data.decimal,
             header_line: dialect.and_then(|own| own.header_line),
             index_base: (data.format == Format::Libsvm).then_some(data.index_base),
@@ -64,8 +89,10 @@ impl Reading {
             ("format", Some(self.format.clone())),
             ("encoding", self.encoding.clone()),
             ("separator", self.separator.map(mark)),
+            ("quotes", self.quotes.map(str::to_owned)),
             ("decimal", self.decimal.map(mark)),
             ("header", self.separator.map(|_| header)),
+            ("lines", (!self.lines.is_empty()).then(|| line_counts(&self.lines))),
             ("index base", self.index_base.map(|base| base.to_string())),
             ("target", self.target.as_deref().map(harmless)),
             (

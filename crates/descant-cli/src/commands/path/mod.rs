@@ -130,6 +130,7 @@ impl Arguments {
             penalty == Penalty::GroupL2 && !flags.can_group(&self.data),
             "--penalty group-l2 needs --group-size K, --groups FILE or --group-levels",
         )?;
+        flags.check_penalty_factors(penalty != Penalty::GroupL2)?;
         Ok(penalty)
     }
 
@@ -165,6 +166,7 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
     let (rows, grid) =
         (problem.rows(), arguments.grid(penalty, problem.rows() > problem.columns()));
     let splits = arguments.folds.splits(&problem, extra, arguments.solver.seed)?;
+    let scales = problem.column_scales().map(Vec::from);
     let bar = live::Bar::new(arguments.quiet);
     let fitter = Fitter::new(problem, arguments.solver.since(read_at, settings))
         .measure(arguments.folds.measure)
@@ -181,6 +183,7 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
         Some(splits) => fitter.cross_validate(&grid, splits),
         None => fitter.path(&grid),
     }?;
+    descant_io::internal::check_mapping()?;
     let report = Report::new(&path, &blank, rows, read_at - began, read_at.elapsed());
 
     let chosen = match splits {
@@ -200,7 +203,7 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
     if arguments.json {
         output::print_json(&report)
     } else {
-        output::print(report.summary(&path, saved.as_ref()))
+        output::print(report.summary(&path, saved.as_ref(), scales.as_deref()))
     }?;
     if arguments.verbose {
         output::print_aside(stages::table(&report.stages));

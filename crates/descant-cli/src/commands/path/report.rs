@@ -87,7 +87,12 @@ impl Report {
         }
     }
 
-    pub fn summary(&self, path: &Path, chosen: Option<&ModelFile>) -> String {
+    pub fn summary(
+        &self,
+        path: &Path,
+        chosen: Option<&ModelFile>,
+        scales: Option<&[f64]>,
+    ) -> String {
         let choices = [("best", path.best()), ("one s.e.", path.one_standard_error())];
         let validation = match self.measure {
             Some("loss") => "  held-out loss        s.e.".to_owned(),
@@ -132,6 +137,10 @@ impl Report {
             lines.push(("intercept", precise(only.intercept())));
         }
         lines.push(("time", times(self.solve_seconds, self.read_seconds)));
-        format!("{text}\n{}{}", facts(lines), chosen.map_or_else(String::new, named_coefficients))
+        format!(
+            "{text}\n{}{}",
+            facts(lines),
+            chosen.map_or_else(String::new, |saved| named_coefficients(saved, scales))
+        )
     }
 }

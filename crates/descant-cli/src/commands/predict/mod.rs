@@ -4,7 +4,7 @@ mod lines;
 mod lists;
 mod report;
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -15,7 +15,7 @@ use descant_io::{Batch, Mismatch, ModelFile, Schema, Side, Targets};
 
 use super::check_outputs;
 use crate::exit::refuse_if;
-use crate::flags::{DataFlags, Labelled, RowFlags};
+use crate::flags::{DataFlags, Labelled, RowFlags, warn_of_lines};
 use crate::output::{self, rows_have, some_of};
 use lines::Lines;
 use lists::ListFile;
@@ -101,11 +101,15 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         arguments.rows.lists()[1].is_given() && !matches!(saved.model.loss(), Loss::Cox { .. }),
         "events apply only to a model with the cox loss",
     )?;
+    descant_io::internal::guard_mapping(&arguments.path);
     let mut predictions = Predictions::new(arguments, &saved)?;
     let mut outcome = Ok(Mismatch::default());
     // A fault in the data fails the write too, which leaves any earlier file as it was.
     let mut body = |out: &mut dyn Write| {
-        outcome = predictions.stream(out)?;
+        outcome = match is_piped && io::stdout().is_terminal() {
+            true => predictions.stream(&mut output::Escaping(out)),
+            false => predictions.stream(out),
+        }?;
         outcome.as_ref().map(drop).map_err(|_| io::ErrorKind::InvalidData.into())
     };
     let written = match &file {
@@ -166,6 +170,7 @@ impl<'a> Predictions<'a> {
             matches!(outcome, Ok(Ok(())))
         });
         Ok(outcome?.and_then(|()| {
+            descant_io::internal::check_mapping()?;
             let mismatch = mismatch?;
             self.files.iter().flatten().try_for_each(ListFile::check_used_up)?;
             self.judge_listed().map(|()| mismatch)
@@ -261,6 +266,7 @@ impl<'a> Predictions<'a> {
     }
 
     fn warn(&self, mismatch: &Mismatch) {
+        warn_of_lines(&mismatch.lines, &self.arguments.path);
         let Mismatch { missing, unknown, excess, rows_with_new_levels, new_levels, .. } = mismatch;
         let ModelFile { model, schema, problem, side_columns, .. } = self.saved;
         let mut parts = Vec::new();

@@ -101,6 +101,7 @@ pub fn run_with(
     )?;
     drop(spinner);
     let (rows, nonzeros) = (problem.rows(), problem.nonzeros());
+    let scales = problem.column_scales().map(Vec::from);
     let start = saved.as_ref().map(|saved| saved.fitted_to(&blank, rows)).transpose()?;
     saved.inspect(|saved| saved.warn_of_changes(&blank));
     let checkpoints = outputs.checkpoints(&blank, start.as_ref());
@@ -110,8 +111,10 @@ pub fn run_with(
     else {
         return Ok(ExitCode::from(exit::INTERRUPTED));
     };
+    descant_io::internal::check_mapping()?;
     let mut report = Report::new(&ended, &blank, rows, read_at - began, read_at.elapsed());
     report.ranks = ranks(nonzeros);
+    report.column_scales = scales;
     outputs.deliver(&ended, &blank, &report)?;
     Ok(exit::code_of(ended.status))
 }

@@ -3,13 +3,16 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use descant::{Loss, Model};
+use descant::{Loss, Model, Solution};
 use descant_io::{ModelFile, OutputFile};
 
 use super::checkpoints::Checkpoints;
 use super::{Arguments, Ended, Report, trace};
 use crate::commands::{check_outputs, inputs};
 use crate::{output, stages};
+
+/// A warning names this many dependent columns: the levels of a few categories.
+const DEPENDENT_SHOWN: usize = 20;
 
 pub struct Outputs<'a> {
     arguments: &'a Arguments,
@@ -47,12 +50,12 @@ impl<'a> Outputs<'a> {
 
     pub fn deliver(self, ended: &Ended, blank: &ModelFile, report: &Report) -> Result<()> {
         let ([model, coefficients, trace, plot], saved) = (self.files, ended.model_file(blank)?);
-        let draw = || trace::draw(&self.arguments.path, &ended.solutions, &blank.labels);
+        let draw = || trace::draw(&self.arguments.path, &ended.traces, &blank.labels);
         // One output that fails must not cost the others, or the report.
         let written = [
             model.map(|file| file.write(|out| saved.write(out))),
             coefficients.map(|file| file.write(|out| saved.write_coefficients(out))),
-            trace.map(|file| file.write(|out| trace::write(out, &ended.solutions))),
+            trace.map(|file| file.write(|out| trace::write(out, &ended.traces))),
             plot.map(|file| file.write(|out| out.write_all(draw().as_bytes()))),
         ];
         if self.arguments.json {
@@ -61,6 +64,7 @@ impl<'a> Outputs<'a> {
             output::print(report.summary(&saved))
         }?;
         warn_of_separation(ended, blank);
+        warn_of_dependence(ended, blank);
         if self.arguments.verbose {
             output::print_aside(stages::table(&report.stages));
         }
@@ -68,13 +72,33 @@ impl<'a> Outputs<'a> {
     }
 }
 
-fn warn_of_separation(ended: &Ended, blank: &ModelFile) {
-    let each = ended.solutions.iter().flat_map(|solution| &solution.separating_columns);
+/// The distinct columns that some solution lists.
+fn named_columns(ended: &Ended, blank: &ModelFile, list: fn(&Solution) -> &[usize]) -> Vec<String> {
+    let each = ended.solutions.iter().flat_map(list);
     let name = |&column: &usize| match &blank.column_names {
         Some(names) => format!("column {}", names[column]),
         None => format!("column {}", column + blank.index_base as usize),
     };
-    let names = Vec::from_iter(BTreeSet::from_iter(each).into_iter().map(name));
+    BTreeSet::from_iter(each).into_iter().map(name).collect()
+}
+
+fn warn_of_dependence(ended: &Ended, blank: &ModelFile) {
+    let names = named_columns(ended, blank, |solution| &solution.dependent_columns);
+    if !names.is_empty() {
+        let shown = names.iter().take(DEPENDENT_SHOWN).map(|name| output::harmless(name));
+        output::warn(format_args!(
+            "{} columns are linearly dependent{}, so many coefficients fit equally well, and those \
+             of least norm are given: {}{}",
+            names.len(),
+            if blank.problem.intercept { " on each other or the intercept" } else { "" },
+            Vec::from_iter(shown).join(", "),
+            if names.len() > DEPENDENT_SHOWN { ", …" } else { "" }
+        ));
+    }
+}
+
+fn warn_of_separation(ended: &Ended, blank: &ModelFile) {
+    let names = named_columns(ended, blank, |solution| &solution.separating_columns);
     if !names.is_empty() {
         let what = match blank.model.loss() {
             loss if loss.is_classification() => "the classes of some rows are separated",

@@ -40,6 +40,9 @@ pub struct Report {
     pub ranks: Vec<Rank>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     classes: Vec<Class>,
+    /// Those of a standardised problem.
+    #[serde(skip)]
+    pub(super) column_scales: Option<Vec<f64>>,
 }
 
 #[derive(Serialize)]
@@ -76,7 +79,7 @@ impl Report {
         read: Duration,
         solve: Duration,
     ) -> Self {
-        let Ended { status, snapshots, solutions } = ended;
+        let Ended { status, form, snapshots, solutions, .. } = ended;
         let class = |(label, solution): (&String, &Solution)| Class {
             label: label.clone(),
             status: solution.status.to_string(),
@@ -86,7 +89,7 @@ impl Report {
             nonzeros: solution.nonzeros().len(),
         };
         let workers = solutions.iter().flat_map(|solution| &solution.workers);
-        let is_dual = solutions.first().map(|solution| solution.form == Form::Dual);
+        let is_dual = form.map(|form| form == Form::Dual);
         let only: Option<&Snapshot> = snapshots.first().filter(|_| snapshots.len() == 1);
         let outputs = only.map(|snapshot| snapshot.predictor().split()).filter(|all| all.len() > 1);
         Self {
@@ -98,6 +101,7 @@ impl Report {
             nonzeros: snapshots.iter().map(|snapshot| snapshot.nonzeros().len()).sum(),
             rows,
             ranks: Vec::new(),
+            column_scales: None,
             columns: blank.model.columns(),
             l1: blank.problem.l1,
             l2: blank.problem.l2,
@@ -171,7 +175,7 @@ impl Report {
                 .enumerate()
                 .map(|(k, line)| (if k == 0 { "workers" } else { "" }, line)),
         );
-        facts(lines) + &named_coefficients(saved)
+        facts(lines) + &named_coefficients(saved, self.column_scales.as_deref())
     }
 
     fn class_table(&self) -> String {

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use descant::{
-    Fitter, Model, Predictor, Problem, Settings, SharedSolver, Snapshot, Solution, Status,
+    Fitter, Form, Model, Predictor, Problem, Progress, Settings, SharedSolver, Snapshot, Solution,
+    Status,
 };
 use descant_io::ModelFile;
 
@@ -28,7 +29,10 @@ pub struct Waiting<'a> {
 /// One run, or one for each of several classes.
 pub struct Ended {
     pub status: Status,
+    pub form: Option<Form>,
     pub snapshots: Vec<Snapshot>,
+    /// The certified points of each run.
+    pub traces: Vec<Vec<Progress>>,
     /// Empty if the run was not waited for.
     pub solutions: Vec<Solution>,
 }
@@ -37,6 +41,8 @@ impl Ended {
     pub fn of(status: Status, solutions: Vec<Solution>) -> Self {
         Self {
             status,
+            form: solutions.first().map(|solution| solution.form),
+            traces: solutions.iter().map(|solution| solution.trace.clone()).collect(),
             snapshots: solutions.iter().map(|solution| (**solution).clone()).collect(),
             solutions,
         }
@@ -89,11 +95,14 @@ impl Waiting<'_> {
                 solver.stop();
                 if stopped_at.get_or_insert_with(Instant::now).elapsed() > GRACE {
                     let snapshot = solver.snapshot();
+                    let (form, trace) = (solver.form(), solver.progress().ready().collect());
                     // Dropping it would wait for its threads, and the process is about to end.
                     std::mem::forget(solver);
                     let ended = |last| Ended {
                         status: Status::Interrupted,
+                        form: Some(form),
                         snapshots: vec![last],
+                        traces: vec![trace],
                         solutions: vec![],
                     };
                     return Ok(snapshot.map(ended));

@@ -3,7 +3,6 @@
 use std::sync::atomic::AtomicBool;
 
 use crossbeam::utils::CachePadded;
-use parking_lot::Mutex;
 
 use super::view::{Buffering, CHUNK_ROWS};
 use crate::engine::iterate::{Cell, Iterate, SharedIterate, State, cell, combine};
@@ -14,6 +13,7 @@ use crate::linalg::column::Column;
 use crate::linalg::degrees::SampledDegrees;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::row_subset::RowSubset;
+use crate::parallel::lock::Mutex;
 use crate::parallel::team::Team;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

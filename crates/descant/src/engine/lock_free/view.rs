@@ -9,12 +9,12 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use atomic_float::AtomicF64;
-use parking_lot::Mutex;
 
 use super::sleep::may_sleep;
 use crate::engine::iterate::Cell;
 use crate::linalg::cache::{NUMBERS_PER_LINE, prefetch_for_write};
 use crate::linalg::column::Column;
+use crate::parallel::lock::Mutex;
 use crate::parallel::pages;
 
 /// Rows exchanged under one claim, while the next as many are on their way.

@@ -26,6 +26,24 @@ pub(crate) struct Events {
     pub order: Vec<u32>,
 }
 
+/// Times that differ by no more than this share are tied, as in R's survival package. It is √ε.
+const TIED_SHARE: f64 = 1.490_116_119_384_765_6e-8;
+
+/// Each time as the earliest that it is tied with. Such times differ only by rounding, as
+/// 0.1 + 0.2 does from 0.3.
+pub(crate) fn tied_times(times: &[f64]) -> Vec<f64> {
+    let mut order = Vec::from_iter(0..times.len());
+    order.sort_unstable_by(|&a, &b| times[a].total_cmp(&times[b]));
+    let mut tied = times.to_vec();
+    for pair in order.windows(2) {
+        let (earliest, time) = (tied[pair[0]], times[pair[1]]);
+        if time - earliest <= TIED_SHARE * earliest.abs() {
+            tied[pair[1]] = earliest;
+        }
+    }
+    tied
+}
+
 impl Events {
     pub(crate) fn new(has_happened: Vec<bool>, times: &[f64]) -> Self {
         // Adding 0 turns -0 into 0.

@@ -50,6 +50,11 @@ impl<T: Copy> PerColumn<T> {
         self.listed().map_or_else(|| self.clone(), |each| Self::Each(repeat_each(each, outputs)))
     }
 
+    fn unstacked(&self, outputs: usize) -> Self {
+        let of_one = |each: &Arc<[T]>| Self::Each(each.iter().copied().step_by(outputs).collect());
+        self.listed().map_or_else(|| self.clone(), of_one)
+    }
+
     fn reordered(&self, order: &[u32]) -> Self {
         let each = || order.iter().map(|&column| self.get(column as usize)).collect();
         self.listed().map_or_else(|| self.clone(), |_| Self::Each(each()))
@@ -147,6 +152,20 @@ impl PenaltyTable {
             bounds: self.bounds.stacked(outputs),
             groups: self.groups.as_deref().map(|labels| repeat_each(labels, outputs)),
             columns: self.columns * outputs,
+            ..self.clone()
+        }
+    }
+
+    /// Of a stacked table, that of one output alone, with no groups.
+    pub(crate) fn of_one_output(&self) -> Self {
+        let outputs = self.outputs;
+        Self {
+            factors: self.factors.unstacked(outputs),
+            scales: self.scales.unstacked(outputs),
+            bounds: self.bounds.unstacked(outputs),
+            groups: None,
+            columns: self.columns / outputs,
+            outputs: 1,
             ..self.clone()
         }
     }

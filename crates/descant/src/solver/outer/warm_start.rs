@@ -21,6 +21,10 @@ pub(crate) struct WarmStart {
     pub gram_cache: GramCache,
     pub mean_gram: MeanGram,
     pub switch: Switch,
+    /// The work that choosing among optima may still take.
+    pub canonical_credit: f64,
+    /// Whether anyone sees the coefficients. A fold's are only judged by their scores.
+    pub is_answer_read: bool,
     history: PathHistory,
     given: Option<Predictor>,
     reached: Option<Reached>,
@@ -43,6 +47,8 @@ impl WarmStart {
             gram_cache: GramCache::default(),
             mean_gram: MeanGram::default(),
             switch: Switch::default(),
+            canonical_credit: tuning().canonical_work,
+            is_answer_read: true,
             history: PathHistory::default(),
             given,
             reached: None,

@@ -75,6 +75,11 @@ impl GramCache {
         self.error = error;
     }
 
+    /// These columns' products under the curvatures of some earlier round, if they are known.
+    pub(crate) fn known_part(&self, columns: &[u32]) -> Option<Mat<f64>> {
+        self.known.as_ref()?.part(columns)
+    }
+
     pub(crate) fn pays(&self, matrix: &StackedView, columns: &[u32], nonzeros: usize) -> bool {
         let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
         let saves_a_copy = self.is_copied

@@ -4,7 +4,7 @@ use std::fs::read_to_string;
 use std::path::Path;
 
 /// The portable test: asks for the memory, and returns it untouched.
-pub(crate) fn can_allocate(bytes: u64) -> bool {
+pub fn can_allocate(bytes: u64) -> bool {
     let mut probe = Vec::<u8>::new();
     let granted = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());
     // An allocation that is never used may be optimised away.
@@ -13,7 +13,7 @@ pub(crate) fn can_allocate(bytes: u64) -> bool {
 }
 
 /// The tightest of the limits that Linux reports; `None` on other systems.
-pub(crate) fn free_bytes() -> Option<u64> {
+pub fn free_bytes() -> Option<u64> {
     let [machine, process, ulimits, groups] =
         ["meminfo", "self/status", "self/limits", "self/cgroup"]
             .map(|name| read_to_string(Path::new("/proc").join(name)).unwrap_or_default());

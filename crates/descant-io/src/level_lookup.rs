@@ -1,0 +1,69 @@
+//! Finding a cell among a model's levels, though another program may have spelled it otherwise.
+
+use std::collections::HashMap;
+
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
+
+use crate::table::plain_level;
+use crate::text::{boolean, number};
+
+/// What a level stands for, where CSV and Parquet spell that differently.
+#[derive(PartialEq, Eq, Hash)]
+enum LevelValue {
+    /// In UTC. A date is its midnight.
+    Moment(NaiveDateTime),
+    Time(NaiveTime),
+    /// The bits of a number that is not whole.
+    Fraction(u64),
+    Truth(bool),
+}
+
+/// One feature's levels, by their places.
+pub(crate) struct LevelLookup<'a> {
+    by_name: HashMap<&'a str, u32>,
+    /// `None` where several levels have one value.
+    by_value: HashMap<LevelValue, Option<u32>>,
+}
+
+impl<'a> LevelLookup<'a> {
+    pub(crate) fn new(levels: &'a [String]) -> Self {
+        let mut by_value = HashMap::new();
+        for (level, place) in levels.iter().zip(0..) {
+            if let Some(value) = LevelValue::of(level) {
+                by_value.entry(value).and_modify(|known| *known = None).or_insert(Some(place));
+            }
+        }
+        Self { by_name: levels.iter().map(String::as_str).zip(0..).collect(), by_value }
+    }
+
+    /// By its spelling, or else by its value.
+    pub(crate) fn place(&self, cell: &str) -> Option<u32> {
+        let named = self.by_name.get(cell).or_else(|| self.by_name.get(&*plain_level(cell)));
+        named.copied().or_else(|| *self.by_value.get(&LevelValue::of(cell)?)?)
+    }
+}
+
+impl LevelValue {
+    fn of(text: &str) -> Option<Self> {
+        if let Some(truth) = boolean(text.as_bytes()) {
+            return Some(Self::Truth(truth == 1.0));
+        }
+        if let Some(x) = number(text.as_bytes()).filter(|x| x.is_finite()) {
+            return (x.fract() != 0.0).then(|| Self::Fraction(shortest(x).to_bits()));
+        }
+        text.starts_with(|first: char| first.is_ascii_digit()).then_some(())?;
+        let text = text.trim_end_matches(" UTC").replacen('T', " ", 1);
+        let zoned = DateTime::parse_from_str(&text, "%F %T%.f%#z").map(|at| at.naive_utc());
+        let moment = zoned
+            .or_else(|_| NaiveDateTime::parse_from_str(&text, "%F %T%.f"))
+            .or_else(|_| NaiveDate::parse_from_str(&text, "%F").map(NaiveDateTime::from));
+        let time = || NaiveTime::parse_from_str(&text, "%T%.f").map(Self::Time);
+        moment.map(Self::Moment).or_else(|_| time()).ok()
+    }
+}
+
+/// If `x` is a widened `f32`, the shortest decimal of that, which is what a CSV file has.
+fn shortest(x: f64) -> f64 {
+    let narrow = x as f32;
+    if f64::from(narrow) == x { narrow.to_string().parse().unwrap_or(x) } else { x }
+}

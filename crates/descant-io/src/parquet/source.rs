@@ -1,0 +1,184 @@
+//! The Parquet files of one table, as one run of rows with one set of columns.
+
+use std::ops::Range;
+
+use encoding_rs::Encoding;
+
+use super::file::{File, Row, Used};
+use super::values::{Meaning, Value};
+use crate::input::ParquetPart;
+use crate::table::{Columns, Heading};
+use crate::text::quoted;
+use crate::{DurationUnit, Error, Result};
+
+/// A thread must pass over the rows of a group that come before its own, so there are only so
+/// many ranges for each thread, of at least so many rows.
+const RANGES_PER_THREAD: u64 = 4;
+const LEAST_RANGE_ROWS: u64 = 1 << 14;
+
+pub(super) struct Source {
+    members: Vec<Member>,
+    /// Those of the first file, and then its partition's.
+    pub(super) headings: Vec<Heading>,
+}
+
+struct Member {
+    file: File,
+    /// The table's rows that come before its own.
+    earlier_rows: u64,
+    /// Where each of the table's columns comes from.
+    origins: Vec<Origin>,
+    /// Its path, if there are several.
+    name: Option<String>,
+}
+
+#[derive(Clone)]
+enum Origin {
+    /// The file's field at this position, with its unit if it holds durations.
+    Field(usize, Option<DurationUnit>),
+    Partition(String),
+}
+
+/// For each file, how its columns are decoded.
+pub(super) struct Decoding(Vec<Vec<Used>>);
+
+fn placed(error: Error, name: Option<&String>) -> Error {
+    name.into_iter().fold(error, Error::in_file)
+}
+
+impl Source {
+    pub(super) fn open(parts: Vec<ParquetPart>) -> Result<Self> {
+        let mut source = Self { members: Vec::new(), headings: Vec::new() };
+        for part in parts {
+            let name = part.path.as_ref().map(|path| path.display().to_string());
+            source.add(part, name.clone()).map_err(|error| placed(error, name.as_ref()))?;
+        }
+        Ok(source)
+    }
+
+    fn add(&mut self, part: ParquetPart, name: Option<String>) -> Result<()> {
+        let file = File::open(part.bytes)?;
+        let fields = file.field_names();
+        let keys = Vec::from_iter(part.partition.iter().filter(|key| !fields.contains(&&*key.0)));
+        let names = fields.iter().copied().chain(keys.iter().map(|key| key.0.as_str()));
+        let headings = file.notes().headings(names);
+        let origin = |position: usize| match position.checked_sub(fields.len()) {
+            Some(key) => Origin::Partition(keys[key].1.clone()),
+            None => Origin::Field(position, headings[position].unit),
+        };
+        let origins = match self.members.is_empty() {
+            true => (0..headings.len()).map(origin).collect(),
+            false => self.positions_in(&headings)?.into_iter().map(origin).collect(),
+        };
+        if self.members.is_empty() {
+            self.headings = headings;
+        }
+        self.members.push(Member { earlier_rows: self.rows().end, file, origins, name });
+        Ok(())
+    }
+
+    /// Where a later file has each of the table's columns.
+    fn positions_in(&self, headings: &[Heading]) -> Result<Vec<usize>> {
+        let names = |all: &[Heading]| Vec::from_iter(all.iter().flat_map(|own| own.name.clone()));
+        let (wanted, found) = (names(&self.headings), names(headings));
+        if wanted == found {
+            return Ok((0..found.len()).collect());
+        }
+        let position = |name: &String| found.iter().position(|own| own == name);
+        let odd = (wanted.iter().find(|name| position(name).is_none()))
+            .or_else(|| found.iter().find(|name| !wanted.contains(name)));
+        match odd {
+            None => Ok(wanted.iter().filter_map(position).collect()),
+            Some(name) => Err(Error::content(format!(
+                "only one of this file and the folder's first has the column {}, expected the parts of one table",
+                quoted(name.as_bytes())
+            ))),
+        }
+    }
+
+    pub(super) fn rows(&self) -> Range<u64> {
+        0..self.members.last().map_or(0, |last| last.earlier_rows + last.file.rows())
+    }
+
+    /// Ranges of rows for threads to decode, each within a row group.
+    pub(super) fn ranges(&self, threads: usize) -> Vec<Range<u64>> {
+        let size =
+            self.rows().end.div_ceil(RANGES_PER_THREAD * threads as u64).max(LEAST_RANGE_ROWS);
+        let groups = self.members.iter().flat_map(|member| {
+            member
+                .file
+                .groups()
+                .map(|own| member.earlier_rows + own.start..member.earlier_rows + own.end)
+        });
+        let split = |group: Range<u64>| {
+            group
+                .clone()
+                .step_by(size as usize)
+                .map(move |first| first..group.end.min(first + size))
+        };
+        groups.flat_map(split).collect()
+    }
+
+    /// Durations are converted to `unit_of` their column's name, or else to the first file's unit.
+    pub(super) fn decoding(
+        &self,
+        columns: &Columns,
+        encoding: Option<&'static Encoding>,
+        unit_of: impl Fn(&str) -> Option<DurationUnit>,
+    ) -> Result<Decoding> {
+        let used = |member: &Member, leaves: &[Option<(usize, Meaning)>], position: usize| {
+            let (field, unit) = match &member.origins[position] {
+                Origin::Partition(value) => {
+                    return Ok(Used::Constant { position, value: Value::text(value) });
+                }
+                Origin::Field(field, unit) => (*field, *unit),
+            };
+            let label = columns.label(position);
+            let Some((leaf, stored)) = leaves[field] else {
+                let message = "found lists, records or another type that no cell can hold, expected \
+                               numbers or text; leave the column out with --ignore";
+                return Err(placed(
+                    Error::content(message).in_column(&label),
+                    member.name.as_ref(),
+                ));
+            };
+            let wanted = unit_of(&label).or(self.headings[position].unit);
+            let meaning = match (unit.zip(wanted), stored, encoding) {
+                (Some((from, to)), ..) if from != to => Meaning::Duration { from, to },
+                (_, Meaning::Themselves, Some(encoding)) => Meaning::Encoded(encoding),
+                _ => stored,
+            };
+            Ok(Used::Stored { position, leaf, meaning })
+        };
+        let of_member = |member: &Member| {
+            let leaves = member.file.leaves();
+            let read = (0..columns.len()).filter(|&position| columns.is_read(position));
+            read.map(|position| used(member, &leaves, position)).collect()
+        };
+        self.members.iter().map(of_member).collect::<Result<_>>().map(Decoding)
+    }
+
+    /// Until `take` returns false.
+    pub(super) fn for_each_row(
+        &self,
+        rows: Range<u64>,
+        decoding: &Decoding,
+        mut take: impl FnMut(Row) -> Result<bool>,
+    ) -> Result<()> {
+        for (member, used) in self.members.iter().zip(&decoding.0) {
+            let Member { file, earlier_rows, name, .. } = member;
+            let within = |row: u64| row.saturating_sub(*earlier_rows).min(file.rows());
+            let own = within(rows.start)..within(rows.end);
+            let numbered = |row: Row| take(row.after(*earlier_rows));
+            // A fault in a cell has the table's row, and any other is the file's.
+            let outcome = file.for_each_row(own, self.headings.len(), used, numbered);
+            let placed = |error: Error| {
+                if error.line().is_none() { placed(error, name.as_ref()) } else { error }
+            };
+            if !outcome.map_err(placed)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

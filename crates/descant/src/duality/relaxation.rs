@@ -1,0 +1,42 @@
+//! A gap where some penalties are too faint for rounding to see, as on timestamps in nanoseconds.
+//!
+//! Such a column's correlation is all noise, which its penalty's conjugate turns into a huge gap.
+//! Dropping the penalty can only lower the optimum, so that problem's dual bounds this one's too.
+//! There the column is unpenalised, and the dual point is made orthogonal to it.
+
+use super::projection::ORTHOGONAL;
+use crate::formulation::form::Formulation;
+use crate::formulation::point::Pair;
+use crate::linalg::vector::parallel_dot;
+use crate::parallel::team::Team;
+use crate::problem::penalty::table::PerColumn;
+
+/// The problem without its faint penalties, and their value at x. `None` if there are none.
+/// `noise` is that of the slopes, and `enough` the gap that is wanted, which is a share `tol` of the objective.
+pub(super) fn relaxed(
+    form: &Formulation,
+    pair: &Pair,
+    [noise, enough, tol]: [f64; 3],
+    team: &dyn Team,
+) -> Option<(Formulation, f64)> {
+    let penalties = &form.objective.penalties;
+    let is_separable = penalties.group_l2 == 0.0 && form.objective.is_built_in();
+    (is_separable && pair.is_x_first && !team.is_distributed()).then_some(())?;
+    let size = parallel_dot(pair.y, pair.y, team).sqrt();
+    let faint = team.filter(penalties.columns, |i| {
+        let term = penalties.elastic(i);
+        let blur = size * form.data_blur(i, ORTHOGONAL) + noise * form.data_square(i).sqrt();
+        term.l1 + term.l2 > 0.0
+            && tol * term.l1 < blur
+            && term.l2 * enough < blur * blur
+            && term.value(pair.x[i]) <= enough
+    });
+    let dropped = faint.iter().map(|&i| penalties.elastic(i as usize).value(pair.x[i as usize]));
+    let dropped: f64 = dropped.sum();
+    (!faint.is_empty() && dropped <= enough).then_some(())?;
+    let mut factors = team.tabulate(penalties.columns, |i| penalties.factor(i));
+    faint.iter().for_each(|&i| factors[i as usize] = 0.0);
+    let mut objective = form.objective.clone();
+    objective.penalties.factors = PerColumn::Each(factors.into());
+    Some((form.with_datafit(form.datafit.clone(), objective, team), dropped))
+}

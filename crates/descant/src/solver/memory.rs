@@ -1,0 +1,54 @@
+//! The memory that runs need beside the data, which is checked before any of it is taken.
+
+use crate::error::{Result, require};
+use crate::parallel::free_memory::{can_allocate, free_bytes};
+use crate::problem::statement::Problem;
+
+/// What a run keeps for each coefficient and for each score, at the least.
+const BYTES_PER_COEFFICIENT: u64 = 56;
+const BYTES_PER_SCORE: u64 = 48;
+/// A thread's stack.
+const BYTES_PER_THREAD: u64 = 2 << 20;
+/// Asking the system takes as long as a small fit, so less than this is taken on trust.
+const SURELY_FREE_BYTES: u64 = 32 << 20;
+
+/// What so many runs at once need, on so many threads in all.
+pub(crate) fn needed_bytes(problem: &Problem, runs: usize, threads: usize) -> u64 {
+    let [rows, columns, outputs, runs, threads] =
+        [problem.rows(), problem.columns(), problem.outputs(), runs, threads].map(|n| n as u64);
+    let of_output = BYTES_PER_COEFFICIENT * columns + BYTES_PER_SCORE * rows;
+    of_output
+        .saturating_mul(outputs)
+        .saturating_mul(runs)
+        .saturating_add(BYTES_PER_THREAD * threads)
+}
+
+pub(crate) fn is_free(bytes: u64) -> bool {
+    bytes <= SURELY_FREE_BYTES
+        || free_bytes().map_or_else(|| can_allocate(bytes), |free| bytes <= free)
+}
+
+/// Refuses so many runs at once, on so many threads in all, if they cannot fit.
+pub(crate) fn check_memory(problem: &Problem, runs: usize, threads: usize) -> Result<()> {
+    let needed = needed_bytes(problem, runs, threads);
+    let counted = |count: usize, what: &str| match count {
+        1 => String::new(),
+        _ => format!(", {count} {what}"),
+    };
+    require!(
+        is_free(needed),
+        OutOfMemory,
+        "{} rows and {} columns{}{} need at least {} MB of memory, but {}{}",
+        problem.rows(),
+        problem.columns(),
+        counted(problem.outputs(), "outputs"),
+        counted(runs, "runs at once"),
+        needed.div_ceil(1_000_000),
+        free_bytes().map_or("the system refuses that much".into(), |free| format!(
+            "only {} MB are free",
+            free / 1_000_000
+        )),
+        if runs > 1 { "; fewer threads need less" } else { "" }
+    );
+    Ok(())
+}
