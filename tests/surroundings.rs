@@ -124,3 +124,15 @@ fn a_converted_file_that_changes_in_use_is_named() {
         );
     }
 }
+
+#[test]
+fn a_conversion_never_writes_over_a_file_that_may_be_mapped() {
+    let scratch = Scratch::with(&[("line", "3 1:1\n"), ("outside", "earlier"), ("c", "")]);
+    if !shell(&scratch, "unshare -rm mount --bind outside c").status.success() {
+        return eprintln!("skipped: this system gives no mount namespace");
+    }
+    // No rename can replace a mount point.
+    let inner = "mount --bind outside c && \"$0\" convert line --output c";
+    let output = shell(&scratch, &format!("unshare -rm sh -c '{inner}' \"$0\""));
+    assert!(output.status.code() == Some(1) && scratch.text("outside") == "earlier");
+}

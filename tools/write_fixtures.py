@@ -6,6 +6,7 @@ Usage: write_fixtures.py
 
 import datetime
 import decimal
+import shutil
 import uuid
 from typing import Any
 
@@ -72,6 +73,47 @@ def write_tables() -> None:
     frame.to_parquet(FOLDER / "numbered.parquet")
 
 
+def write_meanings() -> None:
+    """Tables whose meaning is not all in Parquet's own types."""
+    zips = ["02134", "10001", "02134"]
+    for name, kind in [("categorical", pl.Categorical()), ("enum", pl.Enum(zips[:2]))]:
+        pl.DataFrame({"zip": pl.Series(zips, dtype=kind)}).write_parquet(
+            FOLDER / f"postcodes-{name}.parquet"
+        )
+    dictionary = pa.table({"zip": pa.array(zips).dictionary_encode()})
+    pq.write_table(dictionary, FOLDER / "postcodes-arrow.parquet")
+    noted = pd.DataFrame({"floor": pd.Categorical([10, 2, 10])})
+    noted.attrs = {"limit": float("nan"), "remark": 'a "NaN"'}
+    noted.to_parquet(FOLDER / "noted.parquet")
+    regions = {"x": [1, 2, 3, 4], "y": ["EU", "NA", "AS", None]}
+    pq.write_table(pa.table(regions), FOLDER / "regions.parquet")
+    foreign = {"amount": ["1,234", "2,500"], "word": ["café".encode("latin-1")] * 2}
+    pq.write_table(pa.table(foreign), FOLDER / "foreign.parquet")
+    waits = pd.DataFrame({"wait": pd.to_timedelta([1, 2, 4], unit="s"), "y": [3, 6, 12]})
+    for unit in ["ns", "us"]:
+        waits.astype({"wait": f"m8[{unit}]"}).to_parquet(FOLDER / f"waits-{unit}.parquet")
+    days = pd.to_datetime(["2024-01-01", "2024-01-02"] * 2)
+    doses = np.array([0.1, 0.1, 0.7, 0.7], np.float32)
+    spelled = pd.DataFrame({"day": days, "at": days.tz_localize("Etc/GMT-1"), "dose": doses})
+    spelled = spelled.assign(y=[1, 2, 5, 6])
+    spelled.to_parquet(FOLDER / "spelled.parquet")
+    spelled.to_csv(FOLDER / "spelled.csv", index=False)
+    parts = pd.DataFrame({"x": [1, 2, 3], "town": ["a/b", "c", "a/b"], "year": [2020, 2020, 2021]})
+    shutil.rmtree(FOLDER / "parts", ignore_errors=True)
+    parts.to_parquet(
+        FOLDER / "parts", partition_cols=["town", "year"], basename_template="{i}.parquet"
+    )
+    (FOLDER / "parts" / "_SUCCESS").touch()
+
+
+def write_vectors() -> None:
+    for form in ["csr", "coo"]:
+        sp.save_npz(FOLDER / f"vector-{form}.npz", sp.coo_array(np.array([0, 3, 5])).asformat(form))
+    entries = {"format": b"coo", "shape": MATRIX.shape, "data": MATRIX[MATRIX.nonzero()]}
+    np.savez(FOLDER / "matrix-coords.npz", coords=MATRIX.nonzero(), **entries)  # type: ignore[arg-type]
+    np.save(FOLDER / "targets-long.npy", [1234567890123456782, 1234567890123456781])
+
+
 def write_matrices() -> None:
     for code in ["i1", "u2", ">i4", "i8", "f2", "f4", ">f8"]:
         np.save(FOLDER / f"matrix-{code.replace('>', 'big-')}.npy", MATRIX.astype(code))
@@ -95,4 +137,6 @@ def write_matrices() -> None:
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
     write_tables()
+    write_meanings()
+    write_vectors()
     write_matrices()

@@ -1,10 +1,13 @@
 """Users' arrays in the forms that the native module reads, without a copy wherever it can."""
 
+import copy
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
+
+from descant._native import Refused
 
 Floats: TypeAlias = NDArray[np.float64]
 # Anything that NumPy makes a 2-D array of, or a SciPy sparse matrix or array.
@@ -15,14 +18,31 @@ _READ_DIRECTLY = frozenset(map(np.dtype, "dfqihbQIHB?"))
 
 def _check_real(dtype: np.dtype[Any], name: str) -> None:
     if dtype.kind == "c":
-        raise ValueError(f"{name} is complex, but must be real")
+        raise Refused(f"{name} is complex, but must be real")
+
+
+def check_times(values: Any, name: str) -> None:
+    """Refuses NaT, which as a number would be the least integer."""
+    types = (
+        values.dtypes
+        if hasattr(values, "iloc") and values.ndim == 2
+        else [getattr(values, "dtype", None)]
+    )
+    if not any(getattr(own, "kind", "") in ("m", "M") for own in types):
+        return
+    gaps = np.isnat(values) if isinstance(values, np.ndarray) else np.asarray(values.isna())
+    if hasattr(values, "iloc") and values.ndim == 2:
+        gaps = gaps[:, [getattr(own, "kind", "") in ("m", "M") for own in types]]
+    if gaps.any():
+        raise ValueError(f"{name} has NaT in row {np.argwhere(gaps)[0, 0] + 1}, but needs a time")
 
 
 def matrix(X: Matrix) -> Matrix:
     X = X if sp.issparse(X) else np.asarray(X)
     if X.ndim != 2:
-        raise ValueError(f"X has {X.ndim} dimensions, but must have 2")
+        raise Refused(f"X has {X.ndim} dimensions, but must have 2")
     _check_real(X.dtype, "X")
+    check_times(X, "X")
     if sp.issparse(X) and X.format not in ("csr", "csc"):
         X = X.tocsc()
     is_aligned = (X.data if sp.issparse(X) else X).flags.aligned
@@ -35,11 +55,21 @@ def is_read_only(X: Matrix) -> bool:
     return not any(part.flags.writeable for part in (*parts, *owners))
 
 
+def with_own_indices(X: Matrix) -> Matrix:
+    """A read-only flag can be reversed, and indices that then changed would go unchecked."""
+    if not sp.issparse(X):
+        return X
+    own = copy.copy(X)
+    own.indices = X.indices.copy()
+    return own
+
+
 def vector(values: ArrayLike, name: str) -> Floats:
     array = np.asarray(values)
     if array.ndim != 1:
-        raise ValueError(f"{name} has the shape {array.shape}, but must be a vector")
+        raise Refused(f"{name} has the shape {array.shape}, but must be a vector")
     _check_real(array.dtype, name)
+    check_times(array, name)
     return np.require(array, np.float64, "A")
 
 

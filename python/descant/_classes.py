@@ -1,14 +1,16 @@
 """Fitting classes, where some have no weight or the columns separate them."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from descant import _fitting, _native
+from descant import _fitting, _native, _versions
 from descant._arrays import Floats, Matrix
 from descant._fitting import Fits, Penalties, Start
 
@@ -42,7 +44,8 @@ def factors(
     """One for each class, from a dict or "balanced", as scikit-learn reads them."""
     if isinstance(class_weight, dict):
         return np.asarray(compute_class_weight(class_weight, classes=classes, y=classes[numbers]))
-    return balanced(numbers, weights)
+    # Before scikit-learn 1.7, classes were balanced by their counts, whatever the rows' weights.
+    return balanced(numbers, weights if _versions.scikit_learn() >= (1, 7) else None)
 
 
 def path(
@@ -56,7 +59,7 @@ def path(
     weights = options["weights"]
     is_present = np.bincount(numbers, weights) > 0
     if len(is_present) < 2:
-        raise ValueError("y has only one class, but a classifier needs two or more")
+        raise _native.Refused("y has only one class, but a classifier needs two or more")
     if is_present.all() or not options["intercept"]:
         options = options | {"weightless_classes": True}
         return _finite_path(X, numbers.astype(np.float64), options, penalties, starts)
@@ -89,4 +92,14 @@ def _finite_path(
         if max(penalties.weights) == 0:
             penalties = penalties._replace(varied="l2")
         raised = penalties._replace(weights=[weight or least for weight in penalties.weights])
-        return _fitting.path(X, y, options, raised, starts)
+    fits = _fitting.path(X, y, options, raised, starts)
+    warnings.warn(
+        "the classes are separable, so without a penalty no optimum exists; the coefficients are "
+        "those of a very small one, and have no gap",
+        ConvergenceWarning,
+        stacklevel=6,
+    )
+    for weight, point in zip(penalties.weights, fits.runs, strict=True):
+        for run in point if weight == 0 else ():
+            run["gap"] = None
+    return fits

@@ -1,9 +1,12 @@
 """What the estimators share that are scikit-learn's own but for `fit`.
 
 Each inherits its parameters, their checks and its predictions from the installed scikit-learn.
-Whatever descant refuses goes to the inherited `fit`, which raises its own error or solves it.
+What descant refuses on purpose goes to the inherited `fit`, which raises its own error or solves
+it. Any other error is raised as it is.
 """
 
+import sys
+from inspect import signature
 from types import ModuleType
 from typing import Any
 
@@ -15,6 +18,7 @@ from typing_extensions import Self
 from descant import _fitting, _inputs
 from descant._arrays import Matrix
 from descant._fitting import Start
+from descant._native import Refused
 from descant._pickling import Versioned
 
 
@@ -24,20 +28,30 @@ class DropIn(Versioned):
     fit_intercept: bool
 
     def _fit_by_descant(self, X: Matrix, y: Any, weights: Any, **more: Any) -> None:
-        """Raises a `ValueError` for what it cannot do."""
+        """Raises `Refused` for what it cannot do."""
         raise NotImplementedError
 
     def _fit_either(self, X: Matrix, y: ArrayLike, weights: Any, **more: Any) -> Self:
         self._validate_params()  # type: ignore[attr-defined]
         try:
             self._fit_by_descant(X, y, weights, **more)
-            return self
-        except (ValueError, TypeError, OverflowError):
+            reason = None
+        except Refused as refusal:
+            if weights is not None and not self._inherits_weights():
+                raise
+            reason = str(refusal)
+        if reason is not None:
             vars(self).pop("dual_gap_", None)
-        return self._fit_by_scikit_learn(X, y, weights, **more)
+            self._fit_by_scikit_learn(X, y, weights, **more)
+        self.solved_by_ = "descant" if reason is None else "scikit-learn"
+        self.fallback_reason_ = reason
+        return self
+
+    def _inherits_weights(self) -> bool:
+        """Older versions of scikit-learn take no `sample_weight` in their multi-task models."""
+        return "sample_weight" in signature(super().fit).parameters  # type: ignore[misc]
 
     def _fit_by_scikit_learn(self, X: Matrix, y: Any, weights: Any, **more: Any) -> Self:
-        # In scikit-learn 1.6 the multi-task models have no such keyword.
         more |= {} if weights is None else {"sample_weight": weights}
         super().fit(X, y, **more)  # type: ignore[misc]
         return self
@@ -53,6 +67,7 @@ class DropIn(Versioned):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
         tags.array_api_support = False
+        tags.input_tags.sparse = True
         return tags
 
 
@@ -61,11 +76,12 @@ def solver_options(
 ) -> dict[str, Any]:
     """From parameters with scikit-learn's names."""
     random_state = parameters.get("random_state")
+    max_iter = parameters.get("max_iter")
     return {
         "weights": _inputs.weights_of(sample_weight, X.shape[0]),
         "lower": 0.0 if parameters.get("positive") else None,
         "tol": float(parameters.get("tol", 1e-4)),
-        "max_rounds": parameters.get("max_iter"),
+        "max_rounds": None if max_iter is None else min(int(max_iter), sys.maxsize),
         "threads": _fitting.threads(parameters.get("n_jobs")),
         "seed": _fitting.seed(random_state),
         "reproducible": random_state is not None,
@@ -81,7 +97,7 @@ def warm_starts(estimator: Any) -> list[Start]:
 
 def require(holds: object, fault: str) -> None:
     if not holds:
-        raise ValueError(fault)
+        raise Refused(fault)
 
 
 def precision(X: Matrix) -> type[np.floating[Any]]:

@@ -1,5 +1,7 @@
 """A pandas or polars frame as a matrix, with a column for each level of a category."""
 
+import contextlib
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -12,10 +14,12 @@ from descant._arrays import Floats, Matrix
 # Beyond this many levels, words that seldom repeat are taken for identifiers.
 _FEW_LEVELS = 20
 _FEW_ROWS = 3
+_RESEMBLES_NUMBER = re.compile(r"[+-]*(?=.*[0-9])[0-9_]*\.?[0-9_]*")
 
 
 def is_frame(X: Matrix) -> bool:
-    return type(X).__module__.partition(".")[0] in ("pandas", "polars") and hasattr(X, "columns")
+    packages = {kind.__module__.partition(".")[0] for kind in type(X).__mro__}
+    return not packages.isdisjoint(("pandas", "polars")) and hasattr(X, "columns")
 
 
 def encoded(
@@ -62,17 +66,21 @@ def _numbers(cells: NDArray[Any], label: object) -> Floats | None:
         raise ValueError(f"the column {label!r} is complex, but must be real")
     if cells.dtype.kind == "M":
         return None
-    try:
+    if cells.dtype.kind not in "OUS":
         return cells.astype(np.float64)
-    except (ValueError, TypeError):
-        words = {str(cell).lower() for cell in set(cells.tolist())}
+    words = {str(cell).lower() for cell in set(cells.tolist())}
+    # Python would read 1_1 as eleven, and the digits of every script.
+    ornate = {word for word in words if "_" in word or not word.isascii()}
+    if not ornate:
+        with contextlib.suppress(ValueError, TypeError):
+            return cells.astype(np.float64)
     if words <= {"true", "false"}:
         return np.array([str(cell).lower() == "true" for cell in cells], np.float64)
-    strays = [word for word in words if not word.lstrip("+-").replace(".", "", 1).isdecimal()]
+    strays = [word for word in words if not _RESEMBLES_NUMBER.fullmatch(word)]
     if 2 * len(strays) <= len(words):
         raise ValueError(
-            f"the column {label!r} has {min(strays)!r} among numbers; mend it, or name the column "
-            "in categorical"
+            f"the column {label!r} has {min(strays or ornate or words)!r} among numbers; mend it, "
+            "or name the column in categorical"
         )
     return None
 
@@ -83,7 +91,7 @@ def _levels(
     """Each row's place among the levels. They ascend, after the empty one."""
     if cells.dtype.kind not in "iuf":
         cells = cells.astype(str)
-    is_empty = np.isnan(cells) if cells.dtype.kind == "f" else cells == ""
+    is_empty = cells == "" if cells.dtype.kind == "U" else np.isnan(cells)
     is_absent = is_absent.copy()
     is_absent[~is_absent] = is_empty
     values, places = np.unique(cells[~is_empty], return_inverse=True)

@@ -10,6 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from descant import _arrays
 from descant._arrays import Floats, Matrix
+from descant._native import Refused
 
 
 def training_data(
@@ -22,11 +23,17 @@ def training_data(
             estimator.n_features_in_ = X.shape[1]
             vars(estimator).pop("feature_names_in_", None)
             return _arrays.matrix(X), y
-    X, targets = validate_data(
-        estimator, X, y, accept_sparse=("csc", "csr"), ensure_all_finite=False, **checks
-    )
+    _arrays.check_times(X, "X")
+    _arrays.check_times(y, "y")
+    try:
+        X, targets = validate_data(
+            estimator, X, y, accept_sparse=("csc", "csr"), ensure_all_finite=False, **checks
+        )
+    except ValueError as error:
+        # scikit-learn's own fit words its errors otherwise, and takes a few more shapes.
+        raise Refused(str(error)) from error
     if sp.issparse(targets):
-        raise ValueError("y is sparse, but must be dense")
+        raise Refused("y is sparse, but must be dense")
     return _arrays.matrix(X), targets
 
 
@@ -41,11 +48,11 @@ def weights_of(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
     spread = np.full(rows, sample_weight) if isinstance(sample_weight, Real) else sample_weight
     weights = _arrays.vector(spread, "sample_weight")
     if len(weights) != rows:
-        raise ValueError(f"there are {len(weights)} sample weights for {rows} rows")
+        raise Refused(f"there are {len(weights)} sample weights for {rows} rows")
     if not (weights.min() >= 0 and np.isfinite(weights.max())):
-        raise ValueError("some sample weight is negative or not finite, but none may be")
+        raise Refused("some sample weight is negative or not finite, but none may be")
     if not weights.any():
-        raise ValueError("every sample weight is zero")
+        raise Refused("every sample weight is zero")
     return weights
 
 

@@ -12,6 +12,7 @@ from sklearn.utils.metadata_routing import process_routing
 
 from descant import _arrays
 from descant._arrays import Floats, Matrix
+from descant._native import Refused
 
 
 def centred(y: Floats, options: Mapping[str, Any]) -> Floats:
@@ -63,7 +64,7 @@ def splits_of(
         routed = process_routing(estimator, "fit", sample_weight=sample_weight, **metadata)
         metadata = routed.splitter.split
     elif metadata:
-        raise ValueError(
+        raise Refused(
             f"fit was given {list(metadata)}, but takes metadata only after "
             "sklearn.set_config(enable_metadata_routing=True)"
         )

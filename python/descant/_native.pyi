@@ -10,7 +10,8 @@ VERSION: str
 _Floats = NDArray[np.float64]
 _Fields = dict[str, Any]
 
-class NoOptimum(ValueError): ...
+class Refused(ValueError): ...
+class NoOptimum(Refused): ...
 
 class _Penalties(Protocol):
     @property

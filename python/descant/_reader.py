@@ -1,5 +1,7 @@
 """Reading LIBSVM text, and mapping converted files."""
 
+import mmap
+import os
 from os import PathLike
 from typing import Any, Literal
 
@@ -61,8 +63,12 @@ def load_converted(
     """
     if order not in ("columns", "rows"):
         raise ValueError(f"order is {order!r}, but must be 'columns' or 'rows'")
-    shape, names, targets, extents = _native.open_converted(path, order == "rows")
-    whole = np.memmap(path, mode="r").view(np.ndarray)
+    with open(path, "rb") as file:
+        shape, names, targets, extents = _native.open_converted(path, order == "rows")
+        if not os.path.samestat(os.fstat(file.fileno()), os.stat(path)):
+            raise OSError(f"{os.fspath(path)} was replaced while it was being opened")
+        # Not np.memmap: joblib's workers would reopen it by name, and might get a newer file.
+        whole = np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
     starts, indices, values = (
         whole[begin:end].view(kind)
         for (begin, end), kind in zip(extents, (np.int64, np.int32, np.float64), strict=True)

@@ -15,6 +15,9 @@ from typing_extensions import Self, Unpack
 from descant import _arrays, _frames, _native
 from descant._arrays import Floats, Matrix
 
+# A warning names this many dependent columns.
+_DEPENDENT_SHOWN = 20
+
 atexit.register(_native.prepare_exit)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_native.forget_threads)
@@ -141,7 +144,8 @@ def _parts(start: Snapshot) -> list[tuple[Floats, float, Floats | None]]:
 
 
 def solution_of(fields: dict[str, Any], names: list[str] | None = None) -> Solution:
-    own = {key: fields[key] for key in fields.keys() - {"rounds", "separating_column"}}
+    hidden = {"rounds", "separating_column", "dependent_columns"}
+    own = {key: fields[key] for key in fields.keys() - hidden}
     return Solution(**own, names=names)
 
 
@@ -150,6 +154,16 @@ def warn_of_separation(fields: dict[str, Any]) -> None:
         warnings.warn(
             f"column {column} separates the outcomes of some rows perfectly, so its best "
             "coefficient is infinite; an l2 penalty helps",
+            stacklevel=4,
+        )
+
+
+def _warn_of_dependence(fields: dict[str, Any], names: list[str] | None) -> None:
+    if columns := fields["dependent_columns"]:
+        shown = [names[column] for column in columns] if names else columns
+        warnings.warn(
+            f"the unpenalised columns {shown[:_DEPENDENT_SHOWN]} are linearly dependent, so many "
+            "coefficients fit equally well, and those of least norm are given",
             stacklevel=4,
         )
 
@@ -173,6 +187,7 @@ class SharedSolver:
 
     def _start(self, X: Matrix, y: ArrayLike, options: Options, may_borrow: bool) -> None:
         converted, y = _converted(options), np.asarray(y)
+        _arrays.check_times(y, "y")
         try:
             y = y.astype(np.float64) if y.dtype.kind in "OUS" else y
         except (TypeError, ValueError) as error:
@@ -189,7 +204,8 @@ class SharedSolver:
         if y.ndim == 2 and y.shape[1] > 1:
             converted["targets_per_row"], y = y.shape[1], y.ravel()
         X = _arrays.matrix(X)
-        may_borrow = may_borrow or _arrays.is_read_only(X)
+        if not may_borrow and _arrays.is_read_only(X):
+            X, may_borrow = _arrays.with_own_indices(X), True
         self._run = _native.Solver(X, _arrays.vector(y, "y"), converted, may_borrow)
 
     def snapshot(self) -> Snapshot | None:
@@ -223,6 +239,7 @@ class SharedSolver:
         if fields is None:
             return None
         warn_of_separation(fields)
+        _warn_of_dependence(fields, self._names)
         return solution_of(fields, self._names)
 
     def __enter__(self) -> Self:

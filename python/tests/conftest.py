@@ -1,8 +1,11 @@
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from sklearn.datasets import load_svmlight_file
+
+from descant._versions import scikit_learn
 
 DATA = Path(__file__).parents[2] / "data"
 
@@ -28,3 +31,19 @@ def heart():
 def iris():
     X, y = load_svmlight_file(str(DATA / "iris.svm"))
     return X.toarray(), y
+
+
+@pytest.fixture(autouse=True)
+def numpy_2_module_names(request, monkeypatch):
+    """The released pickles hold NumPy 2's arrays, whose modules had other names before 1.26."""
+    if "pickles" in request.module.__name__ and not hasattr(np, "_core"):
+        for name in ("", ".multiarray", ".numeric"):
+            monkeypatch.setitem(sys.modules, f"numpy._core{name}", sys.modules[f"numpy.core{name}"])
+
+
+def pytest_runtest_setup(item):
+    """A drop-in has scikit-learn's own parameters, and older versions lack some that were saved."""
+    name = str(item.callspec.params.get("name")) if hasattr(item, "callspec") else ""
+    has_newer_parameters = name.startswith("descant.linear_model.") and name.endswith("CV")
+    if has_newer_parameters and scikit_learn() < (1, 8):
+        pytest.skip("pickled under a later scikit-learn")

@@ -8,17 +8,20 @@ import scipy.sparse as sp
 import sklearn
 import sklearn.linear_model
 import sklearn.svm
+from installed import spelled
 from numpy.testing import assert_allclose
 from sklearn.datasets import make_classification
 from sklearn.ensemble import BaggingClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold
 from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils.validation import has_fit_parameter
 
 import descant
 import descant.linear_model
 import descant.svm
 from descant._drop_in import DropIn
+from descant._versions import scikit_learn
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 NAMES = [n for m in (descant.linear_model, descant.svm) for n in m.__all__ if n[0].isupper()]
@@ -55,7 +58,8 @@ def problem(target, rows=120, columns=9):
 def test_scikit_learns_checks_pass(name):
     model = kind(descant, name)()
     cheaper = {"alphas": 3, "Cs": 2, "cv": 3, "tol": 1e-12}
-    model.set_params(**{key: cheaper[key] for key in cheaper.keys() & model.get_params().keys()})
+    known = cheaper.keys() & model.get_params().keys()
+    model.set_params(**spelled({key: cheaper[key] for key in known}))
     check_estimator(model, on_skip=None)
 
 
@@ -97,9 +101,16 @@ def test_the_defaults_give_scikit_learns_optimum(by_descant, name, parameters, t
     X, weights = (X, None) if is_plain else (sp.csr_matrix(X), weights)
     tight = {} if name == "QuantileRegressor" else {"tol": 1e-10, "max_iter": 10**6}
     dense = X if is_plain else X.toarray()
-    theirs = kind(sklearn, name)(**parameters, **tight).fit(dense, y, sample_weight=weights)
-    ours = kind(descant, name)(**parameters).fit(X, y, sample_weight=weights)
+    theirs = kind(sklearn, name)(**spelled(parameters), **tight)
+    if not (is_plain or has_fit_parameter(theirs, "sample_weight")):
+        pytest.skip("this version of scikit-learn takes no weights there")
+    weighted = {} if is_plain else {"sample_weight": weights}
+    theirs.fit(dense, y, **weighted)
+    ours = kind(descant, name)(**spelled(parameters)).fit(X, y, **weighted)
     ours = pickle.loads(pickle.dumps(ours))
+    if name == "LogisticRegressionCV" and target == "classes":
+        # A common shift changes no prediction, and scikit-learn 1.6 leaves one in.
+        theirs.intercept_ -= theirs.intercept_.mean()
     for key, value in vars(theirs).items():
         own = getattr(ours, key)
         if key in ("coef_", "intercept_", "alpha_", "alphas_", "C_", "mse_path_"):
@@ -113,8 +124,9 @@ def test_the_defaults_give_scikit_learns_optimum(by_descant, name, parameters, t
 @pytest.mark.parametrize("target", ["number", "numbers"])
 def test_a_path_is_scikit_learns(target):
     X, y, _ = problem(target)
-    ours = descant.linear_model.enet_path(X, y, alphas=7, l1_ratio=0.8)
-    theirs = sklearn.linear_model.enet_path(X, y, alphas=7, l1_ratio=0.8, tol=1e-12)
+    count = {"alphas" if scikit_learn() >= (1, 9) else "n_alphas": 7}
+    ours = descant.linear_model.enet_path(X, y, **count, l1_ratio=0.8)
+    theirs = sklearn.linear_model.enet_path(X, y, **count, l1_ratio=0.8, tol=1e-12)
     assert_allclose(ours[0], theirs[0])
     assert_allclose(ours[1], theirs[1], atol=1e-3)
 
@@ -171,7 +183,9 @@ def test_groups_are_routed_to_the_splitter(by_descant, package):
     (X, y, _), groups = problem("number"), np.arange(120) // 10
     with sklearn.config_context(enable_metadata_routing=True):
         ours, theirs = (
-            own.LassoCV(cv=GroupKFold(3), alphas=5, tol=1e-10).fit(X, y, groups=groups)
+            own.LassoCV(cv=GroupKFold(3), **spelled({"alphas": 5}), tol=1e-10).fit(
+                X, y, groups=groups
+            )
             for own in (package, sklearn.linear_model)
         )
     assert_allclose(ours.mse_path_, theirs.mse_path_, rtol=1e-5)
@@ -192,7 +206,7 @@ def test_errors_and_warnings_are_of_scikit_learns_kinds():
     with pytest.warns(ConvergenceWarning):
         assert descant.linear_model.LogisticRegression(max_iter=1).fit(X, y).n_iter_ == [1]
     with pytest.raises(ValueError, match="lbfgs"):
-        descant.linear_model.LogisticRegression(l1_ratio=1).fit(X, y)
+        descant.linear_model.LogisticRegression(**spelled({"l1_ratio": 1, "C": 1.0})).fit(X, y)
     with pytest.raises(ValueError, match="contains NaN"):
         descant.svm.LinearSVC().fit(X * np.nan, y)
 

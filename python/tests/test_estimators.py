@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from installed import spelled
 from numpy.testing import assert_allclose
 from sklearn import linear_model, svm
 from sklearn.exceptions import ConvergenceWarning
@@ -48,8 +49,8 @@ def test_scikit_learns_checks_pass(kind):
 def test_regressors_agree_with_scikit_learn(diabetes, name, options, is_weighted):
     weights = np.arange(442) % 4 if is_weighted else None
     ours, theirs = (
-        getattr(module, name)(**options, **TIGHT).fit(*diabetes, sample_weight=weights)
-        for module in (descant, linear_model)
+        getattr(module, name)(**own, **TIGHT).fit(*diabetes, sample_weight=weights)
+        for module, own in ((descant, options), (linear_model, spelled(options)))
     )
     assert_same_fit(ours, theirs)
     if name == "LassoCV":
@@ -71,7 +72,7 @@ def test_regressors_agree_with_scikit_learn(diabetes, name, options, is_weighted
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_logistic_regression_agrees_with_scikit_learn(heart, options):
     ours = descant.LogisticRegression(**(options | TIGHT)).fit(*heart)
-    theirs = linear_model.LogisticRegression(**(TIGHT | options)).fit(*heart)
+    theirs = linear_model.LogisticRegression(**(TIGHT | spelled(options))).fit(*heart)
     assert_same_fit(ours, theirs)
     assert_allclose(ours.predict_proba(heart[0]), theirs.predict_proba(heart[0]), atol=1e-5)
 

@@ -251,3 +251,23 @@ fn a_job_that_is_interrupted_or_loses_a_rank_resumes_on_another_number_of_ranks(
         assert!(warm["epochs"].as_f64() < cold["epochs"].as_f64());
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_library_that_allows_no_threads_is_refused() {
+    // MPI's profiling interface lets a preloaded library change what a call returns.
+    let source = "#include <mpi.h>
+        int MPI_Init_thread(int *count, char ***words, int asked, int *granted) {
+            int code = PMPI_Init_thread(count, words, asked, granted);
+            *granted = MPI_THREAD_SINGLE;
+            return code;
+        }";
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("single.c"), source).unwrap();
+    let compile = ["-shared", "-fPIC", "single.c", "-o", "single.so"];
+    assert!(Command::new("mpicc").args(compile).current_dir(&folder).status().unwrap().success());
+    let mut command = mpirun(1, &folder, &data("heart_scale.svm"), "--l1 1");
+    let output = command.env("LD_PRELOAD", folder.path().join("single.so")).output().unwrap();
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(1) && message.contains("FUNNELED"), "{message}");
+}

@@ -89,6 +89,7 @@ class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
     def predict(self, X: Matrix) -> Floats:
         """The logarithm of each row's relative hazard. A higher one means an earlier event."""
         check_is_fitted(self)
+        _arrays.check_times(X, "X")
         X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
         return np.asarray(X @ self.coef_)
 
@@ -96,6 +97,9 @@ class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
         """Harrell's concordance; NaN if no two rows can be compared."""
         scores, (times, events) = self.predict(X), _survival(y)
         require(len(times) == len(scores), f"there are {len(times)} times for {len(scores)} rows")
+        times = _arrays.vector(times, "the times")
+        require(np.isfinite(times).all(), "some time is not finite, but all must be")
+        require(np.isin(events, (0, 1)).all(), "each event must be 1, or 0 for a censored row")
         found = _native.concordance(times.tolist(), (events == 1).tolist(), scores.tolist())
         return math.nan if found is None else found
 

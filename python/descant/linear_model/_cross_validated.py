@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike
 from sklearn import linear_model
 from typing_extensions import Self
 
-from descant import _fitting, _inputs, _least_squares
+from descant import _fitting, _inputs, _least_squares, _versions
 from descant._arrays import Floats, Matrix
 from descant._drop_in import DropIn, precision, require
 from descant._fitting import Penalties
 from descant.linear_model._elastic_net import fit_elastic_net
 from descant.linear_model._paths import enet_path, lasso_path
+
+# Before scikit-learn 1.9, `positive` had no effect on the grid.
+_GRID_HEEDS_POSITIVE = _versions.scikit_learn() >= (1, 9)
 
 
 class _CrossValidated(DropIn):
@@ -37,7 +40,8 @@ class _CrossValidated(DropIn):
         count = next(int(count) for count in counts if isinstance(count, Integral))
         require(ratios.min() > 0, "an l2 penalty alone has no largest alpha")
         total = _inputs.total_weight(options["weights"], len(y))
-        largest = _least_squares.largest_penalty(X, y, options) / total
+        of_grid = options if _GRID_HEEDS_POSITIVE else options | {"lower": None}
+        largest = _least_squares.largest_penalty(X, y, of_grid) / total
         return np.array([_least_squares.geometric(largest / r, self.eps, count) for r in ratios])
 
     def _fit_by_descant(self, X: Matrix, y: Any, weights: Any, **more: Any) -> None:

@@ -13,6 +13,7 @@ from descant import _arrays, _fitting, _least_squares
 from descant._arrays import Matrix
 from descant._drop_in import precision, require, solver_options
 from descant._fitting import Penalties
+from descant._native import Refused
 
 # Bound now, in case the caller later puts descant's function in its place.
 _THEIR_ENET_PATH = linear_model.enet_path
@@ -27,7 +28,7 @@ def enet_path(X: Matrix, y: ArrayLike, **parameters: Any) -> tuple[Any, ...]:
     """`sklearn.linear_model.enet_path`, solved by descant."""
     try:
         return _path(X, y, {"l1_ratio": 0.5, "max_iter": 1000} | parameters)
-    except (ValueError, TypeError):
+    except Refused:
         pass
     return tuple(_THEIR_ENET_PATH(X, y, **parameters))
 

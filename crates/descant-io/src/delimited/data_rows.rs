@@ -47,7 +47,7 @@ impl DataRows {
                 _ => LineKind::Title,
             },
             // In a table of one column, a blank line may be a missing value.
-            () if record.len() == 0 && width == 1 => LineKind::EmptyCells,
+            () if record.has_no_cells() && width == 1 => LineKind::EmptyCells,
             () if record.is_empty() => match record.len() {
                 found if found < width => LineKind::Blank,
                 _ if self.keeps_empty_rows => LineKind::Row,

@@ -50,8 +50,11 @@ impl Quoting {
 
     /// Whether some whole lines end inside a quoted cell, given whether they begin inside one.
     pub(super) fn ends_open(self, lines: &[u8], mut is_open: bool, separator: u8) -> bool {
+        if self == Self::None {
+            return is_open;
+        }
         let mut next = 0;
-        while self != Self::None {
+        loop {
             let found = match is_open {
                 true => self.closing(&lines[next..], |_| {}),
                 false => memchr(b'"', &lines[next..]),

@@ -47,6 +47,10 @@ impl Record {
         self.cells.len()
     }
 
+    pub(super) fn has_no_cells(&self) -> bool {
+        self.cells.is_empty()
+    }
+
     /// The cells without quotes or surrounding spaces.
     pub(super) fn cells(&self) -> impl DoubleEndedIterator<Item = &[u8]> + ExactSizeIterator {
         self.cells.iter().map(|range| &self.bytes[range.clone()])

@@ -188,3 +188,20 @@ fn a_path_that_is_stopped_says_so() {
         path.status == Status::Interrupted && path.weights.len() == 50 && path.points.len() < 50
     );
 }
+
+#[test]
+fn folds_that_are_stopped_halfway_have_complete_points() {
+    const FOLDS: usize = 10;
+    let problem = Case::lasso(60, 120, 1).problem();
+    let splits = problem.folds(FOLDS, 0).unwrap();
+    let slow = Settings::default().tol(0.0).max_epochs(300.0);
+    let fitter =
+        Fitter::new(problem, slow).watch(|headway| match 2 * headway.done >= headway.total {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        });
+    let path = fitter.cross_validate(&Grid::geometric(Penalty::L1, 50, 0.01), &splits).unwrap();
+    // Half of the runs are done, and all folds are within one wave of five points.
+    let complete = path.points.iter().filter(|point| point.held_out.is_some()).count();
+    assert!(complete >= 20 && path.best().is_some(), "{complete}");
+}

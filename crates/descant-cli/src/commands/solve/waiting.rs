@@ -132,3 +132,51 @@ impl Waiting<'_> {
         Ok(Ended::of(fit.status(), fit.solutions))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::sync::atomic::AtomicBool;
+    use std::sync::atomic::Ordering::SeqCst;
+
+    use descant::{CustomLoss, Loss, SparseMatrix};
+
+    use super::*;
+
+    /// The squared loss. Once the scores leave 0, it presses Ctrl-C and never returns.
+    struct Endless(Arc<AtomicBool>);
+
+    impl CustomLoss for Endless {
+        fn value(&self, score: f64, target: f64) -> f64 {
+            if score != 0.0 {
+                self.0.store(true, SeqCst);
+                std::thread::sleep(Duration::MAX);
+            }
+            0.5 * target * target
+        }
+
+        fn derivative(&self, score: f64, target: f64) -> f64 {
+            score - target
+        }
+
+        fn curvature_bound(&self) -> f64 {
+            1.0
+        }
+
+        fn conjugate(&self, slope: f64, target: f64) -> f64 {
+            slope * (0.5 * slope + target)
+        }
+    }
+
+    #[test]
+    fn ctrl_c_during_a_long_pass_keeps_the_certified_points() {
+        let interrupts = Interrupts::listen().unwrap();
+        let loss = Loss::Custom(Arc::new(Endless(interrupts.defer())));
+        let problem = Problem::builder(SparseMatrix::eye(2), [3.0, 4.0]).loss(loss).l1(1.0);
+        let waiting = Waiting { interrupts, checkpoints: None, tol: 1e-6, is_quiet: true };
+        let ended = waiting.solve(problem.build().unwrap(), Settings::default(), None);
+        let ended = ended.unwrap().unwrap();
+        assert!(ended.status == Status::Interrupted && ended.form == Some(Form::Primal));
+        assert_eq!(ended.traces[0][0].objective, 12.5);
+    }
+}
