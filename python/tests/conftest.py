@@ -44,6 +44,7 @@ def numpy_2_module_names(request, monkeypatch):
 def pytest_runtest_setup(item):
     """A drop-in has scikit-learn's own parameters, and older versions lack some that were saved."""
     name = str(item.callspec.params.get("name")) if hasattr(item, "callspec") else ""
-    has_newer_parameters = name.startswith("descant.linear_model.") and name.endswith("CV")
+    is_drop_in = name.startswith("descant.linear_model.")
+    has_newer_parameters = is_drop_in and name.endswith(("CV", "LogisticRegression"))
     if has_newer_parameters and scikit_learn() < (1, 8):
         pytest.skip("pickled under a later scikit-learn")

@@ -26,6 +26,8 @@ from descant._versions import scikit_learn
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 NAMES = [n for m in (descant.linear_model, descant.svm) for n in m.__all__ if n[0].isupper()]
 NEWTON = {"solver": "newton-cholesky"}
+# In scikit-learn 1.6, a warm-started multinomial "newton-cholesky" misses the optimum.
+NEWTON_CG = {"solver": "newton-cg"}
 
 
 def kind(package, name):
@@ -79,7 +81,7 @@ CASES = [
     ("LogisticRegression", NEWTON | {"C": np.inf, "class_weight": {"yes": 2}}, "class"),
     ("LogisticRegression", {"solver": "saga", "l1_ratio": 0.5, "C": 0.2}, "classes"),
     ("LogisticRegression", {"solver": "liblinear", "intercept_scaling": 0.3}, "class"),
-    ("LogisticRegressionCV", NEWTON | {"Cs": [0.01, 0.1], "scoring": "neg_log_loss"}, "classes"),
+    ("LogisticRegressionCV", NEWTON_CG | {"Cs": [0.01, 0.1], "scoring": "neg_log_loss"}, "classes"),
     ("LogisticRegressionCV", NEWTON | {"Cs": [0.001, 1.0], "refit": False}, "class"),
     ("PoissonRegressor", NEWTON | {"alpha": 0.1}, "amount"),
     ("GammaRegressor", NEWTON | {"alpha": 0.0}, "amount"),
@@ -108,9 +110,6 @@ def test_the_defaults_give_scikit_learns_optimum(by_descant, name, parameters, t
     theirs.fit(dense, y, **weighted)
     ours = kind(descant, name)(**spelled(parameters)).fit(X, y, **weighted)
     ours = pickle.loads(pickle.dumps(ours))
-    if name == "LogisticRegressionCV" and target == "classes":
-        # A common shift changes no prediction, and scikit-learn 1.6 leaves one in.
-        theirs.intercept_ -= theirs.intercept_.mean()
     for key, value in vars(theirs).items():
         own = getattr(ours, key)
         if key in ("coef_", "intercept_", "alpha_", "alphas_", "C_", "mse_path_"):
@@ -181,11 +180,10 @@ def test_a_class_without_weight_is_never_predicted(by_descant, model, classes):
 @pytest.mark.parametrize("package", [descant, descant.linear_model])
 def test_groups_are_routed_to_the_splitter(by_descant, package):
     (X, y, _), groups = problem("number"), np.arange(120) // 10
+    parameters = spelled({"alphas": 5, "tol": 1e-10})
     with sklearn.config_context(enable_metadata_routing=True):
         ours, theirs = (
-            own.LassoCV(cv=GroupKFold(3), **spelled({"alphas": 5}), tol=1e-10).fit(
-                X, y, groups=groups
-            )
+            own.LassoCV(cv=GroupKFold(3), **parameters).fit(X, y, groups=groups)
             for own in (package, sklearn.linear_model)
         )
     assert_allclose(ours.mse_path_, theirs.mse_path_, rtol=1e-5)
