@@ -23,7 +23,7 @@ pub(crate) fn weight_to_hold(
     team: &dyn Team,
 ) -> f64 {
     let penalties = &form.objective.penalties;
-    let (_, gradient) = form.matrix.correlate(&feasible_slopes(form, x, team), |_| true, team);
+    let gradient = form.matrix.rmatvec(&feasible_slopes(form, x, team), team);
     let member = |i: usize, l1: f64| {
         let term = Elastic { l1: l1 * penalties.factor(i), ..penalties.elastic(i) };
         Member { term, tilt: -gradient[i], curvature: 0.0 }

@@ -8,7 +8,7 @@ use crate::error::{Result, require};
 use crate::formulation::form::{Form, Formulation};
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
-use crate::linalg::design::Layout;
+use crate::linalg::interface::Layout;
 use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::stages::{Stage, StageTotals};
 use crate::parallel::team::Team;

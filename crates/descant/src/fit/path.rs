@@ -58,9 +58,9 @@ pub(super) fn follow(
         .zip(splits)
         .try_for_each(|(number, split)| split.check(number, &problem.objective, measure))?;
     require!(
-        imputed.is_empty() || splits.is_empty() || problem.design.shares().is_none(),
+        imputed.is_empty() || splits.is_empty() || problem.design.store.transposed().is_some(),
         InvalidSettings,
-        "several ranks cannot take folds of data with missing values"
+        "several ranks cannot take folds of data with missing values, and genotypes fill their own"
     );
     let gaps = Gaps::new(imputed, problem.design.shape())?;
     let (penalty, values) = (grid.penalty, grid.values.clone()?);

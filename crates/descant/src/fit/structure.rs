@@ -1,6 +1,7 @@
 //! How strongly a matrix couples its coordinates, and what that leaves of a parallel speed-up.
 
 use crate::formulation::form::Form;
+use crate::linalg::interface::Entry;
 use crate::parallel::team::Alone;
 use crate::problem::statement::Problem;
 
@@ -35,25 +36,19 @@ impl Problem {
     /// The structure of the matrix or, for [`Form::Dual`], of its transpose.
     pub fn structure(&self, form: Form) -> Structure {
         let scales = &self.objective.penalties.scales;
-        // The nonzeros and the squared norm of each of the data's columns, or else of its rows.
-        let lines = |of_columns: bool| {
-            let design = if of_columns { self.design.clone() } else { self.design.transposed() };
-            let mut sums = vec![(0.0, 0.0); design.shape().1];
-            design.fold_columns(
-                &mut sums,
-                |_| true,
-                &Alone,
-                |(degree, square), across, a| {
-                    *degree += f64::from(a != 0.0);
-                    *square += if of_columns { a * a } else { (a / scales.get(across)).powi(2) };
-                },
-            );
-            if of_columns {
-                (0..).zip(&mut sums).for_each(|(column, sum)| sum.1 /= scales.get(column).powi(2));
+        // The number of nonzeros and the squared norm of each row and each column of the data.
+        let mut rows = vec![(0.0, 0.0); self.rows()];
+        let mut coordinates = vec![(0.0, 0.0); self.design.shape().1];
+        let mut count = |Entry { row, column, value }| {
+            for (degree, square) in [&mut rows[row], &mut coordinates[column]] {
+                *degree += f64::from(value != 0.0);
+                *square += (value / scales.get(column)).powi(2);
             }
-            sums
         };
-        let (coordinates, rows) = (lines(form != Form::Dual), lines(form == Form::Dual));
+        self.design.store.visit_entries(&mut count, &Alone);
+        if form == Form::Dual {
+            std::mem::swap(&mut rows, &mut coordinates);
+        }
         let total: f64 = rows.iter().map(|(_, square)| square).sum();
         Structure {
             coordinates: coordinates.iter().filter(|(degree, _)| *degree > 0.0).count(),

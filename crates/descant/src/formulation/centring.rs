@@ -20,13 +20,13 @@ pub(super) fn centre_columns(
     observed: &Observations,
     team: &dyn Team,
 ) -> Vec<Moments> {
-    let (lengths, rows) = (design.column_lengths(team), observed.len());
+    let (lengths, rows) = (design.store.column_lengths(team), observed.len());
     let is_dense = |column: usize| 2 * lengths[column] as usize > rows;
     let dense = team.filter(lengths.len(), is_dense);
     if dense.is_empty() {
         return Vec::new();
     }
-    let moments = column_moments(design, observed, is_dense, team);
+    let moments = column_moments(design, observed, &is_dense, team);
     transform.shifts =
         dense.iter().map(|&column| (column, moments[column as usize].mean)).collect();
     let is_noise = |column: usize| is_dense(column) && moments[column].is_noise();

@@ -11,7 +11,8 @@ use super::primal::Primal;
 use super::squared_loss::SquaredLoss;
 use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::compensated::Compensated;
-use crate::linalg::design::{Design, Layout};
+use crate::linalg::design::Design;
+use crate::linalg::interface::Layout;
 use crate::linalg::vector::dot;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
@@ -119,7 +120,7 @@ impl Compression {
         let factor =
             DampedFactor::new(&lower, &Vec::from_iter((0..order).map(|i| lower[(i, i)])), team)?;
         let optimum = |targets: &[f64]| {
-            let (_, mut x) = matrix.correlate(targets, |_| true, team);
+            let mut x = matrix.rmatvec(targets, team);
             factor.solve(&mut x);
             Predictor::new(order, x.into_iter().enumerate(), 0.0).ok()
         };

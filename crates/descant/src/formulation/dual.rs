@@ -6,7 +6,7 @@ use super::form::{Form, Formulation, Side, Units};
 use super::functions::{CoordinateFunctions, RowFunctions};
 use super::point::{DataProducts, Evaluation, Pair, Start};
 use crate::error::{Result, require};
-use crate::linalg::design::Layout;
+use crate::linalg::interface::Layout;
 use crate::linalg::vector::norm;
 use crate::parallel::team::Team;
 use crate::problem::datafit::whole::Datafit;
@@ -62,7 +62,7 @@ impl Side for Dual {
 
     fn data_squares(&self, form: &Formulation, team: &dyn Team) -> Option<Arc<Vec<f64>>> {
         let is_needed = !form.objective.penalties.are_strongly_convex();
-        is_needed.then(|| Arc::new(form.matrix.data.data_column_squares(team)))
+        is_needed.then(|| Arc::new(form.matrix.data.primal(team).squares(None, team)))
     }
 
     fn pair<'a>(&self, at: &'a Evaluation) -> Pair<'a> {
@@ -108,7 +108,7 @@ impl Side for Dual {
             // The slopes of a loss with a kink jump, so those of a good x are still far off.
             None if !form.objective.loss.is_smooth() => Vec::new(),
             None => {
-                let (_, scores) = form.matrix.correlate(&x, |_| true, team);
+                let scores = form.matrix.rmatvec(&x, team);
                 form.datafit.gradient(&scores, team).into_iter().map(|y| -y).collect()
             }
         };

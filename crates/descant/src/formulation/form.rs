@@ -10,7 +10,7 @@ use super::functions::{CoordinateFunctions, RowFunctions};
 use super::point::{DataProducts, Evaluation, Pair, Start};
 use crate::error::Result;
 use crate::linalg::blocks::Blocks;
-use crate::linalg::design::Layout;
+use crate::linalg::interface::Layout;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::stacked::StackedView;
 use crate::parallel::pages;

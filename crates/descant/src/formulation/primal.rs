@@ -8,7 +8,7 @@ use super::functions::{CoordinateFunctions, RowFunctions};
 use super::point::{DataProducts, Evaluation, Pair, Start};
 use super::screening::screened_gradient;
 use crate::error::Result;
-use crate::linalg::design::Layout;
+use crate::linalg::interface::Layout;
 use crate::parallel::team::Team;
 use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;

@@ -5,10 +5,10 @@
 
 use super::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
-use crate::linalg::design::{Design, Layout};
+use crate::linalg::design::Design;
+use crate::linalg::interface::Layout;
 use crate::linalg::transform::Transform;
 use crate::linalg::vector::dot;
-use crate::linalg::view::DesignView;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
@@ -36,7 +36,7 @@ impl RowSpace {
             && !matches!(stated.loss, Loss::Squared)
             && stated.loss.is_piecewise();
         tuning.row_space
-            && design.is_dense()
+            && design.store.is_dense()
             && rows <= columns / shrinkage
             && (is_cheap && rows <= tuning.most_free || saves_a_copy)
             && design.nonzeros() >= tuning.least_gram_nonzeros
@@ -55,9 +55,11 @@ impl RowSpace {
     ) -> Option<(Self, Problem)> {
         let (_stage, (rows, columns)) = (team.enter(Stage::Subproblem), design.shape());
         let (penalties, all) = (&stated.penalties, Vec::from_iter(0..rows as u32));
-        let mut lower =
-            DesignView::of_lines(Layout::Columns, design.transposed(), Transform::default(), team)
-                .gram(&all, &vec![1.0; columns], team)?;
+        let mut lower = design
+            .store
+            .transposed()?
+            .map(Layout::Columns, &Transform::default(), team)
+            .gram(&all, &vec![1.0; columns], team)?;
         let ones =
             if penalties.columns > columns { penalties.factor(columns).recip() } else { 0.0 };
         let entry = |j: usize, k: usize| lower[(j.max(k), j.min(k))] + ones;

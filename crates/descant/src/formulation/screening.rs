@@ -7,12 +7,14 @@ use crate::tuning::values::tuning;
 /// For each column, the largest slope, over l1, that cannot move it from 0.
 pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Vec<f32>> {
     let data = &form.matrix.data;
-    let applies =
-        tuning().screening && form.blocks.is_none() && !data.is_dense() && !data.is_crosswise();
+    let applies = tuning().screening && form.blocks.is_none() && !data.is_dense();
     let penalties = form.terms.penalties().filter(|penalties| applies && penalties.l1 > 0.0)?;
+    let l1_norms = data.column_l1_norms(team)?;
+    let outputs = form.matrix.outputs;
     // Rounded down, so that no column is skipped by a rounding error.
-    let slope = |i: usize, mass: f64| ((penalties.factor(i) / mass) as f32).next_down().max(0.0);
-    Some(form.matrix.masses(team, slope))
+    Some(team.tabulate(form.matrix.width(), |i| {
+        ((penalties.factor(i) / l1_norms[i / outputs]) as f32).next_down().max(0.0)
+    }))
 }
 
 /// The coordinates that are not screened out, and Mᵀ·slopes at them.
@@ -23,7 +25,7 @@ pub(super) fn screened_gradient(
     team: &dyn Team,
 ) -> (Vec<u32>, Vec<f64>) {
     let Some(limits) = form.screening_slopes.as_deref().map(Vec::as_slice) else {
-        return form.matrix.correlate(slopes, |_| true, team);
+        return form.matrix.rmatvec_where(slopes, |_| true, team);
     };
     let larger = |most: f64, slope: &f64| if slope.abs() > most { slope.abs() } else { most };
     let steepest = team
@@ -33,5 +35,5 @@ pub(super) fn screened_gradient(
     let least_l1 = form.least_l1;
     let may_move =
         move |i: usize| (least_l1 * f64::from(limits[i]) <= steepest) | (point[i] != 0.0);
-    form.matrix.correlate(slopes, may_move, team)
+    form.matrix.rmatvec_where(slopes, may_move, team)
 }

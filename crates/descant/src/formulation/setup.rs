@@ -7,7 +7,7 @@ use super::form::{Formulation, Side, Unpenalised};
 use super::screening::screening_slopes;
 use crate::error::{Result, require};
 use crate::linalg::blocks::Blocks;
-use crate::linalg::design::Layout;
+use crate::linalg::interface::Layout;
 use crate::linalg::stacked::StackedView;
 use crate::linalg::transform::Transform;
 use crate::linalg::vector::repeat_each;
@@ -36,12 +36,11 @@ impl Formulation {
         let Problem { design, mut objective, .. } = problem;
         let (order, blocks) = gather_groups(&mut objective);
         let design = design.preferring(side.layout())?;
-        let is_crosswise = centre
-            && design.shares().is_none()
+        let is_row_major = centre
             && side.layout() == Layout::Columns
             && order.is_none()
-            && design.is_read_crosswise();
-        let mut design = if is_crosswise { design } else { design.arranged(side.layout(), team) };
+            && design.stays_row_major();
+        let mut design = if is_row_major { design } else { design.arranged(side.layout(), team) };
         let penalties = &objective.penalties;
         let mut transform = Transform {
             order,
@@ -55,7 +54,10 @@ impl Formulation {
         let mut moments = Vec::new();
         if centre && (has_intercept || matches!(objective.loss, Loss::Cox { .. })) {
             moments = centre_columns(&mut transform, &design, &objective.observed, team);
-            if is_crosswise && !design.is_dense() && moments.iter().any(Moments::is_far_from_zero) {
+            if is_row_major
+                && !design.store.is_dense()
+                && moments.iter().any(Moments::is_far_from_zero)
+            {
                 design = design.arranged(Layout::Columns, team);
             }
         }
@@ -66,7 +68,7 @@ impl Formulation {
         if outputs > 1 {
             objective.penalties = objective.penalties.stacked();
         }
-        let data = DesignView::of_lines(side.layout(), design, transform, team);
+        let data = DesignView::new(side.layout(), design, transform, team);
         let matrix = StackedView::new(data, outputs);
         let datafit = objective.datafit();
         let has_all =

@@ -38,7 +38,7 @@ impl SquaredLoss {
         let weighted = (observed.weights.as_ref())
             .map(|_| team.tabulate(targets.len(), |k| observed.weight_of_score(k) * targets[k]));
         let weighted = weighted.as_deref().unwrap_or(targets);
-        let (_, mixed) = StackedView::new(data.clone(), count).correlate(weighted, |_| true, team);
+        let mixed = StackedView::new(data.clone(), count).rmatvec(weighted, team);
         let pairs = weighted.chunks(rows).zip(targets.chunks(rows));
         let squares = Vec::from_iter(pairs.map(|(left, right)| parallel_dot(left, right, team)));
         Some(Self {

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::linalg::compensated::Compensated;
-use crate::linalg::design::{Design, Layout, SparseMatrix};
+use crate::linalg::design::{Design, SparseMatrix};
+use crate::linalg::interface::Layout;
 use crate::linalg::message::{numbers, packed, packed_empty};
+use crate::linalg::remote::RemoteStore;
 use crate::linalg::shares::{Link, Question, SharedRows};
 use crate::linalg::transform::Transform;
 use crate::linalg::view::DesignView;
@@ -15,7 +17,7 @@ use crate::problem::validation::check_entries;
 
 /// The matrix whose rows, from each cut to the next, the linked ranks hold as [`RowShare`]s.
 pub fn shared_design(link: Arc<dyn Link>, cuts: Vec<usize>) -> Design {
-    Design::of_shares(SharedRows::new(link, cuts))
+    Design::of_store(Arc::new(RemoteStore(SharedRows::new(link, cuts).into())))
 }
 
 /// One rank's rows, of which it may have none.
@@ -36,7 +38,8 @@ impl RowShare {
         let matrix = if rows == 0 { SparseMatrix::zero((1, matrix.cols())) } else { matrix };
         let design = Design::of_matrix(matrix, &team)?;
         check_entries(&design, &team)?;
-        Ok(Self { view: Some(DesignView::new(design, Transform::default())), rows, team })
+        let view = DesignView::new(design.store.layout(), design, Transform::default(), &team);
+        Ok(Self { view: Some(view), rows, team })
     }
 
     /// The reply to what a [`Link`] has brought.
@@ -49,12 +52,17 @@ impl RowShare {
             let layout = if is_of_rows == 1.0 { Layout::Rows } else { Layout::Columns };
             let design = self.view.take().map(|view| view.design);
             self.view = design.map(|own| {
-                DesignView::new(own.arranged(layout, team), Transform::from_numbers(transform))
+                DesignView::new(
+                    layout,
+                    own.arranged(layout, team),
+                    Transform::from_numbers(transform),
+                    team,
+                )
             });
             return Vec::new();
         }
         let view = self.view.as_ref().expect("there is a view between questions");
-        let (design, is_of_rows) = (&view.design, view.design.has_rows());
+        let (design, is_of_rows) = (&view.design.store, view.lines == Layout::Rows);
         let by_row =
             if rows == 0 { Some(&[0.0][..]) } else { Some(own).filter(|own| !own.is_empty()) };
         let of_rows = |mut reply: Vec<f64>| {
@@ -66,9 +74,9 @@ impl RowShare {
         let columns = |matrix| if rows == 0 { packed_empty(common.len()) } else { packed(&matrix) };
         match question {
             Question::SetView => Vec::new(),
-            Question::Lengths if common == [1.0] => {
-                of_rows(numbers(&design.transposed().column_lengths(team)))
-            }
+            Question::Lengths if common == [1.0] => of_rows(numbers(
+                &design.transposed().expect("a rank holds arrays").column_lengths(team),
+            )),
             Question::Lengths => numbers(&design.column_lengths(team)),
             Question::Sample => design
                 .sample()
@@ -76,31 +84,28 @@ impl RowShare {
                 .flat_map(|(own, count)| [own.column as f64, own.value, count])
                 .collect(),
             Question::SumsAbout => {
-                design.sums_about(common, by_row, |_| true, team).into_flattened()
+                design.sums_about(common, by_row, &|_| true, team).into_flattened()
             }
-            Question::Times if is_of_rows => view.times(by_row.unwrap_or_default(), team),
+            Question::Times if is_of_rows => view.matvec(by_row.unwrap_or_default(), team),
             Question::Times => {
                 let mut x = vec![0.0; view.width()];
                 common.chunks(2).for_each(|pair| x[pair[0] as usize] = pair[1]);
-                of_rows(view.times(&x, team))
+                of_rows(view.matvec(&x, team))
             }
-            Question::Products if is_of_rows => of_rows(view.correlate(common, |_| true, team).1),
+            Question::Products if is_of_rows => {
+                of_rows(view.rmatvec(common, &view.all_columns(), team))
+            }
             Question::Products => {
-                let mut is_listed = vec![common.is_empty(); view.width()];
-                common.iter().for_each(|&column| is_listed[column as usize] = true);
-                view.correlate(by_row.unwrap_or_default(), |i| is_listed[i], team).1
+                let columns = if common.is_empty() { view.all_columns() } else { places(common) };
+                view.rmatvec(by_row.unwrap_or_default(), &columns, team)
             }
-            Question::Squares if is_of_rows => of_rows(view.squares(team)),
-            Question::Squares => {
-                by_row.map_or_else(|| view.squares(team), |own| view.weighted_squares(own, team))
-            }
-            Question::Masses => counted(view.masses(team, |_, mass| mass)),
+            Question::Squares if is_of_rows => of_rows(view.squares(None, team)),
+            Question::Squares => view.squares(by_row, team),
+            Question::Masses => counted(view.column_l1_norms(team).unwrap_or_default()),
             Question::Select if is_of_rows => {
-                packed(&view.select(&places(own), Some(common).filter(|own| !own.is_empty()), team))
+                packed(&view.gather(&places(own), Some(common).filter(|own| !own.is_empty()), team))
             }
-            Question::Select => columns(view.select(&places(common), by_row, team)),
-            Question::DataColumns => columns(view.data_columns(&places(common), team)),
-            Question::DataSquares => counted(view.data_column_squares(team)),
+            Question::Select => columns(view.gather(&places(common), by_row, team)),
             Question::Gram => {
                 let lower = view.gram(&places(common), by_row.unwrap_or_default(), team);
                 lower

@@ -101,7 +101,7 @@ fn run(
     let mut pool = Pool::new(&pool_state, &shared.control);
     pool.simulated = simulated;
     let stage = pool.enter(Stage::Validation);
-    problem.design.check_again(&pool);
+    problem.design.store.check_indices(&pool);
     check_entries(&problem.design, &pool)?;
     drop(stage);
     let unprepared = Problem { preparation: Default::default(), ..problem.clone() };

@@ -1,12 +1,12 @@
-//! The user's data: immutable, owned or borrowed, sparse or dense, in `f64` or `f32`.
+//! [`Design`]: the public handle of the user's data, whichever [`Store`] holds it.
 
 use std::fmt;
 use std::sync::Arc;
 
+use super::arrays::Arrays;
 use super::buffer::Buffer;
 use super::column::Number;
-use super::matrix::Matrix;
-use super::shares::SharedRows;
+use super::interface::{Entry, Layout, Store};
 use super::storage::Storage;
 use crate::error::{Error, Result};
 use crate::parallel::scoped::ScopedThreads;
@@ -17,66 +17,11 @@ use crate::tuning::values::tuning;
 /// The matrix that a [`Problem`](crate::Problem) is built from, in CSR or CSC order.
 pub type SparseMatrix = sprs::CsMatI<f64, u32, usize>;
 
-/// Which lines of a matrix lie together in memory.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Layout {
-    /// One column after another, as in CSC and Fortran.
-    Columns,
-    /// One row after another, as in CSR and C.
-    Rows,
-}
-
-impl Layout {
-    /// Turns a row and a column into a place within a line and that line, or back.
-    pub(super) fn orient<T>(self, first: T, second: T) -> (T, T) {
-        if self == Self::Columns { (first, second) } else { (second, first) }
-    }
-}
-
 /// The numbers that a [`Design`] can hold: `f64` and `f32`. The solver computes in `f64`.
-pub trait Element: Number + sealed::Stored {}
+pub trait Element: Number {}
 
 impl Element for f64 {}
 impl Element for f32 {}
-
-mod sealed {
-    #[allow(private_interfaces)]
-    pub trait Stored: Sized {
-        fn wrap(storage: super::Storage<Self>) -> super::Precision;
-    }
-
-    #[allow(private_interfaces)]
-    impl Stored for f64 {
-        fn wrap(storage: super::Storage<Self>) -> super::Precision {
-            super::Precision::Double(storage)
-        }
-    }
-
-    #[allow(private_interfaces)]
-    impl Stored for f32 {
-        fn wrap(storage: super::Storage<Self>) -> super::Precision {
-            super::Precision::Single(storage)
-        }
-    }
-}
-
-/// The same thing over `f64` or over `f32`.
-#[derive(Clone)]
-pub(super) enum Precision<D = Storage<f64>, S = Storage<f32>> {
-    Double(D),
-    Single(S),
-}
-
-/// Evaluates `$body` with `$inner` bound to what a [`Precision`] holds.
-macro_rules! in_precision {
-    ($precision:expr, $inner:ident => $body:expr) => {
-        match $precision {
-            Precision::Double($inner) => $body,
-            Precision::Single($inner) => $body,
-        }
-    };
-}
-pub(super) use in_precision;
 
 /// A matrix that the solver reads where it lies, for [`Problem::design_builder`](crate::Problem::design_builder).
 ///
@@ -98,17 +43,14 @@ pub(super) use in_precision;
 /// ```
 #[derive(Clone)]
 pub struct Design {
-    /// Its columns are the lines that `layout` names.
-    pub(super) lines: Precision,
-    pub(super) layout: Layout,
+    pub(crate) store: Arc<dyn Store>,
+    /// Gives the same matrix in the other layout, without a copy.
     other: Option<Arc<OtherLayout>>,
-    /// If there are any, they hold the entries, and `lines` has only the shape.
-    pub(super) shares: Option<Arc<SharedRows>>,
 }
 
 type OtherLayout = dyn Fn() -> Result<Design> + Send + Sync;
 
-// Its entries never change, so a panic cannot leave them half written.
+// The entries never change, so a panic cannot leave them half written.
 impl std::panic::UnwindSafe for Design {}
 impl std::panic::RefUnwindSafe for Design {}
 
@@ -158,9 +100,9 @@ impl Design {
         Self { other: Some(Arc::new(other)), ..self }
     }
 
-    /// In this layout if it can be had so without a copy, and otherwise as it is.
+    /// The data in this layout if that needs no copy, and otherwise as it is.
     pub(crate) fn preferring(self, layout: Layout) -> Result<Self> {
-        let Some(other) = self.other.as_ref().filter(|_| self.layout != layout) else {
+        let Some(other) = self.other.as_ref().filter(|_| self.store.layout() != layout) else {
             return Ok(self);
         };
         let (found, shape) = (other()?, self.shape());
@@ -170,19 +112,12 @@ impl Design {
         Ok(found.with_other_layout(move || Ok(self.clone())))
     }
 
-    pub(super) fn of_lines(lines: Precision, layout: Layout) -> Self {
-        Self { lines, layout, other: None, shares: None }
+    pub(crate) fn of_store(store: Arc<dyn Store>) -> Self {
+        Self { store, other: None }
     }
 
-    /// Of rows that ranks hold.
-    pub(crate) fn of_shares(shares: SharedRows) -> Self {
-        let (rows, columns) = shares.shape();
-        let lines = Precision::Double(Storage::empty(columns, rows));
-        Self { shares: Some(shares.into()), ..Self::of_lines(lines, Layout::Rows) }
-    }
-
-    pub(crate) fn shares(&self) -> Option<&SharedRows> {
-        self.shares.as_deref()
+    pub(super) fn of_lines<T: Number>(lines: Storage<T>, layout: Layout) -> Self {
+        Self::of_store(Arc::new(Arrays { lines, layout }))
     }
 
     pub(crate) fn of_dense<T: Element>(
@@ -197,7 +132,7 @@ impl Design {
                 shape.0, shape.1
             )));
         }
-        Ok(Self::of_lines(T::wrap(Storage::dense(height, width, values)), layout))
+        Ok(Self::of_lines(Storage::dense(height, width, values), layout))
     }
 
     fn of_sparse<T: Element>(
@@ -213,7 +148,7 @@ impl Design {
         let storage = Storage::sparse(height, starts, indices, values, team)
             .filter(|storage| storage.width() == width)
             .ok_or_else(|| malformed("its indices are out of order or out of range"))?;
-        Ok(Self::of_lines(T::wrap(storage), layout))
+        Ok(Self::of_lines(storage, layout))
     }
 
     /// Takes over the matrix's memory.
@@ -228,86 +163,48 @@ impl Design {
         Self::of_sparse::<f64>(shape, layout, starts.into(), indices.into(), values.into(), team)
     }
 
-    /// Repeats the checks of its indices, for a simulation to time.
-    pub(crate) fn check_again(&self, team: &dyn Team) {
-        in_precision!(self.lines.clone(), lines => if !lines.is_dense() {
-            std::hint::black_box(Storage::sparse(lines.height, lines.starts, lines.rows, lines.values, team));
-        });
-    }
-
-    /// Its rows and its columns.
+    /// The numbers of rows and columns.
     pub(crate) fn shape(&self) -> (usize, usize) {
-        in_precision!(&self.lines, lines => self.layout.orient(lines.height, lines.width()))
+        self.store.shape()
     }
 
     pub(crate) fn nonzeros(&self) -> usize {
-        self.shares().map_or_else(
-            || in_precision!(&self.lines, lines => lines.nonzeros()),
-            SharedRows::nonzeros,
-        )
+        self.store.nonzeros()
     }
 
-    pub(crate) fn is_dense(&self) -> bool {
-        in_precision!(&self.lines, lines => lines.is_dense())
+    /// An estimate of Σ term(entry) over the stored entries, which is exact for a small matrix.
+    pub(crate) fn sampled_sum(&self, term: impl Fn(Entry) -> f64) -> f64 {
+        self.store.sample().into_iter().map(|(entry, count)| count * term(entry)).sum()
     }
 
-    pub(crate) fn is_borrowed(&self) -> bool {
-        in_precision!(&self.lines, lines => lines.values.is_borrowed())
-    }
-
-    /// Whether its rows can be read without a copy.
+    /// Whether the data's rows can be read without a copy.
     pub(crate) fn has_rows(&self) -> bool {
-        self.layout == Layout::Rows || self.other.is_some()
+        self.store.layout() == Layout::Rows || self.other.is_some()
     }
 
-    /// Whether its owner would mind a copy of it.
+    /// True for borrowed or distributed data above `most_copied_nonzeros`.
     pub(crate) fn is_too_large_to_copy(&self) -> bool {
-        (self.is_borrowed() || self.shares.is_some())
-            && self.nonzeros() > tuning().most_copied_nonzeros
+        self.store.is_borrowed() && self.nonzeros() > tuning().most_copied_nonzeros
     }
 
-    /// Whether its columns are better read across its rows than from a transposed copy. A tall
-    /// table is mostly read for Gram matrices, which go by rows anyway.
-    pub(crate) fn is_read_crosswise(&self) -> bool {
-        let ((rows, columns), tuning) = (self.shape(), tuning());
-        let is_table = self.is_dense()
-            && rows >= tuning.gram_shrinkage * columns
-            && self.nonzeros() >= tuning.least_gram_nonzeros;
-        self.layout == Layout::Rows
-            && (self.is_too_large_to_copy() || self.is_borrowed() && is_table)
+    /// Whether the data lies by rows, and is better read so than transposed. A tall table is mostly
+    /// read for Gram matrices, which go by rows anyway.
+    pub(crate) fn stays_row_major(&self) -> bool {
+        let (rows, columns) = self.shape();
+        let is_table = self.store.is_dense()
+            && rows >= tuning().gram_shrinkage * columns
+            && self.nonzeros() >= tuning().least_gram_nonzeros;
+        self.store.layout() == Layout::Rows
+            && (self.is_too_large_to_copy() || self.store.is_borrowed() && is_table)
     }
 
-    /// The same data with its rows called columns.
-    pub(crate) fn transposed(&self) -> Self {
-        Self::of_lines(self.lines.clone(), self.layout.orient(Layout::Rows, Layout::Columns).0)
-    }
-
-    /// In this layout, and stored as the kernels like it best. What nothing else holds is reused.
+    /// The data in this layout, in the packing that is quickest to read.
     pub(crate) fn arranged(self, layout: Layout, team: &dyn Team) -> Self {
-        if self.shares.is_some() || self.layout == layout && self.is_too_large_to_copy() {
+        if self.store.layout() == layout && self.is_too_large_to_copy() {
             return self;
         }
         let _stage = team.enter(Stage::Layout);
-        let lines = match self.lines {
-            lines if self.layout == layout => lines,
-            Precision::Single(lines) if lines.is_dense() => {
-                Precision::Single(lines.transposed_dense(team))
-            }
-            Precision::Single(lines) => {
-                let all = Vec::from_iter(0..lines.width() as u32);
-                Precision::Double(
-                    Matrix::from(lines).select(&all, None, team).storage.into_transposed(team),
-                )
-            }
-            Precision::Double(lines) if lines.is_smaller_when_dense() => {
-                Precision::Double(lines.into_dense(team).into_transposed(team))
-            }
-            Precision::Double(lines) => Precision::Double(lines.into_transposed(team)),
-        };
-        let lines = in_precision!(lines, lines => {
-            sealed::Stored::wrap(if lines.is_faster_when_dense() { lines.into_dense(team) } else { lines })
-        });
-        Self::of_lines(lines, layout)
+        Self::of_store(self.store.arranged(layout, team))
     }
 }
 
@@ -315,7 +212,7 @@ impl fmt::Debug for Design {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Design")
             .field("shape", &self.shape())
-            .field("layout", &self.layout)
+            .field("layout", &self.store.layout())
             .finish_non_exhaustive()
     }
 }

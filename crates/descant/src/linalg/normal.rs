@@ -141,7 +141,7 @@ impl NormalFactor<'_> {
         };
         let own = right[eliminated.clone()].iter().zip(&self.inverses);
         let mut own = Vec::from_iter(own.map(|(r, inverse)| r * inverse));
-        let (_, passed) = coupling.correlate(&own, |_| true, team);
+        let passed = coupling.products(&Vec::from_iter(0..rest.len() as u32), &own, team);
         x.iter_mut().zip(passed).for_each(|(x, passed)| *x -= passed);
         self.schur.solve(&mut x);
         let back = coupling.times(&x, team);

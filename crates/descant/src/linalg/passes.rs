@@ -12,18 +12,7 @@ use crate::tuning::values::tuning;
 const BALANCED_PIECES: usize = 32;
 
 impl<V: Number> Matrix<V> {
-    /// The columns that `wanted` accepts, and their products with `y`.
-    pub(crate) fn correlate(
-        &self,
-        y: &[f64],
-        wanted: impl Fn(usize) -> bool + Sync,
-        team: &dyn Team,
-    ) -> (Vec<u32>, Vec<f64>) {
-        let listed = team.filter(self.width(), wanted);
-        let products = self.products(&listed, y, team);
-        (listed, products)
-    }
-
+    /// The products of these columns with `y`.
     pub(crate) fn products(&self, columns: &[u32], y: &[f64], team: &dyn Team) -> Vec<f64> {
         team.tabulate_ranges(self.balanced(columns, team), |k| {
             self.column(columns[k] as usize).accurate_dot(y)

@@ -6,15 +6,75 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::compensated::Compensated;
-use super::design::Layout;
+use super::interface::{Entry, Layout, LinearMap, Store, Wanted};
 use super::matrix::Matrix;
 use super::message::{Packed, joined, numbers};
 use super::shares::{Question, SharedRows};
 use super::transform::Transform;
+use super::vector::gathered;
 use crate::parallel::team::Team;
 
-/// Its methods are those of [`Matrix`].
-pub(super) struct Remote {
+/// The store of a matrix whose rows the ranks hold.
+pub(crate) struct RemoteStore(pub Arc<SharedRows>);
+
+impl Store for RemoteStore {
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn nonzeros(&self) -> usize {
+        self.0.nonzeros()
+    }
+
+    /// Each rank arranges its own rows when a map asks for either layout.
+    fn layout(&self) -> Layout {
+        Layout::Columns
+    }
+
+    fn is_dense(&self) -> bool {
+        false
+    }
+
+    fn is_borrowed(&self) -> bool {
+        true
+    }
+
+    fn arranged(self: Arc<Self>, _: Layout, _: &dyn Team) -> Arc<dyn Store> {
+        self
+    }
+
+    fn map(&self, lines: Layout, transform: &Transform, _: &dyn Team) -> Arc<dyn LinearMap> {
+        Arc::new(Remote::new(self.0.clone(), lines, transform.clone()))
+    }
+
+    fn column_lengths(&self, _: &dyn Team) -> Vec<u32> {
+        self.0.column_lengths.clone()
+    }
+
+    fn sums_about(
+        &self,
+        centres: &[f64],
+        weights: Option<&[f64]>,
+        _: &Wanted,
+        _: &dyn Team,
+    ) -> Vec<[f64; 3]> {
+        self.0.summed(Question::SumsAbout, centres, weights).as_chunks().0.to_vec()
+    }
+
+    /// The ranks do not send the rows of their samples, which nothing reads.
+    fn sample(&self) -> Vec<(Entry, f64)> {
+        let entry = |&(column, value, count)| (Entry { row: 0, column, value }, count);
+        self.0.sample.iter().map(entry).collect()
+    }
+
+    fn exact_scores(&self, x: &[(u32, f64)], start: Compensated, _: &dyn Team) -> Vec<f64> {
+        let pairs = x.iter().flat_map(|&(i, x)| [i.into(), x]);
+        let message = Vec::from_iter(start.parts().into_iter().chain(pairs));
+        self.0.each(Question::ExactScores, &message).concat()
+    }
+}
+
+struct Remote {
     shares: Arc<SharedRows>,
     transform: Transform,
     /// Whether M's columns are the data's rows.
@@ -23,7 +83,7 @@ pub(super) struct Remote {
 }
 
 impl Remote {
-    pub(super) fn new(shares: Arc<SharedRows>, layout: Layout, transform: Transform) -> Self {
+    fn new(shares: Arc<SharedRows>, layout: Layout, transform: Transform) -> Self {
         let number = {
             let [_, last] = &mut *shares.views.lock();
             *last += 1;
@@ -62,20 +122,22 @@ impl Remote {
         let (rows, columns) = self.shares.shape();
         (rows, columns + usize::from(self.transform.has_ones))
     }
+}
 
-    pub(super) fn height(&self) -> usize {
+impl LinearMap for Remote {
+    fn height(&self) -> usize {
         if self.is_of_rows { self.data_shape().1 } else { self.data_shape().0 }
     }
 
-    pub(super) fn width(&self) -> usize {
+    fn width(&self) -> usize {
         if self.is_of_rows { self.data_shape().0 } else { self.data_shape().1 }
     }
 
-    pub(super) fn nonzeros(&self) -> usize {
+    fn nonzeros(&self) -> usize {
         self.shares.nonzeros() + self.data_shape().0 * usize::from(self.transform.has_ones)
     }
 
-    pub(super) fn length(&self, column: u32) -> usize {
+    fn length(&self, column: u32) -> usize {
         let (column, (rows, columns)) = (column as usize, self.shares.shape());
         if self.is_of_rows {
             return self.shares.row_lengths[column] as usize + usize::from(self.transform.has_ones);
@@ -86,15 +148,15 @@ impl Remote {
         sparse.map_or(rows, |own| self.shares.column_lengths[own] as usize)
     }
 
-    pub(super) fn is_dense(&self) -> bool {
+    fn is_dense(&self) -> bool {
         false
     }
 
-    pub(super) fn entry_work(&self) -> f64 {
-        1.0
+    fn entry_bytes(&self) -> usize {
+        size_of::<u32>() + size_of::<f64>()
     }
 
-    pub(super) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
+    fn matvec(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
         if self.is_of_rows {
             return self.by_column(Question::Times, &[], Some(x));
         }
@@ -103,45 +165,39 @@ impl Remote {
         self.by_row(Question::Times, &pairs)
     }
 
-    pub(super) fn correlate(
-        &self,
-        y: &[f64],
-        wanted: impl Fn(usize) -> bool + Sync,
-        team: &dyn Team,
-    ) -> (Vec<u32>, Vec<f64>) {
-        let listed = team.filter(self.width(), |i| self.is_of_rows || wanted(i));
-        let products = match self.is_of_rows {
-            true => self.by_row(Question::Products, y),
-            // An empty list stands for all.
-            false if listed.len() == self.width() => {
+    fn rmatvec(&self, y: &[f64], columns: &[u32], team: &dyn Team) -> Vec<f64> {
+        match self.is_of_rows {
+            true => gathered(&self.by_row(Question::Products, y), columns, team),
+            // An empty list stands for all columns.
+            false if columns.len() == self.width() => {
                 self.by_column(Question::Products, &[], Some(y))
             }
-            false if listed.is_empty() => Vec::new(),
-            false => self.by_column(Question::Products, &numbers(&listed), Some(y)),
-        };
-        (listed, products)
+            false if columns.is_empty() => Vec::new(),
+            false => self.by_column(Question::Products, &numbers(columns), Some(y)),
+        }
     }
 
-    pub(super) fn squares(&self, weights: Option<&[f64]>) -> Vec<f64> {
+    fn squares(&self, weights: Option<&[f64]>, _: &dyn Team) -> Vec<f64> {
         match self.is_of_rows {
             true => self.by_row(Question::Squares, &[]),
             false => self.by_column(Question::Squares, &[], weights),
         }
     }
 
-    /// The sum of each column's absolute values, where M is the data.
-    pub(super) fn masses(&self) -> Vec<f64> {
-        self.by_column(Question::Masses, &[], None)
+    fn column_l1_norms(&self, _: &dyn Team) -> Option<Vec<f64>> {
+        (!self.is_of_rows).then(|| self.by_column(Question::Masses, &[], None))
     }
 
-    pub(super) fn select(
-        &self,
-        columns: &[u32],
-        row_factors: Option<&[f64]>,
-        team: &dyn Team,
-    ) -> Matrix {
+    fn gather(&self, columns: &[u32], row_factors: Option<&[f64]>, team: &dyn Team) -> Matrix {
         if !self.is_of_rows {
-            return self.gather_columns(Question::Select, columns, row_factors, team);
+            let factors = self.shares.cut(row_factors);
+            let replies = self.ask(Question::Select, &numbers(columns), factors, false);
+            let mut pieces = vec![Vec::new(); columns.len()];
+            for (reply, rows) in replies.iter().zip(self.shares.ranges()) {
+                let pairs = pieces.iter_mut().zip(Packed::new(reply).pieces(rows.start));
+                pairs.for_each(|(column, piece)| column.push(piece));
+            }
+            return joined(self.height(), &pieces, team);
         }
         let place = |row: usize| columns.partition_point(|&own| (own as usize) < row);
         let own = |rows: std::ops::Range<usize>| {
@@ -159,33 +215,10 @@ impl Remote {
         joined(self.height(), &pieces, team)
     }
 
-    /// A copy of some of the data's transformed columns.
-    pub(super) fn data_columns(&self, columns: &[u32], team: &dyn Team) -> Matrix {
-        self.gather_columns(Question::DataColumns, columns, None, team)
-    }
-
-    fn gather_columns(
-        &self,
-        question: Question,
-        columns: &[u32],
-        row_factors: Option<&[f64]>,
-        team: &dyn Team,
-    ) -> Matrix {
-        let replies = self.ask(question, &numbers(columns), self.shares.cut(row_factors), false);
-        let mut pieces = vec![Vec::new(); columns.len()];
-        for (reply, rows) in replies.iter().zip(self.shares.ranges()) {
-            pieces
-                .iter_mut()
-                .zip(Packed::new(reply).pieces(rows.start))
-                .for_each(|(all, own)| all.push(own));
-        }
-        joined(self.data_shape().0, &pieces, team)
-    }
-
-    pub(super) fn gram(&self, columns: &[u32], roots: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
+    fn gram(&self, columns: &[u32], roots: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
         let order = columns.len();
         if self.is_of_rows {
-            return self.select(columns, None, team).gram(
+            return self.gather(columns, None, team).gram(
                 &Vec::from_iter(0..order as u32),
                 roots,
                 team,
@@ -193,14 +226,5 @@ impl Remote {
         }
         let cells = self.by_column(Question::Gram, &numbers(columns), Some(roots));
         Some(Mat::from_fn(order, order, |k, l| cells[l * order + k]))
-    }
-
-    pub(super) fn data_squares(&self) -> Vec<f64> {
-        self.by_column(Question::DataSquares, &[], None)
-    }
-
-    pub(super) fn exact_scores(&self, entries: &[(u32, f64)], start: Compensated) -> Vec<f64> {
-        let pairs = entries.iter().flat_map(|&(i, x)| [i.into(), x]);
-        self.by_row(Question::ExactScores, &Vec::from_iter(start.parts().into_iter().chain(pairs)))
     }
 }

@@ -27,8 +27,6 @@ pub(crate) enum Question {
     Masses,
     Select,
     Gram,
-    DataColumns,
-    DataSquares,
     ExactScores,
 }
 
@@ -46,8 +44,6 @@ impl Question {
             Masses,
             Select,
             Gram,
-            DataColumns,
-            DataSquares,
             ExactScores,
         ][number as usize]
     }
@@ -128,7 +124,7 @@ impl SharedRows {
         self.ask(question, common, self.cut(by_row), true).remove(0)
     }
 
-    fn each(&self, question: Question, common: &[f64]) -> Vec<Vec<f64>> {
+    pub(super) fn each(&self, question: Question, common: &[f64]) -> Vec<Vec<f64>> {
         self.ask(question, common, self.cut(None), false)
     }
 }

@@ -9,18 +9,17 @@ use faer::Mat;
 
 use super::column::Column;
 use super::compensated::Compensated;
-use super::design::{Precision, in_precision};
 use super::downdate::Downdate;
 use super::gram::GramShape;
 use super::matrix::Matrix;
-use super::multivector::VECTORS_PER_PASS;
 use super::storage::{Packing, Storage};
 use super::transform::Transform;
 use super::vector::repeat_each;
 use super::view::{DesignView, Selection};
 use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
 
-/// Its methods are those of [`DesignView`]. Clones share the data.
+/// A [`DesignView`] repeated for each output. Clones share the data.
 #[derive(Clone)]
 pub(crate) struct StackedView {
     /// With several outputs, its columns must be the data's columns.
@@ -65,18 +64,20 @@ impl StackedView {
     }
 
     pub(crate) fn nonzeros_in(&self, coordinates: &[u32], team: &dyn Team) -> usize {
-        match self.outputs as u32 {
-            1 => self.data.nonzeros_in(coordinates, team),
-            outputs => {
-                let columns = team.tabulate(coordinates.len(), |k| coordinates[k] / outputs);
-                self.data.nonzeros_in(&columns, team)
-            }
-        }
+        let count = |chunk: Range<usize>| match self.outputs as u32 {
+            1 => self.data.nonzeros_in(&coordinates[chunk]),
+            outputs => coordinates[chunk].iter().map(|i| self.data.length(i / outputs)).sum(),
+        };
+        team.map_chunks(coordinates.len(), count).into_iter().sum()
     }
 
     /// What the engine pays for an entry. With several outputs it reads a sparse copy.
     pub(crate) fn entry_work(&self) -> f64 {
-        if self.outputs == 1 { self.data.entry_work() } else { 2.0 }
+        match self.outputs {
+            1 if self.data.is_dense() => tuning().dense_entry_work,
+            1 => 1.0,
+            _ => 2.0,
+        }
     }
 
     /// The scores of one output.
@@ -85,36 +86,19 @@ impl StackedView {
     }
 
     pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        if self.outputs == 1 {
-            return self.data.times(x, team);
-        } else if let Some(crosswise) = &self.data.crosswise {
-            return crosswise.stacked_times(x, self.outputs, team);
-        } else if self.data.is_remote() {
-            let of = |k: usize| team.tabulate(self.data.width(), |i| x[i * self.outputs + k]);
-            return (0..self.outputs).flat_map(|k| self.data.times(&of(k), team)).collect();
+        match self.outputs {
+            1 => self.data.matvec(x, team),
+            outputs => self.data.matmul(x, outputs, team),
         }
-        let support = team.filter(x.len(), |i| x[i] != 0.0);
-        // A pass for several outputs costs about as much as two passes for one.
-        let together = 2 * self.outputs.div_ceil(VECTORS_PER_PASS) * self.data.width();
-        if support.len() > together.min(x.len() / 2) {
-            let item = |i: usize, output: usize| x[i * self.outputs + output];
-            return in_precision!(&self.data.lines, lines => lines.times_each(&item, self.outputs, team));
-        }
-        let mut supports = vec![(Vec::new(), Vec::new()); self.outputs];
-        for i in support {
-            let (columns, values) = &mut supports[i as usize % self.outputs];
-            columns.push(i / self.outputs as u32);
-            values.push(x[i as usize]);
-        }
-        let mut product = team.tabulate(self.height(), |_| 0.0);
-        for (sums, (columns, values)) in product.chunks_mut(self.data.height()).zip(&supports) {
-            in_precision!(&self.data.lines, lines => lines.add_columns(columns, &|k| values[k], sums, team));
-        }
-        product
+    }
+
+    /// Mᵀ·y.
+    pub(crate) fn rmatvec(&self, y: &[f64], team: &dyn Team) -> Vec<f64> {
+        self.rmatvec_where(y, |_| true, team).1
     }
 
     /// The coordinates of each column of which `wanted` accepts one, and their products with `y`.
-    pub(crate) fn correlate(
+    pub(crate) fn rmatvec_where(
         &self,
         y: &[f64],
         wanted: impl Fn(usize) -> bool + Sync,
@@ -122,46 +106,20 @@ impl StackedView {
     ) -> (Vec<u32>, Vec<f64>) {
         let outputs = self.outputs;
         if outputs == 1 {
-            return self.data.correlate(y, wanted, team);
-        } else if let Some(crosswise) = &self.data.crosswise {
-            let all = team.tabulate(self.width(), |i| i as u32);
-            return (all, crosswise.stacked_products(y, outputs, team));
+            let columns = team.filter(self.width(), wanted);
+            let products = self.data.rmatvec(y, &columns, team);
+            return (columns, products);
         }
         let columns =
             team.filter(self.data.width(), |i| (i * outputs..(i + 1) * outputs).any(&wanted));
-        let rows = self.data.height();
-        let item = |j: usize, output: usize| y[output * rows + j];
-        let products = if self.data.is_remote() {
-            let is_listed = |i: usize| columns.binary_search(&(i as u32)).is_ok();
-            let each = Vec::from_iter(
-                y.chunks(rows).map(|own| self.data.correlate(own, is_listed, team).1),
-            );
-            team.tabulate(columns.len() * outputs, |k| each[k % outputs][k / outputs])
-        } else {
-            in_precision!(&self.data.lines, lines => lines.products_with_each(&item, Some(&columns), outputs, team))
-        };
-        let mut coordinates = Vec::with_capacity(products.len());
-        columns
-            .iter()
-            .for_each(|&i| coordinates.extend(i * outputs as u32..(i + 1) * outputs as u32));
-        (coordinates, products)
+        let coordinate = |k: usize| columns[k / outputs] * outputs as u32 + (k % outputs) as u32;
+        let coordinates = team.tabulate(columns.len() * outputs, coordinate);
+        (coordinates, self.data.rmatmul(y, &columns, outputs, team))
     }
 
     pub(crate) fn squares(&self, team: &dyn Team) -> Vec<f64> {
-        let squares = self.data.squares(team);
+        let squares = self.data.squares(None, team);
         if self.outputs == 1 { squares } else { repeat_each(&squares, self.outputs) }
-    }
-
-    pub(crate) fn masses<R: Send>(
-        &self,
-        team: &dyn Team,
-        finish: impl Fn(usize, f64) -> R + Sync,
-    ) -> Vec<R> {
-        if self.outputs == 1 {
-            return self.data.masses(team, finish);
-        }
-        let sums = self.data.masses(team, |_, sum| sum);
-        team.tabulate(self.width(), |i| finish(i, sums[i / self.outputs]))
     }
 
     pub(crate) fn stacked(&self, coordinates: &[u32], team: &dyn Team) -> StackedColumns<'_> {
@@ -183,7 +141,7 @@ impl StackedView {
         team: &dyn Team,
     ) -> Matrix {
         match self.outputs {
-            1 => self.data.select(coordinates, row_factors, team),
+            1 => self.data.gather(coordinates, row_factors, team),
             _ => self.stacked(coordinates, team).copy(row_factors, None, team),
         }
     }
@@ -221,19 +179,18 @@ impl StackedView {
                 (k..places.len()).for_each(|l| lower[(places[l], column)] = block[(l, k)]);
             }
         }
-        let dense = self.data.crosswise.as_ref().filter(|crosswise| crosswise.is_dense());
-        if let (Some(Downdate::AcrossOutputs(factors)), Some(crosswise)) = (downdate, dense) {
+        let Some(downdate) = downdate else { return Some(lower) };
+        let in_place = if let Downdate::AcrossOutputs(factors) = downdate {
             let place = |&i: &u32| (i / outputs, self.scores_of((i % outputs) as usize).start);
             let (columns, starts): (Vec<_>, Vec<_>) = coordinates.iter().map(place).unzip();
-            lower -= crosswise.dense_gram(&columns, factors, Some(&starts), team)?;
-        } else if let Some(downdate) = downdate {
+            self.data.gram_by_output(&columns, factors, &starts, team)
+        } else {
+            None
+        };
+        lower -= in_place.or_else(|| {
             let product = self.stacked(coordinates, team).downdated(downdate, team);
-            lower -= product.gram(
-                &Vec::from_iter(0..order as u32),
-                &vec![1.0; product.height()],
-                team,
-            )?;
-        }
+            product.gram(&Vec::from_iter(0..order as u32), &vec![1.0; product.height()], team)
+        })?;
         Some(lower)
     }
 

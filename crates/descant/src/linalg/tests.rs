@@ -5,7 +5,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::cholesky::factor_in_place;
 use super::column::Number;
-use super::design::{Design, Layout, Precision};
+use super::design::Design;
+use super::interface::Layout;
 use super::matrix::Matrix;
 use super::normal::NormalEquations;
 use super::row_subset::RowSubset;
@@ -126,7 +127,8 @@ fn passes_agree_with_dense_arithmetic_in_every_storage_on_any_number_of_threads(
         for team in [&Alone as &dyn Team, &InTurn(3)] {
             assert!(Matrix::from(matrix.storage.clone().into_transposed(team)).to_dense() == rows);
             assert!(matrix.times(&x, team).into_iter().eq(rows.iter().map(|row| dot(row, &x))));
-            let (odd, products) = matrix.correlate(&y, |i| i % 2 == 1, team);
+            let odd = team.filter(width, |i| i % 2 == 1);
+            let products = matrix.products(&odd, &y, team);
             assert!(odd.iter().copied().eq((1..width as u32).step_by(2)));
             let chosen = || dense.iter().skip(1).step_by(2);
             assert!(products.into_iter().eq(chosen().map(|c| dot(c, &y))));
@@ -173,13 +175,12 @@ fn selecting_shared_rows_drops_the_others_and_reports_their_squares() {
 /// The same data sparse and dense, in both precisions, with these lines together in memory.
 fn designs(lines: &[Vec<f64>], layout: Layout) -> [Design; 4] {
     let (double, single) = (sparse(lines, |a| a), sparse(lines, |a| a as f32));
-    let dense = [
-        Precision::Double(double.clone().into_dense(&Alone)),
-        Precision::Single(single.clone().into_dense(&Alone)),
-    ];
-    let [first, second] = dense;
-    [Precision::Double(double), Precision::Single(single), first, second]
-        .map(|lines| Design::of_lines(lines, layout))
+    [
+        Design::of_lines(double.clone(), layout),
+        Design::of_lines(single.clone(), layout),
+        Design::of_lines(double.into_dense(&Alone), layout),
+        Design::of_lines(single.into_dense(&Alone), layout),
+    ]
 }
 
 #[test]
@@ -216,24 +217,19 @@ fn a_view_is_the_matrix_that_centring_scaling_and_a_column_of_ones_would_write_o
             &Alone,
             &InTurn(2),
         ]) {
-            let view = DesignView::new(design, transform.clone());
+            let view = DesignView::new(layout, design, transform.clone(), team);
             assert_eq!((view.height(), view.width()), (y.len(), x.len()));
             assert!(
-                view.times(&x, team)
+                view.matvec(&x, team)
                     .into_iter()
                     .eq(transpose(&expected).iter().map(|row| dot(row, &x)))
             );
             assert!(
-                view.correlate(&y, |_| true, team)
-                    .1
+                view.rmatvec(&y, &view.all_columns(), team)
                     .into_iter()
                     .eq(expected.iter().map(|c| dot(c, &y)))
             );
-            assert!(
-                view.column_sums(team, |a| a * a, |_, sum| sum)
-                    .into_iter()
-                    .eq(expected.iter().map(|c| dot(c, c)))
-            );
+            assert!(view.squares(None, team).into_iter().eq(expected.iter().map(|c| dot(c, c))));
 
             let some = [0, 3, 17, 22, 23, 24];
             let chosen =
@@ -244,7 +240,7 @@ fn a_view_is_the_matrix_that_centring_scaling_and_a_column_of_ones_would_write_o
                 .iter()
                 .map(|c| c.iter().zip(&y).map(|(a, y)| a * y).collect())
                 .collect();
-            assert!(view.select(&some, Some(&y), team).to_dense() == scaled);
+            assert!(view.gather(&some, Some(&y), team).to_dense() == scaled);
             let roots: Vec<f64> = y.iter().map(|y| y.abs()).collect();
             assert_eq!(
                 view.gram(&some, &roots, team).unwrap()[(5, 2)],
@@ -254,7 +250,8 @@ fn a_view_is_the_matrix_that_centring_scaling_and_a_column_of_ones_would_write_o
             assert!(
                 is_by_columns
                     || view
-                        .data_column_squares(team)
+                        .primal(team)
+                        .squares(None, team)
                         .into_iter()
                         .eq(columns.iter().map(|c| dot(c, c)))
             );
@@ -295,7 +292,7 @@ fn normal_equations_are_solved_with_and_without_a_category_to_eliminate() {
 }
 
 #[test]
-fn a_crosswise_view_reads_as_one_by_columns_does() {
+fn a_row_major_view_reads_as_one_by_columns_does() {
     let (rows, columns, team): (_, _, &dyn Team) = (700, 13, &InTurn(3));
     let entry = |j: usize, i: usize| {
         if (j + i).is_multiple_of(5) { 0.0 } else { ((j * 7 + i * i) % 11) as f64 - 4.0 }
@@ -327,7 +324,7 @@ fn a_crosswise_view_reads_as_one_by_columns_does() {
     };
     let wave = |len: usize| Vec::from_iter((0..len).map(|k| (k as f64).sin()));
     for design in designs {
-        let view = DesignView::of_lines(Layout::Columns, design.unwrap(), transform.clone(), team);
+        let view = DesignView::new(Layout::Columns, design.unwrap(), transform.clone(), team);
         for outputs in [1, 5] {
             let (matrix, x, y) =
                 (StackedView::new(view.clone(), outputs), wave(14 * outputs), wave(rows * outputs));
@@ -337,12 +334,14 @@ fn a_crosswise_view_reads_as_one_by_columns_does() {
                 (0..rows).map(|j| seen(j, k / outputs) * y[k % outputs * rows + j]).sum()
             };
             assert!(is_near(&matrix.times(&x, team), &score));
-            assert!(is_near(&matrix.correlate(&y, |_| true, team).1, &product));
+            assert!(is_near(&matrix.rmatvec(&y, team), &product));
         }
-        assert!(is_near(&view.squares(team), &|i| (0..rows).map(|j| seen(j, i).powi(2)).sum()));
+        assert!(is_near(&view.squares(None, team), &|i| (0..rows)
+            .map(|j| seen(j, i).powi(2))
+            .sum()));
         let (some, roots) = ([0, 1, 2, 7, 13], Vec::from_iter((0..rows).map(|j| (j % 3) as f64)));
         let (lower, copy) =
-            (view.gram(&some, &roots, team).unwrap(), view.select(&some, Some(&roots), team));
+            (view.gram(&some, &roots, team).unwrap(), view.gather(&some, Some(&roots), team));
         for (k, &i) in some.iter().enumerate() {
             let with = |l: usize| {
                 (0..rows)

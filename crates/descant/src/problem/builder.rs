@@ -14,7 +14,8 @@ use super::validation::{
     check_entries, check_fit, check_loss, check_penalties, check_rows, check_target_count,
 };
 use crate::error::{Result, require};
-use crate::linalg::design::{Design, Layout, SparseMatrix};
+use crate::linalg::design::{Design, SparseMatrix};
+use crate::linalg::interface::Layout;
 use crate::linalg::vector::transposed;
 use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::stages::Stage;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::datafit::observations::Observations;
 use crate::linalg::design::Design;
+use crate::linalg::interface::Wanted;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 
@@ -36,61 +37,34 @@ impl Moments {
     }
 }
 
-/// Sums over a column's stored entries a, each times its weight.
-#[derive(Clone, Copy, Default)]
-struct Sums {
-    centre: f64,
-    weight: f64,
-    /// Of a − centre.
-    offsets: f64,
-    squares: f64,
-}
-
-/// One for each column; those that are not `wanted` may be anything.
+/// The moments of each `wanted` column; the others' may be anything.
+///
+/// This is the shifted-data algorithm: the sums are taken about a centre near the mean, so that
+/// the variance does not cancel and a constant column has none.
 pub(crate) fn column_moments(
     design: &Design,
     observed: &Observations,
-    wanted: impl Fn(usize) -> bool + Sync,
+    wanted: &Wanted,
     team: &dyn Team,
 ) -> Vec<Moments> {
+    let store = &design.store;
     let total = observed.total_weight();
-    let sums = match design.is_dense() {
-        true => dense_sums(design, observed, team),
-        false => stored_sums(design, observed, wanted, team),
-    };
-    let moments = |Sums { centre, weight, offsets, squares }: Sums| {
-        let empty = total - weight;
-        let (offset, square) =
-            ((offsets - empty * centre) / total, (squares + empty * centre * centre) / total);
+    let weights = observed.weights.as_deref();
+    // The heaviest row cannot lie many deviations from the mean, and saves a pass.
+    let largest = observed.largest_weight();
+    let heaviest = (0..observed.len()).find(|&row| observed.weight(row) == largest).unwrap_or(0);
+    let centres = store.dense_row(heaviest).unwrap_or_else(|| {
+        let sums = store.sums_about(&team.zeros(design.shape().1), weights, wanted, team);
+        team.tabulate(sums.len(), |column| sums[column][1] / total)
+    });
+    let sums = store.sums_about(&centres, weights, wanted, team);
+    team.tabulate(sums.len(), |column| {
+        let [stored_weight, offsets, squares] = sums[column];
+        let centre = centres[column];
+        let unstored = if store.is_dense() { 0.0 } else { total - stored_weight };
+        let offset = (offsets - unstored * centre) / total;
+        let square = (squares + unstored * centre * centre) / total;
         Moments { mean: centre + offset, deviation: (square - offset * offset).max(0.0).sqrt() }
-    };
-    team.tabulate(sums.len(), |column| moments(sums[column]))
-}
-
-/// In one pass, around the heaviest row, which cannot lie many deviations from the mean.
-fn dense_sums(design: &Design, observed: &Observations, team: &dyn Team) -> Vec<Sums> {
-    let (weight, largest) = (observed.total_weight(), observed.largest_weight());
-    let row = (0..observed.len()).find(|&row| observed.weight(row) == largest).unwrap_or(0);
-    let sums = design.dense_moments(row, observed.weights.as_deref(), team).into_iter();
-    sums.map(|[centre, offsets, squares]| Sums { centre, weight, offsets, squares }).collect()
-}
-
-fn stored_sums(
-    design: &Design,
-    observed: &Observations,
-    wanted: impl Fn(usize) -> bool + Sync,
-    team: &dyn Team,
-) -> Vec<Sums> {
-    let (total, weights, columns) =
-        (observed.total_weight(), observed.weights.as_deref(), design.shape().1);
-    let first = design.sums_about(&team.tabulate(columns, |_| 0.0), weights, &wanted, team);
-    let centres = team.tabulate(columns, |column| first[column][1] / total);
-    drop(first);
-    // The second pass takes out the first one's rounding, which would swamp a constant column.
-    let second = design.sums_about(&centres, weights, &wanted, team);
-    team.tabulate(columns, |column| {
-        let [weight, offsets, squares] = second[column];
-        Sums { centre: centres[column], weight, offsets, squares }
     })
 }
 
@@ -101,5 +75,5 @@ pub(crate) fn column_scales(
     team: &dyn Team,
 ) -> Arc<[f64]> {
     let _stage = team.enter(Stage::Standardising);
-    column_moments(design, observed, |_| true, team).iter().map(Moments::scale).collect()
+    column_moments(design, observed, &|_| true, team).iter().map(Moments::scale).collect()
 }

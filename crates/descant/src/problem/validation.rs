@@ -6,7 +6,7 @@ use super::datafit::observations::Observations;
 use super::penalty::table::{Bounds, PenaltyTable};
 use crate::error::{Error, Result, require};
 use crate::linalg::design::Design;
-use crate::linalg::entries::Entry;
+use crate::linalg::interface::Entry;
 use crate::parallel::team::Team;
 
 /// Numbers up to this size can be squared, multiplied by another and summed without overflow.
@@ -179,9 +179,7 @@ pub(crate) fn check_fit(loss: &Loss, observed: &Observations, has_intercept: boo
 
 pub(crate) fn check_entries(design: &Design, team: &dyn Team) -> Result<()> {
     team.count(design.nonzeros());
-    let Some(Entry { row, column, value }) =
-        design.find(|value| value.is_nan() || value.abs() > LARGEST, team)
-    else {
+    let Some(Entry { row, column, value }) = design.store.first_beyond(LARGEST, team) else {
         return Ok(());
     };
     check_number(value, f64::MIN, || format!("the value in row {}, column {}", row + 1, column + 1))

@@ -22,9 +22,9 @@ pub(super) fn choose_side(settings: &Settings, problem: &Problem) -> &'static dy
 /// saving a large copy they win only on sparse data. Where the curvature jumps they need many rows.
 pub(super) fn prefers_passes(design: &Design, loss: &Loss) -> bool {
     let (rows, columns) = design.shape();
-    let is_sparse = !design.is_dense() && design.nonzeros() >= tuning().least_gram_nonzeros;
+    let is_sparse = !design.store.is_dense() && design.nonzeros() >= tuning().least_gram_nonzeros;
     match matches!(loss, Loss::Squared) || loss.smooth_formula().is_some() {
-        true => design.is_too_large_to_copy() || design.is_borrowed() && is_sparse,
+        true => design.is_too_large_to_copy() || design.store.is_borrowed() && is_sparse,
         false => design.is_too_large_to_copy() && loss.is_smooth() && rows >= 2 * columns,
     }
 }

@@ -19,8 +19,7 @@ pub(super) fn gram(form: &Formulation, columns: &[u32], team: &dyn Team) -> Opti
     let roots = team.tabulate(data.height(), |row| f64::from(observed.weight(row) > 0.0));
     let mut lower = data.gram(columns, &roots, team)?;
     if matches!(form.objective.loss, Loss::Cox { .. }) {
-        let (_, sums) =
-            data.correlate(&roots, |i| columns.binary_search(&(i as u32)).is_ok(), team);
+        let sums = data.rmatvec(&roots, columns, team);
         let rows: f64 = roots.iter().sum();
         for k in 0..columns.len() {
             (k..columns.len()).for_each(|l| lower[(l, k)] -= sums[k] * sums[l] / rows);

@@ -32,7 +32,7 @@ pub(super) fn share_evenly(
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     let probe = Vec::from_iter((0..form.matrix.height()).map(|_| random.random_range(-1.0..1.0)));
     let (_, products) =
-        form.matrix.correlate(&probe, |i| coordinates.binary_search(&(i as u32)).is_ok(), team);
+        form.matrix.rmatvec_where(&probe, |i| coordinates.binary_search(&(i as u32)).is_ok(), team);
     let mut signatures = vec![0.0; movable.len()];
     for (&k, product) in ascending.iter().zip(products) {
         signatures[k] = product / movable[k].norm;

@@ -160,7 +160,8 @@ impl<'a> InteriorPoint<'a> {
         let diagonal = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].curvature());
         let factored =
             system.factor(form, weights, diagonal, parallel_dot(&y, &y, team).sqrt(), team)?;
-        let (_, coupling) = system.data.correlate(&y, |_| true, team);
+        let coupling =
+            system.data.products(&Vec::from_iter(0..system.data.width() as u32), &y, team);
 
         let predictor =
             self.newton_step(&factored, &coupling, Aims { target: 0.0, predictor: None }, false);

@@ -36,7 +36,7 @@ impl NewtonSystem {
     pub(super) fn new(form: &Formulation, may_use_rows: bool, team: &dyn Team) -> Option<Self> {
         let (rows, columns) = (form.objective.observed.len(), form.objective.penalties.columns);
         (rows <= MOST_ORDER || columns <= MOST_ORDER + rows).then_some(())?;
-        let data = form.matrix.data.data_by_columns(team);
+        let data = form.matrix.data.all_data_columns(team);
         let over_columns = NormalEquations::new(data.clone(), team).map(|normal| (normal, false));
         let over_rows = (may_use_rows && rows < columns)
             .then(|| NormalEquations::new(data.transposed(team), team));

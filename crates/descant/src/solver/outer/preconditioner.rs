@@ -51,7 +51,7 @@ impl Preconditioner {
                 return Self::Factor { factor, outputs };
             }
         }
-        let squares = data.weighted_squares(&means, team);
+        let squares = data.squares(Some(&means), team);
         Self::Diagonal(team.tabulate(l2.len(), |i| {
             (l2[i] + tuning().diagonal_share * squares[i / outputs]).max(f64::MIN_POSITIVE).recip()
         }))

@@ -107,7 +107,7 @@ pub(crate) fn newton_step(
         {
             break;
         }
-        let (_, product) = form.matrix.correlate(&pushed, |_| true, team);
+        let product = form.matrix.rmatvec(&pushed, team);
         team.update(&mut residual, |i, own| *own -= length * (product[i] + l2[i] * direction[i]));
         let scaled = preconditioner.apply(&residual, team);
         let last = std::mem::replace(&mut size, parallel_dot(&scaled, &residual, team));

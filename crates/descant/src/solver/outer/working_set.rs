@@ -37,7 +37,7 @@ impl WorkingSet {
         let is_distributed = team.is_distributed();
         let units =
             team.filter(form.units(), |unit| is_distributed || has_entries(form, form.unit(unit)));
-        let (all, gradient) = form.matrix.correlate(&at.slopes, |_| true, team);
+        let (all, gradient) = form.matrix.rmatvec_where(&at.slopes, |_| true, team);
         Self::of(form, units, &all, &gradient, true, team)
     }
 

@@ -67,7 +67,7 @@ impl GramCache {
         (self.pass_work, self.is_coupled) =
             (state.pass_work, state.form.objective.loss.is_coupled());
         let Formulation { matrix, objective, .. } = &*state.form;
-        self.is_copied = matrix.data.is_read_by_copies()
+        self.is_copied = matrix.data.in_place().is_none()
             || !matches!(objective.loss, Loss::Squared)
             || objective.observed.weights.is_some();
         let before = self.error_before_reuse.take().filter(|_| !is_first);
@@ -84,7 +84,8 @@ impl GramCache {
         let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
         let saves_a_copy = self.is_copied
             && matrix.data.design.is_too_large_to_copy()
-            && (matrix.data.is_dense() || matrix.data.is_remote())
+            && (matrix.data.is_dense()
+                || matrix.data.in_place().is_none() && !matrix.data.is_row_major())
             && nonzeros as f64 > tuning.copied_share / 2.0 * matrix.nonzeros() as f64;
         tuning.gram
             && (nonzeros >= tuning.least_gram_nonzeros || self.is_coupled)

@@ -59,7 +59,7 @@ pub(super) fn prefers_newton(form: &Formulation) -> bool {
         RowFunctions::Losses(RowWise { loss, .. }) => {
             loss.has_unbounded_curvature()
                 || tuning().newton_models && loss.smooth_formula().is_some()
-                || form.matrix.data.is_crosswise()
+                || form.matrix.data.is_row_major()
                     && form.matrix.data.is_dense()
                     && loss.is_smooth()
                     && !matches!(loss, Loss::Squared)
