@@ -8,8 +8,9 @@
 //! | [`programs`] | packing and covering linear programs |
 //! | [`semidefinite`] | the nearest positive semidefinite matrix under linear constraints |
 //!
-//! Every function blocks, and takes the solver's [`Settings`](descant::Settings). Stopping at a limit
-//! is no error: see the status of the answer's `run`. Messages count from 1, and arguments from 0.
+//! Every solve blocks, and takes the solver's [`Settings`](descant::Settings). Reaching a time or
+//! epoch limit is not an error: see the status of the result's `run`. Indices count from 0 in
+//! arguments, and from 1 in error messages.
 
 #![forbid(unsafe_code)]
 

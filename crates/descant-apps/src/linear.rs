@@ -1,8 +1,8 @@
 //! The least-norm solution of Ax = b, by randomized Kaczmarz and its accelerated form.
 //!
 //! Kaczmarz's method is coordinate descent on the dual, min ½‖Aᵀy‖² − b·y, with x = Aᵀy (Wright,
-//! Coordinate Descent Algorithms, 1.3 and 3.5). Every such x lies in the span of the rows, so one
-//! that solves the system has the least norm.
+//! Coordinate Descent Algorithms, sections 1.3 and 3.5). Every such x lies in the row space of A,
+//! so one that solves the system has the least norm.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -14,11 +14,11 @@ use descant::{
 
 use crate::checks::{self, norm, require};
 
-/// The residual has stalled if it has not halved while the epochs doubled and grew by this many more.
+/// The residual has stalled if it last halved at epoch e, and the run has reached 2e plus this.
 const PATIENCE_EPOCHS: f64 = 50.0;
-/// A smaller least-squares residual than this may be the rounding of an ill-conditioned system.
-const LEAST_INCONSISTENCY: f64 = 1e-9;
-const POLLING: Duration = Duration::from_millis(20);
+/// A relative least-squares residual below this may be rounding error in an ill-conditioned system.
+const MIN_INCONSISTENCY: f64 = 1e-9;
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// What [`solve`] found.
 #[derive(Clone, Debug)]
@@ -28,7 +28,7 @@ pub struct LeastNorm {
     pub x: Vec<f64>,
     /// ‖Ax − b‖/‖b‖, or 0 if b is 0.
     pub residual: f64,
-    /// The run, whose objective is that residual.
+    /// The solver's run, whose objective is the relative residual.
     pub run: Solution,
 }
 
@@ -61,10 +61,10 @@ pub fn solve(matrix: SparseMatrix, right_side: &[f64], settings: Settings) -> Re
         }
     }
     let system = System {
-        size: norm(right_side.iter().copied()),
+        right_side_norm: norm(right_side.iter().copied()),
         right_side: right_side.to_vec(),
         least_squares: Problem::builder(matrix, right_side).build()?,
-        watch: Mutex::new(Watch { residual: f64::INFINITY, epochs: 0.0, fit: None }),
+        stall: Mutex::new(StallState { residual: f64::INFINITY, epochs: 0.0, fit: None }),
     };
     let costs = right_side.iter().map(|b| Coordinate::FREE.cost(-b)).collect();
     let dual =
@@ -80,24 +80,30 @@ fn inconsistent(evidence: &str) -> Error {
     ))
 }
 
+/// Certifies points by their residual, and detects an inconsistent system.
 struct System {
     right_side: Vec<f64>,
-    size: f64,
+    /// ‖b‖.
+    right_side_norm: f64,
     least_squares: Problem,
-    watch: Mutex<Watch>,
+    stall: Mutex<StallState>,
 }
 
-/// The residual and epochs at the last halving or inquiry, and how far the inquiries have come.
-struct Watch {
+/// The state of stall detection.
+struct StallState {
+    /// The residual when it last halved.
     residual: f64,
+    /// The epoch of the last halving or least-squares check.
     epochs: f64,
+    /// The last least-squares fit, which warm-starts the next check.
     fit: Option<Predictor>,
 }
 
 impl System {
+    /// ‖Ax − b‖/‖b‖. With x = Aᵀy, `point.gradient` is Ax.
     fn residual(&self, point: &Point) -> f64 {
         let residual = norm(point.gradient.iter().zip(&self.right_side).map(|(ax, b)| ax - b));
-        if residual == 0.0 { 0.0 } else { residual / self.size }
+        if residual == 0.0 { 0.0 } else { residual / self.right_side_norm }
     }
 }
 
@@ -107,30 +113,31 @@ impl Certifier for System {
         Verdict::measured(point.image.to_vec(), residual, residual)
     }
 
-    /// A stalled residual may mean no more than bad conditioning. So least squares is given as many
-    /// epochs as the run has had, and the system is inconsistent if that converges above `tol`.
+    /// Tests for inconsistency once the residual stalls, which bad conditioning alone can also
+    /// cause. Least squares gets as many epochs as the run has had, and the system is inconsistent
+    /// if it converges to a relative residual above `tol`.
     fn diagnose(&self, point: &Point, tol: f64) -> Result<()> {
-        let (mut watch, residual) =
-            (self.watch.lock().unwrap_or_else(PoisonError::into_inner), self.residual(point));
-        if residual < 0.5 * watch.residual {
-            (watch.residual, watch.epochs) = (residual, point.epochs);
+        let (mut stall, residual) =
+            (self.stall.lock().unwrap_or_else(PoisonError::into_inner), self.residual(point));
+        if residual < 0.5 * stall.residual {
+            (stall.residual, stall.epochs) = (residual, point.epochs);
         }
-        if point.epochs < 2.0 * watch.epochs + PATIENCE_EPOCHS {
+        if point.epochs < 2.0 * stall.epochs + PATIENCE_EPOCHS {
             return Ok(());
         }
         let settings = Settings::default().mode(Mode::Serial).max_epochs(point.epochs);
-        let settings = watch.fit.take().into_iter().fold(settings, Settings::start);
+        let settings = stall.fit.take().into_iter().fold(settings, Settings::start);
         let solver = SharedSolver::start(self.least_squares.clone(), settings)?;
-        while solver.wait_timeout(POLLING).is_none() {
+        while solver.wait_timeout(POLL_INTERVAL).is_none() {
             if point.is_stopping() {
                 solver.stop();
             }
         }
         let fit = solver.wait()?;
-        (watch.epochs, watch.fit) = (point.epochs, Some(fit.predictor().clone()));
-        let least = (2.0 * fit.objective).sqrt() / self.size;
-        if fit.status == Status::Converged && least > tol.max(LEAST_INCONSISTENCY) {
-            return Err(inconsistent(&format!("no x leaves less than {least:.3e} of ‖b‖")));
+        (stall.epochs, stall.fit) = (point.epochs, Some(fit.predictor().clone()));
+        let min_residual = (2.0 * fit.objective).sqrt() / self.right_side_norm;
+        if fit.status == Status::Converged && min_residual > tol.max(MIN_INCONSISTENCY) {
+            return Err(inconsistent(&format!("no x leaves less than {min_residual:.3e} of ‖b‖")));
         }
         Ok(())
     }

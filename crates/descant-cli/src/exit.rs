@@ -11,7 +11,7 @@ const BAD_USAGE: u8 = 2;
 const STOPPED_SHORT: u8 = 3;
 pub const INTERRUPTED: u8 = 130;
 
-/// Flags that make no sense together.
+/// A usage error, such as flags that contradict each other. Its exit status is 2.
 #[derive(Debug)]
 pub struct Usage(pub String);
 
@@ -23,7 +23,7 @@ impl fmt::Display for Usage {
 
 impl std::error::Error for Usage {}
 
-/// Fails as bad usage if `is_wrong`.
+/// Returns a usage error with `message` if `is_wrong`.
 pub fn refuse_if(is_wrong: bool, message: &str) -> Result<(), Usage> {
     if is_wrong { Err(Usage(message.to_owned())) } else { Ok(()) }
 }
@@ -39,15 +39,15 @@ pub fn code_of(status: Status) -> ExitCode {
 /// Prints the failure's message, and returns its exit status.
 pub fn report(error: &anyhow::Error) -> ExitCode {
     let code = failure_code(error);
-    let solver_fault = error.downcast_ref::<descant::Error>();
-    let hint = if solver_fault == Some(&descant::Error::Separable) { " (try --l2 1)" } else { "" };
+    let solver_error = error.downcast_ref::<descant::Error>();
+    let hint = if solver_error == Some(&descant::Error::Separable) { " (try --l2 1)" } else { "" };
     if code != 0 {
-        crate::output::print_aside(format_args!("error: {error:#}{hint}"));
+        crate::output::print_stderr(format_args!("error: {error:#}{hint}"));
     }
     ExitCode::from(code)
 }
 
-/// A closed pipe is no failure.
+/// The exit status for `error`: 0 for a closed pipe, 2 for bad usage, otherwise 1.
 pub fn failure_code(error: &anyhow::Error) -> u8 {
     match (error.downcast_ref().map(descant_io::Error::kind), error.downcast_ref()) {
         (Some(descant_io::ErrorKind::Io(ErrorKind::BrokenPipe)), _) => 0,

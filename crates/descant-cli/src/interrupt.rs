@@ -1,4 +1,4 @@
-//! Ctrl-C, SIGTERM and a hang-up: leave at once, unless there is a result to save first.
+//! Ctrl-C, SIGTERM and SIGHUP: exit at once, unless there is a result to save first.
 
 use std::ffi::c_int;
 use std::sync::Arc;
@@ -15,45 +15,53 @@ const SIGNALS: [c_int; 3] = [consts::SIGINT, consts::SIGTERM, consts::SIGHUP];
 #[cfg(windows)]
 const SIGNALS: [c_int; 3] = [consts::SIGINT, consts::SIGTERM, consts::SIGBREAK];
 
-/// SeqCst, the simplest to trust: the flags are touched a few times a second at most.
+/// The flags shared with the signal handlers. SeqCst costs nothing here, since they are rarely
+/// used.
 #[derive(Clone)]
 pub struct Interrupts {
-    leaves: Arc<AtomicBool>,
-    has_come: Arc<AtomicBool>,
+    exits_at_once: Arc<AtomicBool>,
+    was_received: Arc<AtomicBool>,
 }
 
 impl Interrupts {
-    /// May be called once in a process. A signal that is ignored, as under `nohup`, stays so.
+    /// Installs the signal handlers; call it once per process. A signal that is already ignored, as
+    /// under `nohup`, stays ignored.
     pub fn listen() -> Result<Self> {
-        let (flags, ignored) =
-            (Self { leaves: Arc::new(true.into()), has_come: Arc::default() }, ignored_signals());
+        let (flags, ignored) = (
+            Self { exits_at_once: Arc::new(true.into()), was_received: Arc::default() },
+            ignored_signals(),
+        );
         for signal in SIGNALS.into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0) {
-            flag::register_conditional_shutdown(signal, INTERRUPTED.into(), flags.leaves.clone())
-                .and_then(|_| flag::register(signal, flags.has_come.clone()))
-                .context("cannot listen for Ctrl-C")?;
+            flag::register_conditional_shutdown(
+                signal,
+                INTERRUPTED.into(),
+                flags.exits_at_once.clone(),
+            )
+            .and_then(|_| flag::register(signal, flags.was_received.clone()))
+            .context("cannot listen for Ctrl-C")?;
         }
         Ok(flags)
     }
 
-    /// From now on a signal only sets the flag that this returns, however often it comes.
+    /// Stops signals from ending the process. From now on they only set the returned flag.
     pub fn defer(&self) -> Arc<AtomicBool> {
-        self.leaves.store(false, SeqCst);
-        self.has_come.clone()
+        self.exits_at_once.store(false, SeqCst);
+        self.was_received.clone()
     }
 
-    pub fn has_come(&self) -> bool {
-        self.has_come.load(SeqCst)
+    pub fn was_received(&self) -> bool {
+        self.was_received.load(SeqCst)
     }
 }
 
-/// An allocation that fails prints its size and aborts. This makes that an ordinary failure.
+/// Turns SIGABRT, which a failed allocation raises after printing its size, into exit status 1.
 pub(crate) fn fail_instead_of_aborting() {
     // Without the handler the message is the same, and only the exit status differs.
     let _ =
         flag::register_conditional_shutdown(consts::SIGABRT, FAILURE.into(), Arc::new(true.into()));
 }
 
-/// One bit for each signal from 1, where the system says so in a file, as Linux does.
+/// The mask of ignored signals, with bit k − 1 for signal k. It is 0 where `/proc` is missing.
 fn ignored_signals() -> u64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));

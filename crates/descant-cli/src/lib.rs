@@ -1,7 +1,7 @@
 //! The `descant` program: flags in, reports out.
 //!
-//! This is a library only so that `descant-mpi` can share its flags and reports. It has no interface
-//! for other programs, and may change in any version.
+//! This is a library only so that `descant-mpi` can share its flags and reports. It has no
+//! interface for other programs, and may change in any version.
 
 #![forbid(unsafe_code)]
 #![doc(hidden)]

@@ -8,33 +8,33 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use crate::output::{count, precise};
 
-/// Nothing is drawn unless standard error is a terminal. Dropping it clears it.
+/// A progress bar that is drawn only if standard error is a terminal, and is cleared on drop.
 fn bar(template: &str, is_quiet: bool) -> ProgressBar {
     let bar = if is_quiet { ProgressBar::hidden() } else { ProgressBar::no_length() };
     bar.with_style(ProgressStyle::with_template(template).expect("a valid template"))
 }
 
-/// One run's gap and speed.
+/// A status line with the gap, speed and remaining time of one run.
 pub struct Line {
     bar: ProgressBar,
     feed: Option<ProgressFeed>,
-    seen: Vec<Progress>,
+    history: Vec<Progress>,
     tol: f64,
 }
 
 impl Line {
     pub fn new(solver: &SharedSolver, tol: f64, is_quiet: bool) -> Self {
         let bar = bar("{spinner} {elapsed} {wide_msg}", is_quiet);
-        Self { feed: (!bar.is_hidden()).then(|| solver.progress()), bar, seen: Vec::new(), tol }
+        Self { feed: (!bar.is_hidden()).then(|| solver.progress()), bar, history: Vec::new(), tol }
     }
 
     pub fn refresh(&mut self) {
-        self.seen.extend(self.feed.iter().flat_map(ProgressFeed::ready));
-        self.bar.set_message(describe(&self.seen, self.tol));
+        self.history.extend(self.feed.iter().flat_map(ProgressFeed::ready));
+        self.bar.set_message(describe(&self.history, self.tol));
     }
 }
 
-/// The time that a run has taken.
+/// A spinner with the elapsed time.
 pub struct Spinner {
     _bar: ProgressBar,
 }
@@ -49,7 +49,7 @@ impl Spinner {
     }
 }
 
-/// A count of runs.
+/// A progress bar that counts finished fits.
 pub struct Bar(ProgressBar);
 
 impl Bar {
@@ -63,7 +63,7 @@ impl Bar {
     }
 }
 
-/// A conversion's stage.
+/// A status line with the stage of `descant convert`.
 pub struct Converting(ProgressBar);
 
 impl Converting {
@@ -85,15 +85,17 @@ impl Converting {
     }
 }
 
-fn describe(seen: &[Progress], tol: f64) -> String {
-    let Some(now) = seen.last() else { return "setting up".to_owned() };
+fn describe(history: &[Progress], tol: f64) -> String {
+    let Some(now) = history.last() else { return "setting up".to_owned() };
     let mut parts = Vec::new();
     parts.extend(relative_gap(now).map(|gap| format!("gap {gap:.1e}")));
     parts.push(format!(
         "{} updates/s",
         count((now.updates as f64 / now.elapsed.as_secs_f64()) as u64)
     ));
-    parts.extend(time_left(seen, tol).map(|left| format!("about {:#} left", HumanDuration(left))));
+    parts.extend(
+        time_left(history, tol).map(|left| format!("about {:#} left", HumanDuration(left))),
+    );
     parts.push(format!("objective {}", precise(now.objective)));
     parts.join(" · ")
 }
@@ -102,12 +104,13 @@ fn relative_gap(progress: &Progress) -> Option<f64> {
     progress.gap.map(|gap| gap / progress.objective.abs()).filter(|gap| gap.is_finite())
 }
 
-/// Supposes that the gap goes on falling at the rate of the second half of the run.
-fn time_left(seen: &[Progress], tol: f64) -> Option<Duration> {
-    let now = seen.last()?;
-    let then = seen.iter().rfind(|progress| progress.elapsed <= now.elapsed / 2)?;
-    let rate = (relative_gap(then)? / relative_gap(now)?).ln()
-        / (now.elapsed - then.elapsed).as_secs_f64();
+/// Estimates the time to reach `tol`, assuming that the relative gap keeps falling geometrically at
+/// its rate over the second half of the run.
+fn time_left(history: &[Progress], tol: f64) -> Option<Duration> {
+    let now = history.last()?;
+    let halfway = history.iter().rfind(|progress| progress.elapsed <= now.elapsed / 2)?;
+    let rate = (relative_gap(halfway)? / relative_gap(now)?).ln()
+        / (now.elapsed - halfway.elapsed).as_secs_f64();
     Duration::try_from_secs_f64((relative_gap(now)? / tol).ln() / rate).ok()
 }
 
@@ -121,12 +124,12 @@ mod tests {
     fn a_gap_that_falls_tenfold_a_second_needs_a_second_for_each_digit() {
         let problem = Problem::builder(SparseMatrix::eye(1), [1.0]).l1(2.0).build().unwrap();
         let mut point = descant::solve(problem, Settings::default()).unwrap().trace[0];
-        let seen = [0, 1, 2].map(|second| {
+        let history = [0, 1, 2].map(|second| {
             (point.elapsed, point.objective) = (Duration::from_secs(second), 1.0);
             point.gap = Some(0.1_f64.powi(second as i32));
             point
         });
-        assert!((time_left(&seen, 1e-6).unwrap().as_secs_f64() - 4.0).abs() < 1e-6);
-        assert_eq!(time_left(&seen, 0.0), None);
+        assert!((time_left(&history, 1e-6).unwrap().as_secs_f64() - 4.0).abs() < 1e-6);
+        assert_eq!(time_left(&history, 0.0), None);
     }
 }

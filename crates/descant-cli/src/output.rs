@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use descant_io::ModelFile;
 use serde::Serialize;
 
-/// A closed pipe is no error: the reader has what it wanted.
+/// Prints a line to standard output. A closed pipe is not an error.
 pub fn print(text: impl Display) -> Result<()> {
     match writeln!(io::stdout(), "{text}") {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
@@ -15,8 +15,8 @@ pub fn print(text: impl Display) -> Result<()> {
     }
 }
 
-/// For what is no result. If standard error is gone, there is nowhere to say so.
-pub fn print_aside(text: impl Display) {
+/// Prints a line to standard error. A failure is ignored, as there is nowhere to report it.
+pub fn print_stderr(text: impl Display) {
     writeln!(io::stderr(), "{text}").ok();
 }
 
@@ -24,23 +24,23 @@ pub fn print_json(report: &impl Serialize) -> Result<()> {
     print(serde_json::to_string_pretty(report)?)
 }
 
-/// Labelled lines, with the values in one column.
-pub fn facts<'a>(lines: impl IntoIterator<Item = (&'a str, String)>) -> String {
+/// Formats (label, value) pairs one per line, with the values aligned.
+pub fn aligned_lines<'a>(lines: impl IntoIterator<Item = (&'a str, String)>) -> String {
     let lines: Vec<String> =
         lines.into_iter().map(|(label, value)| format!("{label:<12}{value}")).collect();
     lines.join("\n")
 }
 
 pub fn warn(text: impl Display) {
-    print_aside(format_args!("warning: {text}"));
+    print_stderr(format_args!("warning: {text}"));
 }
 
-/// A user's text, which must not move the cursor or break the line.
-pub fn harmless(text: &str) -> String {
+/// Escapes control characters, so that text from a file cannot move the cursor or break the line.
+pub fn escape_controls(text: &str) -> String {
     escaped(text, |_| false)
 }
 
-/// With its control characters spelled out, but for those that are `allowed`.
+/// Escapes the control characters in `text` that are not `allowed`.
 fn escaped(text: &str, allowed: impl Fn(char) -> bool) -> String {
     let mut shown = String::with_capacity(text.len());
     for character in text.chars() {
@@ -52,12 +52,12 @@ fn escaped(text: &str, allowed: impl Fn(char) -> bool) -> String {
     shown
 }
 
-/// Passes on lines for a terminal, with every other control character spelled out.
+/// A writer for terminals that escapes every control character except newline and tab.
 pub struct Escaping<'a>(pub &'a mut dyn Write);
 
 impl Write for Escaping<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let text = escaped(&String::from_utf8_lossy(bytes), |own| matches!(own, '\n' | '\t'));
+        let text = escaped(&String::from_utf8_lossy(bytes), |c| matches!(c, '\n' | '\t'));
         self.0.write_all(text.as_bytes()).map(|()| bytes.len())
     }
 
@@ -67,13 +67,13 @@ impl Write for Escaping<'_> {
 }
 
 /// The first few names, for a message.
-pub fn some_of(names: &[String]) -> String {
+pub fn first_few(names: &[String]) -> String {
     const SHOWN: usize = 5;
-    let shown: Vec<String> = names.iter().take(SHOWN).map(|name| harmless(name)).collect();
+    let shown: Vec<String> = names.iter().take(SHOWN).map(|name| escape_controls(name)).collect();
     shown.join(", ") + if names.len() > SHOWN { ", …" } else { "" }
 }
 
-/// Ten significant digits.
+/// Formats `x` with ten significant digits.
 pub fn precise(x: f64) -> String {
     match x.abs() {
         0.0 => "0".to_owned(),
@@ -82,6 +82,7 @@ pub fn precise(x: f64) -> String {
     }
 }
 
+/// Formats `n` with thousands separators.
 pub fn count(n: impl TryInto<u64>) -> String {
     indicatif::HumanCount(n.try_into().unwrap_or(u64::MAX)).to_string()
 }
@@ -94,13 +95,13 @@ pub fn times(solve_seconds: f64, read_seconds: f64) -> String {
     format!("{solve_seconds:.3} s solving, {read_seconds:.3} s reading")
 }
 
-/// The start of a sentence.
+/// "1 row has" or "n rows have".
 pub fn rows_have(rows: usize) -> String {
     format!("{rows} {}", if rows == 1 { "row has" } else { "rows have" })
 }
 
-/// The largest coefficients of a table's model, by name, after an empty line. Those of a
-/// standardised fit are ranked by their size times their columns' `scales`.
+/// Lists the largest coefficients by column name, after an empty line. In a standardised fit they
+/// are ranked by |x_j|·`scales[j]`. Empty if the model has no names or several predictors.
 pub fn named_coefficients(saved: &ModelFile, scales: Option<&[f64]>) -> String {
     const SHOWN: usize = 20;
     let (Some(names), [predictor]) = (&saved.column_names, saved.model.predictors()) else {
@@ -111,7 +112,7 @@ pub fn named_coefficients(saved: &ModelFile, scales: Option<&[f64]>) -> String {
     shown.sort_by(|a, b| size(b).total_cmp(&size(a)));
     let hidden = shown.split_off(shown.len().min(SHOWN)).len();
     shown.sort_by_key(|&(column, _)| column);
-    let name = |column: usize| harmless(&names[column]);
+    let name = |column: usize| escape_controls(&names[column]);
     let width = shown.iter().map(|&(column, _)| name(column).chars().count()).max().unwrap_or(0);
     let mut text = String::from(if shown.is_empty() { "" } else { "\n" });
     text.extend(

@@ -13,7 +13,7 @@ pub struct Stage {
     nonzeros: u64,
 }
 
-/// The totals of any number of runs.
+/// Each stage's totals over any number of runs.
 pub fn summed<'a>(reports: impl IntoIterator<Item = &'a StageReport>) -> Vec<Stage> {
     let stage = |report: StageReport| Stage {
         name: report.name,

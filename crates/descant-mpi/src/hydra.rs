@@ -1,4 +1,5 @@
-//! Hydra and Hydra²: every rank updates its own coordinates. Rank 0 alone writes files and reports.
+//! Hydra and Hydra²: every rank updates the coordinates that it owns. Only rank 0 writes files and
+//! prints the report.
 
 use std::process::ExitCode;
 use std::time::Instant;
@@ -6,23 +7,24 @@ use std::time::Instant;
 use anyhow::Result;
 use descant::ranks::{self, Ranks};
 use descant::{Error, Form, Loss, Model, Settings, Snapshot};
-use descant_cli::commands::solve::{Arguments, Ended, Outputs, Report, Start};
+use descant_cli::commands::solve::{Arguments, Outputs, Report, RunResult, Start};
 use descant_cli::exit::{self, Usage};
 use descant_cli::flags::{FormName, ModeName, ProblemFlags};
 use descant_cli::interrupt::Interrupts;
 use descant_io::internal::Share;
 use descant_io::limits::check_shape;
 
-use crate::figures::{figures, workers};
-use crate::part::{self, Spread};
+use crate::part::{self, DataLayout};
+use crate::stats::{gather_stats, gather_workers};
 use crate::world::World;
 
-pub struct Setting<'a> {
-    /// Those of rank 0.
+/// What a rank has set up before reading the data.
+pub struct RankContext<'a> {
+    /// The output files. `None` except on rank 0.
     pub outputs: Option<Outputs<'a>>,
     pub interrupts: Interrupts,
     pub began: Instant,
-    /// This rank's share of its cores.
+    /// This rank's default number of threads.
     pub threads: usize,
 }
 
@@ -35,50 +37,51 @@ pub fn check(arguments: &Arguments) -> Result<(), Usage> {
     }
 }
 
-/// Whether rank 0 lacks the memory for a working set, and the problem can do without one.
+/// Whether `--updates auto` should spread the updates: a working set would not fit in the memory of
+/// rank 0, and Hydra supports the problem.
 pub fn is_needed(
     arguments: &Arguments,
-    Share { data, rows: own, .. }: &Share,
+    Share { data, rows: local_rows, .. }: &Share,
     world: &World,
 ) -> bool {
     let ((rows, columns), flags) = (data.matrix.shape(), &arguments.problem);
-    let nonzeros: u64 = world.each(&[own.nnz() as u64]).into_iter().sum();
+    let nonzeros: u64 = world.all_gather(&[local_rows.nnz() as u64]).into_iter().sum();
     let [has_l1, has_l2] = penalties(flags);
     // An l1 optimum has no more nonzeros than there are rows, and a working set about as many.
-    let share = if has_l1 { (rows as f64 / columns as f64).min(1.0) } else { 1.0 };
-    let is_short =
-        check_shape(rows as u64, columns as u64, (share * nonzeros as f64) as u64).is_err();
-    let is_binary = || {
-        !flags.is_classification() || data.targets.iter().all(|own| own.classes().names.len() <= 2)
-    };
-    world.each(&[is_short && (has_l1 || has_l2) && check(arguments).is_ok() && is_binary()])[0]
+    let fraction = if has_l1 { (rows as f64 / columns as f64).min(1.0) } else { 1.0 };
+    let lacks_memory =
+        check_shape(rows as u64, columns as u64, (fraction * nonzeros as f64) as u64).is_err();
+    let is_binary =
+        || !flags.is_classification() || data.targets.iter().all(|t| t.classes().names.len() <= 2);
+    let is_needed = lacks_memory && (has_l1 || has_l2) && check(arguments).is_ok() && is_binary();
+    world.all_gather(&[is_needed])[0]
 }
 
-/// The error is the exit status of a failure that has been reported.
+/// Solves with spread updates. An `Err` is the exit status of a failure that has been reported.
 pub fn run(
     arguments: &Arguments,
     share: Share,
-    setting: Setting,
+    context: RankContext,
     world: &World,
 ) -> Result<ExitCode, ExitCode> {
-    let (Setting { outputs, interrupts, began, threads }, form) = (setting, form(arguments));
+    let (RankContext { outputs, interrupts, began, threads }, form) = (context, form(arguments));
     let mut settings = world.agree(settings(arguments, threads))?.form(form);
-    let (problem, spread) = part::load(arguments, share, form, world)?;
-    let start = world.agree(start(arguments, &spread, world))?;
+    let (problem, layout) = part::load(arguments, share, form, world)?;
+    let start = world.agree(start(arguments, &layout, world))?;
     if let Some(start) = &start {
         settings =
-            settings.start(world.agree(spread.split(&start.predictors()[0]).map_err(Into::into))?);
+            settings.start(world.agree(layout.split(&start.predictors()[0]).map_err(Into::into))?);
     }
     let mut checkpoints =
-        outputs.as_ref().and_then(|outputs| outputs.checkpoints(&spread.blank, start.as_ref()));
+        outputs.as_ref().and_then(|outputs| outputs.checkpoints(&layout.template, start.as_ref()));
     drop(start);
-    let mut watch = |own: &Snapshot| {
+    let mut watch = |snapshot: &Snapshot| {
         let is_due = checkpoints.as_ref().is_some_and(|checkpoints| checkpoints.is_due());
-        if world.each(&[is_due])[0]
-            && let Ok(whole) = spread.join(own.predictor())
+        if world.all_gather(&[is_due])[0]
+            && let Ok(whole) = layout.join(snapshot.predictor())
             && let Some(checkpoints) = &mut checkpoints
         {
-            checkpoints.offer(&[Some(ranks::with_predictor(own, whole))]);
+            checkpoints.write_if_due(&[Some(ranks::with_predictor(snapshot, whole))]);
         }
     };
     let nonzeros = problem.nonzeros();
@@ -90,25 +93,28 @@ pub fn run(
     }
     let solution = world.agree(solved.map_err(Into::into))?;
 
-    let whole = world.agree(spread.join(solution.predictor()).map_err(Into::into))?;
-    let (workers, figures) = (workers(&solution, world), figures(nonzeros, world));
+    let whole = world.agree(layout.join(solution.predictor()).map_err(Into::into))?;
+    let (workers, stats) = (gather_workers(&solution, world), gather_stats(nonzeros, world));
     let snapshots = vec![ranks::with_predictor(&solution, whole)];
-    let ended = Ended { snapshots, ..Ended::of(solution.status, vec![solution]) };
+    let result = RunResult { snapshots, ..RunResult::of(solution.status, vec![solution]) };
     let mut report = Report::new(
-        &ended,
-        &spread.blank,
-        spread.rows,
-        spread.read_at - began,
-        spread.read_at.elapsed(),
+        &result,
+        &layout.template,
+        layout.rows,
+        layout.read_ended - began,
+        layout.read_ended.elapsed(),
     );
-    (report.workers, report.ranks) = (workers, figures);
+    (report.workers, report.ranks) = (workers, stats);
     world.agree(
-        outputs.map(|outputs| outputs.deliver(&ended, &spread.blank, &report)).transpose(),
+        outputs
+            .map(|outputs| outputs.write_and_report(&result, &layout.template, &report))
+            .transpose(),
     )?;
-    Ok(exit::code_of(ended.status))
+    Ok(exit::code_of(result.status))
 }
 
-/// The matrix is split before any rank could look at it, so the flags alone decide.
+/// Chooses primal or dual from the flags alone, since the matrix must be partitioned for that form
+/// before any rank can examine it.
 fn form(arguments: &Arguments) -> Form {
     let flags = &arguments.problem;
     let [has_l1, has_l2] = penalties(flags);
@@ -128,20 +134,20 @@ fn penalties(flags: &ProblemFlags) -> [bool; 2] {
     [flags.l1, flags.l2].map(|weight| weight.is_some_and(|weight| weight > 0.0))
 }
 
-fn settings(Arguments { threads, solver, .. }: &Arguments, own_threads: usize) -> Result<Settings> {
+fn settings(Arguments { threads, solver, .. }: &Arguments, cores: usize) -> Result<Settings> {
     let settings = threads.settings(solver)?;
     let is_given =
         threads.threads.or(solver.listed_cores()).is_some() || threads.mode == ModeName::Serial;
-    Ok(if is_given { settings } else { settings.threads(own_threads) })
+    Ok(if is_given { settings } else { settings.threads(cores) })
 }
 
-fn start(arguments: &Arguments, spread: &Spread, world: &World) -> Result<Option<Model>> {
+fn start(arguments: &Arguments, layout: &DataLayout, world: &World) -> Result<Option<Model>> {
     let Some(saved) = arguments.start.as_deref().map(Start::read).transpose()? else {
         return Ok(None);
     };
-    let start = saved.fitted_to(&spread.blank, spread.rows)?;
+    let start = saved.model_for(&layout.template, layout.rows)?;
     if world.is_root() {
-        saved.warn_of_changes(&spread.blank);
+        saved.warn_of_changes(&layout.template);
     }
     Ok(Some(start))
 }

@@ -15,7 +15,7 @@ use descant_cli::interrupt::Interrupts;
 use descant_io::internal::{Share, read_share};
 
 use crate::world::World;
-use crate::{hydra, leading};
+use crate::{hydra, leader};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Updates {
@@ -27,7 +27,7 @@ pub enum Updates {
     Spread,
 }
 
-/// Here and below, the error is the exit status of a failure that has been reported.
+/// Runs `solve` on all ranks. In this file an `Err` is the exit status of a reported failure.
 pub fn solve(
     arguments: &solve::Arguments,
     updates: Updates,
@@ -48,21 +48,21 @@ pub fn solve(
         world.is_root().then(|| solve::Outputs::check(arguments)).transpose()
     };
     let outputs = world.agree(check())?;
-    let share = read(&arguments.path, &arguments.data, &arguments.problem.lists(), threads, world)?;
+    let local = read(&arguments.path, &arguments.data, &arguments.problem.lists(), threads, world)?;
     let is_spread = match updates {
-        Updates::Auto if !is_plain => hydra::is_needed(arguments, &share, world),
+        Updates::Auto if !is_plain => hydra::is_needed(arguments, &local, world),
         _ => updates != Updates::Gathered,
     };
     if is_spread {
         return hydra::run(
             arguments,
-            share,
-            hydra::Setting { outputs, interrupts, began, threads },
+            local,
+            hydra::RankContext { outputs, interrupts, began, threads },
             world,
         );
     }
-    lead(&arguments.path, share, (interrupts, began, threads), world, |given, figures| {
-        solve::run_with(arguments, Some(given), |_| figures())
+    run_gathered(&arguments.path, local, (interrupts, began, threads), world, |given, stats| {
+        solve::run_with(arguments, Some(given), |_| stats())
     })
 }
 
@@ -70,18 +70,20 @@ pub fn path(arguments: &path::Arguments, world: &World) -> Result<ExitCode, Exit
     let (interrupts, began, threads) =
         (world.agree(Interrupts::listen())?, Instant::now(), threads(world));
     world.agree(world.is_root().then(|| arguments.check()).transpose())?;
-    let share = read(&arguments.path, &arguments.data, &arguments.lists(), threads, world)?;
-    lead(&arguments.path, share, (interrupts, began, threads), world, |given, _| {
+    let local = read(&arguments.path, &arguments.data, &arguments.lists(), threads, world)?;
+    run_gathered(&arguments.path, local, (interrupts, began, threads), world, |given, _| {
         path::run_with(arguments, Some(given))
     })
 }
 
-/// Ranks that mpirun has bound to the same cores, or to none, divide them.
+/// This rank's thread count. Ranks that are bound to the same cores, or unbound, divide them
+/// evenly.
 fn threads(world: &World) -> usize {
     let sharing = world.sharing_cores(Topology::detect().cores().first().map_or(0, |core| core.id));
     (Topology::usable_threads() / sharing).max(1)
 }
 
+/// Reads this rank's rows of the data file.
 fn read(
     path: &Path,
     flags: &DataFlags,
@@ -94,30 +96,31 @@ fn read(
     let message = "several ranks cannot take standard input or a pipe, since each reads the file";
     world.agree(refuse_if(is_stream, message).map_err(Into::into))?;
     let options = flags.options_for(true, lists, Some(threads));
-    let share = read_share(path, flags.target_file.as_deref(), &options, world);
-    let share = world.agree(share.map_err(Into::into))?.ok_or(ExitCode::FAILURE)?;
-    world.agree(world.is_root().then(|| flags.review(&share.data, path, true)).transpose())?;
-    Ok(share)
+    let local = read_share(path, flags.target_file.as_deref(), &options, world);
+    let local = world.agree(local.map_err(Into::into))?.ok_or(ExitCode::FAILURE)?;
+    world.agree(world.is_root().then(|| flags.validate(&local.data, path, true)).transpose())?;
+    Ok(local)
 }
 
-fn lead(
+/// Runs `command` on rank 0, with the other ranks serving passes over their rows.
+fn run_gathered(
     path: &Path,
     Share { mut data, rows, cuts }: Share,
     (interrupts, began, threads): (Interrupts, Instant, usize),
     world: &World,
     command: impl FnOnce(Preread, &dyn Fn() -> Vec<solve::Rank>) -> Result<ExitCode> + Send,
 ) -> Result<ExitCode, ExitCode> {
-    let place = || format!("{}, counting from row {}", path.display(), cuts[world.rank()] + 1);
+    let location = || format!("{}, counting from row {}", path.display(), cuts[world.rank()] + 1);
     let nonzeros = rows.nnz();
-    let share = world.agree(RowShare::new(rows, threads).with_context(place))?;
+    let local = world.agree(RowShare::new(rows, threads).with_context(location))?;
     if !world.is_root() {
-        // Rank 0 answers a signal for all.
+        // Only rank 0 acts on a signal; it then tells the other ranks to end.
         interrupts.defer();
         data.targets = None;
     }
     world.take_received_bytes();
-    Ok(leading::run(share, (cuts, nonzeros), world, |design, figures| {
+    Ok(leader::run(local, (cuts, nonzeros), world, |design, stats| {
         data.design = Some(design);
-        command(Preread { data, interrupts, began }, figures)
+        command(Preread { data, interrupts, began }, stats)
     }))
 }

@@ -2,13 +2,13 @@
 
 #![forbid(unsafe_code)]
 
-mod figures;
 mod hydra;
 mod job;
-mod leading;
+mod leader;
 mod part;
 mod partition;
 mod shuffle;
+mod stats;
 mod world;
 
 use std::process::ExitCode;
@@ -69,13 +69,16 @@ fn main() -> ExitCode {
             return ExitCode::from(usage.exit_code() as u8);
         }
     };
-    let alone = |ended: anyhow::Result<ExitCode>| ended.map_err(|error| exit::report(&error));
-    // Unwinding would finalise MPI, and that waits for ranks that are waiting for this one.
+    let report_error =
+        |result: anyhow::Result<ExitCode>| result.map_err(|error| exit::report(&error));
+    // Abort on a panic: unwinding would finalise MPI, which waits for ranks that wait for this one.
     let solve = std::panic::AssertUnwindSafe(|| match (&command, world.count()) {
         (Command::Solve { arguments, .. }, 1) => {
-            alone(solve::run_with(arguments, None, |nonzeros| figures::figures(nonzeros, &world)))
+            report_error(solve::run_with(arguments, None, |nonzeros| {
+                stats::gather_stats(nonzeros, &world)
+            }))
         }
-        (Command::Path(arguments), 1) => alone(path::run(arguments)),
+        (Command::Path(arguments), 1) => report_error(path::run(arguments)),
         (Command::Solve { arguments, updates }, _) => job::solve(arguments, *updates, &world),
         (Command::Path(arguments), _) => job::path(arguments, &world),
     });

@@ -1,18 +1,19 @@
 //! Which rank owns each coordinate.
 //!
-//! Coordinate i is in bucket i mod B, and whole buckets are dealt out by their nonzeros. So the
-//! table stays small however many coordinates there are, and a run of heavy neighbours is spread.
+//! Coordinate i is in bucket i mod B, and whole buckets are assigned to ranks so as to balance the
+//! nonzeros. The table stays small however many coordinates there are, and consecutive dense
+//! coordinates are spread out. A slot is a coordinate's local index on its rank.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// With so many buckets a rank, only a single outsize coordinate can upset the balance.
+/// With this many buckets per rank, only a single very dense coordinate can upset the balance.
 const BUCKETS_PER_RANK: usize = 4096;
 
 pub struct Partition {
     coordinates: usize,
-    /// For each bucket, its rank and its place among that rank's buckets.
-    homes: Vec<(u32, u32)>,
+    /// For each bucket, its rank and its position among that rank's buckets.
+    locations: Vec<(u32, u32)>,
     /// Each rank's buckets.
     buckets: Vec<Vec<u32>>,
     nonzeros: Vec<usize>,
@@ -21,12 +22,12 @@ pub struct Partition {
 }
 
 impl Partition {
-    /// The number of buckets; all have nearly as many coordinates.
+    /// The number of buckets B, chosen so that all hold nearly the same number of coordinates.
     pub fn buckets(coordinates: usize, ranks: usize) -> usize {
         coordinates.div_ceil(coordinates.div_ceil(BUCKETS_PER_RANK * ranks))
     }
 
-    /// Gives the heaviest bucket left to the lightest rank so far.
+    /// Assigns the buckets, most `nonzeros` first, each to the rank with the least load so far.
     pub fn new(coordinates: usize, nonzeros: &[f64], ranks: usize) -> Self {
         let mut order: Vec<u32> = (0..nonzeros.len() as u32).collect();
         order.sort_by_key(|&bucket| Reverse(nonzeros[bucket as usize] as u64));
@@ -38,41 +39,45 @@ impl Partition {
             // The 1 spreads the empty buckets too.
             loads.push(Reverse((load + 1 + nonzeros[bucket as usize] as u64, rank)));
         }
-        let mut homes = vec![(0, 0); nonzeros.len()];
-        for (rank, own) in (0..).zip(&mut buckets) {
-            own.sort_unstable();
-            (0..).zip(own).for_each(|(place, bucket)| homes[*bucket as usize] = (rank, place));
+        let mut locations = vec![(0, 0); nonzeros.len()];
+        for (rank, assigned) in (0..).zip(&mut buckets) {
+            assigned.sort_unstable();
+            (0..)
+                .zip(assigned)
+                .for_each(|(position, bucket)| locations[*bucket as usize] = (rank, position));
         }
-        let held =
-            |own: &Vec<u32>| own.iter().map(|&bucket| nonzeros[bucket as usize] as usize).sum();
+        let total_nonzeros = |assigned: &Vec<u32>| {
+            assigned.iter().map(|&bucket| nonzeros[bucket as usize] as usize).sum()
+        };
         Self {
-            nonzeros: buckets.iter().map(held).collect(),
+            nonzeros: buckets.iter().map(total_nonzeros).collect(),
             coordinates,
-            homes,
+            locations,
             stride: buckets.iter().map(Vec::len).max().unwrap_or(0),
             buckets,
         }
     }
 
-    /// The places that every rank has. Some stand for no coordinate, and the last never does.
-    pub fn places(&self) -> usize {
-        self.coordinates.div_ceil(self.homes.len()) * self.stride + 1
+    /// The number of slots, the same on every rank. Some are padding, and the last always is.
+    pub fn slots(&self) -> usize {
+        self.coordinates.div_ceil(self.locations.len()) * self.stride + 1
     }
 
     pub fn nonzeros(&self, rank: usize) -> usize {
         self.nonzeros[rank]
     }
 
-    /// A coordinate's rank, and its place there.
-    pub fn home(&self, coordinate: u32) -> (usize, usize) {
-        let buckets = self.homes.len() as u32;
-        let (rank, place) = self.homes[(coordinate % buckets) as usize];
-        (rank as usize, (coordinate / buckets) as usize * self.stride + place as usize)
+    /// A coordinate's rank, and its slot on that rank.
+    pub fn locate(&self, coordinate: u32) -> (usize, usize) {
+        let buckets = self.locations.len() as u32;
+        let (rank, position) = self.locations[(coordinate % buckets) as usize];
+        (rank as usize, (coordinate / buckets) as usize * self.stride + position as usize)
     }
 
-    pub fn coordinate(&self, rank: usize, place: usize) -> Option<usize> {
-        let bucket = *self.buckets[rank].get(place % self.stride)? as usize;
-        Some(place / self.stride * self.homes.len() + bucket).filter(|&i| i < self.coordinates)
+    /// The coordinate in a slot of `rank`, or `None` for padding.
+    pub fn coordinate(&self, rank: usize, slot: usize) -> Option<usize> {
+        let bucket = *self.buckets[rank].get(slot % self.stride)? as usize;
+        Some(slot / self.stride * self.locations.len() + bucket).filter(|&i| i < self.coordinates)
     }
 }
 
@@ -88,23 +93,22 @@ mod tests {
             let buckets = nonzeros.len();
             (0..coordinates).for_each(|i| nonzeros[i % buckets] += weight(i));
             let partition = Partition::new(coordinates, &nonzeros, ranks);
-            let own = |rank| {
-                (0..partition.places())
-                    .filter_map(|place| partition.coordinate(rank, place))
+            let owned_by = |rank| {
+                (0..partition.slots())
+                    .filter_map(|slot| partition.coordinate(rank, slot))
                     .collect::<Vec<_>>()
             };
-            assert_eq!((0..ranks).map(|rank| own(rank).len()).sum::<usize>(), coordinates);
+            assert_eq!((0..ranks).map(|rank| owned_by(rank).len()).sum::<usize>(), coordinates);
             for i in 0..coordinates {
-                let (rank, place) = partition.home(i as u32);
+                let (rank, slot) = partition.locate(i as u32);
                 assert!(
-                    partition.coordinate(rank, place) == Some(i) && place + 1 < partition.places()
+                    partition.coordinate(rank, slot) == Some(i) && slot + 1 < partition.slots()
                 );
             }
             let mean = nonzeros.iter().sum::<f64>() / ranks as f64;
-            assert!(
-                (0..ranks)
-                    .all(|rank| own(rank).into_iter().map(weight).sum::<f64>() <= mean + weight(0))
-            );
+            assert!((0..ranks).all(
+                |rank| owned_by(rank).into_iter().map(weight).sum::<f64>() <= mean + weight(0)
+            ));
         }
     }
 }

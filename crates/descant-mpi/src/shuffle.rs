@@ -1,4 +1,4 @@
-//! From the rows that each rank has parsed to the coordinates that it owns.
+//! Redistributes the matrix: from the rows that each rank parsed to the coordinates that it owns.
 
 use descant::SparseMatrix;
 use descant::ranks::Ranks;
@@ -9,10 +9,11 @@ use crate::world::World;
 /// The entries that a rank sends at a time.
 const BATCH: usize = 1 << 16;
 
-/// One entry of the matrix: its coordinate, its index along that coordinate's line, and its value.
+/// A matrix entry as (coordinate, index, value). The coordinate is the column in the primal and the
+/// row in the dual, and the index is the other of the two.
 pub type Entry = (u32, u32, f64);
 
-/// Deals the coordinates out by their nonzeros.
+/// Counts the nonzeros of each bucket over all ranks, and partitions the coordinates by them.
 pub fn partition(
     entries: impl Iterator<Item = Entry>,
     coordinates: usize,
@@ -25,8 +26,9 @@ pub fn partition(
     Partition::new(coordinates, &nonzeros, world.count())
 }
 
-/// This rank's coordinates, as columns of the given height. `entry` is given a row, a column and a
-/// value of `parsed`, which is sent from its end and freed as it goes.
+/// Returns this rank's coordinates as the columns of a matrix with `height` rows. `entry` maps a
+/// (row, column, value) of `parsed` to an [`Entry`]. `parsed` is sent from its end, so that its
+/// memory can be freed batch by batch.
 pub fn shuffle(
     parsed: SparseMatrix,
     entry: impl Fn(u32, u32, f64) -> Entry,
@@ -34,36 +36,37 @@ pub fn shuffle(
     height: usize,
     world: &World,
 ) -> SparseMatrix {
-    let batches = world.each(&[parsed.nnz().div_ceil(BATCH) as u64]).into_iter().max().unwrap_or(0);
-    let (mut row, mut parcels) = (parsed.rows(), vec![Vec::new(); world.count()]);
+    let batches =
+        world.all_gather(&[parsed.nnz().div_ceil(BATCH) as u64]).into_iter().max().unwrap_or(0);
+    let (mut row, mut outgoing) = (parsed.rows(), vec![Vec::new(); world.count()]);
     let (row_starts, mut columns, mut values) = parsed.into_raw_storage();
-    let mut own = Received::with_capacity(partition.nonzeros(world.rank()));
+    let mut received = Received::with_capacity(partition.nonzeros(world.rank()));
     for _ in 0..batches {
-        parcels.iter_mut().for_each(Vec::clear);
+        outgoing.iter_mut().for_each(Vec::clear);
         let first = values.len().saturating_sub(BATCH);
         for k in (first..values.len()).rev() {
             while row_starts[row] > k {
                 row -= 1;
             }
             let (coordinate, index, value) = entry(row as u32, columns[k], values[k]);
-            let (rank, place) = partition.home(coordinate);
-            parcels[rank].extend([(place as u64) << 32 | u64::from(index), value.to_bits()]);
+            let (rank, slot) = partition.locate(coordinate);
+            outgoing[rank].extend([(slot as u64) << 32 | u64::from(index), value.to_bits()]);
         }
         columns.truncate(first);
         columns.shrink_to_fit();
         values.truncate(first);
         values.shrink_to_fit();
-        for words in world.deliver(&parcels).chunks(2) {
-            own.places.push((words[0] >> 32) as u32);
-            own.indices.push(words[0] as u32);
-            own.values.push(f64::from_bits(words[1]));
+        for words in world.all_to_all(&outgoing).chunks(2) {
+            received.slots.push((words[0] >> 32) as u32);
+            received.indices.push(words[0] as u32);
+            received.values.push(f64::from_bits(words[1]));
         }
     }
-    own.into_matrix(height, partition.places())
+    received.into_matrix(height, partition.slots())
 }
 
 struct Received {
-    places: Vec<u32>,
+    slots: Vec<u32>,
     indices: Vec<u32>,
     values: Vec<f64>,
 }
@@ -71,7 +74,7 @@ struct Received {
 impl Received {
     fn with_capacity(len: usize) -> Self {
         Self {
-            places: Vec::with_capacity(len),
+            slots: Vec::with_capacity(len),
             indices: Vec::with_capacity(len),
             values: Vec::with_capacity(len),
         }
@@ -79,8 +82,8 @@ impl Received {
 
     fn into_matrix(mut self, height: usize, width: usize) -> SparseMatrix {
         let mut starts = vec![0; width + 1];
-        self.places.iter().for_each(|&place| starts[place as usize + 1] += 1);
-        (0..width).for_each(|place| starts[place + 1] += starts[place]);
+        self.slots.iter().for_each(|&slot| starts[slot as usize + 1] += 1);
+        (0..width).for_each(|slot| starts[slot + 1] += starts[slot]);
         self.sort(&starts, 0, (width.ilog2() + 1).next_multiple_of(u8::BITS));
         SparseMatrix::new_from_unsorted_csc((height, width), starts, self.indices, self.values)
             .unwrap_or_else(|_| {
@@ -88,22 +91,22 @@ impl Received {
             })
     }
 
-    /// Sorts by place, in place, the entries whose places differ from `first` in their last `bits`
-    /// alone. Taking a byte at a time keeps the ends of the piles in cache.
+    /// In-place MSD radix sort by slot, of the entries with slots in `first..first + 2^bits`.
+    /// Sorting one byte at a time keeps the 256 write positions in cache.
     fn sort(&mut self, starts: &[usize], first: usize, bits: u32) {
         let Some(shift) = bits.checked_sub(u8::BITS) else { return };
         let bounds: [usize; 257] =
-            std::array::from_fn(|pile| starts[(first + (pile << shift)).min(starts.len() - 1)]);
+            std::array::from_fn(|bin| starts[(first + (bin << shift)).min(starts.len() - 1)]);
         let mut next = bounds;
-        for pile in (0..256).filter(|&pile| bounds[pile] < bounds[pile + 1]) {
-            while next[pile] < bounds[pile + 1] {
-                let (from, home) = (next[pile], (self.places[next[pile]] >> shift) as u8 as usize);
-                self.places.swap(from, next[home]);
-                self.indices.swap(from, next[home]);
-                self.values.swap(from, next[home]);
-                next[home] += 1;
+        for bin in (0..256).filter(|&bin| bounds[bin] < bounds[bin + 1]) {
+            while next[bin] < bounds[bin + 1] {
+                let (from, target) = (next[bin], (self.slots[next[bin]] >> shift) as u8 as usize);
+                self.slots.swap(from, next[target]);
+                self.indices.swap(from, next[target]);
+                self.values.swap(from, next[target]);
+                next[target] += 1;
             }
-            self.sort(starts, first + (pile << shift), shift);
+            self.sort(starts, first + (bin << shift), shift);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The collectives that a run needs. Every method must be called by all ranks together.
+//! The MPI collectives that a run needs. All ranks must call each collective together.
 
 use std::cell::{Cell, RefCell};
 use std::process::ExitCode;
@@ -13,37 +13,39 @@ use mpi::datatype::{Partition, PartitionMut};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
 
-/// Up to this many numbers are gathered, and summed by every rank in the same order.
-const SHORT: usize = 16;
-/// Numbers in one message, which bounds the buffers and keeps MPI's 32-bit counts from overflowing.
-const MESSAGE: usize = 1 << 16;
-/// The same where no buffer is needed.
-const LONG_MESSAGE: usize = 1 << 26;
-/// A waiting rank is late by a sixteenth of its wait, and by no more than this.
-const LONGEST_NAP: Duration = Duration::from_millis(2);
+/// Vectors up to this length are summed by an all-gather, with every rank adding in the same order.
+const MAX_GATHERED_SUM: usize = 16;
+/// The most numbers in one message, which bounds the buffers and keeps 32-bit MPI counts in range.
+const MESSAGE_LEN: usize = 1 << 16;
+/// The most numbers in one message that is sent in place, without a buffer.
+const LONG_MESSAGE_LEN: usize = 1 << 26;
+/// The longest sleep between polls. Below it, a rank sleeps for 1/16 of the time it has waited.
+const MAX_SLEEP: Duration = Duration::from_millis(2);
 
 pub struct World {
-    all: SimpleCommunicator,
+    comm: SimpleCommunicator,
     received_bytes: Cell<u64>,
-    copy: RefCell<Vec<f64>>,
+    /// The send buffer of a dense all-reduce, kept between calls.
+    send_buffer: RefCell<Vec<f64>>,
 }
 
-fn offsets(counts: &[Count]) -> Vec<Count> {
+/// The exclusive prefix sums of `counts`, which MPI calls displacements.
+fn displacements(counts: &[Count]) -> Vec<Count> {
     counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count))).collect()
 }
 
 impl World {
-    pub fn new(all: SimpleCommunicator) -> Self {
-        Self { all, received_bytes: Cell::default(), copy: RefCell::default() }
+    pub fn new(comm: SimpleCommunicator) -> Self {
+        Self { comm, received_bytes: Cell::default(), send_buffer: RefCell::default() }
     }
 
     pub fn is_root(&self) -> bool {
         self.rank() == 0
     }
 
-    /// Ends every rank, and needs no others.
+    /// Ends every rank. One rank may call this alone.
     pub fn abort(&self) -> ! {
-        self.all.abort(1)
+        self.comm.abort(1)
     }
 
     /// The bytes that have come to this rank since the last call.
@@ -51,10 +53,13 @@ impl World {
         self.received_bytes.take()
     }
 
-    /// If any rank has failed, the lowest of them says why, and all get its exit status.
+    /// Succeeds only if `result` is `Ok` on every rank. Otherwise the lowest failed rank prints its
+    /// error, and all ranks return its exit status.
     pub fn agree<T>(&self, result: anyhow::Result<T>) -> Result<T, ExitCode> {
-        let codes = self
-            .each(&[result.as_ref().err().map_or(-1, |error| exit::failure_code(error).into())]);
+        let codes = self.all_gather(&[result
+            .as_ref()
+            .err()
+            .map_or(-1, |error| exit::failure_code(error).into())]);
         match (codes.iter().position(|&code: &i32| code >= 0), result) {
             (None, Ok(value)) => Ok(value),
             (Some(first), Err(error)) if first == self.rank() => Err(exit::report(&error)),
@@ -62,88 +67,98 @@ impl World {
         }
     }
 
-    /// Every rank's values, of which all have as many, in the order of the ranks.
-    pub fn each<T: Equivalence + Default + Clone>(&self, own: &[T]) -> Vec<T> {
-        let mut all = vec![T::default(); own.len() * self.count()];
-        self.all.all_gather_into(own, &mut all[..]);
+    /// Concatenates every rank's `local` in rank order. All must have the same length.
+    pub fn all_gather<T: Equivalence + Default + Clone>(&self, local: &[T]) -> Vec<T> {
+        let mut all = vec![T::default(); local.len() * self.count()];
+        self.comm.all_gather_into(local, &mut all[..]);
         all
     }
 
-    /// The same where their numbers differ.
-    fn joined<T: Equivalence + Default + Clone>(&self, own: &[T], counts: &[Count]) -> Vec<T> {
+    /// Concatenates every rank's `local` in rank order, where rank k has `counts[k]` values.
+    fn all_gather_varcount<T: Equivalence + Default + Clone>(
+        &self,
+        local: &[T],
+        counts: &[Count],
+    ) -> Vec<T> {
         let mut all = vec![T::default(); counts.iter().sum::<Count>() as usize];
-        self.all.all_gather_varcount_into(
-            own,
-            &mut PartitionMut::new(&mut all[..], counts, offsets(counts)),
+        self.comm.all_gather_varcount_into(
+            local,
+            &mut PartitionMut::new(&mut all[..], counts, displacements(counts)),
         );
         all
     }
 
-    /// Gives rank 0 every rank's pairs, in no particular order, and the others none.
-    pub fn collect(&self, own: &[(usize, f64)]) -> Vec<(usize, f64)> {
-        let (root, mut all) = (self.all.process_at_rank(0), Vec::new());
-        let lens = self.each(&[own.len() as u64]);
-        for first in (0..lens.iter().copied().max().unwrap_or(0)).step_by(MESSAGE) {
-            let pairs = own.iter().skip(first as usize).take(MESSAGE);
+    /// Gathers every rank's (index, value) pairs on rank 0, in no fixed order. Other ranks get
+    /// none.
+    pub fn gather_pairs(&self, local: &[(usize, f64)]) -> Vec<(usize, f64)> {
+        let (root, mut all) = (self.comm.process_at_rank(0), Vec::new());
+        let lens = self.all_gather(&[local.len() as u64]);
+        for first in (0..lens.iter().copied().max().unwrap_or(0)).step_by(MESSAGE_LEN) {
+            let pairs = local.iter().skip(first as usize).take(MESSAGE_LEN);
             let words: Vec<u64> =
-                pairs.flat_map(|&(place, x)| [place as u64, x.to_bits()]).collect();
+                pairs.flat_map(|&(index, x)| [index as u64, x.to_bits()]).collect();
             if !self.is_root() {
                 root.gather_varcount_into(&words[..]);
                 continue;
             }
             let counts: Vec<Count> = lens
                 .iter()
-                .map(|len| 2 * len.saturating_sub(first).min(MESSAGE as u64) as Count)
+                .map(|len| 2 * len.saturating_sub(first).min(MESSAGE_LEN as u64) as Count)
                 .collect();
             let mut received = vec![0_u64; counts.iter().sum::<Count>() as usize];
             root.gather_varcount_into_root(
                 &words[..],
-                &mut PartitionMut::new(&mut received[..], &counts[..], offsets(&counts)),
+                &mut PartitionMut::new(&mut received[..], &counts[..], displacements(&counts)),
             );
             all.extend(received.chunks(2).map(|pair| (pair[0] as usize, f64::from_bits(pair[1]))));
         }
         all
     }
 
-    /// Sends `parcels[k]` to rank k, and returns what all have sent to this one.
-    pub fn deliver(&self, parcels: &[Vec<u64>]) -> Vec<u64> {
-        let counts: Vec<Count> = parcels.iter().map(|parcel| parcel.len() as Count).collect();
-        let mut coming = vec![0; counts.len()];
-        self.all.all_to_all_into(&counts[..], &mut coming[..]);
+    /// Sends `outgoing[k]` to rank k, and returns what this rank receives, in rank order.
+    pub fn all_to_all(&self, outgoing: &[Vec<u64>]) -> Vec<u64> {
+        let counts: Vec<Count> = outgoing.iter().map(|message| message.len() as Count).collect();
+        let mut incoming_counts = vec![0; counts.len()];
+        self.comm.all_to_all_into(&counts[..], &mut incoming_counts[..]);
         let (sent, mut received) =
-            (parcels.concat(), vec![0; coming.iter().sum::<Count>() as usize]);
-        self.all.all_to_all_varcount_into(
-            &Partition::new(&sent[..], &counts[..], offsets(&counts)),
-            &mut PartitionMut::new(&mut received[..], &coming[..], offsets(&coming)),
+            (outgoing.concat(), vec![0; incoming_counts.iter().sum::<Count>() as usize]);
+        self.comm.all_to_all_varcount_into(
+            &Partition::new(&sent[..], &counts[..], displacements(&counts)),
+            &mut PartitionMut::new(
+                &mut received[..],
+                &incoming_counts[..],
+                displacements(&incoming_counts),
+            ),
         );
         received
     }
 
-    /// For rank 0: what the others, who [await](Self::await_order) it, are to do next.
-    pub fn order(&self, order: u64) {
-        (1..self.all.size()).for_each(|rank| self.all.process_at_rank(rank).send(&order));
+    /// On rank 0: sends `opcode` to the other ranks, which are in [`Self::await_opcode`].
+    pub fn send_opcode(&self, opcode: u64) {
+        (1..self.comm.size()).for_each(|rank| self.comm.process_at_rank(rank).send(&opcode));
     }
 
-    /// A rank that waited in MPI would keep a core busy while rank 0 solves a working set.
-    pub fn await_order(&self) -> u64 {
-        let (root, began) = (self.all.process_at_rank(0), Instant::now());
+    /// Waits for rank 0's next opcode. It polls and sleeps, because a blocking MPI receive would
+    /// keep a core busy while rank 0 solves a working set.
+    pub fn await_opcode(&self) -> u64 {
+        let (root, began) = (self.comm.process_at_rank(0), Instant::now());
         while root.immediate_probe().is_none() {
-            std::thread::sleep((began.elapsed() / 16).min(LONGEST_NAP));
+            std::thread::sleep((began.elapsed() / 16).min(MAX_SLEEP));
         }
         root.receive().0
     }
 
-    /// Rank 0's numbers, on every rank.
+    /// Returns rank 0's `values` on every rank.
     pub fn broadcast(&self, mut values: Vec<f64>) -> Vec<f64> {
-        let (root, mut len) = (self.all.process_at_rank(0), values.len() as u64);
+        let (root, mut len) = (self.comm.process_at_rank(0), values.len() as u64);
         root.broadcast_into(&mut len);
         values.resize(len as usize, 0.0);
-        values.chunks_mut(LONG_MESSAGE).for_each(|message| root.broadcast_into(message));
+        values.chunks_mut(LONG_MESSAGE_LEN).for_each(|message| root.broadcast_into(message));
         self.note_received(if self.is_root() { 0 } else { size_of_val(&values[..]) });
         values
     }
 
-    /// This rank's part of those that rank 0 has.
+    /// Returns rank 0's `parts[k]` on rank k.
     pub fn scatter(&self, mut parts: Vec<Vec<f64>>) -> Vec<f64> {
         if !self.is_root() {
             return self.receive(0);
@@ -152,24 +167,24 @@ impl World {
         parts.swap_remove(0)
     }
 
-    /// Gives rank 0 every rank's numbers, and the others none.
-    pub fn gather(&self, own: Vec<f64>) -> Vec<Vec<f64>> {
+    /// Gathers every rank's vector on rank 0. Other ranks get none.
+    pub fn gather(&self, local: Vec<f64>) -> Vec<Vec<f64>> {
         if self.is_root() {
-            return [own]
+            return [local]
                 .into_iter()
-                .chain((1..self.all.size()).map(|rank| self.receive(rank)))
+                .chain((1..self.comm.size()).map(|rank| self.receive(rank)))
                 .collect();
         }
-        self.send(0, &own);
+        self.send(0, &local);
         Vec::new()
     }
 
-    /// Gives rank 0 the sum of the ranks' vectors, by a tree whose order fixes its bits.
+    /// Sums the ranks' vectors onto rank 0. A fixed binomial tree makes the rounding reproducible.
     pub fn reduce(&self, mut sums: Vec<f64>) -> Vec<f64> {
-        let (rank, mut step) = (self.all.rank(), 1);
-        while rank & step == 0 && step < self.all.size() {
-            if rank + step < self.all.size() {
-                sums.iter_mut().zip(self.receive(rank + step)).for_each(|(sum, own)| *sum += own);
+        let (rank, mut step) = (self.comm.rank(), 1);
+        while rank & step == 0 && step < self.comm.size() {
+            if rank + step < self.comm.size() {
+                sums.iter_mut().zip(self.receive(rank + step)).for_each(|(sum, x)| *sum += x);
             }
             step *= 2;
         }
@@ -180,57 +195,60 @@ impl World {
     }
 
     fn send(&self, rank: Count, values: &[f64]) {
-        let other = self.all.process_at_rank(rank);
+        let other = self.comm.process_at_rank(rank);
         other.send(&(values.len() as u64));
-        values.chunks(LONG_MESSAGE).for_each(|message| other.send(message));
+        values.chunks(LONG_MESSAGE_LEN).for_each(|message| other.send(message));
     }
 
     fn receive(&self, rank: Count) -> Vec<f64> {
-        let other = self.all.process_at_rank(rank);
+        let other = self.comm.process_at_rank(rank);
         let mut values = vec![0.0; other.receive::<u64>().0 as usize];
-        values.chunks_mut(LONG_MESSAGE).for_each(|message| _ = other.receive_into(message));
+        values.chunks_mut(LONG_MESSAGE_LEN).for_each(|message| _ = other.receive_into(message));
         self.note_received(size_of_val(&values[..]));
         values
     }
 
-    /// The ranks on this machine whose affinity masks begin at the same core, this one included.
+    /// Counts the ranks on this machine, this one included, whose affinity starts at `first_core`.
     pub fn sharing_cores(&self, first_core: usize) -> usize {
-        let machine = self.all.split_shared(0);
+        let machine = self.comm.split_shared(0);
         let mut firsts = vec![0; machine.size() as usize];
         machine.all_gather_into(&(first_core as u64), &mut firsts[..]);
         firsts.into_iter().filter(|&first: &u64| first == first_core as u64).count()
     }
 
-    /// Sends the places and values of the nonzeros, if that is less than a dense reduction moves.
-    fn sum_message(&self, values: &mut [f64]) {
-        let own = values.iter().filter(|&&x| x != 0.0).count();
-        let counts = self.each(&[own as Count]);
+    /// Sums `values` over the ranks. It exchanges only the nonzeros and their indices if that moves
+    /// fewer bytes than a dense all-reduce.
+    fn all_reduce_chunk(&self, values: &mut [f64]) {
+        let local_nonzeros = values.iter().filter(|&&x| x != 0.0).count();
+        let counts = self.all_gather(&[local_nonzeros as Count]);
         let (ranks, nonzeros) =
             (self.count(), counts.iter().map(|&count| count as usize).sum::<usize>());
-        // A ring moves each number twice; a nonzero takes 4 bytes and 8.
+        // A ring all-reduce moves each number twice. A nonzero takes 4 + 8 bytes with its index.
         let dense_bytes = 2 * size_of_val(values) * (ranks - 1) / ranks;
         if 12 * nonzeros * (ranks - 1) / ranks >= dense_bytes {
-            let mut copy = self.copy.borrow_mut();
-            copy.clear();
-            copy.extend_from_slice(values);
-            self.all.all_reduce_into(&copy[..], values, SystemOperation::sum());
+            let mut send_buffer = self.send_buffer.borrow_mut();
+            send_buffer.clear();
+            send_buffer.extend_from_slice(values);
+            self.comm.all_reduce_into(&send_buffer[..], values, SystemOperation::sum());
             return self.note_received(dense_bytes);
         }
-        let (mut places, mut len) = (vec![0_u32; own + 1], 0);
-        for (place, &x) in (0..).zip(&*values) {
-            places[len] = place;
+        let (mut indices, mut len) = (vec![0_u32; local_nonzeros + 1], 0);
+        for (index, &x) in (0..).zip(&*values) {
+            indices[len] = index;
             len += usize::from(x != 0.0);
         }
-        let numbers: Vec<f64> = places[..own]
+        let numbers: Vec<f64> = indices[..local_nonzeros]
             .iter()
-            .map(|&place| std::mem::take(&mut values[place as usize]))
+            .map(|&index| std::mem::take(&mut values[index as usize]))
             .collect();
-        for (place, x) in
-            self.joined(&places[..own], &counts).into_iter().zip(self.joined(&numbers, &counts))
+        for (index, x) in self
+            .all_gather_varcount(&indices[..local_nonzeros], &counts)
+            .into_iter()
+            .zip(self.all_gather_varcount(&numbers, &counts))
         {
-            values[place as usize] += x;
+            values[index as usize] += x;
         }
-        self.note_received(12 * (nonzeros - own));
+        self.note_received(12 * (nonzeros - local_nonzeros));
     }
 
     fn note_received(&self, bytes: usize) {
@@ -240,27 +258,31 @@ impl World {
 
 impl Ranks for World {
     fn rank(&self) -> usize {
-        self.all.rank() as usize
+        self.comm.rank() as usize
     }
 
     fn count(&self) -> usize {
-        self.all.size() as usize
+        self.comm.size() as usize
     }
 
     fn sum(&self, values: &mut [f64]) {
-        if values.len() > SHORT {
-            return values.chunks_mut(MESSAGE).for_each(|message| self.sum_message(message));
+        if values.len() > MAX_GATHERED_SUM {
+            return values
+                .chunks_mut(MESSAGE_LEN)
+                .for_each(|message| self.all_reduce_chunk(message));
         }
-        let (all, len) = (self.each(values), values.len());
+        let (all, len) = (self.all_gather(values), values.len());
         (0..len).for_each(|k| values[k] = all[k..].iter().step_by(len).sum());
         self.note_received(size_of_val(values) * (self.count() - 1));
     }
 
     fn first_fault(&self, fault: Option<String>) -> Option<String> {
-        let own = fault.unwrap_or_default().into_bytes();
-        let counts = self.each(&[own.len() as Count]);
+        let local = fault.unwrap_or_default().into_bytes();
+        let counts = self.all_gather(&[local.len() as Count]);
         let len = *counts.iter().find(|&&len| len > 0)? as usize;
-        Some(String::from_utf8_lossy(&self.joined(&own, &counts)[..len]).into_owned())
+        Some(
+            String::from_utf8_lossy(&self.all_gather_varcount(&local, &counts)[..len]).into_owned(),
+        )
     }
 }
 
@@ -269,14 +291,14 @@ impl Readers for World {
         (self.rank(), self.count())
     }
 
-    fn exchange(&self, own: &[u8]) -> Vec<Vec<u8>> {
+    fn exchange(&self, local: &[u8]) -> Vec<Vec<u8>> {
         let of_rank = |(rank, len): (Count, u64)| {
             let mut bytes =
-                if rank == self.all.rank() { own.to_vec() } else { vec![0; len as usize] };
-            let sender = self.all.process_at_rank(rank);
-            bytes.chunks_mut(LONG_MESSAGE).for_each(|message| sender.broadcast_into(message));
+                if rank == self.comm.rank() { local.to_vec() } else { vec![0; len as usize] };
+            let sender = self.comm.process_at_rank(rank);
+            bytes.chunks_mut(LONG_MESSAGE_LEN).for_each(|message| sender.broadcast_into(message));
             bytes
         };
-        (0..).zip(self.each(&[own.len() as u64])).map(of_rank).collect()
+        (0..).zip(self.all_gather(&[local.len() as u64])).map(of_rank).collect()
     }
 }

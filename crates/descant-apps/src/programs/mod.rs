@@ -5,9 +5,9 @@
 //! covering:  minimise 1·x  with  Ax ≥ 1, x ≥ 0
 //! ```
 //!
-//! Each is the dual of the other on Aᵀ. The engine meets the constraints by the method of
-//! multipliers. Both its point and its multipliers are then made exactly feasible, so the optimum
-//! lies between their sums.
+//! Each is the dual of the other on Aᵀ (Fercoq and Richtárik, SIAM Review, section 2.3). The solver
+//! enforces the constraints by the method of multipliers. Its primal point and its multipliers are
+//! then made exactly feasible, so the optimum lies between their sums.
 
 mod repair;
 
@@ -21,19 +21,19 @@ use repair::Constraints;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Bracket {
-    /// One value for each column. It meets every constraint, rounding included.
+    /// The primal point, one value per column. It satisfies every constraint despite rounding.
     pub x: Vec<f64>,
-    /// One value for each row. It is as feasible for the other program on Aᵀ.
+    /// The dual point, one value per row. It is feasible for the dual program on Aᵀ.
     pub dual: Vec<f64>,
     /// The sum of `x`.
     pub objective: f64,
-    /// A bound on its distance from the optimum: that from the sum of `dual`.
+    /// The duality gap |Σ`x` − Σ`dual`|, which bounds the distance of `objective` from the optimum.
     pub gap: f64,
-    /// The run. It minimises, so for packing its objectives are negated.
+    /// The solver's run. The solver minimises, so for packing its objectives are negated.
     pub run: Solution,
 }
 
-/// Maximises 1·x with Ax ≤ 1 and x ≥ 0, until the gap is the tolerance's share of that.
+/// Maximises 1·x with Ax ≤ 1 and x ≥ 0, until gap ≤ tol·objective.
 ///
 /// ```
 /// use descant::{Settings, SparseMatrix};
@@ -53,7 +53,7 @@ pub fn packing(matrix: SparseMatrix, settings: Settings) -> Result<Bracket> {
     Program::new(matrix, true)?.solve(settings)
 }
 
-/// Minimises 1·x with Ax ≥ 1 and x ≥ 0, until the gap is the tolerance's share of that.
+/// Minimises 1·x with Ax ≥ 1 and x ≥ 0, until gap ≤ tol·objective.
 ///
 /// # Errors
 ///
@@ -67,7 +67,7 @@ struct Program {
     is_packing: bool,
     by_columns: SparseMatrix,
     by_rows: SparseMatrix,
-    /// What the objective is multiplied by, so that the multipliers average about 1.
+    /// The scale of the objective, chosen so that the multipliers average about 1.
     cost: f64,
 }
 
@@ -84,25 +84,26 @@ impl Program {
             true => (&program.by_columns, "unbounded: nothing limits column"),
             false => (&program.by_rows, "infeasible: nothing covers row"),
         };
-        if let Some(place) =
+        if let Some(index) =
             lines.outer_iterator().position(|line| line.data().iter().all(|&a| a == 0.0))
         {
-            return Err(Error::NoOptimum(format!("the program is {fault} {}", place + 1)));
+            return Err(Error::NoOptimum(format!("the program is {fault} {}", index + 1)));
         }
         let (rows, columns) = program.by_rows.shape();
-        let (x, dual) = program.repaired(vec![1.0; columns], vec![1.0; rows]);
-        let [own, other] = [x, dual].map(|values| values.iter().sum::<f64>());
-        program.cost = rows as f64 / (own.sqrt() * other.sqrt());
+        let (x, dual) = program.make_feasible(vec![1.0; columns], vec![1.0; rows]);
+        let [primal_sum, dual_sum] = [x, dual].map(|values| values.iter().sum::<f64>());
+        program.cost = rows as f64 / (primal_sum.sqrt() * dual_sum.sqrt());
         Ok(program)
     }
 
-    fn repaired(&self, x: Vec<f64>, dual: Vec<f64>) -> (Vec<f64>, Vec<f64>) {
-        let own = Constraints { of_variable: &self.by_columns, of_constraint: &self.by_rows };
-        let other = Constraints { of_variable: &self.by_rows, of_constraint: &self.by_columns };
+    /// Makes `x` and `dual` exactly feasible for the program and its dual.
+    fn make_feasible(&self, x: Vec<f64>, dual: Vec<f64>) -> (Vec<f64>, Vec<f64>) {
+        let of_primal = Constraints { of_variable: &self.by_columns, of_constraint: &self.by_rows };
+        let of_dual = Constraints { of_variable: &self.by_rows, of_constraint: &self.by_columns };
         if self.is_packing {
-            (own.pack(x), other.cover(dual))
+            (of_primal.pack(x), of_dual.cover(dual))
         } else {
-            (own.cover(x), other.pack(dual))
+            (of_primal.cover(x), of_dual.pack(dual))
         }
     }
 
@@ -127,11 +128,11 @@ impl Program {
 impl Certifier for Program {
     fn certify(&self, point: &Point) -> Verdict {
         let multipliers = point.slopes.iter().map(|slope| slope.abs() / self.cost).collect();
-        let (x, dual) = self.repaired(point.values.to_vec(), multipliers);
-        let [own, other] = [&x, &dual].map(|values| values.iter().sum::<f64>());
-        let rounding = f64::EPSILON * (x.len() + dual.len()) as f64 * own;
+        let (x, dual) = self.make_feasible(point.values.to_vec(), multipliers);
+        let [sum, dual_sum] = [&x, &dual].map(|values| values.iter().sum::<f64>());
+        let rounding = f64::EPSILON * (x.len() + dual.len()) as f64 * sum;
         let verdict =
-            Verdict::bounded(x, if self.is_packing { -own } else { own }, (own - other).abs());
+            Verdict::bounded(x, if self.is_packing { -sum } else { sum }, (sum - dual_sum).abs());
         verdict.with_multipliers(dual).with_rounding(rounding)
     }
 }

@@ -1,4 +1,4 @@
-//! From the dual's multipliers to a matrix, its distance from the optimum, or a proof that there is none.
+//! Recovers X from the dual multipliers and bounds its error, or detects infeasibility.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -9,19 +9,20 @@ use super::Constraint;
 use super::cone::Cone;
 use crate::checks::norm;
 
-/// The rounding of an eigendecomposition, in units of the last place of the matrix's norm.
+/// The rounding error of an eigendecomposition, in ulps of the matrix's norm.
 const ROUNDING_ULPS: f64 = 32.0;
-/// An objective below this share of ‖G‖² is as good as 0 when the bound is compared with it.
-const LEAST_OBJECTIVE: f64 = 1e-8;
-/// Constraints contradict each other if only a matrix this many times larger than all their bounds,
-/// and than G, could meet them.
-const ABSURD_SIZE: f64 = 1e5;
+/// When the relative error is computed, the objective counts as at least this times max(‖X‖, ‖G‖)².
+const MIN_RELATIVE_OBJECTIVE: f64 = 1e-8;
+/// The constraints count as infeasible if a feasible X would need this many times the norm of G and
+/// the bounds.
+const INFEASIBLE_NORM_RATIO: f64 = 1e5;
 
 #[derive(Clone)]
 pub(super) struct Dual {
     cone: Cone,
-    /// The symmetric part of G, and what the rest of G adds to every objective.
+    /// The symmetric part of G, as a packed vector.
     target: Arc<[f64]>,
+    /// ½‖skew part of G‖², which is added to every objective.
     constant: f64,
     constraints: Arc<[Constraint<(usize, f64)>]>,
     is_correlation: bool,
@@ -29,11 +30,13 @@ pub(super) struct Dual {
 }
 
 impl Constraint<(usize, f64)> {
-    fn of(&self, x: &[f64]) -> f64 {
-        self.terms.iter().map(|&(place, factor)| factor * x[place]).sum()
+    /// ⟨A_k, X⟩.
+    fn value(&self, x: &[f64]) -> f64 {
+        self.terms.iter().map(|&(index, factor)| factor * x[index]).sum()
     }
 
-    fn pressed(&self, multiplier: f64) -> f64 {
+    /// The bound that `multiplier` makes active: the lower if positive, the upper if negative.
+    fn active_bound(&self, multiplier: f64) -> f64 {
         match multiplier {
             0.0 => 0.0,
             ..0.0 => self.upper,
@@ -63,83 +66,92 @@ impl Dual {
     /// The positive semidefinite part of `base` + Σ y_k·A_k.
     fn projected(&self, mut base: Vec<f64>, multipliers: &[f64]) -> Vec<f64> {
         for (constraint, y) in self.constraints.iter().zip(multipliers) {
-            constraint.terms.iter().for_each(|&(place, factor)| base[place] += y * factor);
+            constraint.terms.iter().for_each(|&(index, factor)| base[index] += y * factor);
         }
         self.cone.project(&mut base);
         base
     }
 
+    /// ‖X − G‖, for the symmetric part of G.
     fn distance(&self, x: &[f64]) -> f64 {
         norm(x.iter().zip(&*self.target).map(|(x, g)| x - g))
     }
 
-    fn size(&self, x: &[f64]) -> f64 {
+    /// max(‖X‖, ‖G‖), kept above 0: the scale of relative errors.
+    fn scale(&self, x: &[f64]) -> f64 {
         norm(x.iter().copied()).max(norm(self.target.iter().copied())).max(f64::MIN_POSITIVE.sqrt())
     }
 
     pub(super) fn infeasibility(&self, x: &[f64]) -> f64 {
-        let excess = |own: &Constraint<_>| own.of(x) - own.of(x).clamp(own.lower, own.upper);
-        norm(self.constraints.iter().map(excess)) / self.size(x)
+        let excess = |c: &Constraint<_>| c.value(x) - c.value(x).clamp(c.lower, c.upper);
+        norm(self.constraints.iter().map(excess)) / self.scale(x)
     }
 
-    /// D·X·D with the diagonal D that leaves ones, which keeps X positive semidefinite.
+    /// D·X·D with D = diag(X)^(−1/2), which has a unit diagonal and stays positive semidefinite.
     fn correlation_of(&self, x: &[f64]) -> Vec<f64> {
-        let root = |k: usize| Some(Cone::entry(x, k, k).sqrt()).filter(|root| root.is_normal());
-        let roots: Vec<f64> =
-            (0..self.cone.order).map(|k| root(k).unwrap_or(f64::INFINITY)).collect();
+        let sqrt = |k: usize| Some(Cone::entry(x, k, k).sqrt()).filter(|s| s.is_normal());
+        let norms: Vec<f64> =
+            (0..self.cone.order).map(|k| sqrt(k).unwrap_or(f64::INFINITY)).collect();
         let scaled =
-            |row: usize, column: usize| Cone::entry(x, row, column) / roots[row] / roots[column];
+            |row: usize, column: usize| Cone::entry(x, row, column) / norms[row] / norms[column];
         self.cone.vector(|row, column| if row == column { 1.0 } else { scaled(row, column) })
     }
 }
 
 impl Certifier for Dual {
-    /// X minimises the Lagrangian at y, so the optimum is at least ½‖X − G‖² less `slack`.
+    /// X = (G + Σ y_k·A_k)₊ minimises the Lagrangian at y. So the optimum is at least ½‖X − G‖² −
+    /// `slack`, where `slack` = Σ y_k·(⟨A_k, X⟩ − b_k) and b_k is the active bound.
     fn certify(&self, point: &Point) -> Verdict {
         let multipliers = &point.values[self.cone.len()..];
         let x = self.projected(self.target.to_vec(), multipliers);
         let pairs = self.constraints.iter().zip(multipliers);
-        let slack: f64 = pairs.map(|(own, &y)| y * (own.of(&x) - own.pressed(y))).sum();
-        let (size, distance) = (self.size(&x), self.distance(&x));
+        let slack: f64 = pairs.map(|(c, &y)| y * (c.value(&x) - c.active_bound(y))).sum();
+        let (scale, distance) = (self.scale(&x), self.distance(&x));
         if !self.is_correlation {
             let objective = 0.5 * distance * distance;
             let error = self
                 .infeasibility(&x)
-                .max(slack.abs() / objective.max(LEAST_OBJECTIVE * size * size));
+                .max(slack.abs() / objective.max(MIN_RELATIVE_OBJECTIVE * scale * scale));
             return Verdict::measured(x, objective + self.constant, error)
                 .with_rounding(ROUNDING_ULPS * f64::EPSILON);
         }
         let feasible = self.correlation_of(&x);
-        let (own, blur) = (self.distance(&feasible), ROUNDING_ULPS * f64::EPSILON * size);
-        let gap = (0.5 * (own - distance) * (own + distance) + slack).min(0.5 * own * own);
-        Verdict::bounded(feasible, 0.5 * own * own + self.constant, gap)
-            .with_rounding(blur * (own + blur))
+        // `repaired` is the distance to G after X has been made feasible.
+        let (repaired, rounding) = (self.distance(&feasible), ROUNDING_ULPS * f64::EPSILON * scale);
+        let gap = (0.5 * (repaired - distance) * (repaired + distance) + slack)
+            .min(0.5 * repaired * repaired);
+        Verdict::bounded(feasible, 0.5 * repaired * repaired + self.constant, gap)
+            .with_rounding(rounding * (repaired + rounding))
     }
 
-    /// For a change d of the multipliers, a feasible X has ⟨X, Σ d_k·A_k⟩ ≥ Σ d_k·bound_k. If the dual
-    /// is unbounded, the right side stays positive while the left's positive part vanishes (Farkas).
+    /// Looks for a Farkas certificate in the change d of the multipliers since the last call. Every
+    /// feasible X has Σ d_k·b_k ≤ ⟨X, Σ d_k·A_k⟩ ≤ ‖X‖·‖(Σ d_k·A_k)₊‖, where b_k is the active
+    /// bound. If the dual is unbounded, the left side stays positive while the last factor
+    /// vanishes.
     fn diagnose(&self, point: &Point, _tol: f64) -> Result<()> {
         if self.is_correlation {
             return Ok(());
         }
         let multipliers = &point.values[self.cone.len()..];
         let mut last = self.last_multipliers.lock().unwrap_or_else(PoisonError::into_inner);
-        let change = |((own, now), last): ((&Constraint<_>, &f64), &f64)| {
-            if own.pressed(now - last).is_finite() { now - last } else { 0.0 }
+        let change = |((c, now), last): ((&Constraint<_>, &f64), &f64)| {
+            if c.active_bound(now - last).is_finite() { now - last } else { 0.0 }
         };
         let changes: Vec<f64> =
             self.constraints.iter().zip(multipliers).zip(&*last).map(change).collect();
         last.copy_from_slice(multipliers);
-        let earned: f64 =
-            self.constraints.iter().zip(&changes).map(|(own, &d)| d * own.pressed(d)).sum();
-        let positive = norm(self.projected(vec![0.0; self.cone.len()], &changes).into_iter());
-        let blur = ROUNDING_ULPS * f64::EPSILON * norm(changes.iter().copied());
-        let needed = self.constraints.iter().map(|own| 0.0_f64.clamp(own.lower, own.upper));
-        if earned
-            > ABSURD_SIZE * (positive + blur) * norm(needed.chain(self.target.iter().copied()))
+        let dual_gain: f64 =
+            self.constraints.iter().zip(&changes).map(|(c, &d)| d * c.active_bound(d)).sum();
+        let psd_norm = norm(self.projected(vec![0.0; self.cone.len()], &changes).into_iter());
+        let rounding = ROUNDING_ULPS * f64::EPSILON * norm(changes.iter().copied());
+        let min_values = self.constraints.iter().map(|c| 0.0_f64.clamp(c.lower, c.upper));
+        if dual_gain
+            > INFEASIBLE_NORM_RATIO
+                * (psd_norm + rounding)
+                * norm(min_values.chain(self.target.iter().copied()))
         {
-            let fault = "the constraints are infeasible: no positive semidefinite matrix of a sane size meets them all";
-            return Err(Error::NoOptimum(fault.to_owned()));
+            let message = "the constraints are infeasible: no positive semidefinite matrix of a sane size meets them all";
+            return Err(Error::NoOptimum(message.to_owned()));
         }
         Ok(())
     }

@@ -4,9 +4,9 @@
 //! minimise ½‖X − G‖²  with  X ⪰ 0  and  lower_k ≤ ⟨A_k, X⟩ ≤ upper_k
 //! ```
 //!
-//! The engine minimises the dual, ½‖G + Σ y_k·A_k + S‖² less each y_k times the bound that it
-//! presses on (Fercoq and Richtárik, section 2.4). S ⪰ 0 is one block, and each y_k another, so an
-//! epoch costs one eigendecomposition.
+//! The solver minimises the dual, ½‖G + Σ y_k·A_k + S‖² − Σ y_k·b_k, where b_k is lower_k if y_k >
+//! 0 and upper_k otherwise (see Fercoq and Richtárik, SIAM Review, section 2.4). S ⪰ 0 is one block
+//! and each y_k another, so an epoch costs one eigendecomposition.
 
 mod certificate;
 mod cone;
@@ -20,8 +20,9 @@ use crate::checks::{self, entry_name, require};
 use certificate::Dual;
 use cone::Cone;
 
-/// An eigendecomposition of this order takes many minutes, and its vector still fits 32-bit indices.
-const LARGEST_ORDER: usize = 20_000;
+/// An eigendecomposition of this order takes many minutes. The packed matrix still fits 32-bit
+/// indices.
+const MAX_ORDER: usize = 20_000;
 
 /// A matrix G and constraints on X. Matrices are given and returned row by row.
 ///
@@ -43,6 +44,7 @@ pub struct LeastSquares {
     constraints: Vec<Constraint<(usize, usize, f64)>>,
 }
 
+/// lower ≤ Σ terms ≤ upper. A term is (row, column, factor), or (packed index, factor).
 #[derive(Clone, Debug)]
 struct Constraint<T> {
     terms: Vec<T>,
@@ -61,14 +63,14 @@ pub struct Nearest {
     /// A bound on `objective` minus the optimum. Only [`nearest_correlation`] has one, since only
     /// there can X be made exactly feasible.
     pub gap: Option<f64>,
-    /// The norm of X's distances from the constraints, over the larger of ‖X‖ and ‖G‖.
+    /// The norm of the constraint violations, each with ‖A_k‖ scaled to 1, over max(‖X‖, ‖G‖).
     pub infeasibility: f64,
-    /// The run.
+    /// The solver's run, with its status and trace.
     pub run: Solution,
 }
 
 impl LeastSquares {
-    /// G need not be symmetric.
+    /// An unconstrained program for the `order` × `order` matrix G, which need not be symmetric.
     pub fn new(order: usize, target: impl Into<Vec<f64>>) -> Self {
         Self { order, target: target.into(), constraints: Vec::new() }
     }
@@ -85,13 +87,13 @@ impl LeastSquares {
         self
     }
 
-    /// Bounds one entry, and so its mirror image too.
+    /// Bounds `X[row, column]`, and by symmetry `X[column, row]`.
     pub fn bound(&mut self, row: usize, column: usize, lower: f64, upper: f64) -> &mut Self {
         self.constraint(&[(row, column, 1.0)], lower, upper)
     }
 
-    /// Solves until the infeasibility is at most the tolerance, and so is the distance between the
-    /// objective and the dual's lower bound, as a share of the objective.
+    /// Solves until both the infeasibility and the relative difference between the objective and
+    /// the dual bound are at most the tolerance.
     ///
     /// # Errors
     ///
@@ -108,7 +110,7 @@ impl LeastSquares {
             (Cone { order: self.order }, |row, column| self.target[row * self.order + column]);
         let constraints: Vec<_> = (1..)
             .zip(&self.constraints)
-            .map(|(k, own)| own.packed(k, self.order))
+            .map(|(k, constraint)| constraint.packed(k, self.order))
             .collect::<Result<_>>()?;
         let (mut starts, mut rows, mut values) = (
             Vec::from_iter(0..=cone.len()),
@@ -117,7 +119,7 @@ impl LeastSquares {
         );
         let mut coordinates = vec![Coordinate::FREE; cone.len()];
         for constraint in &constraints {
-            rows.extend(constraint.terms.iter().map(|&(place, _)| place as u32));
+            rows.extend(constraint.terms.iter().map(|&(index, _)| index as u32));
             values.extend(constraint.terms.iter().map(|&(_, factor)| factor));
             starts.push(rows.len());
             coordinates.push(constraint.multiplier());
@@ -157,19 +159,19 @@ impl LeastSquares {
 ///
 /// # Errors
 ///
-/// [`Error::InvalidProblem`](descant::Error) unless it is from 1 to 20,000.
+/// [`Error::InvalidProblem`](descant::Error) unless `order` is from 1 to 20,000.
 pub fn check_order(order: usize) -> Result<()> {
-    require((1..=LARGEST_ORDER).contains(&order), || {
-        format!("the order is {order}, but must be 1 to {LARGEST_ORDER}")
+    require((1..=MAX_ORDER).contains(&order), || {
+        format!("the order is {order}, but must be 1 to {MAX_ORDER}")
     })
 }
 
 impl Constraint<(usize, usize, f64)> {
-    /// On the vector of a matrix, and scaled to a norm of 1.
+    /// The constraint on the packed vector, scaled to unit norm. `number` is for error messages.
     fn packed(&self, number: usize, order: usize) -> Result<Constraint<(usize, f64)>> {
         let Self { lower, upper, .. } = *self;
-        let has_room = lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY;
-        require(has_room, || {
+        let is_satisfiable = lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY;
+        require(is_satisfiable, || {
             format!("constraint {number} has the bounds {lower} and {upper}, which leave no value")
         })?;
         let mut terms = Vec::new();
@@ -178,10 +180,10 @@ impl Constraint<(usize, usize, f64)> {
                 format!("constraint {number} names an entry outside the order {order}")
             })?;
             checks::number(factor, || format!("a factor of constraint {number}"))?;
-            let (place, unit) = Cone::place(row, column);
-            terms.push((place, unit * factor));
+            let (index, unit) = Cone::packed_index(row, column);
+            terms.push((index, unit * factor));
         }
-        terms.sort_by_key(|&(place, _)| place);
+        terms.sort_by_key(|&(index, _)| index);
         let merge =
             |same: &[(usize, f64)]| (same[0].0, same.iter().map(|term| term.1).sum::<f64>());
         let mut terms: Vec<_> = terms.chunk_by(|a, b| a.0 == b.0).map(merge).collect();
@@ -193,7 +195,8 @@ impl Constraint<(usize, usize, f64)> {
 }
 
 impl Constraint<(usize, f64)> {
-    /// A positive multiplier presses on the lower bound and earns it, and a negative one the upper.
+    /// The dual coordinate y of this constraint, which costs −y·lower if y > 0 and −y·upper if y <
+    /// 0.
     fn multiplier(&self) -> Coordinate {
         let (free, Self { lower, upper, .. }) = (Coordinate::FREE, self);
         match (lower.is_finite(), upper.is_finite()) {
@@ -205,8 +208,8 @@ impl Constraint<(usize, f64)> {
     }
 }
 
-/// The matrix nearest to G that is positive semidefinite and has a diagonal of ones. The answer is
-/// exactly such a matrix, and its gap is at most the tolerance's share of the objective.
+/// The positive semidefinite matrix with a unit diagonal that is nearest to G. The result is always
+/// feasible, and the run converges when gap ≤ tol·objective.
 ///
 /// # Errors
 ///

@@ -7,21 +7,24 @@ use descant::custom::{Certifier, Point, Verdict};
 
 use super::{Edge, Submodular};
 
-/// Up to this size, whole numbers and their sums are exact.
-const LARGEST_WHOLE: f64 = (1_u64 << 52) as f64;
-/// The rounding of an entry of y, in units of the last place of the flows that make it up.
+/// Integers up to this size, and sums of two of them, are exact in an `f64`.
+const MAX_EXACT_INTEGER: f64 = (1_u64 << 52) as f64;
+/// The rounding error of an entry of y, in ulps of the flows that are summed into it.
 const ROUNDING_ULPS: f64 = 8.0;
 
+/// Certifies a point by its best level set.
 pub(super) struct LevelSets {
     /// What each element costs outside the set, and inside.
     costs: Vec<[f64; 2]>,
     constant: f64,
-    /// The differences of the costs. One that no edges could outweigh is cut down, since it may stand
-    /// for infinity and would swamp the digits of the rest.
+    /// The modular weights: inside cost minus outside cost. A weight that outweighs all edges at
+    /// its element is clamped, since it may stand for infinity and would ruin the precision of the
+    /// rest.
     pub weights: Vec<f64>,
     pub edges: Vec<Edge>,
     parts: Vec<Arc<dyn Submodular>>,
-    is_whole: bool,
+    /// Whether there are only edges and costs, all integers, so that every value is an integer.
+    is_integral: bool,
 }
 
 impl LevelSets {
@@ -31,22 +34,22 @@ impl LevelSets {
         edges: Vec<Edge>,
         parts: Vec<Arc<dyn Submodular>>,
     ) -> Self {
-        let mut reach = vec![0.0; costs.len()];
+        let mut edge_capacity = vec![0.0; costs.len()];
         for Edge { ends, capacities } in &edges {
-            ends.iter().for_each(|&end| reach[end] += capacities[0].max(capacities[1]));
+            ends.iter().for_each(|&end| edge_capacity[end] += capacities[0].max(capacities[1]));
         }
         parts
             .iter()
             .flat_map(|part| part.elements())
-            .for_each(|&element| reach[element] = f64::INFINITY);
-        let weight = |([outside, inside], reach): (&[f64; 2], f64)| {
-            let limit = if reach > 0.0 { 2.0 * reach } else { f64::INFINITY };
+            .for_each(|&element| edge_capacity[element] = f64::INFINITY);
+        let weight = |([outside, inside], edge_capacity): (&[f64; 2], f64)| {
+            let limit = if edge_capacity > 0.0 { 2.0 * edge_capacity } else { f64::INFINITY };
             (inside - outside).clamp(-limit, limit)
         };
-        let weights = costs.iter().zip(reach).map(weight).collect();
+        let weights = costs.iter().zip(edge_capacity).map(weight).collect();
         let numbers = edges.iter().map(|edge| &edge.capacities).chain(&costs).flatten();
-        let is_whole = parts.is_empty() && numbers.chain([&constant]).all(|x| x.fract() == 0.0);
-        Self { costs, constant, weights, edges, parts, is_whole }
+        let is_integral = parts.is_empty() && numbers.chain([&constant]).all(|x| x.fract() == 0.0);
+        Self { costs, constant, weights, edges, parts, is_integral }
     }
 
     /// Each part with its coordinates, which follow those of the edges.
@@ -57,13 +60,14 @@ impl LevelSets {
         })
     }
 
+    /// Sorts the elements by increasing y, and returns the prefix of least value.
     fn best_level_set(&self, y: &[f64]) -> Vec<bool> {
         let mut order: Vec<usize> = (0..y.len()).collect();
         order.sort_unstable_by(|&a, &b| y[a].total_cmp(&y[b]));
         let mut rank = vec![0; y.len()];
-        order.iter().enumerate().for_each(|(place, &element)| rank[element] = place);
-        // An edge that outweighs all the weights is never cut, however much more it holds.
-        let most = if self.parts.is_empty() {
+        order.iter().enumerate().for_each(|(position, &element)| rank[element] = position);
+        // Clamp capacities: an edge that outweighs all the weights together is never cut.
+        let max_capacity = if self.parts.is_empty() {
             2.0 * self.weights.iter().map(|w| w.abs()).sum::<f64>()
         } else {
             f64::INFINITY
@@ -71,30 +75,31 @@ impl LevelSets {
         let mut gains = self.weights.clone();
         for Edge { ends, capacities } in &self.edges {
             let first = usize::from(rank[ends[1]] < rank[ends[0]]);
-            gains[ends[first]] += capacities[first].min(most);
-            gains[ends[1 - first]] -= capacities[first].min(most);
+            gains[ends[first]] += capacities[first].min(max_capacity);
+            gains[ends[1 - first]] -= capacities[first].min(max_capacity);
         }
         for part in &self.parts {
             let elements = part.elements();
-            let mut places: Vec<usize> = (0..elements.len()).collect();
-            places.sort_unstable_by_key(|&place| rank[elements[place]]);
-            places
+            let mut positions: Vec<usize> = (0..elements.len()).collect();
+            positions.sort_unstable_by_key(|&position| rank[elements[position]]);
+            positions
                 .iter()
-                .zip(part.gains(&places))
-                .for_each(|(&place, gain)| gains[elements[place]] += gain);
+                .zip(part.gains(&positions))
+                .for_each(|(&position, gain)| gains[elements[position]] += gain);
         }
         let (mut value, mut best) = (0.0, (0.0, 0));
         for (size, &element) in (1..).zip(&order) {
             value += gains[element];
             best = if value < best.0 { (value, size) } else { best };
         }
-        rank.into_iter().map(|place| place < best.1).collect()
+        rank.into_iter().map(|position| position < best.1).collect()
     }
 }
 
 impl Certifier for LevelSets {
-    /// The gap is summed from terms that are not negative: what each element on the wrong side of 0
-    /// holds, and what each edge and part could still carry across the cut.
+    /// The gap is f(S) − f(∅) − Σ min(y_i, 0). To avoid cancellation it is summed from nonnegative
+    /// terms: |y_i| for each element on the wrong side of 0, and the unused capacity of each edge
+    /// and part across the cut.
     fn certify(&self, point: &Point) -> Verdict {
         let is_member = self.best_level_set(point.slopes);
         let (mut value, mut gap) = (self.constant, 0.0);
@@ -112,18 +117,18 @@ impl Certifier for LevelSets {
             (value, gap) = (value + capacity, gap + (capacity - flow));
         }
         for (block, part) in self.blocks() {
-            let own: Vec<bool> =
+            let in_set: Vec<bool> =
                 part.elements().iter().map(|&element| is_member[element]).collect();
-            let held: f64 =
-                own.iter().zip(&point.values[block]).map(|(&own, x)| f64::from(own) * x).sum();
-            let worth = part.value(&own);
-            (value, gap) = (value + worth, gap + (worth - held));
+            let flow: f64 =
+                in_set.iter().zip(&point.values[block]).map(|(&s, x)| f64::from(s) * x).sum();
+            let part_value = part.value(&in_set);
+            (value, gap) = (value + part_value, gap + (part_value - flow));
         }
         let answer = is_member.into_iter().map(f64::from).collect();
         let rounding =
             ROUNDING_ULPS * f64::EPSILON * point.values.iter().map(|x| x.abs()).sum::<f64>();
-        if self.is_whole && value.abs() < LARGEST_WHOLE && rounding < 0.5 {
-            // The least value is whole too.
+        if self.is_integral && value.abs() < MAX_EXACT_INTEGER && rounding < 0.5 {
+            // The minimum is an integer too, so the gap can be rounded down.
             return Verdict::bounded(answer, value, (gap * (1.0 + 1e-9) + rounding).floor());
         }
         Verdict::bounded(answer, value, gap).with_rounding(rounding + f64::EPSILON * value.abs())

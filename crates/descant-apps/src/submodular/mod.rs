@@ -1,9 +1,9 @@
 //! Minimising a sum of simple submodular functions, such as the cuts of a graph.
 //!
-//! The engine finds the point y of least norm in the sum of the parts' base polytopes, with one
-//! block for each part (Ene and Nguyen, as in Fercoq and Richtárik's section 2.2). The answer is
-//! the best level set of y. No set's value is below the sum of y's negative entries, which gives
-//! the gap.
+//! The solver finds the point y of least norm in the sum of the parts' base polytopes, with one
+//! block for each part (Ene and Nguyen, as in Fercoq and Richtárik, SIAM Review, section 2.2,
+//! equation 13). The answer is the best level set of y. No set's value is below Σ min(y_i, 0),
+//! which gives the gap.
 
 mod cardinality;
 mod level_sets;
@@ -19,21 +19,21 @@ pub use network::minimum_cut;
 use crate::checks::{self, require};
 use level_sets::LevelSets;
 
-/// A submodular function of the subsets of a few elements, which is 0 for the empty set. As a
-/// [`ConvexSet`] it is its own base polytope. Places count within [`elements`](Self::elements).
+/// A submodular function of the subsets of a few elements, which is 0 for the empty set. Its
+/// [`ConvexSet`] is its base polytope. Indices refer to positions in [`elements`](Self::elements).
 pub trait Submodular: ConvexSet {
-    /// The elements that it depends on, each once.
+    /// The elements that the function depends on, without repeats.
     fn elements(&self) -> &[usize];
 
-    /// Its value for the set of those whose places are true.
+    /// The function's value on the set of elements whose `is_member` is true.
     fn value(&self, is_member: &[bool]) -> f64;
 
-    /// What each of these places adds to the value of those before it. A large part can usually do
-    /// better than this default, which asks for every value.
+    /// The marginal gain of each index in `order` when it is added to those before it. The default
+    /// calls [`value`](Self::value) for every prefix, so a large part should override it.
     fn gains(&self, order: &[usize]) -> Vec<f64> {
         let (mut is_member, mut last) = (vec![false; order.len()], 0.0);
-        let gain = |&place: &usize| {
-            is_member[place] = true;
+        let gain = |&index: &usize| {
+            is_member[index] = true;
             let before = std::mem::replace(&mut last, self.value(&is_member));
             last - before
         };
@@ -47,7 +47,7 @@ pub trait Submodular: ConvexSet {
 /// use descant::Settings;
 /// use descant_apps::submodular::Sum;
 ///
-/// // Element 0 is worth having, and it costs more to part it from 1 than to take 1 too.
+/// // Element 0 lowers the value, and cutting its edge to 1 costs more than including 1.
 /// let mut sum = Sum::new(3);
 /// sum.modular(0, -5.0).modular(1, 2.0).modular(2, 1.0).edge(0, 1, 3.0);
 /// let minimum = sum.minimise(Settings::default())?;
@@ -62,7 +62,7 @@ pub struct Sum {
     parts: Vec<Arc<dyn Submodular>>,
 }
 
-/// What it costs for the set to hold the first end alone, and the second alone.
+/// An edge, which costs `capacities[k]` if the set holds `ends[k]` but not the other end.
 #[derive(Clone, Copy)]
 struct Edge {
     ends: [usize; 2],
@@ -75,16 +75,17 @@ struct Edge {
 pub struct Minimum {
     /// Whether each element is in the set.
     pub is_member: Vec<bool>,
-    /// The function's value for it.
+    /// The function's value on the set.
     pub value: f64,
-    /// A bound on that value minus the least. With whole weights and capacities alone, it is whole.
+    /// A bound on `value` minus the minimum. It is an integer if there are only integer weights and
+    /// capacities.
     pub gap: f64,
-    /// The run.
+    /// The solver's run, with its status and trace.
     pub run: Solution,
 }
 
 impl Sum {
-    /// The function 0, of this many elements.
+    /// The zero function on `elements` elements.
     pub fn new(elements: usize) -> Self {
         Self { elements, weights: Vec::new(), edges: Vec::new(), parts: Vec::new() }
     }
@@ -108,7 +109,7 @@ impl Sum {
         self
     }
 
-    /// Finds a set whose gap is the tolerance's share of its value. A tolerance of 0 is met too.
+    /// Finds a set with gap ≤ tol·|value|. A tolerance of 0 is allowed.
     ///
     /// # Errors
     ///
@@ -121,7 +122,8 @@ impl Sum {
         self.minimise_with(costs, 0.0, settings)
     }
 
-    /// In place of the modular part: what each element costs outside the set and inside, and a constant.
+    /// Minimises with `costs` and `constant` in place of the modular weights. `costs[i]` is what
+    /// element i costs outside the set and inside it.
     fn minimise_with(
         &self,
         costs: Vec<[f64; 2]>,
@@ -143,7 +145,7 @@ impl Sum {
             values.push(1.0);
             starts.push(rows.len());
         }
-        // A modular function has no coordinates, and the engine needs one.
+        // A modular function has no coordinates, and the solver needs at least one.
         starts.resize(starts.len().max(2), 0);
         coordinates.resize(starts.len() - 1, Coordinate::FREE);
         let matrix =
@@ -158,6 +160,7 @@ impl Sum {
         Ok(Minimum { is_member, value: run.objective, gap: run.gap.unwrap_or(f64::INFINITY), run })
     }
 
+    /// The edges with parallel ones merged, and without loops or edges of zero capacity.
     fn merged_edges(&self) -> Vec<Edge> {
         let is_cuttable =
             |edge: &&Edge| edge.ends[0] != edge.ends[1] && edge.capacities != [0.0; 2];
@@ -165,7 +168,7 @@ impl Sum {
         edges.sort_by_key(|edge| edge.ends);
         let merge = |same: &[Edge]| Edge {
             ends: same[0].ends,
-            capacities: [0, 1].map(|way| same.iter().map(|edge| edge.capacities[way]).sum()),
+            capacities: [0, 1].map(|k| same.iter().map(|edge| edge.capacities[k]).sum()),
         };
         edges.chunk_by(|a, b| a.ends == b.ends).map(merge).collect()
     }

@@ -19,10 +19,10 @@ use crate::flags::{DataFlags, ModeName, ProblemFlags, SolverFlags, Threads, at_l
 use crate::interrupt::Interrupts;
 use crate::output;
 
-/// Unless told otherwise, no single solve holds the sweep up for longer.
+/// The time limit of each solve, unless `--max-seconds` is given.
 const MAX_TIME: Duration = Duration::from_secs(60);
-/// The side of the generated problem: about a second's work for one thread, and rows enough that
-/// dozens of workers seldom meet.
+/// Rows and columns of the generated problem: about a second's work for one thread, with enough
+/// rows that dozens of workers seldom write to the same one.
 const GENERATED_SIZE: usize = 200_000;
 
 #[derive(Args)]
@@ -120,7 +120,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     if arguments.json {
         output::print_json(&report)?;
         if !arguments.quiet {
-            output::print_aside(&report);
+            output::print_stderr(&report);
         }
     } else {
         output::print(&report)?;

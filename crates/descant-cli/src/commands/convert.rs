@@ -12,10 +12,10 @@ use descant_io::{Conversion, OutputFile, Side};
 use serde::Serialize;
 
 use crate::exit::{self, refuse_if};
-use crate::flags::{DataFlags, at_least_one, warn_of_doubts};
+use crate::flags::{DataFlags, at_least_one, warn_of_data};
 use crate::interrupt::Interrupts;
 use crate::live;
-use crate::output::{self, count, facts, matrix_size};
+use crate::output::{self, aligned_lines, count, matrix_size};
 
 pub const EXAMPLES: &str = "Examples:
   descant convert data/news20.svm.gz --output news20.descant
@@ -86,10 +86,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         .extend(sides.into_iter().filter_map(|(side, name)| Some((side, name.clone()?))));
     options.threads = arguments.threads.unwrap_or(0);
 
-    // On a thread of its own, so that Ctrl-C is answered even while a read or a write blocks.
-    let ((sender, news), source) = (mpsc::channel(), (path.clone(), flags.target_file.clone()));
+    // Convert on another thread, so that Ctrl-C works even while a read or a write blocks.
+    let (sender, receiver) = mpsc::channel();
+    let (source, target_file) = (path.clone(), flags.target_file.clone());
     let converting = std::thread::Builder::new().spawn(move || {
-        descant_io::convert(&source.0, source.1.as_deref(), &options, &output, |now| {
+        descant_io::convert(&source, target_file.as_deref(), &options, &output, |now| {
             sender.send(now.clone()).map_or(ControlFlow::Break(()), ControlFlow::Continue)
         })
     });
@@ -98,30 +99,30 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let mut last: Option<Conversion> = None;
     interrupts.defer();
     loop {
-        match news.recv_timeout(REFRESH) {
+        match receiver.recv_timeout(REFRESH) {
             Ok(now) => bar.show(last.insert(now)),
             Err(RecvTimeoutError::Disconnected) => break,
             Err(RecvTimeoutError::Timeout) => {}
         }
-        if let Some(now) = last.as_ref().filter(|_| interrupts.has_come()) {
+        if let Some(now) = last.as_ref().filter(|_| interrupts.was_received()) {
             std::fs::remove_file(&now.partial_file).ok();
             return Ok(ExitCode::from(exit::INTERRUPTED));
         }
     }
     drop(bar);
     let data = converting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-    warn_of_doubts(&data, path);
+    warn_of_data(&data, path);
     let report = Report {
         rows: data.matrix.rows(),
         columns: data.matrix.cols(),
-        nonzeros: last.map_or(0, |own| own.nonzeros),
+        nonzeros: last.map_or(0, |progress| progress.nonzeros),
         bytes: arguments.output.metadata().map_or(0, |found| found.len()),
         seconds: began.elapsed().as_secs_f64(),
     };
     let Report { rows, columns, nonzeros, bytes, seconds } = report;
     match arguments.json {
         true => output::print_json(&report),
-        false => output::print(facts([
+        false => output::print(aligned_lines([
             ("matrix", matrix_size(rows, columns, nonzeros)),
             (
                 "targets",

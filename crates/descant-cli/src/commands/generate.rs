@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::check_outputs;
 use crate::exit::Usage;
-use crate::output::{self, facts, matrix_size};
+use crate::output::{self, aligned_lines, matrix_size};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -119,7 +119,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     };
     let text = match arguments.json {
         true => serde_json::to_string_pretty(&report)?,
-        false => facts([
+        false => aligned_lines([
             ("matrix", matrix_size(report.rows, report.columns, report.nonzeros)),
             ("l1", l1.to_string()),
             ("optimum", optimum.to_string()),
@@ -131,7 +131,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         .flatten()
         .any(|path| path.as_os_str() == "-")
     {
-        output::print_aside(text)
+        output::print_stderr(text)
     } else {
         output::print(text)?
     }

@@ -20,7 +20,7 @@ const EXIT_STATUSES: [(u8, &str); 5] = [
 ];
 
 pub fn completions(shell: Shell, program: Command) -> Result<ExitCode> {
-    // These parse themselves, to give better errors, so clap does not know their values.
+    // `--format` and the generator kind have custom parsers, so clap does not know their values.
     let formats = ["libsvm", "table", "matrix-market", "parquet", "npy", "npz", "converted"];
     let mut program = program.mut_subcommands(|command| {
         command.mut_args(|flag| match flag.get_id().as_str() {

@@ -19,26 +19,28 @@ use descant::{Model, Predictor, Problem};
 use descant_io::{Dataset, ModelFile, Outcome, OutputFile};
 
 use crate::exit::{Usage, refuse_if};
-use crate::flags::{DataFlags, Labelled, ProblemFlags, RowList, SolverFlags, Threads};
+use crate::flags::{DataFlags, EncodedTargets, ProblemFlags, RowList, SolverFlags, Threads};
 use crate::interrupt::Interrupts;
 use crate::output::warn;
 
+/// Extensions that suggest a format which descant does not write, and so get a warning.
 const UNWRITTEN_FORMATS: [&str; 11] =
     ["png", "jpg", "pdf", "gz", "bz2", "xz", "zst", "xlsx", "parquet", "npy", "npz"];
 
+/// A problem built from a data file, with what the reports need.
 struct Loaded {
     problem: Problem,
-    /// The problem's model file, with zeros for coefficients.
-    blank: ModelFile,
-    /// The values of the list that was asked for beside the problem's.
-    extra: Option<Vec<f64>>,
-    /// The entries that means stand in for.
+    /// The problem's model file, with all coefficients 0.
+    template: ModelFile,
+    /// The values of the `extra_list` given to [`load`], such as fold labels.
+    extra_values: Option<Vec<f64>>,
+    /// The (row, column) of each missing value that was replaced by its column's mean.
     imputed: Vec<(usize, usize)>,
-    /// When reading ended and checking the problem, which counts as solving, began.
-    read_at: Instant,
+    /// When reading ended. Building the problem counts as solving time.
+    read_ended: Instant,
 }
 
-/// Data that ranks have read together, for the one that runs the command.
+/// Data that the MPI ranks have already read, for rank 0 to run a command on.
 pub struct Preread {
     pub data: Dataset,
     pub interrupts: Interrupts,
@@ -46,7 +48,7 @@ pub struct Preread {
 }
 
 impl Preread {
-    /// Without one, the command begins now.
+    /// Unpacks `given`. If there is none, installs the signal handlers and starts the clock.
     fn parts(given: Option<Self>) -> Result<(Option<Dataset>, Interrupts, Instant)> {
         Ok(match given {
             Some(Self { data, interrupts, began }) => (Some(data), interrupts, began),
@@ -55,35 +57,37 @@ impl Preread {
     }
 }
 
+/// Builds the problem from the `given` data, or else from the file at `path`.
 fn load(
     (path, given): (&Path, Option<Dataset>),
     data_flags: &DataFlags,
     flags: &ProblemFlags,
-    extra: Option<RowList>,
+    extra_list: Option<RowList>,
     threads: Threads,
     max_time: Option<Duration>,
 ) -> Result<Loaded> {
-    let lists = Vec::from_iter(flags.lists().into_iter().chain(extra));
+    let lists = Vec::from_iter(flags.lists().into_iter().chain(extra_list));
     let options = data_flags.options_for(true, &lists, threads.reading);
     let mut data =
         given.map_or_else(|| data_flags.read(path, options, flags.likely_layout()), Ok)?;
-    let labelled = labelled(&mut data, path, data_flags, flags)?.context("there are no targets")?;
-    let extra = extra.map(|list| list.values(&data)).transpose()?.flatten();
-    let (labels, read_at) = (labelled.labels(), Instant::now());
-    let problem = flags.build(&mut data, labelled, path, threads.solving, max_time)?;
-    let mut blank = blank(flags, &problem, problem.columns(), labels)?;
-    describe(&mut blank, &mut data);
+    let encoded =
+        take_targets(&mut data, path, data_flags, flags)?.context("there are no targets")?;
+    let extra_values = extra_list.map(|list| list.values(&data)).transpose()?.flatten();
+    let (labels, read_ended) = (encoded.labels(), Instant::now());
+    let problem = flags.build(&mut data, encoded, path, threads.solving, max_time)?;
+    let mut template = model_template(flags, &problem, problem.columns(), labels)?;
+    move_metadata(&mut template, &mut data);
     let imputed = data.imputed;
-    Ok(Loaded { problem, blank, extra, imputed, read_at })
+    Ok(Loaded { problem, template, extra_values, imputed, read_ended })
 }
 
-/// Takes the targets out of the data, or else from `--target-matrix`.
-fn labelled(
+/// Encodes the targets of `--target-matrix` if it is given, and otherwise moves them out of `data`.
+fn take_targets(
     data: &mut Dataset,
     path: &Path,
     data_flags: &DataFlags,
     flags: &ProblemFlags,
-) -> Result<Option<Labelled>> {
+) -> Result<Option<EncodedTargets>> {
     let Some(((targets, targets_per_row), file)) =
         data_flags.matrix_of_targets()?.zip(data_flags.target_matrix.as_ref())
     else {
@@ -99,11 +103,11 @@ fn labelled(
         "{}: found {found} rows of targets, but the data has {rows}",
         file.display()
     );
-    Ok(Some(Labelled { targets, targets_per_row, classes: Vec::new() }))
+    Ok(Some(EncodedTargets { targets, targets_per_row, classes: Vec::new() }))
 }
 
-/// The model file of a problem with so many columns, with zeros for coefficients.
-pub fn blank(
+/// A model file for `problem` with `columns` zero coefficients, to be filled in after solving.
+pub fn model_template(
     flags: &ProblemFlags,
     problem: &Problem,
     columns: usize,
@@ -111,29 +115,31 @@ pub fn blank(
 ) -> Result<ModelFile> {
     let count = if labels.len() > 2 { labels.len() } else { problem.outputs() };
     let zeros = vec![Predictor::new(columns, [], 0.0)?; count];
-    let mut blank = ModelFile::new(Model::new(flags.loss(), zeros)?);
-    (blank.labels, blank.problem) = (labels, flags.statement(problem));
-    Ok(blank)
+    let mut template = ModelFile::new(Model::new(flags.loss(), zeros)?);
+    (template.labels, template.problem) = (labels, flags.statement(problem));
+    Ok(template)
 }
 
-/// Moves into a model file how the data's columns are named and read.
-pub fn describe(blank: &mut ModelFile, data: &mut Dataset) {
-    (blank.column_names, blank.target_name) = (data.column_names.take(), data.target_name.take());
-    (blank.index_base, blank.decimal, blank.schema) =
+/// Moves the column names, schema and reading conventions from `data` into the model file.
+pub fn move_metadata(template: &mut ModelFile, data: &mut Dataset) {
+    (template.column_names, template.target_name) =
+        (data.column_names.take(), data.target_name.take());
+    (template.index_base, template.decimal, template.schema) =
         (data.index_base, data.decimal, data.schema.take());
-    blank.columns_left_out.clone_from(&data.columns_left_out);
-    blank.side_columns = data.side_columns.iter().map(|own| (own.side, own.name.clone())).collect();
+    template.columns_left_out.clone_from(&data.columns_left_out);
+    template.side_columns =
+        data.side_columns.iter().map(|side| (side.side, side.name.clone())).collect();
 }
 
-/// A blank model file with a model in it.
-fn filled(
-    blank: &ModelFile,
+/// A copy of `template` with a fitted model and its outcome.
+fn fill_template(
+    template: &ModelFile,
     model: Model,
     status: &str,
     objective: Option<f64>,
     gap: Option<f64>,
 ) -> ModelFile {
-    let (mut file, mut outcome) = (blank.clone(), Outcome::default());
+    let (mut file, mut outcome) = (template.clone(), Outcome::default());
     (outcome.status, outcome.objective, outcome.gap) = (status.to_owned(), objective, gap);
     (file.model, file.outcome) = (model, Some(outcome));
     file
@@ -153,18 +159,20 @@ fn inputs<'a>(
         .collect()
 }
 
+/// Refuses `-` as an output when `--json` also writes to standard output.
 fn check_piping(output: &Path, prints_json: bool) -> Result<(), Usage> {
     refuse_if(prints_json && output == Path::new("-"), "--json needs standard output to itself")
 }
 
-/// Checks the outputs before any work is done: each can be written, and none is another or an input.
+/// Checks, before any work is done, that each output is writable and is neither an input nor
+/// another output.
 fn check_outputs<const N: usize>(
     paths: [&Option<PathBuf>; N],
     inputs: &[&Path],
     prints_json: bool,
 ) -> Result<[Option<OutputFile>; N]> {
     let mut files = [const { None }; N];
-    let mut taken = Vec::new();
+    let mut used_paths = Vec::new();
     for (file, path) in files.iter_mut().zip(paths) {
         let Some(path) = path else { continue };
         check_piping(path, prints_json)?;
@@ -175,13 +183,13 @@ fn check_outputs<const N: usize>(
                 path.display()
             ));
         }
-        let whole = std::path::absolute(path)?;
+        let absolute = std::path::absolute(path)?;
         let is_device = path.metadata().is_ok_and(|found| !found.is_file());
         refuse_if(
-            taken.contains(&whole) && !is_device,
+            used_paths.contains(&absolute) && !is_device,
             &format!("two outputs would both go to {}", path.display()),
         )?;
-        taken.push(whole);
+        used_paths.push(absolute);
     }
     Ok(files)
 }

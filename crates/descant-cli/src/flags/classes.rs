@@ -8,32 +8,36 @@ use descant::ClassWeights;
 use descant_io::{Side, SideColumn, Targets};
 
 use super::nonnegative;
-use crate::output::{some_of, warn};
+use crate::output::{first_few, warn};
 
 /// Beyond this many classes, labels that seldom repeat are taken for measurements.
 const FEW_CLASSES: usize = 20;
 
-/// The targets as a loss reads them.
-pub struct Labelled {
-    /// Row by row.
+/// The targets as numbers for the loss, with the class labels that they encode.
+pub struct EncodedTargets {
+    /// The targets in row-major order.
     pub targets: Vec<f64>,
     pub targets_per_row: usize,
-    /// Each class as it is spelled, with the number that stands for it; none in a regression.
+    /// Each class's label and numeric code. Empty for regression.
     pub classes: Vec<(String, f64)>,
 }
 
-impl Labelled {
-    /// Numbers, with any further ones among a table's side columns.
-    pub fn by_value(first: &Targets, sides: &[SideColumn]) -> Result<Self> {
-        let (first, more) = (first.numbers()?, sides.iter().filter(|own| own.side == Side::Target));
-        let columns = Vec::from_iter([&first].into_iter().chain(more.map(|own| &own.values)));
-        let targets = (0..first.len()).flat_map(|row| columns.iter().map(move |own| own[row]));
+impl EncodedTargets {
+    /// Regression targets: `first`, followed by any target columns among `sides`.
+    pub fn from_numbers(first: &Targets, sides: &[SideColumn]) -> Result<Self> {
+        let (first, more) =
+            (first.numbers()?, sides.iter().filter(|column| column.side == Side::Target));
+        let columns = Vec::from_iter([&first].into_iter().chain(more.map(|column| &column.values)));
+        let targets =
+            (0..first.len()).flat_map(|row| columns.iter().map(move |column| column[row]));
         Ok(Self { targets: targets.collect(), targets_per_row: columns.len(), classes: Vec::new() })
     }
 
-    pub fn by_class(targets: &Targets, source: &Path) -> Result<Self> {
+    /// Classification targets. Numeric labels keep their values if those are distinct and
+    /// ascending; otherwise the classes are numbered from 0.
+    pub fn from_labels(targets: &Targets, source: &Path) -> Result<Self> {
         let (classes, source) = (targets.classes(), source.display());
-        let (count, shown) = (classes.names.len(), some_of(&classes.names));
+        let (count, shown) = (classes.names.len(), first_few(&classes.names));
         ensure!(
             count > 1,
             "{source}: found only one class ({shown}), but this loss needs two or more"
@@ -50,7 +54,7 @@ impl Labelled {
         if classes.values().is_none() && words.len() < count - words.len() {
             warn(format_args!(
                 "{source}: most labels are numbers, and the others are classes too ({})",
-                some_of(&words)
+                first_few(&words)
             ));
         }
         let values = classes.values().filter(|values| values.is_sorted_by(|a, b| a < b));
@@ -72,7 +76,7 @@ impl Labelled {
         self.classes.iter().map(|(label, _)| label.clone()).collect()
     }
 
-    /// `text` is one that [`class_weights`] accepted.
+    /// Resolves the labels in `--class-weights` against the classes.
     pub fn weights(&self, text: &str) -> Result<ClassWeights> {
         let Some(pairs) = pairs(text).map_err(anyhow::Error::msg)? else {
             return Ok(ClassWeights::Balanced);
@@ -82,23 +86,24 @@ impl Labelled {
                 |other: &str| label.parse::<f64>().is_ok_and(|value| other.parse() == Ok(value));
             let spelled = self.classes.iter().find(|(other, _)| other == label);
             let class = spelled.or_else(|| self.classes.iter().find(|(other, _)| is_same(other)));
-            let known = || {
+            let message = || {
                 format!(
                     "--class-weights names {label:?}, but the classes are {}",
-                    some_of(&self.labels())
+                    first_few(&self.labels())
                 )
             };
-            Ok((class.with_context(known)?.1, weight))
+            Ok((class.with_context(message)?.1, weight))
         };
         Ok(ClassWeights::Given(pairs.into_iter().map(pair).collect::<Result<_>>()?))
     }
 }
 
+/// Checks the syntax of `--class-weights`. The labels are resolved once the data is read.
 pub fn class_weights(text: &str) -> Result<String, String> {
     pairs(text).map(|_| text.to_owned())
 }
 
-/// `None` for balanced weights.
+/// Parses `label=weight,…`, or returns `None` for "balanced".
 fn pairs(text: &str) -> Result<Option<Vec<(&str, f64)>>, String> {
     if text == "balanced" {
         return Ok(None);

@@ -6,21 +6,24 @@ use std::path::Path;
 use anyhow::Result;
 use descant_io::{Dataset, Schema};
 
-use super::rows::one_each;
+use super::rows::check_count;
 
-/// The file may also have one value for each of a table's features, which all its levels then share.
+/// Checks that `values` has one entry per column. For a table, one entry per feature is accepted
+/// too, and is repeated for each of the feature's one-hot columns.
 pub fn for_columns<T: Clone>(values: Vec<T>, data: &Dataset, file: &Path) -> Result<Vec<T>> {
     let columns = data.matrix.cols();
     match data.schema.as_ref().filter(|schema| schema.features.len() < columns) {
-        Some(schema) if schema.features.len() == values.len() => {
-            Ok(schema.feature_of_column().into_iter().map(|place| values[place].clone()).collect())
-        }
+        Some(schema) if schema.features.len() == values.len() => Ok(schema
+            .feature_of_column()
+            .into_iter()
+            .map(|feature| values[feature].clone())
+            .collect()),
         Some(Schema { features, .. }) => {
-            let lines =
+            let unit =
                 format!("columns, or of the {} features that they come from", features.len());
-            one_each(values, columns, &lines, file)
+            check_count(values, columns, &unit, file)
         }
-        None => one_each(values, columns, "columns", file),
+        None => check_count(values, columns, "columns", file),
     }
 }
 

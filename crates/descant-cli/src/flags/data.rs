@@ -9,7 +9,7 @@ use descant::{Layout, SparseMatrix};
 use descant_io::{Dataset, Format, Missing, Quoting, ReadOptions, Side};
 
 use super::RowList;
-use super::doubts::warn_of_doubts;
+use super::warnings::warn_of_data;
 use crate::exit::refuse_if;
 
 #[derive(Args)]
@@ -74,15 +74,15 @@ fn quoting(name: String) -> Result<Quoting, &'static str> {
     Quoting::NAMED.iter().find(|named| named.0 == name).map(|named| named.1).ok_or("unknown")
 }
 
-/// A file that stands for a matrix, in which words are no categories.
+/// Reads a purely numeric matrix: a word in a cell is not taken for a category.
 pub fn read_numbers(path: &Path) -> descant_io::Result<Dataset> {
     let mut options = ReadOptions::default();
     options.all_numeric = true;
     descant_io::read(path, &options)
 }
 
-/// Every entry, with the zeros.
-pub fn row_by_row(matrix: &SparseMatrix) -> Vec<f64> {
+/// The matrix as a dense row-major array.
+pub fn to_row_major(matrix: &SparseMatrix) -> Vec<f64> {
     let (rows, width) = matrix.shape();
     let mut values = vec![0.0; rows * width];
     for (&value, (row, column)) in matrix {
@@ -111,7 +111,8 @@ impl DataFlags {
         options
     }
 
-    /// `threads` is `None` for all cores.
+    /// The read options for fitting, with the columns of `lists`. `threads` is `None` for all
+    /// cores.
     pub fn options_for(
         &self,
         needs_targets: bool,
@@ -125,7 +126,8 @@ impl DataFlags {
         options
     }
 
-    /// A converted file is mapped, and is likely to be needed in this layout.
+    /// Reads and validates the data. A converted file is memory-mapped, and `layout` is the one
+    /// that the solver will probably use.
     pub fn read(&self, path: &Path, mut options: ReadOptions, layout: Layout) -> Result<Dataset> {
         options.in_place = Some(layout);
         descant_io::internal::guard_mapping(path);
@@ -133,11 +135,11 @@ impl DataFlags {
             Some(file) => descant_io::read_with_targets(path, file, &options),
             None => descant_io::read(path, &options),
         }?;
-        self.review(&data, path, options.target_required).map(|()| data)
+        self.validate(&data, path, options.target_required).map(|()| data)
     }
 
-    /// Warns of what is doubtful in the data, and refuses it without the targets that it needs.
-    pub fn review(&self, data: &Dataset, path: &Path, needs_targets: bool) -> Result<()> {
+    /// Fails if targets are needed but missing, and warns of data that may have been misread.
+    pub fn validate(&self, data: &Dataset, path: &Path, needs_targets: bool) -> Result<()> {
         refuse_if(
             needs_targets && self.target_matrix.is_none() && data.targets.is_none(),
             &format!(
@@ -145,11 +147,11 @@ impl DataFlags {
                 data.format
             ),
         )?;
-        warn_of_doubts(data, path);
+        warn_of_data(data, path);
         Ok(())
     }
 
-    /// The rows of `--target-matrix`, one after another, and their length.
+    /// The values of `--target-matrix` in row-major order, and the number of targets per row.
     pub fn matrix_of_targets(&self) -> Result<Option<(Vec<f64>, usize)>> {
         let Some(file) = &self.target_matrix else { return Ok(None) };
         let Dataset { matrix, targets, .. } = read_numbers(file)?;
@@ -160,7 +162,7 @@ impl DataFlags {
             "{}: expected a table or a matrix with a column for each target",
             file.display()
         );
-        Ok(Some((row_by_row(&matrix), width)))
+        Ok(Some((to_row_major(&matrix), width)))
     }
 
     pub fn has_several_targets(&self) -> bool {

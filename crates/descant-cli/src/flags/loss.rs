@@ -39,11 +39,11 @@ impl LossFlags {
 
     pub fn check(&self) -> Result<(), Usage> {
         for (name, value) in self.parameters() {
-            let takes_it =
+            let with_value =
                 |loss: Option<Loss>| loss.and_then(|loss| loss.with_parameter(name, value));
-            let Some(loss) = takes_it(Some(self.loss.clone())) else {
+            let Some(loss) = with_value(Some(self.loss.clone())) else {
                 let owner =
-                    Loss::NAMES.iter().find(|owner| takes_it(Loss::from_name(owner)).is_some());
+                    Loss::NAMES.iter().find(|owner| with_value(Loss::from_name(owner)).is_some());
                 return Err(Usage(format!(
                     "--{name} applies only to --loss {}",
                     owner.unwrap_or(&"")

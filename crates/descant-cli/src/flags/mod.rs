@@ -3,20 +3,20 @@
 mod classes;
 mod columns;
 mod data;
-mod doubts;
 mod loss;
 mod problem;
 mod rows;
 mod solver;
+mod warnings;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-pub use classes::Labelled;
-pub use data::{DataFlags, read_numbers, row_by_row};
-pub use doubts::{warn_of_doubts, warn_of_lines};
+pub use classes::EncodedTargets;
+pub use data::{DataFlags, read_numbers, to_row_major};
 pub use problem::{ProblemFlags, builder};
 pub use rows::{RowFlags, RowList};
 pub use solver::{FormName, ModeName, SolverFlags, ThreadFlags, Threads};
+pub use warnings::{warn_of_data, warn_of_lines};
 
 fn number(text: &str) -> Result<f64, String> {
     text.parse().ok().filter(|x: &f64| !x.is_nan()).ok_or_else(|| "expected a number".to_owned())
@@ -44,7 +44,7 @@ pub fn at_least_one(text: &str) -> Result<usize, String> {
         .ok_or_else(|| "expected a whole number from 1 up".to_owned())
 }
 
-/// Accepts the names of a table of the library's.
+/// A parser that accepts the names in `table` and returns the matching value.
 pub fn named<T: Copy + Default + Send + Sync>(
     table: &'static [(&'static str, T)],
 ) -> impl TypedValueParser<Value = T> {
@@ -54,7 +54,7 @@ pub fn named<T: Copy + Default + Send + Sync>(
 }
 
 /// Applies a builder method if its flag was given.
-fn with<B, T>(builder: B, value: Option<T>, set: fn(B, T) -> B) -> B {
+fn set_if_given<B, T>(builder: B, value: Option<T>, set: fn(B, T) -> B) -> B {
     match value {
         Some(value) => set(builder, value),
         None => builder,

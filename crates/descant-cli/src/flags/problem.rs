@@ -1,4 +1,4 @@
-//! What to minimise.
+//! The flags that state the problem: loss, penalties, bounds and weights.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -15,9 +15,11 @@ use super::classes::class_weights;
 use super::columns::{for_columns, numbered};
 use super::loss::LossFlags;
 use super::rows::for_rows;
-use super::{DataFlags, Labelled, RowFlags, RowList, at_least_one, nonnegative, number, with};
+use super::{
+    DataFlags, EncodedTargets, RowFlags, RowList, at_least_one, nonnegative, number, set_if_given,
+};
 use crate::exit::{Usage, refuse_if};
-use crate::output::harmless;
+use crate::output::escape_controls;
 
 #[derive(Args)]
 #[command(next_help_heading = "Problem")]
@@ -80,7 +82,7 @@ pub struct ProblemFlags {
 }
 
 impl ProblemFlags {
-    /// What can be refused before any file is read.
+    /// Checks the combinations of flags that can be judged before any file is read.
     pub fn check(&self, data: &DataFlags) -> Result<(), Usage> {
         self.loss.check()?;
         let (is_cox, [.., events]) = (matches!(self.loss(), Loss::Cox { .. }), self.lists());
@@ -109,13 +111,14 @@ impl ProblemFlags {
         refuse_if(is_crossed, "the --lower bound is above the --upper bound")
     }
 
-    /// As [`check`](Self::check), where no path supplies a penalty.
+    /// Like [`check`](Self::check), for a single fit, where the flags give every penalty.
     pub fn check_complete(&self, data: &DataFlags) -> Result<(), Usage> {
         self.check(data)?;
         self.check_penalty_factors(false)
     }
 
-    /// `is_term_varied` says whether a path supplies an l1 or an l2 term.
+    /// Checks that `--penalty-factors` has an l1 or l2 term to scale. `is_term_varied` is true if a
+    /// regularisation path supplies one.
     pub fn check_penalty_factors(&self, is_term_varied: bool) -> Result<(), Usage> {
         let has_term = is_term_varied || self.sets(Penalty::L1) || self.sets(Penalty::L2);
         refuse_if(
@@ -152,12 +155,14 @@ impl ProblemFlags {
         self.loss().is_classification()
     }
 
+    /// Whether x = 0 satisfies the bounds.
     pub fn allows_zero(&self) -> Result<bool> {
         let all = (self.lower.unwrap_or(0.0), self.upper.unwrap_or(0.0));
         let pairs = self.bounds.as_deref().map_or(Ok(vec![all]), read_bounds)?;
         Ok(pairs.iter().all(|&(lower, upper)| lower <= 0.0 && upper >= 0.0))
     }
 
+    /// Whether the flags ask for anything but a plain Lasso with `--l1`.
     pub fn has_more_than_l1(&self) -> bool {
         let has_number = [self.l1_share, self.l2, self.group_l2, self.lower, self.upper]
             .iter()
@@ -176,7 +181,8 @@ impl ProblemFlags {
         self.group_size.is_some() || self.groups.is_some() || self.group_levels
     }
 
-    /// With several outputs, each column's coefficients are a group unless others are given.
+    /// Whether a group penalty has groups to act on. With several outputs, each column's
+    /// coefficients form a group by default.
     pub fn can_group(&self, data: &DataFlags) -> bool {
         self.has_groups() || data.has_several_targets() || matches!(self.loss(), Loss::Multinomial)
     }
@@ -195,14 +201,14 @@ impl ProblemFlags {
         targets: &Targets,
         sides: &[SideColumn],
         source: &Path,
-    ) -> Result<Labelled> {
+    ) -> Result<EncodedTargets> {
         match self.is_classification() {
-            true => Labelled::by_class(targets, source),
-            false => Labelled::by_value(targets, sides),
+            true => EncodedTargets::from_labels(targets, source),
+            false => EncodedTargets::from_numbers(targets, sides),
         }
     }
 
-    /// What a model file records of these flags and the problem that they gave.
+    /// The description of the problem that is saved in a model file.
     pub fn statement(&self, problem: &Problem) -> Statement {
         let name = |file: &Option<PathBuf>| file.as_ref().map(|file| file.display().to_string());
         let mut statement = Statement::of(problem);
@@ -215,18 +221,18 @@ impl ProblemFlags {
         statement
     }
 
-    /// Takes the entries out of the data.
+    /// Builds the problem, moving the matrix out of `data`.
     pub fn build(
         &self,
         data: &mut Dataset,
-        labelled: Labelled,
+        encoded: EncodedTargets,
         source: &Path,
         threads: Option<usize>,
         max_time: Option<Duration>,
     ) -> Result<Problem> {
         let class_weights =
-            self.class_weights.as_ref().map(|text| labelled.weights(text)).transpose()?;
-        let names = labelled.labels().iter().map(|label| harmless(label)).collect::<Vec<_>>();
+            self.class_weights.as_ref().map(|text| encoded.weights(text)).transpose()?;
+        let names = encoded.labels().iter().map(|label| escape_controls(label)).collect::<Vec<_>>();
         let (groups, weights) = (self.groups(data)?, self.weights(data)?);
         if let Some(weights) = weights.as_ref().filter(|_| self.weights.is_some()) {
             data.impute_with_weights(weights).with_context(|| source.display().to_string())?;
@@ -237,32 +243,32 @@ impl ProblemFlags {
             .map(|file| for_columns(read_nonnegative(file, "penalty factor")?, data, file));
 
         let mut builder = self
-            .stated(builder(data, labelled.targets))
-            .targets_per_row(labelled.targets_per_row)
+            .configure(builder(data, encoded.targets))
+            .targets_per_row(encoded.targets_per_row)
             .class_names(names);
-        builder = with(builder, threads, ProblemBuilder::threads);
-        builder = with(builder, class_weights, ProblemBuilder::class_weights);
-        builder = with(builder, self.group_size, ProblemBuilder::group_size);
-        builder = with(builder, groups, ProblemBuilder::groups);
-        builder = with(builder, weights, ProblemBuilder::weights);
-        builder = with(builder, offsets?, ProblemBuilder::offsets);
+        builder = set_if_given(builder, threads, ProblemBuilder::threads);
+        builder = set_if_given(builder, class_weights, ProblemBuilder::class_weights);
+        builder = set_if_given(builder, self.group_size, ProblemBuilder::group_size);
+        builder = set_if_given(builder, groups, ProblemBuilder::groups);
+        builder = set_if_given(builder, weights, ProblemBuilder::weights);
+        builder = set_if_given(builder, offsets?, ProblemBuilder::offsets);
         let events = events?.map(|all| Vec::from_iter(all.into_iter().map(|event| event == 1.0)));
-        builder = with(builder, events, ProblemBuilder::events);
-        builder = with(builder, bounds.transpose()?, ProblemBuilder::bounds);
-        builder = with(builder, factors.transpose()?, ProblemBuilder::penalty_factors);
+        builder = set_if_given(builder, events, ProblemBuilder::events);
+        builder = set_if_given(builder, bounds.transpose()?, ProblemBuilder::bounds);
+        builder = set_if_given(builder, factors.transpose()?, ProblemBuilder::penalty_factors);
         let problem = builder.build().with_context(|| source.display().to_string())?;
-        let share = (self.l1_share.map(|share| (Penalty::L1, share)))
-            .or(self.group_l2_share.map(|share| (Penalty::GroupL2, share)));
-        Ok(match share {
-            Some((penalty, share)) => {
-                problem.with_penalty_share_within(penalty, share, max_time)?
+        let relative = (self.l1_share.map(|fraction| (Penalty::L1, fraction)))
+            .or(self.group_l2_share.map(|fraction| (Penalty::GroupL2, fraction)));
+        Ok(match relative {
+            Some((penalty, fraction)) => {
+                problem.with_penalty_share_within(penalty, fraction, max_time)?
             }
             None => problem,
         })
     }
 
-    /// With the flags that name no file and depend on no data.
-    pub fn stated(&self, builder: ProblemBuilder) -> ProblemBuilder {
+    /// Applies the flags that need neither a file nor the data to `builder`.
+    pub fn configure(&self, builder: ProblemBuilder) -> ProblemBuilder {
         builder
             .loss(self.loss())
             .l1(self.l1.unwrap_or(0.0))
@@ -281,7 +287,7 @@ impl ProblemFlags {
             .map_or_else(|| self.lists()[0].values(data), |file| read(file).map(Some))
     }
 
-    /// The group of each column, unless they are consecutive.
+    /// The group of each column, from `--groups` or `--group-levels`.
     fn groups(&self, data: &Dataset) -> Result<Option<Vec<usize>>> {
         refuse_if(
             self.group_levels && data.schema.is_none(),
@@ -295,14 +301,15 @@ impl ProblemFlags {
         })
     }
 
-    /// A guess, which only saves a converted file the check of the other layout.
+    /// Guesses which layout the solver will use. A right guess only saves validating the other
+    /// layout of a converted file.
     pub fn likely_layout(&self) -> Layout {
         let is_ridge = self.sets(Penalty::L2) && !self.sets(Penalty::L1) && !self.has_groups();
         let is_svm = matches!(self.loss(), Loss::Hinge | Loss::SquaredHinge);
         if is_ridge && is_svm { Layout::Rows } else { Layout::Columns }
     }
 
-    /// The first flag given that needs the whole matrix in one place.
+    /// The first given flag that needs the whole matrix in one process.
     pub fn needing_whole_matrix(&self) -> Option<&'static str> {
         let flags = [
             (self.intercept, "--intercept"),
@@ -327,7 +334,7 @@ impl ProblemFlags {
     }
 }
 
-/// Takes the data's entries, wherever they lie.
+/// Starts a problem builder, moving the matrix (in memory or mapped) out of `data`.
 pub fn builder(data: &mut Dataset, targets: Vec<f64>) -> ProblemBuilder {
     let matrix = std::mem::replace(&mut data.matrix, SparseMatrix::zero((0, 0)));
     match data.design.take() {

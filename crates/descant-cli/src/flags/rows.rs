@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use descant_io::{Dataset, Side};
 
-/// Those that both fitting and predicting take.
+/// The flags for per-row values that both fitting and predicting take.
 #[derive(Args)]
 #[command(next_help_heading = "Data")]
 pub struct RowFlags {
@@ -24,7 +24,7 @@ pub struct RowFlags {
     events_column: Option<String>,
 }
 
-/// Where one list comes from, if anywhere.
+/// The source of a per-row list such as the weights: a file, a table column, or neither.
 #[derive(Clone, Copy)]
 pub struct RowList<'a> {
     pub side: Side,
@@ -47,37 +47,38 @@ impl RowList<'_> {
         self.file.is_some() || self.column.is_some()
     }
 
-    /// For `ReadOptions`.
+    /// The entry for `ReadOptions::side_columns`, if the list comes from a table column.
     pub fn request(self) -> Option<(Side, String)> {
         Some((self.side, self.column.clone()?))
     }
 
-    /// `data` has the table's columns that were requested.
+    /// The list's values, from its file or from the column of `data` that was requested for it.
     pub fn values(self, data: &Dataset) -> Result<Option<Vec<f64>>> {
         let Some(file) = self.file else {
-            let column = data.side_columns.iter().find(|own| own.side == self.side);
-            return Ok(column.map(|own| own.values.clone()));
+            let column = data.side_columns.iter().find(|column| column.side == self.side);
+            return Ok(column.map(|column| column.values.clone()));
         };
         let values = descant_io::read_side(file, self.side)?;
         for_rows(values, data, file).map(Some)
     }
 }
 
-/// From one for each row of the data file, those for the rows that were kept.
+/// Checks that `values` has one entry per row of the data file, and drops those of skipped rows.
 pub fn for_rows<T>(values: Vec<T>, data: &Dataset, file: &Path) -> Result<Vec<T>> {
-    let values = one_each(values, data.matrix.rows() + data.rows_left_out.len(), "rows", file)?;
+    let values = check_count(values, data.matrix.rows() + data.rows_left_out.len(), "rows", file)?;
     let kept = values
         .into_iter()
         .enumerate()
-        .filter(|own| data.rows_left_out.binary_search(&own.0).is_err());
-    Ok(kept.map(|own| own.1).collect())
+        .filter(|(row, _)| data.rows_left_out.binary_search(row).is_err());
+    Ok(kept.map(|(_, value)| value).collect())
 }
 
-pub fn one_each<T>(values: Vec<T>, expected: usize, lines: &str, file: &Path) -> Result<Vec<T>> {
+/// Checks that `file` gave `expected` values. `unit` is "rows" or "columns", for the message.
+pub fn check_count<T>(values: Vec<T>, expected: usize, unit: &str, file: &Path) -> Result<Vec<T>> {
     let found = values.len();
     ensure!(
         found == expected,
-        "{}: found {found} values, expected one for each of the {expected} {lines}",
+        "{}: found {found} values, expected one for each of the {expected} {unit}",
         file.display()
     );
     Ok(values)

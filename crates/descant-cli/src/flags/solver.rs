@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use descant::{Form, Method, Mode, Pinning, Sampling, Settings, Stepsizes};
 
-use super::{at_least_one, nonnegative, positive, with};
+use super::{at_least_one, nonnegative, positive, set_if_given};
 use crate::exit::refuse_if;
 
 /// Declares a flag's values, and their conversion to the library's variants of the same names.
@@ -45,14 +45,14 @@ enum StepsizesName {
     Nc,
 }
 
-/// `None` is all cores.
+/// Thread limits for reading the data and for building the problem. `None` means all cores.
 #[derive(Clone, Copy, Default)]
 pub struct Threads {
     pub reading: Option<usize>,
     pub solving: Option<usize>,
 }
 
-/// One mode and one number of threads, where a sweep has lists of them.
+/// The mode and thread count of a single run; `bench` takes lists instead.
 #[derive(Args)]
 #[command(next_help_heading = "Threads")]
 pub struct ThreadFlags {
@@ -65,7 +65,7 @@ pub struct ThreadFlags {
 }
 
 impl ThreadFlags {
-    /// For what comes before the run. Reading takes all cores unless `--threads` is given.
+    /// The thread limits before the run starts. Reading uses all cores unless `--threads` is given.
     pub fn limit(&self) -> Threads {
         Threads {
             reading: self.threads,
@@ -75,7 +75,7 @@ impl ThreadFlags {
 
     pub fn settings(&self, solver: &SolverFlags) -> Result<Settings> {
         let settings = solver.settings()?.mode(self.mode.into());
-        Ok(with(settings, self.threads.or(solver.listed_cores()), Settings::threads))
+        Ok(set_if_given(settings, self.threads.or(solver.listed_cores()), Settings::threads))
     }
 }
 
@@ -173,23 +173,23 @@ impl SolverFlags {
         let mut settings = Settings::default().tol(self.tol).seed(self.seed).pinning(pinning);
         settings =
             settings.method(method.method.into()).form(method.form.into()).plain(method.plain);
-        settings = with(settings, self.max_epochs, Settings::max_epochs);
-        settings = with(settings, self.max_time(), Settings::max_time);
-        settings = with(settings, method.sampling()?, Settings::sampling);
-        settings = with(settings, method.tau, Settings::tau);
-        settings = with(settings, stepsizes, Settings::stepsizes);
-        Ok(with(settings, method.smoothing, Settings::smoothing))
+        settings = set_if_given(settings, self.max_epochs, Settings::max_epochs);
+        settings = set_if_given(settings, self.max_time(), Settings::max_time);
+        settings = set_if_given(settings, method.sampling()?, Settings::sampling);
+        settings = set_if_given(settings, method.tau, Settings::tau);
+        settings = set_if_given(settings, stepsizes, Settings::stepsizes);
+        Ok(set_if_given(settings, method.smoothing, Settings::smoothing))
     }
 
     pub fn max_time(&self) -> Option<Duration> {
         self.max_seconds.map(|s| Duration::try_from_secs_f64(s).unwrap_or(Duration::MAX))
     }
 
-    /// With what is left of a limit on time that has counted since `began`.
-    pub fn since(&self, began: Instant, settings: Settings) -> Settings {
+    /// Sets the time limit to what remains of `--max-seconds`, counted from `began`.
+    pub fn with_time_left(&self, began: Instant, settings: Settings) -> Settings {
         let left =
             |time: Duration| time.saturating_sub(began.elapsed()).max(Duration::from_nanos(1));
-        with(settings, self.max_time().map(left), Settings::max_time)
+        set_if_given(settings, self.max_time().map(left), Settings::max_time)
     }
 
     /// How many cores `--cores` names.

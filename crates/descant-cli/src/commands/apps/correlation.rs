@@ -7,8 +7,8 @@ use anyhow::{Context, Result, ensure};
 use clap::Args;
 use descant_apps::semidefinite::{check_order, nearest_correlation};
 
-use super::{Answer, RunFlags, about, read_matrix, write_numbers};
-use crate::flags::row_by_row;
+use super::{Answer, RunFlags, in_file, read_matrix, write_numbers};
+use crate::flags::to_row_major;
 
 /// The run's vectors take about as much memory as this many nonzeros for each entry of G.
 const NONZEROS_PER_ENTRY: u64 = 8;
@@ -35,14 +35,15 @@ pub fn run(Arguments { path, output, flags }: &Arguments) -> Result<ExitCode> {
         "{}: found {order} rows and {columns} columns, expected a square matrix",
         path.display()
     );
-    check_order(order).map_err(about(path))?;
-    let side = order as u64;
-    descant_io::limits::check_shape(side, side, NONZEROS_PER_ENTRY * side * side)
+    check_order(order).map_err(in_file(path))?;
+    let n = order as u64;
+    descant_io::limits::check_shape(n, n, NONZEROS_PER_ENTRY * n * n)
         .with_context(|| path.display().to_string())?;
-    let target = row_by_row(&matrix);
-    let found = nearest_correlation(order, target, session.settings()).map_err(about(path))?;
-    let figures = vec![("objective", found.objective), ("gap", found.gap.unwrap_or(f64::INFINITY))];
-    session.finish(Answer { run: &found.run, figures, coefficients: &found.matrix }, |out| {
+    let target = to_row_major(&matrix);
+    let found =
+        nearest_correlation(order, target, session.start_solving()).map_err(in_file(path))?;
+    let metrics = vec![("objective", found.objective), ("gap", found.gap.unwrap_or(f64::INFINITY))];
+    session.finish(Answer { run: &found.run, metrics, coefficients: &found.matrix }, |out| {
         writeln!(out, "%%MatrixMarket matrix array real symmetric\n{order} {order}")?;
         (0..order).try_for_each(|column| {
             write_numbers(out, &found.matrix[column * order..][column..order])

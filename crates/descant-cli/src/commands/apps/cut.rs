@@ -8,7 +8,7 @@ use clap::Args;
 use descant_apps::submodular::minimum_cut;
 use descant_io::Network;
 
-use super::{Answer, RunFlags, about};
+use super::{Answer, RunFlags, in_file};
 
 #[derive(Args)]
 #[command(mut_arg("tol", |tol| tol.default_value("0")))]
@@ -24,8 +24,9 @@ pub struct Arguments {
 pub fn run(Arguments { path, flags }: &Arguments) -> Result<ExitCode> {
     let mut session = flags.begin(&[path], &None)?;
     let Network { nodes, source, sink, arcs, .. } = descant_io::read_network(path)?;
-    let cut = minimum_cut(nodes, (source, sink), &arcs, session.settings()).map_err(about(path))?;
+    let cut = minimum_cut(nodes, (source, sink), &arcs, session.start_solving())
+        .map_err(in_file(path))?;
     let sides: Vec<f64> = cut.is_member.iter().copied().map(f64::from).collect();
-    let figures = vec![("objective", cut.value), ("gap", cut.gap)];
-    session.finish(Answer { run: &cut.run, figures, coefficients: &sides }, |_| Ok(()))
+    let metrics = vec![("objective", cut.value), ("gap", cut.gap)];
+    session.finish(Answer { run: &cut.run, metrics, coefficients: &sides }, |_| Ok(()))
 }

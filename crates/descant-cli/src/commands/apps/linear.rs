@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Result, anyhow};
 use clap::Args;
 
-use super::{Answer, RunFlags, about, read_matrix};
+use super::{Answer, RunFlags, in_file, read_matrix};
 
 #[derive(Args)]
 #[command(mut_arg("tol", |tol| tol.help("Stop when ‖Ax − b‖/‖b‖ is at most this")))]
@@ -25,8 +25,8 @@ pub fn run(Arguments { matrix: path, right_side, flags }: &Arguments) -> Result<
     let mut session = flags.begin(&[path, right_side], &None)?;
     let (matrix, b) = (read_matrix(path)?, descant_io::read_targets(right_side)?.numbers()?);
     let found =
-        descant_apps::linear::solve(matrix, &b, session.settings()).map_err(
-            |error| match error {
+        descant_apps::linear::solve(matrix, &b, session.start_solving()).map_err(|error| {
+            match error {
                 descant::Error::NoOptimum(fault) => {
                     anyhow!(
                         "{fault}: descant solve {} --target-file {}",
@@ -34,12 +34,12 @@ pub fn run(Arguments { matrix: path, right_side, flags }: &Arguments) -> Result<
                         right_side.display()
                     )
                 }
-                other => about(path)(other),
-            },
-        )?;
+                other => in_file(path)(other),
+            }
+        })?;
     let answer = Answer {
         run: &found.run,
-        figures: vec![("residual", found.residual)],
+        metrics: vec![("residual", found.residual)],
         coefficients: &found.x,
     };
     session.finish(answer, |_| Ok(()))

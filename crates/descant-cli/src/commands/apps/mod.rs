@@ -21,7 +21,7 @@ use super::solve::trace;
 use crate::exit;
 use crate::flags::{SolverFlags, ThreadFlags, read_numbers};
 use crate::interrupt::Interrupts;
-use crate::output::{self, facts, precise, times};
+use crate::output::{self, aligned_lines, precise, times};
 
 #[derive(Args)]
 struct RunFlags {
@@ -48,28 +48,28 @@ struct Session<'a> {
     flags: &'a RunFlags,
     interrupts: Interrupts,
     settings: Settings,
-    /// The coefficients, the trace, and the command's own.
+    /// The files of `--coefficients`, `--trace` and the extra output (`--dual` or `--output`).
     files: [Option<OutputFile>; 3],
     began: Instant,
-    read_at: Instant,
+    read_ended: Instant,
     spinner: Option<crate::live::Spinner>,
 }
 
-/// What a command found.
+/// A command's result, for the report and the output files.
 struct Answer<'a> {
     run: &'a Solution,
-    /// The JSON keys and their values.
-    figures: Vec<(&'static str, f64)>,
+    /// The numbers to report, each with its JSON key.
+    metrics: Vec<(&'static str, f64)>,
     coefficients: &'a [f64],
 }
 
 impl RunFlags {
-    fn begin(&self, inputs: &[&Path], own_output: &Option<PathBuf>) -> Result<Session<'_>> {
+    fn begin(&self, inputs: &[&Path], extra_output: &Option<PathBuf>) -> Result<Session<'_>> {
         let (interrupts, settings) = (Interrupts::listen()?, self.threads.settings(&self.solver)?);
         let inputs: Vec<&Path> =
             inputs.iter().copied().chain(self.solver.method.sampling_weights.as_deref()).collect();
         let files =
-            check_outputs([&self.coefficients, &self.trace, own_output], &inputs, self.json)?;
+            check_outputs([&self.coefficients, &self.trace, extra_output], &inputs, self.json)?;
         let began = Instant::now();
         Ok(Session {
             flags: self,
@@ -77,16 +77,17 @@ impl RunFlags {
             settings,
             files,
             began,
-            read_at: began,
+            read_ended: began,
             spinner: None,
         })
     }
 }
 
 impl Session<'_> {
-    /// To be called when reading ends. From then on Ctrl-C stops the run and keeps its result.
-    fn settings(&mut self) -> Settings {
-        (self.read_at, self.spinner) =
+    /// Ends the reading time and returns the settings for the run. From now on Ctrl-C stops the run
+    /// and keeps its result.
+    fn start_solving(&mut self) -> Settings {
+        (self.read_ended, self.spinner) =
             (Instant::now(), Some(crate::live::Spinner::new(self.flags.quiet)));
         self.settings.clone().stop_flag(self.interrupts.defer())
     }
@@ -94,37 +95,38 @@ impl Session<'_> {
     fn finish(
         self,
         answer: Answer,
-        write_own: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+        write_extra: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<ExitCode> {
         drop(self.spinner);
-        let ([coefficients, trace, own], Answer { run, figures, .. }) = (self.files, &answer);
-        let [read, solve] =
-            [self.read_at - self.began, self.read_at.elapsed()].map(|time| time.as_secs_f64());
+        let ([coefficients, trace, extra], Answer { run, metrics, .. }) = (self.files, &answer);
+        let [read, solve] = [self.read_ended - self.began, self.read_ended.elapsed()]
+            .map(|time| time.as_secs_f64());
         let written = [
             coefficients.map(|file| file.write(|out| write_numbers(out, answer.coefficients))),
             trace.map(|file| file.write(|out| trace::write(out, std::slice::from_ref(&run.trace)))),
-            own.map(|file| file.write(write_own)),
+            extra.map(|file| file.write(write_extra)),
         ];
         if self.flags.json {
             let workers: Vec<_> =
                 run.workers.iter().map(|w| json!({"core": w.core, "updates": w.updates})).collect();
             let mut report = json!({"status": run.status.to_string(), "epochs": run.epochs, "read_seconds": read, "solve_seconds": solve, "workers": workers});
-            figures.iter().for_each(|&(key, value)| report[key] = value.into());
+            metrics.iter().for_each(|&(key, value)| report[key] = value.into());
             output::print_json(&report)?;
         } else {
             let mut lines = vec![("status", run.status.to_string())];
-            lines.extend(figures.iter().map(|&(key, x)| {
+            lines.extend(metrics.iter().map(|&(key, x)| {
                 (key, if key == "objective" || x == 0.0 { precise(x) } else { format!("{x:.2e}") })
             }));
             lines.push(("time", times(solve, read)));
             lines.push(("epochs", format!("{:.1}", run.epochs)));
-            output::print(facts(lines))?;
+            output::print(aligned_lines(lines))?;
         }
         written.into_iter().flatten().collect::<Result<(), _>>()?;
         Ok(exit::code_of(run.status))
     }
 }
 
+/// Writes one number per line, integers without a decimal point. Adding 0.0 turns −0 into 0.
 fn write_numbers(out: &mut dyn Write, numbers: &[f64]) -> io::Result<()> {
     numbers.iter().try_for_each(|&x| {
         if x.fract() == 0.0 && x.abs() < 1e15 {
@@ -145,8 +147,8 @@ fn read_matrix(path: &Path) -> Result<SparseMatrix> {
     Ok(data.matrix)
 }
 
-/// Puts the file's name on what is wrong with its content.
-fn about(path: &Path) -> impl Fn(descant::Error) -> anyhow::Error {
+/// Prefixes an error with the file's name, unless the error is about the settings.
+fn in_file(path: &Path) -> impl Fn(descant::Error) -> anyhow::Error {
     move |error| match error {
         descant::Error::InvalidSettings(_) => error.into(),
         _ => anyhow::Error::from(error).context(path.display().to_string()),

@@ -8,7 +8,7 @@ use clap::Args;
 use descant::{Settings, SparseMatrix};
 use descant_apps::programs::Bracket;
 
-use super::{Answer, RunFlags, about, read_matrix, write_numbers};
+use super::{Answer, RunFlags, in_file, read_matrix, write_numbers};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -27,11 +27,11 @@ pub fn run(
     solve: fn(SparseMatrix, Settings) -> descant::Result<Bracket>,
 ) -> Result<ExitCode> {
     let mut session = flags.begin(&[path], dual)?;
-    let mut found = solve(read_matrix(path)?, session.settings()).map_err(about(path))?;
-    // The run minimised the negative of a packing's sum.
+    let mut found = solve(read_matrix(path)?, session.start_solving()).map_err(in_file(path))?;
+    // The solver minimises, so the objectives in a packing trace are negated.
     found.run.trace.iter_mut().for_each(|point| point.objective = point.objective.abs());
-    let figures = vec![("objective", found.objective), ("gap", found.gap)];
-    session.finish(Answer { run: &found.run, figures, coefficients: &found.x }, |out| {
+    let metrics = vec![("objective", found.objective), ("gap", found.gap)];
+    session.finish(Answer { run: &found.run, metrics, coefficients: &found.x }, |out| {
         write_numbers(out, &found.dual)
     })
 }

@@ -11,7 +11,7 @@ use descant::{Form, Layout, Penalty};
 use serde::Serialize;
 
 use crate::flags::{DataFlags, FormName, ProblemFlags, builder};
-use crate::output::{self, count, facts, precise};
+use crate::output::{self, aligned_lines, count, precise};
 use reading::Reading;
 
 /// Speed-ups are shown for τ = 1, 2, 4 … up to this.
@@ -63,9 +63,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         Layout::Columns,
     )?;
     let (rows, reading) = (data.matrix.rows(), Reading::of(&data));
-    // Words are no targets for the default loss, but the matrix can be described all the same.
+    // Drop text labels that the loss cannot use, so that the matrix can still be described.
     data.targets.take_if(|targets| !flags.is_classification() && targets.numbers().is_err());
-    let targets = super::labelled(&mut data, path, &arguments.data, flags)?;
+    let targets = super::take_targets(&mut data, path, &arguments.data, flags)?;
     let has_targets = targets.is_some();
     let problem = match targets {
         Some(targets) => flags.build(&mut data, targets, path, None, None)?,
@@ -100,7 +100,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 impl Report {
     fn summary(&self) -> String {
         let density = 100.0 * self.nonzeros as f64 / (self.rows as f64 * self.columns as f64);
-        let mut text = facts([
+        let mut text = aligned_lines([
             ("rows", count(self.rows)),
             ("columns", count(self.columns)),
             ("nonzeros", format!("{} ({density:.3}% of the entries)", count(self.nonzeros))),

@@ -3,9 +3,9 @@
 use descant_io::{Dataset, FeatureKind, Format, LineCount, LineKind};
 use serde::Serialize;
 
-use crate::output::{count, facts, harmless, some_of};
+use crate::output::{aligned_lines, count, escape_controls, first_few};
 
-/// The summary lists this many features: all that are not plain numbers first.
+/// The most features that the summary lists. Plain numeric ones are the first to be left out.
 const SHOWN: usize = 40;
 
 #[derive(Serialize)]
@@ -27,13 +27,13 @@ pub struct Reading {
 #[derive(Serialize)]
 struct Feature {
     #[serde(flatten)]
-    own: descant_io::Feature,
+    definition: descant_io::Feature,
     missing: usize,
 }
 
 fn line_counts(counts: &[LineCount]) -> String {
-    let described = counts.iter().map(|own| {
-        let kind = match own.kind {
+    let described = counts.iter().map(|lines| {
+        let kind = match lines.kind {
             LineKind::Row => "of rows",
             LineKind::RowLikeComment => "of rows that start like comments",
             LineKind::Continuation => "inside quoted cells",
@@ -47,7 +47,7 @@ fn line_counts(counts: &[LineCount]) -> String {
             LineKind::EmptyCells => "of empty cells",
             _ => "of another kind",
         };
-        format!("{} {kind}", count(own.count))
+        format!("{} {kind}", count(lines.count))
     });
     Vec::from_iter(described).join(", ")
 }
@@ -56,19 +56,22 @@ impl Reading {
     pub fn of(data: &Dataset) -> Self {
         let (mut features, dialect) = (Vec::new(), data.dialect.as_ref());
         if let Some(schema) = &data.schema {
-            features
-                .extend(schema.features.iter().map(|own| Feature { own: own.clone(), missing: 0 }));
-            let places = schema.feature_of_column();
-            data.imputed.iter().for_each(|&(_, column)| features[places[column]].missing += 1);
+            features.extend(
+                schema.features.iter().map(|f| Feature { definition: f.clone(), missing: 0 }),
+            );
+            let feature_of_column = schema.feature_of_column();
+            data.imputed
+                .iter()
+                .for_each(|&(_, column)| features[feature_of_column[column]].missing += 1);
         }
         Self {
             format: data.format.to_string(),
-            encoding: dialect.map(|own| own.encoding.clone()),
-            separator: dialect.map(|own| own.separator),
-            quotes: dialect.map(|own| own.quotes.name()),
+            encoding: dialect.map(|dialect| dialect.encoding.clone()),
+            separator: dialect.map(|dialect| dialect.separator),
+            quotes: dialect.map(|dialect| dialect.quotes.name()),
             lines: data.lines.clone(),
             decimal: data.decimal,
-            header_line: dialect.and_then(|own| own.header_line),
+            header_line: dialect.and_then(|dialect| dialect.header_line),
             index_base: (data.format == Format::Libsvm).then_some(data.index_base),
             target: data.target_name.clone(),
             rows_left_out: data.rows_left_out.len(),
@@ -77,7 +80,7 @@ impl Reading {
         }
     }
 
-    /// After an empty line.
+    /// The report as text, starting with an empty line.
     pub fn summary(&self) -> String {
         let mark = |mark: char| match mark {
             '\t' => "tab".to_owned(),
@@ -94,28 +97,29 @@ impl Reading {
             ("header", self.separator.map(|_| header)),
             ("lines", (!self.lines.is_empty()).then(|| line_counts(&self.lines))),
             ("index base", self.index_base.map(|base| base.to_string())),
-            ("target", self.target.as_deref().map(harmless)),
+            ("target", self.target.as_deref().map(escape_controls)),
             (
                 "not read",
-                (!self.columns_left_out.is_empty()).then(|| some_of(&self.columns_left_out)),
+                (!self.columns_left_out.is_empty()).then(|| first_few(&self.columns_left_out)),
             ),
         ];
-        let known = facts(lines.into_iter().filter_map(|(name, value)| Some((name, value?))));
+        let known =
+            aligned_lines(lines.into_iter().filter_map(|(name, value)| Some((name, value?))));
         format!("\n\n{known}{}", self.listing())
     }
 
     fn listing(&self) -> String {
         let mut shown = Vec::from_iter(self.features.iter().enumerate());
         shown.sort_by_key(|(_, feature)| {
-            feature.own.kind == FeatureKind::Number && feature.missing == 0
+            feature.definition.kind == FeatureKind::Number && feature.missing == 0
         });
         let hidden = shown.split_off(shown.len().min(SHOWN)).len();
-        shown.sort_by_key(|&(place, _)| place);
-        let width = shown.iter().map(|(_, feature)| feature.own.name.chars().count()).max();
+        shown.sort_by_key(|&(index, _)| index);
+        let width = shown.iter().map(|(_, feature)| feature.definition.name.chars().count()).max();
         let line = |(_, feature): &(usize, &Feature)| {
             format!(
                 "\n{:<1$}  {2}",
-                harmless(&feature.own.name),
+                escape_controls(&feature.definition.name),
                 width.unwrap_or(0),
                 feature.description()
             )
@@ -131,13 +135,13 @@ impl Reading {
 
 impl Feature {
     fn description(&self) -> String {
-        let kind = match self.own.kind {
+        let kind = match self.definition.kind {
             FeatureKind::Category => {
                 let name = |level: &String| {
                     if level.is_empty() { "(empty)".into() } else { level.clone() }
                 };
-                let levels = Vec::from_iter(self.own.levels.iter().map(name));
-                return format!("category of {}: {}", count(levels.len()), some_of(&levels));
+                let levels = Vec::from_iter(self.definition.levels.iter().map(name));
+                return format!("category of {}: {}", count(levels.len()), first_few(&levels));
             }
             FeatureKind::Boolean => "boolean",
             _ => "number",

@@ -10,8 +10,8 @@ use descant_io::Side;
 use crate::exit::{Usage, refuse_if};
 use crate::flags::{RowList, named};
 
-/// Beyond this many, the labels are far likelier those of groups than of folds.
-const MOST_LISTED_FOLDS: usize = 1000;
+/// More distinct labels than this probably name groups of rows rather than folds.
+const MAX_FOLD_LABELS: usize = 1000;
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("validation").args(["folds", "fold_file", "fold_column"]).multiple(true)))]
@@ -35,8 +35,9 @@ pub struct FoldFlags {
 
 impl FoldFlags {
     pub fn check(&self, loss: &Loss) -> Result<(), Usage> {
-        let suited =
-            Vec::from_iter(Measure::NAMED.iter().filter(|own| own.1.suits(loss)).map(|own| own.0));
+        let suited = Vec::from_iter(
+            Measure::NAMED.iter().filter(|entry| entry.1.suits(loss)).map(|entry| entry.0),
+        );
         let (measure, name) = (self.measure.name(), loss.name().unwrap_or_default());
         let message = format!(
             "--measure {measure} cannot judge --loss {name}, which takes {}",
@@ -49,20 +50,20 @@ impl FoldFlags {
         RowList { side: Side::Folds, file: &self.fold_file, column: &self.fold_column }
     }
 
-    /// `listed` has the values of [`list`](Self::list).
+    /// The cross-validation splits, if any. `fold_labels` holds the values of [`list`](Self::list).
     pub fn splits(
         &self,
         problem: &Problem,
-        listed: Option<Vec<f64>>,
+        fold_labels: Option<Vec<f64>>,
         seed: u64,
     ) -> Result<Option<Vec<Split>>> {
-        let Some(listed) = listed else {
+        let Some(fold_labels) = fold_labels else {
             return Ok(self.folds.map(|folds| problem.folds(folds, seed)).transpose()?);
         };
-        let labels = Vec::from_iter(listed.into_iter().map(|label| label as usize));
+        let labels = Vec::from_iter(fold_labels.into_iter().map(|label| label as usize));
         let count = labels.iter().max().map_or(0, |last| last + 1);
         refuse_if(
-            self.folds.is_none() && count > MOST_LISTED_FOLDS,
+            self.folds.is_none() && count > MAX_FOLD_LABELS,
             &format!(
                 "found {count} names of folds; if they are groups, say with --folds F how many folds to make of them"
             ),

@@ -14,7 +14,7 @@ use clap::{Args, ValueEnum};
 use descant::{Fitter, Grid, Path, PathPoint, Penalty, Settings, Status};
 use descant_io::{ModelFile, OutputFile, Statement};
 
-use super::{Loaded, Preread, check_outputs, filled, inputs, load};
+use super::{Loaded, Preread, check_outputs, fill_template, inputs, load};
 use crate::exit::{self, refuse_if};
 use crate::flags::{
     DataFlags, ProblemFlags, RowList, SolverFlags, ThreadFlags, at_least_one, nonnegative, positive,
@@ -28,8 +28,8 @@ pub const EXAMPLES: &str = "Examples:
   descant path data/diabetes.tsv --target Y --intercept --standardize --folds 10 --model best.json
   descant path data/heart_scale.svm --loss hinge --penalty l2 --values 100,10,1 --folds 5";
 
-/// The default ratios: glmnet's for wide data and scikit-learn's for tall. An l2 path starts above
-/// the largest eigenvalue, and has to pass the small ones.
+/// Default λ_min/λ_max: glmnet's for wide data and scikit-learn's for tall. An l2 path needs a
+/// wider range, since it starts above the largest eigenvalue and has to pass the small ones.
 const WIDE_RATIO: f64 = 1e-2;
 const TALL_RATIO: f64 = 1e-3;
 const L2_RATIO: f64 = 1e-5;
@@ -93,7 +93,8 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// All that can be refused before the data is read. Returns what it has resolved on the way.
+    /// Checks the flags before the data is read. Returns the penalty that varies, the settings, and
+    /// the files of `--model`, `--coefficients`, `--all-coefficients` and `--plot`.
     pub fn check(&self) -> Result<(Penalty, Settings, [Option<OutputFile>; 4])> {
         let Self { path, problem: flags, data, folds, solver, .. } = self;
         flags.check(data)?;
@@ -121,7 +122,7 @@ impl Arguments {
             Some(PenaltyName::L2) => Penalty::L2,
             Some(PenaltyName::GroupL2) => Penalty::GroupL2,
         };
-        let name = name_of(penalty);
+        let name = penalty_name(penalty);
         refuse_if(
             flags.sets(penalty),
             &format!("the path varies {name}, so leave out --{name}, or choose another --penalty"),
@@ -135,13 +136,13 @@ impl Arguments {
     }
 
     fn grid(&self, penalty: Penalty, is_tall: bool) -> Grid {
-        let usual = match penalty {
+        let default_ratio = match penalty {
             Penalty::L2 => L2_RATIO,
             _ if is_tall => TALL_RATIO,
             _ => WIDE_RATIO,
         };
         match self.values.is_empty() {
-            true => Grid::geometric(penalty, self.steps, self.ratio.unwrap_or(usual)),
+            true => Grid::geometric(penalty, self.steps, self.ratio.unwrap_or(default_ratio)),
             false => Grid::weights(penalty, self.values.clone()),
         }
     }
@@ -151,11 +152,12 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     run_with(arguments, None)
 }
 
+/// Runs the command, on the `given` data if MPI ranks have already read it.
 pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCode> {
     let (flags, (data, interrupts, began)) = (&arguments.problem, Preread::parts(given)?);
-    let (penalty, settings, [model, coefficients, all, plot]) = arguments.check()?;
+    let (penalty, settings, [model, coefficients, all_coefficients, plot]) = arguments.check()?;
 
-    let Loaded { problem, blank, extra, imputed, read_at } = load(
+    let Loaded { problem, template, extra_values, imputed, read_ended } = load(
         (&arguments.path, data),
         &arguments.data,
         flags,
@@ -165,10 +167,10 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
     )?;
     let (rows, grid) =
         (problem.rows(), arguments.grid(penalty, problem.rows() > problem.columns()));
-    let splits = arguments.folds.splits(&problem, extra, arguments.solver.seed)?;
+    let splits = arguments.folds.splits(&problem, extra_values, arguments.solver.seed)?;
     let scales = problem.column_scales().map(Vec::from);
     let bar = live::Bar::new(arguments.quiet);
-    let fitter = Fitter::new(problem, arguments.solver.since(read_at, settings))
+    let fitter = Fitter::new(problem, arguments.solver.with_time_left(read_ended, settings))
         .measure(arguments.folds.measure)
         .imputed(imputed)
         .watch(move |headway| {
@@ -177,28 +179,32 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
             if headway.done > 0 {
                 interrupts.defer();
             }
-            if interrupts.has_come() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if interrupts.was_received() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         });
     let path = match &splits {
         Some(splits) => fitter.cross_validate(&grid, splits),
         None => fitter.path(&grid),
     }?;
     descant_io::internal::check_mapping()?;
-    let report = Report::new(&path, &blank, rows, read_at - began, read_at.elapsed());
+    let report = Report::new(&path, &template, rows, read_ended - began, read_ended.elapsed());
 
     let chosen = match splits {
         None => path.points.last(),
         Some(_) if arguments.folds.one_se => path.one_standard_error(),
         Some(_) => path.best(),
     };
-    let saved = chosen.map(|point| model_file(&blank, penalty, point));
+    let saved = chosen.map(|point| model_file(&template, penalty, point));
     let written = [
         model.zip(saved.as_ref()).map(|(file, saved)| file.write(|out| saved.write(out))),
         coefficients
             .zip(saved.as_ref())
             .map(|(file, saved)| file.write(|out| saved.write_coefficients(out))),
-        all.map(|file| file.write(|out| write_all_coefficients(out, &path))),
-        plot.map(|file| file.write(|out| out.write_all(plot::draw(&path, &blank).as_bytes()))),
+        all_coefficients.map(|file| file.write(|out| write_all_coefficients(out, &path))),
+        plot.map(|file| file.write(|out| out.write_all(plot::draw(&path, &template).as_bytes()))),
     ];
     if arguments.json {
         output::print_json(&report)
@@ -206,7 +212,7 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
         output::print(report.summary(&path, saved.as_ref(), scales.as_deref()))
     }?;
     if arguments.verbose {
-        output::print_aside(stages::table(&report.stages));
+        output::print_stderr(stages::table(&report.stages));
     }
     let is_last = |best: &PathPoint| path.weights.last() == Some(&best.weight);
     if path.weights.len() > 1 && path.best().is_some_and(is_last) {
@@ -228,7 +234,7 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
     Ok(exit::code_of(path.status))
 }
 
-fn name_of(penalty: Penalty) -> &'static str {
+fn penalty_name(penalty: Penalty) -> &'static str {
     match penalty {
         Penalty::L1 => "l1",
         Penalty::L2 => "l2",
@@ -236,8 +242,9 @@ fn name_of(penalty: Penalty) -> &'static str {
     }
 }
 
-fn statement_at(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> Statement {
-    let mut statement = blank.problem.clone();
+/// The problem's description, with the varying penalty set to its weight at `point`.
+fn statement_at(template: &ModelFile, penalty: Penalty, point: &PathPoint) -> Statement {
+    let mut statement = template.problem.clone();
     *match penalty {
         Penalty::L1 => &mut statement.l1,
         Penalty::L2 => &mut statement.l2,
@@ -246,15 +253,21 @@ fn statement_at(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> State
     statement
 }
 
-fn model_file(blank: &ModelFile, penalty: Penalty, point: &PathPoint) -> ModelFile {
+fn model_file(template: &ModelFile, penalty: Penalty, point: &PathPoint) -> ModelFile {
     let fit = &point.fit;
-    let mut file =
-        filled(blank, fit.model(), &fit.status().to_string(), Some(fit.objective()), fit.gap());
-    file.problem = statement_at(blank, penalty, point);
+    let mut file = fill_template(
+        template,
+        fit.model(),
+        &fit.status().to_string(),
+        Some(fit.objective()),
+        fit.gap(),
+    );
+    file.problem = statement_at(template, penalty, point);
     file
 }
 
-/// Classes or targets, and columns, count from 1, and column 0 is the intercept.
+/// Writes every point's nonzeros as CSV. Classes (or targets) and columns count from 1, and column
+/// 0 is the intercept.
 fn write_all_coefficients(out: &mut dyn Write, path: &Path) -> io::Result<()> {
     writeln!(out, "penalty,class,column,coefficient")?;
     for PathPoint { weight, fit, .. } in &path.points {

@@ -1,4 +1,4 @@
-//! The coefficients' paths, above the validation curve.
+//! `--plot`: the coefficient paths, drawn above the validation curve.
 
 use std::collections::BTreeMap;
 
@@ -6,20 +6,21 @@ use descant::{Path, PathPoint};
 use descant_harness::chart::{self, Axis, Chart, Series};
 use descant_io::ModelFile;
 
-use super::name_of;
+use super::penalty_name;
 
-/// More lines than this are a blot. The first few have a colour and a name, and the rest are grey.
+/// The most coefficient paths to draw; more would be unreadable.
 const DRAWN: usize = 100;
+/// The number of paths that get a colour and a legend entry. The rest are grey.
 const NAMED: usize = Series::GREY;
 
-pub fn draw(path: &Path, blank: &ModelFile) -> String {
-    let charts = [coefficients(path, blank)].into_iter().chain(validation(path));
+pub fn draw(path: &Path, template: &ModelFile) -> String {
+    let charts = [coefficients(path, template)].into_iter().chain(validation(path));
     chart::stacked(
-        &charts.map(|chart| chart.x(Axis::log(name_of(path.penalty)))).collect::<Vec<_>>(),
+        &charts.map(|chart| chart.x(Axis::log(penalty_name(path.penalty)))).collect::<Vec<_>>(),
     )
 }
 
-fn coefficients(path: &Path, blank: &ModelFile) -> Chart {
+fn coefficients(path: &Path, template: &ModelFile) -> Chart {
     let entries = |point: &PathPoint, visit: &mut dyn FnMut((usize, usize), f64)| {
         for (class, predictor) in point.fit.model().predictors().iter().enumerate() {
             predictor.nonzeros().for_each(|(column, x)| visit((class, column), x));
@@ -44,10 +45,11 @@ fn coefficients(path: &Path, blank: &ModelFile) -> Chart {
         });
     }
     let name = |(class, column): (usize, usize)| {
-        let numbered = || format!("column {}", column + blank.index_base as usize);
-        let name = blank.column_names.as_ref().map_or_else(numbered, |names| names[column].clone());
-        match blank.labels.get(class) {
-            _ if blank.model.predictors().len() == 1 => name,
+        let numbered = || format!("column {}", column + template.index_base as usize);
+        let name =
+            template.column_names.as_ref().map_or_else(numbered, |names| names[column].clone());
+        match template.labels.get(class) {
+            _ if template.model.predictors().len() == 1 => name,
             Some(label) => format!("{name} for {label}"),
             None => format!("{name} for target {}", class + 1),
         }
@@ -61,12 +63,12 @@ fn coefficients(path: &Path, blank: &ModelFile) -> Chart {
 }
 
 fn validation(path: &Path) -> Option<Chart> {
-    let known =
+    let validated =
         || path.points.iter().filter_map(|point| Some((point.weight, point.held_out.as_ref()?)));
     let curve =
-        Series::new("mean ± standard error", known().map(|(weight, out)| (weight, out.mean)))
+        Series::new("mean ± standard error", validated().map(|(weight, out)| (weight, out.mean)))
             .spread(
-                known()
+                validated()
                     .map(|(_, out)| (out.mean - out.standard_error, out.mean + out.standard_error)),
             );
     let mark = |name: &str, point: &PathPoint| {

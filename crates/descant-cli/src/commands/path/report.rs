@@ -7,15 +7,15 @@ use descant::{Path, PathPoint};
 use descant_io::ModelFile;
 use serde::Serialize;
 
-use super::{name_of, statement_at};
-use crate::output::{count, facts, named_coefficients, precise, times};
+use super::{penalty_name, statement_at};
+use crate::output::{aligned_lines, count, named_coefficients, precise, times};
 use crate::stages::{self, Stage};
 
 #[derive(Serialize)]
 pub struct Report {
     status: String,
     penalty: &'static str,
-    /// What each point's `validation_loss` is.
+    /// The name of the measure in `validation_loss`.
     #[serde(skip_serializing_if = "Option::is_none")]
     measure: Option<&'static str>,
     rows: usize,
@@ -23,7 +23,7 @@ pub struct Report {
     read_seconds: f64,
     solve_seconds: f64,
     pub(super) stages: Vec<Stage>,
-    /// `best_l1` and `one_se_l1`, or the same for the penalty that varies.
+    /// The chosen weights, keyed by the varying penalty: `best_l1` and `one_se_l1`, for example.
     #[serde(flatten)]
     choices: BTreeMap<String, f64>,
     points: Vec<Point>,
@@ -48,13 +48,13 @@ struct Point {
 impl Report {
     pub fn new(
         path: &Path,
-        blank: &ModelFile,
+        template: &ModelFile,
         rows: usize,
         read: Duration,
         solve: Duration,
     ) -> Self {
         let point = |point: &PathPoint| {
-            let (statement, fit) = (statement_at(blank, path.penalty, point), &point.fit);
+            let (statement, fit) = (statement_at(template, path.penalty, point), &point.fit);
             Point {
                 l1: statement.l1,
                 l2: statement.l2,
@@ -68,7 +68,7 @@ impl Report {
                 validation_se: point.held_out.as_ref().map(|held_out| held_out.standard_error),
             }
         };
-        let penalty = name_of(path.penalty);
+        let penalty = penalty_name(path.penalty);
         let choice = |(name, point): (&str, Option<&PathPoint>)| {
             Some((format!("{name}_{}", penalty.replace('-', "_")), point?.weight))
         };
@@ -78,7 +78,7 @@ impl Report {
             measure: path.best().map(|_| path.measure.name()),
             penalty,
             rows,
-            columns: blank.model.columns(),
+            columns: template.model.columns(),
             read_seconds: read.as_secs_f64(),
             solve_seconds: solve.as_secs_f64(),
             stages: stages::summed(&path.stages),
@@ -103,22 +103,23 @@ impl Report {
             "{:>12}  {:>16}  {:>8}  {:>9}{validation}\n",
             self.penalty, "objective", "gap", "nonzeros"
         );
-        for (own, point) in path.points.iter().zip(&self.points) {
+        for (path_point, point) in path.points.iter().zip(&self.points) {
             let gap = point.gap.map_or("none".to_owned(), |gap| format!("{gap:.1e}"));
             text += &format!(
                 "{:>12.5e}  {:>16}  {gap:>8}  {:>9}",
-                own.weight,
+                path_point.weight,
                 precise(point.objective),
                 count(point.nonzeros)
             );
             text.extend(
-                own.held_out
+                path_point
+                    .held_out
                     .iter()
                     .map(|out| format!("  {:>13.6e}  {:>10.2e}", out.mean, out.standard_error)),
             );
-            let marks = choices
-                .iter()
-                .filter(|(_, chosen)| chosen.is_some_and(|chosen| std::ptr::eq(chosen, own)));
+            let marks = choices.iter().filter(|(_, chosen)| {
+                chosen.is_some_and(|chosen| std::ptr::eq(chosen, path_point))
+            });
             text.extend(marks.map(|(name, _)| format!("  ← {name}")));
             text += &if point.status == "converged" {
                 "\n".to_owned()
@@ -139,7 +140,7 @@ impl Report {
         lines.push(("time", times(self.solve_seconds, self.read_seconds)));
         format!(
             "{text}\n{}{}",
-            facts(lines),
+            aligned_lines(lines),
             chosen.map_or_else(String::new, |saved| named_coefficients(saved, scales))
         )
     }

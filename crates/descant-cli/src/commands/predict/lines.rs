@@ -6,7 +6,7 @@ use descant_io::{KeptColumn, ModelFile, Side};
 
 use super::Arguments;
 
-/// What a line holds.
+/// What is written for each row.
 #[derive(Clone, Copy)]
 enum Content {
     Predictions,
@@ -14,6 +14,7 @@ enum Content {
     Probabilities,
 }
 
+/// Writes one line of output per row of data.
 pub struct Lines<'a> {
     saved: &'a ModelFile,
     content: Content,
@@ -39,16 +40,17 @@ impl<'a> Lines<'a> {
         out: &mut dyn Write,
     ) -> io::Result<()> {
         if std::mem::take(&mut self.needs_header) {
-            let names =
-                Vec::from_iter(kept.iter().map(|own| own.name.clone()).chain(self.headings()));
-            for (place, name) in (1..).zip(&names) {
-                write_cell(out, name, if place == names.len() { '\n' } else { ',' })?;
+            let names = Vec::from_iter(
+                kept.iter().map(|column| column.name.clone()).chain(self.headings()),
+            );
+            for (position, name) in (1..).zip(&names) {
+                write_cell(out, name, if position == names.len() { '\n' } else { ',' })?;
             }
         }
         let (ModelFile { model, labels, .. }, mut numbers) = (self.saved, Vec::new());
-        let gap = if self.is_csv { ',' } else { ' ' };
+        let separator = if self.is_csv { ',' } else { ' ' };
         for (row, scores) in scores.chunks(model.predictors().len()).enumerate() {
-            kept.iter().try_for_each(|own| write_cell(out, &own.cells[row], ','))?;
+            kept.iter().try_for_each(|column| write_cell(out, &column.cells[row], ','))?;
             numbers.clear();
             match (self.content, model.class(scores)) {
                 (Content::Scores, _) => numbers.extend(scores),
@@ -60,14 +62,18 @@ impl<'a> Lines<'a> {
                 (_, Some(class)) => writeln!(out, "{}", labels[class])?,
                 (_, None) => numbers.extend(scores.iter().map(|&score| model.mean(score))),
             }
-            for (place, number) in (1..).zip(&numbers) {
-                write!(out, "{number:?}{}", if place == numbers.len() { '\n' } else { gap })?;
+            for (position, number) in (1..).zip(&numbers) {
+                write!(
+                    out,
+                    "{number:?}{}",
+                    if position == numbers.len() { '\n' } else { separator }
+                )?;
             }
         }
         Ok(())
     }
 
-    /// Where a line has several numbers, each heading ends in its class or its target.
+    /// The CSV headings. With several numbers per line, each heading ends in its class or target.
     fn headings(&self) -> Vec<String> {
         let ModelFile { model, labels, target_name, side_columns, .. } = self.saved;
         let width = model.predictors().len();
@@ -76,7 +82,7 @@ impl<'a> Lines<'a> {
             Content::Scores => "score",
             Content::Probabilities => "probability",
         };
-        let further = side_columns.iter().filter(|own| own.0 == Side::Target).map(|own| &own.1);
+        let further = side_columns.iter().filter(|side| side.0 == Side::Target).map(|side| &side.1);
         let targets = Vec::from_iter(target_name.iter().chain(further).cloned());
         let endings = match (self.content, labels.is_empty()) {
             (Content::Probabilities, _) => labels[labels.len().saturating_sub(width)..].to_vec(),
@@ -90,8 +96,8 @@ impl<'a> Lines<'a> {
     }
 }
 
-/// A spreadsheet would run text that starts like a formula, so an apostrophe goes before it. Some
-/// split at semicolons and tabs, so those are quoted too.
+/// Writes a CSV cell followed by `end`. Text that a spreadsheet would run as a formula gets a
+/// leading apostrophe. Semicolons and tabs are quoted too, as some spreadsheets split at them.
 fn write_cell(out: &mut dyn Write, text: &str, end: char) -> io::Result<()> {
     let is_number = text.replacen(',', ".", 1).parse::<f64>().is_ok_and(f64::is_finite);
     let is_formula =

@@ -1,4 +1,4 @@
-//! Lists with values for each row that come in files of their own, handed out batch by batch.
+//! Per-row values read from a separate file, and handed out batch by batch.
 
 use std::path::Path;
 
@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 pub struct ListFile<'a> {
     file: &'a Path,
     values: Vec<f64>,
-    /// The values of a row.
+    /// The number of values per row.
     width: usize,
     taken: usize,
 }
@@ -17,7 +17,7 @@ impl<'a> ListFile<'a> {
         Self { file, values, width, taken: 0 }
     }
 
-    /// The values of the next so many rows.
+    /// The values of the next `rows` rows.
     pub fn take(&mut self, rows: usize) -> Result<Vec<f64>> {
         let (first, found) = (self.taken, self.values.len() / self.width);
         self.taken += rows * self.width;

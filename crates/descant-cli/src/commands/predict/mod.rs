@@ -15,11 +15,11 @@ use descant_io::{Batch, Mismatch, ModelFile, Schema, Side, Targets};
 
 use super::check_outputs;
 use crate::exit::refuse_if;
-use crate::flags::{DataFlags, Labelled, RowFlags, warn_of_lines};
-use crate::output::{self, rows_have, some_of};
+use crate::flags::{DataFlags, EncodedTargets, RowFlags, warn_of_lines};
+use crate::output::{self, first_few, rows_have};
 use lines::Lines;
 use lists::ListFile;
-use report::Tally;
+use report::Metrics;
 
 pub const EXAMPLES: &str = "Examples:
   descant predict model.json test.csv --output predictions.txt
@@ -62,22 +62,22 @@ pub struct Arguments {
     rows: RowFlags,
 }
 
-/// Predicts batch by batch, and keeps the score.
+/// Predicts batch by batch, and accumulates the metrics.
 struct Predictions<'a> {
     arguments: &'a Arguments,
     saved: &'a ModelFile,
     rows: usize,
-    /// Of `--offsets`, `--events` and `--target-matrix`.
+    /// The files of `--offsets`, `--events` and `--target-matrix`.
     files: [Option<ListFile<'a>>; 3],
-    /// Those of `--target-file`, which are judged once all rows have their scores.
-    listed: Option<Listed>,
+    target_file: Option<TargetFile>,
     rows_with_targets: usize,
     lines: Lines<'a>,
     has_offsets: bool,
-    tally: Tally<'a>,
+    metrics: Metrics<'a>,
 }
 
-struct Listed {
+/// The targets of `--target-file`, and the scores to compare them with once all rows are read.
+struct TargetFile {
     targets: Targets,
     scores: Vec<f64>,
     events: Option<Vec<f64>>,
@@ -104,7 +104,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     descant_io::internal::guard_mapping(&arguments.path);
     let mut predictions = Predictions::new(arguments, &saved)?;
     let mut outcome = Ok(Mismatch::default());
-    // A fault in the data fails the write too, which leaves any earlier file as it was.
+    // An error in the data fails the write too, which leaves any earlier file as it was.
     let mut body = |out: &mut dyn Write| {
         outcome = match is_piped && io::stdout().is_terminal() {
             true => predictions.stream(&mut output::Escaping(out)),
@@ -118,11 +118,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     };
     predictions.warn(&outcome?);
     written?;
-    let report = predictions.tally.report(predictions.rows, predictions.rows_with_targets);
+    let report = predictions.metrics.report(predictions.rows, predictions.rows_with_targets);
     match (arguments.json, is_piped) {
         (true, _) => output::print_json(&report)?,
         (_, true) if arguments.quiet => {}
-        (_, true) => output::print_aside(report.summary(saved.model.loss())),
+        (_, true) => output::print_stderr(report.summary(saved.model.loss())),
         _ => output::print(report.summary(saved.model.loss()))?,
     }
     Ok(ExitCode::SUCCESS)
@@ -140,22 +140,27 @@ impl<'a> Predictions<'a> {
             arguments.data.target_matrix.as_ref().zip(arguments.data.matrix_of_targets()?);
         let targets = targets.map(|(file, (values, width))| ListFile::new(file, values, width));
         let files = [offsets?, events?, targets];
-        let listed =
+        let target_file =
             arguments.data.target_file.as_deref().map(descant_io::read_targets).transpose()?;
         Ok(Self {
             arguments,
             saved,
             rows: 0,
             files,
-            listed: listed.map(|targets| Listed { targets, scores: Vec::new(), events: None }),
+            target_file: target_file.map(|targets| TargetFile {
+                targets,
+                scores: Vec::new(),
+                events: None,
+            }),
             rows_with_targets: 0,
             lines: Lines::new(arguments, saved),
             has_offsets: false,
-            tally: Tally::new(saved),
+            metrics: Metrics::new(saved),
         })
     }
 
-    /// The outer error is the output's, and the inner the input's.
+    /// Reads the data and writes its predictions. The outer error is from writing, and the inner
+    /// one from reading.
     fn stream(&mut self, out: &mut dyn Write) -> io::Result<Result<Mismatch>> {
         let Arguments { path, data, rows, keep, .. } = self.arguments;
         let mut options = data.options();
@@ -163,9 +168,9 @@ impl<'a> Predictions<'a> {
         options.side_columns.extend(rows.lists().into_iter().filter_map(|list| list.request()));
         let mut outcome = Ok(Ok(()));
         let mismatch = self.saved.read_batches(path, &options, |batch| {
-            outcome = match self.judge(&batch) {
+            outcome = match self.score_batch(&batch) {
                 Ok(scores) => self.lines.write(&scores, &batch.kept_columns, out).map(Ok),
-                Err(fault) => Ok(Err(fault)),
+                Err(error) => Ok(Err(error)),
             };
             matches!(outcome, Ok(Ok(())))
         });
@@ -173,12 +178,15 @@ impl<'a> Predictions<'a> {
             descant_io::internal::check_mapping()?;
             let mismatch = mismatch?;
             self.files.iter().flatten().try_for_each(ListFile::check_used_up)?;
-            self.judge_listed().map(|()| mismatch)
+            self.evaluate_target_file().map(|()| mismatch)
         }))
     }
 
-    /// The batch's scores.
-    fn judge(&mut self, Batch { matrix, targets, side_columns, .. }: &Batch) -> Result<Vec<f64>> {
+    /// Returns the batch's scores, and adds the rows that have targets to the metrics.
+    fn score_batch(
+        &mut self,
+        Batch { matrix, targets, side_columns, .. }: &Batch,
+    ) -> Result<Vec<f64>> {
         let (model, Arguments { path, data, .. }) = (&self.saved.model, self.arguments);
         let (mut scores, width) = (model.scores(matrix), model.predictors().len());
         let [offsets, events, target_matrix] = self
@@ -186,7 +194,7 @@ impl<'a> Predictions<'a> {
             .each_mut()
             .map(|file| file.as_mut().map(|file| file.take(matrix.rows())).transpose());
         let column =
-            |side: Side| Some(side_columns.iter().find(|own| own.side == side)?.values.clone());
+            |side: Side| Some(side_columns.iter().find(|c| c.side == side)?.values.clone());
         for (scores, offset) in scores
             .chunks_mut(width)
             .zip(offsets?.or_else(|| column(Side::Offsets)).unwrap_or_default())
@@ -194,21 +202,23 @@ impl<'a> Predictions<'a> {
             scores.iter_mut().for_each(|score| *score += offset);
             self.has_offsets = true;
         }
-        if let Some(place) =
+        if let Some(index) =
             scores.iter().position(|&s| !s.is_finite() || !model.mean(s).is_finite())
         {
             anyhow::bail!(
                 "{}: the prediction for row {} overflows",
                 path.display(),
-                self.rows + place / width + 1
+                self.rows + index / width + 1
             );
         }
         self.rows += matrix.rows();
         let (events, target_matrix) = (events?.or_else(|| column(Side::Events)), target_matrix?);
-        if let Some(all) = &mut self.listed {
+        if let Some(pending) = &mut self.target_file {
             refuse_if(targets.is_some(), "this file has its own targets; leave out --target-file")?;
-            all.scores.extend(&scores);
-            events.into_iter().for_each(|events| all.events.get_or_insert_default().extend(events));
+            pending.scores.extend(&scores);
+            events
+                .into_iter()
+                .for_each(|events| pending.events.get_or_insert_default().extend(events));
             return Ok(scores);
         }
         if targets.is_some() || target_matrix.is_some() {
@@ -216,17 +226,17 @@ impl<'a> Predictions<'a> {
         }
         let numbers = match targets {
             Some(targets) if model.loss().is_classification() => {
-                self.tally.add_labels(&scores, targets);
+                self.metrics.add_labels(&scores, targets);
                 None
             }
             Some(targets) if target_matrix.is_none() => {
-                Some(Labelled::by_value(targets, side_columns)?.targets)
+                Some(EncodedTargets::from_numbers(targets, side_columns)?.targets)
             }
             _ => target_matrix,
         };
         match numbers {
             Some(numbers) if numbers.len() == scores.len() && !model.loss().is_classification() => {
-                self.tally.add_numbers(&scores, &numbers, events.as_deref());
+                self.metrics.add_numbers(&scores, &numbers, events.as_deref());
             }
             Some(numbers) => refuse_if(
                 data.has_several_targets(),
@@ -240,9 +250,10 @@ impl<'a> Predictions<'a> {
         Ok(scores)
     }
 
-    fn judge_listed(&mut self) -> Result<()> {
-        let Some((Listed { targets, scores, events }, file)) =
-            self.listed.take().zip(self.arguments.data.target_file.as_ref())
+    /// Compares the collected scores with the targets of `--target-file`.
+    fn evaluate_target_file(&mut self) -> Result<()> {
+        let Some((TargetFile { targets, scores, events }, file)) =
+            self.target_file.take().zip(self.arguments.data.target_file.as_ref())
         else {
             return Ok(());
         };
@@ -254,9 +265,9 @@ impl<'a> Predictions<'a> {
         );
         self.rows_with_targets = rows;
         match self.saved.model.loss().is_classification() {
-            true => self.tally.add_labels(&scores, &targets),
+            true => self.metrics.add_labels(&scores, &targets),
             false if scores.len() == rows => {
-                self.tally.add_numbers(&scores, &targets.numbers()?, events.as_deref())
+                self.metrics.add_numbers(&scores, &targets.numbers()?, events.as_deref())
             }
             false => {
                 refuse_if(true, "the model has several targets; give them with --target-matrix")?
@@ -273,13 +284,13 @@ impl<'a> Predictions<'a> {
         if !missing.is_empty() {
             let has_means = schema.as_ref().is_some_and(Schema::has_means);
             let filling = if has_means { "their means, or as no level" } else { "0" };
-            parts.push(format!("missing columns are taken as {filling} ({})", some_of(missing)));
+            parts.push(format!("missing columns are taken as {filling} ({})", first_few(missing)));
         }
         if !unknown.is_empty() {
-            parts.push(format!("unknown columns are ignored ({})", some_of(unknown)));
+            parts.push(format!("unknown columns are ignored ({})", first_few(unknown)));
         }
         if *rows_with_new_levels > 0 {
-            let (rows, levels) = (rows_have(*rows_with_new_levels), some_of(new_levels));
+            let (rows, levels) = (rows_have(*rows_with_new_levels), first_few(new_levels));
             parts.push(format!(
                 "{rows} a level that the model lacks, which counts as none of its levels ({levels})"
             ));
@@ -292,12 +303,12 @@ impl<'a> Predictions<'a> {
             let columns = model.columns();
             parts.push(format!("columns beyond the model's {columns} are ignored ({excess} more)"));
         }
-        if let rows @ 1.. = self.tally.strange_labels {
+        if let rows @ 1.. = self.metrics.unknown_labels {
             parts
                 .push(format!("{rows} rows have a label that the model lacks, and count as wrong"));
         }
         let had_offsets =
-            problem.offsets.is_some() || side_columns.iter().any(|own| own.0 == Side::Offsets);
+            problem.offsets.is_some() || side_columns.iter().any(|side| side.0 == Side::Offsets);
         if had_offsets && !self.has_offsets {
             parts.push(
                 "the model was fitted with offsets, which are taken as 0; give them with --offsets"

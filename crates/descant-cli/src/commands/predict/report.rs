@@ -4,7 +4,7 @@ use descant::{Loss, Measure, concordance};
 use descant_io::{ModelFile, Targets};
 use serde::Serialize;
 
-use crate::output::{count, facts, precise, some_of};
+use crate::output::{aligned_lines, count, first_few, precise};
 
 #[derive(Serialize)]
 pub struct Report<'a> {
@@ -23,31 +23,33 @@ pub struct Report<'a> {
     labels: &'a [String],
 }
 
-/// What is known of the rows that had targets.
-pub struct Tally<'a> {
+/// Running totals over the rows that have targets.
+pub struct Metrics<'a> {
     saved: &'a ModelFile,
-    /// Rows, or in a regression targets.
+    /// The number of rows counted, or of target values in a regression.
     counted: usize,
-    right: usize,
-    pub strange_labels: usize,
-    /// The root of the sum of the squared errors.
-    norm: f64,
-    /// NaN once a row has had none.
+    correct: usize,
+    /// The number of rows whose label is not a class of the model.
+    pub unknown_labels: usize,
+    /// The Euclidean norm of the prediction errors.
+    error_norm: f64,
+    /// The summed loss, or NaN once the loss is undefined for some row.
     loss: f64,
-    /// For the Cox loss, whose measure compares all rows with each other.
+    /// Times, events and scores for the concordance of a Cox model, which compares all pairs of
+    /// rows.
     times: Vec<f64>,
     events: Vec<bool>,
     scores: Vec<f64>,
 }
 
-impl<'a> Tally<'a> {
+impl<'a> Metrics<'a> {
     pub fn new(saved: &'a ModelFile) -> Self {
         Self {
             saved,
             counted: 0,
-            right: 0,
-            strange_labels: 0,
-            norm: 0.0,
+            correct: 0,
+            unknown_labels: 0,
+            error_norm: 0.0,
             loss: 0.0,
             times: vec![],
             events: vec![],
@@ -61,14 +63,14 @@ impl<'a> Tally<'a> {
             scores.chunks(model.predictors().len()).zip(self.saved.classes_of(targets))
         {
             self.counted += 1;
-            self.right += usize::from(model.class(scores) == class);
-            self.strange_labels += usize::from(class.is_none());
+            self.correct += usize::from(model.class(scores) == class);
+            self.unknown_labels += usize::from(class.is_none());
             let logs = class.zip(model.log_probabilities(scores));
             self.loss -= logs.map_or(f64::NAN, |(class, logs)| logs[class]);
         }
     }
 
-    /// The targets lie as the scores do.
+    /// Adds regression rows. `targets` is row-major, like `scores`.
     pub fn add_numbers(&mut self, scores: &[f64], targets: &[f64], events: Option<&[f64]>) {
         let model = &self.saved.model;
         if let Loss::Cox { .. } = model.loss() {
@@ -81,7 +83,7 @@ impl<'a> Tally<'a> {
         }
         for (&score, &target) in scores.iter().zip(targets) {
             self.counted += 1;
-            self.norm = self.norm.hypot(model.mean(score) - target);
+            self.error_norm = self.error_norm.hypot(model.mean(score) - target);
             self.loss += model.regression_loss(score, target).unwrap_or(f64::NAN);
         }
     }
@@ -92,8 +94,8 @@ impl<'a> Tally<'a> {
             .filter(|loss| counted > 0.0 && loss.is_finite());
         Report {
             rows,
-            accuracy: (counted > 0.0 && !labels.is_empty()).then(|| self.right as f64 / counted),
-            rmse: (counted > 0.0 && labels.is_empty()).then(|| self.norm / counted.sqrt()),
+            accuracy: (counted > 0.0 && !labels.is_empty()).then(|| self.correct as f64 / counted),
+            rmse: (counted > 0.0 && labels.is_empty()).then(|| self.error_norm / counted.sqrt()),
             loss,
             deviance: loss.filter(|_| Measure::Deviance.suits(model.loss())).map(|loss| 2.0 * loss),
             concordance: concordance(&self.times, &self.events, &self.scores),
@@ -103,20 +105,21 @@ impl<'a> Tally<'a> {
 }
 
 impl Report<'_> {
-    /// It leaves out the loss where another measure says the same, or is the usual one.
+    /// The report as text. The mean loss and the deviance appear only for losses where they are the
+    /// customary measure.
     pub fn summary(&self, loss: &Loss) -> String {
         let shows_deviance =
             matches!(loss, Loss::Poisson | Loss::Gamma | Loss::Tweedie { .. } | Loss::Multinomial);
         let shows_loss = matches!(loss, Loss::Quantile { .. } | Loss::EpsilonInsensitive { .. });
         let lines = [
             ("rows", Some(count(self.rows))),
-            ("classes", (!self.labels.is_empty()).then(|| some_of(self.labels))),
-            ("accuracy", self.accuracy.map(|share| format!("{:.2}%", 100.0 * share))),
+            ("classes", (!self.labels.is_empty()).then(|| first_few(self.labels))),
+            ("accuracy", self.accuracy.map(|fraction| format!("{:.2}%", 100.0 * fraction))),
             ("RMSE", self.rmse.map(precise)),
             ("mean loss", self.loss.filter(|_| shows_loss).map(precise)),
             ("deviance", self.deviance.filter(|_| shows_deviance).map(precise)),
             ("concordance", self.concordance.map(precise)),
         ];
-        facts(lines.into_iter().filter_map(|(name, value)| Some((name, value?))))
+        aligned_lines(lines.into_iter().filter_map(|(name, value)| Some((name, value?))))
     }
 }

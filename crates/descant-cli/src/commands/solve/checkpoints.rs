@@ -1,4 +1,4 @@
-//! `--checkpoint-every`: the best point so far, saved where a kill cannot take it.
+//! `--checkpoint-every`: saves the best point so far, so that a killed run can be resumed.
 
 use std::time::Instant;
 
@@ -6,16 +6,17 @@ use anyhow::Result;
 use descant::{Model, Snapshot};
 use descant_io::{ModelFile, OutputFile};
 
-use crate::commands::filled;
+use crate::commands::fill_template;
 use crate::output::warn;
 
 pub struct Checkpoints<'a> {
     file: &'a OutputFile,
-    seconds: f64,
-    blank: &'a ModelFile,
-    /// What stands in for the runs that have not begun.
-    first: Model,
-    /// `None` while there is no file, so that one is written as soon as can be.
+    interval_seconds: f64,
+    template: &'a ModelFile,
+    /// The starting model, which supplies the predictors of runs that have no snapshot yet.
+    initial: Model,
+    /// When the last write was tried. `None` while there is no file, which makes a write due at
+    /// once.
     written_at: Option<Instant>,
     has_failed: bool,
 }
@@ -23,21 +24,21 @@ pub struct Checkpoints<'a> {
 impl<'a> Checkpoints<'a> {
     pub fn new(
         file: &'a OutputFile,
-        seconds: f64,
-        blank: &'a ModelFile,
+        interval_seconds: f64,
+        template: &'a ModelFile,
         start: Option<&Model>,
     ) -> Self {
-        let (first, written_at) =
-            (start.unwrap_or(&blank.model).clone(), file.path().exists().then(Instant::now));
-        Self { file, seconds, blank, first, written_at, has_failed: false }
+        let (initial, written_at) =
+            (start.unwrap_or(&template.model).clone(), file.path().exists().then(Instant::now));
+        Self { file, interval_seconds, template, initial, written_at, has_failed: false }
     }
 
     pub fn is_due(&self) -> bool {
-        self.written_at.is_none_or(|then| then.elapsed().as_secs_f64() >= self.seconds)
+        self.written_at.is_none_or(|then| then.elapsed().as_secs_f64() >= self.interval_seconds)
     }
 
-    /// A checkpoint that cannot be written is no reason to give up the run.
-    pub fn offer(&mut self, snapshots: &[Option<Snapshot>]) {
+    /// Writes a checkpoint if one is due. A failed write gives a warning, and the run continues.
+    pub fn write_if_due(&mut self, snapshots: &[Option<Snapshot>]) {
         if !self.is_due() {
             return;
         }
@@ -49,17 +50,18 @@ impl<'a> Checkpoints<'a> {
     }
 
     fn write(&self, snapshots: &[Option<Snapshot>]) -> Result<()> {
-        let pairs = snapshots.iter().zip(self.first.predictors());
-        let predictors =
-            pairs.map(|(now, first)| now.as_ref().map_or(first, Snapshot::predictor).clone());
+        let pairs = snapshots.iter().zip(self.initial.predictors());
+        let predictors = pairs.map(|(snapshot, initial)| {
+            snapshot.as_ref().map_or(initial, Snapshot::predictor).clone()
+        });
         let model = match snapshots {
-            [None] => self.first.clone(),
-            _ => Model::new(self.first.loss().clone(), predictors.collect())?,
+            [None] => self.initial.clone(),
+            _ => Model::new(self.initial.loss().clone(), predictors.collect())?,
         };
-        let objective = snapshots.iter().map(|now| Some(now.as_ref()?.objective)).sum();
-        let gap = snapshots.iter().map(|now| now.as_ref()?.gap).sum();
-        Ok(self
-            .file
-            .write(|out| filled(self.blank, model, "running", objective, gap).write(out))?)
+        let objective = snapshots.iter().map(|snapshot| Some(snapshot.as_ref()?.objective)).sum();
+        let gap = snapshots.iter().map(|snapshot| snapshot.as_ref()?.gap).sum();
+        Ok(self.file.write(|out| {
+            fill_template(self.template, model, "running", objective, gap).write(out)
+        })?)
     }
 }

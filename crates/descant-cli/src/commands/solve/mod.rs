@@ -4,8 +4,8 @@ mod checkpoints;
 mod outputs;
 mod report;
 mod start;
+mod supervisor;
 pub(super) mod trace;
-mod waiting;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -20,8 +20,8 @@ use crate::live::Spinner;
 pub use outputs::Outputs;
 pub use report::{Rank, Report, Worker};
 pub use start::Start;
-pub use waiting::Ended;
-use waiting::Waiting;
+pub use supervisor::RunResult;
+use supervisor::Supervisor;
 
 pub const EXAMPLES: &str = "Examples:
   descant solve data/dorothea.svm.gz --l1 0.176
@@ -78,7 +78,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     run_with(arguments, None, |_| Vec::new())
 }
 
-/// `ranks` is given the number of nonzeros, once the run has ended.
+/// Runs the command, on the `given` data if MPI ranks have already read it. After the run, `ranks`
+/// is called with the matrix's number of nonzeros, and returns the per-rank statistics.
 pub fn run_with(
     arguments: &Arguments,
     given: Option<Preread>,
@@ -91,7 +92,7 @@ pub fn run_with(
 
     let spinner = Spinner::new(arguments.quiet);
     let saved = arguments.start.as_deref().map(Start::read).transpose()?;
-    let Loaded { problem, blank, read_at, .. } = load(
+    let Loaded { problem, template, read_ended, .. } = load(
         (&arguments.path, data),
         &arguments.data,
         &arguments.problem,
@@ -102,19 +103,25 @@ pub fn run_with(
     drop(spinner);
     let (rows, nonzeros) = (problem.rows(), problem.nonzeros());
     let scales = problem.column_scales().map(Vec::from);
-    let start = saved.as_ref().map(|saved| saved.fitted_to(&blank, rows)).transpose()?;
-    saved.inspect(|saved| saved.warn_of_changes(&blank));
-    let checkpoints = outputs.checkpoints(&blank, start.as_ref());
-    let waiting =
-        Waiting { interrupts, checkpoints, tol: arguments.solver.tol, is_quiet: arguments.quiet };
-    let Some(ended) = waiting.solve(problem, arguments.solver.since(read_at, settings), start)?
+    let start = saved.as_ref().map(|saved| saved.model_for(&template, rows)).transpose()?;
+    saved.inspect(|saved| saved.warn_of_changes(&template));
+    let checkpoints = outputs.checkpoints(&template, start.as_ref());
+    let supervisor = Supervisor {
+        interrupts,
+        checkpoints,
+        tol: arguments.solver.tol,
+        is_quiet: arguments.quiet,
+    };
+    let Some(result) =
+        supervisor.solve(problem, arguments.solver.with_time_left(read_ended, settings), start)?
     else {
         return Ok(ExitCode::from(exit::INTERRUPTED));
     };
     descant_io::internal::check_mapping()?;
-    let mut report = Report::new(&ended, &blank, rows, read_at - began, read_at.elapsed());
+    let mut report =
+        Report::new(&result, &template, rows, read_ended - began, read_ended.elapsed());
     report.ranks = ranks(nonzeros);
     report.column_scales = scales;
-    outputs.deliver(&ended, &blank, &report)?;
-    Ok(exit::code_of(ended.status))
+    outputs.write_and_report(&result, &template, &report)?;
+    Ok(exit::code_of(result.status))
 }

@@ -6,8 +6,8 @@ use descant::{Form, Snapshot, Solution};
 use descant_io::ModelFile;
 use serde::Serialize;
 
-use super::waiting::Ended;
-use crate::output::{count, facts, harmless, named_coefficients, precise, times};
+use super::supervisor::RunResult;
+use crate::output::{aligned_lines, count, escape_controls, named_coefficients, precise, times};
 use crate::stages::{self, Stage};
 
 /// With more workers than this, one line sums them up.
@@ -20,7 +20,7 @@ pub struct Report {
     objective: f64,
     gap: Option<f64>,
     intercept: Option<f64>,
-    /// Of a run with several outputs.
+    /// One intercept per output, for a run with several outputs.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     intercepts: Vec<f64>,
     nonzeros: usize,
@@ -40,7 +40,7 @@ pub struct Report {
     pub ranks: Vec<Rank>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     classes: Vec<Class>,
-    /// Those of a standardised problem.
+    /// The column scales, if the problem is standardised.
     #[serde(skip)]
     pub(super) column_scales: Option<Vec<f64>>,
 }
@@ -54,10 +54,10 @@ pub struct Worker {
 /// One process of a distributed run.
 #[derive(Serialize)]
 pub struct Rank {
-    /// The entries of the matrix that it held.
+    /// The number of matrix entries that the rank held.
     pub nonzeros: u64,
     pub peak_bytes: Option<u64>,
-    /// What it received while solving.
+    /// The bytes that the rank received while solving.
     pub received_bytes: u64,
 }
 
@@ -73,13 +73,13 @@ struct Class {
 
 impl Report {
     pub fn new(
-        ended: &Ended,
-        blank: &ModelFile,
+        result: &RunResult,
+        template: &ModelFile,
         rows: usize,
         read: Duration,
         solve: Duration,
     ) -> Self {
-        let Ended { status, form, snapshots, solutions, .. } = ended;
+        let RunResult { status, form, snapshots, solutions, .. } = result;
         let class = |(label, solution): (&String, &Solution)| Class {
             label: label.clone(),
             status: solution.status.to_string(),
@@ -93,19 +93,19 @@ impl Report {
         let only: Option<&Snapshot> = snapshots.first().filter(|_| snapshots.len() == 1);
         let outputs = only.map(|snapshot| snapshot.predictor().split()).filter(|all| all.len() > 1);
         Self {
-            intercepts: outputs.iter().flatten().map(|own| own.intercept()).collect(),
+            intercepts: outputs.iter().flatten().map(|output| output.intercept()).collect(),
             status: status.to_string(),
-            objective: ended.objective(),
-            gap: ended.gap(),
+            objective: result.objective(),
+            gap: result.gap(),
             intercept: only.filter(|_| outputs.is_none()).map(|snapshot| snapshot.intercept),
             nonzeros: snapshots.iter().map(|snapshot| snapshot.nonzeros().len()).sum(),
             rows,
             ranks: Vec::new(),
             column_scales: None,
-            columns: blank.model.columns(),
-            l1: blank.problem.l1,
-            l2: blank.problem.l2,
-            group_l2: blank.problem.group_l2,
+            columns: template.model.columns(),
+            l1: template.problem.l1,
+            l2: template.problem.l2,
+            group_l2: template.problem.group_l2,
             epochs: snapshots.iter().map(|snapshot| snapshot.epochs).sum(),
             form: is_dual.map(|is_dual| if is_dual { "dual" } else { "primal" }),
             rollbacks: solutions.iter().map(|solution| solution.rollbacks).sum(),
@@ -113,7 +113,7 @@ impl Report {
             solve_seconds: solve.as_secs_f64(),
             stages: stages::summed(solutions.iter().flat_map(|solution| &solution.stages)),
             workers: workers.map(|w| Worker { core: w.core, updates: w.updates }).collect(),
-            classes: blank
+            classes: template
                 .labels
                 .iter()
                 .zip(solutions)
@@ -167,7 +167,7 @@ impl Report {
             ("ranks", format!("{}; the busiest received {received} MB{held}", self.ranks.len()))
         }));
         if !self.classes.is_empty() {
-            return facts(lines) + &self.class_table();
+            return aligned_lines(lines) + &self.class_table();
         }
         lines.extend(
             self.worker_lines()
@@ -175,7 +175,7 @@ impl Report {
                 .enumerate()
                 .map(|(k, line)| (if k == 0 { "workers" } else { "" }, line)),
         );
-        facts(lines) + &named_coefficients(saved, self.column_scales.as_deref())
+        aligned_lines(lines) + &named_coefficients(saved, self.column_scales.as_deref())
     }
 
     fn class_table(&self) -> String {
@@ -184,7 +184,7 @@ impl Report {
                 "\n{:>16}  {:>10}  {status:<11}  {}",
                 precise(*objective),
                 count(*nonzeros),
-                harmless(label)
+                escape_controls(label)
             )
         };
         let head = format!("\n\n{:>16}  {:>10}  {:<11}  class", "objective", "nonzeros", "status");
@@ -201,12 +201,12 @@ impl Report {
                 self.workers.len()
             )];
         }
-        let place = |worker: &Worker| {
+        let pinning = |worker: &Worker| {
             worker.core.map_or("not pinned".to_owned(), |core| format!("on core {core}"))
         };
         self.workers
             .iter()
-            .map(|worker| format!("{} updates, {}", count(worker.updates), place(worker)))
+            .map(|worker| format!("{} updates, {}", count(worker.updates), pinning(worker)))
             .collect()
     }
 }

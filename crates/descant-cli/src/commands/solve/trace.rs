@@ -1,4 +1,4 @@
-//! `--trace` and `--plot`: the certified points of a run, or of each class's.
+//! `--trace` and `--plot`: the objective and gap over time, for one run or for one run per class.
 
 use std::io::{self, Write};
 use std::path::Path;

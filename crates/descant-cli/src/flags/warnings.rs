@@ -1,4 +1,4 @@
-//! Warnings about data that was read, but perhaps not as it was meant.
+//! Warnings about data that may have been read differently from how it was meant.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -6,15 +6,15 @@ use std::path::Path;
 use descant_io::{Dataset, LineCount, LineKind};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::output::{rows_have, some_of, warn};
+use crate::output::{first_few, rows_have, warn};
 
 /// Up to this many dates may well be meant as levels, such as the waves of a survey.
-const MOST_DATES: usize = 20;
+const MAX_DATE_LEVELS: usize = 20;
 
-/// Names the lines that may not have been taken for what they were meant to be.
+/// Warns of lines that may have been misread, such as a comment taken for a row.
 pub fn warn_of_lines(counts: &[LineCount], path: &Path) {
     for LineCount { kind, count, first_line, .. } in counts {
-        let doubt = match kind {
+        let message = match kind {
             LineKind::RowLikeComment => {
                 "this line starts as a comment does, but has a cell for each column, so it is read as a row"
             }
@@ -28,11 +28,11 @@ pub fn warn_of_lines(counts: &[LineCount], path: &Path) {
         };
         let others =
             if *count > 1 { format!(" ({count} such lines in all)") } else { String::new() };
-        warn(format_args!("{}, line {first_line}: {doubt}{others}", path.display()));
+        warn(format_args!("{}, line {first_line}: {message}{others}", path.display()));
     }
 }
 
-pub fn warn_of_doubts(data: &Dataset, path: &Path) {
+pub fn warn_of_data(data: &Dataset, path: &Path) {
     warn_of_lines(&data.lines, path);
     let path = path.display();
     if !data.rows_left_out.is_empty() {
@@ -46,13 +46,14 @@ pub fn warn_of_doubts(data: &Dataset, path: &Path) {
         ));
     }
     let features = || data.schema.iter().flat_map(|schema| &schema.features);
-    let dated = features()
-        .filter(|own| own.levels.iter().filter(|level| is_date(level)).count() > MOST_DATES);
-    let dated = Vec::from_iter(dated.map(|own| own.name.clone()));
+    let dated = features().filter(|feature| {
+        feature.levels.iter().filter(|level| is_date(level)).count() > MAX_DATE_LEVELS
+    });
+    let dated = Vec::from_iter(dated.map(|feature| feature.name.clone()));
     if !dated.is_empty() {
         warn(format_args!(
             "{path}: each date is a level of its own ({}); use --ignore, or give the dates as numbers",
-            some_of(&dated)
+            first_few(&dated)
         ));
     }
     let pairs = Vec::from_iter(features().filter_map(|feature| {
@@ -61,12 +62,12 @@ pub fn warn_of_doubts(data: &Dataset, path: &Path) {
     if !pairs.is_empty() {
         warn(format_args!(
             "{path}: levels that look alike are different levels ({})",
-            some_of(&pairs)
+            first_few(&pairs)
         ));
     }
 }
 
-/// The first two that differ only in letter case, spacing, a final point or their Unicode form.
+/// The first two levels that differ only in case, whitespace, trailing dots or Unicode form.
 fn look_alikes(levels: &[String]) -> Option<(&String, &String)> {
     let mut seen = HashMap::new();
     levels.iter().find_map(|level| {
@@ -75,7 +76,7 @@ fn look_alikes(levels: &[String]) -> Option<(&String, &String)> {
     })
 }
 
-/// Whether it begins as 2023-03-26, 26.3.2023 or 3/26/2023 do.
+/// Whether `level` starts with a date such as 2023-03-26, 26.3.2023 or 3/26/2023.
 fn is_date(level: &str) -> bool {
     let day = level.split([' ', 'T']).next().unwrap_or_default();
     let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit()).then_some(part.len());

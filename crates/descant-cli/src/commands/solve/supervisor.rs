@@ -11,33 +11,35 @@ use descant::{
 use descant_io::ModelFile;
 
 use super::checkpoints::Checkpoints;
-use crate::commands::filled;
+use crate::commands::fill_template;
 use crate::interrupt::Interrupts;
 use crate::live;
 
 const REFRESH: Duration = Duration::from_millis(20);
-/// A stopped run certifies its last point. If that takes longer than this, the one before will do.
+/// How long an interrupted run may take to certify its last point. After that, the previous
+/// certified point is reported.
 const GRACE: Duration = Duration::from_millis(600);
 
-pub struct Waiting<'a> {
+/// Runs the solver while showing progress, writing checkpoints and watching for Ctrl-C.
+pub struct Supervisor<'a> {
     pub interrupts: Interrupts,
     pub checkpoints: Option<Checkpoints<'a>>,
     pub tol: f64,
     pub is_quiet: bool,
 }
 
-/// One run, or one for each of several classes.
-pub struct Ended {
+/// The result of one run, or of one run per class (one-vs-rest).
+pub struct RunResult {
     pub status: Status,
     pub form: Option<Form>,
     pub snapshots: Vec<Snapshot>,
     /// The certified points of each run.
     pub traces: Vec<Vec<Progress>>,
-    /// Empty if the run was not waited for.
+    /// The full solutions. Empty if an interrupted run was abandoned after the grace period.
     pub solutions: Vec<Solution>,
 }
 
-impl Ended {
+impl RunResult {
     pub fn of(status: Status, solutions: Vec<Solution>) -> Self {
         Self {
             status,
@@ -56,62 +58,68 @@ impl Ended {
         self.snapshots.iter().map(|snapshot| snapshot.gap).sum()
     }
 
-    pub fn model_file(&self, blank: &ModelFile) -> Result<ModelFile> {
+    pub fn model_file(&self, template: &ModelFile) -> Result<ModelFile> {
         let predictors = self.snapshots.iter().map(|snapshot| snapshot.predictor().clone());
-        let model = Model::new(blank.model.loss().clone(), predictors.collect())?;
-        Ok(filled(blank, model, &self.status.to_string(), Some(self.objective()), self.gap()))
+        let model = Model::new(template.model.loss().clone(), predictors.collect())?;
+        Ok(fill_template(
+            template,
+            model,
+            &self.status.to_string(),
+            Some(self.objective()),
+            self.gap(),
+        ))
     }
 }
 
-impl Waiting<'_> {
-    /// `None` if it was interrupted before it had any result.
+impl Supervisor<'_> {
+    /// Solves the problem. Returns `None` if interrupted before the first certified point.
     pub fn solve(
         self,
         problem: Problem,
         mut settings: Settings,
         start: Option<Model>,
-    ) -> Result<Option<Ended>> {
+    ) -> Result<Option<RunResult>> {
         self.interrupts.defer();
         if problem.classes().len() > 2 && problem.outputs() == 1 {
-            return self.solve_classes(Fitter::new(problem, settings), start).map(Some);
+            return self.solve_one_vs_rest(Fitter::new(problem, settings), start).map(Some);
         }
         if let Some(start) = start {
             settings = settings.start(Predictor::joined(start.predictors())?);
         }
-        self.follow(SharedSolver::start(problem, settings)?)
+        self.poll_until_done(SharedSolver::start(problem, settings)?)
     }
 
-    fn follow(mut self, solver: SharedSolver) -> Result<Option<Ended>> {
+    fn poll_until_done(mut self, solver: SharedSolver) -> Result<Option<RunResult>> {
         let (mut line, mut stopped_at) = (live::Line::new(&solver, self.tol, self.is_quiet), None);
         loop {
             if let Some(solution) = solver.wait_timeout(REFRESH).transpose()? {
-                return Ok(Some(Ended::of(solution.status, vec![solution])));
+                return Ok(Some(RunResult::of(solution.status, vec![solution])));
             }
             line.refresh();
             if let Some(checkpoints) = &mut self.checkpoints {
-                checkpoints.offer(&[solver.snapshot()]);
+                checkpoints.write_if_due(&[solver.snapshot()]);
             }
-            if self.interrupts.has_come() {
+            if self.interrupts.was_received() {
                 solver.stop();
                 if stopped_at.get_or_insert_with(Instant::now).elapsed() > GRACE {
                     let snapshot = solver.snapshot();
                     let (form, trace) = (solver.form(), solver.progress().ready().collect());
-                    // Dropping it would wait for its threads, and the process is about to end.
+                    // Dropping the solver would join its threads; the process is about to end.
                     std::mem::forget(solver);
-                    let ended = |last| Ended {
+                    let result = |last| RunResult {
                         status: Status::Interrupted,
                         form: Some(form),
                         snapshots: vec![last],
                         traces: vec![trace],
                         solutions: vec![],
                     };
-                    return Ok(snapshot.map(ended));
+                    return Ok(snapshot.map(result));
                 }
             }
         }
     }
 
-    fn solve_classes(mut self, mut fitter: Fitter, start: Option<Model>) -> Result<Ended> {
+    fn solve_one_vs_rest(mut self, mut fitter: Fitter, start: Option<Model>) -> Result<RunResult> {
         if let Some(start) = start {
             fitter = fitter.start(start);
         }
@@ -121,15 +129,15 @@ impl Waiting<'_> {
                 bar.show(headway);
                 self.checkpoints
                     .iter_mut()
-                    .for_each(|checkpoints| checkpoints.offer(&headway.snapshots));
-                if self.interrupts.has_come() {
+                    .for_each(|checkpoints| checkpoints.write_if_due(&headway.snapshots));
+                if self.interrupts.was_received() {
                     ControlFlow::Break(())
                 } else {
                     ControlFlow::Continue(())
                 }
             })
             .fit()?;
-        Ok(Ended::of(fit.status(), fit.solutions))
+        Ok(RunResult::of(fit.status(), fit.solutions))
     }
 }
 
@@ -173,10 +181,10 @@ mod tests {
         let interrupts = Interrupts::listen().unwrap();
         let loss = Loss::Custom(Arc::new(Endless(interrupts.defer())));
         let problem = Problem::builder(SparseMatrix::eye(2), [3.0, 4.0]).loss(loss).l1(1.0);
-        let waiting = Waiting { interrupts, checkpoints: None, tol: 1e-6, is_quiet: true };
-        let ended = waiting.solve(problem.build().unwrap(), Settings::default(), None);
-        let ended = ended.unwrap().unwrap();
-        assert!(ended.status == Status::Interrupted && ended.form == Some(Form::Primal));
-        assert_eq!(ended.traces[0][0].objective, 12.5);
+        let supervisor = Supervisor { interrupts, checkpoints: None, tol: 1e-6, is_quiet: true };
+        let result = supervisor.solve(problem.build().unwrap(), Settings::default(), None);
+        let result = result.unwrap().unwrap();
+        assert!(result.status == Status::Interrupted && result.form == Some(Form::Primal));
+        assert_eq!(result.traces[0][0].objective, 12.5);
     }
 }
