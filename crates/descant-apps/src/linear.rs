@@ -49,7 +49,8 @@ pub struct LeastNorm {
 /// [`Error::NoOptimum`] if the system is inconsistent, and those of [`descant::solve`].
 pub fn solve(matrix: SparseMatrix, right_side: &[f64], settings: Settings) -> Result<LeastNorm> {
     checks::matrix(&matrix)?;
-    let ((rows, columns), found) = (matrix.shape(), right_side.len());
+    let (rows, columns) = matrix.shape();
+    let found = right_side.len();
     require(found == rows, || format!("the right-hand side has {found} values for {rows} rows"))?;
     let by_rows = matrix.to_csr();
     for (number, (row, &b)) in (1_usize..).zip(by_rows.outer_iterator().zip(right_side)) {
@@ -117,8 +118,8 @@ impl Certifier for System {
     /// cause. Least squares gets as many epochs as the run has had, and the system is inconsistent
     /// if it converges to a relative residual above `tol`.
     fn diagnose(&self, point: &Point, tol: f64) -> Result<()> {
-        let (mut stall, residual) =
-            (self.stall.lock().unwrap_or_else(PoisonError::into_inner), self.residual(point));
+        let mut stall = self.stall.lock().unwrap_or_else(PoisonError::into_inner);
+        let residual = self.residual(point);
         if residual < 0.5 * stall.residual {
             (stall.residual, stall.epochs) = (residual, point.epochs);
         }

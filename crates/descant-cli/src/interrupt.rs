@@ -27,10 +27,8 @@ impl Interrupts {
     /// Installs the signal handlers; call it once per process. A signal that is already ignored, as
     /// under `nohup`, stays ignored.
     pub fn listen() -> Result<Self> {
-        let (flags, ignored) = (
-            Self { exits_at_once: Arc::new(true.into()), was_received: Arc::default() },
-            ignored_signals(),
-        );
+        let flags = Self { exits_at_once: Arc::new(true.into()), was_received: Arc::default() };
+        let ignored = ignored_signals();
         for signal in SIGNALS.into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0) {
             flag::register_conditional_shutdown(
                 signal,

@@ -44,7 +44,8 @@ pub fn is_needed(
     Share { data, rows: local_rows, .. }: &Share,
     world: &World,
 ) -> bool {
-    let ((rows, columns), flags) = (data.matrix.shape(), &arguments.problem);
+    let (rows, columns) = data.matrix.shape();
+    let flags = &arguments.problem;
     let nonzeros: u64 = world.all_gather(&[local_rows.nnz() as u64]).into_iter().sum();
     let [has_l1, has_l2] = penalties(flags);
     // An l1 optimum has no more nonzeros than there are rows, and a working set about as many.
@@ -64,7 +65,8 @@ pub fn run(
     context: RankContext,
     world: &World,
 ) -> Result<ExitCode, ExitCode> {
-    let (RankContext { outputs, interrupts, began, threads }, form) = (context, form(arguments));
+    let RankContext { outputs, interrupts, began, threads } = context;
+    let form = form(arguments);
     let mut settings = world.agree(settings(arguments, threads))?.form(form);
     let (problem, layout) = part::load(arguments, share, form, world)?;
     let start = world.agree(start(arguments, &layout, world))?;
@@ -94,7 +96,8 @@ pub fn run(
     let solution = world.agree(solved.map_err(Into::into))?;
 
     let whole = world.agree(layout.join(solution.predictor()).map_err(Into::into))?;
-    let (workers, stats) = (gather_workers(&solution, world), gather_stats(nonzeros, world));
+    let workers = gather_workers(&solution, world);
+    let stats = gather_stats(nonzeros, world);
     let snapshots = vec![ranks::with_predictor(&solution, whole)];
     let result = RunResult { snapshots, ..RunResult::of(solution.status, vec![solution]) };
     let mut report = Report::new(

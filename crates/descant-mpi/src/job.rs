@@ -33,8 +33,10 @@ pub fn solve(
     updates: Updates,
     world: &World,
 ) -> Result<ExitCode, ExitCode> {
-    let (interrupts, began) = (world.agree(Interrupts::listen())?, Instant::now());
-    let (threads, is_plain) = (threads(world), arguments.solver.method.plain);
+    let interrupts = world.agree(Interrupts::listen())?;
+    let began = Instant::now();
+    let threads = threads(world);
+    let is_plain = arguments.solver.method.plain;
     let check = || {
         arguments.problem.check_complete(&arguments.data)?;
         refuse_if(
@@ -67,8 +69,9 @@ pub fn solve(
 }
 
 pub fn path(arguments: &path::Arguments, world: &World) -> Result<ExitCode, ExitCode> {
-    let (interrupts, began, threads) =
-        (world.agree(Interrupts::listen())?, Instant::now(), threads(world));
+    let interrupts = world.agree(Interrupts::listen())?;
+    let began = Instant::now();
+    let threads = threads(world);
     world.agree(world.is_root().then(|| arguments.check()).transpose())?;
     let local = read(&arguments.path, &arguments.data, &arguments.lists(), threads, world)?;
     run_gathered(&arguments.path, local, (interrupts, began, threads), world, |given, _| {

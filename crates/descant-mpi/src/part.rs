@@ -56,8 +56,9 @@ pub fn load<'a>(
     world: &'a World,
 ) -> Result<(Problem, DataLayout<'a>), ExitCode> {
     let (encoded, weights) = world.agree(targets_and_weights(arguments, &mut data))?;
-    let ((rows, columns), is_dual, flags) =
-        (data.matrix.shape(), form == Form::Dual, &arguments.problem);
+    let (rows, columns) = data.matrix.shape();
+    let is_dual = form == Form::Dual;
+    let flags = &arguments.problem;
     let first_row = cuts[world.rank()] as u32;
     let entry = |row: u32, column: u32, a: f64| -> Entry {
         if is_dual { (first_row + row, column, a) } else { (column, first_row + row, a) }
@@ -69,7 +70,8 @@ pub fn load<'a>(
         world,
     );
     let local = shuffle::shuffle(parsed, entry, &partition, height, world);
-    let (read_ended, labels) = (Instant::now(), encoded.labels());
+    let read_ended = Instant::now();
+    let labels = encoded.labels();
 
     let EncodedTargets { mut targets, classes, .. } = encoded;
     if let Some(&(_, larger)) = classes.last() {
@@ -103,7 +105,8 @@ pub fn load<'a>(
 impl DataLayout<'_> {
     /// This rank's part of the whole problem's predictor.
     pub fn split(&self, whole: &Predictor) -> descant::Result<Predictor> {
-        let (partition, rank) = (&self.partition, self.world.rank());
+        let partition = &self.partition;
+        let rank = self.world.rank();
         if self.is_dual {
             let local = |all: &[f64]| {
                 (0..partition.slots())

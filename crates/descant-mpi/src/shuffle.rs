@@ -38,7 +38,8 @@ pub fn shuffle(
 ) -> SparseMatrix {
     let batches =
         world.all_gather(&[parsed.nnz().div_ceil(BATCH) as u64]).into_iter().max().unwrap_or(0);
-    let (mut row, mut outgoing) = (parsed.rows(), vec![Vec::new(); world.count()]);
+    let mut row = parsed.rows();
+    let mut outgoing = vec![Vec::new(); world.count()];
     let (row_starts, mut columns, mut values) = parsed.into_raw_storage();
     let mut received = Received::with_capacity(partition.nonzeros(world.rank()));
     for _ in 0..batches {

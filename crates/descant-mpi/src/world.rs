@@ -91,7 +91,8 @@ impl World {
     /// Gathers every rank's (index, value) pairs on rank 0, in no fixed order. Other ranks get
     /// none.
     pub fn gather_pairs(&self, local: &[(usize, f64)]) -> Vec<(usize, f64)> {
-        let (root, mut all) = (self.comm.process_at_rank(0), Vec::new());
+        let root = self.comm.process_at_rank(0);
+        let mut all = Vec::new();
         let lens = self.all_gather(&[local.len() as u64]);
         for first in (0..lens.iter().copied().max().unwrap_or(0)).step_by(MESSAGE_LEN) {
             let pairs = local.iter().skip(first as usize).take(MESSAGE_LEN);
@@ -120,8 +121,8 @@ impl World {
         let counts: Vec<Count> = outgoing.iter().map(|message| message.len() as Count).collect();
         let mut incoming_counts = vec![0; counts.len()];
         self.comm.all_to_all_into(&counts[..], &mut incoming_counts[..]);
-        let (sent, mut received) =
-            (outgoing.concat(), vec![0; incoming_counts.iter().sum::<Count>() as usize]);
+        let sent = outgoing.concat();
+        let mut received = vec![0; incoming_counts.iter().sum::<Count>() as usize];
         self.comm.all_to_all_varcount_into(
             &Partition::new(&sent[..], &counts[..], displacements(&counts)),
             &mut PartitionMut::new(
@@ -141,7 +142,8 @@ impl World {
     /// Waits for rank 0's next opcode. It polls and sleeps, because a blocking MPI receive would
     /// keep a core busy while rank 0 solves a working set.
     pub fn await_opcode(&self) -> u64 {
-        let (root, began) = (self.comm.process_at_rank(0), Instant::now());
+        let root = self.comm.process_at_rank(0);
+        let began = Instant::now();
         while root.immediate_probe().is_none() {
             std::thread::sleep((began.elapsed() / 16).min(MAX_SLEEP));
         }
@@ -150,7 +152,8 @@ impl World {
 
     /// Returns rank 0's `values` on every rank.
     pub fn broadcast(&self, mut values: Vec<f64>) -> Vec<f64> {
-        let (root, mut len) = (self.comm.process_at_rank(0), values.len() as u64);
+        let root = self.comm.process_at_rank(0);
+        let mut len = values.len() as u64;
         root.broadcast_into(&mut len);
         values.resize(len as usize, 0.0);
         values.chunks_mut(LONG_MESSAGE_LEN).for_each(|message| root.broadcast_into(message));
@@ -181,7 +184,8 @@ impl World {
 
     /// Sums the ranks' vectors onto rank 0. A fixed binomial tree makes the rounding reproducible.
     pub fn reduce(&self, mut sums: Vec<f64>) -> Vec<f64> {
-        let (rank, mut step) = (self.comm.rank(), 1);
+        let rank = self.comm.rank();
+        let mut step = 1;
         while rank & step == 0 && step < self.comm.size() {
             if rank + step < self.comm.size() {
                 sums.iter_mut().zip(self.receive(rank + step)).for_each(|(sum, x)| *sum += x);
@@ -221,8 +225,8 @@ impl World {
     fn all_reduce_chunk(&self, values: &mut [f64]) {
         let local_nonzeros = values.iter().filter(|&&x| x != 0.0).count();
         let counts = self.all_gather(&[local_nonzeros as Count]);
-        let (ranks, nonzeros) =
-            (self.count(), counts.iter().map(|&count| count as usize).sum::<usize>());
+        let ranks = self.count();
+        let nonzeros = counts.iter().map(|&count| count as usize).sum::<usize>();
         // A ring all-reduce moves each number twice. A nonzero takes 4 + 8 bytes with its index.
         let dense_bytes = 2 * size_of_val(values) * (ranks - 1) / ranks;
         if 12 * nonzeros * (ranks - 1) / ranks >= dense_bytes {
@@ -271,7 +275,8 @@ impl Ranks for World {
                 .chunks_mut(MESSAGE_LEN)
                 .for_each(|message| self.all_reduce_chunk(message));
         }
-        let (all, len) = (self.all_gather(values), values.len());
+        let all = self.all_gather(values);
+        let len = values.len();
         (0..len).for_each(|k| values[k] = all[k..].iter().step_by(len).sum());
         self.note_received(size_of_val(values) * (self.count() - 1));
     }

@@ -106,7 +106,8 @@ impl Certifier for Dual {
         let x = self.projected(self.target.to_vec(), multipliers);
         let pairs = self.constraints.iter().zip(multipliers);
         let slack: f64 = pairs.map(|(c, &y)| y * (c.value(&x) - c.active_bound(y))).sum();
-        let (scale, distance) = (self.scale(&x), self.distance(&x));
+        let scale = self.scale(&x);
+        let distance = self.distance(&x);
         if !self.is_correlation {
             let objective = 0.5 * distance * distance;
             let error = self
@@ -117,7 +118,8 @@ impl Certifier for Dual {
         }
         let feasible = self.correlation_of(&x);
         // `repaired` is the distance to G after X has been made feasible.
-        let (repaired, rounding) = (self.distance(&feasible), ROUNDING_ULPS * f64::EPSILON * scale);
+        let repaired = self.distance(&feasible);
+        let rounding = ROUNDING_ULPS * f64::EPSILON * scale;
         let gap = (0.5 * (repaired - distance) * (repaired + distance) + slack)
             .min(0.5 * repaired * repaired);
         Verdict::bounded(feasible, 0.5 * repaired * repaired + self.constant, gap)

@@ -106,17 +106,15 @@ impl LeastSquares {
 
     fn solve_as(&self, is_correlation: bool, settings: Settings) -> Result<Nearest> {
         self.check()?;
-        let (cone, entry) =
-            (Cone { order: self.order }, |row, column| self.target[row * self.order + column]);
+        let cone = Cone { order: self.order };
+        let entry = |row, column| self.target[row * self.order + column];
         let constraints: Vec<_> = (1..)
             .zip(&self.constraints)
             .map(|(k, constraint)| constraint.packed(k, self.order))
             .collect::<Result<_>>()?;
-        let (mut starts, mut rows, mut values) = (
-            Vec::from_iter(0..=cone.len()),
-            Vec::from_iter(0..cone.len() as u32),
-            vec![1.0; cone.len()],
-        );
+        let mut starts = Vec::from_iter(0..=cone.len());
+        let mut rows = Vec::from_iter(0..cone.len() as u32);
+        let mut values = vec![1.0; cone.len()];
         let mut coordinates = vec![Coordinate::FREE; cone.len()];
         for constraint in &constraints {
             rows.extend(constraint.terms.iter().map(|&(index, _)| index as u32));
@@ -198,7 +196,8 @@ impl Constraint<(usize, f64)> {
     /// The dual coordinate y of this constraint, which costs −y·lower if y > 0 and −y·upper if y <
     /// 0.
     fn multiplier(&self) -> Coordinate {
-        let (free, Self { lower, upper, .. }) = (Coordinate::FREE, self);
+        let free = Coordinate::FREE;
+        let Self { lower, upper, .. } = self;
         match (lower.is_finite(), upper.is_finite()) {
             (true, true) => free.cost(-0.5 * (lower + upper)).kink(0.5 * (upper - lower)),
             (true, false) => free.cost(-lower).within(0.0, f64::INFINITY),

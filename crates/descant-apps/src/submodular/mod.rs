@@ -31,7 +31,8 @@ pub trait Submodular: ConvexSet {
     /// The marginal gain of each index in `order` when it is added to those before it. The default
     /// calls [`value`](Self::value) for every prefix, so a large part should override it.
     fn gains(&self, order: &[usize]) -> Vec<f64> {
-        let (mut is_member, mut last) = (vec![false; order.len()], 0.0);
+        let mut is_member = vec![false; order.len()];
+        let mut last = 0.0;
         let gain = |&index: &usize| {
             is_member[index] = true;
             let before = std::mem::replace(&mut last, self.value(&is_member));

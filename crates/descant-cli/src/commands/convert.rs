@@ -66,7 +66,8 @@ struct Report {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let (interrupts, began) = (Interrupts::listen()?, Instant::now());
+    let interrupts = Interrupts::listen()?;
+    let began = Instant::now();
     let Arguments { path, data: flags, .. } = arguments;
     refuse_if(
         flags.target_matrix.is_some(),
@@ -94,8 +95,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             sender.send(now.clone()).map_or(ControlFlow::Break(()), ControlFlow::Continue)
         })
     });
-    let (converting, bar) =
-        (converting.context("cannot start a thread")?, live::Converting::new(arguments.quiet));
+    let converting = converting.context("cannot start a thread")?;
+    let bar = live::Converting::new(arguments.quiet);
     let mut last: Option<Conversion> = None;
     interrupts.defer();
     loop {

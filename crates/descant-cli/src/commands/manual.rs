@@ -38,7 +38,8 @@ pub fn completions(shell: Shell, program: Command) -> Result<ExitCode> {
 pub fn page(program: Command) -> Result<ExitCode> {
     let mut program = program.disable_help_subcommand(true);
     program.build();
-    let (mut page, whole) = (Vec::new(), Man::new(program.clone()));
+    let mut page = Vec::new();
+    let whole = Man::new(program.clone());
     whole.render_title(&mut page)?;
     whole.render_name_section(&mut page)?;
     whole.render_synopsis_section(&mut page)?;
@@ -53,7 +54,8 @@ pub fn page(program: Command) -> Result<ExitCode> {
         .iter()
         .try_for_each(|(code, meaning)| writeln!(page, ".TP\n{code}\n{meaning}"))?;
     for command in program.get_subcommands() {
-        let (mut text, part) = (Vec::new(), Man::new(command.clone()));
+        let mut text = Vec::new();
+        let part = Man::new(command.clone());
         part.render_synopsis_section(&mut text)?;
         part.render_description_section(&mut text)?;
         part.render_options_section(&mut text)?;

@@ -73,7 +73,8 @@ fn load(
     let encoded =
         take_targets(&mut data, path, data_flags, flags)?.context("there are no targets")?;
     let extra_values = extra_list.map(|list| list.values(&data)).transpose()?.flatten();
-    let (labels, read_ended) = (encoded.labels(), Instant::now());
+    let labels = encoded.labels();
+    let read_ended = Instant::now();
     let problem = flags.build(&mut data, encoded, path, threads.solving, max_time)?;
     let mut template = model_template(flags, &problem, problem.columns(), labels)?;
     move_metadata(&mut template, &mut data);
@@ -139,7 +140,8 @@ fn fill_template(
     objective: Option<f64>,
     gap: Option<f64>,
 ) -> ModelFile {
-    let (mut file, mut outcome) = (template.clone(), Outcome::default());
+    let mut file = template.clone();
+    let mut outcome = Outcome::default();
     (outcome.status, outcome.objective, outcome.gap) = (status.to_owned(), objective, gap);
     (file.model, file.outcome) = (model, Some(outcome));
     file

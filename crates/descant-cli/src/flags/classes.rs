@@ -25,8 +25,8 @@ pub struct EncodedTargets {
 impl EncodedTargets {
     /// Regression targets: `first`, followed by any target columns among `sides`.
     pub fn from_numbers(first: &Targets, sides: &[SideColumn]) -> Result<Self> {
-        let (first, more) =
-            (first.numbers()?, sides.iter().filter(|column| column.side == Side::Target));
+        let first = first.numbers()?;
+        let more = sides.iter().filter(|column| column.side == Side::Target);
         let columns = Vec::from_iter([&first].into_iter().chain(more.map(|column| &column.values)));
         let targets =
             (0..first.len()).flat_map(|row| columns.iter().map(move |column| column[row]));
@@ -36,7 +36,8 @@ impl EncodedTargets {
     /// Classification targets. Numeric labels keep their values if those are distinct and
     /// ascending; otherwise the classes are numbered from 0.
     pub fn from_labels(targets: &Targets, source: &Path) -> Result<Self> {
-        let (classes, source) = (targets.classes(), source.display());
+        let classes = targets.classes();
+        let source = source.display();
         let (count, shown) = (classes.names.len(), first_few(&classes.names));
         ensure!(
             count > 1,

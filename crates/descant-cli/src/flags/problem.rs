@@ -85,7 +85,8 @@ impl ProblemFlags {
     /// Checks the combinations of flags that can be judged before any file is read.
     pub fn check(&self, data: &DataFlags) -> Result<(), Usage> {
         self.loss.check()?;
-        let (is_cox, [.., events]) = (matches!(self.loss(), Loss::Cox { .. }), self.lists());
+        let is_cox = matches!(self.loss(), Loss::Cox { .. });
+        let [.., events] = self.lists();
         refuse_if(
             is_cox && !events.is_given(),
             "--loss cox needs --events FILE or --events-column COLUMN",
@@ -233,7 +234,8 @@ impl ProblemFlags {
         let class_weights =
             self.class_weights.as_ref().map(|text| encoded.weights(text)).transpose()?;
         let names = encoded.labels().iter().map(|label| escape_controls(label)).collect::<Vec<_>>();
-        let (groups, weights) = (self.groups(data)?, self.weights(data)?);
+        let groups = self.groups(data)?;
+        let weights = self.weights(data)?;
         if let Some(weights) = weights.as_ref().filter(|_| self.weights.is_some()) {
             data.impute_with_weights(weights).with_context(|| source.display().to_string())?;
         }

@@ -23,7 +23,8 @@ pub struct Arguments {
 
 pub fn run(Arguments { matrix: path, right_side, flags }: &Arguments) -> Result<ExitCode> {
     let mut session = flags.begin(&[path, right_side], &None)?;
-    let (matrix, b) = (read_matrix(path)?, descant_io::read_targets(right_side)?.numbers()?);
+    let matrix = read_matrix(path)?;
+    let b = descant_io::read_targets(right_side)?.numbers()?;
     let found =
         descant_apps::linear::solve(matrix, &b, session.start_solving()).map_err(|error| {
             match error {

@@ -65,7 +65,8 @@ struct Answer<'a> {
 
 impl RunFlags {
     fn begin(&self, inputs: &[&Path], extra_output: &Option<PathBuf>) -> Result<Session<'_>> {
-        let (interrupts, settings) = (Interrupts::listen()?, self.threads.settings(&self.solver)?);
+        let interrupts = Interrupts::listen()?;
+        let settings = self.threads.settings(&self.solver)?;
         let inputs: Vec<&Path> =
             inputs.iter().copied().chain(self.solver.method.sampling_weights.as_deref()).collect();
         let files =
@@ -98,7 +99,8 @@ impl Session<'_> {
         write_extra: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<ExitCode> {
         drop(self.spinner);
-        let ([coefficients, trace, extra], Answer { run, metrics, .. }) = (self.files, &answer);
+        let [coefficients, trace, extra] = self.files;
+        let Answer { run, metrics, .. } = &answer;
         let [read, solve] = [self.read_ended - self.began, self.read_ended.elapsed()]
             .map(|time| time.as_secs_f64());
         let written = [

@@ -62,7 +62,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         arguments.data.options_for(false, &flags.lists(), None),
         Layout::Columns,
     )?;
-    let (rows, reading) = (data.matrix.rows(), Reading::of(&data));
+    let rows = data.matrix.rows();
+    let reading = Reading::of(&data);
     // Drop text labels that the loss cannot use, so that the matrix can still be described.
     data.targets.take_if(|targets| !flags.is_classification() && targets.numbers().is_err());
     let targets = super::take_targets(&mut data, path, &arguments.data, flags)?;

@@ -54,7 +54,8 @@ fn line_counts(counts: &[LineCount]) -> String {
 
 impl Reading {
     pub fn of(data: &Dataset) -> Self {
-        let (mut features, dialect) = (Vec::new(), data.dialect.as_ref());
+        let mut features = Vec::new();
+        let dialect = data.dialect.as_ref();
         if let Some(schema) = &data.schema {
             features.extend(
                 schema.features.iter().map(|f| Feature { definition: f.clone(), missing: 0 }),

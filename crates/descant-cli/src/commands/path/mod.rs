@@ -99,7 +99,8 @@ impl Arguments {
         let Self { path, problem: flags, data, folds, solver, .. } = self;
         flags.check(data)?;
         folds.check(&flags.loss())?;
-        let (penalty, settings) = (self.penalty()?, self.threads.settings(solver)?);
+        let penalty = self.penalty()?;
+        let settings = self.threads.settings(solver)?;
         let mut inputs = inputs(Some(path), data, flags, solver);
         inputs.extend(folds.list().file.as_deref());
         let outputs = [&self.model, &self.coefficients, &self.all_coefficients, &self.plot];
@@ -154,7 +155,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 
 /// Runs the command, on the `given` data if MPI ranks have already read it.
 pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCode> {
-    let (flags, (data, interrupts, began)) = (&arguments.problem, Preread::parts(given)?);
+    let flags = &arguments.problem;
+    let (data, interrupts, began) = Preread::parts(given)?;
     let (penalty, settings, [model, coefficients, all_coefficients, plot]) = arguments.check()?;
 
     let Loaded { problem, template, extra_values, imputed, read_ended } = load(
@@ -165,8 +167,8 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
         arguments.threads.limit(),
         arguments.solver.max_time(),
     )?;
-    let (rows, grid) =
-        (problem.rows(), arguments.grid(penalty, problem.rows() > problem.columns()));
+    let rows = problem.rows();
+    let grid = arguments.grid(penalty, problem.rows() > problem.columns());
     let splits = arguments.folds.splits(&problem, extra_values, arguments.solver.seed)?;
     let scales = problem.column_scales().map(Vec::from);
     let bar = live::Bar::new(arguments.quiet);

@@ -54,7 +54,8 @@ impl Report {
         solve: Duration,
     ) -> Self {
         let point = |point: &PathPoint| {
-            let (statement, fit) = (statement_at(template, path.penalty, point), &point.fit);
+            let statement = statement_at(template, path.penalty, point);
+            let fit = &point.fit;
             Point {
                 l1: statement.l1,
                 l2: statement.l2,

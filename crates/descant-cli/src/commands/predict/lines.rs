@@ -47,7 +47,8 @@ impl<'a> Lines<'a> {
                 write_cell(out, name, if position == names.len() { '\n' } else { ',' })?;
             }
         }
-        let (ModelFile { model, labels, .. }, mut numbers) = (self.saved, Vec::new());
+        let ModelFile { model, labels, .. } = self.saved;
+        let mut numbers = Vec::new();
         let separator = if self.is_csv { ',' } else { ' ' };
         for (row, scores) in scores.chunks(model.predictors().len()).enumerate() {
             kept.iter().try_for_each(|column| write_cell(out, &column.cells[row], ','))?;

@@ -19,7 +19,8 @@ impl<'a> ListFile<'a> {
 
     /// The values of the next `rows` rows.
     pub fn take(&mut self, rows: usize) -> Result<Vec<f64>> {
-        let (first, found) = (self.taken, self.values.len() / self.width);
+        let first = self.taken;
+        let found = self.values.len() / self.width;
         self.taken += rows * self.width;
         ensure!(
             self.taken <= self.values.len(),

@@ -187,8 +187,10 @@ impl<'a> Predictions<'a> {
         &mut self,
         Batch { matrix, targets, side_columns, .. }: &Batch,
     ) -> Result<Vec<f64>> {
-        let (model, Arguments { path, data, .. }) = (&self.saved.model, self.arguments);
-        let (mut scores, width) = (model.scores(matrix), model.predictors().len());
+        let model = &self.saved.model;
+        let Arguments { path, data, .. } = self.arguments;
+        let mut scores = model.scores(matrix);
+        let width = model.predictors().len();
         let [offsets, events, target_matrix] = self
             .files
             .each_mut()
@@ -212,7 +214,8 @@ impl<'a> Predictions<'a> {
             );
         }
         self.rows += matrix.rows();
-        let (events, target_matrix) = (events?.or_else(|| column(Side::Events)), target_matrix?);
+        let events = events?.or_else(|| column(Side::Events));
+        let target_matrix = target_matrix?;
         if let Some(pending) = &mut self.target_file {
             refuse_if(targets.is_some(), "this file has its own targets; leave out --target-file")?;
             pending.scores.extend(&scores);

@@ -89,7 +89,8 @@ impl<'a> Metrics<'a> {
     }
 
     pub fn report(&self, rows: usize, rows_with_targets: usize) -> Report<'a> {
-        let (ModelFile { model, labels, .. }, counted) = (self.saved, self.counted as f64);
+        let ModelFile { model, labels, .. } = self.saved;
+        let counted = self.counted as f64;
         let loss = Some(self.loss / rows_with_targets as f64)
             .filter(|loss| counted > 0.0 && loss.is_finite());
         Report {

@@ -28,8 +28,8 @@ impl<'a> Checkpoints<'a> {
         template: &'a ModelFile,
         start: Option<&Model>,
     ) -> Self {
-        let (initial, written_at) =
-            (start.unwrap_or(&template.model).clone(), file.path().exists().then(Instant::now));
+        let initial = start.unwrap_or(&template.model).clone();
+        let written_at = file.path().exists().then(Instant::now);
         Self { file, interval_seconds, template, initial, written_at, has_failed: false }
     }
 

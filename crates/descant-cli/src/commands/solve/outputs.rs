@@ -54,8 +54,8 @@ impl<'a> Outputs<'a> {
         template: &ModelFile,
         report: &Report,
     ) -> Result<()> {
-        let ([model, coefficients, trace, plot], saved) =
-            (self.files, result.model_file(template)?);
+        let [model, coefficients, trace, plot] = self.files;
+        let saved = result.model_file(template)?;
         let draw = || trace::draw(&self.arguments.path, &result.traces, &template.labels);
         // Try every output and print the report before returning the first write error.
         let written = [

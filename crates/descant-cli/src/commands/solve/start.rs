@@ -21,7 +21,8 @@ impl<'a> Start<'a> {
     /// The saved model as a starting point for the problem that `template` describes. Fails if
     /// their columns or numbers of classes differ.
     pub fn model_for(&self, template: &ModelFile, rows: usize) -> Result<Model> {
-        let (saved, path) = (&self.saved, self.path.display());
+        let saved = &self.saved;
+        let path = self.path.display();
         let (found, columns) = (saved.model.columns(), template.model.columns());
         ensure!(
             found == columns,

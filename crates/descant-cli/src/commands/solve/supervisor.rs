@@ -90,7 +90,8 @@ impl Supervisor<'_> {
     }
 
     fn poll_until_done(mut self, solver: SharedSolver) -> Result<Option<RunResult>> {
-        let (mut line, mut stopped_at) = (live::Line::new(&solver, self.tol, self.is_quiet), None);
+        let mut line = live::Line::new(&solver, self.tol, self.is_quiet);
+        let mut stopped_at = None;
         loop {
             if let Some(solution) = solver.wait_timeout(REFRESH).transpose()? {
                 return Ok(Some(RunResult::of(solution.status, vec![solution])));
@@ -103,7 +104,8 @@ impl Supervisor<'_> {
                 solver.stop();
                 if stopped_at.get_or_insert_with(Instant::now).elapsed() > GRACE {
                     let snapshot = solver.snapshot();
-                    let (form, trace) = (solver.form(), solver.progress().ready().collect());
+                    let form = solver.form();
+                    let trace = solver.progress().ready().collect();
                     // Dropping the solver would join its threads; the process is about to end.
                     std::mem::forget(solver);
                     let result = |last| RunResult {

@@ -16,8 +16,8 @@ pub fn write(out: &mut dyn Write, traces: &[Vec<Progress>]) -> io::Result<()> {
     for (number, trace) in (1..).zip(traces) {
         let class = if has_classes { format!(",{number}") } else { String::new() };
         for Progress { elapsed, epochs, objective, gap, nonzeros, .. } in trace {
-            let (seconds, gap) =
-                (elapsed.as_secs_f64(), gap.map_or_else(String::new, |gap| format!("{gap:?}")));
+            let seconds = elapsed.as_secs_f64();
+            let gap = gap.map_or_else(String::new, |gap| format!("{gap:?}"));
             writeln!(out, "{seconds:.6},{epochs:?},{objective:?},{gap},{nonzeros}{class}")?;
         }
     }
