@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use descant::custom::{Certifier, ConvexSet, Point, Verdict};
 use descant::{Error, Result};
 
-use super::Constraint;
 use super::cone::Cone;
+use super::constraint::Constraint;
 use crate::checks::norm;
 
 /// The rounding error of an eigendecomposition, in ulps of the matrix's norm.
@@ -27,22 +27,6 @@ pub(super) struct Dual {
     constraints: Arc<[Constraint<(usize, f64)>]>,
     is_correlation: bool,
     last_multipliers: Arc<Mutex<Vec<f64>>>,
-}
-
-impl Constraint<(usize, f64)> {
-    /// ⟨A_k, X⟩.
-    fn value(&self, x: &[f64]) -> f64 {
-        self.terms.iter().map(|&(index, factor)| factor * x[index]).sum()
-    }
-
-    /// The bound that `multiplier` makes active: the lower if positive, the upper if negative.
-    fn active_bound(&self, multiplier: f64) -> f64 {
-        match multiplier {
-            0.0 => 0.0,
-            ..0.0 => self.upper,
-            _ => self.lower,
-        }
-    }
 }
 
 impl Dual {

@@ -10,6 +10,7 @@
 
 mod certificate;
 mod cone;
+mod constraint;
 
 use std::sync::Arc;
 
@@ -19,6 +20,7 @@ use descant::{Result, Settings, Solution, SparseMatrix};
 use crate::checks::{self, entry_name, require};
 use certificate::Dual;
 use cone::Cone;
+use constraint::Constraint;
 
 /// An eigendecomposition of this order takes many minutes. The packed matrix still fits 32-bit
 /// indices.
@@ -42,14 +44,6 @@ pub struct LeastSquares {
     order: usize,
     target: Vec<f64>,
     constraints: Vec<Constraint<(usize, usize, f64)>>,
-}
-
-/// lower ≤ Σ terms ≤ upper. A term is (row, column, factor), or (packed index, factor).
-#[derive(Clone, Debug)]
-struct Constraint<T> {
-    terms: Vec<T>,
-    lower: f64,
-    upper: f64,
 }
 
 /// The answer to a [`LeastSquares`] program.
@@ -162,49 +156,6 @@ pub fn check_order(order: usize) -> Result<()> {
     require((1..=MAX_ORDER).contains(&order), || {
         format!("the order is {order}, but must be 1 to {MAX_ORDER}")
     })
-}
-
-impl Constraint<(usize, usize, f64)> {
-    /// The constraint on the packed vector, scaled to unit norm. `number` is for error messages.
-    fn packed(&self, number: usize, order: usize) -> Result<Constraint<(usize, f64)>> {
-        let Self { lower, upper, .. } = *self;
-        let is_satisfiable = lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY;
-        require(is_satisfiable, || {
-            format!("constraint {number} has the bounds {lower} and {upper}, which leave no value")
-        })?;
-        let mut terms = Vec::new();
-        for &(row, column, factor) in &self.terms {
-            require(row.max(column) < order, || {
-                format!("constraint {number} names an entry outside the order {order}")
-            })?;
-            checks::number(factor, || format!("a factor of constraint {number}"))?;
-            let (index, unit) = Cone::packed_index(row, column);
-            terms.push((index, unit * factor));
-        }
-        terms.sort_by_key(|&(index, _)| index);
-        let merge =
-            |same: &[(usize, f64)]| (same[0].0, same.iter().map(|term| term.1).sum::<f64>());
-        let mut terms: Vec<_> = terms.chunk_by(|a, b| a.0 == b.0).map(merge).collect();
-        let norm = checks::norm(terms.iter().map(|term| term.1));
-        require(norm > 0.0, || format!("constraint {number} does not depend on the matrix"))?;
-        terms.iter_mut().for_each(|term| term.1 /= norm);
-        Ok(Constraint { terms, lower: lower / norm, upper: upper / norm })
-    }
-}
-
-impl Constraint<(usize, f64)> {
-    /// The dual coordinate y of this constraint, which costs −y·lower if y > 0 and −y·upper if y <
-    /// 0.
-    fn multiplier(&self) -> Coordinate {
-        let free = Coordinate::FREE;
-        let Self { lower, upper, .. } = self;
-        match (lower.is_finite(), upper.is_finite()) {
-            (true, true) => free.cost(-0.5 * (lower + upper)).kink(0.5 * (upper - lower)),
-            (true, false) => free.cost(-lower).within(0.0, f64::INFINITY),
-            (false, true) => free.cost(-upper).within(f64::NEG_INFINITY, 0.0),
-            (false, false) => free.within(0.0, 0.0),
-        }
-    }
 }
 
 /// The positive semidefinite matrix with a unit diagonal that is nearest to G. The result is always

@@ -3,7 +3,7 @@
 use descant::Result;
 use descant::custom::ConvexSet;
 
-use super::Submodular;
+use super::parts::Submodular;
 use crate::checks::{self, require};
 
 /// The rounding allowed in the concavity check, relative to the largest |g(k)|.

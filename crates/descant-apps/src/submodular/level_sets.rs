@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use descant::custom::{Certifier, Point, Verdict};
 
-use super::{Edge, Submodular};
+use super::parts::{Edge, Submodular};
 
 /// Integers up to this size, and sums of two of them, are exact in an `f64`.
 const MAX_EXACT_INTEGER: f64 = (1_u64 << 52) as f64;

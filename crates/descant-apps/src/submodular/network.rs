@@ -4,7 +4,7 @@ use std::collections::BinaryHeap;
 
 use descant::{Result, Settings};
 
-use super::{Minimum, Sum, check_capacity};
+use super::sum::{Minimum, Sum, check_capacity};
 use crate::checks::require;
 
 /// Capacities within this ratio of each other lose too little precision to need clamping.

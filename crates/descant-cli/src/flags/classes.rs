@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use descant::ClassWeights;
 use descant_io::{Side, SideColumn, Targets};
 
-use super::nonnegative;
+use super::parsers::nonnegative;
 use crate::output::{first_few, warn};
 
 /// Beyond this many classes, labels that seldom repeat are taken for measurements.

@@ -8,7 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use descant::{Layout, SparseMatrix};
 use descant_io::{Dataset, Format, Missing, Quoting, ReadOptions, Side};
 
-use super::RowList;
+use super::rows::RowList;
 use super::warnings::warn_of_data;
 use crate::exit::refuse_if;
 

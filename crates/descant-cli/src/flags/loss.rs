@@ -4,7 +4,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use descant::{Loss, Ties};
 
-use super::{named, nonnegative, number, positive};
+use super::parsers::{named, nonnegative, number, positive};
 use crate::exit::{Usage, refuse_if};
 
 #[derive(Args)]

@@ -11,13 +11,12 @@ use descant_io::{
     read_nonnegative,
 };
 
-use super::classes::class_weights;
+use super::classes::{EncodedTargets, class_weights};
 use super::columns::{for_columns, numbered};
+use super::data::DataFlags;
 use super::loss::LossFlags;
-use super::rows::for_rows;
-use super::{
-    DataFlags, EncodedTargets, RowFlags, RowList, at_least_one, nonnegative, number, set_if_given,
-};
+use super::parsers::{at_least_one, nonnegative, number, set_if_given};
+use super::rows::{RowFlags, RowList, for_rows};
 use crate::exit::{Usage, refuse_if};
 use crate::output::escape_controls;
 

@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use descant::{Form, Method, Mode, Pinning, Sampling, Settings, Stepsizes};
 
-use super::{at_least_one, nonnegative, positive, set_if_given};
+use super::parsers::{at_least_one, nonnegative, positive, set_if_given};
 use crate::exit::refuse_if;
 
 /// Declares a flag's values, and their conversion to the library's variants of the same names.

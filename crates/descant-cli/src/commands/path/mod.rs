@@ -1,6 +1,7 @@
 //! `descant path`.
 
 mod folds;
+mod penalty;
 mod plot;
 mod report;
 
@@ -12,7 +13,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use descant::{Fitter, Grid, Path, PathPoint, Penalty, Settings, Status};
-use descant_io::{ModelFile, OutputFile, Statement};
+use descant_io::{ModelFile, OutputFile};
 
 use super::{Loaded, Preread, check_outputs, fill_template, inputs, load};
 use crate::exit::{self, refuse_if};
@@ -21,6 +22,7 @@ use crate::flags::{
 };
 use crate::{live, output, stages};
 use folds::FoldFlags;
+use penalty::{penalty_name, statement_at};
 use report::Report;
 
 pub const EXAMPLES: &str = "Examples:
@@ -234,25 +236,6 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
     }
     written.into_iter().flatten().collect::<Result<(), _>>()?;
     Ok(exit::code_of(path.status))
-}
-
-fn penalty_name(penalty: Penalty) -> &'static str {
-    match penalty {
-        Penalty::L1 => "l1",
-        Penalty::L2 => "l2",
-        _ => "group-l2",
-    }
-}
-
-/// The problem's description, with the varying penalty set to its weight at `point`.
-fn statement_at(template: &ModelFile, penalty: Penalty, point: &PathPoint) -> Statement {
-    let mut statement = template.problem.clone();
-    *match penalty {
-        Penalty::L1 => &mut statement.l1,
-        Penalty::L2 => &mut statement.l2,
-        _ => &mut statement.group_l2,
-    } = point.weight;
-    statement
 }
 
 fn model_file(template: &ModelFile, penalty: Penalty, point: &PathPoint) -> ModelFile {

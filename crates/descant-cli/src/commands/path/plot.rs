@@ -6,7 +6,7 @@ use descant::{Path, PathPoint};
 use descant_harness::chart::{self, Axis, Chart, Series};
 use descant_io::ModelFile;
 
-use super::penalty_name;
+use super::penalty::penalty_name;
 
 /// The most coefficient paths to draw; more would be unreadable.
 const DRAWN: usize = 100;

@@ -7,7 +7,7 @@ use descant::{Path, PathPoint};
 use descant_io::ModelFile;
 use serde::Serialize;
 
-use super::{penalty_name, statement_at};
+use super::penalty::{penalty_name, statement_at};
 use crate::output::{aligned_lines, count, named_coefficients, precise, times};
 use crate::stages::{self, Stage};
 

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use descant_io::{KeptColumn, ModelFile, Side};
 
-use super::Arguments;
+use super::arguments::Arguments;
 
 /// What is written for each row.
 #[derive(Clone, Copy)]

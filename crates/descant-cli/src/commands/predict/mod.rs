@@ -1,5 +1,6 @@
 //! `descant predict`.
 
+mod arguments;
 mod lines;
 mod lists;
 mod report;
@@ -9,14 +10,14 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
-use clap::Args;
 use descant::Loss;
 use descant_io::{Batch, Mismatch, ModelFile, Schema, Side, Targets};
 
 use super::check_outputs;
 use crate::exit::refuse_if;
-use crate::flags::{DataFlags, EncodedTargets, RowFlags, warn_of_lines};
+use crate::flags::{EncodedTargets, warn_of_lines};
 use crate::output::{self, first_few, rows_have};
+pub use arguments::Arguments;
 use lines::Lines;
 use lists::ListFile;
 use report::Metrics;
@@ -26,41 +27,6 @@ pub const EXAMPLES: &str = "Examples:
   descant predict model.json test.parquet --keep id --output predictions.csv
   descant predict model.json test.svm.gz --probabilities
   descant predict model.json test.svm.gz --json";
-
-#[derive(Args)]
-pub struct Arguments {
-    /// A file that --model wrote
-    #[arg(value_name = "MODEL")]
-    model: PathBuf,
-    /// The data, as for solve; it needs no targets
-    #[arg(value_name = "DATA")]
-    path: PathBuf,
-    /// Write one prediction a line [default: standard output, unless --json is given]
-    #[arg(long, value_name = "FILE")]
-    output: Option<PathBuf>,
-    /// Write a·x + c and not labels or means; with several predictors, one number for each
-    #[arg(long, conflicts_with = "probabilities")]
-    scores: bool,
-    /// Write the probability of the larger label; for more than two classes or the multinomial loss, that of each
-    #[arg(long)]
-    probabilities: bool,
-    /// Write CSV with a header
-    #[arg(long)]
-    csv: bool,
-    /// Columns of the table to copy before each prediction, such as an id; implies --csv
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    keep: Vec<String>,
-    /// Print the report as one JSON object
-    #[arg(long)]
-    json: bool,
-    /// Print no report beside predictions on standard output
-    #[arg(long, short)]
-    quiet: bool,
-    #[command(flatten)]
-    data: DataFlags,
-    #[command(flatten)]
-    rows: RowFlags,
-}
 
 /// Predicts batch by batch, and accumulates the metrics.
 struct Predictions<'a> {

@@ -1,5 +1,6 @@
 //! `descant solve`.
 
+mod arguments;
 mod checkpoints;
 mod outputs;
 mod report;
@@ -7,16 +8,14 @@ mod start;
 mod supervisor;
 pub(super) mod trace;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::Args;
 
 use super::{Loaded, Preread, load};
 use crate::exit;
-use crate::flags::{DataFlags, ProblemFlags, SolverFlags, ThreadFlags, positive};
 use crate::live::Spinner;
+pub use arguments::Arguments;
 pub use outputs::Outputs;
 pub use report::{Rank, Report, Worker};
 pub use start::Start;
@@ -28,51 +27,6 @@ pub const EXAMPLES: &str = "Examples:
   descant solve data/diabetes.tsv --target Y --l1-share 0.05 --intercept --standardize
   descant solve data/news20.svm.gz --loss logistic --l2 1 --model news.json
   descant solve big.svm --loss hinge --l2 1 --model run.json --checkpoint-every 60";
-
-#[derive(Args)]
-pub struct Arguments {
-    /// LIBSVM text, a table, an array or a converted file; - for standard input
-    #[arg(value_name = "DATA")]
-    pub path: PathBuf,
-    #[command(flatten)]
-    pub problem: ProblemFlags,
-    #[command(flatten)]
-    pub data: DataFlags,
-
-    /// Print the report as one JSON object
-    #[arg(long, help_heading = "Output")]
-    json: bool,
-    /// Save the model, for predict, export and --start
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    model: Option<PathBuf>,
-    /// Write every coefficient, one column a line
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    coefficients: Option<PathBuf>,
-    /// Write the objective and gap over time, as CSV
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    trace: Option<PathBuf>,
-    /// Draw the gap over time
-    #[arg(long, value_name = "FILE.svg", help_heading = "Output")]
-    plot: Option<PathBuf>,
-    /// Also print the time of each stage, on standard error
-    #[arg(long, short, help_heading = "Output")]
-    verbose: bool,
-    /// Show no progress
-    #[arg(long, short, help_heading = "Output")]
-    pub quiet: bool,
-
-    /// Start from a model or checkpoint; the problem is still the one that the flags state
-    #[arg(long, value_name = "MODEL", conflicts_with = "plain", help_heading = "Resuming")]
-    pub start: Option<PathBuf>,
-    /// Rewrite --model this often with the best point so far
-    #[arg(long, value_name = "SECONDS", value_parser = positive, requires = "model", help_heading = "Resuming")]
-    checkpoint_every: Option<f64>,
-
-    #[command(flatten)]
-    pub threads: ThreadFlags,
-    #[command(flatten)]
-    pub solver: SolverFlags,
-}
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     run_with(arguments, None, |_| Vec::new())

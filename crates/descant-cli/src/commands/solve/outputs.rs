@@ -6,8 +6,11 @@ use anyhow::Result;
 use descant::{Loss, Model, Solution};
 use descant_io::{ModelFile, OutputFile};
 
+use super::arguments::Arguments;
 use super::checkpoints::Checkpoints;
-use super::{Arguments, Report, RunResult, trace};
+use super::report::Report;
+use super::supervisor::RunResult;
+use super::trace;
 use crate::commands::{check_outputs, inputs};
 use crate::{output, stages};
 
