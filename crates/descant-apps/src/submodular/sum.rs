@@ -74,8 +74,8 @@ impl Sum {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidProblem`](descant::Error) for an element out of range, a negative capacity or
-    /// a number that is not finite, and those of [`descant::solve`].
+    /// [`Error::InvalidProblem`](descant::Error) for an element out of range, a negative capacity
+    /// or a number that is not finite, and those of [`descant::solve`].
     pub fn minimise(&self, settings: Settings) -> Result<Minimum> {
         self.check()?;
         let mut costs = vec![[0.0; 2]; self.elements];
