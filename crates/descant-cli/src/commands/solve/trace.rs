@@ -1,4 +1,4 @@
-//! `--trace` and `--plot`: the certified points of a run, or of each class's.
+//! `--trace` and `--plot`: the objective and gap over time, for one run or for one run per class.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -16,8 +16,8 @@ pub fn write(out: &mut dyn Write, traces: &[Vec<Progress>]) -> io::Result<()> {
     for (number, trace) in (1..).zip(traces) {
         let class = if has_classes { format!(",{number}") } else { String::new() };
         for Progress { elapsed, epochs, objective, gap, nonzeros, .. } in trace {
-            let (seconds, gap) =
-                (elapsed.as_secs_f64(), gap.map_or_else(String::new, |gap| format!("{gap:?}")));
+            let seconds = elapsed.as_secs_f64();
+            let gap = gap.map_or_else(String::new, |gap| format!("{gap:?}"));
             writeln!(out, "{seconds:.6},{epochs:?},{objective:?},{gap},{nonzeros}{class}")?;
         }
     }
