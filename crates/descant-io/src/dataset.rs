@@ -20,7 +20,8 @@ pub struct Dataset {
     pub column_names: Option<Vec<String>>,
     /// A table's target column: its name, or failing that its number.
     pub target_name: Option<String>,
-    /// Those that [`ReadOptions::side_columns`](crate::ReadOptions::side_columns) names, in its order.
+    /// The columns named in [`ReadOptions::side_columns`](crate::ReadOptions::side_columns), in
+    /// order.
     pub side_columns: Vec<SideColumn>,
     /// The number that the file gives its first column: 1, or 0 for some LIBSVM files.
     pub index_base: u32,
@@ -28,7 +29,7 @@ pub struct Dataset {
     pub decimal: Option<char>,
     /// The format that the file was read as.
     pub format: Format,
-    /// How a table's columns became the matrix's. An array has one only if means were taken.
+    /// How a table's columns map to the matrix's. An array has a schema only if it was imputed.
     pub schema: Option<Schema>,
     /// The row and the column of each missing number that its column's mean replaced.
     pub imputed: Vec<(usize, usize)>,
@@ -38,7 +39,7 @@ pub struct Dataset {
     pub columns_left_out: Vec<String>,
     /// How a table of text was written.
     pub dialect: Option<Dialect>,
-    /// What became of every line of a table of text or of LIBSVM text.
+    /// How the lines of a text table or a LIBSVM file were classified.
     pub lines: Vec<LineCount>,
 }
 
@@ -46,25 +47,25 @@ pub struct Dataset {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Dialect {
-    /// By its WHATWG name.
+    /// The text encoding, by its WHATWG name.
     pub encoding: String,
     /// Whether some text was not UTF-8, and was taken for Windows-1252.
     pub is_encoding_guessed: bool,
     /// The character between cells.
     pub separator: char,
-    /// What its quotation marks meant.
+    /// How quotation marks were interpreted.
     pub quotes: Quoting,
-    /// Counted from 1, if there is a header.
+    /// The header's line number, from 1, if there is a header.
     pub header_line: Option<u64>,
 }
 
 impl Dataset {
-    /// For entries that are kept elsewhere.
+    /// A data set whose matrix has this shape and no entries, since they are stored elsewhere.
     pub(crate) fn of_shape(shape: (usize, usize), format: Format) -> Self {
         Self::new(without_entries(shape), format)
     }
 
-    /// Leaves its shape behind.
+    /// Takes the matrix, and leaves an empty one of the same shape.
     pub(crate) fn take_matrix(&mut self) -> SparseMatrix {
         let empty = without_entries(self.matrix.shape());
         std::mem::replace(&mut self.matrix, empty)

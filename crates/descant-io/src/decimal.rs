@@ -4,9 +4,9 @@ use crate::text::{number, packed, quoted};
 use crate::{Error, Result};
 
 /// A 1 in each byte.
-const EACH: u64 = u64::MAX / 0xff;
+const ONES: u64 = u64::MAX / 0xff;
 
-/// Whether a cell is a number by either convention, or a sentinel such as NaN.
+/// Whether a cell is a number with either decimal mark, or a special value such as NaN.
 pub(crate) fn looks_numeric(cell: &[u8]) -> bool {
     number(cell).is_some()
         || with_decimal_comma(cell).is_some()
@@ -18,8 +18,8 @@ pub(crate) fn looks_numeric(cell: &[u8]) -> bool {
 /// numbers that a wrong separator left joined.
 pub(crate) fn resembles_number(cell: &[u8]) -> bool {
     let text = String::from_utf8_lossy(cell).replace('−', "-");
-    let is_ornament = |c: char| c.is_whitespace() || "$€£¥₹%‰'’();|_".contains(c);
-    let bare = text.replace(is_ornament, "");
+    let is_symbol = |c: char| c.is_whitespace() || "$€£¥₹%‰'’();|_".contains(c);
+    let bare = text.replace(is_symbol, "");
     let is_joined =
         || text.split([';', '|', '\t']).all(|part| looks_numeric(part.trim().as_bytes()));
     looks_numeric(bare.as_bytes()) || is_joined()
@@ -30,38 +30,39 @@ pub(crate) fn resembles_number(cell: &[u8]) -> bool {
 pub(crate) struct Decimals {
     stated: Option<u8>,
     /// Whether a point may be grouping thousands too, as after training on decimal commas.
-    doubts_points: bool,
+    points_may_group: bool,
     /// The first mark that was used, with its line and cell.
     seen: Option<(u8, u64, Vec<u8>)>,
-    /// Whether every mark so far could also be grouping thousands.
-    is_doubtful: bool,
+    /// Whether every mark so far could also be a thousands separator.
+    is_ambiguous: bool,
 }
 
 impl Decimals {
     pub(crate) fn new(stated: Option<char>, in_training: Option<char>) -> Self {
         Self {
             stated: stated.map(|mark| mark as u8),
-            doubts_points: in_training == Some(','),
+            points_may_group: in_training == Some(','),
             seen: None,
-            is_doubtful: false,
+            is_ambiguous: false,
         }
     }
 
-    /// Takes in what the rows after these showed.
+    /// Merges the state of a later block, and fails if that used the other decimal mark.
     pub(crate) fn append(&mut self, later: &Self) -> Result<()> {
         let Some((mark, line, cell)) = &later.seen else { return Ok(()) };
-        self.note(cell, *mark, *line).map_err(|error| error.at_line(*line))?;
-        self.is_doubtful &= later.is_doubtful;
+        self.record_mark(cell, *mark, *line).map_err(|error| error.at_line(*line))?;
+        self.is_ambiguous &= later.is_ambiguous;
         Ok(())
     }
 
-    /// `None` if the cell is a word.
+    /// Parses a cell as a number; `None` if it is a word.
     #[inline]
     pub(crate) fn number(&mut self, cell: &[u8], line: u64) -> Result<Option<f64>> {
         self.short(cell).map_or_else(|| self.any_number(cell, line), |value| Ok(Some(value)))
     }
 
-    /// The quick way, which reads most numbers. They are finite.
+    /// The fast path, which parses most numbers. The result is finite; `None` means try the slow
+    /// path.
     #[inline(always)]
     pub(crate) fn short(&self, cell: &[u8]) -> Option<f64> {
         let (value, has_point) = short_number(cell)?;
@@ -69,7 +70,7 @@ impl Decimals {
     }
 
     fn has_settled_on_points(&self) -> bool {
-        self.mark() == Some(b'.') && !self.is_doubtful
+        self.mark() == Some(b'.') && !self.is_ambiguous
     }
 
     #[inline(never)]
@@ -85,7 +86,7 @@ impl Decimals {
         match self.stated {
             Some(stated) if stated == mark && value.is_some() => Ok(value),
             Some(stated) => by_stated_mark(cell, stated),
-            None if value.is_some() => self.note(cell, mark, line).map(|()| value),
+            None if value.is_some() => self.record_mark(cell, mark, line).map(|()| value),
             None if looks_numeric(cell) => Err(Error::unexpected(
                 cell,
                 "a plain number; to read grouped thousands, name the decimal mark with --decimal",
@@ -94,9 +95,9 @@ impl Decimals {
         }
     }
 
-    /// Call at the end of the table.
+    /// Fails if the decimal mark is still ambiguous. Call it at the end of the table.
     pub(crate) fn check_settled(&self) -> Result<()> {
-        let Some((mark, line, cell)) = self.seen.as_ref().filter(|_| self.is_doubtful) else {
+        let Some((mark, line, cell)) = self.seen.as_ref().filter(|_| self.is_ambiguous) else {
             return Ok(());
         };
         let name = if *mark == b',' { "comma" } else { "point" };
@@ -111,12 +112,12 @@ impl Decimals {
         self.stated.or(self.seen.as_ref().map(|seen| seen.0))
     }
 
-    fn note(&mut self, cell: &[u8], mark: u8, line: u64) -> Result<()> {
-        let doubts = mark == b',' || self.doubts_points;
-        let may_group = || doubts && grouped(cell, mark).is_some();
+    fn record_mark(&mut self, cell: &[u8], mark: u8, line: u64) -> Result<()> {
+        let is_suspect = mark == b',' || self.points_may_group;
+        let may_group = || is_suspect && grouped(cell, mark).is_some();
         match &self.seen {
             None => {
-                (self.seen, self.is_doubtful) = (Some((mark, line, cell.to_vec())), may_group())
+                (self.seen, self.is_ambiguous) = (Some((mark, line, cell.to_vec())), may_group())
             }
             Some((seen, first_line, first)) if *seen != mark => {
                 let expected = format!(
@@ -127,15 +128,15 @@ impl Decimals {
                 );
                 return Err(Error::unexpected(cell, expected));
             }
-            Some(_) => self.is_doubtful = self.is_doubtful && may_group(),
+            Some(_) => self.is_ambiguous = self.is_ambiguous && may_group(),
         }
         Ok(())
     }
 }
 
-/// Up to eight characters of digits, sign and point, with whether the point is there. They are read
-/// all at once, since a loop's length could not be predicted. The digits and the power of ten are
-/// exact, so the division rounds correctly.
+/// Parses up to eight characters of digits, sign and point, and says whether there was a point. All
+/// bytes are processed at once in a `u64` (SWAR), since a loop's length could not be predicted. The
+/// digits and the power of ten are exact, so the division rounds correctly.
 #[inline(always)]
 fn short_number(cell: &[u8]) -> Option<(f64, bool)> {
     const POWERS: [[f64; 8]; 2] = [
@@ -147,8 +148,8 @@ fn short_number(cell: &[u8]) -> Option<(f64, bool)> {
     let (word, length) = (word >> (8 * sign), cell.len() as u32 - sign);
 
     // The lowest byte that is a point gets its top bit set, and no byte below it does.
-    let others = word ^ (EACH * u64::from(b'.'));
-    let points = others.wrapping_sub(EACH) & !others & (EACH << 7);
+    let others = word ^ (ONES * u64::from(b'.'));
+    let points = others.wrapping_sub(ONES) & !others & (ONES << 7);
     if points == 0 {
         return Some((digits_value(word, length)? * POWERS[sign as usize][0], false));
     }
@@ -158,12 +159,12 @@ fn short_number(cell: &[u8]) -> Option<(f64, bool)> {
     Some((whole / POWERS[sign as usize][decimals as usize % 8], true))
 }
 
-/// That of the lowest `count` bytes, if there are any and all are digits.
+/// The decimal value of the lowest `count` bytes; `None` unless there are some and all are digits.
 #[inline(always)]
 fn digits_value(word: u64, count: u32) -> Option<f64> {
     // Moved to the top, so that the empty bytes are leading zeros.
-    let digits = (word ^ (EACH * u64::from(b'0'))).checked_shl(64 - 8 * count)?;
-    if (digits | digits.wrapping_add(EACH * (0x7f - 9))) & (EACH << 7) != 0 {
+    let digits = (word ^ (ONES * u64::from(b'0'))).checked_shl(64 - 8 * count)?;
+    if (digits | digits.wrapping_add(ONES * (0x7f - 9))) & (ONES << 7) != 0 {
         return None;
     }
     // Each product joins neighbours: digits into pairs, those into fours, and those into one.

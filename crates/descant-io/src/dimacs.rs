@@ -15,7 +15,7 @@ pub struct Network {
     pub nodes: usize,
     /// Where the flow starts.
     pub source: usize,
-    /// Where it ends.
+    /// Where the flow ends.
     pub sink: usize,
     /// The tail, head and capacity of each arc, in the file's order.
     pub arcs: Vec<(usize, usize, f64)>,
@@ -25,28 +25,30 @@ pub struct Network {
 ///
 /// # Errors
 ///
-/// If it cannot be read, is malformed, or has other than the arcs that it promises.
+/// If the file cannot be read, is malformed, or has a different number of arcs than it declares.
 pub fn read_network(path: &Path) -> Result<Network> {
     input::with_text(path, |text| {
-        let (mut lines, mut draft, mut last_line) = (Lines::new(text), Draft::default(), 1);
+        let mut lines = Lines::new(text);
+        let mut builder = NetworkBuilder::default();
+        let mut last_line = 1;
         while let Some((number, line)) = lines.next()? {
             last_line = number;
-            draft.push(line.trim_ascii()).map_err(|error| error.at_line(number))?;
+            builder.push(line.trim_ascii()).map_err(|error| error.at_line(number))?;
         }
-        draft.finish().map_err(|error| error.at_line(last_line))
+        builder.finish().map_err(|error| error.at_line(last_line))
     })
 }
 
 #[derive(Default)]
-struct Draft {
-    /// The nodes and the arcs that the problem line promises.
+struct NetworkBuilder {
+    /// The numbers of nodes and arcs that the problem line declares.
     sizes: Option<(u64, u64)>,
     /// The source and the sink.
     ends: [Option<usize>; 2],
     arcs: Vec<(usize, usize, f64)>,
 }
 
-impl Draft {
+impl NetworkBuilder {
     fn push(&mut self, line: &[u8]) -> Result<()> {
         let fields: Vec<&[u8]> = words(line).take(5).collect();
         let kind = line.first().map_or(b'c', u8::to_ascii_lowercase);
@@ -64,8 +66,8 @@ impl Draft {
                 Err(Error::unexpected(line, "the DIMACS problem line \"p max NODES ARCS\""))
             }
             (b'n', [[_], number, [role @ (b's' | b't' | b'S' | b'T')]], Some((nodes, _))) => {
-                let (node, end) =
-                    (node(number, nodes)?, usize::from(role.eq_ignore_ascii_case(&b't')));
+                let node = node(number, nodes)?;
+                let end = usize::from(role.eq_ignore_ascii_case(&b't'));
                 match self.ends[end].replace(node) {
                     None if self.ends[0] != self.ends[1] => Ok(()),
                     _ => {

@@ -19,7 +19,7 @@ impl Entries {
         memory::push(&mut self.values, value)
     }
 
-    /// Repeated entries are summed. The storage follows the file's order, which saves moving them.
+    /// Sums duplicate entries. The result is CSR or CSC, whichever suits the file's order.
     pub(crate) fn into_matrix(
         self,
         shape: (usize, usize),
@@ -39,12 +39,13 @@ impl Entries {
     }
 }
 
-/// Sorts each line, sums its repeats and drops its zeros, unless there is nothing to do.
+/// Sorts each row's indices, sums duplicates and drops zeros, unless the matrix is canonical
+/// already.
 pub(crate) fn make_canonical(matrix: &mut SparseRows, threads: usize) -> Result<()> {
     let parts = matrix.fold(threads, (true, 0), |is_canonical, _, indices, values| {
         *is_canonical &= indices.is_sorted_by(|a, b| a < b) && !values.contains(&0.0);
     });
-    if parts.contains(&false) { sum_repeats(matrix) } else { Ok(()) }
+    if parts.contains(&false) { sum_duplicates(matrix) } else { Ok(()) }
 }
 
 /// A counting sort that swaps each entry straight to its group, so that no second copy is needed.
@@ -76,7 +77,7 @@ fn group_by_outer(matrix: &mut SparseRows, mut outer: Vec<u32>) -> Result<()> {
     Ok(())
 }
 
-fn sum_repeats(matrix: &mut SparseRows) -> Result<()> {
+fn sum_duplicates(matrix: &mut SparseRows) -> Result<()> {
     let SparseRows { ends, indices, values } = matrix;
     let mut group = Vec::new();
     let (mut start, mut kept) = (0, 0);

@@ -10,7 +10,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong and where. It prints as one complete message.
 #[derive(Debug, Clone, thiserror::Error)]
-#[error("{}{}", .0.place(), .0.message)]
+#[error("{}{}", .0.location(), .0.message)]
 pub struct Error(Box<Details>);
 
 /// Boxed, so that the result of reading each cell fits in registers.
@@ -19,7 +19,7 @@ struct Details {
     kind: ErrorKind,
     file: Option<String>,
     line: Option<u64>,
-    /// Whether the file has rows and no lines.
+    /// Whether `line` is a row number, as in a binary file.
     counts_rows: bool,
     message: String,
 }
@@ -67,7 +67,7 @@ impl Error {
         Self::new(ErrorKind::Usage, message)
     }
 
-    pub(crate) fn own_targets() -> Self {
+    pub(crate) fn duplicate_targets() -> Self {
         Self::usage("this file has its own targets; leave out --target-file")
     }
 
@@ -105,7 +105,7 @@ impl Error {
         self
     }
 
-    /// One that names its file already keeps it.
+    /// Names the file that the error is in, unless one is named already.
     pub(crate) fn in_file(mut self, file: impl Display) -> Self {
         self.0.file.get_or_insert_with(|| file.to_string());
         self
@@ -113,7 +113,7 @@ impl Error {
 }
 
 impl Details {
-    fn place(&self) -> String {
+    fn location(&self) -> String {
         let unit = if self.counts_rows { "row" } else { "line" };
         match (&self.file, self.line) {
             (Some(file), Some(line)) => format!("{file}, {unit} {line}: "),

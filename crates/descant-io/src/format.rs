@@ -25,7 +25,7 @@ pub enum Format {
     Npy,
     /// A sparse matrix that SciPy saved, or an archive of one array.
     Npz,
-    /// descant's own, which [`convert`](crate::convert) writes.
+    /// descant's own binary format, which [`convert`](crate::convert) writes.
     Converted,
 }
 
@@ -74,7 +74,7 @@ impl FromStr for Format {
 }
 
 impl Format {
-    /// The binary format that begins so, if any does.
+    /// The binary format whose magic number begins `start`, if any.
     pub(crate) fn by_magic(start: &[u8]) -> Option<Self> {
         match start {
             [0x89, b'd', b'e', b's', b'c', b'a', b'n', b't', ..] => Some(Self::Converted),
@@ -90,8 +90,8 @@ impl Format {
         }
     }
 
-    /// Judges from the first lines. A malformed file should still reach the reader that can say
-    /// what is wrong with it, so the tests are loose.
+    /// Detects a text format from the first lines. The tests are loose, so that a malformed file
+    /// still reaches the reader that can say what is wrong with it.
     pub(crate) fn detect(head: &[u8]) -> Self {
         let first_word = words(head).next().unwrap_or_default().to_ascii_lowercase();
         if first_word.starts_with(b"%%") || first_word.starts_with(b"%matrixmarket") {
@@ -126,7 +126,7 @@ fn looks_like_libsvm(head: &[u8]) -> bool {
             || voters.iter().any(|line| is_all_pairs(line)))
 }
 
-/// Such a line fits either format.
+/// Whether a line is blank or a single word, which fits both LIBSVM and a table.
 fn is_label_at_most(line: &[u8]) -> bool {
     words(line).nth(1).is_none() && !line.iter().any(|byte| b",;|:".contains(byte))
 }

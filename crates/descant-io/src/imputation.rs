@@ -6,7 +6,7 @@ use sprs::CompressedStorage;
 use crate::sparse::SparseRows;
 use crate::{Dataset, Error, FeatureKind, Format, ReadOptions, Result, Schema, Targets};
 
-/// The data set of a file that holds only a matrix.
+/// Builds the data set of a file that holds only a matrix, imputing means if the options ask.
 pub(crate) fn complete(
     matrix: SparseMatrix,
     format: Format,
@@ -21,7 +21,7 @@ pub(crate) fn complete(
     }
     let mut schema = Schema::of_numbers(matrix.cols(), None);
     let mut rows = SparseRows::of_matrix(matrix);
-    let rows_left_out = targets.as_ref().map_or_else(Vec::new, Targets::gaps);
+    let rows_left_out = targets.as_ref().map_or_else(Vec::new, Targets::missing_rows);
     leave_out(&rows_left_out, rows.ends.len(), targets.as_mut())?;
     rows.remove_rows(&rows_left_out);
     let shape = (rows.ends.len(), schema.width());
@@ -30,24 +30,25 @@ pub(crate) fn complete(
     means.finish(&mut schema);
     means.fill(&mut rows, 0);
     let dataset = Dataset::new(rows.into_matrix(CompressedStorage::CSR, shape)?, format);
-    Ok(Dataset { targets, schema: Some(schema), imputed: means.gaps, rows_left_out, ..dataset })
+    Ok(Dataset { targets, schema: Some(schema), imputed: means.missing, rows_left_out, ..dataset })
 }
 
-/// The places of the weights that are 0.
-pub(crate) fn weightless_rows(weights: &[f64]) -> Vec<usize> {
+/// The rows whose weight is 0.
+pub(crate) fn zero_weight_rows(weights: &[f64]) -> Vec<usize> {
     (0..weights.len()).filter(|&row| weights[row] == 0.0).collect()
 }
 
 impl Dataset {
-    /// Takes the means again without the rows whose weight is 0, and fills the gaps with those.
-    /// A table's own column of weights is heeded as the table is read.
+    /// Recomputes the means without the rows whose weight is 0, and imputes the missing values
+    /// again. A table's own column of weights is already taken into account when the table is read.
     ///
     /// # Errors
     ///
     /// If there is not one weight for each row, or a mean would change in a converted file that is
     /// read in place.
     pub fn impute_with_weights(&mut self, weights: &[f64]) -> Result<()> {
-        let (shape, weightless) = (self.matrix.shape(), weightless_rows(weights));
+        let shape = self.matrix.shape();
+        let zero_weight = zero_weight_rows(weights);
         if weights.len() != shape.0 {
             return Err(Error::usage(format!(
                 "found {} weights, expected {}",
@@ -55,8 +56,11 @@ impl Dataset {
                 shape.0
             )));
         }
-        let is_moot = weightless.is_empty() || self.design.is_some() && self.imputed.is_empty();
-        let Some(mut schema) = self.schema.clone().filter(|own| own.has_means() && !is_moot) else {
+        let is_unchanged =
+            zero_weight.is_empty() || self.design.is_some() && self.imputed.is_empty();
+        let Some(mut schema) =
+            self.schema.clone().filter(|schema| schema.has_means() && !is_unchanged)
+        else {
             return Ok(());
         };
         if self.design.is_some() {
@@ -67,19 +71,20 @@ impl Dataset {
         }
         let filled = self.take_matrix().into_csr();
         let mut rows = SparseRows::default();
-        let mut gaps = self.imputed.iter().peekable();
+        let mut missing = self.imputed.iter().peekable();
         for (row, line) in filled.outer_iterator().enumerate() {
-            let own =
-                Vec::from_iter(std::iter::from_fn(|| Some(gaps.next_if(|gap| gap.0 == row)?.1)));
-            let known = line.iter().filter(|(column, _)| !own.contains(column));
-            let entries = known.chain(own.iter().map(|&column| (column, &f64::NAN)));
+            let missing_columns = Vec::from_iter(std::iter::from_fn(|| {
+                Some(missing.next_if(|entry| entry.0 == row)?.1)
+            }));
+            let known = line.iter().filter(|(column, _)| !missing_columns.contains(column));
+            let entries = known.chain(missing_columns.iter().map(|&column| (column, &f64::NAN)));
             for (column, &value) in entries {
                 rows.push(column as u32, value)?;
             }
             rows.sort_open_row();
             rows.end_row()?;
         }
-        let mut means = Means::new(shape, weightless, 0);
+        let mut means = Means::new(shape, zero_weight, 0);
         means.add(&rows, 0);
         means.finish(&mut schema);
         means.fill(&mut rows, 0);
@@ -89,7 +94,7 @@ impl Dataset {
     }
 }
 
-/// The same matrix with a model's means in its gaps.
+/// Replaces each NaN in the matrix by the model's mean for its column.
 pub(crate) fn with_known_means(
     mut matrix: SparseMatrix,
     schema: Option<&Schema>,
@@ -106,12 +111,12 @@ pub(crate) fn with_known_means(
     Ok(matrix)
 }
 
-fn check_entries(matrix: &SparseMatrix, may_lack: impl Fn(usize) -> bool) -> Result<()> {
+fn check_entries(matrix: &SparseMatrix, may_be_missing: impl Fn(usize) -> bool) -> Result<()> {
     if matrix.data().iter().all(|value| value.is_finite()) {
         return Ok(());
     }
     let faults = matrix.iter().filter(|&(value, (_, column))| {
-        value.is_infinite() || value.is_nan() && !may_lack(column as usize)
+        value.is_infinite() || value.is_nan() && !may_be_missing(column as usize)
     });
     faults.min_by_key(|fault| fault.1).map_or(Ok(()), |(value, (row, column))| {
         let advice = if value.is_nan() { "; fitting with --missing mean fills it in" } else { "" };
@@ -121,63 +126,80 @@ fn check_entries(matrix: &SparseMatrix, may_lack: impl Fn(usize) -> bool) -> Res
     })
 }
 
-/// Removes the missing targets of so many rows. `gaps` ascends.
-pub(crate) fn leave_out(gaps: &[usize], rows: usize, targets: Option<&mut Targets>) -> Result<()> {
-    if gaps.len() == rows {
+/// Removes the targets of the `missing` rows, which ascend. Fails if that is all of the `rows`.
+pub(crate) fn leave_out(
+    missing: &[usize],
+    rows: usize,
+    targets: Option<&mut Targets>,
+) -> Result<()> {
+    if missing.len() == rows {
         return Err(Error::content("the target is missing in every row"));
     }
-    targets.into_iter().filter(|_| !gaps.is_empty()).for_each(|targets| targets.remove_rows(gaps));
+    targets
+        .into_iter()
+        .filter(|_| !missing.is_empty())
+        .for_each(|targets| targets.remove_rows(missing));
     Ok(())
 }
 
-/// The columns' means: first all rows are added, in order, and then they are filled.
+/// Mean imputation: `add` all rows in order, call `finish`, and then `fill` the rows.
 pub(crate) struct Means {
     shape: (usize, usize),
     threads: usize,
     /// The rows of weight 0, ascending, which have no part in the means.
-    weightless: Vec<usize>,
-    /// Scaled sums, and once they are finished the means.
+    zero_weight: Vec<usize>,
+    /// Each column's scaled sum, and after `finish` its mean.
     values: Vec<f64>,
-    pub gaps: Vec<(usize, usize)>,
+    /// The (row, column) of each missing value, ascending.
+    pub missing: Vec<(usize, usize)>,
 }
 
 impl Means {
-    pub(crate) fn new(shape: (usize, usize), weightless: Vec<usize>, threads: usize) -> Self {
-        Self { shape, threads, weightless, values: Vec::new(), gaps: Vec::new() }
+    pub(crate) fn new(shape: (usize, usize), zero_weight: Vec<usize>, threads: usize) -> Self {
+        Self { shape, threads, zero_weight, values: Vec::new(), missing: Vec::new() }
     }
 
-    /// Dividing by a power of two is exact, and keeps any sum finite.
+    /// A factor of at most 1/rows that keeps every sum finite. It is a power of two, so it is
+    /// exact.
     fn scale(&self) -> f64 {
         (self.shape.0.next_power_of_two() as f64).recip()
     }
 
-    /// `first` is the number of the first of these rows.
+    /// Adds rows to the sums and records their missing values. `first` is the index of the first
+    /// row.
     pub(crate) fn add(&mut self, rows: &SparseRows, first: usize) {
-        let (width, scale) = (self.shape.1, self.scale());
+        let width = self.shape.1;
+        let scale = self.scale();
         let zero = (vec![0.0; width], Vec::new());
-        let parts = rows.fold(self.threads, (zero, width), |(sums, gaps), row, columns, values| {
-            let sums = &mut sums[..];
-            let scale =
-                if self.weightless.binary_search(&(first + row)).is_ok() { 0.0 } else { scale };
-            for (&column, value) in columns.iter().zip(values) {
-                match value.is_nan() {
-                    true => gaps.push((first + row, column as usize)),
-                    false => sums[column as usize] += value * scale,
+        let parts =
+            rows.fold(self.threads, (zero, width), |(sums, missing), row, columns, values| {
+                let sums = &mut sums[..];
+                let scale = if self.zero_weight.binary_search(&(first + row)).is_ok() {
+                    0.0
+                } else {
+                    scale
+                };
+                for (&column, value) in columns.iter().zip(values) {
+                    match value.is_nan() {
+                        true => missing.push((first + row, column as usize)),
+                        false => sums[column as usize] += value * scale,
+                    }
                 }
-            }
-        });
+            });
         self.values.resize(width, 0.0);
-        for (sums, gaps) in parts {
+        for (sums, missing) in parts {
             self.values.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
-            self.gaps.extend(gaps);
+            self.missing.extend(missing);
         }
     }
 
-    /// Gives each feature but the categories its mean, which is 0 if it has no values at all.
+    /// Turns the sums into means, and stores them in the schema's non-categorical features. A
+    /// column with no values has the mean 0.
     pub(crate) fn finish(&mut self, schema: &mut Schema) {
-        let (mut counts, scale) =
-            (vec![self.shape.0 - self.weightless.len(); self.shape.1], self.scale());
-        let counted = self.gaps.iter().filter(|gap| self.weightless.binary_search(&gap.0).is_err());
+        let mut counts = vec![self.shape.0 - self.zero_weight.len(); self.shape.1];
+        let scale = self.scale();
+        let counted =
+            self.missing.iter().filter(|entry| self.zero_weight.binary_search(&entry.0).is_err());
         counted.for_each(|&(_, column)| counts[column] -= 1);
         self.values
             .iter_mut()
@@ -190,12 +212,12 @@ impl Means {
     }
 
     pub(crate) fn fill(&self, rows: &mut SparseRows, first: usize) {
-        let place = |row: usize| self.gaps.partition_point(|gap| gap.0 < row);
-        let own = &self.gaps[place(first)..place(first + rows.ends.len())];
-        own.iter().for_each(|&(row, column)| {
+        let place = |row: usize| self.missing.partition_point(|entry| entry.0 < row);
+        let missing_here = &self.missing[place(first)..place(first + rows.ends.len())];
+        missing_here.iter().for_each(|&(row, column)| {
             rows.replace(row - first, column as u32, self.values[column])
         });
-        if own.iter().any(|gap| self.values[gap.1] == 0.0) {
+        if missing_here.iter().any(|entry| self.values[entry.1] == 0.0) {
             rows.rewrite(self.threads, |column, value| (column, value));
         }
     }

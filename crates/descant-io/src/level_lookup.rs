@@ -1,4 +1,4 @@
-//! Finding a cell among a model's levels, though another program may have spelled it otherwise.
+//! Looks up a cell among a model's levels, even if another program spelled it differently.
 
 use std::collections::HashMap;
 
@@ -10,15 +10,15 @@ use crate::text::{boolean, number};
 /// What a level stands for, where CSV and Parquet spell that differently.
 #[derive(PartialEq, Eq, Hash)]
 enum LevelValue {
-    /// In UTC. A date is its midnight.
-    Moment(NaiveDateTime),
+    /// A timestamp in UTC. A date stands for its midnight.
+    Timestamp(NaiveDateTime),
     Time(NaiveTime),
     /// The bits of a number that is not whole.
     Fraction(u64),
-    Truth(bool),
+    Boolean(bool),
 }
 
-/// One feature's levels, by their places.
+/// Maps the levels of one feature to their indices.
 pub(crate) struct LevelLookup<'a> {
     by_name: HashMap<&'a str, u32>,
     /// `None` where several levels have one value.
@@ -28,16 +28,16 @@ pub(crate) struct LevelLookup<'a> {
 impl<'a> LevelLookup<'a> {
     pub(crate) fn new(levels: &'a [String]) -> Self {
         let mut by_value = HashMap::new();
-        for (level, place) in levels.iter().zip(0..) {
+        for (level, index) in levels.iter().zip(0..) {
             if let Some(value) = LevelValue::of(level) {
-                by_value.entry(value).and_modify(|known| *known = None).or_insert(Some(place));
+                by_value.entry(value).and_modify(|known| *known = None).or_insert(Some(index));
             }
         }
         Self { by_name: levels.iter().map(String::as_str).zip(0..).collect(), by_value }
     }
 
-    /// By its spelling, or else by its value.
-    pub(crate) fn place(&self, cell: &str) -> Option<u32> {
+    /// The index of the level with this spelling, or else with this value.
+    pub(crate) fn index_of(&self, cell: &str) -> Option<u32> {
         let named = self.by_name.get(cell).or_else(|| self.by_name.get(&*plain_level(cell)));
         named.copied().or_else(|| *self.by_value.get(&LevelValue::of(cell)?)?)
     }
@@ -46,7 +46,7 @@ impl<'a> LevelLookup<'a> {
 impl LevelValue {
     fn of(text: &str) -> Option<Self> {
         if let Some(truth) = boolean(text.as_bytes()) {
-            return Some(Self::Truth(truth == 1.0));
+            return Some(Self::Boolean(truth == 1.0));
         }
         if let Some(x) = number(text.as_bytes()).filter(|x| x.is_finite()) {
             return (x.fract() != 0.0).then(|| Self::Fraction(shortest(x).to_bits()));
@@ -54,15 +54,16 @@ impl LevelValue {
         text.starts_with(|first: char| first.is_ascii_digit()).then_some(())?;
         let text = text.trim_end_matches(" UTC").replacen('T', " ", 1);
         let zoned = DateTime::parse_from_str(&text, "%F %T%.f%#z").map(|at| at.naive_utc());
-        let moment = zoned
+        let timestamp = zoned
             .or_else(|_| NaiveDateTime::parse_from_str(&text, "%F %T%.f"))
             .or_else(|_| NaiveDate::parse_from_str(&text, "%F").map(NaiveDateTime::from));
         let time = || NaiveTime::parse_from_str(&text, "%T%.f").map(Self::Time);
-        moment.map(Self::Moment).or_else(|_| time()).ok()
+        timestamp.map(Self::Timestamp).or_else(|_| time()).ok()
     }
 }
 
-/// If `x` is a widened `f32`, the shortest decimal of that, which is what a CSV file has.
+/// If `x` is a widened `f32`, the value of that `f32`'s shortest decimal, which a CSV file would
+/// hold.
 fn shortest(x: f64) -> f64 {
     let narrow = x as f32;
     if f64::from(narrow) == x { narrow.to_string().parse().unwrap_or(x) } else { x }

@@ -1,10 +1,11 @@
 //! Readers and writers for the descant solver.
 //!
-//! [`read`] opens LIBSVM text, a table, Matrix Market, Parquet or NumPy's and SciPy's files, plain or
-//! compressed, and finds out which from the content. Whatever it cannot read with certainty is an [`Error`] that gives the file,
-//! the line and the cause. [`OutputFile`] writes results so that a crash leaves the earlier file
-//! whole. [`ModelFile`] saves and opens a model, and streams new data into its columns.
-//! [`convert`] writes descant's own binary file, which the solver can use [in place](ReadOptions::in_place).
+//! [`read`] opens LIBSVM text, a table, Matrix Market, Parquet or NumPy's and SciPy's files, plain
+//! or compressed, and detects the format from the content. Whatever it cannot read with certainty
+//! is an [`Error`] that gives the file, the line and the cause. [`OutputFile`] writes results so
+//! that a crash leaves the earlier file whole. [`ModelFile`] saves and opens a model, and streams
+//! new data into its columns. [`convert`] writes descant's own binary file, which the solver can
+//! use [in place](ReadOptions::in_place).
 //!
 //! ```no_run
 //! use descant_io::{ReadOptions, read};

@@ -1,15 +1,15 @@
 //! The sizes past which input is refused.
 //!
-//! Each is above the largest set of the LIBSVM collection. The count of nonzeros has no limit but
-//! the memory.
+//! Each limit is above the largest data set of the LIBSVM collection. Only memory limits the number
+//! of nonzeros.
 
 use descant::memory::{can_allocate, free_bytes};
 
 use crate::{Error, Result, memory};
 
-/// The most rows. Their indices must fit in 32 bits.
+/// The maximum number of rows. Row indices must fit in 32 bits.
 pub const MAX_ROWS: u64 = 4_290_000_000;
-/// The most columns.
+/// The maximum number of columns.
 pub const MAX_COLUMNS: u64 = 1_000_000_000;
 /// The longest line, in bytes.
 pub const MAX_LINE_BYTES: usize = 1 << 30;
@@ -27,7 +27,7 @@ pub fn check_shape(rows: u64, columns: u64, nonzeros: u64) -> Result<()> {
     Budget::measure().check(rows, columns, nonzeros)
 }
 
-/// Refuses to hold so many more bytes of a file.
+/// Fails if `bytes` exceeds the free memory.
 pub(crate) fn check_bytes(bytes: u64) -> Result<()> {
     match free_bytes() {
         Some(free) if bytes > free => Err(memory::exhausted()),
@@ -38,20 +38,20 @@ pub(crate) fn check_bytes(bytes: u64) -> Result<()> {
 /// The memory that was free when reading began, against which a growing matrix is checked.
 pub(crate) struct Budget {
     free_bytes: Option<u64>,
-    /// The processes among which the columns are split.
-    shares: u64,
+    /// The number of processes among which the columns are split.
+    ranks: u64,
 }
 
 impl Budget {
-    /// For rows that are only passed on, whose width costs nothing.
-    pub(crate) const UNLIMITED: Self = Self { free_bytes: Some(u64::MAX), shares: 1 };
+    /// No memory limit, for rows that are streamed and not kept.
+    pub(crate) const UNLIMITED: Self = Self { free_bytes: Some(u64::MAX), ranks: 1 };
 
     pub(crate) fn measure() -> Self {
-        Self { free_bytes: free_bytes(), shares: 1 }
+        Self { free_bytes: free_bytes(), ranks: 1 }
     }
 
-    pub(crate) fn for_columns_in(self, shares: u64) -> Self {
-        Self { shares, ..self }
+    pub(crate) fn for_columns_in(self, ranks: u64) -> Self {
+        Self { ranks, ..self }
     }
 
     pub(crate) fn check(&self, rows: u64, columns: u64, nonzeros: u64) -> Result<()> {
@@ -62,7 +62,7 @@ impl Budget {
                 )));
             }
         }
-        let needed = ((rows + columns / self.shares) * BYTES_PER_ROW_OR_COLUMN)
+        let needed = ((rows + columns / self.ranks) * BYTES_PER_ROW_OR_COLUMN)
             .saturating_add(nonzeros.saturating_mul(BYTES_PER_NONZERO));
         let shortage = match self.free_bytes {
             Some(free) if needed > free => format!("the limit is the {} MB free", free / 1_000_000),
@@ -83,7 +83,7 @@ mod tests {
 
     #[test]
     fn shapes_are_held_to_the_free_memory() {
-        let budget = Budget { free_bytes: Some(1_000_000), shares: 1 };
+        let budget = Budget { free_bytes: Some(1_000_000), ranks: 1 };
         assert!(budget.check(5_000, 5_000, 0).is_ok());
         assert!(budget.check(5_000, 5_000, 1).is_err());
         assert!(budget.check(1, 1, u64::MAX).is_err());
@@ -91,13 +91,13 @@ mod tests {
 
     #[test]
     fn more_than_32_bits_of_nonzeros_fit_a_large_machine() {
-        let budget = Budget { free_bytes: Some(1 << 40), shares: 1 };
+        let budget = Budget { free_bytes: Some(1 << 40), ranks: 1 };
         assert!(budget.check(20_000_000, 30_000_000, 1 << 33).is_ok());
     }
 
     #[test]
     fn the_allocator_decides_where_the_system_says_nothing() {
-        let budget = Budget { free_bytes: None, shares: 1 };
+        let budget = Budget { free_bytes: None, ranks: 1 };
         assert!(budget.check(10, 10, 100).is_ok());
         assert!(budget.check(10, 10, 1 << 55).is_err());
     }

@@ -1,23 +1,23 @@
-//! What became of each physical line of a text file.
+//! How each physical line of a text file was classified.
 
 use serde::Serialize;
 
-/// What a line of text was taken for.
+/// The classification of a line of text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum LineKind {
     /// A row of data, or its first line.
     Row,
-    /// The same, though it starts as a comment does.
+    /// A row of data that starts like a comment.
     RowLikeComment,
     /// A further line of a quoted cell.
     Continuation,
-    /// The same, where each of the row's lines has enough cells to be a row by itself.
+    /// A further line of a quoted cell, in a row whose lines each have enough cells to be a row.
     ContinuationLikeRow,
     /// The header.
     Header,
-    /// A later copy of the header, as where files were joined. It is skipped.
+    /// A later copy of the header, as in concatenated files. It is skipped.
     RepeatedHeader,
     /// Text above the table, which is skipped.
     Title,
@@ -35,11 +35,11 @@ pub enum LineKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct LineCount {
-    /// What they were taken for.
+    /// The kind of line.
     pub kind: LineKind,
-    /// At least 1.
+    /// The number of such lines, at least 1.
     pub count: u64,
-    /// Counted from 1.
+    /// The number of the first such line, from 1.
     pub first_line: u64,
 }
 
@@ -48,7 +48,7 @@ pub struct LineCount {
 pub(crate) struct LineTally(Vec<LineCount>);
 
 impl LineTally {
-    /// Lines must be added in the file's order.
+    /// Counts `count` lines from `first_line` on. Lines must be added in the file's order.
     #[inline]
     pub(crate) fn add(&mut self, kind: LineKind, first_line: u64, count: u64) {
         match self.0.iter_mut().find(|known| known.kind == kind) {
@@ -60,8 +60,8 @@ impl LineTally {
 
     /// Adds the counts of a chunk whose line numbers leave out `earlier_lines`.
     pub(crate) fn append(&mut self, later: &Self, earlier_lines: u64) {
-        for own in &later.0 {
-            self.add(own.kind, earlier_lines + own.first_line, own.count);
+        for entry in &later.0 {
+            self.add(entry.kind, earlier_lines + entry.first_line, entry.count);
         }
     }
 

@@ -10,13 +10,13 @@ use crate::{Error, Format, Result, Targets, matrix_market, memory, numpy};
 /// Reads targets from one label a line, or from a vector or one-column matrix in Matrix Market or
 /// in NumPy's format.
 pub fn read_targets(path: &Path) -> Result<Targets> {
-    let mut targets = targets_with_gaps(path)?;
-    targets.check_gaps("a target; every row needs one here, so fill it in or remove its row")?;
+    let mut targets = targets_with_missing(path)?;
+    targets.check_missing("a target; every row needs one here, so fill it in or remove its row")?;
     targets.finish(input::display_name(path));
     Ok(targets)
 }
 
-pub(crate) fn targets_with_gaps(path: &Path) -> Result<Targets> {
+pub(crate) fn targets_with_missing(path: &Path) -> Result<Targets> {
     let targets = input::with_stream(path, |stream, binary| match binary {
         Some(Format::Npy) => numpy::read_targets(stream),
         _ => text_targets(&mut input::text(stream, None)?),
@@ -38,7 +38,7 @@ fn text_targets(text: &mut Chunks) -> Result<Targets> {
         if value.is_none() && is_row() {
             return Err(Error::unexpected(label, "one target a line, with a decimal point"));
         }
-        targets.push_or_gap(label, value, line).map(drop)
+        targets.push_or_missing(label, value, line).map(drop)
     })?;
     Ok(targets)
 }
@@ -55,7 +55,7 @@ pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
     })
 }
 
-/// Reads one value of this kind a line.
+/// Reads one weight, offset, event, fold or target a line, as `side` says.
 pub fn read_side(path: &Path, side: Side) -> Result<Vec<f64>> {
     let mut folds = FoldNames::default();
     read_list(path, |token| match side {

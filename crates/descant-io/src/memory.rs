@@ -1,4 +1,4 @@
-//! Growth that fails without aborting.
+//! Vector growth that returns an error when memory runs out, instead of aborting.
 
 use crate::{Error, Result};
 

@@ -1,9 +1,9 @@
-//! What the caller may say about a file.
+//! Options for reading a data file.
 
 use crate::limits::MAX_THREADS;
 use crate::{Error, Format, Quoting, Result, Side};
 
-/// Settles what the content of a file leaves open. Each field is named after its flag.
+/// Options that settle what a file's content leaves open. Each field is named after its flag.
 ///
 /// An option that does not apply to the file's format is refused.
 #[derive(Debug, Clone, Default)]
@@ -46,8 +46,9 @@ pub struct ReadOptions {
     pub index_base: Option<u32>,
     /// The threads that parse the file; 0 means one for each core the process may use.
     pub threads: usize,
-    /// Whether a converted file's entries stay on disk, as [`Dataset::design`](crate::Dataset::design).
-    /// This is the layout that is likely to be used: the other is checked only when the solver asks for it.
+    /// If set, a converted file's entries stay on disk, as
+    /// [`Dataset::design`](crate::Dataset::design). The value is the layout likely to be used; the
+    /// other is verified only if the solver asks for it.
     pub in_place: Option<descant::Layout>,
 }
 
@@ -98,14 +99,14 @@ impl ReadOptions {
         const TEXT: &[Format] =
             &[Format::Libsvm, Format::Table, Format::MatrixMarket, Format::Parquet];
         const TABLES: &[Format] = &[Format::Table, Format::Parquet];
-        const WITH_GAPS: &[Format] = &[Format::Table, Format::Parquet, Format::Npy, Format::Npz];
+        const WITH_MISSING: &[Format] = &[Format::Table, Format::Parquet, Format::Npy, Format::Npz];
         let options = [
             ("--target", self.target.is_some(), TABLES),
             ("--ignore", !self.ignore.is_empty(), TABLES),
             ("--categorical", !self.categorical.is_empty(), TABLES),
             ("--numeric", !self.numeric.is_empty(), TABLES),
             ("--keep", !self.keep.is_empty(), TABLES),
-            ("--missing", self.missing.is_some(), WITH_GAPS),
+            ("--missing", self.missing.is_some(), WITH_MISSING),
             ("--header", self.header.is_some(), &[Format::Table]),
             ("--separator", self.separator.is_some(), &[Format::Table]),
             ("--quotes", self.quotes.is_some(), &[Format::Table]),
@@ -115,7 +116,8 @@ impl ReadOptions {
         ];
         let sides = self.side_columns.iter().map(|named| (named.0.flag(), true, TABLES));
         let mut all = sides.chain(options);
-        let Some((flag, _, owners)) = all.find(|own| own.1 && !own.2.contains(&format)) else {
+        let Some((flag, _, owners)) = all.find(|option| option.1 && !option.2.contains(&format))
+        else {
             return Ok(());
         };
         Err(Error::usage(format!(

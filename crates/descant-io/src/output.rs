@@ -1,4 +1,4 @@
-//! Output files that are either whole or untouched.
+//! Atomic output: a file is either written completely or left untouched.
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Seek, Write};
@@ -9,11 +9,11 @@ use tempfile::NamedTempFile;
 use crate::input::is_standard_stream;
 use crate::{Error, Result};
 
-/// As many as Linux follows.
-const MOST_LINKS: usize = 40;
+/// The number of symbolic links that Linux follows.
+const MAX_LINKS: usize = 40;
 const BUFFER_BYTES: usize = 64 << 10;
 
-/// A path that was found fit for writing.
+/// A path that has been checked for writing.
 #[derive(Debug, Clone)]
 pub struct OutputFile {
     path: PathBuf,
@@ -26,8 +26,8 @@ enum Destination {
     Replaced(PathBuf),
     /// A device, a pipe or an open descriptor, which a rename would destroy or miss.
     Direct,
-    // Opening these anew would give a second position in a redirected file, and the process's own
-    // printing would then write over the output.
+    // Reopening a redirected standard stream would give a second file offset, and the process's own
+    // printing would then overwrite the output.
     StandardOutput,
     StandardError,
 }
@@ -60,12 +60,12 @@ impl OutputFile {
     }
 
     /// Replaces the file with what `body` writes. If anything fails, or the process is killed, the
-    /// earlier file stays whole. One that no other can take the place of, such as a mount point, is
-    /// written over once the new content is complete.
+    /// earlier file stays whole. A file that a rename cannot replace, such as a mount point, is
+    /// overwritten once the new content is complete.
     pub fn write(&self, body: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         match &self.destination {
             Destination::Replaced(file) => {
-                replace_by(file, true, |own| buffered(own.as_file(), body))
+                replace_by(file, true, |temporary| buffered(temporary.as_file(), body))
             }
             Destination::Direct => OpenOptions::new()
                 .append(true)
@@ -77,9 +77,9 @@ impl OutputFile {
         .map_err(|cause| write_failure(&self.path, &cause))
     }
 
-    /// As [`write`](Self::write), for a body that reads and writes at any place. It is given the
-    /// file that will take the output's place, and that file's path. The earlier file is never
-    /// written over, since another process may have mapped it.
+    /// As [`write`](Self::write), for a body that needs random access. `body` gets the temporary
+    /// file and its path. The earlier file is never overwritten in place, since another process may
+    /// have mapped it.
     pub(crate) fn write_anywhere<T>(
         &self,
         body: impl FnOnce((&File, &Path)) -> Result<T>,
@@ -89,8 +89,8 @@ impl OutputFile {
                 .in_file(self.path.display()));
         };
         let mut outcome = None;
-        let replaced = replace_by(file, false, |own| {
-            let found = outcome.insert(body((own.as_file(), own.path())));
+        let replaced = replace_by(file, false, |temporary| {
+            let found = outcome.insert(body((temporary.as_file(), temporary.path())));
             found.as_ref().map(drop).map_err(|_| io::ErrorKind::Other.into())
         });
         let failure = |cause| write_failure(&self.path, &cause);
@@ -111,7 +111,7 @@ impl Destination {
             return Err(io::Error::new(io::ErrorKind::IsADirectory, "it is a folder, not a file"));
         }
         let mut file = std::path::absolute(path)?;
-        for _ in 0..MOST_LINKS {
+        for _ in 0..MAX_LINKS {
             match file.to_str() {
                 Some("/dev/stdout" | "/dev/fd/1" | "/proc/self/fd/1") => {
                     return Ok(Self::StandardOutput);
@@ -149,7 +149,8 @@ impl Destination {
     }
 }
 
-/// With `may_overwrite`, a file that cannot be replaced by a rename, or only for another owner, gets a copy.
+/// Fills a temporary file and renames it to `file`. With `may_overwrite`, the content is copied
+/// into `file` instead if a rename is impossible or would change the owner.
 fn replace_by(
     file: &Path,
     may_overwrite: bool,
@@ -192,8 +193,8 @@ fn writable(file: &Path) -> io::Result<File> {
 fn take_owner(file: &File, earlier: &fs::Metadata) -> io::Result<()> {
     use std::os::unix::fs::{MetadataExt, fchown};
 
-    let (own, wanted) = (file.metadata()?, (earlier.uid(), earlier.gid()));
-    if (own.uid(), own.gid()) == wanted {
+    let (current, wanted) = (file.metadata()?, (earlier.uid(), earlier.gid()));
+    if (current.uid(), current.gid()) == wanted {
         Ok(())
     } else {
         fchown(file, Some(wanted.0), Some(wanted.1))
@@ -214,7 +215,7 @@ fn buffered(
     writer.flush()
 }
 
-/// With whether it is in the same folder, since a rename is atomic only within one file system.
+/// Creates a temporary file, and says whether it is in `file`'s folder, as an atomic rename needs.
 /// There it is opened like any new file, so that the umask decides its permissions.
 fn temporary_for(file: &Path) -> io::Result<(NamedTempFile, bool)> {
     let access = writable(file).map(drop).map_err(|cause| cause.kind());

@@ -1,4 +1,4 @@
-//! Work on several threads whose results keep the file's order.
+//! Parallel work whose results keep the order of the input.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
@@ -7,14 +7,14 @@ use std::thread;
 use crate::Result;
 
 /// More threads than this for each core would only hold more blocks.
-const MOST_PER_CORE: usize = 4;
+const MAX_PER_CORE: usize = 4;
 
 /// Parses each chunk that `read` gives into a block, and calls `consume` on every block in order.
 /// It stops at the first error. `threads` is 0 for all cores.
 ///
-/// Each worker reads a chunk, parses it and hands it in. Only one reads at a time, so reading and
+/// Each worker reads a chunk, parses it and submits it. Only one reads at a time, so reading and
 /// decompression overlap with the others' parsing. No worker waits for its turn: a block that is
-/// early is left for the worker that fills the gap before it.
+/// early is consumed by the worker that submits the last missing block before it.
 pub(crate) fn for_each_block<C: Default, B: Default + Send>(
     threads: usize,
     read: impl FnMut(&mut C) -> Result<bool> + Send,
@@ -39,7 +39,7 @@ pub(crate) fn for_each_block<C: Default, B: Default + Send>(
             };
             let failed = parsed.is_err();
             let mut sink = lock(&sink);
-            sink.hand_in(position, parsed);
+            sink.submit(position, parsed);
             if failed || sink.outcome.is_err() {
                 return;
             }
@@ -49,7 +49,7 @@ pub(crate) fn for_each_block<C: Default, B: Default + Send>(
     sink.into_inner().unwrap_or_else(PoisonError::into_inner).outcome
 }
 
-/// What `work` gives for each part.
+/// Applies `work` to each part in parallel, and returns the results in order.
 pub(crate) fn map<P: Send, R: Send>(
     threads: usize,
     parts: Vec<P>,
@@ -67,7 +67,7 @@ pub(crate) fn map<P: Send, R: Send>(
     results.into_inner().unwrap_or_else(PoisonError::into_inner).into_values().collect()
 }
 
-/// What two jobs give. They run side by side, unless there is one thread.
+/// Runs two jobs, in parallel unless there is one thread, and returns both results.
 pub(crate) fn join<A: Send, B: Send>(
     threads: usize,
     first: impl Fn() -> A + Sync,
@@ -76,7 +76,8 @@ pub(crate) fn join<A: Send, B: Send>(
     let both = map(threads, vec![true, false], |is_first| {
         (is_first.then(&first), (!is_first).then(&second))
     });
-    let (a, b) = both.into_iter().fold((None, None), |all, own| (all.0.or(own.0), all.1.or(own.1)));
+    let (a, b) =
+        both.into_iter().fold((None, None), |all, pair| (all.0.or(pair.0), all.1.or(pair.1)));
     a.zip(b).expect("both jobs have run")
 }
 
@@ -85,7 +86,7 @@ pub(crate) fn workers(threads: usize) -> usize {
     match threads {
         0 => cores(),
         1 => 1,
-        _ => threads.min(MOST_PER_CORE * cores()),
+        _ => threads.min(MAX_PER_CORE * cores()),
     }
 }
 
@@ -93,13 +94,14 @@ fn run(workers: usize, work: &(dyn Fn() + Sync)) {
     thread::scope(|scope| {
         let (starting, started) = mpsc::channel::<()>();
         for starting in std::iter::repeat_n(starting, workers.saturating_sub(1)) {
-            // If the system has no thread to give, the others do the work.
+            // If a thread cannot be spawned, the others do its work.
             let _ = thread::Builder::new().spawn_scoped(scope, move || {
                 drop(starting);
                 work();
             });
         }
-        // A new thread may queue behind this one for milliseconds, but one that wakes gets a free core.
+        // Block until all have started: a new thread may queue behind this one for milliseconds,
+        // whereas a thread that wakes is given a free core.
         let _ = started.recv();
         work();
     });
@@ -116,7 +118,7 @@ struct Sink<B, F> {
 }
 
 impl<B, F: FnMut(&B) -> Result<()>> Sink<B, F> {
-    fn hand_in(&mut self, position: u64, parsed: Result<B>) {
+    fn submit(&mut self, position: u64, parsed: Result<B>) {
         self.early.insert(position, parsed);
         while self.outcome.is_ok()
             && let Some(parsed) = self.early.remove(&self.next)

@@ -1,4 +1,4 @@
-//! Reading and writing numbers at given places of a file, from any thread.
+//! Reading and writing numbers at given byte offsets of a file, from any thread.
 
 use std::fs::File;
 use std::io;
@@ -11,7 +11,7 @@ use crate::{Error, Result, memory};
 #[derive(Clone, Copy)]
 pub(crate) struct Positioned<'a> {
     file: &'a File,
-    /// What errors call it.
+    /// The file's name in error messages.
     name: &'a Path,
 }
 
@@ -20,24 +20,24 @@ impl<'a> Positioned<'a> {
         Self { file, name }
     }
 
-    pub(crate) fn write<T: Pod>(self, place: usize, items: &[T]) -> Result<()> {
+    pub(crate) fn write<T: Pod>(self, offset: usize, items: &[T]) -> Result<()> {
         let bytes: &[u8] = bytemuck::cast_slice(items);
         self.repeat("cannot write", bytes.len(), |done| {
-            write_at(self.file, &bytes[done..], (place + done) as u64)
+            write_at(self.file, &bytes[done..], (offset + done) as u64)
         })
     }
 
-    /// Replaces `items` by so many.
+    /// Replaces `items` with `len` items read from this byte offset.
     pub(crate) fn read<T: Pod + Default>(
         self,
-        place: usize,
+        offset: usize,
         len: usize,
         items: &mut Vec<T>,
     ) -> Result<()> {
         memory::resize(items, len)?;
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(items);
         self.repeat("cannot read", bytes.len(), |done| {
-            read_at(self.file, &mut bytes[done..], (place + done) as u64)
+            read_at(self.file, &mut bytes[done..], (offset + done) as u64)
         })
     }
 
@@ -47,8 +47,8 @@ impl<'a> Positioned<'a> {
         len: usize,
         mut step: impl FnMut(usize) -> io::Result<usize>,
     ) -> Result<()> {
-        let (mut done, failure) =
-            (0, |cause| Error::io(action, &cause).in_file(self.name.display()));
+        let mut done = 0;
+        let failure = |cause| Error::io(action, &cause).in_file(self.name.display());
         while done < len {
             match step(done) {
                 Ok(0) => return Err(failure(io::ErrorKind::UnexpectedEof.into())),
@@ -61,16 +61,16 @@ impl<'a> Positioned<'a> {
     }
 }
 
-fn write_at(file: &File, bytes: &[u8], place: u64) -> io::Result<usize> {
+fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<usize> {
     #[cfg(unix)]
-    return std::os::unix::fs::FileExt::write_at(file, bytes, place);
+    return std::os::unix::fs::FileExt::write_at(file, bytes, offset);
     #[cfg(windows)]
-    return std::os::windows::fs::FileExt::seek_write(file, bytes, place);
+    return std::os::windows::fs::FileExt::seek_write(file, bytes, offset);
 }
 
-fn read_at(file: &File, bytes: &mut [u8], place: u64) -> io::Result<usize> {
+fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::Result<usize> {
     #[cfg(unix)]
-    return std::os::unix::fs::FileExt::read_at(file, bytes, place);
+    return std::os::unix::fs::FileExt::read_at(file, bytes, offset);
     #[cfg(windows)]
-    return std::os::windows::fs::FileExt::seek_read(file, bytes, place);
+    return std::os::windows::fs::FileExt::seek_read(file, bytes, offset);
 }

@@ -24,20 +24,20 @@ pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
 ///
 /// # Errors
 ///
-/// Those of both, and if the data has targets of its own or another number of rows.
+/// As for both functions, and if the data has targets of its own or a different number of rows.
 pub fn read_with_targets(path: &Path, targets: &Path, options: &ReadOptions) -> Result<Dataset> {
     read_any(path, Some(targets), options, None)
 }
 
 /// Reads a data file as [`read`] or [`read_with_targets`] would, and writes it as a file that both can map.
 ///
-/// Of LIBSVM text and tables, only a few numbers for each row are held in memory. `watch` is
-/// called often, from any thread; if it breaks, the conversion fails. What is returned has a matrix
-/// with no entries. The output is replaced only once it is whole.
+/// For LIBSVM text and tables, only a few numbers per row are held in memory. `watch` is called
+/// often, from any thread; if it breaks, the conversion fails. The returned data set's matrix has
+/// no entries. The output is replaced only once it is complete.
 ///
 /// # Errors
 ///
-/// Those of reading and of [`OutputFile::write`], and if the output is no regular file.
+/// As for [`read`] and [`OutputFile::write`], and if the output is not a regular file.
 pub fn convert(
     path: &Path,
     targets: Option<&Path>,
@@ -91,7 +91,7 @@ fn read_any(
 ) -> Result<Dataset> {
     let dataset = input::with_content(path, options, |content| {
         check_one_source(&content, targets, options)?;
-        let targets = targets.map(lists::targets_with_gaps).transpose()?;
+        let targets = targets.map(lists::targets_with_missing).transpose()?;
         parse(content, targets, options, sink)
     });
     dataset.map(|dataset| finished(dataset, path))
@@ -103,7 +103,7 @@ pub(crate) fn check_one_source(
     options: &ReadOptions,
 ) -> Result<()> {
     match targets.is_some() && (content.format() == Format::Libsvm || options.target.is_some()) {
-        true => Err(Error::own_targets()),
+        true => Err(Error::duplicate_targets()),
         false => Ok(()),
     }
 }

@@ -39,14 +39,14 @@ pub enum DurationUnit {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Feature {
-    /// Its name, or failing that its number.
+    /// The column's name, or its number if it has none.
     pub name: String,
-    /// What its cells hold.
+    /// What the column's cells hold.
     pub kind: FeatureKind,
-    /// A category's levels, ascending. That of an empty cell is the empty text.
+    /// A category's levels, ascending. An empty cell's level is the empty string.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<String>,
-    /// What replaces a missing value, if means were taken.
+    /// The mean that replaces a missing value, if means were imputed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mean: Option<f64>,
 }
@@ -69,14 +69,14 @@ impl Feature {
         Self { name, kind: FeatureKind::Number, levels: Vec::new(), mean: None }
     }
 
-    /// How many columns of the matrix it fills.
+    /// How many columns of the matrix the feature fills.
     pub fn width(&self) -> usize {
         self.levels.len().max(1)
     }
 }
 
 impl Schema {
-    /// For columns of numbers, which may have names.
+    /// A schema of numeric columns, with these names if there are any.
     pub(crate) fn of_numbers(columns: usize, names: Option<&[String]>) -> Self {
         let name = |i: usize| names.map_or_else(|| (i + 1).to_string(), |names| names[i].clone());
         Self {
@@ -86,7 +86,7 @@ impl Schema {
         }
     }
 
-    /// For each column of the matrix, the place of its feature.
+    /// For each column of the matrix, the index of its feature.
     pub fn feature_of_column(&self) -> Vec<usize> {
         let each = self.features.iter().enumerate();
         each.flat_map(|(place, feature)| std::iter::repeat_n(place, feature.width())).collect()
@@ -101,10 +101,11 @@ impl Schema {
         starts.collect()
     }
 
-    /// That of the column with this name, in any letter case.
+    /// The duration unit of the column with this name, in any letter case.
     #[cfg(feature = "parquet")]
     pub(crate) fn unit_of(&self, name: &str) -> Option<DurationUnit> {
-        let alike = || self.units.iter().find(|own| own.0.to_lowercase() == name.to_lowercase());
+        let alike =
+            || self.units.iter().find(|entry| entry.0.to_lowercase() == name.to_lowercase());
         self.units.get(name).or_else(|| Some(alike()?.1)).copied()
     }
 
@@ -130,22 +131,22 @@ impl Schema {
             .then(|| self.features.iter().flat_map(names).collect())
     }
 
-    /// Whether a model's columns and its target say all of this already.
+    /// Whether the schema follows from a model's columns and target, and so need not be saved.
     pub(crate) fn is_implied(&self) -> bool {
         let has_others = self.unnamed_columns.is_some_and(|all| all > self.features.len() + 1);
         !has_others && !self.has_means() && !self.has_levels() && self.units.is_empty()
     }
 
-    /// What keeps it from describing so many columns.
+    /// Why the schema is invalid for a matrix with this many columns, if it is.
     pub(crate) fn fault(&self, columns: usize) -> Option<String> {
-        let is_sound = |Feature { kind, levels, mean, .. }: &Feature| match kind {
+        let is_valid = |Feature { kind, levels, mean, .. }: &Feature| match kind {
             FeatureKind::Category => {
                 let distinct = HashSet::<&String>::from_iter(levels).len();
                 mean.is_none() && distinct == levels.len().max(1)
             }
             _ => levels.is_empty() && mean.is_none_or(f64::is_finite),
         };
-        match self.features.iter().find(|feature| !is_sound(feature)) {
+        match self.features.iter().find(|feature| !is_valid(feature)) {
             Some(Feature { name, .. }) => {
                 Some(format!("the levels or the mean of {name:?} do not suit its kind"))
             }

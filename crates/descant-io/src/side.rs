@@ -1,4 +1,4 @@
-//! What a row has beside its features and its target: in a column of a table, or in a file.
+//! Per-row values other than features and the target, from a table's column or a separate file.
 
 use std::collections::HashMap;
 
@@ -18,7 +18,7 @@ pub enum Side {
     Offsets,
     /// 1 or `true` for an event, and 0 or `false` for a censored row.
     Events,
-    /// Names, which are numbered from 0 as they first appear.
+    /// Fold names, which are numbered from 0 as they first appear.
     Folds,
     /// Finite numbers: a target after the first.
     Target,
@@ -28,15 +28,15 @@ pub enum Side {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SideColumn {
-    /// What it is for.
+    /// What the column is for.
     pub side: Side,
-    /// Its name, or failing that its number.
+    /// The column's name, or its number if it has none.
     pub name: String,
-    /// One for each row.
+    /// One value for each row.
     pub values: Vec<f64>,
 }
 
-/// Numbers names from 0, as they first appear.
+/// Numbers fold names from 0, in order of first appearance.
 #[derive(Default)]
 pub(crate) struct FoldNames(HashMap<Vec<u8>, usize>);
 
@@ -52,7 +52,7 @@ impl Side {
         }
     }
 
-    /// Of any side but the folds. `value` is the cell as a number, if it is one.
+    /// Validates a cell of any side but `Folds`. `value` is the cell as a number, if it is one.
     pub(crate) fn checked(self, value: Option<f64>, cell: &[u8]) -> Result<f64> {
         let value = value.filter(|value| value.is_finite());
         let (value, expected) = match self {

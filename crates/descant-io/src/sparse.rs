@@ -6,10 +6,10 @@ use sprs::{CompressedStorage, CsMatI};
 
 use crate::{Error, Result, memory, parallel};
 
-/// A part of a pass has at least this many entries, to be worth handing to a thread.
+/// A parallel pass gives each part about this many entries or more, to be worth a thread.
 const PART_ENTRIES: usize = 1 << 18;
-/// And there are no more parts than this, since each may have its own totals.
-const MOST_PARTS: usize = 256;
+/// The maximum number of parts in a parallel pass, since each may have its own totals.
+const MAX_PARTS: usize = 256;
 
 /// Rows (or columns) one after another. Entries after the last end belong to the open row.
 #[derive(Default)]
@@ -19,18 +19,18 @@ pub(crate) struct SparseRows {
     pub(crate) values: Vec<f64>,
 }
 
-/// Where a conversion's rows go as they are read, in place of a matrix.
+/// Receives a conversion's rows as they are read, instead of a matrix in memory.
 pub(crate) trait RowSink: Send {
     fn take(&mut self, rows: &SparseRows) -> Result<()>;
 
-    /// What is to be taken off all its indices.
-    fn count_from(&mut self, index_base: u32);
+    /// Sets the index base, which is to be subtracted from the indices of all rows.
+    fn set_index_base(&mut self, index_base: u32);
 
-    /// For rows that it cannot be given yet.
+    /// Creates a scratch file for rows that cannot be passed to the sink yet.
     fn scratch(&self) -> Result<std::fs::File>;
 
     /// Fails if the conversion has been stopped.
-    fn go_on(&self) -> Result<()>;
+    fn check_cancelled(&self) -> Result<()>;
 }
 
 impl SparseRows {
@@ -52,7 +52,7 @@ impl SparseRows {
         memory::push(&mut self.values, value)
     }
 
-    /// Adds the entries of a dense row, from the index `first` on.
+    /// Adds the nonzeros of a dense row, whose first element has the index `first`.
     #[inline]
     pub(crate) fn push_nonzeros(&mut self, first: u32, row: &[f64]) -> Result<()> {
         memory::reserve(&mut self.indices, row.len())?;
@@ -94,7 +94,7 @@ impl SparseRows {
     }
 
     /// Calls `add(totals, row, indices, values)` on each row, and returns the totals of each part,
-    /// which hold about `width` numbers. The parts do not depend on the threads.
+    /// which hold about `width` numbers. The parts do not depend on the number of threads.
     pub(crate) fn fold<T: Clone + Send + Sync>(
         &self,
         threads: usize,
@@ -125,12 +125,12 @@ impl SparseRows {
         let (mut ends, mut indices, mut values) =
             (&mut self.ends[..], &mut self.indices[..], &mut self.values[..]);
         let parts = Vec::from_iter(spans.iter().filter_map(|(entries, rows)| {
-            let own =
+            let slices =
                 (indices.split_off_mut(..entries.len())?, values.split_off_mut(..entries.len())?);
-            Some((entries.start, ends.split_off_mut(..rows.len())?, own))
+            Some((entries.start, ends.split_off_mut(..rows.len())?, slices))
         }));
         let counts = parallel::map(threads, parts, |(offset, ends, (indices, values))| {
-            // A copy of its own stays in registers.
+            // A local copy of the closure stays in registers.
             let (change, mut has_zeros) = (change, false);
             for (index, value) in indices.iter_mut().zip(&mut *values) {
                 (*index, *value) = change(*index, *value);
@@ -152,14 +152,14 @@ impl SparseRows {
         self.values.truncate(total);
     }
 
-    /// Changes the value of an entry that is there.
+    /// Changes the value of an existing entry.
     pub(crate) fn replace(&mut self, row: usize, index: u32, value: f64) {
         let start = self.start(row);
-        let place = self.indices[start..self.ends[row]].partition_point(|&own| own < index);
+        let place = self.indices[start..self.ends[row]].partition_point(|&stored| stored < index);
         self.values[start + place] = value;
     }
 
-    /// `rows` ascends.
+    /// Removes these rows, which must ascend.
     pub(crate) fn remove_rows(&mut self, rows: &[usize]) {
         let removed = Vec::from_iter(rows.iter().map(|&row| self.start(row)..self.ends[row]));
         remove_spans(&mut self.indices, &removed);
@@ -170,16 +170,16 @@ impl SparseRows {
             let next = rows.get(place + 1).copied().unwrap_or(self.ends.len());
             self.ends[row..next].iter_mut().for_each(|end| *end -= shift);
         }
-        remove_places(&mut self.ends, rows);
+        remove_indices(&mut self.ends, rows);
     }
 
     pub(crate) fn start(&self, row: usize) -> usize {
         row.checked_sub(1).map_or(0, |before| self.ends[before])
     }
 
-    /// Ranges of rows, each with many more entries than `width`.
+    /// Splits the rows into ranges that have, on average, many more entries than `width`.
     fn parts(&self, width: usize) -> Vec<Range<usize>> {
-        let count = (self.values.len() / PART_ENTRIES.max(16 * width)).clamp(1, MOST_PARTS);
+        let count = (self.values.len() / PART_ENTRIES.max(16 * width)).clamp(1, MAX_PARTS);
         let bound = |part: usize| (part as u64 * self.ends.len() as u64 / count as u64) as usize;
         (0..count).map(|part| bound(part)..bound(part + 1)).collect()
     }
@@ -203,21 +203,22 @@ impl SparseRows {
     }
 }
 
-/// It lies along its shorter side, since each line still costs a start.
+/// An empty matrix of this shape, compressed along its shorter side to keep `indptr` small.
 pub(crate) fn without_entries(shape: (usize, usize)) -> CsMatI<f64, u32, usize> {
     let (lines, places) = (shape.0.min(shape.1), shape.0.max(shape.1));
     let matrix = CsMatI::new((lines, places), vec![0; lines + 1], Vec::new(), Vec::new());
     if lines == shape.0 { matrix } else { matrix.transpose_into() }
 }
 
-/// Cuts rows, given by their starts and the last one's end, into ranges with about as many entries.
-pub(crate) fn even_cuts(starts: &[usize], parts: usize) -> Vec<usize> {
+/// Splits rows into `parts` ranges with about equal nonzeros, and returns the boundaries. `starts`
+/// is the CSR `indptr`.
+pub(crate) fn balanced_cuts(starts: &[usize], parts: usize) -> Vec<usize> {
     let rows = starts.len() - 1;
     let cut = |part: usize| starts.partition_point(|&start| start < starts[rows] / parts * part);
     (0..parts).map(cut).chain([rows]).collect()
 }
 
-/// Moves the other entries to the front, and returns how many they are.
+/// Moves the nonzero entries to the front, updates `ends`, and returns the number kept.
 fn drop_zeros(ends: &mut [usize], indices: &mut [u32], values: &mut [f64]) -> usize {
     let (mut start, mut kept) = (0, 0);
     for end in ends {
@@ -230,12 +231,12 @@ fn drop_zeros(ends: &mut [usize], indices: &mut [u32], values: &mut [f64]) -> us
     kept
 }
 
-/// `places` ascends.
-pub(crate) fn remove_places<T: Copy>(items: &mut Vec<T>, places: &[usize]) {
+/// Removes the items at these indices, which must ascend.
+pub(crate) fn remove_indices<T: Copy>(items: &mut Vec<T>, places: &[usize]) {
     remove_spans(items, &Vec::from_iter(places.iter().map(|&place| place..place + 1)));
 }
 
-/// `spans` ascends.
+/// Removes the items in these ranges, which must ascend.
 pub(crate) fn remove_spans<T: Copy>(items: &mut Vec<T>, spans: &[Range<usize>]) {
     let mut shift = 0;
     for (place, span) in spans.iter().enumerate() {

@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::sparse::{remove_places, remove_spans};
+use crate::sparse::{remove_indices, remove_spans};
 use crate::text::{
     boolean, line_spans, marks_missing, may_mark_missing, number, spelled_number, utf8,
 };
 use crate::{Error, Result, memory};
 
 const FINITE: &str = "a finite number as the target";
-pub(crate) const NO_GAP: &str = "a target; --missing mean leaves out the rows where it is missing";
+pub(crate) const EXPECTED_TARGET: &str =
+    "a target; --missing mean leaves out the rows where it is missing";
 
 /// The label of each row, kept both as a number and as it was spelled.
 #[derive(Debug, Clone, Default)]
@@ -19,22 +20,22 @@ pub struct Targets {
     values: Vec<f64>,
     /// UTF-8 with a line end after each label, which is far smaller than a string for each row.
     spellings: Vec<u8>,
-    /// The line and the spelling of the first word of each [`Word`] kind.
+    /// The line and the spelling of the first word of each [`WordKind`].
     first: [Option<(u64, String)>; 4],
     file: Option<String>,
-    /// Whether that file has rows and no lines.
+    /// Whether positions in `file` are row numbers, as in a binary file.
     counts_rows: bool,
-    /// Whether their format has nulls, which leaves only the empty text as surely missing.
+    /// Whether the file's format has nulls, so that only the empty text is surely missing.
     pub(crate) has_nulls: bool,
 }
 
-/// A label that is no number.
+/// The kind of a label that is not a number.
 #[derive(Clone, Copy, PartialEq)]
-enum Word {
+enum WordKind {
     Plain,
     Boolean,
-    /// It marks a missing value among numbers or booleans, and is a label among words.
-    Doubtful,
+    /// A marker such as None: missing among numbers or booleans, but a label among words.
+    MaybeMissing,
     Missing,
 }
 
@@ -52,7 +53,7 @@ pub struct Classes {
 }
 
 impl Classes {
-    /// The labels' values, if all are numbers. Those of more than 15 digits are rounded, and may be equal.
+    /// The labels' values, if all are numbers. Labels of over 15 digits may round to equal values.
     pub fn values(&self) -> Option<Vec<f64>> {
         Some(self.values.as_ref()?.iter().copied().map(f64::from_bits).collect())
     }
@@ -75,9 +76,11 @@ impl Targets {
     ///
     /// If any label is a word; the error gives the file and line of the first.
     pub fn numbers(&self) -> Result<Vec<f64>> {
-        let Some(word) = self.earliest(&[Word::Plain, Word::Doubtful, Word::Missing]) else {
+        let Some(word) =
+            self.earliest(&[WordKind::Plain, WordKind::MaybeMissing, WordKind::Missing])
+        else {
             let mut values = self.values.clone();
-            if self.earliest(&[Word::Boolean]).is_some() {
+            if self.earliest(&[WordKind::Boolean]).is_some() {
                 let each = values.iter_mut().zip(self.spellings());
                 each.for_each(|(value, spelling)| *value = boolean(spelling).unwrap_or(*value));
             }
@@ -123,7 +126,7 @@ impl Targets {
         Classes { names, of_row, values: numeric.then_some(values) }
     }
 
-    /// For each row, the place of its label among `labels`, by spelling or else by value.
+    /// For each row, the index of its label in `labels`, by spelling or else by value.
     pub fn places_in(&self, labels: &[String]) -> Vec<Option<usize>> {
         self.places_by(labels, spelled_number)
     }
@@ -163,32 +166,34 @@ impl Targets {
             None if marks_missing(spelling) => {
                 Err(Error::unexpected(spelling, "a target; it may not be missing"))
             }
-            _ => self.push_or_gap(spelling, value, line).map(drop),
+            _ => self.push_or_missing(spelling, value, line).map(drop),
         }
     }
 
-    /// The same where it may be missing. Returns whether it is so, whatever the other labels are.
-    pub(crate) fn push_or_gap(
+    /// Like [`push`](Self::push), but allows a missing label. Returns whether the label is surely
+    /// missing, whatever the other labels are.
+    pub(crate) fn push_or_missing(
         &mut self,
         spelling: &[u8],
         value: Option<f64>,
         line: u64,
     ) -> Result<bool> {
-        let is_gap = match value {
+        let is_missing = match value {
             Some(value) if value.is_finite() => false,
             Some(value) if value.is_infinite() => return Err(Error::unexpected(spelling, FINITE)),
             _ if spelling.contains(&b'\n') => {
                 return Err(Error::unexpected(spelling, "a target on one line"));
             }
             _ => {
-                let (word, kind) = (utf8(spelling)?, Word::of(spelling, self.has_nulls));
+                let word = utf8(spelling)?;
+                let kind = WordKind::of(spelling, self.has_nulls);
                 self.first[kind as usize].get_or_insert_with(|| (line, word.into()));
-                kind == Word::Missing
+                kind == WordKind::Missing
             }
         };
         memory::push(&mut self.values, value.unwrap_or(f64::NAN))?;
         memory::extend(&mut self.spellings, spelling)?;
-        memory::push(&mut self.spellings, b'\n').map(|()| is_gap)
+        memory::push(&mut self.spellings, b'\n').map(|()| is_missing)
     }
 
     /// Adds the labels of a chunk that follows `earlier_lines` lines.
@@ -202,9 +207,9 @@ impl Targets {
         memory::extend(&mut self.spellings, &later.spellings)
     }
 
-    /// The number of rows, the line of the first word of each kind, the values and the spellings.
+    /// Serialises the row count, the line of each kind's first word, the values and the spellings.
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
-        let lines = self.first.each_ref().map(|first| first.as_ref().map_or(0, |own| own.0));
+        let lines = self.first.each_ref().map(|first| first.as_ref().map_or(0, |word| word.0));
         let head = [&[self.len() as u64][..], &lines].concat();
         [bytemuck::cast_slice(&head), bytemuck::cast_slice(&self.values), &self.spellings[..]]
             .concat()
@@ -220,7 +225,7 @@ impl Targets {
             values: bytemuck::pod_collect_to_vec(values),
             spellings: spellings.to_vec(),
             // If no label was missing, any mark among them is a word.
-            has_nulls: lines[Word::Missing as usize] == 0,
+            has_nulls: lines[WordKind::Missing as usize] == 0,
             ..Self::default()
         };
         targets.find_words(|kind| lines[kind as usize]);
@@ -228,19 +233,19 @@ impl Targets {
     }
 
     /// Fills in `first`, given the line of each kind's first word.
-    fn find_words(&mut self, line: impl Fn(Word) -> u64) {
+    fn find_words(&mut self, line: impl Fn(WordKind) -> u64) {
         if !self.values.iter().any(|value| value.is_nan()) {
             return;
         }
         let each = self.spellings.split(|&byte| byte == b'\n').zip(&self.values);
-        for (word, _) in each.filter(|own| own.1.is_nan()) {
-            let kind = Word::of(word, self.has_nulls);
+        for (word, _) in each.filter(|label| label.1.is_nan()) {
+            let kind = WordKind::of(word, self.has_nulls);
             self.first[kind as usize]
                 .get_or_insert_with(|| (line(kind), String::from_utf8_lossy(word).into()));
         }
     }
 
-    /// Those of each of these ranges, which tile the rows.
+    /// Splits the targets into these ranges, which must tile the rows in order.
     pub(crate) fn pieces(&self, ranges: &[Range<usize>]) -> impl Iterator<Item = Self> {
         let mut spellings = self.spellings.split_inclusive(|&byte| byte == b'\n');
         ranges.iter().map(move |rows| Self {
@@ -266,7 +271,7 @@ impl Targets {
         self.counts_rows |= self.file.is_none();
     }
 
-    /// `file` is where they are from, unless they have their own.
+    /// Frees spare capacity, and records `file` as the source unless one is recorded already.
     pub(crate) fn finish(&mut self, file: String) {
         self.values.shrink_to_fit();
         self.spellings.shrink_to_fit();
@@ -286,45 +291,46 @@ impl Targets {
     pub(crate) fn check_rows(&self, rows: usize) -> Result<()> {
         let found = self.len();
         let message = || format!("found {found} targets, expected one for each of the {rows} rows");
-        if found == rows { Ok(()) } else { Err(self.placed(Error::content(message()))) }
+        if found == rows { Ok(()) } else { Err(self.located(Error::content(message()))) }
     }
 
     pub(crate) fn check_complete(&self) -> Result<()> {
-        self.check_gaps(NO_GAP)
+        self.check_missing(EXPECTED_TARGET)
     }
 
     /// Refuses the first missing target, saying what was `expected`.
-    pub(crate) fn check_gaps(&self, expected: &str) -> Result<()> {
-        self.earliest(self.gap_kinds()).map_or(Ok(()), |gap| Err(self.unexpected(gap, expected)))
+    pub(crate) fn check_missing(&self, expected: &str) -> Result<()> {
+        self.earliest(self.missing_kinds())
+            .map_or(Ok(()), |word| Err(self.unexpected(word, expected)))
     }
 
     /// The rows whose target is missing.
-    pub(crate) fn gaps(&self) -> Vec<usize> {
-        let kinds = self.gap_kinds();
+    pub(crate) fn missing_rows(&self) -> Vec<usize> {
+        let kinds = self.missing_kinds();
         if self.earliest(kinds).is_none() {
             return Vec::new();
         }
-        let is_gap = |word: &[u8]| kinds.contains(&Word::of(word, self.has_nulls));
+        let is_missing = |word: &[u8]| kinds.contains(&WordKind::of(word, self.has_nulls));
         let words = Vec::from_iter((0..self.len()).filter(|&row| self.values[row].is_nan()));
         let each = words.iter().zip(line_spans(&self.spellings, &words));
-        each.filter(|(_, line)| is_gap(&self.spellings[line.start..line.end - 1]))
-            .map(|own| *own.0)
+        each.filter(|(_, line)| is_missing(&self.spellings[line.start..line.end - 1]))
+            .map(|entry| *entry.0)
             .collect()
     }
 
-    /// `rows` ascends, and includes the [`gaps`](Self::gaps).
+    /// Removes these rows, which must ascend and include all [`missing_rows`](Self::missing_rows).
     pub(crate) fn remove_rows(&mut self, rows: &[usize]) {
-        self.gap_kinds().iter().for_each(|&kind| self.first[kind as usize] = None);
-        remove_places(&mut self.values, rows);
+        self.missing_kinds().iter().for_each(|&kind| self.first[kind as usize] = None);
+        remove_indices(&mut self.values, rows);
         let lines = line_spans(&self.spellings, rows);
         remove_spans(&mut self.spellings, &lines);
     }
 
-    fn gap_kinds(&self) -> &'static [Word] {
-        let has = |kind: Word| self.first[kind as usize].is_some();
-        match !has(Word::Plain) && (has(Word::Boolean) || self.has_numbers()) {
-            true => &[Word::Missing, Word::Doubtful],
-            false => &[Word::Missing],
+    fn missing_kinds(&self) -> &'static [WordKind] {
+        let has = |kind: WordKind| self.first[kind as usize].is_some();
+        match !has(WordKind::Plain) && (has(WordKind::Boolean) || self.has_numbers()) {
+            true => &[WordKind::Missing, WordKind::MaybeMissing],
+            false => &[WordKind::Missing],
         }
     }
 
@@ -336,15 +342,15 @@ impl Targets {
         self.spellings.split(|&byte| byte == b'\n')
     }
 
-    fn earliest(&self, kinds: &[Word]) -> Option<&(u64, String)> {
+    fn earliest(&self, kinds: &[WordKind]) -> Option<&(u64, String)> {
         kinds.iter().filter_map(|&kind| self.first[kind as usize].as_ref()).min()
     }
 
     fn unexpected(&self, (line, word): &(u64, String), expected: &str) -> Error {
-        self.placed(Error::unexpected(word.as_bytes(), expected).at_line(*line))
+        self.located(Error::unexpected(word.as_bytes(), expected).at_line(*line))
     }
 
-    fn placed(&self, error: Error) -> Error {
+    fn located(&self, error: Error) -> Error {
         let error = if self.counts_rows { error.counting_rows() } else { error };
         self.file.iter().fold(error, Error::in_file)
     }
@@ -358,12 +364,12 @@ fn lost_digits(spelling: &str, value: f64) -> i128 {
     exact.map_or(0, |exact| exact - value as i128)
 }
 
-impl Word {
+impl WordKind {
     fn of(spelling: &[u8], has_nulls: bool) -> Self {
         let is_mark = marks_missing(spelling) || number(spelling).is_some();
         match () {
             () if is_mark && (!has_nulls || spelling.is_empty()) => Self::Missing,
-            () if is_mark || may_mark_missing(spelling) => Self::Doubtful,
+            () if is_mark || may_mark_missing(spelling) => Self::MaybeMissing,
             () if boolean(spelling).is_some() => Self::Boolean,
             () => Self::Plain,
         }

@@ -18,7 +18,7 @@ pub(crate) fn quoted(token: &[u8]) -> String {
     format!("{shown:?}{more}")
 }
 
-/// A name or a label.
+/// Checks that a name or a label is UTF-8.
 pub(crate) fn utf8(token: &[u8]) -> Result<&str> {
     std::str::from_utf8(token).map_err(|_| {
         Error::unexpected(
@@ -81,7 +81,8 @@ pub(crate) fn marks_missing(token: &[u8]) -> bool {
     is_one_of(&MARKS, token) || matches!(token, [b'#', .., b'!' | b'?'])
 }
 
-/// Whether it does so among numbers. Among words, such as None, Mild and Severe, it may be one.
+/// Whether a token marks a missing value in a numeric column. Among words it may be a level, as in
+/// None, Mild and Severe.
 pub(crate) fn may_mark_missing(token: &[u8]) -> bool {
     const MARKS: [&str; 17] = [
         "None",
@@ -124,38 +125,38 @@ pub(crate) fn nearest<'a>(
     candidates: impl Iterator<Item = &'a str>,
 ) -> Option<&'a str> {
     // Allows one slip in a word of three letters, two in a word of five.
-    const LEAST_SIMILARITY: f64 = 0.6;
+    const MIN_SIMILARITY: f64 = 0.6;
     let word = word.to_lowercase();
     candidates
         .map(|name| (strsim::normalized_damerau_levenshtein(&word, &name.to_lowercase()), name))
-        .filter(|(similarity, _)| *similarity >= LEAST_SIMILARITY)
+        .filter(|(similarity, _)| *similarity >= MIN_SIMILARITY)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, name)| name)
 }
 
-/// For each name found, its place among those wanted; and the places that none has taken, ascending.
+/// Returns each found name's index in `wanted`, and the unmatched indices of `wanted`, ascending.
 /// An exact name wins over one in another letter case. Equal names are matched in order.
 pub(crate) fn match_names(found: &[String], wanted: &[&str]) -> (Vec<Option<usize>>, Vec<usize>) {
-    let (mut places, mut unmet) = (vec![None; found.len()], Vec::from_iter(0..wanted.len()));
+    let (mut places, mut unmatched) = (vec![None; found.len()], Vec::from_iter(0..wanted.len()));
     for key in [str::to_owned, str::to_lowercase] {
         let mut offered: HashMap<String, VecDeque<usize>> = HashMap::new();
         for at in (0..found.len()).filter(|&at| places[at].is_none()) {
             offered.entry(key(&found[at])).or_default().push_back(at);
         }
-        unmet.retain(|&place| {
+        unmatched.retain(|&place| {
             let at = offered.get_mut(&key(wanted[place])).and_then(VecDeque::pop_front);
             at.inspect(|&at| places[at] = Some(place)).is_none()
         });
     }
-    (places, unmet)
+    (places, unmatched)
 }
 
-/// Where some lines lie, with their ends. `lines` ascends from 0, and `text` has them all.
+/// The byte ranges of some lines, line ends included. `lines` are ascending indices from 0.
 pub(crate) fn line_spans(text: &[u8], lines: &[usize]) -> Vec<Range<usize>> {
     let (mut start, mut line) = (0, 0);
     let span = |&wanted: &usize| {
         while line < wanted {
-            // So many bytes cannot hold too many line ends, and counting is quicker than finding.
+            // n bytes hold at most n line ends, so this cannot overshoot; counting beats searching.
             let passed = &text[start..start + (wanted - line)];
             line += memchr::memchr_iter(b'\n', passed).count();
             start += passed.len();
@@ -165,7 +166,7 @@ pub(crate) fn line_spans(text: &[u8], lines: &[usize]) -> Vec<Range<usize>> {
     lines.iter().map(span).collect()
 }
 
-/// One to eight bytes in a word, the first lowest, and zeros above them.
+/// Packs one to eight bytes into a little-endian `u64`, padded with zeros.
 #[inline(always)]
 pub(crate) fn packed(bytes: &[u8]) -> Option<u64> {
     let length = bytes.len();

@@ -1,4 +1,4 @@
-//! A converted file's rows in a model's columns.
+//! Streams a converted file's rows in batches, mapped to a model's columns.
 
 use std::ops::Range;
 
@@ -6,17 +6,17 @@ use sprs::CompressedStorage;
 
 use super::file::ConvertedFile;
 use crate::level_lookup::LevelLookup;
-use crate::sparse::{SparseRows, even_cuts};
+use crate::sparse::{SparseRows, balanced_cuts};
 use crate::text::match_names;
 use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema, SideColumn};
 
 /// A batch has about this many entries.
 const BATCH_ENTRIES: usize = 1 << 18;
 
-/// Where one of the file's columns goes.
+/// What one of the file's columns maps to in the model.
 #[derive(Clone, Copy)]
-enum Place {
-    /// With what the model fills a gap by.
+enum Destination {
+    /// The model's column, and the mean that replaces a missing value in it.
     Column(u32, Option<f64>),
     NewLevel,
     Unknown,
@@ -30,15 +30,19 @@ pub(crate) fn stream(
     take: &mut dyn FnMut(Batch) -> bool,
 ) -> Result<Mismatch> {
     let mut options = options.clone();
-    let is_stored = |own: &&(_, String)| {
-        file.directory.side_columns.iter().any(|stored| (stored.0, &stored.1) == (own.0, &own.1))
+    let is_stored = |column: &&(_, String)| {
+        file.directory
+            .side_columns
+            .iter()
+            .any(|stored| (stored.0, &stored.1) == (column.0, &column.1))
     };
     let wanted = Vec::from_iter(model.side_columns.iter().filter(is_stored).cloned());
     options.side_columns.extend(wanted);
-    let (data, mut mismatch) = (file.without_entries(None, &options)?, Mismatch::default());
-    let mut units = data.schema.iter().flat_map(|own| &own.units);
+    let data = file.without_entries(None, &options)?;
+    let mut mismatch = Mismatch::default();
+    let mut units = data.schema.iter().flat_map(|stored| &stored.units);
     if let Some((name, unit)) =
-        units.find(|own| schema.units.get(own.0).is_some_and(|unit| unit != own.1))
+        units.find(|entry| schema.units.get(entry.0).is_some_and(|unit| unit != entry.1))
     {
         let message = format!(
             "found durations in {unit:?}, expected the model's {:?}; predict on the Parquet file itself",
@@ -46,53 +50,60 @@ pub(crate) fn stream(
         );
         return Err(Error::content(message).in_column(name));
     }
-    let (places, absent) = match data.schema.as_ref() {
-        Some(own)
-            if own.has_levels()
+    let (destinations, absent) = match data.schema.as_ref() {
+        Some(stored)
+            if stored.has_levels()
                 || schema.has_levels()
                 || data.column_names.is_some() && model.column_names.is_some() =>
         {
-            by_name(own, schema, &mut mismatch)?
+            by_name(stored, schema, &mut mismatch)?
         }
         _ => (by_position(&data, model, schema)?, Vec::new()),
     };
-    let width = places.iter().filter_map(|place| match place {
-        Place::Column(column, _) => Some(*column as usize + 1),
+    let width = destinations.iter().filter_map(|place| match place {
+        Destination::Column(column, _) => Some(*column as usize + 1),
         _ => None,
     });
-    let (width, height) = (width.fold(model.model.columns(), usize::max), file.shape().0);
+    let width = width.fold(model.model.columns(), usize::max);
+    let height = file.shape().0;
     let parts =
         (file.directory.by_rows.indices.bytes.len() / size_of::<u32>()).div_ceil(BATCH_ENTRIES);
     let starts = file.row_starts()?;
-    let cuts = even_cuts(starts.as_ref(), parts.max(1));
+    let cuts = balanced_cuts(starts.as_ref(), parts.max(1));
     let copy = file.rows(starts.as_ref(), 0..height)?;
-    let ranges =
-        Vec::from_iter(cuts.windows(2).map(|own| own[0]..own[1]).filter(|own| !own.is_empty()));
+    let ranges = Vec::from_iter(
+        cuts.windows(2).map(|range| range[0]..range[1]).filter(|range| !range.is_empty()),
+    );
     let mut labels = data.targets.iter().flat_map(|targets| targets.pieces(&ranges));
-    let mut gaps = data.imputed.iter().peekable();
+    let mut missing = data.imputed.iter().peekable();
     for range in &ranges {
         let mut rows = SparseRows::default();
         for (row, line) in range.clone().zip(copy(range.clone())?.outer_iterator()) {
-            let own =
-                Vec::from_iter(std::iter::from_fn(|| Some(gaps.next_if(|gap| gap.0 == row)?.1)));
+            let missing_columns = Vec::from_iter(std::iter::from_fn(|| {
+                Some(missing.next_if(|entry| entry.0 == row)?.1)
+            }));
             let mean = |column: usize| {
-                if let Place::Column(_, mean) = places[column] { mean } else { None }
+                if let Destination::Column(_, mean) = destinations[column] { mean } else { None }
             };
-            if own.iter().any(|&column| matches!(places[column], Place::Column(_, None))) {
+            if missing_columns
+                .iter()
+                .any(|&column| matches!(destinations[column], Destination::Column(_, None)))
+            {
                 return Err(Error::content(format!(
                     "row {} had a missing number, and the model has no mean for it; fit the model with --missing mean",
                     row + 1
                 )));
             }
-            let filled = own.iter().filter_map(|&column| Some((column, mean(column)?)));
-            let stored =
-                line.iter().filter(|(column, _)| mean(*column).is_none() || !own.contains(column));
+            let filled = missing_columns.iter().filter_map(|&column| Some((column, mean(column)?)));
+            let stored = line
+                .iter()
+                .filter(|(column, _)| mean(*column).is_none() || !missing_columns.contains(column));
             let mut is_known = true;
             for (column, value) in stored.map(|(column, &value)| (column, value)).chain(filled) {
-                match places[column] {
-                    Place::Column(column, _) => rows.push(column, value)?,
-                    Place::NewLevel => is_known = false,
-                    Place::Unknown => {}
+                match destinations[column] {
+                    Destination::Column(column, _) => rows.push(column, value)?,
+                    Destination::NewLevel => is_known = false,
+                    Destination::Unknown => {}
                 }
             }
             mismatch.rows_with_new_levels += usize::from(!is_known);
@@ -103,7 +114,7 @@ pub(crate) fn stream(
         let batch = Batch {
             matrix: rows.into_matrix(CompressedStorage::CSR, (range.len(), width))?,
             targets: labels.next(),
-            side_columns: data.side_columns.iter().map(|own| part_of(own, range)).collect(),
+            side_columns: data.side_columns.iter().map(|column| part_of(column, range)).collect(),
             kept_columns: Vec::new(),
         };
         if !take(batch) {
@@ -121,13 +132,17 @@ fn part_of(column: &SideColumn, rows: &Range<usize>) -> SideColumn {
     }
 }
 
-/// A LIBSVM file in which no index 0 occurred may yet count from 0, as the model's did.
-fn by_position(data: &Dataset, model: &ModelFile, schema: &Schema) -> Result<Vec<Place>> {
+/// Maps the file's columns to the model's by position. A LIBSVM file without an index 0 was read as
+/// 1-based, so it is shifted if the model's training file was 0-based.
+fn by_position(data: &Dataset, model: &ModelFile, schema: &Schema) -> Result<Vec<Destination>> {
     let Some(shift) = data.index_base.checked_sub(model.index_base) else {
         return Err(Error::content("its indices count from 0, but the model's from 1"));
     };
     let place = |column: u32| {
-        Place::Column(column, schema.features.get(column as usize).and_then(|feature| feature.mean))
+        Destination::Column(
+            column,
+            schema.features.get(column as usize).and_then(|feature| feature.mean),
+        )
     };
     Ok((shift..).take(data.matrix.cols()).map(place).collect())
 }
@@ -135,41 +150,46 @@ fn by_position(data: &Dataset, model: &ModelFile, schema: &Schema) -> Result<Vec
 /// A column and its value.
 type Entry = (u32, f64);
 
-/// With the entries that stand for the model's features which the file lacks.
+/// Maps the file's columns to the model's by name. Also returns the (column, mean) entries that
+/// stand in for the model's features that the file lacks.
 fn by_name(
-    own: &Schema,
+    stored: &Schema,
     model: &Schema,
     mismatch: &mut Mismatch,
-) -> Result<(Vec<Place>, Vec<Entry>)> {
-    let found = Vec::from_iter(own.features.iter().map(|feature| feature.name.clone()));
+) -> Result<(Vec<Destination>, Vec<Entry>)> {
+    let found = Vec::from_iter(stored.features.iter().map(|feature| feature.name.clone()));
     let wanted = Vec::from_iter(model.features.iter().map(|feature| feature.name.as_str()));
-    let ((matches, unmet), firsts) = (match_names(&found, &wanted), model.first_columns());
-    let mut places = Vec::new();
-    for (feature, place) in own.features.iter().zip(matches) {
-        let Some((known, first)) = place.map(|at| (&model.features[at], firsts[at])) else {
+    let (matches, unmatched) = match_names(&found, &wanted);
+    let first_columns = model.first_columns();
+    let mut destinations = Vec::new();
+    for (feature, place) in stored.features.iter().zip(matches) {
+        let Some((known, first)) = place.map(|at| (&model.features[at], first_columns[at])) else {
             mismatch.unknown.push(feature.name.clone());
-            places.extend(std::iter::repeat_n(Place::Unknown, feature.width()));
+            destinations.extend(std::iter::repeat_n(Destination::Unknown, feature.width()));
             continue;
         };
         if known.levels.is_empty() != feature.levels.is_empty() {
             let message = "the model takes it as levels and the converted file as numbers, or the reverse; convert it with --categorical or --numeric";
             return Err(Error::content(message).in_column(&feature.name));
         } else if known.levels.is_empty() {
-            places.push(Place::Column(first, known.mean));
+            destinations.push(Destination::Column(first, known.mean));
         }
         let lookup = LevelLookup::new(&known.levels);
         for level in &feature.levels {
-            let column = lookup.place(level).map(|place| first + place);
-            places.push(column.map_or(Place::NewLevel, |column| Place::Column(column, None)));
+            let column = lookup.index_of(level).map(|place| first + place);
+            destinations.push(
+                column.map_or(Destination::NewLevel, |column| Destination::Column(column, None)),
+            );
             if column.is_none() && mismatch.new_levels.len() < Mismatch::SHOWN_LEVELS {
                 mismatch.new_levels.push(format!("{}={level}", feature.name));
             }
         }
     }
-    if unmet.len() == model.features.len() {
+    if unmatched.len() == model.features.len() {
         return Err(Error::content("found none of the model's columns"));
     }
-    mismatch.missing.extend(unmet.iter().map(|&at| wanted[at].to_owned()));
-    let absent = unmet.iter().filter_map(|&at| Some((firsts[at], model.features[at].mean?)));
-    Ok((places, absent.collect()))
+    mismatch.missing.extend(unmatched.iter().map(|&at| wanted[at].to_owned()));
+    let absent =
+        unmatched.iter().filter_map(|&at| Some((first_columns[at], model.features[at].mean?)));
+    Ok((destinations, absent.collect()))
 }

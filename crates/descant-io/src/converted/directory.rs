@@ -6,16 +6,17 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, ReadOptions, Result, Schema, Side, parallel};
 
-/// As in PNG, its bytes show a transfer that has changed line ends or dropped the high bit.
+/// As in PNG, the magic number detects a transfer that changed line ends or dropped the high bit.
 pub(super) const MAGIC: &[u8; 12] = b"\x89descant\r\n\x1a\n";
-/// The latest, which adds the units of durations. A file's version follows the magic number, as 4 bytes.
+/// The latest format version, which adds the units of durations. A file stores its version in the 4
+/// bytes after the magic number.
 pub(super) const VERSION: u32 = 2;
-/// Every section begins at a multiple of this, as does the first after the version.
+/// Every section starts at a multiple of this many bytes. The first starts at exactly this offset.
 pub(super) const ALIGNMENT: usize = 64;
 /// The directory's length in 8 bytes, its checksum in 4, and the magic number again.
 pub(super) const FOOTER_BYTES: usize = 12 + MAGIC.len();
-/// A section has a checksum for each stretch of this many bytes, so that threads can share it.
-const STRETCH_BYTES: usize = 8 << 20;
+/// A section has one checksum per block of this many bytes, so that threads can verify it together.
+const BLOCK_BYTES: usize = 8 << 20;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,11 +32,11 @@ pub(super) struct Directory {
     pub has_names: bool,
     pub index_base: u32,
     pub decimal: Option<char>,
-    /// Pairs of a row and a column.
+    /// The (row, column) of each imputed entry.
     pub imputed: Section,
     pub rows_left_out: Section,
     pub columns_left_out: Vec<String>,
-    /// Those that it was read with, as [`flags_of`] gives them.
+    /// The flags that the source data was read with, as [`flags_of`] gives them.
     pub flags: Vec<(String, String)>,
 }
 
@@ -56,19 +57,20 @@ pub(super) struct Section {
 }
 
 impl Section {
-    /// The whole stretches that hold these bytes of the file; `None` if they are not all its own.
-    pub(super) fn around(&self, bytes: &Range<usize>) -> Option<Self> {
+    /// The checksum blocks that cover these bytes of the file; `None` if any byte is outside the
+    /// section.
+    pub(super) fn covering(&self, bytes: &Range<usize>) -> Option<Self> {
         (self.bytes.start <= bytes.start && bytes.end <= self.bytes.end).then_some(())?;
         let (start, end) = (bytes.start - self.bytes.start, bytes.end - self.bytes.start);
-        let stretches = start / STRETCH_BYTES..end.div_ceil(STRETCH_BYTES);
-        let checksums = self.checksums.get(stretches.clone())?.to_vec();
-        let place = |stretch: usize| self.bytes.end.min(self.bytes.start + stretch * STRETCH_BYTES);
-        Some(Self { bytes: place(stretches.start)..place(stretches.end), checksums })
+        let blocks = start / BLOCK_BYTES..end.div_ceil(BLOCK_BYTES);
+        let checksums = self.checksums.get(blocks.clone())?.to_vec();
+        let place = |block: usize| self.bytes.end.min(self.bytes.start + block * BLOCK_BYTES);
+        Some(Self { bytes: place(blocks.start)..place(blocks.end), checksums })
     }
 }
 
 impl Directory {
-    /// The earliest that can hold it.
+    /// The earliest format version that can represent this directory.
     pub(super) fn version(&self) -> u32 {
         if self.schema.as_ref().is_none_or(|schema| schema.units.is_empty()) { 1 } else { VERSION }
     }
@@ -76,20 +78,20 @@ impl Directory {
     pub(super) fn sections(&mut self) -> impl Iterator<Item = &mut Section> {
         let both = [&mut self.by_rows, &mut self.by_columns].into_iter();
         (both.flat_map(|Lines { starts, indices, values }| [starts, indices, values]))
-            .chain(self.side_columns.iter_mut().map(|own| &mut own.2))
+            .chain(self.side_columns.iter_mut().map(|column| &mut column.2))
             .chain([&mut self.imputed, &mut self.rows_left_out])
             .chain(&mut self.targets)
     }
 }
 
-/// `is_wanted` is asked before each stretch, and is given its length.
+/// The CRC-32 of each block. `is_wanted` gets each block's length first; false gives a 0 instead.
 pub(super) fn checksums(
     bytes: &[u8],
     threads: usize,
     is_wanted: impl Fn(usize) -> bool + Sync,
 ) -> Vec<u32> {
-    let sum = |stretch: &[u8]| if is_wanted(stretch.len()) { crc32fast::hash(stretch) } else { 0 };
-    parallel::map(threads, bytes.chunks(STRETCH_BYTES).collect(), sum)
+    let sum = |block: &[u8]| if is_wanted(block.len()) { crc32fast::hash(block) } else { 0 };
+    parallel::map(threads, bytes.chunks(BLOCK_BYTES).collect(), sum)
 }
 
 pub(super) fn check_platform() -> Result<()> {
@@ -99,7 +101,7 @@ pub(super) fn check_platform() -> Result<()> {
     }
 }
 
-/// The options that decide how a file is read, each with its value, if it was given.
+/// The (flag, value) of each given option that affects how a file is read.
 pub(super) fn flags_of(options: &ReadOptions) -> Vec<(String, String)> {
     let list = |names: &[String]| (!names.is_empty()).then(|| names.join(","));
     let flags = [

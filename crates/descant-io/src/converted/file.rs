@@ -16,7 +16,7 @@ use crate::limits::{self, MAX_COLUMNS, MAX_ROWS};
 use crate::sparse::SparseRows;
 use crate::{Dataset, Error, Format, ReadOptions, Result, Side, SideColumn, Targets, memory};
 
-/// Clones share the mapping.
+/// An open converted file. Clones share the memory map.
 #[derive(Clone)]
 pub(crate) struct ConvertedFile {
     mapping: Mapping,
@@ -42,8 +42,9 @@ impl ConvertedFile {
             Mapping::new(&File::open(path).map_err(|cause| Error::io("cannot open", &cause))?)?;
         let bytes = mapping.bytes();
         let version = bytes.strip_prefix(MAGIC).ok_or_else(unmappable)?.first_chunk();
-        if let Some(found) =
-            version.map(|&own| u32::from_le_bytes(own)).filter(|own| !(1..=VERSION).contains(own))
+        if let Some(found) = version
+            .map(|&number| u32::from_le_bytes(number))
+            .filter(|number| !(1..=VERSION).contains(number))
         {
             return Err(Error::content(format!(
                 "found a converted file of version {found}, expected 1 to {VERSION}; it is damaged, or needs a later descant"
@@ -52,10 +53,8 @@ impl ConvertedFile {
         let (body, footer) = (bytes.split_last_chunk::<FOOTER_BYTES>())
             .filter(|(body, footer)| body.len() >= ALIGNMENT && footer.ends_with(MAGIC))
             .ok_or_else(|| damaged(format_args!("it is cut short at {} bytes", bytes.len())))?;
-        let (len, checksum): (usize, u32) = (
-            bytemuck::pod_read_unaligned::<u64>(&footer[..8]) as usize,
-            bytemuck::pod_read_unaligned(&footer[8..12]),
-        );
+        let len = bytemuck::pod_read_unaligned::<u64>(&footer[..8]) as usize;
+        let checksum: u32 = bytemuck::pod_read_unaligned(&footer[8..12]);
         let text = (body.len().checked_sub(len).map(|start| &body[start..]))
             .filter(|text| crc32fast::hash(text) == checksum)
             .ok_or_else(|| damaged("its directory does not match its checksum"))?;
@@ -88,8 +87,8 @@ impl ConvertedFile {
             .ok_or_else(|| damaged(format_args!("its {what} lie outside it")))
     }
 
-    /// A section of places, each of which is below the limit for its position in a group of `N`.
-    fn places<const N: usize>(
+    /// Reads a section of sorted `N`-tuples of indices, and checks each index against its limit.
+    fn index_tuples<const N: usize>(
         &self,
         section: &Section,
         limits: [usize; N],
@@ -97,8 +96,8 @@ impl ConvertedFile {
     ) -> Result<Vec<[usize; N]>> {
         let numbers = self.section::<usize>(section, what)?;
         let (groups, _) = numbers.as_ref().as_chunks::<N>();
-        let is_sound = |group: &[usize; N]| group.iter().zip(limits).all(|(&at, limit)| at < limit);
-        match groups.iter().all(is_sound) && groups.is_sorted() {
+        let is_valid = |group: &[usize; N]| group.iter().zip(limits).all(|(&at, limit)| at < limit);
+        match groups.iter().all(is_valid) && groups.is_sorted() {
             true => Ok(groups.to_vec()),
             false => Err(damaged(format_args!("its {what} are out of range"))),
         }
@@ -112,10 +111,11 @@ impl ConvertedFile {
         (self.directory.rows, self.directory.columns)
     }
 
-    /// Where the starts, the indices and the values of this layout lie, once they have been checked.
+    /// The byte ranges of this layout's starts, indices and values, after verifying them.
     pub(crate) fn extents(&self, layout: Layout) -> Result<[Range<usize>; 3]> {
         let Lines { starts, indices, values } = self.lines(layout);
-        self.in_layout(layout).map(|_| [starts, indices, values].map(|own| own.bytes.clone()))
+        self.in_layout(layout)
+            .map(|_| [starts, indices, values].map(|section| section.bytes.clone()))
     }
 
     fn in_layout(&self, layout: Layout) -> Result<Design> {
@@ -132,17 +132,17 @@ impl ConvertedFile {
         .map_err(damaged)
     }
 
-    /// In this layout. The other is checked and used only if the solver asks for it.
+    /// The design matrix in `layout`. The other layout is verified only if the solver asks for it.
     fn design(&self, layout: Layout) -> Result<Design> {
-        let (file, other) =
-            (self.clone(), if layout == Layout::Rows { Layout::Columns } else { Layout::Rows });
+        let file = self.clone();
+        let other = if layout == Layout::Rows { Layout::Columns } else { Layout::Rows };
         Ok(self.in_layout(layout)?.with_other_layout(move || {
             let named = |error: Error| error.in_file(&file.name).to_string();
             file.in_layout(other).map_err(|error| descant::Error::InvalidProblem(named(error)))
         }))
     }
 
-    /// Where each row's entries begin, and where the last one's end.
+    /// The CSR row pointers: where each row's entries begin, and where the last row's end.
     pub(crate) fn row_starts(&self) -> Result<Mapped<usize>> {
         let starts = self.section(&self.directory.by_rows.starts, "starts")?;
         match starts.as_ref().len() == self.directory.rows + 1 && starts.as_ref().is_sorted() {
@@ -151,7 +151,8 @@ impl ConvertedFile {
         }
     }
 
-    /// Copies of ranges of rows. Only the stretches of the file that they lie in are read.
+    /// Returns a function that copies any subrange of the `wanted` rows. Only the checksum blocks
+    /// that cover those rows are read.
     pub(crate) fn rows(
         &self,
         starts: &[usize],
@@ -160,14 +161,15 @@ impl ConvertedFile {
         let Lines { indices, values, .. } = &self.directory.by_rows;
         let entries = starts[wanted.start]..starts[wanted.end];
         let indices = self.part::<u32>(indices, &entries, "indices")?;
-        let (values, columns) =
-            (self.part::<f64>(values, &entries, "values")?, self.directory.columns);
+        let values = self.part::<f64>(values, &entries, "values")?;
+        let columns = self.directory.columns;
         Ok(move |rows: Range<usize>| {
-            let (mut copy, ends) = (SparseRows::default(), &starts[rows.start..=rows.end]);
-            let own = ends[0] - entries.start..ends[rows.len()] - entries.start;
+            let mut copy = SparseRows::default();
+            let ends = &starts[rows.start..=rows.end];
+            let span = ends[0] - entries.start..ends[rows.len()] - entries.start;
             copy.ends.extend(ends[1..].iter().map(|end| end - ends[0]));
-            memory::extend(&mut copy.indices, &indices.as_ref()[own.clone()])?;
-            memory::extend(&mut copy.values, &values.as_ref()[own])?;
+            memory::extend(&mut copy.indices, &indices.as_ref()[span.clone()])?;
+            memory::extend(&mut copy.values, &values.as_ref()[span])?;
             if !copy.values.iter().all(|value| value.is_finite()) {
                 return Err(damaged("it holds a number that is not finite"));
             }
@@ -175,21 +177,23 @@ impl ConvertedFile {
         })
     }
 
+    /// The `items` of a section, after verifying the checksum blocks that cover them.
     fn part<T: Pod>(&self, whole: &Section, items: &Range<usize>, what: &str) -> Result<Mapped<T>> {
         let place =
             |item: usize| item.saturating_mul(size_of::<T>()).saturating_add(whole.bytes.start);
         let bytes = place(items.start)..place(items.end);
-        let around = whole
-            .around(&bytes)
+        let covering = whole
+            .covering(&bytes)
             .ok_or_else(|| damaged(format_args!("its {what} lie outside it")))?;
-        self.section::<u8>(&around, what)?;
+        self.section::<u8>(&covering, what)?;
         self.unchecked(bytes, what)
     }
 
-    /// With the entries mapped or copied, as the options ask.
-    pub(crate) fn read(&self, listed: Option<Targets>, options: &ReadOptions) -> Result<Dataset> {
+    /// Reads the data set. Its entries are mapped if `options.in_place` is set, and otherwise
+    /// copied.
+    pub(crate) fn read(&self, external: Option<Targets>, options: &ReadOptions) -> Result<Dataset> {
         let (rows, columns) = self.shape();
-        let mut data = self.without_entries(listed, options)?;
+        let mut data = self.without_entries(external, options)?;
         match options.in_place {
             Some(layout) => data.design = Some(self.design(layout)?),
             None => {
@@ -204,26 +208,27 @@ impl ConvertedFile {
 
     pub(crate) fn without_entries(
         &self,
-        listed: Option<Targets>,
+        external: Option<Targets>,
         options: &ReadOptions,
     ) -> Result<Dataset> {
-        let (directory, (rows, columns)) = (&*self.directory, self.shape());
-        self.check(options)?;
+        let directory = &*self.directory;
+        let (rows, columns) = self.shape();
+        self.check_options(options)?;
         let left_out =
-            self.places(&directory.rows_left_out, [usize::MAX], "rows left out")?.concat();
-        let own = |section| {
+            self.index_tuples(&directory.rows_left_out, [usize::MAX], "rows left out")?.concat();
+        let read_targets = |section| {
             let targets = Targets::from_bytes(self.section(section, "targets")?.as_ref());
             targets
-                .filter(|own| own.len() == rows)
+                .filter(|targets| targets.len() == rows)
                 .ok_or_else(|| damaged("its targets are not whole"))
         };
-        let targets = match (&directory.targets, listed) {
-            (Some(_), Some(_)) => return Err(Error::own_targets()),
-            (_, Some(listed)) => {
-                listed.check_rows(rows).and_then(|()| listed.check_complete())?;
-                Some(listed)
+        let targets = match (&directory.targets, external) {
+            (Some(_), Some(_)) => return Err(Error::duplicate_targets()),
+            (_, Some(external)) => {
+                external.check_rows(rows).and_then(|()| external.check_complete())?;
+                Some(external)
             }
-            (section, None) => section.as_ref().map(own).transpose()?,
+            (section, None) => section.as_ref().map(read_targets).transpose()?,
         };
         if targets.is_none() && options.target_required {
             return Err(Error::usage(
@@ -232,7 +237,7 @@ impl ConvertedFile {
         }
         let mut side_columns = Vec::new();
         for (side, name, section) in &directory.side_columns {
-            if *side == Side::Target || options.side_columns.iter().any(|own| own.0 == *side) {
+            if *side == Side::Target || options.side_columns.iter().any(|named| named.0 == *side) {
                 let values = self.section::<f64>(section, "side columns")?.as_ref().to_vec();
                 (values.len() == rows)
                     .then_some(())
@@ -240,13 +245,13 @@ impl ConvertedFile {
                 side_columns.push(SideColumn { side: *side, name: name.clone(), values });
             }
         }
-        let imputed = self.places(&directory.imputed, [rows, columns], "missing entries")?;
+        let imputed = self.index_tuples(&directory.imputed, [rows, columns], "missing entries")?;
         let schema = directory.schema.clone();
         Ok(Dataset {
             column_names: schema
                 .as_ref()
                 .filter(|_| directory.has_names)
-                .and_then(|own| own.column_names()),
+                .and_then(|schema| schema.column_names()),
             target_name: directory.target_name.clone(),
             index_base: directory.index_base,
             decimal: directory.decimal,
@@ -260,16 +265,16 @@ impl ConvertedFile {
         })
     }
 
-    /// An option may only repeat what the data was converted with.
-    fn check(&self, options: &ReadOptions) -> Result<()> {
+    /// Refuses any option that differs from those that the data was converted with.
+    fn check_options(&self, options: &ReadOptions) -> Result<()> {
         let Directory { flags, side_columns, target_name, .. } = &*self.directory;
         let is_same = |a: &str, b: &str| a.to_lowercase() == b.to_lowercase();
         let named = target_name.iter().map(|name| ("--target", name));
         let sides = side_columns.iter().map(|(side, name, _)| (side.flag(), name));
         let known =
-            Vec::from_iter(flags.iter().map(|own| (&*own.0, &own.1)).chain(named).chain(sides));
+            Vec::from_iter(flags.iter().map(|pair| (&*pair.0, &pair.1)).chain(named).chain(sides));
         let is_known = |(flag, value): &(String, String)| {
-            known.iter().any(|own| own.0 == flag && is_same(own.1, value))
+            known.iter().any(|pair| pair.0 == flag && is_same(pair.1, value))
         };
         match flags_of(options).into_iter().find(|given| !is_known(given)) {
             Some((flag, _)) if flag == "--keep" => {

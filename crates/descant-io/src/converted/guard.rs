@@ -8,7 +8,7 @@ use std::time::SystemTime;
 
 use crate::{Error, Result};
 
-/// A signal handler can reach only what is global.
+/// The guarded file. It is global so that the signal handler can reach it.
 static GUARDED: OnceLock<Guarded> = OnceLock::new();
 
 struct Guarded {
@@ -23,8 +23,8 @@ fn state_of(metadata: &Metadata) -> (u64, Option<SystemTime>) {
     (metadata.len(), metadata.modified().ok())
 }
 
-/// If `path` is a converted file, then from now on reading a page that it has lost ends the process
-/// with status 1 and a message, and not by SIGBUS. Only one file of a process is guarded.
+/// If `path` is a converted file, makes a read past its truncated end exit with status 1 and a
+/// message instead of SIGBUS. Only one file per process is guarded.
 pub fn guard_mapping(path: &Path) {
     let Some((file, metadata)) = converted_file(path) else { return };
     let fault = Error::content("the file was cut short or overwritten while it was in use")
@@ -35,11 +35,12 @@ pub fn guard_mapping(path: &Path) {
     }
 }
 
-/// Fails if the guarded file has been written since, so that what was read from it is in doubt.
+/// Fails if the guarded file's length or modification time has changed since [`guard_mapping`].
 pub fn check_mapping() -> Result<()> {
-    let has_changed =
-        |own: &&Guarded| own.file.metadata().is_ok_and(|now| state_of(&now) != own.state);
-    GUARDED.get().filter(has_changed).map_or(Ok(()), |own| Err(own.fault.clone()))
+    let has_changed = |guarded: &&Guarded| {
+        guarded.file.metadata().is_ok_and(|now| state_of(&now) != guarded.state)
+    };
+    GUARDED.get().filter(has_changed).map_or(Ok(()), |guarded| Err(guarded.fault.clone()))
 }
 
 fn converted_file(path: &Path) -> Option<(File, Metadata)> {
@@ -58,11 +59,12 @@ fn catch_bus_errors() {
 
     extern "C" fn leave(_signal: libc::c_int) {
         static IS_LEAVING: AtomicBool = AtomicBool::new(false);
-        // Several workers may fault at once. All but the first wait here for the end.
+        // Several workers may fault at once; all but the first spin until the process exits.
+        // Relaxed: the flag protects no other data.
         while IS_LEAVING.swap(true, Ordering::Relaxed) {
             std::hint::spin_loop();
         }
-        let message = GUARDED.get().map_or("", |own| &own.message);
+        let message = GUARDED.get().map_or("", |guarded| &guarded.message);
         // SAFETY: a signal handler may call both functions, and the text lives for ever.
         unsafe {
             libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
@@ -75,6 +77,6 @@ fn catch_bus_errors() {
     };
 }
 
-/// Windows lets nobody cut a mapped file short.
+/// Windows does not allow a mapped file to be truncated.
 #[cfg(not(unix))]
 fn catch_bus_errors() {}

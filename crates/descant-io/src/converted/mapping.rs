@@ -11,11 +11,11 @@ use memmap2::Mmap;
 
 use crate::{Error, Result};
 
-/// Clones share the mapping.
+/// A read-only memory map of a file. Clones share it.
 #[derive(Clone)]
 pub(super) struct Mapping(Arc<Mmap>);
 
-/// It keeps the mapping alive.
+/// A slice of numbers in a mapped file, which keeps the mapping alive.
 pub(crate) struct Mapped<T> {
     mapping: Mapping,
     bytes: Range<usize>,
@@ -24,8 +24,8 @@ pub(crate) struct Mapped<T> {
 
 impl Mapping {
     pub(super) fn new(file: &File) -> Result<Self> {
-        // SAFETY: the file must not be written while it is mapped. A conversion never does that to
-        // an earlier one, which it replaces by a rename.
+        // SAFETY: the file must not be written while it is mapped. A conversion replaces an
+        // existing file by a rename, and never writes into it.
         let map = unsafe { Mmap::map(file) }.map_err(|cause| Error::io("cannot map", &cause))?;
         Ok(Self(Arc::new(map)))
     }
@@ -34,7 +34,7 @@ impl Mapping {
         &self.0
     }
 
-    /// `None` unless these bytes are in the file, and are whole and aligned numbers.
+    /// The bytes as a slice of `T`; `None` if they are out of bounds, misaligned or end mid-number.
     pub(super) fn numbers<T: Pod>(&self, bytes: Range<usize>) -> Option<Mapped<T>> {
         bytemuck::try_cast_slice::<u8, T>(self.0.get(bytes.clone())?).ok()?;
         Some(Mapped { mapping: self.clone(), bytes, kind: PhantomData })

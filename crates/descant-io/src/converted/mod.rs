@@ -1,7 +1,7 @@
 //! descant's own binary file, which is mapped into memory and used in place.
 //!
-//! It is a magic number, aligned sections of little-endian numbers, a directory in JSON that gives
-//! each section's place and checksums, and a footer that finds the directory.
+//! The file is a magic number, aligned sections of little-endian numbers, a JSON directory with
+//! each section's byte range and checksums, and a footer that locates the directory.
 
 mod batches;
 mod directory;

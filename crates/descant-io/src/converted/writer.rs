@@ -10,28 +10,28 @@ use bytemuck::Pod;
 use super::directory::{ALIGNMENT, Directory, Lines, MAGIC, Section};
 use super::directory::{check_platform, checksums, flags_of};
 use super::mapping::Mapping;
-use super::transposing::{Places, transpose};
+use super::transposing::{Storage, transpose};
 use crate::positioned::Positioned;
 use crate::sparse::{RowSink, SparseRows};
 use crate::{Dataset, Error, ReadOptions, Result, memory};
 
-/// Indices are moved this many at a time.
+/// Indices are copied from the scratch file this many at a time.
 const MOVED_INDICES: usize = 1 << 20;
 
 /// How far a conversion has come.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Conversion {
-    /// The file being written, for a program that must end at once to remove.
+    /// The temporary output file, which a program that exits at once should remove.
     #[doc(hidden)]
     pub partial_file: PathBuf,
-    /// What it is doing.
+    /// The current stage.
     #[doc(hidden)]
     pub stage: ConversionStage,
-    /// The nonzeros that this stage has dealt with.
+    /// The nonzeros that this stage has processed.
     #[doc(hidden)]
     pub done: u64,
-    /// All nonzeros; while reading, those so far.
+    /// The total number of nonzeros; while reading, the number read so far.
     pub nonzeros: u64,
 }
 
@@ -42,7 +42,7 @@ pub struct Conversion {
 pub enum ConversionStage {
     /// Parsing the data, and writing its rows.
     Reading,
-    /// Dealing the entries into bands of columns.
+    /// Scattering the entries into bands of columns.
     Dealing,
     /// Sorting each band.
     Sorting,
@@ -52,7 +52,7 @@ pub enum ConversionStage {
 
 pub(crate) type Watcher<'a> = dyn FnMut(&Conversion) -> ControlFlow<()> + Send + 'a;
 
-/// Whichever thread has done some work reports it.
+/// The conversion's state and its watcher, which any thread may report to.
 struct Progress<'a, 'w>(Mutex<(Conversion, &'a mut Watcher<'w>)>);
 
 impl Progress<'_, '_> {
@@ -70,7 +70,8 @@ impl Progress<'_, '_> {
     }
 }
 
-/// The values go straight to their section. The indices wait until the file's base is known.
+/// Writes values straight to their section, and indices to a scratch file until the index base is
+/// known.
 struct RowWriter<'a> {
     out: Positioned<'a>,
     indices: Positioned<'a>,
@@ -90,7 +91,7 @@ impl RowSink for RowWriter<'_> {
         (self.progress)(rows.values.len())
     }
 
-    fn count_from(&mut self, index_base: u32) {
+    fn set_index_base(&mut self, index_base: u32) {
         self.index_base = index_base;
     }
 
@@ -98,18 +99,18 @@ impl RowSink for RowWriter<'_> {
         (self.progress)(0).and_then(|()| scratch(self.folder))
     }
 
-    fn go_on(&self) -> Result<()> {
+    fn check_cancelled(&self) -> Result<()> {
         (self.progress)(0)
     }
 }
 
-/// It has no name, so nothing is left of it however the process ends.
+/// Creates an unnamed temporary file, which disappears however the process ends.
 fn scratch(folder: &Path) -> Result<File> {
     tempfile::tempfile_in(folder)
         .map_err(|cause| Error::io("cannot make a scratch file", &cause).in_file(folder.display()))
 }
 
-/// Hands out the places of the sections.
+/// Allocates aligned sections of the output file, one after another.
 struct Sections<'a> {
     out: Positioned<'a>,
     end: usize,
@@ -128,7 +129,8 @@ impl Sections<'_> {
     }
 }
 
-/// `read` gives the data, and hands to the sink the rows that it does not keep in its matrix.
+/// Writes a converted file. `read` returns the data set, with its rows either in the matrix or
+/// passed to the sink.
 pub(crate) fn write(
     (file, partial_file): (&File, &Path),
     path: &Path,
@@ -144,7 +146,8 @@ pub(crate) fn write(
         done: 0,
         nonzeros: 0,
     };
-    let (progress, spool) = (&Progress(Mutex::new((first, watch))), scratch(folder)?);
+    let progress = &Progress(Mutex::new((first, watch)));
+    let spool = scratch(folder)?;
     let (out, spooled) = (Positioned::new(file, path), Positioned::new(&spool, path));
     let reading = &|count| progress.add(ConversionStage::Reading, count);
     let mut rows = RowWriter {
@@ -162,7 +165,8 @@ pub(crate) fn write(
         rows.take(&SparseRows::of_matrix(data.take_matrix()))?;
     }
 
-    let (nonzeros, mut sections) = (rows.starts[shape.0], Sections { out, end: ALIGNMENT });
+    let nonzeros = rows.starts[shape.0];
+    let mut sections = Sections { out, end: ALIGNMENT };
     let (values, indices) = (sections.reserve::<f64>(nonzeros), sections.reserve::<u32>(nonzeros));
     let mut moved = Vec::new();
     for first in (0..nonzeros).step_by(MOVED_INDICES) {
@@ -181,14 +185,14 @@ pub(crate) fn write(
         indices: sections.reserve::<u32>(nonzeros),
         starts: sections.reserve::<usize>(shape.1 + 1),
     };
-    let places = Places { out, scratch: spooled, by_rows: &by_rows, by_columns: &by_columns };
-    transpose(&places, &rows.starts, shape.1, options.threads, &|stage, count| {
+    let storage = Storage { out, scratch: spooled, by_rows: &by_rows, by_columns: &by_columns };
+    transpose(&storage, &rows.starts, shape.1, options.threads, &|stage, count| {
         progress.add(stage, count)
     })?;
 
     let mut side_columns = Vec::new();
-    for own in &data.side_columns {
-        side_columns.push((own.side, own.name.clone(), sections.write(&own.values)?));
+    for column in &data.side_columns {
+        side_columns.push((column.side, column.name.clone(), sections.write(&column.values)?));
     }
     let mut directory = Directory {
         rows: shape.0,
@@ -199,7 +203,7 @@ pub(crate) fn write(
             .map(|targets| sections.write(&targets.to_bytes()))
             .transpose()?,
         imputed: sections
-            .write(&Vec::from_iter(data.imputed.iter().flat_map(|own| [own.0, own.1])))?,
+            .write(&Vec::from_iter(data.imputed.iter().flat_map(|entry| [entry.0, entry.1])))?,
         rows_left_out: sections.write(&data.rows_left_out)?,
         target_name: data.target_name.clone(),
         schema: data.schema.clone(),
@@ -213,7 +217,8 @@ pub(crate) fn write(
         side_columns,
     };
     let start = sections.write(&[0_u8])?.bytes.start;
-    let (mapping, entry_bytes) = (Mapping::new(file)?, 2 * (size_of::<f64>() + size_of::<u32>()));
+    let mapping = Mapping::new(file)?;
+    let entry_bytes = 2 * (size_of::<f64>() + size_of::<u32>());
     for section in directory.sections() {
         let is_wanted = |len| progress.add(ConversionStage::Finishing, len / entry_bytes).is_ok();
         section.checksums =

@@ -1,4 +1,4 @@
-//! Which records of a table are rows of data, and why each of the others is not.
+//! Classifies a table's records as data rows, header, comments and so on.
 
 use super::header::Layout;
 use super::hints::Hints;
@@ -16,7 +16,7 @@ pub(super) struct DataRows {
 }
 
 impl DataRows {
-    /// With the sample that it was found from.
+    /// Detects the syntax and the layout. Also returns the sample of records that it used.
     pub(super) fn find(
         text: &mut Chunks,
         options: &ReadOptions,
@@ -34,10 +34,11 @@ impl DataRows {
         Ok((Self { syntax, layout, keeps_empty_rows: hints.fills_empty_rows() }, sample))
     }
 
-    /// That of the record's first line.
+    /// Classifies the record's first line.
     #[inline]
     fn kind(&self, record: &Record) -> LineKind {
-        let (header, width) = (self.layout.header.as_ref(), self.layout.width());
+        let header = self.layout.header.as_ref();
+        let width = self.layout.width();
         match () {
             () if record.line < self.layout.first_data_line => match header {
                 Some(header) if header.line == record.line => LineKind::Header,

@@ -14,9 +14,10 @@ use crate::{Error, Result};
 
 pub(super) struct Header {
     pub(super) line: u64,
-    /// One for each column.
+    /// One name for each column.
     names: Vec<Vec<u8>>,
-    /// Its cells as they were written. Empty if a row of data could be written so too.
+    /// The header's cells as written, to recognise a repeat. Empty if a data row could look the
+    /// same.
     written: Vec<Vec<u8>>,
 }
 
@@ -75,7 +76,7 @@ impl Layout {
     }
 }
 
-/// The place of the first row that is surely data, and the width of such rows.
+/// The index of the first row that is surely data, and the width of such rows.
 fn first_typical_row(sample: &[Record]) -> Option<(usize, usize)> {
     let numeric = || sample.iter().filter(|row| !row.is_comment() && row.numbers() > 0);
     let width = commonest(numeric().map(Record::extent))?;
@@ -88,12 +89,13 @@ fn first_typical_row(sample: &[Record]) -> Option<(usize, usize)> {
     Some((sample.iter().position(is_data).unwrap_or(0), width))
 }
 
-/// The same with no numbers to go by. Unless the hints vouch for it, the text must be a neat grid.
+/// Like [`first_typical_row`], for a table without numbers. Unless the hints say that the text is a
+/// table, nine rows in ten must have the full width.
 fn first_row_of_words(sample: &[Record], hints: &Hints) -> Option<(usize, usize)> {
     let rows = || sample.iter().enumerate().filter(|(_, row)| !row.is_comment());
     let width = commonest(rows().map(|(_, row)| row.extent()))?;
     let full = Vec::from_iter(rows().filter(|(_, row)| row.extent() >= width));
-    let is_vouched_for = hints.header.is_some()
+    let is_hinted = hints.header.is_some()
         || hints.expects_bare_words()
         || full[0].1.cells().any(|cell| hints.names_column(cell));
     let is_grid = width > 1 && full.len() * 10 >= rows().count() * 9;
@@ -102,7 +104,7 @@ fn first_row_of_words(sample: &[Record], hints: &Hints) -> Option<(usize, usize)
         .get(skipped)
         .map(|row| row.0)
         .or((full[0].0 + 1 < sample.len()).then_some(full[0].0 + 1))?;
-    (is_vouched_for || is_grid).then_some((start, width))
+    (is_hinted || is_grid).then_some((start, width))
 }
 
 fn find_header(
@@ -118,7 +120,8 @@ fn find_header(
             && (row.cells().any(|cell| hints.names_column(cell))
                 || !is_row_of_levels(row, &sample[place + 1..]))
     };
-    let names = Vec::from_iter(above.iter().enumerate().filter(is_unlike_data).map(|own| own.1));
+    let names =
+        Vec::from_iter(above.iter().enumerate().filter(is_unlike_data).map(|entry| entry.1));
     let mut header = full_header(&names, rows, width, hints);
     // Names that are numbers put a header just above the data, or make it look like data.
     for position in start.saturating_sub(1)..=start {
@@ -133,12 +136,13 @@ fn find_header(
         .or_else(|| short_header(names.last()?, rows, width, separator)))
 }
 
-/// Whether half of a row's words come again in their columns, and none stands above numbers.
+/// Whether a row looks like categorical data: at least half of its words recur in their columns,
+/// and none stands above a numeric column.
 fn is_row_of_levels(row: &Record, below: &[Record]) -> bool {
     let words = || row.cells().enumerate().filter(|(_, cell)| !marks_missing(cell));
     let recurring =
         words().filter(|&(column, cell)| below.iter().any(|other| other.cell(column) == cell));
-    // A copy of the row may be the header of a file that was joined on.
+    // A copy of the row may be the header of a concatenated file.
     let others = || below.iter().filter(|other| !other.cells().eq(row.cells()));
     2 * recurring.count() >= words().count()
         && !words().any(|(column, _)| is_of_numbers(column, others()))
@@ -167,8 +171,8 @@ impl Header {
     }
 }
 
-/// A row of text that names every column, or all but an index. Unless the options name a cell of
-/// another, the first is the header, so that a row of units is reported and not taken for names.
+/// Picks a row of text that names every column, or all but an index. Unless the options name a cell
+/// of another such row, the first wins, so that a row of units is reported and not taken for names.
 fn full_header(names: &[&Record], rows: &[Record], width: usize, hints: &Hints) -> Option<Header> {
     let is_full = |row: &Record| row.filled() + usize::from(row.cell(0).is_empty()) >= width;
     let full = || names.iter().copied().filter(|row| is_full(row));
@@ -178,12 +182,14 @@ fn full_header(names: &[&Record], rows: &[Record], width: usize, hints: &Hints) 
     requested.or(fitting).or(full().next_back()).map(Header::of)
 }
 
-/// A file that was joined on keeps its mark, which also hides the first cell's quotes from the splitter.
+/// Strips the byte-order mark that a concatenated file keeps, and the quotes that it hid from the
+/// splitter.
 fn without_byte_order_mark(cell: &[u8]) -> &[u8] {
     cell.strip_prefix("\u{feff}".as_bytes()).map_or(cell, unquoted)
 }
 
-/// NumPy writes its header as a comment, but `#` may also begin a name, as in "# of rooms".
+/// Reads a header written as a comment, as NumPy does. `#` may also begin a name, as in "# of
+/// rooms".
 fn commented_header(row: &Record, width: usize, hints: &Hints) -> Option<Header> {
     if !row.is_comment() || row.numbers() > 0 || width == 1 {
         return None;
@@ -203,7 +209,8 @@ fn commented_header(row: &Record, width: usize, hints: &Hints) -> Option<Header>
     (header.names.len() == width).then_some(header)
 }
 
-/// A row of text with too few names. If it is too short as well, the first row of data reports it.
+/// Takes a row of text with too few names as the header. If it also has too few cells, the first
+/// data row reports the error.
 fn short_header(row: &Record, rows: &[Record], width: usize, separator: u8) -> Option<Header> {
     let mut header = Header::of(row);
     if row.len() + 1 == width && has_row_names(row, rows, separator) {
@@ -216,13 +223,14 @@ fn short_header(row: &Record, rows: &[Record], width: usize, separator: u8) -> O
     Some(header)
 }
 
-/// Rules out a row of data that has lost its numbers. One mark is allowed: Na is also sodium.
+/// Whether a row could be column names, and not data whose numbers are missing. One missing-value
+/// marker is allowed, since Na is also sodium.
 fn is_names(row: &Record) -> bool {
     let missing = row.cells().filter(|cell| !cell.is_empty() && marks_missing(cell)).count();
     !row.is_comment() && row.numbers() == 0 && missing <= 1 && missing < row.filled()
 }
 
-/// R's row names are distinct: words, or the numbers that the rows had before any were left out.
+/// Whether the first column holds R's row names: words, or distinct row numbers.
 fn has_row_names(header: &Record, rows: &[Record], separator: u8) -> bool {
     let rows = || rows.iter().filter(|row| !row.cells().eq(header.cells()));
     let numbers: Option<Vec<u64>> = rows().map(|row| whole_number(row.cell(0))).collect();

@@ -1,4 +1,4 @@
-//! What the options and a model say of a table's header.
+//! What the options and a model tell about a table's header.
 
 use std::collections::HashSet;
 
@@ -6,9 +6,9 @@ use super::records::Record;
 use crate::{Feature, ReadOptions, Schema};
 
 pub(super) struct Hints<'a> {
-    /// Whether there is one, if that was stated.
+    /// Whether the table has a header, if the options say.
     pub header: Option<bool>,
-    /// The names that it should have, in lower case.
+    /// The column names that the header should contain, in lower case.
     names: HashSet<String>,
     model: Option<&'a Schema>,
 }
@@ -16,17 +16,18 @@ pub(super) struct Hints<'a> {
 impl<'a> Hints<'a> {
     pub(super) fn new(options: &ReadOptions, model: Option<&'a Schema>) -> Self {
         let named = model.filter(|schema| schema.unnamed_columns.is_none());
-        let features = named.into_iter().flat_map(|schema| &schema.features).map(|own| &own.name);
+        let features =
+            named.into_iter().flat_map(|schema| &schema.features).map(|feature| &feature.name);
         let names = options.named_columns().chain(features).map(|name| name.to_lowercase());
         Self { header: options.header, names: names.collect(), model }
     }
 
-    /// Whether a cell spells a column that is asked for.
+    /// Whether a cell is a column name that the options or the model mention.
     pub(super) fn names_column(&self, cell: &[u8]) -> bool {
         self.names.contains(&String::from_utf8_lossy(cell).to_lowercase())
     }
 
-    /// Whether a row has all of the model's names, be they numbers.
+    /// Whether a row contains all of the model's feature names, even if they are numbers.
     pub(super) fn names_all_features(&self, row: &Record) -> bool {
         self.model.filter(|schema| schema.unnamed_columns.is_none()).is_some_and(|schema| {
             let cells = HashSet::<&[u8]>::from_iter(row.cells());

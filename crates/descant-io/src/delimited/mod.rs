@@ -15,7 +15,7 @@ mod separator;
 use crate::input::{Chunks, Lines};
 use crate::line_counts::LineTally;
 use crate::sparse::RowSink;
-use crate::table::{Block, Cell, Columns, Plan, Stream, Whole};
+use crate::table::{Block, Cell, Columns, Plan, Stream, TableBuilder};
 use crate::{Batch, Dataset, Dialect, Format, Mismatch, ModelFile, ReadOptions, Result};
 use crate::{Schema, Targets, parallel};
 use data_rows::DataRows;
@@ -24,10 +24,10 @@ use parts::{Part, Parts};
 pub use quoting::Quoting;
 use records::{Record, Records};
 
-/// `listed` has targets from another file.
+/// Reads a text table. `external` holds targets from a separate file.
 pub(crate) fn read(
     text: &mut Chunks,
-    listed: Option<Targets>,
+    external: Option<Targets>,
     options: &ReadOptions,
     sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
@@ -47,21 +47,22 @@ pub(crate) fn read(
         block.is_encoding_guessed = records.is_encoding_guessed;
         Ok(())
     };
-    let (threads, encoding) =
-        (if text.fits_in_head() { 1 } else { options.threads }, text.encoding());
-    let (mut parts, mut whole) = (Parts::new(text, rows.syntax), Whole::new(&plan, sink));
+    let threads = if text.fits_in_head() { 1 } else { options.threads };
+    let encoding = text.encoding();
+    let mut parts = Parts::new(text, rows.syntax);
+    let mut builder = TableBuilder::new(&plan, sink);
     let mut tally = LineTally::default();
     parallel::for_each_block(
         threads,
         |part| parts.next_into(part),
         parse,
-        |(block, own)| {
-            tally.append(own, 0);
-            whole.append(block)
+        |(block, block_tally)| {
+            tally.append(block_tally, 0);
+            builder.append(block)
         },
     )?;
 
-    let is_encoding_guessed = whole.is_encoding_guessed();
+    let is_encoding_guessed = builder.is_encoding_guessed();
     let dialect = Dialect {
         encoding: if is_encoding_guessed { records::FALLBACK.name() } else { encoding }.to_owned(),
         is_encoding_guessed,
@@ -72,7 +73,7 @@ pub(crate) fn read(
     Ok(Dataset {
         dialect: Some(dialect),
         lines: tally.into_counts(),
-        ..whole.finish(listed, Format::Table)?
+        ..builder.finish(external, Format::Table)?
     })
 }
 
@@ -86,8 +87,8 @@ pub(crate) fn stream(
     let (rows, _) = DataRows::find(text, options, &Hints::new(options, Some(schema)))?;
     let columns = Columns::resolve(rows.layout.headings()?, options)?;
     let mut stream = Stream::new(columns, (model, schema), options, take)?;
-    let (mut records, mut record) =
-        (Records::new(Lines::new(text), rows.syntax), Record::default());
+    let mut records = Records::new(Lines::new(text), rows.syntax);
+    let mut record = Record::default();
     let mut tally = LineTally::default();
     while rows.next_into(&mut records, &mut record, &mut tally)?
         && stream.push_row(record.line, |position| Cell::Text(record.cell(position)))?

@@ -6,11 +6,11 @@ use crate::decimal::looks_numeric;
 use crate::text::{may_mark_missing, spelled_number, whole_number};
 use crate::{Error, Result};
 
-/// A run of `0,1,2` this long may be chance; a longer one hardly is.
+/// A run `0,1,2` of this length may be data by chance; a longer one rarely is.
 const CHANCE_RUN: usize = 3;
-/// Names such as years or wavelengths lie this many times a column's range away from its values.
+/// Names such as years or wavelengths lie more than this many ranges away from a column's values.
 const FAR: f64 = 10.0;
-/// A range means little with fewer rows than this.
+/// A column's range means little with fewer rows than this.
 const FEW_ROWS: usize = 3;
 
 pub(super) fn is_header(row: &Record, below: &[Record], hints: &Hints) -> Result<bool> {
@@ -31,15 +31,17 @@ pub(super) fn is_header(row: &Record, below: &[Record], hints: &Hints) -> Result
     let is_far = numbers.len() > 1 && is_far_from_columns(&numbers, below);
     match (words().any(recurs), words().count()) {
         (false, 1..) if is_far => Ok(true),
-        (false, 1..) if is_even(&numbers) => Err(doubt(row, "has evenly spaced numbers")),
+        (false, 1..) if is_evenly_spaced(&numbers) => {
+            Err(ambiguous_header(row, "has evenly spaced numbers"))
+        }
         (false, 0) if is_far && numbers.len() >= CHANCE_RUN => {
-            Err(doubt(row, "has ordered numbers far from those below"))
+            Err(ambiguous_header(row, "has ordered numbers far from those below"))
         }
         _ => Ok(false),
     }
 }
 
-/// Whether a column has numbers, and besides them only gaps.
+/// Whether a column has at least one number, and otherwise only missing values.
 pub(super) fn is_of_numbers<'a>(
     column: usize,
     rows: impl Iterator<Item = &'a Record> + Clone,
@@ -64,19 +66,19 @@ fn is_far_from_columns(numbers: &[(usize, f64)], below: &[Record]) -> bool {
     below.len() >= FEW_ROWS && is_ordered && numbers.iter().all(is_far)
 }
 
-fn is_even(numbers: &[(usize, f64)]) -> bool {
+fn is_evenly_spaced(numbers: &[(usize, f64)]) -> bool {
     let steps = Vec::from_iter(numbers.windows(2).map(|pair| pair[1].1 - pair[0].1));
     steps.len() > CHANCE_RUN && steps[0] != 0.0 && steps.iter().all(|&step| step == steps[0])
 }
 
-fn doubt(row: &Record, sign: &str) -> Error {
+fn ambiguous_header(row: &Record, sign: &str) -> Error {
     let message = format!(
         "this row {sign}, and may be a header or data; say which with --header yes or --header no"
     );
     Error::content(message).at_line(row.line)
 }
 
-/// pandas numbers the columns from 0 when they have no names.
+/// Whether a row is `0,1,2,…`, which pandas writes as the header of unnamed columns.
 fn counts_columns(row: &Record, below: &[Record]) -> Result<bool> {
     let has_index = row.cell(0).is_empty();
     let names = || row.cells().take(row.extent()).skip(has_index.into());
@@ -92,7 +94,7 @@ fn counts_columns(row: &Record, below: &[Record]) -> Result<bool> {
     if run == CHANCE_RUN {
         return Ok(false);
     }
-    Err(doubt(row, "counts 0, 1, 2 and so on"))
+    Err(ambiguous_header(row, "counts 0, 1, 2 and so on"))
 }
 
 fn is_word(cell: &[u8]) -> bool {

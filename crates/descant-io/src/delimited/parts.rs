@@ -1,4 +1,4 @@
-//! Cuts a table's text into parts that threads can split alone: no part ends inside quotes.
+//! Cuts a table's text into parts that threads can parse independently: none ends inside quotes.
 
 use memchr::memchr_iter;
 
@@ -31,7 +31,7 @@ impl<'a> Parts<'a> {
         }
         let Syntax { separator, quoting, .. } = self.syntax;
         let mut in_quotes = quoting.ends_open(&part.text, false, separator);
-        // Past the limit, whoever splits the part reports the open quote.
+        // Past the limit, the parser of this part reports the unclosed quote.
         while in_quotes
             && part.text.len() <= MAX_LINE_BYTES
             && self.text.next_into(&mut self.next_chunk)?

@@ -1,4 +1,4 @@
-//! Finds what a table's quotation marks mean. RFC 4180's reading holds wherever it is sound.
+//! Detects a table's quoting convention. RFC 4180's is preferred wherever it fits.
 
 use std::collections::HashMap;
 
@@ -10,15 +10,15 @@ use crate::decimal::looks_numeric;
 use crate::input::Lines;
 use crate::{ErrorKind, ReadOptions, Result};
 
-/// How badly one reading suits the head. The less, the better.
+/// How badly a quoting convention fits the first lines. Less is better.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Misfit {
     is_malformed: bool,
-    /// The records that have another number of cells than most.
+    /// The number of records whose cell count differs from the commonest.
     ragged: usize,
 }
 
-/// `is_whole` says whether the head is all of the file.
+/// Picks the quoting convention. `is_whole` says whether `head` is the entire file.
 pub(super) fn choose(
     head: &[u8],
     separator: u8,
@@ -45,7 +45,8 @@ pub(super) fn choose(
 
 fn misfit(head: &[u8], syntax: Syntax, is_whole: bool) -> Result<Misfit> {
     let mut records = Records::new(Lines::of(head, 0), syntax);
-    let (mut record, mut widths) = (Record::default(), HashMap::new());
+    let mut record = Record::default();
+    let mut widths = HashMap::new();
     let is_malformed = loop {
         match records.next_into(&mut record) {
             Ok(true) if record.is_empty() => {}
@@ -62,11 +63,13 @@ fn misfit(head: &[u8], syntax: Syntax, is_whole: bool) -> Result<Misfit> {
     Ok(Misfit { is_malformed, ragged })
 }
 
-/// Whether every line has as many cells, and no quotation mark seems meant to enclose one: none is
-/// paired, precedes a number, or opens the last cell of all, as in a file that is cut short.
+/// Whether quotation marks look like plain text: all lines have the same number of cells, and no
+/// mark encloses a cell, precedes a number, or opens the very last cell, as in a truncated file.
 fn is_grid_of_strays(head: &[u8], syntax: Syntax) -> Result<bool> {
     let mut records = Records::new(Lines::of(head, 0), syntax);
-    let (mut record, mut width, mut is_cut) = (Record::default(), None, false);
+    let mut record = Record::default();
+    let mut width = None;
+    let mut is_cut = false;
     while records.next_into(&mut record)? {
         if record.is_empty() {
             continue;

@@ -1,4 +1,4 @@
-//! Where a quoted cell begins and ends. The splitter and the cutter of parts share these rules.
+//! Where a quoted cell begins and ends. `records` and `parts` share these rules.
 
 use memchr::{memchr, memchr2};
 
@@ -6,16 +6,16 @@ use memchr::{memchr, memchr2};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Quoting {
-    /// They enclose a cell, in which `""` is one of them, as in RFC 4180.
+    /// Marks enclose a cell, in which `""` is a literal mark, as in RFC 4180.
     Doubled,
-    /// They enclose a cell, in which `\"` is one of them and `\\` a backslash, as Spark writes.
+    /// Marks enclose a cell, in which `\"` is a literal mark and `\\` a backslash, as Spark writes.
     Backslash,
-    /// They are text like any other.
+    /// Marks are ordinary text.
     None,
 }
 
 impl Quoting {
-    /// Each way, with the name that `--quotes` takes.
+    /// Each convention, with the name that `--quotes` takes.
     pub const NAMED: [(&str, Self); 3] =
         [("doubled", Self::Doubled), ("backslash", Self::Backslash), ("none", Self::None)];
 
@@ -24,8 +24,8 @@ impl Quoting {
         Self::NAMED.iter().find(|named| named.1 == self).map_or("", |named| named.0)
     }
 
-    /// The place of the mark that closes the cell which is open at the start of `text`. The cell's
-    /// text up to there, or all of it, is handed to `take` in pieces.
+    /// The offset of the mark that closes the cell open at the start of `text`. The unescaped text
+    /// up to there, or to the end if there is no such mark, is passed to `take` in pieces.
     #[inline]
     pub(super) fn closing(self, text: &[u8], mut take: impl FnMut(&[u8])) -> Option<usize> {
         let escape = if self == Self::Backslash { b'\\' } else { b'"' };

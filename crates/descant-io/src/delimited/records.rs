@@ -12,12 +12,14 @@ use crate::table::SAMPLE_ROWS;
 use crate::text::quoted;
 use crate::{Error, ErrorKind, Result, memory};
 
-/// What Excel saves CSV in, across the Americas and western Europe. It gives every byte a character
-/// of its own, so a wrong guess garbles names but never merges them.
+/// The encoding assumed for cells that are not UTF-8: Excel's for CSV in the Americas and western
+/// Europe. It maps bytes to distinct characters, so a wrong guess garbles names but never merges
+/// them.
 pub(super) static FALLBACK: &Encoding = WINDOWS_1252;
 
+/// The bytes searched for separators at a time, one for each bit of a mask.
 const SPAN: usize = u64::BITS as usize;
-/// Neither a separator, which is ASCII, nor a space.
+/// Pads a line to a whole span. It is neither a separator, which is ASCII, nor a space.
 const PADDING: u8 = 0xff;
 
 #[derive(Clone, Copy)]
@@ -32,7 +34,7 @@ pub(super) struct Syntax {
 #[derive(Default)]
 pub(super) struct Record {
     pub(super) line: u64,
-    /// Those after its first.
+    /// The number of lines after the record's first.
     pub(super) further_lines: u64,
     /// The fewest cells that one of its lines would have if quotation marks were text. It is only
     /// set if there are further lines.
@@ -56,12 +58,12 @@ impl Record {
         self.cells.iter().map(|range| &self.bytes[range.clone()])
     }
 
-    /// Empty if the row is shorter.
+    /// The cell at `position`, or an empty one if the row is shorter.
     pub(super) fn cell(&self, position: usize) -> &[u8] {
         self.cells.get(position).map_or(&[], |range| &self.bytes[range.clone()])
     }
 
-    /// The number of cells up to the last that holds anything.
+    /// The number of cells up to the last non-empty one.
     pub(super) fn extent(&self) -> usize {
         self.cells().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
     }
@@ -79,19 +81,20 @@ impl Record {
         self.cells().filter(|cell| looks_numeric(cell)).count()
     }
 
-    /// The space matters: `#N/A` is a missing value and `#12` an identifier.
+    /// Whether the record starts with a lone `#`. `#N/A` is a missing value and `#12` an
+    /// identifier.
     pub(super) fn is_comment(&self) -> bool {
         matches!(self.cell(0), [b'#'] | [b'#', b' ', ..])
     }
 
-    /// One comes along when a table is copied from a web page.
+    /// Whether the record is a Markdown code fence, as in a table copied from a web page.
     pub(super) fn is_code_fence(&self) -> bool {
         let language = self.cell(0).strip_prefix(b"```").filter(|_| self.len() == 1);
         language.is_some_and(|name| name.trim_ascii().iter().all(u8::is_ascii_alphanumeric))
             && !self.opens_with_quote
     }
 
-    /// Splits a line that has no quotation mark, as most have not.
+    /// Splits a line without quotation marks, which is the common case.
     fn split_plain(&mut self, line: &[u8], separator: u8) -> Result<()> {
         let line = line.strip_suffix(b"\n").unwrap_or(line);
         self.bytes.clear();
@@ -104,11 +107,11 @@ impl Record {
             may_pad |= bytes
                 .iter()
                 .fold(false, |found, &byte| found | (byte <= b' ') & (byte != separator));
-            let mut places = places_of(separator, bytes);
+            let mut mask = places_of(separator, bytes);
             memory::reserve(&mut self.cells, SPAN + 1)?;
-            self.cells.extend((0..places.count_ones()).map(|_| {
-                let end = span * SPAN + places.trailing_zeros() as usize;
-                places &= places - 1;
+            self.cells.extend((0..mask.count_ones()).map(|_| {
+                let end = span * SPAN + mask.trailing_zeros() as usize;
+                mask &= mask - 1;
                 std::mem::replace(&mut start, end + 1)..end
             }));
         }
@@ -189,7 +192,7 @@ impl Record {
 /// A cell whose closing quotation mark is still to come.
 #[derive(Clone, Copy)]
 struct OpenCell {
-    /// Its place in the record's bytes.
+    /// The cell's offset in the record's bytes.
     start: usize,
     line: u64,
 }
@@ -213,7 +216,7 @@ impl OpenCell {
     }
 }
 
-/// A text's records, which between them have all of its lines.
+/// Reads a text record by record. Every line belongs to exactly one record.
 pub(super) struct Records<'a> {
     lines: Lines<'a>,
     syntax: Syntax,
@@ -274,14 +277,14 @@ impl<'a> Records<'a> {
     }
 }
 
-/// A bit for each byte, the first lowest.
+/// A bit mask of the bytes that equal `separator`, with the first byte in the lowest bit.
 #[inline]
 fn places_of(separator: u8, bytes: &[u8; SPAN]) -> u64 {
     // The product gathers eight bytes of 0 or 1 in its top byte.
     let gather =
         |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
     let flags = bytes.map(|byte| u8::from(byte == separator));
-    flags.as_chunks().0.iter().rev().fold(0, |places, flags| places << 8 | gather(flags))
+    flags.as_chunks().0.iter().rev().fold(0, |mask, flags| mask << 8 | gather(flags))
 }
 
 fn trim(cell: &mut Range<usize>, bytes: &[u8]) {
@@ -290,7 +293,7 @@ fn trim(cell: &mut Range<usize>, bytes: &[u8]) {
     *cell = start..start + inner.len();
 }
 
-/// The first records that hold anything, and the fault that cut them short, if any did.
+/// The first non-empty records, and the parse error that ended the sample early, if any.
 pub(super) fn sample(head: &[u8], syntax: Syntax) -> Result<(Vec<Record>, Option<Error>)> {
     let mut records = Records::new(Lines::of(head, 0), syntax);
     let mut sample = Vec::new();
@@ -300,7 +303,7 @@ pub(super) fn sample(head: &[u8], syntax: Syntax) -> Result<(Vec<Record>, Option
             Ok(true) if record.is_empty() || record.is_code_fence() => {}
             Ok(true) => sample.push(record),
             Ok(false) => break,
-            // The head may end inside quotes. A true fault comes up again in the real reading.
+            // The head may end inside quotes. A real error recurs when the file is read.
             Err(error) if error.kind() == ErrorKind::Content => return Ok((sample, Some(error))),
             Err(error) => return Err(error),
         }

@@ -5,16 +5,16 @@ use super::records::{Record, Syntax, sample};
 use crate::text::lines;
 use crate::{ReadOptions, Result};
 
-/// Earlier ones are less likely to occur inside a cell, so they win where several would do: a row
+/// Separators in order of preference. Earlier ones are less likely to occur inside a cell: a row
 /// with semicolons and decimal commas splits at either.
 const CANDIDATES: [u8; 5] = *b"\t;|, ";
 
-/// `is_whole` says whether the head is all of the file.
+/// Picks the separator. `is_whole` says whether `head` is the entire file.
 pub(super) fn choose(head: &[u8], is_whole: bool, options: &ReadOptions) -> Result<u8> {
     if let Some(separator) = options.separator {
         return Ok(separator as u8);
     }
-    // Excel's way to declare it. The line is later skipped like a title.
+    // Excel declares the separator in a line `sep=;`, which is later skipped like a title.
     if let Some([b's', b'e', b'p', b'=', separator] | [b's', b'e', b'p', b'=', separator, b' ']) =
         lines(head).next()
     {
@@ -42,12 +42,12 @@ pub(super) fn choose(head: &[u8], is_whole: bool, options: &ReadOptions) -> Resu
         // With no numbers to go by, a space is more likely part of a name.
         score * 2 > best || (best == 0 && separator != b' ')
     });
-    // A mark inside the cells splits the rows too, but seldom the header alike.
-    let chosen = likeliest.into_iter().chain(&scores).find(|own| own.0 != b' ' && own.2);
+    // A character inside the cells also splits the rows, but rarely splits the header equally.
+    let chosen = likeliest.into_iter().chain(&scores).find(|score| score.0 != b' ' && score.2);
     Ok(chosen.or(likeliest).map_or(b'\t', |&(separator, ..)| separator))
 }
 
-/// Whether several names stand above rows of as many cells.
+/// Whether the rows end in a run of equal width that includes a row of names.
 fn is_headed(rows: &[Record]) -> bool {
     let rows = Vec::from_iter(rows.iter().filter(|row| !row.is_comment()));
     let width = rows.last().map_or(0, |row| row.len());

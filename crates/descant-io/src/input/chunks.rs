@@ -11,16 +11,16 @@ use crate::{Error, Result, memory};
 
 /// Small enough to stay in a core's cache while it is parsed, large enough to make locks rare.
 const CHUNK_BYTES: usize = 256 << 10;
-/// The head is this many lines, unless they are very long.
+/// The head, which detection looks at, has at least this many lines unless they are very long.
 const HEAD_LINES: usize = 100;
 const HEAD_BYTES: usize = 16 << 20;
-/// However long the lines: a title, a header and two rows.
-const LEAST_HEAD_LINES: usize = 4;
+/// The head's minimum however long the lines are: a title, a header and two rows.
+const MIN_HEAD_LINES: usize = 4;
 
 /// Text in which every line, the last included, ends in `\n` and holds no `\r`.
 pub(crate) struct Chunks {
     stream: Stream,
-    /// What the file has.
+    /// The file's encoding, before decoding to UTF-8.
     encoding: &'static Encoding,
     is_encoding_stated: bool,
     /// Whole lines that were read for detection and not yet handed out.
@@ -51,7 +51,7 @@ impl Chunks {
     pub(crate) fn head(&mut self) -> Result<&[u8]> {
         let mut chunk = Vec::new();
         let mut lines = memchr_iter(b'\n', &self.head).count();
-        while (lines < LEAST_HEAD_LINES || (lines < HEAD_LINES && self.head.len() < HEAD_BYTES))
+        while (lines < MIN_HEAD_LINES || (lines < HEAD_LINES && self.head.len() < HEAD_BYTES))
             && self.read_lines(&mut chunk)?
         {
             lines += memchr_iter(b'\n', &chunk).count();
@@ -60,7 +60,7 @@ impl Chunks {
         Ok(&self.head)
     }
 
-    /// Whether the head is all that there is.
+    /// Whether the stream has ended, so that the head holds all the remaining text.
     pub(crate) fn fits_in_head(&self) -> bool {
         self.ended
     }
@@ -121,8 +121,8 @@ impl Chunks {
     }
 }
 
-/// The decoder gives one character for all bytes that it cannot read, which would make different
-/// labels the same. As invalid UTF-8 they are refused wherever they matter.
+/// Turns each U+FFFD into invalid UTF-8, which is refused wherever it matters. The decoder gives
+/// U+FFFD for every undecodable byte, which would make different labels equal.
 fn invalidate_replacements(text: &mut [u8]) {
     let replacement = "\u{fffd}".as_bytes();
     let mut start = 0;
@@ -132,8 +132,8 @@ fn invalidate_replacements(text: &mut [u8]) {
     }
 }
 
-/// A lone `\r` ends a line. One before `\n` becomes a space, which every reader trims, so that no
-/// bytes have to move.
+/// Turns a lone `\r` into `\n`, and the `\r` of `\r\n` into a space, which every reader trims, so
+/// that no bytes have to move.
 fn unify_line_ends(text: &mut [u8]) {
     let mut start = 0;
     while let Some(offset) = memchr::memchr(b'\r', &text[start..]) {

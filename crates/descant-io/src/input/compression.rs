@@ -8,10 +8,12 @@ use super::{Stream, peek, read_failure};
 use crate::{Error, Result};
 
 const GZIP_BUFFER_BYTES: usize = 32 << 10;
-/// The most that `zstd --long` writes. Only as much of the window is touched as the file fills.
+/// log₂ of the largest window that `zstd --long` writes. Only the part that a file fills is
+/// touched.
 const ZSTD_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
 
-/// Each decoder reads on through joined members, which parallel compressors write.
+/// Wraps a stream in the decoder that its magic number calls for. Each decoder reads concatenated
+/// members, which parallel compressors write.
 pub(super) fn decompressed(bytes: Stream) -> Result<Stream> {
     let (magic, bytes) = peek(bytes, 6)?;
     let (name, decoder): (_, Stream) = match magic[..] {
@@ -38,10 +40,10 @@ pub(super) fn decompressed(bytes: Stream) -> Result<Stream> {
         }
         _ => return Ok(bytes),
     };
-    Ok(Box::new(Explained { name, decoder }))
+    Ok(Box::new(NamedDecoder { name, decoder }))
 }
 
-/// Members one after another, and the zeros with which tapes and some servers pad them.
+/// Decodes concatenated gzip members, and skips the zero padding that tapes and some servers add.
 struct Gzip(Option<GzDecoder<BufReader<Stream>>>);
 
 impl Read for Gzip {
@@ -59,7 +61,7 @@ impl Read for Gzip {
     }
 }
 
-/// Whether anything follows them.
+/// Skips zero bytes, and returns whether anything follows them.
 fn skip_zeros(bytes: &mut impl BufRead) -> io::Result<bool> {
     loop {
         let buffer = bytes.fill_buf()?;
@@ -71,12 +73,12 @@ fn skip_zeros(bytes: &mut impl BufRead) -> io::Result<bool> {
 }
 
 /// Puts a decoder's terse errors in words that name the cause.
-struct Explained {
+struct NamedDecoder {
     name: &'static str,
     decoder: Stream,
 }
 
-impl Read for Explained {
+impl Read for NamedDecoder {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.decoder.read(buffer).map_err(|cause| {
             if cause.raw_os_error().is_some() {

@@ -6,11 +6,12 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use super::{Stream, peek};
 use crate::{Error, Result};
 
-/// Reaches past the mark of a tar archive.
+/// Enough bytes to include the magic number of a tar archive.
 const SNIFFED_BYTES: u64 = 512;
 const TAR_MARK_OFFSET: usize = 257;
 
-/// UTF-8 passes through unchecked: only names and labels need to be valid, and numbers are ASCII.
+/// Decodes a stream to UTF-8, and returns its source encoding. UTF-8 passes through unchecked: only
+/// names and labels need to be valid, and numbers are ASCII.
 pub(super) fn decoded(bytes: Stream, label: Option<&str>) -> Result<(Stream, &'static Encoding)> {
     let named = label.map(by_label).transpose()?;
     let (start, bytes) = peek(bytes, SNIFFED_BYTES)?;
@@ -61,7 +62,8 @@ pub(crate) fn by_label(label: &str) -> Result<&'static Encoding> {
     })
 }
 
-/// Digits and separators in UTF-16 have a zero in every other byte.
+/// Detects UTF-16 without a byte-order mark: its digits and separators have a 0 in every other
+/// byte.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     let mostly = |is_ascii: fn(&[u8]) -> bool| {
         start.chunks_exact(2).filter(|unit| is_ascii(unit)).count() * 4 > start.len()

@@ -11,15 +11,15 @@ use crate::{Error, Format, Result};
 /// Hive's name for the partition of the rows that have no value.
 const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 /// Deeper folders are taken for a loop of links.
-const MOST_DEPTH: usize = 32;
+const MAX_DEPTH: usize = 32;
 
 /// One Parquet file of a table.
 #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
 pub(crate) struct ParquetPart {
     pub bytes: Vec<u8>,
-    /// `None` if it is the whole table.
+    /// `None` if the table is a single file and not a folder.
     pub path: Option<PathBuf>,
-    /// The column and the value of each `column=value` folder that it lies in.
+    /// The column and the value of each `column=value` folder in the file's path.
     pub partition: Vec<(String, String)>,
 }
 
@@ -29,10 +29,11 @@ impl ParquetPart {
     }
 }
 
-/// In the order of their paths. Names that start with `_` or `.` are the writer's own records.
+/// Reads a folder's Parquet files in path order. Names that start with `_` or `.` are the writer's
+/// metadata, and are skipped.
 pub(super) fn parts_in(folder: &Path) -> Result<Vec<ParquetPart>> {
     let mut parts = Vec::new();
-    collect(folder, &[], MOST_DEPTH, &mut parts)?;
+    collect(folder, &[], MAX_DEPTH, &mut parts)?;
     match parts.is_empty() {
         true => {
             Err(Error::content("found a folder with no files, expected a file or Parquet parts"))
@@ -47,14 +48,14 @@ fn collect(
     depth_left: usize,
     parts: &mut Vec<ParquetPart>,
 ) -> Result<()> {
-    let placed = |error: Error| error.in_file(folder.display());
+    let located = |error: Error| error.in_file(folder.display());
     let depth_left = depth_left.checked_sub(1).ok_or_else(|| {
-        placed(Error::limit(format!("the folders are more than {MOST_DEPTH} deep")))
+        located(Error::limit(format!("the folders are more than {MAX_DEPTH} deep")))
     })?;
     let listing =
         fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<PathBuf> =
-        listing.map_err(|cause| placed(Error::io("cannot list", &cause)))?;
+        listing.map_err(|cause| located(Error::io("cannot list", &cause)))?;
     paths.sort();
     for path in paths {
         let name = path.file_name().unwrap_or_default().to_string_lossy();

@@ -17,12 +17,12 @@ impl<'a> Lines<'a> {
         Self { source: Some(source), chunk: Cow::Owned(Vec::new()), position: 0, number: 0 }
     }
 
-    /// The lines of text in memory, which follows `earlier_lines` others.
+    /// The lines of `text`, numbered as if `earlier_lines` lines came before it.
     pub(crate) fn of(text: &'a [u8], earlier_lines: u64) -> Self {
         Self { source: None, chunk: Cow::Borrowed(text), position: 0, number: earlier_lines }
     }
 
-    /// The lines that it has taken from its source but not yet given.
+    /// The lines of the current chunk that have not been returned yet.
     pub(crate) fn into_rest_of_chunk(self) -> Vec<u8> {
         self.chunk[self.position..].to_vec()
     }

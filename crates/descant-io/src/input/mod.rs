@@ -29,7 +29,7 @@ pub(crate) type Stream = Box<dyn Read + Send>;
 /// Enough to tell a binary format from text that begins like one.
 const MAGIC_BYTES: u64 = 64;
 
-/// A data file that is open at its start. The formats whose index is at the end are held whole.
+/// A data file that is open at its start. Parquet and npz end in an index, so they are read whole.
 pub(crate) enum Content<'a> {
     Libsvm(&'a mut Chunks),
     Table(&'a mut Chunks),
@@ -67,7 +67,7 @@ pub(crate) fn with_text<T>(path: &Path, parse: impl FnOnce(&mut Chunks) -> Resul
     with_stream(path, |stream, _| parse(&mut text(stream, None)?))
 }
 
-/// The same for its bytes, with the binary format that they are in, if any.
+/// Like [`with_text`], but passes the decompressed bytes and their binary format, if any.
 pub(crate) fn with_stream<T>(
     path: &Path,
     parse: impl FnOnce(Stream, Option<Format>) -> Result<T>,
@@ -78,7 +78,7 @@ pub(crate) fn with_stream<T>(
         .map_err(|error| error.in_file(display_name(path)))
 }
 
-/// The same for a data file that is not empty and that the options suit.
+/// Like [`with_text`], but detects the format of a data file, and checks that the options suit it.
 pub(crate) fn with_content<T>(
     path: &Path,
     options: &ReadOptions,
@@ -94,20 +94,23 @@ pub(crate) fn with_content<T>(
     }
     with_stream(path, |stream, binary| {
         let mut chunks;
-        let content =
-            match binary.filter(|&own| own == Format::Converted).or(options.format).or(binary) {
-                Some(Format::Converted) if binary == Some(Format::Converted) => {
-                    return parse(Content::Converted(ConvertedFile::open(path, options.threads)?));
-                }
-                Some(Format::Converted) => return Err(Error::content("found no converted file")),
-                Some(Format::Parquet) => Content::Parquet(vec![ParquetPart::alone(whole(stream)?)]),
-                Some(Format::Npy) => Content::Npy(stream),
-                Some(Format::Npz) => Content::Npz(whole(stream)?),
-                stated => {
-                    chunks = text(stream, options.encoding.as_deref())?;
-                    text_content(&mut chunks, stated)?
-                }
-            };
+        let content = match binary
+            .filter(|&format| format == Format::Converted)
+            .or(options.format)
+            .or(binary)
+        {
+            Some(Format::Converted) if binary == Some(Format::Converted) => {
+                return parse(Content::Converted(ConvertedFile::open(path, options.threads)?));
+            }
+            Some(Format::Converted) => return Err(Error::content("found no converted file")),
+            Some(Format::Parquet) => Content::Parquet(vec![ParquetPart::alone(whole(stream)?)]),
+            Some(Format::Npy) => Content::Npy(stream),
+            Some(Format::Npz) => Content::Npz(whole(stream)?),
+            stated => {
+                chunks = text(stream, options.encoding.as_deref())?;
+                text_content(&mut chunks, stated)?
+            }
+        };
         options.check_applies_to(content.format())?;
         parse(content)
     })

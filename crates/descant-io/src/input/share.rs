@@ -1,4 +1,4 @@
-//! The lines that begin in one share of a file's bytes.
+//! The lines that begin in one rank's share of a file's bytes.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
@@ -8,15 +8,16 @@ use super::chunks::Chunks;
 use super::{Stream, encoding, open, peek, read_failure};
 use crate::{ReadOptions, Result};
 
-/// If so many bytes are the same before and after decoding, the file is plain text.
+/// If this many leading bytes are the same before and after decoding, the file is plain text.
 const COMPARED_BYTES: u64 = 64;
 
-/// Text that is compressed or encoded has no places to seek to, so all of it is unpacked twice.
+/// The lines that begin in part `rank` of `ranks` equal parts of the text. Compressed or transcoded
+/// text is not seekable, so it is decoded once to measure it and again to read it.
 pub(crate) fn text_of_share(
     path: &Path,
     options: &ReadOptions,
-    share: usize,
-    shares: usize,
+    rank: usize,
+    ranks: usize,
 ) -> Result<Chunks> {
     let label = options.encoding.as_deref();
     let decoded = || encoding::decoded(open(path)?, label);
@@ -30,7 +31,7 @@ pub(crate) fn text_of_share(
         false => io::copy(&mut stream, &mut io::sink()),
     };
     let len = u128::from(len.map_err(read_failure)?);
-    let [first, end] = [share, share + 1].map(|own| (len * own as u128 / shares as u128) as u64);
+    let [first, end] = [rank, rank + 1].map(|part| (len * part as u128 / ranks as u128) as u64);
     // A line begins here if the byte before is a line end.
     let before = first.saturating_sub(1);
     let stream: Stream = if is_plain {
@@ -48,10 +49,10 @@ pub(crate) fn text_of_share(
     Ok(Chunks::new(Box::new(WholeLines { bytes, left }), encoding, label.is_some()))
 }
 
-/// So many bytes, and then those up to the next line end.
+/// Reads `left` bytes, and then on to the next line end.
 struct WholeLines {
     bytes: BufReader<Stream>,
-    /// `None` at the end.
+    /// `None` once the last line has ended.
     left: Option<u64>,
 }
 

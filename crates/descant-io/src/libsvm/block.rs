@@ -19,7 +19,7 @@ pub(crate) struct Block {
     pub(crate) index_end: u64,
     pub(crate) line_of_largest_index: u64,
     pub(crate) line_of_index_zero: Option<u64>,
-    /// What stopped the parsing. It is reported only once all earlier chunks have proved sound.
+    /// The error that stopped the parsing. It is reported only if no earlier chunk has one.
     pub(crate) error: Option<Error>,
     scratch: Vec<(u32, f64)>,
 }

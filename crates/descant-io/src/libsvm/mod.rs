@@ -15,25 +15,26 @@ use crate::sparse::{RowSink, SparseRows, without_entries};
 use crate::{Dataset, Error, Format, ReadOptions, Result, Targets, parallel};
 use block::Block;
 
-/// With a sink, the rows go there, and the matrix has only their shape.
+/// Reads LIBSVM text. With a sink, the rows go there, and the matrix has only their shape.
 pub(crate) fn read(
     text: &mut Chunks,
     options: &ReadOptions,
     sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
     let budget = if sink.is_some() { Budget::UNLIMITED } else { Budget::measure() };
-    let mut whole = Whole { sink, ..Whole::new(options.index_base, 0, budget) };
-    whole.read(text, options)?;
-    whole.into_dataset()
+    let mut accumulator = Accumulator { sink, ..Accumulator::new(options.index_base, 0, budget) };
+    accumulator.read(text, options)?;
+    accumulator.into_dataset()
 }
 
-/// Some consecutive lines of a file. Their numbers, and the file's base, follow from the other parts'.
+/// One rank's consecutive lines of a file. Their line numbers and the index base depend on the
+/// other parts.
 pub(crate) struct Part {
-    whole: Whole<'static>,
+    accumulator: Accumulator<'static>,
     outcome: Result<()>,
 }
 
-/// What the [summaries](Part::summary) of all parts say.
+/// Facts about the whole file, combined from the [summaries](Part::summary) of all parts.
 pub(crate) struct Parts {
     pub earlier_lines: Vec<u64>,
     pub index_base: u32,
@@ -42,38 +43,40 @@ pub(crate) struct Parts {
 
 impl Part {
     pub(crate) fn read(text: &mut Chunks, options: &ReadOptions, parts: usize) -> Self {
-        let mut whole =
-            Whole::new(options.index_base, 0, Budget::measure().for_columns_in(parts as u64));
-        Self { outcome: whole.read(text, options), whole }
+        let mut accumulator =
+            Accumulator::new(options.index_base, 0, Budget::measure().for_columns_in(parts as u64));
+        Self { outcome: accumulator.read(text, options), accumulator }
     }
 
+    /// `[lines, index_end, index_base, has_failed]`, for the ranks to exchange.
     pub(crate) fn summary(&self) -> Vec<u64> {
-        let Whole { lines, index_end, index_base, .. } = self.whole;
+        let Accumulator { lines, index_end, index_base, .. } = self.accumulator;
         vec![lines, index_end, index_base.unwrap_or(1).into(), self.outcome.is_err().into()]
     }
 
-    /// `None` if the file's first fault is in another part.
+    /// Builds this part's matrix and targets; `None` if the file's first error is in another part.
     pub(crate) fn finish(
         self,
         summaries: &[Vec<u64>],
-        place: usize,
+        rank: usize,
     ) -> Result<Option<(SparseMatrix, Targets, Parts)>> {
-        let each = |field: usize| summaries.iter().map(move |own| own[field]);
-        let earlier_lines =
-            Vec::from_iter(each(0).scan(0, |sum, own| Some(std::mem::replace(sum, *sum + own))));
+        let each = |field: usize| summaries.iter().map(move |summary| summary[field]);
+        let earlier_lines = Vec::from_iter(
+            each(0).scan(0, |sum, lines| Some(std::mem::replace(sum, *sum + lines))),
+        );
         match each(3).position(|has_failed| has_failed == 1) {
-            Some(first) if first != place => return Ok(None),
-            _ => self.outcome.map_err(|error| error.after_lines(earlier_lines[place]))?,
+            Some(first) if first != rank => return Ok(None),
+            _ => self.outcome.map_err(|error| error.after_lines(earlier_lines[rank]))?,
         }
         let index_base = each(2).min().unwrap_or(1) as u32;
-        let mut whole = Whole {
+        let mut accumulator = Accumulator {
             index_base: Some(index_base),
             index_end: each(1).max().unwrap_or(0),
-            ..self.whole
+            ..self.accumulator
         };
-        let matrix = whole.take_matrix()?;
+        let matrix = accumulator.take_matrix()?;
         let parts = Parts { earlier_lines, index_base, columns: matrix.cols() };
-        Ok(Some((matrix, whole.targets, parts)))
+        Ok(Some((matrix, accumulator.targets, parts)))
     }
 }
 
@@ -88,10 +91,13 @@ pub(crate) fn stream(
     index_base: u32,
     mut take: impl FnMut(Dataset) -> bool,
 ) -> Result<()> {
-    let (mut chunk, mut block, mut lines, mut has_rows) = (Vec::new(), Block::default(), 0, false);
+    let mut chunk = Vec::new();
+    let mut block = Block::default();
+    let mut lines = 0;
+    let mut has_rows = false;
     while text.next_into(&mut chunk)? {
         block.parse(&chunk);
-        let mut part = Whole::new(Some(index_base), lines, Budget::UNLIMITED);
+        let mut part = Accumulator::new(Some(index_base), lines, Budget::UNLIMITED);
         part.append(&block)?;
         lines = part.lines;
         has_rows |= !part.targets.is_empty();
@@ -106,7 +112,8 @@ fn no_rows() -> Error {
     Error::content("found only comments, expected rows of data")
 }
 
-struct Whole<'a> {
+/// Joins parsed blocks in the file's order.
+struct Accumulator<'a> {
     sink: Option<&'a mut dyn RowSink>,
     rows: SparseRows,
     targets: Targets,
@@ -119,7 +126,7 @@ struct Whole<'a> {
     budget: Budget,
 }
 
-impl Whole<'_> {
+impl Accumulator<'_> {
     fn new(index_base: Option<u32>, lines: u64, budget: Budget) -> Self {
         let (rows, targets, tally) = Default::default();
         Self { sink: None, rows, targets, lines, tally, index_end: 0, index_base, budget }
@@ -174,10 +181,10 @@ impl Whole<'_> {
     }
 
     fn take_matrix(&mut self) -> Result<SparseMatrix> {
-        let (shape, index_base) =
-            ((self.targets.len(), self.columns() as usize), self.index_base.unwrap_or(1));
+        let shape = (self.targets.len(), self.columns() as usize);
+        let index_base = self.index_base.unwrap_or(1);
         if let Some(sink) = &mut self.sink {
-            sink.count_from(index_base);
+            sink.set_index_base(index_base);
             return Ok(without_entries(shape));
         }
         self.rows.indices.iter_mut().for_each(|index| *index -= index_base);
@@ -186,7 +193,8 @@ impl Whole<'_> {
 
     fn into_dataset(mut self) -> Result<Dataset> {
         check_labels(&self.targets)?;
-        let (matrix, index_base) = (self.take_matrix()?, self.index_base.unwrap_or(1));
+        let matrix = self.take_matrix()?;
+        let index_base = self.index_base.unwrap_or(1);
         Ok(Dataset {
             targets: Some(self.targets),
             index_base,

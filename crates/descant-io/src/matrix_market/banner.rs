@@ -26,7 +26,8 @@ pub(super) enum Symmetry {
 }
 
 impl Symmetry {
-    /// An array with a symmetry stores only its lower triangle.
+    /// The first row that a dense array stores of a column: with a symmetry, only the lower
+    /// triangle.
     pub(super) fn first_stored_row(self, column: u64) -> u64 {
         match self {
             Self::General => 0,

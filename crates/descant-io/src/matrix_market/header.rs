@@ -15,7 +15,7 @@ pub(super) struct Header {
     pub(super) promised: u64,
 }
 
-/// One line's entry. In an array, its place follows from the count of lines, and is 0 here.
+/// One line's entry. A dense array gives no row or column, so both are 0 here.
 #[derive(Clone, Copy)]
 pub(super) struct StoredEntry {
     pub(super) row: u32,
@@ -29,19 +29,19 @@ pub(super) fn content(line: &[u8]) -> Option<&[u8]> {
 }
 
 impl Header {
-    /// Also returns the number of its last line.
+    /// Reads the header, and also returns the number of its last line.
     pub(super) fn read(lines: &mut Lines) -> Result<(Self, u64)> {
         let mut banner = None;
         let mut last_line = 0;
         while let Some((number, line)) = lines.next()? {
             last_line = number;
-            let placed = |error: Error| error.at_line(number);
+            let located = |error: Error| error.at_line(number);
             match (banner, content(line)) {
                 _ if line.trim_ascii().is_empty() => {}
-                (None, _) => banner = Some(Banner::parse(line.trim_ascii()).map_err(placed)?),
+                (None, _) => banner = Some(Banner::parse(line.trim_ascii()).map_err(located)?),
                 (Some(_), None) => {}
                 (Some(banner), Some(sizes)) => {
-                    return Ok((Self::sized(banner, sizes).map_err(placed)?, number));
+                    return Ok((Self::sized(banner, sizes).map_err(located)?, number));
                 }
             }
         }

@@ -40,14 +40,14 @@ pub(crate) fn read(text: &mut Chunks, threads: usize) -> Result<SparseMatrix> {
     body.entries.into_matrix((header.rows as usize, header.columns as usize), threads)
 }
 
-/// One chunk's entries, up to its first fault.
+/// One chunk's entries, up to its first error.
 #[derive(Default)]
 struct EntryBlock {
     entries: Vec<StoredEntry>,
     lines: u64,
-    /// With its line in the chunk.
+    /// The first error, with its line counted within the chunk.
     fault: Option<Error>,
-    /// The chunk, in case a message must quote an entry beyond the promised ones.
+    /// The chunk's text, in case a message must quote an entry beyond the declared number.
     text: Vec<u8>,
 }
 
@@ -73,7 +73,7 @@ impl EntryBlock {
         Ok(())
     }
 
-    /// Fails at the first line that holds an entry, sound or not, after `room` others.
+    /// Fails at the first entry, valid or not, after `room` others.
     fn check_room(&self, mut room: u64, promised: u64) -> Result<()> {
         if self.entries.len() as u64 + u64::from(self.fault.is_some()) <= room {
             return Ok(());
@@ -91,7 +91,7 @@ impl EntryBlock {
     }
 }
 
-/// Nothing is allocated on the header's word: the entries grow as they are read.
+/// Collects the entries. It grows as they are read, since the header's count is not trusted.
 struct Body {
     header: Header,
     seen: u64,
@@ -132,7 +132,7 @@ impl Body {
         }
     }
 
-    /// Arrays run down each column in turn.
+    /// The position of a dense array's next value, in column-major order.
     fn advance_cursor(&mut self) -> (u32, u32) {
         let (row, column) = self.cursor;
         self.cursor = if row + 1 < self.header.rows {

@@ -14,14 +14,15 @@ use crate::{converted, delimited, libsvm, matrix_market, numpy, parquet};
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Batch {
-    /// Its columns are the model's, but it may have fewer or more.
+    /// The rows in the model's columns. The matrix may be narrower or wider than the model.
     pub matrix: SparseMatrix,
-    /// If the file has them. Rows whose target is missing come in batches of their own.
+    /// The targets, if the file has them. Rows whose target is missing come in batches of their
+    /// own.
     pub targets: Option<Targets>,
-    /// Those that the options name, and the model's offsets, events and further targets, if a table
-    /// has them.
+    /// The side columns that the options name, and the model's offsets, events and further targets
+    /// if the table has them.
     pub side_columns: Vec<SideColumn>,
-    /// Those that [`ReadOptions::keep`] names, in its order.
+    /// The columns that [`ReadOptions::keep`] names, in its order.
     pub kept_columns: Vec<KeptColumn>,
 }
 
@@ -29,9 +30,9 @@ pub struct Batch {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct KeptColumn {
-    /// Its name, or failing that its number.
+    /// The column's name, or its number if it has none.
     pub name: String,
-    /// One for each row of the batch.
+    /// One cell for each row of the batch.
     pub cells: Vec<String>,
 }
 
@@ -43,13 +44,13 @@ pub struct Mismatch {
     pub missing: Vec<String>,
     /// A table's columns that the model lacks. They were not read.
     pub unknown: Vec<String>,
-    /// How many columns a file that is no table had beyond the model's last.
+    /// How many columns a file other than a table had beyond the model's last.
     pub excess: usize,
-    /// How many rows had a level that the model lacks, which counts as none of its levels.
+    /// How many rows had a level that the model lacks. Such a level is encoded as all zeros.
     pub rows_with_new_levels: usize,
     /// The first few such levels, as `column=level`.
     pub new_levels: Vec<String>,
-    /// What became of every line of a table of text.
+    /// How the lines of a text table were classified.
     pub lines: Vec<LineCount>,
 }
 
@@ -128,7 +129,7 @@ impl ModelFile {
         Ok(Mismatch { excess: width.saturating_sub(self.model.columns()), ..mismatch })
     }
 
-    /// Its schema, or the one that its columns imply.
+    /// The model's schema, or else one with a numeric feature for each column.
     fn features(&self) -> Schema {
         let implied = || Schema::of_numbers(self.model.columns(), self.column_names.as_deref());
         self.schema.clone().unwrap_or_else(implied)

@@ -9,7 +9,7 @@ impl ModelFile {
     ///
     /// # Errors
     ///
-    /// Those of `out`.
+    /// If writing to `out` fails.
     pub fn write_coefficients(&self, out: &mut dyn Write) -> io::Result<()> {
         let predictors = self.model.predictors().iter();
         let mut lists: Vec<_> =

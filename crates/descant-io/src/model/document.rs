@@ -13,14 +13,15 @@ use crate::limits::MAX_COLUMNS;
 use crate::{Error, Result, Schema, Side, input, memory};
 
 const FORMAT: &str = "descant-model";
-/// The latest. A model is written as the earliest version that can hold it. Version 2 added losses,
-/// several targets and a schema, and version 3 the columns left out and the units of durations.
+/// The latest format version. A model is written in the earliest version that can hold it. Version
+/// 2 adds losses, several targets and a schema; version 3 the columns left out and the units of
+/// durations.
 const VERSION: u64 = 3;
 /// The losses of version 1.
-const FIRST_LOSSES: [&str; 6] =
+const VERSION_1_LOSSES: [&str; 6] =
     ["squared", "absolute", "huber", "logistic", "hinge", "squared-hinge"];
 
-/// What every version has.
+/// The fields that every version has.
 #[derive(Deserialize)]
 struct Banner {
     format: String,
@@ -67,7 +68,8 @@ struct Saved {
     multipliers: Option<Vec<f64>>,
 }
 
-/// An object whose keys are columns, from 1. A map would hide a repeated key.
+/// A JSON object whose keys are columns, from 1. It is held as pairs, since a map would hide a
+/// repeated key.
 struct Coefficients(Vec<(usize, f64)>);
 
 impl ModelFile {
@@ -75,7 +77,7 @@ impl ModelFile {
     ///
     /// # Errors
     ///
-    /// If it cannot be read, is no model, is damaged, or is of a later version than this library.
+    /// If the file is unreadable, is not a model, is damaged, or is of a later format version.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         input::with_text(path.as_ref(), |text| {
             if !text.head()?.trim_ascii_start().starts_with(b"{") {
@@ -103,26 +105,27 @@ impl ModelFile {
     ///
     /// # Errors
     ///
-    /// Those of `out`; and if the loss is a custom one, or the labels or names do not suit the model.
+    /// If writing to `out` fails, the loss is a custom one, or the labels or names do not suit the
+    /// model.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         self.check().map_err(io::Error::other)?;
         let loss = self.model.loss();
         let name = loss
             .name()
             .ok_or_else(|| io::Error::other("a model file cannot hold a custom loss"))?;
-        let parameter = |name: &str| Some(loss.parameter().filter(|own| own.0 == name)?.1);
+        let parameter = |name: &str| Some(loss.parameter().filter(|named| named.0 == name)?.1);
         let ties =
             Ties::NAMED.iter().find(|named| matches!(*loss, Loss::Cox { ties } if ties == named.1));
         let Statement { offsets, events, bounds, group_levels, .. } = &self.problem;
         let schema = self.schema.as_ref().filter(|schema| !schema.is_implied());
-        let is_first = FIRST_LOSSES.contains(&name)
+        let fits_version_1 = VERSION_1_LOSSES.contains(&name)
             && (loss.is_classification() || self.model.predictors().len() == 1)
             && self.side_columns.is_empty()
             && schema.is_none()
             && !group_levels
             && [offsets, events, bounds].iter().all(|file| file.is_none());
-        let is_second =
-            self.columns_left_out.is_empty() && schema.is_none_or(|own| own.units.is_empty());
+        let fits_version_2 =
+            self.columns_left_out.is_empty() && schema.is_none_or(|schema| schema.units.is_empty());
         let saved = |predictor: &Predictor| Saved {
             intercept: predictor.intercept(),
             coefficients: Coefficients(predictor.nonzeros().map(|(i, x)| (i + 1, x)).collect()),
@@ -130,7 +133,7 @@ impl ModelFile {
         };
         let document = Document {
             format: FORMAT.to_owned(),
-            version: if is_second { 2 - u64::from(is_first) } else { VERSION },
+            version: if fits_version_2 { 2 - u64::from(fits_version_1) } else { VERSION },
             loss: name.to_owned(),
             delta: parameter("delta"),
             power: parameter("power"),
@@ -195,7 +198,8 @@ fn parse<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
 }
 
 impl Document {
-    /// `None` unless it has just the parameters that its loss has, and they are valid.
+    /// The loss; `None` unless the document gives exactly that loss's parameters, with valid
+    /// values.
     fn loss(&self) -> Option<Loss> {
         let Self { delta, power, level, epsilon, ref ties, .. } = *self;
         let all = [("delta", delta), ("power", power), ("level", level), ("epsilon", epsilon)];

@@ -44,22 +44,22 @@ impl ModelFile {
     ///
     /// # Errors
     ///
-    /// Those of `out` and of [`check_liblinear`](Self::check_liblinear).
+    /// If writing to `out` fails, or [`check_liblinear`](Self::check_liblinear) does.
     pub fn write_liblinear(&self, out: &mut dyn Write) -> io::Result<()> {
         let mut labels = self.whole_labels().map_err(io::Error::other)?;
         let predictors = self.model.predictors();
-        // The name tells `predict` only whether it is a regression, and whether it has probabilities.
+        // The solver's name tells `predict` only whether it is a regression and has probabilities.
         let solver = match self.model.loss() {
             Loss::Logistic => "L2R_LR",
             Loss::Hinge => "L2R_L1LOSS_SVC_DUAL",
             Loss::SquaredHinge => "L2R_L2LOSS_SVC",
-            // Of the others, it keeps one column of coefficients for two classes.
+            // For any other solver, LIBLINEAR keeps one column of coefficients for two classes.
             Loss::Multinomial => "MCSVM_CS",
             Loss::Absolute | Loss::EpsilonInsensitive { .. } => "L2R_L1LOSS_SVR_DUAL",
             _ => "L2R_L2LOSS_SVR",
         };
         writeln!(out, "solver_type {solver}\nnr_class {}", labels.len().max(2))?;
-        // Of two labels, a positive score means the first.
+        // With two labels, LIBLINEAR takes a positive score to mean the first.
         if predictors.len() == 1 {
             labels.reverse();
         }
@@ -80,7 +80,7 @@ impl ModelFile {
     }
 }
 
-/// Of two classes, LIBLINEAR reads only the sign of the first score, so that is their difference.
+/// Writes ±(first − second)/2: with two classes, LIBLINEAR reads only the sign of the first score.
 fn write_difference(
     out: &mut dyn Write,
     first: &Predictor,

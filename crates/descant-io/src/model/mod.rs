@@ -23,7 +23,7 @@ pub struct ModelFile {
     pub model: Model,
     /// The classes' labels as they were spelled in training, ascending; none in a regression.
     pub labels: Vec<String>,
-    /// One for each column, if the training table had a header or categories.
+    /// One name for each column, if the training table had a header or categories.
     pub column_names: Option<Vec<String>>,
     /// The training table's features, with their levels and means.
     pub schema: Option<Schema>,
@@ -91,11 +91,11 @@ pub struct Statement {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// As in the JSON report, or `running` in a checkpoint.
+    /// The status as in the JSON report, or `running` in a checkpoint.
     pub status: String,
-    /// Summed over the predictors.
+    /// The objective, summed over the predictors.
     pub objective: Option<f64>,
-    /// Summed over the predictors.
+    /// The duality gap, summed over the predictors.
     pub gap: Option<f64>,
 }
 
@@ -141,13 +141,13 @@ impl ModelFile {
         file.check().map(|()| file)
     }
 
-    /// For each row, the place of its label among the model's, by spelling or else by value.
+    /// For each row, the index of its label among the model's, by spelling or else by value.
     #[doc(hidden)]
     pub fn classes_of(&self, targets: &Targets) -> Vec<Option<usize>> {
         targets.places_by(&self.labels, |label| self.value_of(label))
     }
 
-    /// As the label was read in training.
+    /// A label's numeric value, parsed with the training table's decimal mark.
     fn value_of(&self, label: &str) -> Option<f64> {
         let mark = self.decimal.filter(|_| self.target_name.is_some());
         let stated = mark
@@ -159,14 +159,14 @@ impl ModelFile {
     ///
     /// # Errors
     ///
-    /// Those of [`OutputFile`] and of [`write`](Self::write).
+    /// As for [`OutputFile`] and [`write`](Self::write).
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         OutputFile::check(path.as_ref(), &[])?.write(|out| self.write(out))
     }
 }
 
 impl Statement {
-    /// The penalties, bounds and switches. A problem does not know the files that it came from.
+    /// Records a problem's penalties, bounds and switches. The file names are left empty.
     pub fn of(problem: &Problem) -> Self {
         let (lower, upper) = problem.bounds();
         Self {

@@ -28,7 +28,7 @@ struct Archive<'a> {
     threads: usize,
 }
 
-/// NaN and infinity are passed on.
+/// Reads a sparse matrix, or an archive of one array. NaN and infinity are not checked here.
 pub(crate) fn read_npz(bytes: &[u8], threads: usize) -> Result<SparseMatrix> {
     let zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
     let mut archive = Archive { zip, bytes, threads };
@@ -68,7 +68,7 @@ impl<'a> Archive<'a> {
         check_shape(0, 0, array.len()).map(|()| array)
     }
 
-    /// A member that is not compressed, if it is all there and its checksum holds.
+    /// The bytes of an uncompressed member, if it is complete and its checksum matches.
     fn stored(&mut self, name: &str) -> Option<&'a [u8]> {
         let member = self.zip.by_name(&format!("{name}.npy")).ok()?;
         if member.compression() != CompressionMethod::Stored {
@@ -86,7 +86,8 @@ impl<'a> Archive<'a> {
         (checksum.finalize() == member.crc32()).then_some(bytes)
     }
 
-    /// A compressed member can only be read in order. `convert` gives `None` for a bad number.
+    /// Reads a member's numbers, in parallel if it is uncompressed. `convert` gives `None` for a
+    /// number that is out of range.
     fn numbers<T: Zeroable + Send>(
         &mut self,
         name: &str,
@@ -98,7 +99,7 @@ impl<'a> Archive<'a> {
         }
     }
 
-    /// Whole numbers below `end`.
+    /// Reads a member of whole numbers below `end`.
     fn below(&mut self, name: &str, end: u64) -> Result<Vec<u64>> {
         self.whole_numbers(name, end, |x| x)
     }
@@ -141,11 +142,15 @@ impl<'a> Archive<'a> {
         let size = (rows as usize, columns as usize);
         match (format.as_str(), &shape[..]) {
             ("csr", [_]) if !is_vector => {
-                return self.lines((rows, columns))?.into_matrix(CompressedStorage::CSR, size);
+                return self
+                    .read_compressed((rows, columns))?
+                    .into_matrix(CompressedStorage::CSR, size);
             }
-            // SciPy keeps a vector as one line, which is one column here.
+            // SciPy stores a vector as one row, which is one column here.
             ("csc" | "csr", [_]) => {
-                return self.lines((columns, rows))?.into_matrix(CompressedStorage::CSC, size);
+                return self
+                    .read_compressed((columns, rows))?
+                    .into_matrix(CompressedStorage::CSC, size);
             }
             _ => {}
         }
@@ -166,13 +171,17 @@ impl<'a> Archive<'a> {
                 ));
             }
         };
-        if [&entries.rows, &entries.columns].iter().any(|own| own.len() != entries.values.len()) {
+        if [&entries.rows, &entries.columns]
+            .iter()
+            .any(|indices| indices.len() != entries.values.len())
+        {
             return Err(damaged("its indices and its values differ in number"));
         }
         entries.into_matrix(size, self.threads)
     }
 
-    /// Indices come as `row` and `col`, or together as `coords`, which has a line for each axis.
+    /// Reads COO. Indices come as `row` and `col`, or together as `coords`, with a row for each
+    /// axis.
     fn coordinates(
         &mut self,
         shape: (u64, u64),
@@ -193,8 +202,9 @@ impl<'a> Archive<'a> {
                     true => all.as_chunks().0.iter().map(|&[row, column]| (row, column)).unzip(),
                     false => <[_; 2]>::from(all.split_at(all.len() / 2)).map(Vec::from).into(),
                 };
-                let exceeds =
-                    |own: &[u32], end: u64| own.iter().any(|&index| u64::from(index) >= end);
+                let exceeds = |indices: &[u32], end: u64| {
+                    indices.iter().any(|&index| u64::from(index) >= end)
+                };
                 if exceeds(&rows, shape.0) || exceeds(&columns, shape.1) {
                     return Err(damaged("coords lie outside its shape"));
                 }
@@ -204,39 +214,39 @@ impl<'a> Archive<'a> {
         Ok(Entries { rows, columns, values })
     }
 
-    /// The matrix of a format that is compressed already: so many lines of this length.
-    fn lines(&mut self, (lines, length): (u64, u64)) -> Result<SparseRows> {
+    /// Reads CSR or CSC, given its outer and inner dimensions.
+    fn read_compressed(&mut self, (outer, length): (u64, u64)) -> Result<SparseRows> {
         let (values, indices) = parallel::join(
             self.threads,
             || self.clone().numbers("data", Some),
             || self.clone().indices("indices", length),
         );
         let (values, indices) = (values?, indices?);
-        let starts = self.starts(lines, values.len(), &indices)?;
+        let starts = self.starts(outer, values.len(), &indices)?;
         let ends = starts[1..].iter().map(|&end| end as usize).collect();
         let mut matrix = SparseRows { ends, indices, values };
         make_canonical(&mut matrix, self.threads)?;
         Ok(matrix)
     }
 
-    /// Where each of so many lines begins among `count` entries, and where the last one ends.
-    fn starts(&mut self, lines: u64, count: usize, indices: &[u32]) -> Result<Vec<u64>> {
+    /// Reads `indptr`, and checks it against the outer dimension and the `count` of entries.
+    fn starts(&mut self, outer: u64, count: usize, indices: &[u32]) -> Result<Vec<u64>> {
         let starts = self.below("indptr", u64::MAX)?;
-        let is_sound = starts.len() as u64 == lines + 1 && starts[0] == 0 && starts.is_sorted();
-        if !is_sound || starts.last() != Some(&(count as u64)) || indices.len() != count {
+        let is_valid = starts.len() as u64 == outer + 1 && starts[0] == 0 && starts.is_sorted();
+        if !is_valid || starts.last() != Some(&(count as u64)) || indices.len() != count {
             return Err(damaged("indptr does not suit its shape and its data"));
         }
         Ok(starts)
     }
 
-    /// The line of each of `count` entries, and its place in that line.
-    fn compressed(
+    /// Expands `indptr` and `indices` to the outer and inner index of each of `count` entries.
+    fn expanded_indices(
         &mut self,
-        (lines, length): (u64, u64),
+        (outer_len, length): (u64, u64),
         count: usize,
     ) -> Result<(Vec<u32>, Vec<u32>)> {
         let inner = self.indices("indices", length)?;
-        let starts = self.starts(lines, count, &inner)?;
+        let starts = self.starts(outer_len, count, &inner)?;
         let mut outer = memory::filled(0, count)?;
         for (line, bounds) in starts.windows(2).enumerate() {
             outer[bounds[0] as usize..bounds[1] as usize].fill(line as u32);
@@ -251,7 +261,7 @@ impl<'a> Archive<'a> {
         values: Vec<f64>,
     ) -> Result<Entries> {
         let count = values.len() / height.saturating_mul(width) as usize;
-        let (outer, inner) = self.compressed((shape.0 / height, shape.1 / width), count)?;
+        let (outer, inner) = self.expanded_indices((shape.0 / height, shape.1 / width), count)?;
         let corners = outer
             .into_iter()
             .zip(inner)
@@ -262,7 +272,8 @@ impl<'a> Archive<'a> {
         Ok(Entries { rows, columns, values })
     }
 
-    /// Each diagonal has `length` values, by their columns. Those outside the matrix mean nothing.
+    /// Reads DIA. Each diagonal has `length` values, by column; those outside the matrix are
+    /// ignored.
     fn diagonals(&mut self, shape: (u64, u64), length: usize, values: &[f64]) -> Result<Entries> {
         let offsets =
             self.array("offsets")?.into_vec(|x| (x.fract() == 0.0).then_some(x as i64))?;
@@ -282,7 +293,7 @@ impl<'a> Archive<'a> {
     }
 }
 
-/// From Fortran's order, in which the first index runs fastest.
+/// Reorders values from Fortran order, in which the first index runs fastest, to C order.
 fn in_c_order(values: &[f64], shape: &[u64]) -> Vec<f64> {
     let place = |mut rest: u64| {
         shape.iter().rev().fold(0, |place, &length| {

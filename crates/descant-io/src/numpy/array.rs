@@ -1,4 +1,5 @@
-//! One array: a header, and then elements of one type. Nothing is allocated on the header's word.
+//! One `.npy` array: a header, then elements of one type. The header's sizes are never trusted for
+//! an allocation.
 
 use std::io::{self, Read};
 
@@ -9,11 +10,11 @@ use crate::input::read_failure;
 use crate::text::number;
 use crate::{Error, Result, memory, parallel};
 
-/// NumPy's own limit.
-const MOST_HEADER_BYTES: usize = 10_000;
-/// A plain array's header has two. Parsing takes time exponential in their depth.
-const MOST_BRACKETS: usize = 2;
-/// The longest label, and about what is read at a time.
+/// NumPy's own limit on the length of a header.
+const MAX_HEADER_BYTES: usize = 10_000;
+/// A plain array's header has two opening brackets. Parsing takes time exponential in their depth.
+const MAX_BRACKETS: usize = 2;
+/// The bytes read at a time, which also limits the size of a text element.
 const RUN_BYTES: usize = 64 << 10;
 /// The elements that a thread decodes at a time.
 const PART_ELEMENTS: usize = 1 << 18;
@@ -25,7 +26,7 @@ pub(super) struct Array<R> {
     pub shape: Vec<u64>,
     pub is_by_columns: bool,
     kind: TypeChar,
-    /// In bytes.
+    /// The size of an element in bytes.
     size: usize,
     is_big_endian: bool,
     bytes: R,
@@ -67,9 +68,11 @@ impl<R: Read> Array<R> {
         self.shape.iter().fold(1, |product, &length| product.saturating_mul(length))
     }
 
-    /// Hands on the numbers in the file's order, some at a time.
+    /// Passes the numbers to `take` in the file's order, a run at a time.
     pub(super) fn for_each_run(self, mut take: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        let (decode, size, mut run) = (self.decoder()?, self.size, Vec::new());
+        let decode = self.decoder()?;
+        let size = self.size;
+        let mut run = Vec::new();
         self.for_each_portion(size, |portion| {
             run.clear();
             decode(portion, &mut run);
@@ -77,7 +80,7 @@ impl<R: Read> Array<R> {
         })
     }
 
-    /// Hands on each element as text, with its value if it is a number.
+    /// Passes each element to `take` as text, with its value if it is a number.
     pub(super) fn for_each_spelling(
         self,
         mut take: impl FnMut(&str, Option<f64>) -> Result<()>,
@@ -85,7 +88,7 @@ impl<R: Read> Array<R> {
         let (size, unit) = match self.kind {
             TypeChar::ByteStr => (self.size, 1),
             TypeChar::UnicodeStr => (self.size, 4),
-            // An `f64` would lose their last digits.
+            // An `f64` would lose the last digits of 64-bit integers.
             kind @ (TypeChar::Int | TypeChar::Uint) if self.size == 8 => {
                 return self.for_each_portion(8, |portion| {
                     portion.as_chunks().0.iter().try_for_each(|&bytes| {
@@ -121,7 +124,7 @@ impl<R: Read> Array<R> {
         })
     }
 
-    /// `convert` gives `None` for a number that does not belong.
+    /// Collects the converted numbers. `convert` gives `None` for one that is out of range.
     pub(super) fn into_vec<T>(self, convert: impl Fn(f64) -> Option<T>) -> Result<Vec<T>> {
         let mut all = Vec::new();
         self.for_each_run(|run| {
@@ -154,7 +157,7 @@ impl<R: Read> Array<R> {
         })
     }
 
-    /// Hands on whole elements, with each `unit` of bytes little-endian.
+    /// Passes chunks of whole elements to `take`, with each `unit` of bytes made little-endian.
     fn for_each_portion(
         mut self,
         unit: usize,
@@ -167,7 +170,7 @@ impl<R: Read> Array<R> {
         Ok(())
     }
 
-    /// Reads the next of the elements that are `left`, or returns false if there are none.
+    /// Reads the next chunk of the `left` remaining elements, or returns false if there are none.
     fn read_portion(&mut self, left: &mut u64, unit: usize, portion: &mut Vec<u8>) -> Result<bool> {
         if *left == 0 {
             // Reading to the end also tests an archive's checksum.
@@ -188,15 +191,16 @@ impl<R: Read> Array<R> {
 }
 
 impl<R: Read + Send> Array<R> {
-    /// Calls `parse(first, run, block)` on any thread, for each run of numbers and the place of its
-    /// first, and then `consume(block)` in the file's order.
+    /// Calls `parse(first, run, block)` on any thread for each run of numbers, where `first` is the
+    /// index of the run's first element, and then `consume(block)` in the file's order.
     pub(super) fn for_each_run_on<B: Default + Send>(
         mut self,
         threads: usize,
         parse: impl Fn(u64, &[f64], &mut B) -> Result<()> + Sync,
         mut consume: impl FnMut(&B) -> Result<()> + Send,
     ) -> Result<()> {
-        let (decode, len) = (self.decoder()?, self.len());
+        let decode = self.decoder()?;
+        let len = self.len();
         let mut left = len;
         parallel::for_each_block(
             if len <= PART_ELEMENTS as u64 { 1 } else { threads },
@@ -222,7 +226,7 @@ impl Array<&[u8]> {
         convert: impl Fn(f64) -> Option<T> + Sync,
     ) -> Result<Vec<T>> {
         if self.len().checked_mul(self.size as u64) != Some(self.bytes.len() as u64) {
-            // Reading in order finds which way the header is wrong.
+            // The sequential reader reports whether the data is too short or too long.
             return self.into_vec(convert);
         }
         let mut all =
@@ -258,15 +262,15 @@ fn header(bytes: &mut impl Read) -> Result<NpyHeader> {
     let width = if magic[6] == 1 { 2 } else { 4 };
     fill(bytes, &mut length[..width])?;
     let mut text = match u32::from_le_bytes(length) as usize {
-        length @ ..=MOST_HEADER_BYTES => vec![0; length],
+        length @ ..=MAX_HEADER_BYTES => vec![0; length],
         _ => return Err(damaged("it is too long")),
     };
     fill(bytes, &mut text)?;
-    if text.iter().filter(|byte| b"([{".contains(byte)).count() > MOST_BRACKETS {
+    if text.iter().filter(|byte| b"([{".contains(byte)).count() > MAX_BRACKETS {
         return Err(of_records());
     }
     let whole = [&magic, &length[..width], &text].concat();
-    let parsed = crate::unwinding::contained(|| NpyHeader::from_reader(&whole[..]));
+    let parsed = crate::unwinding::catch_silently(|| NpyHeader::from_reader(&whole[..]));
     let first_line = |cause: io::Error| damaged(cause.to_string().lines().next().unwrap_or(""));
     parsed.ok_or_else(|| damaged("its sizes are absurd"))?.map_err(first_line)
 }

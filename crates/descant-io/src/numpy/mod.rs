@@ -14,7 +14,7 @@ use crate::{Error, Result, Targets};
 pub(crate) use archive::read_npz;
 use array::Array;
 
-/// A vector is one column. NaN and infinity are passed on.
+/// Reads a dense array. A vector is one column. NaN and infinity are not checked here.
 pub(crate) fn read_npy(bytes: impl Read + Send, threads: usize) -> Result<SparseMatrix> {
     let array = Array::open(bytes)?;
     let (rows, columns) = match array.shape[..] {
@@ -40,7 +40,7 @@ pub(crate) fn read_npy(bytes: impl Read + Send, threads: usize) -> Result<Sparse
     lines.into_matrix(storage, (rows as usize, columns as usize))
 }
 
-/// Replaces `block` with the nonzeros of a run that begins at `index` in a line of this length.
+/// Replaces `block` with the nonzeros of a run that begins at `index` in a row of this `length`.
 fn gather_nonzeros(
     mut run: &[f64],
     mut index: u64,
@@ -60,7 +60,7 @@ fn gather_nonzeros(
     Ok(())
 }
 
-/// From numbers or text. Some may be missing.
+/// Reads targets from an array of numbers or text. Some may be missing.
 pub(crate) fn read_targets(bytes: impl Read) -> Result<Targets> {
     let array = Array::open(bytes)?;
     let ([rows @ (1..)] | [rows @ (1..), 1]) = array.shape[..] else {
@@ -71,8 +71,8 @@ pub(crate) fn read_targets(bytes: impl Read) -> Result<Targets> {
     targets.count_rows();
     array.for_each_spelling(|spelling, value| {
         let row = targets.len() as u64 + 1;
-        let placed = |error: Error| error.at_line(row).counting_rows();
-        targets.push_or_gap(spelling.as_bytes(), value, row).map(drop).map_err(placed)
+        let located = |error: Error| error.at_line(row).counting_rows();
+        targets.push_or_missing(spelling.as_bytes(), value, row).map(drop).map_err(located)
     })?;
     Ok(targets)
 }

@@ -1,4 +1,4 @@
-//! What stands in for the Parquet reader in a build without it.
+//! A stub for the Parquet reader, in builds without the `parquet` feature.
 
 use crate::input::ParquetPart;
 use crate::sparse::RowSink;

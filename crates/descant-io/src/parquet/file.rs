@@ -7,32 +7,32 @@ use parquet::column::reader::{ColumnReader, get_column_reader};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::SchemaDescriptor;
 
-use super::notes::Notes;
+use super::metadata::Metadata;
 use super::pages::{CheckedPages, damaged, guarded};
-use super::values::{Meaning, Value, skip};
+use super::values::{Value, ValueType, skip};
 use crate::Result;
 use crate::limits::MAX_ROWS;
 use crate::table::Cell;
 
 /// About this many cells are decoded at a time.
 const DECODED_CELLS: usize = 1 << 15;
-/// But no fewer rows, however wide they are.
-const LEAST_DECODED_ROWS: usize = 16;
+/// The minimum number of rows decoded at a time, however wide they are.
+const MIN_DECODED_ROWS: usize = 16;
 
 pub(super) struct File {
     reader: SerializedFileReader<Bytes>,
-    /// How many rows come before each row group, and then how many there are.
+    /// The first row of each row group, followed by the total number of rows.
     starts: Vec<u64>,
 }
 
 /// A column that is read, with its position in the table.
-pub(super) enum Used {
+pub(super) enum ColumnSource {
     Stored {
         position: usize,
         leaf: usize,
-        meaning: Meaning,
+        value_type: ValueType,
     },
-    /// The file's folder gives every row this value.
+    /// A partition column, whose value for every row comes from the file's folder name.
     Constant {
         position: usize,
         value: Value,
@@ -40,9 +40,9 @@ pub(super) enum Used {
 }
 
 pub(super) struct Row<'a> {
-    /// From 1.
+    /// The row's number, from 1.
     pub number: u64,
-    /// Those that are not decoded are empty.
+    /// The decoded values, by column. Columns that are not read are empty.
     columns: &'a [Vec<Value>],
     place: usize,
 }
@@ -71,8 +71,8 @@ impl File {
                 rows.ok_or_else(|| damaged(format_args!("it claims {} rows", group.num_rows())))?;
             starts.push(starts[starts.len() - 1] + rows);
         }
-        let (claimed, rows) =
-            (reader.metadata().file_metadata().num_rows(), starts[starts.len() - 1]);
+        let claimed = reader.metadata().file_metadata().num_rows();
+        let rows = starts[starts.len() - 1];
         // Some writers leave the total at 0.
         match claimed == 0 || u64::try_from(claimed) == Ok(rows) {
             true => Ok(Self { reader, starts }),
@@ -99,41 +99,43 @@ impl File {
         self.schema().root_schema().get_fields().iter().map(|field| field.name()).collect()
     }
 
-    pub(super) fn notes(&self) -> Notes {
-        Notes::of(self.reader.metadata().file_metadata())
+    pub(super) fn metadata(&self) -> Metadata {
+        Metadata::of(self.reader.metadata().file_metadata())
     }
 
-    /// For each field, its leaf column and what that holds; `None` if no cell can hold it.
-    pub(super) fn leaves(&self) -> Vec<Option<(usize, Meaning)>> {
+    /// For each field, its leaf column and logical type; `None` if it is nested or unsupported.
+    pub(super) fn leaves(&self) -> Vec<Option<(usize, ValueType)>> {
         let schema = self.schema();
         let mut leaves = vec![None; schema.root_schema().get_fields().len()];
         for (leaf, column) in schema.columns().iter().enumerate() {
             if schema.get_column_root(leaf).is_primitive() && column.max_rep_level() == 0 {
                 leaves[schema.get_column_root_idx(leaf)] =
-                    Meaning::of(column).map(|own| (leaf, own));
+                    ValueType::of(column).map(|value_type| (leaf, value_type));
             }
         }
         leaves
     }
 
-    /// Hands on rows of `width` cells. Returns false as soon as `take` does.
+    /// Passes rows of `width` cells to `take`. Returns false as soon as `take` does.
     pub(super) fn for_each_row(
         &self,
         rows: Range<u64>,
         width: usize,
-        used: &[Used],
+        used: &[ColumnSource],
         mut take: impl FnMut(Row) -> Result<bool>,
     ) -> Result<bool> {
         if rows.is_empty() {
             return Ok(true);
         }
         let mut columns = vec![Vec::new(); width];
-        let most = (DECODED_CELLS / used.len().max(1)).max(LEAST_DECODED_ROWS);
+        let most = (DECODED_CELLS / used.len().max(1)).max(MIN_DECODED_ROWS);
         let mut stored = Vec::new();
         for column in used {
             match column {
-                &Used::Stored { position, leaf, meaning } => stored.push((position, leaf, meaning)),
-                Used::Constant { position, value } => {
+                &ColumnSource::Stored { position, leaf, value_type } => {
+                    stored.push((position, leaf, value_type))
+                }
+                ColumnSource::Constant { position, value } => {
                     columns[*position] = vec![value.clone(); most]
                 }
             }
@@ -147,8 +149,8 @@ impl File {
             guarded(|| readers.iter_mut().try_for_each(|reader| skip(reader, skipped)))?;
             for first in (start..end).step_by(most) {
                 let count = most.min((end - first) as usize);
-                for (reader, &(position, _, meaning)) in readers.iter_mut().zip(&stored) {
-                    guarded(|| meaning.decode(reader, count, &mut columns[position]))?;
+                for (reader, &(position, _, value_type)) in readers.iter_mut().zip(&stored) {
+                    guarded(|| value_type.decode(reader, count, &mut columns[position]))?;
                 }
                 for place in 0..count {
                     if !take(Row { number: first + place as u64 + 1, columns: &columns, place })? {

@@ -1,7 +1,7 @@
 //! Tables in Apache Parquet. Only the columns that are used are decoded, in parallel.
 
 mod file;
-mod notes;
+mod metadata;
 mod pages;
 mod source;
 mod values;
@@ -13,27 +13,27 @@ use encoding_rs::Encoding;
 use crate::input::{ParquetPart, encoding_by_label};
 use crate::limits::check_shape;
 use crate::sparse::RowSink;
-use crate::table::{Block, Columns, Plan, SAMPLE_ROWS, Stream, Whole};
+use crate::table::{Block, Columns, Plan, SAMPLE_ROWS, Stream, TableBuilder};
 use crate::{Batch, Dataset, Error, Format, Mismatch, ModelFile, ReadOptions, Result, Schema};
 use crate::{Targets, parallel};
 use source::Source;
 
-/// `listed` has targets from another file.
+/// Reads a Parquet table. `external` holds targets from a separate file.
 pub(crate) fn read(
     parts: Vec<ParquetPart>,
-    listed: Option<Targets>,
+    external: Option<Targets>,
     options: &ReadOptions,
     sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
     let mut dataset =
-        read_whole(Source::open(parts)?, listed, options, sink).map_err(Error::counting_rows)?;
+        read_whole(Source::open(parts)?, external, options, sink).map_err(Error::counting_rows)?;
     dataset.targets.iter_mut().for_each(Targets::count_rows);
     Ok(dataset)
 }
 
 fn read_whole(
     source: Source,
-    listed: Option<Targets>,
+    external: Option<Targets>,
     options: &ReadOptions,
     sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
@@ -45,8 +45,10 @@ fn read_whole(
         plan.preview(row.cells());
         Ok(row.number < SAMPLE_ROWS as u64)
     })?;
-    let (mut ranges, mut whole) =
-        (source.ranges(parallel::workers(options.threads)).into_iter(), Whole::new(&plan, sink));
+    let (mut ranges, mut builder) = (
+        source.ranges(parallel::workers(options.threads)).into_iter(),
+        TableBuilder::new(&plan, sink),
+    );
     parallel::for_each_block(
         if ranges.len() > 1 { options.threads } else { 1 },
         |rows: &mut Range<u64>| Ok(ranges.next().map(|next| *rows = next).is_some()),
@@ -56,10 +58,10 @@ fn read_whole(
                 block.push_row(&plan, row.number, row.cells()).map(|()| true)
             })
         },
-        |block| whole.append(block),
+        |block| builder.append(block),
     )?;
     drop(source);
-    whole.finish(listed, Format::Parquet)
+    builder.finish(external, Format::Parquet)
 }
 
 /// Hands batches of rows, in the model's columns, to `take` until it returns false.

@@ -1,11 +1,11 @@
-//! What stands between a damaged file and the decoder, which trusts it too much.
+//! Guards the Parquet decoder against damaged files, on which it may panic or over-allocate.
 
 use std::fmt::Display;
 
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::{ParquetError, Result as ParquetResult};
 
-use crate::unwinding::contained;
+use crate::unwinding::catch_silently;
 use crate::{Error, Result};
 
 pub(super) fn damaged(cause: impl Display) -> Error {
@@ -13,7 +13,7 @@ pub(super) fn damaged(cause: impl Display) -> Error {
 }
 
 pub(super) fn guarded<T>(decode: impl FnOnce() -> ParquetResult<T>) -> Result<T> {
-    match contained(decode).ok_or_else(|| damaged("its parts contradict each other"))? {
+    match catch_silently(decode).ok_or_else(|| damaged("its parts contradict each other"))? {
         Err(ParquetError::NYI(cause)) => {
             Err(Error::content(format!("cannot read this kind of Parquet: {cause}")))
         }
@@ -22,7 +22,7 @@ pub(super) fn guarded<T>(decode: impl FnOnce() -> ParquetResult<T>) -> Result<T>
     }
 }
 
-/// Refuses a page that claims more values than it can have, before room is made for them.
+/// Refuses a page that claims more values than it can have, before memory is allocated for them.
 pub(super) struct CheckedPages {
     pub pages: Box<dyn PageReader>,
     pub rows_left: u64,

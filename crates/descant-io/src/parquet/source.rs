@@ -4,31 +4,30 @@ use std::ops::Range;
 
 use encoding_rs::Encoding;
 
-use super::file::{File, Row, Used};
-use super::values::{Meaning, Value};
+use super::file::{ColumnSource, File, Row};
+use super::values::{Value, ValueType};
 use crate::input::ParquetPart;
 use crate::table::{Columns, Heading};
 use crate::text::quoted;
 use crate::{DurationUnit, Error, Result};
 
-/// A thread must pass over the rows of a group that come before its own, so there are only so
-/// many ranges for each thread, of at least so many rows.
+/// A thread must skip a row group's rows before its range, so ranges are kept few and long.
 const RANGES_PER_THREAD: u64 = 4;
-const LEAST_RANGE_ROWS: u64 = 1 << 14;
+const MIN_RANGE_ROWS: u64 = 1 << 14;
 
 pub(super) struct Source {
     members: Vec<Member>,
-    /// Those of the first file, and then its partition's.
+    /// The first file's columns, followed by its partition columns.
     pub(super) headings: Vec<Heading>,
 }
 
 struct Member {
     file: File,
-    /// The table's rows that come before its own.
+    /// The number of the table's rows in earlier files.
     earlier_rows: u64,
     /// Where each of the table's columns comes from.
     origins: Vec<Origin>,
-    /// Its path, if there are several.
+    /// The file's path, if the table is a folder.
     name: Option<String>,
 }
 
@@ -40,9 +39,9 @@ enum Origin {
 }
 
 /// For each file, how its columns are decoded.
-pub(super) struct Decoding(Vec<Vec<Used>>);
+pub(super) struct Decoding(Vec<Vec<ColumnSource>>);
 
-fn placed(error: Error, name: Option<&String>) -> Error {
+fn located(error: Error, name: Option<&String>) -> Error {
     name.into_iter().fold(error, Error::in_file)
 }
 
@@ -51,7 +50,7 @@ impl Source {
         let mut source = Self { members: Vec::new(), headings: Vec::new() };
         for part in parts {
             let name = part.path.as_ref().map(|path| path.display().to_string());
-            source.add(part, name.clone()).map_err(|error| placed(error, name.as_ref()))?;
+            source.add(part, name.clone()).map_err(|error| located(error, name.as_ref()))?;
         }
         Ok(source)
     }
@@ -61,7 +60,7 @@ impl Source {
         let fields = file.field_names();
         let keys = Vec::from_iter(part.partition.iter().filter(|key| !fields.contains(&&*key.0)));
         let names = fields.iter().copied().chain(keys.iter().map(|key| key.0.as_str()));
-        let headings = file.notes().headings(names);
+        let headings = file.metadata().headings(names);
         let origin = |position: usize| match position.checked_sub(fields.len()) {
             Some(key) => Origin::Partition(keys[key].1.clone()),
             None => Origin::Field(position, headings[position].unit),
@@ -77,14 +76,15 @@ impl Source {
         Ok(())
     }
 
-    /// Where a later file has each of the table's columns.
+    /// The position of each of the table's columns among a later file's `headings`.
     fn positions_in(&self, headings: &[Heading]) -> Result<Vec<usize>> {
-        let names = |all: &[Heading]| Vec::from_iter(all.iter().flat_map(|own| own.name.clone()));
+        let names =
+            |all: &[Heading]| Vec::from_iter(all.iter().flat_map(|heading| heading.name.clone()));
         let (wanted, found) = (names(&self.headings), names(headings));
         if wanted == found {
             return Ok((0..found.len()).collect());
         }
-        let position = |name: &String| found.iter().position(|own| own == name);
+        let position = |name: &String| found.iter().position(|other| other == name);
         let odd = (wanted.iter().find(|name| position(name).is_none()))
             .or_else(|| found.iter().find(|name| !wanted.contains(name)));
         match odd {
@@ -102,13 +102,12 @@ impl Source {
 
     /// Ranges of rows for threads to decode, each within a row group.
     pub(super) fn ranges(&self, threads: usize) -> Vec<Range<u64>> {
-        let size =
-            self.rows().end.div_ceil(RANGES_PER_THREAD * threads as u64).max(LEAST_RANGE_ROWS);
+        let size = self.rows().end.div_ceil(RANGES_PER_THREAD * threads as u64).max(MIN_RANGE_ROWS);
         let groups = self.members.iter().flat_map(|member| {
             member
                 .file
                 .groups()
-                .map(|own| member.earlier_rows + own.start..member.earlier_rows + own.end)
+                .map(|rows| member.earlier_rows + rows.start..member.earlier_rows + rows.end)
         });
         let split = |group: Range<u64>| {
             group
@@ -119,17 +118,18 @@ impl Source {
         groups.flat_map(split).collect()
     }
 
-    /// Durations are converted to `unit_of` their column's name, or else to the first file's unit.
+    /// Decides how each column is decoded. Durations are converted to `unit_of` their column's
+    /// name, or else to the first file's unit.
     pub(super) fn decoding(
         &self,
         columns: &Columns,
         encoding: Option<&'static Encoding>,
         unit_of: impl Fn(&str) -> Option<DurationUnit>,
     ) -> Result<Decoding> {
-        let used = |member: &Member, leaves: &[Option<(usize, Meaning)>], position: usize| {
+        let used = |member: &Member, leaves: &[Option<(usize, ValueType)>], position: usize| {
             let (field, unit) = match &member.origins[position] {
                 Origin::Partition(value) => {
-                    return Ok(Used::Constant { position, value: Value::text(value) });
+                    return Ok(ColumnSource::Constant { position, value: Value::text(value) });
                 }
                 Origin::Field(field, unit) => (*field, *unit),
             };
@@ -137,18 +137,18 @@ impl Source {
             let Some((leaf, stored)) = leaves[field] else {
                 let message = "found lists, records or another type that no cell can hold, expected \
                                numbers or text; leave the column out with --ignore";
-                return Err(placed(
+                return Err(located(
                     Error::content(message).in_column(&label),
                     member.name.as_ref(),
                 ));
             };
             let wanted = unit_of(&label).or(self.headings[position].unit);
-            let meaning = match (unit.zip(wanted), stored, encoding) {
-                (Some((from, to)), ..) if from != to => Meaning::Duration { from, to },
-                (_, Meaning::Themselves, Some(encoding)) => Meaning::Encoded(encoding),
+            let value_type = match (unit.zip(wanted), stored, encoding) {
+                (Some((from, to)), ..) if from != to => ValueType::Duration { from, to },
+                (_, ValueType::Plain, Some(encoding)) => ValueType::Encoded(encoding),
                 _ => stored,
             };
-            Ok(Used::Stored { position, leaf, meaning })
+            Ok(ColumnSource::Stored { position, leaf, value_type })
         };
         let of_member = |member: &Member| {
             let leaves = member.file.leaves();
@@ -158,7 +158,7 @@ impl Source {
         self.members.iter().map(of_member).collect::<Result<_>>().map(Decoding)
     }
 
-    /// Until `take` returns false.
+    /// Passes these rows to `take`, until it returns false.
     pub(super) fn for_each_row(
         &self,
         rows: Range<u64>,
@@ -168,14 +168,14 @@ impl Source {
         for (member, used) in self.members.iter().zip(&decoding.0) {
             let Member { file, earlier_rows, name, .. } = member;
             let within = |row: u64| row.saturating_sub(*earlier_rows).min(file.rows());
-            let own = within(rows.start)..within(rows.end);
+            let file_rows = within(rows.start)..within(rows.end);
             let numbered = |row: Row| take(row.after(*earlier_rows));
-            // A fault in a cell has the table's row, and any other is the file's.
-            let outcome = file.for_each_row(own, self.headings.len(), used, numbered);
-            let placed = |error: Error| {
-                if error.line().is_none() { placed(error, name.as_ref()) } else { error }
+            // An error in a cell carries the table's row number; any other names the file.
+            let outcome = file.for_each_row(file_rows, self.headings.len(), used, numbered);
+            let located = |error: Error| {
+                if error.line().is_none() { located(error, name.as_ref()) } else { error }
             };
-            if !outcome.map_err(placed)? {
+            if !outcome.map_err(located)? {
                 break;
             }
         }

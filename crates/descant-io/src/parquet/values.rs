@@ -19,25 +19,25 @@ pub(super) enum Value {
     Text(ByteArray),
 }
 
-/// What a column's stored values stand for.
+/// The logical type of a column: how its stored values are interpreted.
 #[derive(Clone, Copy)]
-pub(super) enum Meaning {
-    Themselves,
+pub(super) enum ValueType {
+    Plain,
     Unsigned,
-    /// With so many digits after the point.
+    /// A decimal with this many digits after the point.
     Decimal(i32),
     Half,
     Date,
-    /// With so many to a second.
+    /// A timestamp with this many ticks per second.
     Timestamp(i64),
     Time(i64),
     Uuid,
-    /// Counts of one unit, which are wanted in another.
+    /// A duration, to be converted between units.
     Duration {
         from: DurationUnit,
         to: DurationUnit,
     },
-    /// Themselves, with any text in this encoding.
+    /// Like `Plain`, with any text in this encoding.
     Encoded(&'static Encoding),
 }
 
@@ -60,8 +60,8 @@ impl Value {
     }
 }
 
-impl Meaning {
-    /// `None` if no cell can hold them.
+impl ValueType {
+    /// A column's logical type; `None` if it is unsupported.
     pub(super) fn of(column: &ColumnDescriptor) -> Option<Self> {
         use ConvertedType as Old;
         let ticks = |unit: &TimeUnit| match unit {
@@ -72,8 +72,8 @@ impl Meaning {
         Some(match (column.logical_type_ref(), column.converted_type()) {
             (Some(LogicalType::Float16), _) => Self::Half,
             (Some(LogicalType::Uuid), _) => Self::Uuid,
-            (Some(LogicalType::Timestamp(own)), _) => Self::Timestamp(ticks(&own.unit)),
-            (Some(LogicalType::Time(own)), _) => Self::Time(ticks(&own.unit)),
+            (Some(LogicalType::Timestamp(logical)), _) => Self::Timestamp(ticks(&logical.unit)),
+            (Some(LogicalType::Time(logical)), _) => Self::Time(ticks(&logical.unit)),
             (_, Old::TIMESTAMP_MILLIS) => Self::Timestamp(1_000),
             (_, Old::TIMESTAMP_MICROS) => Self::Timestamp(1_000_000),
             (_, Old::TIME_MILLIS) => Self::Time(1_000),
@@ -82,11 +82,11 @@ impl Meaning {
             (_, Old::DECIMAL) => Self::Decimal(column.type_scale()),
             (_, Old::UINT_8 | Old::UINT_16 | Old::UINT_32 | Old::UINT_64) => Self::Unsigned,
             _ if column.physical_type() == Type::FIXED_LEN_BYTE_ARRAY => return None,
-            _ => Self::Themselves,
+            _ => Self::Plain,
         })
     }
 
-    /// Replaces `values` with the next `count`.
+    /// Replaces `values` with the column's next `count` values.
     pub(super) fn decode(
         self,
         reader: &mut ColumnReader,
@@ -95,24 +95,28 @@ impl Meaning {
     ) -> Result<()> {
         let word = |truth| Value::Plain(Cell::Text(if truth { b"True" } else { b"False" }));
         match reader {
-            ColumnReader::BoolColumnReader(own) => decode(own, count, values, word),
-            ColumnReader::Int32ColumnReader(own) => decode(own, count, values, |x| match self {
-                Self::Unsigned => self.integer(i64::from(x as u32)),
-                _ => self.integer(x.into()),
-            }),
-            ColumnReader::Int64ColumnReader(own) => decode(own, count, values, |x| self.integer(x)),
-            ColumnReader::Int96ColumnReader(own) => {
-                decode(own, count, values, |x| Self::Timestamp(1_000_000).integer(x.to_micros()))
+            ColumnReader::BoolColumnReader(typed) => decode(typed, count, values, word),
+            ColumnReader::Int32ColumnReader(typed) => {
+                decode(typed, count, values, |x| match self {
+                    Self::Unsigned => self.integer(i64::from(x as u32)),
+                    _ => self.integer(x.into()),
+                })
             }
-            ColumnReader::FloatColumnReader(own) => {
-                decode(own, count, values, |x| Value::real(x.into()))
+            ColumnReader::Int64ColumnReader(typed) => {
+                decode(typed, count, values, |x| self.integer(x))
             }
-            ColumnReader::DoubleColumnReader(own) => decode(own, count, values, Value::real),
-            ColumnReader::ByteArrayColumnReader(own) => {
-                decode(own, count, values, |x| self.bytes(x))
+            ColumnReader::Int96ColumnReader(typed) => {
+                decode(typed, count, values, |x| Self::Timestamp(1_000_000).integer(x.to_micros()))
             }
-            ColumnReader::FixedLenByteArrayColumnReader(own) => {
-                decode(own, count, values, |x| self.bytes(x.into()))
+            ColumnReader::FloatColumnReader(typed) => {
+                decode(typed, count, values, |x| Value::real(x.into()))
+            }
+            ColumnReader::DoubleColumnReader(typed) => decode(typed, count, values, Value::real),
+            ColumnReader::ByteArrayColumnReader(typed) => {
+                decode(typed, count, values, |x| self.bytes(x))
+            }
+            ColumnReader::FixedLenByteArrayColumnReader(typed) => {
+                decode(typed, count, values, |x| self.bytes(x.into()))
             }
         }
     }
@@ -123,10 +127,10 @@ impl Meaning {
             Self::Duration { from, to } => return converted(x, from, to),
             Self::Decimal(scale) => return decimal(x.into(), scale),
             Self::Date => {
-                moment(x.saturating_mul(SECONDS_A_DAY), 1).map(|at| Value::text(at.date()))
+                timestamp(x.saturating_mul(SECONDS_A_DAY), 1).map(|at| Value::text(at.date()))
             }
-            Self::Time(ticks) => moment(x, ticks).map(|at| Value::text(at.time())),
-            Self::Timestamp(ticks) => moment(x, ticks).map(Value::text),
+            Self::Time(ticks) => timestamp(x, ticks).map(|at| Value::text(at.time())),
+            Self::Timestamp(ticks) => timestamp(x, ticks).map(Value::text),
             _ => return Value::Plain(Cell::Signed(x)),
         };
         text.unwrap_or_else(|| Value::text(format_args!("time {x}")))
@@ -168,7 +172,7 @@ impl Meaning {
     }
 }
 
-/// Through its digits, so that it rounds as the same number in a CSV file does.
+/// digits·10^−scale, parsed from text so that it rounds as the same number in a CSV file does.
 fn decimal(digits: i128, scale: i32) -> Value {
     match scale {
         0 => Value::text(digits),
@@ -190,23 +194,23 @@ fn converted(count: i64, from: DurationUnit, to: DurationUnit) -> Value {
     }
 }
 
-/// In UTC.
-fn moment(x: i64, ticks: i64) -> Option<NaiveDateTime> {
+/// The UTC time that is `x` ticks after the Unix epoch, at `ticks` per second.
+fn timestamp(x: i64, ticks: i64) -> Option<NaiveDateTime> {
     let nanoseconds = x.rem_euclid(ticks) * (1_000_000_000 / ticks);
     Some(DateTime::from_timestamp(x.div_euclid(ticks), nanoseconds as u32)?.naive_utc())
 }
 
-/// A column that ends too soon is reported when it is decoded.
+/// Skips `count` rows. A column that ends too soon is reported when it is decoded.
 pub(super) fn skip(reader: &mut ColumnReader, count: usize) -> Result<()> {
     match reader {
-        ColumnReader::BoolColumnReader(own) => own.skip_records(count),
-        ColumnReader::Int32ColumnReader(own) => own.skip_records(count),
-        ColumnReader::Int64ColumnReader(own) => own.skip_records(count),
-        ColumnReader::Int96ColumnReader(own) => own.skip_records(count),
-        ColumnReader::FloatColumnReader(own) => own.skip_records(count),
-        ColumnReader::DoubleColumnReader(own) => own.skip_records(count),
-        ColumnReader::ByteArrayColumnReader(own) => own.skip_records(count),
-        ColumnReader::FixedLenByteArrayColumnReader(own) => own.skip_records(count),
+        ColumnReader::BoolColumnReader(typed) => typed.skip_records(count),
+        ColumnReader::Int32ColumnReader(typed) => typed.skip_records(count),
+        ColumnReader::Int64ColumnReader(typed) => typed.skip_records(count),
+        ColumnReader::Int96ColumnReader(typed) => typed.skip_records(count),
+        ColumnReader::FloatColumnReader(typed) => typed.skip_records(count),
+        ColumnReader::DoubleColumnReader(typed) => typed.skip_records(count),
+        ColumnReader::ByteArrayColumnReader(typed) => typed.skip_records(count),
+        ColumnReader::FixedLenByteArrayColumnReader(typed) => typed.skip_records(count),
     }
     .map(drop)
 }
@@ -221,7 +225,7 @@ fn decode<T: DataType>(
     reader.read_records(count, Some(&mut levels), None, &mut stored)?;
     let mut stored = stored.into_iter().map(convert);
     values.clear();
-    // A column that cannot be null has no levels.
+    // A column that cannot be null has no definition levels.
     match levels.is_empty() {
         true => values.extend(stored),
         false => values.extend(levels.iter().filter_map(|&level| match level {

@@ -1,4 +1,4 @@
-//! Some consecutive rows, read with no knowledge of the others.
+//! A block of consecutive rows of a table, parsed independently of the others.
 
 use super::cell::Cell;
 use super::columns::{Columns, Role};
@@ -6,30 +6,30 @@ use super::words::{Word, Words};
 use crate::decimal::Decimals;
 use crate::side::FoldNames;
 use crate::sparse::SparseRows;
-use crate::targets::NO_GAP;
+use crate::targets::EXPECTED_TARGET;
 use crate::text::may_mark_missing;
 use crate::{Error, ReadOptions, Result, Side, Targets, memory};
 
-/// What every block needs to know.
+/// The settings that all blocks of a table are parsed with.
 pub(crate) struct Plan<'a> {
     pub columns: Columns,
     pub(super) options: &'a ReadOptions,
     /// Whether the format has nulls, so that a word such as NA may be a label.
     pub has_nulls: bool,
-    /// For each column, whether its numbers too keep their spelling, as levels need.
+    /// For each column, whether even its numbers are kept as text, as categorical levels need.
     pub(super) keeps_text: Vec<bool>,
 }
 
 #[derive(Default)]
 pub(crate) struct Block {
-    /// The indices are the features' places.
+    /// The rows' features, indexed as in the schema. A word is stored as its NaN-boxed code.
     pub(super) rows: SparseRows,
     pub(super) words: Words,
     pub(super) targets: Targets,
-    /// Row by row. A fold's name is a word, and a further target that is missing is NaN.
+    /// The side columns' values, row-major. A fold name is a word's code; a missing target is NaN.
     pub(super) sides: Vec<f64>,
     pub(super) decimals: Decimals,
-    /// Those of its first row and its last.
+    /// The line numbers of the block's first and last rows.
     pub(super) lines: Option<(u64, u64)>,
     pub is_encoding_guessed: bool,
     /// The features of one row. Looking for zeros only afterwards lets its cells' parsing overlap.
@@ -42,7 +42,7 @@ impl<'a> Plan<'a> {
         Self { columns, options, has_nulls: false, keeps_text }
     }
 
-    /// Shows it one of the first rows.
+    /// Looks at one of the first rows, and marks the columns in which it has a word.
     pub(crate) fn preview<'c>(&mut self, cells: impl Iterator<Item = Cell<'c>>) {
         for (keeps_text, cell) in self.keeps_text.iter_mut().zip(cells) {
             *keeps_text = *keeps_text || cell.is_word();
@@ -75,17 +75,17 @@ impl Block {
         let mut lacks_target = false;
         let roles = plan.columns.roles.iter().zip(&plan.keeps_text);
         for (position, (cell, (&role, &keeps_text))) in cells.zip(roles).enumerate() {
-            let placed = |error| plan.columns.placed(error, position, line);
-            // Apart from the other roles, which are few, so that the loop stays small.
+            let located = |error| plan.columns.located(error, position, line);
+            // The other roles are rare, and are handled out of line to keep this loop small.
             if let Role::Feature(place) = role {
                 self.row[place as usize] =
-                    self.feature(keeps_text, position, cell, line).map_err(placed)?;
+                    self.feature(keeps_text, position, cell, line).map_err(located)?;
             } else {
-                lacks_target |= self.push_other(plan, role, cell, line).map_err(placed)?;
+                lacks_target |= self.push_other(plan, role, cell, line).map_err(located)?;
             }
         }
         if lacks_target {
-            // The row will be left out, and an empty one goes without moving all that follow.
+            // The row will be left out. Stored empty, it is removed without moving later entries.
             self.row.iter().for_each(|&value| self.words.uncount(value));
         } else {
             self.rows.push_nonzeros(0, &self.row)?;
@@ -107,7 +107,7 @@ impl Block {
         match role {
             Role::Target => {
                 let value = cell.number(&mut self.decimals, line)?;
-                return self.targets.push_or_gap(&cell.text(), value, line);
+                return self.targets.push_or_missing(&cell.text(), value, line);
             }
             Role::Side(k) => {
                 let at = self.sides.len() - plan.columns.sides.len() + k;
@@ -120,14 +120,15 @@ impl Block {
     }
 
     fn side(&mut self, plan: &Plan, k: usize, cell: Cell, line: u64) -> Result<f64> {
-        let ((side, position), text) = (plan.columns.sides[k], cell.text());
+        let (side, position) = plan.columns.sides[k];
+        let text = cell.text();
         match side {
             Side::Folds => FoldNames::check(&text).and_then(|()| {
                 self.words.intern(Word { position, text: &text, first_line: line, count: 1 })
             }),
             Side::Target if may_mark_missing(&text) => match plan.options.missing {
                 Some(_) => Ok(f64::NAN),
-                None => Err(Error::unexpected(&text, NO_GAP)),
+                None => Err(Error::unexpected(&text, EXPECTED_TARGET)),
             },
             _ => side.checked(cell.number(&mut self.decimals, line)?, &text),
         }

@@ -9,10 +9,10 @@ use crate::text::may_mark_missing;
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
 pub(crate) enum Cell<'a> {
-    /// Without surrounding spaces. A null is the empty text.
+    /// Text without surrounding spaces. A null is the empty text.
     Text(&'a [u8]),
     Number(f64),
-    /// Apart from other numbers, so that an identifier keeps every digit.
+    /// Integers are kept apart from `Number`, so that an identifier keeps every digit.
     Signed(i64),
     Unsigned(u64),
 }
@@ -26,7 +26,7 @@ impl<'a> Cell<'a> {
     fn spelled(self) -> Vec<u8> {
         match self {
             Self::Text(text) => text.into(),
-            // The same digits, found much sooner.
+            // Formatting an integer gives the same digits, much faster.
             Self::Number(value) if f64::from(value as i32) == value => {
                 (value as i32).to_string().into()
             }
@@ -36,7 +36,7 @@ impl<'a> Cell<'a> {
         }
     }
 
-    /// `None` if it is a word.
+    /// The cell as a number; `None` if it is a word.
     #[inline(always)]
     pub(super) fn number(self, decimals: &mut Decimals, line: u64) -> Result<Option<f64>> {
         Ok(Some(match self {
@@ -47,7 +47,7 @@ impl<'a> Cell<'a> {
         }))
     }
 
-    /// `None` if it is a word, or not finite.
+    /// The cell as a finite number; `None` if it is a word or not finite.
     #[inline(always)]
     pub(super) fn finite(self, decimals: &mut Decimals, line: u64) -> Result<Option<f64>> {
         if let Self::Text(text) = self
@@ -58,7 +58,7 @@ impl<'a> Cell<'a> {
         Ok(self.number(decimals, line)?.filter(|value| value.is_finite()))
     }
 
-    /// Whether no column of numbers could hold it.
+    /// Whether the cell is text that is neither a number nor a missing-value marker.
     pub(super) fn is_word(self) -> bool {
         matches!(self, Self::Text(text) if !looks_numeric(text) && !may_mark_missing(text))
     }

@@ -11,13 +11,13 @@ const LISTED_COLUMNS: usize = 30;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
-    /// The feature at this place in the schema.
+    /// The feature with this index in the schema.
     Feature(u32),
     Target,
-    /// Fills this one of the side columns.
+    /// The side column with this index in [`Columns::sides`].
     Side(usize),
     Ignored,
-    /// Has neither a name nor values, and must stay so.
+    /// A column with no name and no values so far. A later value in it is an error.
     Blank,
 }
 
@@ -25,27 +25,27 @@ pub(super) enum Role {
 #[derive(Clone, Default)]
 pub(crate) struct Heading {
     pub name: Option<String>,
-    /// Whether the first rows leave it empty.
+    /// Whether the column is empty in the sampled rows.
     pub is_blank: bool,
-    /// Whether it holds the labels of a data frame's rows.
+    /// Whether the column holds a data frame's row labels.
     pub is_index: bool,
     pub is_categorical: bool,
-    /// If it holds durations.
+    /// The unit, if the column holds durations.
     pub unit: Option<DurationUnit>,
 }
 
 pub(crate) struct Columns {
     pub(super) names: Option<Vec<String>>,
     pub(super) roles: Vec<Role>,
-    /// For each column, what a flag or the file says, if anything.
+    /// For each column, whether it is categorical, if a flag or the file says.
     pub(super) is_categorical: Vec<Option<bool>>,
     /// For each column, its unit if it holds durations.
     units: Vec<Option<DurationUnit>>,
-    /// With their positions.
+    /// The purpose and position of each side column.
     pub(super) sides: Vec<(Side, usize)>,
-    /// The positions of those whose text is carried along.
+    /// The positions of the `--keep` columns.
     pub(super) kept: Vec<usize>,
-    /// The positions of those that are left out only because they seem to label the rows.
+    /// The positions of the columns that are ignored only because they look like row labels.
     pub(super) row_labels: Vec<usize>,
 }
 
@@ -93,13 +93,14 @@ impl Columns {
             self.row_labels.retain(|&other| other != position);
         }
         for (side, given) in &options.side_columns {
-            let (flag, position) = (side.flag(), self.find(side.flag(), given)?);
+            let flag = side.flag();
+            let position = self.find(side.flag(), given)?;
             if matches!(self.roles[position], Role::Target | Role::Side(_)) {
                 return Err(Error::usage(format!(
                     "{flag} names the column {given:?}, which has another use already"
                 )));
             }
-            self.set_aside(*side, position);
+            self.add_side(*side, position);
         }
         self.set_kinds(options)?;
         self.kept =
@@ -136,13 +137,13 @@ impl Columns {
         Ok(())
     }
 
-    pub(super) fn set_aside(&mut self, side: Side, position: usize) {
+    pub(super) fn add_side(&mut self, side: Side, position: usize) {
         self.roles[position] = Role::Side(self.sides.len());
         self.sides.push((side, position));
     }
 
-    /// Names the cell that an error is about.
-    pub(super) fn placed(&self, error: Error, position: usize, line: u64) -> Error {
+    /// Adds the column and the line to an error.
+    pub(super) fn located(&self, error: Error, position: usize, line: u64) -> Error {
         error.in_column(&self.label(position)).at_line(line)
     }
 
@@ -168,12 +169,12 @@ impl Columns {
         positions.map(|position| self.label(position)).collect()
     }
 
-    /// In the schema, if the column is a feature.
+    /// The column's index in the schema, if it is a feature.
     pub(super) fn place_of(&self, position: usize) -> Option<usize> {
         if let Role::Feature(place) = self.roles[position] { Some(place as usize) } else { None }
     }
 
-    /// An exact name wins over one in another letter case, and that over a column's number.
+    /// Finds the column that a flag names: by exact name, else in any letter case, else by number.
     fn find(&self, flag: &str, given: &str) -> Result<usize> {
         let names = self.names.as_deref().unwrap_or_default();
         let (given, lowercase) = (given.trim(), given.trim().to_lowercase());

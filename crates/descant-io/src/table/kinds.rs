@@ -1,4 +1,4 @@
-//! Whether a column holds numbers, booleans or levels, and what each of its words then stands for.
+//! Infers whether a column holds numbers, booleans or levels, and how each of its words is encoded.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -10,26 +10,26 @@ use crate::{Error, Feature, FeatureKind, ReadOptions, Result};
 
 /// Beyond this many levels, words that seldom repeat are taken for identifiers.
 const FEW_LEVELS: usize = 20;
-/// From this many rows, so are words that never repeat.
+/// With at least this many rows, words that never repeat are taken for identifiers.
 const FEW_ROWS: usize = 3;
 
 /// A column with some cells that were not kept as numbers.
-pub(super) struct Evidence<'a> {
-    /// In the order of their first lines.
+pub(super) struct ColumnWords<'a> {
+    /// The column's distinct words, in order of first appearance.
     pub words: Vec<Word<'a>>,
     pub rows: usize,
     pub first_line: u64,
-    /// What a flag or the file says.
+    /// Whether the column is categorical, if a flag or the file says.
     pub is_categorical: Option<bool>,
     pub options: &'a ReadOptions,
 }
 
-/// A word's column among its feature's, and its value there. That of a missing number is NaN.
-pub(super) type Meaning = (u32, f64);
+/// A word's column offset within its feature, and its value there. A missing number is NaN.
+pub(super) type WordEncoding = (u32, f64);
 
-impl Evidence<'_> {
-    /// Sets the feature's kind and levels, and returns the meaning of each word.
-    pub(super) fn judge(&self, feature: &mut Feature) -> Result<Vec<Meaning>> {
+impl ColumnWords<'_> {
+    /// Sets the feature's kind and levels, and returns the encoding of each word.
+    pub(super) fn infer_kind(&self, feature: &mut Feature) -> Result<Vec<WordEncoding>> {
         let numbers = self.rows - self.count(|_| true);
         let filled = self.rows - self.count(may_mark_missing);
         let has_levels = match self.is_categorical {
@@ -39,7 +39,7 @@ impl Evidence<'_> {
                 false
             }
             Some(false) => false,
-            // With no number beside it, a mark such as None is a word like any other.
+            // In a column without numbers, a marker such as None is an ordinary word.
             None if filled == 0 => self.count(marks_missing) < self.rows,
             None => {
                 let is_numeric = |text: &[u8]| !may_mark_missing(text) && resembles_number(text);
@@ -61,12 +61,12 @@ impl Evidence<'_> {
         self.words.iter().filter(|word| test(word.text)).map(|word| word.count).sum()
     }
 
-    fn as_numbers(&self, kind: FeatureKind) -> Result<Vec<Meaning>> {
+    fn as_numbers(&self, kind: FeatureKind) -> Result<Vec<WordEncoding>> {
         let is_fault = |word: &Word| match word.text {
             text if may_mark_missing(text) => self.options.missing.is_none(),
             _ => kind != FeatureKind::Boolean,
         };
-        // Beside a stray word, the numbers are words too.
+        // A stray word makes the column keep its numbers as words too; report the stray one.
         let is_number = |text| looks_numeric(text) && number(text).is_none_or(f64::is_finite);
         let faults = self.words.iter().copied().filter(is_fault);
         match faults.min_by_key(|word| is_number(word.text)) {
@@ -76,13 +76,13 @@ impl Evidence<'_> {
             None => Ok(self
                 .words
                 .iter()
-                .map(|own| (0, boolean(own.text).unwrap_or(f64::NAN)))
+                .map(|word| (0, boolean(word.text).unwrap_or(f64::NAN)))
                 .collect()),
         }
     }
 
     fn advice(&self, word: Word) -> String {
-        let mend = match word.text {
+        let remedy = match word.text {
             _ if self.options.all_numeric => return "a finite number".into(),
             text if may_mark_missing(text) => "fill in missing values with --missing mean",
             text if text.iter().any(u8::is_ascii_digit)
@@ -95,7 +95,7 @@ impl Evidence<'_> {
             }
             _ => "mend the cell, take the cells as levels with --categorical",
         };
-        format!("a finite number; {mend}, or leave the column out with --ignore")
+        format!("a finite number; {remedy}, or leave the column out with --ignore")
     }
 
     fn check_repeats(&self) -> Result<()> {
@@ -112,7 +112,7 @@ impl Evidence<'_> {
         Err(Error::unexpected(first.text, expected).at_line(first.first_line))
     }
 
-    fn as_levels(&self, levels: &mut Vec<String>) -> Result<Vec<Meaning>> {
+    fn as_levels(&self, levels: &mut Vec<String>) -> Result<Vec<WordEncoding>> {
         let are_numbers =
             self.count(|text| marks_missing(text) || looks_numeric(text)) == self.rows;
         let name = |word: &Word| {
@@ -123,17 +123,17 @@ impl Evidence<'_> {
         let names = self.words.iter().map(name).collect::<Result<Vec<_>>>()?;
         let mut order = Vec::from_iter(0..names.len());
         order.sort_by(|&a, &b| names[a].partial_cmp(&names[b]).unwrap_or(Ordering::Equal));
-        let mut meanings = vec![(0, 1.0); names.len()];
+        let mut encodings = vec![(0, 1.0); names.len()];
         for same in order.chunk_by(|&a, &b| names[a].1 == names[b].1) {
-            same.iter().for_each(|&word| meanings[word].0 = levels.len() as u32);
+            same.iter().for_each(|&word| encodings[word].0 = levels.len() as u32);
             levels.push(names[same[0]].1.clone());
         }
-        Ok(meanings)
+        Ok(encodings)
     }
 }
 
-/// One spelling for a level that is a number or is missing. pandas writes 7 as 7.0 once the column
-/// has a gap. Leading zeros stay, as postcodes need.
+/// The canonical spelling of a level that is a number or is missing. pandas writes 7 as 7.0 once
+/// the column has a missing value. Leading zeros stay, as postcodes need.
 pub(crate) fn plain_level(text: &str) -> Cow<'_, str> {
     let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
     match text.split_once(['.', ',']) {

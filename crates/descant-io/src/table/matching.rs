@@ -6,7 +6,7 @@ use super::columns::{Columns, Role};
 use crate::text::match_names;
 use crate::{Error, Mismatch, ModelFile, Result, Schema, Side};
 
-/// Gives each of the table's features its place in the model's schema, and finds the model's target.
+/// Gives each of the table's features its index in the model's schema, and finds the target.
 pub(super) fn align(columns: &mut Columns, model: &ModelFile, schema: &Schema) -> Result<Mismatch> {
     restore_fitted_labels(columns, schema);
     find_sides(columns, model, schema);
@@ -16,7 +16,7 @@ pub(super) fn align(columns: &mut Columns, model: &ModelFile, schema: &Schema) -
     }
 }
 
-/// A model keeps its meaning, even if it was fitted to a column that seems to label the rows.
+/// Turns a column that looks like row labels back into a feature, if the model was fitted to it.
 fn restore_fitted_labels(columns: &mut Columns, schema: &Schema) {
     for position in columns.row_labels.clone() {
         let name = columns.names.as_ref().map(|names| &names[position]);
@@ -27,10 +27,11 @@ fn restore_fitted_labels(columns: &mut Columns, schema: &Schema) {
     }
 }
 
-/// Sets aside the columns that were so in training. Without names, that takes the same layout.
+/// Finds the columns that were side columns in training. Without names, the table must have enough
+/// columns for the training layout.
 fn find_sides(columns: &mut Columns, model: &ModelFile, schema: &Schema) {
     let is_whole = columns.len() > schema.features.len() + model.side_columns.len();
-    let named = Vec::from_iter(columns.sides.iter().map(|own| own.0));
+    let named = Vec::from_iter(columns.sides.iter().map(|side| side.0));
     let is_recognisable = columns.names.is_some() || is_whole;
     for (side, name) in model.side_columns.iter().filter(|_| is_recognisable) {
         let find = |key: fn(&str) -> String| {
@@ -42,7 +43,7 @@ fn find_sides(columns: &mut Columns, model: &ModelFile, schema: &Schema) {
             {
                 columns.roles[position] = Role::Ignored;
             }
-            Some(position) => columns.set_aside(*side, position),
+            Some(position) => columns.add_side(*side, position),
             None => {}
         }
     }
@@ -50,11 +51,11 @@ fn find_sides(columns: &mut Columns, model: &ModelFile, schema: &Schema) {
 
 fn by_name(columns: &mut Columns, model: &ModelFile, schema: &Schema) -> Result<Mismatch> {
     let target = model.target_name.as_ref().filter(|_| columns.target_name().is_none());
-    let features = schema.features.iter().map(|own| &own.name);
+    let features = schema.features.iter().map(|feature| &feature.name);
     let wanted = Vec::from_iter(features.chain(target).map(String::as_str));
     let positions = Vec::from_iter(columns.features());
     let labels = Vec::from_iter(positions.iter().map(|&position| columns.label(position)));
-    let (places, unmet) = match_names(&labels, &wanted);
+    let (places, unmatched) = match_names(&labels, &wanted);
     let mut unknown = Vec::new();
     for ((position, label), place) in positions.into_iter().zip(labels).zip(places) {
         columns.roles[position] = match place {
@@ -69,27 +70,30 @@ fn by_name(columns: &mut Columns, model: &ModelFile, schema: &Schema) -> Result<
         }
     }
     if columns.feature_count() == 0 {
-        let first = schema.features.first().map_or("", |own| &own.name);
+        let first = schema.features.first().map_or("", |feature| &feature.name);
         let listing = columns.listing();
         return Err(Error::content(format!(
             "found none of the model's columns, such as {first:?}; {listing}"
         )));
     }
     let missing =
-        unmet.into_iter().filter_map(|place| Some(schema.features.get(place)?.name.clone()));
+        unmatched.into_iter().filter_map(|place| Some(schema.features.get(place)?.name.clone()));
     Ok(Mismatch { missing: missing.collect(), unknown, ..Mismatch::default() })
 }
 
-/// Without names on both sides, nothing would show which column is missing or is one too many.
+/// Matches columns by position. Without names on both sides, a missing or extra column cannot be
+/// identified, so the counts must agree.
 fn by_position(columns: &mut Columns, model: &ModelFile, schema: &Schema) -> Result<()> {
-    let (width, found) = (schema.features.len(), Vec::from_iter(columns.features()));
+    let width = schema.features.len();
+    let found = Vec::from_iter(columns.features());
     // One column too many is the target only if training left out no others.
     let is_as_trained = match schema.is_implied() || schema.unnamed_columns.is_none() {
         true => found.len() == width + 1,
         false => found.len() > width && schema.unnamed_columns == Some(columns.len()),
     };
     if is_as_trained {
-        let names = HashSet::<&String>::from_iter(schema.features.iter().map(|own| &own.name));
+        let names =
+            HashSet::<&String>::from_iter(schema.features.iter().map(|feature| &feature.name));
         let has_numbers = !schema.is_implied() && schema.unnamed_columns.is_some();
         for &position in &found {
             let name =

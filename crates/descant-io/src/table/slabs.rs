@@ -1,4 +1,4 @@
-//! The rows of a table that is being converted wait in a scratch file until its words have meanings.
+//! Spills a table's rows to a scratch file during a conversion, until its words can be encoded.
 
 use std::fs::File;
 use std::path::Path;
@@ -7,14 +7,14 @@ use crate::Result;
 use crate::positioned::Positioned;
 use crate::sparse::{RowSink, SparseRows};
 
-/// Rows are put aside once they have this many entries.
+/// Rows are spilled, as one slab, once they have this many entries.
 const SLAB_ENTRIES: usize = 1 << 20;
 
 #[derive(Default)]
 pub(super) struct Slabs<'a> {
     pub sink: Option<&'a mut dyn RowSink>,
     file: Option<File>,
-    /// The rows and the entries of each slab in the file.
+    /// The numbers of rows and entries of each slab in the file.
     sizes: Vec<(usize, usize)>,
     bytes: usize,
     pub rows: usize,
@@ -33,12 +33,12 @@ impl<'a> Slabs<'a> {
         Self { sink, ..Self::default() }
     }
 
-    pub(super) fn put_aside_if_full(&mut self, last: &mut SparseRows) -> Result<()> {
+    pub(super) fn spill_if_full(&mut self, last: &mut SparseRows) -> Result<()> {
         let SparseRows { ends, indices, values } = &*last;
         let Some(sink) = self.sink.as_ref().filter(|_| values.len() >= SLAB_ENTRIES) else {
             return Ok(());
         };
-        sink.go_on()?;
+        sink.check_cancelled()?;
         let file = match &self.file {
             Some(file) => file,
             None => self.file.insert(sink.scratch()?),
@@ -54,17 +54,19 @@ impl<'a> Slabs<'a> {
         Ok(())
     }
 
-    /// Calls `visit` with each slab that was put aside and the number of its first row. What it
-    /// changes is not kept.
-    pub(super) fn for_each_aside(
+    /// Calls `visit` with each spilled slab and the index of its first row. Changes to the slab are
+    /// not written back.
+    pub(super) fn for_each_spilled(
         &mut self,
         mut visit: impl FnMut(&mut SparseRows, usize, &mut dyn RowSink) -> Result<()>,
     ) -> Result<()> {
-        let (mut slab, mut place, mut first) = (SparseRows::default(), 0, 0);
+        let mut slab = SparseRows::default();
+        let mut place = 0;
+        let mut first = 0;
         let Some((file, sink)) = self.file.as_ref().zip(self.sink.as_mut()) else { return Ok(()) };
         for &(rows, entries) in &self.sizes {
             let second = place + rows * size_of::<usize>();
-            sink.go_on()?;
+            sink.check_cancelled()?;
             scratch(file).read(place, rows, &mut slab.ends)?;
             scratch(file).read(second, entries, &mut slab.values)?;
             scratch(file).read(second + entries * size_of::<f64>(), entries, &mut slab.indices)?;

@@ -1,4 +1,4 @@
-//! A table's rows in a model's columns, handed on in batches.
+//! Streams a table's rows in batches, mapped to a model's columns.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +11,7 @@ use crate::decimal::Decimals;
 use crate::level_lookup::LevelLookup;
 use crate::side::FoldNames;
 use crate::sparse::SparseRows;
-use crate::targets::NO_GAP;
+use crate::targets::EXPECTED_TARGET;
 use crate::text::{boolean, may_mark_missing, utf8};
 use crate::{Batch, Error, KeptColumn, Mismatch, ModelFile, ReadOptions, Result, Schema};
 use crate::{Side, SideColumn, Targets, memory};
@@ -25,16 +25,16 @@ pub(crate) struct Stream<'a> {
     schema: &'a Schema,
     /// Each feature's first column in the matrix.
     starts: Vec<u32>,
-    /// Those of each feature.
+    /// Each feature's levels.
     levels: Vec<LevelLookup<'a>>,
-    /// The entries that stand for the features which the table lacks.
+    /// The (column, mean) entries that stand in for the features that the table lacks.
     absent: Vec<(u32, f64)>,
     /// The positions of the targets and the events.
     outcomes: Vec<usize>,
     needs_target: bool,
     decimals: Decimals,
     folds: FoldNames,
-    open: Open,
+    pending: PendingBatch,
     has_rows: bool,
     mismatch: Mismatch,
     new_levels: BTreeSet<String>,
@@ -43,7 +43,7 @@ pub(crate) struct Stream<'a> {
 
 /// The rows since the last batch. Either all have a target or none has.
 #[derive(Default)]
-struct Open {
+struct PendingBatch {
     rows: SparseRows,
     targets: Option<Targets>,
     sides: Vec<Vec<f64>>,
@@ -87,7 +87,7 @@ impl<'a> Stream<'a> {
                 && !schema.has_means(),
             decimals: Decimals::new(options.decimal, model.decimal),
             folds: FoldNames::default(),
-            open: Open::default(),
+            pending: PendingBatch::default(),
             has_rows: false,
             new_levels: BTreeSet::new(),
             columns,
@@ -99,76 +99,81 @@ impl<'a> Stream<'a> {
         })
     }
 
-    /// Returns whether more rows are wanted.
+    /// Adds a row, and returns whether more rows are wanted.
     pub(crate) fn push_row<'c>(
         &mut self,
         line: u64,
         cell: impl Fn(usize) -> Cell<'c>,
     ) -> Result<bool> {
-        let gap = self.outcomes.iter().copied().find(|&at| self.is_gap(&cell(at).text()));
-        if let Some(at) = gap.filter(|_| self.needs_target) {
-            return Err(self.columns.placed(Error::unexpected(&cell(at).text(), NO_GAP), at, line));
+        let missing = self.outcomes.iter().copied().find(|&at| self.is_missing(&cell(at).text()));
+        if let Some(at) = missing.filter(|_| self.needs_target) {
+            return Err(self.columns.located(
+                Error::unexpected(&cell(at).text(), EXPECTED_TARGET),
+                at,
+                line,
+            ));
         }
-        let is_full = self.open.rows.ends.len() * self.columns.len() >= BATCH_CELLS;
-        if (is_full || self.open.has_outcomes != gap.is_none()) && !self.hand_on()? {
+        let is_full = self.pending.rows.ends.len() * self.columns.len() >= BATCH_CELLS;
+        if (is_full || self.pending.has_outcomes != missing.is_none()) && !self.flush()? {
             return Ok(false);
         }
-        (self.open.has_outcomes, self.has_rows) = (gap.is_none(), true);
-        self.open.sides.resize(self.columns.sides.len(), Vec::new());
-        self.open.kept.resize(self.columns.kept.len(), Vec::new());
+        (self.pending.has_outcomes, self.has_rows) = (missing.is_none(), true);
+        self.pending.sides.resize(self.columns.sides.len(), Vec::new());
+        self.pending.kept.resize(self.columns.kept.len(), Vec::new());
 
         let mut is_known = true;
         for at in 0..self.columns.len() {
             is_known &= self
                 .push_cell(at, cell(at), line)
-                .map_err(|error| self.columns.placed(error, at, line))?;
+                .map_err(|error| self.columns.located(error, at, line))?;
         }
         self.mismatch.rows_with_new_levels += usize::from(!is_known);
-        for (cells, &at) in self.open.kept.iter_mut().zip(&self.columns.kept) {
+        for (cells, &at) in self.pending.kept.iter_mut().zip(&self.columns.kept) {
             let text = utf8(&cell(at).text()).map(str::to_owned);
-            memory::push(cells, text.map_err(|error| self.columns.placed(error, at, line))?)?;
+            memory::push(cells, text.map_err(|error| self.columns.located(error, at, line))?)?;
         }
-        self.absent.iter().try_for_each(|&(column, mean)| self.open.rows.push(column, mean))?;
-        self.open.rows.sort_open_row();
-        self.open.rows.end_row().map(|()| true)
+        self.absent.iter().try_for_each(|&(column, mean)| self.pending.rows.push(column, mean))?;
+        self.pending.rows.sort_open_row();
+        self.pending.rows.end_row().map(|()| true)
     }
 
-    /// To be called after the last row, or once no more are wanted.
+    /// Flushes the last batch. Call it after the last row, or once no more are wanted.
     pub(crate) fn finish(mut self) -> Result<Mismatch> {
         if !self.has_rows {
             return Err(no_rows());
         }
-        if !self.open.rows.ends.is_empty() {
+        if !self.pending.rows.ends.is_empty() {
             self.decimals.check_settled()?;
-            self.hand_on()?;
+            self.flush()?;
         }
         Ok(Mismatch { new_levels: self.new_levels.into_iter().collect(), ..self.mismatch })
     }
 
-    fn is_gap(&self, target: &[u8]) -> bool {
-        may_mark_missing(target) && !self.model.labels.iter().any(|own| own.as_bytes() == target)
+    fn is_missing(&self, target: &[u8]) -> bool {
+        may_mark_missing(target)
+            && !self.model.labels.iter().any(|label| label.as_bytes() == target)
     }
 
-    /// Returns false for a level that the model lacks.
+    /// Adds a cell, and returns false if it is a level that the model lacks.
     #[inline]
     fn push_cell(&mut self, position: usize, cell: Cell, line: u64) -> Result<bool> {
         match self.columns.roles[position] {
             Role::Feature(place) => return self.push_feature(place as usize, cell, line),
             Role::Blank => Columns::check_blank(&cell.text())?,
             Role::Ignored => {}
-            _ if !self.open.has_outcomes && self.outcomes.contains(&position) => {}
+            _ if !self.pending.has_outcomes && self.outcomes.contains(&position) => {}
             Role::Target => {
                 let value = cell.number(&mut self.decimals, line)?;
-                // A mark of a missing value gets here only if it is one of the model's labels.
-                let targets = self.open.targets.get_or_insert_with(Targets::with_nulls);
-                targets.push_or_gap(&cell.text(), value, line)?;
+                // A missing-value marker gets here only if it is one of the model's labels.
+                let targets = self.pending.targets.get_or_insert_with(Targets::with_nulls);
+                targets.push_or_missing(&cell.text(), value, line)?;
             }
             Role::Side(k) => {
                 let value = match self.columns.sides[k].0 {
                     Side::Folds => self.folds.number(&cell.text()),
                     side => side.checked(cell.number(&mut self.decimals, line)?, &cell.text()),
                 };
-                memory::push(&mut self.open.sides[k], value?)?;
+                memory::push(&mut self.pending.sides[k], value?)?;
             }
         }
         Ok(true)
@@ -183,15 +188,15 @@ impl<'a> Stream<'a> {
                 None => value_of_word(&cell.text(), feature.mean)?,
             };
             if value != 0.0 {
-                self.open.rows.push(self.starts[place], value)?;
+                self.pending.rows.push(self.starts[place], value)?;
             }
             return Ok(true);
         }
         let text = cell.text();
         let name = utf8(&text)?;
-        let column = self.levels[place].place(name).map(|level| self.starts[place] + level);
+        let column = self.levels[place].index_of(name).map(|level| self.starts[place] + level);
         match column {
-            Some(column) => self.open.rows.push(column, 1.0)?,
+            Some(column) => self.pending.rows.push(column, 1.0)?,
             None if self.new_levels.len() < Mismatch::SHOWN_LEVELS => {
                 self.new_levels.insert(format!("{}={name}", feature.name));
             }
@@ -200,9 +205,10 @@ impl<'a> Stream<'a> {
         Ok(column.is_some())
     }
 
-    fn hand_on(&mut self) -> Result<bool> {
-        let Open { rows, targets, sides, kept, .. } = std::mem::take(&mut self.open);
-        let (shape, columns) = ((rows.ends.len(), self.model.model.columns()), &self.columns);
+    fn flush(&mut self) -> Result<bool> {
+        let PendingBatch { rows, targets, sides, kept, .. } = std::mem::take(&mut self.pending);
+        let shape = (rows.ends.len(), self.model.model.columns());
+        let columns = &self.columns;
         if shape.0 == 0 {
             return Ok(true);
         }
@@ -221,11 +227,11 @@ impl<'a> Stream<'a> {
     }
 }
 
-/// In a column of numbers.
+/// The value of a word in a numeric column: the mean if it is missing, or 0 or 1 for a boolean.
 fn value_of_word(word: &[u8], mean: Option<f64>) -> Result<f64> {
-    let (value, mend) = match may_mark_missing(word) {
+    let (value, remedy) = match may_mark_missing(word) {
         true => (mean, "fill in the missing value, or fit the model with --missing mean"),
         false => (boolean(word), "the model has numbers in this column"),
     };
-    value.ok_or_else(|| Error::unexpected(word, format_args!("a finite number; {mend}")))
+    value.ok_or_else(|| Error::unexpected(word, format_args!("a finite number; {remedy}")))
 }

@@ -1,4 +1,4 @@
-//! What the writer of a Parquet file has noted about its columns, beyond the format's own types.
+//! The pandas and Arrow metadata that a Parquet file may carry about its columns.
 
 use std::collections::{HashMap, HashSet};
 
@@ -11,14 +11,14 @@ use serde_json::Value as Json;
 
 use crate::DurationUnit;
 use crate::table::Heading;
-use crate::unwinding::contained;
+use crate::unwinding::catch_silently;
 
 /// Arrow's messages begin with this and then their length, or in old files with the length alone.
 const CONTINUATION: [u8; 4] = [0xff; 4];
 
-/// pandas notes its index and its categoricals. Arrow's schema has dictionaries, and the units of
-/// durations. A note that cannot be read says nothing.
-pub(super) struct Notes {
+/// pandas records its index and its categoricals; Arrow's schema has dictionaries and the units of
+/// durations. Metadata that cannot be parsed is ignored.
+pub(super) struct Metadata {
     pandas: Json,
     arrow: Vec<ArrowField>,
 }
@@ -29,7 +29,7 @@ struct ArrowField {
     unit: Option<DurationUnit>,
 }
 
-impl Notes {
+impl Metadata {
     pub(super) fn of(file: &FileMetaData) -> Self {
         let note = |key: &str| {
             file.key_value_metadata()?.iter().find(|note| note.key == key)?.value.as_deref()
@@ -37,18 +37,18 @@ impl Notes {
         let pandas = note("pandas").and_then(|text| serde_json::from_str(&strict_json(text)).ok());
         let arrow = note("ARROW:schema").and_then(|text| {
             let message = STANDARD.decode(text).ok()?;
-            contained(|| arrow_fields(&message))?.ok()
+            catch_silently(|| arrow_fields(&message))?.ok()
         });
         Self { pandas: pandas.unwrap_or_default(), arrow: arrow.unwrap_or_default() }
     }
 
-    /// Those of columns with these names.
+    /// The headings of the columns with these names.
     pub(super) fn headings<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<Heading> {
         let list = |key: &str| self.pandas[key].as_array().into_iter().flatten();
-        let categoricals = list("columns").filter(|own| own["pandas_type"] == "categorical");
+        let categoricals = list("columns").filter(|column| column["pandas_type"] == "categorical");
         let dictionaries = self.arrow.iter().filter(|field| field.is_dictionary);
         let categorical: HashSet<&str> = (categoricals
-            .filter_map(|own| own["field_name"].as_str()))
+            .filter_map(|column| column["field_name"].as_str()))
         .chain(dictionaries.map(|field| field.name.as_str()))
         .collect();
         let units: HashMap<&str, DurationUnit> = self
@@ -59,7 +59,7 @@ impl Notes {
         let heading = |name: &str| Heading {
             name: Some(name.trim().to_owned()),
             is_blank: false,
-            is_index: list("index_columns").any(|own| own == name),
+            is_index: list("index_columns").any(|column| column == name),
             is_categorical: categorical.contains(name),
             unit: units.get(name).copied(),
         };
@@ -93,7 +93,8 @@ fn arrow_fields(message: &[u8]) -> planus::Result<Vec<ArrowField>> {
 fn strict_json(text: &str) -> String {
     let mut strict = String::with_capacity(text.len());
     let mut rest = text;
-    let (mut is_in_string, mut is_escaped) = (false, false);
+    let mut is_in_string = false;
+    let mut is_escaped = false;
     while let Some(next) = rest.chars().next() {
         let word = ["NaN", "Infinity"].into_iter().find(|word| rest.starts_with(word));
         if let Some(word) = word.filter(|_| !is_in_string) {
