@@ -1,31 +1,33 @@
-//! The answers in sentences, which come first on the page and last in the terminal.
+//! The report's conclusions as sentences, which come first on the page and last in the terminal.
 
 use super::{Report, Run, Simulation};
 use crate::counted;
 
-/// Less of a core than this, taken from the workers, is the system's usual background.
-const LEAST_TAKEN_CORES: f64 = 0.15;
-/// A few of the scheduler's time slices.
-const LEAST_SECONDS: f64 = 0.01;
+/// Losing less than this fraction of a core to other load is normal background activity.
+const MIN_TAKEN_CORES: f64 = 0.15;
+/// Solves shorter than this, a few scheduler time slices, say little about scaling.
+const MIN_SECONDS: f64 = 0.01;
 
 impl Report {
-    /// If the workers had to share their cores, or had hardly begun.
+    /// A warning if the workers had to share their cores, or the solves were too short to compare.
     pub(super) fn warning(&self) -> Option<String> {
-        let (machine, cores) = (&self.machine, self.machine.logical_cores as f64);
+        let machine = &self.machine;
+        let cores = self.machine.logical_cores as f64;
         let threads =
             self.runs.iter().map(|run| run.threads.min(machine.usable_threads)).max()? as f64;
         // Other programs move to cores that no worker needs.
         let others = machine.other_cores.unwrap_or(0.0);
-        let (crowding, stolen) = (others - (cores - threads), machine.steal_share.unwrap_or(0.0));
-        let cause = if crowding >= LEAST_TAKEN_CORES {
+        let crowding = others - (cores - threads);
+        let stolen = machine.steal_share.unwrap_or(0.0);
+        let cause = if crowding >= MIN_TAKEN_CORES {
             format!(
                 "Other programs kept {others:.1} of the {} busy",
                 counted(machine.logical_cores, "core")
             )
-        } else if stolen * threads >= LEAST_TAKEN_CORES {
+        } else if stolen * threads >= MIN_TAKEN_CORES {
             format!("The hypervisor took {:.0}% of the cores' time", 100.0 * stolen)
         } else {
-            let is_short = self.runs.iter().any(|run| run.seconds_range[1] < LEAST_SECONDS);
+            let is_short = self.runs.iter().any(|run| run.seconds_range[1] < MIN_SECONDS);
             let advice = "Some solves took under 10 ms, in which starting threads and any other load \
                           outweigh the scaling. Use a larger problem.";
             return is_short.then(|| advice.to_owned());
@@ -65,7 +67,7 @@ impl Report {
         })
     }
 
-    /// For each mode, on the most threads that had cores.
+    /// What limits each mode's speed-up, on the most threads that were not oversubscribed.
     fn limits(&self) -> Vec<String> {
         if self.machine.usable_threads == 1 {
             return vec![
@@ -110,7 +112,7 @@ impl Report {
         })
     }
 
-    /// For each parallel mode, on the most cores.
+    /// A sentence for each parallel mode's simulation on the most cores.
     fn predictions(&self) -> impl Iterator<Item = String> {
         let prediction = |runs: &[Simulation]| {
             let run =

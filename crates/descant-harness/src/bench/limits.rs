@@ -1,8 +1,8 @@
-//! Where a run on several workers loses time, against serial mode's time divided among them.
+//! Breaks down the time that a parallel run loses against a linear speed-up of serial mode.
 
 use descant::StageReport;
 
-/// The parts of that loss: a heading, and the words for a sentence.
+/// The causes of lost time: a column heading, and a phrase for a sentence.
 pub(super) const CAUSES: [(&str, &str); 5] = [
     ("one thread", "work that only one thread does"),
     ("extra work", "needing more updates than serial mode"),
@@ -13,38 +13,42 @@ pub(super) const CAUSES: [(&str, &str); 5] = [
 
 /// A solve's seconds, in the parts that scale differently.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Parts {
-    alone: f64,
-    /// These two leave out what one thread did alone.
-    updating: f64,
-    passing: f64,
-    /// The whole of each.
-    all_updating: f64,
-    all: f64,
-    /// What the updates read.
+pub(super) struct TimeBreakdown {
+    /// The time in which only one thread worked.
+    one_thread: f64,
+    /// The parallel time in the update stage.
+    parallel_updates: f64,
+    /// The parallel time in all other stages.
+    parallel_passes: f64,
+    /// The whole time in the update stage.
+    updates: f64,
+    elapsed: f64,
+    /// The nonzeros that the updates read.
     nonzeros: f64,
 }
 
-impl Parts {
-    /// Of one solve, or summed over several.
+impl TimeBreakdown {
+    /// Sums the stages of one solve or of several.
     pub(super) fn of<'a>(stages: impl IntoIterator<Item = &'a StageReport>) -> Self {
         let mut parts = Self::default();
         for stage in stages {
-            let (all, alone) = (stage.time.as_secs_f64(), stage.one_thread_time.as_secs_f64());
-            parts.all += all;
-            parts.alone += alone;
+            let elapsed = stage.time.as_secs_f64();
+            let one_thread = stage.one_thread_time.as_secs_f64();
+            parts.elapsed += elapsed;
+            parts.one_thread += one_thread;
             if stage.name == "updates" {
-                parts.updating += all - alone;
-                parts.all_updating += all;
+                parts.parallel_updates += elapsed - one_thread;
+                parts.updates += elapsed;
                 parts.nonzeros += stage.nonzeros as f64;
             } else {
-                parts.passing += all - alone;
+                parts.parallel_passes += elapsed - one_thread;
             }
         }
         parts
     }
 
-    /// Each cause's share of the time lost; `None` if none is. `barrier_share` is of the updates' time.
+    /// Each cause's fraction of the time lost, T − T_serial/workers; `None` if no time is lost.
+    /// `barrier_share` is the fraction of the update time spent at barriers.
     pub(super) fn losses(
         &self,
         serial: &Self,
@@ -52,28 +56,28 @@ impl Parts {
         barrier_share: f64,
     ) -> Option<Losses> {
         let workers = workers as f64;
-        let working = (1.0 - barrier_share) * self.updating;
+        let working = (1.0 - barrier_share) * self.parallel_updates;
         let needed = (serial.nonzeros / self.nonzeros).min(1.0);
-        // What one thread did alone is taken to have lasted as long in serial mode.
-        let ideal = |serial: f64, alone: f64| (serial - alone).max(0.0) / workers;
+        // The one-thread time is assumed to be the same in serial mode.
+        let ideal = |serial: f64, one_thread: f64| (serial - one_thread).max(0.0) / workers;
         let seconds = [
-            self.alone * (1.0 - 1.0 / workers),
+            self.one_thread * (1.0 - 1.0 / workers),
             working * (1.0 - needed),
-            self.updating - working,
-            working * needed - ideal(serial.all_updating, self.all_updating - self.updating),
-            self.passing
+            self.parallel_updates - working,
+            working * needed - ideal(serial.updates, self.updates - self.parallel_updates),
+            self.parallel_passes
                 - ideal(
-                    serial.all - serial.all_updating,
-                    self.all - self.all_updating - self.passing,
+                    serial.elapsed - serial.updates,
+                    self.elapsed - self.updates - self.parallel_passes,
                 ),
         ]
         .map(|seconds| seconds.max(0.0));
         let total: f64 = seconds.iter().sum();
-        (workers > 1.0 && total > 0.0).then(|| Losses(seconds.map(|own| own / total)))
+        (workers > 1.0 && total > 0.0).then(|| Losses(seconds.map(|part| part / total)))
     }
 }
 
-/// A share for each of [`CAUSES`].
+/// The fraction of the lost time due to each of [`CAUSES`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Losses(pub [f64; CAUSES.len()]);
 
@@ -98,22 +102,27 @@ mod tests {
 
     #[test]
     fn the_causes_divide_the_time_beyond_a_perfect_speed_up() {
-        let serial = Parts { all: 12.0, all_updating: 8.0, nonzeros: 100.0, ..Parts::default() };
+        let serial = TimeBreakdown {
+            elapsed: 12.0,
+            updates: 8.0,
+            nonzeros: 100.0,
+            ..TimeBreakdown::default()
+        };
         // On 4 workers 3 s would be perfect, so 10 s are lost.
-        let own = Parts {
-            alone: 2.0,
-            updating: 10.0,
-            passing: 1.0,
-            all_updating: 10.0,
-            all: 13.0,
+        let parallel = TimeBreakdown {
+            one_thread: 2.0,
+            parallel_updates: 10.0,
+            parallel_passes: 1.0,
+            updates: 10.0,
+            elapsed: 13.0,
             nonzeros: 200.0,
         };
-        let losses = own.losses(&serial, 4, 0.25).unwrap();
+        let losses = parallel.losses(&serial, 4, 0.25).unwrap();
         assert_eq!(losses, Losses([0.15, 0.375, 0.25, 0.175, 0.05]));
         assert_eq!(
             losses.in_words(),
             "needing more updates than serial mode (38% of the time lost), then by waiting at barriers (25%)"
         );
-        assert_eq!(own.losses(&serial, 1, 0.0), None);
+        assert_eq!(parallel.losses(&serial, 1, 0.0), None);
     }
 }

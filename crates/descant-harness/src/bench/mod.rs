@@ -99,7 +99,7 @@ impl Sweep {
     ///
     /// # Errors
     ///
-    /// The first that a solve returns. Settings that some mode refuses show in the warm-up.
+    /// The first error that a solve returns. Settings that a mode refuses fail in the warm-up.
     pub fn run(
         &self,
         title: &str,
@@ -107,7 +107,8 @@ impl Sweep {
         settings: &Settings,
         mut on_solve: impl FnMut(&str, usize),
     ) -> descant::Result<Report> {
-        let (mut machine, ticks) = (Machine::probe(), Ticks::now());
+        let mut machine = Machine::probe();
+        let ticks = Ticks::now();
         let mut grid = self.grid();
         for repeat in 0..=self.repeats.max(1) {
             // Alternating the order cancels a steady drift.
@@ -153,7 +154,8 @@ impl Sweep {
         })
     }
 
-    /// The baseline comes first.
+    /// Each combination of mode and threads, with no solutions yet. The serial baseline comes
+    /// first.
     fn grid(&self) -> Vec<Solves> {
         let mut threads = self.threads.clone();
         threads.sort_unstable();

@@ -47,7 +47,7 @@ impl Report {
             .svg()
     }
 
-    /// Apart from the other, so that no prediction passes for a measurement.
+    /// The simulated speed-ups, in a separate plot so that no prediction passes for a measurement.
     pub(super) fn simulated_plot(&self) -> Option<String> {
         self.simulated.first()?;
         let mut workers = Vec::from_iter(self.simulated.iter().map(|run| run.workers));
@@ -81,7 +81,7 @@ impl Report {
             .y(Axis::log("gap"));
         [
             self.speedup_plot(),
-            self.for_ends(gaps, |run| run.trace.clone()),
+            self.plot_extreme_runs(gaps, |run| run.trace.clone()),
             self.percentile_plot("Update latency", Axis::log("nanoseconds"), |run| &run.latency_ns),
             self.percentile_plot("Staleness", Axis::linear("other updates").include(0.0), |run| {
                 &run.staleness
@@ -104,11 +104,15 @@ impl Report {
             let values = of(run).iter().flat_map(|percentiles| percentiles.curve);
             QUANTILES.into_iter().zip(values).map(|(q, value)| (place(q), value as f64)).collect()
         };
-        self.for_ends(chart, curve)
+        self.plot_extreme_runs(chart, curve)
     }
 
-    /// One line for each mode's fewest threads, dashed, and one for its most. More would be a tangle.
-    fn for_ends(&self, mut chart: Chart, points: impl Fn(&Run) -> Vec<(f64, f64)>) -> String {
+    /// Plots each mode's run with the fewest threads, dashed, and its run with the most.
+    fn plot_extreme_runs(
+        &self,
+        mut chart: Chart,
+        points: impl Fn(&Run) -> Vec<(f64, f64)>,
+    ) -> String {
         let mut colours = 0..;
         for runs in self.runs.chunk_by(|a, b| a.mode == b.mode) {
             let colour =

@@ -4,7 +4,7 @@ use descant::simulation::Prediction;
 use descant::{Mode, Problem, Settings, Status};
 use serde::Serialize;
 
-use super::limits::{Losses, Parts};
+use super::limits::{Losses, TimeBreakdown};
 use super::summary::name_of;
 use super::table::{Column, column};
 use crate::machine::Costs;
@@ -21,9 +21,9 @@ pub struct Simulation {
     pub machine: &'static str,
     /// Serial mode's time to the tolerance on one thread over this one's; `None` if either stopped short.
     pub speedup: Option<f64>,
-    /// The nonzeros that it read, over serial mode's.
+    /// The nonzeros that the run read, over serial mode's.
     pub work: f64,
-    /// Of the time that it would take on one core, the share that cannot be divided among workers.
+    /// The fraction of the one-core time that cannot be divided among workers.
     pub one_thread_share: f64,
     /// The predicted time.
     pub seconds: f64,
@@ -35,10 +35,10 @@ pub struct Simulation {
     pub stages: Vec<SimulatedStage>,
     /// The probes of the host that gave no result, so that the prediction rests on a usual figure.
     pub failed_probes: Vec<&'static str>,
-    /// The constants behind it.
+    /// The machine constants that the prediction used.
     #[doc(hidden)]
     pub constants: Constants,
-    /// Barriers count as sharing here.
+    /// The causes of lost time. Barrier time counts as sharing here.
     #[serde(skip)]
     pub(super) losses: Option<Losses>,
 }
@@ -47,26 +47,26 @@ pub struct Simulation {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct SimulatedStage {
-    /// As in [`StageReport`](descant::StageReport).
+    /// The stage's name, as in [`StageReport`](descant::StageReport).
     pub name: &'static str,
-    /// Its predicted time.
+    /// The stage's predicted time.
     pub seconds: f64,
-    /// The part of that in which one worker alone has work.
+    /// The part of `seconds` in which only one worker has work.
     pub one_thread_seconds: f64,
 }
 
-/// What a simulation takes sharing to cost.
+/// The costs of sharing memory that a simulation assumes.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 #[doc(hidden)]
 pub struct Constants {
-    /// An atomic addition, beyond a plain one.
+    /// The extra cost of an atomic addition over a plain one.
     pub atomic_ns: f64,
-    /// The wait for a line that another core has written.
+    /// The latency of reading a cache line that another core has written.
     pub hop_ns: f64,
-    /// The cost of each such line among many.
+    /// The cost per such line when many misses overlap.
     pub line_ns: f64,
-    /// From memory, for all cores together.
+    /// The memory bandwidth of all cores together.
     pub gigabytes_per_second: f64,
     /// The size of the last level of cache.
     pub cache_bytes: f64,
@@ -97,7 +97,8 @@ pub(super) const COLUMNS: &[Column<Simulation>] = &[
 ];
 
 impl Simulation {
-    /// Serial mode is timed just before, so that a machine whose speed drifts treats both alike.
+    /// Simulates one mode. Serial mode is timed just before, so that drift in speed affects both
+    /// alike.
     pub(super) fn run(
         problem: &Problem,
         settings: &Settings,
@@ -105,8 +106,9 @@ impl Simulation {
         workers: usize,
         costs: &Costs,
     ) -> descant::Result<Self> {
-        let (serial, model) = (Prediction::serial(problem, settings)?, costs.model(workers));
-        let own = Prediction::on(problem, &settings.clone().mode(mode), workers, model)?;
+        let serial = Prediction::serial(problem, settings)?;
+        let model = costs.model(workers);
+        let predicted = Prediction::on(problem, &settings.clone().mode(mode), workers, model)?;
         let stage = |stage: &descant::StageReport| SimulatedStage {
             name: stage.name,
             seconds: stage.time.as_secs_f64(),
@@ -116,15 +118,19 @@ impl Simulation {
             mode: name_of(mode),
             workers,
             machine: costs.name,
-            speedup: ([serial.status, own.status] == [Status::Converged; 2])
-                .then(|| serial.time().div_duration_f64(own.time())),
-            work: own.nonzeros() as f64 / serial.nonzeros().max(1) as f64,
-            one_thread_share: own.one_thread_share(),
-            seconds: own.time().as_secs_f64(),
-            epochs: own.epochs,
-            rollbacks: own.rollbacks,
-            stages: own.stages.iter().map(stage).collect(),
-            losses: Parts::of(&own.stages).losses(&Parts::of(&serial.stages), workers, 0.0),
+            speedup: ([serial.status, predicted.status] == [Status::Converged; 2])
+                .then(|| serial.time().div_duration_f64(predicted.time())),
+            work: predicted.nonzeros() as f64 / serial.nonzeros().max(1) as f64,
+            one_thread_share: predicted.one_thread_share(),
+            seconds: predicted.time().as_secs_f64(),
+            epochs: predicted.epochs,
+            rollbacks: predicted.rollbacks,
+            stages: predicted.stages.iter().map(stage).collect(),
+            losses: TimeBreakdown::of(&predicted.stages).losses(
+                &TimeBreakdown::of(&serial.stages),
+                workers,
+                0.0,
+            ),
             failed_probes: costs.failed_probes.clone(),
             constants: Constants {
                 atomic_ns: costs.atomic,

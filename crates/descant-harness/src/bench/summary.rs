@@ -5,7 +5,7 @@ use hdrhistogram::Histogram;
 use serde::Serialize;
 
 use super::Solves;
-use super::limits::{Losses, Parts};
+use super::limits::{Losses, TimeBreakdown};
 
 /// The quantiles that the page plots.
 pub(super) const QUANTILES: [f64; 7] = [0.0, 0.5, 0.75, 0.9, 0.97, 0.99, 0.999];
@@ -34,7 +34,7 @@ pub struct Run {
     pub epochs: f64,
     /// Updates over the time that the workers spent updating.
     pub updates_per_second: f64,
-    /// The same, without the steps of length 0, which write nothing.
+    /// Updates per second without the steps of length 0, which write nothing.
     pub moving_updates_per_second: f64,
     /// The share of the updates whose step was 0.
     pub zero_step_share: f64,
@@ -52,7 +52,7 @@ pub struct Run {
     pub async_over_sync: Option<f64>,
     /// For async mode: its updates a second over sync mode's.
     pub async_over_sync_throughput: Option<f64>,
-    /// What the stepsizes of the whole problem would allow if sharing were free.
+    /// The speed-up that the whole problem's ESO stepsizes would allow if sharing were free.
     pub predicted_speedup: f64,
     /// From an update's first read to its last write, over all repeats. In sync mode, a whole step.
     pub latency_ns: Option<Percentiles>,
@@ -69,7 +69,7 @@ pub struct Run {
     /// Seconds and gap, from the repeat of median length.
     #[serde(skip)]
     pub(super) trace: Vec<(f64, f64)>,
-    /// Over all repeats.
+    /// The causes of lost time, over all repeats.
     #[serde(skip)]
     pub(super) losses: Option<Losses>,
 }
@@ -113,8 +113,8 @@ pub(super) fn name_of(mode: Mode) -> &'static str {
     }
 }
 
-/// The least, the median and the greatest; `None` if any value is missing.
-fn spread(values: impl Iterator<Item = Option<f64>>) -> Option<[f64; 3]> {
+/// The minimum, median and maximum; `None` if any value is missing or not finite.
+fn min_median_max(values: impl Iterator<Item = Option<f64>>) -> Option<[f64; 3]> {
     let mut values: Vec<f64> =
         values.map(|value| value.filter(|v| v.is_finite())).collect::<Option<_>>()?;
     values.sort_by(f64::total_cmp);
@@ -130,7 +130,7 @@ fn rate(solution: &Solution, count: fn(&WorkerReport) -> u64) -> f64 {
     total(solution, count) / solution.update_time.as_secs_f64()
 }
 
-fn speed(solution: &Solution) -> Option<f64> {
+fn inverse_time(solution: &Solution) -> Option<f64> {
     (solution.status == Status::Converged).then(|| 1.0 / solution.elapsed.as_secs_f64())
 }
 
@@ -148,21 +148,21 @@ impl Run {
     ) -> Self {
         let Solves { mode, threads, solutions } = solves;
         let median = |figure: fn(&Solution) -> f64| {
-            spread(solutions.iter().map(|s| Some(figure(s)))).map_or(0.0, |s| s[1])
+            min_median_max(solutions.iter().map(|s| Some(figure(s)))).map_or(0.0, |s| s[1])
         };
         let over = |mode: Mode, threads: usize, figure: fn(&Solution) -> Option<f64>| {
             let other = grid.iter().find(|other| (other.mode, other.threads) == (mode, threads))?;
-            spread(
+            min_median_max(
                 solutions
                     .iter()
                     .zip(&other.solutions)
-                    .map(|(own, other)| Some(figure(own)? / figure(other)?)),
+                    .map(|(solution, other)| Some(figure(solution)? / figure(other)?)),
             )
         };
         let over_sync = |figure| {
             over(Mode::Sync, *threads, figure).filter(|_| *mode == Mode::Async).map(|s| s[1])
         };
-        let speedup = over(Mode::Serial, 1, speed);
+        let speedup = over(Mode::Serial, 1, inverse_time);
         let probes = || solutions.iter().filter_map(|solution| solution.probes.as_ref());
         let seconds = |time: fn(&Probes) -> std::time::Duration| {
             probes().map(|p| time(p).as_secs_f64()).sum::<f64>()
@@ -170,7 +170,8 @@ impl Run {
         let barrier_share = probes()
             .next()
             .map(|_| seconds(|p| p.barrier_time) / seconds(|p| p.step_time).max(f64::MIN_POSITIVE));
-        let parts = |solves: &Solves| Parts::of(solves.solutions.iter().flat_map(|s| &s.stages));
+        let parts =
+            |solves: &Solves| TimeBreakdown::of(solves.solutions.iter().flat_map(|s| &s.stages));
         let mut by_length: Vec<&Solution> = solutions.iter().collect();
         by_length.sort_by_key(|solution| solution.elapsed);
         let typical = by_length[by_length.len() / 2];
@@ -180,8 +181,9 @@ impl Run {
             oversubscribed: *threads > usable_threads,
             pins: typical.workers.iter().map(|worker| worker.core).collect(),
             objective: solutions.iter().map(|solution| solution.objective).fold(f64::MIN, f64::max),
-            gap: spread(solutions.iter().map(|solution| solution.gap)).map(|s| s[2]),
-            seconds_to_tol: spread(solutions.iter().map(|s| Some(1.0 / speed(s)?))).map(|s| s[1]),
+            gap: min_median_max(solutions.iter().map(|solution| solution.gap)).map(|s| s[2]),
+            seconds_to_tol: min_median_max(solutions.iter().map(|s| Some(1.0 / inverse_time(s)?)))
+                .map(|s| s[1]),
             seconds_range: [0, by_length.len() - 1].map(|k| by_length[k].elapsed.as_secs_f64()),
             epochs: median(|s| s.epochs),
             updates_per_second: median(|s| rate(s, |w| w.updates)),
@@ -190,10 +192,10 @@ impl Run {
             nonzeros_per_second: median(|s| rate(s, |w| w.nonzeros)),
             speedup: speedup.map(|s| s[1]),
             speedup_range: speedup.map(|s| [s[0], s[2]]),
-            own_speedup: over(*mode, 1, speed).map(|s| s[1]),
+            own_speedup: over(*mode, 1, inverse_time).map(|s| s[1]),
             throughput_speedup: over(Mode::Serial, 1, |s| Some(rate(s, |w| w.nonzeros)))
                 .map(|s| s[1]),
-            async_over_sync: over_sync(speed),
+            async_over_sync: over_sync(inverse_time),
             async_over_sync_throughput: over_sync(|s| Some(rate(s, |w| w.updates))),
             predicted_speedup,
             latency_ns: Percentiles::merged(probes().map(|probes| &probes.latency)),
@@ -218,6 +220,7 @@ impl Run {
     }
 }
 
+/// Whether every solve converged, and no objective is below another's certified lower bound.
 pub(super) fn agree(grid: &[Solves]) -> bool {
     let all = || grid.iter().flat_map(|solves| &solves.solutions);
     let least = all().map(|solution| solution.objective).fold(f64::INFINITY, f64::min);
@@ -228,11 +231,14 @@ pub(super) fn agree(grid: &[Solves]) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::spread;
+    use super::min_median_max;
 
     #[test]
     fn a_spread_needs_every_repeat() {
-        assert_eq!(spread([4.0, 1.0, 9.0, 2.0].map(Some).into_iter()), Some([1.0, 3.0, 9.0]));
-        assert_eq!(spread([Some(4.0), None].into_iter()), None);
+        assert_eq!(
+            min_median_max([4.0, 1.0, 9.0, 2.0].map(Some).into_iter()),
+            Some([1.0, 3.0, 9.0])
+        );
+        assert_eq!(min_median_max([Some(4.0), None].into_iter()), None);
     }
 }

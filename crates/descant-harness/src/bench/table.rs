@@ -130,7 +130,7 @@ fn prefixed(rate: f64) -> String {
     format!("{:.1}{prefix}", rate / unit)
 }
 
-/// Such as "0-3,8".
+/// Formats the pinned cores as ranges, such as "0-3,8".
 fn pins(cores: &[Option<usize>]) -> String {
     let cores: Vec<usize> = cores.iter().flatten().copied().collect();
     let run = |run: &[usize]| {
@@ -158,7 +158,7 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // At both ends, since a terminal shows the last lines and a pager the first.
+        // The warning is printed twice: a pager shows the first lines, and a terminal the last.
         let warning = self.warning().map(|warning| format!("Warning: {warning}"));
         warning.iter().try_for_each(|warning| writeln!(f, "{warning}\n"))?;
         self.facts().iter().try_for_each(|(label, value)| writeln!(f, "{label:<12}{value}"))?;
@@ -185,8 +185,8 @@ fn write_table<R>(
     let columns: Vec<Vec<String>> = columns.iter().map(cells).collect();
     for line in 0..=rows.len() {
         for (place, cells) in columns.iter().enumerate() {
-            let (cell, width) =
-                (&cells[line], cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0));
+            let cell = &cells[line];
+            let width = cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
             if place == 0 { write!(f, "  {cell:<width$}") } else { write!(f, "  {cell:>width$}") }?;
         }
         writeln!(f)?;

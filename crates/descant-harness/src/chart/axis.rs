@@ -1,4 +1,4 @@
-//! What a caller says about an axis.
+//! The specification of an axis.
 
 use super::ticks::Tick;
 

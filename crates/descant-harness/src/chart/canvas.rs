@@ -31,17 +31,17 @@ pub(super) type Point = (f64, f64);
 
 /// A style of text.
 #[derive(Clone, Copy)]
-pub(super) struct Lettering {
+pub(super) struct Font {
     size: f64,
     is_bold: bool,
 }
 
-impl Lettering {
-    pub const TITLE: Self = Lettering { size: 16.0, is_bold: true };
-    pub const LABEL: Self = Lettering { size: 13.0, is_bold: false };
-    pub const TICK: Self = Lettering { size: 12.0, is_bold: false };
+impl Font {
+    pub const TITLE: Self = Font { size: 16.0, is_bold: true };
+    pub const LABEL: Self = Font { size: 13.0, is_bold: false };
+    pub const TICK: Self = Font { size: 12.0, is_bold: false };
 
-    /// An estimate on the generous side, since the reader's browser picks the font.
+    /// Estimates a text's width in pixels, generously, since the reader's browser picks the font.
     pub fn width(self, text: &str) -> f64 {
         let ems = text.chars().map(|letter| match letter {
             ' ' | '.' | ',' | 'i' | 'j' | 'l' | 'f' | 't' | 'r' | '-' | '(' | ')' => 0.38,
@@ -97,17 +97,17 @@ impl<'a> Canvas<'a> {
         )
     }
 
-    pub fn text(&self, text: &str, at: Point, lettering: Lettering, anchor: HPos) {
-        self.draw(&Text::new(text.to_owned(), units(at), lettering.style(anchor)));
+    pub fn text(&self, text: &str, at: Point, font: Font, anchor: HPos) {
+        self.draw(&Text::new(text.to_owned(), units(at), font.style(anchor)));
     }
 
     /// Centred text that reads upwards.
-    pub fn upright_text(&self, text: &str, at: Point, lettering: Lettering) {
-        let style = lettering.style(HPos::Center).transform(FontTransform::Rotate270);
+    pub fn upright_text(&self, text: &str, at: Point, font: Font) {
+        let style = font.style(HPos::Center).transform(FontTransform::Rotate270);
         self.draw(&Text::new(text.to_owned(), units(at), style));
     }
 
-    /// A thin grey line, from 0 for black to 255 for white.
+    /// A thin grey line, with `lightness` from 0 for black to 255 for white.
     pub fn rule(&self, from: Point, to: Point, lightness: u8) {
         let style = stroke(RGBColor(lightness, lightness, lightness), 1.0);
         self.draw(&PathElement::new([units(from), units(to)], style));

@@ -3,7 +3,7 @@
 use plotters::style::text_anchor::HPos;
 
 use super::Series;
-use super::canvas::{Canvas, Lettering, Point};
+use super::canvas::{Canvas, Font, Point};
 
 const ROW_HEIGHT: f64 = 21.0;
 /// Three dashes and their two gaps.
@@ -23,10 +23,10 @@ impl<'a> Legend<'a> {
         let entries: Vec<_> = series
             .iter()
             .filter(|series| !series.name.is_empty())
-            .map(|series| (Lettering::LABEL.fit(&series.name, room - NAME_INDENT), series))
+            .map(|series| (Font::LABEL.fit(&series.name, room - NAME_INDENT), series))
             .collect();
         let widths: Vec<f64> =
-            entries.iter().map(|(name, _)| NAME_INDENT + Lettering::LABEL.width(name)).collect();
+            entries.iter().map(|(name, _)| NAME_INDENT + Font::LABEL.width(name)).collect();
         let most_columns = entries.len().min((room / NAME_INDENT) as usize);
         let column_offsets = (2..=most_columns)
             .rev()
@@ -48,13 +48,13 @@ impl<'a> Legend<'a> {
                 if series.has_markers {
                     canvas.marker((x + SAMPLE_WIDTH / 2.0, y), series);
                 }
-                canvas.text(name, (x + NAME_INDENT, y), Lettering::LABEL, HPos::Left);
+                canvas.text(name, (x + NAME_INDENT, y), Font::LABEL, HPos::Left);
             }
         }
     }
 }
 
-/// Where the columns start, if so many of them fit.
+/// The offset of each column; `None` if this many columns do not fit in `room`.
 fn column_offsets(widths: &[f64], columns: usize, room: f64) -> Option<Vec<f64>> {
     let mut offsets = Vec::new();
     let mut next = 0.0;

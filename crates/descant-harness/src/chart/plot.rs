@@ -2,7 +2,7 @@
 
 use plotters::style::text_anchor::HPos;
 
-use super::canvas::{Canvas, Lettering, Point};
+use super::canvas::{Canvas, Font, Point};
 use super::legend::Legend;
 use super::scale::Scale;
 use super::{Chart, Series};
@@ -13,8 +13,8 @@ const PADDING: f64 = 16.0;
 const PLOT_TOP: f64 = 52.0;
 const PLOT_BOTTOM: f64 = 352.0;
 const LEGEND_TOP: f64 = PLOT_BOTTOM + 54.0;
-const LEAST_PLOT_LEFT: f64 = 76.0;
-const LEAST_RIGHT_MARGIN: f64 = 28.0;
+const MIN_PLOT_LEFT: f64 = 76.0;
+const MIN_RIGHT_MARGIN: f64 = 28.0;
 const TICK_LABEL_ROOM: f64 = 140.0;
 const TICK_LABEL_GAP: f64 = 8.0;
 const TICK_LABEL_HEIGHT: f64 = 14.0;
@@ -64,36 +64,36 @@ impl<'a> Plot<'a> {
         let mut x = Scale::fit(&chart.x, points().map(|point| point.0));
         let mut y = Scale::fit(&chart.y, points().map(|point| point.1).chain(bar_ends));
         for tick in x.ticks.iter_mut().chain(&mut y.ticks) {
-            tick.label = Lettering::TICK.fit(&tick.label, TICK_LABEL_ROOM);
+            tick.label = Font::TICK.fit(&tick.label, TICK_LABEL_ROOM);
         }
         let widest_label = |scale: &Scale| {
-            scale.ticks.iter().map(|tick| Lettering::TICK.width(&tick.label)).fold(0.0, f64::max)
+            scale.ticks.iter().map(|tick| Font::TICK.width(&tick.label)).fold(0.0, f64::max)
         };
         Plot {
             chart,
-            left: LEAST_PLOT_LEFT
+            left: MIN_PLOT_LEFT
                 .max(2.0 * PADDING + widest_label(&y) + 2.0 * TICK_LABEL_GAP)
                 .round(),
-            right: WIDTH - LEAST_RIGHT_MARGIN.max(widest_label(&x) / 2.0).round(),
+            right: WIDTH - MIN_RIGHT_MARGIN.max(widest_label(&x) / 2.0).round(),
             is_empty: points().next().is_none(),
             x,
             y,
         }
     }
 
-    fn across(&self, x: f64) -> f64 {
-        self.left + self.x.share(x) * (self.right - self.left)
+    fn pixel_x(&self, x: f64) -> f64 {
+        self.left + self.x.fraction(x) * (self.right - self.left)
     }
 
-    fn down(&self, y: f64) -> f64 {
-        PLOT_BOTTOM - self.y.share(y) * (PLOT_BOTTOM - PLOT_TOP)
+    fn pixel_y(&self, y: f64) -> f64 {
+        PLOT_BOTTOM - self.y.fraction(y) * (PLOT_BOTTOM - PLOT_TOP)
     }
 
     fn draw_headings(&self, canvas: &Canvas<'_>) {
         let centre = ((self.left + self.right) / 2.0, (PLOT_TOP + PLOT_BOTTOM) / 2.0);
-        let title = Lettering::TITLE.fit(&self.chart.title, WIDTH - 2.0 * PADDING);
-        canvas.text(&title, (PADDING, 24.0), Lettering::TITLE, HPos::Left);
-        let label = Lettering::LABEL;
+        let title = Font::TITLE.fit(&self.chart.title, WIDTH - 2.0 * PADDING);
+        canvas.text(&title, (PADDING, 24.0), Font::TITLE, HPos::Left);
+        let label = Font::LABEL;
         let x_label = label.fit(&self.chart.x.label, self.right - self.left);
         canvas.text(&x_label, (centre.0, PLOT_BOTTOM + 38.0), label, HPos::Center);
         let y_label = label.fit(&self.chart.y.label, PLOT_BOTTOM);
@@ -110,21 +110,21 @@ impl<'a> Plot<'a> {
         };
         let mut free_from = f64::NEG_INFINITY;
         for tick in ticks(&self.x) {
-            let x = self.across(tick.value);
+            let x = self.pixel_x(tick.value);
             canvas.rule((x, PLOT_TOP), (x, PLOT_BOTTOM), GRID_LIGHTNESS);
-            let half_width = Lettering::TICK.width(&tick.label) / 2.0;
+            let half_width = Font::TICK.width(&tick.label) / 2.0;
             if x - half_width >= free_from {
-                canvas.text(&tick.label, (x, PLOT_BOTTOM + 16.0), Lettering::TICK, HPos::Center);
+                canvas.text(&tick.label, (x, PLOT_BOTTOM + 16.0), Font::TICK, HPos::Center);
                 free_from = x + half_width + TICK_LABEL_GAP;
             }
         }
         let mut free_above = f64::INFINITY;
         for tick in ticks(&self.y) {
-            let y = self.down(tick.value);
+            let y = self.pixel_y(tick.value);
             canvas.rule((self.left, y), (self.right, y), GRID_LIGHTNESS);
             if y <= free_above {
                 let at = (self.left - TICK_LABEL_GAP, y);
-                canvas.text(&tick.label, at, Lettering::TICK, HPos::Right);
+                canvas.text(&tick.label, at, Font::TICK, HPos::Right);
                 free_above = y - TICK_LABEL_HEIGHT;
             }
         }
@@ -135,11 +135,11 @@ impl<'a> Plot<'a> {
 
     fn draw_series(&self, canvas: &Canvas<'_>, series: &Series) {
         for (x, low, high) in self.chart.bars(series) {
-            canvas.bar(self.across(x), self.down(low), self.down(high), series);
+            canvas.bar(self.pixel_x(x), self.pixel_y(low), self.pixel_y(high), series);
         }
         for run in series.points.split(|&point| !self.chart.can_show(point)) {
             let mut points: Vec<Point> =
-                run.iter().map(|&(x, y)| (self.across(x), self.down(y))).collect();
+                run.iter().map(|&(x, y)| (self.pixel_x(x), self.pixel_y(y))).collect();
             // A long trace has far more points than the plot has pixels.
             points.dedup_by(|next, kept| (next.0 - kept.0).hypot(next.1 - kept.1) < 1.0);
             if points.len() > 1 {

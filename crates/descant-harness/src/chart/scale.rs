@@ -26,26 +26,26 @@ impl Scale {
             .unwrap_or(if axis.is_log { (1.0, 10.0) } else { (0.0, 1.0) });
         let (low, high) = widen_constant(low, high, axis.is_log);
 
-        let warp = |value| warp(value, axis.is_log);
+        let transform = |value| transform(value, axis.is_log);
         let (ticks, ends) = if axis.ticks.is_empty() {
             let ticks = if axis.is_log { ticks::log(low, high) } else { ticks::linear(low, high) };
-            let ends = (warp(ticks[0].value), warp(ticks[ticks.len() - 1].value));
+            let ends = (transform(ticks[0].value), transform(ticks[ticks.len() - 1].value));
             (ticks, ends)
         } else {
-            let margin = MARGIN * (warp(high) - warp(low));
-            (axis.ticks.clone(), (warp(low) - margin, warp(high) + margin))
+            let margin = MARGIN * (transform(high) - transform(low));
+            (axis.ticks.clone(), (transform(low) - margin, transform(high) + margin))
         };
         Scale { ticks, is_log: axis.is_log, ends }
     }
 
     /// How far along the axis a value lies, from 0 to 1. Values beyond an end lie at that end.
-    pub fn share(&self, value: f64) -> f64 {
+    pub fn fraction(&self, value: f64) -> f64 {
         let (start, end) = self.ends;
-        ((warp(value, self.is_log) - start) / (end - start)).clamp(0.0, 1.0)
+        ((transform(value, self.is_log) - start) / (end - start)).clamp(0.0, 1.0)
     }
 }
 
-fn warp(value: f64, is_log: bool) -> f64 {
+fn transform(value: f64, is_log: bool) -> f64 {
     if is_log { value.max(0.0).log10() } else { value }
 }
 

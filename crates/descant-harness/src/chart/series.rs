@@ -1,4 +1,4 @@
-//! What a caller says about one line.
+//! The specification of one line of a chart.
 
 /// A line through points, in the order given.
 ///

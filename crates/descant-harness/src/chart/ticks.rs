@@ -1,7 +1,7 @@
 //! Round values for an axis, and their labels.
 
 /// The most intervals between ticks that still read easily on the shorter axis.
-const MOST_INTERVALS: f64 = 7.0;
+const MAX_INTERVALS: f64 = 7.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Tick {
@@ -11,7 +11,7 @@ pub(super) struct Tick {
 
 /// Multiples of a round step, from the last at or below `low` to the first at or above `high`.
 pub(super) fn linear(low: f64, high: f64) -> Vec<Tick> {
-    let least_step = (high - low) / MOST_INTERVALS;
+    let least_step = (high - low) / MAX_INTERVALS;
     let decade = 10f64.powf(least_step.log10().floor());
     let mut steps = [1.0, 2.0, 5.0].into_iter().map(|factor| factor * decade);
     let step = steps.find(|&step| step >= least_step).unwrap_or(10.0 * decade);
@@ -25,7 +25,7 @@ pub(super) fn log(low: f64, high: f64) -> Vec<Tick> {
     if decades < 0.5 {
         return linear(low, high);
     }
-    let stride = (decades / (MOST_INTERVALS + 1.0)).ceil();
+    let stride = (decades / (MAX_INTERVALS + 1.0)).ceil();
     let powers = covering(low.log10() / stride, high.log10() / stride)
         .map(|count| 10f64.powf((count as f64 * stride).clamp(-307.0, 307.0)));
     if decades > 2.2 {

@@ -22,8 +22,8 @@ const ENTRY: RangeInclusive<i64> = 1..=99;
 const UNITS_PER_L1: f64 = 1000.0;
 /// Magnitudes of a residual. None is near 0, so a column of one entry can still reach λ.
 const RESIDUAL: RangeInclusive<i64> = 500..=1500;
-/// Off the support |aᵢᵀr| stays under this share of λ, so the support is not a matter of rounding.
-const OFF_SUPPORT_SHARE: f64 = 0.9;
+/// Off the support |aᵢᵀr| stays under this fraction of λ, so rounding cannot change the support.
+const OFF_SUPPORT_FRACTION: f64 = 0.9;
 /// The largest |x*ᵢ| over √(rows/support). At λ = 1 it makes ‖Ax*‖ about twice ‖r‖ for any shape,
 /// so that x = 0 is far from optimal in relative terms too.
 const SIGNAL: f64 = 4.0;
@@ -31,7 +31,7 @@ const SIGNAL: f64 = 4.0;
 /// Takes the sorted columns of one row's nonzeros.
 pub(super) type RowVisitor<'a> = dyn FnMut(&[u32]) -> Result<(), Error> + 'a;
 
-/// Where a matrix has its nonzeros. At least min(rows, columns) columns have one.
+/// A sparsity pattern, in which at least min(rows, columns) columns have a nonzero.
 pub(super) trait Pattern {
     /// Rows and columns.
     fn shape(&self) -> (usize, usize);
@@ -49,7 +49,7 @@ pub(super) struct Lasso {
 
 /// Sums over the unscaled entries of one column.
 #[derive(Clone, Copy, Default)]
-struct Measure {
+struct ColumnSums {
     entries: u32,
     squares: i64,
     correlation: i64,
@@ -57,12 +57,13 @@ struct Measure {
     aligned_correlation: i64,
 }
 
-impl Measure {
+impl ColumnSums {
     fn norm(&self) -> f64 {
         (self.squares as f64).sqrt()
     }
 
-    /// Whether scaling aᵢᵀr to λ would take the column's norm above 2. Aligned, none is weak.
+    /// Whether scaling |aᵢᵀr| to λ would take ‖aᵢ‖ above 2. That cannot happen once the column's
+    /// signs are aligned with the residual's.
     fn is_weak(&self) -> bool {
         (self.correlation.abs() as f64) < *RESIDUAL.start() as f64 * self.norm()
     }
@@ -125,8 +126,8 @@ impl Lasso {
         })
     }
 
-    fn measure(&self) -> Result<Vec<Measure>, Error> {
-        let mut measures = filled(self.pattern.shape().1, Measure::default())?;
+    fn measure(&self) -> Result<Vec<ColumnSums>, Error> {
+        let mut measures = filled(self.pattern.shape().1, ColumnSums::default())?;
         self.visit_draws(|indices, entries, residual| {
             for (&index, &entry) in indices.iter().zip(entries) {
                 let measure = &mut measures[index as usize];
@@ -141,10 +142,10 @@ impl Lasso {
     }
 
     /// Picks the support and x*, and scales every column to meet its optimality condition.
-    fn scale(&self, measures: &[Measure]) -> Result<Vec<Column>, Error> {
+    fn scale(&self, measures: &[ColumnSums]) -> Result<Vec<Column>, Error> {
         let mut columns = filled(measures.len(), Column::default())?;
         for (column, measure) in columns.iter_mut().zip(measures) {
-            let least = measure.correlation.abs() as f64 / (OFF_SUPPORT_SHARE * UNITS_PER_L1);
+            let least = measure.correlation.abs() as f64 / (OFF_SUPPORT_FRACTION * UNITS_PER_L1);
             column.divisor = short_divisor(least.max(measure.norm()));
         }
 
@@ -168,8 +169,9 @@ impl Lasso {
     }
 }
 
-/// Random columns, taking last those of one entry, which may be parallel, and the weak ones.
-fn choose_support(measures: &[Measure], size: usize, random: &mut Random) -> Vec<u32> {
+/// Picks `size` random non-empty columns. Weak columns come late, and last come those with one
+/// entry, which may be parallel to each other.
+fn choose_support(measures: &[ColumnSums], size: usize, random: &mut Random) -> Vec<u32> {
     let mut candidates: Vec<u32> =
         (0..measures.len() as u32).filter(|&index| measures[index as usize].entries > 0).collect();
     random.shuffle(&mut candidates);
@@ -181,7 +183,7 @@ fn choose_support(measures: &[Measure], size: usize, random: &mut Random) -> Vec
     candidates
 }
 
-/// A number from `least` to twice that, dividing by which leaves an integer a short decimal.
+/// A divisor from `least` to 2·`least` that turns an integer into a short decimal.
 fn short_divisor(least: f64) -> f64 {
     let mut decade = 1.0;
     loop {

@@ -10,11 +10,11 @@ use super::sink::Sink;
 use super::{Error, Instance, Kind, Recipe};
 
 /// Indices are stored in 32 bits, and the count itself must fit too.
-const MOST_INDICES: usize = u32::MAX as usize;
-/// Further from 1, either Ax* or the residual is lost in the rounding of their sum b.
+const MAX_INDICES: usize = u32::MAX as usize;
+/// With l1 further from 1, either Ax* or the residual is lost in the rounding of their sum b.
 const L1_RANGE: RangeInclusive<f64> = 1e-6..=1e6;
 /// Orthogonalising takes columns·rank² steps, which is minutes at 5000 × 5000.
-const MOST_DENSE_ENTRIES: usize = 25_000_000;
+const MAX_DENSE_ENTRIES: usize = 25_000_000;
 /// Beyond 1/ε the smaller terms of a quadratic vanish beside the larger.
 const WIDEST_RATIO: f64 = 1e16;
 
@@ -104,8 +104,8 @@ fn size(
     let rows = recipe.rows.unwrap_or(default.0);
     let columns = recipe.columns.unwrap_or(default.1);
     Ok((
-        within("rows", rows, 1..=MOST_INDICES, "")?,
-        within("columns", columns, fewest_columns..=MOST_INDICES, " for this kind")?,
+        within("rows", rows, 1..=MAX_INDICES, "")?,
+        within("columns", columns, fewest_columns..=MAX_INDICES, " for this kind")?,
     ))
 }
 
@@ -124,11 +124,11 @@ fn lasso(recipe: &Recipe, pattern: Box<dyn Pattern>) -> Result<Plan, Error> {
 
 fn quadratic(recipe: &Recipe) -> Result<Plan, Error> {
     let columns = recipe.columns.unwrap_or(200);
-    let columns = within("columns", columns, 2..=MOST_DENSE_ENTRIES, " for this kind")?;
+    let columns = within("columns", columns, 2..=MAX_DENSE_ENTRIES, " for this kind")?;
     let rank = recipe.rank.unwrap_or(columns);
     within("rank", rank, 1..=columns, ", the number of columns")?;
     let why = " with so many columns, as the matrix is dense";
-    within("rank", rank, 1..=MOST_DENSE_ENTRIES / columns, why)?;
+    within("rank", rank, 1..=MAX_DENSE_ENTRIES / columns, why)?;
     let condition = match (rank, recipe.condition) {
         (1, Some(condition)) if condition != 1.0 => {
             return Err(Error::OutOfRange {

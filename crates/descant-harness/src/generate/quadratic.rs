@@ -49,7 +49,7 @@ impl Quadratic {
         })
     }
 
-    /// A, row after row.
+    /// The factor A of Q = AᵀA, row-major.
     fn factor(&self) -> Result<Vec<f64>, Error> {
         let mut random = Random::new(self.seed, Stream::Values);
         let mut matrix = filled(self.rows() * self.columns, self.zeta.sqrt())?;
@@ -81,7 +81,7 @@ impl Quadratic {
     }
 }
 
-/// Gram-Schmidt on the rows. The second sweep removes what rounding left of the first.
+/// Modified Gram-Schmidt on the rows, with a second sweep to reorthogonalise.
 fn orthonormalise(matrix: &mut [f64], width: usize) {
     for start in (0..matrix.len()).step_by(width) {
         let (finished, rest) = matrix.split_at_mut(start);

@@ -11,7 +11,7 @@ use super::{Error, filled};
 const UNIFORM_ROW: usize = 30;
 const EXTREME_SHORT_ROW: usize = 3;
 
-/// KDDB's ω, from section 7.3 of the same paper.
+/// KDDB's largest ω, from Fercoq and Richtárik, section 7.3.
 const KDDB_LONGEST_ROW: usize = 75;
 /// A row has this many nonzeros plus the sum of four exponentials of the mean below. The two are
 /// fitted to a mean length of 29.4 and to KDDB's ω̄ of 31.9, taken as Σω²/Σω.
@@ -64,7 +64,8 @@ impl ShapedRows {
         })
     }
 
-    /// The columns in random order. The last comes first, since it tells a reader the width.
+    /// The columns in random order, except that the last column is first: it tells a reader the
+    /// width.
     fn deck(&self, random: &mut Random) -> Result<Vec<u32>, Error> {
         let mut deck = filled(self.columns, 0)?;
         for (card, column) in deck.iter_mut().zip((0..self.columns as u32).rev()) {

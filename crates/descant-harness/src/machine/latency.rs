@@ -10,9 +10,9 @@ use serde::Serialize;
 
 const ROUND_TRIPS_PER_SAMPLE: u64 = 200;
 const SAMPLES: u64 = 101;
-/// If a core is busy with other work, the measurement is given up after this long.
-const PATIENCE: Duration = Duration::from_millis(500);
-const SPINS_PER_READING: u32 = 1 << 16;
+/// If a core is busy with other work, the measurement is abandoned after this long.
+const TIMEOUT: Duration = Duration::from_millis(500);
+const SPINS_PER_CLOCK_CHECK: u32 = 1 << 16;
 
 /// The one-way latency between two cores.
 #[derive(Clone, Debug, Serialize)]
@@ -22,7 +22,7 @@ pub struct Hop {
     pub kind: &'static str,
     /// The two logical processors.
     pub cores: [usize; 2],
-    /// The median over the samples.
+    /// The one-way latency, as the median over the samples.
     pub nanoseconds: f64,
 }
 
@@ -46,15 +46,16 @@ pub(super) fn hops(cores: &[Core]) -> Vec<Hop> {
 
 fn time(cores: [usize; 2]) -> Option<f64> {
     // Relaxed: the counter is all that the two threads share.
-    let (counter, began) = (AtomicU64::new(0), Instant::now());
+    let counter = AtomicU64::new(0);
+    let began = Instant::now();
     let play = |side: usize| {
         core_affinity::set_for_current(CoreId { id: cores[side] }).then_some(())?;
         let mut turns = (side as u64..).step_by(2);
         let mut sample = || {
             let start = Instant::now();
             for turn in turns.by_ref().take(ROUND_TRIPS_PER_SAMPLE as usize) {
-                while !(0..SPINS_PER_READING).any(|_| counter.load(Relaxed) == turn) {
-                    (began.elapsed() < PATIENCE).then_some(())?;
+                while !(0..SPINS_PER_CLOCK_CHECK).any(|_| counter.load(Relaxed) == turn) {
+                    (began.elapsed() < TIMEOUT).then_some(())?;
                 }
                 counter.store(turn + 1, Relaxed);
             }

@@ -1,23 +1,23 @@
-//! Who had the processors during a measurement, from Linux's counts. Elsewhere nothing is known.
+//! CPU time from Linux's `/proc`, to detect other load. Other systems give `None`.
 
 use std::fs::read_to_string;
 
 use descant::Topology;
 
-/// The counts go in hundredths of a second, so a shorter time than this many says nothing of others.
-const LEAST_TICKS: u64 = 20;
+/// A tick is 10 ms, so an interval of fewer ticks than this is too short to measure other load.
+const MIN_TICKS: u64 = 20;
 
-/// Time since boot, summed over the processors in the affinity mask.
+/// Clock ticks since boot, summed over the processors in the affinity mask.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Ticks {
     processors: u64,
     all: u64,
-    /// By a hypervisor.
+    /// Ticks taken by a hypervisor.
     stolen: u64,
-    /// Running any program.
+    /// Ticks spent running any program.
     busy: u64,
-    /// Running this one.
-    own: u64,
+    /// Ticks spent running this process.
+    this_process: u64,
 }
 
 impl Ticks {
@@ -30,13 +30,13 @@ impl Ticks {
 
     fn parse(system: &str, process: &str, ids: &[usize]) -> Option<Self> {
         // The program's name, in brackets, may hold anything.
-        let [user, kernel] = figures(process.rsplit_once(')')?.1.split_whitespace().skip(11))?;
-        let mut ticks = Self { own: user + kernel, ..Self::default() };
+        let [user, kernel] = parse_fields(process.rsplit_once(')')?.1.split_whitespace().skip(11))?;
+        let mut ticks = Self { this_process: user + kernel, ..Self::default() };
         for mut words in system.lines().map(str::split_whitespace) {
             let id = words.next().and_then(|name| name.strip_prefix("cpu")?.parse().ok());
             if id.is_some_and(|id| ids.contains(&id)) {
-                // The figures after these repeat parts of the first two.
-                let all @ [user, nice, kernel, _, _, _, _, stolen] = figures(words)?;
+                // The later fields, for guests, are already counted in `user` and `nice`.
+                let all @ [user, nice, kernel, _, _, _, _, stolen] = parse_fields(words)?;
                 ticks.processors += 1;
                 ticks.all += all.iter().sum::<u64>();
                 ticks.stolen += stolen;
@@ -55,12 +55,13 @@ impl Ticks {
     /// How many processors other programs kept busy, on average.
     pub(crate) fn other_cores_since(self, earlier: Self) -> Option<f64> {
         let elapsed = self.all.checked_sub(earlier.all)?.checked_div(self.processors)?;
-        let others = (self.busy + earlier.own).saturating_sub(earlier.busy + self.own);
-        (elapsed >= LEAST_TICKS).then(|| others as f64 / elapsed as f64)
+        let others =
+            (self.busy + earlier.this_process).saturating_sub(earlier.busy + self.this_process);
+        (elapsed >= MIN_TICKS).then(|| others as f64 / elapsed as f64)
     }
 }
 
-fn figures<'a, const N: usize>(words: impl Iterator<Item = &'a str>) -> Option<[u64; N]> {
+fn parse_fields<'a, const N: usize>(words: impl Iterator<Item = &'a str>) -> Option<[u64; N]> {
     words.take(N).map(|word| word.parse().ok()).collect::<Option<Vec<u64>>>()?.try_into().ok()
 }
 
@@ -70,8 +71,8 @@ mod tests {
 
     #[test]
     fn others_are_what_the_masks_processors_ran_beside_this_program() {
-        let ticks = |system: &str, own: u64| {
-            let process = format!("7 (a) b) R 1 1 1 0 -1 0 0 0 0 0 {own} 2 0 0");
+        let ticks = |system: &str, user: u64| {
+            let process = format!("7 (a) b) R 1 1 1 0 -1 0 0 0 0 0 {user} 2 0 0");
             Ticks::parse(system, &process, &[0, 2]).unwrap()
         };
         let earlier = ticks(

@@ -25,7 +25,7 @@ pub struct Machine {
     pub physical_cores: usize,
     /// Logical processors in the affinity mask.
     pub logical_cores: usize,
-    /// Whether some of those are SMT siblings.
+    /// Whether some logical processors are SMT siblings.
     pub smt: bool,
     /// The CPU quota, in cores.
     pub quota: Option<f64>,
@@ -35,14 +35,15 @@ pub struct Machine {
     pub steal_share: Option<f64>,
     /// The processors that other programs kept busy during the measurements, on average.
     pub other_cores: Option<f64>,
-    /// The time that a cache line takes from the first core to one of each kind of other.
+    /// The latency from the first core to an SMT sibling, a core on its socket and one on another.
     pub core_to_core: Vec<Hop>,
 }
 
 impl Machine {
-    /// Reads the facts, and times the hops between cores in a fraction of a second.
+    /// Reads the system's facts and measures core-to-core latency, in a fraction of a second.
     pub fn probe() -> Self {
-        let (topology, usable_threads) = (Topology::detect(), Topology::usable_threads());
+        let topology = Topology::detect();
+        let usable_threads = Topology::usable_threads();
         Self {
             cpu: system::cpu_name(),
             sockets: topology.sockets(),

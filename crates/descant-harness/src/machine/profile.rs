@@ -5,32 +5,32 @@ use descant::simulation::MachineModel;
 
 use super::{Machine, sharing, system};
 
-/// Eight channels of DDR4-3200 can move no more bytes than this in a nanosecond. A host that is
-/// modelled with more cores than it has gets no more, unless it has shown more itself.
-const MOST_BANDWIDTH: f64 = 204.8;
-/// The cache lines that a core can await at once, where that has not been timed. Intel's cores have
-/// had at least this many fill buffers since Nehalem, and AMD's Zen cores have more.
-const LINES_AT_ONCE: f64 = 10.0;
-/// No core can await more lines than this at once, so a timing that shows more has failed.
-const MOST_LINES_AT_ONCE: f64 = 64.0;
+/// The peak bandwidth of eight channels of DDR4-3200, in GB/s. It caps the bandwidth of a simulated
+/// host, unless the host measured more.
+const MAX_BANDWIDTH: f64 = 204.8;
+/// The outstanding cache misses per core, where that has not been measured. Intel's cores have had
+/// at least this many fill buffers since Nehalem, and AMD's Zen cores have more.
+const OUTSTANDING_MISSES: f64 = 10.0;
+/// No core has more outstanding misses than this, so a measurement that shows more has failed.
+const MAX_OUTSTANDING_MISSES: f64 = 64.0;
 /// The nanoseconds between two cores, if that probe fails.
 const ASSUMED_HOP: f64 = 50.0;
 /// The bytes of the last level of cache, if the system does not tell them.
 const ASSUMED_CACHE: f64 = 32.0 * MEBIBYTE;
 const MEBIBYTE: f64 = 1024.0 * 1024.0;
 
-/// Cores of which any two are at most so many nanoseconds apart.
+/// A group of cores, and the latency between any two of them.
 #[derive(Clone, Copy, Debug)]
 struct Domain {
     cores: usize,
     nanoseconds: f64,
 }
 
-/// A published machine's distances between cores, and its cache. All else is taken from the host.
+/// A machine's published core-to-core latencies and cache size. All else is taken from the host.
 #[derive(Clone, Copy, Debug)]
 pub struct Profile {
     name: &'static str,
-    /// From the nearest cores to the whole machine.
+    /// Nested groups of cores, from the closest to the whole machine.
     domains: &'static [Domain],
     /// The bytes of the last level of cache that the nearest cores share.
     cache: f64,
@@ -61,23 +61,23 @@ impl Profile {
         },
     ];
 
-    /// As `--machine` spells it.
+    /// The name that `--machine` takes.
     pub fn name(&self) -> &'static str {
         self.name
     }
 }
 
-/// What sharing costs, for any number of workers.
+/// The costs of sharing memory on a machine, from which a model for any number of workers is made.
 pub(crate) struct Costs {
     pub name: &'static str,
     pub atomic: f64,
     /// The probes that gave no result, so that a usual figure stands in.
     pub failed_probes: Vec<&'static str>,
     domains: Vec<Domain>,
-    lines_at_once: f64,
+    outstanding_misses: f64,
     cache: f64,
-    bandwidth_of_each: f64,
-    most_bandwidth: f64,
+    bandwidth_per_core: f64,
+    max_bandwidth: f64,
 }
 
 /// What the probes found on the host. A probe that failed is `None`.
@@ -85,15 +85,15 @@ pub(crate) struct Costs {
 struct HostProbes {
     near_hop: Option<f64>,
     far_hop: Option<f64>,
-    /// The nanoseconds for each line from a near core, among many.
+    /// The nanoseconds per cache line from a near core, when many misses overlap.
     line: Option<f64>,
     cache: Option<f64>,
     atomic: f64,
-    bandwidth_of_each: f64,
+    bandwidth_per_core: f64,
 }
 
 impl HostProbes {
-    /// Takes about half a second.
+    /// Runs every probe, which takes about half a second.
     fn run(host: &Machine) -> Self {
         let hop = |kind: &str| host.core_to_core.iter().find(|hop| hop.kind.contains(kind));
         let near = hop("the same socket").or(host.core_to_core.first());
@@ -104,10 +104,10 @@ impl HostProbes {
         Self {
             near_hop: near.map(|hop| hop.nanoseconds),
             far_hop: hop("another socket").map(|hop| hop.nanoseconds),
-            line: near.map(|hop| sharing::line_among_many(hop.cores)),
+            line: near.map(|hop| sharing::overlapped_line_cost(hop.cores)),
             cache: system::last_level_cache(cores[0]),
             atomic: sharing::atomic_addition(),
-            bandwidth_of_each: sharing::bandwidth_of_each(&cores),
+            bandwidth_per_core: sharing::bandwidth_per_core(&cores),
         }
     }
 }
@@ -124,9 +124,9 @@ impl Costs {
             failed_probes.extend(result.is_none().then_some(probe));
             result.unwrap_or(assumed)
         };
-        let (domains, lines_at_once, cache) = match profile {
+        let (domains, outstanding_misses, cache) = match profile {
             // How many misses overlap depends on the latency, so the host's figure would not do.
-            Some(profile) => (profile.domains.to_vec(), LINES_AT_ONCE, profile.cache),
+            Some(profile) => (profile.domains.to_vec(), OUTSTANDING_MISSES, profile.cache),
             None => {
                 let near = or_assumed("core-to-core latency", probes.near_hop, ASSUMED_HOP);
                 let mut domains = vec![domain(host.physical_cores / host.sockets.max(1), near)];
@@ -135,28 +135,29 @@ impl Costs {
                     domains.push(domain(host.physical_cores, far));
                 }
                 let overlap = probes.line.map(|line| (near / line).max(1.0));
-                let overlap = overlap.filter(|&lines| lines <= MOST_LINES_AT_ONCE);
+                let overlap = overlap.filter(|&lines| lines <= MAX_OUTSTANDING_MISSES);
                 (
                     domains,
-                    or_assumed("overlap of cache misses", overlap, LINES_AT_ONCE),
+                    or_assumed("overlap of cache misses", overlap, OUTSTANDING_MISSES),
                     or_assumed("cache size", probes.cache, ASSUMED_CACHE),
                 )
             }
         };
-        let shown_bandwidth = probes.bandwidth_of_each * host.usable_threads as f64;
+        let measured_bandwidth = probes.bandwidth_per_core * host.usable_threads as f64;
         Self {
             name: profile.map_or("host", |profile| profile.name),
             atomic: probes.atomic,
-            bandwidth_of_each: probes.bandwidth_of_each,
-            most_bandwidth: MOST_BANDWIDTH.max(shown_bandwidth),
+            bandwidth_per_core: probes.bandwidth_per_core,
+            max_bandwidth: MAX_BANDWIDTH.max(measured_bandwidth),
             failed_probes,
             domains,
-            lines_at_once,
+            outstanding_misses,
             cache,
         }
     }
 
-    /// Workers fill one domain before the next. Any beyond the machine are as far as its farthest.
+    /// The model for this many workers, with the mean latency from the first worker to the others.
+    /// Workers fill one domain before the next; any beyond the machine get its largest latency.
     pub(crate) fn model(&self, workers: usize) -> MachineModel {
         let distance = |other: usize| {
             let holding =
@@ -164,8 +165,8 @@ impl Costs {
             holding.map_or(ASSUMED_HOP, |domain| domain.nanoseconds)
         };
         let hop = (1..workers.max(2)).map(distance).sum::<f64>() / (workers.max(2) - 1) as f64;
-        let bandwidth = (self.bandwidth_of_each * workers as f64).min(self.most_bandwidth);
-        MachineModel { cache: self.cache, hop, line: hop / self.lines_at_once, bandwidth }
+        let bandwidth = (self.bandwidth_per_core * workers as f64).min(self.max_bandwidth);
+        MachineModel { cache: self.cache, hop, line: hop / self.outstanding_misses, bandwidth }
     }
 }
 
@@ -193,7 +194,7 @@ mod tests {
             near_hop: Some(80.0),
             line: Some(2.0),
             cache: Some(1e6),
-            bandwidth_of_each: 10.0,
+            bandwidth_per_core: 10.0,
             ..HostProbes::default()
         }
     }

@@ -8,8 +8,9 @@ use std::time::Instant;
 
 use core_affinity::CoreId;
 
-/// Lines that fit a core's own cache, and numbers that fit no cache.
+/// A number of cache lines that fits in a core's private cache.
 const LINES: usize = 2048;
+/// A number of `u64`s that fits in no cache.
 const STREAMED: usize = 1 << 24;
 const SAMPLES: usize = 31;
 
@@ -22,9 +23,10 @@ fn median(mut samples: Vec<f64>) -> f64 {
     samples[samples.len() / 2]
 }
 
-/// Nanoseconds for each line, visited in an order that the hardware cannot foresee.
-fn each_line(lines: &[CacheLine], visit: impl Fn(&AtomicU64)) -> f64 {
-    let (began, mut place) = (Instant::now(), 0);
+/// Times `visit` in nanoseconds per cache line, in an order that defeats the prefetcher.
+fn time_per_line(lines: &[CacheLine], visit: impl Fn(&AtomicU64)) -> f64 {
+    let began = Instant::now();
+    let mut place = 0;
     for step in 0..LINES {
         // The triangular numbers take every value modulo a power of two.
         place = (place + step) % LINES;
@@ -43,11 +45,15 @@ pub(super) fn atomic_addition() -> f64 {
     let add = |cell: &AtomicU64| {
         _ = cell.fetch_update(Relaxed, Relaxed, |bits| Some((f64::from_bits(bits) + 1.0).to_bits()))
     };
-    median((0..SAMPLES).map(|_| each_line(&lines, add) - each_line(&lines, add_plainly)).collect())
-        .max(0.0)
+    median(
+        (0..SAMPLES)
+            .map(|_| time_per_line(&lines, add) - time_per_line(&lines, add_plainly))
+            .collect(),
+    )
+    .max(0.0)
 }
 
-/// Each result of `job`, run at the same time on each of these cores.
+/// Runs `job` on each of these cores at once, and returns the results.
 fn on_cores(cores: &[usize], job: impl Fn(usize, &Barrier) -> f64 + Sync) -> Vec<f64> {
     let (barrier, job) = (&Barrier::new(cores.len()), &job);
     std::thread::scope(|scope| {
@@ -64,14 +70,16 @@ fn on_cores(cores: &[usize], job: impl Fn(usize, &Barrier) -> f64 + Sync) -> Vec
     })
 }
 
-/// What a line that the other core wrote last costs beyond one's own, among many, in nanoseconds.
-pub(super) fn line_among_many(cores: [usize; 2]) -> f64 {
+/// The extra nanoseconds to update a cache line that the other core wrote last, when misses
+/// overlap.
+pub(super) fn overlapped_line_cost(cores: [usize; 2]) -> f64 {
     let lines = Vec::from_iter((0..LINES).map(|_| CacheLine::default()));
     let turns = |side: usize, barrier: &Barrier| {
         let mut samples = Vec::new();
         for turn in 0..2 * SAMPLES {
             if turn % 2 == side {
-                samples.push(each_line(&lines, add_plainly) - each_line(&lines, add_plainly));
+                samples
+                    .push(time_per_line(&lines, add_plainly) - time_per_line(&lines, add_plainly));
             }
             barrier.wait();
         }
@@ -80,16 +88,16 @@ pub(super) fn line_among_many(cores: [usize; 2]) -> f64 {
     median(on_cores(&cores, turns)).max(0.0)
 }
 
-/// The bytes that each of these cores streams from memory in a nanosecond, while all do.
-pub(super) fn bandwidth_of_each(cores: &[usize]) -> f64 {
+/// The memory bandwidth per core in GB/s, while all of these cores stream at once.
+pub(super) fn bandwidth_per_core(cores: &[usize]) -> f64 {
     let numbers = vec![1_u64; STREAMED.max(cores.len() << 21)];
     let stream = |number: usize, barrier: &Barrier| {
-        let own = numbers.chunks(numbers.len() / cores.len()).nth(number).unwrap_or_default();
+        let part = numbers.chunks(numbers.len() / cores.len()).nth(number).unwrap_or_default();
         let sample = |_| {
             barrier.wait();
             let began = Instant::now();
-            black_box(own.iter().fold(0, |all, number| all ^ number));
-            size_of_val(own) as f64 / began.elapsed().as_nanos() as f64
+            black_box(part.iter().fold(0, |all, number| all ^ number));
+            size_of_val(part) as f64 / began.elapsed().as_nanos() as f64
         };
         median((0..5).map(sample).collect())
     };

@@ -18,7 +18,8 @@ pub(super) fn last_level_cache(processor: usize) -> Option<f64> {
     (0..).map_while(size).reduce(f64::max).map(|kibibytes| 1024.0 * kibibytes)
 }
 
-/// The tightest limit of this process's control group and those above it, in either version.
+/// The tightest CPU quota, in cores, of this process's cgroup and its ancestors, in cgroup v1 or
+/// v2.
 pub(super) fn quota() -> Option<f64> {
     let groups = read_to_string("/proc/self/cgroup").ok()?;
     let paths = groups.lines().filter_map(|line| line.splitn(3, ':').nth(2));
@@ -36,7 +37,7 @@ pub(super) fn quota() -> Option<f64> {
         .reduce(f64::min)
 }
 
-/// From "quota period", where a quota of "max" or −1 means none.
+/// Parses "quota period" into cores. A quota of "max" or −1 means no limit.
 fn cores_in(text: &str) -> Option<f64> {
     let mut numbers = text.split_whitespace().map(str::parse::<u64>);
     Some(numbers.next()?.ok()? as f64 / numbers.next()?.ok()? as f64)
