@@ -1,6 +1,7 @@
 //! Numbers with a decimal point or a decimal comma.
 
-use crate::text::{number, packed, quoted};
+use crate::error::quoted;
+use crate::text::{number, packed};
 use crate::{Error, Result};
 
 /// A 1 in each byte.

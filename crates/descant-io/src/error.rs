@@ -3,8 +3,6 @@
 use std::fmt::Display;
 use std::io;
 
-use crate::text::quoted;
-
 /// The result of reading or writing a file.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -122,4 +120,17 @@ impl Details {
             (None, None) => String::new(),
         }
     }
+}
+
+/// Enough of a token to recognise it in a message.
+const QUOTED_BYTES: usize = 60;
+
+/// Quotes a token for a message, shortened and with invisible characters spelled out.
+pub(crate) fn quoted(token: &[u8]) -> String {
+    if token.is_empty() {
+        return "nothing".into();
+    }
+    let shown = String::from_utf8_lossy(&token[..token.len().min(QUOTED_BYTES)]);
+    let more = if token.len() > QUOTED_BYTES { "..." } else { "" };
+    format!("{shown:?}{more}")
 }

@@ -5,19 +5,6 @@ use std::ops::Range;
 
 use crate::{Error, Result};
 
-/// Enough of a token to recognise it in a message.
-const QUOTED_BYTES: usize = 60;
-
-/// Quotes a token for a message, shortened and with invisible characters spelled out.
-pub(crate) fn quoted(token: &[u8]) -> String {
-    if token.is_empty() {
-        return "nothing".into();
-    }
-    let shown = String::from_utf8_lossy(&token[..token.len().min(QUOTED_BYTES)]);
-    let more = if token.len() > QUOTED_BYTES { "..." } else { "" };
-    format!("{shown:?}{more}")
-}
-
 /// Checks that a name or a label is UTF-8.
 pub(crate) fn utf8(token: &[u8]) -> Result<&str> {
     std::str::from_utf8(token).map_err(|_| {

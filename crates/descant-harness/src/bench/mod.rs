@@ -11,12 +11,13 @@ mod simulated;
 mod summary;
 mod table;
 
-use descant::{Mode, Problem, Settings, Solution};
+use descant::{Mode, Problem, Settings};
 use serde::Serialize;
 
 use crate::machine::load::Ticks;
 use crate::machine::{Costs, Machine, Profile};
 pub use simulated::{Constants, SimulatedStage, Simulation};
+use summary::Solves;
 pub use summary::{Percentiles, Run};
 
 /// What to measure.
@@ -80,13 +81,6 @@ pub struct Report {
     /// One for each mode and number of simulated cores.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub simulated: Vec<Simulation>,
-}
-
-/// All timed solves of one mode and number of threads, in the order of the repeats.
-struct Solves {
-    mode: Mode,
-    threads: usize,
-    solutions: Vec<Solution>,
 }
 
 impl Sweep {

@@ -2,8 +2,8 @@
 
 use html_escape::encode_safe as escape;
 
-use super::table::{Column, TABLES};
-use super::{Report, simulated};
+use super::Report;
+use super::table::{Column, SIMULATED_COLUMNS, SIMULATED_HEADING, TABLES};
 
 const STYLE: &str = include_str!("page.css");
 
@@ -27,7 +27,7 @@ impl Report {
         let plots = each(self.plots(), |svg| format!("<figure>{svg}</figure>"));
         let tables = each(TABLES, |(heading, columns)| section(heading, columns, &self.runs));
         let predicted = each(self.simulated_plot(), |svg| {
-            let table = section(simulated::HEADING, simulated::COLUMNS, &self.simulated);
+            let table = section(SIMULATED_HEADING, SIMULATED_COLUMNS, &self.simulated);
             format!("{table}<div class=\"plots\"><figure>{svg}</figure></div>\n")
         });
         format!(

@@ -6,7 +6,6 @@ use serde::Serialize;
 
 use super::limits::{Losses, TimeBreakdown};
 use super::summary::name_of;
-use super::table::{Column, column};
 use crate::machine::Costs;
 
 /// One mode on a simulated machine. Its work and epochs are real; its time is a prediction.
@@ -71,30 +70,6 @@ pub struct Constants {
     /// The size of the last level of cache.
     pub cache_bytes: f64,
 }
-
-pub(super) const HEADING: &str = "Predicted by simulation, and not measured";
-
-pub(super) const COLUMNS: &[Column<Simulation>] = &[
-    column("run", "the mode and its simulated cores", |run| {
-        format!("{} ×{}", run.mode, run.workers)
-    }),
-    column("machine", "whose distances between cores were taken", |run| run.machine.to_owned()),
-    column("speed-up", "serial mode's time on one thread over the predicted time", |run| {
-        run.speedup.map_or("–".to_owned(), |speedup| format!("{speedup:.2}"))
-    }),
-    column("work", "nonzeros read, over serial mode's", |run| format!("{:.2}", run.work)),
-    column("one thread", "of the time on one core, the share that cannot be divided", |run| {
-        format!("{:.1}%", 100.0 * run.one_thread_share)
-    }),
-    column("epochs", "updates over the number of coordinates", |run| format!("{:.1}", run.epochs)),
-    column("rollbacks", "phases that diverged and were repeated", |run| run.rollbacks.to_string()),
-    column("longest stage", "where most of the predicted time goes", |run| {
-        let longest = run.stages.iter().max_by(|a, b| a.seconds.total_cmp(&b.seconds));
-        longest.map_or(String::new(), |stage| {
-            format!("{} {:.0}%", stage.name, 100.0 * stage.seconds / run.seconds)
-        })
-    }),
-];
 
 impl Simulation {
     /// Simulates one mode. Serial mode is timed just before, so that drift in speed affects both

@@ -4,11 +4,17 @@ use descant::{Mode, Probes, Solution, Status, WorkerReport};
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use super::Solves;
 use super::limits::{Losses, TimeBreakdown};
 
 /// The quantiles that the page plots.
 pub(super) const QUANTILES: [f64; 7] = [0.0, 0.5, 0.75, 0.9, 0.97, 0.99, 0.999];
+
+/// All timed solves of one mode and number of threads, in the order of the repeats.
+pub(super) struct Solves {
+    pub mode: Mode,
+    pub threads: usize,
+    pub solutions: Vec<Solution>,
+}
 
 /// One mode on one number of threads. Figures are medians over the repeats unless they say otherwise.
 #[derive(Clone, Debug, Serialize)]

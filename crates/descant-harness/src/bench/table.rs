@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::limits::CAUSES;
-use super::{Percentiles, Report, Run, simulated};
+use super::{Percentiles, Report, Run, Simulation};
 
 pub(super) struct Column<R = Run> {
     pub heading: &'static str,
@@ -11,7 +11,7 @@ pub(super) struct Column<R = Run> {
     pub cell: fn(&R) -> String,
 }
 
-pub(super) const fn column<R>(
+const fn column<R>(
     heading: &'static str,
     meaning: &'static str,
     cell: fn(&R) -> String,
@@ -106,6 +106,30 @@ pub(super) const TABLES: [(&str, &[Column]); 4] = [
     ),
 ];
 
+pub(super) const SIMULATED_HEADING: &str = "Predicted by simulation, and not measured";
+
+pub(super) const SIMULATED_COLUMNS: &[Column<Simulation>] = &[
+    column("run", "the mode and its simulated cores", |run| {
+        format!("{} ×{}", run.mode, run.workers)
+    }),
+    column("machine", "whose distances between cores were taken", |run| run.machine.to_owned()),
+    column("speed-up", "serial mode's time on one thread over the predicted time", |run| {
+        run.speedup.map_or("–".to_owned(), |speedup| format!("{speedup:.2}"))
+    }),
+    column("work", "nonzeros read, over serial mode's", |run| format!("{:.2}", run.work)),
+    column("one thread", "of the time on one core, the share that cannot be divided", |run| {
+        format!("{:.1}%", 100.0 * run.one_thread_share)
+    }),
+    column("epochs", "updates over the number of coordinates", |run| format!("{:.1}", run.epochs)),
+    column("rollbacks", "phases that diverged and were repeated", |run| run.rollbacks.to_string()),
+    column("longest stage", "where most of the predicted time goes", |run| {
+        let longest = run.stages.iter().max_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        longest.map_or(String::new(), |stage| {
+            format!("{} {:.0}%", stage.name, 100.0 * stage.seconds / run.seconds)
+        })
+    }),
+];
+
 fn or_dash<T>(value: Option<T>, show: impl Fn(T) -> String) -> String {
     value.map_or("–".to_owned(), show)
 }
@@ -166,7 +190,7 @@ impl fmt::Display for Report {
             .iter()
             .try_for_each(|(title, columns)| write_table(f, title, columns, &self.runs))?;
         if !self.simulated.is_empty() {
-            write_table(f, simulated::HEADING, simulated::COLUMNS, &self.simulated)?;
+            write_table(f, SIMULATED_HEADING, SIMULATED_COLUMNS, &self.simulated)?;
         }
         self.findings().into_iter().chain(warning).try_for_each(|finding| write!(f, "\n{finding}"))
     }

@@ -20,6 +20,7 @@ mod series;
 mod ticks;
 
 pub use axis::Axis;
+pub use plot::stacked;
 pub use series::Series;
 
 /// A titled plot of some series, with their legend beneath it.
@@ -57,27 +58,4 @@ impl Chart {
         self.series.push(series);
         self
     }
-
-    /// One `<svg>` element, fit for a file of its own or for an HTML page.
-    ///
-    /// It is 720 pixels wide, scales through its `viewBox` and has a white background. All text
-    /// is escaped, and shortened where it would not fit.
-    #[must_use]
-    pub fn svg(&self) -> String {
-        plot::render(self).0
-    }
-}
-
-/// One `<svg>` element that holds the charts, each below the last.
-#[must_use]
-pub fn stacked(charts: &[Chart]) -> String {
-    let (mut body, mut right, mut bottom) = (String::new(), 0.0_f64, 0.0);
-    for (svg, (width, height)) in charts.iter().map(plot::render) {
-        body += &format!("<g transform=\"translate(0 {bottom})\">{svg}</g>");
-        (right, bottom) = (right.max(width), bottom + height);
-    }
-    format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{right}\" height=\"{bottom}\" \
-         viewBox=\"0 0 {right} {bottom}\">{body}</svg>\n"
-    )
 }

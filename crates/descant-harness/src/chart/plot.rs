@@ -22,8 +22,33 @@ const TICK_LABEL_HEIGHT: f64 = 14.0;
 const GRID_LIGHTNESS: u8 = 230;
 const AXIS_LIGHTNESS: u8 = 130;
 
+impl Chart {
+    /// One `<svg>` element, fit for a file of its own or for an HTML page.
+    ///
+    /// It is 720 pixels wide, scales through its `viewBox` and has a white background. All text
+    /// is escaped, and shortened where it would not fit.
+    #[must_use]
+    pub fn svg(&self) -> String {
+        render(self).0
+    }
+}
+
+/// One `<svg>` element that holds the charts, each below the last.
+#[must_use]
+pub fn stacked(charts: &[Chart]) -> String {
+    let (mut body, mut right, mut bottom) = (String::new(), 0.0_f64, 0.0);
+    for (svg, (width, height)) in charts.iter().map(render) {
+        body += &format!("<g transform=\"translate(0 {bottom})\">{svg}</g>");
+        (right, bottom) = (right.max(width), bottom + height);
+    }
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{right}\" height=\"{bottom}\" \
+         viewBox=\"0 0 {right} {bottom}\">{body}</svg>\n"
+    )
+}
+
 /// The SVG, with its width and height in pixels.
-pub(super) fn render(chart: &Chart) -> (String, (f64, f64)) {
+fn render(chart: &Chart) -> (String, (f64, f64)) {
     let plot = Plot::fit(chart);
     let legend = Legend::arrange(&chart.series, WIDTH - PADDING - plot.left);
     let height = LEGEND_TOP + legend.height() + PADDING / 2.0;

@@ -1,6 +1,6 @@
 //! What can go wrong in generating an instance.
 
-use std::{collections::TryReserveError, io};
+use std::{collections::TryReserveError, io, str::FromStr};
 
 use super::Kind;
 
@@ -35,4 +35,15 @@ pub enum Error {
     /// The output refused the text.
     #[error("cannot write the instance")]
     Write(#[from] io::Error),
+}
+
+impl FromStr for Kind {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Kind::ALL
+            .into_iter()
+            .find(|kind| kind.name() == name)
+            .ok_or_else(|| Error::UnknownKind(name.to_owned()))
+    }
 }

@@ -1,12 +1,14 @@
-//! Turns a recipe into a plan whose every parameter is present and in range.
+//! Resolves a recipe into a plan whose every parameter is present and in range, and runs it.
 
-use std::{fmt::Debug, ops::RangeInclusive};
+use std::{fmt::Debug, io::Write, ops::RangeInclusive};
+
+use sprs::CsMatI;
 
 use super::bands::Bands;
 use super::nesterov::{Lasso, Pattern};
 use super::quadratic::Quadratic;
 use super::row_shapes::{RowShape, ShapedRows};
-use super::sink::Sink;
+use super::sink::{MatrixSink, Sink, TextSink};
 use super::{Error, Instance, Kind, Recipe};
 
 /// Indices are stored in 32 bits, and the count itself must fit too.
@@ -18,7 +20,36 @@ const MAX_DENSE_ENTRIES: usize = 25_000_000;
 /// Beyond 1/ε the smaller terms of a quadratic vanish beside the larger.
 const WIDEST_RATIO: f64 = 1e16;
 
-pub(super) enum Plan {
+impl Recipe {
+    /// Checks the parameters without generating anything, say before a file is overwritten.
+    pub fn validate(&self) -> Result<(), Error> {
+        Plan::resolve(self).map(drop)
+    }
+
+    /// Streams the instance as LIBSVM text. `out` needs no buffer, and is flushed at the end.
+    ///
+    /// The sparse kinds take memory in proportion to rows plus columns, whatever the nonzeros.
+    pub fn write(&self, out: &mut dyn Write) -> Result<Instance, Error> {
+        let plan = Plan::resolve(self)?;
+        let mut sink = TextSink::new(out, plan.shape());
+        let instance = plan.generate(&mut sink)?;
+        sink.finish()?;
+        Ok(instance)
+    }
+
+    /// Gives A, stored by columns, and b, with bit for bit the numbers that [`write`](Self::write)
+    /// prints.
+    #[expect(clippy::type_complexity, reason = "an alias would hide what is returned")]
+    pub fn build(&self) -> Result<(CsMatI<f64, u32, usize>, Vec<f64>, Instance), Error> {
+        let plan = Plan::resolve(self)?;
+        let mut sink = MatrixSink::new(plan.shape(), plan.most_nonzeros())?;
+        let instance = plan.generate(&mut sink)?;
+        let (matrix, targets) = sink.finish();
+        Ok((matrix, targets, instance))
+    }
+}
+
+enum Plan {
     Lasso(Lasso),
     Quadratic(Quadratic),
 }

@@ -1,12 +1,6 @@
 //! The request for an instance.
 
-use std::io::Write;
-
-use sprs::CsMatI;
-
-use super::plan::Plan;
-use super::sink::{MatrixSink, TextSink};
-use super::{Error, Instance, Kind};
+use super::Kind;
 
 /// What to generate. The same recipe always gives the same bytes.
 ///
@@ -55,32 +49,5 @@ impl Recipe {
             zeta: None,
             condition: None,
         }
-    }
-
-    /// Checks the parameters without generating anything, say before a file is overwritten.
-    pub fn validate(&self) -> Result<(), Error> {
-        Plan::resolve(self).map(drop)
-    }
-
-    /// Streams the instance as LIBSVM text. `out` needs no buffer, and is flushed at the end.
-    ///
-    /// The sparse kinds take memory in proportion to rows plus columns, whatever the nonzeros.
-    pub fn write(&self, out: &mut dyn Write) -> Result<Instance, Error> {
-        let plan = Plan::resolve(self)?;
-        let mut sink = TextSink::new(out, plan.shape());
-        let instance = plan.generate(&mut sink)?;
-        sink.finish()?;
-        Ok(instance)
-    }
-
-    /// Gives A, stored by columns, and b, with bit for bit the numbers that [`write`](Self::write)
-    /// prints.
-    #[expect(clippy::type_complexity, reason = "an alias would hide what is returned")]
-    pub fn build(&self) -> Result<(CsMatI<f64, u32, usize>, Vec<f64>, Instance), Error> {
-        let plan = Plan::resolve(self)?;
-        let mut sink = MatrixSink::new(plan.shape(), plan.most_nonzeros())?;
-        let instance = plan.generate(&mut sink)?;
-        let (matrix, targets) = sink.finish();
-        Ok((matrix, targets, instance))
     }
 }

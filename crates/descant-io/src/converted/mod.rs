@@ -8,11 +8,13 @@ mod directory;
 mod file;
 mod guard;
 mod mapping;
+mod progress;
 mod transposing;
 mod writer;
 
 pub(crate) use batches::stream;
 pub(crate) use file::ConvertedFile;
 pub use guard::{check_mapping, guard_mapping};
-pub use writer::{Conversion, ConversionStage};
-pub(crate) use writer::{Watcher, write};
+pub(crate) use progress::Watcher;
+pub use progress::{Conversion, ConversionStage};
+pub(crate) use writer::write;

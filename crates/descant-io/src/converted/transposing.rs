@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::directory::{Lines, Section};
-use super::writer::ConversionStage;
+use super::progress::ConversionStage;
 use crate::positioned::Positioned;
 use crate::{Result, memory, parallel};
 

@@ -6,10 +6,10 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 
 use super::quoting::{Quoting, is_padding};
 use crate::decimal::looks_numeric;
+use crate::error::quoted;
 use crate::input::Lines;
 use crate::limits::MAX_LINE_BYTES;
 use crate::table::SAMPLE_ROWS;
-use crate::text::quoted;
 use crate::{Error, ErrorKind, Result, memory};
 
 /// The encoding assumed for cells that are not UTF-8: Excel's for CSV in the Americas and western

@@ -5,7 +5,7 @@ use std::io::Read;
 use encoding_rs::{Encoding, UTF_8};
 use memchr::{memchr_iter, memmem, memrchr2};
 
-use super::{Stream, read_failure};
+use super::stream::{Stream, read_failure};
 use crate::limits::{MAX_LINE_BYTES, MAX_TEXT_BYTES};
 use crate::{Error, Result, memory};
 

@@ -1,10 +1,12 @@
 //! Recognises compression by its first bytes.
 
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
+use std::path::Path;
 
 use flate2::bufread::GzDecoder;
 
-use super::{Stream, peek, read_failure};
+use super::stream::{Stream, is_standard_stream, peek, read_failure};
 use crate::{Error, Result};
 
 const GZIP_BUFFER_BYTES: usize = 32 << 10;
@@ -12,9 +14,18 @@ const GZIP_BUFFER_BYTES: usize = 32 << 10;
 /// touched.
 const ZSTD_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
 
+/// Opens a file, or standard input for `-`, and decompresses it.
+pub(super) fn open(path: &Path) -> Result<Stream> {
+    decompressed(if is_standard_stream(path) {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(path).map_err(|cause| Error::io("cannot open", &cause))?)
+    })
+}
+
 /// Wraps a stream in the decoder that its magic number calls for. Each decoder reads concatenated
 /// members, which parallel compressors write.
-pub(super) fn decompressed(bytes: Stream) -> Result<Stream> {
+fn decompressed(bytes: Stream) -> Result<Stream> {
     let (magic, bytes) = peek(bytes, 6)?;
     let (name, decoder): (_, Stream) = match magic[..] {
         [0x1f, 0x8b, ..] => (

@@ -3,7 +3,7 @@
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::{Stream, peek};
+use super::stream::{Stream, peek};
 use crate::{Error, Result};
 
 /// Enough bytes to include the magic number of a tar archive.

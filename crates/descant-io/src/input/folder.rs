@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use percent_encoding::percent_decode_str;
 
-use super::{open, whole};
+use super::compression::open;
+use super::stream::{MAGIC_BYTES, peek, read_all};
 use crate::{Error, Format, Result};
 
 /// Hive's name for the partition of the rows that have no value.
@@ -88,6 +89,10 @@ fn parquet_bytes(path: &Path) -> Result<Vec<u8>> {
         )
     };
     path.is_file().then_some(()).ok_or_else(refusal)?;
-    let (start, stream) = super::peek(open(path)?, super::MAGIC_BYTES)?;
-    if Format::by_magic(&start) == Some(Format::Parquet) { whole(stream) } else { Err(refusal()) }
+    let (start, stream) = peek(open(path)?, MAGIC_BYTES)?;
+    if Format::by_magic(&start) == Some(Format::Parquet) {
+        read_all(stream)
+    } else {
+        Err(refusal())
+    }
 }

@@ -8,9 +8,8 @@ mod encoding;
 mod folder;
 mod lines;
 mod share;
+mod stream;
 
-use std::fs::File;
-use std::io::{self, Cursor, Read};
 use std::path::Path;
 
 pub(crate) use chunks::Chunks;
@@ -19,15 +18,12 @@ pub(crate) use encoding::by_label as encoding_by_label;
 pub(crate) use folder::ParquetPart;
 pub(crate) use lines::Lines;
 pub(crate) use share::text_of_share;
+pub(crate) use stream::{Stream, display_name, is_standard_stream, read_failure};
 
 use crate::converted::ConvertedFile;
-use crate::limits::check_bytes;
-use crate::{Error, Format, ReadOptions, Result, memory};
-
-pub(crate) type Stream = Box<dyn Read + Send>;
-
-/// Enough to tell a binary format from text that begins like one.
-const MAGIC_BYTES: u64 = 64;
+use crate::{Error, Format, ReadOptions, Result};
+use compression::open;
+use stream::{MAGIC_BYTES, peek, read_all};
 
 /// A data file that is open at its start. Parquet and npz end in an index, so they are read whole.
 pub(crate) enum Content<'a> {
@@ -52,14 +48,6 @@ impl Content<'_> {
             Self::Converted(_) => Format::Converted,
         }
     }
-}
-
-pub(crate) fn is_standard_stream(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-pub(crate) fn display_name(path: &Path) -> String {
-    if is_standard_stream(path) { "standard input".into() } else { path.display().to_string() }
 }
 
 /// Hands the text of a file to `parse`, and puts the file's name on any error.
@@ -103,9 +91,9 @@ pub(crate) fn with_content<T>(
                 return parse(Content::Converted(ConvertedFile::open(path, options.threads)?));
             }
             Some(Format::Converted) => return Err(Error::content("found no converted file")),
-            Some(Format::Parquet) => Content::Parquet(vec![ParquetPart::alone(whole(stream)?)]),
+            Some(Format::Parquet) => Content::Parquet(vec![ParquetPart::alone(read_all(stream)?)]),
             Some(Format::Npy) => Content::Npy(stream),
-            Some(Format::Npz) => Content::Npz(whole(stream)?),
+            Some(Format::Npz) => Content::Npz(read_all(stream)?),
             stated => {
                 chunks = text(stream, options.encoding.as_deref())?;
                 text_content(&mut chunks, stated)?
@@ -130,37 +118,4 @@ fn text_content(text: &mut Chunks, stated: Option<Format>) -> Result<Content<'_>
 pub(crate) fn text(stream: Stream, label: Option<&str>) -> Result<Chunks> {
     let (stream, encoding) = encoding::decoded(stream, label)?;
     Ok(Chunks::new(stream, encoding, label.is_some()))
-}
-
-fn whole(mut stream: Stream) -> Result<Vec<u8>> {
-    const PORTION: usize = 16 << 20;
-    let mut bytes = Vec::new();
-    loop {
-        check_bytes(PORTION as u64)?;
-        memory::reserve(&mut bytes, PORTION)?;
-        let mut portion = stream.by_ref().take(PORTION as u64);
-        if portion.read_to_end(&mut bytes).map_err(read_failure)? < PORTION {
-            bytes.shrink_to_fit();
-            return Ok(bytes);
-        }
-    }
-}
-
-fn open(path: &Path) -> Result<Stream> {
-    compression::decompressed(if is_standard_stream(path) {
-        Box::new(io::stdin())
-    } else {
-        Box::new(File::open(path).map_err(|cause| Error::io("cannot open", &cause))?)
-    })
-}
-
-/// The first bytes of a stream, and the same stream from its start.
-fn peek(mut stream: Stream, count: u64) -> Result<(Vec<u8>, Stream)> {
-    let mut start = Vec::new();
-    stream.by_ref().take(count).read_to_end(&mut start).map_err(read_failure)?;
-    Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
-}
-
-pub(crate) fn read_failure(cause: io::Error) -> Error {
-    Error::io("cannot read", &cause)
 }

@@ -5,7 +5,9 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use super::chunks::Chunks;
-use super::{Stream, encoding, open, peek, read_failure};
+use super::compression::open;
+use super::encoding;
+use super::stream::{Stream, peek, read_failure};
 use crate::{ReadOptions, Result};
 
 /// If this many leading bytes are the same before and after decoding, the file is plain text.

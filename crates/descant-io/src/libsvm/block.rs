@@ -2,10 +2,11 @@
 
 use memchr::{memchr, memchr_iter};
 
+use crate::error::quoted;
 use crate::limits::MAX_COLUMNS;
 use crate::line_counts::LineTally;
 use crate::sparse::SparseRows;
-use crate::text::{number, quoted, whole_number, words};
+use crate::text::{number, whole_number, words};
 use crate::{Error, LineKind, Result, Targets, memory};
 
 /// The rows of one chunk. Indices are as written, and lines count from the chunk's start.

@@ -1,9 +1,10 @@
 //! Model files: a fitted model, with what it takes to apply it to another file or to resume its run.
 
-mod batches;
+mod batch;
 mod coefficients;
 mod document;
 mod liblinear;
+mod streaming;
 
 use std::path::Path;
 
@@ -13,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::decimal::Decimals;
 use crate::text::spelled_number;
 use crate::{Error, OutputFile, Result, Schema, Side, Targets};
-pub use batches::{Batch, KeptColumn, Mismatch};
+pub use batch::{Batch, KeptColumn, Mismatch};
 
 /// The content of a model file, which is also what a checkpoint holds.
 #[derive(Clone, Debug)]

@@ -11,9 +11,9 @@ use zip::{CompressionMethod, ZipArchive};
 use super::array::Array;
 use super::read_npy;
 use crate::entries::{Entries, make_canonical};
+use crate::error::quoted;
 use crate::limits::check_shape;
 use crate::sparse::SparseRows;
-use crate::text::quoted;
 use crate::{Error, Result, memory, parallel};
 
 /// A message lists this many members.

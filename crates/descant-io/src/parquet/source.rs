@@ -6,9 +6,9 @@ use encoding_rs::Encoding;
 
 use super::file::{ColumnSource, File, Row};
 use super::values::{Value, ValueType};
+use crate::error::quoted;
 use crate::input::ParquetPart;
 use crate::table::{Columns, Heading};
-use crate::text::quoted;
 use crate::{DurationUnit, Error, Result};
 
 /// A thread must skip a row group's rows before its range, so ranges are kept few and long.

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use crate::error::quoted;
 use crate::limits::check_shape;
-use crate::text::{nearest, quoted, whole_number};
+use crate::text::{nearest, whole_number};
 use crate::{DurationUnit, Error, ReadOptions, Result, Side};
 
 /// A message lists this many columns, and the last, which is often the target.
