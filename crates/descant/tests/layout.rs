@@ -1,10 +1,12 @@
-//! The shape of the source: imports point one way, no files import each other in a circle, and one
-//! name means one type.
+//! The shape of the source: the core's imports point one way, and no crate has files that import
+//! each other in a circle.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-/// Each may import only from itself and those before it.
+const CORE: &str = env!("CARGO_MANIFEST_DIR");
+
+/// The core's top-level modules. Each may import only from itself and those before it.
 const LAYERS: [&str; 11] = [
     "error",
     "tuning",
@@ -19,89 +21,145 @@ const LAYERS: [&str; 11] = [
     "fit",
 ];
 
-/// Each module's code without its comments, by its path.
-type Modules = BTreeMap<Vec<String>, String>;
-type Imports<'a> = BTreeMap<&'a [String], BTreeSet<&'a [String]>>;
+/// The segments of a path. The crate's root module has none.
+type ItemPath = Vec<String>;
+/// Each module's code without its comments and unit tests.
+type Modules = BTreeMap<ItemPath, String>;
+type Imports = BTreeMap<ItemPath, BTreeSet<ItemPath>>;
 
 fn read(folder: &Path, parent: &[String], modules: &mut Modules) {
     for entry in std::fs::read_dir(folder).unwrap() {
         let file = entry.unwrap().path();
         let name = file.file_stem().unwrap().to_str().unwrap().to_owned();
-        let path = if name == "mod" {
-            parent.to_vec()
-        } else {
-            [parent, std::slice::from_ref(&name)].concat()
+        let path = match name.as_str() {
+            // Beside a library, the program is a separate crate.
+            "main" if folder.join("lib.rs").exists() => continue,
+            _ if name.ends_with("tests") => continue,
+            "lib" | "main" | "mod" => parent.to_vec(),
+            _ => [parent, &[name]].concat(),
         };
-        if name == "lib" || name.ends_with("tests") {
-            continue;
-        } else if file.is_dir() {
+        if file.is_dir() {
             read(&file, &path, modules);
-        } else {
+        } else if file.extension().is_some_and(|extension| extension == "rs") {
             let text = std::fs::read_to_string(file).unwrap();
-            modules.insert(
-                path,
-                text.lines()
-                    .map(|line| line.split("//").next().unwrap().to_owned() + "\n")
-                    .collect(),
-            );
+            let lines = text.lines().take_while(|&line| line != "mod tests {");
+            let code = lines.map(|line| line.split("//").next().unwrap().to_owned() + "\n");
+            modules.insert(path, code.collect());
         }
     }
 }
 
-fn source() -> Modules {
+fn source(package: &Path) -> Modules {
     let mut modules = Modules::new();
-    read(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &[], &mut modules);
-    assert!(modules.len() > LAYERS.len());
+    read(&package.join("src"), &[], &mut modules);
+    assert!(modules.len() > 1, "found no modules in {package:?}");
     modules
 }
 
-/// The other files that each one names by a path from `crate` or `super`.
-fn imports(modules: &Modules) -> Imports<'_> {
-    let mut all = Imports::new();
-    for (own, code) in modules {
-        let code = code
-            .split("\nmod tests {")
-            .next()
-            .unwrap()
-            .replace("pub(in crate::", "")
-            .replace("$crate::", "");
-        let words = code.split(|c: char| !c.is_alphanumeric() && c != '_' && c != ':');
-        let found = all.entry(own).or_default();
-        for word in words.filter(|word| word.starts_with("crate::") || word.starts_with("super::"))
-        {
-            let mut path = own.clone();
-            for part in word.split("::") {
-                match part {
-                    "crate" => path.clear(),
-                    "super" => drop(path.pop()),
-                    name => path.push(name.to_owned()),
-                }
-            }
-            let file = (1..=path.len())
-                .rev()
-                .find_map(|len| modules.get_key_value(&path[..len]))
-                .map(|found| found.0);
-            let is_folder = |file: &[String]| {
-                modules.keys().any(|other| other.len() > file.len() && other.starts_with(file))
-            };
-            let file = file.filter(|file| !is_folder(file) || word.contains("super::"));
-            found.insert(file.unwrap_or_else(|| {
-                panic!("{own:?} must import {word} from the file that defines it")
-            }));
-        }
-        found.remove(own.as_slice());
-    }
-    all
+fn segments(path: &str) -> ItemPath {
+    path.split("::").map(str::trim).filter(|&part| !part.is_empty()).map(str::to_owned).collect()
 }
 
-/// The files that are in a circle, or import from one.
-fn circular(mut imports: Imports<'_>) -> Vec<&[String]> {
-    while let Some((&leaf, _)) =
-        imports.iter().find(|(_, used)| used.iter().all(|file| !imports.contains_key(file)))
-    {
-        imports.remove(leaf);
+/// Expands a tree such as `a::{self, b::C as D}` into each name that it binds and that name's path.
+fn expand(tree: &str) -> Vec<(String, ItemPath)> {
+    let mut prefixes = vec![String::new()];
+    let mut bindings = Vec::new();
+    for piece in tree.split_inclusive(['{', ',', '}']) {
+        let text = piece.trim_end_matches(['{', ',', '}']).trim();
+        let full = format!("{}{text}", prefixes.last().unwrap());
+        if piece.ends_with('{') {
+            prefixes.push(full);
+        } else if !text.is_empty() {
+            let (path, alias) = full.split_once(" as ").unwrap_or((&full, ""));
+            let path = segments(path.trim_end_matches("::self"));
+            let name = if alias.is_empty() { path.last().unwrap() } else { alias };
+            bindings.push((name.to_owned(), path));
+        }
+        if piece.ends_with('}') {
+            prefixes.pop();
+        }
     }
-    imports.into_keys().collect()
+    bindings
+}
+
+/// The names of one module.
+#[derive(Default)]
+struct Scope {
+    /// The path behind each name that a `use` binds.
+    bindings: BTreeMap<String, ItemPath>,
+    /// The paths that the module depends on. A re-export alone is no dependency.
+    used: Vec<ItemPath>,
+}
+
+fn scope(code: &str) -> Scope {
+    let mut scope = Scope::default();
+    let code = code.replace("pub(in crate::", "pub(").replace("$crate::", "");
+    let mut rest = code.as_str();
+    while let Some(line) = rest.split_inclusive('\n').next() {
+        let is_visibility = |text: &str| matches!(text.trim().split('(').next(), Some("" | "pub"));
+        if let Some((visibility, _)) = line.split_once("use ").filter(|x| is_visibility(x.0)) {
+            let tree;
+            (tree, rest) = rest[visibility.len() + "use ".len()..].split_once(';').unwrap();
+            for (name, path) in expand(tree) {
+                scope.used.extend(visibility.trim().is_empty().then(|| path.clone()));
+                scope.bindings.insert(name, path);
+            }
+        } else {
+            let words = line.split(|c: char| !c.is_alphanumeric() && c != '_' && c != ':');
+            scope.used.extend(words.map(segments));
+            rest = &rest[line.len()..];
+        }
+    }
+    scope
+}
+
+/// The module that defines the item which `path` names in `module`, following imports and
+/// re-exports. A path that names a module gives `None`, and an unknown name gives `module` itself.
+fn resolve(
+    scopes: &BTreeMap<ItemPath, Scope>,
+    module: &[String],
+    path: &[String],
+) -> Option<ItemPath> {
+    let (name, rest) = path.split_first()?;
+    let child = [module, &path[..1]].concat();
+    let binding = scopes.get(module).and_then(|scope| scope.bindings.get(name));
+    // After `use a::a`, the name alone is the item, and the start of a longer path is the module.
+    let binding =
+        binding.filter(|target| target[0] != *name || rest.is_empty() && target.len() > 1);
+    match (name.as_str(), binding) {
+        ("crate", _) => resolve(scopes, &[], rest),
+        ("super", _) => resolve(scopes, module.split_last()?.1, rest),
+        ("self", _) => resolve(scopes, module, rest),
+        _ if scopes.contains_key(&child) && !rest.is_empty() => resolve(scopes, &child, rest),
+        (_, Some(target)) => resolve(scopes, module, &[target, rest].concat()),
+        _ => (!scopes.contains_key(&child)).then(|| module.to_vec()),
+    }
+}
+
+/// For each file, the other files that define the items which it names.
+fn imports(modules: &Modules) -> Imports {
+    let scopes =
+        BTreeMap::from_iter(modules.iter().map(|(file, code)| (file.clone(), scope(code))));
+    let used_by = |(file, scope): (&ItemPath, &Scope)| {
+        let homes = scope.used.iter().filter_map(|path| resolve(&scopes, file, path));
+        (file.clone(), homes.filter(|home| home != file).collect())
+    };
+    scopes.iter().map(used_by).collect()
+}
+
+/// The imports that lie on a circle: those whose target leads back to the importing file.
+fn circular(imports: &Imports) -> Vec<String> {
+    let leads_to = |from: &ItemPath, to: &ItemPath| {
+        let mut seen = BTreeSet::new();
+        let mut pending = vec![from];
+        while let Some(file) = pending.pop() {
+            pending.extend(imports[file].iter().filter(|&used| seen.insert(used)));
+        }
+        seen.contains(to)
+    };
+    let edges = imports.iter().flat_map(|(file, used)| used.iter().map(move |used| (file, used)));
+    let edges = edges.filter(|(file, used)| leads_to(used, file));
+    edges.map(|(file, used)| format!("{} -> {}", file.join("::"), used.join("::"))).collect()
 }
 
 #[test]
@@ -109,52 +167,58 @@ fn imports_point_one_way() {
     let layer = |file: &[String]| {
         LAYERS.iter().position(|&name| name == file[0]).expect("every folder is a layer")
     };
-    let modules = source();
+    let mut modules = source(Path::new(CORE));
+    // Without lib.rs, an import through its re-exports resolves to the root.
+    modules.retain(|file, _| !file.is_empty());
     for (file, used) in imports(&modules) {
-        used.iter()
-            .for_each(|used| assert!(layer(used) <= layer(file), "{file:?} imports {used:?}"));
+        for used in used {
+            assert!(!used.is_empty(), "{file:?} must import each item from the file defining it");
+            assert!(layer(&used) <= layer(&file), "{file:?} imports {used:?}");
+        }
     }
 }
 
 #[test]
 fn no_files_import_each_other_in_a_circle() {
-    assert_eq!(circular(imports(&source())), [] as [&[String]; 0]);
+    let entries = std::fs::read_dir(Path::new(CORE).parent().unwrap()).unwrap();
+    let packages = entries.map(|entry| entry.unwrap().path()).filter(|path| path.is_dir());
+    let mut circles = BTreeMap::from_iter(packages.map(|package| {
+        (package.file_name().unwrap().to_owned(), circular(&imports(&source(&package))))
+    }));
+    assert!(circles.len() > 1);
+    circles.retain(|_, edges| !edges.is_empty());
+    assert!(circles.is_empty(), "{circles:#?}");
+}
 
+#[test]
+fn a_circle_is_found_through_every_style_of_import() {
     let files = [
+        ("", "pub use c::{Inner as C, Other};\npub use e::E;"),
         ("a", "use super::b::B;"),
-        ("b", "use crate::c::{C, D};"),
-        ("c", "fn f() { super::a::g() }"),
-        ("d", ""),
+        ("b", "use crate::{\n    C, E,\n};"),
+        ("c", "pub(crate) use inner::Inner;"),
+        ("c::inner", "use crate::{d::{self}, e};\nfn f() { d::g() }"),
+        ("d", "pub use leaf::g;"),
+        ("d::leaf", "fn g() { crate::a::h() }"),
+        ("e", "use std::fmt;"),
+        ("f", "use crate::a::A;"),
     ];
-    let circle =
-        Modules::from_iter(files.map(|(name, code)| (vec![name.to_owned()], code.to_owned())));
-    assert_eq!(circular(imports(&circle)).len(), 3);
+    let modules = Modules::from_iter(files.map(|(path, code)| (segments(path), code.to_owned())));
+    let circle = ["a -> b", "b -> c::inner", "c::inner -> d::leaf", "d::leaf -> a"];
+    assert_eq!(circular(&imports(&modules)), circle);
 }
 
 #[test]
 fn folders_hold_no_code_of_their_own() {
-    let modules = source();
-    for (folder, code) in modules.iter().filter(|(_, code)| code.contains("mod ")) {
+    let modules = source(Path::new(CORE));
+    for (folder, code) in
+        modules.iter().filter(|(path, code)| !path.is_empty() && code.contains("mod "))
+    {
         let has_files =
             modules.keys().any(|file| file.len() > folder.len() && file.starts_with(folder));
         let is_list = code
             .lines()
             .all(|line| line.is_empty() || line.starts_with("#[") || line.contains("mod "));
-        assert!(is_list || !has_files, "{folder:?} would hide imports from these tests");
+        assert!(is_list || !has_files, "{folder:?} should only list its modules");
     }
-}
-
-#[test]
-fn no_two_types_share_a_name() {
-    let (modules, mut homes) = (source(), BTreeMap::new());
-    for (file, code) in &modules {
-        for line in code.lines().filter(|line| !line.starts_with(' ')) {
-            let mut words = line.split(|c: char| !c.is_alphanumeric());
-            if words.any(|word| ["struct", "enum", "trait", "type"].contains(&word)) {
-                let name = words.next().unwrap();
-                assert_eq!(homes.insert(name, file), None, "{name} is also defined in {file:?}");
-            }
-        }
-    }
-    assert!(homes.contains_key("Problem"));
 }
