@@ -12,9 +12,9 @@ pub struct Dataset {
     /// One row for each example, as CSR or CSC. Indices are sorted; values are finite and not 0.
     pub matrix: sprs::CsMatI<f64, u32, usize>,
     /// The entries of a converted file that was read [in place](crate::ReadOptions::in_place), for
-    /// [`Problem::design_builder`](descant::Problem::design_builder). `matrix` then has only the shape.
+    /// [`Problem::design_builder`](descant::Problem::design_builder). `matrix` is then empty.
     pub design: Option<Design>,
-    /// One for each row. Files that hold only a matrix, and tables read without a target, have none.
+    /// One target for each row; `None` for a bare matrix, or a table read without a target.
     pub targets: Option<Targets>,
     /// One for each column of the matrix, if the file is a table with a header or with categories.
     pub column_names: Option<Vec<String>>,

@@ -29,7 +29,7 @@ pub fn read_with_targets(path: &Path, targets: &Path, options: &ReadOptions) -> 
     read_any(path, Some(targets), options, None)
 }
 
-/// Reads a data file as [`read`] or [`read_with_targets`] would, and writes it as a file that both can map.
+/// Reads a data file as [`read`] or [`read_with_targets`] would, and writes it as a converted file.
 ///
 /// For LIBSVM text and tables, only a few numbers per row are held in memory. `watch` is called
 /// often, from any thread; if it breaks, the conversion fails. The returned data set's matrix has

@@ -16,7 +16,7 @@ pub trait Readers {
     fn place(&self) -> (usize, usize);
 
     /// An all-gather: sends this rank's bytes, and returns every rank's in rank order.
-    fn exchange(&self, bytes: &[u8]) -> Vec<Vec<u8>>;
+    fn exchange(&self, own: &[u8]) -> Vec<Vec<u8>>;
 }
 
 /// What one rank has read.

@@ -24,7 +24,7 @@ pub use summary::{Percentiles, Run};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Sweep {
-    /// Serial mode runs on one thread only. It is the baseline, so it runs even if it is not listed.
+    /// The modes to run. Serial mode, the baseline, always runs, and on one thread only.
     pub modes: Vec<Mode>,
     /// The numbers of threads for each other mode.
     pub threads: Vec<usize>,

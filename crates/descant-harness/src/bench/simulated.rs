@@ -18,7 +18,7 @@ pub struct Simulation {
     pub workers: usize,
     /// `host`, or a [`Profile`](crate::machine::Profile)'s name.
     pub machine: &'static str,
-    /// Serial mode's time to the tolerance on one thread over this one's; `None` if either stopped short.
+    /// Serial mode's time to the tolerance over this run's; `None` if either stopped short.
     pub speedup: Option<f64>,
     /// The nonzeros that the run read, over serial mode's.
     pub work: f64,

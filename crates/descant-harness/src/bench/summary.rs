@@ -16,7 +16,7 @@ pub(super) struct Solves {
     pub solutions: Vec<Solution>,
 }
 
-/// One mode on one number of threads. Figures are medians over the repeats unless they say otherwise.
+/// One mode on one number of threads. Figures are medians over the repeats unless stated.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Run {

@@ -31,7 +31,7 @@ impl Series {
         }
     }
 
-    /// Picks one of eight colours, which then repeat. The default is the series' place in the chart.
+    /// Picks one of eight colours, which then repeat. The default is the series' index.
     pub fn colour(mut self, index: usize) -> Self {
         self.colour = Some(index);
         self

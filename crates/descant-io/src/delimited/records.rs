@@ -154,7 +154,7 @@ impl Record {
                 rest = &rest[closing + 1..];
             }
             let end = rest.iter().position(|&byte| byte == separator).unwrap_or(rest.len());
-            // Text after the closing mark belongs to the cell, unless it shows that the mark closed nothing.
+            // Text after the closing mark joins the cell, unless it shows the mark to be false.
             if let Some(open) = open.filter(|open| open.line < number || follows_backslash)
                 && !rest[..end].trim_ascii().is_empty()
             {

@@ -1,6 +1,6 @@
 //! Matrix Market: a banner, a line of sizes, and one entry a line.
 //!
-//! Chunks of lines are parsed on all threads, and their entries are then placed in the file's order.
+//! Chunks of lines are parsed in parallel, and their entries are collected in the file's order.
 
 mod banner;
 mod header;

@@ -1,4 +1,4 @@
-//! Model files: a fitted model, with what it takes to apply it to another file or to resume its run.
+//! Model files: a fitted model, with what is needed to predict with it or to resume its run.
 
 mod batch;
 mod coefficients;
