@@ -3,14 +3,12 @@
 use std::fmt::Display;
 use std::io;
 
-use crate::text::quoted;
-
 /// The result of reading or writing a file.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong and where. It prints as one complete message.
 #[derive(Debug, Clone, thiserror::Error)]
-#[error("{}{}", .0.place(), .0.message)]
+#[error("{}{}", .0.location(), .0.message)]
 pub struct Error(Box<Details>);
 
 /// Boxed, so that the result of reading each cell fits in registers.
@@ -19,7 +17,7 @@ struct Details {
     kind: ErrorKind,
     file: Option<String>,
     line: Option<u64>,
-    /// Whether the file has rows and no lines.
+    /// Whether `line` is a row number, as in a binary file.
     counts_rows: bool,
     message: String,
 }
@@ -67,7 +65,7 @@ impl Error {
         Self::new(ErrorKind::Usage, message)
     }
 
-    pub(crate) fn own_targets() -> Self {
+    pub(crate) fn duplicate_targets() -> Self {
         Self::usage("this file has its own targets; leave out --target-file")
     }
 
@@ -105,7 +103,7 @@ impl Error {
         self
     }
 
-    /// One that names its file already keeps it.
+    /// Names the file that the error is in, unless one is named already.
     pub(crate) fn in_file(mut self, file: impl Display) -> Self {
         self.0.file.get_or_insert_with(|| file.to_string());
         self
@@ -113,7 +111,7 @@ impl Error {
 }
 
 impl Details {
-    fn place(&self) -> String {
+    fn location(&self) -> String {
         let unit = if self.counts_rows { "row" } else { "line" };
         match (&self.file, self.line) {
             (Some(file), Some(line)) => format!("{file}, {unit} {line}: "),
@@ -122,4 +120,17 @@ impl Details {
             (None, None) => String::new(),
         }
     }
+}
+
+/// Enough of a token to recognise it in a message.
+const QUOTED_BYTES: usize = 60;
+
+/// Quotes a token for a message, shortened and with invisible characters spelled out.
+pub(crate) fn quoted(token: &[u8]) -> String {
+    if token.is_empty() {
+        return "nothing".into();
+    }
+    let shown = String::from_utf8_lossy(&token[..token.len().min(QUOTED_BYTES)]);
+    let more = if token.len() > QUOTED_BYTES { "..." } else { "" };
+    format!("{shown:?}{more}")
 }

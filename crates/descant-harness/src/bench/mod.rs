@@ -11,19 +11,20 @@ mod simulated;
 mod summary;
 mod table;
 
-use descant::{Mode, Problem, Settings, Solution};
+use descant::{Mode, Problem, Settings};
 use serde::Serialize;
 
 use crate::machine::load::Ticks;
 use crate::machine::{Costs, Machine, Profile};
 pub use simulated::{Constants, SimulatedStage, Simulation};
+use summary::Solves;
 pub use summary::{Percentiles, Run};
 
 /// What to measure.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Sweep {
-    /// Serial mode runs on one thread only. It is the baseline, so it runs even if it is not listed.
+    /// The modes to run. Serial mode, the baseline, always runs, and on one thread only.
     pub modes: Vec<Mode>,
     /// The numbers of threads for each other mode.
     pub threads: Vec<usize>,
@@ -82,13 +83,6 @@ pub struct Report {
     pub simulated: Vec<Simulation>,
 }
 
-/// All timed solves of one mode and number of threads, in the order of the repeats.
-struct Solves {
-    mode: Mode,
-    threads: usize,
-    solutions: Vec<Solution>,
-}
-
 impl Sweep {
     /// The number of solves, warm-up included.
     pub fn solves(&self) -> usize {
@@ -99,7 +93,7 @@ impl Sweep {
     ///
     /// # Errors
     ///
-    /// The first that a solve returns. Settings that some mode refuses show in the warm-up.
+    /// The first error that a solve returns. Settings that a mode refuses fail in the warm-up.
     pub fn run(
         &self,
         title: &str,
@@ -107,7 +101,8 @@ impl Sweep {
         settings: &Settings,
         mut on_solve: impl FnMut(&str, usize),
     ) -> descant::Result<Report> {
-        let (mut machine, ticks) = (Machine::probe(), Ticks::now());
+        let mut machine = Machine::probe();
+        let ticks = Ticks::now();
         let mut grid = self.grid();
         for repeat in 0..=self.repeats.max(1) {
             // Alternating the order cancels a steady drift.
@@ -153,7 +148,8 @@ impl Sweep {
         })
     }
 
-    /// The baseline comes first.
+    /// Each combination of mode and threads, with no solutions yet. The serial baseline comes
+    /// first.
     fn grid(&self) -> Vec<Solves> {
         let mut threads = self.threads.clone();
         threads.sort_unstable();

@@ -1,4 +1,4 @@
-//! What a caller says about one line.
+//! The specification of one line of a chart.
 
 /// A line through points, in the order given.
 ///
@@ -31,7 +31,7 @@ impl Series {
         }
     }
 
-    /// Picks one of eight colours, which then repeat. The default is the series' place in the chart.
+    /// Picks one of eight colours, which then repeat. The default is the series' index.
     pub fn colour(mut self, index: usize) -> Self {
         self.colour = Some(index);
         self

@@ -1,24 +1,55 @@
-//! Turns a recipe into a plan whose every parameter is present and in range.
+//! Resolves a recipe into a plan whose every parameter is present and in range, and runs it.
 
-use std::{fmt::Debug, ops::RangeInclusive};
+use std::{fmt::Debug, io::Write, ops::RangeInclusive};
+
+use sprs::CsMatI;
 
 use super::bands::Bands;
 use super::nesterov::{Lasso, Pattern};
 use super::quadratic::Quadratic;
 use super::row_shapes::{RowShape, ShapedRows};
-use super::sink::Sink;
+use super::sink::{MatrixSink, Sink, TextSink};
 use super::{Error, Instance, Kind, Recipe};
 
 /// Indices are stored in 32 bits, and the count itself must fit too.
-const MOST_INDICES: usize = u32::MAX as usize;
-/// Further from 1, either Ax* or the residual is lost in the rounding of their sum b.
+const MAX_INDICES: usize = u32::MAX as usize;
+/// With l1 further from 1, either Ax* or the residual is lost in the rounding of their sum b.
 const L1_RANGE: RangeInclusive<f64> = 1e-6..=1e6;
 /// Orthogonalising takes columns·rank² steps, which is minutes at 5000 × 5000.
-const MOST_DENSE_ENTRIES: usize = 25_000_000;
+const MAX_DENSE_ENTRIES: usize = 25_000_000;
 /// Beyond 1/ε the smaller terms of a quadratic vanish beside the larger.
 const WIDEST_RATIO: f64 = 1e16;
 
-pub(super) enum Plan {
+impl Recipe {
+    /// Checks the parameters without generating anything, say before a file is overwritten.
+    pub fn validate(&self) -> Result<(), Error> {
+        Plan::resolve(self).map(drop)
+    }
+
+    /// Streams the instance as LIBSVM text. `out` needs no buffer, and is flushed at the end.
+    ///
+    /// The sparse kinds take memory in proportion to rows plus columns, whatever the nonzeros.
+    pub fn write(&self, out: &mut dyn Write) -> Result<Instance, Error> {
+        let plan = Plan::resolve(self)?;
+        let mut sink = TextSink::new(out, plan.shape());
+        let instance = plan.generate(&mut sink)?;
+        sink.finish()?;
+        Ok(instance)
+    }
+
+    /// Gives A, stored by columns, and b, with bit for bit the numbers that [`write`](Self::write)
+    /// prints.
+    #[expect(clippy::type_complexity, reason = "an alias would hide what is returned")]
+    pub fn build(&self) -> Result<(CsMatI<f64, u32, usize>, Vec<f64>, Instance), Error> {
+        let plan = Plan::resolve(self)?;
+        let mut sink = MatrixSink::new(plan.shape(), plan.most_nonzeros())?;
+        let instance = plan.generate(&mut sink)?;
+        let (matrix, targets) = sink.finish();
+        Ok((matrix, targets, instance))
+    }
+}
+
+enum Plan {
     Lasso(Lasso),
     Quadratic(Quadratic),
 }
@@ -104,8 +135,8 @@ fn size(
     let rows = recipe.rows.unwrap_or(default.0);
     let columns = recipe.columns.unwrap_or(default.1);
     Ok((
-        within("rows", rows, 1..=MOST_INDICES, "")?,
-        within("columns", columns, fewest_columns..=MOST_INDICES, " for this kind")?,
+        within("rows", rows, 1..=MAX_INDICES, "")?,
+        within("columns", columns, fewest_columns..=MAX_INDICES, " for this kind")?,
     ))
 }
 
@@ -124,11 +155,11 @@ fn lasso(recipe: &Recipe, pattern: Box<dyn Pattern>) -> Result<Plan, Error> {
 
 fn quadratic(recipe: &Recipe) -> Result<Plan, Error> {
     let columns = recipe.columns.unwrap_or(200);
-    let columns = within("columns", columns, 2..=MOST_DENSE_ENTRIES, " for this kind")?;
+    let columns = within("columns", columns, 2..=MAX_DENSE_ENTRIES, " for this kind")?;
     let rank = recipe.rank.unwrap_or(columns);
     within("rank", rank, 1..=columns, ", the number of columns")?;
     let why = " with so many columns, as the matrix is dense";
-    within("rank", rank, 1..=MOST_DENSE_ENTRIES / columns, why)?;
+    within("rank", rank, 1..=MAX_DENSE_ENTRIES / columns, why)?;
     let condition = match (rank, recipe.condition) {
         (1, Some(condition)) if condition != 1.0 => {
             return Err(Error::OutOfRange {

@@ -1,18 +1,20 @@
 //! descant's own binary file, which is mapped into memory and used in place.
 //!
-//! It is a magic number, aligned sections of little-endian numbers, a directory in JSON that gives
-//! each section's place and checksums, and a footer that finds the directory.
+//! The file is a magic number, aligned sections of little-endian numbers, a JSON directory with
+//! each section's byte range and checksums, and a footer that locates the directory.
 
 mod batches;
 mod directory;
 mod file;
 mod guard;
 mod mapping;
+mod progress;
 mod transposing;
 mod writer;
 
 pub(crate) use batches::stream;
 pub(crate) use file::ConvertedFile;
 pub use guard::{check_mapping, guard_mapping};
-pub use writer::{Conversion, ConversionStage};
-pub(crate) use writer::{Watcher, write};
+pub(crate) use progress::Watcher;
+pub use progress::{Conversion, ConversionStage};
+pub(crate) use writer::write;

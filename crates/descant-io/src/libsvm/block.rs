@@ -2,10 +2,11 @@
 
 use memchr::{memchr, memchr_iter};
 
+use crate::error::quoted;
 use crate::limits::MAX_COLUMNS;
 use crate::line_counts::LineTally;
 use crate::sparse::SparseRows;
-use crate::text::{number, quoted, whole_number, words};
+use crate::text::{number, whole_number, words};
 use crate::{Error, LineKind, Result, Targets, memory};
 
 /// The rows of one chunk. Indices are as written, and lines count from the chunk's start.
@@ -19,7 +20,7 @@ pub(crate) struct Block {
     pub(crate) index_end: u64,
     pub(crate) line_of_largest_index: u64,
     pub(crate) line_of_index_zero: Option<u64>,
-    /// What stopped the parsing. It is reported only once all earlier chunks have proved sound.
+    /// The error that stopped the parsing. It is reported only if no earlier chunk has one.
     pub(crate) error: Option<Error>,
     scratch: Vec<(u32, f64)>,
 }

@@ -2,61 +2,11 @@
 
 use std::path::Path;
 
-use descant::SparseMatrix;
-
-use super::ModelFile;
+use super::{Batch, Mismatch, ModelFile};
 use crate::imputation::with_known_means;
 use crate::input::{self, Content};
-use crate::{LineCount, ReadOptions, Result, Schema, SideColumn, Targets};
+use crate::{ReadOptions, Result, Schema};
 use crate::{converted, delimited, libsvm, matrix_market, numpy, parquet};
-
-/// Some consecutive rows of a file.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Batch {
-    /// Its columns are the model's, but it may have fewer or more.
-    pub matrix: SparseMatrix,
-    /// If the file has them. Rows whose target is missing come in batches of their own.
-    pub targets: Option<Targets>,
-    /// Those that the options name, and the model's offsets, events and further targets, if a table
-    /// has them.
-    pub side_columns: Vec<SideColumn>,
-    /// Those that [`ReadOptions::keep`] names, in its order.
-    pub kept_columns: Vec<KeptColumn>,
-}
-
-/// The text of one of a table's columns.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct KeptColumn {
-    /// Its name, or failing that its number.
-    pub name: String,
-    /// One for each row of the batch.
-    pub cells: Vec<String>,
-}
-
-/// How a file's columns differed from the model's.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Mismatch {
-    /// The model's columns that a table lacked. They were taken as 0, or as the model's means.
-    pub missing: Vec<String>,
-    /// A table's columns that the model lacks. They were not read.
-    pub unknown: Vec<String>,
-    /// How many columns a file that is no table had beyond the model's last.
-    pub excess: usize,
-    /// How many rows had a level that the model lacks, which counts as none of its levels.
-    pub rows_with_new_levels: usize,
-    /// The first few such levels, as `column=level`.
-    pub new_levels: Vec<String>,
-    /// What became of every line of a table of text.
-    pub lines: Vec<LineCount>,
-}
-
-impl Mismatch {
-    /// Of the levels that the model lacks, this many are reported.
-    pub(crate) const SHOWN_LEVELS: usize = 10;
-}
 
 impl ModelFile {
     /// Hands a file's rows to `take` in order, until it returns false.
@@ -128,15 +78,9 @@ impl ModelFile {
         Ok(Mismatch { excess: width.saturating_sub(self.model.columns()), ..mismatch })
     }
 
-    /// Its schema, or the one that its columns imply.
+    /// The model's schema, or else one with a numeric feature for each column.
     fn features(&self) -> Schema {
         let implied = || Schema::of_numbers(self.model.columns(), self.column_names.as_deref());
         self.schema.clone().unwrap_or_else(implied)
-    }
-}
-
-impl Batch {
-    fn of(matrix: SparseMatrix, targets: Option<Targets>) -> Self {
-        Self { matrix, targets, side_columns: Vec::new(), kept_columns: Vec::new() }
     }
 }
