@@ -53,7 +53,7 @@ pub struct CustomProblem {
 }
 
 impl CustomProblem {
-    /// With a function for each row and each column of M. CSC order saves a transposition.
+    /// A problem with one function for each row and each column of M. CSC order saves a transpose.
     pub fn new(matrix: SparseMatrix, rows: Vec<Row>, coordinates: Vec<Coordinate>) -> Self {
         Self { matrix, rows, coordinates, sets: Vec::new() }
     }
@@ -69,7 +69,8 @@ impl CustomProblem {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidProblem`](crate::Error) or [`Error::Scale`](crate::Error), naming the first fault.
+    /// [`Error::InvalidProblem`](crate::Error) or [`Error::Scale`](crate::Error), naming the first
+    /// fault.
     pub fn build(self, certifier: impl Certifier + 'static) -> Result<Problem> {
         let Self { matrix, rows, coordinates, mut sets } = self;
         let targets: Vec<f64> = rows.iter().map(|row| row.conjugate().linear).collect();

@@ -1,8 +1,9 @@
-//! How a custom problem reads its answer off a point, and judges it.
+//! How a custom problem turns a point into its answer, and bounds that answer's error.
 
 use crate::error::Result;
 
-/// A point p of a [`CustomProblem`](crate::custom::CustomProblem), with what the solver has computed from it.
+/// A point p of a [`CustomProblem`](crate::custom::CustomProblem), with what the solver has
+/// computed from it.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct Point<'a> {
@@ -10,11 +11,11 @@ pub struct Point<'a> {
     pub values: &'a [f64],
     /// M·p.
     pub image: &'a [f64],
-    /// The slope of each row's function there.
+    /// The derivative of each row's function at M·p.
     pub slopes: &'a [f64],
-    /// Mᵀ·slopes. The coordinates' own costs are not in it.
+    /// Mᵀ·slopes, which excludes the coordinates' own costs.
     pub gradient: &'a [f64],
-    /// The epochs that it took to get here.
+    /// The number of epochs run so far.
     pub epochs: f64,
     pub(crate) is_stopping: &'a (dyn Fn() -> bool + Sync),
 }
@@ -56,23 +57,25 @@ pub struct Verdict {
 
 impl Verdict {
     /// An answer whose objective is within `gap` of the optimum. It meets a tolerance if the gap is
-    /// at most that share of the objective.
+    /// at most that fraction of the objective.
     pub fn bounded(answer: Vec<f64>, objective: f64, gap: f64) -> Self {
         Self { answer, multipliers: None, objective, error: gap, rounding: 0.0, is_gap: true }
     }
 
-    /// An answer with no gap. It meets a tolerance if `error`, which has no units, is at most that.
+    /// An answer with no duality gap. It meets a tolerance if the dimensionless `error` is no
+    /// larger.
     pub fn measured(answer: Vec<f64>, objective: f64, error: f64) -> Self {
         Self { answer, multipliers: None, objective, error, rounding: 0.0, is_gap: false }
     }
 
-    /// The rounding error of the gap or error, which is added to it. One that is no larger than this
-    /// meets every tolerance.
+    /// Sets the rounding error of the gap or error, which is added to it. A gap or error no larger
+    /// than `rounding` meets every tolerance.
     pub fn with_rounding(self, rounding: f64) -> Self {
         Self { rounding, ..self }
     }
 
-    /// Adds what proves it, as the snapshot's [multipliers](crate::Predictor::multipliers).
+    /// Attaches the dual point, which becomes the snapshot's
+    /// [multipliers](crate::Predictor::multipliers).
     pub fn with_multipliers(self, multipliers: Vec<f64>) -> Self {
         Self { multipliers: Some(multipliers), ..self }
     }

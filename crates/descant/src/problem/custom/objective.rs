@@ -12,13 +12,14 @@ use crate::problem::elastic::Elastic;
 pub(crate) struct CustomObjective {
     pub rows: Vec<Row>,
     pub terms: Vec<Elastic>,
-    /// Ascending, and apart from each other.
+    /// The constrained blocks, ascending and disjoint.
     pub sets: Vec<(Range<usize>, Arc<dyn ConvexSet>)>,
     pub certifier: Box<dyn Certifier>,
 }
 
 impl CustomObjective {
-    /// The sets' blocks, with a block of one for every other coordinate; `None` if there are no sets.
+    /// The sets' blocks, and a block of one for every other coordinate; `None` if there are no
+    /// sets.
     pub(crate) fn blocks(&self) -> Option<Blocks> {
         let (mut blocks, mut end) = (Blocks::from_lengths([]), 0);
         for (block, _) in &self.sets {

@@ -4,8 +4,9 @@ use crate::problem::elastic::Elastic;
 
 /// The function of one entry s of M·p.
 ///
-/// A constraint is met by the method of multipliers, so points on the way break it slightly, and
-/// its slope is its multiplier. The first penalty suits multipliers and limits of about 1.
+/// A constraint is enforced by the method of multipliers, so intermediate points violate it
+/// slightly, and its slope is its multiplier. The initial penalty suits multipliers and limits of
+/// about 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Row {
@@ -34,20 +35,20 @@ impl Row {
 pub struct Coordinate(pub(crate) Elastic);
 
 impl Coordinate {
-    /// 0 everywhere.
+    /// The zero function, with no bounds.
     pub const FREE: Self = Self(Elastic::ZERO);
 
-    /// The factor on p.
+    /// Sets the coefficient of p.
     pub fn cost(self, linear: f64) -> Self {
         Self(Elastic { linear, ..self.0 })
     }
 
-    /// The factor on |p|, which must not be negative.
+    /// Sets the coefficient of |p|, which must not be negative.
     pub fn kink(self, l1: f64) -> Self {
         Self(Elastic { l1, ..self.0 })
     }
 
-    /// The bounds, which may be infinite.
+    /// Sets the bounds, which may be infinite.
     pub fn within(self, lower: f64, upper: f64) -> Self {
         Self(Elastic { lower, upper, ..self.0 })
     }
