@@ -1,4 +1,4 @@
-//! One quantity of many rows at once. Each loss gets its own copy of the loop, which then uses SIMD.
+//! Evaluates one quantity for a batch of rows. The loop is compiled for each loss, and uses SIMD.
 
 use multiversion::multiversion;
 
@@ -10,17 +10,17 @@ use crate::tuning::values::tuning;
 pub(super) enum Quantity {
     Value,
     Slope,
-    /// That of a Newton model.
+    /// The curvature for a Newton model: the second derivative, with a floor.
     Curvature,
-    /// Fenchel and Young's, for the slope times this factor.
+    /// The Fenchel-Young gap, at the slope times this factor.
     Gap(f64),
-    /// The nearest slope that the loss can have.
-    Confined,
-    /// The slope's distance from the edge of its range.
-    Room,
+    /// The slope, clipped to the range that the loss's slopes can take.
+    ClippedSlope,
+    /// The slope's distance from the nearer end of that range.
+    DistanceToBound,
 }
 
-/// Some rows. Each slice has as many numbers.
+/// A batch of rows. Each slice has a number for every row.
 pub(super) struct RowBatch<'a> {
     pub scores: &'a [f64],
     pub slopes: &'a [f64],
@@ -28,7 +28,8 @@ pub(super) struct RowBatch<'a> {
     pub weights: &'a [f64],
 }
 
-/// `loss` takes a target and a positive weight. A row without weight gives 0.
+/// Writes each row's `quantity` to `cells`. `loss(target, weight)` gives a row's loss, which need
+/// only be valid for a positive weight: a row of weight 0 gives 0.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 pub(super) fn fill<'a, F: Fn(f64, f64) -> RowLoss<'a>>(
     loss: F,
@@ -36,16 +37,17 @@ pub(super) fn fill<'a, F: Fn(f64, f64) -> RowLoss<'a>>(
     rows: &RowBatch,
     cells: &mut [f64],
 ) {
-    let (len, least_curvature) = (cells.len(), tuning().least_curvature);
+    let len = cells.len();
+    let least_curvature = tuning().least_curvature;
     let [scores, slopes, targets, weights] =
         [&rows.scores[..len], &rows.slopes[..len], &rows.targets[..len], &rows.weights[..len]];
     // A closure here would not be compiled for the wider instructions.
     macro_rules! each {
-        (|$row:ident, $score:pat_param, $slope:pat_param| $found:expr) => {
+        (|$row:ident, $score:pat_param, $slope:pat_param| $result:expr) => {
             for j in 0..len {
                 let ($row, $score, $slope) = (loss(targets[j], weights[j]), scores[j], slopes[j]);
-                let found = $found;
-                cells[j] = if weights[j] > 0.0 { found } else { 0.0 };
+                let result = $result;
+                cells[j] = if weights[j] > 0.0 { result } else { 0.0 };
             }
         };
     }
@@ -56,11 +58,11 @@ pub(super) fn fill<'a, F: Fn(f64, f64) -> RowLoss<'a>>(
             row.curvature(score, slope).max(least_curvature * row.safe_curvature(score, slope))
         }),
         Quantity::Gap(factor) => each!(|row, score, slope| row.fenchel_gap(score, factor * slope)),
-        Quantity::Confined => each!(|row, _, slope| {
+        Quantity::ClippedSlope => each!(|row, _, slope| {
             let (lower, upper) = row.slope_range();
             clip(slope, lower, upper)
         }),
-        Quantity::Room => each!(|row, _, slope| {
+        Quantity::DistanceToBound => each!(|row, _, slope| {
             let (lower, upper) = row.slope_range();
             (slope - lower).min(upper - slope)
         }),

@@ -1,6 +1,13 @@
-//! Cox's negative log partial likelihood: for each event, ln Σ_(at risk) w·e^s less its own score.
+//! Cox's negative log partial likelihood:
 //!
-//! Each time's sums are in units of the largest e^s at risk then, so that no score overflows them.
+//! ```text
+//! Σ_t [ Σ_terms weight·ln(S_t − removed·E_t) − Σ_(events at t) w·s ]
+//! ```
+//!
+//! S_t is the sum of the risks w·e^s over the risk set at time t, and E_t their sum over the events
+//! at t. The terms are those of [`RiskSets::terms`].
+//!
+//! Each time's sums are divided by the largest e^s in its risk set, so that they cannot overflow.
 
 use super::observations::Observations;
 use super::risk_sets::{RiskSets, Ties};
@@ -12,28 +19,31 @@ use crate::linalg::vector::parallel_sum;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// An event that is all but ruled out would invite an endless step, so it is expected this often.
-/// More would make the model resist a shift of a whole risk set, which the loss hardly minds.
-const LEAST_EXPECTED: f64 = 1e-9;
-/// No column of a Newton model grows by more entries than this.
-const MOST_SPANS: usize = 512;
+/// The floor on an event's curvature, relative to its weight, which keeps a Newton step finite. A
+/// larger floor would resist a shift of a whole risk set, which hardly changes the loss.
+const MIN_EXPECTED: f64 = 1e-9;
+/// The most spans, and so the most entries that the downdate adds to a column of a Newton model.
+const MAX_SPANS: usize = 512;
 
 pub(crate) struct Cox {
     sets: RiskSets,
-    /// By place.
+    /// The rows' offsets, in the order of `sets.rows`.
     offsets: Vec<f64>,
+    /// The infimum of the loss.
     least: f64,
 }
 
-/// The risk sets at some scores.
+/// The risks, and their sums over each risk set, at given scores.
 struct Risks<'a> {
     sets: &'a RiskSets,
-    /// By place: the score less the largest at the time when it joins, and w·e^that.
+    /// In the order of `sets.rows`: each score minus the largest in the first risk set that holds
+    /// it.
     logs: Vec<f64>,
+    /// w·exp(`logs`), in the same order.
     risks: Vec<f64>,
-    /// By time: the unit of the time before over its own.
+    /// For each time, the factor that rescales the previous time's sums to this time's scale.
     decays: Vec<f64>,
-    /// By time: the sums of the risks over the whole set, and over the events.
+    /// For each time, `[S_t, E_t]`.
     totals: Vec<[f64; 2]>,
 }
 
@@ -41,10 +51,11 @@ impl Cox {
     pub(crate) fn new(observed: &Observations, ties: Ties) -> Self {
         let sets = RiskSets::new(observed, ties);
         let offsets = sets.rows.iter().map(|&row| observed.offset(row as usize)).collect();
-        // By Jensen's inequality, the best is that the events have equal scores and all others none.
+        // By Jensen's inequality, the infimum has equal scores for tied events, and a vanishing
+        // risk for the rest of their risk set.
         let least = |time: usize| {
             let whole = sets.times[time].weight;
-            sets.terms(time).map(move |(weight, gone)| weight * (whole * (1.0 - gone)).ln())
+            sets.terms(time).map(move |(weight, removed)| weight * (whole * (1.0 - removed)).ln())
         };
         Self { least: (0..sets.times.len()).flat_map(least).sum(), sets, offsets }
     }
@@ -52,28 +63,31 @@ impl Cox {
     fn risks(&self, scores: &[f64], team: &dyn Team) -> Risks<'_> {
         let Self { sets, offsets, .. } = self;
         let mut logs = team.tabulate(offsets.len(), |k| scores[sets.rows[k] as usize] + offsets[k]);
-        let mut tops = team.copy(&logs);
-        scan(&mut tops, team, f64::max);
-        let tops = team.tabulate(sets.times.len(), |time| tops[sets.times[time].events.end - 1]);
-        team.update(&mut logs, |k, log| *log -= tops[sets.time_of[k] as usize]);
+        let mut maxima = team.copy(&logs);
+        scan(&mut maxima, team, f64::max);
+        let maxima =
+            team.tabulate(sets.times.len(), |time| maxima[sets.times[time].events.end - 1]);
+        team.update(&mut logs, |k, log| *log -= maxima[sets.time_of[k] as usize]);
         let risks = team.tabulate_chunks(logs.len(), &|places, cells| {
             cells.copy_from_slice(&logs[places.clone()]);
             exp_in_place(cells);
             cells.iter_mut().zip(&sets.weights[places]).for_each(|(risk, weight)| *risk *= weight);
         });
-        let decays =
-            team.tabulate(tops.len(), |time| match tops[time.saturating_sub(1)] - tops[time] {
+        let decays = team.tabulate(maxima.len(), |time| {
+            match maxima[time.saturating_sub(1)] - maxima[time] {
                 0.0 => 1.0,
                 fall => fall.exp(),
-            });
-        let mut found = Risks { sets, logs, risks, decays, totals: Vec::new() };
-        found.totals = found.sums(&found.risks, team);
-        found
+            }
+        });
+        let mut result = Risks { sets, logs, risks, decays, totals: Vec::new() };
+        result.totals = result.sums(&result.risks, team);
+        result
     }
 }
 
 impl Risks<'_> {
-    /// As `totals`, of other values in the risks' units.
+    /// For each time, the sums of `values` over the risk set and over the events. The values must
+    /// be ordered and scaled like `risks`.
     fn sums(&self, values: &[f64], team: &dyn Team) -> Vec<[f64; 2]> {
         let times = self.decays.len();
         let mut sums = team.tabulate(times, |time| self.sets.sums(time, values));
@@ -82,27 +96,30 @@ impl Risks<'_> {
         sums
     }
 
-    /// Each time's Σ weight·factors/risk over its terms, and the part of that which its own events
-    /// escape. `factors` gets a term's time, and the share of the events that has left.
+    /// For each time, `[Σ h·f, Σ h·f·removed]` over its terms, with the hazard increment h =
+    /// weight/(S_t − removed·E_t) and f = `factors(time, removed)`. The time's own events are not
+    /// exposed to the second sum.
     fn hazards<const W: usize>(
         &self,
         team: &dyn Team,
         factors: impl Fn(usize, f64) -> [f64; W] + Sync,
     ) -> Vec<[[f64; W]; 2]> {
         team.tabulate(self.totals.len(), |time| {
-            let ([all, events], mut sums) = (self.totals[time], [[0.0; W]; 2]);
-            for (weight, gone) in self.sets.terms(time) {
-                let (hazard, factors) = (weight / (all - gone * events), factors(time, gone));
+            let [all, events] = self.totals[time];
+            let mut sums = [[0.0; W]; 2];
+            for (weight, removed) in self.sets.terms(time) {
+                let (hazard, factors) = (weight / (all - removed * events), factors(time, removed));
                 for k in 0..W {
                     sums[0][k] += hazard * factors[k];
-                    sums[1][k] += hazard * factors[k] * gone;
+                    sums[1][k] += hazard * factors[k] * removed;
                 }
             }
             sums
         })
     }
 
-    /// A row's risk, the time when it joins, and 1 if it has its event then; `None` if it never does.
+    /// A row's risk, its first time at risk, and its event indicator; `None` if it is never at
+    /// risk.
     #[inline(always)]
     fn of_row(&self, row: usize) -> Option<(f64, usize, f64)> {
         let (sets, place) = (self.sets, self.sets.places[row] as usize);
@@ -110,7 +127,7 @@ impl Risks<'_> {
         Some((self.risks[place], time, f64::from(sets.event_weights[row] > 0.0)))
     }
 
-    /// For each row, its risk times all the hazards that it meets.
+    /// Each row's expected number of events: its risk times its cumulative hazard.
     fn expected<const W: usize>(
         &self,
         hazards: &[[[f64; W]; 2]],
@@ -128,18 +145,19 @@ impl Risks<'_> {
         })
     }
 
-    /// The span of each time. Within one, the total risk grows by no more than this factor.
-    fn spans(&self, most_growth: f64) -> Vec<u32> {
+    /// Groups the times into spans, within which S_t grows by at most `max_growth`, and returns
+    /// each time's span. The factor is squared until there are at most `MAX_SPANS`.
+    fn spans(&self, max_growth: f64) -> Vec<u32> {
         let (mut span, mut first) = (0, self.totals[0][0]);
         let next = |(decay, &[total, _]): (&f64, &[f64; 2])| {
             first *= decay;
-            if total / most_growth > first {
+            if total / max_growth > first {
                 (span, first) = (span + 1, total);
             }
             span
         };
         let spans = Vec::from_iter(self.decays.iter().zip(&self.totals).map(next));
-        if (span as usize) < MOST_SPANS { spans } else { self.spans(most_growth * most_growth) }
+        if (span as usize) < MAX_SPANS { spans } else { self.spans(max_growth * max_growth) }
     }
 }
 
@@ -148,14 +166,15 @@ impl Datafit for Cox {
         let Risks { sets, logs, totals, .. } = self.risks(scores, team);
         parallel_sum(totals.len(), team, |time| {
             let [all, events] = totals[time];
-            let own = sets.times[time].events.clone().map(|k| -sets.weights[k] * logs[k]);
+            let event_terms = sets.times[time].events.clone().map(|k| -sets.weights[k] * logs[k]);
             sets.terms(time)
-                .map(|(weight, gone)| weight * (all - gone * events).ln())
-                .chain(own)
+                .map(|(weight, removed)| weight * (all - removed * events).ln())
+                .chain(event_terms)
                 .sum()
         })
     }
 
+    /// Expected minus observed events, for each row.
     fn gradient(&self, scores: &[f64], team: &dyn Team) -> Vec<f64> {
         let risks = self.risks(scores, team);
         let mut gradient =
@@ -164,11 +183,11 @@ impl Datafit for Cox {
         gradient
     }
 
-    /// The expected events.
+    /// Each row's expected number of events, which bounds the Hessian's diagonal.
     fn curvature(&self, _scores: &[f64], gradient: &[f64], team: &dyn Team) -> Vec<f64> {
         team.tabulate(gradient.len(), |row| {
             let observed = self.sets.event_weights[row];
-            ((1.0 + DIAGONAL_MARGIN) * (gradient[row] + observed)).max(LEAST_EXPECTED * observed)
+            ((1.0 + DIAGONAL_MARGIN) * (gradient[row] + observed)).max(MIN_EXPECTED * observed)
         })
     }
 
@@ -176,7 +195,8 @@ impl Datafit for Cox {
         Some(Box::new(self.risks(scores, team)))
     }
 
-    /// The conjugate has no closed form. But it is convex, and known at the gradient and at 0.
+    /// The conjugate has no closed form. It is convex and known at the gradient and at 0, which
+    /// bounds the gap by (1 − factor)·(f(scores) − inf f).
     fn fenchel_gap(&self, scores: &[f64], _slopes: &[f64], factor: f64, team: &dyn Team) -> f64 {
         if factor == 1.0 {
             0.0
@@ -189,39 +209,42 @@ impl Datafit for Cox {
         self.least
     }
 
-    /// No event is below anyone at risk, and some event is above someone.
+    /// True if every event has the top score of its risk set, and some event is above another row.
     fn falls_along(&self, direction: &[f64]) -> bool {
-        let (sets, mut span) = (&self.sets, (f64::INFINITY, f64::NEG_INFINITY));
+        let sets = &self.sets;
+        let mut extremes = (f64::INFINITY, f64::NEG_INFINITY);
         let at = |place: usize| direction[sets.rows[place] as usize];
         let is_ranked = sets.times.iter().all(|time| {
             let joining = (time.censored.start..time.events.end).map(at);
-            span = joining.fold(span, |(least, most), score| (least.min(score), most.max(score)));
-            time.events.clone().all(|place| at(place) == span.1)
+            extremes =
+                joining.fold(extremes, |(least, most), score| (least.min(score), most.max(score)));
+            time.events.clone().all(|place| at(place) == extremes.1)
         });
-        is_ranked && span.0 < span.1
+        is_ranked && extremes.0 < extremes.1
     }
 }
 
-/// H is the sum over the terms of weight·(diag(π) − π·πᵀ).
+/// H = Σ weight·(diag(π) − π·πᵀ) over the terms, where π is the term's risks normalised to sum 1.
 impl Hessian for Risks<'_> {
     fn times(&self, v: &[f64], team: &dyn Team) -> Vec<f64> {
         let (rows, risks) = (&self.sets.rows, &self.risks);
         let sums = self.sums(&team.tabulate(rows.len(), |k| risks[k] * v[rows[k] as usize]), team);
-        let mean = |time: usize, gone: f64| {
-            let [sum, total] = [sums[time], self.totals[time]].map(|[all, own]| all - gone * own);
+        let mean = |time: usize, removed: f64| {
+            let [sum, total] =
+                [sums[time], self.totals[time]].map(|[all, events]| all - removed * events);
             [1.0, sum / total]
         };
         let expected = self.expected(&self.hazards(team, mean), team);
         team.tabulate(v.len(), |row| expected[row][0] * v[row] - expected[row][1])
     }
 
-    /// The times are cut into spans, and each π is replaced by the mean of its span. That can only
-    /// raise H, and by a small share, since π changes only as much as the total risk grows.
+    /// Replaces each π in π·πᵀ by its mean over a span of times. That can only raise H, and only by
+    /// a small fraction, since π changes no more than the total risk grows.
     fn downdate(&self, team: &dyn Team) -> Downdate {
-        let (span_of, hazards) =
-            (self.spans(tuning().span_growth), self.hazards(team, |_, _| [1.0]));
+        let span_of = self.spans(tuning().span_growth);
+        let hazards = self.hazards(team, |_, _| [1.0]);
         let last = span_of.len() - 1;
-        // From each time to the end of its span: the hazards, and the change of unit.
+        // From each time to the end of its span: the cumulative hazard, and the rescaling factor.
         let onward = decaying_sums(last + 1, team, |k| {
             let (time, [[hazard], _]) = (last - k, hazards[last - k]);
             match span_of.get(time + 1) == Some(&span_of[time]) {
@@ -237,20 +260,22 @@ impl Hessian for Risks<'_> {
         });
         let mut first = 0;
         let span = |times: &[u32]| {
-            let own = first..first + times.len();
-            first = own.end;
-            let factors = onward[last - own.start].map(|factor| self.decays[own.start] * factor);
-            let weight: f64 = self.sets.times[own].iter().map(|time| time.weight).sum();
+            let range = first..first + times.len();
+            first = range.end;
+            let factors =
+                onward[last - range.start].map(|factor| self.decays[range.start] * factor);
+            let weight: f64 = self.sets.times[range].iter().map(|time| time.weight).sum();
             Span { factors, scale: weight.sqrt().recip() }
         };
         Downdate::Cumulative { scores, spans: span_of.chunk_by(|a, b| a == b).map(span).collect() }
     }
 
-    /// Each π becomes π·(1 + v − its mean of v). If that is nowhere negative, it diverges from π by
-    /// no more than the variance of v.
+    /// Adding H·v turns each π into π·(1 + v − E_π v), which is non-negative if v spans at most 1.
+    /// Its KL divergence from π is then at most Var_π v, and these variances sum to vᵀHv.
     fn unseen_gap(&self, v: &[f64], square: f64) -> f64 {
-        let own = || self.sets.rows.iter().map(|&row| v[row as usize]);
-        let span = own().fold(f64::NEG_INFINITY, f64::max) - own().fold(f64::INFINITY, f64::min);
+        let at_risk = || self.sets.rows.iter().map(|&row| v[row as usize]);
+        let span =
+            at_risk().fold(f64::NEG_INFINITY, f64::max) - at_risk().fold(f64::INFINITY, f64::min);
         if span <= 1.0 { square } else { f64::INFINITY }
     }
 }

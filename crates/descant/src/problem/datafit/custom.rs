@@ -7,7 +7,7 @@ use super::smooth::SmoothLoss;
 /// A convex loss of one prediction, with a Lipschitz derivative.
 ///
 /// The solver calls these methods from several threads. A panic in one of them ends the run with
-/// [`Error::Panicked`](crate::Error::Panicked). The example `custom` implements both traits.
+/// [`Error::Panicked`](crate::Error::Panicked). The example `custom` implements this trait.
 pub trait CustomLoss: Send + Sync {
     /// The loss of predicting `score` for `target`.
     fn value(&self, score: f64, target: f64) -> f64;
@@ -32,6 +32,7 @@ impl SmoothLoss for Arc<dyn CustomLoss> {
         self.derivative(score, target)
     }
 
+    /// A central difference of the derivative.
     fn curvature(&self, score: f64, _slope: f64, target: f64) -> f64 {
         let step = f64::EPSILON.cbrt() * score.abs().max(1.0);
         let rise = self.derivative(score + step, target) - self.derivative(score - step, target);

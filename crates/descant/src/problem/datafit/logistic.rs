@@ -34,10 +34,11 @@ impl SmoothLoss for Logistic {
         if (p <= 0.0) | (p >= 1.0) { 0.0 } else { entropy }
     }
 
-    /// The divergence of the slope's two probabilities from the score's.
+    /// The KL divergence of the Bernoulli distribution p = −label·slope from the score's.
     #[inline(always)]
     fn fenchel_gap(&self, score: f64, slope: f64, label: f64) -> f64 {
-        let (p, odds) = (clip(-label * slope, 0.0, 1.0), exp(-score.abs()));
+        let p = clip(-label * slope, 0.0, 1.0);
+        let odds = exp(-score.abs());
         let unlikely = if label * score > 0.0 { p } else { 1.0 - p };
         let scaled = unlikely * (1.0 + odds);
         let of_likely = (1.0 - unlikely) * ln_1p((odds - scaled).max(f64::EPSILON - 1.0));

@@ -22,12 +22,12 @@ enum Targets {
 enum Formula<'a> {
     Piecewise(Piecewise),
     Smooth(&'a dyn SmoothLoss),
-    /// No sum over the scores, but a datafit of its own. This bounds a row's curvature.
+    /// A coupled loss, which has its own `Datafit`. The number bounds its curvature at weight 1.
     Coupled(f64),
 }
 
 impl<'a> Formula<'a> {
-    /// For a positive weight.
+    /// The loss of one row, whose weight must be positive.
     #[inline(always)]
     fn of_row(self, target: f64, weight: f64) -> RowLoss<'a> {
         match self {
@@ -38,7 +38,8 @@ impl<'a> Formula<'a> {
     }
 }
 
-/// A line is `Variant { parameter: type = default }: "name", targets, formula;`.
+/// Defines [`Loss`] from lines of `Variant { parameter: type = default }: "name", targets,
+/// formula;`.
 macro_rules! losses {
     ($(
         $(#[$doc:meta])* $variant:ident $({ $(#[$about:meta])* $parameter:ident: $type:ty = $default:expr })?:
@@ -67,7 +68,7 @@ macro_rules! losses {
                 }
             }
 
-            /// Its entry in [`NAMES`](Self::NAMES); `None` for a custom loss.
+            /// The loss's entry in [`NAMES`](Self::NAMES); `None` for a custom loss.
             pub fn name(&self) -> Option<&'static str> {
                 match self {
                     $(Self::$variant { .. } => Some($name),)+
@@ -141,12 +142,12 @@ losses! {
     Gamma: "gamma", Numbers, Smooth(&super::gamma::Gamma);
     /// Half the Tweedie deviance, for amounts `b ≥ 0` whose mean is `exp(s)`.
     Tweedie {
-        /// The variance goes by this power of the mean. It lies between 1 and 2.
+        /// The variance is proportional to this power of the mean. It lies between 1 and 2.
         power: f64 = 1.5
     }: "tweedie", Numbers, Smooth(power);
     /// `level·r` where `s` is below `b`, and `(1 − level)·r` where it is above.
     Quantile {
-        /// The share of the targets that should lie below their predictions.
+        /// The fraction of the targets that should lie below their predictions.
         level: f64 = 0.5
     }: "quantile", Numbers, Piecewise(Piecewise::of_quantile(*level));
     /// `max(0, r − epsilon)`.
@@ -159,7 +160,7 @@ losses! {
     /// Cox's negative log partial likelihood. The targets are times, and it needs
     /// [`events`](crate::ProblemBuilder::events).
     Cox {
-        /// How it treats events at the same time.
+        /// How tied event times are treated.
         ties: Ties = Ties::Efron
     }: "cox", Numbers, Coupled(f64::INFINITY);
     /// `max(0, r − epsilon)²`.
@@ -170,17 +171,17 @@ losses! {
 }
 
 impl Loss {
-    /// The name and the value of its numeric parameter, such as `delta`, if it has one.
+    /// The name and the value of the loss's numeric parameter, such as `delta`, if it has one.
     #[doc(hidden)]
     pub fn parameter(&self) -> Option<(&'static str, f64)> {
         self.clone().parameter_mut().map(|(name, value)| (name, *value))
     }
 
-    /// The same loss with another value of the [`parameter`](Self::parameter) of this name; `None`
-    /// if it has no such one.
+    /// The loss with its [`parameter`](Self::parameter) set to `value`; `None` if it has no
+    /// parameter called `name`.
     #[doc(hidden)]
     pub fn with_parameter(mut self, name: &str, value: f64) -> Option<Self> {
-        *self.parameter_mut().filter(|own| own.0 == name)?.1 = value;
+        *self.parameter_mut().filter(|parameter| parameter.0 == name)?.1 = value;
         Some(self)
     }
 
@@ -196,7 +197,7 @@ impl Loss {
         }
     }
 
-    /// What its parameter must be, if it is not that: "must be positive", say.
+    /// The rule that the parameter breaks, such as "must be positive"; `None` if it is valid.
     #[doc(hidden)]
     pub fn parameter_fault(&self) -> Option<&'static str> {
         let (holds, rule) = match *self {
@@ -214,7 +215,7 @@ impl Loss {
         (!holds).then_some(rule)
     }
 
-    /// Whether it is no sum of functions of one score each.
+    /// Whether the loss couples its scores, and so is not a sum of functions of one score each.
     pub(crate) fn is_coupled(&self) -> bool {
         matches!(self.formula(), Formula::Coupled(_))
     }
@@ -231,17 +232,17 @@ impl Loss {
         self.smooth_formula()?.variance_power()
     }
 
-    /// The target that a score predicts.
+    /// The mean target that a score predicts: e^score with a log link, and otherwise the score.
     pub(crate) fn mean(&self, score: f64) -> f64 {
         if self.variance_power().is_some() { score.exp() } else { score }
     }
 
-    /// Its formula, unless that is piecewise quadratic or coupled.
+    /// The loss as a [`SmoothLoss`]; `None` if it is piecewise quadratic or coupled.
     pub(crate) fn smooth_formula(&self) -> Option<&dyn SmoothLoss> {
         if let Formula::Smooth(loss) = self.formula() { Some(loss) } else { None }
     }
 
-    /// Whether it is piecewise quadratic.
+    /// Whether the loss is piecewise quadratic.
     pub(crate) fn is_piecewise(&self) -> bool {
         matches!(self.formula(), Formula::Piecewise(_))
     }
@@ -250,7 +251,7 @@ impl Loss {
         !matches!(self.formula(), Formula::Piecewise(loss) if !loss.is_smooth())
     }
 
-    /// Whether its slope has no Lipschitz constant, though it has no kink.
+    /// Whether the loss is differentiable, but its slope has no Lipschitz constant.
     pub(crate) fn has_unbounded_curvature(&self) -> bool {
         self.is_smooth() && self.curvature_bound(1.0).is_infinite()
     }
@@ -260,6 +261,7 @@ impl Loss {
         matches!(self.formula(), Formula::Piecewise(loss) if !loss.is_of_margin())
     }
 
+    /// The loss of one row. A row of weight 0 gets the zero function.
     #[inline(always)]
     pub(crate) fn of_row(&self, target: f64, weight: f64) -> RowLoss<'_> {
         if weight == 0.0 {

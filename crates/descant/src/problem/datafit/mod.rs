@@ -1,4 +1,4 @@
-//! The loss side of a problem. `whole.rs` has the abstraction, and `losses.rs` the list.
+//! Losses. `whole.rs` has the `Datafit` trait, and `losses.rs` the list of built-in losses.
 
 mod batch;
 pub(crate) mod cox;

@@ -1,4 +1,4 @@
-//! The multinomial loss, ln Σ_k e^(s_k) − s_b. The scores lie class by class.
+//! The multinomial loss, ln Σ_k e^(s_k) − s_b. The scores are stored class by class.
 
 use std::ops::Range;
 
@@ -20,16 +20,16 @@ pub(crate) struct Multinomial {
     weights: Vec<f64>,
 }
 
-/// Gets a chunk of the rows, and their cells of each class.
+/// A callback that fills a chunk of rows, given one output slice for each class.
 type ClassWriter<'a> = dyn Fn(Range<usize>, &mut [&mut [f64]]) + Sync + 'a;
 
-/// Some rows' normalising constants.
+/// The softmax of a chunk of rows.
 struct Softmax {
     /// Each row's loss.
     losses: [f64; CHUNK],
-    /// The probability of the wrong classes together, with its digits however small it is.
+    /// 1 − p_label, summed over the other classes so that a small value keeps its digits.
     errors: [f64; CHUNK],
-    /// The score of the right class.
+    /// The score of each row's true class.
     right: [f64; CHUNK],
 }
 
@@ -43,21 +43,24 @@ impl Multinomial {
         }
     }
 
-    /// The part of a vector like the scores that belongs to one class and some rows.
+    /// The entries of one class and some rows, in a vector laid out like the scores.
     fn part<'a>(&self, all: &'a [f64], class: usize, rows: &Range<usize>) -> &'a [f64] {
         &all[class * self.labels.len()..][rows.clone()]
     }
 
-    /// A vector like the scores.
+    /// Builds a vector laid out like the scores, a chunk of rows at a time.
     fn tabulate(&self, team: &dyn Team, fill: &ClassWriter) -> Vec<f64> {
         let rows = self.labels.len();
         let mut all = team.tabulate(self.classes * rows, |_| 0.0);
         let mut chunks = Vec::from_iter((0..rows.div_ceil(CHUNK)).map(|_| Vec::new()));
         for class in all.chunks_mut(rows) {
-            chunks.iter_mut().zip(class.chunks_mut(CHUNK)).for_each(|(own, cells)| own.push(cells));
+            chunks
+                .iter_mut()
+                .zip(class.chunks_mut(CHUNK))
+                .for_each(|(chunk, cells)| chunk.push(cells));
         }
-        let shares = team.shares(chunks.len(), self.classes * rows * tuning().item_work);
-        team.update_ranges(&mut chunks, &shares, &|chunks, range| {
+        let ranges = team.shares(chunks.len(), self.classes * rows * tuning().item_work);
+        team.update_ranges(&mut chunks, &ranges, &|chunks, range| {
             for (cells, chunk) in chunks.iter_mut().zip(range) {
                 fill(chunk * CHUNK..rows.min((chunk + 1) * CHUNK), cells);
             }
@@ -65,11 +68,11 @@ impl Multinomial {
         all
     }
 
-    /// Each probability times its row's weight.
-    fn write_masses(&self, gradient: &[f64], rows: &Range<usize>, cells: &mut [&mut [f64]]) {
+    /// Writes w·p for each row and class, recovered from the gradient w·(p − one-hot label).
+    fn write_weighted_p(&self, gradient: &[f64], rows: &Range<usize>, cells: &mut [&mut [f64]]) {
         for (class, cells) in cells.iter_mut().enumerate() {
             let slopes = self.part(gradient, class, rows);
-            cells.iter_mut().zip(slopes).for_each(|(mass, slope)| *mass = slope.max(0.0));
+            cells.iter_mut().zip(slopes).for_each(|(wp, slope)| *wp = slope.max(0.0));
         }
         for (j, row) in rows.clone().enumerate() {
             let class = self.labels[row] as usize;
@@ -80,8 +83,8 @@ impl Multinomial {
     /// Σ_j w_j·term_j, where `fill` writes the terms of a chunk of rows.
     fn total(&self, team: &dyn Team, fill: &(dyn Fn(Range<usize>, &mut [f64]) + Sync)) -> f64 {
         let rows = self.labels.len();
-        let shares = team.shares(rows.div_ceil(CHUNK), self.classes * rows * tuning().item_work);
-        let sums = team.tabulate_ranges(shares, |chunk| {
+        let ranges = team.shares(rows.div_ceil(CHUNK), self.classes * rows * tuning().item_work);
+        let sums = team.tabulate_ranges(ranges, |chunk| {
             let rows = chunk * CHUNK..rows.min((chunk + 1) * CHUNK);
             let terms = &mut [0.0; CHUNK][..rows.len()];
             fill(rows.clone(), terms);
@@ -95,7 +98,8 @@ impl Multinomial {
     }
 }
 
-/// Also leaves the probabilities in `cells`, if there are any.
+/// Each row's loss, by a log-sum-exp shifted by the row's largest score. Also writes the
+/// probabilities to `cells`, unless that is empty.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 fn softmax(
     fit: &Multinomial,
@@ -103,39 +107,42 @@ fn softmax(
     rows: &Range<usize>,
     cells: &mut [&mut [f64]],
 ) -> Softmax {
-    let (len, labels) = (rows.len().min(CHUNK), &fit.labels[rows.clone()]);
-    let (mut top, mut wrong, mut spare) = ([f64::NEG_INFINITY; CHUNK], [0.0; CHUNK], [0.0; CHUNK]);
-    let mut found = Softmax { losses: [0.0; CHUNK], errors: [0.0; CHUNK], right: [0.0; CHUNK] };
+    let len = rows.len().min(CHUNK);
+    let labels = &fit.labels[rows.clone()];
+    let (mut s_max, mut wrong, mut spare) =
+        ([f64::NEG_INFINITY; CHUNK], [0.0; CHUNK], [0.0; CHUNK]);
+    let mut result = Softmax { losses: [0.0; CHUNK], errors: [0.0; CHUNK], right: [0.0; CHUNK] };
     for class in 0..fit.classes {
-        let (own, labels) = (&fit.part(scores, class, rows)[..len], &labels[..len]);
+        let (s, labels) = (&fit.part(scores, class, rows)[..len], &labels[..len]);
         for j in 0..len {
-            top[j] = if own[j] > top[j] { own[j] } else { top[j] };
-            found.right[j] = if labels[j] == class as u32 { own[j] } else { found.right[j] };
+            s_max[j] = if s[j] > s_max[j] { s[j] } else { s_max[j] };
+            result.right[j] = if labels[j] == class as u32 { s[j] } else { result.right[j] };
         }
     }
     for class in 0..fit.classes {
-        let (own, labels) = (&fit.part(scores, class, rows)[..len], &labels[..len]);
+        let (s, labels) = (&fit.part(scores, class, rows)[..len], &labels[..len]);
         let cells = &mut cells.get_mut(class).map_or(&mut spare[..], |cells| cells)[..len];
         for j in 0..len {
-            cells[j] = exp(own[j] - top[j]);
+            cells[j] = exp(s[j] - s_max[j]);
             wrong[j] += if labels[j] == class as u32 { 0.0 } else { cells[j] };
         }
     }
     for j in 0..len {
-        let right = exp(found.right[j] - top[j]);
-        found.losses[j] = (top[j] - found.right[j]) + ln_1p(wrong[j] + (right - 1.0));
+        let right = exp(result.right[j] - s_max[j]);
+        result.losses[j] = (s_max[j] - result.right[j]) + ln_1p(wrong[j] + (right - 1.0));
         spare[j] = 1.0 / (wrong[j] + right);
-        found.errors[j] = wrong[j] * spare[j];
+        result.errors[j] = wrong[j] * spare[j];
     }
     for cells in cells {
         for (cell, inverse) in cells.iter_mut().zip(&spare) {
             *cell *= inverse;
         }
     }
-    found
+    result
 }
 
-/// Each row's divergence of the probabilities that the slopes stand for from those of the scores.
+/// Adds each row's KL(q ‖ p) to `sums`. Here `at` is `[scores, slopes]`, p is the softmax of the
+/// scores, and q = factor·slopes/w + one-hot label.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 fn divergences(
     fit: &Multinomial,
@@ -144,9 +151,10 @@ fn divergences(
     rows: &Range<usize>,
     sums: &mut [f64],
 ) {
-    let (len, Softmax { losses, right, .. }) =
-        (sums.len().min(CHUNK), softmax(fit, at[0], rows, &mut []));
-    let (labels, mut factors) = (&fit.labels[rows.clone()][..len], [0.0; CHUNK]);
+    let len = sums.len().min(CHUNK);
+    let Softmax { losses, right, .. } = softmax(fit, at[0], rows, &mut []);
+    let labels = &fit.labels[rows.clone()][..len];
+    let mut factors = [0.0; CHUNK];
     for (cell, weight) in factors.iter_mut().zip(&fit.weights[rows.clone()]) {
         *cell = factor / weight;
     }
@@ -183,15 +191,15 @@ impl Datafit for Multinomial {
     fn curvature(&self, _scores: &[f64], gradient: &[f64], team: &dyn Team) -> Vec<f64> {
         let least = tuning().least_curvature;
         self.tabulate(team, &|rows, cells| {
-            self.write_masses(gradient, &rows, cells);
-            // A right class that is all but ruled out would invite an endless step.
+            self.write_weighted_p(gradient, &rows, cells);
+            // Without a floor, a true class of probability near 0 would get an unbounded step.
             for (j, row) in rows.enumerate() {
-                let mass = &mut cells[self.labels[row] as usize][j];
-                *mass = mass.max(least * self.weights[row]);
+                let wp = &mut cells[self.labels[row] as usize][j];
+                *wp = wp.max(least * self.weights[row]);
             }
             cells
                 .iter_mut()
-                .for_each(|cells| cells.iter_mut().for_each(|mass| *mass *= 1.0 + DIAGONAL_MARGIN));
+                .for_each(|cells| cells.iter_mut().for_each(|wp| *wp *= 1.0 + DIAGONAL_MARGIN));
         })
     }
 
@@ -201,13 +209,14 @@ impl Datafit for Multinomial {
         gradient: &[f64],
         team: &dyn Team,
     ) -> Option<Box<dyn Hessian + '_>> {
-        Some(Box::new(Covariances::new(self, gradient, team)))
+        Some(Box::new(SoftmaxHessian::new(self, gradient, team)))
     }
 
     fn fenchel_gap(&self, scores: &[f64], slopes: &[f64], factor: f64, team: &dyn Team) -> f64 {
         self.total(team, &|rows, terms| divergences(self, [scores, slopes], factor, &rows, terms))
     }
 
+    /// True if, in every row with weight, the true class has the strictly largest score.
     fn falls_along(&self, direction: &[f64]) -> bool {
         let rows = self.labels.len();
         let is_right = |(j, &label): (usize, &u32)| {
@@ -219,50 +228,53 @@ impl Datafit for Multinomial {
 }
 
 /// Each row's block of the Hessian is w·(diag(p) − p·pᵀ).
-struct Covariances<'a> {
+struct SoftmaxHessian<'a> {
     fit: &'a Multinomial,
-    /// w·p.
-    masses: Vec<f64>,
+    /// The probabilities times their rows' weights: w·p.
+    weighted_p: Vec<f64>,
     /// 1/w; 0 for a row without weight.
-    inverses: Vec<f64>,
+    inverse_weights: Vec<f64>,
 }
 
-impl<'a> Covariances<'a> {
+impl<'a> SoftmaxHessian<'a> {
     fn new(fit: &'a Multinomial, gradient: &[f64], team: &dyn Team) -> Self {
-        let masses = fit.tabulate(team, &|rows, cells| fit.write_masses(gradient, &rows, cells));
+        let weighted_p =
+            fit.tabulate(team, &|rows, cells| fit.write_weighted_p(gradient, &rows, cells));
         let inverse = |j: usize| if fit.weights[j] > 0.0 { fit.weights[j].recip() } else { 0.0 };
-        Self { fit, masses, inverses: team.tabulate(fit.weights.len(), inverse) }
+        Self { fit, weighted_p, inverse_weights: team.tabulate(fit.weights.len(), inverse) }
     }
 }
 
-impl Hessian for Covariances<'_> {
+impl Hessian for SoftmaxHessian<'_> {
     fn times(&self, v: &[f64], team: &dyn Team) -> Vec<f64> {
-        let Self { fit, masses, inverses } = self;
+        let Self { fit, weighted_p, inverse_weights } = self;
         fit.tabulate(team, &|rows, cells| {
             let pairs =
-                |class| fit.part(masses, class, &rows).iter().zip(fit.part(v, class, &rows));
+                |class| fit.part(weighted_p, class, &rows).iter().zip(fit.part(v, class, &rows));
             let means = &mut [0.0; CHUNK][..rows.len()];
             for class in 0..fit.classes {
-                means.iter_mut().zip(pairs(class)).for_each(|(sum, (mass, v))| *sum += mass * v);
+                means.iter_mut().zip(pairs(class)).for_each(|(sum, (wp, v))| *sum += wp * v);
             }
             means
                 .iter_mut()
-                .zip(&inverses[rows.clone()])
+                .zip(&inverse_weights[rows.clone()])
                 .for_each(|(sum, inverse)| *sum *= inverse);
             for (class, cells) in cells.iter_mut().enumerate() {
                 let each = cells.iter_mut().zip(pairs(class)).zip(&*means);
-                each.for_each(|((cell, (mass, v)), mean)| *cell = mass * (v - mean));
+                each.for_each(|((cell, (wp, v)), mean)| *cell = wp * (v - mean));
             }
         })
     }
 
+    /// H = diag(w·p) − CᵀC, where each row of C is √w·p.
     fn downdate(&self, team: &dyn Team) -> Downdate {
-        let Self { fit, masses, inverses } = self;
+        let Self { fit, weighted_p, inverse_weights } = self;
         let factors = fit.tabulate(team, &|rows, cells| {
-            let roots = Vec::from_iter(inverses[rows.clone()].iter().map(|inverse| inverse.sqrt()));
+            let scales =
+                Vec::from_iter(inverse_weights[rows.clone()].iter().map(|inverse| inverse.sqrt()));
             for (class, cells) in cells.iter_mut().enumerate() {
-                let each = cells.iter_mut().zip(fit.part(masses, class, &rows)).zip(&roots);
-                each.for_each(|((cell, mass), root)| *cell = mass * root);
+                let each = cells.iter_mut().zip(fit.part(weighted_p, class, &rows)).zip(&scales);
+                each.for_each(|((cell, wp), scale)| *cell = wp * scale);
             }
         });
         Downdate::AcrossOutputs(factors)

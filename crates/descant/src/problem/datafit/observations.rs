@@ -1,21 +1,23 @@
-//! What is known of each row beside its entries.
+//! The targets, weights, offsets and events of the rows.
 
 use std::sync::Arc;
 
-/// Clones share the numbers.
+/// Clones share the arrays.
 #[derive(Clone)]
 pub(crate) struct Observations {
-    /// ±1 for two classes, and 0, 1, 2 … for more. Of several a row, all first ones come first.
+    /// Labels are ±1 for two classes, and 0, 1, 2 … for more. Several targets per row are stored
+    /// target by target.
     pub targets: Arc<[f64]>,
     pub targets_per_row: usize,
     pub weights: Option<Arc<[f64]>>,
-    /// What is added to each row's score, unless it has been taken off the targets instead.
+    /// Added to each row's score. `None` if there are none, or they were subtracted from the
+    /// targets.
     pub offsets: Option<Arc<[f64]>>,
     /// The labels, ascending; none in a regression.
     pub classes: Arc<[f64]>,
-    /// What messages call them, if not by their labels.
+    /// The names of the classes in messages; empty if the labels serve as names.
     pub class_names: Arc<[String]>,
-    /// If the targets are times.
+    /// The event indicators, if the targets are survival times.
     pub events: Option<Arc<Events>>,
 }
 
@@ -26,10 +28,10 @@ pub(crate) struct Events {
     pub order: Vec<u32>,
 }
 
-/// Times that differ by no more than this share are tied, as in R's survival package. It is √ε.
-const TIED_SHARE: f64 = 1.490_116_119_384_765_6e-8;
+/// Times within this relative distance are tied, as in R's survival package. The value is √ε.
+const TIE_TOLERANCE: f64 = 1.490_116_119_384_765_6e-8;
 
-/// Each time as the earliest that it is tied with. Such times differ only by rounding, as
+/// Replaces each time by the earliest that it is tied with. Such times differ only by rounding, as
 /// 0.1 + 0.2 does from 0.3.
 pub(crate) fn tied_times(times: &[f64]) -> Vec<f64> {
     let mut order = Vec::from_iter(0..times.len());
@@ -37,7 +39,7 @@ pub(crate) fn tied_times(times: &[f64]) -> Vec<f64> {
     let mut tied = times.to_vec();
     for pair in order.windows(2) {
         let (earliest, time) = (tied[pair[0]], times[pair[1]]);
-        if time - earliest <= TIED_SHARE * earliest.abs() {
+        if time - earliest <= TIE_TOLERANCE * earliest.abs() {
             tied[pair[1]] = earliest;
         }
     }
@@ -67,18 +69,18 @@ impl Observations {
         }
     }
 
-    /// The rows.
+    /// The number of rows.
     pub(crate) fn len(&self) -> usize {
         self.targets.len() / self.targets_per_row
     }
 
-    /// With only one of each row's targets.
+    /// The observations of target number `target` alone.
     pub(crate) fn of_target(&self, target: usize) -> Self {
         let targets = self.targets[target * self.len()..][..self.len()].into();
         Self { targets, targets_per_row: 1, ..self.clone() }
     }
 
-    /// With each target as a row of its own.
+    /// The observations with each of a row's targets as a row of its own.
     pub(crate) fn stacked(&self) -> Self {
         let repeated = |list: &Option<Arc<[f64]>>| match self.targets_per_row {
             1 => list.clone(),
@@ -96,7 +98,7 @@ impl Observations {
         self.events.as_ref().is_some_and(|events| events.has_happened[row])
     }
 
-    /// The weight of the row of any output's score.
+    /// The weight of the row that a score belongs to. Scores are stored output by output.
     #[inline(always)]
     pub(crate) fn weight_of_score(&self, score: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| {

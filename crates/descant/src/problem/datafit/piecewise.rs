@@ -9,17 +9,17 @@ pub(crate) struct Piecewise {
     slack: f64,
     lower: f64,
     upper: f64,
-    /// Whether it is a loss of the margin b·s, so that the bounds are mirrored for b = −1.
+    /// Whether the loss depends on the margin b·s, so that the bounds are mirrored for b = −1.
     is_of_margin: bool,
 }
 
 impl Piecewise {
-    /// A loss of s − b whose slope rises by 1/`softness` until it is `steepest`.
+    /// A loss of s − b with curvature 1/`softness`, until its slope reaches ±`steepest`.
     pub(super) const fn of_residual(softness: f64, steepest: f64) -> Self {
         Self { softness, slack: 0.0, lower: -steepest, upper: steepest, is_of_margin: false }
     }
 
-    /// The same for 1 − b·s, and 0 where that is negative.
+    /// As `of_residual`, but a loss of max(0, 1 − b·s).
     pub(super) const fn of_margin(softness: f64, steepest: f64) -> Self {
         Self { softness, slack: 0.0, lower: -steepest, upper: 0.0, is_of_margin: true }
     }
@@ -29,7 +29,7 @@ impl Piecewise {
         Self { lower: -level, upper: 1.0 - level, ..Self::of_residual(0.0, 1.0) }
     }
 
-    /// The same of how far |s − b| exceeds `slack`.
+    /// The loss of max(0, |s − b| − `slack`): its ε-insensitive version.
     pub(super) const fn beyond(self, slack: f64) -> Self {
         Self { slack, ..self }
     }
@@ -42,7 +42,7 @@ impl Piecewise {
         self.is_of_margin
     }
 
-    /// For a positive weight.
+    /// The conjugate of one row's loss. The weight must be positive.
     #[inline(always)]
     pub(super) fn conjugate(self, target: f64, weight: f64) -> Elastic {
         let (lower, upper) = (weight * self.lower, weight * self.upper);

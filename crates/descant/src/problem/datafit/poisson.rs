@@ -25,7 +25,7 @@ impl SmoothLoss for Poisson {
         self.fenchel_gap(0.0, slope, count) - self.value(0.0, count)
     }
 
-    /// The deviance from the mean that the slope stands for.
+    /// The KL divergence of the mean that the slope implies, count + slope, from e^score.
     #[inline(always)]
     fn fenchel_gap(&self, score: f64, slope: f64, count: f64) -> f64 {
         divergence((count + slope).max(0.0), score)

@@ -1,6 +1,6 @@
-//! Who is at risk at each time of an event.
+//! The risk set at each event time of a Cox model.
 //!
-//! Time runs backwards here, so that each risk set is the one before and some rows more.
+//! Times are in descending order, so that each risk set is the previous one plus some rows.
 
 use std::ops::Range;
 
@@ -10,35 +10,38 @@ use super::observations::Observations;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ties {
-    /// They leave the risk set one after another, each by an equal share. This is the more exact.
+    /// Tied events leave the risk set gradually, all at the same rate. This is the more accurate.
     #[default]
     Efron,
-    /// Each meets the whole risk set.
+    /// Each tied event is compared with the whole risk set.
     Breslow,
 }
 
 impl Ties {
-    /// Each with its name on the command line.
+    /// Each method with its name on the command line.
     #[doc(hidden)]
     pub const NAMED: &[(&str, Self)] = &[("efron", Self::Efron), ("breslow", Self::Breslow)];
 }
 
-/// The rows that join the risk set at one time of an event.
+/// The rows that join the risk set at one event time.
 pub(super) struct EventTime {
-    /// Places in [`RiskSets::rows`]: first those censored since, then the events.
+    /// The rows censored at this time or before the next later event, as indices of
+    /// `RiskSets::rows`.
     pub censored: Range<usize>,
+    /// The events at this time, which follow the censored rows.
     pub events: Range<usize>,
-    /// That of the events.
+    /// The total weight of the events.
     pub weight: f64,
 }
 
 pub(super) struct RiskSets {
     /// The rows that have weight and are ever at risk, the latest first.
     pub rows: Vec<u32>,
+    /// The weight of each entry of `rows`.
     pub weights: Vec<f64>,
-    /// For each place in `rows`, its place in `times`.
+    /// For each entry of `rows`, the index in `times` at which it joins the risk set.
     pub time_of: Vec<u32>,
-    /// For each row of the data, its place in `rows`, or else one past them.
+    /// For each row of the data, its index in `rows`; `rows.len()` if it is not there.
     pub places: Vec<u32>,
     /// For each row of the data, its weight if it has an event, and otherwise 0.
     pub event_weights: Vec<f64>,
@@ -51,7 +54,9 @@ impl RiskSets {
         let order = observed.events.iter().flat_map(|events| &events.order);
         let mut rows =
             Vec::from_iter(order.copied().filter(|&j| observed.weight(j as usize) > 0.0));
-        let (mut times, mut time_of, mut last) = (Vec::<EventTime>::new(), Vec::new(), f64::NAN);
+        let mut times = Vec::<EventTime>::new();
+        let mut time_of = Vec::new();
+        let mut last = f64::NAN;
         for (place, row) in rows.iter().map(|&row| row as usize).enumerate() {
             if !observed.is_event(row) {
                 continue;
@@ -73,21 +78,22 @@ impl RiskSets {
         Self { event_weights, rows, weights, time_of, places, times, ties }
     }
 
-    /// The terms of one time: for each, its weight, and the share of the events that has left.
+    /// The logarithmic terms of one time, as (weight, fraction of the events' risk removed). For d
+    /// tied events of total weight W, Efron has (W/d, k/d) for each k < d, and Breslow only (W, 0).
     #[inline(always)]
     pub(super) fn terms(&self, time: usize) -> impl Iterator<Item = (f64, f64)> {
         let EventTime { events, weight, .. } = &self.times[time];
         let count = if self.ties == Ties::Efron { events.len() } else { 1 };
-        let share = 1.0 / count as f64;
-        (0..count).map(move |gone| (weight * share, gone as f64 * share))
+        let fraction = 1.0 / count as f64;
+        (0..count).map(move |k| (weight * fraction, k as f64 * fraction))
     }
 
-    /// The sums of some values, one for each place, over all who join at a time and over its events.
+    /// The sums of `values`, ordered like `rows`, over the rows that join at `time` and its events.
     #[inline(always)]
     pub(super) fn sums(&self, time: usize, values: &[f64]) -> [f64; 2] {
         let EventTime { censored, events, .. } = &self.times[time];
         let [censored, events] =
-            [censored, events].map(|own| values[own.clone()].iter().sum::<f64>());
+            [censored, events].map(|range| values[range.clone()].iter().sum::<f64>());
         [censored + events, events]
     }
 }

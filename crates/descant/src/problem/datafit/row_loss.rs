@@ -1,17 +1,17 @@
-//! φ_j: the function of one row's score, which the engine meets through its derivative.
+//! φ_j: the loss of one row as a function of its score.
 
 use super::smooth::SmoothRow;
 use crate::problem::elastic::Elastic;
 
 #[derive(Clone, Copy)]
 pub(crate) enum RowLoss<'a> {
-    /// The conjugate of an [`Elastic`]. For instance |s − b| is that of b·y on [−1, 1].
+    /// The conjugate of an [`Elastic`]. For instance |s − b| is the conjugate of b·y on [−1, 1].
     Conjugate(Elastic),
     Smooth(SmoothRow<'a>),
 }
 
 impl RowLoss<'_> {
-    /// The same of the score plus `offset`.
+    /// The loss s ↦ φ(s + `offset`).
     #[inline(always)]
     pub(super) fn with_offset(self, offset: f64) -> Self {
         match self {
@@ -38,6 +38,7 @@ impl RowLoss<'_> {
         }
     }
 
+    /// As `slope`, for use in a SIMD loop.
     #[inline(always)]
     pub(super) fn slope_in_lanes(&self, score: f64) -> f64 {
         match self {
@@ -75,13 +76,13 @@ impl RowLoss<'_> {
     pub(super) fn safe_curvature(&self, score: f64, slope: f64) -> f64 {
         match self {
             Self::Conjugate(_) if slope == 0.0 => 0.0,
-            // That step ends at the target.
+            // With this curvature the Newton step ends at the target.
             Self::Conjugate(elastic) => slope / (score - elastic.linear),
             Self::Smooth(row) => row.weight * row.loss.safe_curvature(slope / row.weight),
         }
     }
 
-    /// The values that the slope can take, as far as they are known.
+    /// An interval that holds every slope of the loss.
     #[inline(always)]
     pub(crate) fn slope_range(&self) -> (f64, f64) {
         match self {
@@ -90,7 +91,7 @@ impl RowLoss<'_> {
         }
     }
 
-    /// `φ(score) + φ*(slope) − slope·score`: this row's share of the duality gap.
+    /// `φ(score) + φ*(slope) − slope·score`: this row's term of the duality gap.
     #[inline(always)]
     pub(crate) fn fenchel_gap(&self, score: f64, slope: f64) -> f64 {
         match self {

@@ -25,11 +25,13 @@ impl RowWise {
         self.observed.offsets.as_ref().map_or(loss, |offsets| loss.with_offset(offsets[row]))
     }
 
-    /// The quantity of every row. Where it needs only scores or only slopes, give those twice.
+    /// Each row's `quantity` at `[scores, slopes]`. If it needs only one of the two, pass that
+    /// twice.
     pub(super) fn each(&self, quantity: Quantity, at: [&[f64]; 2], team: &dyn Team) -> Vec<f64> {
         team.tabulate_chunks(at[0].len(), &|rows, cells| self.fill(quantity, at, rows, cells))
     }
 
+    /// The sum of [`each`](Self::each) over the rows.
     pub(super) fn total(&self, quantity: Quantity, at: [&[f64]; 2], team: &dyn Team) -> f64 {
         let sums = team.map_chunks(at[0].len(), |rows| {
             let cells = &mut [0.0; CHUNK][..rows.len()];
@@ -43,11 +45,11 @@ impl RowWise {
         let Observations { targets, weights, offsets, .. } = &self.observed;
         let [mut scores, slopes, targets] = [at[0], at[1], targets].map(|all| &all[rows.clone()]);
         let weights = weights.as_ref().map_or(&UNIT_WEIGHTS[..], |all| &all[rows.clone()]);
-        let sums: Vec<f64>;
+        let shifted: Vec<f64>;
         if let Some(offsets) = offsets {
-            sums =
+            shifted =
                 scores.iter().zip(&offsets[rows]).map(|(score, offset)| score + offset).collect();
-            scores = &sums;
+            scores = &shifted;
         }
         self.loss.fill(quantity, &RowBatch { scores, slopes, targets, weights }, cells);
     }

@@ -2,7 +2,7 @@
 
 use crate::linalg::vector::clip;
 
-/// Newton's method needs a handful of these; the rest allow for bisecting a wide bracket.
+/// Newton's method needs a handful of iterations; the rest allow for bisecting a wide bracket.
 const MAX_ITERATIONS: usize = 400;
 
 /// A convex, differentiable loss of one score, for a row of weight 1.
@@ -11,7 +11,7 @@ pub(crate) trait SmoothLoss: Send + Sync {
 
     fn slope(&self, score: f64, target: f64) -> f64;
 
-    /// The same in a loop that uses SIMD, where the standard library's functions are the slower.
+    /// As `slope`, for a SIMD loop, where the standard library's `exp` would be slower.
     #[inline(always)]
     fn slope_in_lanes(&self, score: f64, target: f64) -> f64 {
         self.slope(score, target)
@@ -20,21 +20,23 @@ pub(crate) trait SmoothLoss: Send + Sync {
     /// The second derivative at a score whose slope is known.
     fn curvature(&self, score: f64, slope: f64, target: f64) -> f64;
 
-    /// The supremum of `slope·score − value(score)`, for a slope in [`slope_range`](Self::slope_range).
+    /// The supremum of `slope·score − value(score)` over scores, for a slope in
+    /// [`slope_range`](Self::slope_range).
     fn conjugate(&self, slope: f64, target: f64) -> f64;
 
-    /// `value(score) + conjugate(slope) − slope·score`. Replace it where those terms cancel.
+    /// `value(score) + conjugate(slope) − slope·score`. Override this where the terms cancel.
     #[inline(always)]
     fn fenchel_gap(&self, score: f64, slope: f64, target: f64) -> f64 {
         self.value(score, target) + self.conjugate(slope, target) - slope * score
     }
 
-    /// The values that the slope can take, as far as they are known.
+    /// An interval that holds every slope of the loss.
     fn slope_range(&self, _target: f64) -> (f64, f64) {
         (f64::NEG_INFINITY, f64::INFINITY)
     }
 
-    /// A finite score whose slope is about this. It only speeds up the dual's steps.
+    /// A finite score whose slope is about `slope`. It is only a starting guess for the dual's
+    /// steps.
     fn score_near(&self, _slope: f64, _target: f64) -> f64 {
         0.0
     }
@@ -51,12 +53,12 @@ pub(crate) trait SmoothLoss: Send + Sync {
         slope.abs()
     }
 
-    /// What a target must be, if this one is not that: "must not be negative", say.
+    /// The rule that a target breaks, such as "must not be negative"; `None` if it is valid.
     fn target_fault(&self, _target: f64) -> Option<&'static str> {
         None
     }
 
-    /// For the deviance of the mean e^score: the power of that mean which the variance goes by.
+    /// For a deviance with a log link, the p for which the variance is proportional to mean^p.
     fn variance_power(&self) -> Option<f64> {
         None
     }
@@ -104,7 +106,8 @@ impl SmoothRow<'_> {
 
     /// The `y` that minimises `conjugate(y) + curvature/2·y² − tilt·y`, searched from `near`.
     ///
-    /// It is the slope at the root of `s + curvature·slope(s) − tilt`, which rises at least as fast as s.
+    /// That y is slope(s) at the root of `s + curvature·slope(s) − tilt`, whose derivative is at
+    /// least 1. The root is found by Newton's method, safeguarded by bisection.
     pub(crate) fn conjugate_minimiser(&self, tilt: f64, curvature: f64, near: f64) -> f64 {
         let (lower, upper) = self.slope_range();
         let (mut low, mut high) = (tilt - curvature * upper, tilt - curvature * lower);

@@ -1,25 +1,25 @@
 //! Half the Tweedie deviance of the mean e^s from an amount b, for a power between 1 and 2.
 //!
-//! With α = 2 − power and β = power − 1 it is u/α + v/β less its least value, where u = e^(αs)
-//! rises and v = b·e^(−βs) falls. Each of the two is a Poisson loss of its own.
+//! With α = 2 − power and β = power − 1, the loss is u/α + v/β minus its minimum, where u = e^(αs)
+//! rises and v = b·e^(−βs) falls. Each of the two terms has the form of a Poisson loss.
 
 use super::smooth::SmoothLoss;
 use crate::linalg::elementary::{divergence, exp, ln};
 
-/// Newton's method needs a handful of these; the rest allow for a power near 1 or 2.
+/// Newton's method needs a handful of iterations; the rest allow for a power near 1 or 2.
 const MAX_ITERATIONS: usize = 60;
 
-/// The loss is its one parameter.
+/// The Tweedie loss is represented by its only parameter, the variance power.
 type Power = f64;
 
-/// u and v.
+/// (u, v) = (e^(αs), b·e^(−βs)).
 #[inline(always)]
 fn parts(power: Power, score: f64, amount: f64) -> (f64, f64) {
     let falling = amount * exp((1.0 - power) * score);
     (exp((2.0 - power) * score), if amount > 0.0 { falling } else { 0.0 })
 }
 
-/// The divergences of u and v from these two values.
+/// KL(rising ‖ u)/α + KL(falling ‖ v)/β.
 #[inline(always)]
 fn distance(power: Power, score: f64, amount: f64, (rising, falling): (f64, f64)) -> f64 {
     let (alpha, beta) = (2.0 - power, power - 1.0);
@@ -52,12 +52,14 @@ impl SmoothLoss for Power {
         slope * score - self.value(score, amount) + self.fenchel_gap(score, slope, amount)
     }
 
-    /// Any way to share the slope between u and v gives a bound. This one is the best to first order.
+    /// Any split slope = rising − falling gives an upper bound. This split is optimal to first
+    /// order.
     #[inline(always)]
     fn fenchel_gap(&self, score: f64, slope: f64, amount: f64) -> f64 {
-        let ((u, v), alpha, beta) = (parts(*self, score, amount), 2.0 - self, self - 1.0);
-        let shared = v - (slope - (u - v)) * (beta * v / (alpha * u + beta * v));
-        let falling = shared.max(-slope).max(0.0);
+        let (u, v) = parts(*self, score, amount);
+        let (alpha, beta) = (2.0 - self, self - 1.0);
+        let linearised = v - (slope - (u - v)) * (beta * v / (alpha * u + beta * v));
+        let falling = linearised.max(-slope).max(0.0);
         distance(*self, score, amount, (falling + slope, falling))
     }
 

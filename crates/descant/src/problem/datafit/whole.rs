@@ -1,7 +1,7 @@
 //! The datafit: a convex function f of the whole vector of scores.
 //!
-//! Evaluating, certifying, Newton models and line searches ask for nothing else, so f need not be a
-//! sum over the rows. Only the dual form, smoothing and plain runs need it [by rows](Datafit::by_rows).
+//! Evaluation, the certificate, Newton models and line searches use only this trait, so f need not
+//! be a sum over the rows. Only the dual form, smoothing and plain runs need [`Datafit::by_rows`].
 
 use super::batch::Quantity;
 use super::row_wise::RowWise;
@@ -13,8 +13,8 @@ pub(crate) trait Datafit: Send + Sync {
 
     fn gradient(&self, scores: &[f64], team: &dyn Team) -> Vec<f64>;
 
-    /// The diagonal that stands for the Hessian in a Newton model. Wherever the gradient is not 0
-    /// it is positive; the line search makes up for the rest.
+    /// The diagonal that replaces the Hessian in a Newton model. It is positive wherever the
+    /// gradient is not 0, and the line search corrects for its error.
     fn curvature(&self, scores: &[f64], gradient: &[f64], team: &dyn Team) -> Vec<f64>;
 
     /// The whole Hessian, if it is known and is not diagonal.
@@ -28,15 +28,16 @@ pub(crate) trait Datafit: Send + Sync {
     }
 
     /// f(scores) + f*(y) − y·scores for y = `factor`·`slopes`, or an upper bound on it. With a
-    /// [`Hessian`], the slopes are the gradient, or that moved as [`Hessian::unseen_gap`] says.
+    /// [`Hessian`], `slopes` must be the gradient, or the gradient plus H·v if the caller adds
+    /// [`Hessian::unseen_gap`].
     fn fenchel_gap(&self, scores: &[f64], slopes: &[f64], factor: f64, team: &dyn Team) -> f64;
 
-    /// The nearest slopes within a box that holds every gradient.
+    /// Projects `slopes` onto a box that holds every gradient.
     fn confined(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
         team.copy(slopes)
     }
 
-    /// Each slope's distance from the edge of that box.
+    /// Each slope's distance from the boundary of the box of [`confined`](Self::confined).
     fn room(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
         team.tabulate(slopes.len(), |_| f64::INFINITY)
     }
@@ -46,11 +47,12 @@ pub(crate) trait Datafit: Send + Sync {
         0.0
     }
 
-    /// Whether it is sure to fall for ever as the scores move in this direction.
+    /// Whether f is certain to decrease for ever along `direction`, as it does on separable data.
     fn falls_along(&self, _direction: &[f64]) -> bool {
         false
     }
 
+    /// The datafit as a sum of row losses, if it is one.
     fn by_rows(&self) -> Option<&RowWise> {
         None
     }
@@ -58,18 +60,20 @@ pub(crate) trait Datafit: Send + Sync {
 
 /// The Hessian H of a datafit that couples its scores, at one point.
 pub(crate) trait Hessian {
+    /// H·v.
     fn times(&self, v: &[f64], team: &dyn Team) -> Vec<f64>;
 
-    /// A C for which D − CᵀC is just above H, where D is the datafit's [curvature](Datafit::curvature).
+    /// A matrix C for which D − CᵀC is a tight upper bound on H, with D = [`Datafit::curvature`].
     fn downdate(&self, team: &dyn Team) -> Downdate;
 
-    /// What [`Datafit::fenchel_gap`] misses when the slopes are the gradient plus H·v, given vᵀHv.
+    /// The term to add to [`Datafit::fenchel_gap`] if the slopes are the gradient plus H·v.
+    /// `square` is vᵀHv.
     fn unseen_gap(&self, _v: &[f64], _square: f64) -> f64 {
         0.0
     }
 }
 
-/// D exceeds what it must by this share, so that rounding cannot make D − CᵀC indefinite.
+/// D is inflated by this fraction, so that rounding cannot make D − CᵀC indefinite.
 pub(super) const DIAGONAL_MARGIN: f64 = 1e-13;
 
 impl Datafit for RowWise {
@@ -90,14 +94,15 @@ impl Datafit for RowWise {
     }
 
     fn confined(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
-        self.each(Quantity::Confined, [slopes; 2], team)
+        self.each(Quantity::ClippedSlope, [slopes; 2], team)
     }
 
     fn room(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
-        self.each(Quantity::Room, [slopes; 2], team)
+        self.each(Quantity::DistanceToBound, [slopes; 2], team)
     }
 
-    /// A piecewise quadratic loss of the margin reaches 0; any other only nears it.
+    /// True if `direction` separates the classes and the loss never reaches 0. A piecewise
+    /// quadratic loss of the margin does reach 0.
     fn falls_along(&self, direction: &[f64]) -> bool {
         let Self { loss, observed } = self;
         let is_right = |(row, score): (usize, &f64)| {
