@@ -1,4 +1,4 @@
-//! The iterate of a phase as its executor keeps it, and the way to that executor's loop.
+//! The iterate of a phase in its executor's layout, and the dispatch to that executor.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -18,10 +18,13 @@ use crate::parallel::pool::Pool;
 use crate::parallel::team::Team;
 
 pub(super) enum Cells<const W: usize> {
+    /// For the serial executor.
     Plain(Iterate<[f64; W]>),
-    /// Each row has one owner, and the coordinates pass from worker to worker.
+    /// For the paper's lock-step: each row has one owner, and any worker may update a coordinate.
     Partitioned(Iterate<[AtomicF64; W], [f64; W]>),
+    /// For owned rows.
     Owned(Box<OwnedIterate<W>>),
+    /// For lock-free workers.
     Shared(Arc<SharedIterate<W>>),
 }
 
@@ -47,7 +50,7 @@ impl<const W: usize> Cells<W> {
         }
     }
 
-    /// Returns the step at which it stopped.
+    /// Runs the stretch on the executor, and returns the step at which it stopped.
     pub(super) fn run<'a>(
         &mut self,
         stretch: &'a Stretch<'a>,
@@ -78,7 +81,7 @@ impl<const W: usize> Cells<W> {
         }
     }
 
-    /// Completes whatever the steps before `stretch` have left undone.
+    /// Applies the row changes that lagged steps before `stretch` have left pending.
     pub(super) fn drain<'a>(
         &mut self,
         stretch: &'a Stretch<'a>,
@@ -106,7 +109,8 @@ impl<const W: usize> Cells<W> {
         }
     }
 
-    /// Only a sampling that is not uniform holds θ, and so needs this.
+    /// Multiplies u and Au by `factor`. Only [`Momentum::Held`](super::schedule::Momentum::Held)
+    /// needs this, and that is used only with a non-uniform sampling.
     pub(super) fn scale_u(&mut self, factor: f64, team: &dyn Team) {
         let scale_plain =
             |cells: &mut [[f64; W]]| team.update(cells, |_, cell| cell[W - 1] *= factor);

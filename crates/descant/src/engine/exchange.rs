@@ -14,20 +14,21 @@ const MESSAGE_ROWS: usize = 1 << 14;
 
 const NOT_OWNED: &str = "ranks that spread their updates take no blocks";
 
-/// The rows as all ranks had them after the last exchange.
+/// Az and Au as all ranks had them after the last exchange.
 #[derive(Default)]
-pub(super) struct AgreedRows(Vec<f64>);
+pub(super) struct SyncedRows(Vec<f64>);
 
-impl AgreedRows {
+impl SyncedRows {
     pub(super) fn of<const W: usize>(cells: &Cells<W>) -> Self {
         Self(match cells {
-            Cells::Plain(Iterate { rows: own, .. })
-            | Cells::Partitioned(Iterate { rows: own, .. }) => own.as_flattened().to_vec(),
+            Cells::Plain(Iterate { rows: local, .. })
+            | Cells::Partitioned(Iterate { rows: local, .. }) => local.as_flattened().to_vec(),
             Cells::Shared(shared) => shared.cells.rows.iter().flat_map(Cell::read).collect(),
             Cells::Owned(_) => unreachable!("{NOT_OWNED}"),
         })
     }
 
+    /// Sets every rank's rows to synced + Σ_ranks (local − synced)/σ′.
     pub(super) fn exchange<const W: usize>(
         &mut self,
         cells: &mut Cells<W>,
@@ -35,23 +36,23 @@ impl AgreedRows {
         team: &dyn Team,
     ) {
         let mut changes: Vec<[f64; W]> = Vec::new();
-        for (message, common) in self.0.as_chunks_mut::<W>().0.chunks_mut(MESSAGE_ROWS).enumerate()
+        for (message, synced) in self.0.as_chunks_mut::<W>().0.chunks_mut(MESSAGE_ROWS).enumerate()
         {
-            let rows = message * MESSAGE_ROWS..message * MESSAGE_ROWS + common.len();
+            let rows = message * MESSAGE_ROWS..message * MESSAGE_ROWS + synced.len();
             let change =
-                |(own, old): ([f64; W], &[f64; W])| std::array::from_fn(|k| own[k] - old[k]);
+                |(local, old): ([f64; W], &[f64; W])| std::array::from_fn(|k| local[k] - old[k]);
             changes.clear();
             match cells {
-                Cells::Plain(Iterate { rows: own, .. })
-                | Cells::Partitioned(Iterate { rows: own, .. }) => {
-                    changes.extend(own[rows.clone()].iter().copied().zip(&*common).map(change))
+                Cells::Plain(Iterate { rows: local, .. })
+                | Cells::Partitioned(Iterate { rows: local, .. }) => {
+                    changes.extend(local[rows.clone()].iter().copied().zip(&*synced).map(change))
                 }
                 Cells::Owned(_) => unreachable!("{NOT_OWNED}"),
                 Cells::Shared(shared) => changes.extend(
                     shared.cells.rows[rows.clone()]
                         .iter()
                         .map(Cell::read)
-                        .zip(&*common)
+                        .zip(&*synced)
                         .map(change),
                 ),
             }
@@ -62,18 +63,18 @@ impl AgreedRows {
             {
                 *change = change.map(|change| change / f64::from(*sigma_prime));
             }
-            let pairs = common.as_flattened_mut().iter_mut().zip(changes.as_flattened());
-            pairs.for_each(|(common, change)| *common += change);
+            let pairs = synced.as_flattened_mut().iter_mut().zip(changes.as_flattened());
+            pairs.for_each(|(synced, change)| *synced += change);
             match cells {
-                Cells::Plain(Iterate { rows: own, .. })
-                | Cells::Partitioned(Iterate { rows: own, .. }) => {
-                    own[rows].copy_from_slice(common)
+                Cells::Plain(Iterate { rows: local, .. })
+                | Cells::Partitioned(Iterate { rows: local, .. }) => {
+                    local[rows].copy_from_slice(synced)
                 }
                 Cells::Owned(_) => unreachable!("{NOT_OWNED}"),
                 Cells::Shared(shared) => {
                     // Relaxed: no worker runs, and the next hand-over publishes these stores.
                     let pairs =
-                        shared.cells.rows[rows].as_flattened().iter().zip(common.as_flattened());
+                        shared.cells.rows[rows].as_flattened().iter().zip(synced.as_flattened());
                     pairs.for_each(|(cell, &value)| cell.store(value, Relaxed));
                 }
             }

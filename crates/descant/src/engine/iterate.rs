@@ -19,6 +19,7 @@ pub(crate) struct State {
     pub residuals: Vec<f64>,
 }
 
+/// A cell of plain or atomic numbers.
 pub(super) trait Cell<const W: usize> {
     fn of(numbers: [f64; W]) -> Self;
 
@@ -41,7 +42,7 @@ impl<const W: usize> Cell<W> for [AtomicF64; W] {
         numbers.map(AtomicF64::new)
     }
 
-    /// Relaxed: a cell is only a number, and the method tolerates a stale one.
+    /// Relaxed: a cell guards no other data, and the method tolerates a stale value.
     #[inline(always)]
     fn read(&self) -> [f64; W] {
         std::array::from_fn(|k| self[k].load(Relaxed))
@@ -60,6 +61,7 @@ pub(super) fn cell<const W: usize>(z: f64, u: f64) -> [f64; W] {
     std::array::from_fn(|k| if k == 0 { z } else { u })
 }
 
+/// The cells of the coordinates (z, u) and of the rows (Az, Au).
 pub(super) struct Iterate<C, R = C> {
     pub coordinates: Vec<C>,
     pub rows: Vec<R>,
@@ -93,17 +95,18 @@ impl<C: Send + Sync, R: Send + Sync> Iterate<C, R> {
 /// The iterate of an asynchronous phase.
 pub(super) struct SharedIterate<const W: usize> {
     pub cells: Iterate<[AtomicF64; W]>,
-    /// The number of updates that workers have claimed. It may run past the phase's end.
+    /// The step counter k: the steps that workers have claimed. It may run past the phase's end.
     pub clock: CachePadded<AtomicU64>,
-    /// The same, renewed about once for each batch of every worker. Updates read this one, whose
-    /// cache line has seldom changed.
+    /// A copy of `clock`, refreshed about once in every round of batches. Updates read this copy,
+    /// since its cache line seldom changes.
     pub coarse_clock: CachePadded<AtomicU64>,
-    /// The cells of the hot rows, if only some are hot. Their cells in `cells` then lie idle.
+    /// The cells of the hot rows, if only some rows are hot. Their cells in `cells` are then
+    /// unused.
     pub hot: Vec<[AtomicF64; W]>,
-    /// Whether a worker is exchanging each chunk of the hot rows; empty unless workers buffer.
-    pub claims: Vec<AtomicBool>,
-    /// Whether a worker is inside each block; empty if there are no blocks.
-    pub taken: Vec<AtomicBool>,
+    /// A try-lock for each chunk of the hot rows, held during an exchange; empty without buffering.
+    pub chunk_locks: Vec<AtomicBool>,
+    /// A try-lock for each block, held to update a constrained one; empty if there are no blocks.
+    pub block_locks: Vec<AtomicBool>,
     pub schedule: Schedule,
 }
 
@@ -116,13 +119,13 @@ impl<const W: usize> SharedIterate<W> {
 
 /// What the monitor may read while workers run.
 pub(crate) trait LiveIterate: Send + Sync {
-    /// z + α·u, read cell by cell, so not the state of any one instant; and the updates so far.
+    /// Returns z + α·u and the step count. The cells are read one by one, not at a single instant.
     fn copy(&self) -> (Vec<f64>, u64);
 }
 
 impl<const W: usize> LiveIterate for SharedIterate<W> {
     fn copy(&self) -> (Vec<f64>, u64) {
-        // Relaxed: whatever point this gives is evaluated afresh.
+        // Relaxed: the monitor certifies the copy from the data, so any point will do.
         let updates = self.clock.load(Relaxed);
         let alpha = self.schedule.final_alpha(updates);
         (self.cells.coordinates.iter().map(|cell| combine(cell.read(), alpha)).collect(), updates)

@@ -1,4 +1,4 @@
-//! A subproblem as the paper's synchronous workers divide it: each owns a range of rows.
+//! The partition of rows for the paper's lock-step: each worker owns a contiguous range.
 
 use std::ops::Range;
 
@@ -9,8 +9,8 @@ use crate::parallel::team::Team;
 
 pub(crate) struct RowPartition {
     pub(super) ranges: Vec<Range<usize>>,
-    /// For each coordinate, where each owner's part of its column ends. Empty where a part is found
-    /// at once: one owner has all rows, or the column has.
+    /// At `i·owners + owner`, where that owner's entries of column i end. Empty if no search is
+    /// needed: there is one owner, or the matrix is dense.
     ends: Vec<u32>,
 }
 
@@ -19,15 +19,15 @@ impl RowPartition {
         let ranges = subproblem.matrix.row_ranges(owners);
         let is_searched = owners > 1 && !subproblem.matrix.is_dense();
         let end = |place: usize| {
-            let (rows, end) =
-                (subproblem.column(place / owners).rows(), ranges[place % owners].end);
+            let rows = subproblem.column(place / owners).rows();
+            let end = ranges[place % owners].end;
             rows.partition_point(|&row| (row as usize) < end) as u32
         };
         let ends = team.tabulate(usize::from(is_searched) * owners * subproblem.len(), end);
         Self { ranges, ends }
     }
 
-    /// An owner's part of a coordinate's column.
+    /// The entries of column `i` in the owner's rows.
     #[inline(always)]
     pub(super) fn part<'a>(
         &self,

@@ -1,17 +1,17 @@
-//! A random permutation. A long one is computed place by place, so that no worker shuffles all of it.
+//! A random permutation. A long one is evaluated index by index, so no worker shuffles all of it.
 
 use rand::Rng;
 use rand::seq::SliceRandom;
 
-/// Up to this length a table is quicker.
+/// Up to this length a shuffled table is quicker than the Feistel network.
 const LONGEST_TABLE: usize = 2048;
-/// A longer one is cut into rows of 2 to this power.
+/// A longer permutation views its indices as a grid with rows of 2^`LOW_BITS`.
 const LOW_BITS: u32 = 5;
 
 #[derive(Clone, Default)]
 pub(super) struct Permutation {
     table: Vec<u32>,
-    /// The whole rows; 0 if there is a table.
+    /// The number of complete rows of the grid; 0 if there is a table.
     rows: u32,
     keys: [[u64; 2]; 2],
 }
@@ -26,8 +26,8 @@ impl Permutation {
         Self { table: Vec::new(), rows: (len >> LOW_BITS) as u32, keys: random.random() }
     }
 
-    /// A Feistel network on a place's row and its place in that row. Past the last whole row, a
-    /// place keeps its number.
+    /// The image of `place`: a table lookup, or a Feistel network on its row and column in the
+    /// grid. Indices past the last complete row are fixed points.
     #[inline]
     pub(super) fn at(&self, place: usize) -> usize {
         let (mut row, mut low) = ((place >> LOW_BITS) as u32, place as u32 % (1 << LOW_BITS));
@@ -43,7 +43,7 @@ impl Permutation {
     }
 }
 
-/// The high half of a product of two affine terms, so that neighbours differ by no fixed step.
+/// The high half of a product of two keyed terms. Being nonlinear, it has no constant stride.
 #[inline(always)]
 fn hash(number: u32, key: u64) -> u32 {
     let spread = u64::from(number).wrapping_add(key).wrapping_mul(0x9e37_79b9_7f4a_7c15);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crossbeam::utils::CachePadded;
 
 use super::cells::Cells;
-use super::exchange::AgreedRows;
+use super::exchange::SyncedRows;
 use super::executors::choice::{Executor, Workspace};
 use super::executors::stretch::{Stretch, WorkerState};
 use super::iterate::{LiveIterate, State};
@@ -17,20 +17,22 @@ use super::subproblem::Subproblem;
 use crate::parallel::pool::Pool;
 use crate::parallel::team::Team;
 
+/// How to run a phase.
 #[derive(Clone)]
 pub(crate) struct Plan<'a> {
     pub executor: Executor,
-    /// Made for this executor and the phase's subproblem.
+    /// Prepared for this executor and the phase's subproblem.
     pub workspace: &'a Workspace<'a>,
     pub order: Order,
     pub momentum: Momentum,
     /// Uniform draws come in runs of 2^`run_bits` neighbours.
     pub run_bits: u32,
-    /// Multiplies the stepsize constants.
+    /// A factor on every v_i; above 1 it shortens the steps.
     pub step_scale: f64,
     pub seed: u64,
 }
 
+/// The cells without u (no momentum) or with it.
 pub(super) enum Width {
     Single(Cells<1>),
     Double(Cells<2>),
@@ -53,13 +55,14 @@ pub(crate) struct Phase<'a> {
     schedule: Schedule,
     samplers: Vec<CachePadded<Sampler>>,
     pub(super) cells: Width,
-    common: AgreedRows,
+    /// Empty unless the run is distributed.
+    synced_rows: SyncedRows,
     /// The steps taken so far.
     pub steps: u64,
 }
 
 impl<'a> Phase<'a> {
-    /// With owned rows, `v` is in the order of the dealt subproblem.
+    /// With owned rows, `v` must be in the order of the permuted subproblem.
     pub(crate) fn new(
         subproblem: &'a Subproblem,
         v: &'a [f64],
@@ -69,17 +72,17 @@ impl<'a> Phase<'a> {
     ) -> Self {
         let Plan { executor, workspace, order, mut momentum, run_bits, step_scale, seed } = plan;
         // Owned rows draw one block in each step.
-        let (ruled, choices, draws, run_bits) = match workspace {
-            Workspace::Ownership(ownership) => (&ownership.dealt, ownership.blocks(), 1, 0),
+        let (rule_subproblem, units, tau, run_bits) = match workspace {
+            Workspace::Ownership(ownership) => (&ownership.permuted, ownership.blocks(), 1, 0),
             _ => (subproblem, subproblem.units(), executor.tau(), run_bits),
         };
-        let p = Inclusion::new(&order, choices, draws);
+        let p = Inclusion::new(&order, units, tau);
         if momentum == Momentum::Held && p.is_uniform() {
             momentum = Momentum::Off;
         }
         let schedule = Schedule::new(momentum, p.least());
         let is_async = matches!(executor, Executor::Async { .. });
-        let mut sampler = Sampler::new(order, choices, run_bits, seed);
+        let mut sampler = Sampler::new(order, units, run_bits, seed);
         let mut samplers = Vec::new();
         samplers.resize_with(executor.workers(), || {
             // Synchronous workers must all draw the same sets.
@@ -95,11 +98,11 @@ impl<'a> Phase<'a> {
             _ => Width::Double(Cells::new(subproblem, state, workspace, schedule, team)),
         };
         Self {
-            common: match team.is_distributed() {
-                true => with_cells!(&cells, cells => AgreedRows::of(cells)),
-                false => AgreedRows::default(),
+            synced_rows: match team.is_distributed() {
+                true => with_cells!(&cells, cells => SyncedRows::of(cells)),
+                false => SyncedRows::default(),
             },
-            rule: Rule { subproblem: ruled, v, p, step_scale },
+            rule: Rule { subproblem: rule_subproblem, v, p, step_scale },
             executor,
             workspace,
             schedule,
@@ -109,7 +112,8 @@ impl<'a> Phase<'a> {
         }
     }
 
-    /// Runs until `steps` is `end`, waiting out pauses. It ends early on a stop or an ended phase.
+    /// Runs until `steps` reaches `end`, blocking during pauses. Returns early if the run is
+    /// stopped or the phase is told to end.
     pub(crate) fn run_to(
         &mut self,
         end: u64,
@@ -142,9 +146,9 @@ impl<'a> Phase<'a> {
         }
     }
 
-    /// Takes in what the other ranks have done, and gives them what this one has.
+    /// Adds up all ranks' changes of Az and Au since the last exchange.
     pub(crate) fn exchange(&mut self, team: &dyn Team) {
-        with_cells!(&mut self.cells, cells => self.common.exchange(cells, self.rule.subproblem, team));
+        with_cells!(&mut self.cells, cells => self.synced_rows.exchange(cells, self.rule.subproblem, team));
     }
 
     /// x = z + α·u and its residuals.

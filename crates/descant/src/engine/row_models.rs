@@ -1,4 +1,4 @@
-//! A subproblem's φ_j, and their kernels.
+//! A subproblem's row functions φ_j, and the gradient kernel of each kind.
 
 use std::sync::Arc;
 
@@ -14,7 +14,8 @@ pub(crate) enum RowModels<'a> {
     Quadratic {
         curvature: f64,
     },
-    /// Quadratics of curvature 1 in so many rows, and of −1 in the rest. Only their sum is convex.
+    /// Quadratics of curvature 1 in the first `positive` rows, and −1 in the rest. Their sum is
+    /// convex in x.
     Signed {
         positive: usize,
     },
@@ -22,7 +23,8 @@ pub(crate) enum RowModels<'a> {
     General(Arc<Vec<GeneralRow<'a>>>),
 }
 
-/// A loss whose slope is a clipped line: Huber, the squared hinge, and the smoothed kinks.
+/// A loss with φ'(r) = clip(curvature·r + offset, lower, upper): Huber, the squared hinge, and
+/// smoothed kinks.
 #[derive(Clone, Copy)]
 pub(crate) struct ClippedRow {
     pub curvature: f64,
@@ -31,7 +33,7 @@ pub(crate) struct ClippedRow {
     pub upper: f64,
 }
 
-/// A loss less its tangent at `score`.
+/// φ(r) = loss(score + r) − loss(score) − slope·r: a loss minus its tangent at `score`.
 #[derive(Clone, Copy)]
 pub(crate) struct GeneralRow<'a> {
     pub loss: RowLoss<'a>,
@@ -71,7 +73,7 @@ impl RowModels<'_> {
         }
     }
 
-    /// What an entry of an update costs, over one with quadratic rows.
+    /// The cost of one matrix entry in an update, relative to quadratic rows.
     pub(crate) fn entry_work(&self) -> f64 {
         if let Self::Quadratic { .. } | Self::Signed { .. } = self {
             1.0
@@ -80,7 +82,7 @@ impl RowModels<'_> {
         }
     }
 
-    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), for cells that begin at row `first`.
+    /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), where `cells[0]` belongs to row `first`.
     #[inline(always)]
     pub(super) fn gradient<const W: usize>(
         &self,
@@ -105,6 +107,7 @@ impl RowModels<'_> {
         }
     }
 
+    /// φ'_j(residual).
     #[inline(always)]
     pub(crate) fn slope(&self, row: usize, residual: f64) -> f64 {
         match self {
@@ -115,6 +118,7 @@ impl RowModels<'_> {
         }
     }
 
+    /// An upper bound on φ''_j.
     #[inline(always)]
     pub(crate) fn curvature_bound(&self, row: usize) -> f64 {
         match self {
@@ -131,11 +135,13 @@ impl RowModels<'_> {
         }
     }
 
+    /// φ''_j(residual).
     pub(crate) fn curvature(&self, row: usize, residual: f64) -> f64 {
         match self {
             Self::Quadratic { .. } | Self::Signed { .. } => self.curvature_bound(row),
             Self::Clipped(clipped) => {
-                let (clipped_row, slope) = (&clipped[row], clipped[row].slope(residual));
+                let clipped_row = &clipped[row];
+                let slope = clipped_row.slope(residual);
                 if clipped_row.lower < slope && slope < clipped_row.upper {
                     clipped_row.curvature
                 } else {
@@ -143,12 +149,14 @@ impl RowModels<'_> {
                 }
             }
             Self::General(rows) => {
-                let (loss, score) = (rows[row].loss, rows[row].score + residual);
+                let loss = rows[row].loss;
+                let score = rows[row].score + residual;
                 loss.curvature(score, loss.slope(score))
             }
         }
     }
 
+    /// Adds φ_j(residual) to `sum`.
     #[inline(always)]
     pub(super) fn add_value(&self, row: usize, residual: f64, sum: &mut ObjectiveValue) {
         let slope = self.slope(row, residual);
@@ -170,7 +178,7 @@ impl RowModels<'_> {
     }
 }
 
-/// Not inlined, so that the other rows' loops stay small.
+/// The gradient for [`RowModels::Signed`]. Not inlined, so that the other kernels stay small.
 #[inline(never)]
 fn signed_gradient<const W: usize>(
     column: Column,
@@ -185,27 +193,29 @@ fn signed_gradient<const W: usize>(
     gradient
 }
 
-/// A sum, and the sum of the sizes of its terms, which bounds its rounding error.
+/// A sum, and the sum of its terms' absolute values, which bounds its rounding error.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ObjectiveValue {
     pub sum: f64,
-    pub(super) size: f64,
+    pub(super) abs_sum: f64,
 }
 
 impl ObjectiveValue {
-    /// Far above the rounding of the sum itself, because the residuals in it drift too.
-    const BLUR: f64 = 1e-12;
-    /// Times `BLUR`, a few units in the last place.
-    pub(super) const STORED_SHARE: f64 = 1e-3;
+    /// The error allowed, relative to `abs_sum`. Far above ε, since the residuals drift too.
+    const RELATIVE_ERROR: f64 = 1e-12;
+    /// The weight in `abs_sum` of the rounding of x itself. Times `RELATIVE_ERROR` it is a few
+    /// ulps.
+    pub(super) const X_ROUNDING_WEIGHT: f64 = 1e-3;
 
     #[inline(always)]
     pub(super) fn add(&mut self, term: f64) {
         self.sum += term;
-        self.size += term.abs();
+        self.abs_sum += term.abs();
     }
 
-    /// Whether this is above `other` by more than rounding, or is no longer a number.
+    /// Whether this value exceeds `other` by more than rounding, or is not finite.
     pub(crate) fn clearly_exceeds(self, other: Self) -> bool {
-        !self.size.is_finite() || self.sum > other.sum + Self::BLUR * self.size.max(other.size)
+        !self.abs_sum.is_finite()
+            || self.sum > other.sum + Self::RELATIVE_ERROR * self.abs_sum.max(other.abs_sum)
     }
 }

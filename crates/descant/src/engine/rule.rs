@@ -17,9 +17,10 @@ use crate::problem::penalty::group::{self, Member};
 
 pub(super) struct Rule<'a> {
     pub subproblem: &'a Subproblem<'a>,
+    /// The ESO constants v_i.
     pub v: &'a [f64],
     pub p: Inclusion,
-    /// 1, unless the safeguard has shortened the steps.
+    /// A factor on every v_i: 1, unless the safeguard has shortened the steps.
     pub step_scale: f64,
 }
 
@@ -33,7 +34,8 @@ pub(super) trait Memory<const W: usize> {
 }
 
 impl Rule<'_> {
-    /// Updates coordinate `i` from `z`, given the sum in g.
+    /// Updates coordinate `i` from z_i = `z`. `gradient` is the sum over j in g, without the
+    /// subproblem's linear term.
     #[inline(always)]
     pub(super) fn update<const W: usize>(
         &self,
@@ -52,6 +54,7 @@ impl Rule<'_> {
         self.apply(memory, i, z, next, (theta_over_p - 1.0) * step.inverse_alpha, counts);
     }
 
+    /// Moves z_i to `next`, and u_i, Az and Au with it. `u_per_t` is −(1 − θ/p_i)/α.
     #[inline(always)]
     fn apply<const W: usize>(
         &self,
@@ -74,7 +77,8 @@ impl Rule<'_> {
         if W == 1 { 1.0 } else { step.theta * self.p.inverse(unit) }
     }
 
-    /// The same for a block, where t is a vector and v a diagonal matrix. `scratch` has its z and sums.
+    /// The update of a block, where t is a vector and v a diagonal matrix. The caller must have
+    /// filled `scratch.read`.
     pub(super) fn update_block<const W: usize>(
         &self,
         memory: &mut impl Memory<W>,
@@ -83,13 +87,15 @@ impl Rule<'_> {
         scratch: &mut BlockScratch,
         counts: &mut Counts,
     ) {
-        let (subproblem, BlockScratch { read, members, next }) = (self.subproblem, scratch);
+        let subproblem = self.subproblem;
+        let BlockScratch { read, members, next } = scratch;
         let theta_over_p = self.theta_over_p::<W>(block, step);
         let weight = subproblem.group_weight(block);
         members.clear();
         next.clear();
         for (i, &(z, gradient)) in subproblem.unit(block).zip(&*read) {
-            let (g, psi) = (subproblem.linear[i] + gradient, subproblem.terms.get(i));
+            let g = subproblem.linear[i] + gradient;
+            let psi = subproblem.terms.get(i);
             let curvature = theta_over_p * self.v[i] * self.step_scale;
             if weight > 0.0 {
                 members.push(Member::new(psi, curvature * z - g, curvature));
@@ -99,7 +105,7 @@ impl Rule<'_> {
         match subproblem.block_penalty(block) {
             BlockPenalty::Norm(0.0) => {}
             BlockPenalty::Norm(weight) => group::minimise(members, weight, next),
-            // Such a block has one v for all its coordinates.
+            // The block's v_i are all equal, so the proximal step is a Euclidean projection.
             BlockPenalty::Set(set) => set.project(next),
         }
         let moves = || read.iter().map(|&(z, _)| z).zip(next.iter().copied());
@@ -110,9 +116,9 @@ impl Rule<'_> {
     }
 }
 
-/// Room for one block, so that its update allocates nothing.
+/// Buffers for one block, so that its update allocates nothing.
 pub(super) struct BlockScratch {
-    /// Each coordinate's z, and the sum in its g.
+    /// For each coordinate, z_i and the sum over j in its gradient.
     pub read: Vec<(f64, f64)>,
     members: Vec<Member>,
     next: Vec<f64>,

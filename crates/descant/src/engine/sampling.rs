@@ -1,4 +1,4 @@
-//! Which coordinates, or blocks, each step updates.
+//! Samplings: which units (coordinates, or blocks of them) each step updates.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -9,8 +9,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::permutation::Permutation;
 
-/// No unit's probability is below this share of the mean, so that θ₀ = min p_i stays usable.
-const LEAST_SHARE: f64 = 1e-9;
+/// No unit's probability is below this fraction of the mean, so that θ₀ = min p_i stays usable.
+const MIN_RELATIVE_PROBABILITY: f64 = 1e-9;
 
 #[derive(Clone)]
 pub(crate) enum Order {
@@ -32,9 +32,9 @@ pub(crate) struct Distribution {
 }
 
 impl Distribution {
-    /// In proportion to `weights`, which are finite, not negative and not all 0.
+    /// Probabilities in proportion to `weights`, which must be finite, non-negative and not all 0.
     pub(crate) fn new(mut weights: Vec<f64>) -> Self {
-        let floor = LEAST_SHARE * weights.iter().sum::<f64>() / weights.len() as f64;
+        let floor = MIN_RELATIVE_PROBABILITY * weights.iter().sum::<f64>() / weights.len() as f64;
         weights.iter_mut().for_each(|weight| *weight = weight.max(floor).max(f64::MIN_POSITIVE));
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
@@ -45,6 +45,7 @@ impl Distribution {
 
 /// p_i: the probability that a step includes unit i.
 pub(super) struct Inclusion {
+    /// 1/p_i for each unit, or a single value for all.
     inverses: Vec<f64>,
     /// 0 if the sampling is uniform, so that lookup has no branch.
     mask: usize,
@@ -52,7 +53,7 @@ pub(super) struct Inclusion {
 
 impl Inclusion {
     pub(super) fn new(order: &Order, units: usize, tau: usize) -> Self {
-        // A step is the set of τ draws, in which a repeat counts once.
+        // A step is the set of τ draws, in which a repeat counts once: p = 1 − (1 − q)^τ.
         let drawn = |q: f64| if tau == 1 { q } else { -(tau as f64 * (-q).ln_1p()).exp_m1() };
         let uniform = |p: f64| Self { inverses: vec![1.0 / p], mask: 0 };
         match order {
@@ -70,6 +71,7 @@ impl Inclusion {
         self.inverses[unit & self.mask]
     }
 
+    /// θ₀ = min p_i.
     pub(super) fn least(&self) -> f64 {
         1.0 / self.inverses.iter().copied().fold(1.0, f64::max)
     }
@@ -79,7 +81,7 @@ impl Inclusion {
     }
 }
 
-/// Sets drawn ahead of their steps. The first is the one that was handed out last.
+/// Sets drawn ahead of their steps, for prefetching. The first set is the current step's.
 #[derive(Clone, Default)]
 struct Queue {
     units: Vec<u32>,
@@ -99,9 +101,9 @@ pub(super) struct Sampler {
     /// Common to all workers, so that they agree on each epoch's permutation.
     seed: u64,
     shuffle: Shuffle,
-    /// The runs of a nice set.
+    /// The indices of the runs that make up the current nice set.
     chosen: Vec<u32>,
-    /// The next unit of the current independent run, and how many are left of it.
+    /// For independent draws, the next unit of the current run and the number of units left in it.
     run: (usize, usize),
     queue: Queue,
 }
@@ -127,7 +129,7 @@ impl Sampler {
         self.stream.jump();
     }
 
-    /// Draws number `first` and onwards, each of them a step of its own.
+    /// Fills `draws` with the units of draws `first`, `first + 1`, …
     #[inline]
     pub(super) fn draw(&mut self, first: u64, draws: &mut [u32]) {
         let units = self.units;
@@ -151,17 +153,18 @@ impl Sampler {
                 unit as u32
             }),
             Order::Shuffled => {
-                let (bits, mut draws) = (self.run_bits, draws);
+                let bits = self.run_bits;
+                let mut draws = draws;
                 while !draws.is_empty() {
                     if place == units {
                         (epoch, place) = (epoch + 1, 0);
                     }
                     let Shuffle { runs, rotation, .. } = self.shuffle(epoch);
-                    let own =
+                    let in_epoch =
                         draws.split_off_mut(..(units - place).min(draws.len())).unwrap_or_default();
                     // The units past the last whole run keep their places.
                     let mut first = runs.at(place >> bits) << bits;
-                    for draw in own {
+                    for draw in in_epoch {
                         *draw = wrap(first + (place & ((1 << bits) - 1)) + rotation) as u32;
                         place += 1;
                         if place.trailing_zeros() >= bits {
@@ -173,7 +176,7 @@ impl Sampler {
         }
     }
 
-    /// The next step's set, and a slice that begins with it and goes on for `ahead` more draws.
+    /// Returns the next step's set, and that set followed by at least `ahead` later draws.
     pub(super) fn next_set(&mut self, tau: usize, ahead: usize) -> (&[u32], &[u32]) {
         let done = self.queue.lens.pop_front().unwrap_or(0);
         self.queue.units.drain(..done);
@@ -188,7 +191,7 @@ impl Sampler {
         (&self.queue.units[..self.queue.lens[0]], &self.queue.units)
     }
 
-    /// The distinct units of step number `step`, at most τ of them.
+    /// Fills `set` with the distinct units of step `step`, at most τ of them.
     pub(super) fn draw_set(&mut self, step: u64, tau: usize, set: &mut Vec<u32>) {
         set.resize(tau, 0);
         if let Order::Nice = self.order {
@@ -208,11 +211,13 @@ impl Sampler {
         }
     }
 
-    /// A uniform subset or, with runs, a uniform subset of the runs of a random rotation.
+    /// Draws a τ-nice set: a uniform subset of the units or, with runs, of the runs after a random
+    /// rotation.
     fn draw_nice(&mut self, set: &mut [u32]) {
         let bits =
             if 2 * set.len() <= self.units { self.run_bits.min(set.len().ilog2()) } else { 0 };
-        let (runs, wanted) = (self.units >> bits, set.len().div_ceil(1 << bits));
+        let runs = self.units >> bits;
+        let wanted = set.len().div_ceil(1 << bits);
         let rotation = if bits > 0 { self.stream.random_range(0..self.units) } else { 0 };
         let chosen = &mut self.chosen;
         chosen.clear();
@@ -233,13 +238,14 @@ impl Sampler {
         }
     }
 
+    /// The epoch's order. It depends only on the seed and the epoch, so all workers agree on it.
     #[inline]
     fn shuffle(&mut self, epoch: u64) -> &Shuffle {
         if self.shuffle.epoch != Some(epoch) {
-            let mut common = Xoshiro256PlusPlus::seed_from_u64(self.seed.wrapping_add(epoch));
-            let runs = Permutation::new(self.units >> self.run_bits, &mut common);
+            let mut random = Xoshiro256PlusPlus::seed_from_u64(self.seed.wrapping_add(epoch));
+            let runs = Permutation::new(self.units >> self.run_bits, &mut random);
             self.shuffle =
-                Shuffle { epoch: Some(epoch), runs, rotation: common.random_range(0..self.units) };
+                Shuffle { epoch: Some(epoch), runs, rotation: random.random_range(0..self.units) };
         }
         &self.shuffle
     }

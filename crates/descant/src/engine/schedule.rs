@@ -1,8 +1,8 @@
 //! θ_k and α_k in closed form, so that workers need share only the count k.
 
-/// With θ held, α shrinks by e in 1/θ steps, and is folded into u after this many such decays.
-/// Underflow would allow hundreds, but an asynchronous worker that slept through them would
-/// multiply u by an α that is too large by as much.
+/// With θ held, α falls by a factor e every 1/θ steps, and is folded into u after this many such
+/// falls. Underflow would allow hundreds, but an asynchronous worker that was descheduled meanwhile
+/// would use an α that is too large by the whole factor.
 const FOLD_AFTER_DECAYS: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +39,8 @@ impl Schedule {
         Self { momentum, first_theta, c, normaliser: 1.0 / ((c - 1.0) * c) }
     }
 
+    /// θ_k and α_k, where α_0 = 1 and α_(k+1) = (1 − θ_(k+1))·α_k (Qu and Richtárik, Algorithm 7).
+    /// With decaying θ that is α_k = (c − 1)·c/((k + c − 1)·(k + c)).
     #[inline(always)]
     pub(super) fn parameters(&self, k: u64) -> StepParameters {
         match self.momentum {
@@ -58,12 +60,13 @@ impl Schedule {
         }
     }
 
-    /// The α for which x = z + α·u after this many steps: that of the last.
+    /// The α for which x = z + α·u after `steps` steps, which is the α of the last of them.
     pub(super) fn final_alpha(&self, steps: u64) -> f64 {
         self.parameters(steps.saturating_sub(1)).alpha
     }
 
-    /// Every so many steps α returns to 1, and u must be multiplied by [`Self::fold_factor`].
+    /// The number of steps after which α is reset to 1 and u is multiplied by
+    /// [`Self::fold_factor`].
     pub(super) fn fold_period(&self) -> u64 {
         match self.momentum {
             Momentum::Held => (FOLD_AFTER_DECAYS / -(-self.first_theta).ln_1p()).ceil() as u64,
@@ -71,6 +74,7 @@ impl Schedule {
         }
     }
 
+    /// (1 − θ₀)^period: the value that α would have had at the reset.
     pub(super) fn fold_factor(&self) -> f64 {
         self.final_alpha(self.fold_period()) * (1.0 - self.first_theta)
     }

@@ -15,12 +15,14 @@ pub(crate) struct Counts {
     pub updates: u64,
     pub zero_steps: u64,
     pub nonzeros: u64,
+    /// Compare-and-swaps and block try-locks that lost to another worker.
     pub failed_swaps: u64,
     /// Σ v_i·t², which for a pass without momentum measures the distance from optimality.
     pub movement: f64,
 }
 
 impl Counts {
+    /// Adds every counter but `movement`.
     pub(crate) fn add(&mut self, other: &Self) {
         self.updates += other.updates;
         self.zero_steps += other.zero_steps;
@@ -37,7 +39,7 @@ pub struct Probes {
     pub latency: Histogram<u64>,
     /// How many other updates fell between an update's read and its write.
     pub staleness: Histogram<u64>,
-    /// The length of the sampled synchronous steps.
+    /// The total duration of the sampled synchronous steps.
     pub step_time: Duration,
     /// The part of `step_time` spent waiting at barriers.
     pub barrier_time: Duration,
@@ -89,7 +91,7 @@ impl WorkerStats {
         Self { counts: Counts::default(), probes: with_probes.then(Probes::new), next_probe }
     }
 
-    /// Whether to measure what comes next. Asked once a batch, so it is free when probes are off.
+    /// Whether to measure the next update. Called once a batch, so it is free when probes are off.
     #[inline(always)]
     pub(super) fn is_probe_due(&mut self) -> bool {
         let is_due = self.counts.updates >= self.next_probe;

@@ -31,18 +31,19 @@ pub(crate) struct Subproblem<'a> {
     pub terms: TermList<'a>,
     pub rows: RowModels<'a>,
     pub blocks: Option<(Blocks, Vec<BlockPenalty<'a>>)>,
-    /// In a distributed run, how many times this rank counts its own changes of each row; empty for
-    /// once. The row's curvature is multiplied by that, and the others' changes are divided by it.
+    /// σ′_j in a distributed run: the factor on this rank's own changes of row j; empty if all are
+    /// 1. The row's curvature is multiplied by σ′_j, and the exchanged changes are divided by it.
     pub sigma_primes: Vec<f32>,
     /// L_i = Σ_j h_j·A_ji², where h_j bounds the curvature of φ_j.
     pub lipschitz: Vec<f64>,
 }
 
-/// What the coordinates of a block have in common, beside their own terms.
+/// The non-separable part of ψ on one block, in addition to the coordinates' own terms.
 #[derive(Clone, Copy)]
 pub(crate) enum BlockPenalty<'a> {
-    /// Their norm, with this weight, which may be 0.
+    /// This weight, which may be 0, times the block's Euclidean norm.
     Norm(f64),
+    /// The constraint that the block lies in this set.
     Set(&'a dyn ConvexSet),
 }
 
@@ -78,23 +79,24 @@ impl Subproblem<'_> {
         self.matrix.column(self.columns[coordinate] as usize)
     }
 
-    /// The number of things that a sampling draws from: blocks, or else coordinates.
+    /// The number of units that a sampling draws from: blocks if there are any, else coordinates.
     pub(crate) fn units(&self) -> usize {
         self.blocks.as_ref().map_or(self.len(), |(blocks, _)| blocks.len())
     }
 
+    /// The coordinates of one unit.
     #[inline(always)]
     pub(crate) fn unit(&self, unit: usize) -> Range<usize> {
         self.blocks.as_ref().map_or(unit..unit + 1, |(blocks, _)| blocks.get(unit))
     }
 
-    /// The coordinates of a run of units.
+    /// The coordinates of a range of units.
     #[inline(always)]
     pub(crate) fn coordinates_of(&self, units: Range<usize>) -> Range<usize> {
         self.blocks.as_ref().map_or(units.clone(), |(blocks, _)| blocks.span(units))
     }
 
-    /// The same subproblem with unit `source(k)` in place k, and where each coordinate came from.
+    /// The subproblem with unit `source(k)` at position k, and each coordinate's original index.
     pub(crate) fn permuted(
         &self,
         source: &(dyn Fn(usize) -> usize + Sync),
@@ -183,15 +185,16 @@ impl Subproblem<'_> {
         self.matrix.add_columns(&columns, &|k| changes[k], &mut state.residuals, team);
     }
 
+    /// The objective at `state`, summed over the ranks.
     pub(crate) fn value(&self, state: &State, team: &dyn Team) -> ObjectiveValue {
-        let own_rows = team.own_share(state.residuals.len());
-        let of_rows = team.map_chunks(own_rows.len(), |chunk| {
+        let rank_rows = team.rank_range(state.residuals.len());
+        let of_rows = team.map_chunks(rank_rows.len(), |chunk| {
             let mut value = ObjectiveValue::default();
-            for row in chunk.map(|place| own_rows.start + place) {
-                let mut own = ObjectiveValue::default();
-                self.rows.add_value(row, state.residuals[row], &mut own);
-                value.sum += self.sigma_prime(row) * own.sum;
-                value.size += own.size;
+            for row in chunk.map(|place| rank_rows.start + place) {
+                let mut row_value = ObjectiveValue::default();
+                self.rows.add_value(row, state.residuals[row], &mut row_value);
+                value.sum += self.sigma_prime(row) * row_value.sum;
+                value.abs_sum += row_value.abs_sum;
             }
             value
         });
@@ -201,7 +204,7 @@ impl Subproblem<'_> {
                 let (x, start) = (state.x[i], self.start[i]);
                 value.add(self.linear[i] * (x - start));
                 // Storing x rounds it, which the residuals do not see.
-                value.size += ObjectiveValue::STORED_SHARE * (self.linear[i] * x).abs();
+                value.abs_sum += ObjectiveValue::X_ROUNDING_WEIGHT * (self.linear[i] * x).abs();
                 match self.terms.get(i) {
                     Term::Elastic(term) => value.add(term.change(start, x)),
                     term => {
@@ -218,8 +221,8 @@ impl Subproblem<'_> {
         let mut parts = of_rows
             .iter()
             .chain(&of_units)
-            .fold([0.0; 2], |[sum, size], part| [sum + part.sum, size + part.size]);
+            .fold([0.0; 2], |[sum, abs_sum], part| [sum + part.sum, abs_sum + part.abs_sum]);
         team.sum(&mut parts);
-        ObjectiveValue { sum: parts[0], size: parts[1] }
+        ObjectiveValue { sum: parts[0], abs_sum: parts[1] }
     }
 }

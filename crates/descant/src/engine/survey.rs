@@ -1,4 +1,4 @@
-//! What has been learnt of a subproblem's matrix from samples, for choosing and preparing executors.
+//! Statistics sampled from a subproblem's matrix, for choosing and preparing executors.
 
 use super::owned::deflation::Deflation;
 use super::subproblem::Subproblem;
@@ -7,13 +7,13 @@ use crate::parallel::team::Team;
 
 #[derive(Default)]
 pub(crate) struct Survey {
-    /// `None` for a dense matrix, whose rows are all alike, or where no executor needs them.
+    /// The rows' nonzero counts; `None` for a dense matrix, or if no executor needs them.
     pub degrees: Option<SampledDegrees>,
     pub deflation: Option<Deflation>,
 }
 
 impl Survey {
-    /// Samples the rows' degrees. The deflation is left for the caller to find.
+    /// Samples the rows' degrees. The caller computes the deflation if it wants one.
     pub(crate) fn of(subproblem: &Subproblem, team: &dyn Team) -> Self {
         let Subproblem { matrix, columns, nonzeros, .. } = subproblem;
         let degrees = || SampledDegrees::new(matrix, columns, *nonzeros, team);

@@ -1,5 +1,5 @@
-//! The barrier of a synchronous step: a dissemination barrier, in which each of P threads writes and
-//! reads log₂ P flags. It also spreads any thread's wish to halt.
+//! The barrier of a synchronous step: a dissemination barrier, in which each of P threads writes
+//! and reads log₂ P flags. The flags also carry any thread's request to halt to all the others.
 
 use crossbeam::utils::CachePadded;
 
@@ -9,21 +9,24 @@ use super::primitives::atomic::{AtomicBool, AtomicU64};
 use super::signal::{Signal, WaitPolicy};
 
 pub(crate) struct Barrier {
-    /// For each thread and round, twice the number of meetings that it has come so far in, plus 1 if
-    /// it knows of a wish to halt. Meetings take the two in turn: no one gets two ahead of a reader.
+    /// For each thread and round, 2·episode + halt, where an episode is one passage of the barrier.
+    /// Even and odd episodes use separate flags, and no thread gets two episodes ahead of another.
     flags: Vec<Vec<CachePadded<[AtomicU64; 2]>>>,
+    /// Set when a participant panics.
     is_broken: AtomicBool,
     signal: Signal,
     wait_policy: WaitPolicy,
 }
 
-/// One thread's place at the barrier.
+/// One thread's handle on the barrier.
 pub(crate) struct Participant<'a> {
     barrier: &'a Barrier,
     thread: usize,
-    meetings: u64,
+    /// The number of times that this thread has arrived.
+    episode: u64,
 }
 
+/// ⌈log₂ threads⌉.
 pub(crate) fn barrier_rounds(threads: usize) -> usize {
     threads.next_power_of_two().ilog2() as usize
 }
@@ -38,28 +41,29 @@ impl Barrier {
     }
 
     pub(crate) fn participant(&self, thread: usize) -> Participant<'_> {
-        Participant { barrier: self, thread, meetings: 0 }
+        Participant { barrier: self, thread, episode: 0 }
     }
 }
 
 impl Participant<'_> {
-    /// Waits for all. Returns whether to go on: false, to all alike, if any asked to `halt`.
-    /// `None` if one has panicked.
+    /// Waits for all threads. Every thread gets `Some(false)` if any passed `halt`, and otherwise
+    /// `Some(true)`. Returns `None` if a thread has panicked.
     #[inline]
     pub(crate) fn wait(&mut self, mut halt: bool) -> Option<bool> {
         let Barrier { flags, is_broken, signal, wait_policy } = self.barrier;
-        self.meetings += 1;
-        let side = (self.meetings % 2) as usize;
-        for (round, own) in flags[self.thread].iter().enumerate() {
-            // Release and Acquire, chained through the rounds, order all that came before the barrier.
-            own[side].store(2 * self.meetings + u64::from(halt), Release);
+        self.episode += 1;
+        let parity = (self.episode % 2) as usize;
+        for (round, flag) in flags[self.thread].iter().enumerate() {
+            // Release and Acquire, chained through the rounds, publish every earlier write to all.
+            flag[parity].store(2 * self.episode + u64::from(halt), Release);
             signal.notify();
-            let other = &flags[(self.thread + (1 << round)) % flags.len()][round][side];
-            let has_arrived = || other.load(Acquire) / 2 == self.meetings;
+            let partner = &flags[(self.thread + (1 << round)) % flags.len()][round][parity];
+            let has_arrived = || partner.load(Acquire) / 2 == self.episode;
             // Relaxed: the flag guards no data, and the signal's fences make it visible.
             signal.wait(*wait_policy, || has_arrived() || is_broken.load(Relaxed));
             has_arrived().then_some(())?;
-            halt |= other.load(Relaxed) % 2 == 1;
+            // Relaxed: `has_arrived` has already acquired this value.
+            halt |= partner.load(Relaxed) % 2 == 1;
         }
         Some(!halt)
     }
@@ -69,6 +73,7 @@ impl Drop for Participant<'_> {
     /// A thread that unwinds must not leave the others waiting.
     fn drop(&mut self) {
         if std::thread::panicking() {
+            // Relaxed: the flag guards no data, and the signal's fences make it visible.
             self.barrier.is_broken.store(true, Relaxed);
             self.barrier.signal.notify();
         }

@@ -9,13 +9,13 @@ pub(super) struct Claim {
     _name: Option<std::os::unix::net::UnixDatagram>,
 }
 
-/// Claims to be the solver number `rank` on `core`; `None` if another already is.
+/// Claims slot `slot` of `core`, which has one slot for each solver; `None` if the slot is taken.
 #[cfg(target_os = "linux")]
-pub(super) fn claim(core: usize, rank: usize) -> Option<Claim> {
+pub(super) fn claim(core: usize, slot: usize) -> Option<Claim> {
     use std::os::linux::net::SocketAddrExt;
     use std::os::unix::net::{SocketAddr, UnixDatagram};
 
-    let address = SocketAddr::from_abstract_name(format!("descant/core/{core}/{rank}"));
+    let address = SocketAddr::from_abstract_name(format!("descant/core/{core}/{slot}"));
     match address.and_then(|address| UnixDatagram::bind_addr(&address)) {
         Err(error) if error.kind() == std::io::ErrorKind::AddrInUse => None,
         // Where sockets are forbidden, every core counts as free.
@@ -24,17 +24,17 @@ pub(super) fn claim(core: usize, rank: usize) -> Option<Claim> {
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(super) fn claim(_core: usize, _rank: usize) -> Option<Claim> {
+pub(super) fn claim(_core: usize, _slot: usize) -> Option<Claim> {
     Some(Claim {})
 }
 
-/// Whether this process is in a container, or a network namespace, of its own. Abstract names do
-/// not reach beyond those.
+/// Whether this process has its own PID or network namespace, as in a container. Abstract socket
+/// names do not cross network namespaces, so other solvers' claims may be invisible.
 pub(super) fn are_claims_hidden() -> bool {
-    /// Linux gives the first namespace of process ids this fixed number.
-    const OUTERMOST: &str = "pid:[4026531836]";
+    /// The fixed inode number of Linux's initial PID namespace.
+    const INITIAL_PID_NAMESPACE: &str = "pid:[4026531836]";
     let namespace = |path: &str| std::fs::read_link(format!("/proc/{path}")).ok();
     let networks = namespace("self/ns/net").zip(namespace("1/ns/net"));
-    namespace("self/ns/pid").is_some_and(|own| own.as_os_str() != OUTERMOST)
-        || networks.is_some_and(|(own, first)| own != first)
+    namespace("self/ns/pid").is_some_and(|ours| ours.as_os_str() != INITIAL_PID_NAMESPACE)
+        || networks.is_some_and(|(ours, of_init)| ours != of_init)
 }

@@ -1,7 +1,7 @@
 //! Pausing and stopping a run, and ending a phase early.
 //!
-//! Workers only ever read one flag, once a batch, and return from their job if it is up. The
-//! leader alone then takes the lock, learns why, and parks if it is a pause.
+//! Workers read one flag, once a batch, and return from their job if it is set. Only the leader
+//! then takes the lock and reads the request. It parks if the request is a pause.
 
 use crossbeam::utils::CachePadded;
 
@@ -27,7 +27,7 @@ struct Requests {
 
 #[derive(Default)]
 pub(crate) struct Control {
-    /// Whether there is any request. Relaxed: it is a hint to go and look under the lock.
+    /// Whether any request is pending. Relaxed: the requests themselves are read under the lock.
     interrupt: CachePadded<AtomicBool>,
     requests: Mutex<Requests>,
     changed: Condvar,
@@ -39,7 +39,7 @@ impl Control {
         self.interrupt.load(Relaxed)
     }
 
-    /// For the leader, between jobs: waits out a pause, and tells whether the phase goes on.
+    /// Blocks the leader between jobs while the run is paused. Returns whether the phase continues.
     pub(crate) fn may_go_on(&self) -> bool {
         let mut requests = self.requests.lock();
         if requests.pause {
@@ -51,7 +51,7 @@ impl Control {
         requests.stop.is_none() && !requests.end_phase
     }
 
-    /// Returns once no update is under way, or another thread has resumed.
+    /// Requests a pause, and blocks until no update is under way or another thread calls `resume`.
     pub(crate) fn pause(&self) {
         let requests = self.change(|requests| requests.pause = true);
         drop(sleep_until(&self.changed, requests, |r| r.is_idle || !r.pause));
@@ -65,7 +65,7 @@ impl Control {
         self.stop_for(Stop::Requested);
     }
 
-    /// The first reason stands.
+    /// Requests a stop. If there are several requests, the first reason is kept.
     pub(crate) fn stop_for(&self, reason: Stop) {
         drop(self.change(|requests| _ = requests.stop.get_or_insert(reason)));
     }
@@ -78,12 +78,12 @@ impl Control {
         drop(self.change(|requests| requests.end_phase = true));
     }
 
-    /// For the leader, once it has acted on the end of a phase.
+    /// Clears the request to end a phase. The leader calls this after acting on it.
     pub(crate) fn begin_phase(&self) {
         drop(self.change(|requests| requests.end_phase = false));
     }
 
-    /// For the leader, when it will never update again.
+    /// Marks the leader as idle for good, so that `pause` no longer waits for it.
     pub(crate) fn finish(&self) {
         drop(self.change(|requests| requests.is_idle = true));
     }
@@ -96,6 +96,7 @@ impl Control {
         self.requests.lock().pause
     }
 
+    /// Edits the requests, refreshes the interrupt flag and wakes all waiting threads.
     fn change(&self, change: impl FnOnce(&mut Requests)) -> MutexGuard<'_, Requests> {
         let mut requests = self.requests.lock();
         change(&mut requests);

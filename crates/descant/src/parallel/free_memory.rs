@@ -3,7 +3,7 @@
 use std::fs::read_to_string;
 use std::path::Path;
 
-/// The portable test: asks for the memory, and returns it untouched.
+/// Whether the allocator grants this many bytes. The test is portable, and touches no page.
 pub fn can_allocate(bytes: u64) -> bool {
     let mut probe = Vec::<u8>::new();
     let granted = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());
@@ -12,7 +12,7 @@ pub fn can_allocate(bytes: u64) -> bool {
     granted
 }
 
-/// The tightest of the limits that Linux reports; `None` on other systems.
+/// The bytes left under the tightest limit that Linux reports; `None` on other systems.
 pub fn free_bytes() -> Option<u64> {
     let [machine, process, ulimits, groups] =
         ["meminfo", "self/status", "self/limits", "self/cgroup"]
@@ -26,7 +26,7 @@ pub fn free_bytes() -> Option<u64> {
         kibibytes(&machine, "MemAvailable:").map(|free| free + swap),
         left(field(&ulimits, "Max address space"), "VmSize:"),
         left(field(&ulimits, "Max data size"), "VmData:"),
-        cgroup_room(
+        cgroup_free_bytes(
             &groups,
             Path::new("/sys/fs/cgroup"),
             kibibytes(&process, "VmRSS:").unwrap_or(0),
@@ -43,10 +43,10 @@ fn field(text: &str, key: &str) -> Option<u64> {
     rest.split_whitespace().next()?.parse().ok()
 }
 
-/// The least that is left in the process's control group and those above it, in version 1 or 2.
-/// Cached files do not count as used, since the kernel drops them before it kills.
-fn cgroup_room(memberships: &str, root: &Path, resident: u64) -> Option<u64> {
-    let room_of = |membership: &str| {
+/// The fewest bytes left in the process's cgroup (v1 or v2) or any of its ancestors. The page cache
+/// does not count as used, since the kernel drops it before it kills a process.
+fn cgroup_free_bytes(memberships: &str, root: &Path, resident: u64) -> Option<u64> {
+    let free_in_hierarchy = |membership: &str| {
         let (controllers, group) = membership.split_once(':')?.1.split_once(':')?;
         let (mount, limit, usage, prefix) = match controllers {
             "" => (root.to_owned(), "memory.max", "memory.current", ""),
@@ -55,18 +55,19 @@ fn cgroup_room(memberships: &str, root: &Path, resident: u64) -> Option<u64> {
             }
             _ => return None,
         };
-        let room = |group: &Path| {
+        let free_in = |group: &Path| {
             let text = |file| read_to_string(mount.join(group).join(file)).unwrap_or_default();
-            let (limit, statistics) = (field(&text(limit), "")?, text("memory.stat"));
+            let limit = field(&text(limit), "")?;
+            let statistics = text("memory.stat");
             let lists = ["active_file ", "inactive_file "].iter();
             let cached =
                 lists.filter_map(|key| field(&statistics, &format!("{prefix}{key}"))).sum();
             let used = field(&text(usage), "").map_or(resident, |all| all.saturating_sub(cached));
             Some(limit.saturating_sub(used))
         };
-        Path::new(group.trim_start_matches('/')).ancestors().filter_map(room).min()
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(free_in).min()
     };
-    memberships.lines().filter_map(room_of).min()
+    memberships.lines().filter_map(free_in_hierarchy).min()
 }
 
 #[cfg(test)]
@@ -79,8 +80,8 @@ mod tests {
         std::fs::create_dir_all(root.path().join("jobs/one")).unwrap();
         std::fs::write(root.path().join("jobs/memory.max"), "5000\n").unwrap();
         std::fs::write(root.path().join("jobs/one/memory.max"), "max\n").unwrap();
-        assert_eq!(cgroup_room("0::/jobs/one\n", root.path(), 100), Some(4900));
-        assert_eq!(cgroup_room("0::/\n", root.path(), 100), None);
+        assert_eq!(cgroup_free_bytes("0::/jobs/one\n", root.path(), 100), Some(4900));
+        assert_eq!(cgroup_free_bytes("0::/\n", root.path(), 100), None);
     }
 
     #[test]
@@ -90,6 +91,6 @@ mod tests {
         for (file, text) in [("max", "5000\n"), ("current", "4000\n"), ("stat", statistics)] {
             std::fs::write(root.path().join(format!("memory.{file}")), text).unwrap();
         }
-        assert_eq!(cgroup_room("0::/\n", root.path(), 100), Some(2000));
+        assert_eq!(cgroup_free_bytes("0::/\n", root.path(), 100), Some(2000));
     }
 }

@@ -5,7 +5,7 @@
 
 use std::sync::{self, MutexGuard, PoisonError};
 
-/// A panic ends the whole run, so nothing relies on what it leaves under a lock.
+/// Ignores poisoning: a panic ends the whole run, so nothing relies on the state that it leaves.
 #[derive(Default)]
 pub(crate) struct Mutex<T>(sync::Mutex<T>);
 

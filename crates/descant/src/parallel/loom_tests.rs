@@ -1,5 +1,5 @@
-//! The hand-over, pause and stop protocols under every interleaving that loom explores.
-//! A `UnsafeCell` stands for the iterate: loom fails any access that the protocol leaves unordered.
+//! The hand-over, pause and stop protocols under every interleaving that loom explores. An
+//! `UnsafeCell` stands for the iterate: loom fails any access that a protocol leaves unordered.
 #![allow(unsafe_code)]
 
 use std::sync::Arc;
@@ -47,7 +47,8 @@ fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
     builder.check(model);
 }
 
-/// A leader and one more worker run `phases` phases of one update each, while `user` steers.
+/// Runs up to `phases` phases on two workers, one update each, while `user` sends requests from a
+/// third thread. Returns the number of phases that ran.
 fn run(phases: usize, user: fn(&World)) -> usize {
     let updates = [(); 2].map(|()| Counter(UnsafeCell::new(0)));
     let world = Arc::new(World {

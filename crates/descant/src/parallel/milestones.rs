@@ -1,7 +1,7 @@
-//! Counts that threads raise as they finish steps, and that others wait for.
+//! Per-thread progress counters, for point-to-point synchronisation.
 //!
-//! Unlike at a barrier, a thread waits only for those whose results it needs, and only when it needs
-//! them, so it can do other work between posting its own count and looking at theirs.
+//! Unlike at a barrier, a thread waits only for the threads whose results it needs, and can do
+//! other work between posting its own count and waiting for theirs.
 
 use crossbeam::utils::CachePadded;
 
@@ -11,12 +11,13 @@ use super::signal::{Signal, WaitPolicy};
 
 pub(crate) struct Milestones {
     counts: Vec<CachePadded<AtomicU64>>,
+    /// Set when a poster panics.
     is_broken: AtomicBool,
     signal: Signal,
     wait_policy: WaitPolicy,
 }
 
-/// One thread's right to raise its count.
+/// The handle through which one thread raises its count.
 pub(crate) struct Poster<'a> {
     milestones: &'a Milestones,
     thread: usize,
@@ -53,6 +54,7 @@ impl Milestones {
 impl Poster<'_> {
     #[inline]
     pub(crate) fn post(&mut self, count: u64) {
+        // Release, with the Acquire in `wait`: publishes this thread's earlier writes.
         self.milestones.counts[self.thread].store(count, Release);
         self.milestones.signal.notify();
     }
@@ -62,6 +64,7 @@ impl Drop for Poster<'_> {
     /// A thread that unwinds must not leave the others waiting.
     fn drop(&mut self) {
         if std::thread::panicking() {
+            // Relaxed: the flag guards no data, and the signal's fences make it visible.
             self.milestones.is_broken.store(true, Relaxed);
             self.milestones.signal.notify();
         }

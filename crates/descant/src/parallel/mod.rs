@@ -1,4 +1,4 @@
-//! Threads: where they run, how they wait and are steered, and how a computation borrows them.
+//! Threads: pinning, waiting, pausing and stopping, and the `Team` that runs parallel loops.
 
 pub(crate) mod barrier;
 pub(crate) mod claims;

@@ -8,12 +8,13 @@ pub(crate) fn with_capacity<T>(capacity: usize) -> Vec<T> {
     advised(Vec::with_capacity(capacity))
 }
 
-/// For numbers the allocator hands out untouched pages, so whoever writes first places them.
+/// A vector of `len` defaults. Numeric zeros come as untouched pages, so the first thread to write
+/// a page decides its NUMA node.
 pub(crate) fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
     advised(vec![T::default(); len])
 }
 
-/// Whether the process may have so many more bytes. What only saves time is left out if it may not.
+/// Whether the allocator grants this many more bytes. Optional copies are skipped if it does not.
 pub(crate) fn has_room(bytes: usize) -> bool {
     let mut probe = Vec::<u8>::new();
     let is_granted = probe.try_reserve_exact(bytes).is_ok();

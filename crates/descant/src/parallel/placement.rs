@@ -7,8 +7,9 @@ use super::topology::{Core, Topology};
 use crate::error::{Result, require};
 
 /// With this many solvers on every core, pinning has no point.
-const MOST_SOLVERS_PER_CORE: usize = 8;
-/// A core below this share of the fastest one's speed is of a slower kind. Like cores differ by less.
+const MAX_SOLVERS_PER_CORE: usize = 8;
+/// A core below this fraction of the top speed counts as an efficiency core. Cores of one kind
+/// differ by less.
 const LITTLE_SPEED: f64 = 0.88;
 
 /// How workers are pinned to cores. Pins always stay inside the caller's affinity mask, and with
@@ -21,16 +22,17 @@ pub enum Pinning {
     Compact,
     /// Physical cores before their SMT siblings, taking the sockets in turn.
     Spread,
-    /// These logical processors, in this order. With more workers than these, none is pinned.
+    /// These logical processors, in this order. If there are more workers than processors in the
+    /// list, no worker is pinned.
     Cores(Vec<usize>),
-    /// Leave it to the operating system.
+    /// No pinning: the operating system places the workers.
     None,
 }
 
 /// The cores of one run. Other solvers avoid them until this is dropped.
 #[derive(Default)]
 pub(crate) struct Placement {
-    /// One for each worker, or empty.
+    /// The core of each worker; empty if the workers are not pinned.
     pub cores: Vec<usize>,
     claims: Vec<Claim>,
 }
@@ -63,11 +65,11 @@ impl Placement {
         claim: impl Fn(usize, usize) -> Option<Claim>,
     ) -> Self {
         let mut placement = Self::default();
-        for rank in 0..MOST_SOLVERS_PER_CORE {
+        for slot in 0..MAX_SOLVERS_PER_CORE {
             for &core in preference {
                 if placement.cores.len() < workers
                     && !placement.cores.contains(&core)
-                    && let Some(claim) = claim(core, rank)
+                    && let Some(claim) = claim(core, slot)
                 {
                     placement.cores.push(core);
                     placement.claims.push(claim);
@@ -78,7 +80,7 @@ impl Placement {
     }
 }
 
-/// Pins the calling thread, and returns the core if that worked. Failing to is no error.
+/// Pins the calling thread. Returns the core, or `None` if pinning failed, which is harmless.
 pub(crate) fn pin(id: usize) -> Option<usize> {
     core_affinity::set_for_current(core_affinity::CoreId { id }).then_some(id)
 }
@@ -94,10 +96,8 @@ fn preference(topology: &Topology, pinning: &Pinning) -> Vec<usize> {
     let mut cores = topology.cores.clone();
     cores.sort_by_key(|core| (core.cache, core.id));
     let key = |Core { id, socket, physical, speed, .. }: Core| {
-        let (sibling, is_little) = (
-            next(siblings.entry((socket, physical)).or_default()),
-            (speed as f64) < LITTLE_SPEED * fastest as f64,
-        );
+        let sibling = next(siblings.entry((socket, physical)).or_default());
+        let is_little = (speed as f64) < LITTLE_SPEED * fastest as f64;
         let place = next(places.entry((socket, sibling, is_little)).or_default());
         (
             sibling,
@@ -111,8 +111,8 @@ fn preference(topology: &Topology, pinning: &Pinning) -> Vec<usize> {
     keys.into_iter().map(|(.., id)| id).collect()
 }
 
-/// Unless it is told its cores, a solver is not pinned where it could be pinned badly: if it cannot
-/// tell siblings from cores, or if it leaves some cores free and cannot see others' claims on them.
+/// Whether automatic pinning is safe. A solver that leaves some cores free must be able to tell SMT
+/// siblings from physical cores, and to see other solvers' claims.
 fn may_choose(topology: &Topology, workers: usize, is_isolated: bool) -> bool {
     workers == topology.cores.len() || topology.is_known && !is_isolated
 }
@@ -151,7 +151,7 @@ mod tests {
         assert_eq!(preference(&masked, &Pinning::Compact), [1, 2, 5, 3]);
     }
 
-    /// As Linux would describe it, given each processor's core, cache and frequency.
+    /// The topology read from mock sysfs files, given each processor's core, cache and frequency.
     fn described(processors: &[[usize; 3]]) -> Topology {
         let files = ["topology/core_id", "cache/index3/id", "cpufreq/cpuinfo_max_freq"];
         Topology::read(0..processors.len(), |id, name| {

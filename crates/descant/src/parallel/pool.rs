@@ -21,51 +21,54 @@ use super::team::{Ranks, Team};
 
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
 
-/// Each worker that is called first calls this many more, so that 64 are woken in three steps.
+/// Workers wake each other along a tree of this degree, so that 64 are woken in three steps.
 const FAN_OUT: usize = 4;
 
-/// Where one worker waits to be called. Nothing wakes it but a job that needs it.
+/// The slot through which one worker receives jobs. The worker is woken only for jobs that need it.
 #[derive(Default)]
-struct Seat {
+struct WorkerSlot {
     call: Mutex<Call>,
-    /// How often it has been called.
+    /// The number of calls posted so far.
     calls: AtomicU64,
     called: Signal,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Call {
-    /// `None` means that the workers may go.
+    /// `None` tells the workers to exit.
     job: Option<Job<'static>>,
+    /// The job runs on workers `0..members`.
     members: usize,
 }
 
 /// What the leader and the other workers share.
 pub(crate) struct PoolState {
     wait_policy: WaitPolicy,
-    seats: Vec<CachePadded<Seat>>,
+    slots: Vec<CachePadded<WorkerSlot>>,
+    /// The number of workers, other than the leader, that have not finished the current job.
     unfinished: CachePadded<AtomicUsize>,
     finished: Signal,
+    /// The first panic of the current job, which the leader resumes.
     panic: Mutex<Option<Box<dyn Any + Send>>>,
-    /// The workers so far, the leader included; `None` once it has let them go.
+    /// The number of workers so far, the leader included; `None` once the pool has been dropped.
     members: Mutex<Option<usize>>,
 }
 
-/// The leader's handle on the workers. Dropping it lets them go.
+/// The leader's handle on the workers. Dropping it makes them exit.
 pub(crate) struct Pool<'a> {
     pool_state: &'a PoolState,
     control: &'a Control,
     pub ranks: Option<&'a dyn Ranks>,
-    /// For a leader that no other thread watches: what it calls between phases.
+    /// A callback that the leader runs between phases, for a run that has no monitor thread.
     pub watch: Option<&'a dyn Fn()>,
     size: std::cell::Cell<usize>,
     /// How many of the workers can run at the same moment.
     pub cores: usize,
-    /// If there is one, the workers have no threads: the leader runs their jobs in turn.
+    /// In a simulated run the workers have no threads, and the leader runs their jobs in turn.
     pub simulated: Option<Simulated>,
     is_stopping: Box<dyn Fn() -> bool + Sync + 'a>,
     spares: Spares,
-    /// It is not `Sync`, and so neither is the pool: only the leader may hand over a job.
+    /// The clock is not `Sync`, so neither is the pool: only the leader can hand over a job.
     pub stages: StageClock,
 }
 
@@ -74,14 +77,14 @@ impl PoolState {
         Self::open(workers, workers, wait_policy)
     }
 
-    /// With room for workers that [`join`](Self::join) later.
+    /// A pool of `workers`, which can grow to `capacity` as threads [`join`](Self::join) it.
     pub(crate) fn open(workers: usize, capacity: usize, wait_policy: WaitPolicy) -> Self {
         let members = Mutex::<Option<usize>>::default();
         *members.lock() = Some(workers);
         Self {
             members,
             wait_policy,
-            seats: (0..capacity).map(|_| CachePadded::default()).collect(),
+            slots: (0..capacity).map(|_| CachePadded::default()).collect(),
             unfinished: CachePadded::default(),
             finished: Signal::default(),
             panic: Mutex::default(),
@@ -92,23 +95,23 @@ impl PoolState {
         *self.members.lock()
     }
 
-    /// Serves as one more worker until the leader ends, unless it has.
+    /// Makes the calling thread a worker until the pool is dropped. Returns at once if it has been.
     pub(crate) fn join(&self, control: &Control) {
         let number =
             self.members.lock().as_mut().map(|members| std::mem::replace(members, *members + 1));
         number.into_iter().for_each(|worker| self.serve(worker, control));
     }
 
-    /// The life of each worker but the leader.
+    /// The main loop of every worker but the leader: runs jobs until the pool is dropped.
     pub(crate) fn serve(&self, worker: usize, control: &Control) {
-        let seat = &self.seats[worker];
+        let slot = &self.slots[worker];
         for answered in 0.. {
-            // Acquire, with the Release in `pass_on`: all that the leader prepared is visible.
-            seat.called.wait(self.wait_policy, || seat.calls.load(Acquire) > answered);
-            let call = std::mem::take(&mut *seat.call.lock());
-            self.pass_on(call, worker);
+            // Acquire, with the Release in `wake_children`: the leader's writes are visible.
+            slot.called.wait(self.wait_policy, || slot.calls.load(Acquire) > answered);
+            let call = std::mem::take(&mut *slot.call.lock());
+            self.wake_children(call, worker);
             let Some(job) = call.job else { return };
-            self.attempt(job, worker, control);
+            self.run_and_catch(job, worker, control);
             // Release, with the Acquire in `run`: all that the job wrote is visible to the leader.
             if self.unfinished.fetch_sub(1, Release) == 1 {
                 self.finished.notify();
@@ -116,25 +119,27 @@ impl PoolState {
         }
     }
 
-    fn attempt(&self, job: Job, worker: usize, control: &Control) {
+    /// Runs the job. A panic is stored for the leader, and stops the run.
+    fn run_and_catch(&self, job: Job, worker: usize, control: &Control) {
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| job(worker))) {
             self.panic.lock().get_or_insert(panic);
             control.stop();
         }
     }
 
-    /// Calls the workers below this one in the tree.
-    fn pass_on(&self, call: Call, worker: usize) {
-        for seat in self.seats[..call.members].iter().skip(FAN_OUT * worker + 1).take(FAN_OUT) {
-            *seat.call.lock() = call;
-            seat.calls.fetch_add(1, Release);
-            seat.called.notify();
+    /// Posts the call to this worker's children in the wake-up tree.
+    fn wake_children(&self, call: Call, worker: usize) {
+        for slot in self.slots[..call.members].iter().skip(FAN_OUT * worker + 1).take(FAN_OUT) {
+            *slot.call.lock() = call;
+            // Release, with the Acquire in `serve`: passes on the leader's earlier writes.
+            slot.calls.fetch_add(1, Release);
+            slot.called.notify();
         }
     }
 }
 
 impl<'a> Pool<'a> {
-    /// There may be only one for each [`PoolState`].
+    /// There must be only one pool for each [`PoolState`].
     pub(crate) fn new(pool_state: &'a PoolState, control: &'a Control) -> Self {
         let is_stopping = Box::new(|| control.interrupts() && control.is_stopped());
         Self {
@@ -143,7 +148,7 @@ impl<'a> Pool<'a> {
             ranks: None,
             watch: None,
             size: pool_state.members().unwrap_or(1).into(),
-            cores: pool_state.seats.len(),
+            cores: pool_state.slots.len(),
             simulated: None,
             spares: Spares::default(),
             is_stopping,
@@ -151,7 +156,7 @@ impl<'a> Pool<'a> {
         }
     }
 
-    /// Takes on the workers that have joined. Nothing that depends on its size may be under way.
+    /// Counts the workers that have joined. Nothing that depends on the pool's size may be running.
     pub(crate) fn admit_joined(&self) {
         self.size.set(self.pool_state.members().unwrap_or(1));
     }
@@ -211,14 +216,15 @@ impl Team for Pool<'_> {
         // SAFETY: workers use the job only between their call and their decrement of `unfinished`.
         // This function catches the job's panics and waits for every decrement before it returns.
         let lent = Some(unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) });
-        // Relaxed: the calls publish it.
+        // Relaxed: the Release in `wake_children` publishes this store.
         pool_state.unfinished.store(members - 1, Relaxed);
-        pool_state.pass_on(Call { job: lent, members }, 0);
-        pool_state.attempt(job, 0, self.control);
+        pool_state.wake_children(Call { job: lent, members }, 0);
+        pool_state.run_and_catch(job, 0, self.control);
+        // Acquire, with the Release in `serve`: the workers' writes are visible.
         pool_state
             .finished
             .wait(pool_state.wait_policy, || pool_state.unfinished.load(Acquire) == 0);
-        self.stages.add_shared(began.elapsed());
+        self.stages.add_parallel_time(began.elapsed());
         let panic = pool_state.panic.lock().take();
         if let Some(panic) = panic {
             resume_unwind(panic);
@@ -229,6 +235,6 @@ impl Team for Pool<'_> {
 impl Drop for Pool<'_> {
     fn drop(&mut self) {
         let members = self.pool_state.members.lock().take();
-        self.pool_state.pass_on(Call { job: None, members: members.unwrap_or(1) }, 0);
+        self.pool_state.wake_children(Call { job: None, members: members.unwrap_or(1) }, 0);
     }
 }

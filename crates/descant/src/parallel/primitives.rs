@@ -25,7 +25,7 @@ impl<T> ModelledMutex<T> {
     }
 }
 
-/// Sleeps until `is_done` holds of the guarded state.
+/// Waits on `wake` until the guarded state satisfies `is_done`.
 pub(super) fn sleep_until<'a, T>(
     wake: &Condvar,
     mut guard: MutexGuard<'a, T>,

@@ -1,15 +1,15 @@
-//! Cutting work into parts, and joining their results.
+//! Helpers for index ranges: even and weighted splits, filtering and prefix sums.
 
 use std::ops::Range;
 
 use super::pages;
 
-/// Share `part` of `0..len` cut into `parts` nearly equal ranges.
+/// Range number `part` when `0..len` is cut into `parts` nearly equal ranges.
 pub(crate) fn share(len: usize, parts: usize, part: usize) -> Range<usize> {
     len * part / parts..len * (part + 1) / parts
 }
 
-/// All such shares.
+/// `0..len` cut into `parts` nearly equal ranges.
 pub(crate) fn even_ranges(len: usize, parts: usize) -> Vec<Range<usize>> {
     (0..parts).map(|part| share(len, parts, part)).collect()
 }
@@ -26,12 +26,13 @@ pub(crate) fn pieces<T>(
     })
 }
 
-/// The numbers of `range` that are `wanted`, which is asked of each in order. The answers are
-/// gathered as bits: a branch on each would be a coin toss, and a store at a place that depends on
-/// it would hold up the next one's loads.
+/// The indices in `range` that satisfy `wanted`, which is called on each in order. The results are
+/// collected in 64-bit masks: a branch on each would be unpredictable, and a store whose address
+/// depends on one result would stall the loads of the next.
 #[inline(always)]
 pub(crate) fn filtered(range: Range<usize>, wanted: impl Fn(usize) -> bool) -> Vec<u32> {
-    let (mut listed, mut len): (Vec<u32>, _) = (pages::zeros(range.len()), 0);
+    let mut listed: Vec<u32> = pages::zeros(range.len());
+    let mut len = 0;
     for first in range.clone().step_by(64) {
         let count = (range.end - first).min(64);
         let mut bits = (0..count).fold(0, |bits, k| bits | u64::from(wanted(first + k)) << k);
@@ -46,7 +47,7 @@ pub(crate) fn filtered(range: Range<usize>, wanted: impl Fn(usize) -> bool) -> V
     listed
 }
 
-/// Cuts items into `parts` ranges of about equal weight, given the running totals from 0.
+/// Cuts items into `parts` ranges of about equal weight, given the prefix sums of the weights.
 pub(crate) fn balanced_ranges(totals: &[usize], parts: usize) -> Vec<Range<usize>> {
     let len = totals.len() - 1;
     let cut = |part: usize| {
@@ -56,7 +57,7 @@ pub(crate) fn balanced_ranges(totals: &[usize], parts: usize) -> Vec<Range<usize
     (0..parts).map(|part| cut(part)..cut(part + 1)).collect()
 }
 
-/// 0, and the sum after each length.
+/// The prefix sums of `lengths`, from 0 to the total.
 pub(crate) fn running_totals(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
     let mut total = 0;
     let add = |len| {

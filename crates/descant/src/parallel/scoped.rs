@@ -1,4 +1,4 @@
-//! A team for work that comes before any run, and so before its pool: each job starts its own threads.
+//! A team for the work done before a run's pool exists. Each job spawns its own scoped threads.
 
 use std::thread::Builder;
 use std::time::Instant;
@@ -7,7 +7,7 @@ use super::stages::StageClock;
 use super::team::Team;
 use super::topology::Topology;
 
-/// Starting a thread costs about as much as a pass over this many nonzeros, many times over.
+/// A pass over this many nonzeros takes many times as long as spawning a thread.
 const NONZEROS_PER_STARTED_THREAD: usize = 500_000;
 
 pub(crate) struct ScopedThreads {
@@ -16,7 +16,7 @@ pub(crate) struct ScopedThreads {
 }
 
 impl ScopedThreads {
-    /// As many as passes over so many nonzeros keep busy, up to `limit` and the usable cores.
+    /// As many threads as a pass over `nonzeros` keeps busy, up to `limit` and the usable cores.
     pub(crate) fn new(limit: Option<usize>, nonzeros: usize) -> Self {
         let wanted = (nonzeros / NONZEROS_PER_STARTED_THREAD).min(limit.unwrap_or(usize::MAX));
         let threads = if wanted > 1 { wanted.min(Topology::usable_threads()) } else { 1 };
@@ -34,11 +34,11 @@ impl Team for ScopedThreads {
         std::thread::scope(|scope| {
             let is_refused =
                 |&member: &usize| Builder::new().spawn_scoped(scope, move || job(member)).is_err();
-            // The caller does the share of any thread that cannot be started.
+            // The caller runs the part of any thread that cannot be spawned.
             Vec::from_iter((1..members).filter(is_refused).chain([0])).into_iter().for_each(job);
         });
         if members > 1 {
-            self.stages.add_shared(began.elapsed());
+            self.stages.add_parallel_time(began.elapsed());
         }
     }
 

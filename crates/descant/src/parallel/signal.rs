@@ -8,26 +8,27 @@ use super::primitives::atomic::Ordering::{Relaxed, SeqCst};
 use super::primitives::atomic::{AtomicUsize, fence};
 use super::primitives::{Condvar, Mutex, sleep_until};
 
-/// A few times what waking a parked thread usually takes on a virtual machine.
+/// How long a thread spins: a few times the usual wake-up latency on a virtual machine.
 const SPIN_TIME: Duration = Duration::from_micros(300);
-/// On a busy host it takes milliseconds. Workers in lock-step that parked sooner than that would
-/// each fall asleep while waking the other, in every step.
+/// How long workers in lock-step spin. On a busy host a wake-up takes milliseconds, and workers
+/// that parked sooner would each park while waking the other, in every step.
 const LOCK_STEP_SPIN_TIME: Duration = Duration::from_millis(20);
 /// Spins between two readings of the clock: about a microsecond.
 const SPINS_PER_READING: usize = 64;
-/// Without a core of its own a thread hardly spins, then yields many times: parking at a barrier
-/// would have every later arrival wake it for nothing.
-const CROWDED_SPINS: usize = 3;
-const CROWDED_TURNS: usize = 50;
+/// With more threads than cores, a thread spins only this many times before it starts to yield.
+const OVERSUBSCRIBED_SPINS: usize = 3;
+/// Such a thread polls this many times before it parks. Parking early at a barrier would have every
+/// later arrival wake it for nothing.
+const OVERSUBSCRIBED_POLLS: usize = 50;
 
 /// What a thread does before it parks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum WaitPolicy {
-    /// It has a core to itself.
+    /// Spin briefly: the thread has a core to itself.
     Spin,
-    /// The same, at a barrier that it will meet again in microseconds.
+    /// Spin for longer: the thread has a core to itself, and synchronises every few microseconds.
     SpinLong,
-    /// There are more threads than cores, so the one that it waits for may need its core.
+    /// Yield: there are more threads than cores, so the awaited thread may need this core.
     Yield,
 }
 
@@ -40,13 +41,14 @@ impl WaitPolicy {
 
 #[derive(Default)]
 pub(super) struct Signal {
+    /// The number of parked threads. Relaxed: the fences in `wait` and `notify` order it.
     sleepers: CachePadded<AtomicUsize>,
     lock: Mutex<()>,
     wake: Condvar,
 }
 
 impl Signal {
-    /// Whoever makes `is_ready` true must then call [`notify`](Self::notify).
+    /// Blocks until `is_ready`. The thread that makes it true must call [`notify`](Self::notify).
     #[inline]
     pub(super) fn wait(&self, wait_policy: WaitPolicy, is_ready: impl Fn() -> bool) {
         if cfg!(not(all(test, feature = "loom-tests")))
@@ -66,24 +68,26 @@ impl Signal {
     pub(super) fn notify(&self) {
         fence(SeqCst);
         if self.sleepers.load(Relaxed) > 0 {
+            // The lock waits for a sleeper that has checked its condition but not yet parked.
             drop(self.lock.lock());
             self.wake.notify_all();
         }
     }
 }
 
+/// Spins or yields for a limited time. Returns whether `is_ready` became true.
 fn poll(wait_policy: WaitPolicy, is_ready: &impl Fn() -> bool) -> bool {
     if wait_policy == WaitPolicy::Yield {
         let backoff = Backoff::new();
         let turn = |turn: usize| {
-            if turn < CROWDED_SPINS {
+            if turn < OVERSUBSCRIBED_SPINS {
                 backoff.spin()
             } else {
                 std::thread::yield_now()
             }
             is_ready()
         };
-        return (0..CROWDED_TURNS).any(turn);
+        return (0..OVERSUBSCRIBED_POLLS).any(turn);
     }
     let limit = if wait_policy == WaitPolicy::SpinLong { LOCK_STEP_SPIN_TIME } else { SPIN_TIME };
     let mut began = None;

@@ -10,26 +10,26 @@ use std::sync::Arc;
 use super::lock::Mutex;
 use super::pages;
 
-/// The allocator itself reuses smaller vectors.
-const LEAST_BYTES: usize = 1 << 20;
-/// A fresh vector has one part in this many to spare, so that it also fits a slightly larger request.
+/// Smaller vectors are not kept, since the allocator itself reuses them.
+const MIN_BYTES: usize = 1 << 20;
+/// A new vector gets `len / SLACK` extra capacity, so that it also fits a slightly larger request.
 const SLACK: usize = 8;
-/// A vector is not lent to a request that is this many times smaller, since a larger one may follow.
-const MOST_EXCESS: usize = 4;
+/// A spare does not serve a request this many times smaller, since a larger request may follow.
+const MAX_EXCESS: usize = 4;
 
 /// A `Vec` of some type.
 type Spare = Box<dyn Any + Send>;
 /// Puts a vector back among the spares, if they still exist.
-type Shelve<T> = Box<dyn FnOnce(Vec<T>) + Send + Sync>;
+type Recycler<T> = Box<dyn FnOnce(Vec<T>) + Send + Sync>;
 
-/// Clones share the vectors, which are freed with the last clone.
+/// A free list of large vectors. Clones share the list, which is freed with the last clone.
 #[derive(Clone, Default)]
 pub(crate) struct Spares(Arc<Mutex<Vec<Spare>>>);
 
 /// A vector that returns to its [`Spares`] when it is dropped.
 pub(crate) struct Recycled<T> {
     vector: Vec<T>,
-    shelve: Option<Shelve<T>>,
+    recycle: Option<Recycler<T>>,
 }
 
 impl Spares {
@@ -47,44 +47,45 @@ impl Spares {
         recycled
     }
 
-    /// The smallest spare that fits. If none does, those that have been outgrown are freed before
-    /// `allocate` is called, so that they never lie idle beside their replacements.
+    /// Takes the smallest spare that fits `len`, or else calls `allocate`. Spares that are too
+    /// small are freed first, so that they never lie idle beside their replacement.
     fn take<T: Send + 'static>(&self, len: usize, allocate: fn(usize) -> Vec<T>) -> Recycled<T> {
-        if len * size_of::<T>() < LEAST_BYTES {
+        if len * size_of::<T>() < MIN_BYTES {
             return allocate(len).into();
         }
         let capacity = |spare: &Spare| spare.downcast_ref::<Vec<T>>().map(Vec::capacity);
-        let mut shelf = self.0.lock();
-        let fitting = (shelf.iter().enumerate())
+        let mut free_list = self.0.lock();
+        let fitting = (free_list.iter().enumerate())
             .filter_map(|(place, spare)| Some((capacity(spare)?, place)))
-            .filter(|(capacity, _)| (len..MOST_EXCESS * len).contains(capacity));
-        let spare = fitting.min().and_then(|(_, place)| shelf.swap_remove(place).downcast().ok());
+            .filter(|(capacity, _)| (len..MAX_EXCESS * len).contains(capacity));
+        let spare =
+            fitting.min().and_then(|(_, place)| free_list.swap_remove(place).downcast().ok());
         if spare.is_none() {
-            shelf.retain(|spare| capacity(spare).is_none_or(|capacity| capacity >= len));
+            free_list.retain(|spare| capacity(spare).is_none_or(|capacity| capacity >= len));
         }
-        drop(shelf);
+        drop(free_list);
         let vector = spare.map_or_else(|| allocate(len + len / SLACK), |spare| *spare);
-        let shelf = Arc::downgrade(&self.0);
-        let shelve = move |vector: Vec<T>| {
-            if let Some(shelf) = shelf.upgrade() {
-                shelf.lock().push(Box::new(vector));
+        let free_list = Arc::downgrade(&self.0);
+        let recycle = move |vector: Vec<T>| {
+            if let Some(free_list) = free_list.upgrade() {
+                free_list.lock().push(Box::new(vector));
             }
         };
-        Recycled { vector, shelve: Some(Box::new(shelve)) }
+        Recycled { vector, recycle: Some(Box::new(recycle)) }
     }
 }
 
 impl<T> From<Vec<T>> for Recycled<T> {
-    /// A vector that is simply freed.
+    /// Wraps a vector that is freed on drop, not recycled.
     fn from(vector: Vec<T>) -> Self {
-        Self { vector, shelve: None }
+        Self { vector, recycle: None }
     }
 }
 
 impl<T> Drop for Recycled<T> {
     fn drop(&mut self) {
-        if let Some(shelve) = self.shelve.take() {
-            shelve(std::mem::take(&mut self.vector));
+        if let Some(recycle) = self.recycle.take() {
+            recycle(std::mem::take(&mut self.vector));
         }
     }
 }
@@ -109,7 +110,7 @@ impl<T> DerefMut for Recycled<T> {
 mod tests {
     use super::*;
 
-    const LEN: usize = LEAST_BYTES;
+    const LEN: usize = MIN_BYTES;
 
     /// Spares that hold one vector of `LEN` sevens.
     fn stocked() -> Spares {

@@ -40,30 +40,30 @@ impl Stage {
     }
 }
 
-/// What one stage of the solver took, without the stages within it.
+/// What one stage of the solver took, excluding the stages nested in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StageReport {
     /// Such as `layout` or `updates`. The stages follow the solver's design, so they may change.
     pub name: &'static str,
-    /// The time that passed in it.
+    /// The wall-clock time spent in the stage.
     pub time: Duration,
     /// The part of `time` in which only one thread had work.
     pub one_thread_time: Duration,
-    /// The entries of matrices that it read.
+    /// The number of matrix entries that the stage read.
     pub nonzeros: u64,
 }
 
 impl StageReport {
-    /// The totals of several runs' stages, in the order of a run.
+    /// Adds up several runs' reports by stage, in the order in which the stages occur in a run.
     #[doc(hidden)]
     pub fn summed<'a>(reports: impl IntoIterator<Item = &'a Self>) -> Vec<Self> {
         let mut sum = StageTotals::default();
         for report in reports {
             if let Some(stage) = NAMES.iter().position(|&name| name == report.name) {
-                let shared = report.time.saturating_sub(report.one_thread_time);
+                let parallel = report.time.saturating_sub(report.one_thread_time);
                 sum.0[stage] =
-                    sum.0[stage] + Total { time: report.time, shared, nonzeros: report.nonzeros };
+                    sum.0[stage] + Total { time: report.time, parallel, nonzeros: report.nonzeros };
             }
         }
         sum.reports()
@@ -74,7 +74,7 @@ impl StageReport {
 struct Total {
     time: Duration,
     /// The part of `time` spent in jobs of several threads.
-    shared: Duration,
+    parallel: Duration,
     nonzeros: u64,
 }
 
@@ -84,7 +84,7 @@ impl Add for Total {
     fn add(self, other: Self) -> Self {
         Self {
             time: self.time + other.time,
-            shared: self.shared + other.shared,
+            parallel: self.parallel + other.parallel,
             nonzeros: self.nonzeros + other.nonzeros,
         }
     }
@@ -94,10 +94,10 @@ impl Add for Total {
 pub(crate) struct StageTotals([Total; NAMES.len()]);
 
 impl StageTotals {
-    /// Those of the stages that ran.
+    /// A report for each stage that ran.
     pub(crate) fn reports(&self) -> Vec<StageReport> {
-        let report = |(&name, &Total { time, shared, nonzeros }): (&&'static str, &Total)| {
-            StageReport { name, time, one_thread_time: time.saturating_sub(shared), nonzeros }
+        let report = |(&name, &Total { time, parallel, nonzeros }): (&&'static str, &Total)| {
+            StageReport { name, time, one_thread_time: time.saturating_sub(parallel), nonzeros }
         };
         NAMES.iter().zip(&self.0).map(report).filter(|report| !report.time.is_zero()).collect()
     }
@@ -116,13 +116,13 @@ pub(crate) struct StageClock {
     stage: Cell<Stage>,
     since: Cell<Instant>,
     totals: RefCell<StageTotals>,
-    /// All the time that has ever been charged.
+    /// The total time charged so far. `take` does not reset it.
     charged: Cell<Duration>,
     /// What the simulated jobs of several threads would take on one core.
     pub divisible: Cell<Duration>,
 }
 
-/// What a job of several threads would take.
+/// The predicted time of a simulated parallel job, and the time of the same work on one core.
 pub(crate) struct Predicted {
     pub time: Duration,
     pub on_one_core: Duration,
@@ -147,31 +147,31 @@ impl StageClock {
         self.charge(Total { nonzeros: nonzeros as u64, ..Total::default() });
     }
 
-    pub(super) fn add_shared(&self, shared: Duration) {
-        self.charge(Total { shared, ..Total::default() });
+    pub(super) fn add_parallel_time(&self, parallel: Duration) {
+        self.charge(Total { parallel, ..Total::default() });
     }
 
-    /// The time since it was made, with predictions in place of what simulating took.
+    /// The time since the clock was created, with simulated jobs counted at their predicted time.
     pub(crate) fn elapsed(&self) -> Duration {
         self.charged.get() + self.since.get().elapsed()
     }
 
-    /// Charges what `job` predicts, and not what it takes.
+    /// Runs `job`, and charges the time that it predicts instead of the time that it takes.
     pub(crate) fn simulate<R>(&self, job: impl FnOnce() -> (R, Predicted)) -> R {
         self.switch(self.stage.get());
         let (result, Predicted { time, on_one_core }) = job();
-        self.charge(Total { time, shared: time, nonzeros: 0 });
+        self.charge(Total { time, parallel: time, nonzeros: 0 });
         self.divisible.set(self.divisible.get() + on_one_core);
         self.since.set(Instant::now());
         result
     }
 
-    /// Counts stages that ran elsewhere as this clock's.
+    /// Adds totals that were measured on another clock.
     pub(crate) fn include(&self, earlier: StageTotals) {
         self.totals.replace_with(|totals| *totals + earlier);
     }
 
-    /// All that has been charged since the last call.
+    /// Returns the totals charged since the last call, and resets them.
     pub(crate) fn take(&self) -> StageTotals {
         self.switch(self.stage.get());
         self.totals.take()
@@ -183,6 +183,7 @@ impl StageClock {
         *total = *total + amount;
     }
 
+    /// Charges the time since the last switch, enters `stage` and returns the previous stage.
     fn switch(&self, stage: Stage) -> Stage {
         let now = Instant::now();
         self.charge(Total { time: now - self.since.replace(now), ..Total::default() });

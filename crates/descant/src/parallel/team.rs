@@ -1,4 +1,4 @@
-//! How a computation borrows threads, and reaches other processes, without knowing whose they are.
+//! `Team`: the parallel loops over threads, and the reductions over ranks, that computations use.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -14,31 +14,31 @@ use crate::tuning::values::tuning;
 /// A sum is taken in chunks of this many items, so that its bits do not depend on the threads.
 pub(crate) const CHUNK: usize = 1024;
 
-/// Processes that each hold as many of a problem's coordinates, and all of its rows. All make the
-/// same calls in the same order, on the thread that began the run.
+/// The processes of a distributed run. Each holds equally many of the coordinates, and all rows.
+/// All make the same calls in the same order, on the thread that began the run.
 pub trait Ranks {
-    /// This one's number, from 0.
+    /// The number of this rank, from 0.
     fn rank(&self) -> usize;
 
-    /// How many there are.
+    /// The number of ranks.
     fn count(&self) -> usize;
 
     /// Replaces each value by its sum over the ranks, with the same bits on all.
     fn sum(&self, values: &mut [f64]);
 
-    /// The fault of the lowest rank that has one.
+    /// The error message of the lowest rank that passes one, on every rank.
     fn first_fault(&self, fault: Option<String>) -> Option<String>;
 }
 
-/// Threads that run one job together. In a distributed run, whatever a decision depends on must
-/// pass through one of the methods that combine the ranks' values.
+/// Threads that run one job together. In a distributed run every decision must depend only on
+/// values reduced over the ranks (`sum`, `total`, `most`, `least`, `any`), so that the ranks agree.
 pub(crate) trait Team {
     fn size(&self) -> usize;
 
     /// Calls `job(0)` to `job(members - 1)`, each on a thread of its own, and waits for them.
     fn run(&self, members: usize, job: &(dyn Fn(usize) + Sync));
 
-    /// Tells whether the run has been told to stop, so that a long computation may cut itself short.
+    /// A test of whether the run has been told to stop, for long computations to poll.
     fn stop_flag(&self) -> &(dyn Fn() -> bool + Sync) {
         &|| false
     }
@@ -51,7 +51,7 @@ pub(crate) trait Team {
         None
     }
 
-    /// Where large vectors are kept between uses. Only a run's pool keeps any for long.
+    /// The free list of large vectors. Only a run's pool keeps one between calls.
     fn spares(&self) -> Spares {
         Spares::default()
     }
@@ -61,6 +61,7 @@ pub(crate) trait Team {
         StageGuard::enter(self.clock(), stage)
     }
 
+    /// Adds to the current stage's count of nonzeros read.
     fn count(&self, nonzeros: usize) {
         self.clock().inspect(|clock| clock.add_nonzeros(nonzeros));
     }
@@ -73,20 +74,23 @@ pub(crate) trait Team {
         self.ranks().map_or(0, Ranks::rank)
     }
 
-    /// The part of `0..len` that this rank attends to.
-    fn own_share(&self, len: usize) -> Range<usize> {
+    /// This rank's range when `0..len` is split evenly over the ranks.
+    fn rank_range(&self, len: usize) -> Range<usize> {
         share(len, self.ranks().map_or(1, Ranks::count), self.rank())
     }
 
+    /// Replaces each value by its sum over the ranks.
     fn sum(&self, values: &mut [f64]) {
         self.ranks().inspect(|ranks| ranks.sum(values));
     }
 
+    /// The sum of `value` over the ranks.
     fn total(&self, mut value: f64) -> f64 {
         self.sum(std::slice::from_mut(&mut value));
         value
     }
 
+    /// The maximum of `value` over the ranks.
     fn most(&self, value: f64) -> f64 {
         let Some(ranks) = self.ranks() else { return value };
         let mut each = vec![0.0; ranks.count()];
@@ -95,10 +99,12 @@ pub(crate) trait Team {
         each.into_iter().fold(f64::NEG_INFINITY, f64::max)
     }
 
+    /// The minimum of `value` over the ranks.
     fn least(&self, value: f64) -> f64 {
         -self.most(-value)
     }
 
+    /// Whether `holds` is true on any rank.
     fn any(&self, holds: bool) -> bool {
         self.total(f64::from(holds)) > 0.0
     }
@@ -127,13 +133,14 @@ impl dyn Team + '_ {
         }
     }
 
-    /// As [`members_for`](Self::members_for), and counts the pass.
+    /// Charges a pass over `nonzeros` to the current stage, and returns how many members to use.
     pub(crate) fn begin_pass(&self, nonzeros: usize) -> usize {
         self.count(nonzeros);
         self.members_for(nonzeros)
     }
 
-    /// `0..len` cut into a range for each member that so many items, and nonzeros besides, keep busy.
+    /// Splits `0..len` evenly over as many members as `len` items plus `nonzeros` entries keep
+    /// busy.
     pub(crate) fn shares(&self, len: usize, nonzeros: usize) -> Vec<Range<usize>> {
         let members = self.members_for(nonzeros + len * tuning().item_work).min(len.max(1));
         even_ranges(len, members)
@@ -149,17 +156,19 @@ impl dyn Team + '_ {
         self.map_dyn(&mut parts.into_iter(), &job)
     }
 
-    /// As [`map`](Self::map), for more parts than there may be members. Each takes a run of them.
+    /// As `map`, but the parts may outnumber the members: each takes consecutive
+    /// parts.
     pub(crate) fn deal<R: Send>(
         &self,
         parts: Range<usize>,
         job: impl Fn(usize) -> R + Sync,
     ) -> Vec<R> {
-        let shares = even_ranges(parts.len(), parts.len().clamp(1, self.size()));
-        self.tabulate_ranges(shares, |part| job(parts.start + part))
+        let ranges = even_ranges(parts.len(), parts.len().clamp(1, self.size()));
+        self.tabulate_ranges(ranges, |part| job(parts.start + part))
     }
 
-    /// Here and below, dynamic calls for each part keep each use from compiling all this again.
+    /// The body of `map`. Like `map_chunks_dyn` it takes `dyn` arguments, so that it is not
+    /// compiled again for every closure.
     fn map_dyn<T: Send, R: Send>(
         &self,
         parts: &mut dyn Iterator<Item = T>,
@@ -180,7 +189,8 @@ impl dyn Team + '_ {
         results
     }
 
-    /// Gives each member the items of one of these ranges, which tile them, and that range.
+    /// Calls `job(&mut items[range], range)` on one member for each range. The ranges must be
+    /// consecutive and start at 0.
     pub(crate) fn update_ranges<T: Send>(
         &self,
         items: &mut [T],
@@ -199,13 +209,14 @@ impl dyn Team + '_ {
         });
     }
 
-    /// `item(0)`, `item(1)` and so on. Each member is the first to touch its share of the memory,
-    /// which spreads a large vector over the members' NUMA nodes.
+    /// The vector of `item(k)` for k in `0..len`. Each member is the first to touch its part of the
+    /// memory, which spreads a large vector over the members' NUMA nodes.
     pub(crate) fn tabulate<T: Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
         self.tabulate_costly(len, 0, item)
     }
 
-    /// Zeros that all members write. The allocator would clear used pages on the leader alone.
+    /// A vector of zeros, written in parallel. The allocator would clear reused pages on one
+    /// thread.
     pub(crate) fn zeros<T: Default + Send>(&self, len: usize) -> Vec<T> {
         self.tabulate(len, |_| T::default())
     }
@@ -214,7 +225,7 @@ impl dyn Team + '_ {
         self.tabulate(values.len(), |k| values[k])
     }
 
-    /// As [`tabulate`](Self::tabulate), for items that between them read this many nonzeros.
+    /// As `tabulate`, for items that together read `nonzeros` matrix entries.
     pub(crate) fn tabulate_costly<T: Send>(
         &self,
         len: usize,
@@ -240,11 +251,11 @@ impl dyn Team + '_ {
         len: usize,
         job: &(dyn Fn(Range<usize>) -> R + Sync),
     ) -> Vec<R> {
-        let shares = self.shares(len.div_ceil(CHUNK), len * tuning().item_work);
-        self.tabulate_ranges(shares, |chunk| job(chunk * CHUNK..len.min((chunk + 1) * CHUNK)))
+        let ranges = self.shares(len.div_ceil(CHUNK), len * tuning().item_work);
+        self.tabulate_ranges(ranges, |chunk| job(chunk * CHUNK..len.min((chunk + 1) * CHUNK)))
     }
 
-    /// Numbers that `fill` writes, no more than a chunk at a time.
+    /// A vector of `len` numbers, which `fill(range, cells)` writes at most [`CHUNK`] at a time.
     pub(crate) fn tabulate_chunks(
         &self,
         len: usize,
@@ -259,7 +270,8 @@ impl dyn Team + '_ {
         items
     }
 
-    /// The items of each range in turn, computed by one member for each range. They must tile `0..n`.
+    /// The vector of `item(k)`, computed by one member for each range. The ranges must be
+    /// consecutive and start at 0.
     #[allow(unsafe_code)]
     pub(crate) fn tabulate_ranges<T: Send>(
         &self,
@@ -276,7 +288,7 @@ impl dyn Team + '_ {
             }
             written.fetch_add(count, Release);
         });
-        // Acquire, with each member's Release, so that this holds whatever `run` has done.
+        // Acquire, with each member's Release: the items are visible however `run` synchronises.
         assert_eq!(written.load(Acquire), len, "a team must run every member");
         // SAFETY: the pieces are disjoint, lie in `0..len` and are each handed out once, and `len`
         // of their slots have been written.
@@ -284,7 +296,7 @@ impl dyn Team + '_ {
         items
     }
 
-    /// The members' lists, one after another.
+    /// Concatenates the lists, each copied by one member.
     pub(crate) fn concat<T: Copy + Default + Send + Sync>(&self, mut lists: Vec<Vec<T>>) -> Vec<T> {
         if lists.len() == 1 {
             return lists.remove(0);
@@ -297,17 +309,18 @@ impl dyn Team + '_ {
         all
     }
 
-    /// The place of each number in a permutation.
+    /// The inverse of a permutation.
     pub(crate) fn inverse(&self, permutation: &[u32]) -> Vec<u32> {
         // Relaxed: each cell has one writer, and the hand-over publishes it.
         let places = self.tabulate(permutation.len(), |_| AtomicU32::new(0));
-        self.map(self.shares(permutation.len(), 0), |own| {
-            own.for_each(|place| places[permutation[place] as usize].store(place as u32, Relaxed));
+        self.map(self.shares(permutation.len(), 0), |range| {
+            range
+                .for_each(|place| places[permutation[place] as usize].store(place as u32, Relaxed));
         });
         places.into_iter().map(AtomicU32::into_inner).collect()
     }
 
-    /// The numbers below `len` that are `wanted`, ascending.
+    /// The indices in `0..len` that satisfy `wanted`, ascending.
     pub(crate) fn filter(&self, len: usize, wanted: impl Fn(usize) -> bool + Sync) -> Vec<u32> {
         self.concat(self.map(self.shares(len, 0), |range| filtered(range, &wanted)))
     }

@@ -6,15 +6,15 @@ use std::collections::HashSet;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Core {
-    /// The operating system's number for it.
+    /// The operating system's number for this processor.
     pub id: usize,
-    /// The socket that it is on.
+    /// The number of the processor's socket.
     pub socket: usize,
     /// A number for the physical core within the socket, which only its SMT siblings share.
     pub physical: usize,
-    /// The last level of cache, which it shares with its nearest cores.
+    /// The id of the processor's last-level cache.
     pub(super) cache: usize,
-    /// In any unit; 0 if it is not known.
+    /// The processor's capacity or top frequency, for comparisons only; 0 if unknown.
     pub(super) speed: usize,
 }
 
@@ -30,8 +30,8 @@ impl Topology {
     /// The most threads that a run or a reader may be given. No shared-memory machine has more.
     pub const MAX_THREADS: usize = 1024;
 
-    /// Asks the operating system. Where it tells no layout, as outside Linux, each processor counts
-    /// as a physical core of a single socket.
+    /// Reads the topology from the operating system. Where that reports none, as outside Linux,
+    /// each processor counts as a physical core of a single socket.
     pub fn detect() -> Self {
         let ids = core_affinity::get_core_ids().into_iter().flatten().map(|core| core.id);
         Self::read(ids, |id, fact| {
@@ -39,7 +39,8 @@ impl Topology {
         })
     }
 
-    /// `file(id, name)` gives the text of a file in Linux's folder for that processor.
+    /// Builds the topology from `file(id, name)`, the text of a file in processor `id`'s sysfs
+    /// folder.
     pub(super) fn read(
         ids: impl Iterator<Item = usize>,
         file: impl Fn(usize, &str) -> Option<String>,
@@ -71,7 +72,7 @@ impl Topology {
     /// How many threads can run at once: the affinity mask, cut to the CPU quota if there is one.
     pub fn usable_threads() -> usize {
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
-        // That takes no account of the mask on Windows, or with more than 1024 processors.
+        // `available_parallelism` ignores the mask on Windows, or with more than 1024 processors.
         let allowed = if cfg!(windows) {
             core_affinity::get_core_ids().map(|ids| ids.len()).filter(|&count| count > 0)
         } else {
@@ -98,7 +99,7 @@ impl Topology {
     }
 }
 
-/// The bits set in the affinity mask of Linux's status file.
+/// The number of processors in the `Cpus_allowed` mask of a `/proc` status file.
 pub(super) fn processors_allowed(status: &str) -> Option<usize> {
     let mask = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed:"))?;
     Some(

@@ -1,4 +1,5 @@
-//! The loop of the serial, the asynchronous and the simulated executor: draw a batch, update each in turn.
+//! The loop of the serial, asynchronous and simulated executors: draw a batch of units, and update
+//! each in turn.
 
 use std::ops::Range;
 use std::time::Instant;
@@ -9,15 +10,16 @@ use crate::engine::schedule::StepParameters;
 use crate::engine::stats::{Counts, WorkerStats};
 use crate::engine::subproblem::{BlockPenalty, Subproblem};
 
-/// Long enough to pay for a claim on the shared clock and for the prefetcher's cold start.
+/// Long enough to amortise a claim on the shared step counter, and the prefetcher's cold start.
 const LONGEST_BATCH: usize = 128;
-/// Workers interleave finely if an epoch has at least this many batches, and this many for each.
+/// The fewest batches in an epoch, in all and for each worker, so that workers interleave finely.
 const BATCHES_PER_EPOCH: usize = 64;
 const BATCHES_PER_WORKER: usize = 16;
-/// A gradient of usual length is read again if, meanwhile, the coarse clock has ticked more often than this.
+/// The gradient of an average column is recomputed if the coarse clock ticks more often than this
+/// while it is read.
 const STALE_TICKS: u64 = 2;
 
-/// A [`Memory`] whose worker takes one step at a time. The defaults are those of a lone worker.
+/// A [`Memory`] whose worker takes one step at a time. The default methods suit a single worker.
 pub(in crate::engine) trait SteppingMemory<const W: usize>: Memory<W> {
     /// Σ_j A_ji·φ'_j((Az)_j + α·(Au)_j), and the number of its terms.
     fn gradient(&self, subproblem: &Subproblem, i: usize, alpha: f64) -> (f64, usize);
@@ -25,40 +27,43 @@ pub(in crate::engine) trait SteppingMemory<const W: usize>: Memory<W> {
     /// Starts loading what the coming updates will read.
     fn prefetch(&self, rule: &Rule, coming: &[u32]);
 
-    /// The steps that all workers have claimed, as of the last tick.
+    /// The coarse clock: the steps that all workers had claimed at its last tick.
     fn clock(&self) -> u64 {
         0
     }
 
-    /// Called when the worker finds that it has been asleep.
+    /// Called when the worker finds its reads too stale, as after it was descheduled.
     fn catch_up(&mut self) {}
 
-    /// Enters a block that is kept in a set, unless another worker is inside it.
-    fn enter(&mut self, _block: usize) -> bool {
+    /// Locks a block that is constrained to a set. Returns false if another worker holds it.
+    fn try_lock_block(&mut self, _block: usize) -> bool {
         true
     }
 
-    fn leave(&mut self, _block: usize) {}
+    fn unlock_block(&mut self, _block: usize) {}
 
     /// Called after each update, with the number of nonzeros that it read.
     fn after_update(&mut self, _nonzeros: usize) {}
 
-    /// A running count of the other workers' updates, where single updates can be told apart.
+    /// A running count of the other workers' updates; `None` if staleness is not measured per
+    /// update.
     fn updates_of_others(&self) -> Option<u64> {
         Some(0)
     }
 }
 
+/// One worker's batches of steps.
 pub(in crate::engine) struct Batches<'a> {
     stretch: &'a Stretch<'a>,
     worker: WorkerState<'a>,
     scratch: BlockScratch,
+    /// The steps in a full batch.
     pub len: u64,
     /// The steps between two ticks of the coarse clock: a batch for each worker.
     pub tick: u64,
-    /// How far the clock may move while a gradient of usual length is read.
+    /// How far the clock may advance while the gradient of an average column is read.
     window: u64,
-    /// The clock when the worker last looked.
+    /// The coarse clock at the worker's last reading.
     clock: u64,
     /// The current batch, and its first step.
     draws: Vec<u32>,
@@ -96,7 +101,7 @@ impl<'a> Batches<'a> {
         &self.draws
     }
 
-    /// Runs all the stretch's steps, unless it is interrupted. Returns the step at which it stopped.
+    /// Runs the stretch on one worker, unless interrupted. Returns the step at which it stopped.
     pub(in crate::engine) fn run_alone<const W: usize>(
         mut self,
         memory: &mut impl SteppingMemory<W>,
@@ -184,14 +189,16 @@ impl<'a> Batches<'a> {
         (self.worker.stats.counts, self.clock) = (counts, clock);
     }
 
-    /// A worker that has slept since its claim takes a recent step's, since α must suit Au as it is now.
+    /// θ and α for the step at `place` in the batch. A worker that has fallen behind `clock` uses a
+    /// recent step's instead, since α must match the current Au.
     #[inline(always)]
     fn parameters(&self, place: usize, clock: u64) -> StepParameters {
         let recent = clock.saturating_sub(self.window).min(self.stretch.steps.end - 1);
         self.stretch.schedule.parameters((self.first + place as u64).max(recent))
     }
 
-    /// Whether the others have done little enough since `clock` while so many nonzeros were read.
+    /// Whether a gradient over `nonzeros` entries, begun at `clock`, is fresh enough to use. Longer
+    /// columns are allowed more staleness. Advances `clock`.
     #[inline(always)]
     fn is_fresh<const W: usize>(
         &self,
@@ -202,14 +209,15 @@ impl<'a> Batches<'a> {
         let subproblem = self.stretch.rule.subproblem;
         let now = memory.clock();
         let moved = now - std::mem::replace(clock, now);
-        let usual_lengths = || 1 + nonzeros * subproblem.units() / subproblem.nonzeros.max(1);
-        let is_fresh = moved <= self.window || moved <= self.window * usual_lengths() as u64;
+        let relative_length = || 1 + nonzeros * subproblem.units() / subproblem.nonzeros.max(1);
+        let is_fresh = moved <= self.window || moved <= self.window * relative_length() as u64;
         if !is_fresh {
             memory.catch_up();
         }
         is_fresh
     }
 
+    /// Updates one block, and returns the number of nonzeros read.
     fn update_block<const W: usize>(
         &mut self,
         memory: &mut impl SteppingMemory<W>,
@@ -217,11 +225,12 @@ impl<'a> Batches<'a> {
         clock: &mut u64,
         counts: &mut Counts,
     ) -> usize {
-        let (rule, subproblem, block) =
-            (self.stretch.rule, self.stretch.rule.subproblem, self.draws[place] as usize);
-        // Parts of two workers' steps stay in a box, but could leave any other set.
+        let rule = self.stretch.rule;
+        let subproblem = rule.subproblem;
+        let block = self.draws[place] as usize;
+        // A mix of two workers' steps stays in a box, but could leave any other convex set.
         let is_exclusive = matches!(subproblem.block_penalty(block), BlockPenalty::Set(_));
-        if is_exclusive && !memory.enter(block) {
+        if is_exclusive && !memory.try_lock_block(block) {
             counts.zero_steps += 1;
             return 0;
         }
@@ -240,7 +249,7 @@ impl<'a> Batches<'a> {
         };
         rule.update_block(memory, block, step, &mut self.scratch, counts);
         if is_exclusive {
-            memory.leave(block);
+            memory.unlock_block(block);
         }
         nonzeros
     }

@@ -17,18 +17,19 @@ pub(crate) enum Executor {
         workers: usize,
         tau: usize,
     },
-    /// Lock-step on fixed blocks.
+    /// Lock-step on fixed blocks, with owned rows.
     Owned {
         workers: usize,
         blocking: Blocking,
     },
+    /// Lock-free workers.
     Async {
         workers: usize,
         policy: RowPolicy,
     },
 }
 
-/// Made once for an executor and a subproblem, and used by all their phases.
+/// An executor's prepared data for one subproblem, used by all its phases.
 pub(crate) enum Workspace<'a> {
     None,
     Partition(RowPartition),
@@ -55,13 +56,13 @@ impl Executor {
         }
     }
 
-    /// The share of the writes of Az and Au that are expected to be lost.
+    /// The expected fraction of the writes to Az and Au that are lost.
     pub(crate) fn lost_share(self) -> f64 {
         if let Self::Async { policy, .. } = self { policy.lost_share } else { 0.0 }
     }
 
-    /// `degrees` are needed if only some rows are hot. Owned rows need still more, and are prepared
-    /// by [`Ownership::new`].
+    /// Builds the workspace. `degrees` are needed if only some rows are hot. The workspace of owned
+    /// rows is built by [`Ownership::new`] instead.
     pub(crate) fn prepare<'a>(
         self,
         subproblem: &Subproblem<'a>,

@@ -7,11 +7,11 @@ use atomic_float::AtomicF64;
 use crate::engine::rule::Memory;
 use crate::engine::subproblem::Subproblem;
 
-/// Coordinates that no other worker touches in this step, so every ordering is Relaxed. Changes of
-/// the rows are only noted, for their owners to make.
+/// No other worker touches these coordinates in this step, so every ordering is Relaxed. Changes to
+/// the rows are only recorded, and the rows' owners apply them later.
 pub(in crate::engine) struct DeferredRows<'a, const W: usize> {
     pub coordinates: &'a [[AtomicF64; W]],
-    /// The changes of z and u, which must begin as 0.
+    /// The changes of z and u. The caller must zero them.
     pub changes: &'a mut [[f64; W]],
     /// The coordinate that `changes` begins with.
     pub first: usize,
@@ -25,9 +25,9 @@ impl<const W: usize> Memory<W> for DeferredRows<'_, W> {
 
     #[inline(always)]
     fn move_coordinate(&mut self, i: usize, _from: f64, to: f64, u_change: f64) -> bool {
-        let own = &self.coordinates[i];
-        own[W - 1].store(own[W - 1].load(Relaxed) + u_change, Relaxed);
-        own[0].store(to, Relaxed);
+        let cell = &self.coordinates[i];
+        cell[W - 1].store(cell[W - 1].load(Relaxed) + u_change, Relaxed);
+        cell[0].store(to, Relaxed);
         true
     }
 

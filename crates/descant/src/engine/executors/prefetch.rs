@@ -1,4 +1,4 @@
-//! Fetching the data of coming updates, in stages, since each address depends on the stage before.
+//! Prefetching for coming updates, in stages, since each address depends on the stage before.
 
 use std::ops::Range;
 
@@ -7,15 +7,15 @@ use crate::linalg::cache::{prefetch, prefetch_for_write};
 use crate::linalg::matrix::Matrix;
 use crate::tuning::values::tuning;
 
-/// How many updates ahead its cells are fetched.
+/// The prefetch distance, in updates, for the cells of Az and Au.
 const CELLS_AHEAD: usize = 2;
 /// A column of up to this many entries is fetched whole.
 const SHORT_COLUMN: usize = 32;
 
-/// `coming` starts with the next update's coordinate, and `columns_of` gives the neighbouring
-/// columns of `matrix` that hold its entries. Those of the last are in `rows`.
+/// Prefetches for the `coming` coordinates, the next update's first. `columns_of(i)` gives the
+/// columns of `matrix` that hold coordinate i's entries; the last of them indexes into `rows`.
 #[inline(always)]
-pub(in crate::engine) fn ahead<C, R>(
+pub(in crate::engine) fn prefetch_columns<C, R>(
     rule: &Rule,
     matrix: &Matrix,
     columns_of: impl Fn(usize) -> Range<usize>,
@@ -33,27 +33,28 @@ pub(in crate::engine) fn ahead<C, R>(
         prefetch(rule.v.as_ptr().wrapping_add(i));
         prefetch(rule.subproblem.linear.as_ptr().wrapping_add(i));
     }
-    let is_scattered = rows.len() > tuning().cached_rows;
+    let rows_miss_cache = rows.len() > tuning().cached_rows;
     for column in at(tuning().prefetch_ahead).map_or(0..0, &columns_of) {
         let column = matrix.column(column);
-        // The cells are read again far sooner than any column, so they get the shared cache.
-        if tuning().streaming_prefetch && is_scattered && column.len() <= SHORT_COLUMN {
+        // The cells are reused far sooner than any column, so short columns bypass the shared
+        // cache.
+        if tuning().streaming_prefetch && rows_miss_cache && column.len() <= SHORT_COLUMN {
             column.prefetch::<false>();
         } else {
             column.prefetch::<true>();
         }
     }
     if tuning().row_prefetch
-        && is_scattered
+        && rows_miss_cache
         && let Some(i) = at(CELLS_AHEAD)
     {
         matrix.column(columns_of(i).end - 1).prefetch_cells(rows);
     }
 }
 
-/// As [`ahead`], for a worker that reads the subproblem's own matrix.
+/// As [`prefetch_columns`], for a worker that reads the subproblem's own matrix.
 #[inline(always)]
-pub(in crate::engine) fn ahead_in_model<C, R>(
+pub(in crate::engine) fn prefetch_subproblem<C, R>(
     rule: &Rule,
     coordinates: &[C],
     rows: &[R],
@@ -62,7 +63,7 @@ pub(in crate::engine) fn ahead_in_model<C, R>(
     if let Some(&i) = coming.get(3 * tuning().prefetch_ahead) {
         prefetch(rule.subproblem.columns.as_ptr().wrapping_add(i as usize));
     }
-    ahead(
+    prefetch_columns(
         rule,
         &rule.subproblem.matrix,
         |i| rule.subproblem.columns[i] as usize..rule.subproblem.columns[i] as usize + 1,

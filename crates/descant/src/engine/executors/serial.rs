@@ -1,7 +1,7 @@
 //! One worker on plain memory.
 
 use super::batch::{Batches, SteppingMemory};
-use super::prefetch::ahead_in_model;
+use super::prefetch::prefetch_subproblem;
 use super::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::{Iterate, cell};
 use crate::engine::rule::{Memory, Rule};
@@ -40,11 +40,11 @@ impl<const W: usize> SteppingMemory<W> for Private<'_, W> {
 
     #[inline(always)]
     fn prefetch(&self, rule: &Rule, coming: &[u32]) {
-        ahead_in_model(rule, self.coordinates, self.rows, coming);
+        prefetch_subproblem(rule, self.coordinates, self.rows, coming);
     }
 }
 
-/// Returns the step at which it stopped.
+/// Runs the stretch, and returns the step at which it stopped.
 pub(in crate::engine) fn run<'a, const W: usize>(
     stretch: &'a Stretch<'a>,
     iterate: &mut Iterate<[f64; W]>,

@@ -1,4 +1,4 @@
-//! What an executor is given: a stretch of steps, and the state of each worker.
+//! What an executor is given: a stretch (a range of steps), and the state of each worker.
 
 use crate::engine::rule::Rule;
 use crate::engine::sampling::Sampler;

@@ -1,5 +1,6 @@
-//! The paper's workers in lock-step, each a [`SetWorker`]. A run is reproducible from its seed and its number of
-//! workers, however many threads carry them: with few cores, each thread takes several in turn.
+//! The paper's workers in lock-step, each a [`SetWorker`]. A run is reproducible from its seed and
+//! its number of workers, on any number of threads: with few cores, each thread runs several in
+//! turn.
 
 use std::time::{Duration, Instant};
 
@@ -18,10 +19,10 @@ use crate::parallel::signal::WaitPolicy;
 use crate::parallel::stages::Predicted;
 use crate::parallel::team::Team;
 
-/// So many workers get a thread each on any machine, so that a small one can run a real barrier.
+/// Up to this many workers always get a thread each, so even a small machine runs a real barrier.
 const FEW_THREADS: usize = 4;
 
-/// Steps of `tau` units. Returns the step at which it stopped.
+/// Runs the stretch in steps of `tau` units, and returns the step at which it stopped.
 pub(in crate::engine) fn run<const W: usize>(
     stretch: &Stretch,
     iterate: &mut Iterate<[AtomicF64; W], [f64; W]>,
@@ -33,7 +34,7 @@ pub(in crate::engine) fn run<const W: usize>(
     let subproblem = stretch.rule.subproblem;
     let longest = subproblem.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
     let slots = (tau * longest).min(subproblem.len());
-    // The spare numbers keep two workers' sums off one cache line.
+    // The padding keeps two workers' sums off one cache line.
     let zeros = |len: usize| (0..len + 16).map(|_| AtomicF64::new(0.0)).collect();
     let mail = &Mailboxes {
         partial_sums: workers.iter().map(|_| zeros(slots)).collect(),
@@ -44,17 +45,18 @@ pub(in crate::engine) fn run<const W: usize>(
         tau,
     };
     let rows = pieces(&mut iterate.rows, partition.ranges.iter().map(|range| range.len()));
-    let own = |(number, (WorkerState { sampler, stats }, rows))| {
+    let new_worker = |(number, (WorkerState { sampler, stats }, rows))| {
         SetWorker::new(mail, number, WorkerState { sampler, stats }, rows)
     };
     let mut owners: Vec<_> = workers
         .into_iter()
         .zip(rows)
         .enumerate()
-        .map(own)
+        .map(new_worker)
         .map(crossbeam::utils::CachePadded::new)
         .collect();
-    let (count, threads) = (owners.len(), owners.len().min(pool.cores.max(FEW_THREADS)));
+    let count = owners.len();
+    let threads = owners.len().min(pool.cores.max(FEW_THREADS));
     if let Some(simulated) = pool.simulated.filter(|_| count > 1) {
         return pool.stages.simulate(|| simulate(stretch, &mut owners, simulated.machine));
     }
@@ -69,25 +71,25 @@ pub(in crate::engine) fn run<const W: usize>(
 
 type Owners<'a, const W: usize> = [crossbeam::utils::CachePadded<SetWorker<'a, W>>];
 
-/// `None` if another thread has panicked.
+/// One thread's loop. Returns the step at which it stopped; `None` if another thread panicked.
 fn work<const W: usize>(
     stretch: &Stretch,
     owners: &mut Owners<W>,
     mut barrier: Participant,
 ) -> Option<u64> {
     for step in stretch.steps.clone() {
-        let (began, mut waited) =
-            (owners[0].worker.stats.is_probe_due().then(Instant::now), Duration::ZERO);
-        let mut meet = |halt: bool| {
+        let began = owners[0].worker.stats.is_probe_due().then(Instant::now);
+        let mut waited = Duration::ZERO;
+        let mut wait_for_all = |halt: bool| {
             let arrived = began.map(|_| Instant::now());
             barrier
                 .wait(halt)
                 .inspect(|_| waited += arrived.map_or(Duration::ZERO, |time| time.elapsed()))
         };
         owners.iter_mut().for_each(|owner| owner.sum_own_rows(step));
-        meet(false)?;
+        wait_for_all(false)?;
         owners.iter_mut().for_each(|owner| owner.update_own_units(step));
-        let goes_on = meet(stretch.control.interrupts())?;
+        let goes_on = wait_for_all(stretch.control.interrupts())?;
         owners.iter_mut().for_each(|owner| owner.move_own_rows());
         let others = owners[0].coordinates() as u64 - 1;
         if let Some((probes, began)) = owners[0].worker.stats.probes.as_mut().zip(began) {
@@ -100,13 +102,15 @@ fn work<const W: usize>(
     Some(stretch.steps.end)
 }
 
-/// The workers' own parts are timed, and divided as their counts say. What they pass on is modelled.
+/// Runs all workers on one thread, and predicts the parallel time. The measured work is divided by
+/// the workers' loads, and the communication is modelled.
 fn simulate<const W: usize>(
     stretch: &Stretch,
     owners: &mut Owners<W>,
     machine: MachineModel,
 ) -> (u64, Predicted) {
-    let (workers, mut step) = (owners.len() as f64, stretch.steps.start);
+    let workers = owners.len() as f64;
+    let mut step = stretch.steps.start;
     let mut predicted = Predicted {
         time: nanoseconds(machine.hand_over(owners.len())),
         on_one_core: Duration::ZERO,
@@ -122,23 +126,25 @@ fn simulate<const W: usize>(
         owners.iter_mut().for_each(|owner| owner.move_own_rows());
         let all = began.elapsed();
 
-        let (coordinates, mut most, mut total) = (owners[0].coordinates() as f64, 0.0_f64, 0.0);
+        let coordinates = owners[0].coordinates() as f64;
+        let (mut max_load, mut total) = (0.0_f64, 0.0);
         for (owner, read) in owners.iter().zip(&mut read) {
             let now = owner.worker.stats.counts.nonzeros;
             let load = (now - std::mem::replace(read, now)) as f64 + coordinates;
-            (most, total) = (most.max(load), total + load);
+            (max_load, total) = (max_load.max(load), total + load);
         }
         let units = || owners.iter().map(|owner| owner.own_places(step).len());
         let busiest = units().max().unwrap_or(1) as f64 / units().sum::<usize>() as f64;
         let lines = |numbers: f64| (numbers / NUMBERS_PER_LINE as f64).ceil();
-        // It takes back its outbox, reads its share of the others' and those z, and reads all changes.
+        // A worker fetches its outbox, its range of the others' sums and of z, and all changes.
         let moves = lines(coordinates)
             + (workers - 1.0) * lines(busiest * coordinates)
             + busiest * coordinates
             + lines(W as f64 * coordinates);
         let waits = 2.0 * (machine.barrier(owners.len()) + machine.hop) + machine.line * moves;
-        predicted.time +=
-            (all - updating).mul_f64(most / total) + updating.mul_f64(busiest) + nanoseconds(waits);
+        predicted.time += (all - updating).mul_f64(max_load / total)
+            + updating.mul_f64(busiest)
+            + nanoseconds(waits);
         predicted.on_one_core += all;
         step += 1;
     }

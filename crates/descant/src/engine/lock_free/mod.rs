@@ -5,9 +5,9 @@
 //!
 //! | rows | a worker | because |
 //! |---|---|---|
-//! | cold | loads and stores, as PASSCoDe-Wild does | two workers seldom meet there, so few writes are lost |
-//! | hot | adds atomically | it would lose many |
-//! | hot, and buffered | adds to a view of its own, which it exchanges in bulk | moving their cache lines would cost many times the update |
+//! | cold | loads and stores, as in PASSCoDe-Wild | collisions are rare, so few writes are lost |
+//! | hot | adds atomically | plain stores would lose many writes |
+//! | hot, buffered | adds to a private view, exchanged in bulk | moving cache lines is costly |
 //!
 //! The paper's scheme treats every row as hot, and buffers none.
 

@@ -1,9 +1,9 @@
 //! Asynchronous workers without threads: the real step code, in the order of a modelled clock.
 //!
-//! A worker reads when its update begins and writes the rows when it ends, so staleness is real, and
-//! so are the epochs that it costs. A store to a cold row is lost if another worker's is still on its
-//! way. An update takes what the real kernel was timed to take for as much work, plus the cache lines
-//! that it must fetch from other cores.
+//! A worker reads when its update begins and writes the rows when it ends, so staleness is real,
+//! and so are the epochs that it costs. A store to a cold row is lost if another worker's is still
+//! on its way. An update takes what the real kernel was timed to take for as much work, plus the
+//! cache lines that it must fetch from other cores.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -27,7 +27,7 @@ use crate::parallel::stages::Predicted;
 use crate::parallel::team::Alone;
 use crate::tuning::values::tuning;
 
-/// A worker's memory, whose writes of the rows wait for the update's end.
+/// A worker's memory that delays its writes to the rows until the simulated update ends.
 struct InFlight<'a, const W: usize> {
     shared: Shared<'a, W>,
     changes: Vec<(usize, [f64; W])>,
@@ -63,7 +63,7 @@ impl<const W: usize> SteppingMemory<W> for InFlight<'_, W> {
 struct LineState {
     /// A bit for each worker that has a copy. Beyond 128, workers share the bits.
     holders: u128,
-    /// When its last move ends.
+    /// The time at which the line's last transfer ends.
     free_at: f64,
 }
 
@@ -83,7 +83,8 @@ impl SharedLines {
         Self(vec![line; numbers.div_ceil(NUMBERS_PER_LINE)])
     }
 
-    /// A worker reads these lines from `began` on, and may write them. A line makes one move at a time.
+    /// Simulates a worker's reads or writes of `lines` from time `began`, and adds the transfers to
+    /// `traffic`. The transfers of one line are serialised.
     fn visit(
         &mut self,
         lines: impl Iterator<Item = usize>,
@@ -91,11 +92,11 @@ impl SharedLines {
         [began, hop]: [f64; 2],
         traffic: &mut Traffic,
     ) {
-        let own = 1 << (worker % 128);
+        let worker_bit = 1 << (worker % 128);
         for line in lines {
             let line = &mut self.0[line];
-            let is_moved = line.holders & own == 0 || writes && line.holders != own;
-            line.holders = if writes { own } else { line.holders | own };
+            let is_moved = line.holders & worker_bit == 0 || writes && line.holders != worker_bit;
+            line.holders = if writes { worker_bit } else { line.holders | worker_bit };
             if is_moved {
                 line.free_at = line.free_at.max(began) + hop;
                 traffic.moves += 1;
@@ -111,12 +112,12 @@ struct Caches<'a, const W: usize> {
     iterate: &'a SharedIterate<W>,
     hot: SharedLines,
     cold: SharedLines,
-    /// For each cold row, when it was last stored, and by whom.
+    /// For each cold row, the time and the worker of its last store.
     stores: Vec<(f64, usize)>,
 }
 
 impl<const W: usize> Caches<'_, W> {
-    /// The lines that an update of this unit moves.
+    /// The cache-line transfers of an update of `unit`.
     fn traffic(
         &mut self,
         subproblem: &Subproblem,
@@ -124,13 +125,13 @@ impl<const W: usize> Caches<'_, W> {
         worker: usize,
         memory: &InFlight<W>,
     ) -> Traffic {
-        // One line holds z_i and u_i, unless a neighbour in its run has fetched that.
+        // One line holds z_i and u_i, and is fetched once for all the neighbours in a run.
         let mut traffic = Traffic {
             moves: usize::from(unit.is_multiple_of(NUMBERS_PER_LINE / W)),
             last_arrival: 0.0,
         };
-        let (access, times) =
-            ((worker, !memory.changes.is_empty()), [memory.began, self.machine.hop]);
+        let access = (worker, !memory.changes.is_empty());
+        let times = [memory.began, self.machine.hop];
         for i in subproblem.unit(unit) {
             let [hot, cold] = memory.shared.sharing.halves(subproblem, i);
             let hot = hot.filter(|_| memory.shared.view.is_none());
@@ -147,8 +148,15 @@ impl<const W: usize> Caches<'_, W> {
         traffic
     }
 
-    /// Makes an update's writes visible. Its stores are taken to be spread evenly over its time.
-    fn land(&mut self, subproblem: &Subproblem, worker: usize, memory: &mut InFlight<W>, now: f64) {
+    /// Applies an update's row writes, which are taken to be spread evenly over its duration. A
+    /// store to a cold row is lost if it is within one hop of another worker's.
+    fn commit(
+        &mut self,
+        subproblem: &Subproblem,
+        worker: usize,
+        memory: &mut InFlight<W>,
+        now: f64,
+    ) {
         for (i, change) in memory.changes.drain(..) {
             memory.shared.move_rows(subproblem, i, change);
             let [_, Some(cold)] = memory.shared.sharing.halves(subproblem, i) else { continue };
@@ -170,13 +178,13 @@ impl<const W: usize> Caches<'_, W> {
 /// What the real kernel takes on one core, in nanoseconds.
 #[derive(Clone, Copy)]
 struct KernelTimes {
-    for_each_work: f64,
-    /// Beginning and ending a stretch.
+    per_work: f64,
+    /// The cost of beginning and ending a stretch.
     fixed: f64,
 }
 
 impl KernelTimes {
-    /// Runs one of so many workers for up to an epoch, on a copy of the iterate.
+    /// Times one of `workers` workers for up to an epoch, on a copy of the iterate.
     fn measure<const W: usize>(
         stretch: &Stretch,
         iterate: &SharedIterate<W>,
@@ -188,8 +196,8 @@ impl KernelTimes {
         let state = sharing.state(iterate, iterate.schedule.final_alpha(first), &Alone);
         let copy = sharing.iterate::<W>(subproblem, &state, iterate.schedule, &Alone);
         let epoch = (stretch.steps.end - first).min(subproblem.units() as u64);
-        let (stretch, mut stats) =
-            (Stretch { steps: 0..epoch, ..*stretch }, WorkerStats::new(false));
+        let stretch = Stretch { steps: 0..epoch, ..*stretch };
+        let mut stats = WorkerStats::new(false);
         let worker = WorkerState { sampler: &mut sampler, stats: &mut stats };
         let began = Instant::now();
         let mut memory = Shared::new(&copy, sharing, 0, None);
@@ -204,12 +212,13 @@ impl KernelTimes {
         }
         let work = work_of(subproblem, stats.counts.nonzeros, stats.counts.updates);
         Self {
-            for_each_work: updating.as_nanos() as f64 / work.max(1.0),
+            per_work: updating.as_nanos() as f64 / work.max(1.0),
             fixed: (began.elapsed() - updating).as_nanos() as f64,
         }
     }
 }
 
+/// Runs the stretch as a discrete-event simulation, and returns its predicted time.
 pub(in crate::engine) fn predict<'a, const W: usize>(
     stretch: &'a Stretch<'a>,
     iterate: &SharedIterate<W>,
@@ -217,9 +226,10 @@ pub(in crate::engine) fn predict<'a, const W: usize>(
     workers: Vec<WorkerState<'a>>,
     Simulated { machine, work }: Simulated,
 ) -> Predicted {
-    let (subproblem, count) = (stretch.rule.subproblem, workers.len());
+    let subproblem = stretch.rule.subproblem;
+    let count = workers.len();
     let kernel = match work {
-        Some(for_each_work) => KernelTimes { for_each_work, fixed: 0.0 },
+        Some(per_work) => KernelTimes { per_work, fixed: 0.0 },
         None => KernelTimes::measure(stretch, iterate, sharing, workers[0].sampler.clone(), count),
     };
     let mut batches =
@@ -238,20 +248,23 @@ pub(in crate::engine) fn predict<'a, const W: usize>(
         machine,
         iterate,
     };
-    // An exchange takes every line of the hot rows from the worker before.
+    // An exchange fetches every line of the hot rows from the worker that exchanged before.
     let viewed_lines = if sharing.policy.buffering.is_some() { caches.hot.0.len() } else { 0 };
     let exchange = machine.line * viewed_lines as f64;
-    let (mut places, mut now, mut on_one_core, mut clock_free_at) =
-        (vec![0; count], 0.0, 0.0, 0.0_f64);
+    let mut places = vec![0; count];
+    let mut now = 0.0;
+    let mut on_one_core = 0.0;
+    let mut clock_free_at = 0.0_f64;
     let mut entries = 0;
     // Times are not negative, so they order as their bits do.
     let mut events =
         BinaryHeap::from_iter((0..count).map(|worker| Reverse((exchange.to_bits(), worker))));
     while let Some(Reverse((time, worker))) = events.pop() {
-        let (memory, batches, place) =
-            (&mut memories[worker], &mut batches[worker], &mut places[worker]);
+        let memory = &mut memories[worker];
+        let batches = &mut batches[worker];
+        let place = &mut places[worker];
         now = f64::from_bits(time);
-        caches.land(subproblem, worker, memory, now);
+        caches.commit(subproblem, worker, memory, now);
         memory.began = now;
         if *place == batches.draws().len() {
             if !claim(stretch, iterate, batches) {
@@ -260,12 +273,13 @@ pub(in crate::engine) fn predict<'a, const W: usize>(
             clock_free_at = clock_free_at.max(now) + machine.hop;
             (*place, memory.began) = (0, clock_free_at);
         }
-        let (unit, before) = (batches.draws()[*place] as usize, batches.stats().counts.nonzeros);
+        let unit = batches.draws()[*place] as usize;
+        let before = batches.stats().counts.nonzeros;
         batches.update(memory, *place..*place + 1);
         *place += 1;
         let nonzeros = (batches.stats().counts.nonzeros - before) as usize;
         let traffic = caches.traffic(subproblem, unit, worker, memory);
-        let alone = kernel.for_each_work * work_of(subproblem, nonzeros as u64, 1);
+        let alone = kernel.per_work * work_of(subproblem, nonzeros as u64, 1);
         let mut busy = alone + machine.line * traffic.moves as f64;
         if let Some(view) = &mut memory.shared.view {
             let earlier = view.exchanges;
@@ -299,7 +313,7 @@ pub(in crate::engine) fn predict<'a, const W: usize>(
     }
 }
 
-/// The work of so many updates, which between them read so many nonzeros.
+/// The work, in nonzeros, of `updates` updates that together read `nonzeros` entries.
 fn work_of(subproblem: &Subproblem, nonzeros: u64, updates: u64) -> f64 {
     subproblem.matrix.entry_work() * nonzeros as f64 + tuning().update_work * updates as f64
 }

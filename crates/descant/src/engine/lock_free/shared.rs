@@ -13,14 +13,14 @@ use super::sharing::Sharing;
 use super::sleep::may_sleep;
 use super::view::PrivateView;
 use crate::engine::executors::batch::SteppingMemory;
-use crate::engine::executors::prefetch::{ahead, ahead_in_model};
+use crate::engine::executors::prefetch::{prefetch_columns, prefetch_subproblem};
 use crate::engine::iterate::SharedIterate;
 use crate::engine::rule::{Memory, Rule};
 use crate::engine::stats::WorkerStats;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::cache::prefetch_for_write;
 
-/// With probes on: each worker's count of updates.
+/// Each worker's count of updates, kept only with probes on. Relaxed: they are only statistics.
 pub(super) type UpdateCounters = [CachePadded<AtomicU64>];
 
 /// One worker's access to the shared iterate.
@@ -29,20 +29,22 @@ pub(super) struct Shared<'a, const W: usize> {
     pub sharing: &'a Sharing<'a>,
     pub view: Option<PrivateView<'a, W>>,
     failed_swaps: u64,
+    /// The index of this worker.
     number: usize,
     counters: Option<&'a UpdateCounters>,
-    /// The others' count at the last exchange, and how far it had moved at each.
-    counted: u64,
+    /// The other workers' count of updates at the last exchange.
+    last_count: u64,
+    /// The other workers' updates between each two exchanges.
     staleness: Vec<u64>,
 }
 
-/// Unlike `fetch_add`, this counts its retries.
+/// Atomic addition. Unlike `fetch_add`, it counts its retries.
 #[inline(always)]
 fn add(cell: &AtomicF64, change: f64, failed_swaps: &mut u64) {
     let mut seen = cell.load(Relaxed);
     may_sleep();
     while let Err(now) = cell.compare_exchange_weak(seen, seen + change, Relaxed, Relaxed) {
-        // On some processors a weak swap can fail with no rival.
+        // On some processors a weak swap can fail spuriously, which is not counted.
         *failed_swaps += u64::from(now.to_bits() != seen.to_bits());
         seen = now;
     }
@@ -56,11 +58,12 @@ impl<'a, const W: usize> Shared<'a, W> {
         counters: Option<&'a UpdateCounters>,
     ) -> Self {
         let view = sharing.policy.buffering.map(|buffering| {
-            let (room, place) = (&sharing.views[number], [number, sharing.views.len()]);
-            PrivateView::new(buffering, iterate.hot_cells(), &iterate.claims, room, place)
+            let storage = &sharing.views[number];
+            let place = [number, sharing.views.len()];
+            PrivateView::new(buffering, iterate.hot_cells(), &iterate.chunk_locks, storage, place)
         });
         let staleness = Vec::new();
-        Self { iterate, sharing, view, failed_swaps: 0, number, counters, counted: 0, staleness }
+        Self { iterate, sharing, view, failed_swaps: 0, number, counters, last_count: 0, staleness }
     }
 
     fn count_of_others(&self) -> Option<u64> {
@@ -73,11 +76,11 @@ impl<'a, const W: usize> Shared<'a, W> {
         let Some(view) = &mut self.view else { return };
         view.exchange();
         if let Some(now) = self.count_of_others() {
-            self.staleness.push(now - std::mem::replace(&mut self.counted, now));
+            self.staleness.push(now - std::mem::replace(&mut self.last_count, now));
         }
     }
 
-    /// Ends its stretch. It returns its view, which must be settled once all workers have ended.
+    /// Ends the worker's stretch. Returns its view, to be settled once all workers have ended.
     pub(super) fn finish(mut self, stats: &mut WorkerStats) -> Option<PrivateView<'a, W>> {
         self.exchange();
         stats.counts.failed_swaps += self.failed_swaps;
@@ -95,7 +98,7 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
         self.iterate.cells.coordinates[i][0].load(Relaxed)
     }
 
-    /// Of two workers who drew the same i, one wins, so z_i is always the result of a proximal
+    /// Of two workers that drew the same i, one wins, so z_i is always the result of a proximal
     /// step and stays in ψ's domain. The other's gradient is stale, and its step is dropped.
     #[inline(always)]
     fn move_coordinate(&mut self, i: usize, from: f64, to: f64, u_change: f64) -> bool {
@@ -115,7 +118,7 @@ impl<const W: usize> Memory<W> for Shared<'_, W> {
         match (hot, &mut self.view) {
             (Some(hot), Some(view)) => view.add(hot, change),
             (Some(hot), None) => {
-                // An atomic write waits for its line, so all the lines are sent for first.
+                // An atomic write stalls until its line arrives, so all lines are prefetched first.
                 hot.visit(self.iterate.hot_cells(), |cell, _| prefetch_for_write(cell));
                 hot.visit(self.iterate.hot_cells(), |cell, a| {
                     (0..W).for_each(|k| add(&cell[k], a * change[k], &mut self.failed_swaps));
@@ -160,11 +163,16 @@ impl<const W: usize> SteppingMemory<W> for Shared<'_, W> {
     fn prefetch(&self, rule: &Rule, coming: &[u32]) {
         let (coordinates, rows) = (&self.iterate.cells.coordinates, &self.iterate.cells.rows);
         match (&self.sharing.split, &self.view) {
-            (Some(split), _) => {
-                ahead(rule, &split.halves, |i| 2 * i..2 * i + 2, coordinates, rows, coming)
-            }
-            (None, Some(view)) => ahead_in_model(rule, coordinates, view.cells(), coming),
-            (None, None) => ahead_in_model(rule, coordinates, rows, coming),
+            (Some(split), _) => prefetch_columns(
+                rule,
+                &split.halves,
+                |i| 2 * i..2 * i + 2,
+                coordinates,
+                rows,
+                coming,
+            ),
+            (None, Some(view)) => prefetch_subproblem(rule, coordinates, view.cells(), coming),
+            (None, None) => prefetch_subproblem(rule, coordinates, rows, coming),
         }
     }
 
@@ -178,16 +186,16 @@ impl<const W: usize> SteppingMemory<W> for Shared<'_, W> {
         self.exchange();
     }
 
-    /// A block is too wide for one compare-and-swap. A worker that finds it taken moves on, and so
+    /// A block is too wide for one compare-and-swap. A worker that finds it locked skips it, and so
     /// never waits. Acquire and Release hand the block's z from one worker to the next.
-    fn enter(&mut self, block: usize) -> bool {
-        let is_taken = self.iterate.taken[block].swap(true, Acquire);
+    fn try_lock_block(&mut self, block: usize) -> bool {
+        let is_taken = self.iterate.block_locks[block].swap(true, Acquire);
         self.failed_swaps += u64::from(is_taken);
         !is_taken
     }
 
-    fn leave(&mut self, block: usize) {
-        self.iterate.taken[block].store(false, Release);
+    fn unlock_block(&mut self, block: usize) {
+        self.iterate.block_locks[block].store(false, Release);
     }
 
     #[inline(always)]
@@ -200,8 +208,7 @@ impl<const W: usize> SteppingMemory<W> for Shared<'_, W> {
         }
     }
 
-    /// With a view, a read takes effect at one exchange and its write at the next, so staleness is
-    /// taken there.
+    /// `None` with a view: writes then appear only at exchanges, so staleness is measured there.
     fn updates_of_others(&self) -> Option<u64> {
         self.count_of_others().filter(|_| self.view.is_none())
     }

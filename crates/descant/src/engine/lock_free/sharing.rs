@@ -1,4 +1,4 @@
-//! Which rows are hot, and a subproblem divided accordingly.
+//! Which rows are hot (often written by several workers), and the matrix split accordingly.
 
 use std::sync::atomic::AtomicBool;
 
@@ -20,7 +20,7 @@ use crate::parallel::team::Team;
 pub(crate) enum HotRows {
     All,
     None,
-    /// Those that [`SampledDegrees`] has counted at least this often.
+    /// The rows that [`SampledDegrees`] has counted at least this often.
     From(u32),
 }
 
@@ -29,7 +29,7 @@ pub(crate) enum HotRows {
 pub(crate) struct RowPolicy {
     pub hot: HotRows,
     pub buffering: Option<Buffering>,
-    /// The share of the writes that are expected to be lost. It is 0 if, and only if, all rows are hot.
+    /// The expected fraction of row writes that are lost. It is 0 exactly when all rows are hot.
     pub lost_share: f64,
 }
 
@@ -38,17 +38,19 @@ impl RowPolicy {
     pub(crate) const ATOMIC: Self = Self { hot: HotRows::All, buffering: None, lost_share: 0.0 };
 }
 
+/// A subproblem prepared for lock-free workers.
 pub(crate) struct Sharing<'a> {
     pub(super) policy: RowPolicy,
     /// `None` if all rows are treated alike.
     pub(super) split: Option<RowSplit<'a>>,
-    /// Each worker's room for its view. It serves every phase.
+    /// The storage of each worker's view, reused by every phase.
     pub(super) views: Vec<Mutex<Vec<f64>>>,
 }
 
-/// A copy of the columns that spares the kernels a test of each entry's row.
+/// A copy of the columns split into hot and cold entries, so that kernels need not test each row.
 pub(super) struct RowSplit<'a> {
-    /// Column 2i is coordinate i's hot entries, by their places in `rows`, and 2i + 1 its cold ones.
+    /// Column 2i is coordinate i's hot entries, indexed as in `rows`. Column 2i + 1 is its cold
+    /// ones.
     pub(super) halves: Matrix,
     /// The hot rows.
     pub(super) rows: Vec<u32>,
@@ -96,15 +98,15 @@ impl<'a> Sharing<'a> {
             cells: Iterate::new(state, team),
             hot: hot_rows
                 .map_or(Vec::new(), |rows| team.tabulate(rows.len(), |k| hot_cell(rows[k]))),
-            claims: flags(self.policy.buffering.map_or(0, |_| chunks)),
-            taken: flags(blocks),
+            chunk_locks: flags(self.policy.buffering.map_or(0, |_| chunks)),
+            block_locks: flags(blocks),
             clock: CachePadded::default(),
             coarse_clock: CachePadded::default(),
             schedule,
         }
     }
 
-    /// x = z + α·u and its residuals, less any writes that were lost.
+    /// x = z + α·u and its residuals, which lack any writes that were lost.
     pub(in crate::engine) fn state<const W: usize>(
         &self,
         iterate: &SharedIterate<W>,
@@ -113,8 +115,8 @@ impl<'a> Sharing<'a> {
     ) -> State {
         let mut state = iterate.cells.state(alpha, team);
         if let Some(RowSplit { rows: hot, .. }) = &self.split {
-            let shares = team.shares(state.residuals.len(), 0);
-            team.update_ranges(&mut state.residuals, &shares, &|residuals, rows| {
+            let ranges = team.shares(state.residuals.len(), 0);
+            team.update_ranges(&mut state.residuals, &ranges, &|residuals, rows| {
                 let place = |end: usize| hot.partition_point(|&row| (row as usize) < end);
                 for k in place(rows.start)..place(rows.end) {
                     residuals[hot[k] as usize - rows.start] = combine(iterate.hot[k].read(), alpha);
@@ -124,7 +126,7 @@ impl<'a> Sharing<'a> {
         state
     }
 
-    /// A coordinate's entries in hot rows and in cold ones, where there are such rows.
+    /// Column `i` as `[hot entries, cold entries]`; `None` if there are no rows of that kind.
     #[inline(always)]
     pub(super) fn halves<'s>(
         &'s self,
@@ -140,8 +142,8 @@ impl<'a> Sharing<'a> {
         }
     }
 
-    /// The share of a coordinate's squared norm that lies in hot rows.
-    pub(crate) fn hot_share(&self, subproblem: &Subproblem, i: usize) -> f64 {
+    /// The fraction of column `i`'s squared norm that lies in hot rows.
+    pub(crate) fn hot_fraction(&self, subproblem: &Subproblem, i: usize) -> f64 {
         match self.halves(subproblem, i) {
             [Some(hot), Some(cold)] => {
                 let hot = hot.square();

@@ -1,11 +1,11 @@
-//! The points between a worker's accesses to shared memory, at which tests put it to sleep.
+//! A test hook between a worker's accesses to shared memory, at which tests suspend the worker.
 
 #[cfg(test)]
 type Sleep = (usize, Box<dyn FnOnce()>);
 
 #[cfg(test)]
 thread_local! {
-    /// How many more points this thread passes, and what happens while it sleeps at the next.
+    /// The number of hooks that this thread still passes, and the closure that it runs at the next.
     pub(in crate::engine) static SLEEP: std::cell::RefCell<Option<Sleep>> = const { std::cell::RefCell::new(None) };
 }
 

@@ -14,7 +14,7 @@ use crate::parallel::pool::Pool;
 use crate::parallel::team::Team;
 
 /// Workers that outnumber the cores yield after about this many nonzeros, a fraction of a time
-/// slice, so that they are seldom put to sleep in the middle of an update.
+/// slice, so that they are seldom preempted in the middle of an update.
 const TURN_NONZEROS: u64 = 100_000;
 
 pub(in crate::engine) fn run<'a, const W: usize>(
@@ -25,7 +25,7 @@ pub(in crate::engine) fn run<'a, const W: usize>(
     pool: &Pool,
 ) {
     let counters = Vec::from_iter(workers.iter().map(|_| CachePadded::default()));
-    let is_crowded = workers.len() > pool.cores;
+    let is_oversubscribed = workers.len() > pool.cores;
     let unsettled = (pool as &dyn Team).map(workers.into_iter().enumerate(), |(number, worker)| {
         let counted = worker.stats.probes.is_some().then_some(counters.as_slice());
         let mut memory = Shared::new(iterate, sharing, number, counted);
@@ -33,7 +33,7 @@ pub(in crate::engine) fn run<'a, const W: usize>(
         let mut turn_began = batches.stats().counts.nonzeros;
         while claim(stretch, iterate, &mut batches) {
             batches.run(&mut memory);
-            if is_crowded && batches.stats().counts.nonzeros > turn_began + TURN_NONZEROS {
+            if is_oversubscribed && batches.stats().counts.nonzeros > turn_began + TURN_NONZEROS {
                 turn_began = batches.stats().counts.nonzeros;
                 std::thread::yield_now();
             }
@@ -43,7 +43,7 @@ pub(in crate::engine) fn run<'a, const W: usize>(
     unsettled.into_iter().flatten().for_each(PrivateView::settle);
 }
 
-/// Claims and draws a batch, unless the stretch is over.
+/// Claims the next batch of steps and draws its units. Returns false if the stretch is over.
 pub(super) fn claim<const W: usize>(
     stretch: &Stretch,
     iterate: &SharedIterate<W>,

@@ -6,23 +6,23 @@ use crate::tuning::values::tuning;
 pub(crate) struct Blocking {
     /// B: the units in a block.
     pub size: usize,
-    /// Whether a block's gradients are gathered before the steps of the block before it are scattered.
-    /// A worker then has other work to do while each message is on its way.
+    /// Whether a block's gradients are gathered before the previous block's steps are scattered.
+    /// That overlaps communication with work.
     pub is_lagged: bool,
-    /// The workers among which a block's proximal steps are divided.
+    /// The number of workers that divide a block's proximal steps.
     pub solvers: usize,
-    /// Whether the steps of a block see each other along the leading singular vectors.
+    /// Whether to apply the low-rank correction of [`deflation`](super::deflation).
     pub is_deflated: bool,
 }
 
 impl Blocking {
-    /// How many updates of other blocks a gradient has not seen.
+    /// The number of updates of the previous block that a gradient has not seen.
     pub(crate) fn lagging_units(self) -> f64 {
         if self.is_lagged { self.size as f64 } else { 0.0 }
     }
 
-    /// σ′: how many times a solver counts its own steps along the singular vectors. The other solvers
-    /// are making much the same correction unseen (Ma and others 2015, CoCoA+).
+    /// σ′: how many times a solver counts its own steps along the singular vectors. The other
+    /// solvers are making much the same correction unseen (Ma and others 2015, CoCoA+).
     pub(crate) fn sigma_prime(self) -> f64 {
         (tuning().sigma_per_worker * self.solvers as f64).max(1.0)
     }

@@ -7,39 +7,42 @@
 //! g_i += s_i·μ        μ += σ′·s_i·(the move of z_i + α·u_i)
 //! ```
 //!
-//! Only the remainder then shortens the steps. In text, the first eigenvalue is 8 to 20 times the second.
+//! Only the remainder then shortens the steps. In text data, the first eigenvalue is 8 to 20 times
+//! the second.
 
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::subspace_iteration::{RANK, SingularBasis};
 use crate::parallel::team::Team;
 
-/// One column in this many is sampled, between these limits. A sample of k columns resolves the
+/// One column in this many is sampled, within the limits below. A sample of k columns resolves the
 /// eigenvalues above about n/k, and smaller ones hardly shorten a block's steps.
 const SAMPLED_EVERY: usize = 16;
-const LEAST_SAMPLED: usize = 256;
-const MOST_SAMPLED: usize = 4096;
+const MIN_SAMPLED: usize = 256;
+const MAX_SAMPLED: usize = 4096;
 
 pub(crate) struct Deflation {
+    /// Q: the leading left singular vectors of the sample.
     pub(super) basis: SingularBasis,
-    /// What is left of [`Coupling::spectral`](crate::engine::coupling::Coupling::spectral).
+    /// The [`Coupling::spectral`](crate::engine::coupling::Coupling::spectral) left after
+    /// deflation.
     pub spectral: f64,
 }
 
 impl Deflation {
     pub(crate) fn sample_size(subproblem: &Subproblem) -> usize {
-        (subproblem.len() / SAMPLED_EVERY).clamp(LEAST_SAMPLED, MOST_SAMPLED).min(subproblem.len())
+        (subproblem.len() / SAMPLED_EVERY).clamp(MIN_SAMPLED, MAX_SAMPLED).min(subproblem.len())
     }
 
     pub(crate) fn of(subproblem: &Subproblem, team: &dyn Team) -> Self {
-        let every = subproblem.len() / Self::sample_size(subproblem);
-        let sample = Vec::from_iter(subproblem.columns.iter().copied().step_by(every));
+        let stride = subproblem.len() / Self::sample_size(subproblem);
+        let sample = Vec::from_iter(subproblem.columns.iter().copied().step_by(stride));
         let basis = SingularBasis::new(&subproblem.matrix, &sample, team);
         let least = basis.eigenvalues.into_iter().fold(f64::INFINITY, f64::min);
         Self { spectral: least / sample.len() as f64, basis }
     }
 }
 
-/// s_i, as `norm` times a vector of length at most 1.
+/// s_i = Qᵀ·A_:i, stored as `norm` times a vector of length at most 1.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Loading {
     pub cosines: [f32; RANK],
@@ -62,7 +65,7 @@ impl Loading {
         *mu = std::array::from_fn(|l| mu[l] + factor * f64::from(self.cosines[l]));
     }
 
-    /// The share of the column's square that lies in the span of Q.
+    /// The fraction of the column's squared norm that lies in the span of Q.
     pub(super) fn captured(&self) -> f64 {
         self.cosines.iter().map(|&cosine| f64::from(cosine * cosine)).sum()
     }

@@ -1,15 +1,15 @@
 //! How much each column of a fixed block overlaps the others.
 //!
 //! A random set's stepsizes need only be safe on average. A fixed block that holds two near copies
-//! of a column would overshoot on them in every epoch. With E the block's matrix of cosines, less its
-//! diagonal and the deflated part, column i's overlap is |(E·z)_i| for signs z that align the
+//! of a column would overshoot on them in every epoch. With E the block's matrix of cosines, minus
+//! its diagonal and the deflated part, column i's overlap is |(E·z)_i| for signs z that align the
 //! columns. On data with no negative entry and no deflation, that is Gershgorin's bound.
 
 use super::deflation::Loading;
 use crate::linalg::column::Column;
 use crate::linalg::subspace_iteration::RANK;
 
-/// A column's sign is that of the sum of this many of its first entries, which near copies share.
+/// Without deflation, z_i is the sign of the sum of this many first entries, so near copies align.
 const SIGN_ENTRIES: usize = 16;
 
 /// A block's normalised and aligned columns.
@@ -23,16 +23,16 @@ pub(super) struct AlignedBlock<'a> {
 impl<'a> AlignedBlock<'a> {
     pub(super) fn new(columns: &[Column], norms: &[f64], loadings: &'a [Loading]) -> Self {
         let weight = |k: usize| {
-            let leaning = match loadings.get(k) {
+            let sign_source = match loadings.get(k) {
                 Some(loading) => loading.cosines[0].into(),
                 None => columns[k].values().take(SIGN_ENTRIES).sum(),
             };
-            if norms[k] > 0.0 { norms[k].recip().copysign(leaning) } else { 0.0 }
+            if norms[k] > 0.0 { norms[k].recip().copysign(sign_source) } else { 0.0 }
         };
         Self { weights: (0..columns.len()).map(weight).collect(), loadings }
     }
 
-    /// Given each column's product with the sum of all columns times their weights.
+    /// |(E·z)_i| for each column, given `products[i]` = A_:iᵀ·Σ_k weights_k·A_:k.
     pub(super) fn overlaps(&self, products: &[f64]) -> impl Iterator<Item = f64> {
         let aligned = |k: usize| Loading { norm: self.weights[k].signum(), ..self.loadings[k] };
         let mut total = [0.0; RANK];

@@ -1,4 +1,4 @@
-//! A subproblem made ready for owned rows: its units dealt into blocks, and its rows to the owners.
+//! A subproblem prepared for owned rows: its units shuffled into blocks, and its rows assigned.
 
 use std::ops::Range;
 
@@ -7,8 +7,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::blocking::Blocking;
 use super::deflation::{Deflation, Loading};
+use super::local_matrices::{LocalMatrices, TileShards};
 use super::overlap::AlignedBlock;
-use super::shares::{RowShares, TileShards};
 use crate::engine::permutation::Permutation;
 use crate::engine::sampling::Order;
 use crate::engine::stepsizes::{self, Metric, Stepsizes};
@@ -23,49 +23,50 @@ use crate::parallel::spares::Spares;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// How many columns ahead a builder fetches one.
+/// The prefetch distance, in columns, while blocks are built.
 const COLUMNS_AHEAD: usize = 4;
 
 pub(crate) struct Ownership<'a> {
-    /// The same subproblem with its units in a random order, since neighbours are often alike.
-    /// A block is a run of these.
-    pub dealt: Subproblem<'a>,
-    /// For each coordinate of `dealt`, the one that it was.
+    /// The subproblem with its units in a random order, since neighbours are often alike. A block
+    /// is a range of these units.
+    pub permuted: Subproblem<'a>,
+    /// For each coordinate of `permuted`, its index in the original subproblem.
     pub(in crate::engine) sources: Vec<u32>,
     /// The inverse of `sources`.
     pub(in crate::engine) places: Vec<u32>,
     pub(super) blocking: Blocking,
+    /// The number of workers.
     pub(super) owners: usize,
-    pub(super) shares: RowShares<'a>,
-    /// For each coordinate, what its stored entries must be multiplied by. Empty if that is 1 for all.
+    pub(super) local: LocalMatrices<'a>,
+    /// For each coordinate, the factor on its stored entries. Empty if that is 1 for all.
     pub(super) scales: Vec<f64>,
-    /// Empty unless steps are deflated.
+    /// For each coordinate, s_i. Empty unless steps are deflated.
     pub(super) loadings: Vec<Loading>,
-    /// For each coordinate, as in [`overlap`](super::overlap).
+    /// For each coordinate, its [`overlap`](super::overlap) with the rest of its block.
     overlaps: Vec<f64>,
 }
 
-/// What a builder has found of its coordinates, in their order.
+/// One building thread's part of the per-coordinate vectors of an [`Ownership`].
 #[derive(Default)]
-struct ColumnFacts {
+struct ColumnData {
     scales: Vec<f64>,
     loadings: Vec<Loading>,
     overlaps: Vec<f64>,
 }
 
-/// The blocks of a dealt subproblem, while they are being built.
-struct DealtBlocks<'a> {
-    dealt: &'a Subproblem<'a>,
+/// The blocks of a permuted subproblem, while they are being built.
+struct BlockBuilder<'a> {
+    permuted: &'a Subproblem<'a>,
     size: usize,
     deflation: Option<&'a Deflation>,
 }
 
-fn units_of(dealt: &Subproblem, size: usize, block: usize) -> Range<usize> {
-    block * size..dealt.units().min((block + 1) * size)
+fn units_of(permuted: &Subproblem, size: usize, block: usize) -> Range<usize> {
+    block * size..permuted.units().min((block + 1) * size)
 }
 
 impl<'a> Ownership<'a> {
-    /// The memory that it may take for a while.
+    /// The extra bytes that the tiles of this subproblem take.
     pub(crate) fn bytes(subproblem: &Subproblem) -> usize {
         match subproblem.matrix.is_dense() {
             true => 0,
@@ -84,125 +85,128 @@ impl<'a> Ownership<'a> {
     ) -> Self {
         let order =
             Permutation::new(subproblem.units(), &mut Xoshiro256PlusPlus::seed_from_u64(seed));
-        let (dealt, sources) = subproblem.permuted(&|place| order.at(place), team);
+        let (permuted, sources) = subproblem.permuted(&|place| order.at(place), team);
         let deflation = survey.deflation.as_ref().filter(|_| blocking.is_deflated);
         assert_eq!(deflation.is_some(), blocking.is_deflated);
-        let blocks = DealtBlocks { dealt: &dealt, size: blocking.size, deflation };
-        let (shares, facts) = match &survey.degrees {
+        let blocks = BlockBuilder { permuted: &permuted, size: blocking.size, deflation };
+        let (local, data) = match &survey.degrees {
             Some(degrees) => blocks.tiled(subproblem, RowDeal::new(degrees, owners, team), team),
             None => blocks.in_place(owners, team),
         };
         let (mut scales, mut loadings, mut overlaps) = (Vec::new(), Vec::new(), Vec::new());
-        for own in facts {
-            scales.push(own.scales);
-            loadings.push(own.loadings);
-            overlaps.push(own.overlaps);
+        for part in data {
+            scales.push(part.scales);
+            loadings.push(part.loadings);
+            overlaps.push(part.overlaps);
         }
         Self {
             places: team.inverse(&sources),
             scales: team.concat(scales),
             loadings: team.concat(loadings),
             overlaps: team.concat(overlaps),
-            dealt,
+            permuted,
             sources,
             blocking,
             owners,
-            shares,
+            local,
         }
     }
 
-    /// The v_i of `dealt`, given the spectral coupling that deflation leaves, if there is any.
+    /// The v_i of `permuted`, for the spectral coupling ρ that is left after any deflation.
     ///
     /// ```text
     /// v_i = L_i·(1 + max(overlap_i, (B − 1)·ρ) + (lagging units)·ρ + (σ′ − 1)·‖s_i‖²/L_i)
     /// ```
     pub(crate) fn stepsizes(&self, spectral: f64, team: &dyn Team) -> Vec<f64> {
-        let (dealt, blocking) = (&self.dealt, self.blocking);
-        let per_unit = spectral * dealt.len() as f64 / dealt.units() as f64;
-        let (within, lagging) =
-            ((blocking.size - 1) as f64 * per_unit, blocking.lagging_units() * per_unit);
+        let (permuted, blocking) = (&self.permuted, self.blocking);
+        let per_unit = spectral * permuted.len() as f64 / permuted.units() as f64;
+        let within = (blocking.size - 1) as f64 * per_unit;
+        let lagging = blocking.lagging_units() * per_unit;
         let (order, kind) = (Order::Shuffled, Stepsizes::default());
-        let mut v = stepsizes::for_sampling(dealt, &order, 1, kind, Metric::Diagonal, team);
+        let mut v = stepsizes::for_sampling(permuted, &order, 1, kind, Metric::Diagonal, team);
         team.update(&mut v, |i, v| {
             let captured = self.loadings.get(i).map_or(0.0, Loading::captured);
             let shared = (blocking.sigma_prime() - 1.0) * captured;
-            *v += dealt.lipschitz[i] * (self.overlaps[i].max(within) + lagging + shared);
+            *v += permuted.lipschitz[i] * (self.overlaps[i].max(within) + lagging + shared);
         });
-        stepsizes::equalise_constrained_blocks(dealt, &mut v, team);
+        stepsizes::equalise_constrained_blocks(permuted, &mut v, team);
         v
     }
 
     pub(in crate::engine) fn blocks(&self) -> usize {
-        self.dealt.units().div_ceil(self.blocking.size)
+        self.permuted.units().div_ceil(self.blocking.size)
     }
 
     #[inline(always)]
     pub(super) fn units(&self, block: usize) -> Range<usize> {
-        units_of(&self.dealt, self.blocking.size, block)
+        units_of(&self.permuted, self.blocking.size, block)
     }
 
     /// The most coordinates that a block can have.
     pub(super) fn widest(&self) -> usize {
-        let longest = self.dealt.blocks.as_ref().map_or(1, |(groups, _)| groups.longest());
-        (self.blocking.size * longest).min(self.dealt.len())
+        let longest = self.permuted.blocks.as_ref().map_or(1, |(groups, _)| groups.longest());
+        (self.blocking.size * longest).min(self.permuted.len())
     }
 }
 
-impl DealtBlocks<'_> {
+impl BlockBuilder<'_> {
     fn coordinates(&self, block: usize) -> Range<usize> {
-        self.dealt.coordinates_of(units_of(self.dealt, self.size, block))
+        self.permuted.coordinates_of(units_of(self.permuted, self.size, block))
     }
 
-    /// The blocks of each builder, and their entries.
-    fn shares(&self, team: &dyn Team) -> Vec<(Range<usize>, usize)> {
-        let Subproblem { matrix, columns, nonzeros, .. } = self.dealt;
-        let count = self.dealt.units().div_ceil(self.size);
+    /// Splits the blocks among the building threads. Returns each range, and its number of
+    /// nonzeros.
+    fn block_ranges(&self, team: &dyn Team) -> Vec<(Range<usize>, usize)> {
+        let Subproblem { matrix, columns, nonzeros, .. } = self.permuted;
+        let count = self.permuted.units().div_ceil(self.size);
         let lengths = team
             .tabulate_ranges(team.shares(count, tuning().item_work * columns.len()), |block| {
                 matrix.nonzeros_in(&columns[self.coordinates(block)])
             });
         let totals = running_totals(lengths.into_iter());
-        let shares = balanced_ranges(&totals, team.begin_pass(*nonzeros)).into_iter();
-        shares.map(|share| (share.clone(), totals[share.end] - totals[share.start])).collect()
+        let ranges = balanced_ranges(&totals, team.begin_pass(*nonzeros)).into_iter();
+        ranges.map(|range| (range.clone(), totals[range.end] - totals[range.start])).collect()
     }
 
-    /// Finds a block's loadings and overlaps. `store(columns, norms, weights)` must return each
-    /// column's product with the sum of all columns times their weights, unless there are no weights.
+    /// Appends a block's loadings and overlaps to `facts`. `store(columns, norms, weights)` stores
+    /// the block and, if given weights, returns A_:iᵀ·Σ_k weights_k·A_:k for each column i.
     fn examine(
         &self,
         block: usize,
-        facts: &mut ColumnFacts,
+        data: &mut ColumnData,
         store: impl FnOnce(&[Column], &[f64], Option<&[f64]>) -> Vec<f64>,
     ) {
-        let (dealt, coordinates) = (self.dealt, self.coordinates(block));
-        let columns = Vec::from_iter(coordinates.clone().map(|i| dealt.column(i)));
+        let (permuted, coordinates) = (self.permuted, self.coordinates(block));
+        let columns = Vec::from_iter(coordinates.clone().map(|i| permuted.column(i)));
         let norms = Vec::from_iter(columns.iter().enumerate().map(|(k, column)| {
             columns.get(k + COLUMNS_AHEAD).inspect(|later| later.prefetch::<true>());
             column.square().sqrt()
         }));
-        let first = facts.loadings.len();
+        let first = data.loadings.len();
         if let Some(Deflation { basis, .. }) = self.deflation {
-            facts.loadings.extend(columns.iter().zip(&norms).zip(coordinates).map(
+            data.loadings.extend(columns.iter().zip(&norms).zip(coordinates).map(
                 |((&column, &norm), i)| Loading {
                     cosines: basis.project(column, if norm > 0.0 { norm.recip() } else { 0.0 }),
-                    norm: dealt.lipschitz[i].sqrt(),
+                    norm: permuted.lipschitz[i].sqrt(),
                 },
             ));
         }
         if self.size == 1 {
             store(&columns, &norms, None);
-            return facts.overlaps.extend(norms.iter().map(|_| 0.0));
+            return data.overlaps.extend(norms.iter().map(|_| 0.0));
         }
-        let aligned = AlignedBlock::new(&columns, &norms, &facts.loadings[first..]);
-        facts.overlaps.extend(aligned.overlaps(&store(&columns, &norms, Some(&aligned.weights))));
+        let aligned = AlignedBlock::new(&columns, &norms, &data.loadings[first..]);
+        data.overlaps.extend(aligned.overlaps(&store(&columns, &norms, Some(&aligned.weights))));
     }
 
-    fn in_place<'a>(&self, owners: usize, team: &dyn Team) -> (RowShares<'a>, Vec<ColumnFacts>) {
-        let height = self.dealt.matrix.height();
-        let facts = team.map(self.shares(team), |(blocks, _)| {
-            let (mut facts, mut sum) = (ColumnFacts::default(), vec![[0.0]; height]);
+    /// Prepares a dense matrix, whose owners read ranges of rows in place.
+    fn in_place<'a>(&self, owners: usize, team: &dyn Team) -> (LocalMatrices<'a>, Vec<ColumnData>) {
+        let height = self.permuted.matrix.height();
+        let data = team.map(self.block_ranges(team), |(blocks, _)| {
+            let mut data = ColumnData::default();
+            let mut sum = vec![[0.0]; height];
             for block in blocks {
-                self.examine(block, &mut facts, |columns, _, weights| {
+                self.examine(block, &mut data, |columns, _, weights| {
                     let Some(weights) = weights else { return Vec::new() };
                     sum.fill([0.0]);
                     columns
@@ -212,70 +216,75 @@ impl DealtBlocks<'_> {
                     columns.iter().map(|column| column.dot(sum.as_flattened())).collect()
                 });
             }
-            facts
+            data
         });
-        (RowShares::Ranges(even_ranges(height, owners)), facts)
+        (LocalMatrices::Ranges(even_ranges(height, owners)), data)
     }
 
+    /// Prepares a sparse matrix, whose entries are copied into a tile for each block and owner.
     fn tiled<'a>(
         &self,
         subproblem: &Subproblem<'a>,
         deal: RowDeal,
         team: &dyn Team,
-    ) -> (RowShares<'a>, Vec<ColumnFacts>) {
+    ) -> (LocalMatrices<'a>, Vec<ColumnData>) {
         let Subproblem { matrix, rows, .. } = subproblem;
-        let shares = self.shares(team);
+        let ranges = self.block_ranges(team);
         let spares = team.spares();
-        let first_blocks = shares.iter().map(|(blocks, _)| blocks.start).collect();
-        let (shards, facts) = if matrix.is_binary() {
-            let (shards, facts) =
-                team.map(shares, |share| self.shard(share, &deal, &spares)).into_iter().unzip();
-            (TileShards::Binary(shards), facts)
+        let first_blocks = ranges.iter().map(|(blocks, _)| blocks.start).collect();
+        let (shards, data) = if matrix.is_binary() {
+            let (shards, data) =
+                team.map(ranges, |range| self.shard(range, &deal, &spares)).into_iter().unzip();
+            (TileShards::Binary(shards), data)
         } else {
-            let (shards, facts) =
-                team.map(shares, |share| self.shard(share, &deal, &spares)).into_iter().unzip();
-            (TileShards::Valued(shards), facts)
+            let (shards, data) =
+                team.map(ranges, |range| self.shard(range, &deal, &spares)).into_iter().unzip();
+            (TileShards::Valued(shards), data)
         };
         let models = team.deal(0..deal.owners(), |owner| {
             rows.gathered(|| {
-                let mut own = Vec::new();
-                deal.extend_with(owner, &mut own, |row| row as u32);
-                own
+                let mut owner_rows = Vec::new();
+                deal.extend_with(owner, &mut owner_rows, |row| row as u32);
+                owner_rows
             })
         });
-        (RowShares::Tiled { deal, models, shards, first_blocks }, facts)
+        (LocalMatrices::Tiled { deal, models, shards, first_blocks }, data)
     }
 
+    /// Builds the tiles of one range of blocks.
     fn shard<V: TileValue>(
         &self,
         (blocks, nonzeros): (Range<usize>, usize),
         deal: &RowDeal,
         spares: &Spares,
-    ) -> (TileShard<V>, ColumnFacts) {
+    ) -> (TileShard<V>, ColumnData) {
         let mut builder = ShardBuilder::new(deal, nonzeros, spares);
-        let mut facts = ColumnFacts::default();
+        let mut data = ColumnData::default();
         let mut panel = pages::zeros(deal.height().min(PANEL_ROWS));
         let mut scales = Vec::new();
         for block in blocks {
-            self.examine(block, &mut facts, |columns, norms, weights| {
-                let own = Vec::from_iter(norms.iter().map(|&norm| V::scale(norm)));
-                builder.push(columns, &own);
-                if !self.dealt.matrix.is_binary() {
-                    scales.extend(&own);
+            self.examine(block, &mut data, |columns, norms, weights| {
+                let block_scales = Vec::from_iter(norms.iter().map(|&norm| V::scale(norm)));
+                builder.push(columns, &block_scales);
+                if !self.permuted.matrix.is_binary() {
+                    scales.extend(&block_scales);
                 }
                 let Some(weights) = weights else { return Vec::new() };
                 let weights =
-                    Vec::from_iter(weights.iter().zip(&own).map(|(w, scale)| [w * scale]));
+                    Vec::from_iter(weights.iter().zip(&block_scales).map(|(w, scale)| [w * scale]));
                 let mut products = vec![0.0; columns.len()];
                 for tile in builder.latest_tiles() {
                     tile.scatter(&weights, &mut panel);
                     tile.gather(&panel, &mut products, |_, cell| *cell, |[sum]| sum);
                     tile.clear(&mut panel);
                 }
-                products.iter_mut().zip(&own).for_each(|(product, scale)| *product *= scale);
+                products
+                    .iter_mut()
+                    .zip(&block_scales)
+                    .for_each(|(product, scale)| *product *= scale);
                 products
             });
         }
-        (builder.finish(), ColumnFacts { scales, ..facts })
+        (builder.finish(), ColumnData { scales, ..data })
     }
 }

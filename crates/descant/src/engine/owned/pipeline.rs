@@ -10,10 +10,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::carrier::Carrier;
 use super::mailboxes::OwnedIterate;
 use super::ownership::Ownership;
 use super::prediction::predict;
+use super::worker_group::WorkerGroup;
 use crate::engine::executors::stretch::{Stretch, WorkerState};
 use crate::parallel::milestones::Milestones;
 use crate::parallel::pool::Pool;
@@ -26,11 +26,12 @@ struct Pipeline {
     gathered: Milestones,
     solved: Milestones,
     threads: usize,
-    /// The thread that carries each worker.
-    carriers: Vec<usize>,
+    /// The thread that runs each worker.
+    thread_of: Vec<usize>,
 }
 
-/// Returns the step at which it stopped. The last block may be left for [`drain`].
+/// Runs the stretch, and returns the step at which it stopped. With a lag, the last block is left
+/// for [`drain`].
 pub(in crate::engine) fn run<'a, const W: usize>(
     stretch: &'a Stretch<'a>,
     ownership: &'a Ownership<'a>,
@@ -40,33 +41,31 @@ pub(in crate::engine) fn run<'a, const W: usize>(
 ) -> u64 {
     let simulated = pool.simulated.filter(|_| ownership.owners > 1);
     let threads = ownership.owners.min(pool.cores);
-    let mut carriers = Carrier::all(stretch, ownership, iterate, workers, threads);
+    let mut groups = WorkerGroup::all(stretch, ownership, iterate, workers, threads);
     let end = match simulated {
-        Some(simulated) => pool.stages.simulate(|| predict(&mut carriers, simulated.machine)),
+        Some(simulated) => pool.stages.simulate(|| predict(&mut groups, simulated.machine)),
         None => {
-            let shares = even_ranges(ownership.owners, threads).into_iter().enumerate();
+            let ranges = even_ranges(ownership.owners, threads).into_iter().enumerate();
             let pipeline = Pipeline {
                 gathered: Milestones::new(threads, stretch.steps.start, WaitPolicy::Spin),
                 solved: Milestones::new(threads, stretch.steps.start, WaitPolicy::Spin),
-                carriers: shares
+                thread_of: ranges
                     .flat_map(|(thread, workers)| workers.map(move |_| thread))
                     .collect(),
                 threads,
             };
             let ends = (pool as &dyn Team)
-                .map(carriers.iter_mut().enumerate(), |(thread, carrier)| {
-                    pipeline.work(carrier, thread)
-                });
+                .map(groups.iter_mut().enumerate(), |(thread, group)| pipeline.work(group, thread));
             ends[0].unwrap_or(stretch.steps.start)
         }
     };
-    let unscattered = carriers[0].previous;
-    drop(carriers);
+    let unscattered = groups[0].previous;
+    drop(groups);
     iterate.unscattered = unscattered;
     end
 }
 
-/// Scatters the block that a lagged run has left, which was that of the step before the stretch.
+/// Scatters the pending block of a lagged run, which belongs to the step before `stretch`.
 pub(in crate::engine) fn drain<'a, const W: usize>(
     stretch: &'a Stretch<'a>,
     ownership: &'a Ownership<'a>,
@@ -75,43 +74,42 @@ pub(in crate::engine) fn drain<'a, const W: usize>(
     pool: &Pool,
 ) {
     let Some(block) = iterate.unscattered.take() else { return };
-    let carriers =
-        Carrier::all(stretch, ownership, iterate, workers, ownership.owners.min(pool.cores));
-    (pool as &dyn Team)
-        .map(carriers, |mut carrier| carrier.scatter(stretch.steps.start - 1, block));
+    let groups =
+        WorkerGroup::all(stretch, ownership, iterate, workers, ownership.owners.min(pool.cores));
+    (pool as &dyn Team).map(groups, |mut group| group.scatter(stretch.steps.start - 1, block));
 }
 
 impl Pipeline {
-    /// Returns the step at which it stopped; `None` if another thread has panicked.
-    fn work<const W: usize>(&self, carrier: &mut Carrier<W>, thread: usize) -> Option<u64> {
-        let (crew, blocking) = (carrier.crew, carrier.crew.ownership.blocking);
+    /// One thread's loop. Returns the step at which it stopped; `None` if another thread panicked.
+    fn work<const W: usize>(&self, group: &mut WorkerGroup<W>, thread: usize) -> Option<u64> {
+        let (context, blocking) = (group.context, group.context.ownership.blocking);
         let (mut gathered, mut solved) = (self.gathered.poster(thread), self.solved.poster(thread));
         let solvers = |step: u64| {
-            (0..blocking.solvers).map(move |solver| self.carriers[crew.worker_of(solver, step)])
+            (0..blocking.solvers).map(move |solver| self.thread_of[context.worker_of(solver, step)])
         };
-        for step in crew.stretch.steps.clone() {
-            let mut timer = StepTimer::new(carrier.stats().is_probe_due());
+        for step in context.stretch.steps.clone() {
+            let mut timer = StepTimer::new(group.stats().is_probe_due());
             let mut halts = false;
-            carrier.gather(step);
+            group.gather(step);
             gathered.post(step + 1);
-            if let Some(block) = carrier.previous {
+            if let Some(block) = group.previous {
                 timer.waiting(|| self.solved.wait(solvers(step - 1), step))?;
-                halts = crew.halts(step - 1);
-                carrier.scatter(step - 1, block);
+                halts = context.halts(step - 1);
+                group.scatter(step - 1, block);
             }
-            if carrier.solvers(step).next().is_some() {
+            if group.solvers(step).next().is_some() {
                 timer.waiting(|| self.gathered.wait(0..self.threads, step + 1))?;
-                carrier.solve(step);
+                group.solve(step);
                 solved.post(step + 1);
             }
             if blocking.is_lagged {
-                carrier.previous = Some(carrier.block());
+                group.previous = Some(group.block());
             } else {
                 timer.waiting(|| self.solved.wait(solvers(step), step + 1))?;
-                halts = crew.halts(step);
-                carrier.scatter(step, carrier.block());
+                halts = context.halts(step);
+                group.scatter(step, group.block());
             }
-            if let Some((probes, began)) = carrier.stats().probes.as_mut().zip(timer.began) {
+            if let Some((probes, began)) = group.stats().probes.as_mut().zip(timer.began) {
                 let unseen = blocking.size * (1 + usize::from(blocking.is_lagged)) - 1;
                 probes.record_step(began.elapsed(), timer.waited, unseen as u64);
             }
@@ -119,7 +117,7 @@ impl Pipeline {
                 return Some(step + 1);
             }
         }
-        Some(crew.stretch.steps.end)
+        Some(context.stretch.steps.end)
     }
 }
 

@@ -4,8 +4,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::carrier::Carrier;
 use super::solving::solver_units;
+use super::worker_group::WorkerGroup;
 use crate::linalg::cache::NUMBERS_PER_LINE;
 use crate::linalg::subspace_iteration::RANK;
 use crate::parallel::machine_model::{MachineModel, nanoseconds};
@@ -15,19 +15,19 @@ use crate::parallel::stages::Predicted;
 struct WorkerClocks {
     machine: MachineModel,
     now: Vec<f64>,
-    /// What all that was timed took on this one core.
+    /// The real time of all the jobs, on this one core.
     timed: Duration,
 }
 
 impl WorkerClocks {
-    /// Runs a worker's `job` once the message sent at `sent` has arrived, and charges it so many
-    /// lines from other cores. Returns when it ends.
+    /// Runs a worker's `job` once the message sent at time `sent` has arrived, and charges the
+    /// transfer of `lines` cache lines. Returns the simulated time at which the job ends.
     fn run(&mut self, worker: usize, sent: f64, lines: usize, job: impl FnOnce()) -> f64 {
         let began = Instant::now();
         job();
         let time = began.elapsed();
         self.timed += time;
-        // A milestone is taken from its readers, written, and read. Then the first line is awaited.
+        // A milestone's line moves to its writer and back. The first line of data is one more hop.
         let start = self.now[worker].max(sent + 2.0 * self.machine.hop) + self.machine.hop;
         self.now[worker] = start + time.as_nanos() as f64 + self.machine.line * lines as f64;
         self.now[worker]
@@ -38,57 +38,62 @@ fn lines(numbers: usize) -> usize {
     numbers.div_ceil(NUMBERS_PER_LINE)
 }
 
-/// There must be a carrier for each worker. Returns the step at which it stopped.
+/// Simulates the stretch, with one group for each worker. Returns the step at which it stopped, and
+/// the predicted time.
 pub(super) fn predict<const W: usize>(
-    carriers: &mut [Carrier<W>],
+    groups: &mut [WorkerGroup<W>],
     machine: MachineModel,
 ) -> (u64, Predicted) {
-    let (crew, workers) = (carriers[0].crew, carriers.len());
-    let (ownership, blocking) = (crew.ownership, crew.ownership.blocking);
+    let context = groups[0].context;
+    let workers = groups.len();
+    let (ownership, blocking) = (context.ownership, context.ownership.blocking);
     let mut clocks = WorkerClocks { machine, now: vec![0.0; workers], timed: Duration::ZERO };
-    let (mut step, mut solved, mut bytes) = (crew.stretch.steps.start, f64::NEG_INFINITY, 0);
-    let nonzeros = |carriers: &mut [Carrier<W>]| -> u64 {
-        carriers.iter_mut().map(|carrier| carrier.stats().counts.nonzeros).sum()
+    let mut step = context.stretch.steps.start;
+    let mut solved = f64::NEG_INFINITY;
+    let mut bytes = 0;
+    let nonzeros = |groups: &mut [WorkerGroup<W>]| -> u64 {
+        groups.iter_mut().map(|group| group.stats().counts.nonzeros).sum()
     };
-    let nonzeros_before = nonzeros(carriers);
-    let width = |block: usize| crew.part(block, 0).coordinates.len();
-    let scatter = |clocks: &mut WorkerClocks, carriers: &mut [Carrier<W>], step, block, solved| {
-        let received = blocking.solvers + lines(W * width(block));
-        for (worker, carrier) in carriers.iter_mut().enumerate() {
-            clocks.run(worker, solved, received, || carrier.scatter(step, block));
-        }
-    };
-    while step < crew.stretch.steps.end && !crew.stretch.control.interrupts() {
+    let nonzeros_before = nonzeros(groups);
+    let width = |block: usize| context.part(block, 0).coordinates.len();
+    let scatter =
+        |clocks: &mut WorkerClocks, groups: &mut [WorkerGroup<W>], step, block, solved| {
+            let received = blocking.solvers + lines(W * width(block));
+            for (worker, group) in groups.iter_mut().enumerate() {
+                clocks.run(worker, solved, received, || group.scatter(step, block));
+            }
+        };
+    while step < context.stretch.steps.end && !context.stretch.control.interrupts() {
         let mut gathered = 0.0_f64;
-        for (worker, carrier) in carriers.iter_mut().enumerate() {
-            // Its mailbox must be taken back from the solvers that read it.
+        for (worker, group) in groups.iter_mut().enumerate() {
+            // The mailbox's lines must come back from the solvers that read them.
             let sent = lines(width(0));
             gathered =
-                gathered.max(clocks.run(worker, f64::NEG_INFINITY, sent, || carrier.gather(step)));
-            bytes += ownership.shares.bytes(&crew.part(carrier.block(), worker));
+                gathered.max(clocks.run(worker, f64::NEG_INFINITY, sent, || group.gather(step)));
+            bytes += ownership.local.bytes(&context.part(group.block(), worker));
         }
-        let block = carriers[0].block();
-        if let Some(previous) = carriers[0].previous {
-            scatter(&mut clocks, carriers, step - 1, previous, solved);
+        let block = groups[0].block();
+        if let Some(previous) = groups[0].previous {
+            scatter(&mut clocks, groups, step - 1, previous, solved);
         }
         for solver in 0..blocking.solvers {
-            let own = ownership.dealt.coordinates_of(solver_units(ownership, block, solver)).len();
+            let range_len =
+                ownership.permuted.coordinates_of(solver_units(ownership, block, solver)).len();
             let is_drifting = blocking.is_lagged && blocking.is_deflated;
             let drifts = usize::from(is_drifting) * blocking.solvers * lines(W * RANK);
-            // Every owner's milestone and sums, and the lines of its own changes and coordinates.
-            let moved = workers * (1 + lines(own)) + 2 * lines(W * own) + drifts;
-            let worker = crew.worker_of(solver, step);
-            solved =
-                solved.max(clocks.run(worker, gathered, moved, || carriers[worker].solve(step)));
+            // Every owner's milestone and sums, and the solver's own changes and coordinates.
+            let moved = workers * (1 + lines(range_len)) + 2 * lines(W * range_len) + drifts;
+            let worker = context.worker_of(solver, step);
+            solved = solved.max(clocks.run(worker, gathered, moved, || groups[worker].solve(step)));
         }
         match blocking.is_lagged {
-            true => carriers.iter_mut().for_each(|carrier| carrier.previous = Some(block)),
-            false => scatter(&mut clocks, carriers, step, block, solved),
+            true => groups.iter_mut().for_each(|group| group.previous = Some(block)),
+            false => scatter(&mut clocks, groups, step, block, solved),
         }
         step += 1;
     }
-    let entries = nonzeros(carriers) - nonzeros_before;
-    let row_bytes = W * size_of::<f64>() * ownership.dealt.matrix.height();
+    let entries = nonzeros(groups) - nonzeros_before;
+    let row_bytes = W * size_of::<f64>() * ownership.permuted.matrix.height();
     let streaming = machine.streaming(bytes, entries as usize, row_bytes);
     let longest = clocks.now.iter().copied().fold(streaming, f64::max);
     (

@@ -1,4 +1,4 @@
-//! The middle part of a step: a solver adds up the owners' sums for its share of the block, and
+//! The middle part of a step: a solver adds up the owners' sums for its range of the block, and
 //! applies the rule to each of those units in turn.
 
 use std::ops::Range;
@@ -17,7 +17,7 @@ use crate::linalg::cache::{NUMBERS_PER_LINE, prefetch};
 use crate::linalg::subspace_iteration::RANK;
 use crate::parallel::ranges::share;
 
-/// One solver's share of one step.
+/// One solver's work in one step.
 pub(super) struct SolverTask<'a, const W: usize> {
     pub rule: &'a Rule<'a>,
     pub ownership: &'a Ownership<'a>,
@@ -26,11 +26,11 @@ pub(super) struct SolverTask<'a, const W: usize> {
     pub block: usize,
     pub solver: usize,
     pub mail: &'a Mail<W>,
-    /// The block before this one and its mail, if the gradients have not seen its steps.
+    /// The previous block and its mail, if the gradients have not seen its steps.
     pub unseen: Option<(usize, &'a Mail<W>)>,
 }
 
-/// Room for a solver's share, so that a step allocates nothing.
+/// Buffers for a solver's range, so that a step allocates nothing.
 pub(super) struct SolverScratch<const W: usize> {
     sums: Vec<f64>,
     changes: Vec<[f64; W]>,
@@ -39,30 +39,34 @@ pub(super) struct SolverScratch<const W: usize> {
 
 impl<const W: usize> SolverScratch<W> {
     pub(super) fn new(ownership: &Ownership) -> Self {
-        Self { sums: Vec::new(), changes: Vec::new(), group: BlockScratch::new(&ownership.dealt) }
+        Self {
+            sums: Vec::new(),
+            changes: Vec::new(),
+            group: BlockScratch::new(&ownership.permuted),
+        }
     }
 }
 
 /// The units of a block that this solver updates.
 pub(super) fn solver_units(ownership: &Ownership, block: usize, solver: usize) -> Range<usize> {
     let units = ownership.units(block);
-    let own = share(units.len(), ownership.blocking.solvers, solver);
-    units.start + own.start..units.start + own.end
+    let range = share(units.len(), ownership.blocking.solvers, solver);
+    units.start + range.start..units.start + range.end
 }
 
 impl<const W: usize> SolverTask<'_, W> {
     #[inline(never)]
     pub(super) fn run(&self, scratch: &mut SolverScratch<W>, counts: &mut Counts) {
-        let Ownership { dealt, scales, loadings, .. } = self.ownership;
+        let Ownership { permuted, scales, loadings, .. } = self.ownership;
         let units = solver_units(self.ownership, self.block, self.solver);
-        let own = dealt.coordinates_of(units.clone());
-        let first = dealt.unit(self.ownership.units(self.block).start).start;
-        let places = own.start - first..own.end - first;
-        let scales = scales.get(own.clone()).unwrap_or_default();
+        let range = permuted.coordinates_of(units.clone());
+        let first = permuted.unit(self.ownership.units(self.block).start).start;
+        let places = range.start - first..range.end - first;
+        let scales = scales.get(range.clone()).unwrap_or_default();
         self.reduce(places.clone(), &mut scratch.sums);
         scratch.sums.iter_mut().zip(scales).for_each(|(sum, scale)| *sum *= scale);
         scratch.changes.clear();
-        scratch.changes.resize(own.len(), [0.0; W]);
+        scratch.changes.resize(range.len(), [0.0; W]);
 
         // A block that ends one epoch and begins the next would take the same step twice.
         if self.unseen.is_none_or(|(block, _)| block != self.block) {
@@ -74,7 +78,7 @@ impl<const W: usize> SolverTask<'_, W> {
         }
         if self.ownership.blocking.is_lagged && !loadings.is_empty() {
             let mut drifts = [[0.0; RANK]; W];
-            for (loading, change) in loadings[own].iter().zip(&scratch.changes) {
+            for (loading, change) in loadings[range].iter().zip(&scratch.changes) {
                 (0..W).for_each(|k| loading.add_to(&mut drifts[k], change[k]));
             }
             publish(self.mail.drifts[self.solver].as_flattened(), drifts.as_flattened());
@@ -85,9 +89,10 @@ impl<const W: usize> SolverTask<'_, W> {
         publish(self.mail.changes[places].as_flattened(), scratch.changes.as_flattened());
     }
 
-    /// Adds up the owners' sums at these places, in the owners' order.
+    /// Adds up the owners' sums at `places`, in the owners' order, so that the result is
+    /// reproducible.
     fn reduce(&self, places: Range<usize>, sums: &mut Vec<f64>) {
-        // All the lines are sent for first, since each is in another core's cache.
+        // Prefetch all the lines first, since each is in another core's cache.
         for parts in &self.mail.sums {
             let lines = parts[places.start..places.end + NUMBERS_PER_LINE - 1].iter();
             lines.step_by(NUMBERS_PER_LINE).take(NUMBERS_PER_LINE).for_each(|part| prefetch(part));
@@ -96,11 +101,12 @@ impl<const W: usize> SolverTask<'_, W> {
         sums.resize(places.len(), 0.0);
         for parts in &self.mail.sums {
             let pairs = sums.iter_mut().zip(&parts[places.clone()]);
+            // Relaxed: the `gathered` milestones order these loads after the owners' stores.
             pairs.for_each(|(sum, part)| *sum += part.load(Relaxed));
         }
     }
 
-    /// μ at the start of the share: S times the move that the gradients have not seen.
+    /// The initial μ: S times the previous block's move, which the gradients have not seen.
     fn unseen_drift(&self) -> [f64; RANK] {
         let mut mu = [0.0; RANK];
         for drifts in self.unseen.iter().flat_map(|(_, mail)| &mail.drifts) {
@@ -110,6 +116,7 @@ impl<const W: usize> SolverTask<'_, W> {
         mu
     }
 
+    /// Applies the rule to `units` in turn. With deflation, each sees the earlier ones through μ.
     #[inline(always)]
     fn update<const IS_DEFLATED: bool>(
         &self,
@@ -117,9 +124,9 @@ impl<const W: usize> SolverTask<'_, W> {
         scratch: &mut SolverScratch<W>,
         counts: &mut Counts,
     ) {
-        let Ownership { dealt, loadings, blocking, .. } = self.ownership;
+        let Ownership { permuted, loadings, blocking, .. } = self.ownership;
         let SolverScratch { sums, changes, group } = scratch;
-        let first = dealt.coordinates_of(units.clone()).start;
+        let first = permuted.coordinates_of(units.clone()).start;
         let mut memory = DeferredRows { coordinates: self.coordinates, changes, first };
         let mut mu = if IS_DEFLATED { self.unseen_drift() } else { [0.0; RANK] };
         let sigma_prime = blocking.sigma_prime();
@@ -127,31 +134,32 @@ impl<const W: usize> SolverTask<'_, W> {
             true => sums[i - first] + loadings[i].dot(mu),
             false => sums[i - first],
         };
-        let follow = |i: usize, memory: &DeferredRows<W>, mu: &mut [f64; RANK]| {
+        let advance_mu = |i: usize, memory: &DeferredRows<W>, mu: &mut [f64; RANK]| {
             if IS_DEFLATED {
                 let moved = combine(memory.changes[i - first], self.step.alpha);
                 loadings[i].add_to(mu, sigma_prime * moved);
             }
         };
-        let mut own_counts = *counts;
-        if dealt.blocks.is_none() {
+        let mut local_counts = *counts;
+        if permuted.blocks.is_none() {
             for i in units {
                 let z = memory.z(i);
-                self.rule.update(&mut memory, i, z, gradient(i, &mu), self.step, &mut own_counts);
-                follow(i, &memory, &mut mu);
+                self.rule.update(&mut memory, i, z, gradient(i, &mu), self.step, &mut local_counts);
+                advance_mu(i, &memory, &mut mu);
             }
         } else {
             for unit in units {
                 group.read.clear();
-                group.read.extend(dealt.unit(unit).map(|i| (memory.z(i), gradient(i, &mu))));
-                self.rule.update_block(&mut memory, unit, self.step, group, &mut own_counts);
-                dealt.unit(unit).for_each(|i| follow(i, &memory, &mut mu));
+                group.read.extend(permuted.unit(unit).map(|i| (memory.z(i), gradient(i, &mu))));
+                self.rule.update_block(&mut memory, unit, self.step, group, &mut local_counts);
+                permuted.unit(unit).for_each(|i| advance_mu(i, &memory, &mut mu));
             }
         }
-        *counts = own_counts;
+        *counts = local_counts;
     }
 }
 
+/// Writes a message. Relaxed: the milestone that is posted next publishes it.
 pub(super) fn publish(mailbox: &[AtomicF64], numbers: &[f64]) {
     mailbox.iter().zip(numbers).for_each(|(cell, &number)| cell.store(number, Relaxed));
 }

@@ -26,6 +26,7 @@ fn independent(q: &[f64], tau: usize) -> Outcomes {
     (0..tau).fold(vec![(0, 1.0)], |outcomes, _| outcomes.into_iter().flat_map(extend).collect())
 }
 
+/// Whether `v` satisfies the ESO for the sampling with these outcomes.
 fn holds(lasso: &Lasso, subproblem: &Subproblem, v: &[f64], outcomes: &Outcomes) -> bool {
     let unit = |i: usize| {
         (0..subproblem.units()).find(|&unit| subproblem.unit(unit).contains(&i)).unwrap()
@@ -96,7 +97,7 @@ fn the_stepsizes_are_those_of_table_5_and_none_can_be_much_shorter() {
     assert!(!holds(&lasso, &subproblem, &smaller, &nice(3, 2)));
 }
 
-/// A thread that stands for a process.
+/// A thread that acts as a rank: its number, the common barrier, and every rank's values.
 struct Rank<'a>(usize, &'a Barrier, &'a [Mutex<Vec<f64>>]);
 
 impl Ranks for Rank<'_> {
@@ -113,7 +114,7 @@ impl Ranks for Rank<'_> {
         self.1.wait();
         (0..)
             .zip(values)
-            .for_each(|(k, sum)| *sum = self.2.iter().map(|own| own.lock().unwrap()[k]).sum());
+            .for_each(|(k, sum)| *sum = self.2.iter().map(|slot| slot.lock().unwrap()[k]).sum());
         self.1.wait();
     }
 
@@ -146,11 +147,11 @@ fn hydras_stepsizes_are_an_eso_for_the_distributed_sampling_and_tight_on_equal_c
                 .iter_mut()
                 .flatten()
                 .for_each(|a| *a = if seed == 6 { 1.0 } else { a.abs() });
-            let (barrier, slots) =
-                (&Barrier::new(ranks), &Vec::from_iter((0..ranks).map(|_| Mutex::default())));
+            let barrier = &Barrier::new(ranks);
+            let slots = &Vec::from_iter((0..ranks).map(|_| Mutex::default()));
             let v: Vec<f64> = std::thread::scope(|scope| {
-                let start = |(rank, own): (usize, &[Vec<f64>])| {
-                    let part = Lasso { columns: own.to_vec(), b: lasso.b.clone(), l1: 0.0 };
+                let start = |(rank, columns): (usize, &[Vec<f64>])| {
+                    let part = Lasso { columns: columns.to_vec(), b: lasso.b.clone(), l1: 0.0 };
                     scope.spawn(move || {
                         stepsizes::for_ranks(&part.subproblem(), tau, &Rank(rank, barrier, slots))
                     })
@@ -159,7 +160,7 @@ fn hydras_stepsizes_are_an_eso_for_the_distributed_sampling_and_tight_on_equal_c
                 threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
             });
             let extend = |(set, p): (u32, f64)| {
-                nice(s, tau).into_iter().map(move |(own, q)| (set << s | own, p * q))
+                nice(s, tau).into_iter().map(move |(subset, q)| (set << s | subset, p * q))
             };
             let outcomes = (0..ranks)
                 .fold(vec![(0, 1.0)], |all, _| all.into_iter().flat_map(extend).collect());

@@ -53,7 +53,8 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
         (sync(2, 3), weighted, q.iter().map(|q| 1.0 - (1.0 - q).powi(3)).collect()),
     ];
     for (executor, order, p) in cases {
-        let (tau, v) = (executor.tau(), paper_stepsizes(&subproblem, &order, executor.tau()));
+        let tau = executor.tau();
+        let v = paper_stepsizes(&subproblem, &order, tau);
         let mut sampler = Sampler::new(order.clone(), 12, 0, 7);
         if let Executor::Async { .. } = executor {
             sampler.jump();
@@ -70,7 +71,7 @@ fn the_efficient_form_gives_the_iterates_of_algorithm_1() {
                 let plan = plain_plan(&workspace, executor, &order, momentum, 7);
                 let mut phase =
                     Phase::new(&subproblem, &v, &subproblem.initial_state(pool), plan, pool);
-                // With θ held, the later stops lie past many foldings of α into u.
+                // With θ held, the later checks come after α has been folded into u many times.
                 for steps in [1, 2, 30, 200, 4000] {
                     phase.run_to(steps as u64, pool, worker_stats);
                     let expected = naive(&lasso, &v, &p, theta, &sets[..steps]);

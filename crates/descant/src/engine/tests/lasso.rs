@@ -1,4 +1,4 @@
-//! A small problem in plain arrays, and what it takes to run the engine on it.
+//! A small Lasso in plain arrays, and helpers that run the engine on it.
 
 use std::borrow::Cow;
 
@@ -30,7 +30,7 @@ pub(crate) struct Lasso {
 }
 
 impl Lasso {
-    /// Column scales differ, and no column is empty.
+    /// A random problem whose columns differ in scale, and are never empty.
     pub(crate) fn random(rows: usize, columns: usize, density: f64, seed: u64) -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut entry = |i: usize, j: usize| match j == i % rows || random.random_bool(density) {
@@ -63,7 +63,7 @@ impl Lasso {
         self.columns[i].iter().map(|a| a * a).sum()
     }
 
-    /// By cyclic coordinate minimisation.
+    /// The minimiser, by cyclic coordinate descent.
     pub(crate) fn optimum(&self) -> Vec<f64> {
         let mut x = vec![0.0; self.columns.len()];
         for i in (0..x.len()).cycle().take(3000 * x.len()) {

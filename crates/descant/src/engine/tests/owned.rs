@@ -19,7 +19,7 @@ use crate::parallel::team::Alone;
 const SEED: u64 = 3;
 const STEPS: usize = 23;
 
-/// With entries that tiles hold exactly.
+/// Rounds the entries to `f32`, so that tiles hold them exactly.
 fn in_single_precision(mut lasso: Lasso) -> Lasso {
     lasso.columns.iter_mut().flatten().for_each(|a| *a = f64::from(*a as f32));
     lasso
@@ -35,7 +35,7 @@ struct Run {
     blocks: Vec<Vec<usize>>,
 }
 
-/// Accelerated steps with v = 3·L, on so many workers and cores.
+/// Runs accelerated steps with v = 3·L, on the given numbers of workers and cores.
 fn run(subproblem: &Subproblem, blocking: Blocking, [workers, cores]: [usize; 2]) -> Run {
     with_pool(workers, |pool, stats| {
         pool.cores = cores;
@@ -44,11 +44,11 @@ fn run(subproblem: &Subproblem, blocking: Blocking, [workers, cores]: [usize; 2]
             ..Survey::of(subproblem, pool)
         };
         let ownership = Ownership::new(subproblem, workers, blocking, &survey, 1, pool);
-        let v = Vec::from_iter(ownership.dealt.lipschitz.iter().map(|constant| 3.0 * constant));
-        let dealt = Vec::from_iter(ownership.sources.chunks(blocking.size));
+        let v = Vec::from_iter(ownership.permuted.lipschitz.iter().map(|constant| 3.0 * constant));
+        let partition = Vec::from_iter(ownership.sources.chunks(blocking.size));
         let mut draws = [0; STEPS];
-        Sampler::new(Order::Shuffled, dealt.len(), 0, SEED).draw(0, &mut draws);
-        let members = |block: u32| dealt[block as usize].iter().map(|&i| i as usize).collect();
+        Sampler::new(Order::Shuffled, partition.len(), 0, SEED).draw(0, &mut draws);
+        let members = |block: u32| partition[block as usize].iter().map(|&i| i as usize).collect();
         let blocks = draws.map(members).into();
         let workspace = Workspace::Ownership(ownership.into());
         let executor = Executor::Owned { workers, blocking };
@@ -104,14 +104,17 @@ fn blocks_take_the_steps_of_algorithm_1_on_any_storage_and_any_number_of_workers
     let problems =
         [(&sparse, sparse.subproblem()), (&binary, binary.subproblem()), (&dense, stored_whole)];
     for (lasso, subproblem) in &problems {
-        for (size, solvers, crew) in
+        for (size, solvers, parallelism) in
             [(1, 1, [2, 2]), (4, 3, [3, 3]), (4, 2, [5, 2]), (5, 1, [1, 1])]
         {
             for is_lagged in [false, true] {
                 let blocking = blocking(size, is_lagged, solvers, false);
-                let found = run(subproblem, blocking, crew);
+                let found = run(subproblem, blocking, parallelism);
                 let x = expected(lasso, &found, blocking, false);
-                assert!(distance(lasso, &found.state, &x) < 1e-12, "{blocking:?} on {crew:?}");
+                assert!(
+                    distance(lasso, &found.state, &x) < 1e-12,
+                    "{blocking:?} on {parallelism:?}"
+                );
             }
         }
     }
@@ -121,7 +124,8 @@ fn blocks_take_the_steps_of_algorithm_1_on_any_storage_and_any_number_of_workers
 fn rows_beyond_one_panel_and_hot_rows_take_the_same_steps() {
     let mut lasso = in_single_precision(Lasso::random(140_000, 300, 0.0005, 6));
     lasso.columns.iter_mut().for_each(|column| [column[7], column[99_999]] = [0.5, -0.25]);
-    let (subproblem, blocking) = (lasso.subproblem(), blocking(2, true, 2, false));
+    let subproblem = lasso.subproblem();
+    let blocking = blocking(2, true, 2, false);
     let found = run(&subproblem, blocking, [2, 2]);
     // The dense arithmetic is only affordable on the columns that have moved.
     let moved = Vec::from_iter((0..300).filter(|&i| found.state.x[i] != 0.0));

@@ -20,11 +20,12 @@ struct Experiment {
 }
 
 fn run(order: &Order, tau: usize, p: &[f64], momentum: Momentum) -> Experiment {
-    // Columns this correlated keep the error within view of the bounds.
+    // Strongly correlated columns keep the error close to the bounds.
     let mut lasso = Lasso::random(14, 10, 0.7, 4);
     lasso.columns.iter_mut().flatten().for_each(|a| *a = a.abs() + 1.0);
     let (subproblem, optimum) = (lasso.subproblem(), lasso.optimum());
-    let (v, least) = (paper_stepsizes(&subproblem, order, tau), lasso.objective(&optimum));
+    let v = paper_stepsizes(&subproblem, order, tau);
+    let least = lasso.objective(&optimum);
     let mut errors = vec![0.0; STEPS];
     with_pool(1, |pool, worker_stats| {
         for seed in 0..SEEDS {

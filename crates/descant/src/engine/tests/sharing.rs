@@ -33,8 +33,10 @@ const MACHINE: Simulated = Simulated {
 fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_no_write_to_a_hot_row() {
     const STEPS: u64 = 3000;
     let lasso = Lasso::random(8, 5, 0.6, 5);
-    let (subproblem, least) = (lasso.subproblem(), lasso.objective(&lasso.optimum()));
-    let (v, first) = (subproblem.lipschitz.clone(), lasso.objective(&[0.0; 5]));
+    let subproblem = lasso.subproblem();
+    let least = lasso.objective(&lasso.optimum());
+    let v = subproblem.lipschitz.clone();
+    let first = lasso.objective(&[0.0; 5]);
     let degrees = SampledDegrees::exact(&subproblem.matrix);
     let buffering = Some(Buffering { stretch: 10, sigma_prime: 1.0 });
     let policy = |hot, buffering| RowPolicy { hot, buffering, lost_share: 0.0 };
@@ -53,7 +55,8 @@ fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_no_write_to_a_h
             let Width::Double(Cells::Shared(shared)) = &phase.cells else { panic!("not shared") };
             let (iterate, (asleep, has_fallen_asleep)) = (Arc::clone(shared), channel());
             let watched = iterate.clone();
-            // Worker 0 sleeps until worker 1, which waits for that to begin, has claimed every step.
+            // Worker 0 sleeps until worker 1, which waits for that to begin, has claimed every
+            // step.
             let sleep = move || {
                 asleep.send(()).unwrap();
                 let began = Instant::now();
@@ -86,7 +89,7 @@ fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_no_write_to_a_h
                     assert!((cell.read()[k] - sums[row]).abs() < 1e-9 * size, "{policy:?}");
                 }
             }
-            // At most the sleeper's unfinished changes have misled the other.
+            // Only the sleeping worker's unfinished update can have misled the other worker.
             assert!(
                 lasso.objective(&phase.state(pool).x) - least < 10.0 * (first - least),
                 "{policy:?} at {point}"
@@ -114,8 +117,8 @@ fn a_lone_worker_takes_the_same_steps_however_it_treats_the_rows() {
     };
     // The paper's scheme is checked against Algorithm 1 elsewhere.
     let x = run(HotRows::All, None).x;
-    let (residuals, buffering) =
-        (lasso.times(&x), Some(Buffering { stretch: 90, sigma_prime: 1.0 }));
+    let residuals = lasso.times(&x);
+    let buffering = Some(Buffering { stretch: 90, sigma_prime: 1.0 });
     let some = HotRows::From(5);
     for (hot, buffering) in
         [(HotRows::None, None), (some, None), (some, buffering), (HotRows::All, buffering)]
@@ -126,10 +129,11 @@ fn a_lone_worker_takes_the_same_steps_however_it_treats_the_rows() {
     }
 }
 
-/// Two epochs of so many simulated workers, and their predicted time.
+/// Runs two epochs on simulated workers. Returns x and the predicted time.
 fn simulated(lasso: &Lasso, workers: usize, seed: u64) -> (Vec<f64>, Duration) {
-    let (subproblem, pool_state, control) =
-        (lasso.subproblem(), PoolState::new(workers, WaitPolicy::Yield), Control::default());
+    let subproblem = lasso.subproblem();
+    let pool_state = PoolState::new(workers, WaitPolicy::Yield);
+    let control = Control::default();
     let mut pool = Pool::new(&pool_state, &control);
     pool.simulated = Some(MACHINE);
     let executor = Executor::Async { workers, policy: RowPolicy::ATOMIC };
@@ -169,7 +173,7 @@ fn simulated_workers_gain_on_rows_of_their_own_and_queue_for_a_common_one() {
 
 #[test]
 fn the_spectral_coupling_of_columns_with_a_common_part_is_their_squared_cosine() {
-    // Each is 1 in the first row and 3 in a row of its own, so λ₁ = 1 + (n − 1)/10.
+    // Each column is 1 in the first row and 3 in a row of its own, so λ₁ = 1 + (n − 1)/10.
     let column = |i: usize| {
         (0..=40).map(|j| if j == 0 { 1.0 } else { 3.0 * f64::from(j == i + 1) }).collect()
     };

@@ -11,14 +11,14 @@ use crate::solver::config::Config;
 use crate::solver::settings::{Mode, Sampling};
 use crate::tuning::values::tuning;
 
-/// One rollback can be bad luck, which the safeguard's shorter steps get over.
+/// The number of rollbacks before σ′ is used. One can be bad luck, which shorter steps overcome.
 const FORGIVEN_ROLLBACKS: u64 = 1;
 
-/// Refuses whatever needs a sum over the coordinates that the ranks do not take.
+/// Rejects any problem or setting that ranks with spread updates do not support.
 pub(crate) fn check(problem: &Problem, config: &Config) -> Result<()> {
     let (objective, settings) = (&problem.objective, &config.settings);
-    let (penalty, rows) =
-        (&objective.penalties, config.side.row_functions(objective, &*objective.datafit()));
+    let penalty = &objective.penalties;
+    let rows = config.side.row_functions(objective, &*objective.datafit());
     let refusals = [
         (penalty.intercept, "an intercept"),
         (
@@ -62,7 +62,7 @@ pub(crate) fn check(problem: &Problem, config: &Config) -> Result<()> {
     Ok(())
 }
 
-/// The number of exchanges in so many steps.
+/// The number of exchanges between the ranks in `steps` steps.
 pub(crate) fn stretches(phase: &Phase, steps: u64, config: &Config, team: &dyn Team) -> u64 {
     if config.settings.plain {
         return steps;
@@ -76,8 +76,8 @@ pub(crate) fn stretches(phase: &Phase, steps: u64, config: &Config, team: &dyn T
     ((epochs * per_epoch).round() as u64).clamp(1, steps.max(1))
 }
 
-/// Each row's σ′, from ω'_j, the number of ranks whose working sets touch it. That shortens the
-/// steps, so the ranks do without until rollbacks show that they need it.
+/// Each row's σ′, from ω'_j, the number of ranks whose working sets touch the row. σ′ shortens the
+/// steps, so the result is empty until rollbacks show that it is needed.
 pub(crate) fn sigma_primes(
     matrix: &DesignView,
     coordinates: &[u32],

@@ -1,4 +1,4 @@
-//! What owned rows should cost, and the best shape of their steps.
+//! The modelled cost of owned rows, and the best blocking.
 
 use super::candidates::{Candidate, CostModel, cheapest, doublings};
 use crate::engine::executors::choice::Executor;
@@ -10,21 +10,21 @@ use crate::linalg::row_deal::PANEL_ROWS;
 use crate::linalg::tile::MOST_PLACES;
 use crate::tuning::values::tuning;
 
-/// A block has up to this many units, whose sums and changes still fit a core's own cache.
-const LARGEST_BLOCK: usize = 8192;
-/// With fewer blocks than this in an epoch, momentum would advance in too coarse steps.
-const LEAST_BLOCKS: usize = 16;
+/// The most units in a block, so that its sums and changes fit a core's private cache.
+const MAX_BLOCK_SIZE: usize = 8192;
+/// The fewest blocks in an epoch. With fewer, momentum would advance in too coarse steps.
+const MIN_BLOCKS: usize = 16;
 
 impl CostModel<'_> {
-    /// Owned rows with the best shape of step. `None` if some group is too wide for a block.
+    /// Owned rows with the cheapest blocking. `None` if some group is too wide for a block.
     pub(super) fn owned(&self, workers: usize, epochs: f64) -> Option<Candidate> {
         let units = self.subproblem.units();
         let longest = self.subproblem.blocks.as_ref().map_or(1, |(groups, _)| groups.longest());
-        let largest = (units / LEAST_BLOCKS).max(1).min(MOST_PLACES / longest);
-        let may_lag = tuning().lag && workers > 1 && units >= LEAST_BLOCKS;
+        let largest = (units / MIN_BLOCKS).max(1).min(MOST_PLACES / longest);
+        let may_lag = tuning().lag && workers > 1 && units >= MIN_BLOCKS;
         let choices = |may: bool| [false, true].into_iter().take(1 + usize::from(may));
         let mut blockings = Vec::new();
-        for size in doublings(LARGEST_BLOCK).filter(|&size| size <= largest) {
+        for size in doublings(MAX_BLOCK_SIZE).filter(|&size| size <= largest) {
             for solvers in doublings(workers).filter(|&solvers| solvers <= size) {
                 for is_lagged in choices(may_lag) {
                     let blocking = |is_deflated| Blocking { size, is_lagged, solvers, is_deflated };
@@ -35,7 +35,8 @@ impl CostModel<'_> {
         cheapest(blockings.into_iter().map(|blocking| self.blocked(workers, blocking)), epochs)
     }
 
-    /// Whether finding the leading singular vectors could pay, if another scheme costs `rival`.
+    /// Whether computing the leading singular vectors could pay, if the best other executor costs
+    /// `rival`.
     pub(super) fn may_deflate(&self, workers: usize, epochs: f64, rival: f64) -> bool {
         let (tuning, subproblem) = (tuning(), self.subproblem);
         if !tuning.deflation || !matches!(subproblem.rows, RowModels::Quadratic { .. }) {
@@ -51,6 +52,8 @@ impl CostModel<'_> {
             .is_some_and(|(hoped, plain)| hoped + finding / epochs < plain.min(rival))
     }
 
+    /// The candidate for one blocking. Its slowdown is √β, where
+    /// β = 1 + (B − 1 + lagging units)·ρ + (σ′ − 1)·(the ρ before deflation, if deflated).
     fn blocked(&self, workers: usize, blocking: Blocking) -> Candidate {
         let Blocking { size, is_deflated, .. } = blocking;
         let steps = self.subproblem.units().div_ceil(size) as f64;
@@ -63,18 +66,20 @@ impl CostModel<'_> {
             Executor::Owned { workers, blocking },
             steps * self.step(workers, blocking, steps),
             beta.sqrt(),
-            self.dealing(blocking) / workers as f64 + tuning().set_up_phases * tuning().phase_work,
+            self.set_up_work(blocking) / workers as f64
+                + tuning().set_up_phases * tuning().phase_work,
         )
     }
 
-    /// The time of one of so many steps in an epoch.
+    /// The time of one step, if an epoch has `steps` steps.
     fn step(&self, workers: usize, blocking: Blocking, steps: f64) -> f64 {
         let (tuning, matrix) = (tuning(), &self.subproblem.matrix);
         let (owners, solvers) = (workers as f64, blocking.solvers as f64);
         let width = self.subproblem.len() as f64 / steps;
         let entries = self.entries_work(tuning.uncached_tile_work) / (steps * owners);
         // An owner of dense rows visits each column. An owner of tiles visits each of its panels,
-        // and the busiest has more entries than the mean, as the largest of Poisson counts does.
+        // and the busiest exceeds the mean by √(2·ln(owners)·entries), as a maximum of Poisson
+        // counts does.
         let (visits, excess) = match matrix.is_dense() {
             true => (width, 0.0),
             false => (
@@ -101,7 +106,7 @@ impl CostModel<'_> {
     }
 
     /// The work of preparing blocks and tiles.
-    fn dealing(&self, blocking: Blocking) -> f64 {
+    fn set_up_work(&self, blocking: Blocking) -> f64 {
         let (tuning, matrix) = (tuning(), &self.subproblem.matrix);
         let making = if matrix.is_dense() { 0.0 } else { tuning.tile_making_work };
         let passes = making + f64::from(blocking.size > 1) + f64::from(blocking.is_deflated);

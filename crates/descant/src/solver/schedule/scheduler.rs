@@ -24,13 +24,13 @@ use crate::solver::settings::{Mode, Sampling, Settings};
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
-/// What one subproblem's schedule leaves to the next.
+/// What the scheduler of one subproblem passes on to the next.
 #[derive(Default)]
 pub(crate) struct ScheduleHistory {
     timings: PhaseTimings,
-    /// With the units of the subproblem that it was found on.
+    /// The last coupling estimate, with the number of units of its subproblem.
     coupling: Option<(usize, Coupling)>,
-    /// Those of the latest subproblem.
+    /// The epochs run on the latest subproblem.
     epochs: f64,
 }
 
@@ -39,17 +39,18 @@ pub(crate) struct Scheduler<'a> {
     embedding: Option<&'a Embedding>,
     history: &'a mut ScheduleHistory,
     coupling: Option<Coupling>,
+    /// Whether the stepsizes may use the spectral bound of `coupling`.
     has_spectral_steps: bool,
     survey: Survey,
     candidates: Vec<Candidate>,
-    /// For each candidate, once it has been chosen.
+    /// Each candidate's workspace and stepsizes, built when it is first chosen.
     prepared: Vec<Option<Stepping<'a>>>,
     current: usize,
-    /// Over which preparing a candidate has to pay.
+    /// The number of epochs over which a candidate's set-up is amortised.
     expected_epochs: f64,
 }
 
-/// The executor that a paper's scheme calls for.
+/// The executor of a plain run, or of one whose τ is fixed by the settings.
 pub(crate) fn plain_executor(config: &Config, units: usize, team: &dyn Team) -> Executor {
     let Settings { mode, tau, .. } = config.settings;
     let workers = config.workers();
@@ -75,16 +76,17 @@ impl<'a> Scheduler<'a> {
         embedding: Option<&'a Embedding>,
         history: &'a mut ScheduleHistory,
     ) -> Self {
-        let (config, settings, team): (_, _, &dyn Team) =
-            (state.config, &state.config.settings, state.pool);
+        let config = state.config;
+        let settings = &config.settings;
+        let team: &dyn Team = state.pool;
         let _stage = team.enter(Stage::Stepsizes);
         let expected_epochs =
             std::mem::take(&mut history.epochs).max(tuning().least_expected_epochs);
-        let is_given =
+        let is_tau_fixed =
             config.is_full_gradient || settings.tau.is_some() && settings.mode != Mode::Async;
-        let workers = most_workers(config, subproblem, team);
+        let workers = max_workers(config, subproblem, team);
         let is_shared =
-            !is_given && (workers > 1 || matches!(settings.mode, Mode::Sync | Mode::Async));
+            !is_tau_fixed && (workers > 1 || matches!(settings.mode, Mode::Sync | Mode::Async));
         let coupling = is_shared.then(|| history.coupling(subproblem, team));
         let mut survey = if is_shared { Survey::of(subproblem, team) } else { Survey::default() };
         // Ranks exchange Az and Au, so they must lose no write.
@@ -97,7 +99,7 @@ impl<'a> Scheduler<'a> {
         let mut model = CostModel { subproblem, coupling, deflated: None, tails: &tails, may_copy };
         let may_own = may_copy && may_own_rows(config, subproblem, team);
         let unowned = match settings.mode {
-            _ if is_given => vec![Candidate {
+            _ if is_tau_fixed => vec![Candidate {
                 executor: plain_executor(config, subproblem.units(), team),
                 ..model.serial()
             }],
@@ -112,10 +114,10 @@ impl<'a> Scheduler<'a> {
         model.deflated = survey.deflation.as_ref().map(|deflation| deflation.spectral);
         let owned = |workers: usize| may_own.then(|| model.owned(workers, expected_epochs))?;
         let candidates = match settings.mode {
-            Mode::Sync if !is_given => Vec::from_iter(owned(workers).or_else(|| {
-                model.synchronous(workers, expected_epochs).map(|best| agreed(best, team))
+            Mode::Sync if !is_tau_fixed => Vec::from_iter(owned(workers).or_else(|| {
+                model.synchronous(workers, expected_epochs).map(|best| with_common_tau(best, team))
             })),
-            _ => unowned.into_iter().chain(several(workers).filter_map(owned)).collect(),
+            _ => unowned.into_iter().chain(parallel_counts(workers).filter_map(owned)).collect(),
         };
         let prepared = candidates.iter().map(|_| None).collect();
         Self {
@@ -132,7 +134,7 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    /// For a phase of so many epochs from `iterate`.
+    /// Chooses and prepares the executor for a phase of `epochs` epochs from `iterate`.
     pub(crate) fn next(
         &mut self,
         state: &SolverState,
@@ -142,16 +144,17 @@ impl<'a> Scheduler<'a> {
         // After this phase, the subproblem is expected to last as long again.
         let ahead = self.expected_epochs.max(self.history.epochs + 2.0 * epochs);
         self.current = self.history.timings.choose(&self.candidates, ahead, epochs <= 1.0);
-        // Its probabilities follow the iterate.
+        // The probabilities of q-shrinking depend on the iterate, so they are rebuilt every phase.
         let is_renewed = matches!(state.config.sampling, Sampling::Shrinking { .. });
         let stepping = self.prepared[self.current].take().filter(|_| !is_renewed);
         let stepping = stepping.unwrap_or_else(|| self.prepare(state, iterate));
         self.prepared[self.current].insert(stepping)
     }
 
-    /// Prepares the current candidate, whose later phases then owe nothing for that.
+    /// Prepares the current candidate, and zeroes its set-up cost for later choices.
     fn prepare(&mut self, state: &SolverState, iterate: &State) -> Stepping<'a> {
-        let (began, candidate) = (state.pool.stages.elapsed(), &mut self.candidates[self.current]);
+        let began = state.pool.stages.elapsed();
+        let candidate = &mut self.candidates[self.current];
         let stepping = match (candidate.executor, self.coupling) {
             (Executor::Owned { workers, blocking }, Some(coupling)) => {
                 Stepping::owned(state, self.subproblem, (workers, blocking), coupling, &self.survey)
@@ -174,7 +177,7 @@ impl<'a> Scheduler<'a> {
         stepping
     }
 
-    /// What the last phase took.
+    /// Records the last phase's time, and whether it was kept or rolled back.
     pub(crate) fn record(
         &mut self,
         time: Duration,
@@ -189,7 +192,7 @@ impl<'a> Scheduler<'a> {
                 Executor::Async { policy: RowPolicy { buffering: Some(_), .. }, .. }
             )
         {
-            // Its steps may have been over-relaxed.
+            // Buffered steps may have been over-relaxed. After a rollback they are rebuilt shorter.
             self.prepared[self.current] = None;
         }
         let Candidate { executor, epoch, .. } = self.candidates[self.current];
@@ -204,7 +207,7 @@ impl<'a> Scheduler<'a> {
 }
 
 impl ScheduleHistory {
-    /// A working set of about the last one's size has about its coupling.
+    /// The subproblem's coupling. The last estimate is reused if the size is within a quarter.
     fn coupling(&mut self, subproblem: &Subproblem, team: &dyn Team) -> Coupling {
         let units = subproblem.units();
         let known = self.coupling.filter(|&(before, _)| 4 * before.abs_diff(units) < units);
@@ -212,7 +215,7 @@ impl ScheduleHistory {
     }
 }
 
-fn most_workers(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> usize {
+fn max_workers(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> usize {
     match config.settings.mode {
         Mode::Serial => 1,
         Mode::Auto => (config.threads.min(team.size()))
@@ -223,7 +226,8 @@ fn most_workers(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> us
     }
 }
 
-/// The spectral bound holds for uniform draws of single coordinates, and yields to any setting.
+/// The spectral bound holds for uniform draws of single coordinates. It is not used if the settings
+/// fix τ or the stepsizes.
 fn may_take_spectral_steps(config: &Config, subproblem: &Subproblem) -> bool {
     matches!(config.sampling, Sampling::Independent | Sampling::Nice | Sampling::Shuffled)
         && subproblem.blocks.is_none()
@@ -243,7 +247,8 @@ fn may_own_rows(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> bo
         && subproblem.matrix.height() <= RowDeal::MOST_ROWS
 }
 
-/// Workers beyond those whose steps would be too short sit out.
+/// The candidates of async mode: the best unbuffered and the best buffered. The unbuffered one uses
+/// fewer workers if β would otherwise be too large.
 fn asynchronous(
     model: &CostModel,
     config: &Config,
@@ -259,34 +264,34 @@ fn asynchronous(
             .min(2.max(1 + ((tuning().most_async_overlap - 1.0) / coupling.spectral) as usize));
     }
     // A worker without a core would hold its changes back for a whole time slice. Buffered workers
-    // shorten their steps by σ′, so the limit on β is not for them.
-    let most = if config.threads <= config.concurrency { config.threads } else { 1 };
-    let buffered =
-        doublings(most.min(model.subproblem.units())).flat_map(|some| model.buffered(some));
+    // shorten their steps by σ′, so the limit on β does not apply to them.
+    let max_buffered = if config.threads <= config.concurrency { config.threads } else { 1 };
+    let buffered = doublings(max_buffered.min(model.subproblem.units()))
+        .flat_map(|count| model.buffered(count));
     let unbuffered = model.unbuffered(workers, workers.min(config.concurrency));
     let both = cheapest(unbuffered, epochs).into_iter().chain(cheapest(buffered, epochs));
-    // Ranks must agree, so they cannot go by their own timings.
+    // All ranks must choose alike, so local timings cannot decide between two candidates.
     if team.is_distributed() { Vec::from_iter(cheapest(both, epochs)) } else { both.collect() }
 }
 
-/// All ranks must take as many steps.
-fn agreed(mut candidate: Candidate, team: &dyn Team) -> Candidate {
+/// Raises τ to its maximum over the ranks, since all must take the same number of steps.
+fn with_common_tau(mut candidate: Candidate, team: &dyn Team) -> Candidate {
     if let Executor::Sync { tau, .. } = &mut candidate.executor {
         *tau = team.most(*tau as f64) as usize;
     }
     candidate
 }
 
-/// 2, 4, 8 … and all.
-fn several(workers: usize) -> impl Iterator<Item = usize> {
-    doublings(workers).filter(|&some| some > 1)
+/// The numbers of workers to consider: 2, 4, 8 … and `workers`.
+fn parallel_counts(workers: usize) -> impl Iterator<Item = usize> {
+    doublings(workers).filter(|&count| count > 1)
 }
 
-/// One worker, and the best lock-free scheme for each number of them.
+/// The serial candidate, and the best lock-free one for each number of workers.
 fn serial_and_lock_free(model: &CostModel, workers: usize, epochs: f64) -> Vec<Candidate> {
     let lock_free = |workers: usize| {
         let unbuffered = model.unbuffered(workers, workers);
         cheapest(unbuffered.into_iter().chain(model.buffered(workers)), epochs)
     };
-    [model.serial()].into_iter().chain(several(workers).filter_map(lock_free)).collect()
+    [model.serial()].into_iter().chain(parallel_counts(workers).filter_map(lock_free)).collect()
 }

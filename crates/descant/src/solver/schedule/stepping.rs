@@ -30,13 +30,16 @@ pub(crate) struct Stepping<'a> {
     executor: Executor,
     workspace: Workspace<'a>,
     order: Order,
+    /// The ESO constants v_i.
     pub v: Vec<f64>,
-    /// About how many times shorter than a lone worker's its steps are, where `coupling` was given.
+    /// The mean β: about how many times shorter the steps are than serial ones. It ignores the β of
+    /// the published stepsizes, and so is 1 if there is no coupling estimate and no σ′.
     pub overlap: f64,
 }
 
 impl<'a> Stepping<'a> {
-    /// With a `coupling`, the steps are the longer of the spectral and the published ones.
+    /// For any executor but owned rows. With a `coupling`, the spectral v_i = β·L_i are used, or
+    /// the published ones where those are computed too and are smaller.
     pub(crate) fn new(
         state: &SolverState,
         subproblem: &'a Subproblem<'a>,
@@ -46,8 +49,9 @@ impl<'a> Stepping<'a> {
         coupling: Option<Coupling>,
         survey: &Survey,
     ) -> Self {
-        let (config, settings, team): (_, _, &dyn Team) =
-            (state.config, &state.config.settings, state.pool);
+        let config = state.config;
+        let settings = &config.settings;
+        let team: &dyn Team = state.pool;
         let _stage = team.enter(Stage::Stepsizes);
         let order = order(state, subproblem, embedding, iterate);
         let metric = if settings.plain { Metric::Identity } else { Metric::Diagonal };
@@ -94,7 +98,7 @@ impl<'a> Stepping<'a> {
             && (sigma_prime > tuning().most_over_relaxation || state.rollbacks > 0)
         {
             let betas = team.tabulate_costly(v.len(), subproblem.nonzeros, |i| {
-                1.0 + (sigma_prime - 1.0) * sharing.hot_share(subproblem, i)
+                1.0 + (sigma_prime - 1.0) * sharing.hot_fraction(subproblem, i)
             });
             team.update(&mut v, |i, v| *v *= betas[i]);
             stepsizes::equalise_constrained_blocks(subproblem, &mut v, team);
@@ -103,7 +107,7 @@ impl<'a> Stepping<'a> {
         Self { executor, workspace, order, v, overlap }
     }
 
-    /// For owned rows.
+    /// For owned rows: builds the blocks and tiles, and their stepsizes.
     pub(crate) fn owned(
         state: &SolverState,
         subproblem: &'a Subproblem<'a>,
@@ -118,7 +122,7 @@ impl<'a> Stepping<'a> {
         let ownership = Ownership::new(subproblem, workers, blocking, survey, seed, team);
         let v =
             ownership.stepsizes(deflation.map_or(coupling.spectral, |left| left.spectral), team);
-        let lipschitz = &ownership.dealt.lipschitz;
+        let lipschitz = &ownership.permuted.lipschitz;
         let beta =
             |i: usize| if lipschitz[i] > stepsizes::LEAST { v[i] / lipschitz[i] } else { 1.0 };
         let overlap = parallel_sum(v.len(), team, beta) / v.len() as f64;
@@ -155,6 +159,7 @@ impl<'a> Stepping<'a> {
     }
 }
 
+/// The engine's sampling for the configured one, with its probabilities on this subproblem.
 fn order(
     state: &SolverState,
     subproblem: &Subproblem,
@@ -181,7 +186,7 @@ fn order(
                 .collect()
         }
         Sampling::Importance { power } => {
-            // The powers that minimise the bounds of ALPHA's Theorems 6.2 and 6.1.
+            // The powers that minimise the bounds of Qu and Richtárik's Theorems 6.2 and 6.1.
             let best = if state.config.momentum == Momentum::Decaying { 1.0 / 3.0 } else { 0.5 };
             units()
                 .map(|unit| {

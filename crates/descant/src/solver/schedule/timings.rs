@@ -4,13 +4,13 @@ use super::candidates::Candidate;
 use crate::engine::executors::choice::Executor;
 use crate::tuning::values::tuning;
 
-/// A unit of cost should last no longer than this. A scheme that is slower has probably been held
-/// up, so one that was never timed is expected to do better.
+/// The most seconds that a unit of cost should take. A slower timing was probably disturbed, so an
+/// executor that has not been timed is assumed to be no slower than this.
 const SLOWEST_SECONDS: f64 = 3e-9;
 /// A phase that is rolled back counts as this many times as long.
 const ROLLBACK_WEIGHT: f64 = 4.0;
 
-/// Executors that differ only in their workers or sizes.
+/// A family of executors that differ only in their number of workers or their sizes.
 #[derive(Clone, Copy, PartialEq)]
 enum Scheme {
     Serial,
@@ -25,9 +25,9 @@ struct Timing {
     workers: usize,
     /// Seconds for each unit of cost, with rollbacks weighted.
     rate: f64,
-    /// The same of its last phase alone, unweighted, which is what the machine can do.
+    /// Seconds for each unit of cost in the last phase alone, with no weight for a rollback.
     machine_rate: f64,
-    /// [`PhaseTimings::elapsed`] when it last ran.
+    /// [`PhaseTimings::elapsed`] at the end of this executor's last phase.
     ran_at: f64,
 }
 
@@ -55,32 +55,34 @@ impl PhaseTimings {
         self.timings.iter().position(|timing| (timing.scheme, timing.workers) == wanted)
     }
 
-    /// That of the same scheme on the nearest number of workers, or else the best of any.
+    /// The expected seconds for each unit of cost: the rate of the same scheme on the nearest
+    /// number of workers, or else the best rate of any scheme.
     fn rate(&self, executor: Executor) -> f64 {
         let alike = self.timings.iter().filter(|timing| timing.scheme == scheme_of(executor));
         let distance = |timing: &&Timing| timing.workers.abs_diff(executor.workers());
         let rates = self.timings.iter().map(|timing| timing.rate.min(timing.machine_rate));
         let best = || rates.fold(SLOWEST_SECONDS, f64::min);
         match alike.min_by_key(distance) {
-            // Fewer workers than were timed get in each other's way less.
+            // Fewer workers than were timed contend less.
             Some(timing) if executor.workers() < timing.workers => timing.rate.min(SLOWEST_SECONDS),
             Some(timing) => timing.rate,
             None => best(),
         }
     }
 
-    /// What a candidate should take for so many epochs' worth of progress, with its preparation.
+    /// The expected seconds for `epochs` serial epochs' progress, including the set-up.
     fn seconds(&self, candidate: &Candidate, epochs: f64) -> f64 {
         let rate = self.rate(candidate.executor);
-        let doubt = if candidate.executor.workers() > 1 { tuning().required_gain } else { 1.0 };
-        doubt * rate * candidate.epoch * candidate.slowdown * epochs
+        let margin = if candidate.executor.workers() > 1 { tuning().required_gain } else { 1.0 };
+        margin * rate * candidate.epoch * candidate.slowdown * epochs
             + self.set_up_rate.unwrap_or(rate) * candidate.set_up
     }
 
-    /// The place of the candidate that should be quickest over so many epochs.
+    /// The index of the candidate that should be quickest over `epochs` epochs.
     ///
-    /// Subproblems and the machine's load change, so a phase of one epoch `may_try` another. It does
-    /// once the time since that one last ran is so long that all trials waste only a fixed share of it.
+    /// Subproblems and the machine's load change, so with `may_try` another candidate can be
+    /// retried. It is due once it has been idle so long that trials waste only a fixed fraction of
+    /// the time.
     pub(super) fn choose(&self, candidates: &[Candidate], epochs: f64, may_try: bool) -> usize {
         let seconds = |place: usize, epochs: f64| self.seconds(&candidates[place], epochs);
         let places = || 0..candidates.len();
@@ -117,7 +119,8 @@ impl PhaseTimings {
     }
 }
 
-/// Noise only ever lengthens a timing, so a better rate counts at once and a worse one by half.
+/// Updates a rate. Noise only lengthens a timing, so a better rate replaces the old one, and a
+/// worse one is averaged with it geometrically.
 fn blended(earlier: Option<f64>, latest: f64) -> f64 {
     earlier.map_or(latest, |earlier| latest.min((earlier * latest).sqrt()))
 }
@@ -127,14 +130,15 @@ mod tests {
     use super::*;
     use crate::engine::lock_free::sharing::RowPolicy;
 
-    /// Whose costs promise an even division.
+    /// A candidate whose modelled cost promises a linear speed-up.
     fn candidate(workers: usize) -> Candidate {
         let shared = Executor::Async { workers, policy: RowPolicy::ATOMIC };
         let executor = if workers == 1 { Executor::Serial } else { shared };
         Candidate { executor, epoch: 1e9 / workers as f64, slowdown: 1.0, set_up: 0.0 }
     }
 
-    /// How many of 1000 phases run on 1, 2, 4 and 8 workers, if they truly take so many seconds.
+    /// How many of 1000 phases run on 1, 2, 4 and 8 workers, if a phase really takes `seconds` on
+    /// each.
     fn choices(seconds: [f64; 4], is_stable: bool) -> [usize; 4] {
         let candidates = [1, 2, 4, 8].map(candidate);
         let mut timings = PhaseTimings::default();

@@ -1,4 +1,4 @@
-//! Each owner's share of the matrix, and the gather and scatter on it.
+//! Each owner's rows of the matrix, and the gather and scatter kernels on them.
 
 use std::ops::Range;
 
@@ -10,9 +10,10 @@ use crate::linalg::tile::{One, Tile, TileShard, TileValue};
 use crate::parallel::pages;
 use crate::parallel::team::Team;
 
-pub(super) enum RowShares<'a> {
+pub(super) enum LocalMatrices<'a> {
     /// Each owner has a range of a dense matrix's rows, which it reads in place.
     Ranges(Vec<Range<usize>>),
+    /// The rows of a sparse matrix are assigned by `deal`, and its entries are copied into tiles.
     Tiled {
         deal: RowDeal,
         /// For each owner, the φ_j of its cells.
@@ -28,7 +29,7 @@ pub(super) enum TileShards {
     Valued(Vec<TileShard<f32>>),
 }
 
-/// Evaluates `$body` with `$shard` bound to the shard that holds `$block`, and `$place` to its place there.
+/// Evaluates `$body` with `$shard` bound to the shard of `$block`, and `$place` to its index there.
 macro_rules! in_shard {
     ($shards:expr, $first_blocks:expr, $block:expr, ($shard:ident, $place:ident) => $body:expr) => {{
         let number = $first_blocks.partition_point(|&first| first <= $block) - 1;
@@ -46,7 +47,7 @@ macro_rules! in_shard {
     }};
 }
 
-/// One owner's part in one block.
+/// The submatrix of one owner's rows and one block's columns.
 pub(super) struct BlockPart<'a> {
     pub subproblem: &'a Subproblem<'a>,
     pub block: usize,
@@ -54,8 +55,8 @@ pub(super) struct BlockPart<'a> {
     pub owner: usize,
 }
 
-impl RowShares<'_> {
-    /// `cell(row)` for each of an owner's cells.
+impl LocalMatrices<'_> {
+    /// `cell(row)` for each of the owner's rows, in the owner's order.
     pub(super) fn cells<T>(&self, owner: usize, cell: impl Fn(usize) -> T) -> Vec<T> {
         match self {
             Self::Ranges(ranges) => ranges[owner].clone().map(cell).collect(),
@@ -67,7 +68,7 @@ impl RowShares<'_> {
         }
     }
 
-    /// `value(owner, place)` of each row's cell.
+    /// For each row, `value(owner, place)`, where `place` is the row's index among its owner's.
     pub(super) fn collect(
         &self,
         value: impl Fn(usize, usize) -> f64 + Sync,
@@ -82,7 +83,7 @@ impl RowShares<'_> {
         }
     }
 
-    /// Adds the owner's part of each gradient's sum to `sums`. Returns the entries that it read.
+    /// Adds the owner's part of each gradient to `sums`. Returns the number of entries read.
     #[inline(never)]
     pub(super) fn gather<const W: usize>(
         &self,
@@ -138,7 +139,7 @@ impl RowShares<'_> {
         }
     }
 
-    /// Starts loading an owner's entries of the `next` block, and where those of a `later` one lie.
+    /// Prefetches the owner's entries of block `next`, and the tile offsets of block `later`.
     pub(super) fn prefetch(&self, owner: usize, next: usize, later: usize) {
         if let Self::Tiled { shards, first_blocks, .. } = self {
             in_shard!(shards, first_blocks, later, (shard, place) => shard.prefetch_starts(place, owner));
@@ -163,7 +164,7 @@ impl RowShares<'_> {
     }
 }
 
-/// `cells` begin at the owner's cell number `first`.
+/// Adds a tile's part of each gradient to `sums`. `cells[0]` is the owner's cell number `first`.
 #[inline(always)]
 fn gather_tile<V: TileValue, const W: usize>(
     tile: Tile<V>,
