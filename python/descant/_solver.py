@@ -58,6 +58,8 @@ class Solution(Snapshot):
     #: "unverified".
     status: str
     form: Literal["primal", "dual"]
+    #: The methods that did the work, in the order of their first use.
+    algorithms: list[str] = field(default_factory=list, kw_only=True)
 
 
 class Progress(NamedTuple):
@@ -108,6 +110,8 @@ class Options(TypedDict, total=False):
     seed: int
     start: Snapshot | None
     method: Literal["approx", "cd", "alpha", "gradient", "accelerated-gradient"]
+    #: One of the names that `Solution.algorithms` can hold, to use whatever its estimated cost.
+    algorithm: str | None
     form: Literal["auto", "primal", "dual"]
     sampling: Literal["independent", "nice", "importance", "shuffled", "cyclic"] | None
     tau: int | None

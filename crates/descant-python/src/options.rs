@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use descant::{
-    ClassWeights, Form, Layout, Loss, Method, Mode, Pinning, Predictor, Problem, Sampling,
-    Settings, Stepsizes, Ties,
+    Algorithm, ClassWeights, Form, Layout, Loss, Method, Mode, Pinning, Predictor, Problem,
+    Sampling, Settings, Stepsizes, Ties,
 };
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -150,7 +150,9 @@ impl<'py> Options<'py> {
         let pinning = |pin: &Bound<PyAny>| {
             Ok(if pin.extract()? { Pinning::default() } else { Pinning::None })
         };
+        let algorithms = Vec::from_iter(Algorithm::ALL.iter().map(|&known| (known.name(), known)));
         let mut settings = Settings::default();
+        apply!(settings, algorithm: self.choice("algorithm", &algorithms));
         apply!(settings, tol: self.value("tol"), max_epochs: self.value("max_epochs"));
         apply!(settings, max_time: self.take("max_seconds", |seconds| duration(seconds.extract()?)));
         apply!(settings, mode: self.choice("mode", &modes), threads: self.value("threads"));

@@ -33,6 +33,10 @@ pub fn solution<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py
     let fields = snapshot(py, solution)?;
     fields.set_item("status", solution.status.to_string())?;
     fields.set_item("form", if solution.form == Form::Dual { "dual" } else { "primal" })?;
+    fields.set_item(
+        "algorithms",
+        Vec::from_iter(solution.algorithms.iter().map(|used| used.name())),
+    )?;
     fields.set_item("rounds", solution.rounds)?;
     fields.set_item("separating_column", solution.separating_columns.first())?;
     fields.set_item("dependent_columns", &solution.dependent_columns)?;

@@ -67,7 +67,6 @@ pub use fit::measure::Measure;
 pub use fit::model::Model;
 pub use fit::results::{Fit, HeldOut, Path, PathPoint};
 pub use fit::runners::Headway;
-pub use fit::splits::Split;
 pub use fit::structure::Structure;
 pub use formulation::form::Form;
 pub use handle::snapshot::{Progress, Snapshot, Solution, WorkerReport};
@@ -85,7 +84,9 @@ pub use problem::datafit::risk_sets::Ties;
 pub use problem::penalty::custom::CustomPenalty;
 pub use problem::penalty::table::Penalty;
 pub use problem::predictor::Predictor;
+pub use problem::splits::Split;
 pub use problem::statement::Problem;
+pub use solver::algorithm::Algorithm;
 pub use solver::settings::{Method, Mode, Sampling, Settings};
 pub use solver::status::Status;
 

@@ -128,6 +128,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             (
                 "targets",
                 data.target_name
+                    .as_deref()
+                    .map(output::escape_controls)
                     .unwrap_or_else(|| if data.targets.is_some() { "yes" } else { "none" }.into()),
             ),
             ("written", format!("{} bytes in {seconds:.2} s", count(bytes))),

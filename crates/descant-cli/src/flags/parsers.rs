@@ -1,6 +1,7 @@
 //! Parsers for the values of flags, and a helper that applies an optional flag.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use descant::Algorithm;
 
 pub fn number(text: &str) -> Result<f64, String> {
     text.parse().ok().filter(|x: &f64| !x.is_nan()).ok_or_else(|| "expected a number".to_owned())
@@ -35,6 +36,11 @@ pub fn named<T: Copy + Default + Send + Sync>(
     PossibleValuesParser::new(table.iter().map(|entry| entry.0)).map(|name| {
         table.iter().find(|entry| entry.0 == name).map_or_else(T::default, |entry| entry.1)
     })
+}
+
+pub fn algorithm() -> impl TypedValueParser<Value = Algorithm> {
+    PossibleValuesParser::new(Algorithm::ALL.iter().map(|algorithm| algorithm.name()))
+        .try_map(|name| Algorithm::named(&name).ok_or("there is no such algorithm"))
 }
 
 /// Applies a builder method if its flag was given.

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use descant::{Form, Method, Mode, Pinning, Sampling, Settings, Stepsizes};
+use descant::{Algorithm, Form, Method, Mode, Pinning, Sampling, Settings, Stepsizes};
 
-use super::parsers::{at_least_one, nonnegative, positive, set_if_given};
+use super::parsers::{algorithm, at_least_one, nonnegative, positive, set_if_given};
 use crate::exit::refuse_if;
 
 /// Declares a flag's values, and their conversion to the library's variants of the same names.
@@ -117,6 +117,9 @@ pub struct MethodFlags {
     /// Solve for the columns' coefficients or the rows' multipliers
     #[arg(long, value_enum, default_value = "auto")]
     pub form: FormName,
+    /// Use this algorithm, whatever the estimated costs [default: the cheapest]
+    #[arg(long, value_name = "NAME", value_parser = algorithm())]
+    algorithm: Option<Algorithm>,
     /// How coordinates are drawn [default: shuffled; with --plain, independent if async and else nice]
     #[arg(long, value_enum)]
     sampling: Option<SamplingName>,
@@ -173,6 +176,7 @@ impl SolverFlags {
         let mut settings = Settings::default().tol(self.tol).seed(self.seed).pinning(pinning);
         settings =
             settings.method(method.method.into()).form(method.form.into()).plain(method.plain);
+        settings = set_if_given(settings, method.algorithm, Settings::algorithm);
         settings = set_if_given(settings, self.max_epochs, Settings::max_epochs);
         settings = set_if_given(settings, self.max_time(), Settings::max_time);
         settings = set_if_given(settings, method.sampling()?, Settings::sampling);

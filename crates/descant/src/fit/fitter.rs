@@ -9,16 +9,16 @@ use super::model::Model;
 use super::path::{self, PathRequest};
 use super::results::{Fit, Path};
 use super::runners::{Headway, RunCounts, Runners, Watcher, check_memory_for};
-use super::splits::Split;
 use crate::error::{Result, require};
-use crate::formulation::form::Formulation;
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
 use crate::problem::predictor::Predictor;
+use crate::problem::splits::Split;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
-use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::Settings;
+use crate::solver::track::{Prepared, Track};
+use crate::solver::warm_start::WarmStart;
 
 /// Fits any number of classes, a path of penalties, or a path with cross-validation.
 ///
@@ -100,10 +100,9 @@ impl<'a> Fitter<'a> {
         let (config, loss) = (Config::new(settings, &problem)?, problem.objective.loss.clone());
         check_memory_for(&problem, &config, runs)?;
         let set_up = |problem, runner: &Runner| {
-            let form = Formulation::new(problem, config.side, !config.settings.plain, runner.pool)?;
-            Ok((form, runner.pool.stages.take()))
+            Ok((Prepared::new(problem, 1, &config, runner.pool)?, runner.pool.stages.take()))
         };
-        let (form, preparation) = runners.run(&config, vec![problem], set_up)?.remove(0);
+        let (prepared, preparation) = runners.run(&config, vec![problem], set_up)?.remove(0);
         let solutions = runners.run(
             &config,
             starts.into_iter().enumerate().collect(),
@@ -111,11 +110,10 @@ impl<'a> Fitter<'a> {
                 if run == 0 {
                     runner.pool.stages.include(preparation);
                 }
-                let (form, shared) = (
-                    form.of_run(run, form.objective.of_run(run), runner.pool),
-                    &counts.shared[run],
-                );
-                let solution = runner.solve(form, &mut WarmStart::new(start), shared, shared);
+                let mut track =
+                    Track::new(prepared.clone(), run, None, WarmStart::new(start), runner.pool);
+                let shared = &counts.shared[run];
+                let solution = runner.solve(&mut track, None, shared, shared);
                 counts.done.fetch_add(1, Relaxed);
                 solution
             },

@@ -15,9 +15,9 @@ use crate::parallel::team::Team;
 use crate::problem::penalty::table::{Bounds, Penalty};
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
-use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::{Mode, Settings};
 use crate::solver::solve;
+use crate::solver::warm_start::WarmStart;
 
 /// A weight that no gradient of data within the limits on scale overcomes.
 const PROHIBITIVE: f64 = 1e250;

@@ -13,6 +13,4 @@ mod path_plan;
 mod path_task;
 pub(crate) mod results;
 pub(crate) mod runners;
-mod shortcut;
-pub(crate) mod splits;
 pub(crate) mod structure;

@@ -9,19 +9,20 @@ use super::path_plan::PathPlan;
 use super::path_task::{PathPart, PathTask, TaskState};
 use super::results::{Fit, HeldOut, Path, PathPoint};
 use super::runners::{RunCounts, Runners, Watcher, check_memory_for};
-use super::splits::Split;
 use crate::error::{Result, require};
-use crate::formulation::form::Formulation;
 use crate::handle::runner::Runner;
 use crate::parallel::stages::StageReport;
 use crate::problem::penalty::table::Penalty;
 use crate::problem::predictor::Predictor;
+use crate::problem::splits::Split;
 use crate::problem::statement::Problem;
+use crate::solver::algorithm::Algorithm;
 use crate::solver::config::Config;
 use crate::solver::memory::{is_free, needed_bytes};
-use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::Settings;
 use crate::solver::status::Status;
+use crate::solver::track::Prepared;
+use crate::solver::warm_start::WarmStart;
 
 /// All tasks go down the grid together, in up to this many waves, so that a path which is stopped
 /// has its first points complete.
@@ -54,9 +55,17 @@ pub(super) fn follow(
         measure.name(),
         problem.loss().name().unwrap_or("custom")
     );
-    (1..)
-        .zip(splits)
-        .try_for_each(|(number, split)| split.check(number, &problem.objective, measure))?;
+    for (number, split) in (1..).zip(splits) {
+        let whole = &problem.objective;
+        split.check(number, whole)?;
+        let zeros = vec![0.0; split.held_out().len() * whole.runs() * whole.penalties.outputs];
+        require!(
+            !measure.is_maximised() || measure.of_scores(whole, split.held_out(), &zeros).is_some(),
+            InvalidProblem,
+            "fold {number} holds out no pair of rows that the {} can compare; use fewer folds",
+            measure.name()
+        );
+    }
     require!(
         imputed.is_empty() || splits.is_empty() || problem.design.store.transposed().is_some(),
         InvalidSettings,
@@ -78,27 +87,17 @@ pub(super) fn follow(
     let are_waves_useful =
         has_all_rows && tasks > 1 && can_hold_all(&problem, tasks, gaps.is_some());
     let wave = if are_waves_useful { values.len().div_ceil(WAVES) } else { values.len() };
-    let stated = problem.objective.clone();
 
     let set_up = |problem, runner: &Runner| {
-        let form = Formulation::new(problem, config.side, true, runner.pool)?;
-        let top =
-            search.as_ref().map_or(Ok((1.0, Vec::new())), |search| search.run(&form, runner))?;
-        let (unit, warm_starts) = top;
-        let weights = values.iter().map(|value| unit * value).collect();
-        let (stated, gaps, counts) = (stated.clone(), gaps.as_ref(), &counts);
-        let plan = PathPlan {
-            form,
-            stated,
-            gaps,
-            measure,
-            grid,
-            weights,
-            counts,
-            compressed: None,
-            square: None,
+        let prepared = Prepared::new(problem, values.len(), &config, runner.pool)?;
+        let (unit, warm_starts) = match &search {
+            Some(search) => search.run(&prepared.form, runner)?,
+            None => (1.0, Vec::new()),
         };
-        Ok((plan.reduced(runner)?, warm_starts, runner.pool.stages.take()))
+        let weights = values.iter().map(|value| unit * value).collect();
+        let plan =
+            PathPlan { prepared, gaps: gaps.as_ref(), measure, grid, weights, counts: &counts };
+        Ok((plan, warm_starts, runner.pool.stages.take()))
     };
     let (plan, mut warm_starts, preparation) =
         runners.run(&config, vec![problem], set_up)?.remove(0);
@@ -132,7 +131,7 @@ pub(super) fn follow(
         let of_fold = |(classes, split): (&[PathPart], &Split)| {
             let findings: Option<Vec<_>> =
                 classes.iter().map(|part| part.findings.get(step)).collect();
-            held_out::joined(measure, split, &plan.form.objective, &findings?)
+            held_out::joined(measure, split, &plan.prepared.form.objective, &findings?)
         };
         let losses: Option<Vec<f64>> = folds.chunks(runs).zip(splits).map(of_fold).collect();
         let held_out = losses.filter(|losses| !losses.is_empty()).map(HeldOut::new);
@@ -152,6 +151,9 @@ pub(super) fn follow(
         points,
         status: status.unwrap_or(Status::Converged),
         stages,
+        algorithms: Algorithm::distinct(
+            parts.iter().flat_map(|part| part.algorithms.iter().copied()),
+        ),
     })
 }
 

@@ -4,15 +4,17 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::held_out::{Finding, Judge};
-use super::path_plan::{PathPlan, Track};
-use super::shortcut::{Role, Shortcut};
-use super::splits::Split;
+use super::path_plan::PathPlan;
 use crate::error::Result;
 use crate::handle::runner::Runner;
+use crate::handle::shared_state::SharedState;
 use crate::handle::snapshot::Solution;
 use crate::parallel::stages::{StageReport, StageTotals};
-use crate::solver::outer::warm_start::WarmStart;
+use crate::problem::splits::Split;
+use crate::solver::algorithm::Algorithm;
 use crate::solver::status::Status;
+use crate::solver::track::Track;
+use crate::solver::warm_start::WarmStart;
 
 pub(super) struct PathTask<'a> {
     pub run: usize,
@@ -29,17 +31,13 @@ pub(super) struct PathPart {
     pub findings: Vec<Finding>,
     pub shortfalls: Vec<Status>,
     pub stages: Vec<StageReport>,
+    pub algorithms: Vec<Algorithm>,
 }
 
 /// A task that has begun, and can go on from where it is.
 pub(super) struct Follower<'a> {
-    plan: PathPlan<'a>,
-    role: Role<'a>,
     judge: Option<Judge<'a>>,
-    shortcut: Option<Shortcut>,
-    track: Track,
-    /// Whether the track has the task's own targets and weights.
-    is_restated: bool,
+    track: Track<'a>,
     part: PathPart,
 }
 
@@ -74,7 +72,8 @@ impl<'a> TaskState<'a> {
             (Self::Following(follower), None) => follower,
             (ended, _) => return Ok(ended),
         };
-        let goes_on = follower.follow(steps.clone(), runner)? && steps.end < plan.weights.len();
+        let goes_on =
+            follower.follow(plan, steps.clone(), runner)? && steps.end < plan.weights.len();
         Ok(if goes_on { Self::Following(follower) } else { Self::Ended(follower.part) })
     }
 
@@ -89,70 +88,36 @@ impl<'a> TaskState<'a> {
 
 impl<'a> PathTask<'a> {
     fn begin(self, plan: &PathPlan<'a>, runner: &Runner) -> Result<Follower<'a>> {
-        let Self { run, split, mut warm_start, preparation } = self;
+        let Self { run, split, warm_start, preparation } = self;
         preparation.inspect(|&stages| runner.pool.stages.include(stages));
-        let plan = split.map_or(Ok(plan.clone()), |split| plan.prepared_on(split, runner))?;
-        let judge = split.map(|split| Judge::new(plan.measure, split, &plan.form.objective, run));
-        let role = Role { run, split };
-        let held_out = judge.as_ref().map(|own| &own.held_out);
-        let shortcut = Shortcut::new(&plan, role, held_out, warm_start.given(), runner.pool);
-        warm_start.is_answer_read = split.is_none();
-        let track = Track { form: plan.form.clone(), warm_start };
-        Ok(Follower {
-            plan,
-            role,
-            judge,
-            shortcut,
-            track,
-            is_restated: false,
-            part: PathPart::default(),
-        })
+        let prepared = match split {
+            Some(split) => plan.prepared_on(split, runner)?,
+            None => plan.prepared.clone(),
+        };
+        let judge = split.map(|split| Judge::new(plan.measure, split, prepared.form.clone(), run));
+        let track = Track::new(prepared, run, split, warm_start, runner.pool);
+        Ok(Follower { judge, track, part: PathPart::default() })
     }
 }
 
 impl Follower<'_> {
-    /// Returns false if it was stopped.
-    fn follow(&mut self, steps: Range<usize>, runner: &Runner) -> Result<bool> {
-        let Self { plan, role, judge, shortcut, track, is_restated, part } = self;
-        let pool = runner.pool;
+    /// Returns false if the path was stopped.
+    fn follow(&mut self, plan: &PathPlan, steps: Range<usize>, runner: &Runner) -> Result<bool> {
+        let Self { judge, track, part } = self;
         for step in steps {
-            let short = shortcut.as_mut().map(|way| way.solve(plan, step, runner)).transpose()?;
-            let is_on_data = short.as_ref().is_none_or(|(_, stands)| !stands);
-            // Most runs on a shortcut never need their own copy of the targets or weights.
-            if is_on_data && !std::mem::replace(is_restated, true) {
-                track.form = role.restate(&plan.form, pool);
-            }
-            let solution = match short {
-                None => track.solve(plan, step, runner)?,
-                Some((solution, true)) => solution,
-                Some((near, false)) => {
-                    part.stages = StageReport::summed(part.stages.iter().chain(&near.stages));
-                    track.warm_start.give(near.predictor().clone());
-                    let mut config = runner.config.clone();
-                    config.settings.max_rounds =
-                        config.settings.max_rounds.map(|most| most - near.rounds);
-                    track.solve(plan, step, &runner.with(&config))?.after(&near)
-                }
-            };
+            let shared = &SharedState::new();
+            let solution = runner.solve(track, Some(plan.weights_at(step)), shared, shared)?;
             plan.counts.done.fetch_add(1, Relaxed);
             part.stages = StageReport::summed(part.stages.iter().chain(&solution.stages));
+            part.algorithms.extend(&solution.algorithms);
             let status = solution.status;
             part.shortfalls.extend(Some(status).filter(|&status| status != Status::Converged));
-            let squared = shortcut.as_ref().and_then(|way| way.held_out.as_ref());
-            let point = || plan.form.resume(solution.predictor(), pool).point;
-            match (&*judge, squared.zip(plan.measure.loss_factor()), track.warm_start.reached()) {
-                (None, ..) if plan.grid.is_one_fit() => part.solutions.push(solution),
-                (None, ..) => part.solutions.push(solution.without_multipliers()),
-                _ if status.is_stopped() => {}
-                (_, Some((loss, factor)), _) => {
-                    part.findings.push(Finding::Term(factor * loss.value(&point())))
-                }
-                (Some(judge), ..) if !is_on_data => {
-                    part.findings.push(judge.judge(&plan.form.image(&point(), pool), pool));
-                }
-                (Some(judge), _, at) => {
-                    part.findings
-                        .extend(at.map(|at| judge.judge(plan.form.side.pair(at).scores, pool)));
+            match judge {
+                None if plan.grid.is_one_fit() => part.solutions.push(solution),
+                None => part.solutions.push(solution.without_multipliers()),
+                Some(_) if status.is_stopped() => {}
+                Some(judge) => {
+                    part.findings.push(judge.judge(track, solution.predictor(), runner.pool))
                 }
             }
             if status.is_stopped() {

@@ -6,6 +6,7 @@ use crate::handle::snapshot::Solution;
 use crate::parallel::stages::StageReport;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::penalty::table::Penalty;
+use crate::solver::algorithm::Algorithm;
 use crate::solver::status::Status;
 
 /// The answer to one problem.
@@ -28,6 +29,13 @@ impl Fit {
     pub fn status(&self) -> Status {
         let mut statuses = self.solutions.iter().map(|solution| solution.status);
         statuses.find(|&status| status != Status::Converged).unwrap_or(Status::Converged)
+    }
+
+    /// The methods that did the work, in the order of their first use.
+    pub fn algorithms(&self) -> Vec<Algorithm> {
+        Algorithm::distinct(
+            self.solutions.iter().flat_map(|solution| solution.algorithms.iter().copied()),
+        )
     }
 
     /// The sum of the solutions' objectives.
@@ -68,6 +76,8 @@ pub struct Path {
     pub status: Status,
     /// Where the time went, summed over all runs. Those of classes and folds may overlap in time.
     pub stages: Vec<StageReport>,
+    /// The methods that did the work, in the order of their first use: on all rows, then in the folds.
+    pub algorithms: Vec<Algorithm>,
 }
 
 /// One weight of a path.

@@ -18,15 +18,16 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::observations::Observations;
 use crate::problem::objective::Objective;
-use crate::problem::penalty::table::PenaltyTable;
+use crate::problem::penalty::table::{PenaltyTable, Weights};
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
-use crate::tuning::values::tuning;
 
 pub(crate) struct Compression {
     /// The small problem, in the user's columns and units, without an intercept.
     pub form: Formulation,
-    /// Those of the user's columns, and then of the targets; empty without an intercept.
+    /// The penalties as the user stated them.
+    pub penalties: PenaltyTable,
+    /// The means of the user's columns, and then of the targets; empty without an intercept.
     means: Vec<f64>,
     /// Likewise, as the Gram matrix was formed of them.
     norms: Vec<f64>,
@@ -36,21 +37,22 @@ pub(crate) struct Compression {
 }
 
 impl Compression {
-    /// Whether it would save work over so many runs.
-    pub(crate) fn pays(form: &Formulation, runs: usize, team: &dyn Team) -> bool {
-        let (objective, width) = (&form.objective, form.matrix.data.width());
-        let (data, outputs) = (&form.matrix.data, form.matrix.outputs as f64);
-        let small_pass = 2.0 * outputs * tuning().dense_entry_work * (width as f64).powi(2);
-        tuning().compression
-            && matches!(objective.loss, Loss::Squared)
-            && objective.is_built_in()
-            && form.terms.penalties().is_some()
-            && objective.penalties.factors.all(|factor| factor > 0.0)
-            && !team.is_distributed()
-            && width < data.height()
-            && objective.penalties.columns == form.matrix.outputs * data.design.shape().1
-            && data.gram_shape(&Vec::from_iter(0..width as u32)).work()
-                < runs as f64 * (form.pass_work(team) - 2.0 * small_pass)
+    /// Whether the problem is tall least squares with a penalty on every column, which the
+    /// allowance for rounding needs.
+    pub(crate) fn applies(design: &Design, stated: &Objective) -> bool {
+        let (rows, columns) = design.shape();
+        let penalties = &stated.penalties;
+        matches!(stated.loss, Loss::Squared)
+            && stated.is_built_in()
+            && penalties.l1 + penalties.l2 + penalties.group_l2 > 0.0
+            && penalties.factors.all(|factor| factor > 0.0)
+            && penalties.columns == columns
+            && columns + 1 < rows
+    }
+
+    /// Whether [`ridge_optima`](Self::ridge_optima) solves the problem with these penalties.
+    pub(crate) fn has_closed_form(penalties: &PenaltyTable) -> bool {
+        penalties.is_ridge() && penalties.groups.is_none() && penalties.outputs == 1
     }
 
     /// Of this loss on the data of `form`. The penalties must be in the user's order.
@@ -105,37 +107,39 @@ impl Compression {
         let problem = Problem { design, objective, preparation: Default::default() };
         let form = Formulation::new(problem, &Primal, false, team).ok()?;
         let blur = factor.damping + overshoot + 0.5 * f64::EPSILON * (rows + 2 * order) as f64;
-        Some(Self { form, means, norms, blur, total_weight })
+        Some(Self { form, penalties: penalties.clone(), means, norms, blur, total_weight })
     }
 
-    /// The optimum of each run under an l2 penalty alone, from one factor for all.
-    pub(crate) fn ridge_optima(&self, l2: f64, team: &dyn Team) -> Option<Vec<Predictor>> {
+    /// The ridge solution (RᵀR + l2·I)⁻¹·Rᵀb of each target, from one factor for all. `None` for
+    /// any other penalty.
+    pub(crate) fn ridge_optima(&self, weights: Weights, team: &dyn Team) -> Option<Vec<Predictor>> {
         let Formulation { matrix, objective: Objective { observed, penalties, .. }, .. } =
             &self.form;
-        let is_plain = penalties.scales.listed().is_none() && penalties.groups.is_none();
-        (is_plain && matrix.outputs == 1 && penalties.is_unbounded()).then_some(())?;
+        Self::has_closed_form(&penalties.with_weights(weights)).then_some(())?;
         let (order, all) = (matrix.width(), Vec::from_iter(0..matrix.width() as u32));
         let mut lower = matrix.data.gram(&all, &vec![1.0; matrix.height()], team)?;
-        (0..order).for_each(|i| lower[(i, i)] += l2 * penalties.factor(i));
+        (0..order).for_each(|i| lower[(i, i)] += weights.l2 * penalties.factor(i));
         let factor =
             DampedFactor::new(&lower, &Vec::from_iter((0..order).map(|i| lower[(i, i)])), team)?;
         let optimum = |targets: &[f64]| {
             let mut x = matrix.rmatvec(targets, team);
             factor.solve(&mut x);
-            Predictor::new(order, x.into_iter().enumerate(), 0.0).ok()
+            let unscaled = x.into_iter().enumerate().map(|(i, x)| (i, x / penalties.scales.get(i)));
+            Predictor::new(order, unscaled, 0.0).ok()
         };
         observed.targets.chunks(observed.len()).map(optimum).collect()
     }
 
     /// Gives an answer of the small problem its intercepts. Returns what must be added to its gap,
-    /// which was `gap` under these penalties, in the user's order.
+    /// which was `gap` under these weights.
     pub(crate) fn complete(
         &self,
         run: usize,
         answer: &mut Predictor,
-        penalties: &PenaltyTable,
+        weights: Weights,
         gap: f64,
     ) -> f64 {
+        let penalties = &self.penalties.with_weights(weights);
         let (parts, mut intercepts, mut allowance) = (answer.split(), Vec::new(), 0.0);
         let terms = |output: usize| {
             parts[output].nonzeros().chain([(penalties.columns + run + output, -1.0)])

@@ -11,12 +11,10 @@ use crate::linalg::transform::Transform;
 use crate::linalg::vector::dot;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
 use crate::problem::penalty::table::PenaltyTable;
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
-use crate::tuning::values::tuning;
 
 pub(crate) struct RowSpace {
     factor: DampedFactor,
@@ -25,21 +23,12 @@ pub(crate) struct RowSpace {
 }
 
 impl RowSpace {
-    /// Whether it applies, and would save work over so many runs.
-    pub(crate) fn pays(design: &Design, stated: &Objective, runs: usize) -> bool {
-        let ((rows, columns), penalties, tuning) = (design.shape(), &stated.penalties, tuning());
-        let shrinkage = if design.is_too_large_to_copy() { 2 * tuning.gram_shrinkage } else { 2 };
-        let epochs = tuning.row_space_epochs * (runs * penalties.outputs) as f64;
-        let is_cheap = rows as f64 / tuning.flops_per_nonzero <= epochs * tuning.dense_entry_work;
-        // The engine would copy such data, since no truncated Newton steps serve these losses.
-        let saves_a_copy = design.is_too_large_to_copy()
-            && !matches!(stated.loss, Loss::Squared)
-            && stated.loss.is_piecewise();
-        tuning.row_space
-            && design.store.is_dense()
-            && rows <= columns / shrinkage
-            && (is_cheap && rows <= tuning.most_free || saves_a_copy)
-            && design.nonzeros() >= tuning.least_gram_nonzeros
+    /// Whether the problem is wide, with the same l2 penalty on every column and no other.
+    pub(crate) fn applies(design: &Design, stated: &Objective) -> bool {
+        let (rows, columns) = design.shape();
+        let penalties = &stated.penalties;
+        rows < columns
+            && design.store.transposed().is_some()
             && stated.is_built_in()
             && penalties.is_ridge()
             && penalties.groups.is_none()

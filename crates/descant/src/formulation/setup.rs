@@ -18,6 +18,8 @@ use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::whole::Datafit;
 use crate::problem::moments::Moments;
 use crate::problem::objective::Objective;
+use crate::problem::penalty::table::Weights;
+use crate::problem::splits::Split;
 use crate::problem::statement::Problem;
 use crate::problem::validation::LARGEST;
 use crate::tuning::values::tuning;
@@ -106,9 +108,11 @@ impl Formulation {
         self.with_datafit(objective.datafit(), objective, team)
     }
 
-    /// As [`restated`](Self::restated), for an objective that comes from that of this run.
-    pub(crate) fn of_run(&self, run: usize, objective: Objective, team: &dyn Team) -> Self {
-        let mut form = self.restated(objective, team);
+    /// The problem of one class or separate target, on all rows or on a fold's training rows.
+    pub(crate) fn of_run(&self, run: usize, split: Option<&Split>, team: &dyn Team) -> Self {
+        let whole = self.objective.of_run(run);
+        let training = split.map(|split| split.training_objective(&whole));
+        let mut form = self.restated(training.unwrap_or(whole), team);
         if self.objective.has_separate_targets() {
             form.target_shifts = [self.target_shifts[run]].into();
         }
@@ -132,6 +136,20 @@ impl Formulation {
         let observed = self.objective.observed.of_target(target);
         let penalties = self.objective.penalties.of_one_output();
         lone.restated(Objective { observed, penalties, ..self.objective.clone() }, team)
+    }
+
+    /// The same problem with other weights on its penalties.
+    pub(crate) fn with_weights(&self, weights: Weights, team: &dyn Team) -> Self {
+        let penalties = &self.objective.penalties;
+        if weights == penalties.weights() {
+            return Self { least_l1: weights.next_l1, ..self.clone() };
+        }
+        let objective =
+            Objective { penalties: penalties.with_weights(weights), ..self.objective.clone() };
+        Self {
+            least_l1: weights.next_l1,
+            ..self.with_datafit(self.datafit.clone(), objective, team)
+        }
     }
 
     pub(crate) fn with_datafit(

@@ -7,11 +7,10 @@ use super::runner::{caught, with_runner};
 use super::shared_state::SharedState;
 use super::snapshot::Solution;
 use crate::error::{Error, Result};
-use crate::formulation::form::Formulation;
 use crate::parallel::placement::Placement;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
-use crate::solver::outer::warm_start::WarmStart;
+use crate::solver::track::Track;
 
 pub(super) fn lead(problem: Problem, config: &Config, placement: Placement, shared: &SharedState) {
     let result = caught(|| {
@@ -40,8 +39,7 @@ fn run<'scope>(
         .spawn_scoped(scope, watch)
         .map_err(Error::from_spawn)?;
     let solution = with_runner(config, cores, None, &shared.control, |runner| {
-        let form = Formulation::new(problem, config.side, !settings.plain, runner.pool)?;
-        runner.solve(form, &mut WarmStart::new(settings.start.clone()), shared, shared)
+        runner.solve(&mut Track::single(problem, config, runner.pool)?, None, shared, shared)
     });
     drop(shutdown);
     monitor.join().map_err(|panic| Error::from_panic(&*panic))??;

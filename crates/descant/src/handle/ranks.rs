@@ -6,7 +6,6 @@ use super::runner::{self, with_runner};
 use super::shared_state::SharedState;
 use super::snapshot::{Snapshot, Solution};
 use crate::error::{Error, Result};
-use crate::formulation::form::Formulation;
 use crate::parallel::team::{Ranks, Team};
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
@@ -14,9 +13,9 @@ use crate::solver::config::Config;
 use crate::solver::incumbent::{CertifiedPoint, Incumbent};
 use crate::solver::limits::Limits;
 use crate::solver::observer::Observer;
-use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::schedule::distributed;
 use crate::solver::settings::Settings;
+use crate::solver::track::Track;
 
 /// Solves on the calling thread, together with the other ranks.
 ///
@@ -42,13 +41,13 @@ pub fn solve(
     let (shared, settings) = (SharedState::new(), &config.settings);
     let limits = Limits::new(settings);
     with_runner(&config, &placement.cores, Some(ranks), &shared.control, |runner| {
-        let form = Formulation::new(part, config.side, false, runner.pool).map_err(|error| {
+        let track = Track::single(part, &config, runner.pool).map_err(|error| {
             Error::InvalidProblem(format!("in the part of rank {}, {error}", ranks.rank()))
         });
-        let form = agreed(form, ranks, Error::InvalidProblem)?;
+        let mut track = agreed(track, ranks, Error::InvalidProblem)?;
         let observer =
             RankObserver { shared: &shared, limits, team: runner.pool, watch: RefCell::new(watch) };
-        runner.solve(form, &mut WarmStart::new(settings.start.clone()), &shared, &observer)
+        runner.solve(&mut track, None, &shared, &observer)
     })
 }
 

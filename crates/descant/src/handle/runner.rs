@@ -8,18 +8,18 @@ use super::snapshot::{Snapshot, Solution, WorkerReport};
 use crate::duality::separation::separating_columns;
 use crate::engine::stats::{Counts, Probes, WorkerStats};
 use crate::error::{Error, Result};
-use crate::formulation::form::Formulation;
 use crate::parallel::control::Control;
 use crate::parallel::placement::{Pinning, Placement, pin};
 use crate::parallel::pool::{Pool, PoolState};
 use crate::parallel::signal::WaitPolicy;
 use crate::parallel::team::{Ranks, Team};
+use crate::problem::penalty::table::Weights;
+use crate::solver::algorithm::Algorithm;
 use crate::solver::config::Config;
 use crate::solver::observer::Observer;
-use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::Mode;
 use crate::solver::solve::RunResult;
-use crate::solver::targets;
+use crate::solver::track::Track;
 
 pub(crate) struct Runner<'a> {
     pub config: &'a Config,
@@ -83,21 +83,16 @@ pub(crate) fn with_runner<T>(
     })
 }
 
-impl<'a> Runner<'a> {
-    /// The same workers under other settings.
-    pub(crate) fn with(&self, config: &'a Config) -> Self {
-        Self { config, pool: self.pool, cores: self.cores.clone() }
-    }
-
-    /// One run. Its solution reports all that this runner has done since the last.
+impl Runner<'_> {
+    /// A track's next run. The solution reports all that this runner has done since the last.
     pub(crate) fn solve(
         &self,
-        form: Formulation,
-        warm: &mut WarmStart,
+        track: &mut Track,
+        weights: Option<Weights>,
         shared: &SharedState,
         observer: &dyn Observer,
     ) -> Result<Solution> {
-        let result = targets::run(form.clone(), warm, self.config, self.pool, observer)?;
+        let result = track.run(weights, self.config, self.pool, observer)?;
         let RunResult {
             status,
             incumbent,
@@ -108,6 +103,7 @@ impl<'a> Runner<'a> {
             rollbacks,
             rounds,
             dependent_columns,
+            algorithms,
         } = result;
         let report = |(stats, &core): (&WorkerStats, &Option<usize>)| {
             let Counts { updates, zero_steps, nonzeros, failed_swaps, .. } = stats.counts;
@@ -123,12 +119,13 @@ impl<'a> Runner<'a> {
                 .take(self.pool.size())
                 .map(report)
                 .collect(),
+            algorithms: Algorithm::distinct(algorithms),
             update_time,
             rollbacks,
             rounds,
             separating_columns: match status.is_stopped() {
                 true => Vec::new(),
-                false => separating_columns(&form, self.pool),
+                false => separating_columns(track.form(), self.pool),
             },
             dependent_columns,
             trace: shared.close_trace(&last),

@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use super::shared_state::SharedState;
 use crate::error::{Result, require};
-use crate::formulation::form::Formulation;
 use crate::parallel::control::Stop;
 use crate::parallel::machine_model::{MachineModel, Simulated, nanoseconds};
 use crate::parallel::pool::{Pool, PoolState};
@@ -20,10 +19,10 @@ use crate::problem::validation::check_entries;
 use crate::solver::config::Config;
 use crate::solver::incumbent::{CertifiedPoint, Incumbent};
 use crate::solver::observer::Observer;
-use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::settings::{Mode, Settings};
-use crate::solver::solve::{self, RunResult};
+use crate::solver::solve::RunResult;
 use crate::solver::status::Status;
+use crate::solver::track::Track;
 
 /// How a run went, or would go.
 #[derive(Clone, Debug)]
@@ -105,19 +104,14 @@ fn run(
     check_entries(&problem.design, &pool)?;
     drop(stage);
     let unprepared = Problem { preparation: Default::default(), ..problem.clone() };
-    let form = Formulation::new(unprepared, config.side, !config.settings.plain, &pool)?;
-    let data = &form.matrix.data;
+    let mut track = Track::single(unprepared, &config, &pool)?;
+    let data = &track.form().matrix.data;
     let entry_bytes = data.entry_bytes();
     // A pass over dense columns reads its vector in order.
     let vector_bytes = if data.is_dense() { 0 } else { size_of::<f64>() * data.height() };
-    let warm = &mut WarmStart::new(config.settings.start.clone());
-    let RunResult { status, incumbent, epochs, rollbacks, .. } = solve::run(
-        form,
-        warm,
-        &config,
-        &pool,
-        &TimeKeeper { shared: &shared, pool: &pool, limit: config.settings.max_time },
-    )?;
+    let observer = TimeKeeper { shared: &shared, pool: &pool, limit: config.settings.max_time };
+    let RunResult { status, incumbent, epochs, rollbacks, .. } =
+        track.run(None, &config, &pool, &observer)?;
     let (objective, mut stages) =
         (incumbent.best.certificate.objective, pool.stages.take().reports());
     // The executors count their own traffic.

@@ -6,6 +6,7 @@ use crate::engine::stats::Probes;
 use crate::formulation::form::Form;
 use crate::parallel::stages::StageReport;
 use crate::problem::predictor::Predictor;
+use crate::solver::algorithm::Algorithm;
 use crate::solver::incumbent::Incumbent;
 use crate::solver::status::Status;
 
@@ -86,6 +87,9 @@ pub struct Solution {
     pub status: Status,
     /// The form that was solved; never [`Form::Auto`].
     pub form: Form,
+    /// The methods that did the work, in the order of their first use. The list is empty if the
+    /// start already met the tolerance.
+    pub algorithms: Vec<Algorithm>,
     /// What each worker did.
     pub workers: Vec<WorkerReport>,
     /// The part of the time that the workers spent updating, rather than setting up and certifying.
@@ -113,26 +117,6 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// For a run on a stand-in. `complete` is given the answer and its gap, and returns what to add
-    /// to the gap.
-    pub(crate) fn amend(&mut self, complete: impl FnOnce(&mut Predictor, f64) -> f64) {
-        let allowance = complete(&mut self.last.answer, self.last.gap.unwrap_or(f64::INFINITY));
-        self.last.intercept = self.last.answer.intercept();
-        for gap in self.trace.iter_mut().map(|point| &mut point.gap).chain([&mut self.last.gap]) {
-            *gap = gap.map(|gap| gap + allowance).filter(|gap| gap.is_finite());
-        }
-    }
-
-    /// With the work of the run that gave it its start.
-    pub(crate) fn after(mut self, earlier: &Self) -> Self {
-        self.rounds += earlier.rounds;
-        self.rollbacks += earlier.rollbacks;
-        self.update_time += earlier.update_time;
-        self.last.updates += earlier.updates;
-        self.last.epochs += earlier.epochs;
-        self
-    }
-
     /// For the many solutions of a path, each of which would otherwise keep a number for every row.
     pub(crate) fn without_multipliers(mut self) -> Self {
         self.last.answer.multipliers = None;

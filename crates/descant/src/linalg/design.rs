@@ -177,11 +177,6 @@ impl Design {
         self.store.sample().into_iter().map(|(entry, count)| count * term(entry)).sum()
     }
 
-    /// Whether the data's rows can be read without a copy.
-    pub(crate) fn has_rows(&self) -> bool {
-        self.store.layout() == Layout::Rows || self.other.is_some()
-    }
-
     /// True for borrowed or distributed data above `most_copied_nonzeros`.
     pub(crate) fn is_too_large_to_copy(&self) -> bool {
         self.store.is_borrowed() && self.nonzeros() > tuning().most_copied_nonzeros

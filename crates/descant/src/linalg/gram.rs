@@ -50,6 +50,18 @@ impl GramShape {
         shape
     }
 
+    /// The shape of so many columns of one length.
+    pub(crate) fn uniform(height: usize, columns: usize, length: usize) -> Self {
+        Self::new(height, [length].into_iter()).repeated(columns)
+    }
+
+    /// The shape with each column repeated so many times.
+    pub(crate) fn repeated(self, times: usize) -> Self {
+        let [dense, order, nonzeros] =
+            [self.dense, self.order, self.nonzeros].map(|n| n * times as f64);
+        Self { height: self.height, dense, order, nonzeros }
+    }
+
     pub(super) fn product_work(self) -> f64 {
         let Self { height, dense, nonzeros, .. } = self;
         let neighbours = nonzeros / height.min(nonzeros).max(1.0);

@@ -77,12 +77,6 @@ impl<V: Number> Storage<V> {
         Some(Self::of_parts(height, starts, rows, values, packing))
     }
 
-    pub(super) fn empty(height: usize, width: usize) -> Self {
-        let (starts, rows, values) =
-            (vec![0; width + 1].into(), Vec::new().into(), Vec::new().into());
-        Self::of_parts(height, starts, rows, values, Packing::Sparse)
-    }
-
     /// `values` holds `width` columns, one after another.
     pub(crate) fn dense(height: usize, width: usize, values: Buffer<V>) -> Self {
         assert!(u32::try_from(height).is_ok() && height.checked_mul(width) == Some(values.len()));

@@ -9,6 +9,7 @@ pub(crate) mod moments;
 pub(crate) mod objective;
 pub(crate) mod penalty;
 pub(crate) mod predictor;
+pub(crate) mod splits;
 pub(crate) mod statement;
 #[cfg(test)]
 pub(crate) mod tests;

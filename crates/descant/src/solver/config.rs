@@ -1,6 +1,6 @@
 //! Settings resolved against a problem: every default filled in, every contradiction refused.
 
-use super::form_choice::{choose_side, prefers_passes};
+use super::planner::form::{check_algorithm, choose_side};
 use super::settings::{Method, Mode, Sampling, Settings};
 use crate::engine::schedule::Momentum;
 use crate::error::{Result, require};
@@ -23,7 +23,6 @@ pub(crate) struct Config {
     pub(crate) sampling: Sampling,
     pub(crate) momentum: Momentum,
     pub(crate) is_full_gradient: bool,
-    pub(crate) prefers_passes: bool,
 }
 
 impl Config {
@@ -71,17 +70,9 @@ impl Config {
             settings.mode = Mode::Serial;
         }
         let concurrency = threads.min(usable);
-        let prefers_passes = prefers_passes(&problem.design, problem.loss());
-        let config = Self {
-            settings,
-            side,
-            threads,
-            concurrency,
-            sampling,
-            momentum,
-            is_full_gradient,
-            prefers_passes,
-        };
+        let config =
+            Self { settings, side, threads, concurrency, sampling, momentum, is_full_gradient };
+        check_algorithm(&config.settings, problem)?;
         config.check_method()?;
         config.check_form(&problem.objective)?;
         config.check_sampling(&problem.objective)?;
@@ -107,11 +98,14 @@ impl Config {
         config
     }
 
-    /// Whether the settings leave it to the solver to turn to another kind of method.
-    pub(crate) fn may_change_method(&self) -> bool {
-        let Settings { refits, method, sampling, tau, stepsizes, smoothing, .. } = &self.settings;
-        let has_own_steps = sampling.is_none() && tau.is_none() && stepsizes.is_none();
-        *refits && *method == Method::default() && has_own_steps && smoothing.is_none()
+    /// The same with every tolerance multiplied by `share`.
+    pub(crate) fn tightened(&self, share: f64) -> Self {
+        let mut config = self.clone();
+        let settings = &mut config.settings;
+        settings.tol *= share;
+        settings.absolute_tol *= share;
+        settings.coefficient_tol = settings.coefficient_tol.map(|tol| share.powi(3) * tol);
+        config
     }
 
     pub(crate) fn check_start(

@@ -26,7 +26,7 @@ pub(crate) trait Observer {
 
 /// For a run that nobody watches: it only keeps the best point.
 #[derive(Default)]
-pub(super) struct Recorder(RefCell<Option<Incumbent>>);
+pub(crate) struct Recorder(RefCell<Option<Incumbent>>);
 
 impl Observer for Recorder {
     fn publish(&self, certified: CertifiedPoint) {

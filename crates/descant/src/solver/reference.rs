@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::algorithm::Algorithm;
 use super::embedding::Embedding;
 use super::outer::smoothing::first_smoothing;
 use super::outer::working_set::WorkingSet;
@@ -30,6 +31,7 @@ pub(super) fn plain(state: &mut SolverState, termination: &mut Termination) -> R
         // It is never moved, so it is made to cost a tenth of the tolerance of the first objective.
         smoothing.mu *= config.settings.tol.clamp(1e-12, 1.0);
     }
+    state.note(Algorithm::CoordinateDescent);
     let at = form.evaluate(form.origin(pool), &smoothing, pool);
     if let Some(status) = termination.judge(state, &at)?.status {
         return Ok(status);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::algorithm::Algorithm;
 use crate::engine::stepsizes::Stepsizes;
 use crate::formulation::form::Form;
 use crate::parallel::placement::Pinning;
@@ -90,6 +91,7 @@ pub struct Settings {
     pub(crate) pinning: Pinning,
     pub(crate) seed: u64,
     pub(crate) method: Method,
+    pub(crate) algorithm: Option<Algorithm>,
     pub(crate) form: Form,
     pub(crate) sampling: Option<Sampling>,
     pub(crate) tau: Option<usize>,
@@ -117,6 +119,7 @@ impl Default for Settings {
             pinning: Pinning::default(),
             seed: 0,
             method: Method::default(),
+            algorithm: None,
             form: Form::default(),
             sampling: None,
             tau: None,
@@ -212,6 +215,12 @@ impl Settings {
         Self { method, ..self }
     }
 
+    /// Use this algorithm, whatever the estimated costs; the solve fails if it does not apply.
+    /// Coordinate descent still finishes whatever another algorithm leaves.
+    pub fn algorithm(self, algorithm: Algorithm) -> Self {
+        Self { algorithm: Some(algorithm), ..self }
+    }
+
     /// Whether to solve the primal or the dual.
     pub fn form(self, form: Form) -> Self {
         Self { form, ..self }
@@ -250,6 +259,25 @@ impl Settings {
     /// coordinates, or the interior-point method. It is on by default, and a plain run has none.
     pub fn refits(self, refits: bool) -> Self {
         Self { refits, ..self }
+    }
+
+    /// Whether the planner may use an algorithm.
+    pub(crate) fn allows(&self, algorithm: Algorithm) -> bool {
+        use Algorithm::*;
+        let has_default_steps = self.method == Method::default()
+            && self.sampling.is_none()
+            && self.tau.is_none()
+            && self.stepsizes.is_none()
+            && self.smoothing.is_none();
+        match (algorithm, self.algorithm) {
+            (CoordinateDescent, _) => true,
+            _ if self.plain => false,
+            (Compression, Some(Cholesky)) => true,
+            (_, Some(forced)) => algorithm == forced,
+            // These modes ask for the engine's workers, which conjugate gradients would not use.
+            (NewtonCg, None) if matches!(self.mode, Mode::Sync | Mode::Async) => false,
+            (_, None) => self.refits && has_default_steps,
+        }
     }
 
     /// Sample update latency, staleness and barrier time into [`Solution::probes`](crate::Solution).

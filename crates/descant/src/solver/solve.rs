@@ -1,26 +1,20 @@
-//! The whole solve. Each round certifies the point from the original data, picks a working set,
-//! and minimises a subproblem on it about as far as the last certificate makes worthwhile.
+//! One run. Each round certifies the point from the original data, and the planner then advances it.
 
 use std::time::Duration;
 
 use crossbeam::utils::CachePadded;
 
+use super::algorithm::Algorithm;
 use super::canonical::choice::canonicalise;
 use super::config::Config;
 use super::incumbent::Incumbent;
-use super::interior::switch::Finish;
+use super::methods::method::Outcome;
 use super::observer::Observer;
-use super::outer::goal::round_goal;
-use super::outer::line_search::Step;
-use super::outer::smoothing::LastRound;
-use super::outer::truncated;
-use super::outer::warm_start::WarmStart;
-use super::outer::working_set::WorkingSet;
 use super::reference;
 use super::state::SolverState;
 use super::status::Status;
-use super::subproblem::build::Local;
 use super::termination::{Judgement, Termination};
+use super::warm_start::WarmStart;
 use crate::engine::stats::WorkerStats;
 use crate::error::Result;
 use crate::formulation::form::Formulation;
@@ -38,9 +32,8 @@ fn rounds(
         warm.keep_pair(pair);
         return Ok(status);
     }
-    let (mut at, mut smoothing) = warm.resume(form, &state.config.settings, pool);
-    let mut last_round = None;
-    warm.switch.begin(state);
+    let mut at = warm.resume(form, &state.config.settings, pool);
+    warm.planner.begin();
     loop {
         let Judgement { certificate, status } = termination.judge(state, &at)?;
         if let Some(status) = status {
@@ -48,31 +41,16 @@ fn rounds(
             return Ok(status);
         }
         state.rounds += 1;
-        if warm.switch.is_due(state, &certificate)
-            && let Finish { at: Some(pair), status } = warm.switch.run(state, termination)?
-        {
-            warm.keep_pair(pair);
-            if let Some(status) = status {
-                return Ok(status);
+        at = match warm.planner.advance(state, termination, at, &certificate)? {
+            Outcome::Point(next) => next,
+            Outcome::Pair(pair, status) => {
+                warm.keep_pair(pair);
+                if let Some(status) = status {
+                    return Ok(status);
+                }
+                warm.resume(form, &state.config.settings, pool)
             }
-            (at, smoothing) = warm.resume(form, &state.config.settings, pool);
-            continue;
-        } else if truncated::applies(state) {
-            at = truncated::newton_step(state, &mut warm.mean_gram, at);
-            continue;
-        }
-        at = smoothing.recentre(form, at, &certificate, last_round, pool);
-        let set = WorkingSet::choose(form, &at, last_round.is_none(), pool);
-        let local = Local { form, set: &set, at: &at, smoothing: &smoothing.current };
-        warm.gram_cache.begin_round(state, certificate.error, last_round.is_none());
-        let round = local.fastest(&mut warm.gram_cache, state.rollbacks, pool);
-        let guess = warm.extrapolate(form, &round.subproblem, &set, pool);
-        let goal = round_goal(state, &round, &set, &certificate, &smoothing, warm, guess);
-        let step = Step::new(state.form.clone(), &round, &set, at, &smoothing, pool);
-        let minimiser =
-            warm.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);
-        last_round = Some(LastRound { was_easy: minimiser.was_easy, was_settled: set.is_settled });
-        at = step.take(round, &minimiser.x, pool);
+        };
     }
 }
 
@@ -86,6 +64,23 @@ pub(crate) struct RunResult {
     pub rollbacks: u64,
     pub rounds: u64,
     pub dependent_columns: Vec<usize>,
+    /// The methods used, in order, perhaps with repeats.
+    pub algorithms: Vec<Algorithm>,
+}
+
+impl RunResult {
+    /// Adds the work of a run that came before this one.
+    pub(super) fn add_earlier(&mut self, earlier: Self) {
+        self.updates += earlier.updates;
+        self.epochs += earlier.epochs;
+        self.update_time += earlier.update_time;
+        self.rollbacks += earlier.rollbacks;
+        self.rounds += earlier.rounds;
+        self.algorithms.splice(0..0, earlier.algorithms);
+        for (stats, earlier) in self.worker_stats.iter_mut().zip(&earlier.worker_stats) {
+            stats.counts.add(&earlier.counts);
+        }
+    }
 }
 
 /// One run, from `warm`, which then holds where it ended.
@@ -121,6 +116,7 @@ pub(crate) fn run(
         update_time: state.update_time,
         rollbacks: state.rollbacks,
         rounds: state.rounds,
+        algorithms: state.algorithms,
         worker_stats: state.worker_stats.into_iter().map(CachePadded::into_inner).collect(),
     })
 }

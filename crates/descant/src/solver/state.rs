@@ -7,6 +7,7 @@ use crossbeam::utils::CachePadded;
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::algorithm::Algorithm;
 use super::coefficient_test::first_aim;
 use super::config::Config;
 use super::embedding::Embedding;
@@ -29,6 +30,8 @@ pub(crate) struct SolverState<'a> {
     /// The share of the objective that the gap is to reach.
     pub aim: f64,
     pub rounds: u64,
+    /// The methods used so far, in order.
+    pub algorithms: Vec<Algorithm>,
     /// In nonzeros.
     pub work: f64,
     /// The cost of evaluating and certifying a point.
@@ -60,6 +63,7 @@ impl<'a> SolverState<'a> {
             ),
             aim: settings.coefficient_tol.map_or(settings.tol, |_| first_aim(&form, settings.tol)),
             rounds: 0,
+            algorithms: Vec::new(),
             work: 0.0,
             pass_work: form.pass_work(pool),
             rollbacks: 0,
@@ -82,6 +86,18 @@ impl<'a> SolverState<'a> {
 
     pub(crate) fn epochs(&self) -> f64 {
         self.updates() as f64 / self.form.units() as f64
+    }
+
+    /// Records that a method is at work.
+    pub(crate) fn note(&mut self, algorithm: Algorithm) {
+        if !self.algorithms.contains(&algorithm) {
+            self.algorithms.push(algorithm);
+        }
+    }
+
+    /// The aim, or the least relative gap that a method can be expected to reach if that is more.
+    pub(crate) fn reachable_aim(&self) -> f64 {
+        self.aim.max(1e-11)
     }
 
     pub(crate) fn seed(&mut self) -> u64 {

@@ -6,9 +6,9 @@
 use super::config::Config;
 use super::incumbent::{CertifiedPoint, Incumbent};
 use super::observer::{Observer, Recorder};
-use super::outer::warm_start::WarmStart;
 use super::solve::{self, RunResult};
 use super::status::Status;
+use super::warm_start::WarmStart;
 use crate::duality::certificate::Certificate;
 use crate::error::Result;
 use crate::formulation::form::Formulation;
@@ -64,6 +64,7 @@ fn finish_each(
         result.update_time += own.update_time;
         result.rollbacks += own.rollbacks;
         result.rounds = result.rounds.max(earlier_rounds + own.rounds);
+        result.algorithms.extend(own.algorithms);
         result.dependent_columns.extend(own.dependent_columns);
         for (all, own) in result.worker_stats.iter_mut().zip(&own.worker_stats) {
             all.counts.add(&own.counts);

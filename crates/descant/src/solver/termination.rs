@@ -51,7 +51,7 @@ struct Improvement {
     work: f64,
 }
 
-pub(super) struct Judgement {
+pub(crate) struct Judgement {
     pub certificate: Certificate,
     /// `None` if the run goes on.
     pub status: Option<Status>,
@@ -60,7 +60,7 @@ pub(super) struct Judgement {
 impl Termination {
     /// As [`judge`](Self::judge), for the point of a method that the run can come back from. Such
     /// a point can end the run, but not as a failure.
-    pub(super) fn judge_aside(
+    pub(crate) fn judge_aside(
         &mut self,
         state: &mut SolverState,
         at: &Evaluation,
@@ -72,15 +72,22 @@ impl Termination {
         Ok(Judgement { certificate, status: status.filter(|status| !is_failure(status)) })
     }
 
+    /// The best point's error, as a share of its objective.
+    pub(crate) fn relative_error(&self) -> f64 {
+        self.incumbent
+            .as_ref()
+            .map_or(1.0, |best| (best.error() / best.best.certificate.unit).min(1.0))
+    }
+
     /// Whether the best point is the last one that was judged.
-    pub(super) fn is_latest_best(&self) -> bool {
+    pub(crate) fn is_latest_best(&self) -> bool {
         self.incumbent
             .as_ref()
             .is_some_and(|own| own.best.certificate.objective == self.latest_objective)
     }
 
     /// Certifies and publishes a point.
-    pub(super) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
+    pub(crate) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
         state.pool.admit_joined();
         state.pool.watch.inspect(|watch| watch());

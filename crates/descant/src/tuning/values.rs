@@ -108,8 +108,6 @@ tuning_table! {
 
     // The formulation.
 
-    /// A ridge penalty may be solved in the dual.
-    dual_form: bool = true,
     /// The dual's condition number is about the loss's weight times a row's squared norm, over l2.
     /// Past this, as with unscaled measurements, the primal is faster: it ignores column scales.
     dual_condition_limit: f64 = 2e3,
@@ -197,16 +195,12 @@ tuning_table! {
     least_curvature: f64 = 1e-3,
     /// The Cox loss's model takes risk sets as one while their total risk grows by this factor.
     span_growth: f64 = 1.5,
-    /// A smooth problem with several outputs or a coupled loss takes its Newton steps by conjugate gradients.
-    truncated_newton: bool = true,
     /// Their preconditioner is the l2 term plus this share of the loss's diagonal.
     diagonal_share: f64 = 0.1,
     /// It is the factor of the data's Gram matrix instead, if that costs up to this many rounds' passes.
     preconditioner_passes: f64 = 8.0,
     /// They end when the last iteration's gain, times their number, is this share of all gains.
     truncation: f64 = 0.1,
-    /// On borrowed data they serve any smooth loss, until they have cost this many Gram matrices.
-    truncated_grams: f64 = 3.0,
     /// A small set of short columns is copied, so that it lies together in memory.
     compact_copies: bool = true,
     /// It is small up to this share of the nonzeros.
@@ -233,14 +227,6 @@ tuning_table! {
     stale_share: f64 = 0.25,
     /// and each such round cuts the error to this share.
     stale_gain: f64 = 0.3,
-    /// A path of least squares on tall data runs on the factor of the whole Gram matrix.
-    compression: bool = true,
-    /// Without it, the first point would take about this many rounds more than a later one.
-    first_point_rounds: usize = 12,
-    /// A wide, dense problem with an l2 penalty alone starts from the optimum of a square one.
-    row_space: bool = true,
-    /// Making that may cost this many epochs for each run.
-    row_space_epochs: f64 = 100.0,
     /// Each point of a path starts on the line through the last two optima.
     extrapolation: bool = true,
     /// An l1 gap goes by the worst coordinate, which is about this much worse than a typical one.
@@ -300,16 +286,22 @@ tuning_table! {
     /// Where no single coordinate can move, a last refit uses the least damping that rounding allows.
     undamped_refit: bool = true,
 
-    // The interior-point method.
+    // The planner.
 
-    /// A run whose coordinates crawl turns to it, if the normal equations can be factored.
-    interior_point: bool = true,
-    /// It is expected to take this many iterations.
+    /// The passes that coordinate descent takes for the first fit with an l1 or group penalty.
+    first_fit_passes: f64 = 12.0,
+    /// The same for each fit with an l2 penalty alone, which has no working set.
+    ridge_passes: f64 = 50.0,
+    /// The same for Newton-CG.
+    newton_cg_passes: f64 = 30.0,
+    /// The Gram matrices that coordinate descent forms for the Newton models of one fit.
+    newton_grams: f64 = 3.0,
+    /// The iterations that the interior-point method is expected to take.
     interior_iterations: f64 = 25.0,
-    /// Coordinates get this share of that work in any case.
-    interior_trial: f64 = 0.05,
-    /// They give way if their progress forecasts this many times that work, or they have had as much.
-    interior_margin: f64 = 4.0,
+    /// A method gets this share of a rival's guaranteed work before a forecast can end its turn.
+    trial_share: f64 = 0.05,
+    /// The planner switches when the forecast is this many times a rival's guaranteed work.
+    switch_margin: f64 = 4.0,
 
     // Smoothing.
 

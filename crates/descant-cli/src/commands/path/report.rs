@@ -18,6 +18,7 @@ pub struct Report {
     /// The name of the measure in `validation_loss`.
     #[serde(skip_serializing_if = "Option::is_none")]
     measure: Option<&'static str>,
+    algorithms: Vec<&'static str>,
     rows: usize,
     columns: usize,
     read_seconds: f64,
@@ -78,6 +79,7 @@ impl Report {
             status: path.status.to_string(),
             measure: path.best().map(|_| path.measure.name()),
             penalty,
+            algorithms: path.algorithms.iter().map(|algorithm| algorithm.name()).collect(),
             rows,
             columns: template.model.columns(),
             read_seconds: read.as_secs_f64(),

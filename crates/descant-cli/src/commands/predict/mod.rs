@@ -273,8 +273,10 @@ impl<'a> Predictions<'a> {
             parts.push(format!("columns beyond the model's {columns} are ignored ({excess} more)"));
         }
         if let rows @ 1.. = self.metrics.unknown_labels {
-            parts
-                .push(format!("{rows} rows have a label that the model lacks, and count as wrong"));
+            parts.push(format!(
+                "{} a label that the model lacks, which counts as wrong",
+                output::rows_have(rows)
+            ));
         }
         let had_offsets =
             problem.offsets.is_some() || side_columns.iter().any(|side| side.0 == Side::Offsets);

@@ -31,6 +31,7 @@ pub struct Report {
     group_l2: f64,
     epochs: f64,
     form: Option<&'static str>,
+    algorithms: Vec<&'static str>,
     rollbacks: u64,
     read_seconds: f64,
     solve_seconds: f64,
@@ -89,6 +90,12 @@ impl Report {
             nonzeros: solution.nonzeros().len(),
         };
         let workers = solutions.iter().flat_map(|solution| &solution.workers);
+        let mut algorithms = Vec::new();
+        for algorithm in solutions.iter().flat_map(|solution| &solution.algorithms) {
+            if !algorithms.contains(&algorithm.name()) {
+                algorithms.push(algorithm.name());
+            }
+        }
         let is_dual = form.map(|form| form == Form::Dual);
         let only: Option<&Snapshot> = snapshots.first().filter(|_| snapshots.len() == 1);
         let outputs = only.map(|snapshot| snapshot.predictor().split()).filter(|all| all.len() > 1);
@@ -108,6 +115,7 @@ impl Report {
             group_l2: template.problem.group_l2,
             epochs: snapshots.iter().map(|snapshot| snapshot.epochs).sum(),
             form: is_dual.map(|is_dual| if is_dual { "dual" } else { "primal" }),
+            algorithms,
             rollbacks: solutions.iter().map(|solution| solution.rollbacks).sum(),
             read_seconds: read.as_secs_f64(),
             solve_seconds: solve.as_secs_f64(),

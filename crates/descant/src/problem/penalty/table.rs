@@ -19,6 +19,16 @@ pub enum Penalty {
     GroupL2,
 }
 
+/// The weights of the three penalties at one point of a path.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Weights {
+    pub l1: f64,
+    pub l2: f64,
+    pub group_l2: f64,
+    /// The l1 weight of the next point, for which this point's last gradient should also serve.
+    pub next_l1: f64,
+}
+
 /// A column of the table.
 #[derive(Clone)]
 pub(crate) enum PerColumn<T> {
@@ -125,6 +135,14 @@ impl PenaltyTable {
             Penalty::L2 => self.l2,
             Penalty::GroupL2 => self.group_l2,
         }
+    }
+
+    pub(crate) fn weights(&self) -> Weights {
+        Weights { l1: self.l1, l2: self.l2, group_l2: self.group_l2, next_l1: self.l1 }
+    }
+
+    pub(crate) fn with_weights(&self, Weights { l1, l2, group_l2, .. }: Weights) -> Self {
+        Self { l1, l2, group_l2, ..self.clone() }
     }
 
     pub(crate) fn set_weight(&mut self, penalty: Penalty, weight: f64) {

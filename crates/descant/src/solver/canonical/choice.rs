@@ -9,9 +9,9 @@ use crate::linalg::vector::parallel_dot;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::incumbent::Incumbent;
-use crate::solver::outer::warm_start::WarmStart;
 use crate::solver::state::SolverState;
 use crate::solver::subproblem::gram::GramCache;
+use crate::solver::warm_start::WarmStart;
 use crate::tuning::values::tuning;
 
 /// An l1-penalised coefficient is rounding if its term is below this share of the scores.
@@ -44,7 +44,7 @@ pub(crate) fn canonicalise(
     let mut by_output = vec![Vec::new(); outputs as usize];
     all.into_iter().for_each(|own| by_output[(own.coordinate % outputs) as usize].push(own));
     for mut own in by_output {
-        let places = by_null_space(state, &warm.gram_cache, &mut own, &mut credit)
+        let places = by_null_space(state, &warm.planner.descent.gram_cache, &mut own, &mut credit)
             .unwrap_or_else(|| parallel_columns::share_evenly(form, &mut own, team));
         let unpenalised =
             places.into_iter().map(|k| own[k]).filter(|own| own.slope == 0.0 && !own.is_intercept);

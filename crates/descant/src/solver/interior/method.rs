@@ -25,7 +25,7 @@ const MOST_HALVINGS: usize = 40;
 /// A rise of the objective, with its barrier's many logarithms, by less than this share is rounding.
 const OBJECTIVE_BLUR: f64 = 1e-12;
 
-pub(super) struct InteriorPoint<'a> {
+pub(crate) struct InteriorPoint<'a> {
     form: &'a Formulation,
     system: &'a NewtonSystem,
     team: &'a dyn Team,
@@ -75,7 +75,7 @@ impl Aims<'_> {
 
 impl<'a> InteriorPoint<'a> {
     /// It starts near 0, with the objective there shared out among the bounds.
-    pub(super) fn new(form: &'a Formulation, system: &'a NewtonSystem, team: &'a dyn Team) -> Self {
+    pub(crate) fn new(form: &'a Formulation, system: &'a NewtonSystem, team: &'a dyn Team) -> Self {
         let (data, observed) = (&system.data, &form.objective.observed);
         let (height, width) = (data.height(), data.width());
         let objective = form.datafit.value(&vec![0.0; height], team).max(f64::MIN_POSITIVE.sqrt());
@@ -137,7 +137,7 @@ impl<'a> InteriorPoint<'a> {
 
     /// The pair that it has reached, with the coefficients on the zeros and bounds that they are
     /// heading for if `is_rounded`.
-    pub(super) fn evaluation(&self, is_rounded: bool) -> Evaluation {
+    pub(crate) fn evaluation(&self, is_rounded: bool) -> Evaluation {
         let Self { form, team, coefficients, predicted, .. } = self;
         let value =
             |i: usize| coefficients[i].rounded(if is_rounded { predicted[i] } else { [0.0; 2] });
@@ -147,7 +147,7 @@ impl<'a> InteriorPoint<'a> {
     }
 
     /// `None` if no step can be taken.
-    pub(super) fn iterate(&mut self) -> Option<()> {
+    pub(crate) fn iterate(&mut self) -> Option<()> {
         let (form, system, team, y) = (self.form, self.system, self.team, self.slopes());
         let weights = match self.rows.as_slice() {
             [] => form.datafit.curvature(&self.scores, &y, team),

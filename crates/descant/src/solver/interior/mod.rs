@@ -2,6 +2,5 @@
 
 pub(crate) mod bounded;
 pub(crate) mod method;
-pub(crate) mod switch;
 pub(crate) mod system;
 pub(crate) mod variables;

@@ -16,13 +16,13 @@ const PROXIMAL_SHARE: f64 = 1e-6;
 /// An accurate solve leaves this share of its residual's preconditioned square.
 const REDUCTION: f64 = 1e-12;
 
-pub(super) struct NewtonSystem {
+pub(crate) struct NewtonSystem {
     pub data: Matrix,
     pub normal: NormalEquations,
     pub is_over_rows: bool,
 }
 
-pub(super) struct Factored<'a> {
+pub(crate) struct Factored<'a> {
     system: &'a NewtonSystem,
     factor: NormalFactor<'a>,
     /// W and D, or over the rows D⁻¹ and W⁻¹.
@@ -33,7 +33,7 @@ pub(super) struct Factored<'a> {
 
 impl NewtonSystem {
     /// `None` if neither side is small enough to factor.
-    pub(super) fn new(form: &Formulation, may_use_rows: bool, team: &dyn Team) -> Option<Self> {
+    pub(crate) fn new(form: &Formulation, may_use_rows: bool, team: &dyn Team) -> Option<Self> {
         let (rows, columns) = (form.objective.observed.len(), form.objective.penalties.columns);
         (rows <= MOST_ORDER || columns <= MOST_ORDER + rows).then_some(())?;
         let data = form.matrix.data.all_data_columns(team);
@@ -46,7 +46,7 @@ impl NewtonSystem {
     }
 
     /// `size` is the norm of y, by which the rounding of Aᵀy goes.
-    pub(super) fn factor(
+    pub(crate) fn factor(
         &self,
         form: &Formulation,
         weights: Vec<f64>,
@@ -83,7 +83,7 @@ impl NewtonSystem {
 
 impl Factored<'_> {
     /// Δx and Δy. Unless `is_accurate`, the factor is trusted as it is.
-    pub(super) fn solve(
+    pub(crate) fn solve(
         &self,
         f: &[f64],
         r: &[f64],

@@ -16,10 +16,10 @@ use crate::solver::embedding::{Embedding, scatter};
 use crate::solver::subproblem::build::Round;
 
 /// Halvings before the step is as good as none.
-pub(super) const MAX_HALVINGS: usize = 60;
+pub(crate) const MAX_HALVINGS: usize = 60;
 const ARMIJO_SHARE: f64 = 0.01;
 /// A rise of the objective by less than this share is rounding.
-pub(super) const OBJECTIVE_BLUR: f64 = 1e-13;
+pub(crate) const OBJECTIVE_BLUR: f64 = 1e-13;
 
 pub(crate) struct Step {
     pub embedding: Embedding,

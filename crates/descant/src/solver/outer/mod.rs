@@ -1,9 +1,5 @@
-//! Between subproblems: working sets, line searches, smoothing and warm starts.
+//! The parts of a round of coordinate descent that work on the whole problem.
 
-pub(crate) mod goal;
 pub(crate) mod line_search;
-mod preconditioner;
 pub(crate) mod smoothing;
-pub(crate) mod truncated;
-pub(crate) mod warm_start;
 pub(crate) mod working_set;

@@ -1,58 +1,43 @@
-//! Newton steps by conjugate gradients, for smooth problems with several outputs or a coupled loss.
+//! Truncated Newton steps for a smooth loss with an l2 penalty alone.
 //!
-//! With no kink to find, every coordinate is in the working set. These problems have no dual form
-//! to turn to when they are wide, and the engine would need a copy of the data for each output.
-//! Here a pass over the data itself serves several at once. Data that is too large to copy takes
-//! these steps with any smooth loss.
+//! With no kink to find, every coordinate is in the working set. The step solves the Newton system
+//! by conjugate gradients, whose passes read the data where it lies and serve several outputs at once.
 
+use super::method::{Method, Outcome, Turn};
+use super::preconditioner::{MeanGram, Preconditioner};
+use crate::error::Result;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
 use crate::linalg::vector::{dot, parallel_dot};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::solver::settings::Mode;
+use crate::solver::algorithm::Algorithm;
+use crate::solver::outer::line_search::{MAX_HALVINGS, OBJECTIVE_BLUR};
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
-use super::line_search::{MAX_HALVINGS, OBJECTIVE_BLUR};
-use super::preconditioner::{MeanGram, Preconditioner};
-
-/// So that a run is certified, and can be judged, from time to time.
+/// A step ends after this many iterations, so that the run is certified from time to time.
 const MOST_ITERATIONS: usize = 500;
-/// Even a well-conditioned problem takes about this many.
-const FEWEST_PASSES: f64 = 30.0;
 
-pub(crate) fn applies(state: &SolverState) -> bool {
-    let (Formulation { objective, rows, .. }, config) = (&*state.form, state.config);
-    tuning().truncated_newton
-        && is_cheapest(state)
-        && config.may_change_method()
-        && matches!(config.settings.mode, Mode::Auto | Mode::Serial)
-        && rows.are_smooth_datafit()
-        && objective.is_built_in()
-        && objective.penalties.is_ridge()
-}
+#[derive(Default)]
+pub(crate) struct NewtonCg(MeanGram);
 
-/// A problem that is small enough for a factor ends with that, which does not mind the conditioning.
-fn is_cheapest(state: &SolverState) -> bool {
-    let Formulation { matrix, objective, .. } = &*state.form;
-    let design = &matrix.data.design;
-    if matrix.outputs == 1 && !objective.loss.is_coupled() && !state.config.prefers_passes {
-        return false;
+impl Method for NewtonCg {
+    fn algorithm(&self) -> Algorithm {
+        Algorithm::NewtonCg
     }
-    let gram_work = || matrix.gram_shape(&Vec::from_iter(0..matrix.width() as u32)).work();
-    let is_tall = design.nonzeros() >= tuning().gram_shrinkage * matrix.width().pow(2);
-    matrix.width() > tuning().most_free
-        || design.is_too_large_to_copy() && !is_tall
-        || state.work.max(FEWEST_PASSES * state.pass_work) < tuning().truncated_grams * gram_work()
+
+    fn is_available(&self, state: &SolverState) -> bool {
+        state.form.rows.are_smooth_datafit()
+    }
+
+    fn advance(&mut self, state: &mut SolverState, at: Evaluation, _: Turn) -> Result<Outcome> {
+        Ok(Outcome::Point(newton_step(state, &mut self.0, at)))
+    }
 }
 
 /// Each iteration counts as an epoch.
-pub(crate) fn newton_step(
-    state: &mut SolverState,
-    gram: &mut MeanGram,
-    at: Evaluation,
-) -> Evaluation {
+fn newton_step(state: &mut SolverState, gram: &mut MeanGram, at: Evaluation) -> Evaluation {
     let (form, team): (&Formulation, &dyn Team) = (&state.form.clone(), state.pool);
     let (_stage, width) = (team.enter(Stage::Refit), at.point.len());
     let l2 = team.tabulate(width, |i| form.objective.penalties.elastic(i).l2);

@@ -1,36 +1,23 @@
 //! What one run leaves to the next on the same data: its point, and what it learnt on the way.
 
-use super::preconditioner::MeanGram;
-use super::smoothing::{SmoothingSchedule, first_smoothing};
-use super::working_set::WorkingSet;
-use crate::engine::subproblem::Subproblem;
+use super::outer::smoothing::first_smoothing;
+use super::planner::choice::Planner;
+use super::settings::Settings;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing, Start};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
-use crate::solver::inner::extrapolation::{Extrapolation, PathHistory};
-use crate::solver::inner::restart::Restarts;
-use crate::solver::interior::switch::Switch;
-use crate::solver::settings::Settings;
-use crate::solver::subproblem::gram::GramCache;
 use crate::tuning::values::tuning;
 
 pub(crate) struct WarmStart {
-    pub restarts: Restarts,
-    pub gram_cache: GramCache,
-    pub mean_gram: MeanGram,
-    pub switch: Switch,
+    pub(super) planner: Planner,
     /// The work that choosing among optima may still take.
     pub canonical_credit: f64,
     /// Whether anyone sees the coefficients. A fold's are only judged by their scores.
     pub is_answer_read: bool,
-    history: PathHistory,
     given: Option<Predictor>,
     reached: Option<Reached>,
-    is_on_path: bool,
-    /// Whether the run has yet to make its first subproblem.
-    is_fresh: bool,
 }
 
 struct Reached {
@@ -42,24 +29,21 @@ struct Reached {
 impl WarmStart {
     /// Without a start, the first run begins at the origin.
     pub(crate) fn new(given: Option<Predictor>) -> Self {
+        let canonical_credit = tuning().canonical_work;
         Self {
-            restarts: Restarts::new(),
-            gram_cache: GramCache::default(),
-            mean_gram: MeanGram::default(),
-            switch: Switch::default(),
-            canonical_credit: tuning().canonical_work,
+            planner: Planner::default(),
+            canonical_credit,
             is_answer_read: true,
-            history: PathHistory::default(),
             given,
             reached: None,
-            is_on_path: false,
-            is_fresh: true,
         }
     }
 
-    /// The next run begins here instead.
+    /// Makes the next run begin at `start`.
     pub(crate) fn give(&mut self, start: Predictor) {
-        (self.given, self.reached, self.history) = (Some(start), None, PathHistory::default());
+        self.given = Some(start);
+        self.reached = None;
+        self.planner.descent.history = Default::default();
     }
 
     pub(crate) fn given(&self) -> Option<&Predictor> {
@@ -69,11 +53,6 @@ impl WarmStart {
     /// Where the last run ended, unless it was a plain one.
     pub(crate) fn reached(&self) -> Option<&Evaluation> {
         self.reached.as_ref().map(|reached| &reached.at)
-    }
-
-    /// Whether this run began where another ended.
-    pub(crate) fn is_on_path(&self) -> bool {
-        self.is_on_path
     }
 
     pub(crate) fn keep(&mut self, form: &Formulation, at: Evaluation) {
@@ -91,16 +70,17 @@ impl WarmStart {
         form: &Formulation,
         settings: &Settings,
         team: &dyn Team,
-    ) -> (Evaluation, SmoothingSchedule) {
+    ) -> Evaluation {
         let _stage = team.enter(Stage::Formulation);
-        (self.is_on_path, self.is_fresh) = (self.reached.is_some(), true);
+        let is_on_path = self.reached.is_some();
         let is_given = self.given.is_some();
         let (Start { point, slopes }, image) = match (self.reached.take(), self.given.take()) {
             // A smooth datafit's slopes and gradient do not depend on the penalty.
             (Some(Reached { at, least_l1 }), _)
                 if form.rows.are_smooth_datafit() && least_l1 <= form.objective.penalties.l1 =>
             {
-                return (at, SmoothingSchedule::new(Smoothing::default()));
+                self.planner.descent.begin(Smoothing::default(), true);
+                return at;
             }
             (Some(Reached { at, .. }), _) => {
                 (Start { point: at.point, slopes: Some(at.slopes) }, Some(at.image))
@@ -111,25 +91,8 @@ impl WarmStart {
         let smoothing = first_smoothing(form, settings, slopes, team);
         let image = image.unwrap_or_else(|| form.image(&point, team));
         let evaluate = if is_given { Formulation::evaluate_at } else { Formulation::evaluate_near };
-        (evaluate(form, point, image, &smoothing, team), SmoothingSchedule::new(smoothing))
-    }
-
-    /// A guess at the minimiser, for the first subproblem at a new point of an l1 path.
-    pub(crate) fn extrapolate(
-        &mut self,
-        form: &Formulation,
-        subproblem: &Subproblem,
-        set: &WorkingSet,
-        team: &dyn Team,
-    ) -> Option<Extrapolation> {
-        let l1 = form.objective.penalties.l1;
-        let applies = tuning().extrapolation
-            && l1 > 0.0
-            && form.blocks.is_none()
-            && form.rows.are_smooth_datafit();
-        (std::mem::take(&mut self.is_fresh) && self.is_on_path && applies).then(|| {
-            let _stage = team.enter(Stage::Subproblem);
-            self.history.extrapolate(l1, subproblem, &set.coordinates, team)
-        })
+        let at = evaluate(form, point, image, &smoothing, team);
+        self.planner.descent.begin(smoothing, is_on_path);
+        at
     }
 }

@@ -7,7 +7,6 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::measure::Measure;
 use crate::error::{Error, Result, require};
 use crate::linalg::blocks::Blocks;
 use crate::problem::datafit::observations::Observations;
@@ -70,7 +69,7 @@ impl Split {
     }
 
     /// `number` counts from 1, for messages.
-    pub(super) fn check(&self, number: usize, whole: &Objective, measure: Measure) -> Result<()> {
+    pub(crate) fn check(&self, number: usize, whole: &Objective) -> Result<()> {
         let (observed, rows) = (&whole.observed, whole.observed.len());
         require!(
             self.held_out.iter().chain(self.training.iter().flatten()).all(|&row| row < rows),
@@ -94,13 +93,6 @@ impl Split {
                 observed.class_name(class)
             ))
         );
-        let zeros = vec![0.0; self.held_out.len() * whole.runs() * whole.penalties.outputs];
-        require!(
-            !measure.is_maximised() || measure.of_scores(whole, &self.held_out, &zeros).is_some(),
-            InvalidProblem,
-            "fold {number} holds out no pair of rows that the {} can compare; use fewer folds",
-            measure.name()
-        );
         check_fit(&whole.loss, &self.training_objective(whole).observed, whole.penalties.intercept)
             .map_err(|cause| {
                 Error::InvalidProblem(format!("in the training rows of fold {number}, {cause}"))
@@ -118,14 +110,14 @@ impl Split {
     }
 
     /// The weight of the rows held out, if they are just those that it does not train on.
-    pub(super) fn complement_weight(&self, observed: &Observations) -> Option<f64> {
+    pub(crate) fn complement_weight(&self, observed: &Observations) -> Option<f64> {
         let mut counts = self.counts(observed.len());
         self.held_out.iter().for_each(|&row| counts[row] += 1.0);
         let weight = self.held_out.iter().map(|&row| observed.weight(row)).sum();
         counts.iter().all(|&count| count == 1.0).then_some(weight)
     }
 
-    pub(super) fn trains(&self, rows: usize) -> Vec<bool> {
+    pub(crate) fn trains(&self, rows: usize) -> Vec<bool> {
         self.counts(rows).into_iter().map(|count| count > 0.0).collect()
     }
 
@@ -137,14 +129,14 @@ impl Split {
     }
 
     /// Weights with the same total as before, which scales every penalty to the fold's size.
-    pub(super) fn training_objective(&self, whole: &Objective) -> Objective {
+    pub(crate) fn training_objective(&self, whole: &Objective) -> Objective {
         with_total(whole, &self.counted(&whole.observed), whole.observed.total_weight())
     }
 
     /// The first one's datafit is the weighted mean of the loss over the rows held out. Risk sets
     /// are of no use in pieces, so for a Cox loss it is a sum that has the training rows too, and
     /// the second's is theirs alone (Verweij and van Houwelingen).
-    pub(super) fn held_out_objectives(&self, whole: &Objective) -> (Objective, Option<Objective>) {
+    pub(crate) fn held_out_objectives(&self, whole: &Objective) -> (Objective, Option<Objective>) {
         let mut weights = vec![0.0; whole.observed.len()];
         self.held_out.iter().for_each(|&row| weights[row] += whole.observed.weight(row));
         if whole.observed.events.is_none() {

@@ -1,0 +1,150 @@
+//! A round of coordinate descent: choose a working set, build its subproblem, have the engine
+//! minimise it about as far as the last certificate makes worthwhile, and step to the minimiser.
+
+use super::method::{Method, Outcome, Turn};
+use crate::engine::subproblem::Subproblem;
+use crate::error::Result;
+use crate::formulation::point::{Evaluation, Smoothing};
+use crate::parallel::stages::Stage;
+use crate::parallel::team::Team;
+use crate::solver::algorithm::Algorithm;
+use crate::solver::costs::Costs;
+use crate::solver::inner::extrapolation::{Extrapolation, PathHistory};
+use crate::solver::inner::restart::{Goal, Restarts};
+use crate::solver::outer::line_search::Step;
+use crate::solver::outer::smoothing::{LastRound, SmoothingSchedule};
+use crate::solver::outer::working_set::WorkingSet;
+use crate::solver::state::SolverState;
+use crate::solver::subproblem::build::{Local, Round};
+use crate::solver::subproblem::gram::GramCache;
+use crate::tuning::values::tuning;
+
+pub(crate) struct Descent {
+    pub gram_cache: GramCache,
+    pub history: PathHistory,
+    restarts: Restarts,
+    smoothing: SmoothingSchedule,
+    /// `None` before a run's first round.
+    last_round: Option<LastRound>,
+    /// Whether the run began at another run's optimum.
+    is_on_path: bool,
+}
+
+impl Default for Descent {
+    fn default() -> Self {
+        Self {
+            gram_cache: GramCache::default(),
+            history: PathHistory::default(),
+            restarts: Restarts::new(),
+            smoothing: SmoothingSchedule::new(Smoothing::default()),
+            last_round: None,
+            is_on_path: false,
+        }
+    }
+}
+
+impl Method for Descent {
+    fn algorithm(&self) -> Algorithm {
+        Algorithm::CoordinateDescent
+    }
+
+    fn guaranteed_work(&mut self, state: &SolverState, _budget: f64) -> f64 {
+        Costs::of_form(&state.form).descent_on_gram()
+    }
+
+    fn advance(&mut self, state: &mut SolverState, at: Evaluation, turn: Turn) -> Result<Outcome> {
+        let form = &*state.form.clone();
+        let pool = state.pool;
+        let is_first = self.last_round.is_none();
+        let at = self.smoothing.recentre(form, at, turn.certificate, self.last_round, pool);
+        let set = WorkingSet::choose(form, &at, is_first, pool);
+
+        self.gram_cache.begin_round(state, turn.certificate.error, is_first);
+        let local = Local { form, set: &set, at: &at, smoothing: &self.smoothing.current };
+        let round = local.fastest(&mut self.gram_cache, state.rollbacks, pool);
+        let guess = self.extrapolate(state, &round.subproblem, &set);
+        let goal = self.goal(state, &round, &set, &turn, guess);
+
+        let step = Step::new(state.form.clone(), &round, &set, at, &self.smoothing, pool);
+        let minimiser =
+            self.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);
+        self.last_round =
+            Some(LastRound { was_easy: minimiser.was_easy, was_settled: set.is_settled });
+        Ok(Outcome::Point(step.take(round, &minimiser.x, pool)))
+    }
+}
+
+impl Descent {
+    /// Prepares for a first round, from a point that was evaluated under this smoothing.
+    pub(crate) fn begin(&mut self, smoothing: Smoothing, is_on_path: bool) {
+        self.smoothing = SmoothingSchedule::new(smoothing);
+        self.last_round = None;
+        self.is_on_path = is_on_path;
+    }
+
+    /// A guess at the minimiser, for the first subproblem at a new point of an l1 path.
+    fn extrapolate(
+        &mut self,
+        state: &SolverState,
+        subproblem: &Subproblem,
+        set: &WorkingSet,
+    ) -> Option<Extrapolation> {
+        let form = &state.form;
+        let l1 = form.objective.penalties.l1;
+        let applies = tuning().extrapolation
+            && l1 > 0.0
+            && form.blocks.is_none()
+            && form.rows.are_smooth_datafit();
+        (self.last_round.is_none() && self.is_on_path && applies).then(|| {
+            let _stage = state.pool.enter(Stage::Subproblem);
+            self.history.extrapolate(l1, subproblem, &set.coordinates, state.pool)
+        })
+    }
+
+    /// How far to minimise a round's subproblem.
+    fn goal(
+        &self,
+        state: &SolverState,
+        round: &Round,
+        set: &WorkingSet,
+        turn: &Turn,
+        extrapolation: Option<Extrapolation>,
+    ) -> Goal {
+        let (objective, is_smoothed, tuning) =
+            (&state.form.objective, state.form.rows.need_smoothing(), tuning());
+        let error =
+            extrapolation.as_ref().map_or(0.0, |guess| guess.error).max(turn.certificate.error);
+        let needed = tuning.aim * state.aim * turn.certificate.unit / error;
+        // Movement is quadratic in the distance from the optimum.
+        let last = needed.min(tuning.aim).powi(if objective.has_quadratic_gap() { 1 } else { 2 });
+        let usual = match () {
+            () if is_smoothed => self.smoothing.reduction,
+            // From a neighbouring problem's optimum, the first working set is usually the last.
+            () if self.is_on_path && !round.is_newton => tuning.least_reduction,
+            () if set.is_settled && tuning.settled_rounds => tuning.settled_reduction,
+            () => tuning.unsettled_reduction,
+        };
+        Goal {
+            enough: usual.max(last),
+            plenty: if is_smoothed {
+                tuning.least_smoothed_reduction
+            } else if state.config.settings.coefficient_tol.is_some() {
+                tuning.least_reduction
+            } else {
+                last.max(tuning.least_reduction)
+            },
+            cheap_work: if tuning.cheap_epochs {
+                tuning.cheap_share * state.pass_work
+            } else {
+                0.0
+            },
+            shrinking_work: if tuning.shrinking { state.pass_work } else { f64::INFINITY },
+            most_work: match objective.custom.is_some() && !is_smoothed {
+                true => (tuning.custom_round_passes * state.pass_work)
+                    .max(tuning.custom_round_share * state.work),
+                false => turn.most_work,
+            },
+            extrapolation,
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! The methods that advance a run, each behind the trait in `method.rs`.
+
+pub(crate) mod descent;
+pub(crate) mod interior_point;
+pub(crate) mod method;
+pub(crate) mod newton_cg;
+mod preconditioner;

@@ -1,0 +1,90 @@
+//! Choosing the method of each round.
+
+use super::progress::ProgressLog;
+use crate::duality::certificate::Certificate;
+use crate::error::Result;
+use crate::formulation::point::Evaluation;
+use crate::parallel::team::Team;
+use crate::solver::algorithm::Algorithm;
+use crate::solver::costs::Costs;
+use crate::solver::methods::descent::Descent;
+use crate::solver::methods::interior_point::Interior;
+use crate::solver::methods::method::{Method, Outcome, Turn};
+use crate::solver::methods::newton_cg::NewtonCg;
+use crate::solver::state::SolverState;
+use crate::solver::termination::Termination;
+use crate::tuning::values::tuning;
+
+#[derive(Default)]
+pub(crate) struct Planner {
+    pub descent: Descent,
+    newton_cg: NewtonCg,
+    interior: Interior,
+    /// The method that goes on unless another promises to be cheaper.
+    current: Option<Algorithm>,
+    progress: ProgressLog,
+}
+
+impl Planner {
+    /// Forgets the last run's progress, but not its factors.
+    pub(crate) fn begin(&mut self) {
+        self.current = None;
+        self.progress = ProgressLog::default();
+        self.interior.reopen();
+    }
+
+    /// Advances from a certified point by the cheapest method.
+    pub(crate) fn advance(
+        &mut self,
+        state: &mut SolverState,
+        termination: &mut Termination,
+        at: Evaluation,
+        certificate: &Certificate,
+    ) -> Result<Outcome> {
+        let config = state.config;
+        let mut methods: Vec<&mut dyn Method> =
+            vec![&mut self.descent, &mut self.newton_cg, &mut self.interior];
+        methods.retain(|method| {
+            let algorithm = method.algorithm();
+            config.settings.allows(algorithm)
+                && algorithm.applies(&state.form.matrix.data.design, &state.form.objective)
+                && (algorithm == Algorithm::CoordinateDescent || !state.pool.is_distributed())
+                && method.is_available(state)
+        });
+        let current =
+            *self.current.get_or_insert_with(|| match state.form.objective.has_quadratic_gap() {
+                // No other method is expected to beat the engine on a problem with a kink.
+                false => Algorithm::CoordinateDescent,
+                true => Costs::of_form(&state.form).cheapest(methods.iter().map(|m| m.algorithm())),
+            });
+        let budget = self.progress.budget(state, certificate);
+
+        // Only a method whose work is guaranteed can take over, since the estimates have been wrong.
+        let mut chosen =
+            methods.iter().position(|method| method.algorithm() == current).unwrap_or(0);
+        let mut least_work = f64::INFINITY;
+        for (place, method) in methods.iter_mut().enumerate() {
+            if config.settings.algorithm == Some(method.algorithm()) {
+                method.guaranteed_work(state, f64::MAX);
+                if method.is_available(state) {
+                    (chosen, least_work) = (place, f64::INFINITY);
+                    break;
+                }
+            } else if method.algorithm() != current && config.settings.algorithm.is_none() {
+                let work = method.guaranteed_work(state, budget);
+                if work < budget.min(least_work) {
+                    chosen = place;
+                }
+                least_work = least_work.min(work);
+            }
+        }
+        let method = &mut methods[chosen];
+        // The interior-point method runs to its end in one turn, and then hands back.
+        if method.algorithm() != Algorithm::InteriorPoint {
+            self.current = Some(method.algorithm());
+        }
+        state.note(method.algorithm());
+        let most_work = state.work.max(tuning().trial_share * least_work);
+        method.advance(state, at, Turn { certificate, termination, most_work })
+    }
+}
