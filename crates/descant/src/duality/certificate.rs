@@ -5,6 +5,8 @@ pub(crate) struct Certificate {
     pub objective: f64,
     /// A true bound on objective − optimum, if a feasible dual point was found.
     pub gap: Option<f64>,
+    /// What stands in for the gap if the problem is not convex.
+    pub stationarity: Option<f64>,
     /// The gap or, if the problem can have none, the optimality measure that stands in for it.
     pub error: f64,
     /// What a tolerance is a share of.

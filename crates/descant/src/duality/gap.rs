@@ -10,6 +10,7 @@ use super::repair::{repair, violations};
 use super::rounding::{self, Magnitudes, ROUNDING_MARGIN, Sensitivity};
 use super::scaling::{dual_scales, penalty_gap, penalty_value};
 use super::separation::separates;
+use super::stationarity;
 use crate::formulation::form::{Formulation, Unpenalised};
 use crate::formulation::point::{DataProducts, Evaluation, Pair};
 use crate::linalg::vector::{clip, norm};
@@ -43,6 +44,9 @@ pub(crate) fn certify(
     Demand { tol, is_stuck }: Demand,
     team: &dyn Team,
 ) -> Certificate {
+    if !form.objective.penalties.is_convex() {
+        return stationarity::certify(form, at, team);
+    }
     let mut pair = form.side.pair(at);
     let penalty = penalty_value(form, pair.x, pair.columns, team);
     let value = |scores: &[f64]| form.side.joined(form.datafit.value(scores, team), penalty, team);
@@ -112,6 +116,7 @@ pub(crate) fn certify(
     Certificate {
         objective,
         gap,
+        stationarity: None,
         error,
         evidence,
         allowance,

@@ -1,7 +1,6 @@
 //! The duality gap, from a dual point made feasible by repair, polish and scaling.
 
 pub(crate) mod certificate;
-mod coupled;
 pub(crate) mod gap;
 pub(crate) mod lambda_max;
 pub(crate) mod polish;
@@ -11,4 +10,5 @@ mod repair;
 pub(crate) mod rounding;
 pub(crate) mod scaling;
 pub(crate) mod separation;
-pub(crate) mod verdict;
+pub(crate) mod stationarity;
+mod verdict;

@@ -3,14 +3,15 @@
 //! The metric gives each row a freedom equal to its distance from the edge of its domain, so that a
 //! short move stays inside.
 
-use super::coupled::CoupledProjection;
 use super::rounding::blur;
 use crate::formulation::form::Formulation;
-use crate::linalg::conjugate_gradients::{Effort, LinearSystem};
+use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::matrix::Matrix;
+use crate::linalg::newton_system::{Effort, NewtonSystem, diagonal_map};
 use crate::linalg::normal::NormalEquations;
 use crate::linalg::vector::parallel_dot;
 use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
 
 /// A correlation whose cosine is below this is 0 to rounding.
 pub(super) const ORTHOGONAL: f64 = 16.0 * f64::EPSILON;
@@ -59,8 +60,13 @@ pub(super) fn project(
     let blurs =
         |cosine| Vec::from_iter(indices.iter().map(|&i| size * form.data_blur(i as usize, cosine)));
     let (diagonal, tolerances) = (&vec![0.0; indices.len()], &blurs(AIM));
-    let system =
-        LinearSystem { matrix: columns, weights: &weights, diagonal, offsets: wanted, tolerances };
+    let system = NewtonSystem {
+        matrix: columns,
+        hessian: &diagonal_map(&weights, team),
+        diagonal,
+        offsets: wanted,
+        tolerances,
+    };
     let inverses = columns.map_columns(team, |_, column| {
         Some(column.weighted_square(&weights).recip()).filter(|d| d.is_finite()).unwrap_or(0.0)
     });
@@ -69,7 +75,7 @@ pub(super) fn project(
         |iterations| Effort { precondition: &jacobi, memory: 1, iterations, reduction: 0.0 };
 
     let mut noise = 0.0;
-    let mut solve = |system: &LinearSystem, effort: &Effort| {
+    let mut solve = |system: &NewtonSystem, effort: &Effort| {
         let (delta, is_solved) = system.solve(y, effort, team);
         let term = |(k, delta): (usize, &f64)| match inverses[k] {
             0.0 => 0.0,
@@ -98,14 +104,17 @@ pub(super) fn project(
         }
     }
     if !is_solved {
-        let within = LinearSystem { tolerances: &blurs(ORTHOGONAL), ..system };
+        let within = NewtonSystem { tolerances: &blurs(ORTHOGONAL), ..system };
         is_solved = solve(&within, &plain(1));
     }
     *y = form.datafit.confined(y, team);
     Projection { is_solved, noise, gain: None }
 }
 
-/// It starts from the gradient, whatever `y` was. `None` unless the datafit has a whole Hessian.
+/// The projection for a datafit that couples its scores; `None` for any other.
+///
+/// Such a conjugate's domain is no box, but the gradient plus H·v stays inside it for any small v.
+/// So this starts from the gradient, whatever `y` was, and moves as a Newton step on the columns does.
 fn project_coupled(
     form: &Formulation,
     &Constraints { indices, columns, scores }: &Constraints,
@@ -115,13 +124,40 @@ fn project_coupled(
 ) -> Option<Projection> {
     form.objective.loss.is_coupled().then_some(())?;
     *y = form.datafit.gradient(scores, team);
-    let (hessian, size) =
-        (&*form.datafit.hessian(scores, y, team)?, parallel_dot(y, y, team).sqrt());
-    let blur = |&i: &u32| size * form.data_blur(i as usize, 0.5 * ORTHOGONAL);
-    let tolerances = &Vec::from_iter(indices.iter().map(blur));
-    let (v, is_solved) =
-        CoupledProjection { hessian, scores, indices, columns, wanted, tolerances }
-            .solve(form, y, team);
+    let hessian = form.datafit.hessian(scores, y, team)?;
+    let curvatures = form.datafit.curvature(scores, y, team);
+    let squares = columns.map_columns(team, |_, column| column.weighted_square(&curvatures));
+    let factor = (indices.len() <= tuning().most_free).then_some(()).and_then(|()| {
+        let sqrt_weights = team.tabulate(curvatures.len(), |j| curvatures[j].sqrt());
+        let mut lower =
+            form.matrix.gram(indices, &sqrt_weights, Some(&hessian.downdate(team)), team)?;
+        (0..indices.len())
+            .for_each(|k| lower[(k, k)] *= 1.0 + form.data_damping(indices[k] as usize));
+        DampedFactor::new(&lower, &squares, team)
+    });
+    let precondition = &|residual: &[f64]| {
+        let mut step = residual.to_vec();
+        match &factor {
+            Some(factor) => factor.solve(&mut step),
+            None => step.iter_mut().zip(&squares).for_each(|(r, d)| *r /= d.max(f64::MIN_POSITIVE)),
+        }
+        step
+    };
+    let iterations = if factor.is_some() { 2 * FACTORED_ITERATIONS } else { MOST_ITERATIONS };
+    let size = parallel_dot(y, y, team).sqrt();
+    let system = NewtonSystem {
+        matrix: columns,
+        hessian: &|v| hessian.times(v, team),
+        diagonal: &vec![0.0; indices.len()],
+        offsets: wanted,
+        tolerances: &Vec::from_iter(
+            indices.iter().map(|&i| size * form.data_blur(i as usize, 0.5 * ORTHOGONAL)),
+        ),
+    };
+    let (delta, is_solved) =
+        system.solve(y, &Effort { precondition, memory: 1, iterations, reduction: 0.0 }, team);
+    let mut v = columns.times(&delta, team);
+    team.update(&mut v, |_, v| *v = -*v);
     let square = parallel_dot(&v, &hessian.times(&v, team), team).max(0.0);
     Some(Projection { is_solved, noise: hessian.unseen_gap(&v, square), gain: Some(0.5 * square) })
 }

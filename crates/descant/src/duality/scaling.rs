@@ -24,7 +24,7 @@ pub(crate) fn penalty_value(
     let separable = |places: Range<usize>| {
         let own = places.map(|place| columns.map_or(place, |columns| columns[place] as usize));
         accurate_sum(
-            own.filter(|&i| x[i] != 0.0 || penalties.custom.is_some())
+            own.filter(|&i| x[i] != 0.0 || penalties.is_custom)
                 .map(|i| penalties.term(i).value(x[i])),
         )
     };

@@ -24,6 +24,7 @@ impl Verdict {
         let certificate = Certificate {
             objective,
             gap: Some(error).filter(|gap| is_gap && gap.is_finite()),
+            stationarity: None,
             error,
             unit: if is_gap { objective.abs() } else { 1.0 },
             rounding: 0.0,

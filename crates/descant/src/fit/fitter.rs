@@ -138,14 +138,16 @@ impl<'a> Fitter<'a> {
     ///
     /// Those of [`path`](Self::path), and an invalid split.
     pub fn cross_validate(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
-        require!(!splits.is_empty(), InvalidSettings, "cross-validation needs at least one split");
-        self.follow(grid, splits, true)
+        self.follow(grid, at_least_one(splits)?, true)
     }
 
-    /// For the Python binding: as [`cross_validate`](Self::cross_validate), with no fit to all rows.
-    #[doc(hidden)]
+    /// As [`cross_validate`](Self::cross_validate), but with no fit to all rows: each point's is empty.
+    ///
+    /// # Errors
+    ///
+    /// Those of `cross_validate`.
     pub fn validate(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
-        self.follow(grid, splits, false)
+        self.follow(grid, at_least_one(splits)?, false)
     }
 
     fn follow(self, grid: &Grid, splits: &[Split], has_all_rows: bool) -> Result<Path> {
@@ -162,7 +164,12 @@ impl<'a> Fitter<'a> {
     }
 }
 
-/// One for each run.
+fn at_least_one(splits: &[Split]) -> Result<&[Split]> {
+    require!(!splits.is_empty(), InvalidSettings, "cross-validation needs at least one split");
+    Ok(splits)
+}
+
+/// The start of each run.
 fn starts(
     start: Option<Model>,
     problem: &Problem,

@@ -46,8 +46,7 @@ impl Grid {
         }
     }
 
-    /// For the Python binding: an elastic net, whose l2 weight is `ratio` times the one that varies.
-    #[doc(hidden)]
+    /// Makes a grid of l1 or group weights an elastic net: each l2 weight is `ratio` times its point's.
     #[must_use]
     pub fn with_l2_ratio(self, ratio: f64) -> Self {
         Self { l2_ratio: Some(ratio), ..self }

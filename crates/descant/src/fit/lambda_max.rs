@@ -117,7 +117,9 @@ impl Search {
         );
         let (mut largest, mut warm_starts) = (0.0_f64, Vec::new());
         for run in 0..form.objective.runs() {
-            let objective = form.objective.of_run(run).with_penalty(self.penalty, PROHIBITIVE);
+            let mut objective = form.objective.of_run(run).with_penalty(self.penalty, PROHIBITIVE);
+            // At 0 a concave penalty has the slopes of its l1 term.
+            objective.penalties.shape = None;
             let (null, mut warm_start) =
                 (form.restated(objective, runner.pool), WarmStart::new(None));
             solve::run(

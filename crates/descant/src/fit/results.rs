@@ -48,6 +48,11 @@ impl Fit {
         self.solutions.iter().map(|solution| solution.gap).sum()
     }
 
+    /// The largest of the solutions' [`stationarity`](crate::Snapshot::stationarity) measures.
+    pub fn stationarity(&self) -> Option<f64> {
+        self.solutions.iter().filter_map(|solution| solution.stationarity).reduce(f64::max)
+    }
+
     /// The number of their coefficients that are not 0.
     pub fn nonzeros(&self) -> usize {
         self.solutions.iter().map(|solution| solution.nonzeros().len()).sum()

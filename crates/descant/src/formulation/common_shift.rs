@@ -13,7 +13,7 @@ impl Formulation {
     /// For each column that has all its classes among these ascending coordinates.
     pub(crate) fn shift_classes(&self, coordinates: &[u32], point: &mut [f64]) {
         let (Objective { loss, penalties, .. }, classes) = (&self.objective, self.matrix.outputs);
-        if !matches!(loss, Loss::Multinomial) || penalties.custom.is_some() {
+        if !matches!(loss, Loss::Multinomial) || penalties.shape.is_some() {
             return;
         }
         let (mut place, mut sorted) = (0, Vec::new());

@@ -33,6 +33,8 @@ pub(crate) struct Compression {
     norms: Vec<f64>,
     /// An entry of RᵀR is wrong by at most this share of its two norms' product.
     blur: f64,
+    /// The same if the errors of a sum are random.
+    likely_rounding: f64,
     total_weight: f64,
 }
 
@@ -106,8 +108,17 @@ impl Compression {
         let design = Design::of_dense((order, columns), Layout::Columns, values.into()).ok()?;
         let problem = Problem { design, objective, preparation: Default::default() };
         let form = Formulation::new(problem, &Primal, false, team).ok()?;
+        let likely_rounding = factor.damping + f64::EPSILON * (*rows as f64).sqrt();
         let blur = factor.damping + overshoot + 0.5 * f64::EPSILON * (rows + 2 * order) as f64;
-        Some(Self { form, penalties: penalties.clone(), means, norms, blur, total_weight })
+        Some(Self {
+            form,
+            penalties: penalties.clone(),
+            means,
+            norms,
+            blur,
+            likely_rounding,
+            total_weight,
+        })
     }
 
     /// The ridge solution (RᵀR + l2·I)⁻¹·Rᵀb of each target, from one factor for all. `None` for
@@ -141,11 +152,8 @@ impl Compression {
     ) -> f64 {
         let penalties = &self.penalties.with_weights(weights);
         let (parts, mut intercepts, mut allowance) = (answer.split(), Vec::new(), 0.0);
-        let terms = |output: usize| {
-            parts[output].nonzeros().chain([(penalties.columns + run + output, -1.0)])
-        };
-        let size = |output: usize| terms(output).map(|(i, x)| self.norms[i] * x.abs()).sum::<f64>();
-        let size = (0..parts.len()).map(|output| size(output).powi(2)).sum::<f64>().sqrt();
+        let terms = |output: usize| self.terms(run + output, &parts[output]);
+        let size = self.size(run, &parts);
         for (output, part) in parts.iter().enumerate() {
             allowance += self.allowance(part, size, penalties, gap);
             if !self.means.is_empty() {
@@ -160,6 +168,30 @@ impl Compression {
             answer.intercepts = intercepts.into();
         }
         allowance
+    }
+
+    /// Whether the small problem's objective at this answer is the data's to nine digits, given the
+    /// rounding that is likely and not the worst.
+    pub(crate) fn is_objective_accurate(
+        &self,
+        run: usize,
+        answer: &Predictor,
+        objective: f64,
+    ) -> bool {
+        self.likely_rounding * self.size(run, &answer.split()).powi(2) <= 1e-9 * objective
+    }
+
+    /// An output's coefficients, and −1 for its target, by their places in `norms` and `means`.
+    fn terms(&self, target: usize, part: &Predictor) -> impl Iterator<Item = (usize, f64)> {
+        part.nonzeros().chain([(self.penalties.columns + target, -1.0)])
+    }
+
+    /// The size of the terms that cancel in the residuals: Σ_i |x_i|·‖A_i‖ + ‖b‖, over all outputs.
+    fn size(&self, run: usize, parts: &[Predictor]) -> f64 {
+        let of_output = |(target, part)| {
+            self.terms(target, part).map(|(i, x)| self.norms[i] * x.abs()).sum::<f64>()
+        };
+        (run..).zip(parts).map(|output| of_output(output).powi(2)).sum::<f64>().sqrt()
     }
 
     /// What the Gram matrix's rounding can hide of one output's gap, if its terms have this size.

@@ -39,9 +39,9 @@ impl Side for Dual {
             "several targets, and the multinomial and cox losses, need the primal form"
         );
         require!(
-            objective.is_built_in(),
+            objective.is_built_in() && objective.penalties.shape.is_none(),
             InvalidSettings,
-            "a custom loss, penalty or problem needs the primal form"
+            "a custom loss, penalty or problem, or a concave penalty, needs the primal form"
         );
         Ok(())
     }

@@ -217,7 +217,7 @@ impl Formulation {
     }
 
     /// What centring has taken off each entry of a column.
-    fn data_shift(&self, column: usize) -> f64 {
+    pub(crate) fn data_shift(&self, column: usize) -> f64 {
         let transform = &self.matrix.transform;
         if column >= self.objective.penalties.columns {
             return 0.0;

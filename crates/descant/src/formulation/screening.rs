@@ -1,6 +1,7 @@
 //! Skipping the columns for which ‖M_i‖₁·‖slopes‖∞ is below the l1 term: most, in text data.
 
 use super::form::Formulation;
+use crate::linalg::vector::gathered;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -17,8 +18,27 @@ pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Ve
     }))
 }
 
-/// The coordinates that are not screened out, and Mᵀ·slopes at them.
+/// The coordinates that may move, and Mᵀ·slopes at them. Those that rest at 0 with half of their
+/// l1 term to spare are left out too, which spares every later step of a round a pass over them.
 pub(super) fn screened_gradient(
+    form: &Formulation,
+    point: &[f64],
+    slopes: &[f64],
+    team: &dyn Team,
+) -> (Vec<u32>, Vec<f64>) {
+    let (listed, gradient) = unscreened_products(form, point, slopes, team);
+    let penalties = form.terms.penalties().filter(|_| form.least_l1 > 0.0 && form.blocks.is_none());
+    let Some(penalties) = penalties else { return (listed, gradient) };
+    let kept = team.filter(listed.len(), |k| {
+        let i = listed[k] as usize;
+        let rests =
+            (2.0 * gradient[k].abs() < form.least_l1 * penalties.factor(i)) & (point[i] == 0.0);
+        !rests
+    });
+    (team.tabulate(kept.len(), |k| listed[kept[k] as usize]), gathered(&gradient, &kept, team))
+}
+
+fn unscreened_products(
     form: &Formulation,
     point: &[f64],
     slopes: &[f64],

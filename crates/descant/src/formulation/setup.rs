@@ -42,7 +42,8 @@ impl Formulation {
             && side.layout() == Layout::Columns
             && order.is_none()
             && design.stays_row_major();
-        let mut design = if is_row_major { design } else { design.arranged(side.layout(), team) };
+        let mut design =
+            design.arranged(if is_row_major { Layout::Rows } else { side.layout() }, team);
         let penalties = &objective.penalties;
         let mut transform = Transform {
             order,

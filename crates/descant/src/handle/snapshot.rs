@@ -37,6 +37,9 @@ pub struct Snapshot {
     /// A true upper bound on `objective` minus the optimum. A problem with no penalty and an open
     /// bound has one only at its last point, if at all.
     pub gap: Option<f64>,
+    /// For a [concave](crate::Concave) penalty, which has no gap: the largest distance of a negated
+    /// partial derivative from the penalty's subdifferential, over l1. The tolerance applies to it.
+    pub stationarity: Option<f64>,
     /// 0 if the problem has none. Of several outputs it is the first one's; see [`Predictor::split`].
     pub intercept: f64,
     /// The run's updates, over the number of coordinates.
@@ -55,6 +58,7 @@ impl Snapshot {
         Self {
             objective,
             gap: incumbent.gap(),
+            stationarity: incumbent.best.certificate.stationarity,
             intercept: answer.intercept(),
             epochs,
             updates,
@@ -96,8 +100,7 @@ pub struct Solution {
     pub update_time: Duration,
     /// Phases that diverged, and were rolled back and repeated with shorter steps.
     pub rollbacks: u64,
-    /// For the Python binding: the steps from one certified point to the next.
-    #[doc(hidden)]
+    /// The number of rounds: steps from one certified point to the next.
     pub rounds: u64,
     /// Unpenalised columns, counted from 0, that each predict some rows perfectly: their classes,
     /// their counts of 0, or the order of their events. Their coefficients have no finite optimum,

@@ -29,18 +29,29 @@ const NULL_QUOTIENT: f64 = 1e-12;
 /// The factor of a positive semidefinite matrix, plus as little of its diagonal as it needs to have one.
 pub(crate) struct DampedFactor {
     /// Of the matrix with its rows and columns multiplied by `scales`.
-    lower: Mat<f64>,
+    pub lower: Mat<f64>,
     /// 0 for an empty row.
-    scales: Vec<f64>,
+    pub scales: Vec<f64>,
     pub damping: f64,
 }
 
 impl DampedFactor {
     /// The damping is a share of `squares`. `None` if the matrix is not finite.
     pub(crate) fn new(matrix: &Mat<f64>, squares: &[f64], team: &dyn Team) -> Option<Self> {
+        Self::damped_from(LEAST_DAMPING, matrix, squares, team)
+    }
+
+    /// As [`new`](Self::new), with at least this damping. On an indefinite matrix this is the
+    /// modification of Levenberg and Marquardt.
+    pub(crate) fn damped_from(
+        mut damping: f64,
+        matrix: &Mat<f64>,
+        squares: &[f64],
+        team: &dyn Team,
+    ) -> Option<Self> {
         let scale = |square: &f64| if square.is_normal() { square.sqrt().recip() } else { 0.0 };
         let (scales, order) = (Vec::from_iter(squares.iter().map(scale)), squares.len());
-        let (mut lower, mut damping) = (Mat::zeros(order, order), LEAST_DAMPING);
+        let mut lower = Mat::zeros(order, order);
         while damping < 1.0 {
             let mut columns = Vec::from_iter(lower.col_iter_mut());
             team.update_ranges(&mut columns, &team.shares(order, order * order), &|own, range| {
@@ -117,7 +128,7 @@ impl DampedFactor {
 
 /// Replaces the lower triangle by its Cholesky factor, and returns whether there is one. The upper
 /// triangle serves as scratch.
-pub(crate) fn factor_in_place(lower: &mut Mat<f64>, team: &dyn Team) -> bool {
+pub(super) fn factor_in_place(lower: &mut Mat<f64>, team: &dyn Team) -> bool {
     let mut rest = lower.as_mut();
     loop {
         let order = rest.nrows();

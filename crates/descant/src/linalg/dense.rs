@@ -10,7 +10,7 @@ use crate::tuning::values::tuning;
 /// The SIMD kernels are faster with a margin from this share of nonzeros on.
 const FASTER_DENSITY: f64 = 0.5;
 /// A sparse entry takes 12 bytes and a dense one 8.
-const SMALLER_DENSITY: f64 = 2.0 / 3.0;
+pub(super) const SMALLER_DENSITY: f64 = 2.0 / 3.0;
 /// A square of this side is transposed within the first level of cache.
 const TILE: usize = 32;
 

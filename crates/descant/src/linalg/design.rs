@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::arrays::Arrays;
 use super::buffer::Buffer;
 use super::column::Number;
+use super::dense::SMALLER_DENSITY;
 use super::interface::{Entry, Layout, Store};
 use super::storage::Storage;
 use crate::error::{Error, Result};
@@ -186,11 +187,10 @@ impl Design {
     /// read for Gram matrices, which go by rows anyway.
     pub(crate) fn stays_row_major(&self) -> bool {
         let (rows, columns) = self.shape();
-        let is_table = self.store.is_dense()
+        let is_table = self.nonzeros() as f64 >= SMALLER_DENSITY * rows as f64 * columns as f64
             && rows >= tuning().gram_shrinkage * columns
             && self.nonzeros() >= tuning().least_gram_nonzeros;
-        self.store.layout() == Layout::Rows
-            && (self.is_too_large_to_copy() || self.store.is_borrowed() && is_table)
+        self.store.layout() == Layout::Rows && (self.is_too_large_to_copy() || is_table)
     }
 
     /// The data in this layout, in the packing that is quickest to read.

@@ -7,6 +7,7 @@ use super::datafit::losses::Loss;
 use super::datafit::observations::{Events, Observations, tied_times};
 use super::moments::column_scales;
 use super::objective::Objective;
+use super::penalty::concave::{Concave, FoldedConcave};
 use super::penalty::custom::CustomPenalty;
 use super::penalty::table::{Bounds, PenaltyTable, PerColumn};
 use super::statement::Problem;
@@ -31,6 +32,8 @@ pub struct ProblemBuilder {
     events: Option<Vec<bool>>,
     group_size: Option<usize>,
     class_weights: Option<ClassWeights>,
+    concave: Option<Concave>,
+    gamma: Option<f64>,
     standardize: bool,
     is_of_one_rank: bool,
     are_targets_separate: bool,
@@ -88,6 +91,8 @@ impl ProblemBuilder {
             events: None,
             group_size: None,
             class_weights: None,
+            concave: None,
+            gamma: None,
             standardize: false,
             is_of_one_rank: false,
             are_targets_separate: false,
@@ -208,8 +213,20 @@ impl ProblemBuilder {
 
     /// A penalty of your own on every coefficient, in place of the built-in penalties and bounds.
     pub fn custom_penalty(mut self, penalty: Arc<dyn CustomPenalty>) -> Self {
-        self.objective.penalties.custom = Some(penalty);
+        self.objective.penalties.shape = Some(Arc::new(penalty));
+        self.objective.penalties.is_custom = true;
         self
+    }
+
+    /// MCP or SCAD in place of the l1 term, whose weight sets λ. The loss must be smooth. A penalty
+    /// factor multiplies its column's λ.
+    pub fn concave(self, concave: Concave) -> Self {
+        Self { concave: Some(concave), ..self }
+    }
+
+    /// The γ of a [`concave`](Self::concave) penalty, which is flat from γλ on.
+    pub fn gamma(self, gamma: f64) -> Self {
+        Self { gamma: Some(gamma), ..self }
     }
 
     /// What messages call the classes, in the order of their labels.
@@ -232,24 +249,21 @@ impl ProblemBuilder {
         self
     }
 
-    /// For the Python binding: a `Fitter` gives each of a row's targets a run of its own.
-    #[doc(hidden)]
+    /// Whether a [`Fitter`](crate::Fitter) gives each of a row's targets a run and a solution of its own.
     pub fn separate_targets(self, are_targets_separate: bool) -> Self {
         Self { are_targets_separate, ..self }
     }
 
-    /// For the Python binding: a class need have no weight. There must be no intercept.
-    #[doc(hidden)]
+    /// Whether a class may have no weight. Its intercept would have no optimum, so there must be none.
     pub fn weightless_classes(self, may_classes_weigh_nothing: bool) -> Self {
         Self { may_classes_weigh_nothing, ..self }
     }
 
-    /// For the Python binding: a further column, of ones, whose penalty has this factor. It is the
-    /// intercept of LIBLINEAR, and goes with no groups, standardising or other intercept.
-    #[doc(hidden)]
+    /// Adds a last column of ones, whose penalty has this factor: the intercept of LIBLINEAR. It
+    /// cannot be combined with groups, penalty factors, standardising or an [`intercept`](Self::intercept).
     pub fn penalised_ones(mut self, factor: f64) -> Self {
         let penalties = &mut self.objective.penalties;
-        if factor != 1.0 {
+        if factor != 1.0 && penalties.factors.listed().is_none() {
             let factors = std::iter::repeat_n(1.0, penalties.columns).chain([factor]);
             penalties.factors = PerColumn::Each(factors.collect());
         }
@@ -286,6 +300,12 @@ impl ProblemBuilder {
             require!(size > 0, InvalidProblem, "the group size must be at least 1");
             penalties.groups = Some((0..columns).map(|column| column / size).collect());
         }
+        let is_plain = !penalties.intercept && !self.standardize && penalties.groups.is_none();
+        require!(
+            penalties.columns == columns || penalties.columns == columns + 1 && is_plain,
+            InvalidProblem,
+            "a penalised column of ones cannot be combined with another, an intercept, groups or standardising"
+        );
         check_loss(loss)?;
         check_target_count(loss, observed, rows)?;
         if observed.targets_per_row > 1 {
@@ -300,7 +320,7 @@ impl ProblemBuilder {
         );
         if loss.is_classification() && !self.is_of_one_rank {
             observed.classify(class_weights.as_ref())?;
-            if !self.may_classes_weigh_nothing {
+            if !self.may_classes_weigh_nothing || penalties.intercept {
                 observed.check_class_weights()?;
             }
         } else {
@@ -324,6 +344,27 @@ impl ProblemBuilder {
             "{} outputs are too many for a matrix of {rows} by {columns}",
             penalties.outputs
         );
+        require!(
+            self.gamma.is_none() || self.concave.is_some(),
+            InvalidProblem,
+            "gamma applies only to a concave penalty"
+        );
+        if let Some(concave) = self.concave {
+            require!(
+                loss.is_smooth(),
+                InvalidProblem,
+                "a concave penalty needs a smooth loss, and the {} loss has a kink",
+                loss.name().unwrap_or("custom")
+            );
+            require!(
+                !penalties.is_custom,
+                InvalidProblem,
+                "a custom penalty cannot be combined with a concave one"
+            );
+            let gamma = self.gamma.unwrap_or(concave.default_gamma());
+            penalties.shape =
+                Some(Arc::new(FoldedConcave::new(concave, gamma, observed.total_weight())?));
+        }
         check_penalties(penalties)?;
         check_fit(loss, observed, penalties.intercept)?;
         let design = match source {

@@ -75,8 +75,6 @@ impl Objective {
 
     /// If so, its datafit knows a lower bound, and its penalty is never negative.
     pub(crate) fn is_built_in(&self) -> bool {
-        self.custom.is_none()
-            && self.penalties.custom.is_none()
-            && !matches!(self.loss, Loss::Custom(_))
+        self.custom.is_none() && !self.penalties.is_custom && !matches!(self.loss, Loss::Custom(_))
     }
 }

@@ -75,9 +75,14 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
         "a group penalty needs groups"
     );
     require!(
-        penalties.custom.is_none() || !penalties.has_elastic_terms() && group_l2 == 0.0,
+        !penalties.is_custom || !penalties.has_elastic_terms() && group_l2 == 0.0,
         InvalidProblem,
         "a custom penalty replaces the built-in penalties and bounds; set one or the other"
+    );
+    require!(
+        penalties.shape.is_none() || group_l2 == 0.0,
+        InvalidProblem,
+        "a concave penalty cannot be combined with a group penalty"
     );
     Ok(())
 }

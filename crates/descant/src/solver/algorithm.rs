@@ -58,7 +58,7 @@ impl Algorithm {
         let Objective { loss, penalties, .. } = objective;
         match self {
             Self::CoordinateDescent => true,
-            _ if !objective.is_built_in() => false,
+            _ if !objective.is_built_in() || penalties.shape.is_some() => false,
             Self::NewtonCg => loss.is_smooth() && penalties.is_ridge(),
             Self::InteriorPoint => {
                 penalties.group_l2 == 0.0 && penalties.outputs == 1 && !loss.is_coupled()

@@ -42,6 +42,8 @@ impl Config {
         let is_full_gradient =
             matches!(settings.method, Method::Gradient | Method::AcceleratedGradient);
         let momentum = match settings.method {
+            // Momentum lengthens the steps of z, which a concave term would turn into jumps.
+            _ if !problem.objective.penalties.is_convex() => Momentum::Off,
             Method::Approx | Method::AcceleratedGradient => Momentum::Decaying,
             Method::Alpha => Momentum::Held,
             Method::Cd | Method::Gradient => Momentum::Off,
@@ -235,6 +237,9 @@ impl Config {
 fn check_numbers(settings: &Settings) -> Result<()> {
     let Settings { tol, max_epochs, threads, tau, smoothing, .. } = *settings;
     require!(tol >= 0.0, InvalidSettings, "the tolerance is {tol}, but must be 0 or more");
+    for other in settings.coefficient_tol.into_iter().chain([settings.absolute_tol]) {
+        require!(other >= 0.0, InvalidSettings, "a tolerance is {other}, but must be 0 or more");
+    }
     let epochs = max_epochs.unwrap_or(0.0);
     require!(
         epochs >= 0.0,

@@ -1,80 +1,54 @@
 //! The planner's estimates: the work that each method is expected to take, in nonzeros.
 //!
-//! They depend on the problem alone: not on its layout, on who owns its memory, or on any limit.
+//! They depend on the problem alone: not on its layout, on who owns its memory, or on a limit on
+//! epochs or time. So every entry point chooses alike.
 
 use super::algorithm::Algorithm;
 use crate::formulation::form::Formulation;
 use crate::linalg::gram::GramShape;
+use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
 use crate::problem::statement::Problem;
 use crate::tuning::values::tuning;
 
-/// What the estimates are made from.
 pub(crate) struct Costs<'a> {
     objective: &'a Objective,
-    rows: f64,
-    columns: f64,
-    /// The work of reading the data once.
-    read: f64,
-    /// The work of forming and factoring the Gram matrix of all coefficients.
-    gram: f64,
-    /// The same for one output.
-    data_gram: f64,
-    is_dense: bool,
+    rows: usize,
+    columns: usize,
+    nonzeros: usize,
+    /// The shape of the Gram matrix of all the data's columns.
+    gram: GramShape,
 }
 
 impl<'a> Costs<'a> {
-    /// Before the data has been read, its columns are taken to be equally long.
+    /// Before the data is arranged, its columns are taken to be equally long.
     pub(crate) fn of_problem(problem: &'a Problem) -> Self {
-        let (rows, columns) = problem.design.shape();
-        let gram = |outputs: usize| {
-            GramShape::uniform(rows, columns * outputs, problem.nonzeros() / columns).work()
-        };
-        Self::new(&problem.objective, (rows, columns), problem.nonzeros(), gram)
+        Self::of_shape(&problem.objective, problem.design.shape(), problem.nonzeros())
     }
 
     pub(crate) fn of_form(form: &'a Formulation) -> Self {
         let data = &form.matrix.data;
-        let (shape, nonzeros) = (data.design.shape(), data.design.nonzeros());
-        let gram = |outputs: usize| match form.terms.penalties() {
-            Some(_) if shape.1 <= shape.0 => {
-                data.gram_shape(&data.all_columns()).repeated(outputs).work()
-            }
-            _ => GramShape::uniform(shape.0, shape.1 * outputs, nonzeros / shape.1).work(),
-        };
-        Self::new(&form.objective, shape, nonzeros, gram)
+        let mut costs =
+            Self::of_shape(&form.objective, data.design.shape(), data.design.nonzeros());
+        // The exact shape takes a pass over the columns, which wide data would never repay.
+        if form.terms.penalties().is_some()
+            && costs.gram.factor_work() < tuning().ridge_passes * costs.pass()
+        {
+            costs.gram = data.gram_shape(&data.all_columns());
+        }
+        costs
     }
 
-    fn new(
+    fn of_shape(
         objective: &'a Objective,
         (rows, columns): (usize, usize),
         nonzeros: usize,
-        gram: impl Fn(usize) -> f64,
     ) -> Self {
-        let cells = rows as f64 * columns as f64;
-        // Data that is half full is stored whole.
-        let is_dense = 2.0 * nonzeros as f64 >= cells;
-        Self {
-            objective,
-            rows: rows as f64,
-            columns: columns as f64,
-            read: if is_dense { tuning().dense_entry_work * cells } else { nonzeros as f64 },
-            gram: gram(objective.penalties.outputs),
-            data_gram: gram(1),
-            is_dense,
-        }
+        let gram = GramShape::uniform(rows, columns, nonzeros.div_ceil(columns));
+        Self { objective, rows, columns, nonzeros, gram }
     }
 
-    fn outputs(&self) -> f64 {
-        self.objective.penalties.outputs as f64
-    }
-
-    /// A product with the data and one with its transpose, for every output.
-    fn pass(&self) -> f64 {
-        self.outputs() * (2.0 * self.read + tuning().line_work as f64 * (self.rows + self.columns))
-    }
-
-    /// The method that is expected to cost least. Of equals, the first wins.
+    /// The method that is expected to cost least in the primal form. Of equals, the first wins.
     pub(crate) fn cheapest(&self, algorithms: impl Iterator<Item = Algorithm>) -> Algorithm {
         let cost = |&algorithm: &Algorithm| self.expected(algorithm, 1);
         algorithms
@@ -84,55 +58,90 @@ impl<'a> Costs<'a> {
 
     /// The work of so many fits in the primal form, each from the last one's answer.
     pub(crate) fn expected(&self, algorithm: Algorithm, fits: usize) -> f64 {
-        let tuning = tuning();
-        let is_ridge = self.objective.penalties.is_ridge();
-        let fits = fits as f64;
-        // With working sets a round costs little more than its certificate's pass.
-        let passes =
-            if is_ridge { fits * tuning.ridge_passes } else { fits + tuning.first_fit_passes };
+        let Objective { loss, penalties, .. } = self.objective;
+        let (fits, tuning) = (fits as f64, tuning());
+        // A curvature that jumps makes each Newton model worse, and a kink must be smoothed.
+        let roughness = match loss {
+            _ if !loss.is_smooth() => tuning.kink_factor,
+            _ if loss.is_piecewise() && !matches!(loss, Loss::Squared) => 2.0,
+            _ => 1.0,
+        };
+        // With working sets, a round costs little more than its certificate's pass.
+        let descent_passes = match penalties.is_ridge() {
+            true => fits * tuning.ridge_passes * roughness,
+            false => fits + tuning.first_fit_passes,
+        };
         match algorithm {
-            // The engine runs a coupled or repeated problem on a copy of the data for each output.
-            Algorithm::CoordinateDescent
-                if self.outputs() > 1.0 || self.objective.loss.is_coupled() =>
-            {
-                (passes * self.pass() * if is_ridge { 2.0 } else { 1.0 })
-                    .min(fits * self.descent_on_gram())
-            }
             Algorithm::CoordinateDescent => {
-                (passes * self.pass()).min(fits * self.descent_on_gram())
+                (descent_passes * self.pass()).min(fits * self.descent_on_gram())
             }
-            Algorithm::NewtonCg => fits * tuning.newton_cg_passes * self.pass(),
+            Algorithm::NewtonCg => fits * tuning.newton_cg_passes * roughness * self.pass(),
+            // This method is only ever turned to, at the price of its `guaranteed_work`.
             Algorithm::InteriorPoint => f64::INFINITY,
             Algorithm::Compression | Algorithm::Cholesky => {
-                let small_pass =
-                    2.0 * self.outputs() * tuning.dense_entry_work * self.columns.powi(2);
-                self.data_gram + 2.0 * (fits + tuning.first_fit_passes) * small_pass
+                let small_pass = self.dense_pass(self.columns);
+                self.gram.work() + 2.0 * (fits + tuning.first_fit_passes) * small_pass
             }
-            Algorithm::RowSpace if self.is_dense => {
-                let (rows, columns) = (self.rows as usize, self.columns as usize);
-                let square = self.rows / self.columns * passes * self.pass();
-                GramShape::uniform(columns, rows, columns).work() + square
+            Algorithm::RowSpace => {
+                let gram =
+                    GramShape::uniform(self.columns, self.rows, self.nonzeros.div_ceil(self.rows));
+                gram.work()
+                    + fits * (tuning.dual_passes * self.dense_pass(self.rows) + 2.0 * self.pass())
             }
-            Algorithm::RowSpace => f64::INFINITY,
         }
     }
 
-    /// Coordinate descent in the dual, given the mean squared norm of a row.
-    pub(crate) fn dual_descent(&self, row_square: f64) -> f64 {
-        let Objective { loss, observed, penalties, .. } = self.objective;
-        let condition = observed.total_weight() / self.rows * row_square / penalties.l2;
-        let is_good = self.columns > self.rows && condition <= tuning().wide_dual_condition_limit
-            || !loss.is_smooth() && condition <= tuning().dual_condition_limit;
-        if is_good { 0.0 } else { f64::INFINITY }
-    }
-
-    /// Coordinate descent on a smooth ridge problem whose Newton models are factored.
+    /// Coordinate descent on a smooth ridge problem whose Newton models are factored, which the
+    /// conditioning does not affect.
     pub(crate) fn descent_on_gram(&self) -> f64 {
-        let is_factored = self.columns * self.outputs() <= tuning().most_free as f64;
-        match is_factored && self.objective.penalties.is_ridge() && self.objective.loss.is_smooth()
-        {
-            true => tuning().newton_grams * self.gram,
+        let outputs = self.objective.penalties.outputs;
+        match self.columns * outputs <= tuning().most_free && self.objective.has_quadratic_gap() {
+            true => tuning().newton_grams * self.gram.repeated(outputs).work(),
             false => f64::INFINITY,
         }
+    }
+
+    /// One fit by coordinate descent in the dual form, given the mean squared norm of a row.
+    ///
+    /// The dual's condition number is 1 + κ, with κ a row's curvature times its squared norm over
+    /// l2, and acceleration takes its square root. The rows of wide data are nearly independent,
+    /// which bounds that number whatever κ is.
+    pub(crate) fn dual_descent(&self, row_square: f64) -> f64 {
+        let Objective { loss, observed, penalties, .. } = self.objective;
+        let weight = observed.total_weight() / self.rows as f64;
+        let curvature = if loss.is_smooth() { loss.curvature_bound(weight) } else { weight };
+        let kappa = curvature * row_square / penalties.l2;
+        let is_bounded = self.columns > self.rows && kappa <= tuning().wide_dual_condition_limit;
+        let passes = tuning().dual_passes * if is_bounded { 1.0 } else { (1.0 + kappa).sqrt() };
+        let steps = if loss.is_piecewise() {
+            0.0
+        } else {
+            tuning().iterated_update_work * self.rows as f64
+        };
+        // The engine's first working set is a copy of all rows.
+        let is_copy_large = self.is_dense() && self.nonzeros > tuning().most_copied_nonzeros;
+        let copy =
+            if is_copy_large { tuning().large_copy_work * self.nonzeros as f64 } else { 0.0 };
+        passes * (self.pass() + steps) + copy
+    }
+
+    /// Whether the data is half full, and so is stored whole.
+    fn is_dense(&self) -> bool {
+        2.0 * self.nonzeros as f64 >= self.rows as f64 * self.columns as f64
+    }
+
+    /// A product with the data and one with its transpose, for every output.
+    fn pass(&self) -> f64 {
+        let cells = self.rows as f64 * self.columns as f64;
+        let read =
+            if self.is_dense() { tuning().dense_entry_work * cells } else { self.nonzeros as f64 };
+        let vectors = (tuning().line_work * (self.rows + self.columns)) as f64;
+        self.objective.penalties.outputs as f64 * (2.0 * read + vectors)
+    }
+
+    /// A [`pass`](Self::pass) over a dense, square matrix of this order.
+    fn dense_pass(&self, order: usize) -> f64 {
+        let outputs = self.objective.penalties.outputs as f64;
+        2.0 * outputs * tuning().dense_entry_work * (order as f64).powi(2)
     }
 }

@@ -60,7 +60,9 @@ impl Incumbent {
     pub(crate) fn add(&mut self, certified: CertifiedPoint) {
         let (new, best) = (certified.certificate, self.best.certificate);
         if new.stands_alone {
-            if new.error <= best.error || new.is_zero_to_rounding {
+            let error =
+                |certificate: Certificate| certificate.stationarity.unwrap_or(certificate.error);
+            if error(new) <= error(best) || new.is_zero_to_rounding {
                 self.best = certified;
             }
             return;

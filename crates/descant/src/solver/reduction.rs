@@ -17,7 +17,7 @@ use super::targets;
 use super::warm_start::WarmStart;
 use crate::error::Result;
 use crate::formulation::compression::Compression;
-use crate::formulation::form::Formulation;
+use crate::formulation::form::{Form, Formulation};
 use crate::formulation::row_space::RowSpace;
 use crate::formulation::squared_loss::SquaredLoss;
 use crate::parallel::pool::Pool;
@@ -31,6 +31,7 @@ use crate::problem::splits::Split;
 const TIGHTER: f64 = 0.1;
 
 /// The smaller problem of all rows, which every class and fold shares.
+#[allow(clippy::large_enum_variant, reason = "there is one for a whole path")]
 pub(crate) enum Reduction {
     Compressed {
         loss: SquaredLoss,
@@ -69,11 +70,17 @@ impl Reduction {
         };
         let pays = || {
             let costs = Costs::of_form(form);
-            let cost = |algorithm| costs.expected(algorithm, points * stated.runs());
-            let has_newton_cg = config.settings.allows(Algorithm::NewtonCg)
-                && Algorithm::NewtonCg.applies(design, stated);
-            cost(algorithm) < cost(Algorithm::CoordinateDescent)
-                && (!has_newton_cg || cost(algorithm) < cost(Algorithm::NewtonCg))
+            let fits = points * stated.runs();
+            let rivals = [Algorithm::CoordinateDescent, Algorithm::NewtonCg].into_iter();
+            let rivals = rivals
+                .filter(|&rival| config.settings.allows(rival) && rival.applies(design, stated));
+            let unreduced = match form.side.form() {
+                Form::Dual => {
+                    fits as f64 * costs.dual_descent(form.total_square / design.shape().0 as f64)
+                }
+                _ => costs.expected(costs.cheapest(rivals), fits),
+            };
+            costs.expected(algorithm, fits) < unreduced
         };
         if !config.settings.allows(algorithm) || config.settings.algorithm.is_none() && !pays() {
             return Ok(None);
@@ -194,7 +201,10 @@ impl Reduced {
         let enough =
             (settings.tol * result.incumbent.best.certificate.objective).max(settings.absolute_tol);
         let is_cut_short = result.status.is_stopped() || result.status == Status::MaxEpochs;
-        let is_proven = result.incumbent.gap().is_some_and(|gap| gap <= enough);
+        let CertifiedPoint { answer, certificate, .. } = &result.incumbent.best;
+        let is_proven = result.incumbent.gap().is_some_and(|gap| gap <= enough)
+            && (!self.warm.is_answer_read
+                || compression.is_objective_accurate(self.run, answer, certificate.objective));
         if is_proven && !is_cut_short {
             result.status = Status::Converged;
         }

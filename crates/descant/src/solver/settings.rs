@@ -140,27 +140,24 @@ impl Settings {
         Self { tol, ..self }
     }
 
-    /// For the Python binding: go on until no coefficient seems to be further than this from the
-    /// optimum's, or than this share of the largest.
-    #[doc(hidden)]
+    /// Go on past the tolerance until no coefficient is estimated to be further than this from the
+    /// optimum's, or than this share of the largest if that is below 1. A gap alone says little of
+    /// the coefficients of nearly collinear columns.
     pub fn coefficient_tol(self, tol: f64) -> Self {
         Self { coefficient_tol: Some(tol), ..self }
     }
 
-    /// For the Python binding: a gap of this size is enough too, however small the objective is.
-    #[doc(hidden)]
+    /// Also stop when the duality gap is at most this, however small the objective is.
     pub fn absolute_tol(self, absolute_tol: f64) -> Self {
         Self { absolute_tol, ..self }
     }
 
-    /// For the Python binding: auto mode only chooses the threads, and then runs as serial mode does.
-    #[doc(hidden)]
+    /// Make auto mode reproducible: it then only chooses the threads, and runs as serial mode does.
     pub fn reproducible(self, reproducible: bool) -> Self {
         Self { reproducible, ..self }
     }
 
-    /// For the Python binding: stop after this many rounds, as after too many epochs.
-    #[doc(hidden)]
+    /// Stop after this many [rounds](crate::Solution::rounds), with the status of too many epochs.
     pub fn max_rounds(self, rounds: u64) -> Self {
         Self { max_rounds: Some(rounds), ..self }
     }

@@ -83,6 +83,10 @@ fn joined(points: &[Incumbent], earlier: CertifiedPoint) -> Result<Incumbent> {
     let certificate = Certificate {
         objective: points.iter().map(|point| point.best.certificate.objective).sum(),
         gap: points.iter().map(Incumbent::gap).sum(),
+        stationarity: points
+            .iter()
+            .filter_map(|point| point.best.certificate.stationarity)
+            .reduce(f64::max),
         error: points.iter().map(Incumbent::error).sum(),
         ..earlier.certificate
     };

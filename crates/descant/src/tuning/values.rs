@@ -108,9 +108,6 @@ tuning_table! {
 
     // The formulation.
 
-    /// The dual's condition number is about the loss's weight times a row's squared norm, over l2.
-    /// Past this, as with unscaled measurements, the primal is faster: it ignores column scales.
-    dual_condition_limit: f64 = 2e3,
     /// With more columns than rows the primal is as badly conditioned, so the dual is kept until
     /// its coefficients, which are differences of large terms, lose the digits that a gap needs.
     wide_dual_condition_limit: f64 = 1e7,
@@ -294,6 +291,13 @@ tuning_table! {
     ridge_passes: f64 = 50.0,
     /// The same for Newton-CG.
     newton_cg_passes: f64 = 30.0,
+    /// The same for coordinate descent in the dual, if that is well conditioned.
+    dual_passes: f64 = 20.0,
+    /// A loss with a kink multiplies the primal's passes by this. The dual is then chosen up to
+    /// κ = 2000, past which, as with unscaled measurements, the primal is faster.
+    kink_factor: f64 = 18.0,
+    /// The price of each entry of a large copy of dense data, which doubles the memory in use.
+    large_copy_work: f64 = 35.0,
     /// The Gram matrices that coordinate descent forms for the Newton models of one fit.
     newton_grams: f64 = 3.0,
     /// The iterations that the interior-point method is expected to take.

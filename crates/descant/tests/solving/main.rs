@@ -1,12 +1,15 @@
 //! The library through its public interface.
 
+mod algorithms;
 mod awkward;
 mod case;
+mod concave;
 mod counts;
 mod custom;
 mod extended;
 mod fitting;
 mod gaps;
+mod genotypes;
 mod handle;
 mod methods;
 mod outputs;

@@ -1,5 +1,9 @@
 //! The trait through which users bring a penalty of their own.
 
+use std::sync::Arc;
+
+use super::shape::{Conjugate, Shape};
+
 /// A closed convex penalty on one coefficient.
 pub trait CustomPenalty: Send + Sync {
     /// The penalty at `x`, a point of its [`domain`](Self::domain).
@@ -20,5 +24,35 @@ pub trait CustomPenalty: Send + Sync {
     /// The closed interval on which the conjugate is finite. It must contain 0.
     fn conjugate_domain(&self) -> (f64, f64) {
         (f64::NEG_INFINITY, f64::INFINITY)
+    }
+}
+
+/// The weight is the column's penalty factor.
+impl Shape for Arc<dyn CustomPenalty> {
+    fn value(&self, x: f64, factor: f64) -> f64 {
+        factor * (**self).value(x)
+    }
+
+    fn prox(&self, z: f64, gradient: f64, curvature: f64, factor: f64) -> f64 {
+        (**self).prox(z - gradient / curvature, factor / curvature)
+    }
+
+    fn conjugate(&self) -> Option<&dyn Conjugate> {
+        Some(self)
+    }
+
+    fn domain(&self) -> (f64, f64) {
+        (**self).domain()
+    }
+}
+
+impl Conjugate for Arc<dyn CustomPenalty> {
+    fn value(&self, slope: f64, factor: f64) -> f64 {
+        factor * (**self).conjugate(slope / factor)
+    }
+
+    fn domain(&self, factor: f64) -> (f64, f64) {
+        let (lower, upper) = self.conjugate_domain();
+        (factor * lower, factor * upper)
     }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::custom::CustomPenalty;
-use super::term::Term;
+use super::shape::Shape;
+use super::term::{Shaped, Term};
 use crate::linalg::vector::repeat_each;
 use crate::problem::elastic::Elastic;
 
@@ -91,8 +91,10 @@ pub(crate) struct PenaltyTable {
     pub l1: f64,
     pub l2: f64,
     pub group_l2: f64,
-    /// If there is one, it replaces the weights and the bounds.
-    pub custom: Option<Arc<dyn CustomPenalty>>,
+    /// If there is one, it stands in place of the l1 term.
+    pub shape: Option<Arc<dyn Shape>>,
+    /// Whether the shape is a user's own. It then has the weight 1, and is the only penalty.
+    pub is_custom: bool,
     /// Each multiplies its column's l1 and l2 terms, or its custom penalty.
     pub factors: PerColumn<f64>,
     /// In the user's units.
@@ -118,7 +120,8 @@ impl PenaltyTable {
             l1: 0.0,
             l2: 0.0,
             group_l2: 0.0,
-            custom: None,
+            shape: None,
+            is_custom: false,
             factors,
             bounds,
             scales,
@@ -195,11 +198,12 @@ impl PenaltyTable {
 
     #[inline(always)]
     pub(crate) fn term(&self, column: usize) -> Term<'_> {
-        match (&self.custom, self.factor(column)) {
-            (Some(penalty), factor) if factor > 0.0 => {
-                Term::Custom { penalty: penalty.as_ref(), factor }
-            }
-            _ => Term::Elastic(self.elastic(column)),
+        let elastic = self.elastic(column);
+        let Some(shape) = &self.shape else { return Term::Elastic(elastic) };
+        let Elastic { l1, l2, lower, upper, .. } = elastic;
+        match if self.is_custom { self.factor(column) } else { l1 } {
+            0.0 => Term::Elastic(elastic),
+            weight => Term::Shaped(Shaped { shape, weight, l2, lower, upper }),
         }
     }
 
@@ -241,6 +245,11 @@ impl PenaltyTable {
         self.are_entries_alike() && self.scales.listed().is_none() && !self.intercept
     }
 
+    /// Whether the penalty is convex, so that a problem can have a duality gap.
+    pub(crate) fn is_convex(&self) -> bool {
+        self.l1 == 0.0 || self.shape.as_ref().is_none_or(|shape| shape.conjugate().is_some())
+    }
+
     /// Whether there is an l1 or l2 term or a bound.
     pub(crate) fn has_elastic_terms(&self) -> bool {
         self.l1 > 0.0 || self.l2 > 0.0 || !self.is_unbounded()
@@ -271,12 +280,12 @@ impl PenaltyTable {
 
     /// Whether a penalty or two bounds are there to give a feasible dual point.
     pub(crate) fn give_gap(&self) -> bool {
-        let has_terms = self.has_elastic_terms() || self.custom.is_some();
+        let has_terms = self.has_elastic_terms() || self.is_custom;
         self.group_l2 > 0.0 || has_terms && (0..self.columns).any(|i| !self.is_unpenalised(i))
     }
 
-    /// Whether every column, the intercept aside, has an l2 term.
+    /// Whether every column, the intercept aside, has an l2 term and no concave one.
     pub(crate) fn are_strongly_convex(&self) -> bool {
-        self.l2 > 0.0 && self.factors.all(|factor| factor > 0.0)
+        self.l2 > 0.0 && self.is_convex() && self.factors.all(|factor| factor > 0.0)
     }
 }

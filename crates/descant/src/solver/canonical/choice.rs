@@ -44,7 +44,7 @@ pub(crate) fn canonicalise(
     let mut by_output = vec![Vec::new(); outputs as usize];
     all.into_iter().for_each(|own| by_output[(own.coordinate % outputs) as usize].push(own));
     for mut own in by_output {
-        let places = by_null_space(state, &warm.planner.descent.gram_cache, &mut own, &mut credit)
+        let places = by_null_space(state, &warm.planner.gram_cache, &mut own, &mut credit)
             .unwrap_or_else(|| parallel_columns::share_evenly(form, &mut own, team));
         let unpenalised =
             places.into_iter().map(|k| own[k]).filter(|own| own.slope == 0.0 && !own.is_intercept);
@@ -74,7 +74,7 @@ fn may_have_many_optima(form: &Formulation) -> bool {
     let penalties = &form.objective.penalties;
     form.side.form() == Form::Primal
         && form.objective.custom.is_none()
-        && penalties.custom.is_none()
+        && penalties.shape.is_none()
         && penalties.group_l2 == 0.0
         && !penalties.are_strongly_convex()
 }

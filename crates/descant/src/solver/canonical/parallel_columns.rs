@@ -28,11 +28,11 @@ pub(super) fn share_evenly(
     }
     let mut ascending = suspects.concat();
     ascending.sort_unstable();
-    let coordinates = Vec::from_iter(ascending.iter().map(|&k| movable[k].coordinate));
+    let (data, outputs) = (&form.matrix.data, form.matrix.outputs as u32);
+    let columns = Vec::from_iter(ascending.iter().map(|&k| movable[k].coordinate / outputs));
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    let probe = Vec::from_iter((0..form.matrix.height()).map(|_| random.random_range(-1.0..1.0)));
-    let (_, products) =
-        form.matrix.rmatvec_where(&probe, |i| coordinates.binary_search(&(i as u32)).is_ok(), team);
+    let probe = Vec::from_iter((0..data.height()).map(|_| random.random_range(-1.0..1.0)));
+    let products = data.rmatvec(&probe, &columns, team);
     let mut signatures = vec![0.0; movable.len()];
     for (&k, product) in ascending.iter().zip(products) {
         signatures[k] = product / movable[k].norm;

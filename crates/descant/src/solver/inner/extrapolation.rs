@@ -91,7 +91,7 @@ impl Optimum {
                 .binary_search(&coordinates[i])
                 .map_or(0.0, |place| self.values[place]);
             let (lower, upper) =
-                subproblem.terms.get(i).elastic().map_or((x, x), |term| term.piece(x));
+                subproblem.terms.get(i).piece(x).map_or((x, x), |piece| (piece.lower, piece.upper));
             clip(x + stride * change, lower, upper)
         };
         let mut iterate = subproblem.initial_state(team);

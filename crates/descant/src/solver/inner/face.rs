@@ -8,12 +8,11 @@ use faer::{Mat, MatMut, Par};
 use super::hessian;
 use crate::engine::iterate::State;
 use crate::engine::subproblem::Subproblem;
-use crate::linalg::cholesky::factor_in_place;
+use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::vector::{clip, norm};
 use crate::parallel::team::Team;
+use crate::problem::penalty::shape::Piece;
 
-/// Multiples of the damping that are tried, one after another, until the Hessian can be factored.
-const DAMPING_STEPS: [f64; 3] = [1.0, 10.0, 1e3];
 /// What fixing one coordinate costs, in nonzeros: for each entry of the factor, and for each coordinate.
 const ROTATION_WORK: f64 = 0.3;
 const COORDINATE_WORK: f64 = 30.0;
@@ -21,15 +20,16 @@ const COORDINATE_WORK: f64 = 30.0;
 /// The free coordinates. The gradient and the factor are in units that make the diagonal at most 1.
 pub(crate) struct Face {
     x: Vec<f64>,
-    pieces: Vec<(f64, f64)>,
+    pieces: Vec<Piece>,
     scales: Vec<f64>,
     gradient: Vec<f64>,
     /// Its lower triangle is the Cholesky factor of the damped Hessian.
     factor: Mat<f64>,
+    pub damping: f64,
 }
 
 impl Face {
-    /// `None` if the run was interrupted or the Hessian needs more damping.
+    /// `None` if the run was interrupted or no damping makes the Hessian definite.
     pub(crate) fn new(
         subproblem: &Subproblem,
         iterate: &State,
@@ -37,26 +37,16 @@ impl Face {
         damping: f64,
         team: &dyn Team,
     ) -> Option<Self> {
-        // Fresh memory costs as much as the arithmetic, so no copy is kept for the rare second try.
-        let (factor, scales) = DAMPING_STEPS.iter().find_map(|step| {
-            let (mut hessian, sizes) = hessian::lower(subproblem, iterate, free, team)?;
-            let scales = Vec::from_iter(sizes.iter().map(|size| size.sqrt().recip()));
-            for (k, scale) in scales.iter().enumerate() {
-                let column = &mut hessian.col_as_slice_mut(k)[k..];
-                column
-                    .iter_mut()
-                    .zip(&scales[k..])
-                    .for_each(|(entry, other)| *entry *= scale * other);
-                column[0] += step * damping;
-            }
-            factor_in_place(&mut hessian, team).then_some((hessian, scales))
-        })?;
+        let (hessian, sizes) = hessian::lower(subproblem, iterate, free, team)?;
+        let DampedFactor { lower: factor, scales, damping } =
+            DampedFactor::damped_from(damping, &hessian, &sizes, team)?;
+        drop(hessian);
         let slopes = penalty_slopes(subproblem, &iterate.x, free);
         let nonzeros = free.iter().map(|&i| subproblem.column(i).len()).sum();
         let gradient = team.tabulate_costly(free.len(), nonzeros, |k| {
             scales[k] * (subproblem.gradient(free[k], iterate) + slopes[k])
         });
-        let piece = |&i: &usize| Some(subproblem.terms.get(i).elastic()?.piece(iterate.x[i]));
+        let piece = |&i: &usize| subproblem.terms.get(i).piece(iterate.x[i]);
         let pieces = free.iter().map(piece).collect::<Option<_>>()?;
         Some(Self {
             x: free.iter().map(|&i| iterate.x[i]).collect(),
@@ -64,6 +54,7 @@ impl Face {
             scales,
             gradient,
             factor,
+            damping,
         })
     }
 
@@ -78,8 +69,9 @@ impl Face {
             solve_lower_triangular_in_place(self.factor.as_ref(), column.as_mut(), Par::Seq);
             solve_upper_triangular_in_place(self.factor.transpose(), column, Par::Seq);
             direction.iter_mut().zip(&self.scales).for_each(|(step, scale)| *step *= scale);
-            let end =
-                |k: usize| if direction[k] > 0.0 { self.pieces[k].1 } else { self.pieces[k].0 };
+            let end = |k: usize| {
+                if direction[k] > 0.0 { self.pieces[k].upper } else { self.pieces[k].lower }
+            };
             let reaches = (0..order)
                 .filter(|&k| direction[k] != 0.0)
                 .map(|k| ((end(k) - self.x[k]) / direction[k], k));
@@ -87,7 +79,8 @@ impl Face {
             let (share, fixed) =
                 blocked.map_or((1.0, None), |(share, k)| (share, Some((k, end(k)))));
             for (k, step) in direction.iter().enumerate() {
-                self.x[k] = clip(self.x[k] + share * step, self.pieces[k].0, self.pieces[k].1);
+                self.x[k] =
+                    clip(self.x[k] + share * step, self.pieces[k].lower, self.pieces[k].upper);
                 self.gradient[k] *= 1.0 - share;
             }
             let Some((k, end)) = fixed else { return (self.x, work) };
@@ -120,9 +113,8 @@ impl Face {
 
 /// The derivative of the penalty in each free coordinate.
 pub(crate) fn penalty_slopes(subproblem: &Subproblem, x: &[f64], free: &[usize]) -> Vec<f64> {
-    let own = |&i: &usize| {
-        subproblem.terms.get(i).elastic().map_or(0.0, |term| term.subdifferential(x[i]).1)
-    };
+    let own =
+        |&i: &usize| subproblem.terms.get(i).subdifferential(x[i]).map_or(0.0, |slopes| slopes.1);
     let mut slopes: Vec<f64> = free.iter().map(own).collect();
     for (places, unit) in hessian::free_groups(subproblem, free) {
         let correlation = subproblem.group_weight(unit) / norm(&x[subproblem.unit(unit)]);

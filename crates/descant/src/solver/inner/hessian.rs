@@ -44,7 +44,7 @@ pub(crate) fn lower(
         hessian -= part(sign)?;
     }
     for (k, &i) in free.iter().enumerate() {
-        hessian[(k, k)] += subproblem.terms.get(i).elastic()?.l2;
+        hessian[(k, k)] += subproblem.terms.get(i).piece(iterate.x[i])?.curvature;
     }
     for (places, unit) in free_groups(subproblem, free) {
         let length = norm(&iterate.x[subproblem.unit(unit)]);

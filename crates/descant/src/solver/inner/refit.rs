@@ -8,13 +8,14 @@ use super::face::{self, Face};
 use super::hessian;
 use crate::engine::iterate::State;
 use crate::engine::subproblem::{BlockPenalty, Subproblem};
+use crate::linalg::line_search::{MAX_HALVINGS, backtrack};
 use crate::linalg::vector::norm;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
-/// Added to the unit diagonal: just enough to factor a singular Hessian.
+/// The first damping of a unit diagonal, and the most that short steps raise it to.
 const LEAST_DAMPING: f64 = 1e-13;
 const GREATEST_DAMPING: f64 = 1e-3;
 /// The damping grows by this factor after a step of less than `SHORT_STEP`, and falls by it after a whole one.
@@ -71,9 +72,10 @@ impl Refit {
             return false;
         }
         let Some(face) = Face::new(subproblem, iterate, &free, self.damping, state.pool) else {
-            self.damping = (self.damping * DAMPING_FACTOR).min(GREATEST_DAMPING);
+            state.work += cost;
             return false;
         };
+        self.damping = face.damping;
         let (values, walk_cost) = face.minimise(credit);
         let team: &dyn Team = state.pool;
         let mut end = State { x: team.copy(&iterate.x), residuals: team.copy(&iterate.residuals) };
@@ -109,7 +111,7 @@ fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usiz
             continue;
         }
         for i in subproblem.unit(unit) {
-            let (left, right) = subproblem.terms.get(i).elastic()?.subdifferential(iterate.x[i]);
+            let (left, right) = subproblem.terms.get(i).subdifferential(iterate.x[i])?;
             if left == right && subproblem.lipschitz[i] > LEAST_CURVATURE {
                 free.push(i);
             }
@@ -148,9 +150,7 @@ fn best_share(
     if descends(0.5) && !subproblem.value(to, team).clearly_exceeds(subproblem.value(from, team)) {
         return 1.0;
     }
-    let mut shares =
-        std::iter::successors(Some(0.5), |share| Some(share * 0.5)).take(3 * BISECTIONS);
-    let Some(mut low) = shares.find(|&share| descends(share)) else { return 0.0 };
+    let Some(mut low) = backtrack(0.5, MAX_HALVINGS, &mut descends) else { return 0.0 };
     let mut high = 2.0 * low;
     for _ in 0..BISECTIONS {
         let middle = 0.5 * (low + high);

@@ -9,10 +9,11 @@
 //! search keeps the step safe.
 
 use super::bounded::{Aim, Bounded, Reach};
-use super::system::{Factored, NewtonSystem};
+use super::system::{Factored, SaddleSystem};
 use super::variables::{Coefficient, Difference};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
+use crate::linalg::line_search::{MAX_HALVINGS, backtrack, is_sufficient};
 use crate::linalg::vector::{parallel_dot, parallel_sum};
 use crate::parallel::team::Team;
 use crate::problem::datafit::row_loss::RowLoss;
@@ -21,13 +22,10 @@ use crate::problem::datafit::row_loss::RowLoss;
 const BOUNDARY_SHARE: f64 = 0.995;
 /// With a smooth loss, the target stays above this share of the last step's gain, for each bound.
 const NEWTON_LEAD: f64 = 0.1;
-const MOST_HALVINGS: usize = 40;
-/// A rise of the objective, with its barrier's many logarithms, by less than this share is rounding.
-const OBJECTIVE_BLUR: f64 = 1e-12;
 
 pub(crate) struct InteriorPoint<'a> {
     form: &'a Formulation,
-    system: &'a NewtonSystem,
+    system: &'a SaddleSystem,
     team: &'a dyn Team,
     coefficients: Vec<Coefficient>,
     /// y; empty for a smooth loss. If its terms have kinks, these are all positive parts, and then
@@ -75,7 +73,7 @@ impl Aims<'_> {
 
 impl<'a> InteriorPoint<'a> {
     /// It starts near 0, with the objective there shared out among the bounds.
-    pub(crate) fn new(form: &'a Formulation, system: &'a NewtonSystem, team: &'a dyn Team) -> Self {
+    pub(crate) fn new(form: &'a Formulation, system: &'a SaddleSystem, team: &'a dyn Team) -> Self {
         let (data, observed) = (&system.data, &form.objective.observed);
         let (height, width) = (data.height(), data.width());
         let objective = form.datafit.value(&vec![0.0; height], team).max(f64::MIN_POSITIVE.sqrt());
@@ -256,18 +254,14 @@ impl<'a> InteriorPoint<'a> {
         let dx = Vec::from_iter(step.parts.iter().map(|[positive, negative]| positive - negative));
         let (change, before) =
             (self.system.data.times(&dx, *team), form.datafit.value(scores, *team));
-        let descends = |&share: &f64| {
+        backtrack(share, MAX_HALVINGS, |share| {
             let part = |i: usize, k: usize| {
                 coefficients[i].parts[k].rise(share * step.parts[i][k], target)
             };
-            let after = team.tabulate(scores.len(), |j| scores[j] + share * change[j]);
-            form.datafit.value(&after, *team)
-                + parallel_sum(dx.len(), *team, |i| part(i, 0) + part(i, 1))
-                <= before + OBJECTIVE_BLUR * before.abs()
-        };
-        std::iter::successors(Some(share), |share| Some(0.5 * share))
-            .take(MOST_HALVINGS)
-            .find(descends)
+            let moved = team.tabulate(scores.len(), |j| scores[j] + share * change[j]);
+            let rise = parallel_sum(dx.len(), *team, |i| part(i, 0) + part(i, 1));
+            is_sufficient(before, form.datafit.value(&moved, *team) + rise, 0.0)
+        })
     }
 }
 

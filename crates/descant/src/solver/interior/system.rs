@@ -6,8 +6,8 @@
 
 use crate::duality::projection::{AIM, FACTORED_ITERATIONS};
 use crate::formulation::form::Formulation;
-use crate::linalg::conjugate_gradients::{Effort, LinearSystem};
 use crate::linalg::matrix::Matrix;
+use crate::linalg::newton_system::{Effort, NewtonSystem, diagonal_map};
 use crate::linalg::normal::{MOST_ORDER, NormalEquations, NormalFactor};
 use crate::parallel::team::Team;
 
@@ -16,14 +16,14 @@ const PROXIMAL_SHARE: f64 = 1e-6;
 /// An accurate solve leaves this share of its residual's preconditioned square.
 const REDUCTION: f64 = 1e-12;
 
-pub(crate) struct NewtonSystem {
+pub(crate) struct SaddleSystem {
     pub data: Matrix,
     pub normal: NormalEquations,
     pub is_over_rows: bool,
 }
 
 pub(crate) struct Factored<'a> {
-    system: &'a NewtonSystem,
+    system: &'a SaddleSystem,
     factor: NormalFactor<'a>,
     /// W and D, or over the rows D⁻¹ and W⁻¹.
     weights: Vec<f64>,
@@ -31,7 +31,7 @@ pub(crate) struct Factored<'a> {
     tolerances: Vec<f64>,
 }
 
-impl NewtonSystem {
+impl SaddleSystem {
     /// `None` if neither side is small enough to factor.
     pub(crate) fn new(form: &Formulation, may_use_rows: bool, team: &dyn Team) -> Option<Self> {
         let (rows, columns) = (form.objective.observed.len(), form.objective.penalties.columns);
@@ -101,8 +101,14 @@ impl Factored<'_> {
             reduction: REDUCTION,
         };
         let matrix = &system.normal.matrix;
-        let (own, _) = LinearSystem { matrix, weights, diagonal, offsets, tolerances }
-            .solve(&mut other, &effort, team);
+        let (own, _) = NewtonSystem {
+            matrix,
+            hessian: &diagonal_map(weights, team),
+            diagonal,
+            offsets,
+            tolerances,
+        }
+        .solve(&mut other, &effort, team);
         if system.is_over_rows {
             return (other, own);
         }

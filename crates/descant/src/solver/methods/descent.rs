@@ -11,16 +11,14 @@ use crate::solver::algorithm::Algorithm;
 use crate::solver::costs::Costs;
 use crate::solver::inner::extrapolation::{Extrapolation, PathHistory};
 use crate::solver::inner::restart::{Goal, Restarts};
-use crate::solver::outer::line_search::Step;
 use crate::solver::outer::smoothing::{LastRound, SmoothingSchedule};
+use crate::solver::outer::step::Step;
 use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::state::SolverState;
 use crate::solver::subproblem::build::{Local, Round};
-use crate::solver::subproblem::gram::GramCache;
 use crate::tuning::values::tuning;
 
 pub(crate) struct Descent {
-    pub gram_cache: GramCache,
     pub history: PathHistory,
     restarts: Restarts,
     smoothing: SmoothingSchedule,
@@ -33,7 +31,6 @@ pub(crate) struct Descent {
 impl Default for Descent {
     fn default() -> Self {
         Self {
-            gram_cache: GramCache::default(),
             history: PathHistory::default(),
             restarts: Restarts::new(),
             smoothing: SmoothingSchedule::new(Smoothing::default()),
@@ -59,18 +56,26 @@ impl Method for Descent {
         let at = self.smoothing.recentre(form, at, turn.certificate, self.last_round, pool);
         let set = WorkingSet::choose(form, &at, is_first, pool);
 
-        self.gram_cache.begin_round(state, turn.certificate.error, is_first);
-        let local = Local { form, set: &set, at: &at, smoothing: &self.smoothing.current };
-        let round = local.fastest(&mut self.gram_cache, state.rollbacks, pool);
+        turn.gram_cache.begin_round(state, turn.certificate.error, is_first);
+        // The way to a nonconvex model's minimiser need not descend, but that to its majorant's does.
+        let is_majorised = !form.objective.penalties.is_convex()
+            && self.last_round.is_some_and(|last| last.was_shortened);
+        let local =
+            Local { form, set: &set, at: &at, smoothing: &self.smoothing.current, is_majorised };
+        let round = local.fastest(turn.gram_cache, state.rollbacks, pool);
         let guess = self.extrapolate(state, &round.subproblem, &set);
         let goal = self.goal(state, &round, &set, &turn, guess);
 
         let step = Step::new(state.form.clone(), &round, &set, at, &self.smoothing, pool);
         let minimiser =
             self.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);
-        self.last_round =
-            Some(LastRound { was_easy: minimiser.was_easy, was_settled: set.is_settled });
-        Ok(Outcome::Point(step.take(round, &minimiser.x, pool)))
+        let (next, length) = step.take(round, &minimiser.x, pool);
+        self.last_round = Some(LastRound {
+            was_easy: minimiser.was_easy,
+            was_settled: set.is_settled,
+            was_shortened: length < 1.0,
+        });
+        Ok(Outcome::Point(next))
     }
 }
 

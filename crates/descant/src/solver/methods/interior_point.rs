@@ -10,7 +10,7 @@ use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::algorithm::Algorithm;
 use crate::solver::interior::method::InteriorPoint;
-use crate::solver::interior::system::NewtonSystem;
+use crate::solver::interior::system::SaddleSystem;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
@@ -27,12 +27,12 @@ const MOST_STALLED: usize = 5;
 pub(crate) struct Interior {
     /// The pattern of the Newton system, which serves a whole path. The outer `None` stands until
     /// it is first needed, and the inner one for a system that is too large.
-    system: Option<Option<NewtonSystem>>,
+    system: Option<Option<SaddleSystem>>,
     /// Whether the method has done what it can for this run.
     is_exhausted: bool,
 }
 
-fn iteration_work(form: &Formulation, system: Option<&NewtonSystem>) -> f64 {
+fn iteration_work(form: &Formulation, system: Option<&SaddleSystem>) -> f64 {
     let matrix = &form.matrix;
     system.map_or(0.0, |system| system.normal.work)
         + PASSES * matrix.entry_work() * matrix.nonzeros() as f64
@@ -68,7 +68,7 @@ impl Method for Interior {
     fn guaranteed_work(&mut self, state: &SolverState, budget: f64) -> f64 {
         if self.system.is_none() && self.work(&state.form) < budget {
             let _stage = state.pool.enter(Stage::Interior);
-            self.system = Some(NewtonSystem::new(&state.form, true, state.pool));
+            self.system = Some(SaddleSystem::new(&state.form, true, state.pool));
         }
         self.work(&state.form)
     }
@@ -117,7 +117,7 @@ impl Method for Interior {
         }
         // A row mixes the columns' scales, so the cheaper system can lose digits that the other keeps.
         if system.is_over_rows {
-            self.system = Some(NewtonSystem::new(&form, false, state.pool));
+            self.system = Some(SaddleSystem::new(&form, false, state.pool));
             self.is_exhausted = false;
         }
         Ok(outcome)

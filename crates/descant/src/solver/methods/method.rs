@@ -6,6 +6,7 @@ use crate::formulation::point::Evaluation;
 use crate::solver::algorithm::Algorithm;
 use crate::solver::state::SolverState;
 use crate::solver::status::Status;
+use crate::solver::subproblem::gram::GramCache;
 use crate::solver::termination::Termination;
 
 /// A method lives as long as a path does, and may keep factors from one point to the next.
@@ -33,6 +34,8 @@ pub(crate) struct Turn<'a> {
     pub certificate: &'a Certificate,
     /// For a method that certifies points of its own.
     pub termination: &'a mut Termination,
+    /// The last Gram matrix, which all methods share.
+    pub gram_cache: &'a mut GramCache,
     /// The work after which the method should return, so that the planner can judge its progress.
     pub most_work: f64,
 }

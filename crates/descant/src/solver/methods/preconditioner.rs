@@ -1,15 +1,10 @@
 //! What the conjugate gradients of a Newton step are preconditioned with. All outputs share it.
 
-use faer::Mat;
-
 use crate::linalg::cholesky::DampedFactor;
 use crate::parallel::team::Team;
 use crate::solver::state::SolverState;
+use crate::solver::subproblem::gram::GramCache;
 use crate::tuning::values::tuning;
-
-/// The data's Gram matrix under the first step's curvatures, over their total.
-#[derive(Default)]
-pub(crate) struct MeanGram(Option<Mat<f64>>);
 
 pub(super) enum Preconditioner {
     /// The inverse of each entry.
@@ -21,7 +16,7 @@ pub(super) enum Preconditioner {
 impl Preconditioner {
     pub(super) fn new(
         state: &SolverState,
-        known: &mut MeanGram,
+        cache: &mut GramCache,
         curvatures: &[f64],
         l2: &[f64],
     ) -> Self {
@@ -29,25 +24,14 @@ impl Preconditioner {
         let (data, outputs, rows) = (&matrix.data, matrix.outputs, matrix.data.height());
         let means = team
             .tabulate(rows, |j| curvatures[j..].iter().step_by(rows).sum::<f64>() / outputs as f64);
-        let (total, order) = (means.iter().sum::<f64>(), data.width());
-        if known.0.is_none()
-            && order <= tuning().most_free.min(rows / tuning().gram_shrinkage)
-            && total > 0.0
-        {
-            let all = Vec::from_iter(0..order as u32);
-            if data.gram_shape(&all).work() <= tuning().preconditioner_passes * state.pass_work {
-                known.0 =
-                    data.gram(&all, &team.tabulate(rows, |j| (means[j] / total).sqrt()), team);
-            }
-        }
-        if let Some(gram) = &known.0 {
-            let entry = |i: usize, k: usize| {
-                total * gram[(i, k)] + if i == k { l2[i * outputs] } else { 0.0 }
-            };
-            let diagonal = Vec::from_iter((0..order).map(|i| entry(i, i)));
-            if let Some(factor) =
-                DampedFactor::new(&Mat::from_fn(order, order, entry), &diagonal, team)
-            {
+        let order = data.width();
+        let is_affordable = order <= tuning().most_free.min(rows / tuning().gram_shrinkage)
+            && data.gram_shape(&data.all_columns()).work()
+                <= tuning().preconditioner_passes * state.pass_work;
+        if is_affordable && let Some(mut lower) = cache.rescaled(data, &means, team) {
+            (0..order).for_each(|i| lower[(i, i)] += l2[i * outputs]);
+            let diagonal = Vec::from_iter((0..order).map(|i| lower[(i, i)]));
+            if let Some(factor) = DampedFactor::new(&lower, &diagonal, team) {
                 return Self::Factor { factor, outputs };
             }
         }

@@ -18,6 +18,8 @@ pub(crate) struct LastRound {
     /// Whether its subproblem met its goal with ease.
     pub was_easy: bool,
     pub was_settled: bool,
+    /// Whether the line search shortened its step.
+    pub was_shortened: bool,
 }
 
 pub(crate) struct SmoothingSchedule {

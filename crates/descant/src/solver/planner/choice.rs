@@ -12,14 +12,15 @@ use crate::solver::methods::interior_point::Interior;
 use crate::solver::methods::method::{Method, Outcome, Turn};
 use crate::solver::methods::newton_cg::NewtonCg;
 use crate::solver::state::SolverState;
+use crate::solver::subproblem::gram::GramCache;
 use crate::solver::termination::Termination;
 use crate::tuning::values::tuning;
 
 #[derive(Default)]
 pub(crate) struct Planner {
     pub descent: Descent,
-    newton_cg: NewtonCg,
     interior: Interior,
+    pub gram_cache: GramCache,
     /// The method that goes on unless another promises to be cheaper.
     current: Option<Algorithm>,
     progress: ProgressLog,
@@ -42,8 +43,9 @@ impl Planner {
         certificate: &Certificate,
     ) -> Result<Outcome> {
         let config = state.config;
+        let newton_cg = &mut NewtonCg;
         let mut methods: Vec<&mut dyn Method> =
-            vec![&mut self.descent, &mut self.newton_cg, &mut self.interior];
+            vec![&mut self.descent, newton_cg, &mut self.interior];
         methods.retain(|method| {
             let algorithm = method.algorithm();
             config.settings.allows(algorithm)
@@ -85,6 +87,10 @@ impl Planner {
         }
         state.note(method.algorithm());
         let most_work = state.work.max(tuning().trial_share * least_work);
-        method.advance(state, at, Turn { certificate, termination, most_work })
+        method.advance(
+            state,
+            at,
+            Turn { certificate, termination, gram_cache: &mut self.gram_cache, most_work },
+        )
     }
 }

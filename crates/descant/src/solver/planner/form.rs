@@ -8,6 +8,7 @@ use crate::problem::objective::Objective;
 use crate::problem::statement::Problem;
 use crate::solver::algorithm::Algorithm;
 use crate::solver::costs::Costs;
+use crate::solver::memory::is_free;
 use crate::solver::settings::{Sampling, Settings};
 
 pub(crate) fn choose_side(settings: &Settings, problem: &Problem) -> &'static dyn Side {
@@ -31,6 +32,10 @@ fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
         return weights.len() == problem.rows() && problem.rows() != problem.columns();
     } else if settings.plain {
         return !penalties.intercept && !loss.is_smooth();
+    }
+    // The dual copies the rows. Where the memory for that is lacking, a smooth loss needs no copy.
+    if loss.is_smooth() && !is_free((problem.nonzeros() * size_of::<(u32, f64)>()) as u64) {
+        return false;
     }
     let costs = Costs::of_problem(problem);
     let primal = Algorithm::ALL.iter().copied().filter(|&algorithm| {

@@ -26,6 +26,7 @@ pub(crate) fn check(problem: &Problem, config: &Config) -> Result<()> {
             "several targets, or the multinomial or cox loss",
         ),
         (penalty.groups.is_some(), "groups"),
+        (!objective.penalties.is_convex(), "a concave penalty"),
         (!objective.is_built_in(), "a custom loss, penalty or problem"),
         (penalty.factors.listed().is_some(), "penalty factors"),
         (penalty.l1 + penalty.l2 == 0.0, "a problem with no l1 or l2 penalty"),

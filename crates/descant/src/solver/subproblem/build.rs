@@ -28,6 +28,8 @@ pub(crate) struct Local<'f, 'a> {
     pub set: &'a WorkingSet,
     pub at: &'a Evaluation,
     pub smoothing: &'a Smoothing,
+    /// Whether each concave term is replaced by its convex majorant at the point.
+    pub is_majorised: bool,
 }
 
 /// What a round minimises.
@@ -53,7 +55,7 @@ impl<'f> Local<'f, '_> {
         team: &dyn Team,
     ) -> Round<'f> {
         let _stage = team.enter(Stage::Subproblem);
-        let Self { form, set, at, smoothing } = *self;
+        let Self { form, set, at, smoothing, .. } = *self;
         let is_newton = prefers_newton(form);
         let rows = if is_newton {
             newton_rows(form, at, team)
@@ -122,7 +124,10 @@ impl<'f> Local<'f, '_> {
 
     fn terms(&self, team: &dyn Team) -> Vec<Term<'f>> {
         let Self { form, set, .. } = *self;
-        team.tabulate(set.coordinates.len(), |k| form.term(set.coordinates[k] as usize))
+        team.tabulate(set.coordinates.len(), |k| {
+            let i = set.coordinates[k] as usize;
+            if self.is_majorised { form.term(i).majorant(self.at.point[i]) } else { form.term(i) }
+        })
     }
 
     fn has_private_rows(&self) -> bool {
@@ -193,7 +198,9 @@ impl<'f> Local<'f, '_> {
         team: &dyn Team,
     ) -> Subproblem<'f> {
         let (form, set) = (self.form, self.set);
-        let terms = match form.terms.penalties().is_some_and(PenaltyTable::has_one_term) {
+        let terms = match !self.is_majorised
+            && form.terms.penalties().is_some_and(PenaltyTable::has_one_term)
+        {
             true => TermList::same(form.term(0)),
             false => TermList::each(self.terms(team)),
         };

@@ -4,7 +4,7 @@
 //! which has one row for each coordinate, and an epoch no longer reads the data. Dependent
 //! columns need R damped, which only adds a slight proximal term around the round's start.
 
-use faer::Mat;
+use faer::{Mat, Scale};
 
 use crate::formulation::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
@@ -12,7 +12,8 @@ use crate::linalg::downdate::Downdate;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::stacked::StackedView;
 use crate::linalg::storage::Storage;
-use crate::linalg::vector::dot;
+use crate::linalg::vector::{dot, parallel_dot, parallel_total};
+use crate::linalg::view::DesignView;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::solver::state::SolverState;
@@ -80,6 +81,28 @@ impl GramCache {
         self.known.as_ref()?.part(columns)
     }
 
+    /// The Gram matrix of all the data's columns under the first curvatures that it was asked for,
+    /// rescaled to the total of these. That is good enough for a preconditioner.
+    pub(crate) fn rescaled(
+        &mut self,
+        data: &DesignView,
+        curvatures: &[f64],
+        team: &dyn Team,
+    ) -> Option<Mat<f64>> {
+        let is_whole = |known: &Products| {
+            (known.roots.len(), known.columns.len()) == (data.height(), data.width())
+        };
+        if !self.known.as_ref().is_some_and(is_whole) {
+            let columns = data.all_columns();
+            let roots = team.tabulate(curvatures.len(), |j| curvatures[j].sqrt());
+            self.known =
+                Some(Products { lower: data.gram(&columns, &roots, team)?, columns, roots });
+        }
+        let Products { lower, roots, .. } = self.known.as_ref()?;
+        let ratio = parallel_total(curvatures, team) / parallel_dot(roots, roots, team);
+        ratio.is_normal().then(|| Scale(ratio) * lower)
+    }
+
     pub(crate) fn pays(&self, matrix: &StackedView, columns: &[u32], nonzeros: usize) -> bool {
         let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
         let saves_a_copy = self.is_copied
@@ -120,7 +143,11 @@ impl GramCache {
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
         let mut wanted = columns.to_vec();
-        if let Some(known) = self.known.as_ref().filter(|_| tuning().gram_reuse) {
+        if let Some(known) = self
+            .known
+            .as_ref()
+            .filter(|known| tuning().gram_reuse && known.roots.len() == roots.len())
+        {
             let (part, drift) = (known.part(columns), known.drift(roots, team));
             let is_dear = matrix.gram_shape(columns).work() > tuning().stale_share * self.pass_work;
             let serves =

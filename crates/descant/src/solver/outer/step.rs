@@ -9,17 +9,12 @@ use crate::duality::scaling::penalty_value;
 use crate::engine::subproblem::Subproblem;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
+use crate::linalg::line_search::{MAX_HALVINGS, backtrack, is_sufficient};
 use crate::linalg::vector::{gathered, parallel_sum};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::embedding::{Embedding, scatter};
 use crate::solver::subproblem::build::Round;
-
-/// Halvings before the step is as good as none.
-pub(crate) const MAX_HALVINGS: usize = 60;
-const ARMIJO_SHARE: f64 = 0.01;
-/// A rise of the objective by less than this share is rounding.
-pub(crate) const OBJECTIVE_BLUR: f64 = 1e-13;
 
 pub(crate) struct Step {
     pub embedding: Embedding,
@@ -44,8 +39,13 @@ impl Step {
         Self { embedding, old: old_loss.map(|loss| (from.image, loss)) }
     }
 
-    /// Goes to or towards `minimiser`, and evaluates the point reached.
-    pub(crate) fn take(self, round: Round, minimiser: &[f64], team: &dyn Team) -> Evaluation {
+    /// Goes to or towards `minimiser`, and returns the point reached and the step length.
+    pub(crate) fn take(
+        self,
+        round: Round,
+        minimiser: &[f64],
+        team: &dyn Team,
+    ) -> (Evaluation, f64) {
         let Embedding { form, smoothing, coordinates, .. } = &self.embedding;
         let (form, smoothing, coordinates) = (form.clone(), smoothing.clone(), coordinates.clone());
         let Subproblem { start, linear, matrix, .. } = round.subproblem;
@@ -56,7 +56,7 @@ impl Step {
         let aimed = self.old.as_ref().map_or(Vec::new(), |_| gathered(&point, &coordinates, team));
         // Nearly every step is taken whole, and then its loss serves the certificate too.
         let mut end = form.evaluate_near(point, image, &smoothing, team);
-        let Some((old_image, old_loss)) = &self.old else { return end };
+        let Some((old_image, old_loss)) = &self.old else { return (end, 1.0) };
         let (coordinates, start, gradient) = (&coordinates, &start, &linear);
         let line = Line {
             form: &form,
@@ -67,11 +67,12 @@ impl Step {
             old_image,
             old_loss: *old_loss,
         };
-        if line.backtrack(&mut end, minimiser, team) == 1.0 {
-            return end;
+        let length = line.search(&mut end, minimiser, team);
+        if length == 1.0 {
+            return (end, length);
         }
         let image = form.image(&end.point, team);
-        form.evaluate_near(end.point, image, &smoothing, team)
+        (form.evaluate_near(end.point, image, &smoothing, team), length)
     }
 }
 
@@ -90,7 +91,7 @@ struct Line<'a> {
 impl Line<'_> {
     /// Returns the share of the step to `minimiser` that is left. Unless that is 1, it moves the
     /// point of `end` there, and spoils the rest.
-    fn backtrack(&self, end: &mut Evaluation, minimiser: &[f64], team: &dyn Team) -> f64 {
+    fn search(&self, end: &mut Evaluation, minimiser: &[f64], team: &dyn Team) -> f64 {
         let _stage = team.enter(Stage::LineSearch);
         let Self { form, coordinates, start, aimed, gradient, old_image, old_loss } = *self;
         let (reached, mut loss) =
@@ -111,21 +112,19 @@ impl Line<'_> {
         let before = form.side.joined(old_loss, old_penalty, team);
         let slope = parallel_sum(start.len(), team, |k| gradient[k] * (minimiser[k] - start[k]));
         let promised = team.total(slope + penalty - old_penalty).min(0.0);
-        let mut share = 1.0;
-        for _ in 0..MAX_HALVINGS {
-            if form.side.joined(loss, penalty, team)
-                <= before + ARMIJO_SHARE * share * promised + OBJECTIVE_BLUR * before.abs()
-            {
-                break;
+        let is_acceptable = |share: f64| {
+            if share < 1.0 {
+                penalty = penalty_at(share, &mut end.point);
+                match share == 0.5 && form.objective.penalties.intercept {
+                    true => end.image = form.image(&end.point, team),
+                    false => {
+                        team.update(&mut end.image, |j, new| *new = 0.5 * (*new + old_image[j]))
+                    }
+                }
+                loss = form.datafit.value(&end.image, team);
             }
-            share *= 0.5;
-            penalty = penalty_at(share, &mut end.point);
-            match share == 0.5 && form.objective.penalties.intercept {
-                true => end.image = form.image(&end.point, team),
-                false => team.update(&mut end.image, |j, new| *new = 0.5 * (*new + old_image[j])),
-            }
-            loss = form.datafit.value(&end.image, team);
-        }
-        share
+            is_sufficient(before, form.side.joined(loss, penalty, team), share * promised)
+        };
+        backtrack(1.0, MAX_HALVINGS, is_acceptable).unwrap_or(0.0)
     }
 }
