@@ -11,6 +11,7 @@ mod misreads;
 mod models;
 mod numbers;
 mod paths;
+mod plink;
 mod released;
 mod resuming;
 mod solve;

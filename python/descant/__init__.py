@@ -2,12 +2,14 @@
 
 from descant._classifiers import LinearSVC, LogisticRegression
 from descant._native import VERSION as __version__
-from descant._reader import load_converted, load_svmlight_file
+from descant._native import Genotypes
+from descant._reader import load_converted, load_plink, load_svmlight_file
 from descant._regressors import ElasticNet, GroupLasso, Lasso, LassoCV
 from descant._solver import Options, Progress, SharedSolver, Snapshot, Solution, solve
 
 __all__ = [
     "ElasticNet",
+    "Genotypes",
     "GroupLasso",
     "Lasso",
     "LassoCV",
@@ -20,6 +22,7 @@ __all__ = [
     "Solution",
     "__version__",
     "load_converted",
+    "load_plink",
     "load_svmlight_file",
     "solve",
 ]

@@ -42,6 +42,7 @@ class DropIn(Versioned):
             reason = str(refusal)
         if reason is not None:
             vars(self).pop("dual_gap_", None)
+            vars(self).pop("algorithms_", None)
             self._fit_by_scikit_learn(X, y, weights, **more)
         self.solved_by_ = "descant" if reason is None else "scikit-learn"
         self.fallback_reason_ = reason

@@ -56,7 +56,8 @@ class LinearEstimator(Versioned, BaseEstimator):  # type: ignore[misc]
         }
 
     def _review(self, fits: Fits) -> list[int]:
-        """Returns each run's epochs, rounded up."""
+        """Warns of shortfalls, records the algorithms, and returns each run's whole epochs."""
+        self.algorithms_ = fits.algorithms()
         for run in fits.runs[0]:
             state = f"the objective is {run['objective']:.6g} and the gap {run['gap']}"
             if getattr(self, "verbose", 0):

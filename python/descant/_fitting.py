@@ -56,6 +56,9 @@ class Fits(NamedTuple):
         """A number of each run, or NaN where it has none."""
         return np.array([[run[field] for run in point] for point in self.runs], dtype=np.float64)
 
+    def algorithms(self) -> list[str]:
+        return algorithms_of([self])
+
     def rounds(self) -> NDArray[np.int32]:
         return self.each("rounds").astype(np.int32)
 
@@ -67,6 +70,12 @@ class Fits(NamedTuple):
                 share = gap / run["objective"] if run["objective"] else gap
                 warn_of(status, f": the gap is {share:.3g} of the objective")
                 return
+
+
+def algorithms_of(parts: Iterable[Fits]) -> list[str]:
+    """The methods that did the work, in the order of their first use."""
+    runs = (run for fits in parts for point in fits.runs for run in point)
+    return list(dict.fromkeys(name for run in runs for name in run.get("algorithms", ())))
 
 
 def warn_of(status: str, detail: str = "") -> None:

@@ -9,11 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from descant import _native
 from descant._arrays import Floats, Matrix
 
-# Beyond this many levels, words that seldom repeat are taken for identifiers.
-_FEW_LEVELS = 20
-_FEW_ROWS = 3
 _RESEMBLES_NUMBER = re.compile(r"[+-]*(?=.*[0-9])[0-9_]*\.?[0-9_]*")
 
 
@@ -44,9 +42,7 @@ def encoded(
             ("categor", "enum")
         )
         if is_declared or (numbers := _numbers(cells, label)) is None:
-            codes, levels = _levels(cells, is_absent)
-            if not is_declared:
-                _check_repeats(label, len(levels), len(codes))
+            codes, levels = _levels(cells, is_absent, label, is_declared)
             rows = np.arange(len(codes))
             parts.append(
                 sp.csc_array((np.ones(len(rows)), (rows, codes)), (len(rows), len(levels)))
@@ -86,27 +82,21 @@ def _numbers(cells: NDArray[Any], label: object) -> Floats | None:
 
 
 def _levels(
-    cells: NDArray[Any], is_absent: NDArray[np.bool_]
+    cells: NDArray[Any], is_absent: NDArray[np.bool_], label: object, is_declared: bool
 ) -> tuple[NDArray[np.intp], list[str]]:
-    """Each row's place among the levels. They ascend, after the empty one."""
-    if cells.dtype.kind not in "iuf":
-        cells = cells.astype(str)
-    is_empty = cells == "" if cells.dtype.kind == "U" else np.isnan(cells)
-    is_absent = is_absent.copy()
-    is_absent[~is_absent] = is_empty
-    values, places = np.unique(cells[~is_empty], return_inverse=True)
-    codes, empty = np.zeros(len(is_absent), np.intp), [""] * int(is_absent.any())
-    codes[~is_absent] = places + len(empty)
-    suffix = ".0" if cells.dtype.kind == "f" else ""
-    return codes, empty + [str(value).removesuffix(suffix) for value in values.tolist()]
-
-
-def _check_repeats(label: object, levels: int, rows: int) -> None:
-    if levels == rows >= _FEW_ROWS or levels > max(_FEW_LEVELS, rows // 2):
+    """Each row's level, and the levels' names."""
+    are_numbers, rows = cells.dtype.kind in "iuf", len(is_absent)
+    distinct, places = np.unique(cells if are_numbers else cells.astype(str), return_inverse=True)
+    words = [*map(str, distinct.tolist()), *[""] * int(is_absent.any())]
+    names, of_word, are_identifiers = _native.levels(words, are_numbers, rows)
+    if are_identifiers and not is_declared:
         raise ValueError(
-            f"the column {label!r} has {levels} different words in {rows} rows, as identifiers do; "
-            "drop it, or name it in categorical"
+            f"the column {label!r} has {len(names)} different words in {rows} rows, as identifiers "
+            "do; drop it, or name it in categorical"
         )
+    word_of_row = np.full(rows, len(words) - 1)
+    word_of_row[~is_absent] = places
+    return np.array(of_word, np.intp)[word_of_row], names
 
 
 def _filled(

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import process_routing
 
-from descant import _arrays
+from descant import _arrays, _native
 from descant._arrays import Floats, Matrix
 from descant._native import Refused
 
@@ -25,19 +24,8 @@ def weighted(y: Floats, options: Mapping[str, Any]) -> Floats:
 
 def largest_penalty(X: Matrix, y: Floats, options: Mapping[str, Any]) -> float:
     """The least weight on the summed loss of the l1 or group penalty that gives only zeros."""
-    slopes = weighted(centred(y, options), options)
-    if sp.issparse(X):
-        pulls = X.T @ slopes
-    elif y.ndim == 1:
-        # After a product, the threads of a BLAS would go on spinning beside the solver's.
-        pulls = np.einsum("ji,j->i", X, slopes)
-    else:
-        # A product of mixed types would widen all of X at once.
-        step = 2**18 // X.shape[1] + 1
-        pulls = sum(X[j : j + step].T @ slopes[j : j + step] for j in range(0, len(X), step))
-    if options.get("lower") == 0:
-        return max(0.0, float(np.max(pulls)))
-    return float(np.linalg.norm(np.reshape(pulls, (X.shape[1], -1)), axis=1).max())
+    stated = {name: options.get(name) for name in ("weights", "intercept", "lower")}
+    return _native.lambda_max(X, y.ravel(), stated | {"targets_per_row": y.size // len(y)})
 
 
 def geometric(largest: float, ratio: float, count: int) -> Floats:

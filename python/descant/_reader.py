@@ -1,4 +1,4 @@
-"""Reading LIBSVM text, and mapping converted files."""
+"""Reading LIBSVM text, and mapping converted and PLINK files."""
 
 import mmap
 import os
@@ -41,6 +41,33 @@ def load_svmlight_file(
     index_type = np.int32 if len(values) <= np.iinfo(np.int32).max else np.int64
     parts = (values, indices.view(np.int32), starts.astype(index_type))
     return sp.csr_matrix(parts, shape=(len(targets), n_features or columns)), targets
+
+
+def load_plink(
+    path: str | PathLike[str],
+    *,
+    covariates: str | PathLike[str] | None = None,
+    missing: Literal["mean"] | None = None,
+) -> tuple[_native.Genotypes, Floats | None]:
+    """Map a PLINK 1 ``.bed`` file, whose ``.bim`` and ``.fam`` lie beside it.
+
+    Parameters
+    ----------
+    path : path
+    covariates : path, optional
+        A table whose columns go in front of the variants. `solve` leaves them unpenalised.
+    missing : "mean", optional
+        Fill each missing genotype with its variant's mean, and leave out people with no phenotype.
+
+    Returns
+    -------
+    X : Genotypes
+        For `solve` and `SharedSolver`. It has `shape`, `names` and the number of `covariates`.
+    y : ndarray, or None if nobody has a phenotype
+    """
+    if missing not in (None, "mean"):
+        raise ValueError(f"missing is {missing!r}, but must be 'mean' or None")
+    return _native.read_plink(path, covariates, missing == "mean")
 
 
 def load_converted(

@@ -39,6 +39,8 @@ class Snapshot:
     epochs: float
     updates: int
     seconds: float
+    #: With a concave penalty, what the tolerance applies to in place of the gap.
+    stationarity: float | None = field(default=None, kw_only=True)
     #: One for each target or class, if they were fitted together.
     intercepts: Floats | None = field(default=None, kw_only=True)
     #: If X is a data frame, the name of each coefficient: ``column``, or ``column=level``.
@@ -88,6 +90,8 @@ class Options(TypedDict, total=False):
     events: ArrayLike | None
     offsets: ArrayLike | None
     l1: float
+    concave: Literal["mcp", "scad"] | None
+    gamma: float | None
     l2: float
     group_l2: float
     groups: ArrayLike | None
@@ -136,6 +140,17 @@ def _converted(options: Options) -> dict[str, Any]:
             raise ValueError(f"bounds has the shape {np.shape(bounds)}, but must have two columns")
         converted["bounds"] = _arrays.vector(np.ravel(bounds), "bounds")
     return converted
+
+
+def _leave_covariates_unpenalised(X: _native.Genotypes, options: dict[str, Any]) -> None:
+    if X.covariates == 0:
+        return
+    if options.get("group_l2"):
+        raise ValueError("covariates are unpenalised, which groups do not allow")
+    given = options.get("penalty_factors")
+    factors = np.ones(X.shape[1]) if given is None else np.array(given)
+    factors[: X.covariates] = 0
+    options["penalty_factors"] = factors
 
 
 def _parts(start: Snapshot) -> list[tuple[Floats, float, Floats | None]]:
@@ -207,8 +222,10 @@ class SharedSolver:
             raise ValueError("categorical and missing apply only to a data frame")
         if y.ndim == 2 and y.shape[1] > 1:
             converted["targets_per_row"], y = y.shape[1], y.ravel()
-        X = _arrays.matrix(X)
-        if not may_borrow and _arrays.is_read_only(X):
+        if isinstance(X, _native.Genotypes):
+            self._names = X.names
+            _leave_covariates_unpenalised(X, converted)
+        elif _arrays.is_read_only(X := _arrays.matrix(X)) and not may_borrow:
             X, may_borrow = _arrays.with_own_indices(X), True
         self._run = _native.Solver(X, _arrays.vector(y, "y"), converted, may_borrow)
 

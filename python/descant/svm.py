@@ -23,6 +23,7 @@ def _keep(estimator: Any, parts: list[Fits], options: dict[str, Any]) -> None:
     intercepts = np.concatenate([fits.intercepts[0] for fits in parts])
     estimator.intercept_ = intercepts if estimator.fit_intercept else 0.0
     estimator.n_iter_ = max(int(fits.rounds().max()) for fits in parts)
+    estimator.algorithms_ = _fitting.algorithms_of(parts)
     estimator.dual_gap_ = estimator.C * sum(fits.each("gap").sum() for fits in parts)
 
 

@@ -1,9 +1,11 @@
 //! What reading a data file gives.
 
-use descant::{Design, SparseMatrix};
+use descant::{Design, Genotypes, SparseMatrix};
 
 use crate::sparse::without_entries;
 use crate::{Format, LineCount, Quoting, Schema, SideColumn, Targets};
+
+use crate::plink::Variants;
 
 /// The content of a data file.
 #[derive(Debug, Clone)]
@@ -11,7 +13,7 @@ use crate::{Format, LineCount, Quoting, Schema, SideColumn, Targets};
 pub struct Dataset {
     /// One row for each example, as CSR or CSC. Indices are sorted; values are finite and not 0.
     pub matrix: sprs::CsMatI<f64, u32, usize>,
-    /// The entries of a converted file that was read [in place](crate::ReadOptions::in_place), for
+    /// The entries of a converted or PLINK file that was read [in place](crate::ReadOptions::in_place), for
     /// [`Problem::design_builder`](descant::Problem::design_builder). `matrix` is then empty.
     pub design: Option<Design>,
     /// One target for each row; `None` for a bare matrix, or a table read without a target.
@@ -41,6 +43,8 @@ pub struct Dataset {
     pub dialect: Option<Dialect>,
     /// How the lines of a text table or a LIBSVM file were classified.
     pub lines: Vec<LineCount>,
+    pub(crate) variants: Option<Variants>,
+    pub(crate) genotypes: Option<Genotypes>,
 }
 
 /// What was found or stated about a table's text.
@@ -60,6 +64,12 @@ pub struct Dialect {
 }
 
 impl Dataset {
+    /// The number of leading columns that came from [`covariates`](crate::ReadOptions::covariates).
+    /// They are meant to have a penalty factor of 0.
+    pub fn covariates(&self) -> usize {
+        self.variants.as_ref().map_or(0, |variants| variants.covariates)
+    }
+
     /// A data set whose matrix has this shape and no entries, since they are stored elsewhere.
     pub(crate) fn of_shape(shape: (usize, usize), format: Format) -> Self {
         Self::new(without_entries(shape), format)
@@ -88,6 +98,8 @@ impl Dataset {
             columns_left_out: Vec::new(),
             dialect: None,
             lines: Vec::new(),
+            variants: None,
+            genotypes: None,
         }
     }
 }

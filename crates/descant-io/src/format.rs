@@ -27,9 +27,11 @@ pub enum Format {
     Npz,
     /// descant's own binary format, which [`convert`](crate::convert) writes.
     Converted,
+    /// A PLINK 1 `.bed` file of genotypes, with its `.bim` and `.fam` beside it.
+    Plink,
 }
 
-const NAMES: [(&str, Format); 12] = [
+const NAMES: [(&str, Format); 13] = [
     ("libsvm", Format::Libsvm),
     ("svmlight", Format::Libsvm),
     ("svm", Format::Libsvm),
@@ -42,6 +44,7 @@ const NAMES: [(&str, Format); 12] = [
     ("npy", Format::Npy),
     ("npz", Format::Npz),
     ("converted", Format::Converted),
+    ("plink", Format::Plink),
 ];
 
 impl fmt::Display for Format {
@@ -54,6 +57,7 @@ impl fmt::Display for Format {
             Self::Npy => "npy",
             Self::Npz => "npz",
             Self::Converted => "converted",
+            Self::Plink => "plink",
         })
     }
 }
@@ -68,7 +72,7 @@ impl FromStr for Format {
         let hint = nearest(given, NAMES.iter().map(|(name, _)| *name))
             .map_or(String::new(), |name| format!("; did you mean {name}?"));
         Err(Error::usage(format!(
-            "found the format {given:?}, expected libsvm, table, matrix-market, parquet, npy, npz or converted{hint}"
+            "found the format {given:?}, expected libsvm, table, matrix-market, parquet, npy, npz, converted or plink{hint}"
         )))
     }
 }
@@ -78,6 +82,7 @@ impl Format {
     pub(crate) fn by_magic(start: &[u8]) -> Option<Self> {
         match start {
             [0x89, b'd', b'e', b's', b'c', b'a', b'n', b't', ..] => Some(Self::Converted),
+            [0x6c, 0x1b, 0 | 1, ..] => Some(Self::Plink),
             [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Some(Self::Npy),
             [b'P', b'K', 3, 4, ..] => Some(Self::Npz),
             // PAR1 could also be a column's name.

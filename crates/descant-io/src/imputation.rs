@@ -56,6 +56,15 @@ impl Dataset {
                 shape.0
             )));
         }
+        if let Some((genotypes, variants)) = self.genotypes.as_ref().zip(self.variants.as_mut())
+            && self.design.is_some()
+            && !zero_weight.is_empty()
+            && !variants.means.is_empty()
+        {
+            let genotypes = genotypes.with_means_of(|row| weights[row] > 0.0);
+            variants.means[variants.covariates..].copy_from_slice(genotypes.means());
+            self.design = Some(genotypes.into());
+        }
         let is_unchanged =
             zero_weight.is_empty() || self.design.is_some() && self.imputed.is_empty();
         let Some(mut schema) =

@@ -43,6 +43,7 @@ mod output;
 mod parallel;
 #[cfg_attr(not(feature = "parquet"), path = "parquet/absent.rs")]
 mod parquet;
+mod plink;
 mod positioned;
 mod reading;
 mod schema;
@@ -65,15 +66,15 @@ pub use lists::{read_bounds, read_names, read_nonnegative, read_side, read_targe
 pub use model::{Batch, KeptColumn, Mismatch, ModelFile, Outcome, Statement};
 pub use options::{Missing, ReadOptions};
 pub use output::OutputFile;
-pub use reading::{convert, read, read_with_targets};
+pub use reading::{convert, converted_extents, read, read_with_targets};
 pub use schema::{DurationUnit, Feature, FeatureKind, Schema};
 pub use side::{Side, SideColumn};
+pub use table::Levels;
 pub use targets::{Classes, Targets};
 
 /// For descant's own MPI program and Python binding. It may change in any version.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::converted::{check_mapping, guard_mapping};
-    pub use crate::reading::converted_extents;
     pub use crate::shares::{Readers, Share, read_share};
 }

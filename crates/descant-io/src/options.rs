@@ -29,6 +29,8 @@ pub struct ReadOptions {
     pub all_numeric: bool,
     /// What becomes of missing values in a table or an array. By default they are errors.
     pub missing: Option<Missing>,
+    /// A table whose columns go in front of the variants of a PLINK fileset.
+    pub covariates: Option<std::path::PathBuf>,
     /// Columns of a table whose text each [`Batch`](crate::Batch) carries along.
     pub keep: Vec<String>,
     /// Whether a table of text has a header, in place of detection.
@@ -46,7 +48,7 @@ pub struct ReadOptions {
     pub index_base: Option<u32>,
     /// The threads that parse the file; 0 means one for each core the process may use.
     pub threads: usize,
-    /// If set, a converted file's entries stay on disk, as
+    /// If set, the entries of a converted or PLINK file stay on disk, as
     /// [`Dataset::design`](crate::Dataset::design). The value is the layout likely to be used; the
     /// other is verified only if the solver asks for it.
     pub in_place: Option<descant::Layout>,
@@ -99,7 +101,8 @@ impl ReadOptions {
         const TEXT: &[Format] =
             &[Format::Libsvm, Format::Table, Format::MatrixMarket, Format::Parquet];
         const TABLES: &[Format] = &[Format::Table, Format::Parquet];
-        const WITH_MISSING: &[Format] = &[Format::Table, Format::Parquet, Format::Npy, Format::Npz];
+        const WITH_MISSING: &[Format] =
+            &[Format::Table, Format::Parquet, Format::Npy, Format::Npz, Format::Plink];
         let options = [
             ("--target", self.target.is_some(), TABLES),
             ("--ignore", !self.ignore.is_empty(), TABLES),
@@ -107,6 +110,7 @@ impl ReadOptions {
             ("--numeric", !self.numeric.is_empty(), TABLES),
             ("--keep", !self.keep.is_empty(), TABLES),
             ("--missing", self.missing.is_some(), WITH_MISSING),
+            ("--covariates", self.covariates.is_some(), &[Format::Plink]),
             ("--header", self.header.is_some(), &[Format::Table]),
             ("--separator", self.separator.is_some(), &[Format::Table]),
             ("--quotes", self.quotes.is_some(), &[Format::Table]),

@@ -8,7 +8,9 @@ use descant::Layout;
 use crate::input::{self, Content};
 use crate::sparse::RowSink;
 use crate::{Conversion, Dataset, Error, Format, OutputFile, ReadOptions, Result, Targets};
-use crate::{converted, delimited, imputation, libsvm, lists, matrix_market, numpy, parquet};
+use crate::{
+    converted, delimited, imputation, libsvm, lists, matrix_market, numpy, parquet, plink,
+};
 
 /// Reads a data file, a folder of Parquet files, or standard input if the path is `-`.
 ///
@@ -68,7 +70,8 @@ fn convert_watched(
     })
 }
 
-/// For the Python binding: a converted file, and where its starts, indices and values lie in it.
+/// Verifies a converted file, for a caller that will map it itself. Returns its data set without
+/// entries, and the ranges of bytes that hold the layout's starts (`u64`), indices (`u32`) and values (`f64`).
 ///
 /// # Errors
 ///
@@ -120,6 +123,12 @@ pub(crate) fn parse(
         Content::Table(text) => return delimited::read(text, targets, options, sink),
         Content::Parquet(parts) => return parquet::read(parts, targets, options, sink),
         Content::Converted(file) => return file.read(targets, options),
+        Content::Plink(_) if sink.is_some() => {
+            return Err(Error::usage(
+                "a PLINK fileset is already read in place, so it needs no converting",
+            ));
+        }
+        Content::Plink(bed) => return plink::read(bed, targets, options),
         Content::MatrixMarket(text) => matrix_market::read(text, options.threads)?,
         Content::Npy(stream) => numpy::read_npy(stream, options.threads)?,
         Content::Npz(bytes) => numpy::read_npz(&bytes, options.threads)?,

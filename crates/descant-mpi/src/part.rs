@@ -6,8 +6,8 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use descant::ranks::Ranks;
 use descant::{Form, Predictor, Problem};
+use descant_cli::commands::model_template;
 use descant_cli::commands::solve::Arguments;
-use descant_cli::commands::{model_template, move_metadata};
 use descant_cli::exit::refuse_if;
 use descant_cli::flags::EncodedTargets;
 use descant_io::internal::Share;
@@ -43,6 +43,10 @@ fn targets_and_weights(
     )?;
     ensure!(data.matrix.cols() > 0, "{}: found no columns", path.display());
     let weights = flags.weights(data)?;
+    weights.iter().try_for_each(|weights| refuse_if(
+        !data.imputed.is_empty() && weights.contains(&0.0) && flags.lists()[0].file.is_some(),
+        "ranks that spread their updates cannot leave rows of weight 0 out of the means; use --weights-column",
+    ))?;
     let has_weight = weights.as_ref().is_none_or(|weights| weights.iter().any(|&w| w > 0.0));
     ensure!(has_weight, "every weight is 0");
     Ok((encoded, weights))
@@ -98,7 +102,7 @@ pub fn load<'a>(
     });
     let problem = world.agree(built)?;
     let mut template = world.agree(model_template(flags, &problem, columns, labels))?;
-    move_metadata(&mut template, &mut data);
+    template.take_metadata(&mut data);
     Ok((problem, DataLayout { world, partition, is_dual, rows, template, read_ended }))
 }
 

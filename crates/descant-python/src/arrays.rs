@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use crate::errors;
 use crate::gil::detached;
 use crate::lending::Lent;
+use crate::reader::Genotypes;
 
 /// An array with fewer nonzeros than this share is faster as a sparse matrix.
 const SPARSE_DENSITY: f64 = 0.4;
@@ -95,6 +96,9 @@ pub fn builder(
     preferred: Layout,
     may_borrow: bool,
 ) -> PyResult<ProblemBuilder> {
+    if let Ok(genotypes) = matrix.cast::<Genotypes>() {
+        return Ok(Problem::design_builder(genotypes.get().design.clone(), targets));
+    }
     let shape: (usize, usize) = matrix.getattr("shape")?.extract()?;
     // The check asks the system for its free memory, which takes as long as a small fit.
     if shape.0.max(shape.1) > SURELY_FITTING {

@@ -97,3 +97,12 @@ pub fn validate(
     let losses = path.points.into_iter().filter_map(|point| Some(point.held_out?.losses));
     Ok((losses.collect(), path.status.to_string()))
 }
+
+/// The least weight at which all coefficients are 0: of the group penalty with several targets, and
+/// otherwise of the l1 penalty.
+#[pyfunction]
+pub fn lambda_max(matrix: &Array, targets: &Array, options: &Fields) -> PyResult<f64> {
+    let problem = Options::new(options)?.problem(matrix, targets, true)?;
+    let penalty = if problem.outputs() > 1 { Penalty::GroupL2 } else { Penalty::L1 };
+    detached(matrix.py(), || problem.lambda_max(penalty)).map_err(errors::of_solver)
+}

@@ -17,11 +17,11 @@ mod _native {
     #[pymodule_export]
     use crate::errors::{NoOptimum, Refused};
     #[pymodule_export]
-    use crate::fitting::{path, validate};
+    use crate::fitting::{lambda_max, path, validate};
     #[pymodule_export]
     use crate::gil::{forget_threads, prepare_exit};
     #[pymodule_export]
-    use crate::reader::{open_converted, read_libsvm};
+    use crate::reader::{Genotypes, open_converted, read_libsvm, read_plink};
     #[pymodule_export]
     use crate::solver::Solver;
 
@@ -29,6 +29,15 @@ mod _native {
     #[pyo3::pyfunction]
     fn concordance(times: Vec<f64>, events: Vec<bool>, scores: Vec<f64>) -> Option<f64> {
         descant::concordance(&times, &events, &scores)
+    }
+
+    /// The names of a category's levels, the level of each distinct word, and whether the words
+    /// look like identifiers.
+    #[pyo3::pyfunction]
+    fn levels(words: Vec<String>, are_numbers: bool, rows: usize) -> (Vec<String>, Vec<u32>, bool) {
+        let levels = descant_io::Levels::of(&words, are_numbers);
+        let are_identifiers = descant_io::Levels::are_identifiers(levels.names.len(), rows);
+        (levels.names, levels.of_word, are_identifiers)
     }
 
     #[pymodule_export]

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use descant::{
-    Algorithm, ClassWeights, Form, Layout, Loss, Method, Mode, Pinning, Predictor, Problem,
-    Sampling, Settings, Stepsizes, Ties,
+    Algorithm, ClassWeights, Concave, Form, Layout, Loss, Method, Mode, Pinning, Predictor,
+    Problem, Sampling, Settings, Stepsizes, Ties,
 };
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -110,6 +110,7 @@ impl<'py> Options<'py> {
         apply!(builder, weights: self.take("weights", arrays::floats));
         apply!(builder, penalty_factors: self.take("penalty_factors", arrays::floats));
         apply!(builder, offsets: self.take("offsets", arrays::floats), events: self.take("events", events));
+        apply!(builder, concave: self.choice("concave", Concave::NAMED), gamma: self.value("gamma"));
         apply!(builder, bounds: self.take("bounds", bounds));
         apply!(builder, class_weights: self.take("class_weights", class_weights));
         apply!(builder, separate_targets: self.value("separate_targets"), penalised_ones: self.value("penalised_ones"));

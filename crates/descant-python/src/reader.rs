@@ -1,10 +1,9 @@
-//! The LIBSVM reader, whose vectors NumPy takes over without a copy, and converted files, which it maps.
+//! The LIBSVM reader, whose vectors NumPy takes over without a copy, and the files that are mapped.
 
 use std::path::PathBuf;
 
-use descant::Layout;
-use descant_io::internal::converted_extents;
-use descant_io::{Format, ReadOptions};
+use descant::{Design, Layout};
+use descant_io::{Format, Missing, ReadOptions, converted_extents};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
@@ -56,4 +55,44 @@ pub fn open_converted(py: Python<'_>, path: PathBuf, by_rows: bool) -> PyResult<
         targets.transpose()?,
         extents.map(|own| (own.start, own.end)),
     ))
+}
+
+/// A mapped PLINK fileset, which `solve` and `SharedSolver` take in place of an array.
+#[pyclass(frozen, module = "descant")]
+pub struct Genotypes {
+    pub design: Design,
+    /// The numbers of people and of columns.
+    #[pyo3(get)]
+    shape: (usize, usize),
+    /// The name of each column.
+    #[pyo3(get)]
+    names: Vec<String>,
+    /// The number of leading columns that are covariates.
+    #[pyo3(get)]
+    pub covariates: usize,
+}
+
+#[pyfunction]
+pub fn read_plink(
+    py: Python<'_>,
+    path: PathBuf,
+    covariates: Option<PathBuf>,
+    fills_missing: bool,
+) -> PyResult<(Genotypes, Option<Vector<'_, f64>>)> {
+    let mut options = ReadOptions::default();
+    options.format = Some(Format::Plink);
+    options.covariates = covariates;
+    options.missing = fills_missing.then_some(Missing::Mean);
+    options.in_place = Some(Layout::Columns);
+    let data = detached(py, || descant_io::read(&path, &options)).map_err(errors::of_file)?;
+    let covariates = data.covariates();
+    let targets =
+        data.targets.map(|targets| targets.numbers()).transpose().map_err(errors::of_file)?;
+    let genotypes = Genotypes {
+        design: data.design.expect("a fileset is read in place"),
+        shape: data.matrix.shape(),
+        names: data.column_names.unwrap_or_default(),
+        covariates,
+    };
+    Ok((genotypes, targets.map(|targets| targets.into_pyarray(py))))
 }

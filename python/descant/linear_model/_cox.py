@@ -83,6 +83,7 @@ class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
         fits = _fitting.path(X, times.astype(np.float64), options, penalties, warm_starts(self))
         fits.warn_of_shortfalls()
         self.coef_: NDArray[Any] = fits.coefficients[0, 0].astype(precision(X))
+        self.algorithms_ = fits.algorithms()
         self.n_iter_, self.dual_gap_ = int(fits.rounds()[0, 0]), fits.each("gap")[0, 0] / total
         return self
 

@@ -37,6 +37,7 @@ def fit_elastic_net(
     estimator.intercept_ = intercepts[0] if y.ndim == 1 else intercepts
     if not options["intercept"]:
         estimator.intercept_ = 0.0
+    estimator.algorithms_ = fits.algorithms()
     estimator.dual_gap_ = gaps if len(gaps) > 1 else gaps[0]
     estimator.n_iter_ = rounds if len(rounds) > 1 else rounds[0]
 

@@ -43,6 +43,7 @@ class _Generalised(DropIn):
         self.coef_ = fits.coefficients[0, 0].astype(kind)
         self.intercept_ = kind(fits.intercepts[0, 0]) if self.fit_intercept else 0.0
         self.n_iter_ = max(int(fits.rounds()[0, 0]), int(not starts))
+        self.algorithms_ = fits.algorithms()
         self.dual_gap_ = fits.each("gap")[0, 0] / total
         self._base_loss = self._get_loss()  # type: ignore[attr-defined]
 

@@ -96,4 +96,5 @@ class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: igno
         self.classes_, self.n_iter_ = task.classes, fits.rounds()[0]
         self.coef_: Any = fits.coefficients[0].astype(kind)
         self.intercept_: Any = fits.intercepts[0].astype(kind)
+        self.algorithms_ = fits.algorithms()
         self.dual_gap_ = gap_of(fits, C)

@@ -135,6 +135,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
             fits = task.path(Cs[[C]], float(ratios[ratio]), starts)
             fits.warn_of_shortfalls()
             self.coef_, self.intercept_ = fits.coefficients[0], fits.intercepts[0]
+            self.algorithms_ = fits.algorithms()
             self.dual_gap_ = gap_of(fits, float(Cs[C]))
         else:
             C, ratio = np.unravel_index(by_C.reshape(len(by_C), -1).argmax(axis=1), by_C.shape[1:])

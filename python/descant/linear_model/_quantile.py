@@ -27,4 +27,5 @@ class QuantileRegressor(DropIn, linear_model.QuantileRegressor):  # type: ignore
         fits = _fitting.path(X, np.asarray(y, np.float64), options | {"tol": _TOL}, penalties)
         fits.warn_of_shortfalls()
         self.coef_, self.intercept_ = fits.coefficients[0, 0], fits.intercepts[0, 0]
+        self.algorithms_ = fits.algorithms()
         self.n_iter_, self.dual_gap_ = int(fits.rounds()[0, 0]), fits.each("gap")[0, 0] / total

@@ -43,14 +43,17 @@ class Ridge(DropIn, linear_model.Ridge):  # type: ignore[misc]
         alphas = np.broadcast_to(np.ravel(self.alpha).astype(np.float64), count)
         coefficients, intercepts = np.empty((count, X.shape[1]), kind), np.empty(count, kind)
         gaps, rounds = np.empty(count), np.empty(count, np.int32)
+        parts = []
         for alpha in set(alphas.tolist()):
             own = slice(None) if np.size(self.alpha) == 1 else alphas == alpha
             fits = _fitting.path(X, targets[:, own], options, Penalties("l2", [alpha]))
             fits.warn_of_shortfalls()
+            parts.append(fits)
             coefficients[own], intercepts[own] = fits.coefficients[0], fits.intercepts[0]
             # scikit-learn's objective is twice the squared loss and its l2 term.
             gaps[own], rounds[own] = 2 * fits.each("gap")[0], fits.rounds()[0]
         self.coef_ = coefficients if count > 1 else coefficients[0]
+        self.algorithms_ = _fitting.algorithms_of(parts)
         self.dual_gap_ = gaps if count > 1 else gaps[0]
         intercept = intercepts[0] if y.ndim == 1 else intercepts
         self.intercept_ = intercept if self.fit_intercept else 0.0

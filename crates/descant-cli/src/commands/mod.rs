@@ -77,7 +77,7 @@ fn load(
     let read_ended = Instant::now();
     let problem = flags.build(&mut data, encoded, path, threads.solving, max_time)?;
     let mut template = model_template(flags, &problem, problem.columns(), labels)?;
-    move_metadata(&mut template, &mut data);
+    template.take_metadata(&mut data);
     let imputed = data.imputed;
     Ok(Loaded { problem, template, extra_values, imputed, read_ended })
 }
@@ -119,17 +119,6 @@ pub fn model_template(
     let mut template = ModelFile::new(Model::new(flags.loss(), zeros)?);
     (template.labels, template.problem) = (labels, flags.statement(problem));
     Ok(template)
-}
-
-/// Moves the column names, schema and reading conventions from `data` into the model file.
-pub fn move_metadata(template: &mut ModelFile, data: &mut Dataset) {
-    (template.column_names, template.target_name) =
-        (data.column_names.take(), data.target_name.take());
-    (template.index_base, template.decimal, template.schema) =
-        (data.index_base, data.decimal, data.schema.take());
-    template.columns_left_out.clone_from(&data.columns_left_out);
-    template.side_columns =
-        data.side_columns.iter().map(|side| (side.side, side.name.clone())).collect();
 }
 
 /// A copy of `template` with a fitted model and its outcome.

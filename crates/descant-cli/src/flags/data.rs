@@ -27,6 +27,9 @@ pub struct DataFlags {
     /// The same as a table or a matrix of their own, in place of any labels in the data
     #[arg(long, value_name = "FILE", conflicts_with_all = ["target", "target_file", "targets"])]
     pub target_matrix: Option<PathBuf>,
+    /// A table whose columns go in front of a .bed file's variants, unpenalised
+    #[arg(long, value_name = "FILE")]
+    covariates: Option<PathBuf>,
     /// Columns of a table to leave out
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     ignore: Vec<String>,
@@ -42,7 +45,7 @@ pub struct DataFlags {
     /// Whether a table has a header [default: found from the content]
     #[arg(long, value_name = "yes|no", hide_possible_values = true, value_parser = PossibleValuesParser::new(["yes", "no"]).map(|word| word == "yes"))]
     header: Option<bool>,
-    /// libsvm, table, matrix-market, parquet, npy, npz or converted [default: found from the content]
+    /// libsvm, table, matrix-market, parquet, npy, npz, converted or plink [default: found from the content]
     #[arg(long)]
     format: Option<Format>,
     /// What separates a table's cells: a character, or "tab" [default: found from the content]
@@ -103,6 +106,7 @@ impl DataFlags {
         options.categorical.clone_from(&self.categorical);
         options.numeric.clone_from(&self.numeric);
         (options.missing, options.header) = (self.missing, self.header);
+        options.covariates.clone_from(&self.covariates);
         options.separator = self.separator;
         options.quotes = self.quotes;
         options.decimal = self.decimal;
@@ -121,7 +125,8 @@ impl DataFlags {
     ) -> ReadOptions {
         let mut options = self.options();
         options.side_columns.extend(lists.iter().filter_map(|list| list.request()));
-        options.target_required = needs_targets && self.files().next().is_none();
+        options.target_required =
+            needs_targets && self.target_file.is_none() && self.target_matrix.is_none();
         options.threads = threads.unwrap_or(0);
         options
     }
@@ -170,7 +175,10 @@ impl DataFlags {
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        [&self.target_file, &self.target_matrix].into_iter().flatten().map(PathBuf::as_path)
+        [&self.target_file, &self.target_matrix, &self.covariates]
+            .into_iter()
+            .flatten()
+            .map(PathBuf::as_path)
     }
 
     /// Whether any of these flags was given.

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use descant::{Layout, Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
+use clap::builder::PossibleValuesParser;
+use descant::{Concave, Layout, Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
 use descant_io::{
     Dataset, Schema, Side, SideColumn, Statement, Targets, read_bounds, read_names,
     read_nonnegative,
@@ -15,7 +16,7 @@ use super::classes::{EncodedTargets, class_weights};
 use super::columns::{for_columns, numbered};
 use super::data::DataFlags;
 use super::loss::LossFlags;
-use super::parsers::{at_least_one, nonnegative, number, set_if_given};
+use super::parsers::{at_least_one, nonnegative, number, positive, set_if_given};
 use super::rows::{RowFlags, RowList, for_rows};
 use crate::exit::{Usage, refuse_if};
 use crate::output::escape_controls;
@@ -31,6 +32,12 @@ pub struct ProblemFlags {
     /// The same as a share of λ_max, the least weight at which all coefficients are 0
     #[arg(long, value_name = "SHARE", value_parser = nonnegative, allow_hyphen_values = true, conflicts_with_all = ["l1", "group_l2_share"])]
     l1_share: Option<f64>,
+    /// MCP or SCAD in place of the l1 term, with λ = l1 over the rows' total weight; the answer is a local optimum
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Concave::NAMED.iter().map(|named| named.0)))]
+    concave: Option<String>,
+    /// The concave penalty is flat from γλ on [default: 3 for mcp, 3.7 for scad]
+    #[arg(long, value_name = "G", value_parser = positive, allow_hyphen_values = true, requires = "concave")]
+    gamma: Option<f64>,
     /// The weight of ‖x‖²/2
     #[arg(long, value_name = "WEIGHT", value_parser = nonnegative, allow_hyphen_values = true)]
     pub l2: Option<f64>,
@@ -114,7 +121,23 @@ impl ProblemFlags {
     /// Like [`check`](Self::check), for a single fit, where the flags give every penalty.
     pub fn check_complete(&self, data: &DataFlags) -> Result<(), Usage> {
         self.check(data)?;
+        self.check_concave(false)?;
         self.check_penalty_factors(false)
+    }
+
+    /// Checks that `--concave` has an l1 term to replace. `is_l1_varied` is true if a path supplies one.
+    pub fn check_concave(&self, is_l1_varied: bool) -> Result<(), Usage> {
+        refuse_if(
+            self.concave.is_some() && !is_l1_varied && !self.sets(Penalty::L1),
+            "--concave replaces the l1 term, so it needs --l1 or --l1-share",
+        )
+    }
+
+    fn concave(&self) -> Option<Concave> {
+        Concave::NAMED
+            .iter()
+            .find(|named| Some(named.0) == self.concave.as_deref())
+            .map(|named| named.1)
     }
 
     /// Checks that `--penalty-factors` has an l1 or l2 term to scale. `is_term_varied` is true if a
@@ -172,6 +195,7 @@ impl ProblemFlags {
             || self.lists().iter().any(|list| list.is_given());
         has_number
             || has_list
+            || self.concave.is_some()
             || self.intercept
             || self.standardize
             || !matches!(self.loss(), Loss::Squared)
@@ -217,6 +241,9 @@ impl ProblemFlags {
             (name(&self.weights), name(&self.penalty_factors));
         (statement.offsets, statement.events) = (name(&self.rows.offsets), name(&self.rows.events));
         (statement.bounds, statement.group_levels) = (name(&self.bounds), self.group_levels);
+        statement.concave.clone_from(&self.concave);
+        statement.gamma =
+            self.concave().map(|concave| self.gamma.unwrap_or(concave.default_gamma()));
         statement.class_weights.clone_from(&self.class_weights);
         statement
     }
@@ -243,6 +270,16 @@ impl ProblemFlags {
         let factors = (self.penalty_factors.as_ref())
             .map(|file| for_columns(read_nonnegative(file, "penalty factor")?, data, file));
 
+        let mut factors = factors.transpose()?;
+        if data.covariates() > 0 {
+            refuse_if(
+                self.has_groups() || self.sets(Penalty::GroupL2),
+                "--covariates are unpenalised, which groups do not allow",
+            )?;
+            factors.get_or_insert_with(|| vec![1.0; data.matrix.cols()])[..data.covariates()]
+                .fill(0.0);
+        }
+
         let mut builder = self
             .configure(builder(data, encoded.targets))
             .targets_per_row(encoded.targets_per_row)
@@ -256,7 +293,7 @@ impl ProblemFlags {
         let events = events?.map(|all| Vec::from_iter(all.into_iter().map(|event| event == 1.0)));
         builder = set_if_given(builder, events, ProblemBuilder::events);
         builder = set_if_given(builder, bounds.transpose()?, ProblemBuilder::bounds);
-        builder = set_if_given(builder, factors.transpose()?, ProblemBuilder::penalty_factors);
+        builder = set_if_given(builder, factors, ProblemBuilder::penalty_factors);
         let problem = builder.build().with_context(|| source.display().to_string())?;
         let relative = (self.l1_share.map(|fraction| (Penalty::L1, fraction)))
             .or(self.group_l2_share.map(|fraction| (Penalty::GroupL2, fraction)));
@@ -269,7 +306,9 @@ impl ProblemFlags {
     }
 
     /// Applies the flags that need neither a file nor the data to `builder`.
-    pub fn configure(&self, builder: ProblemBuilder) -> ProblemBuilder {
+    pub fn configure(&self, mut builder: ProblemBuilder) -> ProblemBuilder {
+        builder = set_if_given(builder, self.concave(), ProblemBuilder::concave);
+        builder = set_if_given(builder, self.gamma, ProblemBuilder::gamma);
         builder
             .loss(self.loss())
             .l1(self.l1.unwrap_or(0.0))
@@ -314,6 +353,7 @@ impl ProblemFlags {
     pub fn needing_whole_matrix(&self) -> Option<&'static str> {
         let flags = [
             (self.intercept, "--intercept"),
+            (self.concave.is_some(), "--concave"),
             (self.has_groups(), "--groups, --group-size or --group-levels"),
             (self.l1_share.is_some(), "--l1-share"),
             (self.standardize, "--standardize"),

@@ -23,10 +23,10 @@ fn state_of(metadata: &Metadata) -> (u64, Option<SystemTime>) {
     (metadata.len(), metadata.modified().ok())
 }
 
-/// If `path` is a converted file, makes a read past its truncated end exit with status 1 and a
+/// If `path` is a converted or a `.bed` file, makes a read past its truncated end exit with status 1 and a
 /// message instead of SIGBUS. Only one file per process is guarded.
 pub fn guard_mapping(path: &Path) {
-    let Some((file, metadata)) = converted_file(path) else { return };
+    let Some((file, metadata)) = mapped_file(path) else { return };
     let fault = Error::content("the file was cut short or overwritten while it was in use")
         .in_file(path.display());
     let message = format!("error: {fault}\n");
@@ -43,14 +43,14 @@ pub fn check_mapping() -> Result<()> {
     GUARDED.get().filter(has_changed).map_or(Ok(()), |guarded| Err(guarded.fault.clone()))
 }
 
-fn converted_file(path: &Path) -> Option<(File, Metadata)> {
+fn mapped_file(path: &Path) -> Option<(File, Metadata)> {
     // Opening a pipe would take its data from the reader.
     path.is_file().then_some(())?;
     let mut file = File::open(path).ok()?;
     let mut start = [0; super::directory::MAGIC.len()];
     std::io::Read::read_exact(&mut file, &mut start).ok()?;
     let metadata = file.metadata().ok()?;
-    (&start == super::directory::MAGIC).then_some((file, metadata))
+    (&start == super::directory::MAGIC || start.starts_with(b"l\x1b")).then_some((file, metadata))
 }
 
 #[cfg(unix)]

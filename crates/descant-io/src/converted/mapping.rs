@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 /// A read-only memory map of a file. Clones share it.
 #[derive(Clone)]
-pub(super) struct Mapping(Arc<Mmap>);
+pub(crate) struct Mapping(Arc<Mmap>);
 
 /// A slice of numbers in a mapped file, which keeps the mapping alive.
 pub(crate) struct Mapped<T> {
@@ -23,19 +23,19 @@ pub(crate) struct Mapped<T> {
 }
 
 impl Mapping {
-    pub(super) fn new(file: &File) -> Result<Self> {
+    pub(crate) fn new(file: &File) -> Result<Self> {
         // SAFETY: the file must not be written while it is mapped. A conversion replaces an
         // existing file by a rename, and never writes into it.
         let map = unsafe { Mmap::map(file) }.map_err(|cause| Error::io("cannot map", &cause))?;
         Ok(Self(Arc::new(map)))
     }
 
-    pub(super) fn bytes(&self) -> &[u8] {
+    pub(crate) fn bytes(&self) -> &[u8] {
         &self.0
     }
 
     /// The bytes as a slice of `T`; `None` if they are out of bounds, misaligned or end mid-number.
-    pub(super) fn numbers<T: Pod>(&self, bytes: Range<usize>) -> Option<Mapped<T>> {
+    pub(crate) fn numbers<T: Pod>(&self, bytes: Range<usize>) -> Option<Mapped<T>> {
         bytemuck::try_cast_slice::<u8, T>(self.0.get(bytes.clone())?).ok()?;
         Some(Mapped { mapping: self.clone(), bytes, kind: PhantomData })
     }

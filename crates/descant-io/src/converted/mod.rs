@@ -15,6 +15,7 @@ mod writer;
 pub(crate) use batches::stream;
 pub(crate) use file::ConvertedFile;
 pub use guard::{check_mapping, guard_mapping};
+pub(crate) use mapping::{Mapped, Mapping};
 pub(crate) use progress::Watcher;
 pub use progress::{Conversion, ConversionStage};
 pub(crate) use writer::write;

@@ -34,6 +34,7 @@ pub(crate) enum Content<'a> {
     Npy(Stream),
     Npz(Vec<u8>),
     Converted(ConvertedFile),
+    Plink(&'a Path),
 }
 
 impl Content<'_> {
@@ -46,6 +47,7 @@ impl Content<'_> {
             Self::Npy(_) => Format::Npy,
             Self::Npz(_) => Format::Npz,
             Self::Converted(_) => Format::Converted,
+            Self::Plink(_) => Format::Plink,
         }
     }
 }
@@ -92,6 +94,7 @@ pub(crate) fn with_content<T>(
             }
             Some(Format::Converted) => return Err(Error::content("found no converted file")),
             Some(Format::Parquet) => Content::Parquet(vec![ParquetPart::alone(read_all(stream)?)]),
+            Some(Format::Plink) => Content::Plink(path),
             Some(Format::Npy) => Content::Npy(stream),
             Some(Format::Npz) => Content::Npz(read_all(stream)?),
             stated => {

@@ -54,7 +54,7 @@ impl Mismatch {
 }
 
 impl Batch {
-    pub(super) fn of(matrix: SparseMatrix, targets: Option<Targets>) -> Self {
+    pub(crate) fn of(matrix: SparseMatrix, targets: Option<Targets>) -> Self {
         Self { matrix, targets, side_columns: Vec::new(), kept_columns: Vec::new() }
     }
 }

@@ -12,10 +12,12 @@ use super::{ModelFile, Outcome, Statement, class_count};
 use crate::limits::MAX_COLUMNS;
 use crate::{Error, Result, Schema, Side, input, memory};
 
+use crate::plink::Variants;
+
 const FORMAT: &str = "descant-model";
 /// The latest format version. A model is written in the earliest version that can hold it. Version
-/// 2 adds losses, several targets and a schema; version 3 the columns left out and the units of
-/// durations.
+/// 2 adds losses, several targets and a schema; version 3 the columns left out, the units of
+/// durations, variants and concave penalties.
 const VERSION: u64 = 3;
 /// The losses of version 1.
 const VERSION_1_LOSSES: [&str; 6] =
@@ -57,6 +59,8 @@ struct Document {
     column_names: Option<Vec<String>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     schema: Option<Schema>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    variants: Option<Variants>,
     predictors: Vec<Saved>,
 }
 
@@ -124,8 +128,10 @@ impl ModelFile {
             && schema.is_none()
             && !group_levels
             && [offsets, events, bounds].iter().all(|file| file.is_none());
-        let fits_version_2 =
-            self.columns_left_out.is_empty() && schema.is_none_or(|schema| schema.units.is_empty());
+        let fits_version_2 = self.variants.is_none()
+            && self.problem.concave.is_none()
+            && self.columns_left_out.is_empty()
+            && schema.is_none_or(|schema| schema.units.is_empty());
         let saved = |predictor: &Predictor| Saved {
             intercept: predictor.intercept(),
             coefficients: Coefficients(predictor.nonzeros().map(|(i, x)| (i + 1, x)).collect()),
@@ -151,6 +157,7 @@ impl ModelFile {
             target_name: self.target_name.clone(),
             column_names: self.column_names.clone(),
             schema: schema.cloned(),
+            variants: self.variants.clone(),
             predictors: self.model.predictors().iter().map(saved).collect(),
         };
         serde_json::to_writer_pretty(&mut *out, &document)?;
@@ -173,6 +180,9 @@ impl ModelFile {
                 "found a multiplier that is not finite".to_owned()
             }
             () if names != columns => format!("found {names} column names, expected {columns}"),
+            () if self.variants.as_ref().is_some_and(|variants| !variants.suit(columns)) => {
+                "the alleles or the means of the variants do not suit the columns".to_owned()
+            }
             () if self.index_base > 1 => {
                 format!("found the index base {}, expected 0 or 1", self.index_base)
             }
@@ -233,6 +243,7 @@ impl Document {
             side_columns: self.side_columns,
             columns_left_out: self.columns_left_out,
             schema: self.schema,
+            variants: self.variants,
             model,
             labels,
             column_names,

@@ -11,7 +11,9 @@ use std::path::Path;
 use descant::{Fit, Model, Penalty, Problem, Solution};
 use serde::{Deserialize, Serialize};
 
+use crate::dataset::Dataset;
 use crate::decimal::Decimals;
+use crate::plink::Variants;
 use crate::text::spelled_number;
 use crate::{Error, OutputFile, Result, Schema, Side, Targets};
 pub use batch::{Batch, KeptColumn, Mismatch};
@@ -42,6 +44,7 @@ pub struct ModelFile {
     pub problem: Statement,
     /// How far the run had come.
     pub outcome: Option<Outcome>,
+    pub(crate) variants: Option<Variants>,
 }
 
 /// A record of a problem's settings, each named after its flag. Predicting needs none of them.
@@ -85,6 +88,12 @@ pub struct Statement {
     /// Whether each feature's columns were one group.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub group_levels: bool,
+    /// The name of the concave penalty in place of the l1 term.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub concave: Option<String>,
+    /// That penalty's γ.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gamma: Option<f64>,
 }
 
 /// The state of the run when its model was saved.
@@ -116,6 +125,7 @@ impl ModelFile {
             decimal: None,
             problem: Statement::default(),
             outcome: None,
+            variants: None,
         }
     }
 
@@ -140,6 +150,20 @@ impl ModelFile {
             ..Self::new(model)
         };
         file.check().map(|()| file)
+    }
+
+    /// Moves the columns' names, and all else that it takes to read other files alike, out of the
+    /// data that the model was fitted to.
+    pub fn take_metadata(&mut self, data: &mut Dataset) {
+        self.column_names = data.column_names.take();
+        self.target_name = data.target_name.take();
+        self.schema = data.schema.take();
+        self.variants = data.variants.take();
+        self.index_base = data.index_base;
+        self.decimal = data.decimal;
+        self.columns_left_out.clone_from(&data.columns_left_out);
+        self.side_columns =
+            data.side_columns.iter().map(|side| (side.side, side.name.clone())).collect();
     }
 
     /// For each row, the index of its label among the model's, by spelling or else by value.

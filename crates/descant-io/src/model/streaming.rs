@@ -6,7 +6,7 @@ use super::{Batch, Mismatch, ModelFile};
 use crate::imputation::with_known_means;
 use crate::input::{self, Content};
 use crate::{ReadOptions, Result, Schema};
-use crate::{converted, delimited, libsvm, matrix_market, numpy, parquet};
+use crate::{converted, delimited, libsvm, matrix_market, numpy, parquet, plink};
 
 impl ModelFile {
     /// Hands a file's rows to `take` in order, until it returns false.
@@ -67,6 +67,10 @@ impl ModelFile {
                         options,
                         &mut pass_on,
                     );
+                }
+                Content::Plink(bed) => {
+                    return plink::stream(bed, self, options, &mut pass_on)
+                        .map(|()| Mismatch::default());
                 }
                 Content::MatrixMarket(text) => matrix_market::read(text, options.threads)?,
                 Content::Npy(stream) => numpy::read_npy(stream, options.threads)?,

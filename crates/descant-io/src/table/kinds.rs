@@ -1,17 +1,11 @@
 //! Infers whether a column holds numbers, booleans or levels, and how each of its words is encoded.
 
-use std::borrow::Cow;
-use std::cmp::Ordering;
-
 use super::words::Word;
 use crate::decimal::{looks_numeric, resembles_number};
 use crate::text::{boolean, marks_missing, may_mark_missing, number, utf8};
 use crate::{Error, Feature, FeatureKind, ReadOptions, Result};
 
-/// Beyond this many levels, words that seldom repeat are taken for identifiers.
-const FEW_LEVELS: usize = 20;
-/// With at least this many rows, words that never repeat are taken for identifiers.
-const FEW_ROWS: usize = 3;
+use super::levels::Levels;
 
 /// A column with some cells that were not kept as numbers.
 pub(super) struct ColumnWords<'a> {
@@ -27,7 +21,7 @@ pub(super) struct ColumnWords<'a> {
 /// A word's column offset within its feature, and its value there. A missing number is NaN.
 pub(super) type WordEncoding = (u32, f64);
 
-impl ColumnWords<'_> {
+impl<'a> ColumnWords<'a> {
     /// Sets the feature's kind and levels, and returns the encoding of each word.
     pub(super) fn infer_kind(&self, feature: &mut Feature) -> Result<Vec<WordEncoding>> {
         let numbers = self.rows - self.count(|_| true);
@@ -100,7 +94,7 @@ impl ColumnWords<'_> {
 
     fn check_repeats(&self) -> Result<()> {
         let (distinct, rows) = (self.words.len(), self.rows);
-        if (distinct < rows || rows < FEW_ROWS) && distinct <= FEW_LEVELS.max(rows / 2) {
+        if !Levels::are_identifiers(distinct, rows) {
             return Ok(());
         }
         let first = self.words[0];
@@ -115,40 +109,11 @@ impl ColumnWords<'_> {
     fn as_levels(&self, levels: &mut Vec<String>) -> Result<Vec<WordEncoding>> {
         let are_numbers =
             self.count(|text| marks_missing(text) || looks_numeric(text)) == self.rows;
-        let name = |word: &Word| {
-            let text = utf8(word.text).map_err(|error| error.at_line(word.first_line))?;
-            let name = if are_numbers { plain_level(text) } else { text.into() }.into_owned();
-            Ok((number(name.as_bytes()).filter(|_| are_numbers), name))
-        };
-        let names = self.words.iter().map(name).collect::<Result<Vec<_>>>()?;
-        let mut order = Vec::from_iter(0..names.len());
-        order.sort_by(|&a, &b| names[a].partial_cmp(&names[b]).unwrap_or(Ordering::Equal));
-        let mut encodings = vec![(0, 1.0); names.len()];
-        for same in order.chunk_by(|&a, &b| names[a].1 == names[b].1) {
-            same.iter().for_each(|&word| encodings[word].0 = levels.len() as u32);
-            levels.push(names[same[0]].1.clone());
-        }
-        Ok(encodings)
-    }
-}
-
-/// The canonical spelling of a level that is a number or is missing. pandas writes 7 as 7.0 once
-/// the column has a missing value. Leading zeros stay, as postcodes need.
-pub(crate) fn plain_level(text: &str) -> Cow<'_, str> {
-    let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
-    match text.split_once(['.', ',']) {
-        _ if marks_missing(text.as_bytes()) || number(text.as_bytes()).is_some_and(f64::is_nan) => {
-            "".into()
-        }
-        Some((whole, fraction))
-            if is_digits(whole.trim_start_matches('-')) && is_digits(fraction) =>
-        {
-            match fraction.trim_end_matches('0') {
-                "" if !whole.is_empty() => whole.into(),
-                "" => text.into(),
-                fraction => format!("{whole}.{fraction}").into(),
-            }
-        }
-        _ => text.into(),
+        let text =
+            |word: &Word<'a>| utf8(word.text).map_err(|error| error.at_line(word.first_line));
+        let words = self.words.iter().map(text).collect::<Result<Vec<_>>>()?;
+        let Levels { names, of_word } = Levels::of(&words, are_numbers);
+        *levels = names;
+        Ok(of_word.into_iter().map(|level| (level, 1.0)).collect())
     }
 }

@@ -9,6 +9,7 @@ mod builder;
 mod cell;
 mod columns;
 mod kinds;
+mod levels;
 mod matching;
 mod slabs;
 mod stream;
@@ -18,7 +19,8 @@ pub(crate) use block::{Block, Plan};
 pub(crate) use builder::TableBuilder;
 pub(crate) use cell::Cell;
 pub(crate) use columns::{Columns, Heading};
-pub(crate) use kinds::plain_level;
+pub use levels::Levels;
+pub(crate) use levels::plain_level;
 pub(crate) use stream::Stream;
 
 /// Enough rows to outnumber any title above them, and to show which columns hold words.

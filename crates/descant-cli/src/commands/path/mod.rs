@@ -134,6 +134,7 @@ impl Arguments {
             penalty == Penalty::GroupL2 && !flags.can_group(&self.data),
             "--penalty group-l2 needs --group-size K, --groups FILE or --group-levels",
         )?;
+        flags.check_concave(penalty == Penalty::L1)?;
         flags.check_penalty_factors(penalty != Penalty::GroupL2)?;
         Ok(penalty)
     }

@@ -38,6 +38,8 @@ struct Point {
     status: String,
     objective: f64,
     gap: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stationarity: Option<f64>,
     nonzeros: usize,
     epochs: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -64,6 +66,7 @@ impl Report {
                 status: fit.status().to_string(),
                 objective: fit.objective(),
                 gap: fit.gap(),
+                stationarity: fit.stationarity(),
                 nonzeros: fit.nonzeros(),
                 epochs: fit.solutions.iter().map(|solution| solution.epochs).sum(),
                 validation_loss: point.held_out.as_ref().map(|held_out| held_out.mean),
@@ -102,12 +105,19 @@ impl Report {
             Some(measure) => format!(" {measure:>14}        s.e."),
             None => String::new(),
         };
+        let is_convex = self.points.iter().all(|point| point.stationarity.is_none());
         let mut text = format!(
             "{:>12}  {:>16}  {:>8}  {:>9}{validation}\n",
-            self.penalty, "objective", "gap", "nonzeros"
+            self.penalty,
+            "objective",
+            if is_convex { "gap" } else { "station." },
+            "nonzeros"
         );
         for (path_point, point) in path.points.iter().zip(&self.points) {
-            let gap = point.gap.map_or("none".to_owned(), |gap| format!("{gap:.1e}"));
+            let gap = point
+                .gap
+                .or(point.stationarity)
+                .map_or("none".to_owned(), |gap| format!("{gap:.1e}"));
             text += &format!(
                 "{:>12.5e}  {:>16}  {gap:>8}  {:>9}",
                 path_point.weight,

@@ -19,6 +19,8 @@ pub struct Report {
     status: String,
     objective: f64,
     gap: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stationarity: Option<f64>,
     intercept: Option<f64>,
     /// One intercept per output, for a run with several outputs.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -104,6 +106,10 @@ impl Report {
             status: status.to_string(),
             objective: result.objective(),
             gap: result.gap(),
+            stationarity: snapshots
+                .iter()
+                .filter_map(|snapshot| snapshot.stationarity)
+                .reduce(f64::max),
             intercept: only.filter(|_| outputs.is_none()).map(|snapshot| snapshot.intercept),
             nonzeros: snapshots.iter().map(|snapshot| snapshot.nonzeros().len()).sum(),
             rows,
@@ -143,7 +149,9 @@ impl Report {
         let mut lines = vec![
             ("status", self.status.clone()),
             ("objective", precise(self.objective)),
-            ("gap", gap),
+            self.stationarity.map_or(("gap", gap), |stationarity| {
+                ("stationarity", format!("{stationarity:.2e} (a local optimum has 0)"))
+            }),
             (
                 "nonzeros",
                 format!(
