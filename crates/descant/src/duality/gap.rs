@@ -54,7 +54,7 @@ pub(crate) fn certify(
 
     let sizes = Magnitudes::of(form, &pair, team);
     let sensitivity = Sensitivity::of(form, &pair, sizes.written, team);
-    let blur = |magnitude: f64| team.total(sensitivity.of_objective(magnitude));
+    let blur = |magnitude: f64| team.sum_over_ranks(sensitivity.of_objective(magnitude));
     let (noise, mut doubt) = (sensitivity.of_slopes(sizes.centred), blur(sizes.written));
     let exact;
     if doubt > EXACT_FROM.min(tol) * objective.abs() && !team.is_distributed() {
@@ -63,11 +63,11 @@ pub(crate) fn certify(
     }
     let allowance = 4.0 * f64::EPSILON * objective.abs() + doubt / ROUNDING_MARGIN;
     // Weights below 1 can make the Cox loss negative, and so 0 by chance.
-    let unit = objective.abs().max(objective - form.datafit.least());
+    let unit = objective.abs().max(objective - form.datafit.lower_bound());
     let (pair, enough) = (&pair, tol * unit);
     let zero = blur(sizes.written.min(MOST_CANCELLATION * sizes.scores));
     let is_built_in = form.objective.is_built_in();
-    let least = form.datafit.least();
+    let least = form.datafit.lower_bound();
     let is_zero_to_rounding = is_built_in
         && least == 0.0
         && objective <= zero
@@ -228,7 +228,8 @@ fn optimality_measure(
         let (term, x) = (form.objective.penalties.term(column), pair.x[column]);
         let (lower, upper) = term.conjugate_domain();
         let length = form.data_square(column).sqrt();
-        let blur = length * noise + size * form.data_blur(column, ROUNDING_MARGIN * f64::EPSILON);
+        let blur = length * noise
+            + size * form.data_rounding_bound(column, ROUNDING_MARGIN * f64::EPSILON);
         let correlation = correlation - clip(correlation, -blur, blur);
         let allowed = clip(correlation, lower, upper);
         measure += term.fenchel_gap(x, allowed) + ((correlation - allowed) * x).abs();

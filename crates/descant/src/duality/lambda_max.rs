@@ -54,7 +54,7 @@ pub(crate) fn weight_to_hold(
 }
 
 fn feasible_slopes(form: &Formulation, x: &[f64], team: &dyn Team) -> Vec<f64> {
-    let scores = form.matrix.times(x, team);
+    let scores = form.matrix.matvec(x, team);
     let mut slopes = if form.rows.are_smooth_datafit() {
         form.datafit.gradient(&scores, team)
     } else {

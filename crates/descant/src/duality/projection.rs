@@ -57,8 +57,9 @@ pub(super) fn project(
     }
     let Constraints { indices, columns, .. } = constraints;
     let (weights, size) = (freedoms(form, y, edge_freedom, team), parallel_dot(y, y, team).sqrt());
-    let blurs =
-        |cosine| Vec::from_iter(indices.iter().map(|&i| size * form.data_blur(i as usize, cosine)));
+    let blurs = |cosine| {
+        Vec::from_iter(indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, cosine)))
+    };
     let (diagonal, tolerances) = (&vec![0.0; indices.len()], &blurs(AIM));
     let system = NewtonSystem {
         matrix: columns,
@@ -107,7 +108,7 @@ pub(super) fn project(
         let within = NewtonSystem { tolerances: &blurs(ORTHOGONAL), ..system };
         is_solved = solve(&within, &plain(1));
     }
-    *y = form.datafit.confined(y, team);
+    *y = form.datafit.clip_slopes(y, team);
     Projection { is_solved, noise, gain: None }
 }
 
@@ -147,19 +148,23 @@ fn project_coupled(
     let size = parallel_dot(y, y, team).sqrt();
     let system = NewtonSystem {
         matrix: columns,
-        hessian: &|v| hessian.times(v, team),
+        hessian: &|v| hessian.matvec(v, team),
         diagonal: &vec![0.0; indices.len()],
         offsets: wanted,
         tolerances: &Vec::from_iter(
-            indices.iter().map(|&i| size * form.data_blur(i as usize, 0.5 * ORTHOGONAL)),
+            indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, 0.5 * ORTHOGONAL)),
         ),
     };
     let (delta, is_solved) =
         system.solve(y, &Effort { precondition, memory: 1, iterations, reduction: 0.0 }, team);
-    let mut v = columns.times(&delta, team);
+    let mut v = columns.matvec(&delta, team);
     team.update(&mut v, |_, v| *v = -*v);
-    let square = parallel_dot(&v, &hessian.times(&v, team), team).max(0.0);
-    Some(Projection { is_solved, noise: hessian.unseen_gap(&v, square), gain: Some(0.5 * square) })
+    let square = parallel_dot(&v, &hessian.matvec(&v, team), team).max(0.0);
+    Some(Projection {
+        is_solved,
+        noise: hessian.gap_correction(&v, square),
+        gain: Some(0.5 * square),
+    })
 }
 
 /// The diagonal of the metric.

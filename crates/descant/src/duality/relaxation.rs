@@ -25,7 +25,8 @@ pub(super) fn relaxed(
     let size = parallel_dot(pair.y, pair.y, team).sqrt();
     let faint = team.filter(penalties.columns, |i| {
         let term = penalties.elastic(i);
-        let blur = size * form.data_blur(i, ORTHOGONAL) + noise * form.data_square(i).sqrt();
+        let blur =
+            size * form.data_rounding_bound(i, ORTHOGONAL) + noise * form.data_square(i).sqrt();
         term.l1 + term.l2 > 0.0
             && tol * term.l1 < blur
             && term.l2 * enough < blur * blur

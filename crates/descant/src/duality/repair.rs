@@ -25,7 +25,7 @@ pub(super) fn violations(
         let (index, correlation) = (indices[k] as usize, -sign * column.accurate_dot(y));
         let (lower, upper) = form.objective.penalties.term(index).conjugate_domain();
         let excess = (correlation - clip(correlation, lower, upper)).abs();
-        excess.is_nan() || excess > size * form.data_blur(index, ORTHOGONAL)
+        excess.is_nan() || excess > size * form.data_rounding_bound(index, ORTHOGONAL)
     })
 }
 

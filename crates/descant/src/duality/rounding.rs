@@ -58,7 +58,7 @@ impl Magnitudes {
     ) -> bool {
         let coefficients = pair.x.iter().take(form.objective.penalties.columns);
         let largest = coefficients.fold(0.0, |most: f64, x| most.max(x.abs()));
-        team.most(largest * form.total_square.sqrt() - blur(self.written)) <= 0.0
+        team.max_over_ranks(largest * form.total_square.sqrt() - blur(self.written)) <= 0.0
     }
 }
 

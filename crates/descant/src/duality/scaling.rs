@@ -99,7 +99,7 @@ fn feasible_scale(
             places.map(|place| pair.correlation(place)).fold(1.0, lowered)
         })
     };
-    team.least(scales.into_iter().fold(1.0, f64::min))
+    team.min_over_ranks(scales.into_iter().fold(1.0, f64::min))
 }
 
 /// Σ ψ(x) + ψ*(scale·correlation) − scale·correlation·x.

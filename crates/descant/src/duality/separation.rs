@@ -9,7 +9,7 @@ use crate::problem::objective::Objective;
 
 /// Whether the loss falls for ever along x, less those of its coefficients that would meet a bound.
 pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> bool {
-    if !form.objective.is_built_in() || !form.datafit.falls_along(pair.scores) {
+    if !form.objective.is_built_in() || !form.datafit.decreases_along(pair.scores) {
         return false;
     }
     let direction = team.tabulate(pair.x.len(), |column| {
@@ -17,7 +17,7 @@ pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> boo
         if (if x > 0.0 { upper } else { lower }).is_infinite() { x } else { 0.0 }
     });
     direction == pair.x
-        || pair.is_x_first && form.datafit.falls_along(&form.image(&direction, team))
+        || pair.is_x_first && form.datafit.decreases_along(&form.image(&direction, team))
 }
 
 /// Whether a row's loss grows without end as one output's score rises, and as it falls.
@@ -76,7 +76,7 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
         [1.0, -1.0].map(|sign| {
             let mut direction = vec![0.0; rows];
             column.update(&mut direction, |cell, a| *cell = sign * a);
-            datafit.falls_along(&direction)
+            datafit.decreases_along(&direction)
         })
     };
     let separates = |k: usize, column: Column| {

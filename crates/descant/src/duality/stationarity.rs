@@ -32,7 +32,8 @@ pub(super) fn certify(form: &Formulation, at: &Evaluation, team: &dyn Team) -> C
 
     let objective =
         form.loss_at(at, team) + penalty_value(form, &at.point, Some(&at.unscreened), team);
-    let unit = objective.abs().max(objective - form.datafit.least()).max(f64::MIN_POSITIVE.sqrt());
+    let unit =
+        objective.abs().max(objective - form.datafit.lower_bound()).max(f64::MIN_POSITIVE.sqrt());
     let rounding = 4.0 * f64::EPSILON * unit;
     Certificate {
         objective,

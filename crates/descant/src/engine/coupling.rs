@@ -47,7 +47,7 @@ impl Coupling {
             let length = norm(&direction).max(f64::MIN_POSITIVE);
             let x: Vec<f64> =
                 direction.iter().zip(&scales).map(|(d, scale)| d * scale / length).collect();
-            let product = shared.times(&x, team);
+            let product = shared.matvec(&x, team);
             direction = shared.map_columns(team, |k, column| {
                 scales[k] * (column.dot(&product) + dropped_squares[k] * x[k])
             });

@@ -80,7 +80,7 @@ impl<'a> Phase<'a> {
         if momentum == Momentum::Held && p.is_uniform() {
             momentum = Momentum::Off;
         }
-        let schedule = Schedule::new(momentum, p.least());
+        let schedule = Schedule::new(momentum, p.min_probability());
         let is_async = matches!(executor, Executor::Async { .. });
         let mut sampler = Sampler::new(order, units, run_bits, seed);
         let mut samplers = Vec::new();
@@ -122,7 +122,7 @@ impl<'a> Phase<'a> {
     ) {
         let period = self.schedule.fold_period();
         loop {
-            let is_over = self.steps >= end || !pool.control().may_go_on();
+            let is_over = self.steps >= end || !pool.control().should_continue();
             let stretch_end = end.min(self.steps.saturating_add(period - self.steps % period));
             let stretch = Stretch {
                 rule: &self.rule,

@@ -72,7 +72,7 @@ impl Inclusion {
     }
 
     /// θ₀ = min p_i.
-    pub(super) fn least(&self) -> f64 {
+    pub(super) fn min_probability(&self) -> f64 {
         1.0 / self.inverses.iter().copied().fold(1.0, f64::max)
     }
 

@@ -5,7 +5,7 @@ use crate::linalg::design::{Design, SparseMatrix};
 use crate::linalg::interface::Layout;
 use crate::linalg::transform::Transform;
 use crate::linalg::view::DesignView;
-use crate::parallel::ranges::running_totals;
+use crate::parallel::ranges::prefix_sums;
 use crate::parallel::team::Team;
 
 /// For each column, the rows where it was missing, ascending.
@@ -57,7 +57,7 @@ impl Gaps {
             entries.sort_by_key(|entry| entry.0);
             entries
         });
-        let starts = running_totals(columns.iter().map(Vec::len));
+        let starts = prefix_sums(columns.iter().map(Vec::len));
         let (rows, values) = columns.into_iter().flatten().map(|(row, a)| (row as u32, a)).unzip();
         Design::of_matrix(SparseMatrix::new_csc(design.shape(), starts, rows, values), team)
     }

@@ -58,7 +58,8 @@ impl Formulation {
         self.datafit.by_rows().filter(|_| start.multipliers.is_some() && !team.is_distributed())?;
         let (mut x, multipliers) = self.restate(start);
         let slopes = Vec::from_iter(multipliers?.iter().map(|y| -y));
-        let multipliers = Vec::from_iter(self.datafit.confined(&slopes, team).iter().map(|y| -y));
+        let multipliers =
+            Vec::from_iter(self.datafit.clip_slopes(&slopes, team).iter().map(|y| -y));
         team.update(&mut x, |i, x| *x = self.objective.penalties.term(i).confine(*x));
         Some(self.evaluate_pair(x, &multipliers, team))
     }

@@ -85,11 +85,11 @@ impl Side for Dual {
         slopes: &[f64],
         team: &dyn Team,
     ) -> DataProducts {
-        DataProducts { columns: None, values: form.matrix.times(slopes, team) }
+        DataProducts { columns: None, values: form.matrix.matvec(slopes, team) }
     }
 
     fn joined(&self, losses: f64, penalties: f64, team: &dyn Team) -> f64 {
-        team.total(losses + if team.rank() == 0 { penalties } else { 0.0 })
+        team.sum_over_ranks(losses + if team.rank() == 0 { penalties } else { 0.0 })
     }
 
     fn multipliers(&self, _form: &Formulation, at: &Evaluation) -> Option<Arc<[f64]>> {

@@ -29,7 +29,7 @@ impl Formulation {
     /// M·p, over all ranks' coordinates.
     pub(crate) fn image(&self, point: &[f64], team: &dyn Team) -> Vec<f64> {
         let _stage = team.enter(Stage::Image);
-        let mut image = self.matrix.times(point, team);
+        let mut image = self.matrix.matvec(point, team);
         team.sum(&mut image);
         image
     }

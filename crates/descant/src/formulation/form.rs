@@ -183,7 +183,7 @@ impl Formulation {
     pub(crate) fn pass_work(&self, team: &dyn Team) -> f64 {
         let matrix = &self.matrix;
         let lines = matrix.height() + matrix.width();
-        team.most(
+        team.max_over_ranks(
             matrix.data.entry_work() * (2 * matrix.nonzeros()) as f64
                 + (tuning().line_work * lines) as f64,
         )
@@ -228,7 +228,7 @@ impl Formulation {
 
     /// How far from 0 a column's product with a unit vector can be by rounding alone: by this cosine,
     /// and by the last digits of the entries, which centring leaves as large as they were.
-    pub(crate) fn data_blur(&self, column: usize, cosine: f64) -> f64 {
+    pub(crate) fn data_rounding_bound(&self, column: usize, cosine: f64) -> f64 {
         cosine * self.data_square(column).sqrt()
             + STORED_ULPS * f64::EPSILON * self.data_shift(column).abs()
     }

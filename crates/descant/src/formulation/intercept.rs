@@ -61,7 +61,7 @@ impl Formulation {
             }
             if let Some(hessian) = hessian.filter(|_| is_linear) {
                 let change = hessian
-                    .times(&repeat_each::<_, Vec<_>>(&steps, self.matrix.data.height()), team);
+                    .matvec(&repeat_each::<_, Vec<_>>(&steps, self.matrix.data.height()), team);
                 team.update(&mut slopes, |j, slope| *slope += change[j]);
             }
             if is_linear {

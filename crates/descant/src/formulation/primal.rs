@@ -92,7 +92,7 @@ impl Side for Primal {
     }
 
     fn joined(&self, losses: f64, penalties: f64, team: &dyn Team) -> f64 {
-        team.total(penalties + if team.rank() == 0 { losses } else { 0.0 })
+        team.sum_over_ranks(penalties + if team.rank() == 0 { losses } else { 0.0 })
     }
 
     fn multipliers(&self, form: &Formulation, at: &Evaluation) -> Option<Arc<[f64]>> {
@@ -113,7 +113,7 @@ impl Side for Primal {
         if form.objective.custom.is_some() {
             return FIRST_CONSTRAINT_WIDTH;
         }
-        let loss = form.datafit.value(&form.matrix.times(&form.origin(team), team), team);
+        let loss = form.datafit.value(&form.matrix.matvec(&form.origin(team), team), team);
         tuning().first_width * loss
             / form.objective.observed.total_weight()
             / form.matrix.outputs as f64

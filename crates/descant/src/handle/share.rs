@@ -8,7 +8,7 @@ use crate::linalg::design::{Design, SparseMatrix};
 use crate::linalg::interface::Layout;
 use crate::linalg::message::{numbers, packed, packed_empty};
 use crate::linalg::remote::RemoteStore;
-use crate::linalg::shares::{Link, Question, SharedRows};
+use crate::linalg::shares::{Link, Request, SharedRows};
 use crate::linalg::transform::Transform;
 use crate::linalg::view::DesignView;
 use crate::parallel::scoped::ScopedThreads;
@@ -46,8 +46,8 @@ impl RowShare {
     pub fn answer(&mut self, common: &[f64], own: &[f64]) -> Vec<f64> {
         let (&question, common) = common.split_last().expect("a question has its number");
         let (question, rows, team): (_, _, &dyn Team) =
-            (Question::of(question), self.rows, &self.team);
-        if let Question::SetView = question {
+            (Request::of(question), self.rows, &self.team);
+        if let Request::SetView = question {
             let (&is_of_rows, transform) = common.split_last().expect("a view has its layout");
             let layout = if is_of_rows == 1.0 { Layout::Rows } else { Layout::Columns };
             let design = self.view.take().map(|view| view.design);
@@ -73,40 +73,40 @@ impl RowShare {
         let places = |numbers: &[f64]| Vec::from_iter(numbers.iter().map(|&place| place as u32));
         let columns = |matrix| if rows == 0 { packed_empty(common.len()) } else { packed(&matrix) };
         match question {
-            Question::SetView => Vec::new(),
-            Question::Lengths if common == [1.0] => of_rows(numbers(
+            Request::SetView => Vec::new(),
+            Request::Lengths if common == [1.0] => of_rows(numbers(
                 &design.transposed().expect("a rank holds arrays").column_lengths(team),
             )),
-            Question::Lengths => numbers(&design.column_lengths(team)),
-            Question::Sample => design
+            Request::Lengths => numbers(&design.column_lengths(team)),
+            Request::Sample => design
                 .sample()
                 .into_iter()
                 .flat_map(|(own, count)| [own.column as f64, own.value, count])
                 .collect(),
-            Question::SumsAbout => {
+            Request::SumsAbout => {
                 design.sums_about(common, by_row, &|_| true, team).into_flattened()
             }
-            Question::Times if is_of_rows => view.matvec(by_row.unwrap_or_default(), team),
-            Question::Times => {
+            Request::Times if is_of_rows => view.matvec(by_row.unwrap_or_default(), team),
+            Request::Times => {
                 let mut x = vec![0.0; view.width()];
                 common.chunks(2).for_each(|pair| x[pair[0] as usize] = pair[1]);
                 of_rows(view.matvec(&x, team))
             }
-            Question::Products if is_of_rows => {
+            Request::Products if is_of_rows => {
                 of_rows(view.rmatvec(common, &view.all_columns(), team))
             }
-            Question::Products => {
+            Request::Products => {
                 let columns = if common.is_empty() { view.all_columns() } else { places(common) };
                 view.rmatvec(by_row.unwrap_or_default(), &columns, team)
             }
-            Question::Squares if is_of_rows => of_rows(view.squares(None, team)),
-            Question::Squares => view.squares(by_row, team),
-            Question::Masses => counted(view.column_l1_norms(team).unwrap_or_default()),
-            Question::Select if is_of_rows => {
+            Request::Squares if is_of_rows => of_rows(view.squares(None, team)),
+            Request::Squares => view.squares(by_row, team),
+            Request::L1Norms => counted(view.column_l1_norms(team).unwrap_or_default()),
+            Request::Select if is_of_rows => {
                 packed(&view.gather(&places(own), Some(common).filter(|own| !own.is_empty()), team))
             }
-            Question::Select => columns(view.gather(&places(common), by_row, team)),
-            Question::Gram => {
+            Request::Select => columns(view.gather(&places(common), by_row, team)),
+            Request::Gram => {
                 let lower = view.gram(&places(common), by_row.unwrap_or_default(), team);
                 lower
                     .iter()
@@ -114,7 +114,7 @@ impl RowShare {
                     .copied()
                     .collect()
             }
-            Question::ExactScores => {
+            Request::ExactScores => {
                 let entries =
                     Vec::from_iter(common[2..].chunks(2).map(|pair| (pair[0] as u32, pair[1])));
                 let start = Compensated::default().plus(common[0]).plus(common[1]);

@@ -8,33 +8,15 @@ pub(crate) const NUMBERS_PER_LINE: usize = CACHE_LINE / size_of::<f64>();
 /// Asks for the cache line at `address`.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
-    fetch::<true, T>(address);
-}
-
-/// A line that is not to be kept pushes nothing out of the outer caches.
-#[inline(always)]
-pub(super) fn fetch<const KEEP: bool, T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever the address, and every x86-64 has it.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_NTA, _MM_HINT_T0, _mm_prefetch};
-        match KEEP {
-            true => _mm_prefetch(address.cast(), _MM_HINT_T0),
-            false => _mm_prefetch(address.cast(), _MM_HINT_NTA),
-        }
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
     }
     #[cfg(target_arch = "aarch64")]
     // SAFETY: a prefetch never faults, whatever the address.
     unsafe {
-        use std::arch::asm;
-        match KEEP {
-            true => {
-                asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags))
-            }
-            false => {
-                asm!("prfm pldl1strm, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags))
-            }
-        }
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nostack, nomem, preserves_flags));
     }
     let _ = address;
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::cache::{CACHE_LINE, fetch, prefetch, prefetch_for_write};
+use super::cache::{CACHE_LINE, prefetch, prefetch_for_write};
 use super::compensated::accurate_sum;
 
 /// Independent sums in a dense loop: enough to hide the latency of two AVX-512 adders.
@@ -366,12 +366,12 @@ impl<'a, V: Number> Column<'a, V> {
 
     /// Starts loading the head of the column; the hardware follows on from there.
     #[inline(always)]
-    pub(crate) fn prefetch<const KEEP: bool>(self) {
+    pub(crate) fn prefetch(self) {
         for line in 0..2 {
-            fetch::<KEEP, _>(self.rows.as_ptr().wrapping_byte_add(line * CACHE_LINE));
+            prefetch(self.rows.as_ptr().wrapping_byte_add(line * CACHE_LINE));
         }
         for line in 0..4 {
-            fetch::<KEEP, _>(self.values.as_ptr().wrapping_byte_add(line * CACHE_LINE));
+            prefetch(self.values.as_ptr().wrapping_byte_add(line * CACHE_LINE));
         }
     }
 }

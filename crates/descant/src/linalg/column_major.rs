@@ -36,7 +36,7 @@ impl<V: Number> LinearMap for Matrix<V> {
     }
 
     fn matvec(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        self.times(x, team)
+        self.matvec(x, team)
     }
 
     fn rmatvec(&self, y: &[f64], columns: &[u32], team: &dyn Team) -> Vec<f64> {
@@ -71,7 +71,7 @@ impl<V: Number> LinearMap for Matrix<V> {
         // A pass for a bundle of outputs costs about as much as two passes for one.
         let bundled_columns = 2 * outputs.div_ceil(VECTORS_PER_PASS) * self.width();
         if support.len() > bundled_columns.min(x.len() / 2) {
-            return self.times_each(&|i, output| x[i * outputs + output], outputs, team);
+            return self.matvec_each(&|i, output| x[i * outputs + output], outputs, team);
         }
         let mut supports = vec![(Vec::new(), Vec::new()); outputs];
         for i in support {
@@ -88,6 +88,6 @@ impl<V: Number> LinearMap for Matrix<V> {
 
     fn rmatmul(&self, y: &[f64], columns: &[u32], outputs: usize, team: &dyn Team) -> Vec<f64> {
         let rows = self.height();
-        self.products_with_each(&|j, output| y[output * rows + j], Some(columns), outputs, team)
+        self.rmatvec_each(&|j, output| y[output * rows + j], Some(columns), outputs, team)
     }
 }

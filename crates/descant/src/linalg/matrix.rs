@@ -7,7 +7,7 @@ use super::cache::prefetch;
 use super::column::{Column, Number};
 use super::storage::{Packing, Storage};
 use super::transform::Transform;
-use crate::parallel::ranges::{balanced_ranges, running_totals};
+use crate::parallel::ranges::{balanced_ranges, prefix_sums};
 use crate::tuning::values::tuning;
 
 /// One entry in this many is sampled to balance ranges of rows, between these limits. The most
@@ -165,7 +165,7 @@ impl<V: Number> Implicit<V> {
         let replaced: usize = sources.iter().map(|&i| storage.column(i).len()).sum();
         Self {
             nonzeros: storage.nonzeros() + values.len() - replaced,
-            totals: transform.order.as_ref().map(|order| running_totals(order.iter().map(length))),
+            totals: transform.order.as_ref().map(|order| prefix_sums(order.iter().map(length))),
             has_sparse_shifts: sources.iter().any(|&i| 2 * storage.column(i).len() <= height),
             filled: Storage::dense(height, width, values.into()),
             transform: transform.clone(),

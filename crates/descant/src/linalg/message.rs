@@ -2,7 +2,7 @@
 
 use super::matrix::Matrix;
 use super::storage::{Packing, Storage};
-use crate::parallel::ranges::running_totals;
+use crate::parallel::ranges::prefix_sums;
 use crate::parallel::team::Team;
 
 pub(crate) fn numbers(places: &[u32]) -> Vec<f64> {
@@ -48,7 +48,7 @@ impl<'a> Packed<'a> {
 
     pub(super) fn pieces(self, first_row: usize) -> impl Iterator<Item = Piece<'a>> {
         let sizes = self.lengths.iter().map(|&len| len as usize + (len as usize).div_ceil(2));
-        self.lengths.iter().zip(running_totals(sizes)).map(move |(&len, start)| {
+        self.lengths.iter().zip(prefix_sums(sizes)).map(move |(&len, start)| {
             let (rows, rest) = self.entries[start..].split_at((len as usize).div_ceil(2));
             Piece { first_row, rows, values: &rest[..len as usize] }
         })

@@ -16,7 +16,7 @@ type Items<'a> = dyn Fn(usize, usize) -> f64 + Sync + 'a;
 
 impl<V: Number> Matrix<V> {
     /// A·x for each vector in turn. Members take a bundle of them each, and any others divide its rows.
-    pub(super) fn times_each(&self, x: &Items, vectors: usize, team: &dyn Team) -> Vec<f64> {
+    pub(super) fn matvec_each(&self, x: &Items, vectors: usize, team: &dyn Team) -> Vec<f64> {
         let (rows, passes) = (self.height(), vectors.div_ceil(VECTORS_PER_PASS));
         let members = team.begin_pass(passes * self.nonzeros());
         let owners = (members / passes).max(1);
@@ -53,7 +53,7 @@ impl<V: Number> Matrix<V> {
     }
 
     /// For each of these columns in turn, or of all, its product with each vector.
-    pub(super) fn products_with_each(
+    pub(super) fn rmatvec_each(
         &self,
         y: &Items,
         columns: Option<&[u32]>,

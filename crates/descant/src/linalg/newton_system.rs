@@ -31,7 +31,7 @@ pub(crate) trait Operator {
 
 impl Operator for Matrix {
     fn apply(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        self.times(x, team)
+        self.matvec(x, team)
     }
 
     fn apply_transpose(&self, y: &[f64], team: &dyn Team) -> Vec<f64> {
@@ -41,7 +41,7 @@ impl Operator for Matrix {
 
 impl Operator for StackedView {
     fn apply(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        self.times(x, team)
+        self.matvec(x, team)
     }
 
     fn apply_transpose(&self, y: &[f64], team: &dyn Team) -> Vec<f64> {

@@ -27,7 +27,7 @@ pub(crate) struct NormalEquations {
     /// For each row, the eliminated column that has it, counted from the first, and its entry.
     owners: Vec<(u32, f64)>,
     /// For each other column, the eliminated ones that it meets, and which of those each entry meets.
-    meetings: Vec<(Vec<u32>, Vec<u32>)>,
+    coupling_pattern: Vec<(Vec<u32>, Vec<u32>)>,
 }
 
 pub(crate) struct NormalFactor<'a> {
@@ -75,11 +75,11 @@ impl NormalEquations {
             let places = places.collect();
             (met, places)
         };
-        let meetings = match eliminated.is_empty() {
+        let coupling_pattern = match eliminated.is_empty() {
             true => Vec::new(),
             false => team.tabulate_costly(rest.len(), matrix.nonzeros(), meet),
         };
-        Some(Self { matrix, work, eliminated, rest, owners, meetings })
+        Some(Self { matrix, work, eliminated, rest, owners, coupling_pattern })
     }
 
     /// Each diagonal entry is raised by at least its share `damping(i)`, so dependent columns do no
@@ -114,9 +114,9 @@ impl NormalEquations {
     }
 
     fn coupling(&self, weights: &[f64], team: &dyn Team) -> Matrix {
-        let lengths = Vec::from_iter(self.meetings.iter().map(|(met, _)| met.len()));
+        let lengths = Vec::from_iter(self.coupling_pattern.iter().map(|(met, _)| met.len()));
         let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
-            let (met, places) = &self.meetings[k];
+            let (met, places) = &self.coupling_pattern[k];
             rows.copy_from_slice(met);
             values.fill(0.0);
             for ((row, a), &place) in
@@ -144,7 +144,7 @@ impl NormalFactor<'_> {
         let passed = coupling.products(&Vec::from_iter(0..rest.len() as u32), &own, team);
         x.iter_mut().zip(passed).for_each(|(x, passed)| *x -= passed);
         self.schur.solve(&mut x);
-        let back = coupling.times(&x, team);
+        let back = coupling.matvec(&x, team);
         team.update(&mut own, |k, own| *own -= back[k] * self.inverses[k]);
         x.splice(eliminated.start..eliminated.start, own);
         x

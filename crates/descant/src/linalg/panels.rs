@@ -42,7 +42,7 @@ impl<V: Number> DenseRows<'_, V> {
     }
 
     /// A·x + c.
-    pub(super) fn times(&self, x: &[f64], c: f64, team: &dyn Team) -> Vec<f64> {
+    pub(super) fn matvec(&self, x: &[f64], c: f64, team: &dyn Team) -> Vec<f64> {
         let support = team.filter(x.len(), |i| x[i] != 0.0);
         let is_sparse = support.len() * LANES < x.len();
         let (mut product, read) =
@@ -123,7 +123,7 @@ impl<V: Number> DenseRows<'_, V> {
     }
 
     /// A·X, one column after another.
-    pub(super) fn times_matrix(&self, x: MatRef<f64>, team: &dyn Team) -> Vec<f64> {
+    pub(super) fn matmul(&self, x: MatRef<f64>, team: &dyn Team) -> Vec<f64> {
         let (height, width) = (self.height(), self.width());
         let (step, strip) = (PANEL_ROWS / 2, PANEL_CELLS / (PANEL_ROWS / 2));
         let mut product = pages::zeros(height * x.ncols());
@@ -152,7 +152,7 @@ impl<V: Number> DenseRows<'_, V> {
     }
 
     /// Aᵀ·Y, one column after another.
-    pub(super) fn correlate_matrix(&self, y: MatRef<f64>, team: &dyn Team) -> Vec<f64> {
+    pub(super) fn rmatmul(&self, y: MatRef<f64>, team: &dyn Team) -> Vec<f64> {
         self.summed(y.ncols(), team, &|rows, columns, totals| {
             let (len, mut cells) = (columns.len(), Vec::new());
             let step = (PANEL_CELLS / len).clamp(PANEL_ROWS / 8, PANEL_ROWS);

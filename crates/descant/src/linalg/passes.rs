@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::column::{Column, Number};
 use super::matrix::Matrix;
-use crate::parallel::ranges::{balanced_ranges, running_totals};
+use crate::parallel::ranges::{balanced_ranges, prefix_sums};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -26,9 +26,8 @@ impl<V: Number> Matrix<V> {
         let shares = team.shares(columns.len().div_ceil(step), columns.len() * tuning().item_work);
         let lengths = team.tabulate_ranges(shares, |k| self.nonzeros_in(piece(k)));
         team.count(lengths.iter().sum());
-        let totals = running_totals(
-            lengths.iter().map(|len| len + step * tuning().update_work as usize / 2),
-        );
+        let totals =
+            prefix_sums(lengths.iter().map(|len| len + step * tuning().update_work as usize / 2));
         let ranges = balanced_ranges(&totals, team.members_for(totals[lengths.len()]));
         ranges
             .into_iter()

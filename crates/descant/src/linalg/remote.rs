@@ -9,7 +9,7 @@ use super::compensated::Compensated;
 use super::interface::{Entry, Layout, LinearMap, Store, Wanted};
 use super::matrix::Matrix;
 use super::message::{Packed, joined, numbers};
-use super::shares::{Question, SharedRows};
+use super::shares::{Request, SharedRows};
 use super::transform::Transform;
 use super::vector::gathered;
 use crate::parallel::team::Team;
@@ -58,7 +58,7 @@ impl Store for RemoteStore {
         _: &Wanted,
         _: &dyn Team,
     ) -> Vec<[f64; 3]> {
-        self.0.summed(Question::SumsAbout, centres, weights).as_chunks().0.to_vec()
+        self.0.summed(Request::SumsAbout, centres, weights).as_chunks().0.to_vec()
     }
 
     /// The ranks do not send the rows of their samples, which nothing reads.
@@ -70,7 +70,7 @@ impl Store for RemoteStore {
     fn exact_scores(&self, x: &[(u32, f64)], start: Compensated, _: &dyn Team) -> Vec<f64> {
         let pairs = x.iter().flat_map(|&(i, x)| [i.into(), x]);
         let message = Vec::from_iter(start.parts().into_iter().chain(pairs));
-        self.0.each(Question::ExactScores, &message).concat()
+        self.0.each(Request::ExactScores, &message).concat()
     }
 }
 
@@ -94,7 +94,7 @@ impl Remote {
 
     fn ask(
         &self,
-        question: Question,
+        question: Request,
         common: &[f64],
         own: Vec<Vec<f64>>,
         is_summed: bool,
@@ -102,18 +102,18 @@ impl Remote {
         let [current, _] = &mut *self.shares.views.lock();
         if std::mem::replace(current, self.number) != self.number {
             let view = [self.transform.to_numbers(), vec![self.is_of_rows.into()]].concat();
-            self.shares.summed(Question::SetView, &view, None);
+            self.shares.summed(Request::SetView, &view, None);
         }
         self.shares.ask(question, common, own, is_summed)
     }
 
     /// With a number for each of the data's columns, to which every rank adds.
-    fn by_column(&self, question: Question, common: &[f64], by_row: Option<&[f64]>) -> Vec<f64> {
+    fn by_column(&self, question: Request, common: &[f64], by_row: Option<&[f64]>) -> Vec<f64> {
         self.ask(question, common, self.shares.cut(by_row), true).remove(0)
     }
 
     /// With a number for each of the data's rows.
-    fn by_row(&self, question: Question, common: &[f64]) -> Vec<f64> {
+    fn by_row(&self, question: Request, common: &[f64]) -> Vec<f64> {
         self.ask(question, common, self.shares.cut(None), false).concat()
     }
 
@@ -158,40 +158,40 @@ impl LinearMap for Remote {
 
     fn matvec(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
         if self.is_of_rows {
-            return self.by_column(Question::Times, &[], Some(x));
+            return self.by_column(Request::Times, &[], Some(x));
         }
         let support = team.filter(x.len(), |i| x[i] != 0.0);
         let pairs = Vec::from_iter(support.iter().flat_map(|&i| [i.into(), x[i as usize]]));
-        self.by_row(Question::Times, &pairs)
+        self.by_row(Request::Times, &pairs)
     }
 
     fn rmatvec(&self, y: &[f64], columns: &[u32], team: &dyn Team) -> Vec<f64> {
         match self.is_of_rows {
-            true => gathered(&self.by_row(Question::Products, y), columns, team),
+            true => gathered(&self.by_row(Request::Products, y), columns, team),
             // An empty list stands for all columns.
             false if columns.len() == self.width() => {
-                self.by_column(Question::Products, &[], Some(y))
+                self.by_column(Request::Products, &[], Some(y))
             }
             false if columns.is_empty() => Vec::new(),
-            false => self.by_column(Question::Products, &numbers(columns), Some(y)),
+            false => self.by_column(Request::Products, &numbers(columns), Some(y)),
         }
     }
 
     fn squares(&self, weights: Option<&[f64]>, _: &dyn Team) -> Vec<f64> {
         match self.is_of_rows {
-            true => self.by_row(Question::Squares, &[]),
-            false => self.by_column(Question::Squares, &[], weights),
+            true => self.by_row(Request::Squares, &[]),
+            false => self.by_column(Request::Squares, &[], weights),
         }
     }
 
     fn column_l1_norms(&self, _: &dyn Team) -> Option<Vec<f64>> {
-        (!self.is_of_rows).then(|| self.by_column(Question::Masses, &[], None))
+        (!self.is_of_rows).then(|| self.by_column(Request::L1Norms, &[], None))
     }
 
     fn gather(&self, columns: &[u32], row_factors: Option<&[f64]>, team: &dyn Team) -> Matrix {
         if !self.is_of_rows {
             let factors = self.shares.cut(row_factors);
-            let replies = self.ask(Question::Select, &numbers(columns), factors, false);
+            let replies = self.ask(Request::Select, &numbers(columns), factors, false);
             let mut pieces = vec![Vec::new(); columns.len()];
             for (reply, rows) in replies.iter().zip(self.shares.ranges()) {
                 let pairs = pieces.iter_mut().zip(Packed::new(reply).pieces(rows.start));
@@ -208,7 +208,7 @@ impl LinearMap for Remote {
         };
         let common = row_factors.unwrap_or_default();
         let replies =
-            self.ask(Question::Select, common, self.shares.ranges().map(own).collect(), false);
+            self.ask(Request::Select, common, self.shares.ranges().map(own).collect(), false);
         let pieces = Vec::from_iter(
             replies.iter().flat_map(|reply| Packed::new(reply).pieces(0)).map(|own| vec![own]),
         );
@@ -224,7 +224,7 @@ impl LinearMap for Remote {
                 team,
             );
         }
-        let cells = self.by_column(Question::Gram, &numbers(columns), Some(roots));
+        let cells = self.by_column(Request::Gram, &numbers(columns), Some(roots));
         Some(Mat::from_fn(order, order, |k, l| cells[l * order + k]))
     }
 }

@@ -12,7 +12,7 @@ use super::panels::DenseRows;
 use super::storage::{Packing, Storage};
 use super::transform::Transform;
 use super::vector::parallel_total;
-use crate::parallel::ranges::running_totals;
+use crate::parallel::ranges::prefix_sums;
 use crate::parallel::team::Team;
 
 pub(super) struct RowMajorMap<V> {
@@ -111,7 +111,7 @@ impl<V: Number> LinearMap for RowMajorMap<V> {
         let intercept = x.get(self.shifts.len()).copied().unwrap_or(0.0);
         let x = team.tabulate(self.shifts.len(), |i| self.factor(i) * x[i]);
         if let Some(dense) = self.dense() {
-            return dense.times(&x, intercept, team);
+            return dense.matvec(&x, intercept, team);
         } else if x.iter().all(|&x| x == 0.0) {
             return team.tabulate(self.height(), |_| intercept);
         }
@@ -126,7 +126,7 @@ impl<V: Number> LinearMap for RowMajorMap<V> {
             let [first, _] = dense.sums::<true, false>(Some(y), team);
             first
         } else {
-            let mut products = self.rows.times(y, team);
+            let mut products = self.rows.matvec(y, team);
             self.transform.shifts.iter().for_each(|&(i, s)| products[i as usize] -= s * total);
             products
         };
@@ -143,17 +143,14 @@ impl<V: Number> LinearMap for RowMajorMap<V> {
         let mut offsets = x[stored * outputs..].to_vec();
         offsets.resize(outputs, 0.0);
         let mut scores = if let Some(dense) = self.dense() {
-            dense.times_matrix(
-                MatRef::from_row_major_slice(&x[..stored * outputs], stored, outputs),
-                team,
-            )
+            dense
+                .matmul(MatRef::from_row_major_slice(&x[..stored * outputs], stored, outputs), team)
         } else {
             for &(i, shift) in self.transform.shifts.iter() {
                 let pairs = offsets.iter_mut().zip(&x[i as usize * outputs..]);
                 pairs.for_each(|(offset, x)| *offset -= shift * x);
             }
-            let by_row =
-                self.rows.products_with_each(&|i, k| x[i * outputs + k], None, outputs, team);
+            let by_row = self.rows.rmatvec_each(&|i, k| x[i * outputs + k], None, outputs, team);
             team.tabulate(by_row.len(), |score| by_row[score % height * outputs + score / height])
         };
         for (scores, offset) in scores.chunks_mut(height).zip(offsets).filter(|pair| pair.1 != 0.0)
@@ -167,10 +164,8 @@ impl<V: Number> LinearMap for RowMajorMap<V> {
         let height = self.height();
         let totals = Vec::from_iter(y.chunks(height).map(|y| parallel_total(y, team)));
         let by_output = match self.dense() {
-            Some(dense) => {
-                dense.correlate_matrix(MatRef::from_column_major_slice(y, height, outputs), team)
-            }
-            None => self.rows.times_each(&|j, k| y[k * height + j], outputs, team),
+            Some(dense) => dense.rmatmul(MatRef::from_column_major_slice(y, height, outputs), team),
+            None => self.rows.matvec_each(&|j, k| y[k * height + j], outputs, team),
         };
         // The dense kernel has already taken the shifts off.
         let unshifted = f64::from(!self.is_dense());
@@ -249,7 +244,7 @@ fn narrowed<V: Number>(lines: &Storage<V>, kept: &[u32], team: &dyn Team) -> Sto
     });
     let (lengths, (indices, values)): (Vec<_>, (Vec<_>, Vec<_>)) = parts.into_iter().unzip();
     let packing = if lines.packing == Packing::Binary { Packing::Binary } else { Packing::Sparse };
-    let starts = running_totals(lengths.into_iter().flatten()).into();
+    let starts = prefix_sums(lengths.into_iter().flatten()).into();
     Storage::of_parts(
         kept.len(),
         starts,

@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::cache::NUMBERS_PER_LINE;
 use super::column::{Column, Number};
 use super::matrix::Matrix;
-use crate::parallel::ranges::{balanced_ranges, even_ranges, pieces, running_totals};
+use crate::parallel::ranges::{balanced_ranges, even_ranges, pieces, prefix_sums};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -70,7 +70,7 @@ fn greatest_common_divisor(a: usize, b: usize) -> usize {
 
 impl<V: Number> Matrix<V> {
     /// A·x.
-    pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
+    pub(crate) fn matvec(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
         let support = team.filter(x.len(), move |i| x[i] != 0.0);
         let mut product = team.zeros(self.height());
         self.add_columns(&support, &|k| x[support[k] as usize], &mut product, team);
@@ -167,7 +167,7 @@ impl<V: Number> Matrix<V> {
         let lengths = team.tabulate_ranges(shares, |k| {
             self.nonzeros_in(&columns[k * chunk..columns.len().min((k + 1) * chunk)])
         });
-        WeighedColumns { columns, chunk, totals: running_totals(lengths.into_iter()) }
+        WeighedColumns { columns, chunk, totals: prefix_sums(lengths.into_iter()) }
     }
 
     /// Calls `visit(k, part)` with the part of each column `columns[k]` in these rows.
@@ -233,9 +233,7 @@ impl<V: Number> Matrix<V> {
         bags.iter_mut().for_each(Vec::clear);
         for k in places {
             columns.get(k + 2 * PARTS_AHEAD).inspect(|&&later| self.prefetch_start(later as usize));
-            columns
-                .get(k + PARTS_AHEAD)
-                .inspect(|&&later| self.column(later as usize).prefetch::<true>());
+            columns.get(k + PARTS_AHEAD).inspect(|&&later| self.column(later as usize).prefetch());
             for (row, number) in self.column(columns[k] as usize).terms(factor(k)) {
                 let owner = owners[row as usize / NUMBERS_PER_LINE];
                 bags[usize::from(owner)].push(Letter { row, place: k as u32, number });

@@ -16,7 +16,7 @@ pub trait Link: Send + Sync {
 
 /// It is the last number of the part for all. All but the first three are about the view last set.
 #[derive(Clone, Copy)]
-pub(crate) enum Question {
+pub(crate) enum Request {
     Lengths,
     Sample,
     SumsAbout,
@@ -24,15 +24,15 @@ pub(crate) enum Question {
     Times,
     Products,
     Squares,
-    Masses,
+    L1Norms,
     Select,
     Gram,
     ExactScores,
 }
 
-impl Question {
+impl Request {
     pub(crate) fn of(number: f64) -> Self {
-        use Question::*;
+        use Request::*;
         [
             Lengths,
             Sample,
@@ -41,7 +41,7 @@ impl Question {
             Times,
             Products,
             Squares,
-            Masses,
+            L1Norms,
             Select,
             Gram,
             ExactScores,
@@ -76,9 +76,9 @@ impl SharedRows {
             views: Mutex::default(),
         };
         let whole = |lengths: Vec<f64>| Vec::from_iter(lengths.into_iter().map(|len| len as u32));
-        let row_lengths = whole(empty.each(Question::Lengths, &[1.0]).concat());
-        let column_lengths = whole(empty.summed(Question::Lengths, &[0.0], None));
-        let sample = empty.each(Question::Sample, &[]).concat();
+        let row_lengths = whole(empty.each(Request::Lengths, &[1.0]).concat());
+        let column_lengths = whole(empty.summed(Request::Lengths, &[0.0], None));
+        let sample = empty.each(Request::Sample, &[]).concat();
         Self {
             nonzeros: row_lengths.iter().map(|&len| len as usize).sum(),
             sample: sample.chunks(3).map(|own| (own[0] as usize, own[1], own[2])).collect(),
@@ -107,7 +107,7 @@ impl SharedRows {
 
     pub(super) fn ask(
         &self,
-        question: Question,
+        question: Request,
         common: &[f64],
         own: Vec<Vec<f64>>,
         is_summed: bool,
@@ -117,14 +117,14 @@ impl SharedRows {
 
     pub(super) fn summed(
         &self,
-        question: Question,
+        question: Request,
         common: &[f64],
         by_row: Option<&[f64]>,
     ) -> Vec<f64> {
         self.ask(question, common, self.cut(by_row), true).remove(0)
     }
 
-    pub(super) fn each(&self, question: Question, common: &[f64]) -> Vec<Vec<f64>> {
+    pub(super) fn each(&self, question: Request, common: &[f64]) -> Vec<Vec<f64>> {
         self.ask(question, common, self.cut(None), false)
     }
 }

@@ -85,7 +85,7 @@ impl StackedView {
         output * self.data.height()..(output + 1) * self.data.height()
     }
 
-    pub(crate) fn times(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
+    pub(crate) fn matvec(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
         match self.outputs {
             1 => self.data.matvec(x, team),
             outputs => self.data.matmul(x, outputs, team),

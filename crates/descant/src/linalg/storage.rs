@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::buffer::Buffer;
 use super::column::{Column, Number};
-use crate::parallel::ranges::{balanced_ranges, pieces, running_totals};
+use crate::parallel::ranges::{balanced_ranges, pieces, prefix_sums};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -165,7 +165,7 @@ impl Storage {
         team: &dyn Team,
         write: &ColumnWriter,
     ) -> Self {
-        let starts = running_totals(lengths.iter().copied());
+        let starts = prefix_sums(lengths.iter().copied());
         let nonzeros = starts[lengths.len()];
         let shares = balanced_ranges(&starts, team.begin_pass(nonzeros));
         let own = |len: usize, shared: Packing| if packing == shared { 0 } else { len };

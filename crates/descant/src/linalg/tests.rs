@@ -14,7 +14,7 @@ use super::stacked::StackedView;
 use super::storage::Storage;
 use super::transform::Transform;
 use super::view::{DesignView, Selection};
-use crate::parallel::ranges::running_totals;
+use crate::parallel::ranges::prefix_sums;
 use crate::parallel::team::{Alone, Team};
 
 /// Runs the members one after another, to exercise the splitting alone.
@@ -51,7 +51,7 @@ fn sparse<V: Number>(columns: &[Vec<f64>], convert: fn(f64) -> V) -> Storage<V> 
             (0..).zip(column).filter(|entry| *entry.1 != 0.0).map(|(row, &a)| (row, convert(a))),
         )
     };
-    let starts = running_totals(columns.iter().map(|column| entries(column).len()));
+    let starts = prefix_sums(columns.iter().map(|column| entries(column).len()));
     let (rows, values): (Vec<u32>, Vec<V>) = columns.iter().flat_map(entries).unzip();
     Storage::sparse(columns[0].len(), starts.into(), rows.into(), values.into(), &InTurn(3))
         .unwrap()
@@ -126,7 +126,7 @@ fn passes_agree_with_dense_arithmetic_in_every_storage_on_any_number_of_threads(
         let (x, y) = (numbers(width), numbers(height));
         for team in [&Alone as &dyn Team, &InTurn(3)] {
             assert!(Matrix::from(matrix.storage.clone().into_transposed(team)).to_dense() == rows);
-            assert!(matrix.times(&x, team).into_iter().eq(rows.iter().map(|row| dot(row, &x))));
+            assert!(matrix.matvec(&x, team).into_iter().eq(rows.iter().map(|row| dot(row, &x))));
             let odd = team.filter(width, |i| i % 2 == 1);
             let products = matrix.products(&odd, &y, team);
             assert!(odd.iter().copied().eq((1..width as u32).step_by(2)));
@@ -333,7 +333,7 @@ fn a_row_major_view_reads_as_one_by_columns_does() {
             let product = |k: usize| {
                 (0..rows).map(|j| seen(j, k / outputs) * y[k % outputs * rows + j]).sum()
             };
-            assert!(is_near(&matrix.times(&x, team), &score));
+            assert!(is_near(&matrix.matvec(&x, team), &score));
             assert!(is_near(&matrix.rmatvec(&y, team), &product));
         }
         assert!(is_near(&view.squares(None, team), &|i| (0..rows)
@@ -370,20 +370,20 @@ fn mailed_and_searched_sums_have_the_bits_of_a_lone_members() {
         for (entry, (&row, a)) in rows.iter().zip(&values).enumerate() {
             expected[row as usize] += a * x[entry / length];
         }
-        let starts = running_totals(std::iter::repeat_n(length, width));
+        let starts = prefix_sums(std::iter::repeat_n(length, width));
         let storage = Storage::sparse(height, starts.into(), rows.into(), values.into(), &Alone);
         let matrix: Matrix = storage.unwrap().into();
-        let alone = matrix.times(&x, &Alone);
+        let alone = matrix.matvec(&x, &Alone);
         assert!(alone.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-12));
         for members in [2, 7, 24] {
             assert!(
-                matrix.times(&x, &InTurn(members)) == alone,
+                matrix.matvec(&x, &InTurn(members)) == alone,
                 "{height} rows, {members} members"
             );
             let (all, mut sums) = (Vec::from_iter(0..width as u32), vec![0.0; height]);
             matrix.fold_rows(&all, &mut sums, &InTurn(members), |sum, i, a| *sum += a * x[i]);
             assert!(sums == expected, "{height} rows, {members} members");
-            let both = matrix.times_each(&|i, k| x[i] * (k + 1) as f64, 2, &InTurn(members));
+            let both = matrix.matvec_each(&|i, k| x[i] * (k + 1) as f64, 2, &InTurn(members));
             let doubled = expected.iter().map(|sum| 2.0 * sum);
             assert!(both.into_iter().eq(expected.iter().copied().chain(doubled)));
         }

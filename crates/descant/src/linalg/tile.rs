@@ -32,7 +32,7 @@ pub(crate) trait TileValue: Copy + Default + Send + Sync + 'static {
     /// What the entries of a column with this norm are divided by before they are stored.
     fn scale(norm: f64) -> f64;
 
-    fn times(self, number: f64) -> f64;
+    fn matvec(self, number: f64) -> f64;
 }
 
 /// The value of every entry of a binary matrix.
@@ -50,7 +50,7 @@ impl TileValue for One {
     }
 
     #[inline(always)]
-    fn times(self, number: f64) -> f64 {
+    fn matvec(self, number: f64) -> f64 {
         number
     }
 }
@@ -68,7 +68,7 @@ impl TileValue for f32 {
     }
 
     #[inline(always)]
-    fn times(self, number: f64) -> f64 {
+    fn matvec(self, number: f64) -> f64 {
         f64::from(self) * number
     }
 }
@@ -123,13 +123,13 @@ impl<V: TileValue> Tile<'_, V> {
             |place: u16, term| unsafe { *sums.get_unchecked_mut(usize::from(place)) += term };
         for octet in self.octets {
             prefetch(std::ptr::from_ref(octet).wrapping_byte_add(STREAM_AHEAD));
-            let term = |k: usize| read(octet.rows[k]).map(|number| octet.values[k].times(number));
+            let term = |k: usize| read(octet.rows[k]).map(|number| octet.values[k].matvec(number));
             let plus = |a: [f64; W], b: [f64; W]| std::array::from_fn(|k| a[k] + b[k]);
             let four = |k: usize| plus(plus(term(k), term(k + 1)), plus(term(k + 2), term(k + 3)));
             add(octet.place, finish(plus(four(0), four(4))));
         }
         self.for_each_single(cells.as_ptr(), |single| {
-            add(single.place, single.value.times(finish(read(single.row))));
+            add(single.place, single.value.matvec(finish(read(single.row))));
         });
     }
 
@@ -143,7 +143,7 @@ impl<V: TileValue> Tile<'_, V> {
         let mut add = |row: u16, value: V, change: [f64; W]| {
             // SAFETY: every row is below `height`.
             let cell = unsafe { cells.get_unchecked_mut(usize::from(row)) };
-            *cell = std::array::from_fn(|k| cell[k] + value.times(change[k]));
+            *cell = std::array::from_fn(|k| cell[k] + value.matvec(change[k]));
         };
         for octet in self.octets {
             let change = change_at(octet.place);

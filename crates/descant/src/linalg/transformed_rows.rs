@@ -50,7 +50,7 @@ impl<V: Number> LinearMap for TransformedRows<V> {
 
     fn matvec(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
         let Transform { shifts, factors, has_ones, .. } = &self.transform;
-        let mut product = self.rows.times(x, team);
+        let mut product = self.rows.matvec(x, team);
         let total = accurate_sum(x.iter().copied());
         shifts.iter().for_each(|&(row, shift)| product[row as usize] -= shift * total);
         if let Some(factors) = factors {

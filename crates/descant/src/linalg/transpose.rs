@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::storage::{Packing, Storage};
 use crate::parallel::pages;
-use crate::parallel::ranges::{balanced_ranges, pieces, running_totals};
+use crate::parallel::ranges::{balanced_ranges, pieces, prefix_sums};
 use crate::parallel::team::Team;
 
 /// Buckets are made of cells of 2^this rows, so that the table of them stays in cache.
@@ -58,7 +58,7 @@ impl Buckets {
         });
         let size = |bucket: usize| senders.iter().map(|sender| sender.1[bucket]).sum();
         Self {
-            first_entries: running_totals((0..first_cells.len() - 1).map(size)),
+            first_entries: prefix_sums((0..first_cells.len() - 1).map(size)),
             first_rows: first_cells
                 .iter()
                 .map(|cell| matrix.height.min(cell << CELL_BITS))
@@ -170,7 +170,7 @@ impl Storage {
                 }
             }
         });
-        let starts = running_totals((0..self.height).map(|row| of_row(row).sum())).into();
+        let starts = prefix_sums((0..self.height).map(|row| of_row(row).sum())).into();
         let (height, packing) = (self.width(), self.packing);
         Self::of_parts(height, starts, rows.into(), values.into(), packing)
     }

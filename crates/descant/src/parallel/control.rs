@@ -40,7 +40,7 @@ impl Control {
     }
 
     /// Blocks the leader between jobs while the run is paused. Returns whether the phase continues.
-    pub(crate) fn may_go_on(&self) -> bool {
+    pub(crate) fn should_continue(&self) -> bool {
         let mut requests = self.requests.lock();
         if requests.pause {
             requests.is_idle = true;

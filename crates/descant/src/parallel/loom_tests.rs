@@ -61,7 +61,7 @@ fn run(phases: usize, user: fn(&World)) -> usize {
     let user = thread::spawn(move || user(&for_user));
     let pool = Pool::new(&world.pool_state, &world.control);
     let mut finished = 0;
-    while finished < phases && world.control.may_go_on() {
+    while finished < phases && world.control.should_continue() {
         pool.run(2, &|worker| _ = world.updates[worker].add(1));
         finished += 1;
         assert_eq!(world.total(), 2 * finished);

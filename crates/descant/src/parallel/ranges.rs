@@ -58,7 +58,7 @@ pub(crate) fn balanced_ranges(totals: &[usize], parts: usize) -> Vec<Range<usize
 }
 
 /// The prefix sums of `lengths`, from 0 to the total.
-pub(crate) fn running_totals(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
+pub(crate) fn prefix_sums(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
     let mut total = 0;
     let add = |len| {
         total += len;

@@ -31,7 +31,7 @@ pub trait Ranks {
 }
 
 /// Threads that run one job together. In a distributed run every decision must depend only on
-/// values reduced over the ranks (`sum`, `total`, `most`, `least`, `any`), so that the ranks agree.
+/// values reduced over the ranks (`sum`, `any` and the `_over_ranks` methods), so that they agree.
 pub(crate) trait Team {
     fn size(&self) -> usize;
 
@@ -85,13 +85,13 @@ pub(crate) trait Team {
     }
 
     /// The sum of `value` over the ranks.
-    fn total(&self, mut value: f64) -> f64 {
+    fn sum_over_ranks(&self, mut value: f64) -> f64 {
         self.sum(std::slice::from_mut(&mut value));
         value
     }
 
     /// The maximum of `value` over the ranks.
-    fn most(&self, value: f64) -> f64 {
+    fn max_over_ranks(&self, value: f64) -> f64 {
         let Some(ranks) = self.ranks() else { return value };
         let mut each = vec![0.0; ranks.count()];
         each[ranks.rank()] = value;
@@ -100,13 +100,13 @@ pub(crate) trait Team {
     }
 
     /// The minimum of `value` over the ranks.
-    fn least(&self, value: f64) -> f64 {
-        -self.most(-value)
+    fn min_over_ranks(&self, value: f64) -> f64 {
+        -self.max_over_ranks(-value)
     }
 
     /// Whether `holds` is true on any rank.
     fn any(&self, holds: bool) -> bool {
-        self.total(f64::from(holds)) > 0.0
+        self.sum_over_ranks(f64::from(holds)) > 0.0
     }
 }
 

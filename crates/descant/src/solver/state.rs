@@ -105,9 +105,9 @@ impl<'a> SolverState<'a> {
     }
 
     /// Whether more steps may be taken now. Waits out a pause.
-    pub(crate) fn may_go_on(&self) -> bool {
+    pub(crate) fn should_continue(&self) -> bool {
         self.pool.watch.inspect(|watch| watch());
-        self.draws_left > 0 && self.pool.control().may_go_on()
+        self.draws_left > 0 && self.pool.control().should_continue()
     }
 
     /// For a step that moves every coordinate without the engine, at the cost of two full passes.
@@ -164,12 +164,12 @@ impl<'a> SolverState<'a> {
         let updates = (self.updates() - updates_before) as f64;
         let own = phase.subproblem().matrix.entry_work() * nonzeros as f64
             + tuning().update_work * updates;
-        self.work += pool.most(
+        self.work += pool.max_over_ranks(
             own * phase.subproblem().rows.entry_work()
                 + tuning().update_work * barriers
                 + tuning().phase_work * workers,
         );
-        pool.total(
+        pool.sum_over_ranks(
             self.worker_stats
                 .iter_mut()
                 .map(|stats| std::mem::take(&mut stats.counts.movement))
@@ -181,7 +181,7 @@ impl<'a> SolverState<'a> {
         let (began, first) = (Instant::now(), phase.steps);
         if self.pool.is_distributed() {
             let stretches = distributed::stretches(phase, steps, self.config, self.pool);
-            for stretch in (1..=stretches).take_while(|_| self.pool.control().may_go_on()) {
+            for stretch in (1..=stretches).take_while(|_| self.pool.control().should_continue()) {
                 let done = u128::from(steps) * u128::from(stretch) / u128::from(stretches);
                 phase.run_to(first + done as u64, self.pool, &mut self.worker_stats);
                 phase.exchange(self.pool);

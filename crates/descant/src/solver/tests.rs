@@ -132,7 +132,7 @@ impl Datafit for Choice {
         self.value(scores, team) + scores.iter().zip(slopes).enumerate().map(term).sum::<f64>()
     }
 
-    fn confined(&self, slopes: &[f64], _: &dyn Team) -> Vec<f64> {
+    fn clip_slopes(&self, slopes: &[f64], _: &dyn Team) -> Vec<f64> {
         let least = |j: usize| -f64::from(j == 0);
         (0..slopes.len()).map(|j| slopes[j].clamp(least(j), least(j) + 1.0)).collect()
     }

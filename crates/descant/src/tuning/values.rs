@@ -97,8 +97,6 @@ tuning_table! {
     row_prefetch: bool = true,
     /// That number of rows.
     cached_rows: usize = 1 << 16,
-    /// Short columns then bypass the shared cache, and leave it to the rows.
-    streaming_prefetch: bool = true,
     /// Uniform draws come in runs of neighbours, which the hardware streams.
     runs: bool = true,
     /// The longest run is 2 to this power.
@@ -198,12 +196,6 @@ tuning_table! {
     preconditioner_passes: f64 = 8.0,
     /// They end when the last iteration's gain, times their number, is this share of all gains.
     truncation: f64 = 0.1,
-    /// A small set of short columns is copied, so that it lies together in memory.
-    compact_copies: bool = true,
-    /// It is small up to this share of the nonzeros.
-    copied_share: f64 = 0.25,
-    /// Its columns are short up to this mean length.
-    copied_length: usize = 256,
     /// A sparse dual loses the rows that couple nothing.
     presolve: bool = true,
     /// It has many such if its rows have fewer nonzeros than this, on average.

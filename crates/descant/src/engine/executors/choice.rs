@@ -57,8 +57,8 @@ impl Executor {
     }
 
     /// The expected fraction of the writes to Az and Au that are lost.
-    pub(crate) fn lost_share(self) -> f64 {
-        if let Self::Async { policy, .. } = self { policy.lost_share } else { 0.0 }
+    pub(crate) fn lost_fraction(self) -> f64 {
+        if let Self::Async { policy, .. } = self { policy.lost_fraction } else { 0.0 }
     }
 
     /// Builds the workspace. `degrees` are needed if only some rows are hot. The workspace of owned

@@ -9,8 +9,6 @@ use crate::tuning::values::tuning;
 
 /// The prefetch distance, in updates, for the cells of Az and Au.
 const CELLS_AHEAD: usize = 2;
-/// A column of up to this many entries is fetched whole.
-const SHORT_COLUMN: usize = 32;
 
 /// Prefetches for the `coming` coordinates, the next update's first. `columns_of(i)` gives the
 /// columns of `matrix` that hold coordinate i's entries; the last of them indexes into `rows`.
@@ -35,14 +33,7 @@ pub(in crate::engine) fn prefetch_columns<C, R>(
     }
     let rows_miss_cache = rows.len() > tuning().cached_rows;
     for column in at(tuning().prefetch_ahead).map_or(0..0, &columns_of) {
-        let column = matrix.column(column);
-        // The cells are reused far sooner than any column, so short columns bypass the shared
-        // cache.
-        if tuning().streaming_prefetch && rows_miss_cache && column.len() <= SHORT_COLUMN {
-            column.prefetch::<false>();
-        } else {
-            column.prefetch::<true>();
-        }
+        matrix.column(column).prefetch();
     }
     if tuning().row_prefetch
         && rows_miss_cache

@@ -30,12 +30,12 @@ pub(crate) struct RowPolicy {
     pub hot: HotRows,
     pub buffering: Option<Buffering>,
     /// The expected fraction of row writes that are lost. It is 0 exactly when all rows are hot.
-    pub lost_share: f64,
+    pub lost_fraction: f64,
 }
 
 impl RowPolicy {
     /// The paper's scheme: atomic additions to every row.
-    pub(crate) const ATOMIC: Self = Self { hot: HotRows::All, buffering: None, lost_share: 0.0 };
+    pub(crate) const ATOMIC: Self = Self { hot: HotRows::All, buffering: None, lost_fraction: 0.0 };
 }
 
 /// A subproblem prepared for lock-free workers.

@@ -18,7 +18,7 @@ use crate::linalg::column::Column;
 use crate::linalg::row_deal::{PANEL_ROWS, RowDeal};
 use crate::linalg::tile::{ShardBuilder, TileShard, TileValue};
 use crate::parallel::pages;
-use crate::parallel::ranges::{balanced_ranges, even_ranges, running_totals};
+use crate::parallel::ranges::{balanced_ranges, even_ranges, prefix_sums};
 use crate::parallel::spares::Spares;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
@@ -163,7 +163,7 @@ impl BlockBuilder<'_> {
             .tabulate_ranges(team.shares(count, tuning().item_work * columns.len()), |block| {
                 matrix.nonzeros_in(&columns[self.coordinates(block)])
             });
-        let totals = running_totals(lengths.into_iter());
+        let totals = prefix_sums(lengths.into_iter());
         let ranges = balanced_ranges(&totals, team.begin_pass(*nonzeros)).into_iter();
         ranges.map(|range| (range.clone(), totals[range.end] - totals[range.start])).collect()
     }
@@ -179,7 +179,7 @@ impl BlockBuilder<'_> {
         let (permuted, coordinates) = (self.permuted, self.coordinates(block));
         let columns = Vec::from_iter(coordinates.clone().map(|i| permuted.column(i)));
         let norms = Vec::from_iter(columns.iter().enumerate().map(|(k, column)| {
-            columns.get(k + COLUMNS_AHEAD).inspect(|later| later.prefetch::<true>());
+            columns.get(k + COLUMNS_AHEAD).inspect(|later| later.prefetch());
             column.square().sqrt()
         }));
         let first = data.loadings.len();

@@ -113,7 +113,7 @@ fn no_update_is_lost_under_contention() {
                 let size = vector.iter().map(|x| x.abs()).sum::<f64>();
                 assert!(size > 0.0);
                 // One lost update would leave an error of about size/400,000.
-                for (cell, expected) in shared.cells.rows.iter().zip(lasso.times(&vector)) {
+                for (cell, expected) in shared.cells.rows.iter().zip(lasso.matvec(&vector)) {
                     assert!((cell.read()[k] - expected).abs() <= 1e-11 * size, "{buffering:?}");
                 }
             }

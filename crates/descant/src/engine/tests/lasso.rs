@@ -41,16 +41,22 @@ impl Lasso {
         Self { columns, b: (0..rows).map(|_| random.random_range(-2.0..2.0)).collect(), l1: 0.1 }
     }
 
-    pub(crate) fn times(&self, x: &[f64]) -> Vec<f64> {
+    pub(crate) fn matvec(&self, x: &[f64]) -> Vec<f64> {
         (0..self.b.len()).map(|j| self.columns.iter().zip(x).map(|(c, x)| c[j] * x).sum()).collect()
     }
 
     pub(crate) fn gradient(&self, x: &[f64], i: usize) -> f64 {
-        self.times(x).iter().zip(&self.b).zip(&self.columns[i]).map(|((s, b), a)| a * (s - b)).sum()
+        self.matvec(x)
+            .iter()
+            .zip(&self.b)
+            .zip(&self.columns[i])
+            .map(|((s, b), a)| a * (s - b))
+            .sum()
     }
 
     pub(crate) fn objective(&self, x: &[f64]) -> f64 {
-        let loss: f64 = self.times(x).iter().zip(&self.b).map(|(s, b)| (s - b).powi(2) / 2.0).sum();
+        let loss: f64 =
+            self.matvec(x).iter().zip(&self.b).map(|(s, b)| (s - b).powi(2) / 2.0).sum();
         loss + self.l1 * x.iter().map(|x| x.abs()).sum::<f64>()
     }
 

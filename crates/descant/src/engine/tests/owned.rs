@@ -88,7 +88,7 @@ fn expected(lasso: &Lasso, run: &Run, blocking: Blocking, is_sequential: bool) -
 }
 
 fn distance(lasso: &Lasso, found: &State, x: &[f64]) -> f64 {
-    let residuals = lasso.times(x);
+    let residuals = lasso.matvec(x);
     let pairs = found.x.iter().zip(x).chain(found.residuals.iter().zip(&residuals));
     pairs.map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
 }

@@ -39,7 +39,7 @@ fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_no_write_to_a_h
     let first = lasso.objective(&[0.0; 5]);
     let degrees = SampledDegrees::exact(&subproblem.matrix);
     let buffering = Some(Buffering { stretch: 10, sigma_prime: 1.0 });
-    let policy = |hot, buffering| RowPolicy { hot, buffering, lost_share: 0.0 };
+    let policy = |hot, buffering| RowPolicy { hot, buffering, lost_fraction: 0.0 };
     let policies = [HotRows::All, HotRows::From(4), HotRows::None]
         .into_iter()
         .flat_map(|hot| [policy(hot, None), policy(hot, buffering)])
@@ -84,7 +84,7 @@ fn a_worker_that_sleeps_at_any_point_holds_up_no_other_and_loses_no_write_to_a_h
                 let vector =
                     Vec::from_iter(iterate.cells.coordinates.iter().map(|cell| cell.read()[k]));
                 let size = 1.0 + vector.iter().map(|x| x.abs()).sum::<f64>();
-                let sums = lasso.times(&vector);
+                let sums = lasso.matvec(&vector);
                 for (row, cell) in (0..8).filter(is_hot).zip(iterate.hot_cells()) {
                     assert!((cell.read()[k] - sums[row]).abs() < 1e-9 * size, "{policy:?}");
                 }
@@ -105,7 +105,7 @@ fn a_lone_worker_takes_the_same_steps_however_it_treats_the_rows() {
     let degrees = SampledDegrees::exact(&subproblem.matrix);
     let run = |hot: HotRows, buffering: Option<Buffering>| {
         with_pool(1, |pool, stats| {
-            let policy = RowPolicy { hot, buffering, lost_share: 0.0 };
+            let policy = RowPolicy { hot, buffering, lost_fraction: 0.0 };
             let executor = Executor::Async { workers: 1, policy };
             let workspace = executor.prepare(&subproblem, Some(&degrees), pool);
             let plan = plain_plan(&workspace, executor, &Order::Shuffled, Momentum::Decaying, 2);
@@ -117,7 +117,7 @@ fn a_lone_worker_takes_the_same_steps_however_it_treats_the_rows() {
     };
     // The paper's scheme is checked against Algorithm 1 elsewhere.
     let x = run(HotRows::All, None).x;
-    let residuals = lasso.times(&x);
+    let residuals = lasso.matvec(&x);
     let buffering = Some(Buffering { stretch: 90, sigma_prime: 1.0 });
     let some = HotRows::From(5);
     for (hot, buffering) in

@@ -205,12 +205,12 @@ impl Datafit for Cox {
         }
     }
 
-    fn least(&self) -> f64 {
+    fn lower_bound(&self) -> f64 {
         self.least
     }
 
     /// True if every event has the top score of its risk set, and some event is above another row.
-    fn falls_along(&self, direction: &[f64]) -> bool {
+    fn decreases_along(&self, direction: &[f64]) -> bool {
         let sets = &self.sets;
         let mut extremes = (f64::INFINITY, f64::NEG_INFINITY);
         let at = |place: usize| direction[sets.rows[place] as usize];
@@ -226,7 +226,7 @@ impl Datafit for Cox {
 
 /// H = Σ weight·(diag(π) − π·πᵀ) over the terms, where π is the term's risks normalised to sum 1.
 impl Hessian for Risks<'_> {
-    fn times(&self, v: &[f64], team: &dyn Team) -> Vec<f64> {
+    fn matvec(&self, v: &[f64], team: &dyn Team) -> Vec<f64> {
         let (rows, risks) = (&self.sets.rows, &self.risks);
         let sums = self.sums(&team.tabulate(rows.len(), |k| risks[k] * v[rows[k] as usize]), team);
         let mean = |time: usize, removed: f64| {
@@ -272,7 +272,7 @@ impl Hessian for Risks<'_> {
 
     /// Adding H·v turns each π into π·(1 + v − E_π v), which is non-negative if v spans at most 1.
     /// Its KL divergence from π is then at most Var_π v, and these variances sum to vᵀHv.
-    fn unseen_gap(&self, v: &[f64], square: f64) -> f64 {
+    fn gap_correction(&self, v: &[f64], square: f64) -> f64 {
         let at_risk = || self.sets.rows.iter().map(|&row| v[row as usize]);
         let span =
             at_risk().fold(f64::NEG_INFINITY, f64::max) - at_risk().fold(f64::INFINITY, f64::min);

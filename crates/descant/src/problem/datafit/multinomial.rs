@@ -217,7 +217,7 @@ impl Datafit for Multinomial {
     }
 
     /// True if, in every row with weight, the true class has the strictly largest score.
-    fn falls_along(&self, direction: &[f64]) -> bool {
+    fn decreases_along(&self, direction: &[f64]) -> bool {
         let rows = self.labels.len();
         let is_right = |(j, &label): (usize, &u32)| {
             let beats = |k: usize| direction[label as usize * rows + j] > direction[k * rows + j];
@@ -246,7 +246,7 @@ impl<'a> SoftmaxHessian<'a> {
 }
 
 impl Hessian for SoftmaxHessian<'_> {
-    fn times(&self, v: &[f64], team: &dyn Team) -> Vec<f64> {
+    fn matvec(&self, v: &[f64], team: &dyn Team) -> Vec<f64> {
         let Self { fit, weighted_p, inverse_weights } = self;
         fit.tabulate(team, &|rows, cells| {
             let pairs =

@@ -29,26 +29,26 @@ pub(crate) trait Datafit: Send + Sync {
 
     /// f(scores) + f*(y) − y·scores for y = `factor`·`slopes`, or an upper bound on it. With a
     /// [`Hessian`], `slopes` must be the gradient, or the gradient plus H·v if the caller adds
-    /// [`Hessian::unseen_gap`].
+    /// [`Hessian::gap_correction`].
     fn fenchel_gap(&self, scores: &[f64], slopes: &[f64], factor: f64, team: &dyn Team) -> f64;
 
     /// Projects `slopes` onto a box that holds every gradient.
-    fn confined(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
+    fn clip_slopes(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
         team.copy(slopes)
     }
 
-    /// Each slope's distance from the boundary of the box of [`confined`](Self::confined).
+    /// Each slope's distance from the boundary of the box of [`confined`](Self::clip_slopes).
     fn room(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
         team.tabulate(slopes.len(), |_| f64::INFINITY)
     }
 
     /// A lower bound on a built-in datafit.
-    fn least(&self) -> f64 {
+    fn lower_bound(&self) -> f64 {
         0.0
     }
 
     /// Whether f is certain to decrease for ever along `direction`, as it does on separable data.
-    fn falls_along(&self, _direction: &[f64]) -> bool {
+    fn decreases_along(&self, _direction: &[f64]) -> bool {
         false
     }
 
@@ -61,14 +61,14 @@ pub(crate) trait Datafit: Send + Sync {
 /// The Hessian H of a datafit that couples its scores, at one point.
 pub(crate) trait Hessian {
     /// H·v.
-    fn times(&self, v: &[f64], team: &dyn Team) -> Vec<f64>;
+    fn matvec(&self, v: &[f64], team: &dyn Team) -> Vec<f64>;
 
     /// A matrix C for which D − CᵀC is a tight upper bound on H, with D = [`Datafit::curvature`].
     fn downdate(&self, team: &dyn Team) -> Downdate;
 
     /// The term to add to [`Datafit::fenchel_gap`] if the slopes are the gradient plus H·v.
     /// `square` is vᵀHv.
-    fn unseen_gap(&self, _v: &[f64], _square: f64) -> f64 {
+    fn gap_correction(&self, _v: &[f64], _square: f64) -> f64 {
         0.0
     }
 }
@@ -93,7 +93,7 @@ impl Datafit for RowWise {
         self.total(Quantity::Gap(factor), [scores, slopes], team)
     }
 
-    fn confined(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
+    fn clip_slopes(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
         self.each(Quantity::ClippedSlope, [slopes; 2], team)
     }
 
@@ -103,7 +103,7 @@ impl Datafit for RowWise {
 
     /// True if `direction` separates the classes and the loss never reaches 0. A piecewise
     /// quadratic loss of the margin does reach 0.
-    fn falls_along(&self, direction: &[f64]) -> bool {
+    fn decreases_along(&self, direction: &[f64]) -> bool {
         let Self { loss, observed } = self;
         let is_right = |(row, score): (usize, &f64)| {
             observed.weight(row) == 0.0 || observed.targets[row] * score > 0.0

@@ -71,7 +71,7 @@ impl Restarts {
         let mut phases = Safeguard::new(state, subproblem, embedding, history);
         let entry_work = subproblem.matrix.entry_work() * subproblem.nonzeros as f64;
         let epoch_work = subproblem.rows.entry_work()
-            * state.pool.most(entry_work + tuning.update_work * subproblem.len() as f64);
+            * state.pool.max_over_ranks(entry_work + tuning.update_work * subproblem.len() as f64);
         let extrapolated = goal.extrapolation.map(|guess| {
             phases
                 .edit(state.pool, |start| guess.iterate.map(|iterate| *start = iterate).is_some());
@@ -82,10 +82,10 @@ impl Restarts {
         let x = &phases.iterate().x;
         let size =
             parallel_sum(subproblem.len(), state.pool, |i| subproblem.lipschitz[i] * x[i] * x[i]);
-        let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * state.pool.total(size);
+        let noise = (NOISE_ULPS * f64::EPSILON).powi(2) * state.pool.sum_over_ranks(size);
         let [enough, plenty] = [goal.enough, goal.plenty].map(|share| noise.max(share * first));
-        let (mut is_slow, mut restarts, mut fruitless_work) = (!tuning.late_momentum, 0, 0.0);
-        while restarts < tuning.most_restarts && state.may_go_on() {
+        let (mut is_slow, mut restarts, mut wasted_work) = (!tuning.late_momentum, 0, 0.0);
+        while restarts < tuning.most_restarts && state.should_continue() {
             let spent = state.work - work_before;
             let is_done = last <= if spent < goal.cheap_work { plenty } else { enough };
             let would_shrink = phases.inactive
@@ -95,7 +95,7 @@ impl Restarts {
             }
             let phase_work = cycle.work(epoch_work);
             let saving = phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
-            let may_refit = fruitless_work < tuning.side_work * phase_work;
+            let may_refit = wasted_work < tuning.side_work * phase_work;
             let movement = if !is_slow && state.config.settings.sampling.is_none() {
                 phases.sweep(state)
             } else if !is_slow {
@@ -108,18 +108,18 @@ impl Restarts {
                 let movement = phases.sweep(state);
                 let has_helped =
                     movement.is_some_and(|movement| movement < tuning.slow_phase * last);
-                fruitless_work +=
+                wasted_work +=
                     if has_helped { tuning.phase_work } else { state.work - work_before - spent };
                 cycle.refit.learn(has_helped);
                 movement
             } else {
-                (restarts, fruitless_work) = (restarts + 1, 0.0);
+                (restarts, wasted_work) = (restarts + 1, 0.0);
                 cycle.run(state, &mut phases, last, phase_work)
             };
             is_slow |= movement.is_none_or(|movement| movement > tuning.slow_epoch * last);
             last = movement.unwrap_or(last);
         }
-        if tuning.undamped_refit && last <= noise && state.may_go_on() {
+        if tuning.undamped_refit && last <= noise && state.should_continue() {
             cycle.refit.sharpen();
             let saving = tuning.most_saved_phases * cycle.work(epoch_work);
             phases.edit(state.pool, |iterate| {

@@ -134,9 +134,10 @@ impl<'a> Safeguard<'a> {
         let mut phase = Phase::new(subproblem, &stepping.v, &self.iterate, plan, state.pool);
         let movement =
             state.advance(&mut phase, (epochs * subproblem.units() as f64) as u64, self.embedding);
-        let (mut iterate, lost_share) = (phase.state(state.pool), phase.executor.lost_share());
+        let (mut iterate, lost_fraction) =
+            (phase.state(state.pool), phase.executor.lost_fraction());
         drop(phase);
-        let mut drift = self.drift + lost_share * movement;
+        let mut drift = self.drift + lost_fraction * movement;
         // The next phase should gain about what a sweep would now, which is less than this one moved.
         let is_drift_felt = drift > tuning().most_drift_share * movement / epochs.powi(3);
         let mut value = (!is_drift_felt).then(|| subproblem.value(&iterate, state.pool));
@@ -152,7 +153,7 @@ impl<'a> Safeguard<'a> {
         state.work += (2 * iterate.residuals.len()) as f64;
         self.inactive = state
             .pool
-            .least((state.total(|counts| counts.zero_steps) - zero_steps) as f64 / epochs);
+            .min_over_ranks((state.total(|counts| counts.zero_steps) - zero_steps) as f64 / epochs);
         let is_kept = !value.clearly_exceeds(self.value);
         self.scheduler.record(state.pool.stages.elapsed() - began, epochs, momentum, is_kept);
         if !is_kept {

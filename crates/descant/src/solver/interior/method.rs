@@ -89,7 +89,7 @@ impl<'a> InteriorPoint<'a> {
                 square => Coefficient::new(term, (spread / width as f64 / square).sqrt(), product),
             }
         });
-        let scores = data.times(&team.tabulate(width, |i| coefficients[i].value()), team);
+        let scores = data.matvec(&team.tabulate(width, |i| coefficients[i].value()), team);
         let losses = form.datafit.by_rows().filter(|losses| losses.loss.is_piecewise());
         let term = |j: usize| match losses?.row(j) {
             RowLoss::Conjugate(term) => Some(term),
@@ -139,7 +139,7 @@ impl<'a> InteriorPoint<'a> {
         let Self { form, team, coefficients, predicted, .. } = self;
         let value =
             |i: usize| coefficients[i].rounded(if is_rounded { predicted[i] } else { [0.0; 2] });
-        let mut multipliers = form.datafit.confined(&self.slopes(), *team);
+        let mut multipliers = form.datafit.clip_slopes(&self.slopes(), *team);
         team.update(&mut multipliers, |_, y| *y = -*y);
         form.evaluate_pair(team.tabulate(coefficients.len(), value), &multipliers, *team)
     }
@@ -187,7 +187,7 @@ impl<'a> InteriorPoint<'a> {
         });
 
         let x = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].value());
-        self.scores = system.data.times(&x, team);
+        self.scores = system.data.matvec(&x, team);
         let penalty =
             parallel_sum(x.len(), team, |i| form.objective.penalties.elastic(i).value(x[i]));
         let objective = form.datafit.value(&self.scores, team) + penalty;
@@ -253,7 +253,7 @@ impl<'a> InteriorPoint<'a> {
         let Self { form, team, coefficients, scores, .. } = self;
         let dx = Vec::from_iter(step.parts.iter().map(|[positive, negative]| positive - negative));
         let (change, before) =
-            (self.system.data.times(&dx, *team), form.datafit.value(scores, *team));
+            (self.system.data.matvec(&dx, *team), form.datafit.value(scores, *team));
         backtrack(share, MAX_HALVINGS, |share| {
             let part = |i: usize, k: usize| {
                 coefficients[i].parts[k].rise(share * step.parts[i][k], target)

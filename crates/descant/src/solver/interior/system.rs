@@ -55,8 +55,9 @@ impl SaddleSystem {
         team: &dyn Team,
     ) -> Option<Factored<'_>> {
         if !self.is_over_rows {
-            let blur =
-                |i: usize| if diagonal[i] == 0.0 { size * form.data_blur(i, AIM) } else { 0.0 };
+            let blur = |i: usize| {
+                if diagonal[i] == 0.0 { size * form.data_rounding_bound(i, AIM) } else { 0.0 }
+            };
             let tolerances = team.tabulate(diagonal.len(), blur);
             let factor =
                 self.normal.factor(&weights, &diagonal, &|i| form.data_damping(i), team)?;

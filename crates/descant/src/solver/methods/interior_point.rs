@@ -86,7 +86,7 @@ impl Method for Interior {
         let mut stalled = 0;
         for iteration in 1..=MOST_ITERATIONS {
             state.work += iteration_work(&form, Some(system));
-            let has_moved = state.may_go_on() && method.iterate().is_some();
+            let has_moved = state.should_continue() && method.iterate().is_some();
             let is_last = !has_moved || iteration == MOST_ITERATIONS || stalled == MOST_STALLED;
             // Past an objective of 0, the barrier would only drive x outwards.
             if !is_last

@@ -45,7 +45,7 @@ impl Method for NewtonCg {
         let system = NewtonSystem {
             matrix: &form.matrix,
             hessian: &|v| match &coupled {
-                Some(hessian) => hessian.times(v, team),
+                Some(hessian) => hessian.matvec(v, team),
                 None => diagonal_map(&curvatures, team)(v),
             },
             diagonal: l2,
@@ -74,7 +74,7 @@ impl Method for NewtonCg {
             let tries = if iterations == 1.0 { MAX_HALVINGS } else { 2 };
             team.update(&mut total_image, |j, total| *total += length * image[j]);
             let is_whole = is_piecewise || reached.descend(step, image, length, tries, team);
-            if is_whole && !is_enough && state.may_go_on() {
+            if is_whole && !is_enough && state.should_continue() {
                 ControlFlow::Continue(())
             } else {
                 ControlFlow::Break(())

@@ -111,7 +111,7 @@ impl Line<'_> {
             (penalty_at(0.0, &mut end.point), penalty_at(1.0, &mut end.point));
         let before = form.side.joined(old_loss, old_penalty, team);
         let slope = parallel_sum(start.len(), team, |k| gradient[k] * (minimiser[k] - start[k]));
-        let promised = team.total(slope + penalty - old_penalty).min(0.0);
+        let promised = team.sum_over_ranks(slope + penalty - old_penalty).min(0.0);
         let is_acceptable = |share: f64| {
             if share < 1.0 {
                 penalty = penalty_at(share, &mut end.point);

@@ -89,7 +89,7 @@ impl WorkingSet {
             team.map(parts.iter().zip(quotas), |(part, quota)| part.chosen(last as u16, quota)),
         );
         // Each rank fills its set up to the largest with its last coordinate, which is empty.
-        chosen.resize(team.most(chosen.len() as f64) as usize, units as u32);
+        chosen.resize(team.max_over_ranks(chosen.len() as f64) as usize, units as u32);
         Self::of(form, chosen, &at.unscreened, &at.gradient, !team.any(!is_settled), team)
     }
 

@@ -72,8 +72,8 @@ pub(crate) fn stretches(phase: &Phase, steps: u64, config: &Config, team: &dyn T
     let epochs = steps as f64 * phase.executor.tau() as f64 / subproblem.units() as f64;
     let stretch = (tuning().least_stretch_per_row * subproblem.matrix.height()) as f64
         + tuning().collective_work;
-    let per_epoch =
-        (team.most(subproblem.nonzeros as f64) / stretch).clamp(1.0, tuning().exchanges as f64);
+    let per_epoch = (team.max_over_ranks(subproblem.nonzeros as f64) / stretch)
+        .clamp(1.0, tuning().exchanges as f64);
     ((epochs * per_epoch).round() as u64).clamp(1, steps.max(1))
 }
 

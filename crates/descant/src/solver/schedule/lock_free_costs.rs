@@ -19,12 +19,12 @@ struct HotPart {
     /// The fraction of the entries that lie in these rows.
     entry_fraction: f64,
     /// The fraction of all writes that would be lost, in the cold rows.
-    lost_share: f64,
+    lost_fraction: f64,
 }
 
 impl HotPart {
     fn executor(self, workers: usize, buffering: Option<Buffering>) -> Executor {
-        let policy = RowPolicy { hot: self.rows, buffering, lost_share: self.lost_share };
+        let policy = RowPolicy { hot: self.rows, buffering, lost_fraction: self.lost_fraction };
         Executor::Async { workers, policy }
     }
 }
@@ -83,21 +83,21 @@ impl CostModel<'_> {
     fn hot_parts(&self, concurrency: usize) -> Vec<HotPart> {
         let (tuning, len) = (tuning(), self.subproblem.matrix.height());
         let mut parts =
-            vec![HotPart { rows: HotRows::All, len, entry_fraction: 1.0, lost_share: 0.0 }];
+            vec![HotPart { rows: HotRows::All, len, entry_fraction: 1.0, lost_fraction: 0.0 }];
         let Some(all) = self.tails.first().filter(|_| tuning.relaxed_stores) else { return parts };
         let samples = all.samples.max(1) as f64;
         for (class, tail) in self.tails.iter().enumerate() {
             // A write is lost if another worker stores to its row within a hop of it.
             let collision_chance = (all.pairs - tail.pairs) as f64 / (samples * samples);
-            let lost_share = (concurrency - 1) as f64 * tuning.hop_work * collision_chance;
+            let lost_fraction = (concurrency - 1) as f64 * tuning.hop_work * collision_chance;
             let is_possible = tail.rows == 0 || self.may_copy && class >= MIN_HOT_CLASS;
-            if is_possible && lost_share <= tuning.most_lost_writes {
+            if is_possible && lost_fraction <= tuning.most_lost_writes {
                 parts.push(HotPart {
                     rows: if tail.rows == 0 { HotRows::None } else { HotRows::From(1 << class) },
                     len: tail.rows,
                     entry_fraction: tail.samples as f64 / samples,
                     // A sample cannot show that no write is lost.
-                    lost_share: lost_share.max(tuning.hop_work / (samples * samples)),
+                    lost_fraction: lost_fraction.max(tuning.hop_work / (samples * samples)),
                 });
             }
         }

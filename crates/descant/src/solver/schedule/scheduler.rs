@@ -61,7 +61,7 @@ pub(crate) fn plain_executor(config: &Config, units: usize, team: &dyn Team) -> 
         Mode::Auto if team.is_distributed() => tau.unwrap_or(workers),
         _ => tau.unwrap_or(1),
     };
-    let tau = team.most(tau as f64) as usize;
+    let tau = team.max_over_ranks(tau as f64) as usize;
     if tau == 1 && mode != Mode::Sync {
         Executor::Serial
     } else {
@@ -277,7 +277,7 @@ fn asynchronous(
 /// Raises τ to its maximum over the ranks, since all must take the same number of steps.
 fn with_common_tau(mut candidate: Candidate, team: &dyn Team) -> Candidate {
     if let Executor::Sync { tau, .. } = &mut candidate.executor {
-        *tau = team.most(*tau as f64) as usize;
+        *tau = team.max_over_ranks(*tau as f64) as usize;
     }
     candidate
 }

@@ -157,8 +157,8 @@ impl<'f> Local<'f, '_> {
     }
 
     fn assemble(&self, rows: LocalRows<'f>, team: &dyn Team) -> Subproblem<'f> {
-        let (matrix, columns, tuning) =
-            (&self.form.matrix, self.set.coordinates.as_slice(), tuning());
+        let matrix = &self.form.matrix;
+        let columns = self.set.coordinates.as_slice();
         match rows {
             LocalRows::Weighted(roots) => {
                 let (copy, rows) = match self.downdate(team) {
@@ -174,17 +174,7 @@ impl<'f> Local<'f, '_> {
                 self.on(copy.into(), rows, None, team)
             }
             LocalRows::Ready(rows) => {
-                let nonzeros = self.set.nonzeros;
-                let is_copied = tuning.compact_copies
-                    && (nonzeros as f64) < tuning.copied_share * matrix.nonzeros() as f64
-                    && nonzeros < tuning.copied_length * columns.len()
-                    && self.form.can_spare(nonzeros * (size_of::<u32>() + size_of::<f64>()));
-                let selection = if is_copied {
-                    matrix.select(columns, None, team).into()
-                } else {
-                    matrix.read(columns, team)
-                };
-                self.on(selection, rows, Some(&self.form.squares), team)
+                self.on(matrix.read(columns, team), rows, Some(&self.form.squares), team)
             }
         }
     }

@@ -109,7 +109,7 @@ impl GramCache {
             && matrix.data.design.is_too_large_to_copy()
             && (matrix.data.is_dense()
                 || matrix.data.in_place().is_none() && !matrix.data.is_row_major())
-            && nonzeros as f64 > tuning.copied_share / 2.0 * matrix.nonzeros() as f64;
+            && nonzeros * tuning.gram_shrinkage > matrix.nonzeros();
         tuning.gram
             && (nonzeros >= tuning.least_gram_nonzeros || self.is_coupled)
             && nonzeros >= cells.saturating_mul(tuning.gram_shrinkage)
