@@ -13,14 +13,13 @@ import statistics
 from collections.abc import Callable
 from functools import partial
 
-import build_data
 import cases
 import program
 import tables
 from model_cases import CASES
 
 TABLE = program.ROOT / "crates/descant/src/tuning/values.rs"
-PATHS = ("lasso-dorothea", "lasso-news20", "lasso-tall")
+PATHS = "dorothea|lasso-news20|l.*-tall|correlated|logistic-genotypes"
 MODES = {
     "buffering": "async",
     "relaxed_stores": "async",
@@ -31,14 +30,11 @@ MODES = {
 }
 # Heuristics that cases.tsv never reaches have problems of their own.
 OWN_PROBLEMS = {
-    "interior_point": ["ames quantile"],
+    "adaptive_goal": ["ames quantile"],
     "intercept_steps": ["diamonds gamma", "diamonds multinomial", "flights poisson-offsets"],
-    "truncated_newton": ["news20 multinomial"],
-    "compression": ["meats multi-task-path", "tall lasso-path"],
-    "row_space": ["gaussian ridge-path"],
 }
 # These change what a nonzero costs. Any other has had no effect if the work is the same.
-OF_MEMORY = ("pages", "storage", "prefetch", "copies")
+OF_MEMORY = ("pages", "storage", "prefetch", "runs")
 # A run is cut off at this many times its usual length.
 PATIENCE = 4
 # A heuristic must save this much on some case. Beside noise, only the second is proof.
@@ -51,18 +47,16 @@ def jobs(pattern: str) -> dict[str, Job]:
     found: dict[str, Job] = {}
     for case in cases.matching(pattern):
         found[case.name] = partial(case.solve, "--tol", case.goal)
-        if case.name in PATHS:
-            found[f"{case.name} path"] = partial(program.run, "path", case.path, "--ratio", 0.01)
+        if re.search(PATHS, case.name):
+            loss = ["--loss", "logistic"] if case.name.startswith("logistic") else []
+            path = ["path", case.path, *loss, "--ratio", 0.01]
+            found[f"{case.name} path"] = partial(program.run, *path)
     return found
 
 
 def own_job(name: str) -> Job:
     table, kind = name.split()
-    if (table, kind) in CASES:
-        flags = tables.written(f"{table}-{kind}", CASES[table, kind]())
-    else:
-        penalty = "l2" if kind == "ridge-path" else "l1"
-        flags = [build_data.ensure(cases.BUILT, table), "--intercept", "--penalty", penalty]
+    flags = tables.written(f"{table}-{kind}", CASES[table, kind]())
     return partial(program.run, "path", *flags)
 
 
