@@ -14,12 +14,12 @@ use super::transform::Transform;
 use super::transformed_rows::TransformedRows;
 use crate::parallel::team::Team;
 
-/// The entries in a [`sample`](Store::sample).
+/// The number of entries in a [`sample`](Store::sample).
 const SAMPLE: usize = 2048;
 
 #[derive(Clone)]
 pub(super) struct Arrays<V> {
-    /// The columns of this storage are the lines that `layout` names.
+    /// The matrix if `layout` is `Columns`, and its transpose if `layout` is `Rows`.
     pub lines: Storage<V>,
     pub layout: Layout,
 }
@@ -70,13 +70,13 @@ impl<V: Number> Arrays<V> {
     }
 }
 
-/// Writes the zeros out if the SIMD kernels then read the matrix faster.
+/// Wraps `lines` as a store, converted to dense storage if that is faster to read.
 fn packed<V: Number>(lines: Storage<V>, layout: Layout, team: &dyn Team) -> Arc<dyn Store> {
     let lines = if lines.is_faster_when_dense() { lines.into_dense(team) } else { lines };
     Arc::new(Arrays { lines, layout })
 }
 
-/// The same entries in `f64`, in the same memory if they already are.
+/// Converts the values to `f64`, without a copy if they already are.
 fn widened<V: Number>(lines: Storage<V>, team: &dyn Team) -> Storage {
     let mut lines = Some(lines);
     match (&mut lines as &mut dyn Any).downcast_mut::<Option<Storage>>() {
@@ -110,7 +110,7 @@ impl<V: Number> Store for Arrays<V> {
         self.lines.values.is_borrowed()
     }
 
-    /// Reuses the memory that nothing else holds.
+    /// Reuses the buffers that this store owns exclusively.
     fn arranged(self: Arc<Self>, layout: Layout, team: &dyn Team) -> Arc<dyn Store> {
         let Self { lines, layout: stored } = Arc::unwrap_or_clone(self);
         if stored == layout {

@@ -1,4 +1,4 @@
-//! Runs of neighbouring coordinates that are updated, or penalised, together.
+//! A partition of the coordinates into contiguous blocks, each updated or penalised as a unit.
 
 use std::ops::Range;
 
@@ -14,7 +14,7 @@ impl Blocks {
         blocks
     }
 
-    /// The order of coordinates that makes neighbours of those with equal labels, and its blocks.
+    /// The permutation that sorts the coordinates by label, and one block for each label.
     pub(crate) fn from_labels(labels: &[usize]) -> (Vec<u32>, Self) {
         let mut order: Vec<u32> = (0..labels.len() as u32).collect();
         order.sort_by_key(|&index| labels[index as usize]);
@@ -36,12 +36,13 @@ impl Blocks {
         self.starts[block] as usize..self.starts[block + 1] as usize
     }
 
-    /// The coordinates of a run of blocks.
+    /// The coordinates covered by a range of blocks.
     #[inline(always)]
     pub(crate) fn span(&self, blocks: Range<usize>) -> Range<usize> {
         self.starts[blocks.start] as usize..self.starts[blocks.end] as usize
     }
 
+    /// The index of the block that contains `coordinate`.
     pub(crate) fn holding(&self, coordinate: u32) -> usize {
         self.starts.partition_point(|&start| start <= coordinate) - 1
     }

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::parallel::spares::Recycled;
 
-/// Clones share the items.
+/// A read-only slice with shared ownership. Cloning does not copy the items.
 #[derive(Clone)]
 pub(crate) struct Buffer<T> {
-    /// Asked of the owner once, so that what was validated is what the kernels read.
+    /// The owner's slice, obtained once: a second `as_ref` could return data that was not
+    /// validated.
     items: NonNull<[T]>,
     owner: Arc<Backing<T>>,
 }
@@ -44,7 +45,7 @@ impl<T> Buffer<T> {
         matches!(*self.owner, Backing::Lender(_))
     }
 
-    /// The vector itself, if nothing else holds it.
+    /// Returns the underlying vector if this buffer is its only owner, and otherwise the buffer.
     pub(super) fn into_vec(mut self) -> Result<Vec<T>, Self> {
         if matches!(*self.owner, Backing::Vector(_))
             && let Some(Backing::Vector(vector)) = Arc::get_mut(&mut self.owner)

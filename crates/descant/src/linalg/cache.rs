@@ -1,11 +1,11 @@
-//! Cache lines, and each processor's hints to fetch one early.
+//! The cache line size, and prefetch instructions for each architecture.
 
 #![allow(unsafe_code)]
 
 pub(crate) const CACHE_LINE: usize = 64;
 pub(crate) const NUMBERS_PER_LINE: usize = CACHE_LINE / size_of::<f64>();
 
-/// Asks for the cache line at `address`.
+/// Prefetches the cache line at `address` for reading.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
@@ -21,7 +21,7 @@ pub(crate) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
-/// Asks for sole ownership of the cache line at `address`, ahead of an atomic write.
+/// Prefetches the cache line at `address` in exclusive state, ahead of an atomic write.
 #[inline(always)]
 pub(crate) fn prefetch_for_write<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]

@@ -1,4 +1,4 @@
-//! The Cholesky factorisation, by panels whose updates a team shares.
+//! Parallel blocked Cholesky factorisation, with diagonal damping for singular matrices.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
@@ -13,30 +13,34 @@ use crate::parallel::ranges::share;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// Wide enough for the products to run at full speed, and narrow enough to share.
+/// Columns per panel: enough for matrix products at full speed, and few enough to divide the work
+/// among threads.
 const PANEL: usize = 64;
 
-/// What is added to a unit diagonal at first: about the rounding of a Gram matrix.
+/// The initial damping of a matrix with unit diagonal: about the rounding error of a Gram matrix.
 pub(crate) const LEAST_DAMPING: f64 = 1e-14;
-/// Each failure multiplies it by this.
+/// The factor by which the damping grows after each failed factorisation.
 const DAMPING_GROWTH: f64 = 30.0;
 
-/// A column of unit norm may depend on those before it if its pivot is below this.
-const SUSPECT_PIVOT: f64 = 1e-6;
-/// It does if the Rayleigh quotient of that combination is below this, beside the damping.
+/// A unit-norm column is tested for linear dependence if its squared pivot is below this value.
+const SMALL_PIVOT: f64 = 1e-6;
+/// A vector counts as null if its Rayleigh quotient is at most this value plus twice the damping.
 const NULL_QUOTIENT: f64 = 1e-12;
 
-/// The factor of a positive semidefinite matrix, plus as little of its diagonal as it needs to have one.
+/// The factorisation L·Lᵀ = S·G·S + μ·I of a positive semidefinite matrix G. The diagonal matrix S
+/// equilibrates G, and the damping μ is raised until the factorisation succeeds.
 pub(crate) struct DampedFactor {
-    /// Of the matrix with its rows and columns multiplied by `scales`.
+    /// L, in the lower triangle.
     pub lower: Mat<f64>,
-    /// 0 for an empty row.
+    /// The diagonal of S: 1/√`squares[k]`, or 0 for a zero row.
     pub scales: Vec<f64>,
+    /// μ.
     pub damping: f64,
 }
 
 impl DampedFactor {
-    /// The damping is a share of `squares`. `None` if the matrix is not finite.
+    /// Factors `matrix` + μ·diag(`squares`), where `squares` is usually the diagonal of `matrix`.
+    /// `None` if no μ below 1 succeeds, as when the matrix is not finite.
     pub(crate) fn new(matrix: &Mat<f64>, squares: &[f64], team: &dyn Team) -> Option<Self> {
         Self::damped_from(LEAST_DAMPING, matrix, squares, team)
     }
@@ -69,22 +73,24 @@ impl DampedFactor {
         None
     }
 
-    pub(crate) fn solve(&self, right: &mut [f64]) {
-        let (order, scale) = (right.len(), |(r, scale): (&mut f64, &f64)| *r *= scale);
-        right.iter_mut().zip(&self.scales).for_each(scale);
-        let mut column = MatMut::from_column_major_slice_mut(right, order, 1);
+    /// Solves the damped system in place: b ← S·L⁻ᵀ·L⁻¹·S·b.
+    pub(crate) fn solve(&self, rhs: &mut [f64]) {
+        let (order, scale) = (rhs.len(), |(r, scale): (&mut f64, &f64)| *r *= scale);
+        rhs.iter_mut().zip(&self.scales).for_each(scale);
+        let mut column = MatMut::from_column_major_slice_mut(rhs, order, 1);
         solve_lower_triangular_in_place(self.lower.as_ref(), column.as_mut(), Par::Seq);
         solve_upper_triangular_in_place(self.lower.transpose(), column, Par::Seq);
-        right.iter_mut().zip(&self.scales).for_each(scale);
+        rhs.iter_mut().zip(&self.scales).for_each(scale);
     }
 
-    /// A basis of the vectors that the matrix takes to 0, to rounding. Each expresses a column whose
-    /// pivot is only damping by the columns before it.
+    /// A basis of the numerical null space of G. Each column k with a tiny pivot gives the
+    /// candidate v = L_kk·L⁻ᵀ·e_k, whose Rayleigh quotient is L_kk²/‖v‖². If that is negligible,
+    /// S·v is returned.
     pub(crate) fn null_vectors(&self) -> Vec<Vec<f64>> {
         let order = self.scales.len();
-        let of_column = |k: usize| {
+        let null_vector_at = |k: usize| {
             let pivot = self.lower[(k, k)];
-            (pivot * pivot < SUSPECT_PIVOT).then_some(())?;
+            (pivot * pivot < SMALL_PIVOT).then_some(())?;
             let mut vector = vec![0.0; order];
             vector[k] = pivot;
             let head = MatMut::from_column_major_slice_mut(&mut vector[..=k], k + 1, 1);
@@ -97,25 +103,25 @@ impl DampedFactor {
             vector.iter_mut().zip(&self.scales).for_each(|(v, scale)| *v *= scale);
             (quotient <= NULL_QUOTIENT + 2.0 * self.damping).then_some(vector)
         };
-        (0..order).filter_map(of_column).collect()
+        (0..order).filter_map(null_vector_at).collect()
     }
 
     /// Replaces each column b by the t with Rᵀt = b, for the R of [`root`](Self::root).
-    pub(crate) fn solve_with_transposed_root(&self, right: &mut Mat<f64>) {
-        for column in right.col_iter_mut() {
+    pub(crate) fn solve_with_transposed_root(&self, rhs: &mut Mat<f64>) {
+        for column in rhs.col_iter_mut() {
             column.iter_mut().zip(&self.scales).for_each(|(b, scale)| *b *= scale);
         }
-        solve_lower_triangular_in_place(self.lower.as_ref(), right.as_mut(), Par::Seq);
+        solve_lower_triangular_in_place(self.lower.as_ref(), rhs.as_mut(), Par::Seq);
     }
 
-    /// Replaces z by the α with Rα = z.
-    pub(crate) fn solve_with_root(&self, right: &mut [f64]) {
-        let column = MatMut::from_column_major_slice_mut(right, self.scales.len(), 1);
+    /// Solves R·α = z in place, for the R of [`root`](Self::root).
+    pub(crate) fn solve_with_root(&self, rhs: &mut [f64]) {
+        let column = MatMut::from_column_major_slice_mut(rhs, self.scales.len(), 1);
         solve_upper_triangular_in_place(self.lower.transpose(), column, Par::Seq);
-        right.iter_mut().zip(&self.scales).for_each(|(z, scale)| *z *= scale);
+        rhs.iter_mut().zip(&self.scales).for_each(|(z, scale)| *z *= scale);
     }
 
-    /// The columns of the triangular R whose RᵀR is the damped matrix, one after another.
+    /// The upper triangular R = Lᵀ·S⁻¹ in column-major order. RᵀR is the damped matrix.
     pub(crate) fn root(&self) -> Vec<f64> {
         let order = self.scales.len();
         let entry = |column: usize, row: usize| match self.scales[column] {
@@ -126,8 +132,11 @@ impl DampedFactor {
     }
 }
 
-/// Replaces the lower triangle by its Cholesky factor, and returns whether there is one. The upper
-/// triangle serves as scratch.
+/// Overwrites the lower triangle with its Cholesky factor, and returns false if the matrix is not
+/// positive definite. The upper triangle serves as scratch.
+///
+/// Right-looking blocked algorithm (Golub and Van Loan, Matrix Computations, §4.2). Each panel
+/// takes L₁₁ = chol(A₁₁), L₂₁ = A₂₁·L₁₁⁻ᵀ and A₂₂ ← A₂₂ − L₂₁·L₂₁ᵀ.
 pub(super) fn factor_in_place(lower: &mut Mat<f64>, team: &dyn Team) -> bool {
     let mut rest = lower.as_mut();
     loop {
@@ -136,30 +145,31 @@ pub(super) fn factor_in_place(lower: &mut Mat<f64>, team: &dyn Team) -> bool {
             .members_for(((order * order * PANEL) as f64 / tuning().flops_per_nonzero) as usize)
             .min(order / PANEL / 2);
         if members <= 1 {
-            return factor_alone(rest);
+            return factor_serial(rest);
         }
         let (mut corner, _, mut panel, mut trailing) = rest.split_at_mut(PANEL, PANEL);
-        if !factor_alone(corner.rb_mut()) {
+        if !factor_serial(corner.rb_mut()) {
             return false;
         }
         let (height, corner) = (order - PANEL, corner.rb());
-        let mut left = Some(panel.rb_mut());
-        let own_rows = |member: usize| {
-            let (own, others) = left.take()?.split_at_row_mut(share(height, members, member).len());
-            left = Some(others);
+        let mut unassigned = Some(panel.rb_mut());
+        let take_rows = |member: usize| {
+            let (own, others) =
+                unassigned.take()?.split_at_row_mut(share(height, members, member).len());
+            unassigned = Some(others);
             Some(own)
         };
-        team.map((0..members).filter_map(own_rows), |rows| {
+        team.map((0..members).filter_map(take_rows), |rows| {
             solve_lower_triangular_in_place(corner, rows.transpose_mut(), Par::Seq)
         });
 
-        // Earlier strips are taller, so the members take them back and forth.
+        // Earlier strips of A₂₂ are taller, so they are assigned to threads in snake order.
         let (panel, mut shares) = (panel.rb(), Vec::from_iter((0..members).map(|_| Vec::new())));
-        let mut left = trailing.rb_mut();
+        let mut unassigned = trailing.rb_mut();
         for (count, first) in (0..height).step_by(PANEL).enumerate() {
-            let (strip, turn);
-            ((strip, left), turn) =
-                (left.split_at_col_mut(PANEL.min(height - first)), count % (2 * members));
+            let strip;
+            (strip, unassigned) = unassigned.split_at_col_mut(PANEL.min(height - first));
+            let turn = count % (2 * members);
             shares[turn.min(2 * members - 1 - turn)]
                 .push((first, strip.subrows_mut(first, height - first)));
         }
@@ -174,7 +184,7 @@ pub(super) fn factor_in_place(lower: &mut Mat<f64>, team: &dyn Team) -> bool {
     }
 }
 
-fn factor_alone(lower: MatMut<f64>) -> bool {
+fn factor_serial(lower: MatMut<f64>) -> bool {
     let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(
         lower.nrows(),
         Par::Seq,

@@ -1,7 +1,8 @@
 //! The inner loops over one column, without bounds checks.
 //!
-//! A [`Column`] promises that its rows ascend and lie in `first..first + height`. Each kernel
-//! checks once that the cells it is given cover that height, and then indexes unchecked.
+//! Invariant: the rows of a [`Column`] ascend and lie in `first..first + height`. The kernels take
+//! `cells`, a vector with one element for each of those rows. Each checks its length once, and then
+//! indexes unchecked. A_j is the column's entry in row j.
 #![allow(unsafe_code)]
 
 use std::ops::Range;
@@ -11,16 +12,16 @@ use multiversion::multiversion;
 use super::cache::{CACHE_LINE, prefetch, prefetch_for_write};
 use super::compensated::accurate_sum;
 
-/// Independent sums in a dense loop: enough to hide the latency of two AVX-512 adders.
+/// Accumulators in a dense loop: enough to hide the latency of two AVX-512 adders.
 const DENSE_LANES: usize = 16;
-/// Independent sums in a sparse loop, where the loads are the limit.
+/// Accumulators in a sparse loop, which is limited by its loads.
 const SPARSE_LANES: usize = 4;
-/// Terms of a sparse sum that are added plainly, before the rest is compensated.
-const SUMMED_AT_ONCE: usize = 128;
-/// About as many misses as a core can have in flight.
+/// Terms in each block of a long sparse sum. Only the blocks' totals are added with compensation.
+const SUM_BLOCK: usize = 128;
+/// The most cells prefetched for a column: about the cache misses that a core can have in flight.
 const PREFETCHED_CELLS: usize = 32;
 
-/// What a matrix can store. All arithmetic is in `f64`.
+/// An element type that a matrix can store. All arithmetic is in `f64`.
 pub trait Number: Copy + Default + Into<f64> + From<u8> + Send + Sync + 'static {}
 
 impl Number for f64 {}
@@ -36,13 +37,13 @@ pub(crate) struct Column<'a, V = f64> {
     height: u32,
     /// Whether every stored value is 1, so that the sparse kernels need not read or multiply by them.
     is_binary: bool,
-    /// 0 unless the column is dense.
+    /// Subtracted from each stored value. Must be 0 unless the column is dense.
     shift: f64,
     factor: f64,
 }
 
 impl<'a, V: Number> Column<'a, V> {
-    /// Only storage whose indices have been validated may call this.
+    /// The caller must have validated that `rows` ascend strictly and are below `height`.
     #[inline(always)]
     pub(super) fn new(rows: &'a [u32], values: &'a [V], height: usize, is_binary: bool) -> Self {
         Self { rows, values, first: 0, height: height as u32, is_binary, shift: 0.0, factor: 1.0 }
@@ -74,7 +75,7 @@ impl<'a, V: Number> Column<'a, V> {
         self.rows.iter().map(|&row| row as usize).zip(self.values())
     }
 
-    /// Each row, and what [`add_to`](Self::add_to) would add there, to the bit.
+    /// The pairs (j, A_j·change), rounded exactly as in [`add_to`](Self::add_to).
     #[inline(always)]
     pub(super) fn terms(self, change: f64) -> impl Iterator<Item = (u32, f64)> + 'a {
         let (shift, change) = (self.shift, change * self.factor);
@@ -82,7 +83,7 @@ impl<'a, V: Number> Column<'a, V> {
         self.rows.iter().copied().zip(terms)
     }
 
-    /// The entries from this place on.
+    /// The entries after the first `place` stored ones.
     #[inline(always)]
     pub(super) fn entries_from(self, place: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
         Self { rows: &self.rows[place..], values: &self.values[place..], ..self }.entries()
@@ -93,7 +94,8 @@ impl<'a, V: Number> Column<'a, V> {
         self.len() == self.height as usize
     }
 
-    /// The part of a whole column in `range`. Its kernels take the cells of that range alone.
+    /// Restricts a whole column to the rows in `range`. The kernels of the result index their cells
+    /// from `range.start`.
     #[inline(always)]
     pub(crate) fn within(self, range: &Range<usize>) -> Self {
         assert!(self.first == 0 && range.start <= range.end && range.end <= self.height as usize);
@@ -106,13 +108,13 @@ impl<'a, V: Number> Column<'a, V> {
         self.cut(position(range.start)..position(range.end), range)
     }
 
-    /// The same whole column, whose entries all lie in the first `height` rows, on those rows alone.
+    /// Reduces the height of a whole column. Panics if it has an entry in row `height` or later.
     #[inline(always)]
     pub(crate) fn above(self, height: usize) -> Self {
         self.part(0..self.len(), &(0..height))
     }
 
-    /// As [`within`](Self::within), where the places of the entries in `range` are known.
+    /// As [`within`](Self::within), given the positions `places` of the stored entries in `range`.
     #[inline(always)]
     pub(crate) fn part(self, places: Range<usize>, range: &Range<usize>) -> Self {
         let rows = &self.rows[places.clone()];
@@ -132,7 +134,7 @@ impl<'a, V: Number> Column<'a, V> {
         }
     }
 
-    /// The parts before `row` and from it on, each with the place of its first cell.
+    /// Splits the column before `row`. Each part comes with the offset of its first cell.
     #[inline(always)]
     pub(crate) fn split_at(self, row: usize) -> [(Self, usize); 2] {
         let height = (row as u32).saturating_sub(self.first).min(self.height);
@@ -147,6 +149,7 @@ impl<'a, V: Number> Column<'a, V> {
         [(Self { rows: rows.0, values: values.0, height, ..self }, 0), (later, height as usize)]
     }
 
+    /// Σ_j A_j·cells_j.
     #[inline(always)]
     pub(crate) fn dot(self, cells: &[f64]) -> f64 {
         self.sum(cells, |&cell| [cell])[0]
@@ -156,11 +159,11 @@ impl<'a, V: Number> Column<'a, V> {
     /// as it otherwise does where the terms are sorted by sign.
     #[inline(always)]
     pub(crate) fn accurate_dot(self, cells: &[f64]) -> f64 {
-        if self.len() <= SUMMED_AT_ONCE { self.dot(cells) } else { self.long_dot(cells) }
+        if self.len() <= SUM_BLOCK { self.dot(cells) } else { self.blocked_dot(cells) }
     }
 
-    fn long_dot(self, cells: &[f64]) -> f64 {
-        let step = SUMMED_AT_ONCE * if self.is_dense() { DENSE_LANES / SPARSE_LANES } else { 1 };
+    fn blocked_dot(self, cells: &[f64]) -> f64 {
+        let step = SUM_BLOCK * if self.is_dense() { DENSE_LANES / SPARSE_LANES } else { 1 };
         accurate_sum((0..self.len()).step_by(step).map(|start| {
             let part = start..self.len().min(start + step);
             let (rows, values) = (&self.rows[part.clone()], &self.values[part.clone()]);
@@ -183,7 +186,8 @@ impl<'a, V: Number> Column<'a, V> {
         }
     }
 
-    /// Writes each A_j·factors_j, and its row counted from `first_row` unless `rows` is empty.
+    /// Writes A_j·factors_j to `values` and `first_row` + j to `rows`, for each stored entry.
+    /// `rows` may be empty, if the indices are not needed.
     pub(super) fn write_entries(
         self,
         factors: Option<&[f64]>,
@@ -209,21 +213,21 @@ impl<'a, V: Number> Column<'a, V> {
 
     /// Σ_j weigh(A_j), where `weigh(0)` is 0.
     #[inline(always)]
-    pub(crate) fn sum_of(self, weigh: impl Fn(f64) -> f64) -> f64 {
+    pub(crate) fn sum_of(self, term_of: impl Fn(f64) -> f64) -> f64 {
         let Self { shift, factor, .. } = self;
         if self.is_binary {
-            return self.len() as f64 * weigh((1.0 - shift) * factor);
+            return self.len() as f64 * term_of((1.0 - shift) * factor);
         } else if self.len() >= 4 * DENSE_LANES || self.is_dense() {
-            return dense_total(self.values, |value| weigh((value - shift) * factor));
+            return dense_total(self.values, |value| term_of((value - shift) * factor));
         }
         let mut sums = [[0.0]; SPARSE_LANES];
-        self.for_each_padded(|lane, _, value| sums[lane][0] += weigh(value * factor));
-        total(sums)[0]
+        self.for_each_padded(|lane, _, value| sums[lane][0] += term_of(value * factor));
+        reduce_lanes(sums)[0]
     }
 
     /// Σ_j w_j·A_j and Σ_j w_j·A_j² of a dense column whose factor is 1.
     pub(super) fn moments(self, weights: Option<&[f64]>) -> [f64; 2] {
-        const ONES: [f64; 4 * SUMMED_AT_ONCE] = [1.0; 4 * SUMMED_AT_ONCE];
+        const ONES: [f64; 4 * SUM_BLOCK] = [1.0; 4 * SUM_BLOCK];
         let part = |(k, values)| {
             dense_moments(values, self.shift, weights.map_or(&ONES, |all| &all[k * ONES.len()..]))
         };
@@ -267,13 +271,13 @@ impl<'a, V: Number> Column<'a, V> {
         }
         let add = |sum: &mut [f64; W], row: u32, value: f64| {
             let place = row as usize - first;
-            // SAFETY: `place < height` by the column's promise, and both slices are that long.
+            // SAFETY: `place < height` by the column's invariant, and both slices are that long.
             let term = unsafe { read(cells.get_unchecked(place), others.get_unchecked(place)) };
             add_scaled(sum, value, term);
         };
         let mut sums = [[0.0; W]; SPARSE_LANES];
         self.for_each_padded(|lane, row, value| add(&mut sums[lane], row, value));
-        total(sums).map(move |sum| sum * factor)
+        reduce_lanes(sums).map(move |sum| sum * factor)
     }
 
     /// Adds `A_j·change` to each cell.
@@ -288,7 +292,7 @@ impl<'a, V: Number> Column<'a, V> {
             });
         }
         self.for_each_padded(|_, row, value| {
-            // SAFETY: the place is below `height` by the column's promise.
+            // SAFETY: the index is below `height` by the column's invariant.
             let cell = unsafe { cells.get_unchecked_mut(row as usize - first) };
             add_scaled(cell, value, change);
         });
@@ -333,7 +337,7 @@ impl<'a, V: Number> Column<'a, V> {
             });
         }
         for (row, value) in self.entries() {
-            // SAFETY: the place is below `height` by the column's promise.
+            // SAFETY: the index is below `height` by the column's invariant.
             write(unsafe { cells.get_unchecked_mut(row - self.first as usize) }, value);
         }
     }
@@ -343,12 +347,13 @@ impl<'a, V: Number> Column<'a, V> {
     pub(crate) fn visit<T>(self, cells: &[T], mut visit: impl FnMut(&T, f64)) {
         let cells = &cells[..self.height as usize];
         for (row, value) in self.entries() {
-            // SAFETY: the place is below `height` by the column's promise.
+            // SAFETY: the index is below `height` by the column's invariant.
             visit(unsafe { cells.get_unchecked(row - self.first as usize) }, value);
         }
     }
 
-    /// Starts loading the cells that a short column will change. A long one overlaps its own misses.
+    /// Prefetches, for writing, the cells of the first entries. The cache misses of later entries
+    /// overlap without help.
     #[inline(always)]
     pub(crate) fn prefetch_cells<T>(self, cells: &[T]) {
         for &row in self.rows.iter().take(PREFETCHED_CELLS) {
@@ -356,7 +361,7 @@ impl<'a, V: Number> Column<'a, V> {
         }
     }
 
-    /// Starts loading where this row would be if the entries were evenly spread.
+    /// Prefetches the entries near `row`, assuming that they are spread evenly over the rows.
     #[inline(always)]
     pub(super) fn prefetch_near(self, row: usize) {
         let place = (self.len() as f32 * (row as f32 / self.height as f32)) as usize;
@@ -364,7 +369,7 @@ impl<'a, V: Number> Column<'a, V> {
         prefetch(self.values.as_ptr().wrapping_add(place));
     }
 
-    /// Starts loading the head of the column; the hardware follows on from there.
+    /// Prefetches the first entries. The hardware prefetcher fetches the rest.
     #[inline(always)]
     pub(crate) fn prefetch(self) {
         for line in 0..2 {
@@ -383,8 +388,9 @@ fn add_scaled<const W: usize>(sum: &mut [f64; W], scale: f64, term: [f64; W]) {
     }
 }
 
+/// Adds up the lanes pairwise. `LANES` must be a power of two.
 #[inline(always)]
-fn total<const W: usize, const LANES: usize>(mut sums: [[f64; W]; LANES]) -> [f64; W] {
+fn reduce_lanes<const W: usize, const LANES: usize>(mut sums: [[f64; W]; LANES]) -> [f64; W] {
     let mut half = LANES / 2;
     while half > 0 {
         for lane in 0..half {
@@ -418,7 +424,7 @@ fn dense_sum<V: Number, T, U, F: Fn(&T, &U) -> [f64; W], const W: usize>(
             );
         }
     }
-    let mut sum = total(sums);
+    let mut sum = reduce_lanes(sums);
     for ((&value, cell), other) in last_values.iter().zip(last_cells).zip(last_others) {
         add_scaled(&mut sum, value.into() - shift, read(cell, other));
     }
@@ -426,13 +432,13 @@ fn dense_sum<V: Number, T, U, F: Fn(&T, &U) -> [f64; W], const W: usize>(
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
-fn dense_total<V: Number, F: Fn(f64) -> f64>(values: &[V], weigh: F) -> f64 {
+fn dense_total<V: Number, F: Fn(f64) -> f64>(values: &[V], term_of: F) -> f64 {
     let mut sums = [[0.0]; DENSE_LANES];
     let (values, last_values) = values.as_chunks::<DENSE_LANES>();
     for values in values {
-        (0..DENSE_LANES).for_each(|lane| sums[lane][0] += weigh(values[lane].into()));
+        (0..DENSE_LANES).for_each(|lane| sums[lane][0] += term_of(values[lane].into()));
     }
-    last_values.iter().fold(total(sums)[0], |sum, &value| sum + weigh(value.into()))
+    last_values.iter().fold(reduce_lanes(sums)[0], |sum, &value| sum + term_of(value.into()))
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
@@ -461,7 +467,7 @@ fn dense_moments<V: Number>(values: &[V], shift: f64, weights: &[f64]) -> [f64; 
             second[lane][0] += weights[lane] * a * a;
         }
     }
-    let mut sums = [total(first)[0], total(second)[0]];
+    let mut sums = [reduce_lanes(first)[0], reduce_lanes(second)[0]];
     for (&value, weight) in last_values.iter().zip(last_weights) {
         let a = value.into() - shift;
         add_scaled(&mut sums, weight * a, [1.0, a]);

@@ -1,4 +1,4 @@
-//! The matrix interface over stored columns, which is the usual case.
+//! [`LinearMap`] for column-major data, which is the usual case.
 
 use std::any::Any;
 
@@ -68,7 +68,7 @@ impl<V: Number> LinearMap for Matrix<V> {
 
     fn matmul(&self, x: &[f64], outputs: usize, team: &dyn Team) -> Vec<f64> {
         let support = team.filter(x.len(), |i| x[i] != 0.0);
-        // A pass for a bundle of outputs costs about as much as two passes for one.
+        // One pass for `VECTORS_PER_PASS` outputs costs about as much as two single-output passes.
         let bundled_columns = 2 * outputs.div_ceil(VECTORS_PER_PASS) * self.width();
         if support.len() > bundled_columns.min(x.len() / 2) {
             return self.matvec_each(&|i, output| x[i * outputs + output], outputs, team);

@@ -1,4 +1,5 @@
-//! How many entries each row has in some columns, estimated from a sample of the entries.
+//! Estimates of row degrees, from a sample of the entries. A row's degree is its number of entries
+//! in a given set of columns.
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -7,25 +8,25 @@ use super::matrix::Matrix;
 use crate::parallel::team::Team;
 
 /// At most one entry in this many is sampled, so that sampling costs a fraction of a pass.
-const LEAST_STRIDE: usize = 32;
-/// This many samples find every row that holds a hundred-thousandth of the entries.
-const MOST_SAMPLES: usize = 1 << 19;
-/// A row is hot if it was sampled this many times as often as the mean row, and this many times more.
+const MIN_STRIDE: usize = 32;
+/// The target sample size, which finds every row that holds 10⁻⁵ of the entries.
+const MAX_SAMPLES: usize = 1 << 19;
+/// A row is hot if its sample count exceeds `HOT_FACTOR`·(mean count + 1).
 const HOT_FACTOR: usize = 3;
 
 pub(crate) struct SampledDegrees {
     /// Relaxed: additions commute, and the hand-over after the pass publishes the sums.
     counts: Vec<AtomicU32>,
-    least_hot: u32,
+    hot_threshold: u32,
 }
 
-/// Some of the fullest rows.
+/// Totals over the rows whose sample count reaches some threshold.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct DegreeTail {
     pub rows: usize,
-    /// The sampled entries in them.
+    /// Σ count over those rows.
     pub samples: u64,
-    /// The ordered pairs of sampled entries that share one of them.
+    /// Σ count·(count − 1): the ordered pairs of sampled entries that share a row.
     pub pairs: u64,
 }
 
@@ -40,10 +41,11 @@ impl DegreeTail {
 }
 
 impl SampledDegrees {
-    /// The same on any number of threads. The columns have so many `nonzeros`.
+    /// Samples `columns`, which hold `nonzeros` entries. The result is independent of the thread
+    /// count.
     pub(crate) fn new(matrix: &Matrix, columns: &[u32], nonzeros: usize, team: &dyn Team) -> Self {
         // An odd stride avoids the commonest periods of regular columns.
-        let stride = (nonzeros / MOST_SAMPLES).max(LEAST_STRIDE) | 1;
+        let stride = (nonzeros / MAX_SAMPLES).max(MIN_STRIDE) | 1;
         let counts = team.tabulate(matrix.height(), |_| AtomicU32::new(0));
         team.map(team.shares(columns.len(), nonzeros / 2), |share| {
             for k in share {
@@ -53,16 +55,16 @@ impl SampledDegrees {
                 }
             }
         });
-        let least_hot = HOT_FACTOR * nonzeros / (stride * matrix.height().max(1)) + HOT_FACTOR;
-        Self { counts, least_hot: least_hot as u32 }
+        let hot_threshold = HOT_FACTOR * nonzeros / (stride * matrix.height().max(1)) + HOT_FACTOR;
+        Self { counts, hot_threshold: hot_threshold as u32 }
     }
 
-    /// With every entry counted.
+    /// The exact degrees, without sampling.
     #[cfg(test)]
     pub(crate) fn exact(matrix: &Matrix) -> Self {
         let mut counts = vec![0; matrix.height()];
         matrix.columns().for_each(|column| column.update(&mut counts, |count, _| *count += 1));
-        Self { counts: counts.into_iter().map(AtomicU32::new).collect(), least_hot: u32::MAX }
+        Self { counts: counts.into_iter().map(AtomicU32::new).collect(), hot_threshold: u32::MAX }
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -73,7 +75,7 @@ impl SampledDegrees {
         self.counts[row].load(Relaxed)
     }
 
-    /// Entry c is the rows whose count is at least 2^c, for each c up to one that no row reaches.
+    /// Element c describes the rows whose count is at least 2^c. The last element has no rows.
     pub(crate) fn tails(&self, team: &dyn Team) -> Vec<DegreeTail> {
         let parts = team.map(team.shares(self.counts.len(), 0), |rows| {
             let mut classes = [DegreeTail::default(); u32::BITS as usize + 1];
@@ -85,8 +87,8 @@ impl SampledDegrees {
             classes
         });
         let tail = |class: usize| {
-            let own = parts.iter().flat_map(|classes| &classes[class..]);
-            own.fold(DegreeTail::default(), |sum, &class| sum.plus(class))
+            let upper_classes = parts.iter().flat_map(|classes| &classes[class..]);
+            upper_classes.fold(DegreeTail::default(), |sum, &class| sum.plus(class))
         };
         let classes =
             parts.iter().filter_map(|classes| classes.iter().rposition(|class| class.rows > 0));
@@ -95,6 +97,6 @@ impl SampledDegrees {
 
     /// Whether the row's degree is well above the mean, and not only by chance.
     pub(crate) fn is_hot(&self, row: usize) -> bool {
-        self.count(row) > self.least_hot
+        self.count(row) > self.hot_threshold
     }
 }

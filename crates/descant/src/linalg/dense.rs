@@ -1,4 +1,4 @@
-//! Storing a matrix whole, zeros too, so that every column takes the SIMD kernels.
+//! Conversion to dense storage, which the SIMD kernels need, and the dense transpose.
 
 use super::column::Number;
 use super::storage::Storage;
@@ -7,52 +7,53 @@ use crate::parallel::ranges::{even_ranges, pieces};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// The SIMD kernels are faster with a margin from this share of nonzeros on.
+/// The density from which dense storage is clearly faster than sparse.
 const FASTER_DENSITY: f64 = 0.5;
-/// A sparse entry takes 12 bytes and a dense one 8.
+/// The density from which dense storage is smaller: 8 bytes an entry, against 12 if sparse.
 pub(super) const SMALLER_DENSITY: f64 = 2.0 / 3.0;
-/// A square of this side is transposed within the first level of cache.
+/// The side of a square block that can be transposed within the L1 cache.
 const TILE: usize = 32;
 
 impl<V: Number> Storage<V> {
     pub(super) fn is_faster_when_dense(&self) -> bool {
-        self.is_sparse_from(FASTER_DENSITY)
+        self.is_sparse_with_density_at_least(FASTER_DENSITY)
     }
 
     pub(super) fn is_smaller_when_dense(&self) -> bool {
-        self.is_sparse_from(SMALLER_DENSITY)
+        self.is_sparse_with_density_at_least(SMALLER_DENSITY)
     }
 
-    fn is_sparse_from(&self, density: f64) -> bool {
+    fn is_sparse_with_density_at_least(&self, density: f64) -> bool {
         let cells = self.height as f64 * self.width() as f64;
         tuning().dense_storage && !self.is_dense() && self.nonzeros() as f64 >= density * cells
     }
 
-    /// Writes the zeros out. A lone thread that owns the values does it in place: every entry moves
-    /// up, so the last goes first.
+    /// Converts to dense storage. With few threads and sole ownership of the values, this works in
+    /// place: entries only move to higher addresses, so the last column is moved first.
     pub(super) fn into_dense(self, team: &dyn Team) -> Self {
         let (height, width, members) =
             (self.height, self.width(), team.begin_pass(self.nonzeros()));
         if self.values.len() == height * width && self.nonzeros() == height * width {
             return Self::dense(height, width, self.values);
         }
-        let own = if members < tuning().least_copying_workers {
+        let owned = if members < tuning().least_copying_workers {
             self.values.into_vec()
         } else {
             Err(self.values)
         };
-        let mut values = match own {
+        let mut values = match owned {
             Ok(values) => values,
             Err(values) => {
                 let sparse = Self::of_parts(height, self.starts, self.rows, values, self.packing);
                 let mut cells = pages::zeros(height * width);
                 let shares = even_ranges(width, members);
                 team.map(
-                    pieces(&mut cells, shares.iter().map(|own| own.len() * height)).zip(&shares),
-                    |(cells, own)| {
+                    pieces(&mut cells, shares.iter().map(|columns| columns.len() * height))
+                        .zip(&shares),
+                    |(cells, columns)| {
                         cells
                             .chunks_mut(height)
-                            .zip(own.clone())
+                            .zip(columns.clone())
                             .for_each(|(cells, index)| sparse.write_column(index, cells));
                     },
                 );

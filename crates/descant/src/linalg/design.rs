@@ -24,12 +24,13 @@ pub trait Element: Number {}
 impl Element for f64 {}
 impl Element for f32 {}
 
-/// A matrix that the solver reads where it lies, for [`Problem::design_builder`](crate::Problem::design_builder).
+/// A matrix that the solver reads in place, for
+/// [`Problem::design_builder`](crate::Problem::design_builder).
 ///
 /// Each array is anything that lends a slice, such as an `Arc<[f32]>` or a mapped file. It is kept
 /// for as long as it is needed, and never written. An intercept, groups and standardising copy
 /// nothing, and a large matrix is solved in either [`Layout`] by copying working sets alone. Groups
-/// that are no neighbours, the dual form and a plain run may need the other layout, and then a copy.
+/// that are not contiguous, the dual form and a plain run may need a copy in the other layout.
 ///
 /// ```
 /// use std::sync::Arc;
@@ -91,7 +92,8 @@ impl Design {
         Self::of_sparse(shape, layout, starts, indices, Buffer::borrowed(values), team)
     }
 
-    /// For `descant-io`: where the same matrix can be had in the other layout, without a copy.
+    /// For `descant-io`: registers a function that gives the same matrix in the other layout
+    /// without a copy.
     #[doc(hidden)]
     #[must_use]
     pub fn with_other_layout(
@@ -152,7 +154,7 @@ impl Design {
         Ok(Self::of_lines(storage, layout))
     }
 
-    /// Takes over the matrix's memory.
+    /// Builds a design that takes ownership of the matrix's buffers, without a copy.
     pub(crate) fn of_matrix(matrix: SparseMatrix, team: &dyn Team) -> Result<Self> {
         let (shape, layout) =
             (matrix.shape(), if matrix.is_csc() { Layout::Columns } else { Layout::Rows });
@@ -183,14 +185,16 @@ impl Design {
         self.store.is_borrowed() && self.nonzeros() > tuning().most_copied_nonzeros
     }
 
-    /// Whether the data lies by rows, and is better read so than transposed. A tall table is mostly
-    /// read for Gram matrices, which go by rows anyway.
+    /// Whether row-major data should be read in place instead of transposed. That holds if it is
+    /// too large to copy, or if it is tall and nearly dense: such data is mostly read for Gram
+    /// matrices, which are accumulated by rows anyway.
     pub(crate) fn stays_row_major(&self) -> bool {
         let (rows, columns) = self.shape();
-        let is_table = self.nonzeros() as f64 >= SMALLER_DENSITY * rows as f64 * columns as f64
+        let is_tall_and_dense = self.nonzeros() as f64
+            >= SMALLER_DENSITY * rows as f64 * columns as f64
             && rows >= tuning().gram_shrinkage * columns
             && self.nonzeros() >= tuning().least_gram_nonzeros;
-        self.store.layout() == Layout::Rows && (self.is_too_large_to_copy() || is_table)
+        self.store.layout() == Layout::Rows && (self.is_too_large_to_copy() || is_tall_and_dense)
     }
 
     /// The data in this layout, in the packing that is quickest to read.

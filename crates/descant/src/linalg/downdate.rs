@@ -3,35 +3,44 @@
 use super::column::Column;
 
 pub(crate) enum Downdate {
-    /// Row j has one entry for each output, at that output's score of row j. They lie as the scores do.
+    /// C = [diag(c₁) … diag(c_K)] for K outputs. The vector holds c₁, …, c_K, indexed like the
+    /// scores.
     AcrossOutputs(Vec<f64>),
-    /// A few dense rows, whose products are running sums: each score enters at one of them.
+    /// C has one dense row for each span, and C·a follows a recurrence over the spans s:
+    ///
+    /// (C·a)_s = scale_s·(f_s0·r_s + Σ_j g_j0·a_j) and r_(s+1) = f_s1·r_s + Σ_j g_j1·a_j,
+    ///
+    /// where r_0 = 0, j runs over the scores that enter at s, f is [`Span::factors`] and g is
+    /// [`Entrance::factors`].
     Cumulative { scores: Vec<Entrance>, spans: Vec<Span> },
 }
 
+/// Where and how one score enters the recurrence of [`Downdate::Cumulative`].
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Entrance {
     pub span: u32,
-    /// Its factor in that span's row, and in the running sum after it.
+    /// The score's coefficients in its span's row of C, and in the next running sum.
     pub factors: [f64; 2],
 }
 
+/// One row of a [`Downdate::Cumulative`].
 #[derive(Clone, Copy)]
 pub(crate) struct Span {
-    /// Of the running sum: in this span's row, and in the running sum after it.
+    /// The running sum's coefficients in this row of C, and in the next running sum.
     pub factors: [f64; 2],
-    /// Of the whole row.
+    /// Multiplies the whole row.
     pub scale: f64,
 }
 
 impl Downdate {
-    /// Its rows, for data of so many; or the entries of its product with a column of so many.
+    /// The number of rows of C for data with `rows` rows. This is also the number of entries in C·a
+    /// for a column a with `rows` entries.
     pub(super) fn height(&self, rows: usize) -> usize {
         if let Self::Cumulative { spans, .. } = self { spans.len() } else { rows }
     }
 
-    /// Writes its product with a column of the data that acts on the scores from `first_score` on.
-    /// The rows, unless there is no room for them, count from `first_row`.
+    /// Writes C·a, where a is `column` placed at the scores from `first_score` on. Row indices are
+    /// offset by `first_row`, and are not written if `rows` is empty.
     pub(super) fn write_product(
         &self,
         column: Column,
@@ -50,11 +59,11 @@ impl Downdate {
                     let sums = &mut sums[span as usize];
                     *sums = [sums[0] + a * factors[0], sums[1] + a * factors[1]];
                 });
-                for ((value, [own, onward]), Span { factors, scale }) in
+                for ((value, [direct, carried]), Span { factors, scale }) in
                     values.iter_mut().zip(sums).zip(spans)
                 {
-                    *value = scale * (running * factors[0] + own);
-                    running = running * factors[1] + onward;
+                    *value = scale * (running * factors[0] + direct);
+                    running = running * factors[1] + carried;
                 }
                 rows.iter_mut().zip(first_row as u32..).for_each(|(to, row)| *to = row);
             }

@@ -8,15 +8,15 @@ use multiversion::multiversion;
 
 use super::vector::clip;
 
-/// ln 2 as a sum. The first part is short enough for its multiples to be exact.
+/// ln 2 split into high and low parts. Multiples of the high part by an exponent are exact.
 const LN_2: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
 /// Adding this rounds a number to an integer, and leaves that in the lowest bits.
 const ROUNDER: f64 = (3_u64 << 51) as f64;
 const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
 
-/// Σ c_k·x^k by Estrin's scheme, in which few operations wait for each other. For 10 or 12 terms.
+/// Σ c_k·x^k for 10 or 12 coefficients, by Estrin's scheme, which has short dependency chains.
 #[inline(always)]
-fn series(c: &[f64], x: f64) -> f64 {
+fn polynomial(c: &[f64], x: f64) -> f64 {
     let (square, fourth) = (x * x, (x * x) * (x * x));
     let low = (c[0] + x * c[1]) + square * (c[2] + x * c[3]);
     let middle = (c[4] + x * c[5]) + square * (c[6] + x * c[7]);
@@ -25,13 +25,13 @@ fn series(c: &[f64], x: f64) -> f64 {
     low + fourth * middle + fourth * fourth * high
 }
 
-/// For an integer.
+/// 2^`power`, for an integer `power` in the normal exponent range.
 #[inline(always)]
-fn two_to(power: f64) -> f64 {
+fn pow2(power: f64) -> f64 {
     f64::from_bits((power + (ROUNDER + 1023.0)).to_bits() << FRACTION_BITS)
 }
 
-/// 1/2!, 1/3! and so on. They suffice up to ±ln(2)/2.
+/// The Taylor coefficients 1/2!, 1/3!, … of (eʳ − 1 − r)/r², enough for |r| ≤ ln(2)/2.
 const TAYLOR: [f64; 12] = {
     let (mut terms, mut k) = ([0.5; 12], 1);
     while k < terms.len() {
@@ -40,14 +40,17 @@ const TAYLOR: [f64; 12] = {
     terms
 };
 
+/// eˣ = 2ᵏ·eʳ, with k = round(x/ln 2) and r = x − k·ln 2 (Cody and Waite's range reduction).
 #[inline(always)]
 pub(crate) fn exp(x: f64) -> f64 {
     let x = clip(x, -750.0, 750.0);
     let power = (x * LOG2_E + ROUNDER) - ROUNDER;
-    let rest = x - power * LN_2[0] - power * LN_2[1];
-    // In two factors, so that the result can overflow or fade away.
+    let reduced = x - power * LN_2[0] - power * LN_2[1];
+    // 2ᵏ is applied in two factors, so that the result overflows and underflows correctly.
     let half = (0.5 * power + ROUNDER) - ROUNDER;
-    (1.0 + (rest + rest * rest * series(&TAYLOR, rest))) * two_to(half) * two_to(power - half)
+    (1.0 + (reduced + reduced * reduced * polynomial(&TAYLOR, reduced)))
+        * pow2(half)
+        * pow2(power - half)
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
@@ -57,27 +60,30 @@ pub(crate) fn exp_in_place(values: &mut [f64]) {
     }
 }
 
-/// For a positive normal number. A smaller one gives about the logarithm of the least of those.
+/// ln x = k·ln 2 + 2·atanh((m − 1)/(m + 1)), where x = 2ᵏ·m and 1/√2 ≤ m < √2.
+///
+/// x must be positive and normal. Zero or a subnormal x gives about ln(`f64::MIN_POSITIVE`).
 #[inline(always)]
 pub(crate) fn ln(x: f64) -> f64 {
     /// 1/3, 1/5 and so on: the series of the inverse hyperbolic tangent.
-    const ODD: [f64; 10] = {
+    const ATANH_SERIES: [f64; 10] = {
         let (mut terms, mut k) = ([0.0; 10], 0);
         while k < terms.len() {
             (terms[k], k) = (1.0 / (2 * k + 3) as f64, k + 1);
         }
         terms
     };
-    // x is a power of 2 times a number between 1/√2 and √2.
+    // Split x into 2^`power` times `reduced`, which lies between 1/√2 and √2.
     let least = FRAC_1_SQRT_2.to_bits();
     let bits = x.to_bits().wrapping_add(1.0_f64.to_bits() - least);
     let power = f64::from_bits(ROUNDER.to_bits() | bits >> FRACTION_BITS) - (ROUNDER + 1023.0);
-    let rest = f64::from_bits((bits & ((1 << FRACTION_BITS) - 1)) + least);
-    let s = (rest - 1.0) / (rest + 1.0);
-    power * LN_2[0] + (2.0 * s + (2.0 * s * (s * s) * series(&ODD, s * s) + power * LN_2[1]))
+    let reduced = f64::from_bits((bits & ((1 << FRACTION_BITS) - 1)) + least);
+    let s = (reduced - 1.0) / (reduced + 1.0);
+    power * LN_2[0]
+        + (2.0 * s + (2.0 * s * (s * s) * polynomial(&ATANH_SERIES, s * s) + power * LN_2[1]))
 }
 
-/// ln(1 + x), for x above −1.
+/// ln(1 + x) for x > −1, as ln(u) + (x − (u − 1))/u, which corrects the rounding of u = fl(1 + x).
 #[inline(always)]
 pub(crate) fn ln_1p(x: f64) -> f64 {
     let sum = 1.0 + x;
@@ -90,7 +96,7 @@ pub(crate) fn ln_1p(x: f64) -> f64 {
 pub(crate) fn divergence(q: f64, log_p: f64) -> f64 {
     let log_p = clip(log_p, f64::MIN, 750.0);
     let t = log_p - ln(q);
-    let (near, far) = (q * t * t * series(&TAYLOR, t), exp(log_p) - q * (1.0 + t));
+    let (near, far) = (q * t * t * polynomial(&TAYLOR, t), exp(log_p) - q * (1.0 + t));
     if t.abs() < 0.5 * LN_2[0] { near } else { far }
 }
 

@@ -1,7 +1,7 @@
 //! Genotypes as PLINK stores them: two bits an entry, one variant after another.
 //!
-//! An entry is the count of the variant's first allele. A missing one reads as the variant's mean,
-//! which no pass writes out. Dense covariates may stand in front of the variants.
+//! An entry is the count of the variant's first allele. A missing entry reads as the variant's
+//! mean, which is substituted on the fly. Dense covariate columns may precede the variants.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -23,24 +23,27 @@ use crate::parallel::team::Team;
 /// The count that each code stands for. Code 1 marks a missing genotype.
 const COUNT_OF_CODE: [f64; 4] = [2.0, 0.0, 1.0, 0.0];
 const MISSING_CODE: usize = 1;
-/// For each byte, the counts of its four genotypes, and for each code, which of the four have it.
-static COUNTS: [[f64; 4]; 256] = decoded(COUNT_OF_CODE);
+/// For each byte, the allele counts of its four genotypes.
+static COUNTS: [[f64; 4]; 256] = decoding_table(COUNT_OF_CODE);
+/// `HAS_CODE[code][byte][k]` is 1 if genotype k of the byte has that code, and otherwise 0.
 static HAS_CODE: [[[f64; 4]; 256]; 4] = [
-    decoded([1.0, 0.0, 0.0, 0.0]),
-    decoded([0.0, 1.0, 0.0, 0.0]),
-    decoded([0.0, 0.0, 1.0, 0.0]),
-    decoded([0.0, 0.0, 0.0, 1.0]),
+    decoding_table([1.0, 0.0, 0.0, 0.0]),
+    decoding_table([0.0, 1.0, 0.0, 0.0]),
+    decoding_table([0.0, 0.0, 1.0, 0.0]),
+    decoding_table([0.0, 0.0, 0.0, 1.0]),
 ];
-/// A pass takes this many bytes of each variant at a time, so that its vector's part stays in cache.
+/// Bytes of each variant in a strip of rows, sized so that the strip's part of a vector stays in
+/// cache.
 const STRIP_BYTES: usize = 512;
-/// The variants that share each visit of a strip.
+/// The number of variants processed on one strip before a pass moves to the next strip.
 const VARIANTS_PER_STRIP: usize = 32;
 /// A·x is cut into about this many tasks, whatever the threads, so that its bits do not depend on them.
 const TASKS: usize = 64;
-/// What a pass spends on an entry, in nonzeros of a sparse matrix.
+/// The cost of one entry in a pass, relative to one nonzero of a sparse matrix.
 const ENTRY_WORK: f64 = 0.15;
 
-const fn decoded(of_code: [f64; 4]) -> [[f64; 4]; 256] {
+/// The lookup table from a byte to the values `of_code[code]` of its four 2-bit codes.
+const fn decoding_table(of_code: [f64; 4]) -> [[f64; 4]; 256] {
     let mut table = [[0.0; 4]; 256];
     let mut place = 0;
     while place < 4 * 256 {
@@ -319,7 +322,7 @@ struct GenotypeMap {
 }
 
 /// A column of M, whose entries are (stored − shift)·factor.
-struct Line<'a> {
+struct GenotypeColumn<'a> {
     stored: Stored<'a>,
     shift: f64,
     factor: f64,
@@ -332,31 +335,36 @@ enum Stored<'a> {
 }
 
 impl GenotypeMap {
-    fn line(&self, column: u32) -> Line<'_> {
+    fn line(&self, column: u32) -> GenotypeColumn<'_> {
         if column as usize == self.data.shape().1 {
-            return Line { stored: Stored::Ones, shift: 0.0, factor: 1.0 };
+            return GenotypeColumn { stored: Stored::Ones, shift: 0.0, factor: 1.0 };
         }
         let index = self.transform.stored(column as usize);
         let stored = match index.checked_sub(self.data.covariate_count()) {
             Some(i) => Stored::Variant { bytes: self.data.bytes(i), mean: self.data.means[i] },
             None => Stored::Covariate(self.data.covariate(index)),
         };
-        Line { stored, shift: self.transform.shift(index), factor: self.transform.factor(index) }
+        GenotypeColumn {
+            stored,
+            shift: self.transform.shift(index),
+            factor: self.transform.factor(index),
+        }
     }
 
-    /// The ranges of bytes in which a pass goes down the columns.
+    /// Splits the rows into strips, each given as a range of bytes within a variant.
     fn strips(&self) -> Vec<Range<usize>> {
         let bytes = self.data.rows.div_ceil(4);
         even_ranges(bytes, bytes.div_ceil(STRIP_BYTES))
     }
 
+    /// Records the work of a pass over this many columns, and returns the number of threads to use.
     fn members(&self, columns: usize, team: &dyn Team) -> usize {
         team.count(columns * self.height());
         team.members_for((ENTRY_WORK * (columns * self.height()) as f64) as usize)
     }
 }
 
-impl Line<'_> {
+impl GenotypeColumn<'_> {
     /// The four entries of a byte's rows, before the factor. Those past the last row are arbitrary.
     #[inline(always)]
     fn entries(&self, byte: usize) -> [f64; 4] {
@@ -369,7 +377,7 @@ impl Line<'_> {
         }
     }
 
-    /// The product with y over a strip.
+    /// The dot product of this column with y, over the rows of a strip.
     #[inline]
     fn dot(&self, strip: &Range<usize>, y: &[[f64; 4]]) -> f64 {
         let shift = self.shift;
@@ -426,7 +434,7 @@ impl LinearMap for GenotypeMap {
             let strip = &strips[task / groups];
             let mut sums = vec![[0.0; 4]; strip.len()];
             for &i in &support[share(support.len(), groups, task % groups)] {
-                add_line(&self.line(i), x[i as usize], strip.start, &mut sums);
+                add_column(&self.line(i), x[i as usize], strip.start, &mut sums);
             }
             sums.into_flattened()
         });
@@ -514,7 +522,7 @@ fn dot<F: Fn(usize) -> [f64; 4]>(bytes: &[u8], y: &[[f64; 4]], decode: F) -> f64
 
 /// Adds `x` times a column to the sums of the strip that begins at byte `first`.
 #[multiversion(targets("x86_64+avx2"))]
-fn add_line(line: &Line, x: f64, first: usize, sums: &mut [[f64; 4]]) {
+fn add_column(line: &GenotypeColumn, x: f64, first: usize, sums: &mut [[f64; 4]]) {
     let change = x * line.factor;
     for (byte, sums) in (first..).zip(sums) {
         let entries = line.entries(byte);

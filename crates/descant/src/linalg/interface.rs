@@ -19,7 +19,7 @@ use crate::tuning::values::tuning;
 /// The provided methods gather columns in blocks of about this many entries.
 const BLOCK_ENTRIES: usize = 1 << 20;
 
-/// Which lines of a matrix lie together in memory.
+/// The storage order of a matrix: column-major or row-major.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Layout {
     /// One column after another, as in CSC and Fortran.
@@ -29,7 +29,8 @@ pub enum Layout {
 }
 
 impl Layout {
-    /// Turns (row, column) into (index within a line, line), and back.
+    /// Maps (row, column) to (inner index, outer index), or back. The outer index selects a line: a
+    /// column of column-major data, or a row of row-major data.
     pub(super) fn orient<T>(self, first: T, second: T) -> (T, T) {
         if self == Self::Columns { (first, second) } else { (second, first) }
     }
@@ -42,7 +43,7 @@ pub(crate) struct Entry {
     pub value: f64,
 }
 
-/// Accepts the columns for which a caller needs a result.
+/// A predicate that selects the columns for which a caller needs a result.
 pub(crate) type Wanted<'a> = dyn Fn(usize) -> bool + Sync + 'a;
 
 /// The user's matrix A, as it was given. It is never written.
@@ -58,14 +59,15 @@ pub(crate) trait Store: Send + Sync {
     /// Whether every entry is stored, zeros too.
     fn is_dense(&self) -> bool;
 
-    /// Whether someone else holds the entries, so that a rearranged copy would not replace them.
+    /// Whether the entries are owned elsewhere, so that a rearranged copy would add to the memory
+    /// in use.
     fn is_borrowed(&self) -> bool;
 
     /// The same matrix in this layout, in the packing that is quickest to read.
     fn arranged(self: Arc<Self>, layout: Layout, team: &dyn Team) -> Arc<dyn Store>;
 
-    /// The map whose columns are these `lines` of the transformed matrix. Rows can only be asked
-    /// of a store that has been arranged by rows.
+    /// The transformed matrix if `lines` is `Columns`, and its transpose if `lines` is `Rows`. The
+    /// transpose requires a store that has been arranged by rows.
     fn map(&self, lines: Layout, transform: &Transform, team: &dyn Team) -> Arc<dyn LinearMap>;
 
     /// The number of stored entries in each column.
@@ -88,12 +90,13 @@ pub(crate) trait Store: Send + Sync {
         None
     }
 
-    /// The first entry that is NaN or beyond ±`limit`, unless the entries were checked when stored.
+    /// The first entry that is NaN or exceeds `limit` in magnitude. Stores whose entries were
+    /// validated on construction return `None`.
     fn first_beyond(&self, _limit: f64, _team: &dyn Team) -> Option<Entry> {
         None
     }
 
-    /// Repeats the check of the indices, for a simulation to time.
+    /// Validates the indices again, so that a simulated run can time that step.
     fn check_indices(&self, _team: &dyn Team) {}
 
     /// Aᵀ, if that needs no copy.
@@ -101,8 +104,8 @@ pub(crate) trait Store: Send + Sync {
         None
     }
 
-    /// The matrix with its missing entries filled by the means of the `counted` rows, if the store
-    /// itself fills any.
+    /// The matrix with missing entries imputed by the column means over the `counted` rows. `None`
+    /// if the store imputes nothing.
     fn imputed_from(&self, _counted: &[bool], _team: &dyn Team) -> Option<Arc<dyn Store>> {
         None
     }
@@ -134,6 +137,7 @@ pub(crate) trait Store: Send + Sync {
     }
 }
 
+/// The number of columns that hold about [`BLOCK_ENTRIES`] entries.
 fn block_width(map: &dyn LinearMap) -> usize {
     (BLOCK_ENTRIES * map.width() / map.nonzeros().max(1)).max(1)
 }
@@ -161,23 +165,23 @@ pub(crate) trait LinearMap: Send + Sync {
     /// The products of these columns with y: part of Mᵀ·y.
     fn rmatvec(&self, y: &[f64], columns: &[u32], team: &dyn Team) -> Vec<f64>;
 
-    /// Σ_j weights_j·M_ji² for each column i. Weights are only given in the primal form.
+    /// Σ_j weights_j·M_ji² for each column i. Callers pass weights only in the primal form.
     fn squares(&self, weights: Option<&[f64]>, team: &dyn Team) -> Vec<f64>;
 
     /// A compact copy of these columns, with row j multiplied by `row_factors[j]`.
     fn gather(&self, columns: &[u32], row_factors: Option<&[f64]>, team: &dyn Team) -> Matrix;
 
-    /// M itself, if the engine's kernels can read it where it lies.
+    /// M as a [`Matrix`], if the engine's kernels can read it without a copy.
     fn in_place(&self) -> Option<&Matrix> {
         None
     }
 
-    /// Whether the data lies across M's columns, so that gathering any of them takes a full pass.
+    /// Whether M is stored by rows, so that gathering any column takes a full pass.
     fn is_row_major(&self) -> bool {
         false
     }
 
-    /// What a pass spends on each entry, in units of one nonzero of a sparse matrix.
+    /// The cost of one entry in a pass, relative to one nonzero of a sparse matrix.
     fn entry_work(&self) -> f64 {
         if self.is_dense() { tuning().dense_entry_work } else { 1.0 }
     }
@@ -191,7 +195,7 @@ pub(crate) trait LinearMap: Send + Sync {
         columns.iter().map(|&i| self.length(i)).sum()
     }
 
-    /// What the Gram matrix of these columns would cost.
+    /// The sizes that determine the cost of the Gram matrix of these columns.
     fn gram_shape(&self, columns: &[u32]) -> GramShape {
         GramShape::new(self.height(), columns.iter().map(|&i| self.length(i)))
     }

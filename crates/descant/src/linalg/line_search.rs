@@ -1,13 +1,13 @@
 //! The line search of every Newton step: backtracking by halves.
 
-/// After this many halvings a step is as good as none.
+/// The most halvings of a step length. A shorter step is below rounding.
 pub(crate) const MAX_HALVINGS: usize = 60;
-/// Armijo's rule asks for this share of the fall that the slope promises.
-const ARMIJO_SHARE: f64 = 0.01;
-/// A rise of an objective by less than this share is rounding.
+/// The constant c₁ of the Armijo condition: the required fraction of the predicted decrease.
+const ARMIJO_FRACTION: f64 = 0.01;
+/// A relative increase of the objective below this value is attributed to rounding.
 const ROUNDING: f64 = 1e-13;
 
-/// The first of `longest`, `longest`/2, `longest`/4 … that is acceptable, within so many tries.
+/// The first acceptable step length among `longest`/2ᵏ, for k below `tries`.
 pub(crate) fn backtrack(
     longest: f64,
     tries: usize,
@@ -17,7 +17,9 @@ pub(crate) fn backtrack(
     lengths.find(|&length| is_acceptable(length))
 }
 
-/// Armijo's rule. `promised` is the change that the slope predicts, or 0 to ask only for no rise.
-pub(crate) fn is_sufficient(before: f64, after: f64, promised: f64) -> bool {
-    after <= before + ARMIJO_SHARE * promised.min(0.0) + ROUNDING * before.abs()
+/// The Armijo condition f(x + t·d) ≤ f(x) + c₁·t·∇fᵀd, up to rounding (Nocedal and Wright,
+/// Numerical Optimization, §3.1). `predicted` is t·∇fᵀd, or 0 to require only that f does not
+/// increase.
+pub(crate) fn is_sufficient(before: f64, after: f64, predicted: f64) -> bool {
+    after <= before + ARMIJO_FRACTION * predicted.min(0.0) + ROUNDING * before.abs()
 }

@@ -10,12 +10,12 @@ use super::transform::Transform;
 use crate::parallel::ranges::{balanced_ranges, prefix_sums};
 use crate::tuning::values::tuning;
 
-/// One entry in this many is sampled to balance ranges of rows, between these limits. The most
-/// balance 24 ranges to 3%, and take a millisecond.
+/// To balance row ranges, one entry in `SAMPLED_EVERY` is sampled, with the sample size clamped to
+/// `SAMPLED_ENTRIES`. The largest sample balances 24 ranges to within 3%, and takes a millisecond.
 const SAMPLED_EVERY: usize = 256;
 const SAMPLED_ENTRIES: Range<usize> = 2048..1 << 15;
 
-/// Clones share the data.
+/// A column-major matrix with an optional [`Transform`] applied on the fly. Clones share the data.
 #[derive(Clone)]
 pub(crate) struct Matrix<V = f64> {
     pub(super) storage: Storage<V>,
@@ -26,11 +26,13 @@ pub(crate) struct Matrix<V = f64> {
 /// A transform, and the few columns that it needs beside the stored ones.
 struct Implicit<V> {
     transform: Transform,
-    /// The shifted columns that are stored with gaps, with their zeros written out; then the ones.
+    /// Dense copies of the sparse columns that have a shift, followed by the column of ones, if
+    /// any.
     filled: Storage<V>,
-    /// The stored column behind each of those.
+    /// For each dense copy in `filled`, the index of the stored column.
     sources: Vec<usize>,
-    /// A rank's rows may have few entries of a column that is centred over all rows.
+    /// Whether a shifted column is at most half full. That can happen on one MPI rank, since
+    /// centring is decided over the rows of all ranks.
     has_sparse_shifts: bool,
     /// The running totals of the columns' lengths, if they have been reordered.
     totals: Option<Vec<usize>>,
@@ -74,7 +76,7 @@ impl<V: Number> Matrix<V> {
         self.storage.is_dense()
     }
 
-    /// What a kernel reads of each stored entry.
+    /// The bytes that a kernel reads for each stored entry.
     pub(crate) fn entry_bytes(&self) -> usize {
         match self.storage.packing {
             Packing::Sparse => size_of::<u32>() + size_of::<V>(),
@@ -93,6 +95,7 @@ impl<V: Number> Matrix<V> {
         if self.is_dense() { tuning().dense_entry_work } else { 1.0 }
     }
 
+    /// Whether the stored columns are read without a transform.
     pub(super) fn is_plain(&self) -> bool {
         self.implicit.is_none()
     }
@@ -112,7 +115,8 @@ impl<V: Number> Matrix<V> {
 
     #[inline(always)]
     pub(crate) fn column(&self, index: usize) -> Column<'_, V> {
-        // Two whole columns would meet on the stack, and reading one back stalls every update.
+        // Select the arguments and build one `Column`. Building one in each branch would pass it
+        // through the stack, and reading it back stalls every update.
         let (storage, stored, shift, factor) = match &self.implicit {
             None => (&self.storage, index, 0.0, 1.0),
             Some(implicit) => implicit.locate(&self.storage, index),
@@ -130,7 +134,7 @@ impl<V: Number> Matrix<V> {
         (0..self.width()).map(|index| self.column(index))
     }
 
-    /// The rows of a sample of the entries, ascending. There must be entries.
+    /// The sorted row indices of a sample of the entries. The matrix must have at least one entry.
     pub(super) fn row_sample(&self) -> &[u32] {
         self.row_sample.get_or_init(|| {
             let count = (self.storage.nonzeros() / SAMPLED_EVERY)

@@ -1,15 +1,17 @@
-//! Columns as the lists of numbers that ranks send.
+//! Serialisation of columns into the `f64` messages that MPI ranks exchange.
 
 use super::matrix::Matrix;
 use super::storage::{Packing, Storage};
 use crate::parallel::ranges::prefix_sums;
 use crate::parallel::team::Team;
 
+/// Encodes indices as message elements.
 pub(crate) fn numbers(places: &[u32]) -> Vec<f64> {
     places.iter().map(|&place| place.into()).collect()
 }
 
-/// Columns as a message: their number, their lengths, their rows in pairs, and their values.
+/// Serialises a matrix: its width, the column lengths, and then for each column its row indices
+/// (two in the bits of each `f64`) and its values.
 pub(crate) fn packed(matrix: &Matrix) -> Vec<f64> {
     let lengths = matrix.columns().map(|column| column.len() as f64);
     let mut message = Vec::from_iter([matrix.width() as f64].into_iter().chain(lengths));
@@ -22,11 +24,12 @@ pub(crate) fn packed(matrix: &Matrix) -> Vec<f64> {
     message
 }
 
-/// So many columns without entries.
+/// The message for `width` empty columns.
 pub(crate) fn packed_empty(width: usize) -> Vec<f64> {
     [vec![width as f64], vec![0.0; width]].concat()
 }
 
+/// A message written by [`packed`].
 pub(super) struct Packed<'a> {
     lengths: &'a [f64],
     entries: &'a [f64],
@@ -55,21 +58,23 @@ impl<'a> Packed<'a> {
     }
 }
 
-/// Each column from its pieces.
+/// Assembles a matrix whose column k is the concatenation of `pieces[k]`.
 pub(super) fn joined(height: usize, pieces: &[Vec<Piece>], team: &dyn Team) -> Matrix {
-    let lengths =
-        Vec::from_iter(pieces.iter().map(|own| own.iter().map(|piece| piece.values.len()).sum()));
+    let lengths = Vec::from_iter(
+        pieces.iter().map(|column| column.iter().map(|piece| piece.values.len()).sum()),
+    );
     let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
         let mut cells = rows.iter_mut().zip(values);
         for piece in &pieces[k] {
             for ((place, &a), (row, value)) in piece.values.iter().enumerate().zip(&mut cells) {
-                let own = (piece.rows[place / 2].to_bits() >> (32 * (place % 2))) as u32;
-                (*row, *value) = (piece.first_row as u32 + own, a);
+                let local_row = (piece.rows[place / 2].to_bits() >> (32 * (place % 2))) as u32;
+                (*row, *value) = (piece.first_row as u32 + local_row, a);
             }
         }
     };
     let storage = Storage::gather(height, &lengths, Packing::Sparse, team, &write);
-    // They have come from other processes, so the kernels cannot take them on trust.
+    // The indices come from other processes, so validate them before the unchecked kernels see
+    // them.
     let checked = Storage::sparse(height, storage.starts, storage.rows, storage.values, team);
     checked.expect("ranks send the rows of a valid matrix").into()
 }

@@ -1,9 +1,9 @@
 //! Passes that read a matrix by columns and write a vector over its rows, such as A·x.
 //!
-//! Each row has one writer, and takes its terms in the order of the columns, so the bits do not depend
-//! on the threads. Where columns are long, a member finds its own rows in each by a search. Where they
-//! are short, that search would be most of its work, so members read their own columns and mail each
-//! entry to the owner of its row.
+//! Each row has one writer, which adds its terms in column order, so the result does not depend on
+//! the thread count. If columns are long, each thread finds its own rows in every column by binary
+//! search. If they are short, the searches would dominate, so the entries are routed instead: each
+//! thread reads a range of columns and buffers each entry for the thread that owns its row.
 
 use std::ops::Range;
 
@@ -14,49 +14,49 @@ use crate::parallel::ranges::{balanced_ranges, even_ranges, pieces, prefix_sums}
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// A group of columns gets a sum of its own if it has this many nonzeros for each row.
+/// A group of columns gets its own partial sum if it has this many nonzeros per row.
 const GROUP_NONZEROS_PER_ROW: usize = 12;
-const MOST_GROUPS: usize = 32;
-/// Columns are weighed in at most this many chunks.
-const MOST_CHUNKS: usize = 1 << 14;
-/// How many columns ahead a member that reads only a part of each sends for it.
-const PARTS_AHEAD: usize = 4;
-/// A search of a column costs about as much as mailing this many entries.
+const MAX_GROUPS: usize = 32;
+/// The most chunks of columns whose nonzeros are counted for load balancing.
+const MAX_CHUNKS: usize = 1 << 14;
+/// The prefetch distance, in columns.
+const PREFETCH_DISTANCE: usize = 4;
+/// A binary search of a column costs about as much as routing this many entries.
 const SEARCH_ENTRIES: usize = 12;
-/// The entries that a member mails at a time, which stay in its cache.
-const MAILED_AT_ONCE: usize = 1 << 15;
+/// The entries that a thread routes in one round, few enough to stay in its cache.
+const ROUTED_PER_ROUND: usize = 1 << 15;
 
 /// An entry on its way to the owner of its row.
 #[derive(Clone, Copy)]
-struct Letter {
+struct RoutedEntry {
     row: u32,
-    /// Its column's place in the list.
+    /// The position of the entry's column in the list of columns.
     place: u32,
-    number: f64,
+    value: f64,
 }
 
 /// A list of columns, cut into chunks whose nonzeros are known.
-struct WeighedColumns<'a> {
+struct ChunkedColumns<'a> {
     columns: &'a [u32],
     chunk: usize,
     /// The running totals of the chunks' nonzeros.
     totals: Vec<usize>,
 }
 
-impl WeighedColumns<'_> {
+impl ChunkedColumns<'_> {
     fn nonzeros(&self) -> usize {
         self.totals[self.totals.len() - 1]
     }
 
-    /// The places of a run of chunks.
+    /// The positions in `columns` that a range of chunks covers.
     fn places(&self, chunks: &Range<usize>) -> Range<usize> {
         let place = |chunk: usize| self.columns.len().min(chunk * self.chunk);
         place(chunks.start)..place(chunks.end)
     }
 }
 
-/// Whether so many owners of rows would spend longer searching the columns than mailing them.
-fn are_short(nonzeros: usize, columns: usize, owners: usize) -> bool {
+/// Whether, with `owners` threads splitting the rows, routing is cheaper than binary search.
+fn prefers_routing(nonzeros: usize, columns: usize, owners: usize) -> bool {
     owners > 2 && nonzeros < SEARCH_ENTRIES * owners * columns
 }
 
@@ -79,8 +79,8 @@ impl<V: Number> Matrix<V> {
 
     /// Adds `factor(k)` times column `columns[k]` to `sums`, for every k.
     ///
-    /// Where rows are few, the columns are first cut into groups, whatever the number of members,
-    /// and each group is summed by itself. Members then need not divide each column.
+    /// If there are few rows, the columns are split into groups, independently of the thread count,
+    /// and each group is summed separately. Threads then need not split each column.
     pub(crate) fn add_columns(
         &self,
         columns: &[u32],
@@ -88,24 +88,25 @@ impl<V: Number> Matrix<V> {
         sums: &mut [f64],
         team: &dyn Team,
     ) {
-        let (weighed, height) = (self.weigh(columns, team), self.height());
+        let (chunked, height) = (self.chunk_columns(columns, team), self.height());
         let affordable =
-            weighed.nonzeros() / (GROUP_NONZEROS_PER_ROW * height).max(tuning().wake_work);
-        let count = if self.is_dense() { 1 } else { 1 << affordable.clamp(1, MOST_GROUPS).ilog2() };
-        let groups = balanced_ranges(&weighed.totals, count);
-        let members = team.begin_pass(weighed.nonzeros());
+            chunked.nonzeros() / (GROUP_NONZEROS_PER_ROW * height).max(tuning().wake_work);
+        let count = if self.is_dense() { 1 } else { 1 << affordable.clamp(1, MAX_GROUPS).ilog2() };
+        let groups = balanced_ranges(&chunked.totals, count);
+        let members = team.begin_pass(chunked.nonzeros());
         let owners = members / greatest_common_divisor(members, count);
-        let mut spare = team.zeros((count - 1) * height);
-        let vectors = [&mut *sums].into_iter().chain(spare.chunks_mut(height.max(1))).zip(groups);
-        if are_short(weighed.nonzeros(), columns.len(), owners) && !self.is_dense() {
+        let mut partial_sums = team.zeros((count - 1) * height);
+        let vectors =
+            [&mut *sums].into_iter().chain(partial_sums.chunks_mut(height.max(1))).zip(groups);
+        if prefers_routing(chunked.nonzeros(), columns.len(), owners) && !self.is_dense() {
             for (vector, group) in vectors {
-                self.mail(&weighed, group, factor, vector, team, add_term);
+                self.route(&chunked, group, factor, vector, team, add_term);
             }
         } else {
             let (ranges, mut tasks) = (self.row_ranges(owners), Vec::new());
             for (vector, group) in vectors {
                 let parts = pieces(vector, ranges.iter().map(Range::len)).zip(&ranges);
-                tasks.extend(parts.map(|(cells, rows)| (weighed.places(&group), cells, rows)));
+                tasks.extend(parts.map(|(cells, rows)| (chunked.places(&group), cells, rows)));
             }
             let shares = even_ranges(tasks.len(), members.min(tasks.len()));
             team.update_ranges(&mut tasks, &shares, &|tasks, _| {
@@ -119,7 +120,7 @@ impl<V: Number> Matrix<V> {
         }
         if count > 1 {
             team.update_ranges(sums, &team.shares(height, count * height / 2), &|sums, rows| {
-                for other in spare.chunks(height) {
+                for other in partial_sums.chunks(height) {
                     sums.iter_mut().zip(&other[rows.clone()]).for_each(|(sum, part)| *sum += part);
                 }
             });
@@ -134,40 +135,40 @@ impl<V: Number> Matrix<V> {
         team: &dyn Team,
         add: impl Fn(&mut C, usize, f64) + Sync,
     ) {
-        let weighed = self.weigh(columns, team);
-        let members = team.begin_pass(weighed.nonzeros());
-        if are_short(weighed.nonzeros(), columns.len(), members) && !self.is_dense() {
-            return self.mail(&weighed, 0..weighed.totals.len() - 1, &|_| 1.0, cells, team, add);
+        let chunked = self.chunk_columns(columns, team);
+        let members = team.begin_pass(chunked.nonzeros());
+        if prefers_routing(chunked.nonzeros(), columns.len(), members) && !self.is_dense() {
+            return self.route(&chunked, 0..chunked.totals.len() - 1, &|_| 1.0, cells, team, add);
         }
         team.update_ranges(cells, &self.row_ranges(members), &|cells, rows| {
             self.for_parts(columns, &rows, |k, part| part.update(cells, |cell, a| add(cell, k, a)));
         });
     }
 
-    /// Whether so many owners of rows would spend longer searching all columns than mailing them.
+    /// Whether routing is cheaper than binary search for the whole matrix, with `owners` threads.
     pub(super) fn has_short_columns(&self, owners: usize) -> bool {
-        !self.is_dense() && are_short(self.nonzeros(), self.width(), owners)
+        !self.is_dense() && prefers_routing(self.nonzeros(), self.width(), owners)
     }
 
-    /// Adds A·x to `sums` by mail, taking each row's terms in the order of the columns.
-    pub(super) fn add_by_mail(
+    /// Adds A·x to `sums` by routing entries. Each row's terms are added in column order.
+    pub(super) fn add_by_routing(
         &self,
         x: &(dyn Fn(usize) -> f64 + Sync),
         sums: &mut [f64],
         team: &dyn Team,
     ) {
         let all = team.tabulate(self.width(), |i| i as u32);
-        let weighed = self.weigh(&all, team);
-        self.mail(&weighed, 0..weighed.totals.len() - 1, x, sums, team, add_term);
+        let chunked = self.chunk_columns(&all, team);
+        self.route(&chunked, 0..chunked.totals.len() - 1, x, sums, team, add_term);
     }
 
-    fn weigh<'a>(&self, columns: &'a [u32], team: &dyn Team) -> WeighedColumns<'a> {
-        let chunk = columns.len().div_ceil(MOST_CHUNKS).max(columns.len().isqrt() / 8).max(1);
+    fn chunk_columns<'a>(&self, columns: &'a [u32], team: &dyn Team) -> ChunkedColumns<'a> {
+        let chunk = columns.len().div_ceil(MAX_CHUNKS).max(columns.len().isqrt() / 8).max(1);
         let shares = team.shares(columns.len().div_ceil(chunk), columns.len() * tuning().item_work);
         let lengths = team.tabulate_ranges(shares, |k| {
             self.nonzeros_in(&columns[k * chunk..columns.len().min((k + 1) * chunk)])
         });
-        WeighedColumns { columns, chunk, totals: prefix_sums(lengths.into_iter()) }
+        ChunkedColumns { columns, chunk, totals: prefix_sums(lengths.into_iter()) }
     }
 
     /// Calls `visit(k, part)` with the part of each column `columns[k]` in these rows.
@@ -179,64 +180,73 @@ impl<V: Number> Matrix<V> {
         mut visit: impl FnMut(usize, Column<V>),
     ) {
         for (k, &index) in columns.iter().enumerate() {
-            columns.get(k + 2 * PARTS_AHEAD).inspect(|&&later| self.prefetch_start(later as usize));
             columns
-                .get(k + PARTS_AHEAD)
+                .get(k + 2 * PREFETCH_DISTANCE)
+                .inspect(|&&later| self.prefetch_start(later as usize));
+            columns
+                .get(k + PREFETCH_DISTANCE)
                 .inspect(|&&later| self.column(later as usize).prefetch_near(rows.start));
             visit(k, self.column(index as usize).within(rows));
         }
     }
 
     /// Calls `add(cells[j], k, A_jk·factor(k))` for each entry of the columns of these chunks.
-    fn mail<C: Send>(
+    fn route<C: Send>(
         &self,
-        weighed: &WeighedColumns,
+        chunked: &ChunkedColumns,
         chunks: Range<usize>,
         factor: &(dyn Fn(usize) -> f64 + Sync),
         cells: &mut [C],
         team: &dyn Team,
         add: impl Fn(&mut C, usize, f64) + Sync,
     ) {
-        let members = team.members_for(weighed.nonzeros());
+        let members = team.members_for(chunked.nonzeros());
         let ranges = self.row_ranges(members);
         let owners = team.tabulate(self.height().div_ceil(NUMBERS_PER_LINE), |line| {
             ranges.partition_point(|rows| rows.end <= line * NUMBERS_PER_LINE) as u16
         });
-        let totals = &weighed.totals[chunks.start..=chunks.end];
+        let totals = &chunked.totals[chunks.start..=chunks.end];
         let totals = Vec::from_iter(totals.iter().map(|total| total - totals[0]));
-        let rounds = totals[chunks.len()].div_ceil(members * MAILED_AT_ONCE).max(1);
-        let mut bags = vec![vec![Vec::new(); members]; members];
+        let rounds = totals[chunks.len()].div_ceil(members * ROUTED_PER_ROUND).max(1);
+        let mut buffers = vec![vec![Vec::new(); members]; members];
         for shares in balanced_ranges(&totals, rounds * members).chunks(members) {
-            team.map(bags.iter_mut().zip(shares), |(bags, share)| {
+            team.map(buffers.iter_mut().zip(shares), |(buffers, share)| {
                 let places =
-                    weighed.places(&(chunks.start + share.start..chunks.start + share.end));
-                self.post(weighed.columns, places, factor, &owners, bags);
+                    chunked.places(&(chunks.start + share.start..chunks.start + share.end));
+                self.fill_buffers(chunked.columns, places, factor, &owners, buffers);
             });
             let parts = pieces(cells, ranges.iter().map(Range::len)).zip(&ranges).enumerate();
             team.map(parts, |(owner, (cells, rows))| {
-                for &Letter { row, place, number } in bags.iter().flat_map(|bags| &bags[owner]) {
-                    add(&mut cells[row as usize - rows.start], place as usize, number);
+                for &RoutedEntry { row, place, value } in
+                    buffers.iter().flat_map(|buffers| &buffers[owner])
+                {
+                    add(&mut cells[row as usize - rows.start], place as usize, value);
                 }
             });
         }
     }
 
-    /// Sorts the entries of the columns at these places into a bag for each owner.
-    fn post(
+    /// Distributes the entries of `columns[places]` into one buffer for each owner. `owners` gives
+    /// the owner of each cache line of rows.
+    fn fill_buffers(
         &self,
         columns: &[u32],
         places: Range<usize>,
         factor: &dyn Fn(usize) -> f64,
         owners: &[u16],
-        bags: &mut [Vec<Letter>],
+        buffers: &mut [Vec<RoutedEntry>],
     ) {
-        bags.iter_mut().for_each(Vec::clear);
+        buffers.iter_mut().for_each(Vec::clear);
         for k in places {
-            columns.get(k + 2 * PARTS_AHEAD).inspect(|&&later| self.prefetch_start(later as usize));
-            columns.get(k + PARTS_AHEAD).inspect(|&&later| self.column(later as usize).prefetch());
-            for (row, number) in self.column(columns[k] as usize).terms(factor(k)) {
+            columns
+                .get(k + 2 * PREFETCH_DISTANCE)
+                .inspect(|&&later| self.prefetch_start(later as usize));
+            columns
+                .get(k + PREFETCH_DISTANCE)
+                .inspect(|&&later| self.column(later as usize).prefetch());
+            for (row, value) in self.column(columns[k] as usize).terms(factor(k)) {
                 let owner = owners[row as usize / NUMBERS_PER_LINE];
-                bags[usize::from(owner)].push(Letter { row, place: k as u32, number });
+                buffers[usize::from(owner)].push(RoutedEntry { row, place: k as u32, value });
             }
         }
     }
