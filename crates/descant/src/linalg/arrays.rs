@@ -81,10 +81,7 @@ fn widened<V: Number>(lines: Storage<V>, team: &dyn Team) -> Storage {
     let mut lines = Some(lines);
     match (&mut lines as &mut dyn Any).downcast_mut::<Option<Storage>>() {
         Some(double) => double.take(),
-        None => lines.map(|lines| {
-            let all = Vec::from_iter(0..lines.width() as u32);
-            Matrix::from(lines).select(&all, None, team).storage
-        }),
+        None => lines.map(Matrix::from).map(|m| m.select(&m.all_columns(), None, team).storage),
     }
     .expect("the storage was put there above")
 }

@@ -88,6 +88,6 @@ impl<V: Number> LinearMap for Matrix<V> {
 
     fn rmatmul(&self, y: &[f64], columns: &[u32], outputs: usize, team: &dyn Team) -> Vec<f64> {
         let rows = self.height();
-        self.rmatvec_each(&|j, output| y[output * rows + j], Some(columns), outputs, team)
+        self.rmatvec_each(&|j, output| y[output * rows + j], columns, outputs, team)
     }
 }

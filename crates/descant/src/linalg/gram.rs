@@ -176,6 +176,11 @@ impl<V: Number> Matrix<V> {
         });
         Some(gram)
     }
+
+    /// As [`gram`](Self::gram), for all columns.
+    pub(super) fn full_gram(&self, sqrt_weights: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
+        self.gram(&self.all_columns(), sqrt_weights, team)
+    }
 }
 
 impl Task<'_> {

@@ -203,8 +203,7 @@ pub(crate) trait LinearMap: Send + Sync {
     /// The lower triangle of BᵀB, where B is these columns with row j multiplied by
     /// `sqrt_weights[j]`. `None` if the run was stopped.
     fn gram(&self, columns: &[u32], sqrt_weights: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
-        let all = Vec::from_iter(0..columns.len() as u32);
-        self.gather(columns, None, team).gram(&all, sqrt_weights, team)
+        self.gather(columns, None, team).full_gram(sqrt_weights, team)
     }
 
     /// As [`gram`](Self::gram), where column k takes its weights from `sqrt_weights[starts[k]..]`.

@@ -130,6 +130,11 @@ impl<V: Number> Matrix<V> {
         prefetch(self.storage.starts.as_ptr().wrapping_add(index));
     }
 
+    /// The index of every column.
+    pub(super) fn all_columns(&self) -> Vec<u32> {
+        (0..self.width() as u32).collect()
+    }
+
     pub(crate) fn columns(&self) -> impl Iterator<Item = Column<'_, V>> {
         (0..self.width()).map(|index| self.column(index))
     }

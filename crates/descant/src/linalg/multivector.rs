@@ -59,16 +59,14 @@ impl<V: Number> Matrix<V> {
         product
     }
 
-    /// Aᵀ·Y in row-major order, restricted to `columns` if given.
+    /// The rows `columns` of Aᵀ·Y, in row-major order.
     pub(super) fn rmatvec_each(
         &self,
         y: &VectorElements,
-        columns: Option<&[u32]>,
+        columns: &[u32],
         vectors: usize,
         team: &dyn Team,
     ) -> Vec<f64> {
-        let all = Vec::from_iter(0..columns.map_or(self.width() as u32, |_| 0));
-        let columns = columns.unwrap_or(&all);
         let mut products = team.tabulate(columns.len() * vectors, |_| 0.0);
         for first in (0..vectors).step_by(VECTORS_PER_PASS) {
             let bundled = first..vectors.min(first + VECTORS_PER_PASS);

@@ -1,9 +1,10 @@
 //! The Newton system (AᵀHA + D)·δ = Aᵀy + offsets, solved by preconditioned conjugate gradients.
 //!
-//! H is the datafit's Hessian and D is diagonal. Newton-CG, the interior-point method, and the repair
-//! and polish of dual points all solve it here. y is kept at y − H·A·δ and each residual is computed
-//! from it, so the accuracy is that of A and not of AᵀA. A damped factor can therefore precondition
-//! columns that it cannot tell apart.
+//! H is the datafit's Hessian and D is diagonal. Newton-CG, the interior-point method, and the
+//! repair and polish of dual points all use this solver. As in CGLS, the iteration updates y ← y −
+//! H·A·δ and recomputes the residual from y, so the attainable accuracy depends on the conditioning
+//! of A and not of AᵀA. A damped factor can therefore serve as the preconditioner even for nearly
+//! dependent columns.
 
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -13,17 +14,20 @@ use super::stacked::StackedView;
 use super::vector::{parallel_dot, parallel_sum};
 use crate::parallel::team::Team;
 
-/// The iterations give up after this many without a new least residual, or as many as came before.
+/// The solve stops if the residual has not improved for this many iterations, or for as many as it
+/// took to reach the best residual, whichever is more.
 const PATIENCE: usize = 50;
-/// A stop waits for this many iterations, which suffice with a factor, so that the last point keeps its gap.
-const FEW_ITERATIONS: usize = 4;
-/// A direction is rounding if less than this share of its curvature is conjugate to the earlier ones.
-const LEAST_NEW: f64 = 1e-6;
+/// A stop request is ignored for this many iterations. They suffice when a factor is the
+/// preconditioner, so the last iterate still gets its duality gap.
+const MIN_ITERATIONS_BEFORE_STOP: usize = 4;
+/// A direction is discarded as noise if conjugation leaves less than this fraction of its
+/// curvature.
+const MIN_CONJUGATE_FRACTION: f64 = 1e-6;
 
 /// A function from vectors to vectors, such as H or a preconditioner.
 pub(crate) type VectorMap<'a> = dyn Fn(&[f64]) -> Vec<f64> + 'a;
 
-/// A, as the system reads it.
+/// Products with the matrix A and its transpose.
 pub(crate) trait Operator {
     fn apply(&self, x: &[f64], team: &dyn Team) -> Vec<f64>;
     fn apply_transpose(&self, y: &[f64], team: &dyn Team) -> Vec<f64>;
@@ -35,7 +39,7 @@ impl Operator for Matrix {
     }
 
     fn apply_transpose(&self, y: &[f64], team: &dyn Team) -> Vec<f64> {
-        self.products(&Vec::from_iter(0..self.width() as u32), y, team)
+        self.products(&self.all_columns(), y, team)
     }
 }
 
@@ -63,17 +67,20 @@ pub(crate) struct NewtonSystem<'a> {
     pub hessian: &'a VectorMap<'a>,
     pub diagonal: &'a [f64],
     pub offsets: &'a [f64],
-    /// A residual within these is 0 to rounding. Empty if the solve ends long before rounding matters.
+    /// Bounds on the rounding error of each residual component. Empty if the solve ends long before
+    /// rounding matters.
     pub tolerances: &'a [f64],
 }
 
+/// The preconditioner and the stopping rules of a solve.
 pub(crate) struct Effort<'a> {
     pub precondition: &'a VectorMap<'a>,
     /// How many earlier directions each new one is explicitly made conjugate to. With none, the
     /// short recurrence of Hestenes and Stiefel is trusted, which saves work on the vectors.
     pub memory: usize,
     pub iterations: usize,
-    /// The solve may also end when the residual's preconditioned square has fallen to this share.
+    /// The solve has converged when rᵀP⁻¹r falls to this fraction of its initial value, where r is
+    /// the residual and P the preconditioner.
     pub reduction: f64,
 }
 
@@ -87,11 +94,15 @@ pub(crate) struct Direction {
     pub curvature: f64,
 }
 
-/// Is told each direction and the length that was taken along it, and may end the solve.
+/// A callback that receives each direction and its step length, and may end the solve.
 pub(crate) type Monitor<'a> = dyn FnMut(&Direction, f64) -> ControlFlow<()> + 'a;
 
 impl NewtonSystem<'_> {
-    /// Returns δ, and whether it was found to the accuracy wanted.
+    /// Returns δ and whether the solve converged, and replaces y by y − H·A·δ.
+    ///
+    /// Preconditioned conjugate gradients (Nocedal and Wright, Numerical Optimization, Algorithm
+    /// 5.3). Each iteration computes r = Aᵀy + offsets − D·δ, makes p = P⁻¹r conjugate to earlier
+    /// directions, and steps by pᵀr / pᵀ(AᵀHA + D)p along p.
     pub(crate) fn solve(
         &self,
         y: &mut [f64],
@@ -113,8 +124,8 @@ impl NewtonSystem<'_> {
         let Self { matrix, diagonal, offsets, tolerances, .. } = *self;
         let mut delta = team.zeros(offsets.len());
         let mut earlier = VecDeque::<Direction>::new();
-        let (mut first_size, mut last_size) = (None, 0.0);
-        let (mut least_size, mut least_at) = (f64::INFINITY, 0);
+        let (mut first_rho, mut last_rho) = (None, 0.0);
+        let (mut best_rho, mut best_iteration) = (f64::INFINITY, 0);
         for iteration in 0..effort.iterations {
             let mut residual = products.take().unwrap_or_else(|| matrix.apply_transpose(y, team));
             team.update(&mut residual, |i, r| *r += offsets[i] - diagonal[i] * delta[i]);
@@ -125,57 +136,59 @@ impl NewtonSystem<'_> {
                 return (delta, true);
             }
             let mut step = (effort.precondition)(&residual);
-            let size = parallel_dot(&step, &residual, team);
-            if size <= effort.reduction * *first_size.get_or_insert(size) {
+            let rho = parallel_dot(&step, &residual, team);
+            if rho <= effort.reduction * *first_rho.get_or_insert(rho) {
                 return (delta, true);
-            } else if size < least_size {
-                (least_size, least_at) = (size, iteration);
-            } else if iteration > least_at + PATIENCE.max(least_at) {
+            } else if rho < best_rho {
+                (best_rho, best_iteration) = (rho, iteration);
+            } else if iteration > best_iteration + PATIENCE.max(best_iteration) {
                 break;
             }
-            if iteration >= FEW_ITERATIONS && team.stop_flag()() {
+            if iteration >= MIN_ITERATIONS_BEFORE_STOP && team.stop_flag()() {
                 break;
             }
             if effort.memory == 0
                 && let Some(last) = earlier.pop_front()
             {
-                team.update(&mut step, |i, step| *step += size / last_size * last.step[i]);
+                team.update(&mut step, |i, step| *step += rho / last_rho * last.step[i]);
             }
-            last_size = size;
+            last_rho = rho;
             let mut direction = self.direction(step, team);
-            if !(size / direction.curvature).is_finite() {
+            if !(rho / direction.curvature).is_finite() {
                 break;
             }
-            let mut follow = |direction: &Direction, longest: f64| {
+            let mut step_along = |direction: &Direction, longest: f64| {
                 let length = (parallel_dot(&direction.step, &residual, team) / direction.curvature)
                     .min(longest);
                 team.update(y, |j, y| *y -= length * direction.hessian_image[j]);
                 team.update(&mut delta, |i, delta| *delta += length * direction.step[i]);
                 monitor(direction, length)
             };
-            // Dependent columns turn the residual's rounding into a long step that does nothing. That
-            // would mislead the search for a length, so the preconditioner's own step is then taken.
+            // With dependent columns, rounding error in the residual produces a long step that has
+            // no effect, and its exact step length is meaningless. In that case the step length is
+            // capped at 1, which is the preconditioner's own step.
             let is_above_rounding = |Direction { step, .. }: &Direction| {
                 tolerances.is_empty()
                     || parallel_dot(step, &residual, team).abs()
                         > parallel_sum(step.len(), team, |i| step[i].abs() * tolerances[i])
             };
             let outcome = if is_above_rounding(&direction) {
-                let whole = direction.curvature;
+                let initial_curvature = direction.curvature;
                 self.make_conjugate(&mut direction, &earlier, team);
-                if direction.curvature > LEAST_NEW * whole {
+                if direction.curvature > MIN_CONJUGATE_FRACTION * initial_curvature {
                     earlier.push_front(direction);
                     earlier.truncate(effort.memory.max(1));
                 }
-                // A long step's rounding undoes a little of the earlier ones, so all are followed again.
+                // The rounding error of a long step undoes part of the earlier steps, so minimise
+                // again along every stored direction.
                 let useful = Vec::from_iter(earlier.iter().filter(|old| is_above_rounding(old)));
-                let outcome = useful.iter().try_for_each(|old| follow(old, f64::INFINITY));
+                let outcome = useful.iter().try_for_each(|old| step_along(old, f64::INFINITY));
                 if useful.is_empty() {
                     earlier.clear();
                 }
                 outcome
             } else {
-                follow(&direction, 1.0)
+                step_along(&direction, 1.0)
             };
             if outcome.is_break() {
                 break;
@@ -199,12 +212,12 @@ impl NewtonSystem<'_> {
             + parallel_sum(diagonal.len(), team, |i| a.step[i] * diagonal[i] * b.step[i])
     }
 
-    /// Gram-Schmidt in the system's inner product.
+    /// Modified Gram-Schmidt in the inner product of AᵀHA + D.
     fn make_conjugate(&self, new: &mut Direction, earlier: &VecDeque<Direction>, team: &dyn Team) {
         for old in earlier {
-            let share = self.product(new, old, team) / old.curvature;
-            team.update(&mut new.step, |i, step| *step -= share * old.step[i]);
-            team.update(&mut new.image, |j, image| *image -= share * old.image[j]);
+            let projection = self.product(new, old, team) / old.curvature;
+            team.update(&mut new.step, |i, step| *step -= projection * old.step[i]);
+            team.update(&mut new.image, |j, image| *image -= projection * old.image[j]);
         }
         if !earlier.is_empty() {
             new.hessian_image = (self.hessian)(&new.image);

@@ -1,7 +1,8 @@
 //! Factoring the normal equations AᵀWA + D, for diagonal W and D.
 //!
-//! The columns of one category share no row, so their block is diagonal. Where that pays, the longest
-//! run of such columns is eliminated first, and only its Schur complement is factored.
+//! The one-hot columns of a categorical feature share no row, so their block E is diagonal. If that
+//! is cheaper, the longest run of such columns is eliminated first: with the matrix permuted to `[E
+//! B; Bᵀ G]`, only the Schur complement G − BᵀE⁻¹B is factored.
 
 use std::ops::Range;
 
@@ -13,28 +14,32 @@ use super::matrix::Matrix;
 use super::storage::{Packing, Storage};
 use crate::parallel::team::Team;
 
-/// A factor of this order takes 290 MB.
+/// The largest order that is factored. Such a factor takes 290 MB.
 pub(crate) const MOST_ORDER: usize = 6000;
 const NO_COLUMN: u32 = u32::MAX;
 
-/// The pattern, which serves every W and D.
+/// The symbolic analysis of the normal equations, which is valid for every W and D.
 pub(crate) struct NormalEquations {
     pub matrix: Matrix,
-    /// Of one factorisation, in nonzeros.
+    /// The cost of one factorisation, in units of one nonzero of a pass.
     pub work: f64,
+    /// The columns of the diagonal block E.
     eliminated: Range<usize>,
+    /// The other columns, which form G.
     rest: Vec<u32>,
-    /// For each row, the eliminated column that has it, counted from the first, and its entry.
+    /// For each row, the eliminated column with an entry there (as an offset into `eliminated`, or
+    /// `NO_COLUMN`) and the value of that entry.
     owners: Vec<(u32, f64)>,
-    /// For each other column, the eliminated ones that it meets, and which of those each entry meets.
+    /// For each column of B: its row indices, and the position among them that each entry of the
+    /// corresponding column of A contributes to.
     coupling_pattern: Vec<(Vec<u32>, Vec<u32>)>,
 }
 
 pub(crate) struct NormalFactor<'a> {
     pattern: &'a NormalEquations,
-    /// The inverses of the diagonal block.
+    /// The diagonal of E⁻¹.
     inverses: Vec<f64>,
-    /// The block beside it, with a row for each eliminated column.
+    /// B, which has a row for each eliminated column.
     coupling: Option<Matrix>,
     schur: DampedFactor,
 }
@@ -46,7 +51,7 @@ impl NormalEquations {
         (width <= MOST_ORDER + height).then_some(())?;
         let length = |i: usize| matrix.column(i).len();
         let whole = GramShape::new(height, (0..width).map(length));
-        // Where the products cost more than the factor, nothing is to be gained.
+        // Elimination cannot help if forming the Gram matrix costs more than factoring it.
         let run = match whole.work() > 2.0 * whole.product_work() {
             true => longest_disjoint_run(&matrix),
             false => 0..0,
@@ -55,8 +60,9 @@ impl NormalEquations {
         let reduced = GramShape::new(height, others()).work()
             + GramShape::new(run.len(), others().map(|len| len.min(run.len()))).product_work()
             + 4.0 * matrix.nonzeros() as f64;
-        let pays = reduced < whole.work() || width > MOST_ORDER;
-        let (eliminated, work) = if pays { (run, reduced) } else { (0..0, whole.work()) };
+        let should_eliminate = reduced < whole.work() || width > MOST_ORDER;
+        let (eliminated, work) =
+            if should_eliminate { (run, reduced) } else { (0..0, whole.work()) };
         let rest =
             Vec::from_iter((0..eliminated.start).chain(eliminated.end..width).map(|i| i as u32));
         (rest.len() <= MOST_ORDER).then_some(())?;
@@ -65,25 +71,25 @@ impl NormalEquations {
         for (owner, i) in (0..).zip(eliminated.clone()) {
             matrix.column(i).entries().for_each(|(row, a)| owners[row] = (owner, a));
         }
-        let meet = |k: usize| {
+        let pattern_of = |k: usize| {
             let rows = matrix.column(rest[k] as usize).rows();
             let each = || rows.iter().map(|&row| owners[row as usize].0);
-            let mut met = Vec::from_iter(each().filter(|&owner| owner != NO_COLUMN));
-            met.sort_unstable();
-            met.dedup();
-            let places = each().map(|owner| met.partition_point(|&other| other < owner) as u32);
+            let mut coupled = Vec::from_iter(each().filter(|&owner| owner != NO_COLUMN));
+            coupled.sort_unstable();
+            coupled.dedup();
+            let places = each().map(|owner| coupled.partition_point(|&other| other < owner) as u32);
             let places = places.collect();
-            (met, places)
+            (coupled, places)
         };
         let coupling_pattern = match eliminated.is_empty() {
             true => Vec::new(),
-            false => team.tabulate_costly(rest.len(), matrix.nonzeros(), meet),
+            false => team.tabulate_costly(rest.len(), matrix.nonzeros(), pattern_of),
         };
         Some(Self { matrix, work, eliminated, rest, owners, coupling_pattern })
     }
 
-    /// Each diagonal entry is raised by at least its share `damping(i)`, so dependent columns do no
-    /// harm. `None` if the run was stopped, or a number has overflowed.
+    /// Factors AᵀWA + D. Diagonal entry i of G is multiplied by at least 1 + `damping(i)`, so
+    /// dependent columns do no harm. `None` if the run was stopped, or on overflow.
     pub(crate) fn factor(
         &self,
         weights: &[f64],
@@ -92,8 +98,8 @@ impl NormalEquations {
         team: &dyn Team,
     ) -> Option<NormalFactor<'_>> {
         let Self { matrix, eliminated, rest, .. } = self;
-        let roots = team.tabulate(weights.len(), |row| weights[row].sqrt());
-        let mut lower: Mat<f64> = matrix.gram(rest, &roots, team)?;
+        let sqrt_weights = team.tabulate(weights.len(), |row| weights[row].sqrt());
+        let mut lower: Mat<f64> = matrix.gram(rest, &sqrt_weights, team)?;
         let mut squares = Vec::with_capacity(rest.len());
         for (k, &i) in rest.iter().enumerate() {
             lower[(k, k)] = (lower[(k, k)] + diagonal[i as usize]) * (1.0 + damping(i as usize));
@@ -106,18 +112,20 @@ impl NormalEquations {
         });
         let coupling = (!eliminated.is_empty()).then(|| self.coupling(weights, team));
         if let Some(coupling) = &coupling {
-            let roots = Vec::from_iter(inverses.iter().map(|inverse| inverse.sqrt()));
-            lower -= coupling.gram(&Vec::from_iter(0..rest.len() as u32), &roots, team)?;
+            let sqrt_weights = Vec::from_iter(inverses.iter().map(|inverse| inverse.sqrt()));
+            lower -= coupling.full_gram(&sqrt_weights, team)?;
         }
         let schur = DampedFactor::new(&lower, &squares, team)?;
         Some(NormalFactor { pattern: self, inverses, coupling, schur })
     }
 
+    /// The off-diagonal block B of AᵀWA.
     fn coupling(&self, weights: &[f64], team: &dyn Team) -> Matrix {
-        let lengths = Vec::from_iter(self.coupling_pattern.iter().map(|(met, _)| met.len()));
+        let lengths =
+            Vec::from_iter(self.coupling_pattern.iter().map(|(coupled, _)| coupled.len()));
         let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
-            let (met, places) = &self.coupling_pattern[k];
-            rows.copy_from_slice(met);
+            let (coupled, places) = &self.coupling_pattern[k];
+            rows.copy_from_slice(coupled);
             values.fill(0.0);
             for ((row, a), &place) in
                 self.matrix.column(self.rest[k] as usize).entries().zip(places)
@@ -132,26 +140,28 @@ impl NormalEquations {
 }
 
 impl NormalFactor<'_> {
-    pub(crate) fn solve(&self, right: &[f64], team: &dyn Team) -> Vec<f64> {
+    /// Block elimination: x = (G − BᵀE⁻¹B)⁻¹·(r₂ − BᵀE⁻¹r₁) for the columns of G, and then E⁻¹·(r₁
+    /// − B·x) for the eliminated ones.
+    pub(crate) fn solve(&self, rhs: &[f64], team: &dyn Team) -> Vec<f64> {
         let NormalEquations { eliminated, rest, .. } = self.pattern;
-        let mut x = Vec::from_iter(rest.iter().map(|&i| right[i as usize]));
+        let mut x = Vec::from_iter(rest.iter().map(|&i| rhs[i as usize]));
         let Some(coupling) = &self.coupling else {
             self.schur.solve(&mut x);
             return x;
         };
-        let own = right[eliminated.clone()].iter().zip(&self.inverses);
-        let mut own = Vec::from_iter(own.map(|(r, inverse)| r * inverse));
-        let passed = coupling.products(&Vec::from_iter(0..rest.len() as u32), &own, team);
-        x.iter_mut().zip(passed).for_each(|(x, passed)| *x -= passed);
+        let x_eliminated = rhs[eliminated.clone()].iter().zip(&self.inverses);
+        let mut x_eliminated = Vec::from_iter(x_eliminated.map(|(r, inverse)| r * inverse));
+        let correction = coupling.products(&coupling.all_columns(), &x_eliminated, team);
+        x.iter_mut().zip(correction).for_each(|(x, correction)| *x -= correction);
         self.schur.solve(&mut x);
         let back = coupling.matvec(&x, team);
-        team.update(&mut own, |k, own| *own -= back[k] * self.inverses[k]);
-        x.splice(eliminated.start..eliminated.start, own);
+        team.update(&mut x_eliminated, |k, x| *x -= back[k] * self.inverses[k]);
+        x.splice(eliminated.start..eliminated.start, x_eliminated);
         x
     }
 }
 
-/// Neighbouring columns of which no two share a row.
+/// The longest range of consecutive columns of which no two share a row.
 fn longest_disjoint_run(matrix: &Matrix) -> Range<usize> {
     // For each row, one past the last column that had it.
     let (mut ends, mut start, mut longest) = (vec![0; matrix.height()], 0, 0..0);

@@ -1,4 +1,4 @@
-//! Passes over a dense matrix that lies by rows, a few rows at a time.
+//! Products with a dense row-major matrix, computed over panels of a few rows.
 
 use std::ops::Range;
 
@@ -9,18 +9,19 @@ use multiversion::multiversion;
 
 use super::column::Number;
 use crate::parallel::pages;
-use crate::parallel::ranges::{pieces, share};
+use crate::parallel::ranges::{even_ranges, pieces, share};
 use crate::parallel::team::Team;
 
 /// A panel has about this many cells, so that it stays in a core's own cache.
 const PANEL_CELLS: usize = 1 << 14;
-/// A product needs this many rows to run at full speed. A sum adds this many before it rounds again.
+/// Rows per panel: enough for a matrix product to run at full speed. Sums over the rows are
+/// accumulated in blocks of this size, which limits their rounding error.
 const PANEL_ROWS: usize = 256;
-/// The rows are summed in up to this many groups, whatever the number of members.
-const MOST_GROUPS: usize = 64;
+/// The most groups of rows with their own partial sums. It does not depend on the thread count.
+const MAX_GROUPS: usize = 64;
 const LANES: usize = 8;
 
-/// Each entry is taken less its column's shift.
+/// A dense row-major matrix with entries A_ji = `values[j·width + i]` − `shifts[i]`.
 #[derive(Clone, Copy)]
 pub(super) struct DenseRows<'a, V> {
     pub values: &'a [V],
@@ -61,21 +62,26 @@ impl<V: Number> DenseRows<'_, V> {
         product
     }
 
-    /// Σ_j weights_j·A_ji^p for each column i, and each p of 1 and 2 that is asked for; the other is empty.
+    /// Σ_j weights_j·A_ji (if `FIRST`) and Σ_j weights_j·A_ji² (if `SECOND`) for each column i. A
+    /// vector that is not requested is empty.
     pub(super) fn sums<const FIRST: bool, const SECOND: bool>(
         &self,
         weights: Option<&[f64]>,
         team: &dyn Team,
     ) -> [Vec<f64>; 2] {
         let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
-        let totals = self.summed(2, team, &|rows, columns, totals| {
+        let totals = self.sum_over_rows(2, team, &|rows, columns, totals| {
             let (mut part, mut listed) = (vec![0.0; totals.len()], Vec::new());
             for first in rows.clone().step_by(PANEL_ROWS) {
-                let own = (first..rows.end.min(first + PANEL_ROWS)).filter(|&j| weight(j) != 0.0);
+                let weighted_rows =
+                    (first..rows.end.min(first + PANEL_ROWS)).filter(|&j| weight(j) != 0.0);
                 listed.clear();
-                listed.extend(own.map(|j| (&self.row(j)[columns.clone()], weight(j))));
+                listed.extend(weighted_rows.map(|j| (&self.row(j)[columns.clone()], weight(j))));
                 add_rows::<V, FIRST, SECOND>(&listed, &self.shifts[columns.clone()], &mut part);
-                totals.iter_mut().zip(&mut part).for_each(|(sum, own)| *sum += std::mem::take(own));
+                totals
+                    .iter_mut()
+                    .zip(&mut part)
+                    .for_each(|(sum, term)| *sum += std::mem::take(term));
             }
         });
         let (first, second) = totals.split_at(self.width());
@@ -85,16 +91,16 @@ impl<V: Number> DenseRows<'_, V> {
         })
     }
 
-    /// `vectors` sums over the rows, one after another, with the same bits on any team. `add` is
-    /// given some rows, some columns, and those columns' part of each vector.
-    fn summed(&self, vectors: usize, team: &dyn Team, add: &RowAdder) -> Vec<f64> {
+    /// Sums `vectors` vectors of length `width` over the rows, and returns them concatenated.
+    /// `add(rows, columns, totals)` adds the contribution of `rows` to the `columns` part of each
+    /// vector. The result does not depend on the thread count.
+    fn sum_over_rows(&self, vectors: usize, team: &dyn Team, add: &RowAdder) -> Vec<f64> {
         let (height, width, members) =
             (self.height(), self.width(), team.begin_pass(self.values.len() * vectors.div_ceil(4)));
-        let groups = (height / PANEL_ROWS.max(16 * vectors)).clamp(1, MOST_GROUPS);
+        let groups = (height / PANEL_ROWS.max(16 * vectors)).clamp(1, MAX_GROUPS);
         let strips = (width * vectors).div_ceil(PANEL_CELLS / 4).min(width.div_ceil(PANEL_ROWS));
         let tasks = groups * strips;
-        let shares = (0..members.min(tasks)).map(|m| share(tasks, members.min(tasks), m));
-        let parts = team.tabulate_ranges(shares.collect(), |task| {
+        let parts = team.tabulate_ranges(even_ranges(tasks, members.min(tasks)), |task| {
             let columns = share(width, strips, task % strips);
             let mut totals = vec![0.0; vectors * columns.len()];
             add(share(height, groups, task / strips), columns, &mut totals);
@@ -104,17 +110,18 @@ impl<V: Number> DenseRows<'_, V> {
         let lengths = (0..vectors * strips).map(|k| share(width, strips, k % strips).len());
         let mut cells = Vec::from_iter(pieces(&mut totals, lengths));
         let shares = team.shares(cells.len(), groups * vectors * width);
-        team.update_ranges(&mut cells, &shares, &|cells, own| {
-            for (sums, k) in cells.iter_mut().zip(own) {
+        team.update_ranges(&mut cells, &shares, &|cells, range| {
+            for (sums, k) in cells.iter_mut().zip(range) {
                 for part in parts[k % strips..].iter().step_by(strips) {
                     let part = &part[k / strips * sums.len()..];
-                    sums.iter_mut().zip(part).for_each(|(sum, own)| *sum += own);
+                    sums.iter_mut().zip(part).for_each(|(sum, term)| *sum += term);
                 }
             }
         });
         totals
     }
 
+    /// Copies a shifted submatrix into `panel`, in row-major order.
     fn fill(&self, rows: Range<usize>, columns: Range<usize>, panel: &mut Vec<f64>) {
         panel.resize(rows.len() * columns.len(), 0.0);
         for (cells, row) in panel.chunks_exact_mut(columns.len()).zip(rows) {
@@ -122,7 +129,7 @@ impl<V: Number> DenseRows<'_, V> {
         }
     }
 
-    /// A·X, one column after another.
+    /// A·X, in column-major order.
     pub(super) fn matmul(&self, x: MatRef<f64>, team: &dyn Team) -> Vec<f64> {
         let (height, width) = (self.height(), self.width());
         let (step, strip) = (PANEL_ROWS / 2, PANEL_CELLS / (PANEL_ROWS / 2));
@@ -137,9 +144,9 @@ impl<V: Number> DenseRows<'_, V> {
         }
         team.count(self.values.len() * x.ncols().div_ceil(4));
         let shares = team.shares(panels.len(), self.values.len());
-        team.update_ranges(&mut panels, &shares, &|panels, own| {
+        team.update_ranges(&mut panels, &shares, &|panels, range| {
             let mut cells = Vec::new();
-            for (sums, k) in panels.iter_mut().zip(own) {
+            for (sums, k) in panels.iter_mut().zip(range) {
                 for left in (0..width).step_by(strip) {
                     let (rows, len) = (sums.nrows(), strip.min(width - left));
                     self.fill(k * step..k * step + rows, left..left + len, &mut cells);
@@ -151,9 +158,9 @@ impl<V: Number> DenseRows<'_, V> {
         product
     }
 
-    /// Aᵀ·Y, one column after another.
+    /// Aᵀ·Y, in column-major order.
     pub(super) fn rmatmul(&self, y: MatRef<f64>, team: &dyn Team) -> Vec<f64> {
-        self.summed(y.ncols(), team, &|rows, columns, totals| {
+        self.sum_over_rows(y.ncols(), team, &|rows, columns, totals| {
             let (len, mut cells) = (columns.len(), Vec::new());
             let step = (PANEL_CELLS / len).clamp(PANEL_ROWS / 8, PANEL_ROWS);
             let mut sums = MatMut::from_column_major_slice_mut(totals, len, y.ncols());
@@ -166,34 +173,36 @@ impl<V: Number> DenseRows<'_, V> {
         })
     }
 
-    /// The entry of a row in a column, or 1 beyond the last.
+    /// The shifted entry of `row` in `column`. The index after the last column is the intercept's,
+    /// whose entries are 1.
     #[inline(always)]
     fn entry(&self, row: &[V], column: u32) -> f64 {
         row.get(column as usize).map_or(1.0, |&a| a.into() - self.shifts[column as usize])
     }
 
-    /// These columns one after another, each times its factor and each row times its own.
+    /// A column-major copy of `columns`, which are (index, factor) pairs, with row j multiplied by
+    /// `row_factors[j]`.
     pub(super) fn gather(
         &self,
         columns: &[(u32, f64)],
         row_factors: Option<&[f64]>,
         team: &dyn Team,
     ) -> Vec<f64> {
-        let (height, members) = (self.height(), team.begin_pass(self.height() * columns.len()));
-        let (mut values, members) = (pages::zeros(height * columns.len()), members.min(height));
-        let shares = || (0..members).map(|member| share(height, members, member));
-        let mut parts = Vec::from_iter(shares().map(|rows| (rows, Vec::new())));
+        let height = self.height();
+        let ranges = even_ranges(height, team.begin_pass(height * columns.len()).min(height));
+        let mut values = pages::zeros(height * columns.len());
+        let mut parts = Vec::from_iter(ranges.iter().map(|rows| (rows.clone(), Vec::new())));
         for column in values.chunks_mut(height) {
-            let own = pieces(column, shares().map(|rows| rows.len()));
-            parts.iter_mut().zip(own).for_each(|(part, piece)| part.1.push(piece));
+            let segments = pieces(column, ranges.iter().map(Range::len));
+            parts.iter_mut().zip(segments).for_each(|(part, piece)| part.1.push(piece));
         }
         team.map(parts, |(rows, mut parts)| {
             for first in rows.clone().step_by(2 * LANES) {
                 let tile = first..rows.end.min(first + 2 * LANES);
                 for (part, &(column, factor)) in parts.iter_mut().zip(columns) {
                     for (cell, j) in part[first - rows.start..].iter_mut().zip(tile.clone()) {
-                        let own = row_factors.map_or(1.0, |factors| factors[j]);
-                        *cell = self.entry(self.row(j), column) * factor * own;
+                        let row_factor = row_factors.map_or(1.0, |factors| factors[j]);
+                        *cell = self.entry(self.row(j), column) * factor * row_factor;
                     }
                 }
             }
@@ -202,20 +211,21 @@ impl<V: Number> DenseRows<'_, V> {
     }
 
     /// The lower triangle of BᵀB, where column k of B is `columns[k]`, with row j multiplied by
-    /// `roots[j]` or, given `starts`, by `roots[starts[k] + j]`. `None` if the run was stopped.
+    /// `sqrt_weights[j]` or, given `starts`, by `sqrt_weights[starts[k] + j]`. `None` if the run
+    /// was stopped.
     pub(super) fn gram(
         &self,
         columns: &[u32],
-        roots: &[f64],
+        sqrt_weights: &[f64],
         starts: Option<&[usize]>,
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
         let (height, order, is_stopping) = (self.height(), columns.len(), team.stop_flag());
-        let rows = team.filter(height, |j| starts.is_some() || roots[j] != 0.0);
+        let rows = team.filter(height, |j| starts.is_some() || sqrt_weights[j] != 0.0);
         let members = team.begin_pass(rows.len() * order);
         let groups = members.min(rows.len() / PANEL_ROWS.max(4 * order)).max(1);
         let step = (PANEL_CELLS / order.max(1)).max(PANEL_ROWS);
-        // The columns that begin the list as they begin a row are copied in lanes.
+        // A prefix 0, 1, 2, … of `columns` is contiguous in each row, and is copied with SIMD.
         let in_place = |&(k, &i): &(usize, &u32)| starts.is_none() && k == i as usize;
         let run = columns.iter().enumerate().take_while(in_place).count().min(self.width());
         let parts = team.map(0..groups, |group| {
@@ -223,10 +233,10 @@ impl<V: Number> DenseRows<'_, V> {
             for rows in rows[share(rows.len(), groups, group)].chunks(step) {
                 for (cells, &j) in cells.chunks_exact_mut(order.max(1)).zip(rows) {
                     let (j, row) = (j as usize, self.row(j as usize));
-                    write_row(&row[..run], self.shifts, roots[j], cells);
+                    write_row(&row[..run], self.shifts, sqrt_weights[j], cells);
                     for k in run..order {
-                        let root = roots[j + starts.map_or(0, |starts| starts[k])];
-                        cells[k] = self.entry(row, columns[k]) * root;
+                        let sqrt_weight = sqrt_weights[j + starts.map_or(0, |starts| starts[k])];
+                        cells[k] = self.entry(row, columns[k]) * sqrt_weight;
                     }
                 }
                 let part = MatRef::from_column_major_slice(
@@ -244,11 +254,15 @@ impl<V: Number> DenseRows<'_, V> {
         let mut parts: Vec<Mat<f64>> = parts.into_iter().collect::<Option<_>>()?;
         let mut gram = parts.pop()?;
         let mut sums = Vec::from_iter(gram.col_iter_mut());
-        team.update_ranges(&mut sums, &team.shares(order, groups * order * order), &|sums, own| {
-            for (sum, k) in sums.iter_mut().zip(own) {
-                parts.iter().for_each(|part| *sum += part.col(k));
-            }
-        });
+        team.update_ranges(
+            &mut sums,
+            &team.shares(order, groups * order * order),
+            &|sums, range| {
+                for (sum, k) in sums.iter_mut().zip(range) {
+                    parts.iter().for_each(|part| *sum += part.col(k));
+                }
+            },
+        );
         Some(gram)
     }
 }
@@ -262,6 +276,7 @@ fn write_row<V: Number>(row: &[V], shifts: &[f64], factor: f64, cells: &mut [f64
     }
 }
 
+/// Sets each cell to c + (row − `shifts`)·x, for the corresponding row of `values`.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 fn row_products<V: Number>(values: &[V], shifts: &[f64], x: &[f64], c: f64, cells: &mut [f64]) {
     let ((shifts, last_shifts), (lanes, last)) = (shifts.as_chunks::<LANES>(), x.as_chunks());
@@ -278,7 +293,8 @@ fn row_products<V: Number>(values: &[V], shifts: &[f64], x: &[f64], c: f64, cell
     }
 }
 
-/// `sums` has those of the first powers, and then those of the second.
+/// Adds Σ w·a to the first half of `sums` and Σ w·a² to the second, over the (row, w) pairs, where
+/// a = row − `shifts`.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 fn add_rows<V: Number, const FIRST: bool, const SECOND: bool>(
     rows: &[(&[V], f64)],
@@ -289,13 +305,13 @@ fn add_rows<V: Number, const FIRST: bool, const SECOND: bool>(
     let (first, second) = sums.split_at_mut(len);
     let second = &mut second[..len];
     for four in rows.chunks(4) {
-        let own: [(&[V], f64); 4] = std::array::from_fn(|k| match four.get(k) {
+        let padded: [(&[V], f64); 4] = std::array::from_fn(|k| match four.get(k) {
             Some(&(row, weight)) => (&row[..len], weight),
             None => (&four[0].0[..len], 0.0),
         });
         for i in 0..len {
-            let a: [f64; 4] = std::array::from_fn(|k| own[k].0[i].into() - shifts[i]);
-            let t: [f64; 4] = std::array::from_fn(|k| own[k].1 * a[k]);
+            let a: [f64; 4] = std::array::from_fn(|k| padded[k].0[i].into() - shifts[i]);
+            let t: [f64; 4] = std::array::from_fn(|k| padded[k].1 * a[k]);
             if FIRST {
                 first[i] += (t[0] + t[1]) + (t[2] + t[3]);
             }

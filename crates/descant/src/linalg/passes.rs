@@ -8,7 +8,7 @@ use crate::parallel::ranges::{balanced_ranges, prefix_sums};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// Columns are weighed in this many pieces for each member.
+/// Chunks of columns per thread, whose nonzeros are counted to balance a pass.
 const BALANCED_PIECES: usize = 32;
 
 impl<V: Number> Matrix<V> {
@@ -19,12 +19,11 @@ impl<V: Number> Matrix<V> {
         })
     }
 
-    /// Begins a pass over these columns: a range of places for each member, with about as much work.
+    /// Records the work of a pass over `columns`, and splits their positions into one range per
+    /// thread, with about equal work in each.
     pub(super) fn balanced(&self, columns: &[u32], team: &dyn Team) -> Vec<Range<usize>> {
         let step = columns.len().div_ceil(BALANCED_PIECES * team.size()).max(1);
-        let piece = |k: usize| &columns[k * step..columns.len().min((k + 1) * step)];
-        let shares = team.shares(columns.len().div_ceil(step), columns.len() * tuning().item_work);
-        let lengths = team.tabulate_ranges(shares, |k| self.nonzeros_in(piece(k)));
+        let lengths = self.chunk_nonzeros(columns, step, team);
         team.count(lengths.iter().sum());
         let totals =
             prefix_sums(lengths.iter().map(|len| len + step * tuning().update_work as usize / 2));
@@ -35,7 +34,19 @@ impl<V: Number> Matrix<V> {
             .collect()
     }
 
-    /// One result for each column.
+    /// The number of nonzeros in each chunk of `step` consecutive items of `columns`.
+    pub(super) fn chunk_nonzeros(
+        &self,
+        columns: &[u32],
+        step: usize,
+        team: &dyn Team,
+    ) -> Vec<usize> {
+        let chunk = |k: usize| &columns[k * step..columns.len().min((k + 1) * step)];
+        let shares = team.shares(columns.len().div_ceil(step), columns.len() * tuning().item_work);
+        team.tabulate_ranges(shares, |k| self.nonzeros_in(chunk(k)))
+    }
+
+    /// Computes `job(index, column)` for each column, in parallel.
     pub(crate) fn map_columns<R: Send>(
         &self,
         team: &dyn Team,

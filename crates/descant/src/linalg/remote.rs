@@ -1,5 +1,5 @@
-//! A view of a matrix whose rows lie on several ranks. They make its full passes and Gram matrices,
-//! and send the leader the columns of a working set.
+//! A matrix whose rows are distributed over MPI ranks. The ranks compute its full passes and Gram
+//! matrices, and send the columns of a working set to the leader.
 
 use std::sync::Arc;
 
@@ -44,7 +44,7 @@ impl Store for RemoteStore {
     }
 
     fn map(&self, lines: Layout, transform: &Transform, _: &dyn Team) -> Arc<dyn LinearMap> {
-        Arc::new(Remote::new(self.0.clone(), lines, transform.clone()))
+        Arc::new(RemoteMap::new(self.0.clone(), lines, transform.clone()))
     }
 
     fn column_lengths(&self, _: &dyn Team) -> Vec<u32> {
@@ -61,7 +61,7 @@ impl Store for RemoteStore {
         self.0.summed(Request::SumsAbout, centres, weights).as_chunks().0.to_vec()
     }
 
-    /// The ranks do not send the rows of their samples, which nothing reads.
+    /// Every entry's `row` is 0: no caller reads it, so the ranks do not send it.
     fn sample(&self) -> Vec<(Entry, f64)> {
         let entry = |&(column, value, count)| (Entry { row: 0, column, value }, count);
         self.0.sample.iter().map(entry).collect()
@@ -74,63 +74,66 @@ impl Store for RemoteStore {
     }
 }
 
-struct Remote {
+/// The [`LinearMap`] of a [`RemoteStore`].
+struct RemoteMap {
     shares: Arc<SharedRows>,
     transform: Transform,
     /// Whether M's columns are the data's rows.
-    is_of_rows: bool,
-    number: usize,
+    is_transposed: bool,
+    /// Identifies this view, so that it is sent to the ranks only if they hold another.
+    view_id: usize,
 }
 
-impl Remote {
+impl RemoteMap {
     fn new(shares: Arc<SharedRows>, layout: Layout, transform: Transform) -> Self {
-        let number = {
+        let view_id = {
             let [_, last] = &mut *shares.views.lock();
             *last += 1;
             *last
         };
-        Self { shares, transform, is_of_rows: layout == Layout::Rows, number }
+        Self { shares, transform, is_transposed: layout == Layout::Rows, view_id }
     }
 
+    /// Sends a request about this view, after installing the view on the ranks if necessary.
     fn ask(
         &self,
-        question: Request,
+        request: Request,
         common: &[f64],
-        own: Vec<Vec<f64>>,
+        per_rank: Vec<Vec<f64>>,
         is_summed: bool,
     ) -> Vec<Vec<f64>> {
         let [current, _] = &mut *self.shares.views.lock();
-        if std::mem::replace(current, self.number) != self.number {
-            let view = [self.transform.to_numbers(), vec![self.is_of_rows.into()]].concat();
+        if std::mem::replace(current, self.view_id) != self.view_id {
+            let view = [self.transform.to_numbers(), vec![self.is_transposed.into()]].concat();
             self.shares.summed(Request::SetView, &view, None);
         }
-        self.shares.ask(question, common, own, is_summed)
+        self.shares.ask(request, common, per_rank, is_summed)
     }
 
-    /// With a number for each of the data's columns, to which every rank adds.
-    fn by_column(&self, question: Request, common: &[f64], by_row: Option<&[f64]>) -> Vec<f64> {
-        self.ask(question, common, self.shares.cut(by_row), true).remove(0)
+    /// A request whose reply is indexed by data column, and is summed over the ranks.
+    fn by_column(&self, request: Request, common: &[f64], by_row: Option<&[f64]>) -> Vec<f64> {
+        self.ask(request, common, self.shares.cut(by_row), true).remove(0)
     }
 
-    /// With a number for each of the data's rows.
-    fn by_row(&self, question: Request, common: &[f64]) -> Vec<f64> {
-        self.ask(question, common, self.shares.cut(None), false).concat()
+    /// A request whose reply is indexed by data row, and is concatenated over the ranks.
+    fn by_row(&self, request: Request, common: &[f64]) -> Vec<f64> {
+        self.ask(request, common, self.shares.cut(None), false).concat()
     }
 
-    /// The data's rows, and its columns with the ones.
+    /// The numbers of data rows and data columns, counting the column of ones.
     fn data_shape(&self) -> (usize, usize) {
         let (rows, columns) = self.shares.shape();
         (rows, columns + usize::from(self.transform.has_ones))
     }
 }
 
-impl LinearMap for Remote {
+impl LinearMap for RemoteMap {
     fn height(&self) -> usize {
-        if self.is_of_rows { self.data_shape().1 } else { self.data_shape().0 }
+        if self.is_transposed { self.data_shape().1 } else { self.data_shape().0 }
     }
 
     fn width(&self) -> usize {
-        if self.is_of_rows { self.data_shape().0 } else { self.data_shape().1 }
+        if self.is_transposed { self.data_shape().0 } else { self.data_shape().1 }
     }
 
     fn nonzeros(&self) -> usize {
@@ -139,13 +142,12 @@ impl LinearMap for Remote {
 
     fn length(&self, column: u32) -> usize {
         let (column, (rows, columns)) = (column as usize, self.shares.shape());
-        if self.is_of_rows {
+        if self.is_transposed {
             return self.shares.row_lengths[column] as usize + usize::from(self.transform.has_ones);
         }
-        let stored =
-            Some(column).filter(|&own| own < columns).map(|own| self.transform.stored(own));
-        let sparse = stored.filter(|&own| self.transform.place_of_shift(own).is_none());
-        sparse.map_or(rows, |own| self.shares.column_lengths[own] as usize)
+        let stored = Some(column).filter(|&i| i < columns).map(|i| self.transform.stored(i));
+        let sparse = stored.filter(|&i| self.transform.place_of_shift(i).is_none());
+        sparse.map_or(rows, |i| self.shares.column_lengths[i] as usize)
     }
 
     fn is_dense(&self) -> bool {
@@ -157,7 +159,7 @@ impl LinearMap for Remote {
     }
 
     fn matvec(&self, x: &[f64], team: &dyn Team) -> Vec<f64> {
-        if self.is_of_rows {
+        if self.is_transposed {
             return self.by_column(Request::Times, &[], Some(x));
         }
         let support = team.filter(x.len(), |i| x[i] != 0.0);
@@ -166,7 +168,7 @@ impl LinearMap for Remote {
     }
 
     fn rmatvec(&self, y: &[f64], columns: &[u32], team: &dyn Team) -> Vec<f64> {
-        match self.is_of_rows {
+        match self.is_transposed {
             true => gathered(&self.by_row(Request::Products, y), columns, team),
             // An empty list stands for all columns.
             false if columns.len() == self.width() => {
@@ -178,18 +180,18 @@ impl LinearMap for Remote {
     }
 
     fn squares(&self, weights: Option<&[f64]>, _: &dyn Team) -> Vec<f64> {
-        match self.is_of_rows {
+        match self.is_transposed {
             true => self.by_row(Request::Squares, &[]),
             false => self.by_column(Request::Squares, &[], weights),
         }
     }
 
     fn column_l1_norms(&self, _: &dyn Team) -> Option<Vec<f64>> {
-        (!self.is_of_rows).then(|| self.by_column(Request::L1Norms, &[], None))
+        (!self.is_transposed).then(|| self.by_column(Request::L1Norms, &[], None))
     }
 
     fn gather(&self, columns: &[u32], row_factors: Option<&[f64]>, team: &dyn Team) -> Matrix {
-        if !self.is_of_rows {
+        if !self.is_transposed {
             let factors = self.shares.cut(row_factors);
             let replies = self.ask(Request::Select, &numbers(columns), factors, false);
             let mut pieces = vec![Vec::new(); columns.len()];
@@ -199,32 +201,32 @@ impl LinearMap for Remote {
             }
             return joined(self.height(), &pieces, team);
         }
-        let place = |row: usize| columns.partition_point(|&own| (own as usize) < row);
-        let own = |rows: std::ops::Range<usize>| {
+        let place = |row: usize| columns.partition_point(|&i| (i as usize) < row);
+        let local_rows = |rows: std::ops::Range<usize>| {
             columns[place(rows.start)..place(rows.end)]
                 .iter()
                 .map(|&j| (j as usize - rows.start) as f64)
                 .collect()
         };
         let common = row_factors.unwrap_or_default();
-        let replies =
-            self.ask(Request::Select, common, self.shares.ranges().map(own).collect(), false);
+        let replies = self.ask(
+            Request::Select,
+            common,
+            self.shares.ranges().map(local_rows).collect(),
+            false,
+        );
         let pieces = Vec::from_iter(
-            replies.iter().flat_map(|reply| Packed::new(reply).pieces(0)).map(|own| vec![own]),
+            replies.iter().flat_map(|reply| Packed::new(reply).pieces(0)).map(|piece| vec![piece]),
         );
         joined(self.height(), &pieces, team)
     }
 
-    fn gram(&self, columns: &[u32], roots: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
-        let order = columns.len();
-        if self.is_of_rows {
-            return self.gather(columns, None, team).gram(
-                &Vec::from_iter(0..order as u32),
-                roots,
-                team,
-            );
+    fn gram(&self, columns: &[u32], sqrt_weights: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
+        if self.is_transposed {
+            return self.gather(columns, None, team).full_gram(sqrt_weights, team);
         }
-        let cells = self.by_column(Request::Gram, &numbers(columns), Some(roots));
+        let order = columns.len();
+        let cells = self.by_column(Request::Gram, &numbers(columns), Some(sqrt_weights));
         Some(Mat::from_fn(order, order, |k, l| cells[l * order + k]))
     }
 }

@@ -1,7 +1,8 @@
-//! Dealing a matrix's rows to owners, so that each has an even share of every column.
+//! Assigns a matrix's rows to threads (owners), so that each gets an even part of every column.
 //!
-//! Hot rows go first, one at a time and by falling degree, so they also share few cache lines. The
-//! others follow in short runs. An owner's rows are cut into panels, which 16 bits can index.
+//! Hot rows, which have unusually many entries, are assigned first, one at a time by decreasing
+//! degree, so that they also share few cache lines. The other rows follow in short runs. Each
+//! owner's rows are split into panels small enough for 16-bit indices.
 
 use super::cache::NUMBERS_PER_LINE;
 use super::degrees::SampledDegrees;
@@ -10,31 +11,34 @@ use crate::parallel::team::Team;
 
 pub(super) const PANEL_BITS: u32 = u16::BITS;
 pub(crate) const PANEL_ROWS: usize = 1 << PANEL_BITS;
-/// A run is a cache line of a vector over the rows.
+/// The rows in a run: one cache line of a vector over the rows.
 const RUN: usize = NUMBERS_PER_LINE;
 
-/// Invariant: each row's slot is below the height of its owner.
+/// The assignment of each row to a slot: a cell in its owner's local vector.
+///
+/// Invariant: the index of that cell is below `height`.
 pub(crate) struct RowDeal {
-    /// For each row, its panel among all owners' in the high bits, and its place there in the low.
+    /// Each row's slot: the global panel index in the high bits, and the offset within the panel in
+    /// the low `PANEL_BITS`.
     slots: Vec<u32>,
-    /// By falling degree. Each leaves a hole in its run.
+    /// The hot rows, by decreasing degree. Each leaves an unused cell (a hole) in its run.
     hot_rows: Vec<u32>,
     owners: usize,
-    /// The cells that each owner has, holes included.
+    /// The length of each owner's local vector, holes included.
     height: usize,
 }
 
-/// The owner of the item with this number, when items are dealt back and forth.
+/// The round and the owner of an item, when items are assigned in snake order: 0, 1, …, 1, 0.
 #[inline(always)]
 fn owner_of(item: u32, owners: u32) -> (u32, u32) {
-    let (round, seat) = (item / owners, item % owners);
-    (round, seat_in(round, seat, owners))
+    let (round, position) = (item / owners, item % owners);
+    (round, snake_order(round, position, owners))
 }
 
-/// Odd rounds go backwards. This turns a seat into an owner, and an owner into a seat.
+/// Maps a position within a round to its owner, or back. Odd rounds run in reverse.
 #[inline(always)]
-fn seat_in(round: u32, seat: u32, owners: u32) -> u32 {
-    if round.is_multiple_of(2) { seat } else { owners - 1 - seat }
+fn snake_order(round: u32, position: u32, owners: u32) -> u32 {
+    if round.is_multiple_of(2) { position } else { owners - 1 - position }
 }
 
 /// Each row's place after a stable counting sort by falling degree. Degrees within a factor of 2
@@ -43,9 +47,9 @@ fn ranks_by_degree(rows: &[u32], degrees: &SampledDegrees, team: &dyn Team) -> V
     const CLASSES: usize = u32::BITS as usize + 1;
     let class = |&row: &u32| degrees.count(row as usize).leading_zeros() as usize;
     let shares = team.shares(rows.len(), 0);
-    let mut next = team.map(&shares, |own| {
+    let mut next = team.map(&shares, |range| {
         let mut counts = [0_u32; CLASSES];
-        rows[own.clone()].iter().for_each(|row| counts[class(row)] += 1);
+        rows[range.clone()].iter().for_each(|row| counts[class(row)] += 1);
         counts
     });
     // Each count becomes the first rank of that member's rows of that class.
@@ -55,12 +59,12 @@ fn ranks_by_degree(rows: &[u32], degrees: &SampledDegrees, team: &dyn Team) -> V
             total += std::mem::replace(&mut counts[class], total);
         }
     }
-    team.concat(team.map(shares.into_iter().zip(next), |(own, mut next)| {
+    team.concat(team.map(shares.into_iter().zip(next), |(range, mut next)| {
         let rank = |row: &u32| {
             next[class(row)] += 1;
             next[class(row)] - 1
         };
-        rows[own].iter().map(rank).collect()
+        rows[range].iter().map(rank).collect()
     }))
 }
 
@@ -96,7 +100,7 @@ impl RowDeal {
         self.owners
     }
 
-    /// The cells that each owner has.
+    /// The length of each owner's local vector.
     pub(crate) fn height(&self) -> usize {
         self.height
     }
@@ -110,24 +114,25 @@ impl RowDeal {
         &self.slots
     }
 
-    /// Reads each row's value from its owner's cells.
+    /// Builds a vector over the rows from `value(owner, cell)` at each row's slot.
     pub(crate) fn collect(
         &self,
         value: impl Fn(usize, usize) -> f64 + Sync,
         team: &dyn Team,
     ) -> Vec<f64> {
         let panels = self.panels_per_owner();
-        let homes = Vec::from_iter(
+        let panel_origins = Vec::from_iter(
             (0..self.owners * panels).map(|panel| (panel / panels, panel % panels * PANEL_ROWS)),
         );
         team.tabulate(self.slots.len(), |row| {
             let slot = self.slots[row] as usize;
-            let (owner, first) = homes[slot >> PANEL_BITS];
+            let (owner, first) = panel_origins[slot >> PANEL_BITS];
             value(owner, first + slot % PANEL_ROWS)
         })
     }
 
-    /// Appends `cell(row)` for each of an owner's cells. A hole repeats some row's.
+    /// Appends `cell(row)` for each cell of an owner's local vector. Holes get the value of an
+    /// arbitrary row.
     pub(crate) fn extend_with<T>(
         &self,
         owner: usize,
@@ -135,7 +140,8 @@ impl RowDeal {
         cell: impl Fn(usize) -> T,
     ) {
         let item = |round: usize| {
-            round * self.owners + seat_in(round as u32, owner as u32, self.owners as u32) as usize
+            round * self.owners
+                + snake_order(round as u32, owner as u32, self.owners as u32) as usize
         };
         let hot_cells = self.hot_rows.len().div_ceil(self.owners);
         let hot_row = |round| self.hot_rows.get(item(round)).map_or(0, |&row| row as usize);

@@ -1,4 +1,4 @@
-//! The columns of data that lies by rows, without a transposed copy.
+//! [`LinearMap`] for row-major data, without a transposed copy.
 //!
 //! Full passes and Gram matrices go along the rows. Only a working set is gathered into columns.
 
@@ -16,11 +16,11 @@ use crate::parallel::ranges::prefix_sums;
 use crate::parallel::team::Team;
 
 pub(super) struct RowMajorMap<V> {
-    /// The data's rows as columns.
+    /// The transpose of the data: each of its columns is a data row.
     rows: Matrix<V>,
-    /// Must leave the columns in their order.
+    /// Must not reorder the columns.
     transform: Transform,
-    /// The shift of each stored column, zeros too.
+    /// The shift of each stored column, or 0 if it has none.
     shifts: Vec<f64>,
     /// The number of entries in each stored column.
     lengths: Vec<u32>,
@@ -150,7 +150,8 @@ impl<V: Number> LinearMap for RowMajorMap<V> {
                 let pairs = offsets.iter_mut().zip(&x[i as usize * outputs..]);
                 pairs.for_each(|(offset, x)| *offset -= shift * x);
             }
-            let by_row = self.rows.rmatvec_each(&|i, k| x[i * outputs + k], None, outputs, team);
+            let rows = self.rows.all_columns();
+            let by_row = self.rows.rmatvec_each(&|i, k| x[i * outputs + k], &rows, outputs, team);
             team.tabulate(by_row.len(), |score| by_row[score % height * outputs + score / height])
         };
         for (scores, offset) in scores.chunks_mut(height).zip(offsets).filter(|pair| pair.1 != 0.0)
@@ -194,21 +195,20 @@ impl<V: Number> LinearMap for RowMajorMap<V> {
             return Storage::dense(self.height(), columns.len(), values.into()).into();
         }
         let stored = &columns[..columns.partition_point(|&i| (i as usize) < self.shifts.len())];
-        let rows = narrowed(&self.rows.storage, stored, team);
+        let rows = keep_rows(&self.rows.storage, stored, team);
         let transform = self.transform.of_columns(columns, self.shifts.len());
         let matrix = Matrix::transformed(rows.into_transposed(team), &transform);
         if row_factors.is_none() && matrix.is_plain() {
             return matrix;
         }
-        matrix.select(&Vec::from_iter(0..columns.len() as u32), row_factors, team)
+        matrix.select(&matrix.all_columns(), row_factors, team)
     }
 
     fn gram(&self, columns: &[u32], sqrt_weights: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
         if self.is_dense() {
             return self.dense_gram(columns, sqrt_weights, None, team);
         }
-        let all = Vec::from_iter(0..columns.len() as u32);
-        self.gather(columns, None, team).gram(&all, sqrt_weights, team)
+        self.gather(columns, None, team).full_gram(sqrt_weights, team)
     }
 
     fn gram_by_output(
@@ -222,15 +222,15 @@ impl<V: Number> LinearMap for RowMajorMap<V> {
     }
 }
 
-/// The lines with only the entries at these ascending places, which are numbered anew.
-fn narrowed<V: Number>(lines: &Storage<V>, kept: &[u32], team: &dyn Team) -> Storage {
+/// The rows `kept` (ascending) of `lines`, renumbered from 0.
+fn keep_rows<V: Number>(lines: &Storage<V>, kept: &[u32], team: &dyn Team) -> Storage {
     const LEFT_OUT: u32 = u32::MAX;
     let mut places = vec![LEFT_OUT; lines.height];
     (0..).zip(kept).for_each(|(place, &i)| places[i as usize] = place);
     let members = team.begin_pass(if kept.is_empty() { 0 } else { lines.nonzeros() });
-    let parts = team.map(lines.column_ranges(members), |own| {
+    let parts = team.map(lines.column_ranges(members), |range| {
         let (mut lengths, mut indices, mut values) = (Vec::new(), Vec::new(), Vec::new());
-        for line in own.map(|line| lines.column(line)) {
+        for line in range.map(|line| lines.column(line)) {
             let before = indices.len();
             for (i, a) in line.entries().take(if kept.is_empty() { 0 } else { usize::MAX }) {
                 if places[i] != LEFT_OUT {

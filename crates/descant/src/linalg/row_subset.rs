@@ -1,4 +1,4 @@
-//! Some of a matrix's rows, numbered from 0 by a table of bits that fits the cache.
+//! A subset of the rows, stored as a bit vector with rank counts, which renumbers them from 0.
 
 use multiversion::multiversion;
 
@@ -11,7 +11,7 @@ use crate::parallel::team::Team;
 const WORD: usize = u64::BITS as usize;
 
 pub(crate) struct RowSubset {
-    /// For each word of rows: how many members come before it, and a bit for each of its own.
+    /// For each 64 rows: the number of subset rows before them, and their membership bits.
     words: Vec<(u32, u64)>,
     len: usize,
 }
@@ -30,7 +30,8 @@ impl RowSubset {
         Self::from_bits(height, &bits_of, team)
     }
 
-    /// The rows that at least `least_degree` of the columns touch, which must be 1 or 2.
+    /// The rows with entries in at least `least_degree` of `columns`. `least_degree` must be 1 or
+    /// 2.
     pub(crate) fn touched(
         matrix: &Matrix,
         columns: &[u32],
@@ -58,7 +59,7 @@ impl RowSubset {
             let both = marks
                 .iter()
                 .map(|marks| marks[word])
-                .fold([0; 2], |all, own| [all[0] | own[0], all[1] | own[1] | all[0] & own[0]]);
+                .fold([0; 2], |all, part| [all[0] | part[0], all[1] | part[1] | all[0] & part[0]]);
             both[least_degree - 1]
         };
         Self::from_bits(matrix.height(), &merged, team)
@@ -80,7 +81,7 @@ impl RowSubset {
         self.len
     }
 
-    /// How many members come before `row`, and whether it is one.
+    /// The number of subset rows before `row`, and whether `row` is in the subset.
     #[inline(always)]
     pub(crate) fn locate(&self, row: usize) -> (u32, bool) {
         let (before, bits) = self.words[row / WORD];
@@ -93,15 +94,15 @@ impl RowSubset {
         self.words[row / WORD].1 >> (row % WORD) & 1 == 1
     }
 
-    /// The members, ascending.
+    /// The rows of the subset, ascending.
     pub(crate) fn rows(&self, height: usize, team: &dyn Team) -> Vec<u32> {
         team.filter(height, |row| self.contains(row))
     }
 }
 
 impl Matrix {
-    /// A copy of these columns with only the rows of `subset`. Also gives each column's sum of
-    /// squares over the rows that it lost.
+    /// A copy of these columns restricted to the rows of `subset`, and each column's sum of squares
+    /// over the other rows.
     pub(crate) fn select_rows(
         &self,
         columns: &[u32],
@@ -113,9 +114,9 @@ impl Matrix {
         }
         let column = |k: usize| self.column(columns[k] as usize);
         let sizes = team.tabulate_ranges(self.balanced(columns, team), |k| {
-            column(k).entries().fold((0, 0.0), |(kept, lost), (row, a)| {
+            column(k).entries().fold((0, 0.0), |(kept, dropped_square), (row, a)| {
                 let is_kept = subset.contains(row);
-                (kept + usize::from(is_kept), lost + f64::from(!is_kept) * a * a)
+                (kept + usize::from(is_kept), dropped_square + f64::from(!is_kept) * a * a)
             })
         });
         let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
@@ -145,8 +146,9 @@ impl Matrix {
     }
 }
 
-/// Fills `rows`, and `values` unless it is empty, with the entries that `locate` keeps and renumbers.
-/// Every entry is written, and overwritten if it is not kept, since a branch would be a coin toss.
+/// Fills `rows`, and `values` unless it is empty, with the entries that `locate` keeps and
+/// renumbers. Every entry is written, and overwritten if it is not kept, because a branch would be
+/// unpredictable.
 #[multiversion(targets("x86_64+popcnt+bmi1+bmi2"))]
 fn write_kept<F: Fn(usize) -> (u32, bool)>(
     column: Column,

@@ -164,10 +164,7 @@ impl<V: Number> Matrix<V> {
 
     fn chunk_columns<'a>(&self, columns: &'a [u32], team: &dyn Team) -> ChunkedColumns<'a> {
         let chunk = columns.len().div_ceil(MAX_CHUNKS).max(columns.len().isqrt() / 8).max(1);
-        let shares = team.shares(columns.len().div_ceil(chunk), columns.len() * tuning().item_work);
-        let lengths = team.tabulate_ranges(shares, |k| {
-            self.nonzeros_in(&columns[k * chunk..columns.len().min((k + 1) * chunk)])
-        });
+        let lengths = self.chunk_nonzeros(columns, chunk, team);
         ChunkedColumns { columns, chunk, totals: prefix_sums(lengths.into_iter()) }
     }
 

@@ -1,8 +1,9 @@
-//! Running sums and maxima, by chunks that a team shares. They have the same bits on any team.
+//! Parallel prefix scans. The chunk size is fixed, so results do not depend on the thread count.
 
 use crate::parallel::team::{CHUNK, Team};
 
-/// Replaces each item by `join(the result before it, the item)`, for an associative `join`.
+/// An inclusive scan in place, y_k = join(y_(k−1), x_k), for an associative `join`. Scans each
+/// chunk, scans the chunks' totals, and then joins each chunk to the total before it.
 pub(crate) fn scan<T: Copy + Send + Sync>(
     items: &mut [T],
     team: &dyn Team,

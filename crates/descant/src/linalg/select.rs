@@ -29,7 +29,7 @@ impl<V: Number> Matrix<V> {
 impl Matrix {
     /// A copy with the rows as columns.
     pub(crate) fn transposed(&self, team: &dyn Team) -> Self {
-        let all = Vec::from_iter(0..self.width() as u32);
+        let all = self.all_columns();
         let copy = if self.is_plain() { self.clone() } else { self.select(&all, None, team) };
         copy.storage.into_transposed(team).into()
     }

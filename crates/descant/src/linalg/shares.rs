@@ -1,20 +1,23 @@
-//! A matrix whose rows lie on several ranks, and the questions that its leader puts to them.
+//! The leader's handle on a matrix whose rows are distributed over MPI ranks, and its requests.
 //!
-//! Every message is a list of numbers. A question has a part for all, and for each rank its own
-//! rows' part of a vector. The replies are added up, or put side by side.
+//! Every message is a list of `f64`. A request has a part that is broadcast to all ranks, and a
+//! part for each rank, usually its slice of a vector over the rows. The replies are summed or
+//! concatenated.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::parallel::lock::Mutex;
 
-/// The way from the leader, on any of its threads, to all ranks, itself included.
+/// The channel from the leader to all ranks, itself included. Any thread of the leader may use it.
 pub trait Link: Send + Sync {
-    /// Gives rank r `common` and `own[r]`. Returns the ranks' replies in turn, or their sum alone.
+    /// Sends `common` and `own[r]` to each rank r. Returns the replies in rank order or, if
+    /// `is_summed`, one vector that is their sum.
     fn ask(&self, common: Vec<f64>, own: Vec<Vec<f64>>, is_summed: bool) -> Vec<Vec<f64>>;
 }
 
-/// It is the last number of the part for all. All but the first three are about the view last set.
+/// The opcode, sent as the last element of the broadcast. `Times` to `Gram` refer to the view
+/// installed by the latest `SetView`.
 #[derive(Clone, Copy)]
 pub(crate) enum Request {
     Lengths,
@@ -31,6 +34,7 @@ pub(crate) enum Request {
 }
 
 impl Request {
+    /// Decodes an opcode.
     pub(crate) fn of(number: f64) -> Self {
         use Request::*;
         [
@@ -51,15 +55,15 @@ impl Request {
 
 pub(crate) struct SharedRows {
     link: Arc<dyn Link>,
-    /// Where each rank's rows begin, and where the last one's end.
+    /// Rank r holds the rows `cuts[r]..cuts[r + 1]`.
     cuts: Vec<usize>,
     pub(super) column_lengths: Vec<u32>,
     pub(super) row_lengths: Vec<u32>,
     nonzeros: usize,
-    /// Some entries' columns and values, each with how many it stands for.
+    /// Sampled entries, as (column, value, number of entries represented).
     pub(super) sample: Vec<(usize, f64, f64)>,
-    /// The number of the view that the ranks have, and of the last that was made. Whoever asks
-    /// about a view holds this.
+    /// The ids of the view installed on the ranks, and of the newest view. The lock is held
+    /// throughout any request about a view.
     pub(super) views: Mutex<[usize; 2]>,
 }
 
@@ -75,13 +79,14 @@ impl SharedRows {
             nonzeros: 0,
             views: Mutex::default(),
         };
-        let whole = |lengths: Vec<f64>| Vec::from_iter(lengths.into_iter().map(|len| len as u32));
-        let row_lengths = whole(empty.each(Request::Lengths, &[1.0]).concat());
-        let column_lengths = whole(empty.summed(Request::Lengths, &[0.0], None));
+        let to_lengths =
+            |lengths: Vec<f64>| Vec::from_iter(lengths.into_iter().map(|len| len as u32));
+        let row_lengths = to_lengths(empty.each(Request::Lengths, &[1.0]).concat());
+        let column_lengths = to_lengths(empty.summed(Request::Lengths, &[0.0], None));
         let sample = empty.each(Request::Sample, &[]).concat();
         Self {
             nonzeros: row_lengths.iter().map(|&len| len as usize).sum(),
-            sample: sample.chunks(3).map(|own| (own[0] as usize, own[1], own[2])).collect(),
+            sample: sample.chunks(3).map(|entry| (entry[0] as usize, entry[1], entry[2])).collect(),
             column_lengths,
             row_lengths,
             ..empty
@@ -97,34 +102,36 @@ impl SharedRows {
     }
 
     pub(super) fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
-        self.cuts.windows(2).map(|own| own[0]..own[1])
+        self.cuts.windows(2).map(|ends| ends[0]..ends[1])
     }
 
-    /// A vector with a number for each row, cut into the ranks' parts.
+    /// Splits a vector over the rows into one slice for each rank. `None` gives empty slices.
     pub(super) fn cut(&self, by_row: Option<&[f64]>) -> Vec<Vec<f64>> {
         self.ranges().map(|rows| by_row.map_or(Vec::new(), |all| all[rows].to_vec())).collect()
     }
 
     pub(super) fn ask(
         &self,
-        question: Request,
+        request: Request,
         common: &[f64],
         own: Vec<Vec<f64>>,
         is_summed: bool,
     ) -> Vec<Vec<f64>> {
-        self.link.ask([common, &[question as u8 as f64]].concat(), own, is_summed)
+        self.link.ask([common, &[request as u8 as f64]].concat(), own, is_summed)
     }
 
+    /// Sends a request, and returns the sum of the replies.
     pub(super) fn summed(
         &self,
-        question: Request,
+        request: Request,
         common: &[f64],
         by_row: Option<&[f64]>,
     ) -> Vec<f64> {
-        self.ask(question, common, self.cut(by_row), true).remove(0)
+        self.ask(request, common, self.cut(by_row), true).remove(0)
     }
 
-    pub(super) fn each(&self, question: Request, common: &[f64]) -> Vec<Vec<f64>> {
-        self.ask(question, common, self.cut(None), false)
+    /// Sends a request, and returns each rank's reply.
+    pub(super) fn each(&self, request: Request, common: &[f64]) -> Vec<Vec<f64>> {
+        self.ask(request, common, self.cut(None), false)
     }
 }

@@ -1,7 +1,9 @@
-//! One copy of the data for each output of a model, such as a class or a target, and none stored.
+//! The block-diagonal matrix of a model with several outputs (classes or targets). It has one block
+//! of the data for each output, and is never formed.
 //!
 //! With K outputs and m rows, coordinate i·K + k is column i for output k, so that a column's
-//! coordinates are neighbours. Score k·m + j is row j for output k, so that a coordinate's are.
+//! coordinates are contiguous. Score k·m + j is row j for output k, so that an output's scores are
+//! contiguous.
 
 use std::ops::Range;
 
@@ -25,11 +27,11 @@ pub(crate) struct StackedView {
     /// With several outputs, its columns must be the data's columns.
     pub data: DesignView,
     pub outputs: usize,
-    /// By coordinate.
+    /// The transform of `data`, indexed by coordinate instead of by column.
     pub transform: Transform,
 }
 
-/// Some coordinates, as columns of one matrix that each serve an output.
+/// Selected columns of a [`StackedView`], each represented as a data column and an output.
 pub(crate) struct StackedColumns<'a> {
     selection: Selection<'a>,
     /// For each coordinate, its place in the selection and its output.
@@ -71,7 +73,8 @@ impl StackedView {
         team.map_chunks(coordinates.len(), count).into_iter().sum()
     }
 
-    /// What the engine pays for an entry. With several outputs it reads a sparse copy.
+    /// The engine's cost for one entry, relative to a sparse nonzero. With several outputs the
+    /// engine reads a sparse copy.
     pub(crate) fn entry_work(&self) -> f64 {
         match self.outputs {
             1 if self.data.is_dense() => tuning().dense_entry_work,
@@ -97,7 +100,8 @@ impl StackedView {
         self.rmatvec_where(y, |_| true, team).1
     }
 
-    /// The coordinates of each column of which `wanted` accepts one, and their products with `y`.
+    /// Part of Mᵀ·y, as (coordinates, products). It covers every coordinate of each data column
+    /// that has a `wanted` coordinate.
     pub(crate) fn rmatvec_where(
         &self,
         y: &[f64],
@@ -153,28 +157,31 @@ impl StackedView {
         }
     }
 
-    /// With several outputs it is that of their columns side by side, as a downdate has them.
+    /// The cost model of [`gram`](Self::gram). With several outputs, all columns are counted as
+    /// sharing their rows, as they do in the product with a downdate.
     pub(crate) fn gram_shape(&self, coordinates: &[u32]) -> GramShape {
         self.data.gram_shape(&Vec::from_iter(coordinates.iter().map(|&i| i / self.outputs as u32)))
     }
 
-    /// The lower triangle of Mᵀ·(D − CᵀC)·M for these coordinates, where `roots` are those of D.
+    /// The lower triangle of Mᵀ·(D − CᵀC)·M for these coordinates, where D = diag(`sqrt_weights`)²
+    /// and C is the `downdate`.
     pub(crate) fn gram(
         &self,
         coordinates: &[u32],
-        roots: &[f64],
+        sqrt_weights: &[f64],
         downdate: Option<&Downdate>,
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
         let (outputs, order) = (self.outputs as u32, coordinates.len());
         let mut lower = match outputs {
-            1 => self.data.gram(coordinates, roots, team)?,
+            1 => self.data.gram(coordinates, sqrt_weights, team)?,
             _ => Mat::zeros(order, order),
         };
         for output in (0..outputs).filter(|_| outputs > 1) {
             let places = Vec::from_iter((0..order).filter(|&k| coordinates[k] % outputs == output));
             let columns = Vec::from_iter(places.iter().map(|&k| coordinates[k] / outputs));
-            let block = self.data.gram(&columns, &roots[self.scores_of(output as usize)], team)?;
+            let block =
+                self.data.gram(&columns, &sqrt_weights[self.scores_of(output as usize)], team)?;
             for (k, &column) in places.iter().enumerate() {
                 (k..places.len()).for_each(|l| lower[(places[l], column)] = block[(l, k)]);
             }
@@ -189,12 +196,12 @@ impl StackedView {
         };
         lower -= in_place.or_else(|| {
             let product = self.stacked(coordinates, team).downdated(downdate, team);
-            product.gram(&Vec::from_iter(0..order as u32), &vec![1.0; product.height()], team)
+            product.full_gram(&vec![1.0; product.height()], team)
         })?;
         Some(lower)
     }
 
-    /// `starts` has one for each output.
+    /// As [`DesignView::exact_scores`] for each output, with one element of `starts` for each.
     pub(crate) fn exact_scores(
         &self,
         entries: &[(u32, f64)],
@@ -203,12 +210,9 @@ impl StackedView {
     ) -> Vec<f64> {
         let outputs = self.outputs as u32;
         let of_output = |(output, start): (u32, Compensated)| {
-            let own = entries.iter().filter(|entry| entry.0 % outputs == output);
-            self.data.exact_scores(
-                &Vec::from_iter(own.map(|&(i, x)| (i / outputs, x))),
-                start,
-                team,
-            )
+            let selected = entries.iter().filter(|entry| entry.0 % outputs == output);
+            let x = Vec::from_iter(selected.map(|&(i, x)| (i / outputs, x)));
+            self.data.exact_scores(&x, start, team)
         };
         let each = (0..outputs).zip(starts).map(of_output);
         each.reduce(|mut all, next| {
@@ -220,7 +224,7 @@ impl StackedView {
 }
 
 impl<'a> StackedColumns<'a> {
-    /// `selection` has the [columns of](columns_of) the coordinates.
+    /// `selection` must hold the data columns that [`columns_of`] gives for `coordinates`.
     pub(crate) fn new(selection: Selection<'a>, coordinates: &[u32], outputs: usize) -> Self {
         let count = outputs as u32;
         let runs = (0..).zip(coordinates.chunk_by(|a, b| a / count == b / count));
@@ -232,13 +236,13 @@ impl<'a> StackedColumns<'a> {
         if self.selection.matrix.is_dense() { Packing::Dense } else { Packing::Sparse }
     }
 
-    /// The column of a coordinate, and its first score.
+    /// The data column of the k-th coordinate, and the index of its output's first score.
     fn column(&self, k: usize) -> (Column<'_>, usize) {
         let (Selection { matrix, columns }, (place, output)) = (&self.selection, self.places[k]);
         (matrix.column(columns[place as usize] as usize), output as usize * matrix.height())
     }
 
-    /// M with its rows multiplied by the factors, above C·M.
+    /// The matrix diag(`row_factors`)·M, with C·M stacked below it if there is a `downdate` C.
     pub(crate) fn copy(
         &self,
         row_factors: Option<&[f64]>,
@@ -253,10 +257,8 @@ impl<'a> StackedColumns<'a> {
         });
         let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
             let (column, first) = self.column(k);
-            let (rows, values) = (
-                rows.split_at_mut(rows.len().min(column.len())),
-                values.split_at_mut(column.len()),
-            );
+            let rows = rows.split_at_mut(rows.len().min(column.len()));
+            let values = values.split_at_mut(column.len());
             column.write_entries(row_factors.map(|all| &all[first..]), first, rows.0, values.0);
             if let Some(downdate) = downdate {
                 downdate.write_product(column, first, scores, rows.1, values.1);

@@ -1,4 +1,4 @@
-//! Compressed columns whose indices were checked once, so that kernels need not.
+//! Compressed sparse column storage. Its indices are validated once, so kernels skip bounds checks.
 
 use std::ops::Range;
 
@@ -20,13 +20,13 @@ pub(crate) struct Storage<V = f64> {
     _checked: (),
 }
 
-/// What the columns have in common, and so share in memory.
+/// Which array, if any, all columns share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Packing {
     Sparse,
-    /// Every value is 1, and every column's values begin at place 0.
+    /// Every value is 1, so all columns share a prefix of `values`.
     Binary,
-    /// Every column has every row, zeros too, and its rows begin at place 0.
+    /// Every column stores every row, zeros too, so all columns share `rows`.
     Dense,
 }
 
@@ -38,7 +38,7 @@ fn is_ordered(rows: &[u32], height: usize) -> bool {
 }
 
 impl<V: Number> Storage<V> {
-    /// Every storage is made here. The caller vouches for the invariant, which debug builds check.
+    /// The only constructor. The caller guarantees the invariant, which debug builds check.
     pub(super) fn of_parts(
         height: usize,
         starts: Buffer<usize>,
@@ -62,11 +62,11 @@ impl<V: Number> Storage<V> {
         team: &dyn Team,
     ) -> Option<Self> {
         let is_sorted = |lines: Range<usize>| starts[lines.start..=lines.end].is_sorted();
-        let is_tiled = starts.first() == Some(&0)
+        let has_valid_starts = starts.first() == Some(&0)
             && !team.map_chunks(starts.len() - 1, is_sorted).contains(&false)
             && [rows.len(), values.len()] == [starts[starts.len() - 1]; 2];
         let is_ordered = |ends: &[usize]| is_ordered(&rows[ends[0]..ends[1]], height);
-        (is_tiled && u32::try_from(height).is_ok()).then_some(())?;
+        (has_valid_starts && u32::try_from(height).is_ok()).then_some(())?;
         let shares = balanced_ranges(&starts, team.members_for(rows.len()));
         let are_ordered =
             team.map(shares, |lines| starts[lines.start..=lines.end].windows(2).all(is_ordered));
@@ -122,11 +122,8 @@ impl<V: Number> Storage<V> {
         team: &dyn Team,
     ) -> Option<usize> {
         let is_binary = self.packing == Packing::Binary;
-        first_place(
-            &self.values[..if is_binary { self.nonzeros().min(1) } else { self.nonzeros() }],
-            wanted,
-            team,
-        )
+        let len = if is_binary { self.nonzeros().min(1) } else { self.nonzeros() };
+        first_place(&self.values[..len], wanted, team)
     }
 
     pub(super) fn column_at(&self, place: usize) -> usize {
@@ -141,7 +138,8 @@ impl<V: Number> Storage<V> {
         if self.packing == Packing::Binary { 1.0 } else { self.values[place].into() }
     }
 
-    /// The places of `count` entries. Steps of the golden ratio avoid any period in the lengths.
+    /// The positions of `count` sampled entries. The golden-ratio sequence avoids aliasing with
+    /// periodic column lengths.
     pub(super) fn sampled_places(&self, count: usize) -> impl Iterator<Item = usize> {
         let fractions = (0..count).map(|k| (k as f64 * 0.618_033_988_749_895).fract());
         fractions.map(|fraction| (fraction * self.nonzeros() as f64) as usize)
@@ -168,17 +166,17 @@ impl Storage {
         let starts = prefix_sums(lengths.iter().copied());
         let nonzeros = starts[lengths.len()];
         let shares = balanced_ranges(&starts, team.begin_pass(nonzeros));
-        let own = |len: usize, shared: Packing| if packing == shared { 0 } else { len };
+        let unshared_len = |len: usize, shared: Packing| if packing == shared { 0 } else { len };
         let sizes = |shared| {
             shares
                 .iter()
                 .map(|share| starts[share.end] - starts[share.start])
-                .map(move |n| own(n, shared))
+                .map(move |n| unshared_len(n, shared))
         };
-        let mut rows = team.spares().unwritten(own(nonzeros, Packing::Dense));
-        let mut values = team.spares().unwritten(own(nonzeros, Packing::Binary));
+        let mut rows = team.spares().unwritten(unshared_len(nonzeros, Packing::Dense));
+        let mut values = team.spares().unwritten(unshared_len(nonzeros, Packing::Binary));
         if cfg!(debug_assertions) {
-            // Spoils the result of a writer that leaves an item out.
+            // Poison the buffers, to expose a writer that skips an item.
             rows.fill(u32::MAX);
             values.fill(f64::NAN);
         }
@@ -199,17 +197,16 @@ impl Storage {
     }
 }
 
-/// As `position`, but in stretches without an early exit, which compile to SIMD.
+/// As `Iterator::position`, but tests blocks without an early exit, so that it compiles to SIMD.
 fn first_place<V: Number>(
     values: &[V],
     wanted: impl Fn(f64) -> bool + Sync,
     team: &dyn Team,
 ) -> Option<usize> {
-    const STRETCH: usize = 256;
-    let has_one =
-        |stretch: &[V]| stretch.iter().fold(false, |any, &value| any | wanted(value.into()));
-    let search = |own: Range<usize>| {
-        let first = own.start + STRETCH * values[own].chunks(STRETCH).position(has_one)?;
+    const BLOCK: usize = 256;
+    let has_one = |block: &[V]| block.iter().fold(false, |any, &value| any | wanted(value.into()));
+    let search = |range: Range<usize>| {
+        let first = range.start + BLOCK * values[range].chunks(BLOCK).position(has_one)?;
         Some(first + values[first..].iter().position(|&value| wanted(value.into()))?)
     };
     team.map(team.shares(values.len(), 0), search).into_iter().flatten().next()

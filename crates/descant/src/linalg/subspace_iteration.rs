@@ -12,11 +12,12 @@ use crate::parallel::team::Team;
 
 /// The number of vectors. Eight `f32` fill one AVX register, and half a cache line.
 pub(crate) const RANK: usize = 8;
-/// Each iteration shrinks what is missing of a vector by the ratio of two eigenvalues. Only vectors
-/// whose eigenvalues stand out matter, and those converge at once.
+/// Each iteration reduces a vector's error by a ratio of eigenvalues. Only well separated
+/// eigenvalues matter here, and their vectors converge in a few iterations.
 const ITERATIONS: usize = 3;
-/// A vector counts as dependent on those before it if they leave less than this share of its square.
-const LEAST_PIVOT: f64 = 1e-10;
+/// A vector is treated as dependent if orthogonalisation leaves less than this fraction of its
+/// squared norm.
+const MIN_PIVOT: f64 = 1e-10;
 
 pub(crate) struct SingularBasis {
     /// The rows that two or more of the sampled columns touch. The vectors are 0 elsewhere.
@@ -28,15 +29,18 @@ pub(crate) struct SingularBasis {
 }
 
 impl SingularBasis {
+    /// Iterates V ← orth(BᵀB·V) from a random V, and then sets Q = orth(B·V), where B is the
+    /// `sample` columns scaled to unit norm. Rows with one entry only add to the diagonal of BᵀB,
+    /// so they are dropped from B and kept as that diagonal term.
     pub(crate) fn new(matrix: &Matrix, sample: &[u32], team: &dyn Team) -> Self {
         let rows = RowSubset::touched(matrix, sample, 2, team);
-        let (shared, lost) = matrix.select_rows(sample, &rows, team);
+        let (shared, dropped_squares) = matrix.select_rows(sample, &rows, team);
         let scales = shared.map_columns(team, |k, column| match column.square() {
             0.0 => 0.0,
-            square => (square + lost[k]).sqrt().recip(),
+            square => (square + dropped_squares[k]).sqrt().recip(),
         });
         let by_rows = shared.transposed(team);
-        let times = |right: &[[f64; RANK]]| {
+        let multiply = |right: &[[f64; RANK]]| {
             let scaled = team.tabulate(right.len(), |k| right[k].map(|v| v * scales[k]));
             by_rows.map_columns(team, |_, row| row.sum(&scaled, |cell| *cell))
         };
@@ -46,22 +50,23 @@ impl SingularBasis {
             .collect();
         let mut eigenvalues = [0.0; RANK];
         for _ in 0..ITERATIONS {
-            let left = times(&right);
+            let left = multiply(&right);
             right = shared.map_columns(team, |k, column| {
                 let products = column.sum(&left, |cell| *cell);
                 std::array::from_fn(|l| {
-                    scales[k] * (products[l] + lost[k] * scales[k] * right[k][l])
+                    scales[k] * (products[l] + dropped_squares[k] * scales[k] * right[k][l])
                 })
             });
             eigenvalues = orthonormalise(&mut right, team);
         }
-        let mut left = times(&right);
+        let mut left = multiply(&right);
         orthonormalise(&mut left, team);
-        let narrowed = |j: usize| left.get(j).map_or([0.0; RANK], |row| row.map(|q| q as f32));
-        Self { vectors: team.tabulate(left.len() + 1, narrowed), rows, eigenvalues }
+        let to_f32 = |j: usize| left.get(j).map_or([0.0; RANK], |row| row.map(|q| q as f32));
+        Self { vectors: team.tabulate(left.len() + 1, to_f32), rows, eigenvalues }
     }
 
-    /// Qᵀ times a column of the same matrix, times `factor`, which must bring it into `f32`'s range.
+    /// Qᵀ·(`factor`·`column`), for a column of the same matrix. `factor` must scale the entries
+    /// into the range of `f32`.
     pub(crate) fn project(&self, column: Column, factor: f64) -> [f32; RANK] {
         project(self, column, factor)
     }
@@ -74,13 +79,14 @@ fn project(basis: &SingularBasis, column: Column, factor: f64) -> [f32; RANK] {
         let (place, is_kept) = basis.rows.locate(row);
         let place = std::hint::select_unpredictable(is_kept, place as usize, basis.rows.len());
         let (vector, a) = (basis.vectors[place], (a * factor) as f32);
-        // The two sums take turns, so that no addition waits for the last.
+        // Alternate between two accumulators, to shorten the dependency chain.
         sums = [sums[1], std::array::from_fn(|l| sums[0][l] + a * vector[l])];
     }
     std::array::from_fn(|l| sums[0][l] + sums[1][l])
 }
 
-/// Replaces X, given by rows, by the Q of X = QR, and returns the diagonal of R.
+/// Cholesky QR: factors XᵀX = RᵀR, replaces X (given by rows) by Q = X·R⁻¹, and returns the
+/// diagonal of R. A dependent column becomes zero.
 fn orthonormalise(rows: &mut [[f64; RANK]], team: &dyn Team) -> [f64; RANK] {
     let parts = team.map_chunks(rows.len(), |chunk| {
         let mut gram = [[0.0; RANK]; RANK];
@@ -94,7 +100,7 @@ fn orthonormalise(rows: &mut [[f64; RANK]], team: &dyn Team) -> [f64; RANK] {
     for k in 0..RANK {
         let left = |l: usize| gram(k, l) - (0..k).map(|i| r[i][k] * r[i][l]).sum::<f64>();
         let pivot = left(k);
-        if pivot > LEAST_PIVOT * gram(k, k) {
+        if pivot > MIN_PIVOT * gram(k, k) {
             r[k] = std::array::from_fn(|l| if l < k { 0.0 } else { left(l) / pivot.sqrt() });
         }
     }

@@ -1,8 +1,9 @@
 //! Flat tiles: the entries that a block of columns has in one panel of rows, and their kernels.
 //!
-//! A kernel's loops run over entries and never over columns, so an owner pays only for its own share
-//! of a block. Eight entries of one column make an octet, which costs one visit to that column's
-//! sum or change. The entries that are left over are singles. Values are `f32`, or absent if all are 1.
+//! Kernels loop over entries and never over columns, so a thread's cost depends only on its own
+//! entries of a block. Entries are stored as octets, eight entries of one column that share one
+//! access to that column's sum or step, and as singles for the remainder. Values are `f32`, or
+//! omitted if all are 1. A column's place is its index within the block.
 //!
 //! Every row is below the height of its panel, by the invariant of [`RowDeal`], and every place is
 //! below the block's width. Each kernel checks those two lengths once, and then indexes unchecked.
@@ -18,21 +19,22 @@ use crate::parallel::spares::{Recycled, Spares};
 const OCTET: usize = 8;
 /// The most columns in a block.
 pub(crate) const MOST_PLACES: usize = 1 << u16::BITS;
-/// How many singles ahead a row is fetched: about as many misses as a core can have in flight.
+/// The prefetch distance for singles: about the cache misses that a core can have in flight.
 const ROWS_AHEAD: usize = 24;
 /// How many bytes ahead octets are fetched.
 const STREAM_AHEAD: usize = 1024;
-/// The lines of a tile that are fetched early. The hardware follows on from there.
+/// The cache lines prefetched at the start of a tile. The hardware prefetcher fetches the rest.
 const HEAD_LINES: usize = 6;
 
-/// What a tile keeps of an entry's value.
+/// The type in which a tile stores an entry's value.
 pub(crate) trait TileValue: Copy + Default + Send + Sync + 'static {
     fn of(value: f64) -> Self;
 
-    /// What the entries of a column with this norm are divided by before they are stored.
+    /// The divisor applied to the entries of a column with this norm before they are stored.
     fn scale(norm: f64) -> f64;
 
-    fn matvec(self, number: f64) -> f64;
+    /// This value times `number`.
+    fn times(self, number: f64) -> f64;
 }
 
 /// The value of every entry of a binary matrix.
@@ -50,7 +52,7 @@ impl TileValue for One {
     }
 
     #[inline(always)]
-    fn matvec(self, number: f64) -> f64 {
+    fn times(self, number: f64) -> f64 {
         number
     }
 }
@@ -68,7 +70,7 @@ impl TileValue for f32 {
     }
 
     #[inline(always)]
-    fn matvec(self, number: f64) -> f64 {
+    fn times(self, number: f64) -> f64 {
         f64::from(self) * number
     }
 }
@@ -101,7 +103,7 @@ impl<V: TileValue> Tile<'_, V> {
         OCTET * self.octets.len() + self.singles.len()
     }
 
-    /// The bytes that its entries take.
+    /// The memory that the tile's entries occupy.
     pub(crate) fn bytes(self) -> usize {
         size_of_val(self.octets) + size_of_val(self.singles)
     }
@@ -123,13 +125,13 @@ impl<V: TileValue> Tile<'_, V> {
             |place: u16, term| unsafe { *sums.get_unchecked_mut(usize::from(place)) += term };
         for octet in self.octets {
             prefetch(std::ptr::from_ref(octet).wrapping_byte_add(STREAM_AHEAD));
-            let term = |k: usize| read(octet.rows[k]).map(|number| octet.values[k].matvec(number));
+            let term = |k: usize| read(octet.rows[k]).map(|number| octet.values[k].times(number));
             let plus = |a: [f64; W], b: [f64; W]| std::array::from_fn(|k| a[k] + b[k]);
             let four = |k: usize| plus(plus(term(k), term(k + 1)), plus(term(k + 2), term(k + 3)));
             add(octet.place, finish(plus(four(0), four(4))));
         }
         self.for_each_single(cells.as_ptr(), |single| {
-            add(single.place, single.value.matvec(finish(read(single.row))));
+            add(single.place, single.value.times(finish(read(single.row))));
         });
     }
 
@@ -143,7 +145,7 @@ impl<V: TileValue> Tile<'_, V> {
         let mut add = |row: u16, value: V, change: [f64; W]| {
             // SAFETY: every row is below `height`.
             let cell = unsafe { cells.get_unchecked_mut(usize::from(row)) };
-            *cell = std::array::from_fn(|k| cell[k] + value.matvec(change[k]));
+            *cell = std::array::from_fn(|k| cell[k] + value.times(change[k]));
         };
         for octet in self.octets {
             let change = change_at(octet.place);
@@ -156,7 +158,7 @@ impl<V: TileValue> Tile<'_, V> {
         });
     }
 
-    /// Sets the cells that it touches to 0.
+    /// Zeroes the cell of every row in which the tile has an entry.
     pub(crate) fn clear(self, cells: &mut [[f64; 1]]) {
         let rows = self.octets.iter().flat_map(|octet| octet.rows);
         rows.chain(self.singles.iter().map(|single| single.row))
@@ -173,7 +175,7 @@ impl<V: TileValue> Tile<'_, V> {
         self.singles[later.len()..].iter().for_each(visit);
     }
 
-    /// Starts loading its first entries.
+    /// Prefetches the tile's first entries.
     #[inline(always)]
     pub(crate) fn prefetch(self) {
         for offset in (0..HEAD_LINES).map(|line| line * CACHE_LINE) {
@@ -189,9 +191,9 @@ pub(crate) struct TileShard<V> {
     singles: Recycled<Single<V>>,
     /// Where each tile's octets and singles begin, and where the last one's end.
     starts: Vec<[usize; 2]>,
-    /// The columns of each block.
+    /// The number of columns in each block.
     widths: Vec<usize>,
-    /// The rows of each of an owner's panels.
+    /// The number of rows in each of an owner's panels.
     heights: Vec<usize>,
     owners: usize,
 }
@@ -202,14 +204,14 @@ pub(crate) struct ShardBuilder<'a, V> {
     deal: &'a RowDeal,
     /// The slot of each of a block's entries, by column.
     slots: Vec<u32>,
-    /// Its entries, by panel and then by column.
+    /// The block's entries, sorted by panel and then by column.
     sorted: Vec<Single<V>>,
     /// Where each panel's entries end in `sorted`.
     ends: Vec<usize>,
 }
 
 impl<V: TileValue> TileShard<V> {
-    /// The most that building reserves for each entry.
+    /// An upper bound on the bytes that a builder reserves for each entry.
     pub(crate) const BYTES_PER_ENTRY: usize =
         size_of::<Single<V>>() + size_of::<Octet<V>>() / OCTET;
 
@@ -236,7 +238,7 @@ impl<V: TileValue> TileShard<V> {
 }
 
 impl<'a, V: TileValue> ShardBuilder<'a, V> {
-    /// For blocks with so many entries in all.
+    /// A builder with capacity for `nonzeros` entries over all blocks.
     pub(crate) fn new(deal: &'a RowDeal, nonzeros: usize, spares: &Spares) -> Self {
         let panel_height = |panel: usize| (deal.height() - panel * PANEL_ROWS).min(PANEL_ROWS);
         let shard = TileShard {
@@ -280,9 +282,9 @@ impl<'a, V: TileValue> ShardBuilder<'a, V> {
         let sorted = sorted.as_mut_slice();
         for (place, (column, scale)) in (0..=u16::MAX).zip(columns.iter().zip(scales)) {
             let factor = scale.recip();
-            let own: &[u32];
-            (own, slots) = slots.split_at(column.len());
-            for (&slot, a) in own.iter().zip(column.values()) {
+            let column_slots: &[u32];
+            (column_slots, slots) = slots.split_at(column.len());
+            for (&slot, a) in column_slots.iter().zip(column.values()) {
                 let end = &mut ends[(slot >> PANEL_BITS) as usize];
                 let at = *end;
                 *end = at + 1;
@@ -294,13 +296,13 @@ impl<'a, V: TileValue> ShardBuilder<'a, V> {
     fn push_tile(&mut self, entries: Range<usize>) {
         let TileShard { octets, singles, starts, .. } = &mut self.shard;
         let singles: &mut Vec<_> = singles;
-        let mut left = &self.sorted[entries];
-        while let Some((eight, rest)) = left.split_first_chunk::<OCTET>() {
+        let mut remaining = &self.sorted[entries];
+        while let Some((eight, rest)) = remaining.split_first_chunk::<OCTET>() {
             let place = eight[0].place;
             if eight[OCTET - 1].place == place {
                 let (rows, values) = (eight.map(|entry| entry.row), eight.map(|entry| entry.value));
                 octets.push(Octet { rows, values, place });
-                left = rest;
+                remaining = rest;
             } else {
                 // Only the last of these columns can go on to fill an octet. All eight are
                 // copied, since a copy of fixed length needs no loop.
@@ -308,10 +310,10 @@ impl<'a, V: TileValue> ShardBuilder<'a, V> {
                 let taken = eight.iter().filter(|entry| entry.place != last).count();
                 singles.extend_from_slice(eight);
                 singles.truncate(singles.len() - (OCTET - taken));
-                left = &left[taken..];
+                remaining = &remaining[taken..];
             }
         }
-        singles.extend_from_slice(left);
+        singles.extend_from_slice(remaining);
         starts.push([octets.len(), singles.len()]);
     }
 

@@ -1,5 +1,5 @@
-//! How the columns that are solved for differ from those that are stored. Nothing applies this to
-//! the data: the kernels and passes take it into account as they read.
+//! Column permutation, centring, scaling and the intercept. The stored data is never modified:
+//! kernels apply the transform as they read.
 
 use super::vector::repeat_each;
 use std::sync::Arc;
@@ -9,7 +9,8 @@ use std::sync::Arc;
 #[derive(Clone, Default)]
 pub(crate) struct Transform {
     pub order: Option<Arc<[u32]>>,
-    /// Ascending by column. Only a column that is more than half full, over all ranks' rows, may have one.
+    /// (column, shift) pairs, ascending by column. Only a column that is more than half full, over
+    /// the rows of all ranks, may have a shift.
     pub shifts: Arc<[(u32, f64)]>,
     pub factors: Option<Arc<[f64]>>,
     pub has_ones: bool,
@@ -34,7 +35,7 @@ impl Transform {
     #[inline(always)]
     pub(super) fn place_of_shift(&self, stored: usize) -> Option<usize> {
         match self.shifts.get(stored) {
-            // In a dense matrix every column has one.
+            // Fast path: in a dense matrix every column has a shift.
             Some(&(column, _)) if column as usize == stored => Some(stored),
             _ => self.shifts.binary_search_by_key(&(stored as u32), |shift| shift.0).ok(),
         }
@@ -44,7 +45,8 @@ impl Transform {
         self.place_of_shift(stored).map_or(0.0, |place| self.shifts[place].1)
     }
 
-    /// That of some ascending columns alone, of `width` stored ones in their stored order.
+    /// The transform restricted to the ascending columns `wanted`, of a matrix with `width` stored
+    /// columns. `self` must not reorder the columns.
     pub(super) fn of_columns(&self, wanted: &[u32], width: usize) -> Self {
         let stored = &wanted[..wanted.partition_point(|&column| (column as usize) < width)];
         let shift =
@@ -58,13 +60,12 @@ impl Transform {
         }
     }
 
-    /// As a message to other ranks.
+    /// Serialises the transform for other ranks: `has_ones`, the lengths of `order` and `factors`,
+    /// those two arrays, and the shifts.
     pub(super) fn to_numbers(&self) -> Vec<f64> {
-        let (order, factors) = (
-            self.order.as_deref().unwrap_or_default(),
-            self.factors.as_deref().unwrap_or_default(),
-        );
-        let head = [usize::from(self.has_ones), order.len(), factors.len()].map(|own| own as f64);
+        let order = self.order.as_deref().unwrap_or_default();
+        let factors = self.factors.as_deref().unwrap_or_default();
+        let head = [usize::from(self.has_ones), order.len(), factors.len()].map(|n| n as f64);
         let shifts = self.shifts.iter().flat_map(|&(column, shift)| [column.into(), shift]);
         head.into_iter()
             .chain(order.iter().map(|&i| i.into()))
@@ -84,15 +85,13 @@ impl Transform {
         }
     }
 
-    /// The same for `outputs` neighbouring copies of each column.
+    /// The transform of a matrix in which each column is repeated `outputs` times in a row.
     pub(super) fn stacked(&self, outputs: usize) -> Self {
         let copies = move |column: u32| column * outputs as u32..(column + 1) * outputs as u32;
         let shifts = |&(column, shift): &(u32, f64)| copies(column).map(move |i| (i, shift));
+        let order = |order: &[u32]| order.iter().copied().flat_map(copies).collect();
         Self {
-            order: self
-                .order
-                .as_ref()
-                .map(|order| order.iter().copied().flat_map(copies).collect()),
+            order: self.order.as_deref().map(order),
             shifts: self.shifts.iter().flat_map(shifts).collect(),
             factors: self.factors.as_deref().map(|factors| repeat_each(factors, outputs)),
             has_ones: self.has_ones,

@@ -1,4 +1,4 @@
-//! The dual's matrix, whose columns are the data's rows, under a transform of the data's columns.
+//! The matrix M of the dual form: the transpose of the transformed data.
 //!
 //! The transform acts on the rows of M, and so on the vectors before and after each pass.
 
@@ -11,7 +11,7 @@ use super::transform::Transform;
 use crate::parallel::team::Team;
 
 pub(super) struct TransformedRows<V> {
-    /// The data's rows as columns.
+    /// The transpose of the untransformed data.
     pub rows: Matrix<V>,
     pub transform: Transform,
 }

@@ -7,31 +7,33 @@ use crate::parallel::pages;
 use crate::parallel::ranges::{balanced_ranges, pieces, prefix_sums};
 use crate::parallel::team::Team;
 
-/// Buckets are made of cells of 2^this rows, so that the table of them stays in cache.
+/// Bucket boundaries are multiples of 2^`CELL_BITS` rows (a cell), so that the table from cells to
+/// buckets stays in cache.
 const CELL_BITS: usize = 3;
-/// A bucket is sorted within a core's cache, so it ends at about this many entries.
+/// The target number of entries in a bucket, so that it can be sorted within a core's cache.
 const BUCKET_ENTRIES: usize = 1 << 15;
-/// More buckets than this would be too many streams of writes.
-const MOST_BUCKETS: usize = 1 << 10;
-/// With up to this many rows, the places that each will be written to next stay in cache.
-const MOST_DIRECT_ROWS: usize = 1 << 13;
+/// The most buckets. Each is a separate write stream during the scatter.
+const MAX_BUCKETS: usize = 1 << 10;
+/// Up to this many rows, the write position of every row stays in cache, so no buckets are needed.
+const MAX_DIRECT_ROWS: usize = 1 << 13;
 /// Entries sampled for each bucket, to find where it should end.
 const SAMPLES_PER_BUCKET: usize = 8;
 
-/// Runs of rows. Entries are scattered to their buckets first and sorted within each afterwards, because
-/// writing each straight to its final place would miss the cache three times.
+/// Ranges of rows for a two-level counting sort. Entries are scattered to their buckets and then
+/// sorted within each, because writing one straight to its final position would miss the cache
+/// three times.
 struct Buckets {
     of_cell: Vec<u16>,
     first_rows: Vec<usize>,
     first_entries: Vec<usize>,
-    /// Each sender's columns, and how many of their entries fall in each bucket.
+    /// For each thread, its range of columns and the number of their entries in each bucket.
     senders: Vec<(Range<usize>, Vec<usize>)>,
 }
 
 impl Buckets {
     fn new(matrix: &Storage, team: &dyn Team) -> Self {
         let (cells, nonzeros) = ((matrix.height >> CELL_BITS) + 1, matrix.nonzeros());
-        let wanted = (nonzeros / BUCKET_ENTRIES).min(MOST_BUCKETS);
+        let wanted = (nonzeros / BUCKET_ENTRIES).min(MAX_BUCKETS);
         let mut sample = Vec::from_iter(
             matrix
                 .sampled_places(wanted * SAMPLES_PER_BUCKET)
@@ -87,12 +89,12 @@ impl Buckets {
         let buckets = 0..self.first_rows.len() - 1;
         let lengths =
             buckets.flat_map(|bucket| self.senders.iter().map(move |sender| sender.1[bucket]));
-        let mut outlets: Vec<_> =
+        let mut writers: Vec<_> =
             self.senders.iter().map(|sender| (sender.0.clone(), vec![])).collect();
         for (count, piece) in pieces(into, lengths).enumerate() {
-            outlets[count % self.senders.len()].1.push(piece.iter_mut());
+            writers[count % self.senders.len()].1.push(piece.iter_mut());
         }
-        team.map(outlets, |(columns, mut slots)| {
+        team.map(writers, |(columns, mut slots)| {
             for column in columns {
                 let places = from.starts[column]..from.starts[column + 1];
                 for (&row, place) in from.rows[places.clone()].iter().zip(places) {
@@ -106,12 +108,12 @@ impl Buckets {
         });
     }
 
-    /// Sorts the scattered entries of the buckets `own` into their part of the transpose.
-    fn sort(&self, own: &Range<usize>, keys: &[f64], to: Destination) {
+    /// Sorts the scattered entries of `buckets` into their part of the transpose.
+    fn sort(&self, buckets: &Range<usize>, keys: &[f64], to: Destination) {
         let Destination { ends, rows, values } = to;
-        let (first_row, base) = (self.first_rows[own.start], self.first_entries[own.start]);
+        let (first_row, base) = (self.first_rows[buckets.start], self.first_entries[buckets.start]);
         let mut scattered_values = Vec::new();
-        for bucket in own.clone().map(|bucket| bucket..bucket + 1) {
+        for bucket in buckets.clone().map(|bucket| bucket..bucket + 1) {
             let (lines, entries) = (self.rows(&bucket), self.entries(&bucket));
             let ends = &mut ends[lines.start - first_row..lines.end - first_row];
             let line = |key: &f64| key.to_bits() as u32 as usize - lines.start;
@@ -133,7 +135,8 @@ impl Buckets {
     }
 }
 
-/// Some columns of the transpose. There are no values if all are 1.
+/// The output arrays for a range of columns of the transpose. `values` is empty for a binary
+/// matrix.
 struct Destination<'a> {
     ends: &'a mut [usize],
     rows: &'a mut [u32],
@@ -141,7 +144,7 @@ struct Destination<'a> {
 }
 
 impl Storage {
-    /// Writes each entry straight to its place.
+    /// Transposes by a single counting sort, without buckets.
     fn transposed_directly(&self, team: &dyn Team) -> Self {
         let (nonzeros, has_values) = (self.nonzeros(), self.packing == Packing::Sparse);
         let members = team.begin_pass(nonzeros).min(1 + nonzeros / (64 * self.height.max(1)));
@@ -156,12 +159,12 @@ impl Storage {
         let lengths = || (0..self.height).flat_map(of_row);
         let mut rows: Vec<u32> = pages::zeros(nonzeros);
         let mut values = if has_values { pages::zeros(nonzeros) } else { vec![1.0; self.width()] };
-        let own_values = pieces(&mut values, lengths().map(|len| len * usize::from(has_values)));
-        let mut outlets = Vec::from_iter(shares.iter().map(|columns| (columns.clone(), vec![])));
-        for (count, (rows, values)) in pieces(&mut rows, lengths()).zip(own_values).enumerate() {
-            outlets[count % shares.len()].1.push((rows.iter_mut(), values.iter_mut()));
+        let value_parts = pieces(&mut values, lengths().map(|len| len * usize::from(has_values)));
+        let mut writers = Vec::from_iter(shares.iter().map(|columns| (columns.clone(), vec![])));
+        for (count, (rows, values)) in pieces(&mut rows, lengths()).zip(value_parts).enumerate() {
+            writers[count % shares.len()].1.push((rows.iter_mut(), values.iter_mut()));
         }
-        team.map(outlets, |(columns, mut slots)| {
+        team.map(writers, |(columns, mut slots)| {
             for column in columns {
                 for (row, a) in self.column(column).entries() {
                     let (rows, values) = &mut slots[row];
@@ -175,12 +178,13 @@ impl Storage {
         Self::of_parts(height, starts, rows.into(), values.into(), packing)
     }
 
-    /// Touching fresh memory can cost more than all the rest, so only the values move to a new
-    /// vector. Their old one then holds each entry's place, as the bits of a key.
+    /// Transposes, reusing the buffers where possible, because page faults on new memory can cost
+    /// more than the sort. Only the values move to a new vector. Their old vector then holds the
+    /// sort keys: each entry's (column, row) in the bits of an `f64`.
     pub(super) fn into_transposed(mut self, team: &dyn Team) -> Self {
         if self.is_dense() {
             return self.transposed_dense(team);
-        } else if self.height <= MOST_DIRECT_ROWS {
+        } else if self.height <= MAX_DIRECT_ROWS {
             return self.transposed_directly(team);
         }
         let (buckets, nonzeros) = (Buckets::new(&self, team), self.nonzeros());
@@ -198,16 +202,14 @@ impl Storage {
 
         let (height, packing) = (self.width(), self.packing);
         let shares = balanced_ranges(&buckets.first_entries, team.begin_pass(nonzeros));
-        let (mut starts, mut rows) = (
-            pages::zeros(self.height + 1),
-            self.rows.into_vec().unwrap_or_else(|_| pages::zeros(nonzeros)),
-        );
-        let lengths = || shares.iter().map(|own| buckets.entries(own).len());
-        let ends = pieces(&mut starts[1..], shares.iter().map(|own| buckets.rows(own).len()));
-        let own_values = pieces(&mut values, lengths().map(|len| len * usize::from(has_values)));
-        let parts = ends.zip(pieces(&mut rows, lengths())).zip(own_values).zip(&shares);
-        team.map(parts, |(((ends, rows), values), own)| {
-            buckets.sort(own, &keys, Destination { ends, rows, values })
+        let mut starts = pages::zeros(self.height + 1);
+        let mut rows = self.rows.into_vec().unwrap_or_else(|_| pages::zeros(nonzeros));
+        let lengths = || shares.iter().map(|range| buckets.entries(range).len());
+        let ends = pieces(&mut starts[1..], shares.iter().map(|range| buckets.rows(range).len()));
+        let value_parts = pieces(&mut values, lengths().map(|len| len * usize::from(has_values)));
+        let parts = ends.zip(pieces(&mut rows, lengths())).zip(value_parts).zip(&shares);
+        team.map(parts, |(((ends, rows), values), range)| {
+            buckets.sort(range, &keys, Destination { ends, rows, values })
         });
         if !has_values {
             values = vec![1.0; height];

@@ -19,7 +19,7 @@ pub(crate) fn norm(x: &[f64]) -> f64 {
     dot(x, x).sqrt()
 }
 
-/// In lanes, so that no addition waits for the last.
+/// The dot product x·y, with eight independent accumulators for SIMD.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
     let ((x, last_x), (y, last_y), mut sums) = (x.as_chunks::<8>(), y.as_chunks::<8>(), [0.0; 8]);
@@ -29,22 +29,23 @@ pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
     sums.into_iter().chain(last_x.iter().zip(last_y).map(|(x, y)| x * y)).sum()
 }
 
-/// x·y on all members, with the same bits on any number of them.
+/// The dot product x·y in parallel. The result does not depend on the thread count.
 pub(crate) fn parallel_dot(x: &[f64], y: &[f64], team: &dyn Team) -> f64 {
     team.map_chunks(x.len(), |chunk| dot(&x[chunk.clone()], &y[chunk])).into_iter().sum()
 }
 
-/// Σ x_j, as [`parallel_sum`] gives it.
+/// Σ x_j in parallel, with compensation across chunks. The result does not depend on the thread
+/// count.
 pub(crate) fn parallel_total(x: &[f64], team: &dyn Team) -> f64 {
     accurate_sum(team.map_chunks(x.len(), |chunk| sum_in_lanes(&x[chunk])).into_iter())
 }
 
-/// Each item so many times in a row.
+/// Repeats each item `times` times in a row.
 pub(crate) fn repeat_each<T: Copy, L: FromIterator<T>>(items: &[T], times: usize) -> L {
     items.iter().flat_map(|&item| std::iter::repeat_n(item, times)).collect()
 }
 
-/// The columns of a matrix whose rows, of this width, lie one after another.
+/// Converts a row-major matrix with `width` columns to column-major order.
 pub(crate) fn transposed(values: &[f64], width: usize) -> Arc<[f64]> {
     const ROWS: usize = 64;
     let mut columns = Arc::from_iter(std::iter::repeat_n(0.0, values.len()));
@@ -67,7 +68,8 @@ pub(crate) fn parallel_sum(len: usize, team: &dyn Team, term: impl Fn(usize) -> 
     accurate_sum(team.map_chunks(len, |chunk| accurate_sum(chunk.map(&term))).into_iter())
 }
 
-/// For a chunk's terms, of which each lane has so few that they need no compensation.
+/// The sum of one chunk of terms, in 32 SIMD lanes. Each lane adds so few terms that only the sum
+/// of the lanes is compensated.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
 pub(crate) fn sum_in_lanes(terms: &[f64]) -> f64 {
     let ((terms, last), mut sums) = (terms.as_chunks::<32>(), [0.0; 32]);

@@ -1,4 +1,5 @@
-//! M, the matrix of a formulation, together with the data and the transform that it is made of.
+//! The matrix M of the primal or dual form, together with the data and the transform that define
+//! it.
 
 use std::borrow::Cow;
 use std::ops::Deref;
@@ -17,12 +18,13 @@ use crate::parallel::team::Team;
 pub(crate) struct DesignView {
     pub design: Design,
     pub transform: Transform,
-    /// The lines of the data that are M's columns.
+    /// `Columns` if M is the transformed data (primal form), and `Rows` if M is its transpose (dual
+    /// form).
     pub lines: Layout,
     map: Arc<dyn LinearMap>,
 }
 
-/// Some columns of a matrix.
+/// The columns `columns` of `matrix`, which is either borrowed in place or a gathered copy.
 pub(crate) struct Selection<'a> {
     pub matrix: Cow<'a, Matrix>,
     pub columns: Vec<u32>,
