@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::column::Number;
 use super::compensated::Compensated;
+use super::dense::{FASTER_DENSITY, SMALLER_DENSITY};
 use super::interface::{Entry, Layout, LinearMap, Store, Wanted};
 use super::matrix::Matrix;
 use super::panels::DenseRows;
@@ -72,8 +73,7 @@ impl<V: Number> Arrays<V> {
 
 /// Wraps `lines` as a store, converted to dense storage if that is faster to read.
 fn packed<V: Number>(lines: Storage<V>, layout: Layout, team: &dyn Team) -> Arc<dyn Store> {
-    let lines = if lines.is_faster_when_dense() { lines.into_dense(team) } else { lines };
-    Arc::new(Arrays { lines, layout })
+    Arc::new(Arrays { lines: lines.densified_from(FASTER_DENSITY, team), layout })
 }
 
 /// Converts the values to `f64`, without a copy if they already are.
@@ -115,8 +115,7 @@ impl<V: Number> Store for Arrays<V> {
         } else if lines.is_dense() {
             return packed(lines.transposed_dense(team), layout, team);
         }
-        let lines = widened(lines, team);
-        let lines = if lines.is_smaller_when_dense() { lines.into_dense(team) } else { lines };
+        let lines = widened(lines, team).densified_from(SMALLER_DENSITY, team);
         packed(lines.into_transposed(team), layout, team)
     }
 

@@ -58,8 +58,8 @@ impl DampedFactor {
         let mut lower = Mat::zeros(order, order);
         while damping < 1.0 {
             let mut columns = Vec::from_iter(lower.col_iter_mut());
-            team.update_ranges(&mut columns, &team.shares(order, order * order), &|own, range| {
-                for (column, k) in own.iter_mut().zip(range) {
+            team.update_ranges(&mut columns, &team.shares(order, order * order), &|part, range| {
+                for (column, k) in part.iter_mut().zip(range) {
                     let from = matrix.col_as_slice(k);
                     (k..order).for_each(|l| column[l] = from[l] * scales[k] * scales[l]);
                     column[k] = if scales[k] > 0.0 { column[k] + damping } else { 1.0 };
@@ -75,12 +75,10 @@ impl DampedFactor {
 
     /// Solves the damped system in place: b ← S·L⁻ᵀ·L⁻¹·S·b.
     pub(crate) fn solve(&self, rhs: &mut [f64]) {
-        let (order, scale) = (rhs.len(), |(r, scale): (&mut f64, &f64)| *r *= scale);
-        rhs.iter_mut().zip(&self.scales).for_each(scale);
-        let mut column = MatMut::from_column_major_slice_mut(rhs, order, 1);
-        solve_lower_triangular_in_place(self.lower.as_ref(), column.as_mut(), Par::Seq);
-        solve_upper_triangular_in_place(self.lower.transpose(), column, Par::Seq);
-        rhs.iter_mut().zip(&self.scales).for_each(scale);
+        rhs.iter_mut().zip(&self.scales).for_each(|(b, scale)| *b *= scale);
+        let column = MatMut::from_column_major_slice_mut(rhs, self.scales.len(), 1);
+        solve_lower_triangular_in_place(self.lower.as_ref(), column, Par::Seq);
+        self.solve_with_root(rhs);
     }
 
     /// A basis of the numerical null space of G. Each column k with a tiny pivot gives the
@@ -94,11 +92,8 @@ impl DampedFactor {
             let mut vector = vec![0.0; order];
             vector[k] = pivot;
             let head = MatMut::from_column_major_slice_mut(&mut vector[..=k], k + 1, 1);
-            solve_upper_triangular_in_place(
-                self.lower.get(..k + 1, ..k + 1).transpose(),
-                head,
-                Par::Seq,
-            );
+            let leading = self.lower.get(..k + 1, ..k + 1);
+            solve_upper_triangular_in_place(leading.transpose(), head, Par::Seq);
             let quotient = pivot * pivot / vector.iter().map(|v| v * v).sum::<f64>();
             vector.iter_mut().zip(&self.scales).for_each(|(v, scale)| *v *= scale);
             (quotient <= NULL_QUOTIENT + 2.0 * self.damping).then_some(vector)
@@ -154,10 +149,10 @@ pub(super) fn factor_in_place(lower: &mut Mat<f64>, team: &dyn Team) -> bool {
         let (height, corner) = (order - PANEL, corner.rb());
         let mut unassigned = Some(panel.rb_mut());
         let take_rows = |member: usize| {
-            let (own, others) =
-                unassigned.take()?.split_at_row_mut(share(height, members, member).len());
+            let count = share(height, members, member).len();
+            let (rows, others) = unassigned.take()?.split_at_row_mut(count);
             unassigned = Some(others);
-            Some(own)
+            Some(rows)
         };
         team.map((0..members).filter_map(take_rows), |rows| {
             solve_lower_triangular_in_place(corner, rows.transpose_mut(), Par::Seq)
@@ -185,17 +180,8 @@ pub(super) fn factor_in_place(lower: &mut Mat<f64>, team: &dyn Team) -> bool {
 }
 
 fn factor_serial(lower: MatMut<f64>) -> bool {
-    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(
-        lower.nrows(),
-        Par::Seq,
-        Default::default(),
-    ));
-    cholesky_in_place(
-        lower,
-        Default::default(),
-        Par::Seq,
-        MemStack::new(&mut scratch),
-        Default::default(),
-    )
-    .is_ok()
+    let required = cholesky_in_place_scratch::<f64>(lower.nrows(), Par::Seq, Default::default());
+    let mut scratch = MemBuffer::new(required);
+    let stack = MemStack::new(&mut scratch);
+    cholesky_in_place(lower, Default::default(), Par::Seq, stack, Default::default()).is_ok()
 }

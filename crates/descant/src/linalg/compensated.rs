@@ -20,11 +20,8 @@ impl Compensated {
     #[inline(always)]
     pub(crate) fn plus(self, term: f64) -> Self {
         let sum = self.sum + term;
-        let rounded_term = sum - self.sum;
-        Self {
-            sum,
-            error: self.error + ((self.sum - (sum - rounded_term)) + (term - rounded_term)),
-        }
+        let z = sum - self.sum;
+        Self { sum, error: self.error + ((self.sum - (sum - z)) + (term - z)) }
     }
 
     /// Adds a·b as if in twice the precision. The product's rounding error is fma(a, b, −fl(a·b)).

@@ -8,24 +8,19 @@ use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
 /// The density from which dense storage is clearly faster than sparse.
-const FASTER_DENSITY: f64 = 0.5;
+pub(super) const FASTER_DENSITY: f64 = 0.5;
 /// The density from which dense storage is smaller: 8 bytes an entry, against 12 if sparse.
 pub(super) const SMALLER_DENSITY: f64 = 2.0 / 3.0;
 /// The side of a square block that can be transposed within the L1 cache.
 const TILE: usize = 32;
 
 impl<V: Number> Storage<V> {
-    pub(super) fn is_faster_when_dense(&self) -> bool {
-        self.is_sparse_with_density_at_least(FASTER_DENSITY)
-    }
-
-    pub(super) fn is_smaller_when_dense(&self) -> bool {
-        self.is_sparse_with_density_at_least(SMALLER_DENSITY)
-    }
-
-    fn is_sparse_with_density_at_least(&self, density: f64) -> bool {
+    /// Converts to dense storage if at least the fraction `density` of the entries is stored.
+    pub(super) fn densified_from(self, density: f64, team: &dyn Team) -> Self {
         let cells = self.height as f64 * self.width() as f64;
-        tuning().dense_storage && !self.is_dense() && self.nonzeros() as f64 >= density * cells
+        let can_convert = tuning().dense_storage && !self.is_dense();
+        let is_full_enough = self.nonzeros() as f64 >= density * cells;
+        if can_convert && is_full_enough { self.into_dense(team) } else { self }
     }
 
     /// Converts to dense storage. With few threads and sole ownership of the values, this works in
@@ -47,16 +42,12 @@ impl<V: Number> Storage<V> {
                 let sparse = Self::of_parts(height, self.starts, self.rows, values, self.packing);
                 let mut cells = pages::zeros(height * width);
                 let shares = even_ranges(width, members);
-                team.map(
-                    pieces(&mut cells, shares.iter().map(|columns| columns.len() * height))
-                        .zip(&shares),
-                    |(cells, columns)| {
-                        cells
-                            .chunks_mut(height)
-                            .zip(columns.clone())
-                            .for_each(|(cells, index)| sparse.write_column(index, cells));
-                    },
-                );
+                let parts = pieces(&mut cells, shares.iter().map(|range| range.len() * height));
+                team.map(parts.zip(&shares), |(cells, columns)| {
+                    for (cells, index) in cells.chunks_mut(height).zip(columns.clone()) {
+                        sparse.write_column(index, cells);
+                    }
+                });
                 return Self::dense(height, width, cells.into());
             }
         };

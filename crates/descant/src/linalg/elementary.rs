@@ -45,12 +45,10 @@ const TAYLOR: [f64; 12] = {
 pub(crate) fn exp(x: f64) -> f64 {
     let x = clip(x, -750.0, 750.0);
     let power = (x * LOG2_E + ROUNDER) - ROUNDER;
-    let reduced = x - power * LN_2[0] - power * LN_2[1];
+    let r = x - power * LN_2[0] - power * LN_2[1];
     // 2ᵏ is applied in two factors, so that the result overflows and underflows correctly.
     let half = (0.5 * power + ROUNDER) - ROUNDER;
-    (1.0 + (reduced + reduced * reduced * polynomial(&TAYLOR, reduced)))
-        * pow2(half)
-        * pow2(power - half)
+    (1.0 + (r + r * r * polynomial(&TAYLOR, r))) * pow2(half) * pow2(power - half)
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
@@ -66,21 +64,20 @@ pub(crate) fn exp_in_place(values: &mut [f64]) {
 #[inline(always)]
 pub(crate) fn ln(x: f64) -> f64 {
     /// 1/3, 1/5 and so on: the series of the inverse hyperbolic tangent.
-    const ATANH_SERIES: [f64; 10] = {
+    const ATANH: [f64; 10] = {
         let (mut terms, mut k) = ([0.0; 10], 0);
         while k < terms.len() {
             (terms[k], k) = (1.0 / (2 * k + 3) as f64, k + 1);
         }
         terms
     };
-    // Split x into 2^`power` times `reduced`, which lies between 1/√2 and √2.
+    // Split x into 2^`power`·m.
     let least = FRAC_1_SQRT_2.to_bits();
     let bits = x.to_bits().wrapping_add(1.0_f64.to_bits() - least);
     let power = f64::from_bits(ROUNDER.to_bits() | bits >> FRACTION_BITS) - (ROUNDER + 1023.0);
-    let reduced = f64::from_bits((bits & ((1 << FRACTION_BITS) - 1)) + least);
-    let s = (reduced - 1.0) / (reduced + 1.0);
-    power * LN_2[0]
-        + (2.0 * s + (2.0 * s * (s * s) * polynomial(&ATANH_SERIES, s * s) + power * LN_2[1]))
+    let m = f64::from_bits((bits & ((1 << FRACTION_BITS) - 1)) + least);
+    let s = (m - 1.0) / (m + 1.0);
+    power * LN_2[0] + (2.0 * s + (2.0 * s * (s * s) * polynomial(&ATANH, s * s) + power * LN_2[1]))
 }
 
 /// ln(1 + x) for x > −1, as ln(u) + (x − (u − 1))/u, which corrects the rounding of u = fl(1 + x).

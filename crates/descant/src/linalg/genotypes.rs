@@ -271,11 +271,10 @@ impl Store for Genotypes {
                 [total + weight, first + weight * offset, second + weight * offset * offset]
             };
             match column.checked_sub(self.covariate_count()) {
-                Some(i) => self
-                    .values(i)
-                    .into_iter()
-                    .zip(self.code_weights(i, padded.as_deref()))
-                    .fold([0.0; 3], add),
+                Some(i) => {
+                    let weights = self.code_weights(i, padded.as_deref());
+                    self.values(i).into_iter().zip(weights).fold([0.0; 3], add)
+                }
                 None => {
                     let weights =
                         (0..self.rows).map(|row| weights.map_or(1.0, |weights| weights[row]));
@@ -344,11 +343,8 @@ impl GenotypeMap {
             Some(i) => Stored::Variant { bytes: self.data.bytes(i), mean: self.data.means[i] },
             None => Stored::Covariate(self.data.covariate(index)),
         };
-        GenotypeColumn {
-            stored,
-            shift: self.transform.shift(index),
-            factor: self.transform.factor(index),
-        }
+        let shift = self.transform.shift(index);
+        GenotypeColumn { stored, shift, factor: self.transform.factor(index) }
     }
 
     /// Splits the rows into strips, each given as a range of bytes within a variant.
@@ -479,15 +475,13 @@ impl LinearMap for GenotypeMap {
         let write = |k: usize, _: &mut [u32], values: &mut [f64]| {
             let line = self.line(columns[k]);
             for (byte, cells) in values.chunks_mut(4).enumerate() {
-                cells
-                    .iter_mut()
-                    .zip(line.entries(byte))
-                    .for_each(|(cell, a)| *cell = a * line.factor);
+                for (cell, a) in cells.iter_mut().zip(line.entries(byte)) {
+                    *cell = a * line.factor;
+                }
             }
-            values
-                .iter_mut()
-                .zip(row_factors.unwrap_or_default())
-                .for_each(|(a, factor)| *a *= factor);
+            for (a, factor) in values.iter_mut().zip(row_factors.unwrap_or_default()) {
+                *a *= factor;
+            }
         };
         let lengths = vec![self.height(); columns.len()];
         Storage::gather(self.height(), &lengths, Packing::Dense, team, &write).into()

@@ -89,7 +89,7 @@ fn is_dense(len: usize, height: usize) -> bool {
 }
 
 /// Columns, each with its index in the Gram matrix.
-type IndexedColumns<'a, V> = Vec<(usize, Column<'a, V>)>;
+type Indexed<'a, V> = Vec<(usize, Column<'a, V>)>;
 
 /// One thread's work: the contribution of a range of rows to some columns of the Gram matrix.
 struct Task<'a> {
@@ -122,7 +122,7 @@ impl<V: Number> Matrix<V> {
     ) -> Option<Mat<f64>> {
         let (height, order, is_stopping) = (self.height(), columns.len(), team.stop_flag());
         let placed = columns.iter().map(|&index| self.column(index as usize)).enumerate();
-        let (dense, sparse): (IndexedColumns<V>, IndexedColumns<V>) =
+        let (dense, sparse): (Indexed<V>, Indexed<V>) =
             placed.partition(|(_, column)| is_dense(column.len(), height));
         team.count(self.nonzeros_in(columns));
 
@@ -148,17 +148,15 @@ impl<V: Number> Matrix<V> {
                 Task { rows: share(height, groups, group), sums, has_dense_block: class == 0 }
             }));
         }
-        let dense_sums =
-            team.map(tasks, |task| task.run(&dense, &sparse, sqrt_weights, is_stopping));
-        let dense_sums: Vec<DenseSums> = dense_sums.into_iter().collect::<Option<_>>()?;
+        let results = team.map(tasks, |task| task.run(&dense, &sparse, sqrt_weights, is_stopping));
+        let dense_sums: Vec<DenseSums> = results.into_iter().collect::<Option<_>>()?;
 
         let mut gram = parts.remove(0);
         let mut sums = Vec::from_iter(gram.col_iter_mut());
         let shares = team.shares(order, (dense_sums.len() * order * order) / 2);
         team.update_ranges(&mut sums, &shares, &|sums, places| {
             for (place, sum) in places.zip(sums) {
-                let later =
-                    |list: &IndexedColumns<V>| list.partition_point(|entry| entry.0 < place);
+                let later = |list: &Indexed<V>| list.partition_point(|entry| entry.0 < place);
                 let (d, s) = (later(&dense), later(&sparse));
                 let is_dense = dense.get(d).is_some_and(|entry| entry.0 == place);
                 for DenseSums { with_dense, with_sparse } in &dense_sums {
@@ -186,8 +184,8 @@ impl<V: Number> Matrix<V> {
 impl Task<'_> {
     fn run<V: Number>(
         mut self,
-        dense: &IndexedColumns<V>,
-        sparse: &IndexedColumns<V>,
+        dense: &Indexed<V>,
+        sparse: &Indexed<V>,
         sqrt_weights: &[f64],
         is_stopping: &dyn Fn() -> bool,
     ) -> Option<DenseSums> {
@@ -200,8 +198,8 @@ impl Task<'_> {
         };
         let mut panel = Mat::zeros(step, dense.len());
         let listed = if sparse.is_empty() { 0 } else { step };
-        let (mut by_row, mut row_entries) =
-            (vec![[0.0; LANES]; groups * listed], vec![vec![]; listed]);
+        let mut by_row = vec![[0.0; LANES]; groups * listed];
+        let mut row_lists = vec![vec![]; listed];
         let first_entry = |&(_, column): &(usize, Column<'_, V>)| {
             column.rows().partition_point(|&row| (row as usize) < self.rows.start)
         };
@@ -226,7 +224,7 @@ impl Task<'_> {
             }
             // Go from the last column to the first, so that each row's list holds only later
             // columns and the products fall in the lower triangle.
-            row_entries.iter_mut().for_each(Vec::<(u32, f64)>::clear);
+            row_lists.iter_mut().for_each(Vec::<(u32, f64)>::clear);
             for (k, &(place, column)) in sparse.iter().enumerate().rev() {
                 entries.clear();
                 for (row, a) in column.entries_from(cursors[k]).take_while(|e| e.0 < rows.end) {
@@ -236,14 +234,14 @@ impl Task<'_> {
                     }
                 }
                 let Some(sums) = &mut self.sums[k] else {
-                    entries
-                        .iter()
-                        .for_each(|&(j, a)| row_entries[j as usize].push((place as u32, a)));
+                    for &(row, a) in &entries {
+                        row_lists[row as usize].push((place as u32, a));
+                    }
                     continue;
                 };
                 let mut square = 0.0;
                 for &(row, a) in &entries {
-                    let list = &mut row_entries[row as usize];
+                    let list = &mut row_lists[row as usize];
                     list.iter().for_each(|&(other, b)| sums[other as usize] += a * b);
                     list.push((place as u32, a));
                     square += a * a;

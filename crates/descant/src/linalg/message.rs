@@ -60,9 +60,8 @@ impl<'a> Packed<'a> {
 
 /// Assembles a matrix whose column k is the concatenation of `pieces[k]`.
 pub(super) fn joined(height: usize, pieces: &[Vec<Piece>], team: &dyn Team) -> Matrix {
-    let lengths = Vec::from_iter(
-        pieces.iter().map(|column| column.iter().map(|piece| piece.values.len()).sum()),
-    );
+    let length = |column: &Vec<Piece>| column.iter().map(|piece| piece.values.len()).sum();
+    let lengths = Vec::from_iter(pieces.iter().map(length));
     let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
         let mut cells = rows.iter_mut().zip(values);
         for piece in &pieces[k] {

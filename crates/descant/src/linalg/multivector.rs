@@ -12,17 +12,12 @@ use crate::parallel::team::Team;
 pub(super) const VECTORS_PER_PASS: usize = 4;
 
 /// Gives element i of vector k, when called with (i, k).
-type VectorElements<'a> = dyn Fn(usize, usize) -> f64 + Sync + 'a;
+type Vectors<'a> = dyn Fn(usize, usize) -> f64 + Sync + 'a;
 
 impl<V: Number> Matrix<V> {
     /// A·x for each vector, concatenated. Threads take one bundle each, and any further threads
     /// split the rows of a bundle.
-    pub(super) fn matvec_each(
-        &self,
-        x: &VectorElements,
-        vectors: usize,
-        team: &dyn Team,
-    ) -> Vec<f64> {
+    pub(super) fn matvec_each(&self, x: &Vectors, vectors: usize, team: &dyn Team) -> Vec<f64> {
         let (rows, passes) = (self.height(), vectors.div_ceil(VECTORS_PER_PASS));
         let members = team.begin_pass(passes * self.nonzeros());
         let owners = (members / passes).max(1);
@@ -62,7 +57,7 @@ impl<V: Number> Matrix<V> {
     /// The rows `columns` of Aᵀ·Y, in row-major order.
     pub(super) fn rmatvec_each(
         &self,
-        y: &VectorElements,
+        y: &Vectors,
         columns: &[u32],
         vectors: usize,
         team: &dyn Team,
@@ -73,9 +68,8 @@ impl<V: Number> Matrix<V> {
             let bundle: Vec<[f64; VECTORS_PER_PASS]> = team.tabulate(self.height(), |j| {
                 std::array::from_fn(|k| y(j, (first + k).min(vectors - 1)))
             });
-            let shares = self.balanced(columns, team).into_iter();
-            let shares =
-                Vec::from_iter(shares.map(|part| part.start * vectors..part.end * vectors));
+            let cells_of = |part: Range<usize>| part.start * vectors..part.end * vectors;
+            let shares = Vec::from_iter(self.balanced(columns, team).into_iter().map(cells_of));
             team.update_ranges(&mut products, &shares, &|products, range| {
                 for (cells, &i) in
                     products.chunks_mut(vectors).zip(&columns[range.start / vectors..])

@@ -60,9 +60,8 @@ impl NormalEquations {
         let reduced = GramShape::new(height, others()).work()
             + GramShape::new(run.len(), others().map(|len| len.min(run.len()))).product_work()
             + 4.0 * matrix.nonzeros() as f64;
-        let should_eliminate = reduced < whole.work() || width > MOST_ORDER;
-        let (eliminated, work) =
-            if should_eliminate { (run, reduced) } else { (0..0, whole.work()) };
+        let eliminates = reduced < whole.work() || width > MOST_ORDER;
+        let (eliminated, work) = if eliminates { (run, reduced) } else { (0..0, whole.work()) };
         let rest =
             Vec::from_iter((0..eliminated.start).chain(eliminated.end..width).map(|i| i as u32));
         (rest.len() <= MOST_ORDER).then_some(())?;

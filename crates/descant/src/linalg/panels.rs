@@ -78,10 +78,9 @@ impl<V: Number> DenseRows<'_, V> {
                 listed.clear();
                 listed.extend(weighted_rows.map(|j| (&self.row(j)[columns.clone()], weight(j))));
                 add_rows::<V, FIRST, SECOND>(&listed, &self.shifts[columns.clone()], &mut part);
-                totals
-                    .iter_mut()
-                    .zip(&mut part)
-                    .for_each(|(sum, term)| *sum += std::mem::take(term));
+                for (sum, term) in totals.iter_mut().zip(&mut part) {
+                    *sum += std::mem::take(term);
+                }
             }
         });
         let (first, second) = totals.split_at(self.width());
@@ -239,11 +238,8 @@ impl<V: Number> DenseRows<'_, V> {
                         cells[k] = self.entry(row, columns[k]) * sqrt_weight;
                     }
                 }
-                let part = MatRef::from_column_major_slice(
-                    &cells[..order * rows.len()],
-                    order,
-                    rows.len(),
-                );
+                let filled = &cells[..order * rows.len()];
+                let part = MatRef::from_column_major_slice(filled, order, rows.len());
                 let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
                 let (sum, across) = (sum.as_mut(), part.transpose());
                 triangular::matmul(sum, lower, Accum::Add, part, full, across, full, 1.0, Par::Seq);
@@ -254,15 +250,12 @@ impl<V: Number> DenseRows<'_, V> {
         let mut parts: Vec<Mat<f64>> = parts.into_iter().collect::<Option<_>>()?;
         let mut gram = parts.pop()?;
         let mut sums = Vec::from_iter(gram.col_iter_mut());
-        team.update_ranges(
-            &mut sums,
-            &team.shares(order, groups * order * order),
-            &|sums, range| {
-                for (sum, k) in sums.iter_mut().zip(range) {
-                    parts.iter().for_each(|part| *sum += part.col(k));
-                }
-            },
-        );
+        let shares = team.shares(order, groups * order * order);
+        team.update_ranges(&mut sums, &shares, &|sums, range| {
+            for (sum, k) in sums.iter_mut().zip(range) {
+                parts.iter().for_each(|part| *sum += part.col(k));
+            }
+        });
         Some(gram)
     }
 }

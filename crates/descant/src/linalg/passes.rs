@@ -23,7 +23,7 @@ impl<V: Number> Matrix<V> {
     /// thread, with about equal work in each.
     pub(super) fn balanced(&self, columns: &[u32], team: &dyn Team) -> Vec<Range<usize>> {
         let step = columns.len().div_ceil(BALANCED_PIECES * team.size()).max(1);
-        let lengths = self.chunk_nonzeros(columns, step, team);
+        let lengths = self.chunk_sizes(columns, step, team);
         team.count(lengths.iter().sum());
         let totals =
             prefix_sums(lengths.iter().map(|len| len + step * tuning().update_work as usize / 2));
@@ -35,12 +35,7 @@ impl<V: Number> Matrix<V> {
     }
 
     /// The number of nonzeros in each chunk of `step` consecutive items of `columns`.
-    pub(super) fn chunk_nonzeros(
-        &self,
-        columns: &[u32],
-        step: usize,
-        team: &dyn Team,
-    ) -> Vec<usize> {
+    pub(super) fn chunk_sizes(&self, columns: &[u32], step: usize, team: &dyn Team) -> Vec<usize> {
         let chunk = |k: usize| &columns[k * step..columns.len().min((k + 1) * step)];
         let shares = team.shares(columns.len().div_ceil(step), columns.len() * tuning().item_work);
         team.tabulate_ranges(shares, |k| self.nonzeros_in(chunk(k)))

@@ -209,12 +209,8 @@ impl LinearMap for RemoteMap {
                 .collect()
         };
         let common = row_factors.unwrap_or_default();
-        let replies = self.ask(
-            Request::Select,
-            common,
-            self.shares.ranges().map(local_rows).collect(),
-            false,
-        );
+        let per_rank = self.shares.ranges().map(local_rows).collect();
+        let replies = self.ask(Request::Select, common, per_rank, false);
         let pieces = Vec::from_iter(
             replies.iter().flat_map(|reply| Packed::new(reply).pieces(0)).map(|piece| vec![piece]),
         );

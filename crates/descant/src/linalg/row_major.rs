@@ -245,11 +245,7 @@ fn keep_rows<V: Number>(lines: &Storage<V>, kept: &[u32], team: &dyn Team) -> St
     let (lengths, (indices, values)): (Vec<_>, (Vec<_>, Vec<_>)) = parts.into_iter().unzip();
     let packing = if lines.packing == Packing::Binary { Packing::Binary } else { Packing::Sparse };
     let starts = prefix_sums(lengths.into_iter().flatten()).into();
-    Storage::of_parts(
-        kept.len(),
-        starts,
-        team.concat(indices).into(),
-        team.concat(values).into(),
-        packing,
-    )
+    let indices = team.concat(indices).into();
+    let values = team.concat(values).into();
+    Storage::of_parts(kept.len(), starts, indices, values, packing)
 }

@@ -20,7 +20,7 @@ const MAX_GROUPS: usize = 32;
 /// The most chunks of columns whose nonzeros are counted for load balancing.
 const MAX_CHUNKS: usize = 1 << 14;
 /// The prefetch distance, in columns.
-const PREFETCH_DISTANCE: usize = 4;
+const LOOKAHEAD: usize = 4;
 /// A binary search of a column costs about as much as routing this many entries.
 const SEARCH_ENTRIES: usize = 12;
 /// The entries that a thread routes in one round, few enough to stay in its cache.
@@ -164,7 +164,7 @@ impl<V: Number> Matrix<V> {
 
     fn chunk_columns<'a>(&self, columns: &'a [u32], team: &dyn Team) -> ChunkedColumns<'a> {
         let chunk = columns.len().div_ceil(MAX_CHUNKS).max(columns.len().isqrt() / 8).max(1);
-        let lengths = self.chunk_nonzeros(columns, chunk, team);
+        let lengths = self.chunk_sizes(columns, chunk, team);
         ChunkedColumns { columns, chunk, totals: prefix_sums(lengths.into_iter()) }
     }
 
@@ -177,11 +177,9 @@ impl<V: Number> Matrix<V> {
         mut visit: impl FnMut(usize, Column<V>),
     ) {
         for (k, &index) in columns.iter().enumerate() {
+            columns.get(k + 2 * LOOKAHEAD).inspect(|&&later| self.prefetch_start(later as usize));
             columns
-                .get(k + 2 * PREFETCH_DISTANCE)
-                .inspect(|&&later| self.prefetch_start(later as usize));
-            columns
-                .get(k + PREFETCH_DISTANCE)
+                .get(k + LOOKAHEAD)
                 .inspect(|&&later| self.column(later as usize).prefetch_near(rows.start));
             visit(k, self.column(index as usize).within(rows));
         }
@@ -214,9 +212,8 @@ impl<V: Number> Matrix<V> {
             });
             let parts = pieces(cells, ranges.iter().map(Range::len)).zip(&ranges).enumerate();
             team.map(parts, |(owner, (cells, rows))| {
-                for &RoutedEntry { row, place, value } in
-                    buffers.iter().flat_map(|buffers| &buffers[owner])
-                {
+                let received = buffers.iter().flat_map(|buffers| &buffers[owner]);
+                for &RoutedEntry { row, place, value } in received {
                     add(&mut cells[row as usize - rows.start], place as usize, value);
                 }
             });
@@ -235,12 +232,8 @@ impl<V: Number> Matrix<V> {
     ) {
         buffers.iter_mut().for_each(Vec::clear);
         for k in places {
-            columns
-                .get(k + 2 * PREFETCH_DISTANCE)
-                .inspect(|&&later| self.prefetch_start(later as usize));
-            columns
-                .get(k + PREFETCH_DISTANCE)
-                .inspect(|&&later| self.column(later as usize).prefetch());
+            columns.get(k + 2 * LOOKAHEAD).inspect(|&&later| self.prefetch_start(later as usize));
+            columns.get(k + LOOKAHEAD).inspect(|&&later| self.column(later as usize).prefetch());
             for (row, value) in self.column(columns[k] as usize).terms(factor(k)) {
                 let owner = owners[row as usize / NUMBERS_PER_LINE];
                 buffers[usize::from(owner)].push(RoutedEntry { row, place: k as u32, value });

@@ -16,8 +16,8 @@ pub trait Link: Send + Sync {
     fn ask(&self, common: Vec<f64>, own: Vec<Vec<f64>>, is_summed: bool) -> Vec<Vec<f64>>;
 }
 
-/// The opcode, sent as the last element of the broadcast. `Times` to `Gram` refer to the view
-/// installed by the latest `SetView`.
+/// The opcode, sent as the last element of the broadcast. Those after `SetView` refer to the view
+/// that it last installed.
 #[derive(Clone, Copy)]
 pub(crate) enum Request {
     Lengths,
@@ -79,10 +79,9 @@ impl SharedRows {
             nonzeros: 0,
             views: Mutex::default(),
         };
-        let to_lengths =
-            |lengths: Vec<f64>| Vec::from_iter(lengths.into_iter().map(|len| len as u32));
-        let row_lengths = to_lengths(empty.each(Request::Lengths, &[1.0]).concat());
-        let column_lengths = to_lengths(empty.summed(Request::Lengths, &[0.0], None));
+        let to_u32 = |lengths: Vec<f64>| Vec::from_iter(lengths.into_iter().map(|len| len as u32));
+        let row_lengths = to_u32(empty.each(Request::Lengths, &[1.0]).concat());
+        let column_lengths = to_u32(empty.summed(Request::Lengths, &[0.0], None));
         let sample = empty.each(Request::Sample, &[]).concat();
         Self {
             nonzeros: row_lengths.iter().map(|&len| len as usize).sum(),

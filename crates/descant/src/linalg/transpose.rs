@@ -34,17 +34,11 @@ impl Buckets {
     fn new(matrix: &Storage, team: &dyn Team) -> Self {
         let (cells, nonzeros) = ((matrix.height >> CELL_BITS) + 1, matrix.nonzeros());
         let wanted = (nonzeros / BUCKET_ENTRIES).min(MAX_BUCKETS);
-        let mut sample = Vec::from_iter(
-            matrix
-                .sampled_places(wanted * SAMPLES_PER_BUCKET)
-                .map(|place| matrix.rows[place] >> CELL_BITS),
-        );
+        let places = matrix.sampled_places(wanted * SAMPLES_PER_BUCKET);
+        let mut sample = Vec::from_iter(places.map(|place| matrix.rows[place] >> CELL_BITS));
         sample.sort_unstable();
-        let inner = sample
-            .iter()
-            .skip(SAMPLES_PER_BUCKET)
-            .step_by(SAMPLES_PER_BUCKET)
-            .map(|&cell| cell as usize);
+        let quantiles = sample.iter().skip(SAMPLES_PER_BUCKET).step_by(SAMPLES_PER_BUCKET);
+        let inner = quantiles.map(|&cell| cell as usize);
         let mut first_cells = Vec::from_iter([0].into_iter().chain(inner).chain([cells]));
         first_cells.dedup();
         let mut of_cell = pages::zeros(cells);
@@ -59,15 +53,10 @@ impl Buckets {
             (columns, counts)
         });
         let size = |bucket: usize| senders.iter().map(|sender| sender.1[bucket]).sum();
-        Self {
-            first_entries: prefix_sums((0..first_cells.len() - 1).map(size)),
-            first_rows: first_cells
-                .iter()
-                .map(|cell| matrix.height.min(cell << CELL_BITS))
-                .collect(),
-            of_cell,
-            senders,
-        }
+        let first_entries = prefix_sums((0..first_cells.len() - 1).map(size));
+        let first_row = |cell: &usize| matrix.height.min(cell << CELL_BITS);
+        let first_rows = first_cells.iter().map(first_row).collect();
+        Self { of_cell, first_rows, first_entries, senders }
     }
 
     fn rows(&self, buckets: &Range<usize>) -> Range<usize> {
