@@ -7,7 +7,7 @@ use super::certificate::{Certificate, Evidence};
 use super::polish::polished;
 use super::relaxation::relaxed;
 use super::repair::{repair, violations};
-use super::rounding::{self, Magnitudes, ROUNDING_MARGIN, Sensitivity};
+use super::rounding::{Magnitudes, ROUNDING_MARGIN, Sensitivity};
 use super::scaling::{dual_scales, penalty_gap, penalty_value};
 use super::separation::separates;
 use super::stationarity;
@@ -24,7 +24,7 @@ const COSINE_WEIGHT: f64 = 100.0;
 /// If rounding may move the objective by more than this share, the scores are computed exactly.
 const EXACT_FROM: f64 = 1e-9;
 /// Terms that cancel excuse an objective above 0 only up to this many times the scores' own size.
-const MOST_CANCELLATION: f64 = 1e6;
+const MAX_CANCELLATION: f64 = 1e6;
 
 /// How much effort goes into a gap.
 #[derive(Clone, Copy)]
@@ -53,51 +53,53 @@ pub(crate) fn certify(
     let mut objective = form.side.joined(form.loss_at(at, team), penalty, team);
 
     let sizes = Magnitudes::of(form, &pair, team);
-    let sensitivity = Sensitivity::of(form, &pair, sizes.written, team);
-    let blur = |magnitude: f64| team.sum_over_ranks(sensitivity.of_objective(magnitude));
-    let (noise, mut doubt) = (sensitivity.of_slopes(sizes.centred), blur(sizes.written));
+    let sensitivity = Sensitivity::of(form, &pair, sizes.uncentred, team);
+    let objective_error = |magnitude: f64| team.sum_over_ranks(sensitivity.of_objective(magnitude));
+    let (noise, mut objective_rounding) =
+        (sensitivity.of_slopes(sizes.centred), objective_error(sizes.uncentred));
     let exact;
-    if doubt > EXACT_FROM.min(tol) * objective.abs() && !team.is_distributed() {
+    if objective_rounding > EXACT_FROM.min(tol) * objective.abs() && !team.is_distributed() {
         exact = form.exact_scores(answer, team);
-        (pair.scores, objective, doubt) = (&exact, value(&exact), blur(sizes.scores));
+        (pair.scores, objective, objective_rounding) =
+            (&exact, value(&exact), objective_error(sizes.scores));
     }
-    let allowance = 4.0 * f64::EPSILON * objective.abs() + doubt / ROUNDING_MARGIN;
+    let allowance = 4.0 * f64::EPSILON * objective.abs() + objective_rounding / ROUNDING_MARGIN;
     // Weights below 1 can make the Cox loss negative, and so 0 by chance.
     let unit = objective.abs().max(objective - form.datafit.lower_bound());
-    let (pair, enough) = (&pair, tol * unit);
-    let zero = blur(sizes.written.min(MOST_CANCELLATION * sizes.scores));
+    let (pair, target_gap) = (&pair, tol * unit);
+    let zero = objective_error(sizes.uncentred.min(MAX_CANCELLATION * sizes.scores));
     let is_built_in = form.objective.is_built_in();
     let least = form.datafit.lower_bound();
     let is_zero_to_rounding = is_built_in
         && least == 0.0
         && objective <= zero
         && zero.is_finite()
-        && (penalty <= 0.5 * objective || sizes.hide_coefficients(form, pair, team));
+        && (penalty <= 0.5 * objective || sizes.coefficients_are_negligible(form, pair, team));
 
     // No dual point is known better than the scores' noise, which nearly collinear columns make large.
     // Columns that it must be orthogonal to are only known to the last digits that the user gave.
     let has_free_columns = form.unpenalised.as_ref().is_none_or(|free| {
         free.indices.first().is_some_and(|&i| (i as usize) < form.objective.penalties.columns)
     });
-    let magnitude = if has_free_columns { sizes.written } else { sizes.centred };
-    let unseen = sensitivity.of_slopes(magnitude) * rounding::blur(magnitude);
-    let allowed = |gap: f64| gap.max(0.0) + allowance + unseen;
+    let hidden_gap =
+        sensitivity.of_gap(if has_free_columns { sizes.uncentred } else { sizes.centred });
+    let allowed = |gap: f64| gap.max(0.0) + allowance + hidden_gap;
     let mut gap = repaired_gap(form, pair, team).map(allowed);
     // Polishing copies the free columns, which under an l2 penalty alone are all of them.
-    let is_dear =
+    let is_costly =
         form.objective.has_quadratic_gap() && form.matrix.data.design.is_too_large_to_copy();
-    if gap.is_none_or(|gap| gap > enough && !is_dear) {
-        let excused = if is_stuck { tol * sensitivity.slopes } else { 0.0 };
-        let second = polished_gap(form, pair, noise.max(excused), tol, team).map(allowed);
+    if gap.is_none_or(|gap| gap > target_gap && !is_costly) {
+        let accepted_noise = if is_stuck { tol * sensitivity.slopes } else { 0.0 };
+        let second = polished_gap(form, pair, noise.max(accepted_noise), tol, team).map(allowed);
         gap = second.into_iter().chain(gap).reduce(f64::min);
     }
     if is_stuck
-        && gap.is_none_or(|gap| gap > enough)
-        && let Some((relaxed, dropped)) = relaxed(form, pair, [noise, enough, tol], team)
+        && gap.is_none_or(|gap| gap > target_gap)
+        && let Some((relaxed, dropped)) = relaxed(form, pair, [noise, target_gap, tol], team)
     {
-        let unseen = sensitivity.of_slopes(sizes.written) * rounding::blur(sizes.written);
+        let hidden_gap = sensitivity.of_gap(sizes.uncentred);
         let third =
-            unpenalised_gap(&relaxed, pair, team).map(|gap| allowed(gap) + dropped + unseen);
+            unpenalised_gap(&relaxed, pair, team).map(|gap| allowed(gap) + dropped + hidden_gap);
         gap = third.into_iter().chain(gap).reduce(f64::min);
     }
     let (mut error, mut evidence) = match form.unpenalised {
@@ -106,7 +108,7 @@ pub(crate) fn certify(
     };
     if evidence == Evidence::Gradient && is_zero_to_rounding {
         gap = Some(allowed(objective));
-    } else if evidence == Evidence::Gradient && error <= enough {
+    } else if evidence == Evidence::Gradient && error <= target_gap {
         gap = unpenalised_gap(form, pair, team).map(allowed);
         (error, evidence) = match gap.or_else(|| newton_gain(form, pair, team)) {
             Some(found) => (found, Evidence::Checked),
@@ -120,8 +122,8 @@ pub(crate) fn certify(
         error,
         evidence,
         allowance,
-        least_gap: allowance + unseen,
-        rounding: blur(sizes.centred),
+        least_gap: allowance + hidden_gap,
+        rounding: objective_error(sizes.centred),
         unit,
         is_separating: penalty == 0.0 && !team.is_distributed() && separates(form, pair, team),
         floor: if is_built_in && form.unpenalised.is_some() { least } else { f64::NEG_INFINITY },
@@ -176,8 +178,8 @@ fn polished_gap(
     };
     let worst = pair.correlations().try_fold(0.0, worse)?;
     let (slopes, projection) = polished(form, pair, worst, tol, team)?;
-    let unseen = projection.gain.map_or(0.0, |_| projection.noise);
-    gap_from(form, pair, slopes, unseen, unpenalised, team)
+    let hidden_gap = projection.gain.map_or(0.0, |_| projection.noise);
+    gap_from(form, pair, slopes, hidden_gap, unpenalised, team)
 }
 
 /// The gap of the dual point that repair and scaling make of these slopes, if the datafit misses
@@ -186,11 +188,11 @@ fn gap_from(
     form: &Formulation,
     pair: &Pair,
     mut slopes: Vec<f64>,
-    unseen: f64,
+    hidden_gap: f64,
     unpenalised: &Unpenalised,
     team: &dyn Team,
 ) -> Option<f64> {
-    let noise = unseen + repair(form, unpenalised, pair.scores, &mut slopes, team)?;
+    let noise = hidden_gap + repair(form, unpenalised, pair.scores, &mut slopes, team)?;
     noise.is_finite().then_some(())?;
     let DataProducts { columns, values } = form.side.data_products(form, pair.x, &slopes, team);
     scaled_gap(
@@ -228,9 +230,9 @@ fn optimality_measure(
         let (term, x) = (form.objective.penalties.term(column), pair.x[column]);
         let (lower, upper) = term.conjugate_domain();
         let length = form.data_square(column).sqrt();
-        let blur = length * noise
+        let rounding_bound = length * noise
             + size * form.data_rounding_bound(column, ROUNDING_MARGIN * f64::EPSILON);
-        let correlation = correlation - clip(correlation, -blur, blur);
+        let correlation = correlation - clip(correlation, -rounding_bound, rounding_bound);
         let allowed = clip(correlation, lower, upper);
         measure += term.fenchel_gap(x, allowed) + ((correlation - allowed) * x).abs();
         cosine = cosine.max((correlation - allowed).abs() / (length * size));

@@ -28,24 +28,24 @@ pub(crate) fn weight_to_hold(
         let term = Elastic { l1: l1 * penalties.factor(i), ..penalties.elastic(i) };
         Member { term, tilt: -gradient[i], curvature: 0.0 }
     };
-    let alone = |i: usize| match penalties.factor(i) {
+    let threshold = |i: usize| match penalties.factor(i) {
         0.0 => 0.0,
         factor => excess_at_zero(&[member(i, 0.0)]) / factor,
     };
     let Some(blocks) = &form.blocks else {
-        return (0..penalties.columns).map(alone).fold(0.0, f64::max);
+        return (0..penalties.columns).map(threshold).fold(0.0, f64::max);
     };
     let needed = |block: Range<usize>| {
-        let left = |l1| excess_at_zero(&block.clone().map(|i| member(i, l1)).collect::<Vec<_>>());
+        let excess = |l1| excess_at_zero(&block.clone().map(|i| member(i, l1)).collect::<Vec<_>>());
         if penalty == Penalty::GroupL2 {
-            return left(penalties.l1);
+            return excess(penalties.l1);
         }
         // A group at 0 has its norm to help hold it.
-        let (mut low, mut high) = (0.0, block.clone().map(alone).fold(0.0, f64::max));
+        let (mut low, mut high) = (0.0, block.clone().map(threshold).fold(0.0, f64::max));
         if penalties.group_l2 > 0.0 && norm(&x[block.clone()]) == 0.0 {
             for _ in 0..f64::MANTISSA_DIGITS {
                 let middle = 0.5 * (low + high);
-                *(if left(middle) <= penalties.group_l2 { &mut high } else { &mut low }) = middle;
+                *(if excess(middle) <= penalties.group_l2 { &mut high } else { &mut low }) = middle;
             }
         }
         high

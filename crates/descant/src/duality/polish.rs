@@ -37,8 +37,8 @@ pub(super) fn polished(
             if left == right && length > 0.0 && distance * length >= negligible {
                 free.push(i as u32);
                 // Rounding must not carry a long column's correlation past its l1 term.
-                let blur = size * form.data_rounding_bound(i, ORTHOGONAL);
-                let margin = clip(blur - negligible, 0.0, penalties.l1_of(i));
+                let rounding_bound = size * form.data_rounding_bound(i, ORTHOGONAL);
+                let margin = clip(rounding_bound - negligible, 0.0, penalties.l1_of(i));
                 wanted.push(left - clip(left, -margin, margin));
             }
         }

@@ -3,7 +3,7 @@
 //! The metric gives each row a freedom equal to its distance from the edge of its domain, so that a
 //! short move stays inside.
 
-use super::rounding::blur;
+use super::rounding::rounding_bound;
 use crate::formulation::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::matrix::Matrix;
@@ -19,7 +19,7 @@ pub(super) const ORTHOGONAL: f64 = 16.0 * f64::EPSILON;
 pub(crate) const AIM: f64 = 2.0 * f64::EPSILON;
 /// Iterations that are made before a factorisation is considered, and at most.
 const FIRST_ITERATIONS: usize = 3;
-const MOST_ITERATIONS: usize = 20_000;
+const MAX_ITERATIONS: usize = 20_000;
 /// With a factor, each iteration resolves one more direction that the factor cannot.
 pub(crate) const FACTORED_ITERATIONS: usize = 24;
 
@@ -48,7 +48,7 @@ pub(super) fn project(
     form: &Formulation,
     constraints: Constraints,
     wanted: &[f64],
-    edge_freedom: f64,
+    boundary_weight: f64,
     y: &mut Vec<f64>,
     team: &dyn Team,
 ) -> Projection {
@@ -56,23 +56,21 @@ pub(super) fn project(
         return projection;
     }
     let Constraints { indices, columns, .. } = constraints;
-    let (weights, size) = (freedoms(form, y, edge_freedom, team), parallel_dot(y, y, team).sqrt());
-    let blurs = |cosine| {
-        Vec::from_iter(indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, cosine)))
-    };
-    let (diagonal, tolerances) = (&vec![0.0; indices.len()], &blurs(AIM));
+    let (weights, size) =
+        (metric_weights(form, y, boundary_weight, team), parallel_dot(y, y, team).sqrt());
+    let diagonal = &vec![0.0; indices.len()];
     let system = NewtonSystem {
         matrix: columns,
         hessian: &diagonal_map(&weights, team),
         diagonal,
         offsets: wanted,
-        tolerances,
+        tolerances: &tolerances(form, indices, size, AIM),
     };
     let inverses = columns.map_columns(team, |_, column| {
         Some(column.weighted_square(&weights).recip()).filter(|d| d.is_finite()).unwrap_or(0.0)
     });
     let jacobi = |residual: &[f64]| residual.iter().zip(&inverses).map(|(r, d)| r * d).collect();
-    let plain =
+    let jacobi_effort =
         |iterations| Effort { precondition: &jacobi, memory: 1, iterations, reduction: 0.0 };
 
     let mut noise = 0.0;
@@ -82,17 +80,17 @@ pub(super) fn project(
             0.0 => 0.0,
             inverse => delta * delta / inverse * form.data_spread(indices[k] as usize),
         };
-        noise += blur(delta.iter().enumerate().map(term).sum::<f64>().sqrt()).powi(2);
+        noise += rounding_bound(delta.iter().enumerate().map(term).sum::<f64>().sqrt()).powi(2);
         is_solved
     };
 
     // Iterations go on until they have cost as much as a factor would.
-    let mut is_solved = solve(&system, &plain(FIRST_ITERATIONS));
+    let mut is_solved = solve(&system, &jacobi_effort(FIRST_ITERATIONS));
     if !is_solved {
         let normal = NormalEquations::new(columns.clone(), team);
         let iteration_work = (2 * columns.nonzeros() + 8 * weights.len()) as f64;
         let budget = normal.as_ref().map_or(f64::MAX, |normal| normal.work / iteration_work);
-        is_solved = solve(&system, &plain(MOST_ITERATIONS.min(budget as usize)));
+        is_solved = solve(&system, &jacobi_effort(MAX_ITERATIONS.min(budget as usize)));
         let damping = |k: usize| form.data_damping(indices[k] as usize);
         let normal = normal.filter(|_| !is_solved);
         if let Some(factor) =
@@ -105,8 +103,8 @@ pub(super) fn project(
         }
     }
     if !is_solved {
-        let within = NewtonSystem { tolerances: &blurs(ORTHOGONAL), ..system };
-        is_solved = solve(&within, &plain(1));
+        let tolerances = &tolerances(form, indices, size, ORTHOGONAL);
+        is_solved = solve(&NewtonSystem { tolerances, ..system }, &jacobi_effort(1));
     }
     *y = form.datafit.clip_slopes(y, team);
     Projection { is_solved, noise, gain: None }
@@ -144,16 +142,14 @@ fn project_coupled(
         }
         step
     };
-    let iterations = if factor.is_some() { 2 * FACTORED_ITERATIONS } else { MOST_ITERATIONS };
+    let iterations = if factor.is_some() { 2 * FACTORED_ITERATIONS } else { MAX_ITERATIONS };
     let size = parallel_dot(y, y, team).sqrt();
     let system = NewtonSystem {
         matrix: columns,
         hessian: &|v| hessian.matvec(v, team),
         diagonal: &vec![0.0; indices.len()],
         offsets: wanted,
-        tolerances: &Vec::from_iter(
-            indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, 0.5 * ORTHOGONAL)),
-        ),
+        tolerances: &tolerances(form, indices, size, 0.5 * ORTHOGONAL),
     };
     let (delta, is_solved) =
         system.solve(y, &Effort { precondition, memory: 1, iterations, reduction: 0.0 }, team);
@@ -167,14 +163,24 @@ fn project_coupled(
     })
 }
 
+/// For each listed column, the rounding bound on its product with a vector of norm `size`.
+fn tolerances(form: &Formulation, indices: &[u32], size: f64, cosine: f64) -> Vec<f64> {
+    indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, cosine)).collect()
+}
+
 /// The diagonal of the metric.
-fn freedoms(form: &Formulation, y: &[f64], edge_freedom: f64, team: &dyn Team) -> Vec<f64> {
+fn metric_weights(
+    form: &Formulation,
+    y: &[f64],
+    boundary_weight: f64,
+    team: &dyn Team,
+) -> Vec<f64> {
     let (is_built_in, mut room) = (form.objective.is_built_in(), form.datafit.room(y, team));
     team.update(&mut room, |row, room| {
         *room = match *room {
             f64::INFINITY if is_built_in => form.objective.observed.weight_of_score(row),
             f64::INFINITY => y[row].abs(),
-            room => room + edge_freedom * y[row].abs(),
+            room => room + boundary_weight * y[row].abs(),
         }
     });
     room

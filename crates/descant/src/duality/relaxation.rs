@@ -16,27 +16,28 @@ use crate::problem::penalty::table::PerColumn;
 pub(super) fn relaxed(
     form: &Formulation,
     pair: &Pair,
-    [noise, enough, tol]: [f64; 3],
+    [noise, target_gap, tol]: [f64; 3],
     team: &dyn Team,
 ) -> Option<(Formulation, f64)> {
     let penalties = &form.objective.penalties;
     let is_separable = penalties.group_l2 == 0.0 && form.objective.is_built_in();
     (is_separable && pair.is_x_first && !team.is_distributed()).then_some(())?;
     let size = parallel_dot(pair.y, pair.y, team).sqrt();
-    let faint = team.filter(penalties.columns, |i| {
+    let negligible = team.filter(penalties.columns, |i| {
         let term = penalties.elastic(i);
-        let blur =
+        let rounding_bound =
             size * form.data_rounding_bound(i, ORTHOGONAL) + noise * form.data_square(i).sqrt();
         term.l1 + term.l2 > 0.0
-            && tol * term.l1 < blur
-            && term.l2 * enough < blur * blur
-            && term.value(pair.x[i]) <= enough
+            && tol * term.l1 < rounding_bound
+            && term.l2 * target_gap < rounding_bound * rounding_bound
+            && term.value(pair.x[i]) <= target_gap
     });
-    let dropped = faint.iter().map(|&i| penalties.elastic(i as usize).value(pair.x[i as usize]));
+    let dropped =
+        negligible.iter().map(|&i| penalties.elastic(i as usize).value(pair.x[i as usize]));
     let dropped: f64 = dropped.sum();
-    (!faint.is_empty() && dropped <= enough).then_some(())?;
+    (!negligible.is_empty() && dropped <= target_gap).then_some(())?;
     let mut factors = team.tabulate(penalties.columns, |i| penalties.factor(i));
-    faint.iter().for_each(|&i| factors[i as usize] = 0.0);
+    negligible.iter().for_each(|&i| factors[i as usize] = 0.0);
     let mut objective = form.objective.clone();
     objective.penalties.factors = PerColumn::Each(factors.into());
     Some((form.with_datafit(form.datafit.clone(), objective, team), dropped))

@@ -8,7 +8,7 @@ use crate::linalg::vector::{clip, parallel_dot};
 use crate::parallel::team::Team;
 
 /// Rows on their edge may move by its square at the first attempt, and by a further factor of it less at each later one.
-const EDGE_FREEDOM: f64 = 1e-4;
+const BOUNDARY_WEIGHT: f64 = 1e-4;
 /// Near the optimum one projection suffices; the others recover from clipping.
 const MAX_PROJECTIONS: usize = 8;
 
@@ -52,17 +52,17 @@ pub(super) fn repair(
         constrained.extend((0..indices.len()).filter(binds).map(|k| k as u32));
         constrained.sort_unstable();
         constrained.dedup();
-        let some =
+        let subset =
             (constrained.len() < indices.len()).then(|| columns.select(&constrained, None, team));
         let constraints = Constraints {
             indices: &Vec::from_iter(constrained.iter().map(|&k| indices[k as usize])),
-            columns: some.as_ref().unwrap_or(columns),
+            columns: subset.as_ref().unwrap_or(columns),
             scores,
         };
         // Rows on their edge get a little freedom at first, in case the others cannot do it.
-        let (zeros, edge_freedom) =
-            (vec![0.0; constrained.len()], EDGE_FREEDOM.powi(attempt as i32 + 2));
-        let projection = project(form, constraints, &zeros, edge_freedom, y, team);
+        let (zeros, boundary_weight) =
+            (vec![0.0; constrained.len()], BOUNDARY_WEIGHT.powi(attempt as i32 + 2));
+        let projection = project(form, constraints, &zeros, boundary_weight, y, team);
         failures += usize::from(!projection.is_solved);
         noise += projection.noise;
     }

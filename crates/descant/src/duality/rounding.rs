@@ -15,7 +15,7 @@ pub(super) struct Magnitudes {
     /// With the terms that they are sums of, as the solver has them.
     pub centred: f64,
     /// With those terms as the user has them.
-    pub written: f64,
+    pub uncentred: f64,
 }
 
 impl Magnitudes {
@@ -45,12 +45,12 @@ impl Magnitudes {
         Self {
             scores: scores.sqrt(),
             centred: centred.sqrt(),
-            written: (scores + bound + shifts).sqrt(),
+            uncentred: (scores + bound + shifts).sqrt(),
         }
     }
 
     /// Whether all that the coefficients add to the scores is lost in rounding, beside the intercept.
-    pub(super) fn hide_coefficients(
+    pub(super) fn coefficients_are_negligible(
         &self,
         form: &Formulation,
         pair: &Pair,
@@ -58,7 +58,8 @@ impl Magnitudes {
     ) -> bool {
         let coefficients = pair.x.iter().take(form.objective.penalties.columns);
         let largest = coefficients.fold(0.0, |most: f64, x| most.max(x.abs()));
-        team.max_over_ranks(largest * form.total_square.sqrt() - blur(self.written)) <= 0.0
+        team.max_over_ranks(largest * form.total_square.sqrt() - rounding_bound(self.uncentred))
+            <= 0.0
     }
 }
 
@@ -74,9 +75,10 @@ impl Sensitivity {
     pub(super) fn of(form: &Formulation, pair: &Pair, magnitude: f64, team: &dyn Team) -> Self {
         let Objective { loss, observed, .. } = &form.objective;
         if let Some(losses) = form.datafit.by_rows().filter(|_| !loss.is_smooth()) {
+            let error = rounding_bound(magnitude);
             let square = |row: usize| {
-                let (loss, score, blur) = (losses.row(row), pair.scores[row], blur(magnitude));
-                loss.slope(score - blur).powi(2).max(loss.slope(score + blur).powi(2))
+                let (loss, score) = (losses.row(row), pair.scores[row]);
+                loss.slope(score - error).powi(2).max(loss.slope(score + error).powi(2))
             };
             let squares = team.map_chunks(pair.scores.len(), |rows| rows.map(square).sum::<f64>());
             return Self { slopes: squares.iter().sum::<f64>().sqrt(), curvature: 0.0 };
@@ -91,14 +93,20 @@ impl Sensitivity {
 
     /// To their norm.
     pub(super) fn of_slopes(&self, magnitude: f64) -> f64 {
-        blur(magnitude) * self.curvature
+        rounding_bound(magnitude) * self.curvature
     }
 
+    /// The second-order error in the gap: L·δ².
+    pub(super) fn of_gap(&self, magnitude: f64) -> f64 {
+        self.of_slopes(magnitude) * rounding_bound(magnitude)
+    }
+
+    /// The error in the objective: δ·(‖y‖ + L·δ).
     pub(super) fn of_objective(&self, magnitude: f64) -> f64 {
-        blur(magnitude) * (self.slopes + self.of_slopes(magnitude))
+        rounding_bound(magnitude) * (self.slopes + self.of_slopes(magnitude))
     }
 }
 
-pub(super) fn blur(magnitude: f64) -> f64 {
+pub(super) fn rounding_bound(magnitude: f64) -> f64 {
     ROUNDING_MARGIN * f64::EPSILON * magnitude
 }

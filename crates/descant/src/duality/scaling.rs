@@ -22,9 +22,10 @@ pub(crate) fn penalty_value(
 ) -> f64 {
     let penalties = &form.objective.penalties;
     let separable = |places: Range<usize>| {
-        let own = places.map(|place| columns.map_or(place, |columns| columns[place] as usize));
+        let indices = places.map(|place| columns.map_or(place, |columns| columns[place] as usize));
         accurate_sum(
-            own.filter(|&i| x[i] != 0.0 || penalties.is_custom)
+            indices
+                .filter(|&i| x[i] != 0.0 || penalties.is_custom)
                 .map(|i| penalties.term(i).value(x[i])),
         )
     };

@@ -21,7 +21,11 @@ pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> boo
 }
 
 /// Whether a row's loss grows without end as one output's score rises, and as it falls.
-fn resists(Objective { loss, observed, .. }: &Objective, output: usize, row: usize) -> [bool; 2] {
+fn loss_diverges(
+    Objective { loss, observed, .. }: &Objective,
+    output: usize,
+    row: usize,
+) -> [bool; 2] {
     match loss.smooth_formula() {
         _ if observed.weight(row) == 0.0 => [false; 2],
         Some(formula) => {
@@ -49,26 +53,28 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
     }
     let (rows, datafit) = (observed.len(), &form.datafit);
     let count = |output: usize| {
-        [0, 1].map(|way| (0..rows).filter(|&row| resists(objective, output, row)[way]).count())
+        [0, 1].map(|side| {
+            (0..rows).filter(|&row| loss_diverges(objective, output, row)[side]).count()
+        })
     };
     let sizes = Vec::from_iter((0..outputs).map(count));
     // Whether the loss falls as the coefficient rises, and as it falls.
     let by_threshold = |output: usize, column: Column| {
         // The least and the greatest entry of the rows that resist each way.
-        let (mut spans, mut unmet) = ([[f64::INFINITY, f64::NEG_INFINITY]; 2], sizes[output]);
+        let (mut spans, mut unvisited) = ([[f64::INFINITY, f64::NEG_INFINITY]; 2], sizes[output]);
         let mut widen =
-            |way: usize, a: f64| spans[way] = [spans[way][0].min(a), spans[way][1].max(a)];
+            |side: usize, a: f64| spans[side] = [spans[side][0].min(a), spans[side][1].max(a)];
         for (score, a) in column.entries() {
-            let ways = resists(objective, output, score - output * rows);
-            for way in (0..2).filter(|&way| ways[way]) {
-                widen(way, a);
-                unmet[way] -= 1;
+            let sides = loss_diverges(objective, output, score - output * rows);
+            for side in (0..2).filter(|&side| sides[side]) {
+                widen(side, a);
+                unvisited[side] -= 1;
             }
         }
         // Without an intercept the threshold is 0.
         (0..2)
-            .filter(|&way| unmet[way] > 0 || !penalties.intercept)
-            .for_each(|way| widen(way, 0.0));
+            .filter(|&side| unvisited[side] > 0 || !penalties.intercept)
+            .for_each(|side| widen(side, 0.0));
         let is_below = |low: [f64; 2], high: [f64; 2]| low[1] <= high[0] && low[0] < high[1];
         [is_below(spans[0], spans[1]), is_below(spans[1], spans[0])]
     };

@@ -41,12 +41,13 @@ impl Formulation {
     /// The coefficients of `start` in the form's order and units, and its multipliers if they fit.
     fn restate<'a>(&self, start: &'a Predictor) -> (Vec<f64>, Option<&'a [f64]>) {
         let (penalties, given) = (&self.objective.penalties, start.coefficients());
-        let own = |column: usize| {
+        let scaled = |column: usize| {
             given[self.matrix.transform.stored(column)] * penalties.scales.get(column)
         };
         let ones =
             start.intercepts.iter().zip(self.shifts(&start.entries)).map(|(c, shift)| c - shift);
-        let x = (0..penalties.columns).map(own).chain(ones.take(penalties.intercepts())).collect();
+        let x =
+            (0..penalties.columns).map(scaled).chain(ones.take(penalties.intercepts())).collect();
         let scores = self.objective.observed.len() * penalties.outputs;
         (x, start.multipliers().filter(|all| all.len() == scores))
     }

@@ -51,8 +51,8 @@ pub(super) fn centre_targets(objective: &mut Objective, team: &dyn Team) -> Vec<
     if objective.loss.depends_on_residual_alone() {
         let means = Vec::from_iter(observed.targets.chunks(observed.len()).map(mean));
         let targets = std::sync::Arc::make_mut(&mut objective.observed.targets);
-        for (own, mean) in targets.chunks_mut(rows).zip(&means) {
-            own.iter_mut().for_each(|b| *b -= mean);
+        for (output_targets, mean) in targets.chunks_mut(rows).zip(&means) {
+            output_targets.iter_mut().for_each(|b| *b -= mean);
         }
         return means;
     }

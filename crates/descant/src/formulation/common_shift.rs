@@ -24,13 +24,14 @@ impl Formulation {
                 continue;
             }
             place += classes;
-            let (term, own) = (penalties.elastic(first), &mut point[first..first + classes]);
+            let (term, coefficients) =
+                (penalties.elastic(first), &mut point[first..first + classes]);
             // A group's norm is least at a mean of 0, as an l2 term is.
             if penalties.group_weight(first) == 0.0
                 || (Elastic { l2: 0.0, ..term }) == Elastic::ZERO
             {
-                let shift = best_shift(term, own, &mut sorted);
-                own.iter_mut().for_each(|x| *x = clip(*x - shift, term.lower, term.upper));
+                let shift = best_shift(term, coefficients, &mut sorted);
+                coefficients.iter_mut().for_each(|x| *x = clip(*x - shift, term.lower, term.upper));
             }
         }
     }

@@ -32,7 +32,7 @@ pub(crate) struct Compression {
     /// Likewise, as the Gram matrix was formed of them.
     norms: Vec<f64>,
     /// An entry of RᵀR is wrong by at most this share of its two norms' product.
-    blur: f64,
+    rounding_bound: f64,
     /// The same if the errors of a sum are random.
     likely_rounding: f64,
     total_weight: f64,
@@ -64,16 +64,17 @@ impl Compression {
         penalties: &PenaltyTable,
         team: &dyn Team,
     ) -> Option<Self> {
-        let SquaredLoss { lower, mixed, squares, sizes, total_weight, rows } = loss;
+        let SquaredLoss { lower, cross_products, squares, sizes, total_weight, rows } = loss;
         let (columns, count, total_weight) = (penalties.columns, squares.len(), *total_weight);
         let sum = |k: usize| if penalties.intercept { lower[(columns, k)] } else { 0.0 };
-        let target_sum = |t: usize| if penalties.intercept { mixed[(columns, t)] } else { 0.0 };
+        let target_sum =
+            |t: usize| if penalties.intercept { cross_products[(columns, t)] } else { 0.0 };
         let centred = Mat::from_fn(columns, columns, |k, l| {
             lower[(k.max(l), k.min(l))] - sum(k) * sum(l) / total_weight
         });
         let factor = DampedFactor::new(&centred, &sizes[..columns], team)?;
         let mut projected = Mat::from_fn(columns, count, |k, t| {
-            mixed[(k, t)] - sum(k) * target_sum(t) / total_weight
+            cross_products[(k, t)] - sum(k) * target_sum(t) / total_weight
         });
         factor.solve_with_transposed_root(&mut projected);
         let (root, order, transform) = (factor.root(), columns + 1, &form.matrix.data.transform);
@@ -89,12 +90,12 @@ impl Compression {
             norms[stored] = scale * sizes[k].sqrt();
         }
         // Each target gets one more row, for what no column can reach.
-        let (mut targets, mut overshoot) = (Vec::new(), 0.0_f64);
+        let (mut targets, mut negative_residual) = (Vec::new(), 0.0_f64);
         for (t, size) in sizes[lower.nrows()..].iter().enumerate() {
-            let own = projected.col_as_slice(t);
-            let rest = squares[t] - target_sum(t).powi(2) / total_weight - dot(own, own);
-            overshoot = overshoot.max(-rest / size);
-            targets.extend(own.iter().copied().chain([rest.max(0.0).sqrt()]));
+            let column = projected.col_as_slice(t);
+            let rest = squares[t] - target_sum(t).powi(2) / total_weight - dot(column, column);
+            negative_residual = negative_residual.max(-rest / size);
+            targets.extend(column.iter().copied().chain([rest.max(0.0).sqrt()]));
             means.push(form.target_shifts[t] + target_sum(t) / total_weight);
             norms.push(size.sqrt());
         }
@@ -109,13 +110,14 @@ impl Compression {
         let problem = Problem { design, objective, preparation: Default::default() };
         let form = Formulation::new(problem, &Primal, false, team).ok()?;
         let likely_rounding = factor.damping + f64::EPSILON * (*rows as f64).sqrt();
-        let blur = factor.damping + overshoot + 0.5 * f64::EPSILON * (rows + 2 * order) as f64;
+        let rounding_bound =
+            factor.damping + negative_residual + 0.5 * f64::EPSILON * (rows + 2 * order) as f64;
         Some(Self {
             form,
             penalties: penalties.clone(),
             means,
             norms,
-            blur,
+            rounding_bound,
             likely_rounding,
             total_weight,
         })
@@ -198,24 +200,23 @@ impl Compression {
     fn allowance(&self, answer: &Predictor, size: f64, penalties: &PenaltyTable, gap: f64) -> f64 {
         let columns = answer.columns;
         // Each entry of the gradient is wrong by up to this times its column's norm.
-        let noise = self.blur * size;
+        let noise = self.rounding_bound * size;
         let norm = |i: usize| self.norms[i] / penalties.scales.get(i);
-        let of_columns = |of: &dyn Fn(usize) -> f64| Vec::from_iter((0..columns).map(of));
-        let most = |list: Vec<f64>| list.into_iter().fold(0.0, f64::max);
         let scaled = || answer.nonzeros().map(|(i, x)| (i, (x * penalties.scales.get(i)).abs()));
         // An l1 or group term makes up for that by shrinking the dual point, an l2 term by its square.
         let weighted_l1: f64 = scaled().map(|(i, x)| penalties.factor(i) * x).sum();
-        let all_norms = of_columns(&|i| norm(i).powi(2)).iter().sum::<f64>().sqrt();
-        let by_l1 = most(of_columns(&|i| norm(i) / penalties.factor(i))) * weighted_l1;
+        let all_norms = (0..columns).map(|i| norm(i).powi(2)).sum::<f64>().sqrt();
+        let largest_ratio = (0..columns).map(|i| norm(i) / penalties.factor(i)).fold(0.0, f64::max);
+        let by_l1 = largest_ratio * weighted_l1;
         let by_groups = all_norms * scaled().map(|(_, x)| x).sum::<f64>();
-        let squares = of_columns(&|i| (noise * norm(i)).powi(2) / penalties.factor(i));
-        let by_l2 = squares.iter().sum::<f64>() / penalties.l2;
+        let squares = (0..columns).map(|i| (noise * norm(i)).powi(2) / penalties.factor(i));
+        let by_l2 = squares.sum::<f64>() / penalties.l2;
         let feasibility = [
             (penalties.l1, noise * by_l1),
             (penalties.group_l2, noise * by_groups),
             (penalties.l2, by_l2 + 2.0 * (gap * by_l2).sqrt()),
         ];
-        let offered = feasibility.into_iter().filter(|&(weight, _)| weight > 0.0);
-        2.0 * noise * size + offered.fold(f64::INFINITY, |least, way| least.min(way.1))
+        let available = feasibility.into_iter().filter(|&(weight, _)| weight > 0.0);
+        2.0 * noise * size + available.fold(f64::INFINITY, |least, way| least.min(way.1))
     }
 }

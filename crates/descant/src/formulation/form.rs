@@ -24,7 +24,7 @@ use crate::tuning::values::tuning;
 /// Stored numbers are taken to be uncertain by this many units in their last place.
 const STORED_ULPS: f64 = 4.0;
 /// More damping than this would slow the iterations that a factor preconditions.
-const MOST_DAMPING: f64 = 1e-7;
+const MAX_DAMPING: f64 = 1e-7;
 /// Asking for less would only disturb the allocator, which takes such blocks from its own heap.
 const SURELY_FREE_BYTES: usize = 32 << 20;
 
@@ -242,6 +242,6 @@ impl Formulation {
     /// The share by which to damp a column's pivot, so that of dependent columns the one with the
     /// fewest true digits gives way.
     pub(crate) fn data_damping(&self, column: usize) -> f64 {
-        (f64::EPSILON * (self.data_spread(column) - 1.0)).min(MOST_DAMPING)
+        (f64::EPSILON * (self.data_spread(column) - 1.0)).min(MAX_DAMPING)
     }
 }

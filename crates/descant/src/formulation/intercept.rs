@@ -15,10 +15,10 @@ use crate::problem::datafit::whole::Hessian;
 use crate::tuning::values::tuning;
 
 /// The slopes follow a step to first order, which over one this long is off by under 1e-6.
-const LONGEST_LINEAR: f64 = 1e-3;
+const MAX_LINEAR_STEP: f64 = 1e-3;
 /// Longer ones are followed by new slopes, this many times, and up to this length unless exact.
-const LONGEST: f64 = 0.5;
-const MOST_STEPS: usize = 3;
+const MAX_STEP: f64 = 0.5;
+const MAX_STEPS: usize = 3;
 
 impl Formulation {
     /// Only where the rows are a smooth datafit. Returns the slopes at the point that it leaves.
@@ -34,10 +34,10 @@ impl Formulation {
             && penalties.intercept
             && self.objective.is_built_in()
             && (is_quadratic || !loss.is_piecewise());
-        let longest =
-            if is_quadratic || loss.variance_power().is_some() { f64::MAX } else { LONGEST };
+        let max_step =
+            if is_quadratic || loss.variance_power().is_some() { f64::MAX } else { MAX_STEP };
         let mut slopes = self.datafit.gradient(image, team);
-        for _ in 0..MOST_STEPS * usize::from(applies) {
+        for _ in 0..MAX_STEPS * usize::from(applies) {
             let hessian = self.datafit.hessian(image, &slopes, team);
             let curvatures = match hessian {
                 Some(_) => Vec::new(),
@@ -47,16 +47,16 @@ impl Formulation {
                 Some(hessian) => self.coupled_steps(&slopes, &**hessian, team),
                 None => self.separate_steps(&slopes, &curvatures, team),
             };
-            if !steps.iter().all(|step| step.abs() <= longest) {
+            if !steps.iter().all(|step| step.abs() <= max_step) {
                 break;
             }
-            let is_linear = is_quadratic || steps.iter().all(|step| step.abs() <= LONGEST_LINEAR);
+            let is_linear = is_quadratic || steps.iter().all(|step| step.abs() <= MAX_LINEAR_STEP);
             for (output, &step) in steps.iter().enumerate() {
-                let own = self.matrix.scores_of(output);
+                let rows = self.matrix.scores_of(output);
                 point[penalties.columns + output] += step;
-                team.update(&mut image[own.clone()], |_, score| *score += step);
-                if let Some(curvatures) = curvatures.get(own.clone()).filter(|_| is_linear) {
-                    team.update(&mut slopes[own], |j, slope| *slope += step * curvatures[j]);
+                team.update(&mut image[rows.clone()], |_, score| *score += step);
+                if let Some(curvatures) = curvatures.get(rows.clone()).filter(|_| is_linear) {
+                    team.update(&mut slopes[rows], |j, slope| *slope += step * curvatures[j]);
                 }
             }
             if let Some(hessian) = hessian.filter(|_| is_linear) {
@@ -74,12 +74,12 @@ impl Formulation {
 
     fn separate_steps(&self, slopes: &[f64], curvatures: &[f64], team: &dyn Team) -> Vec<f64> {
         let step = |output: usize| {
-            let own = self.matrix.scores_of(output);
+            let rows = self.matrix.scores_of(output);
             let [slope, curvature] =
-                [slopes, curvatures].map(|all| parallel_total(&all[own.clone()], team));
+                [slopes, curvatures].map(|all| parallel_total(&all[rows.clone()], team));
             match (self.objective.loss.variance_power(), -slope / curvature) {
                 // Such a slope is the difference of two exponentials, which those sums determine.
-                (Some(power), step) if step.abs() > LONGEST_LINEAR => {
+                (Some(power), step) if step.abs() > MAX_LINEAR_STEP => {
                     (-slope / (curvature + (power - 1.0) * slope)).ln_1p()
                 }
                 (_, step) => step,
@@ -94,20 +94,17 @@ impl Formulation {
         let Downdate::AcrossOutputs(factors) = hessian.downdate(team) else {
             return vec![f64::NAN];
         };
-        let own = |class: usize| &factors[matrix.scores_of(class)];
+        let of_class = |class: usize| &factors[matrix.scores_of(class)];
         let products = team.tabulate_costly(classes, classes * factors.len() / 8, |k| {
-            Vec::from_iter((0..k).map(|l| dot(own(k), own(l))))
+            Vec::from_iter((0..k).map(|l| dot(of_class(k), of_class(l))))
         });
         // Each row of their Hessian sums to 0, which gives its diagonal without cancellation.
-        let between = |k: usize, l: usize| products[k.max(l)].get(k.min(l)).copied().unwrap_or(0.0);
+        let coupling =
+            |k: usize, l: usize| products[k.max(l)].get(k.min(l)).copied().unwrap_or(0.0);
         let diagonal =
-            Vec::from_iter((0..classes).map(|k| (0..classes).map(|l| between(k, l)).sum()));
-        let lower =
-            Mat::from_fn(
-                classes,
-                classes,
-                |k, l| if k == l { diagonal[k] } else { -between(k, l) },
-            );
+            Vec::from_iter((0..classes).map(|k| (0..classes).map(|l| coupling(k, l)).sum()));
+        let entry = |k: usize, l: usize| if k == l { diagonal[k] } else { -coupling(k, l) };
+        let lower = Mat::from_fn(classes, classes, entry);
         let Some(factor) = DampedFactor::new(&lower, &diagonal, team) else {
             return vec![f64::NAN];
         };

@@ -56,10 +56,10 @@ impl RowSpace {
         let means =
             team.tabulate_costly(rows * usize::from(penalties.intercept), rows * rows, mean);
         let squares = Vec::from_iter((0..rows).map(|j| entry(j, j)));
-        let (grand, own) =
-            (means.iter().sum::<f64>() / rows as f64, |j| *means.get(j).unwrap_or(&0.0));
+        let grand_mean = means.iter().sum::<f64>() / rows as f64;
+        let row_mean = |j: usize| *means.get(j).unwrap_or(&0.0);
         for k in 0..rows {
-            (k..rows).for_each(|j| lower[(j, k)] += ones - own(j) - own(k) + grand);
+            (k..rows).for_each(|j| lower[(j, k)] += ones - row_mean(j) - row_mean(k) + grand_mean);
         }
         let factor = DampedFactor::new(&lower, &squares, team)?;
         drop(lower);
@@ -67,10 +67,8 @@ impl RowSpace {
         let PenaltyTable { l2, intercept, outputs, .. } = *penalties;
         let penalties = PenaltyTable { l2, intercept, outputs, ..PenaltyTable::new(rows) };
         let objective = Objective { penalties, ..stated.clone() };
-        Some((
-            Self { factor, means },
-            Problem { design, objective, preparation: Default::default() },
-        ))
+        let problem = Problem { design, objective, preparation: Default::default() };
+        Some((Self { factor, means }, problem))
     }
 
     /// The coefficients of `form` that an answer of the square problem stands for.
@@ -91,8 +89,8 @@ impl RowSpace {
             intercepts.push(part.intercept() - dot(&self.means, &alpha[..self.means.len()]));
             alphas.extend(alpha);
         }
-        let (penalties, x) =
-            (&form.objective.penalties, form.side.data_products(form, &[], &alphas, team));
+        let penalties = &form.objective.penalties;
+        let x = form.side.data_products(form, &[], &alphas, team);
         let entries = (0..penalties.columns).map(|i| (i as u32, x.values[i] / penalties.factor(i)));
         Predictor {
             columns: penalties.columns,

@@ -31,9 +31,9 @@ pub(super) fn screened_gradient(
     let Some(penalties) = penalties else { return (listed, gradient) };
     let kept = team.filter(listed.len(), |k| {
         let i = listed[k] as usize;
-        let rests =
+        let is_inactive =
             (2.0 * gradient[k].abs() < form.least_l1 * penalties.factor(i)) & (point[i] == 0.0);
-        !rests
+        !is_inactive
     });
     (team.tabulate(kept.len(), |k| listed[kept[k] as usize]), gathered(&gradient, &kept, team))
 }
@@ -48,12 +48,12 @@ fn unscreened_products(
         return form.matrix.rmatvec_where(slopes, |_| true, team);
     };
     let larger = |most: f64, slope: &f64| if slope.abs() > most { slope.abs() } else { most };
-    let steepest = team
+    let max_slope = team
         .map_chunks(slopes.len(), |rows| slopes[rows].iter().fold(0.0, larger))
         .iter()
         .fold(0.0, larger);
     let least_l1 = form.least_l1;
     let may_move =
-        move |i: usize| (least_l1 * f64::from(limits[i]) <= steepest) | (point[i] != 0.0);
+        move |i: usize| (least_l1 * f64::from(limits[i]) <= max_slope) | (point[i] != 0.0);
     form.matrix.rmatvec_where(slopes, may_move, team)
 }

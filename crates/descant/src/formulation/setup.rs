@@ -123,7 +123,7 @@ impl Formulation {
     /// The problem of one of several targets that nothing couples.
     pub(crate) fn of_output(&self, target: usize, team: &dyn Team) -> Self {
         let outputs = self.matrix.outputs;
-        let lone = Self {
+        let single = Self {
             matrix: StackedView::new(self.matrix.data.clone(), 1),
             squares: Arc::new(self.squares.iter().copied().step_by(outputs).collect()),
             total_square: self.total_square / outputs as f64,
@@ -136,7 +136,7 @@ impl Formulation {
         };
         let observed = self.objective.observed.of_target(target);
         let penalties = self.objective.penalties.of_one_output();
-        lone.restated(Objective { observed, penalties, ..self.objective.clone() }, team)
+        single.restated(Objective { observed, penalties, ..self.objective.clone() }, team)
     }
 
     /// The same problem with other weights on its penalties.
@@ -145,12 +145,10 @@ impl Formulation {
         if weights == penalties.weights() {
             return Self { least_l1: weights.next_l1, ..self.clone() };
         }
-        let objective =
-            Objective { penalties: penalties.with_weights(weights), ..self.objective.clone() };
-        Self {
-            least_l1: weights.next_l1,
-            ..self.with_datafit(self.datafit.clone(), objective, team)
-        }
+        let penalties = penalties.with_weights(weights);
+        let objective = Objective { penalties, ..self.objective.clone() };
+        let form = self.with_datafit(self.datafit.clone(), objective, team);
+        Self { least_l1: weights.next_l1, ..form }
     }
 
     pub(crate) fn with_datafit(
@@ -189,8 +187,13 @@ impl Formulation {
     fn check_scale(&self, team: &dyn Team) -> Result<()> {
         let line = if self.side.layout() == Layout::Columns { "column" } else { "row" };
         let (data, outputs) = (&self.matrix.data, self.matrix.outputs);
-        let faint = team.filter(data.width(), |i| self.squares[i * outputs] < LARGEST.powi(-2));
-        let first = if faint.is_empty() { None } else { data.first_with_entries(&faint, team) };
+        let underflowing =
+            team.filter(data.width(), |i| self.squares[i * outputs] < LARGEST.powi(-2));
+        let first = if underflowing.is_empty() {
+            None
+        } else {
+            data.first_with_entries(&underflowing, team)
+        };
         require!(
             first.is_none(),
             Scale,

@@ -14,7 +14,7 @@ pub(crate) struct SquaredLoss {
     /// Of the columns with each other.
     pub(super) lower: Mat<f64>,
     /// Of each column with each target.
-    pub(super) mixed: Mat<f64>,
+    pub(super) cross_products: Mat<f64>,
     /// Of each target with itself.
     pub(super) squares: Vec<f64>,
     /// The squares of the columns and then the targets, over all rows that were added or taken off.
@@ -33,17 +33,17 @@ impl SquaredLoss {
         let (_stage, data, rows) =
             (team.enter(Stage::Subproblem), &form.matrix.data, observed.len());
         let (width, count, targets) = (data.width(), observed.targets_per_row, &observed.targets);
-        let roots = team.tabulate(rows, |row| observed.weight(row).sqrt());
-        let lower = data.gram(&Vec::from_iter(0..width as u32), &roots, team)?;
+        let sqrt_weights = team.tabulate(rows, |row| observed.weight(row).sqrt());
+        let lower = data.gram(&Vec::from_iter(0..width as u32), &sqrt_weights, team)?;
         let weighted = (observed.weights.as_ref())
             .map(|_| team.tabulate(targets.len(), |k| observed.weight_of_score(k) * targets[k]));
         let weighted = weighted.as_deref().unwrap_or(targets);
-        let mixed = StackedView::new(data.clone(), count).rmatvec(weighted, team);
+        let cross_products = StackedView::new(data.clone(), count).rmatvec(weighted, team);
         let pairs = weighted.chunks(rows).zip(targets.chunks(rows));
         let squares = Vec::from_iter(pairs.map(|(left, right)| parallel_dot(left, right, team)));
         Some(Self {
             sizes: (0..width).map(|i| lower[(i, i)]).chain(squares.iter().copied()).collect(),
-            mixed: Mat::from_fn(width, count, |i, k| mixed[i * count + k]),
+            cross_products: Mat::from_fn(width, count, |i, k| cross_products[i * count + k]),
             total_weight: observed.total_weight(),
             lower,
             squares,
@@ -52,18 +52,18 @@ impl SquaredLoss {
     }
 
     /// Without `share` times a part of it, and scaled back to its own total weight.
-    pub(crate) fn without(&self, part: &Self, share: f64) -> Self {
-        let factor = self.total_weight / (self.total_weight - share * part.total_weight);
+    pub(crate) fn without(&self, part: &Self, multiple: f64) -> Self {
+        let factor = self.total_weight / (self.total_weight - multiple * part.total_weight);
         let matrix =
-            |whole: &Mat<f64>, own: &Mat<f64>| Scale(factor) * (whole - Scale(share) * own);
-        let list = |whole: &[f64], own: &[f64], share: f64| {
-            whole.iter().zip(own).map(|(whole, own)| factor * (whole + share * own)).collect()
+            |whole: &Mat<f64>, part: &Mat<f64>| Scale(factor) * (whole - Scale(multiple) * part);
+        let list = |whole: &[f64], part: &[f64], multiple: f64| {
+            whole.iter().zip(part).map(|(whole, part)| factor * (whole + multiple * part)).collect()
         };
         Self {
             lower: matrix(&self.lower, &part.lower),
-            mixed: matrix(&self.mixed, &part.mixed),
-            squares: list(&self.squares, &part.squares, -share),
-            sizes: list(&self.sizes, &part.sizes, share),
+            cross_products: matrix(&self.cross_products, &part.cross_products),
+            squares: list(&self.squares, &part.squares, -multiple),
+            sizes: list(&self.sizes, &part.sizes, multiple),
             ..*self
         }
     }
@@ -77,7 +77,7 @@ impl SquaredLoss {
                 let column = self.lower.col_as_slice(k);
                 x[k] * (dot(&column[k..], &x[k..])
                     - 0.5 * column[k] * x[k]
-                    - self.mixed[(k, target)])
+                    - self.cross_products[(k, target)])
             };
             let terms: f64 = (0..x.len()).filter(|&k| x[k] != 0.0).map(part).sum();
             (terms + 0.5 * self.squares[target]).max(0.0)

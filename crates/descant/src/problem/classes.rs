@@ -19,9 +19,10 @@ impl Observations {
     pub(crate) fn classify(&mut self, class_weights: Option<&ClassWeights>) -> Result<()> {
         // Adding 0 turns -0 into 0.
         let mut labels: Vec<f64> = Vec::new();
-        for some in self.targets.chunks(1 << 12) {
-            let is_new = |label: &f64| labels.binary_search_by(|own| own.total_cmp(label)).is_err();
-            let new = Vec::from_iter(some.iter().map(|label| label + 0.0).filter(is_new));
+        for chunk in self.targets.chunks(1 << 12) {
+            let is_new =
+                |label: &f64| labels.binary_search_by(|known| known.total_cmp(label)).is_err();
+            let new = Vec::from_iter(chunk.iter().map(|label| label + 0.0).filter(is_new));
             labels.extend(new);
             labels.sort_by(f64::total_cmp);
             labels.dedup();

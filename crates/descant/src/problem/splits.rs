@@ -82,7 +82,9 @@ impl Split {
             "fold {number} holds out no row that has any weight"
         );
         let mut totals = vec![0.0; observed.classes.len().max(1)];
-        (0..).zip(self.counted(observed)).for_each(|(row, w)| totals[observed.class_of(row)] += w);
+        (0..)
+            .zip(self.training_weights(observed))
+            .for_each(|(row, w)| totals[observed.class_of(row)] += w);
         let absent = totals.iter().position(|&total| total == 0.0);
         require!(
             absent.is_none(),
@@ -121,7 +123,7 @@ impl Split {
         self.counts(rows).into_iter().map(|count| count > 0.0).collect()
     }
 
-    fn counted(&self, observed: &Observations) -> Vec<f64> {
+    fn training_weights(&self, observed: &Observations) -> Vec<f64> {
         (0..)
             .zip(self.counts(observed.len()))
             .map(|(row, count)| count * observed.weight(row))
@@ -130,7 +132,7 @@ impl Split {
 
     /// Weights with the same total as before, which scales every penalty to the fold's size.
     pub(crate) fn training_objective(&self, whole: &Objective) -> Objective {
-        with_total(whole, &self.counted(&whole.observed), whole.observed.total_weight())
+        with_total(whole, &self.training_weights(&whole.observed), whole.observed.total_weight())
     }
 
     /// The first one's datafit is the weighted mean of the loss over the rows held out. Risk sets
@@ -142,7 +144,7 @@ impl Split {
         if whole.observed.events.is_none() {
             return (with_total(whole, &weights, 1.0), None);
         }
-        let training = self.counted(&whole.observed);
+        let training = self.training_weights(&whole.observed);
         let both = weights.iter().zip(&training).map(|(a, b)| a + b);
         (whole.with_weights(both.collect()), Some(whole.with_weights(training.into())))
     }

@@ -107,11 +107,11 @@ pub(super) fn check_target_count(loss: &Loss, observed: &Observations, rows: usi
 pub(super) fn check_rows(loss: &Loss, observed: &Observations, rows: usize) -> Result<()> {
     let (width, name) = (&observed.targets_per_row, loss.name().unwrap_or("custom"));
     for output in 0..*width {
-        let own = &observed.targets[output * observed.len()..][..observed.len()];
+        let targets = &observed.targets[output * observed.len()..][..observed.len()];
         let what = if *width == 1 { "target".to_owned() } else { format!("target {}", output + 1) };
-        check_list(own, f64::MIN, &what, "row", rows)?;
+        check_list(targets, f64::MIN, &what, "row", rows)?;
         let Some(formula) = loss.smooth_formula() else { continue };
-        for (row, &target) in (1_usize..).zip(own) {
+        for (row, &target) in (1_usize..).zip(targets) {
             if let Some(fault) = formula.target_fault(target) {
                 return Err(Error::InvalidProblem(format!(
                     "the {what} of row {row} is {target}, but {fault} for the {name} loss"

@@ -46,20 +46,20 @@ pub(crate) fn minimise(members: &[Member], weight: f64, x: &mut [f64]) {
     let (mut low, mut high) = (0.0, f64::INFINITY);
     let mut radius = Some(norm(x)).filter(|&guess| guess > 0.0).unwrap_or(1.0);
     for _ in 0..MAX_ITERATIONS {
-        let (mut square, mut rise) = (0.0, 0.0);
+        let (mut square, mut derivative) = (0.0, 0.0);
         for (member, x) in members.iter().zip(&mut *x) {
             *x = member.term.minimiser(member.tilt, member.curvature + weight / radius);
             let stiffness = radius * (member.curvature + member.term.l2);
             let is_free = member.term.lower < *x && *x < member.term.upper;
             square += *x * *x;
-            rise += *x * *x * if is_free { stiffness / (stiffness + weight) } else { 1.0 };
+            derivative += *x * *x * if is_free { stiffness / (stiffness + weight) } else { 1.0 };
         }
         let excess = radius - square.sqrt();
         if excess.abs() <= 4.0 * f64::EPSILON * radius || high - low <= f64::EPSILON * low {
             return;
         }
         *(if excess > 0.0 { &mut high } else { &mut low }) = radius;
-        let newton = radius - excess * square / rise;
+        let newton = radius - excess * square / derivative;
         radius = match (low > 0.0, high.is_finite()) {
             _ if low < newton && newton < high => newton,
             (true, true) => (low * high).sqrt(),

@@ -56,18 +56,12 @@ impl<T: Copy> PerColumn<T> {
         }
     }
 
-    fn stacked(&self, outputs: usize) -> Self {
-        self.listed().map_or_else(|| self.clone(), |each| Self::Each(repeat_each(each, outputs)))
-    }
-
-    fn unstacked(&self, outputs: usize) -> Self {
-        let of_one = |each: &Arc<[T]>| Self::Each(each.iter().copied().step_by(outputs).collect());
-        self.listed().map_or_else(|| self.clone(), of_one)
-    }
-
-    fn reordered(&self, order: &[u32]) -> Self {
-        let each = || order.iter().map(|&column| self.get(column as usize)).collect();
-        self.listed().map_or_else(|| self.clone(), |_| Self::Each(each()))
+    /// The entries of the given columns, in that order.
+    fn gathered(&self, columns: impl Iterator<Item = usize>) -> Self {
+        match self {
+            Self::Same(entry) => Self::Same(*entry),
+            Self::Each(entries) => Self::Each(columns.map(|column| entries[column]).collect()),
+        }
     }
 }
 
@@ -156,39 +150,35 @@ impl PenaltyTable {
         } = weight;
     }
 
-    /// With the entry of column `order[i]` in place i.
-    pub(crate) fn reordered(&self, order: &[u32]) -> Self {
-        let groups =
-            self.groups.as_ref().map(|labels| order.iter().map(|&i| labels[i as usize]).collect());
-        let (factors, scales) = (self.factors.reordered(order), self.scales.reordered(order));
-        Self { factors, scales, bounds: self.bounds.reordered(order), groups, ..self.clone() }
-    }
-
-    /// With neighbouring entries for each column's outputs.
-    pub(crate) fn stacked(&self) -> Self {
-        let outputs = self.outputs;
+    /// The table of the given columns, in that order, without groups.
+    fn gathered(&self, columns: impl ExactSizeIterator<Item = usize> + Clone) -> Self {
         Self {
-            factors: self.factors.stacked(outputs),
-            scales: self.scales.stacked(outputs),
-            bounds: self.bounds.stacked(outputs),
-            groups: self.groups.as_deref().map(|labels| repeat_each(labels, outputs)),
-            columns: self.columns * outputs,
-            ..self.clone()
-        }
-    }
-
-    /// Of a stacked table, that of one output alone, with no groups.
-    pub(crate) fn of_one_output(&self) -> Self {
-        let outputs = self.outputs;
-        Self {
-            factors: self.factors.unstacked(outputs),
-            scales: self.scales.unstacked(outputs),
-            bounds: self.bounds.unstacked(outputs),
+            factors: self.factors.gathered(columns.clone()),
+            scales: self.scales.gathered(columns.clone()),
+            bounds: self.bounds.gathered(columns.clone()),
             groups: None,
-            columns: self.columns / outputs,
-            outputs: 1,
+            columns: columns.len(),
             ..self.clone()
         }
+    }
+
+    /// The table with column `order[i]` at position i.
+    pub(crate) fn reordered(&self, order: &[u32]) -> Self {
+        let columns = order.iter().map(|&column| column as usize);
+        let groups = self.groups.as_ref().map(|all| columns.clone().map(|i| all[i]).collect());
+        Self { groups, ..self.gathered(columns) }
+    }
+
+    /// The table with each column's entry repeated consecutively, once for each output.
+    pub(crate) fn stacked(&self) -> Self {
+        let columns = (0..self.columns * self.outputs).map(|i| i / self.outputs);
+        let groups = self.groups.as_deref().map(|labels| repeat_each(labels, self.outputs));
+        Self { groups, ..self.gathered(columns) }
+    }
+
+    /// Reduces a stacked table to that of a single output, without groups.
+    pub(crate) fn of_one_output(&self) -> Self {
+        Self { outputs: 1, ..self.gathered((0..self.columns).step_by(self.outputs)) }
     }
 
     /// The coordinates that follow the columns'.
