@@ -5,30 +5,33 @@ pub(crate) struct Certificate {
     pub objective: f64,
     /// A true bound on objective − optimum, if a feasible dual point was found.
     pub gap: Option<f64>,
-    /// What stands in for the gap if the problem is not convex.
+    /// The violation of the first-order conditions, which replaces the gap if the problem is not
+    /// convex.
     pub stationarity: Option<f64>,
     /// The gap or, if the problem can have none, the optimality measure that stands in for it.
     pub error: f64,
-    /// What a tolerance is a share of.
+    /// The scale that relative tolerances are multiplied by.
     pub unit: f64,
     /// The noise in the objective as the solver computes it.
     pub rounding: f64,
-    /// What a gap includes for the rounding of `objective` itself.
+    /// The part of the gap that allows for the rounding error of `objective`.
     pub allowance: f64,
-    /// Rounding keeps every gap near this point above this.
+    /// The smallest gap that rounding permits near this point.
     pub least_gap: f64,
     pub evidence: Evidence,
     /// Whether x proves that the infimum is not attained.
     pub is_separating: bool,
-    /// The bound that the dual point 0 gives: 0 for the built-in functions, if there is a gap.
+    /// The lower bound on the optimum from the dual point 0; −∞ if the problem is custom or has no
+    /// gap.
     pub floor: f64,
     /// Whether the objective, which cannot be negative, is 0 as far as rounding can tell.
     pub is_zero_to_rounding: bool,
-    /// Whether its gap says nothing of any other point.
+    /// Whether the certificate holds for this point only, and gives no lower bound for other
+    /// points.
     pub stands_alone: bool,
 }
 
-/// What stands behind a certificate's error.
+/// How a certificate's error was established.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Evidence {
     /// A gap, or a Newton step that has nothing to gain.

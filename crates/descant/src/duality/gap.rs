@@ -1,7 +1,8 @@
 //! The objective of a point, and the duality gap that bounds its distance from the optimum.
 //!
-//! For any x and y, objective(x) − dual(y) is a sum of Fenchel-Young gaps, one for each row and
-//! column. None is negative, so the sum keeps its digits however large the objective is.
+//! For any x and y, objective(x) − dual(y) is a sum of Fenchel-Young gaps f(u) + f*(v) − u·v, one
+//! for each row and column (Rockafellar, Convex Analysis, §31). No term is negative, so the sum has
+//! no cancellation however large the objective is.
 
 use super::certificate::{Certificate, Evidence};
 use super::polish::polished;
@@ -18,25 +19,31 @@ use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
 use crate::tuning::values::tuning;
 
-/// Without a gap, a cosine between the slopes and a column counts this many times as a relative
-/// error. The true error is about its square times the condition number.
+/// Weight of the largest cosine between the slopes and a column in the optimality measure. The true
+/// relative error is about the squared cosine times the condition number.
 const COSINE_WEIGHT: f64 = 100.0;
-/// If rounding may move the objective by more than this share, the scores are computed exactly.
+/// Relative rounding error of the objective above which the scores are recomputed exactly.
 const EXACT_FROM: f64 = 1e-9;
-/// Terms that cancel excuse an objective above 0 only up to this many times the scores' own size.
+/// When testing for a zero objective, cancelling terms count up to this multiple of the scores'
+/// norm.
 const MAX_CANCELLATION: f64 = 1e6;
 
 /// How much effort goes into a gap.
 #[derive(Clone, Copy)]
 pub(crate) struct Demand {
-    /// None goes into making it smaller than this asks.
+    /// The relative gap at which no further dual points are tried.
     pub tol: f64,
-    /// Whether rounds have stopped helping. A gap is linear in the cosines and the true error
-    /// quadratic, so the dual point is then polished as soon as they are below the tolerance.
+    /// Whether the solver has stalled. The gap is linear in the cosines while the true error is
+    /// quadratic, so the dual point is then polished as soon as the cosines are below the
+    /// tolerance.
     pub is_stuck: bool,
 }
 
-/// Of `answer`, which is what `at` stands for.
+/// Certifies `answer`, the user's coefficients at the evaluation `at`.
+///
+/// The gap is the smallest of up to three, each tried only if the last was too large: from the
+/// repaired slopes, from the polished slopes, and from the problem without its negligible
+/// penalties.
 pub(crate) fn certify(
     form: &Formulation,
     at: &Evaluation,
@@ -76,8 +83,9 @@ pub(crate) fn certify(
         && zero.is_finite()
         && (penalty <= 0.5 * objective || sizes.coefficients_are_negligible(form, pair, team));
 
-    // No dual point is known better than the scores' noise, which nearly collinear columns make large.
-    // Columns that it must be orthogonal to are only known to the last digits that the user gave.
+    // The scores' rounding error, which is large for nearly collinear columns, limits the accuracy
+    // of any dual point. With unpenalised columns the uncentred magnitude applies, since the
+    // orthogonality constraints are only known to the last digits of the user's data.
     let has_free_columns = form.unpenalised.as_ref().is_none_or(|free| {
         free.indices.first().is_some_and(|&i| (i as usize) < form.objective.penalties.columns)
     });
@@ -132,6 +140,7 @@ pub(crate) fn certify(
     }
 }
 
+/// The gap of the pair's dual point, after repair (if it is needed) and scaling.
 fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let unpenalised = form.unpenalised.as_ref()?;
     if unpenalised.indices.is_empty()
@@ -142,7 +151,8 @@ fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64>
     gap_from(form, pair, pair.slopes(team), 0.0, unpenalised, team)
 }
 
-/// Without any penalty every column needs repair, which is worth trying at the last point only.
+/// The gap after repairing against all unpenalised columns. Without any penalty that is the whole
+/// matrix, so this is only tried at the last point.
 fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let indices = form.objective.penalties.unpenalised_columns();
     form.objective.is_built_in().then_some(())?;
@@ -150,15 +160,17 @@ fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f
     gap_from(form, pair, pair.slopes(team), 0.0, &all, team)
 }
 
-/// What a Newton step on the free coefficients promises, if it can be found. It stands in for a gap
-/// where no dual point is feasible, as when some coefficient has no finite optimum.
+/// The decrease predicted by a Newton step on the free coefficients, if that system can be solved.
+/// It replaces the gap where no dual point is feasible, as when a coefficient has no finite
+/// optimum.
 fn newton_gain(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let (slopes, projection) = polished(form, pair, 0.0, 0.0, team)?;
     let gain = || form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team);
     projection.is_solved.then(|| projection.gain.unwrap_or_else(gain))
 }
 
-/// A second try, for when x is as stationary as this noise in the slopes could make it.
+/// The gap of the polished dual point. `None` unless every column's violation of the optimality
+/// conditions is at most `noise`·‖A_i‖, where `noise` bounds the error in the slopes.
 fn polished_gap(
     form: &Formulation,
     pair: &Pair,
@@ -182,8 +194,8 @@ fn polished_gap(
     gap_from(form, pair, slopes, hidden_gap, unpenalised, team)
 }
 
-/// The gap of the dual point that repair and scaling make of these slopes, if the datafit misses
-/// `unseen` of theirs.
+/// Repairs and scales `slopes`, and returns (√gap + √noise)². The noise is the repair's squared
+/// rounding error plus `hidden_gap`, the part of the gap that the datafit cannot evaluate.
 fn gap_from(
     form: &Formulation,
     pair: &Pair,
@@ -203,6 +215,7 @@ fn gap_from(
     .map(|gap| (gap.max(0.0).sqrt() + noise.sqrt()).powi(2))
 }
 
+/// The smallest finite gap of the dual points s·y, over the scales s from [`dual_scales`].
 fn scaled_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let gap = |scale: f64| {
         let losses = form.datafit.fenchel_gap(pair.scores, pair.y, pair.sign * scale, team);

@@ -1,4 +1,4 @@
-//! The penalty that it takes to hold coefficients at 0.
+//! λ_max: the smallest penalty weight at which the penalised coefficients are 0.
 
 use std::ops::Range;
 
@@ -11,11 +11,13 @@ use crate::problem::objective::Objective;
 use crate::problem::penalty::group::{Member, excess_at_zero};
 use crate::problem::penalty::table::Penalty;
 
-/// A score this near a kink, as a share of the largest score, is taken to be on it.
+/// A score within this fraction of the largest score from a kink counts as on the kink.
 const KINK_WIDTH: f64 = 1e-9;
 
-/// For coefficients `x` that are 0 wherever the l1 or group `penalty` acts, and optimal elsewhere.
-/// They must be the form's coordinates.
+/// The smallest weight of the l1 or group `penalty` at which `x` is optimal. With g the gradient,
+/// it is max_i |g_i|/factor_i for l1, and max_G ‖soft_threshold(g_G, l1)‖ for groups.
+///
+/// `x` is in the form's coordinates, and must be 0 where the penalty acts and optimal elsewhere.
 pub(crate) fn weight_to_hold(
     form: &Formulation,
     penalty: Penalty,
@@ -40,7 +42,7 @@ pub(crate) fn weight_to_hold(
         if penalty == Penalty::GroupL2 {
             return excess(penalties.l1);
         }
-        // A group at 0 has its norm to help hold it.
+        // The group penalty lowers the l1 weight that a zero group needs; find it by bisection.
         let (mut low, mut high) = (0.0, block.clone().map(threshold).fold(0.0, f64::max));
         if penalties.group_l2 > 0.0 && norm(&x[block.clone()]) == 0.0 {
             for _ in 0..f64::MANTISSA_DIGITS {
@@ -53,6 +55,7 @@ pub(crate) fn weight_to_hold(
     blocks.iter().filter(|block| block.start < penalties.columns).map(needed).fold(0.0, f64::max)
 }
 
+/// A subgradient of the datafit at `x`, repaired to satisfy the unpenalised columns' constraints.
 fn feasible_slopes(form: &Formulation, x: &[f64], team: &dyn Team) -> Vec<f64> {
     let scores = form.matrix.matvec(x, team);
     let mut slopes = if form.rows.are_smooth_datafit() {

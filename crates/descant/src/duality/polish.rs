@@ -1,8 +1,9 @@
 //! Better dual points for nearly collinear columns, where the loss's slopes alone mislead.
 //!
-//! Large coefficients that cancel put rounding noise into the slopes, far above what a penalty allows
-//! in a gradient. And a gradient too small to notice can still lie along a direction in which much is
-//! to be gained. Projecting the slopes onto the optimality conditions removes the one and shows the other.
+//! Large cancelling coefficients put rounding noise into the slopes, far above what dual
+//! feasibility allows. Conversely, a tiny gradient can lie along a flat direction with a large
+//! decrease. Projecting the slopes onto the optimality conditions removes the noise and reveals
+//! that decrease.
 
 use super::projection::{Constraints, ORTHOGONAL, Projection, project};
 use crate::formulation::form::Formulation;
@@ -10,14 +11,15 @@ use crate::formulation::point::Pair;
 use crate::linalg::vector::{clip, parallel_dot};
 use crate::parallel::team::Team;
 
-/// An error in a correlation below this share of the tolerance, times its l1 term, does no harm.
+/// A correlation's error is negligible below this fraction of the tolerance times its l1 weight.
 const NEGLIGIBLE: f64 = 0.1;
 
-/// The slopes nearest to the pair's whose correlations hold each free coefficient just where it is.
-/// With them, how the projection went. `None` with groups or a custom penalty.
+/// Projects the pair's slopes y onto −A_iᵀy = ψ_i′(x_i), for every i at which ψ_i is
+/// differentiable. Returns the new slopes and the projection's outcome; `None` with groups or a
+/// custom penalty.
 ///
-/// A column is left out if a move of the slopes by `distance` could not spoil a gap of `tol`. The
-/// short columns of a table are often dependent, and would ask for what no slopes can give.
+/// A column is left out if moving the slopes by `distance` could not spoil a gap of `tol`. Columns
+/// of small norm are often linearly dependent, and would make the constraints inconsistent.
 pub(super) fn polished(
     form: &Formulation,
     pair: &Pair,

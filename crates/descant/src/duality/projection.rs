@@ -1,7 +1,7 @@
-//! Moving a dual point until its correlations with some columns are as wanted.
+//! Projection of a dual point onto prescribed correlations with some columns.
 //!
-//! The metric gives each row a freedom equal to its distance from the edge of its domain, so that a
-//! short move stays inside.
+//! The metric weights each row by its distance from the boundary of its dual domain, so that a
+//! short step stays feasible.
 
 use super::rounding::rounding_bound;
 use crate::formulation::form::Formulation;
@@ -15,15 +15,19 @@ use crate::tuning::values::tuning;
 
 /// A correlation whose cosine is below this is 0 to rounding.
 pub(super) const ORTHOGONAL: f64 = 16.0 * f64::EPSILON;
-/// A projection aims lower, since nearly collinear columns hide much behind a small cosine.
+/// The cosine that a projection aims for. It is below `ORTHOGONAL`, since with nearly collinear
+/// columns a small cosine can hide a large gap.
 pub(crate) const AIM: f64 = 2.0 * f64::EPSILON;
-/// Iterations that are made before a factorisation is considered, and at most.
+/// Conjugate-gradient iterations before a factorisation is considered.
 const FIRST_ITERATIONS: usize = 3;
+/// The iteration limit with the Jacobi preconditioner.
 const MAX_ITERATIONS: usize = 20_000;
-/// With a factor, each iteration resolves one more direction that the factor cannot.
+/// The iteration limit with a Cholesky preconditioner. Each iteration resolves one more direction
+/// that the damped factor misses.
 pub(crate) const FACTORED_ITERATIONS: usize = 24;
 
-/// Some columns of the data, with their numbers, and the scores that the dual point comes from.
+/// The constrained columns, their indices in the data, and the scores at which the dual point was
+/// taken.
 pub(super) struct Constraints<'a> {
     pub indices: &'a [u32],
     pub columns: &'a Matrix,
@@ -34,16 +38,17 @@ pub(super) struct Constraints<'a> {
 pub(super) struct Projection {
     /// Whether the correlations were as wanted before the clipping.
     pub is_solved: bool,
-    /// The squared error that rounding can have left in the move. Nearly collinear columns make it
-    /// large, since the move is then a sum of large terms.
-    /// Any gap that the datafit cannot see is in it too.
+    /// The squared rounding error of the step, plus any gap that the datafit cannot evaluate. It is
+    /// large for nearly collinear columns, where the step is a sum of large cancelling terms.
     pub noise: f64,
-    /// With a coupled datafit, what the Newton step promises.
+    /// With a coupled datafit, the predicted decrease ½·vᵀHv of the Newton step v.
     pub gain: Option<f64>,
 }
 
-/// Moves `y` until its correlations −Uᵀy with the columns U are `wanted`, then clips it into its
-/// domain.
+/// Projects `y` onto −Uᵀy = `wanted`, for the constrained columns U, then clips it to its domain.
+///
+/// With W the diagonal metric, y ← y − W·U·δ, where (UᵀWU)·δ = Uᵀy + `wanted`. The system is solved
+/// by preconditioned conjugate gradients, first with Jacobi and then with a Cholesky factor.
 pub(super) fn project(
     form: &Formulation,
     constraints: Constraints,
@@ -84,7 +89,7 @@ pub(super) fn project(
         is_solved
     };
 
-    // Iterations go on until they have cost as much as a factor would.
+    // Iterate with the Jacobi preconditioner until that has cost as much as a factorisation.
     let mut is_solved = solve(&system, &jacobi_effort(FIRST_ITERATIONS));
     if !is_solved {
         let normal = NormalEquations::new(columns.clone(), team);
@@ -168,7 +173,8 @@ fn tolerances(form: &Formulation, indices: &[u32], size: f64, cosine: f64) -> Ve
     indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, cosine)).collect()
 }
 
-/// The diagonal of the metric.
+/// The diagonal metric W: each row's distance from the boundary of its dual domain, plus
+/// `boundary_weight`·|y_j|. An unbounded row gets its weight, or |y_j| if the problem is custom.
 fn metric_weights(
     form: &Formulation,
     y: &[f64],

@@ -1,4 +1,4 @@
-//! A gap where some penalties are too faint for rounding to see, as on timestamps in nanoseconds.
+//! A gap for problems with penalties below the rounding error, as on timestamps in nanoseconds.
 //!
 //! Such a column's correlation is all noise, which its penalty's conjugate turns into a huge gap.
 //! Dropping the penalty can only lower the optimum, so that problem's dual bounds this one's too.
@@ -11,8 +11,8 @@ use crate::linalg::vector::parallel_dot;
 use crate::parallel::team::Team;
 use crate::problem::penalty::table::PerColumn;
 
-/// The problem without its faint penalties, and their value at x. `None` if there are none.
-/// `noise` is that of the slopes, and `enough` the gap that is wanted, which is a share `tol` of the objective.
+/// The problem without its negligible penalties, and their value at x; `None` if there are none.
+/// `noise` bounds the error in the slopes, and `target_gap` is `tol` times the objective's scale.
 pub(super) fn relaxed(
     form: &Formulation,
     pair: &Pair,

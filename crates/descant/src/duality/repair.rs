@@ -7,12 +7,14 @@ use crate::formulation::form::{Formulation, Unpenalised};
 use crate::linalg::vector::{clip, parallel_dot};
 use crate::parallel::team::Team;
 
-/// Rows on their edge may move by its square at the first attempt, and by a further factor of it less at each later one.
+/// Relative metric weight of rows on the boundary of the dual domain. Attempt k, counted from 0,
+/// uses this to the power k + 2.
 const BOUNDARY_WEIGHT: f64 = 1e-4;
 /// Near the optimum one projection suffices; the others recover from clipping.
 const MAX_PROJECTIONS: usize = 8;
 
-/// For each unpenalised column, whether it forbids the dual point `sign`·`y` by more than rounding.
+/// For each unpenalised column, whether the dual point `sign`·`y` violates its constraint by more
+/// than rounding.
 pub(super) fn violations(
     form: &Formulation,
     Unpenalised { indices, columns }: &Unpenalised,
@@ -29,8 +31,8 @@ pub(super) fn violations(
     })
 }
 
-/// Moves the slopes `y` until the unpenalised columns allow them. If it succeeds, it returns the
-/// projections' noise.
+/// Projects the slopes `y` until they satisfy the constraints of all unpenalised columns. Returns
+/// the sum of the projections' squared rounding errors, or `None` on failure.
 pub(super) fn repair(
     form: &Formulation,
     unpenalised: &Unpenalised,
@@ -59,7 +61,7 @@ pub(super) fn repair(
             columns: subset.as_ref().unwrap_or(columns),
             scores,
         };
-        // Rows on their edge get a little freedom at first, in case the others cannot do it.
+        // Boundary rows get a small weight, in case the interior rows cannot meet the constraints.
         let (zeros, boundary_weight) =
             (vec![0.0; constrained.len()], BOUNDARY_WEIGHT.powi(attempt as i32 + 2));
         let projection = project(form, constraints, &zeros, boundary_weight, y, team);

@@ -9,12 +9,13 @@ use crate::problem::objective::Objective;
 /// How many times the estimated rounding error of the scores still counts as rounding.
 pub(crate) const ROUNDING_MARGIN: f64 = 16.0;
 
-/// Norms over the rows, of which the rounding of the scores is a share.
+/// Euclidean norms over the rows, to which the rounding error of the scores is proportional.
 pub(super) struct Magnitudes {
+    /// The norm of the scores and offsets.
     pub scores: f64,
-    /// With the terms that they are sums of, as the solver has them.
+    /// The norm including the terms A_ji·x_i of each score, on the centred data.
     pub centred: f64,
-    /// With those terms as the user has them.
+    /// The norm including those terms on the user's uncentred data.
     pub uncentred: f64,
 }
 
@@ -49,7 +50,8 @@ impl Magnitudes {
         }
     }
 
-    /// Whether all that the coefficients add to the scores is lost in rounding, beside the intercept.
+    /// Whether the coefficients' contribution, at most ‖x‖∞·‖A‖_F, is below the scores' rounding
+    /// error.
     pub(super) fn coefficients_are_negligible(
         &self,
         form: &Formulation,
@@ -63,15 +65,16 @@ impl Magnitudes {
     }
 }
 
-/// How the objective and the slopes answer to an error in the scores.
+/// The effect on the objective and the slopes y of an error of norm δ in the scores.
 pub(super) struct Sensitivity {
-    /// The norm of the slopes that such an error can meet.
+    /// ‖y‖. For a loss with a kink, each row takes its largest slope within δ of its score.
     pub slopes: f64,
+    /// L, a bound on the loss's second derivative; 0 for a loss with a kink.
     curvature: f64,
 }
 
 impl Sensitivity {
-    /// For scores of no more than this magnitude.
+    /// The sensitivity at `pair`, for scores whose norm is at most `magnitude`.
     pub(super) fn of(form: &Formulation, pair: &Pair, magnitude: f64, team: &dyn Team) -> Self {
         let Objective { loss, observed, .. } = &form.objective;
         if let Some(losses) = form.datafit.by_rows().filter(|_| !loss.is_smooth()) {
@@ -91,7 +94,7 @@ impl Sensitivity {
         Self { slopes: parallel_dot(pair.y, pair.y, team).sqrt(), curvature }
     }
 
-    /// To their norm.
+    /// The error in the slopes' norm: L·δ.
     pub(super) fn of_slopes(&self, magnitude: f64) -> f64 {
         rounding_bound(magnitude) * self.curvature
     }
@@ -107,6 +110,7 @@ impl Sensitivity {
     }
 }
 
+/// δ, the bound on the rounding error of a vector whose terms have norm `magnitude`.
 pub(super) fn rounding_bound(magnitude: f64) -> f64 {
     ROUNDING_MARGIN * f64::EPSILON * magnitude
 }

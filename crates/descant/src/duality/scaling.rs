@@ -37,8 +37,9 @@ pub(crate) fn penalty_value(
     )
 }
 
-/// The factors worth trying: the largest feasible one, and the one that l1 alone would need.
-/// The second gives the smaller gap when l2 is tiny or the bounds are far away.
+/// Candidate scales for the dual point: the largest feasible one, and the one that would be
+/// feasible without the l2 terms and nonzero bounds. The second gives the smaller gap when l2 is
+/// tiny or the bounds are far away.
 pub(super) fn dual_scales(form: &Formulation, pair: &Pair, team: &dyn Team) -> Vec<f64> {
     let penalties = &form.objective.penalties;
     let is_open = |bound: f64| bound.is_infinite() || bound == 0.0;
@@ -66,6 +67,8 @@ pub(super) fn dual_scales(form: &Formulation, pair: &Pair, team: &dyn Team) -> V
     scales
 }
 
+/// The largest s ≤ 1 with s·(−Aᵀy) in the domain of ψ*, after `adapt` is applied to each term. For
+/// the lasso this is min(1, l1/‖Aᵀy‖∞), as in Fercoq, Gramfort and Salmon (2015).
 fn feasible_scale(
     form: &Formulation,
     pair: &Pair,
@@ -113,7 +116,8 @@ pub(super) fn penalty_gap(form: &Formulation, pair: &Pair, scale: f64, team: &dy
     let single = |(column, correlation): (usize, f64)| {
         let term = penalties.term(column);
         let (lower, upper) = term.conjugate_domain();
-        // What is clipped off is the rounding that repair leaves, which the optimum has as much as x.
+        // Clipping only removes the rounding error left by repair, which affects the optimum and x
+        // alike.
         term.fenchel_gap(x[column], clip(scale * correlation, lower, upper))
     };
     let singles = team.map_chunks(pair.products.len(), |places| {
@@ -130,7 +134,7 @@ pub(super) fn penalty_gap(form: &Formulation, pair: &Pair, scale: f64, team: &dy
     singles.into_iter().chain(groups).sum()
 }
 
-/// One result for each chunk of the blocks whose norm is penalised.
+/// Runs `job` on each chunk of the groups whose norm is penalised.
 fn map_groups(
     form: &Formulation,
     team: &dyn Team,
@@ -147,7 +151,8 @@ fn map_groups(
     })
 }
 
-/// With groups no column is screened, so places are columns.
+/// Fills `members` with a group's terms and scaled correlations. With groups no column is screened,
+/// so positions in `pair.products` are column indices.
 fn load_members(
     penalties: &PenaltyTable,
     pair: &Pair,

@@ -1,4 +1,5 @@
-//! Rows that can be predicted so well that a loss falls for ever.
+//! Detection of separation: directions along which the loss decreases without reaching its infimum
+//! (Albert and Anderson, 1984).
 
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
@@ -7,7 +8,8 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
 
-/// Whether the loss falls for ever along x, less those of its coefficients that would meet a bound.
+/// Whether the loss decreases for ever along x, after zeroing the coefficients that would hit a
+/// bound.
 pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> bool {
     if !form.objective.is_built_in() || !form.datafit.decreases_along(pair.scores) {
         return false;
@@ -20,7 +22,7 @@ pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> boo
         || pair.is_x_first && form.datafit.decreases_along(&form.image(&direction, team))
 }
 
-/// Whether a row's loss grows without end as one output's score rises, and as it falls.
+/// Whether a row's loss diverges as one output's score goes to +∞, and as it goes to −∞.
 fn loss_diverges(
     Objective { loss, observed, .. }: &Objective,
     output: usize,
@@ -37,8 +39,8 @@ fn loss_diverges(
     }
 }
 
-/// The user's columns that have no finite best coefficient, since by themselves they move some
-/// rows' scores the way that they want to go, and none the other way.
+/// The user's columns that separate the data by themselves, and so have no finite optimal
+/// coefficient: moving it lowers the loss of some rows and raises that of none.
 pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usize> {
     let (objective @ Objective { loss, observed, penalties, .. }, outputs) =
         (&form.objective, form.matrix.outputs);
@@ -60,7 +62,7 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
     let sizes = Vec::from_iter((0..outputs).map(count));
     // Whether the loss falls as the coefficient rises, and as it falls.
     let by_threshold = |output: usize, column: Column| {
-        // The least and the greatest entry of the rows that resist each way.
+        // For each side, the range of the column's entries over the rows whose loss diverges there.
         let (mut spans, mut unvisited) = ([[f64::INFINITY, f64::NEG_INFINITY]; 2], sizes[output]);
         let mut widen =
             |side: usize, a: f64| spans[side] = [spans[side][0].min(a), spans[side][1].max(a)];

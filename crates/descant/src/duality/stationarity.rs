@@ -16,7 +16,8 @@ pub(super) fn certify(form: &Formulation, at: &Evaluation, team: &dyn Team) -> C
     let of_intercepts = &at.gradient[at.gradient.len() - penalties.intercepts()..];
     let distance = |place: usize| {
         let i = at.unscreened[place] as usize;
-        // Centring has taken a multiple of the intercept's derivative off the user's.
+        // Undo centring, which subtracts a multiple of the intercept's derivative from each
+        // column's.
         let centred_off =
             of_intercepts.get(i % penalties.outputs).map_or(0.0, |g| g * form.data_shift(i));
         let descent = -at.gradient[place] - centred_off;

@@ -7,7 +7,8 @@ use crate::problem::custom::certifier::{Point, Verdict};
 use crate::problem::predictor::Predictor;
 
 impl Evaluation {
-    /// A custom problem has no l1 penalty to screen coordinates out, so its gradient is whole.
+    /// The evaluation as a custom certifier sees it. A custom problem is never screened, so the
+    /// gradient has every coordinate.
     pub(crate) fn shown<'a>(&'a self, epochs: f64, team: &'a dyn Team) -> Point<'a> {
         let Self { point: values, image, slopes, gradient, .. } = self;
         Point { values, image, slopes, gradient, epochs, is_stopping: team.stop_flag() }

@@ -52,8 +52,8 @@ impl Formulation {
         (x, start.multipliers().filter(|all| all.len() == scores))
     }
 
-    /// The coefficients of `start` with its own multipliers, which may prove more than either does
-    /// with what follows from it.
+    /// Evaluates `start` paired with its stored multipliers, which may give a smaller gap than
+    /// deriving either side from the other.
     pub(crate) fn resume_pair(&self, start: &Predictor, team: &dyn Team) -> Option<Evaluation> {
         // A coupled datafit's gap holds only for slopes that it has made itself.
         self.datafit.by_rows().filter(|_| start.multipliers.is_some() && !team.is_distributed())?;
@@ -76,7 +76,8 @@ impl Formulation {
         Start { point, slopes }
     }
 
-    /// The scores of the very numbers in `answer` on the user's own data, less the targets' shift.
+    /// The scores of `answer` on the user's original data in compensated arithmetic, minus the
+    /// target shifts.
     pub(crate) fn exact_scores(&self, answer: &Predictor, team: &dyn Team) -> Vec<f64> {
         let start = |(&c, shift): (&f64, &f64)| Compensated::default().plus(c).plus(-shift);
         let starts = answer.intercepts.iter().zip(self.target_shifts.iter()).map(start);
@@ -99,7 +100,7 @@ impl Formulation {
         terms + self.target_shifts.iter().map(|shift| shift * shift).sum::<f64>()
     }
 
-    /// Each of the user's intercepts, less the coefficient of its ones, given the user's coefficients.
+    /// For each output, the user's intercept minus the centred one: target_shift − Σ_i shift_i·x_i.
     fn shifts(&self, entries: &[(u32, f64)]) -> impl Iterator<Item = f64> {
         let mut sums =
             Vec::from_iter(self.target_shifts.iter().map(|&c| Compensated::default().plus(c)));

@@ -1,6 +1,6 @@
 //! Centring the columns that resemble the intercept, and the targets.
 //!
-//! A column with a share ρ of nonzeros has a squared cosine of at most ρ with the ones. So only
+//! A column with a fraction ρ of nonzeros has a squared cosine of at most ρ with the ones. So only
 //! dense columns can be nearly collinear with the intercept, and sparse ones are left alone.
 
 use crate::linalg::design::Design;
@@ -11,9 +11,9 @@ use crate::problem::datafit::observations::Observations;
 use crate::problem::moments::{Moments, column_moments};
 use crate::problem::objective::Objective;
 
-/// Shifts the columns that are more than half full by their weighted means. Of one that is constant
-/// but for its last bit only noise would be left, so it is made empty.
-/// Returns their moments, in the order of the shifts.
+/// Subtracts the weighted mean from each column that is more than half full. A column that is
+/// constant up to its last bit would leave only noise, so it is zeroed. Returns those columns'
+/// moments, in the order of the shifts.
 pub(super) fn centre_columns(
     transform: &mut Transform,
     design: &Design,
@@ -37,8 +37,8 @@ pub(super) fn centre_columns(
     dense.iter().map(|&column| moments[column as usize]).collect()
 }
 
-/// Takes the weighted mean off each output's targets where the loss allows it, or else off the
-/// offsets. Returns what each intercept is short of afterwards.
+/// Subtracts the weighted mean from each output's targets if the loss allows it, or else from the
+/// offsets. Returns the amount to add back to each intercept.
 pub(super) fn centre_targets(objective: &mut Objective, team: &dyn Team) -> Vec<f64> {
     let (observed, rows) = (&objective.observed, objective.observed.len());
     // Measured from one of the values, so that a constant's mean is exact.

@@ -1,7 +1,7 @@
 //! The best shift of a column's coefficients for all classes at once.
 //!
-//! The multinomial loss is blind to such a shift, so that single updates only creep along it. The
-//! penalty alone decides it, in closed form.
+//! The multinomial loss is invariant to such a shift, so coordinate updates move along it very
+//! slowly. The penalty alone determines the best shift, in closed form.
 
 use super::form::Formulation;
 use crate::linalg::vector::clip;
@@ -10,7 +10,8 @@ use crate::problem::elastic::Elastic;
 use crate::problem::objective::Objective;
 
 impl Formulation {
-    /// For each column that has all its classes among these ascending coordinates.
+    /// Applies the best shift to each column whose classes are all among these ascending
+    /// coordinates.
     pub(crate) fn shift_classes(&self, coordinates: &[u32], point: &mut [f64]) {
         let (Objective { loss, penalties, .. }, classes) = (&self.objective, self.matrix.outputs);
         if !matches!(loss, Loss::Multinomial) || penalties.shape.is_some() {
@@ -46,7 +47,7 @@ fn best_shift(term: Elastic, x: &[f64], sorted: &mut Vec<f64>) -> f64 {
     if term.l1 > 0.0 {
         x.clone_into(sorted);
         sorted.sort_unstable_by(f64::total_cmp);
-        // Where the slope would be 0 if just so many were below t. It falls as they grow in number.
+        // The stationary t if exactly `below` entries were less than t. It decreases with `below`.
         let root = |below: usize| match count - 2.0 * below as f64 {
             0.0 => best,
             balance => best + term.l1 * balance / (count * term.l2),

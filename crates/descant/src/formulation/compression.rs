@@ -1,8 +1,8 @@
-//! A tall least-squares problem with one row for each column, and the same objective.
+//! Compression of tall least squares to an equivalent problem with `columns + 1` rows.
 //!
 //! With the intercept eliminated, the loss is ½‖R·(x, −1)‖², where RᵀR is the Gram matrix of the
-//! centred columns and the targets. So after one pass a path never reads the data again. What
-//! rounding can have done to that matrix is added to each gap.
+//! centred columns and the targets. So after one pass a path never reads the data again. A bound on
+//! the effect of that matrix's rounding error is added to each gap.
 
 use faer::Mat;
 
@@ -29,11 +29,11 @@ pub(crate) struct Compression {
     pub penalties: PenaltyTable,
     /// The means of the user's columns, and then of the targets; empty without an intercept.
     means: Vec<f64>,
-    /// Likewise, as the Gram matrix was formed of them.
+    /// The norms of the columns, and then of the targets, as they entered the Gram matrix.
     norms: Vec<f64>,
-    /// An entry of RᵀR is wrong by at most this share of its two norms' product.
+    /// The worst-case error of entry (k, l) of RᵀR is this times `norms[k]·norms[l]`.
     rounding_bound: f64,
-    /// The same if the errors of a sum are random.
+    /// The counterpart of `rounding_bound` for random summation errors, which grow as √rows.
     likely_rounding: f64,
     total_weight: f64,
 }
@@ -57,7 +57,8 @@ impl Compression {
         penalties.is_ridge() && penalties.groups.is_none() && penalties.outputs == 1
     }
 
-    /// Of this loss on the data of `form`. The penalties must be in the user's order.
+    /// Compresses `loss`, formed on the data of `form`. The penalties must be in the user's column
+    /// order.
     pub(crate) fn new(
         form: &Formulation,
         loss: &SquaredLoss,
@@ -89,7 +90,7 @@ impl Compression {
             means[stored] = transform.shift(stored) + scale * sum(k) / total_weight;
             norms[stored] = scale * sizes[k].sqrt();
         }
-        // Each target gets one more row, for what no column can reach.
+        // Each target gets one more row, holding the norm of its least-squares residual.
         let (mut targets, mut negative_residual) = (Vec::new(), 0.0_f64);
         for (t, size) in sizes[lower.nrows()..].iter().enumerate() {
             let column = projected.col_as_slice(t);
@@ -143,8 +144,8 @@ impl Compression {
         observed.targets.chunks(observed.len()).map(optimum).collect()
     }
 
-    /// Gives an answer of the small problem its intercepts. Returns what must be added to its gap,
-    /// which was `gap` under these weights.
+    /// Sets the intercepts c = mean(b) − Σ_i mean(A_i)·x_i of an answer of the small problem.
+    /// Returns the rounding allowance to add to `gap`, its gap under these weights.
     pub(crate) fn complete(
         &self,
         run: usize,
@@ -196,14 +197,17 @@ impl Compression {
         (run..).zip(parts).map(|output| of_output(output).powi(2)).sum::<f64>().sqrt()
     }
 
-    /// What the Gram matrix's rounding can hide of one output's gap, if its terms have this size.
+    /// A bound on the error in one output's gap from the Gram matrix's rounding:
+    /// 2·`rounding_bound`·`size`², plus the least cost of restoring dual feasibility through any
+    /// one penalty.
     fn allowance(&self, answer: &Predictor, size: f64, penalties: &PenaltyTable, gap: f64) -> f64 {
         let columns = answer.columns;
         // Each entry of the gradient is wrong by up to this times its column's norm.
         let noise = self.rounding_bound * size;
         let norm = |i: usize| self.norms[i] / penalties.scales.get(i);
         let scaled = || answer.nonzeros().map(|(i, x)| (i, (x * penalties.scales.get(i)).abs()));
-        // An l1 or group term makes up for that by shrinking the dual point, an l2 term by its square.
+        // An l1 or group term absorbs that error by scaling the dual point; an l2 term pays its
+        // square.
         let weighted_l1: f64 = scaled().map(|(i, x)| penalties.factor(i) * x).sum();
         let all_norms = (0..columns).map(|i| norm(i).powi(2)).sum::<f64>().sqrt();
         let largest_ratio = (0..columns).map(|i| norm(i) / penalties.factor(i)).fold(0.0, f64::max);

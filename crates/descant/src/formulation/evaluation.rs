@@ -1,4 +1,4 @@
-//! The two full passes that tell everything about a point: its image and its gradient.
+//! Evaluation of a point by two passes over the data: the image M·p and the gradient Mᵀ·∇φ.
 
 use std::sync::OnceLock;
 
@@ -10,6 +10,8 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::row_loss::RowLoss;
 
 impl Formulation {
+    /// φ_j, or its Moreau envelope if it has a kink: μ_j/2·(y − centre_j)² is added to its
+    /// conjugate.
     #[inline(always)]
     pub(crate) fn smoothed_row(&self, row: usize, smoothing: &Smoothing) -> RowLoss<'_> {
         match self.rows.get(row) {
@@ -44,7 +46,8 @@ impl Formulation {
         self.evaluate_at(point, image, smoothing, team)
     }
 
-    /// A point whose slopes come from elsewhere than its image. It serves a certificate.
+    /// Evaluates a given primal-dual pair for a certificate. The slopes are not derived from the
+    /// image.
     pub(crate) fn evaluate_pair(
         &self,
         x: Vec<f64>,

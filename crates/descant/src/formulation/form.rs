@@ -1,7 +1,8 @@
 //! A problem as the engine sees it: minimise φ(M·p) + Σ_i ψ_i(p_i).
 //!
-//! The intercept is an ordinary unpenalised column, and the columns of a group are neighbours.
-//! All that differs between the primal and the dual is behind [`Side`].
+//! M·p is called the image, and ∇φ there the slopes. A is the user's data, and A·x the scores. The
+//! intercept is an ordinary unpenalised column, and the columns of a group are contiguous. All that
+//! differs between the primal and the dual is behind [`Side`].
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -23,9 +24,10 @@ use crate::tuning::values::tuning;
 
 /// Stored numbers are taken to be uncertain by this many units in their last place.
 const STORED_ULPS: f64 = 4.0;
-/// More damping than this would slow the iterations that a factor preconditions.
+/// The largest relative damping of a pivot. More would weaken the factor as a preconditioner.
 const MAX_DAMPING: f64 = 1e-7;
-/// Asking for less would only disturb the allocator, which takes such blocks from its own heap.
+/// Smaller allocations are assumed to succeed. Probing for them would only disturb the allocator's
+/// heap.
 const SURELY_FREE_BYTES: usize = 32 << 20;
 
 /// Whether the coordinates are the matrix's columns or its rows.
@@ -45,13 +47,13 @@ pub enum Form {
 pub(crate) trait Side: Send + Sync {
     fn form(&self) -> Form;
 
-    /// The lines of the data that are M's columns.
+    /// Whether M's columns are the data's columns or its rows.
     fn layout(&self) -> Layout;
 
-    /// Refuses what this side cannot state.
+    /// Fails if the objective cannot be written in this form.
     fn check(&self, objective: &Objective) -> Result<()>;
 
-    /// What a sampling draws from.
+    /// The coordinates or blocks that a sampling draws from.
     fn units(&self, objective: &Objective) -> Units;
 
     fn row_functions(&self, objective: &Objective, datafit: &dyn Datafit) -> RowFunctions;
@@ -62,9 +64,11 @@ pub(crate) trait Side: Send + Sync {
         datafit: &dyn Datafit,
     ) -> CoordinateFunctions;
 
-    /// For [`Formulation::data_square`]. `None` if nothing will ask.
+    /// The squared norms of the data's columns, for [`Formulation::data_square`]; `None` if not
+    /// needed.
     fn data_squares(&self, form: &Formulation, team: &dyn Team) -> Option<Arc<Vec<f64>>>;
 
+    /// The evaluation as a primal-dual pair of the user's problem.
     fn pair<'a>(&self, at: &'a Evaluation) -> Pair<'a>;
 
     /// Aᵀ·`slopes`, without the columns that are sure to hold `x` at 0.
@@ -76,14 +80,14 @@ pub(crate) trait Side: Send + Sync {
         team: &dyn Team,
     ) -> DataProducts;
 
-    /// A sum over the losses plus one over the penalties. Ranks split the one that belongs to the
-    /// coordinates, and each has the whole of the other.
+    /// `losses + penalties` over all ranks. The sum that belongs to the coordinates is partitioned
+    /// among the ranks; the other is replicated, and counted once.
     fn joined(&self, losses: f64, penalties: f64, team: &dyn Team) -> f64;
 
-    /// Minus the slopes, if x alone could not resume the run.
+    /// The dual variables (minus the loss's slopes), if x alone could not resume the run.
     fn multipliers(&self, form: &Formulation, at: &Evaluation) -> Option<Arc<[f64]>>;
 
-    /// Where to begin, given coefficients. The point may be out of ψ's domain, or empty.
+    /// The starting point for the coefficients `x`. It may be outside ψ's domain, or empty.
     fn start(
         &self,
         form: &Formulation,
@@ -92,28 +96,30 @@ pub(crate) trait Side: Send + Sync {
         team: &dyn Team,
     ) -> Start;
 
-    /// A first μ for [`Smoothing`].
+    /// The initial smoothing parameter μ of [`Smoothing`](super::point::Smoothing).
     fn first_width(&self, form: &Formulation, team: &dyn Team) -> f64;
 
-    /// The unit that gives μ one meaning for all rows, whatever their weights or scales.
+    /// The row's factor on μ, which makes smoothing invariant to the rows' weights and scales.
     fn width_unit(&self, form: &Formulation, row: usize) -> f64;
 
-    /// The size of μ times the centres' move that rounding alone could cause, given the rounding
-    /// of the objective.
+    /// The rounding level of μ times the change in the smoothing centres, given the objective's
+    /// rounding error.
     fn centre_noise(&self, at: &Evaluation, first_width: f64, rounding: f64) -> f64;
 
-    /// Whether at first every coordinate is a violator, and no few of them stand for the rest.
+    /// Whether the first working set must hold every coordinate, since all of them violate
+    /// optimality.
     fn opens_with_all_units(&self) -> bool;
 
     /// Whether many rows of a sparse M may touch a single coordinate.
     fn has_private_rows(&self) -> bool;
 }
 
+/// The coordinates or blocks that a sampling draws from.
 pub(crate) struct Units {
     pub count: usize,
-    /// For messages.
+    /// The plural noun for the units, in messages.
     pub name: &'static str,
-    /// They come on top of the count.
+    /// The number of intercepts, which `count` excludes.
     pub intercepts: usize,
 }
 
@@ -123,12 +129,12 @@ pub(crate) struct Unpenalised {
     pub columns: Matrix,
 }
 
-/// Clones share everything that grows with the data.
+/// A problem in the standard form. Clones share everything that grows with the data.
 #[derive(Clone)]
 pub(crate) struct Formulation {
     pub side: &'static dyn Side,
     pub matrix: StackedView,
-    /// With its targets shifted, and its columns in the order of the transform.
+    /// The objective, with its targets centred and its columns in the order of the transform.
     pub objective: Objective,
     pub datafit: Arc<dyn Datafit>,
     pub rows: RowFunctions,
@@ -136,16 +142,18 @@ pub(crate) struct Formulation {
     pub blocks: Option<Arc<Blocks>>,
     /// The squared norm of each column of `matrix`.
     pub squares: Arc<Vec<f64>>,
-    /// Their sum.
+    /// The sum of `squares`: ‖M‖_F².
     pub total_square: f64,
-    /// Evaluations hold for every l1 from this up, so the next point of a path can use them too.
+    /// Screening is valid for every l1 from this up, so the next point of a path can reuse an
+    /// evaluation.
     pub least_l1: f64,
     /// `None` if the problem has no duality gap.
     pub unpenalised: Option<Arc<Unpenalised>>,
     /// For each output, what centring has taken off the targets, or added to the offsets.
     pub(super) target_shifts: Arc<[f64]>,
     pub(super) data_squares: Option<Arc<Vec<f64>>>,
-    /// While every slope is smaller than l1 times this, the column's gradient cannot overcome l1.
+    /// For each column, a threshold t such that ‖slopes‖∞ < l1·t keeps its gradient below its l1
+    /// weight.
     pub(super) screening_slopes: Option<Arc<Vec<f32>>>,
 }
 
@@ -189,7 +197,7 @@ impl Formulation {
         )
     }
 
-    /// Whether so many bytes can be spared beside the vectors of one more evaluation.
+    /// Whether `bytes` of memory are available on top of the vectors of one more evaluation.
     pub(crate) fn can_spare(&self, bytes: usize) -> bool {
         let vectors = 3 * size_of::<f64>() * (self.matrix.height() + self.matrix.width());
         bytes + vectors < SURELY_FREE_BYTES || pages::has_room(bytes + vectors)
@@ -226,21 +234,21 @@ impl Formulation {
         transform.shift(stored) * transform.factor(stored)
     }
 
-    /// How far from 0 a column's product with a unit vector can be by rounding alone: by this cosine,
-    /// and by the last digits of the entries, which centring leaves as large as they were.
+    /// The rounding bound on a column's product with a unit vector: `cosine`·‖A_i‖, plus the
+    /// representation error of the entries, which centring does not reduce.
     pub(crate) fn data_rounding_bound(&self, column: usize, cosine: f64) -> f64 {
         cosine * self.data_square(column).sqrt()
             + STORED_ULPS * f64::EPSILON * self.data_shift(column).abs()
     }
 
-    /// A column's squared norm as the user has it, over that after centring.
+    /// The ratio of a column's squared norm before centring to that after.
     pub(crate) fn data_spread(&self, column: usize) -> f64 {
         let lost = self.data_shift(column).powi(2) * self.objective.observed.len() as f64;
         1.0 + lost / self.data_square(column).max(f64::MIN_POSITIVE)
     }
 
-    /// The share by which to damp a column's pivot, so that of dependent columns the one with the
-    /// fewest true digits gives way.
+    /// The relative damping of a column's pivot. Among dependent columns, the one that lost most
+    /// digits to centring is damped most.
     pub(crate) fn data_damping(&self, column: usize) -> f64 {
         (f64::EPSILON * (self.data_spread(column) - 1.0)).min(MAX_DAMPING)
     }

@@ -1,4 +1,4 @@
-//! Where a formulation's φ and ψ come from.
+//! The functions φ and ψ of the standard form φ(M·p) + Σ_i ψ_i(p_i).
 
 use std::sync::Arc;
 
@@ -12,7 +12,7 @@ use crate::problem::penalty::term::Term;
 #[derive(Clone)]
 pub(crate) enum RowFunctions {
     Losses(RowWise),
-    /// A datafit that is no sum over the rows, and so has no φ_j.
+    /// A datafit that is not separable over the rows, and so has no φ_j.
     Coupled,
     ConjugatePenalties(PenaltyTable),
     Custom(Arc<CustomObjective>),
@@ -27,7 +27,7 @@ pub(crate) enum CoordinateFunctions {
 }
 
 impl RowFunctions {
-    /// The true φ_j, which may have kinks.
+    /// The unsmoothed φ_j, which may have kinks.
     #[inline(always)]
     pub(crate) fn get(&self, row: usize) -> RowLoss<'_> {
         match self {

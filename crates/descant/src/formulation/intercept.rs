@@ -1,7 +1,7 @@
 //! A Newton step of the intercepts alone, taken between the image and the gradient.
 //!
-//! It makes the slopes sum to 0, as a dual point's must. A certificate that had to see to that
-//! afterwards would need a second pass over the data.
+//! The step makes the slopes sum to 0, as dual feasibility requires. Enforcing that later, in the
+//! certificate, would need a second pass over the data.
 
 use faer::Mat;
 
@@ -14,14 +14,16 @@ use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::whole::Hessian;
 use crate::tuning::values::tuning;
 
-/// The slopes follow a step to first order, which over one this long is off by under 1e-6.
+/// Up to this step length the slopes are updated to first order, with an error below 1e-6.
 const MAX_LINEAR_STEP: f64 = 1e-3;
-/// Longer ones are followed by new slopes, this many times, and up to this length unless exact.
+/// The longest step accepted, unless the step is the exact minimiser.
 const MAX_STEP: f64 = 0.5;
+/// The limit on steps. The slopes are recomputed after each one above `MAX_LINEAR_STEP`.
 const MAX_STEPS: usize = 3;
 
 impl Formulation {
-    /// Only where the rows are a smooth datafit. Returns the slopes at the point that it leaves.
+    /// Takes Newton steps on the intercepts, updating `point` and `image`, and returns the new
+    /// slopes. φ must be a smooth datafit.
     pub(super) fn fit_intercept(
         &self,
         point: &mut [f64],
@@ -72,13 +74,16 @@ impl Formulation {
         slopes
     }
 
+    /// The Newton step −g/h of each output's intercept, where g and h sum its slopes and
+    /// curvatures.
     fn separate_steps(&self, slopes: &[f64], curvatures: &[f64], team: &dyn Team) -> Vec<f64> {
         let step = |output: usize| {
             let rows = self.matrix.scores_of(output);
             let [slope, curvature] =
                 [slopes, curvatures].map(|all| parallel_total(&all[rows.clone()], team));
             match (self.objective.loss.variance_power(), -slope / curvature) {
-                // Such a slope is the difference of two exponentials, which those sums determine.
+                // With variance power p, g is a difference of two exponentials in the intercept, so
+                // the exact step is ln(1 − g/(h + (p − 1)·g)).
                 (Some(power), step) if step.abs() > MAX_LINEAR_STEP => {
                     (-slope / (curvature + (power - 1.0) * slope)).ln_1p()
                 }
@@ -88,7 +93,8 @@ impl Formulation {
         (0..self.matrix.outputs).map(step).collect()
     }
 
-    /// They have a mean of 0, and are NaN if there are none to be had.
+    /// The Newton step −H⁻¹g of the multinomial intercepts, shifted to mean 0. NaN if H is
+    /// unavailable or cannot be factored.
     fn coupled_steps(&self, slopes: &[f64], hessian: &dyn Hessian, team: &dyn Team) -> Vec<f64> {
         let (matrix, classes) = (&self.matrix, self.matrix.outputs);
         let Downdate::AcrossOutputs(factors) = hessian.downdate(team) else {
@@ -98,7 +104,7 @@ impl Formulation {
         let products = team.tabulate_costly(classes, classes * factors.len() / 8, |k| {
             Vec::from_iter((0..k).map(|l| dot(of_class(k), of_class(l))))
         });
-        // Each row of their Hessian sums to 0, which gives its diagonal without cancellation.
+        // Each row of H sums to 0, which gives its diagonal without cancellation.
         let coupling =
             |k: usize, l: usize| products[k.max(l)].get(k.min(l)).copied().unwrap_or(0.0);
         let diagonal =

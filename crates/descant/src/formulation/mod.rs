@@ -1,4 +1,4 @@
-//! A problem in the engine's one form, as the primal or the dual, and the way back to its answer.
+//! Conversion of a problem to the solver's standard form, primal or dual, and of its solution back.
 
 pub(crate) mod answer;
 pub(crate) mod centring;

@@ -1,4 +1,4 @@
-//! A point with all that two full passes tell about it, in the engine's terms and in the user's.
+//! An evaluated point, in the solver's variables and as a primal-dual pair of the user's problem.
 
 use std::sync::OnceLock;
 
@@ -6,8 +6,9 @@ use crate::parallel::team::Team;
 
 /// Replaces each φ_j that has a kink by its Moreau envelope around a slope.
 ///
-/// Moving the centres to the last slopes, again and again, is the proximal point method on the
-/// other side's variables. It converges to the true problem without μ going to 0.
+/// Repeatedly moving the centres to the latest slopes is the proximal point method on the other
+/// side's variables (Rockafellar, 1976). It converges to the unsmoothed optimum without μ going to
+/// 0.
 #[derive(Clone, Default)]
 pub(crate) struct Smoothing {
     pub mu: f64,
@@ -22,7 +23,7 @@ pub(crate) struct Evaluation {
     pub image: Vec<f64>,
     /// ∇φ at the image, after smoothing.
     pub slopes: Vec<f64>,
-    /// The coordinates, ascending, less some that are 0 and provably held there by their l1 terms.
+    /// The coordinates that survive screening, ascending. The others are provably held at 0 by l1.
     pub unscreened: Vec<u32>,
     /// Mᵀ·slopes at those coordinates.
     pub gradient: Vec<f64>,
@@ -31,7 +32,8 @@ pub(crate) struct Evaluation {
 }
 
 impl Evaluation {
-    /// For a point whose scores, and so its slopes and gradient, are as good as the same.
+    /// The evaluation of another point with the same scores up to rounding, reusing the slopes and
+    /// gradient.
     pub(crate) fn moved(&self, point: Vec<f64>, image: Vec<f64>) -> Self {
         Self {
             slopes: self.slopes.clone(),
@@ -67,7 +69,7 @@ impl Pair<'_> {
         team.tabulate(self.y.len(), |j| self.sign * self.y[j])
     }
 
-    /// The column at this place of `products`, and minus its product with the dual point.
+    /// The column i at this position of `products`, and its correlation −A_iᵀ·(`sign`·`y`).
     #[inline(always)]
     pub(crate) fn correlation(&self, place: usize) -> (usize, f64) {
         (
@@ -91,6 +93,6 @@ pub(crate) struct DataProducts {
 /// Where a run begins.
 pub(crate) struct Start {
     pub point: Vec<f64>,
-    /// The slopes that go with it, where they are known.
+    /// The slopes at the point, if they are known.
     pub slopes: Option<Vec<f64>>,
 }

@@ -14,7 +14,7 @@ use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;
 use crate::tuning::values::tuning;
 
-/// How many times the objective's rounding a row's distance from its kink may be, as noise.
+/// A row's distance from its kink counts as noise up to this multiple of the objective's rounding.
 const NOISE_MARGIN: f64 = 30.0;
 /// The first μ of a custom problem's constraints, whose multipliers and limits are about 1.
 const FIRST_CONSTRAINT_WIDTH: f64 = 1.0;

@@ -1,7 +1,8 @@
-//! A wide problem with an l2 penalty alone, as one with a column for each row.
+//! Reduction of a wide l2-penalised problem to a square one, by the representer theorem.
 //!
-//! Its optimum is x = Aᵀα for some α. If AAᵀ = LLᵀ and z = Lᵀα, then Ax = Lz and ‖x‖ = ‖z‖, so L can
-//! stand in for A under any loss. What it gives is only a start: the data itself certifies it.
+//! The optimum is x = Aᵀα for some α. If AAᵀ = LLᵀ and z = Lᵀα, then Ax = Lz and ‖x‖ = ‖z‖, so L
+//! can replace A under any loss. The result is only a warm start, and is certified on the original
+//! data.
 
 use super::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
@@ -18,7 +19,7 @@ use crate::problem::statement::Problem;
 
 pub(crate) struct RowSpace {
     factor: DampedFactor,
-    /// Of each row of AAᵀ, before it was centred; empty without an intercept.
+    /// The mean of each row of AAᵀ before centring; empty without an intercept.
     means: Vec<f64>,
 }
 
@@ -36,7 +37,8 @@ impl RowSpace {
             && (0..columns).all(|column| penalties.factor(column) == 1.0)
     }
 
-    /// With the square problem. `None` if the run was stopped.
+    /// Factors AAᵀ, and returns the reduction with its square problem. `None` if the run was
+    /// stopped.
     pub(crate) fn new(
         design: &Design,
         stated: &Objective,
@@ -71,7 +73,7 @@ impl RowSpace {
         Some((Self { factor, means }, problem))
     }
 
-    /// The coefficients of `form` that an answer of the square problem stands for.
+    /// Maps an answer z of the square problem to the coefficients x = AᵀL⁻ᵀz of `form`.
     pub(crate) fn lift(
         &self,
         form: &Formulation,

@@ -5,7 +5,8 @@ use crate::linalg::vector::gathered;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// For each column, the largest slope, over l1, that cannot move it from 0.
+/// factor_i/‖M_i‖₁ for each column i. By Hölder's inequality, a zero coefficient stays at 0 while
+/// ‖slopes‖∞ is below l1 times this.
 pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Vec<f32>> {
     let data = &form.matrix.data;
     let applies = tuning().screening && form.blocks.is_none() && !data.is_dense();
@@ -18,8 +19,8 @@ pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Ve
     }))
 }
 
-/// The coordinates that may move, and Mᵀ·slopes at them. Those that rest at 0 with half of their
-/// l1 term to spare are left out too, which spares every later step of a round a pass over them.
+/// The coordinates that may move, and Mᵀ·slopes at them. Zero coordinates whose gradient is below
+/// half their l1 weight are dropped too, so that the later steps of a round need not visit them.
 pub(super) fn screened_gradient(
     form: &Formulation,
     point: &[f64],

@@ -25,7 +25,8 @@ use crate::problem::validation::LARGEST;
 use crate::tuning::values::tuning;
 
 impl Formulation {
-    /// With `centre`, dense columns and the targets are shifted to take work off the intercept.
+    /// Formulates `problem` on `side`. With `centre`, dense columns and the targets are centred,
+    /// which decouples them from the intercept.
     pub(crate) fn new(
         problem: Problem,
         side: &'static dyn Side,
@@ -184,6 +185,7 @@ impl Formulation {
         }
     }
 
+    /// Fails if a column of M is nonzero, but so small that its squared norm risks underflow.
     fn check_scale(&self, team: &dyn Team) -> Result<()> {
         let line = if self.side.layout() == Layout::Columns { "column" } else { "row" };
         let (data, outputs) = (&self.matrix.data, self.matrix.outputs);
@@ -204,7 +206,7 @@ impl Formulation {
     }
 }
 
-/// Those of centred columns follow from their deviations, which saves a pass.
+/// The squared norms of centred, unweighted columns, as rows·deviation², which saves a pass.
 fn squares_from(moments: &[Moments], matrix: &StackedView) -> Vec<f64> {
     let (transform, rows) = (&matrix.data.transform, matrix.data.height() as f64);
     let stored = (0..moments.len()).map(|column| transform.stored(column));
@@ -212,7 +214,8 @@ fn squares_from(moments: &[Moments], matrix: &StackedView) -> Vec<f64> {
     repeat_each(&Vec::from_iter(squares.chain(transform.has_ones.then_some(rows))), matrix.outputs)
 }
 
-/// The order of the columns that makes each group a block, unless they are in it, and those blocks.
+/// The permutation that makes each group contiguous (`None` if it is the identity), and the
+/// resulting blocks. The penalties are permuted to match.
 fn gather_groups(objective: &mut Objective) -> (Option<Arc<[u32]>>, Option<Blocks>) {
     let penalties = &objective.penalties;
     let (order, of_columns) = match &penalties.groups {

@@ -11,20 +11,21 @@ use crate::problem::datafit::observations::Observations;
 
 /// The weighted products of a form's columns, the ones included, and of its targets.
 pub(crate) struct SquaredLoss {
-    /// Of the columns with each other.
+    /// The lower triangle of AᵀWA, for the diagonal W of row weights.
     pub(super) lower: Mat<f64>,
-    /// Of each column with each target.
+    /// AᵀWb, with one column for each target b.
     pub(super) cross_products: Mat<f64>,
-    /// Of each target with itself.
+    /// bᵀWb for each target b.
     pub(super) squares: Vec<f64>,
-    /// The squares of the columns and then the targets, over all rows that were added or taken off.
+    /// The squared norms of the columns and then the targets, in which subtracted rows count
+    /// positively. They scale the rounding error.
     pub(super) sizes: Vec<f64>,
     pub(super) total_weight: f64,
     pub(super) rows: usize,
 }
 
 impl SquaredLoss {
-    /// `None` if the run was stopped.
+    /// Forms the products in one pass. `None` if the run was stopped.
     pub(crate) fn new(
         form: &Formulation,
         observed: &Observations,
@@ -51,7 +52,7 @@ impl SquaredLoss {
         })
     }
 
-    /// Without `share` times a part of it, and scaled back to its own total weight.
+    /// This loss minus `multiple` times `part`, rescaled to the original total weight.
     pub(crate) fn without(&self, part: &Self, multiple: f64) -> Self {
         let factor = self.total_weight / (self.total_weight - multiple * part.total_weight);
         let matrix =
@@ -68,7 +69,7 @@ impl SquaredLoss {
         }
     }
 
-    /// At a point of the form, which has a coordinate for each column and target.
+    /// Σ_b ½·xᵀAᵀWAx − xᵀAᵀWb + ½·bᵀWb, at a point with a coordinate for each column and target.
     pub(crate) fn value(&self, point: &[f64]) -> f64 {
         let count = self.squares.len();
         let of_target = |target: usize| {
