@@ -1,4 +1,4 @@
-//! Stating a problem, and checking it once.
+//! The builder that collects a problem's parts and validates them once.
 
 use std::sync::Arc;
 
@@ -43,7 +43,7 @@ pub struct ProblemBuilder {
 
 enum Source {
     Unchecked(SparseMatrix),
-    /// Or what is wrong with it.
+    /// A validated design, or its validation error.
     Checked(Result<Design>),
 }
 
@@ -242,7 +242,8 @@ impl ProblemBuilder {
         self
     }
 
-    /// For one rank's rows, whose labels are ±1 already. They may all be the same, or weigh nothing.
+    /// Marks the rows as one rank's part of the data. Labels must already be ±1; they may all be
+    /// equal, and the weights may all be 0.
     #[doc(hidden)]
     pub fn of_one_rank(mut self) -> Self {
         self.is_of_one_rank = true;
@@ -379,7 +380,8 @@ impl ProblemBuilder {
     }
 }
 
-/// Puts checked observations as the datafit takes them.
+/// Converts validated observations to the datafit's representation: attaches Cox events, and folds
+/// offsets into the targets where the loss allows it.
 fn arrange(loss: &Loss, observed: &mut Observations, events: Option<Vec<bool>>) -> Result<()> {
     let rows = observed.len();
     let is_cox = matches!(loss, Loss::Cox { .. });
@@ -403,7 +405,7 @@ fn arrange(loss: &Loss, observed: &mut Observations, events: Option<Vec<bool>>) 
         let pairs = observed.targets.iter().zip(offsets.iter().cycle());
         observed.targets = pairs.map(|(target, offset)| target - offset).collect();
     }
-    // What is added to every class's score changes nothing.
+    // The multinomial loss is invariant to an offset common to all classes.
     observed.offsets.take_if(|_| matches!(loss, Loss::Multinomial));
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! Labels as classes, and the weights that even them out.
+//! Conversion of labels to classes, and class weights.
 
 use super::datafit::observations::Observations;
 use super::validation::check_number;
@@ -17,7 +17,7 @@ pub enum ClassWeights {
 impl Observations {
     /// Finds the classes. Two become targets of ±1, the larger being +1, and more are numbered.
     pub(crate) fn classify(&mut self, class_weights: Option<&ClassWeights>) -> Result<()> {
-        // Adding 0 turns -0 into 0.
+        // Collect the distinct labels in sorted order. Adding 0 turns -0 into 0.
         let mut labels: Vec<f64> = Vec::new();
         for chunk in self.targets.chunks(1 << 12) {
             let is_new =
@@ -41,6 +41,7 @@ impl Observations {
         Ok(())
     }
 
+    /// Fails unless there are at least two classes, and each has positive total weight.
     pub(crate) fn check_class_weights(&self) -> Result<()> {
         let totals = self.class_totals();
         let counted = || (0..totals.len()).filter(|&class| totals[class] > 0.0);
@@ -95,7 +96,7 @@ impl Observations {
         if self.classes.is_empty() { 0 } else { self.targets[row].max(0.0) as usize }
     }
 
-    /// With two classes: this one, and all others.
+    /// The one-versus-rest observations: +1 for class `run`, and −1 for all others.
     pub(crate) fn against_the_rest(&self, run: usize) -> Self {
         let sign = |&class: &f64| if class == run as f64 { 1.0 } else { -1.0 };
         let targets = self.targets.iter().map(sign).collect();

@@ -28,7 +28,7 @@ impl Elastic {
             + self.l1 * (to.abs() - from.abs())
     }
 
-    /// What is left of `slope` after the linear term and soft thresholding.
+    /// Soft thresholding: sign(s)·max(|s| − l1, 0), for s = `slope` − `linear`.
     #[inline(always)]
     pub(crate) fn shrink(&self, slope: f64) -> f64 {
         let slope = slope - self.linear;
@@ -44,6 +44,7 @@ impl Elastic {
         clip(free, self.lower, self.upper)
     }
 
+    /// The convex conjugate: the supremum over x of `slope·x − value(x)`.
     #[inline(always)]
     pub(crate) fn conjugate(&self, slope: f64) -> f64 {
         let best = self.minimiser(slope, 0.0);

@@ -8,14 +8,14 @@ use crate::linalg::interface::Wanted;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 
-/// A deviation below this share of the mean is rounding, and its column is constant.
+/// A column counts as constant if its deviation is below this fraction of its mean.
 const CONSTANT: f64 = 64.0 * f64::EPSILON;
-/// A mean of up to this many deviations is lost in the margin that a gap has for rounding.
+/// A mean of up to this many deviations costs fewer digits than the gap's rounding margin allows.
 const FAR: f64 = 4.0;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Moments {
-    /// That of a constant column is exact.
+    /// The weighted mean, which is exact for a constant column.
     pub mean: f64,
     pub deviation: f64,
 }
@@ -26,7 +26,7 @@ impl Moments {
         self.deviation > 0.0 && self.deviation <= 2.0 * f64::EPSILON * self.mean.abs()
     }
 
-    /// Whether taking the mean off its products, and not off each entry, would lose digits.
+    /// Whether centring implicitly, in each product rather than in each entry, would lose digits.
     pub(crate) fn is_far_from_zero(&self) -> bool {
         self.mean.abs() > FAR * self.deviation
     }
@@ -39,8 +39,9 @@ impl Moments {
 
 /// The moments of each `wanted` column; the others' may be anything.
 ///
-/// This is the shifted-data algorithm: the sums are taken about a centre near the mean, so that
-/// the variance does not cancel and a constant column has none.
+/// This is the shifted-data algorithm (Chan, Golub and LeVeque, 1983): for a centre c near the
+/// mean, variance = E[(a − c)²] − E[a − c]², which avoids cancellation and is 0 for a constant
+/// column.
 pub(crate) fn column_moments(
     design: &Design,
     observed: &Observations,
@@ -50,7 +51,7 @@ pub(crate) fn column_moments(
     let store = &design.store;
     let total = observed.total_weight();
     let weights = observed.weights.as_deref();
-    // The heaviest row cannot lie many deviations from the mean, and saves a pass.
+    // The row of largest weight is within a few deviations of the mean; using it as c saves a pass.
     let largest = observed.largest_weight();
     let heaviest = (0..observed.len()).find(|&row| observed.weight(row) == largest).unwrap_or(0);
     let centres = store.dense_row(heaviest).unwrap_or_else(|| {

@@ -1,4 +1,4 @@
-//! Everything of a problem but its matrix.
+//! The objective: all of a problem except its matrix.
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ pub(crate) struct Objective {
     pub loss: Loss,
     pub observed: Observations,
     pub penalties: PenaltyTable,
-    /// If there is one, it replaces the loss and the penalties.
+    /// A custom objective, which replaces the loss and the penalties.
     pub custom: Option<Arc<CustomObjective>>,
 }
 
@@ -58,7 +58,7 @@ impl Objective {
         }
     }
 
-    /// What one of those runs minimises.
+    /// The objective of one of the [`runs`](Self::runs).
     pub(crate) fn of_run(&self, run: usize) -> Self {
         let observed = match self.runs() {
             1 => return self.clone(),
@@ -68,12 +68,13 @@ impl Objective {
         Self { observed, ..self.clone() }
     }
 
-    /// Whether the gap goes by the squared distance from the optimum, and not by the distance.
+    /// Whether the gap is quadratic, rather than linear, in the distance from the optimum.
     pub(crate) fn has_quadratic_gap(&self) -> bool {
         self.penalties.are_strongly_convex() && self.loss.is_smooth()
     }
 
-    /// If so, its datafit knows a lower bound, and its penalty is never negative.
+    /// Whether no part is custom. The datafit then has a known lower bound, and the penalty is
+    /// never negative.
     pub(crate) fn is_built_in(&self) -> bool {
         self.custom.is_none() && !self.penalties.is_custom && !matches!(self.loss, Loss::Custom(_))
     }

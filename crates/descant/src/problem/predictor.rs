@@ -86,7 +86,7 @@ impl Predictor {
         self.entries.iter().map(|&(column, value)| (column as usize, value))
     }
 
-    /// c; 0 if the problem has none. Of several outputs, it is the first one's.
+    /// The intercept c, or 0 if the problem has none. With several outputs, that of the first.
     pub fn intercept(&self) -> f64 {
         self.intercepts[0]
     }
@@ -140,7 +140,7 @@ impl Predictor {
         self.multipliers.as_deref()
     }
 
-    /// Whether a run on a problem of this width can start here.
+    /// Fails unless this is a valid warm start for a problem with these columns and outputs.
     pub(crate) fn check_start(&self, columns: usize, outputs: usize) -> Result<()> {
         let found = self.intercepts.len();
         require!(

@@ -1,4 +1,4 @@
-//! Which rows a fold trains on, and which it is judged by.
+//! Cross-validation folds: the training rows and the held-out rows of each.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -22,7 +22,7 @@ pub struct Split {
 }
 
 impl Split {
-    /// Trains on all rows but these, and is judged by these.
+    /// A fold that is scored on these rows, and trains on all others.
     pub fn holding_out(rows: impl Into<Vec<usize>>) -> Self {
         Self { held_out: rows.into(), training: None }
     }
@@ -63,12 +63,12 @@ impl Split {
         Ok(held_out.into_iter().map(Self::holding_out).collect())
     }
 
-    /// The rows that it is judged by.
+    /// The rows on which the fold is scored.
     pub fn held_out(&self) -> &[usize] {
         &self.held_out
     }
 
-    /// `number` counts from 1, for messages.
+    /// Fails unless the fold can be trained and scored. `number` counts from 1, for messages.
     pub(crate) fn check(&self, number: usize, whole: &Objective) -> Result<()> {
         let (observed, rows) = (&whole.observed, whole.observed.len());
         require!(
@@ -111,7 +111,8 @@ impl Split {
         counts
     }
 
-    /// The weight of the rows held out, if they are just those that it does not train on.
+    /// The total weight of the held-out rows, if they are exactly the complement of the training
+    /// rows.
     pub(crate) fn complement_weight(&self, observed: &Observations) -> Option<f64> {
         let mut counts = self.counts(observed.len());
         self.held_out.iter().for_each(|&row| counts[row] += 1.0);
@@ -119,10 +120,12 @@ impl Split {
         counts.iter().all(|&count| count == 1.0).then_some(weight)
     }
 
+    /// For each row, whether it is a training row.
     pub(crate) fn trains(&self, rows: usize) -> Vec<bool> {
         self.counts(rows).into_iter().map(|count| count > 0.0).collect()
     }
 
+    /// Each row's weight, times how often it is among the training rows.
     fn training_weights(&self, observed: &Observations) -> Vec<f64> {
         (0..)
             .zip(self.counts(observed.len()))
@@ -130,14 +133,18 @@ impl Split {
             .collect()
     }
 
-    /// Weights with the same total as before, which scales every penalty to the fold's size.
+    /// The objective on the training rows. Their weights are rescaled to the original total, which
+    /// is equivalent to scaling every penalty to the fold's size.
     pub(crate) fn training_objective(&self, whole: &Objective) -> Objective {
         with_total(whole, &self.training_weights(&whole.observed), whole.observed.total_weight())
     }
 
-    /// The first one's datafit is the weighted mean of the loss over the rows held out. Risk sets
-    /// are of no use in pieces, so for a Cox loss it is a sum that has the training rows too, and
-    /// the second's is theirs alone (Verweij and van Houwelingen).
+    /// The objectives that score the fold. Usually there is one, whose datafit is the weighted mean
+    /// loss of the held-out rows.
+    ///
+    /// The Cox loss is not a sum over rows, so its score is a difference (Verweij and van
+    /// Houwelingen, 1993): the first objective has the training and held-out rows, and the second
+    /// the training rows alone.
     pub(crate) fn held_out_objectives(&self, whole: &Objective) -> (Objective, Option<Objective>) {
         let mut weights = vec![0.0; whole.observed.len()];
         self.held_out.iter().for_each(|&row| weights[row] += whole.observed.weight(row));
@@ -150,6 +157,7 @@ impl Split {
     }
 }
 
+/// The objective with these row weights, rescaled to sum to `total`.
 fn with_total(objective: &Objective, weights: &[f64], total: f64) -> Objective {
     let factor = total / weights.iter().sum::<f64>();
     objective.with_weights(weights.iter().map(|weight| factor * weight).collect())

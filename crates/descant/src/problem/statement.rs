@@ -23,7 +23,7 @@ use crate::parallel::stages::StageTotals;
 pub struct Problem {
     pub(crate) design: Design,
     pub(crate) objective: Objective,
-    /// What checking and preparing it took, which each of its solutions reports.
+    /// The time spent on validation and preparation, which each solution reports.
     pub(crate) preparation: Arc<StageTotals>,
 }
 

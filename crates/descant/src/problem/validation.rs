@@ -19,6 +19,7 @@ pub(crate) fn check_number(value: f64, least: f64, name: impl Fn() -> String) ->
     Ok(())
 }
 
+/// Checks that there is one value in range for each of `lines` rows or columns (`line` says which).
 fn check_list(values: &[f64], least: f64, name: &str, line: &str, lines: usize) -> Result<()> {
     let found = values.len();
     require!(found == lines, InvalidProblem, "there are {found} {name}s for {lines} {line}s");
@@ -170,7 +171,7 @@ pub(crate) fn check_fit(loss: &Loss, observed: &Observations, has_intercept: boo
     else {
         return Ok(());
     };
-    // An intercept has an optimum only if the slopes can cancel.
+    // An intercept has a finite optimum only if the rows' slopes can sum to 0.
     for targets in observed.targets.chunks(observed.len()) {
         let ranges = || counted().map(|j| formula.slope_range(targets[j]));
         require!(

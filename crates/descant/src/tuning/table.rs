@@ -11,7 +11,8 @@ macro_rules! tuning_table {
         const TUNED: Tuning = Tuning { $($name: $value,)+ };
 
         impl Tuning {
-            /// Applies a list such as `refits=false,first_period=4`. Only developers get here.
+            /// Applies overrides such as `refits=false,first_period=4`. Only tunable builds call
+            /// this, so a malformed entry panics.
             fn overridden(mut self, list: &str) -> Self {
                 for entry in list.split(',').filter(|entry| !entry.is_empty()) {
                     match entry.split_once('=') {

@@ -4,6 +4,9 @@
 //! reproducible run reads a clock. Unless an entry says otherwise, its value was chosen by counting
 //! work on text, binary and dense data, where halving or doubling it moves the mean by under a tenth.
 //!
+//! A round solves the subproblem on one working set, a phase runs between two restarts of the
+//! momentum, and an epoch makes as many updates as the subproblem has units (coordinates or blocks).
+//!
 //! A switch stays only while `benches/run ablation` shows that it earns its place. That benchmark
 //! builds with `DESCANT_TUNABLE` set, and only such a build reads `DESCANT_TUNING` when it runs.
 
@@ -11,7 +14,7 @@ use std::sync::LazyLock;
 
 use super::table::tuning_table;
 
-/// Constants, unless this is a build for experiments.
+/// The tuning table: compile-time constants, unless the build has `DESCANT_TUNABLE` set.
 #[inline(always)]
 pub(crate) fn tuning() -> &'static Tuning {
     static OVERRIDDEN: LazyLock<Tuning> =
@@ -22,82 +25,87 @@ pub(crate) fn tuning() -> &'static Tuning {
 tuning_table! {
     // What things cost.
 
-    /// An update's fixed cost.
+    /// The fixed cost of one coordinate update.
     update_work: f64 = 15.0,
     /// The fixed cost of a phase or a round.
     phase_work: f64 = 2000.0,
-    /// Computing and storing one item of a vector.
+    /// The cost of computing and storing one element of a vector.
     item_work: usize = 6,
-    /// What a round's full passes spend on each row and column, beside their entries.
+    /// The cost per row and column of a round's full passes, beside that of their entries.
     line_work: usize = 10,
-    /// An entry of a dense column, which the SIMD kernels read.
+    /// The cost of an entry of a dense column, which the SIMD kernels read.
     dense_entry_work: f64 = 0.4,
-    /// An update on rows that are not quadratic, each of which has four numbers to read.
+    /// The relative cost of an update on non-quadratic rows, each of which has four numbers to
+    /// read.
     curved_row_work: f64 = 2.5,
     /// Dense linear algebra does this many operations in the time of one nonzero.
     flops_per_nonzero: f64 = 25.0,
-    /// An epoch with momentum, over one without.
+    /// The cost of an epoch with momentum, relative to one without.
     momentum_work: f64 = 1.3,
-    /// Waiting for a cache line that another core has written.
+    /// The cost of waiting for a cache line that another core has written.
     hop_work: f64 = 50.0,
-    /// What an entry costs beyond a private one, if its row is shared and added to atomically.
+    /// The extra cost of an entry whose row is shared and updated by atomic addition.
     atomic_entry_work: f64 = 5.0,
-    /// The same if it is loaded and stored.
+    /// The extra cost of an entry whose row is shared and updated by a relaxed load and store.
     relaxed_entry_work: f64 = 2.0,
-    /// Exchanging one row of a worker's view.
+    /// The cost of exchanging one row of a worker's private view.
     exchange_work: f64 = 1.0,
-    /// The same where the views overflow the last level of cache, which slows the updates too.
+    /// The cost of exchanging a row when the views overflow the last-level cache, which also slows
+    /// updates.
     uncached_exchange_work: f64 = 4.0,
-    /// What they may take of that cache: three quarters of a common size.
+    /// The last-level cache that workers' views may fill: three quarters of a common size.
     shared_cache_bytes: usize = 24 << 20,
-    /// A proximal step that has no closed form, and takes a few Newton iterations.
+    /// The cost of a proximal step that has no closed form, and takes a few Newton iterations.
     iterated_update_work: f64 = 100.0,
-    /// An entry of a sparse column, where the rows or the columns miss the cache.
+    /// The cost of an entry of a sparse column when the rows or the columns miss the cache.
     uncached_entry_work: f64 = 2.5,
-    /// The same in a tile, which takes half the bytes and whose flat loop overlaps more misses.
+    /// The cost of an uncached entry in a tile, which takes half the bytes and overlaps more
+    /// misses.
     uncached_tile_work: f64 = 1.8,
-    /// Putting an entry into a tile.
+    /// The cost of copying an entry into a tile.
     tile_making_work: f64 = 11.0,
-    /// Putting it into the hot or the cold half of its column.
+    /// The cost of copying an entry into the hot or the cold half of its column.
     splitting_work: f64 = 3.0,
-    /// Preparing owned rows, or deflation, has the hand-overs of about this many phases.
+    /// The synchronisation cost of setting up row ownership or deflation, in units of `phase_work`.
     set_up_phases: f64 = 10.0,
-    /// What an owner spends on each column of a block: a sum sent, and a change received.
+    /// The cost to a row owner of each column of a block: one sum sent, and one change received.
     message_work: f64 = 1.0,
-    /// The lines that a step with owned rows awaits one after another.
+    /// The cache-line transfers that a step with owned rows waits for in sequence.
     step_hops: f64 = 8.0,
-    /// The low-rank correction of one step.
+    /// The cost of the low-rank correction of one step.
     correction_work: f64 = 8.0,
-    /// Finding the singular vectors, in passes over their sample: a copy, a transpose, and seven
-    /// products with eight vectors.
+    /// The cost of finding the singular vectors, in passes over the sample: a copy, a transpose,
+    /// and seven products with eight vectors.
     deflation_passes: f64 = 32.0,
-    /// The least pass that is worth waking parked threads for.
+    /// The least work in a pass for which parked threads are woken.
     wake_work: usize = 100_000,
-    /// Each thread then gets at least this much.
+    /// The least work per thread in a parallel pass.
     share_work: usize = 8_000,
 
     // Memory.
 
-    /// Fewer workers than this spread a nearly full matrix in place, since a copy must fault its pages in.
+    /// With fewer workers than this, a nearly full matrix is made dense in place, since a copy must
+    /// fault its pages in.
     least_copying_workers: usize = 4,
     /// Borrowed data of up to this many entries, 32 MB or so, is copied wherever that is quicker.
     most_copied_nonzeros: usize = 1 << 22,
 
-    /// Large vectors lie on huge pages.
+    /// Allocate large vectors on huge pages.
     huge_pages: bool = true,
     /// A matrix that is at least half full is stored whole, for the SIMD kernels.
     dense_storage: bool = true,
     /// A matrix of ones keeps no values.
     binary_storage: bool = true,
-    /// Coming updates' columns are fetched early.
+    /// Prefetch the columns of upcoming updates.
     prefetch: bool = true,
-    /// How many updates ahead. A column's place in the matrix is fetched twice as early.
+    /// The prefetch distance, in updates. Column pointers are prefetched twice as far ahead.
     prefetch_ahead: usize = 6,
-    /// Their rows are fetched too, where there are more than fit a core's own cache.
+    /// Also prefetch the rows that upcoming updates touch, if there are more than `cached_rows`.
     row_prefetch: bool = true,
-    /// That number of rows.
+    /// The number of rows that fit in a core's private cache.
     cached_rows: usize = 1 << 16,
-    /// Uniform draws come in runs of neighbours, which the hardware streams.
+    /// Draw uniform samples as runs of consecutive coordinates, which the hardware prefetcher
+    /// streams.
     runs: bool = true,
     /// The longest run is 2 to this power.
     longest_run_bits: u32 = 4,
@@ -106,8 +114,9 @@ tuning_table! {
 
     // The formulation.
 
-    /// With more columns than rows the primal is as badly conditioned, so the dual is kept until
-    /// its coefficients, which are differences of large terms, lose the digits that a gap needs.
+    /// The condition number up to which wide data keeps the dual form, the primal being no better
+    /// conditioned. Beyond it the coefficients, which are differences of large terms, lose the
+    /// digits that a gap needs.
     wide_dual_condition_limit: f64 = 1e7,
     /// With an intercept, dense columns and the targets are centred.
     centring: bool = true,
@@ -127,150 +136,163 @@ tuning_table! {
 
     /// Of several optima, the one of least norm is returned.
     canonical_optimum: bool = true,
-    /// Finding the dependent columns may take this share of the runs' work,
+    /// The fraction of the runs' work that may go into finding linearly dependent columns.
     canonical_share: f64 = 0.05,
-    /// and this much more, which is a millisecond or two.
+    /// Work allowed for finding dependent columns on top of `canonical_share`: a millisecond or
+    /// two.
     canonical_work: f64 = 1e6,
-    /// Where some are unpenalised, it may take this further share.
+    /// The fraction added to `canonical_share` when some columns are unpenalised.
     unpenalised_canonical_share: f64 = 0.5,
 
     // Working sets.
 
     /// Each round updates only the free coordinates and the worst violators.
     working_sets: bool = true,
-    /// So many inactive units cost next to nothing, so there is always room for them.
+    /// A working set always has room for this many inactive units, which cost next to nothing.
     least_newcomers: usize = 64,
     /// The first sets are large, since doubling from a handful wastes a full pass on each round.
     wide_opening: bool = true,
-    /// They have room for this share of the units,
+    /// The fraction of the units that the first working sets have room for.
     opening_share: f64 = 0.1,
-    /// but no more than this share of the rows, which bound the support.
+    /// The cap on that initial room as a fraction of the rows, which bound the support.
     opening_row_share: f64 = 0.25,
-    /// A round goes further once its set has settled.
+    /// Solve a round's subproblem more accurately once its working set has settled.
     settled_rounds: bool = true,
-    /// That is when fewer than this share of the set is new.
+    /// A working set has settled when less than this fraction of it is new.
     settled_share: f64 = 0.01,
 
     // How far a round goes.
 
-    /// The share of its first movement that a round leaves, while its set is likely to change.
+    /// A round ends when its movement falls to this fraction of the first, while the working set is
+    /// likely to change.
     unsettled_reduction: f64 = 0.15,
-    /// The same once the set has settled.
+    /// A round ends when its movement falls to this fraction of the first, once the working set has
+    /// settled.
     settled_reduction: f64 = 1e-4,
-    /// No round goes beyond this share.
+    /// The smallest fraction of its first movement that any round aims for.
     least_reduction: f64 = 1e-12,
-    /// Nor beyond this, if it is smoothed and so about to be re-centred.
+    /// Replaces `least_reduction` in a smoothed round, whose centres are about to move.
     least_smoothed_reduction: f64 = 1e-8,
-    /// A round aims this far below the tolerance, since falling just short costs a whole round.
+    /// A round aims for this fraction of the tolerance, since falling just short costs a whole
+    /// round.
     aim: f64 = 0.5,
     /// A round goes on past its goal while that is cheap beside the full passes.
     cheap_epochs: bool = true,
-    /// That is up to this share of their work.
+    /// Epochs past a round's goal may cost this fraction of the work of its full passes.
     cheap_share: f64 = 0.15,
-    /// A round ends early when many of its coordinates have come to rest.
+    /// End a round early when many of its coordinates have become inactive.
     shrinking: bool = true,
-    /// That takes this share of its units,
+    /// The fraction of a round's units that must be inactive for shrinking.
     shrinking_share: f64 = 0.35,
-    /// and this many more.
+    /// The number of inactive units that shrinking needs on top of `shrinking_share`.
     least_shrinking: f64 = 128.0,
     /// Restarts of the momentum after which a round ends in any case.
     most_restarts: usize = 12,
-    /// Movement says little of a custom certificate, and an unbounded subproblem never stops
-    /// moving. So such a round ends after this many passes' work,
+    /// The work limit of a custom problem's round, in passes. Movement says little about a custom
+    /// certificate, and an unbounded subproblem never stops moving.
     custom_round_passes: f64 = 16.0,
-    /// or this share of the run's so far.
+    /// The alternative work limit of a custom problem's round, as a fraction of the run's work so
+    /// far.
     custom_round_share: f64 = 0.25,
 
     // Subproblems.
 
     /// A smooth datafit is replaced by its second-order model, followed by a line search.
     newton_models: bool = true,
-    /// No row's curvature in that model is below this share of a safe one, so that a row whose
-    /// loss is almost linear does not invite an endless step.
+    /// The floor on a row's curvature in a Newton model, as a fraction of a safe curvature. It
+    /// keeps the step bounded where the loss is almost linear.
     least_curvature: f64 = 1e-3,
-    /// The Cox loss's model takes risk sets as one while their total risk grows by this factor.
+    /// The Cox model merges consecutive risk sets until their total risk has grown by this factor.
     span_growth: f64 = 1.5,
-    /// Their preconditioner is the l2 term plus this share of the loss's diagonal.
+    /// Newton-CG's diagonal preconditioner is the l2 term plus this fraction of the loss's
+    /// diagonal.
     diagonal_share: f64 = 0.1,
-    /// It is the factor of the data's Gram matrix instead, if that costs up to this many rounds' passes.
+    /// Newton-CG is preconditioned by the Gram matrix's Cholesky factor if that costs at most this
+    /// many rounds' passes.
     preconditioner_passes: f64 = 8.0,
-    /// They end when the last iteration's gain, times their number, is this share of all gains.
+    /// Newton-CG stops at iteration k when k times its decrease is at most this fraction of the
+    /// total decrease (Nash's rule).
     truncation: f64 = 0.1,
-    /// A sparse dual loses the rows that couple nothing.
+    /// Eliminate the rows of a sparse dual that touch a single coordinate.
     presolve: bool = true,
-    /// It has many such if its rows have fewer nonzeros than this, on average.
+    /// Presolve runs if the rows have fewer nonzeros than this on average.
     presolved_degree: usize = 10,
     /// A tall quadratic is replaced by the Cholesky factor of its Gram matrix.
     gram: bool = true,
-    /// Forming it may cost this many epochs: about what a round on correlated columns takes.
+    /// Forming the Gram matrix may cost this many epochs: about what a round on correlated columns
+    /// takes.
     gram_epochs: f64 = 24.0,
-    /// It must be this many times smaller than the columns.
+    /// The Gram matrix must be this many times smaller than the columns that it replaces.
     gram_shrinkage: usize = 8,
     /// Fewer nonzeros than this stay in a core's cache, where epochs are cheap as they are.
     least_gram_nonzeros: usize = 100_000,
     /// The Gram matrix is kept, and widened, for later rounds and points of a path.
     gram_reuse: bool = true,
-    /// A Newton model may use it while the curvatures have changed by no more than this share,
+    /// A Newton model may reuse a Gram matrix while the curvatures have changed by at most this
+    /// fraction.
     most_drift: f64 = 0.3,
-    /// a new one would cost more than this share of a round's full passes,
+    /// A stale Gram matrix is reused only if a new one costs more than this fraction of a round's
+    /// passes.
     stale_share: f64 = 0.25,
-    /// and each such round cuts the error to this share.
+    /// A stale Gram matrix is reused only while each round cuts the error to this fraction.
     stale_gain: f64 = 0.3,
     /// Each point of a path starts on the line through the last two optima.
     extrapolation: bool = true,
-    /// An l1 gap goes by the worst coordinate, which is about this much worse than a typical one.
+    /// The ratio of the worst coordinate's violation, which determines an l1 gap, to a typical one.
     worst_over_typical: f64 = 3.0,
 
     // Momentum.
 
-    /// Epochs run without momentum while they pay: it only costs on a well-conditioned subproblem.
+    /// Start without momentum, which is pure overhead on a well-conditioned subproblem.
     late_momentum: bool = true,
-    /// They pay while each leaves no more than this share of the movement.
+    /// Momentum starts when an epoch leaves more than this fraction of the movement.
     slow_epoch: f64 = 0.5,
-    /// Epochs between restarts at first.
+    /// The initial restart period, in epochs.
     first_period: f64 = 8.0,
-    /// The period follows the progress of each phase.
+    /// Adapt the restart period to the progress of each phase.
     adaptive_period: bool = true,
-    /// It grows when a phase leaves more than this share of the movement,
+    /// The restart period grows when a phase leaves more than this fraction of the movement.
     slow_phase: f64 = 0.1,
-    /// and shrinks when a phase leaves less than this,
+    /// The restart period shrinks when a phase leaves less than this fraction of the movement.
     fast_phase: f64 = 0.01,
-    /// by this factor,
+    /// The factor by which the restart period grows or shrinks.
     period_growth: f64 = 1.5,
-    /// and up to this.
+    /// The longest restart period, in epochs.
     longest_period: f64 = 1e4,
-    /// A subproblem that needs a longer period than this is hard.
+    /// A subproblem counts as hard if it needs a longer restart period than this.
     easy_period: f64 = 100.0,
-    /// A rollback multiplies the stepsize constants by this,
+    /// A rollback multiplies the stepsize constants by this.
     rollback_factor: f64 = 2.0,
-    /// and each good phase by this, down to where they began.
+    /// A successful phase multiplies the stepsize constants by this, down to their initial values.
     recovery_factor: f64 = 0.9,
 
     // Subspaces and refits.
 
     /// The few coordinates that hold most of a phase's movement are minimised alone.
     subspaces: bool = true,
-    /// A pass over them costs at most this share of an epoch.
+    /// A pass over a subspace may cost at most this fraction of an epoch.
     subspace_share: f64 = 1.0 / 16.0,
-    /// They must hold this share of the movement.
+    /// A subspace's coordinates must account for this fraction of the movement.
     subspace_capture: f64 = 0.3,
-    /// The share of their own movement that is left. The other coordinates soon disturb them again.
+    /// A subspace is solved until its movement falls to this fraction. More is wasted, since the
+    /// other coordinates soon disturb it.
     subspace_reduction: f64 = 1e-2,
-    /// A shorter phase than this costs less than finding them.
+    /// A phase with less work than this is cheaper than searching for a subspace.
     least_subspace_work: f64 = 2e5,
     /// A subspace, and refits that do not help, may each take this share of a phase's work.
     side_work: f64 = 0.5,
     /// The free coordinates take a Newton step where that is cheaper than the phases that it saves.
     refits: bool = true,
-    /// A factor of this order takes 32 MB and a tenth of a second.
+    /// The most free coordinates in a factorisation, which then takes 32 MB and a tenth of a
+    /// second.
     most_free: usize = 2000,
     /// A phase gains about a digit, and a refit is credited with saving at most this many.
     most_saved_phases: f64 = 6.0,
-    /// After a refit that did not help, the next must promise more.
+    /// After a refit that did not help, require a larger predicted saving of the next.
     refit_backoff: bool = true,
-    /// By this factor,
+    /// The factor by which a failed refit raises the required saving.
     backoff_growth: f64 = 1.5,
-    /// up to this many times its work.
+    /// The largest saving required of a refit, as a multiple of its work.
     greatest_backoff: f64 = 4.0,
     /// Where no single coordinate can move, a last refit uses the least damping that rounding allows.
     undamped_refit: bool = true,
@@ -279,11 +301,11 @@ tuning_table! {
 
     /// The passes that coordinate descent takes for the first fit with an l1 or group penalty.
     first_fit_passes: f64 = 12.0,
-    /// The same for each fit with an l2 penalty alone, which has no working set.
+    /// The passes that coordinate descent takes for each pure l2 fit, which has no working set.
     ridge_passes: f64 = 50.0,
-    /// The same for Newton-CG.
+    /// The passes that Newton-CG takes for each fit.
     newton_cg_passes: f64 = 30.0,
-    /// The same for coordinate descent in the dual, if that is well conditioned.
+    /// The passes that coordinate descent takes on a well-conditioned dual.
     dual_passes: f64 = 20.0,
     /// A loss with a kink multiplies the primal's passes by this. The dual is then chosen up to
     /// κ = 2000, past which, as with unscaled measurements, the primal is faster.
@@ -294,9 +316,11 @@ tuning_table! {
     newton_grams: f64 = 3.0,
     /// The iterations that the interior-point method is expected to take.
     interior_iterations: f64 = 25.0,
-    /// A method gets this share of a rival's guaranteed work before a forecast can end its turn.
+    /// A method runs for this fraction of an alternative's guaranteed work before the planner may
+    /// switch.
     trial_share: f64 = 0.05,
-    /// The planner switches when the forecast is this many times a rival's guaranteed work.
+    /// The planner switches when a method is predicted to cost this many times an alternative's
+    /// guaranteed work.
     switch_margin: f64 = 4.0,
 
     // Smoothing.
@@ -305,50 +329,53 @@ tuning_table! {
     first_width: f64 = 0.1,
     /// A dual's smoothed intercept adds this share to each row's curvature.
     intercept_share: f64 = 0.1,
-    /// μ narrows while the centres crawl and the subproblems are easy, and widens when they are hard.
+    /// Decrease μ while the centres converge slowly and the subproblems are easy; increase it when
+    /// they are hard.
     adaptive_width: bool = true,
-    /// The centres crawl if their squared move keeps more than this share in a round.
+    /// The centres converge slowly if a round leaves more than this fraction of their squared step.
     slow_contraction: f64 = 0.1,
-    /// The factor that narrows μ.
+    /// The factor by which μ decreases.
     narrowing: f64 = 0.5,
-    /// The factor that widens it.
+    /// The factor by which μ increases.
     widening: f64 = 1.5,
     /// Slopes are scores over μ, so rounding in the scores limits the gap. Once the centres move by
     /// little more than that rounding, μ is widened quickly.
     noise_widening: bool = true,
-    /// By this factor.
+    /// The factor by which `noise_widening` increases μ.
     noise_factor: f64 = 8.0,
     /// The proximal point method needs its subproblems solved well enough, and on correlated
     /// columns a fall in movement says little of that. So each round's goal follows the gap.
     adaptive_goal: bool = true,
-    /// A round succeeds if it cuts the gap to this share of its best.
+    /// A smoothed round succeeds if it cuts the gap to this fraction of the best so far.
     smoothed_gain: f64 = 0.7,
-    /// A failure multiplies the share of its movement that the next round leaves by this,
+    /// A failed smoothed round multiplies the next round's target reduction by this.
     tightening: f64 = 0.3,
-    /// and a success by this,
+    /// A successful smoothed round multiplies the next round's target reduction by this.
     relaxing: f64 = 2.0,
-    /// between this
+    /// The smallest target reduction under `adaptive_goal`.
     tightest_reduction: f64 = 1e-5,
-    /// and this.
+    /// The largest target reduction under `adaptive_goal`.
     loosest_reduction: f64 = 0.1,
 
     // Workers.
 
     /// In auto mode, a problem gets one thread for this many nonzeros: about a millisecond a pass.
     nonzeros_per_thread: usize = 200_000,
-    /// A fit that reads up to this many in a pass, over all its runs, is over before a thread has started.
+    /// A fit whose runs read at most this many nonzeros per pass in all ends before a thread could
+    /// start.
     most_inline_nonzeros: usize = 50_000,
-    /// An epoch of this many nonzeros a worker is long beside the hand-overs around it.
+    /// The nonzeros per worker at which an epoch is long compared with the synchronisation around
+    /// it.
     nonzeros_per_worker: usize = 25_000,
     /// Timings are noisy, so auto mode needs several workers to look this much faster than one.
     required_gain: f64 = 1.05,
-    /// Trials of the slower ways may waste one part in this many of the time.
+    /// Timing the slower executors again may waste one part in this many of the run time.
     retrial_ratio: f64 = 20.0,
-    /// A trial is taken to waste at least this share of an epoch.
+    /// A timing trial is assumed to waste at least this fraction of an epoch.
     least_waste: f64 = 0.2,
-    /// Preparing an executor has to pay over the last subproblem's epochs, or this many.
+    /// An executor's set-up must pay off within the last subproblem's epochs, or this many if more.
     least_expected_epochs: f64 = 6.0,
-    /// Simultaneous steps are shortened as the spectrum of a sample of the columns asks.
+    /// Shorten simultaneous steps according to the spectrum of a sample of the columns.
     spectral_steps: bool = true,
     /// From this β on, a pass to find the coordinates whose published steps are longer is worthwhile.
     least_refined_overlap: f64 = 2.0,
@@ -356,36 +383,38 @@ tuning_table! {
     most_async_overlap: f64 = 3.0,
     /// Auto mode may use workers in lock-step, each with its own rows.
     lock_step: bool = true,
-    /// They may gather a block before the last one is scattered.
+    /// Lock-step workers may gather a block before the previous one is scattered.
     lag: bool = true,
-    /// The steps of a block may see each other along the leading singular vectors.
+    /// Correct the steps of a block for their coupling along the leading singular vectors.
     deflation: bool = true,
-    /// Before those are known, they are hoped to divide the coupling by this.
+    /// The factor by which deflation is assumed to reduce the coupling, until the singular vectors
+    /// are known.
     hoped_deflation: f64 = 10.0,
     /// Asynchronous workers load and store the cold rows, and add atomically only to the hot ones.
     relaxed_stores: bool = true,
-    /// The share of the writes that they may be expected to lose so.
+    /// The largest expected fraction of writes that `relaxed_stores` may lose.
     most_lost_writes: f64 = 2e-3,
     /// The residuals are recomputed when their expected squared error is this share of a sweep's movement.
     most_drift_share: f64 = 0.1,
     /// Asynchronous workers buffer their changes of the rows, where these are few or hot.
     buffering: bool = true,
-    /// Their steps are shortened by σ′ if it is above this, or once a phase has been rolled back.
-    /// Up to here, longer steps only over-relax, which saves about a fifth of the epochs.
+    /// Buffered steps are shortened by σ′ if it is above this, or once a phase has been rolled
+    /// back. Up to here, longer steps only over-relax, which saves about a fifth of the epochs.
     most_over_relaxation: f64 = 1.5,
     /// Buffering is expected to cost at least this factor on σ′, whose root is the loss of epochs.
     least_buffering_loss: f64 = 1.2,
     /// Workers or ranks that buffer exchange this many times an epoch. Fewer cost more epochs.
     exchanges: usize = 6,
-    /// Between exchanges they read at least this many nonzeros for each row that they exchange.
+    /// Between exchanges, a worker or rank reads at least this many nonzeros per exchanged row.
     least_stretch_per_row: usize = 2,
-    /// Workers read at most this many.
+    /// Between exchanges, a worker reads at most this many nonzeros per exchanged row.
     most_stretch_per_row: usize = 8,
-    /// P solvers or ranks that each count their own changes σ′ times correct a common error P/σ′
-    /// times over. Above 2 that diverges, and σ′ = P would halve the steps along every direction.
+    /// σ′/P for P solvers or ranks that each count their own changes σ′ times. Together they
+    /// correct a common error P/σ′ times over, which diverges above 2; σ′ = P would halve every
+    /// step.
     sigma_per_worker: f64 = 0.75,
-    /// Buffering workers exchange at different moments, so they see each other later still. Their σ′
-    /// is this times P, less 1. With 24 of them and σ′ = 18, phases are rolled back.
+    /// P buffering workers use σ′ = this·P − 1, since they exchange at different moments and so see
+    /// staler values. With 24 workers and σ′ = 18, phases are rolled back.
     sigma_per_view: f64 = 1.25,
     /// The latency of a collective among ranks.
     collective_work: f64 = 20_000.0,

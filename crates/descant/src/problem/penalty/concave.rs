@@ -31,7 +31,7 @@ impl Concave {
 }
 
 pub(crate) struct FoldedConcave {
-    /// The two knots, over l1.
+    /// The two knots, divided by l1.
     knots: [f64; 2],
 }
 
@@ -64,8 +64,12 @@ impl Shape for FoldedConcave {
         l1 * size - 0.5 * self.concavity() * (size - l1 * self.knots[0]).max(0.0).powi(2)
     }
 
-    /// Firm thresholding. Where the curvature is below the concavity, no point between the knots is
-    /// a minimum, and there may be one on each side.
+    /// Firm thresholding (Breheny and Huang, 2011). With t = curvature·z − gradient, |x| is max(|t|
+    /// − l1, 0)/curvature up to the first knot, |t|/curvature beyond the last, and (|t| −
+    /// concavity·last)/(curvature − concavity) between them.
+    ///
+    /// If the curvature is below the concavity, there is no minimum between the knots and may be
+    /// one on each side. The one downhill from `z` is returned.
     fn prox(&self, z: f64, gradient: f64, curvature: f64, l1: f64) -> f64 {
         let tilt = curvature * z - gradient;
         let [first, last] = self.knots.map(|knot| l1 * knot);

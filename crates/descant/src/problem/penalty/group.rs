@@ -4,7 +4,7 @@ use super::term::Term;
 use crate::linalg::vector::{clip, norm};
 use crate::problem::elastic::Elastic;
 
-/// Newton's method needs a handful of these; the rest allow for a poor first guess.
+/// The iteration limit of [`minimise`]. A handful usually suffice; the rest allow for a poor guess.
 const MAX_ITERATIONS: usize = 300;
 
 /// One coordinate of a group, with the quadratic `curvature/2·x² − tilt·x` that acts on it.
@@ -23,7 +23,8 @@ impl Member {
     }
 }
 
-/// The norm of what the members' own terms cannot hold at `x = 0`; infinite if 0 is out of bounds.
+/// The distance from the tilts to the subdifferential of the members' terms at 0; infinite if 0 is
+/// out of bounds. The group's minimiser is 0 exactly when this is at most its weight.
 pub(crate) fn excess_at_zero(members: &[Member]) -> f64 {
     let excess = |member: &Member| {
         if member.term.lower > 0.0 || member.term.upper < 0.0 {
@@ -37,8 +38,9 @@ pub(crate) fn excess_at_zero(members: &[Member]) -> f64 {
 
 /// Minimises the penalty plus the members' quadratics. On entry `x` is a guess.
 ///
-/// Once the radius ρ = ‖x‖ is known, the norm acts as extra curvature weight/ρ and the members
-/// separate, bounds included. So the search is for the ρ at which ρ/‖x(ρ)‖, which rises, is 1.
+/// Given the radius ρ = ‖x‖, the norm acts as extra curvature weight/ρ and the members separate,
+/// bounds included. The increasing function ρ/‖x(ρ)‖ is then solved for 1 by Newton's method,
+/// safeguarded by bisection.
 pub(crate) fn minimise(members: &[Member], weight: f64, x: &mut [f64]) {
     if excess_at_zero(members) <= weight {
         return x.fill(0.0);
@@ -69,7 +71,8 @@ pub(crate) fn minimise(members: &[Member], weight: f64, x: &mut [f64]) {
     }
 }
 
-/// The group's share of the duality gap at `x`, the members' tilts being the slopes.
+/// The group's Fenchel-Young gap ψ(x) + ψ*(t) − t·x, for the members' tilts t. `best` is scratch
+/// space.
 pub(crate) fn fenchel_gap(members: &[Member], weight: f64, x: &[f64], best: &mut Vec<f64>) -> f64 {
     best.clear();
     best.extend_from_slice(x);
@@ -82,7 +85,7 @@ pub(crate) fn fenchel_gap(members: &[Member], weight: f64, x: &[f64], best: &mut
     (tilted(x) - tilted(best)).max(0.0)
 }
 
-/// The largest factor up to `limit` by which the tilts can be multiplied with the conjugate finite.
+/// The largest s ≤ `limit` for which s times the tilts is in the conjugate's domain, by bisection.
 pub(crate) fn feasible_scale(members: &[Member], weight: f64, limit: f64) -> f64 {
     let is_feasible = |scale: f64| {
         let excess = |member: &Member| {

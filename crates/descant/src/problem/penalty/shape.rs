@@ -20,12 +20,12 @@ pub(crate) trait Shape: Send + Sync {
     /// local ones, it is the one that lies downhill from `z`.
     fn prox(&self, z: f64, gradient: f64, curvature: f64, weight: f64) -> f64;
 
-    /// The slopes just left and just right of `x`. They give working sets, and stationarity.
+    /// The one-sided derivatives at `x`, which working sets and the stationarity measure need.
     fn subdifferential(&self, _x: f64, _weight: f64) -> Option<(f64, f64)> {
         None
     }
 
-    /// The local quadratic at `x`. It gives Newton refits, and extrapolation along a path.
+    /// The quadratic piece at `x`, which Newton refits and extrapolation along a path need.
     fn piece(&self, _x: f64, _weight: f64) -> Option<Piece> {
         None
     }

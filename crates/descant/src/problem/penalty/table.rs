@@ -29,7 +29,7 @@ pub(crate) struct Weights {
     pub next_l1: f64,
 }
 
-/// A column of the table.
+/// A value for each column of the data, stored once if it is the same for all.
 #[derive(Clone)]
 pub(crate) enum PerColumn<T> {
     Same(T),
@@ -79,13 +79,13 @@ impl Bounds {
     }
 }
 
-/// Clones share the entries.
+/// The penalties and bounds of all coefficients. Clones share the entries.
 #[derive(Clone)]
 pub(crate) struct PenaltyTable {
     pub l1: f64,
     pub l2: f64,
     pub group_l2: f64,
-    /// If there is one, it stands in place of the l1 term.
+    /// A concave or custom penalty, which replaces the l1 term.
     pub shape: Option<Arc<dyn Shape>>,
     /// Whether the shape is a user's own. It then has the weight 1, and is the only penalty.
     pub is_custom: bool,
@@ -97,11 +97,11 @@ pub(crate) struct PenaltyTable {
     pub scales: PerColumn<f64>,
     /// Equal labels form a group.
     pub groups: Option<Arc<[usize]>>,
-    /// Not counting the intercept, which comes after them and is never penalised.
+    /// The number of columns, excluding the intercept, which follows them and is never penalised.
     pub columns: usize,
     pub intercept: bool,
-    /// The scores of each row. Each has its own coefficients and intercept, but a problem's table
-    /// lists a column once, and only its formulation's is [`stacked`](Self::stacked).
+    /// The number of scores per row. Each has its own coefficients and intercept. A problem's table
+    /// lists each column once; a formulation's table is [`stacked`](Self::stacked).
     pub outputs: usize,
 }
 
@@ -181,7 +181,7 @@ impl PenaltyTable {
         Self { outputs: 1, ..self.gathered((0..self.columns).step_by(self.outputs)) }
     }
 
-    /// The coordinates that follow the columns'.
+    /// The number of intercept coordinates, which follow those of the columns.
     pub(crate) fn intercepts(&self) -> usize {
         self.outputs * usize::from(self.intercept)
     }
@@ -209,7 +209,7 @@ impl PenaltyTable {
         Elastic { linear: 0.0, l1: factor * self.l1, l2: factor * self.l2, lower, upper }
     }
 
-    /// Its l1 weight alone, which is much cheaper to ask than its term.
+    /// The column's l1 weight, which is much cheaper to compute than its whole term.
     #[inline(always)]
     pub(crate) fn l1_of(&self, column: usize) -> f64 {
         self.factor(column) * self.l1
@@ -249,7 +249,7 @@ impl PenaltyTable {
         self.bounds.all(|bounds| bounds == Bounds::OPEN)
     }
 
-    /// An l2 term on every column, and nothing else.
+    /// Whether every column has an l2 term, and there is no other penalty or bound.
     pub(crate) fn is_ridge(&self) -> bool {
         self.l1 + self.group_l2 == 0.0 && self.are_strongly_convex() && self.is_unbounded()
     }
@@ -268,7 +268,8 @@ impl PenaltyTable {
         columns.filter(|&column| self.is_unpenalised(column)).map(|column| column as u32).collect()
     }
 
-    /// Whether a penalty or two bounds are there to give a feasible dual point.
+    /// Whether the problem has a duality gap, which needs a penalty or two-sided bounds on some
+    /// column.
     pub(crate) fn give_gap(&self) -> bool {
         let has_terms = self.has_elastic_terms() || self.is_custom;
         self.group_l2 > 0.0 || has_terms && (0..self.columns).any(|i| !self.is_unpenalised(i))

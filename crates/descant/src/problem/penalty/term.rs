@@ -1,4 +1,4 @@
-//! ψ_i: the function of one coordinate, which the engine meets through its proximal step.
+//! ψ_i, the function of one coordinate, which the solver uses through its proximal step.
 
 use std::sync::Arc;
 
@@ -135,7 +135,8 @@ impl Term<'_> {
         }
     }
 
-    /// The convex term that touches this one at `x` and lies nowhere below it.
+    /// The convex majorant that is tangent at `x`: the local linear approximation (Zou and Li,
+    /// 2008).
     pub(crate) fn majorant(self, x: f64) -> Self {
         let Self::Shaped(term) = self else { return self };
         let slopes =
@@ -143,8 +144,8 @@ impl Term<'_> {
         slopes.map_or(self, |(_, slope)| Self::Elastic(Elastic { l1: slope.abs(), ..term.rest() }))
     }
 
-    /// If `x` rests on a kink or a bound, by how much `gradient` exceeds what holds it there.
-    /// The excess is negative while it is held.
+    /// If `x` is at a kink or a bound, the signed distance from −`gradient` to the subdifferential.
+    /// It is negative while `x` is strictly optimal.
     #[inline(always)]
     pub(crate) fn excess_at_kink(&self, x: f64, gradient: f64) -> Option<f64> {
         let (left, right) = self.subdifferential(x)?;
