@@ -62,15 +62,15 @@ pub(crate) fn certify(
     let sizes = Magnitudes::of(form, &pair, team);
     let sensitivity = Sensitivity::of(form, &pair, sizes.uncentred, team);
     let objective_error = |magnitude: f64| team.sum_over_ranks(sensitivity.of_objective(magnitude));
-    let (noise, mut objective_rounding) =
+    let (noise, mut uncertainty) =
         (sensitivity.of_slopes(sizes.centred), objective_error(sizes.uncentred));
     let exact;
-    if objective_rounding > EXACT_FROM.min(tol) * objective.abs() && !team.is_distributed() {
+    if uncertainty > EXACT_FROM.min(tol) * objective.abs() && !team.is_distributed() {
         exact = form.exact_scores(answer, team);
-        (pair.scores, objective, objective_rounding) =
+        (pair.scores, objective, uncertainty) =
             (&exact, value(&exact), objective_error(sizes.scores));
     }
-    let allowance = 4.0 * f64::EPSILON * objective.abs() + objective_rounding / ROUNDING_MARGIN;
+    let allowance = 4.0 * f64::EPSILON * objective.abs() + uncertainty / ROUNDING_MARGIN;
     // Weights below 1 can make the Cox loss negative, and so 0 by chance.
     let unit = objective.abs().max(objective - form.datafit.lower_bound());
     let (pair, target_gap) = (&pair, tol * unit);

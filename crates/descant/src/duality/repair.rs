@@ -61,7 +61,7 @@ pub(super) fn repair(
             columns: subset.as_ref().unwrap_or(columns),
             scores,
         };
-        // Boundary rows get a small weight, in case the interior rows cannot meet the constraints.
+        // Boundary rows get a small weight, in case the others cannot meet the constraints.
         let (zeros, boundary_weight) =
             (vec![0.0; constrained.len()], BOUNDARY_WEIGHT.powi(attempt as i32 + 2));
         let projection = project(form, constraints, &zeros, boundary_weight, y, team);

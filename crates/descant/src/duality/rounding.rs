@@ -60,8 +60,8 @@ impl Magnitudes {
     ) -> bool {
         let coefficients = pair.x.iter().take(form.objective.penalties.columns);
         let largest = coefficients.fold(0.0, |most: f64, x| most.max(x.abs()));
-        team.max_over_ranks(largest * form.total_square.sqrt() - rounding_bound(self.uncentred))
-            <= 0.0
+        let contribution = largest * form.total_square.sqrt();
+        team.max_over_ranks(contribution - rounding_bound(self.uncentred)) <= 0.0
     }
 }
 

@@ -191,8 +191,8 @@ tuning_table! {
     /// The work limit of a custom problem's round, in passes. Movement says little about a custom
     /// certificate, and an unbounded subproblem never stops moving.
     custom_round_passes: f64 = 16.0,
-    /// The alternative work limit of a custom problem's round, as a fraction of the run's work so
-    /// far.
+    /// A custom problem's round may exceed `custom_round_passes` up to this fraction of the run's
+    /// work so far.
     custom_round_share: f64 = 0.25,
 
     // Subproblems.
