@@ -61,8 +61,7 @@ pub(super) fn project(
         return projection;
     }
     let Constraints { indices, columns, .. } = constraints;
-    let (weights, size) =
-        (metric_weights(form, y, boundary_weight, team), parallel_dot(y, y, team).sqrt());
+    let (weights, size) = (metric(form, y, boundary_weight, team), parallel_dot(y, y, team).sqrt());
     let diagonal = &vec![0.0; indices.len()];
     let system = NewtonSystem {
         matrix: columns,
@@ -175,12 +174,7 @@ fn tolerances(form: &Formulation, indices: &[u32], size: f64, cosine: f64) -> Ve
 
 /// The diagonal metric W: each row's distance from the boundary of its dual domain, plus
 /// `boundary_weight`·|y_j|. An unbounded row gets its weight, or |y_j| if the problem is custom.
-fn metric_weights(
-    form: &Formulation,
-    y: &[f64],
-    boundary_weight: f64,
-    team: &dyn Team,
-) -> Vec<f64> {
+fn metric(form: &Formulation, y: &[f64], boundary_weight: f64, team: &dyn Team) -> Vec<f64> {
     let (is_built_in, mut room) = (form.objective.is_built_in(), form.datafit.room(y, team));
     team.update(&mut room, |row, room| {
         *room = match *room {

@@ -22,9 +22,9 @@ pub(crate) fn penalty_value(
 ) -> f64 {
     let penalties = &form.objective.penalties;
     let separable = |places: Range<usize>| {
-        let indices = places.map(|place| columns.map_or(place, |columns| columns[place] as usize));
+        let listed = places.map(|place| columns.map_or(place, |columns| columns[place] as usize));
         accurate_sum(
-            indices
+            listed
                 .filter(|&i| x[i] != 0.0 || penalties.is_custom)
                 .map(|i| penalties.term(i).value(x[i])),
         )

@@ -23,11 +23,7 @@ pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> boo
 }
 
 /// Whether a row's loss diverges as one output's score goes to +∞, and as it goes to −∞.
-fn loss_diverges(
-    Objective { loss, observed, .. }: &Objective,
-    output: usize,
-    row: usize,
-) -> [bool; 2] {
+fn diverges(Objective { loss, observed, .. }: &Objective, output: usize, row: usize) -> [bool; 2] {
     match loss.smooth_formula() {
         _ if observed.weight(row) == 0.0 => [false; 2],
         Some(formula) => {
@@ -55,9 +51,7 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
     }
     let (rows, datafit) = (observed.len(), &form.datafit);
     let count = |output: usize| {
-        [0, 1].map(|side| {
-            (0..rows).filter(|&row| loss_diverges(objective, output, row)[side]).count()
-        })
+        [0, 1].map(|side| (0..rows).filter(|&row| diverges(objective, output, row)[side]).count())
     };
     let sizes = Vec::from_iter((0..outputs).map(count));
     // Whether the loss falls as the coefficient rises, and as it falls.
@@ -67,7 +61,7 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
         let mut widen =
             |side: usize, a: f64| spans[side] = [spans[side][0].min(a), spans[side][1].max(a)];
         for (score, a) in column.entries() {
-            let sides = loss_diverges(objective, output, score - output * rows);
+            let sides = diverges(objective, output, score - output * rows);
             for side in (0..2).filter(|&side| sides[side]) {
                 widen(side, a);
                 unvisited[side] -= 1;

@@ -189,13 +189,8 @@ impl Formulation {
     fn check_scale(&self, team: &dyn Team) -> Result<()> {
         let line = if self.side.layout() == Layout::Columns { "column" } else { "row" };
         let (data, outputs) = (&self.matrix.data, self.matrix.outputs);
-        let underflowing =
-            team.filter(data.width(), |i| self.squares[i * outputs] < LARGEST.powi(-2));
-        let first = if underflowing.is_empty() {
-            None
-        } else {
-            data.first_with_entries(&underflowing, team)
-        };
+        let tiny = team.filter(data.width(), |i| self.squares[i * outputs] < LARGEST.powi(-2));
+        let first = if tiny.is_empty() { None } else { data.first_with_entries(&tiny, team) };
         require!(
             first.is_none(),
             Scale,

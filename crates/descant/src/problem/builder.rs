@@ -12,7 +12,8 @@ use super::penalty::custom::CustomPenalty;
 use super::penalty::table::{Bounds, PenaltyTable, PerColumn};
 use super::statement::Problem;
 use super::validation::{
-    check_entries, check_fit, check_loss, check_penalties, check_rows, check_target_count,
+    check_count, check_entries, check_fit, check_loss, check_penalties, check_rows,
+    check_target_count,
 };
 use crate::error::{Result, require};
 use crate::linalg::design::{Design, SparseMatrix};
@@ -392,12 +393,7 @@ fn arrange(loss: &Loss, observed: &mut Observations, events: Option<Vec<bool>>) 
     );
     require!(events.is_none() || is_cox, InvalidProblem, "events apply only to the cox loss");
     if let Some(events) = events {
-        require!(
-            events.len() == rows,
-            InvalidProblem,
-            "there are {} events for {rows} rows",
-            events.len()
-        );
+        check_count(events.len(), "events", rows, "row")?;
         observed.targets = tied_times(&observed.targets).into();
         observed.events = Some(Arc::new(Events::new(events, &observed.targets)));
     }

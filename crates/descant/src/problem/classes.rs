@@ -21,7 +21,7 @@ impl Observations {
         let mut labels: Vec<f64> = Vec::new();
         for chunk in self.targets.chunks(1 << 12) {
             let is_new =
-                |label: &f64| labels.binary_search_by(|known| known.total_cmp(label)).is_err();
+                |label: &f64| labels.binary_search_by(|seen| seen.total_cmp(label)).is_err();
             let new = Vec::from_iter(chunk.iter().map(|label| label + 0.0).filter(is_new));
             labels.extend(new);
             labels.sort_by(f64::total_cmp);

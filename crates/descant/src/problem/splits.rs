@@ -82,9 +82,8 @@ impl Split {
             "fold {number} holds out no row that has any weight"
         );
         let mut totals = vec![0.0; observed.classes.len().max(1)];
-        (0..)
-            .zip(self.training_weights(observed))
-            .for_each(|(row, w)| totals[observed.class_of(row)] += w);
+        let weights = self.training_weights(observed);
+        (0..rows).for_each(|row| totals[observed.class_of(row)] += weights[row]);
         let absent = totals.iter().position(|&total| total == 0.0);
         require!(
             absent.is_none(),
@@ -127,10 +126,8 @@ impl Split {
 
     /// Each row's weight, times how often it is among the training rows.
     fn training_weights(&self, observed: &Observations) -> Vec<f64> {
-        (0..)
-            .zip(self.counts(observed.len()))
-            .map(|(row, count)| count * observed.weight(row))
-            .collect()
+        let counts = self.counts(observed.len());
+        counts.into_iter().enumerate().map(|(row, count)| count * observed.weight(row)).collect()
     }
 
     /// The objective on the training rows. Their weights are rescaled to the original total, which

@@ -19,10 +19,15 @@ pub(crate) fn check_number(value: f64, least: f64, name: impl Fn() -> String) ->
     Ok(())
 }
 
+/// Checks that the `found` items number one for each of `lines` rows or columns (`line` says which).
+pub(super) fn check_count(found: usize, items: &str, lines: usize, line: &str) -> Result<()> {
+    require!(found == lines, InvalidProblem, "there are {found} {items} for {lines} {line}s");
+    Ok(())
+}
+
 /// Checks that there is one value in range for each of `lines` rows or columns (`line` says which).
 fn check_list(values: &[f64], least: f64, name: &str, line: &str, lines: usize) -> Result<()> {
-    let found = values.len();
-    require!(found == lines, InvalidProblem, "there are {found} {name}s for {lines} {line}s");
+    check_count(values.len(), &format!("{name}s"), lines, line)?;
     // No early exit, so that this compiles to SIMD.
     let (are_valid, largest) = values.iter().fold((true, 0.0), |(all, largest), &value| {
         let size = value.abs();
@@ -41,11 +46,7 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
         check_number(value, 0.0, || format!("the {name} penalty"))?;
     }
     let found = penalties.bounds.listed().map_or(columns, |bounds| bounds.len());
-    require!(
-        found == columns,
-        InvalidProblem,
-        "there are {found} pairs of bounds for {columns} columns"
-    );
+    check_count(found, "pairs of bounds", columns, "column")?;
     for column in 0..penalties.bounds.listed().map_or(1, |bounds| bounds.len()) {
         let Bounds { lower, upper } = penalties.bounds.get(column);
         let of = || match penalties.bounds.listed() {
@@ -65,11 +66,7 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
         check_list(factors, 0.0, "penalty factor", "column", columns)?;
     }
     let found = penalties.groups.as_ref().map_or(columns, |labels| labels.len());
-    require!(
-        found == columns,
-        InvalidProblem,
-        "there are {found} group labels for {columns} columns"
-    );
+    check_count(found, "group labels", columns, "column")?;
     require!(
         group_l2 == 0.0 || penalties.groups.is_some() || penalties.outputs > 1,
         InvalidProblem,
