@@ -1,13 +1,14 @@
 //! The objective of a point, and the duality gap that bounds its distance from the optimum.
 //!
-//! For any x and y, objective(x) − dual(y) is a sum of Fenchel-Young gaps, one for each row and
-//! column. None is negative, so the sum keeps its digits however large the objective is.
+//! For any x and y, objective(x) − dual(y) is a sum of Fenchel-Young gaps f(u) + f*(v) − u·v, one
+//! for each row and column (Rockafellar, Convex Analysis, §31). No term is negative, so the sum has
+//! no cancellation however large the objective is.
 
 use super::certificate::{Certificate, Evidence};
 use super::polish::polished;
 use super::relaxation::relaxed;
 use super::repair::{repair, violations};
-use super::rounding::{self, Magnitudes, ROUNDING_MARGIN, Sensitivity};
+use super::rounding::{Magnitudes, ROUNDING_MARGIN, Sensitivity};
 use super::scaling::{dual_scales, penalty_gap, penalty_value};
 use super::separation::separates;
 use super::stationarity;
@@ -18,25 +19,31 @@ use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
 use crate::tuning::values::tuning;
 
-/// Without a gap, a cosine between the slopes and a column counts this many times as a relative
-/// error. The true error is about its square times the condition number.
+/// Weight of the largest cosine between the slopes and a column in the optimality measure. The true
+/// relative error is about the squared cosine times the condition number.
 const COSINE_WEIGHT: f64 = 100.0;
-/// If rounding may move the objective by more than this share, the scores are computed exactly.
+/// Relative rounding error of the objective above which the scores are recomputed exactly.
 const EXACT_FROM: f64 = 1e-9;
-/// Terms that cancel excuse an objective above 0 only up to this many times the scores' own size.
-const MOST_CANCELLATION: f64 = 1e6;
+/// When testing for a zero objective, cancelling terms count up to this multiple of the scores'
+/// norm.
+const MAX_CANCELLATION: f64 = 1e6;
 
 /// How much effort goes into a gap.
 #[derive(Clone, Copy)]
 pub(crate) struct Demand {
-    /// None goes into making it smaller than this asks.
+    /// The relative gap at which no further dual points are tried.
     pub tol: f64,
-    /// Whether rounds have stopped helping. A gap is linear in the cosines and the true error
-    /// quadratic, so the dual point is then polished as soon as they are below the tolerance.
+    /// Whether the solver has stalled. The gap is linear in the cosines while the true error is
+    /// quadratic, so the dual point is then polished as soon as the cosines are below the
+    /// tolerance.
     pub is_stuck: bool,
 }
 
-/// Of `answer`, which is what `at` stands for.
+/// Certifies `answer`, the user's coefficients at the evaluation `at`.
+///
+/// The gap is the smallest of up to three, each tried only if the last was too large: from the
+/// repaired slopes, from the polished slopes, and from the problem without its negligible
+/// penalties.
 pub(crate) fn certify(
     form: &Formulation,
     at: &Evaluation,
@@ -53,51 +60,54 @@ pub(crate) fn certify(
     let mut objective = form.side.joined(form.loss_at(at, team), penalty, team);
 
     let sizes = Magnitudes::of(form, &pair, team);
-    let sensitivity = Sensitivity::of(form, &pair, sizes.written, team);
-    let blur = |magnitude: f64| team.sum_over_ranks(sensitivity.of_objective(magnitude));
-    let (noise, mut doubt) = (sensitivity.of_slopes(sizes.centred), blur(sizes.written));
+    let sensitivity = Sensitivity::of(form, &pair, sizes.uncentred, team);
+    let objective_error = |magnitude: f64| team.sum_over_ranks(sensitivity.of_objective(magnitude));
+    let (noise, mut uncertainty) =
+        (sensitivity.of_slopes(sizes.centred), objective_error(sizes.uncentred));
     let exact;
-    if doubt > EXACT_FROM.min(tol) * objective.abs() && !team.is_distributed() {
+    if uncertainty > EXACT_FROM.min(tol) * objective.abs() && !team.is_distributed() {
         exact = form.exact_scores(answer, team);
-        (pair.scores, objective, doubt) = (&exact, value(&exact), blur(sizes.scores));
+        (pair.scores, objective, uncertainty) =
+            (&exact, value(&exact), objective_error(sizes.scores));
     }
-    let allowance = 4.0 * f64::EPSILON * objective.abs() + doubt / ROUNDING_MARGIN;
+    let allowance = 4.0 * f64::EPSILON * objective.abs() + uncertainty / ROUNDING_MARGIN;
     // Weights below 1 can make the Cox loss negative, and so 0 by chance.
     let unit = objective.abs().max(objective - form.datafit.lower_bound());
-    let (pair, enough) = (&pair, tol * unit);
-    let zero = blur(sizes.written.min(MOST_CANCELLATION * sizes.scores));
+    let (pair, target_gap) = (&pair, tol * unit);
+    let zero = objective_error(sizes.uncentred.min(MAX_CANCELLATION * sizes.scores));
     let is_built_in = form.objective.is_built_in();
     let least = form.datafit.lower_bound();
     let is_zero_to_rounding = is_built_in
         && least == 0.0
         && objective <= zero
         && zero.is_finite()
-        && (penalty <= 0.5 * objective || sizes.hide_coefficients(form, pair, team));
+        && (penalty <= 0.5 * objective || sizes.coefficients_are_negligible(form, pair, team));
 
-    // No dual point is known better than the scores' noise, which nearly collinear columns make large.
-    // Columns that it must be orthogonal to are only known to the last digits that the user gave.
+    // The scores' rounding error, which is large for nearly collinear columns, limits the accuracy
+    // of any dual point. With unpenalised columns the uncentred magnitude applies, since the
+    // orthogonality constraints are only known to the last digits of the user's data.
     let has_free_columns = form.unpenalised.as_ref().is_none_or(|free| {
         free.indices.first().is_some_and(|&i| (i as usize) < form.objective.penalties.columns)
     });
-    let magnitude = if has_free_columns { sizes.written } else { sizes.centred };
-    let unseen = sensitivity.of_slopes(magnitude) * rounding::blur(magnitude);
-    let allowed = |gap: f64| gap.max(0.0) + allowance + unseen;
+    let hidden_gap =
+        sensitivity.of_gap(if has_free_columns { sizes.uncentred } else { sizes.centred });
+    let allowed = |gap: f64| gap.max(0.0) + allowance + hidden_gap;
     let mut gap = repaired_gap(form, pair, team).map(allowed);
     // Polishing copies the free columns, which under an l2 penalty alone are all of them.
-    let is_dear =
+    let is_costly =
         form.objective.has_quadratic_gap() && form.matrix.data.design.is_too_large_to_copy();
-    if gap.is_none_or(|gap| gap > enough && !is_dear) {
-        let excused = if is_stuck { tol * sensitivity.slopes } else { 0.0 };
-        let second = polished_gap(form, pair, noise.max(excused), tol, team).map(allowed);
+    if gap.is_none_or(|gap| gap > target_gap && !is_costly) {
+        let accepted_noise = if is_stuck { tol * sensitivity.slopes } else { 0.0 };
+        let second = polished_gap(form, pair, noise.max(accepted_noise), tol, team).map(allowed);
         gap = second.into_iter().chain(gap).reduce(f64::min);
     }
     if is_stuck
-        && gap.is_none_or(|gap| gap > enough)
-        && let Some((relaxed, dropped)) = relaxed(form, pair, [noise, enough, tol], team)
+        && gap.is_none_or(|gap| gap > target_gap)
+        && let Some((relaxed, dropped)) = relaxed(form, pair, [noise, target_gap, tol], team)
     {
-        let unseen = sensitivity.of_slopes(sizes.written) * rounding::blur(sizes.written);
+        let hidden_gap = sensitivity.of_gap(sizes.uncentred);
         let third =
-            unpenalised_gap(&relaxed, pair, team).map(|gap| allowed(gap) + dropped + unseen);
+            unpenalised_gap(&relaxed, pair, team).map(|gap| allowed(gap) + dropped + hidden_gap);
         gap = third.into_iter().chain(gap).reduce(f64::min);
     }
     let (mut error, mut evidence) = match form.unpenalised {
@@ -106,7 +116,7 @@ pub(crate) fn certify(
     };
     if evidence == Evidence::Gradient && is_zero_to_rounding {
         gap = Some(allowed(objective));
-    } else if evidence == Evidence::Gradient && error <= enough {
+    } else if evidence == Evidence::Gradient && error <= target_gap {
         gap = unpenalised_gap(form, pair, team).map(allowed);
         (error, evidence) = match gap.or_else(|| newton_gain(form, pair, team)) {
             Some(found) => (found, Evidence::Checked),
@@ -120,8 +130,8 @@ pub(crate) fn certify(
         error,
         evidence,
         allowance,
-        least_gap: allowance + unseen,
-        rounding: blur(sizes.centred),
+        least_gap: allowance + hidden_gap,
+        rounding: objective_error(sizes.centred),
         unit,
         is_separating: penalty == 0.0 && !team.is_distributed() && separates(form, pair, team),
         floor: if is_built_in && form.unpenalised.is_some() { least } else { f64::NEG_INFINITY },
@@ -130,6 +140,7 @@ pub(crate) fn certify(
     }
 }
 
+/// The gap of the pair's dual point, after repair (if it is needed) and scaling.
 fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let unpenalised = form.unpenalised.as_ref()?;
     if unpenalised.indices.is_empty()
@@ -140,7 +151,8 @@ fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64>
     gap_from(form, pair, pair.slopes(team), 0.0, unpenalised, team)
 }
 
-/// Without any penalty every column needs repair, which is worth trying at the last point only.
+/// The gap after repairing against all unpenalised columns. Without any penalty that is the whole
+/// matrix, so this is only tried at the last point.
 fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let indices = form.objective.penalties.unpenalised_columns();
     form.objective.is_built_in().then_some(())?;
@@ -148,15 +160,17 @@ fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f
     gap_from(form, pair, pair.slopes(team), 0.0, &all, team)
 }
 
-/// What a Newton step on the free coefficients promises, if it can be found. It stands in for a gap
-/// where no dual point is feasible, as when some coefficient has no finite optimum.
+/// The decrease predicted by a Newton step on the free coefficients, if that system can be solved.
+/// It replaces the gap where no dual point is feasible, as when a coefficient has no finite
+/// optimum.
 fn newton_gain(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let (slopes, projection) = polished(form, pair, 0.0, 0.0, team)?;
     let gain = || form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team);
     projection.is_solved.then(|| projection.gain.unwrap_or_else(gain))
 }
 
-/// A second try, for when x is as stationary as this noise in the slopes could make it.
+/// The gap of the polished dual point. `None` unless every column's violation of the optimality
+/// conditions is at most `noise`·‖A_i‖, where `noise` bounds the error in the slopes.
 fn polished_gap(
     form: &Formulation,
     pair: &Pair,
@@ -176,21 +190,21 @@ fn polished_gap(
     };
     let worst = pair.correlations().try_fold(0.0, worse)?;
     let (slopes, projection) = polished(form, pair, worst, tol, team)?;
-    let unseen = projection.gain.map_or(0.0, |_| projection.noise);
-    gap_from(form, pair, slopes, unseen, unpenalised, team)
+    let hidden_gap = projection.gain.map_or(0.0, |_| projection.noise);
+    gap_from(form, pair, slopes, hidden_gap, unpenalised, team)
 }
 
-/// The gap of the dual point that repair and scaling make of these slopes, if the datafit misses
-/// `unseen` of theirs.
+/// Repairs and scales `slopes`, and returns (√gap + √noise)². The noise is the repair's squared
+/// rounding error plus `hidden_gap`, the part of the gap that the datafit cannot evaluate.
 fn gap_from(
     form: &Formulation,
     pair: &Pair,
     mut slopes: Vec<f64>,
-    unseen: f64,
+    hidden_gap: f64,
     unpenalised: &Unpenalised,
     team: &dyn Team,
 ) -> Option<f64> {
-    let noise = unseen + repair(form, unpenalised, pair.scores, &mut slopes, team)?;
+    let noise = hidden_gap + repair(form, unpenalised, pair.scores, &mut slopes, team)?;
     noise.is_finite().then_some(())?;
     let DataProducts { columns, values } = form.side.data_products(form, pair.x, &slopes, team);
     scaled_gap(
@@ -201,6 +215,7 @@ fn gap_from(
     .map(|gap| (gap.max(0.0).sqrt() + noise.sqrt()).powi(2))
 }
 
+/// The smallest finite gap of the dual points s·y, over the scales s from [`dual_scales`].
 fn scaled_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let gap = |scale: f64| {
         let losses = form.datafit.fenchel_gap(pair.scores, pair.y, pair.sign * scale, team);
@@ -228,9 +243,9 @@ fn optimality_measure(
         let (term, x) = (form.objective.penalties.term(column), pair.x[column]);
         let (lower, upper) = term.conjugate_domain();
         let length = form.data_square(column).sqrt();
-        let blur = length * noise
+        let rounding_bound = length * noise
             + size * form.data_rounding_bound(column, ROUNDING_MARGIN * f64::EPSILON);
-        let correlation = correlation - clip(correlation, -blur, blur);
+        let correlation = correlation - clip(correlation, -rounding_bound, rounding_bound);
         let allowed = clip(correlation, lower, upper);
         measure += term.fenchel_gap(x, allowed) + ((correlation - allowed) * x).abs();
         cosine = cosine.max((correlation - allowed).abs() / (length * size));

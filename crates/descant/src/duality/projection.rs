@@ -1,9 +1,9 @@
-//! Moving a dual point until its correlations with some columns are as wanted.
+//! Projection of a dual point onto prescribed correlations with some columns.
 //!
-//! The metric gives each row a freedom equal to its distance from the edge of its domain, so that a
-//! short move stays inside.
+//! The metric weights each row by its distance from the boundary of its dual domain, so that a
+//! short step stays feasible.
 
-use super::rounding::blur;
+use super::rounding::rounding_bound;
 use crate::formulation::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::matrix::Matrix;
@@ -15,15 +15,19 @@ use crate::tuning::values::tuning;
 
 /// A correlation whose cosine is below this is 0 to rounding.
 pub(super) const ORTHOGONAL: f64 = 16.0 * f64::EPSILON;
-/// A projection aims lower, since nearly collinear columns hide much behind a small cosine.
+/// The cosine that a projection aims for. It is below `ORTHOGONAL`, since with nearly collinear
+/// columns a small cosine can hide a large gap.
 pub(crate) const AIM: f64 = 2.0 * f64::EPSILON;
-/// Iterations that are made before a factorisation is considered, and at most.
+/// Conjugate-gradient iterations before a factorisation is considered.
 const FIRST_ITERATIONS: usize = 3;
-const MOST_ITERATIONS: usize = 20_000;
-/// With a factor, each iteration resolves one more direction that the factor cannot.
+/// The iteration limit with the Jacobi preconditioner.
+const MAX_ITERATIONS: usize = 20_000;
+/// The iteration limit with a Cholesky preconditioner. Each iteration resolves one more direction
+/// that the damped factor misses.
 pub(crate) const FACTORED_ITERATIONS: usize = 24;
 
-/// Some columns of the data, with their numbers, and the scores that the dual point comes from.
+/// The constrained columns, their indices in the data, and the scores at which the dual point was
+/// taken.
 pub(super) struct Constraints<'a> {
     pub indices: &'a [u32],
     pub columns: &'a Matrix,
@@ -34,21 +38,22 @@ pub(super) struct Constraints<'a> {
 pub(super) struct Projection {
     /// Whether the correlations were as wanted before the clipping.
     pub is_solved: bool,
-    /// The squared error that rounding can have left in the move. Nearly collinear columns make it
-    /// large, since the move is then a sum of large terms.
-    /// Any gap that the datafit cannot see is in it too.
+    /// The squared rounding error of the step, plus any gap that the datafit cannot evaluate. It is
+    /// large for nearly collinear columns, where the step is a sum of large cancelling terms.
     pub noise: f64,
-    /// With a coupled datafit, what the Newton step promises.
+    /// With a coupled datafit, the predicted decrease ½·vᵀHv of the Newton step v.
     pub gain: Option<f64>,
 }
 
-/// Moves `y` until its correlations −Uᵀy with the columns U are `wanted`, then clips it into its
-/// domain.
+/// Projects `y` onto −Uᵀy = `wanted`, for the constrained columns U, then clips it to its domain.
+///
+/// With W the diagonal metric, y ← y − W·U·δ, where (UᵀWU)·δ = Uᵀy + `wanted`. The system is solved
+/// by preconditioned conjugate gradients, first with Jacobi and then with a Cholesky factor.
 pub(super) fn project(
     form: &Formulation,
     constraints: Constraints,
     wanted: &[f64],
-    edge_freedom: f64,
+    boundary_weight: f64,
     y: &mut Vec<f64>,
     team: &dyn Team,
 ) -> Projection {
@@ -56,23 +61,20 @@ pub(super) fn project(
         return projection;
     }
     let Constraints { indices, columns, .. } = constraints;
-    let (weights, size) = (freedoms(form, y, edge_freedom, team), parallel_dot(y, y, team).sqrt());
-    let blurs = |cosine| {
-        Vec::from_iter(indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, cosine)))
-    };
-    let (diagonal, tolerances) = (&vec![0.0; indices.len()], &blurs(AIM));
+    let (weights, size) = (metric(form, y, boundary_weight, team), parallel_dot(y, y, team).sqrt());
+    let diagonal = &vec![0.0; indices.len()];
     let system = NewtonSystem {
         matrix: columns,
         hessian: &diagonal_map(&weights, team),
         diagonal,
         offsets: wanted,
-        tolerances,
+        tolerances: &tolerances(form, indices, size, AIM),
     };
     let inverses = columns.map_columns(team, |_, column| {
         Some(column.weighted_square(&weights).recip()).filter(|d| d.is_finite()).unwrap_or(0.0)
     });
     let jacobi = |residual: &[f64]| residual.iter().zip(&inverses).map(|(r, d)| r * d).collect();
-    let plain =
+    let jacobi_effort =
         |iterations| Effort { precondition: &jacobi, memory: 1, iterations, reduction: 0.0 };
 
     let mut noise = 0.0;
@@ -82,17 +84,17 @@ pub(super) fn project(
             0.0 => 0.0,
             inverse => delta * delta / inverse * form.data_spread(indices[k] as usize),
         };
-        noise += blur(delta.iter().enumerate().map(term).sum::<f64>().sqrt()).powi(2);
+        noise += rounding_bound(delta.iter().enumerate().map(term).sum::<f64>().sqrt()).powi(2);
         is_solved
     };
 
-    // Iterations go on until they have cost as much as a factor would.
-    let mut is_solved = solve(&system, &plain(FIRST_ITERATIONS));
+    // Iterate with the Jacobi preconditioner until that has cost as much as a factorisation.
+    let mut is_solved = solve(&system, &jacobi_effort(FIRST_ITERATIONS));
     if !is_solved {
         let normal = NormalEquations::new(columns.clone(), team);
         let iteration_work = (2 * columns.nonzeros() + 8 * weights.len()) as f64;
         let budget = normal.as_ref().map_or(f64::MAX, |normal| normal.work / iteration_work);
-        is_solved = solve(&system, &plain(MOST_ITERATIONS.min(budget as usize)));
+        is_solved = solve(&system, &jacobi_effort(MAX_ITERATIONS.min(budget as usize)));
         let damping = |k: usize| form.data_damping(indices[k] as usize);
         let normal = normal.filter(|_| !is_solved);
         if let Some(factor) =
@@ -105,8 +107,8 @@ pub(super) fn project(
         }
     }
     if !is_solved {
-        let within = NewtonSystem { tolerances: &blurs(ORTHOGONAL), ..system };
-        is_solved = solve(&within, &plain(1));
+        let tolerances = &tolerances(form, indices, size, ORTHOGONAL);
+        is_solved = solve(&NewtonSystem { tolerances, ..system }, &jacobi_effort(1));
     }
     *y = form.datafit.clip_slopes(y, team);
     Projection { is_solved, noise, gain: None }
@@ -144,16 +146,14 @@ fn project_coupled(
         }
         step
     };
-    let iterations = if factor.is_some() { 2 * FACTORED_ITERATIONS } else { MOST_ITERATIONS };
+    let iterations = if factor.is_some() { 2 * FACTORED_ITERATIONS } else { MAX_ITERATIONS };
     let size = parallel_dot(y, y, team).sqrt();
     let system = NewtonSystem {
         matrix: columns,
         hessian: &|v| hessian.matvec(v, team),
         diagonal: &vec![0.0; indices.len()],
         offsets: wanted,
-        tolerances: &Vec::from_iter(
-            indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, 0.5 * ORTHOGONAL)),
-        ),
+        tolerances: &tolerances(form, indices, size, 0.5 * ORTHOGONAL),
     };
     let (delta, is_solved) =
         system.solve(y, &Effort { precondition, memory: 1, iterations, reduction: 0.0 }, team);
@@ -167,14 +167,20 @@ fn project_coupled(
     })
 }
 
-/// The diagonal of the metric.
-fn freedoms(form: &Formulation, y: &[f64], edge_freedom: f64, team: &dyn Team) -> Vec<f64> {
+/// For each listed column, the rounding bound on its product with a vector of norm `size`.
+fn tolerances(form: &Formulation, indices: &[u32], size: f64, cosine: f64) -> Vec<f64> {
+    indices.iter().map(|&i| size * form.data_rounding_bound(i as usize, cosine)).collect()
+}
+
+/// The diagonal metric W: each row's distance from the boundary of its dual domain, plus
+/// `boundary_weight`·|y_j|. An unbounded row gets its weight, or |y_j| if the problem is custom.
+fn metric(form: &Formulation, y: &[f64], boundary_weight: f64, team: &dyn Team) -> Vec<f64> {
     let (is_built_in, mut room) = (form.objective.is_built_in(), form.datafit.room(y, team));
     team.update(&mut room, |row, room| {
         *room = match *room {
             f64::INFINITY if is_built_in => form.objective.observed.weight_of_score(row),
             f64::INFINITY => y[row].abs(),
-            room => room + edge_freedom * y[row].abs(),
+            room => room + boundary_weight * y[row].abs(),
         }
     });
     room

@@ -1,4 +1,4 @@
-//! A gap where some penalties are too faint for rounding to see, as on timestamps in nanoseconds.
+//! A gap for problems with penalties below the rounding error, as on timestamps in nanoseconds.
 //!
 //! Such a column's correlation is all noise, which its penalty's conjugate turns into a huge gap.
 //! Dropping the penalty can only lower the optimum, so that problem's dual bounds this one's too.
@@ -11,32 +11,33 @@ use crate::linalg::vector::parallel_dot;
 use crate::parallel::team::Team;
 use crate::problem::penalty::table::PerColumn;
 
-/// The problem without its faint penalties, and their value at x. `None` if there are none.
-/// `noise` is that of the slopes, and `enough` the gap that is wanted, which is a share `tol` of the objective.
+/// The problem without its negligible penalties, and their value at x; `None` if there are none.
+/// `noise` bounds the error in the slopes, and `target_gap` is `tol` times the objective's scale.
 pub(super) fn relaxed(
     form: &Formulation,
     pair: &Pair,
-    [noise, enough, tol]: [f64; 3],
+    [noise, target_gap, tol]: [f64; 3],
     team: &dyn Team,
 ) -> Option<(Formulation, f64)> {
     let penalties = &form.objective.penalties;
     let is_separable = penalties.group_l2 == 0.0 && form.objective.is_built_in();
     (is_separable && pair.is_x_first && !team.is_distributed()).then_some(())?;
     let size = parallel_dot(pair.y, pair.y, team).sqrt();
-    let faint = team.filter(penalties.columns, |i| {
+    let negligible = team.filter(penalties.columns, |i| {
         let term = penalties.elastic(i);
-        let blur =
+        let rounding_bound =
             size * form.data_rounding_bound(i, ORTHOGONAL) + noise * form.data_square(i).sqrt();
         term.l1 + term.l2 > 0.0
-            && tol * term.l1 < blur
-            && term.l2 * enough < blur * blur
-            && term.value(pair.x[i]) <= enough
+            && tol * term.l1 < rounding_bound
+            && term.l2 * target_gap < rounding_bound * rounding_bound
+            && term.value(pair.x[i]) <= target_gap
     });
-    let dropped = faint.iter().map(|&i| penalties.elastic(i as usize).value(pair.x[i as usize]));
+    let dropped =
+        negligible.iter().map(|&i| penalties.elastic(i as usize).value(pair.x[i as usize]));
     let dropped: f64 = dropped.sum();
-    (!faint.is_empty() && dropped <= enough).then_some(())?;
+    (!negligible.is_empty() && dropped <= target_gap).then_some(())?;
     let mut factors = team.tabulate(penalties.columns, |i| penalties.factor(i));
-    faint.iter().for_each(|&i| factors[i as usize] = 0.0);
+    negligible.iter().for_each(|&i| factors[i as usize] = 0.0);
     let mut objective = form.objective.clone();
     objective.penalties.factors = PerColumn::Each(factors.into());
     Some((form.with_datafit(form.datafit.clone(), objective, team), dropped))

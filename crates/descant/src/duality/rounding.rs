@@ -9,13 +9,14 @@ use crate::problem::objective::Objective;
 /// How many times the estimated rounding error of the scores still counts as rounding.
 pub(crate) const ROUNDING_MARGIN: f64 = 16.0;
 
-/// Norms over the rows, of which the rounding of the scores is a share.
+/// Euclidean norms over the rows, to which the rounding error of the scores is proportional.
 pub(super) struct Magnitudes {
+    /// The norm of the scores and offsets.
     pub scores: f64,
-    /// With the terms that they are sums of, as the solver has them.
+    /// The norm including the terms A_ji·x_i of each score, on the centred data.
     pub centred: f64,
-    /// With those terms as the user has them.
-    pub written: f64,
+    /// The norm including those terms on the user's uncentred data.
+    pub uncentred: f64,
 }
 
 impl Magnitudes {
@@ -45,12 +46,13 @@ impl Magnitudes {
         Self {
             scores: scores.sqrt(),
             centred: centred.sqrt(),
-            written: (scores + bound + shifts).sqrt(),
+            uncentred: (scores + bound + shifts).sqrt(),
         }
     }
 
-    /// Whether all that the coefficients add to the scores is lost in rounding, beside the intercept.
-    pub(super) fn hide_coefficients(
+    /// Whether the coefficients' contribution, at most ‖x‖∞·‖A‖_F, is below the scores' rounding
+    /// error.
+    pub(super) fn coefficients_are_negligible(
         &self,
         form: &Formulation,
         pair: &Pair,
@@ -58,25 +60,28 @@ impl Magnitudes {
     ) -> bool {
         let coefficients = pair.x.iter().take(form.objective.penalties.columns);
         let largest = coefficients.fold(0.0, |most: f64, x| most.max(x.abs()));
-        team.max_over_ranks(largest * form.total_square.sqrt() - blur(self.written)) <= 0.0
+        let contribution = largest * form.total_square.sqrt();
+        team.max_over_ranks(contribution - rounding_bound(self.uncentred)) <= 0.0
     }
 }
 
-/// How the objective and the slopes answer to an error in the scores.
+/// The effect on the objective and the slopes y of an error of norm δ in the scores.
 pub(super) struct Sensitivity {
-    /// The norm of the slopes that such an error can meet.
+    /// ‖y‖. For a loss with a kink, each row takes its largest slope within δ of its score.
     pub slopes: f64,
+    /// L, a bound on the loss's second derivative; 0 for a loss with a kink.
     curvature: f64,
 }
 
 impl Sensitivity {
-    /// For scores of no more than this magnitude.
+    /// The sensitivity at `pair`, for scores whose norm is at most `magnitude`.
     pub(super) fn of(form: &Formulation, pair: &Pair, magnitude: f64, team: &dyn Team) -> Self {
         let Objective { loss, observed, .. } = &form.objective;
         if let Some(losses) = form.datafit.by_rows().filter(|_| !loss.is_smooth()) {
+            let error = rounding_bound(magnitude);
             let square = |row: usize| {
-                let (loss, score, blur) = (losses.row(row), pair.scores[row], blur(magnitude));
-                loss.slope(score - blur).powi(2).max(loss.slope(score + blur).powi(2))
+                let (loss, score) = (losses.row(row), pair.scores[row]);
+                loss.slope(score - error).powi(2).max(loss.slope(score + error).powi(2))
             };
             let squares = team.map_chunks(pair.scores.len(), |rows| rows.map(square).sum::<f64>());
             return Self { slopes: squares.iter().sum::<f64>().sqrt(), curvature: 0.0 };
@@ -89,16 +94,23 @@ impl Sensitivity {
         Self { slopes: parallel_dot(pair.y, pair.y, team).sqrt(), curvature }
     }
 
-    /// To their norm.
+    /// The error in the slopes' norm: L·δ.
     pub(super) fn of_slopes(&self, magnitude: f64) -> f64 {
-        blur(magnitude) * self.curvature
+        rounding_bound(magnitude) * self.curvature
     }
 
+    /// The second-order error in the gap: L·δ².
+    pub(super) fn of_gap(&self, magnitude: f64) -> f64 {
+        self.of_slopes(magnitude) * rounding_bound(magnitude)
+    }
+
+    /// The error in the objective: δ·(‖y‖ + L·δ).
     pub(super) fn of_objective(&self, magnitude: f64) -> f64 {
-        blur(magnitude) * (self.slopes + self.of_slopes(magnitude))
+        rounding_bound(magnitude) * (self.slopes + self.of_slopes(magnitude))
     }
 }
 
-pub(super) fn blur(magnitude: f64) -> f64 {
+/// δ, the bound on the rounding error of a vector whose terms have norm `magnitude`.
+pub(super) fn rounding_bound(magnitude: f64) -> f64 {
     ROUNDING_MARGIN * f64::EPSILON * magnitude
 }

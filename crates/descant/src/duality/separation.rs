@@ -1,4 +1,5 @@
-//! Rows that can be predicted so well that a loss falls for ever.
+//! Detection of separation: directions along which the loss decreases without reaching its infimum
+//! (Albert and Anderson, 1984).
 
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
@@ -7,7 +8,8 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
 
-/// Whether the loss falls for ever along x, less those of its coefficients that would meet a bound.
+/// Whether the loss decreases for ever along x, after zeroing the coefficients that would hit a
+/// bound.
 pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> bool {
     if !form.objective.is_built_in() || !form.datafit.decreases_along(pair.scores) {
         return false;
@@ -20,8 +22,8 @@ pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> boo
         || pair.is_x_first && form.datafit.decreases_along(&form.image(&direction, team))
 }
 
-/// Whether a row's loss grows without end as one output's score rises, and as it falls.
-fn resists(Objective { loss, observed, .. }: &Objective, output: usize, row: usize) -> [bool; 2] {
+/// Whether a row's loss diverges as one output's score goes to +∞, and as it goes to −∞.
+fn diverges(Objective { loss, observed, .. }: &Objective, output: usize, row: usize) -> [bool; 2] {
     match loss.smooth_formula() {
         _ if observed.weight(row) == 0.0 => [false; 2],
         Some(formula) => {
@@ -33,8 +35,8 @@ fn resists(Objective { loss, observed, .. }: &Objective, output: usize, row: usi
     }
 }
 
-/// The user's columns that have no finite best coefficient, since by themselves they move some
-/// rows' scores the way that they want to go, and none the other way.
+/// The user's columns that separate the data by themselves, and so have no finite optimal
+/// coefficient: moving it lowers the loss of some rows and raises that of none.
 pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usize> {
     let (objective @ Objective { loss, observed, penalties, .. }, outputs) =
         (&form.objective, form.matrix.outputs);
@@ -49,26 +51,26 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
     }
     let (rows, datafit) = (observed.len(), &form.datafit);
     let count = |output: usize| {
-        [0, 1].map(|way| (0..rows).filter(|&row| resists(objective, output, row)[way]).count())
+        [0, 1].map(|side| (0..rows).filter(|&row| diverges(objective, output, row)[side]).count())
     };
     let sizes = Vec::from_iter((0..outputs).map(count));
     // Whether the loss falls as the coefficient rises, and as it falls.
     let by_threshold = |output: usize, column: Column| {
-        // The least and the greatest entry of the rows that resist each way.
-        let (mut spans, mut unmet) = ([[f64::INFINITY, f64::NEG_INFINITY]; 2], sizes[output]);
+        // For each side, the range of the column's entries over the rows whose loss diverges there.
+        let (mut spans, mut unvisited) = ([[f64::INFINITY, f64::NEG_INFINITY]; 2], sizes[output]);
         let mut widen =
-            |way: usize, a: f64| spans[way] = [spans[way][0].min(a), spans[way][1].max(a)];
+            |side: usize, a: f64| spans[side] = [spans[side][0].min(a), spans[side][1].max(a)];
         for (score, a) in column.entries() {
-            let ways = resists(objective, output, score - output * rows);
-            for way in (0..2).filter(|&way| ways[way]) {
-                widen(way, a);
-                unmet[way] -= 1;
+            let sides = diverges(objective, output, score - output * rows);
+            for side in (0..2).filter(|&side| sides[side]) {
+                widen(side, a);
+                unvisited[side] -= 1;
             }
         }
         // Without an intercept the threshold is 0.
         (0..2)
-            .filter(|&way| unmet[way] > 0 || !penalties.intercept)
-            .for_each(|way| widen(way, 0.0));
+            .filter(|&side| unvisited[side] > 0 || !penalties.intercept)
+            .for_each(|side| widen(side, 0.0));
         let is_below = |low: [f64; 2], high: [f64; 2]| low[1] <= high[0] && low[0] < high[1];
         [is_below(spans[0], spans[1]), is_below(spans[1], spans[0])]
     };

@@ -1,8 +1,8 @@
-//! A tall least-squares problem with one row for each column, and the same objective.
+//! Compression of tall least squares to an equivalent problem with `columns + 1` rows.
 //!
 //! With the intercept eliminated, the loss is ½‖R·(x, −1)‖², where RᵀR is the Gram matrix of the
-//! centred columns and the targets. So after one pass a path never reads the data again. What
-//! rounding can have done to that matrix is added to each gap.
+//! centred columns and the targets. So after one pass a path never reads the data again. A bound on
+//! the effect of that matrix's rounding error is added to each gap.
 
 use faer::Mat;
 
@@ -29,11 +29,11 @@ pub(crate) struct Compression {
     pub penalties: PenaltyTable,
     /// The means of the user's columns, and then of the targets; empty without an intercept.
     means: Vec<f64>,
-    /// Likewise, as the Gram matrix was formed of them.
+    /// The norms of the columns, and then of the targets, as they entered the Gram matrix.
     norms: Vec<f64>,
-    /// An entry of RᵀR is wrong by at most this share of its two norms' product.
-    blur: f64,
-    /// The same if the errors of a sum are random.
+    /// The worst-case error of entry (k, l) of RᵀR is this times `norms[k]·norms[l]`.
+    rounding_bound: f64,
+    /// The counterpart of `rounding_bound` for random summation errors, which grow as √rows.
     likely_rounding: f64,
     total_weight: f64,
 }
@@ -57,23 +57,25 @@ impl Compression {
         penalties.is_ridge() && penalties.groups.is_none() && penalties.outputs == 1
     }
 
-    /// Of this loss on the data of `form`. The penalties must be in the user's order.
+    /// Compresses `loss`, formed on the data of `form`. The penalties must be in the user's column
+    /// order.
     pub(crate) fn new(
         form: &Formulation,
         loss: &SquaredLoss,
         penalties: &PenaltyTable,
         team: &dyn Team,
     ) -> Option<Self> {
-        let SquaredLoss { lower, mixed, squares, sizes, total_weight, rows } = loss;
+        let SquaredLoss { lower, cross_products, squares, sizes, total_weight, rows } = loss;
         let (columns, count, total_weight) = (penalties.columns, squares.len(), *total_weight);
         let sum = |k: usize| if penalties.intercept { lower[(columns, k)] } else { 0.0 };
-        let target_sum = |t: usize| if penalties.intercept { mixed[(columns, t)] } else { 0.0 };
+        let target_sum =
+            |t: usize| if penalties.intercept { cross_products[(columns, t)] } else { 0.0 };
         let centred = Mat::from_fn(columns, columns, |k, l| {
             lower[(k.max(l), k.min(l))] - sum(k) * sum(l) / total_weight
         });
         let factor = DampedFactor::new(&centred, &sizes[..columns], team)?;
         let mut projected = Mat::from_fn(columns, count, |k, t| {
-            mixed[(k, t)] - sum(k) * target_sum(t) / total_weight
+            cross_products[(k, t)] - sum(k) * target_sum(t) / total_weight
         });
         factor.solve_with_transposed_root(&mut projected);
         let (root, order, transform) = (factor.root(), columns + 1, &form.matrix.data.transform);
@@ -88,13 +90,13 @@ impl Compression {
             means[stored] = transform.shift(stored) + scale * sum(k) / total_weight;
             norms[stored] = scale * sizes[k].sqrt();
         }
-        // Each target gets one more row, for what no column can reach.
-        let (mut targets, mut overshoot) = (Vec::new(), 0.0_f64);
+        // Each target gets one more row, holding the norm of its least-squares residual.
+        let (mut targets, mut negative_residual) = (Vec::new(), 0.0_f64);
         for (t, size) in sizes[lower.nrows()..].iter().enumerate() {
-            let own = projected.col_as_slice(t);
-            let rest = squares[t] - target_sum(t).powi(2) / total_weight - dot(own, own);
-            overshoot = overshoot.max(-rest / size);
-            targets.extend(own.iter().copied().chain([rest.max(0.0).sqrt()]));
+            let column = projected.col_as_slice(t);
+            let rest = squares[t] - target_sum(t).powi(2) / total_weight - dot(column, column);
+            negative_residual = negative_residual.max(-rest / size);
+            targets.extend(column.iter().copied().chain([rest.max(0.0).sqrt()]));
             means.push(form.target_shifts[t] + target_sum(t) / total_weight);
             norms.push(size.sqrt());
         }
@@ -109,13 +111,14 @@ impl Compression {
         let problem = Problem { design, objective, preparation: Default::default() };
         let form = Formulation::new(problem, &Primal, false, team).ok()?;
         let likely_rounding = factor.damping + f64::EPSILON * (*rows as f64).sqrt();
-        let blur = factor.damping + overshoot + 0.5 * f64::EPSILON * (rows + 2 * order) as f64;
+        let rounding_bound =
+            factor.damping + negative_residual + 0.5 * f64::EPSILON * (rows + 2 * order) as f64;
         Some(Self {
             form,
             penalties: penalties.clone(),
             means,
             norms,
-            blur,
+            rounding_bound,
             likely_rounding,
             total_weight,
         })
@@ -141,8 +144,8 @@ impl Compression {
         observed.targets.chunks(observed.len()).map(optimum).collect()
     }
 
-    /// Gives an answer of the small problem its intercepts. Returns what must be added to its gap,
-    /// which was `gap` under these weights.
+    /// Sets the intercepts c = mean(b) − Σ_i mean(A_i)·x_i of an answer of the small problem.
+    /// Returns the rounding allowance to add to `gap`, its gap under these weights.
     pub(crate) fn complete(
         &self,
         run: usize,
@@ -194,28 +197,30 @@ impl Compression {
         (run..).zip(parts).map(|output| of_output(output).powi(2)).sum::<f64>().sqrt()
     }
 
-    /// What the Gram matrix's rounding can hide of one output's gap, if its terms have this size.
+    /// A bound on the error in one output's gap from the Gram matrix's rounding:
+    /// 2·`rounding_bound`·`size`², plus the least cost of restoring dual feasibility through any
+    /// one penalty.
     fn allowance(&self, answer: &Predictor, size: f64, penalties: &PenaltyTable, gap: f64) -> f64 {
         let columns = answer.columns;
         // Each entry of the gradient is wrong by up to this times its column's norm.
-        let noise = self.blur * size;
+        let noise = self.rounding_bound * size;
         let norm = |i: usize| self.norms[i] / penalties.scales.get(i);
-        let of_columns = |of: &dyn Fn(usize) -> f64| Vec::from_iter((0..columns).map(of));
-        let most = |list: Vec<f64>| list.into_iter().fold(0.0, f64::max);
         let scaled = || answer.nonzeros().map(|(i, x)| (i, (x * penalties.scales.get(i)).abs()));
-        // An l1 or group term makes up for that by shrinking the dual point, an l2 term by its square.
+        // An l1 or group term absorbs that error by scaling the dual point; an l2 term pays its
+        // square.
         let weighted_l1: f64 = scaled().map(|(i, x)| penalties.factor(i) * x).sum();
-        let all_norms = of_columns(&|i| norm(i).powi(2)).iter().sum::<f64>().sqrt();
-        let by_l1 = most(of_columns(&|i| norm(i) / penalties.factor(i))) * weighted_l1;
+        let all_norms = (0..columns).map(|i| norm(i).powi(2)).sum::<f64>().sqrt();
+        let largest_ratio = (0..columns).map(|i| norm(i) / penalties.factor(i)).fold(0.0, f64::max);
+        let by_l1 = largest_ratio * weighted_l1;
         let by_groups = all_norms * scaled().map(|(_, x)| x).sum::<f64>();
-        let squares = of_columns(&|i| (noise * norm(i)).powi(2) / penalties.factor(i));
-        let by_l2 = squares.iter().sum::<f64>() / penalties.l2;
+        let squares = (0..columns).map(|i| (noise * norm(i)).powi(2) / penalties.factor(i));
+        let by_l2 = squares.sum::<f64>() / penalties.l2;
         let feasibility = [
             (penalties.l1, noise * by_l1),
             (penalties.group_l2, noise * by_groups),
             (penalties.l2, by_l2 + 2.0 * (gap * by_l2).sqrt()),
         ];
-        let offered = feasibility.into_iter().filter(|&(weight, _)| weight > 0.0);
-        2.0 * noise * size + offered.fold(f64::INFINITY, |least, way| least.min(way.1))
+        let available = feasibility.into_iter().filter(|&(weight, _)| weight > 0.0);
+        2.0 * noise * size + available.fold(f64::INFINITY, |least, way| least.min(way.1))
     }
 }

@@ -1,7 +1,8 @@
-//! A wide problem with an l2 penalty alone, as one with a column for each row.
+//! Reduction of a wide l2-penalised problem to a square one, by the representer theorem.
 //!
-//! Its optimum is x = Aᵀα for some α. If AAᵀ = LLᵀ and z = Lᵀα, then Ax = Lz and ‖x‖ = ‖z‖, so L can
-//! stand in for A under any loss. What it gives is only a start: the data itself certifies it.
+//! The optimum is x = Aᵀα for some α. If AAᵀ = LLᵀ and z = Lᵀα, then Ax = Lz and ‖x‖ = ‖z‖, so L
+//! can replace A under any loss. The result is only a warm start, and is certified on the original
+//! data.
 
 use super::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
@@ -18,7 +19,7 @@ use crate::problem::statement::Problem;
 
 pub(crate) struct RowSpace {
     factor: DampedFactor,
-    /// Of each row of AAᵀ, before it was centred; empty without an intercept.
+    /// The mean of each row of AAᵀ before centring; empty without an intercept.
     means: Vec<f64>,
 }
 
@@ -36,7 +37,8 @@ impl RowSpace {
             && (0..columns).all(|column| penalties.factor(column) == 1.0)
     }
 
-    /// With the square problem. `None` if the run was stopped.
+    /// Factors AAᵀ, and returns the reduction with its square problem. `None` if the run was
+    /// stopped.
     pub(crate) fn new(
         design: &Design,
         stated: &Objective,
@@ -56,10 +58,10 @@ impl RowSpace {
         let means =
             team.tabulate_costly(rows * usize::from(penalties.intercept), rows * rows, mean);
         let squares = Vec::from_iter((0..rows).map(|j| entry(j, j)));
-        let (grand, own) =
-            (means.iter().sum::<f64>() / rows as f64, |j| *means.get(j).unwrap_or(&0.0));
+        let grand_mean = means.iter().sum::<f64>() / rows as f64;
+        let row_mean = |j: usize| *means.get(j).unwrap_or(&0.0);
         for k in 0..rows {
-            (k..rows).for_each(|j| lower[(j, k)] += ones - own(j) - own(k) + grand);
+            (k..rows).for_each(|j| lower[(j, k)] += ones - row_mean(j) - row_mean(k) + grand_mean);
         }
         let factor = DampedFactor::new(&lower, &squares, team)?;
         drop(lower);
@@ -67,13 +69,11 @@ impl RowSpace {
         let PenaltyTable { l2, intercept, outputs, .. } = *penalties;
         let penalties = PenaltyTable { l2, intercept, outputs, ..PenaltyTable::new(rows) };
         let objective = Objective { penalties, ..stated.clone() };
-        Some((
-            Self { factor, means },
-            Problem { design, objective, preparation: Default::default() },
-        ))
+        let problem = Problem { design, objective, preparation: Default::default() };
+        Some((Self { factor, means }, problem))
     }
 
-    /// The coefficients of `form` that an answer of the square problem stands for.
+    /// Maps an answer z of the square problem to the coefficients x = AᵀL⁻ᵀz of `form`.
     pub(crate) fn lift(
         &self,
         form: &Formulation,
@@ -91,8 +91,8 @@ impl RowSpace {
             intercepts.push(part.intercept() - dot(&self.means, &alpha[..self.means.len()]));
             alphas.extend(alpha);
         }
-        let (penalties, x) =
-            (&form.objective.penalties, form.side.data_products(form, &[], &alphas, team));
+        let penalties = &form.objective.penalties;
+        let x = form.side.data_products(form, &[], &alphas, team);
         let entries = (0..penalties.columns).map(|i| (i as u32, x.values[i] / penalties.factor(i)));
         Predictor {
             columns: penalties.columns,

@@ -5,7 +5,8 @@ use crate::linalg::vector::gathered;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
-/// For each column, the largest slope, over l1, that cannot move it from 0.
+/// factor_i/‖M_i‖₁ for each column i. By Hölder's inequality, a zero coefficient stays at 0 while
+/// ‖slopes‖∞ is below l1 times this.
 pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Vec<f32>> {
     let data = &form.matrix.data;
     let applies = tuning().screening && form.blocks.is_none() && !data.is_dense();
@@ -18,8 +19,8 @@ pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Ve
     }))
 }
 
-/// The coordinates that may move, and Mᵀ·slopes at them. Those that rest at 0 with half of their
-/// l1 term to spare are left out too, which spares every later step of a round a pass over them.
+/// The coordinates that may move, and Mᵀ·slopes at them. Zero coordinates whose gradient is below
+/// half their l1 weight are dropped too, so that the later steps of a round need not visit them.
 pub(super) fn screened_gradient(
     form: &Formulation,
     point: &[f64],
@@ -31,9 +32,9 @@ pub(super) fn screened_gradient(
     let Some(penalties) = penalties else { return (listed, gradient) };
     let kept = team.filter(listed.len(), |k| {
         let i = listed[k] as usize;
-        let rests =
+        let is_inactive =
             (2.0 * gradient[k].abs() < form.least_l1 * penalties.factor(i)) & (point[i] == 0.0);
-        !rests
+        !is_inactive
     });
     (team.tabulate(kept.len(), |k| listed[kept[k] as usize]), gathered(&gradient, &kept, team))
 }
@@ -48,12 +49,12 @@ fn unscreened_products(
         return form.matrix.rmatvec_where(slopes, |_| true, team);
     };
     let larger = |most: f64, slope: &f64| if slope.abs() > most { slope.abs() } else { most };
-    let steepest = team
+    let max_slope = team
         .map_chunks(slopes.len(), |rows| slopes[rows].iter().fold(0.0, larger))
         .iter()
         .fold(0.0, larger);
     let least_l1 = form.least_l1;
     let may_move =
-        move |i: usize| (least_l1 * f64::from(limits[i]) <= steepest) | (point[i] != 0.0);
+        move |i: usize| (least_l1 * f64::from(limits[i]) <= max_slope) | (point[i] != 0.0);
     form.matrix.rmatvec_where(slopes, may_move, team)
 }

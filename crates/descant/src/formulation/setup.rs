@@ -25,7 +25,8 @@ use crate::problem::validation::LARGEST;
 use crate::tuning::values::tuning;
 
 impl Formulation {
-    /// With `centre`, dense columns and the targets are shifted to take work off the intercept.
+    /// Formulates `problem` on `side`. With `centre`, dense columns and the targets are centred,
+    /// which decouples them from the intercept.
     pub(crate) fn new(
         problem: Problem,
         side: &'static dyn Side,
@@ -123,7 +124,7 @@ impl Formulation {
     /// The problem of one of several targets that nothing couples.
     pub(crate) fn of_output(&self, target: usize, team: &dyn Team) -> Self {
         let outputs = self.matrix.outputs;
-        let lone = Self {
+        let single = Self {
             matrix: StackedView::new(self.matrix.data.clone(), 1),
             squares: Arc::new(self.squares.iter().copied().step_by(outputs).collect()),
             total_square: self.total_square / outputs as f64,
@@ -136,7 +137,7 @@ impl Formulation {
         };
         let observed = self.objective.observed.of_target(target);
         let penalties = self.objective.penalties.of_one_output();
-        lone.restated(Objective { observed, penalties, ..self.objective.clone() }, team)
+        single.restated(Objective { observed, penalties, ..self.objective.clone() }, team)
     }
 
     /// The same problem with other weights on its penalties.
@@ -145,12 +146,10 @@ impl Formulation {
         if weights == penalties.weights() {
             return Self { least_l1: weights.next_l1, ..self.clone() };
         }
-        let objective =
-            Objective { penalties: penalties.with_weights(weights), ..self.objective.clone() };
-        Self {
-            least_l1: weights.next_l1,
-            ..self.with_datafit(self.datafit.clone(), objective, team)
-        }
+        let penalties = penalties.with_weights(weights);
+        let objective = Objective { penalties, ..self.objective.clone() };
+        let form = self.with_datafit(self.datafit.clone(), objective, team);
+        Self { least_l1: weights.next_l1, ..form }
     }
 
     pub(crate) fn with_datafit(
@@ -186,11 +185,12 @@ impl Formulation {
         }
     }
 
+    /// Fails if a column of M is nonzero, but so small that its squared norm risks underflow.
     fn check_scale(&self, team: &dyn Team) -> Result<()> {
         let line = if self.side.layout() == Layout::Columns { "column" } else { "row" };
         let (data, outputs) = (&self.matrix.data, self.matrix.outputs);
-        let faint = team.filter(data.width(), |i| self.squares[i * outputs] < LARGEST.powi(-2));
-        let first = if faint.is_empty() { None } else { data.first_with_entries(&faint, team) };
+        let tiny = team.filter(data.width(), |i| self.squares[i * outputs] < LARGEST.powi(-2));
+        let first = if tiny.is_empty() { None } else { data.first_with_entries(&tiny, team) };
         require!(
             first.is_none(),
             Scale,
@@ -201,7 +201,7 @@ impl Formulation {
     }
 }
 
-/// Those of centred columns follow from their deviations, which saves a pass.
+/// The squared norms of centred, unweighted columns, as rows·deviation², which saves a pass.
 fn squares_from(moments: &[Moments], matrix: &StackedView) -> Vec<f64> {
     let (transform, rows) = (&matrix.data.transform, matrix.data.height() as f64);
     let stored = (0..moments.len()).map(|column| transform.stored(column));
@@ -209,7 +209,8 @@ fn squares_from(moments: &[Moments], matrix: &StackedView) -> Vec<f64> {
     repeat_each(&Vec::from_iter(squares.chain(transform.has_ones.then_some(rows))), matrix.outputs)
 }
 
-/// The order of the columns that makes each group a block, unless they are in it, and those blocks.
+/// The permutation that makes each group contiguous (`None` if it is the identity), and the
+/// resulting blocks. The penalties are permuted to match.
 fn gather_groups(objective: &mut Objective) -> (Option<Arc<[u32]>>, Option<Blocks>) {
     let penalties = &objective.penalties;
     let (order, of_columns) = match &penalties.groups {

@@ -19,9 +19,15 @@ pub(crate) fn check_number(value: f64, least: f64, name: impl Fn() -> String) ->
     Ok(())
 }
 
+/// Checks that the `found` items number one for each of `lines` rows or columns (`line` says which).
+pub(super) fn check_count(found: usize, items: &str, lines: usize, line: &str) -> Result<()> {
+    require!(found == lines, InvalidProblem, "there are {found} {items} for {lines} {line}s");
+    Ok(())
+}
+
+/// Checks that there is one value in range for each of `lines` rows or columns (`line` says which).
 fn check_list(values: &[f64], least: f64, name: &str, line: &str, lines: usize) -> Result<()> {
-    let found = values.len();
-    require!(found == lines, InvalidProblem, "there are {found} {name}s for {lines} {line}s");
+    check_count(values.len(), &format!("{name}s"), lines, line)?;
     // No early exit, so that this compiles to SIMD.
     let (are_valid, largest) = values.iter().fold((true, 0.0), |(all, largest), &value| {
         let size = value.abs();
@@ -40,11 +46,7 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
         check_number(value, 0.0, || format!("the {name} penalty"))?;
     }
     let found = penalties.bounds.listed().map_or(columns, |bounds| bounds.len());
-    require!(
-        found == columns,
-        InvalidProblem,
-        "there are {found} pairs of bounds for {columns} columns"
-    );
+    check_count(found, "pairs of bounds", columns, "column")?;
     for column in 0..penalties.bounds.listed().map_or(1, |bounds| bounds.len()) {
         let Bounds { lower, upper } = penalties.bounds.get(column);
         let of = || match penalties.bounds.listed() {
@@ -64,11 +66,7 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
         check_list(factors, 0.0, "penalty factor", "column", columns)?;
     }
     let found = penalties.groups.as_ref().map_or(columns, |labels| labels.len());
-    require!(
-        found == columns,
-        InvalidProblem,
-        "there are {found} group labels for {columns} columns"
-    );
+    check_count(found, "group labels", columns, "column")?;
     require!(
         group_l2 == 0.0 || penalties.groups.is_some() || penalties.outputs > 1,
         InvalidProblem,
@@ -107,11 +105,11 @@ pub(super) fn check_target_count(loss: &Loss, observed: &Observations, rows: usi
 pub(super) fn check_rows(loss: &Loss, observed: &Observations, rows: usize) -> Result<()> {
     let (width, name) = (&observed.targets_per_row, loss.name().unwrap_or("custom"));
     for output in 0..*width {
-        let own = &observed.targets[output * observed.len()..][..observed.len()];
+        let targets = &observed.targets[output * observed.len()..][..observed.len()];
         let what = if *width == 1 { "target".to_owned() } else { format!("target {}", output + 1) };
-        check_list(own, f64::MIN, &what, "row", rows)?;
+        check_list(targets, f64::MIN, &what, "row", rows)?;
         let Some(formula) = loss.smooth_formula() else { continue };
-        for (row, &target) in (1_usize..).zip(own) {
+        for (row, &target) in (1_usize..).zip(targets) {
             if let Some(fault) = formula.target_fault(target) {
                 return Err(Error::InvalidProblem(format!(
                     "the {what} of row {row} is {target}, but {fault} for the {name} loss"
@@ -170,7 +168,7 @@ pub(crate) fn check_fit(loss: &Loss, observed: &Observations, has_intercept: boo
     else {
         return Ok(());
     };
-    // An intercept has an optimum only if the slopes can cancel.
+    // An intercept has a finite optimum only if the rows' slopes can sum to 0.
     for targets in observed.targets.chunks(observed.len()) {
         let ranges = || counted().map(|j| formula.slope_range(targets[j]));
         require!(
