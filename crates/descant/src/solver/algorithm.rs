@@ -12,7 +12,7 @@ use crate::problem::objective::Objective;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Algorithm {
-    /// The engine, in either [`Form`](crate::Form). It applies to every problem.
+    /// Coordinate descent, in either [`Form`](crate::Form). It applies to every problem.
     CoordinateDescent,
     /// Newton steps by conjugate gradients, for a smooth loss with an l2 penalty alone.
     NewtonCg,

@@ -1,32 +1,38 @@
-//! Going on past the tolerance until the coefficients are good too.
+//! The stopping test on the coefficients, for `Settings::coefficient_tol`.
 //!
-//! A gap bounds the objective, which is nearly flat along collinear columns. A coefficient's error
-//! is estimated from the last round's step, as if each round gained as much as that one did.
+//! A duality gap bounds the error of the objective, which is nearly flat along collinear columns.
+//! The error of the coefficients is therefore estimated from the last step, assuming linear
+//! convergence:
+//!
+//! ```text
+//! ‖x_k − x*‖∞ ≈ ‖x_k − x_{k−1}‖∞ · ρ/(1 − ρ),    ρ = √(gap_k / gap_{k−1})
+//! ```
 
 use super::incumbent::CertifiedPoint;
 use crate::formulation::form::Formulation;
 use crate::problem::predictor::Predictor;
 
-/// A gap below this share of the objective is rounding.
+/// A relative gap below this is rounding error.
 const ROUNDING: f64 = 1e-13;
-/// After this many rounds at that level, the coefficients are as good as they will get.
+/// The test passes after this many rounds with a gap at rounding level.
 const ROUNDS_AT_ROUNDING: usize = 3;
 
 #[derive(Default)]
 pub(super) struct CoefficientTest {
-    /// The last point, and its error.
+    /// The previous round's coefficients and gap.
     last: Option<(Predictor, f64)>,
     rounds_at_rounding: usize,
 }
 
-/// The share of the objective that the gap must reach before the estimate is trusted.
+/// The relative gap that must be reached before the coefficients' error estimate is trusted.
 pub(super) fn first_aim(form: &Formulation, tol: f64) -> f64 {
     let power = if form.objective.has_quadratic_gap() { 2.0 } else { 1.5 };
     tol.powf(power).max(ROUNDING).min(tol)
 }
 
 impl CoefficientTest {
-    /// By what factor the error of this point has yet to fall; 1 or more if it need not.
+    /// The factor by which the gap `error` must still be multiplied for the test to pass; 1 or more
+    /// if it passes now. `tolerances` holds the gap tolerance and the coefficient tolerance.
     pub(super) fn shortfall(
         &mut self,
         form: &Formulation,
@@ -34,14 +40,14 @@ impl CoefficientTest {
         error: f64,
         tolerances: [f64; 2],
     ) -> f64 {
-        let ([tol, share], l2) = (tolerances, form.objective.penalties.l2);
+        let ([tol, coefficient_tol], l2) = (tolerances, form.objective.penalties.l2);
         let last = self.last.replace((answer.clone(), error));
         let size = answer.nonzeros().fold(0.0, |most: f64, (_, x)| most.max(x.abs()));
-        let allowed = (share * size.min(1.0)).max(4.0 * f64::EPSILON * size);
+        let allowed = (coefficient_tol * size.min(1.0)).max(4.0 * f64::EPSILON * size);
         let rounding = (ROUNDING * certificate.unit).max(4.0 * certificate.least_gap);
         self.rounds_at_rounding += usize::from(error <= rounding);
         let is_exact = error <= rounding && (last.is_none() && tol > ROUNDING || size == 0.0);
-        // An l2 term bounds the squared distance from the optimum by twice the gap over its weight.
+        // Strong convexity gives ‖x − x*‖² ≤ 2·gap/l2.
         let proven = 0.5 * l2 * allowed * allowed / error;
         if is_exact
             || self.rounds_at_rounding >= ROUNDS_AT_ROUNDING
@@ -63,7 +69,7 @@ impl CoefficientTest {
     }
 }
 
-/// The largest difference of a coefficient.
+/// ‖first − second‖∞, by merging the two sorted lists of nonzeros.
 fn distance(first: &Predictor, second: &Predictor) -> f64 {
     let (mut others, mut most) = (second.nonzeros().peekable(), 0.0_f64);
     for (column, x) in first.nonzeros() {

@@ -65,7 +65,7 @@ impl Config {
         };
         let usable = if wanted == Some(1) { 1 } else { cores() };
         let threads = wanted.unwrap_or(usable);
-        // Threads without a core of their own can only slow a run down, and auto mode knows it.
+        // Auto mode never uses more threads than cores, since the extra ones only slow the run.
         let threads = if settings.mode == Mode::Auto { threads.min(usable) } else { threads };
         let side = choose_side(&settings, problem);
         if settings.reproducible && settings.mode == Mode::Auto {
@@ -81,14 +81,14 @@ impl Config {
         Ok(config)
     }
 
-    /// The same on at most this many threads.
+    /// A copy of this configuration that uses at most `threads` threads.
     pub(crate) fn narrowed(&self, threads: usize) -> Self {
         let (threads, concurrency) = (self.threads.min(threads), self.concurrency.min(threads));
         Self { threads, concurrency, ..self.clone() }
     }
 
-    /// For one target's run after so many epochs and rounds of all. Weights for sampling were
-    /// given for the coordinates of all.
+    /// The configuration of a follow-up run, with `epochs` and `rounds` taken off the limits.
+    /// Sampling weights are dropped, since the follow-up may have different coordinates.
     pub(crate) fn after(&self, epochs: f64, rounds: u64) -> Self {
         let mut config = self.clone();
         let settings = &mut config.settings;
@@ -100,13 +100,14 @@ impl Config {
         config
     }
 
-    /// The same with every tolerance multiplied by `share`.
-    pub(crate) fn tightened(&self, share: f64) -> Self {
+    /// A copy with the gap tolerances multiplied by `factor`, and the coefficient tolerance by its
+    /// cube.
+    pub(crate) fn tightened(&self, factor: f64) -> Self {
         let mut config = self.clone();
         let settings = &mut config.settings;
-        settings.tol *= share;
-        settings.absolute_tol *= share;
-        settings.coefficient_tol = settings.coefficient_tol.map(|tol| share.powi(3) * tol);
+        settings.tol *= factor;
+        settings.absolute_tol *= factor;
+        settings.coefficient_tol = settings.coefficient_tol.map(|tol| factor.powi(3) * tol);
         config
     }
 

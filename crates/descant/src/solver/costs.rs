@@ -1,7 +1,7 @@
-//! The planner's estimates: the work that each method is expected to take, in nonzeros.
+//! The planner's cost model: the expected work of each method, in matrix nonzeros processed.
 //!
-//! They depend on the problem alone: not on its layout, on who owns its memory, or on a limit on
-//! epochs or time. So every entry point chooses alike.
+//! The estimates depend on the problem alone, and not on its layout, the owner of its memory or the
+//! limits on epochs and time. Every entry point therefore chooses the same method.
 
 use super::algorithm::Algorithm;
 use crate::formulation::form::Formulation;
@@ -21,7 +21,7 @@ pub(crate) struct Costs<'a> {
 }
 
 impl<'a> Costs<'a> {
-    /// Before the data is arranged, its columns are taken to be equally long.
+    /// Estimates for data that has not been laid out yet, assuming equal nonzeros per column.
     pub(crate) fn of_problem(problem: &'a Problem) -> Self {
         Self::of_shape(&problem.objective, problem.design.shape(), problem.nonzeros())
     }
@@ -56,7 +56,7 @@ impl<'a> Costs<'a> {
             .unwrap_or(Algorithm::CoordinateDescent)
     }
 
-    /// The work of so many fits in the primal form, each from the last one's answer.
+    /// The expected work of `fits` warm-started fits in the primal form.
     pub(crate) fn expected(&self, algorithm: Algorithm, fits: usize) -> f64 {
         let Objective { loss, penalties, .. } = self.objective;
         let (fits, tuning) = (fits as f64, tuning());
@@ -76,7 +76,7 @@ impl<'a> Costs<'a> {
                 (descent_passes * self.pass()).min(fits * self.descent_on_gram())
             }
             Algorithm::NewtonCg => fits * tuning.newton_cg_passes * roughness * self.pass(),
-            // This method is only ever turned to, at the price of its `guaranteed_work`.
+            // The planner never starts with this method. It switches to it by `guaranteed_work`.
             Algorithm::InteriorPoint => f64::INFINITY,
             Algorithm::Compression | Algorithm::Cholesky => {
                 let small_pass = self.dense_pass(self.columns);
@@ -91,8 +91,9 @@ impl<'a> Costs<'a> {
         }
     }
 
-    /// Coordinate descent on a smooth ridge problem whose Newton models are factored, which the
-    /// conditioning does not affect.
+    /// The work of coordinate descent on a smooth ridge problem when each Newton model's Gram
+    /// matrix is factored. It is independent of the conditioning, and infinite if it does not
+    /// apply.
     pub(crate) fn descent_on_gram(&self) -> f64 {
         let outputs = self.objective.penalties.outputs;
         match self.columns * outputs <= tuning().most_free && self.objective.has_quadratic_gap() {
@@ -101,11 +102,11 @@ impl<'a> Costs<'a> {
         }
     }
 
-    /// One fit by coordinate descent in the dual form, given the mean squared norm of a row.
+    /// The work of one fit by dual coordinate descent, given the mean squared row norm ‖a‖².
     ///
-    /// The dual's condition number is 1 + κ, with κ a row's curvature times its squared norm over
-    /// l2, and acceleration takes its square root. The rows of wide data are nearly independent,
-    /// which bounds that number whatever κ is.
+    /// The dual's condition number is 1 + κ, with κ = curvature·‖a‖²/l2, and an accelerated method
+    /// needs O(√(1 + κ)) passes. The rows of wide data are nearly independent, so there the number
+    /// of passes is taken to be constant, up to a limit on κ.
     pub(crate) fn dual_descent(&self, row_square: f64) -> f64 {
         let Objective { loss, observed, penalties, .. } = self.objective;
         let weight = observed.total_weight() / self.rows as f64;
@@ -125,12 +126,12 @@ impl<'a> Costs<'a> {
         passes * (self.pass() + steps) + copy
     }
 
-    /// Whether the data is half full, and so is stored whole.
+    /// Whether at least half of the entries are nonzero, so that the data is stored densely.
     fn is_dense(&self) -> bool {
         2.0 * self.nonzeros as f64 >= self.rows as f64 * self.columns as f64
     }
 
-    /// A product with the data and one with its transpose, for every output.
+    /// The work of one product with the data and one with its transpose, for every output.
     fn pass(&self) -> f64 {
         let cells = self.rows as f64 * self.columns as f64;
         let read =

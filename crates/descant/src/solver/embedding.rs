@@ -27,7 +27,8 @@ impl Embedding {
     }
 }
 
-/// Sets each of these ascending coordinates of `point` to its `value`, clamped into ψ's domain.
+/// Sets `point[coordinates[k]] = value(k)`, clamped into the domain of the separable term ψ.
+/// `coordinates` must be ascending.
 pub(crate) fn scatter(
     form: &Formulation,
     coordinates: &[u32],
@@ -36,13 +37,13 @@ pub(crate) fn scatter(
     team: &dyn Team,
 ) {
     let members = team.shares(coordinates.len(), 4 * coordinates.len()).len();
-    let shares = even_ranges(point.len(), members);
-    team.update_ranges(point, &shares, &|own, range| {
+    let ranges = even_ranges(point.len(), members);
+    team.update_ranges(point, &ranges, &|chunk, range| {
         let place = |end: usize| coordinates.partition_point(|&i| (i as usize) < end);
         let places = place(range.start)..place(range.end);
         for (k, &i) in places.clone().zip(&coordinates[places]) {
             let i = i as usize;
-            own[i - range.start] = form.term(i).confine(value(k));
+            chunk[i - range.start] = form.term(i).confine(value(k));
         }
     });
 }

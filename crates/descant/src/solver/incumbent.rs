@@ -1,4 +1,5 @@
-//! The best point and the best lower bound so far. Any bound holds for any point.
+//! The best point and the best lower bound on the optimum found so far. They may come from
+//! different iterates, since every dual bound is valid for every primal point.
 
 use crate::duality::certificate::{Certificate, Evidence};
 use crate::duality::gap::{Demand, certify};
@@ -9,11 +10,11 @@ use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
 
-/// A wild point's objective and gap are huge and nearly equal. Their difference is a safe bound only
-/// with room for the rounding of the gap's own sum.
+/// The gap is inflated by this factor in the lower bound `objective − gap`. Far from the optimum
+/// both are huge and nearly equal, so the bound must allow for rounding in the gap.
 const GAP_MARGIN: f64 = 1.0 + 1e-10;
 
-/// One certified point.
+/// A point with its optimality certificate and the work done to reach it.
 #[derive(Clone)]
 pub(crate) struct CertifiedPoint {
     pub answer: Predictor,
@@ -72,12 +73,14 @@ impl Incumbent {
             .map_or(f64::NEG_INFINITY, |gap| new.objective - gap * GAP_MARGIN)
             .max(self.lower_bound);
         // Close to the optimum, objectives differ by rounding alone and the error decides.
-        let blur = ROUNDING_MARGIN * best.allowance;
-        let is_tie = (new.objective - best.objective).abs() <= blur;
+        let rounding_bound = ROUNDING_MARGIN * best.allowance;
+        let is_tie = (new.objective - best.objective).abs() <= rounding_bound;
         let rank = |certificate: Certificate| {
             (certificate.evidence != Evidence::Checked, certificate.error)
         };
-        if if is_tie { rank(new) <= rank(best) } else { new.objective < best.objective } {
+        let is_better =
+            if is_tie { rank(new) <= rank(best) } else { new.objective < best.objective };
+        if is_better {
             self.best = certified;
         }
     }
@@ -96,7 +99,7 @@ impl Incumbent {
         self.gap_of(&self.best.certificate)
     }
 
-    /// The gap, or the measure that stands in for it.
+    /// The best point's duality gap, or its optimality measure if there is no gap.
     pub(crate) fn error(&self) -> f64 {
         let certificate = &self.best.certificate;
         match certificate.evidence {

@@ -1,4 +1,4 @@
-//! The limit on time and the stop flag. Whoever watches a run enforces them through this.
+//! The time limit and the stop flag, which the thread that monitors a run enforces.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

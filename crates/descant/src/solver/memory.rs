@@ -4,15 +4,15 @@ use crate::error::{Result, require};
 use crate::parallel::free_memory::{can_allocate, free_bytes};
 use crate::problem::statement::Problem;
 
-/// What a run keeps for each coefficient and for each score, at the least.
+/// Lower bounds on the bytes that a run keeps per coefficient and per score.
 const BYTES_PER_COEFFICIENT: u64 = 56;
 const BYTES_PER_SCORE: u64 = 48;
 /// A thread's stack.
 const BYTES_PER_THREAD: u64 = 2 << 20;
-/// Asking the system takes as long as a small fit, so less than this is taken on trust.
+/// Requests up to this size are not checked: querying free memory takes as long as a small fit.
 const SURELY_FREE_BYTES: u64 = 32 << 20;
 
-/// What so many runs at once need, on so many threads in all.
+/// A lower bound on the memory of `runs` concurrent runs on `threads` threads in total.
 pub(crate) fn needed_bytes(problem: &Problem, runs: usize, threads: usize) -> u64 {
     let [rows, columns, outputs, runs, threads] =
         [problem.rows(), problem.columns(), problem.outputs(), runs, threads].map(|n| n as u64);
@@ -28,7 +28,7 @@ pub(crate) fn is_free(bytes: u64) -> bool {
         || free_bytes().map_or_else(|| can_allocate(bytes), |free| bytes <= free)
 }
 
-/// Refuses so many runs at once, on so many threads in all, if they cannot fit.
+/// Fails if `runs` concurrent runs on `threads` threads in total cannot fit in memory.
 pub(crate) fn check_memory(problem: &Problem, runs: usize, threads: usize) -> Result<()> {
     let needed = needed_bytes(problem, runs, threads);
     let counted = |count: usize, what: &str| match count {

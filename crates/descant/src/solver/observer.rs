@@ -1,4 +1,4 @@
-//! What the solver shows to whoever watches it.
+//! The interface through which the solver reports its progress to a monitor.
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -10,21 +10,21 @@ use crate::engine::iterate::LiveIterate;
 use crate::parallel::team::Alone;
 
 pub(crate) trait Observer {
-    /// The leader has certified a point.
+    /// Receives each point that the leader, the thread that drives the run, has certified.
     fn publish(&self, certified: CertifiedPoint);
-    /// What the monitor may look at from now on, if anything.
+    /// Sets or clears the iterate that the monitor may read.
     fn show(&self, _view: Option<IterateView>) {}
-    /// Whether the monitor is waiting for something to look at.
+    /// Whether the monitor is waiting for an iterate to read.
     fn wants_view(&self) -> bool {
         false
     }
     /// Called on every rank after each exchange, where the run may be stopped on all at once.
     fn after_exchange(&self) {}
-    /// The best of all that the leader and the monitor have found.
+    /// The best point and bound that the leader or the monitor has found.
     fn incumbent(&self) -> Option<Incumbent>;
 }
 
-/// For a run that nobody watches: it only keeps the best point.
+/// The observer of an unmonitored run. It only keeps the best point.
 #[derive(Default)]
 pub(crate) struct Recorder(RefCell<Option<Incumbent>>);
 
@@ -44,7 +44,7 @@ pub(crate) struct IterateView {
     pub(crate) embedding: Embedding,
     pub(crate) iterate: Arc<dyn LiveIterate>,
     pub(crate) earlier_updates: u64,
-    /// Whether workers are changing it, so that a second look would see more.
+    /// Whether workers are still updating the iterate, so that a later read may differ.
     pub(crate) is_live: bool,
 }
 
@@ -53,8 +53,9 @@ impl IterateView {
         self.is_live
     }
 
-    /// A copy taken while workers run is not one instant's state, so the residuals are recomputed
-    /// from it. What is found is then exactly true of that copy.
+    /// Copies the iterate and certifies the copy. A copy taken while workers run is not a
+    /// consistent snapshot, so the residuals are recomputed from it and the certificate is exact
+    /// for it.
     pub(crate) fn look(self, tol: f64) -> CertifiedPoint {
         let (values, updates) = self.iterate.copy();
         let (form, smoothing) = (self.embedding.form.clone(), self.embedding.smoothing.clone());

@@ -1,7 +1,7 @@
-//! Reductions: running on a smaller problem that stands in for the data.
+//! Reductions: solving a smaller problem in place of the original one.
 //!
-//! Compressed least squares has the data's own objective, so its gap, with an allowance for
-//! rounding, is usually final. The square problem of a row space only gives a start.
+//! Compressed least squares has the same objective as the original, so its gap, plus a rounding
+//! allowance, usually certifies the answer. The row-space problem only provides a warm start.
 
 use std::sync::{Arc, OnceLock};
 
@@ -27,10 +27,10 @@ use crate::problem::penalty::table::Weights;
 use crate::problem::predictor::Predictor;
 use crate::problem::splits::Split;
 
-/// A square problem's tolerances are this share of those that its answer must then meet on the data.
+/// The row-space problem is solved to this fraction of the original problem's tolerances.
 const TIGHTER: f64 = 0.1;
 
-/// The smaller problem of all rows, which every class and fold shares.
+/// The reduced problem for the full data set, shared by every class and fold.
 #[allow(clippy::large_enum_variant, reason = "there is one for a whole path")]
 pub(crate) enum Reduction {
     Compressed {
@@ -46,7 +46,7 @@ pub(crate) enum Reduction {
 }
 
 impl Reduction {
-    /// The reduction that is expected to save work over so many points, if there is one.
+    /// Builds the reduction that is expected to save work over a path of `points` points, if any.
     pub(crate) fn plan(
         form: &Formulation,
         stated: &Objective,
@@ -109,7 +109,8 @@ pub(super) struct Reduced {
 }
 
 impl Reduced {
-    /// `data` is the formulation that the reduction was made of. `None` if the run was stopped.
+    /// `data` is the formulation from which the reduction was built. Returns `None` if the run was
+    /// stopped.
     pub(super) fn new(
         shared: Arc<Reduction>,
         data: &Formulation,
@@ -148,7 +149,8 @@ impl Reduced {
         Some(Self { shared, of_fold, held_out, run, form, warm })
     }
 
-    /// Returns a result in the user's columns, and whether it needs no run on the data.
+    /// Solves the reduced problem. Returns the result in the user's columns, and whether it is
+    /// final, so that no run on the original data is needed.
     pub(super) fn run(
         &mut self,
         data: &Formulation,
@@ -212,7 +214,7 @@ impl Reduced {
     }
 }
 
-/// Shows a small problem's points to an observer as points of the user's problem.
+/// An observer that maps points of the reduced problem to the original one and forwards them.
 struct Lifting<'a> {
     lift: &'a dyn Fn(CertifiedPoint) -> CertifiedPoint,
     observer: &'a dyn Observer,

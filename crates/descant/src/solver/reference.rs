@@ -1,4 +1,5 @@
-//! A method just as its paper states it: one phase on the whole problem, from x = 0.
+//! Plain runs: a method exactly as its paper states it, in one phase on the whole problem from x =
+//! 0.
 
 use std::sync::Arc;
 
@@ -17,8 +18,8 @@ use crate::engine::phase::Phase;
 use crate::engine::survey::Survey;
 use crate::error::Result;
 
-/// A check costs about an epoch. Checking when the epochs have grown by this share bounds both the
-/// checks' cost and the overshoot.
+/// Convergence is checked each time the epoch count has grown by this fraction. A check costs about
+/// an epoch, so this bounds both the cost of the checks and the overshoot.
 const CHECK_GROWTH: f64 = 1.0 / 16.0;
 /// In async mode the monitor ends the run. The leader steps in only to notice a stall, after this
 /// many updates and then whenever their number has doubled.
@@ -28,7 +29,8 @@ pub(super) fn plain(state: &mut SolverState, termination: &mut Termination) -> R
     let (form, config, pool) = (state.form.clone(), state.config, state.pool);
     let mut smoothing = first_smoothing(&form, &config.settings, None, pool);
     if config.settings.smoothing.is_none() {
-        // It is never moved, so it is made to cost a tenth of the tolerance of the first objective.
+        // μ stays fixed in a plain run, so it is scaled to keep the smoothing bias within the
+        // tolerance.
         smoothing.mu *= config.settings.tol.clamp(1e-12, 1.0);
     }
     state.note(Algorithm::CoordinateDescent);

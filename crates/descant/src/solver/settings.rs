@@ -25,7 +25,7 @@ pub enum Mode {
     Serial,
 }
 
-/// Which member of the family to run.
+/// The variant of coordinate or gradient descent to run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
@@ -135,14 +135,14 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// Stop when the duality gap is at most this share of the objective; 1e-6 by default.
+    /// Stop when the duality gap is at most this fraction of the objective; 1e-6 by default.
     pub fn tol(self, tol: f64) -> Self {
         Self { tol, ..self }
     }
 
-    /// Go on past the tolerance until no coefficient is estimated to be further than this from the
-    /// optimum's, or than this share of the largest if that is below 1. A gap alone says little of
-    /// the coefficients of nearly collinear columns.
+    /// Continue past the gap tolerance until the estimated error of every coefficient is at most
+    /// `tol` · min(1, largest absolute coefficient). A small gap alone does not imply accurate
+    /// coefficients when columns are nearly collinear.
     pub fn coefficient_tol(self, tol: f64) -> Self {
         Self { coefficient_tol: Some(tol), ..self }
     }
@@ -157,7 +157,8 @@ impl Settings {
         Self { reproducible, ..self }
     }
 
-    /// Stop after this many [rounds](crate::Solution::rounds), with the status of too many epochs.
+    /// Stop after this many [rounds](crate::Solution::rounds), with
+    /// [`Status::MaxEpochs`](crate::Status::MaxEpochs).
     pub fn max_rounds(self, rounds: u64) -> Self {
         Self { max_rounds: Some(rounds), ..self }
     }
@@ -207,7 +208,7 @@ impl Settings {
         Self { seed, ..self }
     }
 
-    /// Which member of the family to run.
+    /// The variant of coordinate or gradient descent to run.
     pub fn method(self, method: Method) -> Self {
         Self { method, ..self }
     }

@@ -1,4 +1,5 @@
-//! One run. Each round certifies the point from the original data, and the planner then advances it.
+//! The outer loop of one run. Each round certifies the current point and, unless the run ends
+//! there, lets the planner advance it.
 
 use std::time::Duration;
 
@@ -71,19 +72,24 @@ pub(crate) struct RunResult {
 impl RunResult {
     /// Adds the work of a run that came before this one.
     pub(super) fn add_earlier(&mut self, earlier: Self) {
-        self.updates += earlier.updates;
+        self.add_counters(&earlier);
         self.epochs += earlier.epochs;
-        self.update_time += earlier.update_time;
-        self.rollbacks += earlier.rollbacks;
         self.rounds += earlier.rounds;
         self.algorithms.splice(0..0, earlier.algorithms);
-        for (stats, earlier) in self.worker_stats.iter_mut().zip(&earlier.worker_stats) {
-            stats.counts.add(&earlier.counts);
+    }
+
+    /// Adds another run's updates, update time, rollbacks and per-worker counts.
+    pub(super) fn add_counters(&mut self, other: &Self) {
+        self.updates += other.updates;
+        self.update_time += other.update_time;
+        self.rollbacks += other.rollbacks;
+        for (stats, other) in self.worker_stats.iter_mut().zip(&other.worker_stats) {
+            stats.counts.add(&other.counts);
         }
     }
 }
 
-/// One run, from `warm`, which then holds where it ended.
+/// Solves `form`, starting from `warm`, and leaves the final point in `warm`.
 pub(crate) fn run(
     form: Formulation,
     warm: &mut WarmStart,

@@ -1,4 +1,4 @@
-//! One run as its leader sees it: what it works with, and the counts of what it has done.
+//! The state of one run on its leader thread: the problem, the thread pool and the work counters.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -27,12 +27,12 @@ pub(crate) struct SolverState<'a> {
     pub config: &'a Config,
     pub pool: &'a Pool<'a>,
     pub observer: &'a dyn Observer,
-    /// The share of the objective that the gap is to reach.
+    /// The target relative gap. A coefficient tolerance can push it below the user's tolerance.
     pub aim: f64,
     pub rounds: u64,
     /// The methods used so far, in order.
     pub algorithms: Vec<Algorithm>,
-    /// In nonzeros.
+    /// The work done so far, in matrix nonzeros processed.
     pub work: f64,
     /// The cost of evaluating and certifying a point.
     pub pass_work: f64,
@@ -75,7 +75,7 @@ impl<'a> SolverState<'a> {
         }
     }
 
-    /// The sum of one of the workers' counts.
+    /// The sum of one counter over all workers.
     pub(crate) fn total(&self, count: fn(&Counts) -> u64) -> u64 {
         self.worker_stats.iter().map(|stats| count(&stats.counts)).sum()
     }
@@ -88,14 +88,14 @@ impl<'a> SolverState<'a> {
         self.updates() as f64 / self.form.units() as f64
     }
 
-    /// Records that a method is at work.
+    /// Records that the run has used `algorithm`.
     pub(crate) fn note(&mut self, algorithm: Algorithm) {
         if !self.algorithms.contains(&algorithm) {
             self.algorithms.push(algorithm);
         }
     }
 
-    /// The aim, or the least relative gap that a method can be expected to reach if that is more.
+    /// The target relative gap, floored at the accuracy that a method can be expected to reach.
     pub(crate) fn reachable_aim(&self) -> f64 {
         self.aim.max(1e-11)
     }
@@ -110,7 +110,7 @@ impl<'a> SolverState<'a> {
         self.draws_left > 0 && self.pool.control().should_continue()
     }
 
-    /// For a step that moves every coordinate without the engine, at the cost of two full passes.
+    /// Counts one epoch and one `pass_work` for a full step taken outside the coordinate engine.
     pub(crate) fn count_epoch(&mut self) {
         let units = self.form.units() as u64;
         self.worker_stats[0].counts.updates += units;
@@ -118,7 +118,8 @@ impl<'a> SolverState<'a> {
         self.work += self.pass_work;
     }
 
-    /// Runs `phase` for about `draws` more draws, and returns Σ v_i·t² over them.
+    /// Runs `phase` for about `draws` more coordinate draws. Returns the movement Σ v_i·t², where t
+    /// is the change that an update makes to coordinate i and v_i is its stepsize parameter.
     pub(crate) fn advance(
         &mut self,
         phase: &mut Phase,
@@ -140,9 +141,9 @@ impl<'a> SolverState<'a> {
                 is_live,
             }));
         };
-        live.zip(embedding)
-            .into_iter()
-            .for_each(|(iterate, embedding)| show(embedding, iterate, updates_before - first));
+        if let Some((iterate, embedding)) = live.zip(embedding) {
+            show(embedding, iterate, updates_before - first);
+        }
         let stage = pool.enter(Stage::Updates);
         self.run_steps(phase, draws.div_ceil(tau).min(self.draws_left / tau));
         let nonzeros = self.total(|counts| counts.nonzeros) - nonzeros_before;
@@ -162,10 +163,10 @@ impl<'a> SolverState<'a> {
             0.0
         };
         let updates = (self.updates() - updates_before) as f64;
-        let own = phase.subproblem().matrix.entry_work() * nonzeros as f64
+        let local_work = phase.subproblem().matrix.entry_work() * nonzeros as f64
             + tuning().update_work * updates;
         self.work += pool.max_over_ranks(
-            own * phase.subproblem().rows.entry_work()
+            local_work * phase.subproblem().rows.entry_work()
                 + tuning().update_work * barriers
                 + tuning().phase_work * workers,
         );

@@ -12,9 +12,9 @@ pub enum Status {
     MaxEpochs,
     /// The limit on time was reached.
     MaxTime,
-    /// It was stopped.
+    /// The caller stopped the run.
     Interrupted,
-    /// It had stopped improving, as at a tolerance below rounding level.
+    /// The run stopped improving, for example at a tolerance below rounding level.
     Stalled,
     /// The iterates of a plain run, which has no safeguard, overflowed.
     Diverged,
@@ -24,7 +24,7 @@ pub enum Status {
 }
 
 impl Status {
-    /// Whether it was stopped from outside, wherever it was.
+    /// Whether the run was cut short by the caller or by the time limit.
     pub(crate) fn is_stopped(self) -> bool {
         matches!(self, Self::Interrupted | Self::MaxTime)
     }

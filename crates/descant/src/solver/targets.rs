@@ -1,7 +1,8 @@
-//! Targets that no penalty couples are separate problems, each with a tolerance of its own.
+//! Multi-target problems whose penalty does not couple the targets.
 //!
-//! They are first solved together, which shares the passes over the data. But the summed gap hides a
-//! target whose objective is small, so each then goes on by itself from there, for as long as it needs.
+//! The targets are first solved jointly, which shares the passes over the data. The summed gap can
+//! hide the error of a target with a small objective, so each target is then solved separately from
+//! that point, to its own relative tolerance.
 
 use super::config::Config;
 use super::incumbent::{CertifiedPoint, Incumbent};
@@ -35,7 +36,7 @@ pub(crate) fn run(
     finish_each(&form, result, config, pool)
 }
 
-/// Adds each target's own run to that of all.
+/// Solves each target separately from the joint `result`, and merges the runs into it.
 fn finish_each(
     form: &Formulation,
     mut result: RunResult,
@@ -49,27 +50,17 @@ fn finish_each(
     result.status = Status::Converged;
     for (target, start) in result.incumbent.best.answer.split().into_iter().enumerate() {
         let mut warm = WarmStart::new(Some(start));
-        let own = solve::run(
-            form.of_output(target, pool),
-            &mut warm,
-            &config,
-            pool,
-            &Recorder::default(),
-        )?;
-        if result.status == Status::Converged || own.status.is_stopped() {
-            result.status = own.status;
+        let target_form = form.of_output(target, pool);
+        let run = solve::run(target_form, &mut warm, &config, pool, &Recorder::default())?;
+        if result.status == Status::Converged || run.status.is_stopped() {
+            result.status = run.status;
         }
-        result.updates += own.updates;
-        result.epochs += own.epochs / targets;
-        result.update_time += own.update_time;
-        result.rollbacks += own.rollbacks;
-        result.rounds = result.rounds.max(earlier_rounds + own.rounds);
-        result.algorithms.extend(own.algorithms);
-        result.dependent_columns.extend(own.dependent_columns);
-        for (all, own) in result.worker_stats.iter_mut().zip(&own.worker_stats) {
-            all.counts.add(&own.counts);
-        }
-        points.push(own.incumbent);
+        result.add_counters(&run);
+        result.epochs += run.epochs / targets;
+        result.rounds = result.rounds.max(earlier_rounds + run.rounds);
+        result.algorithms.extend(run.algorithms);
+        result.dependent_columns.extend(run.dependent_columns);
+        points.push(run.incumbent);
     }
     result.dependent_columns.sort_unstable();
     result.dependent_columns.dedup();
@@ -77,7 +68,7 @@ fn finish_each(
     Ok(result)
 }
 
-/// The targets' points as one, in place of `earlier`.
+/// Combines the targets' points into one multi-output point that replaces `earlier`.
 fn joined(points: &[Incumbent], earlier: CertifiedPoint) -> Result<Incumbent> {
     let answers = Vec::from_iter(points.iter().map(|point| point.best.answer.clone()));
     let certificate = Certificate {

@@ -12,33 +12,34 @@ use crate::formulation::point::Evaluation;
 use crate::problem::datafit::losses::Loss;
 use crate::tuning::values::tuning;
 
-/// A run has stalled once it has gone without improvement for this many times the
-/// work before that, and for at least a few seconds' work.
+/// A run has stalled when the work since its last improvement exceeds both `STALL_RATIO` times the
+/// work before it and `STALL_WORK` nonzeros, which is a few seconds' work.
 const STALL_RATIO: f64 = 4.0;
 const STALL_WORK: f64 = 2e9;
-/// On a small problem the rounds' own costs outweigh their work, so this many of them also suffice.
+/// This many rounds without improvement can replace `STALL_WORK`, since per-round overhead
+/// dominates on small problems.
 const STALL_ROUNDS: usize = 5000;
-/// Below this share of the objective rounding is the likely cause, and this many rounds suffice,
-/// once they have cost as much as all before them.
+/// Below this relative error a stall is probably due to rounding. It is then declared after
+/// `ROUNDING_ROUNDS` rounds without improvement, once those have cost as much as all earlier ones.
 const ROUNDING_ERROR: f64 = 1e-10;
 const ROUNDING_ROUNDS: usize = 20;
-/// Checks of a small gradient that may fail before the run gives up.
-const MOST_INCONCLUSIVE: usize = 3;
-/// An error must fall to this share of what it was to count as improvement.
+/// The run ends as unverified after this many inconclusive checks of a small gradient.
+const MAX_INCONCLUSIVE: usize = 3;
+/// A round counts as an improvement if the error falls below this fraction of its last record.
 const IMPROVEMENT: f64 = 0.95;
-/// So does a fall of the objective by this share of itself.
-const LEAST_FALL: f64 = 1e-6;
-/// An aim that has proved too loose is multiplied by a factor between these.
-const LEAST_SHORTFALL: f64 = 1e-4;
-const MOST_SHORTFALL: f64 = 0.1;
+/// A round also counts as an improvement if the objective falls by this relative amount.
+const MIN_DECREASE: f64 = 1e-6;
+/// Bounds on the factor that tightens the target gap when the coefficient test fails.
+const MIN_SHORTFALL: f64 = 1e-4;
+const MAX_SHORTFALL: f64 = 0.1;
 
 #[derive(Default)]
 pub(crate) struct Termination {
     pub incumbent: Option<Incumbent>,
-    /// That of the last point that was judged.
+    /// The objective of the last point that was judged.
     latest_objective: f64,
     last_improvement: Option<Improvement>,
-    idle_rounds: usize,
+    stalled_rounds: usize,
     inconclusive: usize,
     coefficients: CoefficientTest,
 }
@@ -47,7 +48,7 @@ pub(crate) struct Termination {
 struct Improvement {
     error: f64,
     objective: f64,
-    /// The work done by then.
+    /// The run's total work at the time of the improvement.
     work: f64,
 }
 
@@ -58,8 +59,8 @@ pub(crate) struct Judgement {
 }
 
 impl Termination {
-    /// As [`judge`](Self::judge), for the point of a method that the run can come back from. Such
-    /// a point can end the run, but not as a failure.
+    /// As [`judge`](Self::judge), for a trial point that the run may discard. Such a point can end
+    /// the run, but never as diverged, stalled or unverified.
     pub(crate) fn judge_aside(
         &mut self,
         state: &mut SolverState,
@@ -72,7 +73,7 @@ impl Termination {
         Ok(Judgement { certificate, status: status.filter(|status| !is_failure(status)) })
     }
 
-    /// The best point's error, as a share of its objective.
+    /// The best point's error relative to its objective, capped at 1.
     pub(crate) fn relative_error(&self) -> f64 {
         self.incumbent
             .as_ref()
@@ -83,15 +84,15 @@ impl Termination {
     pub(crate) fn is_latest_best(&self) -> bool {
         self.incumbent
             .as_ref()
-            .is_some_and(|own| own.best.certificate.objective == self.latest_objective)
+            .is_some_and(|incumbent| incumbent.best.certificate.objective == self.latest_objective)
     }
 
-    /// Certifies and publishes a point.
+    /// Certifies and publishes a point, and decides whether the run ends with it.
     pub(crate) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
         state.pool.admit_joined();
         state.pool.watch.inspect(|watch| watch());
-        let is_stuck = self.idle_rounds > 1 && self.idle_rounds.is_power_of_two();
+        let is_stuck = self.stalled_rounds > 1 && self.stalled_rounds.is_power_of_two();
         let demand = Demand { tol: state.aim, is_stuck };
         let certified = CertifiedPoint::new(&state.form, at, state.updates(), demand, state.pool);
         let certificate = certified.certificate;
@@ -148,7 +149,7 @@ impl Termination {
             Some(reason) => Some(reason.into()),
             None if has_diverged => Some(Status::Diverged),
             None if is_at_limit => Some(Status::MaxEpochs),
-            None if self.inconclusive >= MOST_INCONCLUSIVE => Some(Status::Unverified),
+            None if self.inconclusive >= MAX_INCONCLUSIVE => Some(Status::Unverified),
             None => (has_stalled && !runs_to_limit).then_some(Status::Stalled),
         };
         let status = status.map(|status| if has_converged { Status::Converged } else { status });
@@ -160,15 +161,22 @@ impl Termination {
         Ok(Judgement { certificate, status })
     }
 
-    /// If they are asked to be, and are not, the aim is lowered to what they seem to need.
+    /// Whether the coefficient tolerance, if any, is met. If it is not, and the target gap has been
+    /// reached, `state.aim` is lowered to the gap that the coefficients are estimated to need.
     fn are_coefficients_good(&mut self, state: &mut SolverState, latest: CertifiedPoint) -> bool {
         let (settings, certificate) = (&state.config.settings, &latest.certificate);
-        let (Some(share), Some(incumbent)) = (settings.coefficient_tol, &mut self.incumbent) else {
+        let (Some(coefficient_tol), Some(incumbent)) =
+            (settings.coefficient_tol, &mut self.incumbent)
+        else {
             return true;
         };
         let error = incumbent.gap_of(certificate).unwrap_or(f64::INFINITY).min(certificate.error);
-        let shortfall =
-            self.coefficients.shortfall(&state.form, &latest, error, [settings.tol, share]);
+        let shortfall = self.coefficients.shortfall(
+            &state.form,
+            &latest,
+            error,
+            [settings.tol, coefficient_tol],
+        );
         let reached = error / certificate.unit;
         if certificate.is_zero_to_rounding
             || shortfall >= 1.0 && reached <= settings.tol.max(ROUNDING_ERROR)
@@ -176,7 +184,7 @@ impl Termination {
             incumbent.best = latest;
             return true;
         } else if reached <= state.aim {
-            state.aim = reached * shortfall.clamp(LEAST_SHORTFALL, MOST_SHORTFALL);
+            state.aim = reached * shortfall.clamp(MIN_SHORTFALL, MAX_SHORTFALL);
         }
         false
     }
@@ -184,18 +192,18 @@ impl Termination {
     fn has_stalled(&mut self, now: Improvement, certificate: &Certificate) -> bool {
         let last = self.last_improvement.get_or_insert(now);
         let has_fallen = !certificate.stands_alone
-            && now.objective < last.objective - LEAST_FALL * now.objective.abs();
+            && now.objective < last.objective - MIN_DECREASE * now.objective.abs();
         if now.error < IMPROVEMENT * last.error || has_fallen {
-            (*last, self.idle_rounds) = (now, 0);
+            (*last, self.stalled_rounds) = (now, 0);
         }
-        self.idle_rounds += 1;
-        let idle_work = now.work - last.work;
+        self.stalled_rounds += 1;
+        let stalled_work = now.work - last.work;
         let is_at_rounding = now.error
             < (ROUNDING_ERROR * certificate.unit.abs()).max(4.0 * certificate.least_gap)
-            && self.idle_rounds > ROUNDING_ROUNDS
-            && idle_work > last.work;
+            && self.stalled_rounds > ROUNDING_ROUNDS
+            && stalled_work > last.work;
         is_at_rounding
-            || (idle_work > STALL_WORK || self.idle_rounds > STALL_ROUNDS)
-                && idle_work > STALL_RATIO * last.work
+            || (stalled_work > STALL_WORK || self.stalled_rounds > STALL_ROUNDS)
+                && stalled_work > STALL_RATIO * last.work
     }
 }

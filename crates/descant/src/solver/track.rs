@@ -22,7 +22,7 @@ use crate::problem::penalty::table::Weights;
 use crate::problem::splits::Split;
 use crate::problem::statement::Problem;
 
-/// What all runs on the same data share. Clones share it too.
+/// The formulation and the reduction that all runs on the same data share. Cloning copies no data.
 #[derive(Clone)]
 pub(crate) struct Prepared {
     pub form: Formulation,
@@ -32,7 +32,7 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    /// Sets the data up for so many points of each class's path.
+    /// Prepares the data for a path of `points` points per class.
     pub(crate) fn new(
         problem: Problem,
         points: usize,
@@ -47,6 +47,7 @@ impl Prepared {
     }
 }
 
+/// A sequence of warm-started runs for one class, on all rows or on one fold.
 pub(crate) struct Track<'a> {
     form: Formulation,
     /// The class and the fold, until `form` has been given their targets and weights. Most runs on
@@ -86,7 +87,8 @@ impl<'a> Track<'a> {
         Ok(Self::new(Prepared::new(problem, 1, config, team)?, 0, None, warm, team))
     }
 
-    /// The problem of the last run that read the data, or else that of all classes and rows.
+    /// The formulation of the last run on the original data, or that of all classes and rows if
+    /// there has been none.
     pub(crate) fn form(&self) -> &Formulation {
         &self.form
     }
@@ -101,7 +103,8 @@ impl<'a> Track<'a> {
         self.reduced.as_ref()?.held_out.as_ref()
     }
 
-    /// Solves from where the last run ended: under the problem's own penalties, or else the given.
+    /// Solves from where the last run ended, with these penalty weights or, if `None`, the current
+    /// ones.
     pub(crate) fn run(
         &mut self,
         weights: Option<Weights>,

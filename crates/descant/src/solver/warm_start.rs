@@ -1,4 +1,4 @@
-//! What one run leaves to the next on the same data: its point, and what it learnt on the way.
+//! The state passed between runs on the same data: the last point and the planner's caches.
 
 use super::outer::smoothing::first_smoothing;
 use super::planner::choice::Planner;
@@ -12,9 +12,9 @@ use crate::tuning::values::tuning;
 
 pub(crate) struct WarmStart {
     pub(super) planner: Planner,
-    /// The work that choosing among optima may still take.
+    /// The remaining work budget for finding the least-norm optimum.
     pub canonical_credit: f64,
-    /// Whether anyone sees the coefficients. A fold's are only judged by their scores.
+    /// Whether the caller reads the coefficients. False for a fold, which only needs predictions.
     pub is_answer_read: bool,
     given: Option<Predictor>,
     reached: Option<Reached>,
@@ -59,7 +59,8 @@ impl WarmStart {
         self.reached = Some(Reached { at, least_l1: form.least_l1 });
     }
 
-    /// For a pair whose slopes are not those of its image, and so must be evaluated anew.
+    /// Keeps a primal-dual pair. Its dual part is not the loss gradient at its primal part, so the
+    /// next run must evaluate it again.
     pub(crate) fn keep_pair(&mut self, at: Evaluation) {
         self.reached = Some(Reached { at, least_l1: f64::INFINITY });
     }

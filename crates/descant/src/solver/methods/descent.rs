@@ -57,7 +57,8 @@ impl Method for Descent {
         let set = WorkingSet::choose(form, &at, is_first, pool);
 
         turn.gram_cache.begin_round(state, turn.certificate.error, is_first);
-        // The way to a nonconvex model's minimiser need not descend, but that to its majorant's does.
+        // After a shortened step on a nonconvex penalty, use the convex majorant: unlike the
+        // nonconvex model, it always gives a descent direction.
         let is_majorised = !form.objective.penalties.is_convex()
             && self.last_round.is_some_and(|last| last.was_shortened);
         let local =
@@ -106,7 +107,7 @@ impl Descent {
         })
     }
 
-    /// How far to minimise a round's subproblem.
+    /// The stopping rule for a round's subproblem.
     fn goal(
         &self,
         state: &SolverState,

@@ -1,6 +1,6 @@
-//! The interior-point method as the planner sees it: its cost, and a run of its iterations.
+//! The interior-point method as a planner `Method`: its cost estimate and its iteration loop.
 //!
-//! That cost is known beforehand, and hardly depends on the conditioning.
+//! The cost is predictable, since the iteration count hardly depends on the conditioning.
 
 use super::method::{Method, Outcome, Turn};
 use crate::error::Result;
@@ -14,21 +14,21 @@ use crate::solver::interior::system::SaddleSystem;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
-/// An iteration makes progress if it cuts the least error to this share.
+/// An iteration makes progress if its error is below this fraction of the best so far.
 const PROGRESS: f64 = 0.9;
 /// An iteration's passes over the matrix, and its work for each row and column.
 const PASSES: f64 = 7.0;
 const LINE_WORK: f64 = 80.0;
-const MOST_ITERATIONS: usize = 400;
+const MAX_ITERATIONS: usize = 400;
 /// The method ends after this many certificates in a row that are no better than its best.
-const MOST_STALLED: usize = 5;
+const MAX_STALLED: usize = 5;
 
 #[derive(Default)]
 pub(crate) struct Interior {
-    /// The pattern of the Newton system, which serves a whole path. The outer `None` stands until
-    /// it is first needed, and the inner one for a system that is too large.
+    /// The symbolic Newton system, reused along a path. `None` until it is first needed, and
+    /// `Some(None)` if it is too large to factor.
     system: Option<Option<SaddleSystem>>,
-    /// Whether the method has done what it can for this run.
+    /// Whether the method has already run to its end in this run.
     is_exhausted: bool,
 }
 
@@ -84,10 +84,10 @@ impl Method for Interior {
         let to_beat = turn.termination.relative_error();
         let mut least_error = f64::INFINITY;
         let mut stalled = 0;
-        for iteration in 1..=MOST_ITERATIONS {
+        for iteration in 1..=MAX_ITERATIONS {
             state.work += iteration_work(&form, Some(system));
             let has_moved = state.should_continue() && method.iterate().is_some();
-            let is_last = !has_moved || iteration == MOST_ITERATIONS || stalled == MOST_STALLED;
+            let is_last = !has_moved || iteration == MAX_ITERATIONS || stalled == MAX_STALLED;
             // Past an objective of 0, the barrier would only drive x outwards.
             if !is_last
                 && method.remaining > state.reachable_aim() * method.objective
@@ -96,7 +96,8 @@ impl Method for Interior {
                 continue;
             }
             stalled += 1;
-            // Where rounding to exact zeros spoils the last point, that point is better than none.
+            // Certify the point rounded to its active bounds. On the last iteration also try the
+            // unrounded point, in case rounding made it worse.
             for is_rounded in [true, false].into_iter().take(1 + usize::from(is_last)) {
                 let pair = method.evaluation(is_rounded);
                 let judgement = turn.termination.judge_aside(state, &pair)?;
@@ -115,7 +116,8 @@ impl Method for Interior {
                 break;
             }
         }
-        // A row mixes the columns' scales, so the cheaper system can lose digits that the other keeps.
+        // The normal equations over the rows mix the columns' scales and can lose accuracy, so
+        // allow a second attempt with those over the columns.
         if system.is_over_rows {
             self.system = Some(SaddleSystem::new(&form, false, state.pool));
             self.is_exhausted = false;

@@ -9,7 +9,7 @@ use crate::solver::status::Status;
 use crate::solver::subproblem::gram::GramCache;
 use crate::solver::termination::Termination;
 
-/// A method lives as long as a path does, and may keep factors from one point to the next.
+/// An optimisation method. It lives for a whole path, and may keep factorisations between points.
 pub(crate) trait Method {
     fn algorithm(&self) -> Algorithm;
 
@@ -28,7 +28,7 @@ pub(crate) trait Method {
     fn advance(&mut self, state: &mut SolverState, at: Evaluation, turn: Turn) -> Result<Outcome>;
 }
 
-/// What a method is told when its turn comes.
+/// The context that the planner passes to a method for one round.
 pub(crate) struct Turn<'a> {
     /// The certificate of the point to advance from.
     pub certificate: &'a Certificate,

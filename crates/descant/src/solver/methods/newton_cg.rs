@@ -1,7 +1,13 @@
-//! Truncated Newton steps for a smooth loss with an l2 penalty alone.
+//! Truncated Newton (Newton-CG) for a smooth loss f with an l2 penalty alone.
 //!
-//! With no kink to find, every coordinate is in the working set. The step solves the Newton system
-//! by conjugate gradients, whose passes read the data where it lies and serve several outputs at once.
+//! Each round solves the Newton system approximately by preconditioned conjugate gradients, and
+//! moves to x − d:
+//!
+//! ```text
+//! (Aᵀ·∇²f(Ax)·A + diag(l2))·d = Aᵀ·∇f(Ax) + diag(l2)·x
+//! ```
+//!
+//! There is no working set. The products read the data in place and serve all outputs at once.
 
 use std::ops::ControlFlow;
 
@@ -20,7 +26,7 @@ use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
 /// A step ends after this many iterations, so that the run is certified from time to time.
-const MOST_ITERATIONS: usize = 500;
+const MAX_ITERATIONS: usize = 500;
 
 pub(crate) struct NewtonCg;
 
@@ -53,14 +59,14 @@ impl Method for NewtonCg {
             tolerances: &[],
         };
         let precondition = &|residual: &[f64]| preconditioner.apply(residual, team);
-        let effort =
-            Effort { precondition, memory: 0, iterations: MOST_ITERATIONS, reduction: 0.0 };
+        let effort = Effort { precondition, memory: 0, iterations: MAX_ITERATIONS, reduction: 0.0 };
 
         // The system's right-hand side is the gradient, so the point moves against each direction.
         let loss = form.loss_at(&at, team);
         let Evaluation { point, image: scores, mut slopes, gradient, .. } = at;
         let mut reached = Iterate { form, l2, point, scores, loss };
-        // A piecewise quadratic leaves its model at every iterate, so only the last is searched for.
+        // A piecewise quadratic loss departs from its Newton model at almost every CG iterate, so
+        // it gets one line search at the end instead of one per iterate.
         let is_piecewise = form.objective.loss.is_piecewise();
         let mut total_image = team.zeros(if is_piecewise { slopes.len() } else { 0 });
         let (mut iterations, mut total_gain) = (0.0, 0.0);
@@ -68,7 +74,7 @@ impl Method for NewtonCg {
             state.count_epoch();
             iterations += 1.0;
             total_gain += length * length * curvature;
-            // Nash's rule ends the step when an iteration gains far less than the mean so far.
+            // Nash's truncation rule: stop when k·(gain of iteration k) ≤ η·(total gain).
             let is_enough =
                 iterations * length * length * curvature <= tuning().truncation * total_gain;
             let tries = if iterations == 1.0 { MAX_HALVINGS } else { 2 };
@@ -90,7 +96,7 @@ impl Method for NewtonCg {
     }
 }
 
-/// A point with its scores and its loss, from which the true objective costs far less than a pass.
+/// A point with cached scores and loss, so that a line search needs no pass over the data.
 struct Iterate<'a> {
     form: &'a Formulation,
     l2: &'a [f64],
@@ -121,6 +127,8 @@ impl Iterate<'_> {
             }
             is_lower
         });
-        length.inspect(|length| team.update(point, |i, x| *x -= length * step[i])) == Some(longest)
+        let Some(length) = length else { return false };
+        team.update(point, |i, x| *x -= length * step[i]);
+        length == longest
     }
 }

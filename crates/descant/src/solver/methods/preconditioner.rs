@@ -1,4 +1,5 @@
-//! What the conjugate gradients of a Newton step are preconditioned with. All outputs share it.
+//! The preconditioner for Newton-CG. It approximates AᵀWA + diag(l2), where W holds each row's
+//! curvature averaged over the outputs.
 
 use crate::linalg::cholesky::DampedFactor;
 use crate::parallel::team::Team;
@@ -7,9 +8,10 @@ use crate::solver::subproblem::gram::GramCache;
 use crate::tuning::values::tuning;
 
 pub(super) enum Preconditioner {
-    /// The inverse of each entry.
+    /// A diagonal preconditioner, stored as reciprocals.
     Diagonal(Vec<f64>),
-    /// It takes out the correlation between columns, and leaves that between outputs.
+    /// A Cholesky factor, applied to each output separately. It removes the correlation between
+    /// columns, but not that between outputs.
     Factor { factor: DampedFactor, outputs: usize },
 }
 
@@ -47,14 +49,14 @@ impl Preconditioner {
                 team.tabulate(residual.len(), |i| inverses[i] * residual[i])
             }
             Self::Factor { factor, outputs } => {
-                let each =
+                let solutions =
                     team.tabulate_costly(*outputs, residual.len().pow(2) / outputs, |output| {
-                        let mut own =
+                        let mut solution =
                             Vec::from_iter(residual[output..].iter().copied().step_by(*outputs));
-                        factor.solve(&mut own);
-                        own
+                        factor.solve(&mut solution);
+                        solution
                     });
-                team.tabulate(residual.len(), |i| each[i % outputs][i / outputs])
+                team.tabulate(residual.len(), |i| solutions[i % outputs][i / outputs])
             }
         }
     }

@@ -1,4 +1,8 @@
-//! Choosing the width μ over which kinks are smoothed, and moving its centres.
+//! The smoothing schedule for nonsmooth row functions.
+//!
+//! Each row function φ is replaced by max_y { y·s − φ*(y) − μ/2·(y − c)² }, which is Nesterov's
+//! smoothing with width μ and centre c. Moving c to the maximiser after each round gives the method
+//! of multipliers, so μ need not go to 0.
 
 use std::sync::Arc;
 
@@ -15,8 +19,9 @@ const RANGE: f64 = 1e6;
 
 #[derive(Clone, Copy)]
 pub(crate) struct LastRound {
-    /// Whether its subproblem met its goal with ease.
+    /// Whether the subproblem reached its goal with a short restart period.
     pub was_easy: bool,
+    /// Whether the working set had few violators left to admit.
     pub was_settled: bool,
     /// Whether the line search shortened its step.
     pub was_shortened: bool,
@@ -24,14 +29,14 @@ pub(crate) struct LastRound {
 
 pub(crate) struct SmoothingSchedule {
     pub current: Arc<Smoothing>,
-    /// The share of its movement that the next round should leave.
+    /// The factor by which the next round should reduce a sweep's movement, Σ v_i·t².
     pub reduction: f64,
     first_mu: f64,
     last_move: f64,
     last_error: f64,
 }
 
-/// Around 0, or around `centres`.
+/// The initial smoothing, centred at `centres` or at 0.
 pub(crate) fn first_smoothing(
     form: &Formulation,
     settings: &Settings,
@@ -61,7 +66,11 @@ impl SmoothingSchedule {
         }
     }
 
-    /// After a round of a smoothed problem, moves the centres to the slopes and evaluates `at` anew.
+    /// The multiplier update after a round of a smoothed problem: moves the centres to the current
+    /// slopes, adapts μ, and evaluates `at` again.
+    ///
+    /// μ grows if the update is at rounding level or the subproblem was hard, and shrinks if the
+    /// centres converge slowly.
     pub(crate) fn recentre(
         &mut self,
         form: &Formulation,

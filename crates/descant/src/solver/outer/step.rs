@@ -1,5 +1,11 @@
-//! The step to a subproblem's minimiser. If that was a Newton model, the step is halved until the
-//! true objective falls by a share of what the model's first-order part promises (Armijo's rule).
+//! The step d from the current point x to a subproblem's minimiser.
+//!
+//! For a Newton model of f + ψ, the step length t is halved until Armijo's condition for the
+//! proximal Newton method holds:
+//!
+//! ```text
+//! (f + ψ)(x + t·d) ≤ (f + ψ)(x) + σ·t·(∇f(x)ᵀd + ψ(x + d) − ψ(x))
+//! ```
 
 use std::sync::Arc;
 
@@ -18,12 +24,12 @@ use crate::solver::subproblem::build::Round;
 
 pub(crate) struct Step {
     pub embedding: Embedding,
-    /// M·p and the datafit at the start, if a line search will need them.
+    /// The scores and the datafit's value at the start, kept only if a line search will follow.
     old: Option<(Vec<f64>, f64)>,
 }
 
 impl Step {
-    /// Frees what of `from` it does not need, before the subproblem is minimised.
+    /// Records the start of the step, and frees the rest of `from` before the subproblem is solved.
     pub(crate) fn new(
         form: Arc<Formulation>,
         round: &Round,
@@ -53,7 +59,8 @@ impl Step {
         let mut point = self.embedding.into_point(minimiser, team);
         form.shift_classes(&coordinates, &mut point);
         let image = form.image(&point, team);
-        let aimed = self.old.as_ref().map_or(Vec::new(), |_| gathered(&point, &coordinates, team));
+        let full_step =
+            self.old.as_ref().map_or(Vec::new(), |_| gathered(&point, &coordinates, team));
         // Nearly every step is taken whole, and then its loss serves the certificate too.
         let mut end = form.evaluate_near(point, image, &smoothing, team);
         let Some((old_image, old_loss)) = &self.old else { return (end, 1.0) };
@@ -62,7 +69,7 @@ impl Step {
             form: &form,
             coordinates,
             start,
-            aimed: &aimed,
+            full_step: &full_step,
             gradient,
             old_image,
             old_loss: *old_loss,
@@ -76,32 +83,33 @@ impl Step {
     }
 }
 
-/// Where a step begins.
+/// The segment that the line search explores, in the working set's coordinates.
 struct Line<'a> {
     form: &'a Formulation,
     coordinates: &'a [u32],
     start: &'a [f64],
-    /// Where it ends, before the intercept's own step, which suits that end alone.
-    aimed: &'a [f64],
+    /// The end of the step before the intercept is re-optimised. Shortened steps interpolate
+    /// towards this point, since the re-optimised intercept suits only the full step.
+    full_step: &'a [f64],
     gradient: &'a [f64],
     old_image: &'a [f64],
     old_loss: f64,
 }
 
 impl Line<'_> {
-    /// Returns the share of the step to `minimiser` that is left. Unless that is 1, it moves the
-    /// point of `end` there, and spoils the rest.
+    /// Returns the accepted step length in [0, 1]. If it is below 1, `end.point` is moved there and
+    /// the other fields of `end` are stale.
     fn search(&self, end: &mut Evaluation, minimiser: &[f64], team: &dyn Team) -> f64 {
         let _stage = team.enter(Stage::LineSearch);
-        let Self { form, coordinates, start, aimed, gradient, old_image, old_loss } = *self;
+        let Self { form, coordinates, start, full_step, gradient, old_image, old_loss } = *self;
         let (reached, mut loss) =
             (gathered(&end.point, coordinates, team), form.loss_at(end, team));
-        let penalty_at = |share: f64, point: &mut [f64]| {
-            let far = if share == 1.0 { &reached } else { aimed };
+        let penalty_at = |length: f64, point: &mut [f64]| {
+            let far = if length == 1.0 { &reached } else { full_step };
             scatter(
                 form,
                 coordinates,
-                &|k| far[k] + (1.0 - share) * (start[k] - far[k]),
+                &|k| far[k] + (1.0 - length) * (start[k] - far[k]),
                 point,
                 team,
             );
@@ -111,11 +119,11 @@ impl Line<'_> {
             (penalty_at(0.0, &mut end.point), penalty_at(1.0, &mut end.point));
         let before = form.side.joined(old_loss, old_penalty, team);
         let slope = parallel_sum(start.len(), team, |k| gradient[k] * (minimiser[k] - start[k]));
-        let promised = team.sum_over_ranks(slope + penalty - old_penalty).min(0.0);
-        let is_acceptable = |share: f64| {
-            if share < 1.0 {
-                penalty = penalty_at(share, &mut end.point);
-                match share == 0.5 && form.objective.penalties.intercept {
+        let predicted_change = team.sum_over_ranks(slope + penalty - old_penalty).min(0.0);
+        let is_acceptable = |length: f64| {
+            if length < 1.0 {
+                penalty = penalty_at(length, &mut end.point);
+                match length == 0.5 && form.objective.penalties.intercept {
                     true => end.image = form.image(&end.point, team),
                     false => {
                         team.update(&mut end.image, |j, new| *new = 0.5 * (*new + old_image[j]))
@@ -123,7 +131,7 @@ impl Line<'_> {
                 }
                 loss = form.datafit.value(&end.image, team);
             }
-            is_sufficient(before, form.side.joined(loss, penalty, team), share * promised)
+            is_sufficient(before, form.side.joined(loss, penalty, team), length * predicted_change)
         };
         backtrack(1.0, MAX_HALVINGS, is_acceptable).unwrap_or(0.0)
     }

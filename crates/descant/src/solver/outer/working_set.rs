@@ -1,5 +1,8 @@
-//! The coordinates worth updating: those that are free to move, and the worst violators among
-//! those that are inactive, on a kink or a bound.
+//! Working-set selection: all free coordinates, plus the inactive ones (those at a kink or a bound)
+//! that most violate their optimality conditions.
+//!
+//! A unit is a coordinate or a block. Inactive units are ranked by violation/‖column‖, using a
+//! histogram with logarithmic buckets in place of a sort.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,25 +17,26 @@ use crate::problem::penalty::group::{self, Member};
 use crate::problem::penalty::table::Bounds;
 use crate::tuning::values::tuning;
 
-/// The grades of units: above all that are inactive, and below.
-const FREE: u16 = GRADES as u16 - 1;
+/// The top bucket holds the free units, and the bottom one those with an all-zero column.
+const FREE: u16 = BUCKETS as u16 - 1;
 const EMPTY: u16 = 0;
-/// Eight for each power of two from 2⁻¹²⁸ to 2¹²⁸, of either sign.
-const GRADES: usize = 1 << 12;
+/// The number of buckets: eight per power of two from 2⁻¹²⁸ to 2¹²⁸, for each sign.
+const BUCKETS: usize = 1 << 12;
 
 pub(crate) struct WorkingSet {
-    /// Ascending.
+    /// The coordinates in the set, ascending.
     pub coordinates: Arc<Vec<u32>>,
     pub gradient: Vec<f64>,
     pub blocks: Option<Blocks>,
-    /// The entries of their columns.
+    /// The number of nonzeros in the set's columns.
     pub nonzeros: usize,
+    /// Whether few violators remain, so that the set is unlikely to change much.
     pub is_settled: bool,
 }
 
 impl WorkingSet {
-    /// Every unit that has a nonzero column, screened or not. Ranks keep their empty columns too,
-    /// so that all have as many.
+    /// The set of all units with a nonzero column, screened or not. In a distributed run empty
+    /// columns are kept too, so that all ranks have sets of equal size.
     pub(crate) fn whole(form: &Formulation, at: &Evaluation, team: &dyn Team) -> Self {
         let is_distributed = team.is_distributed();
         let units =
@@ -53,9 +57,10 @@ impl WorkingSet {
         }
         // Units are ranges of places in `at.unscreened`. With blocks, no coordinate is screened.
         let units = form.blocks.as_ref().map_or(at.unscreened.len(), |blocks| blocks.len());
-        let parts = team.map(team.shares(units, 4 * units), |units| Graded::new(form, at, units));
-        let counts: Vec<usize> = (0..GRADES)
-            .map(|grade| parts.iter().map(|part| part.counts[grade] as usize).sum())
+        let parts =
+            team.map(team.shares(units, 4 * units), |units| Histogram::new(form, at, units));
+        let counts: Vec<usize> = (0..BUCKETS)
+            .map(|bucket| parts.iter().map(|part| part.counts[bucket] as usize).sum())
             .collect();
         let (free, nonzero) =
             (counts[usize::from(FREE)], parts.iter().map(|part| part.nonzero).sum::<usize>());
@@ -74,12 +79,12 @@ impl WorkingSet {
         let is_settled =
             newcomers == inactive || violators as f64 <= tuning.settled_share * free as f64;
 
-        // The last grade that is let in gives its first units.
+        // Find the lowest bucket that is admitted, and how many of its units fit.
         let (mut last, mut left) = (usize::from(FREE), free + newcomers);
         while counts[last] < left {
             (last, left) = (last - 1, left - counts[last]);
         }
-        let quota = |part: &Graded| {
+        let quota = |part: &Histogram| {
             let taken = left.min(part.counts[last] as usize);
             left -= taken;
             taken
@@ -93,7 +98,8 @@ impl WorkingSet {
         Self::of(form, chosen, &at.unscreened, &at.gradient, !team.any(!is_settled), team)
     }
 
-    /// `units` are of places in `listed` and `gradient`. A place past their end is the last coordinate.
+    /// Builds the set from `units`, which index into `listed` and `gradient`. An index past their
+    /// end is padding, and stands for the matrix's last coordinate.
     fn of(
         form: &Formulation,
         units: Vec<u32>,
@@ -125,21 +131,22 @@ impl WorkingSet {
     }
 }
 
-/// One member's units. An inactive one is graded by its excess over its column's norm.
-struct Graded {
+/// The buckets of one thread's range of units.
+struct Histogram {
     first: usize,
-    grades: Vec<u16>,
-    /// How many have each grade.
+    buckets: Vec<u16>,
+    /// The number of units in each bucket.
     counts: Vec<u32>,
-    /// How many have a positive excess.
+    /// The number of units that violate their optimality condition.
     violators: usize,
     nonzero: usize,
 }
 
-impl Graded {
+impl Histogram {
     fn new(form: &Formulation, at: &Evaluation, units: Range<usize>) -> Self {
-        let (first, grades) = (units.start, Vec::with_capacity(units.len()));
-        let mut graded = Self { first, grades, counts: vec![0; GRADES], violators: 0, nonzero: 0 };
+        let (first, buckets) = (units.start, Vec::with_capacity(units.len()));
+        let mut histogram =
+            Self { first, buckets, counts: vec![0; BUCKETS], violators: 0, nonzero: 0 };
         if form.blocks.is_some() {
             let mut members = Vec::new();
             for block in units.map(|unit| form.unit(unit)) {
@@ -151,9 +158,9 @@ impl Graded {
                     &mut members,
                 );
                 let is_nonzero = at.point[block.clone()].iter().any(|&x| x != 0.0);
-                graded.add(excess, form.squares[block].iter().sum(), is_nonzero);
+                histogram.add(excess, form.squares[block].iter().sum(), is_nonzero);
             }
-            return graded;
+            return histogram;
         }
         let is_open = |bounds: Bounds| bounds.lower < 0.0 && bounds.upper > 0.0;
         let lasso = form.terms.penalties().filter(|penalties| penalties.bounds.all(is_open));
@@ -166,44 +173,45 @@ impl Graded {
             } else {
                 form.term(i).excess_at_kink(x, gradient)
             };
-            graded.add(excess, form.squares[i], x != 0.0);
+            histogram.add(excess, form.squares[i], x != 0.0);
         }
-        graded
+        histogram
     }
 
     #[inline(always)]
     fn add(&mut self, excess: Option<f64>, square: f64, is_nonzero: bool) {
         self.nonzero += usize::from(is_nonzero);
-        let grade = match excess {
+        let bucket = match excess {
             _ if square == 0.0 => EMPTY,
             Some(excess) => {
                 self.violators += usize::from(excess > 0.0);
-                grade_of(excess, square)
+                bucket_of(excess, square)
             }
             None => FREE,
         };
-        self.counts[usize::from(grade)] += 1;
-        self.grades.push(grade);
+        self.counts[usize::from(bucket)] += 1;
+        self.buckets.push(bucket);
     }
 
-    /// All units above the `last` grade, and the first `quota` of that grade.
+    /// All units above the bucket `last`, and the first `quota` units of that bucket.
     fn chosen(&self, last: u16, quota: usize) -> Vec<u32> {
         let left = std::cell::Cell::new(quota);
-        filtered(self.first..self.first + self.grades.len(), |unit| {
-            let grade = self.grades[unit - self.first];
-            let is_let_in = (grade == last) & (left.get() > 0);
-            left.set(left.get() - usize::from(is_let_in));
-            (grade > last) | is_let_in
+        filtered(self.first..self.first + self.buckets.len(), |unit| {
+            let bucket = self.buckets[unit - self.first];
+            let is_admitted = (bucket == last) & (left.get() > 0);
+            left.set(left.get() - usize::from(is_admitted));
+            (bucket > last) | is_admitted
         })
     }
 }
 
-/// Rises with excess/√square. Every positive excess is above every other, however small it is.
+/// The bucket of an inactive unit, increasing in excess/√square. Every positive excess ranks above
+/// every non-positive one.
 #[inline(always)]
-fn grade_of(excess: f64, square: f64) -> u16 {
+fn bucket_of(excess: f64, square: f64) -> u16 {
     // The bits of a positive number are its logarithm to within 6%, at no cost.
     let log = |number: f64| number.to_bits() as i64 - 1.0_f64.to_bits() as i64;
-    let (eighths, middle) = ((log(excess.abs()) - log(square) / 2) >> 49, GRADES as u16 / 2);
+    let (eighths, middle) = ((log(excess.abs()) - log(square) / 2) >> 49, BUCKETS as u16 / 2);
     let size = (eighths + i64::from(middle / 2)).clamp(0, i64::from(middle)) as u16;
     if excess > 0.0 {
         (middle + size).min(FREE - 1)
@@ -216,7 +224,8 @@ fn has_entries(form: &Formulation, coordinates: Range<usize>) -> bool {
     form.squares[coordinates].iter().any(|&square| square > 0.0)
 }
 
-/// How far the gradient exceeds what holds a unit at rest; `None` if the unit is not at rest.
+/// The optimality violation of an inactive block, negative if the condition holds strictly. `None`
+/// if the block is free to move.
 fn block_excess(
     form: &Formulation,
     point: &[f64],

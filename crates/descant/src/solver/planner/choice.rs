@@ -21,7 +21,7 @@ pub(crate) struct Planner {
     pub descent: Descent,
     interior: Interior,
     pub gram_cache: GramCache,
-    /// The method that goes on unless another promises to be cheaper.
+    /// The method in use. It continues until another is guaranteed to be cheaper.
     current: Option<Algorithm>,
     progress: ProgressLog,
 }
@@ -61,7 +61,8 @@ impl Planner {
             });
         let budget = self.progress.budget(state, certificate);
 
-        // Only a method whose work is guaranteed can take over, since the estimates have been wrong.
+        // A method takes over only on its guaranteed work: a need to switch means that the expected
+        // costs were wrong.
         let mut chosen =
             methods.iter().position(|method| method.algorithm() == current).unwrap_or(0);
         let mut least_work = f64::INFINITY;

@@ -22,7 +22,7 @@ use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::schedule::distributed;
 use crate::tuning::values::tuning;
 
-/// A problem near a point, with the coordinates outside a working set held.
+/// The problem around the point `at`, with the coordinates outside the working set fixed.
 pub(crate) struct Local<'f, 'a> {
     pub form: &'f Formulation,
     pub set: &'a WorkingSet,
@@ -66,9 +66,9 @@ impl<'f> Local<'f, '_> {
         let factor = (!team.is_distributed()).then(|| self.factor(gram_cache, &rows, team));
         let subproblem = match (factor.flatten(), rows) {
             (Some(factor), _) => {
-                self.on(factor.into(), RowModels::Quadratic { curvature: 1.0 }, None, team)
+                self.with_matrix(factor.into(), RowModels::Quadratic { curvature: 1.0 }, None, team)
             }
-            (None, rows) if team.is_distributed() => self.of_one_rank(rows, rollbacks, team),
+            (None, rows) if team.is_distributed() => self.rank_subproblem(rows, rollbacks, team),
             (None, LocalRows::Ready(RowModels::Quadratic { curvature }))
                 if self.has_private_rows() =>
             {
@@ -90,7 +90,8 @@ impl<'f> Local<'f, '_> {
         Round { subproblem, is_newton }
     }
 
-    /// A factor of the Gram matrix, if the rows are quadratics and it pays.
+    /// The Cholesky factor of the working set's Gram matrix, if the row functions are quadratic and
+    /// forming it saves work.
     fn factor(&self, cache: &mut GramCache, rows: &LocalRows, team: &dyn Team) -> Option<Matrix> {
         let (matrix, WorkingSet { coordinates, nonzeros, .. }) = (&self.form.matrix, self.set);
         if matrix.outputs == 1 || !matches!(self.form.objective.loss, Loss::Squared) {
@@ -98,26 +99,26 @@ impl<'f> Local<'f, '_> {
             return cache.factor(
                 matrix,
                 coordinates,
-                &rows.roots(matrix.height())?,
+                &rows.sqrt_weights(matrix.height())?,
                 &|| self.downdate(team),
                 team,
             );
         }
-        // All targets share one.
+        // With the squared loss all targets have the same Gram matrix, so it is factored once.
         let (one, columns) =
             (StackedView::new(matrix.data.clone(), 1), columns_of(coordinates, matrix.outputs));
         (2 * columns.len() < one.height() && cache.pays(&one, &columns, *nonzeros)).then_some(())?;
         let factor = cache.factor(
             &one,
             &columns,
-            &rows.roots(one.height())?[..one.height()],
+            &rows.sqrt_weights(one.height())?[..one.height()],
             &|| None,
             team,
         )?;
         Some(StackedColumns::new(factor.into(), coordinates, matrix.outputs).copy(None, None, team))
     }
 
-    /// What a coupled datafit's Newton model takes off its diagonal.
+    /// The correction that a coupled datafit's Hessian subtracts from its diagonal part.
     fn downdate(&self, team: &dyn Team) -> Option<Downdate> {
         Some(self.form.datafit.hessian(&self.at.image, &self.at.slopes, team)?.downdate(team))
     }
@@ -137,8 +138,9 @@ impl<'f> Local<'f, '_> {
             && self.set.nonzeros / matrix.height() < tuning().presolved_degree
     }
 
-    /// With the curvature of each row multiplied by its σ′.
-    fn of_one_rank(
+    /// This rank's subproblem in a distributed run. Each row's curvature is multiplied by its σ′,
+    /// which shortens the steps so that the ranks' updates can be added.
+    fn rank_subproblem(
         &self,
         mut rows: LocalRows<'f>,
         rollbacks: u64,
@@ -160,27 +162,32 @@ impl<'f> Local<'f, '_> {
         let matrix = &self.form.matrix;
         let columns = self.set.coordinates.as_slice();
         match rows {
-            LocalRows::Weighted(roots) => {
+            LocalRows::Weighted(sqrt_weights) => {
                 let (copy, rows) = match self.downdate(team) {
                     Some(downdate) => (
-                        matrix.stacked(columns, team).copy(Some(&roots), Some(&downdate), team),
-                        RowModels::Signed { positive: roots.len() },
+                        matrix.stacked(columns, team).copy(
+                            Some(&sqrt_weights),
+                            Some(&downdate),
+                            team,
+                        ),
+                        RowModels::Signed { positive: sqrt_weights.len() },
                     ),
                     None => (
-                        matrix.select(columns, Some(&roots), team),
+                        matrix.select(columns, Some(&sqrt_weights), team),
                         RowModels::Quadratic { curvature: 1.0 },
                     ),
                 };
-                self.on(copy.into(), rows, None, team)
+                self.with_matrix(copy.into(), rows, None, team)
             }
             LocalRows::Ready(rows) => {
-                self.on(matrix.read(columns, team), rows, Some(&self.form.squares), team)
+                self.with_matrix(matrix.read(columns, team), rows, Some(&self.form.squares), team)
             }
         }
     }
 
-    /// `squares` are the squared norms of the whole matrix's columns, if `selection` is of those.
-    fn on(
+    /// Builds the subproblem on the matrix `selection`. If that holds unscaled columns of the whole
+    /// matrix, `squares` gives the squared norms of all its columns.
+    fn with_matrix(
         &self,
         selection: Selection<'f>,
         rows: RowModels<'f>,

@@ -1,8 +1,8 @@
-//! A tall quadratic subproblem, made square.
+//! Replacing the matrix of a tall quadratic subproblem by a square factor.
 //!
-//! It depends on its matrix only through AᵀA = RᵀR. So the engine can run on the Cholesky factor R,
-//! which has one row for each coordinate, and an epoch no longer reads the data. Dependent
-//! columns need R damped, which only adds a slight proximal term around the round's start.
+//! The subproblem depends on its matrix A only through AᵀA = RᵀR. The engine can therefore run on
+//! the Cholesky factor R, which has one row per coordinate, and an epoch no longer reads the data.
+//! Dependent columns need damping, which adds a small proximal term around the round's start.
 
 use faer::{Mat, Scale};
 
@@ -21,33 +21,37 @@ use crate::tuning::values::tuning;
 
 #[derive(Default)]
 pub(crate) struct GramCache {
-    known: Option<Products>,
+    known: Option<CachedGram>,
     /// The error before the last round, if that ran on a Gram matrix of older curvatures.
     error_before_reuse: Option<f64>,
+    /// The error at the start of the current round.
     error: f64,
+    /// Whether the last round reused a stale Gram matrix and reduced the error too little.
     has_failed: bool,
-    /// What a further round would cost in any case.
+    /// The work of one certificate, which every extra round costs.
     pass_work: f64,
-    /// Whether the alternative is a copy with a downdate, which is dear however small it is.
+    /// Whether the loss is coupled. The alternative to a Gram matrix is then a copy of the columns
+    /// with a downdate, which is expensive at any size.
     is_coupled: bool,
-    /// Whether it is a copy of the columns at all.
+    /// Whether the working set's columns must be copied if no Gram matrix is used.
     is_copied: bool,
 }
 
-/// The last AᵀA. With the squared loss, later rounds and points of a path need parts of the same.
-/// With another loss it serves for as long as the curvatures are near enough, and rounds succeed.
-struct Products {
-    /// Ascending.
+/// The last Gram matrix AᵀWA. With the squared loss W is constant, so later rounds and path points
+/// reuse submatrices of it. With other losses it is reused while W stays close and rounds make
+/// progress.
+struct CachedGram {
+    /// The columns that it covers, ascending.
     columns: Vec<u32>,
-    roots: Vec<f64>,
+    sqrt_weights: Vec<f64>,
     lower: Mat<f64>,
 }
 
-impl Products {
-    /// The share by which these curvatures differ from its own.
-    fn drift(&self, roots: &[f64], team: &dyn Team) -> f64 {
-        let sums = team.map_chunks(roots.len(), |rows| {
-            let (old, new) = (&self.roots[rows.clone()], &roots[rows]);
+impl CachedGram {
+    /// The relative change of the curvatures, to first order: 2·‖√w − √w_old‖/‖√w_old‖.
+    fn drift(&self, sqrt_weights: &[f64], team: &dyn Team) -> f64 {
+        let sums = team.map_chunks(sqrt_weights.len(), |rows| {
+            let (old, new) = (&self.sqrt_weights[rows.clone()], &sqrt_weights[rows]);
             let changes = Vec::from_iter(old.iter().zip(new).map(|(old, new)| old - new));
             [dot(&changes, &changes), dot(old, old)]
         });
@@ -55,6 +59,7 @@ impl Products {
         2.0 * (change / size).sqrt()
     }
 
+    /// The submatrix for `columns`, or `None` if any of them is not cached.
     fn part(&self, columns: &[u32]) -> Option<Mat<f64>> {
         let place = |column| self.columns.binary_search(column).ok();
         let places: Vec<usize> = columns.iter().map(place).collect::<Option<_>>()?;
@@ -63,7 +68,8 @@ impl Products {
 }
 
 impl GramCache {
-    /// Takes note of the error before a round. A run's first round says nothing of the one before.
+    /// Records the error at the start of a round, and judges whether reusing a stale Gram matrix in
+    /// the previous round of this run worked.
     pub(crate) fn begin_round(&mut self, state: &SolverState, error: f64, is_first: bool) {
         (self.pass_work, self.is_coupled) =
             (state.pass_work, state.form.objective.loss.is_coupled());
@@ -76,33 +82,38 @@ impl GramCache {
         self.error = error;
     }
 
-    /// These columns' products under the curvatures of some earlier round, if they are known.
+    /// The cached Gram matrix of `columns` under an earlier round's curvatures, if there is one.
     pub(crate) fn known_part(&self, columns: &[u32]) -> Option<Mat<f64>> {
         self.known.as_ref()?.part(columns)
     }
 
-    /// The Gram matrix of all the data's columns under the first curvatures that it was asked for,
-    /// rescaled to the total of these. That is good enough for a preconditioner.
+    /// The Gram matrix of all columns, for use as a preconditioner. It is formed once, and
+    /// afterwards only scaled by Σ curvatures / Σ cached curvatures.
     pub(crate) fn rescaled(
         &mut self,
         data: &DesignView,
         curvatures: &[f64],
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
-        let is_whole = |known: &Products| {
-            (known.roots.len(), known.columns.len()) == (data.height(), data.width())
+        let is_whole = |known: &CachedGram| {
+            (known.sqrt_weights.len(), known.columns.len()) == (data.height(), data.width())
         };
         if !self.known.as_ref().is_some_and(is_whole) {
             let columns = data.all_columns();
-            let roots = team.tabulate(curvatures.len(), |j| curvatures[j].sqrt());
-            self.known =
-                Some(Products { lower: data.gram(&columns, &roots, team)?, columns, roots });
+            let sqrt_weights = team.tabulate(curvatures.len(), |j| curvatures[j].sqrt());
+            self.known = Some(CachedGram {
+                lower: data.gram(&columns, &sqrt_weights, team)?,
+                columns,
+                sqrt_weights,
+            });
         }
-        let Products { lower, roots, .. } = self.known.as_ref()?;
-        let ratio = parallel_total(curvatures, team) / parallel_dot(roots, roots, team);
+        let CachedGram { lower, sqrt_weights, .. } = self.known.as_ref()?;
+        let ratio =
+            parallel_total(curvatures, team) / parallel_dot(sqrt_weights, sqrt_weights, team);
         ratio.is_normal().then(|| Scale(ratio) * lower)
     }
 
+    /// Whether running on the Gram matrix's factor is expected to cost less than on the columns.
     pub(crate) fn pays(&self, matrix: &StackedView, columns: &[u32], nonzeros: usize) -> bool {
         let (tuning, cells) = (tuning(), columns.len().saturating_pow(2));
         let saves_a_copy = self.is_copied
@@ -118,17 +129,18 @@ impl GramCache {
                     <= tuning.gram_epochs * matrix.entry_work() * nonzeros as f64)
     }
 
-    /// R for these columns, with row j multiplied by `roots[j]` and less any downdate, if
-    /// it can stand in for them.
+    /// The factor R with RᵀR ≈ AᵀWA − downdate, where A holds `columns` and W = diag(`sqrt_weights`)².
+    /// `None` if it cannot be computed.
     pub(crate) fn factor(
         &mut self,
         matrix: &StackedView,
         columns: &[u32],
-        roots: &[f64],
+        sqrt_weights: &[f64],
         downdate: &dyn Fn() -> Option<Downdate>,
         team: &dyn Team,
     ) -> Option<Matrix> {
-        let (lower, order) = (self.gram(matrix, columns, roots, downdate, team)?, columns.len());
+        let (lower, order) =
+            (self.gram(matrix, columns, sqrt_weights, downdate, team)?, columns.len());
         let squares: Vec<f64> = (0..order).map(|k| lower[(k, k)]).collect();
         let root = DampedFactor::new(&lower, &squares, team)?.root();
         Some(Storage::dense(order, order, root.into()).into())
@@ -138,7 +150,7 @@ impl GramCache {
         &mut self,
         matrix: &StackedView,
         columns: &[u32],
-        roots: &[f64],
+        sqrt_weights: &[f64],
         downdate: &dyn Fn() -> Option<Downdate>,
         team: &dyn Team,
     ) -> Option<Mat<f64>> {
@@ -146,18 +158,19 @@ impl GramCache {
         if let Some(known) = self
             .known
             .as_ref()
-            .filter(|known| tuning().gram_reuse && known.roots.len() == roots.len())
+            .filter(|known| tuning().gram_reuse && known.sqrt_weights.len() == sqrt_weights.len())
         {
-            let (part, drift) = (known.part(columns), known.drift(roots, team));
-            let is_dear = matrix.gram_shape(columns).work() > tuning().stale_share * self.pass_work;
-            let serves =
-                drift <= tuning().most_drift && !self.has_failed && (is_dear || drift == 0.0);
-            if serves && part.is_some() {
+            let (part, drift) = (known.part(columns), known.drift(sqrt_weights, team));
+            let is_expensive =
+                matrix.gram_shape(columns).work() > tuning().stale_share * self.pass_work;
+            let is_reusable =
+                drift <= tuning().most_drift && !self.has_failed && (is_expensive || drift == 0.0);
+            if is_reusable && part.is_some() {
                 self.error_before_reuse = (drift > 0.0).then_some(self.error);
                 return part;
             }
-            // A set that has changed once will change again, so more is formed than it needs.
-            let all = Some((0..matrix.width() as u32).collect()).filter(|_| serves);
+            // The working set is likely to change again, so form a superset of it if that pays.
+            let all = Some((0..matrix.width() as u32).collect()).filter(|_| is_reusable);
             let mut both = [columns, &known.columns].concat();
             both.sort_unstable();
             both.dedup();
@@ -165,7 +178,9 @@ impl GramCache {
                 .find(|more| self.pays(matrix, more, matrix.nonzeros_in(more, team)))
                 .unwrap_or(wanted);
         }
-        let lower = matrix.gram(&wanted, roots, downdate().as_ref(), team)?;
-        self.known.insert(Products { columns: wanted, roots: roots.to_vec(), lower }).part(columns)
+        let lower = matrix.gram(&wanted, sqrt_weights, downdate().as_ref(), team)?;
+        self.known
+            .insert(CachedGram { columns: wanted, sqrt_weights: sqrt_weights.to_vec(), lower })
+            .part(columns)
     }
 }

@@ -1,8 +1,8 @@
-//! A quadratic subproblem without the rows that couple nothing.
+//! Presolve for a quadratic subproblem: removing the rows that couple no coordinates.
 //!
-//! A row that no coordinate touches is dropped. One that a single coordinate touches is a quadratic
-//! in that coordinate alone, and moves into its term. In the dual of text data most rows are such,
-//! and the residuals that remain fit the cache.
+//! A row with no nonzero in the working set is dropped. A row with one is a quadratic in that
+//! coordinate alone, and is folded into its separable term. In the dual of text data this removes
+//! most rows, and the remaining residuals fit in the cache.
 
 use std::borrow::Cow;
 

@@ -1,4 +1,4 @@
-//! φ near a point: exactly, or as its Newton model.
+//! The row functions φ_j around a point, either exact or as their second-order (Newton) model.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -15,16 +15,18 @@ use crate::problem::elastic::Elastic;
 use crate::tuning::values::tuning;
 
 pub(super) enum LocalRows<'a> {
+    /// Row models that the engine can use with the unscaled matrix.
     Ready(RowModels<'a>),
-    /// Quadratics, by the square roots of their curvatures, which go into the matrix.
+    /// Quadratic rows, given by the square roots of their curvatures, which scale the matrix's
+    /// rows.
     Weighted(Vec<f64>),
 }
 
 impl LocalRows<'_> {
     /// The square roots of the curvatures, if the rows are quadratics.
-    pub(super) fn roots(&self, height: usize) -> Option<Cow<'_, [f64]>> {
+    pub(super) fn sqrt_weights(&self, height: usize) -> Option<Cow<'_, [f64]>> {
         match self {
-            Self::Weighted(roots) => Some(roots.into()),
+            Self::Weighted(sqrt_weights) => Some(sqrt_weights.into()),
             Self::Ready(RowModels::Quadratic { curvature }) => {
                 Some(vec![curvature.sqrt(); height].into())
             }
@@ -32,12 +34,13 @@ impl LocalRows<'_> {
         }
     }
 
-    /// Returns false for general rows, which have no curvature to multiply.
+    /// Multiplies row j's curvature by `factors[j]`. Returns false, and changes nothing, unless the
+    /// rows are quadratic or clipped.
     pub(super) fn multiply_curvatures(&mut self, factors: &[f32]) -> bool {
         let each = factors.iter().map(|&factor| f64::from(factor));
-        if let Some(roots) = self.roots(factors.len()) {
+        if let Some(sqrt_weights) = self.sqrt_weights(factors.len()) {
             *self = Self::Weighted(
-                each.zip(roots.iter()).map(|(factor, root)| factor.sqrt() * root).collect(),
+                each.zip(sqrt_weights.iter()).map(|(factor, root)| factor.sqrt() * root).collect(),
             );
         } else if let Self::Ready(RowModels::Clipped(rows)) = self {
             Arc::make_mut(rows)
@@ -51,8 +54,9 @@ impl LocalRows<'_> {
     }
 }
 
-/// A Newton model needs no exponentials in its updates, and no bound on the curvature. A piecewise
-/// quadratic loss is as cheap to run as it is, unless its columns would first have to be gathered.
+/// Whether to replace the datafit by its Newton model, whose updates need no exponentials and no
+/// curvature bound. A piecewise quadratic loss is as cheap to run exactly, unless the data is dense
+/// and row-major, so that its columns must be copied anyway.
 pub(super) fn prefers_newton(form: &Formulation) -> bool {
     match &form.rows {
         RowFunctions::Coupled => true,
@@ -85,7 +89,7 @@ pub(super) fn exact_rows<'a>(
 ) -> LocalRows<'a> {
     let height = at.image.len();
     let row = |row: usize| form.smoothed_row(row, smoothing);
-    // Such a row's slope is a clipped line.
+    // The conjugate of a quadratic on an interval has a clipped linear function as its slope.
     let conjugate = |j: usize| match row(j) {
         RowLoss::Conjugate(elastic) if elastic.l1 == 0.0 => Some(elastic),
         _ => None,
