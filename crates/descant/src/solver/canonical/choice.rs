@@ -1,4 +1,4 @@
-//! Replacing a converged answer by the canonical one, as far as its share of the work allows.
+//! Replacing a converged answer by the optimum of least norm, within a budget of work.
 
 use super::least_norm::{minimise_norm, operations};
 use super::movable::{Movable, movable};
@@ -14,11 +14,11 @@ use crate::solver::subproblem::gram::GramCache;
 use crate::solver::warm_start::WarmStart;
 use crate::tuning::values::tuning;
 
-/// An l1-penalised coefficient is rounding if its term is below this share of the scores.
+/// An l1-penalised coefficient is set to 0 if |x_i|·‖a_i‖ is at most this fraction of ‖Ax‖.
 const ROUNDING_SHARE: f64 = 1e-11;
-/// A move may raise the objective by this share, beside its rounding. More shows that the columns
-/// were only nearly dependent.
-const MOST_RISE: f64 = 1e-9;
+/// The largest relative rise of the objective that a move may cause, beyond rounding. A larger rise
+/// shows that the columns were only nearly dependent.
+const MAX_RISE: f64 = 1e-9;
 
 /// Changes the incumbent's answer, and returns the user's unpenalised columns that are dependent.
 /// `is_latest` says whether that answer is the point at which the run ended.
@@ -42,26 +42,24 @@ pub(crate) fn canonicalise(
     let (mut moved, mut dependent) = (Vec::new(), Vec::new());
     let outputs = form.matrix.outputs as u32;
     let mut by_output = vec![Vec::new(); outputs as usize];
-    all.into_iter().for_each(|own| by_output[(own.coordinate % outputs) as usize].push(own));
-    for mut own in by_output {
-        let places = by_null_space(state, &warm.planner.gram_cache, &mut own, &mut credit)
-            .unwrap_or_else(|| parallel_columns::share_evenly(form, &mut own, team));
-        let unpenalised =
-            places.into_iter().map(|k| own[k]).filter(|own| own.slope == 0.0 && !own.is_intercept);
-        dependent.extend(
-            unpenalised.map(|own| {
-                form.matrix.transform.stored(own.coordinate as usize) / outputs as usize
-            }),
-        );
-        moved.append(&mut own);
+    all.into_iter().for_each(|entry| by_output[(entry.coordinate % outputs) as usize].push(entry));
+    for mut entries in by_output {
+        let places = by_null_space(state, &warm.planner.gram_cache, &mut entries, &mut credit)
+            .unwrap_or_else(|| parallel_columns::spread_evenly(form, &mut entries, team));
+        let unpenalised = places.into_iter().map(|k| entries[k]).filter(Movable::is_unpenalised);
+        dependent.extend(unpenalised.map(|entry| {
+            form.matrix.transform.stored(entry.coordinate as usize) / outputs as usize
+        }));
+        moved.append(&mut entries);
     }
     let rounding = ROUNDING_SHARE * parallel_dot(&at.image, &at.image, team).sqrt();
-    for own in
-        moved.iter_mut().filter(|own| own.slope != 0.0 && (own.lower == 0.0 || own.upper == 0.0))
+    for entry in moved
+        .iter_mut()
+        .filter(|entry| entry.slope != 0.0 && (entry.lower == 0.0 || entry.upper == 0.0))
     {
-        own.x *= f64::from((own.x * own.norm).abs() > rounding);
+        entry.x *= f64::from((entry.x * entry.norm).abs() > rounding);
     }
-    moved.retain(|own| own.x != at.point[own.coordinate as usize]);
+    moved.retain(|entry| entry.x != at.point[entry.coordinate as usize]);
     let is_accepted = moved.is_empty() || accept(state, at, &moved, incumbent);
     warm.canonical_credit = credit;
     dependent.retain(|_| is_accepted);
@@ -87,8 +85,8 @@ fn evaluated(form: &Formulation, incumbent: &Incumbent, team: &dyn Team) -> Opti
     }
 }
 
-/// Moves one output's coordinates, and returns the places of those that could. `None` if that would
-/// take more work than there is `credit` for.
+/// Moves one output's coordinates to the least-norm point along their null space. Returns the
+/// indices in `movable` that the null space involves, or `None` if the work would exceed `credit`.
 fn by_null_space(
     state: &SolverState,
     cache: &GramCache,
@@ -100,10 +98,10 @@ fn by_null_space(
         return Some(Vec::new());
     }
     let outputs = form.matrix.outputs as u32;
-    let columns = Vec::from_iter(movable.iter().map(|own| own.coordinate / outputs));
+    let columns = Vec::from_iter(movable.iter().map(|entry| entry.coordinate / outputs));
     let shape = form.matrix.data.gram_shape(&columns);
     // Without a penalty, dependent columns leave the coefficients wholly arbitrary.
-    let is_unpenalised = movable.iter().any(|own| own.slope == 0.0 && !own.is_intercept);
+    let is_unpenalised = movable.iter().any(Movable::is_unpenalised);
     let allowance =
         *credit + f64::from(is_unpenalised) * tuning().unpenalised_canonical_share * state.work;
     (shape.factor_work() <= allowance).then_some(())?;
@@ -133,11 +131,11 @@ fn accept(
     let mut point = team.copy(&at.point);
     let mut step = team.zeros(point.len());
     let mut rise = 0.0;
-    for own in moved {
-        let i = own.coordinate as usize;
-        rise += form.objective.penalties.elastic(i).change(point[i], own.x);
-        step[i] = own.x - point[i];
-        point[i] = own.x;
+    for entry in moved {
+        let i = entry.coordinate as usize;
+        rise += form.objective.penalties.elastic(i).change(point[i], entry.x);
+        step[i] = entry.x - point[i];
+        point[i] = entry.x;
     }
     let mut image = form.image(&step, team);
     team.update(&mut image, |j, change| *change += at.image[j]);
@@ -145,7 +143,7 @@ fn accept(
 
     let mut amended = incumbent.clone();
     let certificate = &mut amended.best.certificate;
-    let is_level = rise <= MOST_RISE * certificate.unit + certificate.rounding;
+    let is_level = rise <= MAX_RISE * certificate.unit + certificate.rounding;
     certificate.objective += rise;
     certificate.gap = certificate.gap.map(|gap| gap + rise.max(0.0));
     certificate.error += rise.max(0.0);

@@ -6,10 +6,10 @@
 use super::movable::Movable;
 use crate::linalg::vector::{clip, dot};
 
-/// The ascent ends when no coordinate moves by more than this share of the largest.
+/// The ascent ends when no coordinate moves by more than this fraction of ‖x‖∞.
 const ACCURACY: f64 = 1e-13;
-const MOST_SWEEPS: usize = 2000;
-/// A vector is dependent on those before it if they leave less than this share of its square.
+const MAX_SWEEPS: usize = 2000;
+/// Gram-Schmidt drops a vector if less than this fraction of its squared norm remains.
 const LEAST_PIVOT: f64 = 1e-16;
 /// A coordinate whose P_kk is below this cannot move.
 const LEAST_FREEDOM: f64 = 1e-18;
@@ -19,14 +19,14 @@ pub(super) fn operations(basis: &[Vec<f64>]) -> f64 {
     basis.first().map_or(0.0, |first| (4 * first.len() * basis.len().pow(2)) as f64)
 }
 
-/// The intercept moves with the others, but has no part in the norm. If the ascent does not end,
-/// nothing moves.
+/// Moves `movable` to the least-norm point in x + span(`basis`) within its bounds. The intercept
+/// moves too, but is left out of the norm. Nothing moves if the ascent does not converge.
 pub(super) fn minimise_norm(movable: &mut [Movable], basis: Vec<Vec<f64>>) {
-    let counted = movable.iter().filter(|own| !own.is_intercept).count();
+    let counted = movable.iter().filter(|entry| !entry.is_intercept).count();
     let basis = orthonormalised(basis, counted);
     let rows =
         Vec::from_iter((0..movable.len()).map(|k| Vec::from_iter(basis.iter().map(|v| v[k]))));
-    let x = Vec::from_iter(movable.iter().map(|own| own.x));
+    let x = Vec::from_iter(movable.iter().map(|entry| entry.x));
     let mut steps = Vec::from_iter(basis.iter().map(|v| -dot(&v[..counted], &x[..counted])));
     let is_bounded = |k: usize| movable[k].lower.is_finite() || movable[k].upper.is_finite();
     let freedoms = (0..counted).filter(|&k| is_bounded(k)).map(|k| (k, dot(&rows[k], &rows[k])));
@@ -45,9 +45,9 @@ pub(super) fn minimise_norm(movable: &mut [Movable], basis: Vec<Vec<f64>>) {
         }
         largest <= enough
     };
-    if (0..MOST_SWEEPS).any(|_| sweep()) {
-        for (own, row) in movable.iter_mut().zip(&rows) {
-            own.x = clip(own.x + dot(row, &steps), own.lower, own.upper);
+    if (0..MAX_SWEEPS).any(|_| sweep()) {
+        for (entry, row) in movable.iter_mut().zip(&rows) {
+            entry.x = clip(entry.x + dot(row, &steps), entry.lower, entry.upper);
         }
     }
 }

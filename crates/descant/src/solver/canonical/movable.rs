@@ -5,29 +5,38 @@ use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
 use crate::parallel::team::Team;
 
-/// A coordinate at a kink may leave it if its gradient is within this share of what that takes.
-/// Too wide a margin costs only time, since moves that would raise the penalty are ruled out later.
+/// A coordinate at a kink is movable if its gradient is within this fraction of the l1 weight of
+/// releasing it. Too wide a margin costs only time, since moves that raise the penalty are excluded
+/// later.
 const KINK_MARGIN: f64 = 0.01;
-/// The same at a bound, as a cosine between its column and the slopes.
+/// A coordinate at a bound is movable if the cosine between its column and the loss gradient is
+/// below this.
 const BOUND_COSINE: f64 = 1e-3;
 
-/// A coordinate, with the piece of its penalty on which that is linear.
+/// A coordinate, with the interval `[lower, upper]` on which its penalty is linear.
 #[derive(Clone, Copy)]
 pub(super) struct Movable {
     pub coordinate: u32,
     pub x: f64,
     pub lower: f64,
     pub upper: f64,
-    /// The penalty's, on that piece.
+    /// The slope of the penalty on that interval.
     pub slope: f64,
-    /// The datafit's.
+    /// The partial derivative of the datafit.
     pub gradient: f64,
-    /// That of its column.
+    /// The Euclidean norm of the coordinate's column.
     pub norm: f64,
     pub is_intercept: bool,
 }
 
-/// Ascending.
+impl Movable {
+    /// Whether this is a column's coefficient, not the intercept, and its penalty is locally flat.
+    pub(super) fn is_unpenalised(&self) -> bool {
+        self.slope == 0.0 && !self.is_intercept
+    }
+}
+
+/// The coordinates that may differ between `at` and another optimum, ascending.
 pub(super) fn movable(form: &Formulation, at: &Evaluation, team: &dyn Team) -> Vec<Movable> {
     let penalties = &form.objective.penalties;
     let slopes_norm = crate::linalg::vector::parallel_dot(&at.slopes, &at.slopes, team).sqrt();

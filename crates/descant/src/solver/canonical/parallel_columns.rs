@@ -9,18 +9,20 @@ use super::movable::Movable;
 use crate::formulation::form::Formulation;
 use crate::parallel::team::Team;
 
-/// Products of two unit columns with one vector count as equal if they differ by this share.
+/// The relative tolerance within which two normalised columns' products with a vector are equal.
 const EQUAL_SHARE: f64 = 1e-10;
 
-/// Shares each such t among its columns, and returns the places of all that have a multiple.
-pub(super) fn share_evenly(
+/// Finds the classes of parallel columns by their products with a random vector, and gives each
+/// class its least-norm coefficients. Returns the indices in `movable` of all their members.
+pub(super) fn spread_evenly(
     form: &Formulation,
     movable: &mut [Movable],
     team: &dyn Team,
 ) -> Vec<usize> {
     // Multiples have equal gradients per unit of norm, which rules out most columns at no cost.
     // Without a penalty the gradients are all 0, and say nothing.
-    let key = |own: &Movable| if own.slope == 0.0 { 0.0 } else { own.gradient.abs() / own.norm };
+    let key =
+        |entry: &Movable| if entry.slope == 0.0 { 0.0 } else { entry.gradient.abs() / entry.norm };
     let places = (0..movable.len()).filter(|&k| !movable[k].is_intercept).collect();
     let suspects = equal_runs(places, |k| key(&movable[k]));
     if suspects.is_empty() {
@@ -39,11 +41,11 @@ pub(super) fn share_evenly(
     }
     let classes = suspects.into_iter().flat_map(|run| equal_runs(run, |k| signatures[k].abs()));
     let classes = Vec::from_iter(classes);
-    classes.iter().for_each(|class| share(class, &signatures, movable));
+    classes.iter().for_each(|class| spread_class(class, &signatures, movable));
     classes.concat()
 }
 
-/// The runs of two or more places whose keys are equal.
+/// Sorts `places` by key, and returns the groups of two or more whose keys are nearly equal.
 fn equal_runs(places: Vec<usize>, key: impl Fn(usize) -> f64) -> Vec<Vec<usize>> {
     let mut keyed = Vec::from_iter(places.into_iter().map(|place| (key(place), place)));
     keyed.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
@@ -51,16 +53,17 @@ fn equal_runs(places: Vec<usize>, key: impl Fn(usize) -> f64) -> Vec<Vec<usize>>
     runs.map(|run| run.iter().map(|&(_, place)| place).collect()).collect()
 }
 
-/// A class is left as it is unless all its columns are equally dear, and their shares within bounds.
-fn share(class: &[usize], signatures: &[f64], movable: &mut [Movable]) {
+/// Sets x_i = t·c_i/Σ c² in one class, unless that would violate a bound or the penalty slopes per
+/// unit of t differ between its columns.
+fn spread_class(class: &[usize], signatures: &[f64], movable: &mut [Movable]) {
     let multiples = Vec::from_iter(class.iter().map(|&k| movable[k].norm.copysign(signatures[k])));
     let members = || class.iter().map(|&k| &movable[k]).zip(&multiples);
-    let total: f64 = members().map(|(own, c)| c * own.x).sum();
+    let total: f64 = members().map(|(entry, c)| c * entry.x).sum();
     let unit = total / multiples.iter().map(|c| c * c).sum::<f64>();
-    let price = movable[class[0]].slope / multiples[0];
-    let is_free = |(own, c): (&Movable, &f64)| {
-        (own.slope / c - price).abs() <= EQUAL_SHARE * price.abs()
-            && (own.lower..=own.upper).contains(&(unit * c))
+    let unit_slope = movable[class[0]].slope / multiples[0];
+    let is_free = |(entry, c): (&Movable, &f64)| {
+        (entry.slope / c - unit_slope).abs() <= EQUAL_SHARE * unit_slope.abs()
+            && (entry.lower..=entry.upper).contains(&(unit * c))
     };
     if members().all(is_free) {
         class.iter().zip(multiples).for_each(|(&k, c)| movable[k].x = unit * c);

@@ -1,8 +1,12 @@
-//! A guess at the next point of a path.
+//! Linear extrapolation of the solution along an l1 path.
 //!
-//! Between the weights at which coefficients enter or leave, a Lasso's optimum is linear in l1, and
-//! that of any other smooth loss nearly so. The line through the last two optima starts a round far
-//! closer to its end than the last optimum does.
+//! Between changes of the support, a Lasso's optimum is linear in the weight λ of the l1 penalty,
+//! and that of another smooth loss nearly so. The next optimum is predicted from the last two,
+//! without letting a coordinate cross a kink or a bound:
+//!
+//! ```text
+//! x(λ) ≈ x₁ + (λ − λ₁)/(λ₁ − λ₀) · (x₁ − x₀)
+//! ```
 
 use std::sync::Arc;
 
@@ -21,23 +25,25 @@ pub(crate) struct PathHistory {
 
 struct Optimum {
     l1: f64,
-    /// Ascending. Every other coordinate is 0.
+    /// The working set at that optimum, ascending. Every other coordinate is 0.
     coordinates: Arc<Vec<u32>>,
     values: Vec<f64>,
 }
 
 pub(crate) struct Extrapolation {
-    /// The guess, if it is lower than the subproblem's start.
+    /// The predicted point, if its objective is below that of the subproblem's start.
     pub iterate: Option<State>,
     /// Σ v_i·t² for the steps from the start, which stands in for a first sweep's movement.
     pub movement: f64,
-    /// The gap that usually goes with that movement. The start's own gap is far smaller, since all
-    /// its coordinates are off alike, and would ask too little of the round.
+    /// An estimate of the gap that corresponds to `movement`. The start's actual gap is far
+    /// smaller, since all its coordinates are off in the same way, and would give the round too
+    /// loose a goal.
     pub error: f64,
 }
 
 impl PathHistory {
-    /// For the first subproblem at a new weight `l1`, whose start is the last optimum.
+    /// Predicts the minimiser of the first subproblem at a new weight `l1`. The subproblem must
+    /// start at the last optimum.
     pub(crate) fn extrapolate(
         &mut self,
         l1: f64,
@@ -80,7 +86,7 @@ impl Optimum {
         stride: f64,
         team: &dyn Team,
     ) -> Option<State> {
-        // On a path of another penalty, l1 stands still.
+        // On a path of another penalty l1 is constant, and the stride is 0/0.
         stride.is_finite().then_some(())?;
         let moving: Vec<usize> =
             (0..subproblem.len()).filter(|&i| subproblem.start[i] != 0.0).collect();

@@ -1,4 +1,8 @@
-//! Minimising the Newton subproblem without letting any coordinate cross a kink or a bound.
+//! An active-set method for the Newton model on one face, where no coordinate crosses a kink or a
+//! bound.
+//!
+//! Each iteration solves H·d = −g, steps along d to the first blocking coordinate, fixes that
+//! coordinate and removes it from the Cholesky factor of H.
 
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
@@ -13,11 +17,11 @@ use crate::linalg::vector::{clip, norm};
 use crate::parallel::team::Team;
 use crate::problem::penalty::shape::Piece;
 
-/// What fixing one coordinate costs, in nonzeros: for each entry of the factor, and for each coordinate.
+/// The work of fixing one coordinate, in nonzeros: per entry of the factor, and per coordinate.
 const ROTATION_WORK: f64 = 0.3;
 const COORDINATE_WORK: f64 = 30.0;
 
-/// The free coordinates. The gradient and the factor are in units that make the diagonal at most 1.
+/// The Newton model in the free coordinates, scaled so that the Hessian's diagonal is at most 1.
 pub(crate) struct Face {
     x: Vec<f64>,
     pieces: Vec<Piece>,
@@ -58,8 +62,8 @@ impl Face {
         })
     }
 
-    /// Walks towards the Newton point, fixing each coordinate that reaches the end of its piece,
-    /// until it arrives or has spent `budget`. Returns the values and the work.
+    /// Runs the active-set iterations until a full Newton step is feasible or the work exceeds
+    /// `budget`. Returns the coordinates' values and the work.
     pub(crate) fn minimise(mut self, budget: f64) -> (Vec<f64>, f64) {
         let order = self.x.len();
         let mut work = 0.0;
@@ -72,16 +76,19 @@ impl Face {
             let end = |k: usize| {
                 if direction[k] > 0.0 { self.pieces[k].upper } else { self.pieces[k].lower }
             };
-            let reaches = (0..order)
+            let ratios = (0..order)
                 .filter(|&k| direction[k] != 0.0)
                 .map(|k| ((end(k) - self.x[k]) / direction[k], k));
-            let blocked = reaches.filter(|reach| reach.0 < 1.0).min_by(|a, b| a.0.total_cmp(&b.0));
-            let (share, fixed) =
-                blocked.map_or((1.0, None), |(share, k)| (share, Some((k, end(k)))));
+            let blocked = ratios.filter(|ratio| ratio.0 < 1.0).min_by(|a, b| a.0.total_cmp(&b.0));
+            let (step_length, fixed) =
+                blocked.map_or((1.0, None), |(step_length, k)| (step_length, Some((k, end(k)))));
             for (k, step) in direction.iter().enumerate() {
-                self.x[k] =
-                    clip(self.x[k] + share * step, self.pieces[k].lower, self.pieces[k].upper);
-                self.gradient[k] *= 1.0 - share;
+                self.x[k] = clip(
+                    self.x[k] + step_length * step,
+                    self.pieces[k].lower,
+                    self.pieces[k].upper,
+                );
+                self.gradient[k] *= 1.0 - step_length;
             }
             let Some((k, end)) = fixed else { return (self.x, work) };
             self.x[k] = end;
@@ -93,7 +100,8 @@ impl Face {
         }
     }
 
-    /// Makes row and column `fixed` those of the identity, by rotating its column into the later ones.
+    /// Removes coordinate `fixed` from the factor. Givens rotations fold its column into the later
+    /// ones, and its row and column become those of the identity.
     fn fix(&mut self, fixed: usize) {
         self.gradient[fixed] = 0.0;
         let mut removed = self.factor.col_as_slice(fixed).to_vec();
@@ -111,14 +119,15 @@ impl Face {
     }
 }
 
-/// The derivative of the penalty in each free coordinate.
+/// The derivative of the penalty in each free coordinate: ψ_i′(x_i), plus w·x_i/‖x_g‖ in a group g
+/// of weight w.
 pub(crate) fn penalty_slopes(subproblem: &Subproblem, x: &[f64], free: &[usize]) -> Vec<f64> {
-    let own =
+    let separable_slope =
         |&i: &usize| subproblem.terms.get(i).subdifferential(x[i]).map_or(0.0, |slopes| slopes.1);
-    let mut slopes: Vec<f64> = free.iter().map(own).collect();
+    let mut slopes: Vec<f64> = free.iter().map(separable_slope).collect();
     for (places, unit) in hessian::free_groups(subproblem, free) {
-        let correlation = subproblem.group_weight(unit) / norm(&x[subproblem.unit(unit)]);
-        places.for_each(|k| slopes[k] += correlation * x[free[k]]);
+        let group_scale = subproblem.group_weight(unit) / norm(&x[subproblem.unit(unit)]);
+        places.for_each(|k| slopes[k] += group_scale * x[free[k]]);
     }
     slopes
 }

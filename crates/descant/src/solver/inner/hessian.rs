@@ -14,18 +14,24 @@ fn columns(subproblem: &Subproblem, free: &[usize]) -> Vec<u32> {
     free.iter().map(|&i| subproblem.columns[i]).collect()
 }
 
-/// Those that the rows' curvatures have.
+/// The signs of the row curvatures: `[1]`, or `[1, -1]` with a downdate.
 fn signs(subproblem: &Subproblem) -> &'static [f64] {
     if let RowModels::Signed { .. } = subproblem.rows { &[1.0, -1.0] } else { &[1.0] }
 }
 
-/// The work of forming and factoring it, in nonzeros.
+/// The work of forming and factoring the Hessian, in nonzeros.
 pub(crate) fn work(subproblem: &Subproblem, free: &[usize]) -> f64 {
     signs(subproblem).len() as f64 * subproblem.matrix.gram_shape(&columns(subproblem, free)).work()
 }
 
-/// Its lower triangle, and the size that rounding in each row and column goes by: the diagonal before
-/// any rows of negative curvature are taken off. `None` if the run was stopped.
+/// The lower triangle of the Hessian in the free coordinates, with w_g the weight of group g:
+///
+/// ```text
+/// H = Aᵀ·diag(φ″)·A + diag(ψ″) + Σ_g w_g/‖x_g‖ · (I − u_g·u_gᵀ),    u_g = x_g/‖x_g‖
+/// ```
+///
+/// Also returns the scale of the rounding error in each row and column, which is at least the
+/// diagonal before rows of negative curvature are subtracted. `None` if the run was stopped.
 pub(crate) fn lower(
     subproblem: &Subproblem,
     iterate: &State,
@@ -33,10 +39,10 @@ pub(crate) fn lower(
     team: &dyn Team,
 ) -> Option<(Mat<f64>, Vec<f64>)> {
     let part = |sign: f64| {
-        let roots = team.tabulate(iterate.residuals.len(), |j| {
+        let sqrt_weights = team.tabulate(iterate.residuals.len(), |j| {
             (sign * subproblem.rows.curvature(j, iterate.residuals[j])).max(0.0).sqrt()
         });
-        subproblem.matrix.gram(&columns(subproblem, free), &roots, team)
+        subproblem.matrix.gram(&columns(subproblem, free), &sqrt_weights, team)
     };
     let mut hessian = part(1.0)?;
     let mut sizes = Vec::from_iter((0..free.len()).map(|k| hessian[(k, k)]));
@@ -62,7 +68,7 @@ pub(crate) fn lower(
     Some((hessian, sizes))
 }
 
-/// The places in `free` of each penalised group's coordinates, with the group.
+/// For each penalised group, the range of its coordinates within `free`, and its unit index.
 pub(crate) fn free_groups(
     subproblem: &Subproblem,
     free: &[usize],

@@ -1,8 +1,8 @@
-//! A Newton step on the coordinates that are free to move.
+//! A damped Newton step on the free coordinates, those not at a kink or a bound.
 //!
-//! Coordinate descent finds which coordinates are free long before it resolves their nearly
-//! collinear directions. While they are few, one factorisation does that at once. A refit is
-//! made when it costs less than the phases that would otherwise be needed.
+//! Coordinate descent identifies the free coordinates long before it converges along their nearly
+//! collinear directions. If they are few, one factorisation resolves those directions. A refit is
+//! made when it costs less than the phases that it is expected to save.
 
 use super::face::{self, Face};
 use super::hessian;
@@ -15,16 +15,17 @@ use crate::parallel::team::Team;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
-/// The first damping of a unit diagonal, and the most that short steps raise it to.
-const LEAST_DAMPING: f64 = 1e-13;
-const GREATEST_DAMPING: f64 = 1e-3;
+/// The range of the Levenberg-Marquardt damping, relative to a unit diagonal.
+const MIN_DAMPING: f64 = 1e-13;
+const MAX_DAMPING: f64 = 1e-3;
 /// The damping grows by this factor after a step of less than `SHORT_STEP`, and falls by it after a whole one.
 const DAMPING_FACTOR: f64 = 100.0;
 const SHORT_STEP: f64 = 0.1;
 /// A coordinate with less curvature than this cannot be scaled to a unit diagonal.
-const LEAST_CURVATURE: f64 = 1e-200;
-/// A slope below this share of the first is flat. Walking on along it would only inflate x.
-const FLAT_SHARE: f64 = 1e-9;
+const MIN_CURVATURE: f64 = 1e-200;
+/// A directional derivative below this fraction of its initial value counts as zero. Continuing
+/// along so flat a direction would only inflate x.
+const FLAT_FRACTION: f64 = 1e-9;
 const BISECTIONS: usize = 30;
 
 pub(crate) struct Refit {
@@ -35,9 +36,10 @@ pub(crate) struct Refit {
 
 impl Refit {
     pub(crate) fn new() -> Self {
-        Self { backoff: 1.0, damping: LEAST_DAMPING }
+        Self { backoff: 1.0, damping: MIN_DAMPING }
     }
 
+    /// Resets the backoff after a refit that helped, and increases it after one that did not.
     pub(crate) fn learn(&mut self, has_helped: bool) {
         self.backoff = if has_helped || !tuning().refit_backoff {
             1.0
@@ -46,8 +48,8 @@ impl Refit {
         };
     }
 
-    /// For a point at which single coordinates can no longer move: the next refit uses as little
-    /// damping as rounding allows, to reach directions that are all but flat.
+    /// Lowers the next refit's damping to machine precision, so that it can move along nearly flat
+    /// directions. It is called once single-coordinate steps are at rounding level.
     pub(crate) fn sharpen(&mut self) {
         self.damping = f64::EPSILON;
     }
@@ -80,26 +82,27 @@ impl Refit {
         let team: &dyn Team = state.pool;
         let mut end = State { x: team.copy(&iterate.x), residuals: team.copy(&iterate.residuals) };
         subproblem.set(&free, &values, &mut end, state.pool);
-        let share = best_share(subproblem, iterate, &end, &free, state.pool);
-        let factor = match share {
+        let length = line_search(subproblem, iterate, &end, &free, state.pool);
+        let factor = match length {
             1.0 => DAMPING_FACTOR.recip(),
             ..SHORT_STEP => DAMPING_FACTOR,
             _ => 1.0,
         };
-        self.damping = (self.damping * factor).clamp(LEAST_DAMPING, GREATEST_DAMPING);
-        if share == 1.0 {
+        self.damping = (self.damping * factor).clamp(MIN_DAMPING, MAX_DAMPING);
+        if length == 1.0 {
             *iterate = end;
         } else {
             for (from, to) in [(&mut iterate.x, end.x), (&mut iterate.residuals, end.residuals)] {
-                team.update(from, |i, from| *from += share * (to[i] - *from));
+                team.update(from, |i, from| *from += length * (to[i] - *from));
             }
         }
         state.work += cost + walk_cost;
-        share > 0.0
+        length > 0.0
     }
 }
 
-/// `None` if some term is not piecewise quadratic, or they are too many.
+/// The coordinates at which the penalty is differentiable. `None` if there are too many, or if some
+/// term is not piecewise quadratic.
 fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usize>> {
     let mut free = Vec::new();
     for unit in 0..subproblem.units() {
@@ -112,7 +115,7 @@ fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usiz
         }
         for i in subproblem.unit(unit) {
             let (left, right) = subproblem.terms.get(i).subdifferential(iterate.x[i])?;
-            if left == right && subproblem.lipschitz[i] > LEAST_CURVATURE {
+            if left == right && subproblem.lipschitz[i] > MIN_CURVATURE {
                 free.push(i);
             }
         }
@@ -121,10 +124,12 @@ fn free_coordinates(subproblem: &Subproblem, iterate: &State) -> Option<Vec<usiz
     Some(free)
 }
 
-/// How much of the way from `from` to `to` to go. All of it if that is no worse, since `to` has
-/// exact zeros, and the descent lasts for half of it. Otherwise rows have changed their curvature on
-/// the way, and the slope is bisected.
-fn best_share(
+/// A line search on the segment from `from` to `to`, which returns a step length in [0, 1].
+///
+/// The full step is preferred, since `to` has exact zeros. It is taken if it does not raise the
+/// objective and the directional derivative is still negative at the midpoint. Otherwise the root
+/// of that derivative is found by bisection.
+fn line_search(
     subproblem: &Subproblem,
     from: &State,
     to: &State,
@@ -132,8 +137,8 @@ fn best_share(
     team: &dyn Team,
 ) -> f64 {
     let mut x = team.copy(&from.x);
-    let mut slope_at = |share: f64| {
-        let between = |from: f64, to: f64| from + share * (to - from);
+    let mut slope_at = |length: f64| {
+        let between = |from: f64, to: f64| from + length * (to - from);
         let row = |j: usize| {
             let (a, b) = (from.residuals[j], to.residuals[j]);
             subproblem.rows.slope(j, between(a, b)) * (b - a)
@@ -145,8 +150,8 @@ fn best_share(
         let rest = slopes.map(|(&i, slope)| (subproblem.linear[i] + slope) * (to.x[i] - from.x[i]));
         loss.chain(rest).sum::<f64>()
     };
-    let flat = FLAT_SHARE * slope_at(0.0).min(0.0);
-    let mut descends = |share: f64| slope_at(share) < flat;
+    let flat = FLAT_FRACTION * slope_at(0.0).min(0.0);
+    let mut descends = |length: f64| slope_at(length) < flat;
     if descends(0.5) && !subproblem.value(to, team).clearly_exceeds(subproblem.value(from, team)) {
         return 1.0;
     }

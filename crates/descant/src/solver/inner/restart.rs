@@ -17,13 +17,15 @@ use crate::tuning::values::tuning;
 /// Steps of this many units in the last place are rounding, not progress.
 const NOISE_ULPS: f64 = 2.0;
 
-/// How far to go, as shares of the first sweep's movement.
+/// The stopping rule for a subproblem. The targets are fractions of the first sweep's movement.
 pub(crate) struct Goal {
+    /// The target that must be reached.
     pub enough: f64,
-    /// Going on to here is worthwhile for as long as the work stays below `cheap_work`.
+    /// A tighter target, pursued while the work stays below `cheap_work`.
     pub plenty: f64,
     pub cheap_work: f64,
-    /// After this much work, a subproblem many of whose coordinates are inactive is better renewed.
+    /// After this much work, stop if many coordinates are inactive, so that the working set can
+    /// shrink.
     pub shrinking_work: f64,
     pub most_work: f64,
     pub extrapolation: Option<Extrapolation>,
@@ -31,19 +33,19 @@ pub(crate) struct Goal {
 
 pub(crate) struct Minimiser {
     pub x: Vec<f64>,
-    /// Whether the goal was met with ease.
+    /// Whether the goal was met with a short restart period.
     pub was_easy: bool,
 }
 
-/// What is learnt on one subproblem and carried to the next.
+/// The adaptive restart and stepsize state, carried from one subproblem to the next.
 pub(crate) struct Restarts {
     history: StepHistory,
     cycle: Cycle,
 }
 
-/// What happens from one restart to the next.
+/// The state of the restart cycle.
 struct Cycle {
-    /// In epochs.
+    /// The number of epochs between restarts of the momentum.
     period: f64,
     refit: Refit,
     of_subspaces: Option<Box<Restarts>>,
@@ -138,7 +140,8 @@ impl Cycle {
         self.period * epoch_work + 4.0 * tuning().phase_work
     }
 
-    /// A phase of the method, the subspace of what drifted in it, and a sweep, whose movement is returned.
+    /// Runs one cycle: a phase with momentum, a solve on the subspace that moved most in it, and a
+    /// sweep. Adapts the restart period, and returns the sweep's movement.
     fn run(
         &mut self,
         state: &mut SolverState,
@@ -187,7 +190,7 @@ impl Cycle {
         let restarts = self.of_subspaces.get_or_insert_with(|| Box::new(Restarts::new()));
         let minimiser = restarts.minimise(state, &subspace.subproblem, None, goal);
         phases.edit(state.pool, |iterate| {
-            subspace.apply(&minimiser.x, whole, iterate, state.pool);
+            whole.set(&subspace.coordinates, &minimiser.x, iterate, state.pool);
             true
         });
     }

@@ -1,8 +1,8 @@
-//! Phases on one subproblem, under the safeguard: a phase that ends higher than it began is rolled
-//! back, and the next takes shorter steps.
+//! The monotonicity safeguard: a phase that raises the objective is rolled back, and the next one
+//! takes shorter steps.
 //!
-//! Lock-free workers lose a few writes of the residuals. These are recomputed once that error could
-//! hold up the descent, and before any phase is blamed for a rise.
+//! Lock-free workers lose a few writes to the residuals. The residuals are recomputed once that
+//! error could slow the descent, and before any phase is rolled back.
 
 use crate::engine::iterate::State;
 use crate::engine::phase::Phase;
@@ -17,12 +17,12 @@ use crate::solver::schedule::scheduler::{ScheduleHistory, Scheduler};
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
-/// Rollbacks shorten the steps by no more than this.
-const GREATEST_STEP_SCALE: f64 = 1e6;
-/// Enough halvings for a thousand workers on identical columns.
+/// The largest factor by which rollbacks may shorten the steps.
+const MAX_STEP_SCALE: f64 = 1e6;
+/// The most attempts at a sweep: enough step halvings for a thousand workers on identical columns.
 const SWEEP_TRIES: usize = 10;
 
-/// What the phases have shown about the machine and the steps. It outlives any one subproblem.
+/// The step scale and the scheduler's measurements, carried from one subproblem to the next.
 pub(crate) struct StepHistory {
     step_scale: f64,
     schedule: ScheduleHistory,
@@ -73,8 +73,8 @@ impl<'a> Safeguard<'a> {
         &self.iterate
     }
 
-    /// Lets something other than the engine improve the point. It returns whether it did.
-    /// Not for a distributed run.
+    /// Applies `improve` to the iterate, and returns its result: whether the iterate changed. It
+    /// must not be used in a distributed run.
     pub(crate) fn edit(
         &mut self,
         team: &dyn Team,
@@ -102,10 +102,11 @@ impl<'a> Safeguard<'a> {
         (0..SWEEP_TRIES).find_map(|_| self.phase(state, Momentum::Off, 1.0, true))
     }
 
-    /// The coordinates' values, with exact zeros.
+    /// Returns the coordinates' values, after a final sweep if one is needed to restore exact
+    /// zeros.
     pub(crate) fn finish(mut self, state: &mut SolverState) -> Vec<f64> {
         if !self.is_swept {
-            // Even if the monitor has ended the phase.
+            // Clear any request by the monitor to end the phase, so that this sweep runs.
             state.pool.control().begin_phase();
             self.sweep(state);
         }
@@ -138,7 +139,8 @@ impl<'a> Safeguard<'a> {
             (phase.state(state.pool), phase.executor.lost_fraction());
         drop(phase);
         let mut drift = self.drift + lost_fraction * movement;
-        // The next phase should gain about what a sweep would now, which is less than this one moved.
+        // Compare the residual error with the next phase's expected gain, which is about one
+        // sweep's movement and so less than this phase's.
         let is_drift_felt = drift > tuning().most_drift_share * movement / epochs.powi(3);
         let mut value = (!is_drift_felt).then(|| subproblem.value(&iterate, state.pool));
         if drift > 0.0 && value.is_none_or(|value| value.clearly_exceeds(self.value)) {
@@ -158,8 +160,7 @@ impl<'a> Safeguard<'a> {
         self.scheduler.record(state.pool.stages.elapsed() - began, epochs, momentum, is_kept);
         if !is_kept {
             state.rollbacks += 1;
-            *self.step_scale =
-                (*self.step_scale * tuning().rollback_factor).min(GREATEST_STEP_SCALE);
+            *self.step_scale = (*self.step_scale * tuning().rollback_factor).min(MAX_STEP_SCALE);
             return None;
         }
         // Shortened steps would understate the distance from the optimum.

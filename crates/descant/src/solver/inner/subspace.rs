@@ -1,7 +1,7 @@
-//! Finding the few coordinates that hold a descent back.
+//! Finding the few coordinates that slow convergence, to minimise over them alone.
 //!
 //! In sparse data the slowest directions are mostly local: two rare words that share their
-//! documents, or two rows that are near copies. Their coordinates drift while all others have
+//! documents, or two rows that are near copies. Their coordinates keep moving after all others have
 //! converged, and hundreds of passes over them alone cost less than one phase.
 
 use crate::engine::iterate::State;
@@ -12,16 +12,19 @@ use crate::parallel::team::Team;
 use crate::solver::subproblem::presolve::Quadratic;
 use crate::tuning::values::tuning;
 
-/// The exponents of an `f64`.
-const GRADES: usize = 1 << 11;
+/// The number of histogram buckets: one per exponent of an `f64`.
+const BUCKETS: usize = 1 << 11;
 
 pub(crate) struct Subspace<'a> {
-    coordinates: Vec<usize>,
+    /// The subspace's coordinates, as indices into the whole subproblem.
+    pub coordinates: Vec<usize>,
     pub subproblem: Subproblem<'a>,
 }
 
 impl<'a> Subspace<'a> {
-    /// The coordinates that moved most for their cost since `before`, if they moved enough.
+    /// Selects the coordinates with the largest L_i·(x_i − before_i)² per unit of update cost, up
+    /// to a fixed fraction of an epoch's cost. `None` if they account for too little of the total
+    /// movement, or if the subproblem has blocks or non-quadratic rows.
     pub(crate) fn find(
         whole: &Subproblem<'a>,
         before: &[f64],
@@ -33,23 +36,23 @@ impl<'a> Subspace<'a> {
         };
         let cost = |i: usize| whole.column(i).len() as f64 + tuning().update_work;
         let drift = |i: usize| whole.lipschitz[i] * (now.x[i] - before[i]).powi(2);
-        // Floats of one sign order as their bits do, and a factor of 2 is fine enough.
-        let grades = team.tabulate(whole.len(), |i| {
-            ((drift(i) / cost(i)).to_bits() >> 52) as u16 & (GRADES as u16 - 1)
+        // Bucket each ratio by its binary exponent, which ranks it to within a factor of 2.
+        let buckets = team.tabulate(whole.len(), |i| {
+            ((drift(i) / cost(i)).to_bits() >> 52) as u16 & (BUCKETS as u16 - 1)
         });
         // Costs are whole numbers, so their sums are the same in any order.
-        let parts = team.map(team.shares(whole.len(), 0), |own| {
-            let mut costs = vec![0.0; GRADES];
-            own.for_each(|i| costs[usize::from(grades[i])] += cost(i));
+        let parts = team.map(team.shares(whole.len(), 0), |range| {
+            let mut costs = vec![0.0; BUCKETS];
+            range.for_each(|i| costs[usize::from(buckets[i])] += cost(i));
             costs
         });
         let mut allowance = tuning().subspace_share
             * (whole.nonzeros as f64 + tuning().update_work * whole.len() as f64);
-        let excluded = (1..GRADES).rfind(|&grade| {
-            allowance -= parts.iter().map(|costs| costs[grade]).sum::<f64>();
+        let excluded = (1..BUCKETS).rfind(|&bucket| {
+            allowance -= parts.iter().map(|costs| costs[bucket]).sum::<f64>();
             allowance < 0.0
         });
-        let chosen = team.filter(whole.len(), |i| usize::from(grades[i]) > excluded.unwrap_or(0));
+        let chosen = team.filter(whole.len(), |i| usize::from(buckets[i]) > excluded.unwrap_or(0));
         let coordinates: Vec<usize> = chosen.iter().map(|&i| i as usize).collect();
         let captured = parallel_sum(chosen.len(), team, |k| drift(coordinates[k]));
         (captured > tuning().subspace_capture * parallel_sum(whole.len(), team, drift)).then(|| {
@@ -66,16 +69,5 @@ impl<'a> Subspace<'a> {
             };
             Self { subproblem: part.presolved(team), coordinates }
         })
-    }
-
-    /// Carries the subspace's new values into the whole subproblem's state.
-    pub(crate) fn apply(
-        &self,
-        values: &[f64],
-        whole: &Subproblem,
-        iterate: &mut State,
-        team: &dyn Team,
-    ) {
-        whole.set(&self.coordinates, values, iterate, team);
     }
 }

@@ -1,13 +1,17 @@
-//! One variable t with the cost `linear·t + l2/2·t²`, kept strictly between its bounds.
+//! One interior-point variable t with the cost `linear·t + l2/2·t²`, strictly between its bounds.
 //!
-//! Each bound has a slack s and a multiplier z. A Newton step aims at s·z = target, and at a
-//! gradient of 0 once the multipliers and the matrix's coupling are added to the cost's.
+//! Each bound has a slack s and a multiplier z. A Newton step linearises the perturbed KKT
+//! conditions, in which the coupling is the variable's term from the matrix:
+//!
+//! ```text
+//! linear + l2·t + coupling − z_lower + z_upper = 0,    s·z = target
+//! ```
 
 use crate::linalg::vector::clip;
 use crate::problem::elastic::Elastic;
 
-/// The curvature that holds a variable whose bounds are equal.
-const STIFF: f64 = 1e150;
+/// The huge curvature that pins a variable whose bounds are equal.
+const PINNING_CURVATURE: f64 = 1e150;
 /// How the slacks of the lower and the upper bound change with t.
 const SIGNS: [f64; 2] = [1.0, -1.0];
 
@@ -16,37 +20,39 @@ pub(super) struct Bounded {
     pub value: f64,
     linear: f64,
     l2: f64,
-    /// Kept apart from the value, since they get far smaller than its last digit. 1 for no bound.
+    /// The slacks of the lower and upper bound, or 1 where there is no bound. They are stored
+    /// separately because they become far smaller than the rounding error of `value`.
     slacks: [f64; 2],
-    /// 0 for no bound.
+    /// The multipliers of the lower and upper bound, or 0 where there is no bound.
     multipliers: [f64; 2],
 }
 
-/// What a step aims at: a product s·z, allowing for the second-order effect of a predicted change.
+/// The complementarity target s·z of a step, with the predictor's Δt for Mehrotra's second-order
+/// correction.
 #[derive(Clone, Copy)]
 pub(super) struct Aim {
     pub target: f64,
     pub predicted: Option<f64>,
 }
 
-/// What a step would do to some variables.
+/// The effect of a Newton step on a set of variables: its ratio test and its complementarity.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Reach {
-    /// The largest share that any slack, and any multiplier, loses in a whole step.
-    pub losses: [f64; 2],
+pub(super) struct StepEffect {
+    /// max(−Δs/s) and max(−Δz/z), the reciprocals of the longest feasible step lengths.
+    pub max_ratios: [f64; 2],
     /// Σ s·z, Σ Δs·z, Σ s·Δz and Σ Δs·Δz.
     pub products: [f64; 4],
 }
 
-impl Reach {
+impl StepEffect {
     pub(super) fn joined(self, other: Self) -> Self {
         Self {
-            losses: std::array::from_fn(|k| self.losses[k].max(other.losses[k])),
+            max_ratios: std::array::from_fn(|k| self.max_ratios[k].max(other.max_ratios[k])),
             products: std::array::from_fn(|k| self.products[k] + other.products[k]),
         }
     }
 
-    /// Σ s·z after these shares of the slacks' and the multipliers' steps.
+    /// Σ (s + α·Δs)·(z + β·Δz) for the step lengths α = `slacks` and β = `multipliers`.
     pub(super) fn complementarity(self, slacks: f64, multipliers: f64) -> f64 {
         let [now, by_slacks, by_multipliers, by_both] = self.products;
         now + slacks * by_slacks + multipliers * (by_multipliers + slacks * by_both)
@@ -54,7 +60,7 @@ impl Reach {
 }
 
 impl Bounded {
-    /// As near to 0 as it can be at `margin` from its bounds, with each s·z equal to `product`.
+    /// Starts at the value nearest 0 that is `margin` inside the bounds, with each s·z = `product`.
     pub(super) fn new(term: Elastic, margin: f64, product: f64) -> Self {
         let Elastic { linear, l2, lower, upper, .. } = term;
         if lower == upper {
@@ -73,10 +79,17 @@ impl Bounded {
     }
 
     pub(super) fn fixed(value: f64) -> Self {
-        Self { value, linear: -STIFF * value, l2: STIFF, slacks: [1.0; 2], multipliers: [0.0; 2] }
+        Self {
+            value,
+            linear: -PINNING_CURVATURE * value,
+            l2: PINNING_CURVATURE,
+            slacks: [1.0; 2],
+            multipliers: [0.0; 2],
+        }
     }
 
-    /// Without curvature, raises a multiplier until the gradient is 0 under this coupling.
+    /// For a linear variable with two bounds, raises one multiplier by |linear + coupling| to
+    /// cancel that gradient.
     pub(super) fn balanced(mut self, coupling: f64) -> Self {
         let gradient = self.linear + coupling;
         if self.l2 == 0.0 && self.bounds() == 2 {
@@ -85,20 +98,23 @@ impl Bounded {
         self
     }
 
+    /// The number of finite bounds.
     pub(super) fn bounds(&self) -> usize {
         self.multipliers.iter().filter(|&&z| z > 0.0).count()
     }
 
     pub(super) fn is_linear(&self) -> bool {
-        self.l2 == 0.0 || self.l2 == STIFF
+        self.l2 == 0.0 || self.l2 == PINNING_CURVATURE
     }
 
+    /// The diagonal entry of the reduced Newton system: l2 + Σ z/s.
     #[inline(always)]
     pub(super) fn curvature(&self) -> f64 {
         self.l2 + self.multipliers[0] / self.slacks[0] + self.multipliers[1] / self.slacks[1]
     }
 
-    /// The products s·z that the step's linear part must reach.
+    /// The right-hand side of each complementarity equation: target − Δs·Δz, with the predictor's
+    /// Δs and Δz = −z·(1 + Δs/s).
     #[inline(always)]
     fn products(&self, aim: Aim) -> [f64; 2] {
         std::array::from_fn(|k| {
@@ -108,14 +124,14 @@ impl Bounded {
         })
     }
 
-    /// Of the cost and the barrier.
+    /// The derivative in t of the cost plus the log barrier, with the corrector's term.
     #[inline(always)]
     pub(super) fn gradient(&self, aim: Aim) -> f64 {
         let [lower, upper] = self.products(aim);
         self.linear + self.l2 * self.value - lower / self.slacks[0] + upper / self.slacks[1]
     }
 
-    /// The cost and the barrier after this change, less what they are now.
+    /// The change in cost − target·Σ ln s when t moves by `change`.
     pub(super) fn rise(&self, change: f64, target: f64) -> f64 {
         let barrier = |k: usize| match self.multipliers[k] > 0.0 {
             true => -target * (SIGNS[k] * change / self.slacks[k]).ln_1p(),
@@ -124,6 +140,7 @@ impl Bounded {
         change * (self.linear + self.l2 * (self.value + 0.5 * change)) + barrier(0) + barrier(1)
     }
 
+    /// Δz = (rhs − z·Δs)/s − z for each bound, given Δt = `change` and the rhs from `products`.
     #[inline(always)]
     fn multiplier_changes(&self, change: f64, aim: Aim) -> [f64; 2] {
         let products = self.products(aim);
@@ -134,37 +151,37 @@ impl Bounded {
     }
 
     #[inline(always)]
-    pub(super) fn add_reach(&self, change: f64, aim: Aim, reach: &mut Reach) {
+    pub(super) fn add_effect(&self, change: f64, aim: Aim, effect: &mut StepEffect) {
         for (k, dz) in self.multiplier_changes(change, aim).into_iter().enumerate() {
             let (s, z, ds) = (self.slacks[k], self.multipliers[k], SIGNS[k] * change);
             if z > 0.0 {
-                // A division is needed only for a new record.
-                if -ds > reach.losses[0] * s {
-                    reach.losses[0] = -ds / s;
+                // Compare by multiplication, and divide only for a new maximum.
+                if -ds > effect.max_ratios[0] * s {
+                    effect.max_ratios[0] = -ds / s;
                 }
-                if -dz > reach.losses[1] * z {
-                    reach.losses[1] = -dz / z;
+                if -dz > effect.max_ratios[1] * z {
+                    effect.max_ratios[1] = -dz / z;
                 }
                 let products = [s * z, ds * z, s * dz, ds * dz];
-                (0..4).for_each(|k| reach.products[k] += products[k]);
+                (0..4).for_each(|k| effect.products[k] += products[k]);
             }
         }
     }
 
-    /// Takes these shares of the step of the value and of the multipliers.
+    /// Takes the step, with one length for the value and slacks and another for the multipliers.
     #[inline(always)]
-    pub(super) fn advance(&mut self, change: f64, aim: Aim, shares: [f64; 2]) {
+    pub(super) fn advance(&mut self, change: f64, aim: Aim, step_lengths: [f64; 2]) {
         for (k, dz) in self.multiplier_changes(change, aim).into_iter().enumerate() {
             if self.multipliers[k] > 0.0 {
-                self.slacks[k] += shares[0] * SIGNS[k] * change;
-                self.multipliers[k] += shares[1] * dz;
+                self.slacks[k] += step_lengths[0] * SIGNS[k] * change;
+                self.multipliers[k] += step_lengths[1] * dz;
             }
         }
-        self.value += shares[0] * change;
+        self.value += step_lengths[0] * change;
     }
 
-    /// Which bound the predictor's change would take most of the slack from, if any. That is Tapia's
-    /// indicator, and needs no scale.
+    /// The bound, if any, whose slack the predictor step would more than halve. This is Tapia's
+    /// indicator of an active bound, which is independent of scale.
     pub(super) fn active_bound(&self, predicted: f64) -> Option<usize> {
         (0..2).find(|&k| self.multipliers[k] > 0.0 && -SIGNS[k] * predicted > 0.5 * self.slacks[k])
     }

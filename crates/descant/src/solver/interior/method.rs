@@ -8,7 +8,7 @@
 //! is, so one kind of variable serves both. Any other loss is smooth: y is its gradient, and a line
 //! search keeps the step safe.
 
-use super::bounded::{Aim, Bounded, Reach};
+use super::bounded::{Aim, Bounded, StepEffect};
 use super::system::{Factored, SaddleSystem};
 use super::variables::{Coefficient, Difference};
 use crate::formulation::form::Formulation;
@@ -18,9 +18,10 @@ use crate::linalg::vector::{parallel_dot, parallel_sum};
 use crate::parallel::team::Team;
 use crate::problem::datafit::row_loss::RowLoss;
 
-/// No step takes more than this share of a slack or a multiplier.
-const BOUNDARY_SHARE: f64 = 0.995;
-/// With a smooth loss, the target stays above this share of the last step's gain, for each bound.
+/// The fraction-to-the-boundary rule: no step removes more than this of a slack or a multiplier.
+const BOUNDARY_FRACTION: f64 = 0.995;
+/// With a smooth loss, the target for Σ s·z stays above this fraction of the last change in the
+/// objective, so that the barrier does not shrink faster than Newton's method converges.
 const NEWTON_LEAD: f64 = 0.1;
 
 pub(crate) struct InteriorPoint<'a> {
@@ -28,29 +29,31 @@ pub(crate) struct InteriorPoint<'a> {
     system: &'a SaddleSystem,
     team: &'a dyn Team,
     coefficients: Vec<Coefficient>,
-    /// y; empty for a smooth loss. If its terms have kinks, these are all positive parts, and then
-    /// all negative ones.
+    /// The dual variables y, or empty for a smooth loss. If the conjugates have kinks, y is split:
+    /// all positive parts come first, then all negative parts.
     rows: Vec<Bounded>,
     scores: Vec<f64>,
+    /// The number of finite bounds, at least 1.
     bounds: f64,
-    /// Whether it is a linear program, whose two sides can take steps of their own lengths.
+    /// Whether the problem is a linear program, so that primal and dual step lengths may differ.
     is_linear: bool,
     /// The last predictor's changes of the coefficients' parts.
     predicted: Vec<[f64; 2]>,
     pub objective: f64,
-    /// Σ s·z, or with a smooth loss the last step's gain if that is more.
+    /// An estimate of the gap: Σ s·z, or with a smooth loss the last change in the objective if
+    /// that is larger.
     pub remaining: f64,
     gain: f64,
 }
 
-/// A step, and what it would do to the coefficients and to the rows.
+/// A Newton direction, with its effect on the coefficients' bounds and on the rows' bounds.
 struct NewtonStep {
     parts: Vec<[f64; 2]>,
     rows: Vec<f64>,
-    reaches: [Reach; 2],
+    effects: [StepEffect; 2],
 }
 
-/// What a step aims at, for all variables.
+/// The complementarity target of a step, and the predictor step if it is to be corrected.
 #[derive(Clone, Copy)]
 struct Aims<'a> {
     target: f64,
@@ -72,7 +75,7 @@ impl Aims<'_> {
 }
 
 impl<'a> InteriorPoint<'a> {
-    /// It starts near 0, with the objective there shared out among the bounds.
+    /// Starts near x = 0, with every s·z equal to the loss at 0 divided by rows + columns.
     pub(crate) fn new(form: &'a Formulation, system: &'a SaddleSystem, team: &'a dyn Team) -> Self {
         let (data, observed) = (&system.data, &form.objective.observed);
         let (height, width) = (data.height(), data.width());
@@ -133,8 +136,8 @@ impl<'a> InteriorPoint<'a> {
         }
     }
 
-    /// The pair that it has reached, with the coefficients on the zeros and bounds that they are
-    /// heading for if `is_rounded`.
+    /// The current primal-dual pair. If `is_rounded`, coefficients are snapped to the zeros and
+    /// bounds that the predictor indicates to be active.
     pub(crate) fn evaluation(&self, is_rounded: bool) -> Evaluation {
         let Self { form, team, coefficients, predicted, .. } = self;
         let value =
@@ -144,7 +147,11 @@ impl<'a> InteriorPoint<'a> {
         form.evaluate_pair(team.tabulate(coefficients.len(), value), &multipliers, *team)
     }
 
-    /// `None` if no step can be taken.
+    /// One iteration of Mehrotra's method ("On the implementation of a primal-dual interior point
+    /// method", 1992). Returns `None` if no step can be taken.
+    ///
+    /// The predictor aims at s·z = 0 and would reduce the mean of s·z from μ to μ_aff. The
+    /// corrector reuses the factorisation, and aims at s·z = σ·μ with σ = (μ_aff/μ)³.
     pub(crate) fn iterate(&mut self) -> Option<()> {
         let (form, system, team, y) = (self.form, self.system, self.team, self.slopes());
         let weights = match self.rows.as_slice() {
@@ -163,11 +170,11 @@ impl<'a> InteriorPoint<'a> {
 
         let predictor =
             self.newton_step(&factored, &coupling, Aims { target: 0.0, predictor: None }, false);
-        let [now, hoped] =
-            [[0.0; 2], self.shares(&predictor, 1.0)].map(|s| predictor.complementarity(s));
-        let centring = if now > 0.0 { (hoped / now).powi(3).min(1.0) } else { 0.0 };
+        let [now, affine] =
+            [[0.0; 2], self.step_lengths(&predictor, 1.0)].map(|s| predictor.complementarity(s));
+        let centring = if now > 0.0 { (affine / now).powi(3).min(1.0) } else { 0.0 };
         let aims = match self.rows.is_empty() {
-            // Only the plain direction is sure to descend.
+            // With a smooth loss, only the uncorrected direction is sure to be a descent direction.
             true => Aims {
                 target: (centring * now).max((NEWTON_LEAD * self.gain).min(now)) / self.bounds,
                 predictor: None,
@@ -175,15 +182,17 @@ impl<'a> InteriorPoint<'a> {
             false => Aims { target: centring * now / self.bounds, predictor: Some(&predictor) },
         };
         let step = self.newton_step(&factored, &coupling, aims, true);
-        let mut shares = self.shares(&step, BOUNDARY_SHARE);
+        let mut step_lengths = self.step_lengths(&step, BOUNDARY_FRACTION);
         if self.rows.is_empty() {
-            shares[0] = self.line_search(&step, shares[0], aims.target)?;
+            step_lengths[0] = self.line_search(&step, step_lengths[0], aims.target)?;
         }
         team.update(&mut self.coefficients, |i, x| {
-            (0..2).for_each(|k| x.parts[k].advance(step.parts[i][k], aims.of_parts(i)[k], shares));
+            (0..2).for_each(|k| {
+                x.parts[k].advance(step.parts[i][k], aims.of_parts(i)[k], step_lengths)
+            });
         });
         team.update(&mut self.rows, |j, y| {
-            y.advance(step.rows[j], aims.of_row(j), [shares[1], shares[0]])
+            y.advance(step.rows[j], aims.of_row(j), [step_lengths[1], step_lengths[0]])
         });
 
         let x = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].value());
@@ -192,8 +201,11 @@ impl<'a> InteriorPoint<'a> {
             parallel_sum(x.len(), team, |i| form.objective.penalties.elastic(i).value(x[i]));
         let objective = form.datafit.value(&self.scores, team) + penalty;
         (self.gain, self.objective) = ((self.objective - objective).abs(), objective);
-        self.remaining =
-            step.complementarity(shares).max(if self.rows.is_empty() { self.gain } else { 0.0 });
+        self.remaining = step.complementarity(step_lengths).max(if self.rows.is_empty() {
+            self.gain
+        } else {
+            0.0
+        });
         self.predicted = predictor.parts;
         (objective + self.remaining).is_finite().then_some(())
     }
@@ -216,49 +228,53 @@ impl<'a> InteriorPoint<'a> {
         });
         let (dx, mut dy) = factored.solve(&f, &r, is_accurate, *team);
         if rows.len() > height {
-            let shared = team.tabulate(height, |j| {
-                difference(rows, height, j).map_or([0.0; 2], |y| y.shared(dy[j], both(j)))
+            let split_change = team.tabulate(height, |j| {
+                difference(rows, height, j).map_or([0.0; 2], |y| y.split_change(dy[j], both(j)))
             });
             dy = team.tabulate(rows.len(), |k| {
-                if k < height { shared[k][0] } else { shared[k - height][1] }
+                if k < height { split_change[k][0] } else { split_change[k - height][1] }
             });
         }
-        let parts = team.tabulate(dx.len(), |i| coefficients[i].shared(dx[i], aims.of_parts(i)));
+        let parts =
+            team.tabulate(dx.len(), |i| coefficients[i].split_change(dx[i], aims.of_parts(i)));
         let of_coefficients = team.map_chunks(dx.len(), |chunk| {
-            let mut reach = Reach::default();
+            let mut effect = StepEffect::default();
             for (i, k) in chunk.flat_map(|i| [(i, 0), (i, 1)]) {
-                coefficients[i].parts[k].add_reach(parts[i][k], aims.of_parts(i)[k], &mut reach);
+                coefficients[i].parts[k].add_effect(parts[i][k], aims.of_parts(i)[k], &mut effect);
             }
-            reach
+            effect
         });
         let of_rows = team.map_chunks(rows.len(), |chunk| {
-            let mut reach = Reach::default();
-            chunk.for_each(|j| rows[j].add_reach(dy[j], aims.of_row(j), &mut reach));
-            reach
+            let mut effect = StepEffect::default();
+            chunk.for_each(|j| rows[j].add_effect(dy[j], aims.of_row(j), &mut effect));
+            effect
         });
-        let joined = |parts: Vec<Reach>| parts.into_iter().fold(Reach::default(), Reach::joined);
-        NewtonStep { parts, rows: dy, reaches: [of_coefficients, of_rows].map(joined) }
+        let joined = |parts: Vec<StepEffect>| {
+            parts.into_iter().fold(StepEffect::default(), StepEffect::joined)
+        };
+        NewtonStep { parts, rows: dy, effects: [of_coefficients, of_rows].map(joined) }
     }
 
-    /// How much of a step x and y can take. The rows' multipliers go with x, and the others with y.
-    fn shares(&self, step: &NewtonStep, boundary_share: f64) -> [f64; 2] {
-        let [of_x, of_y] = step.reaches.map(|reach| reach.losses);
-        let losses = [of_x[0].max(of_y[1]), of_x[1].max(of_y[0])];
-        let [x, y] = losses.map(|loss| (boundary_share / loss).min(1.0));
+    /// The step lengths for x and y by the ratio test. The multipliers of y's bounds move with x,
+    /// and those of x's bounds with y.
+    fn step_lengths(&self, step: &NewtonStep, boundary_fraction: f64) -> [f64; 2] {
+        let [of_x, of_y] = step.effects.map(|effect| effect.max_ratios);
+        let ratios = [of_x[0].max(of_y[1]), of_x[1].max(of_y[0])];
+        let [x, y] = ratios.map(|ratio| (boundary_fraction / ratio).min(1.0));
         if self.is_linear || self.rows.is_empty() { [x, y] } else { [x.min(y); 2] }
     }
 
-    /// Halves `share` until the objective with its barrier does not rise.
-    fn line_search(&self, step: &NewtonStep, share: f64, target: f64) -> Option<f64> {
+    /// Halves the step length until the barrier objective does not rise.
+    fn line_search(&self, step: &NewtonStep, length: f64, target: f64) -> Option<f64> {
         let Self { form, team, coefficients, scores, .. } = self;
         let dx = Vec::from_iter(step.parts.iter().map(|[positive, negative]| positive - negative));
         let (change, before) =
             (self.system.data.matvec(&dx, *team), form.datafit.value(scores, *team));
-        backtrack(share, MAX_HALVINGS, |share| {
+        backtrack(length, MAX_HALVINGS, |length| {
             let part = |i: usize, k: usize| {
-                coefficients[i].parts[k].rise(share * step.parts[i][k], target)
+                coefficients[i].parts[k].rise(length * step.parts[i][k], target)
             };
-            let moved = team.tabulate(scores.len(), |j| scores[j] + share * change[j]);
+            let moved = team.tabulate(scores.len(), |j| scores[j] + length * change[j]);
             let rise = parallel_sum(dx.len(), *team, |i| part(i, 0) + part(i, 1));
             is_sufficient(before, form.datafit.value(&moved, *team) + rise, 0.0)
         })
@@ -273,6 +289,6 @@ fn difference(rows: &[Bounded], height: usize, j: usize) -> Option<Difference> {
 
 impl NewtonStep {
     fn complementarity(&self, [x, y]: [f64; 2]) -> f64 {
-        self.reaches[0].complementarity(x, y) + self.reaches[1].complementarity(y, x)
+        self.effects[0].complementarity(x, y) + self.effects[1].complementarity(y, x)
     }
 }

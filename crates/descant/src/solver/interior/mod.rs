@@ -1,4 +1,4 @@
-//! A primal-dual interior-point method on the normal equations, for where coordinates crawl.
+//! A primal-dual interior-point method, for problems on which coordinate descent converges slowly.
 
 pub(crate) mod bounded;
 pub(crate) mod method;

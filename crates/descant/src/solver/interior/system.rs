@@ -11,9 +11,10 @@ use crate::linalg::newton_system::{Effort, NewtonSystem, diagonal_map};
 use crate::linalg::normal::{MOST_ORDER, NormalEquations, NormalFactor};
 use crate::parallel::team::Team;
 
-/// Over the rows, a column without curvature gets this share of what the data gives it.
+/// The normal equations over the rows need D⁻¹, so a zero entry of D is replaced by a proximal
+/// term: this fraction of the curvature that the data gives the column.
 const PROXIMAL_SHARE: f64 = 1e-6;
-/// An accurate solve leaves this share of its residual's preconditioned square.
+/// An accurate solve reduces the squared preconditioned residual norm by this factor.
 const REDUCTION: f64 = 1e-12;
 
 pub(crate) struct SaddleSystem {
@@ -45,45 +46,53 @@ impl SaddleSystem {
         Some(Self { data, normal, is_over_rows })
     }
 
-    /// `size` is the norm of y, by which the rounding of Aᵀy goes.
+    /// Factors AᵀWA + D or, over the rows, AD⁻¹Aᵀ + W⁻¹. `y_norm` is ‖y‖, which scales the rounding
+    /// error of Aᵀy.
     pub(crate) fn factor(
         &self,
         form: &Formulation,
         weights: Vec<f64>,
         diagonal: Vec<f64>,
-        size: f64,
+        y_norm: f64,
         team: &dyn Team,
     ) -> Option<Factored<'_>> {
         if !self.is_over_rows {
-            let blur = |i: usize| {
-                if diagonal[i] == 0.0 { size * form.data_rounding_bound(i, AIM) } else { 0.0 }
+            let rounding_bound = |i: usize| {
+                if diagonal[i] == 0.0 { y_norm * form.data_rounding_bound(i, AIM) } else { 0.0 }
             };
-            let tolerances = team.tabulate(diagonal.len(), blur);
+            let tolerances = team.tabulate(diagonal.len(), rounding_bound);
             let factor =
                 self.normal.factor(&weights, &diagonal, &|i| form.data_damping(i), team)?;
             return Some(Factored { system: self, factor, weights, diagonal, tolerances });
         }
         let inverse = |number: f64| if number > 0.0 { number.recip() } else { 0.0 };
-        let softness =
+        let inverse_weights =
             Vec::from_iter(weights.iter().map(|w| w.max(f64::MIN_POSITIVE.sqrt()).recip()));
         let mut inverses = team.tabulate(diagonal.len(), |i| inverse(diagonal[i]));
-        let stiffness = self
-            .normal
-            .matrix
-            .map_columns(team, |j, row| inverse(softness[j] + row.weighted_square(&inverses)));
+        let row_curvatures = self.normal.matrix.map_columns(team, |j, row| {
+            inverse(inverse_weights[j] + row.weighted_square(&inverses))
+        });
         team.update(&mut inverses, |i, entry| {
             if diagonal[i] == 0.0 {
-                *entry = inverse(PROXIMAL_SHARE * self.data.column(i).weighted_square(&stiffness));
+                *entry =
+                    inverse(PROXIMAL_SHARE * self.data.column(i).weighted_square(&row_curvatures));
             }
         });
-        let factor = self.normal.factor(&inverses, &softness, &|_| 0.0, team)?;
-        let tolerances = vec![0.0; softness.len()];
-        Some(Factored { system: self, factor, weights: inverses, diagonal: softness, tolerances })
+        let factor = self.normal.factor(&inverses, &inverse_weights, &|_| 0.0, team)?;
+        let tolerances = vec![0.0; inverse_weights.len()];
+        Some(Factored {
+            system: self,
+            factor,
+            weights: inverses,
+            diagonal: inverse_weights,
+            tolerances,
+        })
     }
 }
 
 impl Factored<'_> {
-    /// Δx and Δy. Unless `is_accurate`, the factor is trusted as it is.
+    /// Solves for (Δx, Δy) by conjugate gradients preconditioned with the factor. Unless
+    /// `is_accurate`, only one iteration is made.
     pub(crate) fn solve(
         &self,
         f: &[f64],
@@ -102,7 +111,7 @@ impl Factored<'_> {
             reduction: REDUCTION,
         };
         let matrix = &system.normal.matrix;
-        let (own, _) = NewtonSystem {
+        let (solution, _) = NewtonSystem {
             matrix,
             hessian: &diagonal_map(weights, team),
             diagonal,
@@ -111,9 +120,9 @@ impl Factored<'_> {
         }
         .solve(&mut other, &effort, team);
         if system.is_over_rows {
-            return (other, own);
+            return (other, solution);
         }
         team.update(&mut other, |_, dy| *dy = -*dy);
-        (own, other)
+        (solution, other)
     }
 }

@@ -1,4 +1,4 @@
-//! The coefficients as bounded variables. One with an l1 term is a positive part less a negative one.
+//! The coefficients as bounded variables. One with an l1 term is split as x = x⁺ − x⁻, x± ≥ 0.
 
 use super::bounded::{Aim, Bounded};
 use crate::linalg::vector::clip;
@@ -7,13 +7,13 @@ use crate::problem::elastic::Elastic;
 #[derive(Clone, Copy)]
 pub(super) struct Coefficient {
     term: Elastic,
-    /// The second is the negative part, if there is one.
+    /// `[x⁺, x⁻]` if the coefficient is split, and otherwise x and a variable fixed at 0.
     pub parts: [Bounded; 2],
     is_split: bool,
 }
 
 impl Coefficient {
-    /// `size` is a guess at its order of magnitude, and `product` the first s·z.
+    /// `size` estimates the coefficient's magnitude, and `product` is the initial s·z.
     pub(super) fn new(term: Elastic, size: f64, product: f64) -> Self {
         let margin = size.min(product / term.l1).min((product / term.l2).sqrt());
         let positive = |term| Bounded::new(Difference::positive(term), margin, product);
@@ -29,7 +29,7 @@ impl Coefficient {
         Self { term, parts, is_split }
     }
 
-    /// That of an empty column.
+    /// The coefficient of an all-zero column, fixed at the minimiser of its penalty.
     pub(super) fn at_rest(term: Elastic) -> Self {
         let value = term.minimiser(0.0, 0.0);
         Self { term, parts: [value, 0.0].map(Bounded::fixed), is_split: false }
@@ -39,7 +39,7 @@ impl Coefficient {
         self.parts[0].value - self.parts[1].value
     }
 
-    /// The value, or the zero or bound that it is heading for.
+    /// The value, snapped to 0 or to a bound if the predictor step indicates that it is active.
     pub(super) fn rounded(&self, predicted: [f64; 2]) -> f64 {
         let Elastic { lower, upper, .. } = self.term;
         let value = match [0, 1].map(|k| self.parts[k].active_bound(predicted[k])) {
@@ -56,7 +56,7 @@ impl Coefficient {
         if self.is_split { Difference(self.parts).curvature() } else { self.parts[0].curvature() }
     }
 
-    /// Without the coupling Aᵀy.
+    /// The gradient of the cost and the barrier, without the coupling term Aᵀy.
     pub(super) fn gradient(&self, aims: [Aim; 2]) -> f64 {
         if self.is_split {
             Difference(self.parts).gradient(aims)
@@ -65,12 +65,17 @@ impl Coefficient {
         }
     }
 
-    pub(super) fn shared(&self, change: f64, aims: [Aim; 2]) -> [f64; 2] {
-        if self.is_split { Difference(self.parts).shared(change, aims) } else { [change, 0.0] }
+    pub(super) fn split_change(&self, change: f64, aims: [Aim; 2]) -> [f64; 2] {
+        if self.is_split {
+            Difference(self.parts).split_change(change, aims)
+        } else {
+            [change, 0.0]
+        }
     }
 }
 
-/// A positive part less a negative one, as one variable.
+/// A split variable x⁺ − x⁻, with its two parts eliminated from the Newton system. If they have
+/// curvatures h± and gradients g±, it has h = 1/(1/h⁺ + 1/h⁻) and g = h·(g⁺/h⁺ − g⁻/h⁻).
 pub(super) struct Difference(pub [Bounded; 2]);
 
 impl Difference {
@@ -88,8 +93,9 @@ impl Difference {
         self.curvature() * (step(0) - step(1))
     }
 
-    /// How the parts share a change. The stiffer one's is found first, so that it keeps its digits.
-    pub(super) fn shared(&self, change: f64, aims: [Aim; 2]) -> [f64; 2] {
+    /// Solves Δx⁺ − Δx⁻ = `change` and h⁺·Δx⁺ + h⁻·Δx⁻ = −(g⁺ + g⁻). The part with the larger
+    /// curvature is computed first, to avoid cancellation.
+    pub(super) fn split_change(&self, change: f64, aims: [Aim; 2]) -> [f64; 2] {
         let [first, second] = self.0.map(|part| part.curvature());
         let both = self.0[0].gradient(aims[0]) + self.0[1].gradient(aims[1]);
         if first > second {
