@@ -60,13 +60,8 @@ impl IterateView {
         let (values, updates) = self.iterate.copy();
         let (form, smoothing) = (self.embedding.form.clone(), self.embedding.smoothing.clone());
         let at = form.evaluate(self.embedding.into_point(&values, &Alone), &smoothing, &Alone);
-        CertifiedPoint::new(
-            &form,
-            &at,
-            self.earlier_updates + updates,
-            Demand { tol, is_stuck: false },
-            &Alone,
-        )
+        let demand = Demand { tol, is_stuck: false };
+        CertifiedPoint::new(&form, &at, self.earlier_updates + updates, demand, &Alone)
     }
 }
 

@@ -129,19 +129,16 @@ impl Reduced {
                         held_out.insert(SquaredLoss::new(data, &held_out_rows.observed, team)?);
                     let training = match split.complement_weight(&data.objective.observed) {
                         Some(weight) => loss.without(part, weight),
-                        None => SquaredLoss::new(
-                            data,
-                            &split.training_objective(&data.objective).observed,
-                            team,
-                        )?,
+                        None => {
+                            let objective = split.training_objective(&data.objective);
+                            SquaredLoss::new(data, &objective.observed, team)?
+                        }
                     };
                     of_fold =
                         Some(Compression::new(data, &training, &compression.penalties, team)?);
                 }
-                (
-                    of_fold.as_ref().unwrap_or(compression).form.of_run(run, None, team),
-                    start.cloned(),
-                )
+                let compression = of_fold.as_ref().unwrap_or(compression);
+                (compression.form.of_run(run, None, team), start.cloned())
             }
         };
         let mut warm = WarmStart::new(start);
@@ -164,13 +161,9 @@ impl Reduced {
             Reduction::Compressed { compression, optima, .. } => (compression, optima),
             Reduction::Square { space, .. } => {
                 let config = config.tightened(TIGHTER);
-                let mut result = targets::run(
-                    self.form.clone(),
-                    &mut self.warm,
-                    &config,
-                    pool,
-                    &Recorder::default(),
-                )?;
+                let recorder = Recorder::default();
+                let mut result =
+                    targets::run(self.form.clone(), &mut self.warm, &config, pool, &recorder)?;
                 let answer = &mut result.incumbent.best.answer;
                 *answer = space.lift(data, answer, pool);
                 result.algorithms.insert(0, Algorithm::RowSpace);

@@ -54,15 +54,9 @@ pub(super) fn plain(state: &mut SolverState, termination: &mut Termination) -> R
     let mut iterate = subproblem.initial_state(pool);
     // Shrinking renews its probabilities every epoch. It has no momentum, so nothing is restarted.
     loop {
-        let stepping = Stepping::new(
-            state,
-            &subproblem,
-            Some(&embedding),
-            &iterate,
-            executor,
-            None,
-            &Survey::default(),
-        );
+        let survey = Survey::default();
+        let stepping =
+            Stepping::new(state, &subproblem, Some(&embedding), &iterate, executor, None, &survey);
         let plan = stepping.plan(state, config.momentum, 1.0);
         let mut phase = Phase::new(&subproblem, &stepping.v, &iterate, plan, pool);
         loop {

@@ -97,8 +97,8 @@ pub(crate) fn run(
     pool: &Pool,
     observer: &dyn Observer,
 ) -> Result<RunResult> {
-    let (mut state, mut termination) =
-        (SolverState::new(form, config, pool, observer), Termination::default());
+    let mut state = SolverState::new(form, config, pool, observer);
+    let mut termination = Termination::default();
     let status = match config.settings.plain {
         true => reference::plain(&mut state, &mut termination),
         false => rounds(&mut state, &mut termination, warm),

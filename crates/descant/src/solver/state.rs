@@ -134,12 +134,8 @@ impl<'a> SolverState<'a> {
         let live = phase.live();
         let is_live = live.is_some();
         let show = |embedding: &Embedding, iterate, earlier_updates| {
-            observer.show(Some(IterateView {
-                embedding: embedding.clone(),
-                iterate,
-                earlier_updates,
-                is_live,
-            }));
+            let embedding = embedding.clone();
+            observer.show(Some(IterateView { embedding, iterate, earlier_updates, is_live }));
         };
         if let Some((iterate, embedding)) = live.zip(embedding) {
             show(embedding, iterate, updates_before - first);
@@ -157,11 +153,8 @@ impl<'a> SolverState<'a> {
         let (taken, workers) = (phase.steps - first, executor.workers() as f64);
         self.draws_left =
             Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
-        let barriers = if let Executor::Sync { .. } | Executor::Owned { .. } = executor {
-            taken as f64
-        } else {
-            0.0
-        };
+        let has_barriers = matches!(executor, Executor::Sync { .. } | Executor::Owned { .. });
+        let barriers = if has_barriers { taken as f64 } else { 0.0 };
         let updates = (self.updates() - updates_before) as f64;
         let local_work = phase.subproblem().matrix.entry_work() * nonzeros as f64
             + tuning().update_work * updates;

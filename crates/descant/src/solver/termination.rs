@@ -67,10 +67,8 @@ impl Termination {
         at: &Evaluation,
     ) -> Result<Judgement> {
         let Judgement { certificate, status } = self.judge(state, at)?;
-        let is_failure = |status: &Status| {
-            matches!(status, Status::Diverged | Status::Stalled | Status::Unverified)
-        };
-        Ok(Judgement { certificate, status: status.filter(|status| !is_failure(status)) })
+        let failures = [Status::Diverged, Status::Stalled, Status::Unverified];
+        Ok(Judgement { certificate, status: status.filter(|status| !failures.contains(status)) })
     }
 
     /// The best point's error relative to its objective, capped at 1.

@@ -56,12 +56,8 @@ impl PathHistory {
             |l1| Optimum { l1, coordinates: coordinates.clone(), values: subproblem.start.clone() };
         let earlier = std::mem::replace(&mut self.earlier, last_l1.map(last));
         let iterate = earlier.zip(last_l1).and_then(|(earlier, last_l1)| {
-            earlier.continued(
-                subproblem,
-                coordinates,
-                (l1 - last_l1) / (last_l1 - earlier.l1),
-                team,
-            )
+            let stride = (l1 - last_l1) / (last_l1 - earlier.l1);
+            earlier.continued(subproblem, coordinates, stride, team)
         });
         let mut extrapolation = Extrapolation { iterate, movement: 0.0, error: 0.0 };
         for (i, (&x, &v)) in subproblem.start.iter().zip(&subproblem.lipschitz).enumerate() {

@@ -80,15 +80,12 @@ impl Face {
                 .filter(|&k| direction[k] != 0.0)
                 .map(|k| ((end(k) - self.x[k]) / direction[k], k));
             let blocked = ratios.filter(|ratio| ratio.0 < 1.0).min_by(|a, b| a.0.total_cmp(&b.0));
-            let (step_length, fixed) =
-                blocked.map_or((1.0, None), |(step_length, k)| (step_length, Some((k, end(k)))));
+            let (alpha, fixed) =
+                blocked.map_or((1.0, None), |(alpha, k)| (alpha, Some((k, end(k)))));
             for (k, step) in direction.iter().enumerate() {
-                self.x[k] = clip(
-                    self.x[k] + step_length * step,
-                    self.pieces[k].lower,
-                    self.pieces[k].upper,
-                );
-                self.gradient[k] *= 1.0 - step_length;
+                self.x[k] =
+                    clip(self.x[k] + alpha * step, self.pieces[k].lower, self.pieces[k].upper);
+                self.gradient[k] *= 1.0 - alpha;
             }
             let Some((k, end)) = fixed else { return (self.x, work) };
             self.x[k] = end;

@@ -11,7 +11,7 @@ use crate::linalg::vector::clip;
 use crate::problem::elastic::Elastic;
 
 /// The huge curvature that pins a variable whose bounds are equal.
-const PINNING_CURVATURE: f64 = 1e150;
+const STIFF: f64 = 1e150;
 /// How the slacks of the lower and the upper bound change with t.
 const SIGNS: [f64; 2] = [1.0, -1.0];
 
@@ -79,13 +79,7 @@ impl Bounded {
     }
 
     pub(super) fn fixed(value: f64) -> Self {
-        Self {
-            value,
-            linear: -PINNING_CURVATURE * value,
-            l2: PINNING_CURVATURE,
-            slacks: [1.0; 2],
-            multipliers: [0.0; 2],
-        }
+        Self { value, linear: -STIFF * value, l2: STIFF, slacks: [1.0; 2], multipliers: [0.0; 2] }
     }
 
     /// For a linear variable with two bounds, raises one multiplier by |linear + coupling| to
@@ -104,7 +98,7 @@ impl Bounded {
     }
 
     pub(super) fn is_linear(&self) -> bool {
-        self.l2 == 0.0 || self.l2 == PINNING_CURVATURE
+        self.l2 == 0.0 || self.l2 == STIFF
     }
 
     /// The diagonal entry of the reduced Newton system: l2 + Σ z/s.
@@ -170,14 +164,14 @@ impl Bounded {
 
     /// Takes the step, with one length for the value and slacks and another for the multipliers.
     #[inline(always)]
-    pub(super) fn advance(&mut self, change: f64, aim: Aim, step_lengths: [f64; 2]) {
+    pub(super) fn advance(&mut self, change: f64, aim: Aim, alphas: [f64; 2]) {
         for (k, dz) in self.multiplier_changes(change, aim).into_iter().enumerate() {
             if self.multipliers[k] > 0.0 {
-                self.slacks[k] += step_lengths[0] * SIGNS[k] * change;
-                self.multipliers[k] += step_lengths[1] * dz;
+                self.slacks[k] += alphas[0] * SIGNS[k] * change;
+                self.multipliers[k] += alphas[1] * dz;
             }
         }
-        self.value += step_lengths[0] * change;
+        self.value += alphas[0] * change;
     }
 
     /// The bound, if any, whose slack the predictor step would more than halve. This is Tapia's

@@ -182,17 +182,15 @@ impl<'a> InteriorPoint<'a> {
             false => Aims { target: centring * now / self.bounds, predictor: Some(&predictor) },
         };
         let step = self.newton_step(&factored, &coupling, aims, true);
-        let mut step_lengths = self.step_lengths(&step, BOUNDARY_FRACTION);
+        let mut alphas = self.step_lengths(&step, BOUNDARY_FRACTION);
         if self.rows.is_empty() {
-            step_lengths[0] = self.line_search(&step, step_lengths[0], aims.target)?;
+            alphas[0] = self.line_search(&step, alphas[0], aims.target)?;
         }
         team.update(&mut self.coefficients, |i, x| {
-            (0..2).for_each(|k| {
-                x.parts[k].advance(step.parts[i][k], aims.of_parts(i)[k], step_lengths)
-            });
+            (0..2).for_each(|k| x.parts[k].advance(step.parts[i][k], aims.of_parts(i)[k], alphas));
         });
         team.update(&mut self.rows, |j, y| {
-            y.advance(step.rows[j], aims.of_row(j), [step_lengths[1], step_lengths[0]])
+            y.advance(step.rows[j], aims.of_row(j), [alphas[1], alphas[0]])
         });
 
         let x = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].value());
@@ -201,11 +199,8 @@ impl<'a> InteriorPoint<'a> {
             parallel_sum(x.len(), team, |i| form.objective.penalties.elastic(i).value(x[i]));
         let objective = form.datafit.value(&self.scores, team) + penalty;
         (self.gain, self.objective) = ((self.objective - objective).abs(), objective);
-        self.remaining = step.complementarity(step_lengths).max(if self.rows.is_empty() {
-            self.gain
-        } else {
-            0.0
-        });
+        self.remaining =
+            step.complementarity(alphas).max(if self.rows.is_empty() { self.gain } else { 0.0 });
         self.predicted = predictor.parts;
         (objective + self.remaining).is_finite().then_some(())
     }
@@ -249,10 +244,9 @@ impl<'a> InteriorPoint<'a> {
             chunk.for_each(|j| rows[j].add_effect(dy[j], aims.of_row(j), &mut effect));
             effect
         });
-        let joined = |parts: Vec<StepEffect>| {
-            parts.into_iter().fold(StepEffect::default(), StepEffect::joined)
-        };
-        NewtonStep { parts, rows: dy, effects: [of_coefficients, of_rows].map(joined) }
+        let effects = [of_coefficients, of_rows]
+            .map(|chunks| chunks.into_iter().fold(StepEffect::default(), StepEffect::joined));
+        NewtonStep { parts, rows: dy, effects }
     }
 
     /// The step lengths for x and y by the ratio test. The multipliers of y's bounds move with x,

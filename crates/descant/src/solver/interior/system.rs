@@ -66,27 +66,22 @@ impl SaddleSystem {
             return Some(Factored { system: self, factor, weights, diagonal, tolerances });
         }
         let inverse = |number: f64| if number > 0.0 { number.recip() } else { 0.0 };
-        let inverse_weights =
+        let w_inverse =
             Vec::from_iter(weights.iter().map(|w| w.max(f64::MIN_POSITIVE.sqrt()).recip()));
-        let mut inverses = team.tabulate(diagonal.len(), |i| inverse(diagonal[i]));
-        let row_curvatures = self.normal.matrix.map_columns(team, |j, row| {
-            inverse(inverse_weights[j] + row.weighted_square(&inverses))
-        });
-        team.update(&mut inverses, |i, entry| {
+        let mut d_inverse = team.tabulate(diagonal.len(), |i| inverse(diagonal[i]));
+        let row_curvatures = self
+            .normal
+            .matrix
+            .map_columns(team, |j, row| inverse(w_inverse[j] + row.weighted_square(&d_inverse)));
+        team.update(&mut d_inverse, |i, entry| {
             if diagonal[i] == 0.0 {
                 *entry =
                     inverse(PROXIMAL_SHARE * self.data.column(i).weighted_square(&row_curvatures));
             }
         });
-        let factor = self.normal.factor(&inverses, &inverse_weights, &|_| 0.0, team)?;
-        let tolerances = vec![0.0; inverse_weights.len()];
-        Some(Factored {
-            system: self,
-            factor,
-            weights: inverses,
-            diagonal: inverse_weights,
-            tolerances,
-        })
+        let factor = self.normal.factor(&d_inverse, &w_inverse, &|_| 0.0, team)?;
+        let tolerances = vec![0.0; w_inverse.len()];
+        Some(Factored { system: self, factor, weights: d_inverse, diagonal: w_inverse, tolerances })
     }
 }
 
@@ -111,14 +106,9 @@ impl Factored<'_> {
             reduction: REDUCTION,
         };
         let matrix = &system.normal.matrix;
-        let (solution, _) = NewtonSystem {
-            matrix,
-            hessian: &diagonal_map(weights, team),
-            diagonal,
-            offsets,
-            tolerances,
-        }
-        .solve(&mut other, &effort, team);
+        let hessian = &diagonal_map(weights, team);
+        let equations = NewtonSystem { matrix, hessian, diagonal, offsets, tolerances };
+        let (solution, _) = equations.solve(&mut other, &effort, team);
         if system.is_over_rows {
             return (other, solution);
         }

@@ -64,13 +64,12 @@ impl Step {
         // Nearly every step is taken whole, and then its loss serves the certificate too.
         let mut end = form.evaluate_near(point, image, &smoothing, team);
         let Some((old_image, old_loss)) = &self.old else { return (end, 1.0) };
-        let (coordinates, start, gradient) = (&coordinates, &start, &linear);
         let line = Line {
             form: &form,
-            coordinates,
-            start,
+            coordinates: &coordinates,
+            start: &start,
             full_step: &full_step,
-            gradient,
+            gradient: &linear,
             old_image,
             old_loss: *old_loss,
         };
@@ -106,13 +105,8 @@ impl Line<'_> {
             (gathered(&end.point, coordinates, team), form.loss_at(end, team));
         let penalty_at = |length: f64, point: &mut [f64]| {
             let far = if length == 1.0 { &reached } else { full_step };
-            scatter(
-                form,
-                coordinates,
-                &|k| far[k] + (1.0 - length) * (start[k] - far[k]),
-                point,
-                team,
-            );
+            let value = |k: usize| far[k] + (1.0 - length) * (start[k] - far[k]);
+            scatter(form, coordinates, &value, point, team);
             penalty_value(form, point, Some(coordinates), team)
         };
         let (old_penalty, mut penalty) =

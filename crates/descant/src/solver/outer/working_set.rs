@@ -150,13 +150,8 @@ impl Histogram {
         if form.blocks.is_some() {
             let mut members = Vec::new();
             for block in units.map(|unit| form.unit(unit)) {
-                let excess = block_excess(
-                    form,
-                    &at.point,
-                    block.clone(),
-                    &at.gradient[block.clone()],
-                    &mut members,
-                );
+                let gradient = &at.gradient[block.clone()];
+                let excess = block_excess(form, &at.point, block.clone(), gradient, &mut members);
                 let is_nonzero = at.point[block.clone()].iter().any(|&x| x != 0.0);
                 histogram.add(excess, form.squares[block].iter().sum(), is_nonzero);
             }

@@ -88,10 +88,7 @@ impl Planner {
         }
         state.note(method.algorithm());
         let most_work = state.work.max(tuning().trial_share * least_work);
-        method.advance(
-            state,
-            at,
-            Turn { certificate, termination, gram_cache: &mut self.gram_cache, most_work },
-        )
+        let turn = Turn { certificate, termination, gram_cache: &mut self.gram_cache, most_work };
+        method.advance(state, at, turn)
     }
 }

@@ -73,17 +73,11 @@ impl<'f> Local<'f, '_> {
                 if self.has_private_rows() =>
             {
                 let Selection { matrix, columns } = form.matrix.read(&set.coordinates, team);
-                let (start, terms) =
-                    (gathered(&at.point, &set.coordinates, team), self.terms(team));
-                Quadratic {
-                    matrix: &matrix,
-                    columns,
-                    start,
-                    linear: set.gradient.clone(),
-                    terms,
-                    curvature,
-                }
-                .presolved(team)
+                let start = gathered(&at.point, &set.coordinates, team);
+                let terms = self.terms(team);
+                let linear = set.gradient.clone();
+                Quadratic { matrix: &matrix, columns, start, linear, terms, curvature }
+                    .presolved(team)
             }
             (None, rows) => self.assemble(rows, team),
         };
@@ -96,25 +90,15 @@ impl<'f> Local<'f, '_> {
         let (matrix, WorkingSet { coordinates, nonzeros, .. }) = (&self.form.matrix, self.set);
         if matrix.outputs == 1 || !matches!(self.form.objective.loss, Loss::Squared) {
             cache.pays(matrix, coordinates, *nonzeros).then_some(())?;
-            return cache.factor(
-                matrix,
-                coordinates,
-                &rows.sqrt_weights(matrix.height())?,
-                &|| self.downdate(team),
-                team,
-            );
+            let sqrt_weights = rows.sqrt_weights(matrix.height())?;
+            return cache.factor(matrix, coordinates, &sqrt_weights, &|| self.downdate(team), team);
         }
         // With the squared loss all targets have the same Gram matrix, so it is factored once.
         let (one, columns) =
             (StackedView::new(matrix.data.clone(), 1), columns_of(coordinates, matrix.outputs));
         (2 * columns.len() < one.height() && cache.pays(&one, &columns, *nonzeros)).then_some(())?;
-        let factor = cache.factor(
-            &one,
-            &columns,
-            &rows.sqrt_weights(one.height())?[..one.height()],
-            &|| None,
-            team,
-        )?;
+        let sqrt_weights = rows.sqrt_weights(one.height())?;
+        let factor = cache.factor(&one, &columns, &sqrt_weights[..one.height()], &|| None, team)?;
         Some(StackedColumns::new(factor.into(), coordinates, matrix.outputs).copy(None, None, team))
     }
 
@@ -146,12 +130,9 @@ impl<'f> Local<'f, '_> {
         rollbacks: u64,
         team: &dyn Team,
     ) -> Subproblem<'f> {
-        let mut sigma_primes = distributed::sigma_primes(
-            &self.form.matrix.data,
-            &self.set.coordinates,
-            rollbacks,
-            team,
-        );
+        let data = &self.form.matrix.data;
+        let mut sigma_primes =
+            distributed::sigma_primes(data, &self.set.coordinates, rollbacks, team);
         if !sigma_primes.is_empty() && !rows.multiply_curvatures(&sigma_primes) {
             sigma_primes.clear();
         }
