@@ -1,4 +1,5 @@
-//! The user's matrix: borrowed where it lies as the solver can read it, and otherwise copied once.
+//! Converts the user's matrix. It is borrowed if the solver can read it in place, and otherwise
+//! copied once.
 
 use descant::{Design, Element, Layout, Problem, ProblemBuilder, SparseMatrix};
 use numpy::ndarray::{ArrayView1, ArrayView2, Axis, Slice};
@@ -11,17 +12,18 @@ use crate::gil::detached;
 use crate::lending::Lent;
 use crate::reader::Genotypes;
 
-/// An array with fewer nonzeros than this share is faster as a sparse matrix.
+/// Below this fraction of nonzeros, a dense array is faster to solve as a sparse matrix.
 const SPARSE_DENSITY: f64 = 0.4;
-/// An array that could be borrowed is made sparse only if that takes few bytes: for up to so many
-/// nonzeros, or this share of its entries.
-const MOST_COPIED_NONZEROS: f64 = 4e6;
-const MOST_COPIED_DENSITY: f64 = 0.04;
-/// The vectors of so many rows or columns take a few megabytes.
-const SURELY_FITTING: usize = 100_000;
-/// The lines from which the share of nonzeros is estimated.
+/// An array that could be borrowed is converted to sparse only if the copy is small: at most this
+/// many nonzeros, or at most `MAX_COPIED_DENSITY` of its entries.
+const MAX_COPIED_NONZEROS: f64 = 4e6;
+const MAX_COPIED_DENSITY: f64 = 0.04;
+/// The memory check is skipped up to this many rows and columns, whose vectors take a few
+/// megabytes.
+const MAX_UNCHECKED_DIMENSION: usize = 100_000;
+/// The number of rows or columns sampled to estimate the density.
 const SAMPLED_LINES: usize = 16;
-/// So many lines are turned at a time, which keeps the reads of a strided array in cache.
+/// The number of rows or columns transposed at a time, which keeps strided reads in cache.
 const BAND: usize = 16;
 
 /// Evaluates `$body` with `$view` bound to the array, and `$cast` to its conversion to `$to`.
@@ -37,14 +39,14 @@ macro_rules! with_view {
     };
 }
 
-/// The same for every type of value.
+/// `with_view!` over every supported dtype, converting to `f64`.
 macro_rules! with_values {
     ($array:ident: $kind:ident, $($rest:tt)+) => {
         with_view!($array: $kind of f64, f32, i64, i32, i16, i8, u64, u32, u16, u8, bool as f64, $($rest)+)
     };
 }
 
-/// Makes `bool` one of the numbers that `as` converts.
+/// Widens `bool` to `u8` and leaves other types unchanged, so that `as f64` applies to every dtype.
 trait Number: Sized {
     type Wide;
     fn wide(self) -> Self::Wide;
@@ -63,6 +65,8 @@ macro_rules! numbers {
 numbers!(f64 => f64, f32 => f32, i64 => i64, i32 => i32, i16 => i16, i8 => i8);
 numbers!(u64 => u64, u32 => u32, u16 => u16, u8 => u8, bool => u8);
 
+/// An empty vector with capacity `len`. Raises `MemoryError` rather than aborting if allocation
+/// fails.
 pub fn reserved<T>(len: usize, purpose: &str) -> PyResult<Vec<T>> {
     let mut vector = Vec::new();
     vector
@@ -84,8 +88,9 @@ pub fn floats(array: &Bound<PyAny>) -> PyResult<Vec<f64>> {
     with_values!(array: PyReadonlyArray1, |view, cast| copied(view, cast))
 }
 
-/// A negative index becomes too large, and is refused with the others that are out of range.
-pub fn places(array: &Bound<PyAny>) -> PyResult<Vec<usize>> {
+/// Copies an array of indices. A negative index wraps to a huge one, which later range checks
+/// reject.
+pub fn indices_usize(array: &Bound<PyAny>) -> PyResult<Vec<usize>> {
     with_view!(array: PyReadonlyArray1 of i64, i32 as usize, |view, cast| copied(view, cast))
 }
 
@@ -101,13 +106,13 @@ pub fn builder(
     }
     let shape: (usize, usize) = matrix.getattr("shape")?.extract()?;
     // The check asks the system for its free memory, which takes as long as a small fit.
-    if shape.0.max(shape.1) > SURELY_FITTING {
+    if shape.0.max(shape.1) > MAX_UNCHECKED_DIMENSION {
         descant_io::limits::check_shape(shape.0 as u64, shape.1 as u64, 0)
             .map_err(errors::of_file)?;
     }
     let borrowed = match may_borrow {
-        true => lent::<f64>(matrix, shape)?
-            .map_or_else(|| lent::<f32>(matrix, shape), |own| Ok(Some(own)))?,
+        true => try_borrow::<f64>(matrix, shape)?
+            .map_or_else(|| try_borrow::<f32>(matrix, shape), |design| Ok(Some(design)))?,
         false => None,
     };
     if let Some(design) = borrowed {
@@ -116,8 +121,9 @@ pub fn builder(
         return with_values!(matrix: PyReadonlyArray2, |view, cast| dense(view, cast, targets, preferred));
     }
     let layout = sparse_layout(matrix)?;
-    let (starts, values) = (places(&matrix.getattr("indptr")?)?, floats(&matrix.getattr("data")?)?);
-    let indices = narrowed(&matrix.getattr("indices")?)?;
+    let (starts, values) =
+        (indices_usize(&matrix.getattr("indptr")?)?, floats(&matrix.getattr("data")?)?);
+    let indices = indices_u32(&matrix.getattr("indices")?)?;
     detached(matrix.py(), || {
         Ok(Problem::builder(sparse(shape, layout, (starts, indices, values))?, targets))
     })
@@ -127,30 +133,33 @@ fn sparse_layout(matrix: &Bound<PyAny>) -> PyResult<Layout> {
     Ok(if matrix.getattr("format")?.eq("csc")? { Layout::Columns } else { Layout::Rows })
 }
 
-/// `None` if it is of another type, is not contiguous or canonical, or is better made sparse.
-fn lent<T: Element + numpy::Element>(
+/// Borrows the matrix without copying its values. Returns `None` if its dtype is not `T`, if it is
+/// not contiguous or canonical, or if it is better converted to sparse.
+fn try_borrow<T: Element + numpy::Element>(
     matrix: &Bound<PyAny>,
     shape: (usize, usize),
 ) -> PyResult<Option<Design>> {
     if let Ok(array) = matrix.cast::<PyUntypedArray>() {
         let Some(values) = Lent::<T>::new(matrix) else { return Ok(None) };
         let layout = if array.is_fortran_contiguous() { Layout::Columns } else { Layout::Rows };
-        let share = density(matrix.extract::<PyReadonlyArray2<T>>()?.as_array(), |&a| a.into()).0;
-        let most = (MOST_COPIED_NONZEROS / array.len() as f64).max(MOST_COPIED_DENSITY);
-        let design =
-            (share >= SPARSE_DENSITY.min(most)).then(|| Design::dense(shape, layout, values));
+        let fraction =
+            estimate_density(matrix.extract::<PyReadonlyArray2<T>>()?.as_array(), |&a| a.into()).0;
+        let max_density = (MAX_COPIED_NONZEROS / array.len() as f64).max(MAX_COPIED_DENSITY);
+        let design = (fraction >= SPARSE_DENSITY.min(max_density))
+            .then(|| Design::dense(shape, layout, values));
         return design.transpose().map_err(errors::of_solver);
     }
-    let (layout, indices) = (sparse_layout(matrix)?, &matrix.getattr("indices")?);
+    let layout = sparse_layout(matrix)?;
+    let indices = &matrix.getattr("indices")?;
     let Some(values) = Lent::<T>::new(&matrix.getattr("data")?) else { return Ok(None) };
-    let starts = places(&matrix.getattr("indptr")?)?;
-    // A negative index becomes too large, and is refused.
+    let starts = indices_usize(&matrix.getattr("indptr")?)?;
+    // Viewed as unsigned, a negative index is out of range, so `Design::sparse` rejects it.
     let unsigned = match indices.extract::<PyReadonlyArray1<i32>>() {
         Ok(_) => Lent::<u32>::new(&indices.call_method1("view", ("uint32",))?),
         Err(_) => None,
     };
     let Some(unsigned) = unsigned else {
-        let indices = narrowed(indices)?;
+        let indices = indices_u32(indices)?;
         return Ok(detached(matrix.py(), || {
             Design::sparse(shape, layout, starts, indices, values).ok()
         }));
@@ -158,24 +167,28 @@ fn lent<T: Element + numpy::Element>(
     Ok(detached(matrix.py(), || Design::sparse(shape, layout, starts, unsigned, values).ok()))
 }
 
-fn narrowed(indices: &Bound<PyAny>) -> PyResult<Vec<u32>> {
+/// Copies indices as `u32`. Negative and oversized ones saturate, so that range checks reject them.
+fn indices_u32(indices: &Bound<PyAny>) -> PyResult<Vec<u32>> {
     with_view!(indices: PyReadonlyArray1 of i32, i64 as u64, |view, cast| {
         copied(view, |index| cast(index).min(u32::MAX.into()) as u32)
     })
 }
 
-/// An estimate of the share of nonzeros, and the layout that the array is nearest to.
-fn density<T>(view: ArrayView2<T>, cast: impl Fn(&T) -> f64) -> (f64, Layout) {
+/// Estimates the fraction of nonzeros from a sample, and returns it with the layout that best
+/// matches the array's strides.
+fn estimate_density<T>(view: ArrayView2<T>, cast: impl Fn(&T) -> f64) -> (f64, Layout) {
     let is_by_rows = view.strides()[0].abs() >= view.strides()[1].abs();
-    let (lines, own) =
+    let (lines, layout) =
         if is_by_rows { (view.view(), Layout::Rows) } else { (view.t(), Layout::Columns) };
     let steps =
         [lines.nrows().div_ceil(SAMPLED_LINES), lines.ncols().div_ceil(SAMPLED_LINES.pow(2))];
     let sample =
         lines.slice_each_axis(|axis| Slice::new(0, None, steps[axis.axis.index()].max(1) as isize));
-    (sample.iter().filter(|a| cast(a) != 0.0).count() as f64 / sample.len().max(1) as f64, own)
+    (sample.iter().filter(|a| cast(a) != 0.0).count() as f64 / sample.len().max(1) as f64, layout)
 }
 
+/// Copies a dense array: as a sparse matrix if its density is low, and otherwise in the `preferred`
+/// layout.
 fn dense<T>(
     view: ArrayView2<T>,
     cast: impl Fn(&T) -> f64,
@@ -183,9 +196,9 @@ fn dense<T>(
     preferred: Layout,
 ) -> PyResult<ProblemBuilder> {
     let lines_of = |layout| if layout == Layout::Rows { view.view() } else { view.t() };
-    let (share, own) = density(view.view(), &cast);
-    if share < SPARSE_DENSITY {
-        let lines = lines_of(own);
+    let (fraction, layout) = estimate_density(view.view(), &cast);
+    if fraction < SPARSE_DENSITY {
+        let lines = lines_of(layout);
         let nonzeros = lines.iter().filter(|a| cast(a) != 0.0).count();
         let mut starts = vec![0];
         let mut indices = reserved(nonzeros, "a copy of X")?;
@@ -197,7 +210,10 @@ fn dense<T>(
             }
             starts.push(indices.len());
         }
-        return Ok(Problem::builder(sparse(view.dim(), own, (starts, indices, values))?, targets));
+        return Ok(Problem::builder(
+            sparse(view.dim(), layout, (starts, indices, values))?,
+            targets,
+        ));
     }
     let (lines, mut values) = (lines_of(preferred), reserved(view.len(), "a copy of X")?);
     for band in lines.axis_chunks_iter(Axis(0), BAND) {
@@ -219,7 +235,8 @@ fn dense<T>(
 
 type Parts = (Vec<usize>, Vec<u32>, Vec<f64>);
 
-/// Sorts the indices and sums repeated ones, as SciPy would, where that is needed.
+/// Builds a sparse matrix from `(indptr, indices, data)`. If they are not canonical, sorts the
+/// indices and sums duplicates, as SciPy does.
 fn sparse(shape: (usize, usize), layout: Layout, parts: Parts) -> PyResult<SparseMatrix> {
     let new =
         if layout == Layout::Rows { SparseMatrix::try_new } else { SparseMatrix::try_new_csc };

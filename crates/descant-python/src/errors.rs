@@ -1,4 +1,4 @@
-//! Rust's errors as Python's.
+//! Converts Rust errors to Python exceptions.
 
 use descant_io::ErrorKind;
 use pyo3::PyErr;

@@ -13,8 +13,9 @@ use crate::{arrays, errors, results};
 type Array<'py> = Bound<'py, PyAny>;
 type Fields<'py> = Bound<'py, PyDict>;
 
-/// Runs `job` without the GIL, and stops it on Ctrl-C, which is then returned beside its result.
-fn watched(
+/// Builds a `Fitter` and runs `job` on it without the GIL. Ctrl-C stops the job, and the
+/// `KeyboardInterrupt` is returned beside the partial path.
+fn run_interruptibly(
     matrix: &Array,
     targets: &Array,
     options: &Fields,
@@ -37,7 +38,7 @@ fn watched(
     })
 }
 
-/// Python's `Penalties`.
+/// The fields of `descant._fitting.Penalties`.
 #[derive(FromPyObject)]
 pub struct Penalties {
     varied: String,
@@ -55,7 +56,7 @@ impl Penalties {
     }
 }
 
-/// The solutions of each weight, the largest first.
+/// Solves a path. Returns the solutions at each weight, largest weight first.
 #[pyfunction]
 pub fn path<'py>(
     matrix: &Array<'py>,
@@ -65,11 +66,12 @@ pub fn path<'py>(
     starts: Vec<Array>,
 ) -> PyResult<Vec<Vec<Fields<'py>>>> {
     let starts: Vec<_> = starts.iter().map(predictor).collect::<PyResult<_>>()?;
-    let (path, signal) = watched(matrix, targets, options, |fitter| match starts.is_empty() {
-        true => fitter.path(&penalties.grid()),
-        // A start's loss plays no part, and this one allows any number of predictors.
-        false => fitter.start(Model::new(Loss::Squared, starts)?).path(&penalties.grid()),
-    })?;
+    let (path, signal) =
+        run_interruptibly(matrix, targets, options, |fitter| match starts.is_empty() {
+            true => fitter.path(&penalties.grid()),
+            // Only the start's predictors are used. The squared loss allows any number of them.
+            false => fitter.start(Model::new(Loss::Squared, starts)?).path(&penalties.grid()),
+        })?;
     let fields = |solution: &Solution| results::solution(matrix.py(), solution);
     let points = path.points.iter().map(|point| point.fit.solutions.iter().map(fields).collect());
     let mut points: Vec<Vec<Fields>> = points.collect::<PyResult<_>>()?;
@@ -78,7 +80,8 @@ pub fn path<'py>(
     Err(interrupt)
 }
 
-/// Each weight's mean losses on the folds' rows, and the first status that is not `converged`.
+/// Cross-validates a path. Returns the mean held-out loss for each weight and fold, and the path's
+/// status.
 #[pyfunction]
 pub fn validate(
     matrix: &Array,
@@ -88,11 +91,13 @@ pub fn validate(
     splits: Vec<(Array, Array)>,
 ) -> PyResult<(Vec<Vec<f64>>, String)> {
     let split = |(training, held_out): &(Array, Array)| {
-        Ok(Split::holding_out(arrays::places(held_out)?).training_on(arrays::places(training)?))
+        Ok(Split::holding_out(arrays::indices_usize(held_out)?)
+            .training_on(arrays::indices_usize(training)?))
     };
     let splits: Vec<Split> = splits.iter().map(split).collect::<PyResult<_>>()?;
-    let (path, signal) =
-        watched(matrix, targets, options, |fitter| fitter.validate(&penalties.grid(), &splits))?;
+    let (path, signal) = run_interruptibly(matrix, targets, options, |fitter| {
+        fitter.validate(&penalties.grid(), &splits)
+    })?;
     signal?;
     let losses = path.points.into_iter().filter_map(|point| Some(point.held_out?.losses));
     Ok((losses.collect(), path.status.to_string()))

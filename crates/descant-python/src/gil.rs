@@ -1,10 +1,12 @@
-//! Leaving the interpreter and coming back, safely while it exits.
+//! Releases and reacquires the GIL, safely even while the interpreter shuts down.
 //!
-//! Python ends a daemon thread that asks for the GIL during its exit, by unwinding that aborts in
-//! Rust. So from its exit handlers on, such a thread sleeps instead.
+//! During shutdown, Python kills a daemon thread that requests the GIL by a forced unwind, which
+//! aborts the process in Rust frames. Once the exit handler has run, such a thread therefore parks
+//! for ever instead.
 //!
-//! The state is in atomics alone, since a fork may come at any moment and would inherit a lock held.
-//! They are SeqCst: either a returning thread sees the exit, or the exit sees that thread.
+//! The state is kept in atomics, because the child of a fork could inherit a held lock. They use
+//! SeqCst so that either a returning thread sees `IS_EXITING`, or the exit handler sees that thread
+//! in `RETURNING`.
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::SeqCst;
@@ -14,25 +16,25 @@ use std::time::Duration;
 
 use pyo3::prelude::*;
 
-/// How often the exit looks for threads that are still on their way.
+/// How often the exit handler checks whether `RETURNING` has reached 0.
 const EXIT_POLL: Duration = Duration::from_millis(1);
 
 static IS_EXITING: AtomicBool = AtomicBool::new(false);
-/// The threads that are on their way to the GIL.
+/// The number of threads that hold a `ReattachGuard`.
 static RETURNING: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     /// Whether this is the thread that is ending the interpreter.
-    static LEADS_EXIT: Cell<bool> = const { Cell::new(false) };
+    static IS_EXITING_THREAD: Cell<bool> = const { Cell::new(false) };
 }
 
-/// While there is one, the interpreter does not get past its exit handlers.
-struct Pass;
+/// Permission to reacquire the GIL. The exit handler waits until every guard is dropped.
+struct ReattachGuard;
 
-impl Pass {
+impl ReattachGuard {
     fn take() -> Self {
         RETURNING.fetch_add(1, SeqCst);
-        if IS_EXITING.load(SeqCst) && !LEADS_EXIT.get() {
+        if IS_EXITING.load(SeqCst) && !IS_EXITING_THREAD.get() {
             drop(Self);
             loop {
                 thread::park();
@@ -42,28 +44,30 @@ impl Pass {
     }
 }
 
-impl Drop for Pass {
+impl Drop for ReattachGuard {
     fn drop(&mut self) {
-        // A signal handler may have forked while it held its pass, and the child counts from 0.
+        // Saturate at 0: a signal handler may have forked while this guard was held, and the child
+        // resets the count.
         RETURNING.fetch_update(SeqCst, SeqCst, |count| count.checked_sub(1)).ok();
     }
 }
 
 /// Runs `job` without the GIL.
 pub fn detached<T: Send>(py: Python, job: impl FnOnce() -> T + Send) -> T {
-    py.detach(|| (job(), Pass::take())).0
+    py.detach(|| (job(), ReattachGuard::take())).0
 }
 
-/// For a thread that does not hold the GIL.
+/// Runs pending signal handlers from a thread that does not hold the GIL.
 pub fn check_signals() -> PyResult<()> {
-    let _pass = Pass::take();
+    let _guard = ReattachGuard::take();
     Python::attach(|py| py.check_signals())
 }
 
-/// To be called by an exit handler.
+/// The `atexit` handler. Stops other threads from reacquiring the GIL, and waits for those already
+/// doing so.
 #[pyfunction]
 pub fn prepare_exit(py: Python) {
-    LEADS_EXIT.set(true);
+    IS_EXITING_THREAD.set(true);
     IS_EXITING.store(true, SeqCst);
     py.detach(|| {
         while RETURNING.load(SeqCst) > 0 {
@@ -72,7 +76,7 @@ pub fn prepare_exit(py: Python) {
     });
 }
 
-/// To be called in the child of a fork, which has none of the other threads.
+/// Resets the count of returning threads in the child of a fork, where those threads do not exist.
 #[pyfunction]
 pub fn forget_threads() {
     RETURNING.store(0, SeqCst);

@@ -6,7 +6,7 @@ use std::ptr::NonNull;
 use numpy::{Element, PyArrayDyn, PyArrayMethods};
 use pyo3::prelude::*;
 
-/// The items of a contiguous array, in the order in which they lie.
+/// The elements of a contiguous NumPy array in memory order, with a reference that keeps it alive.
 pub struct Lent<T> {
     items: NonNull<[T]>,
     _owner: Py<PyAny>,
@@ -20,7 +20,7 @@ unsafe impl<T: Sync> Sync for Lent<T> {}
 impl<T: Element> Lent<T> {
     /// `None` unless the array is of this type, aligned and contiguous.
     pub fn new(array: &Bound<PyAny>) -> Option<Self> {
-        let typed = array.cast::<PyArrayDyn<T>>().ok().filter(|own| own.data().is_aligned())?;
+        let typed = array.cast::<PyArrayDyn<T>>().ok().filter(|typed| typed.data().is_aligned())?;
         let items = typed.try_readonly().ok()?.as_slice().ok()?.into();
         Some(Self { items, _owner: array.clone().unbind() })
     }

@@ -1,4 +1,4 @@
-//! Keyword arguments as a problem and its settings.
+//! Converts Python keyword arguments to a `Problem` and its `Settings`.
 
 use std::time::Duration;
 
@@ -81,7 +81,8 @@ impl<'py> Options<'py> {
         }
     }
 
-    /// Refuses any option that is left over, so the settings must be taken first.
+    /// Builds the problem, and rejects any option left unused. Call `settings` first to consume its
+    /// options.
     pub fn problem(
         self,
         matrix: &Bound<PyAny>,
@@ -92,7 +93,8 @@ impl<'py> Options<'py> {
         let [l1, l2, group_l2] =
             ["l1", "l2", "group_l2"].map(|name| self.value(name).map(|x| x.unwrap_or(0.0)));
         let (l1, l2, group_l2): (f64, f64, f64) = (l1?, l2?, group_l2?);
-        // Only a guess at the form that will be chosen. A wrong one costs a transposition.
+        // Guess whether the solver will choose the dual form, to copy X in the layout that it
+        // needs. A wrong guess only costs a transposition.
         let is_wide = matrix.getattr("shape")?.get_item(1)?.gt(targets.len())?;
         let width: usize = self.value("targets_per_row")?.unwrap_or(1);
         let has_dual = width == 1 && !matches!(loss, Loss::Multinomial | Loss::Cox { .. });
@@ -106,7 +108,7 @@ impl<'py> Options<'py> {
             builder.loss(loss).l1(l1).l2(l2).group_l2(group_l2).targets_per_row(width);
         apply!(builder, lower: self.value("lower"), upper: self.value("upper"));
         apply!(builder, intercept: self.value("intercept"), standardize: self.value("standardize"));
-        apply!(builder, group_size: self.value("group_size"), groups: self.take("groups", arrays::places));
+        apply!(builder, group_size: self.value("group_size"), groups: self.take("groups", arrays::indices_usize));
         apply!(builder, weights: self.take("weights", arrays::floats));
         apply!(builder, penalty_factors: self.take("penalty_factors", arrays::floats));
         apply!(builder, offsets: self.take("offsets", arrays::floats), events: self.take("events", events));
@@ -207,12 +209,13 @@ fn events(value: &Bound<PyAny>) -> PyResult<Vec<bool>> {
     (1..).zip(arrays::floats(value)?).map(event).collect()
 }
 
-/// From each column's lower and upper bound in turn.
+/// Reads bounds from the flat array `[lower₀, upper₀, lower₁, upper₁, …]`.
 fn bounds(value: &Bound<PyAny>) -> PyResult<Vec<(f64, f64)>> {
     Ok(arrays::floats(value)?.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect())
 }
 
-/// From coefficients, an intercept, and multipliers or `None`; or from a list of such, one an output.
+/// Reads a starting point from a tuple `(coefficients, intercept, multipliers or None)`, or from a
+/// list with one such tuple for each output.
 pub fn predictor(start: &Bound<PyAny>) -> PyResult<Predictor> {
     if let Ok(parts) = start.cast::<PyList>() {
         let parts: Vec<_> = parts.iter().map(|part| predictor(&part)).collect::<PyResult<_>>()?;

@@ -1,4 +1,5 @@
-//! The LIBSVM reader, whose vectors NumPy takes over without a copy, and the files that are mapped.
+//! File readers: LIBSVM text, whose vectors NumPy takes over without a copy, and memory-mapped
+//! converted and PLINK files.
 
 use std::path::PathBuf;
 
@@ -31,8 +32,8 @@ pub fn read_libsvm(py: Python<'_>, path: PathBuf, index_base: Option<u32>) -> Py
     ))
 }
 
-/// The shape, the columns' names, the targets as numbers or else as words, and the bytes at which
-/// the starts, the indices and the values begin and end.
+/// The shape, the column names, the targets (numbers, or else strings), and the byte ranges of
+/// `indptr`, `indices` and `data` in the file.
 type Extents<'py> =
     ((usize, usize), Option<Vec<String>>, Option<Bound<'py, PyAny>>, [(usize, usize); 3]);
 
@@ -53,7 +54,7 @@ pub fn open_converted(py: Python<'_>, path: PathBuf, by_rows: bool) -> PyResult<
         data.matrix.shape(),
         data.column_names,
         targets.transpose()?,
-        extents.map(|own| (own.start, own.end)),
+        extents.map(|range| (range.start, range.end)),
     ))
 }
 

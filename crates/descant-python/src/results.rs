@@ -13,7 +13,8 @@ pub fn snapshot<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py
     snapshot.nonzeros().for_each(|(column, x)| coefficients[column] = x);
     fields.set_item("coefficients", coefficients.into_pyarray(py))?;
     fields.set_item("intercept", snapshot.intercept)?;
-    let intercepts = Vec::from_iter(snapshot.predictor().split().iter().map(|own| own.intercept()));
+    let intercepts =
+        Vec::from_iter(snapshot.predictor().split().iter().map(|output| output.intercept()));
     if intercepts.len() > 1 {
         fields.set_item("intercepts", intercepts.into_pyarray(py))?;
     }

@@ -19,9 +19,10 @@ type Point = (f64, f64, f64, Option<f64>, usize);
 
 #[pyclass(frozen, module = "descant._native")]
 pub struct Solver {
-    /// It is taken only when this is dropped.
+    /// The run; `None` only during `drop`.
     run: Option<SharedSolver>,
-    /// The process that has the run's threads. The child of a fork has none of them.
+    /// The id of the process that started the run. The child of a fork has none of the run's
+    /// threads.
     process: u32,
 }
 
@@ -93,10 +94,11 @@ impl Solver {
 }
 
 impl Drop for Solver {
-    /// Python drops it with the GIL held, so a run that is still going is left to end by itself.
+    /// Stops a live run and joins it on a background thread, because Python holds the GIL here.
     fn drop(&mut self) {
         if self.process != std::process::id() {
-            // Its threads cannot be joined here, and its locks may be held for ever.
+            // In the child of a fork, leak the run: its threads do not exist, and its locks may
+            // never be released.
             return std::mem::forget(self.run.take());
         }
         if let Some(solver) =

@@ -1,4 +1,4 @@
-//! The share of pairs of rows that some scores put in the right order.
+//! The concordance index: the fraction of comparable pairs of rows that the scores order correctly.
 
 use crate::problem::datafit::observations::tied_times;
 
@@ -19,6 +19,7 @@ pub fn concordance(times: &[f64], events: &[bool], scores: &[f64]) -> Option<f64
     weighted_concordance((0..times.len()).map(row).collect())
 }
 
+/// One observation, as the concordance index sees it.
 pub(super) struct Ranked {
     pub time: f64,
     pub is_event: bool,
@@ -26,7 +27,11 @@ pub(super) struct Ranked {
     pub weight: f64,
 }
 
-/// Each pair counts by the product of its weights.
+/// Harrell's C = Σ wᵢwⱼ ([sᵢ > sⱼ] + ½[sᵢ = sⱼ]) / Σ wᵢwⱼ, for scores s and weights w.
+///
+/// The sums run over pairs in which row i has an event and row j is still at risk: j has a later
+/// time, or is censored at the same time. One sweep from the latest time to the earliest takes O(n
+/// log n). Returns `None` if the pairs have no weight.
 pub(super) fn weighted_concordance(mut rows: Vec<Ranked>) -> Option<f64> {
     // Adding 0 turns -0 into 0.
     let mut scores = Vec::from_iter(rows.iter().map(|row| row.score + 0.0));
@@ -36,20 +41,22 @@ pub(super) fn weighted_concordance(mut rows: Vec<Ranked>) -> Option<f64> {
         (b.time + 0.0).total_cmp(&(a.time + 0.0)).then(a.is_event.cmp(&b.is_event))
     });
     let rank = |row: &Ranked| scores.partition_point(|&other| other < row.score);
-    // Fenwick's tree of the weights at risk, by the rank of their scores.
-    let (mut tree, mut at_risk) = (vec![0.0; scores.len() + 1], 0.0);
-    let (mut right, mut pairs) = (0.0, 0.0);
-    for alike in rows.chunk_by(|a, b| (a.time, a.is_event) == (b.time, b.is_event)) {
-        let below = |rank: usize| {
+    // A Fenwick tree of the weights of the rows at risk, indexed by the rank of their scores.
+    let mut tree = vec![0.0; scores.len() + 1];
+    let mut at_risk = 0.0;
+    let (mut concordant, mut pairs) = (0.0, 0.0);
+    for tied in rows.chunk_by(|a, b| (a.time, a.is_event) == (b.time, b.is_event)) {
+        let weight_below = |rank: usize| {
             let nodes =
                 std::iter::successors(Some(rank), |&node| (node > 0).then(|| node & (node - 1)));
             nodes.map(|node| tree[node]).sum::<f64>()
         };
-        for row in alike.iter().filter(|row| row.is_event) {
-            right += row.weight * 0.5 * (below(rank(row)) + below(rank(row) + 1));
+        for row in tied.iter().filter(|row| row.is_event) {
+            concordant +=
+                row.weight * 0.5 * (weight_below(rank(row)) + weight_below(rank(row) + 1));
             pairs += row.weight * at_risk;
         }
-        for row in alike {
+        for row in tied {
             let mut node = rank(row) + 1;
             while let Some(sum) = tree.get_mut(node) {
                 *sum += row.weight;
@@ -58,5 +65,5 @@ pub(super) fn weighted_concordance(mut rows: Vec<Ranked>) -> Option<f64> {
             at_risk += row.weight;
         }
     }
-    (pairs > 0.0).then(|| right / pairs)
+    (pairs > 0.0).then(|| concordant / pairs)
 }

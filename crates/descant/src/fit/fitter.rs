@@ -71,12 +71,13 @@ impl<'a> Fitter<'a> {
         Self { start: Some(start), ..self }
     }
 
-    /// What [`cross_validate`](Self::cross_validate) judges by; the problem's loss by default.
+    /// Sets the measure by which [`cross_validate`](Self::cross_validate) scores held-out rows. The
+    /// default is the problem's loss.
     pub fn measure(self, measure: Measure) -> Self {
         Self { measure, ..self }
     }
 
-    /// The row and the column of each entry that was missing, and holds its column's mean.
+    /// Declares the `(row, column)` entries that were missing and now hold their column's mean.
     ///
     /// [`cross_validate`](Self::cross_validate) takes those means anew on each split's training
     /// rows, unweighted, so that nothing is learnt from the rows held out. Each split that is
@@ -121,36 +122,39 @@ impl<'a> Fitter<'a> {
         Ok(Fit { solutions, loss })
     }
 
-    /// Solves the problem for each weight of the grid, largest first, each from the last's answer.
+    /// Solves the problem for each weight of the grid, largest first, warm-starting each solve from
+    /// the previous solution.
     ///
     /// # Errors
     ///
     /// Those of [`solve`](crate::solve) and [`Problem::lambda_max`], and an invalid grid.
     pub fn path(self, grid: &Grid) -> Result<Path> {
-        self.follow(grid, &[], true)
+        self.solve_path(grid, &[], true)
     }
 
-    /// As [`path`](Self::path), and again on the training rows of each split, with the penalties
-    /// scaled to their share of the weight, and standardised on them alone. Each point gets its
+    /// Computes the [`path`](Self::path) on all rows and on the training rows of each split. A
+    /// split's penalties are scaled by its fraction of the total row weight, and any
+    /// standardisation uses its training rows alone. Each point gets its
     /// [`HeldOut`](crate::HeldOut) measures.
     ///
     /// # Errors
     ///
     /// Those of [`path`](Self::path), and an invalid split.
     pub fn cross_validate(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
-        self.follow(grid, at_least_one(splits)?, true)
+        self.solve_path(grid, at_least_one(splits)?, true)
     }
 
-    /// As [`cross_validate`](Self::cross_validate), but with no fit to all rows: each point's is empty.
+    /// As [`cross_validate`](Self::cross_validate), but skips the fit to all rows, so each point's
+    /// [`Fit`] is empty.
     ///
     /// # Errors
     ///
     /// Those of `cross_validate`.
     pub fn validate(self, grid: &Grid, splits: &[Split]) -> Result<Path> {
-        self.follow(grid, at_least_one(splits)?, false)
+        self.solve_path(grid, at_least_one(splits)?, false)
     }
 
-    fn follow(self, grid: &Grid, splits: &[Split], has_all_rows: bool) -> Result<Path> {
+    fn solve_path(self, grid: &Grid, splits: &[Split], fits_all_rows: bool) -> Result<Path> {
         let Self { problem, settings, watcher, start, measure, imputed } = self;
         require!(
             !settings.plain && (start.is_none() || !grid.is_relative) && settings.start.is_none(),
@@ -159,7 +163,7 @@ impl<'a> Fitter<'a> {
         );
         let starts = starts(start, &problem, &settings)?;
         let request =
-            PathRequest { grid, splits, measure, imputed: &imputed, starts, has_all_rows };
+            PathRequest { grid, splits, measure, imputed: &imputed, starts, fits_all_rows };
         path::follow(problem, settings, watcher, request)
     }
 }
@@ -169,7 +173,7 @@ fn at_least_one(splits: &[Split]) -> Result<&[Split]> {
     Ok(splits)
 }
 
-/// The start of each run.
+/// Returns the validated starting point of each run, or `None` for a cold start.
 fn starts(
     start: Option<Model>,
     problem: &Problem,

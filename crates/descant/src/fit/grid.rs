@@ -3,18 +3,18 @@
 use crate::error::{Result, require};
 use crate::problem::penalty::table::{Penalty, PenaltyTable};
 
-/// Far more than any curve needs, and few enough that a slip of the finger is caught.
-const MOST_STEPS: usize = 100_000;
+/// The longest grid accepted: far more than a path needs, but small enough to catch a typo.
+const MAX_STEPS: usize = 100_000;
 
 /// Which penalty a path varies, and over which weights. The other penalties stay as they are.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
     pub(super) penalty: Penalty,
-    /// Descending.
+    /// The grid's values in descending order, or the error to report when the grid is used.
     pub(super) values: Result<Vec<f64>>,
-    /// Whether the values are shares of λ_max.
+    /// Whether the values are fractions of λ_max rather than absolute weights.
     pub(super) is_relative: bool,
-    /// If there is one, the l2 weight is this times the weight that varies.
+    /// For an elastic net, the ratio of the l2 weight to the varied weight.
     pub(super) l2_ratio: Option<f64>,
 }
 
@@ -22,7 +22,7 @@ impl Grid {
     /// `steps` weights in geometric progression, from [λ_max](crate::Problem::lambda_max) down to
     /// `ratio` times that.
     pub fn geometric(penalty: Penalty, steps: usize, ratio: f64) -> Self {
-        let shares = || {
+        let fractions = || {
             check_steps(steps)?;
             require!(
                 ratio > 0.0 && ratio <= 1.0,
@@ -31,10 +31,10 @@ impl Grid {
             );
             Ok((0..steps).map(|step| ratio.powf(step as f64 / (steps - 1).max(1) as f64)).collect())
         };
-        Self { penalty, values: shares(), is_relative: true, l2_ratio: None }
+        Self { penalty, values: fractions(), is_relative: true, l2_ratio: None }
     }
 
-    /// Weights of your own, in any order.
+    /// A grid of the given weights, which may be in any order.
     pub fn weights(penalty: Penalty, weights: impl Into<Vec<f64>>) -> Self {
         let mut weights = weights.into();
         weights.sort_by(|a, b| b.total_cmp(a));
@@ -46,18 +46,20 @@ impl Grid {
         }
     }
 
-    /// Makes a grid of l1 or group weights an elastic net: each l2 weight is `ratio` times its point's.
+    /// Turns a grid of l1 or group weights into an elastic net: at weight λ, the l2 weight is
+    /// `ratio` × λ.
     #[must_use]
     pub fn with_l2_ratio(self, ratio: f64) -> Self {
         Self { l2_ratio: Some(ratio), ..self }
     }
 
-    /// Whether it is a single given weight, whose answer may then keep all that resuming needs.
+    /// Whether the grid is one absolute weight. Its solution then keeps the dual multipliers, so
+    /// that a later fit can resume from it.
     pub(super) fn is_one_fit(&self) -> bool {
         !self.is_relative && self.values.as_ref().is_ok_and(|values| values.len() == 1)
     }
 
-    /// Puts one of its weights into a table.
+    /// Sets the varied penalty to `weight` in `penalties`, along with any l2 weight tied to it.
     pub(super) fn apply(&self, weight: f64, penalties: &mut PenaltyTable) {
         penalties.set_weight(self.penalty, weight);
         self.l2_ratio.inspect(|ratio| penalties.l2 = ratio * weight);
@@ -66,9 +68,9 @@ impl Grid {
 
 fn check_steps(steps: usize) -> Result<()> {
     require!(
-        (1..=MOST_STEPS).contains(&steps),
+        (1..=MAX_STEPS).contains(&steps),
         InvalidSettings,
-        "the path has {steps} points, but must have 1 to {MOST_STEPS}"
+        "the path has {steps} points, but must have 1 to {MAX_STEPS}"
     );
     Ok(())
 }

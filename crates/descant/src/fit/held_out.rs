@@ -1,4 +1,4 @@
-//! Judging a fold's points by its held-out rows.
+//! Evaluates the solutions of a cross-validation fold on its held-out rows.
 
 use std::sync::Arc;
 
@@ -12,73 +12,89 @@ use crate::problem::splits::Split;
 use crate::solver::track::Track;
 
 /// What one run contributes to a point's measure.
-pub(super) enum Finding {
-    /// A term of it.
+pub(super) enum Contribution {
+    /// An additive term of the measure.
     Term(f64),
-    /// Its scores of the held-out rows, which count only beside those of the other classes.
+    /// One class's scores on the held-out rows. The measure needs those of all classes.
     Scores(Vec<f64>),
 }
 
-pub(super) struct Judge<'a> {
+/// Evaluates one run's solutions on the held-out rows of one split.
+pub(super) struct FoldEvaluator<'a> {
     measure: Measure,
     split: &'a Split,
     /// The problem of all rows, before any class was set against the rest.
     form: Formulation,
     /// The loss on the held-out rows.
     datafit: Arc<dyn Datafit>,
-    /// The training rows' part of that loss, which only the Cox loss has.
+    /// For the Cox loss only, the loss on the training rows. The partial likelihood is not a sum
+    /// over rows, so the held-out loss is the loss with the held-out rows minus this one.
     training: Option<Arc<dyn Datafit>>,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> FoldEvaluator<'a> {
     pub(super) fn new(measure: Measure, split: &'a Split, form: Formulation, run: usize) -> Self {
         let (held_out, training) = split.held_out_objectives(&form.objective.of_run(run));
         let training = training.map(|training| training.datafit());
         Self { measure, split, form, datafit: held_out.datafit(), training }
     }
 
-    /// Judges `answer`, which the track's last run returned, without a pass over the data if it can.
-    pub(super) fn judge(&self, track: &Track, answer: &Predictor, team: &dyn Team) -> Finding {
+    /// Evaluates `answer`, the result of the track's last run. Reuses the track's held-out loss or
+    /// scores where available, to avoid a pass over the data.
+    pub(super) fn evaluate(
+        &self,
+        track: &Track,
+        answer: &Predictor,
+        team: &dyn Team,
+    ) -> Contribution {
         let point = || self.form.resume(answer, team).point;
         match (track.held_out_loss().zip(self.measure.loss_factor()), track.reached()) {
-            (Some((loss, factor)), _) => Finding::Term(factor * loss.value(&point())),
+            (Some((loss, factor)), _) => Contribution::Term(factor * loss.value(&point())),
             (None, Some(at)) => self.of_scores(self.form.side.pair(at).scores, team),
             (None, None) => self.of_scores(&self.form.image(&point(), team), team),
         }
     }
 
-    fn of_scores(&self, scores: &[f64], team: &dyn Team) -> Finding {
+    /// Evaluates the measure from `scores`, which holds all rows' scores for each output in turn.
+    fn of_scores(&self, scores: &[f64], team: &dyn Team) -> Contribution {
         let (rows, observed) = (self.split.held_out(), &self.form.objective.observed);
         if let Some(factor) = self.measure.loss_factor() {
             let loss = self.datafit.value(scores, team);
             let weight = || rows.iter().map(|&row| observed.weight(row)).sum::<f64>();
             let added =
                 |training: &Arc<dyn Datafit>| (loss - training.value(scores, team)) / weight();
-            return Finding::Term(factor * self.training.as_ref().map_or(loss, added));
+            return Contribution::Term(factor * self.training.as_ref().map_or(loss, added));
         }
-        let own = scores.chunks(observed.len()).flat_map(|all| rows.iter().map(|&row| all[row]));
-        match (self.form.objective.runs(), Vec::from_iter(own)) {
-            (1, own) => Finding::Term(
-                self.measure.of_scores(&self.form.objective, rows, &own).unwrap_or(f64::NAN),
+        let held_out_scores =
+            scores.chunks(observed.len()).flat_map(|all| rows.iter().map(|&row| all[row]));
+        match (self.form.objective.runs(), Vec::from_iter(held_out_scores)) {
+            (1, held_out_scores) => Contribution::Term(
+                self.measure
+                    .of_scores(&self.form.objective, rows, &held_out_scores)
+                    .unwrap_or(f64::NAN),
             ),
-            (_, own) => Finding::Scores(own),
+            (_, held_out_scores) => Contribution::Scores(held_out_scores),
         }
     }
 }
 
-/// A fold's measure at one point, from the finding of each run.
-pub(super) fn joined(
+/// Combines the contributions of all runs into one fold's measure at one grid point.
+pub(super) fn combine(
     measure: Measure,
     split: &Split,
-    whole: &Objective,
-    findings: &[&Finding],
+    objective: &Objective,
+    contributions: &[&Contribution],
 ) -> Option<f64> {
     let (mut sum, mut scores) = (0.0, Vec::new());
-    for finding in findings {
-        match finding {
-            Finding::Term(term) => sum += term,
-            Finding::Scores(own) => scores.extend(own),
+    for contribution in contributions {
+        match contribution {
+            Contribution::Term(term) => sum += term,
+            Contribution::Scores(held_out_scores) => scores.extend(held_out_scores),
         }
     }
-    if scores.is_empty() { Some(sum) } else { measure.of_scores(whole, split.held_out(), &scores) }
+    if scores.is_empty() {
+        Some(sum)
+    } else {
+        measure.of_scores(objective, split.held_out(), &scores)
+    }
 }

@@ -1,4 +1,4 @@
-//! Missing entries that a column's mean stands in for, taken anew on a fold's training rows.
+//! Mean imputation of missing entries, recomputed on each fold's training rows.
 
 use crate::error::{Result, require};
 use crate::linalg::design::{Design, SparseMatrix};
@@ -9,15 +9,15 @@ use crate::parallel::ranges::prefix_sums;
 use crate::parallel::team::Team;
 
 /// For each column, the rows where it was missing, ascending.
-pub(super) struct Gaps(Vec<Vec<u32>>);
+pub(super) struct MissingEntries(Vec<Vec<u32>>);
 
-impl Gaps {
-    /// From pairs of a row and a column; `None` if there are none.
+impl MissingEntries {
+    /// Groups `(row, column)` entries by column. Returns `None` if there are none.
     pub(super) fn new(entries: &[(usize, usize)], shape: (usize, usize)) -> Result<Option<Self>> {
         if entries.is_empty() {
             return Ok(None);
         }
-        let mut gaps = vec![Vec::new(); shape.1];
+        let mut missing = vec![Vec::new(); shape.1];
         for &(row, column) in entries {
             require!(
                 row < shape.0 && column < shape.1,
@@ -26,16 +26,17 @@ impl Gaps {
                 shape.0,
                 shape.1
             );
-            gaps[column].push(row as u32);
+            missing[column].push(row as u32);
         }
-        for rows in &mut gaps {
+        for rows in &mut missing {
             rows.sort_unstable();
             rows.dedup();
         }
-        Ok(Some(Self(gaps)))
+        Ok(Some(Self(missing)))
     }
 
-    /// A copy whose gaps hold the unweighted means of the known entries in the `counted` rows.
+    /// Copies `design`, setting each missing entry to the unweighted mean of its column's known
+    /// entries in the rows where `counted` is true.
     pub(super) fn refilled(
         &self,
         design: &Design,
@@ -46,14 +47,15 @@ impl Gaps {
         let matrix = view.all_data_columns(team);
         let counted_rows = counted.iter().filter(|&&is_counted| is_counted).count();
         let columns = matrix.map_columns(team, |i, column| {
-            let gaps = &self.0[i];
-            let is_known =
-                |&(row, a): &(usize, f64)| a != 0.0 && gaps.binary_search(&(row as u32)).is_err();
+            let missing = &self.0[i];
+            let is_known = |&(row, a): &(usize, f64)| {
+                a != 0.0 && missing.binary_search(&(row as u32)).is_err()
+            };
             let mut entries = Vec::from_iter(column.entries().filter(is_known));
             let sum: f64 =
                 entries.iter().filter(|entry| counted[entry.0]).map(|entry| entry.1).sum();
-            let known = counted_rows - gaps.iter().filter(|&&row| counted[row as usize]).count();
-            entries.extend(gaps.iter().map(|&row| (row as usize, sum / known.max(1) as f64)));
+            let known = counted_rows - missing.iter().filter(|&&row| counted[row as usize]).count();
+            entries.extend(missing.iter().map(|&row| (row as usize, sum / known.max(1) as f64)));
             entries.sort_by_key(|entry| entry.0);
             entries
         });

@@ -19,9 +19,11 @@ use crate::solver::settings::{Mode, Settings};
 use crate::solver::solve;
 use crate::solver::warm_start::WarmStart;
 
-/// A weight that no gradient of data within the limits on scale overcomes.
+/// A penalty weight that forces the penalised coefficients to 0: it exceeds any gradient of data
+/// that passes the checks on scale.
 const PROHIBITIVE: f64 = 1e250;
-/// The unpenalised part is fitted to this tolerance, since λ_max is only as exact as its slopes.
+/// The tolerance for fitting the unpenalised coefficients. It is tight because λ_max is computed
+/// from the gradient at that fit.
 const TOLERANCE: f64 = 1e-13;
 const MAX_EPOCHS: f64 = 1e4;
 
@@ -41,14 +43,15 @@ impl Problem {
         Ok(self.timed_lambda_max(penalty, None)?.0)
     }
 
-    /// With the stages of all that has been done to the problem so far.
+    /// Returns λ_max and the stage timings so far, including those of building the problem.
     fn timed_lambda_max(
         &self,
         penalty: Penalty,
         max_time: Option<Duration>,
     ) -> Result<(f64, StageTotals)> {
         let problem = self.clone().with_penalty(penalty, 1.0)?;
-        let (search, counts) = (Search::new(&problem, penalty)?, RunCounts::default());
+        let search = Search::new(&problem, penalty)?;
+        let counts = RunCounts::default();
         let find = |problem, runner: &Runner| {
             let form = Formulation::new(problem, search.config.side, true, runner.pool)?;
             Ok((search.run(&form, runner)?.0, runner.pool.stages.take()))
@@ -66,7 +69,8 @@ impl Problem {
         self.with_penalty_share_within(penalty, share, None)
     }
 
-    /// If the time runs out, λ_max comes from the unpenalised columns as far as they were fitted.
+    /// As `with_penalty_share`, with a time limit. If the time runs out, λ_max is computed from the
+    /// unfinished fit of the unpenalised columns.
     #[doc(hidden)]
     pub fn with_penalty_share_within(
         self,
@@ -87,6 +91,7 @@ impl Problem {
     }
 }
 
+/// Computes λ_max for one penalty.
 pub(super) struct Search {
     penalty: Penalty,
     config: Config,
@@ -104,7 +109,11 @@ impl Search {
         Ok(Self { penalty, config })
     }
 
-    /// λ_max, and the warm start of each class's fit there.
+    /// Returns λ_max, and each class's solution at λ_max as a warm start.
+    ///
+    /// Fits the null model x₀, in which every penalised coefficient is 0, and finds the least λ for
+    /// which x₀ satisfies the optimality condition -∇f(x₀) ∈ λ ∂P(x₀). For a plain l1 penalty that
+    /// is ‖∇f(x₀)‖∞.
     pub(super) fn run(&self, form: &Formulation, runner: &Runner) -> Result<(f64, Vec<WarmStart>)> {
         let _stage = runner.pool.enter(Stage::LambdaMax);
         if self.penalty == Penalty::L2 {
@@ -118,10 +127,10 @@ impl Search {
         let (mut largest, mut warm_starts) = (0.0_f64, Vec::new());
         for run in 0..form.objective.runs() {
             let mut objective = form.objective.of_run(run).with_penalty(self.penalty, PROHIBITIVE);
-            // At 0 a concave penalty has the slopes of its l1 term.
+            // At 0, a concave penalty has the same subdifferential as its l1 term.
             objective.penalties.shape = None;
-            let (null, mut warm_start) =
-                (form.restated(objective, runner.pool), WarmStart::new(None));
+            let null = form.restated(objective, runner.pool);
+            let mut warm_start = WarmStart::new(None);
             solve::run(
                 null.clone(),
                 &mut warm_start,

@@ -1,4 +1,4 @@
-//! What a fold's held-out rows are judged by.
+//! The measures by which cross-validation scores held-out rows.
 
 use super::concordance::{Ranked, weighted_concordance};
 use super::model::{chosen_class, log_sum_exp};
@@ -9,14 +9,15 @@ use crate::problem::objective::Objective;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Measure {
-    /// The problem's own loss. For Cox's it is what the rows add to that of the training rows.
+    /// The problem's loss. For the Cox loss, the increase from adding the held-out rows to the
+    /// training rows.
     #[default]
     Loss,
-    /// Twice that, where it is a negative log likelihood.
+    /// Twice the loss, for losses that are negative log likelihoods.
     Deviance,
-    /// The distance of the predicted mean from the target.
+    /// The absolute difference between the predicted mean and the target.
     AbsoluteError,
-    /// The share of the rows whose class is chosen.
+    /// The fraction of rows whose class is predicted correctly.
     Accuracy,
     /// The area under the ROC curve. Of several classes it is the mean of each against the rest.
     Auc,
@@ -25,7 +26,7 @@ pub enum Measure {
 }
 
 impl Measure {
-    /// Each with its name on the command line.
+    /// Every measure with its command-line name.
     #[doc(hidden)]
     pub const NAMED: &[(&str, Self)] = &[
         ("loss", Self::Loss),
@@ -36,12 +37,12 @@ impl Measure {
         ("concordance", Self::Concordance),
     ];
 
-    /// Its entry in [`NAMED`](Self::NAMED).
+    /// The measure's command-line name.
     pub fn name(self) -> &'static str {
         Self::NAMED.iter().find(|named| named.1 == self).map_or("", |named| named.0)
     }
 
-    /// Whether it can judge a model of this loss.
+    /// Whether this measure is defined for a model with this loss.
     pub fn suits(self, loss: &Loss) -> bool {
         let is_cox = matches!(loss, Loss::Cox { .. });
         match self {
@@ -57,12 +58,12 @@ impl Measure {
         }
     }
 
-    /// Whether more is better.
+    /// Whether larger values of this measure are better.
     pub fn is_maximised(self) -> bool {
         matches!(self, Self::Accuracy | Self::Auc | Self::Concordance)
     }
 
-    /// What the mean loss is multiplied by, if that is all that it takes.
+    /// The factor c if this measure is c times the mean loss, and otherwise `None`.
     pub(super) fn loss_factor(self) -> Option<f64> {
         match self {
             Self::Loss => Some(1.0),
@@ -71,23 +72,28 @@ impl Measure {
         }
     }
 
-    /// Any other measure of some rows. `scores` has those of the rows for each output or class in
-    /// turn, without offsets. `None` if the rows have no pair to compare.
+    /// Evaluates a measure that has no `loss_factor` on `rows`.
+    ///
+    /// `scores` holds those rows' scores, without offsets, for each output or class in turn.
+    /// Returns `None` if a ranking measure finds no pair of rows to compare.
     pub(super) fn of_scores(
         self,
         objective: &Objective,
         rows: &[usize],
         scores: &[f64],
     ) -> Option<f64> {
-        let (Objective { loss, observed, .. }, count) = (objective, scores.len() / rows.len());
-        let own = |place: usize| {
-            let offset = observed.offset(rows[place]);
-            Vec::from_iter(scores[place..].iter().step_by(rows.len()).map(|score| score + offset))
+        let Objective { loss, observed, .. } = objective;
+        let outputs = scores.len() / rows.len();
+        let scores_at = |index: usize| {
+            let offset = observed.offset(rows[index]);
+            Vec::from_iter(scores[index..].iter().step_by(rows.len()).map(|score| score + offset))
         };
-        let each = || (0..rows.len()).map(|place| (rows[place], own(place)));
+        let scored_rows = || (0..rows.len()).map(|index| (rows[index], scores_at(index)));
         let mean = |term: &dyn Fn(usize, &[f64]) -> f64| {
-            let counted = each().filter(|(row, _)| observed.weight(*row) > 0.0);
-            let sum: f64 = counted.map(|(row, own)| observed.weight(row) * term(row, &own)).sum();
+            let counted = scored_rows().filter(|(row, _)| observed.weight(*row) > 0.0);
+            let sum: f64 = counted
+                .map(|(row, row_scores)| observed.weight(row) * term(row, &row_scores))
+                .sum();
             Some(sum / rows.iter().map(|&row| observed.weight(row)).sum::<f64>())
         };
         let ranked = |row: usize, time: f64, is_event: bool, score: f64| Ranked {
@@ -96,32 +102,34 @@ impl Measure {
             score,
             weight: observed.weight(row),
         };
-        // The rows of the class are events that come before all others.
-        let area = |output: usize| {
-            let rows = each().map(|(row, own)| {
-                let is_member = observed.class_of(row) == if count == 1 { 1 } else { output };
-                let total = if loss.is_coupled() { log_sum_exp(&own) } else { 0.0 };
-                ranked(row, f64::from(!is_member), is_member, own[output] - total)
+        // The AUC is the concordance index when the class's rows are events at time 0 and all other
+        // rows are censored at time 1.
+        let auc = |output: usize| {
+            let rows = scored_rows().map(|(row, row_scores)| {
+                let is_member = observed.class_of(row) == if outputs == 1 { 1 } else { output };
+                let total = if loss.is_coupled() { log_sum_exp(&row_scores) } else { 0.0 };
+                ranked(row, f64::from(!is_member), is_member, row_scores[output] - total)
             });
             weighted_concordance(rows.collect())
         };
         match self {
-            Self::Accuracy => {
-                mean(&|row, own| f64::from(chosen_class(own) == observed.class_of(row)))
-            }
+            Self::Accuracy => mean(&|row, row_scores| {
+                f64::from(chosen_class(row_scores) == observed.class_of(row))
+            }),
             Self::Auc => {
-                let areas = Vec::from_iter((0..count).filter_map(area));
+                let areas = Vec::from_iter((0..outputs).filter_map(auc));
                 (!areas.is_empty()).then(|| areas.iter().sum::<f64>() / areas.len() as f64)
             }
             Self::Concordance => {
-                let rows = each()
-                    .map(|(j, own)| ranked(j, observed.targets[j], observed.is_event(j), own[0]));
+                let rows = scored_rows().map(|(j, row_scores)| {
+                    ranked(j, observed.targets[j], observed.is_event(j), row_scores[0])
+                });
                 weighted_concordance(rows.collect())
             }
-            _ => mean(&|row, own| {
+            _ => mean(&|row, row_scores| {
                 let targets = observed.targets[row..].iter().step_by(observed.len());
-                own.iter().zip(targets).map(|(&s, b)| (loss.mean(s) - b).abs()).sum::<f64>()
-                    / count as f64
+                row_scores.iter().zip(targets).map(|(&s, b)| (loss.mean(s) - b).abs()).sum::<f64>()
+                    / outputs as f64
             }),
         }
     }

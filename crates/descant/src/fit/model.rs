@@ -21,10 +21,12 @@ pub struct Model {
     by_column: Arc<OnceLock<ByColumn>>,
 }
 
-/// Each column's coefficients, with the places of their predictors. Its size follows the nonzeros.
+/// A sparse index of the coefficients by column, for scoring. Its size is O(nonzeros).
 #[derive(Debug)]
 struct ByColumn {
-    places: HashMap<u32, Range<usize>>,
+    /// For each column with a nonzero coefficient, its range in `entries`.
+    ranges: HashMap<u32, Range<usize>>,
+    /// `(column, predictor index, coefficient)`, sorted by column.
     entries: Vec<(u32, u32, f64)>,
 }
 
@@ -63,30 +65,31 @@ impl Model {
         Self { loss, predictors, by_column: Arc::default() }
     }
 
-    /// The loss that it was fitted with.
+    /// The loss that the model was fitted with.
     pub fn loss(&self) -> &Loss {
         &self.loss
     }
 
-    /// Its predictors.
+    /// The model's predictors, in the order of the targets or classes.
     pub fn predictors(&self) -> &[Predictor] {
         &self.predictors
     }
 
-    /// The number of columns that it was fitted to.
+    /// The number of columns that the model was fitted to.
     pub fn columns(&self) -> usize {
         self.predictors[0].columns
     }
 
-    /// Each predictor's value for the first row, then for the second, and so on. Columns that the
-    /// matrix lacks count as 0, and those that the model lacks are ignored. Add any offsets to them.
+    /// The scores of the matrix's rows, in row-major order: one for each row and predictor. Columns
+    /// that the matrix lacks count as 0, and columns that the model lacks are ignored. The scores
+    /// do not include offsets.
     pub fn scores(&self, matrix: &SparseMatrix) -> Vec<f64> {
         let intercepts: Vec<f64> = self.predictors.iter().map(Predictor::intercept).collect();
         let mut scores = intercepts.repeat(matrix.rows());
-        let ByColumn { places, entries } = self.by_column.get_or_init(|| self.by_column());
+        let ByColumn { ranges, entries } = self.by_column.get_or_init(|| self.by_column());
         for (a, (row, column)) in matrix {
-            for &(_, place, x) in &entries[places.get(&column).cloned().unwrap_or_default()] {
-                scores[row as usize * intercepts.len() + place as usize] += a * x;
+            for &(_, output, x) in &entries[ranges.get(&column).cloned().unwrap_or_default()] {
+                scores[row as usize * intercepts.len() + output as usize] += a * x;
             }
         }
         scores
@@ -109,7 +112,8 @@ impl Model {
         Some(self.log_probabilities(scores)?.into_iter().map(f64::exp).collect())
     }
 
-    /// Their logarithms, which keep their digits however small the probabilities are.
+    /// The logarithms of the [`probabilities`](Self::probabilities), accurate even where those
+    /// underflow.
     pub fn log_probabilities(&self, scores: &[f64]) -> Option<Vec<f64>> {
         let log_sigmoid = |s: f64| s.min(0.0) - (-s.abs()).exp().ln_1p();
         let logs: Vec<f64> = match (&self.loss, scores) {
@@ -129,26 +133,28 @@ impl Model {
     #[doc(hidden)]
     pub fn regression_loss(&self, score: f64, target: f64) -> Option<f64> {
         let loss = &self.loss;
-        let is_taken = loss.smooth_formula().is_none_or(|loss| loss.target_fault(target).is_none());
-        (is_taken && !loss.is_classification() && !loss.is_coupled())
+        let is_valid_target =
+            loss.smooth_formula().is_none_or(|loss| loss.target_fault(target).is_none());
+        (is_valid_target && !loss.is_classification() && !loss.is_coupled())
             .then(|| loss.of_row(target, 1.0).value(score))
     }
 
     fn by_column(&self) -> ByColumn {
         let mut entries = Vec::new();
-        for (place, predictor) in (0..).zip(&self.predictors) {
-            entries.extend(predictor.entries.iter().map(|&(column, x)| (column, place, x)));
+        for (output, predictor) in (0..).zip(&self.predictors) {
+            entries.extend(predictor.entries.iter().map(|&(column, x)| (column, output, x)));
         }
         entries.sort_by_key(|&(column, ..)| column);
         let mut end = 0;
-        let place = |run: &[(u32, u32, f64)]| {
+        let range = |run: &[(u32, u32, f64)]| {
             end += run.len();
             (run[0].0, end - run.len()..end)
         };
-        ByColumn { places: entries.chunk_by(|a, b| a.0 == b.0).map(place).collect(), entries }
+        ByColumn { ranges: entries.chunk_by(|a, b| a.0 == b.0).map(range).collect(), entries }
     }
 }
 
+/// The predicted class: 1 if a single score is positive, or else the first argmax of the scores.
 pub(super) fn chosen_class(scores: &[f64]) -> usize {
     match scores {
         [score] => usize::from(*score > 0.0),
@@ -156,6 +162,7 @@ pub(super) fn chosen_class(scores: &[f64]) -> usize {
     }
 }
 
+/// log Σ exp(sᵢ), computed as m + log Σ exp(sᵢ - m) with m = max sᵢ to avoid overflow.
 pub(super) fn log_sum_exp(scores: &[f64]) -> f64 {
     let largest = scores.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     largest + scores.iter().map(|score| (score - largest).exp()).sum::<f64>().ln()

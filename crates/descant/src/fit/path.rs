@@ -1,12 +1,13 @@
-//! Following a grid: one task for each class on all rows, and one for each class and fold.
+//! Solves a regularisation path, with one task for each class on all rows and one for each class
+//! and fold.
 
 use super::grid::Grid;
 use super::held_out;
-use super::imputation::Gaps;
+use super::imputation::MissingEntries;
 use super::lambda_max::Search;
 use super::measure::Measure;
 use super::path_plan::PathPlan;
-use super::path_task::{PathPart, PathTask, TaskState};
+use super::path_task::{PathTask, TaskResults, TaskState};
 use super::results::{Fit, HeldOut, Path, PathPoint};
 use super::runners::{RunCounts, Runners, Watcher, check_memory_for};
 use crate::error::{Result, require};
@@ -24,29 +25,32 @@ use crate::solver::status::Status;
 use crate::solver::track::Prepared;
 use crate::solver::warm_start::WarmStart;
 
-/// All tasks go down the grid together, in up to this many waves, so that a path which is stopped
-/// has its first points complete.
+/// The grid is split into at most this many waves. All tasks finish one wave before the next
+/// begins, so that a path which is stopped early has complete results for its first points.
 const WAVES: usize = 10;
-/// Holding every task at once may take one part in this many of the free memory.
+/// Waves keep every task in memory, so they are used only if the free memory is this many times
+/// what that takes.
 const MEMORY_MARGIN: u64 = 8;
 
-/// What a [`Fitter`](crate::Fitter) is asked to follow.
+/// The path that a [`Fitter`](crate::Fitter) is asked to solve.
 pub(super) struct PathRequest<'a> {
     pub grid: &'a Grid,
     pub splits: &'a [Split],
     pub measure: Measure,
     pub imputed: &'a [(usize, usize)],
-    /// One for each run on all rows. They stand in where the grid's top has not been searched for.
+    /// The starting point of each run on all rows, used unless the search for λ_max supplies one.
     pub starts: Vec<Option<Predictor>>,
-    /// If not, only the folds are followed, and each point's fit is empty.
-    pub has_all_rows: bool,
+    /// Whether to fit all rows as well as the folds. If false, each point's fit is empty.
+    pub fits_all_rows: bool,
 }
 
+/// Validates the request, prepares the data once, runs all tasks along the grid, and gathers their
+/// results by grid point.
 pub(super) fn follow(
     problem: Problem,
     settings: Settings,
     watcher: Option<Watcher>,
-    PathRequest { grid, splits, measure, imputed, starts, has_all_rows }: PathRequest,
+    PathRequest { grid, splits, measure, imputed, starts, fits_all_rows }: PathRequest,
 ) -> Result<Path> {
     require!(
         measure.suits(problem.loss()),
@@ -56,11 +60,13 @@ pub(super) fn follow(
         problem.loss().name().unwrap_or("custom")
     );
     for (number, split) in (1..).zip(splits) {
-        let whole = &problem.objective;
-        split.check(number, whole)?;
-        let zeros = vec![0.0; split.held_out().len() * whole.runs() * whole.penalties.outputs];
+        let objective = &problem.objective;
+        split.check(number, objective)?;
+        let zeros =
+            vec![0.0; split.held_out().len() * objective.runs() * objective.penalties.outputs];
         require!(
-            !measure.is_maximised() || measure.of_scores(whole, split.held_out(), &zeros).is_some(),
+            !measure.is_maximised()
+                || measure.of_scores(objective, split.held_out(), &zeros).is_some(),
             InvalidProblem,
             "fold {number} holds out no pair of rows that the {} can compare; use fewer folds",
             measure.name()
@@ -71,21 +77,20 @@ pub(super) fn follow(
         InvalidSettings,
         "several ranks cannot take folds of data with missing values, and genotypes fill their own"
     );
-    let gaps = Gaps::new(imputed, problem.design.shape())?;
-    let (penalty, values) = (grid.penalty, grid.values.clone()?);
+    let missing = MissingEntries::new(imputed, problem.design.shape())?;
+    let penalty = grid.penalty;
+    let values = grid.values.clone()?;
     let (runs, loss) = (problem.objective.runs(), problem.objective.loss.clone());
     let problem = representative(problem, grid, &values)?;
     let search = grid.is_relative.then(|| Search::new(&problem, penalty)).transpose()?;
-    let counts = RunCounts {
-        total: values.len() * runs * (usize::from(has_all_rows) + splits.len()),
-        ..RunCounts::default()
-    };
+    let full_runs = if fits_all_rows { runs } else { 0 };
+    let tasks = full_runs + runs * splits.len();
+    let counts = RunCounts { total: values.len() * tasks, ..RunCounts::default() };
     let mut runners = Runners::new(&settings, watcher, &counts).sized(problem.nonzeros());
     let config = Config::new(settings, &problem)?;
-    let tasks = runs * (usize::from(has_all_rows) + splits.len());
     check_memory_for(&problem, &config, tasks)?;
     let are_waves_useful =
-        has_all_rows && tasks > 1 && can_hold_all(&problem, tasks, gaps.is_some());
+        fits_all_rows && tasks > 1 && can_hold_all(&problem, tasks, missing.is_some());
     let wave = if are_waves_useful { values.len().div_ceil(WAVES) } else { values.len() };
 
     let set_up = |problem, runner: &Runner| {
@@ -95,8 +100,14 @@ pub(super) fn follow(
             None => (1.0, Vec::new()),
         };
         let weights = values.iter().map(|value| unit * value).collect();
-        let plan =
-            PathPlan { prepared, gaps: gaps.as_ref(), measure, grid, weights, counts: &counts };
+        let plan = PathPlan {
+            prepared,
+            missing: missing.as_ref(),
+            measure,
+            grid,
+            weights,
+            counts: &counts,
+        };
         Ok((plan, warm_starts, runner.pool.stages.take()))
     };
     let (plan, mut warm_starts, preparation) =
@@ -104,9 +115,9 @@ pub(super) fn follow(
     if warm_starts.is_empty() {
         warm_starts.extend(starts.into_iter().map(WarmStart::new));
     }
-    warm_starts.truncate(runs * usize::from(has_all_rows));
+    warm_starts.truncate(full_runs);
     let (mut warm_starts, mut preparation) = (warm_starts.into_iter(), Some(preparation));
-    let folds = has_all_rows.then_some(None).into_iter().chain(splits.iter().map(Some));
+    let folds = fits_all_rows.then_some(None).into_iter().chain(splits.iter().map(Some));
     let tasks =
         folds.flat_map(|split| (0..runs).map(move |run| (run, split))).map(|(run, split)| {
             let warm_start = warm_starts.next().unwrap_or(WarmStart::new(None));
@@ -120,18 +131,18 @@ pub(super) fn follow(
         states = runners
             .run(&config, states, |state, runner| state.advance(&plan, steps.clone(), runner))?;
     }
-    let parts = Vec::from_iter(states.into_iter().map(TaskState::into_part));
+    let parts = Vec::from_iter(states.into_iter().map(TaskState::into_results));
 
-    let shortfalls = || parts.iter().flat_map(|part| part.shortfalls.iter().copied());
-    let status = shortfalls().find(|status| status.is_stopped()).or(shortfalls().next());
-    let (whole, folds) = parts.split_at(runs * usize::from(has_all_rows));
+    let unconverged = || parts.iter().flat_map(|part| part.unconverged.iter().copied());
+    let status = unconverged().find(|status| status.is_stopped()).or(unconverged().next());
+    let (full, folds) = parts.split_at(full_runs);
     let point = |step: usize| {
         let solutions =
-            whole.iter().map(|part| part.solutions.get(step).cloned()).collect::<Option<_>>()?;
-        let of_fold = |(classes, split): (&[PathPart], &Split)| {
-            let findings: Option<Vec<_>> =
-                classes.iter().map(|part| part.findings.get(step)).collect();
-            held_out::joined(measure, split, &plan.prepared.form.objective, &findings?)
+            full.iter().map(|part| part.solutions.get(step).cloned()).collect::<Option<_>>()?;
+        let of_fold = |(classes, split): (&[TaskResults], &Split)| {
+            let contributions: Option<Vec<_>> =
+                classes.iter().map(|part| part.contributions.get(step)).collect();
+            held_out::combine(measure, split, &plan.prepared.form.objective, &contributions?)
         };
         let losses: Option<Vec<f64>> = folds.chunks(runs).zip(splits).map(of_fold).collect();
         let held_out = losses.filter(|losses| !losses.is_empty()).map(HeldOut::new);
@@ -157,17 +168,18 @@ pub(super) fn follow(
     })
 }
 
-/// Where means fill gaps, each fold has a copy of the matrix.
-fn can_hold_all(problem: &Problem, tasks: usize, has_gaps: bool) -> bool {
-    let copies = usize::from(has_gaps) * tasks * problem.nonzeros();
+/// Whether all tasks fit in memory at once. With imputed entries, each has a copy of the matrix.
+fn can_hold_all(problem: &Problem, tasks: usize, has_missing: bool) -> bool {
+    let copies = usize::from(has_missing) * tasks * problem.nonzeros();
     let copied_bytes = (copies * (size_of::<u32>() + size_of::<f64>())) as u64;
     is_free(MEMORY_MARGIN.saturating_mul(needed_bytes(problem, tasks, 0) + copied_bytes))
 }
 
-/// Refuses to choose among points none of which has a finite measure.
+/// Returns an error if no point has a finite held-out measure, since none could be selected.
 fn check_finite(points: &[PathPoint], measure: Measure) -> Result<()> {
-    let judged = || points.iter().filter_map(|point| point.held_out.as_ref());
-    let first = judged().next().filter(|_| judged().all(|held_out| !held_out.mean.is_finite()));
+    let held_outs = || points.iter().filter_map(|point| point.held_out.as_ref());
+    let first =
+        held_outs().next().filter(|_| held_outs().all(|held_out| !held_out.mean.is_finite()));
     let fold = first.and_then(|first| first.losses.iter().position(|loss| !loss.is_finite()));
     require!(
         fold.is_none(),
@@ -180,8 +192,9 @@ fn check_finite(points: &[PathPoint], measure: Measure) -> Result<()> {
     Ok(())
 }
 
-/// The problem at the weight that decides the form for the whole path: the dual suffers most from
-/// the least l2, and any l1 calls for the primal. Every weight given is checked on the way.
+/// Validates every grid value, and returns the problem at the weight from which the primal or dual
+/// form is chosen for the whole path. That is the smallest l2 weight, where the dual is worst
+/// conditioned, or the largest weight of another penalty, since any l1 term favours the primal.
 fn representative(mut problem: Problem, grid: &Grid, values: &[f64]) -> Result<Problem> {
     for &value in values {
         problem = problem.with_penalty(grid.penalty, value)?;

@@ -1,7 +1,7 @@
 //! What the tasks of a path share.
 
 use super::grid::Grid;
-use super::imputation::Gaps;
+use super::imputation::MissingEntries;
 use super::measure::Measure;
 use super::runners::RunCounts;
 use crate::error::Result;
@@ -15,7 +15,7 @@ use crate::solver::track::Prepared;
 
 pub(super) struct PathPlan<'a> {
     pub prepared: Prepared,
-    pub gaps: Option<&'a Gaps>,
+    pub missing: Option<&'a MissingEntries>,
     pub measure: Measure,
     pub grid: &'a Grid,
     /// The weight of the penalty that varies, at each point.
@@ -24,7 +24,7 @@ pub(super) struct PathPlan<'a> {
 }
 
 impl PathPlan<'_> {
-    /// The weights of all penalties at a point.
+    /// The weights of all penalties at grid point `step`, with the next point's l1 weight.
     pub(super) fn weights_at(&self, step: usize) -> Weights {
         let mut penalties = self.prepared.stated.penalties.clone();
         self.grid.apply(self.weights[step], &mut penalties);
@@ -32,7 +32,8 @@ impl PathPlan<'_> {
         Weights { next_l1: next.copied().unwrap_or(penalties.l1), ..penalties.weights() }
     }
 
-    /// The data with any imputed means and standard deviations taken on a fold's training rows.
+    /// Prepares the data for a fold, recomputing any imputed means and column scales on its
+    /// training rows.
     pub(super) fn prepared_on(&self, split: &Split, runner: &Runner) -> Result<Prepared> {
         let mut objective = self.prepared.stated.clone();
         let design = &self.prepared.form.matrix.data.design;
@@ -40,8 +41,8 @@ impl PathPlan<'_> {
         let trains = split.trains(observed.len()).into_iter().enumerate();
         let counted =
             Vec::from_iter(trains.map(|(row, trains)| trains && observed.weight(row) > 0.0));
-        let refilled = match self.gaps {
-            Some(gaps) => Some(gaps.refilled(design, &counted, runner.pool)?),
+        let refilled = match self.missing {
+            Some(missing) => Some(missing.refilled(design, &counted, runner.pool)?),
             None => design.store.imputed_from(&counted, runner.pool).map(Design::of_store),
         };
         let is_standardised = objective.penalties.scales.listed().is_some();

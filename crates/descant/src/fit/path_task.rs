@@ -1,9 +1,10 @@
-//! One class's runs down a grid, on all rows or on a fold's training rows.
+//! A path task: the solves along the grid for one class, on all rows or on one fold's training
+//! rows.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::held_out::{Finding, Judge};
+use super::held_out::{Contribution, FoldEvaluator};
 use super::path_plan::PathPlan;
 use crate::error::Result;
 use crate::handle::runner::Runner;
@@ -20,32 +21,34 @@ pub(super) struct PathTask<'a> {
     pub run: usize,
     pub split: Option<&'a Split>,
     pub warm_start: WarmStart,
-    /// The shared set-up, for the first task to report.
+    /// The timings of the shared set-up. Only the first task has them, so they are reported once.
     pub preparation: Option<StageTotals>,
 }
 
-/// What a task found at each point that it reached: a solution or, for a fold, what it is judged by.
+/// A task's results at each grid point reached: solutions on all rows, or contributions to the
+/// held-out measure on a fold.
 #[derive(Default)]
-pub(super) struct PathPart {
+pub(super) struct TaskResults {
     pub solutions: Vec<Solution>,
-    pub findings: Vec<Finding>,
-    pub shortfalls: Vec<Status>,
+    pub contributions: Vec<Contribution>,
+    /// The status of each solve that did not converge.
+    pub unconverged: Vec<Status>,
     pub stages: Vec<StageReport>,
     pub algorithms: Vec<Algorithm>,
 }
 
-/// A task that has begun, and can go on from where it is.
-pub(super) struct Follower<'a> {
-    judge: Option<Judge<'a>>,
+/// A started task, with the state that it needs to continue at the next grid point.
+pub(super) struct RunningTask<'a> {
+    evaluator: Option<FoldEvaluator<'a>>,
     track: Track<'a>,
-    part: PathPart,
+    results: TaskResults,
 }
 
 /// How far a task has come.
 pub(super) enum TaskState<'a> {
     Waiting(Box<PathTask<'a>>),
-    Following(Box<Follower<'a>>),
-    Ended(PathPart),
+    Running(Box<RunningTask<'a>>),
+    Ended(TaskResults),
 }
 
 impl<'a> TaskState<'a> {
@@ -57,68 +60,76 @@ impl<'a> TaskState<'a> {
         runner: &Runner,
     ) -> Result<Self> {
         let stop = runner.pool.control().stopped_for();
-        let mut follower = match (self, stop) {
+        let mut running = match (self, stop) {
             (Self::Waiting(task), Some(reason)) if task.split.is_some() => {
-                return Ok(Self::Ended(PathPart {
-                    shortfalls: vec![reason.into()],
-                    ..PathPart::default()
+                return Ok(Self::Ended(TaskResults {
+                    unconverged: vec![reason.into()],
+                    ..TaskResults::default()
                 }));
             }
-            (Self::Following(mut follower), Some(reason)) => {
-                follower.part.shortfalls.push(reason.into());
-                return Ok(Self::Ended(follower.part));
+            (Self::Running(mut running), Some(reason)) => {
+                running.results.unconverged.push(reason.into());
+                return Ok(Self::Ended(running.results));
             }
             (Self::Waiting(task), _) => Box::new(task.begin(plan, runner)?),
-            (Self::Following(follower), None) => follower,
+            (Self::Running(running), None) => running,
             (ended, _) => return Ok(ended),
         };
-        let goes_on =
-            follower.follow(plan, steps.clone(), runner)? && steps.end < plan.weights.len();
-        Ok(if goes_on { Self::Following(follower) } else { Self::Ended(follower.part) })
+        let has_more =
+            running.solve_steps(plan, steps.clone(), runner)? && steps.end < plan.weights.len();
+        Ok(if has_more { Self::Running(running) } else { Self::Ended(running.results) })
     }
 
-    pub(super) fn into_part(self) -> PathPart {
+    pub(super) fn into_results(self) -> TaskResults {
         match self {
-            Self::Waiting(_) => PathPart::default(),
-            Self::Following(follower) => follower.part,
-            Self::Ended(part) => part,
+            Self::Waiting(_) => TaskResults::default(),
+            Self::Running(running) => running.results,
+            Self::Ended(results) => results,
         }
     }
 }
 
 impl<'a> PathTask<'a> {
-    fn begin(self, plan: &PathPlan<'a>, runner: &Runner) -> Result<Follower<'a>> {
+    fn begin(self, plan: &PathPlan<'a>, runner: &Runner) -> Result<RunningTask<'a>> {
         let Self { run, split, warm_start, preparation } = self;
         preparation.inspect(|&stages| runner.pool.stages.include(stages));
         let prepared = match split {
             Some(split) => plan.prepared_on(split, runner)?,
             None => plan.prepared.clone(),
         };
-        let judge = split.map(|split| Judge::new(plan.measure, split, prepared.form.clone(), run));
+        let evaluator =
+            split.map(|split| FoldEvaluator::new(plan.measure, split, prepared.form.clone(), run));
         let track = Track::new(prepared, run, split, warm_start, runner.pool);
-        Ok(Follower { judge, track, part: PathPart::default() })
+        Ok(RunningTask { evaluator, track, results: TaskResults::default() })
     }
 }
 
-impl Follower<'_> {
-    /// Returns false if the path was stopped.
-    fn follow(&mut self, plan: &PathPlan, steps: Range<usize>, runner: &Runner) -> Result<bool> {
-        let Self { judge, track, part } = self;
+impl RunningTask<'_> {
+    /// Solves the grid points in `steps` in order. Returns false if the path was stopped.
+    fn solve_steps(
+        &mut self,
+        plan: &PathPlan,
+        steps: Range<usize>,
+        runner: &Runner,
+    ) -> Result<bool> {
+        let Self { evaluator, track, results } = self;
         for step in steps {
             let shared = &SharedState::new();
             let solution = runner.solve(track, Some(plan.weights_at(step)), shared, shared)?;
             plan.counts.done.fetch_add(1, Relaxed);
-            part.stages = StageReport::summed(part.stages.iter().chain(&solution.stages));
-            part.algorithms.extend(&solution.algorithms);
+            results.stages = StageReport::summed(results.stages.iter().chain(&solution.stages));
+            results.algorithms.extend(&solution.algorithms);
             let status = solution.status;
-            part.shortfalls.extend(Some(status).filter(|&status| status != Status::Converged));
-            match judge {
-                None if plan.grid.is_one_fit() => part.solutions.push(solution),
-                None => part.solutions.push(solution.without_multipliers()),
+            results.unconverged.extend(Some(status).filter(|&status| status != Status::Converged));
+            match evaluator {
+                None if plan.grid.is_one_fit() => results.solutions.push(solution),
+                None => results.solutions.push(solution.without_multipliers()),
                 Some(_) if status.is_stopped() => {}
-                Some(judge) => {
-                    part.findings.push(judge.judge(track, solution.predictor(), runner.pool))
-                }
+                Some(evaluator) => results.contributions.push(evaluator.evaluate(
+                    track,
+                    solution.predictor(),
+                    runner.pool,
+                )),
             }
             if status.is_stopped() {
                 return Ok(false);

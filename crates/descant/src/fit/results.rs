@@ -12,8 +12,8 @@ use crate::solver::status::Status;
 /// The answer to one problem.
 #[derive(Clone, Debug)]
 pub struct Fit {
-    /// One for each of three or more classes against the rest, in the order of their labels, and
-    /// otherwise one.
+    /// One solution for each class, in the order of the labels, if three or more classes are fitted
+    /// one against the rest. Otherwise a single solution.
     pub solutions: Vec<Solution>,
     pub(super) loss: Loss,
 }
@@ -25,7 +25,7 @@ impl Fit {
         Self { solutions, loss }
     }
 
-    /// `Converged` if every solution has, and otherwise why the first of the others ended.
+    /// `Converged` if every solution converged, and otherwise the status of the first that did not.
     pub fn status(&self) -> Status {
         let mut statuses = self.solutions.iter().map(|solution| solution.status);
         statuses.find(|&status| status != Status::Converged).unwrap_or(Status::Converged)
@@ -43,7 +43,7 @@ impl Fit {
         self.solutions.iter().map(|solution| solution.objective).sum()
     }
 
-    /// The sum of their gaps, if each has one.
+    /// The sum of the solutions' duality gaps, if each has one.
     pub fn gap(&self) -> Option<f64> {
         self.solutions.iter().map(|solution| solution.gap).sum()
     }
@@ -53,12 +53,12 @@ impl Fit {
         self.solutions.iter().filter_map(|solution| solution.stationarity).reduce(f64::max)
     }
 
-    /// The number of their coefficients that are not 0.
+    /// The total number of nonzero coefficients in the solutions.
     pub fn nonzeros(&self) -> usize {
         self.solutions.iter().map(|solution| solution.nonzeros().len()).sum()
     }
 
-    /// What it takes to predict.
+    /// The fitted model, for prediction.
     pub fn model(&self) -> Model {
         let predictors = self.solutions.iter().map(|solution| solution.predictor().clone());
         Model::unchecked(self.loss.clone(), &Vec::from_iter(predictors))
@@ -71,13 +71,13 @@ impl Fit {
 pub struct Path {
     /// The penalty that varies.
     pub penalty: Penalty,
-    /// What its [`HeldOut`] figures are.
+    /// The measure that the points' [`HeldOut`] values report.
     pub measure: Measure,
-    /// Its weights, largest first.
+    /// The weights of the varied penalty, largest first.
     pub weights: Vec<f64>,
     /// One for each weight, unless the time ran out or the path was stopped.
     pub points: Vec<PathPoint>,
-    /// `Converged` only if every run at every point has, the folds' too.
+    /// `Converged` only if every run converged at every point, including the runs on folds.
     pub status: Status,
     /// Where the time went, summed over all runs. Those of classes and folds may overlap in time.
     pub stages: Vec<StageReport>,
@@ -93,7 +93,7 @@ pub struct PathPoint {
     pub weight: f64,
     /// The fit to all rows.
     pub fit: Fit,
-    /// In a cross-validation, if every fold got this far.
+    /// The cross-validation result, if every fold reached this point.
     pub held_out: Option<HeldOut>,
 }
 
@@ -104,7 +104,7 @@ pub struct HeldOut {
     /// For each fold, its [`Measure`]: by default the weighted mean of the problem's loss, summed
     /// over the classes' runs.
     pub losses: Vec<f64>,
-    /// Their mean.
+    /// The mean of `losses`.
     pub mean: f64,
     /// The standard error of that mean; 0 for a single fold.
     pub standard_error: f64,
@@ -120,31 +120,33 @@ impl HeldOut {
 }
 
 impl Path {
-    fn validated(&self) -> impl Iterator<Item = (&PathPoint, &HeldOut)> {
-        // A fit with no coefficients ranks nothing, though a fold's fit at its weight may have some.
+    /// The points that cross-validation may select, each with its finite held-out measure.
+    fn candidates(&self) -> impl Iterator<Item = (&PathPoint, &HeldOut)> {
+        // Ranking measures skip points whose fit to all rows is all zeros. Such a model ties every
+        // row, although the folds' fits at the same weight may score well.
         let ranks = |point: &PathPoint| point.fit.nonzeros() > 0;
         let must_rank = matches!(self.measure, Measure::Auc | Measure::Concordance)
             && self.points.iter().any(ranks);
         let points = self.points.iter().filter(move |point| !must_rank || ranks(point));
         points.filter_map(|point| {
-            Some((point, point.held_out.as_ref().filter(|own| own.mean.is_finite())?))
+            Some((point, point.held_out.as_ref().filter(|held_out| held_out.mean.is_finite())?))
         })
     }
 
-    /// A point's held-out measure, with the sign that makes less better.
+    /// A point's held-out measure, negated if necessary so that smaller is better.
     fn cost(&self, held_out: &HeldOut) -> f64 {
         if self.measure.is_maximised() { -held_out.mean } else { held_out.mean }
     }
 
     /// The point with the best held-out measure; of several, the one with the largest penalty.
     pub fn best(&self) -> Option<&PathPoint> {
-        Some(self.validated().min_by(|a, b| self.cost(a.1).total_cmp(&self.cost(b.1)))?.0)
+        Some(self.candidates().min_by(|a, b| self.cost(a.1).total_cmp(&self.cost(b.1)))?.0)
     }
 
     /// The point with the largest penalty whose measure is within a standard error of the best.
     pub fn one_standard_error(&self) -> Option<&PathPoint> {
         let best = self.best()?.held_out.as_ref()?;
         let limit = self.cost(best) + best.standard_error;
-        Some(self.validated().find(|(_, own)| self.cost(own) <= limit)?.0)
+        Some(self.candidates().find(|(_, held_out)| self.cost(held_out) <= limit)?.0)
     }
 }

@@ -1,4 +1,5 @@
-//! Many runs at once: runners that take tasks in turn, while the calling thread watches.
+//! Runs tasks in parallel. Each runner takes tasks from a shared queue, while the calling thread
+//! enforces the time limit and reports progress.
 
 use std::cell::RefCell;
 use std::ops::ControlFlow;
@@ -27,7 +28,7 @@ use crate::solver::memory::{check_memory, is_free, needed_bytes};
 use crate::solver::settings::{Mode, Settings};
 use crate::tuning::values::tuning;
 
-/// Often enough for a progress bar and for Ctrl-C.
+/// The interval between calls to the watcher: short enough for a progress bar and for Ctrl-C.
 const WATCH_PERIOD: Duration = Duration::from_millis(50);
 
 /// How far a [`Fitter`](crate::Fitter) has come.
@@ -36,7 +37,7 @@ const WATCH_PERIOD: Duration = Duration::from_millis(50);
 pub struct Headway {
     /// The runs that have ended. There is one for each class, point of the path and fold.
     pub done: usize,
-    /// All of them.
+    /// The total number of runs.
     pub total: usize,
     /// In [`Fitter::fit`](crate::Fitter::fit), each run's best point so far, if it has begun.
     pub snapshots: Vec<Option<Snapshot>>,
@@ -47,7 +48,7 @@ pub(super) type Watcher<'a> = Box<dyn FnMut(&Headway) -> ControlFlow<()> + 'a>;
 /// What the runners and their watcher share.
 #[derive(Default)]
 pub(super) struct RunCounts {
-    /// Relaxed: it is only shown.
+    /// The number of finished runs. Relaxed ordering suffices, since it is only displayed.
     pub done: AtomicUsize,
     pub total: usize,
     pub shared: Vec<SharedState>,
@@ -57,13 +58,13 @@ pub(super) struct Runners<'a, 'w> {
     control: Control,
     watcher: Option<Watcher<'w>>,
     limits: Limits,
-    /// Of a pass over the data, if known.
+    /// The number of nonzeros in the data, if known.
     nonzeros: Option<usize>,
     counts: &'a RunCounts,
 }
 
 impl<'a, 'w> Runners<'a, 'w> {
-    /// The limit on time counts from now.
+    /// Starts the clock for the time limit.
     pub(super) fn new(
         settings: &Settings,
         watcher: Option<Watcher<'w>>,
@@ -78,13 +79,14 @@ impl<'a, 'w> Runners<'a, 'w> {
         }
     }
 
-    /// Small jobs then run on the calling thread.
+    /// Records the size of the data, which lets `run` keep small jobs on the calling thread.
     pub(super) fn sized(self, nonzeros: usize) -> Self {
         Self { nonzeros: Some(nonzeros), ..self }
     }
 
-    /// The leader is its own watcher, between phases.
-    fn run_here<T, R>(
+    /// Runs the tasks on the calling thread, which checks the time limit and calls the watcher
+    /// between phases.
+    fn run_inline<T, R>(
         &mut self,
         config: &Config,
         tasks: Vec<T>,
@@ -97,9 +99,7 @@ impl<'a, 'w> Runners<'a, 'w> {
             limits.enforce(control, &Alone);
             if last.elapsed() >= WATCH_PERIOD {
                 *last = Instant::now();
-                if watcher.as_mut().is_some_and(|watch| watch(&counts.headway()).is_break()) {
-                    control.stop();
-                }
+                counts.report(watcher, control);
             }
         };
         let alone = PoolState::new(1, WaitPolicy::Spin);
@@ -109,7 +109,8 @@ impl<'a, 'w> Runners<'a, 'w> {
         caught(|| tasks.into_iter().map(|task| job(task, &runner)).collect())?
     }
 
-    /// The results in the order of the tasks. The first error stops the other tasks.
+    /// Runs `job` on every task and returns the results in task order. The first error stops the
+    /// other tasks.
     pub(super) fn run<T: Send, R: Send>(
         &mut self,
         config: &Config,
@@ -120,10 +121,10 @@ impl<'a, 'w> Runners<'a, 'w> {
         let is_small =
             |nonzeros: usize| nonzeros.saturating_mul(runs) <= tuning().most_inline_nonzeros;
         if self.nonzeros.is_some_and(is_small) && runner::is_lone(config) {
-            return self.run_here(config, tasks, job);
+            return self.run_inline(config, tasks, job);
         }
         let Self { control, watcher, limits, counts, .. } = self;
-        let (runners, config, is_open) = share_threads(config, tasks.len());
+        let (runners, config, is_open) = divide_threads(config, tasks.len());
         let placement =
             if is_open { Placement::default() } else { runner::place(&config, runners)? };
         let open = Vec::from_iter(
@@ -140,18 +141,18 @@ impl<'a, 'w> Runners<'a, 'w> {
             Ok(())
         };
         let (control, config, work, open) = (&*control, &config, &work, &open);
-        let lead_then_help = move |own: &PoolState| {
+        let lead_then_help = move |own_pool: &PoolState| {
             let result = caught(|| {
-                work(&Runner { config, pool: &Pool::new(own, control), cores: Vec::new() })
+                work(&Runner { config, pool: &Pool::new(own_pool, control), cores: Vec::new() })
             });
             let result = result.and_then(|result| result).inspect_err(|_| control.stop());
-            let needy = || {
+            let smallest_open_pool = || {
                 open.iter()
                     .filter_map(|pool| Some((pool.members()?, pool)))
                     .filter(|pool| pool.0 < config.threads)
                     .min_by_key(|pool| pool.0)
             };
-            while let Some((_, pool)) = needy() {
+            while let Some((_, pool)) = smallest_open_pool() {
                 pool.join(control);
             }
             result
@@ -166,12 +167,13 @@ impl<'a, 'w> Runners<'a, 'w> {
                     Builder::new().name("descant-0".into()).spawn_scoped(scope, move || {
                         let _running = running;
                         match open.get(number) {
-                            Some(own) => lead_then_help(own),
+                            Some(own_pool) => lead_then_help(own_pool),
                             None => with_runner(config, cores, None, control, work)
                                 .inspect_err(|_| control.stop()),
                         }
                     });
-                // No one may wait to be let go by a leader that never started.
+                // If a spawn fails, close the pools that will have no leader, so that no helper
+                // waits on them for ever.
                 thread.inspect_err(|_| {
                     open.iter().skip(number).for_each(|pool| drop(Pool::new(pool, control)))
                 })
@@ -183,9 +185,7 @@ impl<'a, 'w> Runners<'a, 'w> {
                 == Err(RecvTimeoutError::Timeout)
             {
                 limits.enforce(control, &Alone);
-                if watcher.as_mut().is_some_and(|watch| watch(&counts.headway()).is_break()) {
-                    control.stop();
-                }
+                counts.report(watcher, control);
             }
             let ends: Vec<_> = leaders.into_iter().map(|leader| leader.join()).collect();
             ends.into_iter().try_for_each(|end| end.map_err(|panic| Error::from_panic(&*panic))?)
@@ -197,37 +197,45 @@ impl<'a, 'w> Runners<'a, 'w> {
 }
 
 impl RunCounts {
-    fn headway(&self) -> Headway {
+    /// Passes the progress to the watcher, if there is one, and stops the runs if it breaks.
+    fn report(&self, watcher: &mut Option<Watcher>, control: &Control) {
+        let Some(watch) = watcher else { return };
         let snapshots = self.shared.iter().map(SharedState::snapshot).collect();
-        Headway { done: self.done.load(Relaxed), total: self.total, snapshots }
+        let headway = Headway { done: self.done.load(Relaxed), total: self.total, snapshots };
+        if watch(&headway).is_break() {
+            control.stop();
+        }
     }
 }
 
-/// Refuses tasks on this problem whose runs, as many as go on at once, cannot fit in memory.
+/// Returns an error if the tasks that would run concurrently do not fit in memory.
 pub(super) fn check_memory_for(problem: &Problem, config: &Config, tasks: usize) -> Result<()> {
     if is_free(needed_bytes(problem, tasks, config.threads)) {
         return Ok(());
     }
-    let (runners, ..) = share_threads(config, tasks);
+    let (runners, ..) = divide_threads(config, tasks);
     check_memory(problem, runners.min(tasks), runners.max(config.threads))
 }
 
-/// The number of runners, the config of each, and whether a runner that has no task left becomes a
-/// worker of another. Independent runs scale better than one run's workers, so the threads go to
-/// runners first, unless a mode asks for workers.
-fn share_threads(config: &Config, tasks: usize) -> (usize, Config, bool) {
+/// Divides the threads among runners. Returns the number of runners, the config of each, and
+/// whether a runner with no task left joins another's pool as a worker.
+///
+/// Independent runs scale better than the workers of one run, so threads go to runners first,
+/// unless the mode asks for workers.
+fn divide_threads(config: &Config, tasks: usize) -> (usize, Config, bool) {
     let Settings { mode, threads, plain, tau, ref pinning, .. } = config.settings;
     let threads = match mode {
         Mode::Auto if tasks > 1 => Topology::usable_threads().min(threads.unwrap_or(usize::MAX)),
         Mode::Serial => config.threads,
         _ => return (1, config.clone(), false),
     };
-    // Reproducible runs, and those that were told their cores or their steps, keep their workers.
-    let is_free = matches!(pinning, Pinning::Compact | Pinning::None)
+    // Runs that must be reproducible, or that have explicit cores or τ, need a fixed number of
+    // workers.
+    let can_add_workers = matches!(pinning, Pinning::Compact | Pinning::None)
         && !plain
         && tau.is_none()
         && !config.is_full_gradient;
-    if mode == Mode::Auto && is_free {
+    if mode == Mode::Auto && can_add_workers {
         return (threads.min(tasks * config.threads), config.clone(), true);
     }
     let runners = threads.min(tasks).max(1);

@@ -1,4 +1,5 @@
-//! How strongly a matrix couples its coordinates, and what that leaves of a parallel speed-up.
+//! How strongly a matrix couples its coordinates, and the parallel speed-up that theory predicts
+//! from that.
 
 use crate::formulation::form::Form;
 use crate::linalg::interface::Entry;
@@ -18,14 +19,15 @@ pub struct Structure {
 }
 
 impl Structure {
-    /// β: how many times shorter the steps are, on average, when τ are taken at once.
+    /// β = 1 + (ω̄ - 1)(τ - 1)/(n - 1), for n coordinates: the average factor by which steps shrink
+    /// when τ coordinates are updated at once (Fercoq and Richtárik, Theorem 1).
     pub fn overlap(&self, tau: usize) -> f64 {
         let others = tau.clamp(1, self.coordinates.max(1)) - 1;
         1.0 + (self.omega_bar - 1.0).max(0.0) * others as f64 / (self.coordinates.max(2) - 1) as f64
     }
 
-    /// How many times fewer steps the bounds need with τ coordinates in each: τ/√β with momentum
-    /// and τ/β without. Hardware does not enter into it.
+    /// The factor by which updating τ coordinates at once reduces the bound on iterations: τ/√β
+    /// with momentum and τ/β without. It does not depend on the hardware.
     pub fn predicted_speedup(&self, tau: usize, with_momentum: bool) -> f64 {
         let beta = self.overlap(tau);
         tau.min(self.coordinates.max(1)) as f64 / if with_momentum { beta.sqrt() } else { beta }

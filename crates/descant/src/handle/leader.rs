@@ -1,4 +1,4 @@
-//! The leader's thread: it starts the others, runs the solver, and outlives them all.
+//! The leader thread, which starts the monitor and the workers, runs the solver, and joins them.
 
 use std::thread::{Builder, Scope};
 
@@ -28,7 +28,7 @@ fn run<'scope>(
     shared: &'scope SharedState,
 ) -> Result<Solution> {
     let settings = &config.settings;
-    // However this function ends, dropping this ends the monitor.
+    // Dropping `shutdown` ends the monitor, including on an early return or a panic.
     let (shutdown, shutdown_receiver) = crossbeam::channel::bounded(0);
     let watch = move || {
         caught(|| monitor::watch(shared, settings, &shutdown_receiver))

@@ -11,35 +11,40 @@ use crate::solver::limits::Limits;
 use crate::solver::observer::{IterateView, Observer};
 use crate::solver::settings::{Mode, Settings};
 
-/// How long the newest point may go unrenewed, and how many times a look's own cost.
+/// How often the monitor certifies a copy of the iterate.
 struct Cadence {
-    least_rest: Duration,
-    rest_per_look: u32,
+    /// The minimum age of the newest certified point before the monitor certifies another.
+    min_interval: Duration,
+    /// That age must also be this many times the duration of the monitor's last certification.
+    cost_multiple: u32,
 }
 
-/// Where the leader certifies each round, the monitor only fills long silences, with 2% of a core.
-const REPORTING: Cadence = Cadence { least_rest: Duration::from_millis(100), rest_per_look: 50 };
-/// In a plain asynchronous run nobody else looks, and it takes up to a tenth of a core.
-const DECIDING: Cadence = Cadence { least_rest: Duration::from_millis(2), rest_per_look: 9 };
+/// For runs whose leader certifies every round. The monitor only reports during long rounds, and
+/// uses up to 2% of a core.
+const REPORTING: Cadence = Cadence { min_interval: Duration::from_millis(100), cost_multiple: 50 };
+/// For plain asynchronous runs, where only the monitor checks convergence. It uses up to 10% of a
+/// core.
+const DECIDING: Cadence = Cadence { min_interval: Duration::from_millis(2), cost_multiple: 9 };
 
 /// Runs until the sender of `shutdown` is dropped.
 pub(super) fn watch(shared: &SharedState, settings: &Settings, shutdown: &Receiver<()>) {
     let is_async = settings.mode == Mode::Async;
     let cadence = if is_async && settings.plain { DECIDING } else { REPORTING };
-    let (limits, mut rest) = (Limits::new(settings), cadence.least_rest);
-    while shutdown.recv_timeout(limits.next_check(&shared.control, cadence.least_rest))
+    let (limits, mut interval) = (Limits::new(settings), cadence.min_interval);
+    while shutdown.recv_timeout(limits.next_check(&shared.control, cadence.min_interval))
         == Err(RecvTimeoutError::Timeout)
     {
         limits.enforce(&shared.control, &Alone);
         let is_due = shared.snapshot().is_some_and(|newest| {
-            // Evaluating the first point showed what a look costs, before any has been taken.
+            // The time taken to evaluate the starting point estimates the cost of the first
+            // certification.
             let first_cost = if newest.updates == 0 { newest.elapsed } else { Duration::ZERO };
-            shared.began.elapsed() >= newest.elapsed + rest.max(first_cost)
+            shared.began.elapsed() >= newest.elapsed + interval.max(first_cost)
         });
         if !is_due || shared.control.interrupts() {
             continue;
         }
-        // A look may not take the memory that the leader's next evaluation needs.
+        // Certifying must leave enough memory for the leader's next evaluation.
         let has_room = |view: &IterateView| {
             let matrix = &view.embedding.form.matrix;
             is_async && settings.plain
@@ -51,7 +56,7 @@ pub(super) fn watch(shared: &SharedState, settings: &Settings, shutdown: &Receiv
         let Some(view) = shared.view().filter(has_room) else { continue };
         let began = Instant::now();
         let certified = view.look(settings.tol);
-        rest = cadence.least_rest.max(began.elapsed() * cadence.rest_per_look);
+        interval = cadence.min_interval.max(began.elapsed() * cadence.cost_multiple);
         let certificate = certified.certificate;
         shared.publish_late(certified);
         let is_decided = certificate.is_separating

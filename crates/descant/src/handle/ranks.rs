@@ -1,4 +1,5 @@
-//! One rank's share of a distributed run. There is no monitor, since every look needs all ranks.
+//! One rank's part of a distributed run. There is no monitor thread, because certifying a point
+//! needs all ranks.
 
 use std::cell::RefCell;
 
@@ -20,13 +21,13 @@ use crate::solver::track::Track;
 /// Solves on the calling thread, together with the other ranks.
 ///
 /// `settings` must name the form. Every rank's `part` has the same number of that form's
-/// coordinates, the last of them empty and at rest at 0. `watch` is called on every rank with each
-/// round's best point, of which it sees its own part.
+/// coordinates, padded at the end with empty ones that stay at 0. `watch` is called on every rank
+/// with that rank's part of each round's best point.
 ///
 /// # Errors
 ///
-/// [`Error::Panicked`] and [`Error::Thread`] come to one rank alone, and the others then wait for
-/// it for ever. Every other error comes to all.
+/// [`Error::Panicked`] and [`Error::Thread`] are returned on one rank only, and the other ranks
+/// then wait for it for ever. Every other error is returned on all ranks.
 pub fn solve(
     part: Problem,
     settings: Settings,
@@ -37,14 +38,14 @@ pub fn solve(
         distributed::check(&part, &config)?;
         Ok((runner::place(&config, 1)?, config))
     });
-    let (placement, config) = agreed(checked, ranks, Error::InvalidSettings)?;
+    let (placement, config) = agree_on_error(checked, ranks, Error::InvalidSettings)?;
     let (shared, settings) = (SharedState::new(), &config.settings);
     let limits = Limits::new(settings);
     with_runner(&config, &placement.cores, Some(ranks), &shared.control, |runner| {
         let track = Track::single(part, &config, runner.pool).map_err(|error| {
             Error::InvalidProblem(format!("in the part of rank {}, {error}", ranks.rank()))
         });
-        let mut track = agreed(track, ranks, Error::InvalidProblem)?;
+        let mut track = agree_on_error(track, ranks, Error::InvalidProblem)?;
         let observer =
             RankObserver { shared: &shared, limits, team: runner.pool, watch: RefCell::new(watch) };
         runner.solve(&mut track, None, &shared, &observer)
@@ -56,12 +57,14 @@ pub fn with_predictor(snapshot: &Snapshot, answer: Predictor) -> Snapshot {
     Snapshot { answer, ..snapshot.clone() }
 }
 
-fn agreed<T>(result: Result<T>, ranks: &dyn Ranks, kind: fn(String) -> Error) -> Result<T> {
+/// Makes all ranks fail together: if any has an error, each returns the first as a `kind` error.
+fn agree_on_error<T>(result: Result<T>, ranks: &dyn Ranks, kind: fn(String) -> Error) -> Result<T> {
     let fault = ranks.first_fault(result.as_ref().err().map(Error::to_string));
     fault.map_or(result, |fault| Err(kind(fault)))
 }
 
-/// The shared state, with the time limit and the stop flag looked at by all ranks at once.
+/// An observer that publishes to the shared state, and checks the time limit and the stop flag
+/// collectively on all ranks.
 struct RankObserver<'a, 'w> {
     shared: &'a SharedState,
     limits: Limits,

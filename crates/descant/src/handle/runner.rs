@@ -28,14 +28,15 @@ pub(crate) struct Runner<'a> {
     pub cores: Vec<Option<usize>>,
 }
 
-/// Such a worker gains nothing from a pin, and the scheduler can find it an idle core.
+/// Whether the run has a single worker and default pinning. That worker is left unpinned, so that
+/// the scheduler can move it to an idle core.
 pub(crate) fn is_lone(config: &Config) -> bool {
     config.threads == 1
         && matches!(config.settings.mode, Mode::Auto | Mode::Serial)
         && config.settings.pinning == Pinning::default()
 }
 
-/// The cores for so many runners of this config, one runner's after another's.
+/// Chooses the cores for `runners` runners, `config.threads` consecutive entries for each.
 pub(crate) fn place(config: &Config, runners: usize) -> Result<Placement> {
     match is_lone(config) {
         true => Ok(Placement::default()),
@@ -43,11 +44,13 @@ pub(crate) fn place(config: &Config, runners: usize) -> Result<Placement> {
     }
 }
 
+/// Runs `job`, converting a panic into an error.
 pub(crate) fn caught<T>(job: impl FnOnce() -> T) -> Result<T> {
     catch_unwind(AssertUnwindSafe(job)).map_err(|panic| Error::from_panic(&*panic))
 }
 
-/// Makes the calling thread the leader of a runner for as long as `job` takes. It stays pinned.
+/// Starts the workers and runs `job` with the calling thread as their leader. The calling thread
+/// remains pinned afterwards.
 pub(crate) fn with_runner<T>(
     config: &Config,
     cores: &[usize],
@@ -55,10 +58,10 @@ pub(crate) fn with_runner<T>(
     control: &Control,
     job: impl FnOnce(&Runner) -> Result<T>,
 ) -> Result<T> {
-    let is_crowded = config.threads > config.concurrency;
+    let is_oversubscribed = config.threads > config.concurrency;
     let pool_state = &PoolState::new(
         config.threads,
-        if is_crowded { WaitPolicy::Yield } else { WaitPolicy::Spin },
+        if is_oversubscribed { WaitPolicy::Yield } else { WaitPolicy::Spin },
     );
     std::thread::scope(|scope| {
         // However this closure ends, dropping the pool ends the workers.
@@ -77,14 +80,16 @@ pub(crate) fn with_runner<T>(
         };
         let result = caught(|| job(&Runner { config, pool: &pool, cores: pinned }));
         drop(pool);
-        // A scope waits for its threads' closures alone, and not for the threads to be gone.
+        // Join explicitly: a scope waits for its threads' closures to return, but not for the
+        // threads to exit.
         workers.into_iter().for_each(|worker| _ = worker.join());
         result?
     })
 }
 
 impl Runner<'_> {
-    /// A track's next run. The solution reports all that this runner has done since the last.
+    /// Solves the track's next problem. The solution's stages cover all of this runner's work since
+    /// its previous solution.
     pub(crate) fn solve(
         &self,
         track: &mut Track,

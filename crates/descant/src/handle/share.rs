@@ -1,4 +1,5 @@
-//! A rank that holds some rows of a matrix, and answers its leader's questions about them.
+//! The worker side of a matrix distributed by rows: a rank holds a block of rows and serves the
+//! leader's requests on it.
 
 use std::sync::Arc;
 
@@ -15,26 +16,28 @@ use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::team::Team;
 use crate::problem::validation::check_entries;
 
-/// The matrix whose rows, from each cut to the next, the linked ranks hold as [`RowShare`]s.
+/// The distributed matrix whose rows `cuts[k]..cuts[k + 1]` are the [`RowShare`] of rank k.
 pub fn shared_design(link: Arc<dyn Link>, cuts: Vec<usize>) -> Design {
     Design::of_store(Arc::new(RemoteStore(SharedRows::new(link, cuts).into())))
 }
 
-/// One rank's rows, of which it may have none.
+/// One rank's block of rows, which may be empty.
 pub struct RowShare {
-    /// `None` only while it is being rearranged.
+    /// The view of the block; `None` only while its layout is being changed.
     view: Option<DesignView>,
     rows: usize,
     team: ScopedThreads,
 }
 
 impl RowShare {
+    /// Takes `matrix` as this rank's block of rows.
+    ///
     /// # Errors
     ///
-    /// If an entry is out of scale. Rows count from the first of these.
+    /// If an entry is out of scale. The error numbers rows from the start of this block.
     pub fn new(matrix: SparseMatrix, threads: usize) -> Result<Self> {
         let (team, rows) = (ScopedThreads::new(Some(threads), matrix.nnz()), matrix.rows());
-        // A row of zeros, which counts for nothing, spares the kernels a matrix without rows.
+        // The kernels need at least one row, so an empty block is stored as a row of zeros.
         let matrix = if rows == 0 { SparseMatrix::zero((1, matrix.cols())) } else { matrix };
         let design = Design::of_matrix(matrix, &team)?;
         check_entries(&design, &team)?;
@@ -42,75 +45,80 @@ impl RowShare {
         Ok(Self { view: Some(view), rows, team })
     }
 
-    /// The reply to what a [`Link`] has brought.
+    /// Computes the reply to a request received over a [`Link`]. `common` is the broadcast part,
+    /// whose last element is the opcode, and `own` is the part sent to this rank alone.
     pub fn answer(&mut self, common: &[f64], own: &[f64]) -> Vec<f64> {
-        let (&question, common) = common.split_last().expect("a question has its number");
-        let (question, rows, team): (_, _, &dyn Team) =
-            (Request::of(question), self.rows, &self.team);
-        if let Request::SetView = question {
-            let (&is_of_rows, transform) = common.split_last().expect("a view has its layout");
-            let layout = if is_of_rows == 1.0 { Layout::Rows } else { Layout::Columns };
+        let (&opcode, common) = common.split_last().expect("a request ends with its opcode");
+        let request = Request::of(opcode);
+        let rows = self.rows;
+        let team: &dyn Team = &self.team;
+        if let Request::SetView = request {
+            let (&is_row_layout, transform) = common.split_last().expect("a view has its layout");
+            let layout = if is_row_layout == 1.0 { Layout::Rows } else { Layout::Columns };
             let design = self.view.take().map(|view| view.design);
-            self.view = design.map(|own| {
+            self.view = design.map(|design| {
                 DesignView::new(
                     layout,
-                    own.arranged(layout, team),
+                    design.arranged(layout, team),
                     Transform::from_numbers(transform),
                     team,
                 )
             });
             return Vec::new();
         }
-        let view = self.view.as_ref().expect("there is a view between questions");
-        let (design, is_of_rows) = (&view.design.store, view.lines == Layout::Rows);
+        let view = self.view.as_ref().expect("there is a view between requests");
+        let (design, is_row_layout) = (&view.design.store, view.lines == Layout::Rows);
         let by_row =
             if rows == 0 { Some(&[0.0][..]) } else { Some(own).filter(|own| !own.is_empty()) };
-        let of_rows = |mut reply: Vec<f64>| {
+        let without_padding = |mut reply: Vec<f64>| {
             reply.truncate(rows);
             reply
         };
-        let counted = |reply: Vec<f64>| if rows == 0 { vec![0.0; reply.len()] } else { reply };
-        let places = |numbers: &[f64]| Vec::from_iter(numbers.iter().map(|&place| place as u32));
+        let zero_if_empty =
+            |reply: Vec<f64>| if rows == 0 { vec![0.0; reply.len()] } else { reply };
+        let indices = |numbers: &[f64]| Vec::from_iter(numbers.iter().map(|&index| index as u32));
         let columns = |matrix| if rows == 0 { packed_empty(common.len()) } else { packed(&matrix) };
-        match question {
+        match request {
             Request::SetView => Vec::new(),
-            Request::Lengths if common == [1.0] => of_rows(numbers(
+            Request::Lengths if common == [1.0] => without_padding(numbers(
                 &design.transposed().expect("a rank holds arrays").column_lengths(team),
             )),
             Request::Lengths => numbers(&design.column_lengths(team)),
             Request::Sample => design
                 .sample()
                 .into_iter()
-                .flat_map(|(own, count)| [own.column as f64, own.value, count])
+                .flat_map(|(entry, count)| [entry.column as f64, entry.value, count])
                 .collect(),
             Request::SumsAbout => {
                 design.sums_about(common, by_row, &|_| true, team).into_flattened()
             }
-            Request::Times if is_of_rows => view.matvec(by_row.unwrap_or_default(), team),
+            Request::Times if is_row_layout => view.matvec(by_row.unwrap_or_default(), team),
             Request::Times => {
                 let mut x = vec![0.0; view.width()];
                 common.chunks(2).for_each(|pair| x[pair[0] as usize] = pair[1]);
-                of_rows(view.matvec(&x, team))
+                without_padding(view.matvec(&x, team))
             }
-            Request::Products if is_of_rows => {
-                of_rows(view.rmatvec(common, &view.all_columns(), team))
+            Request::Products if is_row_layout => {
+                without_padding(view.rmatvec(common, &view.all_columns(), team))
             }
             Request::Products => {
-                let columns = if common.is_empty() { view.all_columns() } else { places(common) };
+                let columns = if common.is_empty() { view.all_columns() } else { indices(common) };
                 view.rmatvec(by_row.unwrap_or_default(), &columns, team)
             }
-            Request::Squares if is_of_rows => of_rows(view.squares(None, team)),
+            Request::Squares if is_row_layout => without_padding(view.squares(None, team)),
             Request::Squares => view.squares(by_row, team),
-            Request::L1Norms => counted(view.column_l1_norms(team).unwrap_or_default()),
-            Request::Select if is_of_rows => {
-                packed(&view.gather(&places(own), Some(common).filter(|own| !own.is_empty()), team))
-            }
-            Request::Select => columns(view.gather(&places(common), by_row, team)),
+            Request::L1Norms => zero_if_empty(view.column_l1_norms(team).unwrap_or_default()),
+            Request::Select if is_row_layout => packed(&view.gather(
+                &indices(own),
+                Some(common).filter(|all| !all.is_empty()),
+                team,
+            )),
+            Request::Select => columns(view.gather(&indices(common), by_row, team)),
             Request::Gram => {
-                let lower = view.gram(&places(common), by_row.unwrap_or_default(), team);
+                let lower = view.gram(&indices(common), by_row.unwrap_or_default(), team);
                 lower
                     .iter()
-                    .flat_map(|own| (0..own.ncols()).flat_map(|k| own.col_as_slice(k)))
+                    .flat_map(|block| (0..block.ncols()).flat_map(|k| block.col_as_slice(k)))
                     .copied()
                     .collect()
             }
@@ -118,7 +126,7 @@ impl RowShare {
                 let entries =
                     Vec::from_iter(common[2..].chunks(2).map(|pair| (pair[0] as u32, pair[1])));
                 let start = Compensated::default().plus(common[0]).plus(common[1]);
-                of_rows(view.exact_scores(&entries, start, team))
+                without_padding(view.exact_scores(&entries, start, team))
             }
         }
     }

@@ -15,13 +15,14 @@ use crate::solver::incumbent::{CertifiedPoint, Incumbent};
 use crate::solver::observer::{IterateView, Observer};
 
 /// When the trace is this long, every other point is dropped, so its memory stays bounded.
-const LONGEST_TRACE: usize = 1 << 14;
+const MAX_TRACE_LEN: usize = 1 << 14;
 
 pub(crate) struct SharedState {
     pub control: Control,
     pub began: Instant,
     view: Mutex<Option<IterateView>>,
-    /// Relaxed: it is only a hint that a copy of the iterate would be welcome.
+    /// Set when the monitor wants a copy of the iterate. Relaxed ordering suffices: it is only a
+    /// hint.
     wants_view: AtomicBool,
     published: Mutex<Published>,
     ended: Condvar,
@@ -57,6 +58,7 @@ impl SharedState {
         self.published.lock().snapshot.clone()
     }
 
+    /// Returns a channel that replays the trace so far and then receives each new point.
     pub(super) fn subscribe(&self) -> Receiver<Progress> {
         let (sender, receiver) = unbounded();
         let mut published = self.published.lock();
@@ -67,7 +69,8 @@ impl SharedState {
         receiver
     }
 
-    /// For the monitor: something to look at. If there is nothing, the leader is asked for a copy.
+    /// Returns the iterate for the monitor to certify. If there is none, asks the leader for a
+    /// copy.
     pub(super) fn view(&self) -> Option<IterateView> {
         let mut shown = self.view.lock();
         let view = if shown.as_ref().is_some_and(IterateView::is_live) {
@@ -79,7 +82,8 @@ impl SharedState {
         view
     }
 
-    /// For the monitor, whose look may have begun before a pause or before a newer point was published.
+    /// Publishes a point that the monitor certified. The point may be stale, so its counters are
+    /// raised to the newest published ones, and it is dropped if the run has paused or ended.
     pub(super) fn publish_late(&self, mut certified: CertifiedPoint) {
         let mut published = self.published.lock();
         if let Some(newest) =
@@ -99,13 +103,13 @@ impl SharedState {
         let progress =
             Progress { elapsed, epochs, updates, objective, gap, nonzeros: last.nonzeros().len() };
         if published.trace.last().is_none_or(|end| Progress { elapsed, ..*end } != progress) {
-            published.trace.push(progress);
-            published.subscribers.retain(|subscriber| subscriber.send(progress).is_ok());
+            published.record(progress);
         }
         (published.snapshot, published.is_closed) = (Some(last.clone()), true);
         published.trace.clone()
     }
 
+    /// Stores the run's result, closes the progress channels and wakes all waiters.
     pub(super) fn end(&self, result: Result<Solution>) {
         self.show(None);
         let mut published = self.published.lock();
@@ -124,6 +128,12 @@ impl SharedState {
 }
 
 impl Published {
+    /// Appends to the trace and notifies the subscribers, dropping any that have disconnected.
+    fn record(&mut self, progress: Progress) {
+        self.trace.push(progress);
+        self.subscribers.retain(|subscriber| subscriber.send(progress).is_ok());
+    }
+
     fn add(&mut self, certified: CertifiedPoint, elapsed: Duration) {
         let CertifiedPoint { certificate, epochs, updates, .. } = certified;
         if !certificate.objective.is_finite() {
@@ -137,11 +147,10 @@ impl Published {
             Progress { elapsed, epochs, updates, objective: certificate.objective, gap, nonzeros };
         self.snapshot = Some(Snapshot::new(incumbent, epochs, updates, elapsed));
         if self.points.is_multiple_of(1 << self.halvings) {
-            self.trace.push(progress);
-            self.subscribers.retain(|subscriber| subscriber.send(progress).is_ok());
+            self.record(progress);
         }
         self.points += 1;
-        if self.trace.len() == LONGEST_TRACE {
+        if self.trace.len() == MAX_TRACE_LEN {
             self.trace = self.trace.iter().copied().step_by(2).collect();
             self.halvings += 1;
         }

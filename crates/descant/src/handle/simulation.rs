@@ -1,8 +1,8 @@
-//! Predicting a run on more cores than there are.
+//! Predicts the time of a run on more cores than this machine has.
 //!
-//! The whole solver runs on one thread. Whatever it would share among workers is done for each in
-//! turn: asynchronous updates on a modelled clock, and everything else timed, of which the longest
-//! share counts. All the rest is timed as it is.
+//! The whole solver runs on one thread, which does each worker's part in turn. Asynchronous updates
+//! advance a modelled clock. Every other parallel step is charged the measured time of its slowest
+//! part, and serial work is charged its measured time.
 
 use std::time::Duration;
 
@@ -27,22 +27,22 @@ use crate::solver::track::Track;
 /// How a run went, or would go.
 #[derive(Clone, Debug)]
 pub struct Prediction {
-    /// Why it ended.
+    /// Why the run ended.
     pub status: Status,
-    /// Its final objective.
+    /// The final objective.
     pub objective: f64,
     /// As in a [`Solution`](crate::Solution).
     pub epochs: f64,
     /// As in a [`Solution`](crate::Solution).
     pub rollbacks: u64,
-    /// From checking the data to the last certificate.
+    /// The time of each stage, from validating the data to the last certificate.
     pub stages: Vec<StageReport>,
-    /// What the work that several workers share would take on one core.
+    /// The time that the parallelisable work would take on one core.
     pub divisible: Duration,
 }
 
 impl Prediction {
-    /// Serial mode on one thread, which is measured.
+    /// Measures a real run in serial mode on one thread.
     ///
     /// # Errors
     ///
@@ -51,7 +51,7 @@ impl Prediction {
         run(problem, settings.clone().mode(Mode::Serial), 1, None)
     }
 
-    /// The problem in the settings' mode, on so many cores of a machine. A limit on time applies
+    /// Simulates a run in the settings' mode on `workers` cores of `machine`. A time limit applies
     /// to the predicted time.
     ///
     /// # Errors
@@ -76,7 +76,7 @@ impl Prediction {
         self.stages.iter().map(|stage| stage.nonzeros).sum()
     }
 
-    /// Of the time that this run would take on one core, the share that cannot be divided.
+    /// The serial fraction of Amdahl's law: serial time / (serial time + parallelisable time).
     pub fn one_thread_share(&self) -> f64 {
         let alone: Duration = self.stages.iter().map(|stage| stage.one_thread_time).sum();
         alone.div_duration_f64(alone + self.divisible)
@@ -114,7 +114,8 @@ fn run(
         track.run(None, &config, &pool, &observer)?;
     let (objective, mut stages) =
         (incumbent.best.certificate.objective, pool.stages.take().reports());
-    // The executors count their own traffic.
+    // No stage can be faster than streaming its entries from memory. The update stage is skipped,
+    // because the executors already model its memory traffic.
     for stage in stages.iter_mut().filter(|stage| stage.name != Stage::Updates.name()) {
         let entries = stage.nonzeros as usize;
         let streaming = |Simulated { machine, .. }| {

@@ -16,7 +16,7 @@ use crate::solver::status::Status;
 pub struct Progress {
     /// The time since the start.
     pub elapsed: Duration,
-    /// Updates so far, over the number of coordinates.
+    /// Updates so far, divided by the number of coordinates.
     pub epochs: f64,
     /// Updates so far.
     pub updates: u64,
@@ -32,17 +32,19 @@ pub struct Progress {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Snapshot {
-    /// The objective of these very coefficients.
+    /// The objective at this snapshot's coefficients.
     pub objective: f64,
-    /// A true upper bound on `objective` minus the optimum. A problem with no penalty and an open
-    /// bound has one only at its last point, if at all.
+    /// A certified upper bound on `objective` minus the optimum. With no penalty and an infinite
+    /// bound on some coefficient, only the last point can have one.
     pub gap: Option<f64>,
-    /// For a [concave](crate::Concave) penalty, which has no gap: the largest distance of a negated
-    /// partial derivative from the penalty's subdifferential, over l1. The tolerance applies to it.
+    /// For a [concave](crate::Concave) penalty, which has no duality gap: maxᵢ dist(-∇ᵢf(x),
+    /// ∂Pᵢ(xᵢ)) divided by the l1 weight, for loss f and penalty P. The tolerance applies to this
+    /// value.
     pub stationarity: Option<f64>,
-    /// 0 if the problem has none. Of several outputs it is the first one's; see [`Predictor::split`].
+    /// The intercept, or 0 if the problem has none. With several outputs, the first output's; see
+    /// [`Predictor::split`].
     pub intercept: f64,
-    /// The run's updates, over the number of coordinates.
+    /// The run's updates, divided by the number of coordinates.
     pub epochs: f64,
     /// The run's updates.
     pub updates: u64,
@@ -67,7 +69,7 @@ impl Snapshot {
         }
     }
 
-    /// x, with one coefficient for each column, and within it for each output.
+    /// The dense coefficients x, ordered by column and, within a column, by output.
     pub fn coefficients(&self) -> Vec<f64> {
         self.answer.coefficients()
     }
@@ -120,7 +122,7 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// For the many solutions of a path, each of which would otherwise keep a number for every row.
+    /// Drops the dual multipliers, which would cost a path one number per row at every point.
     pub(crate) fn without_multipliers(mut self) -> Self {
         self.last.answer.multipliers = None;
         self
@@ -139,7 +141,7 @@ impl std::ops::Deref for Solution {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct WorkerReport {
-    /// The core that it was pinned to.
+    /// The core that the worker was pinned to.
     pub core: Option<usize>,
     /// Updates of a coordinate or block. Synchronous workers take turns to count their joint steps.
     pub updates: u64,
@@ -147,6 +149,6 @@ pub struct WorkerReport {
     pub zero_steps: u64,
     /// Entries of the matrix that its updates covered.
     pub nonzeros: u64,
-    /// Compare-and-swaps that another worker had got ahead of.
+    /// Compare-and-swap operations that failed because another worker wrote first.
     pub failed_swaps: u64,
 }

@@ -68,17 +68,17 @@ impl SharedSolver {
         check_memory(&problem, 1, config.threads)?;
         let placement = runner::place(&config, 1)?;
         let form = config.side.form();
-        let leaders_own = shared.clone();
+        let leader_shared = shared.clone();
         let leader = std::thread::Builder::new()
             .name("descant-0".into())
-            .spawn(move || leader::lead(problem, &config, placement, &leaders_own))
+            .spawn(move || leader::lead(problem, &config, placement, &leader_shared))
             .map_err(Error::from_spawn)?;
         Ok(Self { owner: Arc::new(Owner { shared, form, leader: Mutex::new(Some(leader)) }) })
     }
 
-    /// The best certified point so far, with an objective and a gap that are true of it. The workers
-    /// may be well beyond it, even when paused; a stop certifies where they are. This never blocks a
-    /// worker. It is `None` until the starting point has been evaluated.
+    /// The best certified point so far, with its objective and gap, or `None` until the starting
+    /// point has been evaluated. The workers' iterate may be well ahead of it, even when paused;
+    /// stopping certifies that iterate. This call never blocks a worker.
     pub fn snapshot(&self) -> Option<Snapshot> {
         self.owner.shared.snapshot()
     }
