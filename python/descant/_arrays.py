@@ -1,4 +1,4 @@
-"""Users' arrays in the forms that the native module reads, without a copy wherever it can."""
+"""Converts users' arrays to the forms that the native module reads, avoiding copies."""
 
 import copy
 from typing import Any, TypeAlias
@@ -22,22 +22,21 @@ def _check_real(dtype: np.dtype[Any], name: str) -> None:
 
 
 def check_times(values: Any, name: str) -> None:
-    """Refuses NaT, which as a number would be the least integer."""
-    types = (
-        values.dtypes
-        if hasattr(values, "iloc") and values.ndim == 2
-        else [getattr(values, "dtype", None)]
-    )
-    if not any(getattr(own, "kind", "") in ("m", "M") for own in types):
+    """Raises ValueError on NaT, which would silently convert to the smallest int64."""
+    is_frame = hasattr(values, "iloc") and values.ndim == 2
+    dtypes = values.dtypes if is_frame else [getattr(values, "dtype", None)]
+    is_time = [getattr(dtype, "kind", "") in ("m", "M") for dtype in dtypes]
+    if not any(is_time):
         return
-    gaps = np.isnat(values) if isinstance(values, np.ndarray) else np.asarray(values.isna())
-    if hasattr(values, "iloc") and values.ndim == 2:
-        gaps = gaps[:, [getattr(own, "kind", "") in ("m", "M") for own in types]]
-    if gaps.any():
-        raise ValueError(f"{name} has NaT in row {np.argwhere(gaps)[0, 0] + 1}, but needs a time")
+    is_nat = np.isnat(values) if isinstance(values, np.ndarray) else np.asarray(values.isna())
+    if is_frame:
+        is_nat = is_nat[:, is_time]
+    if is_nat.any():
+        raise ValueError(f"{name} has NaT in row {np.argwhere(is_nat)[0, 0] + 1}, but needs a time")
 
 
 def matrix(X: Matrix) -> Matrix:
+    """X as an aligned 2-D array, or a CSR or CSC matrix, of a dtype that Rust can read."""
     X = X if sp.issparse(X) else np.asarray(X)
     if X.ndim != 2:
         raise Refused(f"X has {X.ndim} dimensions, but must have 2")
@@ -50,18 +49,22 @@ def matrix(X: Matrix) -> Matrix:
 
 
 def is_read_only(X: Matrix) -> bool:
+    """Whether X's values and indices, and the arrays that they are views of, are read-only."""
     parts = (X.data, X.indices) if sp.issparse(X) else (X,)
     owners = [part.base for part in parts if isinstance(part.base, np.ndarray)]
     return not any(part.flags.writeable for part in (*parts, *owners))
 
 
 def with_own_indices(X: Matrix) -> Matrix:
-    """A read-only flag can be reversed, and indices that then changed would go unchecked."""
+    """X with a private copy of its indices, if it is sparse.
+
+    The caller could make them writeable again, and change them after they have been validated.
+    """
     if not sp.issparse(X):
         return X
-    own = copy.copy(X)
-    own.indices = X.indices.copy()
-    return own
+    copied = copy.copy(X)
+    copied.indices = X.indices.copy()
+    return copied
 
 
 def vector(values: ArrayLike, name: str) -> Floats:
@@ -74,5 +77,5 @@ def vector(values: ArrayLike, name: str) -> Floats:
 
 
 def numbered(labels: ArrayLike) -> NDArray[np.int64]:
-    """Equal labels get equal numbers."""
+    """Each label's index among the sorted distinct labels."""
     return np.unique(np.asarray(labels), return_inverse=True)[1].astype(np.int64)

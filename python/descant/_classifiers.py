@@ -24,7 +24,7 @@ class _Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
     classes_: NDArray[Any]
 
     def _objective(self) -> tuple[str, float | None]:
-        """The loss, and the share of the penalty that is l1; None if there is no penalty."""
+        """The loss's name and the l1 ratio, which is None if there is no penalty."""
         raise NotImplementedError
 
     def _fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None) -> list[int]:
@@ -38,7 +38,7 @@ class _Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         if self.class_weight is not None:
             given = options["weights"]
             factors = self._class_weights(classes.tolist(), numbers, given)
-            options["weights"] = factors[numbers] * (1.0 if given is None else given)
+            options["weights"] = _classes.row_weights(factors, numbers, given)
         starts = self._starts(X.shape[0]) if self.warm_start and hasattr(self, "coef_") else []
         penalties = Penalties.elastic([0 if ratio is None else 1 / C], ratio or 0)
         fits = _classes.path(X, numbers, options, penalties, starts)
@@ -56,29 +56,31 @@ class _Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
             self._require("class_weight", "balanced")
             return _classes.balanced(numbers, weights)
         given = {k: self.class_weight[c] for k, c in enumerate(classes) if c in self.class_weight}
-        # A fold may lack a class, but a stray label beside an unweighted class is a misspelling.
+        # A fold may lack a class, so an unknown label is an error only if some class also has no
+        # weight, which suggests a misspelling.
         if len(given) < min(len(classes), len(self.class_weight)):
             raise ValueError(f"class_weight has {list(self.class_weight)}, but y has {classes}")
         return np.array([given.get(k, 1.0) for k in range(len(classes))], np.float64)
 
     def _starts(self, rows: int) -> list[Start]:
+        """Warm starts from the last fit, with its multipliers if the number of rows is the same."""
         kept = getattr(self, "_multipliers", [])
-        fitting = [each if each is not None and len(each) == rows else None for each in kept]
+        usable = [each if each is not None and len(each) == rows else None for each in kept]
         return [
-            (_arrays.vector(x, "coef_"), float(c), fitting[k] if k < len(fitting) else None)
+            (_arrays.vector(x, "coef_"), float(c), usable[k] if k < len(usable) else None)
             for k, (x, c) in enumerate(zip(self.coef_, self.intercept_, strict=True))
         ]
 
     def decision_function(self, X: Matrix) -> Floats:
-        """The score of each row: for ``classes_[1]``, or with more than two classes for each."""
+        """Each row's score for ``classes_[1]``, or for every class if there are more than two."""
         scores = self._scores(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Matrix) -> NDArray[Any]:
         """The class of each row."""
         scores = self.decision_function(X)
-        places = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
-        return np.asarray(self.classes_[places])
+        indices = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
+        return np.asarray(self.classes_[indices])
 
 
 class LogisticRegression(_Classifier):
@@ -99,9 +101,9 @@ class LogisticRegression(_Classifier):
     max_iter : int, optional
         A limit on epochs. By default a fit runs until it converges or stalls.
     tol : float, default=1e-4
-        The duality gap to reach, as a share of the objective.
+        The duality gap to reach, relative to the objective.
     n_jobs : int, optional
-        Threads. By default as many as pay, up to OMP_NUM_THREADS or the cores.
+        Threads. By default chosen by problem size, up to OMP_NUM_THREADS or the cores.
     random_state : int or RandomState, optional
         With one thread, a fit is reproducible from it. None acts as 0.
     warm_start : bool, default=False
@@ -178,7 +180,7 @@ class LogisticRegression(_Classifier):
         return np.asarray(log_softmax(log_expit(columns), axis=1))
 
     def predict_proba(self, X: Matrix) -> Floats:
-        """The probability of each class. Those against the rest are scaled to sum to 1."""
+        """The probability of each class. One-vs-rest probabilities are normalised to sum to 1."""
         return np.asarray(np.exp(self.predict_log_proba(X)))
 
 
@@ -199,9 +201,9 @@ class LinearSVC(_Classifier):
     max_iter : int, optional
         A limit on epochs. By default a fit runs until it converges or stalls.
     tol : float, default=1e-4
-        The duality gap to reach, as a share of the objective.
+        The duality gap to reach, relative to the objective.
     n_jobs : int, optional
-        Threads. By default as many as pay, up to OMP_NUM_THREADS or the cores.
+        Threads. By default chosen by problem size, up to OMP_NUM_THREADS or the cores.
     random_state : int or RandomState, optional
         With one thread, a fit is reproducible from it. None acts as 0.
     warm_start : bool, default=False

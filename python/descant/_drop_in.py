@@ -1,8 +1,8 @@
-"""What the estimators share that are scikit-learn's own but for `fit`.
+"""The base of the drop-in estimators: scikit-learn's classes with only `fit` replaced.
 
 Each inherits its parameters, their checks and its predictions from the installed scikit-learn.
-What descant refuses on purpose goes to the inherited `fit`, which raises its own error or solves
-it. Any other error is raised as it is.
+If descant raises `Refused`, the inherited `fit` runs instead, and either solves the problem or
+raises its own error. Any other exception propagates.
 """
 
 import sys
@@ -23,15 +23,16 @@ from descant._pickling import Versioned
 
 
 class DropIn(Versioned):
-    """It goes before scikit-learn's class among the bases."""
+    """A mixin that replaces `fit`. It must precede scikit-learn's class among the bases."""
 
     fit_intercept: bool
 
     def _fit_by_descant(self, X: Matrix, y: Any, weights: Any, **more: Any) -> None:
-        """Raises `Refused` for what it cannot do."""
+        """Fits with descant, or raises `Refused` if descant does not support the problem."""
         raise NotImplementedError
 
     def _fit_either(self, X: Matrix, y: ArrayLike, weights: Any, **more: Any) -> Self:
+        """Fits with descant, falls back to scikit-learn on `Refused`, and records which ran."""
         self._validate_params()  # type: ignore[attr-defined]
         try:
             self._fit_by_descant(X, y, weights, **more)
@@ -49,7 +50,7 @@ class DropIn(Versioned):
         return self
 
     def _inherits_weights(self) -> bool:
-        """Older versions of scikit-learn take no `sample_weight` in their multi-task models."""
+        """Whether the inherited `fit` takes `sample_weight`. Older multi-task models do not."""
         return "sample_weight" in signature(super().fit).parameters  # type: ignore[misc]
 
     def _fit_by_scikit_learn(self, X: Matrix, y: Any, weights: Any, **more: Any) -> Self:
@@ -75,7 +76,7 @@ class DropIn(Versioned):
 def solver_options(
     X: Matrix, parameters: dict[str, Any], sample_weight: ArrayLike | None
 ) -> dict[str, Any]:
-    """From parameters with scikit-learn's names."""
+    """Translates parameters with scikit-learn's names to the native solver's options."""
     random_state = parameters.get("random_state")
     max_iter = parameters.get("max_iter")
     return {
@@ -90,7 +91,7 @@ def solver_options(
 
 
 def warm_starts(estimator: Any) -> list[Start]:
-    """The last fit, if there is one and `warm_start` asks for it."""
+    """The previous fit as starting points, if there is one and `warm_start` is set."""
     if not (getattr(estimator, "warm_start", False) and hasattr(estimator, "coef_")):
         return []
     return _fitting.starts_of(estimator.coef_, getattr(estimator, "intercept_", 0.0))
@@ -102,12 +103,15 @@ def require(holds: object, fault: str) -> None:
 
 
 def precision(X: Matrix) -> type[np.floating[Any]]:
-    """The type of the fitted attributes."""
+    """The dtype of the fitted attributes: float32 for float32 X, and otherwise float64."""
     return np.float32 if X.dtype == np.float32 else np.float64
 
 
 def passed_through(module: ModuleType, name: str) -> Any:
-    """scikit-learn's own, for a name that descant lacks, so that a whole import line can change."""
+    """Looks up a name that descant lacks in scikit-learn's `module`.
+
+    As a module's `__getattr__`, this lets users switch a whole import line to descant.
+    """
     if name not in module.__all__:
         raise AttributeError(f"neither descant nor {module.__name__} has {name!r}")
     return getattr(module, name)

@@ -1,4 +1,4 @@
-"""What the estimators at the top of the package share: checking parameters, and reading a fit."""
+"""The base of the top-level estimators: parameter checks, solver options and warnings."""
 
 import math
 from numbers import Real
@@ -18,7 +18,7 @@ from descant._solver import warn_of_separation
 
 
 class LinearEstimator(Versioned, BaseEstimator):  # type: ignore[misc]
-    """The base of all six."""
+    """The base class of the estimators that `descant` itself exports."""
 
     tol: float
     max_iter: int | None
@@ -39,10 +39,10 @@ class LinearEstimator(Versioned, BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"{name} is {value!r}, but must be a number from {least} to {most}")
         return float(value)
 
-    def _require(self, name: str, *honoured: object) -> None:
+    def _require(self, name: str, *allowed: object) -> None:
         value = getattr(self, name)
-        if np.ndim(value) > 0 or value not in honoured:
-            raise ValueError(f"{name} is {value!r}, but descant takes only one of {honoured}")
+        if np.ndim(value) > 0 or value not in allowed:
+            raise ValueError(f"{name} is {value!r}, but descant takes only one of {allowed}")
 
     def _options(self, rows: int, sample_weight: ArrayLike | None) -> dict[str, Any]:
         self._require("fit_intercept", True, False)
@@ -56,7 +56,7 @@ class LinearEstimator(Versioned, BaseEstimator):  # type: ignore[misc]
         }
 
     def _review(self, fits: Fits) -> list[int]:
-        """Warns of shortfalls, records the algorithms, and returns each run's whole epochs."""
+        """Warns of unconverged runs, sets `algorithms_`, and returns each run's whole epochs."""
         self.algorithms_ = fits.algorithms()
         for run in fits.runs[0]:
             state = f"the objective is {run['objective']:.6g} and the gap {run['gap']}"

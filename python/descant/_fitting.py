@@ -1,4 +1,4 @@
-"""The one way from an estimator to the solver: summed losses in, arrays out."""
+"""The estimators' interface to the native solver. Losses here are sums over rows, not means."""
 
 import math
 import os
@@ -20,10 +20,11 @@ from descant._solver import solution_of
 Seed = int | np.random.RandomState | None
 Start = tuple[Floats, float, Floats | None]
 
-# A coefficient's estimated error may be this many times `tol`, which is 1e-4 by default.
-_COEFFICIENT_TOLS = 3.0
-# A run that stalls with a gap below this share of its objective has only met rounding.
-_ROUNDING = 1e-9
+# The default `coefficient_tol`, which limits a coefficient's estimated error, over `tol`.
+_COEFFICIENT_TOL_FACTOR = 3.0
+# A run that stalls with a relative gap below this has reached rounding error, so it gets no
+# warning.
+_ROUNDING_GAP = 1e-9
 
 
 class Penalties(NamedTuple):
@@ -37,15 +38,18 @@ class Penalties(NamedTuple):
     def elastic(
         cls, weights: Iterable[float], l1_ratio: float, of_groups: bool = False
     ) -> "Penalties":
-        """Each weight shared between an l2 term and an l1 term, or one on the groups' norms."""
+        """Splits each weight w into ``l1_ratio * w`` for l1 and ``(1 - l1_ratio) * w`` for l2.
+
+        With `of_groups`, the group penalty takes the place of l1.
+        """
         if l1_ratio == 0:
             return cls("l2", [float(weight) for weight in weights])
-        shares = [float(weight) * float(l1_ratio) for weight in weights]
-        return cls("group_l2" if of_groups else "l1", shares, (1 - l1_ratio) / l1_ratio)
+        l1_weights = [float(weight) * float(l1_ratio) for weight in weights]
+        return cls("group_l2" if of_groups else "l1", l1_weights, (1 - l1_ratio) / l1_ratio)
 
 
 class Fits(NamedTuple):
-    """The first axis is that of the penalties' weights, and the second that of the outputs."""
+    """The fits along a path. The arrays are indexed by penalty weight, then by output."""
 
     coefficients: Floats
     intercepts: Floats
@@ -53,7 +57,7 @@ class Fits(NamedTuple):
     runs: list[list[dict[str, Any]]]
 
     def each(self, field: str) -> Floats:
-        """A number of each run, or NaN where it has none."""
+        """A numeric field of every run, indexed by weight and run, with NaN for None."""
         return np.array([[run[field] for run in point] for point in self.runs], dtype=np.float64)
 
     def algorithms(self) -> list[str]:
@@ -63,9 +67,10 @@ class Fits(NamedTuple):
         return self.each("rounds").astype(np.int32)
 
     def warn_of_shortfalls(self) -> None:
+        """Issues a ConvergenceWarning for the first run that did not converge, if there is one."""
         for run in (run for point in self.runs for run in point):
             status, gap = run["status"], math.inf if run["gap"] is None else run["gap"]
-            is_short = status != "converged" and gap > _ROUNDING * run["objective"]
+            is_short = status != "converged" and gap > _ROUNDING_GAP * run["objective"]
             if is_short or status == "max-epochs":
                 share = gap / run["objective"] if run["objective"] else gap
                 warn_of(status, f": the gap is {share:.3g} of the objective")
@@ -79,8 +84,8 @@ def algorithms_of(parts: Iterable[Fits]) -> list[str]:
 
 
 def warn_of(status: str, detail: str = "") -> None:
-    cure = "raise max_iter" if status == "max-epochs" else "raise tol"
-    message = f"descant did not converge to tol ({status}){detail}; {cure}"
+    advice = "raise max_iter" if status == "max-epochs" else "raise tol"
+    message = f"descant did not converge to tol ({status}){detail}; {advice}"
     warnings.warn(message, ConvergenceWarning, stacklevel=5)
 
 
@@ -91,8 +96,8 @@ def path(
     penalties: Penalties,
     starts: Sequence[Start] = (),
 ) -> Fits:
-    """A fit for each weight, in the order given. The largest begins at `starts`."""
-    options = {"coefficient_tol": _COEFFICIENT_TOLS * options["tol"], **options}
+    """Fits each weight, and keeps the given order. `starts` warm-starts the largest weight."""
+    options = {"coefficient_tol": _COEFFICIENT_TOL_FACTOR * options["tol"], **options}
     try:
         descending = _native.path(X, y.ravel(), _for_targets(y, options), penalties, starts)
     except KeyboardInterrupt as interrupt:
@@ -117,7 +122,7 @@ def held_out_errors(
     penalties: Penalties,
     splits: Iterable[tuple[Any, Any]],
 ) -> Floats:
-    """The mean squared error of each descending weight on each fold."""
+    """The held-out mean squared error, indexed by weight (largest first) and fold."""
     rows = np.arange(X.shape[0], dtype=np.int64)
     folds = [(rows[training], rows[held_out]) for training, held_out in splits]
     losses, status = _native.validate(X, y.ravel(), _for_targets(y, options), penalties, folds)
@@ -132,7 +137,7 @@ def _for_targets(y: Floats, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def starts_of(coefficients: Any, intercepts: Any) -> list[Start]:
-    """From an estimator's `coef_`, which may be sparse, and its `intercept_`."""
+    """Starting points from an estimator's `coef_`, which may be sparse, and its `intercept_`."""
     dense = coefficients.toarray() if hasattr(coefficients, "toarray") else coefficients
     rows = np.atleast_2d(np.asarray(dense, dtype=np.float64))
     return [
@@ -141,10 +146,10 @@ def starts_of(coefficients: Any, intercepts: Any) -> list[Start]:
 
 
 def threads(n_jobs: int | None) -> int | None:
-    """The most that a fit may use; None for as many as pay."""
+    """The maximum number of threads for a fit, or None to let the solver choose."""
     if n_jobs is not None:
         return int(effective_n_jobs(n_jobs))
-    # This is how joblib tells each of its processes its share of the cores.
+    # joblib sets this variable to tell each worker process how many cores it may use.
     share = os.environ.get("OMP_NUM_THREADS", "")
     return int(share) if share.isdecimal() and int(share) > 0 else None
 

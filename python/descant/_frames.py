@@ -23,7 +23,7 @@ def is_frame(X: Matrix) -> bool:
 def encoded(
     frame: Any, categorical: Collection[Any], missing: str | None
 ) -> tuple[Matrix, list[str]]:
-    """The matrix, and the names of its columns."""
+    """The frame as a matrix with its categories one-hot encoded, and the matrix's column names."""
     labels = list(frame.columns)
     if unknown := [label for label in categorical if label not in labels]:
         raise ValueError(f"categorical names {unknown[0]!r}, but the columns are {labels}")
@@ -57,7 +57,7 @@ def encoded(
 
 
 def _numbers(cells: NDArray[Any], label: object) -> Floats | None:
-    """None if they are words."""
+    """The cells as floats, or None if categorical. Raises if only most of them are numbers."""
     if cells.dtype.kind == "c":
         raise ValueError(f"the column {label!r} is complex, but must be real")
     if cells.dtype.kind == "M":
@@ -65,18 +65,19 @@ def _numbers(cells: NDArray[Any], label: object) -> Floats | None:
     if cells.dtype.kind not in "OUS":
         return cells.astype(np.float64)
     words = {str(cell).lower() for cell in set(cells.tolist())}
-    # Python would read 1_1 as eleven, and the digits of every script.
-    ornate = {word for word in words if "_" in word or not word.isascii()}
-    if not ornate:
+    # Python's float() also accepts underscores, as in 1_1, and non-ASCII digits. Neither counts as
+    # a number here.
+    nonstandard = {word for word in words if "_" in word or not word.isascii()}
+    if not nonstandard:
         with contextlib.suppress(ValueError, TypeError):
             return cells.astype(np.float64)
     if words <= {"true", "false"}:
         return np.array([str(cell).lower() == "true" for cell in cells], np.float64)
-    strays = [word for word in words if not _RESEMBLES_NUMBER.fullmatch(word)]
-    if 2 * len(strays) <= len(words):
+    non_numeric = [word for word in words if not _RESEMBLES_NUMBER.fullmatch(word)]
+    if 2 * len(non_numeric) <= len(words):
         raise ValueError(
-            f"the column {label!r} has {min(strays or ornate or words)!r} among numbers; mend it, "
-            "or name the column in categorical"
+            f"the column {label!r} has {min(non_numeric or nonstandard or words)!r} among numbers; "
+            "mend it, or name the column in categorical"
         )
     return None
 
@@ -86,7 +87,7 @@ def _levels(
 ) -> tuple[NDArray[np.intp], list[str]]:
     """Each row's level, and the levels' names."""
     are_numbers, rows = cells.dtype.kind in "iuf", len(is_absent)
-    distinct, places = np.unique(cells if are_numbers else cells.astype(str), return_inverse=True)
+    distinct, inverse = np.unique(cells if are_numbers else cells.astype(str), return_inverse=True)
     words = [*map(str, distinct.tolist()), *[""] * int(is_absent.any())]
     names, of_word, are_identifiers = _native.levels(words, are_numbers, rows)
     if are_identifiers and not is_declared:
@@ -95,20 +96,21 @@ def _levels(
             "do; drop it, or name it in categorical"
         )
     word_of_row = np.full(rows, len(words) - 1)
-    word_of_row[~is_absent] = places
+    word_of_row[~is_absent] = inverse
     return np.array(of_word, np.intp)[word_of_row], names
 
 
 def _filled(
     numbers: Floats, is_absent: NDArray[np.bool_], label: object, missing: str | None
 ) -> Floats:
+    """The full column, with missing values set to the mean. Raises on any if `missing` is None."""
     column = np.full(len(is_absent), np.nan)
     column[~is_absent] = numbers
-    gaps = np.isnan(column)
-    if gaps.any() and missing is None:
+    is_missing = np.isnan(column)
+    if is_missing.any() and missing is None:
         raise ValueError(
-            f"the column {label!r} has no number in row {gaps.argmax() + 1}; "
+            f"the column {label!r} has no number in row {is_missing.argmax() + 1}; "
             'missing="mean" fills it in'
         )
-    column[gaps] = 0.0 if gaps.all() else column[~gaps].mean()
+    column[is_missing] = 0.0 if is_missing.all() else column[~is_missing].mean()
     return column

@@ -1,4 +1,4 @@
-"""Checking an estimator's training data, without a pass over X: the solver makes that one."""
+"""Validates an estimator's training data. The solver, not this module, checks X's entries."""
 
 from numbers import Real
 from typing import Any
@@ -16,7 +16,7 @@ from descant._native import Refused
 def training_data(
     estimator: Any, X: Matrix, y: ArrayLike, **checks: bool
 ) -> tuple[Matrix, NDArray[Any]]:
-    """Also records the features' number and names."""
+    """Validates X and y, and sets the estimator's `n_features_in_` and `feature_names_in_`."""
     if _is_plain(X) and isinstance(y, np.ndarray) and type(y) is np.ndarray:
         is_shaped = y.ndim == 1 or y.ndim == 2 and y.size > 0 and checks.get("multi_output")
         if is_shaped and len(y) == X.shape[0] and y.dtype.kind in "biuf" and np.isfinite(y).all():
@@ -30,7 +30,7 @@ def training_data(
             estimator, X, y, accept_sparse=("csc", "csr"), ensure_all_finite=False, **checks
         )
     except ValueError as error:
-        # scikit-learn's own fit words its errors otherwise, and takes a few more shapes.
+        # Fall back to scikit-learn's fit, which has its own messages and accepts a few more shapes.
         raise Refused(str(error)) from error
     if sp.issparse(targets):
         raise Refused("y is sparse, but must be dense")
@@ -38,6 +38,7 @@ def training_data(
 
 
 def _is_plain(X: Matrix) -> bool:
+    """Whether X is a non-empty float array, CSR or CSC matrix, and can skip `validate_data`."""
     is_matrix = type(X) is np.ndarray or sp.issparse(X) and X.format in ("csr", "csc")
     return is_matrix and X.ndim == 2 and 0 not in X.shape and X.dtype.kind == "f"
 
@@ -57,5 +58,5 @@ def weights_of(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
 
 
 def total_weight(weights: Floats | None, rows: int) -> float:
-    """By which a summed loss exceeds the mean."""
+    """The sum of the row weights: the ratio of a summed loss to the mean loss."""
     return float(rows if weights is None else weights.sum())

@@ -23,13 +23,16 @@ def weighted(y: Floats, options: Mapping[str, Any]) -> Floats:
 
 
 def largest_penalty(X: Matrix, y: Floats, options: Mapping[str, Any]) -> float:
-    """The least weight on the summed loss of the l1 or group penalty that gives only zeros."""
+    """lambda_max for the summed loss: the least l1 or group weight whose solution is all zeros."""
     stated = {name: options.get(name) for name in ("weights", "intercept", "lower")}
     return _native.lambda_max(X, y.ravel(), stated | {"targets_per_row": y.size // len(y)})
 
 
 def geometric(largest: float, ratio: float, count: int) -> Floats:
-    """Descending. If nothing is to be explained, they are all next to 0."""
+    """`count` values from `largest` down to ``ratio * largest``, in geometric progression.
+
+    If `largest` is negligible, every value is the resolution of float64.
+    """
     least = float(np.finfo(np.float64).resolution)
     if not largest > least:
         return np.full(count, least)

@@ -21,7 +21,7 @@ class Versioned:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The first release's pickles are of version 1, and do not say so.
+        # A pickle with no version field has format version 1.
         version = state.get("_format_version", 1)
         if version > PICKLE_VERSION:
             raise ValueError(

@@ -102,7 +102,7 @@ def load_converted(
     )
     # SciPy's constructor would copy a small part of a large array.
     X = (sp.csr_matrix if order == "rows" else sp.csc_matrix)(shape)
-    # It also wants one type for both, so beyond 32 bits the indices are copied after all.
+    # SciPy needs `indptr` and `indices` to share a dtype, so beyond 32 bits the indices are copied.
     index_type = np.int32 if max(len(values), *shape) <= np.iinfo(np.int32).max else np.int64
     X.data, X.indptr = values, starts.astype(index_type)
     X.indices = indices if index_type is np.int32 else indices.view(np.uint32).astype(np.int64)

@@ -25,7 +25,7 @@ class _Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
     positive: bool
 
     def _problem(self, rows: int, sample_weight: ArrayLike | None) -> tuple[dict[str, Any], float]:
-        """The options, and the total weight, by which a summed loss exceeds the mean."""
+        """The solver's options, and the total row weight: the ratio of summed to mean loss."""
         self._require("positive", True, False)
         if hasattr(self, "selection"):
             self._require("selection", "cyclic", "random")
@@ -34,7 +34,9 @@ class _Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         options["lower"] = 0.0 if self.positive else None
         return options, _inputs.total_weight(options["weights"], rows)
 
-    def _keep(self, fits: Fits, total: float) -> None:
+    def _set_fitted(self, fits: Fits, total: float) -> None:
+        """Sets the fitted attributes, dropping the axis of targets if there is only one."""
+
         def each(values: list[Any]) -> Any:
             return values[0] if len(values) == 1 else np.array(values)
 
@@ -80,7 +82,7 @@ class _FixedPenalty(_Regressor):
             padded = np.pad(earlier[:outputs], ((0, max(0, outputs - len(earlier))), (0, 0)))
             starts = _fitting.starts_of(padded, getattr(self, "intercept_", 0.0))
         fits = _fitting.path(X, np.asarray(targets, np.float64), options, penalties, starts)
-        self._keep(fits, total)
+        self._set_fitted(fits, total)
         return self
 
 
@@ -94,9 +96,9 @@ class Lasso(_FixedPenalty):
     max_iter : int, optional
         A limit on epochs. By default a fit runs until it converges or stalls.
     tol : float, default=1e-4
-        The duality gap to reach, as a share of the objective.
+        The duality gap to reach, relative to the objective.
     n_jobs : int, optional
-        Threads. By default as many as pay, up to OMP_NUM_THREADS or the cores.
+        Threads. By default chosen by problem size, up to OMP_NUM_THREADS or the cores.
     random_state : int or RandomState, optional
         With one thread, a fit is reproducible from it. None acts as 0.
     positive : bool, default=False
@@ -156,9 +158,9 @@ class ElasticNet(_FixedPenalty):
     max_iter : int, optional
         A limit on epochs. By default a fit runs until it converges or stalls.
     tol : float, default=1e-4
-        The duality gap to reach, as a share of the objective.
+        The duality gap to reach, relative to the objective.
     n_jobs : int, optional
-        Threads. By default as many as pay, up to OMP_NUM_THREADS or the cores.
+        Threads. By default chosen by problem size, up to OMP_NUM_THREADS or the cores.
     random_state : int or RandomState, optional
         With one thread, a fit is reproducible from it. None acts as 0.
     positive : bool, default=False
@@ -220,9 +222,9 @@ class GroupLasso(_FixedPenalty):
     max_iter : int, optional
         A limit on epochs. By default a fit runs until it converges or stalls.
     tol : float, default=1e-4
-        The duality gap to reach, as a share of the objective.
+        The duality gap to reach, relative to the objective.
     n_jobs : int, optional
-        Threads. By default as many as pay, up to OMP_NUM_THREADS or the cores.
+        Threads. By default chosen by problem size, up to OMP_NUM_THREADS or the cores.
     random_state : int or RandomState, optional
         With one thread, a fit is reproducible from it. None acts as 0.
     positive : bool, default=False
@@ -282,20 +284,21 @@ class LassoCV(_Regressor):
     Parameters
     ----------
     alphas : int or array, default=100
-        The values to try, or their number, from the least that gives all zeros downwards.
+        The values to try, or the length of a geometric grid that descends from the least alpha
+        whose solution is all zeros.
     n_alphas : int, optional
-        The older name for that number.
+        An alias for an integer `alphas`.
     eps : float, default=1e-3
-        The last of those over the first.
+        The ratio of that grid's smallest alpha to its largest.
     cv : int, splitter or iterable, default=5
     verbose : bool, default=False
     fit_intercept : bool, default=True
     max_iter : int, optional
         A limit on epochs. By default a fit runs until it converges or stalls.
     tol : float, default=1e-4
-        The duality gap to reach, as a share of the objective.
+        The duality gap to reach, relative to the objective.
     n_jobs : int, optional
-        Threads. By default as many as pay, up to OMP_NUM_THREADS or the cores.
+        Threads. By default chosen by problem size, up to OMP_NUM_THREADS or the cores.
     random_state : int or RandomState, optional
         With one thread, a fit is reproducible from it. None acts as 0.
     positive : bool, default=False
@@ -373,7 +376,7 @@ class LassoCV(_Regressor):
         penalties = Penalties.elastic(total * alphas, 1)
         errors = _fitting.held_out_errors(X, y, options, penalties, splits)
         best = float(alphas[errors.mean(axis=1).argmin()])
-        self._keep(_fitting.path(X, y, options, Penalties("l1", [total * best])), total)
+        self._set_fitted(_fitting.path(X, y, options, Penalties("l1", [total * best])), total)
         self.alpha_, self.alphas_, self.mse_path_ = best, alphas, errors
         return self
 

@@ -1,4 +1,4 @@
-"""The whole problem form, as the Rust library states it."""
+"""`solve` and `SharedSolver`: the Rust library's general problem, with all of its options."""
 
 import atexit
 import math
@@ -25,21 +25,23 @@ if hasattr(os, "register_at_fork"):
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A point, with an objective and a gap that are true of it."""
+    """A point of a run, with its objective and a certified duality gap."""
 
     #: With several targets or the multinomial loss, a column for each target or class.
     coefficients: Floats
     #: The first of `intercepts`, if there are several.
     intercept: float
-    #: The dual point, kept where a run needs it to start here.
+    #: The dual variables, if a warm start from this point needs them.
     multipliers: Floats | None
     objective: float
-    #: A bound on the objective minus the optimum; None with no penalty and an open bound.
+    #: A bound on the objective minus the optimum. It may be None if there is no penalty and some
+    #: coefficient is unbounded.
     gap: float | None
     epochs: float
     updates: int
     seconds: float
-    #: With a concave penalty, what the tolerance applies to in place of the gap.
+    #: With a concave penalty, the violation of stationarity. The tolerance applies to it in place
+    #: of the gap.
     stationarity: float | None = field(default=None, kw_only=True)
     #: One for each target or class, if they were fitted together.
     intercepts: Floats | None = field(default=None, kw_only=True)
@@ -75,12 +77,15 @@ class Progress(NamedTuple):
 
 
 class Options(TypedDict, total=False):
-    """The keywords of `solve`. Each but `pin`, a switch, means what the flag of its name does."""
+    """The keywords of `solve`. Each means the same as the command-line flag of that name.
+
+    The exception is `pin`, which here only turns thread pinning on or off.
+    """
 
     loss: str
-    #: Of a data frame, the columns to take as levels whatever they hold.
+    #: For a data frame, columns to one-hot encode whatever their dtype.
     categorical: Collection[Any]
-    #: Of a data frame, how a missing number is filled in.
+    #: For a data frame, how to impute missing numbers.
     missing: Literal["mean"] | None
     delta: float
     power: float
@@ -114,7 +119,8 @@ class Options(TypedDict, total=False):
     seed: int
     start: Snapshot | None
     method: Literal["approx", "cd", "alpha", "gradient", "accelerated-gradient"]
-    #: One of the names that `Solution.algorithms` can hold, to use whatever its estimated cost.
+    #: Forces an algorithm, whatever its estimated cost. The names are those of
+    #: `Solution.algorithms`.
     algorithm: str | None
     form: Literal["auto", "primal", "dual"]
     sampling: Literal["independent", "nice", "importance", "shuffled", "cyclic"] | None
@@ -134,7 +140,7 @@ def _converted(options: Options) -> dict[str, Any]:
     if (groups := options.get("groups")) is not None:
         converted["groups"] = _arrays.numbered(groups)
     if (start := options.get("start")) is not None:
-        converted["start"] = _parts(start)
+        converted["start"] = _split_start(start)
     if (bounds := options.get("bounds")) is not None:
         if np.shape(bounds)[1:] != (2,):
             raise ValueError(f"bounds has the shape {np.shape(bounds)}, but must have two columns")
@@ -153,19 +159,19 @@ def _leave_covariates_unpenalised(X: _native.Genotypes, options: dict[str, Any])
     options["penalty_factors"] = factors
 
 
-def _parts(start: Snapshot) -> list[tuple[Floats, float, Floats | None]]:
-    """The start of each target or class."""
+def _split_start(start: Snapshot) -> list[tuple[Floats, float, Floats | None]]:
+    """A snapshot's ``(coefficients, intercept, multipliers)`` for each target or class."""
     if start.intercepts is None:
         return [(start.coefficients, start.intercept, start.multipliers)]
     count, multipliers = len(start.intercepts), start.multipliers
-    shares = [None] * count if multipliers is None else np.split(multipliers, count)
-    return list(zip(start.coefficients.T, start.intercepts.tolist(), shares, strict=True))
+    per_output = [None] * count if multipliers is None else np.split(multipliers, count)
+    return list(zip(start.coefficients.T, start.intercepts.tolist(), per_output, strict=True))
 
 
 def solution_of(fields: dict[str, Any], names: list[str] | None = None) -> Solution:
     hidden = {"rounds", "separating_column", "dependent_columns"}
-    own = {key: fields[key] for key in fields.keys() - hidden}
-    return Solution(**own, names=names)
+    public = {key: fields[key] for key in fields.keys() - hidden}
+    return Solution(**public, names=names)
 
 
 def warn_of_separation(fields: dict[str, Any]) -> None:

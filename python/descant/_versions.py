@@ -6,6 +6,6 @@ import sklearn
 
 
 def scikit_learn() -> tuple[int, int]:
-    """Its major and minor number."""
+    """The installed scikit-learn's major and minor version."""
     major, minor = re.findall(r"\d+", sklearn.__version__)[:2]
     return int(major), int(minor)

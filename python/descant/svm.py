@@ -1,4 +1,4 @@
-"""Linear support vector machines that mean what those of `sklearn.svm` mean."""
+"""Drop-in replacements for the linear support vector machines of `sklearn.svm`."""
 
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ __all__ = ["LinearSVC", "LinearSVR"]
 __getattr__ = partial(passed_through, svm)
 
 
-def _keep(estimator: Any, parts: list[Fits], options: dict[str, Any]) -> None:
+def _set_fitted(estimator: Any, parts: list[Fits], options: dict[str, Any]) -> None:
     parts = [_liblinear.with_intercepts(fits, options) for fits in parts]
     for fits in parts:
         fits.warn_of_shortfalls()
@@ -45,16 +45,16 @@ class LinearSVC(DropIn, svm.LinearSVC):  # type: ignore[misc]
         else:
             given = options["weights"]
             factors = _classes.factors(self.class_weight, classes, numbers, given)
-            # Against the rest, LIBLINEAR weighs only the one class.
+            # In one-vs-rest, LIBLINEAR applies a class weight only to the positive class.
             tasks = [(numbers, factors)]
             if len(classes) > 2:
                 tasks = [((numbers == k) * 1, np.array([1, f])) for k, f in enumerate(factors)]
             parts = []
-            for own, factor in tasks:
-                options["weights"] = factor[own] * (1.0 if given is None else given)
-                parts.append(_classes.path(X, own, options, penalties))
+            for task_numbers, factor in tasks:
+                options["weights"] = _classes.row_weights(factor, task_numbers, given)
+                parts.append(_classes.path(X, task_numbers, options, penalties))
         self.classes_ = classes
-        _keep(self, parts, options)
+        _set_fitted(self, parts, options)
 
 
 class LinearSVR(DropIn, svm.LinearSVR):  # type: ignore[misc]
@@ -67,5 +67,6 @@ class LinearSVR(DropIn, svm.LinearSVR):  # type: ignore[misc]
         options |= {"loss": self.loss.replace("_", "-"), "epsilon": self.epsilon}
         options = _liblinear.with_constant_column(options, self.intercept_scaling, False)
         penalties = Penalties("l2", [1 / self.C])
-        _keep(self, [_fitting.path(X, targets.astype(np.float64), options, penalties)], options)
+        fits = _fitting.path(X, targets.astype(np.float64), options, penalties)
+        _set_fitted(self, [fits], options)
         self.coef_: Any = self.coef_[0]

@@ -90,7 +90,7 @@ pub fn floats(array: &Bound<PyAny>) -> PyResult<Vec<f64>> {
 
 /// Copies an array of indices. A negative index wraps to a huge one, which later range checks
 /// reject.
-pub fn indices_usize(array: &Bound<PyAny>) -> PyResult<Vec<usize>> {
+pub fn usizes(array: &Bound<PyAny>) -> PyResult<Vec<usize>> {
     with_view!(array: PyReadonlyArray1 of i64, i32 as usize, |view, cast| copied(view, cast))
 }
 
@@ -121,8 +121,7 @@ pub fn builder(
         return with_values!(matrix: PyReadonlyArray2, |view, cast| dense(view, cast, targets, preferred));
     }
     let layout = sparse_layout(matrix)?;
-    let (starts, values) =
-        (indices_usize(&matrix.getattr("indptr")?)?, floats(&matrix.getattr("data")?)?);
+    let (starts, values) = (usizes(&matrix.getattr("indptr")?)?, floats(&matrix.getattr("data")?)?);
     let indices = indices_u32(&matrix.getattr("indices")?)?;
     detached(matrix.py(), || {
         Ok(Problem::builder(sparse(shape, layout, (starts, indices, values))?, targets))
@@ -152,7 +151,7 @@ fn try_borrow<T: Element + numpy::Element>(
     let layout = sparse_layout(matrix)?;
     let indices = &matrix.getattr("indices")?;
     let Some(values) = Lent::<T>::new(&matrix.getattr("data")?) else { return Ok(None) };
-    let starts = indices_usize(&matrix.getattr("indptr")?)?;
+    let starts = usizes(&matrix.getattr("indptr")?)?;
     // Viewed as unsigned, a negative index is out of range, so `Design::sparse` rejects it.
     let unsigned = match indices.extract::<PyReadonlyArray1<i32>>() {
         Ok(_) => Lent::<u32>::new(&indices.call_method1("view", ("uint32",))?),

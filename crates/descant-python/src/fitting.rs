@@ -15,7 +15,7 @@ type Fields<'py> = Bound<'py, PyDict>;
 
 /// Builds a `Fitter` and runs `job` on it without the GIL. Ctrl-C stops the job, and the
 /// `KeyboardInterrupt` is returned beside the partial path.
-fn run_interruptibly(
+fn run_fitter(
     matrix: &Array,
     targets: &Array,
     options: &Fields,
@@ -66,12 +66,11 @@ pub fn path<'py>(
     starts: Vec<Array>,
 ) -> PyResult<Vec<Vec<Fields<'py>>>> {
     let starts: Vec<_> = starts.iter().map(predictor).collect::<PyResult<_>>()?;
-    let (path, signal) =
-        run_interruptibly(matrix, targets, options, |fitter| match starts.is_empty() {
-            true => fitter.path(&penalties.grid()),
-            // Only the start's predictors are used. The squared loss allows any number of them.
-            false => fitter.start(Model::new(Loss::Squared, starts)?).path(&penalties.grid()),
-        })?;
+    let (path, signal) = run_fitter(matrix, targets, options, |fitter| match starts.is_empty() {
+        true => fitter.path(&penalties.grid()),
+        // Only the start's predictors are used. The squared loss allows any number of them.
+        false => fitter.start(Model::new(Loss::Squared, starts)?).path(&penalties.grid()),
+    })?;
     let fields = |solution: &Solution| results::solution(matrix.py(), solution);
     let points = path.points.iter().map(|point| point.fit.solutions.iter().map(fields).collect());
     let mut points: Vec<Vec<Fields>> = points.collect::<PyResult<_>>()?;
@@ -91,13 +90,11 @@ pub fn validate(
     splits: Vec<(Array, Array)>,
 ) -> PyResult<(Vec<Vec<f64>>, String)> {
     let split = |(training, held_out): &(Array, Array)| {
-        Ok(Split::holding_out(arrays::indices_usize(held_out)?)
-            .training_on(arrays::indices_usize(training)?))
+        Ok(Split::holding_out(arrays::usizes(held_out)?).training_on(arrays::usizes(training)?))
     };
     let splits: Vec<Split> = splits.iter().map(split).collect::<PyResult<_>>()?;
-    let (path, signal) = run_interruptibly(matrix, targets, options, |fitter| {
-        fitter.validate(&penalties.grid(), &splits)
-    })?;
+    let (path, signal) =
+        run_fitter(matrix, targets, options, |fitter| fitter.validate(&penalties.grid(), &splits))?;
     signal?;
     let losses = path.points.into_iter().filter_map(|point| Some(point.held_out?.losses));
     Ok((losses.collect(), path.status.to_string()))

@@ -108,7 +108,7 @@ impl<'py> Options<'py> {
             builder.loss(loss).l1(l1).l2(l2).group_l2(group_l2).targets_per_row(width);
         apply!(builder, lower: self.value("lower"), upper: self.value("upper"));
         apply!(builder, intercept: self.value("intercept"), standardize: self.value("standardize"));
-        apply!(builder, group_size: self.value("group_size"), groups: self.take("groups", arrays::indices_usize));
+        apply!(builder, group_size: self.value("group_size"), groups: self.take("groups", arrays::usizes));
         apply!(builder, weights: self.take("weights", arrays::floats));
         apply!(builder, penalty_factors: self.take("penalty_factors", arrays::floats));
         apply!(builder, offsets: self.take("offsets", arrays::floats), events: self.take("events", events));

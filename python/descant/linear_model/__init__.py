@@ -1,4 +1,4 @@
-"""Linear models that mean what those of `sklearn.linear_model` mean, and Cox's."""
+"""Drop-in replacements for the models of `sklearn.linear_model`, and Cox regression."""
 
 from functools import partial as _partial
 
@@ -43,6 +43,6 @@ __all__ = [
 
 __getattr__ = _partial(_passed_through, _linear_model)
 
-# Pickles then name this module, and the private ones are free to change.
+# Make pickles refer to this module, so that the private modules can be renamed.
 for _name in __all__:
     globals()[_name].__module__ = __name__

@@ -30,7 +30,8 @@ class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
     l1_ratio : float, default=0.0
         r, from 0 to 1.
     ties : "breslow" or "efron", default="breslow"
-        Only with Breslow's is a row of weight 2 the same as that row twice.
+        How tied event times are handled. Only with Breslow's method is a row of weight 2
+        equivalent to two copies of that row.
     max_iter : int, default=100
     tol : float, default=1e-4
     warm_start : bool, default=False
@@ -106,7 +107,7 @@ class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
 
 
 def _survival(y: ArrayLike) -> tuple[NDArray[Any], Floats]:
-    """The times and the events."""
+    """Splits y, in any form that `CoxRegressor` accepts, into times and event indicators."""
     array = np.asarray(y)
     if array.dtype.names and len(array.dtype.names) == 2:
         event, time = sorted(array.dtype.names, key=lambda name: array[name].dtype.kind != "b")

@@ -1,4 +1,4 @@
-"""Least squares with l1 and l2 penalties, for separate targets or with one support for all."""
+"""Least squares with l1 and l2 penalties, for independent targets or a shared support."""
 
 import warnings
 from typing import Any
@@ -24,14 +24,14 @@ def fit_elastic_net(
     l1_ratio: float,
     is_multi_task: bool,
 ) -> None:
-    """Sets `coef_`, `intercept_`, `dual_gap_` and `n_iter_`."""
+    """Fits one elastic net, and sets the estimator's fitted attributes."""
     total = _inputs.total_weight(options["weights"], len(y))
     penalties = Penalties.elastic([alpha * total], l1_ratio, is_multi_task and y.shape[1] > 1)
     options = options | {"separate_targets": not is_multi_task}
-    fits, kind = _fitting.path(X, y, options, penalties, warm_starts(estimator)), precision(X)
+    fits, dtype = _fitting.path(X, y, options, penalties, warm_starts(estimator)), precision(X)
     fits.warn_of_shortfalls()
-    coefficients, intercepts = fits.coefficients[0].astype(kind), fits.intercepts[0].astype(kind)
-    gaps, rounds = (fits.each("gap")[0] / total).astype(kind), fits.rounds()[0].tolist()
+    coefficients, intercepts = fits.coefficients[0].astype(dtype), fits.intercepts[0].astype(dtype)
+    gaps, rounds = (fits.each("gap")[0] / total).astype(dtype), fits.rounds()[0].tolist()
     is_one = len(coefficients) == 1 and not is_multi_task
     estimator.coef_ = coefficients[0] if is_one else coefficients
     estimator.intercept_ = intercepts[0] if y.ndim == 1 else intercepts
@@ -80,8 +80,8 @@ class MultiTaskElasticNet(DropIn, linear_model.MultiTaskElasticNet):  # type: ig
         require(targets.ndim == 2, "y must have two dimensions")
         targets, options = np.asarray(targets, np.float64), self._options(X, weights)
         fit_elastic_net(self, X, targets, options, self.alpha, self.l1_ratio, True)
-        spread = targets - targets.mean(axis=0) * self.fit_intercept
-        self.eps_ = self.tol * float(np.einsum("jk,jk->", spread, spread))
+        centred = targets - targets.mean(axis=0) * self.fit_intercept
+        self.eps_ = self.tol * float(np.einsum("jk,jk->", centred, centred))
 
 
 class MultiTaskLasso(MultiTaskElasticNet, linear_model.MultiTaskLasso):  # type: ignore[misc]

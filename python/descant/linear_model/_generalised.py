@@ -24,7 +24,7 @@ class _Generalised(DropIn):
         return self._get_loss()  # type: ignore[attr-defined]
 
     def __getstate__(self) -> dict[str, Any]:
-        # Its classes are private to scikit-learn, so a later version may not have them.
+        # Omit `_base_loss`: its class is private to scikit-learn, and a later version may lack it.
         return {key: value for key, value in super().__getstate__().items() if key != "_base_loss"}
 
     def _loss_options(self) -> dict[str, Any]:
@@ -34,14 +34,14 @@ class _Generalised(DropIn):
         require(isinstance(self.solver, str), "the solver is the user's own")
         loss = self._loss_options()
         X, y = _inputs.training_data(self, X, y, y_numeric=True)
-        options, kind = self._options(X, weights) | loss, precision(X)
+        options, dtype = self._options(X, weights) | loss, precision(X)
         total = _inputs.total_weight(options["weights"], len(y))
         starts = warm_starts(self)
         penalties = Penalties("l2", [self.alpha * total])
         fits = _fitting.path(X, np.asarray(y, np.float64), options, penalties, starts)
         fits.warn_of_shortfalls()
-        self.coef_ = fits.coefficients[0, 0].astype(kind)
-        self.intercept_ = kind(fits.intercepts[0, 0]) if self.fit_intercept else 0.0
+        self.coef_ = fits.coefficients[0, 0].astype(dtype)
+        self.intercept_ = dtype(fits.intercepts[0, 0]) if self.fit_intercept else 0.0
         self.n_iter_ = max(int(fits.rounds()[0, 0]), int(not starts))
         self.algorithms_ = fits.algorithms()
         self.dual_gap_ = fits.each("gap")[0, 0] / total

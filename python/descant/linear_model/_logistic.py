@@ -19,14 +19,16 @@ class _DataReachedError(Exception):
 
 
 class _NoData:
+    """A placeholder for X and y that aborts `fit` as soon as it is read."""
+
     def __array__(self, *_: object, **__: object) -> None:
         raise _DataReachedError
 
 
 def check_parameters(estimator: DropIn, **metadata: Any) -> None:
-    """Runs the inherited `fit` until it reads X, for its errors and warnings of the parameters.
+    """Runs the inherited `fit` until it reads X, to get its parameter errors and warnings.
 
-    Which of them go together, and which are deprecated, differs between scikit-learn's versions.
+    Which parameters are compatible, and which are deprecated, depends on scikit-learn's version.
     """
     with contextlib.suppress(_DataReachedError):
         super(DropIn, estimator).fit(_NoData(), _NoData(), **metadata)  # type: ignore[misc]
@@ -39,7 +41,7 @@ class Task(NamedTuple):
     labels: NDArray[Any]
     classes: NDArray[Any]
     numbers: NDArray[np.intp]
-    #: Their weights include those of the classes.
+    #: The solver's options. Their row weights include the class weights.
     options: dict[str, Any]
     #: `intercept_scaling`, if the intercept is penalised.
     scaling: float | None
@@ -55,7 +57,7 @@ class Task(NamedTuple):
         if estimator.class_weight is not None:
             given = options["weights"]
             factors = _classes.factors(estimator.class_weight, classes, numbers, given)
-            options["weights"] = factors[numbers] * (1.0 if given is None else given)
+            options["weights"] = _classes.row_weights(factors, numbers, given)
         options["loss"] = "multinomial" if len(classes) > 2 else "logistic"
         scaling = estimator.intercept_scaling if is_liblinear else None
         return cls(X, labels, classes, numbers, options, scaling)
@@ -76,7 +78,7 @@ def l1_ratio_of(penalty: str | None, l1_ratio: float | None) -> float:
 
 
 def gap_of(fits: Fits, C: float) -> float:
-    """In scikit-learn's scaling, which multiplies the loss by any finite C."""
+    """The duality gap in scikit-learn's scaling, which multiplies the loss by any finite C."""
     gap: float = fits.each("gap").sum()
     return gap * (C if np.inf > C else 1.0)
 
@@ -92,9 +94,9 @@ class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: igno
         ratio = l1_ratio_of(self.penalty, self.l1_ratio)
         fits = task.path(np.array([C], np.float64), ratio, warm_starts(self))
         fits.warn_of_shortfalls()
-        kind = precision(task.X) if task.scaling is None else np.float64
+        dtype = precision(task.X) if task.scaling is None else np.float64
         self.classes_, self.n_iter_ = task.classes, fits.rounds()[0]
-        self.coef_: Any = fits.coefficients[0].astype(kind)
-        self.intercept_: Any = fits.intercepts[0].astype(kind)
+        self.coef_: Any = fits.coefficients[0].astype(dtype)
+        self.intercept_: Any = fits.intercepts[0].astype(dtype)
         self.algorithms_ = fits.algorithms()
         self.dual_gap_ = gap_of(fits, C)

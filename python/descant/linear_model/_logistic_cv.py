@@ -28,9 +28,10 @@ from descant.linear_model._logistic import (
 )
 
 # With fewer entries in X than this, starting joblib's threads costs more than they save.
-_LEAST_SHARED = 20_000
-# A fold that is only scored may leave this share of `tol` times its objective at 0.
-_FOLD_SHARE = 0.1
+_MIN_PARALLEL_SIZE = 20_000
+# With `refit`, folds are only scored, so they may stop at a gap of this times `tol` times the
+# objective at 0.
+_FOLD_TOL_FACTOR = 0.1
 
 
 class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV):  # type: ignore[misc]
@@ -60,7 +61,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         ratios = [l1_ratio_of(self.penalty, ratio) for ratio in listed]
 
         jobs = [(split, ratio) for split in splits for ratio in ratios]
-        found = self._follow_folds(task, Cs, jobs)
+        found = self._fit_folds(task, Cs, jobs)
         scores = [
             self._scores(task, fits, Cs, split[1], weights, for_scorer)
             for fits, (split, _) in zip(found, jobs, strict=True)
@@ -76,21 +77,23 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         if getattr(self, "use_legacy_attributes", True):
             self._arrange_by_class(has_ratios)
 
-    def _follow_folds(self, task: Task, Cs: Floats, jobs: list[Any]) -> list[Fits]:
+    def _fit_folds(self, task: Task, Cs: Floats, jobs: list[Any]) -> list[Fits]:
         rows, given = np.arange(len(task.labels)), task.options["weights"]
-        threads = (task.options["threads"] or cpu_count()) if task.X.size >= _LEAST_SHARED else 1
+        is_large = task.X.size >= _MIN_PARALLEL_SIZE
+        threads = (task.options["threads"] or cpu_count()) if is_large else 1
         at_once = min(threads, len(jobs))
 
-        def follow(split: Any, ratio: float) -> Fits:
+        def fit_fold(split: Any, ratio: float) -> Fits:
             counts = np.bincount(rows[split[0]], minlength=len(rows))
             weights = counts * (1.0 if given is None else given)
             options: dict[str, Any] = {"weights": weights, "threads": threads // at_once}
             if self.refit:
-                at_zero = weights.sum() * math.log(len(task.classes))
-                options.update(coefficient_tol=None, absolute_tol=_FOLD_SHARE * self.tol * at_zero)
+                null_objective = weights.sum() * math.log(len(task.classes))
+                absolute_tol = _FOLD_TOL_FACTOR * self.tol * null_objective
+                options.update(coefficient_tol=None, absolute_tol=absolute_tol)
             return task.path(Cs, ratio, **options)
 
-        found = Parallel(at_once, require="sharedmem")(delayed(follow)(*job) for job in jobs)
+        found = Parallel(at_once, require="sharedmem")(delayed(fit_fold)(*job) for job in jobs)
         for fits in found:
             fits.warn_of_shortfalls()
         return list(found)
@@ -104,16 +107,17 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         weights: ArrayLike | None,
         metadata: dict[str, Any],
     ) -> Any:
-        """One for each C."""
+        """One fold's held-out score for each C: accuracy, unless `scoring` is set."""
         X, rows = task.X[held_out], len(task.labels)
         if self.scoring is None or self.scoring == "warn":
             scores = X @ fits.coefficients.reshape(-1, X.shape[1]).T
             scores = scores.reshape(-1, *fits.intercepts.shape) + fits.intercepts
             predicted = scores.argmax(axis=2) if len(task.classes) > 2 else scores[..., 0] > 0
-            own = _inputs.weights_of(weights, rows)
+            row_weights = _inputs.weights_of(weights, rows)
             is_right = predicted == task.numbers[held_out, None]
-            return np.average(is_right, axis=0, weights=None if own is None else own[held_out])
-        scorer, model = _knowing(get_scorer(self.scoring), task.classes), LogisticRegression()
+            held_out_weights = None if row_weights is None else row_weights[held_out]
+            return np.average(is_right, axis=0, weights=held_out_weights)
+        scorer, model = _with_labels(get_scorer(self.scoring), task.classes), LogisticRegression()
         metadata = {
             key: np.asarray(value)[held_out] if np.shape(value)[:1] == (rows,) else value
             for key, value in metadata.items()
@@ -126,12 +130,15 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
     def _choose(
         self, task: Task, Cs: Floats, ratios: Floats, points: Floats, scores: Floats
     ) -> None:
-        """`points` and `scores` go by fold, ratio and C. A tie goes to the first C."""
+        """Selects C and the l1 ratio, then refits or averages the folds' coefficients.
+
+        `points` and `scores` are indexed by fold, ratio and C. A tie goes to the first C.
+        """
         by_C = scores.transpose(0, 2, 1)
         if self.refit:
             C, ratio = np.unravel_index(by_C.sum(axis=0).argmax(), by_C.shape[1:])
-            near = points[:, ratio, C].mean(axis=0)
-            starts = _fitting.starts_of(near[:, :-1], near[:, -1])
+            fold_mean = points[:, ratio, C].mean(axis=0)
+            starts = _fitting.starts_of(fold_mean[:, :-1], fold_mean[:, -1])
             fits = task.path(Cs[[C]], float(ratios[ratio]), starts)
             fits.warn_of_shortfalls()
             self.coef_, self.intercept_ = fits.coefficients[0], fits.intercepts[0]
@@ -145,22 +152,22 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         self.l1_ratio_: Any = float(np.mean(ratios[ratio]))
 
     def _arrange_by_class(self, has_ratios: bool) -> None:
-        """The older shapes: by class, fold, C and, if they were given, ratio."""
+        """Gives the attributes their legacy layout: by class, fold, C and any l1 ratio."""
 
-        def older(array: NDArray[Any]) -> NDArray[Any]:
+        def legacy(array: NDArray[Any]) -> NDArray[Any]:
             return array.swapaxes(1, 2) if has_ratios else array[:, 0]
 
         outputs = self.classes_[-len(self.coef_) :]
-        paths, scores = older(self.coefs_paths_), older(self.scores_)
+        paths, scores = legacy(self.coefs_paths_), legacy(self.scores_)
         self.coefs_paths_ = {label: paths[..., k, :] for k, label in enumerate(outputs)}
         self.scores_ = {label: scores.copy() for label in outputs}
-        self.n_iter_, self.C_ = older(self.n_iter_)[None], np.full(len(outputs), self.C_)
+        self.n_iter_, self.C_ = legacy(self.n_iter_)[None], np.full(len(outputs), self.C_)
         is_unset = self.refit and not has_ratios
         self.l1_ratio_ = np.full(len(outputs), None if is_unset else self.l1_ratio_)
 
 
-def _knowing(scorer: Any, classes: NDArray[Any]) -> Any:
-    """The scorer, told of all the classes if it can be, since a fold may lack some."""
+def _with_labels(scorer: Any, classes: NDArray[Any]) -> Any:
+    """The scorer with `labels=classes` if its metric takes that, since a fold may lack a class."""
     metric = getattr(scorer, "_score_func", None)
     takes = inspect.signature(metric).parameters if metric else {}
     if "labels" not in takes:

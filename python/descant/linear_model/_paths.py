@@ -16,7 +16,7 @@ from descant._fitting import Penalties
 from descant._native import Refused
 
 # Bound now, in case the caller later puts descant's function in its place.
-_THEIR_ENET_PATH = linear_model.enet_path
+_SKLEARN_ENET_PATH = linear_model.enet_path
 _WITHOUT_EFFECT = {"copy_X", "verbose", "check_input", "selection", "do_screening"}
 _UNDERSTOOD = _WITHOUT_EFFECT | {
     *("l1_ratio", "eps", "alphas", "n_alphas", "precompute", "Xy", "coef_init", "return_n_iter"),
@@ -30,7 +30,7 @@ def enet_path(X: Matrix, y: ArrayLike, **parameters: Any) -> tuple[Any, ...]:
         return _path(X, y, {"l1_ratio": 0.5, "max_iter": 1000} | parameters)
     except Refused:
         pass
-    return tuple(_THEIR_ENET_PATH(X, y, **parameters))
+    return tuple(_SKLEARN_ENET_PATH(X, y, **parameters))
 
 
 def lasso_path(X: Matrix, y: ArrayLike, **parameters: Any) -> tuple[Any, ...]:
@@ -41,9 +41,9 @@ def lasso_path(X: Matrix, y: ArrayLike, **parameters: Any) -> tuple[Any, ...]:
 def _path(X: Matrix, y: ArrayLike, parameters: dict[str, Any]) -> tuple[Any, ...]:
     alphas, count = parameters.get("alphas"), parameters.get("n_alphas", "deprecated")
     if count != "deprecated" or "alphas" in parameters and alphas is None:
-        # Whether these spellings are deprecated is for the installed version to say.
+        # Let the installed scikit-learn warn or raise if it deprecates these arguments.
         spelling = {key: parameters[key] for key in ("alphas", "n_alphas") if key in parameters}
-        _THEIR_ENET_PATH(np.ones((1, 1)), np.ones(1), **spelling)
+        _SKLEARN_ENET_PATH(np.ones((1, 1)), np.ones(1), **spelling)
     if alphas is None or isinstance(alphas, str) and alphas == "warn":
         alphas = 100 if count == "deprecated" else count
     ratio, eps = parameters["l1_ratio"], parameters.get("eps", 1e-3)

@@ -10,7 +10,7 @@ from descant._arrays import Matrix
 from descant._drop_in import DropIn, require
 from descant._fitting import Penalties
 
-# The estimator has no tolerance, since a linear program has an exact answer.
+# scikit-learn solves this exactly as a linear program and has no `tol`, so use a tight one.
 _TOL = 1e-7
 
 

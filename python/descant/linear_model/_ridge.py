@@ -11,10 +11,11 @@ from descant._arrays import Matrix
 from descant._drop_in import DropIn, precision, require
 from descant._fitting import Penalties
 
-# scikit-learn's direct solvers are exact whatever `tol` is. With up to so many entries, so is this.
+# scikit-learn's direct solvers are exact whatever `tol` is. To match them, use `_DIRECT_TOL` when X
+# has at most `_MAX_EXACT_SIZE` entries.
 _DIRECT = ("cholesky", "svd")
 _DIRECT_TOL = 1e-11
-_MOST_EXACT = 10**6
+_MAX_EXACT_SIZE = 10**6
 
 
 class Ridge(DropIn, linear_model.Ridge):  # type: ignore[misc]
@@ -24,7 +25,7 @@ class Ridge(DropIn, linear_model.Ridge):  # type: ignore[misc]
     dual_gap_: Any
 
     def _solver(self, X: Matrix) -> str:
-        """The one that scikit-learn would use."""
+        """The solver that scikit-learn would use. Raises `Refused` if it is unsuitable."""
         usual = "lbfgs" if self.positive else "sparse_cg" if sp.issparse(X) else "cholesky"
         solver = usual if self.solver == "auto" else str(self.solver)
         require((solver == "lbfgs") == self.positive, "bounds go with lbfgs")
@@ -37,21 +38,21 @@ class Ridge(DropIn, linear_model.Ridge):  # type: ignore[misc]
         solver, options = self._solver(X), self._options(X, weights) | {"separate_targets": True}
         if solver in _DIRECT:
             options["max_rounds"] = None
-            options |= {"coefficient_tol": _DIRECT_TOL} if X.size <= _MOST_EXACT else {}
+            options |= {"coefficient_tol": _DIRECT_TOL} if X.size <= _MAX_EXACT_SIZE else {}
         targets = np.asarray(y, np.float64).reshape(len(y), -1)
-        count, kind = targets.shape[1], precision(X)
+        count, dtype = targets.shape[1], precision(X)
         alphas = np.broadcast_to(np.ravel(self.alpha).astype(np.float64), count)
-        coefficients, intercepts = np.empty((count, X.shape[1]), kind), np.empty(count, kind)
+        coefficients, intercepts = np.empty((count, X.shape[1]), dtype), np.empty(count, dtype)
         gaps, rounds = np.empty(count), np.empty(count, np.int32)
         parts = []
         for alpha in set(alphas.tolist()):
-            own = slice(None) if np.size(self.alpha) == 1 else alphas == alpha
-            fits = _fitting.path(X, targets[:, own], options, Penalties("l2", [alpha]))
+            selected = slice(None) if np.size(self.alpha) == 1 else alphas == alpha
+            fits = _fitting.path(X, targets[:, selected], options, Penalties("l2", [alpha]))
             fits.warn_of_shortfalls()
             parts.append(fits)
-            coefficients[own], intercepts[own] = fits.coefficients[0], fits.intercepts[0]
+            coefficients[selected], intercepts[selected] = fits.coefficients[0], fits.intercepts[0]
             # scikit-learn's objective is twice the squared loss and its l2 term.
-            gaps[own], rounds[own] = 2 * fits.each("gap")[0], fits.rounds()[0]
+            gaps[selected], rounds[selected] = 2 * fits.each("gap")[0], fits.rounds()[0]
         self.coef_ = coefficients if count > 1 else coefficients[0]
         self.algorithms_ = _fitting.algorithms_of(parts)
         self.dual_gap_ = gaps if count > 1 else gaps[0]

@@ -65,15 +65,13 @@ impl<'a> FoldEvaluator<'a> {
                 |training: &Arc<dyn Datafit>| (loss - training.value(scores, team)) / weight();
             return Contribution::Term(factor * self.training.as_ref().map_or(loss, added));
         }
-        let held_out_scores =
+        let selected =
             scores.chunks(observed.len()).flat_map(|all| rows.iter().map(|&row| all[row]));
-        match (self.form.objective.runs(), Vec::from_iter(held_out_scores)) {
-            (1, held_out_scores) => Contribution::Term(
-                self.measure
-                    .of_scores(&self.form.objective, rows, &held_out_scores)
-                    .unwrap_or(f64::NAN),
+        match (self.form.objective.runs(), Vec::from_iter(selected)) {
+            (1, selected) => Contribution::Term(
+                self.measure.of_scores(&self.form.objective, rows, &selected).unwrap_or(f64::NAN),
             ),
-            (_, held_out_scores) => Contribution::Scores(held_out_scores),
+            (_, selected) => Contribution::Scores(selected),
         }
     }
 }
@@ -89,7 +87,7 @@ pub(super) fn combine(
     for contribution in contributions {
         match contribution {
             Contribution::Term(term) => sum += term,
-            Contribution::Scores(held_out_scores) => scores.extend(held_out_scores),
+            Contribution::Scores(of_class) => scores.extend(of_class),
         }
     }
     if scores.is_empty() {

@@ -91,9 +91,8 @@ impl Measure {
         let scored_rows = || (0..rows.len()).map(|index| (rows[index], scores_at(index)));
         let mean = |term: &dyn Fn(usize, &[f64]) -> f64| {
             let counted = scored_rows().filter(|(row, _)| observed.weight(*row) > 0.0);
-            let sum: f64 = counted
-                .map(|(row, row_scores)| observed.weight(row) * term(row, &row_scores))
-                .sum();
+            let sum: f64 =
+                counted.map(|(row, scores)| observed.weight(row) * term(row, &scores)).sum();
             Some(sum / rows.iter().map(|&row| observed.weight(row)).sum::<f64>())
         };
         let ranked = |row: usize, time: f64, is_event: bool, score: f64| Ranked {
@@ -105,30 +104,30 @@ impl Measure {
         // The AUC is the concordance index when the class's rows are events at time 0 and all other
         // rows are censored at time 1.
         let auc = |output: usize| {
-            let rows = scored_rows().map(|(row, row_scores)| {
+            let rows = scored_rows().map(|(row, scores)| {
                 let is_member = observed.class_of(row) == if outputs == 1 { 1 } else { output };
-                let total = if loss.is_coupled() { log_sum_exp(&row_scores) } else { 0.0 };
-                ranked(row, f64::from(!is_member), is_member, row_scores[output] - total)
+                let total = if loss.is_coupled() { log_sum_exp(&scores) } else { 0.0 };
+                ranked(row, f64::from(!is_member), is_member, scores[output] - total)
             });
             weighted_concordance(rows.collect())
         };
         match self {
-            Self::Accuracy => mean(&|row, row_scores| {
-                f64::from(chosen_class(row_scores) == observed.class_of(row))
-            }),
+            Self::Accuracy => {
+                mean(&|row, scores| f64::from(chosen_class(scores) == observed.class_of(row)))
+            }
             Self::Auc => {
                 let areas = Vec::from_iter((0..outputs).filter_map(auc));
                 (!areas.is_empty()).then(|| areas.iter().sum::<f64>() / areas.len() as f64)
             }
             Self::Concordance => {
-                let rows = scored_rows().map(|(j, row_scores)| {
-                    ranked(j, observed.targets[j], observed.is_event(j), row_scores[0])
+                let rows = scored_rows().map(|(j, scores)| {
+                    ranked(j, observed.targets[j], observed.is_event(j), scores[0])
                 });
                 weighted_concordance(rows.collect())
             }
-            _ => mean(&|row, row_scores| {
+            _ => mean(&|row, scores| {
                 let targets = observed.targets[row..].iter().step_by(observed.len());
-                row_scores.iter().zip(targets).map(|(&s, b)| (loss.mean(s) - b).abs()).sum::<f64>()
+                scores.iter().zip(targets).map(|(&s, b)| (loss.mean(s) - b).abs()).sum::<f64>()
                     / outputs as f64
             }),
         }

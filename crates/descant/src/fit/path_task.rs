@@ -76,7 +76,7 @@ impl<'a> TaskState<'a> {
             (ended, _) => return Ok(ended),
         };
         let has_more =
-            running.solve_steps(plan, steps.clone(), runner)? && steps.end < plan.weights.len();
+            running.solve(plan, steps.clone(), runner)? && steps.end < plan.weights.len();
         Ok(if has_more { Self::Running(running) } else { Self::Ended(running.results) })
     }
 
@@ -106,12 +106,7 @@ impl<'a> PathTask<'a> {
 
 impl RunningTask<'_> {
     /// Solves the grid points in `steps` in order. Returns false if the path was stopped.
-    fn solve_steps(
-        &mut self,
-        plan: &PathPlan,
-        steps: Range<usize>,
-        runner: &Runner,
-    ) -> Result<bool> {
+    fn solve(&mut self, plan: &PathPlan, steps: Range<usize>, runner: &Runner) -> Result<bool> {
         let Self { evaluator, track, results } = self;
         for step in steps {
             let shared = &SharedState::new();

@@ -127,10 +127,8 @@ impl<'a, 'w> Runners<'a, 'w> {
         let (runners, config, is_open) = divide_threads(config, tasks.len());
         let placement =
             if is_open { Placement::default() } else { runner::place(&config, runners)? };
-        let open = Vec::from_iter(
-            (0..runners * usize::from(is_open))
-                .map(|_| PoolState::open(1, runners, WaitPolicy::Spin)),
-        );
+        let open_pool = |_| PoolState::open(1, runners, WaitPolicy::Spin);
+        let open = if is_open { (0..runners).map(open_pool).collect() } else { Vec::new() };
         let (queue, results) = (Mutex::new(tasks.into_iter().enumerate()), Mutex::new(Vec::new()));
         let take = || queue.lock().next();
         let work = |runner: &Runner| {
