@@ -34,6 +34,9 @@ class DropIn(Versioned):
     def _fit_either(self, X: Matrix, y: ArrayLike, weights: Any, **more: Any) -> Self:
         """Fits with descant, falls back to scikit-learn on `Refused`, and records which ran."""
         self._validate_params()  # type: ignore[attr-defined]
+        # Not every fit sets these, and an earlier fit's must not remain.
+        vars(self).pop("dual_gap_", None)
+        vars(self).pop("algorithms_", None)
         try:
             self._fit_by_descant(X, y, weights, **more)
             reason = None
@@ -42,8 +45,6 @@ class DropIn(Versioned):
                 raise
             reason = str(refusal)
         if reason is not None:
-            vars(self).pop("dual_gap_", None)
-            vars(self).pop("algorithms_", None)
             self._fit_by_scikit_learn(X, y, weights, **more)
         self.solved_by_ = "descant" if reason is None else "scikit-learn"
         self.fallback_reason_ = reason

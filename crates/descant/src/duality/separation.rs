@@ -92,6 +92,7 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
     let found = form.matrix.data_columns(&indices, team).map_columns(team, separates);
     let stored = |(&i, _): (&u32, bool)| form.matrix.transform.stored(i as usize) / outputs;
     let mut columns = Vec::from_iter(indices.iter().zip(found).filter(|pair| pair.1).map(stored));
+    columns.sort_unstable();
     columns.dedup();
     columns
 }

@@ -14,7 +14,7 @@ use crate::linalg::blocks::Blocks;
 use crate::linalg::interface::Layout;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::stacked::StackedView;
-use crate::parallel::pages;
+use crate::parallel::free_memory::can_allocate;
 use crate::parallel::team::Team;
 use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;
@@ -200,7 +200,7 @@ impl Formulation {
     /// Whether `bytes` of memory are available on top of the vectors of one more evaluation.
     pub(crate) fn can_spare(&self, bytes: usize) -> bool {
         let vectors = 3 * size_of::<f64>() * (self.matrix.height() + self.matrix.width());
-        bytes + vectors < SURELY_FREE_BYTES || pages::has_room(bytes + vectors)
+        bytes + vectors < SURELY_FREE_BYTES || can_allocate((bytes + vectors) as u64)
     }
 
     /// The point of the domain nearest to 0, with the coordinates of empty columns at their optima.

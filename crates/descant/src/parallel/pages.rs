@@ -14,15 +14,6 @@ pub(crate) fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
     advised(vec![T::default(); len])
 }
 
-/// Whether the allocator grants this many more bytes. Optional copies are skipped if it does not.
-pub(crate) fn has_room(bytes: usize) -> bool {
-    let mut probe = Vec::<u8>::new();
-    let is_granted = probe.try_reserve_exact(bytes).is_ok();
-    // An allocation that is never used may be optimised away.
-    std::hint::black_box(&probe);
-    is_granted
-}
-
 fn advised<T>(vector: Vec<T>) -> Vec<T> {
     if tuning().huge_pages { on_huge_pages(vector) } else { vector }
 }
