@@ -8,10 +8,14 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import adelie
+import blitzl1
 import celer
+import cyanure.estimators
 import numpy as np
+import rehline
 import scipy.optimize
 import scipy.sparse as sp
 import skglm
@@ -23,6 +27,7 @@ from timing import UNLIMITED, Array, Fit, is_dense
 if os.environ.get("OMP_PROC_BIND") == "TRUE":
     sys.exit("importing adelie has pinned every solver to one core; use benches/run")
 
+MOST_DENSE_CELLS = 5e8
 THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -146,6 +151,46 @@ def with_liblinear(p: Problem) -> Fit:
     return fit
 
 
+def as_pointer(array: Any, pointer_type: Any) -> tuple[Any, Any]:
+    """In place of Blitz's `data_as`, which current NumPy refuses."""
+    array = np.asarray(array, dtype=pointer_type._type_)
+    return array, array.ctypes.data_as(pointer_type)
+
+
+def with_blitz(p: Problem) -> Fit:
+    blitzl1._blitzl1.data_as = as_pointer
+    blitzl1.set_use_intercept(False)
+    kind, data = blitzl1.LassoProblem if p.loss == "squared" else blitzl1.LogRegProblem, p.by_columns()
+
+    def fit(tol: float) -> Array:
+        blitzl1.set_tolerance(tol)
+        return np.asarray(kind(data, p.targets).solve(p.l1).x)
+
+    return fit
+
+
+def with_cyanure(p: Problem) -> Fit:
+    """It takes the mean loss. Its `Lasso` and `L1Logistic` add working sets."""
+    options = {"verbose": False, "max_iter": 10_000, "n_threads": THREADS, "safe": False}
+    data = p.matrix.toarray() if is_dense(p.matrix) else p.matrix
+    if p.kind == "ridge-logistic":
+        options |= {"loss": "logistic", "penalty": "l2"}
+    name = {"squared": "Lasso", "logistic": "L1Logistic", "ridge-logistic": "Classifier"}[p.kind]
+    weight = (p.l1 or p.l2) / len(p.targets)
+    return estimator(getattr(cyanure.estimators, name), data, p.targets, lambda_1=weight, **options)
+
+
+def with_rehline(p: Problem) -> Fit:
+    """It reads only dense arrays."""
+    data = p.matrix.toarray()
+
+    def fit(tol: float) -> Array:
+        model = rehline.plqERM_Ridge({"name": "svm"}, C=1 / p.l2, tol=tol, max_iter=UNLIMITED)
+        return np.asarray(model.fit(data, p.targets).coef_)
+
+    return fit
+
+
 def with_highs(method: str, p: Problem) -> Fit:
     rows, columns = p.matrix.shape
     constraints = sp.hstack([p.matrix, -p.matrix, sp.eye(rows), -sp.eye(rows)], format="csc")
@@ -158,6 +203,11 @@ def with_highs(method: str, p: Problem) -> Fit:
     return fit
 
 
+def can_take(name: str, p: Problem) -> bool:
+    is_too_large = name == "ReHLine" and np.prod(p.matrix.shape, dtype=float) > MOST_DENSE_CELLS
+    return p.kind in PEERS[name][1] and not is_too_large
+
+
 PEERS: dict[str, tuple[Callable[[Problem], Fit], tuple[str, ...]]] = {
     "skglm": (with_skglm, ("squared", "logistic")),
     "celer": (with_celer, ("squared", "logistic")),
@@ -165,6 +215,9 @@ PEERS: dict[str, tuple[Callable[[Problem], Fit], tuple[str, ...]]] = {
     "liblinear-multicore": (with_liblinear, ("logistic", "ridge-logistic", "hinge")),
     "adelie": (partial(with_adelie, 1), ("squared", "logistic")),
     "adelie, all threads": (partial(with_adelie, THREADS), ("squared", "logistic")),
+    "Blitz": (with_blitz, ("squared", "logistic")),
+    "cyanure": (with_cyanure, ("squared", "logistic", "ridge-logistic")),
+    "ReHLine": (with_rehline, ("hinge",)),
     "HiGHS, interior point": (partial(with_highs, "highs-ipm"), ("absolute",)),
     "HiGHS, simplex": (partial(with_highs, "highs-ds"), ("absolute",)),
 }

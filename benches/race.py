@@ -20,7 +20,7 @@ import build_large
 import cases
 import program
 from cases import BUILT, TOLERANCES, Case
-from peers import PEERS, Problem
+from peers import PEERS, Problem, can_take
 from timing import LONGEST_SECONDS, Array, Entrant, calibrate, fastest, run_peer, take_turns
 
 # Finding each case's fastest peer takes most of a race, so the result is kept here.
@@ -47,8 +47,8 @@ def load(case: Case) -> Problem:
 def heat(case: Case, problem: Problem, peers: str) -> tuple[str, float]:
     entrants: dict[str, Entrant] = {
         name: partial(run_peer, prepare(problem))
-        for name, (prepare, kinds) in PEERS.items()
-        if problem.kind in kinds and re.search(peers, name)
+        for name, (prepare, _) in PEERS.items()
+        if can_take(name, problem) and re.search(peers, name)
     }
     found = fastest(case.name, entrants, lambda x: case.is_reached(problem.objective(x)))
     return found or sys.exit(f"{case.name}: every peer missed the goal")

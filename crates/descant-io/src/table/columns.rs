@@ -42,7 +42,7 @@ pub(crate) struct Columns {
     pub(super) is_categorical: Vec<Option<bool>>,
     /// For each column, its unit if it holds durations.
     units: Vec<Option<DurationUnit>>,
-    /// The purpose and position of each side column.
+    /// The purpose and position of each column of weights, offsets, events, folds or further targets.
     pub(super) sides: Vec<(Side, usize)>,
     /// The positions of the `--keep` columns.
     pub(super) kept: Vec<usize>,

@@ -8,7 +8,7 @@ use crate::formulation::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::newton_system::{Effort, NewtonSystem, diagonal_map};
-use crate::linalg::normal::NormalEquations;
+use crate::linalg::normal::{FACTORED_ITERATIONS, NormalEquations};
 use crate::linalg::vector::parallel_dot;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
@@ -22,9 +22,6 @@ pub(crate) const AIM: f64 = 2.0 * f64::EPSILON;
 const FIRST_ITERATIONS: usize = 3;
 /// The iteration limit with the Jacobi preconditioner.
 const MAX_ITERATIONS: usize = 20_000;
-/// The iteration limit with a Cholesky preconditioner. Each iteration resolves one more direction
-/// that the damped factor misses.
-pub(crate) const FACTORED_ITERATIONS: usize = 24;
 
 /// The constrained columns, their indices in the data, and the scores at which the dual point was
 /// taken.
@@ -66,7 +63,7 @@ pub(super) fn project(
     let system = NewtonSystem {
         matrix: columns,
         hessian: &diagonal_map(&weights, team),
-        diagonal,
+        penalty: &diagonal_map(diagonal, team),
         offsets: wanted,
         tolerances: &tolerances(form, indices, size, AIM),
     };
@@ -98,11 +95,10 @@ pub(super) fn project(
         let damping = |k: usize| form.data_damping(indices[k] as usize);
         let normal = normal.filter(|_| !is_solved);
         if let Some(factor) =
-            normal.as_ref().and_then(|n| n.factor(&weights, diagonal, &damping, team))
+            normal.as_ref().and_then(|n| n.factor(&weights, diagonal, &[], &damping, team))
         {
             let precondition = &|residual: &[f64]| factor.solve(residual, team);
-            let (memory, iterations) = (FACTORED_ITERATIONS, FACTORED_ITERATIONS);
-            let effort = Effort { precondition, memory, iterations, reduction: 0.0 };
+            let effort = factor.effort(precondition, 0.0);
             is_solved = solve(&system, &effort);
         }
     }
@@ -130,7 +126,27 @@ fn project_coupled(
     let hessian = form.datafit.hessian(scores, y, team)?;
     let curvatures = form.datafit.curvature(scores, y, team);
     let squares = columns.map_columns(team, |_, column| column.weighted_square(&curvatures));
-    let factor = (indices.len() <= tuning().most_free).then_some(()).and_then(|()| {
+    let size = parallel_dot(y, y, team).sqrt();
+    let system = NewtonSystem {
+        matrix: columns,
+        hessian: &|v| hessian.matvec(v, team),
+        penalty: &|v| vec![0.0; v.len()],
+        offsets: wanted,
+        tolerances: &tolerances(form, indices, size, 0.5 * ORTHOGONAL),
+    };
+    let jacobi = &|residual: &[f64]| {
+        residual.iter().zip(&squares).map(|(r, d)| r / d.max(f64::MIN_POSITIVE)).collect()
+    };
+    // Jacobi iterations go on until they have cost as much as a factor would.
+    let iteration_work = (2 * columns.nonzeros() + tuning().line_work * y.len()) as f64;
+    let can_factor = indices.len() <= tuning().most_free;
+    let budget = match can_factor {
+        true => (form.matrix.gram_shape(indices).work() / iteration_work) as usize,
+        false => MAX_ITERATIONS,
+    };
+    let effort = Effort { precondition: jacobi, memory: 1, iterations: budget, reduction: 0.0 };
+    let (mut delta, mut is_solved) = system.solve(y, &effort, team);
+    let factor = (can_factor && !is_solved).then_some(()).and_then(|()| {
         let sqrt_weights = team.tabulate(curvatures.len(), |j| curvatures[j].sqrt());
         let mut lower =
             form.matrix.gram(indices, &sqrt_weights, Some(&hessian.downdate(team)), team)?;
@@ -138,25 +154,18 @@ fn project_coupled(
             .for_each(|k| lower[(k, k)] *= 1.0 + form.data_damping(indices[k] as usize));
         DampedFactor::new(&lower, &squares, team)
     });
-    let precondition = &|residual: &[f64]| {
-        let mut step = residual.to_vec();
-        match &factor {
-            Some(factor) => factor.solve(&mut step),
-            None => step.iter_mut().zip(&squares).for_each(|(r, d)| *r /= d.max(f64::MIN_POSITIVE)),
-        }
-        step
-    };
-    let iterations = if factor.is_some() { 2 * FACTORED_ITERATIONS } else { MAX_ITERATIONS };
-    let size = parallel_dot(y, y, team).sqrt();
-    let system = NewtonSystem {
-        matrix: columns,
-        hessian: &|v| hessian.matvec(v, team),
-        diagonal: &vec![0.0; indices.len()],
-        offsets: wanted,
-        tolerances: &tolerances(form, indices, size, 0.5 * ORTHOGONAL),
-    };
-    let (delta, is_solved) =
-        system.solve(y, &Effort { precondition, memory: 1, iterations, reduction: 0.0 }, team);
+    if let Some(factor) = factor {
+        let precondition = &|residual: &[f64]| {
+            let mut step = residual.to_vec();
+            factor.solve(&mut step);
+            step
+        };
+        let iterations = 2 * FACTORED_ITERATIONS;
+        let effort = Effort { precondition, memory: 1, iterations, reduction: 0.0 };
+        let more;
+        (more, is_solved) = system.solve(y, &effort, team);
+        delta.iter_mut().zip(more).for_each(|(delta, more)| *delta += more);
+    }
     let mut v = columns.matvec(&delta, team);
     team.update(&mut v, |_, v| *v = -*v);
     let square = parallel_dot(&v, &hessian.matvec(&v, team), team).max(0.0);

@@ -192,7 +192,7 @@ impl Formulation {
         let matrix = &self.matrix;
         let lines = matrix.height() + matrix.width();
         team.max_over_ranks(
-            matrix.data.entry_work() * (2 * matrix.nonzeros()) as f64
+            matrix.pass_entry_work() * (2 * matrix.nonzeros()) as f64
                 + (tuning().line_work * lines) as f64,
         )
     }

@@ -65,7 +65,7 @@ impl GramShape {
     }
 
     /// The cost of forming the Gram matrix, in units of one nonzero of a pass.
-    pub(super) fn product_work(self) -> f64 {
+    pub(crate) fn product_work(self) -> f64 {
         let Self { height, dense, nonzeros, .. } = self;
         let neighbours = nonzeros / height.min(nonzeros).max(1.0);
         height * dense * (dense / tuning().flops_per_nonzero + 1.0)

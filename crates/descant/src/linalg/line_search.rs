@@ -3,7 +3,7 @@
 /// The most halvings of a step length. A shorter step is below rounding.
 pub(crate) const MAX_HALVINGS: usize = 60;
 /// The constant c₁ of the Armijo condition: the required fraction of the predicted decrease.
-const ARMIJO_FRACTION: f64 = 0.01;
+const ARMIJO_FRACTION: f64 = 0.2;
 /// A relative increase of the objective below this value is attributed to rounding.
 const ROUNDING: f64 = 1e-13;
 

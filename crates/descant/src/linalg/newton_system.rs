@@ -1,6 +1,6 @@
 //! The Newton system (AᵀHA + D)·δ = Aᵀy + offsets, solved by preconditioned conjugate gradients.
 //!
-//! H is the datafit's Hessian and D is diagonal. Newton-CG, the interior-point method, and the
+//! H is the datafit's Hessian and D is the penalty's. Newton-CG, the interior-point method, and the
 //! repair and polish of dual points all use this solver. As in CGLS, the iteration updates y ← y −
 //! H·A·δ and recomputes the residual from y, so the attainable accuracy depends on the conditioning
 //! of A and not of AᵀA. A damped factor can therefore serve as the preconditioner even for nearly
@@ -65,7 +65,8 @@ pub(crate) fn diagonal_map<'a>(
 pub(crate) struct NewtonSystem<'a> {
     pub matrix: &'a dyn Operator,
     pub hessian: &'a VectorMap<'a>,
-    pub diagonal: &'a [f64],
+    /// D.
+    pub penalty: &'a VectorMap<'a>,
     pub offsets: &'a [f64],
     /// Bounds on the rounding error of each residual component. Empty if the solve ends long before
     /// rounding matters.
@@ -121,14 +122,15 @@ impl NewtonSystem<'_> {
         monitor: &mut Monitor,
         team: &dyn Team,
     ) -> (Vec<f64>, bool) {
-        let Self { matrix, diagonal, offsets, tolerances, .. } = *self;
+        let Self { matrix, offsets, tolerances, .. } = *self;
         let mut delta = team.zeros(offsets.len());
         let mut earlier = VecDeque::<Direction>::new();
         let (mut first_rho, mut last_rho) = (None, 0.0);
         let (mut best_rho, mut best_iteration) = (f64::INFINITY, 0);
         for iteration in 0..effort.iterations {
             let mut residual = products.take().unwrap_or_else(|| matrix.apply_transpose(y, team));
-            team.update(&mut residual, |i, r| *r += offsets[i] - diagonal[i] * delta[i]);
+            let penalty_product = (self.penalty)(&delta);
+            team.update(&mut residual, |i, r| *r += offsets[i] - penalty_product[i]);
             let is_rounding = |(r, tolerance): (&f64, &f64)| r.abs() <= *tolerance;
             if tolerances.len() == residual.len()
                 && residual.iter().zip(tolerances).all(is_rounding)
@@ -207,9 +209,8 @@ impl NewtonSystem<'_> {
 
     /// aᵀ·(AᵀHA + D)·b.
     fn product(&self, a: &Direction, b: &Direction, team: &dyn Team) -> f64 {
-        let diagonal = self.diagonal;
         parallel_dot(&a.image, &b.hessian_image, team)
-            + parallel_sum(diagonal.len(), team, |i| a.step[i] * diagonal[i] * b.step[i])
+            + parallel_dot(&a.step, &(self.penalty)(&b.step), team)
     }
 
     /// Modified Gram-Schmidt in the inner product of AᵀHA + D.

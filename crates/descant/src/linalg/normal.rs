@@ -1,176 +1,99 @@
-//! Factoring the normal equations AᵀWA + D, for diagonal W and D.
-//!
-//! The one-hot columns of a categorical feature share no row, so their block E is diagonal. If that
-//! is cheaper, the longest run of such columns is eliminated first: with the matrix permuted to `[E
-//! B; Bᵀ G]`, only the Schur complement G − BᵀE⁻¹B is factored.
+//! Preconditioners for the normal equations AᵀWA + D, for diagonal W and D, by whichever of two
+//! factorisations is cheaper: an exact one (`schur.rs`), or that of the heaviest rows
+//! (`heavy_rows.rs`).
 
-use std::ops::Range;
-
-use faer::Mat;
-
-use super::cholesky::{DampedFactor, LEAST_DAMPING};
-use super::gram::GramShape;
+use super::heavy_rows::{HeavyRows, SparseFactor};
 use super::matrix::Matrix;
-use super::storage::{Packing, Storage};
+use super::newton_system::{Effort, VectorMap};
+use super::schur::{RankOne, Schur, SchurFactor};
 use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
 
-/// The largest order that is factored. Such a factor takes 290 MB.
-pub(crate) const MOST_ORDER: usize = 6000;
-const NO_COLUMN: u32 = u32::MAX;
+/// With an exact factor, each iteration resolves one more direction that rounding hides from it.
+pub(crate) const FACTORED_ITERATIONS: usize = 24;
+/// The iterations that the factor of the heavy rows is expected to need for each factorisation, and
+/// the most that one solve gets.
+const EXPECTED_ITERATIONS: f64 = 100.0;
+const MAX_ITERATIONS: usize = 2000;
 
-/// The symbolic analysis of the normal equations, which is valid for every W and D.
+/// The symbolic analysis, which is valid for every W and D.
 pub(crate) struct NormalEquations {
     pub matrix: Matrix,
-    /// The cost of one factorisation, in units of one nonzero of a pass.
+    /// The cost of one factorisation, with the iterations that it needs if it is not exact, in units
+    /// of one nonzero of a pass.
     pub work: f64,
-    /// The columns of the diagonal block E.
-    eliminated: Range<usize>,
-    /// The other columns, which form G.
-    rest: Vec<u32>,
-    /// For each row, the eliminated column with an entry there (as an offset into `eliminated`, or
-    /// `NO_COLUMN`) and the value of that entry.
-    owners: Vec<(u32, f64)>,
-    /// For each column of B: its row indices, and the position among them that each entry of the
-    /// corresponding column of A contributes to.
-    coupling_pattern: Vec<(Vec<u32>, Vec<u32>)>,
+    analysis: Analysis,
 }
 
-pub(crate) struct NormalFactor<'a> {
-    pattern: &'a NormalEquations,
-    /// The diagonal of E⁻¹.
-    inverses: Vec<f64>,
-    /// B, which has a row for each eliminated column.
-    coupling: Option<Matrix>,
-    schur: DampedFactor,
+enum Analysis {
+    Exact(Schur),
+    HeavyRows(HeavyRows),
+}
+
+pub(crate) enum NormalFactor<'a> {
+    Exact(SchurFactor<'a>),
+    HeavyRows(SparseFactor),
 }
 
 impl NormalEquations {
-    /// `None` if the factor would be too large.
+    /// `None` if every factor would be too large.
     pub(crate) fn new(matrix: Matrix, team: &dyn Team) -> Option<Self> {
-        let (height, width) = (matrix.height(), matrix.width());
-        (width <= MOST_ORDER + height).then_some(())?;
-        let length = |i: usize| matrix.column(i).len();
-        let whole = GramShape::new(height, (0..width).map(length));
-        // Elimination cannot help if forming the Gram matrix costs more than factoring it.
-        let run = match whole.work() > 2.0 * whole.product_work() {
-            true => longest_disjoint_run(&matrix),
-            false => 0..0,
+        let exact = Schur::new(matrix.clone(), true, team);
+        let pass = 2 * matrix.nonzeros() + tuning().line_work * (matrix.height() + matrix.width());
+        let iterations_work = EXPECTED_ITERATIONS * pass as f64;
+        let to_beat = exact.as_ref().map_or(f64::INFINITY, |exact| exact.work);
+        let (analysis, work) = match HeavyRows::new(&matrix, to_beat - iterations_work, team) {
+            Some((heavy, work)) => (Analysis::HeavyRows(heavy), work + iterations_work),
+            None => (Analysis::Exact(exact?), to_beat),
         };
-        let others = || (0..run.start).chain(run.end..width).map(length);
-        let reduced = GramShape::new(height, others()).work()
-            + GramShape::new(run.len(), others().map(|len| len.min(run.len()))).product_work()
-            + 4.0 * matrix.nonzeros() as f64;
-        let eliminates = reduced < whole.work() || width > MOST_ORDER;
-        let (eliminated, work) = if eliminates { (run, reduced) } else { (0..0, whole.work()) };
-        let rest =
-            Vec::from_iter((0..eliminated.start).chain(eliminated.end..width).map(|i| i as u32));
-        (rest.len() <= MOST_ORDER).then_some(())?;
-
-        let mut owners = vec![(NO_COLUMN, 0.0); if eliminated.is_empty() { 0 } else { height }];
-        for (owner, i) in (0..).zip(eliminated.clone()) {
-            matrix.column(i).entries().for_each(|(row, a)| owners[row] = (owner, a));
-        }
-        let pattern_of = |k: usize| {
-            let rows = matrix.column(rest[k] as usize).rows();
-            let each = || rows.iter().map(|&row| owners[row as usize].0);
-            let mut coupled = Vec::from_iter(each().filter(|&owner| owner != NO_COLUMN));
-            coupled.sort_unstable();
-            coupled.dedup();
-            let places = each().map(|owner| coupled.partition_point(|&other| other < owner) as u32);
-            let places = places.collect();
-            (coupled, places)
-        };
-        let coupling_pattern = match eliminated.is_empty() {
-            true => Vec::new(),
-            false => team.tabulate_costly(rest.len(), matrix.nonzeros(), pattern_of),
-        };
-        Some(Self { matrix, work, eliminated, rest, owners, coupling_pattern })
+        Some(Self { matrix, work, analysis })
     }
 
-    /// Factors AᵀWA + D. Diagonal entry i of G is multiplied by at least 1 + `damping(i)`, so
-    /// dependent columns do no harm. `None` if the run was stopped, or on overflow.
+    /// The analysis for a D that is diagonal less some [`RankOne`] terms.
+    pub(crate) fn with_blocks(matrix: Matrix, team: &dyn Team) -> Option<Self> {
+        let exact = Schur::new(matrix.clone(), false, team)?;
+        Some(Self { matrix, work: exact.work, analysis: Analysis::Exact(exact) })
+    }
+
+    /// Diagonal entry i is multiplied by at least 1 + `damping(i)`, so dependent columns do no harm.
+    /// `None` if the run was stopped, on overflow, or if the factor is too large after all.
     pub(crate) fn factor(
         &self,
         weights: &[f64],
         diagonal: &[f64],
+        blocks: &[RankOne],
         damping: &dyn Fn(usize) -> f64,
         team: &dyn Team,
     ) -> Option<NormalFactor<'_>> {
-        let Self { matrix, eliminated, rest, .. } = self;
-        let sqrt_weights = team.tabulate(weights.len(), |row| weights[row].sqrt());
-        let mut lower: Mat<f64> = matrix.gram(rest, &sqrt_weights, team)?;
-        let mut squares = Vec::with_capacity(rest.len());
-        for (k, &i) in rest.iter().enumerate() {
-            lower[(k, k)] = (lower[(k, k)] + diagonal[i as usize]) * (1.0 + damping(i as usize));
-            squares.push(lower[(k, k)]);
-        }
-        let inverses = team.tabulate(eliminated.len(), |k| {
-            let i = eliminated.start + k;
-            let pivot = matrix.column(i).weighted_square(weights) + diagonal[i];
-            if pivot.is_normal() { (1.0 - LEAST_DAMPING) / pivot } else { 0.0 }
-        });
-        let coupling = (!eliminated.is_empty()).then(|| self.coupling(weights, team));
-        if let Some(coupling) = &coupling {
-            let sqrt_weights = Vec::from_iter(inverses.iter().map(|inverse| inverse.sqrt()));
-            lower -= coupling.full_gram(&sqrt_weights, team)?;
-        }
-        let schur = DampedFactor::new(&lower, &squares, team)?;
-        Some(NormalFactor { pattern: self, inverses, coupling, schur })
-    }
-
-    /// The off-diagonal block B of AᵀWA.
-    fn coupling(&self, weights: &[f64], team: &dyn Team) -> Matrix {
-        let lengths =
-            Vec::from_iter(self.coupling_pattern.iter().map(|(coupled, _)| coupled.len()));
-        let write = |k: usize, rows: &mut [u32], values: &mut [f64]| {
-            let (coupled, places) = &self.coupling_pattern[k];
-            rows.copy_from_slice(coupled);
-            values.fill(0.0);
-            for ((row, a), &place) in
-                self.matrix.column(self.rest[k] as usize).entries().zip(places)
-            {
-                if let Some(value) = values.get_mut(place as usize) {
-                    *value += a * weights[row] * self.owners[row].1;
-                }
+        Some(match &self.analysis {
+            Analysis::Exact(schur) => {
+                NormalFactor::Exact(schur.factor(weights, diagonal, blocks, damping, team)?)
             }
-        };
-        Storage::gather(self.eliminated.len(), &lengths, Packing::Sparse, team, &write).into()
+            Analysis::HeavyRows(heavy) => {
+                NormalFactor::HeavyRows(heavy.factor(&self.matrix, weights, diagonal, team)?)
+            }
+        })
     }
 }
 
 impl NormalFactor<'_> {
-    /// Block elimination: x = (G − BᵀE⁻¹B)⁻¹·(r₂ − BᵀE⁻¹r₁) for the columns of G, and then E⁻¹·(r₁
-    /// − B·x) for the eliminated ones.
     pub(crate) fn solve(&self, rhs: &[f64], team: &dyn Team) -> Vec<f64> {
-        let NormalEquations { eliminated, rest, .. } = self.pattern;
-        let mut x = Vec::from_iter(rest.iter().map(|&i| rhs[i as usize]));
-        let Some(coupling) = &self.coupling else {
-            self.schur.solve(&mut x);
-            return x;
-        };
-        let x_eliminated = rhs[eliminated.clone()].iter().zip(&self.inverses);
-        let mut x_eliminated = Vec::from_iter(x_eliminated.map(|(r, inverse)| r * inverse));
-        let correction = coupling.products(&coupling.all_columns(), &x_eliminated, team);
-        x.iter_mut().zip(correction).for_each(|(x, correction)| *x -= correction);
-        self.schur.solve(&mut x);
-        let back = coupling.matvec(&x, team);
-        team.update(&mut x_eliminated, |k, x| *x -= back[k] * self.inverses[k]);
-        x.splice(eliminated.start..eliminated.start, x_eliminated);
-        x
+        match self {
+            Self::Exact(factor) => factor.solve(rhs, team),
+            Self::HeavyRows(factor) => factor.solve(rhs),
+        }
     }
-}
 
-/// The longest range of consecutive columns of which no two share a row.
-fn longest_disjoint_run(matrix: &Matrix) -> Range<usize> {
-    // For each row, one past the last column that had it.
-    let (mut ends, mut start, mut longest) = (vec![0; matrix.height()], 0, 0..0);
-    for (end, column) in (1..).zip(matrix.columns()) {
-        for &row in column.rows() {
-            start = start.max(std::mem::replace(&mut ends[row as usize], end));
-        }
-        if (end - start) as usize > longest.len() {
-            longest = start as usize..end as usize;
-        }
+    pub(crate) fn is_exact(&self) -> bool {
+        matches!(self, Self::Exact(_))
     }
-    longest
+
+    /// The conjugate gradients that suit this factor, which `precondition` must apply.
+    pub(crate) fn effort<'a>(&self, precondition: &'a VectorMap<'a>, reduction: f64) -> Effort<'a> {
+        let (memory, iterations) = match self.is_exact() {
+            true => (FACTORED_ITERATIONS, FACTORED_ITERATIONS),
+            false => (0, MAX_ITERATIONS),
+        };
+        Effort { precondition, memory, iterations, reduction }
+    }
 }

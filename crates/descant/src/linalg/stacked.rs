@@ -46,6 +46,12 @@ pub(crate) fn columns_of(coordinates: &[u32], outputs: usize) -> Vec<u32> {
     columns
 }
 
+/// The work of a dense entry for each output. Outputs share its load, down to the cost of its two
+/// operations.
+pub(crate) fn dense_entry_work(outputs: usize) -> f64 {
+    (tuning().dense_entry_work / outputs as f64).max(2.0 / tuning().flops_per_nonzero)
+}
+
 impl StackedView {
     pub(crate) fn new(data: DesignView, outputs: usize) -> Self {
         let transform =
@@ -80,6 +86,14 @@ impl StackedView {
             1 if self.data.is_dense() => tuning().dense_entry_work,
             1 => 1.0,
             _ => 2.0,
+        }
+    }
+
+    /// What a full pass pays for an entry of each output.
+    pub(crate) fn pass_entry_work(&self) -> f64 {
+        match self.data.is_dense() {
+            true => dense_entry_work(self.outputs).min(self.data.entry_work()),
+            false => self.data.entry_work(),
         }
     }
 

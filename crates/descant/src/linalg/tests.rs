@@ -285,7 +285,8 @@ fn normal_equations_are_solved_with_and_without_a_category_to_eliminate() {
         let right = Vec::from_iter(columns.iter().zip(&x).map(|(a, x)| dot(a, &image) + 0.5 * x));
 
         let normal = NormalEquations::new(Matrix::from_dense(&columns), &InTurn(3)).unwrap();
-        let factor = normal.factor(&weights, &vec![0.5; x.len()], &|_| 0.0, &InTurn(3)).unwrap();
+        let factor =
+            normal.factor(&weights, &vec![0.5; x.len()], &[], &|_| 0.0, &InTurn(3)).unwrap();
         let found = factor.solve(&right, &InTurn(3));
         assert!(found.iter().zip(&x).all(|(found, x)| (found - x).abs() < 1e-7), "{levels} levels");
     }

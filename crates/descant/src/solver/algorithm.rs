@@ -14,9 +14,9 @@ use crate::problem::objective::Objective;
 pub enum Algorithm {
     /// Coordinate descent, in either [`Form`](crate::Form). It applies to every problem.
     CoordinateDescent,
-    /// Newton steps by conjugate gradients, for a smooth loss with an l2 penalty alone.
+    /// Newton steps by conjugate gradients, for a smooth loss and a convex penalty.
     NewtonCg,
-    /// Mehrotra's interior-point method, for one output and no group penalty.
+    /// Mehrotra's interior-point method, for one output. Groups need a piecewise quadratic loss.
     InteriorPoint,
     /// Replaces the data of a tall least-squares problem by the factor of its Gram matrix.
     Compression,
@@ -59,9 +59,11 @@ impl Algorithm {
         match self {
             Self::CoordinateDescent => true,
             _ if !objective.is_built_in() || penalties.shape.is_some() => false,
-            Self::NewtonCg => loss.is_smooth() && penalties.is_ridge(),
+            Self::NewtonCg => loss.is_smooth(),
             Self::InteriorPoint => {
-                penalties.group_l2 == 0.0 && penalties.outputs == 1 && !loss.is_coupled()
+                (penalties.group_l2 == 0.0 || loss.is_piecewise())
+                    && penalties.outputs == 1
+                    && !loss.is_coupled()
             }
             Self::Compression => Compression::applies(design, objective),
             Self::Cholesky => {
@@ -75,9 +77,9 @@ impl Algorithm {
     pub(crate) fn needs(self) -> &'static str {
         match self {
             Self::CoordinateDescent => "nothing",
-            Self::NewtonCg => "a smooth built-in loss with an l2 penalty alone",
+            Self::NewtonCg => "a smooth built-in loss and a convex built-in penalty",
             Self::InteriorPoint => {
-                "a convex built-in problem with one output, no group penalty, and not the cox loss"
+                "a convex built-in problem with one output, not the cox loss, and with groups a piecewise quadratic loss"
             }
             Self::Compression => {
                 "the squared loss, more rows than columns, and a convex penalty on every column"

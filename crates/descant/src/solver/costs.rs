@@ -4,8 +4,10 @@
 //! limits on epochs and time. Every entry point therefore chooses the same method.
 
 use super::algorithm::Algorithm;
+use super::outer::working_set::WorkingSet;
 use crate::formulation::form::Formulation;
 use crate::linalg::gram::GramShape;
+use crate::linalg::stacked::dense_entry_work;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
 use crate::problem::statement::Problem;
@@ -72,10 +74,13 @@ impl<'a> Costs<'a> {
             false => fits + tuning.first_fit_passes,
         };
         match algorithm {
-            Algorithm::CoordinateDescent => {
-                (descent_passes * self.pass()).min(fits * self.descent_on_gram())
+            Algorithm::CoordinateDescent => descent_passes * self.pass(),
+            // With a kink, a working set decides. See `cheaper_for_classes`.
+            Algorithm::NewtonCg if !penalties.is_ridge() => f64::INFINITY,
+            Algorithm::NewtonCg => {
+                fits * (tuning.newton_cg_passes * roughness * self.pass())
+                    .min(self.newton_on_grams())
             }
-            Algorithm::NewtonCg => fits * tuning.newton_cg_passes * roughness * self.pass(),
             // The planner never starts with this method. It switches to it by `guaranteed_work`.
             Algorithm::InteriorPoint => f64::INFINITY,
             Algorithm::Compression | Algorithm::Cholesky => {
@@ -91,13 +96,26 @@ impl<'a> Costs<'a> {
         }
     }
 
-    /// The work of coordinate descent on a smooth ridge problem when each Newton model's Gram
-    /// matrix is factored. It is independent of the conditioning, and infinite if it does not
-    /// apply.
-    pub(crate) fn descent_on_gram(&self) -> f64 {
-        let outputs = self.objective.penalties.outputs;
-        match self.columns * outputs <= tuning().most_free && self.objective.has_quadratic_gap() {
-            true => tuning().newton_grams * self.gram.repeated(outputs).work(),
+    /// The cheaper method for a round of a multinomial problem with this working set. The engine
+    /// reads a copy of each class's entries, or factors them. Newton-CG reads all columns in place.
+    pub(crate) fn cheaper_for_classes(form: &Formulation, set: &WorkingSet) -> Algorithm {
+        let mut descent = tuning().coupled_round_work * set.nonzeros as f64;
+        if set.coordinates.len() <= tuning().most_free {
+            descent = descent.min(form.matrix.gram_shape(&set.coordinates).work());
+        }
+        match descent <= tuning().newton_step_passes * Costs::of_form(form).pass() {
+            true => Algorithm::CoordinateDescent,
+            false => Algorithm::NewtonCg,
+        }
+    }
+
+    /// The work of Newton-CG if its steps are preconditioned by factors of the Gram matrix. It is
+    /// independent of the conditioning, and infinite if the factors would be too large.
+    fn newton_on_grams(&self) -> f64 {
+        match self.columns <= tuning().most_free {
+            true => {
+                tuning().newton_grams * self.gram.work() * self.objective.penalties.outputs as f64
+            }
             false => f64::INFINITY,
         }
     }
@@ -113,7 +131,10 @@ impl<'a> Costs<'a> {
         let curvature = if loss.is_smooth() { loss.curvature_bound(weight) } else { weight };
         let kappa = curvature * row_square / penalties.l2;
         let is_bounded = self.columns > self.rows && kappa <= tuning().wide_dual_condition_limit;
-        let passes = tuning().dual_passes * if is_bounded { 1.0 } else { (1.0 + kappa).sqrt() };
+        let mut passes = tuning().dual_passes * if is_bounded { 1.0 } else { (1.0 + kappa).sqrt() };
+        if matches!(loss, Loss::SquaredHinge) {
+            passes = passes.min(tuning().dual_passes).max(tuning().support_vector_share * passes);
+        }
         let steps = if loss.is_piecewise() {
             0.0
         } else {
@@ -134,10 +155,11 @@ impl<'a> Costs<'a> {
     /// The work of one product with the data and one with its transpose, for every output.
     fn pass(&self) -> f64 {
         let cells = self.rows as f64 * self.columns as f64;
+        let outputs = self.objective.penalties.outputs;
         let read =
-            if self.is_dense() { tuning().dense_entry_work * cells } else { self.nonzeros as f64 };
+            if self.is_dense() { dense_entry_work(outputs) * cells } else { self.nonzeros as f64 };
         let vectors = (tuning().line_work * (self.rows + self.columns)) as f64;
-        self.objective.penalties.outputs as f64 * (2.0 * read + vectors)
+        outputs as f64 * (2.0 * read + vectors)
     }
 
     /// A [`pass`](Self::pass) over a dense, square matrix of this order.

@@ -5,6 +5,7 @@ mod canonical;
 mod coefficient_test;
 pub(crate) mod config;
 mod costs;
+mod damping;
 mod embedding;
 pub(crate) mod incumbent;
 pub(crate) mod inner;

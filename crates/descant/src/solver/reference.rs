@@ -42,9 +42,15 @@ pub(super) fn plain(state: &mut SolverState, termination: &mut Termination) -> R
     if set.coordinates.is_empty() {
         return Ok(Status::Stalled);
     }
-    let subproblem =
-        Local { form: &form, set: &set, at: &at, smoothing: &smoothing, is_majorised: false }
-            .exact(pool);
+    let subproblem = Local {
+        form: &form,
+        set: &set,
+        at: &at,
+        smoothing: &smoothing,
+        is_majorised: false,
+        damping: Default::default(),
+    }
+    .exact(pool);
     let (smoothing, point) = (Arc::new(smoothing), Arc::new(at.point));
     let embedding =
         Embedding { form: form.clone(), smoothing, point, coordinates: set.coordinates };

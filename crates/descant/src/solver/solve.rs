@@ -35,8 +35,14 @@ fn rounds(
     }
     let mut at = warm.resume(form, &state.config.settings, pool);
     warm.planner.begin();
+    let mut objective = None;
     loop {
-        let Judgement { certificate, status } = termination.judge(state, &at)?;
+        let projection = &mut warm.planner.descent.projection;
+        let projected = objective.and_then(|objective| projection.improve(state, &at, objective));
+        let Judgement { certificate, status } =
+            termination.judge(state, projected.as_ref().unwrap_or(&at))?;
+        drop(projected);
+        objective = Some(certificate.unit);
         if let Some(status) = status {
             warm.keep(form, at);
             return Ok(status);

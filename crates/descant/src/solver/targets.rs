@@ -25,11 +25,21 @@ pub(crate) fn run(
     pool: &Pool,
     observer: &dyn Observer,
 ) -> Result<RunResult> {
+    if !form.has_uncoupled_targets() || config.settings.plain || pool.is_distributed() {
+        return solve::run(form, warm, config, pool, observer);
+    } else if !form.objective.loss.is_smooth() {
+        // Each target needs its own smoothing and its own factors, so only the start is joint.
+        let mut no_rounds = config.clone();
+        no_rounds.settings.max_rounds = Some(0);
+        let start = solve::run(form.clone(), warm, &no_rounds, pool, observer)?;
+        let result = finish_each(&form, start, config, pool)?;
+        warm.give(result.incumbent.best.answer.clone());
+        return Ok(result);
+    }
     let result = solve::run(form.clone(), warm, config, pool, observer)?;
     let is_cut_short =
         !matches!(result.status, Status::Converged | Status::Stalled | Status::Unverified);
-    let stays_joint = config.settings.plain || pool.is_distributed() || !warm.is_answer_read;
-    if is_cut_short || stays_joint || !form.has_uncoupled_targets() {
+    if is_cut_short || !warm.is_answer_read {
         return Ok(result);
     }
     observer.show(None);

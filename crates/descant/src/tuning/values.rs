@@ -131,6 +131,19 @@ tuning_table! {
     polish: bool = true,
     /// The dual point is also tried at the scale that l1 alone would need.
     second_dual_scale: bool = true,
+    /// With an l1 penalty, the dual point is projected onto its constraints, and not only scaled.
+    dual_projection: bool = true,
+    /// The expected work of a projection, in full passes.
+    projection_passes: f64 = 3.0,
+    /// The most work of a projection, as a share of the run's so far.
+    projection_share: f64 = 0.5,
+    /// The expected gap after a projection, over the slack that no dual point avoids.
+    projected_over_slack: f64 = 1.5,
+    /// A violated constraint is left alone if it adds less than this share of what the slack leaves
+    /// of the target gap.
+    tolerated_violation: f64 = 0.5,
+    /// The share of its first movement that each round of a projection leaves.
+    projection_reduction: f64 = 1e-3,
 
     // The answer.
 
@@ -148,7 +161,8 @@ tuning_table! {
 
     /// Each round updates only the free coordinates and the worst violators.
     working_sets: bool = true,
-    /// A working set always has room for this many inactive units, which cost next to nothing.
+    /// A working set has room for at least this many inactive coordinates or blocks, since so few
+    /// add little work. It admits at most this many beyond those that violate optimality.
     least_newcomers: usize = 64,
     /// The first sets are large, since doubling from a handful wastes a full pass on each round.
     wide_opening: bool = true,
@@ -204,11 +218,19 @@ tuning_table! {
     least_curvature: f64 = 1e-3,
     /// The Cox model merges consecutive risk sets until their total risk has grown by this factor.
     span_growth: f64 = 1.5,
-    /// Newton-CG's diagonal preconditioner is the l2 term plus this fraction of the loss's
-    /// diagonal.
-    diagonal_share: f64 = 0.1,
-    /// Newton-CG is preconditioned by the Gram matrix's Cholesky factor if that costs at most this
-    /// many rounds' passes.
+    /// A Newton model is damped after the line search has shortened a step.
+    damping: bool = true,
+    /// The first damping: the share of the observed class that is mixed in.
+    first_damping: f64 = 0.03,
+    /// The factor by which a short step raises the damping.
+    damping_growth: f64 = 4.0,
+    /// The factor by which a whole step lowers it.
+    damping_decay: f64 = 8.0,
+    /// Newton-CG's diagonal preconditioner takes this share of the loss's diagonal. Sparse data has many
+    /// directions that only the l2 term curves, and a small share keeps their eigenvalues together.
+    diagonal_share: f64 = 0.2,
+    /// Newton-CG's first step is preconditioned by Cholesky factors if they cost at most this many
+    /// rounds' passes.
     preconditioner_passes: f64 = 8.0,
     /// Newton-CG stops at iteration k when k times its decrease is at most this fraction of the
     /// total decrease (Nash's rule).
@@ -238,7 +260,8 @@ tuning_table! {
     stale_gain: f64 = 0.3,
     /// Each point of a path starts on the line through the last two optima.
     extrapolation: bool = true,
-    /// The ratio of the worst coordinate's violation, which determines an l1 gap, to a typical one.
+    /// The assumed ratio of the worst coordinate's violation to a typical one's. An l1 gap depends
+    /// on the worst, so a path's extrapolation multiplies its estimate of the gap by this.
     worst_over_typical: f64 = 3.0,
 
     // Momentum.
@@ -288,6 +311,9 @@ tuning_table! {
     most_free: usize = 2000,
     /// A phase gains about a digit, and a refit is credited with saving at most this many.
     most_saved_phases: f64 = 6.0,
+    /// Where that forecast keeps falling short, a refit is credited with this share of the phases
+    /// since the last one.
+    unaided_share: f64 = 1.0,
     /// After a refit that did not help, require a larger predicted saving of the next.
     refit_backoff: bool = true,
     /// The factor by which a failed refit raises the required saving.
@@ -305,14 +331,25 @@ tuning_table! {
     ridge_passes: f64 = 50.0,
     /// The passes that Newton-CG takes for each fit.
     newton_cg_passes: f64 = 30.0,
+    /// Newton-CG takes a further step before it is certified if the last one gained more than this
+    /// share of the objective, and more than a hundred times the tolerance.
+    uncertified_gain: f64 = 1e-3,
+    /// The passes of one Newton-CG step.
+    newton_step_passes: f64 = 10.0,
+    /// A round of coordinate descent on the multinomial loss, for each entry of its working set: a
+    /// copy of twice the size, and about ten epochs that miss the cache.
+    coupled_round_work: f64 = 40.0,
     /// The passes that coordinate descent takes on a well-conditioned dual.
     dual_passes: f64 = 20.0,
+    /// The share of the rows that the further passes of a badly conditioned dual read, under the
+    /// squared hinge loss. The others lie beyond the margin, and leave the working set.
+    support_vector_share: f64 = 0.2,
     /// A loss with a kink multiplies the primal's passes by this. The dual is then chosen up to
     /// κ = 2000, past which, as with unscaled measurements, the primal is faster.
     kink_factor: f64 = 18.0,
     /// The price of each entry of a large copy of dense data, which doubles the memory in use.
     large_copy_work: f64 = 35.0,
-    /// The Gram matrices that coordinate descent forms for the Newton models of one fit.
+    /// The Gram matrices that Newton-CG is expected to form in one fit, for each output.
     newton_grams: f64 = 3.0,
     /// The iterations that the interior-point method is expected to take.
     interior_iterations: f64 = 25.0,

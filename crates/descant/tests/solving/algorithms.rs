@@ -63,8 +63,9 @@ fn the_closed_form_of_a_ridge_line_is_found_at_once() {
 #[test]
 fn an_algorithm_that_does_not_apply_is_refused_with_what_it_needs() {
     let forced = Settings::default().algorithm(Algorithm::NewtonCg);
-    let message = solve(Case::line().problem(), forced).unwrap_err().to_string();
-    assert!(message.contains("newton-cg needs") && message.contains("l2"), "{message}");
+    let kinked = Case { loss: Loss::Absolute, ..Case::line() };
+    let message = solve(kinked.problem(), forced).unwrap_err().to_string();
+    assert!(message.contains("newton-cg needs") && message.contains("smooth"), "{message}");
 }
 
 /// The algorithms and the objective, which must not depend on the entry point, the layout, who

@@ -246,6 +246,20 @@ impl<'a> SoftmaxHessian<'a> {
 }
 
 impl Hessian for SoftmaxHessian<'_> {
+    /// w·p·(1 − p), kept above the rounding of 1 − p.
+    fn diagonal(&self, team: &dyn Team) -> Option<Vec<f64>> {
+        let Self { fit, weighted_p, inverse_weights } = self;
+        Some(fit.tabulate(team, &|rows, cells| {
+            for (class, cells) in cells.iter_mut().enumerate() {
+                let pairs =
+                    fit.part(weighted_p, class, &rows).iter().zip(&inverse_weights[rows.clone()]);
+                for (cell, (wp, inverse)) in cells.iter_mut().zip(pairs) {
+                    *cell = wp * (1.0 - wp * inverse).max(DIAGONAL_MARGIN);
+                }
+            }
+        }))
+    }
+
     fn matvec(&self, v: &[f64], team: &dyn Team) -> Vec<f64> {
         let Self { fit, weighted_p, inverse_weights } = self;
         fit.tabulate(team, &|rows, cells| {

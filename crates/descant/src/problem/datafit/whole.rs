@@ -63,6 +63,11 @@ pub(crate) trait Hessian {
     /// H·v.
     fn matvec(&self, v: &[f64], team: &dyn Team) -> Vec<f64>;
 
+    /// The diagonal of H, if it is known to be well below [`Datafit::curvature`].
+    fn diagonal(&self, _team: &dyn Team) -> Option<Vec<f64>> {
+        None
+    }
+
     /// A matrix C for which D − CᵀC is a tight upper bound on H, with D = [`Datafit::curvature`].
     fn downdate(&self, team: &dyn Team) -> Downdate;
 

@@ -31,6 +31,21 @@ pub(crate) struct Goal {
     pub extrapolation: Option<Extrapolation>,
 }
 
+impl Goal {
+    /// One target, and one limit on the work.
+    pub(crate) fn reduction(enough: f64, most_work: f64) -> Self {
+        let shrinking_work = f64::INFINITY;
+        Self {
+            enough,
+            plenty: enough,
+            cheap_work: 0.0,
+            shrinking_work,
+            most_work,
+            extrapolation: None,
+        }
+    }
+}
+
 pub(crate) struct Minimiser {
     pub x: Vec<f64>,
     /// Whether the goal was met with a short restart period.
@@ -48,13 +63,19 @@ struct Cycle {
     /// The number of epochs between restarts of the momentum.
     period: f64,
     refit: Refit,
+    /// The work of the phases since the last refit, in this round and earlier ones.
+    unaided_work: f64,
     of_subspaces: Option<Box<Restarts>>,
 }
 
 impl Restarts {
     pub(crate) fn new() -> Self {
-        let cycle =
-            Cycle { period: tuning().first_period, refit: Refit::new(), of_subspaces: None };
+        let cycle = Cycle {
+            period: tuning().first_period,
+            refit: Refit::new(),
+            unaided_work: 0.0,
+            of_subspaces: None,
+        };
         Self { history: StepHistory::new(), cycle }
     }
 
@@ -96,7 +117,9 @@ impl Restarts {
                 break;
             }
             let phase_work = cycle.work(epoch_work);
-            let saving = phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
+            let forecast =
+                phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
+            let saving = forecast.max(tuning.unaided_share * cycle.unaided_work);
             let may_refit = wasted_work < tuning.side_work * phase_work;
             let movement = if !is_slow && state.config.settings.sampling.is_none() {
                 phases.sweep(state)
@@ -113,9 +136,11 @@ impl Restarts {
                 wasted_work +=
                     if has_helped { tuning.phase_work } else { state.work - work_before - spent };
                 cycle.refit.learn(has_helped);
+                cycle.unaided_work = 0.0;
                 movement
             } else {
                 (restarts, wasted_work) = (restarts + 1, 0.0);
+                cycle.unaided_work += phase_work;
                 cycle.run(state, &mut phases, last, phase_work)
             };
             is_slow |= movement.is_none_or(|movement| movement > tuning.slow_epoch * last);
@@ -178,15 +203,7 @@ impl Cycle {
         let Some(subspace) = Subspace::find(whole, before, phases.iterate(), state.pool) else {
             return;
         };
-        let enough = tuning().subspace_reduction;
-        let goal = Goal {
-            enough,
-            plenty: enough,
-            cheap_work: 0.0,
-            shrinking_work: f64::INFINITY,
-            most_work,
-            extrapolation: None,
-        };
+        let goal = Goal::reduction(tuning().subspace_reduction, most_work);
         let restarts = self.of_subspaces.get_or_insert_with(|| Box::new(Restarts::new()));
         let minimiser = restarts.minimise(state, &subspace.subproblem, None, goal);
         phases.edit(state.pool, |iterate| {

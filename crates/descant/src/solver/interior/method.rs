@@ -9,8 +9,10 @@
 //! search keeps the step safe.
 
 use super::bounded::{Aim, Bounded, StepEffect};
+use super::cone::{Cone, ConeStep, Scaling};
 use super::system::{Factored, SaddleSystem};
 use super::variables::{Coefficient, Difference};
+use crate::duality::scaling::penalty_value;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
 use crate::linalg::line_search::{MAX_HALVINGS, backtrack, is_sufficient};
@@ -29,11 +31,13 @@ pub(crate) struct InteriorPoint<'a> {
     system: &'a SaddleSystem,
     team: &'a dyn Team,
     coefficients: Vec<Coefficient>,
+    /// One for each penalised group. Only a piecewise quadratic loss may have any.
+    cones: Vec<Cone>,
     /// The dual variables y, or empty for a smooth loss. If the conjugates have kinks, y is split:
     /// all positive parts come first, then all negative parts.
     rows: Vec<Bounded>,
     scores: Vec<f64>,
-    /// The number of finite bounds, at least 1.
+    /// The number of finite bounds and cones, at least 1.
     bounds: f64,
     /// Whether the problem is a linear program, so that primal and dual step lengths may differ.
     is_linear: bool,
@@ -50,6 +54,7 @@ pub(crate) struct InteriorPoint<'a> {
 struct NewtonStep {
     parts: Vec<[f64; 2]>,
     rows: Vec<f64>,
+    cones: Vec<ConeStep>,
     effects: [StepEffect; 2],
 }
 
@@ -92,7 +97,13 @@ impl<'a> InteriorPoint<'a> {
                 square => Coefficient::new(term, (spread / width as f64 / square).sqrt(), product),
             }
         });
-        let scores = data.matvec(&team.tabulate(width, |i| coefficients[i].value()), team);
+        let x = team.tabulate(width, |i| coefficients[i].value());
+        let scores = data.matvec(&x, team);
+        let cones =
+            Vec::from_iter((0..form.units()).map(|unit| form.unit(unit)).filter_map(|group| {
+                let weight = form.objective.penalties.group_weight(group.start);
+                (weight > 0.0).then(|| Cone::new(group, &x, weight, product))
+            }));
         let losses = form.datafit.by_rows().filter(|losses| losses.loss.is_piecewise());
         let term = |j: usize| match losses?.row(j) {
             RowLoss::Conjugate(term) => Some(term),
@@ -109,8 +120,8 @@ impl<'a> InteriorPoint<'a> {
         let rows = team.tabulate(losses.map_or(0, |_| height << usize::from(is_split)), part);
         let all = || rows.iter().chain(coefficients.iter().flat_map(|x| &x.parts));
         Self {
-            bounds: all().map(Bounded::bounds).sum::<usize>().max(1) as f64,
-            is_linear: !rows.is_empty() && all().all(Bounded::is_linear),
+            bounds: (all().map(Bounded::bounds).sum::<usize>() + cones.len()).max(1) as f64,
+            is_linear: !rows.is_empty() && cones.is_empty() && all().all(Bounded::is_linear),
             predicted: vec![[0.0; 2]; width],
             remaining: objective,
             gain: objective,
@@ -118,6 +129,7 @@ impl<'a> InteriorPoint<'a> {
             system,
             team,
             coefficients,
+            cones,
             rows,
             scores,
             objective,
@@ -144,7 +156,11 @@ impl<'a> InteriorPoint<'a> {
             |i: usize| coefficients[i].rounded(if is_rounded { predicted[i] } else { [0.0; 2] });
         let mut multipliers = form.datafit.clip_slopes(&self.slopes(), *team);
         team.update(&mut multipliers, |_, y| *y = -*y);
-        form.evaluate_pair(team.tabulate(coefficients.len(), value), &multipliers, *team)
+        let mut x = team.tabulate(coefficients.len(), value);
+        for cone in self.cones.iter().filter(|cone| is_rounded && cone.is_vanishing) {
+            cone.coordinates.clone().for_each(|i| x[i] = form.term(i).confine(0.0));
+        }
+        form.evaluate_pair(x, &multipliers, *team)
     }
 
     /// One iteration of Mehrotra's method ("On the implementation of a primal-dual interior point
@@ -162,14 +178,32 @@ impl<'a> InteriorPoint<'a> {
                     .recip()
             }),
         };
-        let diagonal = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].curvature());
-        let factored =
-            system.factor(form, weights, diagonal, parallel_dot(&y, &y, team).sqrt(), team)?;
+        let mut diagonal =
+            team.tabulate(self.coefficients.len(), |i| self.coefficients[i].curvature());
+        let scalings: Vec<Scaling> = self.cones.iter().map(Cone::scaling).collect::<Option<_>>()?;
+        let mut blocks = Vec::new();
+        for (cone, scaling) in self.cones.iter().zip(&scalings) {
+            diagonal[cone.coordinates.clone()].iter_mut().for_each(|entry| *entry += scaling.eta);
+            blocks.push(cone.rank_one(scaling));
+        }
+        let factored = system.factor(
+            form,
+            weights,
+            diagonal,
+            blocks,
+            parallel_dot(&y, &y, team).sqrt(),
+            team,
+        )?;
         let coupling =
             system.data.products(&Vec::from_iter(0..system.data.width() as u32), &y, team);
 
-        let predictor =
-            self.newton_step(&factored, &coupling, Aims { target: 0.0, predictor: None }, false);
+        let predictor = self.newton_step(
+            &factored,
+            &scalings,
+            &coupling,
+            Aims { target: 0.0, predictor: None },
+            false,
+        );
         let [now, affine] =
             [[0.0; 2], self.step_lengths(&predictor, 1.0)].map(|s| predictor.complementarity(s));
         let centring = if now > 0.0 { (affine / now).powi(3).min(1.0) } else { 0.0 };
@@ -181,7 +215,7 @@ impl<'a> InteriorPoint<'a> {
             },
             false => Aims { target: centring * now / self.bounds, predictor: Some(&predictor) },
         };
-        let step = self.newton_step(&factored, &coupling, aims, true);
+        let step = self.newton_step(&factored, &scalings, &coupling, aims, true);
         let mut alphas = self.step_lengths(&step, BOUNDARY_FRACTION);
         if self.rows.is_empty() {
             alphas[0] = self.line_search(&step, alphas[0], aims.target)?;
@@ -192,11 +226,13 @@ impl<'a> InteriorPoint<'a> {
         team.update(&mut self.rows, |j, y| {
             y.advance(step.rows[j], aims.of_row(j), [alphas[1], alphas[0]])
         });
+        for (k, cone) in self.cones.iter_mut().enumerate() {
+            cone.advance(&predictor.cones[k], &step.cones[k], alphas[0]);
+        }
 
         let x = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].value());
         self.scores = system.data.matvec(&x, team);
-        let penalty =
-            parallel_sum(x.len(), team, |i| form.objective.penalties.elastic(i).value(x[i]));
+        let penalty = penalty_value(form, &x, None, team);
         let objective = form.datafit.value(&self.scores, team) + penalty;
         (self.gain, self.objective) = ((self.objective - objective).abs(), objective);
         self.remaining =
@@ -208,13 +244,16 @@ impl<'a> InteriorPoint<'a> {
     fn newton_step(
         &self,
         factored: &Factored,
+        scalings: &[Scaling],
         coupling: &[f64],
         aims: Aims,
         is_accurate: bool,
     ) -> NewtonStep {
         let Self { team, coefficients, rows, scores, .. } = self;
-        let f = team
+        let mut f = team
             .tabulate(coupling.len(), |i| coefficients[i].gradient(aims.of_parts(i)) + coupling[i]);
+        let cones = || self.cones.iter().zip(scalings);
+        cones().for_each(|(cone, scaling)| cone.add_gradient(scaling, aims.target, &mut f));
         let (height, both) =
             (scores.len(), |j: usize| [j, scores.len() + j].map(|k| aims.of_row(k)));
         let r = team.tabulate(height, |j| match difference(rows, height, j) {
@@ -232,7 +271,7 @@ impl<'a> InteriorPoint<'a> {
         }
         let parts =
             team.tabulate(dx.len(), |i| coefficients[i].split_change(dx[i], aims.of_parts(i)));
-        let of_coefficients = team.map_chunks(dx.len(), |chunk| {
+        let mut of_coefficients = team.map_chunks(dx.len(), |chunk| {
             let mut effect = StepEffect::default();
             for (i, k) in chunk.flat_map(|i| [(i, 0), (i, 1)]) {
                 coefficients[i].parts[k].add_effect(parts[i][k], aims.of_parts(i)[k], &mut effect);
@@ -244,9 +283,14 @@ impl<'a> InteriorPoint<'a> {
             chunk.for_each(|j| rows[j].add_effect(dy[j], aims.of_row(j), &mut effect));
             effect
         });
+        let cones =
+            Vec::from_iter(cones().map(|(cone, scaling)| {
+                cone.step(scaling, aims.target, &dx[cone.coordinates.clone()])
+            }));
+        of_coefficients.extend(self.cones.iter().zip(&cones).map(|(cone, step)| cone.effect(step)));
         let effects = [of_coefficients, of_rows]
             .map(|chunks| chunks.into_iter().fold(StepEffect::default(), StepEffect::joined));
-        NewtonStep { parts, rows: dy, effects }
+        NewtonStep { parts, rows: dy, cones, effects }
     }
 
     /// The step lengths for x and y by the ratio test. The multipliers of y's bounds move with x,

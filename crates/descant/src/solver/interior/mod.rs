@@ -1,6 +1,7 @@
 //! A primal-dual interior-point method, for problems on which coordinate descent converges slowly.
 
 pub(crate) mod bounded;
+mod cone;
 pub(crate) mod method;
 pub(crate) mod system;
 pub(crate) mod variables;

@@ -4,11 +4,13 @@
 //! D·Δx + Aᵀ·Δy = −f,    Δy = W·(A·Δx − r)
 //! ```
 
-use crate::duality::projection::{AIM, FACTORED_ITERATIONS};
+use crate::duality::projection::AIM;
 use crate::formulation::form::Formulation;
 use crate::linalg::matrix::Matrix;
-use crate::linalg::newton_system::{Effort, NewtonSystem, diagonal_map};
-use crate::linalg::normal::{MOST_ORDER, NormalEquations, NormalFactor};
+use crate::linalg::newton_system::{NewtonSystem, diagonal_map};
+use crate::linalg::normal::{NormalEquations, NormalFactor};
+use crate::linalg::schur::{MOST_ORDER, RankOne};
+use crate::linalg::vector::dot;
 use crate::parallel::team::Team;
 
 /// The normal equations over the rows need D⁻¹, so a zero entry of D is replaced by a proximal
@@ -16,6 +18,9 @@ use crate::parallel::team::Team;
 const PROXIMAL_SHARE: f64 = 1e-6;
 /// An accurate solve reduces the squared preconditioned residual norm by this factor.
 const REDUCTION: f64 = 1e-12;
+/// The same for a predictor and for an accurate solve, where the factor is not exact and each digit
+/// costs many iterations.
+const ITERATIVE_REDUCTIONS: [f64; 2] = [1e-3, 1e-7];
 
 pub(crate) struct SaddleSystem {
     pub data: Matrix,
@@ -29,6 +34,7 @@ pub(crate) struct Factored<'a> {
     /// W and D, or over the rows D⁻¹ and W⁻¹.
     weights: Vec<f64>,
     diagonal: Vec<f64>,
+    blocks: Vec<RankOne>,
     tolerances: Vec<f64>,
 }
 
@@ -38,6 +44,10 @@ impl SaddleSystem {
         let (rows, columns) = (form.objective.observed.len(), form.objective.penalties.columns);
         (rows <= MOST_ORDER || columns <= MOST_ORDER + rows).then_some(())?;
         let data = form.matrix.data.all_data_columns(team);
+        if form.objective.penalties.group_l2 > 0.0 {
+            let normal = NormalEquations::with_blocks(data.clone(), team)?;
+            return Some(Self { data, normal, is_over_rows: false });
+        }
         let over_columns = NormalEquations::new(data.clone(), team).map(|normal| (normal, false));
         let over_rows = (may_use_rows && rows < columns)
             .then(|| NormalEquations::new(data.transposed(team), team));
@@ -53,6 +63,7 @@ impl SaddleSystem {
         form: &Formulation,
         weights: Vec<f64>,
         diagonal: Vec<f64>,
+        blocks: Vec<RankOne>,
         y_norm: f64,
         team: &dyn Team,
     ) -> Option<Factored<'_>> {
@@ -61,9 +72,14 @@ impl SaddleSystem {
                 if diagonal[i] == 0.0 { y_norm * form.data_rounding_bound(i, AIM) } else { 0.0 }
             };
             let tolerances = team.tabulate(diagonal.len(), rounding_bound);
-            let factor =
-                self.normal.factor(&weights, &diagonal, &|i| form.data_damping(i), team)?;
-            return Some(Factored { system: self, factor, weights, diagonal, tolerances });
+            let factor = self.normal.factor(
+                &weights,
+                &diagonal,
+                &blocks,
+                &|i| form.data_damping(i),
+                team,
+            )?;
+            return Some(Factored { system: self, factor, weights, diagonal, blocks, tolerances });
         }
         let inverse = |number: f64| if number > 0.0 { number.recip() } else { 0.0 };
         let w_inverse =
@@ -79,15 +95,22 @@ impl SaddleSystem {
                     inverse(PROXIMAL_SHARE * self.data.column(i).weighted_square(&row_curvatures));
             }
         });
-        let factor = self.normal.factor(&d_inverse, &w_inverse, &|_| 0.0, team)?;
+        let factor = self.normal.factor(&d_inverse, &w_inverse, &[], &|_| 0.0, team)?;
         let tolerances = vec![0.0; w_inverse.len()];
-        Some(Factored { system: self, factor, weights: d_inverse, diagonal: w_inverse, tolerances })
+        Some(Factored {
+            system: self,
+            factor,
+            weights: d_inverse,
+            diagonal: w_inverse,
+            blocks,
+            tolerances,
+        })
     }
 }
 
 impl Factored<'_> {
     /// Solves for (Δx, Δy) by conjugate gradients preconditioned with the factor. Unless
-    /// `is_accurate`, only one iteration is made.
+    /// `is_accurate`, an exact factor gets only one iteration.
     pub(crate) fn solve(
         &self,
         f: &[f64],
@@ -95,19 +118,28 @@ impl Factored<'_> {
         is_accurate: bool,
         team: &dyn Team,
     ) -> (Vec<f64>, Vec<f64>) {
-        let Self { system, factor, weights, diagonal, tolerances } = self;
+        let Self { system, factor, weights, diagonal, blocks, tolerances } = self;
         let (inner, outer, sign) = if system.is_over_rows { (f, r, -1.0) } else { (r, f, 1.0) };
         let mut other = team.tabulate(inner.len(), |k| sign * weights[k] * inner[k]);
         let offsets = &team.tabulate(outer.len(), |k| -outer[k]);
-        let effort = Effort {
-            precondition: &|residual| factor.solve(residual, team),
-            memory: FACTORED_ITERATIONS,
-            iterations: if is_accurate { FACTORED_ITERATIONS } else { 1 },
-            reduction: REDUCTION,
-        };
+        let precondition = &|residual: &[f64]| factor.solve(residual, team);
+        let mut effort = factor.effort(precondition, REDUCTION);
+        if !factor.is_exact() {
+            effort.reduction = ITERATIVE_REDUCTIONS[usize::from(is_accurate)];
+        } else if !is_accurate {
+            effort.iterations = 1;
+        }
         let matrix = &system.normal.matrix;
         let hessian = &diagonal_map(weights, team);
-        let equations = NewtonSystem { matrix, hessian, diagonal, offsets, tolerances };
+        let penalty = &|v: &[f64]| {
+            let mut product = diagonal_map(diagonal, team)(v);
+            for RankOne { first, vector } in blocks {
+                let along = dot(vector, &v[*first..][..vector.len()]);
+                product[*first..].iter_mut().zip(vector).for_each(|(p, a)| *p -= along * a);
+            }
+            product
+        };
+        let equations = NewtonSystem { matrix, hessian, penalty, offsets, tolerances };
         let (solution, _) = equations.solve(&mut other, &effort, team);
         if system.is_over_rows {
             return (other, solution);

@@ -8,9 +8,9 @@ use crate::formulation::point::{Evaluation, Smoothing};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::algorithm::Algorithm;
-use crate::solver::costs::Costs;
 use crate::solver::inner::extrapolation::{Extrapolation, PathHistory};
 use crate::solver::inner::restart::{Goal, Restarts};
+use crate::solver::outer::dual_projection::DualProjection;
 use crate::solver::outer::smoothing::{LastRound, SmoothingSchedule};
 use crate::solver::outer::step::Step;
 use crate::solver::outer::working_set::WorkingSet;
@@ -20,6 +20,7 @@ use crate::tuning::values::tuning;
 
 pub(crate) struct Descent {
     pub history: PathHistory,
+    pub projection: DualProjection,
     restarts: Restarts,
     smoothing: SmoothingSchedule,
     /// `None` before a run's first round.
@@ -32,6 +33,7 @@ impl Default for Descent {
     fn default() -> Self {
         Self {
             history: PathHistory::default(),
+            projection: DualProjection::default(),
             restarts: Restarts::new(),
             smoothing: SmoothingSchedule::new(Smoothing::default()),
             last_round: None,
@@ -43,10 +45,6 @@ impl Default for Descent {
 impl Method for Descent {
     fn algorithm(&self) -> Algorithm {
         Algorithm::CoordinateDescent
-    }
-
-    fn guaranteed_work(&mut self, state: &SolverState, _budget: f64) -> f64 {
-        Costs::of_form(&state.form).descent_on_gram()
     }
 
     fn advance(&mut self, state: &mut SolverState, at: Evaluation, turn: Turn) -> Result<Outcome> {
@@ -61,8 +59,14 @@ impl Method for Descent {
         // nonconvex model, it always gives a descent direction.
         let is_majorised = !form.objective.penalties.is_convex()
             && self.last_round.is_some_and(|last| last.was_shortened);
-        let local =
-            Local { form, set: &set, at: &at, smoothing: &self.smoothing.current, is_majorised };
+        let local = Local {
+            form,
+            set: &set,
+            at: &at,
+            smoothing: &self.smoothing.current,
+            is_majorised,
+            damping: *turn.damping,
+        };
         let round = local.fastest(turn.gram_cache, state.rollbacks, pool);
         let guess = self.extrapolate(state, &round.subproblem, &set);
         let goal = self.goal(state, &round, &set, &turn, guess);
@@ -71,6 +75,7 @@ impl Method for Descent {
         let minimiser =
             self.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);
         let (next, length) = step.take(round, &minimiser.x, pool);
+        turn.damping.learn(length);
         self.last_round = Some(LastRound {
             was_easy: minimiser.was_easy,
             was_settled: set.is_settled,
@@ -84,6 +89,7 @@ impl Descent {
     /// Prepares for a first round, from a point that was evaluated under this smoothing.
     pub(crate) fn begin(&mut self, smoothing: Smoothing, is_on_path: bool) {
         self.smoothing = SmoothingSchedule::new(smoothing);
+        self.projection = DualProjection::default();
         self.last_round = None;
         self.is_on_path = is_on_path;
     }
@@ -118,8 +124,8 @@ impl Descent {
     ) -> Goal {
         let (objective, is_smoothed, tuning) =
             (&state.form.objective, state.form.rows.need_smoothing(), tuning());
-        let error =
-            extrapolation.as_ref().map_or(0.0, |guess| guess.error).max(turn.certificate.error);
+        let error = self.projection.expected_gap.unwrap_or(turn.certificate.error);
+        let error = extrapolation.as_ref().map_or(0.0, |guess| guess.error).max(error);
         let needed = tuning.aim * state.aim * turn.certificate.unit / error;
         // Movement is quadratic in the distance from the optimum.
         let last = needed.min(tuning.aim).powi(if objective.has_quadratic_gap() { 1 } else { 2 });

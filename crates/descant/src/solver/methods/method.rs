@@ -4,6 +4,7 @@ use crate::duality::certificate::Certificate;
 use crate::error::Result;
 use crate::formulation::point::Evaluation;
 use crate::solver::algorithm::Algorithm;
+use crate::solver::damping::Damping;
 use crate::solver::state::SolverState;
 use crate::solver::status::Status;
 use crate::solver::subproblem::gram::GramCache;
@@ -36,6 +37,8 @@ pub(crate) struct Turn<'a> {
     pub termination: &'a mut Termination,
     /// The last Gram matrix, which all methods share.
     pub gram_cache: &'a mut GramCache,
+    /// The damping of Newton models, which all methods share.
+    pub damping: &'a mut Damping,
     /// The work after which the method should return, so that the planner can judge its progress.
     pub most_work: f64,
 }

@@ -4,4 +4,5 @@ pub(crate) mod descent;
 pub(crate) mod interior_point;
 pub(crate) mod method;
 pub(crate) mod newton_cg;
+mod orthant;
 mod preconditioner;

@@ -1,10 +1,10 @@
-//! Truncated Newton (Newton-CG) for a smooth loss f with an l2 penalty alone.
+//! Truncated Newton (Newton-CG) for a smooth loss f and a convex penalty ψ.
 //!
-//! Each round solves the Newton system approximately by preconditioned conjugate gradients, and
-//! moves to x − d:
+//! Each round solves the Newton system approximately by preconditioned conjugate gradients, on the
+//! coordinates in which ψ is smooth, and moves to the projection of x − d onto their orthant:
 //!
 //! ```text
-//! (Aᵀ·∇²f(Ax)·A + diag(l2))·d = Aᵀ·∇f(Ax) + diag(l2)·x
+//! (Aᵀ·∇²f(Ax)·A + ∇²ψ(x))·d = Aᵀ·∇f(Ax) + ∇ψ(x)
 //! ```
 //!
 //! There is no working set. The products read the data in place and serve all outputs at once.
@@ -12,23 +12,35 @@
 use std::ops::ControlFlow;
 
 use super::method::{Method, Outcome, Turn};
-use super::preconditioner::Preconditioner;
+use super::orthant::Orthant;
+use super::preconditioner::{Blocks, Grams, Preconditioner};
+use crate::duality::scaling::penalty_value;
 use crate::error::Result;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
 use crate::linalg::line_search::{MAX_HALVINGS, backtrack, is_sufficient};
-use crate::linalg::newton_system::{Direction, Effort, NewtonSystem, diagonal_map};
-use crate::linalg::vector::parallel_sum;
+use crate::linalg::newton_system::{Direction, Effort, NewtonSystem};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::algorithm::Algorithm;
+use crate::solver::damping::Damping;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
 /// A step ends after this many iterations, so that the run is certified from time to time.
 const MAX_ITERATIONS: usize = 500;
+/// The halvings of a projected step, each of which costs a pass over the data.
+const MAX_PROJECTED_HALVINGS: usize = 6;
+/// Steps go uncertified for at most this many times the work that the planner allows a turn.
+const UNCERTIFIED_TURNS: f64 = 8.0;
 
-pub(crate) struct NewtonCg;
+#[derive(Default)]
+pub(crate) struct NewtonCg {
+    grams: Grams,
+    /// Whether the last step found no descent. A coordinate just short of its bound can block a
+    /// projected step, and a round of coordinate descent then settles it.
+    has_failed: bool,
+}
 
 impl Method for NewtonCg {
     fn algorithm(&self) -> Algorithm {
@@ -36,99 +48,142 @@ impl Method for NewtonCg {
     }
 
     fn is_available(&self, state: &SolverState) -> bool {
-        state.form.rows.are_smooth_datafit()
+        state.form.rows.are_smooth_datafit() && !self.has_failed
     }
 
-    /// One Newton step. Each of its iterations counts as an epoch.
-    fn advance(&mut self, state: &mut SolverState, at: Evaluation, turn: Turn) -> Result<Outcome> {
-        let form = &*state.form.clone();
-        let team: &dyn Team = state.pool;
+    /// Newton steps, until one is short enough that a certificate could end the run.
+    fn advance(
+        &mut self,
+        state: &mut SolverState,
+        mut at: Evaluation,
+        turn: Turn,
+    ) -> Result<Outcome> {
+        let (form, team) = (&*state.form.clone(), state.pool as &dyn Team);
+        let work_limit = state.work + UNCERTIFIED_TURNS * turn.most_work;
+        let large_gain = tuning().uncertified_gain.max(100.0 * state.aim);
+        loop {
+            let (mut point, gain) = self.step(state, at, turn.damping);
+            if form.matrix.outputs > 1 {
+                form.shift_classes(&team.tabulate(point.len(), |i| i as u32), &mut point);
+            }
+            let (image, smoothing) = (form.image(&point, team), &Smoothing::default());
+            if !(gain > large_gain && state.work < work_limit && state.should_continue()) {
+                return Ok(Outcome::Point(form.evaluate_near(point, image, smoothing, team)));
+            }
+            at = form.evaluate_at(point, image, smoothing, team);
+            state.work += state.pass_work;
+        }
+    }
+}
+
+impl NewtonCg {
+    pub(crate) fn reopen(&mut self) {
+        self.has_failed = false;
+    }
+
+    /// Returns the next point, and the share by which the objective has fallen. Each iteration counts
+    /// as an epoch.
+    fn step(
+        &mut self,
+        state: &mut SolverState,
+        at: Evaluation,
+        damping: &mut Damping,
+    ) -> (Vec<f64>, f64) {
+        let (form, team) = (&*state.form.clone(), state.pool as &dyn Team);
         let _stage = team.enter(Stage::Refit);
-        let l2 = &team.tabulate(at.point.len(), |i| form.objective.penalties.elastic(i).l2);
-        let coupled = form.datafit.hessian(&at.image, &at.slopes, team);
-        let curvatures = form.datafit.curvature(&at.image, &at.slopes, team);
-        let preconditioner = Preconditioner::new(state, turn.gram_cache, &curvatures, l2);
+        let damped = damping.slopes(form, &at.slopes, team);
+        let coupled = form.datafit.hessian(&at.image, &damped, team);
+        let diagonal = coupled.as_ref().and_then(|hessian| hessian.diagonal(team));
+        let curvatures =
+            diagonal.unwrap_or_else(|| form.datafit.curvature(&at.image, &damped, team));
+        drop(damped);
+
+        let has_grams = self.grams.refresh(state, &curvatures);
+        let blocks = Blocks::new(form, has_grams.then_some(&self.grams), &curvatures, team);
+        let orthant = Orthant::new(form, &at, &|i| blocks.diagonal(i), team);
+        let Some(preconditioner) = Preconditioner::new(form, blocks, &orthant, team) else {
+            self.has_failed = true;
+            return (at.point, 0.0);
+        };
+        let gradient = team.copy(&orthant.loss_gradient);
+        let hessian = &|v: &[f64]| match &coupled {
+            None => team.tabulate(v.len(), |j| curvatures[j] * v[j]),
+            Some(hessian) => hessian.matvec(v, team),
+        };
         let system = NewtonSystem {
             matrix: &form.matrix,
-            hessian: &|v| match &coupled {
-                Some(hessian) => hessian.matvec(v, team),
-                None => diagonal_map(&curvatures, team)(v),
-            },
-            diagonal: l2,
-            offsets: &team.tabulate(l2.len(), |i| l2[i] * at.point[i]),
+            hessian,
+            penalty: &|v| orthant.hessian_product(v, team),
+            offsets: &orthant.penalty_gradient,
             tolerances: &[],
         };
-        let precondition = &|residual: &[f64]| preconditioner.apply(residual, team);
+        let precondition = &|residual: &[f64]| preconditioner.apply(residual);
         let effort = Effort { precondition, memory: 0, iterations: MAX_ITERATIONS, reduction: 0.0 };
 
-        // The system's right-hand side is the gradient, so the point moves against each direction.
-        let loss = form.loss_at(&at, team);
-        let Evaluation { point, image: scores, mut slopes, gradient, .. } = at;
-        let mut reached = Iterate { form, l2, point, scores, loss };
-        // A piecewise quadratic loss departs from its Newton model at almost every CG iterate, so
-        // it gets one line search at the end instead of one per iterate.
-        let is_piecewise = form.objective.loss.is_piecewise();
-        let mut total_image = team.zeros(if is_piecewise { slopes.len() } else { 0 });
+        let objective = form.loss_at(&at, team) + penalty_value(form, &at.point, None, team);
+        let Evaluation { point, image: scores, mut slopes, .. } = at;
+        let mut step_image = team.zeros(if orthant.is_whole_space() { scores.len() } else { 0 });
         let (mut iterations, mut total_gain) = (0.0, 0.0);
-        let monitor = &mut |Direction { step, image, curvature, .. }: &Direction, length: f64| {
+        let monitor = &mut |Direction { image, curvature, .. }: &Direction, length: f64| {
             state.count_epoch();
             iterations += 1.0;
-            total_gain += length * length * curvature;
+            let gain = length * length * curvature;
+            total_gain += gain;
+            team.update(&mut step_image, |j, total| *total += length * image[j]);
             // Nash's truncation rule: stop when k·(gain of iteration k) ≤ η·(total gain).
-            let is_enough =
-                iterations * length * length * curvature <= tuning().truncation * total_gain;
-            let tries = if iterations == 1.0 { MAX_HALVINGS } else { 2 };
-            team.update(&mut total_image, |j, total| *total += length * image[j]);
-            let is_whole = is_piecewise || reached.descend(step, image, length, tries, team);
-            if is_whole && !is_enough && state.should_continue() {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
+            match iterations * gain > tuning().truncation * total_gain && state.should_continue() {
+                true => ControlFlow::Continue(()),
+                false => ControlFlow::Break(()),
             }
         };
-        let (total_step, _) =
-            system.solve_monitored(&mut slopes, Some(gradient), &effort, monitor, team);
-        if is_piecewise {
-            reached.descend(&total_step, &total_image, 1.0, MAX_HALVINGS, team);
-        }
-        let image = form.image(&reached.point, team);
-        Ok(Outcome::Point(form.evaluate_near(reached.point, image, &Smoothing::default(), team)))
+        let (step, _) = system.solve_monitored(&mut slopes, Some(gradient), &effort, monitor, team);
+        self.grams.count_iterations(iterations, state.pass_work);
+        drop((slopes, coupled, curvatures));
+
+        let ray = Ray { form, orthant: &orthant, point, scores, step, step_image };
+        let Some((point, length, reached)) = ray.search(objective, total_gain, team) else {
+            self.has_failed = !orthant.is_whole_space();
+            return (ray.point, 0.0);
+        };
+        damping.learn(length);
+        self.has_failed = reached >= objective && !orthant.is_whole_space();
+        (point, (objective - reached) / objective.abs())
     }
 }
 
-/// A point with cached scores and loss, so that a line search needs no pass over the data.
-struct Iterate<'a> {
+/// The points x − t·d, each projected onto the orthant.
+struct Ray<'a> {
     form: &'a Formulation,
-    l2: &'a [f64],
+    orthant: &'a Orthant,
     point: Vec<f64>,
     scores: Vec<f64>,
-    loss: f64,
+    step: Vec<f64>,
+    /// A·d, if the orthant is the whole space.
+    step_image: Vec<f64>,
 }
 
-impl Iterate<'_> {
-    /// Moves by −`longest`·`step`, or by the first of its halvings that does not raise the objective.
-    /// `image` is the matrix times the step. Returns whether the whole length was taken.
-    fn descend(
-        &mut self,
-        step: &[f64],
-        image: &[f64],
-        longest: f64,
-        tries: usize,
-        team: &dyn Team,
-    ) -> bool {
-        let Self { form, l2, point, scores, loss } = self;
-        let length = backtrack(longest, tries, |length| {
-            let moved = team.tabulate(image.len(), |j| scores[j] - length * image[j]);
-            let after = form.datafit.value(&moved, team);
-            let rise = |i: usize| l2[i] * length * step[i] * (0.5 * length * step[i] - point[i]);
-            let is_lower = is_sufficient(*loss, after + parallel_sum(l2.len(), team, rise), 0.0);
-            if is_lower {
-                (*scores, *loss) = (moved, after);
-            }
-            is_lower
-        });
-        let Some(length) = length else { return false };
-        team.update(point, |i, x| *x -= length * step[i]);
-        length == longest
+impl Ray<'_> {
+    /// The first point of t = 1, 1/2, 1/4 … that meets Armijo's condition, with its t and its
+    /// objective. `slope` is the objective's rate of fall at t = 0.
+    fn search(&self, objective: f64, slope: f64, team: &dyn Team) -> Option<(Vec<f64>, f64, f64)> {
+        let Self { form, orthant, point, scores, step, step_image } = self;
+        let tries = if orthant.is_whole_space() { MAX_HALVINGS } else { MAX_PROJECTED_HALVINGS };
+        let (mut trial, mut reached) = (Vec::new(), objective);
+        let length = backtrack(1.0, tries, |length| {
+            trial = team.tabulate(point.len(), |i| point[i] - length * step[i]);
+            orthant.project(&mut trial, team);
+            let (image, promised) = match orthant.is_whole_space() {
+                true => (
+                    team.tabulate(scores.len(), |j| scores[j] - length * step_image[j]),
+                    -length * slope,
+                ),
+                false => {
+                    (form.image(&trial, team), orthant.first_order_change(point, &trial, team))
+                }
+            };
+            reached = form.datafit.value(&image, team) + penalty_value(form, &trial, None, team);
+            is_sufficient(objective, reached, promised)
+        })?;
+        Some((trial, length, reached))
     }
 }

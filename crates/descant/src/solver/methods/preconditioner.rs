@@ -1,63 +1,268 @@
-//! The preconditioner for Newton-CG. It approximates AᵀWA + diag(l2), where W holds each row's
-//! curvature averaged over the outputs.
+//! The preconditioner for Newton-CG: an approximate inverse of each output's own block of the
+//! Hessian, AᵀW_kA plus the penalty's diagonal, on the free coordinates.
+//!
+//! A block is factored once the iterations have cost as much as that would. Until then it is replaced
+//! by its diagonal, taken after the columns are centred on their W_k-weighted means. A class's
+//! curvature lies on few rows, whose columns are all nearly parallel to the intercept, and centring
+//! removes that.
 
+use faer::Mat;
+
+use super::orthant::Orthant;
+use crate::formulation::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
+use crate::linalg::vector::parallel_total;
 use crate::parallel::team::Team;
+use crate::problem::datafit::losses::Loss;
 use crate::solver::state::SolverState;
-use crate::solver::subproblem::gram::GramCache;
 use crate::tuning::values::tuning;
 
-pub(super) enum Preconditioner {
-    /// A diagonal preconditioner, stored as reciprocals.
-    Diagonal(Vec<f64>),
-    /// A Cholesky factor, applied to each output separately. It removes the correlation between
-    /// columns, but not that between outputs.
-    Factor { factor: DampedFactor, outputs: usize },
+/// Centring leaves at least this share of a diagonal entry, which is above its rounding.
+const LEAST_CENTRED: f64 = 1e-10;
+/// The iterations that a step takes even with fresh factors.
+const UNAVOIDABLE_ITERATIONS: f64 = 2.0;
+
+/// The Gram matrices AᵀW_kA of an earlier step, which serve until new ones are paid for.
+#[derive(Default)]
+pub(super) struct Grams {
+    /// The lower triangle for each distinct W_k, with the sum of that W_k.
+    known: Vec<(Mat<f64>, f64)>,
+    /// The work of the iterations that newer Gram matrices might have saved.
+    credit: f64,
 }
 
-impl Preconditioner {
-    pub(super) fn new(
-        state: &SolverState,
-        cache: &mut GramCache,
-        curvatures: &[f64],
-        l2: &[f64],
-    ) -> Self {
-        let (matrix, team): (_, &dyn Team) = (&state.form.matrix, state.pool);
-        let (data, outputs, rows) = (&matrix.data, matrix.outputs, matrix.data.height());
-        let means = team
-            .tabulate(rows, |j| curvatures[j..].iter().step_by(rows).sum::<f64>() / outputs as f64);
-        let order = data.width();
-        let is_affordable = order <= tuning().most_free.min(rows / tuning().gram_shrinkage)
-            && data.gram_shape(&data.all_columns()).work()
-                <= tuning().preconditioner_passes * state.pass_work;
-        if is_affordable && let Some(mut lower) = cache.rescaled(data, &means, team) {
-            (0..order).for_each(|i| lower[(i, i)] += l2[i * outputs]);
-            let diagonal = Vec::from_iter((0..order).map(|i| lower[(i, i)]));
-            if let Some(factor) = DampedFactor::new(&lower, &diagonal, team) {
-                return Self::Factor { factor, outputs };
-            }
-        }
-        let squares = data.squares(Some(&means), team);
-        Self::Diagonal(team.tabulate(l2.len(), |i| {
-            (l2[i] + tuning().diagonal_share * squares[i / outputs]).max(f64::MIN_POSITIVE).recip()
-        }))
+impl Grams {
+    pub(super) fn count_iterations(&mut self, iterations: f64, pass_work: f64) {
+        self.credit += (iterations - UNAVOIDABLE_ITERATIONS).max(0.0) * pass_work;
     }
 
-    pub(super) fn apply(&self, residual: &[f64], team: &dyn Team) -> Vec<f64> {
-        match self {
-            Self::Diagonal(inverses) => {
-                team.tabulate(residual.len(), |i| inverses[i] * residual[i])
-            }
-            Self::Factor { factor, outputs } => {
-                let solutions =
-                    team.tabulate_costly(*outputs, residual.len().pow(2) / outputs, |output| {
-                        let mut solution =
-                            Vec::from_iter(residual[output..].iter().copied().step_by(*outputs));
-                        factor.solve(&mut solution);
-                        solution
-                    });
-                team.tabulate(residual.len(), |i| solutions[i % outputs][i / outputs])
+    /// Forms new Gram matrices if they are paid for, and returns whether there are any to factor.
+    pub(super) fn refresh(&mut self, state: &mut SolverState, curvatures: &[f64]) -> bool {
+        let (form, team, tuning) = (&*state.form.clone(), state.pool as &dyn Team, tuning());
+        let (data, order) = (&form.matrix.data, form.matrix.data.width());
+        // All targets of least squares have the same curvatures.
+        let distinct =
+            if matches!(form.objective.loss, Loss::Squared) { 1 } else { form.matrix.outputs };
+        let allowance = tuning.preconditioner_passes * state.pass_work;
+        let solve_work = (form.matrix.outputs * order.saturating_pow(2)) as f64;
+        if order > tuning.most_free || solve_work > allowance / UNAVOIDABLE_ITERATIONS {
+            return false;
+        }
+        let columns = data.all_columns();
+        let shape = data.gram_shape(&columns);
+        let budget =
+            self.credit + if self.known.is_empty() && distinct == 1 { allowance } else { 0.0 };
+        let is_paid_for = distinct as f64 * shape.work() <= budget;
+        if is_paid_for && form.can_spare(2 * distinct * order * order * size_of::<f64>()) {
+            let gram = |own: &[f64]| {
+                let sqrt_weights = team.tabulate(own.len(), |j| own[j].sqrt());
+                Some((data.gram(&columns, &sqrt_weights, team)?, parallel_total(own, team)))
+            };
+            let each = curvatures.chunks(data.height()).take(distinct).map(gram);
+            self.known = each.collect::<Option<_>>().unwrap_or_default();
+            self.credit = 0.0;
+            state.work += distinct as f64 * shape.product_work();
+        }
+        state.work += self.known.len() as f64 * shape.factor_work();
+        !self.known.is_empty()
+    }
+}
+
+/// The loss's part of each output's block.
+pub(super) struct Blocks<'a> {
+    outputs: usize,
+    /// The sum of each output's curvatures.
+    totals: Vec<f64>,
+    kind: BlockKind<'a>,
+}
+
+enum BlockKind<'a> {
+    Grams(&'a [(Mat<f64>, f64)]),
+    /// By coordinate: the centred diagonal, and the means, which are empty without an intercept.
+    Diagonal {
+        squares: Vec<f64>,
+        means: Vec<f64>,
+    },
+}
+
+impl<'a> Blocks<'a> {
+    /// `curvatures` is the diagonal of the loss's Hessian in the scores.
+    pub(super) fn new(
+        form: &Formulation,
+        grams: Option<&'a Grams>,
+        curvatures: &[f64],
+        team: &dyn Team,
+    ) -> Self {
+        let (data, outputs) = (&form.matrix.data, form.matrix.outputs);
+        let each = || curvatures.chunks(data.height());
+        let totals = Vec::from_iter(each().map(|own| parallel_total(own, team)));
+        if let Some(grams) = grams {
+            return Self { outputs, totals, kind: BlockKind::Grams(&grams.known) };
+        }
+        let by_output = Vec::from_iter(each().map(|own| data.squares(Some(own), team)));
+        let mut squares =
+            team.tabulate(form.matrix.width(), |i| by_output[i % outputs][i / outputs]);
+        let mut means = Vec::new();
+        if form.objective.penalties.intercept {
+            means = form.matrix.rmatvec(curvatures, team);
+            means.truncate(form.objective.penalties.columns);
+            team.update(&mut means, |i, sum| *sum /= totals[i % outputs].max(f64::MIN_POSITIVE));
+            team.update(&mut squares[..means.len()], |i, square| {
+                let centred = *square - means[i] * means[i] * totals[i % outputs];
+                *square = centred.max(LEAST_CENTRED * *square);
+            });
+        }
+        Self { outputs, totals, kind: BlockKind::Diagonal { squares, means } }
+    }
+
+    pub(super) fn diagonal(&self, coordinate: usize) -> f64 {
+        let column = coordinate / self.outputs;
+        match &self.kind {
+            BlockKind::Diagonal { squares, .. } => squares[coordinate],
+            BlockKind::Grams(grams) => {
+                let (lower, total) = &grams[coordinate % self.outputs % grams.len()];
+                lower[(column, column)] * self.totals[coordinate % self.outputs] / total
             }
         }
+    }
+}
+
+pub(super) struct Preconditioner<'a> {
+    outputs: usize,
+    inverse: Inverse,
+    /// The columns whose steps are kept at a mean of 0 over the classes.
+    ///
+    /// The multinomial loss is blind to a shift of all classes, and these columns' penalties are
+    /// least at that mean. A preconditioner that differs by class would otherwise excite the shift.
+    centred_columns: Vec<bool>,
+    team: &'a dyn Team,
+}
+
+enum Inverse {
+    /// One for each output, or one for all.
+    Factors(Vec<DampedFactor>),
+    /// The reciprocals are 0 at held coordinates.
+    Diagonal { reciprocals: Vec<f64>, means: Vec<f64> },
+}
+
+impl<'a> Preconditioner<'a> {
+    /// `None` if a block is not finite.
+    pub(super) fn new(
+        form: &Formulation,
+        blocks: Blocks,
+        orthant: &Orthant,
+        team: &'a dyn Team,
+    ) -> Option<Self> {
+        let Blocks { outputs, totals, kind } = blocks;
+        let inverse = match kind {
+            BlockKind::Diagonal { squares: mut reciprocals, means } => {
+                team.update(&mut reciprocals, |i, entry| {
+                    let sum = tuning().diagonal_share * *entry + orthant.diagonal[i];
+                    *entry = if orthant.is_free(i) && sum.is_normal() { sum.recip() } else { 0.0 };
+                });
+                Inverse::Diagonal { reciprocals, means }
+            }
+            BlockKind::Grams(grams) => {
+                let factor = |output: usize| {
+                    let (gram, total) = &grams[output % grams.len()];
+                    let mut lower =
+                        faer::Scale(totals[output] / total.max(f64::MIN_POSITIVE)) * gram;
+                    // A size of 0 takes a coordinate out of the factor.
+                    let size = |column: usize| {
+                        let i = column * outputs + output;
+                        lower[(column, column)] += orthant.diagonal[i];
+                        if orthant.is_free(i) { lower[(column, column)] } else { 0.0 }
+                    };
+                    let sizes = Vec::from_iter((0..gram.nrows()).map(size));
+                    DampedFactor::new(&lower, &sizes, team)
+                };
+                let distinct = if orthant.is_whole_space() { grams.len() } else { outputs };
+                Inverse::Factors((0..distinct).map(factor).collect::<Option<_>>()?)
+            }
+        };
+        let is_multinomial = matches!(form.objective.loss, Loss::Multinomial);
+        let is_centred = |column: usize| {
+            let term = form.objective.penalties.elastic(column * outputs);
+            term.l1 == 0.0
+                && term.lower.is_infinite()
+                && term.upper.is_infinite()
+                && orthant.is_free(column * outputs)
+        };
+        let columns = if is_multinomial { form.matrix.data.width() } else { 0 };
+        Some(Self { outputs, inverse, centred_columns: team.tabulate(columns, is_centred), team })
+    }
+
+    pub(super) fn apply(&self, residual: &[f64]) -> Vec<f64> {
+        let (outputs, team) = (self.outputs, self.team);
+        let mut step = team.copy(residual);
+        self.centre_classes(&mut step);
+        match &self.inverse {
+            Inverse::Diagonal { reciprocals, means } if means.is_empty() => {
+                team.update(&mut step, |i, step| *step *= reciprocals[i]);
+            }
+            Inverse::Diagonal { reciprocals, means } => {
+                self.solve_centred(&mut step, reciprocals, means);
+            }
+            Inverse::Factors(factors) => {
+                let solutions =
+                    team.tabulate_costly(outputs, step.len().pow(2) / outputs, |output| {
+                        let mut own =
+                            Vec::from_iter(step[output..].iter().copied().step_by(outputs));
+                        factors[output % factors.len()].solve(&mut own);
+                        own
+                    });
+                team.update(&mut step, |i, step| *step = solutions[i % outputs][i / outputs]);
+            }
+        }
+        self.centre_classes(&mut step);
+        step
+    }
+
+    /// The diagonal solve in the variables x and b + meanᵀx, where b is the intercept.
+    fn solve_centred(&self, step: &mut [f64], reciprocals: &[f64], means: &[f64]) {
+        let outputs = self.outputs;
+        let (coefficients, intercepts) = step.split_at_mut(means.len());
+        let mut columns = Vec::from_iter(self.pieces(coefficients));
+        let shares = self.team.shares(columns.len(), means.len() * tuning().item_work);
+        self.team.update_ranges(&mut columns, &shares, &|pieces, _| {
+            for (first, piece, shifts) in pieces {
+                let each = piece.iter_mut().zip(&reciprocals[*first..]).zip(&means[*first..]);
+                for (((step, reciprocal), mean), output) in each.zip((0..outputs).cycle()) {
+                    *step = (*step - mean * intercepts[output]) * reciprocal;
+                    shifts[output] += mean * *step;
+                }
+            }
+        });
+        for (output, intercept) in intercepts.iter_mut().enumerate() {
+            let shift: f64 = columns.iter().map(|(_, _, shifts)| shifts[output]).sum();
+            *intercept = *intercept * reciprocals[means.len() + output] - shift;
+        }
+    }
+
+    /// Runs of whole columns, each with its first coordinate and a sum for every output. Their length
+    /// does not depend on the team, so neither does the rounding.
+    fn pieces<'s>(
+        &self,
+        coordinates: &'s mut [f64],
+    ) -> impl Iterator<Item = (usize, &'s mut [f64], Vec<f64>)> {
+        const COLUMNS: usize = 256;
+        let (outputs, length) = (self.outputs, COLUMNS * self.outputs);
+        let pieces = coordinates.chunks_mut(length).enumerate();
+        pieces.map(move |(k, piece)| (k * length, piece, vec![0.0; outputs]))
+    }
+
+    fn centre_classes(&self, step: &mut [f64]) {
+        let Self { outputs, ref centred_columns, .. } = *self;
+        let shares = self.team.shares(self.centred_columns.len(), step.len());
+        let shares =
+            Vec::from_iter(shares.iter().map(|own| own.start * outputs..own.end * outputs));
+        let step = &mut step[..self.centred_columns.len() * outputs];
+        self.team.update_ranges(step, &shares, &|cells, range| {
+            let flags = &centred_columns[range.start / outputs..];
+            for (column, _) in cells.chunks_mut(outputs).zip(flags).filter(|pair| *pair.1) {
+                let mean = column.iter().sum::<f64>() / outputs as f64;
+                column.iter_mut().for_each(|cell| *cell -= mean);
+            }
+        });
     }
 }

@@ -100,7 +100,7 @@ impl WorkingSet {
 
     /// Builds the set from `units`, which index into `listed` and `gradient`. An index past their
     /// end is padding, and stands for the matrix's last coordinate.
-    fn of(
+    pub(super) fn of(
         form: &Formulation,
         units: Vec<u32>,
         listed: &[u32],

@@ -5,12 +5,15 @@ use crate::duality::certificate::Certificate;
 use crate::error::Result;
 use crate::formulation::point::Evaluation;
 use crate::parallel::team::Team;
+use crate::problem::datafit::losses::Loss;
 use crate::solver::algorithm::Algorithm;
 use crate::solver::costs::Costs;
+use crate::solver::damping::Damping;
 use crate::solver::methods::descent::Descent;
 use crate::solver::methods::interior_point::Interior;
 use crate::solver::methods::method::{Method, Outcome, Turn};
 use crate::solver::methods::newton_cg::NewtonCg;
+use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::state::SolverState;
 use crate::solver::subproblem::gram::GramCache;
 use crate::solver::termination::Termination;
@@ -19,7 +22,9 @@ use crate::tuning::values::tuning;
 #[derive(Default)]
 pub(crate) struct Planner {
     pub descent: Descent,
+    newton_cg: NewtonCg,
     interior: Interior,
+    damping: Damping,
     pub gram_cache: GramCache,
     /// The method in use. It continues until another is guaranteed to be cheaper.
     current: Option<Algorithm>,
@@ -31,6 +36,8 @@ impl Planner {
     pub(crate) fn begin(&mut self) {
         self.current = None;
         self.progress = ProgressLog::default();
+        self.damping = Damping::default();
+        self.newton_cg.reopen();
         self.interior.reopen();
     }
 
@@ -43,9 +50,8 @@ impl Planner {
         certificate: &Certificate,
     ) -> Result<Outcome> {
         let config = state.config;
-        let newton_cg = &mut NewtonCg;
         let mut methods: Vec<&mut dyn Method> =
-            vec![&mut self.descent, newton_cg, &mut self.interior];
+            vec![&mut self.descent, &mut self.newton_cg, &mut self.interior];
         methods.retain(|method| {
             let algorithm = method.algorithm();
             config.settings.allows(algorithm)
@@ -53,6 +59,14 @@ impl Planner {
                 && (algorithm == Algorithm::CoordinateDescent || !state.pool.is_distributed())
                 && method.is_available(state)
         });
+        let objective = &state.form.objective;
+        if matches!(objective.loss, Loss::Multinomial)
+            && !objective.penalties.is_ridge()
+            && methods.len() > 1
+        {
+            let set = WorkingSet::choose(&state.form, &at, false, state.pool);
+            self.current = Some(Costs::cheaper_for_classes(&state.form, &set));
+        }
         let current =
             *self.current.get_or_insert_with(|| match state.form.objective.has_quadratic_gap() {
                 // No other method is expected to beat the engine on a problem with a kink.
@@ -88,7 +102,18 @@ impl Planner {
         }
         state.note(method.algorithm());
         let most_work = state.work.max(tuning().trial_share * least_work);
-        let turn = Turn { certificate, termination, gram_cache: &mut self.gram_cache, most_work };
-        method.advance(state, at, turn)
+        let turn = Turn {
+            certificate,
+            termination,
+            gram_cache: &mut self.gram_cache,
+            damping: &mut self.damping,
+            most_work,
+        };
+        let is_newton_cg = method.algorithm() == Algorithm::NewtonCg;
+        let outcome = method.advance(state, at, turn);
+        if !is_newton_cg {
+            self.newton_cg.reopen();
+        }
+        outcome
     }
 }

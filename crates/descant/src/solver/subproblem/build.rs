@@ -18,6 +18,7 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::penalty::table::PenaltyTable;
 use crate::problem::penalty::term::Term;
+use crate::solver::damping::Damping;
 use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::schedule::distributed;
 use crate::tuning::values::tuning;
@@ -30,6 +31,7 @@ pub(crate) struct Local<'f, 'a> {
     pub smoothing: &'a Smoothing,
     /// Whether each concave term is replaced by its convex majorant at the point.
     pub is_majorised: bool,
+    pub damping: Damping,
 }
 
 /// What a round minimises.
@@ -58,7 +60,7 @@ impl<'f> Local<'f, '_> {
         let Self { form, set, at, smoothing, .. } = *self;
         let is_newton = prefers_newton(form);
         let rows = if is_newton {
-            newton_rows(form, at, team)
+            newton_rows(form, at, self.damping, team)
         } else {
             exact_rows(form, at, smoothing, team)
         };
@@ -104,7 +106,10 @@ impl<'f> Local<'f, '_> {
 
     /// The correction that a coupled datafit's Hessian subtracts from its diagonal part.
     fn downdate(&self, team: &dyn Team) -> Option<Downdate> {
-        Some(self.form.datafit.hessian(&self.at.image, &self.at.slopes, team)?.downdate(team))
+        let Self { form, at, damping, .. } = *self;
+        form.objective.loss.is_coupled().then_some(())?;
+        let slopes = damping.slopes(form, &at.slopes, team);
+        Some(form.datafit.hessian(&at.image, &slopes, team)?.downdate(team))
     }
 
     fn terms(&self, team: &dyn Team) -> Vec<Term<'f>> {

@@ -4,7 +4,7 @@
 //! the Cholesky factor R, which has one row per coordinate, and an epoch no longer reads the data.
 //! Dependent columns need damping, which adds a small proximal term around the round's start.
 
-use faer::{Mat, Scale};
+use faer::Mat;
 
 use crate::formulation::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
@@ -12,8 +12,7 @@ use crate::linalg::downdate::Downdate;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::stacked::StackedView;
 use crate::linalg::storage::Storage;
-use crate::linalg::vector::{dot, parallel_dot, parallel_total};
-use crate::linalg::view::DesignView;
+use crate::linalg::vector::dot;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::solver::state::SolverState;
@@ -85,32 +84,6 @@ impl GramCache {
     /// The cached Gram matrix of `columns` under an earlier round's curvatures, if there is one.
     pub(crate) fn known_part(&self, columns: &[u32]) -> Option<Mat<f64>> {
         self.known.as_ref()?.part(columns)
-    }
-
-    /// The Gram matrix of all columns, for use as a preconditioner. It is formed once, and
-    /// afterwards only scaled by Σ curvatures / Σ cached curvatures.
-    pub(crate) fn rescaled(
-        &mut self,
-        data: &DesignView,
-        curvatures: &[f64],
-        team: &dyn Team,
-    ) -> Option<Mat<f64>> {
-        let is_whole = |known: &CachedGram| {
-            (known.sqrt_weights.len(), known.columns.len()) == (data.height(), data.width())
-        };
-        if !self.known.as_ref().is_some_and(is_whole) {
-            let columns = data.all_columns();
-            let sqrt_weights = team.tabulate(curvatures.len(), |j| curvatures[j].sqrt());
-            self.known = Some(CachedGram {
-                lower: data.gram(&columns, &sqrt_weights, team)?,
-                columns,
-                sqrt_weights,
-            });
-        }
-        let CachedGram { lower, sqrt_weights, .. } = self.known.as_ref()?;
-        let ratio =
-            parallel_total(curvatures, team) / parallel_dot(sqrt_weights, sqrt_weights, team);
-        ratio.is_normal().then(|| Scale(ratio) * lower)
     }
 
     /// Whether running on the Gram matrix's factor is expected to cost less than on the columns.

@@ -12,6 +12,7 @@ use crate::problem::datafit::losses::Loss;
 use crate::problem::datafit::row_loss::RowLoss;
 use crate::problem::datafit::row_wise::RowWise;
 use crate::problem::elastic::Elastic;
+use crate::solver::damping::Damping;
 use crate::tuning::values::tuning;
 
 pub(super) enum LocalRows<'a> {
@@ -75,9 +76,11 @@ pub(super) fn prefers_newton(form: &Formulation) -> bool {
 pub(super) fn newton_rows<'a>(
     form: &Formulation,
     at: &Evaluation,
+    damping: Damping,
     team: &dyn Team,
 ) -> LocalRows<'a> {
-    let curvatures = form.datafit.curvature(&at.image, &at.slopes, team);
+    let slopes = damping.slopes(form, &at.slopes, team);
+    let curvatures = form.datafit.curvature(&at.image, &slopes, team);
     LocalRows::Weighted(team.tabulate(curvatures.len(), |row| curvatures[row].sqrt()))
 }
 

@@ -1,0 +1,203 @@
+//! A better dual point for a problem with an l1 penalty.
+//!
+//! The usual dual point is the loss's gradient y, scaled down until |A_iᵀy| ≤ λ_i for every column.
+//! The gap then pays for the worst column on behalf of all. In real data a few long columns violate
+//! their constraints hundreds of times more than the typical one does, though a tiny move of y would
+//! satisfy them. So y is projected onto the constraints instead. The Bregman projection is
+//!
+//! ```text
+//! y′ = ∇f(Ax + Ad),    d = argmin f(Ax + Ad) + Σ_i λ_i·|d_i|
+//! ```
+//!
+//! That is the problem itself with Ax as an offset, so the engine solves it, on a working set of the
+//! few violators. The gap that remains is about Σ_i |x_i|·|λ_i·sign(x_i) + A_iᵀy|.
+
+use super::working_set::WorkingSet;
+use crate::formulation::form::Formulation;
+use crate::formulation::point::{Evaluation, Smoothing};
+use crate::linalg::vector::parallel_sum;
+use crate::parallel::stages::Stage;
+use crate::parallel::team::Team;
+use crate::problem::penalty::table::Bounds;
+use crate::solver::inner::restart::{Goal, Restarts};
+use crate::solver::state::SolverState;
+use crate::solver::subproblem::build::Local;
+use crate::solver::subproblem::gram::GramCache;
+use crate::tuning::values::tuning;
+
+/// What the gradient at a point says about the gaps that its dual points would give.
+struct GapEstimate {
+    /// Σ λ_i·|x_i|. Scaling y by 1/(1 + v) adds about v times this to the gap.
+    penalty: f64,
+    /// Σ |x_i|·|λ_i·sign(x_i) + A_iᵀy|, which no dual point near y avoids.
+    slack: f64,
+    /// The largest |A_iᵀy|/λ_i − 1.
+    violation: f64,
+}
+
+/// |A_iᵀy|/λ_i − 1 for a penalised column. Under a bound of 0, only one sign of A_iᵀy counts.
+fn violation(form: &Formulation, column: usize, gradient: f64) -> Option<f64> {
+    let term = form.objective.penalties.elastic(column);
+    let (lower, upper) = term.conjugate_domain();
+    (term.l1 > 0.0).then(|| (-gradient - upper).max(gradient + lower) / term.l1)
+}
+
+impl GapEstimate {
+    fn new(form: &Formulation, x: &[f64], dual: &Evaluation, team: &dyn Team) -> Self {
+        let empty = || Self { penalty: 0.0, slack: 0.0, violation: 0.0 };
+        let parts = team.map_chunks(dual.unscreened.len(), |places| {
+            let mut part = empty();
+            for (&i, &gradient) in
+                dual.unscreened[places.clone()].iter().zip(&dual.gradient[places])
+            {
+                let (x, l1) = (x[i as usize], form.objective.penalties.l1_of(i as usize));
+                if l1 > 0.0 && (x != 0.0 || gradient.abs() > l1) {
+                    part.penalty += l1 * x.abs();
+                    part.slack += (l1 * x.abs() + gradient * x).abs();
+                    let own = violation(form, i as usize, gradient).unwrap_or(0.0);
+                    part.violation = part.violation.max(own);
+                }
+            }
+            part
+        });
+        parts.into_iter().fold(empty(), |sum, part| Self {
+            penalty: sum.penalty + part.penalty,
+            slack: sum.slack + part.slack,
+            violation: sum.violation.max(part.violation),
+        })
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct DualProjection {
+    /// The gap that projecting at the latest point is expected to give, if projecting pays.
+    pub expected_gap: Option<f64>,
+    /// The gap over the first slack in this run's last projection, which fell short.
+    gap_over_slack: f64,
+    /// The run's work at the last point.
+    last_work: f64,
+}
+
+impl DualProjection {
+    /// `at` with a projected dual point, if that is expected to end the run for less work than
+    /// further rounds would. `objective` is a recent value of the objective.
+    pub(crate) fn improve(
+        &mut self,
+        state: &mut SolverState,
+        at: &Evaluation,
+        objective: f64,
+    ) -> Option<Evaluation> {
+        self.expected_gap = None;
+        let round_work = state.work - std::mem::replace(&mut self.last_work, state.work);
+        let cost = tuning().projection_passes * (state.pass_work + tuning().phase_work);
+        if state.work < cost || !applies(state) {
+            return None;
+        }
+        let _stage = state.pool.enter(Stage::Certificate);
+        let estimate = GapEstimate::new(&state.form, &at.point, at, state.pool);
+        let target = state.aim * objective;
+        let scaled = estimate.violation * estimate.penalty;
+        let projected = tuning().projected_over_slack.max(self.gap_over_slack) * estimate.slack;
+
+        // The rounds that projecting replaces are priced at the run's linear rate so far, and as
+        // no less than half of the last one.
+        let reachable = projected.max(target);
+        let saving = state.work * (scaled / reachable).ln() / (objective / reachable).ln();
+        if !(scaled > reachable && saving.max(0.5 * round_work) > cost) {
+            return None;
+        } else if projected > target {
+            self.expected_gap = Some(projected);
+            return None;
+        }
+        let (pair, gap) = project(state, at, &estimate, target);
+        // These matter only if the run goes on, and then the next attempt waits for half the slack.
+        self.gap_over_slack = 2.0 * target / estimate.slack;
+        self.expected_gap = Some(2.0 * target);
+        self.last_work = state.work;
+        (gap < scaled).then_some(pair)
+    }
+}
+
+/// Whether the dual's constraints are |A_iᵀy| ≤ λ_i, or one side of that.
+fn applies(state: &SolverState) -> bool {
+    let (form, penalties) = (&state.form, &state.form.objective.penalties);
+    let is_cone = |bounds: Bounds| [bounds.lower, bounds.upper].iter().all(|b| !b.is_normal());
+    tuning().dual_projection
+        && penalties.l1 > 0.0
+        && penalties.l2 == 0.0
+        && penalties.shape.is_none()
+        && penalties.bounds.all(is_cone)
+        && form.blocks.is_none()
+        && form.objective.is_built_in()
+        && form.rows.are_smooth_datafit()
+        && !state.pool.is_distributed()
+}
+
+/// Projects in a few rounds. Each adds the columns whose violation alone would spoil a gap of
+/// `target`. Returns the pair and an estimate of its gap.
+fn project(
+    state: &mut SolverState,
+    at: &Evaluation,
+    first: &GapEstimate,
+    target: f64,
+) -> (Evaluation, f64) {
+    let (form, team) = (&*state.form.clone(), state.pool as &dyn Team);
+    let (mut restarts, mut gram_cache) = (Restarts::new(), GramCache::default());
+    let smoothing = &Smoothing::default();
+    let tolerated = |slack: f64| tuning().tolerated_violation * (target - slack) / first.penalty;
+    let mut threshold = tolerated(0.5 * first.slack);
+    let mut gap = f64::INFINITY;
+    let most_work = tuning().projection_share * state.work;
+    let work_before = state.work;
+    // Its point is d, and its image is Ax + Ad.
+    let mut shifted = at.moved(team.zeros(at.point.len()), team.copy(&at.image));
+    while state.work - work_before < most_work && state.should_continue() {
+        // A column whose constraint is slack by as much as others are violated may be the next.
+        let margin = if gap.is_infinite() { threshold } else { f64::INFINITY };
+        let places = team.filter(shifted.unscreened.len(), |place| {
+            let i = shifted.unscreened[place] as usize;
+            shifted.point[i] != 0.0
+                || violation(form, i, shifted.gradient[place])
+                    .is_none_or(|own| own > threshold || at.point[i] != 0.0 && own < -margin)
+        });
+        let set = WorkingSet::of(form, places, &shifted.unscreened, &shifted.gradient, true, team);
+        gram_cache.begin_round(state, gap, true);
+        let local = Local {
+            form,
+            set: &set,
+            at: &shifted,
+            smoothing,
+            is_majorised: false,
+            damping: Default::default(),
+        };
+        let subproblem = local.fastest(&mut gram_cache, 0, team).subproblem;
+        let goal = Goal::reduction(tuning().projection_reduction, 0.25 * most_work);
+        let minimiser = restarts.minimise(state, &subproblem, None, goal).x;
+
+        let mut d = shifted.point;
+        set.coordinates.iter().zip(minimiser).for_each(|(&i, value)| d[i as usize] = value);
+        let mut image = form.image(&d, team);
+        team.update(&mut image, |j, score| *score += at.image[j]);
+        // Screening must keep the columns of both x and d.
+        let support = team.tabulate(d.len(), |i| at.point[i].abs() + d[i].abs());
+        let intercepts = form.objective.penalties.columns..d.len();
+        let before = support[intercepts.clone()].to_vec();
+        shifted = form.evaluate_near(support, image, smoothing, team);
+        intercepts.zip(before).for_each(|(i, before)| d[i] += shifted.point[i] - before);
+        shifted.point = d;
+        state.work += state.pass_work + tuning().phase_work;
+
+        let latest = GapEstimate::new(form, &at.point, &shifted, team);
+        let signed_slack = parallel_sum(shifted.unscreened.len(), team, |place| {
+            let i = shifted.unscreened[place] as usize;
+            let x = at.point[i];
+            form.objective.penalties.l1_of(i) * x.abs() + shifted.gradient[place] * x
+        });
+        gap = signed_slack + latest.violation * latest.penalty;
+        threshold = tolerated(signed_slack);
+        if gap < 0.95 * target || signed_slack > 0.9 * target {
+            break;
+        }
+    }
+    (shifted.moved(team.copy(&at.point), team.copy(&at.image)), gap)
+}
