@@ -55,6 +55,10 @@ impl NormalEquations {
         Some(Self { matrix, work: exact.work, analysis: Analysis::Exact(exact) })
     }
 
+    pub(crate) fn is_exact(&self) -> bool {
+        matches!(self.analysis, Analysis::Exact(_))
+    }
+
     /// Diagonal entry i is multiplied by at least 1 + `damping(i)`, so dependent columns do no harm.
     /// `None` if the run was stopped, on overflow, or if the factor is too large after all.
     pub(crate) fn factor(

@@ -123,15 +123,20 @@ impl<'a> Costs<'a> {
     /// The work of one fit by dual coordinate descent, given the mean squared row norm ‖a‖².
     ///
     /// The dual's condition number is 1 + κ, with κ = curvature·‖a‖²/l2, and an accelerated method
-    /// needs O(√(1 + κ)) passes. The rows of wide data are nearly independent, so there the number
-    /// of passes is taken to be constant, up to a limit on κ.
+    /// needs O(√(1 + κ)) passes. The rows of wide data are nearly independent, with a least
+    /// singular value of 1 − √(rows/columns) (Marchenko and Pastur), which bounds the passes up to a
+    /// limit on κ.
     pub(crate) fn dual_descent(&self, row_square: f64) -> f64 {
         let Objective { loss, observed, penalties, .. } = self.objective;
         let weight = observed.total_weight() / self.rows as f64;
         let curvature = if loss.is_smooth() { loss.curvature_bound(weight) } else { weight };
         let kappa = curvature * row_square / penalties.l2;
-        let is_bounded = self.columns > self.rows && kappa <= tuning().wide_dual_condition_limit;
-        let mut passes = tuning().dual_passes * if is_bounded { 1.0 } else { (1.0 + kappa).sqrt() };
+        let mut root_condition = (1.0 + kappa).sqrt();
+        if self.columns > self.rows && kappa <= tuning().wide_dual_condition_limit {
+            let least_singular_value = 1.0 - (self.rows as f64 / self.columns as f64).sqrt();
+            root_condition = root_condition.min((0.5 / least_singular_value).max(1.0));
+        }
+        let mut passes = tuning().dual_passes * root_condition;
         if matches!(loss, Loss::SquaredHinge) {
             passes = passes.min(tuning().dual_passes).max(tuning().support_vector_share * passes);
         }

@@ -137,8 +137,8 @@ tuning_table! {
     projection_passes: f64 = 3.0,
     /// The most work of a projection, as a share of the run's so far.
     projection_share: f64 = 0.5,
-    /// The expected gap after a projection, over the slack that no dual point avoids.
-    projected_over_slack: f64 = 1.5,
+    /// The expected gap after a projection, over the slack of the columns that it disturbs.
+    projected_over_slack: f64 = 1.2,
     /// A violated constraint is left alone if it adds less than this share of what the slack leaves
     /// of the target gap.
     tolerated_violation: f64 = 0.5,
@@ -311,9 +311,6 @@ tuning_table! {
     most_free: usize = 2000,
     /// A phase gains about a digit, and a refit is credited with saving at most this many.
     most_saved_phases: f64 = 6.0,
-    /// Where that forecast keeps falling short, a refit is credited with this share of the phases
-    /// since the last one.
-    unaided_share: f64 = 1.0,
     /// After a refit that did not help, require a larger predicted saving of the next.
     refit_backoff: bool = true,
     /// The factor by which a failed refit raises the required saving.

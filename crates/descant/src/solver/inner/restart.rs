@@ -63,19 +63,13 @@ struct Cycle {
     /// The number of epochs between restarts of the momentum.
     period: f64,
     refit: Refit,
-    /// The work of the phases since the last refit, in this round and earlier ones.
-    unaided_work: f64,
     of_subspaces: Option<Box<Restarts>>,
 }
 
 impl Restarts {
     pub(crate) fn new() -> Self {
-        let cycle = Cycle {
-            period: tuning().first_period,
-            refit: Refit::new(),
-            unaided_work: 0.0,
-            of_subspaces: None,
-        };
+        let cycle =
+            Cycle { period: tuning().first_period, refit: Refit::new(), of_subspaces: None };
         Self { history: StepHistory::new(), cycle }
     }
 
@@ -117,9 +111,7 @@ impl Restarts {
                 break;
             }
             let phase_work = cycle.work(epoch_work);
-            let forecast =
-                phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
-            let saving = forecast.max(tuning.unaided_share * cycle.unaided_work);
+            let saving = phase_work * (last / enough).log10().clamp(1.0, tuning.most_saved_phases);
             let may_refit = wasted_work < tuning.side_work * phase_work;
             let movement = if !is_slow && state.config.settings.sampling.is_none() {
                 phases.sweep(state)
@@ -136,11 +128,9 @@ impl Restarts {
                 wasted_work +=
                     if has_helped { tuning.phase_work } else { state.work - work_before - spent };
                 cycle.refit.learn(has_helped);
-                cycle.unaided_work = 0.0;
                 movement
             } else {
                 (restarts, wasted_work) = (restarts + 1, 0.0);
-                cycle.unaided_work += phase_work;
                 cycle.run(state, &mut phases, last, phase_work)
             };
             is_slow |= movement.is_none_or(|movement| movement > tuning.slow_epoch * last);

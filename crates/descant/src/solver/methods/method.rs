@@ -25,6 +25,11 @@ pub(crate) trait Method {
         f64::INFINITY
     }
 
+    /// Whether the method already works with factors, so that a rival's cannot promise much more.
+    fn has_factors(&self) -> bool {
+        false
+    }
+
     /// Makes progress from the certified point `at`.
     fn advance(&mut self, state: &mut SolverState, at: Evaluation, turn: Turn) -> Result<Outcome>;
 }

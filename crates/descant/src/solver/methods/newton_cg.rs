@@ -11,9 +11,10 @@
 
 use std::ops::ControlFlow;
 
+use super::factors::Factors;
 use super::method::{Method, Outcome, Turn};
 use super::orthant::Orthant;
-use super::preconditioner::{Blocks, Grams, Preconditioner};
+use super::preconditioner::{Blocks, Preconditioner};
 use crate::duality::scaling::penalty_value;
 use crate::error::Result;
 use crate::formulation::form::Formulation;
@@ -29,6 +30,8 @@ use crate::tuning::values::tuning;
 
 /// A step ends after this many iterations, so that the run is certified from time to time.
 const MAX_ITERATIONS: usize = 500;
+/// An iteration that gains less than this share of the objective is following rounding errors.
+const ROUNDING_GAIN: f64 = 1e-26;
 /// The halvings of a projected step, each of which costs a pass over the data.
 const MAX_PROJECTED_HALVINGS: usize = 6;
 /// Steps go uncertified for at most this many times the work that the planner allows a turn.
@@ -36,7 +39,7 @@ const UNCERTIFIED_TURNS: f64 = 8.0;
 
 #[derive(Default)]
 pub(crate) struct NewtonCg {
-    grams: Grams,
+    factors: Factors,
     /// Whether the last step found no descent. A coordinate just short of its bound can block a
     /// projected step, and a round of coordinate descent then settles it.
     has_failed: bool,
@@ -49,6 +52,10 @@ impl Method for NewtonCg {
 
     fn is_available(&self, state: &SolverState) -> bool {
         state.form.rows.are_smooth_datafit() && !self.has_failed
+    }
+
+    fn has_factors(&self) -> bool {
+        self.factors.are_in_use
     }
 
     /// Newton steps, until one is short enough that a certificate could end the run.
@@ -98,8 +105,8 @@ impl NewtonCg {
             diagonal.unwrap_or_else(|| form.datafit.curvature(&at.image, &damped, team));
         drop(damped);
 
-        let has_grams = self.grams.refresh(state, &curvatures);
-        let blocks = Blocks::new(form, has_grams.then_some(&self.grams), &curvatures, team);
+        let factorable = self.factors.for_step(state, &curvatures);
+        let blocks = Blocks::new(form, factorable, &curvatures, team);
         let orthant = Orthant::new(form, &at, &|i| blocks.diagonal(i), team);
         let Some(preconditioner) = Preconditioner::new(form, blocks, &orthant, team) else {
             self.has_failed = true;
@@ -131,14 +138,16 @@ impl NewtonCg {
             total_gain += gain;
             team.update(&mut step_image, |j, total| *total += length * image[j]);
             // Nash's truncation rule: stop when k·(gain of iteration k) ≤ η·(total gain).
-            match iterations * gain > tuning().truncation * total_gain && state.should_continue() {
+            let is_gaining = iterations * gain > tuning().truncation * total_gain;
+            match is_gaining && gain > ROUNDING_GAIN * objective.abs() && state.should_continue() {
                 true => ControlFlow::Continue(()),
                 false => ControlFlow::Break(()),
             }
         };
         let (step, _) = system.solve_monitored(&mut slopes, Some(gradient), &effort, monitor, team);
-        self.grams.count_iterations(iterations, state.pass_work);
-        drop((slopes, coupled, curvatures));
+        drop((preconditioner, slopes));
+        drop((coupled, curvatures));
+        self.factors.count_iterations(iterations, state.pass_work);
 
         let ray = Ray { form, orthant: &orthant, point, scores, step, step_image };
         let Some((point, length, reached)) = ray.search(objective, total_gain, team) else {

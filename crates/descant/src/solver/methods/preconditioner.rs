@@ -1,72 +1,25 @@
 //! The preconditioner for Newton-CG: an approximate inverse of each output's own block of the
 //! Hessian, AᵀW_kA plus the penalty's diagonal, on the free coordinates.
 //!
-//! A block is factored once the iterations have cost as much as that would. Until then it is replaced
+//! A block is factored when `factors.rs` finds that worthwhile. Until then it is replaced
 //! by its diagonal, taken after the columns are centred on their W_k-weighted means. A class's
 //! curvature lies on few rows, whose columns are all nearly parallel to the intercept, and centring
 //! removes that.
 
 use faer::Mat;
 
+use super::factors::Factorable;
 use super::orthant::Orthant;
 use crate::formulation::form::Formulation;
 use crate::linalg::cholesky::DampedFactor;
+use crate::linalg::normal::{NormalEquations, NormalFactor};
 use crate::linalg::vector::parallel_total;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
-use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
 /// Centring leaves at least this share of a diagonal entry, which is above its rounding.
 const LEAST_CENTRED: f64 = 1e-10;
-/// The iterations that a step takes even with fresh factors.
-const UNAVOIDABLE_ITERATIONS: f64 = 2.0;
-
-/// The Gram matrices AᵀW_kA of an earlier step, which serve until new ones are paid for.
-#[derive(Default)]
-pub(super) struct Grams {
-    /// The lower triangle for each distinct W_k, with the sum of that W_k.
-    known: Vec<(Mat<f64>, f64)>,
-    /// The work of the iterations that newer Gram matrices might have saved.
-    credit: f64,
-}
-
-impl Grams {
-    pub(super) fn count_iterations(&mut self, iterations: f64, pass_work: f64) {
-        self.credit += (iterations - UNAVOIDABLE_ITERATIONS).max(0.0) * pass_work;
-    }
-
-    /// Forms new Gram matrices if they are paid for, and returns whether there are any to factor.
-    pub(super) fn refresh(&mut self, state: &mut SolverState, curvatures: &[f64]) -> bool {
-        let (form, team, tuning) = (&*state.form.clone(), state.pool as &dyn Team, tuning());
-        let (data, order) = (&form.matrix.data, form.matrix.data.width());
-        // All targets of least squares have the same curvatures.
-        let distinct =
-            if matches!(form.objective.loss, Loss::Squared) { 1 } else { form.matrix.outputs };
-        let allowance = tuning.preconditioner_passes * state.pass_work;
-        let solve_work = (form.matrix.outputs * order.saturating_pow(2)) as f64;
-        if order > tuning.most_free || solve_work > allowance / UNAVOIDABLE_ITERATIONS {
-            return false;
-        }
-        let columns = data.all_columns();
-        let shape = data.gram_shape(&columns);
-        let budget =
-            self.credit + if self.known.is_empty() && distinct == 1 { allowance } else { 0.0 };
-        let is_paid_for = distinct as f64 * shape.work() <= budget;
-        if is_paid_for && form.can_spare(2 * distinct * order * order * size_of::<f64>()) {
-            let gram = |own: &[f64]| {
-                let sqrt_weights = team.tabulate(own.len(), |j| own[j].sqrt());
-                Some((data.gram(&columns, &sqrt_weights, team)?, parallel_total(own, team)))
-            };
-            let each = curvatures.chunks(data.height()).take(distinct).map(gram);
-            self.known = each.collect::<Option<_>>().unwrap_or_default();
-            self.credit = 0.0;
-            state.work += distinct as f64 * shape.product_work();
-        }
-        state.work += self.known.len() as f64 * shape.factor_work();
-        !self.known.is_empty()
-    }
-}
 
 /// The loss's part of each output's block.
 pub(super) struct Blocks<'a> {
@@ -78,6 +31,8 @@ pub(super) struct Blocks<'a> {
 
 enum BlockKind<'a> {
     Grams(&'a [(Mat<f64>, f64)]),
+    /// With the rows' curvatures.
+    Normal(&'a NormalEquations, &'a [f64]),
     /// By coordinate: the centred diagonal, and the means, which are empty without an intercept.
     Diagonal {
         squares: Vec<f64>,
@@ -89,15 +44,19 @@ impl<'a> Blocks<'a> {
     /// `curvatures` is the diagonal of the loss's Hessian in the scores.
     pub(super) fn new(
         form: &Formulation,
-        grams: Option<&'a Grams>,
-        curvatures: &[f64],
+        factorable: Option<Factorable<'a>>,
+        curvatures: &'a [f64],
         team: &dyn Team,
     ) -> Self {
         let (data, outputs) = (&form.matrix.data, form.matrix.outputs);
         let each = || curvatures.chunks(data.height());
         let totals = Vec::from_iter(each().map(|own| parallel_total(own, team)));
-        if let Some(grams) = grams {
-            return Self { outputs, totals, kind: BlockKind::Grams(&grams.known) };
+        if let Some(factorable) = factorable {
+            let kind = match factorable {
+                Factorable::Grams(grams) => BlockKind::Grams(grams),
+                Factorable::Normal(normal) => BlockKind::Normal(normal, curvatures),
+            };
+            return Self { outputs, totals, kind };
         }
         let by_output = Vec::from_iter(each().map(|own| data.squares(Some(own), team)));
         let mut squares =
@@ -119,6 +78,9 @@ impl<'a> Blocks<'a> {
         let column = coordinate / self.outputs;
         match &self.kind {
             BlockKind::Diagonal { squares, .. } => squares[coordinate],
+            BlockKind::Normal(normal, curvatures) => {
+                normal.matrix.column(column).weighted_square(curvatures)
+            }
             BlockKind::Grams(grams) => {
                 let (lower, total) = &grams[coordinate % self.outputs % grams.len()];
                 lower[(column, column)] * self.totals[coordinate % self.outputs] / total
@@ -129,7 +91,7 @@ impl<'a> Blocks<'a> {
 
 pub(super) struct Preconditioner<'a> {
     outputs: usize,
-    inverse: Inverse,
+    inverse: Inverse<'a>,
     /// The columns whose steps are kept at a mean of 0 over the classes.
     ///
     /// The multinomial loss is blind to a shift of all classes, and these columns' penalties are
@@ -138,18 +100,22 @@ pub(super) struct Preconditioner<'a> {
     team: &'a dyn Team,
 }
 
-enum Inverse {
+enum Inverse<'a> {
+    Normal(NormalFactor<'a>),
     /// One for each output, or one for all.
     Factors(Vec<DampedFactor>),
     /// The reciprocals are 0 at held coordinates.
-    Diagonal { reciprocals: Vec<f64>, means: Vec<f64> },
+    Diagonal {
+        reciprocals: Vec<f64>,
+        means: Vec<f64>,
+    },
 }
 
 impl<'a> Preconditioner<'a> {
     /// `None` if a block is not finite.
     pub(super) fn new(
         form: &Formulation,
-        blocks: Blocks,
+        blocks: Blocks<'a>,
         orthant: &Orthant,
         team: &'a dyn Team,
     ) -> Option<Self> {
@@ -161,6 +127,10 @@ impl<'a> Preconditioner<'a> {
                     *entry = if orthant.is_free(i) && sum.is_normal() { sum.recip() } else { 0.0 };
                 });
                 Inverse::Diagonal { reciprocals, means }
+            }
+            BlockKind::Normal(normal, curvatures) => {
+                let damping = &|i| form.data_damping(i);
+                Inverse::Normal(normal.factor(curvatures, &orthant.diagonal, &[], damping, team)?)
             }
             BlockKind::Grams(grams) => {
                 let factor = |output: usize| {
@@ -203,6 +173,7 @@ impl<'a> Preconditioner<'a> {
             Inverse::Diagonal { reciprocals, means } => {
                 self.solve_centred(&mut step, reciprocals, means);
             }
+            Inverse::Normal(factor) => step = factor.solve(&step, team),
             Inverse::Factors(factors) => {
                 let solutions =
                     team.tabulate_costly(outputs, step.len().pow(2) / outputs, |output| {

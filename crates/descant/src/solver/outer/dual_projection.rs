@@ -10,12 +10,12 @@
 //! ```
 //!
 //! That is the problem itself with Ax as an offset, so the engine solves it, on a working set of the
-//! few violators. The gap that remains is about Σ_i |x_i|·|λ_i·sign(x_i) + A_iᵀy|.
+//! few violators. The gap that remains is at most about Σ_i |x_i|·|λ_i·sign(x_i) + A_iᵀy|.
 
 use super::working_set::WorkingSet;
+use crate::duality::scaling::penalty_value;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
-use crate::linalg::vector::parallel_sum;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::penalty::table::Bounds;
@@ -25,12 +25,17 @@ use crate::solver::subproblem::build::Local;
 use crate::solver::subproblem::gram::GramCache;
 use crate::tuning::values::tuning;
 
-/// What the gradient at a point says about the gaps that its dual points would give.
+/// What the gradient at a dual point says about the gap at x. Column i adds its slack,
+/// λ_i·|x_i| + x_i·A_iᵀy, which is negative where its constraint is violated.
+#[derive(Default)]
 struct GapEstimate {
     /// Σ λ_i·|x_i|. Scaling y by 1/(1 + v) adds about v times this to the gap.
     penalty: f64,
-    /// Σ |x_i|·|λ_i·sign(x_i) + A_iᵀy|, which no dual point near y avoids.
+    /// The sum of the slacks.
     slack: f64,
+    /// The sum of their absolute values, over the columns that a projection would disturb. The slacks
+    /// of the others cancel.
+    disturbed_slack: f64,
     /// The largest |A_iᵀy|/λ_i − 1.
     violation: f64,
 }
@@ -43,29 +48,48 @@ fn violation(form: &Formulation, column: usize, gradient: f64) -> Option<f64> {
 }
 
 impl GapEstimate {
-    fn new(form: &Formulation, x: &[f64], dual: &Evaluation, team: &dyn Team) -> Self {
-        let empty = || Self { penalty: 0.0, slack: 0.0, violation: 0.0 };
+    /// A projection would disturb the columns that are off their constraints by more than `threshold`.
+    fn new(
+        form: &Formulation,
+        x: &[f64],
+        dual: &Evaluation,
+        threshold: f64,
+        team: &dyn Team,
+    ) -> Self {
         let parts = team.map_chunks(dual.unscreened.len(), |places| {
-            let mut part = empty();
+            let mut part = Self::default();
             for (&i, &gradient) in
                 dual.unscreened[places.clone()].iter().zip(&dual.gradient[places])
             {
                 let (x, l1) = (x[i as usize], form.objective.penalties.l1_of(i as usize));
                 if l1 > 0.0 && (x != 0.0 || gradient.abs() > l1) {
-                    part.penalty += l1 * x.abs();
-                    part.slack += (l1 * x.abs() + gradient * x).abs();
                     let own = violation(form, i as usize, gradient).unwrap_or(0.0);
+                    let slack = l1 * x.abs() + gradient * x;
+                    part.penalty += l1 * x.abs();
+                    part.slack += slack;
+                    part.disturbed_slack += if own.abs() > threshold { slack.abs() } else { 0.0 };
                     part.violation = part.violation.max(own);
                 }
             }
             part
         });
-        parts.into_iter().fold(empty(), |sum, part| Self {
+        parts.into_iter().fold(Self::default(), |sum, part| Self {
             penalty: sum.penalty + part.penalty,
             slack: sum.slack + part.slack,
+            disturbed_slack: sum.disturbed_slack + part.disturbed_slack,
             violation: sum.violation.max(part.violation),
         })
     }
+
+    /// The gap if y is only scaled.
+    fn scaled_gap(&self) -> f64 {
+        self.slack + self.violation * self.penalty
+    }
+}
+
+/// The violation that a column may keep, if the gap is to be `room` above the slack.
+fn tolerated(room: f64, penalty: f64) -> f64 {
+    tuning().tolerated_violation * room / penalty
 }
 
 #[derive(Default)]
@@ -94,10 +118,12 @@ impl DualProjection {
             return None;
         }
         let _stage = state.pool.enter(Stage::Certificate);
-        let estimate = GapEstimate::new(&state.form, &at.point, at, state.pool);
-        let target = state.aim * objective;
-        let scaled = estimate.violation * estimate.penalty;
-        let projected = tuning().projected_over_slack.max(self.gap_over_slack) * estimate.slack;
+        let (form, target) = (&*state.form, state.aim * objective);
+        let penalty = penalty_value(form, &at.point, Some(&at.unscreened), state.pool);
+        let threshold = tolerated(target, penalty);
+        let estimate = GapEstimate::new(form, &at.point, at, threshold, state.pool);
+        let (scaled, slack) = (estimate.scaled_gap(), estimate.disturbed_slack);
+        let projected = tuning().projected_over_slack.max(self.gap_over_slack) * slack;
 
         // The rounds that projecting replaces are priced at the run's linear rate so far, and as
         // no less than half of the last one.
@@ -109,9 +135,9 @@ impl DualProjection {
             self.expected_gap = Some(projected);
             return None;
         }
-        let (pair, gap) = project(state, at, &estimate, target);
+        let (pair, gap) = project(state, at, threshold, target);
         // These matter only if the run goes on, and then the next attempt waits for half the slack.
-        self.gap_over_slack = 2.0 * target / estimate.slack;
+        self.gap_over_slack = 2.0 * target / slack;
         self.expected_gap = Some(2.0 * target);
         self.last_work = state.work;
         (gap < scaled).then_some(pair)
@@ -133,19 +159,17 @@ fn applies(state: &SolverState) -> bool {
         && !state.pool.is_distributed()
 }
 
-/// Projects in a few rounds. Each adds the columns whose violation alone would spoil a gap of
-/// `target`. Returns the pair and an estimate of its gap.
+/// Projects in a few rounds. Each adds the columns whose violation is above a threshold, and so
+/// would spoil a gap of `target`. Returns the pair and an estimate of its gap.
 fn project(
     state: &mut SolverState,
     at: &Evaluation,
-    first: &GapEstimate,
+    mut threshold: f64,
     target: f64,
 ) -> (Evaluation, f64) {
     let (form, team) = (&*state.form.clone(), state.pool as &dyn Team);
     let (mut restarts, mut gram_cache) = (Restarts::new(), GramCache::default());
     let smoothing = &Smoothing::default();
-    let tolerated = |slack: f64| tuning().tolerated_violation * (target - slack) / first.penalty;
-    let mut threshold = tolerated(0.5 * first.slack);
     let mut gap = f64::INFINITY;
     let most_work = tuning().projection_share * state.work;
     let work_before = state.work;
@@ -187,15 +211,10 @@ fn project(
         shifted.point = d;
         state.work += state.pass_work + tuning().phase_work;
 
-        let latest = GapEstimate::new(form, &at.point, &shifted, team);
-        let signed_slack = parallel_sum(shifted.unscreened.len(), team, |place| {
-            let i = shifted.unscreened[place] as usize;
-            let x = at.point[i];
-            form.objective.penalties.l1_of(i) * x.abs() + shifted.gradient[place] * x
-        });
-        gap = signed_slack + latest.violation * latest.penalty;
-        threshold = tolerated(signed_slack);
-        if gap < 0.95 * target || signed_slack > 0.9 * target {
+        let latest = GapEstimate::new(form, &at.point, &shifted, threshold, team);
+        gap = latest.scaled_gap();
+        threshold = tolerated(target - latest.slack, latest.penalty);
+        if gap < 0.95 * target || latest.slack > 0.9 * target {
             break;
         }
     }

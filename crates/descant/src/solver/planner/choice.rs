@@ -73,12 +73,15 @@ impl Planner {
                 false => Algorithm::CoordinateDescent,
                 true => Costs::of_form(&state.form).cheapest(methods.iter().map(|m| m.algorithm())),
             });
-        let budget = self.progress.budget(state, certificate);
+        let mut budget = self.progress.budget(state, certificate);
 
         // A method takes over only on its guaranteed work: a need to switch means that the expected
         // costs were wrong.
         let mut chosen =
             methods.iter().position(|method| method.algorithm() == current).unwrap_or(0);
+        if methods[chosen].has_factors() && budget < f64::MAX {
+            budget = tuning().switch_margin.recip() * state.work;
+        }
         let mut least_work = f64::INFINITY;
         for (place, method) in methods.iter_mut().enumerate() {
             if config.settings.algorithm == Some(method.algorithm()) {
