@@ -31,6 +31,7 @@ MODES = {
 # Heuristics that cases.tsv never reaches have problems of their own.
 OWN_PROBLEMS = {
     "adaptive_goal": ["ames quantile"],
+    "damping": ["news20 multinomial-path"],
     "intercept_steps": ["diamonds gamma", "diamonds multinomial", "flights poisson-offsets"],
 }
 # These change what a nonzero costs. Any other has had no effect if the work is the same.

@@ -60,7 +60,8 @@ def clusters(rows: int, columns: int, classes: int) -> tuple[Any, Any]:
 
 def grouped_classes(classes: int) -> Pair:
     many, few = (
-        solve(*clusters(3000, 10, count), loss="multinomial", group_l2=10) for count in (classes, 30)
+        solve(*clusters(3000, 10, count), loss="multinomial", group_l2=10)
+        for count in (classes, 30)
     )
     return many, few, classes / 30
 

@@ -160,7 +160,10 @@ def as_pointer(array: Any, pointer_type: Any) -> tuple[Any, Any]:
 def with_blitz(p: Problem) -> Fit:
     blitzl1._blitzl1.data_as = as_pointer
     blitzl1.set_use_intercept(False)
-    kind, data = blitzl1.LassoProblem if p.loss == "squared" else blitzl1.LogRegProblem, p.by_columns()
+    kind, data = (
+        blitzl1.LassoProblem if p.loss == "squared" else blitzl1.LogRegProblem,
+        p.by_columns(),
+    )
 
     def fit(tol: float) -> Array:
         blitzl1.set_tolerance(tol)
@@ -171,7 +174,12 @@ def with_blitz(p: Problem) -> Fit:
 
 def with_cyanure(p: Problem) -> Fit:
     """It takes the mean loss. Its `Lasso` and `L1Logistic` add working sets."""
-    options = {"verbose": False, "max_iter": 10_000, "n_threads": THREADS, "safe": False}
+    options: dict[str, object] = {
+        "verbose": False,
+        "max_iter": 10_000,
+        "n_threads": THREADS,
+        "safe": False,
+    }
     data = p.matrix.toarray() if is_dense(p.matrix) else p.matrix
     if p.kind == "ridge-logistic":
         options |= {"loss": "logistic", "penalty": "l2"}

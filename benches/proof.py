@@ -21,7 +21,9 @@ def main() -> None:
     ratios = []
     for case in cases.matching(options.only, options.tables):
         loosest = next(
-            tol for tol in cases.TOLERANCES if case.is_reached(case.solve("--tol", tol)["objective"])
+            tol
+            for tol in cases.TOLERANCES
+            if case.is_reached(case.solve("--tol", tol)["objective"])
         )
         turns = [
             [case.solve("--tol", tol)["solve_seconds"] for tol in (loosest, case.goal)]

@@ -1,7 +1,7 @@
 """Time the estimators against scikit-learn's on random tasks from real data, and print the worst.
 
-Both sides have their default solvers, tolerances and limits, and scikit-learn's pools have one thread.
-It often stops at its limit on iterations, far from the optimum. Those tasks are marked.
+Both sides have their default solvers, tolerances and limits, and scikit-learn's pools have one
+thread. It often stops at its limit on iterations, far from the optimum. Those tasks are marked.
 """
 
 import argparse
@@ -95,7 +95,9 @@ def main() -> None:
     rows = []
     for number, task in sweep_cases.tasks(options.seed, options.only or list(range(options.count))):
         name, X, y, case = task
-        ours, theirs = (timed(fitter(side, case, X, y), options.limit) for side in (descant, sklearn))
+        ours, theirs = (
+            timed(fitter(side, case, X, y), options.limit) for side in (descant, sklearn)
+        )
         given = (f"{k}={v:.3g}" if isinstance(v, float) else v for k, v in case.parameters.items())
         rows.append(Row(f"{number}. {case.estimator}({', '.join(given)}) on {name}", ours, theirs))
         print(*rows[-1].cells(), sep=" | ", file=sys.stderr)

@@ -293,6 +293,28 @@ fn normal_equations_are_solved_with_and_without_a_category_to_eliminate() {
 }
 
 #[test]
+fn the_factor_of_the_heavy_rows_is_exact_if_the_others_weigh_nothing() {
+    // Rows of five entries among 150 columns leave both sparse pivots and a dense core.
+    let (height, width, team) = (600, 150, &InTurn(3));
+    let entry = |j: usize, i: usize| {
+        let is_set = (1..=5).any(|k| (j * j * k + 37 * j * k * k + j / 7 + 31 * k) % width == i);
+        f64::from(is_set) * (1.0 + ((i + j) % 3) as f64)
+    };
+    let columns =
+        Vec::from_iter((0..width).map(|i| Vec::from_iter((0..height).map(|j| entry(j, i)))));
+    let weights = Vec::from_iter((0..height).map(|j| f64::from(j % 4 == 1) * (1 + j % 7) as f64));
+    let x = Vec::from_iter((0..width).map(|i| (i as f64).sin()));
+    let rows = transpose(&columns);
+    let image = Vec::from_iter(rows.iter().zip(&weights).map(|(row, w)| w * dot(row, &x)));
+    let right = Vec::from_iter(columns.iter().zip(&x).map(|(a, x)| dot(a, &image) + 0.5 * x));
+
+    let matrix = Matrix::from_dense(&columns);
+    let (heavy, _) = super::heavy_rows::HeavyRows::new(&matrix, f64::INFINITY, team).unwrap();
+    let found = heavy.factor(&matrix, &weights, &vec![0.5; width], team).unwrap().solve(&right);
+    assert!(found.iter().zip(&x).all(|(found, x)| (found - x).abs() < 1e-9));
+}
+
+#[test]
 fn a_row_major_view_reads_as_one_by_columns_does() {
     let (rows, columns, team): (_, _, &dyn Team) = (700, 13, &InTurn(3));
     let entry = |j: usize, i: usize| {

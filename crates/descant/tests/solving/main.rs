@@ -11,6 +11,7 @@ mod fitting;
 mod gaps;
 mod genotypes;
 mod handle;
+mod hard;
 mod methods;
 mod outputs;
 mod resuming;
