@@ -135,7 +135,8 @@ fn several_ranks_take_what_one_does_in_about_as_many_epochs() {
         (
             "solve",
             "diabetes.tsv",
-            "--target Y --loss quantile --groups groups --group-l2 30 --intercept --standardize",
+            "--target Y --loss quantile --groups groups --group-l2 30 --intercept --standardize \
+             --algorithm coordinate-descent",
         ),
         ("solve", "dorothea.svm.gz", "--l1 0.176"),
         (
