@@ -58,7 +58,8 @@ impl Method for NewtonCg {
         self.factors.are_in_use
     }
 
-    /// Newton steps, until one is short enough that a certificate could end the run.
+    /// Newton steps, until one is short enough that a certificate could end the run. Each step
+    /// counts as a round.
     fn advance(
         &mut self,
         state: &mut SolverState,
@@ -74,11 +75,18 @@ impl Method for NewtonCg {
                 form.shift_classes(&team.tabulate(point.len(), |i| i as u32), &mut point);
             }
             let (image, smoothing) = (form.image(&point, team), &Smoothing::default());
-            if !(gain > large_gain && state.work < work_limit && state.should_continue()) {
+            let has_rounds =
+                state.config.settings.max_rounds.is_none_or(|most| state.rounds < most);
+            if !(gain > large_gain
+                && state.work < work_limit
+                && has_rounds
+                && state.should_continue())
+            {
                 return Ok(Outcome::Point(form.evaluate_near(point, image, smoothing, team)));
             }
             at = form.evaluate_at(point, image, smoothing, team);
             state.work += state.pass_work;
+            state.rounds += 1;
         }
     }
 }
