@@ -39,10 +39,13 @@ impl Formulation {
         let Problem { design, mut objective, .. } = problem;
         let (order, blocks) = gather_groups(&mut objective);
         let design = design.preferring(side.layout())?;
+        // Any other problem reads a few columns at a time, for a new model in each round.
+        let is_read_whole =
+            matches!(objective.loss, Loss::Squared) || objective.penalties.is_ridge();
         let is_row_major = centre
             && side.layout() == Layout::Columns
             && order.is_none()
-            && design.stays_row_major();
+            && design.stays_row_major(is_read_whole);
         let mut design =
             design.arranged(if is_row_major { Layout::Rows } else { side.layout() }, team);
         let penalties = &objective.penalties;

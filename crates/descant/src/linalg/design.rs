@@ -186,15 +186,16 @@ impl Design {
     }
 
     /// Whether row-major data should be read in place instead of transposed. That holds if it is
-    /// too large to copy, or if it is tall and nearly dense: such data is mostly read for Gram
-    /// matrices, which are accumulated by rows anyway.
-    pub(crate) fn stays_row_major(&self) -> bool {
+    /// too large to copy, or if it is tall and nearly dense and `is_read_whole`: such data is mostly
+    /// read for Gram matrices, which are accumulated by rows anyway.
+    pub(crate) fn stays_row_major(&self, is_read_whole: bool) -> bool {
         let (rows, columns) = self.shape();
         let is_tall_and_dense = self.nonzeros() as f64
             >= SMALLER_DENSITY * rows as f64 * columns as f64
             && rows >= tuning().gram_shrinkage * columns
             && self.nonzeros() >= tuning().least_gram_nonzeros;
-        self.store.layout() == Layout::Rows && (self.is_too_large_to_copy() || is_tall_and_dense)
+        self.store.layout() == Layout::Rows
+            && (self.is_too_large_to_copy() || is_tall_and_dense && is_read_whole)
     }
 
     /// The data in this layout, in the packing that is quickest to read.
