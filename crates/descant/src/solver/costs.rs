@@ -20,12 +20,22 @@ pub(crate) struct Costs<'a> {
     nonzeros: usize,
     /// The shape of the Gram matrix of all the data's columns.
     gram: GramShape,
+    /// κ = curvature·‖a‖²/l2 for a typical row a. It is 0 unless `with_row_square` has set it.
+    kappa: f64,
 }
 
 impl<'a> Costs<'a> {
     /// Estimates for data that has not been laid out yet, assuming equal nonzeros per column.
     pub(crate) fn of_problem(problem: &'a Problem) -> Self {
         Self::of_shape(&problem.objective, problem.design.shape(), problem.nonzeros())
+    }
+
+    /// Adds the conditioning that this mean squared row norm implies, which the dual's cost needs.
+    pub(crate) fn with_row_square(&self, row_square: f64) -> Self {
+        let Objective { loss, observed, penalties, .. } = self.objective;
+        let weight = observed.total_weight() / self.rows as f64;
+        let curvature = if loss.is_smooth() { loss.curvature_bound(weight) } else { weight };
+        Self { kappa: curvature * row_square / penalties.l2, ..*self }
     }
 
     pub(crate) fn of_form(form: &'a Formulation) -> Self {
@@ -47,7 +57,7 @@ impl<'a> Costs<'a> {
         nonzeros: usize,
     ) -> Self {
         let gram = GramShape::uniform(rows, columns, nonzeros.div_ceil(columns));
-        Self { objective, rows, columns, nonzeros, gram }
+        Self { objective, rows, columns, nonzeros, gram, kappa: 0.0 }
     }
 
     /// The method that is expected to cost least in the primal form. Of equals, the first wins.
@@ -78,7 +88,7 @@ impl<'a> Costs<'a> {
             // With a kink, a working set decides. See `cheaper_for_classes`.
             Algorithm::NewtonCg if !penalties.is_ridge() => f64::INFINITY,
             Algorithm::NewtonCg => {
-                fits * (tuning.newton_cg_passes * roughness * self.pass())
+                fits * (self.newton_cg_passes() * roughness * self.pass())
                     .min(self.newton_on_grams())
             }
             // The planner never starts with this method. It switches to it by `guaranteed_work`.
@@ -109,6 +119,13 @@ impl<'a> Costs<'a> {
         }
     }
 
+    /// On wide data the columns are far from independent, and the iterations grow about as the fourth
+    /// root of κ·rows, which bounds the primal's condition number.
+    fn newton_cg_passes(&self) -> f64 {
+        let condition = if self.columns > self.rows { self.kappa * self.rows as f64 } else { 0.0 };
+        tuning().newton_cg_passes * (condition / tuning().easy_condition).powf(0.25).max(1.0)
+    }
+
     /// The work of Newton-CG if its steps are preconditioned by factors of the Gram matrix. It is
     /// independent of the conditioning, and infinite if the factors would be too large.
     fn newton_on_grams(&self) -> f64 {
@@ -120,17 +137,14 @@ impl<'a> Costs<'a> {
         }
     }
 
-    /// The work of one fit by dual coordinate descent, given the mean squared row norm ‖a‖².
+    /// The work of one fit by dual coordinate descent.
     ///
-    /// The dual's condition number is 1 + κ, with κ = curvature·‖a‖²/l2, and an accelerated method
+    /// The dual's condition number is 1 + κ, and an accelerated method
     /// needs O(√(1 + κ)) passes. The rows of wide data are nearly independent, with a least
     /// singular value of 1 − √(rows/columns) (Marchenko and Pastur), which bounds the passes up to a
     /// limit on κ.
-    pub(crate) fn dual_descent(&self, row_square: f64) -> f64 {
-        let Objective { loss, observed, penalties, .. } = self.objective;
-        let weight = observed.total_weight() / self.rows as f64;
-        let curvature = if loss.is_smooth() { loss.curvature_bound(weight) } else { weight };
-        let kappa = curvature * row_square / penalties.l2;
+    pub(crate) fn dual_descent(&self) -> f64 {
+        let (loss, kappa) = (&self.objective.loss, self.kappa);
         let mut root_condition = (1.0 + kappa).sqrt();
         if self.columns > self.rows && kappa <= tuning().wide_dual_condition_limit {
             let least_singular_value = 1.0 - (self.rows as f64 / self.columns as f64).sqrt();

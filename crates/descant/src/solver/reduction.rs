@@ -76,7 +76,10 @@ impl Reduction {
                 .filter(|&rival| config.settings.allows(rival) && rival.applies(design, stated));
             let unreduced = match form.side.form() {
                 Form::Dual => {
-                    fits as f64 * costs.dual_descent(form.total_square / design.shape().0 as f64)
+                    fits as f64
+                        * costs
+                            .with_row_square(form.total_square / design.shape().0 as f64)
+                            .dual_descent()
                 }
                 _ => costs.expected(costs.cheapest(rivals), fits),
             };

@@ -328,6 +328,8 @@ tuning_table! {
     ridge_passes: f64 = 50.0,
     /// The passes that Newton-CG takes for each fit.
     newton_cg_passes: f64 = 30.0,
+    /// The condition number up to which that many suffice. Fitted on text and crossed categories.
+    easy_condition: f64 = 1300.0,
     /// Newton-CG takes a further step before it is certified if the last one gained more than this
     /// share of the objective, and more than a hundred times the tolerance.
     uncertified_gain: f64 = 1e-3,

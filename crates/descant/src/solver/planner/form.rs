@@ -37,7 +37,7 @@ fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
     if loss.is_smooth() && !is_free((problem.nonzeros() * size_of::<(u32, f64)>()) as u64) {
         return false;
     }
-    let costs = Costs::of_problem(problem);
+    let costs = Costs::of_problem(problem).with_row_square(problem.typical_row_square());
     let primal = Algorithm::ALL.iter().copied().filter(|&algorithm| {
         // A square problem's answer is certified in whichever form suits the loss.
         let is_primal = algorithm != Algorithm::RowSpace || loss.is_smooth();
@@ -45,7 +45,7 @@ fn prefers_dual(settings: &Settings, problem: &Problem) -> bool {
             && settings.allows(algorithm)
             && algorithm.applies(&problem.design, &problem.objective)
     });
-    costs.dual_descent(problem.typical_row_square()) < costs.expected(costs.cheapest(primal), 1)
+    costs.dual_descent() < costs.expected(costs.cheapest(primal), 1)
 }
 
 fn needs_primal(algorithm: Algorithm) -> bool {
