@@ -11,6 +11,9 @@ from pathlib import Path
 
 import program
 
+# A checkpoint this near the optimum must save epochs. Most of a run goes into the last digits of
+# its gap, so an earlier one need not.
+LATE = 1e-5
 # A primal and a dual run, each with its optimum.
 CASES = [
     ("dorothea.svm.gz", "--l1 0.176 --method cd", 5.781634427),
@@ -30,7 +33,7 @@ def kill_and_resume(case: tuple[str, str, float], share: float, model: Path) -> 
         time.sleep(share * cold["solve_seconds"])
         child.kill()
     objective = json.loads(model.read_text())["outcome"]["objective"]
-    is_late = objective is not None and objective < optimum * (1 + 1e-4)
+    is_late = objective is not None and objective < optimum * (1 + LATE)
     warm = program.run(*solve, "--start", model)
     is_solved = warm["status"] == "converged" and abs(warm["objective"] / optimum - 1) < 1.1e-6
     program.expect(
