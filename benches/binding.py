@@ -1,12 +1,12 @@
 """Time the estimators against scikit-learn's, and measure what a fit adds to peak memory."""
 
 import argparse
-import multiprocessing
 import re
 import statistics
 import time
 import warnings
 from collections.abc import Callable
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ import binding_cases
 import cases
 import descant.linear_model
 import descant.svm
+from timing import in_child
 
 # Idle threads of a BLAS spin for about this long, and would take a core from the next fit.
 REST_SECONDS = 0.05
@@ -47,7 +48,7 @@ def turns(
 ) -> list[tuple[float, float]]:
     """In a process of its own, so that it can be stopped. Such a fit counts as `limit`."""
 
-    def work() -> None:
+    def work(sender: Connection) -> None:
         began = time.monotonic()
         for turn in range(repeats):
             if turn == 0 or time.monotonic() - began < CASE_SECONDS:
@@ -55,15 +56,10 @@ def turns(
                 sender.send(seconds(theirs))
         sender.send(None)
 
-    receiver, sender = multiprocessing.Pipe(duplex=False)
-    process = multiprocessing.get_context("fork").Process(target=work)
-    process.start()
-    sender.close()
     found: list[float] = []
-    while (is_in_time := receiver.poll(limit)) and (spent := receiver.recv()) is not None:
-        found.append(spent)
-    process.kill()
-    process.join()
+    with in_child(work) as receiver:
+        while (is_in_time := receiver.poll(limit)) and (spent := receiver.recv()) is not None:
+            found.append(spent)
     found += [] if is_in_time else [limit] * (2 - len(found) % 2)
     return list(zip(found[::2], found[1::2], strict=True))
 

@@ -5,12 +5,12 @@ thread. It often stops at its limit on iterations, far from the optimum. Those t
 """
 
 import argparse
-import multiprocessing
 import statistics
 import sys
 import time
 import warnings
 from collections.abc import Callable
+from multiprocessing.connection import Connection
 from typing import NamedTuple
 
 import sklearn
@@ -21,6 +21,7 @@ import cases
 import descant
 import sweep_cases
 from binding import fitter
+from timing import in_child
 
 WORST = 20
 # Quicker fits than this are repeated, and are left out of the least ratio.
@@ -51,7 +52,7 @@ class Row(NamedTuple):
 def timed(fit: Callable[[], object], limit: float) -> Timing:
     """The best of a few fits, in a process of its own. One that is stopped counts as `limit`."""
 
-    def work() -> None:
+    def work(sender: Connection) -> None:
         spent: list[float] = []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -62,15 +63,8 @@ def timed(fit: Callable[[], object], limit: float) -> Timing:
         has_warned = any(issubclass(warning.category, ConvergenceWarning) for warning in caught)
         sender.send(Timing(min(spent), not has_warned))
 
-    receiver, sender = multiprocessing.Pipe(duplex=False)
-    process = multiprocessing.get_context("fork").Process(target=work)
-    process.start()
-    sender.close()
-    try:
+    with in_child(work) as receiver:
         timing: Timing = receiver.recv() if receiver.poll(limit) else Timing(limit, False)
-    finally:
-        process.kill()
-        process.join()
     return timing
 
 

@@ -3,8 +3,10 @@
 import multiprocessing
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from multiprocessing.connection import Connection
 
 import numpy as np
 import scipy.sparse as sp
@@ -33,10 +35,24 @@ def is_dense(matrix: sp.spmatrix) -> bool:
     return bool(matrix.nnz > DENSE * np.prod(matrix.shape))
 
 
+@contextmanager
+def in_child(work: Callable[[Connection], None]) -> Iterator[Connection]:
+    """Runs `work` in a forked process, which sends on a pipe and is killed when the block ends."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    process = multiprocessing.get_context("fork").Process(target=work, args=(sender,))
+    process.start()
+    sender.close()
+    try:
+        yield receiver
+    finally:
+        process.kill()
+        process.join()
+
+
 def run_peer(fit: Fit, tol: float, limit: float) -> tuple[float, Array] | None:
     """In a process of its own, so that it can be stopped."""
 
-    def work() -> None:
+    def work(sender: Connection) -> None:
         began = time.perf_counter()
         x = fit(tol)
         # A fresh process pays for its first touch of every page, so a short fit gets a second go.
@@ -47,17 +63,11 @@ def run_peer(fit: Fit, tol: float, limit: float) -> tuple[float, Array] | None:
             seconds = min(seconds, time.perf_counter() - began)
         sender.send((seconds, x))
 
-    receiver, sender = multiprocessing.Pipe(duplex=False)
-    process = multiprocessing.get_context("fork").Process(target=work)
-    process.start()
-    sender.close()
-    try:
-        return (receiver.recv() or receiver.recv()) if receiver.poll(limit + 0.2) else None
-    except EOFError:
-        return None
-    finally:
-        process.kill()
-        process.join()
+    with in_child(work) as receiver:
+        try:
+            return (receiver.recv() or receiver.recv()) if receiver.poll(limit + 0.2) else None
+        except EOFError:
+            return None
 
 
 def forked(prepare: Callable[..., Fit], *arguments: object) -> Callable[[], Entrant]:

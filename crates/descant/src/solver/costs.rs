@@ -85,7 +85,7 @@ impl<'a> Costs<'a> {
         };
         match algorithm {
             Algorithm::CoordinateDescent => descent_passes * self.pass(),
-            // With a kink, a working set decides. See `cheaper_for_classes`.
+            // With a kink in the penalty, only `cheaper_for_classes` chooses Newton-CG.
             Algorithm::NewtonCg if !penalties.is_ridge() => f64::INFINITY,
             Algorithm::NewtonCg => {
                 fits * (self.newton_cg_passes() * roughness * self.pass())
@@ -119,8 +119,8 @@ impl<'a> Costs<'a> {
         }
     }
 
-    /// On wide data the columns are far from independent, and the iterations grow about as the fourth
-    /// root of κ·rows, which bounds the primal's condition number.
+    /// The passes of one fit by Newton-CG with a diagonal preconditioner. On wide data they grow about
+    /// as the fourth root of κ·rows, which bounds the primal's condition number.
     fn newton_cg_passes(&self) -> f64 {
         let condition = if self.columns > self.rows { self.kappa * self.rows as f64 } else { 0.0 };
         tuning().newton_cg_passes * (condition / tuning().easy_condition).powf(0.25).max(1.0)

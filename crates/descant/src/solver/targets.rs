@@ -2,7 +2,8 @@
 //!
 //! The targets are first solved jointly, which shares the passes over the data. The summed gap can
 //! hide the error of a target with a small objective, so each target is then solved separately from
-//! that point, to its own relative tolerance.
+//! that point, to its own relative tolerance. Under a loss with a kink, they are solved separately
+//! from the start.
 
 use super::config::Config;
 use super::incumbent::{CertifiedPoint, Incumbent};

@@ -1,4 +1,5 @@
-//! When Newton-CG pays for factors, and which: once its iterations have cost as much as they would.
+//! The matrices that Newton-CG factors for its preconditioner. Each is formed once the
+//! conjugate-gradient iterations have cost as much as forming and factoring it would.
 
 use faer::Mat;
 
@@ -12,18 +13,19 @@ use crate::tuning::values::tuning;
 /// The iterations that a step takes even with fresh factors.
 const UNAVOIDABLE_ITERATIONS: f64 = 2.0;
 
-/// What there is to factor in a step.
+/// The matrices that a Newton step can factor.
 pub(super) enum Factorable<'a> {
     /// The lower triangle of AᵀW_kA for each distinct W_k of an earlier step, with that W_k's sum.
     Grams(&'a [(Mat<f64>, f64)]),
-    /// For one output and too many columns for that. It takes the step's own curvatures.
+    /// The normal equations under the step's own curvatures, for one output whose Gram matrix is
+    /// too large.
     Normal(&'a NormalEquations),
 }
 
 #[derive(Default)]
 pub(super) struct Factors {
     grams: Vec<(Mat<f64>, f64)>,
-    /// `None` until it has been analysed, and `Some(None)` if there is no exact factor.
+    /// The analysis of the normal equations: `None` until it is made, and `Some(None)` if there is no exact factor.
     normal: Option<Option<NormalEquations>>,
     /// The work of the iterations that newer factors might have saved.
     credit: f64,
@@ -35,7 +37,8 @@ impl Factors {
         self.credit += (iterations - UNAVOIDABLE_ITERATIONS).max(0.0) * pass_work;
     }
 
-    /// What has been paid for, given the diagonal of the loss's Hessian in the scores.
+    /// The matrices to factor in this step, or `None` for a diagonal preconditioner. `curvatures` is
+    /// the diagonal of the loss's Hessian in the scores.
     pub(super) fn for_step(
         &mut self,
         state: &mut SolverState,
@@ -77,7 +80,7 @@ impl Factors {
         let shape = data.gram_shape(&columns);
         let budget =
             self.credit + if self.grams.is_empty() && distinct == 1 { allowance } else { 0.0 };
-        // They are factored anew in each of the steps that follow.
+        // The Gram matrices are factored anew in each later step.
         let work = shape.product_work() + tuning().newton_grams * shape.factor_work();
         let is_paid_for = distinct as f64 * work <= budget;
         if is_paid_for && form.can_spare(2 * distinct * order * order * size_of::<f64>()) {

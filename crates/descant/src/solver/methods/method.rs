@@ -25,7 +25,7 @@ pub(crate) trait Method {
         f64::INFINITY
     }
 
-    /// Whether the method already works with factors, so that a rival's cannot promise much more.
+    /// Whether the method already uses Cholesky factors, so that switching would gain little.
     fn has_factors(&self) -> bool {
         false
     }

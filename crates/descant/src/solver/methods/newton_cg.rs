@@ -20,7 +20,7 @@ use crate::error::Result;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
 use crate::linalg::line_search::{MAX_HALVINGS, backtrack, is_sufficient};
-use crate::linalg::newton_system::{Direction, Effort, NewtonSystem};
+use crate::linalg::newton_system::{Direction, Effort, NewtonSystem, diagonal_map};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::algorithm::Algorithm;
@@ -122,7 +122,7 @@ impl NewtonCg {
         };
         let gradient = team.copy(&orthant.loss_gradient);
         let hessian = &|v: &[f64]| match &coupled {
-            None => team.tabulate(v.len(), |j| curvatures[j] * v[j]),
+            None => diagonal_map(&curvatures, team)(v),
             Some(hessian) => hessian.matvec(v, team),
         };
         let system = NewtonSystem {

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
+use crate::linalg::newton_system::diagonal_map;
 use crate::linalg::vector::{clip, dot, norm, parallel_sum};
 use crate::parallel::team::Team;
 
@@ -117,7 +118,7 @@ impl Orthant {
 
     /// The penalty's Hessian times `v`.
     pub(super) fn hessian_product(&self, v: &[f64], team: &dyn Team) -> Vec<f64> {
-        let mut product = team.tabulate(v.len(), |i| self.diagonal[i] * v[i]);
+        let mut product = diagonal_map(&self.diagonal, team)(v);
         for FreeGroup { coordinates, direction, curvature } in &self.groups {
             let radial = curvature * dot(direction, &v[coordinates.clone()]);
             let cells = product[coordinates.clone()].iter_mut();
