@@ -72,7 +72,7 @@ pub use formulation::form::Form;
 pub use handle::snapshot::{Progress, Snapshot, Solution, WorkerReport};
 pub use handle::solver::{ProgressFeed, SharedSolver};
 pub use linalg::design::{Design, Element, SparseMatrix};
-pub use linalg::genotypes::Genotypes;
+pub use linalg::genotypes::packed::Genotypes;
 pub use linalg::interface::Layout;
 pub use parallel::placement::Pinning;
 pub use parallel::stages::StageReport;

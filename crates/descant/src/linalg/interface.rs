@@ -1,7 +1,7 @@
 //! The matrix interface: all that the solver asks of the data, however it is stored.
 //!
 //! A [`Store`] holds the user's entries, and makes a [`LinearMap`] of them under a [`Transform`].
-//! A new storage implements both, in one file; `genotypes.rs` is an example. Every method is a whole
+//! A new storage implements both, in one file or folder; `genotypes/` is an example. Every method is a whole
 //! pass, so dynamic dispatch costs nothing. The engine reads a concrete [`Matrix`], which it gets
 //! from [`in_place`](LinearMap::in_place) or [`gather`](LinearMap::gather).
 
