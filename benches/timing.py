@@ -1,12 +1,15 @@
 """The rules of the races: finding each solver's tolerance, the fastest peer, and taking turns."""
 
 import multiprocessing
+import os
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection
+from typing import cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -37,14 +40,24 @@ def is_dense(matrix: sp.spmatrix) -> bool:
 
 @contextmanager
 def in_child(work: Callable[[Connection], None]) -> Iterator[Connection]:
-    """Runs `work` in a forked process, which sends on a pipe and is killed when the block ends."""
+    """Runs `work` in a forked process, which sends on a pipe and is killed when the block ends.
+
+    It leads a process group, so that any process that a peer starts is killed with it.
+    """
+
+    def lead_group() -> None:
+        os.setpgrp()
+        work(sender)
+
     receiver, sender = multiprocessing.Pipe(duplex=False)
-    process = multiprocessing.get_context("fork").Process(target=work, args=(sender,))
+    process = multiprocessing.get_context("fork").Process(target=lead_group)
     process.start()
     sender.close()
     try:
         yield receiver
     finally:
+        with suppress(ProcessLookupError):
+            os.killpg(cast(int, process.pid), signal.SIGKILL)
         process.kill()
         process.join()
 
