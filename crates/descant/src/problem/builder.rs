@@ -35,6 +35,7 @@ pub struct ProblemBuilder {
     class_weights: Option<ClassWeights>,
     concave: Option<Concave>,
     gamma: Option<f64>,
+    ones_factor: f64,
     standardize: bool,
     is_of_one_rank: bool,
     are_targets_separate: bool,
@@ -94,6 +95,7 @@ impl ProblemBuilder {
             class_weights: None,
             concave: None,
             gamma: None,
+            ones_factor: 1.0,
             standardize: false,
             is_of_one_rank: false,
             are_targets_separate: false,
@@ -262,14 +264,11 @@ impl ProblemBuilder {
     }
 
     /// Adds a last column of ones, whose penalty has this factor: the intercept of LIBLINEAR. It
-    /// cannot be combined with groups, penalty factors, standardising or an [`intercept`](Self::intercept).
+    /// cannot be combined with groups, standardising or an [`intercept`](Self::intercept). A list of
+    /// [`penalty_factors`](Self::penalty_factors) with an entry for that column overrides this factor.
     pub fn penalised_ones(mut self, factor: f64) -> Self {
-        let penalties = &mut self.objective.penalties;
-        if factor != 1.0 && penalties.factors.listed().is_none() {
-            let factors = std::iter::repeat_n(1.0, penalties.columns).chain([factor]);
-            penalties.factors = PerColumn::Each(factors.collect());
-        }
-        penalties.columns += 1;
+        self.objective.penalties.columns += 1;
+        self.ones_factor = factor;
         self
     }
 
@@ -308,6 +307,18 @@ impl ProblemBuilder {
             InvalidProblem,
             "a penalised column of ones cannot be combined with another, an intercept, groups or standardising"
         );
+        match penalties.factors.listed() {
+            _ if penalties.columns == columns => {}
+            Some(factors) if factors.len() == columns => {
+                let factors = factors.iter().copied().chain([self.ones_factor]);
+                penalties.factors = PerColumn::Each(factors.collect());
+            }
+            None if self.ones_factor != 1.0 => {
+                let factors = std::iter::repeat_n(1.0, columns).chain([self.ones_factor]);
+                penalties.factors = PerColumn::Each(factors.collect());
+            }
+            _ => {}
+        }
         check_loss(loss)?;
         check_target_count(loss, observed, rows)?;
         if observed.targets_per_row > 1 {
