@@ -36,6 +36,8 @@ pub(crate) struct Compression {
     /// The counterpart of `rounding_bound` for random summation errors, which grow as √rows.
     likely_rounding: f64,
     total_weight: f64,
+    /// The lower triangle of the small problem's Gram matrix, if the penalty is ridge.
+    ridge_gram: Option<Mat<f64>>,
 }
 
 impl Compression {
@@ -70,23 +72,30 @@ impl Compression {
         let sum = |k: usize| if penalties.intercept { lower[(columns, k)] } else { 0.0 };
         let target_sum =
             |t: usize| if penalties.intercept { cross_products[(columns, t)] } else { 0.0 };
-        let centred = Mat::from_fn(columns, columns, |k, l| {
-            lower[(k.max(l), k.min(l))] - sum(k) * sum(l) / total_weight
-        });
+        let (sums, mut centred) =
+            (Vec::from_iter((0..columns).map(sum)), Mat::zeros(columns, columns));
+        for k in 0..columns {
+            let entries = lower.col_as_slice(k)[k..].iter().zip(&sums[k..]);
+            for (cell, (entry, sum)) in centred.col_as_slice_mut(k)[k..].iter_mut().zip(entries) {
+                *cell = entry - sum * sums[k] / total_weight;
+            }
+        }
         let factor = DampedFactor::new(&centred, &sizes[..columns], team)?;
         let mut projected = Mat::from_fn(columns, count, |k, t| {
             cross_products[(k, t)] - sum(k) * target_sum(t) / total_weight
         });
         factor.solve_with_transposed_root(&mut projected);
-        let (root, order, transform) = (factor.root(), columns + 1, &form.matrix.data.transform);
+        let (order, transform) = (columns + 1, &form.matrix.data.transform);
+        let scale = |k: usize| form.objective.penalties.scales.get(k * form.matrix.outputs);
 
         let (mut values, mut means) = (vec![0.0; order * columns], vec![0.0; columns]);
         let mut norms = vec![0.0; columns];
-        for (k, column) in root.chunks(columns).enumerate() {
-            let scale = form.objective.penalties.scales.get(k * form.matrix.outputs);
-            let stored = transform.stored(k);
-            let cells = values[stored * order..].iter_mut().zip(column);
-            cells.for_each(|(cell, entry)| *cell = scale * entry);
+        let mut cells = Vec::from_iter(values.chunks_mut(order));
+        factor.write_root(
+            (0..columns).map(|k| (std::mem::take(&mut cells[transform.stored(k)]), scale(k))),
+        );
+        for k in 0..columns {
+            let (stored, scale) = (transform.stored(k), scale(k));
             means[stored] = transform.shift(stored) + scale * sum(k) / total_weight;
             norms[stored] = scale * sizes[k].sqrt();
         }
@@ -121,6 +130,7 @@ impl Compression {
             rounding_bound,
             likely_rounding,
             total_weight,
+            ridge_gram: Self::has_closed_form(penalties).then_some(centred),
         })
     }
 
@@ -130,8 +140,7 @@ impl Compression {
         let Formulation { matrix, objective: Objective { observed, penalties, .. }, .. } =
             &self.form;
         Self::has_closed_form(&penalties.with_weights(weights)).then_some(())?;
-        let (order, all) = (matrix.width(), Vec::from_iter(0..matrix.width() as u32));
-        let mut lower = matrix.data.gram(&all, &vec![1.0; matrix.height()], team)?;
+        let (order, mut lower) = (matrix.width(), self.ridge_gram.clone()?);
         (0..order).for_each(|i| lower[(i, i)] += weights.l2 * penalties.factor(i));
         let factor =
             DampedFactor::new(&lower, &Vec::from_iter((0..order).map(|i| lower[(i, i)])), team)?;

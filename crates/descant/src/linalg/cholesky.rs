@@ -119,11 +119,27 @@ impl DampedFactor {
     /// The upper triangular R = Lᵀ·S⁻¹ in column-major order. RᵀR is the damped matrix.
     pub(crate) fn root(&self) -> Vec<f64> {
         let order = self.scales.len();
-        let entry = |column: usize, row: usize| match self.scales[column] {
-            scale if scale > 0.0 && row <= column => self.lower[(column, row)] / scale,
-            _ => 0.0,
+        let mut root = vec![0.0; order * order];
+        self.write_root(root.chunks_mut(order.max(1)).map(|column| (column, 1.0)));
+        root
+    }
+
+    /// Writes each column of the [`root`](Self::root), times a factor, to the top of a slice of zeros.
+    pub(crate) fn write_root<'a>(&self, columns: impl Iterator<Item = (&'a mut [f64], f64)>) {
+        /// The columns of R that are written together: a cache line of each column of L.
+        const GROUP: usize = 8;
+        let over_scale = |((column, factor), &scale): ((_, f64), &f64)| {
+            (column, if scale > 0.0 { factor / scale } else { 0.0 })
         };
-        (0..order * order).map(|place| entry(place / order, place % order)).collect()
+        let mut columns = Vec::from_iter(columns.zip(&self.scales).map(over_scale));
+        for (group, first) in columns.chunks_mut(GROUP).zip((0..).step_by(GROUP)) {
+            for row in 0..first + group.len() {
+                let entries = group.iter_mut().zip(&self.lower.col_as_slice(row)[first..]);
+                for ((column, factor), entry) in entries.skip(row.saturating_sub(first)) {
+                    column[row] = *factor * entry;
+                }
+            }
+        }
     }
 }
 
