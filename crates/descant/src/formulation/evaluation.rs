@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use super::form::Formulation;
+use super::gradient_bounds::GradientBounds;
 use super::point::{Evaluation, Smoothing, Start};
 use super::screening::screened_gradient;
 use crate::parallel::stages::Stage;
@@ -57,10 +58,11 @@ impl Formulation {
         let Start { point, slopes } = self.side.start(self, x, Some(multipliers), team);
         let (image, slopes) = (self.image(&point, team), slopes.unwrap_or_default());
         let _stage = team.enter(Stage::Gradient);
-        self.with_gradient(point, image, slopes, team)
+        self.with_gradient(point, image, slopes, None, team)
     }
 
     /// As [`evaluate_at`](Self::evaluate_at), but the intercept may move to a better value first.
+    /// Only a run's leader may call this, since it moves the run's gradient bounds.
     pub(crate) fn evaluate_near(
         &self,
         mut point: Vec<f64>,
@@ -73,7 +75,8 @@ impl Formulation {
         }
         let _stage = team.enter(Stage::Gradient);
         let slopes = self.fit_intercept(&mut point, &mut image, team);
-        self.with_gradient(point, image, slopes, team)
+        let mut bounds = GradientBounds::pay(self).then(|| self.gradient_bounds.lock());
+        self.with_gradient(point, image, slopes, bounds.as_deref_mut(), team)
     }
 
     /// As [`evaluate`](Self::evaluate), where the image is already known.
@@ -91,7 +94,7 @@ impl Formulation {
                 team.tabulate(image.len(), |j| self.smoothed_row(j, smoothing).slope(image[j]))
             }
         };
-        self.with_gradient(point, image, slopes, team)
+        self.with_gradient(point, image, slopes, None, team)
     }
 
     fn with_gradient(
@@ -99,9 +102,10 @@ impl Formulation {
         point: Vec<f64>,
         image: Vec<f64>,
         slopes: Vec<f64>,
+        bounds: Option<&mut GradientBounds>,
         team: &dyn Team,
     ) -> Evaluation {
-        let (unscreened, gradient) = screened_gradient(self, &point, &slopes, team);
+        let (unscreened, gradient) = screened_gradient(self, &point, &slopes, bounds, team);
         Evaluation { point, image, slopes, unscreened, gradient, loss: OnceLock::new() }
     }
 }

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::functions::{CoordinateFunctions, RowFunctions};
+use super::gradient_bounds::GradientBounds;
 use super::point::{DataProducts, Evaluation, Pair, Start};
 use crate::error::Result;
 use crate::linalg::blocks::Blocks;
@@ -15,6 +16,7 @@ use crate::linalg::interface::Layout;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::stacked::StackedView;
 use crate::parallel::free_memory::can_allocate;
+use crate::parallel::lock::Mutex;
 use crate::parallel::team::Team;
 use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;
@@ -155,6 +157,8 @@ pub(crate) struct Formulation {
     /// For each column, a threshold t such that ‖slopes‖∞ < l1·t keeps its gradient below its l1
     /// weight.
     pub(super) screening_slopes: Option<Arc<Vec<f32>>>,
+    /// Shared by the points of a path, but not by classes or folds.
+    pub(super) gradient_bounds: Arc<Mutex<GradientBounds>>,
 }
 
 impl Formulation {

@@ -8,6 +8,7 @@ pub(crate) mod dual;
 pub(crate) mod evaluation;
 pub(crate) mod form;
 pub(crate) mod functions;
+pub(crate) mod gradient_bounds;
 mod intercept;
 pub(crate) mod point;
 pub(crate) mod primal;

@@ -87,7 +87,7 @@ impl Side for Primal {
         slopes: &[f64],
         team: &dyn Team,
     ) -> DataProducts {
-        let (columns, values) = screened_gradient(form, x, slopes, team);
+        let (columns, values) = screened_gradient(form, x, slopes, None, team);
         DataProducts { columns: Some(columns), values }
     }
 

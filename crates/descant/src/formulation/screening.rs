@@ -1,6 +1,7 @@
 //! Skipping the columns for which ‖M_i‖₁·‖slopes‖∞ is below the l1 term: most, in text data.
 
 use super::form::Formulation;
+use super::gradient_bounds::GradientBounds;
 use crate::linalg::vector::gathered;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
@@ -21,13 +22,27 @@ pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Ve
 
 /// The coordinates that may move, and Mᵀ·slopes at them. Zero coordinates whose gradient is below
 /// half their l1 weight are dropped too, so that the later steps of a round need not visit them.
+/// Any `bounds` spare further columns, and are moved to these slopes.
 pub(super) fn screened_gradient(
     form: &Formulation,
     point: &[f64],
     slopes: &[f64],
+    bounds: Option<&mut GradientBounds>,
     team: &dyn Team,
 ) -> (Vec<u32>, Vec<f64>) {
-    let (listed, gradient) = unscreened_products(form, point, slopes, team);
+    let (listed, gradient) = match bounds {
+        None => unscreened_products(form, point, slopes, |_| true, team),
+        Some(bounds) => {
+            bounds.widen(form, slopes, team);
+            let (known, penalties) = (&*bounds, &form.objective.penalties);
+            let may_move = |i: usize| {
+                !known.is_below(i, form.least_l1 * penalties.factor(i)) | (point[i] != 0.0)
+            };
+            let (listed, gradient) = unscreened_products(form, point, slopes, may_move, team);
+            bounds.tighten(&listed, &gradient, team);
+            (listed, gradient)
+        }
+    };
     let penalties = form.terms.penalties().filter(|_| form.least_l1 > 0.0 && form.blocks.is_none());
     let Some(penalties) = penalties else { return (listed, gradient) };
     let kept = team.filter(listed.len(), |k| {
@@ -39,14 +54,16 @@ pub(super) fn screened_gradient(
     (team.tabulate(kept.len(), |k| listed[kept[k] as usize]), gathered(&gradient, &kept, team))
 }
 
+/// The `wanted` coordinates that Hölder's inequality does not rule out, and Mᵀ·slopes at them.
 fn unscreened_products(
     form: &Formulation,
     point: &[f64],
     slopes: &[f64],
+    wanted: impl Fn(usize) -> bool + Sync,
     team: &dyn Team,
 ) -> (Vec<u32>, Vec<f64>) {
     let Some(limits) = form.screening_slopes.as_deref().map(Vec::as_slice) else {
-        return form.matrix.rmatvec_where(slopes, |_| true, team);
+        return form.matrix.rmatvec_where(slopes, wanted, team);
     };
     let larger = |most: f64, slope: &f64| if slope.abs() > most { slope.abs() } else { most };
     let max_slope = team
@@ -56,5 +73,5 @@ fn unscreened_products(
     let least_l1 = form.least_l1;
     let may_move =
         move |i: usize| (least_l1 * f64::from(limits[i]) <= max_slope) | (point[i] != 0.0);
-    form.matrix.rmatvec_where(slopes, may_move, team)
+    form.matrix.rmatvec_where(slopes, |i| may_move(i) & wanted(i), team)
 }

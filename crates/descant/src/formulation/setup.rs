@@ -96,6 +96,7 @@ impl Formulation {
             least_l1: 0.0,
             data_squares: None,
             screening_slopes: None,
+            gradient_bounds: Arc::default(),
             unpenalised: None,
             side,
             matrix,
@@ -110,7 +111,8 @@ impl Formulation {
 
     /// The same data under this form's objective with other penalties, weights or classes.
     pub(crate) fn restated(&self, objective: Objective, team: &dyn Team) -> Self {
-        self.with_datafit(objective.datafit(), objective, team)
+        let form = self.with_datafit(objective.datafit(), objective, team);
+        Self { gradient_bounds: Arc::default(), ..form }
     }
 
     /// The problem of one class or separate target, on all rows or on a fold's training rows.

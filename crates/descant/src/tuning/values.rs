@@ -124,6 +124,8 @@ tuning_table! {
     intercept_steps: bool = true,
     /// A gradient skips the columns that an l1 term is sure to hold at 0.
     screening: bool = true,
+    /// A gradient also skips the columns that were far below their l1 term at nearby slopes.
+    gradient_bounds: bool = true,
 
     // The certificate.
 

@@ -40,7 +40,7 @@ pub(crate) struct Turn<'a> {
     pub certificate: &'a Certificate,
     /// For a method that certifies points of its own.
     pub termination: &'a mut Termination,
-    /// The last Gram matrix, which all methods share.
+    /// The last Gram matrix of a working set.
     pub gram_cache: &'a mut GramCache,
     /// The damping of Newton models, which all methods share.
     pub damping: &'a mut Damping,
