@@ -36,14 +36,32 @@ fn a_killed_run_resumes_from_its_checkpoint_in_either_form() {
 }
 
 #[test]
-fn a_start_from_other_data_is_refused_and_one_from_other_settings_gets_a_warning() {
+fn a_start_matches_columns_and_levels_by_name_and_warns_of_other_settings() {
     let scratch = Scratch::with(&[
         ("ab", "a,b,y\n1,0,3\n0,1,5\n"),
-        ("ba", "b,a,y\n1,0,3\n0,1,5\n"),
-        ("a", "a,y\n1,3\n"),
+        ("ba", "b,a,y\n0,1,3\n1,0,5\n"),
+        ("b", "b,y\n1,5\n"),
+        ("c", "c,y\n1,3\n"),
+        ("two", "k,y\np,3\nr,5\n"),
+        ("three", "k,y\np,3\nr,5\nq,0.5\n"),
+        ("wide.svm", "3 2:1\n"),
+        ("narrow.svm", "3 1:1\n"),
     ]);
-    scratch.report("solve ab --target y --l1 1 --model m");
-    scratch.assert_refused("solve ba --target y --l1 1 --start m", 1, &["\"a\"", "\"b\""]);
-    scratch.assert_refused("solve a --target y --l1 1 --start m", 1, &["2 columns", "has 1"]);
-    assert!(scratch.run("solve ab --target y --l1 2 --start m", 0).1.contains("other settings"));
+    // Each column is alone in its row, so its coefficient is the target less 1, or 0.
+    for (first, second, optimum) in [("ab", "ba", 7.0), ("ab", "b", 4.5), ("two", "three", 7.125)] {
+        let flags = if first == "two" { "--target y --categorical k" } else { "--target y" };
+        scratch.report(&format!("solve {first} {flags} --l1 1 --model m"));
+        let warm = scratch.report(&format!("solve {second} {flags} --l1 1 --start m"));
+        assert!((number(&warm, "objective") - optimum).abs() < 1e-9, "{warm}");
+        assert_eq!(number(&warm, "epochs"), 0.0, "{second}");
+    }
+    scratch.assert_refused("solve c --target y --l1 1 --start m", 1, &["k=p", "\"c\""]);
+    assert!(
+        scratch
+            .run("solve two --target y --categorical k --l1 2 --start m", 0)
+            .1
+            .contains("other settings")
+    );
+    scratch.report("solve wide.svm --l1 1 --model m");
+    scratch.assert_refused("solve narrow.svm --l1 1 --start m", 1, &["2 columns", "has 1"]);
 }

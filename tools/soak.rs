@@ -1,8 +1,8 @@
-//! Thousands of solves with random modes, threads, pauses, stops and snapshots, on a loaded machine.
+//! Thousands of solves with random modes, threads, pauses, stops, snapshots and changes, on a loaded machine.
 //!
 //! `cargo run --release --example soak -- [RUNS] [FIRST_SEED]`
 //!
-//! Each problem has a known optimum. The tool fails on a wrong objective or gap, on a run that takes
+//! Each problem has a known optimum, and a changed one is compared with a cold solve. The tool fails on a wrong objective or gap, on a run that takes
 //! a minute, and if threads, descriptors or heap bytes do not return to where they began.
 
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -12,7 +12,8 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use descant::{
-    Method, Mode, Pinning, Problem, Settings, SharedSolver, Snapshot, SparseMatrix, Status,
+    Change, Method, Mode, NewRows, Penalty, Pinning, Problem, Settings, SharedSolver, Snapshot,
+    SparseMatrix, Status,
 };
 use descant_harness::generate::{Kind, Recipe};
 use rand::seq::IndexedRandom;
@@ -50,7 +51,8 @@ struct Known {
     matrix: SparseMatrix,
     targets: Vec<f64>,
     l1: f64,
-    optimum: f64,
+    /// The least and the most that the optimum can be.
+    optimum: (f64, f64),
 }
 
 impl Known {
@@ -63,7 +65,51 @@ impl Known {
         (recipe.nonzeros_per_column, recipe.seed) =
             (Some(random.random_range(2..=rows.min(40))), random.random());
         let (matrix, targets, instance) = recipe.build().expect("a valid recipe");
-        Self { matrix, targets, l1: instance.l1, optimum: instance.optimum }
+        Self { matrix, targets, l1: instance.l1, optimum: (instance.optimum, instance.optimum) }
+    }
+
+    fn problem(&self) -> Problem {
+        let builder = Problem::builder(self.matrix.clone(), self.targets.clone());
+        builder.l1(self.l1).build().expect("a valid problem")
+    }
+
+    /// Makes a random change to its own data, and returns the same change for a solver.
+    fn alter(&mut self, random: &mut impl Rng) -> Change {
+        let (change, rows) = (Change::default(), self.targets.len());
+        let by_rows = self.matrix.to_csr();
+        let few = random.random_range(1..3);
+        match random.random_range(0..5) {
+            0 => {
+                self.l1 *= random.random_range(0.8..1.2);
+                change.penalty(Penalty::L1, self.l1)
+            }
+            1 => {
+                self.targets[random.random_range(0..rows)] += 1.0;
+                change.targets(self.targets.clone())
+            }
+            2 => {
+                self.matrix = by_rows.slice_outer(few..).to_owned();
+                self.targets.drain(..few);
+                change.retire_rows(0..few)
+            }
+            3 => {
+                let more = by_rows.slice_outer(..few).map(|a| a * 0.5);
+                self.matrix = sprs::vstack(&[by_rows.view(), more.view()]);
+                self.targets.resize(rows + few, 0.25);
+                change.append_rows(NewRows::new(more, vec![0.25; few]))
+            }
+            _ => {
+                let more = SparseMatrix::eye_csc(rows).slice_outer(..few).to_owned();
+                self.matrix = sprs::hstack(&[self.matrix.to_csc().view(), more.view()]);
+                change.append_columns(more)
+            }
+        }
+    }
+
+    fn solve_cold(&mut self) {
+        let settings = Settings::default().mode(Mode::Serial).tol(1e-8);
+        let cold = descant::solve(self.problem(), settings).expect("no error");
+        self.optimum = (cold.objective - cold.gap.expect("a Lasso has a gap"), cold.objective);
     }
 
     fn check(&self, snapshot: &Snapshot) {
@@ -73,7 +119,8 @@ impl Known {
             + self.l1 * x.iter().map(|x| x.abs()).sum::<f64>();
         let (blur, gap) = (1e-10 * objective, snapshot.gap.expect("a Lasso has a gap"));
         assert!((snapshot.objective - objective).abs() <= blur, "the objective is not that of x");
-        assert!((-blur..=gap + blur).contains(&(objective - self.optimum)), "the gap is not true");
+        let (least, most) = self.optimum;
+        assert!((least - blur..=most + gap + blur).contains(&objective), "the gap is not true");
     }
 }
 
@@ -99,7 +146,7 @@ fn meddle(solver: &SharedSolver, known: &Known, mut random: impl Rng) -> bool {
 /// `None` if the handle was dropped before the run ended.
 fn run(seed: u64) -> Option<Status> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let known = Known::new(&mut random);
+    let mut known = Known::new(&mut random);
     let is_plain = random.random_bool(0.1);
     let settings = Settings::default()
         .mode(
@@ -110,12 +157,10 @@ fn run(seed: u64) -> Option<Status> {
         .method(if random.random_bool(0.8) { Method::Approx } else { Method::Cd })
         .pinning(if random.random() { Pinning::Compact } else { Pinning::None })
         .plain(is_plain)
+        .keep_workers(random.random())
         .seed(seed);
     let settings = if is_plain { settings.max_epochs(10.0) } else { settings };
-    let problem =
-        Problem::builder(known.matrix.clone(), known.targets.clone()).l1(known.l1).build();
-    let solver =
-        SharedSolver::start(problem.expect("a valid problem"), settings).expect("valid settings");
+    let solver = SharedSolver::start(known.problem(), settings).expect("valid settings");
     let was_stopped = thread::scope(|scope| {
         let (stream, other, known) =
             (Xoshiro256PlusPlus::from_rng(&mut random), solver.clone(), &known);
@@ -125,6 +170,24 @@ fn run(seed: u64) -> Option<Status> {
     if random.random_bool(0.1) {
         return random.random_bool(0.5).then(|| solver.pause()).and(None);
     }
+    let mut status = check_end(&solver, &known, was_stopped, is_plain);
+    for _ in 0..random.random_range(0..3) {
+        // Changes that follow each other closely may or may not find a run under way.
+        let mut version = 0;
+        for _ in 0..random.random_range(1..4) {
+            if random.random_bool(0.2) {
+                solver.stop();
+            }
+            version = solver.change(known.alter(&mut random)).expect("a valid change");
+        }
+        known.solve_cold();
+        status = check_end(&solver, &known, false, is_plain);
+        assert_eq!(solver.last_solution().map(|solution| solution.version), Some(version));
+    }
+    Some(status)
+}
+
+fn check_end(solver: &SharedSolver, known: &Known, was_stopped: bool, is_plain: bool) -> Status {
     let solution = solver.wait().expect("no error");
     known.check(&solution);
     match solution.status {
@@ -132,7 +195,7 @@ fn run(seed: u64) -> Option<Status> {
         Status::Interrupted => assert!(was_stopped),
         status => assert!(is_plain && status == Status::MaxEpochs, "it ended as {status}"),
     }
-    Some(solution.status)
+    solution.status
 }
 
 /// Threads and open descriptors; 0 where there is no /proc.

@@ -1,5 +1,6 @@
 """Sparse linear models by parallel coordinate descent, with a duality gap for each answer."""
 
+from descant._changes import Change
 from descant._classifiers import LinearSVC, LogisticRegression
 from descant._native import VERSION as __version__
 from descant._native import Genotypes
@@ -8,6 +9,7 @@ from descant._regressors import ElasticNet, GroupLasso, Lasso, LassoCV
 from descant._solver import Options, Progress, SharedSolver, Snapshot, Solution, solve
 
 __all__ = [
+    "Change",
     "ElasticNet",
     "Genotypes",
     "GroupLasso",

@@ -3,17 +3,20 @@
 import atexit
 import math
 import os
+import threading
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypedDict, overload
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from typing_extensions import Self, Unpack
 
-from descant import _arrays, _frames, _native
+from descant import _arrays, _changes, _frames, _native
 from descant._arrays import Floats, Matrix
+from descant._changes import Change
 
 # A warning names this many dependent columns.
 _DEPENDENT_SHOWN = 20
@@ -47,6 +50,8 @@ class Snapshot:
     intercepts: Floats | None = field(default=None, kw_only=True)
     #: If X is a data frame, the name of each coefficient: ``column``, or ``column=level``.
     names: list[str] | None = field(default=None, kw_only=True)
+    #: The version of the problem: 0, or a number that `SharedSolver.change` has returned.
+    version: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.intercepts is not None:
@@ -79,7 +84,7 @@ class Progress(NamedTuple):
 class Options(TypedDict, total=False):
     """The keywords of `solve`. Each means the same as the command-line flag of that name.
 
-    The exception is `pin`, which here only turns thread pinning on or off.
+    The exceptions are `pin`, which here only turns thread pinning on or off, and `keep_workers`.
     """
 
     loss: str
@@ -116,6 +121,8 @@ class Options(TypedDict, total=False):
     mode: Literal["auto", "async", "sync", "serial"]
     threads: int | None
     pin: bool
+    #: Whether a `SharedSolver`'s threads stay, parked, between the versions of its problem.
+    keep_workers: bool
     seed: int
     start: Snapshot | None
     method: Literal["approx", "cd", "alpha", "gradient", "accelerated-gradient"]
@@ -130,10 +137,10 @@ class Options(TypedDict, total=False):
     smoothing: float | None
 
 
-def _converted(options: Options) -> dict[str, Any]:
-    if unknown := options.keys() - Options.__annotations__.keys():
+def _converted(options: Mapping[str, Any], known: type = Options) -> dict[str, Any]:
+    if unknown := options.keys() - known.__annotations__.keys():
         raise TypeError(f"there is no option {min(unknown)!r}")
-    converted: dict[str, Any] = dict(options)
+    converted = dict(options)
     for name in ("weights", "penalty_factors", "offsets", "events"):
         if converted.get(name) is not None:
             converted[name] = _arrays.vector(converted[name], name)
@@ -194,7 +201,7 @@ def _warn_of_dependence(fields: dict[str, Any], names: list[str] | None) -> None
 
 
 class SharedSolver:
-    """A run in the background, which any thread may watch and steer.
+    """A run in the background, which any thread may watch, steer and `change`.
 
     It takes the arguments of `solve`, and starts at once. Leaving a ``with`` block stops it.
     It runs on a copy of X, which you are then free to change, unless X is read-only.
@@ -220,7 +227,9 @@ class SharedSolver:
         categorical, missing = converted.pop("categorical", ()), converted.pop("missing", None)
         if missing not in (None, "mean"):
             raise ValueError(f"missing is {missing!r}, but must be 'mean' or None")
-        self._names = None
+        self._names: list[str] | None = None
+        self._labels = list(X.columns) if _frames.is_frame(X) else None
+        self._changing = threading.Lock()
         if _frames.is_frame(X):
             named = [categorical] if isinstance(categorical, str) else categorical
             X, self._names = _frames.encoded(X, named, missing)
@@ -234,11 +243,53 @@ class SharedSolver:
         elif _arrays.is_read_only(X := _arrays.matrix(X)) and not may_borrow:
             X, may_borrow = _arrays.with_own_indices(X), True
         self._run = _native.Solver(X, _arrays.vector(y, "y"), converted, may_borrow)
+        self._rows = X.shape[0]
+
+    def change(self, **change: Unpack[Change]) -> int:
+        """Change the problem and solve it again, from the last answer. Returns the new version.
+
+        A run that is under way goes on to its end, unless you `stop` it first, and changes that
+        arrive meanwhile add up. A change that is refused leaves the solver as it was.
+
+        Examples
+        --------
+        >>> with SharedSolver([[1.0]], [3.0], l1=1.0) as solver:
+        ...     version = solver.change(X=[[1.0]], y=[7.0], l1=2.0)
+        ...     solver.wait().coefficients.round(6)
+        array([4.])
+        """
+        given = {name: value for name, value in change.items() if value is not None}
+        converted = _converted(given, Change)
+        with self._changing:
+            names = old_names = self._names
+            if names is not None and "columns" in converted:
+                raise ValueError("the problem's columns have names, so only new levels add to them")
+            if names and self._labels and _frames.is_frame(frame := converted.get("X")):
+                converted["X"], self._names = _changes.encoded_rows(frame, self._labels, names)
+                converted["columns"] = sp.csr_array((self._rows, len(self._names) - len(names)))
+            try:
+                version = self._run.change(converted := _changes.converted(converted))
+            except BaseException:
+                self._names = old_names
+                raise
+            self._rows += converted["X"].shape[0] if "X" in converted else 0
+            self._rows -= len(np.unique(converted.get("retire", [])))
+        return version
+
+    def _names_of(self, fields: dict[str, Any]) -> list[str] | None:
+        """The names of a point's columns, which come before those of any later version."""
+        outputs = len(fields.get("intercepts", [0]))
+        return self._names and self._names[: len(fields["coefficients"]) // outputs]
+
+    def last_solution(self) -> Solution | None:
+        """The solution of the last run that has ended, without waiting for a later one."""
+        fields = self._run.last_solution()
+        return None if fields is None else solution_of(fields, self._names_of(fields))
 
     def snapshot(self) -> Snapshot | None:
         """The best point so far; None before the first. It never blocks a worker."""
         fields = self._run.snapshot()
-        return None if fields is None else Snapshot(**fields, names=self._names)
+        return None if fields is None else Snapshot(**fields, names=self._names_of(fields))
 
     def progress(self) -> list[Progress]:
         """The points certified so far."""
@@ -261,13 +312,13 @@ class SharedSolver:
     @overload
     def wait(self, timeout: float) -> Solution | None: ...
     def wait(self, timeout: float | None = None) -> Solution | None:
-        """The solution, or None if the run is still going after `timeout` seconds."""
+        """The newest version's solution, or None if it is still going after `timeout` seconds."""
         fields = self._run.wait(math.inf if timeout is None else timeout)
         if fields is None:
             return None
         warn_of_separation(fields)
         _warn_of_dependence(fields, self._names)
-        return solution_of(fields, self._names)
+        return solution_of(fields, self._names_of(fields))
 
     def __enter__(self) -> Self:
         return self

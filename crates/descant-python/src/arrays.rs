@@ -120,12 +120,15 @@ pub fn builder(
     } else if matrix.is_instance_of::<PyUntypedArray>() {
         return with_values!(matrix: PyReadonlyArray2, |view, cast| dense(view, cast, targets, preferred));
     }
-    let layout = sparse_layout(matrix)?;
+    Ok(Problem::builder(sparse_copy(matrix)?, targets))
+}
+
+/// A copy of SciPy's CSR or CSC matrix.
+pub fn sparse_copy(matrix: &Bound<PyAny>) -> PyResult<SparseMatrix> {
+    let (shape, layout) = (matrix.getattr("shape")?.extract()?, sparse_layout(matrix)?);
     let (starts, values) = (usizes(&matrix.getattr("indptr")?)?, floats(&matrix.getattr("data")?)?);
     let indices = indices_u32(&matrix.getattr("indices")?)?;
-    detached(matrix.py(), || {
-        Ok(Problem::builder(sparse(shape, layout, (starts, indices, values))?, targets))
-    })
+    detached(matrix.py(), || sparse(shape, layout, (starts, indices, values)))
 }
 
 fn sparse_layout(matrix: &Bound<PyAny>) -> PyResult<Layout> {

@@ -1,10 +1,10 @@
-//! Converts Python keyword arguments to a `Problem` and its `Settings`.
+//! Converts Python keyword arguments to a `Problem`, its `Settings` or a `Change`.
 
 use std::time::Duration;
 
 use descant::{
-    Algorithm, ClassWeights, Concave, Form, Layout, Loss, Method, Mode, Pinning, Predictor,
-    Problem, Sampling, Settings, Stepsizes, Ties,
+    Algorithm, Change, ClassWeights, Concave, Form, Layout, Loss, Method, Mode, NewRows, Penalty,
+    Pinning, Predictor, Problem, Sampling, Settings, Stepsizes, Ties,
 };
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -117,10 +117,40 @@ impl<'py> Options<'py> {
         apply!(builder, class_weights: self.take("class_weights", class_weights));
         apply!(builder, separate_targets: self.value("separate_targets"), penalised_ones: self.value("penalised_ones"));
         apply!(builder, weightless_classes: self.value("weightless_classes"));
-        if let Some(name) = self.0.keys().iter().next() {
-            return Err(PyTypeError::new_err(format!("there is no option {name:?}")));
-        }
+        self.check_used()?;
         detached(matrix.py(), || builder.build()).map_err(errors::of_solver)
+    }
+
+    pub fn change(self) -> PyResult<Change> {
+        let mut change = Change::default();
+        for (name, penalty) in
+            [("l1", Penalty::L1), ("l2", Penalty::L2), ("group_l2", Penalty::GroupL2)]
+        {
+            if let Some(weight) = self.value(name)? {
+                change = change.penalty(penalty, weight);
+            }
+        }
+        apply!(change, lower: self.value("lower"), upper: self.value("upper"));
+        apply!(change, bounds: self.take("bounds", bounds), groups: self.take("groups", arrays::usizes));
+        apply!(change, penalty_factors: self.take("penalty_factors", arrays::floats));
+        apply!(change, weights: self.take("weights", arrays::floats));
+        apply!(change, targets: self.take("targets", arrays::floats));
+        apply!(change, append_columns: self.take("columns", arrays::sparse_copy));
+        apply!(change, retire_rows: self.take("retire", arrays::usizes));
+        if let Some(matrix) = self.take("X", arrays::sparse_copy)? {
+            let mut rows =
+                NewRows::new(matrix, self.take("y", arrays::floats)?.unwrap_or_default());
+            apply!(rows, weights: self.take("new_weights", arrays::floats));
+            apply!(rows, offsets: self.take("new_offsets", arrays::floats));
+            apply!(rows, events: self.take("new_events", events));
+            change = change.append_rows(rows);
+        }
+        self.check_used().map(|()| change)
+    }
+
+    fn check_used(&self) -> PyResult<()> {
+        let unused = |name| Err(PyTypeError::new_err(format!("there is no option {name:?}")));
+        self.0.keys().iter().next().map_or(Ok(()), unused)
     }
 
     pub fn settings(&self) -> PyResult<Settings> {
@@ -166,6 +196,7 @@ impl<'py> Options<'py> {
         apply!(settings, smoothing: self.value("smoothing"), start: self.take("start", predictor));
         apply!(settings, coefficient_tol: self.value("coefficient_tol"), absolute_tol: self.value("absolute_tol"));
         apply!(settings, max_rounds: self.value("max_rounds"), reproducible: self.value("reproducible"));
+        apply!(settings, keep_workers: self.value("keep_workers"));
         Ok(settings)
     }
 }

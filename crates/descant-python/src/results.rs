@@ -27,6 +27,7 @@ pub fn snapshot<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py
     fields.set_item("stationarity", snapshot.stationarity)?;
     fields.set_item("epochs", snapshot.epochs)?;
     fields.set_item("updates", snapshot.updates)?;
+    fields.set_item("version", snapshot.version)?;
     fields.set_item("seconds", snapshot.elapsed.as_secs_f64())?;
     Ok(fields)
 }

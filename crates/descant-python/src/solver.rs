@@ -46,6 +46,15 @@ impl Solver {
         self.shared()?.snapshot().map(|snapshot| results::snapshot(py, &snapshot)).transpose()
     }
 
+    fn last_solution<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.shared()?.last_solution().map(|solution| results::solution(py, &solution)).transpose()
+    }
+
+    fn change(&self, py: Python, change: &Bound<PyDict>) -> PyResult<u64> {
+        let (run, change) = (self.shared()?, Options::new(change)?.change()?);
+        detached(py, || run.change(change)).map_err(errors::of_solver)
+    }
+
     fn progress(&self) -> PyResult<Vec<Point>> {
         let feed = self.shared()?.progress();
         Ok(feed

@@ -2,7 +2,7 @@
 //! each answer.
 //!
 //! State a [`Problem`], then either [`solve`] it or start a [`SharedSolver`], which any thread can
-//! watch, pause and stop. A [`Fitter`] adds several classes, paths and cross-validation.
+//! watch, pause, stop and give a [`Change`]. A [`Fitter`] adds several classes, paths and cross-validation.
 //!
 //! ```
 //! use descant::{Problem, Settings, SparseMatrix};
@@ -69,6 +69,7 @@ pub use fit::results::{Fit, HeldOut, Path, PathPoint};
 pub use fit::runners::Headway;
 pub use fit::structure::Structure;
 pub use formulation::form::Form;
+pub use handle::completion::Completion;
 pub use handle::snapshot::{Progress, Snapshot, Solution, WorkerReport};
 pub use handle::solver::{ProgressFeed, SharedSolver};
 pub use linalg::design::{Design, Element, SparseMatrix};
@@ -78,6 +79,7 @@ pub use parallel::placement::Pinning;
 pub use parallel::stages::StageReport;
 pub use parallel::topology::{Core, Topology};
 pub use problem::builder::ProblemBuilder;
+pub use problem::change::{Change, NewRows};
 pub use problem::classes::ClassWeights;
 pub use problem::datafit::custom::CustomLoss;
 pub use problem::datafit::losses::Loss;

@@ -1,22 +1,28 @@
 //! No thread outlives its handle. This is a program of its own so that it can count its threads.
 #![cfg(target_os = "linux")]
 
+use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::sync::Arc;
 use std::time::Duration;
 
 use descant::{
-    CustomPenalty, Error, Mode, Problem, ProblemBuilder, Settings, SharedSolver, SparseMatrix,
+    Change, CustomPenalty, Error, Mode, Problem, ProblemBuilder, Settings, SharedSolver,
+    SparseMatrix,
 };
 
-/// The kernel may list a joined thread for a moment longer, so this waits for the count to settle.
-fn assert_no_solver_threads() {
+fn solver_threads() -> BTreeSet<OsString> {
     let is_ours = |task: &std::fs::DirEntry| {
         std::fs::read_to_string(task.path().join("comm"))
             .is_ok_and(|name| name.starts_with("descant-"))
     };
-    let any_left =
-        || std::fs::read_dir("/proc/self/task").unwrap().flatten().any(|task| is_ours(&task));
-    assert!((0..5000).any(|_| !any_left() || {
+    let tasks = std::fs::read_dir("/proc/self/task").unwrap().flatten();
+    tasks.filter(is_ours).map(|task| task.file_name()).collect()
+}
+
+/// The kernel may list a joined thread for a moment longer, so this waits for the count to settle.
+fn assert_no_solver_threads() {
+    assert!((0..5000).any(|_| solver_threads().is_empty() || {
         std::thread::sleep(Duration::from_millis(1));
         false
     }));
@@ -48,8 +54,33 @@ fn endless(mode: Mode) -> Settings {
     Settings::default().mode(mode).threads(4).tol(0.0).max_epochs(1e12)
 }
 
+/// The tests take turns, since each counts the threads of the whole process.
+static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
+
+#[test]
+fn kept_workers_serve_every_version_and_others_end_with_each() {
+    let _turn = TURN.lock();
+    for keeps in [true, false] {
+        let settings = Settings::default().mode(Mode::Async).threads(3).keep_workers(keeps);
+        let solver = SharedSolver::start(builder().l1(1.0).build().unwrap(), settings).unwrap();
+        solver.wait().unwrap();
+        let first = solver_threads();
+        for _ in 0..3 {
+            solver.change(Change::default().retire_rows([0])).unwrap();
+            solver.wait().unwrap();
+            match keeps {
+                true => assert!(!first.is_empty() && solver_threads().is_superset(&first)),
+                false => assert_no_solver_threads(),
+            }
+        }
+        drop(solver);
+        assert_no_solver_threads();
+    }
+}
+
 #[test]
 fn neither_a_dropped_handle_nor_a_panic_leaves_a_thread_behind() {
+    let _turn = TURN.lock();
     for mode in [Mode::Async, Mode::Sync, Mode::Serial] {
         for is_paused in [false, true] {
             let problem =

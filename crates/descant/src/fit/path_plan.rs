@@ -55,7 +55,7 @@ impl PathPlan<'_> {
             objective.penalties.scales =
                 PerColumn::Each(column_scales(&design, &training, runner.pool));
         }
-        let problem = Problem { design, objective, preparation: Default::default() };
+        let problem = Problem::derived(design, objective);
         Prepared::new(problem, self.weights.len(), runner.config, runner.pool)
     }
 }

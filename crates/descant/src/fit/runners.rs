@@ -105,7 +105,7 @@ impl<'a, 'w> Runners<'a, 'w> {
         let alone = PoolState::new(1, WaitPolicy::Spin);
         let mut pool = Pool::new(&alone, control);
         pool.watch = Some(&watch);
-        let runner = Runner { config, pool: &pool, cores: Vec::new() };
+        let runner = Runner { config, pool: &pool };
         caught(|| tasks.into_iter().map(|task| job(task, &runner)).collect())?
     }
 
@@ -140,9 +140,7 @@ impl<'a, 'w> Runners<'a, 'w> {
         };
         let (control, config, work, open) = (&*control, &config, &work, &open);
         let lead_then_help = move |own_pool: &PoolState| {
-            let result = caught(|| {
-                work(&Runner { config, pool: &Pool::new(own_pool, control), cores: Vec::new() })
-            });
+            let result = caught(|| work(&Runner { config, pool: &Pool::new(own_pool, control) }));
             let result = result.and_then(|result| result).inspect_err(|_| control.stop());
             let smallest_open_pool = || {
                 open.iter()
@@ -221,19 +219,13 @@ pub(super) fn check_memory_for(problem: &Problem, config: &Config, tasks: usize)
 /// Independent runs scale better than the workers of one run, so threads go to runners first,
 /// unless the mode asks for workers.
 fn divide_threads(config: &Config, tasks: usize) -> (usize, Config, bool) {
-    let Settings { mode, threads, plain, tau, ref pinning, .. } = config.settings;
+    let Settings { mode, threads, ref pinning, .. } = config.settings;
     let threads = match mode {
         Mode::Auto if tasks > 1 => Topology::usable_threads().min(threads.unwrap_or(usize::MAX)),
         Mode::Serial => config.threads,
         _ => return (1, config.clone(), false),
     };
-    // Runs that must be reproducible, or that have explicit cores or τ, need a fixed number of
-    // workers.
-    let can_add_workers = matches!(pinning, Pinning::Compact | Pinning::None)
-        && !plain
-        && tau.is_none()
-        && !config.is_full_gradient;
-    if mode == Mode::Auto && can_add_workers {
+    if config.is_elastic() && *pinning != Pinning::Spread {
         return (threads.min(tasks * config.threads), config.clone(), true);
     }
     let runners = threads.min(tasks).max(1);

@@ -38,8 +38,9 @@ impl Formulation {
         Predictor { columns: penalties.columns, entries: entries.into(), intercepts, multipliers }
     }
 
-    /// The coefficients of `start` in the form's order and units, and its multipliers if they fit.
-    fn restate<'a>(&self, start: &'a Predictor) -> (Vec<f64>, Option<&'a [f64]>) {
+    /// The coefficients of `start` in the form's order and units, and its multipliers unless they
+    /// are too many. If they are too few, they belong to the first rows, and the others get 0.
+    fn restate(&self, start: &Predictor) -> (Vec<f64>, Option<Vec<f64>>) {
         let (penalties, given) = (&self.objective.penalties, start.coefficients());
         let scaled = |column: usize| {
             given[self.matrix.transform.stored(column)] * penalties.scales.get(column)
@@ -48,15 +49,24 @@ impl Formulation {
             start.intercepts.iter().zip(self.shifts(&start.entries)).map(|(c, shift)| c - shift);
         let x =
             (0..penalties.columns).map(scaled).chain(ones.take(penalties.intercepts())).collect();
-        let scores = self.objective.observed.len() * penalties.outputs;
-        (x, start.multipliers().filter(|all| all.len() == scores))
+        let (rows, outputs) = (self.objective.observed.len(), penalties.outputs);
+        let fits = |all: &&[f64]| {
+            (1..=rows * outputs).contains(&all.len()) && all.len().is_multiple_of(outputs)
+        };
+        let padded = |all: &[f64]| {
+            let of_output = |own: &[f64]| [own, &vec![0.0; rows - own.len()]].concat();
+            all.chunks(all.len() / outputs).flat_map(of_output).collect()
+        };
+        (x, start.multipliers().filter(fits).map(padded))
     }
 
     /// Evaluates `start` paired with its stored multipliers, which may give a smaller gap than
     /// deriving either side from the other.
     pub(crate) fn resume_pair(&self, start: &Predictor, team: &dyn Team) -> Option<Evaluation> {
         // A coupled datafit's gap holds only for slopes that it has made itself.
-        self.datafit.by_rows().filter(|_| start.multipliers.is_some() && !team.is_distributed())?;
+        self.datafit.by_rows()?;
+        let scores = self.objective.observed.len() * self.objective.penalties.outputs;
+        (start.multipliers()?.len() == scores && !team.is_distributed()).then_some(())?;
         let (mut x, multipliers) = self.restate(start);
         let slopes = Vec::from_iter(multipliers?.iter().map(|y| -y));
         let multipliers =
@@ -68,7 +78,8 @@ impl Formulation {
     /// The point that stands for `start`.
     pub(crate) fn resume(&self, start: &Predictor, team: &dyn Team) -> Start {
         let (x, multipliers) = self.restate(start);
-        let Start { point: values, slopes } = self.side.start(self, x, multipliers, team);
+        let Start { point: values, slopes } =
+            self.side.start(self, x, multipliers.as_deref(), team);
         let mut point = self.origin(team);
         for (i, value) in values.into_iter().enumerate().filter(|&(i, _)| self.squares[i] > 0.0) {
             point[i] = self.term(i).confine(value);

@@ -117,7 +117,7 @@ impl Compression {
             ..form.objective.clone()
         };
         let design = Design::of_dense((order, columns), Layout::Columns, values.into()).ok()?;
-        let problem = Problem { design, objective, preparation: Default::default() };
+        let problem = Problem::derived(design, objective);
         let form = Formulation::new(problem, &Primal, false, team).ok()?;
         let likely_rounding = factor.damping + f64::EPSILON * (*rows as f64).sqrt();
         let rounding_bound =

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use super::form::Formulation;
 use super::gradient_bounds::GradientBounds;
 use super::point::{Evaluation, Smoothing, Start};
-use super::screening::screened_gradient;
+use super::screening::{gradient_bounds_pay, screened_gradient};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::datafit::row_loss::RowLoss;
@@ -75,7 +75,7 @@ impl Formulation {
         }
         let _stage = team.enter(Stage::Gradient);
         let slopes = self.fit_intercept(&mut point, &mut image, team);
-        let mut bounds = GradientBounds::pay(self).then(|| self.gradient_bounds.lock());
+        let mut bounds = gradient_bounds_pay(self).then(|| self.gradient_bounds.lock());
         self.with_gradient(point, image, slopes, bounds.as_deref_mut(), team)
     }
 

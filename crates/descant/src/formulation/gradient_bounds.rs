@@ -4,7 +4,6 @@
 //! late rounds of a run, and from one point of a path to the next, so most columns of wide data
 //! need to be read only now and then.
 
-use super::form::Formulation;
 use crate::linalg::vector::{parallel_dot, parallel_sum};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
@@ -21,29 +20,18 @@ pub(crate) struct GradientBounds {
 }
 
 impl GradientBounds {
-    /// Whether skipping a column saves more than keeping its bound costs.
-    pub(super) fn pay(form: &Formulation) -> bool {
-        let (matrix, tuning) = (&form.matrix, tuning());
-        tuning.gradient_bounds
-            && form.least_l1 > 0.0
-            && form.blocks.is_none()
-            && form.terms.penalties().is_some()
-            && !matrix.data.is_row_major()
-            && matrix.nonzeros() > tuning.line_work * (2 * matrix.width() + matrix.height())
-    }
-
-    /// Moves the bounds to these slopes.
-    pub(super) fn widen(&mut self, form: &Formulation, slopes: &[f64], team: &dyn Team) {
+    /// Moves the bounds to these slopes. `squares` holds each ‖M_i‖².
+    pub(super) fn widen(&mut self, squares: &[f64], slopes: &[f64], team: &dyn Team) {
         let earlier = std::mem::replace(&mut self.slopes, team.copy(slopes));
         if earlier.is_empty() {
-            self.bounds = team.tabulate(form.matrix.width(), |_| f64::INFINITY);
+            self.bounds = team.tabulate(squares.len(), |_| f64::INFINITY);
             return;
         }
         let distance =
             parallel_sum(slopes.len(), team, |j| (slopes[j] - earlier[j]).powi(2)).sqrt();
         let rounding =
             slopes.len() as f64 * f64::EPSILON * parallel_dot(slopes, slopes, team).sqrt();
-        let (reach, squares) = (distance + rounding, form.squares.as_slice());
+        let reach = distance + rounding;
         team.update(&mut self.bounds, |i, bound| *bound += reach * squares[i].sqrt());
     }
 

@@ -69,7 +69,7 @@ impl RowSpace {
         let PenaltyTable { l2, intercept, outputs, .. } = *penalties;
         let penalties = PenaltyTable { l2, intercept, outputs, ..PenaltyTable::new(rows) };
         let objective = Objective { penalties, ..stated.clone() };
-        let problem = Problem { design, objective, preparation: Default::default() };
+        let problem = Problem::derived(design, objective);
         Some((Self { factor, means }, problem))
     }
 

@@ -6,6 +6,17 @@ use crate::linalg::vector::gathered;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
+/// Whether skipping a column saves more than keeping its bound costs.
+pub(super) fn gradient_bounds_pay(form: &Formulation) -> bool {
+    let (matrix, tuning) = (&form.matrix, tuning());
+    tuning.gradient_bounds
+        && form.least_l1 > 0.0
+        && form.blocks.is_none()
+        && form.terms.penalties().is_some()
+        && !matrix.data.is_row_major()
+        && matrix.nonzeros() > tuning.line_work * (2 * matrix.width() + matrix.height())
+}
+
 /// factor_i/‖M_i‖₁ for each column i. By Hölder's inequality, a zero coefficient stays at 0 while
 /// ‖slopes‖∞ is below l1 times this.
 pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Vec<f32>> {
@@ -33,7 +44,7 @@ pub(super) fn screened_gradient(
     let (listed, gradient) = match bounds {
         None => unscreened_products(form, point, slopes, |_| true, team),
         Some(bounds) => {
-            bounds.widen(form, slopes, team);
+            bounds.widen(&form.squares, slopes, team);
             let (known, penalties) = (&*bounds, &form.objective.penalties);
             let may_move = |i: usize| {
                 !known.is_below(i, form.least_l1 * penalties.factor(i)) | (point[i] != 0.0)

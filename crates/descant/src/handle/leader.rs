@@ -1,47 +1,86 @@
-//! The leader thread, which starts the monitor and the workers, runs the solver, and joins them.
+//! The leader thread, which starts the monitor and the workers, solves each version of the problem,
+//! and joins them.
 
-use std::thread::{Builder, Scope};
+use std::sync::Arc;
 
-use super::monitor;
-use super::runner::{caught, with_runner};
+use super::monitor::Monitor;
+use super::runner::{Runner, caught, with_runner};
+use super::service::{Job, Service};
 use super::shared_state::SharedState;
 use super::snapshot::Solution;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::parallel::placement::Placement;
+use crate::parallel::tenancy::Tenancy;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
-use crate::solver::track::Track;
 
-pub(super) fn lead(problem: Problem, config: &Config, placement: Placement, shared: &SharedState) {
-    let result = caught(|| {
-        std::thread::scope(|scope| run(scope, problem, config, &placement.cores, shared))
-    });
-    drop(placement);
-    shared.end(result.and_then(|result| result));
+/// A leader's threads.
+pub(super) struct Crew {
+    /// Its `threads` are all that any version gets.
+    pub config: Config,
+    pub placement: Placement,
+    /// The number of threads that the process can run at once.
+    pub cores: usize,
 }
 
-fn run<'scope>(
-    scope: &'scope Scope<'scope, '_>,
-    problem: Problem,
-    config: &'scope Config,
-    cores: &[usize],
-    shared: &'scope SharedState,
-) -> Result<Solution> {
-    let settings = &config.settings;
-    // Dropping `shutdown` ends the monitor, including on an early return or a panic.
-    let (shutdown, shutdown_receiver) = crossbeam::channel::bounded(0);
-    let watch = move || {
-        caught(|| monitor::watch(shared, settings, &shutdown_receiver))
-            .inspect_err(|_| shared.control.stop())
-    };
-    let monitor = Builder::new()
-        .name("descant-monitor".into())
-        .spawn_scoped(scope, watch)
-        .map_err(Error::from_spawn)?;
-    let solution = with_runner(config, cores, None, &shared.control, |runner| {
-        runner.solve(&mut Track::single(problem, config, runner.pool)?, None, shared, shared)
+/// A run with its result, which is not yet published.
+type Ended = (Arc<SharedState>, Result<Solution>);
+
+pub(super) fn lead(service: &Service, crew: Crew) {
+    let Crew { config, placement, .. } = &crew;
+    let last = caught(|| {
+        std::thread::scope(|scope| {
+            // The monitor starts first, since it would inherit the leader's pin.
+            let monitor = Monitor::start(scope)?;
+            let last =
+                with_runner(config, &placement.cores, None, &service.mailbox.control, |runner| {
+                    Ok(serve(service, &crew, runner, &monitor))
+                });
+            monitor.join();
+            last
+        })
     });
-    drop(shutdown);
-    monitor.join().map_err(|panic| Error::from_panic(&*panic))??;
-    solution
+    drop(crew);
+    match last.and_then(|last| last) {
+        Ok(last) => last.into_iter().for_each(|(run, result)| service.end(&run, result)),
+        Err(error) => service.abandon(&error),
+    }
+}
+
+/// Solves versions until the leader may go. The last result is returned, so that it is published
+/// only when the other threads have ended.
+fn serve(service: &Service, crew: &Crew, runner: &Runner, monitor: &Monitor) -> Option<Ended> {
+    while let Some(job) = service.mailbox.take() {
+        service.begin(&job);
+        let run = job.run.clone();
+        let result = monitor.watching(&run, &job.config.settings.clone(), || {
+            caught(|| solve(job, service, crew, runner))?
+        });
+        runner.pool.rent(None);
+        if !crew.config.settings.keeps_workers && service.mailbox.release_leader() {
+            return Some((run, result));
+        }
+        service.end(&run, result);
+    }
+    None
+}
+
+fn solve(job: Job, service: &Service, crew: &Crew, runner: &Runner) -> Result<Solution> {
+    let Job { version, problem, config, lineage, run } = job;
+    if version > 0 {
+        // A paused solver's snapshots must stay as they are.
+        run.control.should_continue();
+    }
+    let config = &config.narrowed(crew.config.threads);
+    let (pool, mut succession) = (runner.pool, service.succession.lock());
+    pool.stages.take();
+    pool.rent(Some(Tenancy::new(config.demand(), crew.cores, &crew.placement)));
+    let (objective, specification) = (problem.objective.clone(), problem.specification.clone());
+    let weights = objective.penalties.weights();
+    let mut track = succession.track_for(problem, lineage, config, pool)?;
+    let design = track.form().matrix.data.design.clone();
+    service.adopt(version, Problem { specification, ..Problem::derived(design, objective) });
+    let solution = Runner { config, pool }.solve(&mut track, Some(weights), &run, &*run)?;
+    succession.keep(track, solution.predictor().clone());
+    Ok(solution)
 }

@@ -1,11 +1,15 @@
 //! The monitor thread. It certifies copies of the iterate while the workers run, keeps the time
 //! limit, and in async mode ends the phase once a copy meets the tolerance.
 
+use std::sync::Arc;
+use std::thread::{Builder, Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam::channel::{Receiver, RecvTimeoutError};
+use crossbeam::channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
+use super::runner::caught;
 use super::shared_state::SharedState;
+use crate::error::{Error, Result};
 use crate::parallel::team::Alone;
 use crate::solver::limits::Limits;
 use crate::solver::observer::{IterateView, Observer};
@@ -26,8 +30,52 @@ const REPORTING: Cadence = Cadence { min_interval: Duration::from_millis(100), c
 /// core.
 const DECIDING: Cadence = Cadence { min_interval: Duration::from_millis(2), cost_multiple: 9 };
 
+/// A run to watch, until the sender of the channel is dropped.
+type Order = (Arc<SharedState>, Settings, Receiver<()>);
+
+/// The leader's handle on the monitor thread, which watches one run after another.
+pub(super) struct Monitor<'scope> {
+    orders: Sender<Order>,
+    /// One for each order, once it is carried out.
+    reports: Receiver<Result<()>>,
+    thread: ScopedJoinHandle<'scope, ()>,
+}
+
+impl<'scope> Monitor<'scope> {
+    pub(super) fn start(scope: &'scope Scope<'scope, '_>) -> Result<Self> {
+        let ((orders, inbox), (outbox, reports)) = (bounded::<Order>(1), bounded(1));
+        let serve = move || {
+            for (shared, settings, shutdown) in inbox {
+                let report = caught(|| watch(&shared, &settings, &shutdown));
+                _ = outbox.send(report.inspect_err(|_| shared.control.stop()));
+            }
+        };
+        let thread = Builder::new().name("descant-monitor".into()).spawn_scoped(scope, serve);
+        Ok(Self { orders, reports, thread: thread.map_err(Error::from_spawn)? })
+    }
+
+    /// Watches a run while the calling thread does its `work`. A panic of the monitor fails the run.
+    pub(super) fn watching<T>(
+        &self,
+        shared: &Arc<SharedState>,
+        settings: &Settings,
+        work: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let (shutdown, receiver) = bounded(0);
+        _ = self.orders.send((shared.clone(), settings.clone(), receiver));
+        let result = work();
+        drop(shutdown);
+        self.reports.recv().unwrap_or(Ok(())).and(result)
+    }
+
+    pub(super) fn join(self) {
+        drop(self.orders);
+        _ = self.thread.join();
+    }
+}
+
 /// Runs until the sender of `shutdown` is dropped.
-pub(super) fn watch(shared: &SharedState, settings: &Settings, shutdown: &Receiver<()>) {
+fn watch(shared: &SharedState, settings: &Settings, shutdown: &Receiver<()>) {
     let is_async = settings.mode == Mode::Async;
     let cadence = if is_async && settings.plain { DECIDING } else { REPORTING };
     let (limits, mut interval) = (Limits::new(settings), cadence.min_interval);

@@ -9,7 +9,7 @@ use crate::duality::separation::separating_columns;
 use crate::engine::stats::{Counts, Probes, WorkerStats};
 use crate::error::{Error, Result};
 use crate::parallel::control::Control;
-use crate::parallel::placement::{Pinning, Placement, pin};
+use crate::parallel::placement::{Pinning, Placement};
 use crate::parallel::pool::{Pool, PoolState};
 use crate::parallel::signal::WaitPolicy;
 use crate::parallel::team::{Ranks, Team};
@@ -24,8 +24,6 @@ use crate::solver::track::Track;
 pub(crate) struct Runner<'a> {
     pub config: &'a Config,
     pub pool: &'a Pool<'a>,
-    /// Where each worker is pinned.
-    pub cores: Vec<Option<usize>>,
 }
 
 /// Whether the run has a single worker and default pinning. That worker is left unpinned, so that
@@ -74,11 +72,8 @@ pub(crate) fn with_runner<T>(
         let workers: Vec<_> =
             (1..config.threads).map(spawn).collect::<Result<_, _>>().map_err(Error::from_spawn)?;
         // New threads inherit the affinity of their parent, so nobody is pinned until all have started.
-        let pinned = match cores {
-            [] => vec![None; config.threads],
-            _ => (&pool as &dyn Team).map(&cores[..config.threads], |&core| pin(core)),
-        };
-        let result = caught(|| job(&Runner { config, pool: &pool, cores: pinned }));
+        pool.pin(cores);
+        let result = caught(|| job(&Runner { config, pool: &pool }));
         drop(pool);
         // Join explicitly: a scope waits for its threads' closures to return, but not for the
         // threads to exit.
@@ -110,20 +105,24 @@ impl Runner<'_> {
             dependent_columns,
             algorithms,
         } = result;
-        let report = |(stats, &core): (&WorkerStats, &Option<usize>)| {
+        let report = |(worker, stats): (usize, &WorkerStats)| {
             let Counts { updates, zero_steps, nonzeros, failed_swaps, .. } = stats.counts;
-            WorkerReport { core, updates, zero_steps, nonzeros, failed_swaps }
+            WorkerReport {
+                core: self.pool.core_of(worker),
+                updates,
+                zero_steps,
+                nonzeros,
+                failed_swaps,
+            }
         };
-        let last = Snapshot::new(&incumbent, epochs, updates, shared.began.elapsed());
+        let has_worked = worker_stats.iter().rposition(|stats| stats.counts.updates > 0);
+        let workers = self.pool.size().max(has_worked.map_or(0, |last| last + 1));
+        let last =
+            Snapshot::new(&incumbent, shared.version(), epochs, updates, shared.began.elapsed());
         Ok(Solution {
             status,
             form: self.config.side.form(),
-            workers: worker_stats
-                .iter()
-                .zip(self.cores.iter().chain(std::iter::repeat(&None)))
-                .take(self.pool.size())
-                .map(report)
-                .collect(),
+            workers: worker_stats.iter().take(workers).enumerate().map(report).collect(),
             algorithms: Algorithm::distinct(algorithms),
             update_time,
             rollbacks,

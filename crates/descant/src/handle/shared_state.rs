@@ -2,7 +2,8 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Condvar, PoisonError};
+use std::sync::{Arc, Condvar, PoisonError};
+use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
@@ -18,7 +19,7 @@ use crate::solver::observer::{IterateView, Observer};
 const MAX_TRACE_LEN: usize = 1 << 14;
 
 pub(crate) struct SharedState {
-    pub control: Control,
+    pub control: Arc<Control>,
     pub began: Instant,
     view: Mutex<Option<IterateView>>,
     /// Set when the monitor wants a copy of the iterate. Relaxed ordering suffices: it is only a
@@ -30,6 +31,8 @@ pub(crate) struct SharedState {
 
 #[derive(Default)]
 struct Published {
+    /// The version of the problem that the run solves.
+    version: u64,
     incumbent: Option<Incumbent>,
     snapshot: Option<Snapshot>,
     trace: Vec<Progress>,
@@ -40,18 +43,33 @@ struct Published {
     is_closed: bool,
     subscribers: Vec<Sender<Progress>>,
     result: Option<Result<Solution>>,
+    /// The tasks that await the result.
+    wakers: Vec<Waker>,
 }
 
 impl SharedState {
     pub(crate) fn new() -> Self {
+        Self::under(Arc::default())
+    }
+
+    /// The state of one of several runs that have the same control.
+    pub(super) fn under(control: Arc<Control>) -> Self {
         Self {
-            control: Control::default(),
+            control,
             began: Instant::now(),
             view: Mutex::default(),
             wants_view: AtomicBool::new(false),
             published: Mutex::default(),
             ended: Condvar::new(),
         }
+    }
+
+    pub(super) fn version(&self) -> u64 {
+        self.published.lock().version
+    }
+
+    pub(super) fn set_version(&self, version: u64) {
+        self.published.lock().version = version;
     }
 
     pub(crate) fn snapshot(&self) -> Option<Snapshot> {
@@ -116,8 +134,21 @@ impl SharedState {
         published.result = Some(result);
         published.subscribers.clear();
         self.ended.notify_all();
+        let wakers = std::mem::take(&mut published.wakers);
         drop(published);
         self.control.finish();
+        wakers.into_iter().for_each(Waker::wake);
+    }
+
+    /// The result, or else has `waker` woken when there is one.
+    pub(super) fn poll(&self, waker: &Waker) -> Poll<Result<Solution>> {
+        let mut published = self.published.lock();
+        if published.result.is_none()
+            && !published.wakers.iter().any(|known| known.will_wake(waker))
+        {
+            published.wakers.push(waker.clone());
+        }
+        published.result.clone().map_or(Poll::Pending, Poll::Ready)
     }
 
     pub(super) fn wait(&self, timeout: Duration) -> Option<Result<Solution>> {
@@ -145,7 +176,7 @@ impl Published {
         let gap = incumbent.gap_of(&certificate);
         let progress =
             Progress { elapsed, epochs, updates, objective: certificate.objective, gap, nonzeros };
-        self.snapshot = Some(Snapshot::new(incumbent, epochs, updates, elapsed));
+        self.snapshot = Some(Snapshot::new(incumbent, self.version, epochs, updates, elapsed));
         if self.points.is_multiple_of(1 << self.halvings) {
             self.record(progress);
         }

@@ -48,13 +48,22 @@ pub struct Snapshot {
     pub epochs: f64,
     /// The run's updates.
     pub updates: u64,
-    /// The time from the start to this snapshot.
+    /// The time from the start, or from the change that led to the run, to this snapshot.
     pub elapsed: Duration,
+    /// The version of the problem that it belongs to: 0, or a number that
+    /// [`SharedSolver::change`](crate::SharedSolver::change) has returned.
+    pub version: u64,
     pub(super) answer: Predictor,
 }
 
 impl Snapshot {
-    pub(super) fn new(incumbent: &Incumbent, epochs: f64, updates: u64, elapsed: Duration) -> Self {
+    pub(super) fn new(
+        incumbent: &Incumbent,
+        version: u64,
+        epochs: f64,
+        updates: u64,
+        elapsed: Duration,
+    ) -> Self {
         let (objective, answer) =
             (incumbent.best.certificate.objective, incumbent.best.answer.clone());
         Self {
@@ -65,6 +74,7 @@ impl Snapshot {
             epochs,
             updates,
             elapsed,
+            version,
             answer,
         }
     }

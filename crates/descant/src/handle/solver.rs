@@ -6,19 +6,23 @@ use std::time::Duration;
 
 use crossbeam::channel::Receiver;
 
-use super::leader;
+use super::completion::Completion;
+use super::leader::{self, Crew};
 use super::runner;
-use super::shared_state::SharedState;
+use super::service::Service;
 use super::snapshot::{Progress, Snapshot, Solution};
 use crate::error::{Error, Result, require};
 use crate::formulation::form::Form;
 use crate::parallel::lock::Mutex;
+use crate::parallel::topology::Topology;
+use crate::problem::change::Change;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::memory::check_memory;
 use crate::solver::settings::Settings;
 
-/// A running solver. Clones share the run; dropping the last stops it and joins every thread.
+/// A solver in the background, which solves a problem and then each [`change`](Self::change) of it.
+/// Clones share it; dropping the last stops it and joins every thread.
 ///
 /// ```
 /// use descant::{Mode, Problem, Settings, SharedSolver, SparseMatrix, Status};
@@ -43,8 +47,9 @@ pub struct SharedSolver {
 }
 
 struct Owner {
-    shared: Arc<SharedState>,
-    form: Form,
+    service: Arc<Service>,
+    /// Those of later versions, which have no start. A change holds the lock, so changes take turns.
+    settings: Mutex<Settings>,
     /// The leader joins all other threads before it ends.
     leader: Mutex<Option<JoinHandle<()>>>,
 }
@@ -57,58 +62,100 @@ impl SharedSolver {
     /// [`Error::InvalidSettings`]; [`Error::InvalidProblem`] for more than two classes;
     /// [`Error::OutOfMemory`]; or [`Error::Thread`] if no thread can be started.
     pub fn start(problem: Problem, settings: Settings) -> Result<Self> {
-        require!(
-            problem.objective.runs() == 1,
-            InvalidProblem,
-            "there are {} classes, but one run tells two apart; a Fitter takes each against the rest",
-            problem.classes().len()
-        );
-        let shared = Arc::new(SharedState::new());
-        let config = Config::new(settings, &problem)?;
-        check_memory(&problem, 1, config.threads)?;
-        let placement = runner::place(&config, 1)?;
-        let form = config.side.form();
-        let leader_shared = shared.clone();
-        let leader = std::thread::Builder::new()
-            .name("descant-0".into())
-            .spawn(move || leader::lead(problem, &config, placement, &leader_shared))
-            .map_err(Error::from_spawn)?;
-        Ok(Self { owner: Arc::new(Owner { shared, form, leader: Mutex::new(Some(leader)) }) })
+        let config = configure(&problem, settings.clone())?;
+        let owner = Owner {
+            service: Arc::new(Service::new(problem, config.clone())),
+            settings: Mutex::new(Settings { start: None, ..settings }),
+            leader: Mutex::default(),
+        };
+        *owner.leader.lock() = Some(owner.launch(config)?);
+        Ok(Self { owner: Arc::new(owner) })
+    }
+
+    /// Changes the problem and solves it again, from the last answer. Returns the number of the new
+    /// version, which its snapshots carry.
+    ///
+    /// A run that is under way goes on to its end, unless you [`stop`](Self::stop) it first. Changes that
+    /// arrive meanwhile add up, and only the last of their versions is solved. Each run has the settings'
+    /// limits to itself. This call blocks while it checks the change and copies a matrix that changes.
+    ///
+    /// ```
+    /// use descant::{Change, NewRows, Penalty, Problem, Settings, SharedSolver, SparseMatrix};
+    ///
+    /// let problem = Problem::builder(SparseMatrix::eye(1), [3.0]).l1(1.0).build()?;
+    /// let solver = SharedSolver::start(problem, Settings::default().keep_workers(true))?;
+    /// assert_eq!(solver.wait()?.coefficients(), [2.0]);
+    ///
+    /// let row = NewRows::new(SparseMatrix::eye(1), [7.0]);
+    /// let version = solver.change(Change::default().append_rows(row).penalty(Penalty::L1, 2.0))?;
+    /// let solution = solver.wait()?;
+    /// assert!(solution.version == version && (solution.coefficients()[0] - 4.0).abs() < 1e-9);
+    /// # Ok::<(), descant::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Problem::changed`], and of [`start`](Self::start) for the changed problem. The solver
+    /// is then just as it was. A fault that shows only while solving comes from [`wait`](Self::wait),
+    /// and a further change can mend it.
+    pub fn change(&self, change: Change) -> Result<u64> {
+        let Owner { service, settings, leader } = &*self.owner;
+        let settings = settings.lock();
+        let (problem, lineage) = service.problem()?.succeeded(change, settings.threads)?;
+        let config = configure(&problem, settings.clone())?;
+        let mut leader = leader.lock();
+        let (version, needs_leader) = service.post(problem, config.clone(), lineage);
+        if needs_leader {
+            join(&mut leader);
+            *leader = self.owner.launch(config).inspect_err(|error| service.abandon(error)).ok();
+        }
+        Ok(version)
     }
 
     /// The best certified point so far, with its objective and gap, or `None` until the starting
     /// point has been evaluated. The workers' iterate may be well ahead of it, even when paused;
-    /// stopping certifies that iterate. This call never blocks a worker.
+    /// stopping certifies that iterate. After a change it belongs to an earlier
+    /// [`version`](Snapshot::version) until the new one has a point. This call never blocks a worker.
     pub fn snapshot(&self) -> Option<Snapshot> {
-        self.owner.shared.snapshot()
+        self.owner.service.snapshot()
     }
 
-    /// The form that is being solved; never [`Form::Auto`].
+    /// The solution of the last run that ended without an error, which is the answer to serve while a
+    /// later version is solved. This call neither waits for a run nor blocks a worker.
+    pub fn last_solution(&self) -> Option<Arc<Solution>> {
+        self.owner.service.solution()
+    }
+
+    /// The form in which the newest version is solved; never [`Form::Auto`].
     pub fn form(&self) -> Form {
-        self.owner.form
+        self.owner.service.newest().form
     }
 
-    /// Every point certified so far and from now on, ending with the run.
+    /// Every point of the newest version's run, so far and from now on, ending with that run.
     pub fn progress(&self) -> ProgressFeed {
-        ProgressFeed(self.owner.shared.subscribe())
+        ProgressFeed(self.owner.service.newest().run.subscribe())
     }
 
-    /// Returns once no worker is updating. Snapshots then stay as they are until [`resume`](Self::resume).
+    /// Returns once no worker is updating. Snapshots then stay as they are until [`resume`](Self::resume),
+    /// and a change is accepted but not solved.
     pub fn pause(&self) {
-        self.owner.shared.control.pause();
+        self.owner.service.mailbox.control.pause();
     }
 
     /// Undoes [`pause`](Self::pause).
     pub fn resume(&self) {
-        self.owner.shared.control.resume();
+        self.owner.service.mailbox.control.resume();
     }
 
-    /// Asks the run to end soon, paused or not, with the best point so far.
+    /// Asks the run to end soon, paused or not, with the best point so far. So does that of a change
+    /// that is waiting. A later change is solved as usual.
     pub fn stop(&self) {
-        self.owner.shared.control.stop();
+        self.owner.service.mailbox.stop();
     }
 
-    /// Blocks until the run has ended and its threads are gone. Any clone may wait, any number of times.
+    /// Blocks until the newest version's run has ended, and its threads are gone unless they are
+    /// [kept](Settings::keep_workers). Any clone may wait, any number of times. The solution is that of a
+    /// later version if a change came before the run began.
     ///
     /// # Errors
     ///
@@ -123,7 +170,20 @@ impl SharedSolver {
 
     /// As [`wait`](Self::wait), but gives `None` if the run is still going after `timeout`.
     pub fn wait_timeout(&self, timeout: Duration) -> Option<Result<Solution>> {
-        self.owner.shared.wait(timeout).inspect(|_| self.owner.join())
+        let Owner { service, leader, .. } = &*self.owner;
+        let run = service.newest().run;
+        run.wait(timeout).inspect(|_| {
+            // The lock is held while joining, so that no other caller returns before the threads end.
+            let mut leader = leader.lock();
+            if !service.mailbox.has_leader() {
+                join(&mut leader);
+            }
+        })
+    }
+
+    /// As [`wait`](Self::wait), as a future that any runtime can await.
+    pub fn completion(&self) -> Completion {
+        Completion { run: self.owner.service.newest().run, _solver: self.owner.clone() }
     }
 }
 
@@ -133,19 +193,46 @@ impl std::fmt::Debug for SharedSolver {
     }
 }
 
+/// The settings of a problem's run, if it can have one.
+fn configure(problem: &Problem, settings: Settings) -> Result<Config> {
+    require!(
+        problem.objective.runs() == 1,
+        InvalidProblem,
+        "there are {} classes, but one run tells two apart; a Fitter takes each against the rest",
+        problem.classes().len()
+    );
+    let config = Config::new(settings, problem)?;
+    check_memory(problem, 1, config.threads)?;
+    Ok(config)
+}
+
+/// Waits for a leader that is ending. That may be the calling thread, inside a waker.
+fn join(leader: &mut Option<JoinHandle<()>>) {
+    let is_other = |leader: &JoinHandle<()>| leader.thread().id() != std::thread::current().id();
+    // The leader catches every panic and posts it as a result.
+    leader.take().filter(is_other).map(JoinHandle::join);
+}
+
 impl Owner {
-    fn join(&self) {
-        // The lock is held while joining, so that no other caller returns before the threads end.
-        let mut leader = self.leader.lock();
-        // The leader catches every panic and posts it as the result.
-        leader.take().map(JoinHandle::join);
+    /// Starts a leader. The cores are chosen here, since a pinned thread sees only its own.
+    fn launch(&self, mut config: Config) -> Result<JoinHandle<()>> {
+        let may_grow = config.settings.keeps_workers && config.is_elastic();
+        let cores = if config.threads > 1 || may_grow { Topology::usable_threads() } else { 1 };
+        if may_grow {
+            config.threads = config.settings.threads.map_or(cores, |threads| threads.min(cores));
+            config.concurrency = config.threads;
+        }
+        let (crew, service) =
+            (Crew { placement: runner::place(&config, 1)?, config, cores }, self.service.clone());
+        let builder = std::thread::Builder::new().name("descant-0".into());
+        builder.spawn(move || leader::lead(&service, crew)).map_err(Error::from_spawn)
     }
 }
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.shared.control.stop();
-        self.join();
+        self.service.mailbox.close();
+        join(&mut self.leader.lock());
     }
 }
 

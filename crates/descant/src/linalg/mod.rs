@@ -12,6 +12,7 @@ pub(crate) mod degrees;
 pub(crate) mod dense;
 pub(crate) mod design;
 pub(crate) mod downdate;
+pub(crate) mod edit;
 pub(crate) mod elementary;
 pub(crate) mod genotypes;
 pub(crate) mod gram;

@@ -83,7 +83,15 @@ impl Control {
         drop(self.change(|requests| requests.end_phase = false));
     }
 
-    /// Marks the leader as idle for good, so that `pause` no longer waits for it.
+    /// Begins another run, which may be stopped from the start. A pause stays in force.
+    pub(super) fn restart(&self, is_stopped: bool) {
+        let stop = is_stopped.then_some(Stop::Requested);
+        drop(self.change(|requests| {
+            *requests = Requests { pause: requests.pause, stop, ..Requests::default() }
+        }));
+    }
+
+    /// Marks the leader as idle until a restart, so that `pause` no longer waits for it.
     pub(crate) fn finish(&self) {
         drop(self.change(|requests| requests.is_idle = true));
     }

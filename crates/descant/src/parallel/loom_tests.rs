@@ -1,14 +1,15 @@
-//! The hand-over, pause and stop protocols under every interleaving that loom explores. An
+//! The hand-over, pause, stop and mailbox protocols under every interleaving that loom explores. An
 //! `UnsafeCell` stands for the iterate: loom fails any access that a protocol leaves unordered.
 #![allow(unsafe_code)]
 
 use std::sync::Arc;
 
 use loom::cell::UnsafeCell;
-use loom::thread;
+use loom::thread::{self, JoinHandle};
 
 use super::barrier::Barrier;
 use super::control::Control;
+use super::mailbox::Mailbox;
 use super::milestones::Milestones;
 use super::pool::{Pool, PoolState};
 use super::signal::WaitPolicy;
@@ -163,5 +164,71 @@ fn milestones_order_each_message_with_its_reader_and_with_the_next_on_its_side()
             }
         }
         solver.join().unwrap();
+    });
+}
+
+/// Adds a job to any that is waiting, and starts a leader if asked. A leader adds its jobs to `done`,
+/// so loom fails if two leaders overlap.
+fn post(mailbox: &Arc<Mailbox<usize>>, done: &Arc<Counter>, job: usize) -> Option<JoinHandle<()>> {
+    let (mailbox, done) = (mailbox.clone(), done.clone());
+    mailbox.post(|waiting| waiting.unwrap_or(0) + job).then(|| {
+        thread::spawn(move || {
+            while let Some(job) = mailbox.take() {
+                done.add(job);
+                if mailbox.release_leader() {
+                    break;
+                }
+            }
+        })
+    })
+}
+
+#[test]
+fn every_posted_job_is_done_once_and_by_one_leader_at_a_time() {
+    check(3, || {
+        let (mailbox, done) = (Arc::new(Mailbox::new()), Arc::new(Counter(UnsafeCell::new(0))));
+        let leaders = [1, 10, 100].map(|job| post(&mailbox, &done, job));
+        leaders.into_iter().flatten().for_each(|leader| leader.join().unwrap());
+        assert_eq!(done.add(0), 111);
+    });
+}
+
+#[test]
+fn a_stop_reaches_the_job_before_it_but_not_the_job_after_it() {
+    check(3, || {
+        let mailbox = Arc::new(Mailbox::new());
+        let for_leader = mailbox.clone();
+        mailbox.post(|_| "before");
+        let leader = thread::spawn(move || {
+            while for_leader.take() == Some("before") {
+                // This job lasts until it is stopped.
+                while for_leader.control.should_continue() {
+                    thread::yield_now();
+                }
+            }
+            assert!(!for_leader.control.is_stopped());
+        });
+        mailbox.stop();
+        mailbox.post(|_| "after");
+        leader.join().unwrap();
+    });
+}
+
+#[test]
+fn closing_the_mailbox_ends_a_leader_that_is_paused_or_waiting() {
+    check(3, || {
+        let mailbox = Arc::new(Mailbox::new());
+        let for_leader = mailbox.clone();
+        mailbox.post(|_| ());
+        let leader = thread::spawn(move || {
+            while for_leader.take().is_some() {
+                for_leader.control.should_continue();
+                for_leader.control.finish();
+            }
+        });
+        mailbox.control.pause();
+        mailbox.post(|_| ());
+        mailbox.close();
+        leader.join().unwrap();
     });
 }

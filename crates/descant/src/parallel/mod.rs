@@ -8,6 +8,7 @@ pub(crate) mod lock;
 #[cfg(all(test, feature = "loom-tests"))]
 mod loom_tests;
 pub(crate) mod machine_model;
+pub(crate) mod mailbox;
 pub(crate) mod milestones;
 pub(crate) mod pages;
 pub(crate) mod placement;
@@ -19,4 +20,5 @@ pub(crate) mod signal;
 pub(crate) mod spares;
 pub(crate) mod stages;
 pub(crate) mod team;
+pub(crate) mod tenancy;
 pub(crate) mod topology;

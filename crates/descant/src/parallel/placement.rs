@@ -34,6 +34,8 @@ pub enum Pinning {
 pub(crate) struct Placement {
     /// The core of each worker; empty if the workers are not pinned.
     pub cores: Vec<usize>,
+    /// All usable cores from first choice to last, if the workers may move among them.
+    pub order: Vec<usize>,
     claims: Vec<Claim>,
 }
 
@@ -55,7 +57,10 @@ impl Placement {
         } else if !may_choose(&topology, workers, are_claims_hidden()) {
             return Ok(Self::default());
         }
-        Ok(Self::choose(&preference(&topology, pinning), workers, claim))
+        let order = preference(&topology, pinning);
+        let chosen = Self::choose(&order, workers, claim);
+        let may_move = !chosen.cores.is_empty() && !matches!(pinning, Pinning::Cores(_));
+        Ok(Self { order: if may_move { order } else { Vec::new() }, ..chosen })
     }
 
     /// Takes the cores that the fewest other solvers use, in order of preference.

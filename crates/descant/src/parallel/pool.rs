@@ -4,6 +4,7 @@
 //! workers for a core.
 
 use std::any::Any;
+use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::time::{Duration, Instant};
 
@@ -11,6 +12,7 @@ use crossbeam::utils::CachePadded;
 
 use super::control::Control;
 use super::machine_model::{Simulated, nanoseconds};
+use super::placement::pin;
 use super::primitives::Mutex;
 use super::primitives::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::primitives::atomic::{AtomicU64, AtomicUsize};
@@ -18,6 +20,7 @@ use super::signal::{Signal, WaitPolicy};
 use super::spares::Spares;
 use super::stages::{Predicted, StageClock};
 use super::team::{Ranks, Team};
+use super::tenancy::Tenancy;
 
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
 
@@ -61,7 +64,11 @@ pub(crate) struct Pool<'a> {
     pub ranks: Option<&'a dyn Ranks>,
     /// A callback that the leader runs between phases, for a run that has no monitor thread.
     pub watch: Option<&'a dyn Fn()>,
-    size: std::cell::Cell<usize>,
+    size: Cell<usize>,
+    /// Limits the size to a share of the process's cores.
+    tenancy: RefCell<Option<Tenancy>>,
+    /// The core of each worker that has been pinned, and whether that succeeded.
+    pins: RefCell<Vec<(usize, bool)>>,
     /// How many of the workers can run at the same moment.
     pub cores: usize,
     /// In a simulated run the workers have no threads, and the leader runs their jobs in turn.
@@ -148,6 +155,8 @@ impl<'a> Pool<'a> {
             ranks: None,
             watch: None,
             size: pool_state.members().unwrap_or(1).into(),
+            tenancy: RefCell::default(),
+            pins: RefCell::default(),
             cores: pool_state.slots.len(),
             simulated: None,
             spares: Spares::default(),
@@ -156,9 +165,34 @@ impl<'a> Pool<'a> {
         }
     }
 
-    /// Counts the workers that have joined. Nothing that depends on the pool's size may be running.
-    pub(crate) fn admit_joined(&self) {
-        self.size.set(self.pool_state.members().unwrap_or(1));
+    /// Takes in the workers that have joined, or follows the tenancy's share. Nothing that depends on
+    /// the pool's size may be running.
+    pub(crate) fn resize(&self) {
+        let members = self.pool_state.members().unwrap_or(1);
+        let share = self.tenancy.borrow().as_ref().map(Tenancy::share);
+        self.size.set(share.as_ref().map_or(members, |share| share.threads.min(members)));
+        share.into_iter().for_each(|share| self.pin(&share.cores));
+    }
+
+    /// Replaces the tenancy. Without one, the run no longer counts among those of the process.
+    pub(crate) fn rent(&self, tenancy: Option<Tenancy>) {
+        self.tenancy.replace(tenancy);
+        self.resize();
+    }
+
+    /// Pins the workers to these cores, unless they are there already.
+    pub(crate) fn pin(&self, cores: &[usize]) {
+        let (cores, mut pins) = (&cores[..cores.len().min(self.size())], self.pins.borrow_mut());
+        if !pins.iter().map(|pin| &pin.0).take(cores.len()).eq(cores) {
+            let moved = (self as &dyn Team).map(cores, |&core| (core, pin(core).is_some()));
+            let replaced = ..moved.len().min(pins.len());
+            pins.splice(replaced, moved);
+        }
+    }
+
+    /// The core that a worker is pinned to.
+    pub(crate) fn core_of(&self, worker: usize) -> Option<usize> {
+        self.pins.borrow().get(worker).and_then(|&(core, is_pinned)| is_pinned.then_some(core))
     }
 
     pub(crate) fn control(&self) -> &'a Control {

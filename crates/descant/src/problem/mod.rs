@@ -1,6 +1,7 @@
 //! What users state: the data, the datafit, the penalties, and problems of their own.
 
 pub(crate) mod builder;
+pub(crate) mod change;
 pub(crate) mod classes;
 pub(crate) mod custom;
 pub(crate) mod datafit;
@@ -9,6 +10,7 @@ pub(crate) mod moments;
 pub(crate) mod objective;
 pub(crate) mod penalty;
 pub(crate) mod predictor;
+pub(crate) mod specification;
 pub(crate) mod splits;
 pub(crate) mod statement;
 #[cfg(test)]

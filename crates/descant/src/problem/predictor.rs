@@ -140,6 +140,25 @@ impl Predictor {
         self.multipliers.as_deref()
     }
 
+    /// The start for a problem with more `columns`, and with only the `kept_rows` of this one's, which
+    /// ascend. `None` if the outputs differ.
+    pub(crate) fn carried(
+        self,
+        columns: usize,
+        outputs: usize,
+        kept_rows: Option<&[u32]>,
+    ) -> Option<Self> {
+        (self.intercepts.len() == outputs).then_some(())?;
+        let kept = |all: Arc<[f64]>| match kept_rows {
+            None => all,
+            Some(rows) => (all.chunks((all.len() / outputs).max(1)))
+                .flat_map(|own| rows.iter().map_while(|&row| own.get(row as usize)))
+                .copied()
+                .collect(),
+        };
+        Some(Self { columns: columns * outputs, multipliers: self.multipliers.map(kept), ..self })
+    }
+
     /// Fails unless this is a valid warm start for a problem with these columns and outputs.
     pub(crate) fn check_start(&self, columns: usize, outputs: usize) -> Result<()> {
         let found = self.intercepts.len();

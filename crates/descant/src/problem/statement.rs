@@ -4,11 +4,14 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::datafit::losses::Loss;
+use super::moments::column_scales;
 use super::objective::Objective;
-use super::penalty::table::{Bounds, Penalty};
+use super::penalty::table::{Bounds, Penalty, PerColumn};
+use super::specification::Specification;
 use super::validation::check_penalties;
 use crate::error::{Result, require};
 use crate::linalg::design::Design;
+use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::stages::StageTotals;
 
 /// A validated problem:
@@ -25,9 +28,32 @@ pub struct Problem {
     pub(crate) objective: Objective,
     /// The time spent on validation and preparation, which each solution reports.
     pub(crate) preparation: Arc<StageTotals>,
+    /// What the builder was given, but for the penalties' weights. `None` for a custom problem, or one
+    /// that the solver has derived.
+    pub(crate) specification: Option<Arc<Specification>>,
 }
 
 impl Problem {
+    /// A problem that the solver has made of valid parts.
+    pub(crate) fn derived(design: Design, objective: Objective) -> Self {
+        Self { design, objective, preparation: Arc::default(), specification: None }
+    }
+
+    /// The problem of a validated matrix and objective, standardised if the specification says so.
+    pub(super) fn of_valid(
+        design: Design,
+        mut objective: Objective,
+        specification: Specification,
+        team: &ScopedThreads,
+    ) -> Self {
+        if specification.standardize {
+            objective.penalties.scales =
+                PerColumn::Each(column_scales(&design, &objective.observed, team));
+        }
+        let preparation = Arc::new(team.stages.take());
+        Self { design, objective, preparation, specification: Some(Arc::new(specification)) }
+    }
+
     /// The same problem with another weight on one penalty.
     ///
     /// # Errors

@@ -6,6 +6,8 @@ use crate::engine::schedule::Momentum;
 use crate::error::{Result, require};
 use crate::formulation::form::{Side, Units};
 use crate::formulation::functions::RowFunctions;
+use crate::parallel::placement::Pinning;
+use crate::parallel::tenancy::Demand;
 use crate::parallel::topology::Topology;
 use crate::problem::objective::Objective;
 use crate::problem::predictor::Predictor;
@@ -85,6 +87,21 @@ impl Config {
     pub(crate) fn narrowed(&self, threads: usize) -> Self {
         let (threads, concurrency) = (self.threads.min(threads), self.concurrency.min(threads));
         Self { threads, concurrency, ..self.clone() }
+    }
+
+    /// Whether the number of workers may change from one round to the next. Runs that must be
+    /// reproducible, or that have explicit cores or τ, need a fixed number.
+    pub(crate) fn is_elastic(&self) -> bool {
+        let Settings { mode, plain, tau, pinning, .. } = &self.settings;
+        *mode == Mode::Auto
+            && !matches!(pinning, Pinning::Cores(_))
+            && !plain
+            && tau.is_none()
+            && !self.is_full_gradient
+    }
+
+    pub(crate) fn demand(&self) -> Demand {
+        Demand { least: if self.is_elastic() { 1 } else { self.threads }, most: self.threads }
     }
 
     /// The configuration of a follow-up run, with `epochs` and `rounds` taken off the limits.

@@ -24,6 +24,7 @@ pub(crate) mod solve;
 pub(crate) mod state;
 pub(crate) mod status;
 pub(crate) mod subproblem;
+pub(crate) mod succession;
 pub(crate) mod targets;
 pub(crate) mod termination;
 #[cfg(test)]

@@ -100,6 +100,7 @@ pub struct Settings {
     pub(crate) smoothing: Option<f64>,
     pub(crate) refits: bool,
     pub(crate) probes: bool,
+    pub(crate) keeps_workers: bool,
     pub(crate) stop_flag: Option<Arc<AtomicBool>>,
     pub(crate) start: Option<Predictor>,
 }
@@ -128,6 +129,7 @@ impl Default for Settings {
             smoothing: None,
             refits: true,
             probes: false,
+            keeps_workers: false,
             stop_flag: None,
             start: None,
         }
@@ -181,8 +183,8 @@ impl Settings {
     /// Start here and not at 0: from an earlier [`Snapshot::predictor`](crate::Snapshot::predictor),
     /// say, of this problem or a similar one. Coefficients out of bounds are moved into them.
     ///
-    /// Multipliers for another number of rows are left out. Without them, the hinge and absolute
-    /// losses in the dual form start from 0 after all.
+    /// Multipliers for fewer rows are taken to be those of the first rows, and any for more rows are left
+    /// out. Without them, the hinge and absolute losses in the dual form start from 0 after all.
     pub fn start(self, start: Predictor) -> Self {
         Self { start: Some(start), ..self }
     }
@@ -196,6 +198,12 @@ impl Settings {
     /// default is 1, and further threads help with full passes only.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
+    }
+
+    /// Whether a [`SharedSolver`](crate::SharedSolver)'s pinned threads stay, parked, between the
+    /// versions of its problem. By default they end with each run, and a change starts new ones.
+    pub fn keep_workers(self, keeps_workers: bool) -> Self {
+        Self { keeps_workers, ..self }
     }
 
     /// How workers are pinned to cores.
@@ -281,5 +289,11 @@ impl Settings {
     /// Sample update latency, staleness and barrier time into [`Solution::probes`](crate::Solution).
     pub fn probes(self, probes: bool) -> Self {
         Self { probes, ..self }
+    }
+
+    /// The value given to [`tol`](Self::tol), which the harness records.
+    #[doc(hidden)]
+    pub fn tolerance(&self) -> f64 {
+        self.tol
     }
 }

@@ -88,7 +88,7 @@ impl Termination {
     /// Certifies and publishes a point, and decides whether the run ends with it.
     pub(crate) fn judge(&mut self, state: &mut SolverState, at: &Evaluation) -> Result<Judgement> {
         let (settings, control) = (&state.config.settings, state.pool.control());
-        state.pool.admit_joined();
+        state.pool.resize();
         state.pool.watch.inspect(|watch| watch());
         let is_stuck = self.stalled_rounds > 1 && self.stalled_rounds.is_power_of_two();
         let demand = Demand { tol: state.aim, is_stuck };

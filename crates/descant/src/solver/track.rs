@@ -9,6 +9,7 @@ use super::config::Config;
 use super::observer::Observer;
 use super::reduction::{Reduced, Reduction};
 use super::solve::RunResult;
+use super::subproblem::gram::GramCache;
 use super::targets;
 use super::warm_start::WarmStart;
 use crate::error::Result;
@@ -91,6 +92,10 @@ impl<'a> Track<'a> {
     /// there has been none.
     pub(crate) fn form(&self) -> &Formulation {
         &self.form
+    }
+
+    pub(super) fn into_gram_cache(self) -> GramCache {
+        self.warm.planner.gram_cache
     }
 
     /// The point at which the last run ended, if that run read the data.

@@ -1,10 +1,12 @@
 //! The state passed between runs on the same data: the last point and the planner's caches.
 
+use super::methods::descent::Origin;
 use super::outer::smoothing::first_smoothing;
 use super::planner::choice::Planner;
 use super::settings::Settings;
-use crate::formulation::form::Formulation;
+use crate::formulation::form::{Form, Formulation};
 use crate::formulation::point::{Evaluation, Smoothing, Start};
+use crate::linalg::vector::{parallel_dot, parallel_sum};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
@@ -75,12 +77,13 @@ impl WarmStart {
         let _stage = team.enter(Stage::Formulation);
         let is_on_path = self.reached.is_some();
         let is_given = self.given.is_some();
+        let given = self.given.clone().filter(|_| !is_on_path);
         let (Start { point, slopes }, image) = match (self.reached.take(), self.given.take()) {
             // A smooth datafit's slopes and gradient do not depend on the penalty.
             (Some(Reached { at, least_l1 }), _)
                 if form.rows.are_smooth_datafit() && least_l1 <= form.objective.penalties.l1 =>
             {
-                self.planner.descent.begin(Smoothing::default(), true);
+                self.planner.descent.begin(Smoothing::default(), Origin::Path);
                 return at;
             }
             (Some(Reached { at, .. }), _) => {
@@ -93,7 +96,24 @@ impl WarmStart {
         let image = image.unwrap_or_else(|| form.image(&point, team));
         let evaluate = if is_given { Formulation::evaluate_at } else { Formulation::evaluate_near };
         let at = evaluate(form, point, image, &smoothing, team);
-        self.planner.descent.begin(smoothing, is_on_path);
+        let given = given.filter(|given| given.multipliers().is_some());
+        // In the dual, the multipliers of other rows give other coefficients than they came with.
+        if let Some(given) = given.as_ref().filter(|_| form.side.form() == Form::Dual) {
+            let (x, saved) = (&at.slopes, &form.resume(given, team).slopes.unwrap_or_default());
+            let distance = parallel_sum(x.len(), team, |i| (x[i] - saved[i]).powi(2));
+            if distance > parallel_dot(saved, saved, team) {
+                self.given = Some(given.clone().with_multipliers(None));
+                return self.resume(form, settings, team);
+            }
+        }
+        let is_resumed = is_given
+            && (given.is_some() || !form.rows.need_smoothing() && form.objective.loss.is_smooth());
+        let origin = match () {
+            () if is_on_path => Origin::Path,
+            () if is_resumed && tuning().warm_sets => Origin::Given,
+            () => Origin::Cold,
+        };
+        self.planner.descent.begin(smoothing, origin);
         at
     }
 }

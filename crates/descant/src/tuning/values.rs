@@ -172,6 +172,12 @@ tuning_table! {
     opening_share: f64 = 0.1,
     /// The cap on that initial room as a fraction of the rows, which bound the support.
     opening_row_share: f64 = 0.25,
+    /// A run from the optimum of a similar problem begins with that optimum's free coordinates.
+    warm_sets: bool = true,
+    /// x
+    x1: bool = true,
+    /// x
+    x2: bool = false,
     /// Solve a round's subproblem more accurately once its working set has settled.
     settled_rounds: bool = true,
     /// A working set has settled when less than this fraction of it is new.

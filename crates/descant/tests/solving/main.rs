@@ -3,6 +3,7 @@
 mod algorithms;
 mod awkward;
 mod case;
+mod changing;
 mod concave;
 mod counts;
 mod custom;

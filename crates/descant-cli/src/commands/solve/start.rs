@@ -1,8 +1,9 @@
 //! `--start`: a saved model as the first point of a run.
 
+use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use descant::{Model, Predictor};
 use descant_io::ModelFile;
 
@@ -18,40 +19,52 @@ impl<'a> Start<'a> {
         Ok(Self { path, saved: ModelFile::read(path)? })
     }
 
-    /// The saved model as a starting point for the problem that `template` describes. Fails if
-    /// their columns or numbers of classes differ.
+    /// The saved model as a starting point for the problem that `template` describes. Columns that it
+    /// lacks start at 0. Fails if they have no column in common, or differ in their classes.
     pub fn model_for(&self, template: &ModelFile, rows: usize) -> Result<Model> {
-        let saved = &self.saved;
-        let path = self.path.display();
-        let (found, columns) = (saved.model.columns(), template.model.columns());
-        ensure!(
-            found == columns,
-            "{path}: found a model of {found} columns, but the data has {columns}"
-        );
-        if let Some((found, names)) =
-            saved.column_names.as_ref().zip(template.column_names.as_ref())
-            && let Some((found, name)) =
-                found.iter().zip(names).find(|(a, b)| a.to_lowercase() != b.to_lowercase())
-        {
-            bail!("{path}: found the column {found:?} where the data has {name:?}");
-        }
+        let (saved, path) = (&self.saved, self.path.display());
+        let places = self.places_in(template)?;
         ensure!(
             saved.model.predictors().len() == template.model.predictors().len(),
             "{path}: found a model of other classes ({}) than the data's ({})",
             first_few(&saved.labels),
             first_few(&template.labels)
         );
-        // Dual multipliers are kept only if the loss and the number of rows are unchanged.
-        let usable = |predictor: &Predictor| match predictor.multipliers() {
-            Some(multipliers) if self.has_loss_of(template) && multipliers.len() == rows => {
-                predictor.clone()
-            }
-            _ => predictor.clone().with_multipliers(None),
+        let matched = |predictor: &Predictor| {
+            let entries = predictor.nonzeros().filter_map(|(column, x)| Some((places(column)?, x)));
+            // The multipliers are taken to be those of the first rows.
+            let multipliers = (predictor.multipliers())
+                .filter(|multipliers| self.has_loss_of(template) && multipliers.len() <= rows);
+            Predictor::new(template.model.columns(), entries, predictor.intercept())
+                .map(|start| start.with_multipliers(multipliers.map(Vec::from)))
         };
-        Ok(Model::new(
-            template.model.loss().clone(),
-            saved.model.predictors().iter().map(usable).collect(),
-        )?)
+        let predictors = saved.model.predictors().iter().map(matched).collect::<Result<_, _>>()?;
+        Ok(Model::new(template.model.loss().clone(), predictors)?)
+    }
+
+    /// Each saved column's place in the data: by name if both have names, and otherwise by number.
+    fn places_in(&self, template: &ModelFile) -> Result<impl Fn(usize) -> Option<usize>> {
+        let (saved, path) = (&self.saved, self.path.display());
+        let (found, columns) = (saved.model.columns(), template.model.columns());
+        let mut by_name = None;
+        if let Some((saved_names, names)) =
+            saved.column_names.as_ref().zip(template.column_names.as_ref())
+        {
+            let places = by_name.insert(match_names(saved_names, names));
+            ensure!(
+                places.iter().any(Option::is_some),
+                "{path}: found a model of the columns {}, but the data has {}",
+                first_few(saved_names),
+                first_few(names)
+            );
+        } else {
+            // Unnamed columns can only have been added at the end.
+            ensure!(
+                found <= columns,
+                "{path}: found a model of {found} columns, but the data has {columns}"
+            );
+        }
+        Ok(move |column: usize| by_name.as_ref().map_or(Some(column), |places| places[column]))
     }
 
     pub fn warn_of_changes(&self, template: &ModelFile) {
@@ -66,4 +79,23 @@ impl<'a> Start<'a> {
     fn has_loss_of(&self, template: &ModelFile) -> bool {
         format!("{:?}", self.saved.model.loss()) == format!("{:?}", template.model.loss())
     }
+}
+
+/// The place of each `saved` name among `names`. A name that is not there may match one that differs
+/// in case, and repeated names match in order.
+fn match_names(saved: &[String], names: &[String]) -> Vec<Option<usize>> {
+    let (mut places, mut is_taken) = (vec![None; saved.len()], vec![false; names.len()]);
+    for key in [str::to_owned, str::to_lowercase] {
+        let mut free: HashMap<String, Vec<usize>> = HashMap::new();
+        for place in (0..names.len()).rev().filter(|&place| !is_taken[place]) {
+            free.entry(key(&names[place])).or_default().push(place);
+        }
+        for (place, name) in places.iter_mut().zip(saved).filter(|pair| pair.0.is_none()) {
+            *place = free
+                .get_mut(&key(name))
+                .and_then(Vec::pop)
+                .inspect(|&place| is_taken[place] = true);
+        }
+    }
+    places
 }

@@ -108,6 +108,7 @@ impl CustomProblem {
         }
         let custom = CustomObjective { rows, terms, sets, certifier: Box::new(certifier) };
         problem.objective.custom = Some(Arc::new(custom));
+        problem.specification = None;
         Ok(problem)
     }
 }

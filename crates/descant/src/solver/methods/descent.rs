@@ -18,6 +18,16 @@ use crate::solver::state::SolverState;
 use crate::solver::subproblem::build::{Local, Round};
 use crate::tuning::values::tuning;
 
+/// Where a run began.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    Cold,
+    /// At a given point, which is probably the optimum of a similar problem.
+    Given,
+    /// At the optimum for other weights on the penalties.
+    Path,
+}
+
 pub(crate) struct Descent {
     pub history: PathHistory,
     pub projection: DualProjection,
@@ -25,8 +35,7 @@ pub(crate) struct Descent {
     smoothing: SmoothingSchedule,
     /// `None` before a run's first round.
     last_round: Option<LastRound>,
-    /// Whether the run began at another run's optimum.
-    is_on_path: bool,
+    origin: Origin,
 }
 
 impl Default for Descent {
@@ -37,7 +46,7 @@ impl Default for Descent {
             restarts: Restarts::new(),
             smoothing: SmoothingSchedule::new(Smoothing::default()),
             last_round: None,
-            is_on_path: false,
+            origin: Origin::Cold,
         }
     }
 }
@@ -52,7 +61,12 @@ impl Method for Descent {
         let pool = state.pool;
         let is_first = self.last_round.is_none();
         let at = self.smoothing.recentre(form, at, turn.certificate, self.last_round, pool);
-        let set = WorkingSet::choose(form, &at, is_first, pool);
+        let set = WorkingSet::choose(
+            form,
+            &at,
+            is_first && (self.origin == Origin::Cold || !tuning().warm_sets),
+            pool,
+        );
 
         turn.gram_cache.begin_round(state, turn.certificate.error, is_first);
         // After a shortened step on a nonconvex penalty, use the convex majorant: unlike the
@@ -87,11 +101,11 @@ impl Method for Descent {
 
 impl Descent {
     /// Prepares for a first round, from a point that was evaluated under this smoothing.
-    pub(crate) fn begin(&mut self, smoothing: Smoothing, is_on_path: bool) {
+    pub(crate) fn begin(&mut self, smoothing: Smoothing, origin: Origin) {
         self.smoothing = SmoothingSchedule::new(smoothing);
         self.projection = DualProjection::default();
         self.last_round = None;
-        self.is_on_path = is_on_path;
+        self.origin = origin;
     }
 
     /// A guess at the minimiser, for the first subproblem at a new point of an l1 path.
@@ -107,7 +121,7 @@ impl Descent {
             && l1 > 0.0
             && form.blocks.is_none()
             && form.rows.are_smooth_datafit();
-        (self.last_round.is_none() && self.is_on_path && applies).then(|| {
+        (self.last_round.is_none() && self.origin == Origin::Path && applies).then(|| {
             let _stage = state.pool.enter(Stage::Subproblem);
             self.history.extrapolate(l1, subproblem, &set.coordinates, state.pool)
         })
@@ -132,7 +146,12 @@ impl Descent {
         let usual = match () {
             () if is_smoothed => self.smoothing.reduction,
             // From a neighbouring problem's optimum, the first working set is usually the last.
-            () if self.is_on_path && !round.is_newton => tuning.least_reduction,
+            () if (self.origin == Origin::Path && tuning.x1
+                || self.origin == Origin::Given && tuning.x2)
+                && !round.is_newton =>
+            {
+                tuning.least_reduction
+            }
             () if set.is_settled && tuning.settled_rounds => tuning.settled_reduction,
             () => tuning.unsettled_reduction,
         };
