@@ -1,8 +1,8 @@
-//! `descant bench`, `inspect` and `generate`.
+//! `descant bench`, `compare`, `inspect` and `generate`.
 
 use std::fs;
 
-use crate::{descant, json, number, report};
+use crate::{Scratch, descant, json, number, report};
 
 #[test]
 fn solve_finds_the_optimum_of_every_generated_kind() {
@@ -165,4 +165,50 @@ fn a_bench_warns_of_other_programs_on_its_cores_and_names_a_limit() {
     let has_all = machine["usable_threads"] == machine["logical_cores"];
     assert!(!has_all || text.contains("Warning: Other programs kept"), "{text}");
     assert!(cores == 1 || text.contains("is limited by"), "{text}");
+}
+
+#[test]
+fn a_bench_leads_with_its_verdict_and_records_what_it_ran() {
+    let scratch = Scratch::with(&[]);
+    let command = "bench data/heart_scale.svm --l1 1 --tol 1e-5 --paper --threads 1,2 --repeats 2 --simulate 6 --report r.html";
+    let found = scratch.report(command);
+    let runs = found["runs"].as_array().unwrap();
+    let paper = Vec::from_iter(runs.iter().filter(|run| run["paper"] == true));
+    assert!(paper.iter().map(|run| &run["mode"]).eq(["sync", "sync", "async", "async"].iter()));
+    let verdict = found["verdict"][0].as_str().unwrap();
+    // A busy machine, as under a test runner, gets no recommendation.
+    match found["recommended"]["mode"].as_str() {
+        Some(mode) => assert!(verdict.starts_with(&format!("Use {mode} mode")), "{verdict}"),
+        None => assert!(verdict.starts_with("No mode is recommended"), "{verdict}"),
+    }
+    let page = fs::read_to_string(scratch.path("r.html")).unwrap();
+    assert!(page.find(verdict).unwrap() < page.find("<svg").unwrap());
+    assert_eq!(found["version"], env!("CARGO_PKG_VERSION"));
+    assert!(found["command"].as_str().unwrap().contains("--tol 1e-5") && found["tol"] == 1e-5);
+    for run in found["simulated"].as_array().unwrap() {
+        let range = &run["speedup_range"];
+        assert!([&range[0], &run["speedup"], &range[1]].map(|x| x.as_f64().unwrap()).is_sorted());
+    }
+    let curve = found["simulated_curve"].as_array().unwrap();
+    assert!([1, 2, 4].iter().all(|&workers| curve.iter().any(|run| run["workers"] == workers)));
+}
+
+#[test]
+fn compare_pairs_a_prediction_with_a_measurement_and_refuses_other_files() {
+    let head = r#""title": "t", "rows": 1, "columns": 2, "nonzeros": 2"#;
+    let entry = |key: &str, speedup: f64| {
+        let range = [speedup - 1.0, speedup + 1.0];
+        format!(
+            r#"{{"mode": "async", "{key}": 24, "speedup": {speedup}, "speedup_range": {range:?}}}"#
+        )
+    };
+    let predicted = format!(r#"{{{head}, "runs": [], "simulated": [{}]}}"#, entry("workers", 8.0));
+    let measured = format!(r#"{{{head}, "runs": [{}]}}"#, entry("threads", 12.0));
+    let scratch = Scratch::with(&[("a", &predicted), ("b", &measured), ("c", r#"{"rows": 1}"#)]);
+    let found = scratch.report("compare a b");
+    let pair = &found["pairs"][0];
+    assert!(found["same_problem"] == true && pair["first"]["predicted"] == true);
+    assert!(pair["speedup_ratio"] == 1.5 && pair["within_noise"] == false);
+    assert!(scratch.run("compare a b", 0).0.contains("predicted 8.00"));
+    scratch.assert_refused("compare a c", 1, &["c: ", "title"]);
 }

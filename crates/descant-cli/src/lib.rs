@@ -52,6 +52,8 @@ enum Command {
     Inspect(commands::inspect::Arguments),
     /// Measure how the solver scales on this machine, sync against async
     Bench(commands::bench::Arguments),
+    /// Compare two reports of bench: two builds, or predictions and measurements
+    Compare(commands::compare::Arguments),
     /// Write a problem whose optimum is known
     Generate(commands::generate::Arguments),
     /// Find the least-norm solution of Ax = b
@@ -91,6 +93,7 @@ pub fn main() -> ExitCode {
         Command::Man => commands::manual::page(Cli::command()),
         Command::Inspect(arguments) => commands::inspect::run(&arguments),
         Command::Bench(arguments) => commands::bench::run(&arguments),
+        Command::Compare(arguments) => commands::compare::run(&arguments),
         Command::Generate(arguments) => commands::generate::run(&arguments),
     };
     result.unwrap_or_else(|error| exit::report(&error))

@@ -5,11 +5,10 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::Result;
-use clap::Args;
 use clap::builder::PossibleValuesParser;
-use descant::{Problem, Status};
-use descant_harness::bench::Sweep;
-use descant_harness::generate::{Kind, Recipe};
+use clap::{Args, ValueEnum};
+use descant::{Problem, Status, Topology};
+use descant_harness::bench::{Shape, Sweep};
 use descant_harness::machine::Profile;
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -21,15 +20,33 @@ use crate::output;
 
 /// The time limit of each solve, unless `--max-seconds` is given.
 const MAX_TIME: Duration = Duration::from_secs(60);
-/// Rows and columns of the generated problem: about a second's work for one thread, with enough
-/// rows that dozens of workers seldom write to the same one.
-const GENERATED_SIZE: usize = 200_000;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ShapeName {
+    /// Short columns in random rows
+    Scattered,
+    /// Columns whose lengths follow Zipf's law
+    Text,
+    /// The pairs of levels of six categories
+    Crossed,
+    /// Every column in every row
+    Dense,
+}
 
 #[derive(Args)]
 pub struct Arguments {
     /// The data, as for solve [default: a generated Lasso problem]
     #[arg(value_name = "DATA")]
     path: Option<PathBuf>,
+    /// The pattern of the generated problem's nonzeros [default: text]
+    #[arg(long, value_enum, conflicts_with = "path")]
+    shape: Option<ShapeName>,
+    /// Generate the problem that a machine of this many cores would get [default: the most threads]
+    #[arg(long, value_name = "CORES", conflicts_with = "path", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    size_for: Option<u16>,
+    /// Also time the paper's scheme, sync and async, as --plain runs it
+    #[arg(long, conflicts_with = "plain")]
+    paper: bool,
     /// The modes to compare [default: serial,sync,async]
     #[arg(long, value_enum, value_delimiter = ',')]
     modes: Vec<ModeName>,
@@ -79,6 +96,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         inputs(arguments.path.as_deref(), &arguments.data, &arguments.problem, &arguments.solver);
     let [page, plot] =
         check_outputs([&arguments.report, &arguments.plot], &inputs, arguments.json)?;
+    let sweep = sweep(arguments);
     let (title, problem) = match &arguments.path {
         Some(path) => {
             let name = path.file_name().unwrap_or(path.as_os_str()).display().to_string();
@@ -95,14 +113,13 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
                 .problem,
             )
         }
-        None => ("a generated Lasso problem".to_owned(), generated(arguments)?),
+        None => generated(arguments, &sweep)?,
     };
 
     refuse_if(
         problem.classes().len() > 2,
         "bench times a single run, so it takes two classes at most",
     )?;
-    let sweep = sweep(arguments);
     let bar = if arguments.quiet {
         ProgressBar::hidden()
     } else {
@@ -143,6 +160,7 @@ fn sweep(arguments: &Arguments) -> Sweep {
         sweep.threads.push(listed);
     }
     (sweep.repeats, sweep.probes) = (arguments.repeats, !arguments.no_probes);
+    (sweep.paper, sweep.command) = (arguments.paper, Some(command_line()));
     sweep.simulated.clone_from(&arguments.simulate);
     sweep.profile = Profile::ALL
         .iter()
@@ -152,16 +170,33 @@ fn sweep(arguments: &Arguments) -> Sweep {
     sweep
 }
 
-fn generated(arguments: &Arguments) -> Result<Problem> {
+/// The title and the problem of a bench without DATA.
+fn generated(arguments: &Arguments, sweep: &Sweep) -> Result<(String, Problem)> {
     let describes_data = arguments.data.is_given() || arguments.problem.has_more_than_l1();
     refuse_if(
         describes_data,
         "without DATA the problem is a generated Lasso, which takes --l1 only",
     )?;
-    let mut recipe = Recipe::new(Kind::Lasso);
-    (recipe.rows, recipe.columns) = (Some(GENERATED_SIZE), Some(GENERATED_SIZE));
-    (recipe.support, recipe.l1, recipe.seed) =
-        (Some(GENERATED_SIZE / 2), arguments.problem.l1, arguments.solver.seed);
-    let (matrix, targets, instance) = recipe.build()?;
-    Ok(Problem::builder(matrix, targets).l1(instance.l1).build()?)
+    let shape = match arguments.shape.unwrap_or(ShapeName::Text) {
+        ShapeName::Scattered => Shape::Scattered,
+        ShapeName::Text => Shape::Text,
+        ShapeName::Crossed => Shape::Crossed,
+        ShapeName::Dense => Shape::Dense,
+    };
+    let most_threads = sweep.threads.iter().copied().max().unwrap_or(1);
+    let cores =
+        arguments.size_for.map_or(most_threads.min(Topology::usable_threads()), usize::from);
+    let problem = shape.problem(cores, arguments.problem.l1, arguments.solver.seed);
+    Ok((shape.title().to_owned(), problem.map_err(anyhow::Error::from_boxed)?))
+}
+
+/// This process's command line, with quotes around the words that a shell would split or expand.
+fn command_line() -> String {
+    let quoted = |word: std::ffi::OsString| {
+        let word = output::escape_controls(&word.to_string_lossy());
+        let is_plain =
+            !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./,=:+".contains(c));
+        if is_plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    };
+    std::env::args_os().skip(1).fold("descant".to_owned(), |line, word| line + " " + &quoted(word))
 }

@@ -2,6 +2,7 @@
 
 pub mod apps;
 pub mod bench;
+pub mod compare;
 pub mod convert;
 pub mod export;
 pub mod generate;

@@ -1,6 +1,9 @@
-//! The report's conclusions as sentences, which come first on the page and last in the terminal.
+//! The sentences that follow the verdict: what limits each mode, and what may spoil the figures.
 
-use super::{Report, Run, Simulation};
+use super::report::Report;
+use super::simulated::Simulation;
+use super::spread::Spread;
+use super::summary::Run;
 use crate::counted;
 
 /// Losing less than this fraction of a core to other load is normal background activity.
@@ -11,6 +14,19 @@ const MIN_SECONDS: f64 = 0.01;
 impl Report {
     /// A warning if the workers had to share their cores, or the solves were too short to compare.
     pub(super) fn warning(&self) -> Option<String> {
+        let busy = |cause| {
+            format!(
+                "{cause} during these runs, so the ratios are unreliable, and sync mode's most of all. Measure again on an idle machine."
+            )
+        };
+        let is_short = self.runs.iter().any(|run| run.seconds_range[1] < MIN_SECONDS);
+        let advice = "Some solves took under 10 ms, in which starting threads and any other load \
+                      outweigh the scaling. Use a larger problem.";
+        self.disturbance().map(busy).or(is_short.then(|| advice.to_owned()))
+    }
+
+    /// What took the workers' cores, if enough was taken to spoil the ratios.
+    pub(super) fn disturbance(&self) -> Option<String> {
         let machine = &self.machine;
         let cores = self.machine.logical_cores as f64;
         let threads =
@@ -19,27 +35,20 @@ impl Report {
         let others = machine.other_cores.unwrap_or(0.0);
         let crowding = others - (cores - threads);
         let stolen = machine.steal_share.unwrap_or(0.0);
-        let cause = if crowding >= MIN_TAKEN_CORES {
-            format!(
-                "Other programs kept {others:.1} of the {} busy",
-                counted(machine.logical_cores, "core")
-            )
-        } else if stolen * threads >= MIN_TAKEN_CORES {
-            format!("The hypervisor took {:.0}% of the cores' time", 100.0 * stolen)
-        } else {
-            let is_short = self.runs.iter().any(|run| run.seconds_range[1] < MIN_SECONDS);
-            let advice = "Some solves took under 10 ms, in which starting threads and any other load \
-                          outweigh the scaling. Use a larger problem.";
-            return is_short.then(|| advice.to_owned());
-        };
-        Some(format!(
-            "{cause} during these runs, so the ratios are unreliable, and sync mode's most of all. Measure again on an idle machine."
-        ))
+        if crowding >= MIN_TAKEN_CORES {
+            let all = counted(machine.logical_cores, "core");
+            return Some(format!("Other programs kept {others:.1} of the {all} busy"));
+        }
+        (stolen * threads >= MIN_TAKEN_CORES)
+            .then(|| format!("The hypervisor took {:.0}% of the cores' time", 100.0 * stolen))
     }
 
     pub(super) fn findings(&self) -> Vec<String> {
         let optimum = match self.runs.first() {
-            Some(run) if self.same_optimum => {
+            Some(_) if self.same_optimum && self.runs.iter().any(|run| run.seconds_to_tol.is_none()) => {
+"Some solves of the paper's scheme stopped short. All others reached the same optimum.".to_owned()
+}
+Some(run) if self.same_optimum => {
                 format!("Every solve reached the same optimum, {}.", run.objective as f32)
             }
             _ => "Not every solve reached the same optimum within its limits.".to_owned(),
@@ -47,24 +56,13 @@ impl Report {
         let oversubscribed = (self.runs.iter().any(|run| run.oversubscribed)).then(|| {
             "Runs marked * had more threads than cores, and say nothing about scaling.".to_owned()
         });
-        (self.fastest().into_iter().chain(self.limits()).chain(self.async_against_sync()))
+        self.limits()
+            .into_iter()
             .chain(self.predictions())
             .chain(self.failed_probes())
             .chain([optimum])
             .chain(oversubscribed)
             .collect()
-    }
-
-    fn fastest(&self) -> Option<String> {
-        let timed = self.runs.iter().filter_map(|run| Some((run, run.speedup?)));
-        let (best, speedup) = timed.max_by(|a, b| a.1.total_cmp(&b.1))?;
-        Some(match best.mode {
-            "serial" => "No other run reached the tolerance sooner than serial mode.".to_owned(),
-            _ => format!(
-                "The fastest run was {}, at {speedup:.2} times the speed of serial mode.",
-                best.label()
-            ),
-        })
     }
 
     /// What limits each mode's speed-up, on the most threads that were not oversubscribed.
@@ -86,20 +84,11 @@ impl Report {
                 run.losses?.in_words()
             ))
         };
-        self.runs.chunk_by(|a, b| a.mode == b.mode).filter_map(limit).collect()
-    }
-
-    fn async_against_sync(&self) -> Option<String> {
-        let compared =
-            self.runs.iter().filter_map(|run| Some((run, run.async_over_sync_throughput?)));
-        let (run, rate) = compared.max_by_key(|(run, _)| (!run.oversubscribed, run.threads))?;
-        let pace = run.async_over_sync.map_or(String::new(), |ratio| {
-            format!("reached the tolerance {ratio:.2} times as fast as sync, and ")
-        });
-        Some(format!(
-            "On {}, async {pace}made {rate:.2} times sync's updates a second.",
-            counted(run.threads, "thread")
-        ))
+        self.runs
+            .chunk_by(Run::has_scheme_of)
+            .filter(|runs| !runs[0].paper)
+            .filter_map(limit)
+            .collect()
     }
 
     fn failed_probes(&self) -> Option<String> {
@@ -118,10 +107,10 @@ impl Report {
             let run =
                 runs.iter().filter(|run| run.mode != "serial").max_by_key(|run| run.workers)?;
             Some(format!(
-                "Predicted, not measured: on {} simulated cores, {} has {:.1} times serial mode's speed, and is limited by {}.",
+                "Predicted, not measured: on {} simulated cores, {} is {}, and is limited by {}.",
                 run.workers,
                 run.mode,
-                run.speedup?,
+                Spread::of(run.speedups.iter().copied())?.times_as_fast_as("serial mode"),
                 run.losses?.in_words()
             ))
         };

@@ -2,8 +2,8 @@
 
 use html_escape::encode_safe as escape;
 
-use super::Report;
-use super::table::{Column, SIMULATED_COLUMNS, SIMULATED_HEADING, TABLES};
+use super::report::Report;
+use super::table::{Column, SIMULATED_COLUMNS, SIMULATED_HEADING, TABLES, TERMS};
 
 const STYLE: &str = include_str!("page.css");
 
@@ -22,6 +22,8 @@ impl Report {
         let warning = each(self.warning(), |text| {
             format!("<p class=\"warning\" role=\"alert\">{}</p>", escape(&text))
         });
+        let verdict = each(&self.verdict, |sentence| format!("<p>{}</p>", escape(sentence)));
+        let terms = each(TERMS, |(term, meaning)| definition(term, meaning));
         let findings = each(self.findings(), |finding| format!("<li>{}</li>", escape(&finding)));
         let facts = each(self.facts(), |(label, value)| definition(label, &value));
         let plots = each(self.plots(), |svg| format!("<figure>{svg}</figure>"));
@@ -34,8 +36,9 @@ impl Report {
             "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
              <title>descant on {title}</title><style>{STYLE}</style></head>\n\
-             <body><h1>How descant scales on {title}</h1>{warning}<ul class=\"findings\">{findings}</ul>\n\
-             <dl>{facts}</dl>\n<div class=\"plots\">{plots}</div>\n{tables}{predicted}</body></html>\n"
+             <body><h1>How descant scales on {title}</h1><section class=\"verdict\">{verdict}</section>{warning}\
+             <ul>{findings}</ul>\n\
+             <dl>{facts}</dl>\n<div class=\"plots\">{plots}</div>\n{tables}{predicted}<h2>Terms</h2><dl>{terms}</dl></body></html>\n"
         )
     }
 }

@@ -1,23 +1,29 @@
 //! The report's plots.
 
-use super::summary::QUANTILES;
-use super::{Percentiles, Report, Run};
+use std::collections::BTreeSet;
+
+use super::report::Report;
+use super::summary::{Percentiles, QUANTILES, Run};
 use crate::chart::{Axis, Chart, Series};
+
+/// An axis with a tick at each count, on which doublings are equally far apart. Counts above `usable`
+/// get a star.
+fn threads_axis(label: &str, counts: impl Iterator<Item = usize>, usable: usize) -> Axis {
+    let tick =
+        |count: usize| (count as f64, format!("{count}{}", if count > usable { "*" } else { "" }));
+    Axis::log(label).ticks(BTreeSet::from_iter(counts).into_iter().map(tick))
+}
 
 impl Report {
     /// Speed-up against threads, as SVG.
     pub fn speedup_plot(&self) -> String {
-        let mut threads: Vec<usize> = self.runs.iter().map(|run| run.threads).collect();
-        threads.sort_unstable();
-        threads.dedup();
-        let mark = |n: usize| if n > self.machine.usable_threads { "*" } else { "" };
-        let ticks = threads.iter().map(|&n| (n as f64, format!("{n}{}", mark(n))));
+        let threads = self.runs.iter().map(|run| run.threads);
         let mut chart = Chart::new("Speed-up over serial mode")
-            .x(Axis::linear("threads").ticks(ticks))
+            .x(threads_axis("threads", threads, self.machine.usable_threads))
             .y(Axis::linear("speed-up").include(0.0).include(1.0));
         let modes: Vec<&[Run]> = self
             .runs
-            .chunk_by(|a, b| a.mode == b.mode)
+            .chunk_by(Run::has_scheme_of)
             .filter(|runs| runs[0].mode != "serial")
             .collect();
         let points = |runs: &[Run], figure: fn(&Run) -> Option<f64>| {
@@ -29,11 +35,11 @@ impl Report {
             let bars =
                 runs.iter().filter_map(|run| run.speedup_range).map(|[low, high]| (low, high));
             let time = Series::new(
-                format!("{}, time to tolerance", runs[0].mode),
+                format!("{}, time to tolerance", runs[0].scheme()),
                 points(runs, |run| run.speedup),
             );
             let rate = Series::new(
-                format!("{}, throughput", runs[0].mode),
+                format!("{}, throughput", runs[0].scheme()),
                 points(runs, |run| run.throughput_speedup),
             );
             chart = chart
@@ -50,27 +56,20 @@ impl Report {
     /// The simulated speed-ups, in a separate plot so that no prediction passes for a measurement.
     pub(super) fn simulated_plot(&self) -> Option<String> {
         self.simulated.first()?;
-        let mut workers = Vec::from_iter(self.simulated.iter().map(|run| run.workers));
-        workers.sort_unstable();
-        workers.dedup();
+        let mut runs = Vec::from_iter(self.simulated.iter().chain(&self.simulated_curve));
+        runs.retain(|run| run.speedup.is_some());
+        runs.sort_by_key(|run| run.workers);
         let mut chart = Chart::new("Predicted speed-up over serial mode")
-            .x(Axis::linear("simulated cores")
-                .ticks(workers.iter().map(|&n| (n as f64, n.to_string()))))
+            .x(threads_axis("simulated cores", runs.iter().map(|run| run.workers), usize::MAX))
             .y(Axis::linear("predicted speed-up").include(0.0).include(1.0));
         let mut colours = 0..;
-        for runs in self.simulated.chunk_by(|a, b| a.mode == b.mode) {
-            let mut points = Vec::from_iter(
-                runs.iter().filter_map(|run| Some((run.workers as f64, run.speedup?))),
-            );
-            points.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let colour =
-                if runs[0].mode == "serial" { Series::GREY } else { colours.next().unwrap_or(0) };
-            chart = chart.series(
-                Series::new(format!("{}, predicted", runs[0].mode), points)
-                    .colour(colour)
-                    .dashed()
-                    .markers(),
-            );
+        for mode in self.simulated.chunk_by(|a, b| a.mode == b.mode).map(|runs| runs[0].mode) {
+            let curve = || runs.iter().filter(|run| run.mode == mode);
+            let points = curve().filter_map(|run| Some((run.workers as f64, run.speedup?)));
+            let bars = curve().filter_map(|run| run.speedup_range).map(Into::into);
+            let colour = if mode == "serial" { Series::GREY } else { colours.next().unwrap_or(0) };
+            let series = Series::new(format!("{mode}, predicted"), points);
+            chart = chart.series(series.colour(colour).dashed().markers().spread(bars));
         }
         Some(chart.svg())
     }
@@ -114,7 +113,7 @@ impl Report {
         points: impl Fn(&Run) -> Vec<(f64, f64)>,
     ) -> String {
         let mut colours = 0..;
-        for runs in self.runs.chunk_by(|a, b| a.mode == b.mode) {
+        for runs in self.runs.chunk_by(Run::has_scheme_of) {
             let colour =
                 if runs[0].mode == "serial" { Series::GREY } else { colours.next().unwrap_or(0) };
             let series = |run: &Run| Series::new(run.label(), points(run)).colour(colour);

@@ -5,6 +5,7 @@ use hdrhistogram::Histogram;
 use serde::Serialize;
 
 use super::limits::{Losses, TimeBreakdown};
+use super::spread::Spread;
 
 /// The quantiles that the page plots.
 pub(super) const QUANTILES: [f64; 7] = [0.0, 0.5, 0.75, 0.9, 0.97, 0.99, 0.999];
@@ -12,6 +13,7 @@ pub(super) const QUANTILES: [f64; 7] = [0.0, 0.5, 0.75, 0.9, 0.97, 0.99, 0.999];
 /// All timed solves of one mode and number of threads, in the order of the repeats.
 pub(super) struct Solves {
     pub mode: Mode,
+    pub is_paper: bool,
     pub threads: usize,
     pub solutions: Vec<Solution>,
 }
@@ -22,6 +24,8 @@ pub(super) struct Solves {
 pub struct Run {
     /// `serial`, `sync`, `async` or `auto`.
     pub mode: &'static str,
+    /// Whether it is one of the runs of the paper's scheme that [`Sweep::paper`](super::Sweep::paper) adds.
+    pub paper: bool,
     /// The number of workers.
     pub threads: usize,
     /// Whether there were more threads than could run at once.
@@ -72,6 +76,9 @@ pub struct Run {
     pub balance: f64,
     /// Phases that the safeguard rolled back.
     pub rollbacks: f64,
+    /// One over the seconds of each repeat, if it reached the tolerance.
+    #[serde(skip)]
+    pub(super) speeds: Vec<Option<f64>>,
     /// Seconds and gap, from the repeat of median length.
     #[serde(skip)]
     pub(super) trace: Vec<(f64, f64)>,
@@ -119,13 +126,9 @@ pub(super) fn name_of(mode: Mode) -> &'static str {
     }
 }
 
-/// The minimum, median and maximum; `None` if any value is missing or not finite.
-fn min_median_max(values: impl Iterator<Item = Option<f64>>) -> Option<[f64; 3]> {
-    let mut values: Vec<f64> =
-        values.map(|value| value.filter(|v| v.is_finite())).collect::<Option<_>>()?;
-    values.sort_by(f64::total_cmp);
-    let last = values.len().checked_sub(1)?;
-    Some([values[0], 0.5 * (values[last / 2] + values[last.div_ceil(2)]), values[last]])
+/// A mode's name, marked if it ran the paper's scheme.
+pub(super) fn scheme_name(mode: &str, is_paper: bool) -> String {
+    format!("{}{mode}", if is_paper { "paper's " } else { "" })
 }
 
 fn total(solution: &Solution, count: fn(&WorkerReport) -> u64) -> f64 {
@@ -152,21 +155,20 @@ impl Run {
         predicted_speedup: f64,
         usable_threads: usize,
     ) -> Self {
-        let Solves { mode, threads, solutions } = solves;
+        let Solves { mode, is_paper, threads, solutions } = solves;
         let median = |figure: fn(&Solution) -> f64| {
-            min_median_max(solutions.iter().map(|s| Some(figure(s)))).map_or(0.0, |s| s[1])
+            Spread::of(solutions.iter().map(|s| Some(figure(s)))).map_or(0.0, |s| s.median)
         };
         let over = |mode: Mode, threads: usize, figure: fn(&Solution) -> Option<f64>| {
-            let other = grid.iter().find(|other| (other.mode, other.threads) == (mode, threads))?;
-            min_median_max(
-                solutions
-                    .iter()
-                    .zip(&other.solutions)
-                    .map(|(solution, other)| Some(figure(solution)? / figure(other)?)),
-            )
+            // Every speed-up has the same baseline. The other ratios are within one scheme.
+            let wanted = (mode, threads, *is_paper && mode != Mode::Serial);
+            let other =
+                grid.iter().find(|other| (other.mode, other.threads, other.is_paper) == wanted)?;
+            let figures = |solutions: &[Solution]| Vec::from_iter(solutions.iter().map(figure));
+            Spread::of_ratios(&figures(solutions), &figures(&other.solutions))
         };
         let over_sync = |figure| {
-            over(Mode::Sync, *threads, figure).filter(|_| *mode == Mode::Async).map(|s| s[1])
+            over(Mode::Sync, *threads, figure).filter(|_| *mode == Mode::Async).map(|s| s.median)
         };
         let speedup = over(Mode::Serial, 1, inverse_time);
         let probes = || solutions.iter().filter_map(|solution| solution.probes.as_ref());
@@ -183,24 +185,25 @@ impl Run {
         let typical = by_length[by_length.len() / 2];
         Self {
             mode: name_of(*mode),
+            paper: *is_paper,
             threads: *threads,
             oversubscribed: *threads > usable_threads,
             pins: typical.workers.iter().map(|worker| worker.core).collect(),
             objective: solutions.iter().map(|solution| solution.objective).fold(f64::MIN, f64::max),
-            gap: min_median_max(solutions.iter().map(|solution| solution.gap)).map(|s| s[2]),
-            seconds_to_tol: min_median_max(solutions.iter().map(|s| Some(1.0 / inverse_time(s)?)))
-                .map(|s| s[1]),
+            gap: Spread::of(solutions.iter().map(|solution| solution.gap)).map(|s| s.greatest),
+            seconds_to_tol: Spread::of(solutions.iter().map(|s| Some(1.0 / inverse_time(s)?)))
+                .map(|s| s.median),
             seconds_range: [0, by_length.len() - 1].map(|k| by_length[k].elapsed.as_secs_f64()),
             epochs: median(|s| s.epochs),
             updates_per_second: median(|s| rate(s, |w| w.updates)),
             moving_updates_per_second: median(|s| rate(s, |w| w.updates - w.zero_steps)),
             zero_step_share: median(|s| total(s, |w| w.zero_steps) / total(s, |w| w.updates)),
             nonzeros_per_second: median(|s| rate(s, |w| w.nonzeros)),
-            speedup: speedup.map(|s| s[1]),
-            speedup_range: speedup.map(|s| [s[0], s[2]]),
-            own_speedup: over(*mode, 1, inverse_time).map(|s| s[1]),
+            speedup: speedup.map(|s| s.median),
+            speedup_range: speedup.map(Spread::range),
+            own_speedup: over(*mode, 1, inverse_time).map(|s| s.median),
             throughput_speedup: over(Mode::Serial, 1, |s| Some(rate(s, |w| w.nonzeros)))
-                .map(|s| s[1]),
+                .map(|s| s.median),
             async_over_sync: over_sync(inverse_time),
             async_over_sync_throughput: over_sync(|s| Some(rate(s, |w| w.updates))),
             predicted_speedup,
@@ -213,6 +216,7 @@ impl Run {
             }),
             balance: median(balance),
             rollbacks: median(|s| s.rollbacks as f64),
+            speeds: solutions.iter().map(inverse_time).collect(),
             trace: typical
                 .trace
                 .iter()
@@ -222,29 +226,26 @@ impl Run {
     }
 
     pub(super) fn label(&self) -> String {
-        format!("{} ×{}{}", self.mode, self.threads, if self.oversubscribed { "*" } else { "" })
+        format!("{} ×{}{}", self.scheme(), self.threads, if self.oversubscribed { "*" } else { "" })
+    }
+
+    pub(super) fn scheme(&self) -> String {
+        scheme_name(self.mode, self.paper)
+    }
+
+    pub(super) fn has_scheme_of(&self, other: &Self) -> bool {
+        (self.mode, self.paper) == (other.mode, other.paper)
     }
 }
 
-/// Whether every solve converged, and no objective is below another's certified lower bound.
+/// Whether every solve converged, and no objective is below another's certified lower bound. The
+/// paper's scheme need not converge.
 pub(super) fn agree(grid: &[Solves]) -> bool {
-    let all = || grid.iter().flat_map(|solves| &solves.solutions);
-    let least = all().map(|solution| solution.objective).fold(f64::INFINITY, f64::min);
-    all().all(|s| {
-        s.status == Status::Converged && s.gap.is_none_or(|gap| s.objective - gap <= least)
+    let all =
+        || grid.iter().flat_map(|solves| solves.solutions.iter().map(|s| (s, solves.is_paper)));
+    let least = all().map(|(solution, _)| solution.objective).fold(f64::INFINITY, f64::min);
+    all().all(|(s, is_paper)| {
+        (is_paper || s.status == Status::Converged)
+            && s.gap.is_none_or(|gap| s.objective - gap <= least)
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::min_median_max;
-
-    #[test]
-    fn a_spread_needs_every_repeat() {
-        assert_eq!(
-            min_median_max([4.0, 1.0, 9.0, 2.0].map(Some).into_iter()),
-            Some([1.0, 3.0, 9.0])
-        );
-        assert_eq!(min_median_max([Some(4.0), None].into_iter()), None);
-    }
 }

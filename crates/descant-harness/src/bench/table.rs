@@ -3,7 +3,9 @@
 use std::fmt;
 
 use super::limits::CAUSES;
-use super::{Percentiles, Report, Run, Simulation};
+use super::report::Report;
+use super::simulated::Simulation;
+use super::summary::{Percentiles, Run};
 
 pub(super) struct Column<R = Run> {
     pub heading: &'static str,
@@ -11,7 +13,7 @@ pub(super) struct Column<R = Run> {
     pub cell: fn(&R) -> String,
 }
 
-const fn column<R>(
+pub(super) const fn column<R>(
     heading: &'static str,
     meaning: &'static str,
     cell: fn(&R) -> String,
@@ -106,6 +108,25 @@ pub(super) const TABLES: [(&str, &[Column]); 4] = [
     ),
 ];
 
+/// The terms that the verdict and the tables use.
+pub(super) const TERMS: [(&str, &str); 9] = [
+    ("serial", "one thread, with no atomics; the baseline of every speed-up"),
+    ("sync", "workers take each step together, and a seed gives the same result every time"),
+    ("async", "workers update shared vectors without locks, and never wait for each other"),
+    ("auto", "descant chooses the scheme and the number of threads for each phase"),
+    (
+        "paper's",
+        "APPROX as published: all coordinates, drawn at random, with no working sets or restarts",
+    ),
+    ("tolerance", "the duality gap, over the objective, at which a solve stops"),
+    ("epoch", "as many updates as there are coordinates"),
+    (
+        "ESO",
+        "expected separable overapproximation, the bound from which the paper takes its stepsizes",
+    ),
+    ("staleness", "the number of other updates that land between an update's read and its write"),
+];
+
 pub(super) const SIMULATED_HEADING: &str = "Predicted by simulation, and not measured";
 
 pub(super) const SIMULATED_COLUMNS: &[Column<Simulation>] = &[
@@ -115,6 +136,9 @@ pub(super) const SIMULATED_COLUMNS: &[Column<Simulation>] = &[
     column("machine", "whose distances between cores were taken", |run| run.machine.to_owned()),
     column("speed-up", "serial mode's time on one thread over the predicted time", |run| {
         run.speedup.map_or("–".to_owned(), |speedup| format!("{speedup:.2}"))
+    }),
+    column("range", "the least and the greatest prediction among the repeats", |run| {
+        or_dash(run.speedup_range, |[least, greatest]| format!("{least:.2}–{greatest:.2}"))
     }),
     column("work", "nonzeros read, over serial mode's", |run| format!("{:.2}", run.work)),
     column("one thread", "of the time on one core, the share that cannot be divided", |run| {
@@ -130,11 +154,11 @@ pub(super) const SIMULATED_COLUMNS: &[Column<Simulation>] = &[
     }),
 ];
 
-fn or_dash<T>(value: Option<T>, show: impl Fn(T) -> String) -> String {
+pub(super) fn or_dash<T>(value: Option<T>, show: impl Fn(T) -> String) -> String {
     value.map_or("–".to_owned(), show)
 }
 
-fn ratio(value: Option<f64>) -> String {
+pub(super) fn ratio(value: Option<f64>) -> String {
     or_dash(value, |value| format!("{value:.2}×"))
 }
 
@@ -170,21 +194,27 @@ fn pins(cores: &[Option<usize>]) -> String {
 
 impl Report {
     pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
-        let problem =
+        let data =
             format!("{}: {} × {}, {} nonzeros", self.title, self.rows, self.columns, self.nonzeros);
         let method = format!(
             "medians of {}, after a warm-up",
             crate::counted(self.repeats, "interleaved repeat")
         );
-        [vec![("problem", problem), ("method", method)], self.machine.facts()].concat()
+        let mut facts =
+            vec![("version", format!("descant {}", self.version)), ("date", self.date.clone())];
+        facts.extend(self.command.clone().map(|command| ("command", command)));
+        facts.extend([("data", data), ("problem", self.problem.clone())]);
+        facts.extend([("tolerance", format!("{:e}", self.tol)), ("method", method)]);
+        [facts, self.machine.facts()].concat()
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // The warning is printed twice: a pager shows the first lines, and a terminal the last.
-        let warning = self.warning().map(|warning| format!("Warning: {warning}"));
-        warning.iter().try_for_each(|warning| writeln!(f, "{warning}\n"))?;
+        let verdict = self.verdict.join("\n");
+        let warning =
+            self.warning().map_or(String::new(), |warning| format!("\nWarning: {warning}"));
+        writeln!(f, "{verdict}{warning}\n")?;
         self.facts().iter().try_for_each(|(label, value)| writeln!(f, "{label:<12}{value}"))?;
         TABLES
             .iter()
@@ -192,11 +222,15 @@ impl fmt::Display for Report {
         if !self.simulated.is_empty() {
             write_table(f, SIMULATED_HEADING, SIMULATED_COLUMNS, &self.simulated)?;
         }
-        self.findings().into_iter().chain(warning).try_for_each(|finding| write!(f, "\n{finding}"))
+        writeln!(f, "\nTerms")?;
+        TERMS.iter().try_for_each(|(term, meaning)| writeln!(f, "  {term:<11}{meaning}"))?;
+        self.findings().iter().try_for_each(|finding| write!(f, "\n{finding}"))?;
+        // The verdict's first line comes again: a pager shows the first lines, and a terminal the last.
+        write!(f, "\n\n{}{warning}", verdict.lines().next().unwrap_or_default())
     }
 }
 
-fn write_table<R>(
+pub(super) fn write_table<R>(
     f: &mut fmt::Formatter<'_>,
     title: &str,
     columns: &[Column<R>],

@@ -21,7 +21,7 @@ mod kind;
 mod nesterov;
 mod plan;
 mod quadratic;
-mod random;
+pub(crate) mod random;
 mod recipe;
 mod row_shapes;
 mod sink;

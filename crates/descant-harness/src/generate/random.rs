@@ -10,14 +10,14 @@ use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 
 /// The independent streams of one seed.
 #[derive(Clone, Copy)]
-pub(super) enum Stream {
+pub(crate) enum Stream {
     RowLengths,
     Pattern,
     Values,
     Solution,
 }
 
-pub(super) struct Random(Xoshiro256PlusPlus);
+pub(crate) struct Random(Xoshiro256PlusPlus);
 
 impl Random {
     pub fn new(seed: u64, stream: Stream) -> Self {
