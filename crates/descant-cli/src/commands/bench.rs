@@ -23,7 +23,7 @@ const MAX_TIME: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, ValueEnum)]
 enum ShapeName {
-    /// Short columns in random rows
+    /// Columns of 100 entries in random rows
     Scattered,
     /// Columns whose lengths follow Zipf's law
     Text,
@@ -38,7 +38,7 @@ pub struct Arguments {
     /// The data, as for solve [default: a generated Lasso problem]
     #[arg(value_name = "DATA")]
     path: Option<PathBuf>,
-    /// The pattern of the generated problem's nonzeros [default: text]
+    /// The pattern of the generated problem's nonzeros [default: scattered]
     #[arg(long, value_enum, conflicts_with = "path")]
     shape: Option<ShapeName>,
     /// Generate the problem that a machine of this many cores would get [default: the most threads]
@@ -177,7 +177,7 @@ fn generated(arguments: &Arguments, sweep: &Sweep) -> Result<(String, Problem)> 
         describes_data,
         "without DATA the problem is a generated Lasso, which takes --l1 only",
     )?;
-    let shape = match arguments.shape.unwrap_or(ShapeName::Text) {
+    let shape = match arguments.shape.unwrap_or(ShapeName::Scattered) {
         ShapeName::Scattered => Shape::Scattered,
         ShapeName::Text => Shape::Text,
         ShapeName::Crossed => Shape::Crossed,

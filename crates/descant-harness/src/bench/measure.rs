@@ -1,5 +1,7 @@
 //! Running a sweep.
 
+use std::time::Duration;
+
 use descant::{Mode, Problem, Settings};
 
 use super::record;
@@ -8,6 +10,10 @@ use super::summary::{self, Run, Solves};
 use super::sweep::Sweep;
 use crate::machine::Machine;
 use crate::machine::load::Ticks;
+
+/// The paper's scheme gets this many times serial mode's time, and at least a second. It can need
+/// hundreds of times as much, and its rates and gaps are clear long before.
+const PAPER_PATIENCE: u32 = 4;
 
 impl Sweep {
     /// The number of solves, warm-up included.
@@ -31,6 +37,7 @@ impl Sweep {
         let mut machine = Machine::probe();
         let ticks = Ticks::now();
         let mut grid = self.grid();
+        let mut paper_time = Duration::from_secs(1);
         for repeat in 0..=self.repeats.max(1) {
             // Alternating the order cancels a steady drift.
             let mut order: Vec<&mut Solves> = grid.iter_mut().collect();
@@ -44,8 +51,13 @@ impl Sweep {
                 );
                 let settings =
                     settings.clone().mode(solves.mode).threads(solves.threads).probes(self.probes);
-                let settings = if solves.is_paper { settings.plain(true) } else { settings };
+                let limit = paper_time.min(settings.time_limit().unwrap_or(Duration::MAX));
+                let settings =
+                    if solves.is_paper { settings.plain(true).max_time(limit) } else { settings };
                 let solution = descant::solve(problem.clone(), settings)?;
+                if repeat == 0 && solves.mode == Mode::Serial {
+                    paper_time = paper_time.max(PAPER_PATIENCE * solution.elapsed);
+                }
                 solves.solutions.extend((repeat > 0).then_some(solution));
             }
         }

@@ -75,7 +75,8 @@ impl Report {
                 noise(ratio)
             ),
             None => format!(
-                "{subject} makes {rate} as {other}, but they did not both reach the tolerance."
+                "{subject} makes {rate} as {other}, but they did not both reach the tolerance.{}",
+                gaps(run, sync).unwrap_or_default()
             ),
         })
     }
@@ -104,6 +105,12 @@ impl Report {
             noise(ratio)
         ))
     }
+}
+
+/// How far two runs got before they stopped.
+fn gaps(first: &Run, second: &Run) -> Option<String> {
+    let [first, second] = [first.gap? / first.objective, second.gap? / second.objective];
+    Some(format!(" Their gaps ended at {first:.1e} and {second:.1e} of the objective."))
 }
 
 fn noise(ratio: Spread) -> &'static str {

@@ -9,7 +9,7 @@ use crate::generate::{Kind, Recipe};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Shape {
-    /// Short columns in random rows, so that workers seldom meet.
+    /// Columns of equal length in random rows, so that all rows are equally busy.
     Scattered,
     /// Columns whose lengths follow Zipf's law, as the words of documents do.
     Text,
@@ -45,33 +45,14 @@ impl Shape {
     ) -> Result<Problem, Box<dyn std::error::Error + Send + Sync>> {
         let sized =
             |on_two_cores: usize| (on_two_cores as f64 * (cores as f64 / 2.0).sqrt()) as usize;
-        let x = |name: &str, default: usize| {
-            std::env::var(name).map_or(default, |v| v.parse().unwrap())
-        };
         let (kind, rows, columns, per_column, support) = match self {
-            Self::Scattered => (
-                Kind::Lasso,
-                sized(x("R", 200_000)),
-                sized(x("C", 200_000)),
-                Some(x("K", 20)),
-                sized(x("S", 100_000)),
-            ),
-            Self::Text => (
-                Kind::Kddb,
-                sized(x("R", 200_000)),
-                sized(x("C", 200_000)),
-                None,
-                sized(x("S", 50_000)),
-            ),
-            Self::Dense => (
-                Kind::Lasso,
-                x("R", 2_000),
-                sized(x("C", 4_000)),
-                Some(x("R", 2_000)),
-                x("S", 1_000),
-            ),
+            Self::Scattered => {
+                (Kind::Lasso, sized(25_000), sized(150_000), Some(100), sized(12_000))
+            }
+            Self::Text => (Kind::Kddb, sized(200_000), sized(200_000), None, sized(50_000)),
+            Self::Dense => (Kind::Lasso, 3_000, sized(8_000), Some(3_000), 1_500),
             Self::Crossed => {
-                let (matrix, targets) = crossed(sized(x("R", 200_000)), seed);
+                let (matrix, targets) = crossed(sized(200_000), seed);
                 return Ok(Problem::builder(matrix, targets).l1(l1.unwrap_or(10.0)).build()?);
             }
         };

@@ -94,10 +94,10 @@ impl Compression {
         factor.write_root(
             (0..columns).map(|k| (std::mem::take(&mut cells[transform.stored(k)]), scale(k))),
         );
-        for k in 0..columns {
+        for (k, size) in sizes[..columns].iter().enumerate() {
             let (stored, scale) = (transform.stored(k), scale(k));
             means[stored] = transform.shift(stored) + scale * sum(k) / total_weight;
-            norms[stored] = scale * sizes[k].sqrt();
+            norms[stored] = scale * size.sqrt();
         }
         // Each target gets one more row, holding the norm of its least-squares residual.
         let (mut targets, mut negative_residual) = (Vec::new(), 0.0_f64);

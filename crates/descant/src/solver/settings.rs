@@ -296,4 +296,10 @@ impl Settings {
     pub fn tolerance(&self) -> f64 {
         self.tol
     }
+
+    /// The value given to [`max_time`](Self::max_time), which the harness may shorten.
+    #[doc(hidden)]
+    pub fn time_limit(&self) -> Option<Duration> {
+        self.max_time
+    }
 }

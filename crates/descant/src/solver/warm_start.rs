@@ -76,9 +76,8 @@ impl WarmStart {
     ) -> Evaluation {
         let _stage = team.enter(Stage::Formulation);
         let is_on_path = self.reached.is_some();
-        let is_given = self.given.is_some();
-        let given = self.given.clone().filter(|_| !is_on_path);
-        let (Start { point, slopes }, image) = match (self.reached.take(), self.given.take()) {
+        let given = self.given.take().filter(|_| !is_on_path);
+        let (Start { point, slopes }, image) = match (self.reached.take(), &given) {
             // A smooth datafit's slopes and gradient do not depend on the penalty.
             (Some(Reached { at, least_l1 }), _)
                 if form.rows.are_smooth_datafit() && least_l1 <= form.objective.penalties.l1 =>
@@ -89,31 +88,75 @@ impl WarmStart {
             (Some(Reached { at, .. }), _) => {
                 (Start { point: at.point, slopes: Some(at.slopes) }, Some(at.image))
             }
-            (None, Some(given)) => (form.resume(&given, team), None),
+            (None, Some(given)) => (form.resume(given, team), None),
             (None, None) => (Start { point: form.origin(team), slopes: None }, None),
         };
+        let has_multipliers = given.as_ref().is_some_and(|given| given.multipliers().is_some());
+        let is_dual_pair = form.side.form() == Form::Dual && (is_on_path || has_multipliers);
+        let coefficients = slopes.as_ref().filter(|_| is_dual_pair).map(|x| team.copy(x));
         let smoothing = first_smoothing(form, settings, slopes, team);
         let image = image.unwrap_or_else(|| form.image(&point, team));
-        let evaluate = if is_given { Formulation::evaluate_at } else { Formulation::evaluate_near };
+        let (point, image) = match &coefficients {
+            Some(x) => rescale_multipliers(form, point, image, x, &smoothing, team),
+            None => (point, image),
+        };
+        let evaluate = match given {
+            Some(_) => Formulation::evaluate_at,
+            None => Formulation::evaluate_near,
+        };
         let at = evaluate(form, point, image, &smoothing, team);
-        let given = given.filter(|given| given.multipliers().is_some());
-        // In the dual, the multipliers of other rows give other coefficients than they came with.
-        if let Some(given) = given.as_ref().filter(|_| form.side.form() == Form::Dual) {
-            let (x, saved) = (&at.slopes, &form.resume(given, team).slopes.unwrap_or_default());
-            let distance = parallel_sum(x.len(), team, |i| (x[i] - saved[i]).powi(2));
-            if distance > parallel_dot(saved, saved, team) {
+        // The multipliers of other rows give other coefficients than they came with.
+        if let Some((given, x)) = given.as_ref().zip(coefficients) {
+            let distance = parallel_sum(x.len(), team, |i| (at.slopes[i] - x[i]).powi(2));
+            if distance > parallel_dot(&x, &x, team) {
                 self.given = Some(given.clone().with_multipliers(None));
                 return self.resume(form, settings, team);
             }
         }
-        let is_resumed = is_given
-            && (given.is_some() || !form.rows.need_smoothing() && form.objective.loss.is_smooth());
-        let origin = match () {
-            () if is_on_path => Origin::Path,
-            () if is_resumed && tuning().warm_sets => Origin::Given,
-            () => Origin::Cold,
+        let is_smooth = !form.rows.need_smoothing() && form.objective.loss.is_smooth();
+        let is_warm = is_on_path || has_multipliers || given.is_some() && is_smooth;
+        let origin = match (is_on_path, is_warm) {
+            (true, _) => Origin::Path,
+            (false, true) => Origin::Given,
+            (false, false) => Origin::Cold,
         };
         self.planner.descent.begin(smoothing, origin);
         at
+    }
+}
+
+/// A start in the dual, and its image, after a change of l2. The coefficients are Aᵀα/l2, so the
+/// multipliers α keep the coefficients `x` only if they scale with l2. Those at a bound stay there.
+/// That is exact when few are, and harmful when most are, so the dual objective decides.
+fn rescale_multipliers(
+    form: &Formulation,
+    point: Vec<f64>,
+    image: Vec<f64>,
+    x: &[f64],
+    smoothing: &Smoothing,
+    team: &dyn Team,
+) -> (Vec<f64>, Vec<f64>) {
+    if !tuning().rescaled_multipliers || form.blocks.is_some() || team.is_distributed() {
+        return (point, image);
+    }
+    let row = |j: usize| form.smoothed_row(j, smoothing);
+    let implied = team.tabulate(image.len(), |j| row(j).slope(image[j]));
+    let scale = parallel_dot(x, &implied, team) / parallel_dot(&implied, &implied, team);
+    if !scale.is_finite() || (scale - 1.0).abs() < f64::EPSILON.sqrt() {
+        return (point, image);
+    }
+    let scaled = team.tabulate(point.len(), |i| {
+        let (lower, upper) = form.term(i).domain();
+        let is_free = lower < point[i] && point[i] < upper && form.squares[i] > 0.0;
+        if is_free { form.term(i).confine(scale * point[i]) } else { point[i] }
+    });
+    let scaled_image = form.image(&scaled, team);
+    let objective = |point: &[f64], image: &[f64]| {
+        parallel_sum(image.len(), team, |j| row(j).value(image[j]))
+            + parallel_sum(point.len(), team, |i| form.term(i).value(point[i]))
+    };
+    match objective(&scaled, &scaled_image) < objective(&point, &image) {
+        true => (scaled, scaled_image),
+        false => (point, image),
     }
 }

@@ -174,10 +174,8 @@ tuning_table! {
     opening_row_share: f64 = 0.25,
     /// A run from the optimum of a similar problem begins with that optimum's free coordinates.
     warm_sets: bool = true,
-    /// x
-    x1: bool = true,
-    /// x
-    x2: bool = false,
+    /// In the dual, scale the free multipliers of a warm start with l2.
+    rescaled_multipliers: bool = true,
     /// Solve a round's subproblem more accurately once its working set has settled.
     settled_rounds: bool = true,
     /// A working set has settled when less than this fraction of it is new.

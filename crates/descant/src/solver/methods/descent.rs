@@ -61,12 +61,8 @@ impl Method for Descent {
         let pool = state.pool;
         let is_first = self.last_round.is_none();
         let at = self.smoothing.recentre(form, at, turn.certificate, self.last_round, pool);
-        let set = WorkingSet::choose(
-            form,
-            &at,
-            is_first && (self.origin == Origin::Cold || !tuning().warm_sets),
-            pool,
-        );
+        let is_cold = self.origin == Origin::Cold || !tuning().warm_sets;
+        let set = WorkingSet::choose(form, &at, is_first && is_cold, pool);
 
         turn.gram_cache.begin_round(state, turn.certificate.error, is_first);
         // After a shortened step on a nonconvex penalty, use the convex majorant: unlike the
@@ -146,12 +142,7 @@ impl Descent {
         let usual = match () {
             () if is_smoothed => self.smoothing.reduction,
             // From a neighbouring problem's optimum, the first working set is usually the last.
-            () if (self.origin == Origin::Path && tuning.x1
-                || self.origin == Origin::Given && tuning.x2)
-                && !round.is_newton =>
-            {
-                tuning.least_reduction
-            }
+            () if self.origin == Origin::Path && !round.is_newton => tuning.least_reduction,
             () if set.is_settled && tuning.settled_rounds => tuning.settled_reduction,
             () => tuning.unsettled_reduction,
         };
