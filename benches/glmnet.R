@@ -11,6 +11,7 @@ family <- arguments[2]
 rows <- numbers("height")
 y <- drop(matrix(numbers("targets"), rows, byrow = TRUE))
 if (family == "cox") y <- survival::Surv(y, numbers("events"))
+if (!is.null(numbers("strata"))) y <- stratifySurv(y, numbers("strata"))
 starts <- numbers("starts")
 x <- Matrix::sparseMatrix(
   i = numbers("rows"), p = starts, x = numbers("values"),

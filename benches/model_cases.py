@@ -7,6 +7,7 @@ from 1, and column 0 is the intercept.
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class ModelProblem:
     ratio: float = 0.0
     standardize: bool = False
     intercept: bool = True
-    # Offsets or events.
+    # Offsets, events or strata.
     lists: dict[str, Array] = field(default_factory=dict)
     weights: Array = field(default_factory=lambda: np.ones(1))
 
@@ -59,10 +60,9 @@ class ModelProblem:
     def datafit(self, s: Array) -> float:
         b = self.targets.reshape(len(s), -1)
         if self.loss == "cox":
-            order = np.argsort(-b[:, 0])
-            last = np.searchsorted(-b[order, 0], -b[:, 0], side="right") - 1
-            logs = np.logaddexp.accumulate(s[order, 0])[last]
-            return float(self.lists["events"] @ (logs - s[:, 0]))
+            strata, events = self.lists.get("strata", np.zeros(len(s))), self.lists["events"]
+            parts = (strata == label for label in np.unique(strata))
+            return sum(breslow(b[rows, 0], events[rows], s[rows, 0]) for rows in parts)
         losses: dict[str, Callable[[], Any]] = {
             "squared": lambda: (s - b) ** 2 / 2,
             "multinomial": lambda: logsumexp(s - np.take_along_axis(s, b.astype(int), 1), axis=1),
@@ -73,6 +73,13 @@ class ModelProblem:
             "epsilon-insensitive": lambda: np.maximum(abs(s - b) - EPSILON, 0),
         }
         return float(losses[self.loss]().sum())
+
+    def read_entries(self, path: Path) -> Array:
+        """The answer that `--all-coefficients` wrote, whose weights become the problem's."""
+        entries = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
+        weights, entries[:, 0] = np.unique(-entries[:, 0], return_inverse=True)
+        self.weights = -weights
+        return np.asarray(entries - [0, 1, 0, 0])
 
     def objectives(self, entries: Array) -> Array:
         def at(step: int, weight: float) -> float:
@@ -91,6 +98,12 @@ class ModelProblem:
             return self.datafit(scores) + weight * float(penalties[self.penalty])
 
         return np.array([at(step, weight) for step, weight in enumerate(self.weights)])
+
+
+def breslow(times: Array, events: Array, scores: Array) -> float:
+    order = np.argsort(-times)
+    last = np.searchsorted(-times[order], -times, side="right") - 1
+    return float(events @ (np.logaddexp.accumulate(scores[order])[last] - scores))
 
 
 def column(table: Table, name: str) -> Array:

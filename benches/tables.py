@@ -2,7 +2,7 @@
 
 The first problems have an intercept. The paths have 100 points on standardised columns, and
 every point must come within 1e-6 of the optimum, which is descant's answer with a gap of 1e-9. The
-other losses follow, on the problems of model_cases.py.
+other losses follow, on the problems of model_cases.py, and then those of studies.py.
 """
 
 import argparse
@@ -22,6 +22,7 @@ import model_peers
 import program
 from cases import BUILT, TOLERANCES
 from model_cases import CASES, PARAMETERS, ModelProblem
+from studies import STUDIES
 from table_peers import TableProblem, entrants
 from timing import LONGEST_SECONDS, Array, Entrant, calibrate, fastest, take_turns
 
@@ -86,12 +87,13 @@ def race_model(table: str, kind: str, options: argparse.Namespace) -> float | No
 
     def ours(tol: float, _limit: float) -> tuple[float, Array]:
         report = program.run("path", *flags, "--tol", tol, "--all-coefficients", output)
-        entries = np.loadtxt(output, delimiter=",", skiprows=1, ndmin=2)
-        weights, entries[:, 0] = np.unique(-entries[:, 0], return_inverse=True)
-        problem.weights = -weights
-        return report["solve_seconds"], entries - [0, 1, 0, 0]
+        return report["solve_seconds"], problem.read_entries(output)
 
     return race(table, kind, ours, problem.objectives, model_peers.entrants(problem), options)
+
+
+def race_study(table: str, kind: str, options: argparse.Namespace) -> float | None:
+    return race(table, kind, *STUDIES[table, kind](), options)
 
 
 def race_table(table: str, kind: str, options: argparse.Namespace) -> float | None:
@@ -146,7 +148,7 @@ def main() -> None:
     BUILT.mkdir(parents=True, exist_ok=True)
     titles = ("fastest peer", "its seconds", "descant's", "ratio", "proof")
     everyday = [(table, kind) for table in build_tables.TABLES for kind in KINDS]
-    for run, pairs in ((race_table, everyday), (race_model, list(CASES))):
+    for run, pairs in ((race_table, everyday), (race_model, [*CASES]), (race_study, [*STUDIES])):
         if wanted := [pair for pair in pairs if re.search(options.only, " ".join(pair))]:
             cases.print_head("table", "problem", *titles)
             if ratios := [ratio for pair in wanted if (ratio := run(*pair, options))]:

@@ -15,6 +15,7 @@ mod plink;
 mod released;
 mod resuming;
 mod solve;
+mod studies;
 #[cfg(target_os = "linux")]
 mod surroundings;
 mod tables;

@@ -55,7 +55,7 @@ fn a_start_matches_columns_and_levels_by_name_and_warns_of_other_settings() {
         assert!((number(&warm, "objective") - optimum).abs() < 1e-9, "{warm}");
         assert_eq!(number(&warm, "epochs"), 0.0, "{second}");
     }
-    scratch.assert_refused("solve c --target y --l1 1 --start m", 1, &["k=p", "\"c\""]);
+    scratch.assert_refused("solve c --target y --l1 1 --start m", 1, &["k=p", "has c"]);
     assert!(
         scratch
             .run("solve two --target y --categorical k --l1 2 --start m", 0)

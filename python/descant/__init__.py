@@ -2,11 +2,15 @@
 
 from descant._changes import Change
 from descant._classifiers import LinearSVC, LogisticRegression
+from descant._model import Model, load_model
 from descant._native import VERSION as __version__
 from descant._native import Genotypes
+from descant._options import Options
+from descant._path import Path, PathOptions, PathPoint, path
 from descant._reader import load_converted, load_plink, load_svmlight_file
 from descant._regressors import ElasticNet, GroupLasso, Lasso, LassoCV
-from descant._solver import Options, Progress, SharedSolver, Snapshot, Solution, solve
+from descant._results import Progress, Snapshot, Solution
+from descant._solver import SharedSolver, solve
 
 __all__ = [
     "Change",
@@ -17,14 +21,20 @@ __all__ = [
     "LassoCV",
     "LinearSVC",
     "LogisticRegression",
+    "Model",
     "Options",
+    "Path",
+    "PathOptions",
+    "PathPoint",
     "Progress",
     "SharedSolver",
     "Snapshot",
     "Solution",
     "__version__",
     "load_converted",
+    "load_model",
     "load_plink",
     "load_svmlight_file",
+    "path",
     "solve",
 ]

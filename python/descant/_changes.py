@@ -31,6 +31,10 @@ class Change(TypedDict, total=False):
     new_offsets: ArrayLike
     #: The events of the rows of `X`.
     new_events: ArrayLike
+    #: The strata of the rows of `X`, which must be among the problem's.
+    new_strata: ArrayLike
+    #: The entry times of the rows of `X`.
+    new_entry: ArrayLike
     #: The targets of all rows.
     targets: ArrayLike
     weights: ArrayLike
@@ -52,7 +56,13 @@ def converted(change: dict[str, Any]) -> dict[str, Any]:
         change[name] = sp.csr_array(_arrays.matrix(change[name]))
     for name in change.keys() & {"y", "targets"}:
         change[name] = _arrays.vector(np.ravel(change[name]), name)
-    for name in change.keys() & {"new_weights", "new_offsets", "new_events"}:
+    for name in change.keys() & {
+        "weights",
+        "new_weights",
+        "new_offsets",
+        "new_events",
+        "new_entry",
+    }:
         change[name] = _arrays.vector(change[name], name)
     if "retire" in change:
         rows = np.ravel(change["retire"])
@@ -71,7 +81,8 @@ def encoded_rows(frame: Any, labels: list[Any], names: list[str]) -> tuple[Matri
         raise ValueError(f"X has the columns {list(frame.columns)}, but the problem has {labels}")
     places = {name: place for place, name in enumerate(names)}
     categories = [label for label in labels if str(label) not in places]
-    matrix, found = _frames.encoded(frame, categories, None)
+    encoded = _frames.encoded(frame, categories, None)
+    matrix, found = encoded.matrix, encoded.names()
     if lost := [label for label in labels if label not in categories and str(label) not in found]:
         raise ValueError(f"the column {lost[0]!r} held numbers, but is categorical in the new rows")
     columns = np.array([places.setdefault(name, len(places)) for name in found])

@@ -2,8 +2,9 @@
 
 import contextlib
 import re
+import warnings
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +14,10 @@ from descant import _native
 from descant._arrays import Floats, Matrix
 
 _RESEMBLES_NUMBER = re.compile(r"[+-]*(?=.*[0-9])[0-9_]*\.?[0-9_]*")
+# What a table of text may have called the level that a frame has as missing.
+_SPELLINGS_OF_GAPS = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "None")
+# A warning names this many new levels.
+_LEVELS_SHOWN = 10
 
 
 def is_frame(X: Matrix) -> bool:
@@ -20,40 +25,142 @@ def is_frame(X: Matrix) -> bool:
     return not packages.isdisjoint(("pandas", "polars")) and hasattr(X, "columns")
 
 
-def encoded(
-    frame: Any, categorical: Collection[Any], missing: str | None
-) -> tuple[Matrix, list[str]]:
-    """The frame as a matrix with its categories one-hot encoded, and the matrix's column names."""
+class Feature(TypedDict, total=False):
+    """A column of a frame, as a model file's schema describes it."""
+
+    name: str
+    kind: str
+    levels: list[str]
+    mean: float
+
+
+class Encoded(NamedTuple):
+    matrix: Matrix
+    features: list[Feature]
+    #: The (row, column) of each missing number that its column's mean has replaced, ascending.
+    imputed: list[tuple[int, int]]
+
+    def names(self) -> list[str]:
+        """The name of each column of the matrix."""
+        return [
+            own["name"] + ending
+            for own in self.features
+            for ending in [f"={level}" for level in own.get("levels", [])] or [""]
+        ]
+
+
+def column_of(frame: Any, label: Any) -> Any:
+    """The column with this label, or with a label that is spelled like it."""
+    labels = list(frame.columns)
+    for spelled in (str, lambda label: str(label).lower()):
+        if spelled(label) in (names := [*map(spelled, labels)]):
+            return _column_at(frame, names.index(spelled(label)))
+    return None
+
+
+def _column_at(frame: Any, place: int) -> Any:
+    return frame.iloc[:, place] if hasattr(frame, "iloc") else frame[:, place]
+
+
+def without(frame: Any, labels: Collection[Any]) -> Any:
+    return frame.drop(columns=list(labels)) if hasattr(frame, "iloc") else frame.drop(list(labels))
+
+
+def _cells(column: Any) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """The cells that are present, and whether each row's is absent."""
+    if hasattr(column, "iloc"):
+        return np.asarray(column.dropna()), np.asarray(column.isna())
+    if hasattr(column, "drop_nulls"):
+        return np.asarray(column.drop_nulls()), np.asarray(column.is_null())
+    cells = np.asarray(column)
+    if cells.ndim != 1:
+        raise ValueError(f"found labels of the shape {cells.shape}, expected one for each row")
+    is_absent = np.asarray(cells != cells) | np.equal(cells.astype(object), np.array(None))
+    return cells[~is_absent], is_absent
+
+
+def encoded(frame: Any, categorical: Collection[Any], missing: str | None) -> Encoded:
+    """The frame as a matrix with its categories one-hot encoded."""
     labels = list(frame.columns)
     if unknown := [label for label in categorical if label not in labels]:
         raise ValueError(f"categorical names {unknown[0]!r}, but the columns are {labels}")
-    is_pandas = hasattr(frame, "iloc")
-    columns = [frame.iloc[:, k] if is_pandas else frame[:, k] for k in range(len(labels))]
+    features = [Feature(name=str(label), kind="number") for label in labels]
+    columns = [_column_at(frame, place) for place in range(len(labels))]
     is_plain = all(str(column.dtype).lower().startswith("float") for column in columns)
     if is_plain and not categorical and not missing:
-        matrix = frame.to_numpy(na_value=np.nan) if is_pandas else frame.to_numpy()
-        return matrix, [*map(str, labels)]
+        matrix = frame.to_numpy(na_value=np.nan) if hasattr(frame, "iloc") else frame.to_numpy()
+        return Encoded(matrix, features, [])
 
-    parts, names = [], []
-    for label, column in zip(labels, columns, strict=True):
-        is_absent = np.asarray(column.isna() if is_pandas else column.is_null())
-        cells = np.asarray(column.dropna() if is_pandas else column.drop_nulls())
+    parts: list[Matrix] = []
+    imputed: list[tuple[int, int]] = []
+    for label, column, feature in zip(labels, columns, features, strict=True):
+        cells, is_absent = _cells(column)
         is_declared = label in categorical or str(column.dtype).lower().startswith(
             ("categor", "enum")
         )
         if is_declared or (numbers := _numbers(cells, label)) is None:
-            codes, levels = _levels(cells, is_absent, label, is_declared)
-            rows = np.arange(len(codes))
-            parts.append(
-                sp.csc_array((np.ones(len(rows)), (rows, codes)), (len(rows), len(levels)))
-            )
-            names += [f"{label}={level}" for level in levels]
-        else:
-            parts.append(_filled(numbers, is_absent, label, missing)[:, None])
-            names.append(str(label))
+            codes, feature["levels"] = _levels(cells, is_absent, label, is_declared)
+            feature["kind"] = "category"
+            parts.append(_indicators(codes, len(feature["levels"])))
+            continue
+        if missing:
+            known = numbers[~np.isnan(numbers)]
+            feature["mean"] = float(known.mean()) if len(known) else 0.0
+        filled, rows = _filled(numbers, is_absent, label, feature.get("mean"))
+        first = sum(part.shape[1] for part in parts) if rows else 0
+        imputed += [(row, first) for row in rows]
+        parts.append(filled[:, None])
+    return Encoded(_joined(parts), features, sorted(imputed))
+
+
+def encoded_as(frame: Any, features: list[Feature]) -> Matrix:
+    """New rows in the columns of a model's features. A level that it lacks counts as none."""
+    parts, new_levels = [], []
+    for feature in features:
+        name = feature["name"]
+        if (column := column_of(frame, name)) is None:
+            raise ValueError(f"X lacks the model's column {name!r}")
+        if levels := feature.get("levels"):
+            codes, unknown = indices_among(column, levels)
+            parts.append(_indicators(codes, len(levels)))
+            new_levels += [f"{name}={level}" for level in unknown]
+            continue
+        cells, is_absent = _cells(column)
+        if (numbers := _numbers(cells, name)) is None:
+            raise ValueError(f"the column {name!r} has words, but the model has numbers there")
+        parts.append(_filled(numbers, is_absent, name, feature.get("mean"))[0][:, None])
+    if new_levels:
+        message = f"the model lacks the levels {new_levels[:_LEVELS_SHOWN]}, which count as none"
+        warnings.warn(message, stacklevel=4)
+    return _joined(parts)
+
+
+def labelled(column: Any, name: str) -> tuple[NDArray[np.intp], list[str]]:
+    """The number of each row's stratum, cluster or fold, and the name of each number."""
+    cells, is_absent = _cells(column)
+    if is_absent.any():
+        raise ValueError(f"{name} has no label in row {is_absent.argmax() + 1}")
+    return _levels(cells, is_absent, name, True)
+
+
+def indices_among(column: Any, levels: list[str]) -> tuple[NDArray[np.intp], list[str]]:
+    """Each row's index among the levels, or -1; and the column's levels that are not among them."""
+    codes, words = _levels(*_cells(column), None, True)
+    gap = next((word for word in _SPELLINGS_OF_GAPS if word in levels), "")
+    found = _native.level_indices(levels, [word or gap for word in words])
+    unknown = [word for word, index in zip(words, found, strict=True) if index is None]
+    return np.array([-1 if index is None else index for index in found], np.intp)[codes], unknown
+
+
+def _indicators(codes: NDArray[np.intp], levels: int) -> Matrix:
+    rows = np.flatnonzero(codes >= 0)
+    return sp.csc_array((np.ones(len(rows)), (rows, codes[rows])), (len(codes), levels))
+
+
+def _joined(parts: list[Matrix]) -> Matrix:
     if not any(map(sp.issparse, parts)):
-        return np.hstack(parts), names
-    return sp.hstack([sp.csc_array(part) for part in parts], format="csc"), names
+        return np.hstack(parts)
+    return sp.hstack([sp.csc_array(part) for part in parts], format="csc")
 
 
 def _numbers(cells: NDArray[Any], label: object) -> Floats | None:
@@ -101,16 +208,15 @@ def _levels(
 
 
 def _filled(
-    numbers: Floats, is_absent: NDArray[np.bool_], label: object, missing: str | None
-) -> Floats:
-    """The full column, with missing values set to the mean. Raises on any if `missing` is None."""
+    numbers: Floats, is_absent: NDArray[np.bool_], label: object, mean: float | None
+) -> tuple[Floats, list[int]]:
+    """The full column with the mean in its gaps, and their rows. Without a mean, a gap raises."""
     column = np.full(len(is_absent), np.nan)
     column[~is_absent] = numbers
-    is_missing = np.isnan(column)
-    if is_missing.any() and missing is None:
+    rows = np.flatnonzero(np.isnan(column))
+    if len(rows) and mean is None:
         raise ValueError(
-            f"the column {label!r} has no number in row {is_missing.argmax() + 1}; "
-            'missing="mean" fills it in'
+            f'the column {label!r} has no number in row {rows[0] + 1}; missing="mean" fills it in'
         )
-    column[is_missing] = 0.0 if is_missing.all() else column[~is_missing].mean()
-    return column
+    column[rows] = mean or 0.0
+    return column, rows.tolist()

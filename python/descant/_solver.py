@@ -5,18 +5,19 @@ import math
 import os
 import threading
 import warnings
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypedDict, overload
+from dataclasses import replace
+from typing import Any, overload
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from typing_extensions import Self, Unpack
 
-from descant import _arrays, _changes, _frames, _native
+from descant import _arrays, _changes, _data, _frames, _model, _native
 from descant._arrays import Floats, Matrix
 from descant._changes import Change
+from descant._options import Options, checked
+from descant._results import Progress, Snapshot, Solution
 
 # A warning names this many dependent columns.
 _DEPENDENT_SHOWN = 20
@@ -24,146 +25,6 @@ _DEPENDENT_SHOWN = 20
 atexit.register(_native.prepare_exit)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_native.forget_threads)
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """A point of a run, with its objective and a certified duality gap."""
-
-    #: With several targets or the multinomial loss, a column for each target or class.
-    coefficients: Floats
-    #: The first of `intercepts`, if there are several.
-    intercept: float
-    #: The dual variables, if a warm start from this point needs them.
-    multipliers: Floats | None
-    objective: float
-    #: A bound on the objective minus the optimum. It may be None if there is no penalty and some
-    #: coefficient is unbounded.
-    gap: float | None
-    epochs: float
-    updates: int
-    seconds: float
-    #: With a concave penalty, the violation of stationarity. The tolerance applies to it in place
-    #: of the gap.
-    stationarity: float | None = field(default=None, kw_only=True)
-    #: One for each target or class, if they were fitted together.
-    intercepts: Floats | None = field(default=None, kw_only=True)
-    #: If X is a data frame, the name of each coefficient: ``column``, or ``column=level``.
-    names: list[str] | None = field(default=None, kw_only=True)
-    #: The version of the problem: 0, or a number that `SharedSolver.change` has returned.
-    version: int = field(default=0, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if self.intercepts is not None:
-            shaped = self.coefficients.reshape(-1, len(self.intercepts))
-            object.__setattr__(self, "coefficients", shaped)
-
-
-@dataclass(frozen=True, eq=False)
-class Solution(Snapshot):
-    """The last snapshot of a run, and why it ended."""
-
-    #: "converged", "max-epochs", "max-seconds", "interrupted", "stalled", "diverged" or
-    #: "unverified".
-    status: str
-    form: Literal["primal", "dual"]
-    #: The methods that did the work, in the order of their first use.
-    algorithms: list[str] = field(default_factory=list, kw_only=True)
-
-
-class Progress(NamedTuple):
-    """One certified point, without its coefficients."""
-
-    seconds: float
-    epochs: float
-    objective: float
-    gap: float | None
-    nonzeros: int
-
-
-class Options(TypedDict, total=False):
-    """The keywords of `solve`. Each means the same as the command-line flag of that name.
-
-    The exceptions are `pin`, which here only turns thread pinning on or off, and `keep_workers`.
-    """
-
-    loss: str
-    #: For a data frame, columns to one-hot encode whatever their dtype.
-    categorical: Collection[Any]
-    #: For a data frame, how to impute missing numbers.
-    missing: Literal["mean"] | None
-    delta: float
-    power: float
-    level: float
-    epsilon: float
-    ties: Literal["efron", "breslow"]
-    events: ArrayLike | None
-    offsets: ArrayLike | None
-    l1: float
-    concave: Literal["mcp", "scad"] | None
-    gamma: float | None
-    l2: float
-    group_l2: float
-    groups: ArrayLike | None
-    group_size: int | None
-    lower: float | None
-    upper: float | None
-    #: A lower and an upper bound for each column, of shape (n_features, 2).
-    bounds: ArrayLike | None
-    intercept: bool
-    standardize: bool
-    weights: ArrayLike | None
-    class_weights: Literal["balanced"] | dict[float, float] | None
-    penalty_factors: ArrayLike | None
-    tol: float
-    max_epochs: float | None
-    max_seconds: float | None
-    mode: Literal["auto", "async", "sync", "serial"]
-    threads: int | None
-    pin: bool
-    #: Whether a `SharedSolver`'s threads stay, parked, between the versions of its problem.
-    keep_workers: bool
-    seed: int
-    start: Snapshot | None
-    method: Literal["approx", "cd", "alpha", "gradient", "accelerated-gradient"]
-    #: Forces an algorithm, whatever its estimated cost. The names are those of
-    #: `Solution.algorithms`.
-    algorithm: str | None
-    form: Literal["auto", "primal", "dual"]
-    sampling: Literal["independent", "nice", "importance", "shuffled", "cyclic"] | None
-    tau: int | None
-    stepsizes: Literal["fr", "rt", "nc"] | None
-    plain: bool
-    smoothing: float | None
-
-
-def _converted(options: Mapping[str, Any], known: type = Options) -> dict[str, Any]:
-    if unknown := options.keys() - known.__annotations__.keys():
-        raise TypeError(f"there is no option {min(unknown)!r}")
-    converted = dict(options)
-    for name in ("weights", "penalty_factors", "offsets", "events"):
-        if converted.get(name) is not None:
-            converted[name] = _arrays.vector(converted[name], name)
-    if (groups := options.get("groups")) is not None:
-        converted["groups"] = _arrays.numbered(groups)
-    if (start := options.get("start")) is not None:
-        converted["start"] = _split_start(start)
-    if (bounds := options.get("bounds")) is not None:
-        if np.shape(bounds)[1:] != (2,):
-            raise ValueError(f"bounds has the shape {np.shape(bounds)}, but must have two columns")
-        converted["bounds"] = _arrays.vector(np.ravel(bounds), "bounds")
-    return converted
-
-
-def _leave_covariates_unpenalised(X: _native.Genotypes, options: dict[str, Any]) -> None:
-    if X.covariates == 0:
-        return
-    if options.get("group_l2"):
-        raise ValueError("covariates are unpenalised, which groups do not allow")
-    given = options.get("penalty_factors")
-    factors = np.ones(X.shape[1]) if given is None else np.array(given)
-    factors[: X.covariates] = 0
-    options["penalty_factors"] = factors
 
 
 def _split_start(start: Snapshot) -> list[tuple[Floats, float, Floats | None]]:
@@ -215,35 +76,37 @@ class SharedSolver:
     """
 
     def __init__(self, X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> None:
+        if options.get("standard_errors") or options.get("bootstrap"):
+            raise TypeError("standard_errors and bootstrap apply to solve alone")
         self._start(X, y, options, may_borrow=False)
 
     def _start(self, X: Matrix, y: ArrayLike, options: Options, may_borrow: bool) -> None:
-        converted, y = _converted(options), np.asarray(y)
-        _arrays.check_times(y, "y")
-        try:
-            y = y.astype(np.float64) if y.dtype.kind in "OUS" else y
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"y must hold numbers, so number its classes first: {error}") from None
-        categorical, missing = converted.pop("categorical", ()), converted.pop("missing", None)
-        if missing not in (None, "mean"):
-            raise ValueError(f"missing is {missing!r}, but must be 'mean' or None")
-        self._names: list[str] | None = None
-        self._labels = list(X.columns) if _frames.is_frame(X) else None
-        self._changing = threading.Lock()
-        if _frames.is_frame(X):
-            named = [categorical] if isinstance(categorical, str) else categorical
-            X, self._names = _frames.encoded(X, named, missing)
-        elif categorical or missing:
-            raise ValueError("categorical and missing apply only to a data frame")
-        if y.ndim == 2 and y.shape[1] > 1:
-            converted["targets_per_row"], y = y.shape[1], y.ravel()
-        if isinstance(X, _native.Genotypes):
-            self._names = X.names
-            _leave_covariates_unpenalised(X, converted)
-        elif _arrays.is_read_only(X := _arrays.matrix(X)) and not may_borrow:
+        given = checked(options, Options)
+        if "start" in given:
+            given["start"] = _split_start(given["start"])
+        data = _data.prepared(X, y, given)
+        uncertainty = _data.Uncertainty.taken_from(given)
+        X = data.matrix
+        if not isinstance(X, _native.Genotypes) and _arrays.is_read_only(X) and not may_borrow:
             X, may_borrow = _arrays.with_own_indices(X), True
-        self._run = _native.Solver(X, _arrays.vector(y, "y"), converted, may_borrow)
+        self._run = _native.Solver(X, data.targets, given, may_borrow, data.metadata, uncertainty)
+        self._names = data.metadata.names()
+        self._labels, self._strata, self._has_terms = data.labels, data.strata, data.has_terms
+        self._changing = threading.Lock()
         self._rows = X.shape[0]
+
+    def _with_uncertainty(self, solution: Solution) -> Solution:
+        if solution.status != "converged":
+            message = "the run did not converge, so it has no standard errors or intervals"
+            warnings.warn(message, stacklevel=3)
+            return solution
+        model, unsolvable, status = self._run.estimate(solution._native_model())
+        if unsolvable:
+            message = f"{unsolvable} resamples have no optimum, and are left out of the intervals"
+            warnings.warn(message, stacklevel=3)
+        if status not in (None, "converged"):
+            warnings.warn(f"the bootstrap stopped short ({status})", stacklevel=3)
+        return replace(solution, _model=model)
 
     def change(self, **change: Unpack[Change]) -> int:
         """Change the problem and solve it again, from the last answer. Returns the new version.
@@ -258,8 +121,14 @@ class SharedSolver:
         ...     solver.wait().coefficients.round(6)
         array([4.])
         """
-        given = {name: value for name, value in change.items() if value is not None}
-        converted = _converted(given, Change)
+        converted = checked(change, Change)
+        _data.convert_column_lists(converted)
+        if self._has_terms and "X" in converted:
+            raise ValueError(
+                "a problem with reference levels, interactions or splines takes no rows"
+            )
+        if "new_strata" in converted:
+            converted["new_strata"] = _model.stratum_indices(converted["new_strata"], self._strata)
         with self._changing:
             names = old_names = self._names
             if names is not None and "columns" in converted:
@@ -354,10 +223,12 @@ def solve(X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> Solution:
     solver._start(X, y, options, may_borrow=True)
     with solver:
         try:
-            return solver.wait()
+            solution = solver.wait()
         except KeyboardInterrupt as interrupt:
             # X is only borrowed, so the run must end before the caller goes on.
             solver.stop()
             solver.wait()
             vars(interrupt)["snapshots"] = [now] if (now := solver.snapshot()) else []
             raise
+        is_wanted = options.get("standard_errors") or options.get("bootstrap")
+        return solver._with_uncertainty(solution) if is_wanted else solution

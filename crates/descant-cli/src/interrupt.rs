@@ -1,6 +1,7 @@
 //! Ctrl-C, SIGTERM and SIGHUP: exit at once, unless there is a result to save first.
 
 use std::ffi::c_int;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
@@ -49,6 +50,11 @@ impl Interrupts {
 
     pub fn was_received(&self) -> bool {
         self.was_received.load(SeqCst)
+    }
+
+    /// What a watcher of several runs tells them.
+    pub fn flow(&self) -> ControlFlow<()> {
+        if self.was_received() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }
 

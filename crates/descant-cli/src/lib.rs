@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 #![doc(hidden)]
 
+mod coefficient_table;
 pub mod commands;
 pub mod exit;
 pub mod flags;
@@ -43,6 +44,9 @@ enum Command {
     /// Apply a model to data
     #[command(before_help = commands::predict::EXAMPLES)]
     Predict(commands::predict::Arguments),
+    /// Print a model's coefficients by name, with any standard errors or intervals
+    #[command(before_help = commands::coefficients::EXAMPLES)]
+    Coefficients(commands::coefficients::Arguments),
     /// Write a model for another program
     Export(commands::export::Arguments),
     /// Write data as a binary file, which every command maps into memory
@@ -78,6 +82,7 @@ pub fn main() -> ExitCode {
         Command::Solve(arguments) => commands::solve::run(&arguments),
         Command::Path(arguments) => commands::path::run(&arguments),
         Command::Predict(arguments) => commands::predict::run(&arguments),
+        Command::Coefficients(arguments) => commands::coefficients::run(&arguments),
         Command::Convert(arguments) => commands::convert::run(&arguments),
         Command::Export(arguments) => commands::export::run(&arguments),
         Command::Completions { shell } => commands::manual::completions(shell, Cli::command()),

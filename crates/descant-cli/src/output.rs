@@ -75,10 +75,17 @@ pub fn first_few(names: &[String]) -> String {
 
 /// Formats `x` with ten significant digits.
 pub fn precise(x: f64) -> String {
+    significant(x, 10)
+}
+
+/// Formats `x` with this many significant digits, and with an exponent only if it is tiny or huge.
+pub fn significant(x: f64, digits: usize) -> String {
     match x.abs() {
         0.0 => "0".to_owned(),
-        size @ 1e-4..1e9 => format!("{x:.*}", (9.0 - size.log10().floor()) as usize),
-        _ => format!("{x:.9e}"),
+        size @ 1e-4..1e9 => {
+            format!("{x:.*}", (digits as f64 - 1.0 - size.log10().floor()) as usize)
+        }
+        _ => format!("{x:.*e}", digits - 1),
     }
 }
 
@@ -119,7 +126,23 @@ pub fn named_coefficients(saved: &ModelFile, scales: Option<&[f64]>) -> String {
         shown.iter().map(|&(column, x)| format!("\n{:<width$}  {:>16}", name(column), precise(x))),
     );
     if hidden > 0 {
-        text += &format!("\nand {} smaller ones; --coefficients FILE writes all", count(hidden));
+        text += &format!(
+            "\nand {} smaller ones; descant coefficients shows all of a saved model's",
+            count(hidden)
+        );
     }
     text
+}
+
+/// Writes a CSV cell followed by `end`. Text that a spreadsheet would run as a formula gets a
+/// leading apostrophe. Semicolons and tabs are quoted too, as some spreadsheets split at them.
+pub fn write_cell(out: &mut dyn Write, text: &str, end: char) -> io::Result<()> {
+    let is_number = text.replacen(',', ".", 1).parse::<f64>().is_ok_and(f64::is_finite);
+    let is_formula =
+        !is_number && text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    let guard = if is_formula { "'" } else { "" };
+    match text.contains([',', ';', '\t', '"', '\n', '\r']) {
+        true => write!(out, "\"{guard}{}\"{end}", text.replace('"', "\"\"")),
+        false => write!(out, "{guard}{text}{end}"),
+    }
 }

@@ -6,6 +6,7 @@ use crate::sparse::without_entries;
 use crate::{Format, LineCount, Quoting, Schema, SideColumn, Targets};
 
 use crate::plink::Variants;
+use crate::terms::resolved::Terms;
 
 /// The content of a data file.
 #[derive(Debug, Clone)]
@@ -43,6 +44,9 @@ pub struct Dataset {
     pub dialect: Option<Dialect>,
     /// How the lines of a text table or a LIBSVM file were classified.
     pub lines: Vec<LineCount>,
+    /// Each feature's position among a table's columns, from 0, if that is known.
+    pub(crate) feature_positions: Vec<usize>,
+    pub(crate) terms: Option<Terms>,
     pub(crate) variants: Option<Variants>,
     pub(crate) genotypes: Option<Genotypes>,
 }
@@ -68,6 +72,20 @@ impl Dataset {
     /// They are meant to have a penalty factor of 0.
     pub fn covariates(&self) -> usize {
         self.variants.as_ref().map_or(0, |variants| variants.covariates)
+    }
+
+    /// For descant's Python binding, which encodes data frames itself.
+    ///
+    /// # Errors
+    ///
+    /// If the schema does not suit the matrix.
+    #[doc(hidden)]
+    pub fn of_parts(matrix: SparseMatrix, schema: Option<Schema>) -> crate::Result<Self> {
+        if let Some(fault) = schema.as_ref().and_then(|schema| schema.fault(matrix.cols())) {
+            return Err(crate::Error::content(fault));
+        }
+        let column_names = schema.as_ref().and_then(Schema::column_names);
+        Ok(Self { column_names, schema, ..Self::new(matrix, Format::Table) })
     }
 
     /// A data set whose matrix has this shape and no entries, since they are stored elsewhere.
@@ -98,6 +116,8 @@ impl Dataset {
             columns_left_out: Vec::new(),
             dialect: None,
             lines: Vec::new(),
+            feature_positions: Vec::new(),
+            terms: None,
             variants: None,
             genotypes: None,
         }

@@ -49,6 +49,9 @@ impl Dataset {
     pub fn impute_with_weights(&mut self, weights: &[f64]) -> Result<()> {
         let shape = self.matrix.shape();
         let zero_weight = zero_weight_rows(weights);
+        if self.terms.is_some() {
+            return Err(Error::usage("the means must be settled before the terms are expanded"));
+        }
         if weights.len() != shape.0 {
             return Err(Error::usage(format!(
                 "found {} weights, expected {}",
@@ -78,29 +81,43 @@ impl Dataset {
                  --weights-column, or fit the table itself",
             ));
         }
-        let filled = self.take_matrix().into_csr();
-        let mut rows = SparseRows::default();
-        let mut missing = self.imputed.iter().peekable();
-        for (row, line) in filled.outer_iterator().enumerate() {
-            let missing_columns = Vec::from_iter(std::iter::from_fn(|| {
-                Some(missing.next_if(|entry| entry.0 == row)?.1)
-            }));
-            let known = line.iter().filter(|(column, _)| !missing_columns.contains(column));
-            let entries = known.chain(missing_columns.iter().map(|&column| (column, &f64::NAN)));
-            for (column, &value) in entries {
-                rows.push(column as u32, value)?;
-            }
-            rows.sort_open_row();
-            rows.end_row()?;
-        }
-        let mut means = Means::new(shape, zero_weight, 0);
-        means.add(&rows, 0);
-        means.finish(&mut schema);
-        means.fill(&mut rows, 0);
-        self.matrix = rows.into_matrix(CompressedStorage::CSR, shape)?;
+        let rows = with_gaps(&self.take_matrix().into_csr(), &self.imputed)?;
+        self.matrix = filled(rows, shape, zero_weight, &mut schema)?;
         self.schema = Some(schema);
         Ok(())
     }
+}
+
+/// The rows of a CSR matrix, with NaN again at the `imputed` (row, column) pairs, which ascend.
+pub(crate) fn with_gaps(matrix: &SparseMatrix, imputed: &[(usize, usize)]) -> Result<SparseRows> {
+    let mut rows = SparseRows::default();
+    let mut missing = imputed.iter().peekable();
+    for (row, line) in matrix.outer_iterator().enumerate() {
+        let missing_columns =
+            Vec::from_iter(std::iter::from_fn(|| Some(missing.next_if(|entry| entry.0 == row)?.1)));
+        let known = line.iter().filter(|(column, _)| !missing_columns.contains(column));
+        let entries = known.chain(missing_columns.iter().map(|&column| (column, &f64::NAN)));
+        for (column, &value) in entries {
+            rows.push(column as u32, value)?;
+        }
+        rows.sort_open_row();
+        rows.end_row()?;
+    }
+    Ok(rows)
+}
+
+/// Fills each NaN with its column's mean over all but the `uncounted` rows, and records the means.
+pub(crate) fn filled(
+    mut rows: SparseRows,
+    shape: (usize, usize),
+    uncounted: Vec<usize>,
+    schema: &mut Schema,
+) -> Result<SparseMatrix> {
+    let mut means = Means::new(shape, uncounted, 0);
+    means.add(&rows, 0);
+    means.finish(schema);
+    means.fill(&mut rows, 0);
+    rows.into_matrix(CompressedStorage::CSR, shape)
 }
 
 /// Replaces each NaN in the matrix by the model's mean for its column.

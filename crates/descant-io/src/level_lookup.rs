@@ -6,6 +6,7 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
 
 use crate::table::plain_level;
 use crate::text::{boolean, number};
+use crate::{Error, Result};
 
 /// What a level stands for, where CSV and Parquet spell that differently.
 #[derive(PartialEq, Eq, Hash)]
@@ -41,6 +42,18 @@ impl<'a> LevelLookup<'a> {
         let named = self.by_name.get(cell).or_else(|| self.by_name.get(&*plain_level(cell)));
         named.copied().or_else(|| *self.by_value.get(&LevelValue::of(cell)?)?)
     }
+
+    /// The index of a stratum among the model's, which are the levels.
+    pub(crate) fn stratum(&self, cell: &str) -> Result<f64> {
+        let unseen = || Error::unexpected(cell.as_bytes(), "a stratum that was seen in training");
+        self.index_of(cell).map(f64::from).ok_or_else(unseen)
+    }
+}
+
+/// The index of each word among the levels, matched as `descant predict` matches cells.
+pub fn level_indices(levels: &[String], words: &[String]) -> Vec<Option<u32>> {
+    let lookup = LevelLookup::new(levels);
+    words.iter().map(|word| lookup.index_of(word)).collect()
 }
 
 impl LevelValue {

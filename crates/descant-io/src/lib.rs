@@ -52,6 +52,7 @@ mod side;
 mod sparse;
 mod table;
 mod targets;
+mod terms;
 mod text;
 mod unwinding;
 
@@ -62,8 +63,10 @@ pub use dimacs::{Network, read_network};
 pub use error::{Error, ErrorKind, Result};
 pub use format::Format;
 pub use line_counts::{LineCount, LineKind};
-pub use lists::{read_bounds, read_names, read_nonnegative, read_side, read_targets};
-pub use model::{Batch, KeptColumn, Mismatch, ModelFile, Outcome, Statement};
+pub use lists::{
+    Factors, read_bounds, read_factors, read_names, read_nonnegative, read_side, read_targets,
+};
+pub use model::{Batch, KeptColumn, Mismatch, ModelFile, Outcome, Statement, TableRow};
 pub use options::{Missing, ReadOptions};
 pub use output::OutputFile;
 pub use reading::{convert, converted_extents, read, read_with_targets};
@@ -71,10 +74,12 @@ pub use schema::{DurationUnit, Feature, FeatureKind, Schema};
 pub use side::{Side, SideColumn};
 pub use table::Levels;
 pub use targets::{Classes, Targets};
+pub use terms::{FoldTerms, TermOptions};
 
 /// For descant's own MPI program and Python binding. It may change in any version.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::converted::{check_mapping, guard_mapping};
+    pub use crate::level_lookup::level_indices;
     pub use crate::shares::{Readers, Share, read_share};
 }

@@ -59,7 +59,7 @@ pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
 pub fn read_side(path: &Path, side: Side) -> Result<Vec<f64>> {
     let mut folds = FoldNames::default();
     read_list(path, |token| match side {
-        Side::Folds => folds.number(token),
+        _ if side.has_names() => folds.number(token),
         _ => side.checked(number(token), token),
     })
 }
@@ -79,6 +79,37 @@ pub fn read_bounds(path: &Path) -> Result<Vec<(f64, f64)>> {
             _ => "a lower and an upper bound, such as 0 inf",
         };
         Err(Error::unexpected(line, expected))
+    })
+}
+
+/// A list of factors, such as those of `--penalty-factors`.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Factors {
+    /// Each line held a number.
+    Listed(Vec<f64>),
+    /// Each line held a name, a space and a number.
+    Named(Vec<(String, f64)>),
+}
+
+/// Reads a number from 0 up on each line, which may be `inf`, and may follow a name. Errors name the
+/// values as `what`, such as "penalty factor".
+pub fn read_factors(path: &Path, what: &str) -> Result<Factors> {
+    let mut has_names = None;
+    let lines = read_list(path, |line| {
+        let start = line.iter().rposition(u8::is_ascii_whitespace).map_or(0, |space| space + 1);
+        let name = utf8(unquoted(line[..start].trim_ascii()))?;
+        let expected = match number(&line[start..]).filter(|&factor| factor >= 0.0) {
+            _ if *has_names.get_or_insert(start > 0) != (start > 0) => {
+                "a name on every line or on none"
+            }
+            Some(factor) => return Ok((name.to_owned(), factor.abs())),
+            None => "one number that is not negative, or a name and such a number",
+        };
+        Err(Error::unexpected(line, format_args!("{expected} ({what})")))
+    })?;
+    Ok(match has_names {
+        Some(true) => Factors::Named(lines),
+        _ => Factors::Listed(lines.into_iter().map(|line| line.1).collect()),
     })
 }
 

@@ -22,6 +22,14 @@ pub enum Side {
     Folds,
     /// Finite numbers: a target after the first.
     Target,
+    /// Positive numbers, whose logarithms are added to the offsets.
+    Exposures,
+    /// The names of Cox strata, numbered as those of folds are.
+    Strata,
+    /// Finite numbers: the time after which a row of a Cox model is at risk.
+    EntryTimes,
+    /// The names of clusters of rows, numbered as those of folds are.
+    Clusters,
 }
 
 /// A column of a table that is neither a feature nor the first target.
@@ -34,6 +42,17 @@ pub struct SideColumn {
     pub name: String,
     /// One value for each row.
     pub values: Vec<f64>,
+    /// For strata, the name that each value stands for. Empty in a [`Batch`](crate::Batch), whose values
+    /// are indices of the model's [`strata`](crate::ModelFile::strata).
+    pub labels: Vec<String>,
+}
+
+impl SideColumn {
+    /// For descant's Python binding, which takes such columns out of data frames itself.
+    #[doc(hidden)]
+    pub fn named(side: Side, name: String) -> Self {
+        Self { side, name, values: Vec::new(), labels: Vec::new() }
+    }
 }
 
 /// Numbers fold names from 0, in order of first appearance.
@@ -49,10 +68,24 @@ impl Side {
             Self::Events => "--events-column",
             Self::Folds => "--fold-column",
             Self::Target => "--targets",
+            Self::Exposures => "--exposure-column",
+            Self::Strata => "--strata-column",
+            Self::EntryTimes => "--entry-column",
+            Self::Clusters => "--cluster-column",
         }
     }
 
-    /// Validates a cell of any side but `Folds`. `value` is the cell as a number, if it is one.
+    /// Whether the cells are names of groups of rows, and not numbers.
+    pub(crate) fn has_names(self) -> bool {
+        matches!(self, Self::Folds | Self::Strata | Self::Clusters)
+    }
+
+    /// Whether the first versions of model files and converted files know it.
+    pub(crate) fn is_original(self) -> bool {
+        !matches!(self, Self::Exposures | Self::Strata | Self::EntryTimes | Self::Clusters)
+    }
+
+    /// Validates a cell of a side that has numbers. `value` is the cell as a number, if it is one.
     pub(crate) fn checked(self, value: Option<f64>, cell: &[u8]) -> Result<f64> {
         let value = value.filter(|value| value.is_finite());
         let (value, expected) = match self {
@@ -62,6 +95,8 @@ impl Side {
                 "1 for an event, or 0 for a censored row",
             ),
             Self::Offsets => (value, "a finite number as the offset"),
+            Self::Exposures => (value.filter(|&x| x > 0.0), "a positive, finite exposure"),
+            Self::EntryTimes => (value, "a finite number as the entry time"),
             _ => (value.or_else(|| boolean(cell)), "a finite number as the target"),
         };
         value.ok_or_else(|| Error::unexpected(cell, expected))

@@ -121,6 +121,11 @@ pub(crate) fn nearest<'a>(
         .map(|(_, name)| name)
 }
 
+/// The end of a message about a misspelled word; empty if no candidate is near.
+pub(crate) fn suggestion<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> String {
+    nearest(word, candidates).map_or(String::new(), |name| format!(" (did you mean {name:?}?)"))
+}
+
 /// Returns each found name's index in `wanted`, and the unmatched indices of `wanted`, ascending.
 /// An exact name wins over one in another letter case. Equal names are matched in order.
 pub(crate) fn match_names(found: &[String], wanted: &[&str]) -> (Vec<Option<usize>>, Vec<usize>) {

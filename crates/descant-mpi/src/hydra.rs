@@ -31,7 +31,9 @@ pub struct RankContext<'a> {
 /// Refuses the flags that need the whole matrix in one place.
 pub fn check(arguments: &Arguments) -> Result<(), Usage> {
     let targets = arguments.data.has_several_targets().then_some("several targets");
-    match targets.or(arguments.problem.needing_whole_matrix()) {
+    let uncertainty =
+        arguments.uncertainty.is_wanted().then_some("--standard-errors or --bootstrap");
+    match targets.or(uncertainty).or(arguments.problem.needing_whole_matrix()) {
         Some(flag) => Err(Usage(format!("ranks that spread their updates cannot take {flag}"))),
         None => Ok(()),
     }

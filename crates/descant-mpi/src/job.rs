@@ -50,7 +50,7 @@ pub fn solve(
         world.is_root().then(|| solve::Outputs::check(arguments)).transpose()
     };
     let outputs = world.agree(check())?;
-    let local = read(&arguments.path, &arguments.data, &arguments.problem.lists(), threads, world)?;
+    let local = read(&arguments.path, &arguments.data, &arguments.lists(), threads, world)?;
     let is_spread = match updates {
         Updates::Auto if !is_plain => hydra::is_needed(arguments, &local, world),
         _ => updates != Updates::Gathered,

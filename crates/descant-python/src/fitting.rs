@@ -1,8 +1,13 @@
 //! `Fitter`, for the estimators.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
+use std::rc::Rc;
 
-use descant::{Fitter, Grid, Loss, Model, Path, Penalty, Solution, Split};
+use descant::{
+    Fitter, Grid, Loss, Model, Path, Penalty, Predictor, Problem, Settings, Solution, Split,
+};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -13,8 +18,7 @@ use crate::{arrays, errors, results};
 type Array<'py> = Bound<'py, PyAny>;
 type Fields<'py> = Bound<'py, PyDict>;
 
-/// Builds a `Fitter` and runs `job` on it without the GIL. Ctrl-C stops the job, and the
-/// `KeyboardInterrupt` is returned beside the partial path.
+/// Builds a problem, and runs `job` on it as [`watched`] does.
 fn run_fitter(
     matrix: &Array,
     targets: &Array,
@@ -23,14 +27,28 @@ fn run_fitter(
 ) -> PyResult<(Path, PyResult<()>)> {
     let options = Options::new(options)?;
     let (settings, problem) = (options.settings()?, options.problem(matrix, targets, true)?);
-    detached(matrix.py(), || {
-        let mut signal = Ok(());
-        let result = job(Fitter::new(problem, settings).watch(|_| {
-            if signal.is_ok() {
-                signal = gil::check_signals();
-            }
-            if signal.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    watched(matrix.py(), problem, settings, job)
+}
+
+/// Runs `job` on a `Fitter` without the GIL. Ctrl-C stops the job, and the `KeyboardInterrupt` is
+/// returned beside the partial result.
+pub fn watched<'a, T: Send>(
+    py: Python,
+    problem: Problem,
+    settings: Settings,
+    job: impl FnOnce(Fitter<'a>) -> descant::Result<T> + Send,
+) -> PyResult<(T, PyResult<()>)> {
+    detached(py, || {
+        let caught = Rc::new(Cell::new(Ok(())));
+        let signal = caught.clone();
+        let result = job(Fitter::new(problem, settings).watch(move |_| {
+            let signal = caught.replace(Ok(())).and_then(|()| gil::check_signals());
+            let flow =
+                if signal.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
+            caught.set(signal);
+            flow
         }));
+        let signal = signal.replace(Ok(()));
         match result {
             Ok(result) => Ok((result, signal)),
             Err(error) => signal.and(Err(errors::of_solver(error))),
@@ -107,4 +125,17 @@ pub fn lambda_max(matrix: &Array, targets: &Array, options: &Fields) -> PyResult
     let problem = Options::new(options)?.problem(matrix, targets, true)?;
     let penalty = if problem.outputs() > 1 { Penalty::GroupL2 } else { Penalty::L1 };
     detached(matrix.py(), || problem.lambda_max(penalty)).map_err(errors::of_solver)
+}
+
+/// The baseline hazards of a Cox problem whose one column holds the rows' scores.
+#[pyfunction]
+pub fn baselines<'py>(
+    scores: &Array<'py>,
+    times: &Array,
+    options: &Fields,
+) -> PyResult<Vec<[Bound<'py, PyArray1<f64>>; 2]>> {
+    let problem = Options::new(options)?.problem(scores, times, true)?;
+    let baselines =
+        detached(scores.py(), || problem.baselines(&Predictor::new(1, [(0, 1.0)], 0.0)?));
+    Ok(results::baselines(scores.py(), &baselines.map_err(errors::of_solver)?))
 }

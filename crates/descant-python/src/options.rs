@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use descant::{
-    Algorithm, Change, ClassWeights, Concave, Form, Layout, Loss, Method, Mode, NewRows, Penalty,
-    Pinning, Predictor, Problem, Sampling, Settings, Stepsizes, Ties,
+    Algorithm, Change, ClassWeights, Concave, Form, GroupWeights, Layout, Loss, Method, Mode,
+    NewRows, Penalty, Pinning, Predictor, Problem, Sampling, Settings, Stepsizes, Ties,
 };
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -113,6 +113,8 @@ impl<'py> Options<'py> {
         apply!(builder, penalty_factors: self.take("penalty_factors", arrays::floats));
         apply!(builder, offsets: self.take("offsets", arrays::floats), events: self.take("events", events));
         apply!(builder, concave: self.choice("concave", Concave::NAMED), gamma: self.value("gamma"));
+        apply!(builder, strata: self.take("strata", arrays::usizes), entry_times: self.take("entry", arrays::floats));
+        apply!(builder, group_weights: self.take("group_weights", group_weights));
         apply!(builder, bounds: self.take("bounds", bounds));
         apply!(builder, class_weights: self.take("class_weights", class_weights));
         apply!(builder, separate_targets: self.value("separate_targets"), penalised_ones: self.value("penalised_ones"));
@@ -143,6 +145,8 @@ impl<'py> Options<'py> {
             apply!(rows, weights: self.take("new_weights", arrays::floats));
             apply!(rows, offsets: self.take("new_offsets", arrays::floats));
             apply!(rows, events: self.take("new_events", events));
+            apply!(rows, strata: self.take("new_strata", arrays::usizes));
+            apply!(rows, entry_times: self.take("new_entry", arrays::floats));
             change = change.append_rows(rows);
         }
         self.check_used().map(|()| change)
@@ -227,6 +231,14 @@ fn class_weights(value: &Bound<PyAny>) -> PyResult<ClassWeights> {
     match value.eq("balanced")? {
         true => Ok(ClassWeights::Balanced),
         false => Err(PyValueError::new_err("expected 'balanced' or a dict")),
+    }
+}
+
+fn group_weights(value: &Bound<PyAny>) -> PyResult<GroupWeights> {
+    match value.extract::<String>().as_deref() {
+        Ok("sqrt-size") => Ok(GroupWeights::SqrtSize),
+        Ok(_) => Err(PyValueError::new_err("expected 'sqrt-size' or a weight for each group")),
+        Err(_) => arrays::floats(value).map(GroupWeights::Given),
     }
 }
 

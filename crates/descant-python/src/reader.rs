@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use descant::{Design, Layout};
-use descant_io::{Format, Missing, ReadOptions, converted_extents};
+use descant_io::{Dataset, Format, Missing, ReadOptions, converted_extents};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
@@ -62,6 +62,8 @@ pub fn open_converted(py: Python<'_>, path: PathBuf, by_rows: bool) -> PyResult<
 #[pyclass(frozen, module = "descant")]
 pub struct Genotypes {
     pub design: Design,
+    /// What a model keeps of the fileset.
+    pub data: Dataset,
     /// The numbers of people and of columns.
     #[pyo3(get)]
     shape: (usize, usize),
@@ -85,15 +87,20 @@ pub fn read_plink(
     options.covariates = covariates;
     options.missing = fills_missing.then_some(Missing::Mean);
     options.in_place = Some(Layout::Columns);
-    let data = detached(py, || descant_io::read(&path, &options)).map_err(errors::of_file)?;
+    let mut data = detached(py, || descant_io::read(&path, &options)).map_err(errors::of_file)?;
     let covariates = data.covariates();
-    let targets =
-        data.targets.map(|targets| targets.numbers()).transpose().map_err(errors::of_file)?;
+    let targets = data
+        .targets
+        .take()
+        .map(|targets| targets.numbers())
+        .transpose()
+        .map_err(errors::of_file)?;
     let genotypes = Genotypes {
-        design: data.design.expect("a fileset is read in place"),
+        design: data.design.take().expect("a fileset is read in place"),
         shape: data.matrix.shape(),
-        names: data.column_names.unwrap_or_default(),
+        names: data.column_names.clone().unwrap_or_default(),
         covariates,
+        data,
     };
     Ok((genotypes, targets.map(|targets| targets.into_pyarray(py))))
 }

@@ -1,7 +1,7 @@
-//! Results as dictionaries, from which Python makes its own classes.
+//! Results as dictionaries and arrays, from which Python makes its own classes.
 
-use descant::{Form, Snapshot, Solution};
-use numpy::{IntoPyArray, ToPyArray};
+use descant::{Baseline, Form, Snapshot, Solution};
+use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -44,4 +44,9 @@ pub fn solution<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py
     fields.set_item("separating_column", solution.separating_columns.first())?;
     fields.set_item("dependent_columns", &solution.dependent_columns)?;
     Ok(fields)
+}
+
+/// Each stratum's event times, and the logarithm of its cumulative hazard at each.
+pub fn baselines<'py>(py: Python<'py>, all: &[Baseline]) -> Vec<[Bound<'py, PyArray1<f64>>; 2]> {
+    all.iter().map(|own| [own.times(), own.log_hazards()].map(|list| list.to_pyarray(py))).collect()
 }

@@ -1,14 +1,19 @@
 //! `SharedSolver`, with the GIL released wherever it waits.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use descant::SharedSolver;
+use descant::{Settings, SharedSolver, Solution};
+use descant_io::{Dataset, ModelFile};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::gil::detached;
+use crate::metadata::Metadata;
+use crate::model::Model;
 use crate::options::{Options, duration};
+use crate::uncertainty::Request;
 use crate::{errors, results};
 
 /// How often a wait looks for Ctrl-C.
@@ -24,6 +29,9 @@ pub struct Solver {
     /// The id of the process that started the run. The child of a fork has none of the run's
     /// threads.
     process: u32,
+    data: Arc<Dataset>,
+    settings: Settings,
+    uncertainty: Request,
 }
 
 #[pymethods]
@@ -34,12 +42,25 @@ impl Solver {
         targets: &Bound<PyAny>,
         options: &Bound<PyDict>,
         may_borrow: bool,
+        metadata: &Metadata,
+        uncertainty: Request,
     ) -> PyResult<Self> {
         let options = Options::new(options)?;
         let (settings, problem) =
             (options.settings()?, options.problem(matrix, targets, may_borrow)?);
-        let run = SharedSolver::start(problem, settings).map_err(errors::of_solver)?;
-        Ok(Self { run: Some(run), process: std::process::id() })
+        if uncertainty.standard_errors.is_some() {
+            problem.check_standard_errors().map_err(errors::of_solver)?;
+        }
+        let run = SharedSolver::start(problem, settings.clone()).map_err(errors::of_solver)?;
+        let data = metadata.data.clone();
+        Ok(Self { run: Some(run), process: std::process::id(), data, settings, uncertainty })
+    }
+
+    /// Estimates the uncertainty of the newest version's model.
+    fn estimate(&self, py: Python, model: &Model) -> PyResult<(Model, usize, Option<String>)> {
+        let run = self.shared()?;
+        let (problem, _) = detached(py, || run.problem()).map_err(errors::of_solver)?;
+        self.uncertainty.estimate(py, model, problem, self.settings.clone())
     }
 
     fn snapshot<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
@@ -47,7 +68,7 @@ impl Solver {
     }
 
     fn last_solution<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.shared()?.last_solution().map(|solution| results::solution(py, &solution)).transpose()
+        self.shared()?.last_solution().map(|solution| self.fields(py, &solution)).transpose()
     }
 
     fn change(&self, py: Python, change: &Bound<PyDict>) -> PyResult<u64> {
@@ -82,7 +103,7 @@ impl Solver {
             let left = timeout.saturating_sub(began.elapsed());
             match detached(py, || run.wait_timeout(left.min(SIGNAL_PERIOD))) {
                 Some(Ok(solution)) => {
-                    return results::solution(py, &solution).map(Some);
+                    return self.fields(py, &solution).map(Some);
                 }
                 Some(Err(error)) => return Err(errors::of_solver(error)),
                 None if left <= SIGNAL_PERIOD => return Ok(None),
@@ -93,6 +114,28 @@ impl Solver {
 }
 
 impl Solver {
+    /// A solution's fields, with its model. That of an earlier version has no record of its problem, and
+    /// no baseline hazard.
+    fn fields<'py>(&self, py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py, PyDict>> {
+        let (run, fields) = (self.shared()?, results::solution(py, solution)?);
+        let file = detached(py, || {
+            let (problem, version) = run.problem().map_err(errors::of_solver)?;
+            if version == solution.version {
+                return ModelFile::solved(&problem, std::slice::from_ref(solution))
+                    .map_err(errors::of_file);
+            }
+            let model =
+                descant::Model::new(problem.loss().clone(), vec![solution.predictor().clone()]);
+            let mut file = ModelFile::new(model.map_err(errors::of_solver)?);
+            if file.labels.len() == problem.classes().len() {
+                file.labels = problem.classes().iter().map(f64::to_string).collect();
+            }
+            file.problem.intercept = problem.has_intercept();
+            Ok(file)
+        })?;
+        fields.set_item("_model", Model::of(file, Some(&self.data))).map(|()| fields)
+    }
+
     fn shared(&self) -> PyResult<&SharedSolver> {
         self.run.as_ref().filter(|_| self.process == std::process::id()).ok_or_else(|| {
             PyRuntimeError::new_err(

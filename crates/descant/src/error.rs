@@ -19,6 +19,14 @@ pub enum Error {
     /// A Cox or [custom](crate::custom) problem has turned out to be infeasible or unbounded.
     #[error("{0}")]
     NoOptimum(String),
+    /// Standard errors do not exist, since some coefficients cannot be told apart.
+    #[error("{}", describe_dependence(columns, *has_intercept, None))]
+    SingularHessian {
+        /// The columns that are linearly dependent, counted from 0.
+        columns: Vec<usize>,
+        /// Whether the intercept's column of ones is among them.
+        has_intercept: bool,
+    },
     /// A worker, or a user's own loss or penalty, panicked.
     #[error("the solver panicked: {0}")]
     Panicked(String),
@@ -33,7 +41,36 @@ pub enum Error {
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// A message names this many dependent columns: enough for the levels of a few categories.
+const DEPENDENT_SHOWN: usize = 20;
+
+fn describe_dependence(columns: &[usize], has_intercept: bool, names: Option<&[String]>) -> String {
+    let name = |&column: &usize| match names.and_then(|names| names.get(column)) {
+        Some(name) => format!("{name:?}"),
+        None => format!("column {}", column + 1),
+    };
+    let intercept = has_intercept.then(|| "the intercept".to_owned());
+    let shown = intercept.into_iter().chain(columns.iter().take(DEPENDENT_SHOWN).map(name));
+    format!(
+        "the Hessian is singular, so there are no standard errors. These are linearly dependent: {}{}. \
+         Leave one out, as --reference first does for each category, or add an l2 penalty",
+        Vec::from_iter(shown).join(", "),
+        if columns.len() > DEPENDENT_SHOWN { ", …" } else { "" }
+    )
+}
+
 impl Error {
+    /// The same error, with these names in place of the numbers of any dependent columns.
+    #[doc(hidden)]
+    pub fn with_column_names(self, names: Option<&[String]>) -> Self {
+        match self {
+            Self::SingularHessian { columns, has_intercept } => {
+                Self::InvalidProblem(describe_dependence(&columns, has_intercept, names))
+            }
+            other => other,
+        }
+    }
+
     pub(crate) fn from_panic(payload: &(dyn std::any::Any + Send)) -> Self {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let text = text.or_else(|| payload.downcast_ref::<&str>().copied());

@@ -51,6 +51,18 @@ pub struct Arguments {
     /// Likewise
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     events_column: Option<String>,
+    /// Likewise
+    #[arg(long, value_name = "COLUMN", help_heading = "Data")]
+    exposure_column: Option<String>,
+    /// Likewise
+    #[arg(long, value_name = "COLUMN", help_heading = "Data")]
+    strata_column: Option<String>,
+    /// Likewise
+    #[arg(long, value_name = "COLUMN", help_heading = "Data")]
+    entry_column: Option<String>,
+    /// Likewise
+    #[arg(long, value_name = "COLUMN", help_heading = "Data")]
+    cluster_column: Option<String>,
     /// Likewise, for path
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     fold_column: Option<String>,
@@ -80,6 +92,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         (Side::Weights, &arguments.weights_column),
         (Side::Offsets, &arguments.offsets_column),
         (Side::Events, &arguments.events_column),
+        (Side::Exposures, &arguments.exposure_column),
+        (Side::Strata, &arguments.strata_column),
+        (Side::EntryTimes, &arguments.entry_column),
+        (Side::Clusters, &arguments.cluster_column),
         (Side::Folds, &arguments.fold_column),
     ];
     options

@@ -2,6 +2,7 @@
 
 pub mod apps;
 pub mod bench;
+pub mod coefficients;
 pub mod compare;
 pub mod convert;
 pub mod export;
@@ -17,7 +18,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use descant::{Model, Predictor, Problem};
-use descant_io::{Dataset, ModelFile, Outcome, OutputFile};
+use descant_io::{Dataset, FoldTerms, ModelFile, Outcome, OutputFile};
 
 use crate::exit::{Usage, refuse_if};
 use crate::flags::{DataFlags, EncodedTargets, ProblemFlags, RowList, SolverFlags, Threads};
@@ -37,6 +38,7 @@ struct Loaded {
     extra_values: Option<Vec<f64>>,
     /// The (row, column) of each missing value that was replaced by its column's mean.
     imputed: Vec<(usize, usize)>,
+    fold_terms: Option<FoldTerms>,
     /// When reading ended. Building the problem counts as solving time.
     read_ended: Instant,
 }
@@ -76,11 +78,11 @@ fn load(
     let extra_values = extra_list.map(|list| list.values(&data)).transpose()?.flatten();
     let labels = encoded.labels();
     let read_ended = Instant::now();
-    let problem = flags.build(&mut data, encoded, path, threads.solving, max_time)?;
+    let (problem, fold_terms) = flags.build(&mut data, encoded, path, threads.solving, max_time)?;
     let mut template = model_template(flags, &problem, problem.columns(), labels)?;
     template.take_metadata(&mut data);
     let imputed = data.imputed;
-    Ok(Loaded { problem, template, extra_values, imputed, read_ended })
+    Ok(Loaded { problem, template, extra_values, imputed, fold_terms, read_ended })
 }
 
 /// Encodes the targets of `--target-matrix` if it is given, and otherwise moves them out of `data`.

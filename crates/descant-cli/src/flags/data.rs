@@ -131,10 +131,15 @@ impl DataFlags {
         options
     }
 
-    /// Reads and validates the data. A converted file is memory-mapped, and `layout` is the one
-    /// that the solver will probably use.
-    pub fn read(&self, path: &Path, mut options: ReadOptions, layout: Layout) -> Result<Dataset> {
-        options.in_place = Some(layout);
+    /// Reads and validates the data. With a `layout`, which is the one that the solver will probably
+    /// use, a converted file is memory-mapped.
+    pub fn read(
+        &self,
+        path: &Path,
+        mut options: ReadOptions,
+        layout: Option<Layout>,
+    ) -> Result<Dataset> {
+        options.in_place = layout;
         descant_io::internal::guard_mapping(path);
         let data = match &self.target_file {
             Some(file) => descant_io::read_with_targets(path, file, &options),

@@ -8,16 +8,17 @@ use clap::Args;
 use clap::builder::PossibleValuesParser;
 use descant::{Concave, Layout, Loss, Penalty, Problem, ProblemBuilder, SparseMatrix};
 use descant_io::{
-    Dataset, Schema, Side, SideColumn, Statement, Targets, read_bounds, read_names,
+    Dataset, FoldTerms, Side, SideColumn, Statement, Targets, read_bounds, read_names,
     read_nonnegative,
 };
 
 use super::classes::{EncodedTargets, class_weights};
-use super::columns::{for_columns, numbered};
+use super::columns::{Groups, for_columns, group_weights, penalty_factors};
 use super::data::DataFlags;
 use super::loss::LossFlags;
 use super::parsers::{at_least_one, nonnegative, number, positive, set_if_given};
-use super::rows::{RowFlags, RowList, for_rows};
+use super::rows::{RowFlags, RowList, for_rows, labels, total_offsets};
+use super::terms::TermFlags;
 use crate::exit::{Usage, refuse_if};
 use crate::output::escape_controls;
 
@@ -56,6 +57,9 @@ pub struct ProblemFlags {
     /// One group for each of a table's features, so that a category's levels enter together
     #[arg(long, conflicts_with_all = ["groups", "group_size"])]
     group_levels: bool,
+    /// A factor on each group's norm: the root of its size, or from a file with one a line
+    #[arg(long, value_name = "sqrt-size|FILE")]
+    group_weights: Option<PathBuf>,
     /// A lower bound on every coefficient
     #[arg(long, value_name = "BOUND", value_parser = number, allow_hyphen_values = true)]
     lower: Option<f64>,
@@ -80,11 +84,13 @@ pub struct ProblemFlags {
     /// The same from a column of the table
     #[arg(long, value_name = "COLUMN", conflicts_with = "weights")]
     weights_column: Option<String>,
-    /// A factor on each column's l1 and l2 terms, one a line; it may be 0
+    /// A factor on each column's l1 and l2 terms, one a line or as lines of "name factor"; it may be 0 or inf
     #[arg(long, value_name = "FILE")]
     penalty_factors: Option<PathBuf>,
     #[command(flatten)]
     rows: RowFlags,
+    #[command(flatten)]
+    pub terms: TermFlags,
 }
 
 impl ProblemFlags {
@@ -92,12 +98,12 @@ impl ProblemFlags {
     pub fn check(&self, data: &DataFlags) -> Result<(), Usage> {
         self.loss.check()?;
         let is_cox = matches!(self.loss(), Loss::Cox { .. });
-        let [.., events] = self.lists();
+        let [_, events, ..] = self.rows.lists();
         refuse_if(
             is_cox && !events.is_given(),
             "--loss cox needs --events FILE or --events-column COLUMN",
         )?;
-        refuse_if(!is_cox && events.is_given(), "events apply only to --loss cox")?;
+        self.rows.check(is_cox)?;
         refuse_if(
             is_cox && self.intercept,
             "--loss cox has no intercept, since no shift of all scores changes it",
@@ -122,6 +128,7 @@ impl ProblemFlags {
     pub fn check_complete(&self, data: &DataFlags) -> Result<(), Usage> {
         self.check(data)?;
         self.check_concave(false)?;
+        self.check_group_weights(false)?;
         self.check_penalty_factors(false)
     }
 
@@ -130,6 +137,14 @@ impl ProblemFlags {
         refuse_if(
             self.concave.is_some() && !is_l1_varied && !self.sets(Penalty::L1),
             "--concave replaces the l1 term, so it needs --l1 or --l1-share",
+        )
+    }
+
+    /// Checks that `--group-weights` has a group term to scale. `is_varied` is true if a path supplies one.
+    pub fn check_group_weights(&self, is_varied: bool) -> Result<(), Usage> {
+        refuse_if(
+            self.group_weights.is_some() && !is_varied && !self.sets(Penalty::GroupL2),
+            "--group-weights multiplies the group term, so it needs --group-l2",
         )
     }
 
@@ -153,6 +168,7 @@ impl ProblemFlags {
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         [
             &self.groups,
+            &self.group_weights,
             &self.weights,
             &self.penalty_factors,
             &self.bounds,
@@ -164,14 +180,15 @@ impl ProblemFlags {
         .map(PathBuf::as_path)
     }
 
-    /// The weights, the offsets and the events.
-    pub fn lists(&self) -> [RowList<'_>; 3] {
-        let [offsets, events] = self.rows.lists();
-        [
-            RowList { side: Side::Weights, file: &self.weights, column: &self.weights_column },
-            offsets,
-            events,
-        ]
+    /// The weights, and then the lists of [`RowFlags`].
+    pub fn lists(&self) -> Vec<RowList<'_>> {
+        let weights =
+            RowList { side: Side::Weights, file: &self.weights, column: &self.weights_column };
+        [weights].into_iter().chain(self.rows.lists()).collect()
+    }
+
+    fn has_terms(&self) -> bool {
+        !self.terms.options().is_empty()
     }
 
     pub fn is_classification(&self) -> bool {
@@ -195,6 +212,7 @@ impl ProblemFlags {
             || self.lists().iter().any(|list| list.is_given());
         has_number
             || has_list
+            || self.has_terms()
             || self.concave.is_some()
             || self.intercept
             || self.standardize
@@ -244,11 +262,12 @@ impl ProblemFlags {
         statement.concave.clone_from(&self.concave);
         statement.gamma =
             self.concave().map(|concave| self.gamma.unwrap_or(concave.default_gamma()));
+        statement.group_weights = name(&self.group_weights);
         statement.class_weights.clone_from(&self.class_weights);
         statement
     }
 
-    /// Builds the problem, moving the matrix out of `data`.
+    /// Builds the problem, moving the matrix out of `data`. Also returns what folds need of its terms.
     pub fn build(
         &self,
         data: &mut Dataset,
@@ -256,19 +275,24 @@ impl ProblemFlags {
         source: &Path,
         threads: Option<usize>,
         max_time: Option<Duration>,
-    ) -> Result<Problem> {
+    ) -> Result<(Problem, Option<FoldTerms>)> {
         let class_weights =
             self.class_weights.as_ref().map(|text| encoded.weights(text)).transpose()?;
         let names = encoded.labels().iter().map(|label| escape_controls(label)).collect::<Vec<_>>();
-        let groups = self.groups(data)?;
         let weights = self.weights(data)?;
         if let Some(weights) = weights.as_ref().filter(|_| self.weights.is_some()) {
             data.impute_with_weights(weights).with_context(|| source.display().to_string())?;
         }
-        let [offsets, events] = self.rows.lists().map(|list| list.values(data));
+        let fold_terms = (data.expand(&self.terms.options(), weights.as_deref()))
+            .with_context(|| source.display().to_string())?;
+        let groups = self.groups(data)?;
+        let group_names = groups.as_ref().map_or(&[][..], |groups| &groups.names);
+        let group_weights =
+            self.group_weights.as_ref().map(|given| group_weights(given, group_names));
+        let [offsets, events, exposures, strata, entries] =
+            self.rows.lists().map(|list| list.values(data));
         let bounds = self.bounds.as_ref().map(|file| for_columns(read_bounds(file)?, data, file));
-        let factors = (self.penalty_factors.as_ref())
-            .map(|file| for_columns(read_nonnegative(file, "penalty factor")?, data, file));
+        let factors = self.penalty_factors.as_ref().map(|file| penalty_factors(file, data));
 
         let mut factors = factors.transpose()?;
         if data.covariates() > 0 {
@@ -287,9 +311,13 @@ impl ProblemFlags {
         builder = set_if_given(builder, threads, ProblemBuilder::threads);
         builder = set_if_given(builder, class_weights, ProblemBuilder::class_weights);
         builder = set_if_given(builder, self.group_size, ProblemBuilder::group_size);
-        builder = set_if_given(builder, groups, ProblemBuilder::groups);
+        builder = set_if_given(builder, groups.map(|own| own.of_column), ProblemBuilder::groups);
+        builder = set_if_given(builder, group_weights.transpose()?, ProblemBuilder::group_weights);
         builder = set_if_given(builder, weights, ProblemBuilder::weights);
-        builder = set_if_given(builder, offsets?, ProblemBuilder::offsets);
+        builder =
+            set_if_given(builder, total_offsets(offsets?, exposures?), ProblemBuilder::offsets);
+        builder = set_if_given(builder, strata?.map(labels), ProblemBuilder::strata);
+        builder = set_if_given(builder, entries?, ProblemBuilder::entry_times);
         let events = events?.map(|all| Vec::from_iter(all.into_iter().map(|event| event == 1.0)));
         builder = set_if_given(builder, events, ProblemBuilder::events);
         builder = set_if_given(builder, bounds.transpose()?, ProblemBuilder::bounds);
@@ -297,12 +325,13 @@ impl ProblemFlags {
         let problem = builder.build().with_context(|| source.display().to_string())?;
         let relative = (self.l1_share.map(|fraction| (Penalty::L1, fraction)))
             .or(self.group_l2_share.map(|fraction| (Penalty::GroupL2, fraction)));
-        Ok(match relative {
+        let problem = match relative {
             Some((penalty, fraction)) => {
                 problem.with_penalty_share_within(penalty, fraction, max_time)?
             }
             None => problem,
-        })
+        };
+        Ok((problem, fold_terms))
     }
 
     /// Applies the flags that need neither a file nor the data to `builder`.
@@ -328,25 +357,28 @@ impl ProblemFlags {
     }
 
     /// The group of each column, from `--groups` or `--group-levels`.
-    fn groups(&self, data: &Dataset) -> Result<Option<Vec<usize>>> {
+    fn groups(&self, data: &Dataset) -> Result<Option<Groups>> {
         refuse_if(
             self.group_levels && data.schema.is_none(),
             "--group-levels applies only to a table",
         )?;
         Ok(match &self.groups {
-            Some(file) => Some(numbered(for_columns(read_names(file)?, data, file)?)),
-            None => {
-                data.schema.as_ref().filter(|_| self.group_levels).map(Schema::feature_of_column)
-            }
+            Some(file) => Some(Groups::from_names(for_columns(read_names(file)?, data, file)?)),
+            None if self.group_levels => data.column_terms().map(Groups::of_terms),
+            None => None,
         })
     }
 
     /// Guesses which layout the solver will use. A right guess only saves validating the other
-    /// layout of a converted file.
-    pub fn likely_layout(&self) -> Layout {
+    /// layout of a converted file. `None` if the data cannot stay on disk, since terms rebuild it.
+    pub fn likely_layout(&self) -> Option<Layout> {
         let is_ridge = self.sets(Penalty::L2) && !self.sets(Penalty::L1) && !self.has_groups();
         let is_svm = matches!(self.loss(), Loss::Hinge | Loss::SquaredHinge);
-        if is_ridge && is_svm { Layout::Rows } else { Layout::Columns }
+        (!self.has_terms()).then_some(if is_ridge && is_svm {
+            Layout::Rows
+        } else {
+            Layout::Columns
+        })
     }
 
     /// The first given flag that needs the whole matrix in one process.
@@ -362,6 +394,8 @@ impl ProblemFlags {
             (self.bounds.is_some(), "--bounds"),
             (self.weights_column.is_some(), "--weights-column"),
             (self.rows.lists()[0].is_given(), "offsets"),
+            (self.rows.lists()[2].is_given(), "--exposure-column"),
+            (self.has_terms(), "--reference, --interact or --spline"),
             (
                 matches!(self.loss(), Loss::Cox { .. } | Loss::Multinomial),
                 "the cox or multinomial loss",

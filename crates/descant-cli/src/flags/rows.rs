@@ -6,6 +6,8 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use descant_io::{Dataset, Side};
 
+use crate::exit::{Usage, refuse_if};
+
 /// The flags for per-row values that both fitting and predicting take.
 #[derive(Args)]
 #[command(next_help_heading = "Data")]
@@ -22,6 +24,15 @@ pub struct RowFlags {
     /// The same from a column of the table
     #[arg(long, value_name = "COLUMN", conflicts_with = "events")]
     events_column: Option<String>,
+    /// A column of positive exposures, whose logarithms are added to the offsets
+    #[arg(long, value_name = "COLUMN")]
+    exposure_column: Option<String>,
+    /// For the Cox loss: a row is at risk only among those with the same value in this column
+    #[arg(long, value_name = "COLUMN")]
+    strata_column: Option<String>,
+    /// For the Cox loss: a row is at risk only after the time in this column
+    #[arg(long, value_name = "COLUMN")]
+    entry_column: Option<String>,
 }
 
 /// The source of a per-row list such as the weights: a file, a table column, or neither.
@@ -33,16 +44,46 @@ pub struct RowList<'a> {
 }
 
 impl RowFlags {
-    /// The offsets and the events.
-    pub fn lists(&self) -> [RowList<'_>; 2] {
+    /// The offsets, the events, the exposures, the strata and the entry times.
+    pub fn lists(&self) -> [RowList<'_>; 5] {
         [
             RowList { side: Side::Offsets, file: &self.offsets, column: &self.offsets_column },
             RowList { side: Side::Events, file: &self.events, column: &self.events_column },
+            RowList::of_column(Side::Exposures, &self.exposure_column),
+            RowList::of_column(Side::Strata, &self.strata_column),
+            RowList::of_column(Side::EntryTimes, &self.entry_column),
         ]
+    }
+
+    /// Refuses the lists of a survival model for any other.
+    pub fn check(&self, is_cox: bool) -> Result<(), Usage> {
+        let [_, events, _, strata, entries] = self.lists();
+        refuse_if(!is_cox && events.is_given(), "events apply only to --loss cox")?;
+        refuse_if(
+            !is_cox && (strata.is_given() || entries.is_given()),
+            "--strata-column and --entry-column apply only to --loss cox",
+        )
     }
 }
 
-impl RowList<'_> {
+/// The offsets plus the logarithms of the exposures, if there are either.
+pub fn total_offsets(offsets: Option<Vec<f64>>, exposures: Option<Vec<f64>>) -> Option<Vec<f64>> {
+    let Some(exposures) = exposures else { return offsets };
+    let offset = |row: usize| offsets.as_ref().map_or(0.0, |offsets| offsets[row]);
+    Some((0..exposures.len()).map(|row| offset(row) + exposures[row].ln()).collect())
+}
+
+/// The numbers of folds, strata or clusters, which a side column holds as floats.
+pub fn labels(values: Vec<f64>) -> Vec<usize> {
+    values.into_iter().map(|label| label as usize).collect()
+}
+
+impl<'a> RowList<'a> {
+    /// A list that no file can give.
+    pub fn of_column(side: Side, column: &'a Option<String>) -> Self {
+        Self { side, file: &None, column }
+    }
+
     pub fn is_given(self) -> bool {
         self.file.is_some() || self.column.is_some()
     }

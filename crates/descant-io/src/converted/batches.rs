@@ -8,7 +8,8 @@ use super::file::ConvertedFile;
 use crate::level_lookup::LevelLookup;
 use crate::sparse::{SparseRows, balanced_cuts};
 use crate::text::match_names;
-use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema, SideColumn};
+use crate::{Batch, Dataset, Error, Mismatch, ModelFile, ReadOptions, Result, Schema};
+use crate::{Side, SideColumn};
 
 /// A batch has about this many entries.
 const BATCH_ENTRIES: usize = 1 << 18;
@@ -36,9 +37,16 @@ pub(crate) fn stream(
             .iter()
             .any(|stored| (stored.0, &stored.1) == (column.0, &column.1))
     };
-    let wanted = Vec::from_iter(model.side_columns.iter().filter(is_stored).cloned());
+    let is_needed = |column: &&(Side, _)| column.0 != Side::Weights;
+    let wanted = model.side_columns.iter().filter(is_stored).filter(is_needed).cloned();
     options.side_columns.extend(wanted);
-    let data = file.without_entries(None, &options)?;
+    let mut data = file.without_entries(None, &options)?;
+    let strata = LevelLookup::new(&model.strata);
+    for column in data.side_columns.iter_mut().filter(|column| column.side == Side::Strata) {
+        let known = column.labels.iter().map(|label| strata.stratum(label));
+        let known = known.collect::<Result<Vec<_>>>().map_err(|e| e.in_column(&column.name))?;
+        column.values.iter_mut().for_each(|value| *value = known[*value as usize]);
+    }
     let mut mismatch = Mismatch::default();
     let mut units = data.schema.iter().flat_map(|stored| &stored.units);
     if let Some((name, unit)) =
@@ -54,7 +62,7 @@ pub(crate) fn stream(
         Some(stored)
             if stored.has_levels()
                 || schema.has_levels()
-                || data.column_names.is_some() && model.column_names.is_some() =>
+                || data.column_names.is_some() && schema.unnamed_columns.is_none() =>
         {
             by_name(stored, schema, &mut mismatch)?
         }
@@ -64,7 +72,7 @@ pub(crate) fn stream(
         Destination::Column(column, _) => Some(*column as usize + 1),
         _ => None,
     });
-    let width = width.fold(model.model.columns(), usize::max);
+    let width = width.fold(schema.width(), usize::max);
     let height = file.shape().0;
     let parts =
         (file.directory.by_rows.indices.bytes.len() / size_of::<u32>()).div_ceil(BATCH_ENTRIES);
@@ -125,11 +133,8 @@ pub(crate) fn stream(
 }
 
 fn part_of(column: &SideColumn, rows: &Range<usize>) -> SideColumn {
-    SideColumn {
-        side: column.side,
-        name: column.name.clone(),
-        values: column.values[rows.clone()].to_vec(),
-    }
+    let values = column.values[rows.clone()].to_vec();
+    SideColumn { values, ..SideColumn::named(column.side, column.name.clone()) }
 }
 
 /// Maps the file's columns to the model's by position. A LIBSVM file without an index 0 was read as

@@ -8,9 +8,9 @@ use crate::{Error, ReadOptions, Result, Schema, Side, parallel};
 
 /// As in PNG, the magic number detects a transfer that changed line ends or dropped the high bit.
 pub(super) const MAGIC: &[u8; 12] = b"\x89descant\r\n\x1a\n";
-/// The latest format version, which adds the units of durations. A file stores its version in the 4
-/// bytes after the magic number.
-pub(super) const VERSION: u32 = 2;
+/// The latest format version, which a file stores in the 4 bytes after the magic number. Version 2 adds
+/// the units of durations, and version 3 exposures, strata, entry times and clusters.
+pub(super) const VERSION: u32 = 3;
 /// Every section starts at a multiple of this many bytes. The first starts at exactly this offset.
 pub(super) const ALIGNMENT: usize = 64;
 /// The directory's length in 8 bytes, its checksum in 4, and the magic number again.
@@ -28,6 +28,9 @@ pub(super) struct Directory {
     pub targets: Option<Section>,
     pub target_name: Option<String>,
     pub side_columns: Vec<(Side, String, Section)>,
+    /// The names of the strata, if a side column has those.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub strata: Vec<String>,
     pub schema: Option<Schema>,
     pub has_names: bool,
     pub index_base: u32,
@@ -72,7 +75,9 @@ impl Section {
 impl Directory {
     /// The earliest format version that can represent this directory.
     pub(super) fn version(&self) -> u32 {
-        if self.schema.as_ref().is_none_or(|schema| schema.units.is_empty()) { 1 } else { VERSION }
+        let has_units = self.schema.as_ref().is_some_and(|schema| !schema.units.is_empty());
+        let has_new_sides = self.side_columns.iter().any(|column| !column.0.is_original());
+        if has_new_sides { VERSION } else { 1 + u32::from(has_units) }
     }
 
     pub(super) fn sections(&mut self) -> impl Iterator<Item = &mut Section> {

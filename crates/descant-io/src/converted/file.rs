@@ -242,7 +242,12 @@ impl ConvertedFile {
                 (values.len() == rows)
                     .then_some(())
                     .ok_or_else(|| damaged("a side column is not whole"))?;
-                side_columns.push(SideColumn { side: *side, name: name.clone(), values });
+                let labels = if *side == Side::Strata { directory.strata.clone() } else { vec![] };
+                let is_named = |&value: &f64| (0.0..labels.len() as f64).contains(&value);
+                if *side == Side::Strata && !values.iter().all(is_named) {
+                    return Err(damaged("a stratum has no name"));
+                }
+                side_columns.push(SideColumn { side: *side, name: name.clone(), values, labels });
             }
         }
         let imputed = self.index_tuples(&directory.imputed, [rows, columns], "missing entries")?;

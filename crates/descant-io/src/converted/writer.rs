@@ -154,6 +154,7 @@ pub(crate) fn write(
             .write(&Vec::from_iter(data.imputed.iter().flat_map(|entry| [entry.0, entry.1])))?,
         rows_left_out: sections.write(&data.rows_left_out)?,
         target_name: data.target_name.clone(),
+        strata: data.side_columns.iter().flat_map(|column| column.labels.clone()).collect(),
         schema: data.schema.clone(),
         has_names: data.column_names.is_some(),
         index_base: data.index_base,

@@ -8,17 +8,19 @@ use descant::{Loss, Model, Predictor, Ties};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::inference::{SavedBaseline, SavedUncertainty};
 use super::{ModelFile, Outcome, Statement, class_count};
 use crate::limits::MAX_COLUMNS;
 use crate::{Error, Result, Schema, Side, input, memory};
 
 use crate::plink::Variants;
+use crate::terms::resolved::Terms;
 
 const FORMAT: &str = "descant-model";
 /// The latest format version. A model is written in the earliest version that can hold it. Version
 /// 2 adds losses, several targets and a schema; version 3 the columns left out, the units of
-/// durations, variants and concave penalties.
-const VERSION: u64 = 3;
+/// durations, variants and concave penalties; and version 4 terms, uncertainty, strata and baselines.
+const VERSION: u64 = 4;
 /// The losses of version 1.
 const VERSION_1_LOSSES: [&str; 6] =
     ["squared", "absolute", "huber", "logistic", "hinge", "squared-hinge"];
@@ -61,7 +63,15 @@ struct Document {
     schema: Option<Schema>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     variants: Option<Variants>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    terms: Option<Terms>,
     predictors: Vec<Saved>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    uncertainty: Vec<SavedUncertainty>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    strata: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    baselines: Vec<SavedBaseline>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -91,18 +101,27 @@ impl ModelFile {
             while text.next_into(&mut chunk)? {
                 memory::extend(&mut bytes, &chunk)?;
             }
-            let Banner { format, version } = parse(&bytes)?;
-            match version {
-                _ if format != FORMAT => {
-                    Err(Error::unexpected(format.as_bytes(), "the format descant-model"))
-                }
-                1..=VERSION => parse::<Document>(&bytes)?.into_file(),
-                _ => Err(Error::content(format!(
-                    "found a model of format version {version}, expected 1 to {VERSION}; \
-                     open it with a later descant"
-                ))),
-            }
+            Self::from_bytes(&bytes)
         })
+    }
+
+    /// As [`read`](Self::read), from a file's uncompressed text.
+    ///
+    /// # Errors
+    ///
+    /// If the text is not a model, is damaged, or is of a later format version.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let Banner { format, version } = parse(bytes)?;
+        match version {
+            _ if format != FORMAT => {
+                Err(Error::unexpected(format.as_bytes(), "the format descant-model"))
+            }
+            1..=VERSION => parse::<Document>(bytes)?.into_file(),
+            _ => Err(Error::content(format!(
+                "found a model of format version {version}, expected 1 to {VERSION}; \
+                     open it with a later descant"
+            ))),
+        }
     }
 
     /// Writes the file's text.
@@ -120,18 +139,6 @@ impl ModelFile {
         let parameter = |name: &str| Some(loss.parameter().filter(|named| named.0 == name)?.1);
         let ties =
             Ties::NAMED.iter().find(|named| matches!(*loss, Loss::Cox { ties } if ties == named.1));
-        let Statement { offsets, events, bounds, group_levels, .. } = &self.problem;
-        let schema = self.schema.as_ref().filter(|schema| !schema.is_implied());
-        let fits_version_1 = VERSION_1_LOSSES.contains(&name)
-            && (loss.is_classification() || self.model.predictors().len() == 1)
-            && self.side_columns.is_empty()
-            && schema.is_none()
-            && !group_levels
-            && [offsets, events, bounds].iter().all(|file| file.is_none());
-        let fits_version_2 = self.variants.is_none()
-            && self.problem.concave.is_none()
-            && self.columns_left_out.is_empty()
-            && schema.is_none_or(|schema| schema.units.is_empty());
         let saved = |predictor: &Predictor| Saved {
             intercept: predictor.intercept(),
             coefficients: Coefficients(predictor.nonzeros().map(|(i, x)| (i + 1, x)).collect()),
@@ -139,7 +146,7 @@ impl ModelFile {
         };
         let document = Document {
             format: FORMAT.to_owned(),
-            version: if fits_version_2 { 2 - u64::from(fits_version_1) } else { VERSION },
+            version: self.earliest_version(name),
             loss: name.to_owned(),
             delta: parameter("delta"),
             power: parameter("power"),
@@ -156,12 +163,45 @@ impl ModelFile {
             labels: self.labels.clone(),
             target_name: self.target_name.clone(),
             column_names: self.column_names.clone(),
-            schema: schema.cloned(),
+            schema: self.saved_schema().cloned(),
+            terms: self.terms.clone(),
+            uncertainty: self.uncertainty.iter().map(SavedUncertainty::new).collect(),
+            strata: self.strata.clone(),
+            baselines: self.baselines.iter().map(SavedBaseline::new).collect(),
             variants: self.variants.clone(),
             predictors: self.model.predictors().iter().map(saved).collect(),
         };
         serde_json::to_writer_pretty(&mut *out, &document)?;
         writeln!(out)
+    }
+
+    /// The schema, unless it follows from the rest of the file.
+    fn saved_schema(&self) -> Option<&Schema> {
+        self.schema.as_ref().filter(|schema| self.terms.is_some() || !schema.is_implied())
+    }
+
+    /// The earliest format version that can hold the model, whose loss has this name.
+    fn earliest_version(&self, name: &str) -> u64 {
+        let loss = self.model.loss();
+        let Statement { offsets, events, bounds, group_levels, .. } = &self.problem;
+        let schema = self.saved_schema();
+        let fits_version_1 = VERSION_1_LOSSES.contains(&name)
+            && (loss.is_classification() || self.model.predictors().len() == 1)
+            && self.side_columns.is_empty()
+            && schema.is_none()
+            && !group_levels
+            && [offsets, events, bounds].iter().all(|file| file.is_none());
+        let fits_version_2 = self.variants.is_none()
+            && self.problem.concave.is_none()
+            && self.columns_left_out.is_empty()
+            && schema.is_none_or(|schema| schema.units.is_empty());
+        let Statement { group_weights, blend, standard_errors, bootstrap, .. } = &self.problem;
+        let fits_version_3 = self.terms.is_none()
+            && self.uncertainty.len() + self.strata.len() + self.baselines.len() == 0
+            && self.side_columns.iter().all(|column| column.0.is_original())
+            && (group_weights, blend, standard_errors, bootstrap) == (&None, &None, &None, &None);
+        let fits = [fits_version_3, fits_version_2, fits_version_1];
+        VERSION - fits.into_iter().take_while(|&fits| fits).count() as u64
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -189,7 +229,23 @@ impl ModelFile {
             () if columns as u64 > MAX_COLUMNS => {
                 format!("found {columns} columns, but the limit is {MAX_COLUMNS}")
             }
-            () => match self.schema.as_ref().and_then(|schema| schema.fault(columns)) {
+            () if ![0, self.model.predictors().len()].contains(&self.uncertainty.len())
+                || self.uncertainty.iter().any(|own| own.columns.range(columns..).count() > 0) =>
+            {
+                "the uncertainty does not suit the predictors".to_owned()
+            }
+            () if ![0, self.strata.len().max(1)].contains(&self.baselines.len()) => {
+                "the baseline hazards do not suit the strata".to_owned()
+            }
+            () if self.terms.as_ref().is_some_and(|terms| {
+                self.schema.as_ref().is_none_or(|schema| !terms.suit(schema, columns))
+            }) =>
+            {
+                "the terms do not suit the schema or the columns".to_owned()
+            }
+            () => match self.schema.as_ref().and_then(|schema| {
+                schema.fault(if self.terms.is_some() { schema.width() } else { columns })
+            }) {
                 Some(fault) => fault,
                 None => return Ok(()),
             },
@@ -244,6 +300,12 @@ impl Document {
             columns_left_out: self.columns_left_out,
             schema: self.schema,
             variants: self.variants,
+            terms: self.terms,
+            uncertainty: self.uncertainty.into_iter().map(SavedUncertainty::restored).collect(),
+            strata: self.strata,
+            baselines: (self.baselines.into_iter().map(SavedBaseline::restored))
+                .collect::<descant::Result<_>>()
+                .map_err(|cause| Error::content(format!("the model is damaged: {cause}")))?,
             model,
             labels,
             column_names,

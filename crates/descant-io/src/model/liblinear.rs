@@ -26,6 +26,11 @@ impl ModelFile {
                 "LIBLINEAR cannot predict the means of a {name} model"
             )));
         }
+        if self.terms.is_some() {
+            return Err(Error::content(
+                "LIBLINEAR cannot apply reference levels, splines or interactions",
+            ));
+        }
         let is_regression = !self.model.loss().is_classification();
         if is_regression && self.model.predictors().len() > 1 {
             return Err(Error::content("LIBLINEAR cannot predict several targets"));

@@ -3,20 +3,26 @@
 mod batch;
 mod coefficients;
 mod document;
+mod inference;
 mod liblinear;
 mod streaming;
+mod table;
 
 use std::path::Path;
 
-use descant::{Fit, Model, Penalty, Problem, Solution};
+use descant::{
+    Baseline, Bootstrap, Fit, Loss, Model, PathPoint, Penalty, Problem, Solution, Uncertainty,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::dataset::Dataset;
 use crate::decimal::Decimals;
 use crate::plink::Variants;
+use crate::terms::resolved::Terms;
 use crate::text::spelled_number;
 use crate::{Error, OutputFile, Result, Schema, Side, Targets};
 pub use batch::{Batch, KeptColumn, Mismatch};
+pub use table::TableRow;
 
 /// The content of a model file, which is also what a checkpoint holds.
 #[derive(Clone, Debug)]
@@ -44,6 +50,13 @@ pub struct ModelFile {
     pub problem: Statement,
     /// How far the run had come.
     pub outcome: Option<Outcome>,
+    /// For each predictor, its standard errors or bootstrap intervals; or none at all.
+    pub uncertainty: Vec<Uncertainty>,
+    /// The names of a Cox model's strata, if it has any.
+    pub strata: Vec<String>,
+    /// A Cox model's baseline hazard: one, or one for each stratum. A checkpoint has none.
+    pub baselines: Vec<Baseline>,
+    pub(crate) terms: Option<Terms>,
     pub(crate) variants: Option<Variants>,
 }
 
@@ -94,6 +107,18 @@ pub struct Statement {
     /// That penalty's γ.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gamma: Option<f64>,
+    /// `sqrt-size`, or the name of the file of group weights.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group_weights: Option<String>,
+    /// For a point of a relaxed path, the share of the penalised fit in the coefficients.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub blend: Option<f64>,
+    /// The kind of standard errors: `model` or `robust`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub standard_errors: Option<String>,
+    /// The number of refits behind the bootstrap's intervals.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bootstrap: Option<usize>,
 }
 
 /// The state of the run when its model was saved.
@@ -125,6 +150,10 @@ impl ModelFile {
             decimal: None,
             problem: Statement::default(),
             outcome: None,
+            uncertainty: Vec::new(),
+            strata: Vec::new(),
+            baselines: Vec::new(),
+            terms: None,
             variants: None,
         }
     }
@@ -139,7 +168,7 @@ impl ModelFile {
         let model = Model::new(problem.loss().clone(), predictors)
             .map_err(|cause| Error::content(cause.to_string()))?;
         let fit = Fit::new(problem.loss().clone(), solutions.to_vec());
-        let file = Self {
+        let mut file = Self {
             labels: problem.classes().iter().map(f64::to_string).collect(),
             problem: Statement::of(problem),
             outcome: Some(Outcome {
@@ -149,7 +178,51 @@ impl ModelFile {
             }),
             ..Self::new(model)
         };
+        file.add_baselines(problem)?;
         file.check().map(|()| file)
+    }
+
+    /// Gives a Cox model the baseline hazards of the problem that it solves, and leaves any other as it
+    /// is. Strata without names are called by their places in the order of the labels, from 0.
+    ///
+    /// # Errors
+    ///
+    /// If the model does not suit the problem.
+    pub fn add_baselines(&mut self, problem: &Problem) -> Result<()> {
+        if let Loss::Cox { .. } = self.model.loss() {
+            let baselines = problem.baselines(&self.model.predictors()[0]);
+            self.baselines = baselines.map_err(|cause| Error::content(cause.to_string()))?;
+            if self.strata.is_empty() && self.baselines.len() > 1 {
+                self.strata = (0..self.baselines.len()).map(|place| place.to_string()).collect();
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the model, the weights and the outcome of a point on a path of this penalty. Any baseline
+    /// hazards must then be [added](Self::add_baselines) again.
+    pub fn set_point(&mut self, penalty: Penalty, point: &PathPoint) {
+        self.problem = self.problem.at(penalty, point);
+        self.model = point.model();
+        // A blend is the optimum of no objective.
+        let fit = Some(&point.fit).filter(|_| point.relaxed.is_none());
+        self.outcome = Some(Outcome {
+            status: point.fit.status().to_string(),
+            objective: fit.map(Fit::objective),
+            gap: fit.and_then(Fit::gap),
+        });
+    }
+
+    /// Takes the intervals of a bootstrap of this model, and keeps any standard errors.
+    pub fn add_bootstrap(&mut self, bootstrap: &Bootstrap) {
+        if bootstrap.refits > 0 {
+            let mut earlier = std::mem::take(&mut self.uncertainty).into_iter();
+            let join = |own: &Uncertainty| {
+                earlier.next().unwrap_or_default().with_intervals_of(own.clone())
+            };
+            self.uncertainty = bootstrap.uncertainty.iter().map(join).collect();
+            self.problem.bootstrap = Some(bootstrap.refits);
+        }
     }
 
     /// Moves the columns' names, and all else that it takes to read other files alike, out of the
@@ -158,7 +231,11 @@ impl ModelFile {
         self.column_names = data.column_names.take();
         self.target_name = data.target_name.take();
         self.schema = data.schema.take();
+        self.terms = data.terms.take();
         self.variants = data.variants.take();
+        if let Some(strata) = data.side_columns.iter().find(|side| !side.labels.is_empty()) {
+            self.strata.clone_from(&strata.labels);
+        }
         self.index_base = data.index_base;
         self.decimal = data.decimal;
         self.columns_left_out.clone_from(&data.columns_left_out);
@@ -204,6 +281,19 @@ impl Statement {
             standardize: problem.is_standardized(),
             ..Self::default()
         }
+    }
+
+    /// The same record with the weights of a point on a path of this penalty.
+    #[must_use]
+    pub fn at(&self, penalty: Penalty, point: &PathPoint) -> Self {
+        let blend = point.relaxed.as_ref().map(|relaxed| relaxed.blend);
+        let mut statement = Self { l2: point.l2, blend, ..self.clone() };
+        *match penalty {
+            Penalty::L1 => &mut statement.l1,
+            Penalty::L2 => &mut statement.l2,
+            _ => &mut statement.group_l2,
+        } = point.weight;
+        statement
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use descant::SparseMatrix;
+
 use super::{Batch, Mismatch, ModelFile};
 use crate::imputation::with_known_means;
 use crate::input::{self, Content};
@@ -35,10 +37,17 @@ impl ModelFile {
         take: &mut dyn FnMut(Batch) -> bool,
     ) -> Result<Mismatch> {
         let mut width = 0;
+        let mut fault = None;
         let mut pass_on = |mut batch: Batch| {
             width = width.max(batch.matrix.cols());
             batch.targets.iter_mut().for_each(|targets| targets.finish(input::display_name(path)));
-            take(batch)
+            match self.with_terms(batch.matrix) {
+                Ok(matrix) => take(Batch { matrix, ..batch }),
+                Err(error) => {
+                    fault = Some(error.in_file(input::display_name(path)));
+                    false
+                }
+            }
         };
         let mismatch = input::with_content(path, options, |content| {
             let matrix = match content {
@@ -79,11 +88,32 @@ impl ModelFile {
             pass_on(Batch::of(with_known_means(matrix, self.schema.as_ref())?, None));
             Ok(Mismatch::default())
         })?;
-        Ok(Mismatch { excess: width.saturating_sub(self.model.columns()), ..mismatch })
+        let excess = width.saturating_sub(self.table_columns());
+        fault.map_or(Ok(Mismatch { excess, ..mismatch }), Err)
+    }
+
+    /// The number of columns that rows have before any terms are applied to them.
+    #[doc(hidden)]
+    pub fn table_columns(&self) -> usize {
+        self.schema.as_ref().map_or(self.model.columns(), Schema::width)
+    }
+
+    /// Turns rows that have a column for each number and level of the [`schema`](Self::schema) into
+    /// rows of the model's columns. That changes them only if it has [terms](crate::TermOptions).
+    ///
+    /// # Errors
+    ///
+    /// If a product overflows, or the memory runs out.
+    pub fn with_terms(&self, rows: SparseMatrix) -> Result<SparseMatrix> {
+        match self.terms.as_ref().zip(self.schema.as_ref()) {
+            Some((terms, schema)) => terms.expand(schema, &rows.into_csr(), 0),
+            None => Ok(rows),
+        }
     }
 
     /// The model's schema, or else one with a numeric feature for each column.
-    fn features(&self) -> Schema {
+    #[doc(hidden)]
+    pub fn features(&self) -> Schema {
         let implied = || Schema::of_numbers(self.model.columns(), self.column_names.as_deref());
         self.schema.clone().unwrap_or_else(implied)
     }

@@ -123,7 +123,7 @@ impl Block {
         let (side, position) = plan.columns.sides[k];
         let text = cell.text();
         match side {
-            Side::Folds => FoldNames::check(&text).and_then(|()| {
+            _ if side.has_names() => FoldNames::check(&text).and_then(|()| {
                 self.words.intern(Word { position, text: &text, first_line: line, count: 1 })
             }),
             Side::Target if may_mark_missing(&text) => match plan.options.missing {

@@ -113,6 +113,7 @@ impl<'a, 's> TableBuilder<'a, 's> {
             schema: Some(schema),
             decimal: self.all.decimals.mark().map(char::from),
             columns_left_out: columns.left_out(),
+            feature_positions: columns.features().collect(),
             targets,
             target_name,
             side_columns,
@@ -144,16 +145,22 @@ impl<'a, 's> TableBuilder<'a, 's> {
     }
 
     fn side_columns(&self, rows_left_out: &[usize]) -> Vec<SideColumn> {
+        let words = Vec::from_iter(self.all.words.iter());
         let column = |(k, &(side, position)): (usize, &(Side, usize))| {
             let mut values = Vec::from_iter(self.side_values(k));
-            let mut numbers = HashMap::new();
             remove_indices(&mut values, rows_left_out);
+            let (mut numbers, mut labels) = (HashMap::new(), Vec::new());
             for value in &mut values {
+                let Some(code) = code_of(*value) else { continue };
                 let next = numbers.len() as f64;
-                *value =
-                    code_of(*value).map_or(*value, |code| *numbers.entry(code).or_insert(next));
+                *value = *numbers.entry(code).or_insert_with(|| {
+                    if side == Side::Strata {
+                        labels.push(String::from_utf8_lossy(words[code].text).into_owned());
+                    }
+                    next
+                });
             }
-            SideColumn { side, name: self.plan.columns.label(position), values }
+            SideColumn { side, name: self.plan.columns.label(position), values, labels }
         };
         self.plan.columns.sides.iter().enumerate().map(column).collect()
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::error::quoted;
 use crate::limits::check_shape;
-use crate::text::{nearest, whole_number};
+use crate::text::{suggestion, whole_number};
 use crate::{DurationUnit, Error, ReadOptions, Result, Side};
 
 /// A message lists this many columns, and the last, which is often the target.
@@ -195,8 +195,7 @@ impl Columns {
             ))),
             ([], Ok(number)) if (1..=self.len()).contains(&number) => Ok(number - 1),
             ([], _) => {
-                let hint = nearest(given, names.iter().map(String::as_str))
-                    .map_or(String::new(), |name| format!(" (did you mean {name:?}?)"));
+                let hint = suggestion(given, names.iter().map(String::as_str));
                 Err(Error::usage(format!(
                     "{flag} {given:?} is no column{hint}; {}",
                     self.listing()

@@ -39,7 +39,8 @@ fn find_sides(columns: &mut Columns, model: &ModelFile, schema: &Schema) {
         };
         match find(str::to_owned).or_else(|| find(str::to_lowercase)) {
             Some(position)
-                if named.contains(side) || matches!(side, Side::Weights | Side::Folds) =>
+                if named.contains(side)
+                    || matches!(side, Side::Weights | Side::Folds | Side::Clusters) =>
             {
                 columns.roles[position] = Role::Ignored;
             }

@@ -34,6 +34,7 @@ pub(crate) struct Stream<'a> {
     needs_target: bool,
     decimals: Decimals,
     folds: FoldNames,
+    strata: LevelLookup<'a>,
     pending: PendingBatch,
     has_rows: bool,
     mismatch: Mismatch,
@@ -66,7 +67,9 @@ impl<'a> Stream<'a> {
             .filter_map(|at| columns.place_of(at))
             .for_each(|place| means[place] = None);
         let is_outcome = |&position: &usize| match columns.roles[position] {
-            Role::Side(k) => matches!(columns.sides[k].0, Side::Target | Side::Events),
+            Role::Side(k) => {
+                matches!(columns.sides[k].0, Side::Target | Side::Events | Side::EntryTimes)
+            }
             role => role == Role::Target,
         };
         Ok(Self {
@@ -87,6 +90,7 @@ impl<'a> Stream<'a> {
                 && !schema.has_means(),
             decimals: Decimals::new(options.decimal, model.decimal),
             folds: FoldNames::default(),
+            strata: LevelLookup::new(&model.strata),
             pending: PendingBatch::default(),
             has_rows: false,
             new_levels: BTreeSet::new(),
@@ -170,7 +174,8 @@ impl<'a> Stream<'a> {
             }
             Role::Side(k) => {
                 let value = match self.columns.sides[k].0 {
-                    Side::Folds => self.folds.number(&cell.text()),
+                    Side::Strata => self.strata.stratum(utf8(&cell.text())?),
+                    side if side.has_names() => self.folds.number(&cell.text()),
                     side => side.checked(cell.number(&mut self.decimals, line)?, &cell.text()),
                 };
                 memory::push(&mut self.pending.sides[k], value?)?;
@@ -207,7 +212,7 @@ impl<'a> Stream<'a> {
 
     fn flush(&mut self) -> Result<bool> {
         let PendingBatch { rows, targets, sides, kept, .. } = std::mem::take(&mut self.pending);
-        let shape = (rows.ends.len(), self.model.model.columns());
+        let shape = (rows.ends.len(), self.schema.width());
         let columns = &self.columns;
         if shape.0 == 0 {
             return Ok(true);
@@ -218,7 +223,10 @@ impl<'a> Stream<'a> {
             matrix: rows.into_matrix(CompressedStorage::CSR, shape)?,
             targets,
             side_columns: sides
-                .map(|(&(side, at), values)| SideColumn { side, name: columns.label(at), values })
+                .map(|(&(side, at), values)| SideColumn {
+                    values,
+                    ..SideColumn::named(side, columns.label(at))
+                })
                 .collect(),
             kept_columns: kept
                 .map(|(&at, cells)| KeptColumn { name: columns.label(at), cells })

@@ -101,7 +101,7 @@ fn no_damage_goes_unnoticed() {
     for len in [12, 16, 100, bytes.len() - 1] {
         assert_refused(load(&bytes[..len]), &["damaged", "cut short"]);
     }
-    assert_refused(load([&bytes[..12], &[3], &bytes[13..]].concat()), &["version 3"]);
+    assert_refused(load([&bytes[..12], &[4], &bytes[13..]].concat()), &["version 4"]);
     assert_refused(load_with(&bytes, with_means), &["--target y", "descant convert"]);
 }
 

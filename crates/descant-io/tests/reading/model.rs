@@ -44,7 +44,7 @@ fn a_file_is_written_back_whole() {
 #[test]
 fn a_damaged_or_later_file_gets_its_reason() {
     let changes = [
-        ("\"version\":1", "\"version\":4", "version 4"),
+        ("\"version\":1", "\"version\":5", "version 5"),
         ("descant-model", "other", "descant-model"),
         ("hinge", "cubic", "name of a loss"),
         ("{\"2\"", "{\"3\"", "no column 3"),

@@ -15,7 +15,7 @@ use crate::problem::penalty::table::Penalty;
 const KINK_WIDTH: f64 = 1e-9;
 
 /// The smallest weight of the l1 or group `penalty` at which `x` is optimal. With g the gradient,
-/// it is max_i |g_i|/factor_i for l1, and max_G ‖soft_threshold(g_G, l1)‖ for groups.
+/// it is max_i |g_i|/factor_i for l1, and max_G ‖soft_threshold(g_G, l1)‖/factor_G for groups.
 ///
 /// `x` is in the form's coordinates, and must be 0 where the penalty acts and optimal elsewhere.
 pub(crate) fn weight_to_hold(
@@ -40,14 +40,18 @@ pub(crate) fn weight_to_hold(
     let needed = |block: Range<usize>| {
         let excess = |l1| excess_at_zero(&block.clone().map(|i| member(i, l1)).collect::<Vec<_>>());
         if penalty == Penalty::GroupL2 {
-            return excess(penalties.l1);
+            return match penalties.group_factors.get(block.start) {
+                0.0 => 0.0,
+                factor => excess(penalties.l1) / factor,
+            };
         }
         // The group penalty lowers the l1 weight that a zero group needs; find it by bisection.
         let (mut low, mut high) = (0.0, block.clone().map(threshold).fold(0.0, f64::max));
-        if penalties.group_l2 > 0.0 && norm(&x[block.clone()]) == 0.0 {
+        let weight = penalties.group_weight(block.start);
+        if weight > 0.0 && norm(&x[block.clone()]) == 0.0 {
             for _ in 0..f64::MANTISSA_DIGITS {
                 let middle = 0.5 * (low + high);
-                *(if excess(middle) <= penalties.group_l2 { &mut high } else { &mut low }) = middle;
+                *(if excess(middle) <= weight { &mut high } else { &mut low }) = middle;
             }
         }
         high

@@ -30,7 +30,7 @@ pub(crate) fn penalty_value(
         )
     };
     let norms = map_groups(form, team, |groups| {
-        accurate_sum(groups.map(|group| penalties.group_l2 * norm(&x[group])))
+        accurate_sum(groups.map(|group| penalties.group_weight(group.start) * norm(&x[group])))
     });
     accurate_sum(
         team.map_chunks(columns.map_or(x.len(), <[u32]>::len), separable).into_iter().chain(norms),
@@ -93,9 +93,13 @@ fn feasible_scale(
         map_groups(form, team, |groups| {
             let mut members = Vec::new();
             groups.fold(1.0, |scale, group| {
+                let weight = penalties.group_weight(group.start);
+                if weight == 0.0 {
+                    return group.map(|place| pair.correlation(place)).fold(scale, lowered);
+                }
                 load_members(penalties, pair, group, 1.0, &mut members);
                 members.iter_mut().for_each(|member| member.term = adapt(member.term));
-                group::feasible_scale(&members, penalties.group_l2, scale)
+                group::feasible_scale(&members, weight, scale)
             })
         })
     } else {
@@ -127,14 +131,19 @@ pub(super) fn penalty_gap(form: &Formulation, pair: &Pair, scale: f64, team: &dy
         let (mut members, mut scratch) = (Vec::new(), Vec::new());
         let gap = |group: Range<usize>| {
             load_members(penalties, pair, group.clone(), scale, &mut members);
-            group::fenchel_gap(&members, penalties.group_l2, &x[group], &mut scratch)
+            group::fenchel_gap(
+                &members,
+                penalties.group_weight(group.start),
+                &x[group],
+                &mut scratch,
+            )
         };
-        groups.map(gap).sum()
+        groups.filter(|group| penalties.group_weight(group.start) > 0.0).map(gap).sum()
     });
     singles.into_iter().chain(groups).sum()
 }
 
-/// Runs `job` on each chunk of the groups whose norm is penalised.
+/// Runs `job` on each chunk of the groups of columns, if there is a group penalty.
 fn map_groups(
     form: &Formulation,
     team: &dyn Team,

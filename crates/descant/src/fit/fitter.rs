@@ -3,15 +3,18 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::bootstrap::{self, Bootstrap};
 use super::grid::Grid;
 use super::measure::Measure;
 use super::model::Model;
 use super::path::{self, PathRequest};
+use super::path_plan::FoldMatrix;
 use super::results::{Fit, Path};
 use super::runners::{Headway, RunCounts, Runners, Watcher, check_memory_for};
 use crate::error::{Result, require};
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
+use crate::linalg::design::SparseMatrix;
 use crate::problem::predictor::Predictor;
 use crate::problem::splits::Split;
 use crate::problem::statement::Problem;
@@ -44,6 +47,7 @@ pub struct Fitter<'a> {
     start: Option<Model>,
     measure: Measure,
     imputed: Vec<(usize, usize)>,
+    fold_matrix: Option<Box<FoldMatrix<'a>>>,
 }
 
 impl<'a> Fitter<'a> {
@@ -56,6 +60,7 @@ impl<'a> Fitter<'a> {
             start: None,
             measure: Measure::Loss,
             imputed: Vec::new(),
+            fold_matrix: None,
         }
     }
 
@@ -84,6 +89,27 @@ impl<'a> Fitter<'a> {
     /// running then has its own copy of the matrix.
     pub fn imputed(self, entries: impl Into<Vec<(usize, usize)>>) -> Self {
         Self { imputed: entries.into(), ..self }
+    }
+
+    /// Gives each split of [`cross_validate`](Self::cross_validate) its own matrix, for columns that are
+    /// learnt from the data, as splines are. `build` is told whether each row is a training row with
+    /// weight, and returns the matrix of all rows. It takes the place of [`imputed`](Self::imputed).
+    pub fn fold_matrix(self, build: impl Fn(&[bool]) -> Result<SparseMatrix> + Sync + 'a) -> Self {
+        Self { fold_matrix: Some(Box::new(build)), ..self }
+    }
+
+    /// Solves the problem again on `refits` resamples of its rows, drawn with replacement from the
+    /// settings' seed. With a label for each row, whole `clusters` are drawn. The refits run in
+    /// parallel, each from the [`start`](Self::start), which should be the solution. The penalties and
+    /// any standardisation stay as they are.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](crate::solve), and if the refits or the clusters are too few.
+    pub fn bootstrap(self, refits: usize, clusters: Option<&[usize]>) -> Result<Bootstrap> {
+        let Self { problem, settings, watcher, start, .. } = self;
+        let starts = starts(start, &problem, &settings)?;
+        bootstrap::run(problem, settings, watcher, &starts, refits, clusters)
     }
 
     /// Solves the problem as it stands.
@@ -155,15 +181,23 @@ impl<'a> Fitter<'a> {
     }
 
     fn solve_path(self, grid: &Grid, splits: &[Split], fits_all_rows: bool) -> Result<Path> {
-        let Self { problem, settings, watcher, start, measure, imputed } = self;
+        let Self { problem, settings, watcher, start, measure, imputed, fold_matrix } = self;
+        let fold_matrix = fold_matrix.as_deref();
         require!(
             !settings.plain && (start.is_none() || !grid.is_relative) && settings.start.is_none(),
             InvalidSettings,
             "each point of a path starts from the last, so it cannot be plain or take a start"
         );
         let starts = starts(start, &problem, &settings)?;
-        let request =
-            PathRequest { grid, splits, measure, imputed: &imputed, starts, fits_all_rows };
+        let request = PathRequest {
+            grid,
+            splits,
+            measure,
+            imputed: &imputed,
+            fold_matrix,
+            starts,
+            fits_all_rows,
+        };
         path::follow(problem, settings, watcher, request)
     }
 }

@@ -16,6 +16,8 @@ pub struct Grid {
     pub(super) is_relative: bool,
     /// For an elastic net, the ratio of the l2 weight to the varied weight.
     pub(super) l2_ratio: Option<f64>,
+    /// Whether each point is also refitted without the varied penalty.
+    pub(super) is_relaxed: bool,
 }
 
 impl Grid {
@@ -31,7 +33,7 @@ impl Grid {
             );
             Ok((0..steps).map(|step| ratio.powf(step as f64 / (steps - 1).max(1) as f64)).collect())
         };
-        Self { penalty, values: fractions(), is_relative: true, l2_ratio: None }
+        Self { penalty, values: fractions(), is_relative: true, l2_ratio: None, is_relaxed: false }
     }
 
     /// A grid of the given weights, which may be in any order.
@@ -43,6 +45,7 @@ impl Grid {
             values: check_steps(weights.len()).map(|()| weights),
             is_relative: false,
             l2_ratio: None,
+            is_relaxed: false,
         }
     }
 
@@ -51,6 +54,39 @@ impl Grid {
     #[must_use]
     pub fn with_l2_ratio(self, ratio: f64) -> Self {
         Self { l2_ratio: Some(ratio), ..self }
+    }
+
+    /// The same elastic net as glmnet states it: at weight λ, the l2 weight is λ·(1 − `ratio`)/`ratio`.
+    #[must_use]
+    pub fn with_l1_ratio(mut self, ratio: f64) -> Self {
+        let check = || {
+            require!(
+                ratio > 0.0 && ratio <= 1.0 && self.penalty != Penalty::L2,
+                InvalidSettings,
+                "the l1 ratio is {ratio}, but must be above 0 and at most 1, on a path of the l1 or group penalty"
+            );
+            Ok(())
+        };
+        self.values = check().and(self.values);
+        self.with_l2_ratio((1.0 - ratio) / ratio)
+    }
+
+    /// Whether each point is also refitted on its support without the varied penalty, which gives it a
+    /// [`Relaxed`](crate::Relaxed) fit.
+    #[must_use]
+    pub fn relax(self, is_relaxed: bool) -> Self {
+        Self { is_relaxed, ..self }
+    }
+
+    /// The usual last point over λ_max: glmnet's for wide data and scikit-learn's for tall. An l2 path
+    /// needs a wider range, since it starts above the largest eigenvalue and has to pass the small ones.
+    #[doc(hidden)]
+    pub fn usual_ratio(penalty: Penalty, is_tall: bool) -> f64 {
+        match (penalty, is_tall) {
+            (Penalty::L2, _) => 1e-5,
+            (_, true) => 1e-3,
+            (_, false) => 1e-2,
+        }
     }
 
     /// Whether the grid is one absolute weight. Its solution then keeps the dual multipliers, so

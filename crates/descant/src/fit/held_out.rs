@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::measure::Measure;
+use super::relaxation::BLENDS;
 use crate::formulation::form::Formulation;
 use crate::parallel::team::Team;
 use crate::problem::datafit::whole::Datafit;
@@ -53,6 +54,19 @@ impl<'a> FoldEvaluator<'a> {
             (None, Some(at)) => self.of_scores(self.form.side.pair(at).scores, team),
             (None, None) => self.of_scores(&self.form.image(&point(), team), team),
         }
+    }
+
+    /// Evaluates each of the [`BLENDS`] of an answer with its refit.
+    pub(super) fn evaluate_blends(
+        &self,
+        answer: &Predictor,
+        refit: &Predictor,
+        team: &dyn Team,
+    ) -> Vec<Contribution> {
+        let [own, other] = [answer, refit].map(|x| self.form.exact_scores(x, team));
+        let scores =
+            |blend: f64| team.tabulate(own.len(), |j| other[j] + blend * (own[j] - other[j]));
+        BLENDS.iter().map(|&blend| self.of_scores(&scores(blend), team)).collect()
     }
 
     /// Evaluates the measure from `scores`, which holds all rows' scores for each output in turn.

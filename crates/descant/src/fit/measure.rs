@@ -21,7 +21,7 @@ pub enum Measure {
     Accuracy,
     /// The area under the ROC curve. Of several classes it is the mean of each against the rest.
     Auc,
-    /// Harrell's [`concordance`](crate::concordance), for the Cox loss.
+    /// Harrell's [`concordance`](crate::concordance), for the Cox loss, within its strata.
     Concordance,
 }
 
@@ -96,6 +96,8 @@ impl Measure {
             Some(sum / rows.iter().map(|&row| observed.weight(row)).sum::<f64>())
         };
         let ranked = |row: usize, time: f64, is_event: bool, score: f64| Ranked {
+            stratum: observed.events.as_ref().map_or(0, |events| events.stratum(row)),
+            entry: observed.events.as_ref().map_or(f64::NEG_INFINITY, |events| events.entry(row)),
             time,
             is_event,
             score,

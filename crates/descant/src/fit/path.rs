@@ -6,9 +6,11 @@ use super::held_out;
 use super::imputation::MissingEntries;
 use super::lambda_max::Search;
 use super::measure::Measure;
-use super::path_plan::PathPlan;
+use super::model::Model;
+use super::path_plan::{FoldMatrix, PathPlan};
 use super::path_task::{PathTask, TaskResults, TaskState};
-use super::results::{Fit, HeldOut, Path, PathPoint};
+use super::relaxation::BLENDS;
+use super::results::{Fit, HeldOut, Path, PathPoint, Relaxed};
 use super::runners::{RunCounts, Runners, Watcher, check_memory_for};
 use crate::error::{Result, require};
 use crate::handle::runner::Runner;
@@ -38,6 +40,7 @@ pub(super) struct PathRequest<'a> {
     pub splits: &'a [Split],
     pub measure: Measure,
     pub imputed: &'a [(usize, usize)],
+    pub fold_matrix: Option<&'a FoldMatrix<'a>>,
     /// The starting point of each run on all rows, used unless the search for λ_max supplies one.
     pub starts: Vec<Option<Predictor>>,
     /// Whether to fit all rows as well as the folds. If false, each point's fit is empty.
@@ -50,7 +53,7 @@ pub(super) fn follow(
     problem: Problem,
     settings: Settings,
     watcher: Option<Watcher>,
-    PathRequest { grid, splits, measure, imputed, starts, fits_all_rows }: PathRequest,
+    PathRequest { grid, splits, measure, imputed, fold_matrix, starts, fits_all_rows }: PathRequest,
 ) -> Result<Path> {
     require!(
         measure.suits(problem.loss()),
@@ -77,6 +80,13 @@ pub(super) fn follow(
         InvalidSettings,
         "several ranks cannot take folds of data with missing values, and genotypes fill their own"
     );
+    let is_plain =
+        problem.columns() == problem.design.shape().1 && !problem.objective.has_separate_targets();
+    require!(
+        !grid.is_relaxed || grid.penalty != Penalty::L2 && is_plain,
+        InvalidSettings,
+        "a relaxed path varies the l1 or group penalty, and has no separate targets or penalised ones"
+    );
     let missing = MissingEntries::new(imputed, problem.design.shape())?;
     let penalty = grid.penalty;
     let values = grid.values.clone()?;
@@ -89,8 +99,9 @@ pub(super) fn follow(
     let mut runners = Runners::new(&settings, watcher, &counts).sized(problem.nonzeros());
     let config = Config::new(settings, &problem)?;
     check_memory_for(&problem, &config, tasks)?;
-    let are_waves_useful =
-        fits_all_rows && tasks > 1 && can_hold_all(&problem, tasks, missing.is_some());
+    let are_waves_useful = fits_all_rows
+        && tasks > 1
+        && can_hold_all(&problem, tasks, missing.is_some() || fold_matrix.is_some());
     let wave = if are_waves_useful { values.len().div_ceil(WAVES) } else { values.len() };
 
     let set_up = |problem, runner: &Runner| {
@@ -103,6 +114,7 @@ pub(super) fn follow(
         let plan = PathPlan {
             prepared,
             missing: missing.as_ref(),
+            fold_matrix,
             measure,
             grid,
             weights,
@@ -139,17 +151,33 @@ pub(super) fn follow(
     let point = |step: usize| {
         let solutions =
             full.iter().map(|part| part.solutions.get(step).cloned()).collect::<Option<_>>()?;
-        let of_fold = |(classes, split): (&[TaskResults], &Split)| {
-            let contributions: Option<Vec<_>> =
-                classes.iter().map(|part| part.contributions.get(step)).collect();
-            held_out::combine(measure, split, &plan.prepared.form.objective, &contributions?)
+        let of_blend = |blend: usize| {
+            let of_fold = |(classes, split): (&[TaskResults], &Split)| {
+                let contributions: Option<Vec<_>> =
+                    classes.iter().map(|part| part.contributions.get(step)?.get(blend)).collect();
+                held_out::combine(measure, split, &plan.prepared.form.objective, &contributions?)
+            };
+            let losses: Option<Vec<f64>> = folds.chunks(runs).zip(splits).map(of_fold).collect();
+            losses.filter(|losses| !losses.is_empty()).map(HeldOut::new)
         };
-        let losses: Option<Vec<f64>> = folds.chunks(runs).zip(splits).map(of_fold).collect();
-        let held_out = losses.filter(|losses| !losses.is_empty()).map(HeldOut::new);
+        let held_outs = Vec::from_iter((0..BLENDS.len()).map_while(of_blend));
+        let best = (0..held_outs.len())
+            .min_by(|&a, &b| held_outs[a].cost(measure).total_cmp(&held_outs[b].cost(measure)));
+        let held_out = best.map(|best| held_outs[best].clone());
+        let relaxed = grid.is_relaxed.then(|| {
+            let refits = Vec::from_iter(full.iter().map(|part| part.refits[step].clone()));
+            Relaxed {
+                refit: Model::unchecked(loss.clone(), &refits),
+                blend: best.map_or(0.0, |best| BLENDS[best]),
+                held_out: BLENDS.into_iter().zip(held_outs).collect(),
+            }
+        });
         Some(PathPoint {
             weight: weights[step],
+            l2: plan.weights_at(step).l2,
             fit: Fit { solutions, loss: loss.clone() },
             held_out,
+            relaxed,
         })
     };
     let points = (0..weights.len()).map_while(point).collect::<Vec<_>>();
@@ -168,9 +196,9 @@ pub(super) fn follow(
     })
 }
 
-/// Whether all tasks fit in memory at once. With imputed entries, each has a copy of the matrix.
-fn can_hold_all(problem: &Problem, tasks: usize, has_missing: bool) -> bool {
-    let copies = usize::from(has_missing) * tasks * problem.nonzeros();
+/// Whether all tasks fit in memory at once. With `has_copies`, each has its own matrix.
+fn can_hold_all(problem: &Problem, tasks: usize, has_copies: bool) -> bool {
+    let copies = usize::from(has_copies) * tasks * problem.nonzeros();
     let copied_bytes = (copies * (size_of::<u32>() + size_of::<f64>())) as u64;
     is_free(MEMORY_MARGIN.saturating_mul(needed_bytes(problem, tasks, 0) + copied_bytes))
 }

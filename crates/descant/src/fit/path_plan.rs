@@ -4,18 +4,23 @@ use super::grid::Grid;
 use super::imputation::MissingEntries;
 use super::measure::Measure;
 use super::runners::RunCounts;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::handle::runner::Runner;
-use crate::linalg::design::Design;
+use crate::linalg::design::{Design, SparseMatrix};
 use crate::problem::moments::column_scales;
 use crate::problem::penalty::table::{Penalty, PerColumn, Weights};
 use crate::problem::splits::Split;
 use crate::problem::statement::Problem;
+use crate::problem::validation::check_entries;
 use crate::solver::track::Prepared;
+
+/// Builds a fold's matrix of all rows, given whether each is one to learn from.
+pub(super) type FoldMatrix<'a> = dyn Fn(&[bool]) -> Result<SparseMatrix> + Sync + 'a;
 
 pub(super) struct PathPlan<'a> {
     pub prepared: Prepared,
     pub missing: Option<&'a MissingEntries>,
+    pub fold_matrix: Option<&'a FoldMatrix<'a>>,
     pub measure: Measure,
     pub grid: &'a Grid,
     /// The weight of the penalty that varies, at each point.
@@ -32,7 +37,7 @@ impl PathPlan<'_> {
         Weights { next_l1: next.copied().unwrap_or(penalties.l1), ..penalties.weights() }
     }
 
-    /// Prepares the data for a fold, recomputing any imputed means and column scales on its
+    /// Prepares the data for a fold, recomputing any knots, imputed means and column scales on its
     /// training rows.
     pub(super) fn prepared_on(&self, split: &Split, runner: &Runner) -> Result<Prepared> {
         let mut objective = self.prepared.stated.clone();
@@ -41,9 +46,18 @@ impl PathPlan<'_> {
         let trains = split.trains(observed.len()).into_iter().enumerate();
         let counted =
             Vec::from_iter(trains.map(|(row, trains)| trains && observed.weight(row) > 0.0));
-        let refilled = match self.missing {
-            Some(missing) => Some(missing.refilled(design, &counted, runner.pool)?),
-            None => design.store.imputed_from(&counted, runner.pool).map(Design::of_store),
+        let refilled = match (self.fold_matrix, self.missing) {
+            (Some(build), _) => {
+                let rebuilt = Design::of_matrix(build(&counted)?, runner.pool)?;
+                require!(
+                    rebuilt.shape() == design.shape(),
+                    InvalidSettings,
+                    "a fold's matrix has another shape than the problem's"
+                );
+                Some(check_entries(&rebuilt, runner.pool).map(|()| rebuilt)?)
+            }
+            (None, Some(missing)) => Some(missing.refilled(design, &counted, runner.pool)?),
+            (None, None) => design.store.imputed_from(&counted, runner.pool).map(Design::of_store),
         };
         let is_standardised = objective.penalties.scales.listed().is_some();
         if !is_standardised && refilled.is_none() {

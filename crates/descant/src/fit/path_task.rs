@@ -6,11 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::held_out::{Contribution, FoldEvaluator};
 use super::path_plan::PathPlan;
+use super::relaxation::Refitter;
 use crate::error::Result;
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
 use crate::handle::snapshot::Solution;
 use crate::parallel::stages::{StageReport, StageTotals};
+use crate::problem::predictor::Predictor;
 use crate::problem::splits::Split;
 use crate::solver::algorithm::Algorithm;
 use crate::solver::status::Status;
@@ -30,7 +32,10 @@ pub(super) struct PathTask<'a> {
 #[derive(Default)]
 pub(super) struct TaskResults {
     pub solutions: Vec<Solution>,
-    pub contributions: Vec<Contribution>,
+    /// On a relaxed path, the refit of each solution.
+    pub refits: Vec<Predictor>,
+    /// For each point, one contribution, or on a relaxed path one for each blend.
+    pub contributions: Vec<Vec<Contribution>>,
     /// The status of each solve that did not converge.
     pub unconverged: Vec<Status>,
     pub stages: Vec<StageReport>,
@@ -40,6 +45,7 @@ pub(super) struct TaskResults {
 /// A started task, with the state that it needs to continue at the next grid point.
 pub(super) struct RunningTask<'a> {
     evaluator: Option<FoldEvaluator<'a>>,
+    refitter: Option<Refitter>,
     track: Track<'a>,
     results: TaskResults,
 }
@@ -99,32 +105,44 @@ impl<'a> PathTask<'a> {
         };
         let evaluator =
             split.map(|split| FoldEvaluator::new(plan.measure, split, prepared.form.clone(), run));
+        let refitter =
+            plan.grid.is_relaxed.then(|| Refitter::new(&prepared, plan.grid.penalty, run, split));
         let track = Track::new(prepared, run, split, warm_start, runner.pool);
-        Ok(RunningTask { evaluator, track, results: TaskResults::default() })
+        Ok(RunningTask { evaluator, refitter, track, results: TaskResults::default() })
     }
 }
 
 impl RunningTask<'_> {
     /// Solves the grid points in `steps` in order. Returns false if the path was stopped.
     fn solve(&mut self, plan: &PathPlan, steps: Range<usize>, runner: &Runner) -> Result<bool> {
-        let Self { evaluator, track, results } = self;
+        let Self { evaluator, refitter, track, results } = self;
         for step in steps {
             let shared = &SharedState::new();
-            let solution = runner.solve(track, Some(plan.weights_at(step)), shared, shared)?;
+            let weights = plan.weights_at(step);
+            let solution = runner.solve(track, Some(weights), shared, shared)?;
+            let (answer, mut status) = (solution.predictor(), solution.status);
+            let refit = refitter.as_mut().map(|refitter| refitter.refit(answer, weights, runner));
+            let refit = refit.transpose()?.map(|(refit, own)| {
+                status = if own == Status::Converged { status } else { own };
+                refit
+            });
             plan.counts.done.fetch_add(1, Relaxed);
             results.stages = StageReport::summed(results.stages.iter().chain(&solution.stages));
             results.algorithms.extend(&solution.algorithms);
-            let status = solution.status;
             results.unconverged.extend(Some(status).filter(|&status| status != Status::Converged));
             match evaluator {
-                None if plan.grid.is_one_fit() => results.solutions.push(solution),
-                None => results.solutions.push(solution.without_multipliers()),
+                None => {
+                    results.refits.extend(refit);
+                    results.solutions.push(match plan.grid.is_one_fit() {
+                        true => solution,
+                        false => solution.without_multipliers(),
+                    });
+                }
                 Some(_) if status.is_stopped() => {}
-                Some(evaluator) => results.contributions.push(evaluator.evaluate(
-                    track,
-                    solution.predictor(),
-                    runner.pool,
-                )),
+                Some(evaluator) => results.contributions.push(match &refit {
+                    Some(refit) => evaluator.evaluate_blends(answer, refit, runner.pool),
+                    None => vec![evaluator.evaluate(track, answer, runner.pool)],
+                }),
             }
             if status.is_stopped() {
                 return Ok(false);

@@ -2,6 +2,7 @@
 
 use super::measure::Measure;
 use super::model::Model;
+use super::relaxation::blended;
 use crate::handle::snapshot::Solution;
 use crate::parallel::stages::StageReport;
 use crate::problem::datafit::losses::Loss;
@@ -91,10 +92,38 @@ pub struct Path {
 pub struct PathPoint {
     /// The weight of the penalty that varies.
     pub weight: f64,
+    /// The weight of the l2 penalty, which in an elastic net follows the other.
+    pub l2: f64,
     /// The fit to all rows.
     pub fit: Fit,
-    /// The cross-validation result, if every fold reached this point.
+    /// The cross-validation result, if every fold reached this point. On a relaxed path it is that of
+    /// the best blend.
     pub held_out: Option<HeldOut>,
+    /// The refit and its blend, if the grid was [relaxed](crate::Grid::relax).
+    pub relaxed: Option<Relaxed>,
+}
+
+/// A point's refit on its own columns, without the penalty that selected them.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Relaxed {
+    /// The refit to all rows. It is the point's own fit if those columns give no unique optimum.
+    pub refit: Model,
+    /// The share γ of the penalised fit in the blend that the folds chose; 0 without folds.
+    pub blend: f64,
+    /// Each γ that the folds compared, with its result.
+    pub held_out: Vec<(f64, HeldOut)>,
+}
+
+impl PathPoint {
+    /// The model to predict with: that of the fit, or on a relaxed path its blend with the refit.
+    pub fn model(&self) -> Model {
+        let model = self.fit.model();
+        let Some(Relaxed { refit, blend, .. }) = &self.relaxed else { return model };
+        let pairs = model.predictors().iter().zip(refit.predictors());
+        let predictors = Vec::from_iter(pairs.map(|(own, refit)| blended(own, refit, *blend)));
+        Model::unchecked(model.loss().clone(), &predictors)
+    }
 }
 
 /// How well the folds predicted the rows that they had not seen.
@@ -117,6 +146,12 @@ impl HeldOut {
         let squares: f64 = losses.iter().map(|loss| (loss - mean).powi(2)).sum();
         Self { losses, mean, standard_error: (squares / (folds - 1.0).max(1.0) / folds).sqrt() }
     }
+
+    /// The mean, negated if necessary so that smaller is better. NaN is the worst.
+    pub(super) fn cost(&self, measure: Measure) -> f64 {
+        let cost = if measure.is_maximised() { -self.mean } else { self.mean };
+        if cost.is_nan() { f64::INFINITY } else { cost }
+    }
 }
 
 impl Path {
@@ -133,20 +168,24 @@ impl Path {
         })
     }
 
-    /// A point's held-out measure, negated if necessary so that smaller is better.
-    fn cost(&self, held_out: &HeldOut) -> f64 {
-        if self.measure.is_maximised() { -held_out.mean } else { held_out.mean }
-    }
-
     /// The point with the best held-out measure; of several, the one with the largest penalty.
     pub fn best(&self) -> Option<&PathPoint> {
-        Some(self.candidates().min_by(|a, b| self.cost(a.1).total_cmp(&self.cost(b.1)))?.0)
+        let cost = |held_out: &HeldOut| held_out.cost(self.measure);
+        Some(self.candidates().min_by(|a, b| cost(a.1).total_cmp(&cost(b.1)))?.0)
+    }
+
+    /// Which of several paths on the same folds, such as those of several l1 ratios, has the best point.
+    pub fn best_of(paths: &[Self]) -> Option<usize> {
+        let cost = |(place, path): (usize, &Self)| {
+            Some((place, path.best()?.held_out.as_ref()?.cost(path.measure)))
+        };
+        Some(paths.iter().enumerate().filter_map(cost).min_by(|a, b| a.1.total_cmp(&b.1))?.0)
     }
 
     /// The point with the largest penalty whose measure is within a standard error of the best.
     pub fn one_standard_error(&self) -> Option<&PathPoint> {
         let best = self.best()?.held_out.as_ref()?;
-        let limit = self.cost(best) + best.standard_error;
-        Some(self.candidates().find(|(_, held_out)| self.cost(held_out) <= limit)?.0)
+        let limit = best.cost(self.measure) + best.standard_error;
+        Some(self.candidates().find(|(_, held_out)| held_out.cost(self.measure) <= limit)?.0)
     }
 }

@@ -221,7 +221,10 @@ impl Compression {
         let all_norms = (0..columns).map(|i| norm(i).powi(2)).sum::<f64>().sqrt();
         let largest_ratio = (0..columns).map(|i| norm(i) / penalties.factor(i)).fold(0.0, f64::max);
         let by_l1 = largest_ratio * weighted_l1;
-        let by_groups = all_norms * scaled().map(|(_, x)| x).sum::<f64>();
+        let group_factor = |i: usize| penalties.group_factors.get(i);
+        let least_factor = (0..columns).map(group_factor).fold(f64::INFINITY, f64::min);
+        let by_groups =
+            all_norms / least_factor * scaled().map(|(i, x)| group_factor(i) * x).sum::<f64>();
         let squares = (0..columns).map(|i| (noise * norm(i)).powi(2) / penalties.factor(i));
         let by_l2 = squares.sum::<f64>() / penalties.l2;
         let feasibility = [

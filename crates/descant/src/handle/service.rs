@@ -75,10 +75,11 @@ impl Service {
         self.newest.lock().clone()
     }
 
-    /// The newest version's problem. Blocks until the first has been laid out.
-    pub(super) fn problem(&self) -> Result<Problem> {
+    /// The newest version's problem and number. Blocks until the first has been laid out.
+    pub(super) fn problem(&self) -> Result<(Problem, u64)> {
         self.laid_out.wait().clone()?;
-        Ok(self.newest().problem.expect("`adopt` has put it there"))
+        let Newest { problem, version, .. } = self.newest();
+        Ok((problem.expect("`adopt` has put it there"), version))
     }
 
     /// Posts the next version. It takes the place and the run of one that is still waiting. Returns

@@ -101,7 +101,7 @@ impl SharedSolver {
     pub fn change(&self, change: Change) -> Result<u64> {
         let Owner { service, settings, leader } = &*self.owner;
         let settings = settings.lock();
-        let (problem, lineage) = service.problem()?.succeeded(change, settings.threads)?;
+        let (problem, lineage) = service.problem()?.0.succeeded(change, settings.threads)?;
         let config = configure(&problem, settings.clone())?;
         let mut leader = leader.lock();
         let (version, needs_leader) = service.post(problem, config.clone(), lineage);
@@ -124,6 +124,12 @@ impl SharedSolver {
     /// later version is solved. This call neither waits for a run nor blocks a worker.
     pub fn last_solution(&self) -> Option<Arc<Solution>> {
         self.owner.service.solution()
+    }
+
+    /// The newest version's problem and number, once the first version has been laid out.
+    #[doc(hidden)]
+    pub fn problem(&self) -> Result<(Problem, u64)> {
+        self.owner.service.problem()
     }
 
     /// The form in which the newest version is solved; never [`Form::Auto`].

@@ -81,6 +81,15 @@ impl DampedFactor {
         self.solve_with_root(rhs);
     }
 
+    /// As [`solve`](Self::solve), for each column.
+    pub(crate) fn solve_columns(&self, rhs: &mut Mat<f64>) {
+        self.solve_with_transposed_root(rhs);
+        solve_upper_triangular_in_place(self.lower.transpose(), rhs.as_mut(), Par::Seq);
+        for column in rhs.col_iter_mut() {
+            column.iter_mut().zip(&self.scales).for_each(|(z, scale)| *z *= scale);
+        }
+    }
+
     /// A basis of the numerical null space of G. Each column k with a tiny pivot gives the
     /// candidate v = L_kk·L⁻ᵀ·e_k, whose Rayleigh quotient is L_kk²/‖v‖². If that is negligible,
     /// S·v is returned.

@@ -11,8 +11,9 @@ pub(crate) enum Downdate {
     /// (C·a)_s = scale_s·(f_s0·r_s + Σ_j g_j0·a_j) and r_(s+1) = f_s1·r_s + Σ_j g_j1·a_j,
     ///
     /// where r_0 = 0, j runs over the scores that enter at s, f is [`Span::factors`] and g is
-    /// [`Entrance::factors`].
-    Cumulative { scores: Vec<Entrance>, spans: Vec<Span> },
+    /// [`Entrance::factors`]. Unless `exits` is empty, each score enters a second time by that list,
+    /// which cancels it from then on.
+    Cumulative { scores: Vec<Entrance>, exits: Vec<Entrance>, spans: Vec<Span> },
 }
 
 /// Where and how one score enters the recurrence of [`Downdate::Cumulative`].
@@ -53,12 +54,14 @@ impl Downdate {
             Self::AcrossOutputs(factors) => {
                 column.write_entries(Some(&factors[first_score..]), first_row, rows, values);
             }
-            Self::Cumulative { scores, spans } => {
+            Self::Cumulative { scores, exits, spans } => {
                 let (mut sums, mut running) = (vec![[0.0; 2]; spans.len()], 0.0);
-                column.visit(scores, |&Entrance { span, factors }, a| {
-                    let sums = &mut sums[span as usize];
-                    *sums = [sums[0] + a * factors[0], sums[1] + a * factors[1]];
-                });
+                for entrances in [scores, exits].into_iter().filter(|list| !list.is_empty()) {
+                    column.visit(entrances, |&Entrance { span, factors }, a| {
+                        let sums = &mut sums[span as usize];
+                        *sums = [sums[0] + a * factors[0], sums[1] + a * factors[1]];
+                    });
+                }
                 for ((value, [direct, carried]), Span { factors, scale }) in
                     values.iter_mut().zip(sums).zip(spans)
                 {

@@ -1,4 +1,4 @@
-//! Appending columns and rows to a design, and removing rows. The result keeps the design's layout
+//! Appending and removing a design's columns and rows. The result keeps the design's layout
 //! and packing, so nothing is transposed but the new parts.
 
 use super::column::Column;
@@ -58,6 +58,12 @@ impl Design {
         let map = self.store.map(self.store.layout(), &Transform::default(), team);
         let copy = || map.gather(&team.tabulate(map.width(), |line| line as u32), None, team);
         map.in_place().map_or_else(copy, |lines| lines.storage.clone().into())
+    }
+
+    /// A copy of these columns.
+    pub(crate) fn of_columns(&self, columns: &[u32], team: &dyn Team) -> Self {
+        let map = self.store.map(Layout::Columns, &Transform::default(), team);
+        Self::of_lines(map.gather(columns, None, team).storage, Layout::Columns)
     }
 
     pub(crate) fn edited(&self, edit: Edit, team: &dyn Team) -> Self {

@@ -6,6 +6,7 @@ use super::classes::ClassWeights;
 use super::datafit::losses::Loss;
 use super::penalty::concave::Concave;
 use super::penalty::custom::CustomPenalty;
+use super::penalty::group_weights::GroupWeights;
 use super::penalty::table::{Bounds, PerColumn};
 use super::specification::Specification;
 use super::statement::Problem;
@@ -105,6 +106,12 @@ impl ProblemBuilder {
         self
     }
 
+    /// A factor on each group's norm.
+    pub fn group_weights(mut self, weights: GroupWeights) -> Self {
+        self.stated.group_weights = Some(weights);
+        self
+    }
+
     /// A lower bound on every coefficient.
     pub fn lower(mut self, lower: f64) -> Self {
         self.stated.bounds.lower = lower;
@@ -144,6 +151,19 @@ impl ProblemBuilder {
         self
     }
 
+    /// For [`Loss::Cox`]: a label for each row. A row is at risk only among those with its label,
+    /// and each such stratum has its own [baseline hazard](Problem::baselines).
+    pub fn strata(mut self, labels: impl Into<Vec<usize>>) -> Self {
+        self.stated.strata = Some(labels.into().into());
+        self
+    }
+
+    /// For [`Loss::Cox`]: a row is at risk at the times t with entry < t ≤ its target.
+    pub fn entry_times(mut self, entries: impl Into<Vec<f64>>) -> Self {
+        self.stated.entries = Some(entries.into().into());
+        self
+    }
+
     /// Whether to fit an intercept, which is never penalised or bounded.
     pub fn intercept(mut self, intercept: bool) -> Self {
         self.stated.objective.penalties.intercept = intercept;
@@ -169,7 +189,8 @@ impl ProblemBuilder {
         self
     }
 
-    /// A factor for each column, which multiplies its l1 and l2 terms or its custom penalty.
+    /// A factor for each column, which multiplies its l1 and l2 terms or its custom penalty. An
+    /// infinite one holds the coefficient at 0.
     pub fn penalty_factors(mut self, factors: impl Into<Vec<f64>>) -> Self {
         self.stated.objective.penalties.factors = PerColumn::Each(factors.into().into());
         self

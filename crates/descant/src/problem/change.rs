@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::penalty::table::{Bounds, Penalty, PerColumn};
-use super::specification::Specification;
+use super::specification::{RowLists, Specification};
 use super::statement::Problem;
 use super::validation::{check_count, check_entries, check_penalties};
 use crate::error::{Error, Result, require};
@@ -19,31 +19,43 @@ use crate::parallel::team::Team;
 #[must_use]
 pub struct NewRows {
     matrix: SparseMatrix,
-    targets: Vec<f64>,
-    weights: Option<Vec<f64>>,
-    offsets: Option<Vec<f64>>,
-    events: Option<Vec<bool>>,
+    lists: RowLists,
 }
 
 impl NewRows {
     /// The rows of `matrix`, with their targets or labels as [`Problem::builder`] takes them.
     pub fn new(matrix: SparseMatrix, targets: impl Into<Vec<f64>>) -> Self {
-        Self { matrix, targets: targets.into(), weights: None, offsets: None, events: None }
+        Self { matrix, lists: RowLists { targets: targets.into(), ..RowLists::default() } }
     }
 
     /// Their weights, which are 1 by default.
-    pub fn weights(self, weights: impl Into<Vec<f64>>) -> Self {
-        Self { weights: Some(weights.into()), ..self }
+    pub fn weights(mut self, weights: impl Into<Vec<f64>>) -> Self {
+        self.lists.weights = Some(weights.into());
+        self
     }
 
     /// Their offsets, which they need if the other rows have some.
-    pub fn offsets(self, offsets: impl Into<Vec<f64>>) -> Self {
-        Self { offsets: Some(offsets.into()), ..self }
+    pub fn offsets(mut self, offsets: impl Into<Vec<f64>>) -> Self {
+        self.lists.offsets = Some(offsets.into());
+        self
     }
 
     /// Their events, which the Cox loss needs.
-    pub fn events(self, events: impl Into<Vec<bool>>) -> Self {
-        Self { events: Some(events.into()), ..self }
+    pub fn events(mut self, events: impl Into<Vec<bool>>) -> Self {
+        self.lists.events = Some(events.into());
+        self
+    }
+
+    /// Their strata, which they need if the other rows have some.
+    pub fn strata(mut self, strata: impl Into<Vec<usize>>) -> Self {
+        self.lists.strata = Some(strata.into());
+        self
+    }
+
+    /// Their entry times, which they need if the other rows have some.
+    pub fn entry_times(mut self, entries: impl Into<Vec<f64>>) -> Self {
+        self.lists.entries = Some(entries.into());
+        self
     }
 }
 
@@ -284,9 +296,9 @@ impl Problem {
             rows = kept_rows.len();
             specification.keep_rows(kept_rows);
         }
-        if let Some(NewRows { matrix, targets, weights, offsets, events }) = change.rows.take() {
+        if let Some(NewRows { matrix, lists }) = change.rows.take() {
             check_count(matrix.cols(), "columns in the new rows", columns, "column")?;
-            specification.append_rows(matrix.rows(), targets, weights, offsets, events)?;
+            specification.append_rows(matrix.rows(), lists)?;
             rows += matrix.rows();
             edit.rows = checked(matrix, "rows", team)?;
         }

@@ -7,12 +7,14 @@ use std::sync::Arc;
 
 use super::classes::ClassWeights;
 use super::datafit::losses::Loss;
-use super::datafit::observations::{Events, Observations, tied_times};
+use super::datafit::observations::{Events, Observations};
 use super::objective::Objective;
 use super::penalty::concave::{Concave, FoldedConcave};
+use super::penalty::group_weights::GroupWeights;
 use super::penalty::table::{Bounds, PenaltyTable, PerColumn};
 use super::validation::{
-    check_count, check_fit, check_loss, check_penalties, check_rows, check_target_count,
+    check_count, check_entry_times, check_fit, check_list, check_loss, check_penalties, check_rows,
+    check_target_count,
 };
 use crate::error::{Result, require};
 use crate::linalg::vector::transposed;
@@ -25,7 +27,10 @@ pub(crate) struct Specification {
     /// The bounds on every coefficient, unless the objective lists them.
     pub bounds: Bounds,
     pub events: Option<Arc<[bool]>>,
+    pub strata: Option<Arc<[usize]>>,
+    pub entries: Option<Arc<[f64]>>,
     pub group_size: Option<usize>,
+    pub group_weights: Option<GroupWeights>,
     pub class_weights: Option<ClassWeights>,
     pub concave: Option<Concave>,
     pub gamma: Option<f64>,
@@ -37,6 +42,17 @@ pub(crate) struct Specification {
     pub may_classes_weigh_nothing: bool,
 }
 
+/// What comes with some further rows of the matrix.
+#[derive(Clone, Debug, Default)]
+pub(super) struct RowLists {
+    pub targets: Vec<f64>,
+    pub weights: Option<Vec<f64>>,
+    pub offsets: Option<Vec<f64>>,
+    pub events: Option<Vec<bool>>,
+    pub strata: Option<Vec<usize>>,
+    pub entries: Option<Vec<f64>>,
+}
+
 impl Specification {
     /// Least squares with no penalty.
     pub(super) fn new(columns: usize, targets: Vec<f64>) -> Self {
@@ -45,7 +61,10 @@ impl Specification {
             objective: Objective { loss: Loss::Squared, observed, penalties, custom: None },
             bounds: Bounds::OPEN,
             events: None,
+            strata: None,
+            entries: None,
             group_size: None,
+            group_weights: None,
             class_weights: None,
             concave: None,
             gamma: None,
@@ -100,7 +119,8 @@ impl Specification {
             observed.targets = transposed(&observed.targets, observed.targets_per_row);
         }
         check_rows(loss, observed, rows)?;
-        arrange(loss, observed, self.events.as_deref())?;
+        self.attach_events(loss, observed)?;
+        fold_offsets(loss, observed);
         require!(
             self.is_of_one_rank || observed.total_weight() > 0.0,
             InvalidProblem,
@@ -153,9 +173,39 @@ impl Specification {
             penalties.shape =
                 Some(Arc::new(FoldedConcave::new(concave, gamma, observed.total_weight())?));
         }
+        penalties.hold_infinite_factors()?;
+        if let Some(weights) = &self.group_weights {
+            penalties.group_factors = PerColumn::Each(weights.of_columns(penalties)?);
+        }
         check_penalties(penalties)?;
         check_fit(loss, observed, penalties.intercept)?;
         Ok(objective)
+    }
+
+    /// Gives validated observations their Cox events, strata and entry times.
+    fn attach_events(&self, loss: &Loss, observed: &mut Observations) -> Result<()> {
+        let Self { events, strata, entries, .. } = self;
+        let is_cox = matches!(loss, Loss::Cox { .. });
+        require!(
+            events.is_some() || !is_cox,
+            InvalidProblem,
+            "the cox loss needs each row's event or censoring"
+        );
+        require!(events.is_none() || is_cox, InvalidProblem, "events apply only to the cox loss");
+        require!(
+            strata.is_none() && entries.is_none() || is_cox,
+            InvalidProblem,
+            "strata and entry times apply only to the cox loss"
+        );
+        let (rows, Some(events)) = (observed.len(), events) else { return Ok(()) };
+        check_count(events.len(), "events", rows, "row")?;
+        strata.iter().try_for_each(|strata| check_count(strata.len(), "strata", rows, "row"))?;
+        entries.iter().try_for_each(|all| check_list(all, f64::MIN, "entry time", "row", rows))?;
+        let (events, times) =
+            Events::new(&observed.targets, events.to_vec(), strata.clone(), entries.as_deref());
+        check_entry_times(&events, &times)?;
+        (observed.targets, observed.events) = (times.into(), Some(Arc::new(events)));
+        Ok(())
     }
 
     /// Keeps these rows alone.
@@ -169,18 +219,13 @@ impl Specification {
             *list = kept(list, 1, rows);
         }
         self.events = self.events.as_ref().map(|events| kept(events, 1, rows));
+        self.strata = self.strata.as_ref().map(|strata| kept(strata, 1, rows));
+        self.entries = self.entries.as_ref().map(|entries| kept(entries, 1, rows));
     }
 
     /// Appends the lists of `count` new rows. Weights that are missing on either side are 1, and
     /// offsets that the old rows lack are 0.
-    pub(super) fn append_rows(
-        &mut self,
-        count: usize,
-        targets: Vec<f64>,
-        weights: Option<Vec<f64>>,
-        offsets: Option<Vec<f64>>,
-        events: Option<Vec<bool>>,
-    ) -> Result<()> {
+    pub(super) fn append_rows(&mut self, count: usize, lists: RowLists) -> Result<()> {
         fn extend<T: Copy>(
             old: &mut Option<Arc<[T]>>,
             new: Option<Vec<T>>,
@@ -191,6 +236,13 @@ impl Specification {
             let old_rows = old.take().map_or_else(|| vec![default; rows], |old| old.to_vec());
             *old = Some([old_rows, new].concat().into());
         }
+        let RowLists { targets, weights, offsets, events, strata, entries } = lists;
+        require!(
+            (strata.is_none() || self.strata.is_some())
+                && (entries.is_none() || self.entries.is_some()),
+            InvalidProblem,
+            "the new rows have strata or entry times, but the others have none"
+        );
         let observed = &mut self.objective.observed;
         let (rows, width) = (observed.len(), observed.targets_per_row);
         let weights = weights.or_else(|| observed.weights.as_ref().map(|_| vec![1.0; count]));
@@ -205,6 +257,8 @@ impl Specification {
             ("weights", weights.as_ref().map(Vec::len), false),
             ("offsets", offsets.as_ref().map(Vec::len), observed.offsets.is_some()),
             ("events", events.as_ref().map(Vec::len), self.events.is_some()),
+            ("strata", strata.as_ref().map(Vec::len), self.strata.is_some()),
+            ("entry times", entries.as_ref().map(Vec::len), self.entries.is_some()),
         ];
         for (name, found, is_needed) in lists {
             check_count(
@@ -218,31 +272,18 @@ impl Specification {
         extend(&mut observed.weights, weights, 1.0, rows);
         extend(&mut observed.offsets, offsets, 0.0, rows);
         extend(&mut self.events, events, false, rows);
+        extend(&mut self.strata, strata, 0, rows);
+        extend(&mut self.entries, entries, 0.0, rows);
         Ok(())
     }
 }
 
-/// Converts validated observations to the datafit's representation: attaches Cox events, and folds
-/// offsets into the targets where the loss allows it.
-fn arrange(loss: &Loss, observed: &mut Observations, events: Option<&[bool]>) -> Result<()> {
-    let rows = observed.len();
-    let is_cox = matches!(loss, Loss::Cox { .. });
-    require!(
-        events.is_some() || !is_cox,
-        InvalidProblem,
-        "the cox loss needs each row's event or censoring"
-    );
-    require!(events.is_none() || is_cox, InvalidProblem, "events apply only to the cox loss");
-    if let Some(events) = events {
-        check_count(events.len(), "events", rows, "row")?;
-        observed.targets = tied_times(&observed.targets).into();
-        observed.events = Some(Arc::new(Events::new(events.to_vec(), &observed.targets)));
-    }
+/// Folds the offsets into the targets where the loss allows it.
+fn fold_offsets(loss: &Loss, observed: &mut Observations) {
     if let Some(offsets) = observed.offsets.take_if(|_| loss.depends_on_residual_alone()) {
         let pairs = observed.targets.iter().zip(offsets.iter().cycle());
         observed.targets = pairs.map(|(target, offset)| target - offset).collect();
     }
     // The multinomial loss is invariant to an offset common to all classes.
     observed.offsets.take_if(|_| matches!(loss, Loss::Multinomial));
-    Ok(())
 }

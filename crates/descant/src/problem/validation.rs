@@ -2,7 +2,7 @@
 
 use super::datafit::custom::CustomLoss;
 use super::datafit::losses::Loss;
-use super::datafit::observations::Observations;
+use super::datafit::observations::{Events, Observations};
 use super::penalty::table::{Bounds, PenaltyTable};
 use crate::error::{Error, Result, require};
 use crate::linalg::design::Design;
@@ -20,13 +20,19 @@ pub(crate) fn check_number(value: f64, least: f64, name: impl Fn() -> String) ->
 }
 
 /// Checks that the `found` items number one for each of `lines` rows or columns (`line` says which).
-pub(super) fn check_count(found: usize, items: &str, lines: usize, line: &str) -> Result<()> {
+pub(crate) fn check_count(found: usize, items: &str, lines: usize, line: &str) -> Result<()> {
     require!(found == lines, InvalidProblem, "there are {found} {items} for {lines} {line}s");
     Ok(())
 }
 
 /// Checks that there is one value in range for each of `lines` rows or columns (`line` says which).
-fn check_list(values: &[f64], least: f64, name: &str, line: &str, lines: usize) -> Result<()> {
+pub(super) fn check_list(
+    values: &[f64],
+    least: f64,
+    name: &str,
+    line: &str,
+    lines: usize,
+) -> Result<()> {
     check_count(values.len(), &format!("{name}s"), lines, line)?;
     // No early exit, so that this compiles to SIMD.
     let (are_valid, largest) = values.iter().fold((true, 0.0), |(all, largest), &value| {
@@ -64,6 +70,9 @@ pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
     }
     if let Some(factors) = penalties.factors.listed() {
         check_list(factors, 0.0, "penalty factor", "column", columns)?;
+    }
+    if let Some(factors) = penalties.group_factors.listed() {
+        check_list(factors, 0.0, "group weight", "column", columns)?;
     }
     let found = penalties.groups.as_ref().map_or(columns, |labels| labels.len());
     check_count(found, "group labels", columns, "column")?;
@@ -124,6 +133,19 @@ pub(super) fn check_rows(loss: &Loss, observed: &Observations, rows: usize) -> R
         .offsets
         .iter()
         .try_for_each(|offsets| check_list(offsets, f64::MIN, "offset", "row", rows))
+}
+
+/// A row is at risk after its entry and up to its time, so an event cannot be at its entry.
+pub(super) fn check_entry_times(events: &Events, times: &[f64]) -> Result<()> {
+    for (row, (&entry, &time)) in events.entries.iter().flatten().zip(times).enumerate() {
+        require!(
+            entry < time || entry == time && !events.has_happened[row],
+            InvalidProblem,
+            "the entry time of row {} is {entry}, but must be before its exit at {time}",
+            row + 1
+        );
+    }
+    Ok(())
 }
 
 pub(crate) fn check_loss(loss: &Loss) -> Result<()> {

@@ -104,8 +104,12 @@ impl Termination {
                 _ => Error::Separable,
             });
         } else if !certificate.objective.is_finite() && self.incumbent.is_none() {
+            let hint = match state.form.objective.observed.offsets {
+                Some(_) => "; an offset is a logarithm, so give exposures by --exposure-column",
+                None => "",
+            };
             return Err(Error::InvalidProblem(format!(
-                "the objective at the start is {}: the offsets, bounds or start give scores beyond the range of the loss",
+                "the objective at the start is {}: the offsets, bounds or start give scores beyond the range of the loss{hint}",
                 certificate.objective
             )));
         }

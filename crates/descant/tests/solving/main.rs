@@ -16,3 +16,4 @@ mod hard;
 mod methods;
 mod outputs;
 mod resuming;
+mod survival;

@@ -8,9 +8,10 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Args;
 use descant::{Form, Layout, Penalty};
+use descant_io::Side;
 use serde::Serialize;
 
-use crate::flags::{DataFlags, FormName, ProblemFlags, builder};
+use crate::flags::{DataFlags, FormName, ProblemFlags, RowList, at_least_one, builder};
 use crate::output::{self, aligned_lines, count, precise};
 use reading::Reading;
 
@@ -32,6 +33,18 @@ pub struct Arguments {
     problem: ProblemFlags,
     #[command(flatten)]
     data: DataFlags,
+    /// A column that names each row's fold, as for path
+    #[arg(long, value_name = "COLUMN", help_heading = "Data")]
+    fold_column: Option<String>,
+    /// A file that names each row's fold, as for path
+    #[arg(long, value_name = "FILE", conflicts_with = "fold_column", help_heading = "Data")]
+    fold_file: Option<PathBuf>,
+    /// A column that names each row's cluster, as for solve
+    #[arg(long, value_name = "COLUMN", help_heading = "Data")]
+    cluster_column: Option<String>,
+    /// The most threads to read with [default: all cores]
+    #[arg(long, value_name = "N", value_parser = at_least_one)]
+    threads: Option<usize>,
 }
 
 #[derive(Serialize)]
@@ -57,11 +70,14 @@ struct Speedup {
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Arguments { path, problem: flags, .. } = arguments;
     flags.check(&arguments.data)?;
-    let mut data = arguments.data.read(
-        path,
-        arguments.data.options_for(false, &flags.lists(), None),
-        Layout::Columns,
-    )?;
+    let folds =
+        RowList { side: Side::Folds, file: &arguments.fold_file, column: &arguments.fold_column };
+    let mut lists = flags.lists();
+    lists.extend([folds, RowList::of_column(Side::Clusters, &arguments.cluster_column)]);
+    let options = arguments.data.options_for(false, &lists, arguments.threads);
+    let mut data =
+        arguments.data.read(path, options, flags.likely_layout().and(Some(Layout::Columns)))?;
+    folds.values(&data)?;
     let rows = data.matrix.rows();
     let reading = Reading::of(&data);
     // Drop text labels that the loss cannot use, so that the matrix can still be described.
@@ -69,8 +85,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let targets = super::take_targets(&mut data, path, &arguments.data, flags)?;
     let has_targets = targets.is_some();
     let problem = match targets {
-        Some(targets) => flags.build(&mut data, targets, path, None, None)?,
-        None => builder(&mut data, vec![0.0; rows]).build()?,
+        Some(targets) => flags.build(&mut data, targets, path, arguments.threads, None)?.0,
+        None => {
+            data.expand(&flags.terms.options(), None)?;
+            builder(&mut data, vec![0.0; rows]).build()?
+        }
     };
     let structure = problem.structure(Form::from(arguments.form));
     let taus = std::iter::successors(Some(1), |tau| Some(tau * 2));

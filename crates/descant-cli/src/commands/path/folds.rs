@@ -8,7 +8,7 @@ use descant::{Loss, Measure, Problem, Split};
 use descant_io::Side;
 
 use crate::exit::{Usage, refuse_if};
-use crate::flags::{RowList, named};
+use crate::flags::{RowList, labels, named};
 
 /// More distinct labels than this probably name groups of rows rather than folds.
 const MAX_FOLD_LABELS: usize = 1000;
@@ -46,6 +46,10 @@ impl FoldFlags {
         refuse_if(!self.measure.suits(loss), &message)
     }
 
+    pub fn is_given(&self) -> bool {
+        self.folds.is_some() || self.list().is_given()
+    }
+
     pub fn list(&self) -> RowList<'_> {
         RowList { side: Side::Folds, file: &self.fold_file, column: &self.fold_column }
     }
@@ -60,7 +64,7 @@ impl FoldFlags {
         let Some(fold_labels) = fold_labels else {
             return Ok(self.folds.map(|folds| problem.folds(folds, seed)).transpose()?);
         };
-        let labels = Vec::from_iter(fold_labels.into_iter().map(|label| label as usize));
+        let labels = labels(fold_labels);
         let count = labels.iter().max().map_or(0, |last| last + 1);
         refuse_if(
             self.folds.is_none() && count > MAX_FOLD_LABELS,

@@ -1,7 +1,6 @@
-//! The penalty that varies along a path, as reports and model files record it.
+//! What flags and reports call the penalty that varies along a path.
 
-use descant::{PathPoint, Penalty};
-use descant_io::{ModelFile, Statement};
+use descant::Penalty;
 
 pub fn penalty_name(penalty: Penalty) -> &'static str {
     match penalty {
@@ -9,15 +8,4 @@ pub fn penalty_name(penalty: Penalty) -> &'static str {
         Penalty::L2 => "l2",
         _ => "group-l2",
     }
-}
-
-/// The problem's description, with the varying penalty set to its weight at `point`.
-pub fn statement_at(template: &ModelFile, penalty: Penalty, point: &PathPoint) -> Statement {
-    let mut statement = template.problem.clone();
-    *match penalty {
-        Penalty::L1 => &mut statement.l1,
-        Penalty::L2 => &mut statement.l2,
-        _ => &mut statement.group_l2,
-    } = point.weight;
-    statement
 }

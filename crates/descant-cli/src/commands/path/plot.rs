@@ -13,22 +13,24 @@ const DRAWN: usize = 100;
 /// The number of paths that get a colour and a legend entry. The rest are grey.
 const NAMED: usize = Series::GREY;
 
-pub fn draw(path: &Path, template: &ModelFile) -> String {
-    let charts = [coefficients(path, template)].into_iter().chain(validation(path));
+/// In a standardised fit, coefficients are ranked by their sizes times the columns' `scales`.
+pub fn draw(path: &Path, template: &ModelFile, scales: Option<&[f64]>) -> String {
+    let charts = [coefficients(path, template, scales)].into_iter().chain(validation(path));
     chart::stacked(
         &charts.map(|chart| chart.x(Axis::log(penalty_name(path.penalty)))).collect::<Vec<_>>(),
     )
 }
 
-fn coefficients(path: &Path, template: &ModelFile) -> Chart {
+fn coefficients(path: &Path, template: &ModelFile, scales: Option<&[f64]>) -> Chart {
     let entries = |point: &PathPoint, visit: &mut dyn FnMut((usize, usize), f64)| {
-        for (class, predictor) in point.fit.model().predictors().iter().enumerate() {
+        for (class, predictor) in point.model().predictors().iter().enumerate() {
             predictor.nonzeros().for_each(|(column, x)| visit((class, column), x));
         }
     };
+    let scale = |column: usize| scales.map_or(1.0, |scales| scales[column]);
     let mut sizes = BTreeMap::new();
     for point in &path.points {
-        entries(point, &mut |key, x| *sizes.entry(key).or_insert(0.0) += x.abs());
+        entries(point, &mut |key, x| *sizes.entry(key).or_insert(0.0) += x.abs() * scale(key.1));
     }
     let mut largest: Vec<((usize, usize), f64)> = sizes.into_iter().collect();
     largest.sort_by(|a, b| b.1.total_cmp(&a.1));

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use descant::{Path, PathPoint};
+use descant::{Path, PathPoint, Penalty, Status};
 use descant_io::ModelFile;
 use serde::Serialize;
 
-use super::penalty::{penalty_name, statement_at};
-use crate::output::{aligned_lines, count, named_coefficients, precise, times};
+use super::penalty::penalty_name;
+use crate::output::{aligned_lines, count, named_coefficients, precise, significant, times};
 use crate::stages::{self, Stage};
 
 #[derive(Serialize)]
@@ -35,6 +35,10 @@ struct Point {
     l1: f64,
     l2: f64,
     group_l2: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    l1_ratio: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    blend: Option<f64>,
     status: String,
     objective: f64,
     gap: Option<f64>,
@@ -48,88 +52,135 @@ struct Point {
     validation_se: Option<f64>,
 }
 
+/// The status of the last path that did not converge, since a stop ends the last.
+pub(super) fn status_of(paths: &[Path]) -> Status {
+    let mut statuses = paths.iter().map(|path| path.status);
+    statuses.rfind(|&status| status != Status::Converged).unwrap_or(Status::Converged)
+}
+
+impl Point {
+    fn new(
+        point: &PathPoint,
+        penalty: Penalty,
+        l1_ratio: Option<f64>,
+        template: &ModelFile,
+    ) -> Self {
+        let (statement, fit) = (template.problem.at(penalty, point), &point.fit);
+        Self {
+            l1: statement.l1,
+            l2: statement.l2,
+            group_l2: statement.group_l2,
+            l1_ratio,
+            blend: statement.blend,
+            status: fit.status().to_string(),
+            objective: fit.objective(),
+            gap: fit.gap(),
+            stationarity: fit.stationarity(),
+            nonzeros: fit.nonzeros(),
+            epochs: fit.solutions.iter().map(|solution| solution.epochs).sum(),
+            validation_loss: point.held_out.as_ref().map(|held_out| held_out.mean),
+            validation_se: point.held_out.as_ref().map(|held_out| held_out.standard_error),
+        }
+    }
+
+    /// Its line of the table, without the marks of the chosen points.
+    fn line(&self, weight: f64) -> String {
+        let gap =
+            self.gap.or(self.stationarity).map_or("none".to_owned(), |gap| format!("{gap:.1e}"));
+        let mut text = String::from_iter(self.l1_ratio.map(|ratio| format!("{ratio:>8}  ")));
+        text += &format!(
+            "{:>12}  {:>16}  {gap:>8}  {:>9}",
+            significant(weight, 6),
+            precise(self.objective),
+            count(self.nonzeros)
+        );
+        text.extend(self.blend.map(|blend| format!("  {blend:>5}")));
+        text.extend(self.validation_loss.zip(self.validation_se).map(|(mean, error)| {
+            format!("  {:>13}  {:>10}", significant(mean, 7), significant(error, 3))
+        }));
+        text
+    }
+}
+
 impl Report {
+    /// The report of one path for each of the `l1_ratios`, or of a single path.
     pub fn new(
-        path: &Path,
+        paths: &[Path],
+        l1_ratios: &[f64],
         template: &ModelFile,
         rows: usize,
-        read: Duration,
-        solve: Duration,
+        [read, solve]: [Duration; 2],
     ) -> Self {
-        let point = |point: &PathPoint| {
-            let statement = statement_at(template, path.penalty, point);
-            let fit = &point.fit;
-            Point {
-                l1: statement.l1,
-                l2: statement.l2,
-                group_l2: statement.group_l2,
-                status: fit.status().to_string(),
-                objective: fit.objective(),
-                gap: fit.gap(),
-                stationarity: fit.stationarity(),
-                nonzeros: fit.nonzeros(),
-                epochs: fit.solutions.iter().map(|solution| solution.epochs).sum(),
-                validation_loss: point.held_out.as_ref().map(|held_out| held_out.mean),
-                validation_se: point.held_out.as_ref().map(|held_out| held_out.standard_error),
+        let chosen = Path::best_of(paths).unwrap_or(0);
+        let (path, penalty) = (&paths[chosen], penalty_name(paths[0].penalty));
+        let mut choices = BTreeMap::new();
+        for (name, point) in [("best", path.best()), ("one_se", path.one_standard_error())] {
+            let Some(point) = point else { continue };
+            let l1_ratio = l1_ratios.get(chosen).copied();
+            let values = [
+                (&*penalty.replace('-', "_"), Some(point.weight)),
+                ("l1_ratio", l1_ratio),
+                ("l2", l1_ratio.and(Some(point.l2))),
+                ("blend", point.relaxed.as_ref().map(|relaxed| relaxed.blend)),
+            ]
+            .map(|(key, value)| Some((format!("{name}_{key}"), value?)));
+            choices.extend(values.into_iter().flatten());
+        }
+        let points = paths.iter().enumerate().flat_map(|(place, path)| {
+            let l1_ratio = l1_ratios.get(place).copied();
+            path.points.iter().map(move |point| Point::new(point, path.penalty, l1_ratio, template))
+        });
+        let mut algorithms = Vec::new();
+        for name in paths.iter().flat_map(|path| &path.algorithms).map(|used| used.name()) {
+            if !algorithms.contains(&name) {
+                algorithms.push(name);
             }
-        };
-        let penalty = penalty_name(path.penalty);
-        let choice = |(name, point): (&str, Option<&PathPoint>)| {
-            Some((format!("{name}_{}", penalty.replace('-', "_")), point?.weight))
-        };
-        let choices = [("best", path.best()), ("one_se", path.one_standard_error())];
+        }
         Self {
-            status: path.status.to_string(),
+            status: status_of(paths).to_string(),
             measure: path.best().map(|_| path.measure.name()),
             penalty,
-            algorithms: path.algorithms.iter().map(|algorithm| algorithm.name()).collect(),
+            algorithms,
             rows,
             columns: template.model.columns(),
             read_seconds: read.as_secs_f64(),
             solve_seconds: solve.as_secs_f64(),
-            stages: stages::summed(&path.stages),
-            choices: choices.into_iter().filter_map(choice).collect(),
-            points: path.points.iter().map(point).collect(),
+            stages: stages::summed(paths.iter().flat_map(|path| &path.stages)),
+            choices,
+            points: points.collect(),
         }
     }
 
-    pub fn summary(
-        &self,
-        path: &Path,
-        chosen: Option<&ModelFile>,
-        scales: Option<&[f64]>,
-    ) -> String {
-        let choices = [("best", path.best()), ("one s.e.", path.one_standard_error())];
+    fn heading(&self) -> String {
+        let any =
+            |has: fn(&Point) -> Option<f64>| self.points.iter().any(|point| has(point).is_some());
         let validation = match self.measure {
             Some("loss") => "  held-out loss        s.e.".to_owned(),
             Some(measure) => format!(" {measure:>14}        s.e."),
             None => String::new(),
         };
-        let is_convex = self.points.iter().all(|point| point.stationarity.is_none());
-        let mut text = format!(
-            "{:>12}  {:>16}  {:>8}  {:>9}{validation}\n",
+        format!(
+            "{}{:>12}  {:>16}  {:>8}  {:>9}{}{validation}\n",
+            if any(|point| point.l1_ratio) { "l1 ratio  " } else { "" },
             self.penalty,
             "objective",
-            if is_convex { "gap" } else { "station." },
-            "nonzeros"
-        );
-        for (path_point, point) in path.points.iter().zip(&self.points) {
-            let gap = point
-                .gap
-                .or(point.stationarity)
-                .map_or("none".to_owned(), |gap| format!("{gap:.1e}"));
-            text += &format!(
-                "{:>12.5e}  {:>16}  {gap:>8}  {:>9}",
-                path_point.weight,
-                precise(point.objective),
-                count(point.nonzeros)
-            );
-            text.extend(
-                path_point
-                    .held_out
-                    .iter()
-                    .map(|out| format!("  {:>13.6e}  {:>10.2e}", out.mean, out.standard_error)),
-            );
+            if any(|point| point.stationarity) { "station." } else { "gap" },
+            "nonzeros",
+            if any(|point| point.blend) { "  blend" } else { "" },
+        )
+    }
+
+    pub fn summary(
+        &self,
+        paths: &[Path],
+        chosen: Option<&ModelFile>,
+        scales: Option<&[f64]>,
+    ) -> String {
+        let path = &paths[Path::best_of(paths).unwrap_or(0)];
+        let choices = [("best", path.best()), ("one s.e.", path.one_standard_error())];
+        let mut text = self.heading();
+        for (path_point, point) in paths.iter().flat_map(|path| &path.points).zip(&self.points) {
+            text += &point.line(path_point.weight);
             let marks = choices.iter().filter(|(_, chosen)| {
                 chosen.is_some_and(|chosen| std::ptr::eq(chosen, path_point))
             });
@@ -142,8 +193,14 @@ impl Report {
         }
         let mut lines = vec![("status", self.status.clone())];
         lines.extend(choices.iter().filter_map(|&(name, point)| {
-            let (weight, nonzeros) = (precise(point?.weight), count(point?.fit.nonzeros()));
-            Some((name, format!("--{} {weight}, with {nonzeros} nonzeros", self.penalty)))
+            let point = point?;
+            let mut text = format!("--{} {}", self.penalty, precise(point.weight));
+            if self.choices.contains_key("best_l1_ratio") {
+                text += &format!(" --l2 {}", precise(point.l2));
+            }
+            text += &format!(", with {} nonzeros", count(point.fit.nonzeros()));
+            text.extend(point.relaxed.as_ref().map(|own| format!(" and the blend {}", own.blend)));
+            Some((name, text))
         }));
         if let Some(saved) = chosen.filter(|saved| saved.problem.intercept)
             && let [only] = saved.model.predictors()

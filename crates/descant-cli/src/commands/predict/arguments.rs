@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use descant_io::Side;
 
-use crate::flags::{DataFlags, RowFlags};
+use crate::flags::{DataFlags, RowFlags, RowList, number};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -23,6 +24,15 @@ pub struct Arguments {
     /// Write the probability of the larger label; for more than two classes or the multinomial loss, that of each
     #[arg(long)]
     pub(super) probabilities: bool,
+    /// For a Cox model, write the probability of surviving past each of these times
+    #[arg(long, value_name = "TIMES", value_delimiter = ',', value_parser = number, allow_hyphen_values = true, conflicts_with_all = ["scores", "probabilities"])]
+    pub(super) survival_at: Vec<f64>,
+    /// A weight for each row in the measures, one a line
+    #[arg(long, value_name = "FILE")]
+    pub(super) weights: Option<PathBuf>,
+    /// The same from a column of the table
+    #[arg(long, value_name = "COLUMN", conflicts_with = "weights")]
+    weights_column: Option<String>,
     /// Write CSV with a header
     #[arg(long)]
     pub(super) csv: bool,
@@ -39,4 +49,13 @@ pub struct Arguments {
     pub(super) data: DataFlags,
     #[command(flatten)]
     pub(super) rows: RowFlags,
+}
+
+impl Arguments {
+    /// The weights, and then the lists of [`RowFlags`].
+    pub(super) fn lists(&self) -> impl Iterator<Item = RowList<'_>> {
+        let weights =
+            RowList { side: Side::Weights, file: &self.weights, column: &self.weights_column };
+        [weights].into_iter().chain(self.rows.lists())
+    }
 }

@@ -2,31 +2,37 @@
 
 use std::io::{self, Write};
 
-use descant_io::{KeptColumn, ModelFile, Side};
+use descant_io::{KeptColumn, ModelFile};
 
 use super::arguments::Arguments;
+use crate::output::write_cell;
 
 /// What is written for each row.
 #[derive(Clone, Copy)]
-enum Content {
+enum Content<'a> {
     Predictions,
     Scores,
     Probabilities,
+    /// The probabilities of surviving past these times.
+    Survival(&'a [f64]),
 }
 
 /// Writes one line of output per row of data.
 pub struct Lines<'a> {
     saved: &'a ModelFile,
-    content: Content,
+    content: Content<'a>,
     is_csv: bool,
     needs_header: bool,
 }
 
 impl<'a> Lines<'a> {
-    pub fn new(arguments: &Arguments, saved: &'a ModelFile) -> Self {
+    pub fn new(arguments: &'a Arguments, saved: &'a ModelFile) -> Self {
         let content = match arguments {
             Arguments { scores: true, .. } => Content::Scores,
             Arguments { probabilities: true, .. } => Content::Probabilities,
+            Arguments { survival_at, .. } if !survival_at.is_empty() => {
+                Content::Survival(survival_at)
+            }
             _ => Content::Predictions,
         };
         let is_csv = arguments.csv || !arguments.keep.is_empty();
@@ -36,6 +42,7 @@ impl<'a> Lines<'a> {
     pub fn write(
         &mut self,
         scores: &[f64],
+        strata: Option<&[f64]>,
         kept: &[KeptColumn],
         out: &mut dyn Write,
     ) -> io::Result<()> {
@@ -55,6 +62,10 @@ impl<'a> Lines<'a> {
             numbers.clear();
             match (self.content, model.class(scores)) {
                 (Content::Scores, _) => numbers.extend(scores),
+                (Content::Survival(times), _) => {
+                    let baseline = &self.saved.baselines[strata.map_or(0, |all| all[row] as usize)];
+                    numbers.extend(times.iter().map(|&time| baseline.survival(scores[0], time)));
+                }
                 (Content::Probabilities, _) => {
                     let all = model.probabilities(scores).unwrap_or_default();
                     numbers.extend(&all[all.len().saturating_sub(scores.len())..]);
@@ -74,38 +85,19 @@ impl<'a> Lines<'a> {
         Ok(())
     }
 
-    /// The CSV headings. With several numbers per line, each heading ends in its class or target.
+    /// The CSV headings. With several numbers per line, each heading ends in its class, target or time.
     fn headings(&self) -> Vec<String> {
-        let ModelFile { model, labels, target_name, side_columns, .. } = self.saved;
-        let width = model.predictors().len();
-        let stem = match self.content {
-            Content::Predictions => "prediction",
-            Content::Scores => "score",
-            Content::Probabilities => "probability",
-        };
-        let further = side_columns.iter().filter(|side| side.0 == Side::Target).map(|side| &side.1);
-        let targets = Vec::from_iter(target_name.iter().chain(further).cloned());
-        let endings = match (self.content, labels.is_empty()) {
-            (Content::Probabilities, _) => labels[labels.len().saturating_sub(width)..].to_vec(),
-            (Content::Predictions, false) => return vec![stem.to_owned()],
-            _ if width == 1 => return vec![stem.to_owned()],
-            (_, false) => labels.clone(),
-            _ if targets.len() == width => targets,
-            _ => (1..=width).map(|number| number.to_string()).collect(),
+        let (outputs, has_classes) = (self.saved.output_names(), !self.saved.labels.is_empty());
+        let (stem, endings) = match self.content {
+            Content::Survival(times) => ("survival", times.iter().map(f64::to_string).collect()),
+            Content::Probabilities => ("probability", outputs),
+            Content::Scores if outputs.len() == 1 => return vec!["score".to_owned()],
+            Content::Scores => ("score", outputs),
+            Content::Predictions if has_classes || outputs.len() == 1 => {
+                return vec!["prediction".to_owned()];
+            }
+            Content::Predictions => ("prediction", outputs),
         };
         endings.iter().map(|ending| format!("{stem}_{ending}")).collect()
-    }
-}
-
-/// Writes a CSV cell followed by `end`. Text that a spreadsheet would run as a formula gets a
-/// leading apostrophe. Semicolons and tabs are quoted too, as some spreadsheets split at them.
-fn write_cell(out: &mut dyn Write, text: &str, end: char) -> io::Result<()> {
-    let is_number = text.replacen(',', ".", 1).parse::<f64>().is_ok_and(f64::is_finite);
-    let is_formula =
-        !is_number && text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-    let guard = if is_formula { "'" } else { "" };
-    match text.contains([',', ';', '\t', '"', '\n', '\r']) {
-        true => write!(out, "\"{guard}{}\"{end}", text.replace('"', "\"\"")),
-        false => write!(out, "{guard}{text}{end}"),
     }
 }

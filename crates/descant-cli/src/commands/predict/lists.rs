@@ -1,8 +1,9 @@
-//! Per-row values read from a separate file, and handed out batch by batch.
+//! Per-row values from a table's columns or from separate files, batch by batch.
 
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use descant_io::Side;
 
 pub struct ListFile<'a> {
     file: &'a Path,
@@ -38,5 +39,32 @@ impl<'a> ListFile<'a> {
             self.file.display()
         );
         Ok(())
+    }
+}
+
+/// What is known of some consecutive rows beside their features and targets.
+#[derive(Default)]
+pub struct RowValues(Vec<(Side, Vec<f64>)>);
+
+impl RowValues {
+    pub fn get(&self, side: Side) -> Option<&[f64]> {
+        self.0.iter().find(|list| list.0 == side).map(|list| &list.1[..])
+    }
+
+    pub fn weight(&self, row: usize) -> f64 {
+        self.get(Side::Weights).map_or(1.0, |weights| weights[row])
+    }
+
+    /// Adds values to the end of a list.
+    pub fn extend(&mut self, side: Side, values: &[f64]) {
+        match self.0.iter_mut().find(|list| list.0 == side) {
+            Some(list) => list.1.extend(values),
+            None => self.0.push((side, values.to_vec())),
+        }
+    }
+
+    /// Adds the next rows.
+    pub fn append(&mut self, later: &Self) {
+        later.0.iter().for_each(|(side, values)| self.extend(*side, values));
     }
 }

@@ -1,9 +1,11 @@
 //! How good the predictions are, by the measures that suit the loss.
 
-use descant::{Loss, Measure, concordance};
-use descant_io::{ModelFile, Targets};
+use descant::{Loss, Measure, SurvivalLists, stratified_concordance};
+use descant_io::{ModelFile, Side, Targets};
 use serde::Serialize;
 
+use super::lists::RowValues;
+use crate::flags::labels;
 use crate::output::{aligned_lines, count, first_few, precise};
 
 #[derive(Serialize)]
@@ -23,83 +25,98 @@ pub struct Report<'a> {
     labels: &'a [String],
 }
 
-/// Running totals over the rows that have targets.
+/// Weighted running totals over the rows that have targets.
 pub struct Metrics<'a> {
     saved: &'a ModelFile,
-    /// The number of rows counted, or of target values in a regression.
-    counted: usize,
-    correct: usize,
+    /// The total weight of the rows counted.
+    weight: f64,
+    correct: f64,
     /// The number of rows whose label is not a class of the model.
     pub unknown_labels: usize,
     /// The Euclidean norm of the prediction errors.
     error_norm: f64,
     /// The summed loss, or NaN once the loss is undefined for some row.
     loss: f64,
-    /// Times, events and scores for the concordance of a Cox model, which compares all pairs of
-    /// rows.
+    /// Every row's time, score and lists for the concordance of a Cox model, which compares all pairs.
     times: Vec<f64>,
-    events: Vec<bool>,
     scores: Vec<f64>,
+    lists: RowValues,
 }
 
 impl<'a> Metrics<'a> {
     pub fn new(saved: &'a ModelFile) -> Self {
         Self {
             saved,
-            counted: 0,
-            correct: 0,
+            weight: 0.0,
+            correct: 0.0,
             unknown_labels: 0,
             error_norm: 0.0,
             loss: 0.0,
             times: vec![],
-            events: vec![],
             scores: vec![],
+            lists: RowValues::default(),
         }
     }
 
-    pub fn add_labels(&mut self, scores: &[f64], targets: &Targets) {
+    pub fn add_labels(&mut self, scores: &[f64], targets: &Targets, lists: &RowValues) {
         let model = &self.saved.model;
-        for (scores, class) in
-            scores.chunks(model.predictors().len()).zip(self.saved.classes_of(targets))
-        {
-            self.counted += 1;
-            self.correct += usize::from(model.class(scores) == class);
+        let rows = scores.chunks(model.predictors().len()).zip(self.saved.classes_of(targets));
+        for (row, (scores, class)) in rows.enumerate().filter(|(row, _)| lists.weight(*row) > 0.0) {
+            let weight = lists.weight(row);
+            self.weight += weight;
+            self.correct += weight * f64::from(model.class(scores) == class);
             self.unknown_labels += usize::from(class.is_none());
             let logs = class.zip(model.log_probabilities(scores));
-            self.loss -= logs.map_or(f64::NAN, |(class, logs)| logs[class]);
+            self.loss -= weight * logs.map_or(f64::NAN, |(class, logs)| logs[class]);
         }
     }
 
     /// Adds regression rows. `targets` is row-major, like `scores`.
-    pub fn add_numbers(&mut self, scores: &[f64], targets: &[f64], events: Option<&[f64]>) {
+    pub fn add_numbers(&mut self, scores: &[f64], targets: &[f64], lists: &RowValues) {
         let model = &self.saved.model;
         if let Loss::Cox { .. } = model.loss() {
-            for (row, &event) in events.unwrap_or_default().iter().enumerate() {
-                self.times.push(targets[row]);
-                self.events.push(event == 1.0);
-                self.scores.push(scores[row]);
+            if lists.get(Side::Events).is_some() {
+                self.times.extend(targets);
+                self.scores.extend(scores);
+                self.lists.append(lists);
             }
             return;
         }
-        for (&score, &target) in scores.iter().zip(targets) {
-            self.counted += 1;
-            self.error_norm = self.error_norm.hypot(model.mean(score) - target);
-            self.loss += model.regression_loss(score, target).unwrap_or(f64::NAN);
+        let width = model.predictors().len();
+        let rows = scores.chunks(width).zip(targets.chunks(width)).enumerate();
+        for (row, (scores, targets)) in rows.filter(|(row, _)| lists.weight(*row) > 0.0) {
+            let weight = lists.weight(row);
+            self.weight += weight;
+            for (&score, &target) in scores.iter().zip(targets) {
+                self.error_norm =
+                    self.error_norm.hypot(weight.sqrt() * (model.mean(score) - target));
+                self.loss += weight * model.regression_loss(score, target).unwrap_or(f64::NAN);
+            }
         }
     }
 
-    pub fn report(&self, rows: usize, rows_with_targets: usize) -> Report<'a> {
-        let ModelFile { model, labels, .. } = self.saved;
-        let counted = self.counted as f64;
-        let loss = Some(self.loss / rows_with_targets as f64)
-            .filter(|loss| counted > 0.0 && loss.is_finite());
+    fn concordance(&self) -> Option<f64> {
+        let events =
+            Vec::from_iter(self.lists.get(Side::Events)?.iter().map(|&event| event == 1.0));
+        let strata = self.lists.get(Side::Strata).map(|strata| labels(strata.to_vec()));
+        let mut lists = SurvivalLists::default();
+        lists.strata = strata.as_deref();
+        lists.entry_times = self.lists.get(Side::EntryTimes);
+        lists.weights = self.lists.get(Side::Weights);
+        stratified_concordance(&self.times, &events, &self.scores, &lists)
+    }
+
+    pub fn report(&self, rows: usize) -> Report<'a> {
+        let (ModelFile { model, labels, .. }, weight) = (self.saved, self.weight);
+        let loss = Some(self.loss / weight).filter(|loss| loss.is_finite());
+        let errors = weight * model.predictors().len() as f64;
         Report {
             rows,
-            accuracy: (counted > 0.0 && !labels.is_empty()).then(|| self.correct as f64 / counted),
-            rmse: (counted > 0.0 && labels.is_empty()).then(|| self.error_norm / counted.sqrt()),
+            accuracy: (weight > 0.0 && !labels.is_empty()).then(|| self.correct / weight),
+            rmse: (weight > 0.0 && labels.is_empty()).then(|| self.error_norm / errors.sqrt()),
             loss,
             deviance: loss.filter(|_| Measure::Deviance.suits(model.loss())).map(|loss| 2.0 * loss),
-            concordance: concordance(&self.times, &self.events, &self.scores),
+            concordance: self.concordance(),
             labels,
         }
     }

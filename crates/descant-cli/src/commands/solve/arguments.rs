@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::flags::{DataFlags, ProblemFlags, SolverFlags, ThreadFlags, positive};
+use super::uncertainty::UncertaintyFlags;
+use crate::flags::{DataFlags, ProblemFlags, RowList, SolverFlags, ThreadFlags, positive};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -15,6 +16,8 @@ pub struct Arguments {
     pub problem: ProblemFlags,
     #[command(flatten)]
     pub data: DataFlags,
+    #[command(flatten)]
+    pub uncertainty: UncertaintyFlags,
 
     /// Print the report as one JSON object
     #[arg(long, help_heading = "Output")]
@@ -49,4 +52,10 @@ pub struct Arguments {
     pub threads: ThreadFlags,
     #[command(flatten)]
     pub solver: SolverFlags,
+}
+
+impl Arguments {
+    pub fn lists(&self) -> Vec<RowList<'_>> {
+        self.problem.lists().into_iter().chain([self.uncertainty.list()]).collect()
+    }
 }

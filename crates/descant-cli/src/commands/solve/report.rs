@@ -7,6 +7,7 @@ use descant_io::ModelFile;
 use serde::Serialize;
 
 use super::supervisor::RunResult;
+use crate::coefficient_table;
 use crate::output::{aligned_lines, count, escape_controls, named_coefficients, precise, times};
 use crate::stages::{self, Stage};
 
@@ -182,8 +183,10 @@ impl Report {
                 .map_or(String::new(), |peak| format!(" and held {peak} MB"));
             ("ranks", format!("{}; the busiest received {received} MB{held}", self.ranks.len()))
         }));
+        let estimates = (!saved.uncertainty.is_empty())
+            .then(|| format!("\n\n{}", coefficient_table::text(saved, false)));
         if !self.classes.is_empty() {
-            return aligned_lines(lines) + &self.class_table();
+            return aligned_lines(lines) + &self.class_table() + &estimates.unwrap_or_default();
         }
         lines.extend(
             self.worker_lines()
@@ -191,7 +194,8 @@ impl Report {
                 .enumerate()
                 .map(|(k, line)| (if k == 0 { "workers" } else { "" }, line)),
         );
-        aligned_lines(lines) + &named_coefficients(saved, self.column_scales.as_deref())
+        let largest = || named_coefficients(saved, self.column_scales.as_deref());
+        aligned_lines(lines) + &estimates.unwrap_or_else(largest)
     }
 
     fn class_table(&self) -> String {

@@ -1,6 +1,5 @@
 //! What the main thread does while the solver runs: progress, checkpoints and Ctrl-C.
 
-use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -132,11 +131,7 @@ impl Supervisor<'_> {
                 self.checkpoints
                     .iter_mut()
                     .for_each(|checkpoints| checkpoints.write_if_due(&headway.snapshots));
-                if self.interrupts.was_received() {
-                    ControlFlow::Break(())
-                } else {
-                    ControlFlow::Continue(())
-                }
+                self.interrupts.flow()
             })
             .fit()?;
         Ok(RunResult::of(fit.status(), fit.solutions))

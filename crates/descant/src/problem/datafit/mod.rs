@@ -11,6 +11,7 @@ pub(crate) mod observations;
 pub(crate) mod piecewise;
 pub(crate) mod poisson;
 pub(crate) mod risk_sets;
+mod risks;
 pub(crate) mod row_loss;
 pub(crate) mod row_wise;
 pub(crate) mod smooth;

@@ -24,7 +24,12 @@ pub(crate) struct Observations {
 pub(crate) struct Events {
     /// Whether each row's time is that of an event, and not of censoring.
     pub has_happened: Vec<bool>,
-    /// The rows from the latest to the earliest. Of equal times, the censored come first.
+    /// Each row's stratum, if there are several.
+    pub strata: Option<Arc<[usize]>>,
+    /// The time after which each row is at risk, if not all are from the beginning.
+    pub entries: Option<Vec<f64>>,
+    /// The rows of each stratum from the latest to the earliest. Of equal times, the censored come
+    /// first.
     pub order: Vec<u32>,
 }
 
@@ -33,7 +38,7 @@ const TIE_TOLERANCE: f64 = 1.490_116_119_384_765_6e-8;
 
 /// Replaces each time by the earliest that it is tied with. Such times differ only by rounding, as
 /// 0.1 + 0.2 does from 0.3.
-pub(crate) fn tied_times(times: &[f64]) -> Vec<f64> {
+fn tied_times(times: &[f64]) -> Vec<f64> {
     let mut order = Vec::from_iter(0..times.len());
     order.sort_unstable_by(|&a, &b| times[a].total_cmp(&times[b]));
     let mut tied = times.to_vec();
@@ -47,12 +52,31 @@ pub(crate) fn tied_times(times: &[f64]) -> Vec<f64> {
 }
 
 impl Events {
-    pub(crate) fn new(has_happened: Vec<bool>, times: &[f64]) -> Self {
+    /// The events, and the rows' times with those that are tied made equal. The lists must have the
+    /// same length.
+    pub(crate) fn new(
+        times: &[f64],
+        has_happened: Vec<bool>,
+        strata: Option<Arc<[usize]>>,
+        entries: Option<&[f64]>,
+    ) -> (Self, Vec<f64>) {
+        let mut times = tied_times(&[times, entries.unwrap_or_default()].concat());
+        let entries = entries.map(|_| times.split_off(has_happened.len()));
+        let mut events = Self { has_happened, strata, entries, order: Vec::new() };
         // Adding 0 turns -0 into 0.
-        let row = |j: usize| (times[j] + 0.0, has_happened[j], j as u32);
+        let row = |j: usize| (events.stratum(j), times[j] + 0.0, events.has_happened[j], j as u32);
         let mut rows = Vec::from_iter((0..times.len()).map(row));
-        rows.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-        Self { has_happened, order: rows.into_iter().map(|row| row.2).collect() }
+        rows.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)).then(a.2.cmp(&b.2)));
+        events.order = rows.into_iter().map(|row| row.3).collect();
+        (events, times)
+    }
+
+    pub(crate) fn stratum(&self, row: usize) -> usize {
+        self.strata.as_ref().map_or(0, |strata| strata[row])
+    }
+
+    pub(crate) fn entry(&self, row: usize) -> f64 {
+        self.entries.as_ref().map_or(f64::NEG_INFINITY, |entries| entries[row])
     }
 }
 

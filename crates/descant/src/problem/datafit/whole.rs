@@ -71,6 +71,12 @@ pub(crate) trait Hessian {
     /// A matrix C for which D − CᵀC is a tight upper bound on H, with D = [`Datafit::curvature`].
     fn downdate(&self, team: &dyn Team) -> Downdate;
 
+    /// Each row's part of the datafit's derivative along v, which is the derivative of that by the
+    /// logarithm of the row's weight. `None` if it is just the row's slopes times v.
+    fn row_derivatives(&self, _v: &[f64], _: &dyn Team) -> Option<Vec<f64>> {
+        None
+    }
+
     /// The term to add to [`Datafit::fenchel_gap`] if the slopes are the gradient plus H·v.
     /// `square` is vᵀHv.
     fn gap_correction(&self, _v: &[f64], _square: f64) -> f64 {

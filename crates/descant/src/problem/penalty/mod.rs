@@ -3,6 +3,7 @@
 pub(crate) mod concave;
 pub(crate) mod custom;
 pub(crate) mod group;
+pub(crate) mod group_weights;
 pub(crate) mod shape;
 pub(crate) mod table;
 pub(crate) mod term;

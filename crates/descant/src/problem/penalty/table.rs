@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::shape::Shape;
 use super::term::{Shaped, Term};
+use crate::error::{Result, require};
 use crate::linalg::vector::repeat_each;
 use crate::problem::elastic::Elastic;
 
@@ -97,6 +98,8 @@ pub(crate) struct PenaltyTable {
     pub scales: PerColumn<f64>,
     /// Equal labels form a group.
     pub groups: Option<Arc<[usize]>>,
+    /// Each multiplies the norm of its column's group, and is the same throughout that group.
+    pub group_factors: PerColumn<f64>,
     /// The number of columns, excluding the intercept, which follows them and is never penalised.
     pub columns: usize,
     pub intercept: bool,
@@ -120,6 +123,7 @@ impl PenaltyTable {
             bounds,
             scales,
             groups: None,
+            group_factors: PerColumn::Same(1.0),
             columns,
             intercept: false,
             outputs: 1,
@@ -150,12 +154,39 @@ impl PenaltyTable {
         } = weight;
     }
 
+    /// Replaces each infinite factor by bounds that hold its coefficient at 0. A list of the wrong
+    /// length is left for validation to refuse.
+    pub(crate) fn hold_infinite_factors(&mut self) -> Result<()> {
+        let is_held = |factor: f64| factor == f64::INFINITY;
+        let count = self.bounds.listed().map_or(self.columns, |bounds| bounds.len());
+        let Some(factors) = (self.factors.listed())
+            .filter(|all| all.len() == count && all.iter().any(|&factor| is_held(factor)))
+        else {
+            return Ok(());
+        };
+        let mut bounds = Vec::from_iter((0..count).map(|column| self.bounds.get(column)));
+        for column in (0..count).filter(|&column| is_held(factors[column])) {
+            require!(
+                bounds[column].allow_zero(),
+                InvalidProblem,
+                "the penalty factor of column {} is infinite, but its bounds exclude 0",
+                column + 1
+            );
+            bounds[column] = Bounds { lower: 0.0, upper: 0.0 };
+        }
+        let finite = factors.iter().map(|&factor| if is_held(factor) { 1.0 } else { factor });
+        self.factors = PerColumn::Each(finite.collect());
+        self.bounds = PerColumn::Each(bounds.into());
+        Ok(())
+    }
+
     /// The table of the given columns, in that order, without groups.
     fn gathered(&self, columns: impl ExactSizeIterator<Item = usize> + Clone) -> Self {
         Self {
             factors: self.factors.gathered(columns.clone()),
             scales: self.scales.gathered(columns.clone()),
             bounds: self.bounds.gathered(columns.clone()),
+            group_factors: self.group_factors.gathered(columns.clone()),
             groups: None,
             columns: columns.len(),
             ..self.clone()
@@ -223,11 +254,12 @@ impl PenaltyTable {
     /// The weight of the norm of the group that holds `column`.
     #[inline(always)]
     pub(crate) fn group_weight(&self, column: usize) -> f64 {
-        if column >= self.columns { 0.0 } else { self.group_l2 }
+        if column >= self.columns { 0.0 } else { self.group_l2 * self.group_factors.get(column) }
     }
 
     fn are_entries_alike(&self) -> bool {
-        self.factors.listed().is_none() && self.bounds.listed().is_none()
+        self.factors.listed().or(self.group_factors.listed()).is_none()
+            && self.bounds.listed().is_none()
     }
 
     /// Whether every coordinate has the same term.

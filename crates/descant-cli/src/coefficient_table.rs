@@ -1,0 +1,79 @@
+//! A model's coefficients as a table for people.
+
+use descant::Loss;
+use descant_io::{ModelFile, TableRow};
+
+use crate::output::{count, escape_controls, significant};
+
+/// The significant digits of a coefficient or a ratio, and of a figure of its uncertainty.
+const DIGITS: [usize; 2] = [6, 4];
+/// For [`TableRow::FIGURES`].
+const HEADINGS: [&str; 5] = ["std. error", "lower 95%", "upper 95%", "p-value", "selected"];
+
+/// Which of [`TableRow::FIGURES`] any of the rows has.
+pub fn figures_in_use(rows: impl Iterator<Item = TableRow>) -> Vec<usize> {
+    let mut is_used = [false; 5];
+    for row in rows {
+        is_used.iter_mut().zip(row.figures()).for_each(|(used, x)| *used |= x.is_some());
+    }
+    (0..is_used.len()).filter(|&place| is_used[place]).collect()
+}
+
+/// What e^x is, if a coefficient x is the logarithm of a ratio.
+fn ratio_name(loss: &Loss) -> Option<&'static str> {
+    match loss {
+        Loss::Poisson => Some("rate ratio"),
+        Loss::Gamma | Loss::Tweedie { .. } => Some("mean ratio"),
+        Loss::Logistic => Some("odds ratio"),
+        Loss::Cox { .. } => Some("hazard ratio"),
+        _ => None,
+    }
+}
+
+/// The table, without the coefficients that are 0 and have an interval of 0 alone, unless `shows_zeros`.
+pub fn text(saved: &ModelFile, shows_zeros: bool) -> String {
+    let ratio = ratio_name(saved.model.loss());
+    let figures = figures_in_use(saved.table());
+    let has_outputs = saved.model.predictors().len() > 1;
+    let mut headings = vec!["term"];
+    headings
+        .extend(has_outputs.then_some("output").into_iter().chain(["coefficient"]).chain(ratio));
+    headings.extend(figures.iter().map(|&place| HEADINGS[place]));
+    let mut lines = vec![Vec::from_iter(headings.into_iter().map(str::to_owned))];
+    let mut hidden = 0_usize;
+    for row in saved.table() {
+        let is_zero = row.coefficient == 0.0
+            && row.interval.is_none_or(|own| own.lower == 0.0 && own.upper == 0.0);
+        if is_zero && !shows_zeros && row.term != TableRow::INTERCEPT {
+            hidden += 1;
+            continue;
+        }
+        let names = [&row.term].into_iter().chain(&row.output).map(|name| escape_controls(name));
+        let values = [row.coefficient].into_iter().chain(ratio.map(|_| row.coefficient.exp()));
+        let figure = |&place: &usize| {
+            row.figures()[place].map_or(String::new(), |x| significant(x, DIGITS[1]))
+        };
+        let values = values.map(|x| significant(x, DIGITS[0]));
+        lines.push(names.chain(values).chain(figures.iter().map(figure)).collect());
+    }
+    let mut text = aligned(&lines, 1 + usize::from(has_outputs));
+    if hidden > 0 {
+        text +=
+            &format!("\nand {} that are 0; descant coefficients --all shows them", count(hidden));
+    }
+    text
+}
+
+/// Lines of cells, of which the first `names` are set to the left and the others to the right.
+fn aligned(lines: &[Vec<String>], names: usize) -> String {
+    let width = |place: usize| lines.iter().map(|cells| cells[place].chars().count()).max();
+    let widths = Vec::from_iter((0..lines[0].len()).filter_map(width));
+    let line = |cells: &Vec<String>| {
+        let cell = |(place, cell): (usize, &String)| {
+            let padding = " ".repeat(widths[place] - cell.chars().count());
+            if place < names { cell.clone() + &padding } else { padding + cell }
+        };
+        Vec::from_iter(cells.iter().enumerate().map(cell)).join("  ").trim_end().to_owned()
+    };
+    Vec::from_iter(lines.iter().map(line)).join("\n")
+}
