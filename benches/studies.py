@@ -55,7 +55,7 @@ def interacting_delays() -> Study:
     frame.to_csv(path, index=False)
     flags = (
         "--target late --loss poisson --intercept --exposure-column air_time --reference first "
-        "--categorical month,hour --interact origin:month --interact carrier:distance "
+        "--categorical month,hour --interact origin:month --interact month:distance "
         "--standard-errors robust"
     )
 
@@ -70,7 +70,7 @@ def interacting_delays() -> Study:
     }
     distance, offsets = frame[["distance"]].to_numpy(float), np.log(frame.air_time.to_numpy())
     pairs = [blocks["origin"][:, [k]] * blocks["month"] for k in range(2)]
-    parts = [*blocks.values(), distance, *pairs, blocks["carrier"] * distance]
+    parts = [*blocks.values(), distance, *pairs, blocks["month"] * distance]
     matrix = sp.hstack([sp.csc_matrix(part) for part in parts], format="csc")
     problem = model_cases.ModelProblem(matrix, frame.late.to_numpy(), "poisson")
 
