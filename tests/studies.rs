@@ -53,6 +53,7 @@ fn a_saturated_poisson_model_has_the_cells_rates_and_their_known_errors() {
         assert_prints(&scratch, "predict m converted", &[4.0, 1.0, 24.0, 9.0, 3.0]);
     }
     assert!(scratch.run("coefficients m", 0).0.contains("rate ratio"));
+    assert!(scratch.run("solve converted --l1 1", 0).1.contains("unless --exposure-column"));
     let csv = scratch.run("coefficients m --csv", 0).0;
     assert!(
         csv.starts_with("term,coefficient,std_error,lower,upper,p_value\n(intercept),"),
@@ -161,6 +162,48 @@ fn a_bootstrap_selects_the_strong_columns_and_repeats_with_its_seed() {
     assert!(selected[1].1 < 0.2 && selected[3].1 == 1.0 && lower[3].1 > 0.0, "{selected:?}");
     scratch.report(command);
     assert_table(&scratch, "lower", &Vec::from_iter(lower.iter().map(|row| (&*row.0, row.1))));
+}
+
+#[test]
+fn matched_pairs_cannot_estimate_what_they_were_matched_on() {
+    // The exposed row is the case in six pairs, and the control in three.
+    let pair = |k: usize| {
+        format!(
+            "{k},{0}.3,{1},1,1\n{k},{0}.3,{2},1,0\n",
+            30 + k,
+            !k.is_multiple_of(3),
+            k.is_multiple_of(3)
+        )
+    };
+    let rows = String::from_iter((0..9).map(pair));
+    let scratch = Scratch::with(&[("d", &format!("pair,age,exposed,time,case\n{rows}"))]);
+    let flags = "d --loss cox --target time --events-column case --strata-column pair --tol 1e-12";
+    scratch
+        .report(&format!("solve {flags} --standard-errors robust --cluster-column pair --model m"));
+    assert_table(&scratch, "coefficient", &[("age", 0.0), ("exposed", 2_f64.ln())]);
+    let rows = &scratch.report("coefficients m")["coefficients"];
+    let variance = (1.0 / 6.0 + 1.0 / 3.0) * 9.0 / 8.0;
+    assert!(rows[0]["std_error"].is_null());
+    assert!((number(&rows[1], "std_error").powi(2) - variance).abs() < 1e-6);
+    scratch.report(&format!("path {flags} --steps 3 --fold-column pair --folds 3"));
+}
+
+#[test]
+fn a_level_that_its_rows_cannot_determine_gets_no_interval_and_no_refit() {
+    let common = String::from_iter((0..40).map(|row| format!("common,{}\n", 1 + row % 3)));
+    let scratch =
+        Scratch::with(&[("d", &format!("k,y\n{common}idle,0\nidle,0\nidle,0\nrare,2\n"))]);
+    let flags = "d --target y --loss poisson --intercept --reference first --model m";
+    for (estimate, has_intervals) in [
+        ("--standard-errors robust", [true, false, true]),
+        ("--bootstrap 50", [true, false, false]),
+    ] {
+        assert!(scratch.run(&format!("solve {flags} {estimate}"), 0).0.contains("k=idle"));
+        let rows = &scratch.report("coefficients m")["coefficients"];
+        assert_eq!([0, 1, 2].map(|row| rows[row]["lower"].is_number()), has_intervals);
+    }
+    scratch.report(&format!("path {flags} --relax --values 1"));
+    assert!(table(&scratch, "coefficient")[1].1 > -3.0);
 }
 
 #[test]

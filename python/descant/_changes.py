@@ -6,8 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from descant import _arrays, _frames
+from descant import _arrays, _data, _frames, _model
 from descant._arrays import Matrix
+from descant._data import Layout
 
 
 class Change(TypedDict, total=False):
@@ -21,7 +22,8 @@ class Change(TypedDict, total=False):
     columns: Matrix
     #: The numbers of the rows to remove, counted from 0. The later ones move up.
     retire: ArrayLike
-    #: Further rows. A data frame's new levels become further columns.
+    #: Further rows. A data frame's new levels become further columns, and it may have the
+    #: columns of weights, offsets and so on that the first frame had.
     X: Matrix
     #: The targets of the rows of `X`.
     y: ArrayLike
@@ -72,20 +74,45 @@ def converted(change: dict[str, Any]) -> dict[str, Any]:
     return change
 
 
-def encoded_rows(frame: Any, labels: list[Any], names: list[str]) -> tuple[Matrix, list[str]]:
-    """A frame's rows in the columns `names` of an earlier frame, whose own were `labels`.
+def take_lists(change: dict[str, Any], layout: Layout) -> None:
+    """Moves a frame's side columns into the lists of the new rows, and numbers their strata."""
+    frame: Any = change.get("X")
+    if _frames.is_frame(frame):
+        columns = list(frame.columns)
+        lists = {keyword: label for keyword, label in layout.keywords.items() if label in columns}
+        change["X"], _ = _data.take_side_columns(frame, lists)
+        lists["offsets"] = _data.total_offsets(lists.get("offsets"), lists.pop("exposure", None))
+        for name, values in lists.items():
+            if values is not None and change.setdefault(f"new_{name}", values) is not values:
+                raise ValueError(f"give new_{name} either as a keyword or as a column of X")
+    if "new_strata" in change:
+        change["new_strata"] = _model.stratum_indices(change["new_strata"], layout.strata)
 
-    Also returns the names with the frame's new levels appended.
+
+def encoded_rows(frame: Any, layout: Layout, names: list[str]) -> tuple[Matrix, list[str], Layout]:
+    """A frame's rows in the columns `names` of an earlier frame.
+
+    Also returns the names with the frame's new levels appended, and the layout with those levels.
     """
-    if list(frame.columns) != labels:
-        raise ValueError(f"X has the columns {list(frame.columns)}, but the problem has {labels}")
+    if list(frame.columns) != layout.labels:
+        found = list(frame.columns)
+        raise ValueError(f"X has the columns {found}, but the problem has {layout.labels}")
+    pairs = zip(layout.labels, layout.features, strict=True)
+    encoded = _frames.encoded(frame, [label for label, own in pairs if "levels" in own], None)
+    features = []
+    for old, new in zip(layout.features, encoded.features, strict=True):
+        if "levels" in new and "levels" not in old:
+            name = old["name"]
+            raise ValueError(
+                f"the column {name!r} held numbers, but is categorical in the new rows"
+            )
+        features.append(old.copy())
+        if "levels" in old:
+            features[-1]["levels"] = [*dict.fromkeys(old["levels"] + new["levels"])]
     places = {name: place for place, name in enumerate(names)}
-    categories = [label for label in labels if str(label) not in places]
-    encoded = _frames.encoded(frame, categories, None)
-    matrix, found = encoded.matrix, encoded.names()
-    if lost := [label for label in labels if label not in categories and str(label) not in found]:
-        raise ValueError(f"the column {lost[0]!r} held numbers, but is categorical in the new rows")
+    found = _frames.column_names(encoded.features)
     columns = np.array([places.setdefault(name, len(places)) for name in found])
-    entries = sp.coo_array(matrix)
+    entries = sp.coo_array(encoded.matrix)
     shape = (entries.shape[0], len(places))
-    return sp.csr_array((entries.data, (entries.row, columns[entries.col])), shape), [*places]
+    matrix = sp.csr_array((entries.data, (entries.row, columns[entries.col])), shape)
+    return matrix, [*places], layout._replace(features=features)

@@ -28,13 +28,31 @@ _NEEDED_TO_PREDICT = ("offsets", "exposure", "strata")
 _TERMS = ("reference", "interact", "spline")
 
 
+class Layout(NamedTuple):
+    """What the columns of the training data were for."""
+
+    #: The labels and the descriptions of the features, if X is a frame.
+    labels: list[Any]
+    features: list[_frames.Feature]
+    target: str | None
+    #: The keywords that named columns of the frame, with those columns' labels.
+    keywords: dict[str, Any]
+    #: The use and the name of each list that a model records.
+    sides: list[tuple[str, str]]
+    strata: list[str]
+
+    def metadata(self, X: Matrix) -> _native.Metadata:
+        """X gives the number of columns."""
+        schema = {"unnamed_columns": None, "features": self.features}
+        text = json.dumps(schema) if self.features else None
+        return _native.Metadata(X, text, self.target, self.sides, self.strata)
+
+
 class Data(NamedTuple):
     matrix: Matrix
     targets: Floats
     metadata: _native.Metadata
-    #: The labels of the frame's features, if X is a frame.
-    labels: list[Any] | None
-    strata: list[str]
+    layout: Layout
     has_terms: bool
     #: The (row, column) of each entry of the matrix that is a mean in place of a missing number.
     imputed: list[tuple[int, int]]
@@ -58,14 +76,18 @@ class Uncertainty(NamedTuple):
             raise ValueError(f"bootstrap is {refits!r}, but must be a whole number from 2 up")
         if clusters is not None and kind != "robust" and not refits:
             raise ValueError("clusters need standard_errors='robust' or a bootstrap")
-        return cls(kind, refits and int(refits), clusters, options.get("threads"))
+        # The solver's settings refuse any other number of threads, with its cause.
+        threads = options.get("threads")
+        limit = int(threads) if isinstance(threads, int | np.integer) and threads > 0 else None
+        return cls(kind, None if refits is None else int(refits), clusters, limit)
 
 
 def prepared(X: Matrix, y: ArrayLike, options: dict[str, Any]) -> Data:
     """Encodes the data, and turns the options that refer to it into those of the solver."""
     target = getattr(y, "name", None)
     targets = _targets(y, options)
-    X, sides = _take_side_columns(X, options)
+    keywords = {keyword: options[keyword] for keyword in SIDE_COLUMNS if keyword in options}
+    X, sides = take_side_columns(X, options)
     strata = _number_labels(options, len(targets) // options.get("targets_per_row", 1))
     options["offsets"] = total_offsets(options.get("offsets"), options.pop("exposure", None))
     for name in ("weights", "events", "entry"):
@@ -75,15 +97,17 @@ def prepared(X: Matrix, y: ArrayLike, options: dict[str, Any]) -> Data:
     categorical, missing = options.pop("categorical", None) or (), options.pop("missing", None)
     if missing not in (None, "mean"):
         raise ValueError(f"missing is {missing!r}, but must be 'mean' or None")
-    labels, schema, imputed = None, None, list[tuple[int, int]]()
+    labels, features, imputed = list[Any](), list[_frames.Feature](), list[tuple[int, int]]()
     if _frames.is_frame(X):
         labels = list(X.columns)
         X, features, imputed = _frames.encoded(X, _as_list(categorical), missing)
-        schema = json.dumps({"unnamed_columns": None, "features": features})
     elif len(categorical) or missing:
         raise ValueError("categorical and missing apply only to a data frame")
     X = X if isinstance(X, _native.Genotypes) else _arrays.matrix(X)
-    metadata = _native.Metadata(X, schema, None if target is None else str(target), sides, strata)
+    layout = Layout(
+        labels, features, None if target is None else str(target), keywords, sides, strata
+    )
+    metadata = layout.metadata(X)
 
     terms = [_as_list(options.pop(name, None) or []) for name in _TERMS]
     if any(terms):
@@ -97,7 +121,7 @@ def prepared(X: Matrix, y: ArrayLike, options: dict[str, Any]) -> Data:
     _resolve_column_lists(options, metadata)
     if isinstance(X, _native.Genotypes):
         _leave_covariates_unpenalised(X, options)
-    return Data(X, targets, metadata, labels, strata, any(terms), imputed)
+    return Data(X, targets, metadata, layout, any(terms), imputed)
 
 
 def finite_rows(X: Matrix) -> Matrix:
@@ -139,7 +163,7 @@ def _targets(y: ArrayLike, options: dict[str, Any]) -> Floats:
     return _arrays.vector(y, "y")
 
 
-def _take_side_columns(X: Matrix, options: dict[str, Any]) -> tuple[Matrix, list[tuple[str, str]]]:
+def take_side_columns(X: Matrix, options: dict[str, Any]) -> tuple[Matrix, list[tuple[str, str]]]:
     """Moves the columns that the options name into them. Returns the rest, and each one's use."""
     taken, sides = [], []
     for keyword, (name, side) in SIDE_COLUMNS.items():
@@ -156,7 +180,7 @@ def _take_side_columns(X: Matrix, options: dict[str, Any]) -> tuple[Matrix, list
         options[name] = _frames.column_of(X, label)
         taken.append(label)
         sides.append((side, str(label)))
-    return (_frames.without(X, taken) if taken else X), sides
+    return (_frames.without(X, set(taken)) if taken else X), sides
 
 
 def _number_labels(options: dict[str, Any], rows: int) -> list[str]:

@@ -40,13 +40,13 @@ class Encoded(NamedTuple):
     #: The (row, column) of each missing number that its column's mean has replaced, ascending.
     imputed: list[tuple[int, int]]
 
-    def names(self) -> list[str]:
-        """The name of each column of the matrix."""
-        return [
-            own["name"] + ending
-            for own in self.features
-            for ending in [f"={level}" for level in own.get("levels", [])] or [""]
-        ]
+
+def column_names(features: list[Feature]) -> list[str]:
+    return [
+        own["name"] + ending
+        for own in features
+        for ending in [f"={level}" for level in own.get("levels", [])] or [""]
+    ]
 
 
 def column_of(frame: Any, label: Any) -> Any:

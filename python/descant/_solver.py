@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from typing_extensions import Self, Unpack
 
-from descant import _arrays, _changes, _data, _frames, _model, _native
+from descant import _arrays, _changes, _data, _frames, _native
 from descant._arrays import Floats, Matrix
 from descant._changes import Change
 from descant._options import Options, checked
@@ -91,7 +91,7 @@ class SharedSolver:
             X, may_borrow = _arrays.with_own_indices(X), True
         self._run = _native.Solver(X, data.targets, given, may_borrow, data.metadata, uncertainty)
         self._names = data.metadata.names()
-        self._labels, self._strata, self._has_terms = data.labels, data.strata, data.has_terms
+        self._layout, self._has_terms = data.layout, data.has_terms
         self._changing = threading.Lock()
         self._rows = X.shape[0]
 
@@ -104,6 +104,9 @@ class SharedSolver:
         if unsolvable:
             message = f"{unsolvable} resamples have no optimum, and are left out of the intervals"
             warnings.warn(message, stacklevel=3)
+        if terms := model.undetermined():
+            message = f"{terms[:_DEPENDENT_SHOWN]} can have no interval: too few rows determine it"
+            warnings.warn(f"{message}, or it separates the outcomes", stacklevel=3)
         if status not in (None, "converged"):
             warnings.warn(f"the bootstrap stopped short ({status})", stacklevel=3)
         return replace(solution, _model=model)
@@ -127,23 +130,35 @@ class SharedSolver:
             raise ValueError(
                 "a problem with reference levels, interactions or splines takes no rows"
             )
-        if "new_strata" in converted:
-            converted["new_strata"] = _model.stratum_indices(converted["new_strata"], self._strata)
         with self._changing:
-            names = old_names = self._names
-            if names is not None and "columns" in converted:
+            old_names, layout = self._names, self._layout
+            if old_names is not None and "columns" in converted:
                 raise ValueError("the problem's columns have names, so only new levels add to them")
-            if names and self._labels and _frames.is_frame(frame := converted.get("X")):
-                converted["X"], self._names = _changes.encoded_rows(frame, self._labels, names)
-                converted["columns"] = sp.csr_array((self._rows, len(self._names) - len(names)))
+            _changes.take_lists(converted, layout)
+            if old_names and layout.labels and _frames.is_frame(frame := converted.get("X")):
+                converted["X"], self._names, layout = _changes.encoded_rows(
+                    frame, layout, old_names
+                )
+                converted["columns"] = sp.csr_array((self._rows, len(self._names) - len(old_names)))
+                self._describe(layout)
             try:
                 version = self._run.change(converted := _changes.converted(converted))
             except BaseException:
                 self._names = old_names
+                self._describe(self._layout)
                 raise
+            self._layout = layout
             self._rows += converted["X"].shape[0] if "X" in converted else 0
             self._rows -= len(np.unique(converted.get("retire", [])))
         return version
+
+    def _describe(self, layout: _data.Layout) -> None:
+        """Gives later models this layout, in which each category's levels are together."""
+        if self._names and layout.labels and not self._has_terms:
+            names = _frames.column_names(layout.features)
+            places = {name: place for place, name in enumerate(names)}
+            metadata = layout.metadata(sp.csr_array((0, len(names))))
+            self._run.describe(metadata, [places[name] for name in self._names])
 
     def _names_of(self, fields: dict[str, Any]) -> list[str] | None:
         """The names of a point's columns, which come before those of any later version."""

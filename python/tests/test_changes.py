@@ -44,6 +44,17 @@ def test_a_frames_new_level_becomes_a_named_column():
     assert_allclose(solution.coefficients, [2.0, 4.5, 6.0], atol=1e-6)
 
 
+def test_new_rows_bring_their_exposures_and_the_model_learns_their_levels():
+    def frame(levels, years):
+        return pd.DataFrame({"k": pd.Categorical(levels), "x": 0.0, "years": years})
+
+    options = {"loss": "poisson", "exposure_column": "years", "l2": 1e-12, "tol": 1e-12}
+    with descant.SharedSolver(frame(["p", "r"], [1, 2]), [3.0, 4.0], **options) as solver:
+        solver.change(X=frame(["q", "r"], [4, 2]), y=[20.0, 12.0])
+        solution = solver.wait()
+    assert_allclose(solution.predict(frame(["r", "q", "p"], 1)), [4, 5, 3], rtol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("change", "error", "cause"),
     [

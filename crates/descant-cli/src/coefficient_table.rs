@@ -3,7 +3,7 @@
 use descant::Loss;
 use descant_io::{ModelFile, TableRow};
 
-use crate::output::{count, escape_controls, significant};
+use crate::output::{count, escape_controls, first_few, significant};
 
 /// The significant digits of a coefficient or a ratio, and of a figure of its uncertainty.
 const DIGITS: [usize; 2] = [6, 4];
@@ -57,6 +57,13 @@ pub fn text(saved: &ModelFile, shows_zeros: bool) -> String {
         lines.push(names.chain(values).chain(figures.iter().map(figure)).collect());
     }
     let mut text = aligned(&lines, 1 + usize::from(has_outputs));
+    let undetermined = saved.undetermined_terms();
+    if !undetermined.is_empty() {
+        text += &format!(
+            "\n{} can have no interval: too few rows determine it, or it separates the outcomes",
+            first_few(&undetermined)
+        );
+    }
     if hidden > 0 {
         text +=
             &format!("\nand {} that are 0; descant coefficients --all shows them", count(hidden));

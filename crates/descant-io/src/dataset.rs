@@ -3,7 +3,7 @@
 use descant::{Design, Genotypes, SparseMatrix};
 
 use crate::sparse::without_entries;
-use crate::{Format, LineCount, Quoting, Schema, SideColumn, Targets};
+use crate::{Format, LineCount, Quoting, Schema, Side, SideColumn, Targets};
 
 use crate::plink::Variants;
 use crate::terms::resolved::Terms;
@@ -26,6 +26,8 @@ pub struct Dataset {
     /// The columns named in [`ReadOptions::side_columns`](crate::ReadOptions::side_columns), in
     /// order.
     pub side_columns: Vec<SideColumn>,
+    /// A converted file's side columns that no option asked for.
+    pub unused_side_columns: Vec<(Side, String)>,
     /// The number that the file gives its first column: 1, or 0 for some LIBSVM files.
     pub index_base: u32,
     /// A table's decimal mark, if it showed one or the options named it.
@@ -107,6 +109,7 @@ impl Dataset {
             column_names: None,
             target_name: None,
             side_columns: Vec::new(),
+            unused_side_columns: Vec::new(),
             index_base: 1,
             decimal: None,
             format,

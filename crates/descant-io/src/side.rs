@@ -61,7 +61,8 @@ pub(crate) struct FoldNames(HashMap<Vec<u8>, usize>);
 
 impl Side {
     /// The flag that names such a column.
-    pub(crate) fn flag(self) -> &'static str {
+    #[doc(hidden)]
+    pub fn flag(self) -> &'static str {
         match self {
             Self::Weights => "--weights-column",
             Self::Offsets => "--offsets-column",
@@ -106,9 +107,10 @@ impl Side {
 impl FoldNames {
     pub(crate) fn check(name: &[u8]) -> Result<()> {
         match marks_missing(name) {
-            true => {
-                Err(Error::unexpected(name, "the name of a fold or group; it may not be missing"))
-            }
+            true => Err(Error::unexpected(
+                name,
+                "the name of a fold, stratum or cluster; it may not be missing",
+            )),
             false => Ok(()),
         }
     }

@@ -87,6 +87,10 @@ impl Model {
         Ok(fields)
     }
 
+    fn undetermined(&self) -> Vec<String> {
+        self.file().undetermined_terms()
+    }
+
     /// The coefficients and the intercept of each predictor.
     fn predictors<'py>(&self, py: Python<'py>) -> Vec<(Floats<'py>, f64)> {
         let predictors = self.bare.model.predictors().iter();

@@ -1,9 +1,9 @@
 //! `SharedSolver`, with the GIL released wherever it waits.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use descant::{Settings, SharedSolver, Solution};
+use descant::{Predictor, Settings, SharedSolver, Solution};
 use descant_io::{Dataset, ModelFile};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -29,7 +29,9 @@ pub struct Solver {
     /// The id of the process that started the run. The child of a fork has none of the run's
     /// threads.
     process: u32,
-    data: Arc<Dataset>,
+    /// The metadata of the newest version, and each of the problem's columns' place among its columns.
+    /// The list is empty while they are in the same order.
+    data: Mutex<(Arc<Dataset>, Vec<usize>)>,
     settings: Settings,
     uncertainty: Request,
 }
@@ -52,8 +54,13 @@ impl Solver {
             problem.check_standard_errors().map_err(errors::of_solver)?;
         }
         let run = SharedSolver::start(problem, settings.clone()).map_err(errors::of_solver)?;
-        let data = metadata.data.clone();
+        let data = Mutex::new((metadata.data.clone(), Vec::new()));
         Ok(Self { run: Some(run), process: std::process::id(), data, settings, uncertainty })
+    }
+
+    /// Takes the metadata that a change has given new levels. In the problem they follow all columns.
+    fn describe(&self, metadata: &Metadata, places: Vec<usize>) {
+        *self.data.lock().unwrap_or_else(PoisonError::into_inner) = (metadata.data.clone(), places);
     }
 
     /// Estimates the uncertainty of the newest version's model.
@@ -118,7 +125,7 @@ impl Solver {
     /// no baseline hazard.
     fn fields<'py>(&self, py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py, PyDict>> {
         let (run, fields) = (self.shared()?, results::solution(py, solution)?);
-        let file = detached(py, || {
+        let mut file = detached(py, || {
             let (problem, version) = run.problem().map_err(errors::of_solver)?;
             if version == solution.version {
                 return ModelFile::solved(&problem, std::slice::from_ref(solution))
@@ -133,7 +140,11 @@ impl Solver {
             file.problem.intercept = problem.has_intercept();
             Ok(file)
         })?;
-        fields.set_item("_model", Model::of(file, Some(&self.data))).map(|()| fields)
+        let (data, places) = self.data.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        if places.len() >= file.model.columns() {
+            file.model = reordered(&file.model, &places).map_err(errors::of_solver)?;
+        }
+        fields.set_item("_model", Model::of(file, Some(&data))).map(|()| fields)
     }
 
     fn shared(&self) -> PyResult<&SharedSolver> {
@@ -143,6 +154,15 @@ impl Solver {
             )
         })
     }
+}
+
+/// The model with its column i at `places[i]`, and zeros at any further places.
+fn reordered(model: &descant::Model, places: &[usize]) -> descant::Result<descant::Model> {
+    let moved = |own: &Predictor| {
+        Predictor::new(places.len(), own.nonzeros().map(|(i, x)| (places[i], x)), own.intercept())
+    };
+    let predictors = model.predictors().iter().map(moved).collect::<Result<_, _>>()?;
+    descant::Model::new(model.loss().clone(), predictors)
 }
 
 impl Drop for Solver {

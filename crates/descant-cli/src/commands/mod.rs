@@ -69,13 +69,14 @@ fn load(
     threads: Threads,
     max_time: Option<Duration>,
 ) -> Result<Loaded> {
-    let lists = Vec::from_iter(flags.lists().into_iter().chain(extra_list));
+    let lists = flags.lists_with(extra_list);
     let options = data_flags.options_for(true, &lists, threads.reading);
     let mut data =
         given.map_or_else(|| data_flags.read(path, options, flags.likely_layout()), Ok)?;
     let encoded =
         take_targets(&mut data, path, data_flags, flags)?.context("there are no targets")?;
-    let extra_values = extra_list.map(|list| list.values(&data)).transpose()?.flatten();
+    let extra_values =
+        extra_list.map(|list| list.or_strata(&lists).values(&data)).transpose()?.flatten();
     let labels = encoded.labels();
     let read_ended = Instant::now();
     let (problem, fold_terms) = flags.build(&mut data, encoded, path, threads.solving, max_time)?;

@@ -187,6 +187,18 @@ impl ProblemFlags {
         [weights].into_iter().chain(self.rows.lists()).collect()
     }
 
+    /// Those lists, followed by a command's own, such as its folds, unless that is among them.
+    pub fn lists_with<'a>(
+        &'a self,
+        extra: impl IntoIterator<Item = RowList<'a>>,
+    ) -> Vec<RowList<'a>> {
+        let mut lists = self.lists();
+        for list in extra {
+            lists.extend(Some(list).filter(|list| list.or_strata(&lists).side == list.side));
+        }
+        lists
+    }
+
     fn has_terms(&self) -> bool {
         !self.terms.options().is_empty()
     }

@@ -84,6 +84,13 @@ impl<'a> RowList<'a> {
         Self { side, file: &None, column }
     }
 
+    /// The list itself, or the strata among `others` if it names their column. Matched sets are both the
+    /// strata and the clusters or folds, and a column is read for one use only.
+    pub fn or_strata(self, others: &[Self]) -> Self {
+        let is_same = |other: &&Self| other.side == Side::Strata && other.column == self.column;
+        *others.iter().find(is_same).filter(|_| self.column.is_some()).unwrap_or(&self)
+    }
+
     pub fn is_given(self) -> bool {
         self.file.is_some() || self.column.is_some()
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use descant_io::{Dataset, LineCount, LineKind};
+use descant_io::{Dataset, LineCount, LineKind, Side};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::output::{first_few, rows_have, warn};
@@ -38,6 +38,13 @@ pub fn warn_of_data(data: &Dataset, path: &Path) {
     if !data.rows_left_out.is_empty() {
         let rows = rows_have(data.rows_left_out.len());
         warn(format_args!("{path}: {rows} no target, and will be left out"));
+    }
+    let changes_fit = |side: Side| !matches!(side, Side::Folds | Side::Clusters);
+    for (side, name) in data.unused_side_columns.iter().filter(|column| changes_fit(column.0)) {
+        warn(format_args!(
+            "{path}: the column {name:?} is not used unless {} names it again",
+            side.flag()
+        ));
     }
     if data.dialect.as_ref().is_some_and(|dialect| dialect.is_encoding_guessed) {
         warn(format_args!(

@@ -235,7 +235,7 @@ impl ConvertedFile {
                 "the converted file holds no targets; convert the data with --target, or give --target-file FILE",
             ));
         }
-        let mut side_columns = Vec::new();
+        let (mut side_columns, mut unused_side_columns) = (Vec::new(), Vec::new());
         for (side, name, section) in &directory.side_columns {
             if *side == Side::Target || options.side_columns.iter().any(|named| named.0 == *side) {
                 let values = self.section::<f64>(section, "side columns")?.as_ref().to_vec();
@@ -248,6 +248,8 @@ impl ConvertedFile {
                     return Err(damaged("a stratum has no name"));
                 }
                 side_columns.push(SideColumn { side: *side, name: name.clone(), values, labels });
+            } else {
+                unused_side_columns.push((*side, name.clone()));
             }
         }
         let imputed = self.index_tuples(&directory.imputed, [rows, columns], "missing entries")?;
@@ -265,6 +267,7 @@ impl ConvertedFile {
             columns_left_out: directory.columns_left_out.clone(),
             targets,
             side_columns,
+            unused_side_columns,
             schema,
             ..Dataset::of_shape((rows, columns), Format::Converted)
         })

@@ -12,6 +12,8 @@ pub(super) struct SavedUncertainty {
     intercept: Option<SavedInterval>,
     /// Keyed by column, from 1.
     coefficients: BTreeMap<NonZeroUsize, SavedInterval>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    undetermined: Vec<NonZeroUsize>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -39,10 +41,12 @@ impl SavedUncertainty {
         let saved = |&Interval { lower, upper, std_error, p_value, selected, .. }: &Interval| {
             SavedInterval { lower, upper, std_error, p_value, selected }
         };
-        let entry = |(&column, own)| (NonZeroUsize::MIN.saturating_add(column), saved(own));
+        let number = |&column: &usize| NonZeroUsize::MIN.saturating_add(column);
+        let entry = |(column, own)| (number(column), saved(own));
         Self {
             intercept: uncertainty.intercept.as_ref().map(saved),
             coefficients: uncertainty.columns.iter().map(entry).collect(),
+            undetermined: uncertainty.undetermined.iter().map(number).collect(),
         }
     }
 
@@ -55,6 +59,8 @@ impl SavedUncertainty {
         };
         let entries = self.coefficients.into_iter();
         let mut uncertainty = Uncertainty::default();
+        uncertainty.undetermined =
+            self.undetermined.iter().map(|number| number.get() - 1).collect();
         uncertainty.intercept = self.intercept.map(restored);
         uncertainty.columns =
             entries.map(|(number, own)| (number.get() - 1, restored(own))).collect();

@@ -1,5 +1,7 @@
 //! A model's coefficients by name.
 
+use std::collections::BTreeSet;
+
 use descant::Interval;
 
 use super::ModelFile;
@@ -59,10 +61,19 @@ impl ModelFile {
                 output: output.clone(),
                 coefficient: nonzeros.next_if(|entry| entry.0 == column).map_or(0.0, |x| x.1),
                 interval: (uncertainty.and_then(|own| own.columns.get(&column).copied()))
-                    .or(is_bootstrap.then_some(unused)),
+                    .or(is_bootstrap.then_some(unused))
+                    .filter(|_| uncertainty.is_some_and(|own| !own.undetermined.contains(&column))),
             };
             has_intercept.then_some(intercept).into_iter().chain((0..predictor.columns()).map(row))
         })
+    }
+
+    /// The names of the columns whose coefficients some predictor's uncertainty calls undetermined.
+    #[doc(hidden)]
+    pub fn undetermined_terms(&self) -> Vec<String> {
+        let columns =
+            BTreeSet::from_iter(self.uncertainty.iter().flat_map(|own| &own.undetermined));
+        columns.into_iter().map(|&column| self.column_name(column)).collect()
     }
 
     fn column_name(&self, column: usize) -> String {

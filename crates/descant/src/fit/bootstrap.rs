@@ -1,6 +1,6 @@
 //! The nonparametric bootstrap (Efron, 1979). A resample is a set of weights on the one matrix.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::Ordering::Relaxed;
 
 use rand::{Rng, SeedableRng};
@@ -12,6 +12,13 @@ use super::uncertainty::{Interval, TAIL, Uncertainty};
 use crate::error::{Error, Result, require};
 use crate::handle::runner::Runner;
 use crate::handle::shared_state::SharedState;
+use crate::linalg::column::Column;
+use crate::linalg::design::Design;
+use crate::linalg::interface::Layout;
+use crate::linalg::matrix::Matrix;
+use crate::linalg::transform::Transform;
+use crate::linalg::view::DesignView;
+use crate::parallel::team::Team;
 use crate::problem::objective::Objective;
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
@@ -39,9 +46,15 @@ pub struct Bootstrap {
     pub status: Status,
 }
 
+struct Estimate {
+    predictor: Predictor,
+    /// The columns whose coefficients the resample does not determine.
+    undetermined: Vec<usize>,
+}
+
 enum Refit {
-    /// A predictor for each output or class.
-    Solved(Vec<Predictor>, Status),
+    /// An estimate for each output or class.
+    Solved(Vec<Estimate>, Status),
     Unsolvable,
     Stopped(Status),
 }
@@ -69,9 +82,11 @@ pub(super) fn run(
     let config = Config::new(Settings { start: None, ..settings }, &problem)?;
     check_memory_for(&problem, &config, refits)?;
     let lay_out = |problem, runner: &Runner| {
-        Ok(Prepared::new(problem, 1, &config, runner.pool)?.form.matrix.data.design.clone())
+        let design =
+            Prepared::new(problem, 1, &config, runner.pool)?.form.matrix.data.design.clone();
+        Ok((FreeColumns::new(&design, &stated, runner.pool), design))
     };
-    let design = runners.run(&config, vec![problem], lay_out)?.remove(0);
+    let (free, design) = runners.run(&config, vec![problem], lay_out)?.remove(0);
     let seeds = (0..refits).map(|_| seeds.random()).collect();
     let results = runners.run(&config, seeds, |seed, runner| {
         if let Some(reason) = runner.pool.control().stopped_for() {
@@ -80,11 +95,35 @@ pub(super) fn run(
         let draws = draw(&clusters, each_row.len(), seed);
         let weights = (0..draws.len()).map(|row| draws[row] * stated.observed.weight(row));
         let resample = Problem::derived(design.clone(), stated.with_weights(weights.collect()));
-        let refit = refit(resample, starts, &draws, runner);
+        let refit = refit(resample, starts, &draws, &free.absent_from(&draws), runner);
         counts.done.fetch_add(1, Relaxed);
         refit
     })?;
     summarise(&results, stated.penalties.intercept)
+}
+
+/// The columns without a penalty, whose coefficients only their own rows determine.
+struct FreeColumns {
+    indices: Vec<u32>,
+    entries: Matrix,
+}
+
+impl FreeColumns {
+    fn new(design: &Design, objective: &Objective, team: &dyn Team) -> Self {
+        let mut indices = objective.penalties.unpenalised_columns();
+        indices.retain(|&column| (column as usize) < design.shape().1);
+        let view = DesignView::new(Layout::Columns, design.clone(), Transform::default(), team);
+        Self { entries: view.gather(&indices, None, team), indices }
+    }
+
+    /// Those that have no entry in any row that was drawn.
+    fn absent_from(&self, draws: &[f64]) -> Vec<usize> {
+        let is_absent =
+            |column: Column| column.entries().all(|(row, a)| a == 0.0 || draws[row] == 0.0);
+        let absent =
+            self.indices.iter().zip(self.entries.columns()).filter(|pair| is_absent(pair.1));
+        absent.map(|pair| *pair.0 as usize).collect()
+    }
 }
 
 /// How often each row is drawn, when as many clusters as there are get drawn with replacement.
@@ -101,6 +140,7 @@ fn refit(
     resample: Problem,
     starts: &[Option<Predictor>],
     draws: &[f64],
+    absent: &[usize],
     runner: &Runner,
 ) -> Result<Refit> {
     let Objective { loss, observed, penalties, .. } = &resample.objective;
@@ -109,7 +149,7 @@ fn refit(
         return Ok(Refit::Unsolvable);
     }
     let prepared = Prepared::new(resample, 1, runner.config, runner.pool)?;
-    let (mut predictors, mut status) = (Vec::new(), Status::Converged);
+    let (mut estimates, mut status) = (Vec::new(), Status::Converged);
     for (run, start) in starts.iter().enumerate() {
         // A multiplier is proportional to its row's weight.
         let reweighted = |start: &Predictor| {
@@ -129,17 +169,19 @@ fn refit(
         } else if status == Status::Converged {
             status = solution.status;
         }
-        predictors.extend(solution.predictor().split());
+        let undetermined = [absent, &solution.separating_columns].concat();
+        let estimate = |predictor| Estimate { predictor, undetermined: undetermined.clone() };
+        estimates.extend(solution.predictor().split().into_iter().map(estimate));
     }
-    Ok(Refit::Solved(predictors, status))
+    Ok(Refit::Solved(estimates, status))
 }
 
 fn summarise(results: &[Refit], has_intercept: bool) -> Result<Bootstrap> {
     let (mut solved, mut unsolvable, mut status) = (Vec::new(), 0, Status::Converged);
     for result in results {
         match result {
-            Refit::Solved(predictors, own) => {
-                solved.push(predictors);
+            Refit::Solved(estimates, own) => {
+                solved.push(estimates);
                 status = if status == Status::Converged { *own } else { status };
             }
             Refit::Unsolvable => unsolvable += 1,
@@ -152,22 +194,32 @@ fn summarise(results: &[Refit], has_intercept: bool) -> Result<Bootstrap> {
         "no resample of the bootstrap has an optimum; an l2 penalty gives one"
     );
     let of_output = |output: usize| {
-        let predictors = || solved.iter().map(|predictors| &predictors[output]);
-        let mut nonzeros = BTreeMap::<usize, Vec<f64>>::new();
-        for (column, x) in predictors().flat_map(Predictor::nonzeros) {
-            nonzeros.entry(column).or_default().push(x);
-        }
-        let intercepts = predictors().map(Predictor::intercept).filter(|&c| c != 0.0).collect();
-        Uncertainty {
-            intercept: has_intercept.then(|| interval(intercepts, solved.len())),
-            columns: nonzeros
-                .into_iter()
-                .map(|(i, all)| (i, interval(all, solved.len())))
-                .collect(),
-        }
+        uncertainty(&Vec::from_iter(solved.iter().map(|all| &all[output])), has_intercept)
     };
     let uncertainty = (0..solved.first().map_or(0, |first| first.len())).map(of_output).collect();
     Ok(Bootstrap { uncertainty, refits: solved.len(), unsolvable, status })
+}
+
+/// The intervals of one output. Undetermined values may lie anywhere, so a column has an interval only
+/// if they are too few to fill one of its tails.
+fn uncertainty(estimates: &[&Estimate], has_intercept: bool) -> Uncertainty {
+    let (mut nonzeros, mut failures) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::<_, usize>::new());
+    for Estimate { predictor, undetermined } in estimates {
+        predictor.nonzeros().for_each(|(column, x)| nonzeros.entry(column).or_default().push(x));
+        undetermined.iter().for_each(|&column| *failures.entry(column).or_default() += 1);
+    }
+    let refits = estimates.len();
+    failures.retain(|_, &mut count| count as f64 > TAIL * refits as f64);
+    nonzeros.retain(|column, _| !failures.contains_key(column));
+    let intercepts = estimates.iter().map(|own| own.predictor.intercept()).filter(|&c| c != 0.0);
+    Uncertainty {
+        intercept: has_intercept.then(|| interval(intercepts.collect(), refits)),
+        columns: nonzeros
+            .into_iter()
+            .map(|(column, all)| (column, interval(all, refits)))
+            .collect(),
+        undetermined: BTreeSet::from_iter(failures.into_keys()),
+    }
 }
 
 /// The percentile interval of a coefficient that is 0 in all other refits. Quantiles are interpolated,

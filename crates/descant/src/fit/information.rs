@@ -69,7 +69,7 @@ impl<'a> Information<'a> {
             bytes / 1_000_000
         );
         let hessian = hessian(form, &coordinates, &scores, &slopes, &curvatures, team);
-        let diagonal = Vec::from_iter((0..order).map(|k| hessian[(k, k)]));
+        let diagonal = Vec::from_iter((0..order).map(|k| hessian[(k, k)].max(0.0)));
         let factor = DampedFactor::new(&hessian, &diagonal, team)
             .ok_or_else(|| Error::Scale("the Hessian".into()))?;
         let coefficients = coefficients(form, &coordinates);

@@ -84,6 +84,9 @@ impl Refitter {
             Err(Error::Separable | Error::NoOptimum(_)) => {
                 return Ok((solution.clone(), Status::Converged));
             }
+            Ok(refit) if !refit.separating_columns.is_empty() => {
+                return Ok((solution.clone(), Status::Converged));
+            }
             result => result?,
         };
         let answer = renumbered(refit.predictor(), penalties.columns, |k| columns[k as usize]);

@@ -11,6 +11,7 @@ use super::clusters::Clusters;
 use super::information::{Coefficient, Information, UNSTOPPED};
 use super::model::Model;
 use super::uncertainty::{Reference, Uncertainty};
+use crate::duality::separation::separating_columns;
 use crate::error::{Result, require};
 use crate::formulation::form::{Form, Formulation};
 use crate::linalg::interface::Layout;
@@ -139,8 +140,16 @@ fn estimate(
 ) -> Result<Vec<Uncertainty>> {
     let Information { form, coefficients, .. } = information;
     let is_by_rows = clusters.is_none() && form.datafit.by_rows().is_some();
+    let Objective { observed, penalties, .. } = &form.objective;
+    let rows = (0..observed.len()).filter(|&j| observed.weight(j) > 0.0).count();
+    require!(
+        penalties.l2 > 0.0 || rows * form.matrix.outputs > coefficients.len(),
+        InvalidProblem,
+        "{rows} rows leave no degrees of freedom from which to estimate the variance"
+    );
+    let separating = separating_columns(form, team);
     let (variances, freedom) = match kind {
-        StandardErrors::Model => model_variances(information, team)?,
+        StandardErrors::Model => model_variances(information, rows, team),
         _ if is_by_rows => (sandwich_by_gram(information, team), None),
         _ => (sandwich_by_passes(information, clusters, team), None),
     };
@@ -152,6 +161,7 @@ fn estimate(
         let result = &mut results[output];
         let interval = |value: f64| reference.interval(value, variance.max(0.0).sqrt());
         match column {
+            Some(column) if separating.contains(&column) => _ = result.undetermined.insert(column),
             Some(column) => {
                 result.columns.insert(column, interval(x[column * form.matrix.outputs + output]));
             }
@@ -182,7 +192,11 @@ fn map_batches<R: Send>(
 }
 
 /// φ·tᵀH⁻¹t, and the residual degrees of freedom if the dispersion φ had to be estimated.
-fn model_variances(information: &Information, team: &dyn Team) -> Result<(Vec<f64>, Option<f64>)> {
+fn model_variances(
+    information: &Information,
+    rows: usize,
+    team: &dyn Team,
+) -> (Vec<f64>, Option<f64>) {
     let Information { form, slopes, curvatures, coordinates, coefficients, .. } = information;
     let Objective { loss, observed, penalties, .. } = &form.objective;
     let mut variances = map_batches(information, team, |batch, z| {
@@ -192,7 +206,7 @@ fn model_variances(information: &Information, team: &dyn Team) -> Result<(Vec<f6
         batch.iter().enumerate().map(variance).collect()
     });
     if loss.is_coupled() || matches!(loss, Loss::Logistic | Loss::Poisson) {
-        return Ok((variances, None));
+        return (variances, None);
     }
     // An l2 term Λ lowers the fit's degrees of freedom by the trace of Λ·H⁻¹.
     let shrinkage = |k: usize| {
@@ -200,13 +214,7 @@ fn model_variances(information: &Information, team: &dyn Team) -> Result<(Vec<f6
         l2 * variances[k] / coefficients[k].gradient[0].1.powi(2)
     };
     let fitted: f64 = (0..coordinates.len()).map(|k| 1.0 - shrinkage(k)).sum();
-    let rows = (0..observed.len()).filter(|&j| observed.weight(j) > 0.0).count();
     let freedom = rows as f64 - fitted;
-    require!(
-        freedom > 0.0,
-        InvalidProblem,
-        "{rows} rows leave no degrees of freedom from which to estimate the variance"
-    );
     let squares_over = |divisor: &(dyn Fn(usize) -> f64 + Sync)| {
         let term = |j: usize| if slopes[j] == 0.0 { 0.0 } else { slopes[j].powi(2) / divisor(j) };
         parallel_sum(slopes.len(), team, term)
@@ -220,7 +228,7 @@ fn model_variances(information: &Information, team: &dyn Team) -> Result<(Vec<f6
         }
     };
     variances.iter_mut().for_each(|variance| *variance *= statistic / freedom);
-    Ok((variances, Some(freedom)))
+    (variances, Some(freedom))
 }
 
 /// zᵀBz for the Gram matrix B = Σ_j g_j·g_jᵀ of the rows' gradients.

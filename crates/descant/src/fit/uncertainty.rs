@@ -1,6 +1,6 @@
 //! What is known of the sampling error of a fit's coefficients.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
@@ -33,6 +33,9 @@ pub struct Uncertainty {
     /// By column, counted from 0. A column is absent if it is empty or held by its bounds, or in a
     /// bootstrap if no refit used it.
     pub columns: BTreeMap<usize, Interval>,
+    /// The columns that have no interval because the data does not determine their coefficients: they
+    /// separate the outcomes, or in too many resamples they do so or have no rows.
+    pub undetermined: BTreeSet<usize>,
 }
 
 impl Uncertainty {
@@ -46,7 +49,11 @@ impl Uncertainty {
             join(own, other);
         }
         let unused = Interval { selected: Some(0.0), ..Interval::default() };
-        for (column, own) in self.columns {
+        bootstrap.undetermined.extend(self.undetermined);
+        bootstrap.columns.retain(|column, _| !bootstrap.undetermined.contains(column));
+        for (column, own) in
+            self.columns.into_iter().filter(|own| !bootstrap.undetermined.contains(&own.0))
+        {
             join(own, bootstrap.columns.entry(column).or_insert(unused));
         }
         bootstrap

@@ -13,6 +13,7 @@ pub(crate) mod predictor;
 pub(crate) mod specification;
 pub(crate) mod splits;
 pub(crate) mod statement;
+mod strata;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod validation;

@@ -8,6 +8,7 @@ use super::moments::column_scales;
 use super::objective::Objective;
 use super::penalty::table::{Bounds, Penalty, PerColumn};
 use super::specification::Specification;
+use super::strata::hold_constant_columns;
 use super::validation::check_penalties;
 use crate::error::{Result, require};
 use crate::linalg::design::Design;
@@ -50,6 +51,7 @@ impl Problem {
             objective.penalties.scales =
                 PerColumn::Each(column_scales(&design, &objective.observed, team));
         }
+        hold_constant_columns(&design, &mut objective, team);
         let preparation = Arc::new(team.stages.take());
         Self { design, objective, preparation, specification: Some(Arc::new(specification)) }
     }

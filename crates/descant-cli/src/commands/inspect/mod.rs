@@ -72,8 +72,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     flags.check(&arguments.data)?;
     let folds =
         RowList { side: Side::Folds, file: &arguments.fold_file, column: &arguments.fold_column };
-    let mut lists = flags.lists();
-    lists.extend([folds, RowList::of_column(Side::Clusters, &arguments.cluster_column)]);
+    let lists =
+        flags.lists_with([folds, RowList::of_column(Side::Clusters, &arguments.cluster_column)]);
     let options = arguments.data.options_for(false, &lists, arguments.threads);
     let mut data =
         arguments.data.read(path, options, flags.likely_layout().and(Some(Layout::Columns)))?;

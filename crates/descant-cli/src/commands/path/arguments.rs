@@ -95,7 +95,7 @@ impl Arguments {
     }
 
     pub fn lists(&self) -> Vec<RowList<'_>> {
-        self.problem.lists().into_iter().chain([self.folds.list()]).collect()
+        self.problem.lists_with([self.folds.list()])
     }
 
     fn penalty(&self) -> Result<Penalty> {

@@ -56,6 +56,6 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn lists(&self) -> Vec<RowList<'_>> {
-        self.problem.lists().into_iter().chain([self.uncertainty.list()]).collect()
+        self.problem.lists_with([self.uncertainty.list()])
     }
 }
