@@ -3,10 +3,12 @@
 //! A table is first read as always, with a column for each number and each level. [`Terms`](resolved::Terms) then maps
 //! each row of that matrix to the model's columns, in fitting and in predicting alike.
 
+mod dataset;
 mod expansion;
 mod folds;
 mod options;
 pub(crate) mod resolved;
+mod resolver;
 mod spline;
 
 pub use folds::FoldTerms;
