@@ -1,3 +1,4 @@
+import signal
 import sys
 from pathlib import Path
 
@@ -8,6 +9,9 @@ from sklearn.datasets import load_svmlight_file
 from descant._versions import scikit_learn
 
 DATA = Path(__file__).parents[2] / "data"
+
+# A shell starts a background job with SIGINT ignored, and the tests of Ctrl-C would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
