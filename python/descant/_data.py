@@ -94,14 +94,15 @@ def prepared(X: Matrix, y: ArrayLike, options: dict[str, Any]) -> Data:
         if options.get(name) is not None:
             options[name] = _arrays.vector(options[name], name)
 
-    categorical, missing = options.pop("categorical", None) or (), options.pop("missing", None)
+    categorical, missing = options.pop("categorical", None), options.pop("missing", None)
+    categorical = [] if categorical is None else _as_list(categorical)
     if missing not in (None, "mean"):
         raise ValueError(f"missing is {missing!r}, but must be 'mean' or None")
     labels, features, imputed = list[Any](), list[_frames.Feature](), list[tuple[int, int]]()
     if _frames.is_frame(X):
         labels = list(X.columns)
-        X, features, imputed = _frames.encoded(X, _as_list(categorical), missing)
-    elif len(categorical) or missing:
+        X, features, imputed = _frames.encoded(X, categorical, missing)
+    elif categorical or missing:
         raise ValueError("categorical and missing apply only to a data frame")
     X = X if isinstance(X, _native.Genotypes) else _arrays.matrix(X)
     layout = Layout(

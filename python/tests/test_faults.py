@@ -181,6 +181,7 @@ def test_a_frame_is_read_as_the_command_line_reads_it():
     with pytest.raises(ValueError, match="1_1"):
         descant.solve(plots, y)
     assert descant.solve(plots, y, categorical=["plot"]).names == ["plot=1_1", "plot=1_2"]
+    assert descant.solve(plots, y, categorical=plots.columns).names == ["plot=1_1", "plot=1_2"]
 
 
 def test_dependent_columns_warn_and_get_the_least_norm():
