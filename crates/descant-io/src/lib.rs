@@ -82,4 +82,5 @@ pub mod internal {
     pub use crate::converted::{check_mapping, guard_mapping};
     pub use crate::level_lookup::level_indices;
     pub use crate::shares::{Readers, Share, read_share};
+    pub use crate::text::match_names;
 }

@@ -128,7 +128,7 @@ pub(crate) fn suggestion<'a>(word: &str, candidates: impl Iterator<Item = &'a st
 
 /// Returns each found name's index in `wanted`, and the unmatched indices of `wanted`, ascending.
 /// An exact name wins over one in another letter case. Equal names are matched in order.
-pub(crate) fn match_names(found: &[String], wanted: &[&str]) -> (Vec<Option<usize>>, Vec<usize>) {
+pub fn match_names(found: &[String], wanted: &[&str]) -> (Vec<Option<usize>>, Vec<usize>) {
     let (mut places, mut unmatched) = (vec![None; found.len()], Vec::from_iter(0..wanted.len()));
     for key in [str::to_owned, str::to_lowercase] {
         let mut offered: HashMap<String, VecDeque<usize>> = HashMap::new();

@@ -1,11 +1,11 @@
 //! `--start`: a saved model as the first point of a run.
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
 use descant::{Model, Predictor};
 use descant_io::ModelFile;
+use descant_io::internal::match_names;
 
 use crate::output::{first_few, warn};
 
@@ -50,7 +50,8 @@ impl<'a> Start<'a> {
         if let Some((saved_names, names)) =
             saved.column_names.as_ref().zip(template.column_names.as_ref())
         {
-            let places = by_name.insert(match_names(saved_names, names));
+            let wanted = Vec::from_iter(names.iter().map(String::as_str));
+            let places = by_name.insert(match_names(saved_names, &wanted).0);
             ensure!(
                 places.iter().any(Option::is_some),
                 "{path}: found a model of the columns {}, but the data has {}",
@@ -79,23 +80,4 @@ impl<'a> Start<'a> {
     fn has_loss_of(&self, template: &ModelFile) -> bool {
         format!("{:?}", self.saved.model.loss()) == format!("{:?}", template.model.loss())
     }
-}
-
-/// The place of each `saved` name among `names`. A name that is not there may match one that differs
-/// in case, and repeated names match in order.
-fn match_names(saved: &[String], names: &[String]) -> Vec<Option<usize>> {
-    let (mut places, mut is_taken) = (vec![None; saved.len()], vec![false; names.len()]);
-    for key in [str::to_owned, str::to_lowercase] {
-        let mut free: HashMap<String, Vec<usize>> = HashMap::new();
-        for place in (0..names.len()).rev().filter(|&place| !is_taken[place]) {
-            free.entry(key(&names[place])).or_default().push(place);
-        }
-        for (place, name) in places.iter_mut().zip(saved).filter(|pair| pair.0.is_none()) {
-            *place = free
-                .get_mut(&key(name))
-                .and_then(Vec::pop)
-                .inspect(|&place| is_taken[place] = true);
-        }
-    }
-    places
 }
