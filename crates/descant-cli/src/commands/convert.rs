@@ -42,28 +42,28 @@ pub struct Arguments {
     quiet: bool,
     #[command(flatten)]
     data: DataFlags,
-    /// Keep a column of the table for the same flag of solve, and not as a feature
+    /// Keep this column for --weights-column of solve, and not as a feature
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     weights_column: Option<String>,
-    /// Likewise
+    /// Keep this column for --offsets-column of solve, and not as a feature
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     offsets_column: Option<String>,
-    /// Likewise
+    /// Keep this column for --events-column of solve, and not as a feature
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     events_column: Option<String>,
-    /// Likewise
+    /// Keep this column for --exposure-column of solve, and not as a feature
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     exposure_column: Option<String>,
-    /// Likewise
+    /// Keep this column for --strata-column of solve, and not as a feature
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     strata_column: Option<String>,
-    /// Likewise
+    /// Keep this column for --entry-column of solve, and not as a feature
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     entry_column: Option<String>,
-    /// Likewise
+    /// Keep this column for --cluster-column of solve, and not as a feature
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     cluster_column: Option<String>,
-    /// Likewise, for path
+    /// Keep this column for --fold-column of path, and not as a feature
     #[arg(long, value_name = "COLUMN", help_heading = "Data")]
     fold_column: Option<String>,
 }

@@ -71,7 +71,7 @@ impl Reference {
     pub(super) fn new(freedom: Option<f64>) -> Self {
         let student = freedom.and_then(|freedom| StudentsT::new(0.0, 1.0, freedom).ok());
         let mut reference = Self { student, reach: 0.0 };
-        // Bisection, since statrs inverts Student's distribution to only a few digits.
+        // Bisection on `tail` finds the interval's half-width, so intervals and p-values agree.
         let (mut low, mut high) = (1.0, f64::MAX.sqrt());
         for _ in 0..u64::BITS {
             reference.reach = f64::sqrt(low * high);
