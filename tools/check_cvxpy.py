@@ -2,7 +2,8 @@
 """Check descant against CVXPY on the random small problems of mixes.py.
 
 Both answers are evaluated in NumPy. A case passes if descant converged, reported the objective of
-its own coefficients, and its objective less its gap is no higher than CVXPY's objective.
+its own coefficients, and its objective less its gap is no higher than CVXPY's objective. With
+--linear, the problems have constraints and fused penalties, and the coefficients must be feasible.
 """
 
 import argparse
@@ -17,7 +18,18 @@ import cvxpy as cp
 import numpy as np
 
 import program
-from mixes import DELTA, EPSILON, LEVEL, LOSSES, POWER, Array, Case, draw, objective
+from mixes import (
+    DELTA,
+    EPSILON,
+    LEVEL,
+    LOSSES,
+    POWER,
+    Array,
+    Case,
+    draw,
+    objective,
+    with_linear_term,
+)
 
 MODES = ("auto", "async", "sync", "serial")
 
@@ -53,8 +65,11 @@ def datafit(case: Case, s: cp.Expression) -> cp.Expression:
     return cp.sum(case.weights[counted] @ losses[case.loss])
 
 
-def reference(case: Case) -> float:
-    """The objective of Clarabel's answer. It often fails unless the variables are scaled."""
+def reference(case: Case, multipliers: Array) -> float:
+    """The objective of Clarabel's answer, with its small violations priced by the multipliers.
+
+    It often fails unless the variables and the constraints are scaled.
+    """
     lengths = np.maximum(np.linalg.norm(case.matrix, axis=0), 1)[:, None]
     scaled, intercepts = cp.Variable((len(lengths), case.outputs)), cp.Variable((1, case.outputs))
     x, ones = cp.multiply(1 / lengths, scaled), np.full((len(case.matrix), 1), case.intercept)
@@ -69,6 +84,16 @@ def reference(case: Case) -> float:
     for sign, bounds in zip((1, -1), (case.bounds * lengths).T, strict=True):
         if len(own := np.flatnonzero(np.isfinite(bounds))):
             limits.append(sign * scaled[own] >= sign * bounds[own, None])
+    linear = case.linear
+    if linear.fused:
+        total += linear.fused * cp.sum(cp.abs(linear.differences @ x))
+    for row, (lower, upper) in zip(linear.constraints, linear.limits, strict=True):
+        norm = np.linalg.norm(row / lengths[:, 0]) or 1.0
+        value = row / lengths[:, 0] / norm @ scaled
+        sides = [value >= lower / norm] * int(lower > -np.inf) + [value <= upper / norm] * int(
+            upper < np.inf
+        )
+        limits += [value == lower / norm] if lower == upper else sides
     problem = cp.Problem(cp.Minimize(total), limits)
     try:
         problem.solve(cp.CLARABEL)
@@ -76,7 +101,8 @@ def reference(case: Case) -> float:
         problem.solve(cp.SCS, eps=1e-9, max_iters=5000)
     assert scaled.value is not None and intercepts.value is not None
     found = np.clip(scaled.value / lengths, case.bounds[:, :1], case.bounds[:, 1:])
-    return objective(case, found, intercepts.value * case.intercept)
+    price = float((abs(multipliers) * linear.violations(found)).sum())
+    return objective(case, found, intercepts.value * case.intercept) + price
 
 
 def solve(case: Case, folder: Path, extra: list[str]) -> tuple[program.Report, Array]:
@@ -102,6 +128,14 @@ def solve(case: Case, folder: Path, extra: list[str]) -> tuple[program.Report, A
     if case.loss == "cox":
         lists["events"] = case.events
         flags += ["--ties", case.ties]
+    matrices = {"constraints": case.linear.constraints, "fused-matrix": case.linear.differences}
+    for name, matrix in matrices.items():
+        if len(matrix):
+            np.save(folder / name, matrix)
+            flags += [f"--{name}", f"{name}.npy"]
+    flags += ["--fused", case.linear.fused]
+    if len(case.linear.limits):
+        lists["constraint-bounds"] = case.linear.limits
     for name, values in lists.items():
         np.savetxt(folder / name, values)
         flags += [f"--{name}", name]
@@ -113,6 +147,9 @@ def fault(case: Case, report: program.Report, x: Array, other: float) -> str | N
     own = objective(case, x, np.array(report.get("intercepts", report["intercept"])))
     if (x < case.bounds[:, :1]).any() or (x > case.bounds[:, 1:]).any():
         return "a coefficient is out of bounds"
+    norms = np.linalg.norm(case.linear.constraints, axis=1, keepdims=True)
+    if (case.linear.violations(x) > 1e-9 * norms).any() or report["infeasibility"] > 1e-9:
+        return f"a constraint is violated; the infeasibility is {report['infeasibility']:.1e}"
     if abs(own - report["objective"]) > 1e-9 * abs(own) + 1e-12:
         return f"reported {report['objective']}, but the coefficients give {own}"
     if report["gap"] is None or report["objective"] - report["gap"] > other + 1e-11 * abs(other):
@@ -127,6 +164,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=20 * len(LOSSES))
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--loss", choices=LOSSES, nargs="+", default=LOSSES, help="skip the others")
+    parser.add_argument("--linear", action="store_true", help="add constraints and fused terms")
     options = parser.parse_args()
     program.build()
     warnings.simplefilter("ignore")
@@ -136,8 +174,10 @@ def main() -> int:
             case, mode = draw(seed), MODES[seed // len(LOSSES) % len(MODES)]
             if case.loss not in options.loss:
                 continue
+            case = with_linear_term(case, seed) if options.linear else case
             report, x = solve(case, Path(folder), ["--mode", mode])
-            other = reference(case)
+            multipliers = [own["multiplier"] for own in report.get("constraints", [])]
+            other = reference(case, np.reshape(multipliers, (case.outputs, -1)).T)
             times.append(report["solve_seconds"])
             agreed[case.loss] += abs(other - report["objective"]) <= 1e-6 * abs(other)
             if cause := fault(case, report, x, other):

@@ -1,11 +1,12 @@
 """Random small problems, and their objectives written out from the definitions.
 
 They mix every loss, penalty, bound, weight, offset and intercept, with column scales from 1e-3 to
-1e5. Coefficients have a column for each output.
+1e5. Coefficients have a column for each output. `with_linear_term` adds constraints, which may be
+redundant or badly scaled, and fused penalties.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +38,20 @@ BOUNDS = ((-np.inf, np.inf),) * 3 + ((0, np.inf), (-np.inf, 0.3), (-0.5, 1.0), (
 
 
 @dataclass
+class LinearTerm:
+    constraints: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    # A lower and an upper bound for each row.
+    limits: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    fused: float = 0.0
+    differences: Array = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def violations(self, x: Array) -> Array:
+        """A row for each constraint, and a column for each output."""
+        values = self.constraints.reshape(-1, len(x)) @ x
+        return np.asarray(abs(values - np.clip(values, self.limits[:, :1], self.limits[:, 1:])))
+
+
+@dataclass
 class Case:
     matrix: Array
     # A column for each target.
@@ -54,6 +69,7 @@ class Case:
     offsets: Array
     events: NDArray[np.bool_]
     ties: str
+    linear: LinearTerm = field(default_factory=LinearTerm)
 
     @property
     def outputs(self) -> int:
@@ -127,6 +143,51 @@ def draw(seed: int) -> Case:
     return Case(matrix, targets, loss, l1, l2, group_l2, groups, bounds, intercept, *lists, ties)
 
 
+def with_linear_term(case: Case, seed: int) -> Case:
+    """The case with constraints that some point within its bounds meets, or a fused penalty."""
+    random, columns = np.random.default_rng([seed, 1]), case.matrix.shape[1]
+    lengths = np.maximum(np.sqrt((case.matrix**2).mean(axis=0)), 1e-3)
+    # A third of the cases keep the columns' scales, which then differ from the rows'.
+    matrix = case.matrix if random.random() < 1 / 3 else case.matrix / lengths
+    lengths = np.maximum(np.sqrt((matrix**2).mean(axis=0)), 1e-3)
+    inside = random.normal(size=columns) * (random.random(columns) < 0.5) / lengths / columns
+    inside = np.clip(inside * random.integers(2), *case.bounds.T)
+    linear, kinds, unit = LinearTerm(), random.integers(1, 16), np.eye(columns)
+    rows = np.zeros((0, columns))
+    if kinds & 1:
+        shape = (random.integers(1, 2 * columns), columns)
+        rows = random.normal(size=shape) * (random.random(shape) < random.choice([0.2, 1]))
+        rows *= lengths ** random.integers(2)
+    if kinds & 2:
+        rows = np.vstack([rows, np.ones(columns)])
+    slacks = (
+        random.exponential(size=(len(rows), 2)) * np.linalg.norm(rows / lengths, axis=1)[:, None]
+    )
+    slacks *= random.choice([0, 0.01, 0.1, np.inf], slacks.shape, p=[0.3, 0.2, 0.2, 0.3])
+    limits = (rows @ inside)[:, None] + np.nan_to_num(slacks, posinf=np.inf) * [-1, 1]
+    if kinds & 4:
+        order = np.argsort(inside)[:: random.integers(1, 4)]
+        steps = unit[order[1:]] - unit[order[:-1]]
+        rows, limits = (
+            np.vstack([rows, steps]),
+            np.vstack([limits, [[0, np.inf]] * len(steps) or limits[:0]]),
+        )
+    if len(rows):
+        chosen = np.append(
+            np.arange(len(rows)), random.integers(len(rows), size=random.integers(3))
+        )
+        scales = 10 ** random.uniform(-6, 6, (len(chosen), 1)) if random.random() < 0.4 else 1.0
+        linear.constraints, linear.limits = rows[chosen] * scales, limits[chosen] * scales
+    if kinds & 8 or not len(rows):
+        ends = random.integers(columns, size=(2, 2 * columns))
+        order = random.integers(min(4, columns))
+        linear.differences = (
+            np.diff(unit, order, axis=0) if order else unit[ends[0]] - unit[ends[1]]
+        )
+        linear.fused = 10 ** random.uniform(-2, 1.5)
+    return replace(case, matrix=matrix, linear=linear)
+
+
 def datafit(case: Case, s: Array) -> float:
     b, r = case.targets, np.abs(s - case.targets)
     match case.loss:
@@ -160,4 +221,5 @@ def objective(case: Case, x: Array, intercepts: Array) -> float:
     scores = case.matrix @ x + intercepts + case.offsets[:, None]
     penalty = (case.factors @ (case.l1 * np.abs(x) + case.l2 / 2 * x**2)).sum()
     norms = np.sqrt(np.bincount(case.groups, (x**2).sum(axis=1))).sum()
+    penalty += case.linear.fused * abs(case.linear.differences.reshape(-1, len(x)) @ x).sum()
     return float(datafit(case, scores) + penalty + case.group_l2 * norms)

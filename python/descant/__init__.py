@@ -2,6 +2,7 @@
 
 from descant._changes import Change
 from descant._classifiers import LinearSVC, LogisticRegression
+from descant._linear import Constraint
 from descant._model import Model, load_model
 from descant._native import VERSION as __version__
 from descant._native import Genotypes
@@ -14,6 +15,7 @@ from descant._solver import SharedSolver, solve
 
 __all__ = [
     "Change",
+    "Constraint",
     "ElasticNet",
     "Genotypes",
     "GroupLasso",

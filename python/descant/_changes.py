@@ -43,6 +43,7 @@ class Change(TypedDict, total=False):
     l1: float
     l2: float
     group_l2: float
+    fused: float
     groups: ArrayLike
     lower: float
     upper: float

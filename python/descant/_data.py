@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from descant import _arrays, _frames, _native
+from descant import _arrays, _frames, _linear, _native
 from descant._arrays import Floats, Matrix
 
 # For each keyword that names a column: the keyword that gives the same as an array, and what a
@@ -88,6 +88,7 @@ def prepared(X: Matrix, y: ArrayLike, options: dict[str, Any]) -> Data:
     targets = _targets(y, options)
     keywords = {keyword: options[keyword] for keyword in SIDE_COLUMNS if keyword in options}
     X, sides = take_side_columns(X, options)
+    features_given = X
     strata = _number_labels(options, len(targets) // options.get("targets_per_row", 1))
     options["offsets"] = total_offsets(options.get("offsets"), options.pop("exposure", None))
     for name in ("weights", "events", "entry"):
@@ -120,6 +121,7 @@ def prepared(X: Matrix, y: ArrayLike, options: dict[str, Any]) -> Data:
         )
         X, imputed = sp.csr_array((values, indices, starts), (rows.shape[0], width)), []
     _resolve_column_lists(options, metadata)
+    _linear.resolve(options, features_given, metadata)
     if isinstance(X, _native.Genotypes):
         _leave_covariates_unpenalised(X, options)
     return Data(X, targets, metadata, layout, any(terms), imputed)

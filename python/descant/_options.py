@@ -5,6 +5,7 @@ from typing import Any, Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
+from descant._arrays import Matrix
 from descant._results import Snapshot
 
 
@@ -64,6 +65,18 @@ class Options(TypedDict, total=False):
     upper: float | None
     #: A lower and an upper bound for each column, of shape (n_features, 2).
     bounds: ArrayLike | None
+    #: A matrix C, for lower <= C @ x <= upper. A data frame's columns are matched by name.
+    constraints: Matrix | None
+    #: A lower and an upper bound for each row of C, of shape (n_constraints, 2).
+    constraint_bounds: ArrayLike | None
+    sum_to: float | None
+    #: A column, "column=a,b,c" to order its levels, or several of these. An ordered category
+    #: keeps its own order.
+    increasing: str | Sequence[str] | None
+    decreasing: str | Sequence[str] | None
+    fused: float
+    fused_order: int | None
+    fused_matrix: Matrix | None
     intercept: bool
     standardize: bool
     weights: ArrayLike | None

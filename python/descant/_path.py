@@ -11,6 +11,7 @@ from typing_extensions import Unpack
 
 from descant import _arrays, _data, _native
 from descant._arrays import Matrix
+from descant._linear import Constraint, take_constraints
 from descant._model import Model
 from descant._options import Options, checked
 
@@ -20,7 +21,7 @@ _ONLY_FOR_SOLVE = ("start", "standard_errors", "bootstrap", "clusters", "cluster
 class PathOptions(Options, total=False):
     """The keywords of `path`: those of `solve`, and the flags of ``descant path``."""
 
-    penalty: Literal["l1", "l2", "group-l2"]
+    penalty: Literal["l1", "l2", "group-l2", "fused"]
     steps: int
     ratio: float | None
     values: ArrayLike | None
@@ -40,14 +41,17 @@ class PathPoint(Model):
     l1: float
     l2: float
     group_l2: float
+    fused: float
     l1_ratio: float | None
     #: On a relaxed path, the share of the penalised fit in the coefficients.
     blend: float | None
-    #: This and the next three describe the penalised fit.
+    #: This and the next five describe the penalised fit.
     status: str
     objective: float
     gap: float | None
     nonzeros: int
+    infeasibility: float
+    constraints: tuple[Constraint, ...]
     #: The mean of the folds' measures.
     validation_loss: float | None
     validation_se: float | None
@@ -92,6 +96,8 @@ def path(X: Matrix, y: ArrayLike, **options: Unpack[PathOptions]) -> Path:
     given = checked(options, PathOptions)
     if misplaced := [name for name in _ONLY_FOR_SOLVE if name in given]:
         raise TypeError(f"{misplaced[0]} applies to solve, and not to path")
+    if given.keys() & {"fused_order", "fused_matrix"} and "fused" not in given:
+        given.setdefault("penalty", "fused")
     data = _data.prepared(X, y, given)
     request = _request(given, data)
     fields, choices, status = _native.study(
@@ -99,7 +105,7 @@ def path(X: Matrix, y: ArrayLike, **options: Unpack[PathOptions]) -> Path:
     )
     if status != "converged":
         warnings.warn(f"the path stopped short ({status})", stacklevel=2)
-    points = [PathPoint(**own) for own in fields]
+    points = [PathPoint(**take_constraints(own)) for own in fields]
     best, one_se = (None if place is None else points[place] for place in choices)
     return Path(points, best, one_se, status)
 
@@ -109,8 +115,8 @@ def _request(options: dict[str, Any], data: _data.Data) -> Request:
     has_groups = any(name in options for name in ("groups", "group_size", "targets_per_row"))
     usual = "group-l2" if has_groups and "group_l2" not in options else "l1"
     penalty = options.pop("penalty", usual)
-    if penalty not in ("l1", "l2", "group-l2"):
-        raise ValueError(f"penalty is {penalty!r}, but must be 'l1', 'l2' or 'group-l2'")
+    if penalty not in ("l1", "l2", "group-l2", "fused"):
+        raise ValueError(f"penalty is {penalty!r}, but must be 'l1', 'l2', 'group-l2' or 'fused'")
     if (name := penalty.replace("-", "_")) in options:
         raise ValueError(f"the path varies {name}, so leave it out, or choose another penalty")
     values, ratios = options.pop("values", None), np.atleast_1d(options.pop("l1_ratio", []))

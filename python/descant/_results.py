@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from descant import _native
 from descant._arrays import Floats
+from descant._linear import Constraint
 from descant._model import Fitted
 
 
@@ -34,6 +35,9 @@ class Snapshot:
     names: list[str] | None = field(default=None, kw_only=True)
     #: The version of the problem: 0, or a number that `SharedSolver.change` has returned.
     version: int = field(default=0, kw_only=True)
+    #: The largest violation of a constraint, over that row's norm. It is rounding error.
+    infeasibility: float = field(default=0.0, kw_only=True)
+    _linear_multipliers: Floats | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if self.intercepts is not None:
@@ -51,6 +55,8 @@ class Solution(Snapshot, Fitted):
     form: Literal["primal", "dual"]
     #: The methods that did the work, in the order of their first use.
     algorithms: list[str] = field(default_factory=list, kw_only=True)
+    #: The rows of `constraints`, then the sum, then the steps of the monotone effects.
+    constraints: tuple[Constraint, ...] = field(default=(), kw_only=True)
     _model: _native.Model | None = field(default=None, kw_only=True, repr=False)
 
 

@@ -16,6 +16,7 @@ from typing_extensions import Self, Unpack
 from descant import _arrays, _changes, _data, _frames, _native
 from descant._arrays import Floats, Matrix
 from descant._changes import Change
+from descant._linear import take_constraints
 from descant._options import Options, checked
 from descant._results import Progress, Snapshot, Solution
 
@@ -27,19 +28,20 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_native.forget_threads)
 
 
-def _split_start(start: Snapshot) -> list[tuple[Floats, float, Floats | None]]:
-    """A snapshot's ``(coefficients, intercept, multipliers)`` for each target or class."""
+def _split_start(start: Snapshot) -> list[tuple[Floats, float, Floats | None, Floats | None]]:
+    """A snapshot's coefficients, intercept and two lists of multipliers, for each output."""
+    lists = (start.multipliers, start._linear_multipliers)
     if start.intercepts is None:
-        return [(start.coefficients, start.intercept, start.multipliers)]
-    count, multipliers = len(start.intercepts), start.multipliers
-    per_output = [None] * count if multipliers is None else np.split(multipliers, count)
-    return list(zip(start.coefficients.T, start.intercepts.tolist(), per_output, strict=True))
+        return [(start.coefficients, start.intercept, *lists)]
+    count = len(start.intercepts)
+    of_rows, linear = ([None] * count if own is None else np.split(own, count) for own in lists)
+    return list(zip(start.coefficients.T, start.intercepts.tolist(), of_rows, linear, strict=True))
 
 
 def solution_of(fields: dict[str, Any], names: list[str] | None = None) -> Solution:
     hidden = {"rounds", "separating_column", "dependent_columns"}
     public = {key: fields[key] for key in fields.keys() - hidden}
-    return Solution(**public, names=names)
+    return Solution(**take_constraints({"constraints": [], **public}), names=names)
 
 
 def warn_of_separation(fields: dict[str, Any]) -> None:
@@ -214,9 +216,10 @@ class SharedSolver:
 
 
 def solve(X: Matrix, y: ArrayLike, **options: Unpack[Options]) -> Solution:
-    """Minimise a summed loss plus penalties, within bounds::
+    """Minimise a summed loss plus penalties, within bounds and any linear constraints::
 
         sum_j w_j loss(X_j @ x + c + o_j, y_j) + l1 |x|_1 + l2/2 |x|^2 + group_l2 sum_g |x_g|_2
+            + fused |D x|_1
 
     Parameters
     ----------

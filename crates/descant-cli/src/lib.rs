@@ -8,6 +8,7 @@
 
 mod coefficient_table;
 pub mod commands;
+mod constraint_table;
 pub mod exit;
 pub mod flags;
 pub mod interrupt;

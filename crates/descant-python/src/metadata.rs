@@ -23,6 +23,14 @@ fn invalid(cause: serde_json::Error) -> PyErr {
     PyValueError::new_err(cause.to_string())
 }
 
+/// A CSR matrix's values, indices and starts, and its number of columns.
+fn csr_parts(py: Python<'_>, matrix: SparseMatrix) -> PyResult<Bound<'_, PyAny>> {
+    let columns = matrix.cols();
+    let (starts, indices, values) = matrix.into_raw_storage();
+    let arrays = (values.into_pyarray(py), indices.into_pyarray(py), starts.into_pyarray(py));
+    Ok((arrays, columns).into_pyobject(py)?.into_any())
+}
+
 #[pymethods]
 impl Metadata {
     /// `schema` is JSON, as in a model file. `sides` holds the use and the name of each side column.
@@ -72,9 +80,26 @@ impl Metadata {
             detached(py, || data.expand(&options, weights.as_deref())).map_err(errors::of_file)?;
         let columns = data.matrix.cols();
         let expanded = std::mem::replace(&mut data.matrix, SparseMatrix::zero((0, columns)));
-        let (starts, indices, values) = expanded.into_raw_storage();
-        let arrays = (values.into_pyarray(py), indices.into_pyarray(py), starts.into_pyarray(py));
-        Ok((arrays, columns).into_pyobject(py)?.into_any())
+        csr_parts(py, expanded)
+    }
+
+    /// SciPy's matrix, whose columns may have names, over the data's columns. It is returned as by `expand`.
+    fn over_columns<'py>(
+        &self,
+        matrix: &Bound<'py, PyAny>,
+        names: Option<Vec<String>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let placed = self.data.over_columns(arrays::sparse_copy(matrix)?, names.as_deref());
+        csr_parts(matrix.py(), placed.map_err(errors::of_file)?.into_csr())
+    }
+
+    fn monotone_chain(
+        &self,
+        keyword: &str,
+        given: &str,
+        order: Option<Vec<String>>,
+    ) -> PyResult<Vec<Option<usize>>> {
+        self.data.monotone_chain(keyword, given, order.as_deref()).map_err(errors::of_file)
     }
 
     fn names(&self) -> Option<Vec<String>> {

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use descant::{
     Algorithm, Change, ClassWeights, Concave, Form, GroupWeights, Layout, Loss, Method, Mode,
-    NewRows, Penalty, Pinning, Predictor, Problem, Sampling, Settings, Stepsizes, Ties,
+    NewRows, Penalty, Pinning, Predictor, Problem, ProblemBuilder, Sampling, Settings, Stepsizes,
+    Ties,
 };
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -119,15 +120,36 @@ impl<'py> Options<'py> {
         apply!(builder, class_weights: self.take("class_weights", class_weights));
         apply!(builder, separate_targets: self.value("separate_targets"), penalised_ones: self.value("penalised_ones"));
         apply!(builder, weightless_classes: self.value("weightless_classes"));
+        let builder = self.with_linear_term(builder)?;
         self.check_used()?;
         detached(matrix.py(), || builder.build()).map_err(errors::of_solver)
     }
 
+    /// Adds the constraints and the fused penalty.
+    fn with_linear_term(&self, mut builder: ProblemBuilder) -> PyResult<ProblemBuilder> {
+        if let Some(matrix) = self.take("constraints", arrays::sparse_copy)? {
+            builder = builder
+                .constraints(matrix, self.take("constraint_bounds", bounds)?.unwrap_or_default());
+        }
+        let chains = |name: &str| {
+            self.value::<Vec<Vec<Option<usize>>>>(name).map(|chains| chains.into_iter().flatten())
+        };
+        builder = chains("increasing")?.fold(builder, ProblemBuilder::increasing);
+        builder = chains("decreasing")?.fold(builder, ProblemBuilder::decreasing);
+        apply!(builder, sum_to: self.value("sum_to"), column_names: self.value::<Vec<String>>("column_names"));
+        apply!(builder, fused: self.value("fused"), fused_order: self.value("fused_order"));
+        apply!(builder, fused_matrix: self.take("fused_matrix", arrays::sparse_copy));
+        Ok(builder)
+    }
+
     pub fn change(self) -> PyResult<Change> {
         let mut change = Change::default();
-        for (name, penalty) in
-            [("l1", Penalty::L1), ("l2", Penalty::L2), ("group_l2", Penalty::GroupL2)]
-        {
+        for (name, penalty) in [
+            ("l1", Penalty::L1),
+            ("l2", Penalty::L2),
+            ("group_l2", Penalty::GroupL2),
+            ("fused", Penalty::Fused),
+        ] {
             if let Some(weight) = self.value(name)? {
                 change = change.penalty(penalty, weight);
             }
@@ -257,17 +279,24 @@ fn bounds(value: &Bound<PyAny>) -> PyResult<Vec<(f64, f64)>> {
     Ok(arrays::floats(value)?.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect())
 }
 
-/// Reads a starting point from a tuple `(coefficients, intercept, multipliers or None)`, or from a
-/// list with one such tuple for each output.
+/// Reads a starting point from a tuple `(coefficients, intercept, multipliers or None)`, which the
+/// linear term's multipliers may follow, or from a list with one such tuple for each output.
 pub fn predictor(start: &Bound<PyAny>) -> PyResult<Predictor> {
     if let Ok(parts) = start.cast::<PyList>() {
         let parts: Vec<_> = parts.iter().map(|part| predictor(&part)).collect::<PyResult<_>>()?;
         return Predictor::joined(&parts).map_err(errors::of_solver);
     }
-    let (coefficients, intercept, multipliers): (Bound<PyAny>, f64, Option<Bound<PyAny>>) =
-        start.extract()?;
-    let x = arrays::floats(&coefficients)?;
+    let (x, intercept) = (arrays::floats(&start.get_item(0)?)?, start.get_item(1)?.extract()?);
+    let list = |place: usize| {
+        start
+            .get_item(place)
+            .ok()
+            .filter(|list| !list.is_none())
+            .as_ref()
+            .map(arrays::floats)
+            .transpose()
+    };
     let predictor =
         Predictor::new(x.len(), x.into_iter().enumerate(), intercept).map_err(errors::of_solver)?;
-    Ok(predictor.with_multipliers(multipliers.as_ref().map(arrays::floats).transpose()?))
+    Ok(predictor.with_multipliers(list(2)?).with_linear_multipliers(list(3)?))
 }

@@ -1,6 +1,6 @@
 //! Results as dictionaries and arrays, from which Python makes its own classes.
 
-use descant::{Baseline, Form, Snapshot, Solution};
+use descant::{Baseline, Form, Model, Problem, Snapshot, Solution};
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -25,6 +25,9 @@ pub fn snapshot<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py
     fields.set_item("objective", snapshot.objective)?;
     fields.set_item("gap", snapshot.gap)?;
     fields.set_item("stationarity", snapshot.stationarity)?;
+    fields.set_item("infeasibility", snapshot.infeasibility)?;
+    let linear_multipliers = snapshot.predictor().linear_multipliers();
+    fields.set_item("_linear_multipliers", linear_multipliers.map(|all| all.to_pyarray(py)))?;
     fields.set_item("epochs", snapshot.epochs)?;
     fields.set_item("updates", snapshot.updates)?;
     fields.set_item("version", snapshot.version)?;
@@ -44,6 +47,18 @@ pub fn solution<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py
     fields.set_item("separating_column", solution.separating_columns.first())?;
     fields.set_item("dependent_columns", &solution.dependent_columns)?;
     Ok(fields)
+}
+
+/// The fields of `descant.Constraint`.
+type Constraint = (String, usize, f64, f64, f64, f64);
+
+/// The constraints of `problem` at each of the model's predictors in turn.
+pub fn constraints(problem: &Problem, model: &Model) -> Vec<Constraint> {
+    let each = model.predictors().iter().enumerate().flat_map(|(output, predictor)| {
+        let reports = problem.constraints_at(predictor).into_iter();
+        reports.map(move |own| (own.name, output, own.lower, own.upper, own.value, own.multiplier))
+    });
+    each.collect()
 }
 
 /// Each stratum's event times, and the logarithm of its cumulative hazard at each.

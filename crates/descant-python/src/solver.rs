@@ -121,14 +121,17 @@ impl Solver {
 }
 
 impl Solver {
-    /// A solution's fields, with its model. That of an earlier version has no record of its problem, and
-    /// no baseline hazard.
+    /// A solution's fields, with its model. That of an earlier version has no record of its problem, no
+    /// constraints and no baseline hazard.
     fn fields<'py>(&self, py: Python<'py>, solution: &Solution) -> PyResult<Bound<'py, PyDict>> {
         let (run, fields) = (self.shared()?, results::solution(py, solution)?);
+        let mut constraints = Vec::new();
         let mut file = detached(py, || {
             let (problem, version) = run.problem().map_err(errors::of_solver)?;
             if version == solution.version {
-                return ModelFile::solved(&problem, std::slice::from_ref(solution))
+                let file = ModelFile::solved(&problem, std::slice::from_ref(solution));
+                return file
+                    .inspect(|file| constraints = results::constraints(&problem, &file.model))
                     .map_err(errors::of_file);
             }
             let model =
@@ -144,6 +147,7 @@ impl Solver {
         if places.len() >= file.model.columns() {
             file.model = reordered(&file.model, &places).map_err(errors::of_solver)?;
         }
+        fields.set_item("constraints", constraints)?;
         fields.set_item("_model", Model::of(file, Some(&data))).map(|()| fields)
     }
 

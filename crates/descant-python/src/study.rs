@@ -11,7 +11,7 @@ use pyo3::types::PyDict;
 use crate::metadata::Metadata;
 use crate::model::Model;
 use crate::options::Options;
-use crate::{errors, fitting};
+use crate::{errors, fitting, results};
 
 /// The fields of `descant._path.Request`.
 #[derive(FromPyObject)]
@@ -35,6 +35,7 @@ impl Request {
         let penalty = match self.penalty.as_str() {
             "l1" => Penalty::L1,
             "l2" => Penalty::L2,
+            "fused" => Penalty::Fused,
             _ => Penalty::GroupL2,
         };
         let usual = Grid::usual_ratio(penalty, problem.rows() > problem.columns());
@@ -106,6 +107,7 @@ pub fn study<'py>(
         for point in &path.points {
             let file = model_file(&problem, path.penalty, point).map_err(errors::of_file)?;
             let fields = fields(py, point, Model::of(file, Some(&metadata.data)))?;
+            fields.set_item("constraints", results::constraints(&problem, &point.fit.model()))?;
             points
                 .push(fields.set_item("l1_ratio", request.l1_ratios.get(place)).map(|()| fields)?);
         }
@@ -138,6 +140,8 @@ fn fields<'py>(py: Python<'py>, point: &PathPoint, model: Model) -> PyResult<Bou
     fields.set_item("l1", statement.l1)?;
     fields.set_item("l2", statement.l2)?;
     fields.set_item("group_l2", statement.group_l2)?;
+    fields.set_item("fused", statement.fused.unwrap_or(0.0))?;
+    fields.set_item("infeasibility", point.fit.infeasibility())?;
     fields.set_item("blend", statement.blend)?;
     fields.set_item("status", point.fit.status().to_string())?;
     fields.set_item("objective", point.fit.objective())?;

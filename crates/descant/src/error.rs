@@ -19,6 +19,18 @@ pub enum Error {
     /// A Cox or [custom](crate::custom) problem has turned out to be infeasible or unbounded.
     #[error("{0}")]
     NoOptimum(String),
+    /// The constraints cannot all hold.
+    #[error("{message}")]
+    #[non_exhaustive]
+    Infeasible {
+        /// The message, which names the conflict.
+        message: String,
+        /// Constraints that conflict, counted from 0 in the order of
+        /// [`Problem::constraints_at`](crate::Problem::constraints_at).
+        constraints: Vec<usize>,
+        /// The columns, counted from 0, whose bounds are part of the conflict.
+        columns: Vec<usize>,
+    },
     /// Standard errors do not exist, since some coefficients cannot be told apart.
     #[error("{}", describe_dependence(columns, *has_intercept, None))]
     SingularHessian {

@@ -88,6 +88,7 @@ pub use problem::classes::ClassWeights;
 pub use problem::datafit::custom::CustomLoss;
 pub use problem::datafit::losses::Loss;
 pub use problem::datafit::risk_sets::Ties;
+pub use problem::linear::constraints::ConstraintReport;
 pub use problem::penalty::concave::Concave;
 pub use problem::penalty::custom::CustomPenalty;
 pub use problem::penalty::group_weights::GroupWeights;

@@ -50,3 +50,9 @@ pub fn set_if_given<B, T>(builder: B, value: Option<T>, set: fn(B, T) -> B) -> B
         None => builder,
     }
 }
+
+pub fn finite(text: &str) -> Result<f64, String> {
+    Some(number(text)?)
+        .filter(|x| x.is_finite())
+        .ok_or_else(|| "expected a finite number".to_owned())
+}

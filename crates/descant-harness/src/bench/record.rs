@@ -14,9 +14,12 @@ pub(super) fn now() -> String {
 /// Such as "logistic loss, l1 = 0.5, intercept".
 pub(super) fn describe(problem: &Problem) -> String {
     let mut parts = vec![format!("{} loss", problem.loss().name().unwrap_or("custom"))];
-    for (name, penalty) in
-        [("l1", Penalty::L1), ("l2", Penalty::L2), ("group l2", Penalty::GroupL2)]
-    {
+    for (name, penalty) in [
+        ("l1", Penalty::L1),
+        ("l2", Penalty::L2),
+        ("group l2", Penalty::GroupL2),
+        ("fused", Penalty::Fused),
+    ] {
         let weight = problem.penalty(penalty);
         parts.extend((weight > 0.0).then(|| format!("{name} = {weight}")));
     }

@@ -19,7 +19,8 @@ use crate::terms::resolved::Terms;
 const FORMAT: &str = "descant-model";
 /// The latest format version. A model is written in the earliest version that can hold it. Version
 /// 2 adds losses, several targets and a schema; version 3 the columns left out, the units of
-/// durations, variants and concave penalties; and version 4 terms, uncertainty, strata and baselines.
+/// durations, variants and concave penalties; and version 4 terms, uncertainty, strata, baselines,
+/// constraints and the fused penalty.
 const VERSION: u64 = 4;
 /// The losses of version 1.
 const VERSION_1_LOSSES: [&str; 6] =
@@ -80,6 +81,9 @@ struct Saved {
     intercept: f64,
     coefficients: Coefficients,
     multipliers: Option<Vec<f64>>,
+    /// Those of the constraints, and then of the fused penalty's rows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    linear_multipliers: Option<Vec<f64>>,
 }
 
 /// A JSON object whose keys are columns, from 1. It is held as pairs, since a map would hide a
@@ -143,6 +147,7 @@ impl ModelFile {
             intercept: predictor.intercept(),
             coefficients: Coefficients(predictor.nonzeros().map(|(i, x)| (i + 1, x)).collect()),
             multipliers: predictor.multipliers().map(Vec::from),
+            linear_multipliers: predictor.linear_multipliers().map(Vec::from),
         };
         let document = Document {
             format: FORMAT.to_owned(),
@@ -197,6 +202,8 @@ impl ModelFile {
             && schema.is_none_or(|schema| schema.units.is_empty());
         let Statement { group_weights, blend, standard_errors, bootstrap, .. } = &self.problem;
         let fits_version_3 = self.terms.is_none()
+            && !self.problem.has_linear_term()
+            && self.model.predictors().iter().all(|own| own.linear_multipliers().is_none())
             && self.uncertainty.len() + self.strata.len() + self.baselines.len() == 0
             && self.side_columns.iter().all(|column| column.0.is_original())
             && (group_weights, blend, standard_errors, bootstrap) == (&None, &None, &None, &None);
@@ -207,8 +214,13 @@ impl ModelFile {
     pub(super) fn check(&self) -> Result<()> {
         let (columns, classes) = (self.model.columns(), class_count(&self.model));
         let names = self.column_names.as_ref().map_or(columns, Vec::len);
-        let mut multipliers =
-            self.model.predictors().iter().filter_map(Predictor::multipliers).flatten();
+        let mut multipliers = self
+            .model
+            .predictors()
+            .iter()
+            .flat_map(|own| [own.multipliers(), own.linear_multipliers()])
+            .flatten()
+            .flatten();
         let fault = match () {
             () if self.labels.len() != classes => {
                 format!("found {} labels, expected {classes}", self.labels.len())
@@ -285,9 +297,10 @@ impl Document {
     fn into_file(self) -> Result<ModelFile> {
         let expected = "the name of a loss, with a valid value of its own parameter, such as a positive delta for huber, and no other";
         let loss = self.loss().ok_or_else(|| Error::unexpected(self.loss.as_bytes(), expected))?;
-        let predictor = |Saved { intercept, coefficients, multipliers }| {
+        let predictor = |Saved { intercept, coefficients, multipliers, linear_multipliers }| {
             let pairs = coefficients.0.into_iter().map(|(number, x)| (number - 1, x));
-            Ok(Predictor::new(self.columns, pairs, intercept)?.with_multipliers(multipliers))
+            let predictor = Predictor::new(self.columns, pairs, intercept)?;
+            Ok(predictor.with_multipliers(multipliers).with_linear_multipliers(linear_multipliers))
         };
         let model = (self.predictors.into_iter().map(predictor).collect::<descant::Result<_>>())
             .and_then(|predictors| Model::new(loss, predictors))

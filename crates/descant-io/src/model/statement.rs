@@ -62,6 +62,30 @@ pub struct Statement {
     /// The number of refits behind the bootstrap's intervals.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bootstrap: Option<usize>,
+    /// The weight of the fused penalty, unless it is 0.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fused: Option<f64>,
+    /// The order of its differences.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fused_order: Option<usize>,
+    /// The name of the file of its matrix.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fused_matrix: Option<String>,
+    /// The name of the file of the constraints' matrix.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub constraints: Option<String>,
+    /// The name of the file of the constraints' bounds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub constraint_bounds: Option<String>,
+    /// What the coefficients add up to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sum_to: Option<f64>,
+    /// The features whose effects never fall.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub increasing: Vec<String>,
+    /// The features whose effects never rise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub decreasing: Vec<String>,
 }
 
 /// The state of the run when its model was saved.
@@ -85,6 +109,7 @@ impl Statement {
             l1: problem.penalty(Penalty::L1),
             l2: problem.penalty(Penalty::L2),
             group_l2: problem.penalty(Penalty::GroupL2),
+            fused: Some(problem.penalty(Penalty::Fused)).filter(|&fused| fused > 0.0),
             lower: lower.is_finite().then_some(lower),
             upper: upper.is_finite().then_some(upper),
             intercept: problem.has_intercept(),
@@ -101,8 +126,17 @@ impl Statement {
         *match penalty {
             Penalty::L1 => &mut statement.l1,
             Penalty::L2 => &mut statement.l2,
+            Penalty::Fused => statement.fused.insert(0.0),
             _ => &mut statement.group_l2,
         } = point.weight;
         statement
+    }
+
+    /// Whether it records constraints or a fused penalty.
+    pub(super) fn has_linear_term(&self) -> bool {
+        self.fused.or(self.sum_to).is_some()
+            || self.fused_order.is_some()
+            || self.fused_matrix.as_ref().or(self.constraints.as_ref()).is_some()
+            || self.increasing.len() + self.decreasing.len() > 0
     }
 }

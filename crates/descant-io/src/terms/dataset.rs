@@ -56,6 +56,12 @@ impl Dataset {
         Some((terms.names(schema), of_column.collect()))
     }
 
+    /// The columns' names, or else their indices in the file.
+    pub(super) fn names_or_indices(&self) -> Vec<String> {
+        let indices = (self.index_base as usize..).take(self.matrix.cols()).map(|i| i.to_string());
+        self.column_names.clone().unwrap_or_else(|| indices.collect())
+    }
+
     /// A penalty factor for each column, which is 1 unless a pair names the column, or the feature or
     /// interaction that it belongs to. Unnamed columns are called by their indices in the file.
     ///
@@ -64,9 +70,7 @@ impl Dataset {
     /// If a name is unknown, or comes twice.
     pub fn factors_by_name(&self, pairs: &[(String, f64)]) -> Result<Vec<f64>> {
         let columns = self.matrix.cols();
-        let indices =
-            || (self.index_base as usize..).take(columns).map(|i| i.to_string()).collect();
-        let names = self.column_names.clone().unwrap_or_else(indices);
+        let names = self.names_or_indices();
         let (terms, term_of) = self.column_terms().unwrap_or_default();
         let mut factors = HashMap::new();
         let known = HashSet::<&String>::from_iter(names.iter().chain(&terms));

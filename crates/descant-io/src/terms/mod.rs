@@ -3,6 +3,7 @@
 //! A table is first read as always, with a column for each number and each level. [`Terms`](resolved::Terms) then maps
 //! each row of that matrix to the model's columns, in fitting and in predicting alike.
 
+mod constraints;
 mod dataset;
 mod expansion;
 mod folds;

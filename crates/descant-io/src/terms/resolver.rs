@@ -86,21 +86,33 @@ impl Resolver<'_> {
 
     fn reference(&self, given: &str) -> Result<(usize, u32)> {
         let (place, level) = self.split("--reference", given, '=', "first, or COLUMN=LEVEL", Ok)?;
+        Ok((place, self.levels("--reference", given, place, &[level.to_owned()])?[0]))
+    }
+
+    /// The indices of these levels of the feature at `place`, which `flag` has named by `given`.
+    pub(super) fn levels(
+        &self,
+        flag: &str,
+        given: &str,
+        place: usize,
+        wanted: &[String],
+    ) -> Result<Vec<u32>> {
         let Feature { name, levels, .. } = &self.schema.features[place];
         if levels.is_empty() {
             return Err(Error::usage(format!(
-                "--reference {given:?}: the column {name:?} has no levels; --categorical gives it some"
+                "{flag} {given:?}: the column {name:?} has no levels; --categorical gives it some"
             )));
         }
-        let found = LevelLookup::new(levels).index_of(level).ok_or_else(|| {
+        let lookup = LevelLookup::new(levels);
+        let unknown = |level: &str| {
             let shown = Vec::from_iter(levels.iter().take(LISTED_LEVELS).map(|l| format!("{l:?}")));
             let rest = if levels.len() > LISTED_LEVELS { ", …" } else { "" };
             Error::usage(format!(
-                "--reference {given:?}: the column {name:?} has no level {level:?}; its levels are {}{rest}",
+                "{flag} {given:?}: the column {name:?} has no level {level:?}; its levels are {}{rest}",
                 shown.join(", ")
             ))
-        })?;
-        Ok((place, found))
+        };
+        wanted.iter().map(|level| lookup.index_of(level).ok_or_else(|| unknown(level))).collect()
     }
 
     fn spline(&self, given: &str, is_counted: impl Fn(usize) -> bool) -> Result<(usize, Spline)> {
@@ -130,7 +142,7 @@ impl Resolver<'_> {
 
     /// Splits at the first `mark` that has a feature before it, and something that `parse` takes after
     /// it. Names and levels may hold the mark themselves.
-    fn split<'g, T>(
+    pub(super) fn split<'g, T>(
         &self,
         flag: &str,
         given: &'g str,
@@ -150,7 +162,7 @@ impl Resolver<'_> {
     }
 
     /// Finds a feature as `--target` finds a column: by exact name, in any letter case, or by number.
-    fn feature(&self, flag: &str, given: &str) -> Result<usize> {
+    pub(super) fn feature(&self, flag: &str, given: &str) -> Result<usize> {
         let (given, names) = (given.trim(), || self.schema.features.iter().map(|own| &*own.name));
         let lowercase = given.to_lowercase();
         let by_number = || {

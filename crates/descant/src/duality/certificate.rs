@@ -8,6 +8,10 @@ pub(crate) struct Certificate {
     /// The violation of the first-order conditions, which replaces the gap if the problem is not
     /// convex.
     pub stationarity: Option<f64>,
+    /// The largest violation of a constraint, over that row's norm.
+    pub infeasibility: f64,
+    /// False if no point that meets the constraints was found. The objective then bounds nothing.
+    pub is_feasible: bool,
     /// The gap or, if the problem can have none, the optimality measure that stands in for it.
     pub error: f64,
     /// The scale that relative tolerances are multiplied by.

@@ -9,7 +9,7 @@ use super::polish::polished;
 use super::relaxation::relaxed;
 use super::repair::{repair, violations};
 use super::rounding::{Magnitudes, ROUNDING_MARGIN, Sensitivity};
-use super::scaling::{dual_scales, penalty_gap, penalty_value};
+use super::scaling::{dual_scales, fused_value, linear_gap, penalty_gap, penalty_value};
 use super::separation::separates;
 use super::stationarity;
 use crate::formulation::form::{Formulation, Unpenalised};
@@ -55,7 +55,8 @@ pub(crate) fn certify(
         return stationarity::certify(form, at, team);
     }
     let mut pair = form.side.pair(at);
-    let penalty = penalty_value(form, pair.x, pair.columns, team);
+    let penalty =
+        penalty_value(form, pair.x, pair.columns, team) + fused_value(form, pair.residuals, team);
     let value = |scores: &[f64]| form.side.joined(form.datafit.value(scores, team), penalty, team);
     let mut objective = form.side.joined(form.loss_at(at, team), penalty, team);
 
@@ -116,17 +117,25 @@ pub(crate) fn certify(
     };
     if evidence == Evidence::Gradient && is_zero_to_rounding {
         gap = Some(allowed(objective));
-    } else if evidence == Evidence::Gradient && error <= target_gap {
+    } else if evidence == Evidence::Gradient
+        && (error <= target_gap || is_stuck && form.linear.is_some())
+    {
+        let is_small = error <= target_gap;
         gap = unpenalised_gap(form, pair, team).map(allowed);
-        (error, evidence) = match gap.or_else(|| newton_gain(form, pair, team)) {
+        (error, evidence) = match gap.or_else(|| is_small.then(|| newton_gain(form, pair, team))?) {
             Some(found) => (found, Evidence::Checked),
-            None => (error, Evidence::Inconclusive),
+            None if is_small && (is_stuck || form.linear.is_none()) => {
+                (error, Evidence::Inconclusive)
+            }
+            None => (error, Evidence::Gradient),
         };
     }
     Certificate {
         objective,
         gap,
         stationarity: None,
+        infeasibility: 0.0,
+        is_feasible: true,
         error,
         evidence,
         allowance,
@@ -143,9 +152,11 @@ pub(crate) fn certify(
 /// The gap of the pair's dual point, after repair (if it is needed) and scaling.
 fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let unpenalised = form.unpenalised.as_ref()?;
-    if unpenalised.indices.is_empty()
-        || !violations(form, unpenalised, pair.y, pair.sign, team).contains(&true)
-    {
+    let is_violated = || match form.linear {
+        Some(_) => violations(form, unpenalised, &pair.slopes(team), 1.0, team).contains(&true),
+        None => violations(form, unpenalised, pair.y, pair.sign, team).contains(&true),
+    };
+    if unpenalised.indices.is_empty() || !is_violated() {
         return scaled_gap(form, pair, team);
     }
     gap_from(form, pair, pair.slopes(team), 0.0, unpenalised, team)
@@ -156,7 +167,7 @@ fn repaired_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64>
 fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let indices = form.objective.penalties.unpenalised_columns();
     form.objective.is_built_in().then_some(())?;
-    let all = Unpenalised { columns: form.matrix.data_columns(&indices, team), indices };
+    let all = Unpenalised { columns: form.columns_with_linear(&indices, team), indices };
     gap_from(form, pair, pair.slopes(team), 0.0, &all, team)
 }
 
@@ -165,8 +176,10 @@ fn unpenalised_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f
 /// optimum.
 fn newton_gain(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let (slopes, projection) = polished(form, pair, 0.0, 0.0, team)?;
-    let gain = || form.datafit.fenchel_gap(pair.scores, &slopes, 1.0, team);
-    projection.is_solved.then(|| projection.gain.unwrap_or_else(gain))
+    let (slopes, multipliers) = slopes.split_at(pair.y.len());
+    let gain = || form.datafit.fenchel_gap(pair.scores, slopes, 1.0, team);
+    let of_rows = linear_gap(form, &Pair { multipliers, ..*pair }, 1.0, team);
+    projection.is_solved.then(|| projection.gain.unwrap_or_else(gain) + of_rows)
 }
 
 /// The gap of the polished dual point. `None` unless every column's violation of the optimality
@@ -207,9 +220,17 @@ fn gap_from(
     let noise = hidden_gap + repair(form, unpenalised, pair.scores, &mut slopes, team)?;
     noise.is_finite().then_some(())?;
     let DataProducts { columns, values } = form.side.data_products(form, pair.x, &slopes, team);
+    let (y, multipliers) = slopes.split_at(pair.y.len());
     scaled_gap(
         form,
-        &Pair { y: &slopes, sign: 1.0, columns: columns.as_deref(), products: &values, ..*pair },
+        &Pair {
+            y,
+            multipliers,
+            sign: 1.0,
+            columns: columns.as_deref(),
+            products: &values,
+            ..*pair
+        },
         team,
     )
     .map(|gap| (gap.max(0.0).sqrt() + noise.sqrt()).powi(2))
@@ -220,6 +241,7 @@ fn scaled_gap(form: &Formulation, pair: &Pair, team: &dyn Team) -> Option<f64> {
     let gap = |scale: f64| {
         let losses = form.datafit.fenchel_gap(pair.scores, pair.y, pair.sign * scale, team);
         form.side.joined(losses, penalty_gap(form, pair, scale, team), team)
+            + linear_gap(form, pair, scale, team)
     };
     dual_scales(form, pair, team)
         .into_iter()
@@ -236,8 +258,9 @@ fn optimality_measure(
     noise: f64,
     team: &dyn Team,
 ) -> f64 {
-    let size = norm(pair.y);
-    let mut measure = form.datafit.fenchel_gap(pair.scores, pair.y, pair.sign, team);
+    let size = norm(pair.y).hypot(norm(pair.multipliers));
+    let mut measure = form.datafit.fenchel_gap(pair.scores, pair.y, pair.sign, team)
+        + linear_gap(form, pair, 1.0, team);
     let mut cosine: f64 = 0.0;
     for (column, correlation) in pair.correlations() {
         let (term, x) = (form.objective.penalties.term(column), pair.x[column]);
@@ -250,5 +273,10 @@ fn optimality_measure(
         measure += term.fenchel_gap(x, allowed) + ((correlation - allowed) * x).abs();
         cosine = cosine.max((correlation - allowed).abs() / (length * size));
     }
-    measure + COSINE_WEIGHT * cosine * objective.abs()
+    // The method of multipliers converges only linearly, so the digits that it would need to make the
+    // cosine itself small cost more than a check that comes too early.
+    measure
+        + COSINE_WEIGHT
+            * if form.linear.is_some() { cosine * cosine } else { cosine }
+            * objective.abs()
 }

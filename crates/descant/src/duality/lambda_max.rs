@@ -24,8 +24,18 @@ pub(crate) fn weight_to_hold(
     x: &[f64],
     team: &dyn Team,
 ) -> f64 {
-    let penalties = &form.objective.penalties;
     let gradient = form.matrix.rmatvec(&feasible_slopes(form, x, team), team);
+    weight_for_gradient(form, penalty, x, &gradient)
+}
+
+/// As [`weight_to_hold`], given the gradient of all else at `x`.
+pub(crate) fn weight_for_gradient(
+    form: &Formulation,
+    penalty: Penalty,
+    x: &[f64],
+    gradient: &[f64],
+) -> f64 {
+    let penalties = &form.objective.penalties;
     let member = |i: usize, l1: f64| {
         let term = Elastic { l1: l1 * penalties.factor(i), ..penalties.elastic(i) };
         Member { term, tilt: -gradient[i], curvature: 0.0 }

@@ -8,7 +8,7 @@
 use super::projection::{Constraints, ORTHOGONAL, Projection, project};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
-use crate::linalg::vector::{clip, parallel_dot};
+use crate::linalg::vector::clip;
 use crate::parallel::team::Team;
 
 /// A correlation's error is negligible below this fraction of the tolerance times its l1 weight.
@@ -30,7 +30,7 @@ pub(super) fn polished(
     let penalties = &form.objective.penalties;
     (penalties.group_l2 == 0.0).then_some(())?;
     let (mut free, mut wanted) = (Vec::new(), Vec::new());
-    let size = parallel_dot(pair.y, pair.y, team).sqrt();
+    let size = pair.dual_norm(team);
     for (i, _) in pair.correlations() {
         if pair.x[i] != 0.0 || penalties.l1_of(i) == 0.0 {
             let (left, right) = penalties.term(i).elastic()?.subdifferential(pair.x[i]);
@@ -45,7 +45,7 @@ pub(super) fn polished(
             }
         }
     }
-    let (columns, mut y) = (&form.matrix.data_columns(&free, team), pair.slopes(team));
+    let (columns, mut y) = (&form.columns_with_linear(&free, team), pair.slopes(team));
     let constraints = Constraints { indices: &free, columns, scores: pair.scores };
     let projection = project(form, constraints, &wanted, 0.0, &mut y, team);
     Some((y, projection))

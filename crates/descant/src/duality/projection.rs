@@ -9,7 +9,7 @@ use crate::linalg::cholesky::DampedFactor;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::newton_system::{Effort, NewtonSystem, diagonal_map};
 use crate::linalg::normal::{FACTORED_ITERATIONS, NormalEquations};
-use crate::linalg::vector::parallel_dot;
+use crate::linalg::vector::{parallel_dot, parallel_total};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -54,7 +54,8 @@ pub(super) fn project(
     y: &mut Vec<f64>,
     team: &dyn Team,
 ) -> Projection {
-    if let Some(projection) = project_coupled(form, &constraints, wanted, y, team) {
+    if let Some(projection) = project_coupled(form, &constraints, wanted, boundary_weight, y, team)
+    {
         return projection;
     }
     let Constraints { indices, columns, .. } = constraints;
@@ -88,7 +89,10 @@ pub(super) fn project(
     // Iterate with the Jacobi preconditioner until that has cost as much as a factorisation.
     let mut is_solved = solve(&system, &jacobi_effort(FIRST_ITERATIONS));
     if !is_solved {
-        let normal = NormalEquations::new(columns.clone(), team);
+        let normal = match form.linear {
+            Some(_) => NormalEquations::sparse(columns.clone(), team),
+            None => NormalEquations::new(columns.clone(), team),
+        };
         let iteration_work = (2 * columns.nonzeros() + 8 * weights.len()) as f64;
         let budget = normal.as_ref().map_or(f64::MAX, |normal| normal.work / iteration_work);
         is_solved = solve(&system, &jacobi_effort(MAX_ITERATIONS.min(budget as usize)));
@@ -106,7 +110,10 @@ pub(super) fn project(
         let tolerances = &tolerances(form, indices, size, ORTHOGONAL);
         is_solved = solve(&NewtonSystem { tolerances, ..system }, &jacobi_effort(1));
     }
-    *y = form.datafit.clip_slopes(y, team);
+    let (slopes, multipliers) = y.split_at(form.matrix.scores());
+    let multipliers = confined(form, multipliers);
+    *y = form.datafit.clip_slopes(slopes, team);
+    y.extend(multipliers);
     Projection { is_solved, noise, gain: None }
 }
 
@@ -118,18 +125,26 @@ fn project_coupled(
     form: &Formulation,
     &Constraints { indices, columns, scores }: &Constraints,
     wanted: &[f64],
+    boundary_weight: f64,
     y: &mut Vec<f64>,
     team: &dyn Team,
 ) -> Option<Projection> {
     form.objective.loss.is_coupled().then_some(())?;
-    *y = form.datafit.gradient(scores, team);
-    let hessian = form.datafit.hessian(scores, y, team)?;
-    let curvatures = form.datafit.curvature(scores, y, team);
-    let squares = columns.map_columns(team, |_, column| column.weighted_square(&curvatures));
+    let (count, gradient) = (scores.len(), form.datafit.gradient(scores, team));
+    let hessian = form.datafit.hessian(scores, &gradient, team)?;
+    let curvatures = form.datafit.curvature(scores, &gradient, team);
+    y.splice(..count, gradient);
+    let of_linear = linear_metric(form, y, &curvatures, boundary_weight, team);
+    let weights = [&curvatures[..], &of_linear].concat();
+    let squares = columns.map_columns(team, |_, column| column.weighted_square(&weights));
     let size = parallel_dot(y, y, team).sqrt();
     let system = NewtonSystem {
         matrix: columns,
-        hessian: &|v| hessian.matvec(v, team),
+        hessian: &|v| {
+            let mut product = hessian.matvec(&v[..count], team);
+            product.extend(v[count..].iter().zip(&of_linear).map(|(v, weight)| v * weight));
+            product
+        },
         penalty: &|v| vec![0.0; v.len()],
         offsets: wanted,
         tolerances: &tolerances(form, indices, size, 0.5 * ORTHOGONAL),
@@ -150,6 +165,10 @@ fn project_coupled(
         let sqrt_weights = team.tabulate(curvatures.len(), |j| curvatures[j].sqrt());
         let mut lower =
             form.matrix.gram(indices, &sqrt_weights, Some(&hessian.downdate(team)), team)?;
+        if let Some(linear) = &form.linear {
+            let sqrt_weights = Vec::from_iter(of_linear.iter().map(|weight| weight.sqrt()));
+            lower += linear.matrix.gram(indices, &sqrt_weights, team)?;
+        }
         (0..indices.len())
             .for_each(|k| lower[(k, k)] *= 1.0 + form.data_damping(indices[k] as usize));
         DampedFactor::new(&lower, &squares, team)
@@ -166,7 +185,10 @@ fn project_coupled(
         (more, is_solved) = system.solve(y, &effort, team);
         delta.iter_mut().zip(more).for_each(|(delta, more)| *delta += more);
     }
+    let multipliers = confined(form, &y[count..]);
+    y.splice(count.., multipliers);
     let mut v = columns.matvec(&delta, team);
+    v.truncate(count);
     team.update(&mut v, |_, v| *v = -*v);
     let square = parallel_dot(&v, &hessian.matvec(&v, team), team).max(0.0);
     Some(Projection {
@@ -184,7 +206,8 @@ fn tolerances(form: &Formulation, indices: &[u32], size: f64, cosine: f64) -> Ve
 /// The diagonal metric W: each row's distance from the boundary of its dual domain, plus
 /// `boundary_weight`·|y_j|. An unbounded row gets its weight, or |y_j| if the problem is custom.
 fn metric(form: &Formulation, y: &[f64], boundary_weight: f64, team: &dyn Team) -> Vec<f64> {
-    let (is_built_in, mut room) = (form.objective.is_built_in(), form.datafit.room(y, team));
+    let is_built_in = form.objective.is_built_in();
+    let mut room = form.datafit.room(&y[..form.matrix.scores()], team);
     team.update(&mut room, |row, room| {
         *room = match *room {
             f64::INFINITY if is_built_in => form.objective.observed.weight_of_score(row),
@@ -192,5 +215,34 @@ fn metric(form: &Formulation, y: &[f64], boundary_weight: f64, team: &dyn Team) 
             room => room + boundary_weight * y[row].abs(),
         }
     });
+    room.extend(linear_metric(form, y, &room, boundary_weight, team));
     room
+}
+
+/// The metric of the linear term's multipliers, with which `y` ends. It is the mean of the data's
+/// metric, but less for a multiplier that is nearer to its bound than a typical slope is to 0.
+fn linear_metric(
+    form: &Formulation,
+    y: &[f64],
+    of_data: &[f64],
+    boundary_weight: f64,
+    team: &dyn Team,
+) -> Vec<f64> {
+    let Some(linear) = &form.linear else { return Vec::new() };
+    let (slopes, multipliers) = y.split_at(of_data.len());
+    let count = slopes.len() as f64;
+    let mean = (parallel_total(of_data, team) / count).max(f64::MIN_POSITIVE.sqrt());
+    let typical = (parallel_dot(slopes, slopes, team) / count).sqrt().max(f64::MIN_POSITIVE);
+    team.tabulate(multipliers.len(), |k| {
+        let (y, interval) =
+            (multipliers[k], linear.rows[k].conjugate(form.objective.penalties.fused));
+        let room = (y - interval.lower).min(interval.upper - y) + boundary_weight * y.abs();
+        mean * (room / typical).min(1.0)
+    })
+}
+
+/// The linear term's multipliers, each clipped to its interval.
+fn confined(form: &Formulation, multipliers: &[f64]) -> Vec<f64> {
+    let rows = form.linear.iter().flat_map(|linear| &linear.rows);
+    rows.zip(multipliers).map(|(row, &y)| row.confine(y, form.objective.penalties.fused)).collect()
 }

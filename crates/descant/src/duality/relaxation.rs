@@ -7,7 +7,6 @@
 use super::projection::ORTHOGONAL;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Pair;
-use crate::linalg::vector::parallel_dot;
 use crate::parallel::team::Team;
 use crate::problem::penalty::table::PerColumn;
 
@@ -22,7 +21,7 @@ pub(super) fn relaxed(
     let penalties = &form.objective.penalties;
     let is_separable = penalties.group_l2 == 0.0 && form.objective.is_built_in();
     (is_separable && pair.is_x_first && !team.is_distributed()).then_some(())?;
-    let size = parallel_dot(pair.y, pair.y, team).sqrt();
+    let size = pair.dual_norm(team);
     let negligible = team.filter(penalties.columns, |i| {
         let term = penalties.elastic(i);
         let rounding_bound =

@@ -88,7 +88,8 @@ impl Sensitivity {
         }
         let mut curvature = loss.curvature_bound(observed.largest_weight());
         if curvature.is_infinite() {
-            let each = form.datafit.curvature(pair.scores, &pair.slopes(team), team);
+            let each =
+                form.datafit.curvature(pair.scores, &pair.slopes(team)[..pair.y.len()], team);
             curvature = each.into_iter().fold(0.0, f64::max);
         }
         Self { slopes: parallel_dot(pair.y, pair.y, team).sqrt(), curvature }

@@ -37,6 +37,18 @@ pub(crate) fn penalty_value(
     )
 }
 
+/// The fused penalty at these residuals of the linear term.
+pub(crate) fn fused_value(form: &Formulation, residuals: &[f64], team: &dyn Team) -> f64 {
+    let fused = form.objective.penalties.fused;
+    form.linear.as_ref().map_or(0.0, |linear| linear.value(residuals, fused, team))
+}
+
+/// The linear term's part of the gap, with the multipliers times `scale`.
+pub(super) fn linear_gap(form: &Formulation, pair: &Pair, scale: f64, team: &dyn Team) -> f64 {
+    let (Some(linear), fused) = (&form.linear, form.objective.penalties.fused) else { return 0.0 };
+    linear.fenchel_gap(pair.residuals, pair.multipliers, [scale, fused], team)
+}
+
 /// Candidate scales for the dual point: the largest feasible one, and the one that would be
 /// feasible without the l2 terms and nonzero bounds. The second gives the smaller gap when l2 is
 /// tiny or the bounds are far away.

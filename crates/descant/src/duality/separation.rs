@@ -18,6 +18,10 @@ pub(super) fn separates(form: &Formulation, pair: &Pair, team: &dyn Team) -> boo
         let (x, (lower, upper)) = (pair.x[column], form.objective.penalties.term(column).domain());
         if (if x > 0.0 { upper } else { lower }).is_infinite() { x } else { 0.0 }
     });
+    if let Some(linear) = &form.linear {
+        let fused = form.objective.penalties.fused;
+        return direction == pair.x && linear.is_recession_direction(pair.residuals, fused);
+    }
     direction == pair.x
         || pair.is_x_first && form.datafit.decreases_along(&form.image(&direction, team))
 }
@@ -45,7 +49,9 @@ pub(crate) fn separating_columns(form: &Formulation, team: &dyn Team) -> Vec<usi
         return Vec::new();
     }
     let mut indices = penalties.unpenalised_columns();
-    indices.retain(|&i| (i as usize) < penalties.columns);
+    let is_alone =
+        |i: usize| form.linear.as_ref().is_none_or(|linear| linear.matrix.column(i).len() == 0);
+    indices.retain(|&i| (i as usize) < penalties.columns && is_alone(i as usize));
     if indices.is_empty() {
         return Vec::new();
     }

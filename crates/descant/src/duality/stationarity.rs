@@ -4,7 +4,7 @@
 //! is 0 exactly at the points that satisfy the first-order conditions.
 
 use super::certificate::{Certificate, Evidence};
-use super::scaling::penalty_value;
+use super::scaling::{fused_value, penalty_value};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
 use crate::linalg::vector::clip;
@@ -31,8 +31,9 @@ pub(super) fn certify(form: &Formulation, at: &Evaluation, team: &dyn Team) -> C
         team.map_chunks(at.gradient.len(), |places| places.map(distance).fold(0.0, f64::max));
     let stationarity = largest.into_iter().fold(0.0, f64::max) / penalties.l1;
 
-    let objective =
-        form.loss_at(at, team) + penalty_value(form, &at.point, Some(&at.unscreened), team);
+    let objective = form.loss_at(at, team)
+        + penalty_value(form, &at.point, Some(&at.unscreened), team)
+        + fused_value(form, &at.linear.residuals, team);
     let unit =
         objective.abs().max(objective - form.datafit.lower_bound()).max(f64::MIN_POSITIVE.sqrt());
     let rounding = 4.0 * f64::EPSILON * unit;
@@ -40,6 +41,8 @@ pub(super) fn certify(form: &Formulation, at: &Evaluation, team: &dyn Team) -> C
         objective,
         gap: None,
         stationarity: Some(stationarity),
+        infeasibility: 0.0,
+        is_feasible: true,
         error: stationarity * unit,
         unit,
         rounding,

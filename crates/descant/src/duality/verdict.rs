@@ -26,6 +26,8 @@ impl Verdict {
             objective,
             gap: Some(error).filter(|gap| is_gap && gap.is_finite()),
             stationarity: None,
+            infeasibility: 0.0,
+            is_feasible: true,
             error,
             unit: if is_gap { objective.abs() } else { 1.0 },
             rounding: 0.0,
@@ -38,7 +40,13 @@ impl Verdict {
             stands_alone: true,
         };
         (
-            Predictor { columns: answer.len(), entries, intercepts: [0.0].into(), multipliers },
+            Predictor {
+                columns: answer.len(),
+                entries,
+                intercepts: [0.0].into(),
+                multipliers,
+                linear_multipliers: None,
+            },
             certificate,
         )
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::iterate::{Cell, combine};
 use crate::linalg::column::Column;
 use crate::linalg::vector::clip;
+use crate::parallel::team::Team;
 use crate::problem::datafit::row_loss::RowLoss;
 use crate::tuning::values::tuning;
 
@@ -59,17 +60,51 @@ impl RowModels<'_> {
     /// The φ_j of the listed rows, in that order. `list` is not called if all φ_j are the same.
     pub(super) fn gathered(&self, list: impl FnOnce() -> Vec<u32>) -> Self {
         let rows = || list().into_iter().map(|row| row as usize);
-        let unclipped = |row: usize| ClippedRow {
-            curvature: self.curvature_bound(row),
-            offset: 0.0,
-            lower: f64::NEG_INFINITY,
-            upper: f64::INFINITY,
-        };
         match self {
             Self::Quadratic { .. } => self.clone(),
-            Self::Signed { .. } => Self::Clipped(Arc::new(rows().map(unclipped).collect())),
-            Self::Clipped(all) => Self::Clipped(Arc::new(rows().map(|row| all[row]).collect())),
+            Self::Signed { .. } | Self::Clipped(_) => {
+                Self::Clipped(Arc::new(rows().map(|row| self.clipped(row)).collect()))
+            }
             Self::General(all) => Self::General(Arc::new(rows().map(|row| all[row]).collect())),
+        }
+    }
+
+    /// A row that is not [`General`](Self::General), as a clipped one.
+    pub(crate) fn clipped(&self, row: usize) -> ClippedRow {
+        let Self::Clipped(all) = self else {
+            let curvature = self.curvature_bound(row);
+            return ClippedRow {
+                curvature,
+                offset: 0.0,
+                lower: f64::NEG_INFINITY,
+                upper: f64::INFINITY,
+            };
+        };
+        all[row]
+    }
+
+    /// Whether the rows end with those of a downdate, whose curvature is negative.
+    pub(crate) fn is_signed(&self) -> bool {
+        match self {
+            Self::Signed { .. } => true,
+            Self::Clipped(all) => all.last().is_some_and(|row| row.curvature < 0.0),
+            _ => false,
+        }
+    }
+
+    /// Replaces each φ_j(r) by φ_j(`residuals[j]` + r), less its tangent at r = 0.
+    pub(super) fn move_origin(&mut self, residuals: &[f64], team: &dyn Team) {
+        match self {
+            Self::Quadratic { .. } | Self::Signed { .. } => {}
+            Self::Clipped(all) => team.update(Arc::make_mut(all).as_mut_slice(), |j, row| {
+                let slope = row.slope(residuals[j]);
+                row.offset = row.curvature * residuals[j] + row.offset - slope;
+                (row.lower, row.upper) = (row.lower - slope, row.upper - slope);
+            }),
+            Self::General(all) => team.update(Arc::make_mut(all).as_mut_slice(), |j, row| {
+                row.score += residuals[j];
+                row.slope = row.loss.slope(row.score);
+            }),
         }
     }
 

@@ -3,7 +3,6 @@
 
 use std::ops::Range;
 
-use super::row_models::RowModels;
 use super::sampling::Order;
 use super::subproblem::{BlockPenalty, Subproblem};
 use crate::linalg::vector::norm;
@@ -63,7 +62,7 @@ pub(crate) fn for_sampling(
     }
     let mut weights = row_betas(subproblem, order, tau, team);
     // Signed rows cancel each other, so they need equal weights.
-    if kind == Stepsizes::RichtarikTakac || matches!(subproblem.rows, RowModels::Signed { .. }) {
+    if kind == Stepsizes::RichtarikTakac || subproblem.rows.is_signed() {
         let largest = weights.iter().copied().fold(1.0, f64::max);
         weights.fill(largest);
     }

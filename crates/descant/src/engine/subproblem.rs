@@ -48,6 +48,7 @@ pub(crate) enum BlockPenalty<'a> {
 }
 
 /// One ψ for each coordinate, or one for all.
+#[derive(Clone)]
 pub(crate) struct TermList<'a> {
     terms: Vec<Term<'a>>,
     /// 0 if there is one term for all, so that lookup has no branch.
@@ -168,6 +169,15 @@ impl Subproblem<'_> {
     pub(crate) fn gradient(&self, coordinate: usize, state: &State) -> f64 {
         let (cells, _) = state.residuals.as_chunks::<1>();
         self.linear[coordinate] + self.rows.gradient(self.column(coordinate), cells, 0, 0.0)
+    }
+
+    /// Writes the same function around `x` instead, up to a constant. Returns A·(x − start).
+    pub(crate) fn move_start(&mut self, x: &[f64], team: &dyn Team) -> Vec<f64> {
+        let state = State { x: team.copy(x), residuals: self.residuals(x, team) };
+        self.linear = team.tabulate_costly(self.len(), self.nonzeros, |i| self.gradient(i, &state));
+        self.rows.move_origin(&state.residuals, team);
+        self.start = state.x;
+        state.residuals
     }
 
     /// Moves some coordinates to new values, and the residuals with them.

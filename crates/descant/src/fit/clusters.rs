@@ -3,7 +3,7 @@
 use crate::error::{Result, require};
 use crate::linalg::blocks::Blocks;
 use crate::problem::objective::Objective;
-use crate::problem::validation::check_count;
+use crate::problem::range::check_count;
 
 /// The rows that have weight, cluster by cluster.
 pub(super) struct Clusters {

@@ -61,7 +61,9 @@ impl Grid {
     pub fn with_l1_ratio(mut self, ratio: f64) -> Self {
         let check = || {
             require!(
-                ratio > 0.0 && ratio <= 1.0 && self.penalty != Penalty::L2,
+                ratio > 0.0
+                    && ratio <= 1.0
+                    && matches!(self.penalty, Penalty::L1 | Penalty::GroupL2),
                 InvalidSettings,
                 "the l1 ratio is {ratio}, but must be above 0 and at most 1, on a path of the l1 or group penalty"
             );
@@ -84,7 +86,7 @@ impl Grid {
     pub fn usual_ratio(penalty: Penalty, is_tall: bool) -> f64 {
         match (penalty, is_tall) {
             (Penalty::L2, _) => 1e-5,
-            (_, true) => 1e-3,
+            (Penalty::Fused, _) | (_, true) => 1e-3,
             (_, false) => 1e-2,
         }
     }

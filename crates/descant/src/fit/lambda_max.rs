@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::linear_lambda_max::LinearSearch;
 use super::runners::{RunCounts, Runners};
 use crate::duality::lambda_max::{dominant_l2, weight_to_hold};
 use crate::error::{Result, require};
@@ -12,7 +13,8 @@ use crate::linalg::interface::Layout;
 use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::stages::{Stage, StageTotals};
 use crate::parallel::team::Team;
-use crate::problem::penalty::table::{Bounds, Penalty};
+use crate::problem::penalty::bounds::Bounds;
+use crate::problem::penalty::table::Penalty;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::settings::{Mode, Settings};
@@ -31,6 +33,9 @@ impl Problem {
     /// The least weight of the l1 or group penalty at which the coefficients that it acts on are all
     /// 0, given all else in the problem. With several classes it is the largest over them. For the
     /// absolute and hinge losses, whose slopes at a kink are not unique, a smaller one may also do.
+    ///
+    /// For the fused penalty it is the least weight at which D·x = 0. If the constraints allow no such
+    /// point, or no zeros, the result is that of the problem without them.
     ///
     /// No l2 penalty gives zeros. For it this is the trace of the loss's largest Hessian, a weight
     /// that at least halves the fit in every direction.
@@ -100,7 +105,8 @@ pub(super) struct Search {
 impl Search {
     pub(super) fn new(problem: &Problem, penalty: Penalty) -> Result<Self> {
         require!(
-            penalty == Penalty::L2 || problem.objective.penalties.bounds.all(Bounds::allow_zero),
+            matches!(penalty, Penalty::L2 | Penalty::Fused)
+                || problem.objective.penalties.bounds.all(Bounds::allow_zero),
             InvalidProblem,
             "the bounds exclude 0, so no penalty gives it and there is no λ_max; a path needs --values"
         );
@@ -124,12 +130,33 @@ impl Search {
             InvalidSettings,
             "λ_max is found in the primal form; leave the form to auto, or give the weights"
         );
+        let (penalty, config, pool) = (self.penalty, &self.config, runner.pool);
+        let search = LinearSearch { penalty, config, pool };
+        if form.linear.is_some() && !search.has_null_model(&form.of_run(0, None, pool)) {
+            require!(
+                form.objective.penalties.linear.constraints.is_some(),
+                InvalidProblem,
+                "the bounds keep the fused penalty above 0, so there is no λ_max; a path needs --values"
+            );
+            return Ok((self.run(&form.without_constraints(pool), runner)?.0, Vec::new()));
+        }
+        require!(
+            form.linear.is_some() || penalty != Penalty::Fused,
+            InvalidProblem,
+            "the fused penalty has no differences to take, so there is no λ_max"
+        );
         let (mut largest, mut warm_starts) = (0.0_f64, Vec::new());
         for run in 0..form.objective.runs() {
             let mut objective = form.objective.of_run(run).with_penalty(self.penalty, PROHIBITIVE);
             // At 0, a concave penalty has the same subdifferential as its l1 term.
             objective.penalties.shape = None;
             let null = form.restated(objective, runner.pool);
+            if form.linear.is_some() {
+                let (weight, start) = search.run(&null)?;
+                largest = largest.max(weight);
+                warm_starts.push(WarmStart::new(Some(start)));
+                continue;
+            }
             let mut warm_start = WarmStart::new(None);
             solve::run(
                 null.clone(),

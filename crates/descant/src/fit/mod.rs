@@ -10,6 +10,7 @@ mod held_out;
 mod imputation;
 mod information;
 pub(crate) mod lambda_max;
+mod linear_lambda_max;
 pub(crate) mod measure;
 pub(crate) mod model;
 pub(crate) mod path;

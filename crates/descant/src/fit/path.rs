@@ -83,7 +83,7 @@ pub(super) fn follow(
     let is_plain =
         problem.columns() == problem.design.shape().1 && !problem.objective.has_separate_targets();
     require!(
-        !grid.is_relaxed || grid.penalty != Penalty::L2 && is_plain,
+        !grid.is_relaxed || matches!(grid.penalty, Penalty::L1 | Penalty::GroupL2) && is_plain,
         InvalidSettings,
         "a relaxed path varies the l1 or group penalty, and has no separate targets or penalised ones"
     );

@@ -55,6 +55,7 @@ impl Refitter {
         weights: Weights,
         runner: &Runner,
     ) -> Result<(Predictor, Status)> {
+        let unchanged = || Ok((solution.clone(), Status::Converged));
         let mut penalties = self.objective.penalties.with_weights(weights);
         penalties.set_weight(self.penalty, 0.0);
         let (outputs, weights) = (penalties.outputs as u32, penalties.weights());
@@ -64,13 +65,14 @@ impl Refitter {
         let rows = (0..observed.len()).filter(|&row| observed.weight(row) > 0.0).count();
         let is_underdetermined = columns.len() + 1 >= rows && penalties.l2 == 0.0;
         if columns.is_empty() || is_underdetermined {
-            return Ok((solution.clone(), Status::Converged));
+            return unchanged();
         }
         if let Some(last) = &self.last
             && (&last.columns, last.weights) == (&columns, weights)
         {
             return Ok((last.answer.clone(), Status::Converged));
         }
+        penalties.linear = penalties.linear.of_columns(&columns, penalties.fused > 0.0);
         let objective =
             Objective { penalties: penalties.reordered(&columns), ..self.objective.clone() };
         let problem = Problem::derived(self.design.of_columns(&columns, runner.pool), objective);
@@ -81,12 +83,8 @@ impl Refitter {
         let mut track = Track::new(prepared, 0, None, WarmStart::new(Some(start)), runner.pool);
         let shared = &SharedState::new();
         let refit = match runner.solve(&mut track, None, shared, shared) {
-            Err(Error::Separable | Error::NoOptimum(_)) => {
-                return Ok((solution.clone(), Status::Converged));
-            }
-            Ok(refit) if !refit.separating_columns.is_empty() => {
-                return Ok((solution.clone(), Status::Converged));
-            }
+            Err(Error::Separable | Error::NoOptimum(_)) => return unchanged(),
+            Ok(refit) if !refit.separating_columns.is_empty() => return unchanged(),
             result => result?,
         };
         let answer = renumbered(refit.predictor(), penalties.columns, |k| columns[k as usize]);
@@ -104,6 +102,7 @@ fn renumbered(predictor: &Predictor, columns: usize, place: impl Fn(u32) -> u32)
         entries: Vec::from_iter(predictor.entries.iter().map(entry)).into(),
         intercepts: predictor.intercepts.clone(),
         multipliers: None,
+        linear_multipliers: None,
     }
 }
 
@@ -119,5 +118,6 @@ pub(super) fn blended(solution: &Predictor, refit: &Predictor, blend: f64) -> Pr
         entries: Vec::from_iter(sums.into_iter().filter(|entry| entry.1 != 0.0)).into(),
         intercepts: intercepts.map(|(a, b)| blend * a + (1.0 - blend) * b).collect(),
         multipliers: None,
+        linear_multipliers: None,
     }
 }

@@ -54,6 +54,11 @@ impl Fit {
         self.solutions.iter().filter_map(|solution| solution.stationarity).reduce(f64::max)
     }
 
+    /// The largest of the solutions' [`infeasibility`](crate::Snapshot::infeasibility) measures.
+    pub fn infeasibility(&self) -> f64 {
+        self.solutions.iter().map(|solution| solution.infeasibility).fold(0.0, f64::max)
+    }
+
     /// The total number of nonzero coefficients in the solutions.
     pub fn nonzeros(&self) -> usize {
         self.solutions.iter().map(|solution| solution.nonzeros().len()).sum()

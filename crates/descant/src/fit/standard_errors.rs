@@ -20,7 +20,7 @@ use crate::parallel::scoped::ScopedThreads;
 use crate::parallel::team::{Alone, Team};
 use crate::problem::datafit::losses::Loss;
 use crate::problem::objective::Objective;
-use crate::problem::penalty::table::Bounds;
+use crate::problem::penalty::bounds::Bounds;
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
@@ -46,7 +46,8 @@ impl Problem {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidProblem`](crate::Error) for a loss with a kink, or an l1 or group term.
+    /// [`Error::InvalidProblem`](crate::Error) for a loss with a kink, or an l1, group or fused term,
+    /// or constraints.
     pub fn check_standard_errors(&self) -> Result<()> {
         let Objective { loss, penalties, .. } = &self.objective;
         require!(
@@ -59,6 +60,11 @@ impl Problem {
             penalties.l1 + penalties.group_l2 == 0.0,
             InvalidProblem,
             "standard errors are not valid with an l1 or group term, which selects the columns; --bootstrap gives intervals for any fit"
+        );
+        require!(
+            !penalties.has_linear_term(),
+            InvalidProblem,
+            "standard errors are not valid with constraints or a fused penalty; --bootstrap gives intervals for any fit"
         );
         Ok(())
     }

@@ -1,23 +1,36 @@
 //! From a point of the form to the user's coefficients, and back.
 
+use std::sync::Arc;
+
 use super::form::Formulation;
 use super::point::{Evaluation, Start};
 use crate::linalg::compensated::Compensated;
 use crate::linalg::vector::clip;
 use crate::parallel::team::Team;
-use crate::problem::penalty::table::Bounds;
+use crate::problem::penalty::bounds::Bounds;
 use crate::problem::predictor::Predictor;
 
 impl Formulation {
     /// The coefficients that `at` stands for.
     pub(crate) fn answer(&self, at: &Evaluation, team: &dyn Team) -> Predictor {
+        let (penalties, x) = (&self.objective.penalties, self.side.pair(at).x);
+        let coefficient = |column: usize| {
+            let Bounds { lower, upper } = penalties.bounds.get(column);
+            clip(x[column] / penalties.scales.get(column), lower, upper)
+        };
+        self.answer_with(at, coefficient, team)
+    }
+
+    /// As [`answer`](Self::answer), given each nonzero `coefficient` in the user's units.
+    pub(super) fn answer_with(
+        &self,
+        at: &Evaluation,
+        coefficient: impl Fn(usize) -> f64 + Sync,
+        team: &dyn Team,
+    ) -> Predictor {
         let (penalties, transform, pair) =
             (&self.objective.penalties, &self.matrix.transform, self.side.pair(at));
-        let entry = |column: usize| {
-            let (stored, Bounds { lower, upper }) =
-                (transform.stored(column), penalties.bounds.get(column));
-            (stored as u32, clip(pair.x[column] / penalties.scales.get(column), lower, upper))
-        };
+        let entry = |column: usize| (transform.stored(column) as u32, coefficient(column));
         let column = |place: usize| pair.correlation(place).0;
         let places = team.filter(pair.products.len(), |place| {
             (pair.x[column(place)] != 0.0) & (column(place) < penalties.columns)
@@ -35,7 +48,13 @@ impl Formulation {
             false => vec![0.0; penalties.outputs].into(),
         };
         let multipliers = self.side.multipliers(self, at);
-        Predictor { columns: penalties.columns, entries: entries.into(), intercepts, multipliers }
+        Predictor {
+            columns: penalties.columns,
+            entries: entries.into(),
+            intercepts,
+            multipliers,
+            linear_multipliers: None,
+        }
     }
 
     /// The coefficients of `start` in the form's order and units, and its multipliers unless they
@@ -72,7 +91,19 @@ impl Formulation {
         let multipliers =
             Vec::from_iter(self.datafit.clip_slopes(&slopes, team).iter().map(|y| -y));
         team.update(&mut x, |i, x| *x = self.objective.penalties.term(i).confine(*x));
-        Some(self.evaluate_pair(x, &multipliers, team))
+        let linear_multipliers = self.first_multipliers(&x, start.linear_multipliers(), team);
+        Some(self.evaluate_pair(x, &multipliers, &linear_multipliers, team))
+    }
+
+    /// The linear term's multipliers for a start at `x`, from those that a predictor has `stated`.
+    pub(crate) fn first_multipliers(
+        &self,
+        x: &[f64],
+        stated: Option<&[f64]>,
+        team: &dyn Team,
+    ) -> Arc<[f64]> {
+        let Some(linear) = &self.linear else { return Arc::default() };
+        linear.first_multipliers(x, stated, self.objective.penalties.fused, team).into()
     }
 
     /// The point that stands for `start`.

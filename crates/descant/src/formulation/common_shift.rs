@@ -14,7 +14,8 @@ impl Formulation {
     /// coordinates.
     pub(crate) fn shift_classes(&self, coordinates: &[u32], point: &mut [f64]) {
         let (Objective { loss, penalties, .. }, classes) = (&self.objective, self.matrix.outputs);
-        if !matches!(loss, Loss::Multinomial) || penalties.shape.is_some() {
+        if !matches!(loss, Loss::Multinomial) || penalties.shape.is_some() || self.linear.is_some()
+        {
             return;
         }
         let (mut place, mut sorted) = (0, Vec::new());

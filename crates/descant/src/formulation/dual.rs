@@ -34,6 +34,11 @@ impl Side for Dual {
             "groups need the primal form"
         );
         require!(
+            !objective.penalties.has_linear_term(),
+            InvalidSettings,
+            "constraints and a fused penalty need the primal form"
+        );
+        require!(
             objective.penalties.outputs == 1 && !objective.loss.is_coupled(),
             InvalidSettings,
             "several targets, and the multinomial and cox losses, need the primal form"
@@ -74,6 +79,8 @@ impl Side for Dual {
             sign: -1.0,
             columns: None,
             products: image,
+            residuals: &[],
+            multipliers: &[],
             is_x_first: false,
         }
     }

@@ -1,10 +1,10 @@
 //! Evaluation of a point by two passes over the data: the image M·p and the gradient Mᵀ·∇φ.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::form::Formulation;
 use super::gradient_bounds::GradientBounds;
-use super::point::{Evaluation, Smoothing, Start};
+use super::point::{Evaluation, LinearPoint, Smoothing, Start};
 use super::screening::{gradient_bounds_pay, screened_gradient};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
@@ -53,12 +53,13 @@ impl Formulation {
         &self,
         x: Vec<f64>,
         multipliers: &[f64],
+        linear_multipliers: &Arc<[f64]>,
         team: &dyn Team,
     ) -> Evaluation {
         let Start { point, slopes } = self.side.start(self, x, Some(multipliers), team);
         let (image, slopes) = (self.image(&point, team), slopes.unwrap_or_default());
         let _stage = team.enter(Stage::Gradient);
-        self.with_gradient(point, image, slopes, None, team)
+        self.with_gradient(point, image, slopes, linear_multipliers, None, team)
     }
 
     /// As [`evaluate_at`](Self::evaluate_at), but the intercept may move to a better value first.
@@ -76,7 +77,14 @@ impl Formulation {
         let _stage = team.enter(Stage::Gradient);
         let slopes = self.fit_intercept(&mut point, &mut image, team);
         let mut bounds = gradient_bounds_pay(self).then(|| self.gradient_bounds.lock());
-        self.with_gradient(point, image, slopes, bounds.as_deref_mut(), team)
+        self.with_gradient(
+            point,
+            image,
+            slopes,
+            &smoothing.linear_multipliers,
+            bounds.as_deref_mut(),
+            team,
+        )
     }
 
     /// As [`evaluate`](Self::evaluate), where the image is already known.
@@ -94,18 +102,21 @@ impl Formulation {
                 team.tabulate(image.len(), |j| self.smoothed_row(j, smoothing).slope(image[j]))
             }
         };
-        self.with_gradient(point, image, slopes, None, team)
+        self.with_gradient(point, image, slopes, &smoothing.linear_multipliers, None, team)
     }
 
-    fn with_gradient(
+    pub(super) fn with_gradient(
         &self,
         point: Vec<f64>,
         image: Vec<f64>,
         slopes: Vec<f64>,
+        multipliers: &Arc<[f64]>,
         bounds: Option<&mut GradientBounds>,
         team: &dyn Team,
     ) -> Evaluation {
-        let (unscreened, gradient) = screened_gradient(self, &point, &slopes, bounds, team);
-        Evaluation { point, image, slopes, unscreened, gradient, loss: OnceLock::new() }
+        let (unscreened, gradient) =
+            screened_gradient(self, &point, [&slopes, multipliers], bounds, team);
+        let linear = LinearPoint { multipliers: multipliers.clone(), ..LinearPoint::default() };
+        Evaluation { point, image, slopes, unscreened, gradient, linear, loss: OnceLock::new() }
     }
 }

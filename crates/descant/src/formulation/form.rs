@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use super::functions::{CoordinateFunctions, RowFunctions};
 use super::gradient_bounds::GradientBounds;
+use super::linear_rows::LinearRows;
 use super::point::{DataProducts, Evaluation, Pair, Start};
 use crate::error::Result;
 use crate::linalg::blocks::Blocks;
@@ -21,7 +22,7 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::whole::Datafit;
 use crate::problem::objective::Objective;
 use crate::problem::penalty::term::Term;
-use crate::problem::validation::LARGEST;
+use crate::problem::range::LARGEST;
 use crate::tuning::values::tuning;
 
 /// Stored numbers are taken to be uncertain by this many units in their last place.
@@ -73,7 +74,7 @@ pub(crate) trait Side: Send + Sync {
     /// The evaluation as a primal-dual pair of the user's problem.
     fn pair<'a>(&self, at: &'a Evaluation) -> Pair<'a>;
 
-    /// Aᵀ·`slopes`, without the columns that are sure to hold `x` at 0.
+    /// The `products` of a [`Pair`] with these [`slopes`](Pair::slopes), without the columns that are sure to hold `x` at 0.
     fn data_products(
         &self,
         form: &Formulation,
@@ -142,7 +143,9 @@ pub(crate) struct Formulation {
     pub rows: RowFunctions,
     pub terms: CoordinateFunctions,
     pub blocks: Option<Arc<Blocks>>,
-    /// The squared norm of each column of `matrix`.
+    /// The rows of the constraints and the fused penalty, which only the primal can have.
+    pub linear: Option<Arc<LinearRows>>,
+    /// The squared norm of each column of `matrix`, with the `linear` rows below it.
     pub squares: Arc<Vec<f64>>,
     /// The sum of `squares`: ‖M‖_F².
     pub total_square: f64,
@@ -194,11 +197,27 @@ impl Formulation {
     /// The cost of evaluating and certifying a point, in nonzeros.
     pub(crate) fn pass_work(&self, team: &dyn Team) -> f64 {
         let matrix = &self.matrix;
-        let lines = matrix.height() + matrix.width();
+        let (rows, entries) = (self.linear.as_ref())
+            .map_or((0, 0), |linear| (linear.rows.len(), linear.matrix.nonzeros()));
+        let lines = matrix.height() + matrix.width() + rows + entries;
         team.max_over_ranks(
             matrix.pass_entry_work() * (2 * matrix.nonzeros()) as f64
                 + (tuning().line_work * lines) as f64,
         )
+    }
+
+    /// `squares` without the linear term's rows. Where those leave an empty column, it is an upper bound.
+    pub(crate) fn squares_of_data(&self) -> &[f64] {
+        self.linear.as_ref().map_or(&self.squares, |linear| &linear.data_squares)
+    }
+
+    /// A copy of some of the data's columns, with the linear term's rows below them.
+    pub(crate) fn columns_with_linear(&self, columns: &[u32], team: &dyn Team) -> Matrix {
+        let data = self.matrix.data_columns(columns, team);
+        match &self.linear {
+            Some(linear) => data.over(&linear.matrix, columns, team),
+            None => data,
+        }
     }
 
     /// Whether `bytes` of memory are available on top of the vectors of one more evaluation.

@@ -68,7 +68,7 @@ impl Side for Primal {
     }
 
     fn pair<'a>(&self, at: &'a Evaluation) -> Pair<'a> {
-        let Evaluation { point, image, slopes, unscreened, gradient, .. } = at;
+        let Evaluation { point, image, slopes, unscreened, gradient, linear, .. } = at;
         Pair {
             x: point,
             scores: image,
@@ -76,6 +76,8 @@ impl Side for Primal {
             sign: 1.0,
             columns: Some(unscreened),
             products: gradient,
+            residuals: &linear.residuals,
+            multipliers: &linear.multipliers,
             is_x_first: true,
         }
     }
@@ -87,7 +89,8 @@ impl Side for Primal {
         slopes: &[f64],
         team: &dyn Team,
     ) -> DataProducts {
-        let (columns, values) = screened_gradient(form, x, slopes, None, team);
+        let (slopes, multipliers) = slopes.split_at(form.matrix.height());
+        let (columns, values) = screened_gradient(form, x, [slopes, multipliers], None, team);
         DataProducts { columns: Some(columns), values }
     }
 

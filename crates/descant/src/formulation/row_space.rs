@@ -95,6 +95,7 @@ impl RowSpace {
         let x = form.side.data_products(form, &[], &alphas, team);
         let entries = (0..penalties.columns).map(|i| (i as u32, x.values[i] / penalties.factor(i)));
         Predictor {
+            linear_multipliers: None,
             columns: penalties.columns,
             entries: Vec::from_iter(entries.filter(|entry| entry.1 != 0.0)).into(),
             intercepts: intercepts.into(),

@@ -21,7 +21,8 @@ pub(super) fn gradient_bounds_pay(form: &Formulation) -> bool {
 /// ‖slopes‖∞ is below l1 times this.
 pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Vec<f32>> {
     let data = &form.matrix.data;
-    let applies = tuning().screening && form.blocks.is_none() && !data.is_dense();
+    let applies =
+        tuning().screening && form.blocks.is_none() && form.linear.is_none() && !data.is_dense();
     let penalties = form.terms.penalties().filter(|penalties| applies && penalties.l1 > 0.0)?;
     let l1_norms = data.column_l1_norms(team)?;
     let outputs = form.matrix.outputs;
@@ -34,13 +35,22 @@ pub(super) fn screening_slopes(form: &Formulation, team: &dyn Team) -> Option<Ve
 /// The coordinates that may move, and Mᵀ·slopes at them. Zero coordinates whose gradient is below
 /// half their l1 weight are dropped too, so that the later steps of a round need not visit them.
 /// Any `bounds` spare further columns, and are moved to these slopes.
+///
+/// A linear term adds Cᵀ·multipliers. It can move any coordinate, so none is then screened.
 pub(super) fn screened_gradient(
     form: &Formulation,
     point: &[f64],
-    slopes: &[f64],
+    [slopes, multipliers]: [&[f64]; 2],
     bounds: Option<&mut GradientBounds>,
     team: &dyn Team,
 ) -> (Vec<u32>, Vec<f64>) {
+    if let Some(linear) = &form.linear {
+        let (all, products) = form.matrix.rmatvec_where(slopes, |_| true, team);
+        return (
+            all,
+            linear.matrix.map_columns(team, |i, column| products[i] + column.dot(multipliers)),
+        );
+    }
     let (listed, gradient) = match bounds {
         None => unscreened_products(form, point, slopes, |_| true, team),
         Some(bounds) => {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::centring::{centre_columns, centre_targets};
 use super::form::{Formulation, Side, Unpenalised};
+use super::linear_rows::LinearRows;
 use super::screening::screening_slopes;
 use crate::error::{Result, require};
 use crate::linalg::blocks::Blocks;
@@ -19,9 +20,9 @@ use crate::problem::datafit::whole::Datafit;
 use crate::problem::moments::Moments;
 use crate::problem::objective::Objective;
 use crate::problem::penalty::table::Weights;
+use crate::problem::range::LARGEST;
 use crate::problem::splits::Split;
 use crate::problem::statement::Problem;
-use crate::problem::validation::LARGEST;
 use crate::tuning::values::tuning;
 
 impl Formulation {
@@ -93,6 +94,7 @@ impl Formulation {
                 .sum(),
             squares: Arc::new(squares),
             blocks: blocks.map(Arc::new),
+            linear: None,
             least_l1: 0.0,
             data_squares: None,
             screening_slopes: None,
@@ -105,6 +107,12 @@ impl Formulation {
             target_shifts,
         };
         form.check_scale(team)?;
+        require!(
+            !form.objective.penalties.has_linear_term() || !team.is_distributed(),
+            InvalidSettings,
+            "constraints and a fused penalty cannot be spread over ranks"
+        );
+        form.add_linear_rows(team);
         form.complete(team);
         Ok(form)
     }
@@ -129,9 +137,10 @@ impl Formulation {
     /// The problem of one of several targets that nothing couples.
     pub(crate) fn of_output(&self, target: usize, team: &dyn Team) -> Self {
         let outputs = self.matrix.outputs;
-        let single = Self {
+        let squares = self.squares_of_data();
+        let mut single = Self {
             matrix: StackedView::new(self.matrix.data.clone(), 1),
-            squares: Arc::new(self.squares.iter().copied().step_by(outputs).collect()),
+            squares: Arc::new(squares.iter().copied().step_by(outputs).collect()),
             total_square: self.total_square / outputs as f64,
             target_shifts: [self.target_shifts[target]].into(),
             blocks: None,
@@ -142,7 +151,18 @@ impl Formulation {
         };
         let observed = self.objective.observed.of_target(target);
         let penalties = self.objective.penalties.of_one_output();
-        single.restated(Objective { observed, penalties, ..self.objective.clone() }, team)
+        single.objective = Objective { observed, penalties, ..self.objective.clone() };
+        single.add_linear_rows(team);
+        single.restated(single.objective.clone(), team)
+    }
+
+    /// The same problem without its constraints.
+    pub(crate) fn without_constraints(&self, team: &dyn Team) -> Self {
+        let mut form = Self { data_squares: None, unpenalised: None, ..self.clone() };
+        form.objective.penalties.linear.constraints = None;
+        form.squares = Arc::new(form.matrix.squares(team));
+        form.add_linear_rows(team);
+        form.restated(form.objective.clone(), team)
     }
 
     /// The same problem with other weights on its penalties.
@@ -171,6 +191,17 @@ impl Formulation {
         form
     }
 
+    /// Builds the linear term's rows. `squares` must be those of the data alone, and gains the rows' part.
+    fn add_linear_rows(&mut self, team: &dyn Team) {
+        let (penalties, transform) = (&self.objective.penalties, &self.matrix.data.transform);
+        self.linear = LinearRows::new(penalties, transform, &self.squares, team).map(Arc::new);
+        if let Some(linear) = &self.linear {
+            let squares =
+                linear.matrix.map_columns(team, |i, column| self.squares[i] + column.square());
+            self.squares = Arc::new(squares);
+        }
+    }
+
     /// Computes whatever the objective needs and the form does not yet have.
     fn complete(&mut self, team: &dyn Team) {
         let penalties = &self.objective.penalties;
@@ -179,7 +210,7 @@ impl Formulation {
             let indices = penalties.unpenalised_columns();
             let known = self.unpenalised.clone().filter(|known| known.indices == indices);
             known.unwrap_or_else(|| {
-                Arc::new(Unpenalised { columns: self.matrix.data_columns(&indices, team), indices })
+                Arc::new(Unpenalised { columns: self.columns_with_linear(&indices, team), indices })
             })
         });
         if self.data_squares.is_none() {

@@ -41,6 +41,9 @@ pub struct Snapshot {
     /// ∂Pᵢ(xᵢ)) divided by the l1 weight, for loss f and penalty P. The tolerance applies to this
     /// value.
     pub stationarity: Option<f64>,
+    /// The largest violation of a constraint, over that row's norm. It is rounding error, since every
+    /// point is moved into the feasible set before it is certified.
+    pub infeasibility: f64,
     /// The intercept, or 0 if the problem has none. With several outputs, the first output's; see
     /// [`Predictor::split`].
     pub intercept: f64,
@@ -70,6 +73,7 @@ impl Snapshot {
             objective,
             gap: incumbent.gap(),
             stationarity: incumbent.best.certificate.stationarity,
+            infeasibility: incumbent.best.certificate.infeasibility,
             intercept: answer.intercept(),
             epochs,
             updates,

@@ -131,7 +131,7 @@ impl<V: Number> Matrix<V> {
     }
 
     /// The index of every column.
-    pub(super) fn all_columns(&self) -> Vec<u32> {
+    pub(crate) fn all_columns(&self) -> Vec<u32> {
         (0..self.width() as u32).collect()
     }
 

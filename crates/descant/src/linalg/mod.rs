@@ -35,6 +35,7 @@ pub(crate) mod scan;
 pub(crate) mod schur;
 pub(crate) mod select;
 pub(crate) mod shares;
+mod sparse_normal;
 pub(crate) mod stacked;
 pub(crate) mod storage;
 pub(crate) mod subspace_iteration;

@@ -1,11 +1,12 @@
-//! Preconditioners for the normal equations AᵀWA + D, for diagonal W and D, by whichever of two
-//! factorisations is cheaper: an exact one (`schur.rs`), or that of the heaviest rows
-//! (`heavy_rows.rs`).
+//! Preconditioners for the normal equations AᵀWA + D, for diagonal W and D, by whichever
+//! factorisation is cheapest: a dense one (`schur.rs`), that of the heaviest rows (`heavy_rows.rs`), or
+//! a sparse one (`sparse_normal.rs`).
 
 use super::heavy_rows::{HeavyRows, SparseFactor};
 use super::matrix::Matrix;
 use super::newton_system::{Effort, VectorMap};
 use super::schur::{RankOne, Schur, SchurFactor};
+use super::sparse_normal::{BorderedFactor, SparseNormal};
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
 
@@ -28,11 +29,13 @@ pub(crate) struct NormalEquations {
 enum Analysis {
     Exact(Schur),
     HeavyRows(HeavyRows),
+    Sparse(Box<SparseNormal>),
 }
 
 pub(crate) enum NormalFactor<'a> {
     Exact(SchurFactor<'a>),
     HeavyRows(SparseFactor),
+    Sparse(BorderedFactor<'a>),
 }
 
 impl NormalEquations {
@@ -49,6 +52,18 @@ impl NormalEquations {
         Some(Self { matrix, work, analysis })
     }
 
+    /// The analysis for a matrix with the rows of a linear term, whose factor is often sparse. It is
+    /// always exact. `None` if every factor would be too large.
+    pub(crate) fn sparse(matrix: Matrix, team: &dyn Team) -> Option<Self> {
+        let dense = Schur::new(matrix.clone(), true, team);
+        let to_beat = dense.as_ref().map_or(f64::INFINITY, |dense| dense.work);
+        let (work, analysis) = match SparseNormal::new(&matrix, to_beat, team) {
+            Some(sparse) => (sparse.work, Analysis::Sparse(Box::new(sparse))),
+            None => (to_beat, Analysis::Exact(dense?)),
+        };
+        Some(Self { matrix, work, analysis })
+    }
+
     /// The analysis for a D that is diagonal less some [`RankOne`] terms.
     pub(crate) fn with_blocks(matrix: Matrix, team: &dyn Team) -> Option<Self> {
         let exact = Schur::new(matrix.clone(), false, team)?;
@@ -56,7 +71,7 @@ impl NormalEquations {
     }
 
     pub(crate) fn is_exact(&self) -> bool {
-        matches!(self.analysis, Analysis::Exact(_))
+        !matches!(self.analysis, Analysis::HeavyRows(_))
     }
 
     /// Diagonal entry i is multiplied by at least 1 + `damping(i)`, so dependent columns do no harm.
@@ -76,6 +91,13 @@ impl NormalEquations {
             Analysis::HeavyRows(heavy) => {
                 NormalFactor::HeavyRows(heavy.factor(&self.matrix, weights, diagonal, team)?)
             }
+            Analysis::Sparse(sparse) => NormalFactor::Sparse(sparse.factor(
+                &self.matrix,
+                weights,
+                diagonal,
+                damping,
+                team,
+            )?),
         })
     }
 }
@@ -85,11 +107,12 @@ impl NormalFactor<'_> {
         match self {
             Self::Exact(factor) => factor.solve(rhs, team),
             Self::HeavyRows(factor) => factor.solve(rhs),
+            Self::Sparse(factor) => factor.solve(rhs),
         }
     }
 
     pub(crate) fn is_exact(&self) -> bool {
-        matches!(self, Self::Exact(_))
+        !matches!(self, Self::HeavyRows(_))
     }
 
     /// The conjugate gradients that suit this factor, which `precondition` must apply.

@@ -97,6 +97,11 @@ impl StackedView {
         }
     }
 
+    /// The number of scores, which in the dual form is the width.
+    pub(crate) fn scores(&self) -> usize {
+        self.outputs * self.data.design.shape().0
+    }
+
     /// The scores of one output.
     pub(crate) fn scores_of(&self, output: usize) -> Range<usize> {
         output * self.data.height()..(output + 1) * self.data.height()

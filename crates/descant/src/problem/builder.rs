@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use super::classes::ClassWeights;
 use super::datafit::losses::Loss;
+use super::linear::constraints::Chain;
+use super::penalty::bounds::Bounds;
 use super::penalty::concave::Concave;
 use super::penalty::custom::CustomPenalty;
 use super::penalty::group_weights::GroupWeights;
-use super::penalty::table::{Bounds, PerColumn};
+use super::penalty::table::PerColumn;
 use super::specification::Specification;
 use super::statement::Problem;
 use super::validation::check_entries;
@@ -129,6 +131,83 @@ impl ProblemBuilder {
     pub fn bounds(mut self, pairs: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let each = pairs.into_iter().map(|(lower, upper)| Bounds { lower, upper });
         self.stated.objective.penalties.bounds = PerColumn::Each(each.collect());
+        self
+    }
+
+    /// Adds the constraints lower ≤ C·x ≤ upper, with one pair of bounds for each row of `matrix`.
+    /// Either bound may be infinite, and the two may be equal. Constraints are in the user's units,
+    /// never involve the intercept, and hold for each output.
+    ///
+    /// ```
+    /// use descant::{Problem, Settings, SparseMatrix};
+    ///
+    /// // The nearest point to (3, 1) at which x₁ − x₂ ≤ 1.
+    /// let row = SparseMatrix::new((1, 2), vec![0, 2], vec![0, 1], vec![1.0, -1.0]);
+    /// let problem = Problem::builder(SparseMatrix::eye(2), [3.0, 1.0])
+    ///     .constraints(row, [(f64::NEG_INFINITY, 1.0)])
+    ///     .build()?;
+    /// let solution = descant::solve(problem.clone(), Settings::default().tol(1e-12))?;
+    /// assert!((solution.coefficients()[0] - 2.5).abs() < 1e-6);
+    /// assert!((problem.constraints_at(solution.predictor())[0].multiplier - 0.5).abs() < 1e-5);
+    /// # Ok::<(), descant::Error>(())
+    /// ```
+    pub fn constraints(
+        mut self,
+        matrix: SparseMatrix,
+        bounds: impl IntoIterator<Item = (f64, f64)>,
+    ) -> Self {
+        let given =
+            (matrix, bounds.into_iter().map(|(lower, upper)| Bounds { lower, upper }).collect());
+        self.stated.linear.constraints.matrices.push(Arc::new(given));
+        self
+    }
+
+    /// Constrains the coefficients to add up to `sum`.
+    pub fn sum_to(mut self, sum: f64) -> Self {
+        self.stated.linear.constraints.sum = Some(sum);
+        self
+    }
+
+    /// Constrains the coefficient of each of these columns, counted from 0, to be at least that of the one
+    /// before it. `None` stands for a reference level, whose effect is 0. Each call adds a chain.
+    pub fn increasing(self, columns: impl IntoIterator<Item = impl Into<Option<usize>>>) -> Self {
+        self.monotone(columns.into_iter().map(Into::into).collect(), true)
+    }
+
+    /// As [`increasing`](Self::increasing), with each coefficient at most the one before it.
+    pub fn decreasing(self, columns: impl IntoIterator<Item = impl Into<Option<usize>>>) -> Self {
+        self.monotone(columns.into_iter().map(Into::into).collect(), false)
+    }
+
+    fn monotone(mut self, columns: Vec<Option<usize>>, is_increasing: bool) -> Self {
+        self.stated.linear.constraints.chains.push(Chain { columns, is_increasing });
+        self
+    }
+
+    /// The weight of ‖D·x‖₁, where D takes the differences of neighbouring coefficients unless
+    /// [`fused_order`](Self::fused_order) or [`fused_matrix`](Self::fused_matrix) says otherwise.
+    /// Neighbours that the penalty makes equal are exactly equal in the solution.
+    pub fn fused(mut self, fused: f64) -> Self {
+        self.stated.objective.penalties.fused = fused;
+        self
+    }
+
+    /// D takes differences of this order: 2 fits a piecewise linear trend, and 3 a piecewise quadratic one.
+    pub fn fused_order(mut self, order: usize) -> Self {
+        self.stated.linear.fused_order = Some(order);
+        self
+    }
+
+    /// D itself. A graph's incidence matrix gives the graph Lasso.
+    pub fn fused_matrix(mut self, matrix: SparseMatrix) -> Self {
+        self.stated.linear.fused_matrix = Some(Arc::new(matrix));
+        self
+    }
+
+    /// What the names of constraints call the columns.
+    #[doc(hidden)]
+    pub fn column_names(mut self, names: impl Into<Vec<String>>) -> Self {
+        self.stated.linear.constraints.column_names = Some(names.into().into());
         self
     }
 
@@ -262,7 +341,8 @@ impl ProblemBuilder {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidProblem`](crate::Error) or [`Error::Scale`](crate::Error), naming the first fault.
+    /// [`Error::InvalidProblem`](crate::Error) or [`Error::Scale`](crate::Error), naming the first fault, and
+    /// [`Error::Infeasible`](crate::Error) if the constraints cannot all hold.
     pub fn build(self) -> Result<Problem> {
         let Self { source, shape, stated, threads } = self;
         let nonzeros = match &source {

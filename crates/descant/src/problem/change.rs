@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use super::penalty::table::{Bounds, Penalty, PerColumn};
+use super::penalty::bounds::Bounds;
+use super::penalty::table::{Penalty, PerColumn};
+use super::range::check_count;
 use super::specification::{RowLists, Specification};
 use super::statement::Problem;
-use super::validation::{check_count, check_entries, check_penalties};
+use super::validation::{check_entries, check_penalties};
 use crate::error::{Error, Result, require};
 use crate::linalg::design::{Design, SparseMatrix};
 use crate::linalg::edit::Edit;

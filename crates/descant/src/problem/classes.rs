@@ -1,7 +1,7 @@
 //! Conversion of labels to classes, and class weights.
 
 use super::datafit::observations::Observations;
-use super::validation::check_number;
+use super::range::check_number;
 use crate::error::{Result, require};
 
 /// A factor on the weight of each row, by the row's class.

@@ -70,7 +70,9 @@ impl Objective {
 
     /// Whether the gap is quadratic, rather than linear, in the distance from the optimum.
     pub(crate) fn has_quadratic_gap(&self) -> bool {
-        self.penalties.are_strongly_convex() && self.loss.is_smooth()
+        self.penalties.are_strongly_convex()
+            && self.loss.is_smooth()
+            && !self.penalties.has_linear_term()
     }
 
     /// Whether no part is custom. The datafit then has a known lower bound, and the penalty is

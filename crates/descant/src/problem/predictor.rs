@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::validation::LARGEST;
+use super::range::LARGEST;
 use crate::error::{Result, require};
 
 /// The function `a·x + c` of a row `a`. Clones share the numbers.
@@ -18,6 +18,8 @@ pub struct Predictor {
     /// One for each output.
     pub(crate) intercepts: Arc<[f64]>,
     pub(crate) multipliers: Option<Arc<[f64]>>,
+    /// For each output, the multipliers of the constraints and then of the fused penalty's rows.
+    pub(crate) linear_multipliers: Option<Arc<[f64]>>,
 }
 
 impl Predictor {
@@ -60,6 +62,7 @@ impl Predictor {
             entries: entries.into(),
             intercepts: [intercept].into(),
             multipliers: None,
+            linear_multipliers: None,
         })
     }
 
@@ -67,6 +70,19 @@ impl Predictor {
     #[must_use]
     pub fn with_multipliers(self, multipliers: Option<Vec<f64>>) -> Self {
         Self { multipliers: multipliers.map(Arc::from), ..self }
+    }
+
+    /// For `descant-io`: adds or removes the multipliers of the constraints and the fused penalty.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_linear_multipliers(self, multipliers: Option<Vec<f64>>) -> Self {
+        Self { linear_multipliers: multipliers.map(Arc::from), ..self }
+    }
+
+    /// For `descant-io`: the multipliers of the constraints and the fused penalty, which a run resumes from.
+    #[doc(hidden)]
+    pub fn linear_multipliers(&self) -> Option<&[f64]> {
+        self.linear_multipliers.as_deref()
     }
 
     /// The number of coefficients, zeros included.
@@ -99,13 +115,15 @@ impl Predictor {
         }
         let mut lists = vec![Vec::new(); outputs];
         self.nonzeros().for_each(|(i, x)| lists[i % outputs].push(((i / outputs) as u32, x)));
+        let block = |all: &[f64], k: usize| {
+            all[k * all.len() / outputs..(k + 1) * all.len() / outputs].into()
+        };
         let part = |(k, entries): (usize, Vec<(u32, f64)>)| Self {
             columns: self.columns / outputs,
             entries: entries.into(),
             intercepts: [self.intercepts[k]].into(),
-            multipliers: self
-                .multipliers()
-                .map(|all| all[k * all.len() / outputs..(k + 1) * all.len() / outputs].into()),
+            multipliers: self.multipliers().map(|all| block(all, k)),
+            linear_multipliers: self.linear_multipliers().map(|all| block(all, k)),
         };
         lists.into_iter().enumerate().map(part).collect()
     }
@@ -126,10 +144,13 @@ impl Predictor {
         );
         let entries =
             (0..outputs).flat_map(|k| parts[k].nonzeros().map(move |(i, x)| (i * outputs + k, x)));
-        let multipliers: Option<Vec<&[f64]>> = parts.iter().map(Self::multipliers).collect();
+        let joined = |list: fn(&Self) -> Option<&[f64]>| {
+            Some(parts.iter().map(list).collect::<Option<Vec<_>>>()?.concat().into())
+        };
         Ok(Self {
             intercepts: parts.iter().map(Self::intercept).collect(),
-            multipliers: multipliers.map(|each| each.concat().into()),
+            multipliers: joined(Self::multipliers),
+            linear_multipliers: joined(Self::linear_multipliers),
             ..Self::new(columns * outputs, entries, 0.0)?
         })
     }
@@ -174,7 +195,8 @@ impl Predictor {
             "the start has {found} coefficients, but the problem has {columns} columns"
         );
         let numbers = self.nonzeros().map(|(_, x)| x).chain(self.intercepts.iter().copied());
-        let mut numbers = numbers.chain(self.multipliers().unwrap_or_default().iter().copied());
+        let multipliers = self.multipliers().into_iter().chain(self.linear_multipliers());
+        let mut numbers = numbers.chain(multipliers.flatten().copied());
         require!(numbers.all(|x| x.abs() <= LARGEST), Scale, "a number of the start");
         Ok(())
     }

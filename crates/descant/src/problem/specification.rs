@@ -8,16 +8,20 @@ use std::sync::Arc;
 use super::classes::ClassWeights;
 use super::datafit::losses::Loss;
 use super::datafit::observations::{Events, Observations};
+use super::linear::term::StatedLinearTerm;
 use super::objective::Objective;
+use super::penalty::bounds::Bounds;
 use super::penalty::concave::{Concave, FoldedConcave};
 use super::penalty::group_weights::GroupWeights;
-use super::penalty::table::{Bounds, PenaltyTable, PerColumn};
+use super::penalty::table::{PenaltyTable, PerColumn};
+use super::range::check_count;
 use super::validation::{
-    check_count, check_entry_times, check_fit, check_list, check_loss, check_penalties, check_rows,
+    check_entry_times, check_fit, check_list, check_loss, check_penalties, check_rows,
     check_target_count,
 };
 use crate::error::{Result, require};
 use crate::linalg::vector::transposed;
+use crate::parallel::team::Alone;
 
 /// Clones share the lists.
 #[derive(Clone)]
@@ -34,6 +38,7 @@ pub(crate) struct Specification {
     pub class_weights: Option<ClassWeights>,
     pub concave: Option<Concave>,
     pub gamma: Option<f64>,
+    pub linear: StatedLinearTerm,
     /// The factor on the penalty of a penalised column of ones.
     pub ones_factor: f64,
     pub standardize: bool,
@@ -68,6 +73,7 @@ impl Specification {
             class_weights: None,
             concave: None,
             gamma: None,
+            linear: StatedLinearTerm::default(),
             ones_factor: 1.0,
             standardize: false,
             is_of_one_rank: false,
@@ -179,6 +185,10 @@ impl Specification {
         }
         check_penalties(penalties)?;
         check_fit(loss, observed, penalties.intercept)?;
+        penalties.linear = self.linear.checked(columns)?;
+        if let Some(constraints) = &penalties.linear.constraints {
+            constraints.check_feasible(&penalties.domains(), &Alone)?;
+        }
         Ok(objective)
     }
 

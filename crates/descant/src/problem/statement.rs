@@ -4,9 +4,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::datafit::losses::Loss;
+use super::linear::constraints::ConstraintReport;
 use super::moments::column_scales;
 use super::objective::Objective;
-use super::penalty::table::{Bounds, Penalty, PerColumn};
+use super::penalty::bounds::Bounds;
+use super::penalty::table::{Penalty, PerColumn};
+use super::predictor::Predictor;
 use super::specification::Specification;
 use super::strata::hold_constant_columns;
 use super::validation::check_penalties;
@@ -19,7 +22,8 @@ use crate::parallel::stages::StageTotals;
 ///
 /// ```text
 /// minimise    Σ_j w_j·loss(a_j·x + c + o_j, b_j) + l1·‖x‖₁ + l2/2·‖x‖² + group_l2·Σ_g ‖x_g‖₂
-/// subject to  lower ≤ x_i ≤ upper
+///             + fused·‖D·x‖₁
+/// subject to  lower ≤ x_i ≤ upper,  and any constraints on C·x
 /// ```
 ///
 /// Clones share the data, so they are cheap.
@@ -88,6 +92,16 @@ impl Problem {
         each.fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), Bounds { lower, upper }| {
             (least.min(lower), most.max(upper))
         })
+    }
+
+    /// Each constraint's value and multiplier at one output's `answer`: the rows of the constraint
+    /// matrices, then the sum, then the steps of the monotone chains. An answer of several outputs must be
+    /// [`split`](Predictor::split) first. The list is empty if the answer has other columns.
+    pub fn constraints_at(&self, answer: &Predictor) -> Vec<ConstraintReport> {
+        let constraints = self.objective.penalties.linear.constraints.as_ref();
+        let multipliers = answer.linear_multipliers().unwrap_or_default();
+        (constraints.filter(|_| answer.columns() == self.columns()))
+            .map_or(Vec::new(), |all| all.reports(&answer.coefficients(), multipliers))
     }
 
     /// The scores of each row that one run fits together: the classes of [`Loss::Multinomial`], or

@@ -6,7 +6,8 @@
 use std::collections::HashMap;
 
 use super::objective::Objective;
-use super::penalty::table::{Bounds, PerColumn};
+use super::penalty::bounds::Bounds;
+use super::penalty::table::PerColumn;
 use crate::linalg::column::Column;
 use crate::linalg::design::Design;
 use crate::linalg::interface::Layout;
@@ -18,7 +19,10 @@ use crate::parallel::team::Team;
 pub(super) fn hold_constant_columns(design: &Design, objective: &mut Objective, team: &dyn Team) {
     let Objective { observed, penalties, .. } = objective;
     let strata = observed.events.as_ref().and_then(|events| events.strata.as_ref());
-    let Some(strata) = strata.filter(|_| !penalties.is_custom) else { return };
+    let Some(strata) = strata.filter(|_| !penalties.is_custom && !penalties.has_linear_term())
+    else {
+        return;
+    };
     let mut sizes = HashMap::<usize, usize>::new();
     for row in (0..strata.len()).filter(|&row| observed.weight(row) > 0.0) {
         *sizes.entry(strata[row]).or_default() += 1;

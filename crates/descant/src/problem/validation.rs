@@ -3,27 +3,12 @@
 use super::datafit::custom::CustomLoss;
 use super::datafit::losses::Loss;
 use super::datafit::observations::{Events, Observations};
-use super::penalty::table::{Bounds, PenaltyTable};
+use super::penalty::table::PenaltyTable;
+use super::range::{LARGEST, check_count, check_number};
 use crate::error::{Error, Result, require};
 use crate::linalg::design::Design;
 use crate::linalg::interface::Entry;
 use crate::parallel::team::Team;
-
-/// Numbers up to this size can be squared, multiplied by another and summed without overflow.
-pub(crate) const LARGEST: f64 = 1e100;
-
-pub(crate) fn check_number(value: f64, least: f64, name: impl Fn() -> String) -> Result<()> {
-    require!(value.is_finite(), InvalidProblem, "{} is {value}, but must be finite", name());
-    require!(value >= least, InvalidProblem, "{} is {value}, but must not be negative", name());
-    require!(value.abs() <= LARGEST, Scale, "{} ({value:e})", name());
-    Ok(())
-}
-
-/// Checks that the `found` items number one for each of `lines` rows or columns (`line` says which).
-pub(crate) fn check_count(found: usize, items: &str, lines: usize, line: &str) -> Result<()> {
-    require!(found == lines, InvalidProblem, "there are {found} {items} for {lines} {line}s");
-    Ok(())
-}
 
 /// Checks that there is one value in range for each of `lines` rows or columns (`line` says which).
 pub(super) fn check_list(
@@ -47,26 +32,18 @@ pub(super) fn check_list(
 }
 
 pub(super) fn check_penalties(penalties: &PenaltyTable) -> Result<()> {
-    let PenaltyTable { l1, l2, group_l2, columns, .. } = *penalties;
-    for (name, value) in [("l1", l1), ("l2", l2), ("group l2", group_l2)] {
+    let PenaltyTable { l1, l2, group_l2, fused, columns, .. } = *penalties;
+    for (name, value) in [("l1", l1), ("l2", l2), ("group l2", group_l2), ("fused", fused)] {
         check_number(value, 0.0, || format!("the {name} penalty"))?;
     }
     let found = penalties.bounds.listed().map_or(columns, |bounds| bounds.len());
     check_count(found, "pairs of bounds", columns, "column")?;
     for column in 0..penalties.bounds.listed().map_or(1, |bounds| bounds.len()) {
-        let Bounds { lower, upper } = penalties.bounds.get(column);
         let of = || match penalties.bounds.listed() {
             Some(_) => format!(" of column {}", column + 1),
             None => String::new(),
         };
-        require!(lower < LARGEST, InvalidProblem, "the lower bound{} is {lower:e}", of());
-        require!(upper > -LARGEST, InvalidProblem, "the upper bound{} is {upper:e}", of());
-        require!(
-            lower <= upper,
-            InvalidProblem,
-            "the lower bound {lower}{} is above the upper {upper}",
-            of()
-        );
+        penalties.bounds.get(column).check(of)?;
     }
     if let Some(factors) = penalties.factors.listed() {
         check_list(factors, 0.0, "penalty factor", "column", columns)?;

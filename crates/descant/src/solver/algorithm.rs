@@ -59,12 +59,13 @@ impl Algorithm {
         match self {
             Self::CoordinateDescent => true,
             _ if !objective.is_built_in() || penalties.shape.is_some() => false,
-            Self::NewtonCg => loss.is_smooth(),
             Self::InteriorPoint => {
                 (penalties.group_l2 == 0.0 || loss.is_piecewise())
                     && penalties.outputs == 1
                     && !loss.is_coupled()
             }
+            _ if penalties.has_linear_term() => false,
+            Self::NewtonCg => loss.is_smooth(),
             Self::Compression => Compression::applies(design, objective),
             Self::Cholesky => {
                 Compression::applies(design, objective) && Compression::has_closed_form(penalties)

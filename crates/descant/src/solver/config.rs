@@ -11,8 +11,8 @@ use crate::parallel::tenancy::Demand;
 use crate::parallel::topology::Topology;
 use crate::problem::objective::Objective;
 use crate::problem::predictor::Predictor;
+use crate::problem::range::LARGEST;
 use crate::problem::statement::Problem;
-use crate::problem::validation::LARGEST;
 use crate::tuning::values::tuning;
 
 #[derive(Clone)]
@@ -182,6 +182,11 @@ impl Config {
             !(plain && is_of_penalties && rows.need_smoothing()),
             InvalidSettings,
             "a plain run in the dual needs an l2 penalty on every column, and no intercept"
+        );
+        require!(
+            !(plain && objective.penalties.has_linear_term()),
+            InvalidSettings,
+            "a plain run has no multipliers, so it takes no constraints or fused penalty"
         );
         let needs_newton = !is_of_penalties && objective.loss.has_unbounded_curvature();
         require!(

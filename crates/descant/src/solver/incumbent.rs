@@ -6,6 +6,7 @@ use crate::duality::gap::{Demand, certify};
 use crate::duality::rounding::ROUNDING_MARGIN;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
+use crate::formulation::restoration::Restored;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
@@ -33,9 +34,18 @@ impl CertifiedPoint {
     ) -> Self {
         let _stage = team.enter(Stage::Certificate);
         let epochs = updates as f64 / form.units() as f64;
-        let (answer, certificate) = match &form.objective.custom {
-            Some(custom) => custom.certifier.certify(&at.shown(epochs, team)).into_parts(),
-            None => {
+        let (answer, certificate) = match (&form.objective.custom, form.restored(at, team)) {
+            (_, Some(Restored { at, answer, infeasibility, is_feasible })) => {
+                let mut certificate = certify(form, &at, &answer, demand, team);
+                (certificate.infeasibility, certificate.is_feasible) = (infeasibility, is_feasible);
+                if !is_feasible {
+                    (certificate.gap, certificate.error) = (None, f64::INFINITY);
+                    (certificate.is_zero_to_rounding, certificate.is_separating) = (false, false);
+                }
+                (answer, certificate)
+            }
+            (Some(custom), None) => custom.certifier.certify(&at.shown(epochs, team)).into_parts(),
+            (None, None) => {
                 let answer = form.answer(at, team);
                 let certificate = certify(form, at, &answer, demand, team);
                 (answer, certificate)
@@ -60,6 +70,14 @@ impl Incumbent {
 
     pub(crate) fn add(&mut self, certified: CertifiedPoint) {
         let (new, best) = (certified.certificate, self.best.certificate);
+        if !new.is_feasible || !best.is_feasible {
+            if !best.is_feasible && (new.is_feasible || new.infeasibility < best.infeasibility) {
+                self.best = certified.clone();
+            }
+            if !new.is_feasible {
+                return;
+            }
+        }
         if new.stands_alone {
             let error =
                 |certificate: Certificate| certificate.stationarity.unwrap_or(certificate.error);
@@ -92,7 +110,8 @@ impl Incumbent {
     /// The smaller of a point's own gap and its distance from the best bound.
     pub(crate) fn gap_of(&self, certificate: &Certificate) -> Option<f64> {
         let distance = (certificate.objective - self.lower_bound).max(0.0) + certificate.allowance;
-        Some(certificate.gap.unwrap_or(f64::INFINITY).min(distance)).filter(|gap| gap.is_finite())
+        Some(certificate.gap.unwrap_or(f64::INFINITY).min(distance))
+            .filter(|gap| gap.is_finite() && certificate.is_feasible)
     }
 
     pub(crate) fn gap(&self) -> Option<f64> {

@@ -38,7 +38,8 @@ fn rounds(
     let mut objective = None;
     loop {
         let projection = &mut warm.planner.descent.projection;
-        let projected = objective.and_then(|objective| projection.improve(state, &at, objective));
+        let projected = (objective.filter(|_| form.linear.is_none()))
+            .and_then(|objective| projection.improve(state, &at, objective));
         let Judgement { certificate, status } =
             termination.judge(state, projected.as_ref().unwrap_or(&at))?;
         drop(projected);
@@ -113,7 +114,8 @@ pub(crate) fn run(
     // A stopped run may end on a point that only the monitor has seen.
     let incumbent = if status.is_stopped() { observer.incumbent() } else { termination.incumbent };
     let mut incumbent = incumbent.expect("every run certifies its first point");
-    let is_final = warm.is_answer_read && !state.form.has_uncoupled_targets();
+    let is_final =
+        warm.is_answer_read && !state.form.has_uncoupled_targets() && state.form.linear.is_none();
     let dependent_columns = match status == Status::Converged && is_final && !config.settings.plain
     {
         true => canonicalise(&state, warm, &mut incumbent, is_latest),

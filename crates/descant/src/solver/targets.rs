@@ -89,6 +89,10 @@ fn joined(points: &[Incumbent], earlier: CertifiedPoint) -> Result<Incumbent> {
             .iter()
             .filter_map(|point| point.best.certificate.stationarity)
             .reduce(f64::max),
+        infeasibility: points
+            .iter()
+            .map(|point| point.best.certificate.infeasibility)
+            .fold(0.0, f64::max),
         error: points.iter().map(Incumbent::error).sum(),
         ..earlier.certificate
     };

@@ -90,7 +90,11 @@ impl Termination {
         let (settings, control) = (&state.config.settings, state.pool.control());
         state.pool.resize();
         state.pool.watch.inspect(|watch| watch());
-        let is_stuck = self.stalled_rounds > 1 && self.stalled_rounds.is_power_of_two();
+        let is_at_limit =
+            state.draws_left == 0 || settings.max_rounds.is_some_and(|most| state.rounds >= most);
+        // A fused penalty alone has a gap only where one is asked for, as the last point should.
+        let is_stuck = self.stalled_rounds > 1 && self.stalled_rounds.is_power_of_two()
+            || is_at_limit && state.form.linear.is_some();
         let demand = Demand { tol: state.aim, is_stuck };
         let certified = CertifiedPoint::new(&state.form, at, state.updates(), demand, state.pool);
         let certificate = certified.certificate;
@@ -135,8 +139,6 @@ impl Termination {
         }
         let has_converged = incumbent.meets(tol);
         let has_stalled = self.has_stalled(now, &certificate);
-        let is_at_limit =
-            state.draws_left == 0 || settings.max_rounds.is_some_and(|most| state.rounds >= most);
         let are_good = self.are_coefficients_good(state, certified);
         // The safeguard keeps the iterate finite, though a dual's coefficients may overflow a loss.
         let has_diverged =

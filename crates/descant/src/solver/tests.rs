@@ -21,7 +21,8 @@ use crate::parallel::pool::{Pool, PoolState};
 use crate::parallel::signal::WaitPolicy;
 use crate::parallel::team::{Alone, Team};
 use crate::problem::datafit::whole::Datafit;
-use crate::problem::penalty::table::{Bounds, PerColumn};
+use crate::problem::penalty::bounds::Bounds;
+use crate::problem::penalty::table::PerColumn;
 use crate::problem::statement::Problem;
 
 struct Unwatched;

@@ -77,10 +77,15 @@ impl WarmStart {
         let _stage = team.enter(Stage::Formulation);
         let is_on_path = self.reached.is_some();
         let given = self.given.take().filter(|_| !is_on_path);
+        let reached = self.reached().zip(form.linear.as_ref());
+        let multipliers =
+            reached.map(|(at, linear)| linear.stated_multipliers(&at.linear.multipliers));
         let (Start { point, slopes }, image) = match (self.reached.take(), &given) {
             // A smooth datafit's slopes and gradient do not depend on the penalty.
             (Some(Reached { at, least_l1 }), _)
-                if form.rows.are_smooth_datafit() && least_l1 <= form.objective.penalties.l1 =>
+                if form.rows.are_smooth_datafit()
+                    && form.linear.is_none()
+                    && least_l1 <= form.objective.penalties.l1 =>
             {
                 self.planner.descent.begin(Smoothing::default(), Origin::Path);
                 return at;
@@ -94,7 +99,10 @@ impl WarmStart {
         let has_multipliers = given.as_ref().is_some_and(|given| given.multipliers().is_some());
         let is_dual_pair = form.side.form() == Form::Dual && (is_on_path || has_multipliers);
         let coefficients = slopes.as_ref().filter(|_| is_dual_pair).map(|x| team.copy(x));
-        let smoothing = first_smoothing(form, settings, slopes, team);
+        let mut smoothing = first_smoothing(form, settings, slopes, team);
+        let stated =
+            multipliers.as_deref().or(given.as_ref().and_then(Predictor::linear_multipliers));
+        smoothing.linear_multipliers = form.first_multipliers(&point, stated, team);
         let image = image.unwrap_or_else(|| form.image(&point, team));
         let (point, image) = match &coefficients {
             Some(x) => rescale_multipliers(form, point, image, x, &smoothing, team),

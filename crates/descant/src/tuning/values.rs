@@ -399,6 +399,20 @@ tuning_table! {
     /// The largest target reduction under `adaptive_goal`.
     loosest_reduction: f64 = 0.1,
 
+    // Constraints and fused penalties. These values were chosen on `benches/run constraints`, and on
+    // the random mixes of `tools/check_cvxpy.py --linear`.
+
+    /// The first stiffness of the augmented Lagrangian, relative to the data's curvature.
+    first_stiffness: f64 = 3.0,
+    /// The rows converge slowly if an update leaves more than this fraction of their squared residual.
+    slow_residual: f64 = 0.03,
+    /// The factor by which the stiffness then grows.
+    stiffness_growth: f64 = 4.0,
+    /// The fraction of its first movement that the engine leaves before the multipliers are updated.
+    augmented_reduction: f64 = 1e-4,
+    /// A round may spend this many passes' work, and that of its Gram matrix, on further updates.
+    multiplier_passes: f64 = 2.0,
+
     // Workers.
 
     /// In auto mode, a problem gets one thread for this many nonzeros: about a millisecond a pass.

@@ -20,6 +20,7 @@ enum PenaltyName {
     L1,
     L2,
     GroupL2,
+    Fused,
 }
 
 #[derive(Args)]
@@ -27,13 +28,13 @@ pub struct Arguments {
     /// The data, as for solve
     #[arg(value_name = "DATA")]
     pub path: PathBuf,
-    /// The penalty that varies [default: group-l2 with groups or several targets and no --group-l2, else l1]
+    /// The penalty that varies [default: fused with --fused-order or --fused-matrix, group-l2 with groups or several targets, unless that weight is given; else l1]
     #[arg(long, value_enum)]
     penalty: Option<PenaltyName>,
     /// The number of points, in geometric progression from λ_max
     #[arg(long, value_name = "K", default_value = "100", value_parser = at_least_one)]
     steps: usize,
-    /// The last point over λ_max [default: 0.01; 0.001 with more rows than columns; 1e-5 for l2]
+    /// The last point over λ_max [default: 0.01; 0.001 for fused, or with more rows than columns; 1e-5 for l2]
     #[arg(long, value_name = "R", value_parser = positive, allow_hyphen_values = true)]
     ratio: Option<f64>,
     /// Weights of your own, such as 10,1,0.1
@@ -101,6 +102,8 @@ impl Arguments {
     fn penalty(&self) -> Result<Penalty> {
         let flags = &self.problem;
         let penalty = match self.penalty {
+            None if flags.linear.has_differences() && !flags.sets(Penalty::Fused) => Penalty::Fused,
+            Some(PenaltyName::Fused) => Penalty::Fused,
             None if (flags.has_groups() || self.data.has_several_targets())
                 && !flags.sets(Penalty::GroupL2) =>
             {
@@ -120,10 +123,12 @@ impl Arguments {
             "--penalty group-l2 needs --group-size K, --groups FILE or --group-levels",
         )?;
         flags.check_concave(penalty == Penalty::L1)?;
-        flags.check_penalty_factors(penalty != Penalty::GroupL2)?;
+        flags.linear.check(penalty == Penalty::Fused)?;
+        flags.check_penalty_factors(matches!(penalty, Penalty::L1 | Penalty::L2))?;
         flags.check_group_weights(penalty == Penalty::GroupL2)?;
         refuse_if(
-            penalty == Penalty::L2 && (self.relax || !self.l1_ratio.is_empty()),
+            matches!(penalty, Penalty::L2 | Penalty::Fused)
+                && (self.relax || !self.l1_ratio.is_empty()),
             "--l1-ratio and --relax need a path of the l1 or group penalty",
         )?;
         refuse_if(self.l1_ratio.iter().any(|&ratio| ratio > 1.0), "--l1-ratio must be at most 1")?;

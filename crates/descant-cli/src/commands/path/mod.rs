@@ -44,7 +44,8 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
     let grids = arguments.grids(penalty, problem.rows() > problem.columns());
     let splits = arguments.folds.splits(&problem, extra_values, arguments.solver.seed)?;
     let scales = problem.column_scales().map(Vec::from);
-    let kept = matches!(problem.loss(), Loss::Cox { .. }).then(|| problem.clone());
+    let is_cox = matches!(problem.loss(), Loss::Cox { .. });
+    let kept = (is_cox || flags.linear.has_constraints()).then(|| problem.clone());
     let mut paths = Vec::<Path>::new();
     // The last grid takes the problem itself, whose memory the solver can then reuse.
     for (grid, problem) in grids.iter().zip(std::iter::repeat_n(problem, grids.len())) {
@@ -73,7 +74,8 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
         }
     }
     let times = [read_ended - began, read_ended.elapsed()];
-    let report = Report::new(&paths, &arguments.l1_ratio, &template, rows, times);
+    let mut report = Report::new(&paths, &arguments.l1_ratio, &template, rows, times);
+    kept.as_ref().inspect(|problem| report.add_constraints(problem, &paths));
     let (path, status) = (&paths[Path::best_of(&paths).unwrap_or(0)], report::status_of(&paths));
 
     let chosen = match splits {

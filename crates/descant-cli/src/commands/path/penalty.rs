@@ -6,6 +6,7 @@ pub fn penalty_name(penalty: Penalty) -> &'static str {
     match penalty {
         Penalty::L1 => "l1",
         Penalty::L2 => "l2",
+        Penalty::Fused => "fused",
         _ => "group-l2",
     }
 }

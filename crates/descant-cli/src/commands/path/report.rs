@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use descant::{Path, PathPoint, Penalty, Status};
+use descant::{Path, PathPoint, Penalty, Problem, Status};
 use descant_io::ModelFile;
 use serde::Serialize;
 
 use super::penalty::penalty_name;
+use crate::constraint_table::{self, Constraint};
 use crate::output::{aligned_lines, count, named_coefficients, precise, significant, times};
 use crate::stages::{self, Stage};
 
@@ -35,6 +36,7 @@ struct Point {
     l1: f64,
     l2: f64,
     group_l2: f64,
+    fused: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     l1_ratio: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -44,15 +46,19 @@ struct Point {
     gap: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     stationarity: Option<f64>,
+    infeasibility: f64,
     nonzeros: usize,
     epochs: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     validation_loss: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     validation_se: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    constraints: Vec<Constraint>,
 }
 
-/// The status of the last path that did not converge, since a stop ends the last.
+/// The overall status of several paths: that of the last one that did not converge. A stop ends the
+/// last path, so it takes precedence.
 pub(super) fn status_of(paths: &[Path]) -> Status {
     let mut statuses = paths.iter().map(|path| path.status);
     statuses.rfind(|&status| status != Status::Converged).unwrap_or(Status::Converged)
@@ -70,12 +76,15 @@ impl Point {
             l1: statement.l1,
             l2: statement.l2,
             group_l2: statement.group_l2,
+            fused: statement.fused.unwrap_or(0.0),
             l1_ratio,
             blend: statement.blend,
             status: fit.status().to_string(),
             objective: fit.objective(),
             gap: fit.gap(),
             stationarity: fit.stationarity(),
+            infeasibility: fit.infeasibility(),
+            constraints: Vec::new(),
             nonzeros: fit.nonzeros(),
             epochs: fit.solutions.iter().map(|solution| solution.epochs).sum(),
             validation_loss: point.held_out.as_ref().map(|held_out| held_out.mean),
@@ -148,6 +157,13 @@ impl Report {
             stages: stages::summed(paths.iter().flat_map(|path| &path.stages)),
             choices,
             points: points.collect(),
+        }
+    }
+
+    /// Gives each point the values and multipliers of the problem's constraints.
+    pub fn add_constraints(&mut self, problem: &Problem, paths: &[Path]) {
+        for (point, own) in self.points.iter_mut().zip(paths.iter().flat_map(|path| &path.points)) {
+            point.constraints = constraint_table::constraints(problem, &own.fit.model());
         }
     }
 

@@ -15,10 +15,10 @@ use anyhow::Result;
 use descant::{Loss, Status};
 
 use super::{Loaded, Preread, load};
-use crate::exit;
 use crate::flags::labels;
 use crate::live::Spinner;
 use crate::output::warn;
+use crate::{constraint_table, exit};
 pub use arguments::Arguments;
 pub use outputs::Outputs;
 pub use report::{Rank, Report, Worker};
@@ -64,7 +64,9 @@ pub fn run_with(
     arguments.uncertainty.check_problem(&problem)?;
     // A copy keeps the solver from reusing the matrix's memory, so it is made only where it is needed.
     let is_cox = matches!(problem.loss(), Loss::Cox { .. });
-    let kept = (is_cox || arguments.uncertainty.is_wanted()).then(|| problem.clone());
+    let has_constraints = arguments.problem.linear.has_constraints();
+    let kept =
+        (is_cox || has_constraints || arguments.uncertainty.is_wanted()).then(|| problem.clone());
     let (rows, nonzeros) = (problem.rows(), problem.nonzeros());
     let scales = problem.column_scales().map(Vec::from);
     let start = saved.as_ref().map(|saved| saved.model_for(&template, rows)).transpose()?;
@@ -86,7 +88,9 @@ pub fn run_with(
     };
     let mut saved = result.model_file(&template)?;
     let mut ending = Ok(result.status);
+    let mut constraints = Vec::new();
     if let Some(problem) = kept {
+        constraints = constraint_table::constraints(&problem, &saved.model);
         ending = saved.add_baselines(&problem).map_err(Into::into).and(ending);
         let inputs = Inputs {
             problem,
@@ -109,6 +113,7 @@ pub fn run_with(
         Report::new(&result, &template, rows, read_ended - began, read_ended.elapsed());
     report.ranks = ranks(nonzeros);
     report.column_scales = scales;
+    report.constraints = constraints;
     // The fit is saved even if its standard errors have failed.
     outputs.write_and_report(&result, &saved, &report)?;
     ending.map(exit::code_of)

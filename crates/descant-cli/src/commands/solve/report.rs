@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::supervisor::RunResult;
 use crate::coefficient_table;
+use crate::constraint_table::{self, Constraint};
 use crate::output::{aligned_lines, count, escape_controls, named_coefficients, precise, times};
 use crate::stages::{self, Stage};
 
@@ -22,6 +23,7 @@ pub struct Report {
     gap: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     stationarity: Option<f64>,
+    infeasibility: f64,
     intercept: Option<f64>,
     /// One intercept per output, for a run with several outputs.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -32,6 +34,7 @@ pub struct Report {
     l1: f64,
     l2: f64,
     group_l2: f64,
+    fused: f64,
     epochs: f64,
     form: Option<&'static str>,
     algorithms: Vec<&'static str>,
@@ -44,6 +47,8 @@ pub struct Report {
     pub ranks: Vec<Rank>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     classes: Vec<Class>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) constraints: Vec<Constraint>,
     /// The column scales, if the problem is standardised.
     #[serde(skip)]
     pub(super) column_scales: Option<Vec<f64>>,
@@ -111,6 +116,8 @@ impl Report {
                 .iter()
                 .filter_map(|snapshot| snapshot.stationarity)
                 .reduce(f64::max),
+            infeasibility: snapshots.iter().map(|own| own.infeasibility).fold(0.0, f64::max),
+            constraints: Vec::new(),
             intercept: only.filter(|_| outputs.is_none()).map(|snapshot| snapshot.intercept),
             nonzeros: snapshots.iter().map(|snapshot| snapshot.nonzeros().len()).sum(),
             rows,
@@ -120,6 +127,7 @@ impl Report {
             l1: template.problem.l1,
             l2: template.problem.l2,
             group_l2: template.problem.group_l2,
+            fused: template.problem.fused.unwrap_or(0.0),
             epochs: snapshots.iter().map(|snapshot| snapshot.epochs).sum(),
             form: is_dual.map(|is_dual| if is_dual { "dual" } else { "primal" }),
             algorithms,
@@ -144,7 +152,9 @@ impl Report {
                 format!("{gap:.2e} ({:.1e} of the objective)", gap / self.objective)
             }
             Some(gap) => format!("{gap:.2e}"),
-            None if self.l1 + self.l2 + self.group_l2 > 0.0 => "none was found".to_owned(),
+            None if self.l1 + self.l2 + self.group_l2 + self.fused > 0.0 => {
+                "none was found".to_owned()
+            }
             None => "none was found; a penalty or two bounds would give one".to_owned(),
         };
         let mut lines = vec![
@@ -168,6 +178,7 @@ impl Report {
                 ),
             ),
         ];
+        lines.extend(constraint_table::summary_line(&self.constraints, self.infeasibility));
         let intercept = self.intercept.filter(|_| saved.problem.intercept);
         lines.extend(intercept.map(|intercept| ("intercept", precise(intercept))));
         lines.push(("time", times(self.solve_seconds, self.read_seconds)));
@@ -185,8 +196,12 @@ impl Report {
         }));
         let estimates = (!saved.uncertainty.is_empty())
             .then(|| format!("\n\n{}", coefficient_table::text(saved, false)));
+        let binding = constraint_table::text(&self.constraints);
         if !self.classes.is_empty() {
-            return aligned_lines(lines) + &self.class_table() + &estimates.unwrap_or_default();
+            return aligned_lines(lines)
+                + &self.class_table()
+                + &binding
+                + &estimates.unwrap_or_default();
         }
         lines.extend(
             self.worker_lines()
@@ -195,7 +210,7 @@ impl Report {
                 .map(|(k, line)| (if k == 0 { "workers" } else { "" }, line)),
         );
         let largest = || named_coefficients(saved, self.column_scales.as_deref());
-        aligned_lines(lines) + &estimates.unwrap_or_else(largest)
+        aligned_lines(lines) + &binding + &estimates.unwrap_or_else(largest)
     }
 
     fn class_table(&self) -> String {

@@ -35,8 +35,10 @@ impl<'a> Start<'a> {
             // The multipliers are taken to be those of the first rows.
             let multipliers = (predictor.multipliers())
                 .filter(|multipliers| self.has_loss_of(template) && multipliers.len() <= rows);
-            Predictor::new(template.model.columns(), entries, predictor.intercept())
-                .map(|start| start.with_multipliers(multipliers.map(Vec::from)))
+            let linear = predictor.linear_multipliers().map(Vec::from);
+            Predictor::new(template.model.columns(), entries, predictor.intercept()).map(|start| {
+                start.with_multipliers(multipliers.map(Vec::from)).with_linear_multipliers(linear)
+            })
         };
         let predictors = saved.model.predictors().iter().map(matched).collect::<Result<_, _>>()?;
         Ok(Model::new(template.model.loss().clone(), predictors)?)

@@ -30,6 +30,7 @@ impl ProblemFlags {
             self.concave().map(|concave| self.gamma.unwrap_or(concave.default_gamma()));
         statement.group_weights = name(&self.group_weights);
         statement.class_weights.clone_from(&self.class_weights);
+        self.linear.record(&mut statement);
         statement
     }
 
@@ -60,6 +61,7 @@ impl ProblemFlags {
         let bounds = self.bounds.as_ref().map(|file| for_columns(read_bounds(file)?, data, file));
         let factors = self.penalty_factors.as_ref().map(|file| penalty_factors(file, data));
 
+        let linear = self.linear.parts(data)?;
         let mut factors = factors.transpose()?;
         if data.covariates() > 0 {
             refuse_if(
@@ -74,6 +76,7 @@ impl ProblemFlags {
             .configure(builder(data, encoded.targets))
             .targets_per_row(encoded.targets_per_row)
             .class_names(names);
+        builder = self.linear.configure(builder, linear);
         builder = set_if_given(builder, threads, ProblemBuilder::threads);
         builder = set_if_given(builder, class_weights, ProblemBuilder::class_weights);
         builder = set_if_given(builder, self.group_size, ProblemBuilder::group_size);

@@ -1,6 +1,7 @@
 //! The flags that state the problem: loss, penalties, bounds and weights.
 
 mod build;
+mod linear;
 
 use std::path::{Path, PathBuf};
 
@@ -11,6 +12,7 @@ use descant::{Concave, Layout, Loss, Penalty};
 use descant_io::{Side, SideColumn, Targets, read_bounds};
 
 pub use self::build::builder;
+use self::linear::LinearFlags;
 use super::classes::{EncodedTargets, class_weights};
 use super::data::DataFlags;
 use super::loss::LossFlags;
@@ -88,6 +90,8 @@ pub struct ProblemFlags {
     rows: RowFlags,
     #[command(flatten)]
     pub terms: TermFlags,
+    #[command(flatten)]
+    pub linear: LinearFlags,
 }
 
 impl ProblemFlags {
@@ -124,6 +128,7 @@ impl ProblemFlags {
     /// Like [`check`](Self::check), for a single fit, where the flags give every penalty.
     pub fn check_complete(&self, data: &DataFlags) -> Result<(), Usage> {
         self.check(data)?;
+        self.linear.check(false)?;
         self.check_concave(false)?;
         self.check_group_weights(false)?;
         self.check_penalty_factors(false)
@@ -175,6 +180,7 @@ impl ProblemFlags {
         .into_iter()
         .flatten()
         .map(PathBuf::as_path)
+        .chain(self.linear.files())
     }
 
     /// The weights, and then the lists of [`RowFlags`].
@@ -223,6 +229,7 @@ impl ProblemFlags {
         has_number
             || has_list
             || self.has_terms()
+            || self.linear.is_given()
             || self.concave.is_some()
             || self.intercept
             || self.standardize
@@ -244,6 +251,7 @@ impl ProblemFlags {
         match penalty {
             Penalty::L1 => self.l1.or(self.l1_share).is_some(),
             Penalty::L2 => self.l2.is_some(),
+            Penalty::Fused => self.linear.fused.is_some(),
             _ => self.group_l2.or(self.group_l2_share).is_some(),
         }
     }
@@ -265,7 +273,7 @@ impl ProblemFlags {
     pub fn likely_layout(&self) -> Option<Layout> {
         let is_ridge = self.sets(Penalty::L2) && !self.sets(Penalty::L1) && !self.has_groups();
         let is_svm = matches!(self.loss(), Loss::Hinge | Loss::SquaredHinge);
-        (!self.has_terms()).then_some(if is_ridge && is_svm {
+        (!self.has_terms()).then_some(if is_ridge && is_svm && !self.linear.is_given() {
             Layout::Rows
         } else {
             Layout::Columns
@@ -287,6 +295,7 @@ impl ProblemFlags {
             (self.rows.lists()[0].is_given(), "offsets"),
             (self.rows.lists()[2].is_given(), "--exposure-column"),
             (self.has_terms(), "--reference, --interact or --spline"),
+            (self.linear.is_given(), "constraints or a fused penalty"),
             (
                 matches!(self.loss(), Loss::Cox { .. } | Loss::Multinomial),
                 "the cox or multinomial loss",

@@ -9,8 +9,8 @@ use super::parts::{ConvexSet, Coordinate, Row};
 use crate::error::{Result, require};
 use crate::linalg::design::SparseMatrix;
 use crate::problem::elastic::Elastic;
+use crate::problem::range::check_number;
 use crate::problem::statement::Problem;
-use crate::problem::validation::check_number;
 
 /// Any problem that can be written as
 ///

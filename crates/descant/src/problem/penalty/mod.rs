@@ -1,5 +1,6 @@
 //! The penalty side of a problem: the table, and the terms that the engine takes from it.
 
+pub(crate) mod bounds;
 pub(crate) mod concave;
 pub(crate) mod custom;
 pub(crate) mod group;

@@ -1,14 +1,16 @@
-//! The table of penalties: three weights, and for each coordinate a factor, bounds and a group.
+//! The table of penalties: their weights, the linear term, and for each coordinate a factor, bounds and a group.
 
 use std::sync::Arc;
 
+use super::bounds::Bounds;
 use super::shape::Shape;
 use super::term::{Shaped, Term};
 use crate::error::{Result, require};
 use crate::linalg::vector::repeat_each;
 use crate::problem::elastic::Elastic;
+use crate::problem::linear::term::LinearTerm;
 
-/// One of a problem's three penalties.
+/// One of a problem's penalties.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Penalty {
@@ -18,14 +20,17 @@ pub enum Penalty {
     L2,
     /// The sum of the groups' norms.
     GroupL2,
+    /// ‖D·x‖₁, for the differences D of the [fused penalty](crate::ProblemBuilder::fused).
+    Fused,
 }
 
-/// The weights of the three penalties at one point of a path.
+/// The weights of the penalties at one point of a path.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Weights {
     pub l1: f64,
     pub l2: f64,
     pub group_l2: f64,
+    pub fused: f64,
     /// The l1 weight of the next point, for which this point's last gradient should also serve.
     pub next_l1: f64,
 }
@@ -66,26 +71,16 @@ impl<T: Copy> PerColumn<T> {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Bounds {
-    pub lower: f64,
-    pub upper: f64,
-}
-
-impl Bounds {
-    pub(crate) const OPEN: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
-
-    pub(crate) fn allow_zero(self) -> bool {
-        self.lower <= 0.0 && self.upper >= 0.0
-    }
-}
-
 /// The penalties and bounds of all coefficients. Clones share the entries.
 #[derive(Clone)]
 pub(crate) struct PenaltyTable {
     pub l1: f64,
     pub l2: f64,
     pub group_l2: f64,
+    pub fused: f64,
+    /// The constraints and the fused penalty's matrix. They keep the user's columns when the table is
+    /// reordered or stacked.
+    pub linear: LinearTerm,
     /// A concave or custom penalty, which replaces the l1 term.
     pub shape: Option<Arc<dyn Shape>>,
     /// Whether the shape is a user's own. It then has the weight 1, and is the only penalty.
@@ -117,6 +112,8 @@ impl PenaltyTable {
             l1: 0.0,
             l2: 0.0,
             group_l2: 0.0,
+            fused: 0.0,
+            linear: LinearTerm::new(columns),
             shape: None,
             is_custom: false,
             factors,
@@ -135,15 +132,17 @@ impl PenaltyTable {
             Penalty::L1 => self.l1,
             Penalty::L2 => self.l2,
             Penalty::GroupL2 => self.group_l2,
+            Penalty::Fused => self.fused,
         }
     }
 
     pub(crate) fn weights(&self) -> Weights {
-        Weights { l1: self.l1, l2: self.l2, group_l2: self.group_l2, next_l1: self.l1 }
+        let Self { l1, l2, group_l2, fused, .. } = *self;
+        Weights { l1, l2, group_l2, fused, next_l1: l1 }
     }
 
-    pub(crate) fn with_weights(&self, Weights { l1, l2, group_l2, .. }: Weights) -> Self {
-        Self { l1, l2, group_l2, ..self.clone() }
+    pub(crate) fn with_weights(&self, Weights { l1, l2, group_l2, fused, .. }: Weights) -> Self {
+        Self { l1, l2, group_l2, fused, ..self.clone() }
     }
 
     pub(crate) fn set_weight(&mut self, penalty: Penalty, weight: f64) {
@@ -151,6 +150,7 @@ impl PenaltyTable {
             Penalty::L1 => &mut self.l1,
             Penalty::L2 => &mut self.l2,
             Penalty::GroupL2 => &mut self.group_l2,
+            Penalty::Fused => &mut self.fused,
         } = weight;
     }
 
@@ -172,7 +172,7 @@ impl PenaltyTable {
                 "the penalty factor of column {} is infinite, but its bounds exclude 0",
                 column + 1
             );
-            bounds[column] = Bounds { lower: 0.0, upper: 0.0 };
+            bounds[column] = Bounds::ZERO;
         }
         let finite = factors.iter().map(|&factor| if is_held(factor) { 1.0 } else { factor });
         self.factors = PerColumn::Each(finite.collect());
@@ -283,7 +283,27 @@ impl PenaltyTable {
 
     /// Whether every column has an l2 term, and there is no other penalty or bound.
     pub(crate) fn is_ridge(&self) -> bool {
-        self.l1 + self.group_l2 == 0.0 && self.are_strongly_convex() && self.is_unbounded()
+        self.l1 + self.group_l2 == 0.0
+            && self.are_strongly_convex()
+            && self.is_unbounded()
+            && !self.has_linear_term()
+    }
+
+    /// Whether there are constraints or a fused penalty.
+    pub(crate) fn has_linear_term(&self) -> bool {
+        self.fused > 0.0 || self.linear.constraints.is_some()
+    }
+
+    /// The bounds of each coefficient in the user's units, within the domain of any custom penalty.
+    pub(crate) fn domains(&self) -> Vec<Bounds> {
+        let domain = |column: usize| match self.is_custom {
+            true => {
+                let ((lower, upper), scale) = (self.term(column).domain(), self.scales.get(column));
+                Bounds { lower: lower / scale, upper: upper / scale }
+            }
+            false => self.bounds.get(column),
+        };
+        (0..self.columns).map(domain).collect()
     }
 
     /// Whether the dual is feasible only with this column's correlation 0, or of one sign.

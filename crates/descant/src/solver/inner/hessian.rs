@@ -5,7 +5,6 @@ use std::ops::Range;
 use faer::Mat;
 
 use crate::engine::iterate::State;
-use crate::engine::row_models::RowModels;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::vector::norm;
 use crate::parallel::team::Team;
@@ -16,7 +15,7 @@ fn columns(subproblem: &Subproblem, free: &[usize]) -> Vec<u32> {
 
 /// The signs of the row curvatures: `[1]`, or `[1, -1]` with a downdate.
 fn signs(subproblem: &Subproblem) -> &'static [f64] {
-    if let RowModels::Signed { .. } = subproblem.rows { &[1.0, -1.0] } else { &[1.0] }
+    if subproblem.rows.is_signed() { &[1.0, -1.0] } else { &[1.0] }
 }
 
 /// The work of forming and factoring the Hessian, in nonzeros.

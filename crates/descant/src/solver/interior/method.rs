@@ -6,19 +6,21 @@
 //!
 //! A piecewise quadratic loss's conjugate is a quadratic on an interval, as each part of a penalty
 //! is, so one kind of variable serves both. Any other loss is smooth: y is its gradient, and a line
-//! search keeps the step safe.
+//! search keeps the step safe. The rows of a linear term lie below A, with multipliers of their own.
 
 use super::bounded::{Aim, Bounded, StepEffect};
 use super::cone::{Cone, ConeStep, Scaling};
+use super::multipliers;
 use super::system::{Factored, SaddleSystem};
 use super::variables::{Coefficient, Difference};
-use crate::duality::scaling::penalty_value;
+use crate::duality::scaling::{fused_value, penalty_value};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
 use crate::linalg::line_search::{MAX_HALVINGS, backtrack, is_sufficient};
-use crate::linalg::vector::{parallel_dot, parallel_sum};
+use crate::linalg::vector::{parallel_dot, parallel_sum, parallel_total};
 use crate::parallel::team::Team;
 use crate::problem::datafit::row_loss::RowLoss;
+use crate::solver::outer::step::Model;
 
 /// The fraction-to-the-boundary rule: no step removes more than this of a slack or a multiplier.
 const BOUNDARY_FRACTION: f64 = 0.995;
@@ -37,12 +39,16 @@ pub(crate) struct InteriorPoint<'a> {
     /// all positive parts come first, then all negative parts.
     rows: Vec<Bounded>,
     scores: Vec<f64>,
+    /// The linear term's multipliers, and its C·x.
+    multipliers: Vec<Bounded>,
+    linear_values: Vec<f64>,
     /// The number of finite bounds and cones, at least 1.
     bounds: f64,
     /// Whether the problem is a linear program, so that primal and dual step lengths may differ.
     is_linear: bool,
     /// The last predictor's changes of the coefficients' parts.
     predicted: Vec<[f64; 2]>,
+    predicted_multipliers: Vec<f64>,
     pub objective: f64,
     /// An estimate of the gap: Σ s·z, or with a smooth loss the last change in the objective if
     /// that is larger.
@@ -54,6 +60,7 @@ pub(crate) struct InteriorPoint<'a> {
 struct NewtonStep {
     parts: Vec<[f64; 2]>,
     rows: Vec<f64>,
+    multipliers: Vec<f64>,
     cones: Vec<ConeStep>,
     effects: [StepEffect; 2],
 }
@@ -71,6 +78,11 @@ impl Aims<'_> {
         Aim { target: self.target, predicted: self.predictor.map(|step| step.rows[row]) }
     }
 
+    #[inline(always)]
+    fn of_multiplier(self, k: usize) -> Aim {
+        Aim { target: self.target, predicted: self.predictor.map(|step| step.multipliers[k]) }
+    }
+
     fn of_parts(self, i: usize) -> [Aim; 2] {
         [0, 1].map(|k| Aim {
             target: self.target,
@@ -83,7 +95,7 @@ impl<'a> InteriorPoint<'a> {
     /// Starts near x = 0, with every s·z equal to the loss at 0 divided by rows + columns.
     pub(crate) fn new(form: &'a Formulation, system: &'a SaddleSystem, team: &'a dyn Team) -> Self {
         let (data, observed) = (&system.data, &form.objective.observed);
-        let (height, width) = (data.height(), data.width());
+        let (height, width) = (observed.len(), data.width());
         let objective = form.datafit.value(&vec![0.0; height], team).max(f64::MIN_POSITIVE.sqrt());
         let product = objective / (height + width) as f64;
         let spread = match form.objective.loss.depends_on_residual_alone() {
@@ -98,7 +110,12 @@ impl<'a> InteriorPoint<'a> {
             }
         });
         let x = team.tabulate(width, |i| coefficients[i].value());
-        let scores = data.matvec(&x, team);
+        let mut scores = data.matvec(&x, team);
+        let linear_values = scores.split_off(height);
+        let residuals =
+            form.linear.as_ref().map_or(Vec::new(), |linear| linear.residuals(&x, team));
+        let sizes = [(spread / width as f64).sqrt(), product];
+        let multipliers = multipliers::first_multipliers(form, &residuals, sizes, team);
         let cones =
             Vec::from_iter((0..form.units()).map(|unit| form.unit(unit)).filter_map(|group| {
                 let weight = form.objective.penalties.group_weight(group.start);
@@ -118,11 +135,15 @@ impl<'a> InteriorPoint<'a> {
             Bounded::new(term, observed.weight(j), product).balanced(-sign * scores[j])
         };
         let rows = team.tabulate(losses.map_or(0, |_| height << usize::from(is_split)), part);
-        let all = || rows.iter().chain(coefficients.iter().flat_map(|x| &x.parts));
+        let all =
+            || rows.iter().chain(&multipliers).chain(coefficients.iter().flat_map(|x| &x.parts));
         Self {
             bounds: (all().map(Bounded::bounds).sum::<usize>() + cones.len()).max(1) as f64,
             is_linear: !rows.is_empty() && cones.is_empty() && all().all(Bounded::is_linear),
             predicted: vec![[0.0; 2]; width],
+            predicted_multipliers: vec![0.0; multipliers.len()],
+            multipliers,
+            linear_values,
             remaining: objective,
             gain: objective,
             form,
@@ -160,7 +181,11 @@ impl<'a> InteriorPoint<'a> {
         for cone in self.cones.iter().filter(|cone| is_rounded && cone.is_vanishing) {
             cone.coordinates.clone().for_each(|i| x[i] = form.term(i).confine(0.0));
         }
-        form.evaluate_pair(x, &multipliers, *team)
+        let predicted = is_rounded.then_some(&self.predicted_multipliers[..]);
+        let linear = multipliers::linear_point(form, &self.multipliers, predicted);
+        let mut pair = form.evaluate_pair(x, &multipliers, &linear.multipliers, *team);
+        pair.linear = linear;
+        pair
     }
 
     /// One iteration of Mehrotra's method ("On the implementation of a primal-dual interior point
@@ -169,8 +194,9 @@ impl<'a> InteriorPoint<'a> {
     /// The predictor aims at s·z = 0 and would reduce the mean of s·z from μ to μ_aff. The
     /// corrector reuses the factorisation, and aims at s·z = σ·μ with σ = (μ_aff/μ)³.
     pub(crate) fn iterate(&mut self) -> Option<()> {
-        let (form, system, team, y) = (self.form, self.system, self.team, self.slopes());
-        let weights = match self.rows.as_slice() {
+        let (form, system, team) = (self.form, self.system, self.team);
+        let (height, mut y) = (self.scores.len(), self.slopes());
+        let mut weights = match self.rows.as_slice() {
             [] => form.datafit.curvature(&self.scores, &y, team),
             rows => team.tabulate(y.len(), |j| {
                 difference(rows, y.len(), j)
@@ -178,6 +204,15 @@ impl<'a> InteriorPoint<'a> {
                     .recip()
             }),
         };
+        let is_smooth = self.rows.is_empty();
+        let has_linear_term = !self.multipliers.is_empty();
+        let curvatures =
+            if is_smooth && has_linear_term { team.copy(&weights) } else { Vec::new() };
+        if has_linear_term {
+            let mean = parallel_total(&weights, team) / height as f64;
+            weights.extend(self.multipliers.iter().map(|own| multipliers::weight(own, mean)));
+            y.extend(self.multipliers.iter().map(|own| own.value));
+        }
         let mut diagonal =
             team.tabulate(self.coefficients.len(), |i| self.coefficients[i].curvature());
         let scalings: Vec<Scaling> = self.cones.iter().map(Cone::scaling).collect::<Option<_>>()?;
@@ -207,19 +242,24 @@ impl<'a> InteriorPoint<'a> {
         let [now, affine] =
             [[0.0; 2], self.step_lengths(&predictor, 1.0)].map(|s| predictor.complementarity(s));
         let centring = if now > 0.0 { (affine / now).powi(3).min(1.0) } else { 0.0 };
-        let aims = match self.rows.is_empty() {
-            // With a smooth loss, only the uncorrected direction is sure to be a descent direction.
+        let aims = match is_smooth {
+            // With a smooth loss, only the uncorrected direction is sure to descend on the barrier objective.
             true => Aims {
                 target: (centring * now).max((NEWTON_LEAD * self.gain).min(now)) / self.bounds,
-                predictor: None,
+                predictor: has_linear_term.then_some(&predictor),
             },
             false => Aims { target: centring * now / self.bounds, predictor: Some(&predictor) },
         };
         let step = self.newton_step(&factored, &scalings, &coupling, aims, true);
         let mut alphas = self.step_lengths(&step, BOUNDARY_FRACTION);
-        if self.rows.is_empty() {
+        if is_smooth && has_linear_term {
+            alphas = [self.model_search(&step, alphas[0], &y[..height], &curvatures)?; 2];
+        } else if is_smooth {
             alphas[0] = self.line_search(&step, alphas[0], aims.target)?;
         }
+        team.update(&mut self.multipliers, |k, y| {
+            y.advance(step.multipliers[k], aims.of_multiplier(k), [alphas[1], alphas[0]])
+        });
         team.update(&mut self.coefficients, |i, x| {
             (0..2).for_each(|k| x.parts[k].advance(step.parts[i][k], aims.of_parts(i)[k], alphas));
         });
@@ -232,12 +272,17 @@ impl<'a> InteriorPoint<'a> {
 
         let x = team.tabulate(self.coefficients.len(), |i| self.coefficients[i].value());
         self.scores = system.data.matvec(&x, team);
-        let penalty = penalty_value(form, &x, None, team);
+        self.linear_values = self.scores.split_off(height);
+        let penalty =
+            penalty_value(form, &x, None, team) + fused_value(form, &self.linear_values, team);
         let objective = form.datafit.value(&self.scores, team) + penalty;
         (self.gain, self.objective) = ((self.objective - objective).abs(), objective);
-        self.remaining =
-            step.complementarity(alphas).max(if self.rows.is_empty() { self.gain } else { 0.0 });
-        self.predicted = predictor.parts;
+        self.remaining = step.complementarity(alphas).max(if is_smooth || has_linear_term {
+            self.gain
+        } else {
+            0.0
+        });
+        (self.predicted, self.predicted_multipliers) = (predictor.parts, predictor.multipliers);
         (objective + self.remaining).is_finite().then_some(())
     }
 
@@ -249,18 +294,23 @@ impl<'a> InteriorPoint<'a> {
         aims: Aims,
         is_accurate: bool,
     ) -> NewtonStep {
-        let Self { team, coefficients, rows, scores, .. } = self;
+        let Self { team, coefficients, rows, scores, multipliers, linear_values, .. } = self;
         let mut f = team
             .tabulate(coupling.len(), |i| coefficients[i].gradient(aims.of_parts(i)) + coupling[i]);
         let cones = || self.cones.iter().zip(scalings);
         cones().for_each(|(cone, scaling)| cone.add_gradient(scaling, aims.target, &mut f));
         let (height, both) =
             (scores.len(), |j: usize| [j, scores.len() + j].map(|k| aims.of_row(k)));
-        let r = team.tabulate(height, |j| match difference(rows, height, j) {
+        let r = team.tabulate(height + multipliers.len(), |j| match difference(rows, height, j) {
+            _ if j >= height => {
+                let k = j - height;
+                multipliers[k].gradient(aims.of_multiplier(k)) - linear_values[k]
+            }
             Some(y) => y.gradient(both(j)) - scores[j],
             None => rows.get(j).map_or(0.0, |y| y.gradient(aims.of_row(j)) - scores[j]),
         });
         let (dx, mut dy) = factored.solve(&f, &r, is_accurate, *team);
+        let of_linear = dy.split_off(height);
         if rows.len() > height {
             let split_change = team.tabulate(height, |j| {
                 difference(rows, height, j).map_or([0.0; 2], |y| y.split_change(dy[j], both(j)))
@@ -278,11 +328,18 @@ impl<'a> InteriorPoint<'a> {
             }
             effect
         });
-        let of_rows = team.map_chunks(rows.len(), |chunk| {
+        let mut of_rows = team.map_chunks(rows.len(), |chunk| {
             let mut effect = StepEffect::default();
             chunk.for_each(|j| rows[j].add_effect(dy[j], aims.of_row(j), &mut effect));
             effect
         });
+        of_rows.extend(team.map_chunks(multipliers.len(), |chunk| {
+            let mut effect = StepEffect::default();
+            chunk.for_each(|k| {
+                multipliers[k].add_effect(of_linear[k], aims.of_multiplier(k), &mut effect)
+            });
+            effect
+        }));
         let cones =
             Vec::from_iter(cones().map(|(cone, scaling)| {
                 cone.step(scaling, aims.target, &dx[cone.coordinates.clone()])
@@ -290,7 +347,7 @@ impl<'a> InteriorPoint<'a> {
         of_coefficients.extend(self.cones.iter().zip(&cones).map(|(cone, step)| cone.effect(step)));
         let effects = [of_coefficients, of_rows]
             .map(|chunks| chunks.into_iter().fold(StepEffect::default(), StepEffect::joined));
-        NewtonStep { parts, rows: dy, cones, effects }
+        NewtonStep { parts, rows: dy, multipliers: of_linear, cones, effects }
     }
 
     /// The step lengths for x and y by the ratio test. The multipliers of y's bounds move with x,
@@ -299,13 +356,39 @@ impl<'a> InteriorPoint<'a> {
         let [of_x, of_y] = step.effects.map(|effect| effect.max_ratios);
         let ratios = [of_x[0].max(of_y[1]), of_x[1].max(of_y[0])];
         let [x, y] = ratios.map(|ratio| (boundary_fraction / ratio).min(1.0));
-        if self.is_linear || self.rows.is_empty() { [x, y] } else { [x.min(y); 2] }
+        if self.is_linear || self.rows.is_empty() && self.multipliers.is_empty() {
+            [x, y]
+        } else {
+            [x.min(y); 2]
+        }
+    }
+
+    /// Halves the step length until a smooth loss's Newton model holds. Under a linear term the iterates
+    /// are not feasible, so there is no barrier objective to judge by.
+    fn model_search(
+        &self,
+        step: &NewtonStep,
+        length: f64,
+        slopes: &[f64],
+        curvatures: &[f64],
+    ) -> Option<f64> {
+        let Self { form, team, scores, .. } = self;
+        let change = &self.system.data.matvec(&step.of_coefficients(), *team)[..scores.len()];
+        let curvature =
+            parallel_sum(change.len(), *team, |j| curvatures[j] * change[j] * change[j]);
+        let value = form.datafit.value(scores, *team);
+        Model { scores, slopes, change, curvature }.longest_step(
+            &*form.datafit,
+            value,
+            length,
+            *team,
+        )
     }
 
     /// Halves the step length until the barrier objective does not rise.
     fn line_search(&self, step: &NewtonStep, length: f64, target: f64) -> Option<f64> {
         let Self { form, team, coefficients, scores, .. } = self;
-        let dx = Vec::from_iter(step.parts.iter().map(|[positive, negative]| positive - negative));
+        let dx = step.of_coefficients();
         let (change, before) =
             (self.system.data.matvec(&dx, *team), form.datafit.value(scores, *team));
         backtrack(length, MAX_HALVINGS, |length| {
@@ -326,6 +409,11 @@ fn difference(rows: &[Bounded], height: usize, j: usize) -> Option<Difference> {
 }
 
 impl NewtonStep {
+    /// Δx.
+    fn of_coefficients(&self) -> Vec<f64> {
+        self.parts.iter().map(|[positive, negative]| positive - negative).collect()
+    }
+
     fn complementarity(&self, [x, y]: [f64; 2]) -> f64 {
         self.effects[0].complementarity(x, y) + self.effects[1].complementarity(y, x)
     }

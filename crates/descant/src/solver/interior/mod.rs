@@ -3,5 +3,6 @@
 pub(crate) mod bounded;
 mod cone;
 pub(crate) mod method;
+mod multipliers;
 pub(crate) mod system;
 pub(crate) mod variables;

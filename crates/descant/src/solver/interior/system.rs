@@ -23,6 +23,7 @@ const REDUCTION: f64 = 1e-12;
 const ITERATIVE_REDUCTIONS: [f64; 2] = [1e-3, 1e-7];
 
 pub(crate) struct SaddleSystem {
+    /// A, with the rows of any linear term below it.
     pub data: Matrix,
     pub normal: NormalEquations,
     pub is_over_rows: bool,
@@ -42,15 +43,21 @@ impl SaddleSystem {
     /// `None` if neither side is small enough to factor.
     pub(crate) fn new(form: &Formulation, may_use_rows: bool, team: &dyn Team) -> Option<Self> {
         let (rows, columns) = (form.objective.observed.len(), form.objective.penalties.columns);
-        (rows <= MOST_ORDER || columns <= MOST_ORDER + rows).then_some(())?;
-        let data = form.matrix.data.all_data_columns(team);
+        (rows <= MOST_ORDER || columns <= MOST_ORDER + rows || form.linear.is_some())
+            .then_some(())?;
+        let mut data = form.matrix.data.all_data_columns(team);
+        let mut analyse: fn(Matrix, &dyn Team) -> _ = NormalEquations::new;
+        if let Some(linear) = &form.linear {
+            data = data.over(&linear.matrix, &linear.matrix.all_columns(), team);
+            analyse = NormalEquations::sparse;
+        }
         if form.objective.penalties.group_l2 > 0.0 {
             let normal = NormalEquations::with_blocks(data.clone(), team)?;
             return Some(Self { data, normal, is_over_rows: false });
         }
-        let over_columns = NormalEquations::new(data.clone(), team).map(|normal| (normal, false));
-        let over_rows = (may_use_rows && rows < columns)
-            .then(|| NormalEquations::new(data.transposed(team), team));
+        let over_columns = analyse(data.clone(), team).map(|normal| (normal, false));
+        let over_rows =
+            (may_use_rows && data.height() < columns).then(|| analyse(data.transposed(team), team));
         let both = over_columns.into_iter().chain(over_rows.flatten().map(|normal| (normal, true)));
         let (normal, is_over_rows) = both.min_by(|a, b| a.0.work.total_cmp(&b.0.work))?;
         Some(Self { data, normal, is_over_rows })

@@ -1,6 +1,8 @@
 //! A round of coordinate descent: choose a working set, build its subproblem, have the engine
 //! minimise it about as far as the last certificate makes worthwhile, and step to the minimiser.
 
+use std::sync::Arc;
+
 use super::method::{Method, Outcome, Turn};
 use crate::engine::subproblem::Subproblem;
 use crate::error::Result;
@@ -11,8 +13,9 @@ use crate::solver::algorithm::Algorithm;
 use crate::solver::inner::extrapolation::{Extrapolation, PathHistory};
 use crate::solver::inner::restart::{Goal, Restarts};
 use crate::solver::outer::dual_projection::DualProjection;
+use crate::solver::outer::multipliers::{MultiplierMethod, SaddlePoint};
 use crate::solver::outer::smoothing::{LastRound, SmoothingSchedule};
-use crate::solver::outer::step::Step;
+use crate::solver::outer::step::{Step, within_model};
 use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::state::SolverState;
 use crate::solver::subproblem::build::{Local, Round};
@@ -32,6 +35,7 @@ pub(crate) struct Descent {
     pub history: PathHistory,
     pub projection: DualProjection,
     restarts: Restarts,
+    multipliers: MultiplierMethod,
     smoothing: SmoothingSchedule,
     /// `None` before a run's first round.
     last_round: Option<LastRound>,
@@ -44,6 +48,7 @@ impl Default for Descent {
             history: PathHistory::default(),
             projection: DualProjection::default(),
             restarts: Restarts::new(),
+            multipliers: MultiplierMethod::default(),
             smoothing: SmoothingSchedule::new(Smoothing::default()),
             last_round: None,
             origin: Origin::Cold,
@@ -66,9 +71,9 @@ impl Method for Descent {
 
         turn.gram_cache.begin_round(state, turn.certificate.error, is_first);
         // After a shortened step on a nonconvex penalty, use the convex majorant: unlike the
-        // nonconvex model, it always gives a descent direction.
+        // nonconvex model, it always gives a descent direction. The method of multipliers needs it too.
         let is_majorised = !form.objective.penalties.is_convex()
-            && self.last_round.is_some_and(|last| last.was_shortened);
+            && (form.linear.is_some() || self.last_round.is_some_and(|last| last.was_shortened));
         let local = Local {
             form,
             set: &set,
@@ -81,17 +86,44 @@ impl Method for Descent {
         let guess = self.extrapolate(state, &round.subproblem, &set);
         let goal = self.goal(state, &round, &set, &turn, guess);
 
-        let step = Step::new(state.form.clone(), &round, &set, at, &self.smoothing, pool);
-        let minimiser =
-            self.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);
-        let (next, length) = step.take(round, &minimiser.x, pool);
+        let (next, length, was_easy) = match &form.linear {
+            None => {
+                let step = Step::new(state.form.clone(), &round, &set, at, &self.smoothing, pool);
+                let minimiser =
+                    self.restarts.minimise(state, &round.subproblem, Some(&step.embedding), goal);
+                let (next, length) = step.take(round, &minimiser.x, pool);
+                (next, length, minimiser.was_easy)
+            }
+            Some(linear) => {
+                let goal = saddle_goal(state, &round, &set, goal);
+                let model = (round.subproblem, &set.coordinates[..]);
+                let SaddlePoint { minimiser, multipliers, curvature } =
+                    self.multipliers.solve(state, &mut self.restarts, (linear, &at), model, goal);
+                let curvature = round.is_newton.then_some(curvature);
+                let (point, image, length) =
+                    within_model(form, &at, &set.coordinates, &minimiser.x, curvature, pool);
+                Arc::make_mut(&mut self.smoothing.current).linear_multipliers = multipliers.into();
+                let next = form.evaluate_near(point, image, &self.smoothing.current, pool);
+                (next, length, minimiser.was_easy)
+            }
+        };
         turn.damping.learn(length);
-        self.last_round = Some(LastRound {
-            was_easy: minimiser.was_easy,
-            was_settled: set.is_settled,
-            was_shortened: length < 1.0,
-        });
+        self.last_round =
+            Some(LastRound { was_easy, was_settled: set.is_settled, was_shortened: length < 1.0 });
         Ok(Outcome::Point(next))
+    }
+}
+
+/// The goal of the method of multipliers, which may spend as much work as a new round would cost.
+fn saddle_goal(state: &SolverState, round: &Round, set: &WorkingSet, goal: Goal) -> Goal {
+    let gram_work = match round.is_factored {
+        true => state.form.matrix.gram_shape(&set.coordinates).work(),
+        false => 0.0,
+    };
+    Goal {
+        plenty: if set.is_settled { goal.plenty } else { goal.enough },
+        cheap_work: tuning().multiplier_passes * state.pass_work + gram_work,
+        ..goal
     }
 }
 
@@ -116,6 +148,7 @@ impl Descent {
         let applies = tuning().extrapolation
             && l1 > 0.0
             && form.blocks.is_none()
+            && form.linear.is_none()
             && form.rows.are_smooth_datafit();
         (self.last_round.is_none() && self.origin == Origin::Path && applies).then(|| {
             let _stage = state.pool.enter(Stage::Subproblem);

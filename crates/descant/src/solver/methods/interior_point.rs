@@ -34,7 +34,11 @@ pub(crate) struct Interior {
 
 fn iteration_work(form: &Formulation, system: Option<&SaddleSystem>) -> f64 {
     let matrix = &form.matrix;
+    let of_linear = form.linear.as_ref().map_or(0.0, |linear| {
+        PASSES * linear.matrix.nonzeros() as f64 + LINE_WORK * linear.rows.len() as f64
+    });
     system.map_or(0.0, |system| system.normal.work)
+        + of_linear
         + PASSES * matrix.entry_work() * matrix.nonzeros() as f64
         + LINE_WORK * (matrix.height() + matrix.width()) as f64
         + 4.0 * tuning().phase_work

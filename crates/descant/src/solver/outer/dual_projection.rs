@@ -18,7 +18,7 @@ use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
-use crate::problem::penalty::table::Bounds;
+use crate::problem::penalty::bounds::Bounds;
 use crate::solver::inner::restart::{Goal, Restarts};
 use crate::solver::state::SolverState;
 use crate::solver::subproblem::build::Local;

@@ -52,6 +52,7 @@ pub(crate) fn first_smoothing(
     Smoothing {
         mu: mu.unwrap_or(1.0),
         centres: centres.unwrap_or_else(|| vec![0.0; form.matrix.height()]),
+        ..Smoothing::default()
     }
 }
 
@@ -103,7 +104,11 @@ impl SmoothingSchedule {
             () => old.mu,
         };
         let mu = mu.clamp(self.first_mu / RANGE, self.first_mu * RANGE);
-        self.current = Arc::new(Smoothing { mu, centres: at.slopes });
+        self.current = Arc::new(Smoothing {
+            mu,
+            centres: at.slopes,
+            linear_multipliers: at.linear.multipliers,
+        });
         form.evaluate_at(at.point, at.image, &self.current, team)
     }
 }

@@ -16,9 +16,10 @@ use crate::engine::subproblem::Subproblem;
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
 use crate::linalg::line_search::{MAX_HALVINGS, backtrack, is_sufficient};
-use crate::linalg::vector::{gathered, parallel_sum};
+use crate::linalg::vector::{gathered, parallel_dot, parallel_sum};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
+use crate::problem::datafit::whole::Datafit;
 use crate::solver::embedding::{Embedding, scatter};
 use crate::solver::subproblem::build::Round;
 
@@ -79,6 +80,68 @@ impl Step {
         }
         let image = form.image(&end.point, team);
         (form.evaluate_near(end.point, image, &smoothing, team), length)
+    }
+}
+
+/// The step under a linear term: the point reached, its image, and the step length.
+///
+/// The iterates are not feasible, so no objective can judge the step. A Newton model, whose `curvature`
+/// along the step is dᵀHd, is judged instead: t is halved until f(x + t·d) − f(x) − t·∇f(x)ᵀd is below
+/// a fraction of t·dᵀHd. At the model's minimiser that is Armijo's condition on the Lagrangian.
+pub(crate) fn within_model(
+    form: &Formulation,
+    from: &Evaluation,
+    coordinates: &[u32],
+    minimiser: &[f64],
+    curvature: Option<f64>,
+    team: &dyn Team,
+) -> (Vec<f64>, Vec<f64>, f64) {
+    let mut point = team.copy(&from.point);
+    scatter(form, coordinates, &|k| minimiser[k], &mut point, team);
+    let image = form.image(&point, team);
+    let Some(curvature) = curvature else { return (point, image, 1.0) };
+    let _stage = team.enter(Stage::LineSearch);
+    let change = team.tabulate(image.len(), |j| image[j] - from.image[j]);
+    let model = Model { scores: &from.image, slopes: &from.slopes, change: &change, curvature };
+    let length =
+        model.longest_step(&*form.datafit, form.loss_at(from, team), 1.0, team).unwrap_or(0.0);
+    if length == 1.0 {
+        return (point, image, length);
+    }
+    let shortened = |k: usize| {
+        let start = from.point[coordinates[k] as usize];
+        start + length * (minimiser[k] - start)
+    };
+    scatter(form, coordinates, &shortened, &mut point, team);
+    let image = form.image(&point, team);
+    (point, image, length)
+}
+
+/// A datafit's Newton model along a `change` of its scores.
+pub(crate) struct Model<'a> {
+    pub scores: &'a [f64],
+    pub slopes: &'a [f64],
+    pub change: &'a [f64],
+    /// changeᵀ·H·change.
+    pub curvature: f64,
+}
+
+impl Model<'_> {
+    /// The longest step up to `longest` over which the model holds. `value` is the datafit at the start.
+    pub(crate) fn longest_step(
+        &self,
+        datafit: &dyn Datafit,
+        value: f64,
+        longest: f64,
+        team: &dyn Team,
+    ) -> Option<f64> {
+        let Self { scores, slopes, change, curvature } = *self;
+        let slope = parallel_dot(slopes, change, team);
+        backtrack(longest, MAX_HALVINGS, |length| {
+            let moved = team.tabulate(scores.len(), |j| scores[j] + length * change[j]);
+            let after = datafit.value(&moved, team) - length * (slope + curvature);
+            is_sufficient(value, after, -length * curvature)
+        })
     }
 }
 

@@ -13,8 +13,8 @@ use crate::linalg::blocks::Blocks;
 use crate::parallel::ranges::filtered;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
+use crate::problem::penalty::bounds::Bounds;
 use crate::problem::penalty::group::{self, Member};
-use crate::problem::penalty::table::Bounds;
 use crate::tuning::values::tuning;
 
 /// The top bucket holds the free units, and the bottom one those with an all-zero column.
@@ -52,7 +52,7 @@ impl WorkingSet {
         team: &dyn Team,
     ) -> Self {
         let (_stage, tuning) = (team.enter(Stage::WorkingSet), tuning());
-        if !tuning.working_sets {
+        if !tuning.working_sets && form.linear.is_none() {
             return Self::whole(form, at, team);
         }
         // Units are ranges of places in `at.unscreened`. With blocks, no coordinate is screened.

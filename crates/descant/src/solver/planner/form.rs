@@ -66,6 +66,12 @@ pub(crate) fn check_algorithm(settings: &Settings, problem: &Problem) -> Result<
         "{algorithm} needs the primal form"
     );
     require!(
+        !problem.objective.penalties.has_linear_term()
+            || matches!(algorithm, Algorithm::CoordinateDescent | Algorithm::InteriorPoint),
+        InvalidSettings,
+        "{algorithm} takes no constraints or fused penalty"
+    );
+    require!(
         algorithm.applies(&problem.design, &problem.objective),
         InvalidSettings,
         "{algorithm} needs {}",

@@ -5,7 +5,7 @@ use crate::error::{Result, require};
 use crate::formulation::functions::RowFunctions;
 use crate::linalg::view::{DesignView, Selection};
 use crate::parallel::team::Team;
-use crate::problem::penalty::table::Bounds;
+use crate::problem::penalty::bounds::Bounds;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
 use crate::solver::settings::{Mode, Sampling};

@@ -11,7 +11,6 @@ use crate::engine::iterate::State;
 use crate::engine::lock_free::sharing::RowPolicy;
 use crate::engine::owned::deflation::Deflation;
 use crate::engine::owned::ownership::Ownership;
-use crate::engine::row_models::RowModels;
 use crate::engine::schedule::Momentum;
 use crate::engine::subproblem::Subproblem;
 use crate::engine::survey::Survey;
@@ -243,7 +242,7 @@ fn may_own_rows(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> bo
         && stepsizes.is_none()
         && !team.is_distributed()
         // Signed rows nearly cancel, and what is left would not survive the tiles' rounding.
-        && !matches!(subproblem.rows, RowModels::Signed { .. })
+        && !subproblem.rows.is_signed()
         && subproblem.matrix.height() <= RowDeal::MOST_ROWS
 }
 

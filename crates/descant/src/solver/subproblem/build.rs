@@ -39,6 +39,8 @@ pub(crate) struct Round<'f> {
     pub subproblem: Subproblem<'f>,
     /// Whether the datafit has been replaced by its second-order model.
     pub is_newton: bool,
+    /// Whether the factor of a Gram matrix has replaced the columns.
+    pub is_factored: bool,
 }
 
 impl<'f> Local<'f, '_> {
@@ -66,6 +68,7 @@ impl<'f> Local<'f, '_> {
         };
         // A Gram matrix or presolving would need every rank's columns.
         let factor = (!team.is_distributed()).then(|| self.factor(gram_cache, &rows, team));
+        let is_factored = matches!(factor, Some(Some(_)));
         let subproblem = match (factor.flatten(), rows) {
             (Some(factor), _) => {
                 self.with_matrix(factor.into(), RowModels::Quadratic { curvature: 1.0 }, None, team)
@@ -83,7 +86,7 @@ impl<'f> Local<'f, '_> {
             }
             (None, rows) => self.assemble(rows, team),
         };
-        Round { subproblem, is_newton }
+        Round { subproblem, is_newton, is_factored }
     }
 
     /// The Cholesky factor of the working set's Gram matrix, if the row functions are quadratic and
@@ -166,7 +169,8 @@ impl<'f> Local<'f, '_> {
                 self.with_matrix(copy.into(), rows, None, team)
             }
             LocalRows::Ready(rows) => {
-                self.with_matrix(matrix.read(columns, team), rows, Some(&self.form.squares), team)
+                let squares = self.form.squares_of_data();
+                self.with_matrix(matrix.read(columns, team), rows, Some(squares), team)
             }
         }
     }

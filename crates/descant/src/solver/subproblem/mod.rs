@@ -1,5 +1,6 @@
 //! Making the engine's subproblem of a working set.
 
+pub(crate) mod augmented;
 pub(crate) mod build;
 pub(crate) mod gram;
 pub(crate) mod presolve;
