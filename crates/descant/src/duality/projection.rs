@@ -98,11 +98,11 @@ pub(super) fn project(
         is_solved = solve(&system, &jacobi_effort(MAX_ITERATIONS.min(budget as usize)));
         let damping = |k: usize| form.data_damping(indices[k] as usize);
         let normal = normal.filter(|_| !is_solved);
-        if let Some(factor) =
-            normal.as_ref().and_then(|n| n.factor(&weights, diagonal, &[], &damping, team))
+        if let Some(normal) = &normal
+            && let Some(factor) = normal.factor(&weights, diagonal, &[], &damping, team)
         {
             let precondition = &|residual: &[f64]| factor.solve(residual, team);
-            let effort = factor.effort(precondition, 0.0);
+            let effort = normal.effort(precondition, 0.0);
             is_solved = solve(&system, &effort);
         }
     }
@@ -174,11 +174,7 @@ fn project_coupled(
         DampedFactor::new(&lower, &squares, team)
     });
     if let Some(factor) = factor {
-        let precondition = &|residual: &[f64]| {
-            let mut step = residual.to_vec();
-            factor.solve(&mut step);
-            step
-        };
+        let precondition = &|residual: &[f64]| factor.solved(residual);
         let iterations = 2 * FACTORED_ITERATIONS;
         let effort = Effort { precondition, memory: 1, iterations, reduction: 0.0 };
         let more;

@@ -34,6 +34,8 @@ const LOOSER: f64 = 100.0;
 const FIRST_TRIAL: f64 = 0.99;
 /// The search ends when the bounds, or two trials, agree to this relative difference.
 const AGREEMENT: f64 = 1e-6;
+/// A solution differs from the null model if its objective is lower by this fraction.
+const LEAST_GAIN: f64 = 1e-13;
 const MAX_TRIALS: usize = 30;
 
 /// One class's search.
@@ -66,13 +68,13 @@ impl LinearSearch<'_> {
         let linear_multipliers = null.first_multipliers(&origin, None, team);
         let centres = vec![0.0; null.matrix.height()];
         let at = null.evaluate(origin, &Smoothing { mu: 1.0, centres, linear_multipliers }, team);
-        null.restored(&at, team).is_none_or(|restored| restored.is_feasible)
+        null.restored(&at, 0.0, team).is_none_or(|restored| restored.is_feasible)
     }
 
     fn solved(&self, form: &Formulation, start: Option<Predictor>) -> Result<Restored> {
         let (mut warm, config) = (WarmStart::new(start), self.config.tightened(LOOSER));
         solve::run(form.clone(), &mut warm, &config, self.pool, &Recorder::default())?;
-        let restored = warm.reached().and_then(|at| form.restored(at, self.pool));
+        let restored = warm.reached().and_then(|at| form.restored(at, 0.0, self.pool));
         restored.ok_or_else(|| Error::InvalidProblem("the search for λ_max found no point".into()))
     }
 
@@ -102,7 +104,7 @@ impl LinearSearch<'_> {
         Ok((upper, answer))
     }
 
-    /// The bound on λ_max from a point `at` of the problem `trial`; 0 if its penalty is 0 there.
+    /// The bound on λ_max from a point `at` of the problem `trial`; 0 if that is the null model.
     fn lower_bound(&self, trial: &Formulation, base: &Evaluation, at: &Evaluation) -> f64 {
         let team: &dyn Team = self.pool;
         let others = trial.objective.with_penalty(self.penalty, 0.0);
@@ -120,6 +122,12 @@ impl LinearSearch<'_> {
         let bend = parallel_sum(at.point.len(), team, |i| {
             0.5 * others.penalties.elastic(i).l2 * (at.point[i] - base.point[i]).powi(2)
         });
-        if varied > 0.0 { (value(&others, base) - rest + bend - of_loss) / varied } else { 0.0 }
+        // The ratio of a point that is hardly better than the null model would be all noise.
+        let [old, new] = [base, at].map(|at| trial.loss_at(at, team) + value(&trial.objective, at));
+        if varied > 0.0 && new < old - LEAST_GAIN * old.abs() {
+            (value(&others, base) - rest + bend - of_loss) / varied
+        } else {
+            0.0
+        }
     }
 }

@@ -42,6 +42,8 @@ pub(crate) struct LinearRows {
     pub rows: Vec<LinearRow>,
     /// The squared norm of each column of the data, or the mean of those if it is 0.
     pub data_squares: Vec<f64>,
+    /// The number of rows that are not fused.
+    pub constraints: usize,
     /// C in the user's units, and in the form's order of columns.
     pub(super) stated: Rows,
     /// The number of the user's multipliers.
@@ -141,7 +143,13 @@ impl LinearRows {
             row.scale = stated.norm(k, |i| unscaled(i) / data_squares[i].sqrt()).recip();
         });
         let matrix = stated.to_matrix(squares.len(), |k, i| rows[k].scale * unscaled(i), team);
-        Some(Self { matrix, rows, data_squares, stated, sources: source as usize })
+        let constraints = rows.iter().filter(|row| row.kind != Kind::Fused).count();
+        Some(Self { matrix, constraints, rows, data_squares, stated, sources: source as usize })
+    }
+
+    /// The number of entries in a row.
+    pub(crate) fn length(&self, row: usize) -> usize {
+        self.stated.get(row).len()
     }
 
     /// C·x − b.

@@ -19,6 +19,8 @@ use crate::problem::predictor::Predictor;
 /// The iterations of Han's method on a face, which may be empty, and on the whole feasible set.
 const FACE_ITERATIONS: usize = 20;
 const FEASIBLE_ITERATIONS: usize = 1000;
+/// Merging every pair of neighbours costs at most about the square of this times the tolerance.
+const NEGLIGIBLE: f64 = 0.5;
 /// How often neighbours that rounding has left in the wrong order are merged.
 const MAX_MERGES: usize = 4;
 
@@ -33,11 +35,12 @@ pub(crate) struct Restored {
 }
 
 impl Formulation {
-    /// The feasible point that stands for `at`; `None` if there is no linear term.
-    pub(crate) fn restored(&self, at: &Evaluation, team: &dyn Team) -> Option<Restored> {
+    /// The feasible point that stands for `at`; `None` if there is no linear term. Neighbours are also
+    /// merged if that costs far less than `tol` times the loss.
+    pub(crate) fn restored(&self, at: &Evaluation, tol: f64, team: &dyn Team) -> Option<Restored> {
         let (linear, penalties) = (self.linear.as_deref()?, &self.objective.penalties);
         let (fused, stated) = (penalties.fused, &linear.stated);
-        let (x, is_feasible) = self.feasible_coefficients(linear, at, team);
+        let (x, is_feasible) = self.feasible_coefficients(linear, at, tol, team);
         let residuals =
             team.tabulate(stated.len(), |k| stated.residual(k, &x, linear.rows[k].bound));
         let violation = |k: usize| {
@@ -85,11 +88,12 @@ impl Formulation {
     }
 
     /// The restored coefficients in the user's units, and whether they meet the constraints. If the face
-    /// is empty, first its rows are let go, and then its coefficients.
+    /// is empty or further away than 0 is, first its rows are let go, and then its coefficients.
     fn feasible_coefficients(
         &self,
         linear: &LinearRows,
         at: &Evaluation,
+        tol: f64,
         team: &dyn Team,
     ) -> (Vec<f64>, bool) {
         let penalties = &self.objective.penalties;
@@ -109,11 +113,29 @@ impl Formulation {
             }
         }
         let domains = team.tabulate(linear.rows.len(), |k| linear.rows[k].domain(fused));
+        // Where the data has ties, a multiplier can be at its bound although its row is tight. Closing a
+        // residual r costs about κ·r²/2, and a quadratic loss has the curvature κ = ‖slopes‖²/(2·loss).
+        let negligible = NEGLIGIBLE * self.loss_at(at, team) / norm(&at.slopes)
+            * (tol / domains.len() as f64).sqrt();
+        let is_tied = |k: usize| {
+            linear.stated.pair(k).is_some_and(|[i, j]| {
+                let distance = linear.rows[k].scale
+                    * (linear.stated.get(k)[0].1 * (start[i] - start[j])).abs();
+                linear.rows[k].bound == 0.0
+                    && (fused > 0.0 || linear.rows[k].is_constraint(fused))
+                    && distance < negligible
+                    && negligible.is_finite()
+            })
+        };
         let face = team.tabulate(linear.rows.len(), |k| {
             let (row, y) = (linear.rows[k], at.linear.multipliers[k]);
             let Elastic { lower, upper, .. } = row.conjugate(fused);
             let is_tight = at.linear.tight.as_ref().map_or(lower < y && y < upper, |all| all[k]);
-            if is_tight { Bounds { lower: row.bound, upper: row.bound } } else { domains[k] }
+            if is_tight || is_tied(k) {
+                Bounds { lower: row.bound, upper: row.bound }
+            } else {
+                domains[k]
+            }
         });
         let units = team.tabulate(columns, |i| {
             (linear.data_squares[i].sqrt() * penalties.scales.get(i)).recip()
@@ -125,15 +147,22 @@ impl Formulation {
             (&domains, &bounds, FEASIBLE_ITERATIONS),
         ];
         let must_hold = |k: usize| linear.rows[k].is_constraint(fused);
-        let mut x = Vec::new();
+        let size =
+            |x: &dyn Fn(usize) -> f64| (0..columns).map(|i| (x(i) / units[i]).powi(2)).sum::<f64>();
+        let mut nearest = (f64::INFINITY, Vec::new());
         for (rows, bounds, iterations) in attempts {
-            x = team.copy(&start);
-            let polyhedron = Polyhedron { matrix: &linear.stated, rows, bounds };
-            if move_into(polyhedron, &mut x, &units, &must_hold, iterations, team) {
-                return (x, true);
+            let (mut x, polyhedron) =
+                (team.copy(&start), Polyhedron { matrix: &linear.stated, rows, bounds });
+            let is_inside = move_into(polyhedron, &mut x, &units, &must_hold, iterations, team);
+            let distance = if is_inside { size(&|i| x[i] - start[i]) } else { f64::INFINITY };
+            if distance <= nearest.0 {
+                nearest = (distance, x);
+            }
+            if distance <= size(&|i| start[i]) {
+                break;
             }
         }
-        (x, false)
+        (nearest.1, nearest.0.is_finite())
     }
 }
 

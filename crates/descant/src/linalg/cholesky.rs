@@ -81,6 +81,13 @@ impl DampedFactor {
         self.solve_with_root(rhs);
     }
 
+    /// As [`solve`](Self::solve), into a new vector.
+    pub(crate) fn solved(&self, rhs: &[f64]) -> Vec<f64> {
+        let mut solution = rhs.to_vec();
+        self.solve(&mut solution);
+        solution
+    }
+
     /// As [`solve`](Self::solve), for each column.
     pub(crate) fn solve_columns(&self, rhs: &mut Mat<f64>) {
         self.solve_with_transposed_root(rhs);

@@ -74,6 +74,15 @@ impl NormalEquations {
         !matches!(self.analysis, Analysis::HeavyRows(_))
     }
 
+    /// The conjugate gradients that suit a factor, which `precondition` must apply.
+    pub(crate) fn effort<'a>(&self, precondition: &'a VectorMap<'a>, reduction: f64) -> Effort<'a> {
+        let (memory, iterations) = match self.is_exact() {
+            true => (FACTORED_ITERATIONS, FACTORED_ITERATIONS),
+            false => (0, MAX_ITERATIONS),
+        };
+        Effort { precondition, memory, iterations, reduction }
+    }
+
     /// Diagonal entry i is multiplied by at least 1 + `damping(i)`, so dependent columns do no harm.
     /// `None` if the run was stopped, on overflow, or if the factor is too large after all.
     pub(crate) fn factor(
@@ -109,18 +118,5 @@ impl NormalFactor<'_> {
             Self::HeavyRows(factor) => factor.solve(rhs),
             Self::Sparse(factor) => factor.solve(rhs),
         }
-    }
-
-    pub(crate) fn is_exact(&self) -> bool {
-        !matches!(self, Self::HeavyRows(_))
-    }
-
-    /// The conjugate gradients that suit this factor, which `precondition` must apply.
-    pub(crate) fn effort<'a>(&self, precondition: &'a VectorMap<'a>, reduction: f64) -> Effort<'a> {
-        let (memory, iterations) = match self.is_exact() {
-            true => (FACTORED_ITERATIONS, FACTORED_ITERATIONS),
-            false => (0, MAX_ITERATIONS),
-        };
-        Effort { precondition, memory, iterations, reduction }
     }
 }

@@ -24,6 +24,16 @@ pub(crate) struct RankOne {
     pub vector: Vec<f64>,
 }
 
+impl RankOne {
+    /// Subtracts v·vᵀ from a lower triangle.
+    pub(crate) fn subtract_from(&self, lower: &mut Mat<f64>) {
+        let Self { first, vector } = self;
+        for (k, a) in (*first..).zip(vector) {
+            (k..).zip(&vector[k - first..]).for_each(|(l, b)| lower[(l, k)] -= a * b);
+        }
+    }
+}
+
 /// The symbolic analysis of the normal equations, which is valid for every W and D.
 pub(super) struct Schur {
     matrix: Matrix,
@@ -111,11 +121,7 @@ impl Schur {
             lower[(k, k)] = (lower[(k, k)] + diagonal[i as usize]) * (1.0 + damping(i as usize));
             squares.push(lower[(k, k)]);
         }
-        for RankOne { first, vector } in blocks {
-            for (k, a) in (*first..).zip(vector) {
-                (k..).zip(&vector[k - first..]).for_each(|(l, b)| lower[(l, k)] -= a * b);
-            }
-        }
+        blocks.iter().for_each(|block| block.subtract_from(&mut lower));
         let inverses = team.tabulate(eliminated.len(), |k| {
             let i = eliminated.start + k;
             let pivot = matrix.column(i).weighted_square(weights) + diagonal[i];

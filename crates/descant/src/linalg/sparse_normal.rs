@@ -27,6 +27,9 @@ use crate::parallel::team::Team;
 
 /// A row of up to this many entries is multiplied out.
 const SHORT_ROW: usize = 8;
+/// A node whose degree is this many times the root of the order goes last. At the usual 10, ordering the
+/// rows of wide data takes seconds.
+const DENSE_DEGREE: f64 = 1.0;
 /// The relative damping of the diagonal, and the value that replaces a pivot of the wrong sign. The
 /// sums behind an entry are short, so this can be less than a Gram matrix needs.
 const DAMPING: f64 = 8.0 * f64::EPSILON;
@@ -62,15 +65,17 @@ impl SparseNormal {
         (ORDERING_WORK * (matrix.nonzeros() as f64) < most_work).then_some(())?;
         let rows = matrix.transposed(team);
         let long_rows = team.filter(rows.width(), |row| rows.column(row).len() > SHORT_ROW);
+        // The border nearly always fills completely.
+        (long_rows.len() <= MOST_ORDER).then_some(())?;
         let pattern = upper_pattern(matrix, &rows, &long_rows);
         let order = pattern.ncols();
         let (mut forward, mut inverse) = (vec![0; order], vec![0; order]);
         let mut scratch =
             MemBuffer::try_new(amd::order_scratch::<usize>(order, pattern.row_idx().len())).ok()?;
         let stack = MemStack::new(&mut scratch);
+        let control = amd::Control { dense: DENSE_DEGREE, ..Default::default() };
         let counts =
-            amd::order(&mut forward, &mut inverse, pattern.as_ref(), Default::default(), stack)
-                .ok()?;
+            amd::order(&mut forward, &mut inverse, pattern.as_ref(), control, stack).ok()?;
         let work = ENTRY_WORK * (counts.n_div + matrix.nonzeros() as f64)
             + PRODUCT_WORK * counts.n_mult_subs_ldl;
         let most_entries = (MOST_ORDER * MOST_ORDER).max(4 * pattern.row_idx().len());

@@ -16,7 +16,8 @@ pub enum Algorithm {
     CoordinateDescent,
     /// Newton steps by conjugate gradients, for a smooth loss and a convex penalty.
     NewtonCg,
-    /// Mehrotra's interior-point method, for one output. Groups need a piecewise quadratic loss.
+    /// Mehrotra's interior-point method, for one output. Groups need a piecewise quadratic loss. With
+    /// constraints or a fused penalty it takes every convex built-in problem.
     InteriorPoint,
     /// Replaces the data of a tall least-squares problem by the factor of its Gram matrix.
     Compression,
@@ -59,12 +60,13 @@ impl Algorithm {
         match self {
             Self::CoordinateDescent => true,
             _ if !objective.is_built_in() || penalties.shape.is_some() => false,
+            // Without a linear term, other methods serve the remaining problems better.
+            _ if penalties.has_linear_term() => self == Self::InteriorPoint,
             Self::InteriorPoint => {
                 (penalties.group_l2 == 0.0 || loss.is_piecewise())
                     && penalties.outputs == 1
                     && !loss.is_coupled()
             }
-            _ if penalties.has_linear_term() => false,
             Self::NewtonCg => loss.is_smooth(),
             Self::Compression => Compression::applies(design, objective),
             Self::Cholesky => {
@@ -80,7 +82,7 @@ impl Algorithm {
             Self::CoordinateDescent => "nothing",
             Self::NewtonCg => "a smooth built-in loss and a convex built-in penalty",
             Self::InteriorPoint => {
-                "a convex built-in problem with one output, not the cox loss, and with groups a piecewise quadratic loss"
+                "a convex built-in problem and, unless it has constraints or a fused penalty, one output, not the cox loss, and with groups a piecewise quadratic loss"
             }
             Self::Compression => {
                 "the squared loss, more rows than columns, and a convex penalty on every column"

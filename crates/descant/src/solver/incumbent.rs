@@ -10,6 +10,7 @@ use crate::formulation::restoration::Restored;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::predictor::Predictor;
+use crate::problem::range::LARGEST;
 
 /// The gap is inflated by this factor in the lower bound `objective − gap`. Far from the optimum
 /// both are huge and nearly equal, so the bound must allow for rounding in the gap.
@@ -33,24 +34,37 @@ impl CertifiedPoint {
         team: &dyn Team,
     ) -> Self {
         let _stage = team.enter(Stage::Certificate);
-        let epochs = updates as f64 / form.units() as f64;
-        let (answer, certificate) = match (&form.objective.custom, form.restored(at, team)) {
-            (_, Some(Restored { at, answer, infeasibility, is_feasible })) => {
-                let mut certificate = certify(form, &at, &answer, demand, team);
-                (certificate.infeasibility, certificate.is_feasible) = (infeasibility, is_feasible);
-                if !is_feasible {
-                    (certificate.gap, certificate.error) = (None, f64::INFINITY);
-                    (certificate.is_zero_to_rounding, certificate.is_separating) = (false, false);
+        // If the run is stuck, merging near neighbours may be the cause.
+        let merging_tol = demand.tol * if demand.is_stuck { demand.tol } else { 1.0 };
+        let (epochs, iterate) = (updates as f64 / form.units() as f64, at);
+        let (answer, certificate) =
+            match (&form.objective.custom, form.restored(at, merging_tol, team)) {
+                (_, Some(Restored { at, answer, infeasibility, is_feasible })) => {
+                    let mut certificate = certify(form, &at, &answer, demand, team);
+                    // Far from the optimum, the move can overflow a loss that the iterate does not.
+                    let overflows = !certificate.objective.is_finite()
+                        && form.loss_at(iterate, team).is_finite();
+                    let is_feasible = is_feasible && !overflows;
+                    (certificate.infeasibility, certificate.is_feasible) =
+                        (infeasibility, is_feasible);
+                    if !is_feasible {
+                        certificate.objective = certificate.objective.min(LARGEST);
+                        certificate.unit = certificate.unit.min(LARGEST);
+                        (certificate.gap, certificate.error) = (None, f64::INFINITY);
+                        (certificate.is_zero_to_rounding, certificate.is_separating) =
+                            (false, false);
+                    }
+                    (answer, certificate)
                 }
-                (answer, certificate)
-            }
-            (Some(custom), None) => custom.certifier.certify(&at.shown(epochs, team)).into_parts(),
-            (None, None) => {
-                let answer = form.answer(at, team);
-                let certificate = certify(form, at, &answer, demand, team);
-                (answer, certificate)
-            }
-        };
+                (Some(custom), None) => {
+                    custom.certifier.certify(&at.shown(epochs, team)).into_parts()
+                }
+                (None, None) => {
+                    let answer = form.answer(at, team);
+                    let certificate = certify(form, at, &answer, demand, team);
+                    (answer, certificate)
+                }
+            };
         Self { answer, certificate, updates, epochs }
     }
 }
@@ -130,6 +144,7 @@ impl Incumbent {
     pub(crate) fn meets(&self, tol: f64) -> bool {
         let certificate = &self.best.certificate;
         let is_sure = certificate.evidence == Evidence::Checked || self.gap().is_some();
-        is_sure && self.error() <= tol * certificate.unit || certificate.is_zero_to_rounding
+        is_sure && certificate.is_feasible && self.error() <= tol * certificate.unit
+            || certificate.is_zero_to_rounding
     }
 }

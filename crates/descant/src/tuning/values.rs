@@ -410,6 +410,8 @@ tuning_table! {
     stiffness_growth: f64 = 4.0,
     /// The fraction of its first movement that the engine leaves before the multipliers are updated.
     augmented_reduction: f64 = 1e-4,
+    /// How many times as many epochs a model takes under the method of multipliers.
+    multiplier_epochs: f64 = 20.0,
     /// A round may spend this many passes' work, and that of its Gram matrix, on further updates.
     multiplier_passes: f64 = 2.0,
 

@@ -23,6 +23,7 @@ impl Constraints {
         let limits = Vec::from_iter(rows.iter().map(|&row| self.bounds[row]));
         let polyhedron = Polyhedron { matrix: &matrix, rows: &limits, bounds };
         let mut x = Vec::from_iter(bounds.iter().map(|own| clip(0.0, own.lower, own.upper)));
+        (!polyhedron.contains(&x, team)).then_some(())?;
         let found = polyhedron.approach(&mut x, &polyhedron.balanced_units(), MAX_ITERATIONS, team);
         let rows = Vec::from_iter(found.rows.iter().map(|&place| rows[place]));
         (!rows.is_empty()).then_some(Violated { rows, ..found })

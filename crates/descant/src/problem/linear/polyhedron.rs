@@ -7,19 +7,28 @@
 
 use super::rows::Rows;
 use crate::linalg::matrix::Matrix;
+use crate::linalg::newton_system::{Effort, NewtonSystem, diagonal_map};
 use crate::linalg::normal::NormalEquations;
-use crate::linalg::vector::clip;
+use crate::linalg::vector::{clip, norm};
 use crate::parallel::team::Team;
 use crate::problem::penalty::bounds::Bounds;
 
-/// The damping of a Newton step, for rows of unit norm. Rows at an angle below its square root count as
-/// parallel.
-const DAMPING: f64 = 1e-13;
+/// The damping of a Newton step's factor, for rows of unit norm. It is multiplied by the length of the
+/// longest row, as the rounding of that row's sums is.
+const DAMPING: f64 = 3e-14;
+/// Rows at a smaller angle than this count as parallel, since scaling a row rounds it.
+const PARALLEL: f64 = 1e-13;
+/// A Newton step's squared residual is reduced by this factor.
+const REDUCTION: f64 = 1e-10;
 /// Rows may miss each other by this much, relative to their norms and also to the size of x, since
 /// bounds that were printed and read back are seldom consistent to the last bit.
 const SLACK: f64 = 5e-10;
-/// The method has reached the least violation if a step lowers it by less than this fraction.
+/// The method gives up after `MAX_IDLE` steps in a row that lower the violation by less than this fraction.
+/// In a thin wedge, a few such steps may be needed to find the rows that bind.
 const LEAST_GAIN: f64 = 1e-10;
+const MAX_IDLE: usize = 10;
+/// A caller that allows few steps gets cheap ones: one conjugate-gradient iteration for this many steps.
+const STEPS_PER_ITERATION: usize = 5;
 const BISECTIONS: usize = 40;
 /// The sweeps of Ruiz's equilibration. Each halves the logarithm of the imbalance.
 const EQUILIBRATION_SWEEPS: usize = 8;
@@ -75,8 +84,10 @@ impl Polyhedron<'_> {
         let mut units = vec![1.0; self.bounds.len()];
         for _ in 0..EQUILIBRATION_SWEEPS {
             let mut largest = vec![0.0_f64; units.len()];
-            for (k, row) in self.matrix.iter().enumerate() {
-                let norm = self.matrix.norm(k, |i| units[i]);
+            for row in self.matrix.iter() {
+                let norm = row
+                    .iter()
+                    .fold(0.0, |most: f64, &(i, c)| most.max((c * units[i as usize]).abs()));
                 for &(i, c) in row {
                     let i = i as usize;
                     largest[i] = largest[i].max((c * units[i] / norm).abs());
@@ -86,6 +97,14 @@ impl Polyhedron<'_> {
             present.for_each(|(unit, largest)| *unit /= largest.sqrt());
         }
         units
+    }
+
+    /// Whether x, which must be within its bounds, meets every row up to rounding.
+    pub(crate) fn contains(&self, x: &[f64], team: &dyn Team) -> bool {
+        let is_violated = |k: usize| {
+            self.rows[k] != Bounds::OPEN && self.row_position(k, x, 1.0).violation(0.0) != 0.0
+        };
+        team.filter(self.rows.len(), is_violated).is_empty()
     }
 
     /// Moves x, which must be within its bounds, towards the polyhedron by up to `iterations` steps that
@@ -100,8 +119,7 @@ impl Polyhedron<'_> {
         let size =
             |x: &[f64]| x.iter().zip(units).fold(0.0, |most: f64, (x, u)| most.max(x.abs() / u));
         let first_size = size(x);
-        let is_violated = |k: usize| self.row_position(k, x, 1.0).violation(0.0) != 0.0;
-        if team.filter(self.rows.len(), is_violated).is_empty() {
+        if self.contains(x, team) {
             return Violated::default();
         }
         self.minimise_violation(x, units, first_size, iterations, team);
@@ -169,6 +187,8 @@ impl Polyhedron<'_> {
         (!rows.is_empty()).then_some(())?;
         let normal = NormalEquations::sparse(matrix, team)?;
         let (mut last_square, mut last_weights) = (f64::INFINITY, Vec::new());
+        let longest = rows.iter().map(|&k| self.matrix.get(k).len()).max()?;
+        let (mut idle, effort) = (0, (DAMPING * longest as f64, iterations / STEPS_PER_ITERATION));
         for _ in 0..iterations {
             // The rows come first, and then the coordinates.
             let positions = team.tabulate(rows.len() + columns.len(), |k| {
@@ -186,23 +206,54 @@ impl Polyhedron<'_> {
             let violations = team.tabulate(positions.len(), |k| positions[k].violation(0.0));
             let weights = team.tabulate(positions.len(), |k| f64::from(positions[k].is_tight()));
             let square: f64 = violations.iter().map(|v| v * v).sum();
-            let needed_gain = if weights == last_weights { 0.5 } else { LEAST_GAIN };
-            (square > 0.0 && square < (1.0 - needed_gain) * last_square).then_some(())?;
+            idle = if square < (1.0 - LEAST_GAIN) * last_square { 0 } else { idle + 1 };
+            // A whole step on the same rows has reached their least violation.
+            let is_least = weights == last_weights && square > 0.5 * last_square;
+            (square > 0.0 && !is_least && idle < MAX_IDLE).then_some(())?;
 
-            let (of_rows, of_bounds) = violations.split_at(rows.len());
-            let descent =
-                normal.matrix.map_columns(team, |i, column| -column.dot(of_rows) - of_bounds[i]);
-            let diagonal = Vec::from_iter(weights[rows.len()..].iter().map(|w| w + DAMPING));
-            let factor = normal.factor(&weights[..rows.len()], &diagonal, &[], &|_| 0.0, team)?;
-            let step = factor.solve(&descent, team);
+            let step = newton_step(&normal, &weights, &violations, effort, team)?;
             let changes = [&normal.matrix.matvec(&step, team), &step[..]].concat();
             let length = step_length(&positions, &changes, square);
             step.iter().all(|step| step.is_finite()).then_some(())?;
             columns.iter().zip(step).for_each(|(&i, step)| x[i] += length * step * units[i]);
-            (last_square, last_weights) = (square, weights);
+            (last_square, last_weights) = (square, if length > 0.5 { weights } else { Vec::new() });
         }
         Some(())
     }
+}
+
+/// The shortest step that minimises the squared `violations` of the rows and coordinates whose weight is
+/// 1. Conjugate gradients resolve the directions that the factor's damping hides.
+fn newton_step(
+    normal: &NormalEquations,
+    weights: &[f64],
+    violations: &[f64],
+    (damping, iterations): (f64, usize),
+    team: &dyn Team,
+) -> Option<Vec<f64>> {
+    let (row_weights, bound_weights) = weights.split_at(normal.matrix.height());
+    let damped = Vec::from_iter(bound_weights.iter().map(|weight| weight + damping));
+    let factor = normal.factor(row_weights, &damped, &[], &|_| 0.0, team)?;
+    let mut descent = Vec::from_iter(violations.iter().map(|violation| -violation));
+    let (of_rows, of_bounds) = descent.split_at_mut(row_weights.len());
+    let system = NewtonSystem {
+        matrix: &normal.matrix,
+        hessian: &diagonal_map(row_weights, team),
+        penalty: &diagonal_map(bound_weights, team),
+        offsets: of_bounds,
+        tolerances: &vec![PARALLEL * norm(violations); bound_weights.len()],
+    };
+    let precondition = &|residual: &[f64]| factor.solve(residual, team);
+    let effort = normal.effort(precondition, REDUCTION);
+    Some(
+        system
+            .solve(
+                of_rows,
+                &Effort { iterations: iterations.min(effort.iterations), ..effort },
+                team,
+            )
+            .0,
+    )
 }
 
 /// 1 if the whole step halves the squared violation, and otherwise the length up to 1 that minimises it.

@@ -65,7 +65,8 @@ impl Rows {
     /// Row `row` times x, less `offset`, as if computed in twice the precision.
     pub(crate) fn residual(&self, row: usize, x: &[f64], offset: f64) -> f64 {
         let add = |sum: Compensated, &(i, c): &(u32, f64)| sum.plus_product(c, x[i as usize]);
-        self.get(row).iter().fold(Compensated::default().plus(-offset), add).value()
+        let terms = self.get(row).iter().filter(|&&(i, _)| x[i as usize] != 0.0);
+        terms.fold(Compensated::default().plus(-offset), add).value()
     }
 
     /// The two columns of a row that is a multiple of x_i − x_j.

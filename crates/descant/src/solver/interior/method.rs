@@ -17,6 +17,7 @@ use crate::duality::scaling::{fused_value, penalty_value};
 use crate::formulation::form::Formulation;
 use crate::formulation::point::Evaluation;
 use crate::linalg::line_search::{MAX_HALVINGS, backtrack, is_sufficient};
+use crate::linalg::newton_system::{VectorMap, diagonal_map};
 use crate::linalg::vector::{parallel_dot, parallel_sum, parallel_total};
 use crate::parallel::team::Team;
 use crate::problem::datafit::row_loss::RowLoss;
@@ -33,7 +34,7 @@ pub(crate) struct InteriorPoint<'a> {
     system: &'a SaddleSystem,
     team: &'a dyn Team,
     coefficients: Vec<Coefficient>,
-    /// One for each penalised group. Only a piecewise quadratic loss may have any.
+    /// One for each penalised group. They need a piecewise quadratic loss or a linear term.
     cones: Vec<Cone>,
     /// The dual variables y, or empty for a smooth loss. If the conjugates have kinks, y is split:
     /// all positive parts come first, then all negative parts.
@@ -95,7 +96,7 @@ impl<'a> InteriorPoint<'a> {
     /// Starts near x = 0, with every s·z equal to the loss at 0 divided by rows + columns.
     pub(crate) fn new(form: &'a Formulation, system: &'a SaddleSystem, team: &'a dyn Team) -> Self {
         let (data, observed) = (&system.data, &form.objective.observed);
-        let (height, width) = (observed.len(), data.width());
+        let (height, width) = (form.matrix.scores(), data.width());
         let objective = form.datafit.value(&vec![0.0; height], team).max(f64::MIN_POSITIVE.sqrt());
         let product = objective / (height + width) as f64;
         let spread = match form.objective.loss.depends_on_residual_alone() {
@@ -132,7 +133,7 @@ impl<'a> InteriorPoint<'a> {
             let Some(term) = term(j) else { return Bounded::fixed(0.0) };
             let term = if sign > 0.0 { term } else { term.mirrored() };
             let term = if is_split { Difference::positive(term) } else { term };
-            Bounded::new(term, observed.weight(j), product).balanced(-sign * scores[j])
+            Bounded::new(term, observed.weight_of_score(j), product).balanced(-sign * scores[j])
         };
         let rows = team.tabulate(losses.map_or(0, |_| height << usize::from(is_split)), part);
         let all =
@@ -208,9 +209,10 @@ impl<'a> InteriorPoint<'a> {
         let has_linear_term = !self.multipliers.is_empty();
         let curvatures =
             if is_smooth && has_linear_term { team.copy(&weights) } else { Vec::new() };
+        let hessian = form.datafit.hessian(&self.scores, &y, team);
         if has_linear_term {
             let mean = parallel_total(&weights, team) / height as f64;
-            weights.extend(self.multipliers.iter().map(|own| multipliers::weight(own, mean)));
+            weights.extend(multipliers::weights(form, &self.multipliers, mean, team));
             y.extend(self.multipliers.iter().map(|own| own.value));
         }
         let mut diagonal =
@@ -223,7 +225,7 @@ impl<'a> InteriorPoint<'a> {
         }
         let factored = system.factor(
             form,
-            weights,
+            (weights, hessian.as_deref()),
             diagonal,
             blocks,
             parallel_dot(&y, &y, team).sqrt(),
@@ -253,7 +255,11 @@ impl<'a> InteriorPoint<'a> {
         let step = self.newton_step(&factored, &scalings, &coupling, aims, true);
         let mut alphas = self.step_lengths(&step, BOUNDARY_FRACTION);
         if is_smooth && has_linear_term {
-            alphas = [self.model_search(&step, alphas[0], &y[..height], &curvatures)?; 2];
+            alphas =
+                [self.model_search(&step, alphas[0], &y[..height], &|change| match &hessian {
+                    Some(hessian) => hessian.matvec(change, team),
+                    None => diagonal_map(&curvatures, team)(change),
+                })?; 2];
         } else if is_smooth {
             alphas[0] = self.line_search(&step, alphas[0], aims.target)?;
         }
@@ -370,12 +376,11 @@ impl<'a> InteriorPoint<'a> {
         step: &NewtonStep,
         length: f64,
         slopes: &[f64],
-        curvatures: &[f64],
+        hessian: &VectorMap,
     ) -> Option<f64> {
         let Self { form, team, scores, .. } = self;
         let change = &self.system.data.matvec(&step.of_coefficients(), *team)[..scores.len()];
-        let curvature =
-            parallel_sum(change.len(), *team, |j| curvatures[j] * change[j] * change[j]);
+        let curvature = parallel_dot(change, &hessian(change), *team);
         let value = form.datafit.value(scores, *team);
         Model { scores, slopes, change, curvature }.longest_step(
             &*form.datafit,

@@ -7,8 +7,9 @@ use crate::formulation::point::LinearPoint;
 use crate::parallel::team::Team;
 
 /// An equality has no barrier, so its row would weigh infinitely much. A proximal term on its multiplier
-/// makes it this many times as heavy as the mean row of the data.
-const EQUALITY_WEIGHT: f64 = 1e10;
+/// makes it this many times as heavy as the mean row of the data, over its number of entries. That is
+/// about the most that a factor's rounding allows.
+const EQUALITY_WEIGHT: f64 = 1e14;
 
 /// The multipliers for a start with these `residuals`, at which rows of the data have about this `size`,
 /// and each s·z is `product`.
@@ -26,13 +27,18 @@ pub(super) fn first_multipliers(
     })
 }
 
-/// A row's weight in the normal equations, if the data's rows have this `mean` weight.
-pub(super) fn weight(multiplier: &Bounded, mean: f64) -> f64 {
-    if multiplier.curvature() > 0.0 {
-        multiplier.curvature().recip()
-    } else {
-        EQUALITY_WEIGHT * mean
-    }
+/// The rows' weights in the normal equations, if the data's rows have this `mean` weight.
+pub(super) fn weights(
+    form: &Formulation,
+    multipliers: &[Bounded],
+    mean: f64,
+    team: &dyn Team,
+) -> Vec<f64> {
+    let Some(linear) = &form.linear else { return Vec::new() };
+    team.tabulate(multipliers.len(), |k| match multipliers[k].curvature() {
+        0.0 => EQUALITY_WEIGHT * mean / linear.length(k) as f64,
+        curvature => curvature.recip(),
+    })
 }
 
 /// The multipliers as part of a pair. With the changes that the last predictor step `predicted`, a row

@@ -7,7 +7,8 @@
 use crate::engine::subproblem::Subproblem;
 use crate::formulation::linear_rows::LinearRows;
 use crate::formulation::point::Evaluation;
-use crate::linalg::vector::parallel_sum;
+use crate::linalg::matrix::Matrix;
+use crate::linalg::vector::{gathered, parallel_sum};
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::inner::restart::{Goal, Minimiser, Restarts};
@@ -58,12 +59,14 @@ impl MultiplierMethod {
     ) -> SaddlePoint {
         let (form, pool, tuning) = (state.form.clone(), state.pool, tuning());
         let (_stage, team) = (pool.enter(Stage::Subproblem), pool as &dyn Team);
-        let (count, work_before) = (linear.rows.len(), state.work);
-        let matrix = &linear.matrix.select(coordinates, None, team);
-        let conjugates =
-            &team.tabulate(count, |k| linear.rows[k].conjugate(form.objective.penalties.fused));
-        let (mut multipliers, mut residuals) =
+        let (work_before, fused) = (state.work, form.objective.penalties.fused);
+        let (mut all_multipliers, all_residuals) =
             (at.linear.multipliers.to_vec(), linear.residuals(&at.point, team));
+        let (rows, matrix) = &live_rows(linear, coordinates, &all_residuals, team);
+        let count = rows.len();
+        let conjugates = &team.tabulate(count, |k| linear.rows[rows[k] as usize].conjugate(fused));
+        let [mut multipliers, mut residuals] =
+            [&all_multipliers, &all_residuals].map(|all| gathered(all, rows, team));
         // The model's gradient is that of the Lagrangian, and each augmented one adds the rows' part anew.
         model.linear =
             matrix.map_columns(team, |i, column| model.linear[i] - column.dot(&multipliers));
@@ -73,19 +76,30 @@ impl MultiplierMethod {
         let mean_curvature = parallel_sum(model.len(), team, |i| model.lipschitz[i] / square(i))
             / model.len() as f64;
         let mean_curvature = if mean_curvature.is_normal() { mean_curvature } else { 1.0 };
-        let mut shares = team.zeros(count);
-        matrix.fold_rows(&matrix.all_columns(), &mut shares, team, |share: &mut f64, i, c| {
-            *share += c * c / square(i);
+        // A coordinate at a kink cannot respond, so it counts only in a row that has no other.
+        let is_free = team.tabulate(model.len(), |i| {
+            model.terms.get(i).excess_at_kink(model.start[i], 0.0).is_none()
         });
-        let unit = |k: usize| mean_curvature / if shares[k] > 0.0 { shares[k] } else { 1.0 };
+        let mut shares = team.zeros(count);
+        matrix.fold_rows(
+            &matrix.all_columns(),
+            &mut shares,
+            team,
+            |shares: &mut [f64; 2], i, c| {
+                shares[usize::from(!is_free[i])] += c * c / square(i);
+            },
+        );
+        let unit = |k: usize| {
+            mean_curvature / shares[k].into_iter().find(|&share| share > 0.0).unwrap_or(1.0)
+        };
 
         let mut image = team.zeros(model.matrix.height());
         loop {
             let stiffnesses = team.tabulate(count, |k| self.stiffness * unit(k));
             let unclipped =
                 team.tabulate(count, |k| multipliers[k] + stiffnesses[k] * residuals[k]);
-            let rows = SmoothedRows { matrix, conjugates, stiffnesses, unclipped };
-            let augmented = rows.above(&model, team);
+            let smoothed = SmoothedRows { matrix, conjugates, stiffnesses, unclipped };
+            let augmented = smoothed.above(&model, team);
             let inner_goal = Goal {
                 enough: tuning.augmented_reduction,
                 plenty: tuning.least_smoothed_reduction,
@@ -100,9 +114,9 @@ impl MultiplierMethod {
 
             let x = &minimiser.x;
             let changes = matrix.matvec(&team.tabulate(x.len(), |i| x[i] - model.start[i]), team);
-            let updated = team.tabulate(count, |k| rows.slope(k, changes[k]));
+            let updated = team.tabulate(count, |k| smoothed.slope(k, changes[k]));
             let moved = parallel_sum(count, team, |k| {
-                (updated[k] - multipliers[k]).powi(2) / rows.stiffnesses[k]
+                (updated[k] - multipliers[k]).powi(2) / smoothed.stiffnesses[k]
             });
             multipliers = updated;
             team.update(&mut residuals, |k, residual| *residual += changes[k]);
@@ -118,7 +132,10 @@ impl MultiplierMethod {
             self.adapt(residual, is_noise, minimiser.was_easy);
             let is_done = is_noise || moved <= goal.plenty * curvature;
             if is_done || state.work - work_before > goal.cheap_work || !state.should_continue() {
-                return SaddlePoint { minimiser, multipliers, curvature };
+                rows.iter()
+                    .zip(multipliers)
+                    .for_each(|(&row, own)| all_multipliers[row as usize] = own);
+                return SaddlePoint { minimiser, multipliers: all_multipliers, curvature };
             }
         }
     }
@@ -135,4 +152,24 @@ impl MultiplierMethod {
         };
         self.stiffness = (self.stiffness * factor).clamp(MIN_STIFFNESS, MAX_STIFFNESS);
     }
+}
+
+/// The rows whose multipliers can change, since they have a residual or one of these `coordinates`, and
+/// the matrix of those rows and coordinates.
+fn live_rows(
+    linear: &LinearRows,
+    coordinates: &[u32],
+    residuals: &[f64],
+    team: &dyn Team,
+) -> (Vec<u32>, Matrix) {
+    let mut is_live = team.tabulate(residuals.len(), |k| residuals[k] != 0.0);
+    linear.matrix.fold_rows(coordinates, &mut is_live, team, |is_live, _, _| *is_live = true);
+    let rows = team.filter(is_live.len(), |k| is_live[k]);
+    let mut places = vec![0; is_live.len()];
+    rows.iter().enumerate().for_each(|(place, &row)| places[row as usize] = place);
+    let column = |i: usize| linear.matrix.column(coordinates[i] as usize);
+    let lengths = team.tabulate(coordinates.len(), |i| column(i).len());
+    let entries = |i: usize| column(i).entries().map(|(row, c)| (places[row], c));
+    let matrix = Matrix::of_columns(rows.len(), &lengths, entries, team);
+    (rows, matrix)
 }

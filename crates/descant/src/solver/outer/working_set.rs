@@ -74,8 +74,14 @@ impl WorkingSet {
             () => nonzero,
         };
 
-        let newcomers =
-            room.max(tuning.least_newcomers).min(violators + tuning.least_newcomers).min(inactive);
+        // Each constraint can need a coordinate of its own. A violator may be held by a row's multiplier
+        // without ever moving, and may pull its neighbours along if it does.
+        let for_rows = form
+            .linear
+            .as_ref()
+            .map_or(0, |linear| 2 * (linear.constraints + violators.min(linear.rows.len())));
+        let newcomers = room.max(tuning.least_newcomers).min(violators + tuning.least_newcomers);
+        let newcomers = newcomers.max(for_rows).min(inactive);
         let is_settled =
             newcomers == inactive || violators as f64 <= tuning.settled_share * free as f64;
 

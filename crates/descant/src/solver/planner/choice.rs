@@ -62,6 +62,7 @@ impl Planner {
         let objective = &state.form.objective;
         if matches!(objective.loss, Loss::Multinomial)
             && !objective.penalties.is_ridge()
+            && state.form.linear.is_none()
             && methods.len() > 1
         {
             let set = WorkingSet::choose(&state.form, &at, false, state.pool);

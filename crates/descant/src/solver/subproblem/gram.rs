@@ -34,6 +34,8 @@ pub(crate) struct GramCache {
     is_coupled: bool,
     /// Whether the working set's columns must be copied if no Gram matrix is used.
     is_copied: bool,
+    /// Whether the model is minimised several times, by the method of multipliers.
+    is_reused: bool,
 }
 
 /// The last Gram matrix AᵀWA. With the squared loss W is constant, so later rounds and path points
@@ -76,6 +78,7 @@ impl GramCache {
         self.is_copied = matrix.data.in_place().is_none()
             || !matches!(objective.loss, Loss::Squared)
             || objective.observed.weights.is_some();
+        self.is_reused = state.form.linear.is_some();
         let before = self.error_before_reuse.take().filter(|_| !is_first);
         self.has_failed = before.is_some_and(|before| error > tuning().stale_gain * before);
         self.error = error;
@@ -94,12 +97,14 @@ impl GramCache {
             && (matrix.data.is_dense()
                 || matrix.data.in_place().is_none() && !matrix.data.is_row_major())
             && nonzeros * tuning.gram_shrinkage > matrix.nonzeros();
+        let epochs =
+            tuning.gram_epochs * if self.is_reused { tuning.multiplier_epochs } else { 1.0 };
         tuning.gram
             && (nonzeros >= tuning.least_gram_nonzeros || self.is_coupled)
             && nonzeros >= cells.saturating_mul(tuning.gram_shrinkage)
             && (saves_a_copy
                 || matrix.gram_shape(columns).work()
-                    <= tuning.gram_epochs * matrix.entry_work() * nonzeros as f64)
+                    <= epochs * matrix.entry_work() * nonzeros as f64)
     }
 
     /// The factor R with RᵀR ≈ AᵀWA − downdate, where A holds `columns` and W = diag(`sqrt_weights`)².
