@@ -1,8 +1,8 @@
 """Race problems with constraints or a fused penalty against Clarabel, OSQP, glum and ReHLine.
 
 A peer runs at the loosest tolerance that brings it within 1e-6 of the optimum and of feasibility.
-descant must certify a gap of 1e-6. The time that CVXPY takes to write a problem for Clarabel or OSQP
-is not counted. If no peer finishes within --longest seconds, the ratio is a lower bound.
+descant must certify a gap of 1e-6. The time that CVXPY takes to write a problem for Clarabel or
+OSQP is not counted. If no peer finishes within --longest seconds, the ratio is a lower bound.
 """
 
 import argparse

@@ -3,6 +3,7 @@
 mod applications;
 mod canonical;
 mod certifying;
+mod constraints;
 mod converting;
 mod failures;
 mod losses;

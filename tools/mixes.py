@@ -163,11 +163,11 @@ def with_linear_term(case: Case, seed: int) -> Case:
     slacks = (
         random.exponential(size=(len(rows), 2)) * np.linalg.norm(rows / lengths, axis=1)[:, None]
     )
-    slacks *= random.choice([0, 0.01, 0.1, np.inf], slacks.shape, p=[0.3, 0.2, 0.2, 0.3])
-    limits = (rows @ inside)[:, None] + np.nan_to_num(slacks, posinf=np.inf) * [-1, 1]
+    factors = random.choice([0, 0.01, 0.1, np.inf], slacks.shape, p=[0.3, 0.2, 0.2, 0.3])
+    limits = (rows @ inside)[:, None] + np.where(slacks > 0, slacks, 1) * factors * [-1, 1]
     if kinds & 4:
-        order = np.argsort(inside)[:: random.integers(1, 4)]
-        steps = unit[order[1:]] - unit[order[:-1]]
+        chain = np.argsort(inside)[:: random.integers(1, 4)]
+        steps = unit[chain[1:]] - unit[chain[:-1]]
         rows, limits = (
             np.vstack([rows, steps]),
             np.vstack([limits, [[0, np.inf]] * len(steps) or limits[:0]]),
@@ -180,7 +180,7 @@ def with_linear_term(case: Case, seed: int) -> Case:
         linear.constraints, linear.limits = rows[chosen] * scales, limits[chosen] * scales
     if kinds & 8 or not len(rows):
         ends = random.integers(columns, size=(2, 2 * columns))
-        order = random.integers(min(4, columns))
+        order = int(random.integers(min(4, columns)))
         linear.differences = (
             np.diff(unit, order, axis=0) if order else unit[ends[0]] - unit[ends[1]]
         )

@@ -21,7 +21,7 @@ const FACE_ITERATIONS: usize = 20;
 const FEASIBLE_ITERATIONS: usize = 1000;
 /// Merging every pair of neighbours costs at most about the square of this times the tolerance.
 const NEGLIGIBLE: f64 = 0.5;
-/// How often neighbours that rounding has left in the wrong order are merged.
+/// How often neighbours that a move has left tied or in the wrong order are merged.
 const MAX_MERGES: usize = 4;
 
 pub(crate) struct Restored {
@@ -113,47 +113,42 @@ impl Formulation {
             }
         }
         let domains = team.tabulate(linear.rows.len(), |k| linear.rows[k].domain(fused));
-        // Where the data has ties, a multiplier can be at its bound although its row is tight. Closing a
-        // residual r costs about κ·r²/2, and a quadratic loss has the curvature κ = ‖slopes‖²/(2·loss).
-        let negligible = NEGLIGIBLE * self.loss_at(at, team) / norm(&at.slopes)
-            * (tol / domains.len() as f64).sqrt();
-        let is_tied = |k: usize| {
-            linear.stated.pair(k).is_some_and(|[i, j]| {
-                let distance = linear.rows[k].scale
-                    * (linear.stated.get(k)[0].1 * (start[i] - start[j])).abs();
-                linear.rows[k].bound == 0.0
-                    && (fused > 0.0 || linear.rows[k].is_constraint(fused))
-                    && distance < negligible
-                    && negligible.is_finite()
-            })
-        };
         let face = team.tabulate(linear.rows.len(), |k| {
             let (row, y) = (linear.rows[k], at.linear.multipliers[k]);
             let Elastic { lower, upper, .. } = row.conjugate(fused);
             let is_tight = at.linear.tight.as_ref().map_or(lower < y && y < upper, |all| all[k]);
-            if is_tight || is_tied(k) {
-                Bounds { lower: row.bound, upper: row.bound }
-            } else {
-                domains[k]
-            }
+            if is_tight { Bounds { lower: row.bound, upper: row.bound } } else { domains[k] }
         });
         let units = team.tabulate(columns, |i| {
             (linear.data_squares[i].sqrt() * penalties.scales.get(i)).recip()
         });
 
+        // Where the data has ties, a multiplier can be at its bound although its row is tight. Moving the
+        // scores by r costs about κ·r²/2, and a quadratic loss has the curvature κ = ‖slopes‖²/(2·loss).
+        let negligible = NEGLIGIBLE * self.loss_at(at, team) / norm(&at.slopes)
+            * (tol / domains.len() as f64).sqrt()
+            * units.iter().copied().fold(f64::INFINITY, f64::min);
+        let is_tied = |k: usize, distance: f64| {
+            let row = linear.rows[k];
+            let has_kink_at_zero = row.bound == 0.0 && (fused > 0.0 || row.is_constraint(fused));
+            has_kink_at_zero && 0.0 < distance && distance < negligible && negligible.is_finite()
+        };
+
         let attempts = [
-            (&face, &held, FACE_ITERATIONS),
-            (&domains, &held, FACE_ITERATIONS),
-            (&domains, &bounds, FEASIBLE_ITERATIONS),
+            (&face, &held, true, FACE_ITERATIONS),
+            (&domains, &held, false, FACE_ITERATIONS),
+            (&domains, &bounds, false, FEASIBLE_ITERATIONS),
         ];
         let must_hold = |k: usize| linear.rows[k].is_constraint(fused);
         let size =
             |x: &dyn Fn(usize) -> f64| (0..columns).map(|i| (x(i) / units[i]).powi(2)).sum::<f64>();
         let mut nearest = (f64::INFINITY, Vec::new());
-        for (rows, bounds, iterations) in attempts {
+        for (rows, bounds, merges_ties, iterations) in attempts {
             let (mut x, polyhedron) =
                 (team.copy(&start), Polyhedron { matrix: &linear.stated, rows, bounds });
-            let is_inside = move_into(polyhedron, &mut x, &units, &must_hold, iterations, team);
+            let is_tied = |k: usize, distance: f64| merges_ties && is_tied(k, distance);
+            let is_inside =
+                move_into(polyhedron, &mut x, &units, (&must_hold, &is_tied), iterations, team);
             let distance = if is_inside { size(&|i| x[i] - start[i]) } else { f64::INFINITY };
             if distance <= nearest.0 {
                 nearest = (distance, x);
@@ -166,13 +161,14 @@ impl Formulation {
     }
 }
 
-/// Moves x into the polyhedron, with exactly equal values where a row makes two coordinates equal.
+/// Moves x into the polyhedron, with exactly equal values where a row makes two coordinates equal
+/// or the move leaves them tied.
 /// Returns whether the rows that `must_hold` do.
 fn move_into(
     polyhedron: Polyhedron,
     x: &mut [f64],
     units: &[f64],
-    must_hold: &dyn Fn(usize) -> bool,
+    (must_hold, is_tied): (&impl Fn(usize) -> bool, &impl Fn(usize, f64) -> bool),
     iterations: usize,
     team: &dyn Team,
 ) -> bool {
@@ -190,12 +186,14 @@ fn move_into(
         // The data's units give the cheapest move, but can make distinct rows all but parallel.
         let is_inside = holds_after(&merged.units) || holds_after(&reduced.balanced_units());
         x.iter_mut().zip(merged.places).for_each(|(x, place)| *x = merged.values[place as usize]);
-        let is_crossed = |&(k, _): &(usize, [usize; 2])| {
+        let must_merge = |&(k, [i, j]): &(usize, [usize; 2])| {
             let (value, Bounds { lower, upper }) = (matrix.residual(k, x, 0.0), rows[k]);
-            lower == 0.0 && value < 0.0 || upper == 0.0 && value > 0.0
+            lower == 0.0 && value < 0.0
+                || upper == 0.0 && value > 0.0
+                || is_tied(k, (x[i] - x[j]).abs())
         };
         if !is_inside
-            || pairs().filter(is_crossed).map(|(_, pair)| clusters.merge(pair)).count() == 0
+            || pairs().filter(must_merge).map(|(_, pair)| clusters.merge(pair)).count() == 0
         {
             return is_inside;
         }

@@ -34,11 +34,9 @@ impl CertifiedPoint {
         team: &dyn Team,
     ) -> Self {
         let _stage = team.enter(Stage::Certificate);
-        // If the run is stuck, merging near neighbours may be the cause.
-        let merging_tol = demand.tol * if demand.is_stuck { demand.tol } else { 1.0 };
         let (epochs, iterate) = (updates as f64 / form.units() as f64, at);
         let (answer, certificate) =
-            match (&form.objective.custom, form.restored(at, merging_tol, team)) {
+            match (&form.objective.custom, form.restored(at, demand.tol, team)) {
                 (_, Some(Restored { at, answer, infeasibility, is_feasible })) => {
                     let mut certificate = certify(form, &at, &answer, demand, team);
                     // Far from the optimum, the move can overflow a loss that the iterate does not.

@@ -5,6 +5,7 @@ mod awkward;
 mod case;
 mod changing;
 mod concave;
+mod constraints;
 mod counts;
 mod custom;
 mod extended;
