@@ -113,3 +113,10 @@ fn a_path_of_the_fused_penalty_is_cross_validated_under_a_constraint() {
     let is_feasible = |point| number(point, "infeasibility") < 1e-12;
     assert!(report["points"].as_array().unwrap().iter().all(is_feasible));
 }
+
+#[test]
+fn the_fused_lasso_on_wide_spectra_reaches_clarabels_optimum() {
+    let report = Scratch::with(&[]).report("solve data/arcene.svm.gz --l1 100 --fused 1000");
+    assert_eq!(report["status"], "converged");
+    assert!((number(&report, "objective") / 37.094832 - 1.0).abs() < 1e-6);
+}

@@ -8,8 +8,8 @@
 //! [ √W_L·L         −I      ] · [v] = [ 0 ]
 //! ```
 //!
-//! That matrix is quasi-definite, so it has a factor L·D·Lᵀ in any order (Vanderbei, 1995). The order is
-//! that of approximate minimum degree.
+//! That matrix is quasi-definite, so it has a factor L·D·Lᵀ in any order (Vanderbei, 1995). The short rows'
+//! part is ordered by approximate minimum degree, and the border goes last.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
@@ -18,7 +18,7 @@ use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::{
     LdltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
 };
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
 use super::matrix::Matrix;
@@ -27,9 +27,6 @@ use crate::parallel::team::Team;
 
 /// A row of up to this many entries is multiplied out.
 const SHORT_ROW: usize = 8;
-/// A node whose degree is this many times the root of the order goes last. At the usual 10, ordering the
-/// rows of wide data takes seconds.
-const DENSE_DEGREE: f64 = 1.0;
 /// The relative damping of the diagonal, and the value that replaces a pivot of the wrong sign. The
 /// sums behind an entry are short, so this can be less than a Gram matrix needs.
 const DAMPING: f64 = 8.0 * f64::EPSILON;
@@ -68,18 +65,23 @@ impl SparseNormal {
         // The border nearly always fills completely.
         (long_rows.len() <= MOST_ORDER).then_some(())?;
         let pattern = upper_pattern(matrix, &rows, &long_rows);
-        let order = pattern.ncols();
-        let (mut forward, mut inverse) = (vec![0; order], vec![0; order]);
+        let (width, order) = (matrix.width(), pattern.ncols());
+        let starts = &pattern.col_ptr()[..=width];
+        let indices = &pattern.row_idx()[..starts[width]];
+        let short = SymbolicSparseColMatRef::new_checked(width, width, starts, None, indices);
+        let (mut forward, mut inverse) = (Vec::from_iter(0..order), Vec::from_iter(0..order));
         let mut scratch =
-            MemBuffer::try_new(amd::order_scratch::<usize>(order, pattern.row_idx().len())).ok()?;
-        let stack = MemStack::new(&mut scratch);
-        let control = amd::Control { dense: DENSE_DEGREE, ..Default::default() };
+            MemBuffer::try_new(amd::order_scratch::<usize>(width, indices.len())).ok()?;
+        let (control, stack) = (amd::Control::default(), MemStack::new(&mut scratch));
         let counts =
-            amd::order(&mut forward, &mut inverse, pattern.as_ref(), control, stack).ok()?;
-        let work = ENTRY_WORK * (counts.n_div + matrix.nonzeros() as f64)
-            + PRODUCT_WORK * counts.n_mult_subs_ldl;
+            amd::order(&mut forward[..width], &mut inverse[..width], short, control, stack).ok()?;
+        let (border, mean_height) = (long_rows.len() as f64, (width + order) as f64 / 2.0);
+        let entries = counts.n_div + border * mean_height;
+        let products =
+            counts.n_mult_subs_ldl + border * (counts.n_div + border * mean_height / 2.0);
+        let work = ENTRY_WORK * (entries + matrix.nonzeros() as f64) + PRODUCT_WORK * products;
         let most_entries = (MOST_ORDER * MOST_ORDER).max(4 * pattern.row_idx().len());
-        (work < most_work && counts.n_div <= most_entries as f64).then_some(())?;
+        (work < most_work && entries <= most_entries as f64).then_some(())?;
         let ordering = SymmetricOrdering::Custom(PermRef::new_checked(&forward, &inverse, order));
         let symbolic = factorize_symbolic_cholesky(
             pattern.as_ref(),
