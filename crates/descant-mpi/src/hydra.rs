@@ -12,7 +12,6 @@ use descant_cli::exit::{self, Usage};
 use descant_cli::flags::{FormName, ModeName, ProblemFlags};
 use descant_cli::interrupt::Interrupts;
 use descant_io::internal::Share;
-use descant_io::limits::check_shape;
 
 use crate::part::{self, DataLayout};
 use crate::stats::{gather_stats, gather_workers};
@@ -37,27 +36,6 @@ pub fn check(arguments: &Arguments) -> Result<(), Usage> {
         Some(flag) => Err(Usage(format!("ranks that spread their updates cannot take {flag}"))),
         None => Ok(()),
     }
-}
-
-/// Whether `--updates auto` should spread the updates: a working set would not fit in the memory of
-/// rank 0, and Hydra supports the problem.
-pub fn is_needed(
-    arguments: &Arguments,
-    Share { data, rows: local_rows, .. }: &Share,
-    world: &World,
-) -> bool {
-    let (rows, columns) = data.matrix.shape();
-    let flags = &arguments.problem;
-    let nonzeros: u64 = world.all_gather(&[local_rows.nnz() as u64]).into_iter().sum();
-    let [has_l1, has_l2] = penalties(flags);
-    // An l1 optimum has no more nonzeros than there are rows, and a working set about as many.
-    let fraction = if has_l1 { (rows as f64 / columns as f64).min(1.0) } else { 1.0 };
-    let lacks_memory =
-        check_shape(rows as u64, columns as u64, (fraction * nonzeros as f64) as u64).is_err();
-    let is_binary =
-        || !flags.is_classification() || data.targets.iter().all(|t| t.classes().names.len() <= 2);
-    let is_needed = lacks_memory && (has_l1 || has_l2) && check(arguments).is_ok() && is_binary();
-    world.all_gather(&[is_needed])[0]
 }
 
 /// Solves with spread updates. An `Err` is the exit status of a failure that has been reported.

@@ -2,26 +2,32 @@
 
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
 use clap::ValueEnum;
 use descant::Topology;
-use descant::ranks::{Ranks, RowShare};
+use descant::ranks::{Ranks, RowShare, design_of, with_threads};
 use descant_cli::commands::{Preread, path, solve};
-use descant_cli::exit::refuse_if;
+use descant_cli::exit::{self, refuse_if};
 use descant_cli::flags::{DataFlags, RowList};
 use descant_cli::interrupt::Interrupts;
 use descant_io::internal::{Share, read_share};
 
+use crate::cluster::{Cluster, Placement};
+use crate::hydra;
+use crate::rank::Rank;
+use crate::remote::RemoteStore;
 use crate::world::World;
-use crate::{hydra, leader};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Updates {
-    /// Spread if the run is plain, or a working set would not fit rank 0; otherwise gathered
+    /// Owned or gathered, whichever is quicker for each working set and fits; spread if the run is plain
     Auto,
-    /// Rank 0 gathers each working set, and takes all that descant does
+    /// Every rank keeps its rows of the working set, and works on them in every step
+    Owned,
+    /// Rank 0 gathers each working set
     Gathered,
     /// Every rank updates its own coordinates, as in Hydra
     Spread,
@@ -31,17 +37,17 @@ pub enum Updates {
 pub fn solve(
     arguments: &solve::Arguments,
     updates: Updates,
-    world: &World,
+    world: &'static World,
 ) -> Result<ExitCode, ExitCode> {
     let interrupts = world.agree(Interrupts::listen())?;
     let began = Instant::now();
-    let threads = threads(world);
+    let threads = arguments.threads.threads.unwrap_or(threads(world));
     let is_plain = arguments.solver.method.plain;
     let check = || {
         arguments.problem.check_complete(&arguments.data)?;
         refuse_if(
-            is_plain && updates == Updates::Gathered,
-            "a plain run has no working set to gather",
+            is_plain && matches!(updates, Updates::Gathered | Updates::Owned),
+            "a plain run has no working set to gather or to own",
         )?;
         if is_plain || updates == Updates::Spread {
             hydra::check(arguments)?;
@@ -51,11 +57,7 @@ pub fn solve(
     };
     let outputs = world.agree(check())?;
     let local = read(&arguments.path, &arguments.data, &arguments.lists(), threads, world)?;
-    let is_spread = match updates {
-        Updates::Auto if !is_plain => hydra::is_needed(arguments, &local, world),
-        _ => updates != Updates::Gathered,
-    };
-    if is_spread {
+    if is_plain || updates == Updates::Spread {
         return hydra::run(
             arguments,
             local,
@@ -63,18 +65,25 @@ pub fn solve(
             world,
         );
     }
-    run_gathered(&arguments.path, local, (interrupts, began, threads), world, |given, stats| {
+    let placement = match updates {
+        Updates::Gathered => Placement::Gathered,
+        Updates::Owned => Placement::Owned,
+        Updates::Auto | Updates::Spread => Placement::Quickest,
+    };
+    let data = (arguments.path.as_path(), placement);
+    lead_or_serve(data, local, (interrupts, began, threads), world, |given, stats| {
         solve::run_with(arguments, Some(given), |_| stats())
     })
 }
 
-pub fn path(arguments: &path::Arguments, world: &World) -> Result<ExitCode, ExitCode> {
+pub fn path(arguments: &path::Arguments, world: &'static World) -> Result<ExitCode, ExitCode> {
     let interrupts = world.agree(Interrupts::listen())?;
     let began = Instant::now();
     let threads = threads(world);
     world.agree(world.is_root().then(|| arguments.check()).transpose())?;
     let local = read(&arguments.path, &arguments.data, &arguments.lists(), threads, world)?;
-    run_gathered(&arguments.path, local, (interrupts, began, threads), world, |given, _| {
+    let data = (arguments.path.as_path(), Placement::Quickest);
+    lead_or_serve(data, local, (interrupts, began, threads), world, |given, _| {
         path::run_with(arguments, Some(given))
     })
 }
@@ -105,25 +114,39 @@ fn read(
     Ok(local)
 }
 
-/// Runs `command` on rank 0, with the other ranks serving passes over their rows.
-fn run_gathered(
-    path: &Path,
+/// Runs `command` on rank 0, while the other ranks serve its requests. `command` gets the distributed
+/// matrix, and a function that gathers the ranks' statistics.
+fn lead_or_serve(
+    (path, placement): (&Path, Placement),
     Share { mut data, rows, cuts }: Share,
     (interrupts, began, threads): (Interrupts, Instant, usize),
-    world: &World,
-    command: impl FnOnce(Preread, &dyn Fn() -> Vec<solve::Rank>) -> Result<ExitCode> + Send,
+    world: &'static World,
+    command: impl FnOnce(Preread, &dyn Fn() -> Vec<solve::Rank>) -> Result<ExitCode>,
 ) -> Result<ExitCode, ExitCode> {
-    let location = || format!("{}, counting from row {}", path.display(), cuts[world.rank()] + 1);
-    let nonzeros = rows.nnz();
-    let local = world.agree(RowShare::new(rows, threads).with_context(location))?;
+    let (first, nonzeros) = (cuts[world.rank()], rows.nnz());
+    let location = || format!("{}, counting from row {}", path.display(), first + 1);
+    let share =
+        with_threads(threads, |team| RowShare::new(rows, first, team)).and_then(|share| share);
+    let mut own =
+        Rank::new(world.agree(share.with_context(location))?, (cuts, nonzeros), threads, world);
+    world.take_received_bytes();
+    // A failure on one rank would leave the others waiting for it.
+    let abort = |error: descant::Error| -> ! {
+        exit::report(&error.into());
+        world.abort()
+    };
     if !world.is_root() {
         // Only rank 0 acts on a signal; it then tells the other ranks to end.
         interrupts.defer();
-        data.targets = None;
+        drop(data);
+        with_threads(threads, |team| own.serve(team)).unwrap_or_else(|error| abort(error));
+        return Ok(ExitCode::SUCCESS);
     }
-    world.take_received_bytes();
-    Ok(leader::run(local, (cuts, nonzeros), world, |design, stats| {
-        data.design = Some(design);
-        command(Preread { data, interrupts, began }, stats)
-    }))
+    let cluster = with_threads(threads, |team| Cluster::new(own, placement, world, team));
+    let cluster = Arc::new(cluster.unwrap_or_else(|error| abort(error)));
+    data.design = Some(design_of(Arc::new(RemoteStore(cluster.clone()))));
+    let outcome = command(Preread { data, interrupts, began }, &|| cluster.stats());
+    let code = outcome.unwrap_or_else(|error| exit::report(&error));
+    cluster.end();
+    Ok(code)
 }

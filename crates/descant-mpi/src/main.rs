@@ -2,11 +2,14 @@
 
 #![forbid(unsafe_code)]
 
+mod cluster;
 mod hydra;
 mod job;
-mod leader;
 mod part;
 mod partition;
+mod rank;
+mod remote;
+mod request;
 mod shuffle;
 mod stats;
 mod world;
@@ -50,16 +53,16 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    // Only this thread calls MPI.
-    let Some((universe, granted)) = mpi::initialize_with_threading(Threading::Funneled) else {
+    // On rank 0 the solver's threads call MPI, one at a time.
+    let Some((_universe, granted)) = mpi::initialize_with_threading(Threading::Serialized) else {
         return exit::report(&anyhow::anyhow!("cannot initialise MPI"));
     };
-    if granted < Threading::Funneled {
+    if granted < Threading::Serialized {
         return exit::report(&anyhow::anyhow!(
-            "this MPI library allows no threads beside the one that calls it; use one that grants MPI_THREAD_FUNNELED"
+            "this MPI library lets only one thread call it; use one that grants MPI_THREAD_SERIALIZED"
         ));
     }
-    let world = World::new(universe.world());
+    let world: &World = Box::leak(Box::new(World::join()));
     let command = match Cli::try_parse() {
         Ok(cli) => cli.command,
         Err(usage) => {
@@ -75,12 +78,12 @@ fn main() -> ExitCode {
     let solve = std::panic::AssertUnwindSafe(|| match (&command, world.count()) {
         (Command::Solve { arguments, .. }, 1) => {
             report_error(solve::run_with(arguments, None, |nonzeros| {
-                stats::gather_stats(nonzeros, &world)
+                stats::gather_stats(nonzeros, world)
             }))
         }
         (Command::Path(arguments), 1) => report_error(path::run(arguments)),
-        (Command::Solve { arguments, updates }, _) => job::solve(arguments, *updates, &world),
-        (Command::Path(arguments), _) => job::path(arguments, &world),
+        (Command::Solve { arguments, updates }, _) => job::solve(arguments, *updates, world),
+        (Command::Path(arguments), _) => job::path(arguments, world),
     });
     match std::panic::catch_unwind(solve) {
         Ok(Ok(code) | Err(code)) => code,

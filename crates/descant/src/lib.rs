@@ -38,10 +38,21 @@ pub mod custom {
 /// For `descant-mpi` alone, which is released with this crate. It may change in any version.
 #[doc(hidden)]
 pub mod ranks {
-    pub use crate::handle::ranks::{solve, with_predictor};
-    pub use crate::handle::share::{RowShare, shared_design};
-    pub use crate::linalg::shares::Link;
-    pub use crate::parallel::team::Ranks;
+    pub use faer::Mat;
+
+    pub use crate::engine::owned::ranks::collectives::Collectives;
+    pub use crate::engine::owned::ranks::held_set::HeldSet;
+    pub use crate::handle::ranks::{solve, with_predictor, with_threads};
+    pub use crate::handle::share::{RowShare, design_of};
+    pub use crate::linalg::compensated::Compensated;
+    pub use crate::linalg::interface::{Entry, LinearMap, Store, Wanted};
+    pub use crate::linalg::matrix::Matrix;
+    pub use crate::linalg::pieces::Piece;
+    pub use crate::linalg::row_owners::{
+        BlockSolver, Blocked, ColumnFacts, Network, RowData, RowOwners, Steps,
+    };
+    pub use crate::linalg::transform::Transform;
+    pub use crate::parallel::team::{Ranks, Team};
 }
 
 /// For `descant-io` alone, which is released with this crate. It may change in any version.

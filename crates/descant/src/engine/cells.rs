@@ -44,6 +44,7 @@ impl<const W: usize> Cells<W> {
             Workspace::Ownership(ownership) => {
                 Self::Owned(OwnedIterate::new(ownership, state, team).into())
             }
+            Workspace::Lease(lease) => Self::Owned(lease.begin(state, team).into()),
             Workspace::Sharing(sharing) => {
                 Self::Shared(sharing.iterate(subproblem, state, schedule, team).into())
             }
@@ -66,6 +67,9 @@ impl<const W: usize> Cells<W> {
             }
             (Self::Owned(iterate), Workspace::Ownership(ownership)) => {
                 pipeline::run(stretch, ownership, iterate, states, pool)
+            }
+            (Self::Owned(iterate), Workspace::Lease(lease)) => {
+                lease.run(stretch, iterate, states, pool)
             }
             (Self::Shared(iterate), Workspace::Sharing(sharing)) => {
                 match pool.simulated.filter(|_| states.len() > 1) {
@@ -102,6 +106,7 @@ impl<const W: usize> Cells<W> {
             (Self::Owned(iterate), Workspace::Ownership(ownership)) => {
                 iterate.state(ownership, alpha, team)
             }
+            (Self::Owned(iterate), Workspace::Lease(lease)) => lease.state(iterate, alpha, team),
             (Self::Shared(iterate), Workspace::Sharing(sharing)) => {
                 sharing.state(iterate, alpha, team)
             }

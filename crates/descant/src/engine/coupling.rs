@@ -7,6 +7,7 @@
 use super::subproblem::Subproblem;
 use crate::linalg::row_subset::RowSubset;
 use crate::linalg::vector::norm;
+use crate::linalg::view::Selection;
 use crate::parallel::team::Team;
 
 /// One column in this many is sampled, but between `MIN_SAMPLED` and `MAX_SAMPLED` in all.
@@ -34,8 +35,9 @@ impl Coupling {
         let size = (len / SAMPLED_EVERY).clamp(MIN_SAMPLED, MAX_SAMPLED).max(len / SPARSEST_SAMPLE);
         let stride = len.div_ceil(size);
         let sample: Vec<u32> = subproblem.columns.iter().copied().step_by(stride).collect();
-        let shared_rows = RowSubset::touched(&subproblem.matrix, &sample, 2, team);
-        let (shared, dropped_squares) = subproblem.matrix.select_rows(&sample, &shared_rows, team);
+        let Selection { matrix, columns: sample } = subproblem.read(sample, team);
+        let shared_rows = RowSubset::touched(&matrix, &sample, 2, team);
+        let (shared, dropped_squares) = matrix.select_rows(&sample, &shared_rows, team);
         let squares = shared.map_columns(team, |_, column| column.square());
         let scale = |(shared, dropped_squares): (&f64, &f64)| {
             if *shared > 0.0 { (shared + dropped_squares).sqrt().recip() } else { 0.0 }

@@ -11,6 +11,7 @@ pub(crate) mod owned;
 pub(crate) mod partition;
 pub(crate) mod permutation;
 pub(crate) mod phase;
+pub(crate) mod remote_columns;
 pub(crate) mod row_models;
 pub(crate) mod rule;
 pub(crate) mod sampling;

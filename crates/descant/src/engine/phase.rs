@@ -72,9 +72,9 @@ impl<'a> Phase<'a> {
     ) -> Self {
         let Plan { executor, workspace, order, mut momentum, run_bits, step_scale, seed } = plan;
         // Owned rows draw one block in each step.
-        let (rule_subproblem, units, tau, run_bits) = match workspace {
-            Workspace::Ownership(ownership) => (&ownership.permuted, ownership.blocks(), 1, 0),
-            _ => (subproblem, subproblem.units(), executor.tau(), run_bits),
+        let (rule_subproblem, units, tau, run_bits) = match workspace.ownership() {
+            Some(ownership) => (&ownership.permuted, ownership.blocks(), 1, 0),
+            None => (subproblem, subproblem.units(), executor.tau(), run_bits),
         };
         let p = Inclusion::new(&order, units, tau);
         if momentum == Momentum::Held && p.is_uniform() {

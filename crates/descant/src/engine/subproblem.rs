@@ -10,19 +10,27 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use faer::Mat;
+
 use super::iterate::State;
+use super::remote_columns::RemoteColumns;
 use super::row_models::{ObjectiveValue, RowModels};
 use crate::linalg::blocks::Blocks;
 use crate::linalg::column::Column;
+use crate::linalg::gram::GramShape;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::vector::{gathered, norm};
+use crate::linalg::view::Selection;
 use crate::parallel::team::Team;
 use crate::problem::custom::parts::ConvexSet;
 use crate::problem::penalty::term::Term;
 
 pub(crate) struct Subproblem<'a> {
+    /// It has no columns if they are `remote`.
     pub matrix: Cow<'a, Matrix>,
-    /// The column of `matrix` for each coordinate.
+    /// The matrix, if its entries stay on the MPI ranks.
+    pub remote: Option<RemoteColumns<'a>>,
+    /// The column of the matrix for each coordinate.
     pub columns: Vec<u32>,
     /// The entries of those columns.
     pub nonzeros: usize,
@@ -80,6 +88,60 @@ impl Subproblem<'_> {
         self.matrix.column(self.columns[coordinate] as usize)
     }
 
+    /// The number of entries in a coordinate's column.
+    #[inline(always)]
+    pub(crate) fn length(&self, coordinate: usize) -> usize {
+        match &self.remote {
+            Some(remote) => remote.view.length(self.columns[coordinate]),
+            None => self.column(coordinate).len(),
+        }
+    }
+
+    pub(crate) fn columns_of(&self, coordinates: &[usize]) -> Vec<u32> {
+        coordinates.iter().map(|&i| self.columns[i]).collect()
+    }
+
+    /// These ascending columns of the matrix: in place, or fetched from the ranks.
+    pub(crate) fn read(&self, columns: Vec<u32>, team: &dyn Team) -> Selection<'_> {
+        match &self.remote {
+            Some(remote) => remote.gather(&columns, team).into(),
+            None => Selection { matrix: Cow::Borrowed(&self.matrix), columns },
+        }
+    }
+
+    pub(crate) fn gram_shape(&self, columns: &[u32]) -> GramShape {
+        match &self.remote {
+            Some(remote) => remote.view.gram_shape(columns),
+            None => self.matrix.gram_shape(columns),
+        }
+    }
+
+    /// As [`LinearMap::gram`](crate::linalg::interface::LinearMap::gram).
+    pub(crate) fn gram(
+        &self,
+        columns: &[u32],
+        sqrt_weights: &[f64],
+        team: &dyn Team,
+    ) -> Option<Mat<f64>> {
+        match &self.remote {
+            Some(remote) => remote.gram(columns, sqrt_weights, team),
+            None => self.matrix.gram(columns, sqrt_weights, team),
+        }
+    }
+
+    fn add_columns(
+        &self,
+        columns: &[u32],
+        change: &(dyn Fn(usize) -> f64 + Sync),
+        sums: &mut [f64],
+        team: &dyn Team,
+    ) {
+        match &self.remote {
+            Some(remote) => remote.add_columns(columns, change, sums, team),
+            None => self.matrix.add_columns(columns, change, sums, team),
+        }
+    }
+
     /// The number of units that a sampling draws from: blocks if there are any, else coordinates.
     pub(crate) fn units(&self) -> usize {
         self.blocks.as_ref().map_or(self.len(), |(blocks, _)| blocks.len())
@@ -121,6 +183,7 @@ impl Subproblem<'_> {
         };
         let permuted = Subproblem {
             matrix: Cow::Borrowed(&*self.matrix),
+            remote: self.remote.clone(),
             columns: team.tabulate(self.len(), |k| self.columns[sources[k] as usize]),
             nonzeros: self.nonzeros,
             start: gathered(&self.start, &sources, team),
@@ -161,7 +224,7 @@ impl Subproblem<'_> {
         let columns = team.tabulate(moved.len(), |k| self.columns[moved[k] as usize]);
         let change = |k: usize| x[moved[k] as usize] - self.start[moved[k] as usize];
         let mut residuals = team.zeros(self.matrix.height());
-        self.matrix.add_columns(&columns, &change, &mut residuals, team);
+        self.add_columns(&columns, &change, &mut residuals, team);
         residuals
     }
 
@@ -169,6 +232,25 @@ impl Subproblem<'_> {
     pub(crate) fn gradient(&self, coordinate: usize, state: &State) -> f64 {
         let (cells, _) = state.residuals.as_chunks::<1>();
         self.linear[coordinate] + self.rows.gradient(self.column(coordinate), cells, 0, 0.0)
+    }
+
+    /// The gradient of the smooth part in these ascending coordinates.
+    pub(crate) fn gradients(
+        &self,
+        coordinates: &[usize],
+        state: &State,
+        team: &dyn Team,
+    ) -> Vec<f64> {
+        let Some(remote) = &self.remote else {
+            let nonzeros = coordinates.iter().map(|&i| self.length(i)).sum();
+            return team.tabulate_costly(coordinates.len(), nonzeros, |k| {
+                self.gradient(coordinates[k], state)
+            });
+        };
+        let slope = |row: usize| self.rows.slope(row, state.residuals[row]);
+        let mut gradients = remote.products(&self.columns_of(coordinates), slope, team);
+        team.update(&mut gradients, |k, gradient| *gradient += self.linear[coordinates[k]]);
+        gradients
     }
 
     /// Writes the same function around `x` instead, up to a constant. Returns A·(x − start).
@@ -188,11 +270,11 @@ impl Subproblem<'_> {
         state: &mut State,
         team: &dyn Team,
     ) {
-        let columns: Vec<u32> = coordinates.iter().map(|&i| self.columns[i]).collect();
+        let columns = self.columns_of(coordinates);
         let change =
             |(&i, &value): (&usize, &f64)| value - std::mem::replace(&mut state.x[i], value);
         let changes: Vec<f64> = coordinates.iter().zip(values).map(change).collect();
-        self.matrix.add_columns(&columns, &|k| changes[k], &mut state.residuals, team);
+        self.add_columns(&columns, &|k| changes[k], &mut state.residuals, team);
     }
 
     /// The objective at `state`, summed over the ranks.

@@ -221,6 +221,7 @@ pub(super) fn check_memory_for(problem: &Problem, config: &Config, tasks: usize)
 fn divide_threads(config: &Config, tasks: usize) -> (usize, Config, bool) {
     let Settings { mode, threads, ref pinning, .. } = config.settings;
     let threads = match mode {
+        _ if config.is_remote => return (1, config.clone(), false),
         Mode::Auto if tasks > 1 => Topology::usable_threads().min(threads.unwrap_or(usize::MAX)),
         Mode::Serial => config.threads,
         _ => return (1, config.clone(), false),

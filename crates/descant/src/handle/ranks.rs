@@ -7,6 +7,7 @@ use super::runner::{self, with_runner};
 use super::shared_state::SharedState;
 use super::snapshot::{Snapshot, Solution};
 use crate::error::{Error, Result};
+use crate::parallel::control::Control;
 use crate::parallel::team::{Ranks, Team};
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
@@ -50,6 +51,15 @@ pub fn solve(
             RankObserver { shared: &shared, limits, team: runner.pool, watch: RefCell::new(watch) };
         runner.solve(&mut track, None, &shared, &observer)
     })
+}
+
+/// Runs `job` with a team of this many unpinned threads, of which the caller is one.
+///
+/// # Errors
+///
+/// If a thread cannot be started, or `job` panics.
+pub fn with_threads<T>(threads: usize, job: impl FnOnce(&dyn Team) -> T) -> Result<T> {
+    runner::with_pool([threads; 2], &[], None, &Control::default(), |pool| Ok(job(pool)))
 }
 
 /// One rank's snapshot, with all ranks' coefficients in place of its own.

@@ -56,24 +56,36 @@ pub(crate) fn with_runner<T>(
     control: &Control,
     job: impl FnOnce(&Runner) -> Result<T>,
 ) -> Result<T> {
-    let is_oversubscribed = config.threads > config.concurrency;
+    let threads = [config.threads, config.concurrency];
+    with_pool(threads, cores, ranks, control, |pool| job(&Runner { config, pool }))
+}
+
+/// As [`with_runner`], for `threads` workers of which `concurrency` can run at once.
+pub(super) fn with_pool<T>(
+    [threads, concurrency]: [usize; 2],
+    cores: &[usize],
+    ranks: Option<&dyn Ranks>,
+    control: &Control,
+    job: impl FnOnce(&Pool) -> Result<T>,
+) -> Result<T> {
+    let is_oversubscribed = threads > concurrency;
     let pool_state = &PoolState::new(
-        config.threads,
+        threads,
         if is_oversubscribed { WaitPolicy::Yield } else { WaitPolicy::Spin },
     );
     std::thread::scope(|scope| {
         // However this closure ends, dropping the pool ends the workers.
         let mut pool = Pool::new(pool_state, control);
-        (pool.ranks, pool.cores) = (ranks, config.concurrency);
+        (pool.ranks, pool.cores) = (ranks, concurrency);
         let spawn = |worker: usize| {
             let builder = Builder::new().name(format!("descant-{worker}"));
             builder.spawn_scoped(scope, move || pool_state.serve(worker, control))
         };
         let workers: Vec<_> =
-            (1..config.threads).map(spawn).collect::<Result<_, _>>().map_err(Error::from_spawn)?;
+            (1..threads).map(spawn).collect::<Result<_, _>>().map_err(Error::from_spawn)?;
         // New threads inherit the affinity of their parent, so nobody is pinned until all have started.
         pool.pin(cores);
-        let result = caught(|| job(&Runner { config, pool: &pool }));
+        let result = caught(|| job(&pool));
         drop(pool);
         // Join explicitly: a scope waits for its threads' closures to return, but not for the
         // threads to exit.

@@ -9,7 +9,7 @@ pub(crate) fn accurate_sum(terms: impl Iterator<Item = f64>) -> f64 {
 
 /// A running sum and its accumulated rounding error.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Compensated {
+pub struct Compensated {
     sum: f64,
     error: f64,
 }
@@ -32,7 +32,7 @@ impl Compensated {
     }
 
     /// The rounded sum and its error term.
-    pub(super) fn parts(self) -> [f64; 2] {
+    pub fn parts(self) -> [f64; 2] {
         [self.sum, self.error]
     }
 

@@ -29,7 +29,7 @@ const CELL_WORK: f64 = 4.0;
 
 /// The sizes that determine the cost of a Gram matrix.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct GramShape {
+pub struct GramShape {
     height: f64,
     /// The number of columns treated as dense.
     dense: f64,
@@ -176,7 +176,7 @@ impl<V: Number> Matrix<V> {
     }
 
     /// As [`gram`](Self::gram), for all columns.
-    pub(super) fn full_gram(&self, sqrt_weights: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
+    pub fn full_gram(&self, sqrt_weights: &[f64], team: &dyn Team) -> Option<Mat<f64>> {
         self.gram(&self.all_columns(), sqrt_weights, team)
     }
 }

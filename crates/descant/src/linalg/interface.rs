@@ -12,6 +12,7 @@ use faer::Mat;
 use super::compensated::Compensated;
 use super::gram::GramShape;
 use super::matrix::Matrix;
+use super::row_owners::RowOwners;
 use super::transform::Transform;
 use crate::parallel::team::Team;
 use crate::tuning::values::tuning;
@@ -36,24 +37,29 @@ impl Layout {
     }
 }
 
+/// One stored entry of a matrix.
 #[derive(Clone, Copy)]
-pub(crate) struct Entry {
+pub struct Entry {
+    /// Its row, from 0.
     pub row: usize,
+    /// Its column, from 0.
     pub column: usize,
+    /// Its value.
     pub value: f64,
 }
 
 /// A predicate that selects the columns for which a caller needs a result.
-pub(crate) type Wanted<'a> = dyn Fn(usize) -> bool + Sync + 'a;
+pub type Wanted<'a> = dyn Fn(usize) -> bool + Sync + 'a;
 
 /// The user's matrix A, as it was given. It is never written.
-pub(crate) trait Store: Send + Sync {
+pub trait Store: Send + Sync {
     /// The numbers of rows and columns.
     fn shape(&self) -> (usize, usize);
 
     /// The number of stored entries.
     fn nonzeros(&self) -> usize;
 
+    /// The order in which the entries are stored.
     fn layout(&self) -> Layout;
 
     /// Whether every entry is stored, zeros too.
@@ -62,6 +68,11 @@ pub(crate) trait Store: Send + Sync {
     /// Whether the entries are owned elsewhere, so that a rearranged copy would add to the memory
     /// in use.
     fn is_borrowed(&self) -> bool;
+
+    /// Whether the entries lie on MPI ranks, which serve one run at a time.
+    fn is_remote(&self) -> bool {
+        false
+    }
 
     /// The same matrix in this layout, in the packing that is quickest to read.
     fn arranged(self: Arc<Self>, layout: Layout, team: &dyn Team) -> Arc<dyn Store>;
@@ -143,11 +154,14 @@ fn block_width(map: &dyn LinearMap) -> usize {
 }
 
 /// M: the transformed data in the primal form, and its transpose in the dual. Lists of columns ascend.
-pub(crate) trait LinearMap: Send + Sync {
+pub trait LinearMap: Send + Sync {
+    /// The number of rows.
     fn height(&self) -> usize;
 
+    /// The number of columns.
     fn width(&self) -> usize;
 
+    /// The number of entries.
     fn nonzeros(&self) -> usize;
 
     /// The number of entries in a column.
@@ -176,6 +190,11 @@ pub(crate) trait LinearMap: Send + Sync {
         None
     }
 
+    /// The MPI ranks that hold M's entries, if they may keep them while the engine runs.
+    fn row_owners(&self) -> Option<&dyn RowOwners> {
+        None
+    }
+
     /// Whether M is stored by rows, so that gathering any column takes a full pass.
     fn is_row_major(&self) -> bool {
         false
@@ -191,6 +210,7 @@ pub(crate) trait LinearMap: Send + Sync {
         None
     }
 
+    /// The number of entries in these columns.
     fn nonzeros_in(&self, columns: &[u32]) -> usize {
         columns.iter().map(|&i| self.length(i)).sum()
     }

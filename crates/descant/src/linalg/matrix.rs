@@ -17,7 +17,7 @@ const SAMPLED_ENTRIES: Range<usize> = 2048..1 << 15;
 
 /// A column-major matrix with an optional [`Transform`] applied on the fly. Clones share the data.
 #[derive(Clone)]
-pub(crate) struct Matrix<V = f64> {
+pub struct Matrix<V = f64> {
     pub(super) storage: Storage<V>,
     implicit: Option<Arc<Implicit<V>>>,
     row_sample: Arc<OnceLock<Vec<u32>>>,

@@ -65,6 +65,22 @@ impl SingularBasis {
         Self { vectors: team.tabulate(left.len() + 1, to_f32), rows, eigenvalues }
     }
 
+    /// The rows of Q that are not zero, in a matrix of this height.
+    pub(crate) fn nonzero_rows(&self, height: usize, team: &dyn Team) -> Vec<(u32, [f32; RANK])> {
+        self.rows.rows(height, team).into_iter().zip(self.vectors.iter().copied()).collect()
+    }
+
+    /// The Q that has these ascending [`nonzero_rows`](Self::nonzero_rows), without its eigenvalues.
+    pub(crate) fn of_rows(height: usize, rows: &[(u32, [f32; RANK])], team: &dyn Team) -> Self {
+        let mut is_listed = vec![false; height];
+        rows.iter().for_each(|&(row, _)| is_listed[row as usize] = true);
+        Self {
+            rows: RowSubset::new(height, |row| is_listed[row], team),
+            vectors: rows.iter().map(|&(_, vector)| vector).chain([[0.0; RANK]]).collect(),
+            eigenvalues: [0.0; RANK],
+        }
+    }
+
     /// Qᵀ·(`factor`·`column`), for a column of the same matrix. `factor` must scale the entries
     /// into the range of `f32`.
     pub(crate) fn project(&self, column: Column, factor: f64) -> [f32; RANK] {

@@ -7,12 +7,15 @@ use std::sync::Arc;
 /// Column i is `(stored column order[i] − shift)·factor`. A column of ones may follow the last.
 /// Shifts and factors are listed by stored column.
 #[derive(Clone, Default)]
-pub(crate) struct Transform {
+pub struct Transform {
+    /// The stored column of each column.
     pub order: Option<Arc<[u32]>>,
     /// (column, shift) pairs, ascending by column. Only a column that is more than half full, over
     /// the rows of all ranks, may have a shift.
     pub shifts: Arc<[(u32, f64)]>,
+    /// The factor on each stored column.
     pub factors: Option<Arc<[f64]>>,
+    /// Whether there is a column of ones.
     pub has_ones: bool,
 }
 
@@ -21,8 +24,9 @@ impl Transform {
         self.order.is_none() && self.shifts.is_empty() && self.factors.is_none() && !self.has_ones
     }
 
+    /// The stored column of a column.
     #[inline(always)]
-    pub(crate) fn stored(&self, column: usize) -> usize {
+    pub fn stored(&self, column: usize) -> usize {
         self.order.as_ref().map_or(column, |order| order[column] as usize)
     }
 
@@ -33,7 +37,7 @@ impl Transform {
 
     /// The stored column's place in `shifts`.
     #[inline(always)]
-    pub(super) fn place_of_shift(&self, stored: usize) -> Option<usize> {
+    pub fn place_of_shift(&self, stored: usize) -> Option<usize> {
         match self.shifts.get(stored) {
             // Fast path: in a dense matrix every column has a shift.
             Some(&(column, _)) if column as usize == stored => Some(stored),
@@ -57,31 +61,6 @@ impl Transform {
             shifts: (0..).zip(stored).filter_map(shift).collect(),
             factors: self.factors.as_ref().map(factors),
             has_ones: stored.len() < wanted.len(),
-        }
-    }
-
-    /// Serialises the transform for other ranks: `has_ones`, the lengths of `order` and `factors`,
-    /// those two arrays, and the shifts.
-    pub(super) fn to_numbers(&self) -> Vec<f64> {
-        let order = self.order.as_deref().unwrap_or_default();
-        let factors = self.factors.as_deref().unwrap_or_default();
-        let head = [usize::from(self.has_ones), order.len(), factors.len()].map(|n| n as f64);
-        let shifts = self.shifts.iter().flat_map(|&(column, shift)| [column.into(), shift]);
-        head.into_iter()
-            .chain(order.iter().map(|&i| i.into()))
-            .chain(factors.iter().copied())
-            .chain(shifts)
-            .collect()
-    }
-
-    pub(crate) fn from_numbers(numbers: &[f64]) -> Self {
-        let (order, rest) = numbers[3..].split_at(numbers[1] as usize);
-        let (factors, shifts) = rest.split_at(numbers[2] as usize);
-        Self {
-            order: (!order.is_empty()).then(|| order.iter().map(|&i| i as u32).collect()),
-            shifts: shifts.chunks(2).map(|pair| (pair[0] as u32, pair[1])).collect(),
-            factors: (!factors.is_empty()).then(|| factors.into()),
-            has_ones: numbers[0] == 1.0,
         }
     }
 

@@ -24,7 +24,7 @@ type Recycler<T> = Box<dyn FnOnce(Vec<T>) + Send + Sync>;
 
 /// A free list of large vectors. Clones share the list, which is freed with the last clone.
 #[derive(Clone, Default)]
-pub(crate) struct Spares(Arc<Mutex<Vec<Spare>>>);
+pub struct Spares(Arc<Mutex<Vec<Spare>>>);
 
 /// A vector that returns to its [`Spares`] when it is dropped.
 pub(crate) struct Recycled<T> {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 macro_rules! stages {
     ($($stage:ident = $name:literal,)+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub(crate) enum Stage { $($stage,)+ }
+        pub enum Stage { $($stage,)+ }
 
         const NAMES: &[&str] = &[$($name,)+];
     };
@@ -112,7 +112,7 @@ impl Add for StageTotals {
 }
 
 /// Charges each moment of its thread's time to exactly one stage.
-pub(crate) struct StageClock {
+pub struct StageClock {
     stage: Cell<Stage>,
     since: Cell<Instant>,
     totals: RefCell<StageTotals>,
@@ -130,7 +130,7 @@ pub(crate) struct Predicted {
 
 /// Returns to the enclosing stage when it is dropped.
 #[must_use]
-pub(crate) struct StageGuard<'a>(Option<(&'a StageClock, Stage)>);
+pub struct StageGuard<'a>(Option<(&'a StageClock, Stage)>);
 
 impl StageClock {
     pub(crate) fn new() -> Self {

@@ -32,7 +32,8 @@ pub trait Ranks {
 
 /// Threads that run one job together. In a distributed run every decision must depend only on
 /// values reduced over the ranks (`sum`, `any` and the `_over_ranks` methods), so that they agree.
-pub(crate) trait Team {
+pub trait Team {
+    /// The number of threads.
     fn size(&self) -> usize;
 
     /// Calls `job(0)` to `job(members - 1)`, each on a thread of its own, and waits for them.
@@ -43,10 +44,12 @@ pub(crate) trait Team {
         &|| false
     }
 
+    /// The other processes, if they hold some of the coordinates.
     fn ranks(&self) -> Option<&dyn Ranks> {
         None
     }
 
+    /// The timers of the stages.
     fn clock(&self) -> Option<&StageClock> {
         None
     }
@@ -66,10 +69,12 @@ pub(crate) trait Team {
         self.clock().inspect(|clock| clock.add_nonzeros(nonzeros));
     }
 
+    /// Whether other processes hold some of the coordinates.
     fn is_distributed(&self) -> bool {
         self.ranks().is_some()
     }
 
+    /// The number of this rank, from 0.
     fn rank(&self) -> usize {
         self.ranks().map_or(0, Ranks::rank)
     }

@@ -25,6 +25,8 @@ pub(crate) struct Config {
     pub(crate) sampling: Sampling,
     pub(crate) momentum: Momentum,
     pub(crate) is_full_gradient: bool,
+    /// Whether the data lies on MPI ranks, which serve one run at a time.
+    pub(crate) is_remote: bool,
 }
 
 impl Config {
@@ -74,8 +76,16 @@ impl Config {
             settings.mode = Mode::Serial;
         }
         let concurrency = threads.min(usable);
-        let config =
-            Self { settings, side, threads, concurrency, sampling, momentum, is_full_gradient };
+        let config = Self {
+            settings,
+            side,
+            threads,
+            concurrency,
+            sampling,
+            momentum,
+            is_full_gradient,
+            is_remote: problem.design.store.is_remote(),
+        };
         check_algorithm(&config.settings, problem)?;
         config.check_method()?;
         config.check_form(&problem.objective)?;

@@ -62,6 +62,10 @@ tuning_table! {
     /// The cost of an uncached entry in a tile, which takes half the bytes and overlaps more
     /// misses.
     uncached_tile_work: f64 = 1.8,
+    /// The seconds that the unit of work takes, by which a network's measured times are converted.
+    nonzero_seconds: f64 = 2e-9,
+    /// The cost of copying an entry out of a rank's rows, and into a working set on rank 0.
+    fetching_work: f64 = 8.0,
     /// The cost of copying an entry into a tile.
     tile_making_work: f64 = 11.0,
     /// The cost of copying an entry into the hot or the cold half of its column.

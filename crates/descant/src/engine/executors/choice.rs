@@ -3,6 +3,7 @@
 use crate::engine::lock_free::sharing::{RowPolicy, Sharing};
 use crate::engine::owned::blocking::Blocking;
 use crate::engine::owned::ownership::Ownership;
+use crate::engine::owned::ranks::leading::Lease;
 use crate::engine::partition::RowPartition;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::degrees::SampledDegrees;
@@ -34,7 +35,20 @@ pub(crate) enum Workspace<'a> {
     None,
     Partition(RowPartition),
     Ownership(Box<Ownership<'a>>),
+    /// Owned rows on MPI ranks.
+    Lease(Box<Lease<'a>>),
     Sharing(Box<Sharing<'a>>),
+}
+
+impl<'a> Workspace<'a> {
+    /// The blocks, if rows are owned.
+    pub(crate) fn ownership(&self) -> Option<&Ownership<'a>> {
+        match self {
+            Self::Ownership(ownership) => Some(ownership),
+            Self::Lease(lease) => Some(&lease.ownership),
+            _ => None,
+        }
+    }
 }
 
 impl Executor {

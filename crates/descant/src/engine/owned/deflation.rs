@@ -12,6 +12,7 @@
 
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::subspace_iteration::{RANK, SingularBasis};
+use crate::linalg::view::Selection;
 use crate::parallel::team::Team;
 
 /// One column in this many is sampled, within the limits below. A sample of k columns resolves the
@@ -36,7 +37,8 @@ impl Deflation {
     pub(crate) fn of(subproblem: &Subproblem, team: &dyn Team) -> Self {
         let stride = subproblem.len() / Self::sample_size(subproblem);
         let sample = Vec::from_iter(subproblem.columns.iter().copied().step_by(stride));
-        let basis = SingularBasis::new(&subproblem.matrix, &sample, team);
+        let Selection { matrix, columns: sample } = subproblem.read(sample, team);
+        let basis = SingularBasis::new(&matrix, &sample, team);
         let least = basis.eigenvalues.into_iter().fold(f64::INFINITY, f64::min);
         Self { spectral: least / sample.len() as f64, basis }
     }

@@ -2,49 +2,15 @@
 
 use std::ops::Range;
 
-use crate::engine::iterate::combine;
-use crate::engine::row_models::RowModels;
+use super::tiles::Tiles;
 use crate::engine::subproblem::Subproblem;
-use crate::linalg::row_deal::{PANEL_ROWS, RowDeal};
-use crate::linalg::tile::{One, Tile, TileShard, TileValue};
-use crate::parallel::pages;
 use crate::parallel::team::Team;
 
 pub(super) enum LocalMatrices<'a> {
     /// Each owner has a range of a dense matrix's rows, which it reads in place.
     Ranges(Vec<Range<usize>>),
-    /// The rows of a sparse matrix are assigned by `deal`, and its entries are copied into tiles.
-    Tiled {
-        deal: RowDeal,
-        /// For each owner, the φ_j of its cells.
-        models: Vec<RowModels<'a>>,
-        shards: TileShards,
-        /// The first block of each shard.
-        first_blocks: Vec<usize>,
-    },
-}
-
-pub(super) enum TileShards {
-    Binary(Vec<TileShard<One>>),
-    Valued(Vec<TileShard<f32>>),
-}
-
-/// Evaluates `$body` with `$shard` bound to the shard of `$block`, and `$place` to its index there.
-macro_rules! in_shard {
-    ($shards:expr, $first_blocks:expr, $block:expr, ($shard:ident, $place:ident) => $body:expr) => {{
-        let number = $first_blocks.partition_point(|&first| first <= $block) - 1;
-        let $place = $block - $first_blocks[number];
-        match $shards {
-            TileShards::Binary(shards) => {
-                let $shard = &shards[number];
-                $body
-            }
-            TileShards::Valued(shards) => {
-                let $shard = &shards[number];
-                $body
-            }
-        }
-    }};
+    /// A sparse matrix's entries are copied into tiles.
+    Tiled(Tiles<'a>),
 }
 
 /// The submatrix of one owner's rows and one block's columns.
@@ -60,11 +26,7 @@ impl LocalMatrices<'_> {
     pub(super) fn cells<T>(&self, owner: usize, cell: impl Fn(usize) -> T) -> Vec<T> {
         match self {
             Self::Ranges(ranges) => ranges[owner].clone().map(cell).collect(),
-            Self::Tiled { deal, .. } => {
-                let mut cells = pages::with_capacity(deal.height());
-                deal.extend_with(owner, &mut cells, cell);
-                cells
-            }
+            Self::Tiled(tiles) => tiles.cells(owner, cell),
         }
     }
 
@@ -79,7 +41,7 @@ impl LocalMatrices<'_> {
                 let owner = ranges.partition_point(|range| range.end <= row);
                 value(owner, row - ranges[owner].start)
             }),
-            Self::Tiled { deal, .. } => deal.collect(value, team),
+            Self::Tiled(tiles) => tiles.deal.collect(value, team),
         }
     }
 
@@ -101,16 +63,7 @@ impl LocalMatrices<'_> {
                 }
                 rows.len() * part.coordinates.len()
             }
-            Self::Tiled { models, shards, first_blocks, .. } => {
-                in_shard!(shards, first_blocks, part.block, (shard, place) => {
-                    let mut entries = 0;
-                    for (tile, first) in shard.tiles(place, part.owner).zip((0..).step_by(PANEL_ROWS)) {
-                        gather_tile(tile, &models[part.owner], first, &cells[first..], alpha, sums);
-                        entries += tile.len();
-                    }
-                    entries
-                })
-            }
+            Self::Tiled(tiles) => tiles.gather((part.block, part.owner), cells, alpha, sums),
         }
     }
 
@@ -129,23 +82,14 @@ impl LocalMatrices<'_> {
                     part.subproblem.column(i).within(&ranges[part.owner]).add_to(cells, change);
                 }
             }
-            Self::Tiled { shards, first_blocks, .. } => {
-                in_shard!(shards, first_blocks, part.block, (shard, place) => {
-                    for (tile, panel) in shard.tiles(place, part.owner).zip(cells.chunks_mut(PANEL_ROWS)) {
-                        tile.scatter(changes, panel);
-                    }
-                });
-            }
+            Self::Tiled(tiles) => tiles.scatter((part.block, part.owner), changes, cells),
         }
     }
 
     /// Prefetches the owner's entries of block `next`, and the tile offsets of block `later`.
     pub(super) fn prefetch(&self, owner: usize, next: usize, later: usize) {
-        if let Self::Tiled { shards, first_blocks, .. } = self {
-            in_shard!(shards, first_blocks, later, (shard, place) => shard.prefetch_starts(place, owner));
-            in_shard!(shards, first_blocks, next, (shard, place) => {
-                shard.tiles(place, owner).take(1).for_each(Tile::prefetch);
-            });
+        if let Self::Tiled(tiles) = self {
+            tiles.prefetch(owner, next, later);
         }
     }
 
@@ -155,37 +99,7 @@ impl LocalMatrices<'_> {
             Self::Ranges(ranges) => {
                 size_of::<f64>() * ranges[part.owner].len() * part.coordinates.len()
             }
-            Self::Tiled { shards, first_blocks, .. } => {
-                in_shard!(shards, first_blocks, part.block, (shard, place) => {
-                    shard.tiles(place, part.owner).map(Tile::bytes).sum()
-                })
-            }
-        }
-    }
-}
-
-/// Adds a tile's part of each gradient to `sums`. `cells[0]` is the owner's cell number `first`.
-#[inline(always)]
-fn gather_tile<V: TileValue, const W: usize>(
-    tile: Tile<V>,
-    models: &RowModels,
-    first: usize,
-    cells: &[[f64; W]],
-    alpha: f64,
-    sums: &mut [f64],
-) {
-    let residual = |cell: &[f64; W]| combine(*cell, alpha);
-    match models {
-        &RowModels::Quadratic { curvature } => {
-            tile.gather(cells, sums, |_, cell| *cell, |sum| curvature * residual(&sum));
-        }
-        RowModels::Clipped(rows) => {
-            let rows = &rows[first..];
-            tile.gather(cells, sums, |j, cell| [rows[j].slope(residual(cell))], |[sum]| sum);
-        }
-        _ => {
-            let slope = |j: usize, cell: &[f64; W]| [models.slope(first + j, residual(cell))];
-            tile.gather(cells, sums, slope, |[sum]| sum);
+            Self::Tiled(tiles) => tiles.bytes(part.block, part.owner),
         }
     }
 }

@@ -17,5 +17,7 @@ pub(crate) mod overlap;
 pub(crate) mod ownership;
 pub(crate) mod pipeline;
 pub(crate) mod prediction;
+pub(crate) mod ranks;
 pub(crate) mod solving;
+pub(crate) mod tiles;
 pub(crate) mod worker_group;

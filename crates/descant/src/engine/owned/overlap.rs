@@ -12,6 +12,10 @@ use crate::linalg::subspace_iteration::RANK;
 /// Without deflation, z_i is the sign of the sum of this many first entries, so near copies align.
 const SIGN_ENTRIES: usize = 16;
 
+pub(super) fn sign_source(column: Column) -> f64 {
+    column.values().take(SIGN_ENTRIES).sum()
+}
+
 /// A block's normalised and aligned columns.
 pub(super) struct AlignedBlock<'a> {
     /// z_i over the column's norm; 0 for an empty column.
@@ -21,15 +25,11 @@ pub(super) struct AlignedBlock<'a> {
 }
 
 impl<'a> AlignedBlock<'a> {
-    pub(super) fn new(columns: &[Column], norms: &[f64], loadings: &'a [Loading]) -> Self {
-        let weight = |k: usize| {
-            let sign_source = match loadings.get(k) {
-                Some(loading) => loading.cosines[0].into(),
-                None => columns[k].values().take(SIGN_ENTRIES).sum(),
-            };
-            if norms[k] > 0.0 { norms[k].recip().copysign(sign_source) } else { 0.0 }
-        };
-        Self { weights: (0..columns.len()).map(weight).collect(), loadings }
+    /// `sign(k)` has the sign of column k's first cosine or, without loadings, of its [`sign_source`].
+    pub(super) fn new(sign: impl Fn(usize) -> f64, norms: &[f64], loadings: &'a [Loading]) -> Self {
+        let weight =
+            |k: usize| if norms[k] > 0.0 { norms[k].recip().copysign(sign(k)) } else { 0.0 };
+        Self { weights: (0..norms.len()).map(weight).collect(), loadings }
     }
 
     /// |(E·z)_i| for each column, given `products[i]` = A_:iᵀ·Σ_k weights_k·A_:k.

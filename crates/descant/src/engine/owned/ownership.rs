@@ -7,17 +7,17 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::blocking::Blocking;
 use super::deflation::{Deflation, Loading};
-use super::local_matrices::{LocalMatrices, TileShards};
-use super::overlap::AlignedBlock;
+use super::local_matrices::LocalMatrices;
+use super::overlap::{AlignedBlock, sign_source};
+use super::tiles::{TileShards, TileWriter, Tiles};
 use crate::engine::permutation::Permutation;
 use crate::engine::sampling::Order;
 use crate::engine::stepsizes::{self, Metric, Stepsizes};
 use crate::engine::subproblem::Subproblem;
 use crate::engine::survey::Survey;
 use crate::linalg::column::Column;
-use crate::linalg::row_deal::{PANEL_ROWS, RowDeal};
-use crate::linalg::tile::{ShardBuilder, TileShard, TileValue};
-use crate::parallel::pages;
+use crate::linalg::row_deal::RowDeal;
+use crate::linalg::tile::{TileShard, TileValue};
 use crate::parallel::ranges::{balanced_ranges, even_ranges, prefix_sums};
 use crate::parallel::spares::Spares;
 use crate::parallel::team::Team;
@@ -43,7 +43,7 @@ pub(crate) struct Ownership<'a> {
     /// For each coordinate, s_i. Empty unless steps are deflated.
     pub(super) loadings: Vec<Loading>,
     /// For each coordinate, its [`overlap`](super::overlap) with the rest of its block.
-    overlaps: Vec<f64>,
+    pub(super) overlaps: Vec<f64>,
 }
 
 /// One building thread's part of the per-coordinate vectors of an [`Ownership`].
@@ -83,12 +83,10 @@ impl<'a> Ownership<'a> {
         seed: u64,
         team: &dyn Team,
     ) -> Self {
-        let order =
-            Permutation::new(subproblem.units(), &mut Xoshiro256PlusPlus::seed_from_u64(seed));
-        let (permuted, sources) = subproblem.permuted(&|place| order.at(place), team);
+        let shuffled = Self::without_rows(subproblem, blocking, seed, team);
         let deflation = survey.deflation.as_ref().filter(|_| blocking.is_deflated);
         assert_eq!(deflation.is_some(), blocking.is_deflated);
-        let blocks = BlockBuilder { permuted: &permuted, size: blocking.size, deflation };
+        let blocks = BlockBuilder { permuted: &shuffled.permuted, size: blocking.size, deflation };
         let (local, data) = match &survey.degrees {
             Some(degrees) => blocks.tiled(subproblem, RowDeal::new(degrees, owners, team), team),
             None => blocks.in_place(owners, team),
@@ -100,15 +98,35 @@ impl<'a> Ownership<'a> {
             overlaps.push(part.overlaps);
         }
         Self {
-            places: team.inverse(&sources),
             scales: team.concat(scales),
             loadings: team.concat(loadings),
             overlaps: team.concat(overlaps),
+            owners,
+            local,
+            ..shuffled
+        }
+    }
+
+    /// The blocks alone, with one owner that has no rows.
+    pub(super) fn without_rows(
+        subproblem: &'a Subproblem<'a>,
+        blocking: Blocking,
+        seed: u64,
+        team: &dyn Team,
+    ) -> Self {
+        let order =
+            Permutation::new(subproblem.units(), &mut Xoshiro256PlusPlus::seed_from_u64(seed));
+        let (permuted, sources) = subproblem.permuted(&|place| order.at(place), team);
+        Self {
+            places: team.inverse(&sources),
+            owners: 1,
+            local: LocalMatrices::Ranges(even_ranges(0, 1)),
+            scales: Vec::new(),
+            loadings: Vec::new(),
+            overlaps: Vec::new(),
             permuted,
             sources,
             blocking,
-            owners,
-            local,
         }
     }
 
@@ -123,7 +141,11 @@ impl<'a> Ownership<'a> {
         let within = (blocking.size - 1) as f64 * per_unit;
         let lagging = blocking.lagging_units() * per_unit;
         let (order, kind) = (Order::Shuffled, Stepsizes::default());
-        let mut v = stepsizes::for_sampling(permuted, &order, 1, kind, Metric::Diagonal, team);
+        let mut v = match permuted.remote {
+            // The ranks' overlaps include those within a group.
+            Some(_) => stepsizes::scaled(permuted, 1.0, team),
+            None => stepsizes::for_sampling(permuted, &order, 1, kind, Metric::Diagonal, team),
+        };
         team.update(&mut v, |i, v| {
             let captured = self.loadings.get(i).map_or(0.0, Loading::captured);
             let shared = (blocking.sigma_prime() - 1.0) * captured;
@@ -195,7 +217,11 @@ impl BlockBuilder<'_> {
             store(&columns, &norms, None);
             return data.overlaps.extend(norms.iter().map(|_| 0.0));
         }
-        let aligned = AlignedBlock::new(&columns, &norms, &data.loadings[first..]);
+        let loadings = &data.loadings[first..];
+        let sign = |k: usize| {
+            loadings.get(k).map_or_else(|| sign_source(columns[k]), |own| own.cosines[0].into())
+        };
+        let aligned = AlignedBlock::new(sign, &norms, loadings);
         data.overlaps.extend(aligned.overlaps(&store(&columns, &norms, Some(&aligned.weights))));
     }
 
@@ -241,14 +267,7 @@ impl BlockBuilder<'_> {
                 team.map(ranges, |range| self.shard(range, &deal, &spares)).into_iter().unzip();
             (TileShards::Valued(shards), data)
         };
-        let models = team.deal(0..deal.owners(), |owner| {
-            rows.gathered(|| {
-                let mut owner_rows = Vec::new();
-                deal.extend_with(owner, &mut owner_rows, |row| row as u32);
-                owner_rows
-            })
-        });
-        (LocalMatrices::Tiled { deal, models, shards, first_blocks }, data)
+        (LocalMatrices::Tiled(Tiles::new(deal, rows, shards, first_blocks, team)), data)
     }
 
     /// Builds the tiles of one range of blocks.
@@ -258,33 +277,16 @@ impl BlockBuilder<'_> {
         deal: &RowDeal,
         spares: &Spares,
     ) -> (TileShard<V>, ColumnData) {
-        let mut builder = ShardBuilder::new(deal, nonzeros, spares);
-        let mut data = ColumnData::default();
-        let mut panel = pages::zeros(deal.height().min(PANEL_ROWS));
-        let mut scales = Vec::new();
+        let mut writer = TileWriter::new(deal, nonzeros, spares);
+        let (mut data, mut scales) = (ColumnData::default(), Vec::new());
         for block in blocks {
             self.examine(block, &mut data, |columns, norms, weights| {
-                let block_scales = Vec::from_iter(norms.iter().map(|&norm| V::scale(norm)));
-                builder.push(columns, &block_scales);
                 if !self.permuted.matrix.is_binary() {
-                    scales.extend(&block_scales);
+                    scales.extend(norms.iter().map(|&norm| V::scale(norm)));
                 }
-                let Some(weights) = weights else { return Vec::new() };
-                let weights =
-                    Vec::from_iter(weights.iter().zip(&block_scales).map(|(w, scale)| [w * scale]));
-                let mut products = vec![0.0; columns.len()];
-                for tile in builder.latest_tiles() {
-                    tile.scatter(&weights, &mut panel);
-                    tile.gather(&panel, &mut products, |_, cell| *cell, |[sum]| sum);
-                    tile.clear(&mut panel);
-                }
-                products
-                    .iter_mut()
-                    .zip(&block_scales)
-                    .for_each(|(product, scale)| *product *= scale);
-                products
+                writer.push(columns, norms, weights)
             });
         }
-        (builder.finish(), ColumnData { scales, ..data })
+        (writer.finish(), ColumnData { scales, ..data })
     }
 }

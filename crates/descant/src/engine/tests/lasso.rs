@@ -89,6 +89,7 @@ impl Lasso {
             terms: TermList::same(Term::Elastic(Elastic { l1: self.l1, ..Elastic::ZERO })),
             rows: RowModels::Quadratic { curvature: 1.0 },
             blocks: None,
+            remote: None,
             sigma_primes: Vec::new(),
             lipschitz: (0..zeros.len()).map(|i| self.square(i)).collect(),
             start: zeros,

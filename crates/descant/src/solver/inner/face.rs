@@ -46,10 +46,8 @@ impl Face {
             DampedFactor::damped_from(damping, &hessian, &sizes, team)?;
         drop(hessian);
         let slopes = penalty_slopes(subproblem, &iterate.x, free);
-        let nonzeros = free.iter().map(|&i| subproblem.column(i).len()).sum();
-        let gradient = team.tabulate_costly(free.len(), nonzeros, |k| {
-            scales[k] * (subproblem.gradient(free[k], iterate) + slopes[k])
-        });
+        let mut gradient = subproblem.gradients(free, iterate, team);
+        team.update(&mut gradient, |k, gradient| *gradient = scales[k] * (*gradient + slopes[k]));
         let piece = |&i: &usize| subproblem.terms.get(i).piece(iterate.x[i]);
         let pieces = free.iter().map(piece).collect::<Option<_>>()?;
         Some(Self {

@@ -9,10 +9,6 @@ use crate::engine::subproblem::Subproblem;
 use crate::linalg::vector::norm;
 use crate::parallel::team::Team;
 
-fn columns(subproblem: &Subproblem, free: &[usize]) -> Vec<u32> {
-    free.iter().map(|&i| subproblem.columns[i]).collect()
-}
-
 /// The signs of the row curvatures: `[1]`, or `[1, -1]` with a downdate.
 fn signs(subproblem: &Subproblem) -> &'static [f64] {
     if subproblem.rows.is_signed() { &[1.0, -1.0] } else { &[1.0] }
@@ -20,7 +16,7 @@ fn signs(subproblem: &Subproblem) -> &'static [f64] {
 
 /// The work of forming and factoring the Hessian, in nonzeros.
 pub(crate) fn work(subproblem: &Subproblem, free: &[usize]) -> f64 {
-    signs(subproblem).len() as f64 * subproblem.matrix.gram_shape(&columns(subproblem, free)).work()
+    signs(subproblem).len() as f64 * subproblem.gram_shape(&subproblem.columns_of(free)).work()
 }
 
 /// The lower triangle of the Hessian in the free coordinates, with w_g the weight of group g:
@@ -41,7 +37,7 @@ pub(crate) fn lower(
         let sqrt_weights = team.tabulate(iterate.residuals.len(), |j| {
             (sign * subproblem.rows.curvature(j, iterate.residuals[j])).max(0.0).sqrt()
         });
-        subproblem.matrix.gram(&columns(subproblem, free), &sqrt_weights, team)
+        subproblem.gram(&subproblem.columns_of(free), &sqrt_weights, team)
     };
     let mut hessian = part(1.0)?;
     let mut sizes = Vec::from_iter((0..free.len()).map(|k| hessian[(k, k)]));

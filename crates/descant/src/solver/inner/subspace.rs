@@ -8,6 +8,7 @@ use crate::engine::iterate::State;
 use crate::engine::row_models::RowModels;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::vector::{gathered, parallel_sum};
+use crate::linalg::view::Selection;
 use crate::parallel::team::Team;
 use crate::solver::subproblem::presolve::Quadratic;
 use crate::tuning::values::tuning;
@@ -34,7 +35,7 @@ impl<'a> Subspace<'a> {
         let (&RowModels::Quadratic { curvature }, None) = (&whole.rows, &whole.blocks) else {
             return None;
         };
-        let cost = |i: usize| whole.column(i).len() as f64 + tuning().update_work;
+        let cost = |i: usize| whole.length(i) as f64 + tuning().update_work;
         let drift = |i: usize| whole.lipschitz[i] * (now.x[i] - before[i]).powi(2);
         // Bucket each ratio by its binary exponent, which ranks it to within a factor of 2.
         let buckets = team.tabulate(whole.len(), |i| {
@@ -56,14 +57,12 @@ impl<'a> Subspace<'a> {
         let coordinates: Vec<usize> = chosen.iter().map(|&i| i as usize).collect();
         let captured = parallel_sum(chosen.len(), team, |k| drift(coordinates[k]));
         (captured > tuning().subspace_capture * parallel_sum(whole.len(), team, drift)).then(|| {
-            let nonzeros = (tuning().subspace_share * whole.nonzeros as f64) as usize;
+            let Selection { matrix, columns } = whole.read(whole.columns_of(&coordinates), team);
             let part = Quadratic {
-                matrix: &whole.matrix,
-                columns: coordinates.iter().map(|&i| whole.columns[i]).collect(),
+                matrix: &matrix,
+                columns,
                 start: gathered(&now.x, &chosen, team),
-                linear: team.tabulate_costly(chosen.len(), nonzeros, |k| {
-                    whole.gradient(coordinates[k], now)
-                }),
+                linear: whole.gradients(&coordinates, now, team),
                 terms: team.tabulate(chosen.len(), |k| *whole.terms.get(coordinates[k])),
                 curvature,
             };

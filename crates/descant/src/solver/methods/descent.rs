@@ -82,7 +82,7 @@ impl Method for Descent {
             is_majorised,
             damping: *turn.damping,
         };
-        let round = local.fastest(turn.gram_cache, state.rollbacks, pool);
+        let round = local.fastest(turn.gram_cache, state);
         let guess = self.extrapolate(state, &round.subproblem, &set);
         let goal = self.goal(state, &round, &set, &turn, guess);
 

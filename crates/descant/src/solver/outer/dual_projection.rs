@@ -194,7 +194,7 @@ fn project(
             is_majorised: false,
             damping: Default::default(),
         };
-        let subproblem = local.fastest(&mut gram_cache, 0, team).subproblem;
+        let subproblem = local.fastest(&mut gram_cache, state).subproblem;
         let goal = Goal::reduction(tuning().projection_reduction, 0.25 * most_work);
         let minimiser = restarts.minimise(state, &subproblem, None, goal).x;
 

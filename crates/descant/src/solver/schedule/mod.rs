@@ -4,6 +4,7 @@ pub(crate) mod candidates;
 pub(crate) mod distributed;
 mod lock_free_costs;
 mod owned_costs;
+pub(crate) mod rank_costs;
 pub(crate) mod scheduler;
 pub(crate) mod stepping;
 pub(crate) mod timings;

@@ -18,13 +18,24 @@ const MIN_BLOCKS: usize = 16;
 impl CostModel<'_> {
     /// Owned rows with the cheapest blocking. `None` if some group is too wide for a block.
     pub(super) fn owned(&self, workers: usize, epochs: f64) -> Option<Candidate> {
+        let blockings = self.blockings(workers, MAX_BLOCK_SIZE, workers > 1);
+        cheapest(blockings.into_iter().map(|blocking| self.blocked(workers, blocking)), epochs)
+    }
+
+    /// The blockings with up to `workers` solvers and `max_size` units.
+    pub(super) fn blockings(
+        &self,
+        workers: usize,
+        max_size: usize,
+        may_lag: bool,
+    ) -> Vec<Blocking> {
         let units = self.subproblem.units();
         let longest = self.subproblem.blocks.as_ref().map_or(1, |(groups, _)| groups.longest());
         let largest = (units / MIN_BLOCKS).max(1).min(MOST_PLACES / longest);
-        let may_lag = tuning().lag && workers > 1 && units >= MIN_BLOCKS;
+        let may_lag = tuning().lag && may_lag && units >= MIN_BLOCKS;
         let choices = |may: bool| [false, true].into_iter().take(1 + usize::from(may));
         let mut blockings = Vec::new();
-        for size in doublings(MAX_BLOCK_SIZE).filter(|&size| size <= largest) {
+        for size in doublings(max_size).filter(|&size| size <= largest) {
             for solvers in doublings(workers).filter(|&solvers| solvers <= size) {
                 for is_lagged in choices(may_lag) {
                     let blocking = |is_deflated| Blocking { size, is_lagged, solvers, is_deflated };
@@ -32,7 +43,7 @@ impl CostModel<'_> {
                 }
             }
         }
-        cheapest(blockings.into_iter().map(|blocking| self.blocked(workers, blocking)), epochs)
+        blockings
     }
 
     /// Whether computing the leading singular vectors could pay, if the best other executor costs
@@ -52,20 +63,24 @@ impl CostModel<'_> {
             .is_some_and(|(hoped, plain)| hoped + finding / epochs < plain.min(rival))
     }
 
-    /// The candidate for one blocking. Its slowdown is √β, where
-    /// β = 1 + (B − 1 + lagging units)·ρ + (σ′ − 1)·(the ρ before deflation, if deflated).
-    fn blocked(&self, workers: usize, blocking: Blocking) -> Candidate {
+    /// √β, where β = 1 + (B − 1 + lagging units)·ρ + (σ′ − 1)·(the ρ before deflation, if deflated).
+    pub(super) fn blocked_slowdown(&self, blocking: Blocking) -> f64 {
         let Blocking { size, is_deflated, .. } = blocking;
-        let steps = self.subproblem.units().div_ceil(size) as f64;
         let spectral = self.deflated.filter(|_| is_deflated).unwrap_or(self.spectral());
         let captured = if is_deflated { self.spectral() } else { 0.0 };
         let beta = 1.0
             + ((size - 1) as f64 + blocking.lagging_units()) * spectral
             + (blocking.sigma_prime() - 1.0) * captured;
+        beta.sqrt()
+    }
+
+    /// The candidate for one blocking.
+    fn blocked(&self, workers: usize, blocking: Blocking) -> Candidate {
+        let steps = self.subproblem.units().div_ceil(blocking.size) as f64;
         self.candidate(
             Executor::Owned { workers, blocking },
             steps * self.step(workers, blocking, steps),
-            beta.sqrt(),
+            self.blocked_slowdown(blocking),
             self.set_up_work(blocking) / workers as f64
                 + tuning().set_up_phases * tuning().phase_work,
         )
@@ -106,7 +121,7 @@ impl CostModel<'_> {
     }
 
     /// The work of preparing blocks and tiles.
-    fn set_up_work(&self, blocking: Blocking) -> f64 {
+    pub(super) fn set_up_work(&self, blocking: Blocking) -> f64 {
         let (tuning, matrix) = (tuning(), &self.subproblem.matrix);
         let making = if matrix.is_dense() { 0.0 } else { tuning.tile_making_work };
         let passes = making + f64::from(blocking.size > 1) + f64::from(blocking.is_deflated);

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::candidates::{Candidate, CostModel, cheapest, doublings};
+use super::rank_costs;
 use super::stepping::Stepping;
 use super::timings::PhaseTimings;
 use crate::engine::coupling::Coupling;
@@ -15,6 +16,7 @@ use crate::engine::schedule::Momentum;
 use crate::engine::subproblem::Subproblem;
 use crate::engine::survey::Survey;
 use crate::linalg::row_deal::RowDeal;
+use crate::linalg::row_owners::Network;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::config::Config;
@@ -76,47 +78,16 @@ impl<'a> Scheduler<'a> {
         history: &'a mut ScheduleHistory,
     ) -> Self {
         let config = state.config;
-        let settings = &config.settings;
         let team: &dyn Team = state.pool;
         let _stage = team.enter(Stage::Stepsizes);
         let expected_epochs =
             std::mem::take(&mut history.epochs).max(tuning().least_expected_epochs);
-        let is_tau_fixed =
-            config.is_full_gradient || settings.tau.is_some() && settings.mode != Mode::Async;
-        let workers = max_workers(config, subproblem, team);
-        let is_shared =
-            !is_tau_fixed && (workers > 1 || matches!(settings.mode, Mode::Sync | Mode::Async));
-        let coupling = is_shared.then(|| history.coupling(subproblem, team));
-        let mut survey = if is_shared { Survey::of(subproblem, team) } else { Survey::default() };
-        // Ranks exchange Az and Au, so they must lose no write.
-        let degrees = survey
-            .degrees
-            .as_ref()
-            .filter(|_| !team.is_distributed() && settings.mode != Mode::Sync);
-        let tails = degrees.map_or(Vec::new(), |degrees| degrees.tails(team));
-        let may_copy = is_shared && state.form.can_spare(Ownership::bytes(subproblem));
-        let mut model = CostModel { subproblem, coupling, deflated: None, tails: &tails, may_copy };
-        let may_own = may_copy && may_own_rows(config, subproblem, team);
-        let unowned = match settings.mode {
-            _ if is_tau_fixed => vec![Candidate {
-                executor: plain_executor(config, subproblem.units(), team),
-                ..model.serial()
-            }],
-            Mode::Async => asynchronous(&model, config, expected_epochs, team),
-            Mode::Sync => Vec::new(),
-            _ => serial_and_lock_free(&model, workers, expected_epochs),
-        };
-        let rival = cheapest(unowned.iter().copied(), expected_epochs)
-            .map_or(f64::INFINITY, |best| best.cost(expected_epochs));
-        survey.deflation = (may_own && model.may_deflate(workers, expected_epochs, rival))
-            .then(|| Deflation::of(subproblem, team));
-        model.deflated = survey.deflation.as_ref().map(|deflation| deflation.spectral);
-        let owned = |workers: usize| may_own.then(|| model.owned(workers, expected_epochs))?;
-        let candidates = match settings.mode {
-            Mode::Sync if !is_tau_fixed => Vec::from_iter(owned(workers).or_else(|| {
-                model.synchronous(workers, expected_epochs).map(|best| with_common_tau(best, team))
-            })),
-            _ => unowned.into_iter().chain(parallel_counts(workers).filter_map(owned)).collect(),
+        let Choices { candidates, coupling, survey } = match &subproblem.remote {
+            Some(remote) => {
+                let network = remote.owners.network();
+                Choices::on_ranks(config, subproblem, network, history, expected_epochs, team)
+            }
+            None => Choices::local(state, subproblem, history, expected_epochs),
         };
         let prepared = candidates.iter().map(|_| None).collect();
         Self {
@@ -205,6 +176,88 @@ impl<'a> Scheduler<'a> {
     }
 }
 
+/// The candidates for a subproblem, and what was measured to find them.
+struct Choices {
+    candidates: Vec<Candidate>,
+    coupling: Option<Coupling>,
+    survey: Survey,
+}
+
+impl Choices {
+    fn local(
+        state: &SolverState,
+        subproblem: &Subproblem,
+        history: &mut ScheduleHistory,
+        expected_epochs: f64,
+    ) -> Self {
+        let (config, team): (_, &dyn Team) = (state.config, state.pool);
+        let settings = &config.settings;
+        let is_tau_fixed =
+            config.is_full_gradient || settings.tau.is_some() && settings.mode != Mode::Async;
+        let workers = max_workers(config, subproblem, team);
+        let is_shared =
+            !is_tau_fixed && (workers > 1 || matches!(settings.mode, Mode::Sync | Mode::Async));
+        let coupling = is_shared.then(|| history.coupling(subproblem, team));
+        let mut survey = if is_shared { Survey::of(subproblem, team) } else { Survey::default() };
+        // Ranks exchange Az and Au, so they must lose no write.
+        let degrees = survey
+            .degrees
+            .as_ref()
+            .filter(|_| !team.is_distributed() && settings.mode != Mode::Sync);
+        let tails = degrees.map_or(Vec::new(), |degrees| degrees.tails(team));
+        let may_copy = is_shared && state.form.can_spare(Ownership::bytes(subproblem));
+        let mut model = CostModel { subproblem, coupling, deflated: None, tails: &tails, may_copy };
+        let may_own = may_copy && may_own_rows(config, subproblem, team);
+        let unowned = match settings.mode {
+            _ if is_tau_fixed => vec![Candidate {
+                executor: plain_executor(config, subproblem.units(), team),
+                ..model.serial()
+            }],
+            Mode::Async => asynchronous(&model, config, expected_epochs, team),
+            Mode::Sync => Vec::new(),
+            _ => serial_and_lock_free(&model, workers, expected_epochs),
+        };
+        let rival = cheapest(unowned.iter().copied(), expected_epochs)
+            .map_or(f64::INFINITY, |best| best.cost(expected_epochs));
+        survey.deflation = (may_own && model.may_deflate(workers, expected_epochs, rival))
+            .then(|| Deflation::of(subproblem, team));
+        model.deflated = survey.deflation.as_ref().map(|deflation| deflation.spectral);
+        let owned = |workers: usize| may_own.then(|| model.owned(workers, expected_epochs))?;
+        let candidates = match settings.mode {
+            Mode::Sync if !is_tau_fixed => Vec::from_iter(owned(workers).or_else(|| {
+                model.synchronous(workers, expected_epochs).map(|best| with_common_tau(best, team))
+            })),
+            _ => unowned.into_iter().chain(parallel_counts(workers).filter_map(owned)).collect(),
+        };
+        Self { candidates, coupling, survey }
+    }
+
+    /// The one candidate of a subproblem whose entries stay on the ranks.
+    fn on_ranks(
+        config: &Config,
+        subproblem: &Subproblem,
+        network: Network,
+        history: &mut ScheduleHistory,
+        expected_epochs: f64,
+        team: &dyn Team,
+    ) -> Self {
+        let coupling = history.coupling(subproblem, team);
+        let best = |deflated: Option<f64>| {
+            CostModel { subproblem, coupling: Some(coupling), deflated, tails: &[], may_copy: true }
+                .on_ranks(network, config.workers(), expected_epochs)
+        };
+        let is_deflated = |best: Candidate| matches!(best.executor, Executor::Owned { blocking, .. } if blocking.is_deflated);
+        let may_pay = rank_costs::may_deflate(subproblem)
+            && best(Some(coupling.spectral / tuning().hoped_deflation)).is_some_and(is_deflated);
+        let deflation = may_pay.then(|| Deflation::of(subproblem, team));
+        Self {
+            candidates: Vec::from_iter(best(deflation.as_ref().map(|found| found.spectral))),
+            coupling: Some(coupling),
+            survey: Survey { degrees: None, deflation },
+        }
+    }
+}
+
 impl ScheduleHistory {
     /// The subproblem's coupling. The last estimate is reused if the size is within a quarter.
     fn coupling(&mut self, subproblem: &Subproblem, team: &dyn Team) -> Coupling {
@@ -235,7 +288,7 @@ fn may_take_spectral_steps(config: &Config, subproblem: &Subproblem) -> bool {
         && tuning().spectral_steps
 }
 
-fn may_own_rows(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> bool {
+pub(crate) fn may_own_rows(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> bool {
     let Settings { mode, stepsizes, .. } = config.settings;
     (mode == Mode::Sync || mode == Mode::Auto && tuning().lock_step)
         && config.sampling == Sampling::Shuffled

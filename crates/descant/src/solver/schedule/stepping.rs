@@ -8,6 +8,7 @@ use crate::engine::iterate::State;
 use crate::engine::lock_free::sharing::RowPolicy;
 use crate::engine::owned::blocking::Blocking;
 use crate::engine::owned::ownership::Ownership;
+use crate::engine::owned::ranks::leading::Lease;
 use crate::engine::phase::Plan;
 use crate::engine::sampling::{Distribution, Order};
 use crate::engine::schedule::Momentum;
@@ -119,7 +120,15 @@ impl<'a> Stepping<'a> {
         let _stage = team.enter(Stage::Stepsizes);
         let deflation = survey.deflation.as_ref().filter(|_| blocking.is_deflated);
         let seed = state.config.settings.seed.wrapping_add(state.updates());
-        let ownership = Ownership::new(subproblem, workers, blocking, survey, seed, team);
+        let workspace = match &subproblem.remote {
+            Some(remote) => Workspace::Lease(
+                Lease::new(subproblem, remote, blocking, deflation, seed, team).into(),
+            ),
+            None => Workspace::Ownership(
+                Ownership::new(subproblem, workers, blocking, survey, seed, team).into(),
+            ),
+        };
+        let ownership = workspace.ownership().expect("both kinds have blocks");
         let v =
             ownership.stepsizes(deflation.map_or(coupling.spectral, |left| left.spectral), team);
         let lipschitz = &ownership.permuted.lipschitz;
@@ -128,7 +137,7 @@ impl<'a> Stepping<'a> {
         let overlap = parallel_sum(v.len(), team, beta) / v.len() as f64;
         Self {
             executor: Executor::Owned { workers, blocking },
-            workspace: Workspace::Ownership(ownership.into()),
+            workspace,
             order: Order::Shuffled,
             v,
             overlap,

@@ -82,6 +82,7 @@ impl SmoothedRows<'_> {
             terms: data.terms.clone(),
             rows,
             blocks: data.blocks.clone(),
+            remote: None,
             sigma_primes: Vec::new(),
             lipschitz: above
                 .map_columns(team, |i, column| data.lipschitz[i] + curvature * column.square()),

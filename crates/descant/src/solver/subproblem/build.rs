@@ -1,8 +1,11 @@
 //! The engine's subproblem on a working set, written around the current point.
 
+use std::borrow::Cow;
+
 use super::gram::GramCache;
 use super::presolve::Quadratic;
 use super::rows::{LocalRows, exact_rows, newton_rows, prefers_newton};
+use crate::engine::remote_columns::RemoteColumns;
 use crate::engine::row_models::RowModels;
 use crate::engine::stepsizes;
 use crate::engine::subproblem::{BlockPenalty, Subproblem, TermList};
@@ -10,7 +13,9 @@ use crate::formulation::form::Formulation;
 use crate::formulation::point::{Evaluation, Smoothing};
 use crate::linalg::downdate::Downdate;
 use crate::linalg::matrix::Matrix;
+use crate::linalg::pieces::Piece;
 use crate::linalg::stacked::{StackedColumns, StackedView, columns_of};
+use crate::linalg::tile::MOST_PLACES;
 use crate::linalg::vector::gathered;
 use crate::linalg::view::Selection;
 use crate::parallel::stages::Stage;
@@ -18,10 +23,17 @@ use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
 use crate::problem::penalty::table::PenaltyTable;
 use crate::problem::penalty::term::Term;
+use crate::solver::config::Config;
 use crate::solver::damping::Damping;
 use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::schedule::distributed;
+use crate::solver::schedule::rank_costs::ranks_are_quicker;
+use crate::solver::schedule::scheduler::may_own_rows;
+use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
+
+/// The bytes that gathering takes on rank 0 for each entry: the messages, and the matrix made of them.
+const GATHERED_ENTRY_BYTES: usize = 24;
 
 /// The problem around the point `at`, with the coordinates outside the working set fixed.
 pub(crate) struct Local<'f, 'a> {
@@ -52,12 +64,8 @@ impl<'f> Local<'f, '_> {
 
     /// As [`exact`](Self::exact), but a smooth datafit may become its Newton model, a tall quadratic
     /// its Gram matrix's factor, and a sparse dual is presolved.
-    pub(crate) fn fastest(
-        &self,
-        gram_cache: &mut GramCache,
-        rollbacks: u64,
-        team: &dyn Team,
-    ) -> Round<'f> {
+    pub(crate) fn fastest(&self, gram_cache: &mut GramCache, state: &SolverState) -> Round<'f> {
+        let (rollbacks, team): (_, &dyn Team) = (state.rollbacks, state.pool);
         let _stage = team.enter(Stage::Subproblem);
         let Self { form, set, at, smoothing, .. } = *self;
         let is_newton = prefers_newton(form);
@@ -69,6 +77,9 @@ impl<'f> Local<'f, '_> {
         // A Gram matrix or presolving would need every rank's columns.
         let factor = (!team.is_distributed()).then(|| self.factor(gram_cache, &rows, team));
         let is_factored = matches!(factor, Some(Some(_)));
+        if !is_factored && let Some(subproblem) = self.on_ranks(&rows, state.config, team) {
+            return Round { subproblem, is_newton, is_factored };
+        }
         let subproblem = match (factor.flatten(), rows) {
             (Some(factor), _) => {
                 self.with_matrix(factor.into(), RowModels::Quadratic { curvature: 1.0 }, None, team)
@@ -87,6 +98,50 @@ impl<'f> Local<'f, '_> {
             (None, rows) => self.assemble(rows, team),
         };
         Round { subproblem, is_newton, is_factored }
+    }
+
+    /// The subproblem with its entries left on the MPI ranks, if they can own its rows and gathering
+    /// the entries would be slower or would not fit.
+    fn on_ranks(
+        &self,
+        rows: &LocalRows<'f>,
+        config: &Config,
+        team: &dyn Team,
+    ) -> Option<Subproblem<'f>> {
+        let Self { form, set, .. } = *self;
+        let (view, columns) = (&form.matrix.data, &set.coordinates);
+        let owners = view.row_owners()?;
+        let has_plain_columns = form.matrix.outputs == 1
+            && form.linear.is_none()
+            && !form.objective.loss.is_coupled()
+            && set.blocks.as_ref().is_none_or(|blocks| blocks.longest() <= MOST_PLACES);
+        let has_free_steps = !config.is_full_gradient && config.settings.tau.is_none();
+        (has_plain_columns && has_free_steps && !columns.is_empty()).then_some(())?;
+        let (row_factors, rows) = match rows {
+            LocalRows::Ready(RowModels::General(_)) => return None,
+            LocalRows::Ready(rows) => (None, rows.clone()),
+            LocalRows::Weighted(sqrt_weights) => {
+                (Some(team.copy(sqrt_weights).into()), RowModels::Quadratic { curvature: 1.0 })
+            }
+        };
+        let empty = Piece::side_by_side(&[], view.height(), team);
+        let selection = Selection { matrix: Cow::Owned(empty), columns: columns.to_vec() };
+        let remote = RemoteColumns { view, owners, row_factors };
+        let mut subproblem =
+            Subproblem { remote: Some(remote.clone()), ..self.unmeasured(selection, rows, team) };
+        let network = owners.network();
+        let is_chosen = may_own_rows(config, &subproblem, team)
+            && (network.is_preferred
+                || !form.can_spare(GATHERED_ENTRY_BYTES * set.nonzeros)
+                || ranks_are_quicker(&subproblem, network, config.workers(), team));
+        is_chosen.then_some(())?;
+        subproblem.lipschitz = match (&subproblem.rows, &remote.row_factors) {
+            (RowModels::Quadratic { curvature }, None) => {
+                team.tabulate(columns.len(), |k| curvature * form.squares[columns[k] as usize])
+            }
+            (rows, _) => remote.squares(columns, |row| rows.curvature_bound(row), team),
+        };
+        Some(subproblem)
     }
 
     /// The Cholesky factor of the working set's Gram matrix, if the row functions are quadratic and
@@ -175,13 +230,11 @@ impl<'f> Local<'f, '_> {
         }
     }
 
-    /// Builds the subproblem on the matrix `selection`. If that holds unscaled columns of the whole
-    /// matrix, `squares` gives the squared norms of all its columns.
-    fn with_matrix(
+    /// The subproblem on the matrix `selection`, without its Lipschitz constants.
+    fn unmeasured(
         &self,
         selection: Selection<'f>,
         rows: RowModels<'f>,
-        squares: Option<&[f64]>,
         team: &dyn Team,
     ) -> Subproblem<'f> {
         let (form, set) = (self.form, self.set);
@@ -205,7 +258,8 @@ impl<'f> Local<'f, '_> {
                 .collect();
             (blocks, penalties)
         });
-        let mut subproblem = Subproblem {
+        Subproblem {
+            remote: None,
             nonzeros: if selection.matrix.width() == set.coordinates.len() {
                 selection.matrix.nonzeros()
             } else {
@@ -220,7 +274,19 @@ impl<'f> Local<'f, '_> {
             terms,
             rows,
             blocks,
-        };
+        }
+    }
+
+    /// Builds the subproblem on the matrix `selection`. If that holds unscaled columns of the whole
+    /// matrix, `squares` gives the squared norms of all its columns.
+    fn with_matrix(
+        &self,
+        selection: Selection<'f>,
+        rows: RowModels<'f>,
+        squares: Option<&[f64]>,
+        team: &dyn Team,
+    ) -> Subproblem<'f> {
+        let (set, mut subproblem) = (self.set, self.unmeasured(selection, rows, team));
         subproblem.lipschitz = match (&subproblem.rows, squares) {
             (&RowModels::Signed { positive }, _) => {
                 subproblem.matrix.map_columns(team, |_, column| {

@@ -42,6 +42,7 @@ impl<'a> Quadratic<'_, 'a> {
             terms: TermList::each(terms),
             rows: RowModels::Quadratic { curvature },
             blocks: None,
+            remote: None,
             sigma_primes: Vec::new(),
             start,
             linear,

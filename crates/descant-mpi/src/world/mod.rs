@@ -1,8 +1,11 @@
 //! The MPI collectives that a run needs. All ranks must call each collective together.
 
-use std::cell::{Cell, RefCell};
+mod rooted;
+mod steps;
+
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use descant::ranks::Ranks;
 use descant_cli::exit;
@@ -11,7 +14,9 @@ use mpi::Count;
 use mpi::collective::SystemOperation;
 use mpi::datatype::{Partition, PartitionMut};
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
+use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
+
+use rooted::Element;
 
 /// Vectors up to this length are summed by an all-gather, with every rank adding in the same order.
 const MAX_GATHERED_SUM: usize = 16;
@@ -19,14 +24,17 @@ const MAX_GATHERED_SUM: usize = 16;
 const MESSAGE_LEN: usize = 1 << 16;
 /// The most numbers in one message that is sent in place, without a buffer.
 const LONG_MESSAGE_LEN: usize = 1 << 26;
-/// The longest sleep between polls. Below it, a rank sleeps for 1/16 of the time it has waited.
-const MAX_SLEEP: Duration = Duration::from_millis(2);
 
+/// This process's place among the ranks. Any thread may call MPI through it, but only one at a time.
 pub struct World {
-    comm: SimpleCommunicator,
-    received_bytes: Cell<u64>,
-    /// The send buffer of a dense all-reduce, kept between calls.
-    send_buffer: RefCell<Vec<f64>>,
+    rank: usize,
+    count: usize,
+    /// Relaxed: it is only reported.
+    received_bytes: AtomicU64,
+}
+
+fn comm() -> SimpleCommunicator {
+    SimpleCommunicator::world()
 }
 
 /// The exclusive prefix sums of `counts`, which MPI calls displacements.
@@ -35,8 +43,10 @@ fn displacements(counts: &[Count]) -> Vec<Count> {
 }
 
 impl World {
-    pub fn new(comm: SimpleCommunicator) -> Self {
-        Self { comm, received_bytes: Cell::default(), send_buffer: RefCell::default() }
+    /// MPI must have been initialised.
+    pub fn join() -> Self {
+        let (rank, count) = (comm().rank() as usize, comm().size() as usize);
+        Self { rank, count, received_bytes: AtomicU64::new(0) }
     }
 
     pub fn is_root(&self) -> bool {
@@ -45,12 +55,12 @@ impl World {
 
     /// Ends every rank. One rank may call this alone.
     pub fn abort(&self) -> ! {
-        self.comm.abort(1)
+        comm().abort(1)
     }
 
     /// The bytes that have come to this rank since the last call.
     pub fn take_received_bytes(&self) -> u64 {
-        self.received_bytes.take()
+        self.received_bytes.swap(0, Relaxed)
     }
 
     /// Succeeds only if `result` is `Ok` on every rank. Otherwise the lowest failed rank prints its
@@ -70,7 +80,7 @@ impl World {
     /// Concatenates every rank's `local` in rank order. All must have the same length.
     pub fn all_gather<T: Equivalence + Default + Clone>(&self, local: &[T]) -> Vec<T> {
         let mut all = vec![T::default(); local.len() * self.count()];
-        self.comm.all_gather_into(local, &mut all[..]);
+        comm().all_gather_into(local, &mut all[..]);
         all
     }
 
@@ -81,7 +91,7 @@ impl World {
         counts: &[Count],
     ) -> Vec<T> {
         let mut all = vec![T::default(); counts.iter().sum::<Count>() as usize];
-        self.comm.all_gather_varcount_into(
+        comm().all_gather_varcount_into(
             local,
             &mut PartitionMut::new(&mut all[..], counts, displacements(counts)),
         );
@@ -91,7 +101,8 @@ impl World {
     /// Gathers every rank's (index, value) pairs on rank 0, in no fixed order. Other ranks get
     /// none.
     pub fn gather_pairs(&self, local: &[(usize, f64)]) -> Vec<(usize, f64)> {
-        let root = self.comm.process_at_rank(0);
+        let comm = comm();
+        let root = comm.process_at_rank(0);
         let mut all = Vec::new();
         let lens = self.all_gather(&[local.len() as u64]);
         for first in (0..lens.iter().copied().max().unwrap_or(0)).step_by(MESSAGE_LEN) {
@@ -118,12 +129,30 @@ impl World {
 
     /// Sends `outgoing[k]` to rank k, and returns what this rank receives, in rank order.
     pub fn all_to_all(&self, outgoing: &[Vec<u64>]) -> Vec<u64> {
+        self.trade_joined(&Vec::from_iter(outgoing.iter().map(Vec::as_slice))).0
+    }
+
+    /// As [`all_to_all`](Self::all_to_all), with one list from each rank.
+    fn trade_lists<'a, T: Element + 'a>(
+        &self,
+        outgoing: impl Iterator<Item = &'a [T]>,
+    ) -> Vec<Vec<T>> {
+        let (received, counts) = self.trade_joined(&Vec::from_iter(outgoing));
+        self.note_received(size_of::<T>() * (received.len() - counts[self.rank] as usize));
+        let list = |(first, count): (Count, &Count)| {
+            received[first as usize..][..*count as usize].to_vec()
+        };
+        displacements(&counts).into_iter().zip(&counts).map(list).collect()
+    }
+
+    /// What this rank receives in an all-to-all, and how much of it each rank sent.
+    fn trade_joined<T: Element>(&self, outgoing: &[&[T]]) -> (Vec<T>, Vec<Count>) {
         let counts: Vec<Count> = outgoing.iter().map(|message| message.len() as Count).collect();
         let mut incoming_counts = vec![0; counts.len()];
-        self.comm.all_to_all_into(&counts[..], &mut incoming_counts[..]);
+        comm().all_to_all_into(&counts[..], &mut incoming_counts[..]);
         let sent = outgoing.concat();
-        let mut received = vec![0; incoming_counts.iter().sum::<Count>() as usize];
-        self.comm.all_to_all_varcount_into(
+        let mut received = vec![T::default(); incoming_counts.iter().sum::<Count>() as usize];
+        comm().all_to_all_varcount_into(
             &Partition::new(&sent[..], &counts[..], displacements(&counts)),
             &mut PartitionMut::new(
                 &mut received[..],
@@ -131,90 +160,12 @@ impl World {
                 displacements(&incoming_counts),
             ),
         );
-        received
-    }
-
-    /// On rank 0: sends `opcode` to the other ranks, which are in [`Self::await_opcode`].
-    pub fn send_opcode(&self, opcode: u64) {
-        (1..self.comm.size()).for_each(|rank| self.comm.process_at_rank(rank).send(&opcode));
-    }
-
-    /// Waits for rank 0's next opcode. It polls and sleeps, because a blocking MPI receive would
-    /// keep a core busy while rank 0 solves a working set.
-    pub fn await_opcode(&self) -> u64 {
-        let root = self.comm.process_at_rank(0);
-        let began = Instant::now();
-        while root.immediate_probe().is_none() {
-            std::thread::sleep((began.elapsed() / 16).min(MAX_SLEEP));
-        }
-        root.receive().0
-    }
-
-    /// Returns rank 0's `values` on every rank.
-    pub fn broadcast(&self, mut values: Vec<f64>) -> Vec<f64> {
-        let root = self.comm.process_at_rank(0);
-        let mut len = values.len() as u64;
-        root.broadcast_into(&mut len);
-        values.resize(len as usize, 0.0);
-        values.chunks_mut(LONG_MESSAGE_LEN).for_each(|message| root.broadcast_into(message));
-        self.note_received(if self.is_root() { 0 } else { size_of_val(&values[..]) });
-        values
-    }
-
-    /// Returns rank 0's `parts[k]` on rank k.
-    pub fn scatter(&self, mut parts: Vec<Vec<f64>>) -> Vec<f64> {
-        if !self.is_root() {
-            return self.receive(0);
-        }
-        (1..).zip(&parts[1..]).for_each(|(rank, part)| self.send(rank, part));
-        parts.swap_remove(0)
-    }
-
-    /// Gathers every rank's vector on rank 0. Other ranks get none.
-    pub fn gather(&self, local: Vec<f64>) -> Vec<Vec<f64>> {
-        if self.is_root() {
-            return [local]
-                .into_iter()
-                .chain((1..self.comm.size()).map(|rank| self.receive(rank)))
-                .collect();
-        }
-        self.send(0, &local);
-        Vec::new()
-    }
-
-    /// Sums the ranks' vectors onto rank 0. A fixed binomial tree makes the rounding reproducible.
-    pub fn reduce(&self, mut sums: Vec<f64>) -> Vec<f64> {
-        let rank = self.comm.rank();
-        let mut step = 1;
-        while rank & step == 0 && step < self.comm.size() {
-            if rank + step < self.comm.size() {
-                sums.iter_mut().zip(self.receive(rank + step)).for_each(|(sum, x)| *sum += x);
-            }
-            step *= 2;
-        }
-        if rank > 0 {
-            self.send(rank - step, &sums);
-        }
-        sums
-    }
-
-    fn send(&self, rank: Count, values: &[f64]) {
-        let other = self.comm.process_at_rank(rank);
-        other.send(&(values.len() as u64));
-        values.chunks(LONG_MESSAGE_LEN).for_each(|message| other.send(message));
-    }
-
-    fn receive(&self, rank: Count) -> Vec<f64> {
-        let other = self.comm.process_at_rank(rank);
-        let mut values = vec![0.0; other.receive::<u64>().0 as usize];
-        values.chunks_mut(LONG_MESSAGE_LEN).for_each(|message| _ = other.receive_into(message));
-        self.note_received(size_of_val(&values[..]));
-        values
+        (received, incoming_counts)
     }
 
     /// Counts the ranks on this machine, this one included, whose affinity starts at `first_core`.
     pub fn sharing_cores(&self, first_core: usize) -> usize {
-        let machine = self.comm.split_shared(0);
+        let machine = comm().split_shared(0);
         let mut firsts = vec![0; machine.size() as usize];
         machine.all_gather_into(&(first_core as u64), &mut firsts[..]);
         firsts.into_iter().filter(|&first: &u64| first == first_core as u64).count()
@@ -230,10 +181,8 @@ impl World {
         // A ring all-reduce moves each number twice. A nonzero takes 4 + 8 bytes with its index.
         let dense_bytes = 2 * size_of_val(values) * (ranks - 1) / ranks;
         if 12 * nonzeros * (ranks - 1) / ranks >= dense_bytes {
-            let mut send_buffer = self.send_buffer.borrow_mut();
-            send_buffer.clear();
-            send_buffer.extend_from_slice(values);
-            self.comm.all_reduce_into(&send_buffer[..], values, SystemOperation::sum());
+            let send_buffer = values.to_vec();
+            comm().all_reduce_into(&send_buffer[..], values, SystemOperation::sum());
             return self.note_received(dense_bytes);
         }
         let (mut indices, mut len) = (vec![0_u32; local_nonzeros + 1], 0);
@@ -256,17 +205,17 @@ impl World {
     }
 
     fn note_received(&self, bytes: usize) {
-        self.received_bytes.set(self.received_bytes.get() + bytes as u64);
+        self.received_bytes.fetch_add(bytes as u64, Relaxed);
     }
 }
 
 impl Ranks for World {
     fn rank(&self) -> usize {
-        self.comm.rank() as usize
+        self.rank
     }
 
     fn count(&self) -> usize {
-        self.comm.size() as usize
+        self.count
     }
 
     fn sum(&self, values: &mut [f64]) {
@@ -299,9 +248,10 @@ impl Readers for World {
     fn exchange(&self, local: &[u8]) -> Vec<Vec<u8>> {
         let of_rank = |(rank, len): (Count, u64)| {
             let mut bytes =
-                if rank == self.comm.rank() { local.to_vec() } else { vec![0; len as usize] };
-            let sender = self.comm.process_at_rank(rank);
-            bytes.chunks_mut(LONG_MESSAGE_LEN).for_each(|message| sender.broadcast_into(message));
+                if rank == comm().rank() { local.to_vec() } else { vec![0; len as usize] };
+            for message in bytes.chunks_mut(LONG_MESSAGE_LEN) {
+                comm().process_at_rank(rank).broadcast_into(message);
+            }
             bytes
         };
         (0..).zip(self.all_gather(&[local.len() as u64])).map(of_rank).collect()

@@ -1,0 +1,104 @@
+//! Rank 0's handle on all ranks, which any of its threads may use.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, MutexGuard};
+
+use descant::ranks::{Network, Ranks, Team};
+use descant_cli::commands::solve;
+
+use crate::rank::{Rank, Survey};
+use crate::request::{Request, View};
+use crate::stats::gather_stats;
+use crate::world::World;
+
+pub struct Cluster {
+    world: &'static World,
+    /// Rank 0's own part, and the id of the view that all ranks have. The lock is held throughout a
+    /// request, so no two threads call MPI at once.
+    own: Mutex<(Rank, Option<u64>)>,
+    /// Rank k holds the data's rows `cuts[k]..cuts[k + 1]`.
+    pub cuts: Vec<usize>,
+    pub survey: Survey,
+    pub nonzeros: usize,
+    /// `None` if every working set must be gathered.
+    pub network: Option<Network>,
+    /// Relaxed: ids need only differ.
+    last_id: AtomicU64,
+}
+
+/// Where the updates of a working set are made.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Placement {
+    Quickest,
+    Gathered,
+    Owned,
+}
+
+impl Cluster {
+    pub fn new(own: Rank, placement: Placement, world: &'static World, team: &dyn Team) -> Self {
+        world.announce(&Request::Survey);
+        let survey = own.survey(team);
+        let [latency, number_seconds] = survey.message_seconds;
+        let network = Network {
+            ranks: world.count(),
+            threads: own.threads(),
+            is_preferred: placement == Placement::Owned,
+            latency,
+            number_seconds,
+        };
+        Self {
+            cuts: own.cuts().to_vec(),
+            nonzeros: survey.row_lengths.iter().map(|&len| len as usize).sum(),
+            network: (placement != Placement::Gathered).then_some(network),
+            own: Mutex::new((own, None)),
+            last_id: AtomicU64::new(0),
+            survey,
+            world,
+        }
+    }
+
+    /// A name for a new view or working set.
+    pub fn new_id(&self) -> u64 {
+        self.last_id.fetch_add(1, Relaxed)
+    }
+
+    /// A thread that panicked in a request has left the other ranks waiting, so that ends the job.
+    fn lock(&self) -> MutexGuard<'_, (Rank, Option<u64>)> {
+        self.own.lock().unwrap_or_else(|_| self.world.abort())
+    }
+
+    /// Sends the request to the other ranks, and has `own_part` do the same on this one.
+    pub fn ask<T>(&self, request: &Request, own_part: impl FnOnce(&mut Rank) -> T) -> T {
+        let (own, _) = &mut *self.lock();
+        self.world.announce(request);
+        own_part(own)
+    }
+
+    /// As [`ask`](Self::ask), after giving all ranks this view if they have another.
+    pub fn ask_about<T>(
+        &self,
+        (id, view): (u64, &View),
+        request: &Request,
+        team: &dyn Team,
+        own_part: impl FnOnce(&mut Rank) -> T,
+    ) -> T {
+        let (own, current) = &mut *self.lock();
+        if current.replace(id) != Some(id) {
+            self.world.announce(&Request::SetView(view.clone()));
+            own.set_view(view, team);
+        }
+        self.world.announce(request);
+        own_part(own)
+    }
+
+    pub fn stats(&self) -> Vec<solve::Rank> {
+        self.ask(&Request::Stats, |own| gather_stats(own.nonzeros, self.world))
+    }
+
+    /// Lets the other ranks go. A thread that asks for more then waits until the process exits.
+    pub fn end(&self) {
+        std::mem::forget(self.lock());
+        self.world.announce(&Request::End);
+    }
+}

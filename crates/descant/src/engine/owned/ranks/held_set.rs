@@ -1,0 +1,160 @@
+//! One rank's part of a working set, and its loop over the steps.
+//!
+//! ```text
+//! without a lag:  gather k,  reduce k,                  solve k,  broadcast k,  scatter k
+//! with a lag:     reduce k during scatter k − 1,        solve k,  broadcast k during gather k + 1
+//! ```
+
+use super::collectives::Collectives;
+use super::tiling::Tiling;
+use crate::engine::iterate::{cell, combine};
+use crate::engine::owned::tiles::Tiles;
+use crate::linalg::row_owners::{BlockSolver, ColumnFacts, Steps};
+use crate::parallel::ranges::even_ranges;
+use crate::parallel::team::Team;
+
+/// One rank's tiles of a working set, with its rows of Az and Au.
+pub struct HeldSet {
+    tiles: Tiles<'static>,
+    /// The number of columns in each block.
+    widths: Vec<u32>,
+    /// The rank's rows. A rank without any has tiles of one empty row.
+    rows: usize,
+    cells: Cells,
+}
+
+/// Each owner's cells of Az, or of Az and Au.
+enum Cells {
+    Single(Vec<Vec<[f64; 1]>>),
+    Double(Vec<Vec<[f64; 2]>>),
+}
+
+impl HeldSet {
+    pub(crate) fn new(tiling: &Tiling, rows: usize) -> (Self, ColumnFacts) {
+        let (tiles, facts) = tiling.build();
+        let widths = tiling.set.starts.windows(2).map(|ends| ends[1] - ends[0]).collect();
+        (Self { tiles, widths, rows, cells: Cells::Single(Vec::new()) }, facts)
+    }
+
+    /// Begins a phase from this rank's `residuals`.
+    pub fn begin(&mut self, residuals: &[f64], has_momentum: bool, team: &dyn Team) {
+        // The last phase's cells go first, so that both are never held at once.
+        self.cells = Cells::Single(Vec::new());
+        self.cells = match has_momentum {
+            false => Cells::Single(self.dealt(residuals, team)),
+            true => Cells::Double(self.dealt(residuals, team)),
+        };
+    }
+
+    fn dealt<const W: usize>(&self, residuals: &[f64], team: &dyn Team) -> Vec<Vec<[f64; W]>> {
+        let (tiles, residual) = (&self.tiles, |row| residuals.get(row).copied().unwrap_or(0.0));
+        team.deal(0..tiles.deal.owners(), |owner| tiles.cells(owner, |j| cell(residual(j), 0.0)))
+    }
+
+    /// This rank's rows of Az + α·Au.
+    pub fn residuals(&self, alpha: f64, team: &dyn Team) -> Vec<f64> {
+        let residual = |owner: usize, place: usize| match &self.cells {
+            Cells::Single(cells) => combine(cells[owner][place], alpha),
+            Cells::Double(cells) => combine(cells[owner][place], alpha),
+        };
+        let mut residuals = self.tiles.deal.collect(residual, team);
+        residuals.truncate(self.rows);
+        residuals
+    }
+
+    /// Takes the steps together with the other ranks, and returns how many there were. Only rank 0
+    /// calls `solve`.
+    pub fn run(
+        &mut self,
+        steps: Steps,
+        solve: &mut BlockSolver,
+        ranks: &dyn Collectives,
+        team: &dyn Team,
+    ) -> usize {
+        let Self { tiles, widths, cells, .. } = self;
+        match cells {
+            Cells::Single(cells) => Owners { tiles, widths, cells, team }.run(steps, solve, ranks),
+            Cells::Double(cells) => Owners { tiles, widths, cells, team }.run(steps, solve, ranks),
+        }
+    }
+}
+
+/// The threads of one rank, during a stretch.
+struct Owners<'a, const W: usize> {
+    tiles: &'a Tiles<'static>,
+    widths: &'a [u32],
+    cells: &'a mut [Vec<[f64; W]>],
+    team: &'a dyn Team,
+}
+
+impl<const W: usize> Owners<'_, W> {
+    fn run(&mut self, steps: Steps, solve: &mut BlockSolver, ranks: &dyn Collectives) -> usize {
+        let Steps { draws, is_lagged } = steps;
+        let mut sums = vec![Vec::new(); self.cells.len()];
+        // The broadcast holds the changes of z and u, and then 1 if the stretch ends.
+        let (mut gradients, mut message) = (Vec::new(), Vec::new());
+        let (mut unscattered, mut taken) = (None, 0);
+        for (k, &(block, _)) in draws.iter().enumerate() {
+            if k == 0 || !is_lagged {
+                unscattered.take().inspect(|&block| self.scatter(block, &message));
+                self.gather(draws[k], &mut sums);
+            }
+            gradients.resize(sums[0].len(), 0.0);
+            ranks.reduce(&sums[0], &mut gradients, &mut || {
+                unscattered.take().inspect(|&block| self.scatter(block, &message));
+            });
+            let len = W * gradients.len();
+            message.resize(len + 1, 0.0);
+            if ranks.rank() == 0 {
+                message[len] = solve(k, &gradients, &mut message[..len]).into();
+            }
+            ranks.broadcast(&mut message, &mut || {
+                draws
+                    .get(k + 1)
+                    .filter(|_| is_lagged)
+                    .inspect(|&&next| self.gather(next, &mut sums));
+            });
+            (unscattered, taken) = (Some(block), k + 1);
+            if message[len] != 0.0 {
+                break;
+            }
+        }
+        unscattered.inspect(|&block| self.scatter(block, &message));
+        taken
+    }
+
+    /// The number of consecutive owners that one thread runs.
+    fn group_len(&self) -> usize {
+        self.cells.len().div_ceil(self.team.size())
+    }
+
+    /// Leaves this rank's part of the block's gradients in `sums[0]`.
+    fn gather(&self, (block, alpha): (u32, f64), sums: &mut [Vec<f64>]) {
+        let (tiles, cells, len) = (self.tiles, &*self.cells, self.group_len());
+        let (block, width) = (block as usize, self.widths[block as usize] as usize);
+        self.team.map(sums.chunks_mut(len).zip((0..).step_by(len)), |(group, first)| {
+            for (owner, sums) in (first..).zip(group) {
+                sums.clear();
+                sums.resize(width, 0.0);
+                tiles.gather((block, owner), &cells[owner], alpha, sums);
+            }
+        });
+        let Some((total, others)) = sums.split_first_mut() else { return };
+        let ranges = even_ranges(width, cells.len().div_ceil(len).min(width));
+        self.team.update_ranges(total, &ranges, &|total, range| {
+            for other in &*others {
+                total.iter_mut().zip(&other[range.clone()]).for_each(|(sum, part)| *sum += part);
+            }
+        });
+    }
+
+    fn scatter(&mut self, block: u32, message: &[f64]) {
+        let (tiles, len) = (self.tiles, self.group_len());
+        let changes = message[..message.len() - 1].as_chunks::<W>().0;
+        self.team.map(self.cells.chunks_mut(len).zip((0..).step_by(len)), |(group, first)| {
+            for (owner, cells) in (first..).zip(group) {
+                tiles.scatter((block as usize, owner), changes, cells);
+            }
+        });
+    }
+}

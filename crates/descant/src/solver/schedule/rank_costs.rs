@@ -1,0 +1,104 @@
+//! The modelled cost of owned rows across MPI ranks, and whether gathering the working set is quicker.
+
+use super::candidates::{Candidate, CostModel, cheapest};
+use crate::engine::coupling::Coupling;
+use crate::engine::executors::choice::Executor;
+use crate::engine::owned::blocking::Blocking;
+use crate::engine::row_models::RowModels;
+use crate::engine::subproblem::Subproblem;
+use crate::linalg::row_deal::PANEL_ROWS;
+use crate::linalg::row_owners::Network;
+use crate::linalg::tile::MOST_PLACES;
+use crate::parallel::team::Team;
+use crate::tuning::values::tuning;
+
+/// The hand-overs between a rank's threads in one step: to gather, add up, solve and scatter.
+const HAND_OVERS: f64 = 4.0;
+
+/// A time as work.
+fn work_of(seconds: f64) -> f64 {
+    seconds / tuning().nonzero_seconds
+}
+
+/// Whether a subproblem whose entries are on the ranks is minimised sooner with them as the owners of
+/// its rows than on rank 0's `threads` alone.
+pub(crate) fn ranks_are_quicker(
+    subproblem: &Subproblem,
+    network: Network,
+    threads: usize,
+    team: &dyn Team,
+) -> bool {
+    let (tuning, epochs) = (tuning(), tuning().least_expected_epochs);
+    let are_quicker = |coupling: Coupling| {
+        let deflated = may_deflate(subproblem).then(|| coupling.spectral / tuning.hoped_deflation);
+        let model = CostModel {
+            subproblem,
+            coupling: Some(coupling),
+            deflated,
+            tails: &[],
+            may_copy: true,
+        };
+        // An entry is a number and a half in one direction, about half of a number's round trip.
+        let fetching = model.nonzeros() * (tuning.fetching_work + work_of(network.number_seconds));
+        let gathered =
+            cheapest(model.owned(threads, epochs).into_iter().chain([model.serial()]), epochs);
+        let on_ranks = model.on_ranks(network, threads, epochs);
+        on_ranks.zip(gathered).is_some_and(|(on_ranks, gathered)| {
+            on_ranks.cost(epochs) < gathered.cost(epochs) + fetching / epochs
+        })
+    };
+    // Measuring the coupling takes messages, which the best case may show to be needless.
+    are_quicker(Coupling { spectral: 0.0 }) && are_quicker(Coupling::of(subproblem, team))
+}
+
+/// The ranks measure a group's curvature only as part of its overlap, from which deflation would
+/// take the largest part.
+pub(super) fn may_deflate(subproblem: &Subproblem) -> bool {
+    tuning().deflation
+        && matches!(subproblem.rows, RowModels::Quadratic { .. })
+        && subproblem.blocks.is_none()
+}
+
+impl CostModel<'_> {
+    /// The cheapest blocking, if rank 0 has this many `threads` to solve with. `None` if some group is
+    /// too wide for a block.
+    pub(super) fn on_ranks(
+        &self,
+        network: Network,
+        threads: usize,
+        epochs: f64,
+    ) -> Option<Candidate> {
+        let (tuning, owners) = (tuning(), (network.ranks * network.threads) as f64);
+        let candidate = |blocking: Blocking| {
+            let steps = self.subproblem.units().div_ceil(blocking.size) as f64;
+            self.candidate(
+                Executor::Owned { workers: blocking.solvers, blocking },
+                steps * self.rank_step(network, blocking, steps),
+                self.blocked_slowdown(blocking),
+                self.set_up_work(blocking) / owners
+                    + tuning.set_up_phases * (tuning.phase_work + work_of(network.latency)),
+            )
+        };
+        let blockings = self.blockings(threads.min(network.threads), MOST_PLACES, true);
+        cheapest(blockings.into_iter().map(candidate), epochs)
+    }
+
+    /// The time of one step, if an epoch has `steps` steps.
+    fn rank_step(&self, network: Network, blocking: Blocking, steps: f64) -> f64 {
+        let (tuning, owners) = (tuning(), network.ranks * network.threads);
+        let width = self.subproblem.len() as f64 / steps;
+        let entries = self.entries_work(tuning.uncached_tile_work) / (steps * owners as f64);
+        let panels = self.subproblem.matrix.height().div_ceil(owners * PANEL_ROWS) as f64;
+        let excess = (2.0 * (owners as f64).ln() * entries).sqrt();
+        let owning =
+            entries + excess + 2.0 * (tuning.update_work * panels + tuning.message_work * width);
+        let correction = if blocking.is_deflated { tuning.correction_work } else { 0.0 };
+        let solving = (self.unit_work() * blocking.size as f64 + correction * width)
+            / blocking.solvers as f64;
+        let hand_overs = HAND_OVERS * tuning.phase_work * f64::from(network.threads > 1);
+        let messages = work_of(network.latency + width * network.number_seconds);
+        // Part of a message's time is the processor's own, which no other work can hide.
+        let hidden = if blocking.is_lagged { owning.min(messages / 2.0) } else { 0.0 };
+        owning + solving + hand_overs + messages - hidden
+    }
+}
