@@ -70,6 +70,7 @@ fn every_form_and_mode_reaches_the_optimum() {
         (2, "--updates spread --mode async --threads 2"),
         (3, "--updates spread --mode sync --threads 2"),
         (4, ""),
+        (3, "--updates owned --threads 2 --algorithm coordinate-descent"),
     ];
     for ((flags, optimum), (ranks, mode)) in
         CASES.into_iter().flat_map(|case| ways.map(|way| (case, way)))
@@ -102,7 +103,10 @@ fn coefficients_and_weights_find_their_places_with_more_ranks_than_columns() {
     // Only one rank's line has the index 0.
     fs::write(folder.path().join("a"), "# note\n7 2:1\n\n-4 0:1\n9 1:1\n").unwrap();
     fs::write(folder.path().join("w"), "1\n2\n0\n").unwrap();
-    for form in ["primal", "dual", "primal --updates spread", "dual --updates spread"] {
+    for form in ["primal", "dual"].into_iter().flat_map(|form| {
+        ["gathered", "owned --algorithm coordinate-descent", "spread"]
+            .map(|way| format!("{form} --updates {way}"))
+    }) {
         let flags = format!("--l1 1 --l2 1 --weights w --tol 1e-13 --form {form} --coefficients x");
         report(mpirun(4, &folder, Path::new("a"), &flags), 0);
         // Each is (w·b ∓ l1)/(w + l2).
@@ -159,6 +163,31 @@ fn several_ranks_take_what_one_does_in_about_as_many_epochs() {
 }
 
 #[test]
+fn ranks_that_own_the_rows_reach_one_machines_optimum() {
+    let folder = tempdir().unwrap();
+    let groups = String::from_iter((0..88_119).map(|column| format!("{}\n", column / 5)));
+    fs::write(folder.path().join("groups"), groups).unwrap();
+    let cases = [
+        "--l1 2 --intercept",
+        "--lower 0 --standardize --l1-share 0.5",
+        "--loss logistic --l1 2 --intercept",
+        "--loss huber --l1 2",
+        "--loss hinge --l2 10 --intercept",
+        "--loss squared-hinge --l2 10 --standardize --intercept --form dual",
+        "--groups groups --group-l2 6 --intercept",
+    ];
+    for (case, flags) in cases.into_iter().enumerate() {
+        let solve = |ranks: usize, way: &str| {
+            let flags = format!("{flags} {way} --algorithm coordinate-descent");
+            report(mpirun(ranks, &folder, &data("dorothea.svm.gz"), &flags), 0)
+        };
+        let optimum = solve(1, "--tol 1e-9")["objective"].as_f64().unwrap();
+        let owned = solve(3 - case % 2, &format!("--updates owned --threads {}", 1 + case % 2));
+        assert!((owned["objective"].as_f64().unwrap() / optimum - 1.0).abs() < 1.01e-6, "{flags}");
+    }
+}
+
+#[test]
 fn the_released_keys_of_a_rank_keep_their_types() {
     let found = report(mpirun(2, &tempdir().unwrap(), &data("heart_scale.svm"), "--l1 1"), 0);
     let rank = &found["ranks"][1];
@@ -204,6 +233,7 @@ fn a_limit_stops_all_ranks_together() {
     for (flag, status) in [
         ("--max-epochs 3", "max-epochs"),
         ("--max-seconds 0.2", "max-seconds"),
+        ("--max-seconds 0.2 --updates owned", "max-seconds"),
         ("--max-seconds 0.2 --updates spread", "max-seconds"),
     ] {
         let found = report(
@@ -217,8 +247,12 @@ fn a_limit_stops_all_ranks_together() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_job_that_is_interrupted_or_loses_a_rank_resumes_on_another_number_of_ranks() {
-    let ends =
-        [(CASES[2], "KILL", "spread"), (CASES[3], "KILL", "gathered"), (CASES[3], "INT", "auto")];
+    let ends = [
+        (CASES[2], "KILL", "spread"),
+        (CASES[3], "KILL", "gathered"),
+        (CASES[3], "KILL", "owned"),
+        (CASES[3], "INT", "auto"),
+    ];
     for ((flags, optimum), signal, updates) in ends {
         let flags = format!("{flags} --updates {updates}");
         let (folder, heart) = (tempdir().unwrap(), data("heart_scale.svm"));
@@ -270,5 +304,5 @@ fn a_library_that_allows_no_threads_is_refused() {
     let mut command = mpirun(1, &folder, &data("heart_scale.svm"), "--l1 1");
     let output = command.env("LD_PRELOAD", folder.path().join("single.so")).output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.code() == Some(1) && message.contains("FUNNELED"), "{message}");
+    assert!(output.status.code() == Some(1) && message.contains("SERIALIZED"), "{message}");
 }

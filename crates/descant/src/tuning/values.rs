@@ -65,7 +65,9 @@ tuning_table! {
     /// The seconds that the unit of work takes, by which a network's measured times are converted.
     nonzero_seconds: f64 = 2e-9,
     /// The cost of copying an entry out of a rank's rows, and into a working set on rank 0.
-    fetching_work: f64 = 8.0,
+    fetching_work: f64 = 5.0,
+    /// What an entry's tile costs on a rank beyond `tile_making_work`: the sums over all ranks' rows.
+    rank_tiling_work: f64 = 7.0,
     /// The cost of copying an entry into a tile.
     tile_making_work: f64 = 11.0,
     /// The cost of copying an entry into the hot or the cold half of its column.

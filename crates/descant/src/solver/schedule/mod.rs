@@ -2,9 +2,10 @@
 
 pub(crate) mod candidates;
 pub(crate) mod distributed;
+pub(crate) mod gathering;
 mod lock_free_costs;
 mod owned_costs;
-pub(crate) mod rank_costs;
+mod rank_costs;
 pub(crate) mod scheduler;
 pub(crate) mod stepping;
 pub(crate) mod timings;

@@ -6,6 +6,7 @@ use crate::engine::executors::choice::Executor;
 use crate::engine::owned::blocking::Blocking;
 use crate::engine::row_models::RowModels;
 use crate::engine::subproblem::Subproblem;
+use crate::linalg::interface::Layout;
 use crate::linalg::row_deal::PANEL_ROWS;
 use crate::linalg::row_owners::Network;
 use crate::linalg::tile::MOST_PLACES;
@@ -20,9 +21,14 @@ fn work_of(seconds: f64) -> f64 {
     seconds / tuning().nonzero_seconds
 }
 
+/// The cost of moving one entry to another rank. Its 12 bytes take about as long as a number's round trip.
+fn fetching_work(network: Network) -> f64 {
+    tuning().fetching_work + work_of(network.number_seconds)
+}
+
 /// Whether a subproblem whose entries are on the ranks is minimised sooner with them as the owners of
 /// its rows than on rank 0's `threads` alone.
-pub(crate) fn ranks_are_quicker(
+pub(super) fn ranks_are_quicker(
     subproblem: &Subproblem,
     network: Network,
     threads: usize,
@@ -38,8 +44,7 @@ pub(crate) fn ranks_are_quicker(
             tails: &[],
             may_copy: true,
         };
-        // An entry is a number and a half in one direction, about half of a number's round trip.
-        let fetching = model.nonzeros() * (tuning.fetching_work + work_of(network.number_seconds));
+        let fetching = model.nonzeros() * fetching_work(network);
         let gathered =
             cheapest(model.owned(threads, epochs).into_iter().chain([model.serial()]), epochs);
         let on_ranks = model.on_ranks(network, threads, epochs);
@@ -69,13 +74,20 @@ impl CostModel<'_> {
         epochs: f64,
     ) -> Option<Candidate> {
         let (tuning, owners) = (tuning(), (network.ranks * network.threads) as f64);
+        let is_dual =
+            self.subproblem.remote.as_ref().is_some_and(|all| all.view.lines == Layout::Rows);
+        // In the dual the ranks trade entries, which costs as much as fetching them.
+        let entry_set_up =
+            tuning.rank_tiling_work + if is_dual { fetching_work(network) } else { 0.0 };
+        // A phase, which is often one epoch, sends the residuals to the ranks and back.
+        let residuals = self.subproblem.matrix.height() as f64 * work_of(network.number_seconds);
         let candidate = |blocking: Blocking| {
             let steps = self.subproblem.units().div_ceil(blocking.size) as f64;
             self.candidate(
                 Executor::Owned { workers: blocking.solvers, blocking },
-                steps * self.rank_step(network, blocking, steps),
+                steps * self.rank_step(network, blocking, steps) + residuals,
                 self.blocked_slowdown(blocking),
-                self.set_up_work(blocking) / owners
+                (self.set_up_work(blocking) + self.nonzeros() * entry_set_up) / owners
                     + tuning.set_up_phases * (tuning.phase_work + work_of(network.latency)),
             )
         };

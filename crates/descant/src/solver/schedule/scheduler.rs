@@ -288,7 +288,7 @@ fn may_take_spectral_steps(config: &Config, subproblem: &Subproblem) -> bool {
         && tuning().spectral_steps
 }
 
-pub(crate) fn may_own_rows(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> bool {
+pub(super) fn may_own_rows(config: &Config, subproblem: &Subproblem, team: &dyn Team) -> bool {
     let Settings { mode, stepsizes, .. } = config.settings;
     (mode == Mode::Sync || mode == Mode::Auto && tuning().lock_step)
         && config.sampling == Sampling::Shuffled

@@ -15,7 +15,6 @@ use crate::linalg::downdate::Downdate;
 use crate::linalg::matrix::Matrix;
 use crate::linalg::pieces::Piece;
 use crate::linalg::stacked::{StackedColumns, StackedView, columns_of};
-use crate::linalg::tile::MOST_PLACES;
 use crate::linalg::vector::gathered;
 use crate::linalg::view::Selection;
 use crate::parallel::stages::Stage;
@@ -27,13 +26,9 @@ use crate::solver::config::Config;
 use crate::solver::damping::Damping;
 use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::schedule::distributed;
-use crate::solver::schedule::rank_costs::ranks_are_quicker;
-use crate::solver::schedule::scheduler::may_own_rows;
+use crate::solver::schedule::gathering::stays_on_ranks;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
-
-/// The bytes that gathering takes on rank 0 for each entry: the messages, and the matrix made of them.
-const GATHERED_ENTRY_BYTES: usize = 24;
 
 /// The problem around the point `at`, with the coordinates outside the working set fixed.
 pub(crate) struct Local<'f, 'a> {
@@ -111,12 +106,10 @@ impl<'f> Local<'f, '_> {
         let Self { form, set, .. } = *self;
         let (view, columns) = (&form.matrix.data, &set.coordinates);
         let owners = view.row_owners()?;
-        let has_plain_columns = form.matrix.outputs == 1
-            && form.linear.is_none()
-            && !form.objective.loss.is_coupled()
-            && set.blocks.as_ref().is_none_or(|blocks| blocks.longest() <= MOST_PLACES);
-        let has_free_steps = !config.is_full_gradient && config.settings.tau.is_none();
-        (has_plain_columns && has_free_steps && !columns.is_empty()).then_some(())?;
+        // The columns of other models are assembled from the data's, on rank 0.
+        let has_plain_columns =
+            form.matrix.outputs == 1 && form.linear.is_none() && !form.objective.loss.is_coupled();
+        has_plain_columns.then_some(())?;
         let (row_factors, rows) = match rows {
             LocalRows::Ready(RowModels::General(_)) => return None,
             LocalRows::Ready(rows) => (None, rows.clone()),
@@ -129,12 +122,7 @@ impl<'f> Local<'f, '_> {
         let remote = RemoteColumns { view, owners, row_factors };
         let mut subproblem =
             Subproblem { remote: Some(remote.clone()), ..self.unmeasured(selection, rows, team) };
-        let network = owners.network();
-        let is_chosen = may_own_rows(config, &subproblem, team)
-            && (network.is_preferred
-                || !form.can_spare(GATHERED_ENTRY_BYTES * set.nonzeros)
-                || ranks_are_quicker(&subproblem, network, config.workers(), team));
-        is_chosen.then_some(())?;
+        stays_on_ranks(&subproblem, form, owners.network(), config, team).then_some(())?;
         subproblem.lipschitz = match (&subproblem.rows, &remote.row_factors) {
             (RowModels::Quadratic { curvature }, None) => {
                 team.tabulate(columns.len(), |k| curvature * form.squares[columns[k] as usize])

@@ -27,8 +27,9 @@ use crate::parallel::team::Team;
 /// A batch has about this many entries for each thread: few enough to stay in the cache from the
 /// first all-reduce to the second, and enough to hide their latency.
 const BATCH_ENTRIES: usize = 1 << 18;
-/// The prefetch distance, in columns.
-const COLUMNS_AHEAD: usize = 4;
+/// The prefetch distances, in columns, for their entries and for where those begin.
+const COLUMNS_AHEAD: usize = 8;
+const STARTS_AHEAD: usize = 16;
 
 pub(crate) struct Tiling<'a, 'm> {
     pub set: &'a Blocked<'a>,
@@ -45,21 +46,33 @@ pub(crate) struct Tiling<'a, 'm> {
 
 /// This rank's rows of some consecutive blocks.
 struct Batch<'a> {
-    selection: Selection<'a>,
+    columns: Vec<Column<'a>>,
     /// Where each block begins among the set's columns, and where the last one ends.
     starts: &'a [u32],
 }
 
-impl Batch<'_> {
+impl<'a> Batch<'a> {
+    fn new(
+        Selection { matrix, columns }: &'a Selection,
+        starts: &'a [u32],
+        team: &dyn Team,
+    ) -> Self {
+        let columns = team.tabulate(columns.len(), |k| {
+            let later = columns.get(k + STARTS_AHEAD);
+            later.inspect(|&&later| matrix.prefetch_start(later as usize));
+            matrix.column(columns[k] as usize)
+        });
+        Self { columns, starts }
+    }
+
     /// The places of some of the batch's blocks among its columns.
     fn places(&self, blocks: Range<usize>) -> Range<usize> {
         let place = |block: usize| (self.starts[block] - self.starts[0]) as usize;
         place(blocks.start)..place(blocks.end)
     }
 
-    fn columns(&self, block: usize) -> Vec<Column<'_>> {
-        let Selection { matrix, columns } = &self.selection;
-        columns[self.places(block..block + 1)].iter().map(|&i| matrix.column(i as usize)).collect()
+    fn columns(&self, blocks: Range<usize>) -> &[Column<'a>] {
+        &self.columns[self.places(blocks)]
     }
 }
 
@@ -87,15 +100,14 @@ impl Tiling<'_, '_> {
         (Tiles::new(deal, &models, shards, first_blocks, self.team), facts)
     }
 
-    fn batch(&self, blocks: Range<usize>) -> Batch<'_> {
-        let starts = &self.set.starts[blocks.start..=blocks.end];
-        let columns = &self.set.columns[starts[0] as usize..starts[blocks.len()] as usize];
+    /// This rank's rows of the blocks with these `starts`, with their factors applied.
+    fn select(&self, starts: &[u32]) -> Selection<'_> {
+        let columns = &self.set.columns[starts[0] as usize..starts[starts.len() - 1] as usize];
         let (selection, factors) = ((self.source)(columns), &self.rows.factors);
-        let selection = match factors.is_empty() {
+        match factors.is_empty() {
             true => selection,
             false => selection.matrix.gather(&selection.columns, Some(factors), self.team).into(),
-        };
-        Batch { selection, starts }
+        }
     }
 
     fn shards<V: TileValue>(
@@ -110,10 +122,12 @@ impl Tiling<'_, '_> {
         let (mut layout, mut shards) = (None, Vec::new());
         for first in (0..count).step_by(batch_len) {
             let blocks = first..count.min(first + batch_len);
-            let batch = self.batch(blocks.clone());
+            let starts = &set.starts[blocks.start..=blocks.end];
+            let selection = self.select(starts);
+            let batch = Batch::new(&selection, starts, team);
             // The blocks are in a random order, so the first batch is a sample of the columns.
             let (deal, basis) = layout.get_or_insert_with(|| {
-                let Selection { matrix, columns } = &batch.selection;
+                let Selection { matrix, columns } = &selection;
                 let degrees =
                     SampledDegrees::new(matrix, columns, matrix.nonzeros_in(columns), team);
                 let basis = SingularBasis::of_rows(matrix.height(), &self.rows.basis, team);
@@ -153,12 +167,11 @@ impl Tiling<'_, '_> {
         };
 
         let written = team.map(parts, |part| {
-            let Selection { matrix, columns } = &batch.selection;
-            let nonzeros = matrix.nonzeros_in(&columns[batch.places(part.clone())]);
+            let nonzeros = batch.columns(part.clone()).iter().map(|column| column.len()).sum();
             let mut writer = TileWriter::new(deal, nonzeros, &Spares::default());
             let products = Vec::from_iter(part.clone().flat_map(|block| {
                 let norms = &norms[batch.places(block..block + 1)];
-                writer.push(&batch.columns(block), norms, Some(&aligned(block).weights))
+                writer.push(batch.columns(block..block + 1), norms, Some(&aligned(block).weights))
             }));
             (writer.finish(), products)
         });
@@ -185,18 +198,17 @@ impl Tiling<'_, '_> {
 /// products with the basis or, without one, of its [`sign_source`].
 fn column_sums(batch: &Batch, blocks: Range<usize>, basis: Option<&SingularBasis>) -> Vec<f64> {
     let mut sums = Vec::new();
-    for columns in blocks.map(|block| batch.columns(block)) {
-        for (k, &column) in columns.iter().enumerate() {
-            columns.get(k + COLUMNS_AHEAD).inspect(|later| later.prefetch());
-            let square = column.square();
-            sums.push(square);
-            let Some(basis) = basis else {
-                sums.push(sign_source(column));
-                continue;
-            };
-            let norm = if square > 0.0 { square.sqrt() } else { 1.0 };
-            sums.extend(basis.project(column, norm.recip()).map(|part| norm * f64::from(part)));
-        }
+    let columns = batch.columns(blocks);
+    for (k, &column) in columns.iter().enumerate() {
+        columns.get(k + COLUMNS_AHEAD).inspect(|later| later.prefetch());
+        let square = column.square();
+        sums.push(square);
+        let Some(basis) = basis else {
+            sums.push(sign_source(column));
+            continue;
+        };
+        let norm = if square > 0.0 { square.sqrt() } else { 1.0 };
+        sums.extend(basis.project(column, norm.recip()).map(|part| norm * f64::from(part)));
     }
     sums
 }
