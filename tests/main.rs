@@ -11,6 +11,7 @@ mod measure;
 mod misreads;
 mod models;
 mod numbers;
+mod parts;
 mod paths;
 mod plink;
 mod released;

@@ -12,13 +12,20 @@ pub(crate) struct Entries {
     pub(crate) values: Vec<f64>,
 }
 
-impl Entries {
-    pub(crate) fn push(&mut self, row: u32, column: u32, value: f64) -> Result<()> {
+/// Takes a matrix's entries in any order.
+pub(crate) trait EntrySink: Send {
+    fn push(&mut self, row: u32, column: u32, value: f64) -> Result<()>;
+}
+
+impl EntrySink for Entries {
+    fn push(&mut self, row: u32, column: u32, value: f64) -> Result<()> {
         memory::push(&mut self.rows, row)?;
         memory::push(&mut self.columns, column)?;
         memory::push(&mut self.values, value)
     }
+}
 
+impl Entries {
     /// Sums duplicate entries. The result is CSR or CSC, whichever suits the file's order.
     pub(crate) fn into_matrix(
         self,
@@ -26,16 +33,20 @@ impl Entries {
         threads: usize,
     ) -> Result<CsMatI<f64, u32, usize>> {
         let by_rows = self.rows.is_sorted() && !self.columns.is_sorted();
-        let (storage, outer_count, outer, indices) = if by_rows {
-            (CompressedStorage::CSR, shape.0, self.rows, self.columns)
-        } else {
-            (CompressedStorage::CSC, shape.1, self.columns, self.rows)
-        };
-        let ends = memory::filled(0, outer_count)?;
-        let mut matrix = SparseRows { ends, indices, values: self.values };
-        group_by_outer(&mut matrix, outer)?;
+        if by_rows {
+            return self.into_rows(shape.0, threads)?.into_matrix(CompressedStorage::CSR, shape);
+        }
+        let transposed = Self { rows: self.columns, columns: self.rows, values: self.values };
+        transposed.into_rows(shape.1, threads)?.into_matrix(CompressedStorage::CSC, shape)
+    }
+
+    /// As [`into_matrix`](Self::into_matrix), always by rows.
+    pub(crate) fn into_rows(self, rows: usize, threads: usize) -> Result<SparseRows> {
+        let ends = memory::filled(0, rows)?;
+        let mut matrix = SparseRows { ends, indices: self.columns, values: self.values };
+        group_by_outer(&mut matrix, self.rows)?;
         make_canonical(&mut matrix, threads)?;
-        matrix.into_matrix(storage, shape)
+        Ok(matrix)
     }
 }
 

@@ -98,6 +98,12 @@ impl Error {
         self
     }
 
+    /// Turns a line counted over several files into one counted within the latest.
+    pub(crate) fn before_lines(mut self, earlier_lines: u64) -> Self {
+        self.0.line = self.0.line.map(|line| line.saturating_sub(earlier_lines));
+        self
+    }
+
     pub(crate) fn in_column(mut self, name: &str) -> Self {
         self.0.message = format!("column {}: {}", quoted(name.as_bytes()), self.0.message);
         self

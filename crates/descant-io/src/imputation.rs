@@ -1,9 +1,12 @@
 //! Missing values. Until they are filled in, NaN stands for each in the matrix.
 
+use std::ops::Range;
+
 use descant::SparseMatrix;
 use sprs::CompressedStorage;
 
-use crate::sparse::SparseRows;
+use crate::sparse::{SparseRows, without_entries};
+use crate::spool::Spool;
 use crate::{Dataset, Error, FeatureKind, Format, ReadOptions, Result, Schema, Targets};
 
 /// Builds the data set of a file that holds only a matrix, imputing means if the options ask.
@@ -31,6 +34,49 @@ pub(crate) fn complete(
     means.fill(&mut rows, 0);
     let dataset = Dataset::new(rows.into_matrix(CompressedStorage::CSR, shape)?, format);
     Ok(Dataset { targets, schema: Some(schema), imputed: means.missing, rows_left_out, ..dataset })
+}
+
+/// As [`complete`], but the rows go from the spool to its sink, and the matrix has only their shape.
+pub(crate) fn complete_spooled(
+    mut spool: Spool,
+    format: Format,
+    mut targets: Option<Targets>,
+    options: &ReadOptions,
+) -> Result<Dataset> {
+    let ((rows, columns), imputes) = (spool.shape(), options.missing.is_some());
+    targets.iter().try_for_each(|targets| targets.check_rows(rows))?;
+    targets.iter().filter(|_| !imputes).try_for_each(Targets::check_complete)?;
+    let rows_left_out = targets.as_ref().map_or_else(Vec::new, Targets::missing_rows);
+    leave_out(&rows_left_out, rows, targets.as_mut())?;
+    // A slab's checked rows without those left out, and the index that the first of them has then.
+    let kept = |range: Range<usize>, slab: SparseRows| {
+        let matrix = slab.into_matrix(CompressedStorage::CSR, (range.len(), columns))?;
+        check_entries(&matrix, |_| imputes)
+            .map_err(|error| error.after_lines(range.start as u64))?;
+        let [first, end] =
+            [range.start, range.end].map(|end| rows_left_out.partition_point(|&row| row < end));
+        let mut slab = SparseRows::of_matrix(matrix);
+        slab.remove_rows(&Vec::from_iter(
+            rows_left_out[first..end].iter().map(|row| row - range.start),
+        ));
+        Ok((slab, range.start - first))
+    };
+    let shape = (rows - rows_left_out.len(), columns);
+    let mut means = Means::new(shape, Vec::new(), options.threads);
+    let mut schema = imputes.then(|| Schema::of_numbers(columns, None));
+    if let Some(schema) = &mut schema {
+        spool.for_each_slab(options.threads, |range, slab, _| {
+            kept(range, slab).map(|(slab, first)| means.add(&slab, first))
+        })?;
+        means.finish(schema);
+    }
+    spool.for_each_slab(options.threads, |range, slab, sink| {
+        let (mut slab, first) = kept(range, slab)?;
+        means.fill(&mut slab, first);
+        sink.take(&slab)
+    })?;
+    let dataset = Dataset::new(without_entries(shape), format);
+    Ok(Dataset { targets, schema, imputed: means.missing, rows_left_out, ..dataset })
 }
 
 /// The rows whose weight is 0.

@@ -19,6 +19,7 @@
 
 #![deny(unsafe_code)]
 
+mod conversion;
 mod converted;
 mod dataset;
 mod decimal;
@@ -43,6 +44,7 @@ mod output;
 mod parallel;
 #[cfg_attr(not(feature = "parquet"), path = "parquet/absent.rs")]
 mod parquet;
+mod parts;
 mod plink;
 mod positioned;
 mod reading;
@@ -50,12 +52,14 @@ mod schema;
 mod shares;
 mod side;
 mod sparse;
+mod spool;
 mod table;
 mod targets;
 mod terms;
 mod text;
 mod unwinding;
 
+pub use conversion::{convert, convert_parts};
 pub use converted::{Conversion, ConversionStage};
 pub use dataset::{Dataset, Dialect};
 pub use delimited::Quoting;
@@ -69,7 +73,7 @@ pub use lists::{
 pub use model::{Batch, KeptColumn, Mismatch, ModelFile, Outcome, Statement, TableRow};
 pub use options::{Missing, ReadOptions};
 pub use output::OutputFile;
-pub use reading::{convert, converted_extents, read, read_with_targets};
+pub use reading::{converted_extents, read, read_with_targets};
 pub use schema::{DurationUnit, Feature, FeatureKind, Schema};
 pub use side::{Side, SideColumn};
 pub use table::Levels;

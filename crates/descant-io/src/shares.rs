@@ -64,7 +64,7 @@ pub fn read_share(
                 let rows = file.rows(starts.as_ref(), range.clone())?(range)?;
                 Share { data, rows, cuts }
             }
-            other => cut(reading::parse(other, targets, options, None)?, rank, count),
+            other => cut(reading::parse(other, targets, options)?, rank, count),
         }))
     });
     let summary = match &local {

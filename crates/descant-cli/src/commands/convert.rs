@@ -25,9 +25,9 @@ const REFRESH: Duration = Duration::from_millis(50);
 
 #[derive(Args)]
 pub struct Arguments {
-    /// The data, as for solve
-    #[arg(value_name = "DATA")]
-    path: PathBuf,
+    /// The data, as for solve. The rows of several files follow one another
+    #[arg(value_name = "DATA", required = true)]
+    paths: Vec<PathBuf>,
     /// Where the converted file goes
     #[arg(long, value_name = "FILE")]
     output: PathBuf,
@@ -80,13 +80,15 @@ struct Report {
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let interrupts = Interrupts::listen()?;
     let began = Instant::now();
-    let Arguments { path, data: flags, .. } = arguments;
+    let Arguments { paths, data: flags, .. } = arguments;
     refuse_if(
         flags.target_matrix.is_some(),
         "a converted file takes several targets from --targets; give --target-matrix when solving",
     )?;
-    let output =
-        OutputFile::check(&arguments.output, &Vec::from_iter(flags.files().chain([&**path])))?;
+    let output = OutputFile::check(
+        &arguments.output,
+        &Vec::from_iter(flags.files().chain(paths.iter().map(PathBuf::as_path))),
+    )?;
     let mut options = flags.options();
     let sides = [
         (Side::Weights, &arguments.weights_column),
@@ -105,9 +107,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 
     // Convert on another thread, so that Ctrl-C works even while a read or a write blocks.
     let (sender, receiver) = mpsc::channel();
-    let (source, target_file) = (path.clone(), flags.target_file.clone());
+    let (sources, target_file) = (paths.clone(), flags.target_file.clone());
     let converting = std::thread::Builder::new().spawn(move || {
-        descant_io::convert(&source, target_file.as_deref(), &options, &output, |now| {
+        let sources = Vec::from_iter(sources.iter().map(PathBuf::as_path));
+        descant_io::convert_parts(&sources, target_file.as_deref(), &options, &output, |now| {
             sender.send(now.clone()).map_or(ControlFlow::Break(()), ControlFlow::Continue)
         })
     });
@@ -128,7 +131,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     }
     drop(bar);
     let data = converting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-    warn_of_data(&data, path);
+    warn_of_data(&data, &paths[0]);
     let report = Report {
         rows: data.matrix.rows(),
         columns: data.matrix.cols(),

@@ -12,7 +12,7 @@ mod quoting;
 mod records;
 mod separator;
 
-use crate::input::{Chunks, Lines};
+use crate::input::{Chunks, Content, Lines};
 use crate::line_counts::LineTally;
 use crate::sparse::RowSink;
 use crate::table::{Block, Cell, Columns, Plan, Stream, TableBuilder};
@@ -24,43 +24,62 @@ use parts::{Part, Parts};
 pub use quoting::Quoting;
 use records::{Record, Records};
 
-/// Reads a text table. `external` holds targets from a separate file.
+/// Reads a text table, and the rows of any later `files`, which have the same header. `external`
+/// holds targets from a separate file.
 pub(crate) fn read(
     text: &mut Chunks,
+    files: crate::parts::Parts,
     external: Option<Targets>,
     options: &ReadOptions,
     sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
-    let (rows, sample) = DataRows::find(text, options, &Hints::new(options, None))?;
+    let hints = Hints::new(options, None);
+    let (rows, sample) = DataRows::find(text, options, &hints)?;
     let mut plan = Plan::new(Columns::resolve(rows.layout.headings()?, options)?, options);
     for record in sample.iter().filter(|record| rows.includes(record)) {
         plan.preview(record.cells().map(Cell::Text));
     }
-    let parse = |part: &Part, (block, tally): &mut (Block, LineTally)| {
-        block.restart(&plan);
-        tally.clear();
-        let mut records = Records::new(Lines::of(&part.text, part.earlier_lines), rows.syntax);
-        let mut record = Record::default();
-        while rows.next_into(&mut records, &mut record, tally)? {
-            block.push_row(&plan, record.line, record.cells().map(Cell::Text))?;
-        }
-        block.is_encoding_guessed = records.is_encoding_guessed;
-        Ok(())
-    };
-    let threads = if text.fits_in_head() { 1 } else { options.threads };
     let encoding = text.encoding();
-    let mut parts = Parts::new(text, rows.syntax);
     let mut builder = TableBuilder::new(&plan, sink);
-    let mut tally = LineTally::default();
-    parallel::for_each_block(
-        threads,
-        |part| parts.next_into(part),
-        parse,
-        |(block, block_tally)| {
-            tally.append(block_tally, 0);
-            builder.append(block)
-        },
-    )?;
+    let (mut tally, mut lines) = (LineTally::default(), 0);
+    let mut append = |text: &mut Chunks, rows: &DataRows| {
+        let earlier_lines = lines;
+        let parse = |part: &Part, (block, tally, last_line): &mut (Block, LineTally, u64)| {
+            block.restart(&plan);
+            tally.clear();
+            let mut records = Records::new(Lines::of(&part.text, part.earlier_lines), rows.syntax);
+            let mut record = Record::default();
+            while rows.next_into(&mut records, &mut record, tally)? {
+                *last_line = earlier_lines + record.line;
+                let pushed = block.push_row(&plan, *last_line, record.cells().map(Cell::Text));
+                pushed.map_err(|error| error.before_lines(earlier_lines))?;
+            }
+            block.is_encoding_guessed = records.is_encoding_guessed;
+            Ok(())
+        };
+        let threads = if text.fits_in_head() { 1 } else { options.threads };
+        let mut parts = Parts::new(text, rows.syntax);
+        let consume = |(block, block_tally, last_line): &(Block, LineTally, u64)| {
+            tally.append(block_tally, earlier_lines);
+            lines = lines.max(*last_line);
+            builder.append(block).map_err(|error| files.located(error))
+        };
+        parallel::for_each_block(threads, |part| parts.next_into(part), parse, consume)
+    };
+    append(text, &rows)?;
+    let names = |rows: &DataRows| {
+        rows.layout
+            .headings()
+            .map(|all| Vec::from_iter(all.into_iter().map(|heading| heading.name)))
+    };
+    files.for_each_later(Format::Table, options, |content| {
+        let Content::Table(text) = content else { return Ok(()) };
+        let (later, _) = DataRows::find(text, options, &hints)?;
+        match names(&later)? == names(&rows)? && later.syntax.separator == rows.syntax.separator {
+            true => append(text, &later),
+            false => Err(files.unlike_first("other columns or another separator")),
+        }
+    })?;
 
     let is_encoding_guessed = builder.is_encoding_guessed();
     let dialect = Dialect {
@@ -73,7 +92,7 @@ pub(crate) fn read(
     Ok(Dataset {
         dialect: Some(dialect),
         lines: tally.into_counts(),
-        ..builder.finish(external, Format::Table)?
+        ..builder.finish(external, Format::Table).map_err(|error| files.located(error))?
     })
 }
 

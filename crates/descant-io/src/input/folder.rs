@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use percent_encoding::percent_decode_str;
 
+use super::binary::Binary;
 use super::compression::open;
-use super::stream::{MAGIC_BYTES, peek, read_all};
+use super::stream::{MAGIC_BYTES, peek};
 use crate::{Error, Format, Result};
 
 /// Hive's name for the partition of the rows that have no value.
@@ -17,7 +18,7 @@ const MAX_DEPTH: usize = 32;
 /// One Parquet file of a table.
 #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
 pub(crate) struct ParquetPart {
-    pub bytes: Vec<u8>,
+    pub bytes: Binary,
     /// `None` if the table is a single file and not a folder.
     pub path: Option<PathBuf>,
     /// The column and the value of each `column=value` folder in the file's path.
@@ -25,12 +26,12 @@ pub(crate) struct ParquetPart {
 }
 
 impl ParquetPart {
-    pub(super) fn alone(bytes: Vec<u8>) -> Self {
+    pub(super) fn alone(bytes: Binary) -> Self {
         Self { bytes, path: None, partition: Vec::new() }
     }
 }
 
-/// Reads a folder's Parquet files in path order. Names that start with `_` or `.` are the writer's
+/// Lists a folder's Parquet files in path order. Names that start with `_` or `.` are the writer's
 /// metadata, and are skipped.
 pub(super) fn parts_in(folder: &Path) -> Result<Vec<ParquetPart>> {
     let mut parts = Vec::new();
@@ -82,7 +83,7 @@ fn decoded((column, value): (&str, &str)) -> (String, String) {
         .into()
 }
 
-fn parquet_bytes(path: &Path) -> Result<Vec<u8>> {
+fn parquet_bytes(path: &Path) -> Result<Binary> {
     let refusal = || {
         Error::content(
             "found no Parquet file, but a folder is read only if it holds the Parquet parts of one table",
@@ -91,7 +92,7 @@ fn parquet_bytes(path: &Path) -> Result<Vec<u8>> {
     path.is_file().then_some(()).ok_or_else(refusal)?;
     let (start, stream) = peek(open(path)?, MAGIC_BYTES)?;
     if Format::by_magic(&start) == Some(Format::Parquet) {
-        read_all(stream)
+        Binary::of(path, stream)
     } else {
         Err(refusal())
     }

@@ -2,6 +2,7 @@
 //!
 //! Text streams through every stage, so memory does not grow with the file.
 
+mod binary;
 mod chunks;
 mod compression;
 mod encoding;
@@ -12,6 +13,7 @@ mod stream;
 
 use std::path::Path;
 
+pub(crate) use binary::Binary;
 pub(crate) use chunks::Chunks;
 #[cfg(feature = "parquet")]
 pub(crate) use encoding::by_label as encoding_by_label;
@@ -23,16 +25,16 @@ pub(crate) use stream::{Stream, display_name, is_standard_stream, read_failure};
 use crate::converted::ConvertedFile;
 use crate::{Error, Format, ReadOptions, Result};
 use compression::open;
-use stream::{MAGIC_BYTES, peek, read_all};
+use stream::{MAGIC_BYTES, peek};
 
-/// A data file that is open at its start. Parquet and npz end in an index, so they are read whole.
+/// A data file that is open at its start.
 pub(crate) enum Content<'a> {
     Libsvm(&'a mut Chunks),
     Table(&'a mut Chunks),
     MatrixMarket(&'a mut Chunks),
     Parquet(Vec<ParquetPart>),
     Npy(Stream),
-    Npz(Vec<u8>),
+    Npz(Binary),
     Converted(ConvertedFile),
     Plink(&'a Path),
 }
@@ -93,10 +95,12 @@ pub(crate) fn with_content<T>(
                 return parse(Content::Converted(ConvertedFile::open(path, options.threads)?));
             }
             Some(Format::Converted) => return Err(Error::content("found no converted file")),
-            Some(Format::Parquet) => Content::Parquet(vec![ParquetPart::alone(read_all(stream)?)]),
+            Some(Format::Parquet) => {
+                Content::Parquet(vec![ParquetPart::alone(Binary::of(path, stream)?)])
+            }
             Some(Format::Plink) => Content::Plink(path),
             Some(Format::Npy) => Content::Npy(stream),
-            Some(Format::Npz) => Content::Npz(read_all(stream)?),
+            Some(Format::Npz) => Content::Npz(Binary::of(path, stream)?),
             stated => {
                 chunks = text(stream, options.encoding.as_deref())?;
                 text_content(&mut chunks, stated)?

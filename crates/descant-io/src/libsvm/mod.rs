@@ -8,23 +8,31 @@ mod block;
 use descant::SparseMatrix;
 use sprs::CompressedStorage;
 
-use crate::input::Chunks;
+use crate::input::{Chunks, Content};
 use crate::limits::Budget;
 use crate::line_counts::LineTally;
+use crate::parts;
 use crate::sparse::{RowSink, SparseRows, without_entries};
 use crate::{Dataset, Error, Format, ReadOptions, Result, Targets, parallel};
 use block::Block;
 
-/// Reads LIBSVM text. With a sink, the rows go there, and the matrix has only their shape.
+/// Reads LIBSVM text, and that of any later `files`. With a sink, the rows go there, and the matrix
+/// has only their shape.
 pub(crate) fn read(
     text: &mut Chunks,
+    files: parts::Parts,
     options: &ReadOptions,
     sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
     let budget = if sink.is_some() { Budget::UNLIMITED } else { Budget::measure() };
     let mut accumulator = Accumulator { sink, ..Accumulator::new(options.index_base, 0, budget) };
     accumulator.read(text, options)?;
-    accumulator.into_dataset()
+    files.for_each_later(Format::Libsvm, options, |content| {
+        accumulator.earlier_lines += std::mem::take(&mut accumulator.lines);
+        let Content::Libsvm(text) = content else { return Ok(()) };
+        accumulator.read(text, options)
+    })?;
+    accumulator.into_dataset().map_err(|error| files.located(error))
 }
 
 /// One rank's consecutive lines of a file. Their line numbers and the index base depend on the
@@ -117,7 +125,9 @@ struct Accumulator<'a> {
     sink: Option<&'a mut dyn RowSink>,
     rows: SparseRows,
     targets: Targets,
+    /// The lines so far of this file, and those of the files before it.
     lines: u64,
+    earlier_lines: u64,
     tally: LineTally,
     /// One more than the largest index as written.
     index_end: u64,
@@ -129,7 +139,17 @@ struct Accumulator<'a> {
 impl Accumulator<'_> {
     fn new(index_base: Option<u32>, lines: u64, budget: Budget) -> Self {
         let (rows, targets, tally) = Default::default();
-        Self { sink: None, rows, targets, lines, tally, index_end: 0, index_base, budget }
+        Self {
+            sink: None,
+            rows,
+            targets,
+            lines,
+            earlier_lines: 0,
+            tally,
+            index_end: 0,
+            index_base,
+            budget,
+        }
     }
 
     fn read(&mut self, text: &mut Chunks, options: &ReadOptions) -> Result<()> {
@@ -170,8 +190,8 @@ impl Accumulator<'_> {
             Some(sink) => sink.take(&block.rows),
             None => self.rows.append(&block.rows),
         }?;
-        self.targets.append(&block.targets, self.lines)?;
-        self.tally.append(&block.tally, self.lines);
+        self.targets.append(&block.targets, self.earlier_lines + self.lines)?;
+        self.tally.append(&block.tally, self.earlier_lines + self.lines);
         self.lines += block.lines;
         Ok(())
     }

@@ -29,8 +29,9 @@ pub(super) fn content(line: &[u8]) -> Option<&[u8]> {
 }
 
 impl Header {
-    /// Reads the header, and also returns the number of its last line.
-    pub(super) fn read(lines: &mut Lines) -> Result<(Self, u64)> {
+    /// Reads the header, and also returns the number of its last line. If `is_held`, the entries
+    /// must fit in memory.
+    pub(super) fn read(lines: &mut Lines, is_held: bool) -> Result<(Self, u64)> {
         let mut banner = None;
         let mut last_line = 0;
         while let Some((number, line)) = lines.next()? {
@@ -41,14 +42,14 @@ impl Header {
                 (None, _) => banner = Some(Banner::parse(line.trim_ascii()).map_err(located)?),
                 (Some(_), None) => {}
                 (Some(banner), Some(sizes)) => {
-                    return Ok((Self::sized(banner, sizes).map_err(located)?, number));
+                    return Ok((Self::sized(banner, sizes, is_held).map_err(located)?, number));
                 }
             }
         }
         Err(Error::content("the file ends, expected a line of sizes").at_line(last_line))
     }
 
-    fn sized(banner: Banner, line: &[u8]) -> Result<Self> {
+    fn sized(banner: Banner, line: &[u8], is_held: bool) -> Result<Self> {
         let sizes: Option<Vec<u64>> = words(line).take(4).map(whole_number).collect();
         let (rows, columns, count) = match (banner.is_vector, banner.is_array, sizes.as_deref()) {
             (false, false, Some(&[rows, columns, count])) => (rows, columns, Some(count)),
@@ -74,7 +75,7 @@ impl Header {
             Symmetry::Skew => rows.saturating_mul(rows - 1) / 2,
         });
         let copies = if banner.symmetry == Symmetry::General { 1 } else { 2 };
-        check_shape(rows, columns, promised.saturating_mul(copies))?;
+        check_shape(rows, columns, if is_held { promised.saturating_mul(copies) } else { 0 })?;
         Ok(Self { banner, rows, columns, promised })
     }
 

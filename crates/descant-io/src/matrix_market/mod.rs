@@ -7,17 +7,42 @@ mod header;
 
 use descant::SparseMatrix;
 
-use crate::entries::Entries;
+use crate::entries::{Entries, EntrySink};
 use crate::input::{Chunks, Lines};
+use crate::spool::Spool;
 use crate::{Error, Result, memory, parallel};
 use banner::Symmetry;
 use header::{Header, StoredEntry, content};
 
 pub(crate) fn read(text: &mut Chunks, threads: usize) -> Result<SparseMatrix> {
     let mut lines = Lines::new(text);
-    let (header, header_lines) = Header::read(&mut lines)?;
-    let mut rest = Some(lines.into_rest_of_chunk());
-    let mut body = Body::new(header, header_lines);
+    let (header, header_lines) = Header::read(&mut lines, true)?;
+    let mut entries = Entries::default();
+    read_body(
+        lines.into_rest_of_chunk(),
+        text,
+        Body::new(header, header_lines, &mut entries),
+        threads,
+    )?;
+    entries.into_matrix((header.rows as usize, header.columns as usize), threads)
+}
+
+/// As [`read`], with the entries going to the spool.
+pub(crate) fn spool(text: &mut Chunks, threads: usize, spool: &mut Spool) -> Result<()> {
+    let mut lines = Lines::new(text);
+    let (header, header_lines) = Header::read(&mut lines, false)?;
+    spool.begin_part((header.rows, header.columns), header.promised)?;
+    read_body(lines.into_rest_of_chunk(), text, Body::new(header, header_lines, spool), threads)
+}
+
+/// Reads the `rest` of the header's chunk, and then the other chunks.
+fn read_body(
+    rest: Vec<u8>,
+    text: &mut Chunks,
+    mut body: Body<impl EntrySink>,
+    threads: usize,
+) -> Result<()> {
+    let (mut rest, header) = (Some(rest), body.header);
     parallel::for_each_block(
         if text.fits_in_head() { 1 } else { threads },
         |chunk| match rest.take() {
@@ -37,7 +62,7 @@ pub(crate) fn read(text: &mut Chunks, threads: usize) -> Result<SparseMatrix> {
         );
         return Err(Error::content(message).at_line(body.lines));
     }
-    body.entries.into_matrix((header.rows as usize, header.columns as usize), threads)
+    Ok(())
 }
 
 /// One chunk's entries, up to its first error.
@@ -91,20 +116,20 @@ impl EntryBlock {
     }
 }
 
-/// Collects the entries. It grows as they are read, since the header's count is not trusted.
-struct Body {
+/// Passes the entries on as they are read, since the header's count is not trusted.
+struct Body<'a, S> {
     header: Header,
     seen: u64,
     lines: u64,
     /// The row and column that an array's next value belongs to.
     cursor: (u64, u64),
-    entries: Entries,
+    entries: &'a mut S,
 }
 
-impl Body {
-    fn new(header: Header, lines: u64) -> Self {
+impl<'a, S: EntrySink> Body<'a, S> {
+    fn new(header: Header, lines: u64, entries: &'a mut S) -> Self {
         let cursor = (header.banner.symmetry.first_stored_row(0), 0);
-        Self { header, seen: 0, lines, cursor, entries: Entries::default() }
+        Self { header, seen: 0, lines, cursor, entries }
     }
 
     fn append(&mut self, block: &EntryBlock) -> Result<()> {

@@ -83,7 +83,7 @@ impl ModelFile {
                 }
                 Content::MatrixMarket(text) => matrix_market::read(text, options.threads)?,
                 Content::Npy(stream) => numpy::read_npy(stream, options.threads)?,
-                Content::Npz(bytes) => numpy::read_npz(&bytes, options.threads)?,
+                Content::Npz(bytes) => numpy::read_npz(&bytes.into_bytes()?, options.threads)?,
             };
             pass_on(Batch::of(with_known_means(matrix, self.schema.as_ref())?, None));
             Ok(Mismatch::default())

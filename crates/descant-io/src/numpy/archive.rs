@@ -10,7 +10,7 @@ use zip::{CompressionMethod, ZipArchive};
 
 use super::array::Array;
 use super::read_npy;
-use crate::entries::{Entries, make_canonical};
+use crate::entries::{Entries, EntrySink, make_canonical};
 use crate::error::quoted;
 use crate::limits::check_shape;
 use crate::sparse::SparseRows;
@@ -52,7 +52,11 @@ pub(crate) fn read_npz(bytes: &[u8], threads: usize) -> Result<SparseMatrix> {
     }
 }
 
-fn damaged(cause: impl std::fmt::Display) -> Error {
+pub(super) fn whole_below(x: f64, end: u64) -> Option<u64> {
+    (x as u64 as f64 == x && (x as u64) < end).then_some(x as u64)
+}
+
+pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
     Error::content(format!("the zip archive is cut short or damaged: {cause}"))
 }
 
@@ -114,7 +118,7 @@ impl<'a> Archive<'a> {
         end: u64,
         cast: impl Fn(u64) -> T + Sync,
     ) -> Result<Vec<T>> {
-        let whole = |x: f64| (x as u64 as f64 == x && (x as u64) < end).then(|| cast(x as u64));
+        let whole = |x: f64| whole_below(x, end).map(&cast);
         // A missing member or a bad header keeps its own message.
         self.array(name)?;
         self.numbers(name, whole).map_err(|cause| damaged(format_args!("{name}: {cause}")))

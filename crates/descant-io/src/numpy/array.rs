@@ -64,6 +64,27 @@ impl<R: Read> Array<R> {
         Error::content(format!("found an array of shape {:?}, expected {expected}", self.shape))
     }
 
+    /// The rows and columns of a matrix. A vector is one column.
+    pub(super) fn matrix_shape(&self) -> Result<(u64, u64)> {
+        match self.shape[..] {
+            [rows @ (1..)] => Ok((rows, 1)),
+            [rows @ (1..), columns @ (1..)] => Ok((rows, columns)),
+            _ => Err(self.misshapen("rows and columns, at least one of each")),
+        }
+    }
+
+    pub(super) fn numbers(self) -> Result<Numbers<R>> {
+        let (portion, run) = Default::default();
+        Ok(Numbers {
+            decode: self.decoder()?,
+            left: self.len(),
+            array: self,
+            portion,
+            run,
+            taken: 0,
+        })
+    }
+
     pub(super) fn len(&self) -> u64 {
         self.shape.iter().fold(1, |product, &length| product.saturating_mul(length))
     }
@@ -187,6 +208,44 @@ impl<R: Read> Array<R> {
         }
         *left -= count;
         Ok(true)
+    }
+}
+
+/// An array's numbers, one at a time.
+pub(super) struct Numbers<R> {
+    array: Array<R>,
+    decode: Decoder,
+    /// The number of elements that have not been read.
+    left: u64,
+    portion: Vec<u8>,
+    run: Vec<f64>,
+    /// The number of the run's elements that have been returned.
+    taken: usize,
+}
+
+impl<R: Read> Numbers<R> {
+    /// The caller must not ask for more than the array's length.
+    #[inline]
+    pub(super) fn next(&mut self) -> Result<f64> {
+        if self.taken == self.run.len() {
+            self.read_run()?;
+        }
+        self.taken += 1;
+        Ok(self.run[self.taken - 1])
+    }
+
+    /// Checks that nothing follows the last number, and so also an archive's checksum.
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.read_run()
+    }
+
+    fn read_run(&mut self) -> Result<()> {
+        self.run.clear();
+        self.taken = 0;
+        if self.array.read_portion(&mut self.left, self.array.size, &mut self.portion)? {
+            (self.decode)(&self.portion, &mut self.run);
+        }
+        Ok(())
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod archive;
 mod array;
+mod spooling;
 
 use std::io::Read;
 
@@ -13,15 +14,12 @@ use crate::sparse::SparseRows;
 use crate::{Error, Result, Targets};
 pub(crate) use archive::read_npz;
 use array::Array;
+pub(crate) use spooling::{spool_npy, spool_npz};
 
 /// Reads a dense array. A vector is one column. NaN and infinity are not checked here.
 pub(crate) fn read_npy(bytes: impl Read + Send, threads: usize) -> Result<SparseMatrix> {
     let array = Array::open(bytes)?;
-    let (rows, columns) = match array.shape[..] {
-        [rows @ (1..)] => (rows, 1),
-        [rows @ (1..), columns @ (1..)] => (rows, columns),
-        _ => return Err(array.misshapen("rows and columns, at least one of each")),
-    };
+    let (rows, columns) = array.matrix_shape()?;
     let budget = Budget::measure();
     budget.check(rows, columns, 0)?;
     let (storage, length) = match array.is_by_columns || columns == 1 {

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use bytes::Bytes;
 use parquet::column::reader::{ColumnReader, get_column_reader};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::SchemaDescriptor;
 
 use super::metadata::Metadata;
 use super::pages::{CheckedPages, damaged, guarded};
+use super::storage::Storage;
 use super::values::{Value, ValueType, skip};
 use crate::Result;
 use crate::limits::MAX_ROWS;
@@ -20,7 +20,7 @@ const DECODED_CELLS: usize = 1 << 15;
 const MIN_DECODED_ROWS: usize = 16;
 
 pub(super) struct File {
-    reader: SerializedFileReader<Bytes>,
+    reader: SerializedFileReader<Storage>,
     /// The first row of each row group, followed by the total number of rows.
     starts: Vec<u64>,
 }
@@ -62,8 +62,8 @@ impl<'a> Row<'a> {
 }
 
 impl File {
-    pub(super) fn open(bytes: Vec<u8>) -> Result<Self> {
-        let reader = guarded(|| SerializedFileReader::new(Bytes::from(bytes)))?;
+    pub(super) fn open(bytes: Storage) -> Result<Self> {
+        let reader = guarded(|| SerializedFileReader::new(bytes))?;
         let mut starts = vec![0];
         for group in reader.metadata().row_groups() {
             let rows = u64::try_from(group.num_rows()).ok().filter(|&rows| rows <= MAX_ROWS);

@@ -4,6 +4,7 @@ mod file;
 mod metadata;
 mod pages;
 mod source;
+mod storage;
 mod values;
 
 use std::ops::Range;
@@ -25,8 +26,8 @@ pub(crate) fn read(
     options: &ReadOptions,
     sink: Option<&mut dyn RowSink>,
 ) -> Result<Dataset> {
-    let mut dataset =
-        read_whole(Source::open(parts)?, external, options, sink).map_err(Error::counting_rows)?;
+    let mut dataset = read_whole(Source::open(parts, sink.is_some())?, external, options, sink)
+        .map_err(Error::counting_rows)?;
     dataset.targets.iter_mut().for_each(Targets::count_rows);
     Ok(dataset)
 }
@@ -71,7 +72,7 @@ pub(crate) fn stream(
     options: &ReadOptions,
     take: &mut dyn FnMut(Batch) -> bool,
 ) -> Result<Mismatch> {
-    let source = Source::open(parts)?;
+    let source = Source::open(parts, false)?;
     let mut take = |mut batch: Batch| {
         batch.targets.iter_mut().for_each(Targets::count_rows);
         take(batch)

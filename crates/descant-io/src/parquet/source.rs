@@ -5,6 +5,7 @@ use std::ops::Range;
 use encoding_rs::Encoding;
 
 use super::file::{ColumnSource, File, Row};
+use super::storage::Storage;
 use super::values::{Value, ValueType};
 use crate::error::quoted;
 use crate::input::ParquetPart;
@@ -46,17 +47,20 @@ fn located(error: Error, name: Option<&String>) -> Error {
 }
 
 impl Source {
-    pub(super) fn open(parts: Vec<ParquetPart>) -> Result<Self> {
+    /// If `is_streamed`, the files are read a page at a time, and otherwise whole.
+    pub(super) fn open(parts: Vec<ParquetPart>, is_streamed: bool) -> Result<Self> {
         let mut source = Self { members: Vec::new(), headings: Vec::new() };
         for part in parts {
             let name = part.path.as_ref().map(|path| path.display().to_string());
-            source.add(part, name.clone()).map_err(|error| located(error, name.as_ref()))?;
+            source
+                .add(part, name.clone(), is_streamed)
+                .map_err(|error| located(error, name.as_ref()))?;
         }
         Ok(source)
     }
 
-    fn add(&mut self, part: ParquetPart, name: Option<String>) -> Result<()> {
-        let file = File::open(part.bytes)?;
+    fn add(&mut self, part: ParquetPart, name: Option<String>, is_streamed: bool) -> Result<()> {
+        let file = File::open(Storage::new(part.bytes, is_streamed)?)?;
         let fields = file.field_names();
         let keys = Vec::from_iter(part.partition.iter().filter(|key| !fields.contains(&&*key.0)));
         let names = fields.iter().copied().chain(keys.iter().map(|key| key.0.as_str()));
@@ -90,7 +94,7 @@ impl Source {
         match odd {
             None => Ok(wanted.iter().filter_map(position).collect()),
             Some(name) => Err(Error::content(format!(
-                "only one of this file and the folder's first has the column {}, expected the parts of one table",
+                "only one of this file and the first has the column {}, expected the parts of one table",
                 quoted(name.as_bytes())
             ))),
         }

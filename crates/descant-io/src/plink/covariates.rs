@@ -6,6 +6,7 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::input::{self, Content, Lines};
 use crate::options::{Missing, ReadOptions};
+use crate::parts::Parts;
 use crate::{delimited, parquet};
 
 #[derive(Default)]
@@ -53,7 +54,9 @@ impl Covariates {
             ReadOptions { ignore, header, missing: Some(Missing::Mean), ..ReadOptions::default() };
         input::with_content(path, &options, |content| {
             let table = match content {
-                Content::Table(text) => delimited::read(text, None, &options, None)?,
+                Content::Table(text) => {
+                    delimited::read(text, Parts::default(), None, &options, None)?
+                }
                 Content::Parquet(parts) => parquet::read(parts, None, &options, None)?,
                 other => {
                     return Err(Error::content(format!(
