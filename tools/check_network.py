@@ -20,8 +20,11 @@ OPTIMUM = 5.781634427
 
 
 def solve(hosts: network.Hosts, ranks: int, *words: object) -> program.Report:
-    output = subprocess.check_output(hosts.command(ranks, *words), stdin=subprocess.DEVNULL)
-    report: program.Report = json.loads(output)
+    command, nothing = hosts.command(ranks, *words), subprocess.DEVNULL
+    done = subprocess.run(command, stdin=nothing, capture_output=True, text=True, check=False)
+    if done.returncode not in (0, 3):
+        raise RuntimeError(done.stderr)
+    report: program.Report = json.loads(done.stdout)
     return report
 
 
@@ -47,9 +50,9 @@ def kill_and_resume(hosts: network.Hosts) -> None:
         if Path(f"/proc/{process}/comm").read_text().strip() == "descant-mpi":
             os.kill(process, signal.SIGKILL)
     program.expect(job.wait(30) not in (0, 3), "the job fails when a rank is killed")
-    warm, cold = (solve(hosts, 2, *PROBLEM, *start) for start in (["--start", model], []))
-    expect_optimal(warm, "resumed on two hosts")
-    program.expect(warm["epochs"] < cold["epochs"], "resuming saves epochs")
+    start = solve(hosts, 2, *PROBLEM, "--start", model, "--max-epochs", 0)
+    program.expect(start["objective"] < 1.011 * OPTIMUM, "the checkpoint has kept the progress")
+    expect_optimal(solve(hosts, 2, *PROBLEM, "--start", model), "resumed on two hosts")
 
 
 def main() -> None:
