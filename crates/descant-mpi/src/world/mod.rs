@@ -16,8 +16,6 @@ use mpi::datatype::{Partition, PartitionMut};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
 
-use rooted::Element;
-
 /// Vectors up to this length are summed by an all-gather, with every rank adding in the same order.
 const MAX_GATHERED_SUM: usize = 16;
 /// The most numbers in one message, which bounds the buffers and keeps 32-bit MPI counts in range.
@@ -32,6 +30,11 @@ pub struct World {
     /// Relaxed: it is only reported.
     received_bytes: AtomicU64,
 }
+
+/// A number that MPI can send.
+pub trait Element: Equivalence + Default + Copy {}
+
+impl<T: Equivalence + Default + Copy> Element for T {}
 
 fn comm() -> SimpleCommunicator {
     SimpleCommunicator::world()

@@ -5,21 +5,16 @@ use std::ops::AddAssign;
 use std::time::{Duration, Instant};
 
 use descant::ranks::Ranks;
-use mpi::traits::{Communicator, Destination, Equivalence, Root, Source};
+use mpi::traits::{Communicator, Destination, Root, Source};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{LONG_MESSAGE_LEN, MESSAGE_LEN, World, comm};
+use super::{Element, LONG_MESSAGE_LEN, MESSAGE_LEN, World, comm};
 
 /// The longest sleep between polls. Below it, a rank sleeps for 1/16 of the time it has waited.
 const MAX_SLEEP: Duration = Duration::from_millis(2);
 /// A rank polls without sleeping for this long, since no sleep is much shorter.
 const SPIN: Duration = Duration::from_micros(200);
-
-/// A number that MPI can send.
-pub trait Element: Equivalence + Default + Copy {}
-
-impl<T: Equivalence + Default + Copy> Element for T {}
 
 fn encode(message: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(message).expect("messages are made of numbers and lists")

@@ -9,6 +9,7 @@ use super::snapshot::{Snapshot, Solution};
 use crate::error::{Error, Result};
 use crate::parallel::control::Control;
 use crate::parallel::team::{Ranks, Team};
+use crate::parallel::topology::Topology;
 use crate::problem::predictor::Predictor;
 use crate::problem::statement::Problem;
 use crate::solver::config::Config;
@@ -59,7 +60,8 @@ pub fn solve(
 ///
 /// If a thread cannot be started, or `job` panics.
 pub fn with_threads<T>(threads: usize, job: impl FnOnce(&dyn Team) -> T) -> Result<T> {
-    runner::with_pool([threads; 2], &[], None, &Control::default(), |pool| Ok(job(pool)))
+    let concurrency = threads.min(Topology::usable_threads());
+    runner::with_pool([threads, concurrency], &[], None, &Control::default(), |pool| Ok(job(pool)))
 }
 
 /// One rank's snapshot, with all ranks' coefficients in place of its own.

@@ -7,7 +7,7 @@ use super::algorithm::Algorithm;
 use super::embedding::Embedding;
 use super::outer::smoothing::first_smoothing;
 use super::outer::working_set::WorkingSet;
-use super::schedule::scheduler::plain_executor;
+use super::schedule::choices::plain_executor;
 use super::schedule::stepping::Stepping;
 use super::settings::{Mode, Sampling};
 use super::state::SolverState;

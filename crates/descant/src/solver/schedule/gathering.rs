@@ -1,7 +1,7 @@
 //! Whether rank 0 gathers a working set, or the MPI ranks keep its entries and own its rows.
 
+use super::choices::may_own_rows;
 use super::rank_costs::ranks_are_quicker;
-use super::scheduler::may_own_rows;
 use crate::engine::subproblem::Subproblem;
 use crate::formulation::form::Formulation;
 use crate::linalg::row_owners::Network;

@@ -1,6 +1,7 @@
 //! How many workers run a phase, how they share it, and with which sampling and stepsizes.
 
 pub(crate) mod candidates;
+pub(crate) mod choices;
 pub(crate) mod distributed;
 pub(crate) mod gathering;
 mod lock_free_costs;
