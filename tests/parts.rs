@@ -74,7 +74,10 @@ fn several_text_files_are_one_data_set() {
     assert_eq!(converted("a.svm b.svm"), (expected, vec![1.0, -1.0, 1.0]));
     let expected =
         vec![(0, 0, 1.0), (0, 1, 1.0), (1, 0, 2.0), (1, 2, 1.0), (2, 0, 3.0), (2, 3, 1.0)];
-    assert_eq!(converted("a.csv b.csv --target y --missing mean"), (expected, vec![5.0, 6.0, 7.0]));
+    assert_eq!(
+        converted("a.csv b.csv --target y --missing mean --categorical town"),
+        (expected, vec![5.0, 6.0, 7.0])
+    );
 
     let refused = |words: &str, parts: &[&str]| {
         scratch.assert_refused(&format!("convert {words} --output other"), 1, parts);
