@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::input::{self, Content};
 use crate::{Error, Format, ReadOptions, Result};
 
-/// The files of a data set, while the first is being read.
+/// The paths of a data set's files, in order. The caller opens the first. Empty for an ordinary read.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Parts<'a>(pub &'a [&'a Path]);
 

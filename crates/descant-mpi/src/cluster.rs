@@ -21,9 +21,9 @@ pub struct Cluster {
     pub cuts: Vec<usize>,
     pub survey: Survey,
     pub nonzeros: usize,
-    /// `None` if every working set must be gathered.
+    /// The ranks' number and speed; `None` if every working set must be gathered.
     pub network: Option<Network>,
-    /// Relaxed: ids need only differ.
+    /// The counter behind `new_id`. Relaxed ordering suffices, since ids need only differ.
     last_id: AtomicU64,
 }
 

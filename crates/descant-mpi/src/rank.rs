@@ -21,7 +21,6 @@ pub struct Rank {
     cuts: Vec<usize>,
     pub nonzeros: usize,
     threads: usize,
-    is_dual: bool,
     held: HashMap<u64, Held>,
 }
 
@@ -42,7 +41,7 @@ impl Rank {
         threads: usize,
         world: &'static World,
     ) -> Self {
-        Self { world, share, cuts, nonzeros, threads, is_dual: false, held: HashMap::new() }
+        Self { world, share, cuts, nonzeros, threads, held: HashMap::new() }
     }
 
     pub fn cuts(&self) -> &[usize] {
@@ -90,14 +89,13 @@ impl Rank {
     }
 
     pub fn set_view(&mut self, view: &View, team: &dyn Team) {
-        self.is_dual = view.is_dual;
         self.share.set_view(view.lines(), view.transform(), team);
     }
 
     /// What this rank needs of a vector over M's rows: its own range in the primal, and all of it in
     /// the dual.
     fn by_row_of_view<'a>(&self, all: Option<&'a [f64]>) -> Cow<'a, [f64]> {
-        match self.is_dual {
+        match self.share.is_dual() {
             true => self.world.share(all.unwrap_or_default()),
             false => self.world.scatter(all.unwrap_or_default(), &self.cuts),
         }
@@ -107,7 +105,7 @@ impl Rank {
     pub fn pass(&self, pass: &Pass, vector: Option<&[f64]>, team: &dyn Team) -> Vec<f64> {
         let Self { world, share, cuts, .. } = self;
         let by_row = || world.scatter(vector.unwrap_or_default(), cuts);
-        let by_column_of_view = |own: Vec<f64>| match self.is_dual {
+        let by_column_of_view = |own: Vec<f64>| match self.share.is_dual() {
             true => world.concatenate(own),
             false => world.add_up(own),
         };

@@ -15,14 +15,14 @@ use crate::request::{Pass, Request, Vector, View, WorkingSet};
 #[derive(Clone)]
 pub struct RemoteStore(pub Arc<Cluster>);
 
-/// Rank 0's part of a pass, which the request holds.
+/// Computes rank 0's part of the pass that `request` holds.
 fn own_pass(own: &Rank, request: &Request, vector: Option<&[f64]>, team: &dyn Team) -> Vec<f64> {
     let Request::Pass(pass) = request else { unreachable!("only passes are given") };
     own.pass(pass, vector, team)
 }
 
 impl RemoteStore {
-    /// A pass over the untransformed data.
+    /// Runs a pass whose result does not depend on the current view.
     fn pass(&self, pass: Pass, vector: Option<&[f64]>, team: &dyn Team) -> Vec<f64> {
         let request = Request::Pass(pass);
         self.0.ask(&request, |own| own_pass(own, &request, vector, team))
@@ -237,10 +237,11 @@ impl RowOwners for RemoteMap {
     fn hold(&self, set: Blocked, rows: RowData, team: &dyn Team) -> (u64, ColumnFacts) {
         let (lease, Blocked { columns, starts, nonzeros, is_deflated }) =
             (self.cluster().new_id(), set);
+        let cuts = self.owner_cuts();
         let set = || WorkingSet {
             columns: columns.into(),
             starts: starts.into(),
-            cuts: self.owner_cuts(),
+            cuts: cuts.clone(),
             nonzeros,
             is_deflated,
         };

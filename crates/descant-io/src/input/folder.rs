@@ -19,7 +19,7 @@ const MAX_DEPTH: usize = 32;
 #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
 pub(crate) struct ParquetPart {
     pub bytes: Binary,
-    /// `None` if the table is a single file and not a folder.
+    /// The file's path for messages; `None` if it is the table's only file.
     pub path: Option<PathBuf>,
     /// The column and the value of each `column=value` folder in the file's path.
     pub partition: Vec<(String, String)>,

@@ -26,7 +26,7 @@ use crate::problem::custom::parts::ConvexSet;
 use crate::problem::penalty::term::Term;
 
 pub(crate) struct Subproblem<'a> {
-    /// It has no columns if they are `remote`.
+    /// The matrix A. If A is `remote`, this has its height but no columns.
     pub matrix: Cow<'a, Matrix>,
     /// The matrix, if its entries stay on the MPI ranks.
     pub remote: Option<RemoteColumns<'a>>,

@@ -9,7 +9,7 @@ use crate::engine::owned::ranks::tiling::Tiling;
 use crate::error::Result;
 use crate::linalg::compensated::Compensated;
 use crate::linalg::design::{Design, SparseMatrix};
-use crate::linalg::interface::{Entry, Layout, Store};
+use crate::linalg::interface::{Entry, Layout, Store, block_width};
 use crate::linalg::matrix::Matrix;
 use crate::linalg::pieces::Piece;
 use crate::linalg::row_owners::{Blocked, ColumnFacts, RowData};
@@ -17,9 +17,6 @@ use crate::linalg::transform::Transform;
 use crate::linalg::view::{DesignView, Selection};
 use crate::parallel::team::Team;
 use crate::problem::validation::check_entries;
-
-/// Lines are copied in batches of about this many entries, if they cannot be read in place.
-const BATCH_ENTRIES: usize = 1 << 20;
 
 /// The design whose entries are in this store.
 pub fn design_of(store: Arc<dyn Store>) -> Design {
@@ -61,7 +58,8 @@ impl RowShare {
         &*self.view().design.store
     }
 
-    fn is_dual(&self) -> bool {
+    /// Whether M is the transpose of the data.
+    pub fn is_dual(&self) -> bool {
         self.view().lines == Layout::Rows
     }
 
@@ -150,7 +148,7 @@ impl RowShare {
             true => (self.own_rows(columns).into(), weights),
             false => (columns.into(), self.padded(Some(weights)).unwrap_or_default()),
         };
-        let len = (BATCH_ENTRIES * team.size() * view.width() / view.nonzeros().max(1)).max(1);
+        let len = team.size() * block_width(&**view);
         let of_batch = |batch: &[u32]| {
             let Selection { matrix, columns } = view.read(batch, team);
             team.tabulate_costly(columns.len(), matrix.nonzeros_in(&columns), |k| {

@@ -149,7 +149,7 @@ pub trait Store: Send + Sync {
 }
 
 /// The number of columns that hold about [`BLOCK_ENTRIES`] entries.
-fn block_width(map: &dyn LinearMap) -> usize {
+pub(crate) fn block_width(map: &dyn LinearMap) -> usize {
     (BLOCK_ENTRIES * map.width() / map.nonzeros().max(1)).max(1)
 }
 

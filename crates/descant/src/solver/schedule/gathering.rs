@@ -11,10 +11,10 @@ use crate::solver::config::Config;
 
 /// The bytes of a stored entry. Gathering takes twice that: the messages, and the matrix made of them.
 const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f64>();
-/// Rank 0 gathers no more bytes than its share of the data takes, or than this if that is more.
-const ALWAYS_GATHERED_BYTES: usize = 64 << 20;
+/// Rank 0 may gather as many bytes as its share of the data takes, and in any case this many.
+const MIN_GATHERING_BUDGET: usize = 64 << 20;
 
-/// `subproblem` is the working set with its entries on the ranks.
+/// Whether the ranks keep the entries of `subproblem`, so that rank 0 does not gather them.
 pub(crate) fn stays_on_ranks(
     subproblem: &Subproblem,
     form: &Formulation,
@@ -29,8 +29,7 @@ pub(crate) fn stays_on_ranks(
         && may_own_rows(config, subproblem, team);
     let (bytes, share) =
         (2 * ENTRY_BYTES * subproblem.nonzeros, form.matrix.nonzeros() / network.ranks);
-    let fits =
-        || bytes <= (ENTRY_BYTES * share).max(ALWAYS_GATHERED_BYTES) && form.can_spare(bytes);
+    let fits = || bytes <= (ENTRY_BYTES * share).max(MIN_GATHERING_BUDGET) && form.can_spare(bytes);
     may_stay
         && (network.is_preferred
             || !fits()

@@ -16,7 +16,7 @@ use crate::tuning::values::tuning;
 /// The hand-overs between a rank's threads in one step: to gather, add up, solve and scatter.
 const HAND_OVERS: f64 = 4.0;
 
-/// A time as work.
+/// Converts seconds to the cost model's unit, the time of one nonzero.
 fn work_of(seconds: f64) -> f64 {
     seconds / tuning().nonzero_seconds
 }
@@ -56,8 +56,8 @@ pub(super) fn ranks_are_quicker(
     are_quicker(Coupling { spectral: 0.0 }) && are_quicker(Coupling::of(subproblem, team))
 }
 
-/// The ranks measure a group's curvature only as part of its overlap, from which deflation would
-/// take the largest part.
+/// Whether steps on the ranks may be deflated. With groups they may not: a group's stepsizes rely on
+/// its columns' overlaps, and deflation would remove the largest part of those.
 pub(super) fn may_deflate(subproblem: &Subproblem) -> bool {
     tuning().deflation
         && matches!(subproblem.rows, RowModels::Quadratic { .. })
