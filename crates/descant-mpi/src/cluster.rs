@@ -4,7 +4,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard};
 
-use descant::ranks::{Network, Ranks, Team};
+use descant::Layout;
+use descant::ranks::{Network, Ranks, Team, Transform};
 use descant_cli::commands::solve;
 
 use crate::rank::{Rank, Survey};
@@ -26,6 +27,8 @@ pub struct Cluster {
     /// The counter behind `new_id`. Relaxed ordering suffices, since ids need only differ.
     last_id: AtomicU64,
 }
+
+type Guard<'a> = MutexGuard<'a, (Rank, Option<u64>)>;
 
 /// Where the updates of a working set are made.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,7 +67,7 @@ impl Cluster {
     }
 
     /// A thread that panicked in a request has left the other ranks waiting, so that ends the job.
-    fn lock(&self) -> MutexGuard<'_, (Rank, Option<u64>)> {
+    fn lock(&self) -> Guard<'_> {
         self.own.lock().unwrap_or_else(|_| self.world.abort())
     }
 
@@ -83,13 +86,24 @@ impl Cluster {
         team: &dyn Team,
         own_part: impl FnOnce(&mut Rank) -> T,
     ) -> T {
-        let (own, current) = &mut *self.lock();
+        let (own, _) = &mut *self.lock_in_view((id, view), team);
+        self.world.announce(request);
+        own_part(own)
+    }
+
+    /// Has every rank store its rows in this layout.
+    pub fn arrange(&self, layout: Layout, team: &dyn Team) {
+        drop(self.lock_in_view((self.new_id(), &View::new(layout, &Transform::default())), team));
+    }
+
+    fn lock_in_view(&self, (id, view): (u64, &View), team: &dyn Team) -> Guard<'_> {
+        let mut guard = self.lock();
+        let (own, current) = &mut *guard;
         if current.replace(id) != Some(id) {
             self.world.announce(&Request::SetView(view.clone()));
             own.set_view(view, team);
         }
-        self.world.announce(request);
-        own_part(own)
+        guard
     }
 
     pub fn stats(&self) -> Vec<solve::Rank> {

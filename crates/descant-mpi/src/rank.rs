@@ -7,12 +7,15 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use descant::ranks::{
-    BlockSolver, Blocked, ColumnFacts, HeldSet, Piece, RowData, RowShare, Steps, Team,
+    BasisRow, BlockSolver, Blocked, ColumnFacts, HeldSet, Piece, Ranks, RowData, RowShare, Steps,
+    Team,
 };
 
-use crate::request::{Pass, Request, View, WorkingSet};
+use crate::request::{Pass, Request, View};
 use crate::stats::gather_stats;
 use crate::world::World;
+
+const IS_HELD: &str = "rank 0 names only the sets that it has not released";
 
 pub struct Rank {
     world: &'static World,
@@ -60,9 +63,15 @@ impl Rank {
                 Request::SetView(view) => self.set_view(&view, team),
                 Request::Pass(pass) => drop(self.pass(&pass, None, team)),
                 Request::Select { columns } => drop(self.select(&columns, None, team)),
-                Request::Hold { lease, set } => {
-                    drop(self.hold(lease, &set, RowData::default(), team))
+                Request::Lease { lease, cuts } => {
+                    self.lease(lease, &cuts, &RowData::default(), None, team)
                 }
+                Request::AddBlocks { lease, columns, starts, nonzeros } => {
+                    let blocks = Blocked { columns: &columns, starts: &starts, nonzeros };
+                    self.add_blocks(lease, &blocks, team);
+                }
+                Request::Clear { lease } => self.clear(lease),
+                Request::SetRows { lease } => _ = self.set_rows(lease, &RowData::default(), team),
                 Request::Begin { lease, has_momentum } => {
                     self.begin(lease, &[], has_momentum, team)
                 }
@@ -105,10 +114,6 @@ impl Rank {
     pub fn pass(&self, pass: &Pass, vector: Option<&[f64]>, team: &dyn Team) -> Vec<f64> {
         let Self { world, share, cuts, .. } = self;
         let by_row = || world.scatter(vector.unwrap_or_default(), cuts);
-        let by_column_of_view = |own: Vec<f64>| match self.share.is_dual() {
-            true => world.concatenate(own),
-            false => world.add_up(own),
-        };
         match pass {
             Pass::SumsAbout { centres } => {
                 world.add_up(share.sums_about(centres, given(&by_row()), team))
@@ -120,12 +125,11 @@ impl Rank {
             Pass::Products { columns } => {
                 world.add_up(share.products(&by_row(), columns.as_deref(), team))
             }
-            Pass::Squares => by_column_of_view(share.squares(given(&by_row()), team)),
-            Pass::WeightedSquares { columns } => by_column_of_view(share.weighted_squares(
-                columns,
-                &self.by_row_of_view(vector),
-                team,
-            )),
+            Pass::Squares => {
+                let squares = share.squares(given(&by_row()), team);
+                if share.is_dual() { world.concatenate(squares) } else { world.add_up(squares) }
+            }
+            Pass::StoredSquares { lease } => world.add_up(self.held[lease].set.squares(team)),
             Pass::L1Norms => world.add_up(share.l1_norms(team)),
             Pass::Gram { columns } => world.add_up(share.gram(columns, &by_row(), team)),
             Pass::Residuals { lease, alpha } => {
@@ -144,30 +148,56 @@ impl Rank {
         arrays.zip(world.gather(values)).map(piece).collect()
     }
 
-    pub fn hold(
+    /// This rank's range of rank 0's row data.
+    fn own_row_data(&self, all: &RowData, cuts: &[usize]) -> RowData {
+        let (factors, curvature, clipped) = self.world.scatter_messages(|rank| {
+            let RowData { factors, curvature, clipped } = all.of_range(cuts[rank]..cuts[rank + 1]);
+            (factors, curvature, clipped)
+        });
+        RowData { factors, curvature, clipped }
+    }
+
+    pub fn lease(
         &mut self,
         lease: u64,
-        set: &WorkingSet,
-        all: RowData,
+        cuts: &[usize],
+        all: &RowData,
+        basis: Option<&[BasisRow]>,
         team: &dyn Team,
-    ) -> ColumnFacts {
-        let WorkingSet { columns, starts, nonzeros, is_deflated, cuts } = set;
-        let (factors, curvature, clipped, basis) = self.world.scatter_messages(|rank| {
-            let RowData { factors, curvature, clipped, basis } =
-                all.of_range(cuts[rank]..cuts[rank + 1]);
-            (factors, curvature, clipped, basis)
+    ) {
+        let own_basis = self.world.scatter_messages(|rank| {
+            let (basis, first) = (basis?, cuts[rank] as u32);
+            let place = |end: usize| basis.partition_point(|&(row, _)| (row as usize) < end);
+            let own = basis[place(cuts[rank])..place(cuts[rank + 1])].iter();
+            Some(Vec::from_iter(own.map(|&(row, vector)| (row - first, vector))))
         });
-        drop(all);
-        let rows = RowData { factors, curvature, clipped, basis };
-        let blocked = Blocked { columns, starts, nonzeros: *nonzeros, is_deflated: *is_deflated };
-        let (set, facts) =
-            self.share.hold((&blocked, rows), (cuts, self.threads), self.world, team);
-        self.held.insert(lease, Held { set, cuts: cuts.clone() });
-        facts
+        let rank = self.world.rank();
+        let rows =
+            (cuts[rank + 1] - cuts[rank], self.own_row_data(all, cuts), own_basis.as_deref());
+        let set = self.share.lease(rows, self.threads, self.world, team);
+        self.held.insert(lease, Held { set, cuts: cuts.to_vec() });
+    }
+
+    pub fn add_blocks(&mut self, lease: u64, blocks: &Blocked, team: &dyn Team) -> ColumnFacts {
+        let Held { set, cuts } = self.held.get_mut(&lease).expect(IS_HELD);
+        self.share.add_blocks((set, cuts), blocks, self.world, team)
+    }
+
+    pub fn clear(&mut self, lease: u64) {
+        self.held(lease).set.clear();
+    }
+
+    pub fn set_rows(&mut self, lease: u64, all: &RowData, team: &dyn Team) -> f64 {
+        let data = self.own_row_data(all, &self.held[&lease].cuts);
+        let squares = self.held(lease).set.set_rows(data, team);
+        match self.world.add_up(squares.to_vec())[..] {
+            [changes, entries] if changes != 0.0 => (changes / entries).sqrt(),
+            _ => 0.0,
+        }
     }
 
     fn held(&mut self, lease: u64) -> &mut Held {
-        self.held.get_mut(&lease).expect("rank 0 names only the sets that it has not released")
+        self.held.get_mut(&lease).expect(IS_HELD)
     }
 
     pub fn begin(&mut self, lease: u64, residuals: &[f64], has_momentum: bool, team: &dyn Team) {

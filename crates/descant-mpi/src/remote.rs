@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use descant::Layout;
 use descant::ranks::{
-    BlockSolver, Blocked, ColumnFacts, Compensated, Entry, LinearMap, Mat, Matrix, Network, Piece,
-    RowData, RowOwners, Steps, Store, Team, Transform, Wanted,
+    BasisRow, BlockSolver, Blocked, ColumnFacts, Compensated, Entry, LinearMap, Mat, Matrix,
+    Network, Piece, RowData, RowOwners, Steps, Store, Team, Transform, Wanted,
 };
 
 use crate::cluster::Cluster;
 use crate::rank::Rank;
-use crate::request::{Pass, Request, Vector, View, WorkingSet};
+use crate::request::{Pass, Request, Vector, View};
 
 #[derive(Clone)]
 pub struct RemoteStore(pub Arc<Cluster>);
@@ -55,7 +55,8 @@ impl Store for RemoteStore {
         true
     }
 
-    fn arranged(self: Arc<Self>, _: Layout, _: &dyn Team) -> Arc<dyn Store> {
+    fn arranged(self: Arc<Self>, layout: Layout, team: &dyn Team) -> Arc<dyn Store> {
+        self.0.arrange(layout, team);
         self
     }
 
@@ -230,23 +231,30 @@ impl RowOwners for RemoteMap {
         self.cluster().network.expect("only a map with a network offers its owners")
     }
 
-    fn weighted_squares(&self, columns: &[u32], weights: &[f64], team: &dyn Team) -> Vec<f64> {
-        self.pass(Pass::WeightedSquares { columns: columns.into() }, Some(weights), team)
+    fn lease(&self, rows: RowData, basis: Option<&[BasisRow]>, team: &dyn Team) -> u64 {
+        let (lease, cuts) = (self.cluster().new_id(), self.owner_cuts());
+        let request = Request::Lease { lease, cuts: (&cuts).into() };
+        self.ask(&request, team, |own| own.lease(lease, &cuts, &rows, basis, team));
+        lease
     }
 
-    fn hold(&self, set: Blocked, rows: RowData, team: &dyn Team) -> (u64, ColumnFacts) {
-        let (lease, Blocked { columns, starts, nonzeros, is_deflated }) =
-            (self.cluster().new_id(), set);
-        let cuts = self.owner_cuts();
-        let set = || WorkingSet {
-            columns: columns.into(),
-            starts: starts.into(),
-            cuts: cuts.clone(),
-            nonzeros,
-            is_deflated,
-        };
-        let request = Request::Hold { lease, set: set() };
-        (lease, self.ask(&request, team, |own| own.hold(lease, &set(), rows, team)))
+    fn add_blocks(&self, lease: u64, blocks: Blocked, team: &dyn Team) -> ColumnFacts {
+        let Blocked { columns, starts, nonzeros } = blocks;
+        let request =
+            Request::AddBlocks { lease, columns: columns.into(), starts: starts.into(), nonzeros };
+        self.ask(&request, team, |own| own.add_blocks(lease, &blocks, team))
+    }
+
+    fn clear(&self, lease: u64) {
+        self.cluster().ask(&Request::Clear { lease }, |own| own.clear(lease));
+    }
+
+    fn set_rows(&self, lease: u64, rows: RowData, team: &dyn Team) -> f64 {
+        self.cluster().ask(&Request::SetRows { lease }, |own| own.set_rows(lease, &rows, team))
+    }
+
+    fn stored_squares(&self, lease: u64, team: &dyn Team) -> Vec<f64> {
+        self.store.pass(Pass::StoredSquares { lease }, None, team)
     }
 
     fn begin(&self, lease: u64, residuals: &[f64], has_momentum: bool, team: &dyn Team) {

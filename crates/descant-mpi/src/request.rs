@@ -19,10 +19,25 @@ pub enum Request<'a> {
     Select {
         columns: Cow<'a, [u32]>,
     },
-    /// Build the tiles of a working set.
-    Hold {
+    /// Open a lease, in which rank k owns M's rows `cuts[k]..cuts[k + 1]`.
+    Lease {
         lease: u64,
-        set: WorkingSet<'a>,
+        cuts: Cow<'a, [usize]>,
+    },
+    /// Build the tiles of these blocks, whose fields are those of a `Blocked`.
+    AddBlocks {
+        lease: u64,
+        columns: Cow<'a, [u32]>,
+        starts: Cow<'a, [u32]>,
+        nonzeros: usize,
+    },
+    /// Free all blocks.
+    Clear {
+        lease: u64,
+    },
+    /// Replace the rows' models and factors.
+    SetRows {
+        lease: u64,
     },
     /// Begin a phase.
     Begin {
@@ -65,9 +80,9 @@ pub enum Pass<'a> {
     },
     /// The squared norms of all M's columns.
     Squares,
-    /// The weighted squared norms of these columns of M.
-    WeightedSquares {
-        columns: Cow<'a, [u32]>,
+    /// The weighted squared norms of a lease's columns.
+    StoredSquares {
+        lease: u64,
     },
     L1Norms,
     Gram {
@@ -133,15 +148,4 @@ impl View {
         let Self { order, shifts, factors, has_ones, .. } = self.clone();
         Transform { order, shifts, factors, has_ones }
     }
-}
-
-/// The fields of a [`Blocked`](descant::ranks::Blocked), and who owns which rows of M.
-#[derive(Serialize, Deserialize)]
-pub struct WorkingSet<'a> {
-    pub columns: Cow<'a, [u32]>,
-    pub starts: Cow<'a, [u32]>,
-    pub nonzeros: usize,
-    pub is_deflated: bool,
-    /// Rank k owns the rows `cuts[k]..cuts[k + 1]`.
-    pub cuts: Vec<usize>,
 }

@@ -49,7 +49,7 @@ pub mod ranks {
     pub use crate::linalg::matrix::Matrix;
     pub use crate::linalg::pieces::Piece;
     pub use crate::linalg::row_owners::{
-        BlockSolver, Blocked, ColumnFacts, Network, RowData, RowOwners, Steps,
+        BasisRow, BlockSolver, Blocked, ColumnFacts, Network, RowData, RowOwners, Steps,
     };
     pub use crate::linalg::transform::Transform;
     pub use crate::parallel::team::{Ranks, Team};

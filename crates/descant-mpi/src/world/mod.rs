@@ -132,29 +132,11 @@ impl World {
 
     /// Sends `outgoing[k]` to rank k, and returns what this rank receives, in rank order.
     pub fn all_to_all(&self, outgoing: &[Vec<u64>]) -> Vec<u64> {
-        self.trade_joined(&Vec::from_iter(outgoing.iter().map(Vec::as_slice))).0
-    }
-
-    /// As [`all_to_all`](Self::all_to_all), with one list from each rank.
-    fn trade_lists<'a, T: Element + 'a>(
-        &self,
-        outgoing: impl Iterator<Item = &'a [T]>,
-    ) -> Vec<Vec<T>> {
-        let (received, counts) = self.trade_joined(&Vec::from_iter(outgoing));
-        self.note_received(size_of::<T>() * (received.len() - counts[self.rank] as usize));
-        let list = |(first, count): (Count, &Count)| {
-            received[first as usize..][..*count as usize].to_vec()
-        };
-        displacements(&counts).into_iter().zip(&counts).map(list).collect()
-    }
-
-    /// What this rank receives in an all-to-all, and how much of it each rank sent.
-    fn trade_joined<T: Element>(&self, outgoing: &[&[T]]) -> (Vec<T>, Vec<Count>) {
         let counts: Vec<Count> = outgoing.iter().map(|message| message.len() as Count).collect();
         let mut incoming_counts = vec![0; counts.len()];
         comm().all_to_all_into(&counts[..], &mut incoming_counts[..]);
         let sent = outgoing.concat();
-        let mut received = vec![T::default(); incoming_counts.iter().sum::<Count>() as usize];
+        let mut received = vec![0; incoming_counts.iter().sum::<Count>() as usize];
         comm().all_to_all_varcount_into(
             &Partition::new(&sent[..], &counts[..], displacements(&counts)),
             &mut PartitionMut::new(
@@ -163,7 +145,7 @@ impl World {
                 displacements(&incoming_counts),
             ),
         );
-        (received, incoming_counts)
+        received
     }
 
     /// Counts the ranks on this machine, this one included, whose affinity starts at `first_core`.

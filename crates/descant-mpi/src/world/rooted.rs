@@ -24,6 +24,12 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> T {
     postcard::from_bytes(bytes).expect("all ranks run the same program")
 }
 
+/// A vector travels in messages of full length, and then one that is shorter.
+fn messages<T>(values: &[T]) -> impl Iterator<Item = &[T]> {
+    let ends = values.len().is_multiple_of(LONG_MESSAGE_LEN).then_some(&[][..]);
+    values.chunks(LONG_MESSAGE_LEN).chain(ends)
+}
+
 impl World {
     /// On rank 0: sends `message` to the other ranks, which are in [`Self::await_message`].
     pub fn announce(&self, message: &impl Serialize) {
@@ -113,30 +119,50 @@ impl World {
     /// Sums the ranks' vectors onto rank 0. A fixed binomial tree makes the rounding reproducible,
     /// and short messages keep all its levels busy at once.
     pub fn add_up<T: Element + AddAssign>(&self, mut sums: Vec<T>) -> Vec<T> {
-        let (rank, mut received) = (self.rank(), Vec::new());
+        let mut received = Vec::new();
         for part in sums.chunks_mut(MESSAGE_LEN) {
-            let mut step = 1;
-            while rank & step == 0 && step < self.count() {
-                if rank + step < self.count() {
-                    received.clear();
-                    self.append_from(rank + step, &mut received);
-                    part.iter_mut().zip(&received).for_each(|(sum, &x)| *sum += x);
-                }
-                step *= 2;
+            for child in self.children() {
+                received.clear();
+                self.append_from(child, &mut received);
+                part.iter_mut().zip(&received).for_each(|(sum, &x)| *sum += x);
             }
-            if rank > 0 {
-                self.send(rank - step, part);
-            }
+            self.parent().inspect(|&parent| self.send(parent, part));
         }
         sums
     }
 
-    /// A vector travels in messages of full length, and then one that is shorter.
+    /// This rank's parent in the binomial tree whose root is rank 0.
+    pub(super) fn parent(&self) -> Option<usize> {
+        let rank = self.rank();
+        (rank > 0).then(|| rank & (rank - 1))
+    }
+
+    /// This rank's children in the binomial tree, by increasing size of their subtrees.
+    pub(super) fn children(&self) -> impl DoubleEndedIterator<Item = usize> {
+        let (rank, count) = (self.rank(), self.count());
+        let levels = rank.trailing_zeros().min(count.next_power_of_two().ilog2());
+        (0..levels).map(move |level| rank + (1 << level)).filter(move |&child| child < count)
+    }
+
     fn send<T: Element>(&self, rank: usize, values: &[T]) {
-        let ends = values.len().is_multiple_of(LONG_MESSAGE_LEN).then_some(&[][..]);
-        for message in values.chunks(LONG_MESSAGE_LEN).chain(ends) {
-            comm().process_at_rank(rank as i32).send(message);
-        }
+        messages(values).for_each(|message| comm().process_at_rank(rank as i32).send(message));
+    }
+
+    /// Sends a vector to one rank while receiving a vector from another.
+    pub(super) fn send_and_receive<T: Element>(
+        &self,
+        to: usize,
+        values: &[T],
+        from: usize,
+    ) -> Vec<T> {
+        let comm = comm();
+        mpi::request::scope(|scope| {
+            let send = |message| comm.process_at_rank(to as i32).immediate_send(scope, message);
+            let requests = Vec::from_iter(messages(values).map(send));
+            let received = self.receive(from);
+            requests.into_iter().for_each(|request| _ = request.wait());
+            received
+        })
     }
 
     fn receive<T: Element>(&self, rank: usize) -> Vec<T> {

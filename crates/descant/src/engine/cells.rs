@@ -44,7 +44,7 @@ impl<const W: usize> Cells<W> {
             Workspace::Ownership(ownership) => {
                 Self::Owned(OwnedIterate::new(ownership, state, team).into())
             }
-            Workspace::Lease(lease) => Self::Owned(lease.begin(state, team).into()),
+            Workspace::Ranks(leader) => Self::Owned(leader.begin(state, team).into()),
             Workspace::Sharing(sharing) => {
                 Self::Shared(sharing.iterate(subproblem, state, schedule, team).into())
             }
@@ -68,8 +68,8 @@ impl<const W: usize> Cells<W> {
             (Self::Owned(iterate), Workspace::Ownership(ownership)) => {
                 pipeline::run(stretch, ownership, iterate, states, pool)
             }
-            (Self::Owned(iterate), Workspace::Lease(lease)) => {
-                lease.run(stretch, iterate, states, pool)
+            (Self::Owned(iterate), Workspace::Ranks(leader)) => {
+                leader.run(stretch, iterate, states, pool)
             }
             (Self::Shared(iterate), Workspace::Sharing(sharing)) => {
                 match pool.simulated.filter(|_| states.len() > 1) {
@@ -106,7 +106,7 @@ impl<const W: usize> Cells<W> {
             (Self::Owned(iterate), Workspace::Ownership(ownership)) => {
                 iterate.state(ownership, alpha, team)
             }
-            (Self::Owned(iterate), Workspace::Lease(lease)) => lease.state(iterate, alpha, team),
+            (Self::Owned(iterate), Workspace::Ranks(leader)) => leader.state(iterate, alpha, team),
             (Self::Shared(iterate), Workspace::Sharing(sharing)) => {
                 sharing.state(iterate, alpha, team)
             }

@@ -112,6 +112,15 @@ impl<'a> Phase<'a> {
         }
     }
 
+    /// The number of steps that draw this many units. Blocks of owned rows can differ in size.
+    pub(crate) fn steps_for(&self, draws: u64) -> u64 {
+        match self.workspace.ownership() {
+            Some(ownership) => (u128::from(draws) * ownership.blocks() as u128)
+                .div_ceil(ownership.permuted.units() as u128) as u64,
+            None => draws.div_ceil(self.executor.tau() as u64),
+        }
+    }
+
     /// Runs until `steps` reaches `end`, blocking during pauses. Returns early if the run is
     /// stopped or the phase is told to end.
     pub(crate) fn run_to(

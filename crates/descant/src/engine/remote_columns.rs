@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use faer::Mat;
 
+use super::owned::ranks::lease::Lease;
 use crate::linalg::matrix::Matrix;
-use crate::linalg::row_owners::RowOwners;
 use crate::linalg::view::DesignView;
 use crate::parallel::team::Team;
 
@@ -13,8 +13,9 @@ use crate::parallel::team::Team;
 #[derive(Clone)]
 pub(crate) struct RemoteColumns<'a> {
     pub view: &'a DesignView,
-    pub owners: &'a dyn RowOwners,
     pub row_factors: Option<Arc<Vec<f64>>>,
+    /// The ranks' tiles of the columns; `None` while it is undecided whether they stay there.
+    pub lease: Option<Arc<Lease>>,
 }
 
 impl RemoteColumns<'_> {
@@ -56,18 +57,6 @@ impl RemoteColumns<'_> {
     ) -> Option<Mat<f64>> {
         let scaled = team.tabulate(sqrt_weights.len(), |row| self.factor(row) * sqrt_weights[row]);
         self.view.gram(columns, &scaled, team)
-    }
-
-    /// The columns' squared norms, in which each row counts `weight(row)` times.
-    pub(crate) fn squares(
-        &self,
-        columns: &[u32],
-        weight: impl Fn(usize) -> f64 + Sync,
-        team: &dyn Team,
-    ) -> Vec<f64> {
-        let weights =
-            team.tabulate(self.view.height(), |row| self.factor(row).powi(2) * weight(row));
-        self.owners.weighted_squares(columns, &weights, team)
     }
 
     fn factor(&self, row: usize) -> f64 {

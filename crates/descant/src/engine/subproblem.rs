@@ -13,6 +13,7 @@ use std::ops::Range;
 use faer::Mat;
 
 use super::iterate::State;
+use super::owned::ranks::lease::Lease;
 use super::remote_columns::RemoteColumns;
 use super::row_models::{ObjectiveValue, RowModels};
 use crate::linalg::blocks::Blocks;
@@ -55,26 +56,41 @@ pub(crate) enum BlockPenalty<'a> {
     Set(&'a dyn ConvexSet),
 }
 
-/// One ψ for each coordinate, or one for all.
+/// One ψ for each coordinate, or a common one from which only the intercept's may differ.
 #[derive(Clone)]
 pub(crate) struct TermList<'a> {
     terms: Vec<Term<'a>>,
-    /// 0 if there is one term for all, so that lookup has no branch.
+    /// 0 if there is a common term, so that lookup has no branch.
     mask: usize,
+    /// The coordinate that has `terms[1]` in place of the common term; `usize::MAX` if none does.
+    intercept: usize,
 }
 
 impl<'a> TermList<'a> {
     pub(crate) fn same(term: Term<'a>) -> Self {
-        Self { terms: vec![term], mask: 0 }
+        Self { terms: vec![term], mask: 0, intercept: usize::MAX }
+    }
+
+    pub(crate) fn with_intercept(common: Term<'a>, intercept: usize, own: Term<'a>) -> Self {
+        Self { terms: vec![common, own], mask: 0, intercept }
     }
 
     pub(crate) fn each(terms: Vec<Term<'a>>) -> Self {
-        Self { terms, mask: usize::MAX }
+        Self { terms, mask: usize::MAX, intercept: usize::MAX }
     }
 
     #[inline(always)]
     pub(crate) fn get(&self, coordinate: usize) -> &Term<'a> {
-        &self.terms[coordinate & self.mask]
+        &self.terms[(coordinate & self.mask) + usize::from(coordinate == self.intercept)]
+    }
+
+    /// The list in which coordinate k has the term of `sources[k]`.
+    fn permuted(&self, sources: &[u32], team: &dyn Team) -> Self {
+        if self.mask != 0 {
+            return Self::each(team.tabulate(sources.len(), |k| self.terms[sources[k] as usize]));
+        }
+        let places = team.filter(sources.len(), |k| sources[k] as usize == self.intercept);
+        Self { intercept: places.first().map_or(usize::MAX, |&k| k as usize), ..self.clone() }
     }
 }
 
@@ -86,6 +102,11 @@ impl Subproblem<'_> {
     #[inline(always)]
     pub(crate) fn column(&self, coordinate: usize) -> Column<'_> {
         self.matrix.column(self.columns[coordinate] as usize)
+    }
+
+    /// The ranks' tiles of the columns, if the matrix is remote.
+    pub(crate) fn lease(&self) -> Option<&Lease> {
+        self.remote.as_ref()?.lease.as_deref()
     }
 
     /// The number of entries in a coordinate's column.
@@ -175,12 +196,6 @@ impl Subproblem<'_> {
             Some(_) => each().flat_map(|unit| self.unit(unit)).map(|i| i as u32).collect(),
             None => units,
         };
-        let terms = match self.terms.mask {
-            0 => TermList::same(*self.terms.get(0)),
-            _ => {
-                TermList::each(team.tabulate(self.len(), |k| *self.terms.get(sources[k] as usize)))
-            }
-        };
         let permuted = Subproblem {
             matrix: Cow::Borrowed(&*self.matrix),
             remote: self.remote.clone(),
@@ -191,7 +206,7 @@ impl Subproblem<'_> {
             lipschitz: gathered(&self.lipschitz, &sources, team),
             rows: self.rows.clone(),
             sigma_primes: self.sigma_primes.clone(),
-            terms,
+            terms: self.terms.permuted(&sources, team),
             blocks,
         };
         (permuted, sources)

@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use crate::engine::owned::ranks::collectives::Collectives;
 use crate::engine::owned::ranks::held_set::HeldSet;
-use crate::engine::owned::ranks::tiling::Tiling;
+use crate::engine::owned::ranks::tiling::{TileFormat, Tiling};
 use crate::error::Result;
 use crate::linalg::compensated::Compensated;
 use crate::linalg::design::{Design, SparseMatrix};
-use crate::linalg::interface::{Entry, Layout, Store, block_width};
+use crate::linalg::interface::{Entry, Layout, Store};
 use crate::linalg::matrix::Matrix;
 use crate::linalg::pieces::Piece;
-use crate::linalg::row_owners::{Blocked, ColumnFacts, RowData};
+use crate::linalg::row_owners::{BasisRow, Blocked, ColumnFacts, RowData};
+use crate::linalg::subspace_iteration::SingularBasis;
 use crate::linalg::transform::Transform;
 use crate::linalg::view::{DesignView, Selection};
 use crate::parallel::team::Team;
@@ -141,23 +142,6 @@ impl RowShare {
         }
     }
 
-    /// The weighted squared norms of these columns of M; in the dual, of those in the block.
-    pub fn weighted_squares(&self, columns: &[u32], weights: &[f64], team: &dyn Team) -> Vec<f64> {
-        let view = self.view();
-        let (columns, weights): (Cow<[u32]>, _) = match self.is_dual() {
-            true => (self.own_rows(columns).into(), weights),
-            false => (columns.into(), self.padded(Some(weights)).unwrap_or_default()),
-        };
-        let len = team.size() * block_width(&**view);
-        let of_batch = |batch: &[u32]| {
-            let Selection { matrix, columns } = view.read(batch, team);
-            team.tabulate_costly(columns.len(), matrix.nonzeros_in(&columns), |k| {
-                matrix.column(columns[k] as usize).weighted_square(weights)
-            })
-        };
-        columns.chunks(len).flat_map(of_batch).collect()
-    }
-
     /// The l1 norms of the primal's columns.
     pub fn l1_norms(&self, team: &dyn Team) -> Vec<f64> {
         let norms = self.view().column_l1_norms(team).unwrap_or_default();
@@ -185,30 +169,40 @@ impl RowShare {
         (0..lower.ncols()).flat_map(|k| lower.col_as_slice(k)).copied().collect()
     }
 
-    /// Builds this rank's tiles of a working set, together with the other ranks. Rank k owns M's
-    /// rows `cuts[k]..cuts[k + 1]`, which `rows` describes for this one, and divides them among
-    /// `threads` owners.
-    pub fn hold(
+    /// Opens a lease, together with the other ranks. This one owns `rows` of M's rows, which `data` and
+    /// `basis` describe, and divides them among `threads` owners.
+    pub fn lease(
         &self,
-        (set, rows): (&Blocked, RowData),
-        (cuts, threads): (&[usize], usize),
+        (rows, data, basis): (usize, RowData, Option<&[BasisRow]>),
+        threads: usize,
         ranks: &dyn Collectives,
         team: &dyn Team,
-    ) -> (HeldSet, ColumnFacts) {
+    ) -> HeldSet {
         let is_binary =
-            rows.factors.is_empty() && self.view().in_place().is_some_and(Matrix::is_binary);
+            data.factors.is_empty() && self.view().in_place().is_some_and(Matrix::is_binary);
         let mut totals = [f64::from(!is_binary), threads as f64];
         ranks.sum(&mut totals);
-        let tiling = Tiling {
-            source: &|columns| self.owned_rows(columns, cuts, ranks, team),
+        let format = TileFormat {
+            factors: data.factors.clone(),
+            basis: basis.map(|basis| SingularBasis::of_rows(rows.max(1), basis, team)),
             is_binary: totals[0] == 0.0,
-            threads: [threads, totals[1] as usize],
-            set,
-            rows,
-            ranks,
-            team,
+            owners: threads,
+            all_owners: totals[1] as usize,
         };
-        HeldSet::new(&tiling, cuts[ranks.rank() + 1] - cuts[ranks.rank()])
+        HeldSet::new(rows, &data, format)
+    }
+
+    /// Builds this rank's tiles of some blocks, together with the other ranks. Rank k owns M's rows
+    /// `cuts[k]..cuts[k + 1]`.
+    pub fn add_blocks(
+        &self,
+        (set, cuts): (&mut HeldSet, &[usize]),
+        blocks: &Blocked,
+        ranks: &dyn Collectives,
+        team: &dyn Team,
+    ) -> ColumnFacts {
+        let source = |columns: &[u32]| self.owned_rows(columns, cuts, ranks, team);
+        set.add_blocks(&Tiling { blocks, source: &source, ranks, team })
     }
 
     /// The rows that this rank owns of M's `columns`, which are in any order. In the dual M's rows

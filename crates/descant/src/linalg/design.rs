@@ -200,7 +200,8 @@ impl Design {
 
     /// The data in this layout, in the packing that is quickest to read.
     pub(crate) fn arranged(self, layout: Layout, team: &dyn Team) -> Self {
-        if self.store.layout() == layout && self.is_too_large_to_copy() {
+        // Ranks arrange their own rows, whatever layout their store reports.
+        if self.store.layout() == layout && self.is_too_large_to_copy() && !self.store.is_remote() {
             return self;
         }
         let _stage = team.enter(Stage::Layout);

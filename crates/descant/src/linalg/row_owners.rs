@@ -23,7 +23,7 @@ pub struct Network {
     pub is_preferred: bool,
 }
 
-/// A working set, cut into the blocks that steps update.
+/// Some columns, cut into the blocks that steps update.
 pub struct Blocked<'a> {
     /// The columns of M, block after block.
     pub columns: &'a [u32],
@@ -31,8 +31,6 @@ pub struct Blocked<'a> {
     pub starts: &'a [u32],
     /// The entries of those columns, over all ranks.
     pub nonzeros: usize,
-    /// Whether the columns' loadings on a basis are wanted.
-    pub is_deflated: bool,
 }
 
 /// A subproblem's data for each row of M, or for one rank's range of them.
@@ -44,20 +42,18 @@ pub struct RowData {
     pub curvature: f64,
     /// The curvature, offset, lower and upper bound of each row's slope. Empty for quadratic rows.
     pub clipped: Vec<[f64; 4]>,
-    /// The nonzero rows of the deflation's basis, ascending.
-    pub basis: Vec<(u32, [f32; RANK])>,
 }
+
+/// A nonzero row of the deflation's basis, after its index.
+pub type BasisRow = (u32, [f32; RANK]);
 
 impl RowData {
     /// The data of these rows, numbered from the first of them.
     pub fn of_range(&self, rows: Range<usize>) -> Self {
-        let place = |end: usize| self.basis.partition_point(|&(row, _)| (row as usize) < end);
-        let basis = &self.basis[place(rows.start)..place(rows.end)];
         Self {
             factors: self.factors.get(rows.clone()).unwrap_or_default().to_vec(),
             curvature: self.curvature,
-            clipped: self.clipped.get(rows.clone()).unwrap_or_default().to_vec(),
-            basis: basis.iter().map(|&(row, vector)| (row - rows.start as u32, vector)).collect(),
+            clipped: self.clipped.get(rows).unwrap_or_default().to_vec(),
         }
     }
 }
@@ -71,6 +67,14 @@ pub struct ColumnFacts {
     pub(crate) cosines: Vec<[f32; RANK]>,
     /// Its overlap with the rest of its block.
     pub(crate) overlaps: Vec<f64>,
+}
+
+impl ColumnFacts {
+    pub(crate) fn append(&mut self, mut later: Self) {
+        self.scales.append(&mut later.scales);
+        self.cosines.append(&mut later.cosines);
+        self.overlaps.append(&mut later.overlaps);
+    }
 }
 
 /// A stretch of steps.
@@ -90,11 +94,21 @@ pub trait RowOwners: Send + Sync {
     /// The ranks' number and speed.
     fn network(&self) -> Network;
 
-    /// Σ_j weights_j·M_ji² for these columns.
-    fn weighted_squares(&self, columns: &[u32], weights: &[f64], team: &dyn Team) -> Vec<f64>;
+    /// Opens a lease that has no blocks yet. Steps are deflated if there is a `basis`, which must ascend.
+    fn lease(&self, rows: RowData, basis: Option<&[BasisRow]>, team: &dyn Team) -> u64;
 
-    /// Has every rank build the tiles of its rows. Returns the lease.
-    fn hold(&self, set: Blocked, rows: RowData, team: &dyn Team) -> (u64, ColumnFacts);
+    /// Has every rank build its rows' tiles of these blocks, which follow those that it holds.
+    fn add_blocks(&self, lease: u64, blocks: Blocked, team: &dyn Team) -> ColumnFacts;
+
+    /// Has the ranks free all blocks, but keep the rows' data and the basis.
+    fn clear(&self, lease: u64);
+
+    /// Replaces the rows' data, which must have factors if, and only if, the earlier data had. Returns
+    /// the relative change of the stored entries, in the Frobenius norm.
+    fn set_rows(&self, lease: u64, rows: RowData, team: &dyn Team) -> f64;
+
+    /// Σ_j h_j·A_ji² for every column as it is stored, where h_j bounds row j's curvature.
+    fn stored_squares(&self, lease: u64, team: &dyn Team) -> Vec<f64>;
 
     /// Begins a phase with Az = `residuals` and, if it has momentum, Au = 0.
     fn begin(&self, lease: u64, residuals: &[f64], has_momentum: bool, team: &dyn Team);

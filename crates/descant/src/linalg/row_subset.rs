@@ -30,6 +30,13 @@ impl RowSubset {
         Self::from_bits(height, &bits_of, team)
     }
 
+    /// The listed rows, which must be below `height`.
+    pub(crate) fn listed(height: usize, rows: impl Iterator<Item = u32>, team: &dyn Team) -> Self {
+        let mut words = vec![0_u64; height.div_ceil(WORD)];
+        rows.map(|row| row as usize).for_each(|row| words[row / WORD] |= 1 << (row % WORD));
+        Self::from_bits(height, &|word| words[word], team)
+    }
+
     /// The rows with entries in at least `least_degree` of `columns`. `least_degree` must be 1 or
     /// 2.
     pub(crate) fn touched(

@@ -72,10 +72,8 @@ impl SingularBasis {
 
     /// The Q that has these ascending [`nonzero_rows`](Self::nonzero_rows), without its eigenvalues.
     pub(crate) fn of_rows(height: usize, rows: &[(u32, [f32; RANK])], team: &dyn Team) -> Self {
-        let mut is_listed = vec![false; height];
-        rows.iter().for_each(|&(row, _)| is_listed[row as usize] = true);
         Self {
-            rows: RowSubset::new(height, |row| is_listed[row], team),
+            rows: RowSubset::listed(height, rows.iter().map(|&(row, _)| row), team),
             vectors: rows.iter().map(|&(_, vector)| vector).chain([[0.0; RANK]]).collect(),
             eigenvalues: [0.0; RANK],
         }

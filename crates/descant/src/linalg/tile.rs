@@ -158,6 +158,17 @@ impl<V: TileValue> Tile<'_, V> {
         });
     }
 
+    /// Adds `Σ_j weight(j)·A_ji²` to each column's sum.
+    pub(crate) fn add_squares(self, weight: impl Fn(usize) -> f64, sums: &mut [f64]) {
+        let term = |row: u16, value: V| value.times(value.times(weight(row.into())));
+        for Octet { rows, values, place } in self.octets {
+            sums[usize::from(*place)] += (0..OCTET).map(|k| term(rows[k], values[k])).sum::<f64>();
+        }
+        for &Single { row, place, value } in self.singles {
+            sums[usize::from(place)] += term(row, value);
+        }
+    }
+
     /// Zeroes the cell of every row in which the tile has an entry.
     pub(crate) fn clear(self, cells: &mut [[f64; 1]]) {
         let rows = self.octets.iter().flat_map(|octet| octet.rows);
@@ -234,6 +245,31 @@ impl<V: TileValue> TileShard<V> {
         let first = (block * self.owners + owner) * self.heights.len();
         prefetch(self.starts.as_ptr().wrapping_add(first));
         prefetch(self.starts.as_ptr().wrapping_add(first + self.heights.len()));
+    }
+}
+
+impl TileShard<f32> {
+    /// Multiplies each entry by its row's factor, which is `factors[owner][cell]`. Returns the sums of
+    /// squares of the changes, and of the entries before them.
+    pub(crate) fn scale_rows(&mut self, factors: &[Vec<f32>]) -> [f64; 2] {
+        let panels = factors.iter().flat_map(|owned| owned.chunks(PANEL_ROWS)).cycle();
+        let mut squares = [0.0; 2];
+        for (ends, factors) in self.starts.windows(2).zip(panels) {
+            let mut lanes = [[0.0; OCTET]; 2];
+            let mut scale = |lane: usize, row: u16, value: &mut f32| {
+                let old = std::mem::replace(value, *value * factors[usize::from(row)]);
+                lanes[0][lane] += (*value - old).powi(2);
+                lanes[1][lane] += old.powi(2);
+            };
+            for Octet { rows, values, .. } in &mut self.octets[ends[0][0]..ends[1][0]] {
+                (0..OCTET).for_each(|k| scale(k, rows[k], &mut values[k]));
+            }
+            for Single { row, value, .. } in &mut self.singles[ends[0][1]..ends[1][1]] {
+                scale(0, *row, value);
+            }
+            (0..2).for_each(|k| squares[k] += f64::from(lanes[k].iter().sum::<f32>()));
+        }
+        squares
     }
 }
 

@@ -141,7 +141,7 @@ impl<'a> SolverState<'a> {
             show(embedding, iterate, updates_before - first);
         }
         let stage = pool.enter(Stage::Updates);
-        self.run_steps(phase, draws.div_ceil(tau).min(self.draws_left / tau));
+        self.run_steps(phase, phase.steps_for(draws).min(self.draws_left / tau));
         let nonzeros = self.total(|counts| counts.nonzeros) - nonzeros_before;
         pool.count(nonzeros as usize);
         drop(stage);
@@ -151,13 +151,13 @@ impl<'a> SolverState<'a> {
             show(embedding, Arc::new(phase.state(pool).x), self.updates());
         }
         let (taken, workers) = (phase.steps - first, executor.workers() as f64);
-        self.draws_left =
-            Some(self.draws_left - taken * tau).filter(|&left| left >= tau).unwrap_or(0);
+        let updates = self.updates() - updates_before;
+        let drawn = if matches!(executor, Executor::Owned { .. }) { updates } else { taken * tau };
+        self.draws_left = Some(self.draws_left - drawn).filter(|&left| left >= tau).unwrap_or(0);
         let has_barriers = matches!(executor, Executor::Sync { .. } | Executor::Owned { .. });
         let barriers = if has_barriers { taken as f64 } else { 0.0 };
-        let updates = (self.updates() - updates_before) as f64;
         let local_work = phase.subproblem().matrix.entry_work() * nonzeros as f64
-            + tuning().update_work * updates;
+            + tuning().update_work * updates as f64;
         self.work += pool.max_over_ranks(
             local_work * phase.subproblem().rows.entry_work()
                 + tuning().update_work * barriers

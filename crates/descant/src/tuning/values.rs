@@ -68,6 +68,13 @@ tuning_table! {
     fetching_work: f64 = 5.0,
     /// What an entry's tile costs on a rank beyond `tile_making_work`: the sums over all ranks' rows.
     rank_tiling_work: f64 = 7.0,
+    /// Whether the ranks keep their tiles from one round to the next.
+    lease_reuse: bool = true,
+    /// The ranks rebuild their tiles once the idle columns have this share of the others' entries.
+    /// Reading so many for forty epochs costs as much as rebuilding.
+    most_idle_share: f64 = 0.25,
+    /// The ranks also rebuild their tiles once new row weights may have changed an overlap by this much.
+    most_overlap_drift: f64 = 0.5,
     /// The cost of copying an entry into a tile.
     tile_making_work: f64 = 11.0,
     /// The cost of copying an entry into the hot or the cold half of its column.

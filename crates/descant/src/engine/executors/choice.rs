@@ -3,7 +3,7 @@
 use crate::engine::lock_free::sharing::{RowPolicy, Sharing};
 use crate::engine::owned::blocking::Blocking;
 use crate::engine::owned::ownership::Ownership;
-use crate::engine::owned::ranks::leading::Lease;
+use crate::engine::owned::ranks::leading::Leader;
 use crate::engine::partition::RowPartition;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::degrees::SampledDegrees;
@@ -36,7 +36,7 @@ pub(crate) enum Workspace<'a> {
     Partition(RowPartition),
     Ownership(Box<Ownership<'a>>),
     /// Owned rows on MPI ranks.
-    Lease(Box<Lease<'a>>),
+    Ranks(Box<Leader<'a>>),
     Sharing(Box<Sharing<'a>>),
 }
 
@@ -45,7 +45,7 @@ impl<'a> Workspace<'a> {
     pub(crate) fn ownership(&self) -> Option<&Ownership<'a>> {
         match self {
             Self::Ownership(ownership) => Some(ownership),
-            Self::Lease(lease) => Some(&lease.ownership),
+            Self::Ranks(leader) => Some(&leader.ownership),
             _ => None,
         }
     }

@@ -23,7 +23,7 @@ const MAX_SAMPLED: usize = 4096;
 
 pub(crate) struct Deflation {
     /// Q: the leading left singular vectors of the sample.
-    pub(super) basis: SingularBasis,
+    pub basis: SingularBasis,
     /// The [`Coupling::spectral`](crate::engine::coupling::Coupling::spectral) left after
     /// deflation.
     pub spectral: f64,

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::blocking::Blocking;
 use super::deflation::{Deflation, Loading};
 use super::local_matrices::LocalMatrices;
-use super::overlap::{AlignedBlock, sign_source};
+use super::overlap::{AlignedBlock, plain_alignment, sign_source};
 use super::tiles::{TileShards, TileWriter, Tiles};
 use crate::engine::permutation::Permutation;
 use crate::engine::sampling::Order;
@@ -35,6 +35,8 @@ pub(crate) struct Ownership<'a> {
     /// The inverse of `sources`.
     pub(in crate::engine) places: Vec<u32>,
     pub(super) blocking: Blocking,
+    /// The first unit of each block, and then the number of units.
+    first_units: Vec<u32>,
     /// The number of workers.
     pub(super) owners: usize,
     pub(super) local: LocalMatrices<'a>,
@@ -56,13 +58,8 @@ struct ColumnData {
 
 /// The blocks of a permuted subproblem, while they are being built.
 struct BlockBuilder<'a> {
-    permuted: &'a Subproblem<'a>,
-    size: usize,
+    shuffled: &'a Ownership<'a>,
     deflation: Option<&'a Deflation>,
-}
-
-fn units_of(permuted: &Subproblem, size: usize, block: usize) -> Range<usize> {
-    block * size..permuted.units().min((block + 1) * size)
 }
 
 impl<'a> Ownership<'a> {
@@ -83,10 +80,16 @@ impl<'a> Ownership<'a> {
         seed: u64,
         team: &dyn Team,
     ) -> Self {
-        let shuffled = Self::without_rows(subproblem, blocking, seed, team);
+        let units = subproblem.units();
+        let order = Permutation::new(units, &mut Xoshiro256PlusPlus::seed_from_u64(seed));
+        let first_units = team.tabulate(units.div_ceil(blocking.size) + 1, |block| {
+            units.min(block * blocking.size) as u32
+        });
+        let source = |place: usize| order.at(place);
+        let shuffled = Self::without_rows(subproblem, blocking, &source, first_units, team);
         let deflation = survey.deflation.as_ref().filter(|_| blocking.is_deflated);
         assert_eq!(deflation.is_some(), blocking.is_deflated);
-        let blocks = BlockBuilder { permuted: &shuffled.permuted, size: blocking.size, deflation };
+        let blocks = BlockBuilder { shuffled: &shuffled, deflation };
         let (local, data) = match &survey.degrees {
             Some(degrees) => blocks.tiled(subproblem, RowDeal::new(degrees, owners, team), team),
             None => blocks.in_place(owners, team),
@@ -107,16 +110,15 @@ impl<'a> Ownership<'a> {
         }
     }
 
-    /// The blocks alone, with one owner that has no rows.
+    /// The blocks alone, with one owner that has no rows. `source(k)` is the unit at place k.
     pub(super) fn without_rows(
         subproblem: &'a Subproblem<'a>,
         blocking: Blocking,
-        seed: u64,
+        source: &(dyn Fn(usize) -> usize + Sync),
+        first_units: Vec<u32>,
         team: &dyn Team,
     ) -> Self {
-        let order =
-            Permutation::new(subproblem.units(), &mut Xoshiro256PlusPlus::seed_from_u64(seed));
-        let (permuted, sources) = subproblem.permuted(&|place| order.at(place), team);
+        let (permuted, sources) = subproblem.permuted(source, team);
         Self {
             places: team.inverse(&sources),
             owners: 1,
@@ -127,6 +129,7 @@ impl<'a> Ownership<'a> {
             permuted,
             sources,
             blocking,
+            first_units,
         }
     }
 
@@ -156,12 +159,16 @@ impl<'a> Ownership<'a> {
     }
 
     pub(in crate::engine) fn blocks(&self) -> usize {
-        self.permuted.units().div_ceil(self.blocking.size)
+        self.first_units.len() - 1
     }
 
     #[inline(always)]
     pub(super) fn units(&self, block: usize) -> Range<usize> {
-        units_of(&self.permuted, self.blocking.size, block)
+        self.first_units[block] as usize..self.first_units[block + 1] as usize
+    }
+
+    pub(super) fn coordinates(&self, block: usize) -> Range<usize> {
+        self.permuted.coordinates_of(self.units(block))
     }
 
     /// The most coordinates that a block can have.
@@ -172,18 +179,14 @@ impl<'a> Ownership<'a> {
 }
 
 impl BlockBuilder<'_> {
-    fn coordinates(&self, block: usize) -> Range<usize> {
-        self.permuted.coordinates_of(units_of(self.permuted, self.size, block))
-    }
-
     /// Splits the blocks among the building threads. Returns each range, and its number of
     /// nonzeros.
     fn block_ranges(&self, team: &dyn Team) -> Vec<(Range<usize>, usize)> {
-        let Subproblem { matrix, columns, nonzeros, .. } = self.permuted;
-        let count = self.permuted.units().div_ceil(self.size);
+        let Subproblem { matrix, columns, nonzeros, .. } = &self.shuffled.permuted;
+        let count = self.shuffled.blocks();
         let lengths = team
             .tabulate_ranges(team.shares(count, tuning().item_work * columns.len()), |block| {
-                matrix.nonzeros_in(&columns[self.coordinates(block)])
+                matrix.nonzeros_in(&columns[self.shuffled.coordinates(block)])
             });
         let totals = prefix_sums(lengths.into_iter());
         let ranges = balanced_ranges(&totals, team.begin_pass(*nonzeros)).into_iter();
@@ -198,7 +201,7 @@ impl BlockBuilder<'_> {
         data: &mut ColumnData,
         store: impl FnOnce(&[Column], &[f64], Option<&[f64]>) -> Vec<f64>,
     ) {
-        let (permuted, coordinates) = (self.permuted, self.coordinates(block));
+        let (permuted, coordinates) = (&self.shuffled.permuted, self.shuffled.coordinates(block));
         let columns = Vec::from_iter(coordinates.clone().map(|i| permuted.column(i)));
         let norms = Vec::from_iter(columns.iter().enumerate().map(|(k, column)| {
             columns.get(k + COLUMNS_AHEAD).inspect(|later| later.prefetch());
@@ -213,21 +216,19 @@ impl BlockBuilder<'_> {
                 },
             ));
         }
-        if self.size == 1 {
+        if self.shuffled.blocking.size == 1 {
             store(&columns, &norms, None);
             return data.overlaps.extend(norms.iter().map(|_| 0.0));
         }
         let loadings = &data.loadings[first..];
-        let sign = |k: usize| {
-            loadings.get(k).map_or_else(|| sign_source(columns[k]), |own| own.cosines[0].into())
-        };
-        let aligned = AlignedBlock::new(sign, &norms, loadings);
+        let plain = |k: usize| plain_alignment(sign_source(columns[k]), columns[k].len() as f64);
+        let aligned = AlignedBlock::new(plain, &norms, loadings);
         data.overlaps.extend(aligned.overlaps(&store(&columns, &norms, Some(&aligned.weights))));
     }
 
     /// Prepares a dense matrix, whose owners read ranges of rows in place.
     fn in_place<'a>(&self, owners: usize, team: &dyn Team) -> (LocalMatrices<'a>, Vec<ColumnData>) {
-        let height = self.permuted.matrix.height();
+        let height = self.shuffled.permuted.matrix.height();
         let data = team.map(self.block_ranges(team), |(blocks, _)| {
             let mut data = ColumnData::default();
             let mut sum = vec![[0.0]; height];
@@ -281,7 +282,7 @@ impl BlockBuilder<'_> {
         let (mut data, mut scales) = (ColumnData::default(), Vec::new());
         for block in blocks {
             self.examine(block, &mut data, |columns, norms, weights| {
-                if !self.permuted.matrix.is_binary() {
+                if !self.shuffled.permuted.matrix.is_binary() {
                     scales.extend(norms.iter().map(|&norm| V::scale(norm)));
                 }
                 writer.push(columns, norms, weights)

@@ -60,7 +60,7 @@ impl<const W: usize> SolverTask<'_, W> {
         let Ownership { permuted, scales, loadings, .. } = self.ownership;
         let units = solver_units(self.ownership, self.block, self.solver);
         let range = permuted.coordinates_of(units.clone());
-        let first = permuted.unit(self.ownership.units(self.block).start).start;
+        let first = self.ownership.coordinates(self.block).start;
         let places = range.start - first..range.end - first;
         let scales = scales.get(range.clone()).unwrap_or_default();
         self.reduce(places.clone(), &mut scratch.sums);

@@ -14,9 +14,9 @@ pub(super) struct Tiles<'a> {
     pub deal: RowDeal,
     /// For each owner, the φ_j of its cells.
     models: Vec<RowModels<'a>>,
-    shards: TileShards,
+    pub shards: TileShards,
     /// The first block of each shard.
-    first_blocks: Vec<usize>,
+    pub first_blocks: Vec<usize>,
 }
 
 pub(super) enum TileShards {
@@ -50,14 +50,48 @@ impl<'a> Tiles<'a> {
         first_blocks: Vec<usize>,
         team: &dyn Team,
     ) -> Self {
-        let models = team.deal(0..deal.owners(), |owner| {
-            rows.gathered(|| {
-                let mut owner_rows = Vec::new();
-                deal.extend_with(owner, &mut owner_rows, |row| row as u32);
-                owner_rows
-            })
+        let mut tiles = Self { deal, models: Vec::new(), shards, first_blocks };
+        tiles.set_models(rows, team);
+        tiles
+    }
+
+    pub(super) fn set_models(&mut self, rows: &RowModels<'a>, team: &dyn Team) {
+        self.models = team.deal(0..self.deal.owners(), |owner| {
+            rows.gathered(|| self.cells(owner, |row| row as u32))
         });
-        Self { deal, models, shards, first_blocks }
+    }
+
+    /// Multiplies row j's entries by `factor(j)`, and returns what [`TileShard::scale_rows`] does.
+    /// The tiles must store their values.
+    pub(super) fn scale_rows(
+        &mut self,
+        factor: impl Fn(usize) -> f32 + Sync,
+        team: &dyn Team,
+    ) -> [f64; 2] {
+        let factors = team.deal(0..self.deal.owners(), |owner| self.cells(owner, &factor));
+        let TileShards::Valued(shards) = &mut self.shards else {
+            unreachable!("rows with factors have values")
+        };
+        let len = shards.len().div_ceil(team.size());
+        let parts = team.map(shards.chunks_mut(len), |shards| {
+            Vec::from_iter(shards.iter_mut().map(|shard| shard.scale_rows(&factors)))
+        });
+        [0, 1].map(|k| parts.iter().flatten().map(|squares| squares[k]).sum())
+    }
+
+    /// Adds Σ_j h_j·A_ji² to the sum of each of the block's stored columns, where h_j bounds the
+    /// curvature of φ_j.
+    pub(super) fn add_squares(&self, block: usize, sums: &mut [f64]) {
+        for (owner, models) in self.models.iter().enumerate() {
+            in_shard!(self, block, (shard, place) => {
+                for (tile, first) in shard.tiles(place, owner).zip((0..).step_by(PANEL_ROWS)) {
+                    match models {
+                        &RowModels::Quadratic { curvature } => tile.add_squares(|_| curvature, sums),
+                        _ => tile.add_squares(|j| models.curvature_bound(first + j), sums),
+                    }
+                }
+            });
+        }
     }
 
     /// `cell(row)` for each of the owner's rows, in the owner's order.

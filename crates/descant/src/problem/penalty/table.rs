@@ -262,9 +262,9 @@ impl PenaltyTable {
             && self.bounds.listed().is_none()
     }
 
-    /// Whether every coordinate has the same term.
-    pub(crate) fn has_one_term(&self) -> bool {
-        self.are_entries_alike() && self.scales.listed().is_none() && !self.intercept
+    /// Whether all coordinates but the intercepts have the same term.
+    pub(crate) fn has_common_term(&self) -> bool {
+        self.are_entries_alike() && self.scales.listed().is_none()
     }
 
     /// Whether the penalty is convex, so that a problem can have a duality gap.

@@ -17,6 +17,7 @@ use crate::solver::outer::multipliers::{MultiplierMethod, SaddlePoint};
 use crate::solver::outer::smoothing::{LastRound, SmoothingSchedule};
 use crate::solver::outer::step::{Step, within_model};
 use crate::solver::outer::working_set::WorkingSet;
+use crate::solver::schedule::leasing::LeaseCache;
 use crate::solver::state::SolverState;
 use crate::solver::subproblem::build::{Local, Round};
 use crate::tuning::values::tuning;
@@ -35,6 +36,7 @@ pub(crate) struct Descent {
     pub history: PathHistory,
     pub projection: DualProjection,
     restarts: Restarts,
+    leases: LeaseCache,
     multipliers: MultiplierMethod,
     smoothing: SmoothingSchedule,
     /// `None` before a run's first round.
@@ -48,6 +50,7 @@ impl Default for Descent {
             history: PathHistory::default(),
             projection: DualProjection::default(),
             restarts: Restarts::new(),
+            leases: LeaseCache::default(),
             multipliers: MultiplierMethod::default(),
             smoothing: SmoothingSchedule::new(Smoothing::default()),
             last_round: None,
@@ -82,7 +85,7 @@ impl Method for Descent {
             is_majorised,
             damping: *turn.damping,
         };
-        let round = local.fastest(turn.gram_cache, state);
+        let round = local.fastest(turn.gram_cache, &mut self.leases, state);
         let guess = self.extrapolate(state, &round.subproblem, &set);
         let goal = self.goal(state, &round, &set, &turn, guess);
 

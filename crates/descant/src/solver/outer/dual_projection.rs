@@ -20,6 +20,7 @@ use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::penalty::bounds::Bounds;
 use crate::solver::inner::restart::{Goal, Restarts};
+use crate::solver::schedule::leasing::LeaseCache;
 use crate::solver::state::SolverState;
 use crate::solver::subproblem::build::Local;
 use crate::solver::subproblem::gram::GramCache;
@@ -169,6 +170,7 @@ fn project(
 ) -> (Evaluation, f64) {
     let (form, team) = (&*state.form.clone(), state.pool as &dyn Team);
     let (mut restarts, mut gram_cache) = (Restarts::new(), GramCache::default());
+    let mut leases = LeaseCache::default();
     let smoothing = &Smoothing::default();
     let mut gap = f64::INFINITY;
     let most_work = tuning().projection_share * state.work;
@@ -194,7 +196,7 @@ fn project(
             is_majorised: false,
             damping: Default::default(),
         };
-        let subproblem = local.fastest(&mut gram_cache, state).subproblem;
+        let subproblem = local.fastest(&mut gram_cache, &mut leases, state).subproblem;
         let goal = Goal::reduction(tuning().projection_reduction, 0.25 * most_work);
         let minimiser = restarts.minimise(state, &subproblem, None, goal).x;
 

@@ -1,16 +1,15 @@
 //! The executors that the settings and a subproblem allow, each with its modelled cost.
 
 use super::candidates::{Candidate, CostModel, cheapest, doublings};
-use super::rank_costs;
 use crate::engine::coupling::Coupling;
 use crate::engine::executors::choice::Executor;
 use crate::engine::lock_free::sharing::RowPolicy;
 use crate::engine::owned::deflation::Deflation;
 use crate::engine::owned::ownership::Ownership;
+use crate::engine::owned::ranks::lease::Lease;
 use crate::engine::subproblem::Subproblem;
 use crate::engine::survey::Survey;
 use crate::linalg::row_deal::RowDeal;
-use crate::linalg::row_owners::Network;
 use crate::parallel::team::Team;
 use crate::solver::config::Config;
 use crate::solver::settings::{Mode, Sampling, Settings};
@@ -73,28 +72,14 @@ impl Choices {
         Self { candidates, coupling, survey }
     }
 
-    /// The one candidate of a subproblem whose entries stay on the ranks.
-    pub(super) fn on_ranks(
-        config: &Config,
-        subproblem: &Subproblem,
-        network: Network,
-        coupling: impl FnOnce() -> Coupling,
-        expected_epochs: f64,
-        team: &dyn Team,
-    ) -> Self {
-        let coupling = coupling();
-        let best = |deflated: Option<f64>| {
-            CostModel { subproblem, coupling: Some(coupling), deflated, tails: &[], may_copy: true }
-                .on_ranks(network, config.workers(), expected_epochs)
-        };
-        let is_deflated = |best: Candidate| matches!(best.executor, Executor::Owned { blocking, .. } if blocking.is_deflated);
-        let may_pay = rank_costs::may_deflate(subproblem)
-            && best(Some(coupling.spectral / tuning().hoped_deflation)).is_some_and(is_deflated);
-        let deflation = may_pay.then(|| Deflation::of(subproblem, team));
+    /// The one candidate of a subproblem whose entries the ranks hold. It has no rival, so no cost.
+    pub(super) fn leased(lease: &Lease) -> Self {
+        let executor =
+            Executor::Owned { workers: lease.blocking.solvers, blocking: lease.blocking };
         Self {
-            candidates: Vec::from_iter(best(deflation.as_ref().map(|found| found.spectral))),
-            coupling: Some(coupling),
-            survey: Survey { degrees: None, deflation },
+            candidates: vec![Candidate { executor, epoch: 0.0, slowdown: 1.0, set_up: 0.0 }],
+            coupling: Some(Coupling { spectral: lease.spectral }),
+            survey: Survey::default(),
         }
     }
 }

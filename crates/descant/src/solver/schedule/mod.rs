@@ -3,7 +3,7 @@
 pub(crate) mod candidates;
 pub(crate) mod choices;
 pub(crate) mod distributed;
-pub(crate) mod gathering;
+pub(crate) mod leasing;
 mod lock_free_costs;
 mod owned_costs;
 mod rank_costs;

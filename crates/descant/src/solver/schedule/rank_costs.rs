@@ -4,6 +4,7 @@ use super::candidates::{Candidate, CostModel, cheapest};
 use crate::engine::coupling::Coupling;
 use crate::engine::executors::choice::Executor;
 use crate::engine::owned::blocking::Blocking;
+use crate::engine::owned::deflation::Deflation;
 use crate::engine::row_models::RowModels;
 use crate::engine::subproblem::Subproblem;
 use crate::linalg::interface::Layout;
@@ -15,6 +16,8 @@ use crate::tuning::values::tuning;
 
 /// The hand-overs between a rank's threads in one step: to gather, add up, solve and scatter.
 const HAND_OVERS: f64 = 4.0;
+/// The rounds for which a lease is expected to last.
+const LEASE_ROUNDS: f64 = 4.0;
 
 /// Converts seconds to the cost model's unit, the time of one nonzero.
 fn work_of(seconds: f64) -> f64 {
@@ -30,30 +33,44 @@ fn fetching_work(network: Network) -> f64 {
 /// its rows than on rank 0's `threads` alone.
 pub(super) fn ranks_are_quicker(
     subproblem: &Subproblem,
+    coupling: Coupling,
+    network: Network,
+    threads: usize,
+) -> bool {
+    let epochs = tuning().least_expected_epochs;
+    let model = hopeful_model(subproblem, coupling);
+    let fetching = model.nonzeros() * fetching_work(network);
+    let gathered =
+        cheapest(model.owned(threads, epochs).into_iter().chain([model.serial()]), epochs);
+    model.on_ranks(network, threads, epochs).zip(gathered).is_some_and(|(on_ranks, gathered)| {
+        on_ranks.cost(epochs) < gathered.cost(epochs) + fetching / epochs
+    })
+}
+
+/// The cheapest blocking on the ranks, with its deflation if it has one.
+pub(super) fn quickest_steps(
+    subproblem: &Subproblem,
+    coupling: Coupling,
     network: Network,
     threads: usize,
     team: &dyn Team,
-) -> bool {
-    let (tuning, epochs) = (tuning(), tuning().least_expected_epochs);
-    let are_quicker = |coupling: Coupling| {
-        let deflated = may_deflate(subproblem).then(|| coupling.spectral / tuning.hoped_deflation);
-        let model = CostModel {
-            subproblem,
-            coupling: Some(coupling),
-            deflated,
-            tails: &[],
-            may_copy: true,
-        };
-        let fetching = model.nonzeros() * fetching_work(network);
-        let gathered =
-            cheapest(model.owned(threads, epochs).into_iter().chain([model.serial()]), epochs);
-        let on_ranks = model.on_ranks(network, threads, epochs);
-        on_ranks.zip(gathered).is_some_and(|(on_ranks, gathered)| {
-            on_ranks.cost(epochs) < gathered.cost(epochs) + fetching / epochs
-        })
+) -> Option<(Blocking, Option<Deflation>)> {
+    let epochs = LEASE_ROUNDS * tuning().least_expected_epochs;
+    let best = |model: CostModel| match model.on_ranks(network, threads, epochs)?.executor {
+        Executor::Owned { blocking, .. } => Some(blocking),
+        _ => None,
     };
-    // Measuring the coupling takes messages, which the best case may show to be needless.
-    are_quicker(Coupling { spectral: 0.0 }) && are_quicker(Coupling::of(subproblem, team))
+    let hopeful = hopeful_model(subproblem, coupling);
+    let deflation = best(hopeful)?.is_deflated.then(|| Deflation::of(subproblem, team));
+    let deflated = deflation.as_ref().map(|found| found.spectral);
+    let blocking = best(CostModel { deflated, ..hopeful })?;
+    Some((blocking, deflation.filter(|_| blocking.is_deflated)))
+}
+
+/// The costs if deflation, where it is allowed, does as well as it usually does.
+fn hopeful_model<'a>(subproblem: &'a Subproblem, coupling: Coupling) -> CostModel<'a> {
+    let deflated = may_deflate(subproblem).then(|| coupling.spectral / tuning().hoped_deflation);
+    CostModel { subproblem, coupling: Some(coupling), deflated, tails: &[], may_copy: true }
 }
 
 /// Whether steps on the ranks may be deflated. With groups they may not: a group's stepsizes rely on
@@ -67,12 +84,7 @@ pub(super) fn may_deflate(subproblem: &Subproblem) -> bool {
 impl CostModel<'_> {
     /// The cheapest blocking, if rank 0 has this many `threads` to solve with. `None` if some group is
     /// too wide for a block.
-    pub(super) fn on_ranks(
-        &self,
-        network: Network,
-        threads: usize,
-        epochs: f64,
-    ) -> Option<Candidate> {
+    fn on_ranks(&self, network: Network, threads: usize, epochs: f64) -> Option<Candidate> {
         let (tuning, owners) = (tuning(), (network.ranks * network.threads) as f64);
         let is_dual =
             self.subproblem.remote.as_ref().is_some_and(|all| all.view.lines == Layout::Rows);

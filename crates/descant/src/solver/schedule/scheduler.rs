@@ -60,11 +60,8 @@ impl<'a> Scheduler<'a> {
         let expected_epochs =
             std::mem::take(&mut history.epochs).max(tuning().least_expected_epochs);
         let coupling = || history.coupling(subproblem, team);
-        let Choices { candidates, coupling, survey } = match &subproblem.remote {
-            Some(remote) => {
-                let network = remote.owners.network();
-                Choices::on_ranks(config, subproblem, network, coupling, expected_epochs, team)
-            }
+        let Choices { candidates, coupling, survey } = match subproblem.lease() {
+            Some(lease) => Choices::leased(lease),
             None => Choices::local(state, subproblem, coupling, expected_epochs),
         };
         let prepared = candidates.iter().map(|_| None).collect();
@@ -121,7 +118,9 @@ impl<'a> Scheduler<'a> {
             }
         };
         let seconds = (state.pool.stages.elapsed() - began).as_secs_f64();
-        self.history.timings.record_set_up(seconds, std::mem::take(&mut candidate.set_up));
+        if self.subproblem.remote.is_none() {
+            self.history.timings.record_set_up(seconds, std::mem::take(&mut candidate.set_up));
+        }
         stepping
     }
 
@@ -134,6 +133,10 @@ impl<'a> Scheduler<'a> {
         was_kept: bool,
     ) {
         self.history.epochs += epochs;
+        if self.subproblem.remote.is_some() {
+            // The timings compare the executors of one machine.
+            return;
+        }
         if !was_kept
             && matches!(
                 self.candidates[self.current].executor,

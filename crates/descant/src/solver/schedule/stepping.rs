@@ -8,7 +8,7 @@ use crate::engine::iterate::State;
 use crate::engine::lock_free::sharing::RowPolicy;
 use crate::engine::owned::blocking::Blocking;
 use crate::engine::owned::ownership::Ownership;
-use crate::engine::owned::ranks::leading::Lease;
+use crate::engine::owned::ranks::leading::Leader;
 use crate::engine::phase::Plan;
 use crate::engine::sampling::{Distribution, Order};
 use crate::engine::schedule::Momentum;
@@ -120,10 +120,8 @@ impl<'a> Stepping<'a> {
         let _stage = team.enter(Stage::Stepsizes);
         let deflation = survey.deflation.as_ref().filter(|_| blocking.is_deflated);
         let seed = state.config.settings.seed.wrapping_add(state.updates());
-        let workspace = match &subproblem.remote {
-            Some(remote) => Workspace::Lease(
-                Lease::new(subproblem, remote, blocking, deflation, seed, team).into(),
-            ),
+        let workspace = match subproblem.lease() {
+            Some(lease) => Workspace::Ranks(Leader::new(subproblem, lease, team).into()),
             None => Workspace::Ownership(
                 Ownership::new(subproblem, workers, blocking, survey, seed, team).into(),
             ),

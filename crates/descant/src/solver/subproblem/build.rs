@@ -20,13 +20,11 @@ use crate::linalg::view::Selection;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::problem::datafit::losses::Loss;
-use crate::problem::penalty::table::PenaltyTable;
 use crate::problem::penalty::term::Term;
-use crate::solver::config::Config;
 use crate::solver::damping::Damping;
 use crate::solver::outer::working_set::WorkingSet;
 use crate::solver::schedule::distributed;
-use crate::solver::schedule::gathering::stays_on_ranks;
+use crate::solver::schedule::leasing::LeaseCache;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
 
@@ -59,7 +57,12 @@ impl<'f> Local<'f, '_> {
 
     /// As [`exact`](Self::exact), but a smooth datafit may become its Newton model, a tall quadratic
     /// its Gram matrix's factor, and a sparse dual is presolved.
-    pub(crate) fn fastest(&self, gram_cache: &mut GramCache, state: &SolverState) -> Round<'f> {
+    pub(crate) fn fastest(
+        &self,
+        gram_cache: &mut GramCache,
+        leases: &mut LeaseCache,
+        state: &SolverState,
+    ) -> Round<'f> {
         let (rollbacks, team): (_, &dyn Team) = (state.rollbacks, state.pool);
         let _stage = team.enter(Stage::Subproblem);
         let Self { form, set, at, smoothing, .. } = *self;
@@ -72,9 +75,10 @@ impl<'f> Local<'f, '_> {
         // A Gram matrix or presolving would need every rank's columns.
         let factor = (!team.is_distributed()).then(|| self.factor(gram_cache, &rows, team));
         let is_factored = matches!(factor, Some(Some(_)));
-        if !is_factored && let Some(subproblem) = self.on_ranks(&rows, state.config, team) {
+        if !is_factored && let Some(subproblem) = self.on_ranks(&rows, leases, state) {
             return Round { subproblem, is_newton, is_factored };
         }
+        leases.release();
         let subproblem = match (factor.flatten(), rows) {
             (Some(factor), _) => {
                 self.with_matrix(factor.into(), RowModels::Quadratic { curvature: 1.0 }, None, team)
@@ -100,12 +104,13 @@ impl<'f> Local<'f, '_> {
     fn on_ranks(
         &self,
         rows: &LocalRows<'f>,
-        config: &Config,
-        team: &dyn Team,
+        leases: &mut LeaseCache,
+        state: &SolverState,
     ) -> Option<Subproblem<'f>> {
         let Self { form, set, .. } = *self;
+        let team: &dyn Team = state.pool;
         let (view, columns) = (&form.matrix.data, &set.coordinates);
-        let owners = view.row_owners()?;
+        let network = view.row_owners()?.network();
         // The columns of other models are assembled from the data's, on rank 0.
         let has_plain_columns =
             form.matrix.outputs == 1 && form.linear.is_none() && !form.objective.loss.is_coupled();
@@ -119,16 +124,17 @@ impl<'f> Local<'f, '_> {
         };
         let empty = Piece::side_by_side(&[], view.height(), team);
         let selection = Selection { matrix: Cow::Owned(empty), columns: columns.to_vec() };
-        let remote = RemoteColumns { view, owners, row_factors };
+        let remote = RemoteColumns { view, row_factors, lease: None };
         let mut subproblem =
             Subproblem { remote: Some(remote.clone()), ..self.unmeasured(selection, rows, team) };
-        stays_on_ranks(&subproblem, form, owners.network(), config, team).then_some(())?;
+        let lease = leases.hold(&subproblem, &remote, network, state)?;
         subproblem.lipschitz = match (&subproblem.rows, &remote.row_factors) {
             (RowModels::Quadratic { curvature }, None) => {
                 team.tabulate(columns.len(), |k| curvature * form.squares[columns[k] as usize])
             }
-            (rows, _) => remote.squares(columns, |row| rows.curvature_bound(row), team),
+            _ => lease.lipschitz(team),
         };
+        subproblem.remote = Some(RemoteColumns { lease: Some(lease), ..remote });
         Some(subproblem)
     }
 
@@ -164,6 +170,21 @@ impl<'f> Local<'f, '_> {
             let i = set.coordinates[k] as usize;
             if self.is_majorised { form.term(i).majorant(self.at.point[i]) } else { form.term(i) }
         })
+    }
+
+    /// As [`terms`](Self::terms), without a copy of a common term for each coordinate.
+    fn term_list(&self, team: &dyn Team) -> TermList<'f> {
+        let (form, coordinates) = (self.form, &self.set.coordinates);
+        let common = form.terms.penalties().filter(|all| all.has_common_term());
+        let Some(penalties) = common.filter(|_| !self.is_majorised) else {
+            return TermList::each(self.terms(team));
+        };
+        let penalised = coordinates.partition_point(|&i| (i as usize) < penalties.columns);
+        match coordinates[penalised..] {
+            [] => TermList::same(form.term(0)),
+            [i] => TermList::with_intercept(form.term(0), penalised, form.term(i as usize)),
+            _ => TermList::each(self.terms(team)),
+        }
     }
 
     fn has_private_rows(&self) -> bool {
@@ -226,12 +247,6 @@ impl<'f> Local<'f, '_> {
         team: &dyn Team,
     ) -> Subproblem<'f> {
         let (form, set) = (self.form, self.set);
-        let terms = match !self.is_majorised
-            && form.terms.penalties().is_some_and(PenaltyTable::has_one_term)
-        {
-            true => TermList::same(form.term(0)),
-            false => TermList::each(self.terms(team)),
-        };
         let block_penalty = |first: usize| {
             let convex_set = form.objective.custom.as_ref().and_then(|custom| custom.set_at(first));
             convex_set.map_or(
@@ -259,7 +274,7 @@ impl<'f> Local<'f, '_> {
             linear: team.copy(&set.gradient),
             sigma_primes: Vec::new(),
             lipschitz: Vec::new(),
-            terms,
+            terms: self.term_list(team),
             rows,
             blocks,
         }

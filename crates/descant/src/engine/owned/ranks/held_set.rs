@@ -5,17 +5,25 @@
 //! with a lag:     reduce k during scatter k − 1,        solve k,  broadcast k during gather k + 1
 //! ```
 
+use std::sync::Arc;
+
 use super::collectives::Collectives;
-use super::tiling::Tiling;
+use super::tiling::{TileFormat, Tiling};
 use crate::engine::iterate::{cell, combine};
 use crate::engine::owned::tiles::Tiles;
-use crate::linalg::row_owners::{BlockSolver, ColumnFacts, Steps};
+use crate::engine::row_models::{ClippedRow, RowModels};
+use crate::linalg::row_owners::{BlockSolver, ColumnFacts, RowData, Steps};
 use crate::parallel::ranges::even_ranges;
 use crate::parallel::team::Team;
 
+const HAS_BLOCKS: &str = "rank 0 adds blocks to a lease before it asks anything else";
+
 /// One rank's tiles of a working set, with its rows of Az and Au.
 pub struct HeldSet {
-    tiles: Tiles<'static>,
+    /// `None` while there are no blocks.
+    tiles: Option<Tiles<'static>>,
+    format: TileFormat,
+    models: RowModels<'static>,
     /// The number of columns in each block.
     widths: Vec<u32>,
     /// The rank's rows. A rank without any has tiles of one empty row.
@@ -29,11 +37,75 @@ enum Cells {
     Double(Vec<Vec<[f64; 2]>>),
 }
 
+fn models_of(data: &RowData) -> RowModels<'static> {
+    let clipped = |&[curvature, offset, lower, upper]: &[f64; 4]| ClippedRow {
+        curvature,
+        offset,
+        lower,
+        upper,
+    };
+    match data.clipped.is_empty() {
+        true => RowModels::Quadratic { curvature: data.curvature },
+        false => RowModels::Clipped(Arc::new(data.clipped.iter().map(clipped).collect())),
+    }
+}
+
 impl HeldSet {
-    pub(crate) fn new(tiling: &Tiling, rows: usize) -> (Self, ColumnFacts) {
-        let (tiles, facts) = tiling.build();
-        let widths = tiling.set.starts.windows(2).map(|ends| ends[1] - ends[0]).collect();
-        (Self { tiles, widths, rows, cells: Cells::Single(Vec::new()) }, facts)
+    /// A set without blocks, for this many `rows`.
+    pub(crate) fn new(rows: usize, data: &RowData, format: TileFormat) -> Self {
+        Self {
+            tiles: None,
+            models: models_of(data),
+            format,
+            widths: Vec::new(),
+            cells: Cells::Single(Vec::new()),
+            rows,
+        }
+    }
+
+    fn tiles(&self) -> &Tiles<'static> {
+        self.tiles.as_ref().expect(HAS_BLOCKS)
+    }
+
+    pub(crate) fn add_blocks(&mut self, tiling: &Tiling) -> ColumnFacts {
+        let facts = tiling.add_to(&mut self.tiles, self.widths.len(), &self.format);
+        if self.widths.is_empty() {
+            self.tiles.as_mut().expect(HAS_BLOCKS).set_models(&self.models, tiling.team);
+        }
+        self.widths.extend(tiling.blocks.starts.windows(2).map(|ends| ends[1] - ends[0]));
+        facts
+    }
+
+    /// Frees all blocks.
+    pub fn clear(&mut self) {
+        self.tiles = None;
+        self.widths.clear();
+        self.cells = Cells::Single(Vec::new());
+    }
+
+    /// Replaces the rows' models and factors. Returns this rank's sums of squares of the stored
+    /// entries' changes, and of the entries before them.
+    pub fn set_rows(&mut self, data: RowData, team: &dyn Team) -> [f64; 2] {
+        let tiles = self.tiles.as_mut().expect(HAS_BLOCKS);
+        self.models = models_of(&data);
+        tiles.set_models(&self.models, team);
+        let old = std::mem::replace(&mut self.format.factors, data.factors);
+        let new = &self.format.factors;
+        // A factor that leaves 0 gives a change of NaN, which has the tiles rebuilt.
+        let ratio = |j: usize| if new[j] == old[j] { 1.0 } else { (new[j] / old[j]) as f32 };
+        if old == *new { [0.0; 2] } else { tiles.scale_rows(ratio, team) }
+    }
+
+    /// This rank's part of [`stored_squares`](crate::linalg::row_owners::RowOwners::stored_squares).
+    pub fn squares(&self, team: &dyn Team) -> Vec<f64> {
+        let blocks = self.widths.len();
+        let of_block = |block: usize| {
+            let mut sums = vec![0.0; self.widths[block] as usize];
+            self.tiles().add_squares(block, &mut sums);
+            sums
+        };
+        let ranges = even_ranges(blocks, team.size().min(blocks));
+        team.concat(team.map(ranges, |blocks| Vec::from_iter(blocks.flat_map(of_block))))
     }
 
     /// Begins a phase from this rank's `residuals`.
@@ -47,7 +119,7 @@ impl HeldSet {
     }
 
     fn dealt<const W: usize>(&self, residuals: &[f64], team: &dyn Team) -> Vec<Vec<[f64; W]>> {
-        let (tiles, residual) = (&self.tiles, |row| residuals.get(row).copied().unwrap_or(0.0));
+        let (tiles, residual) = (self.tiles(), |row| residuals.get(row).copied().unwrap_or(0.0));
         team.deal(0..tiles.deal.owners(), |owner| tiles.cells(owner, |j| cell(residual(j), 0.0)))
     }
 
@@ -57,7 +129,7 @@ impl HeldSet {
             Cells::Single(cells) => combine(cells[owner][place], alpha),
             Cells::Double(cells) => combine(cells[owner][place], alpha),
         };
-        let mut residuals = self.tiles.deal.collect(residual, team);
+        let mut residuals = self.tiles().deal.collect(residual, team);
         residuals.truncate(self.rows);
         residuals
     }
@@ -72,6 +144,7 @@ impl HeldSet {
         team: &dyn Team,
     ) -> usize {
         let Self { tiles, widths, cells, .. } = self;
+        let tiles = tiles.as_ref().expect(HAS_BLOCKS);
         match cells {
             Cells::Single(cells) => Owners { tiles, widths, cells, team }.run(steps, solve, ranks),
             Cells::Double(cells) => Owners { tiles, widths, cells, team }.run(steps, solve, ranks),

@@ -1,57 +1,62 @@
-//! Rank 0's part: it has the ranks hold a working set, draws the blocks, and applies the rule.
+//! Rank 0's part of the steps on a lease: it draws the blocks, and applies the rule.
 
+use super::lease::Lease;
 use crate::engine::executors::stretch::{Stretch, WorkerState};
 use crate::engine::iterate::{Cell, State};
-use crate::engine::owned::blocking::Blocking;
-use crate::engine::owned::deflation::{Deflation, Loading};
+use crate::engine::owned::deflation::Loading;
 use crate::engine::owned::mailboxes::OwnedIterate;
 use crate::engine::owned::ownership::Ownership;
 use crate::engine::owned::solving::{SolverScratch, SolverTask, publish};
-use crate::engine::remote_columns::RemoteColumns;
-use crate::engine::row_models::{ClippedRow, RowModels};
 use crate::engine::subproblem::Subproblem;
-use crate::linalg::row_owners::{Blocked, RowData, RowOwners, Steps};
+use crate::linalg::row_owners::Steps;
+use crate::linalg::vector::gathered;
 use crate::parallel::team::Team;
 
 /// The most steps whose draws are sent in one message.
 const MAX_STRETCH: u64 = 1 << 16;
 
-/// A working set that the ranks hold, until this is dropped.
-pub(crate) struct Lease<'a> {
-    /// The blocks and stepsizes. It has one owner, which stands for all ranks and has no rows here.
+/// A subproblem in the order of the lease that holds its columns.
+pub(crate) struct Leader<'a> {
+    /// The blocks, without their idle columns. It has one owner, which stands for all ranks and has no
+    /// rows here.
     pub ownership: Ownership<'a>,
-    owners: &'a dyn RowOwners,
-    id: u64,
+    lease: &'a Lease,
+    /// Each coordinate's place in the lease.
+    places: Vec<u32>,
 }
 
-impl<'a> Lease<'a> {
-    /// There must be a deflation if, and only if, the blocks are deflated.
-    pub(crate) fn new(
-        subproblem: &'a Subproblem<'a>,
-        remote: &RemoteColumns<'a>,
-        blocking: Blocking,
-        deflation: Option<&Deflation>,
-        seed: u64,
-        team: &dyn Team,
-    ) -> Self {
-        let mut ownership = Ownership::without_rows(subproblem, blocking, seed, team);
-        let permuted = &ownership.permuted;
-        let first = |block: usize| permuted.unit(block * blocking.size).start as u32;
-        let starts = (0..ownership.blocks()).map(first).chain([permuted.len() as u32]);
-        let set = Blocked {
-            columns: &permuted.columns,
-            starts: &Vec::from_iter(starts),
-            nonzeros: permuted.nonzeros,
-            is_deflated: deflation.is_some(),
+impl<'a> Leader<'a> {
+    /// The subproblem's columns must be the lease's current working set.
+    pub(crate) fn new(subproblem: &'a Subproblem<'a>, lease: &'a Lease, team: &dyn Team) -> Self {
+        let places = lease.active_places(team);
+        let coordinate = |place: u32| lease.coordinates[place as usize];
+        let unit_at = |place: u32| match &subproblem.blocks {
+            Some((groups, _)) => groups.holding(coordinate(place)),
+            None => coordinate(place) as usize,
         };
-        let (id, facts) =
-            remote.owners.hold(set, row_data(subproblem, remote, deflation, team), team);
-        ownership.loadings = team.tabulate(facts.cosines.len(), |i| Loading {
-            cosines: facts.cosines[i],
-            norm: permuted.lipschitz[i].sqrt(),
+        let is_first =
+            |place: u32| subproblem.unit(unit_at(place)).start == coordinate(place) as usize;
+        let firsts = team.filter(places.len(), |k| is_first(places[k]));
+        let unit_places = team.tabulate(firsts.len(), |k| places[firsts[k] as usize]);
+        let first_units = team.tabulate(lease.starts.len(), |block| {
+            unit_places.partition_point(|&place| place < lease.starts[block]) as u32
         });
-        (ownership.scales, ownership.overlaps) = (facts.scales, facts.overlaps);
-        Self { ownership, owners: remote.owners, id }
+        let source = |k: usize| unit_at(unit_places[k]);
+        let mut ownership =
+            Ownership::without_rows(subproblem, lease.blocking, &source, first_units, team);
+
+        let facts = &lease.facts;
+        ownership.overlaps = gathered(&facts.overlaps, &places, team);
+        if !facts.scales.is_empty() {
+            ownership.scales = gathered(&facts.scales, &places, team);
+        }
+        if lease.blocking.is_deflated {
+            ownership.loadings = team.tabulate(places.len(), |i| Loading {
+                cosines: facts.cosines[places[i] as usize],
+                norm: ownership.permuted.lipschitz[i].sqrt(),
+            });
+        }
+        Self { ownership, lease, places }
     }
 
     pub(in crate::engine) fn begin<const W: usize>(
@@ -59,7 +64,7 @@ impl<'a> Lease<'a> {
         state: &State,
         team: &dyn Team,
     ) -> OwnedIterate<W> {
-        self.owners.begin(self.id, &state.residuals, W > 1, team);
+        self.lease.owners().begin(self.lease.id, &state.residuals, W > 1, team);
         OwnedIterate::new(&self.ownership, state, team)
     }
 
@@ -69,7 +74,7 @@ impl<'a> Lease<'a> {
         alpha: f64,
         team: &dyn Team,
     ) -> State {
-        let residuals = self.owners.residuals(self.id, alpha, team);
+        let residuals = self.lease.owners().residuals(self.lease.id, alpha, team);
         State { residuals, ..iterate.state(&self.ownership, alpha, team) }
     }
 
@@ -89,10 +94,17 @@ impl<'a> Lease<'a> {
         let is_lagged = ownership.blocking.is_lagged;
         let with_scratch = |worker| (worker, SolverScratch::<W>::new(ownership));
         let mut solvers = Vec::from_iter(workers.into_iter().map(with_scratch));
+        let mut active_gradients = Vec::new();
 
         let solve = &mut |k: usize, gradients: &[f64], changes: &mut [f64]| {
             let mail = |k: usize| &iterate.mail_by_parity[k % 2];
-            publish(&mail(k).sums[0], gradients);
+            let block = blocks[k] as usize;
+            let (places, first) =
+                (&self.places[ownership.coordinates(block)], self.lease.starts[block]);
+            let active = places.iter().map(|place| (place - first) as usize);
+            active_gradients.clear();
+            active_gradients.extend(active.clone().map(|index| gradients[index]));
+            publish(&mail(k).sums[0], &active_gradients);
             let len = solvers.len().div_ceil(team.size());
             team.map(solvers.chunks_mut(len).zip((0..).step_by(len)), |(group, first)| {
                 for (solver, (worker, scratch)) in (first..).zip(group) {
@@ -101,7 +113,7 @@ impl<'a> Lease<'a> {
                         ownership,
                         coordinates: &iterate.coordinates,
                         step: parameters(k),
-                        block: blocks[k] as usize,
+                        block,
                         solver,
                         mail: mail(k),
                         unseen: (is_lagged && k > 0).then(|| (blocks[k - 1] as usize, mail(k - 1))),
@@ -109,39 +121,16 @@ impl<'a> Lease<'a> {
                     task.run(scratch, &mut worker.stats.counts);
                 }
             });
-            let pairs = changes.as_chunks_mut::<W>().0.iter_mut().zip(&mail(k).changes);
-            pairs.for_each(|(change, cell)| *change = cell.read());
+            changes.fill(0.0);
+            let (changes, _) = changes.as_chunks_mut::<W>();
+            active.zip(&mail(k).changes).for_each(|(index, cell)| changes[index] = cell.read());
             stretch.control.interrupts()
         };
-        let taken = self.owners.run(self.id, Steps { draws: &draws, is_lagged }, solve, team);
+        let steps = Steps { draws: &draws, is_lagged };
+        let taken = self.lease.owners().run(self.lease.id, steps, solve, team);
         // The blocks are random, so each is charged the mean number of entries.
         let entries = ownership.permuted.nonzeros * taken / ownership.blocks();
         solvers[0].0.stats.counts.nonzeros += entries as u64;
         first + taken as u64
-    }
-}
-
-impl Drop for Lease<'_> {
-    fn drop(&mut self) {
-        self.owners.release(self.id);
-    }
-}
-
-fn row_data(
-    subproblem: &Subproblem,
-    remote: &RemoteColumns,
-    deflation: Option<&Deflation>,
-    team: &dyn Team,
-) -> RowData {
-    let numbers = |row: &ClippedRow| [row.curvature, row.offset, row.lower, row.upper];
-    let height = subproblem.matrix.height();
-    RowData {
-        factors: remote.row_factors.as_deref().cloned().unwrap_or_default(),
-        curvature: subproblem.rows.curvature_bound(0),
-        clipped: match &subproblem.rows {
-            RowModels::Clipped(rows) => team.tabulate(height, |row| numbers(&rows[row])),
-            _ => Vec::new(),
-        },
-        basis: deflation.map_or(Vec::new(), |found| found.basis.nonzero_rows(height, team)),
     }
 }

@@ -7,4 +7,5 @@
 pub(crate) mod collectives;
 pub(crate) mod held_set;
 pub(crate) mod leading;
+pub(crate) mod lease;
 pub(crate) mod tiling;

@@ -5,18 +5,17 @@
 //! all-reduces: one before its tiles are written, and one after.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::collectives::Collectives;
 use crate::engine::owned::deflation::Loading;
-use crate::engine::owned::overlap::{AlignedBlock, sign_source};
+use crate::engine::owned::overlap::{AlignedBlock, plain_alignment, sign_source};
 use crate::engine::owned::tiles::{TileShards, TileWriter, Tiles};
-use crate::engine::row_models::{ClippedRow, RowModels};
+use crate::engine::row_models::RowModels;
 use crate::linalg::column::Column;
 use crate::linalg::degrees::SampledDegrees;
 use crate::linalg::interface::LinearMap;
 use crate::linalg::row_deal::RowDeal;
-use crate::linalg::row_owners::{Blocked, ColumnFacts, RowData};
+use crate::linalg::row_owners::{Blocked, ColumnFacts};
 use crate::linalg::subspace_iteration::{RANK, SingularBasis};
 use crate::linalg::tile::{TileShard, TileValue};
 use crate::linalg::view::Selection;
@@ -32,16 +31,25 @@ const COLUMNS_AHEAD: usize = 8;
 const STARTS_AHEAD: usize = 16;
 
 pub(crate) struct Tiling<'a, 'm> {
-    pub set: &'a Blocked<'a>,
-    pub rows: RowData,
+    pub blocks: &'a Blocked<'a>,
     /// This rank's rows of the listed columns of M. All ranks call it together.
     pub source: &'a dyn Fn(&[u32]) -> Selection<'m>,
-    /// Whether every entry is 1, on all ranks.
-    pub is_binary: bool,
-    /// This rank's threads, and those of all ranks.
-    pub threads: [usize; 2],
     pub ranks: &'a dyn Collectives,
     pub team: &'a dyn Team,
+}
+
+/// What all the tiles of one lease have in common.
+pub(crate) struct TileFormat {
+    /// The factor on each of this rank's rows. Empty if all are 1.
+    pub factors: Vec<f64>,
+    /// This rank's rows of the basis, if steps are deflated.
+    pub basis: Option<SingularBasis>,
+    /// Whether every entry is 1, on all ranks.
+    pub is_binary: bool,
+    /// This rank's threads, each of which owns some of its rows.
+    pub owners: usize,
+    /// The threads of all ranks.
+    pub all_owners: usize,
 }
 
 /// This rank's rows of some consecutive blocks.
@@ -77,67 +85,42 @@ impl<'a> Batch<'a> {
 }
 
 impl Tiling<'_, '_> {
-    /// This rank's tiles, and on rank 0 the facts about every column.
-    pub(super) fn build(&self) -> (Tiles<'static>, ColumnFacts) {
-        let (mut facts, mut first_blocks) = (ColumnFacts::default(), Vec::new());
-        let (deal, shards) = if self.is_binary {
-            let (deal, shards) = self.shards(&mut facts, &mut first_blocks);
-            (deal, TileShards::Binary(shards))
-        } else {
-            let (deal, shards) = self.shards(&mut facts, &mut first_blocks);
-            (deal, TileShards::Valued(shards))
-        };
-        let clipped = |&[curvature, offset, lower, upper]: &[f64; 4]| ClippedRow {
-            curvature,
-            offset,
-            lower,
-            upper,
-        };
-        let models = match self.rows.clipped.is_empty() {
-            true => RowModels::Quadratic { curvature: self.rows.curvature },
-            false => RowModels::Clipped(Arc::new(self.rows.clipped.iter().map(clipped).collect())),
-        };
-        (Tiles::new(deal, &models, shards, first_blocks, self.team), facts)
-    }
-
-    /// This rank's rows of the blocks with these `starts`, with their factors applied.
-    fn select(&self, starts: &[u32]) -> Selection<'_> {
-        let columns = &self.set.columns[starts[0] as usize..starts[starts.len() - 1] as usize];
-        let (selection, factors) = ((self.source)(columns), &self.rows.factors);
-        match factors.is_empty() {
-            true => selection,
-            false => selection.matrix.gather(&selection.columns, Some(factors), self.team).into(),
-        }
-    }
-
-    fn shards<V: TileValue>(
+    /// Adds the blocks to `tiles`, as numbers `first_block` and above. Returns the facts about their
+    /// columns, on rank 0.
+    pub(super) fn add_to(
         &self,
-        facts: &mut ColumnFacts,
-        first_blocks: &mut Vec<usize>,
-    ) -> (RowDeal, Vec<TileShard<V>>) {
-        let Self { set, team, threads: [owners, all_owners], .. } = *self;
-        let count = set.starts.len() - 1;
-        let batches = set.nonzeros.div_ceil(BATCH_ENTRIES * all_owners).max(1);
-        let batch_len = count.div_ceil(batches).max(all_owners.div_ceil(self.ranks.count()));
-        let (mut layout, mut shards) = (None, Vec::new());
+        tiles: &mut Option<Tiles<'static>>,
+        first_block: usize,
+        format: &TileFormat,
+    ) -> ColumnFacts {
+        let Self { blocks: Blocked { columns, starts, nonzeros }, team, .. } = *self;
+        let count = starts.len() - 1;
+        let batches = nonzeros.div_ceil(BATCH_ENTRIES * format.all_owners).max(1);
+        let batch_len = count.div_ceil(batches).max(format.all_owners.div_ceil(self.ranks.count()));
+        let mut facts = ColumnFacts::default();
         for first in (0..count).step_by(batch_len) {
-            let blocks = first..count.min(first + batch_len);
-            let starts = &set.starts[blocks.start..=blocks.end];
-            let selection = self.select(starts);
-            let batch = Batch::new(&selection, starts, team);
-            // The blocks are in a random order, so the first batch is a sample of the columns.
-            let (deal, basis) = layout.get_or_insert_with(|| {
+            let len = batch_len.min(count - first);
+            let starts = &starts[first..=first + len];
+            let mut selection = (self.source)(&columns[starts[0] as usize..starts[len] as usize]);
+            if !format.factors.is_empty() {
                 let Selection { matrix, columns } = &selection;
-                let degrees =
-                    SampledDegrees::new(matrix, columns, matrix.nonzeros_in(columns), team);
-                let basis = SingularBasis::of_rows(matrix.height(), &self.rows.basis, team);
-                (RowDeal::new(&degrees, owners, team), basis)
-            });
-            let parts = even_ranges(blocks.len(), owners.min(team.size()).min(blocks.len()));
-            first_blocks.extend(parts.iter().map(|part| first + part.start));
-            shards.extend(self.write(&batch, &parts, deal, basis, facts));
+                selection = matrix.gather(columns, Some(&format.factors), team).into();
+            }
+            let batch = Batch::new(&selection, starts, team);
+            let Tiles { deal, shards, first_blocks, .. } =
+                tiles.get_or_insert_with(|| empty_tiles(&selection, format, team));
+            let parts = even_ranges(len, format.owners.min(team.size()).min(len));
+            first_blocks.extend(parts.iter().map(|part| first_block + first + part.start));
+            match shards {
+                TileShards::Binary(shards) => {
+                    shards.extend(self.write(&batch, &parts, deal, format, &mut facts));
+                }
+                TileShards::Valued(shards) => {
+                    shards.extend(self.write(&batch, &parts, deal, format, &mut facts));
+                }
+            }
         }
-        (layout.expect("a subproblem has a block").0, shards)
+        facts
     }
 
     /// Writes one shard for each of the batch's `parts`, and adds to rank 0's `facts`.
@@ -146,13 +129,13 @@ impl Tiling<'_, '_> {
         batch: &Batch,
         parts: &[Range<usize>],
         deal: &RowDeal,
-        basis: &SingularBasis,
+        format: &TileFormat,
         facts: &mut ColumnFacts,
     ) -> Vec<TileShard<V>> {
-        let (team, basis) = (self.team, self.set.is_deflated.then_some(basis));
+        let (team, basis) = (self.team, format.basis.as_ref());
         let mut sums = team.concat(team.map(parts, |part| column_sums(batch, part.clone(), basis)));
         self.ranks.sum(&mut sums);
-        let stride = 1 + basis.map_or(1, |_| RANK);
+        let stride = 1 + basis.map_or(2, |_| RANK);
         let norms = team.tabulate(sums.len() / stride, |k| sums[k * stride].sqrt());
         let loadings = team.tabulate(basis.map_or(0, |_| norms.len()), |k| {
             let cosine = |l: usize| (sums[k * stride + 1 + l] / norms[k]) as f32;
@@ -161,9 +144,10 @@ impl Tiling<'_, '_> {
         });
         let aligned = |block: usize| {
             let places = batch.places(block..block + 1);
-            let sign = |k: usize| sums[(places.start + k) * stride + 1];
+            let sums = &sums[places.start * stride..];
+            let plain = |k: usize| plain_alignment(sums[k * stride + 1], sums[k * stride + 2]);
             let loadings = loadings.get(places.clone()).unwrap_or_default();
-            AlignedBlock::new(sign, &norms[places.clone()], loadings)
+            AlignedBlock::new(plain, &norms[places.clone()], loadings)
         };
 
         let written = team.map(parts, |part| {
@@ -186,7 +170,7 @@ impl Tiling<'_, '_> {
             let overlaps = team.map(parts, |part| Vec::from_iter(part.clone().flat_map(of_block)));
             facts.overlaps.extend(overlaps.into_iter().flatten());
             facts.cosines.extend(loadings.iter().map(|loading| loading.cosines));
-            if !self.is_binary {
+            if !format.is_binary {
                 facts.scales.extend(norms.iter().map(|&norm| V::scale(norm)));
             }
         }
@@ -194,8 +178,21 @@ impl Tiling<'_, '_> {
     }
 }
 
+/// Tiles without blocks or row models. The blocks are in a random order, so their first batch is a
+/// `sample` by which to deal the rows.
+fn empty_tiles(sample: &Selection, format: &TileFormat, team: &dyn Team) -> Tiles<'static> {
+    let Selection { matrix, columns } = sample;
+    let degrees = SampledDegrees::new(matrix, columns, matrix.nonzeros_in(columns), team);
+    let shards = match format.is_binary {
+        true => TileShards::Binary(Vec::new()),
+        false => TileShards::Valued(Vec::new()),
+    };
+    let unset = RowModels::Quadratic { curvature: 0.0 };
+    Tiles::new(RowDeal::new(&degrees, format.owners, team), &unset, shards, Vec::new(), team)
+}
+
 /// For each column of these blocks, this rank's part of its squared norm, followed by that of its
-/// products with the basis or, without one, of its [`sign_source`].
+/// products with the basis or, without one, of its [`sign_source`] and its length.
 fn column_sums(batch: &Batch, blocks: Range<usize>, basis: Option<&SingularBasis>) -> Vec<f64> {
     let mut sums = Vec::new();
     let columns = batch.columns(blocks);
@@ -204,7 +201,7 @@ fn column_sums(batch: &Batch, blocks: Range<usize>, basis: Option<&SingularBasis
         let square = column.square();
         sums.push(square);
         let Some(basis) = basis else {
-            sums.push(sign_source(column));
+            sums.extend([sign_source(column), column.len() as f64]);
             continue;
         };
         let norm = if square > 0.0 { square.sqrt() } else { 1.0 };
