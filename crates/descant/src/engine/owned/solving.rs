@@ -22,6 +22,8 @@ pub(super) struct SolverTask<'a, const W: usize> {
     pub rule: &'a Rule<'a>,
     pub ownership: &'a Ownership<'a>,
     pub coordinates: &'a [[AtomicF64; W]],
+    /// The number of steps before this one in its phase.
+    pub step_index: u64,
     pub step: StepParameters,
     pub block: usize,
     pub solver: usize,
@@ -52,6 +54,14 @@ pub(super) fn solver_units(ownership: &Ownership, block: usize, solver: usize) -
     let units = ownership.units(block);
     let range = share(units.len(), ownership.blocking.solvers, solver);
     units.start + range.start..units.start + range.end
+}
+
+/// The unit, of `len`, with which a solver begins a deflated step. The first unit absorbs most of the
+/// residual along the singular vectors. If it were always the same, the method would be cyclic descent
+/// on nearly parallel columns, which is far slower than a random order (Lee and Wright 2019).
+pub(in crate::engine) fn first_in_turn(step_index: u64, len: usize) -> usize {
+    const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+    ((u128::from(step_index.wrapping_mul(GOLDEN_RATIO)) * len as u128) >> u64::BITS) as usize
 }
 
 impl<const W: usize> SolverTask<'_, W> {
@@ -141,12 +151,14 @@ impl<const W: usize> SolverTask<'_, W> {
             }
         };
         let mut local_counts = *counts;
+        let offset = if IS_DEFLATED { first_in_turn(self.step_index, units.len()) } else { 0 };
+        let units = (units.start + offset..units.end).chain(units.start..units.start + offset);
         if permuted.blocks.is_none() {
-            for i in units {
+            units.for_each(|i| {
                 let z = memory.z(i);
                 self.rule.update(&mut memory, i, z, gradient(i, &mu), self.step, &mut local_counts);
                 advance_mu(i, &memory, &mut mu);
-            }
+            });
         } else {
             for unit in units {
                 group.read.clear();

@@ -214,3 +214,42 @@ fn gather_tile<V: TileValue, const W: usize>(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::degrees::SampledDegrees;
+    use crate::linalg::matrix::Matrix;
+    use crate::parallel::team::Alone;
+
+    #[test]
+    fn scaled_rows_give_the_weighted_squares_in_every_panel_and_owner() {
+        // Column k has a 1 in every `STRIDES[k]`-th row, so that there are both octets and singles.
+        const STRIDES: [usize; 4] = [7, 1001, 90_001, 3];
+        let (height, team): (_, &dyn Team) = (5 * PANEL_ROWS, &Alone);
+        let rows = |k: usize| (0..height).step_by(STRIDES[k]);
+        let lengths = [0, 1, 2, 3].map(|k| rows(k).len());
+        let matrix = Matrix::of_columns(height, &lengths, |k| rows(k).map(|j| (j, 1.0)), team);
+        let degrees = SampledDegrees::new(&matrix, &[0, 1, 2, 3], matrix.nonzeros(), team);
+        let deal = RowDeal::new(&degrees, 2, team);
+        let mut writer = TileWriter::new(&deal, matrix.nonzeros(), &Spares::default());
+        for block in [[0, 1], [2, 3]] {
+            writer.push(&block.map(|k| matrix.column(k)), &[1.0; 2], None);
+        }
+        let shards = TileShards::Valued(vec![writer.finish()]);
+        let models = RowModels::Quadratic { curvature: 3.0 };
+        let mut tiles = Tiles::new(deal, &models, shards, vec![0], team);
+
+        let factor = |row: usize| (row % 5) as f64;
+        let [changes, entries] = tiles.scale_rows(|row| factor(row) as f32, team);
+        let expected_changes: f64 = (0..4).flat_map(rows).map(|j| (factor(j) - 1.0).powi(2)).sum();
+        assert_eq!([changes, entries], [expected_changes, matrix.nonzeros() as f64]);
+        for block in 0..2 {
+            let mut squares = [0.0; 2];
+            tiles.add_squares(block, &mut squares);
+            let expected =
+                |k: usize| rows(2 * block + k).map(|j| 3.0 * factor(j).powi(2)).sum::<f64>();
+            assert_eq!(squares, [0, 1].map(expected));
+        }
+    }
+}

@@ -178,6 +178,7 @@ impl<'a, const W: usize> WorkerGroup<'a, W> {
                 rule: context.stretch.rule,
                 ownership: context.ownership,
                 coordinates: context.coordinates,
+                step_index: step,
                 step: context.stretch.schedule.parameters(step),
                 mail: context.mail(step),
                 unseen: self.previous.map(|block| (block, context.mail(step - 1))),

@@ -8,6 +8,7 @@ use crate::engine::iterate::State;
 use crate::engine::owned::blocking::Blocking;
 use crate::engine::owned::deflation::Deflation;
 use crate::engine::owned::ownership::Ownership;
+use crate::engine::owned::solving::first_in_turn;
 use crate::engine::phase::Phase;
 use crate::engine::sampling::{Order, Sampler};
 use crate::engine::schedule::Momentum;
@@ -77,7 +78,8 @@ fn expected(lasso: &Lasso, run: &Run, blocking: Blocking, is_sequential: bool) -
         if blocking.is_lagged && k > 0 && run.blocks[k - 1] == *block {
             continue;
         }
-        for &i in block {
+        let (earlier_units, later_units) = block.split_at(first_in_turn(k as u64, block.len()));
+        for &i in later_units.iter().chain(earlier_units) {
             let gradient = lasso.gradient(if is_sequential { &x } else { &seen }, i);
             let next = lasso.prox(z[i], gradient, theta * count * 3.0 * lasso.square(i));
             x[i] += theta * count * (next - z[i]);

@@ -97,8 +97,9 @@ fn tolerated(room: f64, penalty: f64) -> f64 {
 pub(crate) struct DualProjection {
     /// The gap that projecting at the latest point is expected to give, if projecting pays.
     pub expected_gap: Option<f64>,
-    /// The gap over the first slack in this run's last projection, which fell short.
-    gap_over_slack: f64,
+    /// The share of the scaled gap that a projection is expected to leave, beside the slack. It is 0
+    /// until one falls short.
+    lasting_share: f64,
     /// The run's work at the last point.
     last_work: f64,
 }
@@ -124,7 +125,8 @@ impl DualProjection {
         let threshold = tolerated(target, penalty);
         let estimate = GapEstimate::new(form, &at.point, at, threshold, state.pool);
         let (scaled, slack) = (estimate.scaled_gap(), estimate.disturbed_slack);
-        let projected = tuning().projected_over_slack.max(self.gap_over_slack) * slack;
+        let from_slack = tuning().projected_over_slack * slack;
+        let projected = from_slack + self.lasting_share * scaled;
 
         // The rounds that projecting replaces are priced at the run's linear rate so far, and as
         // no less than half of the last one.
@@ -137,8 +139,9 @@ impl DualProjection {
             return None;
         }
         let (pair, gap) = project(state, at, threshold, target);
-        // These matter only if the run goes on, and then the next attempt waits for half the slack.
-        self.gap_over_slack = 2.0 * target / slack;
+        // These matter only if the run goes on, and then the next attempt waits for half the gap.
+        // The larger the violations that a projection removes, the more slack it adds.
+        self.lasting_share = (2.0 * target - from_slack) / scaled;
         self.expected_gap = Some(2.0 * target);
         self.last_work = state.work;
         (gap < scaled).then_some(pair)

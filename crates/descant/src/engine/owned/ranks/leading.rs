@@ -86,10 +86,10 @@ impl<'a> Leader<'a> {
         mut workers: Vec<WorkerState>,
         team: &dyn Team,
     ) -> u64 {
-        let (ownership, first) = (&self.ownership, stretch.steps.start);
-        let parameters = |k: usize| stretch.schedule.parameters(first + k as u64);
-        let mut blocks = vec![0; (stretch.steps.end - first).min(MAX_STRETCH) as usize];
-        workers[0].sampler.draw(first, &mut blocks);
+        let (ownership, first_step) = (&self.ownership, stretch.steps.start);
+        let parameters = |k: usize| stretch.schedule.parameters(first_step + k as u64);
+        let mut blocks = vec![0; (stretch.steps.end - first_step).min(MAX_STRETCH) as usize];
+        workers[0].sampler.draw(first_step, &mut blocks);
         let draws = Vec::from_iter((0..blocks.len()).map(|k| (blocks[k], parameters(k).alpha)));
         let is_lagged = ownership.blocking.is_lagged;
         let with_scratch = |worker| (worker, SolverScratch::<W>::new(ownership));
@@ -112,6 +112,7 @@ impl<'a> Leader<'a> {
                         rule: stretch.rule,
                         ownership,
                         coordinates: &iterate.coordinates,
+                        step_index: first_step + k as u64,
                         step: parameters(k),
                         block,
                         solver,
@@ -131,6 +132,6 @@ impl<'a> Leader<'a> {
         // The blocks are random, so each is charged the mean number of entries.
         let entries = ownership.permuted.nonzeros * taken / ownership.blocks();
         solvers[0].0.stats.counts.nonzeros += entries as u64;
-        first + taken as u64
+        first_step + taken as u64
     }
 }
