@@ -73,6 +73,9 @@ tuning_table! {
     /// The ranks rebuild their tiles once the idle columns have this share of the others' entries.
     /// Reading so many for forty epochs costs as much as rebuilding.
     most_idle_share: f64 = 0.25,
+    /// The ranks keep deflated blocks only up to this size times coupling. At 10 they took half as many
+    /// epochs again, which cancelled the saving; at 2.4 they took no more.
+    most_kept_coupling: f64 = 4.0,
     /// The ranks also rebuild their tiles once new row weights may have changed an overlap by this much.
     most_overlap_drift: f64 = 0.5,
     /// The cost of copying an entry into a tile.

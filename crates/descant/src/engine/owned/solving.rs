@@ -58,7 +58,8 @@ pub(super) fn solver_units(ownership: &Ownership, block: usize, solver: usize) -
 
 /// The unit, of `len`, with which a solver begins a deflated step. The first unit absorbs most of the
 /// residual along the singular vectors. If it were always the same, the method would be cyclic descent
-/// on nearly parallel columns, which is far slower than a random order (Lee and Wright 2019).
+/// on nearly parallel columns, which is far slower than a random order (Wright, *Coordinate descent
+/// algorithms*, Section 3.8).
 pub(in crate::engine) fn first_in_turn(step_index: u64, len: usize) -> usize {
     const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
     ((u128::from(step_index.wrapping_mul(GOLDEN_RATIO)) * len as u128) >> u64::BITS) as usize

@@ -33,6 +33,10 @@ struct Kept {
     first_units: usize,
     has_factors: bool,
     has_groups: bool,
+    /// Whether the blocks are good for one round only. A deflated step can hardly change its block's
+    /// sum along the singular vectors, so an error that is constant within each block decays about B·ρ
+    /// times more slowly than in serial mode, until the blocks are drawn again.
+    must_reshuffle: bool,
     /// The relative change of the entries since then, which has outdated their overlaps and loadings.
     drift: f64,
 }
@@ -97,6 +101,8 @@ impl Kept {
             first_units: subproblem.units(),
             has_factors: remote.row_factors.is_some(),
             has_groups: subproblem.blocks.is_some(),
+            must_reshuffle: blocking.is_deflated
+                && blocking.size as f64 * coupling.spectral > tuning().most_kept_coupling,
             drift: 0.0,
         })
     }
@@ -110,6 +116,7 @@ impl Kept {
     ) -> Option<Self> {
         let (lease, tuning) = (Arc::get_mut(&mut self.lease)?, tuning());
         let is_alike = tuning.lease_reuse
+            && !self.must_reshuffle
             && lease.is_of(remote.view)
             && self.has_factors == remote.row_factors.is_some()
             && self.has_groups == subproblem.blocks.is_some()
