@@ -34,8 +34,8 @@ impl RemoteColumns<'_> {
     ) {
         let mut x = team.zeros(self.view.width());
         columns.iter().enumerate().for_each(|(k, &i)| x[i as usize] = change(k));
-        let image = self.view.matvec(&x, team);
-        team.update(sums, |row, sum| *sum += self.factor(row) * image[row]);
+        let product = self.view.matvec(&x, team);
+        team.update(sums, |row, sum| *sum += self.factor(row) * product[row]);
     }
 
     /// The products of these columns with the vector of `y(row)`.

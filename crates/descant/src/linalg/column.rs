@@ -211,7 +211,7 @@ impl<'a, V: Number> Column<'a, V> {
         self.sum_of(|value| value * value)
     }
 
-    /// Σ_j weigh(A_j), where `weigh(0)` is 0.
+    /// Σ_j term_of(A_j), where `term_of(0)` must be 0.
     #[inline(always)]
     pub(crate) fn sum_of(self, term_of: impl Fn(f64) -> f64) -> f64 {
         let Self { shift, factor, .. } = self;

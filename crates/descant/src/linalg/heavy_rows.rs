@@ -48,7 +48,7 @@ struct Pivot {
 /// A symmetric matrix, of which some columns have been eliminated.
 struct Elimination {
     diagonal: Vec<f64>,
-    /// The diagonal before any elimination, which its rounding goes by.
+    /// The diagonal before any elimination, which sets the scale of the rounding error.
     sizes: Vec<f64>,
     /// The other entries of each column that is left.
     entries: Vec<Option<BTreeMap<usize, f64>>>,
@@ -57,8 +57,8 @@ struct Elimination {
 }
 
 impl HeavyRows {
-    /// With the work of a factorisation, found by a trial on evenly spaced rows. `None` if that is
-    /// above `most_work`.
+    /// The analysis and the work of a factorisation, found by a trial on evenly spaced rows. `None` if
+    /// that work is above `most_work`.
     pub(super) fn new(matrix: &Matrix, most_work: f64, team: &dyn Team) -> Option<(Self, f64)> {
         let (height, width) = (matrix.height(), matrix.width());
         let count = heavy_count(matrix);

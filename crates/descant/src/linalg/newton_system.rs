@@ -1,10 +1,10 @@
 //! The Newton system (AᵀHA + D)·δ = Aᵀy + offsets, solved by preconditioned conjugate gradients.
 //!
 //! H is the datafit's Hessian and D is the penalty's. Newton-CG, the interior-point method, and the
-//! repair and polish of dual points all use this solver. As in CGLS, the iteration updates y ← y −
-//! H·A·δ and recomputes the residual from y, so the attainable accuracy depends on the conditioning
-//! of A and not of AᵀA. A damped factor can therefore serve as the preconditioner even for nearly
-//! dependent columns.
+//! repair and polish of dual points all use this solver. As in CGLS, the iteration updates
+//! y ← y − H·A·δ and recomputes the residual from y, so the attainable accuracy depends on the
+//! conditioning of A and not of AᵀA. A damped factor can therefore serve as the preconditioner even
+//! for nearly dependent columns.
 
 use std::collections::VecDeque;
 use std::ops::ControlFlow;

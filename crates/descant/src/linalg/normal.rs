@@ -83,7 +83,8 @@ impl NormalEquations {
         Effort { precondition, memory, iterations, reduction }
     }
 
-    /// Diagonal entry i is multiplied by at least 1 + `damping(i)`, so dependent columns do no harm.
+    /// An exact factor multiplies diagonal entry i by at least 1 + `damping(i)`, so dependent columns
+    /// do no harm. The factor of the heavy rows and an eliminated block have only their own damping.
     /// `None` if the run was stopped, on overflow, or if the factor is too large after all.
     pub(crate) fn factor(
         &self,

@@ -61,11 +61,11 @@ impl RowData {
 /// What the ranks find out about each column while they build their tiles.
 #[derive(Default)]
 pub struct ColumnFacts {
-    /// The divisor on its stored entries. Empty if that is 1 for all.
+    /// The number by which each column was divided before it was stored. Empty if that is 1 for all.
     pub(crate) scales: Vec<f64>,
-    /// Its cosines with the basis. Empty without deflation.
+    /// Each column's cosines with the basis. Empty without deflation.
     pub(crate) cosines: Vec<[f32; RANK]>,
-    /// Its overlap with the rest of its block.
+    /// Each column's overlap with the rest of its block.
     pub(crate) overlaps: Vec<f64>,
 }
 

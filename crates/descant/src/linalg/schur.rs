@@ -1,8 +1,8 @@
 //! The exact factor of the normal equations AᵀWA + D.
 //!
 //! The one-hot columns of a categorical feature share no row, so their block E is diagonal. If that
-//! is cheaper, the longest run of such columns is eliminated first: with the matrix permuted to `[E
-//! B; Bᵀ G]`, only the Schur complement G − BᵀE⁻¹B is factored.
+//! is cheaper, the longest run of such columns is eliminated first: with the matrix permuted to
+//! `[E B; Bᵀ G]`, only the Schur complement G − BᵀE⁻¹B is factored.
 
 use std::ops::Range;
 
@@ -157,8 +157,8 @@ impl Schur {
 }
 
 impl SchurFactor<'_> {
-    /// Block elimination: x = (G − BᵀE⁻¹B)⁻¹·(r₂ − BᵀE⁻¹r₁) for the columns of G, and then E⁻¹·(r₁
-    /// − B·x) for the eliminated ones.
+    /// Block elimination: x = (G − BᵀE⁻¹B)⁻¹·(r₂ − BᵀE⁻¹r₁) for the columns of G, and then
+    /// E⁻¹·(r₁ − B·x) for the eliminated ones.
     pub(super) fn solve(&self, rhs: &[f64], team: &dyn Team) -> Vec<f64> {
         let Schur { eliminated, rest, .. } = self.pattern;
         let mut x = Vec::from_iter(rest.iter().map(|&i| rhs[i as usize]));

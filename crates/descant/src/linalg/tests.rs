@@ -1,4 +1,4 @@
-//! Each unchecked kernel and pass against the same arithmetic on a dense array.
+//! Each kernel, pass, view and factorisation against the same arithmetic on a dense array.
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -380,9 +380,9 @@ fn a_row_major_view_reads_as_one_by_columns_does() {
 }
 
 #[test]
-fn mailed_and_searched_sums_have_the_bits_of_a_lone_members() {
+fn routed_and_searched_sums_have_the_same_bits_as_on_one_thread() {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-    // Short columns are mailed, in several groups where rows are few. Long ones are searched.
+    // Short columns are routed, in several groups where rows are few. Long ones are searched.
     for (height, width, length) in [(50_000, 60_000, 5), (3_000, 60_000, 5), (50_000, 300, 1_000)] {
         let band = height as u32 / length as u32;
         let row = |entry: usize| (entry % length) as u32 * band + random.random_range(0..band);

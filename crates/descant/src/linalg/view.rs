@@ -32,7 +32,7 @@ pub(crate) struct Selection<'a> {
 
 impl From<Matrix> for Selection<'_> {
     fn from(matrix: Matrix) -> Self {
-        Self { columns: (0..matrix.width() as u32).collect(), matrix: Cow::Owned(matrix) }
+        Self { columns: matrix.all_columns(), matrix: Cow::Owned(matrix) }
     }
 }
 

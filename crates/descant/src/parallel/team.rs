@@ -161,8 +161,7 @@ impl dyn Team + '_ {
         self.map_dyn(&mut parts.into_iter(), &job)
     }
 
-    /// As `map`, but the parts may outnumber the members: each takes consecutive
-    /// parts.
+    /// As `map`, but the parts may outnumber the members: each takes consecutive parts.
     pub(crate) fn deal<R: Send>(
         &self,
         parts: Range<usize>,

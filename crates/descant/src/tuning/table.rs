@@ -3,7 +3,7 @@
 /// Declares `Tuning` and `TUNED`, its values.
 macro_rules! tuning_table {
     ($($(#[$doc:meta])* $name:ident: $kind:ty = $value:expr,)+) => {
-        /// Switches and constants that affect speed, but no answer.
+        /// Switches and constants that affect speed, or the choice among several optima.
         pub(crate) struct Tuning {
             $($(#[$doc])* pub $name: $kind,)+
         }

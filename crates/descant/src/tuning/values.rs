@@ -68,16 +68,8 @@ tuning_table! {
     fetching_work: f64 = 5.0,
     /// What an entry's tile costs on a rank beyond `tile_making_work`: the sums over all ranks' rows.
     rank_tiling_work: f64 = 7.0,
-    /// Whether the ranks keep their tiles from one round to the next.
-    lease_reuse: bool = true,
-    /// The ranks rebuild their tiles once the idle columns have this share of the others' entries.
-    /// Reading so many for forty epochs costs as much as rebuilding.
-    most_idle_share: f64 = 0.25,
-    /// The ranks keep deflated blocks only up to this size times coupling. At 10 they took half as many
-    /// epochs again, which cancelled the saving; at 2.4 they took no more.
-    most_kept_coupling: f64 = 4.0,
-    /// The ranks also rebuild their tiles once new row weights may have changed an overlap by this much.
-    most_overlap_drift: f64 = 0.5,
+    /// The latency of a collective among ranks.
+    collective_work: f64 = 20_000.0,
     /// The cost of copying an entry into a tile.
     tile_making_work: f64 = 11.0,
     /// The cost of copying an entry into the hot or the cold half of its column.
@@ -246,7 +238,7 @@ tuning_table! {
     first_damping: f64 = 0.03,
     /// The factor by which a short step raises the damping.
     damping_growth: f64 = 4.0,
-    /// The factor by which a whole step lowers it.
+    /// The factor by which a whole step lowers the damping.
     damping_decay: f64 = 8.0,
     /// Newton-CG's diagonal preconditioner takes this share of the loss's diagonal. Sparse data has many
     /// directions that only the l2 term curves, and a small share keeps their eigenvalues together.
@@ -350,7 +342,8 @@ tuning_table! {
     ridge_passes: f64 = 50.0,
     /// The passes that Newton-CG takes for each fit.
     newton_cg_passes: f64 = 30.0,
-    /// The condition number up to which that many suffice. Fitted on text and crossed categories.
+    /// The condition number up to which `newton_cg_passes` suffice. Fitted on text and crossed
+    /// categories.
     easy_condition: f64 = 1300.0,
     /// Newton-CG takes a further step before it is certified if the last one gained more than this
     /// share of the objective, and more than a hundred times the tolerance.
@@ -422,7 +415,7 @@ tuning_table! {
     first_stiffness: f64 = 3.0,
     /// The rows converge slowly if an update leaves more than this fraction of their squared residual.
     slow_residual: f64 = 0.03,
-    /// The factor by which the stiffness then grows.
+    /// The factor by which the stiffness grows when the rows converge slowly.
     stiffness_growth: f64 = 4.0,
     /// The fraction of its first movement that the engine leaves before the multipliers are updated.
     augmented_reduction: f64 = 1e-4,
@@ -490,6 +483,17 @@ tuning_table! {
     /// P buffering workers use σ′ = this·P − 1, since they exchange at different moments and so see
     /// staler values. With 24 workers and σ′ = 18, phases are rolled back.
     sigma_per_view: f64 = 1.25,
-    /// The latency of a collective among ranks.
-    collective_work: f64 = 20_000.0,
+
+    // Leases: the tiles that ranks keep from one round to the next.
+
+    /// A lease may outlast its round.
+    lease_reuse: bool = true,
+    /// The ranks rebuild their tiles once the idle columns have this share of the others' entries.
+    /// Reading so many for forty epochs costs as much as rebuilding.
+    most_idle_share: f64 = 0.25,
+    /// The largest B·ρ (block size times coupling) at which deflated blocks are kept. Kept blocks
+    /// take no more epochs at 2.4, but half as many again at 10, which cancels the saving.
+    most_kept_coupling: f64 = 4.0,
+    /// A lease ends once new row weights may have changed an overlap by this much.
+    most_overlap_drift: f64 = 0.5,
 }

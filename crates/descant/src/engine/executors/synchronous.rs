@@ -35,7 +35,7 @@ pub(in crate::engine) fn run<const W: usize>(
     let longest = subproblem.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
     let slots = (tau * longest).min(subproblem.len());
     // The padding keeps two workers' sums off one cache line.
-    let zeros = |len: usize| (0..len + 16).map(|_| AtomicF64::new(0.0)).collect();
+    let zeros = |len: usize| (0..len + 2 * NUMBERS_PER_LINE).map(|_| AtomicF64::new(0.0)).collect();
     let mail = &Mailboxes {
         partial_sums: workers.iter().map(|_| zeros(slots)).collect(),
         changes: (0..slots).map(|_| [0.0; W].map(AtomicF64::new)).collect(),

@@ -193,7 +193,7 @@ impl BlockBuilder<'_> {
         ranges.map(|range| (range.clone(), totals[range.end] - totals[range.start])).collect()
     }
 
-    /// Appends a block's loadings and overlaps to `facts`. `store(columns, norms, weights)` stores
+    /// Appends a block's loadings and overlaps to `data`. `store(columns, norms, weights)` stores
     /// the block and, if given weights, returns A_:iᵀ·Σ_k weights_k·A_:k for each column i.
     fn examine(
         &self,

@@ -112,7 +112,8 @@ impl<const W: usize> SolverTask<'_, W> {
         sums.resize(places.len(), 0.0);
         for parts in &self.mail.sums {
             let pairs = sums.iter_mut().zip(&parts[places.clone()]);
-            // Relaxed: the `gathered` milestones order these loads after the owners' stores.
+            // Relaxed: the `gathered` milestones, or on rank 0 the hand-over, order these loads
+            // after the stores.
             pairs.for_each(|(sum, part)| *sum += part.load(Relaxed));
         }
     }
@@ -172,7 +173,7 @@ impl<const W: usize> SolverTask<'_, W> {
     }
 }
 
-/// Writes a message. Relaxed: the milestone that is posted next publishes it.
+/// Writes a message. Relaxed: the next milestone publishes it or, on rank 0, the next hand-over.
 pub(super) fn publish(mailbox: &[AtomicF64], numbers: &[f64]) {
     mailbox.iter().zip(numbers).for_each(|(cell, &number)| cell.store(number, Relaxed));
 }

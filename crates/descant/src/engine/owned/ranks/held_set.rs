@@ -91,7 +91,7 @@ impl HeldSet {
         tiles.set_models(&self.models, team);
         let old = std::mem::replace(&mut self.format.factors, data.factors);
         let new = &self.format.factors;
-        // A factor that leaves 0 gives a change of NaN, which has the tiles rebuilt.
+        // A factor that was 0 cannot be rescaled. Its change is NaN, so rank 0 opens a new lease.
         let ratio = |j: usize| if new[j] == old[j] { 1.0 } else { (new[j] / old[j]) as f32 };
         if old == *new { [0.0; 2] } else { tiles.scale_rows(ratio, team) }
     }

@@ -17,8 +17,8 @@ const MAX_STRETCH: u64 = 1 << 16;
 
 /// A subproblem in the order of the lease that holds its columns.
 pub(crate) struct Leader<'a> {
-    /// The blocks, without their idle columns. It has one owner, which stands for all ranks and has no
-    /// rows here.
+    /// The blocks, without their idle columns, so a block may be empty. One owner stands for all
+    /// ranks, and has no rows here.
     pub ownership: Ownership<'a>,
     lease: &'a Lease,
     /// Each coordinate's place in the lease.

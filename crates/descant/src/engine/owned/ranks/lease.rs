@@ -18,9 +18,10 @@ use crate::parallel::team::Team;
 /// The coordinate of a held column that is not in the working set.
 pub(super) const IDLE: u32 = u32::MAX;
 
-/// The ranks free their tiles when this is dropped.
+/// The blocks of columns that the ranks hold. Dropping it makes them free their tiles.
 pub(crate) struct Lease {
     view: DesignView,
+    /// The number by which the ranks know this lease.
     pub(super) id: u64,
     pub blocking: Blocking,
     /// The spectral coupling ρ that the stepsizes must allow for, after any deflation.
@@ -104,7 +105,8 @@ impl Lease {
     }
 
     /// Has the ranks hold the rest of the current working set, in blocks of randomly chosen units.
-    /// A unit is one of the `groups`, if there are any, and otherwise a coordinate.
+    /// A unit is one of the `groups`, if there are any, and otherwise a coordinate. No block may get
+    /// more than [`MOST_PLACES`](crate::linalg::tile::MOST_PLACES) columns.
     pub(crate) fn add_missing(
         &mut self,
         columns: &[u32],
@@ -116,7 +118,7 @@ impl Lease {
         let held = RowSubset::listed(columns.len(), active, team);
         let unit = |unit: usize| groups.map_or(unit..unit + 1, |groups| groups.get(unit));
         let units = groups.map_or(columns.len(), Blocks::len);
-        let missing = team.filter(units, |index| !held.locate(unit(index).start).1);
+        let missing = team.filter(units, |index| !held.contains(unit(index).start));
         if missing.is_empty() {
             return;
         }
