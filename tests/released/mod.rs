@@ -11,7 +11,7 @@ mod model_files;
 mod problems;
 mod reading;
 mod saved;
-mod saved_0_1_1;
+mod saved_since_0_1_1;
 mod solving;
 mod traits;
 
