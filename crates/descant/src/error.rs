@@ -16,7 +16,8 @@ pub enum Error {
     /// The logistic or multinomial loss falls for ever along a direction that no penalty resists.
     #[error("the classes are separable, so no finite optimum exists; an l2 penalty gives one")]
     Separable,
-    /// A Cox or [custom](crate::custom) problem has turned out to be infeasible or unbounded.
+    /// A Cox or [custom](crate::custom) problem has turned out to be infeasible or unbounded, or no
+    /// resample of a bootstrap has an optimum.
     #[error("{0}")]
     NoOptimum(String),
     /// The constraints cannot all hold.
@@ -33,6 +34,7 @@ pub enum Error {
     },
     /// Standard errors do not exist, since some coefficients cannot be told apart.
     #[error("{}", describe_dependence(columns, *has_intercept, None))]
+    #[non_exhaustive]
     SingularHessian {
         /// The columns that are linearly dependent, counted from 0.
         columns: Vec<usize>,
@@ -72,7 +74,8 @@ fn describe_dependence(columns: &[usize], has_intercept: bool, names: Option<&[S
 }
 
 impl Error {
-    /// The same error, with these names in place of the numbers of any dependent columns.
+    /// Turns `SingularHessian` into an `InvalidProblem` whose message calls the columns by these
+    /// names. Other errors are unchanged.
     #[doc(hidden)]
     pub fn with_column_names(self, names: Option<&[String]>) -> Self {
         match self {

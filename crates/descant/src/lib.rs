@@ -2,7 +2,8 @@
 //! each answer.
 //!
 //! State a [`Problem`], then either [`solve`] it or start a [`SharedSolver`], which any thread can
-//! watch, pause, stop and give a [`Change`]. A [`Fitter`] adds several classes, paths and cross-validation.
+//! watch, pause, stop and give a [`Change`]. A [`Fitter`] adds several classes, paths and
+//! cross-validation.
 //!
 //! ```
 //! use descant::{Problem, Settings, SparseMatrix};

@@ -162,13 +162,7 @@ fn project_coupled(
     let effort = Effort { precondition: jacobi, memory: 1, iterations: budget, reduction: 0.0 };
     let (mut delta, mut is_solved) = system.solve(y, &effort, team);
     let factor = (can_factor && !is_solved).then_some(()).and_then(|()| {
-        let sqrt_weights = team.tabulate(curvatures.len(), |j| curvatures[j].sqrt());
-        let mut lower =
-            form.matrix.gram(indices, &sqrt_weights, Some(&hessian.downdate(team)), team)?;
-        if let Some(linear) = &form.linear {
-            let sqrt_weights = Vec::from_iter(of_linear.iter().map(|weight| weight.sqrt()));
-            lower += linear.matrix.gram(indices, &sqrt_weights, team)?;
-        }
+        let mut lower = form.coupled_gram(indices, &weights, &*hessian, team)?;
         (0..indices.len())
             .for_each(|k| lower[(k, k)] *= 1.0 + form.data_damping(indices[k] as usize));
         DampedFactor::new(&lower, &squares, team)

@@ -23,6 +23,7 @@ impl Baseline {
     /// # Errors
     ///
     /// [`Error::InvalidProblem`] unless the lists have one length, and are finite and ascending.
+    #[doc(hidden)]
     pub fn new(times: Vec<f64>, log_hazards: Vec<f64>) -> Result<Self> {
         let is_valid = |list: &[f64]| list.is_sorted() && list.iter().all(|x| x.is_finite());
         require!(

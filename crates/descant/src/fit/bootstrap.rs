@@ -38,7 +38,7 @@ const MAX_REFITS: usize = 1_000_000;
 pub struct Bootstrap {
     /// For each predictor, the percentile intervals. Empty if no refit was finished.
     pub uncertainty: Vec<Uncertainty>,
-    /// The number of refits behind them.
+    /// The number of refits that the intervals come from.
     pub refits: usize,
     /// The number of resamples that were left out because they have no optimum, as when one lacks a class.
     pub unsolvable: usize,
@@ -116,7 +116,7 @@ impl FreeColumns {
         Self { entries: view.gather(&indices, None, team), indices }
     }
 
-    /// Those that have no entry in any row that was drawn.
+    /// The free columns that have no entry in any row that was drawn.
     fn absent_from(&self, draws: &[f64]) -> Vec<usize> {
         let is_absent =
             |column: Column| column.entries().all(|(row, a)| a == 0.0 || draws[row] == 0.0);

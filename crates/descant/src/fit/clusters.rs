@@ -14,7 +14,7 @@ pub(super) struct Clusters {
 impl Clusters {
     pub(super) fn new(labels: &[usize], Objective { observed, .. }: &Objective) -> Result<Self> {
         check_count(labels.len(), "cluster labels", observed.len(), "row")?;
-        let counted = Vec::from_iter((0..labels.len()).filter(|&row| observed.weight(row) > 0.0));
+        let counted = Vec::from_iter(observed.counted_rows());
         let (order, ranges) =
             Blocks::from_labels(&Vec::from_iter(counted.iter().map(|&row| labels[row])));
         require!(

@@ -77,7 +77,7 @@ impl Model {
 
     /// The number of columns that the model was fitted to.
     pub fn columns(&self) -> usize {
-        self.predictors[0].columns
+        self.predictors.first().map_or(0, Predictor::columns)
     }
 
     /// The scores of the matrix's rows, in row-major order: one for each row and predictor. Columns

@@ -61,8 +61,7 @@ impl Refitter {
         let (outputs, weights) = (penalties.outputs as u32, penalties.weights());
         let mut columns = Vec::from_iter(solution.entries.iter().map(|entry| entry.0 / outputs));
         columns.dedup();
-        let observed = &self.objective.observed;
-        let rows = (0..observed.len()).filter(|&row| observed.weight(row) > 0.0).count();
+        let rows = self.objective.observed.counted_rows().count();
         let is_underdetermined = columns.len() + 1 >= rows && penalties.l2 == 0.0;
         if columns.is_empty() || is_underdetermined {
             return unchanged();

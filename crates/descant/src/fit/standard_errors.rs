@@ -48,6 +48,7 @@ impl Problem {
     ///
     /// [`Error::InvalidProblem`](crate::Error) for a loss with a kink, or an l1, group or fused term,
     /// or constraints.
+    #[doc(hidden)]
     pub fn check_standard_errors(&self) -> Result<()> {
         let Objective { loss, penalties, .. } = &self.objective;
         require!(
@@ -77,9 +78,10 @@ impl Problem {
     ///
     /// # Errors
     ///
-    /// Those of [`check_standard_errors`](Self::check_standard_errors);
-    /// [`Error::SingularHessian`](crate::Error); and [`Error::InvalidProblem`](crate::Error) if a
-    /// coefficient is at a bound, or the rows or clusters are too few.
+    /// [`Error::SingularHessian`](crate::Error) if some columns are linearly dependent.
+    /// [`Error::InvalidProblem`](crate::Error) if the loss is custom or has a kink, there are
+    /// constraints or an l1, group or fused term, a coefficient is at a bound, or the rows or
+    /// clusters are too few.
     pub fn standard_errors(
         &self,
         model: &Model,
@@ -147,7 +149,7 @@ fn estimate(
     let Information { form, coefficients, .. } = information;
     let is_by_rows = clusters.is_none() && form.datafit.by_rows().is_some();
     let Objective { observed, penalties, .. } = &form.objective;
-    let rows = (0..observed.len()).filter(|&j| observed.weight(j) > 0.0).count();
+    let rows = observed.counted_rows().count();
     require!(
         penalties.l2 > 0.0 || rows * form.matrix.outputs > coefficients.len(),
         InvalidProblem,

@@ -13,9 +13,9 @@ pub(super) const TAIL: f64 = 0.025;
 pub struct Interval {
     /// The lower end of the 95% confidence interval.
     pub lower: f64,
-    /// Its upper end.
+    /// The upper end of the 95% confidence interval.
     pub upper: f64,
-    /// From [`Problem::standard_errors`](crate::Problem::standard_errors).
+    /// The standard error, from [`Problem::standard_errors`](crate::Problem::standard_errors).
     pub std_error: Option<f64>,
     /// With a standard error, the two-sided p-value of the hypothesis that the coefficient is 0.
     pub p_value: Option<f64>,
@@ -28,10 +28,10 @@ pub struct Interval {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Uncertainty {
-    /// That of the intercept, if there is one.
+    /// The intercept's interval, if there is an intercept.
     pub intercept: Option<Interval>,
-    /// By column, counted from 0. A column is absent if it is empty or held by its bounds, or in a
-    /// bootstrap if no refit used it.
+    /// The interval of each column, counted from 0. A column is absent if it is empty or held by
+    /// its bounds, or in a bootstrap if no refit used it.
     pub columns: BTreeMap<usize, Interval>,
     /// The columns that have no interval because the data does not determine their coefficients: they
     /// separate the outcomes, or in too many resamples they do so or have no rows.
@@ -40,6 +40,7 @@ pub struct Uncertainty {
 
 impl Uncertainty {
     /// These standard errors and p-values, with the intervals of a bootstrap.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_intervals_of(self, mut bootstrap: Self) -> Self {
         let join = |own: Interval, other: &mut Interval| {

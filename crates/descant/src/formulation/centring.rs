@@ -42,7 +42,7 @@ pub(super) fn centre_columns(
 pub(super) fn centre_targets(objective: &mut Objective, team: &dyn Team) -> Vec<f64> {
     let (observed, rows) = (&objective.observed, objective.observed.len());
     // Measured from one of the values, so that a constant's mean is exact.
-    let first = (0..observed.len()).find(|&row| observed.weight(row) > 0.0).unwrap_or(0);
+    let first = observed.counted_rows().next().unwrap_or(0);
     let mean = |values: &[f64]| {
         let sum =
             parallel_sum(rows, team, |row| observed.weight(row) * (values[row] - values[first]));

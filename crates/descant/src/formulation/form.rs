@@ -7,6 +7,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use faer::Mat;
+
 use super::functions::{CoordinateFunctions, RowFunctions};
 use super::gradient_bounds::GradientBounds;
 use super::linear_rows::LinearRows;
@@ -19,7 +21,7 @@ use crate::linalg::stacked::StackedView;
 use crate::parallel::free_memory::can_allocate;
 use crate::parallel::lock::Mutex;
 use crate::parallel::team::Team;
-use crate::problem::datafit::whole::Datafit;
+use crate::problem::datafit::whole::{Datafit, Hessian};
 use crate::problem::objective::Objective;
 use crate::problem::penalty::term::Term;
 use crate::problem::range::LARGEST;
@@ -74,7 +76,8 @@ pub(crate) trait Side: Send + Sync {
     /// The evaluation as a primal-dual pair of the user's problem.
     fn pair<'a>(&self, at: &'a Evaluation) -> Pair<'a>;
 
-    /// The `products` of a [`Pair`] with these [`slopes`](Pair::slopes), without the columns that are sure to hold `x` at 0.
+    /// The `products` of a [`Pair`] with these [`slopes`](Pair::slopes), without the columns that
+    /// are sure to hold `x` at 0.
     fn data_products(
         &self,
         form: &Formulation,
@@ -181,7 +184,7 @@ impl Formulation {
         self.blocks.as_ref().map_or(unit..unit + 1, |blocks| blocks.get(unit))
     }
 
-    /// Whether it has several targets, and no penalty that ties their coefficients together.
+    /// Whether there are several targets, and no penalty that ties their coefficients together.
     pub(crate) fn has_uncoupled_targets(&self) -> bool {
         let Objective { observed, penalties, .. } = &self.objective;
         observed.targets_per_row > 1 && self.matrix.outputs > 1 && penalties.group_l2 == 0.0
@@ -218,6 +221,25 @@ impl Formulation {
             Some(linear) => data.over(&linear.matrix, columns, team),
             None => data,
         }
+    }
+
+    /// The lower triangle of AᵀHA + CᵀWC on these columns, where H is a coupled datafit's Hessian as
+    /// its downdate bounds it. `weights` holds the diagonal part of H, and then the linear term's W.
+    /// `None` if the run was stopped.
+    pub(crate) fn coupled_gram(
+        &self,
+        columns: &[u32],
+        weights: &[f64],
+        hessian: &dyn Hessian,
+        team: &dyn Team,
+    ) -> Option<Mat<f64>> {
+        let sqrt_weights = team.tabulate(weights.len(), |j| weights[j].sqrt());
+        let (of_data, of_linear) = sqrt_weights.split_at(self.matrix.height());
+        let mut lower = self.matrix.gram(columns, of_data, Some(&hessian.downdate(team)), team)?;
+        if let Some(linear) = &self.linear {
+            lower += linear.matrix.gram(columns, of_linear, team)?;
+        }
+        Some(lower)
     }
 
     /// Whether `bytes` of memory are available on top of the vectors of one more evaluation.

@@ -162,8 +162,7 @@ impl Formulation {
 }
 
 /// Moves x into the polyhedron, with exactly equal values where a row makes two coordinates equal
-/// or the move leaves them tied.
-/// Returns whether the rows that `must_hold` do.
+/// or the move leaves them tied. Returns whether the rows that `must_hold` do.
 fn move_into(
     polyhedron: Polyhedron,
     x: &mut [f64],

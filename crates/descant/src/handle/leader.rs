@@ -16,7 +16,7 @@ use crate::solver::config::Config;
 
 /// A leader's threads.
 pub(super) struct Crew {
-    /// Its `threads` are all that any version gets.
+    /// The first version's configuration. No later version gets more `threads`.
     pub config: Config,
     pub placement: Placement,
     /// The number of threads that the process can run at once.

@@ -106,7 +106,8 @@ impl Service {
         (answers.run, answers.earlier) = (Some(job.run.clone()), earlier);
     }
 
-    /// Keeps a version's problem with its matrix as the solver has laid it out, so that later versions start from that layout.
+    /// Keeps a version's problem with its matrix as the solver has laid it out, so that later
+    /// versions start from that layout.
     pub(super) fn adopt(&self, version: u64, problem: Problem) {
         let mut newest = self.newest.lock();
         if newest.version == version {

@@ -48,7 +48,8 @@ pub struct SharedSolver {
 
 struct Owner {
     service: Arc<Service>,
-    /// Those of later versions, which have no start. A change holds the lock, so changes take turns.
+    /// The settings of later versions, which have no start. A change holds the lock, so changes
+    /// take turns.
     settings: Mutex<Settings>,
     /// The leader joins all other threads before it ends.
     leader: Mutex<Option<JoinHandle<()>>>,
@@ -133,6 +134,7 @@ impl SharedSolver {
     }
 
     /// The form in which the newest version is solved; never [`Form::Auto`].
+    #[doc(hidden)]
     pub fn form(&self) -> Form {
         self.owner.service.newest().form
     }

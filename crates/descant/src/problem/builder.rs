@@ -192,19 +192,21 @@ impl ProblemBuilder {
         self
     }
 
-    /// D takes differences of this order: 2 fits a piecewise linear trend, and 3 a piecewise quadratic one.
+    /// The order of the differences in the [`fused`](Self::fused) penalty: 2 fits a piecewise
+    /// linear trend, and 3 a piecewise quadratic one.
     pub fn fused_order(mut self, order: usize) -> Self {
         self.stated.linear.fused_order = Some(order);
         self
     }
 
-    /// D itself. A graph's incidence matrix gives the graph Lasso.
+    /// The matrix D of the [`fused`](Self::fused) penalty. A graph's incidence matrix gives the
+    /// graph Lasso.
     pub fn fused_matrix(mut self, matrix: SparseMatrix) -> Self {
         self.stated.linear.fused_matrix = Some(Arc::new(matrix));
         self
     }
 
-    /// What the names of constraints call the columns.
+    /// The columns' names, for the names of constraints and the messages about them.
     #[doc(hidden)]
     pub fn column_names(mut self, names: impl Into<Vec<String>>) -> Self {
         self.stated.linear.constraints.column_names = Some(names.into().into());

@@ -30,31 +30,32 @@ impl NewRows {
         Self { matrix, lists: RowLists { targets: targets.into(), ..RowLists::default() } }
     }
 
-    /// Their weights, which are 1 by default.
+    /// A weight for each new row; 1 by default.
     pub fn weights(mut self, weights: impl Into<Vec<f64>>) -> Self {
         self.lists.weights = Some(weights.into());
         self
     }
 
-    /// Their offsets, which they need if the other rows have some.
+    /// An offset for each new row. It is required if the problem has offsets.
     pub fn offsets(mut self, offsets: impl Into<Vec<f64>>) -> Self {
         self.lists.offsets = Some(offsets.into());
         self
     }
 
-    /// Their events, which the Cox loss needs.
+    /// For the Cox loss, which requires it: whether each new row's time is that of an event.
     pub fn events(mut self, events: impl Into<Vec<bool>>) -> Self {
         self.lists.events = Some(events.into());
         self
     }
 
-    /// Their strata, which they need if the other rows have some.
+    /// A stratum for each new row. It is required if the problem has strata, and refused otherwise.
     pub fn strata(mut self, strata: impl Into<Vec<usize>>) -> Self {
         self.lists.strata = Some(strata.into());
         self
     }
 
-    /// Their entry times, which they need if the other rows have some.
+    /// An entry time for each new row. It is required if the problem has entry times, and refused
+    /// otherwise.
     pub fn entry_times(mut self, entries: impl Into<Vec<f64>>) -> Self {
         self.lists.entries = Some(entries.into());
         self
@@ -124,8 +125,9 @@ impl Change {
         Self { targets: Some(targets.into()), ..self }
     }
 
-    /// Further columns, with a row for each that the problem has so far. For a new level of a category
-    /// that is `SparseMatrix::zero`. A problem that lists bounds, factors or groups needs new lists.
+    /// Appends columns, which must have as many rows as the problem had before this change. For a
+    /// new level of a category, pass `SparseMatrix::zero`. A problem that lists bounds, factors or
+    /// groups needs new lists.
     pub fn append_columns(self, columns: SparseMatrix) -> Self {
         Self { columns: Some(columns), ..self }
     }
@@ -135,7 +137,7 @@ impl Change {
         Self { retired: rows.into_iter().collect(), ..self }
     }
 
-    /// Further rows, with all columns, appended ones too.
+    /// Appends rows, which must have all columns, including any that this change appends.
     pub fn append_rows(self, rows: NewRows) -> Self {
         Self { rows: Some(rows), ..self }
     }
@@ -144,7 +146,7 @@ impl Change {
         self.columns.is_some() || self.rows.is_some() || !self.retired.is_empty()
     }
 
-    /// Whether it alters more than the weights of the penalties.
+    /// Whether the change alters more than the weights of the penalties.
     fn has_more_than_penalties(&self) -> bool {
         let lists = [&self.factors, &self.weights, &self.targets];
         self.has_data()
@@ -193,7 +195,7 @@ pub(crate) struct Lineage {
 }
 
 impl Lineage {
-    /// That of a problem with no predecessor.
+    /// The lineage of a problem with no predecessor.
     pub(crate) const NONE: Self =
         Self { has_same_form: false, has_same_gram: false, kept_rows: None };
 

@@ -23,7 +23,7 @@ use crate::error::{Result, require};
 use crate::linalg::vector::transposed;
 use crate::parallel::team::Alone;
 
-/// Clones share the lists.
+/// What the builder was given, apart from the matrix. Clones share the lists.
 #[derive(Clone)]
 pub(crate) struct Specification {
     /// Unchecked, and with several targets stored row by row.

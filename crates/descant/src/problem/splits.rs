@@ -169,7 +169,7 @@ impl Problem {
     /// [`Error::InvalidSettings`] unless there are from 2 folds to one for each row.
     pub fn folds(&self, folds: usize, seed: u64) -> Result<Vec<Split>> {
         let observed = &self.objective.observed;
-        let mut rows: Vec<usize> = (0..self.rows()).filter(|&j| observed.weight(j) > 0.0).collect();
+        let mut rows: Vec<usize> = observed.counted_rows().collect();
         require!(
             (2..=rows.len()).contains(&folds),
             InvalidSettings,

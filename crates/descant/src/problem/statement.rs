@@ -121,6 +121,7 @@ impl Problem {
     }
 
     /// What standardising divides each column by, if the problem is standardised.
+    #[doc(hidden)]
     pub fn column_scales(&self) -> Option<&[f64]> {
         self.objective.penalties.scales.listed().map(|scales| &scales[..])
     }

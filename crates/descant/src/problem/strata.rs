@@ -24,7 +24,7 @@ pub(super) fn hold_constant_columns(design: &Design, objective: &mut Objective, 
         return;
     };
     let mut sizes = HashMap::<usize, usize>::new();
-    for row in (0..strata.len()).filter(|&row| observed.weight(row) > 0.0) {
+    for row in observed.counted_rows() {
         *sizes.entry(strata[row]).or_default() += 1;
     }
     let is_constant = |_, column: Column| {

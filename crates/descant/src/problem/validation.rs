@@ -149,7 +149,6 @@ pub(crate) fn check_loss(loss: &Loss) -> Result<()> {
 
 /// Refuses rows that, under their weights, leave nothing to fit or no finite intercept.
 pub(crate) fn check_fit(loss: &Loss, observed: &Observations, has_intercept: bool) -> Result<()> {
-    let counted = || (0..observed.len()).filter(|&j| observed.weight(j) > 0.0);
     if let Loss::Cox { .. } = loss {
         require!(
             !has_intercept,
@@ -157,7 +156,7 @@ pub(crate) fn check_fit(loss: &Loss, observed: &Observations, has_intercept: boo
             "the cox loss has no intercept, since no shift of all scores changes it"
         );
         require!(
-            counted().any(|j| observed.is_event(j)),
+            observed.counted_rows().any(|j| observed.is_event(j)),
             InvalidProblem,
             "there are no events: every row that has weight is censored"
         );
@@ -169,7 +168,7 @@ pub(crate) fn check_fit(loss: &Loss, observed: &Observations, has_intercept: boo
     };
     // An intercept has a finite optimum only if the rows' slopes can sum to 0.
     for targets in observed.targets.chunks(observed.len()) {
-        let ranges = || counted().map(|j| formula.slope_range(targets[j]));
+        let ranges = || observed.counted_rows().map(|j| formula.slope_range(targets[j]));
         require!(
             ranges().any(|(lower, _)| lower < 0.0) && ranges().any(|(_, upper)| upper > 0.0),
             InvalidProblem,

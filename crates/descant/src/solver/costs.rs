@@ -139,10 +139,9 @@ impl<'a> Costs<'a> {
 
     /// The work of one fit by dual coordinate descent.
     ///
-    /// The dual's condition number is 1 + κ, and an accelerated method
-    /// needs O(√(1 + κ)) passes. The rows of wide data are nearly independent, with a least
-    /// singular value of 1 − √(rows/columns) (Marchenko and Pastur), which bounds the passes up to a
-    /// limit on κ.
+    /// The dual's condition number is 1 + κ, and an accelerated method needs O(√(1 + κ)) passes.
+    /// The rows of wide data are nearly independent, with a least singular value of 1 −
+    /// √(rows/columns) (Marchenko and Pastur), which bounds the passes up to a limit on κ.
     pub(crate) fn dual_descent(&self) -> f64 {
         let (loss, kappa) = (&self.objective.loss, self.kappa);
         let mut root_condition = (1.0 + kappa).sqrt();

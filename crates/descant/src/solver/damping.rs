@@ -18,7 +18,7 @@ const MAX_DAMPING: f64 = 0.5;
 /// A τ below this changes little, and is dropped.
 const NEGLIGIBLE: f64 = 1e-4;
 
-/// τ.
+/// The share τ of the observed class in the probabilities at which the Hessian is taken.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Damping(f64);
 

@@ -1,5 +1,5 @@
-//! Plain runs: a method exactly as its paper states it, in one phase on the whole problem from x =
-//! 0.
+//! Plain runs: a method exactly as its paper states it, in one phase on the whole problem, starting
+//! from x = 0.
 
 use std::sync::Arc;
 

@@ -19,7 +19,8 @@ pub enum Mode {
     Auto,
     /// Each worker draws its own coordinates and writes shared memory, with no lock or barrier.
     Async,
-    /// Steps of τ coordinates with a barrier in each. Reproducible from the seed and thread count.
+    /// The workers update one block of coordinates together in each step. Reproducible from the
+    /// seed and thread count.
     Sync,
     /// One worker and no atomics. Reproducible from the seed.
     Serial,
@@ -261,8 +262,9 @@ impl Settings {
         Self { smoothing: Some(mu), ..self }
     }
 
-    /// Whether a factorisation may replace epochs where it is cheaper: a Newton step on the free
-    /// coordinates, or the interior-point method. It is on by default, and a plain run has none.
+    /// Whether a Newton step on the free coordinates, or another [`Algorithm`] than coordinate
+    /// descent, may replace epochs where it is cheaper. It is on by default, and a plain run has
+    /// neither.
     pub fn refits(self, refits: bool) -> Self {
         Self { refits, ..self }
     }

@@ -8,7 +8,7 @@ use crate::parallel::control::Stop;
 pub enum Status {
     /// The tolerance was met.
     Converged,
-    /// The limit on epochs was reached.
+    /// The limit on epochs or on rounds was reached.
     MaxEpochs,
     /// The limit on time was reached.
     MaxTime,

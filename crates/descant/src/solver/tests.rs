@@ -1,5 +1,5 @@
-//! What the public interface cannot reach: the delays of far more workers than the test machine
-//! has, a datafit that couples its rows, and bounds for each coefficient.
+//! Tests that drive the solver directly: with the delays of far more workers than the test machine
+//! has, with a datafit of their own, and with bounds that groups reorder.
 
 use std::sync::Arc;
 

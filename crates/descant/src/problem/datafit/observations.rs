@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-/// Clones share the arrays.
+/// What is known of each row, apart from its entries. Clones share the arrays.
 #[derive(Clone)]
 pub(crate) struct Observations {
     /// Labels are ±1 for two classes, and 0, 1, 2 … for more. Several targets per row are stored
@@ -133,6 +133,11 @@ impl Observations {
     #[inline(always)]
     pub(crate) fn weight(&self, row: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    /// The rows whose weight is positive, ascending.
+    pub(crate) fn counted_rows(&self) -> impl Iterator<Item = usize> {
+        (0..self.len()).filter(|&row| self.weight(row) > 0.0)
     }
 
     pub(crate) fn total_weight(&self) -> f64 {

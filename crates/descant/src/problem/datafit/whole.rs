@@ -37,7 +37,7 @@ pub(crate) trait Datafit: Send + Sync {
         team.copy(slopes)
     }
 
-    /// Each slope's distance from the boundary of the box of [`confined`](Self::clip_slopes).
+    /// Each slope's distance from the boundary of the box of [`clip_slopes`](Self::clip_slopes).
     fn room(&self, slopes: &[f64], team: &dyn Team) -> Vec<f64> {
         team.tabulate(slopes.len(), |_| f64::INFINITY)
     }

@@ -72,7 +72,7 @@ impl LinearTerm {
         Self { constraints: None, differences: Differences::Chain { order: 1, columns } }
     }
 
-    /// D.
+    /// The fused penalty's matrix D.
     pub(crate) fn differences(&self) -> Cow<'_, Rows> {
         let (order, columns) = match &self.differences {
             Differences::Given(rows) => return Cow::Borrowed(rows),

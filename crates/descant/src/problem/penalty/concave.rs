@@ -22,6 +22,7 @@ pub enum Concave {
 
 impl Concave {
     /// Each penalty with the name that flags, model files and Python use.
+    #[doc(hidden)]
     pub const NAMED: &[(&str, Self)] = &[("mcp", Self::Mcp), ("scad", Self::Scad)];
 
     /// The usual γ.

@@ -1,4 +1,5 @@
-//! The table of penalties: their weights, the linear term, and for each coordinate a factor, bounds and a group.
+//! The table of penalties: their weights, the linear term, and for each coordinate a factor, bounds
+//! and a group.
 
 use std::sync::Arc;
 

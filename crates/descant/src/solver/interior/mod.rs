@@ -2,7 +2,9 @@
 
 pub(crate) mod bounded;
 mod cone;
-pub(crate) mod method;
+mod direction;
+mod method;
 mod multipliers;
+pub(crate) mod point;
 pub(crate) mod system;
 pub(crate) mod variables;

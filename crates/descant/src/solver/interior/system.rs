@@ -21,8 +21,8 @@ use crate::problem::objective::Objective;
 const PROXIMAL_SHARE: f64 = 1e-6;
 /// An accurate solve reduces the squared preconditioned residual norm by this factor.
 const REDUCTION: f64 = 1e-12;
-/// The same for a predictor and for an accurate solve, where the factor is not exact and each digit
-/// costs many iterations.
+/// The reductions for a predictor and for an accurate solve where the factor is not exact, so that
+/// each digit costs many iterations.
 const ITERATIVE_REDUCTIONS: [f64; 2] = [1e-3, 1e-7];
 
 pub(crate) struct SaddleSystem {
@@ -48,7 +48,7 @@ pub(crate) struct Factored<'a> {
 
 enum Factor<'a> {
     Normal(NormalFactor<'a>),
-    /// That of a coupled datafit, whose Gram matrix has a downdate.
+    /// The factor for a coupled datafit, whose Gram matrix has a downdate.
     Dense(DampedFactor),
 }
 
@@ -155,12 +155,7 @@ fn coupled_factor(
     team: &dyn Team,
 ) -> Option<DampedFactor> {
     let all = Vec::from_iter(0..diagonal.len() as u32);
-    let sqrt_weights = team.tabulate(weights.len(), |j| weights[j].sqrt());
-    let (of_data, of_linear) = sqrt_weights.split_at(form.matrix.height());
-    let mut lower = form.matrix.gram(&all, of_data, Some(&hessian.downdate(team)), team)?;
-    if let Some(linear) = &form.linear {
-        lower += linear.matrix.gram(&all, of_linear, team)?;
-    }
+    let mut lower = form.coupled_gram(&all, weights, hessian, team)?;
     diagonal.iter().enumerate().for_each(|(i, entry)| lower[(i, i)] += entry);
     let squares = Vec::from_iter((0..all.len()).map(|i| lower[(i, i)]));
     blocks.iter().for_each(|block| block.subtract_from(&mut lower));

@@ -25,7 +25,8 @@ pub(super) enum Factorable<'a> {
 #[derive(Default)]
 pub(super) struct Factors {
     grams: Vec<(Mat<f64>, f64)>,
-    /// The analysis of the normal equations: `None` until it is made, and `Some(None)` if there is no exact factor.
+    /// The analysis of the normal equations: `None` until it is made, and `Some(None)` if there is
+    /// no exact factor.
     normal: Option<Option<NormalEquations>>,
     /// The work of the iterations that newer factors might have saved.
     credit: f64,

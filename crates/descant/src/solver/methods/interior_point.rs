@@ -9,7 +9,7 @@ use crate::formulation::point::Evaluation;
 use crate::parallel::stages::Stage;
 use crate::parallel::team::Team;
 use crate::solver::algorithm::Algorithm;
-use crate::solver::interior::method::InteriorPoint;
+use crate::solver::interior::point::InteriorPoint;
 use crate::solver::interior::system::SaddleSystem;
 use crate::solver::state::SolverState;
 use crate::tuning::values::tuning;
