@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from descant import _fitting, _native, _versions
+from descant import _fitting, _inputs, _native, _versions
 from descant._arrays import Floats, Matrix
 from descant._fitting import Fits, Penalties, Start
 
@@ -98,7 +98,7 @@ def _finite_path(
     try:
         return _fitting.path(X, y, options, penalties, starts)
     except _native.NoOptimum:
-        least = _SEPARABLE_L2 * (len(y) if options["weights"] is None else options["weights"].sum())
+        least = _SEPARABLE_L2 * _inputs.total_weight(options["weights"], len(y))
         if max(penalties.weights) == 0:
             penalties = penalties._replace(varied="l2")
         raised = penalties._replace(weights=[weight or least for weight in penalties.weights])

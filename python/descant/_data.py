@@ -42,7 +42,7 @@ class Layout(NamedTuple):
     strata: list[str]
 
     def metadata(self, X: Matrix) -> _native.Metadata:
-        """X gives the number of columns."""
+        """The metadata for a model file. X gives only the number of columns, or the genotypes."""
         schema = {"unnamed_columns": None, "features": self.features}
         text = json.dumps(schema) if self.features else None
         return _native.Metadata(X, text, self.target, self.sides, self.strata)
@@ -56,30 +56,6 @@ class Data(NamedTuple):
     has_terms: bool
     #: The (row, column) of each entry of the matrix that is a mean in place of a missing number.
     imputed: list[tuple[int, int]]
-
-
-class Uncertainty(NamedTuple):
-    """What to estimate after a solve."""
-
-    standard_errors: str | None
-    bootstrap: int | None
-    clusters: list[int] | None
-    threads: int | None
-
-    @classmethod
-    def taken_from(cls, options: dict[str, Any]) -> "Uncertainty":
-        kind, refits = options.pop("standard_errors", None), options.pop("bootstrap", None)
-        clusters = options.pop("clusters", None)
-        if kind not in (None, "model", "robust"):
-            raise ValueError(f"standard_errors is {kind!r}, but must be 'model' or 'robust'")
-        if refits is not None and (not isinstance(refits, int | np.integer) or refits < 2):
-            raise ValueError(f"bootstrap is {refits!r}, but must be a whole number from 2 up")
-        if clusters is not None and kind != "robust" and not refits:
-            raise ValueError("clusters need standard_errors='robust' or a bootstrap")
-        # The solver's settings refuse any other number of threads, with its cause.
-        threads = options.get("threads")
-        limit = int(threads) if isinstance(threads, int | np.integer) and threads > 0 else None
-        return cls(kind, None if refits is None else int(refits), clusters, limit)
 
 
 def prepared(X: Matrix, y: ArrayLike, options: dict[str, Any]) -> Data:
@@ -167,7 +143,10 @@ def _targets(y: ArrayLike, options: dict[str, Any]) -> Floats:
 
 
 def take_side_columns(X: Matrix, options: dict[str, Any]) -> tuple[Matrix, list[tuple[str, str]]]:
-    """Moves the columns that the options name into them. Returns the rest, and each one's use."""
+    """Replaces each ``*_column`` option by that column of the frame.
+
+    Returns X without those columns, and the use and the name of each list that a model records.
+    """
     taken, sides = [], []
     for keyword, (name, side) in SIDE_COLUMNS.items():
         if (label := options.pop(keyword, None)) is None:

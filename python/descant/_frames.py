@@ -3,7 +3,7 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -14,8 +14,8 @@ from descant import _native
 from descant._arrays import Floats, Matrix
 
 _RESEMBLES_NUMBER = re.compile(r"[+-]*(?=.*[0-9])[0-9_]*\.?[0-9_]*")
-# What a table of text may have called the level that a frame has as missing.
-_SPELLINGS_OF_GAPS = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "None")
+# A model fitted to a text file may have one of these as the level of its missing cells.
+_SPELLINGS_OF_MISSING = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "None")
 # A warning names this many new levels.
 _LEVELS_SHOWN = 10
 
@@ -50,12 +50,19 @@ def column_names(features: list[Feature]) -> list[str]:
 
 
 def column_of(frame: Any, label: Any) -> Any:
-    """The column with this label, or with a label that is spelled like it."""
-    labels = list(frame.columns)
-    for spelled in (str, lambda label: str(label).lower()):
-        if spelled(label) in (names := [*map(spelled, labels)]):
-            return _column_at(frame, names.index(spelled(label)))
-    return None
+    """The column with this label, or None. Labels are matched as by `_places_of`."""
+    (place,) = _places_of(frame, [label])
+    return None if place is None else _column_at(frame, place)
+
+
+def _places_of(frame: Any, labels: Sequence[Any]) -> list[int | None]:
+    """For each label, the first column with the same text, or else the same but for letter case."""
+    exact: dict[str, int] = {}
+    lower_case: dict[str, int] = {}
+    for place, name in enumerate(map(str, frame.columns)):
+        exact.setdefault(name, place)
+        lower_case.setdefault(name.lower(), place)
+    return [exact.get(name, lower_case.get(name.lower())) for name in map(str, labels)]
 
 
 def _column_at(frame: Any, place: int) -> Any:
@@ -93,6 +100,7 @@ def encoded(frame: Any, categorical: Collection[Any], missing: str | None) -> En
 
     parts: list[Matrix] = []
     imputed: list[tuple[int, int]] = []
+    width = 0
     for label, column, feature in zip(labels, columns, features, strict=True):
         cells, is_absent = _cells(column)
         is_declared = label in categorical or str(column.dtype).lower().startswith(
@@ -102,24 +110,27 @@ def encoded(frame: Any, categorical: Collection[Any], missing: str | None) -> En
             codes, feature["levels"] = _levels(cells, is_absent, label, is_declared)
             feature["kind"] = "category"
             parts.append(_indicators(codes, len(feature["levels"])))
+            width += len(feature["levels"])
             continue
         if missing:
             known = numbers[~np.isnan(numbers)]
             feature["mean"] = float(known.mean()) if len(known) else 0.0
         filled, rows = _filled(numbers, is_absent, label, feature.get("mean"))
-        first = sum(part.shape[1] for part in parts) if rows else 0
-        imputed += [(row, first) for row in rows]
+        imputed += [(row, width) for row in rows]
         parts.append(filled[:, None])
+        width += 1
     return Encoded(_joined(parts), features, sorted(imputed))
 
 
 def encoded_as(frame: Any, features: list[Feature]) -> Matrix:
     """New rows in the columns of a model's features. A level that it lacks counts as none."""
     parts, new_levels = [], []
-    for feature in features:
+    places = _places_of(frame, [feature["name"] for feature in features])
+    for feature, place in zip(features, places, strict=True):
         name = feature["name"]
-        if (column := column_of(frame, name)) is None:
+        if place is None:
             raise ValueError(f"X lacks the model's column {name!r}")
+        column = _column_at(frame, place)
         if levels := feature.get("levels"):
             codes, unknown = indices_among(column, levels)
             parts.append(_indicators(codes, len(levels)))
@@ -146,7 +157,7 @@ def labelled(column: Any, name: str) -> tuple[NDArray[np.intp], list[str]]:
 def indices_among(column: Any, levels: list[str]) -> tuple[NDArray[np.intp], list[str]]:
     """Each row's index among the levels, or -1; and the column's levels that are not among them."""
     codes, words = _levels(*_cells(column), None, True)
-    gap = next((word for word in _SPELLINGS_OF_GAPS if word in levels), "")
+    gap = next((word for word in _SPELLINGS_OF_MISSING if word in levels), "")
     found = _native.level_indices(levels, [word or gap for word in words])
     unknown = [word for word, index in zip(words, found, strict=True) if index is None]
     return np.array([-1 if index is None else index for index in found], np.intp)[codes], unknown

@@ -17,12 +17,13 @@ from descant._arrays import Floats, Matrix
 class Description(NamedTuple):
     """What a model knows of its training data."""
 
-    loss: str
+    #: The number of scores of each row.
+    outputs: int
     labels: list[str]
     names: list[str] | None
     #: The number of columns of a matrix of new rows, before any terms are applied.
     columns: int
-    #: As in the model file, in JSON.
+    #: The features and the side columns, in the JSON of the model file.
     schema: str | None
     sides: str
     has_offsets: bool
@@ -71,7 +72,7 @@ class Fitted:
         model = self._native_model()
         described = Description(**model.description())
         rows = _rows(X, described)
-        found = model.scores(rows).reshape(rows.shape[0], len(model.predictors()))
+        found = model.scores(rows).reshape(rows.shape[0], described.outputs)
         found = found + _offsets(X, described, offsets, exposure, len(found))[:, None]
         if survival_at is not None:
             strata = _side(X, described, "strata") if strata is None else strata

@@ -45,7 +45,7 @@ class PathPoint(Model):
     l1_ratio: float | None
     #: On a relaxed path, the share of the penalised fit in the coefficients.
     blend: float | None
-    #: This and the next five describe the penalised fit.
+    #: The fields from `status` to `constraints` describe the penalised fit, and not a blend.
     status: str
     objective: float
     gap: float | None
@@ -67,7 +67,7 @@ class Path:
     best: PathPoint | None
     #: With folds, the largest weight within one standard error of `best`, at its l1 ratio.
     one_se: PathPoint | None
-    #: "converged" only if every run has.
+    #: "converged" only if every run converged.
     status: str
 
 
@@ -111,7 +111,7 @@ def path(X: Matrix, y: ArrayLike, **options: Unpack[PathOptions]) -> Path:
 
 
 def _request(options: dict[str, Any], data: _data.Data) -> Request:
-    """Takes the options of the path itself out of the others."""
+    """Checks the keywords of the grid and the folds, and removes them from `options`."""
     has_groups = any(name in options for name in ("groups", "group_size", "targets_per_row"))
     usual = "group-l2" if has_groups and "group_l2" not in options else "l1"
     penalty = options.pop("penalty", usual)

@@ -62,7 +62,8 @@ def load_plink(
     Returns
     -------
     X : Genotypes
-        For `solve` and `SharedSolver`. It has `shape`, `names` and the number of `covariates`.
+        For `solve`, `path` and `SharedSolver`. It has `shape`, `names`, and `covariates`, which is
+        the number of those columns.
     y : ndarray, or None if nobody has a phenotype
     """
     if missing not in (None, "mean"):

@@ -1,4 +1,4 @@
-"""What a run gives."""
+"""The results of `solve` and `SharedSolver`: snapshots, solutions and progress."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -35,7 +35,7 @@ class Snapshot:
     names: list[str] | None = field(default=None, kw_only=True)
     #: The version of the problem: 0, or a number that `SharedSolver.change` has returned.
     version: int = field(default=0, kw_only=True)
-    #: The largest violation of a constraint, over that row's norm. It is rounding error.
+    #: The largest violation of a constraint, over that row's norm. Only rounding causes any.
     infeasibility: float = field(default=0.0, kw_only=True)
     _linear_multipliers: Floats | None = field(default=None, kw_only=True, repr=False)
 

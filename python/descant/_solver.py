@@ -19,9 +19,10 @@ from descant._changes import Change
 from descant._linear import take_constraints
 from descant._options import Options, checked
 from descant._results import Progress, Snapshot, Solution
+from descant._uncertainty import Uncertainty
 
-# A warning names this many dependent columns.
-_DEPENDENT_SHOWN = 20
+# The most columns or terms that a warning names.
+_NAMES_SHOWN = 20
 
 atexit.register(_native.prepare_exit)
 if hasattr(os, "register_at_fork"):
@@ -57,7 +58,7 @@ def _warn_of_dependence(fields: dict[str, Any], names: list[str] | None) -> None
     if columns := fields["dependent_columns"]:
         shown = [names[column] for column in columns] if names else columns
         warnings.warn(
-            f"the unpenalised columns {shown[:_DEPENDENT_SHOWN]} are linearly dependent, so many "
+            f"the unpenalised columns {shown[:_NAMES_SHOWN]} are linearly dependent, so many "
             "coefficients fit equally well, and those of least norm are given",
             stacklevel=4,
         )
@@ -87,7 +88,7 @@ class SharedSolver:
         if "start" in given:
             given["start"] = _split_start(given["start"])
         data = _data.prepared(X, y, given)
-        uncertainty = _data.Uncertainty.taken_from(given)
+        uncertainty = Uncertainty.taken_from(given)
         X = data.matrix
         if not isinstance(X, _native.Genotypes) and _arrays.is_read_only(X) and not may_borrow:
             X, may_borrow = _arrays.with_own_indices(X), True
@@ -107,7 +108,7 @@ class SharedSolver:
             message = f"{unsolvable} resamples have no optimum, and are left out of the intervals"
             warnings.warn(message, stacklevel=3)
         if terms := model.undetermined():
-            message = f"{terms[:_DEPENDENT_SHOWN]} can have no interval: too few rows determine it"
+            message = f"{terms[:_NAMES_SHOWN]} can have no interval: too few rows determine it"
             warnings.warn(f"{message}, or it separates the outcomes", stacklevel=3)
         if status not in (None, "converged"):
             warnings.warn(f"the bootstrap stopped short ({status})", stacklevel=3)
@@ -155,7 +156,7 @@ class SharedSolver:
         return version
 
     def _describe(self, layout: _data.Layout) -> None:
-        """Gives later models this layout, in which each category's levels are together."""
+        """Gives later models this layout, which puts new levels beside their category's others."""
         if self._names and layout.labels and not self._has_terms:
             names = _frames.column_names(layout.features)
             places = {name: place for place, name in enumerate(names)}
@@ -163,7 +164,7 @@ class SharedSolver:
             self._run.describe(metadata, [places[name] for name in self._names])
 
     def _names_of(self, fields: dict[str, Any]) -> list[str] | None:
-        """The names of a point's columns, which come before those of any later version."""
+        """The names of a point's columns, without those that a later version has appended."""
         outputs = len(fields.get("intercepts", [0]))
         return self._names and self._names[: len(fields["coefficients"]) // outputs]
 

@@ -1,13 +1,15 @@
-//! A model's coefficients as a table for people.
+//! A model's coefficients as text for people: the full table, or a list of the largest.
 
 use descant::Loss;
 use descant_io::{ModelFile, TableRow};
 
-use crate::output::{count, escape_controls, first_few, significant};
+use crate::output::{count, escape_controls, first_few, precise, significant};
 
-/// The significant digits of a coefficient or a ratio, and of a figure of its uncertainty.
-const DIGITS: [usize; 2] = [6, 4];
-/// For [`TableRow::FIGURES`].
+/// The significant digits of a coefficient or a ratio.
+const VALUE_DIGITS: usize = 6;
+/// The significant digits of a standard error, an end of an interval or a p-value.
+const FIGURE_DIGITS: usize = 4;
+/// The heading of each of [`TableRow::FIGURES`].
 const HEADINGS: [&str; 5] = ["std. error", "lower 95%", "upper 95%", "p-value", "selected"];
 
 /// Which of [`TableRow::FIGURES`] any of the rows has.
@@ -51,9 +53,9 @@ pub fn text(saved: &ModelFile, shows_zeros: bool) -> String {
         let names = [&row.term].into_iter().chain(&row.output).map(|name| escape_controls(name));
         let values = [row.coefficient].into_iter().chain(ratio.map(|_| row.coefficient.exp()));
         let figure = |&place: &usize| {
-            row.figures()[place].map_or(String::new(), |x| significant(x, DIGITS[1]))
+            row.figures()[place].map_or(String::new(), |x| significant(x, FIGURE_DIGITS))
         };
-        let values = values.map(|x| significant(x, DIGITS[0]));
+        let values = values.map(|x| significant(x, VALUE_DIGITS));
         lines.push(names.chain(values).chain(figures.iter().map(figure)).collect());
     }
     let mut text = aligned(&lines, 1 + usize::from(has_outputs));
@@ -67,6 +69,33 @@ pub fn text(saved: &ModelFile, shows_zeros: bool) -> String {
     if hidden > 0 {
         text +=
             &format!("\nand {} that are 0; descant coefficients --all shows them", count(hidden));
+    }
+    text
+}
+
+/// Lists the largest coefficients by column name, after an empty line. In a standardised fit they
+/// are ranked by |x_j|·`scales[j]`. Empty if the model has no names or several predictors.
+pub fn named_coefficients(saved: &ModelFile, scales: Option<&[f64]>) -> String {
+    const SHOWN: usize = 20;
+    let (Some(names), [predictor]) = (&saved.column_names, saved.model.predictors()) else {
+        return String::new();
+    };
+    let mut shown: Vec<(usize, f64)> = predictor.nonzeros().collect();
+    let size = |&(column, x): &(usize, f64)| x.abs() * scales.map_or(1.0, |scales| scales[column]);
+    shown.sort_by(|a, b| size(b).total_cmp(&size(a)));
+    let hidden = shown.split_off(shown.len().min(SHOWN)).len();
+    shown.sort_by_key(|&(column, _)| column);
+    let name = |column: usize| escape_controls(&names[column]);
+    let width = shown.iter().map(|&(column, _)| name(column).chars().count()).max().unwrap_or(0);
+    let mut text = String::from(if shown.is_empty() { "" } else { "\n" });
+    text.extend(
+        shown.iter().map(|&(column, x)| format!("\n{:<width$}  {:>16}", name(column), precise(x))),
+    );
+    if hidden > 0 {
+        text += &format!(
+            "\nand {} smaller ones; descant coefficients shows all of a saved model's",
+            count(hidden)
+        );
     }
     text
 }

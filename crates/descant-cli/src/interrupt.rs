@@ -52,7 +52,7 @@ impl Interrupts {
         self.was_received.load(SeqCst)
     }
 
-    /// What a watcher of several runs tells them.
+    /// The return value for a `Fitter::watch` callback: `Break` once a signal has arrived.
     pub fn flow(&self) -> ControlFlow<()> {
         if self.was_received() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }

@@ -4,7 +4,6 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 
 use anyhow::{Context, Result};
-use descant_io::ModelFile;
 use serde::Serialize;
 
 /// Prints a line to standard output. A closed pipe is not an error.
@@ -105,33 +104,6 @@ pub fn times(solve_seconds: f64, read_seconds: f64) -> String {
 /// "1 row has" or "n rows have".
 pub fn rows_have(rows: usize) -> String {
     format!("{rows} {}", if rows == 1 { "row has" } else { "rows have" })
-}
-
-/// Lists the largest coefficients by column name, after an empty line. In a standardised fit they
-/// are ranked by |x_j|·`scales[j]`. Empty if the model has no names or several predictors.
-pub fn named_coefficients(saved: &ModelFile, scales: Option<&[f64]>) -> String {
-    const SHOWN: usize = 20;
-    let (Some(names), [predictor]) = (&saved.column_names, saved.model.predictors()) else {
-        return String::new();
-    };
-    let mut shown: Vec<(usize, f64)> = predictor.nonzeros().collect();
-    let size = |&(column, x): &(usize, f64)| x.abs() * scales.map_or(1.0, |scales| scales[column]);
-    shown.sort_by(|a, b| size(b).total_cmp(&size(a)));
-    let hidden = shown.split_off(shown.len().min(SHOWN)).len();
-    shown.sort_by_key(|&(column, _)| column);
-    let name = |column: usize| escape_controls(&names[column]);
-    let width = shown.iter().map(|&(column, _)| name(column).chars().count()).max().unwrap_or(0);
-    let mut text = String::from(if shown.is_empty() { "" } else { "\n" });
-    text.extend(
-        shown.iter().map(|&(column, x)| format!("\n{:<width$}  {:>16}", name(column), precise(x))),
-    );
-    if hidden > 0 {
-        text += &format!(
-            "\nand {} smaller ones; descant coefficients shows all of a saved model's",
-            count(hidden)
-        );
-    }
-    text
 }
 
 /// Writes a CSV cell followed by `end`. Text that a spreadsheet would run as a formula gets a

@@ -1,6 +1,6 @@
-//! Where the solving time went, for the JSON report and for `--verbose`.
+//! Which algorithms ran and where their time went, for the JSON reports and for `--verbose`.
 
-use descant::StageReport;
+use descant::{Algorithm, StageReport};
 use serde::Serialize;
 
 use crate::output::count;
@@ -11,6 +11,17 @@ pub struct Stage {
     seconds: f64,
     one_thread_seconds: f64,
     nonzeros: u64,
+}
+
+/// The names of the distinct algorithms, in the order of their first use.
+pub fn algorithm_names<'a>(used: impl IntoIterator<Item = &'a Algorithm>) -> Vec<&'static str> {
+    let mut names = Vec::new();
+    for name in used.into_iter().map(|algorithm| algorithm.name()) {
+        if !names.contains(&name) {
+            names.push(name);
+        }
+    }
+    names
 }
 
 /// Each stage's totals over any number of runs.

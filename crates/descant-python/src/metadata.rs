@@ -83,7 +83,8 @@ impl Metadata {
         csr_parts(py, expanded)
     }
 
-    /// SciPy's matrix, whose columns may have names, over the data's columns. It is returned as by `expand`.
+    /// Rearranges SciPy's matrix to have the data's columns, matching them by `names` if given.
+    /// Returns the same parts as `expand`.
     fn over_columns<'py>(
         &self,
         matrix: &Bound<'py, PyAny>,

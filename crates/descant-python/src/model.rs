@@ -16,15 +16,18 @@ type Floats<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(frozen, module = "descant._native")]
 pub struct Model {
+    /// The model file, which may lack the names, levels and terms of `data`.
     pub bare: ModelFile,
     /// The training data's metadata, unless `bare` has it. The points of a path share it until one of
     /// them is used.
     pub data: Option<Arc<Dataset>>,
+    /// `bare` with the metadata of `data`, made on first use.
     whole: OnceLock<ModelFile>,
 }
 
 impl Model {
-    /// Metadata is dropped if a change has given the problem other columns or strata.
+    /// Pairs a model with its metadata, which is dropped if a change has given the problem other
+    /// columns or strata.
     pub fn of(bare: ModelFile, data: Option<&Arc<Dataset>>) -> Self {
         let suits = |data: &&Arc<Dataset>| {
             let strata: usize = data.side_columns.iter().map(|side| side.labels.len()).sum();
@@ -75,7 +78,7 @@ impl Model {
         let (file, fields) = (self.file(), PyDict::new(py));
         let is_table = file.schema.is_some() || file.column_names.is_some();
         let json = |value: serde_json::Result<String>| value.unwrap_or_default();
-        fields.set_item("loss", file.model.loss().name())?;
+        fields.set_item("outputs", file.model.predictors().len())?;
         fields.set_item("labels", &file.labels)?;
         fields.set_item("names", &file.column_names)?;
         fields.set_item("columns", file.table_columns())?;

@@ -58,7 +58,7 @@ pub fn open_converted(py: Python<'_>, path: PathBuf, by_rows: bool) -> PyResult<
     ))
 }
 
-/// A mapped PLINK fileset, which `solve` and `SharedSolver` take in place of an array.
+/// A mapped PLINK fileset, which `solve`, `path` and `SharedSolver` take in place of an array.
 #[pyclass(frozen, module = "descant")]
 pub struct Genotypes {
     pub design: Design,

@@ -58,7 +58,8 @@ impl Solver {
         Ok(Self { run: Some(run), process: std::process::id(), data, settings, uncertainty })
     }
 
-    /// Takes the metadata that a change has given new levels. In the problem they follow all columns.
+    /// Replaces the metadata after a change has added levels. The problem appends their columns, so
+    /// `places` maps each of its columns to the metadata's.
     fn describe(&self, metadata: &Metadata, places: Vec<usize>) {
         *self.data.lock().unwrap_or_else(PoisonError::into_inner) = (metadata.data.clone(), places);
     }

@@ -88,8 +88,10 @@ pub fn study<'py>(
         (request.measure()?, request.splits(&problem).map_err(errors::of_solver)?);
     let (began, mut paths) = (Instant::now(), Vec::new());
     for grid in request.grids(&problem) {
-        let left = settings.time_limit().map(|limit| limit.saturating_sub(began.elapsed()));
-        let settings = left.into_iter().fold(settings.clone(), descant::Settings::max_time);
+        let settings = match settings.time_limit() {
+            Some(limit) => settings.clone().max_time(limit.saturating_sub(began.elapsed())),
+            None => settings.clone(),
+        };
         let (path, signal) = fitting::watched(py, problem.clone(), settings, |fitter| {
             let mut fitter = fitter.measure(measure).imputed(&request.imputed[..]);
             if let Some(terms) = &metadata.fold_terms {
@@ -100,7 +102,8 @@ pub fn study<'py>(
                 None => fitter.path(&grid),
             }
         })?;
-        paths.push(signal.map(|()| path)?);
+        signal?;
+        paths.push(path);
     }
     let mut points = Vec::new();
     for (place, path) in paths.iter().enumerate() {
@@ -108,8 +111,8 @@ pub fn study<'py>(
             let file = model_file(&problem, path.penalty, point).map_err(errors::of_file)?;
             let fields = fields(py, point, Model::of(file, Some(&metadata.data)))?;
             fields.set_item("constraints", results::constraints(&problem, &point.fit.model()))?;
-            points
-                .push(fields.set_item("l1_ratio", request.l1_ratios.get(place)).map(|()| fields)?);
+            fields.set_item("l1_ratio", request.l1_ratios.get(place))?;
+            points.push(fields);
         }
     }
     let chosen = Path::best_of(&paths).map(|place| &paths[place]);
@@ -129,12 +132,14 @@ fn model_file(
 ) -> descant_io::Result<ModelFile> {
     let mut file = ModelFile::solved(problem, &point.fit.solutions)?;
     file.set_point(penalty, point);
+    // The baseline hazards so far are the penalised fit's, and a blend has its own.
     if point.relaxed.is_some() {
         file.add_baselines(problem)?;
     }
     Ok(file)
 }
 
+/// The fields of `descant.PathPoint`, except `constraints` and `l1_ratio`.
 fn fields<'py>(py: Python<'py>, point: &PathPoint, model: Model) -> PyResult<Bound<'py, PyDict>> {
     let (fields, statement) = (PyDict::new(py), &model.bare.problem);
     fields.set_item("l1", statement.l1)?;

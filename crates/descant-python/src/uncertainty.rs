@@ -7,7 +7,7 @@ use crate::gil::detached;
 use crate::model::Model;
 use crate::{errors, fitting};
 
-/// The fields of `descant._data.Uncertainty`.
+/// The fields of `descant._uncertainty.Uncertainty`.
 #[derive(FromPyObject)]
 pub struct Request {
     pub standard_errors: Option<String>,
@@ -17,7 +17,8 @@ pub struct Request {
 }
 
 impl Request {
-    /// The model with its estimates; the number of resamples that had no optimum; and the bootstrap's status.
+    /// Returns the model with its estimates, the number of resamples that had no optimum, and the
+    /// bootstrap's status.
     pub fn estimate(
         &self,
         py: Python,

@@ -46,8 +46,6 @@ class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
     n_iter_ : int
     strata_ : list of str
         The names of the strata, if there are any.
-    baselines_ : list
-        For each stratum, its event times and the log cumulative hazard at a score of 0.
     """
 
     def __init__(
@@ -104,6 +102,7 @@ class CoxRegressor(Versioned, BaseEstimator):  # type: ignore[misc]
         scores = np.asarray(X @ fits.coefficients[0, 0], np.float64)
         lists = {**survival, "weights": options["weights"]}
         self.strata_ = names
+        # For each stratum, its event times and the log cumulative hazard at a score of 0.
         self.baselines_ = _native.baselines(scores[:, None], times.astype(np.float64), lists)
         return self
 

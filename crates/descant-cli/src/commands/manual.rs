@@ -21,7 +21,8 @@ const EXIT_STATUSES: [(u8, &str); 5] = [
 
 pub fn completions(shell: Shell, program: Command) -> Result<ExitCode> {
     // `--format` and the generator kind have custom parsers, so clap does not know their values.
-    let formats = ["libsvm", "table", "matrix-market", "parquet", "npy", "npz", "converted"];
+    let formats =
+        ["libsvm", "table", "matrix-market", "parquet", "npy", "npz", "converted", "plink"];
     let mut program = program.mut_subcommands(|command| {
         command.mut_args(|flag| match flag.get_id().as_str() {
             "format" => flag.value_parser(formats),

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::summary::scheme_name;
 use super::table::{Column, column, or_dash, ratio, write_table};
 
-/// What a comparison needs of a report's JSON. The optional keys are absent from the first releases'.
+/// What a comparison needs of a report's JSON. Reports of earlier versions lack some optional keys.
 #[derive(Clone, Debug, Deserialize)]
 pub struct Figures {
     title: String,
@@ -40,7 +40,7 @@ struct Entry {
     seconds_to_tol: Option<f64>,
 }
 
-/// It serialises as JSON, and displays as a table.
+/// Two reports' speed-ups, paired by mode and threads. It serialises as JSON, and displays as a table.
 #[derive(Clone, Debug, Serialize)]
 pub struct Comparison {
     /// A line on the source of each report.

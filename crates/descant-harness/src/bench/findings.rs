@@ -44,14 +44,13 @@ impl Report {
     }
 
     pub(super) fn findings(&self) -> Vec<String> {
-        let optimum = match self.runs.first() {
-            Some(_) if self.same_optimum && self.runs.iter().any(|run| run.seconds_to_tol.is_none()) => {
-"Some solves of the paper's scheme stopped short. All others reached the same optimum.".to_owned()
-}
-Some(run) if self.same_optimum => {
-                format!("Every solve reached the same optimum, {}.", run.objective as f32)
-            }
-            _ => "Not every solve reached the same optimum within its limits.".to_owned(),
+        let is_any_short = self.runs.iter().any(|run| run.seconds_to_tol.is_none());
+        let optimum = match self.runs.first().filter(|_| self.same_optimum) {
+            Some(_) if is_any_short => "Some solves of the paper's scheme stopped short. \
+                                        All others reached the same optimum."
+                .to_owned(),
+            Some(run) => format!("Every solve reached the same optimum, {}.", run.objective as f32),
+            None => "Not every solve reached the same optimum within its limits.".to_owned(),
         };
         let oversubscribed = (self.runs.iter().any(|run| run.oversubscribed)).then(|| {
             "Runs marked * had more threads than cores, and say nothing about scaling.".to_owned()

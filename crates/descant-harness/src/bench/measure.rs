@@ -21,7 +21,7 @@ impl Sweep {
         self.grid().len() * (self.repeats.max(1) + 1) + self.simulations()
     }
 
-    /// Measures. `on_solve` is told the mode's name and the threads before each solve.
+    /// Runs the sweep. `on_solve` is told the mode's name and the threads before each solve.
     ///
     /// # Errors
     ///

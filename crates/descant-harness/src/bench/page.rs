@@ -16,7 +16,7 @@ fn definition(term: &str, meaning: &str) -> String {
 }
 
 impl Report {
-    /// The page.
+    /// The report as a self-contained HTML page.
     pub fn html(&self) -> String {
         let title = escape(&self.title);
         let warning = each(self.warning(), |text| {

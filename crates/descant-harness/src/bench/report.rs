@@ -19,11 +19,12 @@ pub struct Report {
     pub version: &'static str,
     /// When the sweep began, in UTC, as RFC 3339 writes it.
     pub date: String,
-    /// The sweep's [`command`](crate::bench::Sweep::command).
+    /// The command line that ran the sweep, if `descant bench` did.
+    #[doc(hidden)]
     pub command: Option<String>,
     /// What was solved.
     pub title: String,
-    /// Its loss and penalties, in words.
+    /// The problem's loss and penalties, in words.
     pub problem: String,
     /// The relative duality gap at which each solve stopped.
     pub tol: f64,
@@ -46,6 +47,7 @@ pub struct Report {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub simulated: Vec<Simulation>,
     /// Single simulations on the powers of two below those numbers, which complete the curves.
+    #[doc(hidden)]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub simulated_curve: Vec<Simulation>,
 }

@@ -87,7 +87,7 @@ impl Sweep {
             .flat_map(|&mode| self.simulated.iter().map(move |&workers| (mode, workers)))
     }
 
-    /// Those that are simulated once, to complete each parallel mode's curve.
+    /// The modes and numbers of cores that are simulated once, to complete each parallel mode's curve.
     fn unlisted(&self) -> impl Iterator<Item = (Mode, usize)> {
         let most = self.simulated.iter().copied().max().unwrap_or(0);
         let of_mode = move |&mode| powers_of_two_below(most).map(move |workers| (mode, workers));

@@ -25,6 +25,7 @@ pub struct Sweep {
     /// The machine that is simulated; by default one with cores like the host's.
     pub profile: Option<Profile>,
     /// The command that the report names as its source.
+    #[doc(hidden)]
     pub command: Option<String>,
 }
 

@@ -8,8 +8,9 @@ use descant_io::ModelFile;
 use serde::Serialize;
 
 use super::penalty::penalty_name;
+use crate::coefficient_table::named_coefficients;
 use crate::constraint_table::{self, Constraint};
-use crate::output::{aligned_lines, count, named_coefficients, precise, significant, times};
+use crate::output::{aligned_lines, count, precise, significant, times};
 use crate::stages::{self, Stage};
 
 #[derive(Serialize)]
@@ -92,7 +93,7 @@ impl Point {
         }
     }
 
-    /// Its line of the table, without the marks of the chosen points.
+    /// The point's line of the table, without the marks of the chosen points.
     fn line(&self, weight: f64) -> String {
         let gap =
             self.gap.or(self.stationarity).map_or("none".to_owned(), |gap| format!("{gap:.1e}"));
@@ -139,17 +140,11 @@ impl Report {
             let l1_ratio = l1_ratios.get(place).copied();
             path.points.iter().map(move |point| Point::new(point, path.penalty, l1_ratio, template))
         });
-        let mut algorithms = Vec::new();
-        for name in paths.iter().flat_map(|path| &path.algorithms).map(|used| used.name()) {
-            if !algorithms.contains(&name) {
-                algorithms.push(name);
-            }
-        }
         Self {
             status: status_of(paths).to_string(),
             measure: path.best().map(|_| path.measure.name()),
             penalty,
-            algorithms,
+            algorithms: stages::algorithm_names(paths.iter().flat_map(|path| &path.algorithms)),
             rows,
             columns: template.model.columns(),
             read_seconds: read.as_secs_f64(),

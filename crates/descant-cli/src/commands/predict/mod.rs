@@ -39,7 +39,7 @@ struct Predictions<'a> {
     target_file: Option<TargetFile>,
     rows_with_targets: usize,
     lines: Lines<'a>,
-    /// The lists that the data has had.
+    /// Which of the offsets, exposures and strata have been supplied so far.
     found: Vec<Side>,
     metrics: Metrics<'a>,
 }
@@ -66,10 +66,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     )?;
 
     let is_cox = matches!(saved.model.loss(), Loss::Cox { .. });
-    refuse_if(
-        arguments.rows.lists()[1].is_given() && !is_cox,
-        "events apply only to a model with the cox loss",
-    )?;
+    // `RowFlags::check` refuses events too, but its message names --loss, which predict lacks.
+    let [_, events, ..] = arguments.rows.lists();
+    refuse_if(events.is_given() && !is_cox, "events apply only to a model with the cox loss")?;
     arguments.rows.check(is_cox)?;
     refuse_if(
         !arguments.survival_at.is_empty() && saved.baselines.is_empty(),

@@ -9,7 +9,7 @@ use crate::flags::{DataFlags, ProblemFlags, RowList, SolverFlags, ThreadFlags, p
 
 #[derive(Args)]
 pub struct Arguments {
-    /// LIBSVM text, a table, an array or a converted file; - for standard input
+    /// LIBSVM text, a table, an array, a PLINK .bed file or a converted file; - for standard input
     #[arg(value_name = "DATA")]
     pub path: PathBuf,
     #[command(flatten)]

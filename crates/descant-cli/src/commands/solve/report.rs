@@ -7,9 +7,9 @@ use descant_io::ModelFile;
 use serde::Serialize;
 
 use super::supervisor::RunResult;
-use crate::coefficient_table;
+use crate::coefficient_table::{self, named_coefficients};
 use crate::constraint_table::{self, Constraint};
-use crate::output::{aligned_lines, count, escape_controls, named_coefficients, precise, times};
+use crate::output::{aligned_lines, count, escape_controls, precise, times};
 use crate::stages::{self, Stage};
 
 /// With more workers than this, one line sums them up.
@@ -98,13 +98,6 @@ impl Report {
             nonzeros: solution.nonzeros().len(),
         };
         let workers = solutions.iter().flat_map(|solution| &solution.workers);
-        let mut algorithms = Vec::new();
-        for algorithm in solutions.iter().flat_map(|solution| &solution.algorithms) {
-            if !algorithms.contains(&algorithm.name()) {
-                algorithms.push(algorithm.name());
-            }
-        }
-        let is_dual = form.map(|form| form == Form::Dual);
         let only: Option<&Snapshot> = snapshots.first().filter(|_| snapshots.len() == 1);
         let outputs = only.map(|snapshot| snapshot.predictor().split()).filter(|all| all.len() > 1);
         Self {
@@ -129,8 +122,8 @@ impl Report {
             group_l2: template.problem.group_l2,
             fused: template.problem.fused.unwrap_or(0.0),
             epochs: snapshots.iter().map(|snapshot| snapshot.epochs).sum(),
-            form: is_dual.map(|is_dual| if is_dual { "dual" } else { "primal" }),
-            algorithms,
+            form: form.map(|form| if form == Form::Dual { "dual" } else { "primal" }),
+            algorithms: stages::algorithm_names(solutions.iter().flat_map(|run| &run.algorithms)),
             rollbacks: solutions.iter().map(|solution| solution.rollbacks).sum(),
             read_seconds: read.as_secs_f64(),
             solve_seconds: solve.as_secs_f64(),

@@ -39,7 +39,7 @@ pub struct LinearFlags {
     fused_matrix: Option<PathBuf>,
 }
 
-/// What the flags' files and names come to on one data set.
+/// The matrices, bounds and monotone chains of the flags, matched to one data set's columns.
 pub(super) struct LinearParts {
     constraints: Option<(SparseMatrix, Vec<(f64, f64)>)>,
     increasing: Vec<Vec<Option<usize>>>,

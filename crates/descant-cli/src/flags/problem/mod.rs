@@ -282,6 +282,7 @@ impl ProblemFlags {
 
     /// The first given flag that needs the whole matrix in one process.
     pub fn needing_whole_matrix(&self) -> Option<&'static str> {
+        let [offsets, _, exposures, ..] = self.rows.lists();
         let flags = [
             (self.intercept, "--intercept"),
             (self.concave.is_some(), "--concave"),
@@ -292,8 +293,8 @@ impl ProblemFlags {
             (self.penalty_factors.is_some(), "--penalty-factors"),
             (self.bounds.is_some(), "--bounds"),
             (self.weights_column.is_some(), "--weights-column"),
-            (self.rows.lists()[0].is_given(), "offsets"),
-            (self.rows.lists()[2].is_given(), "--exposure-column"),
+            (offsets.is_given(), "offsets"),
+            (exposures.is_given(), "--exposure-column"),
             (self.has_terms(), "--reference, --interact or --spline"),
             (self.linear.is_given(), "constraints or a fused penalty"),
             (
