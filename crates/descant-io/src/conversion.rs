@@ -9,7 +9,7 @@ use crate::sparse::RowSink;
 use crate::spool::Spool;
 use crate::{Conversion, Dataset, Error, OutputFile, ReadOptions, Result, Targets};
 use crate::{
-    converted, delimited, imputation, libsvm, lists, matrix_market, numpy, parquet, reading,
+    bare_matrix, converted, delimited, libsvm, lists, matrix_market, numpy, parquet, reading,
 };
 
 /// Reads a data file as [`read`](crate::read) or [`read_with_targets`](crate::read_with_targets)
@@ -37,7 +37,9 @@ pub fn convert(
 ///
 /// # Errors
 ///
-/// As for [`convert`], and if there is no file, or the files differ in their format or their columns.
+/// As for [`convert`], and if there is no file, or the files differ in their format or their
+/// columns.
+#[doc(hidden)]
 pub fn convert_parts(
     paths: &[&Path],
     targets: Option<&Path>,
@@ -112,7 +114,7 @@ fn stream(
                 spool_matrix(matrix, options.threads, &mut spool)
             })?;
             spool.end_part()?;
-            imputation::complete_spooled(spool, format, targets, options)
+            bare_matrix::complete_spooled(spool, format, targets, options)
                 .map_err(|error| parts.located(error))
         }
     }

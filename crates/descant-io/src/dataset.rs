@@ -2,11 +2,10 @@
 
 use descant::{Design, Genotypes, SparseMatrix};
 
-use crate::sparse::without_entries;
-use crate::{Format, LineCount, Quoting, Schema, Side, SideColumn, Targets};
-
 use crate::plink::Variants;
+use crate::sparse::without_entries;
 use crate::terms::resolved::Terms;
+use crate::{Format, LineCount, Quoting, Schema, Side, SideColumn, Targets};
 
 /// The content of a data file.
 #[derive(Debug, Clone)]
@@ -14,7 +13,8 @@ use crate::terms::resolved::Terms;
 pub struct Dataset {
     /// One row for each example, as CSR or CSC. Indices are sorted; values are finite and not 0.
     pub matrix: sprs::CsMatI<f64, u32, usize>,
-    /// The entries of a converted or PLINK file that was read [in place](crate::ReadOptions::in_place), for
+    /// The entries of a converted or PLINK file that was read [in
+    /// place](crate::ReadOptions::in_place), for
     /// [`Problem::design_builder`](descant::Problem::design_builder). `matrix` is then empty.
     pub design: Option<Design>,
     /// One target for each row; `None` for a bare matrix, or a table read without a target.
@@ -27,6 +27,7 @@ pub struct Dataset {
     /// order.
     pub side_columns: Vec<SideColumn>,
     /// A converted file's side columns that no option asked for.
+    #[doc(hidden)]
     pub unused_side_columns: Vec<(Side, String)>,
     /// The number that the file gives its first column: 1, or 0 for some LIBSVM files.
     pub index_base: u32,
@@ -45,6 +46,7 @@ pub struct Dataset {
     /// How a table of text was written.
     pub dialect: Option<Dialect>,
     /// How the lines of a text table or a LIBSVM file were classified.
+    #[doc(hidden)]
     pub lines: Vec<LineCount>,
     /// Each feature's position among a table's columns, from 0, if that is known.
     pub(crate) feature_positions: Vec<usize>,
@@ -93,6 +95,12 @@ impl Dataset {
     /// A data set whose matrix has this shape and no entries, since they are stored elsewhere.
     pub(crate) fn of_shape(shape: (usize, usize), format: Format) -> Self {
         Self::new(without_entries(shape), format)
+    }
+
+    /// The schema, or else one with a numeric feature for each column.
+    pub(crate) fn features(&self) -> Schema {
+        let implied = || Schema::of_numbers(self.matrix.cols(), self.column_names.as_deref());
+        self.schema.clone().unwrap_or_else(implied)
     }
 
     /// Takes the matrix, and leaves an empty one of the same shape.

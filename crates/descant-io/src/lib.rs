@@ -1,11 +1,11 @@
 //! Readers and writers for the descant solver.
 //!
 //! [`read`] opens LIBSVM text, a table, Matrix Market, Parquet or NumPy's and SciPy's files, plain
-//! or compressed, and detects the format from the content. Whatever it cannot read with certainty
-//! is an [`Error`] that gives the file, the line and the cause. [`OutputFile`] writes results so
-//! that a crash leaves the earlier file whole. [`ModelFile`] saves and opens a model, and streams
-//! new data into its columns. [`convert`] writes descant's own binary file, which the solver can
-//! use [in place](ReadOptions::in_place).
+//! or compressed, or a PLINK fileset, and detects the format from the content. Whatever it cannot
+//! read with certainty is an [`Error`] that gives the file, the line and the cause. [`OutputFile`]
+//! writes results so that a crash leaves the earlier file whole. [`ModelFile`] saves and opens a
+//! model, and streams new data into its columns. [`convert`] writes descant's own binary file,
+//! which the solver can use [in place](ReadOptions::in_place).
 //!
 //! ```no_run
 //! use descant_io::{ReadOptions, read};
@@ -19,6 +19,7 @@
 
 #![deny(unsafe_code)]
 
+mod bare_matrix;
 mod conversion;
 mod converted;
 mod dataset;
@@ -80,7 +81,7 @@ pub use table::Levels;
 pub use targets::{Classes, Targets};
 pub use terms::{FoldTerms, TermOptions};
 
-/// For descant's own MPI program and Python binding. It may change in any version.
+/// For descant's own programs and Python binding. It may change in any version.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::converted::{check_mapping, guard_mapping};

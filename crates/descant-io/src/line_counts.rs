@@ -6,6 +6,7 @@ use serde::Serialize;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum LineKind {
     /// A row of data, or its first line.
     Row,
@@ -34,6 +35,7 @@ pub enum LineKind {
 /// How many of a file's lines were of one kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct LineCount {
     /// The kind of line.
     pub kind: LineKind,

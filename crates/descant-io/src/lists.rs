@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::input::{self, Chunks, Lines};
-use crate::side::{FoldNames, Side};
+use crate::side::{GroupNames, Side};
 use crate::text::{number, unquoted, utf8, words};
 use crate::{Error, Format, Result, Targets, matrix_market, memory, numpy};
 
@@ -55,11 +55,11 @@ pub fn read_nonnegative(path: &Path, what: &str) -> Result<Vec<f64>> {
     })
 }
 
-/// Reads one weight, offset, event, fold or target a line, as `side` says.
+/// Reads one value a line, such as a weight, an offset or a fold, as `side` says.
 pub fn read_side(path: &Path, side: Side) -> Result<Vec<f64>> {
-    let mut folds = FoldNames::default();
+    let mut groups = GroupNames::default();
     read_list(path, |token| match side {
-        _ if side.has_names() => folds.number(token),
+        _ if side.has_names() => groups.number(token),
         _ => side.checked(number(token), token),
     })
 }
@@ -84,6 +84,7 @@ pub fn read_bounds(path: &Path) -> Result<Vec<(f64, f64)>> {
 
 /// A list of factors, such as those of `--penalty-factors`.
 #[derive(Clone, Debug, PartialEq)]
+#[doc(hidden)]
 pub enum Factors {
     /// Each line held a number.
     Listed(Vec<f64>),
@@ -91,8 +92,9 @@ pub enum Factors {
     Named(Vec<(String, f64)>),
 }
 
-/// Reads a number from 0 up on each line, which may be `inf`, and may follow a name. Errors name the
-/// values as `what`, such as "penalty factor".
+/// Reads a number from 0 up on each line, which may be `inf`, and may follow a name. Errors name
+/// the values as `what`, such as "penalty factor".
+#[doc(hidden)]
 pub fn read_factors(path: &Path, what: &str) -> Result<Factors> {
     let mut has_names = None;
     let lines = read_list(path, |line| {

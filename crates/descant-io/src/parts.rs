@@ -5,7 +5,8 @@ use std::path::Path;
 use crate::input::{self, Content};
 use crate::{Error, Format, ReadOptions, Result};
 
-/// The paths of a data set's files, in order. The caller opens the first. Empty for an ordinary read.
+/// The paths of a data set's files, in order. The caller opens the first. Empty for an ordinary
+/// read.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Parts<'a>(pub &'a [&'a Path]);
 
@@ -41,7 +42,7 @@ impl Parts<'_> {
         }
     }
 
-    /// Names all the files in an error that lies in no one of them.
+    /// Gives an error that names no file the [`name`](Self::name) of the whole.
     pub(crate) fn located(self, error: Error) -> Error {
         if self.0.len() > 1 { error.in_file(self.name()) } else { error }
     }

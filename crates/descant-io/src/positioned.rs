@@ -20,6 +20,11 @@ impl<'a> Positioned<'a> {
         Self { file, name }
     }
 
+    /// A conversion's scratch file, which has no path.
+    pub(crate) fn scratch(file: &'a File) -> Self {
+        Self::new(file, Path::new("a scratch file beside the output"))
+    }
+
     pub(crate) fn write<T: Pod>(self, offset: usize, items: &[T]) -> Result<()> {
         let bytes: &[u8] = bytemuck::cast_slice(items);
         self.repeat("cannot write", bytes.len(), |done| {

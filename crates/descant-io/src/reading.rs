@@ -8,7 +8,7 @@ use descant::Layout;
 use crate::input::{self, Content};
 use crate::parts::Parts;
 use crate::{Dataset, Error, Format, ReadOptions, Result, Targets};
-use crate::{delimited, imputation, libsvm, lists, matrix_market, numpy, parquet, plink};
+use crate::{bare_matrix, delimited, libsvm, lists, matrix_market, numpy, parquet, plink};
 
 /// Reads a data file, a folder of Parquet files, or standard input if the path is `-`.
 ///
@@ -30,11 +30,13 @@ pub fn read_with_targets(path: &Path, targets: &Path, options: &ReadOptions) -> 
 }
 
 /// Verifies a converted file, for a caller that will map it itself. Returns its data set without
-/// entries, and the ranges of bytes that hold the layout's starts (`u64`), indices (`u32`) and values (`f64`).
+/// entries, and the ranges of bytes that hold the layout's starts (`u64`), indices (`u32`) and
+/// values (`f64`).
 ///
 /// # Errors
 ///
 /// As for [`read`], and if the file has another format.
+#[doc(hidden)]
 pub fn converted_extents(path: &Path, layout: Layout) -> Result<(Dataset, [Range<usize>; 3])> {
     let options = ReadOptions { format: Some(Format::Converted), ..ReadOptions::default() };
     input::with_content(path, &options, |content| match content {
@@ -83,7 +85,7 @@ pub(crate) fn parse(
         Content::Npy(stream) => numpy::read_npy(stream, options.threads)?,
         Content::Npz(bytes) => numpy::read_npz(&bytes.into_bytes()?, options.threads)?,
     };
-    imputation::complete(matrix, format, targets, options)
+    bare_matrix::complete(matrix, format, targets, options)
 }
 
 fn finished(mut dataset: Dataset, path: &Path) -> Dataset {

@@ -73,6 +73,15 @@ impl Feature {
     pub fn width(&self) -> usize {
         self.levels.len().max(1)
     }
+
+    /// The feature's name, or `name=level` for each of its levels.
+    pub(crate) fn column_names(&self) -> Vec<String> {
+        let Self { name, levels, .. } = self;
+        match levels.is_empty() {
+            true => vec![name.clone()],
+            false => levels.iter().map(|level| format!("{name}={level}")).collect(),
+        }
+    }
 }
 
 impl Schema {
@@ -122,13 +131,10 @@ impl Schema {
         self.features.iter().any(|feature| feature.kind == FeatureKind::Category)
     }
 
+    /// The names of the matrix's columns; `None` if they would only be their numbers.
     pub(crate) fn column_names(&self) -> Option<Vec<String>> {
-        let names = |Feature { name, levels, .. }: &Feature| match levels.is_empty() {
-            true => vec![name.clone()],
-            false => levels.iter().map(|level| format!("{name}={level}")).collect(),
-        };
         (self.unnamed_columns.is_none() || self.has_levels())
-            .then(|| self.features.iter().flat_map(names).collect())
+            .then(|| self.features.iter().flat_map(Feature::column_names).collect())
     }
 
     /// Whether the schema follows from a model's columns and target, and so need not be saved.

@@ -42,8 +42,8 @@ pub struct SideColumn {
     pub name: String,
     /// One value for each row.
     pub values: Vec<f64>,
-    /// For strata, the name that each value stands for. Empty in a [`Batch`](crate::Batch), whose values
-    /// are indices of the model's [`strata`](crate::ModelFile::strata).
+    /// For strata, the name that each value stands for. Empty in a [`Batch`](crate::Batch), whose
+    /// values are indices of the model's [`strata`](crate::ModelFile::strata).
     pub labels: Vec<String>,
 }
 
@@ -55,9 +55,9 @@ impl SideColumn {
     }
 }
 
-/// Numbers fold names from 0, in order of first appearance.
+/// Numbers the names of folds, strata or clusters from 0, in order of first appearance.
 #[derive(Default)]
-pub(crate) struct FoldNames(HashMap<Vec<u8>, usize>);
+pub(crate) struct GroupNames(HashMap<Vec<u8>, usize>);
 
 impl Side {
     /// The flag that names such a column.
@@ -81,7 +81,7 @@ impl Side {
         matches!(self, Self::Folds | Self::Strata | Self::Clusters)
     }
 
-    /// Whether the first versions of model files and converted files know it.
+    /// False for the sides that need version 4 of a model file, or version 3 of a converted file.
     pub(crate) fn is_original(self) -> bool {
         !matches!(self, Self::Exposures | Self::Strata | Self::EntryTimes | Self::Clusters)
     }
@@ -104,7 +104,7 @@ impl Side {
     }
 }
 
-impl FoldNames {
+impl GroupNames {
     pub(crate) fn check(name: &[u8]) -> Result<()> {
         match marks_missing(name) {
             true => Err(Error::unexpected(

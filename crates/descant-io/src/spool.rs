@@ -1,11 +1,10 @@
 //! Sorts a matrix's entries into rows through a scratch file, for a conversion.
 //!
-//! The rows are cut into slabs. Each slab collects its entries in a small buffer, which is written out
-//! whenever it is full. A slab is then read back and sorted by itself.
+//! The rows are cut into slabs. Each slab collects its entries in a small buffer, which is written
+//! out whenever it is full. A slab is then read back and sorted by itself.
 
 use std::fs::File;
 use std::ops::Range;
-use std::path::Path;
 
 use crate::entries::{Entries, EntrySink};
 use crate::limits::check_shape;
@@ -19,7 +18,7 @@ const MAX_SLABS: u64 = 1 << 12;
 /// The entries in a slab's buffer, so that all buffers take at most 64 MB.
 const BUFFER_ENTRIES: usize = 1 << 10;
 
-/// A row within its slab and a column, and then the bits of the value.
+/// One entry, as `[row in slab << 32 | column, bits of the value]`.
 type Spooled = [u64; 2];
 
 pub(crate) struct Spool<'a> {
@@ -38,13 +37,9 @@ pub(crate) struct Spool<'a> {
 #[derive(Default)]
 struct Slab {
     rows: Range<usize>,
-    /// Where its entries lie in the file.
+    /// The ranges of the file, counted in entries, that hold the slab's entries.
     runs: Vec<Range<usize>>,
     buffer: Vec<Spooled>,
-}
-
-fn positioned(file: &File) -> Positioned<'_> {
-    Positioned::new(file, Path::new("a scratch file beside the output"))
 }
 
 impl<'a> Spool<'a> {
@@ -89,7 +84,7 @@ impl<'a> Spool<'a> {
 
     fn flush(&mut self, slab: usize) -> Result<()> {
         let Slab { runs, buffer, .. } = &mut self.slabs[slab];
-        positioned(&self.file).write(self.written * size_of::<Spooled>(), buffer)?;
+        Positioned::scratch(&self.file).write(self.written * size_of::<Spooled>(), buffer)?;
         let first = self.written;
         self.written += buffer.len();
         buffer.clear();
@@ -100,7 +95,8 @@ impl<'a> Spool<'a> {
         self.sink.check_cancelled()
     }
 
-    /// Calls `visit` with each slab's range of rows, those rows and the sink. Repeated entries are summed.
+    /// Calls `visit` with each slab's range of rows, those rows and the sink. Repeated entries are
+    /// summed.
     pub(crate) fn for_each_slab(
         &mut self,
         threads: usize,
@@ -110,7 +106,7 @@ impl<'a> Spool<'a> {
         for Slab { rows, runs, .. } in &self.slabs {
             let mut entries = Entries::default();
             for run in runs {
-                positioned(&self.file).read(
+                Positioned::scratch(&self.file).read(
                     run.start * size_of::<Spooled>(),
                     run.len(),
                     &mut spooled,

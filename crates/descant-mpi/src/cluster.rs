@@ -61,17 +61,18 @@ impl Cluster {
         }
     }
 
-    /// A name for a new view or working set.
+    /// A new id for a view or a working set.
     pub fn new_id(&self) -> u64 {
         self.last_id.fetch_add(1, Relaxed)
     }
 
-    /// A thread that panicked in a request has left the other ranks waiting, so that ends the job.
+    /// Takes the request lock. Poison aborts the job, since a thread that panicked in a request has
+    /// left the other ranks waiting.
     fn lock(&self) -> Guard<'_> {
         self.own.lock().unwrap_or_else(|_| self.world.abort())
     }
 
-    /// Sends the request to the other ranks, and has `own_part` do the same on this one.
+    /// Sends the request to the other ranks, and runs `own_part`, which is rank 0's part of it.
     pub fn ask<T>(&self, request: &Request, own_part: impl FnOnce(&mut Rank) -> T) -> T {
         let (own, _) = &mut *self.lock();
         self.world.announce(request);
@@ -110,7 +111,8 @@ impl Cluster {
         self.ask(&Request::Stats, |own| gather_stats(own.nonzeros, self.world))
     }
 
-    /// Lets the other ranks go. A thread that asks for more then waits until the process exits.
+    /// Tells the other ranks to exit. The lock is never released, so a later request blocks until
+    /// the process exits.
     pub fn end(&self) {
         std::mem::forget(self.lock());
         self.world.announce(&Request::End);

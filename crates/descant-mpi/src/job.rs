@@ -43,13 +43,14 @@ pub fn solve(
     let began = Instant::now();
     let threads = arguments.threads.threads.unwrap_or(threads(world));
     let is_plain = arguments.solver.method.plain;
+    let is_spread = is_plain || updates == Updates::Spread;
     let check = || {
         arguments.problem.check_complete(&arguments.data)?;
         refuse_if(
             is_plain && matches!(updates, Updates::Gathered | Updates::Owned),
             "a plain run has no working set to gather or to own",
         )?;
-        if is_plain || updates == Updates::Spread {
+        if is_spread {
             hydra::check(arguments)?;
         }
         _ = arguments.threads.settings(&arguments.solver)?;
@@ -57,7 +58,7 @@ pub fn solve(
     };
     let outputs = world.agree(check())?;
     let local = read(&arguments.path, &arguments.data, &arguments.lists(), threads, world)?;
-    if is_plain || updates == Updates::Spread {
+    if is_spread {
         return hydra::run(
             arguments,
             local,
@@ -114,8 +115,8 @@ fn read(
     Ok(local)
 }
 
-/// Runs `command` on rank 0, while the other ranks serve its requests. `command` gets the distributed
-/// matrix, and a function that gathers the ranks' statistics.
+/// Runs `command` on rank 0, while the other ranks serve its requests. `command` gets the
+/// distributed matrix, and a function that gathers the ranks' statistics.
 fn lead_or_serve(
     (path, placement): (&Path, Placement),
     Share { mut data, rows, cuts }: Share,

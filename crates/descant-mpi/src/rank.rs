@@ -1,7 +1,7 @@
 //! One rank's state, and its part of each request.
 //!
-//! All ranks call these methods together. Only rank 0 has real arguments for those that a request
-//! does not carry, and only its results mean anything.
+//! All ranks call these methods together. For an argument that the request does not carry, ranks
+//! other than 0 pass an empty placeholder. Only rank 0's results are meaningful.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -33,7 +33,7 @@ pub struct Survey {
     pub column_lengths: Vec<u32>,
     /// Sampled entries, as (column, value, number of entries represented).
     pub sample: Vec<(usize, f64, f64)>,
-    /// As [`World::time_messages`].
+    /// The latency and the seconds per number, from [`World::time_messages`].
     pub message_seconds: [f64; 2],
 }
 
@@ -101,8 +101,8 @@ impl Rank {
         self.share.set_view(view.lines(), view.transform(), team);
     }
 
-    /// What this rank needs of a vector over M's rows: its own range in the primal, and all of it in
-    /// the dual.
+    /// What this rank needs of a vector over M's rows: its own range in the primal, and all of it
+    /// in the dual.
     fn by_row_of_view<'a>(&self, all: Option<&'a [f64]>) -> Cow<'a, [f64]> {
         match self.share.is_dual() {
             true => self.world.share(all.unwrap_or_default()),
@@ -227,7 +227,7 @@ struct Held {
     cuts: Vec<usize>,
 }
 
-/// A vector that was not given is sent as an empty one.
+/// Decodes an optional vector, which is sent as an empty one if it is `None`.
 fn given(vector: &[f64]) -> Option<&[f64]> {
     (!vector.is_empty()).then_some(vector)
 }

@@ -38,7 +38,7 @@ impl Store for RemoteStore {
         self.0.nonzeros
     }
 
-    /// Each rank arranges its own rows when a map asks for either layout.
+    /// A nominal layout: each rank arranges its own rows in whichever one a map asks for.
     fn layout(&self) -> Layout {
         Layout::Columns
     }
@@ -100,6 +100,7 @@ struct RemoteMap {
     view: View,
     /// Names the view, so that it is sent to the ranks only if they have another.
     view_id: u64,
+    /// `view.transform()`, cached because `length` reads it for every column.
     transform: Transform,
 }
 
@@ -128,8 +129,8 @@ impl RemoteMap {
         (rows, columns + usize::from(self.transform.has_ones))
     }
 
-    /// Which rank owns which rows of M. In the dual those are the data's columns, which are cut into
-    /// ranges with about as many entries each.
+    /// Which rank owns which rows of M. In the dual those are the data's columns, which are cut
+    /// into ranges with about as many entries each.
     fn owner_cuts(&self) -> Vec<usize> {
         let Cluster { cuts, survey, nonzeros, .. } = self.cluster();
         if !self.view.is_dual {

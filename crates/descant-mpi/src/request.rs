@@ -1,5 +1,5 @@
-//! The requests that rank 0 broadcasts. A vector over the rows is not part of one: each rank is sent
-//! its own range of that afterwards.
+//! The requests that rank 0 broadcasts. A vector over the rows is not part of one: each rank is
+//! sent its own range of that afterwards.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -35,7 +35,7 @@ pub enum Request<'a> {
     Clear {
         lease: u64,
     },
-    /// Replace the rows' models and factors.
+    /// Replace the lease's `RowData`, which rank 0 then scatters.
     SetRows {
         lease: u64,
     },
@@ -62,37 +62,24 @@ pub enum Request<'a> {
 #[derive(Serialize, Deserialize)]
 pub enum Pass<'a> {
     /// Each column's weighted sums about its centre.
-    SumsAbout {
-        centres: Cow<'a, [f64]>,
-    },
+    SumsAbout { centres: Cow<'a, [f64]> },
     /// A·x for a sparse x, in twice the precision.
-    ExactScores {
-        x: Cow<'a, [(u32, f64)]>,
-        start: [f64; 2],
-    },
+    ExactScores { x: Cow<'a, [(u32, f64)]>, start: [f64; 2] },
     /// The transformed data times x.
-    Scores {
-        x: Vector<'a>,
-    },
-    /// The products of a vector over the rows with these columns of the transformed data, or with all.
-    Products {
-        columns: Option<Cow<'a, [u32]>>,
-    },
+    Scores { x: Vector<'a> },
+    /// The products of a vector over the rows with these columns of the transformed data, or with
+    /// all.
+    Products { columns: Option<Cow<'a, [u32]>> },
     /// The squared norms of all M's columns.
     Squares,
     /// The weighted squared norms of a lease's columns.
-    StoredSquares {
-        lease: u64,
-    },
+    StoredSquares { lease: u64 },
+    /// The l1 norms of all M's columns, in the primal only.
     L1Norms,
-    Gram {
-        columns: Cow<'a, [u32]>,
-    },
+    /// The weighted Gram matrix of these columns of M, in the primal only.
+    Gram { columns: Cow<'a, [u32]> },
     /// A held set's Az + α·Au.
-    Residuals {
-        lease: u64,
-        alpha: f64,
-    },
+    Residuals { lease: u64, alpha: f64 },
 }
 
 /// A vector over the data's columns.
@@ -103,7 +90,7 @@ pub enum Vector<'a> {
 }
 
 impl<'a> Vector<'a> {
-    /// The shorter form of x.
+    /// x as a dense or a sparse vector, whichever is the shorter message.
     pub fn of(x: &'a [f64]) -> Self {
         let nonzeros = || (0..).zip(x.iter().copied()).filter(|&(_, x)| x != 0.0);
         match 2 * nonzeros().count() < x.len() {

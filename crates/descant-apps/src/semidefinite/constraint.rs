@@ -43,8 +43,7 @@ impl Constraint<(usize, usize, f64)> {
 }
 
 impl Constraint<(usize, f64)> {
-    /// The dual coordinate y of this constraint, which costs −y·lower if y > 0 and −y·upper if y <
-    /// 0.
+    /// This constraint's dual coordinate y, which costs −y·lower if y > 0, and otherwise −y·upper.
     pub fn multiplier(&self) -> Coordinate {
         let free = Coordinate::FREE;
         let Self { lower, upper, .. } = self;

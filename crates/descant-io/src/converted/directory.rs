@@ -8,8 +8,8 @@ use crate::{Error, ReadOptions, Result, Schema, Side, parallel};
 
 /// As in PNG, the magic number detects a transfer that changed line ends or dropped the high bit.
 pub(super) const MAGIC: &[u8; 12] = b"\x89descant\r\n\x1a\n";
-/// The latest format version, which a file stores in the 4 bytes after the magic number. Version 2 adds
-/// the units of durations, and version 3 exposures, strata, entry times and clusters.
+/// The latest format version, which a file stores in the 4 bytes after the magic number. Version 2
+/// adds the units of durations, and version 3 exposures, strata, entry times and clusters.
 pub(super) const VERSION: u32 = 3;
 /// Every section starts at a multiple of this many bytes. The first starts at exactly this offset.
 pub(super) const ALIGNMENT: usize = 64;

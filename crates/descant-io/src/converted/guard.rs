@@ -23,8 +23,8 @@ fn state_of(metadata: &Metadata) -> (u64, Option<SystemTime>) {
     (metadata.len(), metadata.modified().ok())
 }
 
-/// If `path` is a converted or a `.bed` file, makes a read past its truncated end exit with status 1 and a
-/// message instead of SIGBUS. Only one file per process is guarded.
+/// If `path` is a converted or a `.bed` file, makes a read past its truncated end exit with status
+/// 1 and a message instead of SIGBUS. Only one file per process is guarded.
 pub fn guard_mapping(path: &Path) {
     let Some((file, metadata)) = mapped_file(path) else { return };
     let fault = Error::content("the file was cut short or overwritten while it was in use")

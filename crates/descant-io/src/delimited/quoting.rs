@@ -16,6 +16,7 @@ pub enum Quoting {
 
 impl Quoting {
     /// Each convention, with the name that `--quotes` takes.
+    #[doc(hidden)]
     pub const NAMED: [(&str, Self); 3] =
         [("doubled", Self::Doubled), ("backslash", Self::Backslash), ("none", Self::None)];
 

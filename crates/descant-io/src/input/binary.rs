@@ -3,7 +3,9 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use super::stream::{MAGIC_BYTES, Stream, is_standard_stream, peek, read_all, read_failure};
+use super::stream::{
+    MAGIC_BYTES, Stream, is_standard_stream, is_stored_plainly, peek, read_all, read_failure,
+};
 use crate::Result;
 
 pub(crate) enum Binary {
@@ -16,9 +18,8 @@ impl Binary {
     /// `stream` is the file's content, decompressed.
     pub(super) fn of(path: &Path, stream: Stream) -> Result<Self> {
         let (start, stream) = peek(stream, MAGIC_BYTES)?;
-        let is_plain = !is_standard_stream(path)
-            && path.is_file()
-            && peek(Box::new(File::open(path).map_err(read_failure)?), MAGIC_BYTES)?.0 == start;
+        let is_plain =
+            !is_standard_stream(path) && path.is_file() && is_stored_plainly(path, &start)?;
         if is_plain { Ok(Self::OnDisk(path.into())) } else { read_all(stream).map(Self::InMemory) }
     }
 

@@ -7,11 +7,8 @@ use std::path::Path;
 use super::chunks::Chunks;
 use super::compression::open;
 use super::encoding;
-use super::stream::{Stream, peek, read_failure};
+use super::stream::{MAGIC_BYTES, Stream, is_stored_plainly, peek, read_failure};
 use crate::{ReadOptions, Result};
-
-/// If this many leading bytes are the same before and after decoding, the file is plain text.
-const COMPARED_BYTES: u64 = 64;
 
 /// The lines that begin in part `rank` of `ranks` equal parts of the text. Compressed or transcoded
 /// text is not seekable, so it is decoded once to measure it and again to read it.
@@ -25,9 +22,8 @@ pub(crate) fn text_of_share(
     let decoded = || encoding::decoded(open(path)?, label);
     let raw = || File::open(path).map_err(read_failure);
     let (stream, encoding) = decoded()?;
-    let (start, mut stream) = peek(stream, COMPARED_BYTES)?;
-    let is_plain =
-        encoding == encoding_rs::UTF_8 && peek(Box::new(raw()?), COMPARED_BYTES)?.0 == start;
+    let (start, mut stream) = peek(stream, MAGIC_BYTES)?;
+    let is_plain = encoding == encoding_rs::UTF_8 && is_stored_plainly(path, &start)?;
     let len = match is_plain {
         true => raw()?.metadata().map(|found| found.len()),
         false => io::copy(&mut stream, &mut io::sink()),

@@ -1,5 +1,6 @@
 //! Streams of bytes, from a file or from standard input.
 
+use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
@@ -38,6 +39,13 @@ pub(super) fn peek(mut stream: Stream, count: u64) -> Result<(Vec<u8>, Stream)> 
     let mut start = Vec::new();
     stream.by_ref().take(count).read_to_end(&mut start).map_err(read_failure)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
+}
+
+/// Whether the file's raw bytes begin with `start`, the first [`MAGIC_BYTES`] of its decoded
+/// content. If so it is neither compressed nor transcoded, and can be read at any offset.
+pub(super) fn is_stored_plainly(path: &Path, start: &[u8]) -> Result<bool> {
+    let file = File::open(path).map_err(read_failure)?;
+    Ok(peek(Box::new(file), MAGIC_BYTES)?.0 == start)
 }
 
 pub(crate) fn read_failure(cause: io::Error) -> Error {

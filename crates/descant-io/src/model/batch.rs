@@ -13,8 +13,8 @@ pub struct Batch {
     /// The targets, if the file has them. Rows whose target is missing come in batches of their
     /// own.
     pub targets: Option<Targets>,
-    /// The side columns that the options name, and the model's offsets, events and further targets
-    /// if the table has them.
+    /// The side columns that the options name, and those of the model's that predicting or scoring
+    /// needs, such as offsets and events, if the table has them.
     pub side_columns: Vec<SideColumn>,
     /// The columns that [`ReadOptions::keep`](crate::ReadOptions::keep) names, in its order.
     pub kept_columns: Vec<KeptColumn>,
@@ -45,6 +45,7 @@ pub struct Mismatch {
     /// The first few such levels, as `column=level`.
     pub new_levels: Vec<String>,
     /// How the lines of a text table were classified.
+    #[doc(hidden)]
     pub lines: Vec<LineCount>,
 }
 

@@ -2,6 +2,7 @@
 
 mod batch;
 mod coefficients;
+mod consistency;
 mod document;
 mod inference;
 mod liblinear;
@@ -109,12 +110,13 @@ impl ModelFile {
         file.check().map(|()| file)
     }
 
-    /// Gives a Cox model the baseline hazards of the problem that it solves, and leaves any other as it
-    /// is. Strata without names are called by their places in the order of the labels, from 0.
+    /// Computes a Cox model's baseline hazards on its training problem, and does nothing for other
+    /// losses. Unnamed strata are named 0, 1, 2 … in the order of their labels.
     ///
     /// # Errors
     ///
     /// If the model does not suit the problem.
+    #[doc(hidden)]
     pub fn add_baselines(&mut self, problem: &Problem) -> Result<()> {
         if let Loss::Cox { .. } = self.model.loss() {
             let baselines = problem.baselines(&self.model.predictors()[0]);
@@ -126,8 +128,9 @@ impl ModelFile {
         Ok(())
     }
 
-    /// Takes the model, the weights and the outcome of a point on a path of this penalty. Any baseline
-    /// hazards must then be [added](Self::add_baselines) again.
+    /// Takes the model, the weights and the outcome of a point on a path of this penalty. Any
+    /// baseline hazards must then be [added](Self::add_baselines) again.
+    #[doc(hidden)]
     pub fn set_point(&mut self, penalty: Penalty, point: &PathPoint) {
         self.problem = self.problem.at(penalty, point);
         self.model = point.model();
@@ -141,6 +144,7 @@ impl ModelFile {
     }
 
     /// Takes the intervals of a bootstrap of this model, and keeps any standard errors.
+    #[doc(hidden)]
     pub fn add_bootstrap(&mut self, bootstrap: &Bootstrap) {
         if bootstrap.refits > 0 {
             let mut earlier = std::mem::take(&mut self.uncertainty).into_iter();
@@ -152,8 +156,8 @@ impl ModelFile {
         }
     }
 
-    /// Moves the columns' names, and all else that it takes to read other files alike, out of the
-    /// data that the model was fitted to.
+    /// Moves the column names, schema, terms and other metadata out of the training data, so that
+    /// the model reads new files in the same way.
     pub fn take_metadata(&mut self, data: &mut Dataset) {
         self.column_names = data.column_names.take();
         self.target_name = data.target_name.take();

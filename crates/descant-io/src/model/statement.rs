@@ -47,7 +47,7 @@ pub struct Statement {
     /// The name of the concave penalty in place of the l1 term.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub concave: Option<String>,
-    /// That penalty's γ.
+    /// The concave penalty's γ.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gamma: Option<f64>,
     /// `sqrt-size`, or the name of the file of group weights.
@@ -65,10 +65,10 @@ pub struct Statement {
     /// The weight of the fused penalty, unless it is 0.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fused: Option<f64>,
-    /// The order of its differences.
+    /// The order of the fused penalty's differences.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fused_order: Option<usize>,
-    /// The name of the file of its matrix.
+    /// The name of the file of the fused penalty's matrix.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fused_matrix: Option<String>,
     /// The name of the file of the constraints' matrix.
@@ -77,7 +77,7 @@ pub struct Statement {
     /// The name of the file of the constraints' bounds.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub constraint_bounds: Option<String>,
-    /// What the coefficients add up to.
+    /// The value that the sum of the coefficients is constrained to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sum_to: Option<f64>,
     /// The features whose effects never fall.
@@ -120,6 +120,7 @@ impl Statement {
 
     /// The same record with the weights of a point on a path of this penalty.
     #[must_use]
+    #[doc(hidden)]
     pub fn at(&self, penalty: Penalty, point: &PathPoint) -> Self {
         let blend = point.relaxed.as_ref().map(|relaxed| relaxed.blend);
         let mut statement = Self { l2: point.l2, blend, ..self.clone() };
@@ -132,7 +133,7 @@ impl Statement {
         statement
     }
 
-    /// Whether it records constraints or a fused penalty.
+    /// Whether the problem had constraints or a fused penalty.
     pub(super) fn has_linear_term(&self) -> bool {
         self.fused.or(self.sum_to).is_some()
             || self.fused_order.is_some()

@@ -1,11 +1,11 @@
-//! Streaming a data file into a model's columns, in constant memory.
+//! Streaming a data file into a model's columns, a batch of rows at a time.
 
 use std::path::Path;
 
 use descant::SparseMatrix;
 
 use super::{Batch, Mismatch, ModelFile};
-use crate::imputation::with_known_means;
+use crate::bare_matrix::with_known_means;
 use crate::input::{self, Content};
 use crate::{ReadOptions, Result, Schema};
 use crate::{converted, delimited, libsvm, matrix_market, numpy, parquet, plink};
@@ -14,8 +14,9 @@ impl ModelFile {
     /// Hands a file's rows to `take` in order, until it returns false.
     ///
     /// A table's columns are matched by name, and its target is the model's unless `options` names
-    /// another. LIBSVM indices have the model's base. Text and converted files are streamed.
-    /// Matrix Market, whose entries come in any order, and the other binary formats are held whole.
+    /// another. LIBSVM indices have the model's base. LIBSVM text, tables of text, and converted
+    /// and PLINK files are streamed. Matrix Market, whose entries come in any order, and the other
+    /// binary formats are held whole.
     ///
     /// # Errors
     ///

@@ -15,9 +15,9 @@ pub struct TableRow {
     pub term: String,
     /// The class or target, if the model has several predictors.
     pub output: Option<String>,
-    /// In the data's own units.
+    /// The coefficient, in the data's own units.
     pub coefficient: f64,
-    /// Its sampling error, if that was estimated.
+    /// The coefficient's standard error and confidence interval, if they were estimated.
     pub interval: Option<Interval>,
 }
 
@@ -25,9 +25,11 @@ impl TableRow {
     /// The [`term`](Self::term) of an intercept.
     pub const INTERCEPT: &str = "(intercept)";
     /// The headings of [`figures`](Self::figures).
+    #[doc(hidden)]
     pub const FIGURES: [&str; 5] = ["std_error", "lower", "upper", "p_value", "selected"];
 
-    /// The parts of its interval.
+    /// The fields of [`interval`](Self::interval), in the order of [`FIGURES`](Self::FIGURES).
+    #[doc(hidden)]
     pub fn figures(&self) -> [Option<f64>; 5] {
         self.interval.map_or([None; 5], |own| {
             [own.std_error, Some(own.lower), Some(own.upper), own.p_value, own.selected]
@@ -36,7 +38,8 @@ impl TableRow {
 }
 
 impl ModelFile {
-    /// For each predictor in turn, its intercept if it has one, and then every column's coefficient.
+    /// For each predictor in turn, its intercept if it has one, and then every column's
+    /// coefficient.
     pub fn table(&self) -> impl Iterator<Item = TableRow> {
         let outputs = self.output_names();
         let is_several = outputs.len() > 1;

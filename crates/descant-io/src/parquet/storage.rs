@@ -21,7 +21,7 @@ pub(super) enum Storage {
 }
 
 impl Storage {
-    /// Reads the whole file, unless it is `streamed` and can be read in any order.
+    /// Reads the whole file, unless it `is_streamed` and can be read in any order.
     pub(super) fn new(bytes: Binary, is_streamed: bool) -> crate::Result<Self> {
         Ok(match bytes {
             Binary::OnDisk(path) if is_streamed => {

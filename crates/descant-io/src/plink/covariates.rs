@@ -42,8 +42,8 @@ fn leading_ids(path: &Path, people: &[[String; 2]]) -> Result<Option<Vec<[String
 }
 
 impl Covariates {
-    /// As in PLINK's own files, the first two columns may be family and individual ids, by which the
-    /// rows are then matched. Otherwise there is one row for each person, in order.
+    /// As in PLINK's own files, the first two columns may be family and individual ids, by which
+    /// the rows are then matched. Otherwise there is one row for each person, in order.
     pub(super) fn read(path: &Path, people: &[[String; 2]]) -> Result<Self> {
         let ids = leading_ids(path, people)?;
         let ignore = if ids.is_some() { vec!["1".to_owned(), "2".to_owned()] } else { Vec::new() };

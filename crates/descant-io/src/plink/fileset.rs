@@ -9,7 +9,7 @@ use crate::input::{self, Lines};
 use crate::targets::Targets;
 use crate::text::{number, utf8, words};
 
-/// The last byte says that the file lies variant by variant.
+/// The magic number of a `.bed` file. Its last byte means variant-major order.
 const MAGIC: [u8; 3] = [0x6c, 0x1b, 0x01];
 
 pub(super) struct Fileset {
@@ -103,8 +103,8 @@ impl Fileset {
         })
     }
 
-    /// The first phenotype. As in PLINK, −9 marks a missing one, and so does 0 among the codes 1 and 2
-    /// of controls and cases.
+    /// The first phenotype. As in PLINK, −9 marks a missing one, and so does 0 among the codes 1
+    /// and 2 of controls and cases.
     pub(super) fn targets(&self) -> Result<Targets> {
         let values =
             Vec::from_iter(self.phenotypes.iter().map(|(text, _)| number(text.as_bytes())));

@@ -19,7 +19,7 @@ fn invalid(cause: descant::Error) -> Error {
     Error::content(cause.to_string())
 }
 
-/// `targets`, if given, replace the phenotypes.
+/// Reads the fileset of a `.bed` file. `targets`, if given, replace the phenotypes.
 pub(crate) fn read(bed: &Path, targets: Option<Targets>, options: &ReadOptions) -> Result<Dataset> {
     let fileset = Fileset::open(bed)?;
     let people = fileset.people.len();

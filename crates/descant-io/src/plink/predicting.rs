@@ -1,4 +1,5 @@
-//! Streaming a fileset's people into a model's columns. Only the columns that the model uses are read.
+//! Streaming a fileset's people into a model's columns. Only the columns that the model uses are
+//! read.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -106,7 +107,7 @@ fn sources<'a>(
     let counted =
         model.variants.as_ref().map(|variants| Vec::from_iter(variants.alleles.split(' ')));
     let [first, second] = fileset.alleles.each_ref().map(|list| Vec::from_iter(list.split(' ')));
-    // An id that occurs twice has no place.
+    // An id that occurs more than once maps to `None`.
     let mut place_of_id = HashMap::new();
     for (index, id) in fileset.variant_ids.iter().enumerate() {
         place_of_id.entry(id).and_modify(|place| *place = None).or_insert(Some(index));

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Variants {
+pub(crate) struct Variants {
     /// The number of columns in front of the variants.
     pub(crate) covariates: usize,
     /// The allele that each variant's column counts, with spaces between them.

@@ -4,7 +4,7 @@ use super::cell::Cell;
 use super::columns::{Columns, Role};
 use super::words::{Word, Words};
 use crate::decimal::Decimals;
-use crate::side::FoldNames;
+use crate::side::GroupNames;
 use crate::sparse::SparseRows;
 use crate::targets::EXPECTED_TARGET;
 use crate::text::may_mark_missing;
@@ -26,7 +26,8 @@ pub(crate) struct Block {
     pub(super) rows: SparseRows,
     pub(super) words: Words,
     pub(super) targets: Targets,
-    /// The side columns' values, row-major. A fold name is a word's code; a missing target is NaN.
+    /// The side columns' values, row-major. A group's name is a word's code; a missing target is
+    /// NaN.
     pub(super) sides: Vec<f64>,
     pub(super) decimals: Decimals,
     /// The line numbers of the block's first and last rows.
@@ -123,7 +124,7 @@ impl Block {
         let (side, position) = plan.columns.sides[k];
         let text = cell.text();
         match side {
-            _ if side.has_names() => FoldNames::check(&text).and_then(|()| {
+            _ if side.has_names() => GroupNames::check(&text).and_then(|()| {
                 self.words.intern(Word { position, text: &text, first_line: line, count: 1 })
             }),
             Side::Target if may_mark_missing(&text) => match plan.options.missing {

@@ -42,7 +42,7 @@ pub(crate) struct Columns {
     pub(super) is_categorical: Vec<Option<bool>>,
     /// For each column, its unit if it holds durations.
     units: Vec<Option<DurationUnit>>,
-    /// The purpose and position of each column of weights, offsets, events, folds or further targets.
+    /// The purpose and position of each side column.
     pub(super) sides: Vec<(Side, usize)>,
     /// The positions of the `--keep` columns.
     pub(super) kept: Vec<usize>,
@@ -95,7 +95,7 @@ impl Columns {
         }
         for (side, given) in &options.side_columns {
             let flag = side.flag();
-            let position = self.find(side.flag(), given)?;
+            let position = self.find(flag, given)?;
             if matches!(self.roles[position], Role::Target | Role::Side(_)) {
                 return Err(Error::usage(format!(
                     "{flag} names the column {given:?}, which has another use already"

@@ -1,11 +1,10 @@
 //! Infers whether a column holds numbers, booleans or levels, and how each of its words is encoded.
 
+use super::levels::Levels;
 use super::words::Word;
 use crate::decimal::{looks_numeric, resembles_number};
 use crate::text::{boolean, marks_missing, may_mark_missing, number, utf8};
 use crate::{Error, Feature, FeatureKind, ReadOptions, Result};
-
-use super::levels::Levels;
 
 /// A column with some cells that were not kept as numbers.
 pub(super) struct ColumnWords<'a> {

@@ -13,6 +13,7 @@ const FEW_ROWS: usize = 3;
 /// The encoding of a categorical column, which gets a 0/1 column for each level.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Levels {
     /// The levels' names, ascending. A missing cell's is the empty string, and comes first.
     pub names: Vec<String>,

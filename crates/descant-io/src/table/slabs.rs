@@ -1,7 +1,6 @@
 //! Spills a table's rows to a scratch file during a conversion, until its words can be encoded.
 
 use std::fs::File;
-use std::path::Path;
 
 use crate::Result;
 use crate::positioned::Positioned;
@@ -24,10 +23,6 @@ fn bytes_of((rows, entries): (usize, usize)) -> usize {
     rows * size_of::<usize>() + entries * (size_of::<u32>() + size_of::<f64>())
 }
 
-fn scratch(file: &File) -> Positioned<'_> {
-    Positioned::new(file, Path::new("a scratch file beside the output"))
-}
-
 impl<'a> Slabs<'a> {
     pub(super) fn new(sink: Option<&'a mut dyn RowSink>) -> Self {
         Self { sink, ..Self::default() }
@@ -43,10 +38,11 @@ impl<'a> Slabs<'a> {
             Some(file) => file,
             None => self.file.insert(sink.scratch()?),
         };
+        let file = Positioned::scratch(file);
         let second = self.bytes + size_of_val(&ends[..]);
-        scratch(file).write(self.bytes, ends)?;
-        scratch(file).write(second, values)?;
-        scratch(file).write(second + size_of_val(&values[..]), indices)?;
+        file.write(self.bytes, ends)?;
+        file.write(second, values)?;
+        file.write(second + size_of_val(&values[..]), indices)?;
         self.sizes.push((ends.len(), values.len()));
         self.bytes += bytes_of((ends.len(), values.len()));
         self.rows += ends.len();
@@ -64,12 +60,13 @@ impl<'a> Slabs<'a> {
         let mut place = 0;
         let mut first = 0;
         let Some((file, sink)) = self.file.as_ref().zip(self.sink.as_mut()) else { return Ok(()) };
+        let file = Positioned::scratch(file);
         for &(rows, entries) in &self.sizes {
             let second = place + rows * size_of::<usize>();
             sink.check_cancelled()?;
-            scratch(file).read(place, rows, &mut slab.ends)?;
-            scratch(file).read(second, entries, &mut slab.values)?;
-            scratch(file).read(second + entries * size_of::<f64>(), entries, &mut slab.indices)?;
+            file.read(place, rows, &mut slab.ends)?;
+            file.read(second, entries, &mut slab.values)?;
+            file.read(second + entries * size_of::<f64>(), entries, &mut slab.indices)?;
             visit(&mut slab, first, &mut **sink)?;
             (place, first) = (place + bytes_of((rows, entries)), first + rows);
         }

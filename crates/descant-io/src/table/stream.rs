@@ -9,7 +9,7 @@ use super::columns::{Columns, Role, no_rows};
 use super::matching;
 use crate::decimal::Decimals;
 use crate::level_lookup::LevelLookup;
-use crate::side::FoldNames;
+use crate::side::GroupNames;
 use crate::sparse::SparseRows;
 use crate::targets::EXPECTED_TARGET;
 use crate::text::{boolean, may_mark_missing, utf8};
@@ -29,11 +29,11 @@ pub(crate) struct Stream<'a> {
     levels: Vec<LevelLookup<'a>>,
     /// The (column, mean) entries that stand in for the features that the table lacks.
     absent: Vec<(u32, f64)>,
-    /// The positions of the targets and the events.
+    /// The positions of the targets, the events and the entry times.
     outcomes: Vec<usize>,
     needs_target: bool,
     decimals: Decimals,
-    folds: FoldNames,
+    groups: GroupNames,
     strata: LevelLookup<'a>,
     pending: PendingBatch,
     has_rows: bool,
@@ -89,7 +89,7 @@ impl<'a> Stream<'a> {
                 && options.missing.is_none()
                 && !schema.has_means(),
             decimals: Decimals::new(options.decimal, model.decimal),
-            folds: FoldNames::default(),
+            groups: GroupNames::default(),
             strata: LevelLookup::new(&model.strata),
             pending: PendingBatch::default(),
             has_rows: false,
@@ -175,7 +175,7 @@ impl<'a> Stream<'a> {
             Role::Side(k) => {
                 let value = match self.columns.sides[k].0 {
                     Side::Strata => self.strata.stratum(utf8(&cell.text())?),
-                    side if side.has_names() => self.folds.number(&cell.text()),
+                    side if side.has_names() => self.groups.number(&cell.text()),
                     side => side.checked(cell.number(&mut self.decimals, line)?, &cell.text()),
                 };
                 memory::push(&mut self.pending.sides[k], value?)?;

@@ -1,5 +1,5 @@
-//! Constraints and fused penalties over a data set's columns: monotone terms, and matrices whose columns
-//! are matched by name.
+//! Constraints and fused penalties over a data set's columns: monotone terms, and matrices whose
+//! columns are matched by name.
 
 use std::path::Path;
 
@@ -7,28 +7,28 @@ use descant::SparseMatrix;
 
 use super::resolver::Resolver;
 use crate::text::{match_names, suggestion};
-use crate::{Dataset, Error, Format, ReadOptions, Result, Schema, input};
+use crate::{Dataset, Error, Format, ReadOptions, Result, input};
 
 impl Dataset {
     /// The chain of columns that makes a feature's effect monotone, for
     /// [`increasing`](descant::ProblemBuilder::increasing) or its opposite. `given` is the value of
-    /// `flag`: a feature's name or number, which `=` and its levels in order may follow. `order` lists
-    /// those levels too.
+    /// `flag`: a feature's name or number, which `=` and its levels in order may follow. `order`
+    /// lists those levels too.
     ///
-    /// By default a category's levels are in their sorted order, and the level of missing cells is left
-    /// free. A number's one coefficient, and a spline's first, follow an effect of 0.
+    /// By default a category's levels are in their sorted order, and the level of missing cells is
+    /// left free. A number's one coefficient, and a spline's first, follow an effect of 0.
     ///
     /// # Errors
     ///
     /// If the feature or a level is unknown, or a level comes twice.
+    #[doc(hidden)]
     pub fn monotone_chain(
         &self,
         flag: &str,
         given: &str,
         order: Option<&[String]>,
     ) -> Result<Vec<Option<usize>>> {
-        let implied = || Schema::of_numbers(self.matrix.cols(), self.column_names.as_deref());
-        let schema = &self.schema.clone().unwrap_or_else(implied);
+        let schema = &self.features();
         let (resolver, terms) =
             (Resolver { data: self, schema }, self.terms.clone().unwrap_or_default());
         let (place, order) = match resolver.feature(flag, given) {
@@ -68,18 +68,19 @@ impl Dataset {
         Ok(chain.into_iter().map(column).collect())
     }
 
-    /// Reads a matrix of constraints or differences, in any format, with a column for each of this data
-    /// set's. A table's columns are matched by name, and those that it lacks are 0. A LIBSVM file's labels
-    /// are ignored, and it may end before the last column.
+    /// Reads a matrix of constraints or differences, in any format, with a column for each of this
+    /// data set's. A table's columns are matched by name, and those that it lacks are 0. A LIBSVM
+    /// file's labels are ignored, and it may end before the last column.
     ///
     /// # Errors
     ///
     /// As for [`read`](crate::read), and if a name is unknown or the width is wrong.
+    #[doc(hidden)]
     pub fn read_over_columns(&self, path: &Path) -> Result<SparseMatrix> {
         let found =
             crate::read(path, &ReadOptions { all_numeric: true, ..ReadOptions::default() })?;
         let (width, columns) = (found.matrix.cols(), self.matrix.cols());
-        // A LIBSVM file that has no index 0 counts as the data does.
+        // A LIBSVM file that has no index 0 takes the data's index base.
         let shift = found.index_base.saturating_sub(self.index_base) as usize;
         let placed = match found.format == Format::Libsvm && width + shift <= columns {
             true => Ok(placed(&found.matrix, &Vec::from_iter(shift..width + shift), columns)),
@@ -88,18 +89,20 @@ impl Dataset {
         placed.map_err(|error| error.in_file(input::display_name(path)))
     }
 
-    /// As [`read_over_columns`](Self::read_over_columns), for a matrix in memory whose columns may have names.
+    /// As [`read_over_columns`](Self::read_over_columns), for a matrix in memory whose columns may
+    /// have names.
     ///
     /// # Errors
     ///
     /// If a name is unknown or comes twice, or the width is wrong.
+    #[doc(hidden)]
     pub fn over_columns(
         &self,
         matrix: SparseMatrix,
         names: Option<&[String]>,
     ) -> Result<SparseMatrix> {
         let (width, columns) = (matrix.cols(), self.matrix.cols());
-        // Unnamed data takes a matrix of its own width in order, whatever that calls its columns.
+        // If the data has no names and the widths agree, columns are matched by position.
         let Some(names) = names.filter(|_| self.column_names.is_some() || width != columns) else {
             let message =
                 format!("found {width} columns, expected one for each of the data's {columns}");

@@ -6,19 +6,19 @@ use super::folds::FoldTerms;
 use super::options::TermOptions;
 use super::resolver::Resolver;
 use crate::text::suggestion;
-use crate::{Dataset, Error, Format, Result, Schema};
+use crate::{Dataset, Error, Format, Result};
 
 impl Dataset {
-    /// Replaces the matrix and its column names by those of these terms. Knots are learnt from the rows
-    /// whose weight is not 0. A model that [takes the metadata](crate::ModelFile::take_metadata) then
-    /// applies the same terms to new rows.
+    /// Replaces the matrix and its column names by those of these terms. Knots are learnt from the
+    /// rows whose weight is not 0. A model that [takes the
+    /// metadata](crate::ModelFile::take_metadata) then applies the same terms to new rows.
     ///
     /// Returns what cross-validation needs, if the terms hold knots or means.
     ///
     /// # Errors
     ///
-    /// If a column or level is unknown or of the wrong kind, the data was read in place or already has
-    /// terms, or the result would not fit in memory.
+    /// If a column or level is unknown or of the wrong kind, the data was read in place or already
+    /// has terms, or the result would not fit in memory.
     pub fn expand(
         &mut self,
         options: &TermOptions,
@@ -31,8 +31,7 @@ impl Dataset {
                 "--reference, --interact and --spline need a table or an array in one process's memory",
             ));
         }
-        let implied = || Schema::of_numbers(self.matrix.cols(), self.column_names.as_deref());
-        let schema = self.schema.clone().unwrap_or_else(implied);
+        let schema = self.features();
         if self.matrix.is_csc() {
             self.matrix = self.matrix.to_csr();
         }
@@ -47,8 +46,9 @@ impl Dataset {
         Ok(is_learnt.then_some(FoldTerms { terms, schema, table, imputed }))
     }
 
-    /// The names of a table's features and of any interactions, and for each column of the matrix its
-    /// index among them. `None` if the data has no [`schema`](Self::schema).
+    /// The names of a table's features and of any interactions, and for each column of the matrix
+    /// its index among them. `None` if the data has no [`schema`](Self::schema).
+    #[doc(hidden)]
     pub fn column_terms(&self) -> Option<(Vec<String>, Vec<usize>)> {
         let (schema, terms) = (self.schema.as_ref()?, self.terms.clone().unwrap_or_default());
         let widths = terms.widths(schema).into_iter().enumerate();
@@ -62,12 +62,13 @@ impl Dataset {
         self.column_names.clone().unwrap_or_else(|| indices.collect())
     }
 
-    /// A penalty factor for each column, which is 1 unless a pair names the column, or the feature or
-    /// interaction that it belongs to. Unnamed columns are called by their indices in the file.
+    /// A penalty factor for each column, which is 1 unless a pair names the column, or the feature
+    /// or interaction that it belongs to. Unnamed columns are called by their indices in the file.
     ///
     /// # Errors
     ///
     /// If a name is unknown, or comes twice.
+    #[doc(hidden)]
     pub fn factors_by_name(&self, pairs: &[(String, f64)]) -> Result<Vec<f64>> {
         let columns = self.matrix.cols();
         let names = self.names_or_indices();

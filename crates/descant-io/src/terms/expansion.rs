@@ -15,7 +15,7 @@ const PART_ENTRIES: usize = 1 << 18;
 
 /// What becomes of one feature's columns.
 struct Source<'a> {
-    /// Its columns in the schema's matrix.
+    /// The feature's columns in the schema's matrix.
     columns: Range<u32>,
     reference: Option<u32>,
     spline: Option<&'a Spline>,
@@ -88,8 +88,8 @@ impl Terms {
     }
 }
 
-/// Fills `entries` with each feature's part of one row, counted from the feature's first column in the
-/// model. Those of feature k are from `ends[k]` up to `ends[k + 1]`.
+/// Fills `entries` with each feature's part of one row, counted from the feature's first column in
+/// the model. Those of feature k are from `ends[k]` up to `ends[k + 1]`.
 fn load_features(
     sources: &[Source],
     columns: &[u32],

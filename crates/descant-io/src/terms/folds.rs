@@ -1,4 +1,4 @@
-//! Learning the knots and the means from some of the rows.
+//! Relearning spline knots and imputed means from a fold's training rows.
 
 use descant::SparseMatrix;
 
@@ -7,13 +7,13 @@ use super::spline::Spline;
 use crate::Schema;
 use crate::imputation::{filled, with_gaps};
 
-/// Builds each fold's matrix, for [`Fitter::fold_matrix`](descant::Fitter::fold_matrix), so that its
-/// knots and means owe nothing to the rows that it holds out.
+/// Builds each fold's matrix, for [`Fitter::fold_matrix`](descant::Fitter::fold_matrix), with
+/// spline knots and imputed means that do not depend on the held-out rows.
 #[derive(Clone, Debug)]
 pub struct FoldTerms {
     pub(super) terms: Terms,
     pub(super) schema: Schema,
-    /// CSR, in the schema's columns.
+    /// The rows before expansion, as CSR in the schema's columns.
     pub(super) table: SparseMatrix,
     /// The (row, column) of each number that was missing, ascending.
     pub(super) imputed: Vec<(usize, usize)>,

@@ -1,7 +1,7 @@
 //! Terms as users ask for them.
 
-/// The terms to [expand](crate::Dataset::expand) a table into. Each string is written as after its flag, and
-/// a column is given by its name in any letter case, or by its number from 1.
+/// The terms to [expand](crate::Dataset::expand) a table into. Each string is written as after its
+/// flag, and a column is given by its name in any letter case, or by its number from 1.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TermOptions {
@@ -9,7 +9,7 @@ pub struct TermOptions {
     pub reference: Vec<String>,
     /// `A:B` adds the products of A's columns with B's.
     pub interact: Vec<String>,
-    /// `COLUMN:K` puts K cubic B-spline columns in its place.
+    /// `COLUMN:K` replaces the column by K cubic B-spline columns.
     pub spline: Vec<String>,
 }
 
@@ -35,7 +35,7 @@ impl TermOptions {
         self
     }
 
-    /// Whether it asks for nothing.
+    /// Whether there are no reference levels, interactions or splines.
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::spline::Spline;
 use crate::{Feature, Schema};
 
-/// Features are given by their indices in the [`Schema`]. The model's columns are those of each feature
-/// in turn, followed by those of each interaction.
+/// Features are given by their indices in the [`Schema`]. The model's columns are those of each
+/// feature in turn, followed by those of each interaction.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Terms {
@@ -43,17 +43,15 @@ impl Terms {
 
     pub(super) fn column_names(&self, schema: &Schema) -> Vec<String> {
         let of_feature = |place: usize| -> Vec<String> {
-            let Feature { name, levels, .. } = &schema.features[place];
-            let is_kept = |(level, _): &(u32, &String)| self.references.get(&place) != Some(level);
-            match self.splines.get(&place) {
-                Some(spline) => (1..=spline.columns()).map(|k| format!("{name}[{k}]")).collect(),
-                None if levels.is_empty() => vec![name.clone()],
-                None => (0..)
-                    .zip(levels)
-                    .filter(is_kept)
-                    .map(|kept| format!("{name}={}", kept.1))
-                    .collect(),
+            let feature = &schema.features[place];
+            if let Some(spline) = self.splines.get(&place) {
+                return (1..=spline.columns()).map(|k| format!("{}[{k}]", feature.name)).collect();
             }
+            let mut names = feature.column_names();
+            if let Some(&reference) = self.references.get(&place) {
+                names.remove(reference as usize);
+            }
+            names
         };
         let mut names = Vec::from_iter((0..schema.features.len()).flat_map(of_feature));
         for pair in &self.interactions {

@@ -140,8 +140,8 @@ impl Resolver<'_> {
         ))
     }
 
-    /// Splits at the first `mark` that has a feature before it, and something that `parse` takes after
-    /// it. Names and levels may hold the mark themselves.
+    /// Splits at the first `mark` that has a feature before it, and something that `parse` takes
+    /// after it. Names and levels may hold the mark themselves.
     pub(super) fn split<'g, T>(
         &self,
         flag: &str,
@@ -161,7 +161,8 @@ impl Resolver<'_> {
             .unwrap_or_else(|| Err(Error::usage(format!("{flag} is {given:?}, expected {form}"))))
     }
 
-    /// Finds a feature as `--target` finds a column: by exact name, in any letter case, or by number.
+    /// Finds a feature as `--target` finds a column: by exact name, in any letter case, or by
+    /// number.
     pub(super) fn feature(&self, flag: &str, given: &str) -> Result<usize> {
         let (given, names) = (given.trim(), || self.schema.features.iter().map(|own| &*own.name));
         let lowercase = given.to_lowercase();

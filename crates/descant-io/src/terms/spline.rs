@@ -15,8 +15,9 @@ pub(super) struct Spline {
 impl Spline {
     pub(super) const LEAST_COLUMNS: usize = DEGREE;
 
-    /// A basis of `columns` functions, with knots at equally spaced quantiles of the values. If ties
-    /// would make two knots equal, they are quantiles of the distinct values. `None` if that fails too.
+    /// A basis of `columns` functions, with knots at equally spaced quantiles of the values. If
+    /// ties would make two knots equal, they are quantiles of the distinct values. `None` if that
+    /// fails too.
     pub(super) fn learn(mut values: Vec<f64>, columns: usize) -> Option<Self> {
         let intervals = columns + 1 - DEGREE;
         let at_quantiles = |sorted: &[f64]| {
@@ -47,8 +48,8 @@ impl Spline {
         self.knots.len() + DEGREE - 2
     }
 
-    /// The (column, value) of each function that is not 0 at x, by the recurrence of Cox and de Boor.
-    /// Beyond the outer knots every function keeps its value there.
+    /// The (column, value) of each function that is not 0 at x, by the recurrence of Cox and de
+    /// Boor. Beyond the outer knots every function keeps its value there.
     pub(super) fn entries(&self, x: f64) -> impl Iterator<Item = (u32, f64)> {
         let (knots, last) = (&self.knots, self.knots.len() - 1);
         let x = x.clamp(knots[0], knots[last]);

@@ -23,7 +23,8 @@ const MESSAGE_LEN: usize = 1 << 16;
 /// The most numbers in one message that is sent in place, without a buffer.
 const LONG_MESSAGE_LEN: usize = 1 << 26;
 
-/// This process's place among the ranks. Any thread may call MPI through it, but only one at a time.
+/// This process's place among the ranks. Any thread may call MPI through it, but only one at a
+/// time.
 pub struct World {
     rank: usize,
     count: usize,

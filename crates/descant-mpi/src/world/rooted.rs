@@ -1,4 +1,5 @@
-//! Collectives between rank 0 and the others: typed messages, and long vectors that are sent in place.
+//! Collectives between rank 0 and the others: typed messages, and long vectors that are sent in
+//! place.
 
 use std::borrow::Cow;
 use std::ops::AddAssign;
@@ -24,7 +25,7 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> T {
     postcard::from_bytes(bytes).expect("all ranks run the same program")
 }
 
-/// A vector travels in messages of full length, and then one that is shorter.
+/// Cuts a vector into messages of full length, and then a shorter one that marks the end.
 fn messages<T>(values: &[T]) -> impl Iterator<Item = &[T]> {
     let ends = values.len().is_multiple_of(LONG_MESSAGE_LEN).then_some(&[][..]);
     values.chunks(LONG_MESSAGE_LEN).chain(ends)

@@ -1,7 +1,8 @@
 //! The collectives of a step with owned rows, and the measurement of their speed.
 //!
-//! They are messages along the binomial tree. Open MPI's own non-blocking collectives build a schedule
-//! in every call, which takes several times as long as a short message through shared memory.
+//! They are messages along the binomial tree. Open MPI's own non-blocking collectives build a
+//! schedule in every call, which takes several times as long as a short message through shared
+//! memory.
 
 use std::time::Instant;
 
