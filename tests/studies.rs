@@ -253,3 +253,14 @@ fn a_faulty_study_is_refused_with_its_cause() {
     scratch.assert_refused(offsets, 1, &["--exposure-column"]);
     scratch.assert_refused("solve many --target y --interact a:b", 1, &["\"a:b\" is too large"]);
 }
+
+#[test]
+fn a_fused_path_frees_a_column_that_is_constant_within_strata() {
+    // The loss does not depend on s, so the fused penalty makes its coefficient that of a.
+    let rows = "a,s,t,e,g\n1,1,1,1,u\n2,1,2,1,u\n0,1,3,1,u\n3,2,1,1,v\n1,2,2,1,v\n2,2,3,1,v\n";
+    let scratch = Scratch::with(&[("d", rows)]);
+    let problem = "--loss cox --target t --events-column e --strata-column g";
+    scratch.run(&format!("path d {problem} --penalty fused --values 0.1 --coefficients x"), 0);
+    let x = Vec::from_iter(scratch.text("x").lines().map(|line| line.parse::<f64>().unwrap()));
+    assert!(x[0] > 0.1 && (x[0] - x[1]).abs() < 1e-6, "{x:?}");
+}

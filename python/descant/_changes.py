@@ -99,7 +99,8 @@ def encoded_rows(frame: Any, layout: Layout, names: list[str]) -> tuple[Matrix, 
         found = list(frame.columns)
         raise ValueError(f"X has the columns {found}, but the problem has {layout.labels}")
     pairs = zip(layout.labels, layout.features, strict=True)
-    encoded = _frames.encoded(frame, [label for label, own in pairs if "levels" in own], None)
+    categorical = [label for label, own in pairs if "levels" in own]
+    encoded = _frames.encoded(frame, categorical, None, layout.features)
     features = []
     for old, new in zip(layout.features, encoded.features, strict=True):
         if "levels" in new and "levels" not in old:

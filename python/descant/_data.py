@@ -79,6 +79,7 @@ def prepared(X: Matrix, y: ArrayLike, options: dict[str, Any]) -> Data:
     if _frames.is_frame(X):
         labels = list(X.columns)
         X, features, imputed = _frames.encoded(X, categorical, missing)
+        _frames.warn_of_dates(features, categorical)
     elif categorical or missing:
         raise ValueError("categorical and missing apply only to a data frame")
     X = X if isinstance(X, _native.Genotypes) else _arrays.matrix(X)
@@ -127,6 +128,8 @@ def total_offsets(offsets: ArrayLike | None, exposure: ArrayLike | None) -> Floa
 
 
 def _as_list(given: Any) -> list[Any]:
+    if isinstance(given, Mapping):
+        raise TypeError(f"found the mapping {given!r}, expected a string or a list of strings")
     return [given] if isinstance(given, str) else list(given)
 
 

@@ -16,6 +16,9 @@ from descant._arrays import Floats, Matrix
 _RESEMBLES_NUMBER = re.compile(r"[+-]*(?=.*[0-9])[0-9_]*\.?[0-9_]*")
 # A model fitted to a text file may have one of these as the level of its missing cells.
 _SPELLINGS_OF_MISSING = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "None")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+# A column may have this many dates as levels without a warning.
+_MAX_DATE_LEVELS = 20
 # A warning names this many new levels.
 _LEVELS_SHOWN = 10
 
@@ -86,15 +89,23 @@ def _cells(column: Any) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     return cells[~is_absent], is_absent
 
 
-def encoded(frame: Any, categorical: Collection[Any], missing: str | None) -> Encoded:
-    """The frame as a matrix with its categories one-hot encoded."""
+def encoded(
+    frame: Any, categorical: Collection[Any], missing: str | None, earlier: Sequence[Feature] = ()
+) -> Encoded:
+    """The frame as a matrix with its categories one-hot encoded.
+
+    Any means of the `earlier` features, which have the frame's order, fill the gaps in new rows.
+    """
     labels = list(frame.columns)
     if unknown := [label for label in categorical if label not in labels]:
         raise ValueError(f"categorical names {unknown[0]!r}, but the columns are {labels}")
     features = [Feature(name=str(label), kind="number") for label in labels]
     columns = [_column_at(frame, place) for place in range(len(labels))]
+    for feature, old in zip(features, earlier, strict=False):
+        if "mean" in old:
+            feature["mean"] = old["mean"]
     is_plain = all(str(column.dtype).lower().startswith("float") for column in columns)
-    if is_plain and not categorical and not missing:
+    if is_plain and not categorical and not missing and not any("mean" in own for own in features):
         matrix = frame.to_numpy(na_value=np.nan) if hasattr(frame, "iloc") else frame.to_numpy()
         return Encoded(matrix, features, [])
 
@@ -120,6 +131,18 @@ def encoded(frame: Any, categorical: Collection[Any], missing: str | None) -> En
         parts.append(filled[:, None])
         width += 1
     return Encoded(_joined(parts), features, sorted(imputed))
+
+
+def warn_of_dates(features: list[Feature], declared: Collection[Any]) -> None:
+    """Warns of columns of dates that have become many levels, unless the user asked for that."""
+    for feature in features:
+        dates = sum(bool(_DATE.match(level)) for level in feature.get("levels", []))
+        if dates > _MAX_DATE_LEVELS and feature["name"] not in map(str, declared):
+            warnings.warn(
+                f"each date in the column {feature['name']!r} is a level of its own; "
+                "drop the column, or convert the dates to numbers",
+                stacklevel=4,
+            )
 
 
 def encoded_as(frame: Any, features: list[Feature]) -> Matrix:

@@ -59,6 +59,10 @@ class Solution(Snapshot, Fitted):
     constraints: tuple[Constraint, ...] = field(default=(), kw_only=True)
     _model: _native.Model | None = field(default=None, kw_only=True, repr=False)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # Version 0.1.1 pickled no algorithms. The other newer fields have defaults on the class.
+        vars(self).update({"algorithms": [], **state})
+
 
 class Progress(NamedTuple):
     """One certified point, without its coefficients."""

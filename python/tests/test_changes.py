@@ -72,3 +72,11 @@ def test_a_refused_change_leaves_the_solver_as_it_was(change, error, cause):
             solver.change(**change)
         assert solver.change() == 1
         assert_allclose(solver.wait().coefficients, [2.0])
+
+
+def test_gaps_in_new_rows_get_the_first_rows_means():
+    first = pd.DataFrame({"a": [1.0, np.nan, 5.0]})
+    with descant.SharedSolver(first, [1.0, 3.0, 5.0], missing="mean", tol=1e-12, l2=1.0) as solver:
+        solver.change(X=first.iloc[[1]], y=[7.0])
+        # The column is (1, 3, 5, 3), so the coefficient is 56/(44 + 1).
+        assert solver.wait().coefficients == pytest.approx([56 / 45])

@@ -39,3 +39,12 @@ def test_a_cox_regressor_keeps_its_baseline_hazard():
     plants = pd.read_csv(DATA / "0.1.0" / "plants.csv")[["light", "water", "soil", "heat"]]
     curves = load("descant.linear_model.CoxRegressor").predict_survival(plants, [5, 8])
     assert_allclose(curves, RECORDED["survival"], rtol=1e-12)
+
+
+def test_a_solution_with_only_the_fields_of_version_0_1_1_opens():
+    fields = ["coefficients", "intercept", "multipliers", "objective", "gap", "epochs", "updates"]
+    solution = load("constrained")
+    earlier = object.__new__(type(solution))
+    vars(earlier).update({k: vars(solution)[k] for k in [*fields, "seconds", "status", "form"]})
+    saved = pickle.dumps(earlier, 0).replace(b"descant._results", b"descant._solver")
+    assert "algorithms=[]" in repr(pickle.loads(saved))

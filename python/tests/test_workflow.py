@@ -180,3 +180,12 @@ def test_a_released_model_file_predicts_what_its_release_did():
 def test_bad_input_names_its_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         descant.solve(POLICIES[["region", "age"]], POLICIES.claims, loss="poisson", **options)
+
+
+def test_many_dates_as_levels_get_a_warning_and_a_mapping_of_references_is_refused():
+    X = pd.DataFrame({"sold": pd.date_range("2024-01-01", periods=21).repeat(3)})
+    y = np.arange(63.0)
+    with pytest.warns(UserWarning, match="each date in the column 'sold'"):
+        descant.solve(X, y, l2=1.0)
+    with pytest.raises(TypeError, match="mapping"):
+        descant.solve(X, y, l2=1.0, categorical="sold", reference={"sold": "2024-01-01"})

@@ -80,7 +80,7 @@ pub fn solve(
 pub fn path(arguments: &path::Arguments, world: &'static World) -> Result<ExitCode, ExitCode> {
     let interrupts = world.agree(Interrupts::listen())?;
     let began = Instant::now();
-    let threads = threads(world);
+    let threads = arguments.threads.threads.unwrap_or(threads(world));
     world.agree(world.is_root().then(|| arguments.check()).transpose())?;
     let local = read(&arguments.path, &arguments.data, &arguments.lists(), threads, world)?;
     let data = (arguments.path.as_path(), Placement::Quickest);

@@ -41,6 +41,7 @@ fn targets_and_weights(
         encoded.classes.len() > 2,
         "ranks that spread their updates cannot take more than two classes",
     )?;
+    refuse_if(data.covariates() > 0, "ranks that spread their updates cannot take --covariates")?;
     ensure!(data.matrix.cols() > 0, "{}: found no columns", path.display());
     let weights = flags.weights(data)?;
     weights.iter().try_for_each(|weights| refuse_if(

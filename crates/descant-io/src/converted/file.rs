@@ -275,6 +275,9 @@ impl ConvertedFile {
 
     /// Refuses any option that differs from those that the data was converted with.
     fn check_options(&self, options: &ReadOptions) -> Result<()> {
+        if options.covariates.is_some() {
+            return Err(Error::usage("--covariates applies only to PLINK genotypes"));
+        }
         let Directory { flags, side_columns, target_name, .. } = &*self.directory;
         let is_same = |a: &str, b: &str| a.to_lowercase() == b.to_lowercase();
         let named = target_name.iter().map(|name| ("--target", name));

@@ -168,6 +168,11 @@ impl Subproblem<'_> {
         self.blocks.as_ref().map_or(self.len(), |(blocks, _)| blocks.len())
     }
 
+    /// The most coordinates in a unit.
+    pub(crate) fn longest_unit(&self) -> usize {
+        self.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest())
+    }
+
     /// The coordinates of one unit.
     #[inline(always)]
     pub(crate) fn unit(&self, unit: usize) -> Range<usize> {

@@ -206,7 +206,7 @@ fn configure(problem: &Problem, settings: Settings) -> Result<Config> {
     require!(
         problem.objective.runs() == 1,
         InvalidProblem,
-        "there are {} classes, but one run tells two apart; a Fitter takes each against the rest",
+        "there are {} classes, but one run tells two apart; use the multinomial loss, or a path or a Fitter, which take each class against the rest",
         problem.classes().len()
     );
     let config = Config::new(settings, problem)?;

@@ -319,12 +319,14 @@ impl ProblemBuilder {
     }
 
     /// Whether a [`Fitter`](crate::Fitter) gives each of a row's targets a run and a solution of its own.
+    #[doc(hidden)]
     pub fn separate_targets(mut self, are_targets_separate: bool) -> Self {
         self.stated.are_targets_separate = are_targets_separate;
         self
     }
 
     /// Whether a class may have no weight. Its intercept would have no optimum, so there must be none.
+    #[doc(hidden)]
     pub fn weightless_classes(mut self, may_classes_weigh_nothing: bool) -> Self {
         self.stated.may_classes_weigh_nothing = may_classes_weigh_nothing;
         self
@@ -333,6 +335,7 @@ impl ProblemBuilder {
     /// Adds a last column of ones, whose penalty has this factor: the intercept of LIBLINEAR. It
     /// cannot be combined with groups, standardising or an [`intercept`](Self::intercept). A list of
     /// [`penalty_factors`](Self::penalty_factors) with an entry for that column overrides this factor.
+    #[doc(hidden)]
     pub fn penalised_ones(mut self, factor: f64) -> Self {
         self.stated.objective.penalties.columns += 1;
         self.stated.ones_factor = factor;

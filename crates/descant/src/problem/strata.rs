@@ -15,7 +15,8 @@ use crate::linalg::transform::Transform;
 use crate::linalg::view::DesignView;
 use crate::parallel::team::Team;
 
-/// Narrows the bounds of those columns to the point nearest to 0, which is optimal under any penalty.
+/// Narrows the bounds of those columns to the point nearest to 0, which is optimal under any separable
+/// or group penalty.
 pub(super) fn hold_constant_columns(design: &Design, objective: &mut Objective, team: &dyn Team) {
     let Objective { observed, penalties, .. } = objective;
     let strata = observed.events.as_ref().and_then(|events| events.strata.as_ref());
@@ -48,6 +49,7 @@ pub(super) fn hold_constant_columns(design: &Design, objective: &mut Objective, 
             let is_held = are_constant.get(column) == Some(&true);
             if is_held { Bounds { lower: held, upper: held } } else { bounds }
         };
-        penalties.bounds = PerColumn::Each((0..penalties.columns).map(narrowed).collect());
+        let held = PerColumn::Each((0..penalties.columns).map(narrowed).collect());
+        penalties.stated_bounds = Some(std::mem::replace(&mut penalties.bounds, held));
     }
 }

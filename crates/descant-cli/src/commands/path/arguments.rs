@@ -75,7 +75,7 @@ pub struct Arguments {
     #[arg(long, short, help_heading = "Output")]
     pub(super) quiet: bool,
     #[command(flatten)]
-    pub(super) threads: ThreadFlags,
+    pub threads: ThreadFlags,
     #[command(flatten)]
     pub(super) solver: SolverFlags,
 }

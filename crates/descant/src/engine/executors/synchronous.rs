@@ -32,7 +32,7 @@ pub(in crate::engine) fn run<const W: usize>(
     pool: &Pool,
 ) -> u64 {
     let subproblem = stretch.rule.subproblem;
-    let longest = subproblem.blocks.as_ref().map_or(1, |(blocks, _)| blocks.longest());
+    let longest = subproblem.longest_unit();
     let slots = (tau * longest).min(subproblem.len());
     // The padding keeps two workers' sums off one cache line.
     let zeros = |len: usize| (0..len + 2 * NUMBERS_PER_LINE).map(|_| AtomicF64::new(0.0)).collect();

@@ -173,8 +173,7 @@ impl<'a> Ownership<'a> {
 
     /// The most coordinates that a block can have.
     pub(super) fn widest(&self) -> usize {
-        let longest = self.permuted.blocks.as_ref().map_or(1, |(groups, _)| groups.longest());
-        (self.blocking.size * longest).min(self.permuted.len())
+        (self.blocking.size * self.permuted.longest_unit()).min(self.permuted.len())
     }
 }
 

@@ -81,6 +81,7 @@ impl Genotypes {
 
     /// Takes the means over only those rows that `is_counted` accepts.
     #[must_use]
+    #[doc(hidden)]
     pub fn with_means_of(&self, is_counted: impl Fn(usize) -> bool) -> Self {
         let weights = Vec::from_iter((0..self.rows).map(|row| f64::from(is_counted(row))));
         self.with_means(Some(&weights), &ScopedThreads::new(None, self.packed.len()))
@@ -103,6 +104,7 @@ impl Genotypes {
     }
 
     /// The row and the variant of the first missing genotype.
+    #[doc(hidden)]
     pub fn first_missing(&self) -> Option<(usize, usize)> {
         let variant =
             (0..self.means.len()).find(|&i| self.code_weights(i, None)[MISSING_CODE] > 0.0)?;

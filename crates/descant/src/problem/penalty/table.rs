@@ -90,6 +90,9 @@ pub(crate) struct PenaltyTable {
     pub factors: PerColumn<f64>,
     /// In the user's units.
     pub bounds: PerColumn<Bounds>,
+    /// The user's own bounds, if `bounds` also hold at 0 the columns that the loss does not depend on.
+    /// A fused penalty does depend on them, so setting one restores these.
+    pub stated_bounds: Option<PerColumn<Bounds>>,
     /// What each column is divided by, and so its coefficient and bounds multiplied.
     pub scales: PerColumn<f64>,
     /// Equal labels form a group.
@@ -119,6 +122,7 @@ impl PenaltyTable {
             is_custom: false,
             factors,
             bounds,
+            stated_bounds: None,
             scales,
             groups: None,
             group_factors: PerColumn::Same(1.0),
@@ -153,6 +157,9 @@ impl PenaltyTable {
             Penalty::GroupL2 => &mut self.group_l2,
             Penalty::Fused => &mut self.fused,
         } = weight;
+        if let Some(stated) = self.stated_bounds.take_if(|_| self.fused > 0.0) {
+            self.bounds = stated;
+        }
     }
 
     /// Replaces each infinite factor by bounds that hold its coefficient at 0. A list of the wrong
@@ -187,6 +194,7 @@ impl PenaltyTable {
             factors: self.factors.gathered(columns.clone()),
             scales: self.scales.gathered(columns.clone()),
             bounds: self.bounds.gathered(columns.clone()),
+            stated_bounds: self.stated_bounds.as_ref().map(|all| all.gathered(columns.clone())),
             group_factors: self.group_factors.gathered(columns.clone()),
             groups: None,
             columns: columns.len(),

@@ -37,7 +37,8 @@ struct Kept {
     /// sum along the singular vectors, so an error that is constant within each block decays about B·ρ
     /// times more slowly than in serial mode, until the blocks are drawn again.
     must_reshuffle: bool,
-    /// The relative change of the entries since then, which has outdated their overlaps and loadings.
+    /// The relative change of the entries since the lease began, which has outdated the deflation
+    /// and the overlaps.
     drift: f64,
 }
 
@@ -58,7 +59,7 @@ impl LeaseCache {
         let (_stage, last) = (team.enter(Stage::Stepsizes), self.0.take());
         let groups = subproblem.blocks.as_ref().map(|(groups, _)| groups);
         let may_stay = subproblem.len() > 0
-            && groups.is_none_or(|groups| groups.longest() <= MOST_PLACES)
+            && subproblem.longest_unit() <= MOST_PLACES
             && !config.is_full_gradient
             && config.settings.tau.is_none()
             && may_own_rows(config, subproblem, team);
@@ -121,6 +122,7 @@ impl Kept {
             && self.has_factors == remote.row_factors.is_some()
             && self.has_groups == subproblem.blocks.is_some()
             && (may_deflate(subproblem) || !lease.blocking.is_deflated)
+            && lease.blocking.size * subproblem.longest_unit() <= MOST_PLACES
             // Blockings are chosen among powers of two.
             && (self.first_units / 2..2 * self.first_units).contains(&subproblem.units());
         is_alike.then_some(())?;

@@ -30,8 +30,7 @@ impl CostModel<'_> {
         may_lag: bool,
     ) -> Vec<Blocking> {
         let units = self.subproblem.units();
-        let longest = self.subproblem.blocks.as_ref().map_or(1, |(groups, _)| groups.longest());
-        let largest = (units / MIN_BLOCKS).max(1).min(MOST_PLACES / longest);
+        let largest = (units / MIN_BLOCKS).max(1).min(MOST_PLACES / self.subproblem.longest_unit());
         let may_lag = tuning().lag && may_lag && units >= MIN_BLOCKS;
         let choices = |may: bool| [false, true].into_iter().take(1 + usize::from(may));
         let mut blockings = Vec::new();
