@@ -34,3 +34,17 @@ fn nearly_equal_columns_are_certified() {
     fs::write(&file, text).unwrap();
     assert_certified(&format!("{} --l1 1e-3", file.display()), 1e-6, 1000);
 }
+
+#[test]
+fn a_tolerance_of_0_does_not_make_every_zero_count_as_unpenalised() {
+    let scratch = crate::Scratch::with(&[]);
+    scratch.run("generate kddb --rows 3000 --columns 4500 --output d", 0);
+    let flags = "--l1-share 0.1 --plain --mode serial --method cd --tol 0 --max-epochs 40 --json";
+    let found: serde_json::Value =
+        serde_json::from_str(&scratch.run(&format!("solve d {flags}"), 3).0).unwrap();
+    let entries_read = |name: &str| {
+        let mut stages = found["stages"].as_array().unwrap().iter();
+        number(stages.find(|stage| stage["name"] == name).unwrap(), "nonzeros")
+    };
+    assert!(entries_read("certificate") < entries_read("updates"), "{found}");
+}
