@@ -22,6 +22,19 @@ fn a_monotone_effect_follows_the_sorted_levels_or_those_given() {
 }
 
 #[test]
+fn a_libsvm_column_is_named_by_its_index_in_the_file() {
+    for (first, second) in [(0, 1), (1, 2)] {
+        let rows = format!("-1 {first}:1\n-2 {second}:1\n4 {first}:1 {second}:1\n");
+        let scratch = Scratch::with(&[("rows.svm", &rows)]);
+        let terms = format!("--interact {first}:{second} --increasing {second}");
+        scratch.run(&format!("solve rows.svm --tol 1e-12 --model m {terms}"), 0);
+        scratch.run("predict m rows.svm --output p", 0);
+        let rounded = numbers_in(&scratch.path("p")).into_iter().map(|x| (x * 1e4).round() / 1e4);
+        assert_eq!(Vec::from_iter(rounded), [-1.0, 0.0, 4.0]);
+    }
+}
+
+#[test]
 fn a_monotone_spline_predicts_in_order() {
     let rows = String::from_iter(
         (0..60).map(|t| format!("{t},{}\n", (f64::from(t) / 5.0).sin() + f64::from(t) / 20.0)),

@@ -89,6 +89,13 @@ fn covariates_are_unpenalised_and_matched_by_their_ids() {
 }
 
 #[test]
+fn a_converted_file_refuses_covariates() {
+    let scratch = Scratch::with(&[("rows.svm", "1 1:1\n"), ("ages", "age\n3\n")]);
+    scratch.run("convert rows.svm --output rows.descant", 0);
+    scratch.assert_refused("solve rows.descant --covariates ages", 2, &["only to PLINK"]);
+}
+
+#[test]
 fn a_fileset_whose_parts_disagree_is_refused() {
     let scratch = fileset(PHENOTYPES);
     assert_eq!(number(&scratch.report("inspect g.bed --missing mean"), "l1_max"), 17.0);

@@ -116,7 +116,7 @@ def study(
     options: Mapping[str, object],
     metadata: Metadata,
     request: object,
-) -> tuple[list[_Fields], list[int | None], str]: ...
+) -> tuple[list[_Fields], list[int | None], str, str | None]: ...
 def concordance(
     times: list[float],
     events: list[bool],

@@ -100,9 +100,11 @@ def path(X: Matrix, y: ArrayLike, **options: Unpack[PathOptions]) -> Path:
         given.setdefault("penalty", "fused")
     data = _data.prepared(X, y, given)
     request = _request(given, data)
-    fields, choices, status = _native.study(
+    fields, choices, status, grid_warning = _native.study(
         data.matrix, data.targets, given, data.metadata, request
     )
+    if grid_warning:
+        warnings.warn(grid_warning, stacklevel=2)
     if status != "converged":
         warnings.warn(f"the path stopped short ({status})", stacklevel=2)
     points = [PathPoint(**take_constraints(own)) for own in fields]

@@ -141,6 +141,19 @@ def test_folds_choose_among_l1_ratios_and_each_point_is_an_elastic_net():
         assert_allclose(point.predict(X), peer.fit(X, y).predict(X), atol=1e-5)
 
 
+def test_a_grid_that_ends_too_soon_is_warned_of():
+    X = np.random.default_rng(2).normal(size=(40, 3))
+    with pytest.warns(UserWarning, match="the best point is the last"):
+        descant.path(X, X[:, 0], steps=3, ratio=0.5, folds=2)
+
+
+def test_no_l1_ratio_begins_after_the_time_has_run_out():
+    X = np.random.default_rng(2).normal(size=(40, 3))
+    with pytest.warns(UserWarning, match="stopped short"):
+        path = descant.path(X, X[:, 0], l1_ratio=[0.5, 1], folds=2, max_seconds=1e-9)
+    assert all(point.l1_ratio == 0.5 for point in path.points)
+
+
 def test_a_penalised_poisson_path_with_exposures_ends_near_the_free_fit():
     options = {"steps": 8, "ratio": 1e-7, "folds": 3, "group_levels": True, **PRICING}
     X, y = POLICIES.drop(columns="claims"), POLICIES.claims

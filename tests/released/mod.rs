@@ -1,7 +1,8 @@
 //! Programs written against released versions, and files that those saved. Every later version must pass
 //! these as they stand: add to them, but do not adapt them to a change.
 
-mod additions;
+mod added_in_0_1_1;
+mod added_in_0_1_2;
 mod applications;
 mod command_line;
 mod custom;

@@ -99,8 +99,19 @@ impl Dataset {
 
     /// The schema, or else one with a numeric feature for each column.
     pub(crate) fn features(&self) -> Schema {
-        let implied = || Schema::of_numbers(self.matrix.cols(), self.column_names.as_deref());
+        let implied = || {
+            let mut schema = Schema::of_numbers(self.matrix.cols(), self.column_names.as_deref());
+            let features = schema.features.iter_mut();
+            features.zip(self.names_or_indices()).for_each(|(feature, name)| feature.name = name);
+            schema
+        };
         self.schema.clone().unwrap_or_else(implied)
+    }
+
+    /// The columns' names, or else their indices in the file.
+    pub(crate) fn names_or_indices(&self) -> Vec<String> {
+        let indices = (self.index_base as usize..).take(self.matrix.cols()).map(|i| i.to_string());
+        self.column_names.clone().unwrap_or_else(|| indices.collect())
     }
 
     /// Takes the matrix, and leaves an empty one of the same shape.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use descant::{Grid, Measure, Path, PathPoint, Penalty, Problem, Split, Status};
+use descant::{Grid, Measure, Path, PathPoint, Penalty, Problem, Split};
 use descant_io::ModelFile;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -71,8 +71,9 @@ impl Request {
     }
 }
 
-/// The fields of each point, the places of the best and the one-standard-error point, and the status.
-type Study<'py> = (Vec<Bound<'py, PyDict>>, [Option<usize>; 2], String);
+/// The fields of each point, the places of the best and the one-standard-error point, the status, and
+/// any warning about the grid.
+type Study<'py> = (Vec<Bound<'py, PyDict>>, [Option<usize>; 2], String, Option<&'static str>);
 
 #[pyfunction]
 pub fn study<'py>(
@@ -104,6 +105,9 @@ pub fn study<'py>(
         })?;
         signal?;
         paths.push(path);
+        if paths.iter().any(Path::is_cut_off) {
+            break;
+        }
     }
     let mut points = Vec::new();
     for (place, path) in paths.iter().enumerate() {
@@ -121,8 +125,7 @@ pub fn study<'py>(
         let choice = choose(chosen?)?;
         all().position(|point| std::ptr::eq(point, choice))
     });
-    let status = paths.iter().map(|path| path.status).rfind(|&status| status != Status::Converged);
-    Ok((points, choices, status.unwrap_or(Status::Converged).to_string()))
+    Ok((points, choices, Path::status_of(&paths).to_string(), chosen.and_then(Path::grid_warning)))
 }
 
 fn model_file(

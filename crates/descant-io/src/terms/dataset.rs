@@ -56,12 +56,6 @@ impl Dataset {
         Some((terms.names(schema), of_column.collect()))
     }
 
-    /// The columns' names, or else their indices in the file.
-    pub(super) fn names_or_indices(&self) -> Vec<String> {
-        let indices = (self.index_base as usize..).take(self.matrix.cols()).map(|i| i.to_string());
-        self.column_names.clone().unwrap_or_else(|| indices.collect())
-    }
-
     /// A penalty factor for each column, which is 1 unless a pair names the column, or the feature
     /// or interaction that it belongs to. Unnamed columns are called by their indices in the file.
     ///

@@ -1,7 +1,8 @@
 //! Terms as users ask for them.
 
 /// The terms to [expand](crate::Dataset::expand) a table into. Each string is written as after its
-/// flag, and a column is given by its name in any letter case, or by its number from 1.
+/// flag, and a column is given by its name in any letter case, or by its number from 1. A LIBSVM
+/// file's columns are given by their indices in it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TermOptions {

@@ -187,6 +187,27 @@ impl Path {
         Some(paths.iter().enumerate().filter_map(cost).min_by(|a, b| a.1.total_cmp(&b.1))?.0)
     }
 
+    /// The overall status of several paths: that of the last one that did not converge. A stop ends the
+    /// last path, so it takes precedence.
+    #[doc(hidden)]
+    pub fn status_of(paths: &[Self]) -> Status {
+        let mut statuses = paths.iter().map(|path| path.status);
+        statuses.rfind(|&status| status != Status::Converged).unwrap_or(Status::Converged)
+    }
+
+    /// Whether the time ran out or the path was stopped, so that no further path should begin.
+    #[doc(hidden)]
+    pub fn is_cut_off(&self) -> bool {
+        matches!(self.status, Status::Interrupted | Status::MaxTime)
+    }
+
+    /// A warning if the best of several points is the last, since the grid then ends too soon.
+    #[doc(hidden)]
+    pub fn grid_warning(&self) -> Option<&'static str> {
+        let is_last = self.weights.len() > 1 && self.weights.last() == Some(&self.best()?.weight);
+        is_last.then_some("the best point is the last, so a smaller penalty may be better still")
+    }
+
     /// The point with the largest penalty whose measure is within a standard error of the best.
     pub fn one_standard_error(&self) -> Option<&PathPoint> {
         let best = self.best()?.held_out.as_ref()?;

@@ -150,7 +150,8 @@ impl Settings {
         Self { coefficient_tol: Some(tol), ..self }
     }
 
-    /// Also stop when the duality gap is at most this, however small the objective is.
+    /// Also stop when the duality gap is at most this, however small the objective is. Where classes
+    /// or targets are solved as separate runs, it applies to each run.
     pub fn absolute_tol(self, absolute_tol: f64) -> Self {
         Self { absolute_tol, ..self }
     }

@@ -69,14 +69,14 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
             Some(splits) => fitter.cross_validate(grid, splits),
             None => fitter.path(grid),
         }?);
-        if paths.iter().any(|path| matches!(path.status, Status::Interrupted | Status::MaxTime)) {
+        if paths.iter().any(Path::is_cut_off) {
             break;
         }
     }
     let times = [read_ended - began, read_ended.elapsed()];
     let mut report = Report::new(&paths, &arguments.l1_ratio, &template, rows, times);
     kept.as_ref().inspect(|problem| report.add_constraints(problem, &paths));
-    let (path, status) = (&paths[Path::best_of(&paths).unwrap_or(0)], report::status_of(&paths));
+    let (path, status) = (&paths[Path::best_of(&paths).unwrap_or(0)], Path::status_of(&paths));
 
     let chosen = match splits {
         None => path.points.last(),
@@ -112,9 +112,8 @@ pub fn run_with(arguments: &Arguments, given: Option<Preread>) -> Result<ExitCod
     if arguments.verbose {
         output::print_stderr(stages::table(&report.stages));
     }
-    let is_last = |best: &PathPoint| path.weights.last() == Some(&best.weight);
-    if path.weights.len() > 1 && path.best().is_some_and(is_last) {
-        output::warn("the best point is the last, so a smaller penalty may be better still");
+    if let Some(warning) = path.grid_warning() {
+        output::warn(warning);
     }
     if status != Status::Converged {
         let is_done = |point: &&PathPoint| {

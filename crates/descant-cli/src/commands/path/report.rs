@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use descant::{Path, PathPoint, Penalty, Problem, Status};
+use descant::{Path, PathPoint, Penalty, Problem};
 use descant_io::ModelFile;
 use serde::Serialize;
 
@@ -56,13 +56,6 @@ struct Point {
     validation_se: Option<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     constraints: Vec<Constraint>,
-}
-
-/// The overall status of several paths: that of the last one that did not converge. A stop ends the
-/// last path, so it takes precedence.
-pub(super) fn status_of(paths: &[Path]) -> Status {
-    let mut statuses = paths.iter().map(|path| path.status);
-    statuses.rfind(|&status| status != Status::Converged).unwrap_or(Status::Converged)
 }
 
 impl Point {
@@ -141,7 +134,7 @@ impl Report {
             path.points.iter().map(move |point| Point::new(point, path.penalty, l1_ratio, template))
         });
         Self {
-            status: status_of(paths).to_string(),
+            status: Path::status_of(paths).to_string(),
             measure: path.best().map(|_| path.measure.name()),
             penalty,
             algorithms: stages::algorithm_names(paths.iter().flat_map(|path| &path.algorithms)),

@@ -23,7 +23,7 @@ const ENTRY_BYTES: usize = size_of::<u32>() + size_of::<f64>();
 /// Rank 0 may gather as many bytes as its share of the data takes, and in any case this many.
 const MIN_GATHERING_BUDGET: usize = 64 << 20;
 
-/// The last round's lease, if it had one.
+/// The last round's lease, if it had one that can be reused.
 #[derive(Default)]
 pub(crate) struct LeaseCache(Option<Kept>);
 
@@ -68,7 +68,9 @@ impl LeaseCache {
         let mut kept = renewed.or_else(|| Kept::new(subproblem, remote, network, state))?;
         let seed = config.settings.seed.wrapping_add(state.updates());
         Arc::get_mut(&mut kept.lease)?.add_missing(&subproblem.columns, groups, seed, team);
-        Some(self.0.insert(kept).lease.clone())
+        let lease = kept.lease.clone();
+        self.0 = (!kept.must_reshuffle).then_some(kept);
+        Some(lease)
     }
 }
 
@@ -117,7 +119,6 @@ impl Kept {
     ) -> Option<Self> {
         let (lease, tuning) = (Arc::get_mut(&mut self.lease)?, tuning());
         let is_alike = tuning.lease_reuse
-            && !self.must_reshuffle
             && lease.is_of(remote.view)
             && self.has_factors == remote.row_factors.is_some()
             && self.has_groups == subproblem.blocks.is_some()
