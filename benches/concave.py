@@ -21,6 +21,7 @@ import program
 import race
 import timing
 from cases import BUILT, TOLERANCES
+from paths import read_path
 from timing import Array
 
 STEPS, RATIO, GOAL = 100, 0.05, 1e-4
@@ -62,9 +63,7 @@ def race_path(case: cases.Case, kind: str, repeats: int) -> None:
         flags = ["--concave", kind, "--steps", STEPS, "--ratio", RATIO, "--tol", tol]
         files = ["--target-file", targets, "--all-coefficients", output]
         report = program.run("path", data, *files, *flags)
-        weights, _, columns, values = np.loadtxt(output, delimiter=",", skiprows=1).T
-        places = (columns.astype(int), np.unique(-weights, return_inverse=True)[1])
-        return report["solve_seconds"], sp.csc_matrix((values, places), (X.shape[1] + 1, STEPS))[1:]
+        return report["solve_seconds"], read_path(output, report)
 
     def by_skglm(tol: float, steps: int = STEPS) -> Any:
         penalty = (MCPenalty if kind == "mcp" else SCAD)(lambdas[0], GAMMAS[kind])
@@ -91,7 +90,7 @@ def race_path(case: cases.Case, kind: str, repeats: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="lasso-(dorothea|news20|gaussian|correlated|tall|genot)")
+    parser.add_argument("--only", default="lasso-(dorothea|news20|gaussian|correlated)")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -7,14 +7,12 @@ brings every point within 1e-6 of those, and neither one's reading is timed.
 
 import argparse
 import gzip
-import subprocess
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import adelie
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 import cases
@@ -22,6 +20,7 @@ import program
 import timing
 from build_large import debian
 from cases import BUILT, TOLERANCES
+from paths import read_path
 from peers import THREADS, adelie_path
 
 GOAL = 1e-6
@@ -42,12 +41,6 @@ def counts_in(bed: Path, people: int) -> NDArray[np.int8]:
     codes = (packed >> np.arange(0, 8, 2, dtype=np.uint8)) & 3
     count_of_code = np.array([2, MISSING, 1, 0], np.int8)
     return np.asarray(count_of_code[codes.reshape(len(packed), -1)[:, :people]].T)
-
-
-def peak_megabytes(*arguments: object) -> float:
-    """By GNU time, since a child of this process would inherit its peak."""
-    words = ["/usr/bin/time", "-f", "%M", *program.command(*arguments)]
-    return int(subprocess.run(words, capture_output=True, check=True).stderr.split()[-1]) * 1024e-6
 
 
 def main() -> None:
@@ -77,10 +70,8 @@ def main() -> None:
 
     def by_descant(threads: int, tol: float, _limit: float) -> tuple[float, Any]:
         flags = ("--tol", tol, "--threads", threads, "--all-coefficients", output)
-        seconds = program.run(*command, *flags)["solve_seconds"]
-        weights, _, columns, values = np.loadtxt(output, delimiter=",", skiprows=1).T
-        places = (columns.astype(int), np.unique(-weights, return_inverse=True)[1])
-        return seconds, sp.csc_matrix((values, places), (dense.shape[1] + 1, len(l1s)))[1:]
+        report = program.run(*command, *flags)
+        return report["solve_seconds"], read_path(output, report)
 
     stored = adelie.io.snp_unphased(str(BUILT / "HLC.snpdat"))
     stored.write(counts, impute_method="mean", n_threads=1)
@@ -104,7 +95,7 @@ def main() -> None:
             runs.append(partial(entrant, found[1], timing.LONGEST_SECONDS))
         pairs = [[(run() or [np.inf])[0] for run in runs] for _ in range(options.repeats)]
         medians = cases.medians([(theirs, ours, theirs / ours) for theirs, ours in pairs])
-        peak = peak_megabytes(*command, "--threads", threads)
+        peak = program.with_peak(program.command(*command, "--threads", threads))[1] / 1e6
         cases.print_row(threads, *(f"{median:.2f}" for median in medians), f"{peak:.0f}")
 
 

@@ -8,6 +8,7 @@ import argparse
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import adelie
@@ -56,13 +57,17 @@ def objectives(p: Problem, l1s: Array, path: Any) -> Array:
     return np.asarray((residuals**2).sum(axis=0) / 2 + l1s * np.ravel(abs(path).sum(axis=0)))
 
 
+def read_path(file: Path, report: program.Report) -> Any:
+    """From `--all-coefficients`: a column of coefficients for each point, without the intercept."""
+    weights, _, columns, values = np.loadtxt(file, delimiter=",", skiprows=1).T
+    places = (columns.astype(int), np.unique(-weights, return_inverse=True)[1])
+    return sp.csc_matrix((values, places), (report["columns"] + 1, len(report["points"])))[1:]
+
+
 def run_descant(case: Case, tol: float, _limit: float) -> tuple[float, Any]:
     output = BUILT / "path.csv"
     report = program.run("path", case.path, *FLAGS, "--tol", tol, "--all-coefficients", output)
-    weights, _, columns, values = np.loadtxt(output, delimiter=",", skiprows=1).T
-    places = (columns.astype(int), np.unique(-weights, return_inverse=True)[1])
-    path = sp.csc_matrix((values, places), (report["columns"] + 1, STEPS))
-    return report["solve_seconds"], path[1:]
+    return report["solve_seconds"], read_path(output, report)
 
 
 def race_path(case: Case, repeats: int, with_scikit_learn: bool) -> None:

@@ -4,9 +4,7 @@ The memory budget is 24 bytes a nonzero, 100 bytes a row and column, and 50 MB. 
 """
 
 import argparse
-import json
 import os
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -17,6 +15,7 @@ import build_tables
 import cases
 import program
 from cases import BUILT
+from program import with_peak
 
 # With no file, it shows what the interpreter and its imports take.
 PANDAS = """
@@ -26,14 +25,6 @@ for path in sys.argv[1:]:
     (pandas.read_csv if path.endswith("csv") else pandas.read_parquet)(path)
 print(json.dumps({"read_seconds": time.perf_counter() - began}))
 """
-
-
-def with_peak(command: list[str]) -> tuple[program.Report, int]:
-    """A command's report, and the most bytes that it held."""
-    # GNU time is a small parent, whose own pages do not count towards the child's peak.
-    timed = ["/usr/bin/time", "-f", "%M", *command]
-    done = subprocess.run(timed, capture_output=True, text=True, check=True)
-    return json.loads(done.stdout), 1024 * int(done.stderr.split()[-1])
 
 
 def measure(name: str, path: Path, *flags: object) -> None:

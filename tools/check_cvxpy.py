@@ -90,9 +90,8 @@ def reference(case: Case, multipliers: Array) -> float:
     for row, (lower, upper) in zip(linear.constraints, linear.limits, strict=True):
         norm = np.linalg.norm(row / lengths[:, 0]) or 1.0
         value = row / lengths[:, 0] / norm @ scaled
-        sides = [value >= lower / norm] * int(lower > -np.inf) + [value <= upper / norm] * int(
-            upper < np.inf
-        )
+        sides = [value >= lower / norm] if lower > -np.inf else []
+        sides += [value <= upper / norm] if upper < np.inf else []
         limits += [value == lower / norm] if lower == upper else sides
     problem = cp.Problem(cp.Minimize(total), limits)
     try:

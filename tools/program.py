@@ -48,6 +48,14 @@ def run(*arguments: object, folder: Path | None = None, ranks: int = 0) -> Repor
     return report
 
 
+def with_peak(words: list[str]) -> tuple[Report, int]:
+    """The JSON report of a whole command line, and the most bytes that it held. Linux only."""
+    # GNU time is a small parent, whose own pages do not count towards the child's peak.
+    timed = ["/usr/bin/time", "-f", "%M", *words]
+    done = subprocess.run(timed, capture_output=True, text=True, check=True)
+    return json.loads(done.stdout), 1024 * int(done.stderr.split()[-1])
+
+
 def expect(holds: object, claim: str) -> None:
     """Print a check's outcome, and end the script if it failed."""
     print("ok    " if holds else "FAILED", claim, flush=True)
