@@ -38,7 +38,7 @@ fn of_values(axis: Axis, values: &[f64]) -> Chart {
 }
 
 #[test]
-fn it_scales_and_has_a_white_background() {
+fn a_chart_has_a_view_box_and_a_white_background() {
     let svg = Chart::new("title").svg();
     let document = Document::parse(&svg).unwrap();
     let root = document.root_element();
@@ -97,14 +97,17 @@ fn awkward_values_stay_inside_the_picture() {
         f64::NAN,
     ];
     for axis in [Axis::linear("axis"), Axis::log("axis")] {
+        let mut corners = 0;
         for (a, b) in values.iter().flat_map(|&a| values.map(|b| (a, b))) {
             let series = Series::new("", [(a, b), (b, a)]).spread([(a, b), (0.0, b)]);
             let chart = Chart::new("").x(axis.clone()).y(axis.clone()).series(series);
             for (x, y) in blue_lines(&chart).concat() {
                 assert!((700..7200).contains(&x) && (500..3600).contains(&y), "{a} {b}");
+                corners += 1;
             }
             assert!(texts(&chart).len() < 30, "{a} {b}");
         }
+        assert!(corners > 0, "no line was drawn");
     }
 }
 

@@ -30,7 +30,7 @@ fn launch(ranks: usize, verb: &str, folder: &TempDir, file: &Path, flags: &str) 
         .arg("--json")
         .current_dir(folder)
         .stdin(Stdio::null());
-    // As in a container. For any other user these change nothing.
+    // Open MPI refuses to run as root, as in a container, without these. Other users are unaffected.
     command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
     command
 }
@@ -155,10 +155,10 @@ fn several_ranks_take_what_one_does_in_about_as_many_epochs() {
             let found = report(launch(ranks, verb, &folder, &data(file), flags), 0);
             if verb == "path" { found["points"][4].clone() } else { found }
         });
-        let [objectives, epochs] =
-            ["objective", "epochs"].map(|key| [&one, &four].map(|own| own[key].as_f64()));
-        assert!((objectives[1].unwrap() / objectives[0].unwrap() - 1.0).abs() < 2e-6, "{flags}");
-        assert!(epochs[1] <= epochs[0].map(|own| 3.0 * own + 10.0), "{flags}: {epochs:?}");
+        let [objectives, epochs] = ["objective", "epochs"]
+            .map(|key| [&one, &four].map(|report| report[key].as_f64().unwrap()));
+        assert!((objectives[1] / objectives[0] - 1.0).abs() < 2e-6, "{flags}");
+        assert!(epochs[1] <= 3.0 * epochs[0] + 10.0, "{flags}: {epochs:?}");
     }
 }
 
@@ -283,7 +283,7 @@ fn a_job_that_is_interrupted_or_loses_a_rank_resumes_on_another_number_of_ranks(
         let [warm, cold] = ["--start m", ""]
             .map(|start| report(mpirun(2, &folder, &heart, &format!("{flags} {start}")), 0));
         assert_optimal(&warm, optimum, 1e-6);
-        assert!(warm["epochs"].as_f64() < cold["epochs"].as_f64());
+        assert!(warm["epochs"].as_f64().unwrap() < cold["epochs"].as_f64().unwrap());
     }
 }
 

@@ -6,6 +6,7 @@ use rand::Rng;
 
 use crate::{dot, random, settings, sparse, transposed};
 
+/// A matrix A, a right-hand side b and the least-norm solution of Ax = b.
 /// The last row repeats the first, so the rows are dependent whatever the shape.
 fn system(seed: u64) -> (Vec<Vec<f64>>, Vec<f64>, Vec<f64>) {
     let mut random = random(seed);
@@ -25,6 +26,7 @@ fn both_methods_find_the_least_norm_solution_in_every_mode() {
         let (matrix, b, x) = system(seed);
         let found = solve(sparse(&matrix), &b, settings(seed).method(method).tol(1e-11)).unwrap();
         assert!(found.run.status == Status::Converged && found.residual <= 1e-11, "seed {seed}");
+        assert_eq!(found.x.len(), x.len());
         assert!(found.x.iter().zip(x).all(|(found, x)| (found - x).abs() < 1e-8), "seed {seed}");
     }
 }

@@ -9,7 +9,7 @@ use descant::{Mode, Pinning, Settings, SparseMatrix};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-/// Each of the four modes in turn.
+/// Settings for two threads, in the mode that `seed % 4` selects.
 fn settings(seed: u64) -> Settings {
     let mode = [Mode::Auto, Mode::Serial, Mode::Sync, Mode::Async][seed as usize % 4];
     Settings::default().mode(mode).threads(2).pinning(Pinning::None).seed(seed)

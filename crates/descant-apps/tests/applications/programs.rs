@@ -1,4 +1,5 @@
-//! Two feasible points with close sums prove each other, by weak duality.
+//! Packing and covering programs. By weak duality, feasible primal and dual points with close
+//! objectives are both near optimal.
 
 use descant::Status;
 use descant_apps::programs::{covering, packing};

@@ -1,4 +1,4 @@
-//! Against a closed form, and against CVXPY.
+//! Semidefinite least squares against a closed form, and against CVXPY.
 
 use descant::{Error, Status};
 use descant_apps::semidefinite::{LeastSquares, nearest_correlation};
@@ -15,6 +15,7 @@ fn equal_correlations_stop_at_the_ends_of_their_range() {
         let found =
             nearest_correlation(5, Vec::from_iter(fill(given)), settings(seed).tol(1e-13)).unwrap();
         assert_eq!(found.run.status, Status::Converged);
+        assert_eq!(found.matrix.len(), 25);
         assert!(found.matrix.iter().zip(fill(nearest)).all(|(found, x)| (found - x).abs() < 1e-5));
         let excess = found.objective - 10.0 * f64::powi(given - nearest, 2);
         assert!(excess.abs() <= found.gap.unwrap(), "{excess}");

@@ -1,4 +1,4 @@
-//! Small sums against every one of their subsets.
+//! Submodular minimisation and minimum cuts, against brute force over all subsets.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use rand::Rng;
 
 use crate::{random, settings};
 
-/// A user's own part: `cost` if the set holds either of two elements.
+/// A user's own part, whose value is the second field if the set holds either of two elements.
 struct Either([usize; 2], f64);
 
 impl ConvexSet for Either {

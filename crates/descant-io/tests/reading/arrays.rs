@@ -50,15 +50,15 @@ fn what_is_no_matrix_of_reals_gets_its_reason() {
     assert_refused(load(fixture("two")), &["\"X\", \"y\"", "save_npz"]);
 }
 
+/// The header of a row-major `.npy` file of version 1.0. `shape` is a Python tuple.
+fn npy_header(dtype: &str, shape: &str) -> Vec<u8> {
+    let text = format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': {shape}}}\n");
+    [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes()].concat()
+}
+
 #[test]
 fn a_header_is_not_believed() {
-    let with_shape = |shape: &str| {
-        let text = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': {shape}}}\n");
-        load(
-            [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes(), &[0; 16]]
-                .concat(),
-        )
-    };
+    let with_shape = |shape: &str| load([npy_header("<f8", shape), vec![0; 16]].concat());
     assert_eq!(with_shape("(2, 1)").unwrap().matrix.shape(), (2, 1));
     assert_refused(with_shape("(1, 1)"), &["more bytes"]);
     assert_refused(with_shape("(100000, 100000)"), &["cut short"]);
@@ -87,14 +87,10 @@ fn archive(indices: &[i32], values: &[f64], method: CompressionMethod) -> Vec<u8
         ("indices", "<i4", format!("{},", indices.len()), cast_slice(indices)),
         ("data", "<f8", format!("{},", values.len()), cast_slice(values)),
     ] {
-        let text = format!("{{'descr': '{kind}', 'fortran_order': False, 'shape': ({shape})}}\n");
         let options = SimpleFileOptions::default().compression_method(method);
         writer.start_file(format!("{name}.npy"), options).unwrap();
-        for part in
-            [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes(), bytes]
-        {
-            writer.write_all(part).unwrap();
-        }
+        writer.write_all(&npy_header(kind, &format!("({shape})"))).unwrap();
+        writer.write_all(bytes).unwrap();
     }
     writer.finish().unwrap().into_inner()
 }
@@ -126,10 +122,7 @@ fn a_large_array_keeps_its_order_on_any_number_of_threads() {
     // Lines both shorter and longer than what a thread takes at a time.
     for ((rows, columns), threads) in [((30_001, 11), 1), ((30_001, 11), 4), ((11, 30_001), 4)] {
         let value = |place: u32| if place.is_multiple_of(3) { 0.0 } else { f64::from(place) };
-        let header =
-            format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows}, {columns})}}\n");
-        let mut bytes =
-            [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes()].concat();
+        let mut bytes = npy_header("<f8", &format!("({rows}, {columns})"));
         bytes.extend((0..rows * columns).flat_map(|place| value(place).to_le_bytes()));
         let data = load_with(&bytes, |options| options.threads = threads).unwrap();
         assert!(dense(&data).concat().into_iter().eq((0..rows * columns).map(value)));

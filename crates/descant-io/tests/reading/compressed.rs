@@ -1,3 +1,5 @@
+//! Files compressed with gzip, bzip2, xz and zstd.
+
 use std::io::Read;
 
 use crate::{assert_refused, dense, load};

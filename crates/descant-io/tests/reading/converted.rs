@@ -1,3 +1,5 @@
+//! Files that `convert` writes, and reading a file in one share for each rank.
+
 use std::fmt::Write;
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -23,13 +25,14 @@ fn mapped(path: &Path, layout: Layout) -> Result<Dataset> {
     read(path, &options)
 }
 
-/// They are the optimum under a huge ridge. The file is opened in the layout that the form does not use.
+/// The column sums Aᵀ1, found by the solver: with every target and l2 equal to 1e18, they are the
+/// ridge solution. The file is opened in the layout that the form does not use.
 fn column_sums(path: &Path, form: Form) -> descant::Result<Vec<f64>> {
     let layout = if form == Form::Dual { Layout::Columns } else { Layout::Rows };
     let data =
         mapped(path, layout).map_err(|own| descant::Error::InvalidProblem(own.to_string()))?;
-    let ones = vec![1e18; data.matrix.rows()];
-    let problem = Problem::design_builder(data.design.unwrap(), ones).l2(1e18).build()?;
+    let targets = vec![1e18; data.matrix.rows()];
+    let problem = Problem::design_builder(data.design.unwrap(), targets).l2(1e18).build()?;
     Ok(descant::solve(problem, Settings::default().form(form).tol(1e-14))?.coefficients())
 }
 
@@ -76,7 +79,7 @@ fn a_long_table_is_converted_in_slabs_and_bands() {
 }
 
 #[test]
-fn no_damage_goes_unnoticed() {
+fn damaged_and_cut_files_are_refused() {
     let bytes = converted("1 0:2 3:4\n2 1:5\n3\n", &ReadOptions::default());
     let all = |path: &Path| {
         let text =
@@ -124,6 +127,7 @@ fn a_conversion_that_is_stopped_leaves_the_earlier_file_alone() {
     }
 }
 
+/// A thread that stands in for an MPI rank: its index, the ranks' barrier, and a message slot for each.
 struct Rank<'a>(usize, &'a Barrier, &'a Mutex<Vec<Vec<u8>>>);
 
 impl Readers for Rank<'_> {

@@ -80,7 +80,7 @@ fn mutated_files_never_panic() {
     seeds.extend(["targets-words", "matrix-repeats", "matrix-bsr"].map(crate::fixture));
 
     let models = [crate::model::SAVED, crate::model::WITH_SCHEMA]
-        .map(|text| crate::with_file(text, |path| ModelFile::read(path)).unwrap());
+        .map(|text| crate::model::load_model(text).unwrap());
 
     for round in 0..rounds {
         let mut bytes = seeds.choose(&mut random).unwrap().clone();
@@ -115,7 +115,8 @@ fn mutated_files_never_panic() {
                     crate::with_file(SEEDS[0], |data| saved.read_batches(data, &options, |_| true));
             }
             let _ = model.read_batches(&path, &options, |batch| {
-                model.model.scores(&batch.matrix).len() == batch.matrix.rows()
+                assert_eq!(model.model.scores(&batch.matrix).len(), batch.matrix.rows());
+                true
             });
             let Ok(data) = read(&path, &options) else { return };
             assert!(data.matrix.data().iter().all(|value| value.is_finite() && *value != 0.0));

@@ -1,3 +1,5 @@
+//! LIBSVM files.
+
 use std::fmt::Write;
 
 use descant_io::{ErrorKind, Format, ReadOptions, read};

@@ -1,3 +1,5 @@
+//! Files with one target, weight or name on each line.
+
 use descant_io::{read_names, read_nonnegative, read_targets};
 
 use crate::{assert_refused, utf16, with_file};

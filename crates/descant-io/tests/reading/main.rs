@@ -41,7 +41,7 @@ fn sample(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../data").join(name)
 }
 
-/// The files of `tools/write_fixtures.py` whose names start so.
+/// The files of `tools/write_fixtures.py` whose names start with `prefix`, sorted.
 fn fixtures(prefix: &str) -> Vec<PathBuf> {
     let all = sample("../tests/fixtures/formats").read_dir().unwrap().map(|entry| entry.unwrap());
     let named = all.filter(|entry| entry.file_name().to_str().unwrap().starts_with(prefix));
@@ -51,8 +51,9 @@ fn fixtures(prefix: &str) -> Vec<PathBuf> {
     paths
 }
 
-fn fixture(name: &str) -> Vec<u8> {
-    std::fs::read(&fixtures(name)[0]).unwrap()
+/// The bytes of the first of `fixtures(prefix)`.
+fn fixture(prefix: &str) -> Vec<u8> {
+    std::fs::read(&fixtures(prefix)[0]).unwrap()
 }
 
 fn load_y(content: impl AsRef<[u8]>) -> Result<Dataset> {
@@ -63,7 +64,7 @@ fn with_means(options: &mut ReadOptions) {
     (options.target, options.missing) = (Some("y".into()), Some(Missing::Mean));
 }
 
-/// Also checks that stored values are finite and not zero.
+/// The matrix as dense rows. Checks that stored values are finite and not zero.
 fn dense(data: &Dataset) -> Vec<Vec<f64>> {
     let mut rows = vec![vec![0.0; data.matrix.cols()]; data.matrix.rows()];
     for (&value, (row, column)) in &data.matrix {

@@ -1,3 +1,5 @@
+//! Matrix Market files.
+
 use descant_io::{Dataset, Result};
 
 use crate::{assert_refused, dense, load, load_with};

@@ -15,6 +15,10 @@ pub const WITH_SCHEMA: &str = r#"{"format":"descant-model","version":2,"loss":"s
 {"name":"c","kind":"category","levels":["","red"]},{"name":"x","kind":"number","mean":2.5}]},
 "predictors":[{"intercept":0,"coefficients":{"2":1,"3":2}}]}"#;
 
+pub fn load_model(content: impl AsRef<[u8]>) -> descant_io::Result<ModelFile> {
+    with_file(content, |path| ModelFile::read(path))
+}
+
 #[test]
 fn a_schema_must_suit_its_model() {
     let changes = [
@@ -23,18 +27,15 @@ fn a_schema_must_suit_its_model() {
         ("category", "number", "levels or the mean of \"c\""),
     ];
     for (old, new, reason) in changes {
-        assert_refused(
-            with_file(WITH_SCHEMA.replace(old, new), |path| ModelFile::read(path)),
-            &[reason],
-        );
+        assert_refused(load_model(WITH_SCHEMA.replace(old, new)), &[reason]);
     }
 }
 
 #[test]
 fn a_file_is_written_back_whole() {
     let mut text = Vec::new();
-    with_file(SAVED, |path| ModelFile::read(path)).unwrap().write(&mut text).unwrap();
-    let saved = with_file(text, |path| ModelFile::read(path)).unwrap();
+    load_model(SAVED).unwrap().write(&mut text).unwrap();
+    let saved = load_model(text).unwrap();
     let predictor = &saved.model.predictors()[0];
     assert_eq!((predictor.coefficients(), predictor.intercept()), (vec![0.0, 0.1 + 0.2], -1e-300));
     assert_eq!((predictor.multipliers(), saved.problem.l2), (Some(&[1.0, 0.0][..]), 1.5));
@@ -56,7 +57,7 @@ fn a_damaged_or_later_file_gets_its_reason() {
         ("]}]}", "", "cut short"),
     ];
     for (old, new, reason) in changes {
-        assert_refused(with_file(SAVED.replace(old, new), |path| ModelFile::read(path)), &[reason]);
+        assert_refused(load_model(SAVED.replace(old, new)), &[reason]);
     }
 }
 

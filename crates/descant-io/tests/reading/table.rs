@@ -1,3 +1,5 @@
+//! Delimited text: separators, headers, decimal marks and encodings.
+
 use descant_io::{ReadOptions, read};
 
 use crate::{assert_refused, dense, load, load_with, load_y, numbers, sample, utf16};

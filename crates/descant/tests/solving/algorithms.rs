@@ -42,6 +42,7 @@ fn every_algorithm_that_applies_finds_the_same_optimum() {
                 optima.push(case.verified(&solution));
             }
         }
+        assert!(!optima.is_empty(), "every algorithm refused {case:?}");
         assert!(
             optima.iter().all(|found| (found - optima[0]).abs() <= 3e-9 * optima[0].max(1e-3)),
             "{optima:?}"
@@ -68,8 +69,8 @@ fn an_algorithm_that_does_not_apply_is_refused_with_what_it_needs() {
     assert!(message.contains("newton-cg needs") && message.contains("smooth"), "{message}");
 }
 
-/// The algorithms and the objective, which must not depend on the entry point, the layout, who
-/// owns the data, or a limit that is never reached.
+/// The algorithms that the planner chooses. Checks that they and the objective do not depend on the
+/// entry point, the layout, who owns the data, or a limit that is never reached.
 fn chosen(case: &Case) -> Vec<Algorithm> {
     let shape = (case.targets.len(), case.columns.len());
     let by_columns: Arc<[f64]> = case.columns.concat().into();
@@ -111,7 +112,7 @@ fn every_entry_point_chooses_alike() {
 }
 
 #[test]
-fn so_it_does_on_data_that_is_too_large_to_copy() {
+fn every_entry_point_chooses_alike_on_data_that_is_too_large_to_copy() {
     let large = |rows, columns, loss| Case { l2: 2e3, ..ridge(rows, columns, 0, loss) };
     assert_eq!(chosen(&large(9000, 500, Loss::Logistic)), [Algorithm::NewtonCg]);
     assert_eq!(

@@ -1,9 +1,10 @@
-//! Small problems of the kinds that break solvers, each with its answer in closed form.
+//! Degenerate, badly scaled and invalid problems, most with an answer in closed form.
 
 use descant::{Error, Loss, Problem, Settings, Solution, SparseMatrix, Status, solve};
 
 use crate::case::{Case, MODES, two_threads};
 
+/// Checks the answer in every mode, and returns the solution of `Mode::Auto`.
 fn expect(case: &Case, x: &[f64], intercept: f64, objective: f64) -> Solution {
     let check = |mode| {
         let solution = solve(case.problem(), two_threads(mode).tol(1e-10)).unwrap();
@@ -101,7 +102,7 @@ fn weights_repeat_and_remove_rows() {
 }
 
 #[test]
-fn one_row_and_many_more_columns_than_rows() {
+fn a_single_row_is_fitted_by_its_largest_column() {
     // Only the largest column is used: x = (3·4 − 2)/16.
     expect(
         &Case { l1: 2.0, ..Case::new(vec![vec![1.], vec![4.], vec![2.]], vec![3.]) },
@@ -112,7 +113,7 @@ fn one_row_and_many_more_columns_than_rows() {
 }
 
 #[test]
-fn three_rows_by_a_million_columns() {
+fn three_rows_by_a_million_columns_use_only_the_largest_three() {
     // Each row has one column of 2 among those of 1, which alone is used: x = (2·b − l1)/4.
     let columns = 1_000_000;
     let (rows, values) = (0..columns as u32)

@@ -29,7 +29,8 @@ fn orthogonal_columns_are_thresholded_as_the_papers_say() {
     );
 }
 
-/// From the definition, with the loss's derivatives by central differences.
+/// The largest violation of the first-order conditions, divided by l1. The loss's derivatives are
+/// central differences.
 fn stationarity(case: &Case, concave: Concave, solution: &Solution) -> f64 {
     let smooth = Case { l1: 0.0, bounds: (f64::NEG_INFINITY, f64::INFINITY), ..case.clone() };
     let (x, c, step) = (solution.coefficients(), solution.intercept, 1e-6);
@@ -161,7 +162,7 @@ fn folds_choose_the_true_columns_and_leave_them_unshrunk() {
 }
 
 #[test]
-fn what_has_no_meaning_is_refused() {
+fn invalid_uses_of_a_concave_penalty_are_refused() {
     let builder = || Case::line().builder().l1(1.0);
     for (builder, part) in [
         (builder().concave(Concave::Scad).gamma(2.0), "above 2"),

@@ -1,11 +1,13 @@
 //! Constraints and fused penalties, against closed forms and classical algorithms.
 
 use descant::{
-    Algorithm, Change, Concave, Error, Fitter, Form, Grid, Loss, Mode, Penalty, Problem,
-    ProblemBuilder, Settings, SharedSolver, SparseMatrix, solve,
+    Algorithm, Change, Concave, Error, Fitter, Form, Grid, Loss, Penalty, Problem, ProblemBuilder,
+    Settings, SharedSolver, SparseMatrix, solve,
 };
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::case::MODES;
 
 const INFINITY: f64 = f64::INFINITY;
 
@@ -32,7 +34,7 @@ fn every_way() -> Vec<Settings> {
     let tight = Settings::default().tol(1e-11);
     let descent =
         |mode| tight.clone().algorithm(Algorithm::CoordinateDescent).mode(mode).threads(2);
-    let mut all = Vec::from([Mode::Auto, Mode::Serial, Mode::Sync, Mode::Async].map(descent));
+    let mut all = Vec::from(MODES.map(descent));
     all.push(tight.algorithm(Algorithm::InteriorPoint));
     all
 }
@@ -44,6 +46,7 @@ fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
     assert!(is_near, "{found:?} against {expected:?}");
 }
 
+/// The number of runs of equal values.
 fn pieces(x: &[f64]) -> usize {
     x.chunk_by(|a, b| a == b).count()
 }
@@ -242,7 +245,7 @@ fn a_concave_penalty_leaves_large_coefficients_unshrunk_on_the_constraint() {
 }
 
 #[test]
-fn what_cannot_take_a_linear_term_says_so() {
+fn unsupported_settings_and_malformed_constraints_are_refused() {
     let problem = nearest(&[1.0, 2.0]).l2(1.0).sum_to(0.0).build().unwrap();
     let usual = Settings::default;
     for settings in

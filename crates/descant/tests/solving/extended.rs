@@ -20,7 +20,7 @@ fn total(terms: impl Iterator<Item = Quad>) -> Quad {
 
 fn awkward(seed: u64, rows: usize) -> Case {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    // Between them they leave each column five digits of its own.
+    // Near dependence and the offset together cost at most 11 of the 16 digits of each column.
     let lost = random.random_range(0.0..9.0);
     let closeness = 10_f64.powf(-lost);
     let offset = 10_f64.powf(random.random_range(0.0..11.0 - lost));
@@ -53,7 +53,7 @@ fn objective(case: &Case, x: &[f64], intercept: f64) -> Quad {
     total((0..case.targets.len()).map(loss)) + penalty(case, x.iter().copied().map(wide))
 }
 
-/// The products of the centred columns and, last, the targets.
+/// The Gram matrix of the centred columns, with the centred targets as a last column.
 fn gram(case: &Case) -> Vec<Vec<Quad>> {
     let centred = |line: &Vec<f64>| {
         let mean = total(line.iter().copied().map(wide)) / wide(line.len() as f64);
@@ -64,7 +64,7 @@ fn gram(case: &Case) -> Vec<Vec<Quad>> {
     lines.iter().map(|a| lines.iter().map(|b| product(a, b)).collect()).collect()
 }
 
-/// The best of the stationary points of all patterns of signs.
+/// The optimal objective: the least over the stationary points of all 27 patterns of signs.
 fn optimum(case: &Case, gram: &[Vec<Quad>]) -> Quad {
     let of_pattern = |pattern: usize| {
         let sign = |i: usize| (pattern / 3_usize.pow(i as u32) % 3) as f64 - 1.0;
@@ -91,7 +91,7 @@ fn optimum(case: &Case, gram: &[Vec<Quad>]) -> Quad {
 }
 
 #[track_caller]
-fn assert_true(case: &Case, gram: &[Vec<Quad>], solution: &Solution, seed: u64) {
+fn assert_objective_and_gap(case: &Case, gram: &[Vec<Quad>], solution: &Solution, seed: u64) {
     let own = objective(case, &solution.coefficients(), solution.intercept);
     let (error, excess) = ((own - wide(solution.objective)).0, (own - optimum(case, gram)).0);
     let told = format!("seed {seed}: {} with {:?}", solution.status, solution.gap);
@@ -106,7 +106,7 @@ fn the_objective_and_the_gap_are_true_of_the_numbers_written() {
         let case = awkward(seed, if seed % 25 == 0 { 30_000 } else { 40 });
         let solution =
             descant::solve(case.problem(), Settings::default().mode(Mode::Serial)).unwrap();
-        assert_true(&case, &gram(&case), &solution, seed);
+        assert_objective_and_gap(&case, &gram(&case), &solution, seed);
         solution.status == Status::Converged
     };
     let short = Vec::from_iter((0..200).filter(|seed| !is_converged(seed)));
@@ -114,13 +114,13 @@ fn the_objective_and_the_gap_are_true_of_the_numbers_written() {
 }
 
 #[test]
-fn so_they_are_along_a_path_that_runs_on_the_gram_matrix() {
+fn the_objective_and_the_gap_are_true_along_a_tall_path() {
     for seed in 0..24 {
         let case = Case { l1: 1.0, ..awkward(seed, 2000) };
         let (fitter, gram) = (Fitter::new(case.problem(), Settings::default()), gram(&case));
         for point in fitter.path(&Grid::geometric(Penalty::L1, 12, 1e-6)).unwrap().points {
             let case = Case { l1: point.weight, ..case.clone() };
-            assert_true(&case, &gram, &point.fit.solutions[0], seed);
+            assert_objective_and_gap(&case, &gram, &point.fit.solutions[0], seed);
         }
     }
 }

@@ -169,6 +169,7 @@ fn each_class_is_fitted_against_the_rest_with_balanced_weights() {
         .unwrap();
     assert_eq!(problem.classes(), [-2.0, 3.0, 7.0]);
     let fit = Fitter::new(problem, tight()).fit().unwrap();
+    assert_eq!(fit.solutions.len(), 3);
     let weights: Vec<f64> =
         labels.iter().map(|a| 10.0 / labels.iter().filter(|b| a == *b).count() as f64).collect();
     for (class, solution) in [-2.0, 3.0, 7.0].into_iter().zip(&fit.solutions) {

@@ -6,10 +6,11 @@ use descant::{
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+/// The same data as packed genotypes and as a dense array.
 struct Twins {
     genotypes: Genotypes,
     shape: (usize, usize),
-    /// By columns, with means in the gaps.
+    /// Column-major, with each missing genotype replaced by its variant's mean.
     dense: Vec<f64>,
     missing: Vec<(usize, usize)>,
     targets: Vec<f64>,
@@ -101,6 +102,7 @@ fn folds_take_the_means_on_their_own_training_rows() {
     let fitter = |problem| Fitter::new(problem, Settings::default().tol(1e-12));
     let packed = fitter(packed).cross_validate(&grid, &splits).unwrap();
     let dense = fitter(dense).imputed(twins.missing).cross_validate(&grid, &splits).unwrap();
+    assert_eq!([packed.points.len(), dense.points.len()], [2; 2]);
     for (packed, dense) in packed.points.iter().zip(&dense.points) {
         let [packed, dense] = [packed, dense].map(|point| point.held_out.as_ref().unwrap().mean);
         assert!((packed / dense - 1.0).abs() < 1e-6, "{packed} is not {dense}");

@@ -54,7 +54,7 @@ fn two_multinomial_classes_are_a_logistic_model() {
 }
 
 #[test]
-fn the_dual_takes_each_new_loss_with_offsets() {
+fn the_dual_reaches_the_primal_optimum_with_offsets() {
     let case = Case::lasso(15, 6, 8);
     let amounts = Vec::from_iter(case.targets.iter().map(|b| b.exp()));
     for loss in [Loss::Gamma, Loss::Tweedie { power: 1.2 }, Loss::Logistic, Loss::Hinge] {

@@ -4,6 +4,13 @@ use descant::{Form, Loss, Mode, Predictor, Settings, Status, solve};
 
 use crate::case::Case;
 
+/// A support vector machine on 20 columns.
+fn hinge(rows: usize) -> Case {
+    let mut case = Case { loss: Loss::Hinge, l1: 0.0, l2: 1.0, ..Case::lasso(rows, 20, 1) };
+    case.targets.iter_mut().for_each(|b| *b = b.signum());
+    case
+}
+
 #[test]
 fn a_run_that_starts_at_its_own_answer_has_next_to_nothing_to_do() {
     let settings = Settings::default().mode(Mode::Serial);
@@ -22,8 +29,7 @@ fn a_run_that_starts_at_its_own_answer_has_next_to_nothing_to_do() {
 
 #[test]
 fn the_dual_resumes_from_its_multipliers() {
-    let mut case = Case { loss: Loss::Hinge, l1: 0.0, l2: 1.0, ..Case::lasso(60, 20, 1) };
-    case.targets.iter_mut().for_each(|b| *b = b.signum());
+    let case = hinge(60);
     let settings = Settings::default().mode(Mode::Serial).form(Form::Dual);
     let first = solve(case.problem(), settings.clone()).unwrap();
     assert_eq!(first.predictor().multipliers().map(<[f64]>::len), Some(60));
@@ -34,11 +40,7 @@ fn the_dual_resumes_from_its_multipliers() {
 
 #[test]
 fn a_start_may_come_from_another_number_of_rows() {
-    let [few, many] = [40, 60].map(|rows| {
-        let mut case = Case { loss: Loss::Hinge, l1: 0.0, l2: 1.0, ..Case::lasso(rows, 20, 1) };
-        case.targets.iter_mut().for_each(|b| *b = b.signum());
-        case.problem()
-    });
+    let [few, many] = [40, 60].map(|rows| hinge(rows).problem());
     for form in [Form::Primal, Form::Dual] {
         let settings = Settings::default().form(form);
         let start = solve(few.clone(), settings.clone()).unwrap().predictor().clone();

@@ -37,7 +37,7 @@ impl Study {
         (0..60).map(|j| self.case.columns.iter().zip(x).map(|(a, x)| a[j] * x).sum()).collect()
     }
 
-    /// The rows at risk at the time of this one.
+    /// The risk set at the time of `row`, within its stratum.
     fn at_risk(&self, row: usize) -> impl Iterator<Item = usize> {
         let times = &self.case.targets;
         (0..60).filter(move |&j| {
@@ -47,7 +47,7 @@ impl Study {
         })
     }
 
-    /// With Breslow's ties.
+    /// The penalised negative log partial likelihood, with Breslow's rule for ties.
     fn objective(&self, x: &[f64]) -> f64 {
         let (Case { weights, l1, l2, .. }, s) = (&self.case, self.scores(x));
         let term = |i: usize| {
