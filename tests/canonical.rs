@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::{Scratch, numbers_in};
+use crate::{Scratch, assert_near, numbers_in};
 
 const WAYS: [&str; 4] = [
     "--seed 0",
@@ -12,13 +12,15 @@ const WAYS: [&str; 4] = [
     "--seed 3 --mode async --threads 2",
 ];
 
-/// The coefficients of the first way, once all have been found to agree, and its warnings.
+/// Solves `problem` with each of `WAYS` and requires the coefficients to agree. Returns the first
+/// run's coefficients and warnings.
 fn agreed(scratch: &Scratch, problem: &str) -> (Vec<f64>, String) {
     let [(first, warnings), others @ ..] = WAYS.map(|way| {
         let warnings =
             scratch.run(&format!("solve {problem} --tol 1e-11 {way} --coefficients x"), 0).1;
         (numbers_in(&scratch.path("x")), warnings)
     });
+    assert!(others.iter().all(|(other, _)| other.len() == first.len()), "{problem}");
     let largest = first.iter().fold(0.0_f64, |most, x| most.max(x.abs()));
     for (a, b) in others.iter().flat_map(|(other, _)| other.iter().zip(&first)) {
         assert!(
@@ -34,10 +36,7 @@ fn the_levels_of_a_category_sum_to_zero_beside_an_intercept() {
     let scratch = Scratch::with(&[("t", "c,y\na,1\na,3\nb,4\nb,6\nc,11\n")]);
     // The levels' means are 2, 5 and 11, whose own mean is 6.
     let (x, warning) = agreed(&scratch, "t --target y --intercept");
-    assert!(
-        x.iter().zip([-4.0, -1.0, 5.0]).all(|(x, expected)| (x - expected).abs() < 1e-4),
-        "{x:?}"
-    );
+    assert_near(&x, &[-4.0, -1.0, 5.0], 1e-4);
     assert!(warning.contains("dependent") && warning.contains("c=b"), "{warning}");
 
     let penguins = "data/penguins.csv --target body_mass_g --missing mean --intercept";
@@ -49,10 +48,10 @@ fn the_levels_of_a_category_sum_to_zero_beside_an_intercept() {
 }
 
 /// A table of random 0/1 columns, each of which `copies` turns into several.
-fn repeated(rows: usize, columns: usize, share: f64, copies: fn(u8) -> Vec<u8>) -> String {
+fn repeated(rows: usize, columns: usize, density: f64, copies: fn(u8) -> Vec<u8>) -> String {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let row = |_| {
-        let cells = Vec::from_iter((0..columns).map(|_| u8::from(random.random_bool(share))));
+        let cells = Vec::from_iter((0..columns).map(|_| u8::from(random.random_bool(density))));
         let y = f64::from(cells[0]) + random.random_range(-2.0..2.0);
         let all = (1..).zip(cells.into_iter().flat_map(copies)).filter(|entry| entry.1 > 0);
         format!("{y}{}\n", String::from_iter(all.map(|(column, a)| format!(" {column}:{a}"))))
@@ -63,7 +62,7 @@ fn repeated(rows: usize, columns: usize, share: f64, copies: fn(u8) -> Vec<u8>) 
 #[test]
 fn copies_of_a_column_share_its_lasso_coefficient_evenly() {
     let few = repeated(60, 30, 0.3, |a| vec![a, 1 - a, a]);
-    // Too many for a factorisation to be worth its while.
+    // This table has too many columns for the solver to choose a factorisation.
     let many = repeated(1500, 1000, 0.01, |a| vec![a, a]);
     let scratch = Scratch::with(&[("few", &few), ("many", &many)]);
     let (x, warning) = agreed(&scratch, "few --l1 3 --standardize --intercept");

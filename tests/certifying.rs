@@ -26,9 +26,11 @@ fn a_smoothed_loss_is_certified_to_near_rounding() {
 fn nearly_equal_columns_are_certified() {
     let (folder, mut text) = (tempfile::tempdir().unwrap(), String::new());
     for row in 0..200 {
-        let [common, own, third, noise] = [1.0, 2.3, 3.7, 5.9].map(|k| (k * f64::from(row)).sin());
-        let (first, second) = (1e4 * common, 1e4 * common + 1e-2 * own);
-        writeln!(text, "{} 1:{first} 2:{second} 3:{third}", common + own + 0.1 * noise).unwrap();
+        let [common, distinct, third, noise] =
+            [1.0, 2.3, 3.7, 5.9].map(|k| (k * f64::from(row)).sin());
+        let (first, second) = (1e4 * common, 1e4 * common + 1e-2 * distinct);
+        writeln!(text, "{} 1:{first} 2:{second} 3:{third}", common + distinct + 0.1 * noise)
+            .unwrap();
     }
     let file = folder.path().join("collinear.svm");
     fs::write(&file, text).unwrap();

@@ -7,13 +7,10 @@ fn a_converted_table_gives_what_its_text_does() {
     let scratch = Scratch::with(&[]);
     let reading = "--target species --missing mean --ignore year";
     scratch.report(&format!("convert data/penguins.csv {reading} --output p"));
-    let fits =
-        ["solve --loss multinomial --l2 1 --standardize --intercept", "solve --loss hinge --l2 1"];
-    for (command, flags) in fits.map(|fit| fit.split_once(' ').unwrap()) {
-        let text =
-            scratch.report(&format!("{command} data/penguins.csv {reading} {flags} --model m"));
+    for flags in ["--loss multinomial --l2 1 --standardize --intercept", "--loss hinge --l2 1"] {
+        let text = scratch.report(&format!("solve data/penguins.csv {reading} {flags} --model m"));
         for data in ["p", &format!("p {reading}")] {
-            let found = scratch.report(&format!("{command} {data} {flags} --model n"));
+            let found = scratch.report(&format!("solve {data} {flags} --model n"));
             assert!((number(&found, "objective") / number(&text, "objective") - 1.0).abs() < 2e-6);
         }
         assert_eq!(
@@ -63,10 +60,12 @@ fn ctrl_c_ends_a_conversion_that_waits_for_input_and_leaves_nothing() {
     let scratch = Scratch::with(&[]);
     let mut child = scratch.command("convert - --output c").stdin(Stdio::piped()).spawn().unwrap();
     let _input = child.stdin.take();
-    // Its second thread starts once the output has been checked, and makes the partial file.
+    // Wait for the program's second thread, which starts once the output path has been checked, and
+    // for the partial file that this thread creates.
     let count = |folder: &std::path::Path| folder.read_dir().unwrap().count();
     while count(format!("/proc/{}/task", child.id()).as_ref()) < 2 || count(&scratch.path("")) == 0
     {
+        assert!(child.try_wait().unwrap().is_none(), "the conversion ended before the signal");
         std::thread::sleep(std::time::Duration::from_millis(5));
     }
     let kill = Command::new("sh").args(["-c", "kill -INT $0", &child.id().to_string()]).status();

@@ -7,6 +7,7 @@ fn each_fault_has_its_status_and_its_message() {
     let files = [
         ("line", "3 1:1\n5 1:2\n7 1:3\n"),
         ("bad", "1 1:1\n1 2:x\n"),
+        ("labels", "1 2 1:1\n3 1:2\n"),
         ("split", "1 1:1\n-1 1:-1\n"),
         ("nan", "1 1:1\n2 1:NaN\n"),
         ("far", "1 1:1\n2 2:1\n3 2000000000:1\n"),
@@ -23,6 +24,7 @@ fn each_fault_has_its_status_and_its_message() {
         ("path line --folds 4", 2, &["4 folds", "3 rows"]),
         ("path line --ratio 2", 2, &["ratio"]),
         ("solve missing.svm", 1, &["missing.svm"]),
+        ("solve labels", 1, &["line 1"]),
         ("solve bad", 1, &["bad", "2", "x"]),
         ("solve two --loss hinge --l2 1 --format libsvm", 1, &["two", "only one class"]),
         ("solve split --loss logistic", 1, &["no finite optimum", "--l2"]),

@@ -2,23 +2,14 @@
 
 use serde_json::Value;
 
-use crate::{Scratch, number, numbers_in};
+use crate::{Scratch, assert_near, number, numbers_in, parse_words};
 
 const PATIENTS: &str = "tests/fixtures/patients.csv --loss cox --target days --events-column died";
 const COLUMNS: &str = "--weights-column weight --offsets-column shift --ignore ward";
 const IRIS: &str = "data/iris.svm --loss multinomial --intercept";
 const MODES: [&str; 4] = ["auto", "serial", "sync", "async"];
 
-#[track_caller]
-fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
-    let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance;
-    assert!(found.len() == expected.len() && found.iter().zip(expected).all(is_near), "{found:?}");
-}
-
-fn words(text: &str) -> Vec<f64> {
-    text.split_whitespace().map(|word| word.parse().unwrap()).collect()
-}
-
+/// Requires objective − gap ≤ optimum ≤ objective, up to rounding.
 #[track_caller]
 fn assert_proves(report: &Value, optimum: f64) {
     let (objective, gap) = (number(report, "objective"), number(report, "gap"));
@@ -57,7 +48,11 @@ fn a_multinomial_fit_predicts_and_resumes() {
         assert_near(&intercepts, &[-0.6839218, 1.30019775, -0.61627595], 1e-4);
     }
     let report = scratch.report("predict m data/iris.svm --probabilities --output p");
-    assert_near(&words(&scratch.text("p"))[..3], &[0.956042311, 0.0439362256, 2.14638e-5], 1e-5);
+    assert_near(
+        &parse_words(&scratch.text("p"))[..3],
+        &[0.956042311, 0.0439362256, 2.14638e-5],
+        1e-5,
+    );
     assert_near(&["accuracy", "loss"].map(|key| number(&report, key)), &[0.96, 0.20490736], 1e-5);
     assert_eq!(scratch.report(&format!("solve {IRIS} --l2 1 --start m"))["epochs"], 0.0);
 }
@@ -103,7 +98,8 @@ fn other_losses_are_judged_by_their_own_measures() {
     assert_eq!(judged(&format!("{PATIENTS} --fold-column ward --measure concordance")), 0.5);
     assert_eq!(judged("data/iris.svm --loss hinge --fold-file c --measure auc"), 0.5);
 
-    // Four events in all, at risk in 4, 3, 2 and 1; the two that train are at risk in 2 and 1.
+    // The risk sets of all four events have 4, 3, 2 and 1 rows, and those of a fold's two training
+    // events have 2 and 1.
     scratch.write("e", "1\n1\n1\n1\n");
     let loss = judged("t --target y --fold-column f --loss cox --events e");
     assert_near(&[loss], &[12_f64.ln() / 2.0], 1e-12);
@@ -119,10 +115,10 @@ fn rates_follow_their_exposures() {
         let flags = "--target claims --offsets-column years --intercept --l2 1e-9 --model m";
         scratch.report(&format!("solve t --loss {loss} {flags}"));
         let (means, report) = scratch.run("predict m t", 0);
-        assert_near(&words(&means), &[2.0, 4.0, 5.0, 5.0], 1e-5);
+        assert_near(&parse_words(&means), &[2.0, 4.0, 5.0, 5.0], 1e-5);
         assert!(report.contains("deviance") && !report.contains("warning"), "{report}");
         let means = scratch.run("predict m new --offsets o", 0).0;
-        assert_near(&words(&means), &[2.0, 5.0 * (-2_f64).exp()], 1e-5);
+        assert_near(&parse_words(&means), &[2.0, 5.0 * (-2_f64).exp()], 1e-5);
         assert!(scratch.run("predict m new", 0).1.contains("fitted with offsets"));
     }
     scratch.assert_refused(
@@ -139,7 +135,7 @@ fn quantiles_and_tubes_have_their_closed_forms() {
         let solve = |flags: &str| {
             scratch.report(&format!("solve t --l2 0.01 --form {form} --tol 1e-9 --loss {flags}"))
         };
-        // At 8, and at 5, where the tube's edge is on 2 and on 8.
+        // The quantile's optimum is x = 8. The tube's is x = 5, with its edges on 2 and 8.
         assert_proves(&solve("quantile --level 0.7"), 0.3 * 17.0 + 0.7 * 8.0 + 0.32);
         assert_proves(&solve("epsilon-insensitive --epsilon 3"), 1.0 + 8.0 + 0.125);
     }
@@ -158,10 +154,10 @@ fn targets_share_their_columns_and_keep_their_bounds() {
         scratch.report(&format!(
             "solve t {targets} --group-l2 1 --tol 1e-13 --coefficients x --model m"
         ));
-        assert_near(&words(&scratch.text("x")), &[2.4, 3.2, 0.0, 0.0], 1e-6);
+        assert_near(&parse_words(&scratch.text("x")), &[2.4, 3.2, 0.0, 0.0], 1e-6);
     }
     let report = scratch.report("predict m t --output p");
-    assert_near(&words(&scratch.text("p")), &[2.4, 3.2, 0.0, 0.0], 1e-6);
+    assert_near(&parse_words(&scratch.text("p")), &[2.4, 3.2, 0.0, 0.0], 1e-6);
     assert_near(&[number(&report, "rmse")], &[(1.25_f64 / 4.0).sqrt()], 1e-6);
     assert_near(
         &[number(&scratch.report("path t --targets u,v --steps 2")["points"][0], "group_l2")],
@@ -170,19 +166,19 @@ fn targets_share_their_columns_and_keep_their_bounds() {
     );
 
     scratch.report("solve t --targets u,v --l1 0.1 --bounds bounds --tol 1e-13 --coefficients x");
-    assert_near(&words(&scratch.text("x")), &[2.0, 2.0, 0.2, 0.0], 1e-6);
+    assert_near(&parse_words(&scratch.text("x")), &[2.0, 2.0, 0.2, 0.0], 1e-6);
 }
 
 #[test]
 fn files_of_format_version_2_still_predict_and_resume() {
     let scratch = Scratch::with(&[("new", "age,stage,shift\n50,1,2\n")]);
-    let risk = words(&scratch.run("predict tests/fixtures/model-v2.json new", 0).0);
+    let risk = parse_words(&scratch.run("predict tests/fixtures/model-v2.json new", 0).0);
     assert_near(&risk, &[0.6841333110589 + 50.0 * 0.1097124970714 + 2.0], 1e-4);
     let report =
         scratch.report(&format!("solve {IRIS} --l2 1 --start tests/fixtures/checkpoint-v2.json"));
     assert_eq!(report["epochs"], 0.0);
 
-    // What the first version can hold is still written in it.
+    // A model that fits format version 1 is still written in that version.
     scratch.report("solve data/heart_scale.svm --l1 1 --model m");
     assert!(scratch.text("m").contains("\"version\": 1"));
 }

@@ -34,7 +34,8 @@ use signal_hook::flag;
 
 /// The program, run from the repository's root, with `arguments` split at spaces.
 fn descant(arguments: &str) -> Command {
-    // A background job ignores Ctrl-C, and its children would too. They inherit no handler.
+    // A background job ignores SIGINT, and its children inherit that. Installing a handler here
+    // gives them the default action instead, because exec resets handled signals.
     static LISTENING: Once = Once::new();
     LISTENING.call_once(|| {
         _ = flag::register_conditional_default(SIGINT, Arc::new(AtomicBool::new(true)))
@@ -51,7 +52,8 @@ fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }
 
-/// A folder with some files in it. In its commands, `data/` and `tests/` are the repository's.
+/// A temporary folder to run commands in. Arguments that start with `data/` or `tests/` name the
+/// repository's files.
 struct Scratch(tempfile::TempDir);
 
 impl Scratch {
@@ -107,11 +109,13 @@ impl Scratch {
     }
 }
 
+/// The JSON report of a command that must have ended with status `code`.
 fn json(output: &Output, code: i32) -> Value {
     assert_eq!(output.status.code(), Some(code), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
+/// Runs a command with `--json`, requires status 0 and returns its report.
 fn report(command: &mut Command) -> Value {
     json(&command.arg("--json").output().unwrap(), 0)
 }
@@ -120,6 +124,24 @@ fn number(report: &Value, key: &str) -> f64 {
     report[key].as_f64().unwrap_or_else(|| panic!("no number {key} in {report}"))
 }
 
+/// The numbers of a file that has one on each line.
 fn numbers_in(file: &Path) -> Vec<f64> {
-    std::fs::read_to_string(file).unwrap().lines().map(|line| line.parse().unwrap()).collect()
+    parse_lines(&std::fs::read_to_string(file).unwrap())
+}
+
+/// The numbers of a text that has one on each line.
+fn parse_lines(text: &str) -> Vec<f64> {
+    text.lines().map(|line| line.parse().unwrap()).collect()
+}
+
+/// The numbers of a text, separated by any white space.
+fn parse_words(text: &str) -> Vec<f64> {
+    text.split_whitespace().map(|word| word.parse().unwrap()).collect()
+}
+
+/// Requires equal lengths, and an absolute error of at most `tolerance` in each element.
+#[track_caller]
+fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
+    let is_near = found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance);
+    assert!(is_near && found.len() == expected.len(), "{found:?}, expected {expected:?}");
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::{Scratch, descant, json, number, report};
+use crate::{Scratch, descant, json, number, report, root};
 
 #[test]
 fn solve_finds_the_optimum_of_every_generated_kind() {
@@ -37,14 +37,13 @@ fn inspect_gives_the_figures_that_the_paper_states_for_dorothea() {
 
 #[test]
 fn l1_max_allows_for_the_loss_the_intercept_and_the_bounds() {
-    let folder = tempfile::tempdir().unwrap();
     let files = [
         ("line", "3 1:1\n5 1:2\n7 1:3\n9 1:4\n"),
         ("classes", "0 1:1\n0 1:2\n0 1:3\n1 1:4\n"),
         ("table", "a,b\n1,2\n0,3\n"),
     ];
-    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
-    let inspect = |flags: &str| report(descant(&format!("inspect {flags}")).current_dir(&folder));
+    let scratch = Scratch::with(&files);
+    let inspect = |flags: &str| scratch.report(&format!("inspect {flags}"));
     let cases = [
         ("line", 70.0),
         ("line --intercept", 10.0),
@@ -66,11 +65,7 @@ fn l1_max_allows_for_the_loss_the_intercept_and_the_bounds() {
 fn bench_reports_every_run_and_keeps_a_file_name_as_text() {
     let folder = tempfile::tempdir().unwrap();
     let name = if cfg!(windows) { "a&b.svm" } else { "<script>&b.svm" };
-    fs::copy(
-        concat!(env!("CARGO_MANIFEST_DIR"), "/../../data/heart_scale.svm"),
-        folder.path().join(name),
-    )
-    .unwrap();
+    fs::copy(root().join("data/heart_scale.svm"), folder.path().join(name)).unwrap();
     let too_many = 1 + std::thread::available_parallelism().unwrap().get();
     let flags = format!("--loss hinge --l2 1 --threads 1,{too_many} --repeats 3 --report r.html");
     let found = report(descant(&format!("bench {name} {flags}")).current_dir(&folder));
@@ -185,7 +180,9 @@ fn a_bench_leads_with_its_verdict_and_records_what_it_ran() {
     assert!(page.find(verdict).unwrap() < page.find("<svg").unwrap());
     assert_eq!(found["version"], env!("CARGO_PKG_VERSION"));
     assert!(found["command"].as_str().unwrap().contains("--tol 1e-5") && found["tol"] == 1e-5);
-    for run in found["simulated"].as_array().unwrap() {
+    let simulated = found["simulated"].as_array().unwrap();
+    assert!(!simulated.is_empty());
+    for run in simulated {
         let range = &run["speedup_range"];
         assert!([&range[0], &run["speedup"], &range[1]].map(|x| x.as_f64().unwrap()).is_sorted());
     }

@@ -1,18 +1,11 @@
 //! Inputs on which a wrong number would look like a right one.
 
-use crate::{Scratch, number, numbers_in};
+use crate::{Scratch, assert_near, number, numbers_in, parse_lines};
 
 const FIXTURES: &str = "tests/fixtures/formats";
 
 fn predictions(scratch: &Scratch, arguments: &str) -> Vec<f64> {
-    let lines = scratch.run(&format!("predict {arguments}"), 0).0;
-    lines.lines().map(|line| line.parse().unwrap()).collect()
-}
-
-#[track_caller]
-fn assert_near(found: &[f64], expected: &[f64]) {
-    let is_near = found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-3);
-    assert!(is_near && found.len() == expected.len(), "{found:?}, expected {expected:?}");
+    parse_lines(&scratch.run(&format!("predict {arguments}"), 0).0)
 }
 
 #[test]
@@ -23,7 +16,7 @@ fn a_small_target_is_fitted_as_well_as_a_large_one() {
     for command in [format!("solve {flags}"), format!("path {flags} --penalty l1 --values 1e-6")] {
         scratch.run(&command, 0);
         let line = scratch.run("predict m new", 0).0;
-        assert_near(&[line.split_whitespace().nth(1).unwrap().parse().unwrap()], &[1.0]);
+        assert_near(&[line.split_whitespace().nth(1).unwrap().parse().unwrap()], &[1.0], 1e-3);
     }
 }
 
@@ -36,7 +29,7 @@ fn a_row_of_weight_0_sets_no_mean() {
             &format!("solve t --target y {weights} --missing mean --intercept --coefficients x"),
             0,
         );
-        assert_near(&numbers_in(&scratch.path("x")), &[2.0]);
+        assert_near(&numbers_in(&scratch.path("x")), &[2.0], 1e-3);
     }
 }
 
@@ -53,7 +46,7 @@ fn times_that_differ_by_rounding_are_tied() {
     let table = "x,t,e\n1,0.3,1\n0,0.30000000000000004,1\n1,0.5,1\n0,0.4,1\n";
     let scratch = Scratch::with(&[("t", table)]);
     scratch.run("solve t --target t --events-column e --loss cox --coefficients x", 0);
-    assert_near(&numbers_in(&scratch.path("x")), &[-(2.0_f64.ln())]);
+    assert_near(&numbers_in(&scratch.path("x")), &[-(2.0_f64.ln())], 1e-3);
 }
 
 #[test]
@@ -104,7 +97,7 @@ fn liblinear_gets_the_difference_of_two_classes_scores() {
     let text = scratch.text("exported");
     let firsts =
         text.split_once("\nw\n").unwrap().1.lines().map(|line| line.split(' ').next().unwrap());
-    // The labels are -1 and 1, and a positive first score means the first.
+    // The labels are -1 and 1, and a positive first score predicts -1.
     let labels = Vec::from_iter(firsts.map(|score| -score.parse::<f64>().unwrap().signum()));
     assert_eq!(labels, predictions(&scratch, "m units"));
 }
@@ -131,7 +124,7 @@ fn predictions_stay_in_step_with_their_rows_and_warnings_are_true() {
     let scratch =
         Scratch::with(&[("t", training), ("new", "a,b\n1,2\n,\n3,1\n"), ("y", "1\nNA\n3\n")]);
     scratch.run("solve t --target y --ignore id --missing mean --model m", 0);
-    assert_near(&predictions(&scratch, "m new"), &[5.0, 3.0, 5.0]);
+    assert_near(&predictions(&scratch, "m new"), &[5.0, 3.0, 5.0], 1e-3);
     for model in ["m", "tests/fixtures/model-v3.json"] {
         assert!(!scratch.run(&format!("predict {model} t"), 0).1.contains("warning"));
     }
@@ -159,7 +152,7 @@ fn a_model_that_was_fitted_to_row_labels_keeps_its_meaning() {
         Scratch::with(&[("t", "n,x,y\n0,1,1\n1,1,3\n2,2,6\n"), ("new", ",Unnamed: 0,x\n0,5,1\n")]);
     scratch.run("solve t --target y --model m", 0);
     scratch.write("m", &scratch.text("m").replace("\"n\"", "\"Unnamed: 0\""));
-    assert_near(&predictions(&scratch, "m new"), &[11.0]);
+    assert_near(&predictions(&scratch, "m new"), &[11.0], 1e-3);
 }
 
 #[test]
@@ -173,6 +166,7 @@ fn durations_are_converted_to_the_models_unit() {
         assert_near(
             &predictions(&scratch, &format!("m {FIXTURES}/waits-us.parquet")),
             &[3.0, 6.0, 12.0],
+            1e-3,
         );
     }
     scratch.run(&format!("convert {FIXTURES}/waits-us.parquet --target y --output c"), 0);
@@ -188,6 +182,7 @@ fn dates_and_short_floats_match_between_parquet_and_csv() {
         assert_near(
             &predictions(&scratch, &format!("m {FIXTURES}/spelled.{other}")),
             &[1.0, 2.0, 5.0, 6.0],
+            1e-3,
         );
     }
 }

@@ -1,11 +1,12 @@
 //! `--model`, `descant predict` and `descant export`.
 
-use crate::{Scratch, number};
+use crate::{Scratch, number, parse_words};
 
 const LINE: &str = "3 1:1\n5 1:2\n7 1:3\n9 1:4\n";
 
+/// The numbers of a text, rounded to four decimals.
 fn numbers(text: &str) -> Vec<f64> {
-    text.split_whitespace().map(|word| (1e4 * word.parse::<f64>().unwrap()).round() / 1e4).collect()
+    parse_words(text).into_iter().map(|x| (1e4 * x).round() / 1e4).collect()
 }
 
 #[test]
@@ -93,6 +94,7 @@ fn probabilities_are_the_logistic_function_of_the_scores() {
         scratch.report(&format!("solve {data} --loss logistic --l2 1 --intercept --model m"));
         let [scores, found] = ["scores", "probabilities"]
             .map(|kind| numbers(&scratch.run(&format!("predict m {data} --{kind}"), 0).0));
+        assert!(!scores.is_empty());
         assert_eq!(scores.len(), found.len());
         for (scores, found) in scores.chunks(width).zip(found.chunks(width)) {
             let total = if width == 1 { 1.0 } else { sigmoids(scores).iter().sum() };

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::{Scratch, json, number, numbers_in, root};
 
-/// A table whose rows are the target and then the columns.
+/// A folder with the LIBSVM file `t.svm`. Each of `rows` is a target followed by its features.
 fn table(rows: impl Iterator<Item = Vec<f64>>) -> Scratch {
     let line = |row: Vec<f64>| {
         let cells = (1..row.len()).map(|i| format!(" {i}:{:e}", row[i]));
@@ -13,7 +13,8 @@ fn table(rows: impl Iterator<Item = Vec<f64>>) -> Scratch {
     Scratch::with(&[("t.svm", &String::from_iter(rows.map(line)))])
 }
 
-/// The report, and the intercept followed by the coefficients.
+/// Solves `t.svm` and requires convergence. Returns the report, and the intercept followed by the
+/// coefficients.
 fn fit(scratch: &Scratch, flags: &str) -> (Value, Vec<f64>) {
     let report = scratch.report(&format!("solve t.svm --intercept --coefficients x.txt {flags}"));
     let x = [vec![number(&report, "intercept")], numbers_in(&scratch.path("x.txt"))].concat();
@@ -35,18 +36,20 @@ fn shipped(name: &str) -> Vec<Vec<f64>> {
     text.lines().skip(1).map(row).collect()
 }
 
+/// Requires equal lengths, and a relative error of at most `tolerance` in each element.
 #[track_caller]
-fn assert_near(found: &[f64], expected: &[f64], share: f64) {
+fn assert_relative(found: &[f64], expected: &[f64], tolerance: f64) {
     let is_near =
-        |(found, expected): (&f64, &f64)| (found - expected).abs() <= share * expected.abs();
+        |(found, expected): (&f64, &f64)| (found - expected).abs() <= tolerance * expected.abs();
+    assert_eq!(found.len(), expected.len());
     assert!(found.iter().zip(expected).all(is_near), "{found:?} is not {expected:?}");
 }
 
 #[test]
 fn nist_certified_regressions_are_reproduced() {
     let (report, x) = fit(&table(shipped("longley.csv").into_iter()), "");
-    assert_near(&[2.0 * number(&report, "objective")], &[836_424.055_505_915], 1e-9);
-    assert_near(
+    assert_relative(&[2.0 * number(&report, "objective")], &[836_424.055_505_915], 1e-9);
+    assert_relative(
         &[x[0], x[1], x[6]],
         &[-3_482_258.634_595_82, 15.061_872_271_373_3, 1_829.151_464_613_55],
         1e-5,
@@ -54,14 +57,14 @@ fn nist_certified_regressions_are_reproduced() {
 
     let filip = shipped("filip.csv").into_iter().map(|row| powers(row[0], row[1], 10));
     let (report, x) = fit(&table(filip), "");
-    assert_near(&[2.0 * number(&report, "objective")], &[7.958_513_821_729_41e-4], 1e-6);
-    assert_near(&[x[0], x[10]], &[-1_467.489_614_229_8, -4.029_625_250_804_04e-5], 1e-3);
+    assert_relative(&[2.0 * number(&report, "objective")], &[7.958_513_821_729_41e-4], 1e-6);
+    assert_relative(&[x[0], x[10]], &[-1_467.489_614_229_8, -4.029_625_250_804_04e-5], 1e-3);
 
     // Wampler's first and second: exact polynomials, with coefficients 1, 1, … and 1, 0.1, ….
     for ratio in [1.0_f64, 0.1] {
         let row = |x: f64| powers((0..=5).map(|k| (ratio * x).powi(k)).sum(), x, 5);
         let (_, x) = fit(&table((0..=20).map(f64::from).map(row)), "");
-        assert_near(&x, &Vec::from_iter((0..=5).map(|k| ratio.powi(k))), 1e-5);
+        assert_relative(&x, &Vec::from_iter((0..=5).map(|k| ratio.powi(k))), 1e-5);
     }
 }
 
@@ -70,8 +73,8 @@ fn a_column_that_is_constant_but_for_one_bit_gets_no_weight() {
     let targets = [3.1, 5.4, 6.8, 8.9, 11.5, 13.0];
     let row = |j: usize| vec![targets[j], j as f64 + 1.0, if j % 3 == 1 { 0.1 + 0.2 } else { 0.3 }];
     let (report, x) = fit(&table((0..6).map(row)), "");
-    assert_near(&x, &[1.126_667, 1.997_143, 0.0], 1e-6);
-    assert_near(&[number(&report, "objective")], &[0.194_095], 1e-5);
+    assert_relative(&x, &[1.126_667, 1.997_143, 0.0], 1e-6);
+    assert_relative(&[number(&report, "objective")], &[0.194_095], 1e-5);
 }
 
 #[test]
@@ -82,8 +85,8 @@ fn high_powers_reach_the_optimum_or_are_not_called_converged() {
             powers((2.0 * x).cos() + 0.01 * (-1_f64).powi(j), x, degree)
         }))
     };
-    // From a fit on Chebyshev polynomials.
-    assert_near(&[number(&fit(&of_degree(10), "").0, "objective")], &[0.004_151_664_887], 1e-6);
+    // The expected optimum comes from a fit on Chebyshev polynomials.
+    assert_relative(&[number(&fit(&of_degree(10), "").0, "objective")], &[0.004_151_664_887], 1e-6);
     let output = of_degree(14).command("solve t.svm --intercept --json").output().unwrap();
     assert_eq!(json(&output, 3)["status"], "unverified");
 }
@@ -93,12 +96,12 @@ fn a_column_again_with_an_offset_changes_nothing() {
     let row = |j: usize| Vec::from_iter((0..4).map(|i| uniform(j, i)));
     let kelvin = table((0..1000).map(row).map(|row| [&row[..], &[row[3] + 273.15]].concat()));
     let ((with, x), (without, _)) = (fit(&kelvin, ""), fit(&table((0..1000).map(row)), ""));
-    assert_near(&[number(&with, "objective")], &[number(&without, "objective")], 1e-6);
+    assert_relative(&[number(&with, "objective")], &[number(&without, "objective")], 1e-6);
     assert!(x[1..].iter().all(|x| x.abs() < 1.0), "{x:?}");
 }
 
 #[test]
-fn wide_unscaled_data_is_solved_in_few_epochs_with_every_loss() {
+fn wide_unscaled_data_converges_within_an_epoch_limit_with_four_losses() {
     let entry = |j: usize, i: usize| 10_f64.powf(2.0 + i as f64 / 100.0 + 2.0 * uniform(j, i));
     let label = |j: usize| (uniform(j, 0) - 0.5).signum();
     let row = |j: usize| [label(j)].into_iter().chain((1..=400).map(|i| entry(j, i))).collect();
@@ -115,7 +118,7 @@ fn rows_sorted_by_class_are_certified() {
     for (loss, intercept) in [("logistic", (1e5 / 100_003_f64).ln()), ("squared", -3.0 / 200_003.0)]
     {
         let (_, x) = fit(&sorted, &format!("--loss {loss} --l1 1e7 --max-epochs 50"));
-        assert_near(&x, &[intercept, 0.0], 1e-3);
+        assert_relative(&x, &[intercept, 0.0], 1e-3);
         fit(&sorted, &format!("--loss {loss} --l1-share 0.5 --max-epochs 500"));
     }
 }

@@ -53,19 +53,10 @@ fn a_plot_keeps_a_columns_name_as_text() {
 fn a_path_that_falls_short_says_so() {
     let output = Scratch::with(&[])
         .command("path data/heart_scale.svm --steps 4 --max-epochs 0.5 --json")
-        .current_dir(crate::root())
         .output()
         .unwrap();
     assert!(String::from_utf8_lossy(&output.stderr).contains("stopped short"));
     assert_eq!(json(&output, 3)["status"], "max-epochs");
-}
-
-#[test]
-fn completions_and_the_manual_page_know_every_command() {
-    let scratch = Scratch::with(&[]);
-    assert!(scratch.run("completions bash", 0).0.contains("--checkpoint-every"));
-    assert!(scratch.run("man", 0).0.contains("DESCANT NEAREST-CORRELATION"));
-    assert!(scratch.run("path --help", 0).0.starts_with("Examples:"));
 }
 
 #[test]
@@ -80,7 +71,7 @@ fn a_fold_whose_training_targets_are_all_the_same_converges() {
             String::from_iter((1..=60).map(|column| entry(row, column)))
         )
     };
-    let scratch = crate::Scratch::with(&[("wide", &String::from_iter((0..30).map(line)))]);
+    let scratch = Scratch::with(&[("wide", &String::from_iter((0..30).map(line)))]);
     let found = scratch.report("path wide --intercept --penalty l2 --steps 4 --folds 5");
     assert_eq!(found["status"], "converged");
 }

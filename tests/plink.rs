@@ -1,6 +1,6 @@
 //! PLINK filesets on the command line.
 
-use crate::{Scratch, number};
+use crate::{Scratch, assert_near, number, parse_lines};
 
 /// Five people. In the order of the rows, `a` counts 2, 1, 0, missing and 1, and `b` 0, 0, 1, 2 and 2.
 fn fileset(phenotypes: [&str; 5]) -> Scratch {
@@ -19,15 +19,10 @@ fn write_bed(scratch: &Scratch, name: &str, bytes: &[u8]) {
 
 #[track_caller]
 fn assert_lines(text: &str, expected: &[f64]) {
-    let found = Vec::from_iter(text.lines().map(|line| line.parse::<f64>().unwrap()));
-    assert!(
-        found.len() == expected.len()
-            && found.iter().zip(expected).all(|(x, y)| (x - y).abs() < 1e-6),
-        "{found:?}"
-    );
+    assert_near(&parse_lines(text), expected, 1e-6);
 }
 
-/// 3a − b, with a's mean of 1 in its gap.
+/// 3a − b, where the missing genotype of `a` is replaced by its mean, 1.
 const PHENOTYPES: [&str; 5] = ["6", "3", "-1", "1", "1"];
 
 #[test]

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::Value;
 
-use crate::{descant, json, number, numbers_in, report};
+use crate::{Scratch, assert_near, descant, json, number, numbers_in, report, root};
 
 const MODES: [&str; 4] = ["auto", "async", "sync", "serial"];
 
@@ -46,7 +46,7 @@ fn the_readme_lasso_is_solved_sparsely_in_every_mode() {
 }
 
 #[test]
-fn every_loss_reaches_its_optimum_in_every_mode() {
+fn six_losses_reach_their_optima_in_every_mode() {
     let cases = [
         ("heart_scale.svm --loss logistic --l2 1", 98.22679951),
         ("heart_scale.svm --loss logistic --l2 1 --form dual", 98.22679951),
@@ -84,7 +84,6 @@ fn async_workers_are_pinned_to_different_cores() {
 
 #[test]
 fn lists_of_groups_weights_and_factors_reach_the_problem() {
-    let folder = tempfile::tempdir().unwrap();
     let files = [
         ("a.mtx", "%%MatrixMarket matrix coordinate pattern general\n3 3 3\n1 1\n2 2\n3 3\n"),
         ("b", "4\n9\n-5\n"),
@@ -92,22 +91,17 @@ fn lists_of_groups_weights_and_factors_reach_the_problem() {
         ("weights", "1\n2\n1\n"),
         ("factors", "1\n0\n1\n"),
     ];
-    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
+    let scratch = Scratch::with(&files);
     let flags = "--target-file b --groups groups --weights weights --penalty-factors factors";
-    report(
-        descant(&format!("solve a.mtx {flags} --l1 1 --group-l2 1 --tol 1e-12 --coefficients x"))
-            .current_dir(&folder),
-    );
+    scratch
+        .report(&format!("solve a.mtx {flags} --l1 1 --group-l2 1 --tol 1e-12 --coefficients x"));
     // (4, −5) is thresholded to (3, −4) and shrunk by 1/5; 9 loses only the group's 1/2.
-    for (x, expected) in numbers_in(&folder.path().join("x")).iter().zip([2.4, 8.5, -3.2]) {
-        assert!((x - expected).abs() < 1e-5);
-    }
+    assert_near(&numbers_in(&scratch.path("x")), &[2.4, 8.5, -3.2], 1e-5);
 }
 
 #[test]
 fn the_summary_names_the_coefficients_of_a_table_read_from_standard_input() {
-    let data =
-        fs::File::open(concat!(env!("CARGO_MANIFEST_DIR"), "/../../data/diabetes.tsv")).unwrap();
+    let data = fs::File::open(root().join("data/diabetes.tsv")).unwrap();
     let output =
         descant("solve - --target Y --l1 2000 --l2 100 --intercept").stdin(data).output().unwrap();
     let text = String::from_utf8(output.stdout).unwrap();
@@ -138,19 +132,21 @@ fn a_signal_gives_status_130_and_the_best_result_so_far() {
         let mut command = descant(
             "solve data/heart_scale.svm --l1 1 --mode async --threads 2 --tol 0 --max-seconds 600 --json",
         );
-        let child = command
+        let mut child = command
             .arg("--coefficients")
             .arg(folder.path().join("x"))
             .stdout(std::process::Stdio::piped())
             .spawn()
             .unwrap();
+        let task_folder = format!("/proc/{}/task", child.id());
         let is_solving = || {
-            let mut tasks = fs::read_dir(format!("/proc/{}/task", child.id())).unwrap().flatten();
+            let mut tasks = fs::read_dir(&task_folder).unwrap().flatten();
             tasks.any(|task| {
                 fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name == "descant-1\n")
             })
         };
         while !is_solving() {
+            assert!(child.try_wait().unwrap().is_none(), "the solve ended before the signal");
             std::thread::yield_now();
         }
         std::process::Command::new("sh")
@@ -165,13 +161,7 @@ fn a_signal_gives_status_130_and_the_best_result_so_far() {
 
 #[test]
 fn least_squares_against_a_bound_has_a_gap() {
-    let scratch = crate::Scratch::with(&[("falling", "9 1:1\n7 1:2\n5 1:3\n3 1:4\n")]);
+    let scratch = Scratch::with(&[("falling", "9 1:1\n7 1:2\n5 1:3\n3 1:4\n")]);
     let report = scratch.report("solve falling --intercept --lower 0");
     assert!((number(&report, "objective") - 10.0).abs() < 1e-9 && number(&report, "gap") <= 1e-5);
-}
-
-#[test]
-fn several_labels_on_a_row_are_named_with_their_line() {
-    let scratch = crate::Scratch::with(&[("labels", "1 2 1:1\n3 1:2\n")]);
-    scratch.assert_refused("solve labels", 1, &["line 1"]);
 }

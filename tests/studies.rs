@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::{Scratch, number};
+use crate::{Scratch, assert_near, number, numbers_in, parse_words};
 
 /// Each cell of region × car has its claims over its years as the fitted rate.
 const CELLS: &str = "region,car,years,claims\n\
@@ -10,6 +10,7 @@ const CELLS: &str = "region,car,years,claims\n\
 const PRICING: &str =
     "--target claims --loss poisson --intercept --exposure-column years --tol 1e-12";
 
+/// Each term of the saved model `m`, with its value in the coefficient table's column `key`.
 fn table(scratch: &Scratch, key: &str) -> Vec<(String, f64)> {
     let report = scratch.report("coefficients m");
     let pair = |row: &Value| (row["term"].as_str().unwrap().to_owned(), number(row, key));
@@ -25,10 +26,7 @@ fn assert_table(scratch: &Scratch, key: &str, expected: &[(&str, f64)]) {
 
 #[track_caller]
 fn assert_prints(scratch: &Scratch, command: &str, expected: &[f64]) {
-    let out = scratch.run(command, 0).0;
-    let found = Vec::from_iter(out.split_whitespace().map(|word| word.parse::<f64>().unwrap()));
-    let is_near = |(a, b): (&f64, &f64)| (a - b).abs() < 1e-5;
-    assert!(found.len() == expected.len() && found.iter().zip(expected).all(is_near), "{out}");
+    assert_near(&parse_words(&scratch.run(command, 0).0), expected, 1e-5);
 }
 
 fn version(scratch: &Scratch) -> Value {
@@ -106,14 +104,14 @@ fn a_cox_baseline_counts_the_rows_at_risk_in_each_stratum() {
 }
 
 #[test]
-fn the_files_of_these_format_versions_keep_their_terms_baselines_and_intervals() {
+fn converted_version_3_and_model_version_4_keep_their_terms_baselines_and_intervals() {
     let scratch = Scratch::with(&[("new", "x,k,s\n1.5,q,a\n3,p,b\n")]);
     let lists = "--events-column event --strata-column s --entry-column entry";
     let terms = "--reference first --spline x:4 --interact x:k";
     let data = "tests/fixtures/converted-v3.descant";
     scratch
         .report(&format!("solve {data} {lists} --loss cox --l2 1 {terms} --tol 1e-12 --model m"));
-    // What the version that saved the model predicted.
+    // The expected values are the predictions of the build that saved the fixture.
     for model in ["m", "tests/fixtures/model-v4.json"] {
         assert_prints(
             &scratch,
@@ -261,6 +259,6 @@ fn a_fused_path_frees_a_column_that_is_constant_within_strata() {
     let scratch = Scratch::with(&[("d", rows)]);
     let problem = "--loss cox --target t --events-column e --strata-column g";
     scratch.run(&format!("path d {problem} --penalty fused --values 0.1 --coefficients x"), 0);
-    let x = Vec::from_iter(scratch.text("x").lines().map(|line| line.parse::<f64>().unwrap()));
+    let x = numbers_in(&scratch.path("x"));
     assert!(x[0] > 0.1 && (x[0] - x[1]).abs() < 1e-6, "{x:?}");
 }

@@ -10,9 +10,7 @@ const FIT: &str = "solve trees --target y --missing mean --tol 1e-12 --model m";
 
 #[track_caller]
 fn assert_near(found: impl IntoIterator<Item = f64>, expected: &[f64]) {
-    let found = Vec::from_iter(found);
-    let is_near = found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-5);
-    assert!(is_near && found.len() == expected.len(), "{found:?}, expected {expected:?}");
+    crate::assert_near(&Vec::from_iter(found), expected, 1e-5);
 }
 
 /// The last cell of each line that ends in a number.
@@ -26,7 +24,7 @@ fn a_model_keeps_its_levels_and_means() {
     let scratch = Scratch::with(&[("trees", TREES), ("new", new), ("few", "tree\nash\n")]);
     let (summary, warning) = scratch.run(FIT, 0);
     assert!(summary.contains("tree=oak") && warning.contains("1 row has no target"));
-    // This file is of format version 2, and must never be rewritten.
+    // The fixture is the same model in format version 2, and must never be rewritten.
     for model in ["m", "tests/fixtures/model-v2-schema.json"] {
         let (out, aside) = scratch.run(&format!("predict {model} new --keep id"), 0);
         assert!(out.starts_with("id,prediction\na,"));

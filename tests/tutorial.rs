@@ -1,4 +1,4 @@
-//! The manual's commands run, and print what the pages show.
+//! The documentation: the manual's commands print what its pages show, and the built-in help works.
 
 use crate::Scratch;
 
@@ -33,4 +33,12 @@ fn the_tutorial_works() {
 #[test]
 fn the_applications_worked_examples_work() {
     follow(include_str!("../docs/applications.md"));
+}
+
+#[test]
+fn completions_the_manual_page_and_help_cover_subcommands() {
+    let scratch = Scratch::with(&[]);
+    assert!(scratch.run("completions bash", 0).0.contains("--checkpoint-every"));
+    assert!(scratch.run("man", 0).0.contains("DESCANT NEAREST-CORRELATION"));
+    assert!(scratch.run("path --help", 0).0.starts_with("Examples:"));
 }

@@ -46,7 +46,7 @@ def numpy_2_module_names(request, monkeypatch):
 
 
 def pytest_runtest_setup(item):
-    """A drop-in has scikit-learn's own parameters, and older versions lack some that were saved."""
+    """Skips the released pickles of drop-ins whose parameters an older scikit-learn lacks."""
     name = str(item.callspec.params.get("name")) if hasattr(item, "callspec") else ""
     is_drop_in = name.startswith("descant.linear_model.")
     has_newer_parameters = is_drop_in and name.endswith(("CV", "LogisticRegression"))

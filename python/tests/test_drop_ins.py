@@ -31,6 +31,7 @@ NEWTON_CG = {"solver": "newton-cg"}
 
 
 def kind(package, name):
+    """The estimator class `name` of `package`, which is descant or sklearn."""
     return getattr(package.svm if "SV" in name else package.linear_model, name)
 
 
@@ -231,9 +232,6 @@ def test_cox_has_its_closed_form(form):
 
 
 def test_names_that_descant_lacks_are_scikit_learns():
-    import sklearn.linear_model
-    import sklearn.svm
-
     from descant.linear_model import LinearRegression
     from descant.svm import SVC
 

@@ -26,6 +26,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it forks, or limi
 
 
 def printed(script):
+    """Runs `script` in a new interpreter, requires status 0 and returns its standard output."""
     prelude = "import os, threading, numpy as np, scipy.sparse as sp, descant\n"
     command = [sys.executable, "-c", prelude + script]
     return subprocess.run(command, capture_output=True, text=True, timeout=200, check=True).stdout

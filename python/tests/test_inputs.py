@@ -53,7 +53,7 @@ def test_a_declared_category_of_numbers_has_levels():
 
 
 @pytest.mark.parametrize("kind", [np.float32, np.float64])
-def test_a_large_csr_matrix_is_solved_in_place(kind):
+def test_a_csr_matrix_large_enough_to_borrow_gives_scikit_learns_lasso(kind):
     random, rows, columns = np.random.default_rng(0), 45_000, 1000
     indices = (np.arange(100) * 10 + random.integers(0, 10, (rows, 100))).astype(np.int32)
     indices[:, 0] = np.arange(rows) % 4 == 0

@@ -7,15 +7,14 @@ from numpy.testing import assert_allclose
 import descant
 from descant import linear_model
 
-RANDOM = np.random.default_rng(0)
-
 
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize(
     ("shape", "expected"), [((3000, 20), "compression"), ((40, 3000), "row-space")]
 )
 def test_estimators_and_solve_choose_alike(shape, expected, order):
-    X, y = np.asarray(RANDOM.normal(size=shape), order=order), RANDOM.normal(size=shape[0])
+    random = np.random.default_rng(0)
+    X, y = np.asarray(random.normal(size=shape), order=order), random.normal(size=shape[0])
     found = descant.solve(X, y, l2=2.0, intercept=True).algorithms
     assert found[0] == expected
     assert linear_model.Ridge(2.0).fit(X, y).algorithms_ == found
@@ -33,7 +32,7 @@ def test_mcp_is_firm_thresholding_on_orthogonal_columns():
     assert found.gap is None and found.stationarity <= 1e-12
 
 
-def test_a_plink_fileset_is_solved_in_place(tmp_path):
+def test_a_plink_fileset_is_solved_with_its_means_and_covariates(tmp_path):
     phenotypes = [6, 3, -1, 1, 1]
     (tmp_path / "g.fam").write_text(
         "".join(f"f p{k} 0 0 1 {y}\n" for k, y in enumerate(phenotypes))

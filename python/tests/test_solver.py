@@ -66,7 +66,7 @@ def test_every_kind_of_array_gives_the_ridge_solution_and_is_left_alone(form, de
     assert sp.issparse(given) or np.array_equal(given, before)
 
 
-def test_the_whole_problem_form_is_there():
+def test_solve_takes_penalties_an_intercept_a_start_weights_and_bounds():
     solution = descant.solve(*LINE, l1=2, intercept=True, mode="sync", threads=2)
     assert solution.status == "converged"
     assert solution.objective - solution.gap <= 3.6 <= solution.objective + 1e-12
@@ -91,7 +91,7 @@ def test_the_whole_problem_form_is_there():
         (LINE[0], {"loss": "hinge"}, ValueError, "4 classes"),
     ],
 )
-def test_a_fault_is_a_fitting_exception(X, options, error, cause):
+def test_bad_input_raises_the_right_exception_with_its_cause(X, options, error, cause):
     with pytest.raises(error, match=cause):
         descant.solve(X, LINE[1], **options)
 
@@ -104,7 +104,7 @@ def test_an_index_out_of_range_is_refused():
             descant.solve(X, LINE[1])
 
 
-def test_snapshots_are_true_and_leaving_the_block_ends_the_run(heart):
+def test_a_snapshots_objective_matches_its_coefficients_and_leaving_the_block_ends_the_run(heart):
     X, y = heart
     with descant.SharedSolver(X, y, mode="async", threads=2, **ENDLESS) as solver:
         while (now := solver.snapshot()) is None:
@@ -126,7 +126,7 @@ def test_snapshots_are_true_and_leaving_the_block_ends_the_run(heart):
     ],
 )
 def test_ctrl_c_from_another_thread_ends_an_endless_run(heart, run):
-    # That thread runs only if the GIL has been released.
+    # The timer's thread can send the signal only if the solve has released the GIL.
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt) as raised:
         run(*heart)
