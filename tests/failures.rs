@@ -25,7 +25,7 @@ fn each_fault_has_its_status_and_its_message() {
         ("path line --ratio 2", 2, &["ratio"]),
         ("solve missing.svm", 1, &["missing.svm"]),
         ("solve labels", 1, &["line 1"]),
-        ("solve bad", 1, &["bad", "2", "x"]),
+        ("solve bad", 1, &["bad, line 2", "\"2:x\""]),
         ("solve two --loss hinge --l2 1 --format libsvm", 1, &["two", "only one class"]),
         ("solve split --loss logistic", 1, &["no finite optimum", "--l2"]),
         ("solve line --weights two", 1, &["two", "found 2", "3 rows"]),

@@ -2,12 +2,11 @@
 
 use serde_json::Value;
 
-use crate::{Scratch, assert_near, number, numbers_in, parse_words};
+use crate::{MODES, Scratch, assert_near, number, numbers_in, parse_words};
 
 const PATIENTS: &str = "tests/fixtures/patients.csv --loss cox --target days --events-column died";
 const COLUMNS: &str = "--weights-column weight --offsets-column shift --ignore ward";
 const IRIS: &str = "data/iris.svm --loss multinomial --intercept";
-const MODES: [&str; 4] = ["auto", "serial", "sync", "async"];
 
 /// Requires objective − gap ≤ optimum ≤ objective, up to rounding.
 #[track_caller]

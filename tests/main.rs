@@ -32,6 +32,8 @@ use serde_json::Value;
 use signal_hook::consts::SIGINT;
 use signal_hook::flag;
 
+const MODES: [&str; 4] = ["auto", "serial", "sync", "async"];
+
 /// The program, run from the repository's root, with `arguments` split at spaces.
 fn descant(arguments: &str) -> Command {
     // A background job ignores SIGINT, and its children inherit that. Installing a handler here

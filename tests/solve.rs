@@ -4,9 +4,7 @@ use std::fs;
 
 use serde_json::Value;
 
-use crate::{Scratch, assert_near, descant, json, number, numbers_in, report, root};
-
-const MODES: [&str; 4] = ["auto", "async", "sync", "serial"];
+use crate::{MODES, Scratch, assert_near, descant, json, number, numbers_in, report, root};
 
 fn assert_optimal(report: &Value, optimum: f64) {
     let (excess, gap) = (number(report, "objective") - optimum, number(report, "gap"));

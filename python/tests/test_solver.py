@@ -127,9 +127,13 @@ def test_a_snapshots_objective_matches_its_coefficients_and_leaving_the_block_en
 )
 def test_ctrl_c_from_another_thread_ends_an_endless_run(heart, run):
     # The timer's thread can send the signal only if the solve has released the GIL.
-    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt) as raised:
-        run(*heart)
+    timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt) as raised:
+            run(*heart)
+    finally:
+        timer.cancel()
     (best,) = raised.value.snapshots
     assert best.objective < (heart[1] ** 2).sum() / 2 and best.coefficients.any()
 

@@ -109,7 +109,9 @@ fn every_point_of_a_path_is_stationary_for_every_smooth_loss_and_mode() {
     for seed in 0..40 {
         let (case, concave) =
             (random_case(seed), [Concave::Mcp, Concave::Scad][seed as usize / 20]);
-        let fitter = Fitter::new(problem(&case, concave), two_threads(MODES[seed as usize % 4]));
+        // The intercept follows `seed % 4`, so each mode gets cases with and without one.
+        let mode = MODES[seed as usize / 4 % 4];
+        let fitter = Fitter::new(problem(&case, concave), two_threads(mode));
         let path = fitter.path(&Grid::geometric(Penalty::L1, 12, 0.02)).unwrap();
         assert_eq!(path.status, Status::Converged, "seed {seed}");
         assert!(path.points[11].fit.nonzeros() > path.points[0].fit.nonzeros());
