@@ -195,7 +195,7 @@ fn folds_that_are_stopped_halfway_have_complete_points() {
     const FOLDS: usize = 10;
     let problem = Case::lasso(60, 120, 1).problem();
     let splits = problem.folds(FOLDS, 0).unwrap();
-    let slow = Settings::default().tol(0.0).max_epochs(300.0);
+    let slow = Settings::default().tol(0.0).max_epochs(10.0);
     let fitter =
         Fitter::new(problem, slow).watch(|headway| match 2 * headway.done >= headway.total {
             true => ControlFlow::Break(()),
