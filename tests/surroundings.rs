@@ -55,6 +55,17 @@ fn what_the_memory_cannot_hold_is_refused_before_it_is_allocated() {
 }
 
 #[test]
+fn a_wide_lasso_that_fits_in_little_memory_is_not_refused() {
+    let scratch = Scratch::with(&[("wide", "3 1:1\n5 4000000:1\n")]);
+    scratch.report("convert wide --output converted");
+    // The limit is 55 bytes a column.
+    let line = "ulimit -d 215000; \"$0\" solve converted --l1 1 --threads 1 --json";
+    let report = json(&shell(&scratch, line), 0);
+    // Soft thresholding gives the coefficients 2 and 4, and two residuals of 1.
+    assert!((report["objective"].as_f64().unwrap() - 7.0).abs() < 1e-5, "{report}");
+}
+
+#[test]
 fn a_write_that_fails_leaves_the_earlier_file_and_still_gives_the_report() {
     let scratch = Scratch::with(&[("line", "3 1:1\n5 1:2\n"), ("m", "earlier")]);
     // With the signal ignored, a write past the limit on a file's size fails as on a full disk.

@@ -4,9 +4,11 @@ use crate::error::{Result, require};
 use crate::parallel::free_memory::{can_allocate, free_bytes};
 use crate::problem::statement::Problem;
 
-/// Lower bounds on the bytes that a run keeps per coefficient and per score.
-const BYTES_PER_COEFFICIENT: u64 = 56;
-const BYTES_PER_SCORE: u64 = 48;
+/// Lower bounds on the bytes that a run keeps per coefficient and per score, with a ridge penalty
+/// or several outputs, whose methods work on all columns at once.
+const BYTES_ON_ALL_COLUMNS: [u64; 2] = [56, 48];
+/// The same for any other run, in which most vectors may span only the working set.
+const BYTES_WITH_WORKING_SETS: [u64; 2] = [32, 32];
 /// A thread's stack.
 const BYTES_PER_THREAD: u64 = 2 << 20;
 /// Requests up to this size are not checked: querying free memory takes as long as a small fit.
@@ -16,7 +18,11 @@ const SURELY_FREE_BYTES: u64 = 32 << 20;
 pub(crate) fn needed_bytes(problem: &Problem, runs: usize, threads: usize) -> u64 {
     let [rows, columns, outputs, runs, threads] =
         [problem.rows(), problem.columns(), problem.outputs(), runs, threads].map(|n| n as u64);
-    let of_output = BYTES_PER_COEFFICIENT * columns + BYTES_PER_SCORE * rows;
+    let [per_coefficient, per_score] = match outputs > 1 || problem.objective.penalties.is_ridge() {
+        true => BYTES_ON_ALL_COLUMNS,
+        false => BYTES_WITH_WORKING_SETS,
+    };
+    let of_output = per_coefficient * columns + per_score * rows;
     of_output
         .saturating_mul(outputs)
         .saturating_mul(runs)
