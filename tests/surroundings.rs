@@ -2,7 +2,7 @@
 
 use std::process::{Command, Output};
 
-use crate::{Scratch, json};
+use crate::{Scratch, json, number};
 
 /// Runs a line of shell in which `$0` is the program.
 fn shell(scratch: &Scratch, line: &str) -> Output {
@@ -58,11 +58,11 @@ fn what_the_memory_cannot_hold_is_refused_before_it_is_allocated() {
 fn a_wide_lasso_that_fits_in_little_memory_is_not_refused() {
     let scratch = Scratch::with(&[("wide", "3 1:1\n5 4000000:1\n")]);
     scratch.report("convert wide --output converted");
-    // The limit is 55 bytes a column.
+    // The limit of 55 bytes a column is less than a ridge fit of this shape needs.
     let line = "ulimit -d 215000; \"$0\" solve converted --l1 1 --threads 1 --json";
     let report = json(&shell(&scratch, line), 0);
     // Soft thresholding gives the coefficients 2 and 4, and two residuals of 1.
-    assert!((report["objective"].as_f64().unwrap() - 7.0).abs() < 1e-5, "{report}");
+    assert!((number(&report, "objective") - 7.0).abs() < 1e-5, "{report}");
 }
 
 #[test]

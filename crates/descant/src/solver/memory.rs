@@ -7,7 +7,8 @@ use crate::problem::statement::Problem;
 /// Lower bounds on the bytes that a run keeps per coefficient and per score, with a ridge penalty
 /// or several outputs, whose methods work on all columns at once.
 const BYTES_ON_ALL_COLUMNS: [u64; 2] = [56, 48];
-/// The same for any other run, in which most vectors may span only the working set.
+/// Lower bounds on the bytes per coefficient and per score of a run with one output and no pure
+/// ridge penalty. Most of its vectors may span only the working set.
 const BYTES_WITH_WORKING_SETS: [u64; 2] = [32, 32];
 /// A thread's stack.
 const BYTES_PER_THREAD: u64 = 2 << 20;
